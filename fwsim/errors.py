@@ -1,0 +1,21 @@
+"""The errors that fwsim raises on purpose, and the wording that their messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class FwsimError(Exception):
+    """A failure with a message for the user. The command line prints it and exits with 1."""
+
+
+class InputError(FwsimError, ValueError):
+    """Bad input. The message names the place, the cause and what would work. Exit code 2."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to a mistyped word, or else lists them all."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    return f"Choose from: {', '.join(by_folded.values())}."
