@@ -1,0 +1,111 @@
+"""Writing a table as CSV, TSV, Parquet or JSON."""
+
+import json
+import math
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from fwsim.errors import InputError
+from fwsim.tables.atomic import atomic_write
+
+# Text that a spreadsheet would run. A label that is only a signed number, such as "-1", cannot run.
+FORMULA_START = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
+SIGNED_NUMBER = re.compile(r"[+-]([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+# Every separator counts: a spreadsheet set up for another one would start a new cell there.
+NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
+
+
+def write_table(table: pa.Table, path: str | os.PathLike[str]) -> None:
+    """Write `table` in the format that the suffix names, in one step, creating its folder if need be."""
+    target = Path(path)
+    check_output(target)
+    data = ENCODERS[target.suffix.lower()](table)
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        atomic_write(target, data)
+    except OSError as error:
+        raise _unwritable(target, error.strerror or str(error)) from error
+
+
+def check_output(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that `write_table` could not write, before any work is spent. Creates nothing."""
+    target = Path(path)
+    try:
+        if target.is_dir():
+            raise InputError(f"{target} is a folder. Name a file, such as {target / 'results.csv'}.")
+        if target.suffix.lower() not in ENCODERS:
+            raise InputError(f"{target}: the name must end in .csv, .tsv, .parquet or .json.")
+        folder = next(parent for parent in target.absolute().parents if parent.exists())
+        if not folder.is_dir():
+            raise _unwritable(target, f"{folder} is a file, not a folder")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise _unwritable(target, f"you may not write in {folder}")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise _unwritable(target, "it is read-only")
+    except OSError as error:
+        raise _unwritable(target, error.strerror or str(error)) from error
+
+
+def csv_text(table: pa.Table) -> str:
+    """The table as `write_table` writes it to a .csv file."""
+    return _delimited_text(table, ",")
+
+
+def _unwritable(target: Path, cause: str) -> InputError:
+    return InputError(f"Cannot write {target}: {cause}. Choose another place.")
+
+
+def _delimited_text(table: pa.Table, separator: str) -> str:
+    columns = [[_field(value) for value in column.to_pylist()] for column in table.columns]
+    rows = [map(_field, table.column_names), *zip(*columns, strict=True)]
+    # A lone empty cell is quoted, or else its row would pass for a blank line.
+    return "".join((separator.join(row) or '""') + "\n" for row in rows)
+
+
+def _field(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(value)
+    if value is None:
+        return ""
+    text = str(value)
+    if FORMULA_START.match(text) and not SIGNED_NUMBER.fullmatch(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if NEEDS_QUOTES.search(text) else text
+
+
+def _json_bytes(table: pa.Table) -> bytes:
+    records = [
+        json.dumps(_finite(record), allow_nan=False, ensure_ascii=False, default=str)
+        for record in table.to_pylist()
+    ]
+    return ("[" + ",".join(f"\n  {record}" for record in records) + "\n]\n").encode()
+
+
+def _finite(value: Any) -> Any:
+    """`value` with None for each NaN and infinity, which JSON cannot spell."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _parquet_bytes(table: pa.Table) -> bytes:
+    import pyarrow.parquet as pq
+
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink)
+    return bytes(sink.getvalue())
+
+
+ENCODERS: dict[str, Callable[[pa.Table], bytes]] = {
+    ".csv": lambda table: csv_text(table).encode(),
+    ".tsv": lambda table: _delimited_text(table, "\t").encode(),
+    ".parquet": _parquet_bytes,
+    ".json": _json_bytes,
+}
