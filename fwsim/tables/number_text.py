@@ -1,0 +1,120 @@
+"""Numbers as people write them: decimal marks, thousands, percentages and missing values."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from fwsim.tables.cells import SPREADSHEET_ERROR, Cells, Kind, matches, quoted
+
+# Not "none", "nil" or "nd" (not detected): in a column of counts those may well mean zero.
+MISSING = r"|None|(?i:na|n/a|n\.a\.?|#n/a|#nv|<na>|-?nan|null|missing|no data)|\\N|\.|\?|-+|[–—−]"
+MARK_NAMES = {".": "point", ",": "comma"}
+EXPONENT = r"[eE][+-]?\d+"
+PLAIN = rf"[+-]?(\d+\.?\d*|\.\d+)({EXPONENT})?"
+SPACES = "\xa0\u2009\u202f"
+DASHES = "−–\u2010\u2011\u2012\uff0d"
+ROUGH_NUMBER = re.compile(rf"[+\-{DASHES}]?[.,]?\d[\d.,'’ {SPACES}]*([eE][+\-−]?\d+)?%?")
+MISSING_CELL = re.compile(MISSING)
+INFINITE = "is not a finite number. Write the value, or leave the cell empty if it is missing."
+
+
+def looks_numeric(cell: str) -> bool:
+    """A quick test for telling data from headings, which does not settle what the number is."""
+    return ROUGH_NUMBER.fullmatch(cell) is not None
+
+
+def is_word(cell: str) -> bool:
+    return not looks_numeric(cell) and not MISSING_CELL.fullmatch(cell)
+
+
+def _number_pattern(mark: str) -> str:
+    other = "," if mark == "." else "."
+    grouped = "|".join(rf"[1-9]\d{{0,2}}([{separator}]\d{{3}})+" for separator in (other, " ", "'"))
+    lakhs = r"|[1-9]\d?(,\d\d)+,\d{3}" if mark == "." else ""
+    return rf"[+-]?((\d+|{grouped}{lakhs})([{mark}]\d*)?|[{mark}]\d+)({EXPONENT}| ?%)?"
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A whole column's values. Its faults are kept, to be raised only if their rows are asked for."""
+
+    values: NDArray[np.float64]
+    faults: NDArray[np.int8]  # an index into `reasons`; 0 for a sound cell
+    reasons: tuple[str, ...] = ("",)  # each follows the quoted cell in a message
+
+
+class NumberText:
+    """One column of text, and the decimal marks under which each of its cells is a number."""
+
+    def __init__(self, cells: Cells) -> None:
+        self._kinds = cells.kinds
+        self._text = cells.text
+        self._missing = matches(cells.text, MISSING)
+        self._is_plain = bool(np.all(self._missing | matches(cells.text, PLAIN)))
+        if not self._is_plain:
+            for pattern, plain in ((f"[{DASHES}]", "-"), (f"[{SPACES}]", " "), ("’", "'")):
+                self._text = pc.replace_substring_regex(self._text, pattern, plain)
+        self._stored = (cells.kinds == Kind.NUMBER) & ~self._missing
+        self._fits = {mark: matches(self._text, _number_pattern(mark)) & ~self._stored for mark in MARK_NAMES}
+        self._either = self._fits["."] & self._fits[","] & matches(self._text, ".*[.,].*")
+
+    def own_mark(self) -> str | None:
+        """The decimal mark of most of the cells that can be read in only one way."""
+        points = np.count_nonzero(self._fits["."] & ~self._fits[","])
+        commas = np.count_nonzero(self._fits[","] & ~self._fits["."])
+        return None if points == commas == 0 else "." if points >= commas else ","
+
+    def is_mostly_numbers(self) -> bool:
+        numbers = np.count_nonzero(self._fits["."] | self._fits[","] | self._stored)
+        return bool(numbers >= 0.8 * np.count_nonzero(~self._missing))
+
+    def doubtful_marks(self) -> set[str]:
+        """The marks in cells such as "1,234", which is a number under either convention."""
+        doubtful = self._text.filter(self._either)
+        return {mark for mark in MARK_NAMES if matches(doubtful, f".*[{mark}].*").any()}
+
+    def parse(self, mark: str | None) -> Numbers:
+        """The values under a decimal mark. With None, the cells that depend on it are faults."""
+        used, other = (",", ".") if mark == "," else (".", ",")
+        readable = self._fits[used] | self._stored
+        values = self._values(used, readable)
+        percent = readable & matches(self._text, ".*%")
+        # A cell formatted as a percentage stores its fraction, so a stored 0.3 beside "45%" is sound.
+        bare = readable & ~percent & (np.abs(values) > np.where(self._stored, 1, 0))
+        checks = {
+            "is a formula with no saved result. Open the workbook in a spreadsheet and save it again.": (
+                self._kinds == Kind.UNCALCULATED
+            ),
+            "is a spreadsheet error. Mend the formula, or leave the cell empty.": matches(
+                self._text, SPREADSHEET_ERROR
+            ),
+            INFINITE: np.isinf(values) | matches(self._text, r"[+-]?(?i:inf|infinity|∞)"),
+            "is ambiguous: its mark could set off thousands or decimals. "
+            "Give the decimal mark with --decimal . or --decimal ,": self._either & (mark is None),
+            f"does not fit the decimal {MARK_NAMES[used]} that this column is read with. "
+            "Write all its numbers one way, or change --decimal.": self._fits[other] & ~readable,
+            "is not a number. Write a plain number, or leave the cell empty if it is missing.": (
+                ~readable & ~self._missing
+            ),
+            f"has no % sign, unlike {self._first(percent)}. Write the whole column one way.": (
+                bare & percent.any()
+            ),
+        }
+        faults = np.select(list(checks.values()), list(range(1, len(checks) + 1)), 0).astype(np.int8)
+        return Numbers(values, faults, ("", *checks))
+
+    def _values(self, mark: str, readable: NDArray[np.bool_]) -> NDArray[np.float64]:
+        text = self._text
+        if mark == "," or not self._is_plain:
+            text = pc.replace_substring_regex(text, "[. ']" if mark == "," else "[, ']", "")
+            # As an exponent, 45.2% is the very float that 0.452 is. Dividing by 100 would round twice.
+            text = pc.replace_substring(pc.replace_substring(text, ",", "."), "%", "e-2")
+            text = pc.if_else(self._stored, self._text, text)
+        return np.asarray(pc.if_else(readable, text, "nan").cast(pa.float64()).to_numpy())
+
+    def _first(self, chosen: NDArray[np.bool_]) -> str:
+        return quoted(self._text[int(np.argmax(chosen))].as_py())

@@ -1,0 +1,111 @@
+"""From an Excel workbook to a grid of cells."""
+
+import io
+import logging
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from itertools import repeat
+from typing import Any
+
+from fwsim.errors import InputError, suggest
+from fwsim.tables import limits
+from fwsim.tables.cells import Kind, lookup_key, spell
+from fwsim.tables.grid import Grid, SavedRow, collect_grid
+from fwsim.tables.header import HEADER_SEARCH_ROWS
+
+logger = logging.getLogger(__name__)
+
+FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >]")
+
+
+def read_workbook(data: bytes, name: str, sheet: str | None, expect: Sequence[str]) -> Grid:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+            has_formulas = _inspect_archive(data, name)
+            book = _open(data, results=True)
+            title = _named_sheet(book, name, sheet) if sheet else _likely_sheet(book, name, expect)
+            # openpyxl shows a formula or its result, never both, so telling a lost result from an empty
+            # cell takes a second pass.
+            formulas = _open(data, results=False)[title] if has_formulas else None
+            place = f"{name}, sheet {title!r}" if len(book.worksheets) > 1 else name
+            return collect_grid(place, _rows(book[title], formulas), separator=None)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged workbook raises whatever its zip or XML parser happens to
+        raise InputError(
+            f"{name} is damaged or is not an Excel workbook ({error}). Save it again as .xlsx or CSV."
+        ) from error
+
+
+def _inspect_archive(data: bytes, name: str) -> bool:
+    """Refuse what is not a workbook of a readable size, and say whether it holds formulas."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError(
+                f"{name} is a zip archive or a document, not an .xlsx workbook. "
+                "Unpack it, or save the table as .xlsx or CSV."
+            )
+        parts = [part for part in archive.infolist() if not part.filename.startswith("xl/media/")]
+        size = sum(part.file_size for part in parts)
+        limits.check_limit(name, size, limits.MAX_UNZIPPED_WORKBOOK_BYTES, "bytes in an unzipped workbook")
+        sheets = (part for part in parts if part.filename.startswith("xl/worksheets/"))
+        return any(FORMULA_TAG.search(archive.read(part)) for part in sheets)
+
+
+def _open(data: bytes, *, results: bool) -> Any:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some writers record a wrong size, which would cut the table short
+    return book
+
+
+def _named_sheet(book: Any, name: str, wanted: str) -> str:
+    titles: list[str] = [sheet.title for sheet in book.worksheets]
+    if wanted in titles:
+        return wanted
+    for title in titles:
+        if lookup_key(title) == lookup_key(wanted):
+            return title
+    raise InputError(f"{name} has no sheet {wanted!r}. {suggest(wanted, titles)}")
+
+
+def _likely_sheet(book: Any, name: str, expect: Sequence[str]) -> str:
+    """The one visible sheet with the most expected headings, or else the only one that holds numbers."""
+    wanted = set(map(lookup_key, expect))
+    scores: dict[str, tuple[bool, int]] = {}
+    for sheet in book.worksheets:
+        top = sheet.iter_rows(max_row=HEADER_SEARCH_ROWS, values_only=True)
+        cells = [spell(value) for row in top for value in row if value is not None]
+        if cells and sheet.sheet_state == "visible":
+            found = wanted & {lookup_key(text) for text, _ in cells}
+            scores[sheet.title] = (any(kind is Kind.NUMBER for _, kind in cells), len(found))
+    if not scores:
+        return str(book.worksheets[0].title)
+    best = [title for title, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"{name} has several sheets that could hold the data: {', '.join(map(repr, best))}. "
+            "Choose one with --sheet."
+        )
+    if len(scores) > 1:
+        logger.warning("%s: read sheet %r. Choose another with --sheet.", name, best[0])
+    return best[0]
+
+
+def _rows(results: Any, formulas: Any | None) -> Iterator[SavedRow]:
+    formula_rows = repeat(()) if formulas is None else formulas.iter_rows()
+    for position, (row, formula_row) in enumerate(zip(results.iter_rows(), formula_rows, strict=False), 1):
+        cells = [spell(cell.value) for cell in row]
+        for column, formula in enumerate(formula_row):
+            # A formula whose result is "" also has no value, but is marked as a string.
+            if formula.data_type == "f" and row[column].value is None and row[column].data_type != "str":
+                cells[column] = (str(getattr(formula.value, "text", formula.value)), Kind.UNCALCULATED)
+        while cells and not cells[-1][0]:
+            cells.pop()
+        if cells:
+            yield position, [text for text, _ in cells], [kind for _, kind in cells]
