@@ -13,10 +13,10 @@ from fwsim.tables.number_text import is_word, looks_numeric
 
 logger = logging.getLogger(__name__)
 
-UNIT = re.compile(r"\(.*\)|\[.*\]|")
+UNIT = re.compile(r"\(.*\)|\[.*\]|%|-*")
 SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|sd|se):?", re.IGNORECASE)
 NOTE = re.compile(r"# |(notes?|sources?|credits?|citation) ?:", re.IGNORECASE)
-FOOTNOTE_MARKS = tuple("*†‡#")
+FOOTNOTE_MARKS = ("*", "†", "‡", "#", "```")
 FOOTER_SEARCH_ROWS = 100
 
 

@@ -59,8 +59,9 @@ def tidy(heading: str) -> str:
 
 
 def lookup_key(heading: str) -> str:
-    """What is left of a heading without letter case, spaces, and the "#" that numpy puts before it."""
-    return "".join(unicodedata.normalize("NFKC", tidy(heading)).casefold().split()).removeprefix("#")
+    """What is left of a heading without case, spaces, underscores, and the "#" that numpy puts first."""
+    folded = unicodedata.normalize("NFKC", tidy(heading)).casefold()
+    return folded.replace(" ", "").replace("_", "").removeprefix("#")
 
 
 def quoted(cell: str) -> str:

@@ -40,7 +40,7 @@ class Contents:
         self._marks: set[str] | None = None
 
     def find(self, column: str) -> list[int]:
-        """The columns with exactly this heading, or else those that differ only in case and spaces."""
+        """The columns with exactly this heading, or else those that are spelled all but the same."""
         if column not in self._found:
             heading, key = tidy(column), lookup_key(column)
             exact = [index for index, other in enumerate(self.headings) if other == heading]

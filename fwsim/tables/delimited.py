@@ -17,6 +17,7 @@ from fwsim.tables.number_text import looks_numeric
 SEPARATORS = ",\t;| "  # in order of preference
 NO_SEPARATOR = "\x1f"
 DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
+LETTER = re.compile(r"[^\W\d]")
 SAMPLE_CHARACTERS = 200_000
 SAMPLE_ROWS = 200
 
@@ -27,6 +28,8 @@ def read_delimited(text: str, name: str) -> Grid:
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _find_separator(text[:SAMPLE_CHARACTERS])
+    if separator != " ":
+        check_shape(name, cells=text.count(separator))
     if separator != " " and '" ' in text:
         # Spaces after a closing quote are harmless, but the strict parser refuses them.
         text = re.sub(rf'" +(?=[{re.escape(separator)}\r\n]|\Z)', '"', text)
@@ -38,21 +41,24 @@ def read_delimited(text: str, name: str) -> Grid:
 def _find_separator(sample: str) -> str:
     """The separator that frees the most digits into cells of their own, and then gives the evenest rows."""
     scores = {}
+    splits_most_lines = False
     for separator in SEPARATORS:
         rows: list[list[str]] = []
         reader = csv.reader(io.StringIO(sample, newline=""), delimiter=separator, skipinitialspace=True)
         with contextlib.suppress(csv.Error):  # reported with its line when the file is read in earnest
-            rows.extend(row for row in islice(reader, SAMPLE_ROWS) if len(row) > 1)
-        numbers = [cell for row in rows for cell in row if looks_numeric(cell.strip())]
+            rows.extend(islice(filter(None, reader), SAMPLE_ROWS))
+        split = [row for row in rows if len(row) > 1]
+        digits = sum(len(cell) for row in split for cell in row if looks_numeric(cell.strip()))
         # With no heading split in two, "1,5" and "1 000" are numbers in a single column.
-        splits_headings = any(re.search(r"[^\W\d]", cell) for row in rows for cell in row)
-        if rows and (splits_headings or separator not in ", ") and (numbers or separator != " "):
-            even_rows = max(Counter(map(len, rows)).values())
-            # Spaces also separate the words of titles and notes, so they must split most lines alike.
-            if separator != " " or 2 * even_rows > min(reader.line_num, SAMPLE_ROWS):
-                scores[separator] = (sum(map(len, numbers)), even_rows)
-    if any(digits for separator, (digits, _) in scores.items() if separator != " "):
-        scores.pop(" ", None)
+        splits_only_numbers = digits and not any(LETTER.search(cell) for row in split for cell in row)
+        if not split or (splits_only_numbers and separator in ", "):
+            continue
+        even_rows = max(Counter(map(len, split)).values())
+        fits = digits > 0 and 2 * even_rows > len(rows)
+        # Spaces also lie between the words of labels and notes, so they are the last resort.
+        if separator != " " or (fits and not splits_most_lines):
+            scores[separator] = (digits, even_rows)
+        splits_most_lines |= fits
     return max(scores, key=scores.__getitem__, default=NO_SEPARATOR)
 
 

@@ -1,5 +1,6 @@
 """Finding the row of headings among the titles and notes at the top of a sheet."""
 
+import logging
 from collections.abc import Sequence
 from statistics import median_low
 
@@ -7,6 +8,8 @@ from fwsim.errors import InputError
 from fwsim.tables.cells import lookup_key
 from fwsim.tables.grid import Grid
 from fwsim.tables.number_text import is_word, looks_numeric
+
+logger = logging.getLogger(__name__)
 
 HEADER_SEARCH_ROWS = 100
 
@@ -24,7 +27,7 @@ def find_header(grid: Grid, expect: Sequence[str]) -> int:
     wanted = set(map(lookup_key, expect))
     found = {row: len(wanted.intersection(map(lookup_key, rows[row]))) for row in wide}
     if most_found := max(found.values()):
-        candidates = [row for row in wide if found[row] == most_found]
+        candidates = [row for row in wide if found[row] == most_found and rows[row] not in rows[:row]]
     elif any(numbers):
         # Nothing below the first row of numbers: the rows above a header are thrown away.
         first_data = next((row for row in wide if numbers[row] > 1), like_data[-1])
@@ -48,4 +51,6 @@ def find_header(grid: Grid, expect: Sequence[str]) -> int:
             f"{grid.place(header)}: found numbers where the headings should be. "
             "Add a row above them that names each column."
         )
+    if any(count > 1 for count in numbers[:header]):
+        logger.warning("%s: took these as the headings, and skipped the numbers above.", grid.place(header))
     return header

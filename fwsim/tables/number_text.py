@@ -17,18 +17,27 @@ EXPONENT = r"[eE][+-]?\d+"
 PLAIN = rf"[+-]?(\d+\.?\d*|\.\d+)({EXPONENT})?"
 SPACES = "\xa0\u2009\u202f"
 DASHES = "−–\u2010\u2011\u2012\uff0d"
-ROUGH_NUMBER = re.compile(rf"[+\-{DASHES}]?[.,]?\d[\d.,'’ {SPACES}]*([eE][+\-−]?\d+)?%?")
+FULL_WIDTH = {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,+%"}
+ASCII_TWINS = str.maketrans(dict.fromkeys(SPACES, " ") | dict.fromkeys(DASHES, "-") | {"’": "'"} | FULL_WIDTH)
+ROUGH_NUMBER = re.compile(rf"[+-]?[.,]?\d[\d.,' ]*({EXPONENT})?%?")
 MISSING_CELL = re.compile(MISSING)
 INFINITE = "is not a finite number. Write the value, or leave the cell empty if it is missing."
 
 
 def looks_numeric(cell: str) -> bool:
     """A quick test for telling data from headings, which does not settle what the number is."""
-    return ROUGH_NUMBER.fullmatch(cell) is not None
+    return ROUGH_NUMBER.fullmatch(cell.translate(ASCII_TWINS)) is not None
 
 
 def is_word(cell: str) -> bool:
     return not looks_numeric(cell) and not MISSING_CELL.fullmatch(cell)
+
+
+def _in_ascii(text: pa.Array) -> pa.Array:
+    """Typographic and full-width signs as their plain twins. Not NFKC, which would turn 10² into 102."""
+    unusual = pc.invert(pc.string_is_ascii(text))
+    plain = [cell.translate(ASCII_TWINS) for cell in text.filter(unusual).to_pylist()]
+    return pc.replace_with_mask(text, unusual, pa.array(plain, text.type))
 
 
 def _number_pattern(mark: str) -> str:
@@ -56,8 +65,7 @@ class NumberText:
         self._missing = matches(cells.text, MISSING)
         self._is_plain = bool(np.all(self._missing | matches(cells.text, PLAIN)))
         if not self._is_plain:
-            for pattern, plain in ((f"[{DASHES}]", "-"), (f"[{SPACES}]", " "), ("’", "'")):
-                self._text = pc.replace_substring_regex(self._text, pattern, plain)
+            self._text = _in_ascii(cells.text)
         self._stored = (cells.kinds == Kind.NUMBER) & ~self._missing
         self._fits = {mark: matches(self._text, _number_pattern(mark)) & ~self._stored for mark in MARK_NAMES}
         self._either = self._fits["."] & self._fits[","] & matches(self._text, ".*[.,].*")

@@ -31,7 +31,7 @@ def read_workbook(data: bytes, name: str, sheet: str | None, expect: Sequence[st
             # cell takes a second pass.
             formulas = _open(data, results=False)[title] if has_formulas else None
             place = f"{name}, sheet {title!r}" if len(book.worksheets) > 1 else name
-            return collect_grid(place, _rows(book[title], formulas), separator=None)
+            return collect_grid(place, _rows(place, book[title], formulas), separator=None)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook raises whatever its zip or XML parser happens to
@@ -97,7 +97,7 @@ def _likely_sheet(book: Any, name: str, expect: Sequence[str]) -> str:
     return best[0]
 
 
-def _rows(results: Any, formulas: Any | None) -> Iterator[SavedRow]:
+def _rows(name: str, results: Any, formulas: Any | None) -> Iterator[SavedRow]:
     formula_rows = repeat(()) if formulas is None else formulas.iter_rows()
     for position, (row, formula_row) in enumerate(zip(results.iter_rows(), formula_rows, strict=False), 1):
         cells = [spell(cell.value) for cell in row]
@@ -107,5 +107,6 @@ def _rows(results: Any, formulas: Any | None) -> Iterator[SavedRow]:
                 cells[column] = (str(getattr(formula.value, "text", formula.value)), Kind.UNCALCULATED)
         while cells and not cells[-1][0]:
             cells.pop()
+        limits.check_shape(name, columns=len(cells))
         if cells:
             yield position, [text for text, _ in cells], [kind for _, kind in cells]
