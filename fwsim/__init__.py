@@ -1,0 +1,93 @@
+"""Simulation studies and fits of predator feeding models.
+
+The four functions here do what the commands of the same names do. They raise `InputError` on bad
+input, and send notes and warnings to the `fwsim` logger. Tables are PyArrow's; `.to_pandas()` converts one.
+"""
+
+# Everything heavy is imported inside the functions, so that the command line starts at once.
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from fwsim.errors import FwsimError, InputError
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+    from os import PathLike
+    from pathlib import Path
+
+    import pyarrow as pa
+
+    from fwsim.study.summary import Summary
+
+__all__ = ["FwsimError", "InputError", "fit", "run", "simulate", "summarize"]
+
+
+def run(
+    config: str | PathLike[str] | Mapping[str, Any],
+    out: str | PathLike[str] | None = None,
+    *,
+    replicates: int | None = None,
+    jobs: int | None = None,
+    shard: tuple[int, int] | None = None,
+    progress: bool = True,
+) -> Path:
+    """Run or resume a study, and return its folder.
+
+    `config` is a YAML file or a mapping with the same keys. `out` defaults to `results/<config's stem>`,
+    and `jobs` to every core that is allowed. `shard=(i, n)` does the i-th of n parts, counting from 1.
+    """
+    from pathlib import Path
+
+    from fwsim.study.runner import run_study
+
+    return run_study(config, None if out is None else Path(out), replicates, jobs, shard, progress)
+
+
+def summarize(path: str | PathLike[str]) -> list[Summary]:
+    """Write and return the tables of the study at `path`, or of every study under it."""
+    from pathlib import Path
+
+    from fwsim.study.manifest import find_studies
+    from fwsim.study.summary import summarize_study
+
+    return [summarize_study(folder) for folder in find_studies(Path(path))]
+
+
+def simulate(
+    config: str | PathLike[str] | Mapping[str, Any],
+    out: str | PathLike[str] | None = None,
+    *,
+    replicates: int | None = None,
+) -> pa.Table:
+    """The data that `run` would fit, in the form that `fit(..., by="series")` reads. Writes it to `out` if given."""
+    from fwsim.study.config import load_study
+    from fwsim.study.data import simulate_study
+    from fwsim.tables import check_output, write_table
+
+    if out is not None:
+        check_output(out)
+    table = simulate_study(load_study(config, replicates))
+    if out is not None:
+        write_table(table, out)
+    return table
+
+
+def fit(
+    model: str,
+    data: Any,
+    *,
+    by: str | None = None,
+    out: str | PathLike[str] | None = None,
+    **options: Any,
+) -> pa.Table:
+    """Fit a model's candidates to a table, and return a row for each fit. Writes them to `out` if given.
+
+    `data` is a file, a pandas or PyArrow table, or a mapping of columns. `options` are those of
+    `fwsim fit MODEL --help`, with underscores for hyphens.
+    """
+    from fwsim.study.fitting import fit_table
+
+    result = fit_table(model, data, by, out, options)
+    result.log_remarks()
+    return result.table

@@ -12,6 +12,16 @@ class InputError(FwsimError, ValueError):
     """Bad input. The message names the place, the cause and what would work. Exit code 2."""
 
 
+class MissingExtraError(FwsimError):
+    """A feature needs a library that a plain install leaves out."""
+
+    def __init__(self, feature: str, library: str, extra: str) -> None:
+        super().__init__(
+            f'{feature} needs {library}. Install it with: pip install {library}  (or pip install ".[{extra}]" '
+            "in a checkout of fwsim)"
+        )
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to a mistyped word, or else lists them all."""
     by_folded = {choice.casefold(): choice for choice in choices}

@@ -59,10 +59,7 @@ def _contents(name: str, named: Iterable[tuple[object, Any]], decimal: str | Non
     check_shape(name, rows=rows, columns=len(columns), cells=rows * len(columns))
     return Contents(
         name,
-        [
-            (heading or f"column {index}", _column(values))
-            for index, (heading, values) in enumerate(columns, 1)
-        ],
+        [(heading or f"column {index}", _column(values)) for index, (heading, values) in enumerate(columns, 1)],
         np.arange(1, rows + 1),
         row_word="row",
         decimal=decimal,

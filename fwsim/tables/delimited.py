@@ -84,6 +84,5 @@ def _swallows_a_row(row: list[str], separator: str) -> bool:
     """Two ditto marks in a column of notes are valid CSV for one cell that holds the rows between them."""
     hidden_rows = (line.split(separator) for cell in row for line in cell.splitlines()[1:])
     return separator != " " and any(
-        len(cells) == len(row) > 1 and 2 * sum(map(looks_numeric, cells)) >= len(cells) - 1
-        for cells in hidden_rows
+        len(cells) == len(row) > 1 and 2 * sum(map(looks_numeric, cells)) >= len(cells) - 1 for cells in hidden_rows
     )

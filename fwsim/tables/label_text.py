@@ -26,9 +26,7 @@ def parse_labels(cells: Cells) -> Labels:
     encoded = cells.text.dictionary_encode()
     code_of: dict[str, int] = {}
     codes = [
-        -1
-        if label in MISSING_LABELS or ERROR_CELL.fullmatch(label)
-        else code_of.setdefault(label, len(code_of))
+        -1 if label in MISSING_LABELS or ERROR_CELL.fullmatch(label) else code_of.setdefault(label, len(code_of))
         for label in map(_label, encoded.dictionary.to_pylist())
     ]
     by_row = np.array(codes, dtype=np.intp)[encoded.indices.to_numpy()]

@@ -64,9 +64,7 @@ def _has_row_names(grid: Grid, header: int, rows: NDArray[np.intp]) -> bool:
     # Unquoted, the extra cell in a comma-separated row may be the far half of "2,5".
     if grid.separator == "," or (looks_numeric(names.text[0].as_py()) and not _counts_rows(names)):
         return False
-    logger.warning(
-        "%s: one heading is lacking, so the first column is taken as row names.", grid.place(header)
-    )
+    logger.warning("%s: one heading is lacking, so the first column is taken as row names.", grid.place(header))
     return True
 
 

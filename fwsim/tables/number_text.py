@@ -108,9 +108,7 @@ class NumberText:
             "is not a number. Write a plain number, or leave the cell empty if it is missing.": (
                 ~readable & ~self._missing
             ),
-            f"has no % sign, unlike {self._first(percent)}. Write the whole column one way.": (
-                bare & percent.any()
-            ),
+            f"has no % sign, unlike {self._first(percent)}. Write the whole column one way.": (bare & percent.any()),
         }
         faults = np.select(list(checks.values()), list(range(1, len(checks) + 1)), 0).astype(np.int8)
         return Numbers(values, faults, ("", *checks))

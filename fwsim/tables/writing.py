@@ -80,8 +80,7 @@ def _field(value: object) -> str:
 
 def _json_bytes(table: pa.Table) -> bytes:
     records = [
-        json.dumps(_finite(record), allow_nan=False, ensure_ascii=False, default=str)
-        for record in table.to_pylist()
+        json.dumps(_finite(record), allow_nan=False, ensure_ascii=False, default=str) for record in table.to_pylist()
     ]
     return ("[" + ",".join(f"\n  {record}" for record in records) + "\n]\n").encode()
 

@@ -32,9 +32,7 @@ def test_errors_keep_their_line_through_groups_and_sorting(read):
     assert series.numbers("prey count").tolist() == [7, -1]
     with pytest.raises(InputError) as caught:
         series.require("prey count", series.numbers("prey count") >= 0, "counts cannot be negative")
-    assert (
-        str(caught.value) == "data.csv, line 3, column 'Prey count': counts cannot be negative. Found '-1'."
-    )
+    assert str(caught.value) == "data.csv, line 3, column 'Prey count': counts cannot be negative. Found '-1'."
     assert str(series.take([0]).error(0, None, "odd")) == "data.csv, line 6: odd"
 
 

@@ -1,0 +1,89 @@
+"""`fwsim fit MODEL`: a subcommand for each model, with options made from the model's own declaration."""
+
+import typing
+from typing import Any
+
+import click
+
+_SHARED_OPTIONS = [
+    ("--by", "COLUMN", "Fit each group of rows on its own."),
+    ("--out", "FILE", "Write a row for each fit: .csv, .tsv, .parquet or .json."),
+    ("--plot", "FILE", "Draw the data and the fits: .png, .pdf or .svg."),
+    ("--sheet", "NAME", "The sheet of an Excel file."),
+    ("--encoding", "NAME", "The file's encoding, if it is guessed wrongly."),
+    ("--decimal", "MARK", "The decimal mark, . or , if the file is ambiguous."),
+]
+
+
+class _Models(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        from fwsim.models.registry import available_models
+
+        with formatter.section("Models"):  # by name only: loading each one would take seconds
+            formatter.write_text(", ".join(available_models()))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return None if cmd_name.startswith("-") else _command_for(cmd_name)
+
+
+@click.group(cls=_Models, subcommand_metavar="MODEL DATA [OPTIONS]")
+def fit() -> None:
+    """Fit a model's candidates to your own table.
+
+    `fwsim fit MODEL --help` lists a model's options.
+    """
+
+
+def _command_for(name: str) -> click.Command:
+    from fwsim.models.registry import load_model
+
+    model = load_model(name)
+
+    def run(data: str, by: str | None, out: str | None, plot: str | None, **given: Any) -> None:
+        from fwsim.report.fit_plots import check_plot, save_plot
+        from fwsim.report.fits import describe_result
+        from fwsim.study.fitting import fit_table
+
+        if plot:
+            check_plot(plot)
+        result = fit_table(name, data, by, out, {key: v for key, v in given.items() if v not in (None, (), {})})
+        click.echo(describe_result(result))
+        result.log_remarks()
+        if plot:
+            save_plot(result, plot)
+
+    own = [_option_for(key, field) for key, field in model.table_options.model_fields.items()]
+    shared = [click.Option([flag], metavar=metavar, help=text) for flag, metavar, text in _SHARED_OPTIONS]
+    return click.Command(name, params=[click.Argument(["data"]), *own, *shared], callback=run, help=type(model).__doc__)
+
+
+def _option_for(key: str, field: Any) -> click.Option:
+    """Values pass through as text, for the model's own settings class to check."""
+    flag, kinds, text = "--" + key.replace("_", "-"), _kinds(field.annotation), field.description or ""
+    if field.annotation is bool:
+        return click.Option([f"{flag}/--no-{flag[2:]}"], default=None, help=text)
+    if not field.is_required() and field.default not in (None, [], {}):
+        shown = ",".join(map(str, field.default)) if isinstance(field.default, list) else field.default
+        text += f"  [default: {shown}]"
+    if dict in kinds:
+        return click.Option([flag], multiple=True, metavar="NAME=VALUE", callback=_named_values, help=text)
+    metavar = "NUMBER" if kinds & {int, float} else "COLUMN" if "column" in text.split(".")[0][:20] else "TEXT"
+    return click.Option([flag], multiple=list in kinds, metavar=metavar, help=text)
+
+
+def _kinds(annotation: Any) -> set[Any]:
+    """The types that an annotation is built from."""
+    origin, parts = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is typing.Annotated:
+        return _kinds(parts[0])
+    return {origin or annotation}.union(*map(_kinds, parts))
+
+
+def _named_values(_context: click.Context, _option: click.Parameter, items: tuple[str, ...]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for item in items:
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not equals or name in values:
+            raise click.BadParameter(f"{name} is given twice." if equals else f"write {item!r} as NAME=VALUE.")
+        values[name] = value
+    return values

@@ -1,0 +1,52 @@
+"""What every command shares: messages on standard error, signals, and exit codes."""
+
+import errno
+import io
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from fwsim.errors import FwsimError, InputError
+
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+class Program(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in the order that they are used
+
+    def invoke(self, ctx: click.Context) -> Any:
+        _set_up_process(ctx)
+        try:
+            return super().invoke(ctx)
+        except FwsimError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+        except KeyboardInterrupt:
+            resumes = " Finished work is kept: the same command goes on from here." * (ctx.invoked_subcommand == "run")
+            click.echo(f"\nStopped.{resumes}", err=True)
+            ctx.exit(1)
+        except OSError as error:
+            if error.errno == errno.EPIPE:
+                raise  # Click ends quietly when a pager or `head` closes the pipe
+            click.echo(f"Error: {error.strerror or error}{f': {error.filename}' if error.filename else ''}", err=True)
+            ctx.exit(1)
+
+
+def _set_up_process(context: click.Context) -> None:
+    import logging
+
+    for name in _THREAD_LIMITS:  # fwsim's parallelism is its workers
+        os.environ.setdefault(name, "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not exist in the terminal's encoding
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    context.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
+
+    logger, handler = logging.getLogger("fwsim"), logging.StreamHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    context.call_on_close(lambda: logger.removeHandler(handler))

@@ -1,0 +1,86 @@
+"""Commands that take a study's folder."""
+
+import click
+
+from fwsim.errors import FwsimError, InputError
+
+_where = click.option("--where", metavar="AXIS=VALUE", multiple=True, help="Choose scenarios; repeatable.")
+
+
+@click.command()
+@click.argument("path")
+def status(path: str) -> None:
+    """Show what is done, missing and failed in each study under PATH."""
+    from pathlib import Path
+
+    from fwsim.report.progress import describe_status
+    from fwsim.study.manifest import find_studies
+    from fwsim.study.status import study_status
+
+    click.echo("\n\n".join(describe_status(study_status(folder)) for folder in find_studies(Path(path))))
+
+
+@click.command()
+@click.argument("path")
+@_where
+@click.option(
+    "--format",
+    "style",
+    type=click.Choice(["text", "csv", "markdown", "latex"], case_sensitive=False),
+    default="text",
+    help="How to print the tables.",
+)
+@click.option(
+    "--table",
+    "tables",
+    type=click.Choice(["scenarios", "selection", "bias", "differences"]),
+    multiple=True,
+    help="Print only this table; repeatable.",
+)
+@click.option(
+    "--criterion",
+    type=click.Choice(["BIC", "AIC", "AICc"], case_sensitive=False),
+    help="[default: the model's own]",
+)
+def summarize(path: str, where: tuple[str, ...], style: str, tables: tuple[str, ...], criterion: str | None) -> None:
+    """Write and print the tables of each study under PATH."""
+    from pathlib import Path
+
+    from fwsim.report.summaries import print_summary
+    from fwsim.study.manifest import find_studies
+    from fwsim.study.summary import summarize_study
+    from fwsim.study.where import studies_where
+
+    faults = []
+    for folder, chosen in studies_where(find_studies(Path(path)), where):
+        try:
+            click.echo(print_summary(summarize_study(folder), chosen, style, tables, criterion))
+        except InputError as error:  # one broken study should not hide the others
+            faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(faults))
+
+
+@click.command()
+@click.argument("folder", metavar="DIR")
+@click.option("--replicate", type=int, metavar="N", required=True, help="Counting from 1.")
+@_where
+@click.option("--out", metavar="FILE", help="Save the replicate's data, in the form that `fit` reads.")
+def replay(folder: str, replicate: int, where: tuple[str, ...], out: str | None) -> None:
+    """Rebuild one replicate's data and fits."""
+    from pathlib import Path
+
+    from fwsim.report.fits import describe_fits
+    from fwsim.study import data
+    from fwsim.tables import check_output, write_table
+
+    if out:
+        check_output(out)
+    replayed = data.replay(Path(folder), replicate, where)
+    click.echo(describe_fits(replayed.description, replayed.fits.to_pylist(), replayed.criterion))
+    if out:
+        write_table(replayed.data, out)
+    if replayed.matches_stored is False:
+        raise FwsimError("These fits differ from the stored ones. Has the model's code changed?")
+    stored = "They equal the stored fits." if replayed.matches_stored else "The study has not stored them yet."
+    click.echo(stored, err=True)

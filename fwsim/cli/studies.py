@@ -1,0 +1,94 @@
+"""Commands that take a config."""
+
+import shlex
+from typing import Any
+
+import click
+
+import fwsim
+
+_out = click.option("--out", metavar="DIR", help="The study's folder.  [default: results/<config's name>]")
+_replicates = click.option("--replicates", type=int, metavar="N", help="Override the config's replicates.")
+
+
+def _parse_shard(_context: click.Context, _option: click.Parameter, text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    index, _, count = text.partition("/")
+    try:
+        return int(index), int(count)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not of the form I/N, such as 1/4.") from None
+
+
+@click.command()
+@click.argument("example", default="quick")
+@click.option("--out", metavar="FILE", help="Where to write it.  [default: EXAMPLE.yaml]")
+@click.option("--list", "list_only", is_flag=True, help="List the examples instead.")
+def init(example: str, out: str | None, list_only: bool) -> None:
+    """Write a commented example config."""
+    from pathlib import Path
+
+    from fwsim.study.examples import examples, write_example
+
+    if list_only:
+        for name, path in examples().items():
+            click.echo(f"{name:<16}{path.read_text('utf-8').splitlines()[0].lstrip('# ')}")
+        return
+    written = write_example(example, Path(out) if out else None)
+    click.echo(written)
+    click.echo(f"Next: fwsim run {shlex.quote(str(written))}", err=True)
+
+
+@click.command()
+@click.argument("config")
+@_out
+@_replicates
+@click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: every core allowed]")
+@click.option("--shard", metavar="I/N", callback=_parse_shard, help="Do only part I of N, counting from 1.")
+def run(config: str, out: str | None, replicates: int | None, jobs: int | None, shard: tuple[int, int] | None) -> None:
+    """Run a study, or resume or extend it."""
+    folder = fwsim.run(config, out, replicates=replicates, jobs=jobs, shard=shard)
+    click.echo(folder)
+    click.echo(f"Next: fwsim {'status' if shard else 'summarize'} {shlex.quote(str(folder))}", err=True)
+
+
+@click.command()
+@click.argument("config")
+@click.option("--out", metavar="FILE", required=True, help="A .csv, .tsv, .parquet or .json file.")
+@_replicates
+def simulate(config: str, out: str, replicates: int | None) -> None:
+    """Write a study's simulated data, in the form that `fit --by series` reads."""
+    table = fwsim.simulate(config, out, replicates=replicates)
+    click.echo(f"Wrote {len(table['series'].unique()):,} series, {len(table):,} rows, to {out}.", err=True)
+
+
+@click.command()
+@click.argument("config")
+@_out
+@_replicates
+@click.option("--partition", metavar="NAME")
+@click.option("--account", metavar="NAME")
+@click.option("--qos", metavar="NAME")
+@click.option("--time", metavar="TIME", help="Limit for each task: minutes, 2h or HH:MM:SS.  [default: 60]")
+@click.option("--memory", metavar="SIZE", help="For each task, such as 4G.  [default: 1G a CPU, plus 1G]")
+@click.option("--cpus", metavar="N", help="For each task.  [default: 1]")
+@click.option("--tasks", metavar="N", help="The most tasks to split the work into.  [default: 20]")
+@click.option("--setup", metavar="LINE", multiple=True, help="A shell line to run first; repeatable.")
+@click.option("--dry-run", is_flag=True, help="Show what would be sent, and send nothing.")
+def submit(config: str, out: str | None, replicates: int | None, dry_run: bool, **given: Any) -> None:
+    """Send what a study lacks to Slurm. Options override its cluster block."""
+    from pathlib import Path
+
+    from fwsim.report.progress import describe_submission
+    from fwsim.study import slurm
+    from fwsim.study.config import load_study
+    from fwsim.study.runner import default_folder, prepare
+
+    study = load_study(config, replicates)
+    cluster = slurm.override(study.cluster, {key: value for key, value in given.items() if value})
+    if not dry_run:
+        slurm.require_slurm()
+    work = prepare(study, Path(out) if out else default_folder(config))
+    submission, ids = (slurm.plan_submission(work, cluster), []) if dry_run else slurm.submit(work, cluster)
+    click.echo(describe_submission(submission, ids))

@@ -1,0 +1,153 @@
+"""What a model is. One subclass of `Model` gets every study command, and `fwsim fit`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fwsim.errors import InputError
+from fwsim.models.settings import Settings
+from fwsim.numerics.criteria import Criterion
+from fwsim.tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import SubFigure
+
+OK = "ok"
+
+Scenario = TypeVar("Scenario", bound=Settings)
+Fitting = TypeVar("Fitting", bound=Settings)
+Data = TypeVar("Data")  # a batch of data sets, in any form that the model likes
+Row: TypeAlias = Mapping[str, Any]  # one fit, with the columns of a replicate file
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The candidate that generates a scenario's data, and its parameters."""
+
+    candidate: str
+    parameters: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Simulated(Generic[Data]):
+    """A data set for each replicate. Models whose runs can die also count them."""
+
+    data: Data
+    attempts: NDArray[np.int64] | None = None  # runs made for each replicate
+    survived: NDArray[np.bool_] | None = None  # whether the last of them survived
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One parameter in each data set of a batch, on its natural scale, with a 95% interval."""
+
+    value: ArrayLike
+    lower: ArrayLike = np.nan
+    upper: ArrayLike = np.nan
+    at_bound: ArrayLike = False
+    unidentified: ArrayLike = False  # the data leave the interval open on at least one side
+
+
+@dataclass(frozen=True)
+class Fits:
+    """One candidate, fitted to each data set of a batch. A scalar stands for every data set."""
+
+    candidate: str
+    loglik: ArrayLike
+    k: ArrayLike
+    n_obs: ArrayLike
+    estimates: Mapping[str, Estimate]
+    status: ArrayLike = OK  # anything else names a failure
+    data_model: str = "observed"
+    extras: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+
+class Model(ABC, Generic[Scenario, Fitting, Data]):
+    """Subclasses take no constructor arguments, and keep no state between calls."""
+
+    settings: type[Scenario]
+    """The keys under `simulate` and `grid` in a config."""
+    fit_settings: type[Fitting]
+    """The keys under `fit`."""
+    table_options: type[Settings] = Settings
+    """The options of `fwsim fit`. Each field becomes one, with its docstring as the help."""
+
+    revision: ClassVar[int] = 1
+    """Raise it when the same config starts to give other numbers, so that old and new are never mixed."""
+    chunk_size: ClassVar[int] = 500
+    """Replicates in a unit of work, which should take seconds to minutes."""
+    criterion: ClassVar[Criterion] = "AICc"
+    """The one behind `delta` and `weight`, and the printed tables."""
+    observation_settings: ClassVar[frozenset[str]] = frozenset()
+    """Scenarios that differ only in these are passed to `simulate_together` in one call."""
+    extra_columns: ClassVar[Mapping[str, type]] = {}
+    """The names in `Fits.extras`, each `int`, `float` or `str`."""
+    candidate_classes: ClassVar[Mapping[str, str]] = {}
+    """Each candidate's class, if they fall into classes. Summaries then give each class's rate too."""
+
+    @abstractmethod
+    def simulate(self, settings: Scenario, seed: int, replicates: range) -> Simulated[Data]:
+        """A replicate's data must depend on the settings, the seed and its own number alone."""
+
+    @abstractmethod
+    def fit(self, data: Data, fitting: Fitting) -> Iterable[Fits]:
+        """Fit every candidate to every data set. Report a failure in `Fits.status`; do not raise."""
+
+    @abstractmethod
+    def truth(self, settings: Scenario) -> Truth: ...
+
+    @abstractmethod
+    def parameters(self, settings: Scenario, fitting: Fitting) -> Sequence[str]:
+        """Every parameter that any candidate estimates."""
+
+    @abstractmethod
+    def read(self, table: Table, options: Any) -> Data:
+        """A user's table, as a batch of one data set."""
+
+    @abstractmethod
+    def write(self, data: Data) -> Iterable[Mapping[str, ArrayLike]]:
+        """The columns of each data set, in the form that `read` takes with its default options."""
+
+    def check(self, settings: Scenario, fitting: Fitting) -> None:
+        """Raise `SettingError` if this scenario cannot be fitted. Called for every scenario, so be quick."""
+
+    def try_out(self, settings: Scenario, seed: int) -> None:
+        """Raise `SettingError` if a short trial shows that the study would never finish."""
+
+    def simulate_together(
+        self, scenarios: Sequence[Scenario], seed: int, replicates: range
+    ) -> Iterator[Simulated[Data]]:
+        """Override to share work among scenarios that differ only in `observation_settings`."""
+        return (self.simulate(settings, seed, replicates) for settings in scenarios)
+
+    def warm_up(self, settings: Scenario, fitting: Fitting) -> None:
+        """Compile what a run needs. Called once, before any worker starts."""
+
+    def batch_size(self, settings: Scenario) -> int:
+        """How many of this scenario's data sets fit in memory at once."""
+        return self.chunk_size
+
+    def fitting_for(self, table: Table, options: Any) -> Fitting:
+        """How to fit a user's table. By default, the options that are also fit settings carry over."""
+        shared = options.model_dump(include=set(self.fit_settings.model_fields), exclude_none=True)
+        return self.fit_settings(**shared)
+
+    def expected_columns(self, options: Any) -> Sequence[str]:
+        """Names that help to find the header row beneath a title."""
+        return ()
+
+    def batch(self, data_sets: Sequence[Data]) -> Iterator[tuple[list[int], Data]]:
+        """Join the results of `read` into batches, each with the positions that it holds, to fit faster."""
+        return (([position], data) for position, data in enumerate(data_sets))
+
+    def remarks(self, data: Data, rows: Sequence[Row], options: Any) -> Iterable[str]:
+        """What a user should know about the fits to one data set."""
+        return ()
+
+    def plot(self, figure: "SubFigure", data: Data, rows: Sequence[Row], options: Any) -> tuple[float, float]:
+        """Draw one data set and its fits, for `fwsim fit --plot`. Return the width and height wanted, in inches."""
+        raise InputError("this model draws no plot. Leave out --plot.")

@@ -1,0 +1,123 @@
+"""Puts series in units of their own means, and maps parameters to and from the search's coordinates.
+
+In those units one set of starts and one measure of step length suit any data.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.models.foodweb import likelihood
+from fwsim.models.foodweb.likelihood import Transitions
+from fwsim.models.foodweb.responses import Response, stem
+from fwsim.models.foodweb.series import Series
+from fwsim.numerics.vector_math import portable_exp, portable_log
+
+# Abundances further below their mean than this are as good as zero, and products of them stay finite.
+_LOG_RANGE = 100.0
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Arrays of parameters are [series, parameter]."""
+
+    names: list[str]
+    log_unit: NDArray[np.float64]  # a parameter is its unit times a pure number
+
+    def _kinds(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        stems = np.array([stem(name) for name in self.names])
+        return np.isin(stems, ["epsilon", "s"]), stems == "mu"
+
+    def to_search(self, natural: NDArray[np.float64]) -> NDArray[np.float64]:
+        is_linear, is_mu = self._kinds()
+        logs = portable_log(natural) - self.log_unit
+        return np.where(is_mu, portable_exp(-natural), np.where(is_linear, portable_exp(logs), logs))
+
+    def to_natural(self, point: NDArray[np.float64]) -> NDArray[np.float64]:
+        is_linear, is_mu = self._kinds()
+        log_point = portable_log(point)
+        return np.where(is_mu, -log_point, portable_exp(np.where(is_linear, log_point, point) + self.log_unit))
+
+    def log_scale_error(self, point: NDArray[np.float64], error: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The standard error of each parameter's log, by the delta method."""
+        is_linear, is_mu = self._kinds()
+        return error / np.where(is_mu, -point * portable_log(point), np.where(is_linear, point, 1.0))
+
+    def take(self, which: NDArray[np.int64]) -> "Coordinates":
+        return Coordinates(self.names, self.log_unit[which])
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A batch of series, ready for one response to be fitted with or without the diet."""
+
+    transitions: Transitions
+    coordinates: Coordinates
+    diet_constant: NDArray[np.float64]  # [series]: the diet's part of the log-likelihood that no fit changes
+    used: NDArray[np.int64]  # [series]: transitions with at least one residual
+
+    @property
+    def prey(self) -> int:
+        return int(self.transitions.rows.shape[2]) - 1
+
+
+def scale(series: Series, response: Response) -> Scaled:
+    prey = series.prey
+    before, after = series.log_abundance[:, :-1], series.log_abundance[:, 1:]
+    has_growth, diet_is_usable = series.usable()
+    has_diet = diet_is_usable[..., None]
+    has_state = has_growth.any(axis=2, keepdims=True) | has_diet
+
+    log_mean = _log_mean(before, has_state)
+    log_state = np.where(has_state, before - log_mean[:, None], 0.0)
+    log_prey, log_predator = log_state[..., :prey], log_state[..., prey:]
+    log_available = response.prey_power * log_prey - response.predator_power * log_predator
+    log_exposure = log_available + log_predator - log_prey
+    # q is in units of N̄ / P̄, so the diet's log ratios shift by those of the mean prey abundances.
+    diet = series.log_diet[:, 1:] - log_available - log_mean[:, None, :prey]
+    diet_weight = has_diet[..., 0] * 1.0
+    if series.diet_sd is not None:
+        diet_weight = np.where(has_diet[..., 0], 1 / series.diet_sd[:, 1:], 0.0)
+
+    rows = np.zeros((*before.shape, likelihood.FIELDS))
+    rows[..., likelihood.ABUNDANCE] = _bounded_exp(log_state)
+    rows[..., likelihood.GROWTH] = np.where(has_growth, after - before, 0.0)
+    rows[..., likelihood.WEIGHT] = has_growth
+    rows[..., :prey, likelihood.AVAILABLE] = _bounded_exp(log_available)
+    rows[..., :prey, likelihood.EXPOSURE] = _bounded_exp(log_exposure)
+    rows[..., :prey, likelihood.DIET] = np.where(has_diet, diet, 0.0)
+    rows[..., prey, likelihood.DIET] = diet_weight
+
+    diet_rows = has_diet.sum(axis=1)
+    count = np.hstack([has_growth.sum(axis=1), diet_rows * (prey - 1)]).astype(np.float64)
+    known_variance = np.zeros_like(count)
+    # The density is that of the log ratios to one prey, whose covariance has determinant K σ^2(K−1) / 2^(K−1).
+    constant = -0.5 * diet_rows[:, 0] * math.log(prey / 2 ** (prey - 1))
+    if series.diet_sd is not None:
+        known_variance[:, -1] = 1.0
+        constant += (prey - 1) * portable_log(np.where(diet_weight > 0, diet_weight, 1.0)).sum(axis=1)
+    transitions = Transitions(rows, count, known_variance)
+    return Scaled(transitions, _coordinates(response, log_mean), constant, has_state.sum(axis=(1, 2)))
+
+
+def _bounded_exp(logs: NDArray[np.float64]) -> NDArray[np.float64]:
+    return portable_exp(np.clip(logs, -_LOG_RANGE, _LOG_RANGE))
+
+
+def _log_mean(logs: NDArray[np.float64], used: NDArray[np.bool_]) -> NDArray[np.float64]:
+    logs = np.ascontiguousarray(np.where(used, logs, -1e300).transpose(0, 2, 1))
+    peak = logs.max(axis=2)
+    mean = portable_exp(logs - peak[..., None]).sum(axis=2) / np.maximum(used.sum(axis=1), 1)
+    return np.asarray(peak + portable_log(mean))
+
+
+def _coordinates(response: Response, log_mean: NDArray[np.float64]) -> Coordinates:
+    log_prey, log_predator = log_mean[:, :-1], log_mean[:, -1:]
+    log_ratio = log_predator - log_prey
+    log_exposure = response.prey_power * log_prey - response.predator_power * log_predator + log_ratio
+    # epsilon, mu, r, s, c, h, w
+    units = [log_ratio, 0 * log_predator, 0 * log_prey, -log_prey, -log_exposure, log_ratio, -log_predator]
+    names = response.parameters(log_prey.shape[1])
+    return Coordinates(names, np.hstack(units)[:, : len(names)])

@@ -1,0 +1,215 @@
+"""The food-web likelihood and its maximisation, with one data set in each SIMD lane.
+
+With f, g and x as in `responses`, depletion leaves a predator q_i = f_i (1 − e^−g_i) / g_i kills.
+Each transition from one row to the next gives these residuals:
+
+    predator    Δ log P   − log(e^−μ + Σ ε_i q_i)
+    prey i      Δ log N_i − (log r_i − s_i N_i − g_i)
+    diet        K − 1 orthogonal contrasts of  log share_i − log q_i
+
+The contrasts are scaled so that every log ratio of two shares has the same SD. So the order of the
+K prey does not matter, and for two prey the one contrast is the logit.
+
+The search works on ε, e^−μ, log r, s, log c, log h and log w, in units of the data's own means.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.models.foodweb.responses import MAX_PREY
+from fwsim.numerics.compiling import inline, kernel
+from fwsim.numerics.lanes import WIDTH, Floats, floats, lane_zeros, lanes_of, scratch
+from fwsim.numerics.marquardt import Search, new_search
+from fwsim.numerics.multistart import IDLE, Jobs, Queue, new_queue, step_jobs, take_job
+from fwsim.numerics.normal_blocks import TILE, Blocks, add_tile, combine, new_blocks, solve_linear_pair
+from fwsim.numerics.vector_math import exp, exp_and_expm1, log
+
+# A transition has these fields for each species. Prey come first, and the predator is last.
+ABUNDANCE, GROWTH, WEIGHT, AVAILABLE, EXPOSURE, DIET = range(6)
+FIELDS = 6
+_MAX_SHARED = 2 * MAX_PREY + 1
+
+
+class Transitions(NamedTuple):
+    """Data sets of one length, as the kernel reads them.
+
+    ABUNDANCE is the state that the step starts from, GROWTH its change in logs, and WEIGHT is 0 if
+    that is missing. AVAILABLE is x, EXPOSURE is x P / N, and DIET is log(share / x). The
+    predator's DIET field holds the diet's weight: 0 if missing, and 1 / SD if the SD is known.
+    """
+
+    rows: NDArray[np.float64]  # [data set, transition, species, field]
+    n: NDArray[np.float64]  # [data set, block]: residuals of each prey, the predator, then the diet
+    known_variance: NDArray[np.float64]  # [data set, block]
+
+
+def maximise(data: Transitions, data_set: NDArray[np.int64], jobs: Jobs, with_diet: bool) -> NDArray[np.float64]:
+    """Run each job on its data set. Results land in `jobs`; returns the variances, [job, block]."""
+    prey, size = data.rows.shape[2] - 1, jobs.lower.shape[1]
+    shared = range(3 * prey + 1, size)
+    parameters = [[prey + 1 + i, 2 * prey + 1 + i, *shared] for i in range(prey)]
+    parameters += [[*range(prey + 1), *shared]] + [[*shared]] * with_diet
+    blocks = new_blocks(parameters)
+    rows, tiles = lane_zeros(*data.rows.shape[1:]), lane_zeros(2 * prey, blocks.width.max(), TILE)
+    variance = np.full((len(data_set), len(parameters)), np.nan)
+    _maximise((0,) * prey, data, data_set, jobs, variance, new_queue(), new_search(size), blocks, rows, tiles)
+    return variance
+
+
+@kernel
+def _maximise(
+    each_prey: tuple[int, ...],  # its length is part of its type, so loops over prey are unrolled
+    data: Transitions,
+    data_set: NDArray[np.int64],
+    jobs: Jobs,
+    variance: NDArray[np.float64],
+    queue: Queue,
+    search: Search,
+    blocks: Blocks,
+    rows: NDArray[np.float64],
+    tiles: NDArray[np.float64],
+) -> None:
+    wanting_work, busy = (1 << WIDTH) - 1, 0
+    while True:
+        for lane in range(WIDTH):
+            if wanting_work >> lane & 1:
+                job = take_job(queue, jobs, search, lane)
+                if job != IDLE:
+                    _load(data, data_set[job], rows, blocks, lane)
+                    busy += 1
+        if not busy:
+            return
+        wanting_work = step_jobs(queue, jobs, search, _evaluate(each_prey, rows, search, blocks, tiles))
+        for lane in range(WIDTH):
+            if wanting_work >> lane & 1:
+                busy -= 1
+                for block in range(len(blocks.width)):
+                    variance[queue.job[lane], block] = blocks.variance[block, lane]
+
+
+@inline
+def _load(data: Transitions, data_set: int, rows: NDArray[np.float64], blocks: Blocks, lane: int) -> None:
+    for t in range(len(rows)):
+        for species in range(rows.shape[1]):
+            for field in range(FIELDS):
+                rows[t, species, field, lane] = data.rows[data_set, t, species, field]
+    for block in range(len(blocks.width)):
+        blocks.n[block, lane] = data.n[data_set, block]
+        blocks.known_variance[block, lane] = data.known_variance[data_set, block]
+
+
+@inline
+def _evaluate(
+    each_prey: tuple[int, ...],
+    row_array: NDArray[np.float64],
+    search: Search,
+    blocks: Blocks,
+    tile_array: NDArray[np.float64],
+) -> Floats:
+    """The cost at `search.trial`. Tiles are [prey…, predator, contrasts…][residual, Jacobian…][row]."""
+    prey = len(each_prey)
+    rows, tiles, grams = lanes_of(row_array), lanes_of(tile_array), lanes_of(blocks.gram)
+    trial = lanes_of(search.trial)
+    shared = len(trial) - (3 * prey + 1)
+    has_handling, has_interference, with_diet = shared > prey, shared > 2 * prey, len(grams) > prey + 1
+    groups = 2 * prey if with_diet else prey + 1
+
+    c, ch = scratch(MAX_PREY), scratch(MAX_PREY)
+    for i in range(prey):
+        c[i] = exp(trial[3 * prey + 1 + i])
+        ch[i] = c[i] * exp(trial[4 * prey + 1 + i]) if has_handling else floats(0.0)
+    w = exp(trial[5 * prey + 1]) if has_interference else floats(0.0)
+
+    # busy[j] is the share of time spent handling prey j; the last is the share lost to interference.
+    busy, slope = scratch(_MAX_SHARED), scratch(MAX_PREY)
+    g, depletion, elasticity = scratch(MAX_PREY), scratch(MAX_PREY), scratch(MAX_PREY)
+    for first in range(0, len(rows), TILE):
+        filled = min(TILE, len(rows) - first)
+        for t in range(filled):
+            row = rows[first + t]
+            busy[prey] = w * row[prey, ABUNDANCE]
+            total = 1.0 + busy[prey]
+            for i in range(prey):
+                busy[i] = ch[i] * row[i, AVAILABLE]
+                total += busy[i]
+            searching = 1.0 / total
+            for i in range(prey + 1):
+                busy[i] *= searching
+
+            growth = trial[prey]
+            for i in range(prey):
+                g[i] = c[i] * searching * row[i, EXPOSURE]
+                escapes, minus_killed = exp_and_expm1(-g[i])
+                depletion[i] = -minus_killed / g[i]
+                elasticity[i] = escapes / depletion[i]  # d log q / d log g
+                growth += trial[i] * (c[i] * searching * row[i, AVAILABLE] * depletion[i])
+
+            for i in range(prey):
+                weight, tile = row[i, WEIGHT], tiles[i]
+                expected = trial[prey + 1 + i] - trial[2 * prey + 1 + i] * row[i, ABUNDANCE] - g[i]
+                tile[0, t] = weight * (row[i, GROWTH] - expected)
+                tile[1, t] = -weight
+                tile[2, t] = weight * row[i, ABUNDANCE]
+                for j in range(prey):
+                    slope[j] = weight * g[i] if i == j else floats(0.0)
+                _write_shared(each_prey, tile, 3, t, slope, weight * g[i], busy, shared)
+
+            weight, tile = row[prey, WEIGHT], tiles[prey]
+            tile[0, t] = weight * (row[prey, GROWTH] - log(growth))
+            per_growth, total = -weight / growth, floats(0.0)
+            tile[1 + prey, t] = per_growth
+            for i in range(prey):
+                per_epsilon = per_growth * (c[i] * searching * row[i, AVAILABLE] * depletion[i])
+                tile[1 + i, t] = per_epsilon
+                slope[i] = per_epsilon * trial[i] * elasticity[i]
+                total += slope[i]
+            _write_shared(each_prey, tile, 2 + prey, t, slope, total, busy, shared)
+
+            if with_diet:
+                # Helmert's contrast k sets the first k prey against the next one.
+                earlier = row[0, DIET] - trial[3 * prey + 1]
+                for k in range(1, prey):
+                    weight, tile = row[prey, DIET] * (2 / (k * (k + 1))) ** 0.5, tiles[prey + k]
+                    this = row[k, DIET] - trial[3 * prey + 1 + k] - log(depletion[k] / depletion[0])
+                    tile[0, t] = weight * (earlier - k * this)
+                    earlier += this
+                    total = floats(0.0)
+                    for j in range(prey):
+                        slope[j] = weight * elasticity[j] * (-1.0 if j < k else k if j == k else 0.0)
+                        total += slope[j]
+                    _write_shared(each_prey, tile, 1, t, slope, total, busy, shared)
+
+        for group in range(groups):
+            block = min(group, prey + 1)
+            for t in range(filled, TILE):
+                for column in range(blocks.width[block]):
+                    tiles[group, column, t] = floats(0.0)
+            add_tile(grams[block], tiles[group], blocks.width[block], first == 0 and group == block)
+
+    for i in range(prey):
+        solve_linear_pair(blocks, i, search)
+    return combine(blocks, search)
+
+
+@inline
+def _write_shared(
+    each_prey: tuple[int, ...],
+    tile: Floats,
+    column: int,
+    t: int,
+    slope: Floats,
+    total: Floats,
+    busy: Floats,
+    shared: int,
+) -> None:
+    """The Jacobian for log c, log h and log w, from a residual's slope in each log g and their total."""
+    prey = len(each_prey)
+    for j in range(prey):
+        tile[column + j, t] = slope[j] - total * busy[j]
+    if shared > prey:
+        for j in range(prey):
+            tile[column + prey + j, t] = -(total * busy[j])
+    if shared > 2 * prey:
+        tile[column + 2 * prey, t] = -(total * busy[prey])

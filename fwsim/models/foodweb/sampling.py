@@ -1,0 +1,122 @@
+"""Turns a scenario's settings into runs, and runs into what a field worker would record."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.models.base import Simulated
+from fwsim.models.foodweb.series import Series
+from fwsim.models.foodweb.settings import FoodWebSettings
+from fwsim.models.foodweb.simulator import Dynamics, Runs, find_survivors, replay
+from fwsim.models.settings import SettingError
+from fwsim.numerics.lanes import WIDTH
+from fwsim.numerics.streams import normals, stream_key
+from fwsim.numerics.vector_math import portable_exp, portable_log
+
+# A scenario is refused if a survivor costs more than about this many steps: a fifth of a second.
+_AFFORDABLE_STEPS = 30_000_000
+_DIET_REDRAWS = 100_000
+
+
+def dynamics(settings: FoodWebSettings, seed: int) -> Dynamics:
+    return Dynamics(
+        start=settings.start,
+        epsilon=settings.each_prey("epsilon{}"),
+        log_r=tuple(portable_log(settings.each_prey("r{}")).tolist()),
+        s=settings.each_prey("s{}"),
+        c=settings.each_prey("c{}"),
+        h=tuple(h or 0.0 for h in settings.each_prey("h{}")),
+        w=settings.w or 0.0,
+        predator_survival=float(portable_exp(-settings.mu)),
+        prey_power=settings.form.prey_power,
+        predator_power=settings.form.predator_power,
+        sigma=settings.process_sd,
+        extinct_below=settings.extinct_below,
+        steps=settings.steps,
+        key=stream_key(seed, "foodweb process"),
+    )
+
+
+def check_survival(settings: FoodWebSettings, seed: int) -> None:
+    if settings.extinction == "keep":
+        return
+    # Within the short budget most scenarios pass, at no cost to speak of.
+    for budget in (_AFFORDABLE_STEPS // 100, _AFFORDABLE_STEPS):
+        attempts, origins = find_survivors(dynamics(settings, seed), np.arange(1, WIDTH + 1), budget)
+        if (origins >= 0).mean() >= 0.5:
+            return
+    raise SettingError(
+        "extinction",
+        f"only {(origins >= 0).sum()} of {attempts.sum():,} trial runs survived {settings.steps} steps, too "
+        "few to redraw. Lower sigma, steps or extinct_below, choose parameters under which the species "
+        "coexist, or set extinction: keep.",
+    )
+
+
+def simulate(scenarios: Sequence[FoodWebSettings], seed: int, replicates: range) -> Iterator[Simulated[Series]]:
+    """The scenarios must differ only in how they are observed."""
+    model, numbers = dynamics(scenarios[0], seed), np.array(replicates)
+    attempts, origins = np.ones_like(numbers), np.zeros_like(numbers)
+    if scenarios[0].extinction == "redraw":
+        attempts, origins = find_survivors(model, numbers, 100 * _AFFORDABLE_STEPS)
+    runs = replay(model, numbers, np.maximum(origins, 0), max(each.sample_size for each in scenarios))
+    runs.log_abundance[origins < 0] = np.nan
+    runs.survived[origins < 0] = False
+    for settings in scenarios:
+        yield Simulated(_observe(runs, settings, seed, numbers), attempts, runs.survived)
+
+
+def _observe(runs: Runs, settings: FoodWebSettings, seed: int, replicates: NDArray[np.int64]) -> Series:
+    """Errors are addressed by the step, so a short sample is the end of a long one, errors and all."""
+    rows, prey = settings.sample_size, settings.prey
+    steps = np.arange(settings.steps - rows, settings.steps)
+    log_abundance = runs.log_abundance[:, -rows:]
+    if settings.abundance_sd:
+        errors = normals(stream_key(seed, "foodweb counts"), (replicates[:, None], steps, 0), prey + 1)
+        log_abundance = log_abundance + settings.abundance_sd * errors
+
+    log_diet = np.full((len(replicates), rows, prey), np.nan)
+    sampled = np.arange(rows - 1, 0, -settings.diet_every)
+    if prey > 1:
+        # Prey first: NumPy is slow along a short last axis.
+        log_kills = np.moveaxis(runs.log_kills[:, -rows:][:, sampled], -1, 0).reshape(prey, -1)
+        counters = np.repeat(replicates, len(sampled)), np.tile(steps[sampled], len(replicates))
+        observed = _observe_diet(log_kills, settings, seed, *counters)
+        log_diet[:, sampled] = observed.T.reshape(len(replicates), len(sampled), prey)
+    return Series(log_abundance, log_diet)
+
+
+def _observe_diet(
+    log_kills: NDArray[np.float64],
+    settings: FoodWebSettings,
+    seed: int,
+    replicate: NDArray[np.int64],
+    step: NDArray[np.int64],
+) -> NDArray[np.float64]:
+    """Log shares, [prey, observation]. The error treats every prey alike."""
+    prey, key = settings.prey, stream_key(seed, "foodweb diet")
+    if settings.diet_scale == "logit":
+        errors = normals(key, (replicate, step, 0), prey).T
+        return _log_shares(log_kills + settings.diet_sd / math.sqrt(2) * errors)
+
+    true = portable_exp(_log_shares(log_kills))
+    observed = np.full_like(true, np.nan)
+    pending = np.flatnonzero(np.isfinite(true).all(axis=0))
+    for redraw in range(_DIET_REDRAWS):
+        if not len(pending):
+            break
+        errors = normals(key, (replicate[pending], step[pending], redraw), prey).T
+        # Centred so that the shares still sum to 1, and rescaled so that each has SD diet_sd.
+        errors = (errors - sum(errors) / prey) * (settings.diet_sd * math.sqrt(prey / (prey - 1)))
+        shares = true[:, pending] + errors
+        is_valid = (shares > 0).all(axis=0)
+        observed[:, pending] = np.where(is_valid, shares, np.nan)
+        pending = pending[~is_valid]
+    return portable_log(observed)
+
+
+def _log_shares(logs: NDArray[np.float64]) -> NDArray[np.float64]:
+    logs = logs - logs.max(axis=0)
+    return np.asarray(logs - portable_log(sum(portable_exp(logs))))

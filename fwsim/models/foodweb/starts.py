@@ -1,0 +1,61 @@
+"""Where the searches start. In the units of `Coordinates` the starts are the same for any data.
+
+Type I has one optimum in nearly every series. With handling times the likelihood also has optima
+at strong saturation, by all prey or by one, so the starts spread over those regimes.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.models.foodweb.responses import Response
+from fwsim.numerics.vector_math import portable_exp, portable_log
+
+
+class _Regime(NamedTuple):
+    """Pairs are for one focal prey, and for the rest. Each prey is focal in turn if they differ."""
+
+    g: tuple[float, float]  # predation mortality at mean abundances
+    saturation: tuple[float, float]  # c h x at mean abundances
+    predator_survival: float
+    interference: float = 0.3  # w P, over the rest of the response's denominator
+
+
+_LINEAR = [
+    _Regime((0.3, 0.3), (0, 0), 0.8),
+    _Regime((0.03, 0.03), (0, 0), 0.95),
+    _Regime((1.5, 0.1), (0, 0), 0.2),
+]
+_SATURATING = [
+    _Regime((0.3, 0.3), (5, 5), 0.2),
+    _Regime((0.03, 0.03), (1000, 1000), 0.2),
+    _Regime((0.03, 0.03), (5, 5), 0.9, interference=10),
+    _Regime((0.3, 0.3), (0.3, 0.3), 0.8, interference=10),
+    _Regime((1.5, 0.3), (5, 0.3), 0.9),
+    _Regime((0.3, 0.03), (1000, 5), 0.2),
+    _Regime((0.03, 0.3), (5, 0.3), 0.2, interference=10),
+    _Regime((0.3, 0.3), (30, 0.001), 0.9),
+]
+
+
+def enough_agreeing(response: Response) -> int:
+    """The rest of the starts run only if this many do not all end at one optimum."""
+    return 4 if response.has_handling else 2
+
+
+@functools.cache
+def standard_starts(response: Response, prey: int) -> NDArray[np.float64]:
+    """[start, parameter]. Those for r and s do not matter, because each evaluation solves for them."""
+    starts = []
+    for regime in _SATURATING if response.has_handling else _LINEAR:
+        is_even = regime.g[0] == regime.g[1] and regime.saturation[0] == regime.saturation[1]
+        for focal in range(1 if is_even else prey):
+            g, saturation = (np.where(np.arange(prey) == focal, *pair) for pair in regime[:2])
+            w = regime.interference * (1 + saturation.sum()) if response.has_interference else 0.0
+            c = g * (1 + saturation.sum() + w)
+            steady_epsilon = (1 - regime.predator_survival) / (1 - portable_exp(-g)).sum()
+            logged = portable_log(np.r_[c, saturation / c, w])
+            starts.append(np.r_[[steady_epsilon] * prey, regime.predator_survival, np.zeros(2 * prey), logged])
+    return np.array(starts)[:, : len(response.parameters(prey))]

@@ -1,0 +1,56 @@
+"""Finds a model by name. Nothing is imported until it is asked for."""
+
+import importlib
+import inspect
+from importlib.metadata import entry_points
+from typing import TYPE_CHECKING, Any
+
+from fwsim.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from fwsim.models.base import Model
+
+BUILT_IN = {
+    "foodweb": "fwsim.models.foodweb.model:FoodWeb",
+}
+ENTRY_POINT_GROUP = "fwsim.models"
+
+
+def available_models() -> dict[str, str]:
+    """Where each built-in or installed model lives."""
+    installed = {entry.name: entry.value for entry in entry_points(group=ENTRY_POINT_GROUP)}
+    return BUILT_IN | {name: place for name, place in installed.items() if name not in BUILT_IN}
+
+
+def model_name(given: str) -> str:
+    """The registered spelling of a name, or `package.module:Class` unchanged."""
+    if ":" in given or given in BUILT_IN:
+        return given
+    names = {name.casefold().replace("_", "-"): name for name in available_models()}
+    if (name := names.get(given.strip().casefold().replace("_", "-"))) is None:
+        raise InputError(f"there is no model {given!r}. {suggest(given, names.values())}")
+    return name
+
+
+def load_model(given: str) -> "Model[Any, Any, Any]":
+    from fwsim.models.base import Model
+
+    name = model_name(given)
+    place = name if ":" in name else BUILT_IN.get(name) or available_models()[name]
+    module, _, attribute = place.partition(":")
+    try:
+        found = getattr(importlib.import_module(module), attribute)
+    except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
+        raise InputError(
+            f"the model {given!r} cannot be imported: {error}. Install its package, or add its folder to PYTHONPATH."
+        ) from error
+    if not (inspect.isclass(found) and issubclass(found, Model)):
+        raise InputError(f"{place} is not a subclass of fwsim.models.Model.")
+    missing = [
+        *sorted(found.__abstractmethods__),
+        *(n for n in ("settings", "fit_settings") if not hasattr(found, n)),
+    ]
+    if missing:
+        raise InputError(f"the model {given!r} must also define: {', '.join(missing)}.")
+    model: Model[Any, Any, Any] = found()
+    return model

@@ -1,0 +1,132 @@
+"""Decorators that compile with Numba, and a cache that is safe to share.
+
+Numba's own cache does not notice when a function that a kernel calls is edited, and two processes
+that save to it at once can pair an index with the wrong machine code. So each version of the
+source gets a folder for each kind of CPU, and a kernel is compiled or loaded under a file lock.
+"""
+
+import atexit
+import contextlib
+import functools
+import hashlib
+import inspect
+import logging
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import filelock
+import llvmlite.binding as llvm
+import numba
+from numba.core import event
+
+log = logging.getLogger(__name__)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so reference counting is switched off. No fast-math and no fused
+# multiply-add: every operation rounds as IEEE 754 says, and every CPU gets the same bits.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_LOCK_PATIENCE_SECONDS = 300
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into each kernel that calls it. Python cannot call it."""
+    return cast(Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and cache on disk. A kernel may call helpers from its own folder and this one."""
+
+    @functools.cache
+    def dispatcher() -> Any:
+        return _cached_dispatcher(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return dispatcher()(*arguments)
+
+    return cast(Function, call)
+
+
+def _cached_dispatcher(function: Callable[..., Any]) -> Any:
+    folder = cache_root() / _build_name(Path(inspect.getfile(function)).parent)
+    users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        dispatcher = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
+    finally:
+        numba.config.CACHE_DIR = users_setting
+    compile_or_load = dispatcher.compile
+
+    def compile_alone(signature: Any) -> Any:
+        with _locked(folder / "lock"), event.install_listener("numba:compile", _Announcer()):
+            return compile_or_load(signature)
+
+    dispatcher.compile = compile_alone
+    return dispatcher
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        # Where the file system has no locks, going on without one beats not running.
+        with contextlib.suppress(OSError, NotImplementedError):
+            stack.enter_context(filelock.FileLock(path, timeout=_LOCK_PATIENCE_SECONDS))
+        yield
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Numba sends its compile event only when the cache has missed."""
+
+    def on_start(self, _event: Any) -> None:
+        _announce_once()
+
+    def on_end(self, _event: Any) -> None:
+        pass
+
+
+@functools.cache
+def _announce_once() -> None:
+    log.info("Compiling for this CPU. It takes under a minute, and later runs reuse the result.")
+
+
+@functools.cache
+def _build_name(source_folder: Path) -> str:
+    cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name()
+    features = numba.config.CPU_FEATURES or llvm.get_host_cpu_features().flatten()
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__} {cpu} {features}".encode())
+    for source in sorted({*Path(__file__).parent.glob("*.py"), *source_folder.glob("*.py")}):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@functools.cache
+def cache_root() -> Path:
+    """The first writable of $NUMBA_CACHE_DIR, the user's cache folder and a private temporary folder."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for base in (os.environ.get("NUMBA_CACHE_DIR"), user_cache):
+        if base and not base.startswith("~") and _is_writable(Path(base, "fwsim")):
+            return Path(base, "fwsim")
+    if hasattr(os, "getuid"):
+        folder = Path(tempfile.gettempdir(), f"fwsim-cache-{os.getuid()}")
+        # The cache holds code, so a folder that another user could have filled is never read.
+        if _is_writable(folder, mode=0o700):
+            found = folder.lstat()
+            if found.st_uid == os.getuid() and not found.st_mode & 0o077:
+                return folder
+    throwaway = tempfile.mkdtemp(prefix="fwsim-cache-")
+    atexit.register(shutil.rmtree, throwaway, ignore_errors=True)
+    return Path(throwaway)
+
+
+def _is_writable(folder: Path, mode: int = 0o777) -> bool:
+    try:
+        folder.mkdir(mode=mode, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True

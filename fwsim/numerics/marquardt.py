@@ -1,0 +1,178 @@
+"""Levenberg–Marquardt within box bounds, with one search in each SIMD lane.
+
+The caller owns the loop, so the objective is compiled in with it: evaluate at `search.trial`, fill
+in the trial gradient and curvature, and call `advance`. Damping is isotropic, so the caller must
+choose coordinates in which a change of 1 is large but not absurd.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.numerics.compiling import inline
+from fwsim.numerics.lanes import Floats, LaneArray, Mask, any_of, floats, lane_zeros, lanes_of, where
+from fwsim.numerics.vector_math import clip, maximum
+
+_FIRST_DAMPING = 0.01
+_LEAST_DAMPING = 1e-8
+# A small step proves convergence only if damping is not what made it small.
+_NEGLIGIBLE_DAMPING = 0.01
+_LONGEST_STEP = 3.0
+_BOUND_PASSES = 2
+
+
+class Search(NamedTuple):
+    """Every array has a last axis of lanes. Matrices hold their lower triangles."""
+
+    point: NDArray[np.float64]  # the best so far
+    cost: NDArray[np.float64]
+    gradient: NDArray[np.float64]
+    curvature: NDArray[np.float64]
+    trial: NDArray[np.float64]
+    trial_gradient: NDArray[np.float64]
+    trial_curvature: NDArray[np.float64]
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]
+    tolerance: NDArray[np.float64]  # on the fall in cost that is still to be had
+    damping: NDArray[np.float64]
+    promised: NDArray[np.float64]  # the fall in cost that the last step predicted
+    steps: NDArray[np.float64]
+    step: NDArray[np.float64]
+    is_free: NDArray[np.float64]
+    factor: NDArray[np.float64]
+    solution: NDArray[np.float64]
+
+
+def new_search(size: int) -> Search:
+    shapes = dict.fromkeys(Search._fields, (size,))
+    shapes |= dict.fromkeys(["cost", "tolerance", "damping", "promised", "steps"], (1,))
+    matrices = dict.fromkeys(["curvature", "trial_curvature", "factor"], (size, size))
+    return Search(**{name: lane_zeros(*shape) for name, shape in (shapes | matrices).items()})
+
+
+@inline
+def restart(search: Search, lane: int, start: NDArray[np.float64], tolerance: float) -> None:
+    for i in range(len(search.trial)):
+        search.trial[i, lane] = min(max(start[i], search.lower[i, lane]), search.upper[i, lane])
+    search.cost[0, lane] = np.inf
+    search.tolerance[0, lane] = tolerance
+    search.steps[0, lane] = 0.0
+
+
+@inline
+def advance(search: Search, trial_cost: Floats) -> Mask:
+    """Keep the trial if it is better, and propose the next. Returns the lanes that have ended.
+
+    A lane whose start has no finite cost ends at once, with an infinite `cost`.
+    """
+    cost, damping = lanes_of(search.cost), lanes_of(search.damping)
+    promised, steps = lanes_of(search.promised), lanes_of(search.steps)
+    is_better = trial_cost < cost[0]
+    gain = (cost[0] - trial_cost) / promised[0]
+    is_good = is_better & (gain > 0.75)
+    change = where(is_good, 0.1, where(is_better & (gain > 0.25), 1.0, where(is_better, 3.0, 20.0)))
+    damping[0] = where(steps[0] == 0.0, _FIRST_DAMPING, maximum(damping[0] * change, _LEAST_DAMPING))
+    cost[0] = where(is_better, trial_cost, cost[0])
+    _keep_trial(search, is_better)
+
+    promised[0] = _propose(search)
+    is_small = abs(promised[0]) < lanes_of(search.tolerance)[0]
+    is_stalled = ~is_good & (steps[0] > 0.0) & (abs(promised[0]) < 0.01 * lanes_of(search.tolerance)[0])
+    steps[0] += 1.0
+    return (is_small & (damping[0] <= _NEGLIGIBLE_DAMPING)) | is_stalled | (cost[0] == np.inf)
+
+
+@inline
+def _keep_trial(search: Search, keep: Mask) -> None:
+    point, trial = lanes_of(search.point), lanes_of(search.trial)
+    gradient, trial_gradient = lanes_of(search.gradient), lanes_of(search.trial_gradient)
+    curvature, trial_curvature = lanes_of(search.curvature), lanes_of(search.trial_curvature)
+    for i in range(len(point)):
+        point[i] = where(keep, trial[i], point[i])
+        gradient[i] = where(keep, trial_gradient[i], gradient[i])
+        for j in range(i + 1):
+            curvature[i, j] = where(keep, trial_curvature[i, j], curvature[i, j])
+
+
+@inline
+def _propose(search: Search) -> Floats:
+    """Set the next trial point, and return the fall in cost that the quadratic model predicts.
+
+    A parameter that the step would carry past a bound is pinned there, and the rest are solved again.
+    """
+    point, trial, gradient = lanes_of(search.point), lanes_of(search.trial), lanes_of(search.gradient)
+    lower, upper, curvature = lanes_of(search.lower), lanes_of(search.upper), lanes_of(search.curvature)
+    step, is_free, solution = lanes_of(search.step), lanes_of(search.is_free), lanes_of(search.solution)
+    size = len(point)
+    for i in range(size):
+        is_held = ((point[i] <= lower[i]) & (gradient[i] >= 0.0)) | ((point[i] >= upper[i]) & (gradient[i] <= 0.0))
+        is_free[i] = where(is_held, 0.0, 1.0)
+        step[i] = floats(0.0)
+        trial[i] = point[i]
+    for attempt in range(_BOUND_PASSES):
+        for i in range(size):
+            solution[i] = -gradient[i]
+        if attempt:
+            for i in range(size):
+                for j in range(size):
+                    solution[i] -= curvature[max(i, j), min(i, j)] * where(is_free[j] > 0.0, 0.0, step[j])
+        factorise(curvature, is_free, lanes_of(search.damping)[0], lanes_of(search.factor))
+        substitute(lanes_of(search.factor), solution)
+        newly_pinned = 0
+        for i in range(size):
+            wanted = point[i] + solution[i]
+            allowed = clip(clip(wanted, point[i] - _LONGEST_STEP, point[i] + _LONGEST_STEP), lower[i], upper[i])
+            trial[i] = where(is_free[i] > 0.0, allowed, trial[i])
+            step[i] = trial[i] - point[i]
+            is_pinned = (is_free[i] > 0.0) & ~(allowed == wanted)
+            is_free[i] = where(is_pinned, 0.0, is_free[i])
+            newly_pinned |= any_of(is_pinned)
+        if not newly_pinned:
+            break
+    rise = floats(0.0)
+    for i in range(size):
+        slope = gradient[i] + 0.5 * curvature[i, i] * step[i]
+        for j in range(i):
+            slope += curvature[i, j] * step[j]
+        rise += slope * step[i]
+    return -rise
+
+
+@inline
+def factorise(matrix: LaneArray, is_free: LaneArray, ridge: Floats, factor: LaneArray) -> None:
+    """LDL' of the free rows and columns of matrix + ridge·I.
+
+    `factor` gets L below its diagonal and 1/D on it; above is scratch. A row that is not free gets
+    1/D = 0, which takes it out of every later row and gives it a solution of zero.
+    """
+    size = len(matrix)
+    for j in range(size):
+        pivot = matrix[j, j] + ridge
+        for k in range(j):
+            pivot -= factor[j, k] * factor[k, j]
+        # Rounding can push the pivot of a singular matrix to zero or below.
+        inverse = is_free[j] / maximum(pivot, 1e-13 * matrix[j, j] + ridge)
+        factor[j, j] = inverse
+        for i in range(j + 1, size):
+            entry = matrix[i, j]
+            for k in range(j):
+                entry -= factor[i, k] * factor[k, j]
+            factor[j, i] = entry
+            factor[i, j] = entry * inverse
+
+
+@inline
+def substitute(factor: LaneArray, vector: LaneArray) -> None:
+    """Solve in place, given the result of `factorise`."""
+    size = len(vector)
+    for i in range(size):
+        entry = vector[i]
+        for k in range(i):
+            entry -= factor[i, k] * vector[k]
+        vector[i] = entry
+    for i in range(size - 1, -1, -1):
+        entry = vector[i] * factor[i, i]
+        for k in range(size - 1, i, -1):
+            entry -= factor[k, i] * vector[k]
+        vector[i] = entry

@@ -1,0 +1,139 @@
+"""Shares a list of minimisation jobs among the SIMD lanes, and takes each through its starts.
+
+A lane keeps a job until it is done, then takes the next, so no lane waits for a slower one. A job
+runs its starts in order at a loose tolerance, stops early if the first few all agree, and then
+polishes the best point. Nothing that a job does depends on the other lanes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.numerics.compiling import inline
+from fwsim.numerics.lanes import WIDTH, Floats, any_of, floats, lanes_of, sqrt
+from fwsim.numerics.marquardt import Search, advance, factorise, restart, substitute
+
+_EXPLORING_TOLERANCE, _EXPLORING_STEPS = 3e-3, 60
+_POLISHING_TOLERANCE, _POLISHING_STEPS = 1e-7, 500
+_SAME_OPTIMUM = 0.01
+# Stands in for zero information, so that a flat direction gets a huge standard error.
+_RIDGE = 1e-12
+
+IDLE = -1
+
+
+class Jobs(NamedTuple):
+    """The first axis is the job."""
+
+    starts: NDArray[np.float64]  # [job, start, parameter]
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]  # equal to `lower` for a fixed parameter
+    enough_agreeing: int  # stop after this many starts if they all found the same optimum
+    point: NDArray[np.float64]
+    cost: NDArray[np.float64]  # infinite if no start had a finite cost
+    standard_error: NDArray[np.float64]
+    converged: NDArray[np.bool_]
+    evaluations: NDArray[np.int64]
+
+
+class Queue(NamedTuple):
+    job: NDArray[np.int64]  # [lane]
+    start: NDArray[np.int64]  # [lane]: the one that is running; one past the last while polishing
+    worst: NDArray[np.float64]  # [lane]: the highest cost that a start has ended on
+    next_job: NDArray[np.int64]  # [1]
+
+
+def new_jobs(
+    starts: NDArray[np.float64], lower: NDArray[np.float64], upper: NDArray[np.float64], enough_agreeing: int
+) -> Jobs:
+    count = len(starts)
+    return Jobs(
+        starts=np.array(starts, order="C"),
+        lower=np.array(lower, order="C"),
+        upper=np.array(upper, order="C"),
+        enough_agreeing=enough_agreeing,
+        point=np.full(lower.shape, np.nan),
+        cost=np.full(count, np.inf),
+        standard_error=np.full(lower.shape, np.nan),
+        converged=np.zeros(count, np.bool_),
+        evaluations=np.zeros(count, np.int64),
+    )
+
+
+def new_queue() -> Queue:
+    return Queue(np.full(WIDTH, IDLE), np.zeros(WIDTH, np.int64), np.zeros(WIDTH), np.zeros(1, np.int64))
+
+
+@inline
+def take_job(queue: Queue, jobs: Jobs, search: Search, lane: int) -> int:
+    """Give a lane the next job and return its number, or IDLE if none is left."""
+    job = queue.next_job[0]
+    if job == len(jobs.cost):
+        queue.job[lane] = IDLE
+        return IDLE
+    queue.next_job[0] += 1
+    queue.job[lane], queue.start[lane], queue.worst[lane] = job, 0, -np.inf
+    for i in range(len(search.point)):
+        search.lower[i, lane], search.upper[i, lane] = jobs.lower[job, i], jobs.upper[job, i]
+    restart(search, lane, jobs.starts[job, 0], _EXPLORING_TOLERANCE)
+    return int(job)
+
+
+@inline
+def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats) -> int:
+    """Advance every lane by one evaluation. Returns a bit for each lane whose job is now done."""
+    ended = any_of(advance(search, trial_cost))
+    done = 0
+    for lane in range(WIDTH):
+        job = queue.job[lane]
+        is_polishing = queue.start[lane] == jobs.starts.shape[1]
+        has_converged = bool(ended >> lane & 1)
+        limit = _POLISHING_STEPS if is_polishing else _EXPLORING_STEPS
+        if job == IDLE or not (has_converged or search.steps[0, lane] >= limit):
+            continue
+        jobs.evaluations[job] += int(search.steps[0, lane])
+        if is_polishing or search.cost[0, lane] < jobs.cost[job]:
+            jobs.cost[job] = search.cost[0, lane]
+            for i in range(len(search.point)):
+                jobs.point[job, i] = search.point[i, lane]
+        if is_polishing:
+            jobs.converged[job] = has_converged
+            done |= 1 << lane
+        else:
+            _next_start(queue, jobs, search, lane)
+    if done:
+        _record_standard_errors(queue, jobs, search, done)
+    return done
+
+
+@inline
+def _next_start(queue: Queue, jobs: Jobs, search: Search, lane: int) -> None:
+    job = queue.job[lane]
+    queue.worst[lane] = max(queue.worst[lane], search.cost[0, lane])
+    queue.start[lane] += 1
+    if queue.start[lane] == jobs.enough_agreeing and queue.worst[lane] - jobs.cost[job] < _SAME_OPTIMUM:
+        queue.start[lane] = jobs.starts.shape[1]
+    if queue.start[lane] < jobs.starts.shape[1]:
+        restart(search, lane, jobs.starts[job, queue.start[lane]], _EXPLORING_TOLERANCE)
+    else:
+        restart(search, lane, jobs.point[job], _POLISHING_TOLERANCE)
+
+
+@inline
+def _record_standard_errors(queue: Queue, jobs: Jobs, search: Search, done: int) -> None:
+    """Square roots of the diagonal of the inverse curvature. A parameter on a bound still counts as free."""
+    is_free, factor, column = lanes_of(search.is_free), lanes_of(search.factor), lanes_of(search.solution)
+    size = len(column)
+    for i in range(size):
+        for lane in range(WIDTH):
+            search.is_free[i, lane] = search.lower[i, lane] < search.upper[i, lane]
+    factorise(lanes_of(search.curvature), is_free, floats(_RIDGE), factor)
+    for i in range(size):
+        for j in range(size):
+            column[j] = floats(1.0 if i == j else 0.0)
+        substitute(factor, column)
+        column[i] = sqrt(column[i])
+        for lane in range(WIDTH):
+            if done >> lane & 1:
+                jobs.standard_error[queue.job[lane], i] = search.solution[i, lane]

@@ -1,0 +1,114 @@
+"""The likelihood of several blocks of normal residuals, each with its own variance, on SIMD lanes.
+
+Block b has n_b residuals e with Jacobian J. With its variance profiled out, v_b = e'e / n_b, and
+
+    cost      = Σ_b  n_b/2 log v_b + e'e / 2v_b        (minus the log-likelihood, less constants)
+    gradient  = Σ_b  J'e / v_b
+    curvature = Σ_b  J'J / v_b                         (Gauss–Newton: the expected information)
+
+All three come from each block's Gram matrix [e J]'[e J]. A block holds only the columns of J that
+it depends on. Rows arrive TILE at a time, so the work stays in the first-level cache at any length.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.numerics.compiling import inline
+from fwsim.numerics.lanes import Floats, LaneArray, floats, lane_zeros, lanes_of, scratch, where
+from fwsim.numerics.marquardt import Search
+from fwsim.numerics.vector_math import clip, log, maximum
+
+TILE = 10
+# Without a floor, a block that can be fitted exactly has an unbounded likelihood.
+VARIANCE_FLOOR = 1e-12
+
+
+class Blocks(NamedTuple):
+    width: NDArray[np.int64]  # [block]: 1 for the residual, plus its parameters
+    parameter: NDArray[np.int64]  # [block, column]: which parameter a Jacobian column belongs to
+    gram: NDArray[np.float64]  # [block, column, column, lane]: the lower triangle
+    n: NDArray[np.float64]  # [block, lane]
+    known_variance: NDArray[np.float64]  # [block, lane]: 0 where it is estimated
+    variance: NDArray[np.float64]  # [block, lane]
+
+
+def new_blocks(parameters: Sequence[Sequence[int]]) -> Blocks:
+    """Working memory for blocks that each depend on the listed parameters."""
+    size, width = len(parameters), np.array([1 + len(each) for each in parameters])
+    columns = np.zeros((size, width.max()), np.int64)
+    for block, each in enumerate(parameters):
+        columns[block, 1 : width[block]] = each
+    gram = lane_zeros(size, width.max(), width.max())
+    return Blocks(width, columns, gram, lane_zeros(size), lane_zeros(size), lane_zeros(size))
+
+
+@inline
+def add_tile(gram: LaneArray, tile: LaneArray, width: int, is_first: bool) -> None:
+    """Add TILE rows to a block's Gram matrix. `tile` is [column, row]; unused rows are zero."""
+    column = scratch(TILE)
+    for a in range(width):
+        for row in range(TILE):
+            column[row] = tile[a, row]
+        for b in range(a + 1):
+            even, odd = column[0] * tile[b, 0], column[1] * tile[b, 1]
+            for row in range(2, TILE, 2):
+                even += column[row] * tile[b, row]
+                odd += column[row + 1] * tile[b, row + 1]
+            gram[a, b] = even + odd if is_first else gram[a, b] + (even + odd)
+
+
+@inline
+def solve_linear_pair(blocks: Blocks, block: int, search: Search) -> None:
+    """Move a block's first two parameters to their best values, which is exact if it is linear in them.
+
+    They must belong to no other block. Taking them out of the search straightens its valleys.
+    """
+    gram, trial = lanes_of(blocks.gram)[block], lanes_of(search.trial)
+    lower, upper = lanes_of(search.lower), lanes_of(search.upper)
+    i, j = blocks.parameter[block, 1], blocks.parameter[block, 2]
+    ii, ij, jj, ie, je = gram[1, 1], gram[2, 1], gram[2, 2], gram[1, 0], gram[2, 0]
+    determinant = ii * jj - ij * ij
+    move_j = where(determinant > 1e-12 * ii * jj, (ij * ie - ii * je) / determinant, 0.0)
+    move_j = clip(trial[j] + move_j, lower[j], upper[j]) - trial[j]
+    new_i = clip(trial[i] - (ie + ij * move_j) / maximum(ii, 1e-300), lower[i], upper[i])
+    move_i = new_i - trial[i]
+    new_j = clip(trial[j] - (je + ij * move_i) / maximum(jj, 1e-300), lower[j], upper[j])
+    move_j = new_j - trial[j]
+    trial[i], trial[j] = new_i, new_j
+
+    gram[1, 0] = ie + ii * move_i + ij * move_j
+    gram[2, 0] = je + ij * move_i + jj * move_j
+    before = gram[0, 0]
+    after = before + move_i * (ie + gram[1, 0]) + move_j * (je + gram[2, 0])
+    # A fall to within rounding error of zero is noise, and must not pass for a good fit.
+    gram[0, 0] = maximum(after, 1e-9 * before)
+    for column in range(3, blocks.width[block]):
+        gram[column, 0] += gram[column, 1] * move_i + gram[column, 2] * move_j
+
+
+@inline
+def combine(blocks: Blocks, search: Search) -> Floats:
+    """Return the cost at the trial point, and leave its gradient and curvature in `search`."""
+    grams, counts, variances = lanes_of(blocks.gram), lanes_of(blocks.n), lanes_of(blocks.variance)
+    gradient, curvature = lanes_of(search.trial_gradient), lanes_of(search.trial_curvature)
+    for i in range(len(gradient)):
+        gradient[i] = floats(0.0)
+        for j in range(i + 1):
+            curvature[i, j] = floats(0.0)
+    cost = floats(0.0)
+    for block in range(len(grams)):
+        gram, known = grams[block], lanes_of(blocks.known_variance)[block]
+        estimated = maximum(gram[0, 0] / maximum(counts[block], 1.0), VARIANCE_FLOOR)
+        variances[block] = where(known > 0.0, known, estimated)
+        precision = 1.0 / variances[block]
+        cost += 0.5 * (counts[block] * log(variances[block]) + gram[0, 0] * precision)
+        for a in range(1, blocks.width[block]):
+            i = blocks.parameter[block, a]
+            gradient[i] += gram[a, 0] * precision
+            for b in range(1, a + 1):
+                j = blocks.parameter[block, b]
+                curvature[max(i, j), min(i, j)] += gram[a, b] * precision
+    return cost

@@ -1,0 +1,61 @@
+"""Performance measures of a simulation study, each with its Monte Carlo standard error.
+
+The formulas are those of Morris, White & Crowther (2019), Statistics in Medicine 38:2074, except
+where a docstring says otherwise. With too few replicates, a measure or its error is NaN.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Measure(NamedTuple):
+    value: float = math.nan
+    mcse: float = math.nan
+
+
+def proportion(happened: NDArray[np.bool_]) -> Measure:
+    if not len(happened):
+        return Measure()
+    share = float(happened.mean())
+    return Measure(share, math.sqrt(share * (1 - share) / len(happened)))
+
+
+def mean(values: NDArray[np.float64]) -> Measure:
+    if len(values) < 2:
+        return Measure(*values.tolist())
+    return Measure(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)))
+
+
+def median(values: NDArray[np.float64]) -> Measure:
+    """The error comes from the order statistics of a 95% interval, so it assumes no shape."""
+    if len(values) < 2:
+        return Measure(*values.tolist())
+    reach = min(0.5, 1.96 * 0.5 / math.sqrt(len(values)))
+    low, middle, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
+    return Measure(float(middle), float(high - low) / (2 * 1.96))
+
+
+def empirical_se(values: NDArray[np.float64]) -> Measure:
+    """The error assumes near-normal estimates, and is too small for heavy tails."""
+    if len(values) < 2:
+        return Measure()
+    sd = float(values.std(ddof=1))
+    return Measure(sd, sd / math.sqrt(2 * (len(values) - 1)))
+
+
+def root_mean_square(errors: NDArray[np.float64]) -> Measure:
+    """The error is that of the mean square, through the delta method."""
+    square = mean(errors**2)
+    root = math.sqrt(square.value)
+    return Measure(root, square.mcse / (2 * root) if root else 0.0)
+
+
+def success_rate(trials: NDArray[np.int64], successes: NDArray[np.bool_]) -> Measure:
+    """Successes per trial, when each replicate took its own number of trials: a ratio estimator."""
+    if not len(trials):
+        return Measure()
+    rate = float(successes.sum() / trials.sum())
+    return Measure(rate, mean(successes - rate * trials).mcse / float(trials.mean()))

@@ -1,0 +1,77 @@
+"""Where a study stands, and what was sent to the cluster."""
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from fwsim.report.layout import Sheet, as_text, paragraph
+from fwsim.study.grid import describe
+from fwsim.study.status import Status
+
+if TYPE_CHECKING:
+    from fwsim.study.slurm import Submission
+
+_MOST_LINES = 60
+
+
+def describe_status(status: Status) -> str:
+    done, missing = (
+        sum(each.done for each in status.scenarios),
+        sum(each.missing for each in status.scenarios),
+    )
+    failures = sum((each.failures for each in status.scenarios), Counter[str]())
+    causes = ", ".join(f"{count:,} {cause}" for cause, count in failures.most_common())
+    lines = [
+        paragraph(
+            f"{status.folder}: {'unfinished' if missing else 'finished'}. {done:,} data sets are done and "
+            f"{missing:,} missing. {failures.total():,} fits failed{f' ({causes})' if causes else ''}."
+        )
+    ]
+    rows = [
+        [
+            describe(each.levels),
+            f"{each.done:,}",
+            f"{each.missing:,}",
+            f"{each.failures.total():,}",
+            str(each.first_failure or ""),
+        ]
+        for each in status.scenarios
+        if each.missing or each.failures
+    ]
+    if rows:
+        more = f"And {len(rows) - _MOST_LINES:,} more scenarios." * (len(rows) > _MOST_LINES)
+        lines.append(
+            as_text(
+                Sheet(
+                    "",
+                    ["scenario", "done", "missing", "failed\nfits", "first in\nreplicate"],
+                    rows[:_MOST_LINES],
+                    note=more,
+                )
+            )
+        )
+    lines += [f"Damaged: {path}" for path in status.damaged]
+    lines += [f"From another study, to be moved away: {path}" for path in status.foreign]
+    if missing:
+        lines.append("Run or submit the same config again to compute what is missing.")
+    return "\n".join(lines)
+
+
+def describe_submission(submission: "Submission", ids: list[str]) -> str:
+    """With no job ids, it is a dry run."""
+    cluster, folder = submission.cluster, submission.work.folder
+    earlier = [f"Still queued or running, and not sent again: job {', '.join(submission.waiting_for)}."]
+    lines = earlier * bool(submission.waiting_for)
+    if not submission.arrays:
+        return "\n".join([*lines, f"Nothing to send{'' if lines else f': {folder} is finished'}."])
+    tasks = [task for array in submission.arrays for task in array]
+    lines.append(
+        f"{'Sent' if ids else 'Would send'} {sum(map(len, tasks)):,} chunks of {folder}, as {len(tasks)} tasks:"
+    )
+    for position, array in enumerate(submission.arrays):
+        lines.append(f"  {f'job {ids[position]}' if ids else f'array {position + 1}'}: {len(array)} tasks")
+    lines.append(f"  {f'job {ids[-1]}' if ids else 'a last job'}: summarizes when they have ended")
+    asked = {"partition": cluster.partition, "account": cluster.account, "qos": cluster.qos}
+    asked |= {"time": f"{cluster.time} minutes", "memory": submission.memory, "cpus": str(cluster.cpus)}
+    lines.append("Each task: " + ", ".join(f"{key} {value}" for key, value in asked.items() if value))
+    lines += [f"  setup: {line}" for line in cluster.setup]
+    return "\n".join(lines)

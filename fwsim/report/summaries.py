@@ -1,0 +1,194 @@
+"""A study's summary, arranged for reading."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fwsim.report.layout import (
+    Sheet,
+    as_latex,
+    as_markdown,
+    as_text,
+    markdown_text,
+    number,
+    paragraph,
+    with_error,
+)
+from fwsim.study.grid import Label, describe, label_text
+from fwsim.study.summary import Summary
+from fwsim.tables import csv_text
+
+log = logging.getLogger(__name__)
+
+Record = Mapping[str, Any]
+Chosen = Mapping[str, list[Label]]
+
+_USUAL_TABLES = ("scenarios", "selection", "bias")
+_STYLES: dict[str, tuple[Callable[[str], str], Callable[[Sheet], str]]] = {
+    "text": (paragraph, as_text),
+    "markdown": (markdown_text, as_markdown),
+    "latex": (lambda text: "% " + " ".join(text.split()), as_latex),
+}
+
+
+def narrowed(table: pa.Table, chosen: Chosen) -> pa.Table:
+    for axis, levels in chosen.items():
+        table = table.filter(pc.is_in(table[axis], pa.array(levels, table[axis].type)))
+    return table
+
+
+def print_summary(summary: Summary, chosen: Chosen, style: str, tables: Sequence[str], criterion: str | None) -> str:
+    view = View(summary, chosen, criterion or summary.criterion)
+    if style == "csv":
+        if not summary.is_finished:
+            log.warning(view.headline())
+        return "\n".join(csv_text(view.table(name, criterion)) for name in tables or ("selection", "bias")).rstrip("\n")
+    line, lay_out = _STYLES[style]
+    sheets = [sheet for name in tables or _USUAL_TABLES for sheet in getattr(view, name)()]
+    return "\n\n".join([line(view.headline()), *map(lay_out, sheets)]) + "\n"
+
+
+class View:
+    """Some scenarios of a study. The last axis that varies runs down each table; the others name it."""
+
+    def __init__(self, summary: Summary, chosen: Chosen, criterion: str) -> None:
+        self.summary, self.chosen, self.criterion = summary, chosen, criterion
+        scenarios = self.table("scenarios")
+        varying = [axis for axis in summary.axes if len(scenarios[axis].unique()) > 1]
+        self.down = varying[-1:] or list(summary.axes[-1:])
+        self.across = [axis for axis in summary.axes if axis not in self.down]
+
+    def table(self, name: str, criterion: str | None = None) -> pa.Table:
+        table = narrowed(getattr(self.summary, name), self.chosen)
+        if criterion and "criterion" in table.column_names:
+            table = table.filter((pc.field("criterion") == criterion) | pc.field("criterion").is_null())
+        return table
+
+    def headline(self) -> str:
+        scenarios = self.table("scenarios")
+        done, planned, fits, failed, at_bound = (
+            pc.sum(scenarios[f"n_{name}"]).as_py() for name in ("done", "planned", "fits", "failed", "at_bound")
+        )
+        size = f"{len(scenarios):,} scenario{'s' * (len(scenarios) > 1)}, {planned // len(scenarios):,} replicates each"
+        unfinished = f" The study is UNFINISHED: {done:,} of {planned:,} data sets are done." * (done < planned)
+        return (
+            f"{self.summary.folder}: {size}.{unfinished} Of {fits:,} fits, {failed:,} failed and {at_bound:,} have "
+            "an estimate on a bound. Monte Carlo SEs are in brackets."
+        )
+
+    def _groups(self, records: Sequence[Record]) -> Iterator[tuple[str, list[Record]]]:
+        for key, members in _grouped(records, self.across).items():
+            yield f": {describe(dict(zip(self.across, key, strict=True)))}" if key else "", members
+
+    def _labels(self, record: Record) -> list[str]:
+        return [label_text(record[axis]) for axis in self.down]
+
+    def scenarios(self) -> Iterator[Sheet]:
+        """Scenarios that share their runs share a line."""
+        records = [each for each in self.table("scenarios").to_pylist() if each["survival"] is not None]
+        axes = list(self.summary.axes)
+        for axis in reversed(self.summary.axes):
+            rest = [other for other in axes if other != axis]
+            if all(len({each["survival"] for each in same}) == 1 for same in _grouped(records, rest).values()):
+                axes = rest
+        rows = [
+            [
+                describe(dict(zip(axes, key, strict=True))) if key else "all",
+                f"{number(first['survival'])} ({number(first['survival_mcse'], 2)})",
+            ]
+            for key, (first, *_) in _grouped(records, axes).items()
+        ]
+        if rows:
+            yield Sheet(
+                "Share of simulated runs that survived",
+                ["scenarios", "survival"],
+                rows,
+                note="Where doomed runs are redrawn, the results describe the survivors.",
+            )
+
+    def selection(self) -> Iterator[Sheet]:
+        table = self.table("selection", self.criterion)
+        gains = self.table("differences", self.criterion).filter(pc.field("measure") == "rate")
+        gain_of = _grouped(gains.to_pylist(), self.summary.axes)
+        for where, records in self._groups(table.to_pylist()):
+            data_models = list(dict.fromkeys(each["data_model"] for each in records))
+            if len({each["candidate"] for each in records}) == 1:
+                continue
+            has_truth = {key for key, same in _grouped(records, self.down).items() if any(e["is_true"] for e in same)}
+            shown = [e for e in records if e["is_true"] or tuple(e[axis] for axis in self.down) not in has_truth]
+            by_candidate = [] if all(each["is_true"] for each in shown) else ["candidate"]
+            has_classes = any(each["candidate_class"] for each in shown)
+            has_gain = len(data_models) == 2 and not by_candidate
+            rows = []
+            for same in _grouped(shown, [*self.down, *by_candidate]).values():
+                row = self._labels(same[0]) + [same[0][key] for key in by_candidate]
+                for each in same:
+                    row.append(with_error(each["rate"], each["mcse"]))
+                    row += [with_error(each["class_rate"], each["class_rate_mcse"])] * has_classes
+                if has_gain:
+                    [gain] = gain_of[tuple(same[0][axis] for axis in self.summary.axes)]
+                    row.append(with_error(gain["difference"], gain["mcse"]))
+                rows.append([*row, "/".join(f"{each['n_failed']}" for each in same)])
+            names = data_models if len(data_models) > 1 else ["rate"]
+            rates = [heading for name in names for heading in [name, "same class"][: 1 + has_classes]]
+            subject = "each candidate" if by_candidate else "the generating model"
+            yield Sheet(
+                f"How often {self.criterion} picks {subject}{where}",
+                [*self.down, *by_candidate, *rates, *["difference"] * has_gain, "failed"],
+                rows,
+                labels=len(self.down) + len(by_candidate),
+                note="The difference is paired by replicate. " * has_gain
+                + "A replicate with a failed fit is left out." * any(each["n_failed"] for each in shown),
+            )
+
+    def bias(self) -> Iterator[Sheet]:
+        for where, records in self._groups(self.table("bias").to_pylist()):
+            data_models = list(dict.fromkeys(each["data_model"] for each in records))
+            rows = []
+            for parameter, own in _grouped(records, ["parameter"]).items():
+                for same in _grouped(own, self.down).values():
+                    cells = {each["data_model"]: [_bias_text(each), str(each["n_at_bound"])] for each in same}
+                    numbers = [cell for name in data_models for cell in cells.get(name, ["-", "-"])]
+                    rows.append([*parameter, *self._labels(same[0]), *numbers])
+            names = data_models if len(data_models) > 1 else ["log-bias"]
+            is_natural = any(each["log_bias"] is None and each["bias"] is not None for each in records)
+            yield Sheet(
+                f"Log-bias, the mean of log(estimate / truth){where}",
+                ["parameter", *self.down, *(heading for name in names for heading in (name, "on bound"))],
+                rows,
+                labels=1 + len(self.down),
+                note="Where fits sit on a bound, the mean depends on that bound; bias.parquet also has the median. "
+                * any(each["n_at_bound"] for each in records)
+                + "* marks the mean of estimate - truth, for a parameter that has no log." * is_natural,
+            )
+
+    def differences(self) -> Iterator[Sheet]:
+        for where, records in self._groups(self.table("differences", self.criterion).to_pylist()):
+            for (other, baseline), own in _grouped(records, ["data_model", "baseline"]).items():
+                rows = [
+                    [
+                        f"{each['criterion']} rate" if each["criterion"] else f"log-bias of {each['parameter']}",
+                        *self._labels(each),
+                        with_error(each["difference"], each["mcse"]),
+                    ]
+                    for same in _grouped(own, ["parameter"]).values()
+                    for each in same
+                ]
+                headings = ["measure", *self.down, "difference"]
+                yield Sheet(f"Paired differences, {other} minus {baseline}{where}", headings, rows, len(headings) - 1)
+
+
+def _bias_text(record: Record) -> str:
+    if record["log_bias"] is None and record["bias"] is not None:
+        return with_error(record["bias"], record["bias_mcse"], ".3g") + "*"
+    return with_error(record["log_bias"], record["mcse"])
+
+
+def _grouped(records: Sequence[Record], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Record]]:
+    groups: dict[tuple[Any, ...], list[Record]] = {}
+    for record in records:
+        groups.setdefault(tuple(record[key] for key in keys), []).append(record)
+    return groups

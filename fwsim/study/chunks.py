@@ -1,0 +1,104 @@
+"""The replicate files. A chunk is one scenario's fits for one block of replicates.
+
+A chunk's name is fixed by its scenario and block, its contents by the config, and it is written in one
+step. So whoever computes it, however often, no replicate can be counted twice or seen half written.
+"""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fwsim.study.manifest import Manifest, StoredScenario
+from fwsim.tables import atomic_write
+
+REPLICATES = "replicates"
+
+# The footer holds a CRC-32 of the whole file, taken with its own digits as zeros.
+_CHECKSUM_MARK, _BLANK = b"crc32=", b"00000000"
+
+
+def chunk_path(folder: Path, scenario: StoredScenario, block: range) -> Path:
+    return folder / REPLICATES / f"{scenario.name}-{block.start:08d}.parquet"
+
+
+def write_chunk(path: Path, rows: pa.Table, fingerprint: str, replicates: int) -> None:
+    sink = pa.BufferOutputStream()
+    # Estimates do not repeat, so a dictionary or statistics for them would only cost time.
+    repeating = [each.name for each in rows.schema if each.type != pa.float64()]
+    with pq.ParquetWriter(sink, rows.schema, use_dictionary=repeating, write_statistics=False) as writer:
+        writer.write_table(rows)
+        stamp = {
+            "fingerprint": fingerprint,
+            "replicates": str(replicates),
+            "checksum": _CHECKSUM_MARK + _BLANK,
+        }
+        writer.add_key_value_metadata({f"fwsim.{key}": value for key, value in stamp.items()})
+    data = bytearray(sink.getvalue())
+    data[_checksum_place(data)] = b"%08x" % zlib.crc32(data)
+    atomic_write(path, bytes(data))
+
+
+def _checksum_place(data: bytearray) -> slice:
+    start = data.rfind(_CHECKSUM_MARK) + len(_CHECKSUM_MARK)
+    return slice(start, start + len(_BLANK))
+
+
+class DamagedChunkError(Exception):
+    pass
+
+
+class Chunk:
+    """A file that has passed its checksum."""
+
+    def __init__(self, path: Path) -> None:
+        data = bytearray(path.read_bytes())
+        place = _checksum_place(data)
+        stated, data[place] = bytes(data[place]), _BLANK
+        if stated != b"%08x" % zlib.crc32(data):
+            raise DamagedChunkError(path)
+        self._file = pq.ParquetFile(pa.BufferReader(data))
+        self.fingerprint: str = self._file.metadata.metadata[b"fwsim.fingerprint"].decode()
+        self.replicates = int(self._file.metadata.metadata[b"fwsim.replicates"])
+
+    def read(self, columns: Sequence[str] | None = None) -> pa.Table:
+        return self._file.read(columns, use_threads=False).replace_schema_metadata()
+
+
+@dataclass
+class Inventory:
+    """What a pass over a study's chunks has found."""
+
+    folder: Path
+    manifest: Manifest
+    damaged: list[Path] = field(default_factory=list)
+    foreign: list[Path] = field(default_factory=list)  # sound, but from another config or version
+
+    def open(self, scenario: StoredScenario, block: range) -> Chunk | None:
+        """The chunk, if it is there and belongs to this study. It may hold only the start of the block."""
+        path = chunk_path(self.folder, scenario, block)
+        try:
+            chunk = Chunk(path)
+        except FileNotFoundError:
+            return None
+        except DamagedChunkError:
+            self.damaged.append(path)
+            return None
+        if chunk.fingerprint != scenario.fingerprint:
+            self.foreign.append(path)
+            return None
+        return chunk
+
+    def strays(self) -> list[Path]:
+        """Files that pandas or arrow would read with the rest, but that the study does not call for."""
+        blocks = list(self.manifest.blocks())
+        expected = {chunk_path(self.folder, each, block) for each in self.manifest.scenarios for block in blocks}
+        present = (self.folder / REPLICATES).glob("[!._]*.parquet")
+        return sorted(path for path in present if path not in expected)
+
+
+def name_some(paths: Sequence[Path]) -> str:
+    return ", ".join(map(str, paths[:3])) + (f" and {len(paths) - 3:,} more" if len(paths) > 3 else "")

@@ -1,0 +1,155 @@
+"""Turns a config into a `Study`, or refuses it with the line at fault."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from pydantic import Field
+
+from fwsim.errors import InputError
+from fwsim.models.base import Model
+from fwsim.models.registry import load_model, model_name
+from fwsim.models.settings import SettingError, Settings, Whole
+from fwsim.study import grid
+from fwsim.study.cluster import Cluster
+from fwsim.study.document import Document, KeyPath, read_document
+from fwsim.study.grid import Scenario
+from fwsim.study.validation import Blame, convert, validate
+
+MAX_REPLICATES = 10_000_000
+MAX_CHUNKS = 500_000
+
+ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class _TopLevel(Settings):
+    model: str
+    seed: Whole = Field(2018, ge=0, lt=2**63)
+    replicates: Whole = Field(10_000, ge=1, le=MAX_REPLICATES)
+    grid: dict[str, Any] | None = None
+    simulate: dict[str, Any] | None = None
+    fit: dict[str, Any] | None = None
+    cluster: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    document: Document
+    model_name: str
+    model: Model[Any, Any, Any]
+    seed: int
+    replicates: int
+    axes: dict[str, list[grid.Level]]
+    fixed: dict[str, Any]  # the `simulate` block
+    scenarios: list[Scenario]
+    fitting: Settings
+    cluster: Cluster
+
+    def families(self) -> list[list[Scenario]]:
+        """The scenarios, grouped by the simulated process that they observe."""
+        groups: dict[str, list[Scenario]] = {}
+        for scenario in self.scenarios:
+            process = scenario.settings.model_dump_json(exclude=set(self.model.observation_settings))
+            groups.setdefault(process, []).append(scenario)
+        return list(groups.values())
+
+    def try_out(self) -> None:
+        """Refuse a scenario that could never be finished."""
+        for first, *_ in self.families():
+            try:
+                self.model.try_out(first.settings, self.seed)
+            except SettingError as error:
+                shaping = {k: v for k, v in first.levels.items() if k not in self.model.observation_settings}
+                raise self.blame(dataclasses.replace(first, levels=shaping), error) from None
+
+    def blame(self, scenario: Scenario, error: SettingError) -> InputError:
+        key, *rest = error.key.split(".")
+        if key in type(self.fitting).model_fields:
+            return self.document.error(("fit", key, *rest), error.message)
+        where = f"in {grid.describe(scenario.levels)}, " if scenario.levels else ""
+        return self.document.error((*scenario.paths.get(key, ("simulate", key)), *rest), where + error.message)
+
+    def as_config(self) -> dict[str, Any]:
+        """A config for the same study, with every default that its scenarios share filled in."""
+        each = [scenario.settings.model_dump(mode="json", exclude_none=True) for scenario in self.scenarios]
+        shared = {
+            key: value
+            for key, value in each[0].items()
+            if key not in self.axes and all(other.get(key) == value for other in each)
+        }
+        return {
+            "model": self.model_name,
+            "seed": self.seed,
+            "replicates": self.replicates,
+            "grid": {axis: grid.as_config(axis, levels) for axis, levels in self.axes.items()},
+            "simulate": shared | self.fixed,
+            "fit": self.fitting.model_dump(mode="json", exclude_none=True),
+        }
+
+
+def load_study(source: ConfigSource | Document, replicates: int | None = None) -> Study:
+    if isinstance(source, Mapping):
+        source = Document("the config", source)
+    document = source if isinstance(source, Document) else read_document(Path(source))
+
+    def within(*section: str) -> Blame:
+        return lambda path, message: document.error((*section, *path), message)
+
+    _refuse_misplaced(document)
+    top = validate(_TopLevel, document.values, within())
+    if replicates is not None:
+        top.replicates = convert(_TopLevel, "replicates", replicates, option_error)
+    try:
+        model = load_model(top.model)
+    except InputError as error:
+        raise document.error(("model",), str(error)) from None
+
+    axes = grid.read_axes(document, top.grid or {}, model.settings)
+    fixed = {key: convert(model.settings, key, v, within("simulate")) for key, v in (top.simulate or {}).items()}
+    study = Study(
+        document=document,
+        model_name=model_name(top.model),
+        model=model,
+        seed=top.seed,
+        replicates=top.replicates,
+        axes=axes,
+        fixed=fixed,
+        scenarios=grid.expand(document, axes, fixed, model.settings),
+        fitting=validate(model.fit_settings, top.fit or {}, within("fit")),
+        cluster=validate(Cluster, top.cluster or {}, within("cluster")),
+    )
+    if len(study.scenarios) * -(-study.replicates // model.chunk_size) > MAX_CHUNKS:
+        raise document.error(
+            ("replicates",),
+            f"the study would write over {MAX_CHUNKS:,} files. Use fewer replicates or scenarios.",
+        )
+    return study
+
+
+def check_fittable(study: Study) -> None:
+    for scenario in study.scenarios:
+        try:
+            study.model.check(scenario.settings, study.fitting)
+        except SettingError as error:
+            raise study.blame(scenario, error) from None
+
+
+def option_error(path: KeyPath, message: str) -> InputError:
+    """Blames a command-line option."""
+    flag = "--" + str(path[0]).replace("_", "-") if path else "options"
+    return InputError(f"{' '.join([flag, *(part for part in path[1:] if isinstance(part, str))])}: {message}")
+
+
+def _refuse_misplaced(document: Document) -> None:
+    """A setting at the top level has most likely lost its indent."""
+    try:
+        model = load_model(str(document.values.get("model")))
+    except InputError:
+        return
+    for key in document.values.keys() - _TopLevel.model_fields.keys():
+        for section, kind in (("simulate or grid", model.settings), ("fit", model.fit_settings)):
+            if key in kind.model_fields:
+                raise document.error((key,), f"this key belongs under {section}. Indent it there.")

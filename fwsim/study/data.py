@@ -1,0 +1,96 @@
+"""A study's simulated data as tables: all of it, or one replicate rebuilt with its fits."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from fwsim.errors import InputError
+from fwsim.study.chunks import Inventory
+from fwsim.study.config import Study, load_study
+from fwsim.study.document import Document
+from fwsim.study.grid import Scenario, describe, label_text
+from fwsim.study.manifest import MANIFEST, Manifest, describe_study, read_manifest
+from fwsim.study.tasks import Recipe
+from fwsim.study.where import chosen_levels, is_chosen
+from fwsim.tables.limits import MAX_ROWS
+
+
+def simulate_study(study: Study) -> pa.Table:
+    """Every data set, with a `series` column that tells them apart."""
+    study.try_out()
+    families = study.families()
+    rows_each = sum(len(table) for family in families for _, table in _data_sets(study, family, range(1, 2)))
+    if rows_each * study.replicates > MAX_ROWS:
+        raise InputError(
+            f"{study.replicates:,} replicates make {rows_each * study.replicates:,} rows, and a table can have "
+            f"{MAX_ROWS:,}. Use a smaller grid, or --replicates {max(1, MAX_ROWS // rows_each)} or fewer."
+        )
+    parts: dict[int, list[pa.Table]] = {id(scenario): [] for scenario in study.scenarios}
+    every = range(1, study.replicates + 1)
+    for family in families:
+        step = min(study.model.batch_size(scenario.settings) for scenario in family)
+        for first in range(0, len(every), step):
+            for scenario, table in _data_sets(study, family, every[first : first + step]):
+                parts[id(scenario)].append(table)
+    return pa.concat_tables([table for own in parts.values() for table in own], promote_options="default")
+
+
+def _data_sets(study: Study, family: Sequence[Scenario], replicates: range) -> Iterator[tuple[Scenario, pa.Table]]:
+    simulations = study.model.simulate_together([each.settings for each in family], study.seed, replicates)
+    for scenario, simulated in zip(family, simulations, strict=True):
+        tables = []
+        for replicate, columns in zip(replicates, study.model.write(simulated.data), strict=True):
+            data = {name: pa.array(values, from_pandas=True) for name, values in columns.items()}
+            name = describe(scenario.levels | {"replicate": replicate})
+            axes = {f"true_{axis}" if axis in {*data, "series"} else axis: v for axis, v in scenario.levels.items()}
+            labels, rows = {"series": name, **axes, "replicate": replicate}, len(next(iter(data.values())))
+            tables.append(pa.table({key: pa.repeat(value, rows) for key, value in labels.items()} | data))
+        yield scenario, pa.concat_tables(tables).combine_chunks()
+
+
+def stored_study(folder: Path) -> tuple[Study, Manifest]:
+    """The study that a folder holds, if this version of its model gives the same numbers."""
+    manifest = read_manifest(folder)
+    study = load_study(Document(str(folder / MANIFEST), manifest.config))
+    current = describe_study(study)
+    if [each.fingerprint for each in current.scenarios] != [each.fingerprint for each in manifest.scenarios]:
+        raise InputError(
+            f"{folder} was run with revision {manifest.model_revision} of the model, in fwsim "
+            f"{manifest.versions['fwsim']}, and this version would give other numbers. Install that version."
+        )
+    return study, manifest
+
+
+@dataclass(frozen=True)
+class Replay:
+    description: str
+    criterion: str
+    data: pa.Table
+    fits: pa.Table
+    matches_stored: bool | None  # None if the study has not stored this replicate
+
+
+def replay(folder: Path, replicate: int, where: Sequence[str]) -> Replay:
+    study, manifest = stored_study(folder)
+    if not 1 <= replicate <= study.replicates:
+        raise InputError(f"--replicate {replicate}: the study has replicates 1 to {study.replicates}.")
+    chosen = chosen_levels(where, [each.levels for each in manifest.scenarios])
+    pairs = [
+        pair for pair in zip(manifest.scenarios, study.scenarios, strict=True) if is_chosen(pair[0].levels, chosen)
+    ]
+    record, scenario = pairs[0]
+    if len(pairs) > 1:
+        open_axes = [axis for axis in study.axes if len({each.levels[axis] for each, _ in pairs}) > 1]
+        example = " ".join(f"--where {axis}={label_text(scenario.levels[axis])}" for axis in open_axes)
+        raise InputError(f"{len(pairs)} scenarios have this replicate. Choose one, as in {example}")
+
+    only = range(replicate, replicate + 1)
+    [fits] = Recipe.of(study, manifest).rows([(record, scenario.settings)], only)
+    [(_, data)] = _data_sets(study, [scenario], only)
+    chunk = Inventory(folder, manifest).open(record, next(block for block in manifest.blocks() if replicate in block))
+    stored = chunk.read().filter(pc.field("replicate") == replicate) if chunk else []
+    matches = fits.equals(stored) if len(stored) else None
+    return Replay(f"Replicate {replicate} of {describe(scenario.levels)}", manifest.criterion, data, fits, matches)

@@ -1,0 +1,134 @@
+"""Opens a study's folder for work: creates it, resumes it, extends it, or refuses to mix two studies."""
+
+import contextlib
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from fwsim.errors import FwsimError, InputError
+from fwsim.study.chunks import REPLICATES, Inventory, name_some
+from fwsim.study.grid import describe
+from fwsim.study.manifest import MANIFEST, Manifest, read_manifest
+from fwsim.study.summary import TABLES
+from fwsim.tables import atomic_write
+
+_ABANDONED_AFTER_SECONDS = 600
+_LOCK_PATIENCE_SECONDS = 120
+
+Unit = tuple[str, int]  # a chunk: its scenario's name, and the first replicate of its block
+Backlog = dict[Unit, int]  # the unfinished chunks, and how many replicates each already has
+
+
+def survey(inventory: Inventory, units: Iterable[Unit]) -> Backlog:
+    scenarios = {scenario.name: scenario for scenario in inventory.manifest.scenarios}
+    blocks = {block.start: block for block in inventory.manifest.blocks()}
+    backlog = {}
+    for name, first in units:
+        chunk = inventory.open(scenarios[name], blocks[first])
+        if (finished := chunk.replicates if chunk else 0) < len(blocks[first]):
+            backlog[name, first] = finished
+    return backlog
+
+
+def take_stock(folder: Path, manifest: Manifest, units: Iterable[Unit]) -> tuple[Backlog, list[Path]]:
+    """Which of these chunks are unfinished, and which files are damaged. Changes nothing."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give --out a folder.")
+    _check_extends_stored(folder, manifest)
+    inventory = Inventory(folder, manifest)
+    backlog = survey(inventory, units)
+    if unwanted := inventory.foreign + inventory.strays():
+        raise InputError(
+            f"{name_some(unwanted)} came from another config, or from a version of fwsim whose numbers differ. "
+            "Move those files away, run the config that made them, or give another --out."
+        )
+    return backlog, inventory.damaged
+
+
+def claim(folder: Path, manifest: Manifest) -> None:
+    """Record the study in its folder."""
+    try:
+        (folder / REPLICATES).mkdir(parents=True, exist_ok=True)
+    except (PermissionError, NotADirectoryError, FileExistsError) as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror}. Give another --out.") from None
+    with exclusively(folder / ".study.lock"):
+        # Again, because another run may have claimed the folder in the meantime.
+        stored = _check_extends_stored(folder, manifest)
+        if stored is None or stored.config != manifest.config:
+            for outdated in TABLES:
+                (folder / f"{outdated}.parquet").unlink(missing_ok=True)
+            atomic_write(folder / MANIFEST, manifest.model_dump_json(indent=1).encode() + b"\n")
+    for leftover in (folder / REPLICATES).glob(".*.tmp"):
+        with contextlib.suppress(OSError):
+            if time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
+                leftover.unlink()
+
+
+@contextlib.contextmanager
+def exclusively(lock: Path) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        try:
+            stack.enter_context(filelock.FileLock(lock, timeout=_LOCK_PATIENCE_SECONDS))
+        except filelock.Timeout:
+            raise FwsimError(f"Another fwsim is holding {lock}. Try again when it has finished.") from None
+        except (OSError, NotImplementedError):
+            pass  # Some cluster file systems have no locks. Fingerprints still keep studies apart.
+        yield
+
+
+def _check_extends_stored(folder: Path, manifest: Manifest) -> Manifest | None:
+    if not (folder / MANIFEST).exists():
+        return None
+    stored = read_manifest(folder)
+    if difference := _first_difference(stored, manifest):
+        raise InputError(
+            f"{folder} holds a different study: {difference}. A study can only gain replicates and grid levels. "
+            "Undo the change, give another --out, or delete the folder to start again."
+        )
+    return stored
+
+
+def _first_difference(old: Manifest, new: Manifest) -> str | None:
+    def top(manifest: Manifest) -> dict[str, Any]:
+        return {key: manifest.config[key] for key in ("model", "seed")}
+
+    if difference := _compare("", top(old), top(new)):
+        return difference
+    if (old.model_revision, old.chunk_size) != (new.model_revision, new.chunk_size):
+        return (
+            f"it was run with revision {old.model_revision} of the model, in fwsim {old.versions['fwsim']}, "
+            f"whose numbers differ from those of revision {new.model_revision}; go back to that version to resume it"
+        )
+    if new.replicates < old.replicates:
+        return f"replicates was {old.replicates} and is now {new.replicates}"
+    if changed := sorted(old.axis_columns.keys() ^ new.axis_columns.keys()):
+        return f"the axis grid.{changed[0]} was {'removed' if changed[0] in old.axis_columns else 'added'}"
+
+    current = {scenario.name: scenario for scenario in new.scenarios}
+    for was in old.scenarios:
+        now = current.get(was.name)
+        if now is None:
+            gone = [axis for axis, level in was.levels.items() if all(s.levels[axis] != level for s in new.scenarios)]
+            return f"the grid no longer has {describe({axis: was.levels[axis] for axis in gone or was.levels})}"
+        if now.fingerprint != was.fingerprint:
+            return (
+                _compare("fit.", old.config["fit"], new.config["fit"])
+                or _compare("", was.settings, now.settings)
+                or "a default has changed"
+            )
+    if columns := sorted(old.columns.items() ^ new.columns.items()):
+        return f"the new levels would change the column {columns[0][0]}"
+    return None
+
+
+def _compare(prefix: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
+    for key in {**old, **new}:
+        was, now = old.get(key, "not set"), new.get(key, "not set")
+        if isinstance(was, dict) and isinstance(now, dict) and was != now:
+            return _compare(f"{prefix}{key}.", was, now)
+        if was != now:
+            return f"{prefix}{key} was {was} and is now {now}"
+    return None

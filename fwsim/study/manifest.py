@@ -1,0 +1,146 @@
+"""`study.json`: all that is needed to resume, check or summarize a study, without loading its model."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+from pydantic import BaseModel, ValidationError
+
+from fwsim.errors import InputError
+from fwsim.study.grid import Label
+
+if TYPE_CHECKING:
+    from fwsim.study.config import Study
+
+FORMAT_VERSION = 1
+MANIFEST = "study.json"
+_LIBRARIES = ("fwsim", "numpy", "numba", "llvmlite", "scipy", "pyarrow")
+
+
+class StoredScenario(BaseModel):
+    name: str
+    """Depends on the levels alone, and starts the names of the scenario's files."""
+    fingerprint: str
+    """Depends on everything that decides the scenario's numbers. Each of its files carries it."""
+    levels: dict[str, Label]
+    settings: dict[str, Any]
+    true_candidate: str
+    true_parameters: dict[str, float]
+
+
+class Manifest(BaseModel):
+    format_version: int = FORMAT_VERSION
+    config: dict[str, Any]
+    versions: dict[str, str]
+    model_revision: int
+    chunk_size: int
+    criterion: str
+    candidate_classes: dict[str, str]
+    parameters: list[str]
+    axis_columns: dict[str, str]
+    """The column of each axis in the replicate files."""
+    columns: dict[str, str]
+    scenarios: list[StoredScenario]
+
+    @property
+    def replicates(self) -> int:
+        return int(self.config["replicates"])
+
+    @property
+    def arrow_schema(self) -> pa.Schema:
+        return pa.schema([(name, pa.type_for_alias(kind)) for name, kind in self.columns.items()])
+
+    def blocks(self) -> Iterator[range]:
+        """The replicates of each chunk of a scenario. Replicates count from 1."""
+        stop = self.replicates + 1
+        return (range(first, min(first + self.chunk_size, stop)) for first in range(1, stop, self.chunk_size))
+
+
+def describe_study(study: "Study") -> Manifest:
+    from fwsim.study.rows import ARROW_TYPES, SURVIVAL_FIELDS, fit_schema
+    from fwsim.study.summary import SUMMARY_COLUMNS
+
+    model = study.model
+    each = (name for scenario in study.scenarios for name in model.parameters(scenario.settings, study.fitting))
+    parameters = list(dict.fromkeys(each))
+    fields = [*fit_schema(model, parameters), *SURVIVAL_FIELDS]
+    # A parameter's own column holds its estimate.
+    axis_columns = {axis: f"true_{axis}" if axis in parameters else axis for axis in study.axes}
+    taken = {field.name for field in fields} | SUMMARY_COLUMNS
+    for axis, column in axis_columns.items():
+        if column in taken:
+            raise study.document.error(("grid", axis), "results use this name for a column. Rename the axis.")
+        taken.add(column)
+    columns = {axis_columns[axis]: str(ARROW_TYPES[type(levels[0].label)]) for axis, levels in study.axes.items()}
+
+    # Defaults are left out, so that a setting added by a later version changes no fingerprint.
+    shared = [
+        study.model_name,
+        model.revision,
+        study.seed,
+        study.fitting.model_dump(mode="json", exclude_defaults=True),
+    ]
+    scenarios = []
+    for scenario in study.scenarios:
+        truth = model.truth(scenario.settings)
+        own = [scenario.levels, scenario.settings.model_dump(mode="json", exclude_defaults=True)]
+        scenarios.append(
+            StoredScenario(
+                name=_digest(scenario.levels),
+                fingerprint=_digest(shared + own),
+                levels=scenario.levels,
+                settings=scenario.settings.model_dump(mode="json", exclude_none=True),
+                true_candidate=truth.candidate,
+                true_parameters=dict(truth.parameters),
+            )
+        )
+    return Manifest(
+        config=study.as_config(),
+        versions={"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES},
+        model_revision=model.revision,
+        chunk_size=model.chunk_size,
+        criterion=model.criterion,
+        candidate_classes=dict(model.candidate_classes),
+        parameters=parameters,
+        axis_columns=axis_columns,
+        columns=columns | {field.name: str(field.type) for field in fields},
+        scenarios=scenarios,
+    )
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path} is in format {stored['format_version']}, from a newer fwsim. Upgrade fwsim.")
+        return Manifest.model_validate(stored)
+    except InputError:
+        raise
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} is not a study's folder: it has no {MANIFEST}.") from None
+    except (ValueError, KeyError, TypeError, ValidationError):
+        raise InputError(
+            f"{path} is damaged. Delete it and run the study's config again: finished chunks are kept."
+        ) from None
+
+
+def find_studies(path: Path) -> list[Path]:
+    if not path.exists():
+        raise InputError(f"{path} does not exist. `fwsim run CONFIG` writes a study to results/.")
+    if not path.is_dir():
+        raise InputError(f"{path} is a file. Give a study's folder, or a folder of studies such as results/.")
+    if (path / MANIFEST).exists():
+        return [path]
+    if found := sorted(manifest.parent for manifest in path.rglob(MANIFEST)):
+        return found
+    raise InputError(f"There is no study in {path}: no {MANIFEST} was found. Start one with `fwsim run CONFIG`.")

@@ -1,0 +1,94 @@
+"""The columns of a row of results, which studies and `fwsim fit` share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike, NDArray
+
+from fwsim.errors import FwsimError
+from fwsim.models.base import OK, Fits, Model
+from fwsim.numerics.criteria import deltas_and_weights, information_criteria
+
+ARROW_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
+
+_LEADING = {"replicate": int, "data_model": str, "candidate": str, "status": str, "loglik": float}
+_LEADING |= {"k": int, "n_obs": int} | dict.fromkeys(["aic", "aicc", "bic", "delta", "weight"], float)
+_FLAGS = ("at_bound", "unidentified")
+SURVIVAL_FIELDS = [pa.field("attempts", pa.int64()), pa.field("survived", pa.bool_())]
+
+
+def fit_schema(model: Model[Any, Any, Any], parameters: Sequence[str]) -> pa.Schema:
+    limits = [f"{name}_{side}" for name in parameters for side in ("lower", "upper")]
+    kinds = [
+        *_LEADING.items(),
+        *model.extra_columns.items(),
+        *((name, float) for name in [*parameters, *limits]),
+    ]
+    kinds += [(flag, str) for flag in _FLAGS]
+    schema = pa.schema([(name, ARROW_TYPES[kind]) for name, kind in kinds])
+    if clashes := [name for name in schema.names if schema.names.count(name) > 1]:
+        raise FwsimError(f"The model names a parameter or column {clashes[0]!r}, which results already use.")
+    return schema
+
+
+def fit_rows(
+    model: Model[Any, Any, Any], all_fits: Iterable[Fits], replicates: NDArray[np.int64], schema: pa.Schema
+) -> pa.Table:
+    """A row for each data set and each of its fits, in that order. What does not apply is null."""
+    fits = list(all_fits)
+    shape = len(replicates), len(fits)
+
+    def gather(values: Iterable[ArrayLike], dtype: Any = np.float64) -> NDArray[Any]:
+        gathered = np.empty(shape, dtype)
+        for position, value in enumerate(values):
+            gathered[:, position] = value
+        return gathered
+
+    columns: dict[str, NDArray[Any]] = {
+        "replicate": np.broadcast_to(replicates[:, None], shape),
+        "k": gather((each.k for each in fits), np.int64),
+        "n_obs": gather((each.n_obs for each in fits), np.int64),
+        "loglik": gather(each.loglik for each in fits),
+    }
+    for name in ("data_model", "candidate", "status"):
+        columns[name] = gather((getattr(each, name) for each in fits), object)
+    columns["status"][(columns["status"] == OK) & ~np.isfinite(columns["loglik"])] = "no_likelihood"
+
+    criteria = information_criteria(columns["loglik"], columns["k"], columns["n_obs"])
+    columns |= {name.lower(): scores for name, scores in criteria.items()}
+    scores = np.where(columns["status"] == OK, criteria[model.criterion], np.nan)
+    columns["delta"], columns["weight"] = np.empty(shape), np.empty(shape)
+    for data_model in {each.data_model for each in fits}:
+        rivals = [each.data_model == data_model for each in fits]
+        columns["delta"][:, rivals], columns["weight"][:, rivals] = deltas_and_weights(scores[:, rivals])
+
+    for name, kind in model.extra_columns.items():
+        dtype = object if kind is str else np.float64
+        columns[name] = gather((each.extras.get(name, np.nan) for each in fits), dtype)
+    for name in {name for each in fits for name in each.estimates}:
+        if name not in schema.names:
+            raise FwsimError(f"The model estimates {name!r}, but its `parameters` does not list it.")
+        for part, column in (("value", name), ("lower", f"{name}_lower"), ("upper", f"{name}_upper")):
+            columns[column] = gather(getattr(each.estimates.get(name), part, np.nan) for each in fits)
+    for flag in _FLAGS:
+        flagged = ({name: getattr(e, flag) for name, e in each.estimates.items()} for each in fits)
+        columns[flag] = gather((_names_where(flags, len(replicates)) for flags in flagged), object)
+
+    arrays = [
+        pa.array(columns[field.name].ravel(), from_pandas=True).cast(field.type)
+        if field.name in columns
+        else pa.nulls(shape[0] * shape[1], field.type)
+        for field in schema
+    ]
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _names_where(flags: Mapping[str, ArrayLike], size: int) -> NDArray[Any]:
+    """For each data set, the names whose flag is set, with spaces between."""
+    names = np.full(size, "", object)
+    for name, flag in flags.items():
+        is_set = np.broadcast_to(np.asarray(flag, bool), size)
+        names[is_set] = np.where(names[is_set] == "", name, names[is_set] + f" {name}")
+    return names

@@ -1,0 +1,90 @@
+"""Runs a study, or the part of it that is missing."""
+
+import functools
+import logging
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from tqdm import tqdm
+
+from fwsim.errors import FwsimError, InputError
+from fwsim.study.chunks import name_some
+from fwsim.study.config import ConfigSource, Study, check_fittable, load_study
+from fwsim.study.folder import claim, take_stock
+from fwsim.study.manifest import Manifest, describe_study
+from fwsim.study.tasks import Recipe, Task, carry_out, plan, shard_units
+from fwsim.study.workers import available_cpus, in_parallel
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Work:
+    """A study that has passed every check, and what its folder lacks. Nothing is written yet."""
+
+    study: Study
+    folder: Path
+    manifest: Manifest
+    tasks: list[Task]
+
+
+def default_folder(config: ConfigSource) -> Path:
+    if isinstance(config, Mapping):
+        raise InputError("A config that is not a file has no name. Give `out`, the folder for its results.")
+    return Path("results", Path(config).stem)
+
+
+def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1)) -> Work:
+    check_fittable(study)
+    manifest = describe_study(study)
+    backlog, damaged = take_stock(folder, manifest, shard_units(study, manifest, *shard))
+    if damaged:
+        log.warning("Damaged, and to be computed again: %s.", name_some(damaged))
+    tasks = plan(study, manifest, backlog)
+    if tasks:
+        study.try_out()
+    return Work(study, folder, manifest, tasks)
+
+
+def run_study(
+    config: ConfigSource,
+    out: Path | None,
+    replicates: int | None,
+    jobs: int | None,
+    shard: tuple[int, int] | None,
+    show_progress: bool,
+) -> Path:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs must be 1 or more, not {jobs}. Leave it out to use every core.")
+    index, shards = shard or (1, 1)
+    if not 1 <= index <= shards:
+        raise InputError(f"--shard {index}/{shards}: I counts from 1 and can be at most N, as in 1/4 to 4/4.")
+    work = prepare(load_study(config, replicates), out or default_folder(config), (index, shards))
+    claim(work.folder, work.manifest)
+    left, total = sum(task.size for task in work.tasks), len(work.study.scenarios) * work.study.replicates
+    if shards == 1 and 0 < left < total:
+        log.info("%s of %s data sets are already done.", f"{total - left:,}", f"{total:,}")
+    execute(work, jobs, show_progress)
+    return work.folder
+
+
+def execute(work: Work, jobs: int | None, show_progress: bool) -> None:
+    study, tasks, left = work.study, work.tasks, sum(task.size for task in work.tasks)
+    if not tasks:
+        log.info("Nothing is left to compute.")
+        return
+    study.model.warm_up(tasks[0].scenarios[0][1], study.fitting)
+
+    do = functools.partial(carry_out, Recipe.of(study, work.manifest), folder=work.folder.absolute())
+    interval = 0.2 if sys.stderr.isatty() else 10  # a log file needs few lines
+    with tqdm(total=left, unit=" data sets", smoothing=0, mininterval=interval, disable=not show_progress) as bar:
+        try:
+            for size in in_parallel(do, tasks, jobs or available_cpus()):
+                bar.update(size)
+        except OSError as error:
+            raise FwsimError(
+                f"Cannot write to {work.folder}: {error.strerror or error}. Finished work is kept: put that right, "
+                "then run the same command again."
+            ) from error

@@ -1,0 +1,42 @@
+"""How far a study has got, from its own files."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow.compute as pc
+
+from fwsim.study.chunks import Inventory
+from fwsim.study.grid import Label
+from fwsim.study.manifest import read_manifest
+from fwsim.study.summary import load_fits
+
+
+@dataclass(frozen=True)
+class ScenarioStatus:
+    levels: dict[str, Label]
+    done: int
+    missing: int
+    failures: Counter[str]  # fits, by status
+    first_failure: int | None  # a replicate
+
+
+@dataclass(frozen=True)
+class Status:
+    folder: Path
+    scenarios: list[ScenarioStatus]
+    damaged: list[Path]
+    foreign: list[Path]
+
+
+def study_status(folder: Path) -> Status:
+    manifest = read_manifest(folder)
+    inventory, scenarios = Inventory(folder, manifest), []
+    for scenario in manifest.scenarios:
+        fits = load_fits(inventory, scenario, ["replicate", "status"])
+        done = pc.count_distinct(fits["replicate"]).as_py()
+        failed = fits.filter(pc.field("status") != "ok")
+        first = pc.min(failed["replicate"]).as_py()
+        failures = Counter(failed["status"].to_pylist())
+        scenarios.append(ScenarioStatus(scenario.levels, done, manifest.replicates - done, failures, first))
+    return Status(folder, scenarios, inventory.damaged, inventory.foreign + inventory.strays())

@@ -1,0 +1,123 @@
+"""Splits what a study still lacks into tasks, and carries one out."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fwsim.models.base import Model
+from fwsim.models.settings import Settings
+from fwsim.study.chunks import Chunk, DamagedChunkError, chunk_path, write_chunk
+from fwsim.study.config import Study
+from fwsim.study.folder import Backlog, Unit
+from fwsim.study.manifest import Manifest, StoredScenario
+from fwsim.study.rows import fit_rows
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What every task of a study needs."""
+
+    model: Model[Any, Any, Any]
+    seed: int
+    fitting: Settings
+    schema: pa.Schema
+    axis_columns: dict[str, str]
+
+    @classmethod
+    def of(cls, study: Study, manifest: Manifest) -> "Recipe":
+        return cls(study.model, study.seed, study.fitting, manifest.arrow_schema, manifest.axis_columns)
+
+    def rows(self, scenarios: Sequence[tuple[StoredScenario, Settings]], replicates: range) -> Iterator[pa.Table]:
+        """The fits of each scenario in turn. The scenarios must be of one family."""
+        settings = [each for _, each in scenarios]
+        simulations = self.model.simulate_together(settings, self.seed, replicates)
+        for (scenario, _), simulated in zip(scenarios, simulations, strict=True):
+            table = fit_rows(
+                self.model, self.model.fit(simulated.data, self.fitting), np.array(replicates), self.schema
+            )
+            filled = {self.axis_columns[axis]: pa.repeat(level, len(table)) for axis, level in scenario.levels.items()}
+            for name, values in (("attempts", simulated.attempts), ("survived", simulated.survived)):
+                if values is not None:
+                    filled[name] = pa.array(np.repeat(values, len(table) // len(replicates)))
+            yield pa.Table.from_arrays(
+                [filled.get(name, table[name]) for name in self.schema.names], schema=self.schema
+            )
+
+
+@dataclass(frozen=True)
+class Task:
+    """One block of replicates, for scenarios that observe the same process."""
+
+    scenarios: list[tuple[StoredScenario, Settings]]
+    block: range
+    finished: int  # replicates at the start of the block that are already stored
+
+    @property
+    def size(self) -> int:
+        return len(self.scenarios) * (len(self.block) - self.finished)
+
+
+def _families(study: Study, manifest: Manifest) -> list[list[tuple[StoredScenario, Settings]]]:
+    stored = {id(scenario): record for scenario, record in zip(study.scenarios, manifest.scenarios, strict=True)}
+    return [[(stored[id(scenario)], scenario.settings) for scenario in family] for family in study.families()]
+
+
+def shard_units(study: Study, manifest: Manifest, index: int, shards: int) -> list[Unit]:
+    """The chunks of one shard. The config alone decides them, so shards need not see each other."""
+    pieces = itertools.product(_families(study, manifest), manifest.blocks())
+    own = itertools.islice(pieces, index - 1, None, shards)
+    return [(scenario.name, block.start) for family, block in own for scenario, _ in family]
+
+
+def plan(study: Study, manifest: Manifest, backlog: Backlog) -> list[Task]:
+    tasks = []
+    for family, block in itertools.product(_families(study, manifest), manifest.blocks()):
+        by_finished: dict[int, list[tuple[StoredScenario, Settings]]] = {}
+        for scenario, settings in family:
+            if (finished := backlog.get((scenario.name, block.start))) is not None:
+                by_finished.setdefault(finished, []).append((scenario, settings))
+        tasks += [Task(scenarios, block, finished) for finished, scenarios in by_finished.items()]
+    return tasks
+
+
+def carry_out(recipe: Recipe, task: Task, folder: Path) -> int:
+    """Compute and store the task's chunks. Returns its size."""
+    # Another run on the same folder may have got here first.
+    scenarios = [each for each in task.scenarios if _stored(folder, each[0], task.block) < len(task.block)]
+    if not scenarios:
+        return task.size
+    wanted = task.block[task.finished :]
+    step = min(recipe.model.batch_size(settings) for _, settings in scenarios)
+    parts: list[list[pa.Table]] = [[] for _ in scenarios]
+    for first in range(0, len(wanted), step):
+        for (scenario, _), own, rows in zip(
+            scenarios, parts, recipe.rows(scenarios, wanted[first : first + step]), strict=True
+        ):
+            own.append(rows)
+            if first + step >= len(wanted):
+                _store(folder, scenario, task, pa.concat_tables(own))
+                own.clear()
+    return task.size
+
+
+def _stored(folder: Path, scenario: StoredScenario, block: range) -> int:
+    try:
+        chunk = Chunk(chunk_path(folder, scenario, block))
+    except (FileNotFoundError, DamagedChunkError):
+        return 0
+    return chunk.replicates if chunk.fingerprint == scenario.fingerprint else 0
+
+
+def _store(folder: Path, scenario: StoredScenario, task: Task, rows: pa.Table) -> None:
+    if _stored(folder, scenario, task.block) >= len(task.block):
+        return
+    path = chunk_path(folder, scenario, task.block)
+    if task.finished:
+        earlier = Chunk(path).read()
+        rows = pa.concat_tables([earlier.filter(earlier["replicate"].to_numpy() < task.block[task.finished]), rows])
+    write_chunk(path, rows.combine_chunks(), scenario.fingerprint, len(task.block))

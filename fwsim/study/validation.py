@@ -1,0 +1,72 @@
+"""Checks values against a class of settings, and words what pydantic finds wrong."""
+
+import functools
+import re
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from fwsim.errors import InputError, suggest
+from fwsim.models.settings import SettingError, Settings
+from fwsim.study.document import KeyPath
+
+Kind = TypeVar("Kind", bound=Settings)
+# Makes the error for a fault at a path within the values.
+Blame: TypeAlias = Callable[[KeyPath, str], InputError]
+
+
+def validate(kind: type[Kind], values: Mapping[str, Any], blame: Blame) -> Kind:
+    for key in values:
+        _require_known(kind, key, blame)
+    try:
+        return kind(**values)
+    except ValidationError as error:
+        raise blame(*_first_fault(error)) from None
+
+
+def convert(kind: type[Settings], key: str, value: Any, blame: Blame) -> Any:
+    """One setting's value in its standard form, as JSON would hold it."""
+    _require_known(kind, key, blame)
+    if value is None:
+        raise blame((key,), "it has no value. Give one, or remove the key.")
+    adapter = _adapter(kind, key)
+    try:
+        return adapter.dump_python(adapter.validate_python(value), mode="json")
+    except ValidationError as error:
+        path, message = _first_fault(error)
+        raise blame((key, *path), message) from None
+
+
+@functools.cache
+def _adapter(kind: type[Settings], key: str) -> TypeAdapter[Any]:
+    field = kind.model_fields[key]
+    constrained: Any = Annotated[field.annotation, None, *field.metadata]
+    is_model = isinstance(field.annotation, type) and issubclass(field.annotation, Settings)
+    return TypeAdapter(constrained, config=None if is_model else ConfigDict(allow_inf_nan=False))
+
+
+def _require_known(kind: type[Settings], key: str, blame: Blame) -> None:
+    if key not in kind.model_fields:
+        advice = suggest(str(key), kind.model_fields) if kind.model_fields else "There are none to set here."
+        raise blame((key,), f"this key is not known. {advice}")
+
+
+def _first_fault(error: ValidationError) -> tuple[KeyPath, str]:
+    fault = error.errors()[0]
+    path, cause, given = tuple(fault["loc"]), fault.get("ctx", {}).get("error"), fault["input"]
+    if isinstance(cause, SettingError):
+        return (*path, *cause.key.split(".")), cause.message
+    if isinstance(cause, Exception):
+        return path, str(cause) if str(cause).endswith((".", "?")) else f"{cause}."
+    if fault["type"] == "missing":
+        return path, "this is required."
+    rule = fault["msg"].split(", unable")[0].replace("Input should", "it must")
+    rule = re.sub(r"\d+\.?\d{12,}", lambda number: f"{float(number[0]):g}", rule)
+    rule = rule.replace("a valid dictionary", "keys and values").replace("a valid ", "a ").replace("a int", "an int")
+    advice = ""
+    if isinstance(given, list):
+        advice = " To try several values, make it an axis under grid."
+    elif isinstance(given, str) and re.fullmatch(r"[\d.]+(,\d+)+", given):
+        advice = " Write numbers with a decimal point and no commas, and lists in [brackets]."
+    return path, f"{rule}, not {repr(given)[:60]}.{advice}"

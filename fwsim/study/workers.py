@@ -1,0 +1,62 @@
+"""Runs tasks on the cores that this process is allowed, and leaves no worker behind."""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from typing import TypeVar
+
+import joblib
+
+from fwsim.errors import FwsimError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Slurm, then SGE, then PBS. Not every cluster enforces its grant through affinity or cgroups.
+_GRANTED_CPUS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NSLOTS", "NCPUS", "PBS_NUM_PPN")
+
+
+def available_cpus() -> int:
+    """joblib's count already follows CPU affinity and cgroup quotas."""
+    granted = (os.environ.get(name, "") for name in _GRANTED_CPUS)
+    limits = [int(value) for value in granted if value.isdecimal() and int(value) > 0]
+    return min([int(joblib.cpu_count()), *limits[:1]])
+
+
+def in_parallel(work: Callable[[Item], Result], items: Sequence[Item], jobs: int) -> Iterator[Result]:
+    """Results come in the order that they finish."""
+    jobs = min(jobs, len(items))
+    if jobs <= 1:
+        yield from map(work, items)
+        return
+    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_set_up_worker, initargs=(os.getpid(),)):
+        parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        results = parallel(joblib.delayed(work)(item) for item in items)
+        try:
+            for result in results:  # noqa: UP028 - `yield from` would close it before the filter below is set
+                yield result
+        except BrokenExecutor:
+            raise FwsimError(
+                "A worker was killed, perhaps for lack of memory. Finished work is kept: run the same command "
+                "again, with fewer --jobs if it recurs."
+            ) from None
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib remarks on the tasks that it cancels
+                results.close()
+
+
+def _set_up_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which stops its workers
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+
+
+def _exit_with(parent: int) -> None:
+    """A parent that is killed outright cannot stop its workers."""
+    first_parent = os.getppid() if os.name == "nt" else parent  # on Windows a launcher stands between
+    while os.getppid() == first_parent:
+        time.sleep(0.2)
+    os._exit(1)
