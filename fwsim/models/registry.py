@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 BUILT_IN = {
     "foodweb": "fwsim.models.foodweb.model:FoodWeb",
+    "killrate": "fwsim.models.killrate.model:KillRate",
 }
 ENTRY_POINT_GROUP = "fwsim.models"
 
