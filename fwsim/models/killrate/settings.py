@@ -38,7 +38,7 @@ class KillRateSettings(Settings):
 
     sampling: Annotated[str, one_of("rates", "counts", "trials")] = "rates"
     sample_size: Annotated[Whole, Field(ge=1, le=MAX_ROWS)] | None = None
-    rate_sd: _Amount = 0.2
+    rate_sd: _Amount = 0.25
     effort: _Amount | _Amounts = 35.0
 
     prey: _Densities | None = None
@@ -49,7 +49,7 @@ class KillRateSettings(Settings):
     prey_range: PositiveRange = (1000.0, 17000.0)
     other_prey_range: PositiveRange = (16000.0, 23000.0)
     predator_range: PositiveRange = (2.0, 17.0)
-    other_prey_lag: float = 3.0
+    other_prey_lag: float = 6.0
     predator_lag: float = 1.0
     density_sd: float = Field(0.15, ge=0, le=2)
 

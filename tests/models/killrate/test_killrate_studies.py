@@ -1,0 +1,89 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fwsim
+from fwsim.models.killrate.model import KillRate
+from fwsim.models.killrate.settings import KillRateFitting, KillRateSettings
+from tests.models.killrate import independent
+
+LYNX = Path(__file__).parents[3] / "configs" / "killrate_lynx.yaml"
+TRIALS = {"sampling": "trials", "prey": [2, 5, 10, 20, 40], "a": 1.5, "h": 0.08, "effort": 1}
+
+
+def run(folder, replicates, **config):
+    return fwsim.run({"model": "killrate", "replicates": replicates, **config}, folder, jobs=1, progress=False)
+
+
+def test_a_replicate_ignores_its_batch():
+    model, settings, fitting = KillRate(), KillRateSettings(), KillRateFitting(intervals="profile")
+    together, alone = (
+        model.fit(model.simulate(settings, 5, each).data, fitting) for each in (range(1, 7), range(4, 5))
+    )
+    for many, one in zip(together, alone, strict=True):
+        assert many.loglik[3] == one.loglik[0]
+        for name in (name for name, estimate in one.estimates.items() if np.ndim(estimate.value)):
+            for part in ("value", "lower", "upper", "unidentified"):
+                assert getattr(many.estimates[name], part)[3] == getattr(one.estimates[name], part)[0]
+
+
+def test_fit_reads_what_simulate_writes_and_matches_the_study(tmp_path):
+    fwsim.simulate(LYNX, tmp_path / "data.csv", replicates=2)
+    fits = fwsim.fit("killrate", tmp_path / "data.csv", by="series")
+    stored = pd.read_parquet(fwsim.run(LYNX, tmp_path / "study", replicates=2, jobs=1, progress=False) / "replicates")
+    assert sorted(fits["loglik"].to_pylist()) == pytest.approx(sorted(stored.loglik), abs=1e-9)
+    assert set(fwsim.summarize(tmp_path / "study")[0].selection["candidate_class"].to_pylist()) == {
+        *("constant", "prey", "ratio", "predator")
+    }
+
+
+def test_a_grid_of_unlike_data_is_read_back():
+    grid = {"design": {"field": {"sampling": "rates"}, "lab": TRIALS}}
+    fits = fwsim.fit("killrate", fwsim.simulate({"model": "killrate", "replicates": 1, "grid": grid}), by="series")
+    assert len(fits) == 16 + 4
+
+
+def test_rates_have_the_stated_mean_and_sd(simulated):
+    data = simulated(prey=[1000, 9000], sample_size=10_000, rate_sd=0.2)
+    mean = independent.rates("prey_hyperbolic", {"a": 4e-4, "h": 0.661}, np.array([1000, 9000]))
+    assert data["rate"].reshape(-1, 2).mean(axis=0) == pytest.approx(mean, abs=4 * 0.2 / np.sqrt(5000))
+    assert data["rate"].reshape(-1, 2).std(axis=0) == pytest.approx(0.2, rel=0.06)
+
+
+def test_the_predator_lags_its_prey(simulated):
+    data = simulated(density_sd=0, predator_lag=2, prey_range=[10, 1000], predator_range=[1, 100])
+    assert 10 * data["predator"][2:] == pytest.approx(data["prey"][:-2])
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "settings"),
+    [
+        ("least_squares", {"response": "predator_hyperbolic", "a": 1e-3, "h": 0.6, "m": 0.5, "rate_sd": 0.1}),
+        ("poisson", {"response": "prey_sigmoidal", "sampling": "counts"}),
+        ("binomial", {"response": "prey_hyperbolic", **TRIALS}),
+    ],
+)
+def test_intervals_cover(tmp_path, likelihood, settings):
+    fitting = {"candidates": settings["response"], "likelihood": likelihood, "intervals": "profile"}
+    [summary] = fwsim.summarize(run(tmp_path, 200, simulate=settings | {"sample_size": 100}, fit=fitting))
+    assert summary.bias["coverage"].to_numpy() == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 200))
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"simulate": {"response": "ratio_linear"}}, "no default values"),
+        ({"simulate": {"sample_size": 5}}, "Use 6 or more"),
+        ({"simulate": {"sampling": "trials"}}, "prey offered"),
+        ({"simulate": {"prey": [1, 2, 3], "predator": [1, 2]}}, "each of the 3 rows"),
+        ({"simulate": {"predator": [1, 2]}}, "list under prey"),
+        ({"simulate": {"response": "ratio_linear", "a": 1, "prey": [1, 2]}}, "density of the predator"),
+        ({"simulate": {"response": "prey_linear", "a": 1e9}}, "Check the units"),
+        ({"fit": {"likelihood": "poisson"}}, "sampling: counts"),
+    ],
+)
+def test_impossible_studies_are_refused(tmp_path, config, message):
+    with pytest.raises(fwsim.InputError, match=message):
+        run(tmp_path, 1, **config)
