@@ -17,7 +17,7 @@ from fwsim.numerics.vector_math import clip, maximum
 _FIRST_DAMPING = 0.01
 _LEAST_DAMPING = 1e-8
 # A small step proves convergence only if damping is not what made it small.
-_NEGLIGIBLE_DAMPING = 0.01
+_NEGLIGIBLE_DAMPING = 2e-3
 _LONGEST_STEP = 3.0
 _BOUND_PASSES = 2
 

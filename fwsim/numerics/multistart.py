@@ -14,9 +14,14 @@ from fwsim.numerics.compiling import inline
 from fwsim.numerics.lanes import WIDTH, Floats, any_of, floats, lanes_of, sqrt
 from fwsim.numerics.marquardt import Search, advance, factorise, restart, substitute
 
-_EXPLORING_TOLERANCE, _EXPLORING_STEPS = 3e-3, 60
-_POLISHING_TOLERANCE, _POLISHING_STEPS = 1e-7, 500
+_EXPLORING_TOLERANCE = 3e-3
+_POLISHING_TOLERANCE = 1e-7
+_STEPS = 60
 _SAME_OPTIMUM = 0.01
+# On a flat, curved ridge the search creeps on for ever. Polishing goes in legs of _STEPS, and a leg
+# that gains this little has converged too.
+_NEGLIGIBLE_GAIN = 1e-4
+_POLISHING_LEGS = 50
 # Stands in for zero information, so that a flat direction gets a huge standard error.
 _RIDGE = 1e-12
 
@@ -29,7 +34,7 @@ class Jobs(NamedTuple):
     starts: NDArray[np.float64]  # [job, start, parameter]
     lower: NDArray[np.float64]
     upper: NDArray[np.float64]  # equal to `lower` for a fixed parameter
-    enough_agreeing: int  # stop after this many starts if they all found the same optimum
+    enough_agreeing: int  # stop after this many starts if all but the first found the best optimum
     point: NDArray[np.float64]
     cost: NDArray[np.float64]  # infinite if no start had a finite cost
     standard_error: NDArray[np.float64]
@@ -39,7 +44,7 @@ class Jobs(NamedTuple):
 
 class Queue(NamedTuple):
     job: NDArray[np.int64]  # [lane]
-    start: NDArray[np.int64]  # [lane]: the one that is running; one past the last while polishing
+    start: NDArray[np.int64]  # [lane]: the one that is running; those past the last are legs of polishing
     worst: NDArray[np.float64]  # [lane]: the highest cost that a start has ended on
     next_job: NDArray[np.int64]  # [1]
 
@@ -87,18 +92,17 @@ def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats) -> i
     done = 0
     for lane in range(WIDTH):
         job = queue.job[lane]
-        is_polishing = queue.start[lane] == jobs.starts.shape[1]
-        has_converged = bool(ended >> lane & 1)
-        limit = _POLISHING_STEPS if is_polishing else _EXPLORING_STEPS
-        if job == IDLE or not (has_converged or search.steps[0, lane] >= limit):
+        has_ended = bool(ended >> lane & 1)
+        if job == IDLE or not (has_ended or search.steps[0, lane] >= _STEPS):
             continue
         jobs.evaluations[job] += int(search.steps[0, lane])
-        if is_polishing or search.cost[0, lane] < jobs.cost[job]:
+        legs, gain = queue.start[lane] - jobs.starts.shape[1] + 1, jobs.cost[job] - search.cost[0, lane]
+        if legs > 0 or gain > 0:
             jobs.cost[job] = search.cost[0, lane]
             for i in range(len(search.point)):
                 jobs.point[job, i] = search.point[i, lane]
-        if is_polishing:
-            jobs.converged[job] = has_converged
+        jobs.converged[job] = legs > 0 and (has_ended or gain < _NEGLIGIBLE_GAIN)
+        if jobs.converged[job] or legs == _POLISHING_LEGS:
             done |= 1 << lane
         else:
             _next_start(queue, jobs, search, lane)
@@ -110,7 +114,9 @@ def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats) -> i
 @inline
 def _next_start(queue: Queue, jobs: Jobs, search: Search, lane: int) -> None:
     job = queue.job[lane]
-    queue.worst[lane] = max(queue.worst[lane], search.cost[0, lane])
+    # The first start may be a safeguard that sits on a plateau, so its ending high says nothing.
+    if queue.start[lane]:
+        queue.worst[lane] = max(queue.worst[lane], search.cost[0, lane])
     queue.start[lane] += 1
     if queue.start[lane] == jobs.enough_agreeing and queue.worst[lane] - jobs.cost[job] < _SAME_OPTIMUM:
         queue.start[lane] = jobs.starts.shape[1]

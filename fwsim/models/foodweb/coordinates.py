@@ -51,10 +51,10 @@ class Coordinates:
 
 @dataclass(frozen=True)
 class Scaled:
-    """A batch of series, ready for one response to be fitted with or without the diet."""
+    """A batch of series, ready for any response with the same powers of N and P, with or without the diet."""
 
     transitions: Transitions
-    coordinates: Coordinates
+    log_mean: NDArray[np.float64]  # [series, species]
     diet_constant: NDArray[np.float64]  # [series]: the diet's part of the log-likelihood that no fit changes
     used: NDArray[np.int64]  # [series]: transitions with at least one residual
 
@@ -99,7 +99,7 @@ def scale(series: Series, response: Response) -> Scaled:
         known_variance[:, -1] = 1.0
         constant += (prey - 1) * portable_log(np.where(diet_weight > 0, diet_weight, 1.0)).sum(axis=1)
     transitions = Transitions(rows, count, known_variance)
-    return Scaled(transitions, _coordinates(response, log_mean), constant, has_state.sum(axis=(1, 2)))
+    return Scaled(transitions, log_mean, constant, has_state.sum(axis=(1, 2)))
 
 
 def _bounded_exp(logs: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -113,7 +113,7 @@ def _log_mean(logs: NDArray[np.float64], used: NDArray[np.bool_]) -> NDArray[np.
     return np.asarray(peak + portable_log(mean))
 
 
-def _coordinates(response: Response, log_mean: NDArray[np.float64]) -> Coordinates:
+def coordinates_for(response: Response, log_mean: NDArray[np.float64]) -> Coordinates:
     log_prey, log_predator = log_mean[:, :-1], log_mean[:, -1:]
     log_ratio = log_predator - log_prey
     log_exposure = response.prey_power * log_prey - response.predator_power * log_predator + log_ratio

@@ -9,12 +9,12 @@ from scipy.special import chdtri
 
 from fwsim.models.base import OK, Estimate, Fits
 from fwsim.models.foodweb.bounds import is_fixed, natural_bounds
-from fwsim.models.foodweb.coordinates import Scaled, scale
+from fwsim.models.foodweb.coordinates import Coordinates, Scaled, coordinates_for, scale
 from fwsim.models.foodweb.likelihood import maximise
 from fwsim.models.foodweb.responses import RESPONSES, Response
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting
-from fwsim.models.foodweb.starts import enough_agreeing, standard_starts
+from fwsim.models.foodweb.starts import enough_agreeing, nested_start, standard_starts
 from fwsim.numerics.criteria import LOG_2PI
 from fwsim.numerics.multistart import Jobs, new_jobs
 from fwsim.numerics.normal_blocks import VARIANCE_FLOOR
@@ -32,19 +32,22 @@ def sd_names(prey: int) -> list[str]:
 
 
 def fit_series(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
+    scalings: dict[tuple[int, int], Scaled] = {}
     problems: dict[str, _Problem] = {}
     solutions: dict[tuple[str, bool], tuple[Jobs, Array]] = {}
 
     def solve(name: str, with_diet: bool) -> tuple[Jobs, Array]:
         response = RESPONSES[name]
         if name not in problems:
-            problems[name] = _pose(series, response, fitting)
+            powers = response.prey_power, response.predator_power
+            if powers not in scalings:
+                scalings[powers] = scale(series, response)
+            problems[name] = _pose(scalings[powers], response, fitting)
         if (name, with_diet) not in solutions:
             problem, first = problems[name], None
             if response.contains:
                 # Starting at the simpler response's optimum keeps the richer one from scoring below it.
-                simpler = solve(response.contains, with_diet)[0].point
-                first = np.hstack([simpler, problem.lower[:, simpler.shape[1] :]])
+                first = nested_start(solve(response.contains, with_diet)[0].point, response, series.prey)
             solutions[name, with_diet] = problem.search(
                 np.arange(len(series)), problem.lower, problem.upper, first, with_diet
             )
@@ -62,6 +65,7 @@ def fit_series(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
 class _Problem:
     response: Response
     scaled: Scaled
+    coordinates: Coordinates
     natural_lower: Array
     natural_upper: Array
     lower: Array
@@ -84,11 +88,11 @@ class _Problem:
         return jobs, maximise(self.scaled.transitions, series, jobs, with_diet)
 
 
-def _pose(series: Series, response: Response, fitting: FoodWebFitting) -> _Problem:
-    scaled = scale(series, response)
-    lower, upper = natural_bounds(scaled.coordinates, fitting)
-    ends = scaled.coordinates.to_search(lower), scaled.coordinates.to_search(upper)
-    return _Problem(response, scaled, lower, upper, np.minimum(*ends), np.maximum(*ends))
+def _pose(scaled: Scaled, response: Response, fitting: FoodWebFitting) -> _Problem:
+    coordinates = coordinates_for(response, scaled.log_mean)
+    lower, upper = natural_bounds(coordinates, fitting)
+    ends = coordinates.to_search(lower), coordinates.to_search(upper)
+    return _Problem(response, scaled, coordinates, lower, upper, np.minimum(*ends), np.maximum(*ends))
 
 
 def _report(problem: _Problem, jobs: Jobs, variance: Array, data_model: str, fitting: FoodWebFitting) -> Fits:
@@ -121,7 +125,7 @@ def _report(problem: _Problem, jobs: Jobs, variance: Array, data_model: str, fit
 
 
 def _estimates(problem: _Problem, jobs: Jobs, with_diet: bool, fitting: FoodWebFitting) -> dict[str, Estimate]:
-    coordinates, floor, ceiling = problem.scaled.coordinates, problem.natural_lower, problem.natural_upper
+    coordinates, floor, ceiling = problem.coordinates, problem.natural_lower, problem.natural_upper
 
     def snapped(values: Array) -> Array:
         values = np.where(values <= floor * (1 + _AT_BOUND), floor, values)
@@ -154,7 +158,7 @@ def _profile(problem: _Problem, best: Jobs, with_diet: bool, log_value: Array, w
     def deviance(which: NDArray[np.int64], log_held: Array, start: Array) -> tuple[Array, Array]:
         rows, held = series[which], np.arange(start.shape[1]) == parameter[which, None]
         natural = np.broadcast_to(portable_exp(log_held)[:, None], start.shape)
-        point = problem.scaled.coordinates.take(rows).to_search(natural)
+        point = problem.coordinates.take(rows).to_search(natural)
         lower, upper = np.where(held, point, problem.lower[rows]), np.where(held, point, problem.upper[rows])
         jobs, _ = problem.search(rows, lower, upper, start, with_diet)
         return 2 * (jobs.cost - best.cost[rows]), jobs.point

@@ -23,6 +23,7 @@ class _Regime(NamedTuple):
     interference: float = 0.3  # w P, over the rest of the response's denominator
 
 
+_LOG_TRACE = -7.0
 _LINEAR = [
     _Regime((0.3, 0.3), (0, 0), 0.8),
     _Regime((0.03, 0.03), (0, 0), 0.95),
@@ -42,7 +43,14 @@ _SATURATING = [
 
 def enough_agreeing(response: Response) -> int:
     """The rest of the starts run only if this many do not all end at one optimum."""
-    return 4 if response.has_handling else 2
+    return 4 if response.has_handling else 3
+
+
+def nested_start(simpler: NDArray[np.float64], response: Response, prey: int) -> NDArray[np.float64]:
+    """The simpler response's optimum, with a trace of the new term. At none, its slope would vanish."""
+    if response.has_interference:
+        return np.hstack([simpler, np.full((len(simpler), 1), _LOG_TRACE)])
+    return np.hstack([simpler, _LOG_TRACE - simpler[:, -prey:]])
 
 
 @functools.cache

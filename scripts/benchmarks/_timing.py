@@ -1,0 +1,67 @@
+"""Times whole commands."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+import yaml
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # the peak of the largest process
+    stderr: str
+
+
+def measure(*command: object, cores: int = 1, env: dict[str, str] | None = None) -> Cost:
+    allowed = sorted(os.sched_getaffinity(0))[:cores]
+    start, peak = time.perf_counter(), 0.0
+    process = subprocess.Popen(
+        list(map(str, command)),
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | (env or {}),
+        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
+    )
+    while True:
+        try:
+            _, stderr = process.communicate(timeout=0.25)
+            break
+        except subprocess.TimeoutExpired:
+            peak = max(peak, _high_water_mark(process.pid))
+    if process.returncode:
+        raise RuntimeError(stderr)
+    return Cost(time.perf_counter() - start, peak, stderr)
+
+
+def _high_water_mark(pid: int) -> float:
+    peaks = [0.0]
+    with contextlib.suppress(psutil.Error, OSError, IndexError):
+        for each in [pid, *(child.pid for child in psutil.Process(pid).children(recursive=True))]:
+            peaks.append(int(Path(f"/proc/{each}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024)
+    return max(peaks)
+
+
+def fwsim(*arguments: object, cores: int = 1, env: dict[str, str] | None = None) -> Cost:
+    return measure(sys.executable, "-m", "fwsim", *arguments, cores=cores, env=env)
+
+
+def run_config(scratch: Path, name: str, config: dict[str, Any]) -> Cost:
+    (scratch / f"{name}.yaml").write_text(yaml.safe_dump(config))
+    return fwsim("run", scratch / f"{name}.yaml", "--out", scratch / name)
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)

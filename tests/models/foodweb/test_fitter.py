@@ -1,0 +1,122 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import minimize
+
+import fwsim
+from fwsim.models.foodweb import plain
+from fwsim.models.foodweb.bounds import PAPER_BOUNDS
+from fwsim.models.foodweb.model import FoodWeb
+from fwsim.models.foodweb.responses import RESPONSES, stem
+from fwsim.models.foodweb.series import Series
+from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings
+from tests.support import REFERENCE
+
+MODEL = FoodWeb()
+
+
+def simulated(**settings):
+    defaults = {"response": "typeI", "sigma": 0.25, "sample_size": 60, "diet_scale": "logit", "diet_sd": 0.02}
+    return fwsim.simulate({"model": "foodweb", "replicates": 1, "simulate": defaults | settings}).to_pandas()
+
+
+def fit(table, **options):
+    return fwsim.fit("foodweb", table, **options).to_pandas()
+
+
+@pytest.mark.parametrize("default_bounds", ["paper", "scaled"])
+def test_reaches_the_reference_optima(default_bounds):
+    fits = fit(REFERENCE / "series.csv", by="series", default_bounds=default_bounds, intervals="wald")
+    both = fits.merge(pd.read_csv(REFERENCE / "optima.csv"), on=["series", "data_model", "candidate"])
+    assert len(both) == 480
+    assert (fits.status == "ok").all()
+    assert ((both.loglik_x - both.loglik_y).abs() <= 0.05).mean() >= 0.99
+    wide = fits.pivot(index=["series", "data_model"], columns="candidate", values="loglik")
+    assert (wide.typeII - wide.typeI).min() > -0.01
+    first = fits[fits.series == "s000"]
+    assert (first.k.tolist(), first.n_obs.tolist()) == ([12, 14, 13, 15], [27, 27, 36, 36])
+    np.testing.assert_allclose(fits.bic, fits.k * np.log(fits.n_obs) - 2 * fits.loglik)
+
+
+def test_a_fit_does_not_depend_on_its_batch():
+    series = MODEL.simulate(FoodWebSettings(sample_size=12), 1, range(1, 41)).data
+    series.log_abundance[5] = np.nan
+    together = list(MODEL.fit(series, FoodWebFitting()))
+    assert {fits.status[5] for fits in together} == {"no_data"}
+    for i in (0, 6, 17, 39):
+        alone = MODEL.fit(Series(series.log_abundance[i : i + 1], series.log_diet[i : i + 1]), FoodWebFitting())
+        for one, many in zip(alone, together, strict=True):
+            assert one.loglik[0] == many.loglik[i]
+            for name, estimate in one.estimates.items():
+                assert (estimate.value[0], estimate.upper[0]) == (
+                    many.estimates[name].value[i],
+                    many.estimates[name].upper[i],
+                )
+
+
+def test_profile_limits_are_where_an_independent_profile_drops_by_1_92():
+    table = simulated()
+    [row] = fit(table, candidates="typeI", data_models="integrated", default_bounds="paper").to_dict("records")
+    states, shares = table[["N1", "N2", "P"]].to_numpy(), np.c_[table.diet1, 1 - table.diet1]
+    for held, limit in [(name, row[f"{name}_{side}"]) for name in ("c1", "r2", "mu") for side in ("lower", "upper")]:
+        free = [name for name in RESPONSES["typeI"].parameters(2) if name != held]
+
+        def cost(logs, free=free, held=held, limit=limit):
+            return -plain.log_likelihood(
+                RESPONSES["typeI"], dict(zip(free, np.exp(logs), strict=True)) | {held: limit}, states, shares
+            )
+
+        start = np.log([0.5 if "epsilon" in name else row[name] for name in free])
+        bounds = np.log([PAPER_BOUNDS[stem(name)] for name in free])
+        drop = minimize(cost, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12}).fun + row["loglik"]
+        if limit in PAPER_BOUNDS[stem(held)]:
+            assert drop < 1.92
+            assert held in row["unidentified"].split()
+        else:
+            assert drop == pytest.approx(1.92, abs=0.03), held
+
+
+def test_a_change_of_units_changes_no_conclusion():
+    table = simulated(response="typeII")
+    as_counted = fit(table, candidates="all")
+    rescaled = fit(table.assign(**{name: table[name] * 1e7 for name in ("P", "N1", "N2")}), candidates="all")
+    np.testing.assert_allclose(rescaled.loglik, as_counted.loglik, atol=1e-3)
+    assert rescaled.unidentified.tolist() == as_counted.unidentified.tolist()
+    assert rescaled.c1[0] * 1e7 == pytest.approx(as_counted.c1[0], rel=1e-3)
+
+    # With unlike units only the cap on epsilon differs, so it moves with them.
+    unlike = fit(table.assign(P=table.P * 1e4), candidates="all", bounds={"epsilon": (1, 1e4)}, intervals="wald")
+    np.testing.assert_allclose(unlike.loglik, as_counted.loglik, atol=5e-3)
+
+
+def test_the_order_of_the_prey_does_not_matter():
+    table = simulated(prey=5, extinction="keep", steps=60)
+    table["diet5"] = 1 - table.filter(like="diet").sum(axis=1, skipna=False)
+
+    def loglik(order):
+        columns = {"prey": [f"N{i}" for i in order], "diet": [f"diet{i}" for i in order]}
+        return fit(table, **columns, intervals="wald").loglik
+
+    np.testing.assert_allclose(loglik([1, 2, 3, 4, 5]), loglik([4, 2, 5, 1, 3]), atol=1e-3)
+
+
+def test_fixed_parameters_and_bounds():
+    free, held = (fit(simulated(), **options) for options in ({}, {"fixed": {"epsilon": 0.6}, "bounds": {"mu": "1:2"}}))
+    assert (held.k == free.k - 2).all()
+    assert (held[["epsilon1", "epsilon2"]] == 0.6).all(axis=None)
+    assert held.epsilon1_lower.isna().all()
+    assert held.mu.between(1, 2).all()
+    assert (held.loglik < free.loglik).all()
+
+
+def test_data_that_a_candidate_matches_exactly_are_not_ranked():
+    fits = fit(pd.DataFrame({"time": range(12), "P": 10.0, "N1": 100.0}))
+    assert set(fits.status) == {"degenerate"}
+    assert fits.weight.isna().all()
+
+
+def test_extinct_populations_still_fit():
+    series = MODEL.simulate(FoodWebSettings(sigma=0.5, extinction="keep", sample_size=30), 1, range(1, 101)).data
+    for fits in MODEL.fit(series, FoodWebFitting()):
+        assert np.isfinite(fits.loglik).all()
+        assert (fits.status == "ok").mean() > 0.95

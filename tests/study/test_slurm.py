@@ -1,0 +1,112 @@
+"""Submission to a real one-node Slurm, whose MaxArraySize is 4 and which has no sacct."""
+
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+import time
+
+import pandas as pd
+import pytest
+
+import fwsim
+from fwsim.study.cluster import Cluster
+from tests.support import ROOT, assert_same_results, cli, cli_process, small_config, write_config
+
+
+def free_ports(count):
+    with contextlib.ExitStack() as stack:
+        return [str(stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]) for _ in range(count)]
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    if os.geteuid() != 0 or not all(map(shutil.which, ["slurmctld", "slurmd", "sbatch", "munged"])):
+        pytest.skip("needs root, and Debian's slurmctld, slurmd, slurm-client and munge")
+    ports = dict(zip(["SLURMCTLD_PORT", "SLURMD_PORT"], free_ports(2), strict=True))
+    command = [ROOT / "scripts" / "with-slurm", "sh", "-c", "echo $SLURM_CONF; cat"]
+    with (
+        subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=os.environ | ports
+        ) as holder,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        conf = holder.stdout.readline().strip()
+        assert conf, "Slurm did not start"
+        patch.setenv("SLURM_CONF", conf)
+        yield
+
+
+def queue(*options):
+    return subprocess.check_output(["squeue", "--noheader", "--array", "--format=%i", *options], text=True).split()
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 240
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return found
+
+
+def test_a_cancelled_task_is_sent_again_and_the_result_equals_a_local_run(slurm, tmp_path):
+    study = small_config(replicates=6000, grid={"sample_size": [30, 40, 50]}, simulate={"sigma": 0.5})
+    study["fit"] = {"candidates": "typeI", "data_models": "abundance"}
+    local = fwsim.run(study, tmp_path / "local", progress=False)
+    cluster = {"partition": "debug", "tasks": 6, "time": "0:10:00", "setup": [f"echo set up >> {tmp_path}/setup.log"]}
+    config = write_config(tmp_path / "study.yaml", study | {"cluster": cluster})
+    folder = tmp_path / "a study; $(touch oops) & more"
+
+    def submit(*options):
+        result = cli_process("submit", config, "--out", folder, *options, cwd=tmp_path)
+        assert result.returncode == 0, result.stderr
+        return result.stdout
+
+    assert "array 1: 4 tasks\n  array 2: 2 tasks" in submit("--dry-run")
+    assert (folder.exists(), queue()) == (False, [])
+    assert "Sent 36 chunks" in submit()
+    # The first task has two blocks. It is cancelled once the first of them is stored.
+    wait_until(lambda: list(folder.glob("replicates/*-00000001.parquet")))
+    subprocess.run(["scancel", min(queue("--states=RUNNING"))], check=True)
+    assert "not sent again" in submit("--dry-run")
+    wait_until(lambda: not queue())
+
+    missing = 36 - len(list(folder.glob("replicates/*.parquet")))
+    assert 0 < missing < 6
+    assert "unfinished" in cli("status", folder).stdout
+    assert f"Sent {missing} chunks" in submit("--cpus", "2")
+    assert "Nothing to send" in submit()
+    wait_until(lambda: not queue())
+
+    assert_same_results(folder, local)
+    assert pd.read_parquet(folder / "scenarios.parquet").n_done.tolist() == [6000] * 3
+    assert "is finished" in submit()
+    assert len((tmp_path / "setup.log").read_text().splitlines()) == 6 + 1 + 1 + 1
+    assert not list(tmp_path.rglob("oops"))
+
+
+def test_slurms_refusal_is_passed_on(slurm, tmp_path):
+    config = write_config(tmp_path / "study.yaml", small_config())
+    result = cli_process("submit", config, "--out", tmp_path / "out", "--partition", "nowhere")
+    assert (result.returncode, "Traceback" in result.stderr) == (1, False)
+    assert "invalid partition" in result.stderr.lower()
+
+
+def test_without_slurm_nothing_runs(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    arguments = ["submit", write_config(tmp_path / "study.yaml", small_config()), "--out", tmp_path / "out"]
+    result = cli(*arguments)
+    assert (result.exit_code, "not on the PATH" in result.stderr) == (2, True)
+    assert "Would send 4 chunks" in cli(*arguments, "--dry-run").stdout
+    assert not (tmp_path / "out").exists()
+    assert cli(*arguments[:3], tmp_path / "100%j", "--dry-run").exit_code == 2
+    assert cli(*arguments, "--dry-run", "--account", "a\n#SBATCH --exclusive").exit_code == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "minutes"),
+    [("90", 90), ("1.5h", 90), ("10:30", 11), ("02:00:00", 120), ("1-12", 2160), ("2-00:30:00", 2910)],
+)
+def test_times_mean_what_they_mean_to_slurm(text, minutes):
+    assert Cluster(time=text).time == minutes
