@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from fwsim.errors import FwsimError, InputError
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping
+    from collections.abc import Mapping, Sequence
     from os import PathLike
     from pathlib import Path
 
@@ -77,7 +77,7 @@ def fit(
     model: str,
     data: Any,
     *,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     out: str | PathLike[str] | None = None,
     **options: Any,
 ) -> pa.Table:
@@ -86,8 +86,8 @@ def fit(
     `data` is a file, a pandas or PyArrow table, or a mapping of columns. `options` are those of
     `fwsim fit MODEL --help`, with underscores for hyphens.
     """
-    from fwsim.study.fitting import fit_table
+    from fwsim.study.fitting import fit_table, log_remarks
 
-    result = fit_table(model, data, by, out, options)
-    result.log_remarks()
+    result = fit_table(model, data, [by] if isinstance(by, str) else by or [], out, options)
+    log_remarks(result)
     return result.table

@@ -6,9 +6,10 @@ from typing import Any
 import click
 
 _SHARED_OPTIONS = [
-    ("--by", "COLUMN", "Fit each group of rows on its own."),
+    ("--by", "COLUMN", "Fit each group of rows on its own; repeatable."),
     ("--out", "FILE", "Write a row for each fit: .csv, .tsv, .parquet or .json."),
     ("--plot", "FILE", "Draw the data and the fits: .png, .pdf or .svg."),
+    ("--save-config", "FILE", "Write a study whose truth is the best fit, for `fwsim design`."),
     ("--sheet", "NAME", "The sheet of an Excel file."),
     ("--encoding", "NAME", "The file's encoding, if it is guessed wrongly."),
     ("--decimal", "MARK", "The decimal mark, . or , if the file is ambiguous."),
@@ -39,21 +40,32 @@ def _command_for(name: str) -> click.Command:
 
     model = load_model(name)
 
-    def run(data: str, by: str | None, out: str | None, plot: str | None, **given: Any) -> None:
+    def run(
+        data: str, by: tuple[str, ...], out: str | None, plot: str | None, save_config: str | None, **given: Any
+    ) -> None:
         from fwsim.report.fit_plots import check_plot, save_plot
         from fwsim.report.fits import describe_result
-        from fwsim.study.fitting import fit_table
+        from fwsim.study.fitting import fit_table, log_remarks
+        from fwsim.study.pilot import check_config_name, save_pilot_study
 
         if plot:
             check_plot(plot)
-        result = fit_table(name, data, by, out, {key: v for key, v in given.items() if v not in (None, (), {})})
+        if save_config:
+            check_config_name(save_config)
+        options = {key: value for key, value in given.items() if value not in (None, (), {})}
+        result = fit_table(name, data, by, out, options, other_outputs=(plot, save_config))
         click.echo(describe_result(result))
-        result.log_remarks()
+        log_remarks(result)
         if plot:
             save_plot(result, plot)
+        if save_config:
+            save_pilot_study(name, result, save_config)
 
     own = [_option_for(key, field) for key, field in model.table_options.model_fields.items()]
-    shared = [click.Option([flag], metavar=metavar, help=text) for flag, metavar, text in _SHARED_OPTIONS]
+    shared = [
+        click.Option([flag], metavar=metavar, help=text, multiple=flag == "--by")
+        for flag, metavar, text in _SHARED_OPTIONS
+    ]
     return click.Command(name, params=[click.Argument(["data"]), *own, *shared], callback=run, help=type(model).__doc__)
 
 
@@ -67,8 +79,14 @@ def _option_for(key: str, field: Any) -> click.Option:
         text += f"  [default: {shown}]"
     if dict in kinds:
         return click.Option([flag], multiple=True, metavar="NAME=VALUE", callback=_named_values, help=text)
-    metavar = "NUMBER" if kinds & {int, float} else "COLUMN" if "column" in text.split(".")[0][:20] else "TEXT"
-    return click.Option([flag], multiple=list in kinds, metavar=metavar, help=text)
+    return click.Option([flag], multiple=list in kinds, metavar=_metavar(kinds, text), help=text)
+
+
+def _metavar(kinds: set[Any], description: str) -> str:
+    if kinds & {int, float}:
+        return "VALUE" if str in kinds else "NUMBER"
+    opening = description.split(".")[0][:20]
+    return next((word.upper() for word in ("column", "file") if word in opening), "TEXT")
 
 
 def _kinds(annotation: Any) -> set[Any]:

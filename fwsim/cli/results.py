@@ -33,7 +33,7 @@ def status(path: str) -> None:
 @click.option(
     "--table",
     "tables",
-    type=click.Choice(["scenarios", "selection", "bias", "differences"]),
+    type=click.Choice(["scenarios", "selection", "bias", "coverage", "outcomes", "differences"]),
     multiple=True,
     help="Print only this table; repeatable.",
 )

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fwsim.errors import InputError
+from fwsim.models.analysis import Analysis, Request
 from fwsim.models.settings import Settings
 from fwsim.numerics.criteria import Criterion
 from fwsim.tables import Table
+from fwsim.tables.sheet import Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
@@ -57,7 +59,7 @@ class Fits:
     """One candidate, fitted to each data set of a batch. A scalar stands for every data set."""
 
     candidate: str
-    loglik: ArrayLike
+    loglik: ArrayLike  # may be NaN if the model has no criterion
     k: ArrayLike
     n_obs: ArrayLike
     estimates: Mapping[str, Estimate]
@@ -80,12 +82,14 @@ class Model(ABC, Generic[Scenario, Fitting, Data]):
     """Raise it when the same config starts to give other numbers, so that old and new are never mixed."""
     chunk_size: ClassVar[int] = 500
     """Replicates in a unit of work, which should take seconds to minutes."""
-    criterion: ClassVar[Criterion] = "AICc"
-    """The one behind `delta` and `weight`, and the printed tables."""
+    criterion: ClassVar[Criterion | None] = "AICc"
+    """The one behind `delta` and `weight`, and the printed tables. None if candidates are not ranked."""
     observation_settings: ClassVar[frozenset[str]] = frozenset()
     """Scenarios that differ only in these are passed to `simulate_together` in one call."""
     extra_columns: ClassVar[Mapping[str, type]] = {}
     """The names in `Fits.extras`, each `int`, `float` or `str`."""
+    ranking_columns: ClassVar[Mapping[str, str]] = {}
+    """The extra columns that `fwsim fit` prints beside the criterion, with their headings."""
     candidate_classes: ClassVar[Mapping[str, str]] = {}
     """Each candidate's class, if they fall into classes. Summaries then give each class's rate too."""
 
@@ -105,12 +109,20 @@ class Model(ABC, Generic[Scenario, Fitting, Data]):
         """Every parameter that any candidate estimates."""
 
     @abstractmethod
-    def read(self, table: Table, options: Any) -> Data:
-        """A user's table, as a batch of one data set."""
-
-    @abstractmethod
     def write(self, data: Data) -> Iterable[Mapping[str, ArrayLike]]:
         """The columns of each data set, in the form that `read` takes with its default options."""
+
+    def read(self, table: Table, options: Any) -> Data:
+        """A user's table, as a batch of one data set."""
+        raise InputError("this model runs studies only: it has no `read` for tables.")
+
+    def outcomes(self, settings: Scenario, fitting: Fitting) -> Mapping[str, str]:
+        """Further numbers in `Fits.extras`, each with an axis label. Summaries give their means over replicates."""
+        return {}
+
+    def methods(self, fitting: Fitting) -> str:
+        """A few sentences for a report's methods paragraph, on how data are simulated and fitted."""
+        return ""
 
     def check(self, settings: Scenario, fitting: Fitting) -> None:
         """Raise `SettingError` if this scenario cannot be fitted. Called for every scenario, so be quick."""
@@ -147,6 +159,18 @@ class Model(ABC, Generic[Scenario, Fitting, Data]):
     def remarks(self, data: Data, rows: Sequence[Row], options: Any) -> Iterable[str]:
         """What a user should know about the fits to one data set."""
         return ()
+
+    def sheets(self, data: Data, rows: Sequence[Row], options: Any) -> Iterable[Sheet]:
+        """Further tables to print after the fits to one data set."""
+        return ()
+
+    def pilot_study(self, data: Data, rows: Sequence[Row], options: Any) -> Mapping[str, Any]:
+        """The `grid`, `simulate` and `fit` blocks of a study whose truth is the best fit, for --save-config."""
+        raise InputError("this model cannot make a study from a fit. Leave out --save-config.")
+
+    def analyse(self, request: Request) -> Analysis | None:
+        """Override to take over `fwsim fit`. By default each group is read, fitted and ranked."""
+        return None
 
     def plot(self, figure: "SubFigure", data: Data, rows: Sequence[Row], options: Any) -> tuple[float, float]:
         """Draw one data set and its fits, for `fwsim fit --plot`. Return the width and height wanted, in inches."""

@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 BUILT_IN = {
     "foodweb": "fwsim.models.foodweb.model:FoodWeb",
     "killrate": "fwsim.models.killrate.model:KillRate",
+    "mixing": "fwsim.models.mixing.model:Mixing",
+    "continuous": "fwsim.models.continuous.model:Continuous",
+    "plankton": "fwsim.models.plankton.model:Plankton",
+    "predator-field": "fwsim.models.predator_field.model:PredatorField",
+    "energetics": "fwsim.models.energetics.model:Energetics",
 }
 ENTRY_POINT_GROUP = "fwsim.models"
 

@@ -1,6 +1,8 @@
 """What models declare their settings with: a pydantic base class, and types that forgive spelling."""
 
 import re
+from contextvars import ContextVar
+from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -23,6 +25,10 @@ class SettingError(InputError):
 
     def __str__(self) -> str:
         return f"{self.key}: {self.message}"
+
+
+CONFIG_FOLDER: ContextVar[Path] = ContextVar("CONFIG_FOLDER", default=Path())
+"""Where the config being read lies. A setting that names a file looks for it from there."""
 
 
 def fold(name: str) -> str:

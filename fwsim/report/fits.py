@@ -1,32 +1,36 @@
 """The fits to a data set, ranked, with their estimates."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from fwsim.models.analysis import Analysis
 from fwsim.models.base import OK, Row
-from fwsim.report.layout import Sheet, as_text, number, paragraph
-from fwsim.study.fitting import MOST_GROUPS_SHOWN, FitResult
+from fwsim.report.layout import as_text, paragraph
+from fwsim.study.fitting import MOST_GROUPS_SHOWN, FitResult, fit_name, is_plausible
+from fwsim.tables.sheet import Sheet, fixed, number
 
-_PLAUSIBLE_DELTA = 4
 _MOST_ESTIMATES_SHOWN = 3
 
 
-def describe_result(result: FitResult) -> str:
-    criterion = result.model.criterion
+def describe_result(result: FitResult | Analysis) -> str:
+    if isinstance(result, Analysis):
+        return "\n\n".join(map(as_text, result.sheets))
+    model = result.model
     if len(result.groups) <= MOST_GROUPS_SHOWN:
-        titles = [f"{result.by} = {group.label}" if result.by else "" for group in result.groups]
-        return "\n\n".join(describe_fits(t, g.rows, criterion) for t, g in zip(titles, result.groups, strict=True))
+        parts = []
+        for group in result.groups:
+            parts.append(describe_fits(group.title, group.rows, model.criterion, model.ranking_columns))
+            parts += map(as_text, model.sheets(group.data, group.rows, result.options))
+        return "\n\n".join(parts)
+    if model.criterion is None:
+        return paragraph(f"Fitted {len(result.groups):,} data sets. --out writes every fit.")
     rows = [
-        [
-            str(group.label),
-            data_model,
-            best["candidate"] if best["status"] == OK else "-",
-            _fixed(best["weight"], 3),
-        ]
+        [*group.labels, data_model, best["candidate"] if best["status"] == OK else "-", fixed(best["weight"], 3)]
         for group in result.groups
         for data_model, (best, *_) in ranked(group.rows).items()
     ]
-    title = f"The best candidate for each {result.by}, by {criterion}"
-    return as_text(Sheet(title, [str(result.by), "data model", "best", "weight"], rows, 3, "--out writes every fit."))
+    title = f"The best candidate for each {' and '.join(result.by)}, by {model.criterion}"
+    headings = [*result.by, "data model", "best", "weight"]
+    return as_text(Sheet(title, headings, rows, len(headings) - 1, "--out writes every fit."))
 
 
 def ranked(rows: Sequence[Row]) -> dict[str, list[Row]]:
@@ -37,32 +41,38 @@ def ranked(rows: Sequence[Row]) -> dict[str, list[Row]]:
     return by_data_model
 
 
-def describe_fits(title: str, rows: Sequence[Row], criterion: str) -> str:
-    return "\n\n".join([paragraph(title)] * bool(title) + [as_text(sheet) for sheet in _sheets(rows, criterion)])
+def describe_fits(
+    title: str, rows: Sequence[Row], criterion: str | None, columns: Mapping[str, str] | None = None
+) -> str:
+    """`columns` are further ones for the ranking, with their headings."""
+    sheets = _sheets(rows, criterion, columns or {})
+    return "\n\n".join([paragraph(title)] * bool(title) + [as_text(sheet) for sheet in sheets if sheet.rows])
 
 
-def _sheets(rows: Sequence[Row], criterion: str) -> Iterator[Sheet]:
+def _sheets(rows: Sequence[Row], criterion: str | None, columns: Mapping[str, str]) -> Iterator[Sheet]:
+    if criterion is None:
+        yield from (_estimates(row) for row in rows if row["status"] == OK)
+        return
     for data_model, fits in ranked(rows).items():
-        has_r2 = any(row.get("pseudo_r2") is not None for row in fits)
+        shown = {name: heading for name, heading in columns.items() if any(row[name] is not None for row in fits)}
         yield Sheet(
             f"Candidates ranked by {criterion}, on {fits[0]['n_obs']} observations"
             + f" ({data_model} data)" * (data_model != "observed"),
-            ["candidate", "loglik", "k", criterion, "delta", "weight", *["pseudo R2"] * has_r2],
+            ["candidate", "loglik", "k", criterion, "delta", "weight", *shown.values()],
             [
                 [
                     row["candidate"],
-                    _fixed(row["loglik"], 2),
+                    fixed(row["loglik"], 2),
                     str(row["k"]),
-                    _fixed(row[criterion.lower()], 2),
-                    _fixed(row["delta"], 2) if row["status"] == OK else row["status"],
-                    _fixed(row["weight"], 3),
-                    *[_fixed(row.get("pseudo_r2"), 2)] * has_r2,
+                    fixed(row[criterion.lower()], 2),
+                    fixed(row["delta"], 2) if row["status"] == OK else row["status"],
+                    fixed(row["weight"], 3),
+                    *(fixed(row[name], 2) for name in shown),
                 ]
                 for row in fits
             ],
         )
-        plausible = [row for row in fits if row["delta"] is not None and row["delta"] <= _PLAUSIBLE_DELTA]
-        yield from map(_estimates, plausible[:_MOST_ESTIMATES_SHOWN])
+        yield from map(_estimates, list(filter(is_plausible, fits))[:_MOST_ESTIMATES_SHOWN])
 
 
 def _estimates(row: Row) -> Sheet:
@@ -74,11 +84,7 @@ def _estimates(row: Row) -> Sheet:
 
     names = [name for name in row if f"{name}_lower" in row and row[name] is not None]
     return Sheet(
-        f"Estimates for {row['candidate']}, with 95% intervals",
+        f"Estimates for {fit_name(row)}, with 95% intervals",
         ["parameter", "estimate", "lower", "upper", ""],
         [[name, *(number(row[name + part]) for part in ("", "_lower", "_upper")), note(name)] for name in names],
     )
-
-
-def _fixed(value: float | None, decimals: int) -> str:
-    return "-" if value is None else f"{value:.{decimals}f}"

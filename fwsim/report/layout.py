@@ -4,12 +4,13 @@ import io
 import re
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from fwsim.tables.sheet import Sheet
 
 WIDTH = 80
 _LATEX = {
@@ -22,15 +23,6 @@ _LATEX = {
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "*": "{*}"}
 _LATEX |= {each: "\\" + each for each in "&%$#_{}"}
 _RULED = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
-
-
-@dataclass(frozen=True)
-class Sheet:
-    title: str
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    labels: int = 1  # how many leading columns hold labels; the rest hold numbers
-    note: str = ""
 
 
 def paragraph(text: str) -> str:
@@ -84,13 +76,3 @@ def as_latex(sheet: Sheet) -> str:
         line(sheet.headings),
     ]
     return "\n".join([*head, r"\midrule", r"\endhead", *map(line, sheet.rows), r"\bottomrule", r"\end{longtable}"])
-
-
-def number(value: float | None, digits: int = 3) -> str:
-    return "-" if value is None else f"{value:.{digits}g}" if abs(value) < 1000 or abs(value) >= 1e6 else f"{value:.0f}"
-
-
-def with_error(value: float | None, mcse: float | None, style: str = ".3f") -> str:
-    if value is None:
-        return "-"
-    return f"{value:z{style}} ({'-' if mcse is None else format(mcse, style)})"

@@ -3,9 +3,10 @@
 from collections import Counter
 from typing import TYPE_CHECKING
 
-from fwsim.report.layout import Sheet, as_text, paragraph
+from fwsim.report.layout import as_text, paragraph
 from fwsim.study.grid import describe
 from fwsim.study.status import Status
+from fwsim.tables.sheet import Sheet
 
 if TYPE_CHECKING:
     from fwsim.study.slurm import Submission

@@ -7,26 +7,18 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fwsim.report.layout import (
-    Sheet,
-    as_latex,
-    as_markdown,
-    as_text,
-    markdown_text,
-    number,
-    paragraph,
-    with_error,
-)
+from fwsim.report.layout import as_latex, as_markdown, as_text, markdown_text, paragraph
 from fwsim.study.grid import Label, describe, label_text
 from fwsim.study.summary import Summary
 from fwsim.tables import csv_text
+from fwsim.tables.sheet import Sheet, number, with_error
 
 log = logging.getLogger(__name__)
 
 Record = Mapping[str, Any]
 Chosen = Mapping[str, list[Label]]
 
-_USUAL_TABLES = ("scenarios", "selection", "bias")
+_USUAL_TABLES = ("scenarios", "selection", "bias", "outcomes")
 _STYLES: dict[str, tuple[Callable[[str], str], Callable[[Sheet], str]]] = {
     "text": (paragraph, as_text),
     "markdown": (markdown_text, as_markdown),
@@ -45,16 +37,19 @@ def print_summary(summary: Summary, chosen: Chosen, style: str, tables: Sequence
     if style == "csv":
         if not summary.is_finished:
             log.warning(view.headline())
-        return "\n".join(csv_text(view.table(name, criterion)) for name in tables or ("selection", "bias")).rstrip("\n")
+        filled = [name for name in _USUAL_TABLES[1:] if len(view.table(name))]
+        return "\n".join(csv_text(view.table(name, criterion)) for name in tables or filled).rstrip("\n")
     line, lay_out = _STYLES[style]
-    sheets = [sheet for name in tables or _USUAL_TABLES for sheet in getattr(view, name)()]
+    # Where no candidates are ranked, the intervals are the point of the study.
+    usual = [*_USUAL_TABLES, *["coverage"] * (summary.criterion is None)]
+    sheets = [sheet for name in tables or usual for sheet in getattr(view, name)()]
     return "\n\n".join([line(view.headline()), *map(lay_out, sheets)]) + "\n"
 
 
 class View:
     """Some scenarios of a study. The last axis that varies runs down each table; the others name it."""
 
-    def __init__(self, summary: Summary, chosen: Chosen, criterion: str) -> None:
+    def __init__(self, summary: Summary, chosen: Chosen, criterion: str | None) -> None:
         self.summary, self.chosen, self.criterion = summary, chosen, criterion
         scenarios = self.table("scenarios")
         varying = [axis for axis in summary.axes if len(scenarios[axis].unique()) > 1]
@@ -62,7 +57,7 @@ class View:
         self.across = [axis for axis in summary.axes if axis not in self.down]
 
     def table(self, name: str, criterion: str | None = None) -> pa.Table:
-        table = narrowed(getattr(self.summary, name), self.chosen)
+        table = narrowed(getattr(self.summary, "bias" if name == "coverage" else name), self.chosen)
         if criterion and "criterion" in table.column_names:
             table = table.filter((pc.field("criterion") == criterion) | pc.field("criterion").is_null())
         return table
@@ -164,6 +159,34 @@ class View:
                 * any(each["n_at_bound"] for each in records)
                 + "* marks the mean of estimate - truth, for a parameter that has no log." * is_natural,
             )
+
+    def outcomes(self) -> Iterator[Sheet]:
+        for where, records in self._groups(self.table("outcomes").to_pylist()):
+            fits = [key for key in ("data_model", "candidate") if len(_grouped(records, [key])) > 1]
+            rows = [
+                [
+                    *key,
+                    *self._labels(each),
+                    f"{number(each['mean'], 4)} ({number(each['mcse'], 2)})",
+                    str(each["n_used"]),
+                ]
+                for key, same in _grouped(records, ["outcome", *fits]).items()
+                for each in same
+            ]
+            headings = ["outcome", *fits, *self.down, "mean", "used"]
+            yield Sheet(f"Outcomes, as means over replicates{where}", headings, rows, len(headings) - 2)
+
+    def coverage(self) -> Iterator[Sheet]:
+        table = self.table("bias").filter(pc.field("coverage").is_valid())
+        for where, records in self._groups(table.to_pylist()):
+            data_models = list(dict.fromkeys(each["data_model"] for each in records))
+            rows = []
+            for parameter, own in _grouped(records, ["parameter"]).items():
+                for same in _grouped(own, self.down).values():
+                    cells = {each["data_model"]: with_error(each["coverage"], each["coverage_mcse"]) for each in same}
+                    rows.append([*parameter, *self._labels(same[0]), *(cells.get(name, "-") for name in data_models)])
+            headings = ["parameter", *self.down, *(data_models if len(data_models) > 1 else ["coverage"])]
+            yield Sheet(f"How often the 95% interval holds the truth{where}", headings, rows, 1 + len(self.down))
 
     def differences(self) -> Iterator[Sheet]:
         for where, records in self._groups(self.table("differences", self.criterion).to_pylist()):

@@ -1,5 +1,6 @@
 """Turns a config into a `Study`, or refuses it with the line at fault."""
 
+import contextvars
 import dataclasses
 import os
 from collections.abc import Mapping
@@ -12,7 +13,7 @@ from pydantic import Field
 from fwsim.errors import InputError
 from fwsim.models.base import Model
 from fwsim.models.registry import load_model, model_name
-from fwsim.models.settings import SettingError, Settings, Whole
+from fwsim.models.settings import CONFIG_FOLDER, SettingError, Settings, Whole
 from fwsim.study import grid
 from fwsim.study.cluster import Cluster
 from fwsim.study.document import Document, KeyPath, read_document
@@ -91,10 +92,14 @@ class Study:
 
 
 def load_study(source: ConfigSource | Document, replicates: int | None = None) -> Study:
-    if isinstance(source, Mapping):
-        source = Document("the config", source)
-    document = source if isinstance(source, Document) else read_document(Path(source))
+    if isinstance(source, Mapping | Document):
+        return _read_study(source if isinstance(source, Document) else Document("the config", source), replicates)
+    context = contextvars.copy_context()
+    context.run(CONFIG_FOLDER.set, Path(source).parent)
+    return context.run(_read_study, read_document(Path(source)), replicates)
 
+
+def _read_study(document: Document, replicates: int | None) -> Study:
     def within(*section: str) -> Blame:
         return lambda path, message: document.error((*section, *path), message)
 

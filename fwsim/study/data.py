@@ -67,7 +67,7 @@ def stored_study(folder: Path) -> tuple[Study, Manifest]:
 @dataclass(frozen=True)
 class Replay:
     description: str
-    criterion: str
+    criterion: str | None
     data: pa.Table
     fits: pa.Table
     matches_stored: bool | None  # None if the study has not stored this replicate

@@ -39,9 +39,12 @@ class Manifest(BaseModel):
     versions: dict[str, str]
     model_revision: int
     chunk_size: int
-    criterion: str
+    criterion: str | None
     candidate_classes: dict[str, str]
     parameters: list[str]
+    outcomes: dict[str, str]
+    """Columns that summaries average, with their labels."""
+    methods: str
     axis_columns: dict[str, str]
     """The column of each axis in the replicate files."""
     columns: dict[str, str]
@@ -62,15 +65,16 @@ class Manifest(BaseModel):
 
 
 def describe_study(study: "Study") -> Manifest:
-    from fwsim.study.rows import ARROW_TYPES, SURVIVAL_FIELDS, fit_schema
+    from fwsim.models.rows import ARROW_TYPES, SURVIVAL_FIELDS, fit_schema
     from fwsim.study.summary import SUMMARY_COLUMNS
 
     model = study.model
     each = (name for scenario in study.scenarios for name in model.parameters(scenario.settings, study.fitting))
     parameters = list(dict.fromkeys(each))
-    fields = [*fit_schema(model, parameters), *SURVIVAL_FIELDS]
-    # A parameter's own column holds its estimate.
-    axis_columns = {axis: f"true_{axis}" if axis in parameters else axis for axis in study.axes}
+    outcomes = {k: v for each in study.scenarios for k, v in model.outcomes(each.settings, study.fitting).items()}
+    fields = [*fit_schema(model, parameters, outcomes), *SURVIVAL_FIELDS]
+    # A parameter's own column holds its estimate, and an outcome's its result.
+    axis_columns = {axis: f"true_{axis}" if axis in {*parameters, *outcomes} else axis for axis in study.axes}
     taken = {field.name for field in fields} | SUMMARY_COLUMNS
     for axis, column in axis_columns.items():
         if column in taken:
@@ -107,6 +111,8 @@ def describe_study(study: "Study") -> Manifest:
         criterion=model.criterion,
         candidate_classes=dict(model.candidate_classes),
         parameters=parameters,
+        outcomes=outcomes,
+        methods=model.methods(study.fitting),
         axis_columns=axis_columns,
         columns=columns | {field.name: str(field.type) for field in fields},
         scenarios=scenarios,

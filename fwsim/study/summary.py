@@ -45,6 +45,8 @@ TABLES: dict[str, dict[str, pa.DataType]] = {
     | {"n_at_bound": _COUNT, "n_used": _COUNT},
     "differences": dict.fromkeys(["data_model", "baseline", "measure", "criterion", "parameter"], _TEXT)
     | {"difference": _NUMBER, "mcse": _NUMBER, "n_used": _COUNT},
+    "outcomes": dict.fromkeys(["data_model", "candidate", "outcome"], _TEXT)
+    | {"mean": _NUMBER, "mcse": _NUMBER, "sd": _NUMBER, "n_used": _COUNT},
     "scenarios": dict.fromkeys(["n_planned", "n_done", "n_fits", "n_failed", "n_at_bound"], _COUNT)
     | _measures("survival"),
 }
@@ -59,11 +61,12 @@ class Summary:
 
     folder: Path
     axes: tuple[str, ...]
-    criterion: str
-    """The one that the model ranks by. `selection` holds all three."""
+    criterion: str | None
+    """The one that the model ranks by, if any. `selection` holds all three."""
     selection: pa.Table
     bias: pa.Table
     differences: pa.Table
+    outcomes: pa.Table
     scenarios: pa.Table
 
     @property
@@ -82,7 +85,11 @@ def summarize_study(folder: Path) -> Summary:
 
     axes = {axis: manifest.arrow_schema.field(column).type for axis, column in manifest.axis_columns.items()}
     tables = {name: _table(records[name], axes | TABLES[name]) for name in TABLES}
-    if not records["selection"] and not inventory.damaged and (folder / "scenarios.parquet").exists():
+    if (
+        not any(each["n_done"] for each in records["scenarios"])
+        and not inventory.damaged
+        and (folder / "scenarios.parquet").exists()
+    ):
         tables = _read_tables(folder)  # the replicate files are large, and are often left behind
     else:
         try:
@@ -119,7 +126,7 @@ def load_fits(inventory: Inventory, scenario: StoredScenario, columns: list[str]
     manifest = inventory.manifest
     if columns is None:
         columns = ["replicate", "data_model", "candidate", "status", "at_bound", "attempts", "survived"]
-        columns += [criterion.lower() for criterion in _CRITERIA]
+        columns += [criterion.lower() for criterion in _CRITERIA] + list(manifest.outcomes)
         estimated = [name for name in manifest.parameters if name in scenario.true_parameters]
         columns += [name + suffix for name in estimated for suffix in ("", "_lower", "_upper")]
     parts = [manifest.arrow_schema.empty_table().select(columns)]
@@ -171,23 +178,25 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
         survival = performance.success_rate(fits["attempts"][:, 0], fits["survived"][:, 0])
     yield "scenarios", counts | _columns(survival=survival)
 
+    yield from (("outcomes", record) for name in manifest.outcomes for record in _outcome(fits, name))
+
     # What each replicate scored under each data model, NaN where it failed, for paired differences.
-    outcomes: dict[tuple[str, str, str], dict[str, NDArray[np.float64]]] = {}
+    scores: dict[tuple[str, str, str], dict[str, NDArray[np.float64]]] = {}
     for data_model in dict.fromkeys(fits.data_model.tolist()):
-        for criterion in _CRITERIA:
+        for criterion in _CRITERIA if manifest.criterion else ():
             records, is_right = _selection(fits, data_model, criterion, scenario, manifest.candidate_classes)
             yield from (("selection", record) for record in records)
             if scenario.true_candidate in fits.candidate:
-                outcomes.setdefault(("rate", "criterion", criterion), {})[data_model] = is_right
+                scores.setdefault(("rate", "criterion", criterion), {})[data_model] = is_right
         for position in np.flatnonzero((fits.data_model == data_model) & (fits.candidate == scenario.true_candidate)):
             for name in (name for name in manifest.parameters if name in scenario.true_parameters):
                 if fits.is_ok[:, position].any() and np.isnan(fits[name][:, position]).all():
                     continue  # this data model does not estimate it
                 record, log_error = _bias(fits, int(position), name, scenario.true_parameters[name])
                 yield "bias", {"data_model": data_model} | record
-                outcomes.setdefault(("log_bias", "parameter", name), {})[data_model] = log_error
+                scores.setdefault(("log_bias", "parameter", name), {})[data_model] = log_error
 
-    for (measure, column, value), by_data_model in outcomes.items():
+    for (measure, column, value), by_data_model in scores.items():
         baseline, *others = by_data_model
         for other in others:
             paired = by_data_model[other] - by_data_model[baseline]
@@ -252,6 +261,19 @@ def _bias(fits: _Fits, position: int, name: str, truth: float) -> tuple[Record, 
         bias=performance.mean(estimate - truth),
     )
     return record | {"n_at_bound": int(at_bound.sum()), "n_used": len(estimate)}, log_error
+
+
+def _outcome(fits: _Fits, name: str) -> Iterator[Record]:
+    for position, column in enumerate(fits[name].T):
+        if len(values := column[fits.is_ok[:, position] & np.isfinite(column)]):
+            mean, mcse = performance.mean(values)
+            names = {"data_model": fits.data_model[position], "candidate": fits.candidate[position], "outcome": name}
+            yield names | {
+                "mean": mean,
+                "mcse": mcse,
+                "sd": performance.empirical_se(values).value,
+                "n_used": len(values),
+            }
 
 
 def _columns(**measures: Measure) -> Record:

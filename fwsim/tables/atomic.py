@@ -5,6 +5,8 @@ import os
 import uuid
 from pathlib import Path
 
+from fwsim.errors import InputError
+
 
 def atomic_write(path: Path, data: bytes) -> None:
     """Replace `path` with `data` in one step. A failure leaves the old file and raises OSError."""
@@ -22,3 +24,12 @@ def atomic_write(path: Path, data: bytes) -> None:
         with contextlib.suppress(OSError):
             temporary.unlink()
         raise
+
+
+def write_file(path: Path, data: bytes) -> None:
+    """`atomic_write` to a place that the user chose: its folder is made, and a failure is explained."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        atomic_write(path, data)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None

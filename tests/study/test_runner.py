@@ -7,7 +7,7 @@ import pytest
 
 import fwsim
 from fwsim.models.foodweb.model import FoodWeb
-from fwsim.study.workers import available_cpus
+from fwsim.numerics.workers import available_cpus
 from tests.support import (
     ROOT,
     assert_same_results,

@@ -33,6 +33,7 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
     fit_settings = KillRateFitting
     table_options = KillRateOptions
     extra_columns: ClassVar[Mapping[str, type]] = {"pseudo_r2": float}
+    ranking_columns: ClassVar[Mapping[str, str]] = {"pseudo_r2": "pseudo R2"}
     candidate_classes: ClassVar[Mapping[str, str]] = {name: each.dependence for name, each in RESPONSES.items()}
 
     def simulate(self, settings: KillRateSettings, seed: int, replicates: range) -> Simulated[Records]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fwsim.errors import FwsimError
 from fwsim.models.base import OK, Fits, Model
-from fwsim.numerics.criteria import deltas_and_weights, information_criteria
+from fwsim.numerics.criteria import Criterion, deltas_and_weights, information_criteria
 
 ARROW_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
 
@@ -19,12 +19,12 @@ _FLAGS = ("at_bound", "unidentified")
 SURVIVAL_FIELDS = [pa.field("attempts", pa.int64()), pa.field("survived", pa.bool_())]
 
 
-def fit_schema(model: Model[Any, Any, Any], parameters: Sequence[str]) -> pa.Schema:
+def fit_schema(model: Model[Any, Any, Any], parameters: Sequence[str], outcomes: Iterable[str] = ()) -> pa.Schema:
     limits = [f"{name}_{side}" for name in parameters for side in ("lower", "upper")]
     kinds = [
         *_LEADING.items(),
         *model.extra_columns.items(),
-        *((name, float) for name in [*parameters, *limits]),
+        *((name, float) for name in [*outcomes, *parameters, *limits]),
     ]
     kinds += [(flag, str) for flag in _FLAGS]
     schema = pa.schema([(name, ARROW_TYPES[kind]) for name, kind in kinds])
@@ -54,18 +54,12 @@ def fit_rows(
     }
     for name in ("data_model", "candidate", "status"):
         columns[name] = gather((getattr(each, name) for each in fits), object)
-    columns["status"][(columns["status"] == OK) & ~np.isfinite(columns["loglik"])] = "no_likelihood"
+    if model.criterion:
+        columns["status"][(columns["status"] == OK) & ~np.isfinite(columns["loglik"])] = "no_likelihood"
+        columns |= _ranking(columns, model.criterion)
 
-    criteria = information_criteria(columns["loglik"], columns["k"], columns["n_obs"])
-    columns |= {name.lower(): scores for name, scores in criteria.items()}
-    scores = np.where(columns["status"] == OK, criteria[model.criterion], np.nan)
-    columns["delta"], columns["weight"] = np.empty(shape), np.empty(shape)
-    for data_model in {each.data_model for each in fits}:
-        rivals = [each.data_model == data_model for each in fits]
-        columns["delta"][:, rivals], columns["weight"][:, rivals] = deltas_and_weights(scores[:, rivals])
-
-    for name, kind in model.extra_columns.items():
-        dtype = object if kind is str else np.float64
+    for name in {name for each in fits for name in each.extras}.intersection(schema.names):
+        dtype = object if model.extra_columns.get(name) is str else np.float64
         columns[name] = gather((each.extras.get(name, np.nan) for each in fits), dtype)
     for name in {name for each in fits for name in each.estimates}:
         if name not in schema.names:
@@ -83,6 +77,17 @@ def fit_rows(
         for field in schema
     ]
     return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _ranking(columns: Mapping[str, NDArray[Any]], criterion: Criterion) -> dict[str, NDArray[Any]]:
+    """The criteria, and each fit's delta and weight among the fits of its data model."""
+    criteria = information_criteria(columns["loglik"], columns["k"], columns["n_obs"])
+    scores = np.where(columns["status"] == OK, criteria[criterion], np.nan)
+    delta, weight = np.empty(scores.shape), np.empty(scores.shape)
+    for data_model in set(columns["data_model"][0]):
+        rivals = columns["data_model"][0] == data_model
+        delta[:, rivals], weight[:, rivals] = deltas_and_weights(scores[:, rivals])
+    return {name.lower(): each for name, each in criteria.items()} | {"delta": delta, "weight": weight}
 
 
 def _names_where(flags: Mapping[str, ArrayLike], size: int) -> NDArray[Any]:

@@ -1,0 +1,53 @@
+"""What passes between `fwsim fit` and a model whose results are not a row for each candidate."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+import pyarrow as pa
+
+from fwsim.tables import Table
+from fwsim.tables.sheet import Sheet
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Request(Protocol):
+    """One call of `fwsim fit`."""
+
+    @property
+    def table(self) -> Table: ...
+
+    @property
+    def by(self) -> Sequence[str]:
+        """The --by columns, as the table spells them."""
+
+    @property
+    def options(self) -> Any:
+        """An instance of the model's `table_options`."""
+
+    def groups(self) -> dict[tuple[str, ...], Table]:
+        """The rows for each combination of the --by labels. Without --by, the one key is ()."""
+
+    def read_table(self, source: Any, expect: Sequence[str] = ()) -> Table:
+        """A further input, read with the same --encoding and --decimal, and kept safe from every output."""
+
+    def read_scenario(self, config: Any) -> Any:
+        """The settings of a config of this model that has one scenario."""
+
+    def check_output(self, path: Any) -> None:
+        """Refuse a further output table that cannot be written, or would overwrite an input or another output."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    table: pa.Table
+    """What --out writes, and `fwsim.fit` returns."""
+    sheets: Sequence[Sheet]
+    """What is printed."""
+    remarks: Sequence[str] = ()
+    draw: Callable[["Figure"], None] | None = None
+    """Fills the figure for --plot, and sets its size."""
+    pilot_study: Callable[[], Mapping[str, Any]] | None = None
+    """As `Model.pilot_study`."""

@@ -1,0 +1,80 @@
+"""The inputs of one `fwsim fit`, checked, and kept apart from its outputs."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fwsim.errors import InputError
+from fwsim.models.base import Model
+from fwsim.study.config import load_study, option_error
+from fwsim.study.validation import validate
+from fwsim.tables import Table, check_output, read_table
+
+_READING_OPTIONS = ("sheet", "encoding", "decimal")
+
+
+class FitRequest:
+    """The engine's side of `fwsim.models.analysis.Request`."""
+
+    def __init__(
+        self,
+        model: Model[Any, Any, Any],
+        source: Any,
+        by: Sequence[str],
+        options: Mapping[str, Any],
+        outputs: Iterable[Any],
+    ) -> None:
+        own = {key: value for key, value in options.items() if key not in _READING_OPTIONS}
+        self.model, self.options = model, validate(model.table_options, own, option_error)
+        self._text_options = {key: options.get(key) for key in ("encoding", "decimal")}
+        self._inputs: set[Path] = set()
+        self._outputs: set[Path] = set()
+        for path in filter(None, outputs):
+            self._add_output(path)
+        self._add_input(source)
+        expected = [*model.expected_columns(self.options), *by]
+        self.table = read_table(source, expect=expected, sheet=options.get("sheet"), **self._text_options)
+        self.by = list(dict.fromkeys(map(self.table.heading, by)))
+
+    def groups(self) -> dict[tuple[str, ...], Table]:
+        if not len(self.table):
+            raise self.table.error(None, None, "it has no rows.")
+        groups: dict[tuple[str, ...], Table] = {(): self.table}
+        for column in self.by:
+            groups = {
+                (*key, label): part for key, rows in groups.items() for label, part in rows.groups(column).items()
+            }
+        return groups
+
+    def read_table(self, source: Any, expect: Sequence[str] = ()) -> Table:
+        self._add_input(source)
+        return read_table(source, expect=expect, **self._text_options)
+
+    def read_scenario(self, config: Any) -> Any:
+        self._add_input(config)
+        study = load_study(config)
+        if type(study.model) is not type(self.model):
+            raise study.document.error(("model",), "this is not the model being fitted.")
+        if len(study.scenarios) > 1:
+            raise study.document.error(("grid",), "a fit takes one scenario. Give each axis a single level.")
+        return study.scenarios[0].settings
+
+    def check_output(self, path: Any) -> None:
+        check_output(path)
+        self._add_output(path)
+
+    def _add_input(self, source: Any) -> None:
+        if isinstance(source, str | os.PathLike):
+            self._inputs.add(Path(source).resolve())
+            self._refuse_overwriting(source)
+
+    def _add_output(self, path: Any) -> None:
+        if Path(path).resolve() in self._outputs:
+            raise InputError(f"{path} is named for two outputs. Give each its own name.")
+        self._outputs.add(Path(path).resolve())
+        self._refuse_overwriting(path)
+
+    def _refuse_overwriting(self, path: Any) -> None:
+        if self._inputs & self._outputs:
+            raise InputError(f"{path} is an input file, and would be overwritten. Give the output another name.")

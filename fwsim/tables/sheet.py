@@ -1,0 +1,29 @@
+"""A table of text for people to read, and how numbers are written in it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Sheet:
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1  # how many leading columns hold labels; the rest hold numbers
+    note: str = ""
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    if value is None or value != value:
+        return "-"
+    return f"{value:.{digits}g}" if abs(value) < 1000 or abs(value) >= 1e6 else f"{value:.0f}"
+
+
+def fixed(value: float | None, decimals: int) -> str:
+    return "-" if value is None or value != value else f"{value:z.{decimals}f}"
+
+
+def with_error(value: float | None, mcse: float | None, style: str = ".3f") -> str:
+    if value is None:
+        return "-"
+    return f"{value:z{style}} ({'-' if mcse is None else format(mcse, style)})"
