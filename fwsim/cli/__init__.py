@@ -22,7 +22,9 @@ for _command in (
     studies.simulate,
     results.status,
     results.summarize,
+    results.report,
     results.replay,
     fit.fit,
+    studies.design,
 ):
     main.add_command(_command)

@@ -1,10 +1,21 @@
 """Commands that take a study's folder."""
 
+from typing import TYPE_CHECKING
+
 import click
 
 from fwsim.errors import FwsimError, InputError
 
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from pathlib import Path
+
+    from fwsim.report.summaries import Chosen
+
 _where = click.option("--where", metavar="AXIS=VALUE", multiple=True, help="Choose scenarios; repeatable.")
+criterion_option = click.option(
+    "--criterion", type=click.Choice(["BIC", "AIC", "AICc"], case_sensitive=False), help="[default: the model's own]"
+)
 
 
 @click.command()
@@ -37,24 +48,47 @@ def status(path: str) -> None:
     multiple=True,
     help="Print only this table; repeatable.",
 )
-@click.option(
-    "--criterion",
-    type=click.Choice(["BIC", "AIC", "AICc"], case_sensitive=False),
-    help="[default: the model's own]",
-)
+@criterion_option
 def summarize(path: str, where: tuple[str, ...], style: str, tables: tuple[str, ...], criterion: str | None) -> None:
     """Write and print the tables of each study under PATH."""
+    from fwsim.report.summaries import print_summary
+    from fwsim.study.summary import summarize_study
+
+    _each_study(
+        path, where, lambda folder, chosen: print_summary(summarize_study(folder), chosen, style, tables, criterion)
+    )
+
+
+@click.command()
+@click.argument("path")
+@_where
+@criterion_option
+@click.option("--out", metavar="DIR", help="Where to write them.  [default: the study's folder]")
+def report(path: str, where: tuple[str, ...], criterion: str | None, out: str | None) -> None:
+    """Write report.html and its figures for each study under PATH."""
     from pathlib import Path
 
-    from fwsim.report.summaries import print_summary
+    from fwsim.report.style import require_matplotlib
+
+    require_matplotlib("fwsim report")
+    from fwsim.report.page import write_report
+
+    def write(folder: Path, chosen: "Chosen") -> str:
+        return str(write_report(folder, chosen, criterion, Path(out) / folder.relative_to(path) if out else folder))
+
+    _each_study(path, where, write)
+
+
+def _each_study(path: str, where: tuple[str, ...], describe: "Callable[[Path, Chosen], str]") -> None:
+    from pathlib import Path
+
     from fwsim.study.manifest import find_studies
-    from fwsim.study.summary import summarize_study
     from fwsim.study.where import studies_where
 
     faults = []
     for folder, chosen in studies_where(find_studies(Path(path)), where):
         try:
-            click.echo(print_summary(summarize_study(folder), chosen, style, tables, criterion))
+            click.echo(describe(folder, chosen))
         except InputError as error:  # one broken study should not hide the others
             faults.append(str(error))
     if faults:

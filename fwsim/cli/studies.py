@@ -6,9 +6,13 @@ from typing import Any
 import click
 
 import fwsim
+from fwsim.cli.results import criterion_option
 
 _out = click.option("--out", metavar="DIR", help="The study's folder.  [default: results/<config's name>]")
 _replicates = click.option("--replicates", type=int, metavar="N", help="Override the config's replicates.")
+_jobs = click.option(
+    "--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes.  [default: every core allowed]"
+)
 
 
 def _parse_shard(_context: click.Context, _option: click.Parameter, text: str | None) -> tuple[int, int] | None:
@@ -44,7 +48,7 @@ def init(example: str, out: str | None, list_only: bool) -> None:
 @click.argument("config")
 @_out
 @_replicates
-@click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: every core allowed]")
+@_jobs
 @click.option("--shard", metavar="I/N", callback=_parse_shard, help="Do only part I of N, counting from 1.")
 def run(config: str, out: str | None, replicates: int | None, jobs: int | None, shard: tuple[int, int] | None) -> None:
     """Run a study, or resume or extend it."""
@@ -61,6 +65,37 @@ def simulate(config: str, out: str, replicates: int | None) -> None:
     """Write a study's simulated data, in the form that `fit --by series` reads."""
     table = fwsim.simulate(config, out, replicates=replicates)
     click.echo(f"Wrote {len(table['series'].unique()):,} series, {len(table):,} rows, to {out}.", err=True)
+
+
+@click.command()
+@click.argument("config")
+@click.option("--target", type=float, metavar="SHARE", default=0.8, show_default=True, help="The rate wanted.")
+@click.option("--axis", metavar="NAME", default="sample_size", show_default=True, help="The grid's axis to search.")
+@criterion_option
+@_replicates
+@_jobs
+@click.option("--out", metavar="FILE", help="Write the answers: .csv, .tsv, .parquet or .json.")
+def design(
+    config: str,
+    target: float,
+    axis: str,
+    criterion: str | None,
+    replicates: int | None,
+    jobs: int | None,
+    out: str | None,
+) -> None:
+    """Find the smallest sample that picks the true model often enough."""
+    from fwsim.report.designs import describe_design
+    from fwsim.study.config import load_study
+    from fwsim.study.design import find_design
+    from fwsim.tables import check_output, write_table
+
+    if out:
+        check_output(out)
+    found = find_design(load_study(config, replicates), target, axis, criterion, jobs)
+    click.echo(describe_design(found))
+    if out:
+        write_table(found.table, out)
 
 
 @click.command()

@@ -1,9 +1,10 @@
-"""Lays out a table of text for a terminal, Markdown or LaTeX. Every cell stays text."""
+"""Lays out a table of text for a terminal, Markdown, LaTeX or HTML. Every cell stays text."""
 
 import io
 import re
 import textwrap
 from collections.abc import Sequence
+from html import escape
 
 from rich import box
 from rich.console import Console
@@ -76,3 +77,14 @@ def as_latex(sheet: Sheet) -> str:
         line(sheet.headings),
     ]
     return "\n".join([*head, r"\midrule", r"\endhead", *map(line, sheet.rows), r"\bottomrule", r"\end{longtable}"])
+
+
+def as_html(sheet: Sheet) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        kinds = ["label"] * sheet.labels + ["number"] * len(cells)
+        parts = (f'<{tag} class="{kind}">{escape(cell)}</{tag}>' for kind, cell in zip(kinds, cells, strict=False))
+        return f"<tr>{''.join(parts)}</tr>"
+
+    body = "\n".join([line("th", sheet.headings), *(line("td", row) for row in sheet.rows)])
+    note = f"<p>{escape(sheet.note)}</p>" * bool(sheet.note)
+    return f"<table><caption>{escape(sheet.title)}</caption>\n{body}</table>{note}"

@@ -62,7 +62,7 @@ class View:
             table = table.filter((pc.field("criterion") == criterion) | pc.field("criterion").is_null())
         return table
 
-    def headline(self) -> str:
+    def headline(self, name: str | None = None) -> str:
         scenarios = self.table("scenarios")
         done, planned, fits, failed, at_bound = (
             pc.sum(scenarios[f"n_{name}"]).as_py() for name in ("done", "planned", "fits", "failed", "at_bound")
@@ -70,31 +70,34 @@ class View:
         size = f"{len(scenarios):,} scenario{'s' * (len(scenarios) > 1)}, {planned // len(scenarios):,} replicates each"
         unfinished = f" The study is UNFINISHED: {done:,} of {planned:,} data sets are done." * (done < planned)
         return (
-            f"{self.summary.folder}: {size}.{unfinished} Of {fits:,} fits, {failed:,} failed and {at_bound:,} have "
-            "an estimate on a bound. Monte Carlo SEs are in brackets."
+            f"{name or self.summary.folder}: {size}.{unfinished} Of {fits:,} fits, {failed:,} failed and "
+            f"{at_bound:,} have an estimate on a bound. Monte Carlo SEs are in brackets."
         )
 
     def _groups(self, records: Sequence[Record]) -> Iterator[tuple[str, list[Record]]]:
-        for key, members in _grouped(records, self.across).items():
+        for key, members in grouped(records, self.across).items():
             yield f": {describe(dict(zip(self.across, key, strict=True)))}" if key else "", members
 
     def _labels(self, record: Record) -> list[str]:
         return [label_text(record[axis]) for axis in self.down]
 
-    def scenarios(self) -> Iterator[Sheet]:
-        """Scenarios that share their runs share a line."""
+    def survival(self) -> dict[str, Record]:
+        """Scenarios that share their runs share an entry."""
         records = [each for each in self.table("scenarios").to_pylist() if each["survival"] is not None]
         axes = list(self.summary.axes)
         for axis in reversed(self.summary.axes):
             rest = [other for other in axes if other != axis]
-            if all(len({each["survival"] for each in same}) == 1 for same in _grouped(records, rest).values()):
+            if all(len({each["survival"] for each in same}) == 1 for same in grouped(records, rest).values()):
                 axes = rest
+        return {
+            describe(dict(zip(axes, key, strict=True))) if key else "all": first
+            for key, (first, *_) in grouped(records, axes).items()
+        }
+
+    def scenarios(self) -> Iterator[Sheet]:
         rows = [
-            [
-                describe(dict(zip(axes, key, strict=True))) if key else "all",
-                f"{number(first['survival'])} ({number(first['survival_mcse'], 2)})",
-            ]
-            for key, (first, *_) in _grouped(records, axes).items()
+            [name, f"{number(each['survival'])} ({number(each['survival_mcse'], 2)})"]
+            for name, each in self.survival().items()
         ]
         if rows:
             yield Sheet(
@@ -107,18 +110,18 @@ class View:
     def selection(self) -> Iterator[Sheet]:
         table = self.table("selection", self.criterion)
         gains = self.table("differences", self.criterion).filter(pc.field("measure") == "rate")
-        gain_of = _grouped(gains.to_pylist(), self.summary.axes)
+        gain_of = grouped(gains.to_pylist(), self.summary.axes)
         for where, records in self._groups(table.to_pylist()):
             data_models = list(dict.fromkeys(each["data_model"] for each in records))
             if len({each["candidate"] for each in records}) == 1:
                 continue
-            has_truth = {key for key, same in _grouped(records, self.down).items() if any(e["is_true"] for e in same)}
+            has_truth = {key for key, same in grouped(records, self.down).items() if any(e["is_true"] for e in same)}
             shown = [e for e in records if e["is_true"] or tuple(e[axis] for axis in self.down) not in has_truth]
             by_candidate = [] if all(each["is_true"] for each in shown) else ["candidate"]
             has_classes = any(each["candidate_class"] for each in shown)
             has_gain = len(data_models) == 2 and not by_candidate
             rows = []
-            for same in _grouped(shown, [*self.down, *by_candidate]).values():
+            for same in grouped(shown, [*self.down, *by_candidate]).values():
                 row = self._labels(same[0]) + [same[0][key] for key in by_candidate]
                 for each in same:
                     row.append(with_error(each["rate"], each["mcse"]))
@@ -143,8 +146,8 @@ class View:
         for where, records in self._groups(self.table("bias").to_pylist()):
             data_models = list(dict.fromkeys(each["data_model"] for each in records))
             rows = []
-            for parameter, own in _grouped(records, ["parameter"]).items():
-                for same in _grouped(own, self.down).values():
+            for parameter, own in grouped(records, ["parameter"]).items():
+                for same in grouped(own, self.down).values():
                     cells = {each["data_model"]: [_bias_text(each), str(each["n_at_bound"])] for each in same}
                     numbers = [cell for name in data_models for cell in cells.get(name, ["-", "-"])]
                     rows.append([*parameter, *self._labels(same[0]), *numbers])
@@ -162,7 +165,7 @@ class View:
 
     def outcomes(self) -> Iterator[Sheet]:
         for where, records in self._groups(self.table("outcomes").to_pylist()):
-            fits = [key for key in ("data_model", "candidate") if len(_grouped(records, [key])) > 1]
+            fits = [key for key in ("data_model", "candidate") if len(grouped(records, [key])) > 1]
             rows = [
                 [
                     *key,
@@ -170,7 +173,7 @@ class View:
                     f"{number(each['mean'], 4)} ({number(each['mcse'], 2)})",
                     str(each["n_used"]),
                 ]
-                for key, same in _grouped(records, ["outcome", *fits]).items()
+                for key, same in grouped(records, ["outcome", *fits]).items()
                 for each in same
             ]
             headings = ["outcome", *fits, *self.down, "mean", "used"]
@@ -181,8 +184,8 @@ class View:
         for where, records in self._groups(table.to_pylist()):
             data_models = list(dict.fromkeys(each["data_model"] for each in records))
             rows = []
-            for parameter, own in _grouped(records, ["parameter"]).items():
-                for same in _grouped(own, self.down).values():
+            for parameter, own in grouped(records, ["parameter"]).items():
+                for same in grouped(own, self.down).values():
                     cells = {each["data_model"]: with_error(each["coverage"], each["coverage_mcse"]) for each in same}
                     rows.append([*parameter, *self._labels(same[0]), *(cells.get(name, "-") for name in data_models)])
             headings = ["parameter", *self.down, *(data_models if len(data_models) > 1 else ["coverage"])]
@@ -190,14 +193,14 @@ class View:
 
     def differences(self) -> Iterator[Sheet]:
         for where, records in self._groups(self.table("differences", self.criterion).to_pylist()):
-            for (other, baseline), own in _grouped(records, ["data_model", "baseline"]).items():
+            for (other, baseline), own in grouped(records, ["data_model", "baseline"]).items():
                 rows = [
                     [
                         f"{each['criterion']} rate" if each["criterion"] else f"log-bias of {each['parameter']}",
                         *self._labels(each),
                         with_error(each["difference"], each["mcse"]),
                     ]
-                    for same in _grouped(own, ["parameter"]).values()
+                    for same in grouped(own, ["parameter"]).values()
                     for each in same
                 ]
                 headings = ["measure", *self.down, "difference"]
@@ -210,7 +213,7 @@ def _bias_text(record: Record) -> str:
     return with_error(record["log_bias"], record["mcse"])
 
 
-def _grouped(records: Sequence[Record], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Record]]:
+def grouped(records: Sequence[Record], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Record]]:
     groups: dict[tuple[Any, ...], list[Record]] = {}
     for record in records:
         groups.setdefault(tuple(record[key] for key in keys), []).append(record)

@@ -2,6 +2,7 @@
 
 import getpass
 import json
+import os
 import re
 import shutil
 import signal
@@ -29,6 +30,8 @@ LOGS = "slurm"
 _DEFAULT_MAX_ARRAY_SIZE = 1001
 _REQUEUES = 10
 _MEGABYTES_PER_CPU = 1024
+# These say how to reach the cluster, or are the user's own defaults. They describe no allocation.
+_SITE_VARIABLES = ("SLURM_CONF", "SLURM_JWT", "SBATCH_")
 
 
 @dataclass(frozen=True)
@@ -84,9 +87,11 @@ def submit(work: Work, cluster: Cluster) -> tuple[Submission, list[str]]:
         submission = plan_submission(work, cluster)
         if not submission.arrays:
             return submission, []
+        site_settings = {name: value for name, value in os.environ.items() if name.startswith(_SITE_VARIABLES)}
         try:
             # Inside an allocation, its SLURM_ variables would otherwise leak into the new jobs.
             with submitit.helpers.clean_env():
+                os.environ.update(site_settings)
                 return submission, _send(submission, submitit.SlurmExecutor)
         except submitit.core.utils.FailedJobError as error:
             raise FwsimError(

@@ -19,8 +19,9 @@ def main(scratch: Path) -> None:
     print(f"start-up, taken off the times below: {start_up:.1f} s")
     for sizes in ([(10_000, 50), (100_000, 50)], [(4000, 100), (4000, 1000)]):
         (small, small_memory), (large, large_memory) = (cost(*size) for size in sizes)
+        growth = (large - start_up) / (small - start_up)
         print(
-            f"(replicates, sample size) from {sizes[0]} to {sizes[1]}: time ×{(large - start_up) / (small - start_up):.1f}, "
+            f"(replicates, sample size) from {sizes[0]} to {sizes[1]}: time ×{growth:.1f}, "
             f"memory {small_memory:.0f} to {large_memory:.0f} MB"
         )
 

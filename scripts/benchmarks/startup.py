@@ -14,7 +14,6 @@ def main(scratch: Path) -> bool:
     cache = {"NUMBA_CACHE_DIR": str(scratch / "cache")}
     runs = [fwsim("run", ROOT / "configs" / "quick.yaml", "--out", scratch / name, env=cache) for name in "ab"]
     for name, run in zip(("first", "second"), runs, strict=True):
-        print(
-            f"{name} run of quick.yaml {run.seconds:.1f} s, {'compiles' if 'Compiling' in run.stderr else 'compiles nothing'}"
-        )
+        verdict = "compiles" if "Compiling" in run.stderr else "compiles nothing"
+        print(f"{name} run of quick.yaml {run.seconds:.1f} s, {verdict}")
     return "Compiling" not in runs[1].stderr

@@ -45,7 +45,7 @@ def main(_scratch: Path) -> bool:
                 scenario = FoodWebSettings(**settings, sample_size=size)
                 series = model.simulate(scenario, 777, range(1, REPLICATES + 1)).data
                 standard = [fits.loglik for fits in model.fit(series, fitting)]
-                with mock.patch.multiple(fitter, standard_starts=random_starts, enough_agreeing=lambda _: -1):
+                with mock.patch.multiple(fitter, standard_starts=random_starts, enough_agreeing=lambda *_: -1):
                     gaps.append(np.subtract([fits.loglik for fits in model.fit(series, fitting)], standard))
         reached = np.mean(np.array(gaps) <= 0.05)
         print(f"{name}: {reached:.2%} of {np.size(gaps):,} fits within 0.05; the worst is {np.max(gaps):.2f} short")

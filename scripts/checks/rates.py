@@ -19,10 +19,19 @@ GRIDS = {
 
 def agrees(name: str, z: pd.Series) -> bool:
     limit = norm.isf(FALSE_ALARM / 2 / len(z))
-    print(
-        f"  {name}: {len(z)} values, root mean square z {np.sqrt((z**2).mean()):.2f}, largest {z.abs().max():.2f} (limit {limit:.2f})"
-    )
+    spread, largest = np.sqrt((z**2).mean()), z.abs().max()
+    print(f"  {name}: {len(z)} values, root mean square z {spread:.2f}, largest {largest:.2f} (limit {limit:.2f})")
     return bool(z.abs().max() < limit)
+
+
+def median_z(errors: pd.Series, reference: pd.Series) -> float:
+    """A sign test: half of our errors should lie below the reference's median.
+
+    Differences between medians are far from normal where estimates have two modes, as those of h do.
+    """
+    rounding = 5e-4 * abs(reference.value)  # it is printed to four figures, and fits on a bound all tie
+    below, up_to = (errors < reference.value - rounding).mean(), (errors <= reference.value + rounding).mean()
+    return float((np.clip(0.5, below, up_to) - 0.5) / np.sqrt(0.25 / len(errors) + 0.25 / reference.replicates))
 
 
 def main(scratch: Path) -> bool:
@@ -42,7 +51,12 @@ def main(scratch: Path) -> bool:
 
         medians = reference.melt([*keys, "replicates"], list(reference.filter(like="median")), "parameter").dropna()
         medians["parameter"] = medians.parameter.str.removeprefix("median_log_bias_")
-        both = medians.merge(summary.bias.to_pandas(), on=[*keys, "parameter"], validate="1:1")
-        error = both.median_log_bias_mcse * np.sqrt(1 + both.n_used / both.replicates)
-        results.append(agrees("median log-bias", (both.median_log_bias - both.value) / error))
+        truth = summary.bias.to_pandas()[[*keys, "parameter", "true_value"]]
+        fits = pd.read_parquet(scratch / name / "replicates").query("candidate == response and status == 'ok'")
+        groups = fits.groupby(keys)
+        z = [
+            median_z(np.log(groups.get_group(tuple(row[keys]))[row.parameter] / row.true_value), row)
+            for _, row in medians.merge(truth, on=[*keys, "parameter"], validate="1:1").iterrows()
+        ]
+        results.append(len(z) == len(medians) and agrees("median log-bias", pd.Series(z)))
     return all(results)

@@ -81,7 +81,7 @@ class _Problem:
     ) -> tuple[Jobs, Array]:
         standard = standard_starts(self.response, self.scaled.prey)
         starts = np.broadcast_to(standard, (len(series), *standard.shape))
-        agreeing = enough_agreeing(self.response)
+        agreeing = enough_agreeing(self.response, self.scaled.prey)
         if first_start is not None:
             starts, agreeing = np.concatenate([first_start[:, None], starts], axis=1), agreeing + 1
         jobs = new_jobs(starts, lower, upper, agreeing)

@@ -1,14 +1,15 @@
 """The food-web model, as the study engine and `fwsim fit` see it."""
 
+import contextlib
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fwsim.models.base import Fits, Model, Row, Simulated, Truth
-from fwsim.models.foodweb import sampling
+from fwsim.models.foodweb import pilot, sampling
 from fwsim.models.foodweb.bounds import PAPER_BOUNDS, check_names, is_fixed, user_range
 from fwsim.models.foodweb.fitter import fit_series, sd_names
 from fwsim.models.foodweb.reader import find_columns, read_series
@@ -75,23 +76,21 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         longest = max((RESPONSES[name].parameters(settings.prey) for name in fitting.candidates), key=len)
         return longest + sd_names(settings.prey)
 
+    def methods(self, fitting: FoodWebFitting) -> str:
+        diet = ", and the integrated one added the log ratios of the diet shares" * (
+            "integrated" in fitting.data_models
+        )
+        return (
+            "A predator and its prey followed the difference equations of Ferguson et al. (2018) with lognormal "
+            "process noise, and the end of each run was observed. Candidates were fitted by maximum likelihood, from "
+            "starts that do not depend on the true values. The abundance likelihood was that of each log abundance "
+            f"given the step before{diet}. Intervals were 95% "
+            + ("Wald intervals on the log scale." if fitting.intervals == "wald" else "profile-likelihood intervals.")
+        )
+
     def check(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> None:
         check_names(fitting, settings.prey)
-        transitions = settings.sample_size - 1
-        if "integrated" in fitting.data_models:
-            if settings.prey == 1:
-                raise SettingError("prey", "one prey has no diet shares. Under fit, set data_models: abundance.")
-            if (diets := len(range(0, transitions, settings.diet_every))) < _FEWEST_DIETS:
-                raise SettingError(
-                    "diet_every" if settings.diet_every > 1 else "sample_size",
-                    f"a sample of {settings.sample_size} would hold {diets} diets, and the integrated fit needs "
-                    f"{_FEWEST_DIETS}. Lower diet_every, or raise sample_size.",
-                )
-        if transitions < (needed := _fewest_transitions(fitting, settings.prey)):
-            raise SettingError(
-                "sample_size",
-                f"{settings.sample_size} is too short for {', '.join(fitting.candidates)}: use {needed + 1} or more.",
-            )
+        self._check_length(settings.sample_size, settings.prey, settings.diet_every, fitting)
         for name in settings.form.parameters(settings.prey) if settings.response in fitting.candidates else ():
             lower, upper = PAPER_BOUNDS[stem(name)]
             is_default = fitting.default_bounds == "paper" and not user_range(fitting, name)
@@ -101,6 +100,23 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
                     f"no fit could find it, because its default bounds are {lower:g} to {upper:g}. Under fit, "
                     f"give bounds for {name}, or set default_bounds: scaled.",
                 )
+
+    def _check_length(self, sample_size: int, prey: int, diet_every: int, fitting: FoodWebFitting) -> None:
+        transitions = sample_size - 1
+        if "integrated" in fitting.data_models:
+            if prey == 1:
+                raise SettingError("prey", "one prey has no diet shares. Under fit, set data_models: abundance.")
+            if (diets := len(range(0, transitions, diet_every))) < _FEWEST_DIETS:
+                raise SettingError(
+                    "diet_every" if diet_every > 1 else "sample_size",
+                    f"a sample of {sample_size} would hold {diets} diets, and the integrated fit needs "
+                    f"{_FEWEST_DIETS}. Lower diet_every, or raise sample_size.",
+                )
+        if transitions < (needed := _fewest_transitions(fitting, prey)):
+            raise SettingError(
+                "sample_size",
+                f"{sample_size} is too short for {', '.join(fitting.candidates)}: use {needed + 1} or more.",
+            )
 
     def expected_columns(self, options: FoodWebOptions) -> list[str]:
         return [options.time, options.predator, *(options.prey or ["N1"])]
@@ -160,6 +176,15 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
 
     def remarks(self, data: Series, rows: Sequence[Row], options: FoodWebOptions) -> Iterator[str]:
         return remarks(data, rows, options)
+
+    def pilot_study(self, data: Series, rows: Sequence[Row], options: FoodWebOptions) -> dict[str, Any]:
+        blocks, sizes = pilot.study_blocks(data, rows, options), []
+        fitting = FoodWebFitting(**blocks["fit"])
+        for size in pilot.sizes_to_try(data):
+            with contextlib.suppress(SettingError):  # too short for these candidates
+                self._check_length(size, data.prey, blocks["simulate"].get("diet_every", 1), fitting)
+                sizes.append(size)
+        return {"grid": {"sample_size": sizes}} | blocks
 
     def plot(
         self, figure: "SubFigure", data: Series, rows: Sequence[Row], options: FoodWebOptions

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.foodweb.responses import Response
+from fwsim.numerics.streams import normals, stream_key
 from fwsim.numerics.vector_math import portable_exp, portable_log
 
 
@@ -39,10 +40,18 @@ _SATURATING = [
     _Regime((0.03, 0.3), (5, 0.3), 0.2, interference=10),
     _Regime((0.3, 0.3), (30, 0.001), 0.9),
 ]
+_SCATTERED = 16  # further starts, the same for every data set
 
 
-def enough_agreeing(response: Response) -> int:
+def _needs_every_start(response: Response, prey: int) -> bool:
+    """Beyond types I and II with up to two prey, a few starts often agree on an optimum that is not the best."""
+    return response.has_handling and (response.name != "typeII" or prey > 2)
+
+
+def enough_agreeing(response: Response, prey: int) -> int:
     """The rest of the starts run only if this many do not all end at one optimum."""
+    if _needs_every_start(response, prey):
+        return len(standard_starts(response, prey))
     return 4 if response.has_handling else 3
 
 
@@ -61,9 +70,21 @@ def standard_starts(response: Response, prey: int) -> NDArray[np.float64]:
         is_even = regime.g[0] == regime.g[1] and regime.saturation[0] == regime.saturation[1]
         for focal in range(1 if is_even else prey):
             g, saturation = (np.where(np.arange(prey) == focal, *pair) for pair in regime[:2])
-            w = regime.interference * (1 + saturation.sum()) if response.has_interference else 0.0
-            c = g * (1 + saturation.sum() + w)
-            steady_epsilon = (1 - regime.predator_survival) / (1 - portable_exp(-g)).sum()
-            logged = portable_log(np.r_[c, saturation / c, w])
-            starts.append(np.r_[[steady_epsilon] * prey, regime.predator_survival, np.zeros(2 * prey), logged])
+            starts.append(_start(response, g, saturation, regime.predator_survival, regime.interference))
+    if _needs_every_start(response, prey):
+        scatter = normals(stream_key(0, "foodweb starts"), (np.arange(_SCATTERED), 0, 0), 2 * prey + 2)
+        for z in scatter:
+            g, saturation = portable_exp(-1.2 + 1.6 * z[:prey]), portable_exp(1 + 4 * z[prey:-2])
+            survival, interference = 1 / (1 + portable_exp(z[-2])), portable_exp(3 * z[-1])
+            starts.append(_start(response, g, saturation, float(survival), float(interference)))
     return np.array(starts)[:, : len(response.parameters(prey))]
+
+
+def _start(
+    response: Response, g: NDArray[np.float64], saturation: NDArray[np.float64], survival: float, interference: float
+) -> NDArray[np.float64]:
+    w = interference * (1 + saturation.sum()) if response.has_interference else 0.0
+    c = g * (1 + saturation.sum() + w)
+    steady_epsilon = (1 - survival) / (1 - portable_exp(-g)).sum()
+    logged = portable_log(np.r_[c, saturation / c, w])
+    return np.concatenate([[steady_epsilon] * len(g), [survival], np.zeros(2 * len(g)), logged])

@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from numpy.typing import ArrayLike
 
 from fwsim.models.base import Fits, Model, Row, Simulated, Truth
 from fwsim.models.killrate.columns import find_columns
 from fwsim.models.killrate.fitter import fit_records
+from fwsim.models.killrate.pilot import pilot_study
 from fwsim.models.killrate.plot import plot_fits
 from fwsim.models.killrate.reader import read_records
 from fwsim.models.killrate.records import Records
@@ -57,6 +58,13 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
     def parameters(self, settings: KillRateSettings, fitting: KillRateFitting) -> list[str]:
         return parameter_names(settings.layout(fitting.likelihood).choose(fitting.candidates), 1)
 
+    def methods(self, fitting: KillRateFitting) -> str:
+        method = fitting.likelihood.replace("_", " ") + " likelihood" * (fitting.likelihood != "least_squares")
+        return (
+            "Kills were drawn about the generating functional response, at densities that were either listed or "
+            f"followed a noisy cycle. The candidates of Chan et al. (2017) were fitted by {method}, from several starts."
+        )
+
     def check(self, settings: KillRateSettings, fitting: KillRateFitting) -> None:
         suitable = _SAMPLING_FOR.get(fitting.likelihood)
         if suitable and settings.sampling not in suitable:
@@ -101,6 +109,9 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
 
     def remarks(self, data: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
         return remarks(data, rows, options.likelihood)
+
+    def pilot_study(self, data: Records, rows: Sequence[Row], options: KillRateOptions) -> dict[str, Any]:
+        return pilot_study(data, rows, options.likelihood)
 
     def plot(
         self, figure: "SubFigure", data: Records, rows: Sequence[Row], options: KillRateOptions

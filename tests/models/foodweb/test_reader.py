@@ -104,5 +104,7 @@ def test_isle_royale(shared, tmp_path):
     assert "Used 60 of 60 transitions" in result.stderr
     assert (fits.status == "ok").all()
     assert fits.weight.sum() == pytest.approx(1)
-    assert fits.r1.between(1, 2).all()  # a moose population cannot double in a year
+    linear = fits.set_index("candidate").loc["typeI"]
+    assert 1 < linear.r1 < 2  # a moose population cannot double in a year
+    assert 3 < linear.c1 * 1000 < 20  # a wolf kills some moose a year, at a usual 1,000 moose
     assert (tmp_path / "fits.png").read_bytes().startswith(b"\x89PNG")

@@ -1,0 +1,69 @@
+"""A few simulated data sets, rebuilt from the study's seed."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.ticker import MaxNLocator
+
+from fwsim.errors import FwsimError
+from fwsim.report.figures.frame import Frame, Plate, add_legend, naming, new_panels, plain
+from fwsim.report.summaries import Record
+from fwsim.study.data import stored_study
+from fwsim.study.where import is_chosen
+
+log = logging.getLogger(__name__)
+
+_MOST_SCENARIOS = 6
+_MOST_COLUMNS = 4
+_REPLICATES = 2
+
+
+def series(frame: Frame, folder: Path) -> Iterator[Plate]:
+    """Each numeric column that the model writes, against the first."""
+    try:
+        study, _ = stored_study(folder)
+    except FwsimError as error:
+        log.warning("The report has no simulated series. %s", error)
+        return
+    records: list[Record] = [
+        each.levels | {"": each} for each in study.scenarios if is_chosen(each.levels, frame.view.chosen)
+    ]
+    chosen = [max(page, key=frame.position) for _, page in frame.pages(records, frame.others)]
+    chosen = chosen if frame.others else sorted(records, key=frame.position)[-_MOST_SCENARIOS:]
+    chosen = chosen[:: -(-len(chosen) // _MOST_SCENARIOS)]
+    replicates = range(1, min(_REPLICATES, study.replicates) + 1)
+    rows = [
+        [
+            {name: array for name, values in each.items() if (array := np.asarray(values)).dtype.kind in "iuf"}
+            for each in study.model.write(study.model.simulate(record[""].settings, study.seed, replicates).data)
+        ]
+        for record in chosen
+    ]
+    names = [name for name in rows[0][0] if all(name in row[0] for row in rows)][: 1 + _MOST_COLUMNS]
+    if not names:
+        return
+    x, columns = (names[0], names[1:]) if len(names) > 1 else ("row", names)
+
+    figure, panels = new_panels(len(rows) * len(columns), len(columns))
+    varying = [axis for axis, levels in frame.levels.items() if len(levels) > 1]
+    legend: dict[str, Artist] = {}
+    for place, (axes, is_first, is_lowest) in enumerate(panels):
+        row, column = place // len(columns), columns[place % len(columns)]
+        for replicate, data in zip(replicates, rows[row], strict=True):
+            along = data.get(x, np.arange(1, len(data[column]) + 1))
+            is_seen = np.isfinite(data[column])
+            is_series = len(along) > 1 and bool((np.diff(along) > 0).all())
+            style = ["-", "--"][replicate - 1] if is_series else ["o", "x"][replicate - 1]
+            [legend[f"replicate {replicate}"]] = axes.plot(
+                along[is_seen], data[column][is_seen], style, linewidth=0.7, markersize=2.5
+            )
+        axes.set(xlabel=plain(x, 22) * is_lowest, ylabel=plain(column, 22))
+        axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        if is_first:
+            title = plain(naming(varying, [chosen[row][axis] for axis in varying]), 90)
+            axes.set_title(title, loc="left").set_in_layout(True)
+    add_legend(figure, legend)
+    yield Plate("series", "Simulated data: the first replicates of some scenarios, a scenario to a row.", figure)

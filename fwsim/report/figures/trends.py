@@ -1,0 +1,140 @@
+"""Measures against the x axis of the grid, with Monte Carlo bands."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from fwsim.report.figures.frame import MOST_PANELS, Frame, Plate, add_legend, naming, new_panels, numbers, plain, symbol
+from fwsim.report.style import COLOURS
+from fwsim.report.summaries import Record, grouped
+
+_Z = 1.96
+_BANDS = "Bands and bars are 95% Monte Carlo intervals."
+_MOST_COLOURS = 4  # levels of an axis that share a panel
+_DASHES = ["-", "--", ":", "-."]
+_MARKERS = "os^Dv"
+
+
+def selection(frame: Frame) -> Iterator[Plate]:
+    view = frame.view
+    records = view.table("selection", view.criterion).to_pylist()
+    if len({each["candidate"] for each in records}) < 2:
+        return
+    lines = [each | {"line": each["data_model"]} for each in records if each["is_true"]]
+    lines += [
+        each | {"line": f"{each['line']}, same class", "rate": each["class_rate"], "mcse": each["class_rate_mcse"]}
+        for each in lines
+        if each["candidate_class"]
+    ]
+    caption = f"How often {view.criterion} picks the generating model. {_BANDS}"
+    yield from _by_scenario(frame, lines, "selection", caption, "selection rate")
+
+
+def failures(frame: Frame) -> Iterator[Plate]:
+    lines = []
+    for each in frame.view.table("scenarios").to_pylist():
+        for line, column in (("failed", "n_failed"), ("an estimate on a bound", "n_at_bound")):
+            share = each[column] / each["n_fits"] if each["n_fits"] else None
+            lines.append(each | {"line": line, "rate": share, "mcse": None})
+    caption = "The share of all fits that failed, and that have at least one estimate on a bound."
+    yield from _by_scenario(frame, lines, "failures", caption, "share of fits")
+
+
+def bias(frame: Frame) -> Iterator[Plate]:
+    records = frame.view.table("bias").to_pylist()
+    # A parameter that can be zero or negative has no log.
+    natural = {each["parameter"] for each in records if each["log_bias"] is None and each["bias"] is not None}
+    logged = [_point(each, "log_bias", "mcse") for each in records if each["parameter"] not in natural]
+    caption = "the mean of log(estimate / truth) under the generating model. Where fits sit on a bound, it depends"
+    yield from _by_quantity(frame, logged, "log_bias", f"Log-bias: {caption} on that bound.", "log-bias", 0)
+    others = [_point(each, "bias", "bias_mcse") for each in records if each["parameter"] in natural]
+    yield from _by_quantity(frame, others, "bias", "Bias: the mean of estimate − truth.", "bias", 0)
+
+
+def coverage(frame: Frame) -> Iterator[Plate]:
+    records = frame.view.table("bias").to_pylist()
+    points = [_point(each, "coverage", "coverage_mcse") for each in records if each["coverage"] is not None]
+    caption = "How often the 95% interval holds the true value. The grey line is 0.95."
+    yield from _by_quantity(frame, points, "coverage", caption, "coverage", 0.95)
+
+
+def outcomes(frame: Frame, labels: Mapping[str, str]) -> Iterator[Plate]:
+    records = frame.view.table("outcomes").to_pylist()
+    fits = [key for key in ("data_model", "candidate") if len(grouped(records, [key])) > 1]
+    points = [
+        each | {"panel": labels[each["outcome"]], "line": ", ".join(each[key] for key in fits), "value": each["mean"]}
+        for each in records
+    ]
+    yield from _by_quantity(frame, points, "outcomes", "Outcomes, as means over replicates.", "mean", None)
+
+
+def _point(record: Record, value: str, error: str) -> Record:
+    names = {"panel": symbol(record["parameter"]), "line": record["data_model"]}
+    return {**record, **names, "value": record[value], "mcse": record[error]}
+
+
+def _by_scenario(frame: Frame, records: Sequence[Record], name: str, caption: str, measure: str) -> Iterator[Plate]:
+    """A panel for each combination of the other axes."""
+    lines = list(dict.fromkeys(each["line"] for each in records))
+    across = len(frame.levels[frame.others[-1]]) if frame.others else 1
+    pages = frame.pages(records, frame.others)
+    while page := list(itertools.islice(pages, MOST_PANELS)):
+        figure, panels = new_panels(len(page), across if 1 < across <= 4 else None)
+        legend = {}
+        for (title, own), (axes, is_first, is_lowest) in zip(page, panels, strict=True):
+            for (line,), points in grouped(own, ["line"]).items():
+                legend[line] = _draw(frame, axes, points, "rate", lines.index(line), lines.index(line))
+            axes.set(title=plain(title, 26), ylim=(-0.03, 1.03), ylabel=measure * is_first)
+            frame.label_x(axes, is_lowest)
+        add_legend(figure, legend)
+        yield Plate(name, caption, figure)
+
+
+def _by_quantity(
+    frame: Frame, records: Sequence[Record], name: str, caption: str, measure: str, ideal: float | None
+) -> Iterator[Plate]:
+    """A panel for each quantity. The last of the other axes sets the colour, if it is short; the rest make pages."""
+    coloured = [axis for axis in frame.others[-1:] if len(frame.levels[axis]) <= _MOST_COLOURS]
+    lines = list(dict.fromkeys(each["line"] for each in records))
+    for title, page in frame.pages(records, [axis for axis in frame.others if axis not in coloured]):
+        quantities = iter(grouped(page, ["panel"]).items())
+        while some := list(itertools.islice(quantities, MOST_PANELS)):
+            figure, panels = new_panels(len(some), title=title)
+            legend = {}
+            for ((quantity,), own), (axes, is_first, is_lowest) in zip(some, panels, strict=True):
+                if ideal is not None:
+                    axes.axhline(ideal, color="0.6", linewidth=0.7)
+                for (*level, line), points in grouped(own, [*coloured, "line"]).items():
+                    colour = frame.levels[coloured[0]].index(level[0]) if coloured else lines.index(line)
+                    label = ", ".join(filter(None, [naming(coloured, level), line * (len(lines) > 1)]))
+                    legend[label] = _draw(frame, axes, points, "value", colour, lines.index(line))
+                axes.set(title=plain(quantity, 22), ylabel=measure * is_first)
+                frame.label_x(axes, is_lowest)
+            add_legend(figure, legend)
+            yield Plate(name, " ".join(filter(None, [caption, _BANDS, title and f"Here {title}."])), figure)
+
+
+def _draw(frame: Frame, axes: Axes, records: Sequence[Record], column: str, colour: int, dash: int) -> Artist:
+    """Marker and dash repeat what colour says, for readers who cannot use it."""
+    records = sorted(records, key=frame.position)
+    x, y, reach = list(map(frame.position, records)), numbers(records, column), _Z * numbers(records, "mcse")
+    ink = COLOURS[colour % len(COLOURS)]
+    if frame.is_numeric:
+        axes.fill_between(x, y - reach, y + reach, color=ink, alpha=0.25, linewidth=0)
+    else:
+        x = [each + 0.05 * (colour + dash) for each in x]
+        axes.vlines(x, y - reach, y + reach, color=ink, linewidth=1)
+    [line] = axes.plot(
+        x,
+        y,
+        color=ink,
+        linestyle=_DASHES[dash % len(_DASHES)] if frame.is_numeric else "none",
+        linewidth=1,
+        marker=_MARKERS[colour % len(_MARKERS)],
+        markersize=2.8 if frame.is_numeric else 4.5,
+        markerfacecolor="white" if dash % 2 else ink,
+        markeredgewidth=0.7,
+    )
+    return line

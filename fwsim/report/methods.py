@@ -1,0 +1,51 @@
+"""A methods paragraph, built from a study's config."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fwsim.study.grid import label_text
+from fwsim.study.manifest import Manifest
+
+_LONGEST_VALUE = 120  # characters; a longer one, such as a whole table, is left to the config
+
+
+def methods_paragraph(manifest: Manifest, criterion: str | None) -> str:
+    config, scenarios = manifest.config, len(manifest.scenarios)
+    axes = [f"{axis} ({_levels(levels)})" for axis, levels in config["grid"].items()]
+    sentences = [
+        f"We simulated {manifest.replicates:,} data sets in "
+        + (f"each of {scenarios:,} scenarios" if scenarios > 1 else "one scenario")
+        + f", with the {config['model']} model of fwsim {manifest.versions['fwsim']} and the seed {config['seed']}.",
+        axes and f"The grid {'crossed' if len(axes) > 1 else 'varied'} {_joined(axes)}.",
+        config["simulate"] and f"Fixed settings were {_settings(config['simulate'])}.",
+        manifest.methods,
+        _settings(config["fit"]) and f"Fit settings were {_settings(config['fit'])}.",
+        criterion
+        and f"The candidate with the lowest {criterion} was counted as picked, and replicates in which any "
+        "candidate failed to fit were left out of that rate.",
+        any(name in each.true_parameters for each in manifest.scenarios for name in manifest.parameters)
+        and "Bias and coverage are those of the generating model, whether or not it was picked.",
+        "Monte Carlo standard errors follow Morris, White and Crowther (2019, Statistics in Medicine 38:2074).",
+    ]
+    return " ".join(each for each in sentences if each)
+
+
+def _joined(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _levels(levels: Any) -> str:
+    if isinstance(levels, Mapping) and any(levels.values()):
+        return "; ".join(f"{label}: {_settings(own)}" if own else label for label, own in levels.items())
+    return ", ".join(map(label_text, levels))
+
+
+def _settings(values: Mapping[str, Any]) -> str:
+    texts = {key: _value(value) for key, value in values.items() if value not in (None, {}, [])}
+    return ", ".join(f"{key} = {t if len(t) <= _LONGEST_VALUE else 'as in the config'}" for key, t in texts.items())
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"({_settings(value)})"
+    return f"({', '.join(map(_value, value))})" if isinstance(value, list) else label_text(value)
