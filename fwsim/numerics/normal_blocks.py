@@ -32,7 +32,8 @@ class Blocks(NamedTuple):
     gram: NDArray[np.float64]  # [block, column, column, lane]: the lower triangle
     n: NDArray[np.float64]  # [block, lane]
     known_variance: NDArray[np.float64]  # [block, lane]: 0 where it is estimated
-    variance: NDArray[np.float64]  # [block, lane]
+    trial_variance: NDArray[np.float64]  # [block, lane]
+    variance: NDArray[np.float64]  # [block, lane]: at the search's best point
 
 
 def new_blocks(parameters: Sequence[Sequence[int]]) -> Blocks:
@@ -42,7 +43,7 @@ def new_blocks(parameters: Sequence[Sequence[int]]) -> Blocks:
     for block, each in enumerate(parameters):
         columns[block, 1 : width[block]] = each
     gram = lane_zeros(size, width.max(), width.max())
-    return Blocks(width, columns, gram, lane_zeros(size), lane_zeros(size), lane_zeros(size))
+    return Blocks(width, columns, gram, *(lane_zeros(size) for _ in range(4)))
 
 
 @inline
@@ -92,7 +93,7 @@ def solve_linear_pair(blocks: Blocks, block: int, search: Search) -> None:
 @inline
 def combine(blocks: Blocks, search: Search) -> Floats:
     """Return the cost at the trial point, and leave its gradient and curvature in `search`."""
-    grams, counts, variances = lanes_of(blocks.gram), lanes_of(blocks.n), lanes_of(blocks.variance)
+    grams, counts, variances = lanes_of(blocks.gram), lanes_of(blocks.n), lanes_of(blocks.trial_variance)
     gradient, curvature = lanes_of(search.trial_gradient), lanes_of(search.trial_curvature)
     for i in range(len(gradient)):
         gradient[i] = floats(0.0)
@@ -111,4 +112,7 @@ def combine(blocks: Blocks, search: Search) -> Floats:
             for b in range(1, a + 1):
                 j = blocks.parameter[block, b]
                 curvature[max(i, j), min(i, j)] += gram[a, b] * precision
+    is_better, kept = cost < lanes_of(search.cost)[0], lanes_of(blocks.variance)
+    for block in range(len(grams)):
+        kept[block] = where(is_better, variances[block], kept[block])
     return cost

@@ -38,6 +38,19 @@ def test_reaches_the_reference_optima(default_bounds):
     np.testing.assert_allclose(fits.bic, fits.k * np.log(fits.n_obs) - 2 * fits.loglik)
 
 
+def test_the_sds_and_likelihood_are_those_of_the_reported_estimates():
+    """A search can end just after it rejects a wild trial, about once in a hundred of these fits."""
+    series = MODEL.simulate(FoodWebSettings(), 2018, range(1, 501)).data
+    [fits] = MODEL.fit(series, FoodWebFitting(candidates="typeII", data_models="integrated"))
+    for i, logs in enumerate(series.log_abundance):
+        values = {name: estimate.value[i] for name, estimate in fits.estimates.items()}
+        errors = logs[1:] - plain.expected_log_state(RESPONSES["typeII"], values, np.exp(logs[:-1]))
+        reported = [values[name] for name in ("sigma_N1", "sigma_N2", "sigma_P")]
+        np.testing.assert_allclose(reported, np.sqrt((errors**2).mean(axis=0)), rtol=1e-5)
+        expected = plain.log_likelihood(RESPONSES["typeII"], values, np.exp(logs), np.exp(series.log_diet[i]))
+        assert fits.loglik[i] == pytest.approx(expected, abs=1e-3)
+
+
 def test_a_fit_does_not_depend_on_its_batch():
     series = MODEL.simulate(FoodWebSettings(sample_size=12), 1, range(1, 41)).data
     series.log_abundance[5] = np.nan
