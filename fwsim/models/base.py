@@ -80,6 +80,8 @@ class Model(ABC, Generic[Scenario, Fitting, Data]):
 
     revision: ClassVar[int] = 1
     """Raise it when the same config starts to give other numbers, so that old and new are never mixed."""
+    libraries: ClassVar[Sequence[str]] = ()
+    """Further packages that the numbers depend on. Studies record their versions."""
     chunk_size: ClassVar[int] = 500
     """Replicates in a unit of work, which should take seconds to minutes."""
     criterion: ClassVar[Criterion | None] = "AICc"

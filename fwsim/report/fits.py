@@ -67,12 +67,16 @@ def _sheets(rows: Sequence[Row], criterion: str | None, columns: Mapping[str, st
                     fixed(row[criterion.lower()], 2),
                     fixed(row["delta"], 2) if row["status"] == OK else row["status"],
                     fixed(row["weight"], 3),
-                    *(fixed(row[name], 2) for name in shown),
+                    *(_cell(row[name]) for name in shown),
                 ]
                 for row in fits
             ],
         )
         yield from map(_estimates, list(filter(is_plausible, fits))[:_MOST_ESTIMATES_SHOWN])
+
+
+def _cell(value: float | str | None) -> str:
+    return fixed(value, 2) if isinstance(value, float | int) else value or ""
 
 
 def _estimates(row: Row) -> Sheet:

@@ -1,9 +1,10 @@
 """`study.json`: all that is needed to resume, check or summarize a study, without loading its model."""
 
+import contextlib
 import hashlib
 import json
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -105,7 +106,7 @@ def describe_study(study: "Study") -> Manifest:
         )
     return Manifest(
         config=study.as_config(),
-        versions={"python": platform.python_version()} | {name: metadata.version(name) for name in _LIBRARIES},
+        versions={"python": platform.python_version()} | dict(_versions([*_LIBRARIES, *model.libraries])),
         model_revision=model.revision,
         chunk_size=model.chunk_size,
         criterion=model.criterion,
@@ -117,6 +118,12 @@ def describe_study(study: "Study") -> Manifest:
         columns=columns | {field.name: str(field.type) for field in fields},
         scenarios=scenarios,
     )
+
+
+def _versions(packages: Iterable[str]) -> Iterator[tuple[str, str]]:
+    for name in packages:
+        with contextlib.suppress(metadata.PackageNotFoundError):  # the model itself names a missing extra
+            yield name, metadata.version(name)
 
 
 def _digest(value: Any) -> str:

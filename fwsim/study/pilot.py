@@ -2,7 +2,7 @@
 
 import logging
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import yaml
 
 from fwsim.errors import FwsimError, InputError
 from fwsim.models.analysis import Analysis
-from fwsim.models.base import OK
+from fwsim.models.base import OK, Row
 from fwsim.models.registry import model_name
 from fwsim.study.config import check_fittable, load_study
 from fwsim.study.fitting import FitResult
@@ -54,7 +54,18 @@ def _blocks(result: FitResult | Analysis) -> Mapping[str, Any]:
     [group] = result.groups
     if not any(row["status"] == OK for row in group.rows):
         raise FwsimError("--save-config: every fit failed, so there is no truth to save.")
-    return result.model.pilot_study(group.data, group.rows, result.options)
+    blocks = result.model.pilot_study(group.data, group.rows, result.options)
+    _caution_if_simplest([row for row in group.rows if row["delta"] is not None])
+    return blocks
+
+
+def _caution_if_simplest(rows: Sequence[Row]) -> None:
+    rivals = [row for row in rows if row["data_model"] == rows[-1]["data_model"]]
+    if len(rivals) > 1 and min(rivals, key=lambda row: row["delta"])["k"] == min(row["k"] for row in rivals):
+        log.warning(
+            "The best fit is the simplest candidate, which even the smallest samples tend to pick. To ask how much "
+            "data would reveal a richer one, make that the truth: fit it alone, with --candidates."
+        )
 
 
 class _Dumper(yaml.SafeDumper):

@@ -32,7 +32,8 @@ def study_blocks(series: Series, rows: Sequence[Row], options: FoodWebOptions) -
     truth |= {f"start_N{i + 1}": float(latest[i]) for i in range(series.prey)} | {"start_P": float(latest[-1])}
     # The paper's 500 steps would keep only the runs that outlast any field study, and its 1 assumes counts.
     truth |= {"steps": sizes_to_try(series)[-1], "extinct_below": float(np.nanmin(abundance) / 100)}
-    fit = {"candidates": options.candidates, "data_models": ["abundance"], "default_bounds": options.default_bounds}
+    candidates = options.candidates if len(options.candidates) > 1 else sorted({"typeI", "typeII", best["candidate"]})
+    fit = {"candidates": candidates, "data_models": ["abundance"], "default_bounds": options.default_bounds}
     if best["data_model"] == "integrated":
         has_growth, has_diet = series.usable()
         diet_sd = best["sigma_diet"] if series.diet_sd is None else float(np.median(series.diet_sd[:, 1:][has_diet]))

@@ -30,8 +30,9 @@ def pilot_study(data: Records, rows: Sequence[Row], likelihood: str) -> dict[str
     else:
         design["effort"] = data.effort
     truth |= {key: column[0].tolist() for key, column in design.items() if column is not None}
+    fitted = [row["candidate"] for row in rows if row["status"] == OK]
     return {
         "grid": {"sample_size": [size * repeats for repeats in _REPEATS if size * repeats <= MAX_ROWS]},
         "simulate": truth,
-        "fit": {"likelihood": likelihood, "candidates": [row["candidate"] for row in rows if row["status"] == OK]},
+        "fit": {"likelihood": likelihood} | ({"candidates": fitted} if len(fitted) > 1 else {}),
     }

@@ -34,7 +34,10 @@ class Plate:
 
 def plain(text: str, width: int = 60) -> str:
     """Wrapped, and safe from matplotlib, which reads text between dollar signs as mathematics."""
-    return textwrap.fill(text, width, max_lines=5, placeholder="…").replace("$", r"\$")
+    lines = textwrap.fill(
+        text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"), width, max_lines=5, placeholder="…"
+    )
+    return lines.replace("$", r"\$")
 
 
 def symbol(name: str) -> str:
@@ -84,7 +87,9 @@ class Frame:
         elif float(self.x_levels[-1]) >= 50 * float(self.x_levels[0]) > 0:
             axes.set_xscale("log")
         else:
-            axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=type(self.x_levels[0]) is int))
+            axes.xaxis.set_major_locator(
+                MaxNLocator("auto", min_n_ticks=3, steps=[1, 2, 5, 10], integer=type(self.x_levels[0]) is int)
+            )
 
     def pages(self, records: Sequence[Record], axes: Sequence[str]) -> Iterator[tuple[str, list[Record]]]:
         """The records for each combination of `axes`, with its name."""

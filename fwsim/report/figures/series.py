@@ -64,6 +64,8 @@ def series(frame: Frame, folder: Path) -> Iterator[Plate]:
         axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         if is_first:
             title = plain(naming(varying, [chosen[row][axis] for axis in varying]), 90)
-            axes.set_title(title, loc="left").set_in_layout(True)
+            # The blank title makes room. A real one would also widen its column.
+            axes.set_title("\n" * title.count("\n") + " ")
+            axes.text(0, 1.05, title, transform=axes.transAxes).set_in_layout(False)
     add_legend(figure, legend)
     yield Plate("series", "Simulated data: the first replicates of some scenarios, a scenario to a row.", figure)

@@ -86,7 +86,7 @@ def _by_scenario(frame: Frame, records: Sequence[Record], name: str, caption: st
         for (title, own), (axes, is_first, is_lowest) in zip(page, panels, strict=True):
             for (line,), points in grouped(own, ["line"]).items():
                 legend[line] = _draw(frame, axes, points, "rate", lines.index(line), lines.index(line))
-            axes.set(title=plain(title, 26), ylim=(-0.03, 1.03), ylabel=measure * is_first)
+            axes.set(title=plain(title, 28), ylim=(-0.03, 1.03), ylabel=measure * is_first)
             frame.label_x(axes, is_lowest)
         add_legend(figure, legend)
         yield Plate(name, caption, figure)

@@ -1,0 +1,61 @@
+"""The manual's examples, run as a reader would paste them."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.support import ROOT, cli_process, write_config
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE)
+
+
+def run_shell(page, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    script = "".join(blocks(page, "sh"))
+    done = subprocess.run(
+        ["bash", "-e", "-c", script], cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path):
+    printed = run_shell("docs/tutorial.md", tmp_path)
+    shown = blocks("docs/tutorial.md", "text")
+    assert shown
+    for block in shown:
+        assert block in printed
+
+
+def test_a_users_own_model_gets_every_command(tmp_path):
+    (tmp_path / "two_sites.py").write_text(blocks("docs/own-model.md", "python")[0])
+    printed = run_shell("docs/own-model.md", tmp_path)
+    assert "Estimates for different" in printed
+    assert (tmp_path / "results/sites/figures/selection.pdf").exists()
+    bias = pd.read_parquet(tmp_path / "results/sites/bias.parquet")
+    assert bias.coverage.iloc[-1] == pytest.approx(0.95, abs=0.025)
+
+
+def test_a_model_is_found_through_its_entry_point(tmp_path):
+    (tmp_path / "two_sites.py").write_text(blocks("docs/own-model.md", "python")[0])
+    installed = tmp_path / "two_sites-1.0.dist-info"
+    installed.mkdir()
+    (installed / "METADATA").write_text("Name: two-sites\nVersion: 1.0\n")
+    (installed / "entry_points.txt").write_text("[fwsim.models]\ntwo-sites = two_sites:TwoSites\n")
+    config = write_config(tmp_path / "study.yaml", {"model": "two-sites", "replicates": 7})
+    done = cli_process("run", config, "--out", tmp_path / "out", env={"PYTHONPATH": str(tmp_path)})
+    assert done.returncode == 0, done.stderr
+    assert len(pd.read_parquet(tmp_path / "out/replicates")) == 14
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,0 +1,60 @@
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import fwsim
+from tests.support import cli
+
+
+def pilot(tmp_path, model, *options, change=lambda table: table, **settings):
+    table = fwsim.simulate({"model": model, "seed": 1, "replicates": 1, "simulate": settings}).to_pandas()
+    change(table).to_csv(tmp_path / "pilot.csv", index=False)
+    outputs = ["--out", tmp_path / "fits.csv", "--save-config", tmp_path / "plan.yaml"]
+    result = cli("fit", model, tmp_path / "pilot.csv", *outputs, *options)
+    assert result.exit_code == 0, result.stderr
+    best = pd.read_csv(tmp_path / "fits.csv").query("delta == 0").iloc[-1]
+    assert cli("design", tmp_path / "plan.yaml", "--replicates", 4, "--jobs", 1).exit_code == 0
+    return yaml.safe_load((tmp_path / "plan.yaml").read_text()), best, result.stderr
+
+
+def test_the_truth_is_the_best_fit_in_the_users_units(tmp_path):
+    def as_densities(table):
+        return table.assign(**{name: table[name] / 1e4 for name in ("P", "N1", "N2")})
+
+    config, best, stderr = pilot(tmp_path, "foodweb", change=as_densities, response="typeI", diet_every=3)
+    truth = config["simulate"]
+    assert (truth["response"], truth["diet_every"], best.data_model) == (best.candidate, 3, "integrated")
+    for name in ("c1", "s2", "mu", "sigma_P"):
+        assert truth[name] == pytest.approx(best[name], rel=1e-5)
+    assert min(config["grid"]["sample_size"]) == 15  # ten rows would hold three diets
+    assert "simplest candidate" in stderr
+    again = fwsim.simulate(config | {"replicates": 20})
+    assert np.median(again["N1"]) == pytest.approx(pd.read_csv(tmp_path / "pilot.csv").N1.median(), rel=0.3)
+
+
+def test_a_candidate_fitted_alone_is_given_rivals(tmp_path):
+    config, _, _ = pilot(tmp_path, "foodweb", "--candidates", "typeII", "--data-models", "abundance")
+    assert (config["simulate"]["response"], config["fit"]["candidates"]) == ("typeII", ["typeI", "typeII"])
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "settings"),
+    [
+        ("least_squares", {"rate_sd": 0.05}),
+        ("poisson", {"sampling": "counts"}),
+        ("binomial", {"sampling": "trials", "prey": [2, 4, 8, 16, 32], "sample_size": 10, "a": 0.01, "h": 1.5}),
+    ],
+)
+def test_kill_rate_studies_repeat_the_pilots_design(tmp_path, likelihood, settings):
+    options = ["--likelihood", likelihood, "--candidates", "prey_linear,prey_hyperbolic"]
+    config, best, _ = pilot(tmp_path, "killrate", *options, **settings)
+    assert config["simulate"]["a"] == pytest.approx(best.a, rel=1e-5)
+    np.testing.assert_allclose(config["simulate"]["prey"], pd.read_csv(tmp_path / "pilot.csv").prey, rtol=1e-5)
+    assert config["grid"]["sample_size"][:3] == [10, 20, 30]
+
+
+def test_an_existing_config_is_not_overwritten(tmp_path):
+    (tmp_path / "plan.yaml").write_text("mine")
+    result = cli("fit", "foodweb", tmp_path / "pilot.csv", "--save-config", tmp_path / "plan.yaml")
+    assert (result.exit_code, "it exists" in result.stderr, (tmp_path / "plan.yaml").read_text()) == (2, True, "mine")
