@@ -1,0 +1,173 @@
+"""Maximum likelihood for a model that can only be simulated, by filtering with perturbed parameters.
+
+`iterated_filter` is IF2 (Ionides et al. 2015). Each particle's parameters take a random step before each
+observation, and are resampled with it. The swarm passes from one iteration to the next while the steps
+shrink. It finds a peak from far away, but resampling makes the swarm drift around the top.
+
+`climb` finishes the job. Where the state starts afresh, it draws θ_j ~ Normal(θ, Σ) anew. Filtering the
+stretch that follows moves their mean by about Σ times that stretch's score, so with Σ = c² I⁻¹ the sum of
+the moves, over c², is a step of Fisher scoring. Unlike drift, the noise of these steps averages out.
+
+Both take their shape from a rough information matrix I. It decides how fast they converge, not where.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import lsq_linear
+
+from fwsim.numerics.compiling import kernel
+from fwsim.numerics.lanes import lanes_of, scratch
+from fwsim.numerics.particle_filter import (
+    LANE_NUMBERS,
+    Array,
+    Noise,
+    StateSpaceModel,
+    Swarm,
+    particle_normals,
+    repeated,
+)
+from fwsim.numerics.streams import Key
+from fwsim.numerics.vector_math import clip
+
+MOST_PARAMETERS = 32
+FIRST_DRAW = 2**31  # of the perturbations' normals. A model numbers its own draws below this.
+
+# Sizes are in standard errors. IF2's are of a whole pass's random walk.
+_FIRST_WALK, _LAST_WALK = 2.0, 0.7
+_GAIN = 0.5  # less than a full step, in case the information is underestimated
+_LONGEST_STEP = 3.0
+_ITERATIONS_PER_SHAPE = 4
+
+
+class Effort(NamedTuple):
+    particles: int
+    iterations: int
+
+
+@dataclass(frozen=True)
+class Space:
+    """Where to search. A parameter whose bounds are equal is held there."""
+
+    lower: Array
+    upper: Array
+    information: Callable[[Array], Array]
+    """A positive definite guess at minus the Hessian of the log-likelihood."""
+
+    def holding(self, index: int, value: float) -> "Space":
+        is_held = np.arange(len(self.lower)) == index
+        return replace(self, lower=np.where(is_held, value, self.lower), upper=np.where(is_held, value, self.upper))
+
+    def spread(self, information: Array) -> Array:
+        """The lower Cholesky factor of the covariance of the parameters that are free."""
+        free = np.ix_(*[self.lower < self.upper] * 2)
+        factor, units = np.zeros_like(information), np.sqrt(np.diag(information))
+        factor[free] = np.linalg.cholesky(np.linalg.inv((information / np.outer(units, units))[free]))
+        return np.asarray(factor / units[:, None])
+
+    def nearest(self, point: Array, information: Array) -> Array:
+        """The closest point within the bounds, in standard errors. Clipping would step off a ridge."""
+        inside, free = np.clip(point, self.lower, self.upper), self.lower < self.upper
+        if (inside != point).any():
+            units = np.sqrt(np.diag(information))
+            root = np.linalg.cholesky(information / np.outer(units, units)).T
+            room = tuple(((bound - inside) * units)[free] for bound in (self.lower, self.upper))
+            moved = lsq_linear(root[:, free], root @ ((point - inside) * units), room, method="bvls")
+            sides = [moved.active_mask < 0, moved.active_mask > 0]
+            inside[free] = np.select(sides, [self.lower[free], self.upper[free]], inside[free] + moved.x / units[free])
+        return np.asarray(inside)
+
+
+@kernel
+def _perturb(
+    parameter_array: Array, factor: Array, bounds: Array, key: Key, sweep: int, n: int, lane_array: NDArray[np.uint64]
+) -> None:
+    parameters, lanes = lanes_of(parameter_array), lanes_of(lane_array)[0]
+    shocks = scratch(MOST_PARAMETERS)
+    for block in range(parameters.shape[1]):
+        for draw in range((len(parameters) + 3) // 4):
+            for i, shock in enumerate(particle_normals(key, sweep, lanes, block, n, FIRST_DRAW + draw)):
+                shocks[4 * draw + i] = shock
+        for i in range(len(parameters)):
+            moved = parameters[i, block]
+            for j in range(i + 1):
+                moved += factor[i, j] * shocks[j]
+            parameters[i, block] = clip(moved, bounds[0, i], bounds[1, i])
+
+
+def perturb(parameters: Array, factor: Array, bounds: Array, noise: Noise, n: int) -> None:
+    """Add `factor` times standard normals to each particle, and clip to `bounds`, of shape (2, parameters)."""
+    if len(parameters) > MOST_PARAMETERS:
+        raise ValueError(f"Iterated filtering takes at most {MOST_PARAMETERS} parameters.")
+    _perturb(parameters, factor, bounds, noise.key, noise.sweep, n, LANE_NUMBERS)
+
+
+def iterated_filter(model: StateSpaceModel, space: Space, start: Array, effort: Effort, key: Key) -> Array:
+    """The swarm's mean over the last third of the iterations."""
+    swarm = Swarm(model, repeated(start, effort.particles), effort.particles)
+    bounds = np.array([space.lower, space.upper])
+    walks = np.geomspace(_FIRST_WALK, _LAST_WALK, effort.iterations) / math.sqrt(len(model))
+    centre, total, averaged = start, np.zeros(len(start)), -(-effort.iterations // 3)
+    for sweep, walk in enumerate(walks):
+        if sweep % _ITERATIONS_PER_SHAPE == 0:
+            spread = space.spread(space.information(centre))
+        centre = _wander(swarm, walk * spread, bounds, Noise(key, sweep))
+        if sweep >= effort.iterations - averaged:
+            total += centre
+    return np.asarray(np.clip(total / averaged, space.lower, space.upper))
+
+
+def _wander(swarm: Swarm, step: Array, bounds: Array, noise: Noise) -> Array:
+    """One iteration of IF2. Returns the swarm's mean along the way, since its end favours the latest data."""
+    means = []
+
+    def before_each(n: int) -> None:
+        perturb(swarm.parameters, step, bounds, noise, n)
+        if n % 8 == 0:
+            means.append(swarm.mean_parameters())
+
+    swarm.filter(noise, before_each)
+    return np.asarray(np.mean([*means, swarm.mean_parameters()], axis=0))
+
+
+def climb(
+    model: StateSpaceModel, space: Space, start: Array, restarts: NDArray[np.bool_], effort: Effort, key: Key
+) -> Array:
+    """`restarts` marks the observations that are independent of all before them, the first among them.
+
+    The model must be defined a little beyond the bounds too: draws that were clipped would misjudge the slope.
+    """
+    swarm = Swarm(model, repeated(start, effort.particles), effort.particles)
+    # Wide draws blur the peak, by c⁴ / stretches. Narrow ones measure the slope with a noise of stretches / c².
+    width = 0.5 * (restarts.sum() / 16) ** (1 / 3)
+    point, total, averaged = start, np.zeros(len(start)), effort.iterations - effort.iterations // 4
+    for sweep in range(effort.iterations):
+        if sweep % _ITERATIONS_PER_SHAPE == 0:
+            information = space.information(point)
+            spread = width * space.spread(information)
+        step = _GAIN / width**2 * _pull(swarm, point, spread, restarts, Noise(key, sweep))
+        target = point + step / max(1, math.sqrt(step @ information @ step) / _LONGEST_STEP)
+        point = space.nearest(target, information)
+        if sweep >= effort.iterations - averaged:
+            total += target  # and not `point`, so that an estimate can land on a bound
+    return space.nearest(total / averaged, information)
+
+
+def _pull(swarm: Swarm, point: Array, spread: Array, restarts: NDArray[np.bool_], noise: Noise) -> Array:
+    """How far the data move the mean of draws around `point`, summed over the independent stretches."""
+    unbounded = np.full((2, len(point)), [[-np.inf], [np.inf]])
+    before, after = [], []
+
+    def before_each(n: int) -> None:
+        if restarts[n]:
+            after.append(swarm.mean_parameters())
+            swarm.parameters[...] = point[:, None, None]
+            perturb(swarm.parameters, spread, unbounded, noise, n)
+            before.append(swarm.mean_parameters())
+
+    swarm.filter(noise, before_each)
+    return np.asarray(np.subtract([*after[1:], swarm.mean_parameters()], before).sum(axis=0))
