@@ -8,6 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from fwsim.tables.cells import Cells, lookup_key, spell, tidy, trimmed
+from fwsim.tables.dates import Dates, parse_dates
 from fwsim.tables.label_text import Labels, parse_labels
 from fwsim.tables.number_text import INFINITE, Numbers, NumberText
 
@@ -37,6 +38,7 @@ class Contents:
         self._found: dict[str, list[int]] = {}
         self._numbers: dict[int, Numbers] = {}
         self._labels: dict[int, Labels] = {}
+        self._dates: dict[tuple[int, str | None], Dates] = {}
         self._marks: set[str] | None = None
 
     def find(self, column: str) -> list[int]:
@@ -71,6 +73,12 @@ class Contents:
                 column = Cells(trimmed(names.take(encoded.indices)), np.zeros(len(column), dtype=np.int8))
             self._labels[index] = parse_labels(column)
         return self._labels[index]
+
+    def dates(self, index: int, order: str | None) -> Dates:
+        """One for each of the column's labels."""
+        if (index, order) not in self._dates:
+            self._dates[index, order] = parse_dates(self.labels(index).names, order)
+        return self._dates[index, order]
 
     def _decimal_mark(self, text: NumberText) -> str | None:
         """The user's word, then the column's own cells, then the other columns if they agree."""

@@ -1,5 +1,6 @@
 """A user's table, as the models see it."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from fwsim.errors import InputError, suggest
 from fwsim.tables.cells import quoted
 from fwsim.tables.contents import Contents
+from fwsim.tables.dates import is_serial
+
+logger = logging.getLogger(__name__)
 
 
 class Table:
@@ -50,6 +54,20 @@ class Table:
             raise self.error(row, column, f"{self._quote(row, column)} {parsed.reasons[faults[row]]}")
         return parsed.values[self._rows]
 
+    def dates(self, column: str, order: str | None = None) -> NDArray[np.datetime64]:
+        """The column's days. Every row must have one. `order` is dmy, mdy or ymd, for cells that leave it open."""
+        index = self._index(column)
+        labels, parsed = self._contents.labels(index), self._contents.dates(index, order)
+        codes = labels.codes[self._rows]
+        self.require(column, codes >= 0, "every row needs a date here. Write one or remove the row")
+        dates = parsed.values[codes]
+        if np.isnat(dates).any():
+            row = int(np.isnat(dates).argmax())
+            raise self.error(row, column, f"{self._quote(row, column)} {parsed.reasons[codes[row]]}")
+        if len(self) and is_serial(first := labels.names[codes[0]]):
+            logger.warning("%s: read %s as a spreadsheet's number for %s.", self.name, first, dates[0])
+        return dates
+
     def labels(self, column: str) -> list[str]:
         """The column as text. Every row must have a label."""
         names, codes = self._label_codes(column)
@@ -73,6 +91,10 @@ class Table:
         """The rows in rising order of a numeric column, such as time, with no gaps or repeats in it."""
         values = self.numbers(column)
         self.require(column, ~np.isnan(values), "every row needs a value here. Fill it in or remove the row")
+        return self.take(self.order_by(column, values))
+
+    def order_by(self, column: str, values: NDArray[np.number]) -> NDArray[np.intp]:
+        """The indices that sort `values`, which were read from `column`. A repeat is refused."""
         order = np.argsort(values, kind="stable")
         repeats = np.flatnonzero(np.diff(values[order]) == 0)
         if len(repeats):
@@ -83,7 +105,7 @@ class Table:
                 f"{self._quote(second, column)} is also in {self._position(first)}. "
                 "Keep one of the two, or use --by if the rows belong to different series.",
             )
-        return self.take(order)
+        return order
 
     def error(self, row: int | None, column: str | None, message: str) -> InputError:
         """An error, for the caller to raise, that says where in the user's file the trouble is."""
