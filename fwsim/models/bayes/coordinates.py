@@ -1,0 +1,52 @@
+"""Maps from the sampler's unbounded coordinates to parameters. Each also returns its log Jacobian or density."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.nn import softplus
+from jax.typing import ArrayLike
+from numpy.typing import NDArray
+
+from fwsim.models.bayes.priors import Prior
+
+_FAR = 1e100  # stands for infinity, whose gradients are NaN
+
+
+def unpack(position: Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Array]:
+    ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
+    parts = jnp.split(position, ends[:-1])
+    return {name: part.reshape(shape) for (name, shape), part in zip(shapes.items(), parts, strict=True)}
+
+
+def limits(priors: Sequence[Prior]) -> NDArray[np.float64]:
+    """[2, prior]: the lower ends of their supports, then the upper."""
+    return np.clip(np.array([prior.support for prior in priors]).T, -_FAR, _FAR)
+
+
+def clamp(free: Array, low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:
+    """Map the real line into (low, high), bending only within a unit or so of each end.
+
+    A logistic map would bend the whole of a wide interval, and with it every straight ridge in a posterior.
+    """
+    below, above = softplus(low - free), softplus(free - high)
+    log_jacobian = jnp.log(-jnp.expm1(jnp.subtract(low, high))) - below - above
+    return free + below - above, log_jacobian.sum()
+
+
+def log_prior(values: Array, priors: Sequence[Prior]) -> Array:
+    """Of a vector with a prior for each element."""
+    if len(set(priors)) == 1:
+        return jnp.sum(priors[0].log_kernel(values, jnp.log))
+    return jnp.stack([prior.log_kernel(values[i], jnp.log) for i, prior in enumerate(priors)]).sum()
+
+
+def positive(free: Array, priors: Sequence[Prior]) -> tuple[Array, Array]:
+    """Parameters that are sampled on the log scale, and the log prior density of `free`."""
+    log_value, log_jacobian = free, jnp.zeros(())
+    if any(prior.family == "uniform" for prior in priors):
+        log_value, log_jacobian = clamp(free, *np.log(np.maximum(limits(priors), 1 / _FAR)))
+    value = jnp.exp(log_value)
+    return value, log_prior(value, priors) + log_value.sum() + log_jacobian

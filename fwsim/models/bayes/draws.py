@@ -1,0 +1,132 @@
+"""A posterior's draws, their summaries, and whether to trust them.
+
+R-hat and effective sample size are the rank-normalised ones of Vehtari et al. (2021), Bayesian Analysis 16:667.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+
+GOOD_RHAT, FAILED_RHAT = 1.01, 1.05
+GOOD_ESS, FAILED_ESS = 400, 50
+FAILED_DIVERGENCE_RATE = 0.02
+HEALTH_OUTCOMES = {"rhat": "largest R-hat", "ess": "smallest effective sample size", "divergences": "divergent draws"}
+_OVERLAP_BINS = 50
+
+
+class NoStartError(InputError):
+    """The density is zero wherever a chain might start."""
+
+
+@dataclass(frozen=True)
+class Draws:
+    values: Mapping[str, Floats]  # each [chain, draw, ...]
+    divergences: int
+
+    @property
+    def count(self) -> int:
+        first = next(iter(self.values.values()))
+        return int(first.shape[0] * first.shape[1])
+
+
+class Marginal(NamedTuple):
+    """One quantity's posterior, with a central 95% interval."""
+
+    mean: float
+    sd: float
+    median: float
+    lower: float
+    upper: float
+    rhat: float
+    ess: float  # the smaller of the bulk's and the tails'
+
+
+def summarize(chains: Floats) -> Marginal:
+    """`chains` is [chain, draw]."""
+    lower, median, upper = np.quantile(chains, [0.025, 0.5, 0.975]).tolist()
+    return Marginal(float(chains.mean()), float(chains.std(ddof=1)), median, lower, upper, *_convergence(chains))
+
+
+def _convergence(chains: Floats) -> tuple[float, float]:
+    from numpyro.diagnostics import effective_sample_size, gelman_rubin
+
+    half = chains.shape[1] // 2
+    halves = np.concatenate([chains[:, :half], chains[:, -half:]])
+    bulk, folded = _normal_scores(halves), _normal_scores(np.abs(halves - np.median(halves)))
+    low, high = np.quantile(halves, [0.05, 0.95])
+    tails = [tail.astype(float) for tail in (halves <= low, halves >= high) if not tail.all()]
+    with np.errstate(divide="ignore", invalid="ignore"):  # a chain that never moves has no variance
+        rhat = np.max([gelman_rubin(bulk), gelman_rubin(folded)])
+        times = halves.size / np.array([effective_sample_size(each) for each in (bulk, *tails)])
+    # Antithetic chains can give an autocorrelation time near or below 0; Vehtari et al. set this floor.
+    ess = halves.size / np.maximum(times, 1 / np.log10(halves.size)).max()
+    return float(np.nan_to_num(rhat, nan=np.inf, posinf=np.inf)), float(np.nan_to_num(ess))
+
+
+def _normal_scores(values: Floats) -> Floats:
+    from scipy import special, stats
+
+    ranks = stats.rankdata(values).reshape(values.shape)
+    return np.asarray(special.ndtri((ranks - 3 / 8) / (values.size + 1 / 4)))
+
+
+def prior_overlap(prior_quantiles: Floats) -> float:
+    """The area that a posterior shares with its prior, given the prior's distribution function at each draw."""
+    counts, _ = np.histogram(prior_quantiles, _OVERLAP_BINS, (0, 1))
+    return float(np.minimum(counts / prior_quantiles.size, 1 / _OVERLAP_BINS).sum())
+
+
+@dataclass(frozen=True)
+class Health:
+    """The worst diagnostics among a fit's quantities."""
+
+    rhat: float
+    ess: float
+    divergences: int
+    draws: int
+
+    @classmethod
+    def of(cls, marginals: Iterable[Marginal], draws: Draws) -> "Health":
+        rhats, sizes = zip(*((each.rhat, each.ess) for each in marginals), strict=True)
+        return cls(max(rhats), min(sizes), draws.divergences, draws.count)
+
+    @property
+    def has_failed(self) -> bool:
+        diverges = self.divergences > FAILED_DIVERGENCE_RATE * self.draws
+        return self.rhat > FAILED_RHAT or self.ess < FAILED_ESS or diverges
+
+    @property
+    def status(self) -> str:
+        return "not_converged" if self.has_failed else "ok"
+
+    @property
+    def columns(self) -> dict[str, float]:
+        return {"rhat": self.rhat, "ess": self.ess, "divergences": self.divergences}
+
+    def __str__(self) -> str:
+        return (
+            f"{self.draws:,} draws; {self.divergences:,} diverged. R-hat is at most {self.rhat:.3f}, and the "
+            f"effective sample size (ESS) at least {self.ess:,.0f}."
+        )
+
+    def warnings(self) -> Iterator[str]:
+        faults, remedies = [], []
+        if self.rhat > GOOD_RHAT:
+            faults.append(f"the chains disagree (R-hat {self.rhat:.3f}; it should be at most {GOOD_RHAT})")
+        if self.ess < GOOD_ESS:
+            faults.append(f"the effective sample size is {self.ess:.0f} (it should be {GOOD_ESS} or more)")
+        if faults:
+            remedies.append("more --warmup and --draws")
+        if self.divergences:
+            faults.append(f"{self.divergences:,} of {self.draws:,} draws diverged, so a region may have been missed")
+            remedies.append("--target-accept nearer to 1")
+        if faults:
+            verdict = "Do not trust this fit" if self.has_failed else "Check this fit before you quote it"
+            yield f"{verdict}: {'; '.join(faults)}. Run it again with {', and '.join(remedies)}."

@@ -1,0 +1,1 @@
+"""Consumption rates in continuous time, from surveys and diets (Ferguson et al. 2018, Eqs. 2 and 3)."""

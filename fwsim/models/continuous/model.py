@@ -1,0 +1,99 @@
+"""The continuous model, as the study engine and `fwsim fit` see it."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fwsim.models.analysis import Analysis, Request
+from fwsim.models.base import Fits, Model, Simulated, Truth
+from fwsim.models.bayes import LIBRARIES, require_numpyro
+from fwsim.models.bayes.batches import fit_each
+from fwsim.models.bayes.draws import HEALTH_OUTCOMES
+from fwsim.models.continuous.analysis import analyse
+from fwsim.models.continuous.fitter import CANDIDATE, data_models_for, fit_surveys
+from fwsim.models.continuous.names import Name, names_for
+from fwsim.models.continuous.priors import named_priors, priors_for
+from fwsim.models.continuous.settings import ContinuousFitting, ContinuousOptions, ContinuousSettings
+from fwsim.models.continuous.simulator import simulate_surveys
+from fwsim.models.continuous.surveys import Surveys
+from fwsim.models.settings import SettingError
+
+
+class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
+    """Consumption rates from uneven, noisy surveys and diet shares, by a Bayesian state-space model."""
+
+    settings = ContinuousSettings
+    fit_settings = ContinuousFitting
+    table_options = ContinuousOptions
+    criterion = None
+    libraries = LIBRARIES
+    chunk_size = 20
+
+    def simulate(self, settings: ContinuousSettings, seed: int, replicates: range) -> Simulated[list[Surveys]]:
+        return Simulated([simulate_surveys(settings, seed, replicate) for replicate in replicates])
+
+    def try_out(self, settings: ContinuousSettings, seed: int) -> None:
+        self.simulate(settings, seed, range(1, 201))
+
+    def check(self, settings: ContinuousSettings, fitting: ContinuousFitting) -> None:
+        priors_for(fitting.prior, len(settings.c))
+        data_models_for(len(settings.c) > 1, fitting)
+        if fitting.survey_error == "lognormal" and settings.survey_error == "normal" and settings.survey_cv > 0.15:
+            raise SettingError(
+                "survey_error",
+                "normal errors this large can give a count of 0, which has no log. Simulate lognormal errors too.",
+            )
+
+    def warm_up(self, settings: ContinuousSettings, fitting: ContinuousFitting) -> None:
+        require_numpyro()  # JAX's compiled code lives in one process, so each worker compiles its own
+
+    def fit(self, data: list[Surveys], fitting: ContinuousFitting) -> Iterator[Fits]:
+        for name in data_models_for(data[0].prey_count > 1, fitting):
+            yield fit_each(data, functools.partial(_fit_one, name, fitting), CANDIDATE, name)
+
+    def truth(self, settings: ContinuousSettings) -> Truth:
+        values = {"log_c": np.log(settings.c), "diet_scatter": np.asarray(settings.diet_scatter)}
+        values |= {key: settings.each_prey(key) for key in ("r", "sigma")}
+        picked = {name: name.pick(values) for name in _names(settings)}
+        return Truth(CANDIDATE, {name.column: float(np.exp(v) if name.is_log else v) for name, v in picked.items()})
+
+    def parameters(self, settings: ContinuousSettings, fitting: ContinuousFitting) -> list[str]:
+        return [name.column for name in _names(settings)]
+
+    def outcomes(self, settings: ContinuousSettings, fitting: ContinuousFitting) -> dict[str, str]:
+        logged = [name for name in _names(settings) if name.is_log]
+        widths = {f"log_{name.column}_width": f"width of the 95% interval for {name.label}" for name in logged}
+        return widths | HEALTH_OUTCOMES
+
+    def methods(self, fitting: ContinuousFitting) -> str:
+        priors = "; ".join(f"{name} ~ {prior}" for name, prior in named_priors(fitting.prior).items())
+        return (
+            "Prey followed the continuous-time type I model of Ferguson et al. (2018, Eq. 2) with Brownian process "
+            "noise, and diets their Eq. 3 with Dirichlet error. A state-space model was fitted, with known, "
+            f"{fitting.survey_error} errors in the prey surveys. The priors were {priors}. {fitting.describe()}"
+        )
+
+    def write(self, data: list[Surveys]) -> Iterator[dict[str, ArrayLike]]:
+        for each in data:
+            columns: dict[str, ArrayLike] = {"time": each.times, "P": each.predator, "P_se": each.predator_se}
+            for i, name in enumerate(each.labels.prey):
+                columns |= {name: each.prey[:, i], f"{name}_se": each.prey_se[:, i]}
+            for i in range(each.prey_count * bool(each.has_diet.any())):
+                columns |= {f"diet{i + 1}": each.diet[:, i], f"diet{i + 1}_sd": each.diet_sd[:, i]}
+            yield columns
+
+    def expected_columns(self, options: ContinuousOptions) -> list[str]:
+        return [options.time, options.predator, *(options.prey or ["N1"])]
+
+    def analyse(self, request: Request) -> Analysis:
+        return analyse(self, request)
+
+
+def _names(settings: ContinuousSettings) -> list[Name]:
+    return names_for(len(settings.c), uses_diet=len(settings.c) > 1)
+
+
+def _fit_one(data_model: str, fitting: ContinuousFitting, surveys: Surveys) -> Fits:
+    return fit_surveys(surveys, data_model, fitting).as_fits()

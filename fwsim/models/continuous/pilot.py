@@ -1,0 +1,51 @@
+"""A study whose truth is a fit's posterior medians."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from fwsim.errors import InputError
+from fwsim.models.continuous.fitter import Fit
+from fwsim.models.continuous.names import Name
+from fwsim.models.continuous.settings import MAX_SURVEYS, ContinuousOptions
+from fwsim.models.continuous.surveys import Surveys
+
+log = logging.getLogger(__name__)
+
+
+def pilot_study(surveys: Surveys, fit: Fit, options: ContinuousOptions) -> dict[str, Any]:
+    if fit.health.has_failed:
+        raise InputError("--save-config: the fit has not converged, so there is no truth to save. Raise --draws.")
+    prey = range(surveys.prey_count)
+    if not all(fit.evidence[Name("c", i)].is_identified for i in prey):
+        log.warning("--save-config: a rate is not identified, so its value there is the prior's. Set c yourself.")
+
+    def medians(kind: str) -> list[float]:
+        return [fit.marginals[Name(kind, i)].median for i in prey]
+
+    predator, is_positive = surveys.predator[:-1], surveys.prey > 0
+    survey_cv = min(float(np.median(surveys.prey_se[is_positive] / surveys.prey[is_positive])), 2)
+    survey_error = "lognormal" if survey_cv > 0.3 else options.survey_error
+    simulate = {
+        "c": np.exp(medians("c")).tolist(),
+        "r": medians("r"),
+        "sigma": medians("sigma"),
+        "start": np.exp(fit.bands["log_prey"][1, 0]).tolist(),
+        "mass": options.mass or 1.0,
+        "digestibility": options.digestibility or 1.0,
+        "predator_mean": surveys.mean_predator,
+        "predator_cv": min(float(predator.std(ddof=1) / predator.mean()), 5),
+        "gaps": np.diff(surveys.times).tolist(),
+        "time_unit": options.time_unit,
+        "survey_cv": survey_cv,
+        "survey_error": survey_error,
+        "half_life": options.half_life or 0,
+    }
+    if scatter := fit.marginals.get(Name("diet_scatter")):
+        dispersion = np.median(surveys.known_dispersion[surveys.has_diet])
+        diet_sd = np.clip(np.sqrt(dispersion / (1 + dispersion)) / 2, 0.001, 0.4)
+        simulate |= {"diet_sd": float(diet_sd), "diet_scatter": min(scatter.median, 2)}
+    sizes = sorted({min(len(surveys.times) * factor, MAX_SURVEYS) for factor in (1, 2)})
+    fitting = {"survey_error": survey_error, "prior": options.prior, "chains": 2, "draws": 1000}
+    return {"replicates": 200, "grid": {"sample_size": sizes}, "simulate": simulate, "fit": fitting}

@@ -1,0 +1,73 @@
+"""Abundances and diets through time, and the posteriors of the rates (Ferguson et al. 2018, Figures 4 and 5)."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fwsim.models.bayes.draws import Floats
+from fwsim.models.continuous.fitter import Fit
+from fwsim.models.continuous.names import Name
+from fwsim.models.continuous.priors import Priors
+from fwsim.models.continuous.surveys import Surveys
+
+if TYPE_CHECKING:
+    from matplotlib.figure import SubFigure
+
+_COLOURS = {"abundance": "C1", "integrated": "C0"}
+_PANELS_ACROSS = 4
+
+
+def plot_series(figure: "SubFigure", surveys: Surveys, fits: Sequence[Fit], priors: Priors) -> tuple[float, float]:
+    """Returns the width and height wanted, in inches."""
+    shares = range((1 if surveys.prey_count == 2 else surveys.prey_count) * bool(surveys.has_diet.any()))
+    names = list(fits[0].some_draws)
+    counts = [1 + surveys.prey_count + len(shares), len(names)]
+    rows = [-(-count // _PANELS_ACROSS) for count in counts]
+    over_time, posteriors = (
+        [part.add_subplot(down, min(count, _PANELS_ACROSS), i + 1) for i in range(count)]
+        for part, down, count in zip(figure.subfigures(2, height_ratios=rows), rows, counts, strict=True)
+    )
+    _draw_surveys(over_time, surveys, fits[-1], shares)
+    for panel, name in zip(posteriors, names, strict=True):
+        _draw_posterior(panel, name, surveys, fits, priors)
+    for panel in (over_time[1], posteriors[0]):
+        panel.figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return 10.0, 2.7 * sum(rows) + 0.4
+
+
+def _draw_surveys(panels: Sequence[Any], surveys: Surveys, fit: Fit, shares: range) -> None:
+    def draw(panel: Any, name: str, seen: Floats, error: Floats, band: Floats | None) -> None:
+        bars = np.minimum(np.nan_to_num(error), seen), np.nan_to_num(error)
+        panel.errorbar(surveys.times, seen, bars, fmt="o", color="black", ms=3.5, lw=1, label="observed, ± 1 SE")
+        if band is not None:
+            colour, label = _COLOURS[fit.data_model], f"{fit.data_model} fit, with 95% interval"
+            panel.plot(surveys.times, band[1], color=colour, label=label)
+            panel.fill_between(surveys.times, band[0], band[2], color=colour, alpha=0.2, lw=0)
+        panel.set_xlabel(surveys.labels.time, parse_math=False)
+        panel.set_ylabel(name, parse_math=False)
+        panel.locator_params(axis="x", nbins=4, integer=True)
+        panel.set_ylim(bottom=0)
+
+    draw(panels[0], surveys.labels.predator, surveys.predator, surveys.predator_se, None)
+    for i, name in enumerate(surveys.labels.prey):
+        draw(panels[1 + i], name, surveys.prey[:, i], surveys.prey_se[:, i], np.exp(fit.bands["log_prey"][..., i]))
+    for i, panel in zip(shares, panels[1 + surveys.prey_count :], strict=True):
+        band = fit.bands["diet"][..., i] if "diet" in fit.bands else None
+        draw(panel, f"share of {surveys.labels.prey[i]} in the diet", surveys.diet[:, i], surveys.diet_sd[:, i], band)
+        panel.set_ylim(0, 1)
+
+
+def _draw_posterior(panel: Any, name: Name, surveys: Surveys, fits: Sequence[Fit], priors: Priors) -> None:
+    for fit in fits:
+        heights, edges = np.histogram(fit.some_draws[name], 40, density=True)
+        style = {"color": _COLOURS[fit.data_model], "alpha": 0.55, "label": f"posterior from {fit.data_model} data"}
+        panel.stairs(heights, edges, fill=True, **style)
+    prey = surveys.labels.prey[name.prey]
+    if name.kind == "c":
+        grid = np.linspace(*panel.get_xlim(), 400)
+        panel.plot(grid, priors.log_c[name.prey].distribution.pdf(grid), "--", color="black", lw=1, label="prior")
+    else:
+        prey += f" over {surveys.labels.prey[0]}"
+    panel.set_xlabel(f"{name.label}: {prey}", parse_math=False)
+    panel.set_ylabel("density")

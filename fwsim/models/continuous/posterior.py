@@ -1,0 +1,184 @@
+"""The state-space model's posterior, in coordinates that the sampler moves through easily.
+
+With x = log N, and Δ the gap from survey t to the next, Eq. 2 with process noise is
+
+    x[t + 1, i] ~ Normal(x[t, i] + (r[i] − c[i] P[t]) Δ, σ[i]² Δ)
+
+Surveys measure N and P with known standard errors. The diet is Dirichlet around the shares of Eq. 3, and
+1 / its precision is that of the stated SDs plus diet_scatter².
+
+The coordinates change the speed of sampling, never the posterior:
+
+- Abundances cannot tell a small c from 0, so log c has a long plateau that ends in a cliff. The sampler moves in
+  log c on the plateau and in c beyond it, where the cliff is then a normal tail. So too for an N with a normal error.
+- A diet fixes the ratios of the rates far better than their sum, so the ratios and the sum are sampled.
+- Abundances fix r − c P better than r, so that is sampled.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.nn import log_softmax, softplus
+from jax.scipy.special import gammaln
+from numpy.typing import NDArray
+
+from fwsim.models.bayes.coordinates import clamp, limits, log_prior, positive
+from fwsim.models.bayes.draws import Floats
+from fwsim.models.continuous.priors import LARGEST_LOG_C, Priors
+from fwsim.models.continuous.surveys import Surveys
+from fwsim.models.continuous.turnover import tissue_shares
+
+_UNSEEN_SPREAD = 0.5  # a first guess at the SD of a log abundance that was not surveyed
+
+
+class Inputs(NamedTuple):
+    """A series with no NaN left in it, and rough scales for the coordinates."""
+
+    gaps: Floats  # [interval]
+    log_predator: Floats  # at the start of each interval
+    predator_cv: Floats
+    centre: Floats  # [survey, prey]: a first guess at log N
+    spread: Floats  # and at its SD
+    is_lognormal: NDArray[np.bool_]  # or exact; the coordinate is then standard normal
+    is_normal: NDArray[np.bool_]
+    log_se: Floats  # where the error is normal
+    prey_in_se: Floats
+    has_diet: NDArray[np.bool_]
+    log_diet: Floats
+    known_dispersion: Floats
+    log_mass: Floats
+    turnover: float
+    mean_predator: float
+    growth_scale: Floats  # [prey]: about the SE of the mean growth rate
+    log_cliff: Floats  # [prey]: about the log c at which predation starts to show
+    rough_log_ratios: Floats  # of each later prey's c to the first's
+
+
+def prepare(surveys: Surveys, survey_error: str) -> Inputs:
+    gaps, is_seen = np.diff(surveys.times), np.isfinite(surveys.prey)
+    prey, se = np.nan_to_num(surveys.prey), np.where(is_seen, surveys.prey_se, 0)
+    # A normal error alone would leave the first log abundance with an improper posterior.
+    is_lognormal = is_seen & ((is_seen.cumsum(axis=0) == 1) | (se == 0) | (survey_error == "lognormal"))
+    is_normal = is_seen & ~is_lognormal
+    typical = np.where(is_normal, np.maximum(prey, se), np.where(is_seen, prey, 1))
+    centre = np.column_stack(
+        [
+            np.interp(surveys.times, surveys.times[seen], np.log(values[seen]))
+            for values, seen in zip(typical.T, is_seen.T, strict=True)
+        ]
+    )
+    unit = np.where(is_normal, se, 1)
+    predator, mean_predator, duration = surveys.predator[:-1], surveys.mean_predator, gaps.sum()
+    predator_sd = max(np.sqrt((predator - mean_predator) ** 2 @ gaps / duration), 0.1 * mean_predator)
+    growth_scale = np.maximum(np.linalg.norm(np.diff(centre, axis=0), axis=0), 0.01) / duration
+    log_diet, log_mass = np.log(np.nan_to_num(surveys.diet, nan=1.0)), np.log(surveys.digestible_mass)
+    rough_log_c = (log_diet - log_mass - centre)[surveys.has_diet].sum(axis=0) / max(surveys.has_diet.sum(), 1)
+    return Inputs(
+        gaps=gaps,
+        log_predator=np.log(predator),
+        predator_cv=surveys.predator_se[:-1] / predator,
+        centre=centre,
+        spread=np.where(is_seen, se / typical, _UNSEEN_SPREAD),
+        is_lognormal=is_lognormal,
+        is_normal=is_normal,
+        log_se=np.log(unit),
+        prey_in_se=np.where(is_normal, prey / unit, 0),
+        has_diet=surveys.has_diet,
+        log_diet=log_diet,
+        known_dispersion=surveys.known_dispersion,
+        log_mass=log_mass,
+        turnover=surveys.turnover,
+        mean_predator=mean_predator,
+        growth_scale=growth_scale,
+        log_cliff=np.log(growth_scale / predator_sd),
+        rough_log_ratios=rough_log_c[1:] - rough_log_c[0],
+    )
+
+
+@dataclass(frozen=True)
+class Posterior:
+    priors: Priors
+    uses_diet: bool
+    is_correlated: bool = False
+
+    def shapes(self, data: Inputs) -> dict[str, tuple[int, ...]]:
+        each_prey = data.centre.shape[1:]
+        shapes = {"c": each_prey, "r": each_prey, "sigma": each_prey, "N": data.centre.shape, "P": data.gaps.shape}
+        return shapes | ({"diet_scatter": (1,)} if self.uses_diet else {})
+
+    def evaluate(self, free: Mapping[str, Array], data: Inputs) -> tuple[Array, dict[str, Array]]:
+        log_c, c_density = self._log_consumption(free["c"], data)
+        c = jnp.exp(log_c)
+        r, r_density = self._growth(free["r"], c, data)
+        sigma, sigma_density = positive(free["sigma"], self.priors.sigma)
+        predator = jnp.exp(data.log_predator + data.predator_cv * free["P"])
+        log_prey, survey_density = _log_prey(free["N"], data)
+
+        gaps = data.gaps[:, None]
+        noise = jnp.diff(log_prey, axis=0) - (r - c * predator[:, None]) * gaps
+        process = -jnp.sum(noise**2 / (2 * gaps * sigma**2)) - len(gaps) * jnp.log(sigma).sum()
+        density = c_density + r_density + sigma_density + process + survey_density - jnp.sum(free["P"] ** 2) / 2
+        kept = {"log_c": log_c, "r": r, "sigma": sigma, "log_prey": log_prey}
+        if self.uses_diet:
+            scatter, scatter_density = positive(free["diet_scatter"], [self.priors.diet_scatter])
+            shares = tissue_shares(log_prey, log_c + data.log_mass, data.gaps, data.turnover)
+            density += scatter_density + _diet_loglik(shares, scatter, data)
+            kept |= {"diet_scatter": scatter[0], "diet": shares}
+        return density, kept
+
+    def _log_consumption(self, free: Array, data: Inputs) -> tuple[Array, Array]:
+        low, high = np.clip(limits(self.priors.log_c), -LARGEST_LOG_C, LARGEST_LOG_C)
+        if self.uses_diet:
+            ratios, ratio_jacobian = clamp(data.rough_log_ratios + free[1:], low[1:] - high[0], high[1:] - low[0])
+            parts = log_softmax(jnp.concatenate([jnp.zeros(1), ratios]))
+            log_sum, sum_jacobian = _over_cliff(
+                free[0], data.log_cliff.mean(), (low - parts).max(), (high - parts).min()
+            )
+            log_c, log_jacobian = log_sum + parts, ratio_jacobian + sum_jacobian
+        else:
+            log_c, log_jacobian = _over_cliff(free, data.log_cliff, low, high)
+        return log_c, log_jacobian + log_prior(log_c, self.priors.log_c)
+
+    def _growth(self, free: Array, c: Array, data: Inputs) -> tuple[Array, Array]:
+        low, high = limits(self.priors.r)
+        scale = data.growth_scale
+        scaled, log_jacobian = clamp(free + c * data.mean_predator / scale, low / scale, high / scale)
+        return scaled * scale, log_jacobian + log_prior(scaled * scale, self.priors.r)
+
+
+def _over_cliff(free: Array, log_cliff: Floats, low: Array | Floats, high: Array | Floats) -> tuple[Array, Array]:
+    """A log rate within (low, high), where rate = cliff × softplus(coordinate), and the log Jacobian."""
+
+    def coordinate(log_rate: Array | Floats) -> Array:
+        rate = jnp.exp(log_rate - log_cliff)
+        return rate + jnp.log(-jnp.expm1(-rate))
+
+    bounded, log_jacobian = clamp(free, coordinate(low), coordinate(high))
+    log_rate, log_slope = _log_softplus(bounded)
+    return log_cliff + log_rate, log_jacobian + log_slope.sum()
+
+
+def _log_softplus(x: Array) -> tuple[Array, Array]:
+    """The function, and the log of its slope."""
+    value = jnp.log(softplus(x))
+    return value, -softplus(-x) - value
+
+
+def _log_prey(free: Array, data: Inputs) -> tuple[Array, Array]:
+    """log N, and the log of the surveys' likelihood times the Jacobian."""
+    in_se = data.prey_in_se + free
+    log_in_se, log_slope = _log_softplus(in_se)
+    normal = log_slope - (free + softplus(-in_se)) ** 2 / 2  # the bracket is (N − survey) / SE
+    log_prey = jnp.where(data.is_normal, data.log_se + log_in_se, data.centre + data.spread * free)
+    return log_prey, jnp.where(data.is_normal, normal, -(free**2) / 2 * data.is_lognormal).sum()
+
+
+def _diet_loglik(shares: Array, scatter: Array, data: Inputs) -> Array:
+    precision = 1 / (data.known_dispersion + scatter**2)
+    weights = precision[:, None] * shares
+    each = gammaln(precision) + jnp.sum(weights * data.log_diet - gammaln(weights), axis=1)
+    return jnp.sum(jnp.where(data.has_diet, each, 0))

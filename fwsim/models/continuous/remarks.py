@@ -1,0 +1,82 @@
+"""The printed table of a fit, and what a user should know about it."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from fwsim.models.bayes.grouped import DIAGNOSTIC_HEADINGS, diagnostic_cells, titled
+from fwsim.models.continuous.fitter import Fit
+from fwsim.models.continuous.identification import Evidence
+from fwsim.models.continuous.names import Name
+from fwsim.models.continuous.reader import Columns
+from fwsim.models.continuous.settings import ContinuousOptions
+from fwsim.models.continuous.surveys import Surveys
+from fwsim.tables.sheet import Sheet, fixed, number
+
+_MUCH_OLD_TISSUE = 0.1
+
+
+def fit_sheet(heading: str, surveys: Surveys, fit: Fit) -> Sheet:
+    rows = []
+    for name, marginal in fit.marginals.items():
+        evidence, limits = fit.evidence[name], (marginal.median, marginal.lower, marginal.upper)
+        cells = [fixed(each, 2) if name.is_log else number(each) for each in limits]
+        rows.append([name.label, *cells, *diagnostic_cells(marginal), f"{evidence.prior_overlap:.0%}", _flag(evidence)])
+    prey = ", ".join(f"{i + 1} is {name}" for i, name in enumerate(surveys.labels.prey))
+    medians = [f"{name.text} {np.exp(each.median):.3g}" for name, each in fit.marginals.items() if name.is_log]
+    notes = [_verdict(fit), f"Medians without the natural log: {', '.join(medians)}.", f"Prey {prey}.", str(fit.health)]
+    return Sheet(
+        titled(heading, f"Posterior medians and 95% intervals, from {fit.data_model} data"),
+        ["parameter", "median", "lower", "upper", *DIAGNOSTIC_HEADINGS, "prior\noverlap", "identified"],
+        rows,
+        note=" ".join(filter(None, notes)),
+    )
+
+
+def _flag(evidence: Evidence) -> str:
+    return "no" if not evidence.is_identified else "at a limit" if evidence.is_at_limit else "yes"
+
+
+def _verdict(fit: Fit) -> str:
+    rates, ratios = (
+        [e.is_identified for name, e in fit.evidence.items() if name.kind == kind] for kind in ("c", "ratio")
+    )
+    if any(rates) or not ratios:
+        return ""
+    none, their = ("Neither", "their ratio is") if len(rates) == 2 else ("No", "their ratios are")
+    return f"{none} rate alone is identified" + (f", but {their}." if all(ratios) else ".")
+
+
+def fit_remarks(fit: Fit) -> Iterator[str]:
+    def listed(names: Iterable[Name]) -> str:
+        return ", ".join(name.text for name in names)
+
+    yield from fit.health.warnings()
+    vague = [name for name, each in fit.evidence.items() if each.is_mostly_prior]
+    loose = [name for name, each in fit.evidence.items() if each.rests_on_prior and name not in vague]
+    causes = [f"The posterior is mostly the prior for {listed(vague)}."] * bool(vague)
+    causes += [f"The prior sets an end of the interval for {listed(loose)}."] * bool(loose)
+    if causes:
+        yield " ".join([_verdict(fit), *causes, "Do not quote these: another --prior would move them."]).strip()
+    if pressed := [name for name, each in fit.evidence.items() if each.is_at_limit and each.is_identified]:
+        yield f"The posterior reaches a limit of the prior for {listed(pressed)}. Widen it with --prior."
+
+
+def table_remarks(columns: Columns, options: ContinuousOptions, uses_diet: bool) -> Iterator[str]:
+    if exact := [name for name in (columns.predator, *columns.prey) if name not in columns.errors]:
+        yield f"Taken as exact: {', '.join(exact)}. A column such as {exact[0]}_se would give the survey error."
+    if uses_diet and options.mass is None:
+        yield "All prey are taken to have one mass. If they do not, give --mass: the ratios of the rates depend on it."
+    if uses_diet and options.half_life is None:
+        yield "Each diet is taken as that at the time of its survey. Give --half-life if the tissue remembers longer."
+
+
+def series_remarks(surveys: Surveys, uses_diet: bool) -> Iterator[str]:
+    if surveys.has_steady_predator:
+        yield "The predator hardly varies beyond its survey error, so only the priors can tell predation from growth."
+    old = np.exp(-surveys.turnover * np.diff(surveys.times))[surveys.has_diet[1:]].max(initial=0)
+    if uses_diet and old > _MUCH_OLD_TISSUE:
+        yield (
+            f"With this half-life, up to {old:.0%} of the tissue is older than the survey before, and the model "
+            "leaves that part out. Check --half-life (days) and --time-unit."
+        )

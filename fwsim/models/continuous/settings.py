@@ -1,0 +1,102 @@
+"""The continuous model's config keys and options."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fwsim.models.bayes.draws import Floats
+from fwsim.models.bayes.settings import Sampling, Seed
+from fwsim.models.continuous.turnover import DAYS_IN
+from fwsim.models.settings import ONE_OR_MORE, SettingError, Settings, Whole, one_of, some_of
+
+MAX_PREY, MIN_SURVEYS, MAX_SURVEYS = 8, 3, 300
+SMALLEST, LARGEST = 1e-60, 1e60
+DATA_MODELS = ("abundance", "integrated")
+
+_Amount = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
+_Fraction = Annotated[float, Field(ge=SMALLEST, le=1)]
+_Columns = Annotated[list[str] | None, ONE_OR_MORE]
+_SurveyError = Annotated[str, one_of("normal", "lognormal")]
+_TimeUnit = Annotated[str, one_of(*DAYS_IN, **{unit.removesuffix("s"): unit for unit in DAYS_IN})]
+_HalfLife = Annotated[float, Field(ge=0, le=1e9)]
+_FOR_EACH_PREY = ("r", "sigma", "start", "mass", "digestibility")
+
+
+class ContinuousSettings(Settings):
+    """One scenario. `c` has a value for each prey; one number for another of their settings stands for them all."""
+
+    c: Annotated[list[_Amount], Field(min_length=1, max_length=MAX_PREY), ONE_OR_MORE] = [0.002, 0.003]
+    r: float | list[float] = [0.4, 0.6]
+    sigma: _Amount | list[_Amount] = 0.15
+    start: _Amount | list[_Amount] = 1000.0
+    mass: _Amount | list[_Amount] = 1.0
+    digestibility: _Fraction | list[_Fraction] = 1.0
+
+    predator_mean: _Amount = 200.0
+    predator_cv: float = Field(0.5, ge=0, le=5)
+
+    sample_size: Whole = Field(15, ge=MIN_SURVEYS, le=MAX_SURVEYS)
+    gaps: _Amount | Annotated[list[_Amount], Field(min_length=1)] = 1.0
+    time_unit: _TimeUnit = "years"
+    survey_cv: float = Field(0.1, ge=0, le=2)
+    survey_error: _SurveyError = "normal"
+    half_life: _HalfLife = 14.0
+    diet_sd: float = Field(0.05, ge=0.001, le=0.4)
+    diet_scatter: float = Field(0.1, ge=0, le=2)
+
+    def each_prey(self, key: str) -> Floats:
+        return np.broadcast_to(np.asarray(getattr(self, key), float), len(self.c))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in _FOR_EACH_PREY:
+            if isinstance(given := getattr(self, key), list) and len(given) != len(self.c):
+                raise SettingError(key, f"it has {len(given)} values, and c has {len(self.c)}. Give one for each prey.")
+        if self.survey_error == "normal" and self.survey_cv > 0.3:
+            raise SettingError(
+                "survey_cv", "above 0.3, normal errors make counts negative. Set survey_error: lognormal."
+            )
+        if np.max(self.gaps) > 1e6 * np.min(self.gaps):
+            raise SettingError("gaps", "the longest can be at most a million times the shortest.")
+        return self
+
+
+class ContinuousFitting(Sampling):
+    data_models: Annotated[list[str] | None, some_of(*DATA_MODELS)] = None
+    """abundance, integrated or all. [default: all that the columns allow]"""
+    survey_error: _SurveyError = "normal"
+    """normal or lognormal, for the prey."""
+    prior: dict[str, str] = {}
+    """A prior for log_c, r, sigma or diet_scatter, such as 'log_c=uniform(-60,0)'. A name with a number, such as r2,
+    is for one prey."""
+
+
+class _Table(Settings):
+    time: str = "time"
+    """The column of times."""
+    time_unit: _TimeUnit = "years"
+    """years, months, weeks or days."""
+    predator: str = "P"
+    """The column of predator abundances."""
+    predator_se: str | None = None
+    """The column of their standard errors. [default: P_se, if it is there]"""
+    prey: _Columns = None
+    """A column of prey abundances; repeat for each prey. [default: N1, N2, ...]"""
+    prey_se: _Columns = None
+    """A column of their standard errors; one for each --prey. [default: N1_se, ..., if they are there]"""
+    diet: _Columns = None
+    """A column of diet shares; repeat in the order of --prey. The last can be left out. [default: diet1, ...]"""
+    diet_sd: _Columns = None
+    """A column of the shares' SDs; one for each --diet. [default: diet1_sd, ..., if they are there]"""
+    half_life: _HalfLife | None = None
+    """The half-life of the sampled tissue, in days. [default: 0, the diet at the time of the survey]"""
+    mass: Annotated[list[_Amount] | None, ONE_OR_MORE] = None
+    """The mass of one prey; repeat in the order of --prey. [default: all equal]"""
+    digestibility: Annotated[list[_Fraction] | None, ONE_OR_MORE] = None
+    """The digestible share of a prey's mass; repeat in the order of --prey. [default: 1]"""
+
+
+class ContinuousOptions(ContinuousFitting, _Table):
+    seed: Seed = 1
+    """The same seed and data give the same draws."""

@@ -1,0 +1,57 @@
+"""One series of surveys, with what is known of how it was measured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.models.bayes.draws import Floats
+
+
+@dataclass(frozen=True)
+class Labels:
+    time: str
+    predator: str
+    prey: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Surveys:
+    """NaN marks a missing value. A standard error of 0 marks an exact one."""
+
+    times: Floats  # [survey]
+    predator: Floats
+    predator_se: Floats
+    prey: Floats  # [survey, prey]
+    prey_se: Floats
+    diet: Floats  # [survey, prey]; a row is whole and sums to 1, or is missing
+    diet_sd: Floats
+    digestible_mass: Floats  # [prey]
+    turnover: float  # λ, per unit of time
+    labels: Labels
+
+    @property
+    def prey_count(self) -> int:
+        return int(self.prey.shape[1])
+
+    @property
+    def has_diet(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.diet[:, 0])
+
+    @property
+    def known_dispersion(self) -> Floats:
+        """[survey]: 1 / precision of the Dirichlet whose total variance is that of the stated SDs, or 0 without any."""
+        is_stated = np.isfinite(self.diet_sd) & np.isfinite(self.diet)
+        variance = np.where(is_stated, self.diet_sd**2, 0).sum(axis=1)
+        largest = np.where(is_stated, self.diet * (1 - self.diet), 0).sum(axis=1)
+        return np.asarray(np.divide(variance, largest - variance, out=np.zeros_like(variance), where=variance > 0))
+
+    @property
+    def mean_predator(self) -> float:
+        return float(np.average(self.predator[:-1], weights=np.diff(self.times)))
+
+    @property
+    def has_steady_predator(self) -> bool:
+        """Whether it varies by no more than its survey error, or 1%. Growth and predation then look alike."""
+        predator, se = self.predator[:-1], self.predator_se[:-1]
+        return bool(np.log(predator).var(ddof=1) <= max(np.mean((se / predator) ** 2), 1e-4))

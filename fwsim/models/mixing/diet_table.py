@@ -1,0 +1,113 @@
+"""The groups' diets, as the table that `fit foodweb` and `fit continuous` read."""
+
+import contextlib
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import pyarrow as pa
+
+from fwsim.errors import InputError, suggest
+from fwsim.models.analysis import Request
+from fwsim.models.bayes.grouped import Key, title
+from fwsim.models.mixing.columns import label_or_none, split
+from fwsim.models.mixing.fitter import Fit
+from fwsim.models.mixing.priors import find_source
+from fwsim.models.mixing.reader import Inputs
+from fwsim.models.mixing.settings import MixingOptions
+from fwsim.models.settings import SettingError, fold
+from fwsim.tables import Table, write_table
+
+log = logging.getLogger(__name__)
+
+_Match: TypeAlias = tuple[float | str | None, ...]
+
+
+@dataclass(frozen=True)
+class DietTable:
+    """The table without its diets. It is made before sampling, so that a fault in it wastes no time."""
+
+    path: Any
+    columns: dict[str, pa.Array]
+    groups: list[Key | None]  # of each row, in the --by and --random columns
+    prey: dict[str, int]  # each source's place, in the order of the diet columns
+
+    def write(self, fits: Mapping[Key, Fit]) -> None:
+        diets: dict[Any, Any] = {(*key, *diet.labels): diet.shares for key, fit in fits.items() for diet in fit.diets}
+        columns = dict(self.columns)
+        for number, place in enumerate(self.prey.values(), 1):
+            shares = [diets[group][place] if group else None for group in self.groups]
+            columns[f"diet{number}"] = pa.array([each and each.mean for each in shares], pa.float64())
+            columns[f"diet{number}_sd"] = pa.array([each and each.sd for each in shares], pa.float64())
+        write_table(pa.table(columns), self.path)
+        order = ", ".join(f"diet{number} is {name}" for number, name in enumerate(self.prey, 1))
+        log.info("Wrote %s, in which %s. The prey's columns must be in that order.", self.path, order)
+
+
+def plan_diet_table(request: Request, inputs: Inputs) -> DietTable | None:
+    options: MixingOptions = request.options
+    if options.diet_out is None:
+        for key in ("abundances", "prey"):
+            if getattr(options, key) is not None:
+                raise SettingError(key, "it shapes the diet table. Add --diet-out FILE.")
+        return None
+    request.check_output(options.diet_out)
+    if not (grouping := [*inputs.by, *inputs.random]):
+        raise SettingError("diet_out", "it has a row for each time. Name the column of times with --by or --random.")
+    prey = _prey_order(options.prey or inputs.sources.names, inputs.sources.names)
+    groups = list(split(inputs.consumers, grouping))
+    if options.abundances is None:
+        names = [*grouping[:-1], grouping[-1] if any(fold(each) == "time" for each in grouping) else "time"]
+        columns = {name: pa.array(labels) for name, labels in zip(names, zip(*groups, strict=True), strict=True)}
+        return DietTable(options.diet_out, columns, list(groups), prey)
+    surveys = request.read_table(options.abundances, [*grouping, "time", "P", "N1"])
+    return DietTable(options.diet_out, _copy(surveys), _match_rows(surveys, grouping, groups), prey)
+
+
+def _prey_order(named: Sequence[str], sources: Sequence[str]) -> dict[str, int]:
+    places = {}
+    for name in named:
+        if (place := find_source(name, sources)) is None:
+            raise SettingError("prey", f"there is no source {name!r}. {suggest(name, sources)}")
+        places[sources[place]] = place
+    if not len(named) == len(places) == len(sources):
+        raise SettingError("prey", f"name each source once: {', '.join(sources)}.")
+    return places
+
+
+def _match_rows(surveys: Table, grouping: Sequence[str], groups: Sequence[Key]) -> list[Key | None]:
+    last = "time" if surveys.has("time") and not surveys.has(grouping[-1]) else grouping[-1]
+    columns = [surveys.heading(each) for each in (*grouping[:-1], last)]
+    rows = [_comparable([label_or_none(surveys, row, each) for each in columns]) for row in range(len(surveys))]
+    for group in groups:
+        if (count := rows.count(_comparable(group))) != 1:
+            advice = "Keep one." if count else "Add one, with empty cells if there was no survey."
+            raise surveys.error(
+                None, None, f"{count or 'no'} rows have {title(columns, group)}, as consumers do. {advice}"
+            )
+    by_match = {_comparable(group): group for group in groups}
+    if len(by_match) < len(groups):
+        raise InputError(f"Among the consumers, one {grouping[-1]} is written in two ways, like 7 and 07. Use one.")
+    return [by_match.get(row) for row in rows]
+
+
+def _comparable(labels: Sequence[str | None]) -> _Match:
+    """2004 and 2004.0 are one time."""
+    return tuple(float(each) if each and re.fullmatch(r"-?\d+(\.\d*)?", each) else each for each in labels)
+
+
+def _copy(table: Table) -> dict[str, pa.Array]:
+    """Numbers are written in the standard form, because the file's own may have a decimal comma."""
+    columns = {}
+    for name in table.columns:
+        if re.fullmatch(r"diet\d+(sd)?", fold(name)):
+            log.warning("%s: its column %s is not copied to the diet table.", table.name, name)
+            continue
+        labels = [label_or_none(table, row, name) for row in range(len(table))]
+        columns[name] = pa.array(labels, pa.string())
+        if not all(label is None or re.fullmatch(r"-?\d+", label) for label in labels):  # 007 stays as it is
+            with contextlib.suppress(InputError):
+                columns[name] = pa.array(table.numbers(name), from_pandas=True)
+    return columns

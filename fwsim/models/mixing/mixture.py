@@ -1,0 +1,77 @@
+"""The consumers of one fit, and the sources that they can have eaten."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.models.bayes.draws import Floats
+
+
+class Sources(NamedTuple):
+    """One set of sources. Each array is [source, tracer]."""
+
+    mean: Floats
+    sd: Floats
+    samples: Floats  # infinite if the mean and SD are taken as known
+    discrimination: Floats
+    discrimination_sd: Floats
+    concentration: Floats
+
+    @property
+    def corrected(self) -> Floats:
+        """Where a consumer of that source alone would lie."""
+        return self.mean + self.discrimination
+
+    @property
+    def spread(self) -> Floats:
+        return np.hypot(self.sd, self.discrimination_sd)
+
+    def weights(self, shares: Floats) -> Floats:
+        """[source, tracer]: the part of each tracer that comes from each source."""
+        amounts = shares[:, None] * self.concentration
+        return np.asarray(amounts / amounts.sum(axis=0))
+
+
+class Factor(NamedTuple):
+    """A grouping of the consumers."""
+
+    levels: list[str]
+    codes: NDArray[np.intp]  # [consumer]
+
+    @classmethod
+    def of(cls, labels: list[str]) -> "Factor":
+        places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+        return cls(list(places), np.array([places[label] for label in labels]))
+
+
+@dataclass(frozen=True)
+class Mixture:
+    tracers: list[str]
+    source_names: list[str]
+    values: Floats  # [consumer, tracer]; NaN if missing
+    source_sets: list[Sources]
+    set_of: Factor  # which set each consumer had
+    factors: Mapping[str, Factor]  # those with random effects
+
+    def cells(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Consumers with the same sources and diet share a cell.
+
+        Returns each cell's codes, [cell, its set and then each factor], and each consumer's cell.
+        """
+        codes = np.column_stack([each.codes for each in (self.set_of, *self.factors.values())])
+        cells, cell_of = np.unique(codes, axis=0, return_inverse=True)
+        return cells, cell_of.ravel()
+
+    def moments(self) -> tuple[Floats, Floats, Floats]:
+        """[cell, tracer], three times: the count, the mean, and the sum of squares around it."""
+        cells, cell_of = self.cells()
+
+        def totals(values: Floats) -> Floats:
+            return np.column_stack([np.bincount(cell_of, np.nan_to_num(each), len(cells)) for each in values.T])
+
+        count = totals(np.isfinite(self.values).astype(float))
+        mean = totals(self.values) / np.maximum(count, 1)
+        return count, mean, totals((self.values - mean[cell_of]) ** 2)

@@ -1,0 +1,163 @@
+"""The mixing model's posterior.
+
+A consumer with diet p takes the part w[k, j] ∝ p[k] q[k, j] of tracer j from source k, where q is the concentration.
+With source means μ and SDs σ, and discrimination means δ and SDs τ, its tracers are independent and normal, with
+
+    mean[j] = Σ w[k, j] (μ[k, j] + δ[k, j])        process variance[j] = Σ w[k, j]² (σ[k, j]² + τ[k, j]²)
+
+n samples of a source, with mean m and SD s, give (n − 1) s² / σ² ~ χ²(n − 1) and μ ~ Normal(m, σ² / n). The μ are
+integrated out exactly: left in, they would confine the sampler to a thin, curved sheet when consumers are many.
+
+Random effects are normal on the isometric log ratios of p, with one SD for each factor.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.nn import log_softmax, logsumexp, sigmoid, softmax, softplus
+from numpy.typing import NDArray
+from scipy.linalg import helmert
+
+from fwsim.models.bayes.coordinates import positive
+from fwsim.models.bayes.draws import Floats
+from fwsim.models.mixing.mixture import Mixture, Sources
+from fwsim.models.mixing.priors import Priors
+
+_EFFECT_RESOLUTION = 0.5  # about how well data fix a group's effect
+
+
+class Inputs(NamedTuple):
+    count: Floats  # [cell, tracer]
+    mean: Floats
+    squares: Floats
+    in_set: Floats  # [cell, set], 1 or 0
+    in_level: tuple[Floats, ...]  # [cell, level], for each factor
+    sources: Sources  # each [set, source, tracer]
+    tracer_range: Floats
+
+
+def prepare(mixture: Mixture) -> Inputs:
+    cells, _ = mixture.cells()
+    in_set, *in_level = (_indicators(codes) for codes in cells.T)
+    sources = Sources(*map(np.stack, zip(*mixture.source_sets, strict=True)))
+    every_value = np.vstack([mixture.values, *sources.corrected])
+    tracer_range = np.nanmax(every_value, axis=0) - np.nanmin(every_value, axis=0)
+    return Inputs(*mixture.moments(), in_set, tuple(in_level), sources, tracer_range)
+
+
+def _indicators(codes: NDArray[np.intp]) -> Floats:
+    return np.eye(codes.max() + 1)[codes]
+
+
+@dataclass(frozen=True)
+class Posterior:
+    priors: Priors
+    error: str
+    shares_discrimination: bool  # whether its error is common to all consumers
+    estimates_sources: bool
+    is_correlated: bool = True
+
+    def shapes(self, data: Inputs) -> dict[str, tuple[int, ...]]:
+        _, sources, tracers = data.sources.mean.shape
+        shapes: dict[str, tuple[int, ...]] = {"shares": (sources,)}
+        if self.priors.error:
+            shapes["error"] = (tracers,)
+        if self.estimates_sources:
+            shapes["source_variance"] = data.sources.mean.shape
+        for factor, levels in enumerate(data.in_level):
+            shapes |= {f"group_sd{factor}": (1,), f"effects{factor}": (levels.shape[1], sources - 1)}
+        return shapes
+
+    def evaluate(self, free: Mapping[str, Array], data: Inputs) -> tuple[Array, dict[str, Array]]:
+        logits, density = _overall_logits(free["shares"], self.priors.alpha)
+        kept, cell_logits = {"logits": logits}, logits[None]
+        for factor, levels in enumerate(data.in_level):
+            sd, sd_density = positive(free[f"group_sd{factor}"], [self.priors.group_sd])
+            effects, effect_density = _effects(free[f"effects{factor}"], sd[0])
+            cell_logits, density = cell_logits + levels @ effects, density + sd_density + effect_density
+            kept |= {f"group_sd{factor}": sd[0], f"effects{factor}": effects}
+
+        sources = data.sources
+        variance = jnp.square(sources.sd)
+        if self.estimates_sources:
+            half_df = (sources.samples - 1) / 2
+            log_ratio = free["source_variance"] / jnp.sqrt(half_df)  # of s² to σ²
+            variance, density = (
+                variance / jnp.exp(log_ratio),
+                density + jnp.sum(half_df * (log_ratio - jnp.expm1(log_ratio))),
+            )
+        offset_variance = sources.discrimination_sd**2
+        doubt = variance / sources.samples + self.shares_discrimination * offset_variance
+        variance += (not self.shares_discrimination) * offset_variance
+
+        def in_cells(values: Array | Floats) -> Array:
+            return jnp.sum(data.in_set[:, :, None, None] * values, axis=1)
+
+        amounts = softmax(cell_logits)[:, :, None] * in_cells(sources.concentration)
+        weights = amounts / amounts.sum(axis=1, keepdims=True)
+        scatter = jnp.sum(weights**2 * in_cells(variance), axis=1)
+        if self.priors.error:
+            error, error_density = self._error_parameter(free["error"], data)
+            scatter = {"multiplicative": scatter * error, "additive": scatter + error**2}.get(self.error, error**2)
+            density, kept["error"] = density + error_density, error
+        misfit = data.mean - jnp.sum(weights * in_cells(sources.corrected), axis=1)
+        density -= jnp.sum(data.count * jnp.log(scatter) + data.squares / scatter) / 2
+        return density + _means_loglik(misfit, data.count / scatter, weights, doubt, data.in_set), kept
+
+    def _error_parameter(self, free: Array, data: Inputs) -> tuple[Array, Array]:
+        assert self.priors.error
+        unit = data.tracer_range if self.priors.error_is_relative else 1.0
+        first_guess = 1.0 if self.error == "multiplicative" else 0.1 * data.tracer_range
+        value, density = positive(free + jnp.log(first_guess / unit), [self.priors.error])
+        return value * unit, density
+
+
+def _overall_logits(free: Array, alpha: tuple[float, ...] | None) -> tuple[Array, Array]:
+    """The logs of numbers that are proportional to the shares, and the log density of `free`."""
+    if alpha is None:
+        return free, -jnp.sum(free**2) / 2
+    # Under a small α, a log share has a tail of length 1 / α. This folds it into a few units of the coordinate.
+    weights = np.array(alpha)
+    stretch = np.maximum(1 / weights, 1)
+    depth = -free - np.log(stretch)
+    logits = free - (stretch - 1) * softplus(depth)
+    log_jacobian = jnp.log1p((stretch - 1) * sigmoid(depth)).sum()
+    # Their sum is free, and has a gamma distribution of its own, which leaves the shares Dirichlet.
+    log_sum = logsumexp(logits)
+    return logits, jnp.sum(weights * log_softmax(logits)) + len(alpha) * log_sum - jnp.exp(log_sum) + log_jacobian
+
+
+def _effects(free: Array, sd: Array) -> tuple[Array, Array]:
+    """[level, source], on the logit scale. The coordinates are non-centred for a small SD, and centred for a large."""
+    shrinkage = 1 / jnp.hypot(1, sd / _EFFECT_RESOLUTION)
+    standard = free * shrinkage
+    return sd * standard @ helmert(free.shape[1] + 1), free.size * jnp.log(shrinkage) - jnp.sum(standard**2) / 2
+
+
+def _means_loglik(misfit: Array, precision: Array, weights: Array, doubt: Array, in_set: Floats) -> Array:
+    """The part of the likelihood that the cells' means give, with each source's mean integrated out.
+
+    `doubt` is the variance of those means. For one set and tracer, the cells' covariance is D + B Bᵀ, with D diagonal.
+    By Woodbury's identity, the pivots of I + [B, misfit]ᵀ D⁻¹ [B, misfit] give the ratio of its determinant to D's,
+    and then 1 + the quadratic form.
+    """
+    if len(misfit) == 1:
+        inflation = 1 + precision * jnp.sum(weights**2 * doubt, axis=1)
+        return -jnp.sum(jnp.log(inflation) + precision * misfit**2 / inflation) / 2
+    columns = jnp.concatenate([weights, misfit[:, None]], axis=1)
+    products = jnp.einsum("cs,cj,caj,cbj->sjab", in_set, precision, columns, columns)
+    doubt = jnp.concatenate([doubt, jnp.ones_like(doubt[:, :1])], axis=1).swapaxes(1, 2)
+    size = columns.shape[1]
+
+    def eliminate(matrix: Array, k: Array) -> tuple[Array, Array]:
+        pivot = matrix[..., k, k]
+        return matrix - matrix[..., :, k, None] * (matrix[..., None, k, :] / pivot[..., None, None]), pivot
+
+    # Scaling the rows by a variance gives the same pivots as scaling both sides by an SD, whose gradient fails at 0.
+    _, pivots = jax.lax.scan(eliminate, jnp.eye(size) + doubt[..., None] * products, jnp.arange(size))
+    return -(jnp.log(pivots[:-1]).sum() + jnp.sum(pivots[-1] - 1)) / 2

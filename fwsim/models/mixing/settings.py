@@ -1,0 +1,123 @@
+"""The mixing model's config keys and options."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fwsim.models.bayes.draws import Floats
+from fwsim.models.bayes.settings import Sampling, Seed
+from fwsim.models.settings import ONE_OR_MORE, SettingError, Settings, Whole, fold, one_of
+
+MAX_SOURCES, MAX_TRACERS, MAX_CONSUMERS, MAX_CELLS, MAX_FACTORS = 30, 60, 100_000, 300, 3
+LARGEST = 1e9
+CONSUMER = "consumer"  # the label of a consumer's row, in a table that holds the sources too
+
+_Value = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+_SD = Annotated[float, Field(ge=0, le=LARGEST)]
+_Concentration = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
+_Name = Annotated[str, Field(pattern=r"^\S(.*\S)?$", max_length=100)]
+_Columns = Annotated[list[str] | None, ONE_OR_MORE]
+_DiscriminationError = Annotated[str, one_of("individual", "shared")]
+
+
+class SourceSettings(Settings):
+    """Each has a value for every tracer, or one for them all."""
+
+    mean: Annotated[list[_Value], ONE_OR_MORE]
+    sd: Annotated[list[_SD], ONE_OR_MORE] = [1.0]
+    discrimination: Annotated[list[_Value], ONE_OR_MORE] = [0.0]
+    discrimination_sd: Annotated[list[_SD], ONE_OR_MORE] = [0.0]
+    concentration: Annotated[list[_Concentration], ONE_OR_MORE] = [1.0]
+
+
+class MixingSettings(Settings):
+    """One scenario. After validation, `shares` is set."""
+
+    tracers: Annotated[list[_Name], Field(min_length=1, max_length=MAX_TRACERS), ONE_OR_MORE] = ["d13C", "d15N"]
+    sources: Annotated[dict[_Name, SourceSettings], Field(min_length=2, max_length=MAX_SOURCES)] = {
+        "fish": SourceSettings(mean=[-18, 13]),
+        "krill": SourceSettings(mean=[-22, 7]),
+        "squid": SourceSettings(mean=[-25, 14]),
+    }
+    shares: list[Annotated[float, Field(gt=0, lt=1)]] | None = None
+    sample_size: Whole = Field(20, ge=1, le=10_000)
+    source_samples: Whole = Field(20, ge=2, le=10_000)
+    groups: Whole = Field(1, ge=1, le=MAX_CELLS)
+    group_sd: float = Field(0.5, ge=0, le=10)
+    variance_factor: float = Field(1.0, ge=0, le=1000)
+    residual_sd: _SD = 0.0
+    discrimination_error: _DiscriminationError = "individual"
+
+    def of_sources(self, key: str) -> Floats:
+        """[source, tracer]"""
+        return np.array(
+            [np.broadcast_to(getattr(each, key), len(self.tracers)) for each in self.sources.values()], float
+        )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        count, tracers = len(self.sources), len(self.tracers)
+        if len({*map(fold, self.tracers), "sample", "source", "group"}) < tracers + 3:
+            raise SettingError("tracers", "each needs its own name, other than sample, source and group.")
+        if len({*map(fold, self.sources), CONSUMER}) <= count:
+            raise SettingError("sources", f"each needs its own name, other than {CONSUMER}.")
+        for name, source in self.sources.items():
+            for key, values in source:
+                if len(values) not in (1, tracers):
+                    raise SettingError(
+                        "sources",
+                        f"{name} has {len(values)} values of {key}. Give one for each of the {tracers} tracers.",
+                    )
+        shares = self.shares or [1 / count] * count
+        if len(shares) != count or abs(sum(shares) - 1) > 0.011:
+            raise SettingError("shares", f"give one for each of the {count} sources, in their order, with a sum of 1.")
+        self.shares = shares
+        if self.groups * self.sample_size > MAX_CONSUMERS:
+            raise SettingError("sample_size", f"all the groups together can have {MAX_CONSUMERS:,} consumers.")
+        return self
+
+
+class MixingFitting(Sampling):
+    error: Annotated[str, one_of("multiplicative", "additive", "process", "residual")] = "multiplicative"
+    """How consumers scatter: multiplicative (the sources' variance times a factor), additive (plus a residual
+    variance), process (that variance alone) or residual (a residual variance alone)."""
+    discrimination_error: _DiscriminationError = "individual"
+    """individual (the SD is variation among consumers) or shared (it is doubt about the mean, which more consumers
+    do not reduce)."""
+    share_prior: Annotated[str, one_of("dirichlet", "softmax_normal")] = "dirichlet"
+    """dirichlet, or softmax_normal as in simmr."""
+    alpha: dict[str, float] = {}
+    """A source's weight in the Dirichlet prior, such as Deer=2.5. Those not named have 1."""
+    prior: dict[str, str] = {}
+    """A prior for variance_factor, residual_sd or group_sd, such as 'residual_sd=gamma(3,0.06)'."""
+
+
+class _Tables(Settings):
+    sources: Any = None
+    """The file of sources: raw samples, or means and SDs. [default: the rows of DATA whose source is not
+    "consumer"]"""
+    discrimination: Any = None
+    """The file of discrimination means and SDs, or none. [default: discr_mean_ and discr_sd_ columns of the sources]"""
+    tracer: _Columns = None
+    """A column of tracer values to use; repeatable. [default: all that have a Mean column]"""
+    source_column: str | None = None
+    """The column of the sources' names. [default: source, or else the first]"""
+    random: _Columns = None
+    """A column of groups whose diets differ by a random effect; repeatable."""
+    sources_by: _Columns = None
+    """A column by which the sources differ, or none; repeatable. [default: the --by and --random columns that the
+    sources have too]"""
+    concentration: bool = True
+    """Whether to use the sources' Conc columns, if there are any. [default: yes]"""
+    diet_out: Any = None
+    """A file for the groups' diets, in the form that `fit foodweb` and `fit continuous` read."""
+    abundances: Any = None
+    """A file of surveys, to which --diet-out adds the diets."""
+    prey: Annotated[list[str] | None, ONE_OR_MORE] = None
+    """The source that is prey 1 in --diet-out; repeat for prey 2 and so on. [default: the sources' order]"""
+
+
+class MixingOptions(MixingFitting, _Tables):
+    seed: Seed = 1
+    """The same seed and data give the same draws."""
