@@ -1,0 +1,1 @@
+"""A seasonal prey population seen through noisy samples, after Marino et al. (2019)."""

@@ -1,0 +1,146 @@
+"""Figures 1 to 4 of Marino et al., for the best mechanistic fit to a user's survey."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fwsim.models.base import OK, Row
+from fwsim.models.plankton.candidates import CANDIDATES
+from fwsim.models.plankton.dynamics import Dynamics, daily_drivers
+from fwsim.models.plankton.effects import RUNS, AverageYear
+from fwsim.models.plankton.forcing import Smoothing
+from fwsim.models.plankton.observation import draw_samples
+from fwsim.models.plankton.parameters import LOGGED, to_point
+from fwsim.models.plankton.plain import births_and_deaths
+from fwsim.models.plankton.problem import Prepared
+from fwsim.models.plankton.profiles import Points, read_points, smooth
+from fwsim.models.plankton.settings import PlanktonOptions
+from fwsim.models.plankton.survey import Survey
+from fwsim.numerics.streams import stream_key
+
+if TYPE_CHECKING:
+    from matplotlib.figure import SubFigure
+
+_PAPER_GROWTH_DAYS = (175, 225)
+_MOST_SIMULATED_SAMPLES = 5_000_000  # bounds the memory of a long survey's bands
+_FIT, _PREDATOR, _HUNTED = "C0", "C1", "C2"
+
+
+def plot_fits(
+    figure: "SubFigure", survey: Survey, rows: Sequence[Row], options: PlanktonOptions
+) -> tuple[float, float]:
+    prepared = Prepared.of(survey, options)
+    fits = [
+        row
+        for row in rows
+        if row["status"] == OK
+        and CANDIDATES[row["candidate"]].is_mechanistic
+        and CANDIDATES[row["candidate"]].driver in ("predator", None)
+    ]
+    best = min(fits, key=lambda row: row["delta"], default=None)
+    profiles = read_points(best) if best else {}
+    heights = [3.8] + [2.9] * bool(best) + [2.5] * bool(profiles)
+    parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    prey_panel, predator_panel = parts[0].subplots(2, sharex=True, height_ratios=[5, 2])
+    _samples(prey_panel, predator_panel, survey, prepared)
+    if best:
+        values = {name: best[name] for name in CANDIDATES[best["candidate"]].parameters}
+        _bands(prey_panel, survey, prepared, values, options.seed)
+        prey_panel.set_title(f"The survey, and simulations of {best['candidate']}", loc="left")
+        rates, densities, growth = parts[1].subplots(1, 3)
+        year = AverageYear.simulate(values, prepared.series, prepared.predator, options.seed)
+        _average_year(rates, densities, year, survey, prepared, values)
+        _early_growth(growth, survey, prepared, options.growth_days or _PAPER_GROWTH_DAYS)
+        if profiles:
+            for panel, name in zip(parts[2].subplots(1, len(profiles), squeeze=False)[0], profiles, strict=True):
+                _profile(panel, name, profiles[name], best)
+    prey_panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
+    return max(10.0, 2.0 * len(profiles)), sum(heights)
+
+
+def _samples(prey: Any, predator: Any, survey: Survey, prepared: Prepared) -> None:
+    times = survey.decimal_years(survey.years, survey.days)
+    for panel, densities, label in zip((prey, predator), (survey.prey, survey.predator), survey.labels, strict=True):
+        panel.plot(times, densities, "o", color="black", markersize=2.5, label="observed", zorder=3, clip_on=False)
+        # Logarithmic, but for a stretch near zero.
+        smallest = np.quantile(densities[densities > 0], 0.05) if (densities > 0).any() else 1
+        panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(smallest)), linscale=0.7)
+        panel.set_ylabel(label, parse_math=False)
+    for year, daily in zip(prepared.series.years, prepared.predator.density, strict=True):
+        predator.plot(survey.decimal_years(year, np.arange(len(daily))), daily, color=_PREDATOR, linewidth=1)
+    predator.set_ylim(bottom=0)
+    predator.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    predator.ticklabel_format(axis="x", useOffset=False)
+
+
+def _bands(panel: Any, survey: Survey, prepared: Prepared, values: dict[str, float], seed: int) -> None:
+    series, names, key = prepared.series, list(values), stream_key(seed, "plankton/bands")
+    runs = min(RUNS, _MOST_SIMULATED_SAMPLES // len(series))
+    densities = Dynamics(series, prepared.predator, names).simulate(to_point(names, values), runs, key)
+    samples = draw_samples(densities, values["sigma_a"], values["sigma_b"], np.random.default_rng(key))
+    times = survey.decimal_years(series.years[series.year_index], series.days)
+    lines = np.vstack([times, np.quantile(samples, [0.025, 0.5, 0.975], axis=1)])
+    times, low, median, high = np.insert(lines, np.flatnonzero(series.is_first), np.nan, axis=1)
+    panel.plot(times, median, color=_FIT, linewidth=1, label="median")
+    panel.fill_between(times, low, high, color=_FIT, alpha=0.25, linewidth=0.5, label="95% of simulations")
+    panel.set_ylim(bottom=0)
+
+
+def _average_year(
+    rates: Any, densities: Any, year: AverageYear, survey: Survey, prepared: Prepared, values: dict[str, float]
+) -> None:
+    predator = prepared.predator.average_year()
+    days = year.days[year.days < 366]
+    drivers = daily_drivers(predator)[0, days]
+    births, deaths = births_and_deaths(values, drivers, np.zeros(1))
+    rates.plot(days, births_and_deaths(values | {"eta": 0}, drivers, np.zeros(1))[0], "k", label="births, no predator")
+    rates.plot(days, births, "--", color=_HUNTED, label="births")
+    rates.plot(days, deaths, ":", color=_FIT, label="deaths")
+    rates.set(title="Rates in an average year, when prey are few", xlabel="day of the year", ylabel="per day")
+    densities.plot(year.days, year.without_predator.mean(axis=1), "k", label="no predator")
+    densities.plot(year.days, year.with_predator.mean(axis=1), "--", color=_HUNTED, label="with the predator")
+    densities.set(title="Mean simulated density", xlabel="day of the year")
+    densities.set_ylabel(survey.labels.prey, parse_math=False)
+    second = densities.twinx()
+    second.plot(year.days, predator.density[0, year.days], color=_PREDATOR, linewidth=0.8)
+    second.set_ylabel(survey.labels.predator, color=_PREDATOR, parse_math=False)
+    second.spines.right.set_visible(True)
+    for panel in (rates, densities, second):
+        panel.set_ylim(0, 1.4 * panel.get_ylim()[1])  # room for the legend
+    for panel in (rates, densities):
+        panel.legend(loc="upper left", fontsize=8, labelspacing=0.2)
+
+
+def _early_growth(panel: Any, survey: Survey, prepared: Prepared, days: tuple[float, float]) -> None:
+    """The paper's eq. 12, with the offset left in so that a year with no prey yet has a value."""
+    (first, last), predator, years = map(int, days), prepared.predator, prepared.series.years
+    smoothing = Smoothing.derive(survey, survey.prey, window=predator.smoothing.window)
+    prey = smoothing.daily(survey, survey.prey, years) + smoothing.offset
+    growth = np.log(prey[:, last] / prey[:, first])
+    exposure = np.exp(np.log(predator.density[:, first : last + 1] + predator.smoothing.offset).mean(axis=1))
+    panel.plot(exposure, growth, linestyle="none")
+    for year, x, y in zip(years, exposure, growth, strict=True):
+        panel.text(x, y, f"{year % 100:02}", ha="center", va="center", fontsize=8)
+    panel.set(title=f"Each year's growth, days {first} to {last}", xscale="log", ylabel="change in ln(prey)")
+    panel.set_xlabel(f"{survey.labels.predator}, geometric mean", parse_math=False)
+    panel.tick_params(axis="x", which="minor", labelbottom=bool(exposure.max() < 5 * exposure.min()))
+    panel.margins(0.08)
+
+
+def _profile(panel: Any, name: str, points: Points, fit: Row) -> None:
+    panel.set(title=f"Profile of {name}, with its 95% interval", xlabel=name, ylabel="log-likelihood")
+    if not points:
+        return
+    values, logliks = np.transpose(points)
+    curve = smooth(name, points)
+    panel.plot(values, logliks, "o", color="black", markersize=3)
+    panel.plot(np.exp(curve.values) if name in LOGGED else curve.values, curve.logliks, color=_FIT)
+    panel.axhline(curve.cutoff, color="grey", linestyle=":", linewidth=0.8)
+    for side in ("lower", "upper"):
+        panel.axvline(fit[f"{name}_{side}"], color="black", linewidth=0.8)
+    panel.ticklabel_format(axis="y", useOffset=False)
+    if name in LOGGED and values.max() > 20 * values.min():
+        panel.set_xscale("log")
+    else:
+        panel.locator_params(axis="x", nbins=6)

@@ -1,0 +1,85 @@
+"""What a user should know about the fits to one survey."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from fwsim.models.base import OK, Row
+from fwsim.models.plankton.candidates import CANDIDATES
+from fwsim.models.plankton.problem import NO_PREDATOR, NO_PREY, TOO_FEW_SAMPLES, TOO_FEW_YEARS, Prepared
+from fwsim.models.plankton.profiles import read_points, smooth
+from fwsim.models.plankton.survey import Series, Survey, unwatched_years
+
+_LARGE_SE, _LARGE_GAP = 0.5, 1.0  # in log-likelihood: enough to move AIC by 1 and by 2
+_EDGE_DAYS = 30
+_CAUSES = {
+    NO_PREY: "No sample that could be used holds any prey.",
+    NO_PREDATOR: "The predator or the control was never seen in the years used, so it has no effect to estimate.",
+    TOO_FEW_SAMPLES: "A candidate needs two more samples than it has parameters.",
+    TOO_FEW_YEARS: "An anomaly needs two years or more.",
+}
+
+
+def remarks(survey: Survey, prepared: Prepared, rows: Sequence[Row]) -> Iterator[str]:
+    yield from _on_samples(survey, prepared.series)
+    absent_days = prepared.predator.smoothing.absent_days
+    if early := int(((survey.predator > 0) & (survey.days <= absent_days)).sum()):
+        yield f"--absent-days {absent_days} overrides {early} samples in which the predator was seen."
+    yield from (cause for status, cause in _CAUSES.items() if any(row["status"] == status for row in rows))
+    yield from _on_fits(rows)
+
+
+def _listed(items: Iterable[object]) -> str:
+    return ", ".join(map(str, items))
+
+
+def _on_samples(survey: Survey, series: Series) -> Iterator[str]:
+    unwatched = unwatched_years(survey)
+    if missing := int(np.isnan(survey.prey).sum()):
+        yield f"Rows with no value for {survey.labels.prey}: {missing}. Their predator values are still used."
+    if len(unwatched):
+        yield f"Years left out, with no value for the predator or the control: {_listed(unwatched)}."
+    if len(empty := np.setdiff1d(survey.years, np.r_[series.years, unwatched])):
+        yield f"Years left out, with no prey after a pulse: {_listed(empty)}."
+    if len(single := series.years[np.bincount(series.year_index) == 1]):
+        yield f"Years with one sample, which says little beyond the size of the pulse: {_listed(single)}."
+    at_edge = (series.days <= _EDGE_DAYS) | (series.days > 365 - _EDGE_DAYS)
+    if series.prey[at_edge].sum() > series.prey.sum() / 4:
+        yield (
+            "The prey is abundant around the turn of the year, where the model has it die out. Give a month in "
+            "which it is absent with --first-month."
+        )
+
+
+def _rough_profiles(row: Row) -> Iterator[str]:
+    for name, points in read_points(row).items():
+        curve = smooth(name, points)
+        if curve.scatter > _LARGE_GAP or curve.logliks.max(initial=-np.inf) < row["loglik"] - 2 * _LARGE_GAP:
+            yield name
+
+
+def _on_fits(rows: Sequence[Row]) -> Iterator[str]:
+    for row in rows:
+        if row["collapsed_at"]:
+            yield (
+                f"{row['candidate']}: the filter collapsed at {row['collapsed_at']}, which almost no particle "
+                "could explain, so the log-likelihood may be far too low. Check that value, or raise --particles."
+            )
+    fitted = [row for row in rows if row["status"] == OK]
+    if tied := [row["candidate"] for row in fitted if row["mc_tie"] == "with best"]:
+        yield f"Within Monte Carlo error of the best AIC: {_listed(tied)}. More --particles may settle the order."
+    if noisy := [row["candidate"] for row in fitted if row["loglik_se"] > _LARGE_SE]:
+        yield f"The Monte Carlo SE is over {_LARGE_SE} for {_listed(noisy)}. Raise --particles."
+    if unsettled := [row["candidate"] for row in fitted if (row["search_gap"] or 0) > _LARGE_GAP]:
+        yield (
+            f"The two best searches differ by over {_LARGE_GAP:g} in log-likelihood for {_listed(unsettled)}, so a "
+            "higher peak may have been missed. Raise --starts and --iterations."
+        )
+    if rough := [f"{name} in {row['candidate']}" for row in fitted for name in _rough_profiles(row)]:
+        yield f"Do not rely on the interval of {_listed(rough)}: the profile is too noisy. Raise --particles."
+    best = min(fitted, key=lambda row: row["delta"], default=None)
+    if best and not CANDIDATES[best["candidate"]].is_mechanistic:
+        if any(CANDIDATES[row["candidate"]].is_mechanistic for row in fitted):
+            yield "A benchmark beats every mechanistic candidate, so do not rely on their estimates."
+    elif best and best["candidate"] == "control_predator":
+        yield "The control fits best, so an apparent effect of the predator may be only one of the season."

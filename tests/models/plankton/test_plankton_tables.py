@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+
+import fwsim
+from fwsim.errors import InputError
+from fwsim.models.plankton.problem import Prepared
+from fwsim.models.plankton.reader import read_survey
+from fwsim.models.plankton.settings import PlanktonOptions
+from fwsim.tables import read_table
+
+TWO = {"prey": [1, 2], "predator": [3, 4]}
+
+
+def read(source, **options):
+    return read_survey(read_table(source), PlanktonOptions(**options))
+
+
+def test_the_lake_michigan_survey_has_the_papers_134_observations(shared):
+    survey = read(shared("data/lake_michigan/offshore_110m_1994_2012.csv"), prey="daphnia", predator="bythotrephes")
+    series = Prepared.of(survey, PlanktonOptions()).series
+    assert (len(series), len(series.years)) == (134, 16)
+
+
+@pytest.mark.parametrize(
+    ("columns", "options"),
+    [
+        ({"Date": ["31/12/2004", "1/3/2004"]}, {}),
+        ({"when": ["2004-12-31", "2004-03-01"]}, {"date": "when"}),
+        ({"Year": [2004, 2004], "Day of year": [366, 61]}, {}),
+        ({"yr": [2004, 2004], "jd": [366, 61], "date": ["x", "y"]}, {"year": "yr", "day_of_year": "jd"}),
+        ({"year": [2004, 2004], "month": [12, 3], "day": [31, 1]}, {}),
+    ],
+)
+def test_ways_to_give_dates(columns, options):
+    survey = read(columns | TWO, **options)
+    assert (survey.days.tolist(), survey.prey.tolist(), survey.predator.tolist()) == ([61, 366], [2, 1], [4, 3])
+
+
+def test_a_southern_year_spans_new_year():
+    survey = read({"date": ["2003-07-01", "2004-06-30"]} | TWO, first_month=7)
+    assert (survey.years.tolist(), survey.days.tolist()) == ([2003, 2003], [1, 366])
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "message"),
+    [
+        ({"prey": [1, -999]}, {}, "row 2, column 'prey': a density cannot be negative"),
+        ({"predator": [None, None]}, {}, "column 'predator': it has no values"),
+        ({"prey": [1, 1e30]}, {}, "larger unit"),
+        ({"day_of_year": [5, 366]}, {}, "row 2, column 'day_of_year': this must be a whole day of its year"),
+        ({"year": [2003, 3]}, {}, "four digits"),
+        ({"day_of_year": [5, 5]}, {}, "row 2.* is also in row 1.*--by"),
+        ({}, {"predator": "prey"}, "two species"),
+        ({}, {"prey": "pray"}, "Did you mean 'prey'"),
+        ({}, {"date": "date", "year": "year"}, "--date: give either"),
+        ({}, {"candidates": "g"}, "--control"),
+        ({}, {"smoothing_days": 44}, "43 or 45"),
+        ({}, {"checkpoint": __file__}, "--checkpoint: cannot keep files"),
+    ],
+)
+def test_refusals(changes, options, message):
+    with pytest.raises(InputError, match=message):
+        fwsim.fit("plankton", {"year": [2003, 2003], "day_of_year": [5, 9]} | TWO | changes, **options)
+
+
+def test_a_table_without_dates_is_refused():
+    with pytest.raises(InputError, match="--date, or with --year and --day-of-year"):
+        read(TWO)
+
+
+def test_a_long_table_is_refused():
+    with pytest.raises(InputError, match="limit is 5,000"):
+        read({"date": np.arange(5001).astype("M8[D]"), "prey": np.ones(5001), "predator": np.ones(5001)})
+
+
+def test_the_pulse_precedes_the_first_prey_unless_its_day_is_given():
+    columns = {"year": [2003] * 5, "doy": [60, 90, 120, 150, 180], "prey": [0, 0, 4, None, 0], "predator": [1] * 5}
+    for options, days, pulse in [({}, [120, 180], 113), ({"pulse_day": 70}, [90, 120, 180], 70)]:
+        series = Prepared.of(read(columns), PlanktonOptions(**options)).series
+        assert (series.days.tolist(), series.pulse_days.tolist()) == (days, [pulse])
+
+
+def test_odd_years_are_named(columns, hasty, caplog):
+    columns["prey"][:9], columns["prey"][9:17], columns["predator"][18:27] = 0, np.nan, np.nan
+    columns["prey"][[17, 27, 36]] = 1
+    [fit] = fwsim.fit("plankton", columns, **hasty).to_pylist()
+    assert (fit["status"], fit["n_obs"]) == ("ok", 19)
+    for words in ("no prey after a pulse: 2001.", "size of the pulse: 2002.", "or the control: 2003.", "prey: 8."):
+        assert words in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("column", "rows", "status"),
+    [
+        ("prey", slice(None), "no_prey"),
+        ("predator", slice(None), "no_predator"),
+        ("prey", slice(36), "too_few_samples"),
+    ],
+)
+def test_what_cannot_be_fitted_gets_a_status(columns, hasty, column, rows, status):
+    columns[column][rows] = 0
+    assert fwsim.fit("plankton", columns, **hasty)["status"].to_pylist() == [status]
