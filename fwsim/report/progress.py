@@ -1,6 +1,7 @@
 """Where a study stands, and what was sent to the cluster."""
 
 from collections import Counter
+from collections.abc import Sized
 from typing import TYPE_CHECKING
 
 from fwsim.report.layout import as_text, paragraph
@@ -65,14 +66,16 @@ def describe_submission(submission: "Submission", ids: list[str]) -> str:
     if not submission.arrays:
         return "\n".join([*lines, f"Nothing to send{'' if lines else f': {folder} is finished'}."])
     tasks = [task for array in submission.arrays for task in array]
-    lines.append(
-        f"{'Sent' if ids else 'Would send'} {sum(map(len, tasks)):,} chunks of {folder}, as {len(tasks)} tasks:"
-    )
+    lines.append(f"{'Sent' if ids else 'Would send'} {sum(map(len, tasks)):,} chunks of {folder}, as {_count(tasks)}:")
     for position, array in enumerate(submission.arrays):
-        lines.append(f"  {f'job {ids[position]}' if ids else f'array {position + 1}'}: {len(array)} tasks")
+        lines.append(f"  {f'job {ids[position]}' if ids else f'array {position + 1}'}: {_count(array)}")
     lines.append(f"  {f'job {ids[-1]}' if ids else 'a last job'}: summarizes when they have ended")
     asked = {"partition": cluster.partition, "account": cluster.account, "qos": cluster.qos}
     asked |= {"time": f"{cluster.time} minutes", "memory": submission.memory, "cpus": str(cluster.cpus)}
     lines.append("Each task: " + ", ".join(f"{key} {value}" for key, value in asked.items() if value))
     lines += [f"  setup: {line}" for line in cluster.setup]
     return "\n".join(lines)
+
+
+def _count(tasks: Sized) -> str:
+    return f"{len(tasks)} task{'s' * (len(tasks) != 1)}"

@@ -4,6 +4,7 @@ Every scalar stays text, and the type of the setting that it feeds converts it. 
 where a number is wanted, and `no` or `010` is a label where a label is: YAML 1.1 gets both wrong.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -44,8 +45,10 @@ def read_document(path: Path) -> Document:
         raise InputError(f"{path}: a config can be at most {MAX_BYTES:,} bytes.")
     try:
         text = decode(data, str(path), None)
-    except InputError:
-        raise InputError(f"{path} is not a YAML config. Save it as plain text, in UTF-8.") from None
+    except InputError as error:
+        # The table reader's advice would not suit, but the line that it names does.
+        place = re.match(rf"{re.escape(str(path))}(, line \d+)?", str(error))
+        raise InputError(f"{place[0] if place else path}: this is not plain UTF-8 text. Save it as that.") from None
     # Text pasted from a page or a word processor brings these in.
     text = text.translate({0xA0: " ", 0x2212: "-", 0x201C: '"', 0x201D: '"'})
     try:

@@ -61,6 +61,8 @@ def _first_fault(error: ValidationError) -> tuple[KeyPath, str]:
         return path, str(cause) if str(cause).endswith((".", "?")) else f"{cause}."
     if fault["type"] == "missing":
         return path, "this is required."
+    if given is None:
+        return path, "it has no value. Give one, or remove the key."
     rule = fault["msg"].split(", unable")[0].replace("Input should", "it must")
     rule = re.sub(r"\d+\.?\d{12,}", lambda number: f"{float(number[0]):g}", rule)
     rule = rule.replace("a valid dictionary", "keys and values").replace("a valid ", "a ").replace("a int", "an int")

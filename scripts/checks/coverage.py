@@ -25,4 +25,4 @@ def main(scratch: Path) -> bool:
     ]
     print(bias[["response", "parameter", "identified", "coverage", "coverage_mcse"]].round(3).to_string(index=False))
     # An interval that is open on one side is conservative, so only the others have an upper limit.
-    return bool((bias.coverage > 0.91).all() and (bias[bias.identified > 0.9].coverage < 0.98).all())
+    return bool((bias.coverage > 0.925).all() and (bias[bias.identified > 0.9].coverage < 0.98).all())

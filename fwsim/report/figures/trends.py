@@ -22,9 +22,12 @@ def selection(frame: Frame) -> Iterator[Plate]:
     records = view.table("selection", view.criterion).to_pylist()
     if len({each["candidate"] for each in records}) < 2:
         return
-    lines = [each | {"line": each["data_model"]} for each in records if each["is_true"]]
+    has_rivals = len(grouped(records, ["data_model"])) > 1
+    lines = [each | {"line": each["data_model"] if has_rivals else "true model"} for each in records if each["is_true"]]
     lines += [
-        each | {"line": f"{each['line']}, same class", "rate": each["class_rate"], "mcse": each["class_rate_mcse"]}
+        each
+        | {"line": f"{each['line']}, " * has_rivals + "any of its class"}
+        | {"rate": each["class_rate"], "mcse": each["class_rate_mcse"]}
         for each in lines
         if each["candidate_class"]
     ]
