@@ -1,0 +1,110 @@
+"""A prey's predator field, P_i(t) = Σ_j α_ij B_j(t): ready-made, or from biomasses and an Ecopath model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fwsim.errors import suggest
+from fwsim.models.predator_field.ecopath import Ecopath, find_group
+from fwsim.models.predator_field.series import Layout, Series
+from fwsim.models.predator_field.settings import PredatorFieldOptions
+from fwsim.models.predator_field.smoothing import Array
+from fwsim.models.predator_field.stages import choose_prey, prey_groups
+from fwsim.models.settings import SettingError
+from fwsim.tables import Table
+
+_SUSPECT_RATIO = 10
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """What the Ecopath model says of one prey."""
+
+    prey: str
+    group: str
+    alpha: Array  # for each predator of the field
+    biomass: Array  # [time, predator], in the model's units
+    predation_mortality: float
+    coverage: float  # the share of that mortality due to the predators that have series
+    largest_missing: str | None
+    is_balanced: bool
+
+
+@dataclass(frozen=True)
+class Field:
+    signals: Series
+    weighting: Weighting | None = None
+
+    @property
+    def total(self) -> Array:
+        return np.asarray(self.signals.values.sum(axis=1))
+
+    def observed(self) -> tuple[Array, Array]:
+        """The times at which any predator was observed, and the signals then. The rest hold no information."""
+        kept = ~self.signals.is_filled.all(axis=1)
+        return self.signals.times[kept], self.signals.values[kept]
+
+
+def match_predators(series: Series, model: Ecopath, table: Table, layout: Layout) -> list[int]:
+    """The place in the model of each series."""
+    places: list[int] = []
+    for name in series.names:
+        place = find_group(name, model.groups)
+        if place is None or place in places:
+            if place is None:
+                trouble = f"is not a living group of {model.name}. {suggest(name, model.groups)}"
+            else:
+                trouble = f"and {series.names[places.index(place)]!r} are one group. Spell it one way."
+            row = table.labels(layout.predator).index(name) if layout.predator else None
+            raise table.error(row, layout.predator or name, f"{name!r} {trouble}")
+        places.append(place)
+    return places
+
+
+def in_model_units(series: Series, modelled: Array, options: PredatorFieldOptions) -> Array:
+    if not options.relative:
+        return series.values / (options.area or 1.0)
+    means = series.values.mean(axis=0)
+    return np.asarray(series.values * modelled / np.where(means > 0, means, 1))
+
+
+def unit_remarks(names: list[str], biomass: Array, modelled: Array) -> Iterator[str]:
+    ratios = biomass.mean(axis=0) / modelled
+    odd = np.flatnonzero((ratios > _SUSPECT_RATIO) | (ratios < 1 / _SUSPECT_RATIO))
+    if len(odd):
+        others = f", and {len(odd) - 1} more series are as far off" * (len(odd) > 1)
+        yield (
+            f"{names[odd[0]]} averages {ratios[odd[0]]:.3g} times its biomass in the Ecopath model{others}. The field "
+            "is a mortality only if the units agree: see --area and --relative."
+        )
+
+
+def weighted_fields(
+    series: Series, biomass: Array, places: list[int], model: Ecopath, options: PredatorFieldOptions
+) -> Iterator[Field]:
+    prey = prey_groups(model.groups, options.juvenile, options.all_stages)
+    for name, place in (choose_prey(options.prey, prey, model.groups) if options.prey else prey).items():
+        alpha = model.alpha[place, places]
+        eats = alpha > 0
+        mortalities = model.alpha[place] * model.biomass
+        missing = np.where(np.isin(np.arange(len(mortalities)), places), 0, mortalities)
+        largest_missing = model.groups[missing.argmax()] if missing.any() else None
+        if not eats.any():
+            if options.prey:
+                advice = f"Add a series for {largest_missing!r}" if largest_missing else "Choose another prey"
+                raise SettingError("prey", f"no predator with a series eats {model.groups[place]!r}. {advice}.")
+            continue
+        total = float(model.predation_mortality[place])
+        weighting = Weighting(
+            prey=name,
+            group=model.groups[place],
+            alpha=alpha[eats],
+            biomass=biomass[:, eats],
+            predation_mortality=total,
+            coverage=float(1 - missing.sum() / total),
+            largest_missing=largest_missing,
+            is_balanced=not total > model.production[place],
+        )
+        names = [model.groups[each] for each in np.array(places)[eats]]
+        yield Field(Series(series.times, names, (biomass * alpha)[:, eats], series.is_filled[:, eats]), weighting)

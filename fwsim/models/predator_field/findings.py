@@ -1,0 +1,117 @@
+"""What `fwsim fit` finds for each field, and the tables that it writes."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from fwsim.models.base import Row
+from fwsim.models.predator_field.field import Field
+from fwsim.models.predator_field.fitter import Fit
+from fwsim.models.predator_field.portfolio import Portfolio
+from fwsim.models.predator_field.production import Production
+
+Columns: TypeAlias = Mapping[str, Any]  # a scalar stands for every row
+
+
+@dataclass(frozen=True)
+class Finding:
+    labels: tuple[str, ...]  # its values in the --by columns
+    field: Field
+    portfolio: Portfolio
+    production: Production | None = None
+    fits: Sequence[Fit] = ()
+    ranking: pa.Table | None = None  # the fits as rows of results
+
+    @property
+    def title(self) -> str:
+        return ", ".join([*self.labels, *([self.field.weighting.prey] if self.field.weighting else [])])
+
+    @property
+    def rows(self) -> list[Row]:
+        return [] if self.ranking is None else list(self.ranking.to_pylist())
+
+    @property
+    def best(self) -> Row | None:
+        return min((row for row in self.rows if row["delta"] is not None), key=lambda row: row["delta"], default=None)
+
+    def fit_of(self, row: Row) -> Fit:
+        return next(fit for fit in self.fits if fit.candidate == row["candidate"])
+
+
+def tabulate(findings: Sequence[Finding], by: Sequence[str], parts: Callable[[Finding], Iterator[Columns]]) -> pa.Table:
+    """The parts of every finding, one beneath another, behind the columns that tell the findings apart."""
+    tables = []
+    for finding in findings:
+        for part in parts(finding):
+            own = {"prey": finding.field.weighting.prey, **part} if finding.field.weighting else part
+            labels = {
+                f"by_{name}" if name in own else name: text for name, text in zip(by, finding.labels, strict=True)
+            }
+            size = max((len(values) for values in own.values() if not np.isscalar(values)), default=1)
+            tables.append(pa.table({name: _column(values, size) for name, values in {**labels, **own}.items()}))
+    return pa.concat_tables(tables, promote_options="default").combine_chunks()
+
+
+def _column(values: Any, size: int) -> Any:
+    if isinstance(values, pa.ChunkedArray):
+        return values
+    return pa.array(np.full(size, values) if np.isscalar(values) else values, from_pandas=True)
+
+
+def summary(finding: Finding, is_inverted: bool) -> Iterator[Columns]:
+    signals, weighting, found = finding.field.signals, finding.field.weighting, finding.portfolio
+    times, observed = finding.field.observed()
+    columns: dict[str, Any] = {
+        "n_times": len(times),
+        "n_predators": len(signals.names),
+        "n_filled": int(signals.is_filled.sum()),
+        "mean_field": observed.sum(axis=1).mean(),
+    }
+    if weighting:
+        columns |= {"prey_group": weighting.group, "predation_mortality": weighting.predation_mortality}
+        columns["share_covered"] = weighting.coverage
+    intervals = {"portfolio_effect": found.effect, "synchrony": found.synchrony}
+    for name, interval in (intervals | {"mean_variance_effect": found.mean_variance}).items():
+        columns |= dict(zip([name, f"{name}_lower", f"{name}_upper"], interval, strict=True))
+    columns |= {
+        "mean_variance_effect_t_lower": found.mean_variance_t.lower,
+        "mean_variance_effect_t_upper": found.mean_variance_t.upper,
+        "taylor_intercept": found.taylor_intercept,
+        "taylor_slope": found.taylor_slope,
+        "inverted": is_inverted,
+    }
+    if best := finding.best:
+        columns["best_candidate"] = best["candidate"]
+    for fit in finding.fits:
+        if fit.candidate.endswith("_predation"):
+            columns[fit.candidate] = fit.values.get("predation", np.nan)
+            columns |= {f"{fit.candidate}_lower": fit.limits[0], f"{fit.candidate}_upper": fit.limits[1]}
+            columns[f"{fit.candidate}_p_value"] = fit.p_value
+    yield columns
+
+
+def field_series(finding: Finding) -> Iterator[Columns]:
+    signals, weighting = finding.field.signals, finding.field.weighting
+    repeats = len(signals.names)
+    columns = {"time": np.tile(signals.times, repeats), "predator": np.repeat(signals.names, len(signals.times))}
+    if weighting:
+        columns |= {"alpha": np.repeat(weighting.alpha, len(signals.times)), "biomass": weighting.biomass.T.ravel()}
+    columns |= {"signal": signals.values.T.ravel(), "field": np.tile(finding.field.total, repeats)}
+    yield columns | {"filled": signals.is_filled.T.ravel()}
+
+
+def every_fit(finding: Finding) -> Iterator[Columns]:
+    if finding.ranking is not None:
+        yield {name: finding.ranking[name] for name in finding.ranking.column_names if name != "replicate"}
+
+
+def production_series(finding: Finding) -> Iterator[Columns]:
+    if production := finding.production:
+        columns = {"time": production.times, "prey_biomass": production.biomass, "field": production.field}
+        columns["production"] = production.surplus
+        yield columns | {
+            f"high_{fit.candidate}": fit.chance_high for fit in finding.fits if fit.chance_high is not None
+        }

@@ -1,0 +1,114 @@
+"""Is a field steadier than its parts? With m and s the mean and SD of each part, and M and S those of their sum:
+
+    portfolio effect       (S / M) / mean(s / m)
+    mean-variance effect   S / √V, where V is the variance that a line through (log m, log s²) gives at M
+    synchrony              S² / (Σ s)²
+
+Both effects are below 1 when the field is the steadier.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from fwsim.models.predator_field.smoothing import Array
+from fwsim.models.predator_field.trends import residuals
+from fwsim.numerics.profile import Z_95
+
+Rows: TypeAlias = NDArray[np.intp]
+
+FEWEST_TIMES = {"none": 5, "linear": 6, "loess": 10}
+_BLOCKS = 3  # few and long, because predators change slowly
+_ROUNDING = 1e-10
+
+
+class Interval(NamedTuple):
+    """An estimate with its 95% limits."""
+
+    value: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+
+    def inverted(self) -> "Interval":
+        with np.errstate(divide="ignore"):
+            return Interval(*np.reciprocal([self.value, self.upper, self.lower]).tolist())
+
+
+class Portfolio(NamedTuple):
+    effect: Interval = Interval()
+    synchrony: Interval = Interval()
+    mean_variance: Interval = Interval()  # ± 1.96 SE, as published
+    mean_variance_t: Interval = Interval()  # allows for how few points the line has
+    taylor_intercept: float = np.nan
+    taylor_slope: float = np.nan
+
+    def inverted(self) -> "Portfolio":
+        return self._replace(
+            effect=self.effect.inverted(),
+            mean_variance=self.mean_variance.inverted(),
+            mean_variance_t=self.mean_variance_t.inverted(),
+        )
+
+
+def portfolio(times: Array, signals: Array, trend: str = "none") -> Portfolio:
+    """`signals` is [time, predator], with no gaps. What the data leave undefined is NaN."""
+    signals = signals[:, signals.any(axis=0)]
+    if len(times) < FEWEST_TIMES[trend] or not signals.size:
+        return Portfolio()
+    means, swings = signals.mean(axis=0), residuals(times, signals, trend)
+    swings[:, swings.std(axis=0) < _ROUNDING * means] = 0
+    if not swings.any():
+        return Portfolio()
+    if len(means) == 1:
+        return Portfolio(Interval(1.0), Interval(1.0))
+
+    def cv_ratio(rows: Rows) -> float:
+        own_means = signals[rows].mean(axis=0)
+        return float(swings[rows].sum(axis=1).std() / own_means.sum() / np.mean(swings[rows].std(axis=0) / own_means))
+
+    def synchrony(rows: Rows) -> float:
+        return min(float(swings[rows].sum(axis=1).var() / swings[rows].std(axis=0).sum() ** 2), 1.0)
+
+    return _mean_variance(means, swings)._replace(
+        effect=_jackknife(cv_ratio, len(times), np.log, np.exp),
+        synchrony=_jackknife(synchrony, len(times), special.logit, special.expit),
+    )
+
+
+def _jackknife(
+    statistic: Callable[[Rows], float], size: int, link: Callable[[Array], Array], unlink: Callable[[Array], Array]
+) -> Interval:
+    """Leaves out each run of consecutive times in turn, which allows for autocorrelation (Künsch 1989)."""
+    length, rows = size // _BLOCKS, np.arange(size)
+    with np.errstate(all="ignore"):
+        value = statistic(rows)
+        without = link(np.array([statistic(np.roll(rows, -first)[length:]) for first in rows]))
+        error = np.sqrt((size - length) / length * without.var())
+        reach = special.stdtrit(1.5 * (size / length - 1), 0.975) * error
+        return Interval(value, *unlink(link(np.array(value)) + np.array([-reach, reach])).tolist())
+
+
+def _mean_variance(means: Array, swings: Array) -> Portfolio:
+    varies = swings.any(axis=0)
+    x, y = np.log(means[varies]), np.log(swings[:, varies].var(axis=0, ddof=1))
+    if len(x) < 3 or np.ptp(x) < _ROUNDING:
+        return Portfolio()
+    centred, beyond, spare = x - x.mean(), np.log(means.sum()) - x.mean(), len(x) - 2
+    slope = centred @ y / (centred @ centred)
+    scatter = np.sum((y - y.mean() - slope * centred) ** 2) / spare
+    error = np.sqrt(scatter * (1 / len(x) + beyond**2 / (centred @ centred)))
+
+    def interval(quantile: float) -> Interval:
+        log_variances = y.mean() + slope * beyond + quantile * error * np.array([0, 1, -1])
+        with np.errstate(over="ignore"):
+            return Interval(*(swings.sum(axis=1).std(ddof=1) * np.exp(-log_variances / 2)).tolist())
+
+    return Portfolio(
+        mean_variance=interval(Z_95),
+        mean_variance_t=interval(special.stdtrit(spare, 0.975)),
+        taylor_intercept=float(y.mean() - slope * x.mean()),
+        taylor_slope=float(slope),
+    )

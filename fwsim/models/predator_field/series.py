@@ -1,0 +1,145 @@
+"""Reads predators' series from a table with a row for each predator and time, or a column for each predator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.models.predator_field.settings import MAX_PREDATORS, MAX_TIMES, PredatorFieldOptions
+from fwsim.models.predator_field.smoothing import FEWEST_TO_SMOOTH, Array, fill_gaps
+from fwsim.models.settings import SettingError
+from fwsim.tables import Table
+
+SIGNAL_PREFIX = "signal_"
+_LARGEST = 1e100  # squares must stay finite
+_SLACK = 0.05  # of a step: months are often written as rounded fractions of a year
+
+
+@dataclass(frozen=True)
+class Series:
+    times: Array  # evenly spaced
+    names: list[str]
+    values: Array  # [time, name]
+    is_filled: NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Layout:
+    time: str
+    predator: str | None  # None if each predator has a column
+    values: list[str]
+    is_guessed: bool = False  # every column without another use was taken for a predator
+
+
+def time_column(table: Table, given: str | None) -> str:
+    found = given or next(filter(table.has, ("time", "year")), None)
+    if found is None:
+        raise table.error(None, None, f"name the column of times with --time. It has {', '.join(table.columns)}.")
+    return table.heading(found)
+
+
+def find_layout(table: Table, options: PredatorFieldOptions, by: Sequence[str]) -> Layout:
+    time = time_column(table, options.time)
+    key = "biomass" if options.uses_ecopath else "signal"
+    named = list(dict.fromkeys(map(table.heading, getattr(options, key) or [])))
+    if options.predator or (table.has("predator") and len(named) < 2):
+        if len(named) > 1:
+            raise SettingError(key, "with --predator, one column holds every predator's values. Name only that.")
+        if not named and not table.has(key):
+            raise table.error(None, None, f"name the column of values with --{key}. It has {', '.join(table.columns)}.")
+        return Layout(time, table.heading(options.predator or "predator"), named or [table.heading(key)])
+    if named := named or [name for name in table.columns if name.casefold().startswith(SIGNAL_PREFIX)]:
+        return Layout(time, None, named)
+    others = [time, *by, options.prey_biomass or "prey_biomass", options.catch or "catch", options.production]
+    taken = {table.heading(name) for name in others if name and table.has(name)}
+    if not (rest := [name for name in table.columns if name not in taken]):
+        raise table.error(None, None, "it has no column of predators' values. Add one.")
+    return Layout(time, None, rest, is_guessed=True)
+
+
+def read_series(table: Table, layout: Layout, fill: str) -> Series:
+    times, places = _even_times(table, layout.time)
+    rows = np.arange(len(table))
+    if layout.predator:
+        labels = np.array(table.labels(layout.predator))
+        names = list(dict.fromkeys(labels.tolist()))
+    else:
+        names = layout.values
+    if len(names) > MAX_PREDATORS:
+        raise table.error(None, layout.predator, f"{len(names):,} predators are over the limit of {MAX_PREDATORS}.")
+
+    columns = {}
+    for name in names:
+        own, column = (rows[labels == name], layout.values[0]) if layout.predator else (rows, name)
+        _refuse_repeats(table.take(own), places[own], layout, name)
+        values = np.full(len(times), np.nan)
+        values[places[own]] = amounts(table.take(own), column)
+        found = np.count_nonzero(~np.isnan(values))
+        if found == 0 and name.casefold().startswith(SIGNAL_PREFIX):
+            continue  # `fwsim simulate` pads scenarios that have fewer predators than others
+        if found < min(FEWEST_TO_SMOOTH, len(times)):
+            raise table.error(
+                int(own[0]),
+                column,
+                f"{name!r} has values for {found} of {len(times)} times, and filling gaps takes {FEWEST_TO_SMOOTH}. "
+                "Add values, or leave this predator out.",
+            )
+        columns[name] = values
+    if not columns:
+        raise table.error(0, layout.values[0], "no predator has any values. Fill them in.")
+    filled = np.column_stack([fill_gaps(values, fill) for values in columns.values()])
+    return Series(times, list(columns), filled, np.isnan(np.column_stack(list(columns.values()))))
+
+
+def amounts(table: Table, column: str, may_be_negative: bool = False) -> Array:
+    values = table.numbers(column)
+    if not may_be_negative:
+        table.require(column, ~(values < 0), "it cannot be negative. Leave the cell empty if the value is not known")
+    size = np.abs(values)
+    is_extreme = (size > _LARGEST) | ((size > 0) & (size < 1 / _LARGEST))
+    table.require(column, ~is_extreme, f"it must be 0, or within {1 / _LARGEST:g} to {_LARGEST:g}. Use another unit")
+    return values
+
+
+def read_times(table: Table, column: str) -> Array:
+    times = amounts(table, column, may_be_negative=True)
+    table.require(column, ~np.isnan(times), "every row needs a time. Fill it in or remove the row")
+    return times
+
+
+def places_on(times: Array, first: float, step: float) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """How many steps each time lies after `first`, and whether that is a whole number."""
+    steps = np.clip((times - first) / step, -1e15, 1e15)
+    return np.rint(steps).astype(np.int64), np.abs(steps - np.rint(steps)) <= _SLACK
+
+
+def _even_times(table: Table, column: str) -> tuple[Array, NDArray[np.int64]]:
+    """The coarsest even spacing that holds every time, and each row's place in it."""
+    given = read_times(table, column)
+    distinct = np.unique(given)
+    if len(distinct) == 1:
+        return distinct, np.zeros(len(given), np.int64)
+    gaps, span = np.diff(distinct), distinct[-1] - distinct[0]
+    is_whole = not (distinct % 1).any() and span < 2**53
+    steps = span / np.gcd.reduce(gaps.astype(np.int64)) if is_whole else np.rint(gaps / gaps.min()).sum()
+    if steps >= MAX_TIMES:
+        raise table.error(
+            None,
+            column,
+            f"from {distinct[0]:g} to {distinct[-1]:g} in steps of {span / steps:g} is over the limit of "
+            f"{MAX_TIMES:,} times. Look for a mistyped time, or use coarser steps.",
+        )
+    places, is_even = places_on(given, distinct[0], span / steps)
+    table.require(column, is_even, "times must be evenly spaced, though some may be missing. Round them, say to years")
+    times = np.linspace(distinct[0], distinct[-1], int(steps) + 1)
+    times[places] = given
+    return times, places
+
+
+def _refuse_repeats(rows: Table, places: NDArray[np.int64], layout: Layout, name: str) -> None:
+    is_first = np.zeros(len(places), bool)
+    is_first[np.unique(places, return_index=True)[1]] = True
+    trouble = f"{name!r} already has a row for this time" if layout.predator else "this time already has a row"
+    advice = "" if layout.predator else "Name the column of predators with --predator. "
+    rows.require(layout.time, is_first, f"{trouble}. {advice}If the table holds several prey or regions, use --by")

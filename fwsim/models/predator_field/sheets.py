@@ -1,0 +1,199 @@
+"""What `fwsim fit predator-field` prints, and what it warns of."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fwsim.models.base import OK
+from fwsim.models.predator_field.findings import Finding
+from fwsim.models.predator_field.fitter import CANDIDATES
+from fwsim.models.predator_field.portfolio import FEWEST_TIMES, Interval
+from fwsim.models.predator_field.settings import PredatorFieldOptions
+from fwsim.tables.sheet import Sheet, fixed, number
+
+MOST_LISTED = 60
+_MOST_IN_FULL = 2
+_MOST_NAMED = 3
+_HEAVILY_FILLED = 0.2
+_LOW_COVERAGE = 0.5
+_FAILURES = {
+    "constant_field": "the field never changes",
+    "collinear": "biomass is constant, or moves exactly with the field",
+    "exact_fit": "production has no scatter",
+    "no_likelihood": "the likelihood could not be computed",
+}
+
+
+def _interval(interval: Interval) -> str:
+    limits = f" ({_ratio(interval.lower)}, {_ratio(interval.upper)})"
+    return _ratio(interval.value) + limits * bool(np.isfinite(interval.lower))
+
+
+def _ratio(value: float) -> str:
+    return fixed(value, 2) if value < 100 else number(value, 2)
+
+
+def sheets(findings: Sequence[Finding], options: PredatorFieldOptions) -> Iterator[Sheet]:
+    listed = findings[:MOST_LISTED]
+    if options.uses_ecopath:
+        yield _coverage(listed)
+    if len(findings) <= _MOST_IN_FULL:
+        yield from map(_predators, findings)
+    if any(np.isfinite(each.portfolio.effect.value) for each in listed):
+        yield from _portfolios(listed, options)
+    fitted = [each for each in findings if each.best]
+    if len(fitted) <= _MOST_IN_FULL:
+        yield from map(_candidates, fitted)
+    if fitted:
+        yield _tests(fitted[:MOST_LISTED], options)
+
+
+def _name(finding: Finding) -> str:
+    return finding.title or "all"
+
+
+def _of(finding: Finding) -> str:
+    return f": {finding.title}" * bool(finding.title)
+
+
+def _coverage(findings: Sequence[Finding]) -> Sheet:
+    rows = [
+        [
+            each.title,
+            weighting.largest_missing or "-",
+            number(each.field.total.mean()),
+            number(weighting.predation_mortality),
+            f"{weighting.coverage:.1%}",
+        ]
+        for each in findings
+        if (weighting := each.field.weighting)
+    ]
+    return Sheet(
+        "Fields, and the share of the modelled predation that the series cover",
+        ["prey", "main predator\nwith no series", "mean\nfield", "modelled\nmortality", "covered"],
+        rows,
+        labels=2,
+    )
+
+
+def _predators(finding: Finding) -> Sheet:
+    names, weighting = finding.field.signals.names, finding.field.weighting
+    _, signals = finding.field.observed()
+    means = signals.mean(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        shares, cvs = means / means.sum(), signals.std(axis=0, ddof=int(len(signals) > 1)) / means
+    columns = {"predator": names} | ({"alpha": list(map(number, weighting.alpha))} if weighting else {})
+    columns["mean signal"] = list(map(number, means))
+    columns |= {"share": [fixed(each, 3) for each in shares], "CV": [fixed(each, 2) for each in cvs]}
+    columns["filled"] = list(map(str, finding.field.signals.is_filled.sum(axis=0)))
+    rows = list(zip(*columns.values(), strict=True))
+    largest_first = [rows[i] for i in np.argsort(-means, kind="stable")[:MOST_LISTED]]
+    return Sheet(f"The field by predator, over {len(signals)} times{_of(finding)}", list(columns), largest_first)
+
+
+def _portfolios(findings: Sequence[Finding], options: PredatorFieldOptions) -> Iterator[Sheet]:
+    detrended = f", after {options.detrend} detrending" * (options.detrend != "none")
+    yield Sheet(
+        f"Portfolio effects, with 95% intervals{detrended}",
+        ["field", "predators", "CV ratio", "synchrony"],
+        [
+            [_name(each), str(len(each.field.signals.names))]
+            + [_interval(interval) for interval in (each.portfolio.effect, each.portfolio.synchrony)]
+            for each in findings
+        ],
+        note=f"{'Above' if options.invert else 'Below'} 1, the field is steadier than its average predator. "
+        "Synchrony is 1 if all move in step.",
+    )
+    rows = [
+        [
+            _name(each),
+            fixed(each.portfolio.taylor_slope, 2),
+            _interval(each.portfolio.mean_variance),
+            " to ".join(map(_ratio, each.portfolio.mean_variance_t[1:])),
+        ]
+        for each in findings
+        if np.isfinite(each.portfolio.taylor_slope)
+    ]
+    if rows:
+        yield Sheet(
+            "Mean-variance portfolio effects, for fields with three or more predators",
+            ["field", "slope", "effect (1.96 SE)", "95% t interval"],
+            rows,
+            note="The interval of 1.96 SE is the published form. It is too narrow with few predators: report the "
+            "t interval.",
+        )
+
+
+def _candidates(finding: Finding) -> Sheet:
+    rows = finding.rows
+    lines = [[name, *(fixed(row[name.lower()], 2) for row in rows)] for name in ("loglik", "AICc", "delta", "weight")]
+    for name in dict.fromkeys(name for row in reversed(rows) for name in CANDIDATES[row["candidate"]]):
+        lines.append([name, *(number(row[name]) + "*" * (name in row["at_bound"].split()) for row in rows)])
+    return Sheet(
+        f"Models of production, over {rows[0]['n_obs']} times{_of(finding)}",
+        ["", *(row["candidate"].replace("_", "\n+ ") for row in rows)],
+        lines,
+        note="* On a bound." * any(row["at_bound"] for row in rows),
+    )
+
+
+def _tests(findings: Sequence[Finding], options: PredatorFieldOptions) -> Sheet:
+    rows = []
+    for finding in findings:
+        for position, row in enumerate(row for row in finding.rows if row["p_value"] is not None):
+            estimates = [number(row[f"predation{part}"]) for part in ("", "_lower", "_upper")]
+            p_value = "<0.001" if row["p_value"] < 0.001 else fixed(row["p_value"], 3)
+            rows.append([_name(finding) * (not position), row["candidate"].split("_")[0], *estimates, p_value])
+    lost = "production per unit of biomass" if options.form == "per_capita" else "production"
+    return Sheet(
+        f"Predation: the {lost} that is lost for each unit of the field, with 95% intervals",
+        ["field", "model", "effect", "lower", "upper", "P"],
+        rows,
+        labels=2,
+        note="Regime shifts make the static P too small, and short series the other. A study from --save-config "
+        "measures how often each raises a false alarm.",
+    )
+
+
+def remarks(findings: Sequence[Finding], options: PredatorFieldOptions) -> Iterator[str]:
+    """Each once, with the fields that it is about."""
+    about: dict[str, list[str]] = {}
+    for finding in findings:
+        for remark in _remarks(finding, options):
+            about.setdefault(remark, []).append(finding.title)
+    for remark, titles in about.items():
+        more = f" and {len(titles) - _MOST_NAMED:,} more" * (len(titles) > _MOST_NAMED)
+        yield f"{'; '.join(titles[:_MOST_NAMED])}{more}: {remark}" if titles[0] else remark[0].upper() + remark[1:]
+    if len(findings) > MOST_LISTED:
+        yield f"The first {MOST_LISTED} of {len(findings):,} fields are shown. --out writes them all."
+
+
+def _remarks(finding: Finding, options: PredatorFieldOptions) -> Iterator[str]:
+    signals = finding.field.signals
+    if weighting := finding.field.weighting:
+        if weighting.group != weighting.prey:
+            yield f"this prey is split, and the field is that of its juveniles, {weighting.group}."
+        if weighting.coverage < _LOW_COVERAGE:
+            yield "the series cover under half of the modelled predation."
+        if not weighting.is_balanced:
+            yield "predation exceeds production in the Ecopath model, which is therefore not balanced."
+    if signals.is_filled.mean() > _HEAVILY_FILLED:
+        yield f"over {_HEAVILY_FILLED:.0%} of the predators' values are filled in, so intervals are too narrow."
+    elif signals.is_filled.any():
+        yield "gaps in the predators' series are filled in. --field-out marks them."
+    if len(finding.field.observed()[0]) < FEWEST_TIMES[options.detrend]:
+        yield "the series are too short for portfolio effects."
+    elif np.isnan(finding.portfolio.effect.value):
+        yield "no predator varies, so there is no portfolio effect."
+    if not signals.values.any(axis=0).all():
+        yield "a predator that is always 0 is left out of the portfolio effects."
+    if finding.production and finding.production.filled:
+        yield "some production rests on filled values, which the tests take as observed."
+    if finding.production and options.smooth_biomass:
+        yield "smoothing makes production autocorrelated, and so can make P-values too small."
+    for status in dict.fromkeys(fit.status for fit in finding.fits if fit.status != OK):
+        yield f"production was not fitted ({status}): {_FAILURES[status]}."
+    if any(fit.regimes_coincide for fit in finding.fits):
+        yield "a regime model finds no distinct regimes, so its stay_low and stay_high mean nothing."
+    if (best := finding.best) and best["predation"] is not None and best["predation"] < 0:
+        yield "in the best model, production rises with the field. Predation cannot explain that."

@@ -1,0 +1,102 @@
+"""Simulates a fished stock under productivity regimes and a drifting predator field.
+
+    B_t+1 = B_t (1 + productivity[S_t] − density_dependence B_t − predation (P_t − mean_field) + sigma ε_t − harvest)
+
+Each predator's signal is log-normal, autocorrelated, and correlated with the others.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.models.predator_field.production import Production, surplus_production
+from fwsim.models.predator_field.settings import PredatorFieldSettings
+from fwsim.models.predator_field.smoothing import Array
+from fwsim.models.settings import SettingError
+from fwsim.numerics.streams import replicate_generator
+
+_BURN_IN = 20
+_MOST_ATTEMPTS = 200
+_COLLAPSE = 1e-6  # of the starting biomass
+
+
+@dataclass(frozen=True)
+class Stock:
+    """What is observed in each year, and the true regime."""
+
+    signals: Array  # [year, predator]
+    biomass: Array
+    catch: Array
+    is_high: NDArray[np.bool_] | None  # None if there are no regimes
+    attempts: int
+
+    @property
+    def years(self) -> Array:
+        return np.arange(1.0, len(self.biomass) + 1)
+
+    def production(self) -> Production:
+        surplus = surplus_production(self.biomass, self.catch)
+        return Production(self.years[:-1], surplus, self.biomass[:-1], self.signals[:-1].sum(axis=1))
+
+
+def mean_signals(settings: PredatorFieldSettings) -> Array:
+    """The j-th predator matters 1/j as much as the first."""
+    shares = 1 / np.arange(1.0, settings.predators + 1)
+    return settings.mean_field * shares / float(shares.sum())
+
+
+def simulate_signals(settings: PredatorFieldSettings, years: int, random: np.random.Generator) -> Array:
+    shocks = random.standard_normal((years, settings.predators + 1))
+    shared, memory = settings.predator_correlation, settings.predator_autocorrelation
+    logs = np.sqrt(shared) * shocks[:, :1] + np.sqrt(1 - shared) * shocks[:, 1:]
+    for year in range(1, years):
+        logs[year] = memory * logs[year - 1] + np.sqrt(1 - memory**2) * logs[year]
+    return mean_signals(settings) * _unit_mean(logs, settings.predator_sd)
+
+
+def simulate_stock(settings: PredatorFieldSettings, seed: int, replicate: int) -> Stock:
+    """A stock that collapses is drawn again. Each noise has its own stream, so longer series extend shorter."""
+    years, kept = _BURN_IN + settings.sample_size + 1, slice(_BURN_IN, None)
+    for attempt in range(1, _MOST_ATTEMPTS + 1):
+        predators, regimes, growth, surveys = replicate_generator(seed, f"predator field {attempt}", replicate).spawn(4)
+        signals = simulate_signals(settings, years, predators)
+        is_high = _regimes(settings, regimes.random(years))
+        rates = np.where(is_high, settings.productivity_high, settings.productivity_low) - settings.harvest_rate
+        rates += settings.sigma * growth.standard_normal(years)
+        rates -= settings.predation * (signals.sum(axis=1) - settings.mean_field)
+        if (biomass := _grow(settings, rates)) is not None:
+            errors = surveys.standard_normal((years, settings.predators + 1))
+            return Stock(
+                (signals * _unit_mean(errors[:, 1:], settings.signal_error))[kept],
+                (biomass * _unit_mean(errors[:, 0], settings.biomass_error))[kept],
+                settings.harvest_rate * biomass[kept],
+                is_high[kept] if settings.has_regimes else None,
+                attempt,
+            )
+    raise SettingError(
+        "predation" if settings.predation else "sigma",
+        f"the stock collapsed in each of {_MOST_ATTEMPTS} runs. Lower predation, sigma, harvest_rate or "
+        "productivity_high.",
+    )
+
+
+def _unit_mean(normals: Array, sd: float) -> Array:
+    return np.exp(sd * normals - sd**2 / 2)
+
+
+def _regimes(settings: PredatorFieldSettings, uniforms: Array) -> NDArray[np.bool_]:
+    is_high, chance = np.empty(len(uniforms), bool), settings.share_high
+    for year, uniform in enumerate(uniforms):
+        is_high[year] = uniform < chance
+        chance = settings.stay_high if is_high[year] else 1 - settings.stay_low
+    return is_high
+
+
+def _grow(settings: PredatorFieldSettings, rates: Array) -> Array | None:
+    biomass = [(settings.mean_productivity - settings.harvest_rate) / settings.density_dependence]
+    for rate in rates[:-1].tolist():
+        biomass.append(biomass[-1] * (1 + rate - settings.density_dependence * biomass[-1]))
+        if biomass[-1] < _COLLAPSE * biomass[0]:
+            return None
+    return np.array(biomass)

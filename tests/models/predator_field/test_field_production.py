@@ -1,0 +1,165 @@
+import itertools
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import fwsim
+from fwsim.errors import InputError, MissingExtraError
+from fwsim.models.predator_field.regimes import RegimeModel
+from tests.support import cli
+
+sm = pytest.importorskip("statsmodels.api")
+
+
+def variables(data):
+    surplus = (data.prey_biomass.shift(-1) - data.prey_biomass + data.catch)[:-1].to_numpy()
+    return surplus, data.prey_biomass[:-1].to_numpy(), data.filter(like="signal").sum(axis=1)[:-1].to_numpy()
+
+
+def forward_loglik(y, biomass, field, low, high, stay_low, stay_high, crowding, predation, sigma):
+    moves = np.array([[stay_low, 1 - stay_low], [1 - stay_high, stay_high]])
+    means = np.array([low, high]) - (crowding * biomass + predation * (field - field.mean()))[:, None]
+    weights = np.array([1 - stay_high, 1 - stay_low]) / (2 - stay_low - stay_high)
+    for density in stats.norm.pdf(y[:, None], means, sigma):
+        weights = (weights * density) @ moves
+    return np.log(weights.sum() + 1e-300)
+
+
+@pytest.mark.parametrize("form", ["per_capita", "total"])
+def test_the_static_models_are_ordinary_regressions(form, stock, fit, tmp_path):
+    data = stock()
+    surplus, biomass, field = variables(data)
+    y = surplus / biomass if form == "per_capita" else surplus
+    theirs = sm.OLS(y, sm.add_constant(-np.column_stack([biomass, field - field.mean()]))).fit()
+    summary = fit(data, form=form, regimes=False, fits_out=tmp_path / "fits.csv").iloc[0]
+    row = pd.read_csv(tmp_path / "fits.csv").iloc[1]
+    assert [row.productivity, row.density_dependence, row.predation] == pytest.approx(theirs.params)
+    assert [row.predation_lower, row.predation_upper] == pytest.approx(theirs.conf_int()[2])
+    assert [row.loglik, row.p_value] == pytest.approx([theirs.llf, theirs.pvalues[2]])
+    assert summary.static_predation_p_value == pytest.approx(theirs.pvalues[2])
+
+
+def test_the_likelihood_sums_over_every_path_and_the_score_is_its_slope():
+    random = np.random.default_rng(1)
+    y, x, point = random.normal(size=7), random.normal(size=(7, 2)), np.array([0.8, 2.0, -0.5, 0.7, 0.3, -0.4, -0.2])
+    stay, total = stats.logistic.cdf(point[:2]), 0
+    for path in map(np.array, itertools.product([0, 1], repeat=7)):
+        moves = np.where(path[1:] == path[:-1], stay[path[:-1]], 1 - stay[path[:-1]]).prod()
+        first = (1 - stay[1 - path[0]]) / (2 - stay.sum())
+        total += first * moves * stats.norm.pdf(y, point[2 + path] + x @ point[4:6], np.exp(point[6])).prod()
+    model = RegimeModel(y, x)
+    loglik, score = model.loglik_and_score(point)
+    assert loglik == pytest.approx(np.log(total))
+    assert score == pytest.approx(optimize.approx_fprime(point, lambda p: model.loglik_and_score(p)[0]), abs=1e-5)
+
+
+def test_the_regime_fit_is_a_peak_and_its_limits_lie_on_the_profile(stock, fit, tmp_path):
+    data = stock(seed=2)
+    fit(data, fits_out=tmp_path / "fits.csv")
+    row = pd.read_csv(tmp_path / "fits.csv").iloc[3]
+    surplus, biomass, field = variables(data)
+    best = [row.productivity_low, row.productivity_high, row.stay_low, row.stay_high, 1e3 * row.density_dependence]
+
+    def profile(predation):
+        def cost(p):
+            return -forward_loglik(surplus / biomass, biomass / 1e3, field, *p[:5], predation, p[5])
+
+        bounds = [(-2, 2), (-2, 2), (0.5, 0.999), (0.5, 0.999), (-2, 2), (0.03, 1)]
+        return -optimize.minimize(cost, [*best, row.sigma], bounds=bounds, method="SLSQP").fun
+
+    assert profile(row.predation) == pytest.approx(row.loglik, abs=1e-3)
+    for limit in (row.predation_lower, row.predation_upper):
+        spare = 40 - 6  # years, less the parameters other than sigma
+        ratio = spare * np.expm1(2 * (row.loglik - profile(limit)) / 40)
+        assert stats.f.sf(ratio, 1, spare) == pytest.approx(0.05, abs=2e-3)
+
+
+def test_simulated_regimes_are_recovered(stock, fit, tmp_path):
+    data = stock(sample_size=400, productivity_low=0.3, productivity_high=0.8, stay_low=0.85, stay_high=0.95)
+    outputs = {"fits_out": tmp_path / "fits.csv", "production_out": tmp_path / "series.csv"}
+    assert fit(data, intervals="none", **outputs).best_candidate[0] == "regimes_predation"
+    chances = pd.read_csv(outputs["production_out"]).high_regimes_predation
+    assert np.mean((chances > 0.5) == data.high_regime[:-1]) > 0.98
+    row = pd.read_csv(outputs["fits_out"]).iloc[3]
+    found = [row.productivity_low, row.productivity_high, row.stay_low, row.stay_high, row.sigma]
+    assert found == pytest.approx([0.3, 0.8, 0.85, 0.95, 0.1], abs=0.06)
+    assert [row.predation, row.density_dependence] == pytest.approx([1, 4e-4], rel=0.15)
+
+
+def test_units_change_no_test(stock, fit):
+    data = stock(sample_size=25)
+    scaled = data.assign(prey_biomass=data.prey_biomass * 1e9, catch=data.catch * 1e9)
+    scaled[data.filter(like="signal").columns] *= 1e-7
+    one, other = (fit(each, intervals="none").iloc[0] for each in (data, scaled))
+    assert other.regimes_predation_p_value == pytest.approx(one.regimes_predation_p_value, rel=1e-2)
+    assert other.regimes_predation == pytest.approx(one.regimes_predation * 1e7, rel=1e-2)
+
+
+def test_a_study_counts_true_and_false_detections(tmp_path):
+    config = {"model": "predator-field", "replicates": 300, "fit": {"regimes": False}}
+    config["grid"] = {"productivity_high": [0.4, 0.9], "predation": [0, 1]}
+    [summary] = fwsim.summarize(fwsim.run(config, tmp_path, jobs=1, progress=False))
+    rates = summary.outcomes.to_pandas().set_index(["outcome", "productivity_high", "predation"])["mean"]
+    assert 0.02 < rates["significant", 0.4, 0] < 0.09
+    assert rates["significant", 0.9, 0] > stats.binom.isf(0.01, 300, 0.05) / 300  # regimes raise false alarms
+    assert rates["detected", 0.4, 1] > 0.9 > rates["detected", 0.9, 1]
+    assert rates["detected", 0.9, 0] < rates["significant", 0.9, 0]
+
+
+def test_a_study_and_a_fit_of_its_data_agree(tmp_path, fit):
+    config = {"model": "predator-field", "replicates": 2, "simulate": {"biomass_error": 0.05}}
+    rows = pd.read_parquet(fwsim.run(config, tmp_path, jobs=1, progress=False) / "replicates")
+    rows = rows.query("candidate == 'regimes_predation'")
+    fitted = fit(fwsim.simulate(config), by="series", intervals="none")
+    np.testing.assert_allclose(fitted.regimes_predation_p_value, rows.p_value, rtol=1e-3)
+    assert rows.regimes_recovered.between(0.5, 1).all()
+
+
+def test_longer_and_noisier_series_observe_the_same_stock(stock):
+    short, long, noisy = stock(sample_size=20), stock(sample_size=50), stock(sample_size=20, biomass_error=0.2)
+    pd.testing.assert_frame_equal(short, long[:21])
+    assert noisy.catch.equals(short.catch)
+    assert 0.1 < np.log(noisy.prey_biomass / short.prey_biomass).std() < 0.3
+
+
+def test_the_command_plots_and_saves_a_study(stock, tmp_path):
+    stock().rename(columns={"signal_1": r"signal_$\cod$"}).to_csv(tmp_path / "stock.csv", index=False)
+    outputs = ["--plot", tmp_path / "fit.png", "--save-config", tmp_path / "pilot.yaml", "--intervals", "none"]
+    result = cli("fit", "predator-field", tmp_path / "stock.csv", *outputs)
+    assert result.exit_code == 0
+    assert max(map(len, result.stdout.splitlines())) <= 80
+    assert (tmp_path / "fit.png").stat().st_size > 10_000
+    pilot = fwsim.simulate(tmp_path / "pilot.yaml", replicates=1).to_pandas()
+    assert pilot.predation.nunique() == 2
+    assert (pilot.catch / pilot.prey_biomass).to_numpy() == pytest.approx(0.15)
+
+
+def test_only_regimes_need_statsmodels(stock, fit, monkeypatch):
+    monkeypatch.setitem(sys.modules, "statsmodels.tsa.regime_switching.markov_regression", None)
+    data = stock()
+    data.loc[5, "signal_1"] = np.nan
+    assert fit(data, regimes=False).static_predation[0] > 0
+    with pytest.raises(MissingExtraError, match="statsmodels"):
+        fit(data)
+
+
+def test_a_field_that_never_changes_is_a_failed_fit(stock, fit, tmp_path):
+    fit(stock(predators=1).assign(signal_1=0.4), fits_out=tmp_path / "fits.csv")
+    assert set(pd.read_csv(tmp_path / "fits.csv").status) == {"constant_field"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"sample_size": 10}, "sample_size.*too few"),
+        ({"productivity_high": 0.1}, "below productivity_low"),
+        ({"harvest_rate": 0.9}, "would die out"),
+        ({"predation": 500}, "collapsed"),
+    ],
+)
+def test_impossible_studies_are_refused(settings, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        fwsim.run({"model": "predator-field", "simulate": settings}, tmp_path)
