@@ -1,0 +1,101 @@
+"""Simulated cohorts, and what users read from their records."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fwsim.models.energetics import simulator, world
+from fwsim.models.energetics.budget import DailyBudget
+from fwsim.models.energetics.settings import HOURS_A_DAY, EnergeticsSettings
+from fwsim.models.energetics.world import Array
+from fwsim.models.settings import SettingError
+
+SHARE_PREFIX = "share_"
+_RUNAWAY_MASS = 1e9  # kg, which no animal reaches
+
+OUTCOMES = {
+    "survival": "share of animals alive at the end",
+    "final_mass": "mass of survivors at the end (kg)",
+    "final_fat": "fat of survivors at the end (kg)",
+    "mean_fat": "mean fat over the run (kg)",
+    "consumption": "prey eaten (kg an animal a day)",
+    "net_energy": "net energy (MJ an animal a day)",
+    "sated": "share of hours too fat to feed",
+    "break_even_speed": "speed at which a day at sea breaks even (m/s)",
+}
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    """NaN where there is nothing to average over."""
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+@dataclass(frozen=True)
+class Cohorts:
+    settings: EnergeticsSettings
+    records: Array  # [cohort, record, column]
+
+    @property
+    def days(self) -> Array:
+        hours = np.minimum(np.arange(self.settings.records) * self.settings.record_hours, self.settings.hours)
+        return self.settings.start_day + hours / HOURS_A_DAY
+
+    @property
+    def eaten(self) -> Array:
+        """kg in the whole run, as [cohort, prey]."""
+        return np.asarray(self.records[..., world.EATEN :].sum(axis=1))
+
+    def histories(self) -> dict[str, Array]:
+        """Each as [cohort, record]: the mean state of the living, and mean rates since the record before."""
+        sums = np.moveaxis(self.records, -1, 0)
+        states = {"mass": world.MASS, "fat": world.FAT, "protein": world.PROTEIN}
+        states |= {"length": world.LENGTH, "age": world.AGE}
+        hours = {
+            "at_sea": world.SEA_HOURS,
+            "sated": world.SATED_HOURS,
+            "optimal_growth": world.OPTIMAL_HOURS,
+            "negative_growth": world.LOSING_HOURS,
+        }
+        return (
+            {"survival": sums[world.ALIVE] / self.settings.animals}
+            | {name: _ratio(sums[column], sums[world.ALIVE]) for name, column in states.items()}
+            | self._rates(sums)
+            | {name: _ratio(sums[column], sums[world.HOURS]) for name, column in hours.items()}
+        )
+
+    def outcomes(self) -> dict[str, Array]:
+        """Each as [cohort]."""
+        last, totals = self.records[:, -1].T, self.records.sum(axis=1).T
+        rates = self._rates(totals)
+        diets = _ratio(totals[world.EATEN :], totals[world.APPETITE]).T
+        return {
+            "survival": last[world.ALIVE] / self.settings.animals,
+            "final_mass": _ratio(last[world.MASS], last[world.ALIVE]),
+            "final_fat": _ratio(last[world.FAT], last[world.ALIVE]),
+            "mean_fat": _ratio(totals[world.FAT_HOURS], totals[world.HOURS]),
+            "net_energy": rates["intake"] - rates["metabolism"] - rates["waste"],
+            "sated": _ratio(totals[world.SATED_HOURS], totals[world.HOURS]),
+            "break_even_speed": np.array(
+                [DailyBudget(self.settings, diet).break_even_speed for diet in diets.tolist()]
+            ),
+        } | {name: values for name, values in rates.items() if name == "consumption" or name.startswith(SHARE_PREFIX)}
+
+    def _rates(self, sums: Array) -> dict[str, Array]:
+        animal_days, eaten = sums[world.HOURS] / HOURS_A_DAY, sums[world.EATEN :]
+        energy = {"intake": world.INTAKE, "metabolism": world.METABOLISM, "waste": world.WASTE}
+        shares = zip(self.settings.every_prey, _ratio(eaten, eaten.sum(axis=0)), strict=True)
+        return (
+            {"consumption": _ratio(eaten.sum(axis=0), animal_days)}
+            | {SHARE_PREFIX + name: share for name, share in shares}
+            | {name: _ratio(sums[column], animal_days) for name, column in energy.items()}
+        )
+
+
+def simulate_cohorts(settings: EnergeticsSettings, seed: int, replicates: range) -> Cohorts:
+    animals = world.first_animals(settings, seed, replicates)
+    records = simulator.simulate(world.build_world(settings, seed), animals, settings.records)
+    if not (records[..., world.MASS] < _RUNAWAY_MASS * settings.animals).all():
+        raise SettingError(
+            "max_fat", "intake so exceeds costs that mass grows without limit. Lower this, or max_consumption."
+        )
+    return Cohorts(settings, records)

@@ -1,0 +1,99 @@
+"""Reads observed diets: a row for each prey, or a row for each sample with a column for each prey."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.errors import suggest
+from fwsim.models.energetics.cohorts import SHARE_PREFIX
+from fwsim.models.energetics.settings import EnergeticsOptions, EnergeticsSettings
+from fwsim.models.energetics.world import Array
+from fwsim.models.settings import fold
+from fwsim.tables import Table
+
+_ROUNDING = 0.02  # published shares are often whole percentages
+_OTHER_PREY = "For other prey, list them in a config and give --config."
+
+
+def read_diets(table: Table, settings: EnergeticsSettings, options: EnergeticsOptions) -> Array:
+    """[sample, prey], with each row summing to its weight."""
+    is_by_prey = options.prey or options.share or table.has("prey")
+    diets = (_one_diet if is_by_prey else _samples)(table, settings.every_prey, options)
+    totals = diets.sum(axis=0)
+    for name, total in zip(settings.prey, totals, strict=False):
+        if total == 0:
+            raise table.error(
+                None, None, f"{name!r} is never eaten, which no feeding efficiency gives. Leave it out of the config."
+            )
+    if not totals[len(settings.prey) :].any():
+        raise table.error(
+            None,
+            None,
+            f"the fall-back ({', '.join(settings.fallback)}) is never eaten, which no feeding efficiencies give. "
+            "In a config, move a prey that is eaten to fallback.",
+        )
+    return diets
+
+
+def _shares(table: Table, column: str) -> Array:
+    shares = table.numbers(column)
+    table.require(column, ~((shares < 0) | (shares > 100)), "a share must be from 0 to 1, or a percentage")
+    return shares
+
+
+def _is_whole(totals: Array) -> NDArray[np.bool_]:
+    return np.asarray(np.minimum(np.abs(totals - 1), np.abs(totals / 100 - 1)) <= _ROUNDING + 1e-12)
+
+
+def _one_diet(table: Table, names: list[str], options: EnergeticsOptions) -> Array:
+    prey, column = options.prey or "prey", options.share or "share"
+    if options.weight:
+        raise table.error(None, prey, "--weight is for a table with a row for each sample. Leave it out.")
+    places = {fold(name): place for place, name in enumerate(names)}
+    given, shares = _shares(table, column), np.full(len(names), np.nan)
+    table.require(column, ~np.isnan(given), "every prey needs a share. Write 0 if it is not eaten")
+    for row, label in enumerate(table.labels(prey)):
+        if fold(label) not in places:
+            raise table.error(row, prey, f"{label!r} is not a prey of the model. {suggest(label, names)} {_OTHER_PREY}")
+        if not np.isnan(shares[places[fold(label)]]):
+            raise table.error(row, prey, f"{label!r} is listed twice. If the table holds several diets, use --by.")
+        shares[places[fold(label)]] = given[row]
+    if np.isnan(shares).any():
+        lacking = names[np.isnan(shares).argmax()]
+        raise table.error(None, prey, f"there is no row for {lacking!r}. Add one. {_OTHER_PREY}")
+    if not _is_whole(shares.sum()):
+        raise table.error(None, column, f"the shares sum to {shares.sum():.4g}. They must sum to 1, or to 100.")
+    return np.asarray(shares[None] / shares.sum())
+
+
+def _samples(table: Table, names: list[str], options: EnergeticsOptions) -> Array:
+    columns = []
+    for name in names:
+        if (found := next(filter(table.has, (SHARE_PREFIX + name, name)), None)) is None:
+            raise table.error(
+                None,
+                None,
+                f"there is no column for {name!r}. Add one, or name the columns of a table with a row for each prey "
+                f"with --prey and --share. {_OTHER_PREY}",
+            )
+        columns.append(table.heading(found))
+    for column in table.columns:
+        if column.startswith(SHARE_PREFIX) and column not in columns and np.nansum(table.numbers(column)):
+            raise table.error(None, column, f"this is not a prey of the model. {_OTHER_PREY}")
+
+    # A row with nothing in it is a time without feeding, or an empty scat.
+    shares = np.nan_to_num(np.column_stack([_shares(table, column) for column in columns]))
+    filled = np.flatnonzero(shares.any(axis=1))
+    table, shares = table.take(filled), shares[filled]
+    if not len(table):
+        raise table.error(None, None, "no row has any shares. Fill them in.")
+    totals = shares.sum(axis=1)
+    if not _is_whole(totals).all():
+        row = int(_is_whole(totals).argmin())
+        raise table.error(
+            row, None, f"the shares of {', '.join(names)} sum to {totals[row]:.4g}, not to 1 or 100. {_OTHER_PREY}"
+        )
+    weights = np.ones(len(table))
+    if weight := options.weight or ("consumption" if table.has("consumption") else None):
+        weights = table.numbers(weight)
+        table.require(weight, weights > 0, "every sample needs a weight above 0")
+    return np.asarray(shares * (weights / weights.max() / totals)[:, None])

@@ -1,0 +1,99 @@
+"""The energetics model, as the study engine and `fwsim fit` see it."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from fwsim.errors import InputError
+from fwsim.models.analysis import Analysis, Request
+from fwsim.models.base import Fits, Model, Simulated, Truth
+from fwsim.models.energetics import results
+from fwsim.models.energetics.calibration import calibrate, trial_replicates
+from fwsim.models.energetics.cohorts import OUTCOMES, SHARE_PREFIX, Cohorts, simulate_cohorts
+from fwsim.models.energetics.diets import read_diets
+from fwsim.models.energetics.plot import draw
+from fwsim.models.energetics.settings import EnergeticsOptions, EnergeticsSettings
+from fwsim.models.energetics.world import EATEN
+from fwsim.models.settings import SettingError, Settings
+
+_CANDIDATE = "budget"
+_NUMBERS_IN_A_BATCH = 4_000_000  # bounds the memory of a run
+
+
+class Energetics(Model[EnergeticsSettings, Settings, Cohorts]):
+    """Calibrate a predator's feeding efficiencies to its observed diet, and give its energy budget."""
+
+    settings = EnergeticsSettings
+    fit_settings = Settings
+    table_options = EnergeticsOptions
+    criterion = None
+    chunk_size = 100
+
+    def simulate(self, settings: EnergeticsSettings, seed: int, replicates: range) -> Simulated[Cohorts]:
+        return Simulated(simulate_cohorts(settings, seed, replicates))
+
+    def try_out(self, settings: EnergeticsSettings, seed: int) -> None:
+        self.simulate(settings.model_copy(update={"animals": 1}), seed, range(1, 17))
+
+    def warm_up(self, settings: EnergeticsSettings, fitting: Settings) -> None:
+        self.simulate(settings.model_copy(update={"animals": 1, "days": 1}), 0, range(1, 2))
+
+    def batch_size(self, settings: EnergeticsSettings) -> int:
+        numbers = (settings.records + settings.animals) * (EATEN + len(settings.every_prey))
+        return min(self.chunk_size, max(1, _NUMBERS_IN_A_BATCH // numbers))
+
+    def fit(self, data: Cohorts, fitting: Settings) -> Iterator[Fits]:
+        """A study of this model estimates nothing: it measures how outcomes respond to the settings."""
+        yield Fits(_CANDIDATE, np.nan, 0, data.settings.animals, {}, extras=data.outcomes())
+
+    def truth(self, settings: EnergeticsSettings) -> Truth:
+        return Truth(_CANDIDATE, {})
+
+    def parameters(self, settings: EnergeticsSettings, fitting: Settings) -> list[str]:
+        return []
+
+    def outcomes(self, settings: EnergeticsSettings, fitting: Settings) -> dict[str, str]:
+        return OUTCOMES | {SHARE_PREFIX + name: f"share of {name} in the diet" for name in settings.every_prey}
+
+    def methods(self, fitting: Settings) -> str:
+        return (
+            "Each replicate was a cohort of animals whose energy budgets were solved hourly, after Fiechter et al. "
+            "(2016). Animals alternated trips and haul-outs of uniformly distributed length. At sea they ate by a "
+            "multi-prey functional response or a fixed diet, and made up their ration from any fall-back prey. Net "
+            "energy went to growth along a von Bertalanffy curve, then to protein and fat; deficits were met from fat "
+            "and protein, and animals starved below one share of fat and stopped feeding above another. "
+            "Final mass and fat are those of survivors."
+        )
+
+    def write(self, data: Cohorts) -> Iterator[dict[str, ArrayLike]]:
+        histories = data.histories()
+        for cohort in range(len(data.records)):
+            yield {"day": data.days} | {name: values[cohort] for name, values in histories.items()}
+
+    def expected_columns(self, options: EnergeticsOptions) -> list[str]:
+        return [options.prey or "prey", options.share or "share", *EnergeticsSettings().every_prey]
+
+    def analyse(self, request: Request) -> Analysis:
+        options: EnergeticsOptions = request.options
+        settings = EnergeticsSettings() if options.config is None else request.read_scenario(options.config)
+        trial_replicates(settings, options)
+        diets, calibrations, labels = {}, {}, tuple[str, ...]()
+        try:
+            for labels, table in request.groups().items():
+                diets[labels] = read_diets(table, settings, options)
+            for labels in tqdm(diets, unit=" diets", delay=3, disable=None if request.by else True):
+                calibrations[labels] = calibrate(diets[labels], settings, options)
+        except InputError as error:
+            if not labels or isinstance(error, SettingError):
+                raise
+            raise InputError(f"{error} (This is the diet of {', '.join(labels)}.)") from None
+        return Analysis(
+            results.as_table(calibrations, request.by),
+            list(results.sheets(calibrations)),
+            list(results.remarks(calibrations)),
+            functools.partial(draw, calibrations),
+            functools.partial(results.pilot_study, calibrations, settings.record_hours),
+        )

@@ -1,0 +1,72 @@
+"""A calibrated cohort through time, and its budget against speed."""
+
+import logging
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fwsim.models.energetics import world
+from fwsim.models.energetics.calibration import Calibration
+from fwsim.models.energetics.results import Calibrations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
+
+_MOST_DIETS = 6
+_STYLES = ("-", "--", ":")  # for when the colours run out
+_COLOURS = 7
+
+
+def draw(calibrations: Calibrations, figure: "Figure") -> None:
+    if len(calibrations) > _MOST_DIETS:
+        log.warning("The plot shows the first %d of %d diets.", _MOST_DIETS, len(calibrations))
+    shown = list(calibrations.items())[:_MOST_DIETS]
+    figure.set_size_inches(10, 5.8 * len(shown))
+    for part, (labels, found) in zip(figure.subfigures(len(shown), squeeze=False)[:, 0], shown, strict=True):
+        if labels:
+            part.suptitle(", ".join(labels), parse_math=False, fontweight="bold")
+        panels = part.subplot_mosaic([["diet", "diet", "speed"], ["mass", "fat", "survival"]])
+        _diet(panels["diet"], found)
+        _speed(panels["speed"], found)
+        histories = found.cohorts.histories()
+        for name, label in (("mass", "mass (kg)"), ("fat", "fat (kg)"), ("survival", "survival")):
+            _band(panels[name], found.cohorts.days, histories[name])
+            panels[name].set(xlabel="day", ylabel=label)
+        panels["mass"].set_title("median and 90% of cohorts")
+        panels["survival"].set_ylim(-0.03, 1.03)
+
+
+def _band(panel: Any, days: world.Array, values: world.Array) -> None:
+    has_living = ~np.isnan(values).all(axis=0)
+    low, middle, high = np.nanquantile(values[:, has_living], [0.05, 0.5, 0.95], axis=0)
+    panel.fill_between(days[has_living], low, high, alpha=0.25, linewidth=0)
+    panel.plot(days[has_living], middle)
+    panel.set_xlim(days[0], days[-1])
+
+
+def _diet(panel: Any, found: Calibration) -> None:
+    eaten, days = found.cohorts.records[..., world.EATEN :].sum(axis=0), found.cohorts.days
+    has_fed = eaten.any(axis=1)
+    shares, lines = eaten[has_fed] / eaten[has_fed].sum(axis=1, keepdims=True), []
+    for i, observed in enumerate(found.observed):
+        lines += panel.plot(days[has_fed], shares[:, i], color=f"C{i}", linestyle=_STYLES[i // _COLOURS])
+        panel.axhline(observed, color=f"C{i}", linewidth=0.6, alpha=0.6)
+    names = found.cohorts.settings.every_prey
+    legend = panel.legend(lines, names, loc="center left", bbox_to_anchor=(1, 0.5), ncols=1 + len(names) // 11)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    panel.set(xlabel="day", ylabel="share of the diet", title="simulated diet; thin lines are the observed means")
+    panel.set(xlim=(days[0], days[-1]), ylim=(0, None))
+
+
+def _speed(panel: Any, found: Calibration) -> None:
+    budget, speed = found.budget, found.cohorts.settings.swim_speed
+    speeds = np.linspace(0, 1.25 * np.nanmax([speed, budget.break_even_speed, 0.1]), 50)
+    for net, label in ((budget.net_at_sea, "constant, at sea"), (budget.net_on_schedule, "on the schedule")):
+        [line] = panel.plot(speeds, [net(each) for each in speeds], label=label)
+        panel.plot(speed, net(speed), "o", color=line.get_color(), markersize=4)
+    panel.axhline(0, color="black", linewidth=0.6)
+    panel.set(xlabel="swimming speed (m/s)", ylabel="net energy (MJ a day)")
+    panel.legend(loc="lower left")

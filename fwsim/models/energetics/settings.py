@@ -1,0 +1,233 @@
+"""The energetics model's config keys and options. Defaults are for male California sea lions (Table S1)."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from fwsim.errors import suggest
+from fwsim.models.energetics.prey_table import LOADED, MAX_BIOMASS, PreyTable
+from fwsim.models.settings import ONE_OR_MORE, SettingError, Settings, Whole, fold
+
+HOURS_A_DAY, DAYS_A_YEAR = 24, 365
+MAX_PREY = 20
+MAX_RECORDS = 100_000
+MAX_ANIMAL_HOURS = 10**10
+SHARE_TOLERANCE = 1e-3
+
+_Share = Annotated[float, Field(ge=0, le=1)]
+_Efficiency = Annotated[float, Field(ge=1e-3, le=1)]
+_Positive = Annotated[float, Field(ge=1e-12, le=1e6)]
+_Amount = Annotated[float, Field(ge=0, le=1e6)]
+_LogSd = Annotated[float, Field(ge=0, le=3)]
+
+# The paper's biomasses came from its ocean model. These give its diet with its feeding efficiencies.
+_PREY_DEFAULTS: Mapping[str, Mapping[str, float]] = {
+    "energy_density": {"anchovy": 6.6, "sardine": 7.3, "squid": 4.4, "mackerel": 6.4},
+    "energy_loss": {"anchovy": 0.084, "sardine": 0.118, "squid": 0.217, "mackerel": 0.086},
+    "feeding_efficiency": {"anchovy": 5e4, "sardine": 2e3},
+    "prey_biomass": {"anchovy": 38_000, "sardine": 800},
+    "prey_peak_day": {"anchovy": 120, "sardine": 240},
+}
+_ANY_PREY_DEFAULTS = {"vulnerability": 1.0, "prey_amplitude": 0.3, "prey_peak_day": 182.0}
+
+
+class EnergeticsSettings(Settings):
+    """One scenario. After validation, each setting by prey has a value for every prey that needs one."""
+
+    animals: Annotated[Whole, Field(ge=1, le=100_000)] = 20
+    days: Annotated[Whole, Field(ge=1, le=100 * DAYS_A_YEAR)] = DAYS_A_YEAR
+    start_day: Annotated[float, Field(ge=-1e7, le=1e7)] = 0.0
+    record_hours: Annotated[Whole, Field(ge=1, le=10**9)] = 7 * HOURS_A_DAY
+
+    start_mass: Annotated[float, Field(ge=1e-3, le=1e6)] = 160.0
+    start_mass_sd: Annotated[float, Field(ge=0, le=1)] = 0.0
+    start_fat: _Share | None = None
+    start_age: Annotated[float, Field(ge=0, le=200)] | None = None
+
+    trip_min_hours: Annotated[float, Field(ge=1, le=1e6)] = 24.0
+    trip_max_hours: Annotated[float, Field(ge=1, le=1e6)] = 72.0
+    haul_out_min_hours: _Amount = 12.0
+    haul_out_max_hours: _Amount = 36.0
+    swim_speed: Annotated[float, Field(ge=0, le=20)] = 2.0
+    swimming_share: _Share = 0.5
+
+    prey: Annotated[list[str], ONE_OR_MORE] = ["anchovy", "sardine"]
+    fallback: dict[str, _Share] = {"squid": 0.77, "mackerel": 0.23}
+    fixed_diet: dict[str, _Share] = {}
+    energy_density: dict[str, Annotated[float, Field(gt=0, le=50)]] = {}
+    energy_loss: dict[str, _Share] = {}
+    vulnerability: dict[str, _Positive] = {}
+    feeding_efficiency: dict[str, Annotated[float, Field(ge=1e-60, le=1e60)]] = {}
+    prey_biomass: dict[str, Annotated[float, Field(ge=0, le=MAX_BIOMASS)]] = {}
+    prey_amplitude: dict[str, _Share] = {}
+    prey_peak_day: dict[str, Annotated[float, Field(ge=0, le=DAYS_A_YEAR)]] = {}
+    prey_table: Annotated[PreyTable | None, LOADED] = None
+    year_sd: _LogSd = 0.3
+    patch_sd: _LogSd = 0.5
+
+    max_consumption: Annotated[float, Field(gt=0, le=5)] = 0.115
+    heat_increment: _Share = 0.125
+    resting_rate: _Amount = 3.4
+    resting_exponent: Annotated[float, Field(ge=0, le=2)] = 0.75
+    haul_out_factor: _Amount = 1.2
+    swimming_rate: _Positive = 2.1
+    speed_cost: Annotated[float, Field(ge=1e-6, le=10)] = 0.48
+
+    max_length: _Positive = 278.6571
+    growth_rate: _Positive = 0.0882
+    age_offset: Annotated[float, Field(ge=-200, le=200)] = 4.6688
+    mass_coefficient: _Positive = 1.592e-5
+    mass_exponent: Annotated[float, Field(ge=0, le=5)] = 2.268
+    fat_energy: _Positive = 51.75
+    protein_energy: _Positive = 32.13
+    fat_target: _Efficiency = 0.15
+    protein_target: _Efficiency = 0.267
+    fat_efficiency: _Efficiency = 0.76
+    protein_efficiency: _Efficiency = 0.56
+    fat_fuel_share: _Share = 0.8335
+    starvation_fat: _Share = 0.05
+    max_fat: _Share = 0.35  # not in the paper, whose budget lets a lasting surplus compound for ever
+
+    @property
+    def every_prey(self) -> list[str]:
+        return [*self.prey, *self.fallback]
+
+    @property
+    def hours(self) -> int:
+        return self.days * HOURS_A_DAY
+
+    @property
+    def records(self) -> int:
+        """With the start and the end."""
+        return -(-self.hours // self.record_hours) + 1
+
+    @property
+    def share_at_sea(self) -> float:
+        trips = self.trip_min_hours + self.trip_max_hours
+        return trips / (trips + self.haul_out_min_hours + self.haul_out_max_hours)
+
+    @property
+    def first_fat(self) -> float:
+        return self.fat_target if self.start_fat is None else self.start_fat
+
+    @property
+    def first_length(self) -> float:
+        """From the age if that is given, or else from the mass, by the integral of dW = a L^b dL."""
+        if self.start_age is not None:
+            return -self.max_length * math.expm1(-self.growth_rate * max(self.start_age + self.age_offset, 0))
+        power = self.mass_exponent + 1
+        return float((self.start_mass * power / self.mass_coefficient) ** (1 / power))
+
+    @property
+    def first_age(self) -> float:
+        if self.start_age is not None:
+            return self.start_age
+        return -math.log1p(-self.first_length / self.max_length) / self.growth_rate - self.age_offset
+
+    @model_validator(mode="after")
+    def _check_prey_names(self) -> Self:
+        names = self.every_prey
+        if not 1 <= len(names) <= MAX_PREY:
+            raise SettingError("prey", f"with the fall-back there are {len(names)} prey. Give 1 to {MAX_PREY}.")
+        for position, name in enumerate(names):
+            if not (fold(name) and name.isprintable() and len(name) <= 40):
+                raise SettingError("prey", "a name here or under fallback must be 1 to 40 printable characters.")
+            if fold(name) in map(fold, names[:position]):
+                raise SettingError("prey", f"{name!r} is listed twice, here or under fallback. Keep one.")
+        if self.fallback:
+            _require_whole("fallback", self.fallback)
+        if self.fixed_diet:
+            self._refuse_unknown("fixed_diet", names)
+            is_complete = set(self.fixed_diet) == set(names)
+            if set(self.fixed_diet) != set(self.prey) and not is_complete:
+                raise SettingError("fixed_diet", f"give a share for each of {', '.join(self.prey)}, or for every prey.")
+            if is_complete:
+                _require_whole("fixed_diet", self.fixed_diet)
+            elif sum(self.fixed_diet.values()) > 1 + SHARE_TOLERANCE:
+                raise SettingError("fixed_diet", "the shares sum to over 1. What is left of 1 goes to the fall-back.")
+        return self
+
+    @model_validator(mode="after")
+    def _fill_in_prey(self) -> Self:
+        is_hunted = not self.fixed_diet
+        for key in ("energy_density", "energy_loss"):
+            self._fill_in(key, self.every_prey, is_needed=True)
+        for key in ("vulnerability", "feeding_efficiency"):
+            self._fill_in(key, self.prey, is_hunted)
+        for key in ("prey_biomass", "prey_amplitude", "prey_peak_day"):
+            self._fill_in(key, self.prey, is_hunted and self.prey_table is None)
+        if self.prey_table:
+            self.prey_table = self.prey_table.spanning(self.prey, self.start_day, self.start_day + self.days)
+        if lossy := [name for name, loss in self.energy_loss.items() if loss + self.heat_increment > 1]:
+            raise SettingError(f"energy_loss.{lossy[0]}", "with heat_increment, it must not exceed 1.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_animal(self) -> Self:
+        for stay in ("trip", "haul_out"):
+            if getattr(self, f"{stay}_min_hours") > (most := getattr(self, f"{stay}_max_hours")):
+                raise SettingError(f"{stay}_min_hours", f"it is above {stay}_max_hours, {most:g}. Raise that too.")
+        for key, fat in (("fat_target", self.fat_target), ("start_fat", self.first_fat)):
+            if not self.starvation_fat <= fat <= 1 - self.protein_target:
+                raise SettingError(
+                    key,
+                    f"it is a share of mass, from starvation_fat ({self.starvation_fat:g}) to 1 - protein_target "
+                    f"({1 - self.protein_target:g}).",
+                )
+        if self.max_fat <= self.fat_target:
+            raise SettingError("max_fat", f"it is {self.max_fat:g}, and must be above fat_target. 1 sets no limit.")
+        if self.start_age is None and not (self.first_length < self.max_length and self.first_age >= 0):
+            raise SettingError("start_mass", "the growth curve has this mass at no age. Give start_age too.")
+        if self.first_length <= 0:
+            raise SettingError("start_age", "the growth curve has no length yet. It must be above -age_offset.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if self.records > MAX_RECORDS + 1:
+            fewest = -(-self.hours // MAX_RECORDS)
+            raise SettingError("record_hours", f"a run can keep {MAX_RECORDS:,} records. Use {fewest} or more.")
+        if self.animals * self.hours > MAX_ANIMAL_HOURS:
+            most = MAX_ANIMAL_HOURS // self.hours
+            raise SettingError("animals", f"a replicate can have {MAX_ANIMAL_HOURS:.0e} animal-hours. Use {most:,}.")
+        return self
+
+    def _refuse_unknown(self, key: str, names: list[str]) -> None:
+        for name in getattr(self, key):
+            if name not in names:
+                lists = "prey or fallback" if names == self.every_prey else "prey"
+                raise SettingError(f"{key}.{name}", f"{name!r} is not listed under {lists}. {suggest(name, names)}")
+
+    def _fill_in(self, key: str, names: list[str], is_needed: bool) -> None:
+        self._refuse_unknown(key, names)
+        if not is_needed:
+            return
+        defaults = _PREY_DEFAULTS.get(key, {})
+        values = {name: defaults.get(fold(name), _ANY_PREY_DEFAULTS.get(key)) for name in names} | getattr(self, key)
+        if lacking := [name for name, value in values.items() if value is None]:
+            raise SettingError(key, f"there is no default for {lacking[0]!r}. Add `{key}: {{{lacking[0]}: VALUE}}`.")
+        setattr(self, key, {name: float(value) for name, value in values.items()})
+
+
+def _require_whole(key: str, shares: Mapping[str, float]) -> None:
+    if abs(sum(shares.values()) - 1) > SHARE_TOLERANCE:
+        raise SettingError(key, f"the shares sum to {sum(shares.values()):.4g}, and must sum to 1.")
+
+
+class EnergeticsOptions(Settings):
+    config: Any = None
+    """A config file with one scenario: the predator, its schedule and its prey. [default: the sea lions]"""
+    prey: str | None = None
+    """The column of prey names. Without one, each prey has a column and each row is a sample. [default: prey]"""
+    share: str | None = None
+    """The column of their shares of the diet, by mass. [default: share]"""
+    weight: str | None = None
+    """The column that weights samples, such as the mass of each. [default: consumption, if there is one]"""
+    sample_size: Annotated[Whole, Field(ge=2, le=10**9)] | None = None
+    """How many independent items lie behind the shares, for intervals. Otherwise the rows give them."""
+    replicates: Annotated[Whole, Field(ge=2, le=10_000)] | None = None
+    """Cohorts to simulate at each trial. [default: 100, or fewer if they are large]"""
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+    """For those cohorts."""
