@@ -1,5 +1,6 @@
 """`fwsim fit MODEL`: a subcommand for each model, with options made from the model's own declaration."""
 
+import re
 import typing
 from typing import Any
 
@@ -86,7 +87,7 @@ def _metavar(kinds: set[Any], description: str) -> str:
     if kinds & {int, float}:
         return "VALUE" if str in kinds else "NUMBER"
     opening = description.split(".")[0][:20]
-    return next((word.upper() for word in ("column", "file") if word in opening), "TEXT")
+    return next((word.upper() for word in ("column", "file") if re.search(rf"\b{word}", opening)), "TEXT")
 
 
 def _kinds(annotation: Any) -> set[Any]:

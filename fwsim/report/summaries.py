@@ -170,7 +170,7 @@ class View:
                 [
                     *key,
                     *self._labels(each),
-                    f"{number(each['mean'], 4)} ({number(each['mcse'], 2)})",
+                    _mean_text(each),
                     str(each["n_used"]),
                 ]
                 for key, same in grouped(records, ["outcome", *fits]).items()
@@ -205,6 +205,11 @@ class View:
                 ]
                 headings = ["measure", *self.down, "difference"]
                 yield Sheet(f"Paired differences, {other} minus {baseline}{where}", headings, rows, len(headings) - 1)
+
+
+def _mean_text(record: Record) -> str:
+    is_rounding = record["mcse"] is not None and record["mcse"] < 1e-12 * abs(record["mean"])
+    return f"{number(record['mean'], 4)} ({number(0 if is_rounding else record['mcse'], 2)})"
 
 
 def _bias_text(record: Record) -> str:

@@ -114,6 +114,7 @@ def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
     if len(entries) > 1:
         columns = max(1, min(len(entries), int(11 * figure.get_figwidth() / (max(map(len, entries)) + 7))))
         labels = [plain(each) for each in entries]
+        figure.set_figheight(figure.get_figheight() + 0.19 * (math.ceil(len(labels) / columns) - 1))
         figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=columns, handlelength=3)
 
 
