@@ -1,13 +1,14 @@
 """A rough information matrix for the mechanistic candidates, which tells a search where the ridges lie.
 
 Birth, death and the predator's effects can largely stand in for each other, and steps that ignore this go
-nowhere. Here the changes in ln y from sample to sample are taken as normal. Their mean is the growth along
-a path through the samples, and their covariance a sum of terms C_s, one for each standard deviation s:
+nowhere. Here the model is linearized along a path through the samples, so that each ln y, less what it keeps
+of the one before, is normal. Their mean is the growth between them, and their covariance a sum of terms
+C_s, one for each standard deviation s:
 
     I = J' C⁻¹ J    for the mean,        I_st = 2 tr(C⁻¹ C_s C⁻¹ C_t)    for ln s and ln t
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from fwsim.models.plankton.plain import births_and_deaths
 from fwsim.models.plankton.survey import Array, Series
 
 _DEVIATIONS = ("epsilon", "psi", "sigma_a", "sigma_b")
+_MOST_DAMPING = 1.0  # a day, so that the last day before a sample always counts
 
 
 class RoughInformation:
@@ -37,23 +39,35 @@ class RoughInformation:
         before = np.where(series.is_first, level, np.roll(level, 1))
         path = before[self._sample] ** (1 - self._share) * level[self._sample] ** self._share
         path = np.minimum(path, 2 * values["kappa"])  # the model cannot follow samples far above κ
-        nudged = np.array([self._mean_changes(each, path) for each in point + np.diag(self._nudges)])
-        slopes = (nudged - self._mean_changes(point, path)).T / self._nudges
+        fading, memory = self._damping(values, path)
+
+        def mean_changes(at: Array) -> Array:
+            nudged = to_values(self._names, at)
+            births, deaths = births_and_deaths(nudged, self._drivers, path)
+            growth = births * (1 - path / nudged["kappa"]) - deaths - nudged["epsilon"] ** 2 / 2
+            return self._sums(fading * growth) + memory * nudged["phi"] * series.is_first
+
+        slopes = (np.array([*map(mean_changes, point + np.diag(self._nudges))]) - mean_changes(point)).T / self._nudges
+        noisy_days, pulses = self._sums(fading**2), memory**2 * series.is_first
 
         information = np.zeros((len(point), len(point)))
         deviations = np.ix_(*[[self._names.index(name) for name in _DEVIATIONS]] * 2)
         variances = np.square([values[name] for name in _DEVIATIONS])[:, None, None]
         for year in np.split(np.arange(len(series)), np.flatnonzero(series.is_first)[1:]):
-            change = np.eye(len(year)) - np.eye(len(year), k=-1)
-            process, pulse = np.diag(self._gaps[year]), np.diag(series.is_first[year])
+            change = np.eye(len(year)) - np.diag(memory[year[1:]], k=-1)
+            process, pulse = np.diag(noisy_days[year]), np.diag(pulses[year])
             terms = variances * np.array([process, pulse, change / level[year] @ change.T, change @ change.T])
             precision = np.linalg.inv(terms.sum(axis=0))
             information += slopes[year].T @ precision @ slopes[year]
             information[deviations] += 2 * np.einsum("sij,tji->st", *[precision @ terms] * 2)
         return information
 
-    def _mean_changes(self, point: Array, path: Array) -> Array:
-        values = to_values(self._names, point)
-        births, deaths = births_and_deaths(values, self._drivers, path)
-        growth = births * (1 - path / values["kappa"]) - deaths - values["epsilon"] ** 2 / 2
-        return np.asarray(np.bincount(self._sample, growth, len(self._series)) + values["phi"] * self._series.is_first)
+    def _damping(self, values: Mapping[str, float], path: Array) -> tuple[Array, Array]:
+        """How much of a disturbance crowding leaves by the next sample: from each day, and from the sample before."""
+        daily = np.minimum(births_and_deaths(values, self._drivers, path)[0] * path / values["kappa"], _MOST_DAMPING)
+        whole = self._sums(daily)
+        to_come = np.cumsum(whole)[self._sample] - np.cumsum(daily) + daily / 2
+        return np.exp(-to_come), np.exp(-whole)
+
+    def _sums(self, daily: Array) -> Array:
+        return np.asarray(np.bincount(self._sample, daily, len(self._series)), np.float64)

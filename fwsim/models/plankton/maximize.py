@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from fwsim.models.plankton.parameters import MAY_BE_ZERO
 from fwsim.models.plankton.problem import Problem
 from fwsim.models.plankton.schedule import Schedule, Task
 from fwsim.models.plankton.searches import Found, confirm, explore, finish, profile_side
@@ -63,8 +64,18 @@ def _climb_again(maximum: Maximum, start: list[float], effort: Effort, schedule:
         maximum.best = found
 
 
+def _hand_down(maximum: Maximum, contained: Sequence[Maximum]) -> None:
+    point = dict(zip(maximum.problem.names, maximum.best.point, strict=True))
+    in_use = {name for name, value in point.items() if value or name not in MAY_BE_ZERO}
+    for simpler in contained:
+        if in_use <= set(simpler.problem.names) and maximum.best.loglik > simpler.best.loglik:
+            simpler.best = maximum.best._replace(point=[point[name] for name in simpler.problem.names])
+
+
 def _respect_nesting(maxima: Mapping[str, Maximum], effort: Effort, schedule: Schedule) -> None:
-    """No candidate may end below one that it contains."""
+    """No candidate may end below one that it contains, nor above it at a point that they share."""
+    for maximum in reversed(list(maxima.values())):
+        _hand_down(maximum, [maxima[name] for name in maximum.problem.candidate.contains if name in maxima])
     for maximum in maxima.values():
         for simpler in (maxima[name] for name in maximum.problem.candidate.contains if name in maxima):
             if (excess := simpler.best.loglik - maximum.best.loglik) > 0:

@@ -1,5 +1,6 @@
 """The plankton model, as the study engine and `fwsim fit` see it."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -27,6 +28,8 @@ from fwsim.tables.sheet import Sheet
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
 
+log = logging.getLogger(__name__)
+
 
 class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
     """Whether a predator eats its prey or scares it, from noisy seasonal samples."""
@@ -52,7 +55,12 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
         if isinstance(fitting, PlanktonOptions):
             folder = Path(fitting.checkpoint) if fitting.checkpoint else None
             schedule = Schedule(fitting.jobs or available_cpus(), folder, shows_progress=True)
-        return fit_surveys(data, fitting, schedule)
+        try:
+            yield from fit_surveys(data, fitting, schedule)
+        except KeyboardInterrupt:
+            if schedule.shows_progress:
+                log.info("With --checkpoint FOLDER, the same command goes on from where it stopped.")
+            raise
 
     def truth(self, settings: PlanktonSettings) -> Truth:
         return Truth(settings.effect, settings.values)

@@ -65,7 +65,9 @@ def _samples(prey: Any, predator: Any, survey: Survey, prepared: Prepared) -> No
         panel.plot(times, densities, "o", color="black", markersize=2.5, label="observed", zorder=3, clip_on=False)
         # Logarithmic, but for a stretch near zero.
         smallest = np.quantile(densities[densities > 0], 0.05) if (densities > 0).any() else 1
-        panel.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(smallest)), linscale=0.7)
+        linear = 10 ** np.ceil(np.log10(smallest))
+        panel.set_yscale("symlog", linthresh=linear, linscale=0.7)
+        panel.set_yticks([tick for tick in panel.get_yticks() if tick == 0 or tick > linear / 2])
         panel.set_ylabel(label, parse_math=False)
     for year, daily in zip(prepared.series.years, prepared.predator.density, strict=True):
         predator.plot(survey.decimal_years(year, np.arange(len(daily))), daily, color=_PREDATOR, linewidth=1)
@@ -97,7 +99,7 @@ def _average_year(
     rates.plot(days, births_and_deaths(values | {"eta": 0}, drivers, np.zeros(1))[0], "k", label="births, no predator")
     rates.plot(days, births, "--", color=_HUNTED, label="births")
     rates.plot(days, deaths, ":", color=_FIT, label="deaths")
-    rates.set(title="Rates in an average year, when prey are few", xlabel="day of the year", ylabel="per day")
+    rates.set(title="Rates at low density, average year", xlabel="day of the year", ylabel="per day")
     densities.plot(year.days, year.without_predator.mean(axis=1), "k", label="no predator")
     densities.plot(year.days, year.with_predator.mean(axis=1), "--", color=_HUNTED, label="with the predator")
     densities.set(title="Mean simulated density", xlabel="day of the year")
@@ -124,7 +126,10 @@ def _early_growth(panel: Any, survey: Survey, prepared: Prepared, days: tuple[fl
         panel.text(x, y, f"{year % 100:02}", ha="center", va="center", fontsize=8)
     panel.set(title=f"Each year's growth, days {first} to {last}", xscale="log", ylabel="change in ln(prey)")
     panel.set_xlabel(f"{survey.labels.predator}, geometric mean", parse_math=False)
-    panel.tick_params(axis="x", which="minor", labelbottom=bool(exposure.max() < 5 * exposure.min()))
+    if exposure.max() < 100 * exposure.min():  # too few powers of ten to read the axis by
+        panel.xaxis.get_major_locator().set_params(subs=[1, 2, 5])
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.tick_params(axis="x", which="minor", labelbottom=False)
     panel.margins(0.08)
 
 

@@ -6,6 +6,7 @@ from fwsim.models.plankton.settings import LARGEST, MAX_SAMPLES, MAX_YEARS, SMAL
 from fwsim.models.plankton.survey import Array, Dates, Integers, Labels, Survey
 from fwsim.tables import Table
 
+_TINY = 1e-60
 _DAY_OF_YEAR = ("day_of_year", "doy", "yday", "julian_day")
 _DAY_OF_MONTH = ("day_of_month", "day")
 
@@ -29,6 +30,7 @@ def _densities(table: Table, column: str) -> Array:
     values = table.numbers(column)
     table.require(column, ~(values < 0), "a density cannot be negative. Leave the cell empty if it was not measured")
     table.require(column, ~(values > LARGEST), f"the limit is {LARGEST:g}. Use a larger unit")
+    table.require(column, ~((values > 0) & (values < _TINY)), f"a density below {_TINY:g} cannot be used. Write 0")
     if np.isnan(values).all():
         raise table.error(None, column, "it has no values. Name a column of densities.")
     if 0 < np.nanmax(values) < SMALLEST:

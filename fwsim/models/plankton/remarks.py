@@ -11,7 +11,7 @@ from fwsim.models.plankton.profiles import read_points, smooth
 from fwsim.models.plankton.survey import Series, Survey, unwatched_years
 
 _LARGE_SE, _LARGE_GAP = 0.5, 1.0  # in log-likelihood: enough to move AIC by 1 and by 2
-_EDGE_DAYS = 30
+_SHORT_WINTER = 45  # days
 _CAUSES = {
     NO_PREY: "No sample that could be used holds any prey.",
     NO_PREDATOR: "The predator or the control was never seen in the years used, so it has no effect to estimate.",
@@ -43,12 +43,18 @@ def _on_samples(survey: Survey, series: Series) -> Iterator[str]:
         yield f"Years left out, with no prey after a pulse: {_listed(empty)}."
     if len(single := series.years[np.bincount(series.year_index) == 1]):
         yield f"Years with one sample, which says little beyond the size of the pulse: {_listed(single)}."
-    at_edge = (series.days <= _EDGE_DAYS) | (series.days > 365 - _EDGE_DAYS)
-    if series.prey[at_edge].sum() > series.prey.sum() / 4:
+    if _spans_new_year(series):
         yield (
-            "The prey is abundant around the turn of the year, where the model has it die out. Give a month in "
+            "The prey lives through the turn of the year, where the model has it die out. Give a month in "
             "which it is absent with --first-month."
         )
+
+
+def _spans_new_year(series: Series) -> bool:
+    """Whether, in most years, prey was found shortly before the year's first sample too."""
+    first = np.flatnonzero(series.is_first)[1:]
+    is_close = (series.dates[first] - series.dates[first - 1]).astype(np.int64) <= _SHORT_WINTER
+    return bool((is_close & (series.prey[first] > 0) & (series.prey[first - 1] > 0)).sum() > len(first) / 2)
 
 
 def _rough_profiles(row: Row) -> Iterator[str]:

@@ -159,7 +159,7 @@ class PlanktonOptions(PlanktonFitting, Columns):
     predator_anomaly, seasonal_mortality, seasonal_attack or consumptive_type2; or the paper's letters for them,
     a to k. [default: all that the columns allow]"""
     intervals: _Intervals = "profile"
-    """profile or none."""
+    """How to find 95% intervals: profile or none."""
     starts: _Starts = 10
     """Searches for each candidate."""
     particles: _Particles = 1024

@@ -100,3 +100,9 @@ def test_odd_years_are_named(columns, hasty, caplog):
 def test_what_cannot_be_fitted_gets_a_status(columns, hasty, column, rows, status):
     columns[column][rows] = 0
     assert fwsim.fit("plankton", columns, **hasty)["status"].to_pylist() == [status]
+
+
+@pytest.mark.parametrize(("first_month", "is_warned"), [(1, True), (6, False)])
+def test_a_season_that_spans_new_year_is_pointed_out(survey, columns, caplog, first_month, is_warned):
+    fwsim.fit("plankton", columns | {"date": survey.dates + 140}, candidates="e", first_month=first_month)
+    assert ("--first-month" in caplog.text) == is_warned
