@@ -23,7 +23,7 @@ def unpack(position: Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, 
 
 def limits(priors: Sequence[Prior]) -> NDArray[np.float64]:
     """[2, prior]: the lower ends of their supports, then the upper."""
-    return np.clip(np.array([prior.support for prior in priors]).T, -_FAR, _FAR)
+    return np.asarray(np.clip([prior.support for prior in priors], -_FAR, _FAR)).T
 
 
 def clamp(free: Array, low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:

@@ -33,7 +33,6 @@ _MOST_NUMBERS = 100_000_000  # chains × steps × coordinates, which bounds the 
 if "xla_backend_extra_options" not in (_flags := os.environ.get("XLA_FLAGS", "")):
     _threshold = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=10000000"
     os.environ["XLA_FLAGS"] = f"{_flags} {_threshold}".strip()
-_QUICK_TO_COMPILE = {"xla_backend_optimization_level": 1}
 
 
 class Target(Hashable, Protocol):
@@ -116,4 +115,6 @@ def _kernels(
 
         return jax.lax.scan(keep, state, length=_BLOCK)
 
-    return jax.jit(begin, compiler_options=_QUICK_TO_COMPILE), jax.jit(advance, compiler_options=_QUICK_TO_COMPILE)
+    # Optimising any harder takes longer than it saves.
+    level = "xla_backend_optimization_level"
+    return jax.jit(begin, compiler_options={level: 0}), jax.jit(advance, compiler_options={level: 1})

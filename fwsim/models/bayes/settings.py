@@ -7,14 +7,15 @@ from pydantic import Field
 from fwsim.models.settings import Settings, Whole
 
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+Steps = Annotated[Whole, Field(ge=50, le=100_000)]
 
 
 class Sampling(Settings):
     chains: Whole = Field(4, ge=2, le=16)
     """Markov chains, run one after another."""
-    warmup: Whole = Field(1000, ge=50, le=100_000)
+    warmup: Steps = 1000
     """Steps in which each chain tunes itself. They are not kept."""
-    draws: Whole = Field(2000, ge=50, le=100_000)
+    draws: Steps = 2000
     """Draws kept from each chain."""
     target_accept: float = Field(0.9, ge=0.5, lt=1)
     """The acceptance rate to tune for. Nearer to 1 is slower, with fewer divergences."""

@@ -34,7 +34,9 @@ class _Group:
 
     def remarks(self) -> Iterator[str]:
         remarks = list(series_remarks(self.surveys, self.fits[-1].data_model == "integrated"))
-        remarks += [f"From {fit.data_model} data: {remark}" for fit in self.fits for remark in fit_remarks(fit)]
+        remarks += [
+            f"From {fit.data_model} data: {remark}" for fit in self.fits for remark in fit_remarks(self.surveys, fit)
+        ]
         return (titled(self.title, remark) for remark in remarks)
 
 

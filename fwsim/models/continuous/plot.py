@@ -26,7 +26,9 @@ def plot_series(figure: "SubFigure", surveys: Surveys, fits: Sequence[Fit], prio
     rows = [-(-count // _PANELS_ACROSS) for count in counts]
     over_time, posteriors = (
         [part.add_subplot(down, min(count, _PANELS_ACROSS), i + 1) for i in range(count)]
-        for part, down, count in zip(figure.subfigures(2, height_ratios=rows), rows, counts, strict=True)
+        for part, down, count in zip(
+            figure.subfigures(2, squeeze=False, height_ratios=rows).flat, rows, counts, strict=True
+        )
     )
     _draw_surveys(over_time, surveys, fits[-1], shares)
     for panel, name in zip(posteriors, names, strict=True):
@@ -65,7 +67,8 @@ def _draw_posterior(panel: Any, name: Name, surveys: Surveys, fits: Sequence[Fit
         panel.stairs(heights, edges, fill=True, **style)
     prey = surveys.labels.prey[name.prey]
     if name.kind == "c":
-        grid = np.linspace(*panel.get_xlim(), 400)
+        left, right = panel.get_xlim()
+        grid = np.linspace(left, right, 400)
         panel.plot(grid, priors.log_c[name.prey].distribution.pdf(grid), "--", color="black", lw=1, label="prior")
     else:
         prey += f" over {surveys.labels.prey[0]}"

@@ -33,6 +33,9 @@ from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.continuous.turnover import tissue_shares
 
 _UNSEEN_SPREAD = 0.5  # a first guess at the SD of a log abundance that was not surveyed
+# In standard errors of c. A posterior can have both a plateau and a peak, and chains cross between them most often
+# when this makes the two about equally wide.
+_CLIFF = 0.1
 
 
 class Inputs(NamedTuple):
@@ -94,7 +97,7 @@ def prepare(surveys: Surveys, survey_error: str) -> Inputs:
         turnover=surveys.turnover,
         mean_predator=mean_predator,
         growth_scale=growth_scale,
-        log_cliff=np.log(growth_scale / predator_sd),
+        log_cliff=np.log(_CLIFF * growth_scale / predator_sd),
         rough_log_ratios=rough_log_c[1:] - rough_log_c[0],
     )
 
@@ -133,7 +136,7 @@ class Posterior:
     def _log_consumption(self, free: Array, data: Inputs) -> tuple[Array, Array]:
         low, high = np.clip(limits(self.priors.log_c), -LARGEST_LOG_C, LARGEST_LOG_C)
         if self.uses_diet:
-            ratios, ratio_jacobian = clamp(data.rough_log_ratios + free[1:], low[1:] - high[0], high[1:] - low[0])
+            ratios, ratio_jacobian = clamp(free[1:] + data.rough_log_ratios, low[1:] - high[0], high[1:] - low[0])
             parts = log_softmax(jnp.concatenate([jnp.zeros(1), ratios]))
             log_sum, sum_jacobian = _over_cliff(
                 free[0], data.log_cliff.mean(), (low - parts).max(), (high - parts).min()
@@ -159,7 +162,7 @@ def _over_cliff(free: Array, log_cliff: Floats, low: Array | Floats, high: Array
 
     bounded, log_jacobian = clamp(free, coordinate(low), coordinate(high))
     log_rate, log_slope = _log_softplus(bounded)
-    return log_cliff + log_rate, log_jacobian + log_slope.sum()
+    return log_rate + log_cliff, log_jacobian + log_slope.sum()
 
 
 def _log_softplus(x: Array) -> tuple[Array, Array]:
@@ -170,7 +173,7 @@ def _log_softplus(x: Array) -> tuple[Array, Array]:
 
 def _log_prey(free: Array, data: Inputs) -> tuple[Array, Array]:
     """log N, and the log of the surveys' likelihood times the Jacobian."""
-    in_se = data.prey_in_se + free
+    in_se = free + data.prey_in_se
     log_in_se, log_slope = _log_softplus(in_se)
     normal = log_slope - (free + softplus(-in_se)) ** 2 / 2  # the bracket is (N − survey) / SE
     log_prey = jnp.where(data.is_normal, data.log_se + log_in_se, data.centre + data.spread * free)

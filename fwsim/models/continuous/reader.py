@@ -45,7 +45,8 @@ def find_columns(table: Table, options: ContinuousOptions) -> Columns:
         raise table.error(
             None,
             diet[0],
-            f"with {len(prey)} prey, {len(diet)} diet columns do not work. A diet needs two or more prey, and a --diet for each, or for all but the last.",
+            f"with {len(prey)} prey, {len(diet)} diet columns do not work. "
+            "A diet needs two or more prey, and a --diet for each, or for all but the last.",
         )
     for key, owners in {"prey_se": prey, "diet_sd": diet, "mass": prey, "digestibility": prey}.items():
         if (given := getattr(options, key)) and len(given) != len(owners):
@@ -69,7 +70,7 @@ def find_columns(table: Table, options: ContinuousOptions) -> Columns:
 
 def read_surveys(table: Table, columns: Columns, options: ContinuousOptions) -> Surveys:
     measured = np.column_stack([table.numbers(name) for name in (columns.predator, *columns.prey, *columns.diet)])
-    table = table.take(np.isfinite(measured).any(axis=1))  # a year with no survey is only a longer gap
+    table = table.take(np.flatnonzero(np.isfinite(measured).any(axis=1)))  # an empty row is only a longer gap
     if not MIN_SURVEYS <= len(table) <= MAX_SURVEYS:
         advice = " If it holds several series, split it with --by." * (len(table) > MAX_SURVEYS)
         raise table.error(

@@ -47,7 +47,7 @@ def _verdict(fit: Fit) -> str:
     return f"{none} rate alone is identified" + (f", but {their}." if all(ratios) else ".")
 
 
-def fit_remarks(fit: Fit) -> Iterator[str]:
+def fit_remarks(surveys: Surveys, fit: Fit) -> Iterator[str]:
     def listed(names: Iterable[Name]) -> str:
         return ", ".join(name.text for name in names)
 
@@ -60,6 +60,17 @@ def fit_remarks(fit: Fit) -> Iterator[str]:
         yield " ".join([_verdict(fit), *causes, "Do not quote these: another --prior would move them."]).strip()
     if pressed := [name for name, each in fit.evidence.items() if each.is_at_limit and each.is_identified]:
         yield f"The posterior reaches a limit of the prior for {listed(pressed)}. Widen it with --prior."
+    if _diets_misfit(surveys, fit):
+        yield (
+            "The diets stray from the model by more than their SDs explain, and the intervals allow for that. The "
+            "predator may not eat prey in proportion to their abundance: see --plot."
+        )
+
+
+def _diets_misfit(surveys: Surveys, fit: Fit) -> bool:
+    """Whether the further error in the diets is surely larger than the known."""
+    scatter, known = fit.marginals.get(Name("diet_scatter")), surveys.known_dispersion[surveys.has_diet]
+    return scatter is not None and bool(0 < np.median(known) < scatter.lower**2)
 
 
 def table_remarks(columns: Columns, options: ContinuousOptions, uses_diet: bool) -> Iterator[str]:

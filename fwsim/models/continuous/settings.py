@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fwsim.models.bayes.draws import Floats
-from fwsim.models.bayes.settings import Sampling, Seed
+from fwsim.models.bayes.settings import Sampling, Seed, Steps
 from fwsim.models.continuous.turnover import DAYS_IN
 from fwsim.models.settings import ONE_OR_MORE, SettingError, Settings, Whole, one_of, some_of
 
@@ -98,5 +98,7 @@ class _Table(Settings):
 
 
 class ContinuousOptions(ContinuousFitting, _Table):
+    draws: Steps = 5000  # more than in a study: they cost less than compiling does
+    """Draws kept from each chain."""
     seed: Seed = 1
     """The same seed and data give the same draws."""

@@ -12,7 +12,7 @@ from fwsim.models.mixing.diet_table import plan_diet_table
 from fwsim.models.mixing.fitter import Fit, fit_mixture
 from fwsim.models.mixing.pilot import pilot_study
 from fwsim.models.mixing.plot import plot_mixing
-from fwsim.models.mixing.priors import ERROR_PARAMETERS, Priors, priors_for
+from fwsim.models.mixing.priors import ERROR_PARAMETERS, Priors, dirichlet_weights, priors_for
 from fwsim.models.mixing.reader import Inputs, read_inputs
 from fwsim.models.mixing.settings import MixingOptions
 from fwsim.models.mixing.sheets import fit_sheets, inputs_sheet, kruskal_wallis
@@ -21,7 +21,8 @@ from fwsim.models.mixing.sheets import fit_sheets, inputs_sheet, kruskal_wallis
 def analyse(request: Request) -> Analysis:
     options: MixingOptions = request.options
     inputs = read_inputs(request)
-    priors = priors_for(options, inputs.sources.names, bool(inputs.random))
+    priors = priors_for(options, bool(inputs.random))
+    dirichlet_weights(options, inputs.sources.names)
     diet_table = plan_diet_table(request, inputs)
     require_numpyro()
     with grouped.progress(len(inputs.mixtures), options) as on_steps:
@@ -50,6 +51,8 @@ def _remarks(inputs: Inputs, fits: Mapping[Key, Fit], options: MixingOptions, pr
             yield titled(title(inputs.by, key), remark)
     if len(fits) > MOST_GROUPS_SHOWN:
         yield grouped.overall_health(fit.health for fit in fits.values())
+        if strays := sum(any(hull_remarks(fit.mixture)) for fit in fits.values()):
+            yield f"In all, {strays:,} groups have consumers outside the hull of their sources."
 
 
 def _pressed_limits(fit: Fit, options: MixingOptions, priors: Priors) -> Iterator[str]:

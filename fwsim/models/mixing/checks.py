@@ -52,11 +52,15 @@ def hull_remarks(mixture: Mixture) -> Iterator[str]:
     distances = np.array([distance_from_hull(*pair) for pair in zip(mixture.values, sets, strict=True)])
     outside, far = (distances > _ON_THE_HULL).sum(), (distances > _FAR).sum()
     has_volume = len(mixture.source_names) > len(mixture.tracers)  # every consumer misses a line in a plane
-    if far or (outside and has_volume):
+    if far:
         yield (
-            f"Outside the hull of the sources' means: {outside if has_volume else far:,} of {len(distances):,} "
-            f"consumers, {far or 'none'} by more than {_FAR:g} SDs of the sources. No diet gives their values on "
-            "average. Look at --plot for a missing source or a wrong discrimination."
+            f"{far:,} of {len(distances):,} consumers lie outside the hull of the sources, by more than {_FAR:g} of "
+            "their SDs. A source may be missing, or the discrimination wrong: look at --plot before using the shares."
+        )
+    elif outside and has_volume:
+        yield (
+            f"{outside:,} of {len(distances):,} consumers lie outside the hull of the sources, though within "
+            f"{_FAR:g} of their SDs, which chance can explain. See --plot."
         )
 
 

@@ -40,8 +40,8 @@ def find_tracers(consumers: Table, sources: Table, discrimination: Table | None,
                 raise table.error(
                     None,
                     None,
-                    f"it has the tracer {tracer!r}, and {consumers.name} does not. {suggest(tracer, consumers.columns)} "
-                    "Use one name in every file, or choose the tracers with --tracer.",
+                    f"it has the tracer {tracer!r}, and {consumers.name} does not. "
+                    f"{suggest(tracer, consumers.columns)} Use one name in every file, or choose with --tracer.",
                 )
         tracers = [consumers.heading(tracer) for _, tracer in offered]
     if not 1 <= len(tracers := list(dict.fromkeys(tracers))) <= MAX_TRACERS:

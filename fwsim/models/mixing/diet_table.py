@@ -2,7 +2,9 @@
 
 import contextlib
 import logging
+import math
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -22,7 +24,8 @@ from fwsim.tables import Table, write_table
 
 log = logging.getLogger(__name__)
 
-_Match: TypeAlias = tuple[float | str | None, ...]
+_Cell: TypeAlias = float | str | None
+_MOST_SURVEYS = 20_000
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,8 @@ def plan_diet_table(request: Request, inputs: Inputs) -> DietTable | None:
         columns = {name: pa.array(labels) for name, labels in zip(names, zip(*groups, strict=True), strict=True)}
         return DietTable(options.diet_out, columns, list(groups), prey)
     surveys = request.read_table(options.abundances, [*grouping, "time", "P", "N1"])
+    if len(surveys) > _MOST_SURVEYS:
+        raise surveys.error(None, None, f"--abundances takes at most {_MOST_SURVEYS:,} rows. Split the table.")
     return DietTable(options.diet_out, _copy(surveys), _match_rows(surveys, grouping, groups), prey)
 
 
@@ -80,9 +85,10 @@ def _prey_order(named: Sequence[str], sources: Sequence[str]) -> dict[str, int]:
 def _match_rows(surveys: Table, grouping: Sequence[str], groups: Sequence[Key]) -> list[Key | None]:
     last = "time" if surveys.has("time") and not surveys.has(grouping[-1]) else grouping[-1]
     columns = [surveys.heading(each) for each in (*grouping[:-1], last)]
-    rows = [_comparable([label_or_none(surveys, row, each) for each in columns]) for row in range(len(surveys))]
+    rows = [_comparable(row) for row in zip(*(_cells(surveys, each) for each in columns), strict=True)]
+    counts = Counter(rows)
     for group in groups:
-        if (count := rows.count(_comparable(group))) != 1:
+        if (count := counts[_comparable(group)]) != 1:
             advice = "Keep one." if count else "Add one, with empty cells if there was no survey."
             raise surveys.error(
                 None, None, f"{count or 'no'} rows have {title(columns, group)}, as consumers do. {advice}"
@@ -93,21 +99,23 @@ def _match_rows(surveys: Table, grouping: Sequence[str], groups: Sequence[Key]) 
     return [by_match.get(row) for row in rows]
 
 
-def _comparable(labels: Sequence[str | None]) -> _Match:
+def _comparable(cells: Sequence[_Cell]) -> tuple[_Cell, ...]:
     """2004 and 2004.0 are one time."""
-    return tuple(float(each) if each and re.fullmatch(r"-?\d+(\.\d*)?", each) else each for each in labels)
+    return tuple(float(e) if isinstance(e, str) and re.fullmatch(r"-?\d+(\.\d*)?", e) else e for e in cells)
 
 
 def _copy(table: Table) -> dict[str, pa.Array]:
-    """Numbers are written in the standard form, because the file's own may have a decimal comma."""
-    columns = {}
-    for name in table.columns:
-        if re.fullmatch(r"diet\d+(sd)?", fold(name)):
-            log.warning("%s: its column %s is not copied to the diet table.", table.name, name)
-            continue
-        labels = [label_or_none(table, row, name) for row in range(len(table))]
-        columns[name] = pa.array(labels, pa.string())
-        if not all(label is None or re.fullmatch(r"-?\d+", label) for label in labels):  # 007 stays as it is
-            with contextlib.suppress(InputError):
-                columns[name] = pa.array(table.numbers(name), from_pandas=True)
-    return columns
+    if old := [name for name in table.columns if re.fullmatch(r"diet\d+(sd)?", fold(name))]:
+        log.warning("%s: not copied to the diet table, which has its own: %s.", table.name, ", ".join(old))
+    return {name: pa.array(_cells(table, name)) for name in table.columns if name not in old}
+
+
+def _cells(table: Table, column: str) -> Sequence[_Cell]:
+    """Numbers where it holds them, because the file may have a decimal comma. A label such as 007 stays text."""
+    labels = [label_or_none(table, row, column) for row in range(len(table))]
+    if not any(label and re.fullmatch(r"0\d+", label) for label in labels):
+        with contextlib.suppress(InputError):
+            numbers = table.numbers(column).tolist()
+            is_whole = all(each % 1 == 0 and abs(each) < 2**53 for each in numbers if not math.isnan(each))
+            return [None if math.isnan(each) else int(each) if is_whole else each for each in numbers]
+    return labels

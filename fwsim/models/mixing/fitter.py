@@ -11,7 +11,7 @@ from fwsim.models.base import Estimate, Fits
 from fwsim.models.bayes import require_numpyro
 from fwsim.models.bayes.draws import Draws, Floats, Health, Marginal, summarize
 from fwsim.models.mixing.mixture import Mixture
-from fwsim.models.mixing.priors import ERROR_PARAMETERS, priors_for
+from fwsim.models.mixing.priors import ERROR_PARAMETERS, dirichlet_weights, priors_for
 from fwsim.models.mixing.settings import MixingFitting
 
 CANDIDATE = "mixing"
@@ -39,7 +39,7 @@ class Fit:
         """For a study, which has at most one factor."""
         marginals = {f"share{i + 1}": share for i, share in enumerate(self.diets[0].shares)}
         widths = {f"{name}_width": each.upper - each.lower for name, each in marginals.items()}
-        marginals |= {"group_sd": each for each in self.group_sds.values()}
+        marginals |= zip(["group_sd"], self.group_sds.values(), strict=False)
         estimates = {name: Estimate(each.median, each.lower, each.upper) for name, each in marginals.items()}
         k, n_obs = len(marginals) - 1 + len(self.errors), np.isfinite(self.mixture.values).sum()
         return Fits(CANDIDATE, np.nan, k, n_obs, estimates, self.health.status, extras=widths | self.health.columns)
@@ -53,12 +53,15 @@ def fit_mixture(
     from fwsim.models.mixing.posterior import Posterior, prepare
 
     posterior = Posterior(
-        priors=priors_for(fitting, mixture.source_names, bool(mixture.factors)),
+        priors=priors_for(fitting, bool(mixture.factors)),
         error=fitting.error,
         shares_discrimination=fitting.discrimination_error == "shared",
+        is_correlated=not mixture.factors,  # with random effects, warm-up is too short to learn the correlations
         estimates_sources=bool(np.isfinite(mixture.source_sets[0].samples).all()),
     )
-    draws = sample(posterior, prepare(mixture), fitting, seed, on_steps)
+    draws = sample(
+        posterior, prepare(mixture, dirichlet_weights(fitting, mixture.source_names)), fitting, seed, on_steps
+    )
     diets = [_diet(mixture, draws, levels) for levels in reported_levels(mixture)]
     tracers = mixture.tracers if fitting.error in ERROR_PARAMETERS else []
     errors = {tracer: summarize(draws.values["error"][..., j]) for j, tracer in enumerate(tracers)}

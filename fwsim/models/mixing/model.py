@@ -12,7 +12,7 @@ from fwsim.models.bayes.draws import HEALTH_OUTCOMES
 from fwsim.models.mixing.analysis import analyse
 from fwsim.models.mixing.checks import obstacle
 from fwsim.models.mixing.fitter import CANDIDATE, fit_mixture
-from fwsim.models.mixing.priors import priors_for
+from fwsim.models.mixing.priors import dirichlet_weights, priors_for
 from fwsim.models.mixing.settings import MixingFitting, MixingOptions, MixingSettings
 from fwsim.models.mixing.simulator import Specimens, simulate_specimens
 from fwsim.models.settings import SettingError
@@ -32,7 +32,8 @@ class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
         return Simulated([simulate_specimens(settings, seed, replicate) for replicate in replicates])
 
     def check(self, settings: MixingSettings, fitting: MixingFitting) -> None:
-        priors_for(fitting, list(settings.sources), settings.groups > 1)
+        priors_for(fitting, settings.groups > 1)
+        dirichlet_weights(fitting, list(settings.sources))
         if fault := obstacle(simulate_specimens(settings, 0, 1).mixture, fitting):
             raise SettingError("error", fault.replace("--error", "error:"))
 

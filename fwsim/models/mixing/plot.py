@@ -28,12 +28,12 @@ def plot_mixing(figure: "Figure", by: Sequence[str], fits: Mapping[Key, Fit]) ->
         for diet in fit.diets
     ]
     spaces = _spaces(by, {key: fit.mixture for key, fit in fits.items()})
-    pairs = list(itertools.combinations(range(len(first.tracers)), 2)) or [(0,)]
+    pairs: list[tuple[int, ...]] = list(itertools.combinations(range(len(first.tracers)), 2)) or [(0,)]
     views = list(itertools.product(spaces, pairs))
     down = -(-min(len(views), _MOST_SPACES) // _SPACES_ACROSS)
     share_rows = -(-len(first.source_names) // _SHARES_ACROSS)
     heights = [3.4 * down + 0.8, share_rows * (1.3 + 0.26 * max(min(len(diets), _MOST_DIETS), 3))]
-    upper, lower = figure.subfigures(2, height_ratios=heights)
+    upper, lower = figure.subfigures(2, squeeze=False, height_ratios=heights).flat
     figure.set_size_inches(10, sum(heights))
 
     groups = list(dict.fromkeys(name for _, _, consumers in spaces for name in consumers))
@@ -121,6 +121,7 @@ def _draw_shares(figure: "SubFigure", sources: Sequence[str], diets: Sequence[tu
             panel.errorbar(median, -row, xerr=[[median - lower], [upper - median]], fmt="o", ms=3, lw=1, color="black")
         panel.set_title(source, parse_math=False)
         panel.set_xlim(-0.02, 1)
+        panel.set_ylim(0.8 - len(diets), 0.9)
         panel.set_xticks([0, 0.5, 1])
         panel.set_yticks(-np.arange(len(diets)), [name for name, _ in diets], parse_math=False)
     for panel in panels[len(sources) :]:

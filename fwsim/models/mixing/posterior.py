@@ -28,26 +28,28 @@ from fwsim.models.bayes.draws import Floats
 from fwsim.models.mixing.mixture import Mixture, Sources
 from fwsim.models.mixing.priors import Priors
 
-_EFFECT_RESOLUTION = 0.5  # about how well data fix a group's effect
+# About how well data fix the effects of the finest factor, and how well those fix the effects of a coarser one.
+_FINE_RESOLUTION, _COARSE_RESOLUTION = 0.4, 1.5
 
 
 class Inputs(NamedTuple):
-    count: Floats  # [cell, tracer]
+    consumers: Floats  # [cell, tracer]
     mean: Floats
     squares: Floats
     in_set: Floats  # [cell, set], 1 or 0
     in_level: tuple[Floats, ...]  # [cell, level], for each factor
     sources: Sources  # each [set, source, tracer]
     tracer_range: Floats
+    alpha: Floats | None
 
 
-def prepare(mixture: Mixture) -> Inputs:
+def prepare(mixture: Mixture, alpha: Floats | None) -> Inputs:
     cells, _ = mixture.cells()
     in_set, *in_level = (_indicators(codes) for codes in cells.T)
     sources = Sources(*map(np.stack, zip(*mixture.source_sets, strict=True)))
     every_value = np.vstack([mixture.values, *sources.corrected])
     tracer_range = np.nanmax(every_value, axis=0) - np.nanmin(every_value, axis=0)
-    return Inputs(*mixture.moments(), in_set, tuple(in_level), sources, tracer_range)
+    return Inputs(*mixture.moments(), in_set, tuple(in_level), sources, tracer_range, alpha)
 
 
 def _indicators(codes: NDArray[np.intp]) -> Floats:
@@ -74,11 +76,14 @@ class Posterior:
         return shapes
 
     def evaluate(self, free: Mapping[str, Array], data: Inputs) -> tuple[Array, dict[str, Array]]:
-        logits, density = _overall_logits(free["shares"], self.priors.alpha)
-        kept, cell_logits = {"logits": logits}, logits[None]
-        for factor, levels in enumerate(data.in_level):
+        logits, density = _overall_logits(free["shares"], data.alpha)
+        kept, cell_logits = {"logits": logits}, jnp.tile(logits, (len(data.consumers), 1))
+        coarse_to_fine = sorted(enumerate(data.in_level), key=lambda each: each[1].shape[1])
+        for factor, levels in coarse_to_fine:
+            resolution = _FINE_RESOLUTION if factor == coarse_to_fine[-1][0] else _COARSE_RESOLUTION
+            inherited = (levels / levels.sum(axis=0)).T @ cell_logits
             sd, sd_density = positive(free[f"group_sd{factor}"], [self.priors.group_sd])
-            effects, effect_density = _effects(free[f"effects{factor}"], sd[0])
+            effects, effect_density = _effects(free[f"effects{factor}"], sd[0], inherited, resolution)
             cell_logits, density = cell_logits + levels @ effects, density + sd_density + effect_density
             kept |= {f"group_sd{factor}": sd[0], f"effects{factor}": effects}
 
@@ -105,9 +110,9 @@ class Posterior:
             error, error_density = self._error_parameter(free["error"], data)
             scatter = {"multiplicative": scatter * error, "additive": scatter + error**2}.get(self.error, error**2)
             density, kept["error"] = density + error_density, error
-        misfit = data.mean - jnp.sum(weights * in_cells(sources.corrected), axis=1)
-        density -= jnp.sum(data.count * jnp.log(scatter) + data.squares / scatter) / 2
-        return density + _means_loglik(misfit, data.count / scatter, weights, doubt, data.in_set), kept
+        misfit = jnp.sum(weights * in_cells(sources.corrected), axis=1) - data.mean
+        density -= jnp.sum(data.consumers * jnp.log(scatter) + data.squares / scatter) / 2
+        return density + _means_loglik(misfit, jnp.divide(data.consumers, scatter), weights, doubt, data.in_set), kept
 
     def _error_parameter(self, free: Array, data: Inputs) -> tuple[Array, Array]:
         assert self.priors.error
@@ -117,26 +122,30 @@ class Posterior:
         return value * unit, density
 
 
-def _overall_logits(free: Array, alpha: tuple[float, ...] | None) -> tuple[Array, Array]:
+def _overall_logits(free: Array, alpha: Floats | None) -> tuple[Array, Array]:
     """The logs of numbers that are proportional to the shares, and the log density of `free`."""
     if alpha is None:
         return free, -jnp.sum(free**2) / 2
     # Under a small α, a log share has a tail of length 1 / α. This folds it into a few units of the coordinate.
-    weights = np.array(alpha)
-    stretch = np.maximum(1 / weights, 1)
-    depth = -free - np.log(stretch)
+    stretch = jnp.maximum(1 / alpha, 1)
+    depth = -free - jnp.log(stretch)
     logits = free - (stretch - 1) * softplus(depth)
     log_jacobian = jnp.log1p((stretch - 1) * sigmoid(depth)).sum()
     # Their sum is free, and has a gamma distribution of its own, which leaves the shares Dirichlet.
     log_sum = logsumexp(logits)
-    return logits, jnp.sum(weights * log_softmax(logits)) + len(alpha) * log_sum - jnp.exp(log_sum) + log_jacobian
+    return logits, jnp.sum(alpha * log_softmax(logits)) + len(alpha) * log_sum - jnp.exp(log_sum) + log_jacobian
 
 
-def _effects(free: Array, sd: Array) -> tuple[Array, Array]:
-    """[level, source], on the logit scale. The coordinates are non-centred for a small SD, and centred for a large."""
-    shrinkage = 1 / jnp.hypot(1, sd / _EFFECT_RESOLUTION)
-    standard = free * shrinkage
-    return sd * standard @ helmert(free.shape[1] + 1), free.size * jnp.log(shrinkage) - jnp.sum(standard**2) / 2
+def _effects(free: Array, sd: Array, inherited: Array, resolution: float) -> tuple[Array, Array]:
+    """[level, source], on the logit scale, and the log density of `free`.
+
+    Under a small SD the coordinate is the effect in SDs. Under a large one it is the effect plus what the level
+    inherits, which is what the data fix. Either alone would make a funnel at the other extreme.
+    """
+    basis = helmert(free.shape[1] + 1)
+    scale = jnp.hypot(sd, resolution)
+    standard = (resolution * free - sd / scale * inherited @ basis.T) / scale
+    return sd * standard @ basis, -free.size * jnp.log(scale) - jnp.sum(standard**2) / 2
 
 
 def _means_loglik(misfit: Array, precision: Array, weights: Array, doubt: Array, in_set: Floats) -> Array:

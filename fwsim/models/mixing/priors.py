@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from fwsim.errors import suggest
+from fwsim.models.bayes.draws import Floats
 from fwsim.models.bayes.priors import Prior, choose_priors
 from fwsim.models.mixing.settings import MixingFitting
 from fwsim.models.settings import SettingError, fold
@@ -19,18 +22,19 @@ _DEFAULTS = {
 
 @dataclass(frozen=True)
 class Priors:
-    alpha: tuple[float, ...] | None  # None for the softmax of standard normals
+    """Of all but the shares."""
+
     error: Prior | None  # of the error structure's parameter, if it has one
     error_is_relative: bool  # to the range of each tracer, whose unit is not known
     group_sd: Prior
 
 
-def priors_for(fitting: MixingFitting, sources: Sequence[str], has_groups: bool) -> Priors:
+def priors_for(fitting: MixingFitting, has_groups: bool) -> Priors:
     parameter = ERROR_PARAMETERS.get(fitting.error)
-    given = choose_priors(fitting.prior, dict.fromkeys(filter(None, [parameter, has_groups and "group_sd"]), True))
+    settable = ([parameter] if parameter else []) + ["group_sd"] * has_groups
+    given = choose_priors(fitting.prior, dict.fromkeys(settable, True))
     named = _DEFAULTS | given
     return Priors(
-        alpha=_alpha(fitting, sources),
         error=named[parameter] if parameter else None,
         error_is_relative=parameter == "residual_sd" and parameter not in given,
         group_sd=named["group_sd"],
@@ -44,12 +48,13 @@ def find_source(name: str, sources: Sequence[str]) -> int | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def _alpha(fitting: MixingFitting, sources: Sequence[str]) -> tuple[float, ...] | None:
+def dirichlet_weights(fitting: MixingFitting, sources: Sequence[str]) -> Floats | None:
+    """None if the shares' prior is the softmax of standard normals."""
     if fitting.share_prior != "dirichlet":
         if fitting.alpha:
             raise SettingError("alpha", f"it belongs to the Dirichlet prior, not to {fitting.share_prior}. Drop one.")
         return None
-    alpha = [1.0] * len(sources)
+    alpha = np.ones(len(sources))
     for name, weight in fitting.alpha.items():
         if (place := find_source(name, sources)) is None:
             raise SettingError("alpha", f"there is no source {name!r}. {suggest(name, sources)}")
@@ -60,4 +65,4 @@ def _alpha(fitting: MixingFitting, sources: Sequence[str]) -> tuple[float, ...] 
                 "source that is hardly eaten, use 0.01.",
             )
         alpha[place] = weight
-    return tuple(alpha)
+    return alpha

@@ -53,7 +53,7 @@ def read_inputs(request: Request) -> Inputs:
         raise consumers.error(None, tracers[0], "no consumer has a value.")
     if not has_value.all():
         log.warning("%s: rows with no tracer values are left out: %d.", consumers.name, (~has_value).sum())
-    consumers = consumers.take(has_value)
+    consumers = consumers.take(np.flatnonzero(has_value))
     mixtures = for_each_group(by, split(consumers, by), lambda _, rows: _mixture(rows, sources, random, options))
     return Inputs(consumers, sources, by, random, mixtures)
 

@@ -39,7 +39,7 @@ class SourceTable:
         self.concentrations = _concentration_columns(table, tracers) if options.concentration else []
         self._sets = split(table, by)
         self._offsets: Floats | None = None  # [mean and SD, source, tracer], unless the sources' own rows give them
-        if discrimination:
+        if discrimination is not None:
             self._offsets = _read_discrimination(discrimination, self.names, tracers, options.source_column, table.name)
         elif options.discrimination is not None:
             self._offsets = np.zeros((2, len(self.names), len(tracers)))

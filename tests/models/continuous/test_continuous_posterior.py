@@ -1,0 +1,62 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from fwsim.models.continuous.posterior import Posterior, prepare
+from fwsim.models.continuous.priors import priors_for
+from fwsim.models.continuous.settings import ContinuousSettings
+from fwsim.models.continuous.simulator import simulate_surveys
+from fwsim.models.continuous.turnover import tissue_shares
+from tests.models.bayes.densities import assert_same_posterior
+
+PRIORS = {"log_c": "-12:-5", "log_c2": "normal(-7, 2)", "r3": "normal(0, 1)", "sigma1": "0.05:2"}
+
+
+def gappy_surveys():
+    settings = ContinuousSettings(
+        c=[1e-3, 2e-3, 5e-4], r=0.3, mass=[1, 2, 3], sample_size=4, gaps=[1, 3], half_life=200
+    )
+    surveys = simulate_surveys(settings, 1, 1)
+    prey, diet = surveys.prey.copy(), surveys.diet.copy()
+    prey[0, 1] = prey[2, 0] = diet[1] = np.nan
+    return dataclasses.replace(surveys, prey=prey, diet=diet)
+
+
+@pytest.mark.parametrize(("uses_diet", "survey_error"), [(True, "normal"), (False, "lognormal")])
+def test_the_coordinates_leave_the_posterior_as_the_manual_states_it(uses_diet, survey_error):
+    surveys = gappy_surveys()
+    data, gaps = prepare(surveys, survey_error), np.diff(surveys.times)
+    predator_cv = (surveys.predator_se / surveys.predator)[:-1]
+
+    def to_parameters(free, kept):
+        log_predator = np.log(surveys.predator[:-1]) + predator_cv * free["P"]
+        scatter = [kept["diet_scatter"]] if uses_diet else []
+        return np.r_[kept["log_c"], kept["r"], kept["sigma"], log_predator, kept["log_prey"].ravel(), scatter]
+
+    def plain(parameters):
+        log_c, r, sigma, log_predator, x, scatter = np.split(parameters, [3, 6, 9, 12, 24])
+        x = x.reshape(4, 3)
+        total = stats.uniform.logpdf(log_c[[0, 2]], -12, 7).sum() + stats.norm.logpdf(log_c[1], -7, 2)
+        total += stats.expon.logpdf(r[:2], scale=100).sum() + stats.norm.logpdf(r[2])
+        total += stats.uniform.logpdf(sigma[0], 0.05, 1.95)
+        total += (stats.gamma.logpdf(sigma[1:] ** -2, 0.01, scale=100) - 3 * np.log(sigma[1:])).sum()
+        total += stats.norm.logpdf(log_predator, np.log(surveys.predator[:-1]), predator_cv).sum()
+        for t, gap in enumerate(gaps):
+            expected = x[t] + (r - np.exp(log_c + log_predator[t])) * gap
+            total += stats.norm.logpdf(x[t + 1], expected, sigma * gap**0.5).sum()
+        for t, i in np.argwhere(np.isfinite(surveys.prey)):
+            seen, se = surveys.prey[t, i], surveys.prey_se[t, i]
+            if survey_error == "lognormal" or np.isnan(surveys.prey[:t, i]).all():
+                total += stats.norm.logpdf(np.log(seen), x[t, i], se / seen)
+            else:
+                total += stats.norm.logpdf(seen, np.exp(x[t, i]), se)
+        if uses_diet:
+            shares = tissue_shares(x, log_c + np.log([1, 2, 3]), gaps, surveys.turnover)
+            precision = 1 / (1 / (0.25 / 0.05**2 - 1) + scatter**2)
+            total += sum(stats.dirichlet.logpdf(surveys.diet[t], precision * shares[t]) for t in (0, 2, 3))
+            total += stats.expon.logpdf(scatter[0])
+        return total
+
+    assert_same_posterior(Posterior(priors_for(PRIORS, 3), uses_diet), data, to_parameters, plain)

@@ -1,0 +1,54 @@
+"""Six surveys of two prey, as for the whales, so that the sampler is compiled once for both."""
+
+import numpy as np
+import pytest
+from scipy import integrate
+
+import fwsim
+from fwsim.models.continuous.settings import ContinuousSettings
+from fwsim.models.continuous.simulator import simulate_surveys
+from fwsim.study.config import load_study
+from tests.support import cli
+
+PRECISE = {"sample_size": 6, "sigma": 0.02, "survey_cv": 0.01, "predator_cv": 1, "diet_sd": 0.01, "diet_scatter": 0.02}
+CONFIG = {"model": "continuous", "replicates": 3, "simulate": PRECISE, "fit": {"chains": 2, "draws": 500}}
+
+
+def test_without_noise_the_prey_solve_equation_2():
+    settings = ContinuousSettings(sigma=1e-12, survey_cv=0, gaps=[0.5, 3], sample_size=3)
+    surveys = simulate_surveys(settings, 1, 1)
+    for t, span in enumerate([(0, 0.5), (0, 3)]):
+        rates = np.subtract(settings.r, np.multiply(settings.c, surveys.predator[t]))
+        path = integrate.solve_ivp(lambda _, prey, rates: rates * prey, span, surveys.prey[t], args=[rates], rtol=1e-9)
+        assert surveys.prey[t + 1] == pytest.approx(path.y[:, -1])
+
+
+def test_a_longer_series_extends_a_shorter_one():
+    short, long = (simulate_surveys(ContinuousSettings(sample_size=size), 1, 7) for size in (5, 9))
+    assert np.array_equal(short.prey, long.prey[:5])
+    assert np.array_equal(short.diet, long.diet[:5])
+
+
+def test_a_study_finds_the_truth(tmp_path):
+    [summary] = fwsim.summarize(fwsim.run(CONFIG, tmp_path, jobs=1, progress=False))
+    bias = summary.bias.to_pandas().query("data_model == 'integrated'").set_index("parameter")
+    assert bias.true_value["c2_over_c1"] == pytest.approx(1.5)
+    assert abs(bias.log_bias["c2_over_c1"]) < 0.05
+    assert bias.coverage["c2_over_c1"] > 0.5
+    assert "log_c2_over_c1_width" in summary.outcomes["outcome"].to_pylist()
+
+
+def test_a_fit_becomes_a_study(tmp_path):
+    fwsim.simulate(CONFIG, tmp_path / "data.csv", replicates=1)
+    options = ["--half-life", 14, "--chains", 2, "--draws", 1000, "--data-models", "integrated"]
+    assert (
+        cli("fit", "continuous", tmp_path / "data.csv", *options, "--save-config", tmp_path / "s.yaml").exit_code == 0
+    )
+    settings = load_study(tmp_path / "s.yaml").scenarios[0].settings
+    assert settings.c[1] / settings.c[0] == pytest.approx(1.5, rel=0.1)
+    assert [settings.diet_sd, settings.survey_cv, settings.half_life] == pytest.approx([0.01, 0.01, 14], rel=0.05)
+
+
+def test_prey_that_explode_are_refused():
+    with pytest.raises(fwsim.InputError, match="grows without limit"):
+        fwsim.simulate(CONFIG | {"simulate": {"r": 50}})

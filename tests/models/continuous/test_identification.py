@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from fwsim.models.continuous.identification import weigh_evidence
+from fwsim.models.continuous.names import Name
+from fwsim.models.continuous.priors import priors_for
+from fwsim.models.continuous.settings import ContinuousSettings
+from fwsim.models.continuous.simulator import simulate_surveys
+
+GENERATOR = np.random.default_rng(1)
+PEAK, PLATEAU = GENERATOR.normal(-6, 0.2, 4000), GENERATOR.uniform(-40, -7, 4000)
+SOME_PLATEAU = np.r_[PEAK[:3700], PLATEAU[:300]]
+
+
+def unidentified(first, second, uses_diet=False, prior=None, predator_cv=0.5):
+    chains = {Name("c", 0): first, Name("c", 1): second, Name("ratio", 1): second - first}
+    chains |= {Name("sigma", i): np.full(4000, 0.2) for i in (0, 1)}
+    surveys = simulate_surveys(ContinuousSettings(predator_cv=predator_cv, survey_cv=0), 1, 1)
+    evidence = weigh_evidence(chains, priors_for(prior or {}, 2), surveys, uses_diet)
+    return [name.text for name, each in evidence.items() if not each.is_identified]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "flagged"),
+    [
+        ({"first": PEAK, "second": PEAK[::-1]}, []),
+        ({"first": PEAK, "second": PLATEAU}, ["c2", "c2/c1"]),
+        ({"first": SOME_PLATEAU, "second": PEAK[::-1]}, ["c1", "c2/c1"]),
+        ({"first": SOME_PLATEAU, "second": SOME_PLATEAU + PEAK[::-1] + 6, "uses_diet": True}, ["c1", "c2"]),
+        ({"first": PEAK - 15, "second": PEAK[::-1], "uses_diet": True}, []),
+        ({"first": PEAK, "second": PEAK[::-1], "prior": {"log_c1": "normal(-6, 0.25)"}}, ["c1"]),
+        ({"first": -6 - abs(PEAK + 6), "second": PEAK, "prior": {"log_c1": "-40:-6"}}, ["c1", "c2/c1"]),
+        ({"first": PEAK, "second": PEAK[::-1], "predator_cv": 0, "uses_diet": True}, ["c1", "c2"]),
+    ],
+    ids=["peaks", "plateau", "long tail", "tied", "known through its ratio", "echo", "cut off", "steady predator"],
+)
+def test_what_comes_from_the_prior_is_flagged(arguments, flagged):
+    assert unidentified(**arguments) == flagged

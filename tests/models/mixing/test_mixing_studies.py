@@ -1,0 +1,65 @@
+"""Every fit here has two sources and two tracers, so that the sampler is compiled once."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fwsim
+from fwsim.study.config import load_study
+from tests.support import cli
+
+SOURCES = {
+    "$fish^$": {"mean": [-16, 14], "discrimination": [1, 3], "concentration": [1, 2]},
+    "krill": {"mean": [-24, 5], "discrimination": 2, "discrimination_sd": 0.5},
+}
+QUICK = {"chains": 2, "warmup": 200, "draws": 400}
+QUICK_OPTIONS = [part for key, value in QUICK.items() for part in (f"--{key}", value)]
+
+
+def config(**changes):
+    simulate = {"sources": SOURCES, "shares": [0.7, 0.3], "source_samples": 100} | changes
+    return {"model": "mixing", "replicates": 1, "simulate": simulate, "fit": QUICK}
+
+
+def test_simulated_consumers_have_the_stated_mean_and_variance():
+    table = fwsim.simulate(config(sample_size=10_000, variance_factor=2, residual_sd=0.5)).to_pandas()
+    nitrogen, fish = table[table.source == "consumer"].d15N, 1.4 / 1.7
+    assert nitrogen.mean() == pytest.approx(fish * 17 + (1 - fish) * 7, abs=0.04)
+    assert nitrogen.var() == pytest.approx(2 * (fish**2 + (1 - fish) ** 2 * 1.25) + 0.25, rel=0.05)
+
+
+def test_a_study_finds_the_truth(tmp_path):
+    [summary] = fwsim.summarize(fwsim.run(config(), tmp_path, replicates=8, jobs=1, progress=False))
+    bias = summary.bias.to_pandas().set_index("parameter")
+    assert bias.true_value.to_dict() == {"share1": 0.7, "share2": 0.3}
+    assert abs(bias.bias["share1"]) < 0.02
+    assert bias.coverage["share1"] >= 0.75
+
+
+def test_a_fit_is_drawn_and_becomes_a_study(tmp_path):
+    fwsim.simulate(config(), tmp_path / "data.csv")
+    outputs = ["--plot", tmp_path / "fit.svg", "--save-config", tmp_path / "study.yaml", "--out", tmp_path / "out.csv"]
+    assert cli("fit", "mixing", tmp_path / "data.csv", *QUICK_OPTIONS, *outputs).exit_code == 0
+    columns = ["source", "mean", "sd", "median", "lower", "upper", "rhat", "ess", "divergences"]
+    assert list(pd.read_csv(tmp_path / "out.csv")) == columns
+    settings = load_study(tmp_path / "study.yaml").scenarios[0].settings
+    assert settings.shares == pytest.approx([0.7, 0.3], abs=0.05)
+    assert settings.sources["$fish^$"].concentration == [1, 2]
+
+
+def test_the_diet_table_is_read_by_the_other_models(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fwsim.simulate(config(groups=5), "isotopes.csv")
+    surveys = fwsim.simulate({"model": "continuous", "simulate": {"sample_size": 6}}, replicates=1).to_pandas()
+    surveys.drop(columns="series")[::-1].to_csv("surveys.csv", sep=";", decimal=",", index=False)
+    options = {"diet_out": "diets.csv", "abundances": "surveys.csv", "prey": ["krill", "$fish^$"]}
+    shares = fwsim.fit("mixing", "isotopes.csv", by="group", **options, **QUICK).to_pandas().query("source == 'krill'")
+
+    diets = pd.read_csv("diets.csv").sort_values("time")
+    np.testing.assert_allclose(diets.N2, surveys.N2)
+    np.testing.assert_allclose(diets[["diet1", "diet1_sd"]], [*shares[["mean", "sd"]].to_numpy(), [np.nan] * 2])
+    sds = ["diet1_sd", "diet2_sd"]
+    foodweb = fwsim.fit("foodweb", "diets.csv", candidates="typeI", diet_sd=sds, intervals="wald")
+    assert np.diff(foodweb["n_obs"]) == 4  # the first survey's diet has no step before it
+    continuous = fwsim.fit("continuous", "diets.csv", chains=2, draws=100)
+    assert np.diff(continuous["n_obs"]) == 5

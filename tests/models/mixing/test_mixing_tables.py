@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+
+from fwsim.models.mixing.checks import distance_from_hull, hull_remarks
+from fwsim.models.mixing.fitter import reported_levels
+from fwsim.models.mixing.mixture import Sources
+from fwsim.models.mixing.model import Mixing
+from fwsim.models.mixing.reader import read_inputs
+from fwsim.models.mixing.sheets import kruskal_wallis
+from fwsim.study.request import FitRequest
+from tests.support import cli
+
+FILES = {
+    "consumers.csv": "d13C,d15N,site,sex\n-20,10,a,f\n-21,11,a,m\n-19,,a,m\n-18,12,b,f\n-17,14.5,b,m\n-16,30,b,f\n",
+    "means.csv": ",Meand13C,SDd13C,Meand15N,SDd15N,n\nfish,-16,1,14,2,3\nkrill,-24,2,5,1,3\n",
+    "raw.csv": "Source,d13C,d15N\nfish,-17,12\nkrill,-26,4\nfish,-16,14\nfish,-15,16\nkrill,-24,5\nkrill,-22,6\n",
+    "by_site.csv": "source,site,Meand13C,SDd13C,Meand15N,SDd15N,Concd13C,conc_N\n"
+    "fish,b,-15,1,14,2,0.5,0.1\nkrill,b,-24,2,5,1,0.4,0.2\nkrill,a,-24,2,5,1,0.4,0.2\nfish,a,-16,1,14,2,0.5,0.1\n",
+    "offsets.csv": "Source,Meand15N,SDd15N,Meand13C,SDd13C\nKrill,3,0.3,1,0.1\nfish,4,0.4,2,0.2\n",
+    "surveys.csv": "site,P\na,1\n",
+}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text)
+    return tmp_path
+
+
+def read(sources, by=(), **options):
+    options |= {"sources": sources, "discrimination": "offsets.csv"}
+    return read_inputs(FitRequest(Mixing(), "consumers.csv", by, options, []))
+
+
+def test_raw_samples_and_their_summary_are_the_same_sources():
+    [raw], [means] = (read(name).mixtures[()].source_sets for name in ("raw.csv", "means.csv"))
+    assert np.allclose(np.array(raw)[..., ::-1], means)  # raw samples take the tracers' order from the offsets
+    assert means.discrimination.tolist() == [[2, 4], [1, 3]]
+
+
+def test_each_group_gets_its_own_sources():
+    apart, together = read("by_site.csv", by=["site"]).mixtures, read("by_site.csv", random="site").mixtures[()]
+    assert [apart[(site,)].source_sets[0].mean[0, 0] for site in "ab"] == [-16, -15]
+    assert [together.source_sets[code].mean[0, 0] for code in together.set_of.codes] == [-16] * 3 + [-15] * 3
+    assert together.source_sets[0].concentration.tolist() == [[0.5, 0.1], [0.4, 0.2]]
+
+
+def test_crossed_factors_are_reported_alone_and_together():
+    levels = reported_levels(read("means.csv", random=["site", "sex"]).mixtures[()])
+    assert levels == [(None, None), (0, None), (1, None), (None, 0), (None, 1), (0, 0), (0, 1), (1, 0), (1, 1)]
+
+
+def test_kruskal_wallis_by_hand():
+    [sheet] = kruskal_wallis(read("means.csv", by=["site"]))
+    assert sheet.rows[0] == ["site", "d13C", f"{12 / 42 * (6**2 + 15**2) / 3 - 21:.2f}", "1", "0.0495"]
+
+
+def test_only_a_consumer_far_from_the_line_between_two_sources_is_remarked_on():
+    [remark] = hull_remarks(read("means.csv").mixtures[()])
+    assert "1 of 6 consumers" in remark
+
+
+def test_distance_from_the_hull_follows_concentrations():
+    corners, ones = np.array([[0.0, 0], [10, 0], [0, 10]]), np.ones((3, 2))
+    straight = Sources(corners, ones, ones, 0 * ones, 0 * ones, ones)
+    assert distance_from_hull(np.array([3.0, 3]), straight) == pytest.approx(0, abs=1e-9)
+    assert distance_from_hull(np.array([7.0, 7]), straight) == pytest.approx(2 * 2**0.5)
+    bent = straight._replace(concentration=np.array([[1, 1], [4, 1], [1, 4]]))  # half of each of the last is (8, 8)
+    assert distance_from_hull(np.array([7.0, 7]), bent) == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("edit", "options", "message"),
+    [
+        (("offsets.csv", "Krill", "kril"), "", "no row for 'krill', which is in means.csv. Did you mean 'kril'?"),
+        (("consumers.csv", "d15N", "dN15"), "", "it has the tracer 'd15N', and consumers.csv does not"),
+        (("offsets.csv", "SDd13C", "SD"), "", "offsets.csv: there is no column 'SDd13C'"),
+        (("means.csv", "2,3\nkrill", "2,1\nkrill"), "", "line 2, column 'n': fish has too few samples"),
+        (("means.csv", "-16,1", "-16,-1"), "", "line 2, column 'SDd13C': values must lie within 0"),
+        (
+            ("raw.csv", "fish,-16", "squid,-16"),
+            "--sources raw.csv --discrimination none --tracer d13C",
+            "squid has too",
+        ),
+        (("raw.csv", FILES["raw.csv"], "d13C,d15N\n1,2\n3,4\n"), "--sources raw.csv", "there is no column 'source'"),
+        (("by_site.csv", "fish,b", "fish,c"), "--sources by_site.csv --by site", "there is no fish where site = b"),
+        (("by_site.csv", "conc_N", "x"), "--sources by_site.csv --by site", "no column Concd15N"),
+        (None, "--sources by_site.csv", "name that column with --sources-by"),
+        (None, "--by site --by sex", "For single consumers, use --error process"),
+        (None, "--by site --random site", "Each column can play one part"),
+        (None, "--alpha fsh=2", "Did you mean 'fish'?"),
+        (None, "--alpha fish=0", "use 0.01"),
+        (None, "--prior residual_sd=halfnormal(1)", "Choose from: variance_factor"),
+        (None, "--out offsets.csv", "offsets.csv is an input file"),
+        (None, "--diet-out diets.csv", "Name the column of times"),
+        (None, "--by site --diet-out diets.csv --prey fish", "name each source once"),
+        (None, "--by site --diet-out diets.csv --abundances surveys.csv", "no rows have site = b"),
+    ],
+)
+def test_bad_input_is_named_before_sampling(folder, edit, options, message):
+    if edit:
+        name, old, new = edit
+        (folder / name).write_text(FILES[name].replace(old, new))
+    files = ["consumers.csv", "--sources", "means.csv", "--discrimination", "offsets.csv"]
+    result = cli("fit", "mixing", *files, *options.split())
+    assert result.exit_code == 2
+    assert message in result.stderr
+    assert "Sampling" not in result.stderr
+
+
+def test_discrimination_is_never_assumed():
+    result = cli("fit", "mixing", "consumers.csv", "--sources", "means.csv")
+    assert (result.exit_code, "--discrimination none" in result.stderr) == (2, True)
