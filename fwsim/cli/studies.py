@@ -10,9 +10,7 @@ from fwsim.cli.results import criterion_option
 
 _out = click.option("--out", metavar="DIR", help="The study's folder.  [default: results/<config's name>]")
 _replicates = click.option("--replicates", type=int, metavar="N", help="Override the config's replicates.")
-_jobs = click.option(
-    "--jobs", type=click.IntRange(min=1), metavar="N", help="Worker processes.  [default: every core allowed]"
-)
+_jobs = click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: every core allowed]")
 
 
 def _parse_shard(_context: click.Context, _option: click.Parameter, text: str | None) -> tuple[int, int] | None:
@@ -71,6 +69,7 @@ def simulate(config: str, out: str, replicates: int | None) -> None:
 @click.argument("config")
 @click.option("--target", type=float, metavar="SHARE", default=0.8, show_default=True, help="The rate wanted.")
 @click.option("--axis", metavar="NAME", default="sample_size", show_default=True, help="The grid's axis to search.")
+@click.option("--largest", is_flag=True, help="Find the largest level instead, as for an error's SD.")
 @criterion_option
 @_replicates
 @_jobs
@@ -79,6 +78,7 @@ def design(
     config: str,
     target: float,
     axis: str,
+    largest: bool,
     criterion: str | None,
     replicates: int | None,
     jobs: int | None,
@@ -92,7 +92,7 @@ def design(
 
     if out:
         check_output(out)
-    found = find_design(load_study(config, replicates), target, axis, criterion, jobs)
+    found = find_design(load_study(config, replicates), target, axis, criterion, jobs, largest)
     click.echo(describe_design(found))
     if out:
         write_table(found.table, out)

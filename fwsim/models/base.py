@@ -122,6 +122,10 @@ class Model(ABC, Generic[Scenario, Fitting, Data]):
         """Further numbers in `Fits.extras`, each with an axis label. Summaries give their means over replicates."""
         return {}
 
+    def unused_settings(self, settings: Scenario, fitting: Fitting) -> set[str]:
+        """Those that have no effect in this scenario. Reports leave them out, and an axis of them gets a warning."""
+        return set()
+
     def methods(self, fitting: Fitting) -> str:
         """A few sentences for a report's methods paragraph, on how data are simulated and fitted."""
         return ""

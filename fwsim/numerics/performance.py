@@ -17,10 +17,19 @@ class Measure(NamedTuple):
 
 
 def proportion(happened: NDArray[np.bool_]) -> Measure:
-    if not len(happened):
-        return Measure()
+    if len(happened) < 2:
+        return Measure(*map(float, happened))
     share = float(happened.mean())
     return Measure(share, math.sqrt(share * (1 - share) / len(happened)))
+
+
+def wilson_interval(share: float, trials: int) -> tuple[float, float]:
+    """At 95%. Unlike ± 1.96 SE, it keeps a width at 0 and 1."""
+    if not trials:
+        return math.nan, math.nan
+    pull = 1.96**2 / trials
+    reach = math.sqrt(pull * share * (1 - share) + pull**2 / 4)
+    return (share + pull / 2 - reach) / (1 + pull), (share + pull / 2 + reach) / (1 + pull)
 
 
 def mean(values: NDArray[np.float64]) -> Measure:

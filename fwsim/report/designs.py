@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from fwsim.report.layout import as_text, paragraph
-from fwsim.study.grid import describe, label_text
-from fwsim.study.rate_curves import Curve, Design
+from fwsim.study.grid import Label, describe, label_text
+from fwsim.study.rate_curves import Design
 from fwsim.tables.sheet import Sheet, with_error
 
 
@@ -16,15 +16,15 @@ def describe_design(design: Design) -> str:
             *map(label_text, curve.levels.values()),
             *[curve.data_model] * len(data_model),
             label_text(curve.answer.size) if curve.answer else "none",
-            _range(curve),
+            _range(*design.limits(curve)),
             with_error(curve.best.rate, curve.best.mcse) + f" at {label_text(curve.best.size)}" * (not curve.answer),
         ]
         for curve in design.curves
     ]
     sizes = [label_text(each.size) for each in design.curves[0].tallies]
     sheet = Sheet(
-        f"Smallest {design.axis} at which {design.criterion} picks the generating model {design.target * 100:g}% "
-        "of the time",
+        f"{'Largest' if design.seeks_largest else 'Smallest'} {design.axis} at which {design.criterion} picks the "
+        f"generating model {design.target * 100:g}% of the time",
         [*axes, *data_model, design.axis, "95% range", "rate (SE)"],
         rows,
         labels=len(axes) + len(data_model),
@@ -35,17 +35,18 @@ def describe_design(design: Design) -> str:
     return "\n\n".join([as_text(sheet), *map(paragraph, [*_cautions(design), cost])])
 
 
-def _range(curve: Curve) -> str:
-    lower, upper = curve.limits
-    if lower is None:
-        return "none"
-    return label_text(lower) + f" to {'none' if upper is None else label_text(upper)}" * (upper != lower)
+def _range(lower: Label | None, upper: Label | None) -> str:
+    ends = ["none" if each is None else label_text(each) for each in (lower, upper)]
+    return " to ".join(dict.fromkeys(ends))
 
 
 def _cautions(design: Design) -> Iterator[str]:
+    if any(curve.answer is curve.tallies[0] for curve in design.curves):
+        beyond = "larger" if design.seeks_largest else "smaller"
+        yield f"Where the answer is {label_text(design.curves[0].tallies[0].size)}, a {beyond} level may also do."
     for curve in design.curves:
         name, best = describe(curve.levels | {"data_model": curve.data_model}), curve.best
         if curve.relapses:
-            yield f"{name}: more is not safer. The rate falls short at {', '.join(map(label_text, curve.relapses))}."
+            yield f"{name}: the rate is not monotone, and falls short at {', '.join(map(label_text, curve.relapses))}."
         if best.used < 0.95 * best.done:
             yield f"{name}: {best.done - best.used:,} of {best.done:,} replicates had a failed fit, and are left out."

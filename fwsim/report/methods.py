@@ -12,12 +12,13 @@ _LONGEST_VALUE = 120  # characters; a longer one, such as a whole table, is left
 def methods_paragraph(manifest: Manifest, criterion: str | None) -> str:
     config, scenarios = manifest.config, len(manifest.scenarios)
     axes = [f"{axis} ({_levels(levels)})" for axis, levels in config["grid"].items()]
+    fixed = {key: value for key, value in config["simulate"].items() if key not in manifest.unused_settings}
     sentences = [
         f"We simulated {manifest.replicates:,} data sets in "
         + (f"each of {scenarios:,} scenarios" if scenarios > 1 else "one scenario")
         + f", with the {config['model']} model of fwsim {manifest.versions['fwsim']} and the seed {config['seed']}.",
         axes and f"The grid {'crossed' if len(axes) > 1 else 'varied'} {_joined(axes)}.",
-        config["simulate"] and f"Fixed settings were {_settings(config['simulate'])}.",
+        _settings(fixed) and f"Fixed settings were {_settings(fixed)}.",
         manifest.methods,
         _settings(config["fit"]) and f"Fit settings were {_settings(config['fit'])}.",
         criterion

@@ -43,6 +43,8 @@ def print_summary(summary: Summary, chosen: Chosen, style: str, tables: Sequence
     # Where no candidates are ranked, the intervals are the point of the study.
     usual = [*_USUAL_TABLES, *["coverage"] * (summary.criterion is None)]
     sheets = [sheet for name in tables or usual for sheet in getattr(view, name)()]
+    if tables and not sheets:
+        log.warning("This study has nothing to show in: %s.", ", ".join(tables))
     return "\n\n".join([line(view.headline()), *map(lay_out, sheets)]) + "\n"
 
 

@@ -21,6 +21,13 @@ def _minutes(value: Any) -> int:
     raise ValueError(f"{value!r} is not a time. Write minutes, 2h, HH:MM:SS or D-HH:MM:SS")
 
 
+def _long_enough(minutes: int) -> int:
+    # A task is warned 90 seconds before its limit, and needs time to work before that.
+    if minutes < 5:
+        raise ValueError("a task needs at least 5 minutes. To Slurm, 1:30 is 90 seconds, and 1:30:00 is 90 minutes")
+    return minutes
+
+
 def _memory(value: Any) -> str:
     found = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)\s*([MGT])?(?:I?B)?", str(value).strip().upper())
     megabytes = math.ceil(float(found[1]) * 1024 ** "MGT".index(found[2] or "M")) if found else 0
@@ -43,8 +50,7 @@ class Cluster(Settings):
     partition: _Name | None = None
     account: _Name | None = None
     qos: _Name | None = None
-    # A task is warned 90 seconds before its limit, and needs time to work before that.
-    time: Annotated[int, BeforeValidator(_minutes), Field(ge=5)] = 60
+    time: Annotated[int, BeforeValidator(_minutes), AfterValidator(_long_enough)] = 60
     memory: Annotated[str, BeforeValidator(_memory)] | None = None
     cpus: Whole = Field(1, ge=1, le=1024)
     tasks: Whole = Field(20, ge=1, le=10_000)

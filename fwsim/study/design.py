@@ -18,17 +18,22 @@ from fwsim.models.base import OK
 from fwsim.models.rows import fit_rows
 from fwsim.models.settings import Settings
 from fwsim.numerics.workers import available_cpus, in_parallel
+from fwsim.study.cautions import truths_not_fitted, warn_of_oddities
 from fwsim.study.config import Study, check_fittable
-from fwsim.study.grid import describe
 from fwsim.study.manifest import describe_study
 from fwsim.study.rate_curves import Curve, Design, Tally
+from fwsim.study.runner import check_jobs
 from fwsim.study.tasks import Recipe
 
 _FEWEST_REPLICATES = 20
 _GROWTH = 1.5
 
 
-def find_design(study: Study, target: float, axis: str, criterion: str | None, jobs: int | None) -> Design:
+def find_design(
+    study: Study, target: float, axis: str, criterion: str | None, jobs: int | None, largest: bool = False
+) -> Design:
+    """`largest` searches from the top down, for an axis such as an error, of which more is easier."""
+    check_jobs(jobs)
     criterion = _check(study, target, axis, criterion)
     check_fittable(study)
     study.try_out()
@@ -47,12 +52,12 @@ def find_design(study: Study, target: float, axis: str, criterion: str | None, j
                     for name, number in numbers.items():
                         setattr(tally, name, getattr(tally, name) + number)
                     bar.update(numbers["fits"])
-            curves, wanted = _curves(study, axis, target, list(tallies.values())), {}
+            curves, wanted = _curves(study, axis, target, list(tallies.values()), largest), {}
             for tally in (each for curve in curves for each in curve.in_doubt(study.replicates)):
                 key = tally.scenario, tally.done
                 wanted[key] = [*(wanted.get(key) or []), tally.data_model]
     in_full = sum(each.fits * study.replicates // each.done for each in tallies.values())
-    return Design(axis, criterion, target, curves, sum(each.fits for each in tallies.values()), in_full)
+    return Design(axis, criterion, target, curves, sum(each.fits for each in tallies.values()), in_full, largest)
 
 
 def _check(study: Study, target: float, axis: str, criterion: str | None) -> str:
@@ -68,25 +73,22 @@ def _check(study: Study, target: float, axis: str, criterion: str | None) -> str
         )
     if any(isinstance(level.label, str | bool) for level in study.axes[axis]):
         raise study.document.error(("grid", axis), "its levels must be numbers, for one to be the smallest.")
-    candidates = getattr(study.fitting, "candidates", None) or []
-    for scenario in study.scenarios if candidates else ():
-        truth = study.model.truth(scenario.settings).candidate
-        if len(candidates) < 2 or truth not in candidates:
-            raise study.document.error(
-                ("fit", "candidates"),
-                f"in {describe(scenario.levels)}, they must be the generating model, {truth}, and at least one rival.",
-            )
+    if missing := truths_not_fitted(study):
+        raise study.document.error(("fit", "candidates"), f"the generating model, {missing[0]}, must be among them.")
+    if len(getattr(study.fitting, "candidates", None) or ()) == 1:
+        raise study.document.error(("fit", "candidates"), "the generating model needs at least one rival.")
+    warn_of_oddities(study)
     return criterion or study.model.criterion
 
 
-def _curves(study: Study, axis: str, target: float, tallies: Sequence[Tally]) -> list[Curve]:
+def _curves(study: Study, axis: str, target: float, tallies: Sequence[Tally], largest: bool) -> list[Curve]:
     curves: dict[tuple[Any, ...], Curve] = {}
     for tally in sorted(tallies, key=lambda each: each.scenario):
         others = {key: level for key, level in study.scenarios[tally.scenario].levels.items() if key != axis}
         key = *others.values(), tally.data_model
         curves.setdefault(key, Curve(others, tally.data_model, target)).tallies.append(tally)
     for curve in curves.values():
-        curve.tallies.sort(key=lambda each: each.size)
+        curve.tallies.sort(key=lambda each: each.size, reverse=largest)
     return list(curves.values())
 
 

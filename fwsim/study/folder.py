@@ -103,7 +103,7 @@ def _first_difference(old: Manifest, new: Manifest) -> str | None:
             f"whose numbers differ from those of revision {new.model_revision}; go back to that version to resume it"
         )
     if new.replicates < old.replicates:
-        return f"replicates was {old.replicates} and is now {new.replicates}"
+        return f"replicates was {old.replicates} and is now {new.replicates}; --replicates {old.replicates} resumes it"
     if changed := sorted(old.axis_columns.keys() ^ new.axis_columns.keys()):
         return f"the axis grid.{changed[0]} was {'removed' if changed[0] in old.axis_columns else 'added'}"
 

@@ -46,6 +46,8 @@ class Manifest(BaseModel):
     outcomes: dict[str, str]
     """Columns that summaries average, with their labels."""
     methods: str
+    unused_settings: list[str] = []
+    """Those that have no effect in any scenario."""
     axis_columns: dict[str, str]
     """The column of each axis in the replicate files."""
     columns: dict[str, str]
@@ -104,6 +106,7 @@ def describe_study(study: "Study") -> Manifest:
                 true_parameters=dict(truth.parameters),
             )
         )
+    unused = [model.unused_settings(each.settings, study.fitting) for each in study.scenarios]
     return Manifest(
         config=study.as_config(),
         versions={"python": platform.python_version()} | dict(_versions([*_LIBRARIES, *model.libraries])),
@@ -114,6 +117,7 @@ def describe_study(study: "Study") -> Manifest:
         parameters=parameters,
         outcomes=outcomes,
         methods=model.methods(study.fitting),
+        unused_settings=sorted(set.intersection(*unused)),
         axis_columns=axis_columns,
         columns=columns | {field.name: str(field.type) for field in fields},
         scenarios=scenarios,

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import pyarrow as pa
-from scipy.stats import binomtest, hypergeom
+from scipy.stats import hypergeom
 
+from fwsim.numerics.performance import wilson_interval
 from fwsim.study.grid import Label
 
 _RISK = 1e-3  # at each look, of settling on the other side of the target from the whole study
@@ -35,11 +36,7 @@ class Tally:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Wilson's, at 95%."""
-        if not self.used:
-            return math.nan, math.nan
-        low, high = binomtest(self.right, self.used).proportion_ci(method="wilson")
-        return float(low), float(high)
+        return wilson_interval(self.rate, self.used)
 
     def is_settled(self, target: float, replicates: int) -> bool:
         """The replicates so far are a random sample of the whole study's, so the test is hypergeometric."""
@@ -59,7 +56,7 @@ class Curve:
     levels: dict[str, Label]
     data_model: str
     target: float
-    tallies: list[Tally] = field(default_factory=list)  # by rising size
+    tallies: list[Tally] = field(default_factory=list)  # easiest first: by rising size, unless the largest is sought
 
     def in_doubt(self, replicates: int) -> Iterator[Tally]:
         for tally in self.tallies:
@@ -81,7 +78,7 @@ class Curve:
 
     @property
     def limits(self) -> tuple[Label | None, Label | None]:
-        """The smallest size that may be enough, and the smallest that is clearly enough."""
+        """The first size that may be enough, and the first that is clearly enough."""
         may_be, clearly = (
             next((each.size for each in self.tallies if each.interval[side] >= self.target), None) for side in (1, 0)
         )
@@ -89,7 +86,7 @@ class Curve:
 
     @property
     def relapses(self) -> list[Label]:
-        """Sizes above the answer that clearly fall short again."""
+        """Sizes past the answer that clearly fall short again."""
         later = self.tallies[self.tallies.index(self.answer) :] if self.answer else []
         return [each.size for each in later if each.interval[1] < self.target]
 
@@ -102,14 +99,20 @@ class Design:
     curves: list[Curve]
     fits: int
     fits_in_full: int
+    seeks_largest: bool = False
+
+    def limits(self, curve: Curve) -> tuple[Label | None, Label | None]:
+        """The lower, then the upper."""
+        may_be, clearly = curve.limits
+        return (clearly, may_be) if self.seeks_largest else (may_be, clearly)
 
     @property
     def table(self) -> pa.Table:
         kind = pa.scalar(self.curves[0].best.size).type
         sizes = {
             self.axis: [each.answer.size if each.answer else None for each in self.curves],
-            f"{self.axis}_lower": [each.limits[0] for each in self.curves],
-            f"{self.axis}_upper": [each.limits[1] for each in self.curves],
+            f"{self.axis}_lower": [self.limits(each)[0] for each in self.curves],
+            f"{self.axis}_upper": [self.limits(each)[1] for each in self.curves],
             "rate_at": [each.best.size for each in self.curves],
         }
         names = [

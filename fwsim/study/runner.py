@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from fwsim.errors import FwsimError, InputError
 from fwsim.numerics.workers import available_cpus, in_parallel
+from fwsim.study.cautions import warn_of_oddities
 from fwsim.study.chunks import name_some
 from fwsim.study.config import ConfigSource, Study, check_fittable, load_study
 from fwsim.study.folder import claim, take_stock
@@ -36,6 +37,11 @@ def default_folder(config: ConfigSource) -> Path:
     return Path("results", Path(config).stem)
 
 
+def check_jobs(jobs: int | None) -> None:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs must be 1 or more, not {jobs}. Leave it out to use every core.")
+
+
 def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1)) -> Work:
     check_fittable(study)
     manifest = describe_study(study)
@@ -44,6 +50,7 @@ def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1)) -> Work
         log.warning("Damaged, and to be computed again: %s.", name_some(damaged))
     tasks = plan(study, manifest, backlog)
     if tasks:
+        warn_of_oddities(study)
         study.try_out()
     return Work(study, folder, manifest, tasks)
 
@@ -56,8 +63,7 @@ def run_study(
     shard: tuple[int, int] | None,
     show_progress: bool,
 ) -> Path:
-    if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs must be 1 or more, not {jobs}. Leave it out to use every core.")
+    check_jobs(jobs)
     index, shards = shard or (1, 1)
     if not 1 <= index <= shards:
         raise InputError(f"--shard {index}/{shards}: I counts from 1 and can be at most N, as in 1/4 to 4/4.")
@@ -66,7 +72,10 @@ def run_study(
     left, total = sum(task.size for task in work.tasks), len(work.study.scenarios) * work.study.replicates
     if shards == 1 and 0 < left < total:
         log.info("%s of %s data sets are already done.", f"{total - left:,}", f"{total:,}")
-    execute(work, jobs, show_progress)
+    if shards > 1 and not work.tasks:
+        log.info("Shard %d/%d has nothing to do: its part is done, or the study has too few chunks.", index, shards)
+    else:
+        execute(work, jobs, show_progress)
     return work.folder
 
 

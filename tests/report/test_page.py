@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+from scipy.stats import binomtest
 
 import fwsim
 from fwsim.report.figures import trends
@@ -61,7 +62,8 @@ def test_the_lines_and_bands_are_the_tables_numbers(study):
     for line, band, (_, own) in zip(axes.lines, axes.collections, rows.groupby("data_model"), strict=True):
         own = own.sort_values("sample_size")
         np.testing.assert_array_equal(line.get_xydata(), own[["sample_size", "rate"]])
-        assert band.get_paths()[0].vertices[:, 1].min() == pytest.approx((own.rate - 1.96 * own.mcse).min())
+        lowest = binomtest(round(own.rate.min() * 20), 20).proportion_ci(method="wilson").low
+        assert band.get_paths()[0].vertices[:, 1].min() == pytest.approx(lowest, abs=1e-4)
 
 
 @pytest.mark.parametrize("grid", [{}, {"sampling": ["rates", "counts"]}])

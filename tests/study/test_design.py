@@ -40,6 +40,13 @@ def test_workers_change_nothing_and_the_table_is_saved(tmp_path):
     assert pd.read_csv(tmp_path / "1.csv").sample_size.isna().any()
 
 
+def test_the_largest_error_that_will_do():
+    study = small_config(replicates=300, grid={"diet_sd": [0.001, 0.003, 0.1]}, fit={"data_models": "integrated"})
+    study["simulate"] = {"sample_size": 30, "diet_scale": "logit"}
+    [row] = find_design(load_study(study), 0.6, "diet_sd", None, 1, largest=True).table.to_pylist()
+    assert row["diet_sd_lower"] <= row["diet_sd"] == 0.003
+
+
 def curve(*rights, done=1000, used=1000):
     tallies = [Tally(0, "observed", 10 * (i + 1), done, used, right) for i, right in enumerate(rights)]
     return Curve({}, "observed", 0.8, tallies)

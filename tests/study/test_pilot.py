@@ -33,6 +33,14 @@ def test_the_truth_is_the_best_fit_in_the_users_units(tmp_path):
     assert np.median(again["N1"]) == pytest.approx(pd.read_csv(tmp_path / "pilot.csv").N1.median(), rel=0.3)
 
 
+def test_every_sample_starts_from_the_pilots_last_row(tmp_path):
+    config, _, _ = pilot(tmp_path, "foodweb", change=lambda table: table.round({"P": 0, "N1": 0, "N2": 0}))
+    firsts = fwsim.simulate(config | {"replicates": 2}).to_pandas().query("time == 1")
+    assert len(firsts) == 2 * len(config["grid"]["sample_size"])
+    np.testing.assert_allclose(firsts.P, pd.read_csv(tmp_path / "pilot.csv").P.iloc[-1])
+    assert config["simulate"]["extinct_below"] == 1
+
+
 def test_a_candidate_fitted_alone_is_given_rivals(tmp_path):
     config, _, _ = pilot(tmp_path, "foodweb", "--candidates", "typeII", "--data-models", "abundance")
     assert (config["simulate"]["response"], config["fit"]["candidates"]) == ("typeII", ["typeI", "typeII"])
@@ -50,8 +58,10 @@ def test_kill_rate_studies_repeat_the_pilots_design(tmp_path, likelihood, settin
     options = ["--likelihood", likelihood, "--candidates", "prey_linear,prey_hyperbolic"]
     config, best, _ = pilot(tmp_path, "killrate", *options, **settings)
     assert config["simulate"]["a"] == pytest.approx(best.a, rel=1e-5)
-    np.testing.assert_allclose(config["simulate"]["prey"], pd.read_csv(tmp_path / "pilot.csv").prey, rtol=1e-5)
-    assert config["grid"]["sample_size"][:3] == [10, 20, 30]
+    saved, seen = config["simulate"]["prey"], pd.read_csv(tmp_path / "pilot.csv").prey
+    np.testing.assert_allclose(sorted(saved), sorted(seen), rtol=1e-5)
+    assert min(saved[:3]) < seen.median() < max(saved[:3])
+    assert {5, 10, 20} <= set(config["grid"]["sample_size"])
 
 
 def test_an_existing_config_is_not_overwritten(tmp_path):

@@ -76,6 +76,10 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         longest = max((RESPONSES[name].parameters(settings.prey) for name in fitting.candidates), key=len)
         return longest + sd_names(settings.prey)
 
+    def unused_settings(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> set[str]:
+        unused = set() if "integrated" in fitting.data_models else {"diet_sd", "diet_scale", "diet_every"}
+        return unused | ({"sigma"} if all([*settings.each_prey("sigma_N{}"), settings.sigma_P]) else set())
+
     def methods(self, fitting: FoodWebFitting) -> str:
         diet = ", and the integrated one added the log ratios of the diet shares" * (
             "integrated" in fitting.data_models
@@ -139,8 +143,9 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
                 None,
                 None,
                 f"the series has {found} usable transitions for some species, and {', '.join(fitting.candidates)} "
-                f"need {needed}. A transition takes two rows one step apart, the first with every abundance. "
-                "Fit simpler --candidates, or hold parameters with --fixed.",
+                f"need {needed}. A transition takes two rows one step apart, the first with every abundance. The "
+                f"step is {series.labels and series.labels.step:g}: if that is wrong, mend the times or give --step. "
+                "Otherwise fit simpler --candidates, or hold parameters with --fixed.",
             )
         diets, fewest = int(has_diet.sum()), 1 if options.diet_sd else _FEWEST_DIETS
         if "integrated" in fitting.data_models and diets < fewest:

@@ -30,8 +30,10 @@ def study_blocks(series: Series, rows: Sequence[Row], options: FoodWebOptions) -
 
     truth = {"response": best["candidate"], "prey": series.prey} | {name: best[name] for name in names}
     truth |= {f"start_N{i + 1}": float(latest[i]) for i in range(series.prey)} | {"start_P": float(latest[-1])}
-    # The paper's 500 steps would keep only the runs that outlast any field study, and its 1 assumes counts.
-    truth |= {"steps": sizes_to_try(series)[-1], "extinct_below": float(np.nanmin(abundance) / 100)}
+    # Sampling starts now. Whole numbers are counts, and die out below one; densities have no such floor.
+    seen = abundance[np.isfinite(abundance)]
+    are_counts = seen.min() > 0.5 and np.allclose(seen, seen.round(), rtol=1e-12, atol=0)
+    truth |= {"burn_in": 0, "extinct_below": 1 if are_counts else float(seen.min() / 100)}
     candidates = options.candidates if len(options.candidates) > 1 else sorted({"typeI", "typeII", best["candidate"]})
     fit = {"candidates": candidates, "data_models": ["abundance"], "default_bounds": options.default_bounds}
     if best["data_model"] == "integrated":

@@ -18,6 +18,8 @@ def remarks(series: Series, rows: Sequence[Row], options: FoodWebOptions) -> Ite
     used, possible = int(has_growth.any(axis=2).sum()), round((np.nanmax(times) - np.nanmin(times)) / step)
     diets = f", and {int(has_diet.sum())} diets" if any(row["data_model"] == "integrated" for row in rows) else ""
     yield f"Used {used} of {possible} transitions{diets}."
+    if diets and not options.mass:
+        yield "Diets are taken as shares of the prey killed, so every prey must be in the same unit, or have a --mass."
     if not np.isclose(step, 1):
         yield f"Rates are per step of {step:g} in {series.labels.time}. If rows are missing throughout, give --step."
     if used < _SHORT_SERIES:

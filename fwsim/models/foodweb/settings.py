@@ -56,6 +56,7 @@ class _CommonSettings(Settings):
     w: _Parameter | None = None
     start_P: _Parameter = 380.0
     steps: Whole = Field(500, ge=2, le=MAX_STEPS)
+    burn_in: Annotated[Whole, Field(ge=0, le=MAX_STEPS - MAX_ROWS)] | None = None
     extinction: Annotated[str, one_of("redraw", "keep")] = "redraw"
     extinct_below: _Parameter = 1.0
     sample_size: Whole = Field(100, ge=2, le=MAX_ROWS)
@@ -111,6 +112,10 @@ class FoodWebSettings(_AllSettings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.burn_in is not None:
+            if "steps" in self.model_fields_set and self.steps != self.burn_in + self.sample_size:
+                raise SettingError("steps", "with burn_in, a run ends when its sample does. Keep one of the two.")
+            self.steps = self.burn_in + self.sample_size
         if self.sample_size > self.steps:
             raise SettingError(
                 "sample_size",

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _ROWS_IN_A_BATCH = 100_000  # bounds the memory of a fit
 _SAMPLING_FOR = {"poisson": ("counts", "trials"), "binomial": ("trials",)}
+_CYCLE = ("period", "prey_range", "other_prey_range", "predator_range", "other_prey_lag", "predator_lag", "density_sd")
 
 
 class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
@@ -58,11 +59,14 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
     def parameters(self, settings: KillRateSettings, fitting: KillRateFitting) -> list[str]:
         return parameter_names(settings.layout(fitting.likelihood).choose(fitting.candidates), 1)
 
+    def unused_settings(self, settings: KillRateSettings, fitting: KillRateFitting) -> set[str]:
+        return {"effort" if settings.sampling == "rates" else "rate_sd", *(_CYCLE if settings.prey else ())}
+
     def methods(self, fitting: KillRateFitting) -> str:
         method = fitting.likelihood.replace("_", " ") + " likelihood" * (fitting.likelihood != "least_squares")
         return (
-            "Kills were drawn about the generating functional response, at densities that were either listed or "
-            f"followed a noisy cycle. The candidates of Chan et al. (2017) were fitted by {method}, from several starts."
+            "Kills were drawn about the generating functional response. The candidates, which follow Chan et al. "
+            f"(2017), were fitted by {method} from several starts."
         )
 
     def check(self, settings: KillRateSettings, fitting: KillRateFitting) -> None:

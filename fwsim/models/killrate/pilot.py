@@ -1,17 +1,21 @@
 """A study that repeats a user's own design, with its best fit as the truth."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fwsim.errors import InputError
 from fwsim.models.base import OK, Row
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.responses import RESPONSES
-from fwsim.models.killrate.settings import MAX_ROWS
+from fwsim.models.killrate.responses import RESPONSES, Array
+from fwsim.models.killrate.settings import MAX_ROWS, KillRateSettings
 
-_REPEATS = (1, 2, 3, 4, 6, 8, 12, 16)  # whole ones, because part of a design would leave out some densities
+log = logging.getLogger(__name__)
+
+_MULTIPLES = (0.125, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16)  # of the pilot's size
 _SAMPLING = {"least_squares": "rates", "poisson": "counts", "binomial": "trials"}
 
 
@@ -29,10 +33,22 @@ def pilot_study(data: Records, rows: Sequence[Row], likelihood: str) -> dict[str
         truth["rate_sd"] = float(np.sqrt((residuals**2).sum() / (size - len(values))))
     else:
         design["effort"] = data.effort
-    truth |= {key: column[0].tolist() for key, column in design.items() if column is not None}
+        log.warning("The study's counts have only %s noise. If yours have more, it will be optimistic.", likelihood)
+    order = _spread(data.prey[0, 0])
+    truth |= {key: column[0, order].tolist() for key, column in design.items() if column is not None}
+
     fitted = [row["candidate"] for row in rows if row["status"] == OK]
+    layout = KillRateSettings(**truth).layout(likelihood)
+    rivals = layout.choose(fitted if len(fitted) > 1 else None)
+    fewest = max(map(layout.fewest_rows, rivals))
     return {
-        "grid": {"sample_size": [size * repeats for repeats in _REPEATS if size * repeats <= MAX_ROWS]},
+        "grid": {"sample_size": [n for times in _MULTIPLES if fewest <= (n := round(size * times)) <= MAX_ROWS]},
         "simulate": truth,
-        "fit": {"likelihood": likelihood} | ({"candidates": fitted} if len(fitted) > 1 else {}),
+        "fit": {"likelihood": likelihood, "candidates": [each.name for each in rivals]},
     }
+
+
+def _spread(densities: Array) -> NDArray[np.intp]:
+    """An order in which every leading part spans the densities, because a smaller study takes the first rows."""
+    golden_steps = (0.5 + np.arange(len(densities)) * (5**0.5 - 1) / 2) % 1
+    return np.argsort(densities, kind="stable")[golden_steps.argsort().argsort()]

@@ -77,7 +77,9 @@ class Frame:
     def label_x(self, axes: Axes, is_lowest: bool) -> None:
         if is_lowest:
             axes.set_xlabel(plain(symbol(self.x or ""), 25))
-        if not self.is_numeric:
+        if self.x is None:
+            axes.set(xticks=[], xlim=(-0.5, 0.5))
+        elif not self.is_numeric:
             names = [plain(label_text(each), 20) for each in self.x_levels]
             slant: dict[str, Any] = (
                 {"rotation": 60, "ha": "right", "rotation_mode": "anchor"} if len("".join(names)) > 16 else {}

@@ -2,10 +2,13 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from fwsim.numerics.performance import wilson_interval
 from fwsim.report.figures.frame import MOST_PANELS, Frame, Plate, add_legend, naming, new_panels, numbers, plain, symbol
 from fwsim.report.style import COLOURS
 from fwsim.report.summaries import Record, grouped
@@ -15,6 +18,13 @@ _BANDS = "Bands and bars are 95% Monte Carlo intervals."
 _MOST_COLOURS = 4  # levels of an axis that share a panel
 _DASHES = ["-", "--", ":", "-."]
 _MARKERS = "os^Dv"
+
+
+class _Style(NamedTuple):
+    colour: int
+    dash: int
+    place: int  # among the lines of its panel
+    lines: int
 
 
 def selection(frame: Frame) -> Iterator[Plate]:
@@ -31,6 +41,7 @@ def selection(frame: Frame) -> Iterator[Plate]:
         for each in lines
         if each["candidate_class"]
     ]
+    lines = [_with_wilson(each, "rate") for each in lines]
     caption = f"How often {view.criterion} picks the generating model. {_BANDS}"
     yield from _by_scenario(frame, lines, "selection", caption, "selection rate")
 
@@ -58,7 +69,11 @@ def bias(frame: Frame) -> Iterator[Plate]:
 
 def coverage(frame: Frame) -> Iterator[Plate]:
     records = frame.view.table("bias").to_pylist()
-    points = [_point(each, "coverage", "coverage_mcse") for each in records if each["coverage"] is not None]
+    points = [
+        _with_wilson(_point(each, "coverage", "coverage_mcse"), "value")
+        for each in records
+        if each["coverage"] is not None
+    ]
     caption = "How often the 95% interval holds the true value. The grey line is 0.95."
     yield from _by_quantity(frame, points, "coverage", caption, "coverage", 0.95)
 
@@ -78,17 +93,24 @@ def _point(record: Record, value: str, error: str) -> Record:
     return {**record, **names, "value": record[value], "mcse": record[error]}
 
 
+def _with_wilson(record: Record, column: str) -> Record:
+    return {**record, "band": wilson_interval(record[column] or 0.0, record["n_used"])}
+
+
 def _by_scenario(frame: Frame, records: Sequence[Record], name: str, caption: str, measure: str) -> Iterator[Plate]:
     """A panel for each combination of the other axes."""
     lines = list(dict.fromkeys(each["line"] for each in records))
     across = len(frame.levels[frame.others[-1]]) if frame.others else 1
     pages = frame.pages(records, frame.others)
     while page := list(itertools.islice(pages, MOST_PANELS)):
-        figure, panels = new_panels(len(page), across if 1 < across <= 4 else None)
+        figure, panels = new_panels(
+            len(page), 4 if across == 2 and len(page) > 6 else across if 1 < across <= 4 else None
+        )
         legend = {}
         for (title, own), (axes, is_first, is_lowest) in zip(page, panels, strict=True):
             for (line,), points in grouped(own, ["line"]).items():
-                legend[line] = _draw(frame, axes, points, "rate", lines.index(line), lines.index(line))
+                place = lines.index(line)
+                legend[line] = _draw(frame, axes, points, "rate", _Style(place, place, place, len(lines)))
             axes.set(title=plain(title, 28), ylim=(-0.03, 1.03), ylabel=measure * is_first)
             frame.label_x(axes, is_lowest)
         add_legend(figure, legend)
@@ -109,26 +131,30 @@ def _by_quantity(
             for ((quantity,), own), (axes, is_first, is_lowest) in zip(some, panels, strict=True):
                 if ideal is not None:
                     axes.axhline(ideal, color="0.6", linewidth=0.7)
-                for (*level, line), points in grouped(own, [*coloured, "line"]).items():
+                curves = grouped(own, [*coloured, "line"])
+                for place, ((*level, line), points) in enumerate(curves.items()):
                     colour = frame.levels[coloured[0]].index(level[0]) if coloured else lines.index(line)
                     label = ", ".join(filter(None, [naming(coloured, level), line * (len(lines) > 1)]))
-                    legend[label] = _draw(frame, axes, points, "value", colour, lines.index(line))
+                    legend[label] = _draw(
+                        frame, axes, points, "value", _Style(colour, lines.index(line), place, len(curves))
+                    )
                 axes.set(title=plain(quantity, 22), ylabel=measure * is_first)
                 frame.label_x(axes, is_lowest)
             add_legend(figure, legend)
             yield Plate(name, " ".join(filter(None, [caption, _BANDS, title and f"Here {title}."])), figure)
 
 
-def _draw(frame: Frame, axes: Axes, records: Sequence[Record], column: str, colour: int, dash: int) -> Artist:
+def _draw(frame: Frame, axes: Axes, records: Sequence[Record], column: str, style: _Style) -> Artist:
     """Marker and dash repeat what colour says, for readers who cannot use it."""
-    records = sorted(records, key=frame.position)
+    records, (colour, dash, place, lines) = sorted(records, key=frame.position), style
     x, y, reach = list(map(frame.position, records)), numbers(records, column), _Z * numbers(records, "mcse")
+    low, high = np.transpose(numbers(records, "band")) if "band" in records[0] else (y - reach, y + reach)
     ink = COLOURS[colour % len(COLOURS)]
     if frame.is_numeric:
-        axes.fill_between(x, y - reach, y + reach, color=ink, alpha=0.25, linewidth=0)
+        axes.fill_between(x, low, high, color=ink, alpha=0.25 if lines <= 3 else 0.12, linewidth=0)
     else:
-        x = [each + 0.05 * (colour + dash) for each in x]
-        axes.vlines(x, y - reach, y + reach, color=ink, linewidth=1)
+        x = [each + 0.5 * (place - (lines - 1) / 2) / lines for each in x]
+        axes.vlines(x, low, high, color=ink, linewidth=1)
     [line] = axes.plot(
         x,
         y,
