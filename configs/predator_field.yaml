@@ -27,4 +27,4 @@ fit:
   form: per_capita          # or total
   regimes: true             # the hidden Markov models need statsmodels
   level: 0.05               # of the test for predation
-  intervals: none           # profile adds the interval under regimes, and takes about twice as long
+  intervals: none           # profile adds the interval under regimes, and takes several times as long

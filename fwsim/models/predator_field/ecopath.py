@@ -5,6 +5,7 @@
 is the share of prey i that a unit of predator j eats in a year, so Σ_j α_ij B_j is the predation mortality of i.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -38,8 +39,8 @@ class Ecopath:
 
 
 def name_key(name: str) -> str:
-    """Letters and digits alone, because R turns a heading's spaces and hyphens into dots."""
-    return "".join(filter(str.isalnum, name.casefold())) or name
+    """Without punctuation, which R turns into dots in a heading. Signs stay, as in Cod <40 and Cod >40."""
+    return re.sub(r"[^\w<>≤≥+]|_", "", name.casefold()) or name
 
 
 def find_group(name: str, groups: Sequence[str]) -> int | None:
@@ -88,7 +89,8 @@ def _rates(living: Table) -> tuple[Array, Array]:
 
 def _read_diet(diet: Table, base_name: str, names: list[str], types: Array) -> Array:
     """[prey, predator] over all the groups."""
-    label_column, *headings = diet.columns
+    label_column = "Group" if diet.has("Group") else diet.columns[0]
+    headings = [heading for heading in diet.columns if heading != diet.heading(label_column)]
     labels = diet.labels(label_column)
 
     def places(given: Sequence[str], is_row: bool) -> list[int]:

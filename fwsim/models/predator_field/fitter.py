@@ -127,6 +127,8 @@ def _regimes(data: _Scaled, half_width: float, with_interval: bool) -> list[Fit]
     def as_fit(name: str, peak: regimes.Peak) -> Fit:
         if not np.isfinite(peak.loglik):
             return Fit(name, "no_likelihood")
+        if peak.point[regimes.LOG_SIGMA] < regimes.NO_SCATTER:
+            return Fit(name, "exact_fit")
         levels, stays = peak.point[regimes.LEVELS], special.expit(peak.point[regimes.STAYS])
         low, high = np.argsort(levels)
         named = {"productivity_low": levels[low], "productivity_high": levels[high]}
@@ -146,7 +148,7 @@ def _regimes(data: _Scaled, half_width: float, with_interval: bool) -> list[Fit]
         drop = data.size / 2 * np.log1p(special.fdtri(1, spare, 0.95) / spare)
         lower, upper = (data.predation(model.field_limit(peaks, drop, side * half_width)) for side in (1, -1))
         full = replace(full, limits=(lower, upper))
-    return [without, data.tested(full, without)]
+    return [without, data.tested(full, without) if full.status == without.status == OK else full]
 
 
 def gather(results: Sequence[Sequence[Fit]], n_obs: int) -> Iterator[Fits]:

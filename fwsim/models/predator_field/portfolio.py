@@ -22,6 +22,7 @@ Rows: TypeAlias = NDArray[np.intp]
 
 FEWEST_TIMES = {"none": 5, "linear": 6, "loess": 10}
 _BLOCKS = 3  # few and long, because predators change slowly
+_MOST_RUNS = 100  # in a long series, neighbouring runs say the same
 _ROUNDING = 1e-10
 
 
@@ -83,9 +84,10 @@ def _jackknife(
 ) -> Interval:
     """Leaves out each run of consecutive times in turn, which allows for autocorrelation (Künsch 1989)."""
     length, rows = size // _BLOCKS, np.arange(size)
+    firsts = rows[:: -(-size // _MOST_RUNS)]
     with np.errstate(all="ignore"):
         value = statistic(rows)
-        without = link(np.array([statistic(np.roll(rows, -first)[length:]) for first in rows]))
+        without = link(np.array([statistic(np.roll(rows, -first)[length:]) for first in firsts]))
         error = np.sqrt((size - length) / length * without.var())
         reach = special.stdtrit(1.5 * (size / length - 1), 0.975) * error
         return Interval(value, *unlink(link(np.array(value)) + np.array([-reach, reach])).tolist())

@@ -1,7 +1,7 @@
 """The hidden Markov model y_t = a[S_t] + b x_t1 + c x_t2 + σ ε_t, where S is a stationary chain on two regimes.
 
 statsmodels filters and smooths. Its own search stops at the nearest of the likelihood's many peaks, and its
-numerical gradient is slow, so the search here has several starts and takes the gradient from the smoother.
+numerical gradient is slow, so the search here has its own starts, and takes the gradient from the smoother.
 
 A point is (logit stay_0, logit stay_1, a_0, a_1, b, c, log σ), for y and x of unit variance.
 """
@@ -15,12 +15,12 @@ from scipy import optimize, special
 from fwsim.errors import MissingExtraError
 from fwsim.models.predator_field.settings import STAY_RANGE
 from fwsim.models.predator_field.smoothing import Array
+from fwsim.models.predator_field.starts import starting_points
 
 STAYS, LEVELS, BIOMASS, FIELD, LOG_SIGMA = slice(0, 2), slice(2, 4), 4, 5, 6
+NO_SCATTER = -13.0  # a log σ below this is on its way to −∞
 _STAY_BOUNDS = tuple(special.logit(STAY_RANGE))
 _BOUNDS = [_STAY_BOUNDS, _STAY_BOUNDS, *[(-1e3, 1e3)] * 4, (-14.0, 3.0)]
-_MOST_CUTS = 40
-_SCREENED, _CLIMBED = 24, 4
 _MOST_RIDGES, _HIGHER = 6, 0.01
 _FURTHEST_LIMIT = 64  # in first guesses at the interval's half-width
 
@@ -73,17 +73,21 @@ class RegimeModel:
         if field_slope is not None:
             bounds[FIELD] = (field_slope, field_slope)
 
+        # The best point seen is kept, because a step far into the tails can make the filter return NaN.
+        best = Peak(-np.inf, np.zeros(len(bounds)))
+
         def cost(point: Array) -> tuple[float, Array]:
+            nonlocal best
             loglik, score = self.loglik_and_score(point)
+            if loglik > best.loglik:
+                best = Peak(loglik, point.copy())
             return -loglik / len(self.y), -score / len(self.y)
 
-        peaks = []
         for start in starts:
-            found = optimize.minimize(
-                cost, np.clip(start, *np.transpose(bounds)), jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-7
-            )
-            peaks.append(Peak(-float(found.fun) * len(self.y), found.x))
-        return max(peaks, key=lambda peak: np.nan_to_num(peak.loglik, nan=-np.inf))
+            inside = np.clip(start, *np.transpose(bounds))
+            with np.errstate(all="ignore"):
+                optimize.minimize(cost, inside, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-7)
+        return best
 
     def fit(self) -> tuple[Peak, Peak]:
         """Without the field, and with it. Each search also starts from the other's peak."""
@@ -120,51 +124,7 @@ class RegimeModel:
         return float(optimize.brentq(excess, inner, outer, xtol=abs(step) * 1e-3))
 
     def _starts(self, field_slope: float | None = None) -> list[Array]:
-        """Least squares with the regimes taken as known, for the likeliest guesses at them. And no regimes at all."""
-        y = self.y - (field_slope or 0.0) * self.x[:, 1]
-        design = np.column_stack([np.ones(len(y)), self.x if field_slope is None else self.x[:, 0]])
-        hat = np.linalg.pinv(design)
-        slopes, left = hat @ y, y - design @ (hat @ y)
-        guesses = _guesses(y, left)
-        absorbed = guesses @ hat.T
-        fresh = guesses - absorbed @ design.T
-        shifts = fresh @ left / np.maximum(np.sum(fresh**2, axis=1), 1e-9)
-        variances = np.maximum(np.mean((left - shifts[:, None] * fresh) ** 2, axis=1), 1e-12)
-        switching = np.clip(np.abs(np.diff(guesses)).mean(axis=1), 0.02, 0.45)
-        cost = np.log(variances) / 2 + special.entr(switching) + special.entr(1 - switching)
-
-        def point(coefficients: Array, shift: float, variance: float, switch: float) -> Array:
-            level, *rest = coefficients
-            stay = special.logit(1 - switch)
-            return np.array([stay, stay, level, level + shift, *[*rest, field_slope][:2], np.log(variance) / 2])
-
-        screened = [
-            point(slopes - shifts[i] * absorbed[i], shifts[i], variances[i], switching[i])
-            for i in _varied(guesses, np.argsort(cost, kind="stable"))
-        ]
-        screened.sort(key=lambda each: -self.model.loglike(self.parameters(each)))
-        return [*screened[:_CLIMBED], point(slopes, 0.0, float(left.var()), 0.1)]
-
-
-def _guesses(y: Array, residuals: Array) -> Array:
-    """[guess, time], 1 in one regime: every single spell, and wherever y or its residuals run high."""
-    time = np.arange(len(y))
-    cuts = np.unique(np.linspace(1, len(y), _MOST_CUTS).astype(int))
-    guesses = [(time >= start) & (time < end) for start in cuts for end in cuts if start < end]
-    for series in (y, residuals):
-        for width in (1, 3, 5):
-            running = np.convolve(series, np.ones(width), "same")
-            guesses += [running > cut for cut in np.quantile(running, np.linspace(0.05, 0.95, 13))]
-    return np.array(guesses, np.float64)
-
-
-def _varied(guesses: Array, order: Iterable[int]) -> list[int]:
-    """The first guesses that differ from all before them, since near twins climb to the same peak."""
-    chosen: list[int] = []
-    for i in order:
-        differing = np.abs(guesses[chosen] - guesses[i]).mean(axis=1)
-        if (np.minimum(differing, 1 - differing) > 0.1).all():
-            chosen.append(i)
-            if len(chosen) == _SCREENED:
-                break
-    return chosen
+        if field_slope is None:
+            return starting_points(self.y, self.x)
+        points = starting_points(self.y - field_slope * self.x[:, 1], self.x[:, :1])
+        return [np.insert(point, FIELD, field_slope) for point in points]

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.errors import InputError
 from fwsim.models.predator_field.settings import MAX_PREDATORS, MAX_TIMES, PredatorFieldOptions
 from fwsim.models.predator_field.smoothing import FEWEST_TO_SMOOTH, Array, fill_gaps
-from fwsim.models.settings import SettingError
+from fwsim.models.settings import SettingError, fold
 from fwsim.tables import Table
 
 SIGNAL_PREFIX = "signal_"
@@ -55,6 +56,14 @@ def find_layout(table: Table, options: PredatorFieldOptions, by: Sequence[str]) 
     taken = {table.heading(name) for name in others if name and table.has(name)}
     if not (rest := [name for name in table.columns if name not in taken]):
         raise table.error(None, None, "it has no column of predators' values. Add one.")
+    try:
+        for name in rest:
+            table.numbers(name)
+    except InputError as error:
+        raise InputError(
+            f"{error} If this column holds predators' names, give --predator and --{key}. If it is no predator's, "
+            f"name those that are with --{key}."
+        ) from None
     return Layout(time, None, rest, is_guessed=True)
 
 
@@ -68,6 +77,10 @@ def read_series(table: Table, layout: Layout, fill: str) -> Series:
         names = layout.values
     if len(names) > MAX_PREDATORS:
         raise table.error(None, layout.predator, f"{len(names):,} predators are over the limit of {MAX_PREDATORS}.")
+    if layout.predator:
+        first_spelling = {fold(name): name for name in reversed(names)}
+        is_usual = [first_spelling[fold(label)] == label for label in labels]
+        table.require(layout.predator, is_usual, "an earlier row spells this predator another way. Keep to one")
 
     columns = {}
     for name in names:

@@ -109,7 +109,7 @@ class PredatorFieldOptions(Settings):
     """The file of the prey's biomass and catch, if DATA does not hold them."""
     prey_biomass: str | None = None
     """The column of the prey's biomass. [default: prey_biomass]"""
-    catch: str | None = None
+    catch: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
     """The column of its catch, in the same unit, or 0 if it is not fished. [default: catch]"""
     production: str | None = None
     """The column of its surplus production, in place of --catch."""

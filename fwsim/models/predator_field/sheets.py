@@ -192,7 +192,7 @@ def _remarks(finding: Finding, options: PredatorFieldOptions) -> Iterator[str]:
     if finding.production and options.smooth_biomass:
         yield "smoothing makes production autocorrelated, and so can make P-values too small."
     for status in dict.fromkeys(fit.status for fit in finding.fits if fit.status != OK):
-        yield f"production was not fitted ({status}): {_FAILURES[status]}."
+        yield f"a model of production was not fitted ({status}): {_FAILURES[status]}."
     if any(fit.regimes_coincide for fit in finding.fits):
         yield "a regime model finds no distinct regimes, so its stay_low and stay_high mean nothing."
     if (best := finding.best) and best["predation"] is not None and best["predation"] < 0:

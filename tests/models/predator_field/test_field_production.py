@@ -151,6 +151,12 @@ def test_a_field_that_never_changes_is_a_failed_fit(stock, fit, tmp_path):
     assert set(pd.read_csv(tmp_path / "fits.csv").status) == {"constant_field"}
 
 
+def test_regimes_without_noise_are_reported_as_an_exact_fit(stock, fit, tmp_path):
+    data = stock().assign(surplus=lambda d: d.high_regime)
+    fit(data, production="surplus", form="total", fits_out=tmp_path / "fits.csv")
+    assert list(pd.read_csv(tmp_path / "fits.csv").status) == ["ok", "ok", "exact_fit", "exact_fit"]
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
