@@ -74,9 +74,12 @@ def calibrate(diets: Array, settings: EnergeticsSettings, options: EnergeticsOpt
         efficiency = dict(zip(settings.prey, (guess * np.exp(shift)).tolist(), strict=True))
         tried = settings.model_copy(update=changes | {"feeding_efficiency": efficiency})
         try:
-            return simulate_cohorts(tried, options.seed, replicates)
+            cohorts = simulate_cohorts(tried, options.seed, replicates)
         except SettingError as error:
             raise SettingError("config", str(error)) from None
+        if not cohorts.eaten.any():
+            raise SettingError("config", "its animals never feed. Lower start_fat, or raise max_fat.")
+        return cohorts
 
     @functools.cache  # the slopes start from the point just tried
     def odds_at(*shift: float) -> Array:

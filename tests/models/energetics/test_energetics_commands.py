@@ -150,6 +150,7 @@ def test_a_share_that_no_efficiency_gives_is_refused():
         ({name: [0.25, 0.2] for name in NAMES}, {}, "row 2.*sum to 0.8"),
         (DIET, {"fallback": {}}, "without a fall-back"),
         (DIET, {"prey_biomass": {"sardine": 0}}, "'sardine' is 0 throughout"),
+        (DIET, {"start_fat": 0.6, "days": 2}, "never feed"),
         (DIET, {"animals": 50_000}, "--replicates.*limit"),
     ],
 )
