@@ -67,6 +67,10 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
         widths = {f"log_{name.column}_width": f"width of the 95% interval for {name.label}" for name in logged}
         return widths | HEALTH_OUTCOMES
 
+    def unused_settings(self, settings: ContinuousSettings, fitting: ContinuousFitting) -> set[str]:
+        uses_diet = "integrated" in data_models_for(len(settings.c) > 1, fitting)
+        return set() if uses_diet else {"mass", "digestibility", "half_life", "time_unit", "diet_sd", "diet_scatter"}
+
     def methods(self, fitting: ContinuousFitting) -> str:
         priors = "; ".join(f"{name} ~ {prior}" for name, prior in named_priors(fitting.prior).items())
         return (

@@ -55,9 +55,10 @@ def find_source_column(table: Table, named: str | None, others: Sequence[str]) -
     for name in (named, "source", "sources"):
         if name and table.has(name):
             return table.heading(name)
-    first = table.columns[0]
-    if named is None and _holds_text(table, first) and first not in [table.heading(e) for e in others if table.has(e)]:
-        return first
+    taken = [table.heading(each) for each in others if table.has(each)]
+    texts = [each for each in table.columns if each not in taken and _holds_text(table, each)]
+    if named is None and (table.columns[0] in texts or len(texts) == 1):
+        return texts[0]
     raise table.error(
         None,
         None,
@@ -68,7 +69,7 @@ def find_source_column(table: Table, named: str | None, others: Sequence[str]) -
 
 def _holds_text(table: Table, column: str) -> bool:
     try:
-        table.numbers(column)
+        table.take([0]).numbers(column)
     except InputError:
         return True
     return False

@@ -55,6 +55,9 @@ class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
         numbers = range(1, len(settings.sources) + 1)
         return {f"share{i}_width": f"width of the 95% interval for share{i}" for i in numbers} | HEALTH_OUTCOMES
 
+    def unused_settings(self, settings: MixingSettings, fitting: MixingFitting) -> set[str]:
+        return {"group_sd"} if settings.groups == 1 else set()
+
     def methods(self, fitting: MixingFitting) -> str:
         prior = "the softmax of standard normals"
         if fitting.share_prior == "dirichlet":

@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fwsim.errors import InputError
 from fwsim.models.analysis import Request
@@ -33,6 +34,8 @@ class Inputs:
 def read_inputs(request: Request) -> Inputs:
     options: MixingOptions = request.options
     consumers, source_rows = _consumers_and_sources(request)
+    if not len(source_rows):
+        raise source_rows.error(None, None, "it has no sources. Give the file of sources to --sources.")
     discrimination = None
     if options.discrimination is not None and not _is_none(options.discrimination):
         discrimination = request.read_table(options.discrimination, _SOURCE_HEADINGS)
@@ -64,18 +67,27 @@ def _is_none(value: object) -> bool:
 
 def _consumers_and_sources(request: Request) -> tuple[Table, Table]:
     table, options = request.table, request.options
-    if options.sources is not None:
-        return table, request.read_table(options.sources, [*_SOURCE_HEADINGS, *table.columns])
     column = options.source_column or "source"
-    is_consumer = np.array(
-        [fold(label) == CONSUMER for label in table.labels(column)] if table.has(column) else [], bool
-    )
+    is_consumer = _is_consumer(table, column)
+    if options.sources is not None:
+        sources = request.read_table(options.sources, [*_SOURCE_HEADINGS, *table.columns])
+        return table.take(is_consumer) if is_consumer.any() else table, sources.take(~_is_consumer(sources, column))
     if is_consumer.all() or not is_consumer.any():
+        if table.has(column):
+            table.labels(column)  # names an empty cell, if that is the cause
         raise InputError(
             f"There are no sources. Add --sources FILE, or put their samples in {table.name}, with a column "
             f"{column!r} that holds each one's name, and {CONSUMER!r} for the consumers."
         )
     return table.take(is_consumer), table.take(~is_consumer)
+
+
+def _is_consumer(table: Table, column: str) -> NDArray[np.bool_]:
+    """All false, unless the table has a full column of labels to say."""
+    try:
+        return np.array([fold(label) == CONSUMER for label in table.labels(column)], bool)
+    except InputError:
+        return np.zeros(len(table), bool)
 
 
 def _sources_by(consumers: Table, sources: Table, groupings: list[str], named: list[str] | None) -> list[str]:

@@ -54,9 +54,13 @@ class SourceTable:
     def read(self, key: Key) -> Sources:
         """The set with these labels in the `by` columns."""
         where = f" where {title(self.by, key)}" * bool(key)
-        rows = self._sets[key].groups(self.column) if key in self._sets else {}
+        if key not in self._sets:
+            others = "; ".join(title(self.by, each) for each in list(self._sets)[:5])
+            advice = "Use the consumers' labels, or pool the groups' sources with --sources-by none."
+            raise self.table.error(None, None, f"there are no sources{where}, only for such as {others}. {advice}")
+        rows = self._sets[key].groups(self.column)
         if lacking := [name for name in self.names if name not in rows]:
-            advice = "Add the rows, or pool the groups' sources with --sources-by none."
+            advice = f"Every group needs a row for each of {', '.join(self.names)}."
             raise self.table.error(None, None, f"there is no {', '.join(lacking)}{where}. {advice}")
         parts = [rows[name] for name in self.names]
         read_moments = self._from_summary if self.is_summary else self._from_samples

@@ -40,6 +40,12 @@ def test_raw_samples_and_their_summary_are_the_same_sources():
     assert means.discrimination.tolist() == [[2, 4], [1, 3]]
 
 
+def test_a_table_of_both_can_be_named_as_the_sources_too(folder):
+    (folder / "consumers.csv").write_text(FILES["raw.csv"] + "Consumer,-20,10\nconsumer,-21,11\n")
+    mixture = read("consumers.csv").mixtures[()]
+    assert (mixture.source_names, len(mixture.values)) == (["fish", "krill"], 2)
+
+
 def test_each_group_gets_its_own_sources():
     apart, together = read("by_site.csv", by=["site"]).mixtures, read("by_site.csv", random="site").mixtures[()]
     assert [apart[(site,)].source_sets[0].mean[0, 0] for site in "ab"] == [-16, -15]
@@ -87,6 +93,7 @@ def test_distance_from_the_hull_follows_concentrations():
         (("raw.csv", FILES["raw.csv"], "d13C,d15N\n1,2\n3,4\n"), "--sources raw.csv", "there is no column 'source'"),
         (("by_site.csv", "fish,b", "fish,c"), "--sources by_site.csv --by site", "there is no fish where site = b"),
         (("by_site.csv", "conc_N", "x"), "--sources by_site.csv --by site", "no column Concd15N"),
+        (("by_site.csv", ",b,", ",B,"), "--sources by_site.csv --by site", "only for such as site = B; site = a"),
         (None, "--sources by_site.csv", "name that column with --sources-by"),
         (None, "--by site --by sex", "For single consumers, use --error process"),
         (None, "--by site --random site", "Each column can play one part"),
