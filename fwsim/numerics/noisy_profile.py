@@ -10,7 +10,7 @@ from scipy.interpolate import PchipInterpolator
 from scipy.stats import chi2
 
 _DROP = float(chi2.ppf(0.95, 1)) / 2
-_MOST_POINTS = 12  # on one side
+_MOST_POINTS = 20  # on one side
 _FAR_ENOUGH = _DROP + 1.3
 _STRIDE, _LONGEST_STRIDE = 0.6, 1.7  # between points, in standard errors
 _NEIGHBOURS = 7
@@ -26,22 +26,22 @@ def walk(profile: Callable[[float], float], estimate: float, se: float, bound: f
     if top == -math.inf:
         return
     yield estimate, top
-    step, room = _STRIDE * se, abs(bound - estimate)
-    reached = fallen = 0.0  # the last point's distance: as it is, and in SEs as its fall implies
+    step, room, leeway = _STRIDE * se, abs(bound - estimate), 0.0
+    reached = fallen = before = 0.0  # the last point's distance; and the last two's in SEs, as their falls imply
     for _ in range(_MOST_POINTS):
-        if reached == room or fallen**2 / 2 > _FAR_ENOUGH:
+        if reached == room or (fallen**2 / 2 > _FAR_ENOUGH and before**2 / 2 > _DROP / 2):  # one fall can be noise
             return
         distance = min(reached + step, room)
         value = bound if distance == room else estimate + math.copysign(distance, bound - estimate)
         height = profile(value)
         top = max(top, height)
         standard_errors = math.sqrt(2 * (top - height))
-        if standard_errors - fallen > _LONGEST_STRIDE:  # so wide a gap would mislead the smoothing
-            step = (distance - reached) / 3
+        if standard_errors - fallen > _LONGEST_STRIDE + leeway:  # so wide a gap would mislead the smoothing
+            step, leeway = (distance - reached) / 3, leeway + 0.1  # if shorter steps fall too, it is noise
             continue
         yield value, height
         step = float(np.clip(_STRIDE * distance / max(standard_errors, 0.1), 0.7 * step, 2 * step))
-        reached, fallen = distance, standard_errors
+        reached, fallen, before = distance, standard_errors, fallen
 
 
 @dataclass(frozen=True)

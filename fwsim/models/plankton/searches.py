@@ -58,14 +58,14 @@ def confirm(problem: Problem, effort: Effort, point: list[float]) -> list[Found]
 def profile_side(problem: Problem, effort: Effort, best: Found, name: str, upwards: bool) -> list[Found]:
     """Each maximum starts from the one before, moved along the ridge."""
     index, space = problem.names.index(name), problem.space
-    effort = Effort(2 * effort.particles, -(-effort.iterations // 2))
+    effort = Effort(4 * effort.particles, -(-effort.iterations // 2))
     tried: list[Found] = []
     kept = [best]
 
     def profile(value: float) -> float:
         held, latest, purpose = space.holding(index, value), np.array(kept[-1].point), f"{name} {upwards} {len(tried)}"
         point = _climb(problem, held, held.nearest(latest, space.information(latest)), effort, purpose)
-        tried.append(_measure(problem, point, 2 * effort.particles, 3, purpose))
+        tried.append(_measure(problem, point, 2 * effort.particles, 4, purpose))
         return tried[-1].loglik
 
     se = float(np.linalg.norm(space.spread(space.information(np.array(best.point)))[index]))

@@ -163,7 +163,7 @@ class PlanktonOptions(PlanktonFitting, Columns):
     starts: _Starts = 10
     """Searches for each candidate."""
     particles: _Particles = 1024
-    """In a search. Later stages use two to eight times as many."""
+    """In a search. Later stages use up to eight times as many."""
     iterations: _Iterations = 40
     """Passes through the data in a search."""
     jobs: Annotated[Whole, Field(ge=1, le=1024)] | None = None

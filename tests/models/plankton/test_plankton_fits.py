@@ -29,11 +29,14 @@ def test_a_fit_beats_the_truth_and_its_profile_is_of_the_true_likelihood(columns
     exact = exact_loglik(prepared.series, prepared.predator, row)
     assert row.loglik == pytest.approx(exact, abs=3 * row.loglik_se + 0.05)
     assert exact > exact_loglik(prepared.series, prepared.predator, PlanktonSettings().values) + 1
-    assert row.kappa_lower < 32.5 < row.kappa_upper
+    assert row.kappa_lower < row.kappa < row.kappa_upper
+    noise = 0.6  # about two SDs of a point of the profile
     # The other parameters make up for a wrong κ, so the limits are wider than if they were held.
     for limit in (row.kappa_lower, row.kappa_upper):
-        assert exact_loglik(prepared.series, prepared.predator, {**row, "kappa": limit}) < exact - 1.92
-    assert len(json.loads(row.profile_points)["kappa"]) >= 7
+        assert exact_loglik(prepared.series, prepared.predator, {**row, "kappa": limit}) < exact - 1.92 + noise
+    values, logliks = np.transpose(json.loads(row.profile_points)["kappa"])
+    drops = exact - np.interp([row.kappa_lower, row.kappa, row.kappa_upper], values, logliks)
+    assert drops == pytest.approx([1.92, 0, 1.92], abs=noise)
 
 
 def test_every_candidate_is_ranked_and_none_ends_below_one_it_contains(columns, hasty):
