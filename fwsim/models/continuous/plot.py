@@ -72,5 +72,7 @@ def _draw_posterior(panel: Any, name: Name, surveys: Surveys, fits: Sequence[Fit
         panel.plot(grid, priors.log_c[name.prey].distribution.pdf(grid), "--", color="black", lw=1, label="prior")
     else:
         prey += f" over {surveys.labels.prey[0]}"
+        low, high = edges[[0, -1]]  # of the last fit: with a diet, it is a sliver of the one without
+        panel.set_xlim(low - (high - low) / 2, high + (high - low) / 2)
     panel.set_xlabel(f"{name.label}: {prey}", parse_math=False)
     panel.set_ylabel("density")

@@ -1,6 +1,7 @@
 """The isotope space (Ferguson et al. 2018, Figure 1), and the posteriors of the shares."""
 
 import itertools
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +42,7 @@ def plot_mixing(figure: "Figure", by: Sequence[str], fits: Mapping[Key, Fit]) ->
     for place, ((name, sources, consumers), pair) in enumerate(views[:_MOST_SPACES], 1):
         panel = upper.add_subplot(down, min(len(views), _SPACES_ACROSS), place)
         entries |= _draw_space(panel, first, sources, consumers, groups, pair)
-        panel.set_title(name, parse_math=False)
+        panel.set_title(textwrap.fill(name, 36), parse_math=False)
     legend = upper.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=5)
     for text in legend.get_texts():
         text.set_parse_math(False)
