@@ -115,6 +115,19 @@ def _kernels(
 
         return jax.lax.scan(keep, state, length=_BLOCK)
 
-    # Optimising any harder takes longer than it saves.
-    level = "xla_backend_optimization_level"
-    return jax.jit(begin, compiler_options={level: 0}), jax.jit(advance, compiler_options={level: 1})
+    return _compiled(begin, effort=0), _compiled(advance, effort=1)  # more effort takes longer than it saves
+
+
+def _compiled(function: Callable[..., Any], effort: int) -> Callable[..., Any]:
+    return jax.jit(function, compiler_options={"xla_backend_optimization_level": effort, **_quick_emitters()})
+
+
+@functools.cache
+def _quick_emitters() -> dict[str, bool]:
+    """XLA's older code generator takes half the time to compile these programs. Later versions may drop it."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(abs, compiler_options=options)(0)
+    except jax.errors.JaxRuntimeError:
+        return {}
+    return options
