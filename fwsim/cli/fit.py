@@ -8,9 +8,9 @@ import click
 
 _SHARED_OPTIONS = [
     ("--by", "COLUMN", "Fit each group of rows on its own; repeatable."),
-    ("--out", "FILE", "Write a row for each fit: .csv, .tsv, .parquet or .json."),
+    ("--out", "FILE", "Write the results: .csv, .tsv, .parquet or .json."),
     ("--plot", "FILE", "Draw the data and the fits: .png, .pdf or .svg."),
-    ("--save-config", "FILE", "Write a study whose truth is the best fit, for `fwsim design`."),
+    ("--save-config", "FILE", "Write a study whose truth is the best fit."),
     ("--sheet", "NAME", "The sheet of an Excel file."),
     ("--encoding", "NAME", "The file's encoding, if it is guessed wrongly."),
     ("--decimal", "MARK", "The decimal mark, . or , if the file is ambiguous."),

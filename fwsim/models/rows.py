@@ -1,5 +1,6 @@
 """The columns of a row of results, which studies and `fwsim fit` share."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -92,8 +93,10 @@ def _ranking(columns: Mapping[str, NDArray[Any]], criterion: Criterion) -> dict[
 
 def _names_where(flags: Mapping[str, ArrayLike], size: int) -> NDArray[Any]:
     """For each data set, the names whose flag is set, with spaces between."""
-    names = np.full(size, "", object)
-    for name, flag in flags.items():
-        is_set = np.broadcast_to(np.asarray(flag, bool), size)
-        names[is_set] = np.where(names[is_set] == "", name, names[is_set] + f" {name}")
-    return names
+    is_set = np.zeros((size, len(flags) + 1), bool)  # the spare column gives even no flags a byte
+    for column, flag in enumerate(flags.values()):
+        is_set[:, column] = flag
+    # Few patterns occur, so each is spelled out once.
+    packed = np.packbits(is_set, axis=1)
+    _, first, pattern = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    return np.array([" ".join(itertools.compress(flags, row)) for row in is_set[first].tolist()], object)[pattern]

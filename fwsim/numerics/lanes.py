@@ -13,6 +13,7 @@ instructions that the CPU has. Lanes never mix, so a lane's result does not depe
 A scalar operand is copied to every lane. The functions below work in compiled code only.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -37,7 +38,7 @@ LaneArray: TypeAlias = Any  # an array whose elements are Floats or Words
 
 def lane_zeros(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros of shape (*shape, WIDTH), aligned so that no vector straddles a cache line."""
-    size = int(np.prod(shape, dtype=np.int64)) * WIDTH * 8
+    size = math.prod(map(int, shape)) * WIDTH * 8
     raw = np.zeros(size + _ALIGNMENT, np.uint8)
     offset = -raw.ctypes.data % _ALIGNMENT
     return raw[offset : offset + size].view(dtype).reshape(*shape, WIDTH)

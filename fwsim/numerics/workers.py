@@ -41,8 +41,8 @@ def in_parallel(work: Callable[[Item], Result], items: Sequence[Item], jobs: int
                 yield result
         except BrokenExecutor:
             raise FwsimError(
-                "A worker was killed, perhaps for lack of memory. Finished work is kept: run the same command "
-                "again, with fewer --jobs if it recurs."
+                "A worker was killed, perhaps for lack of memory. Run the same command again, with fewer --jobs if "
+                "it recurs. A study goes on from its finished chunks."
             ) from None
         finally:
             with warnings.catch_warnings(action="ignore"):  # joblib remarks on the tasks that it cancels

@@ -1,6 +1,7 @@
 """Whole runs against the paper's method in R (Debian: r-base-core, r-cran-nloptr)."""
 
 import io
+import itertools
 import shutil
 import subprocess
 import time
@@ -10,11 +11,11 @@ import pandas as pd
 
 import fwsim
 from benchmarks import _timing
-from fwsim.study.config import load_study
+from fwsim.study.config import Study, load_study
 from sections import REFERENCE, ROOT
 
-CONFIG = ROOT / "configs" / "typeII_high.yaml"
-FITS = 400_000
+# Each study with its replicates, and those of them that R fits. The grid is halved to keep this section short.
+STUDIES = {"paper": (5_000, 1), "typeII_high": (10_000, 3)}
 
 
 def baseline_rate(series: Path) -> float:
@@ -34,28 +35,30 @@ def main(scratch: Path) -> bool:
         f"within 0.05 of the reference optima   {((both.loglik_x - both.loglik_y).abs() <= 0.05).sum()} of {len(both)}"
     )
 
-    # R runs before and after, on the study's own series, so that drift in the machine's speed cancels.
-    fwsim.simulate(CONFIG, scratch / "series.csv", replicates=3)
-    before = baseline_rate(scratch / "series.csv")
-    one = _timing.fwsim("run", CONFIG, "--out", scratch / "one")
-    after = baseline_rate(scratch / "series.csv")
-    two = _timing.fwsim("run", CONFIG, "--out", scratch / "two", cores=2)
-    baseline = 2 / (1 / before + 1 / after)
-    print(f"baseline.R, one core                  {baseline:.2f} fits/s ({before:.2f} before, {after:.2f} after)")
-    print(f"typeII_high, one core                 {FITS / one.seconds:,.0f} fits/s ({one.seconds:.1f} s)")
-    print(f"ratio to baseline.R                   {FITS / one.seconds / baseline:,.0f}")
-    print(f"two cores over one                    {one.seconds / two.seconds:.2f} ({two.seconds:.1f} s)")
-
-    study = load_study(CONFIG)
-    settings, simulating, fitting = [each.settings for each in study.scenarios], 0.0, 0.0
-    for first in range(1, 2001, study.model.chunk_size):
-        start = time.perf_counter()
-        batches = list(
-            study.model.simulate_together(settings, study.seed, range(first, first + study.model.chunk_size))
-        )
-        middle = time.perf_counter()
-        for batch in batches:
-            list(study.model.fit(batch.data, study.fitting))
-        simulating, fitting = simulating + middle - start, fitting + time.perf_counter() - middle
-    print(f"simulation, of simulating and fitting {simulating / (simulating + fitting):.0%}")
+    for name, (replicates, for_r) in STUDIES.items():
+        compare(load_study(ROOT / "configs" / f"{name}.yaml", replicates), name, for_r, scratch)
     return True
+
+
+def compare(study: Study, name: str, for_r: int, scratch: Path) -> None:
+    config, series = ROOT / "configs" / f"{name}.yaml", scratch / "series.csv"
+    run, fits = ("run", config, "--replicates", study.replicates, "--out"), 4 * len(study.scenarios) * study.replicates
+    # R runs before and after, on the study's own series, so that drift in the machine's speed cancels.
+    fwsim.simulate(config, series, replicates=for_r)
+    before = baseline_rate(series)
+    one = _timing.fwsim(*run, scratch / name / "one")
+    after = baseline_rate(series)
+    two = _timing.fwsim(*run, scratch / name / "two", cores=2)
+    baseline = 2 / (1 / before + 1 / after)
+    print(f"{name}, {fits:,} fits")
+    print(f"  baseline.R, one core    {baseline:.2f} fits/s ({before:.2f} before, {after:.2f} after)")
+    print(f"  fwsim, one core         {fits / one.seconds:,.0f} fits/s ({one.seconds:.1f} s)")
+    print(f"  ratio to baseline.R     {fits / one.seconds / baseline:,.0f}")
+    print(f"  two cores over one      {one.seconds / two.seconds:.2f} ({two.seconds:.1f} s)")
+
+    start, blocks = time.perf_counter(), 4
+    for family, block in itertools.product(study.families(), range(blocks)):
+        replicates = range(block * study.model.chunk_size + 1, (block + 1) * study.model.chunk_size + 1)
+        list(study.model.simulate_together([each.settings for each in family], study.seed, replicates))
+    simulating = (time.perf_counter() - start) * study.replicates / (blocks * study.model.chunk_size)
+    print(f"  simulation's share      {simulating / one.seconds:.0%}")

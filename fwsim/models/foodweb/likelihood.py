@@ -20,11 +20,11 @@ from numpy.typing import NDArray
 
 from fwsim.models.foodweb.responses import MAX_PREY
 from fwsim.numerics.compiling import inline, kernel
-from fwsim.numerics.lanes import WIDTH, Floats, floats, lane_zeros, lanes_of, scratch
+from fwsim.numerics.lanes import WIDTH, Floats, floats, lane_zeros, lanes_of, scratch, where
 from fwsim.numerics.marquardt import Search, new_search
 from fwsim.numerics.multistart import IDLE, Jobs, Queue, new_queue, step_jobs, take_job
 from fwsim.numerics.normal_blocks import TILE, Blocks, add_tile, combine, new_blocks, solve_linear_pair
-from fwsim.numerics.vector_math import exp, exp_and_expm1, log
+from fwsim.numerics.vector_math import exp, exp_and_expm1, log, maximum
 
 # A transition has these fields for each species. Prey come first, and the predator is last.
 ABUNDANCE, GROWTH, WEIGHT, AVAILABLE, EXPOSURE, DIET = range(6)
@@ -81,6 +81,7 @@ def _maximise(
                     busy += 1
         if not busy:
             return
+        _follow_valley(each_prey, search)
         wanting_work = step_jobs(queue, jobs, search, _evaluate(each_prey, rows, search, blocks, tiles))
         for lane in range(WIDTH):
             if wanting_work >> lane & 1:
@@ -98,6 +99,36 @@ def _load(data: Transitions, data_set: int, rows: NDArray[np.float64], blocks: B
     for block in range(len(blocks.width)):
         blocks.n[block, lane] = data.n[data_set, block]
         blocks.known_variance[block, lane] = data.known_variance[data_set, block]
+
+
+@inline
+def _follow_valley(each_prey: tuple[int, ...], search: Search) -> None:
+    """Bend the proposed step, so that mortality at mean abundances changes as the linear model predicted.
+
+    The data fix g = c / (1 + Σ c h) far better than c or h. That valley is curved in log c and log h, and a
+    straight step would climb its wall. Raising every c and lowering every h by one factor moves g alone.
+    """
+    prey = len(each_prey)
+    point, trial = lanes_of(search.point), lanes_of(search.trial)
+    lower, upper = lanes_of(search.lower), lanes_of(search.upper)
+    c, h = 3 * prey + 1, 4 * prey + 1  # where each kind of parameter starts
+    if len(trial) == h:  # no handling times
+        return
+    before, after, predicted = floats(1.0), floats(1.0), floats(0.0)
+    for j in range(h, len(trial)):
+        is_w = j == h + prey
+        old, new = (point[j], trial[j]) if is_w else (point[j] + point[j - prey], trial[j] + trial[j - prey])
+        term = exp(old)
+        before, after, predicted = before + term, after + exp(new), predicted + term * (new - old)
+    bend = log(after / before) - predicted / before
+    can_bend = lanes_of(search.steps)[0] > 0.0
+    for i in range(c, h):
+        can_bend &= (trial[i] > lower[i]) & (trial[i] + bend < upper[i])
+    bend = where(can_bend, bend, 0.0)
+    for i in range(prey):
+        trial[c + i] += bend
+        is_inside = trial[h + i] < upper[h + i]
+        trial[h + i] = where(is_inside, maximum(trial[h + i] - bend, lower[h + i]), trial[h + i])
 
 
 @inline

@@ -27,8 +27,8 @@ class _Regime(NamedTuple):
 _LOG_TRACE = -7.0
 _LINEAR = [
     _Regime((0.3, 0.3), (0, 0), 0.8),
-    _Regime((0.03, 0.03), (0, 0), 0.95),
     _Regime((1.5, 0.1), (0, 0), 0.2),
+    _Regime((0.03, 0.03), (0, 0), 0.95),
 ]
 _SATURATING = [
     _Regime((0.3, 0.3), (5, 5), 0.2),
@@ -52,7 +52,7 @@ def enough_agreeing(response: Response, prey: int) -> int:
     """The rest of the starts run only if this many do not all end at one optimum."""
     if _needs_every_start(response, prey):
         return len(standard_starts(response, prey))
-    return 4 if response.has_handling else 3
+    return 4 if response.has_handling else max(2, prey)
 
 
 def nested_start(simpler: NDArray[np.float64], response: Response, prey: int) -> NDArray[np.float64]:
