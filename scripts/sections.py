@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import logging
 import tempfile
 from pathlib import Path
 
@@ -17,6 +18,7 @@ def run_sections(package: str, description: str | None) -> int:
     chosen = parser.parse_args().sections or names
     if unknown := set(chosen) - set(names):
         parser.error(f"no such section: {', '.join(unknown)}")
+    logging.getLogger("fwsim").setLevel(logging.ERROR)  # remarks on single fits would bury the results
     failed = []
     for name in chosen:
         module = importlib.import_module(f"{package}.{name}")
