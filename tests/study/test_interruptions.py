@@ -3,7 +3,6 @@
 import contextlib
 import os
 import random
-import resource
 import signal
 import subprocess
 import time
@@ -25,6 +24,14 @@ def config(tmp_path_factory):
 @pytest.fixture(scope="module")
 def uninterrupted(tmp_path_factory):
     return fwsim.run(CONFIG, tmp_path_factory.mktemp("whole"), jobs=1, progress=False)
+
+
+@pytest.fixture(autouse=True)
+def children_hear_ctrl_c():
+    """A shell's background jobs ignore it, and would pass that on. A handler is not inherited."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def chunks(folder):
@@ -101,10 +108,8 @@ def test_a_parallel_run_stops_cleanly_and_resumes(config, uninterrupted, tmp_pat
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_a_write_that_fails_leaves_no_part_of_a_file(config, uninterrupted, tmp_path, jobs):
-    def run_out_of_room():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
-
-    result = cli_process("run", config, "--out", tmp_path, "--jobs", jobs, preexec_fn=run_out_of_room)
+    command = [*FWSIM, "run", config, "--out", tmp_path, "--jobs", str(jobs)]
+    result = subprocess.run(["bash", "-c", 'ulimit -f 49; exec "$@"', "-", *command], capture_output=True, text=True)
     assert (result.returncode, "Traceback" in result.stderr) == (1, False)
     assert "Cannot write to" in result.stderr
     assert chunks(tmp_path) == 0
