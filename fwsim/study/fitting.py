@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 from tqdm import tqdm
 
-from fwsim.errors import InputError
 from fwsim.models.analysis import Analysis
 from fwsim.models.base import OK, Model, Row
+from fwsim.models.groups import naming_group, title, titled, with_labels
 from fwsim.models.registry import load_model
 from fwsim.models.rows import fit_rows, fit_schema
 from fwsim.models.settings import SettingError, Settings
@@ -55,7 +55,7 @@ class FitResult:
             return
         for group in self.groups:
             remarks = [*self.model.remarks(group.data, group.rows, self.options), *self._troubles(group.rows)]
-            yield from (f"{group.title}: {remark}" if group.title else remark for remark in remarks)
+            yield from (titled(group.title, remark) for remark in remarks)
 
     def _troubles(self, rows: Sequence[Row]) -> Iterator[str]:
         for status in dict.fromkeys(row["status"] for row in rows if row["status"] != OK):
@@ -114,21 +114,13 @@ def _fit_groups(model: Model[Any, Any, Any], request: FitRequest) -> FitResult:
     for row in rows.to_pylist():
         groups[row["replicate"]].rows.append(row)
 
-    order = rows["replicate"]
+    keys = [groups[position].labels for position in rows["replicate"].to_pylist()]
     rows = rows.set_column(0, "replicate", pa.array(np.ones(len(rows), np.int64)))
     if "replicate" in request.by:
         rows = rows.drop_columns("replicate")
-    for place, heading in enumerate(request.by):
-        labels = pa.array([group.labels[place] for group in groups], pa.string()).take(order)
-        rows = rows.add_column(place, f"by_{heading}" if heading in rows.column_names else heading, labels)
-    return FitResult(model, request.options, request.by, groups, rows)
+    return FitResult(model, request.options, request.by, groups, with_labels(rows, request.by, keys))
 
 
 def _read(model: Model[Any, Any, Any], request: FitRequest, labels: tuple[str, ...], table: Table) -> Fitted:
-    title = ", ".join(f"{column} = {label}" for column, label in zip(request.by, labels, strict=True))
-    try:
-        return Fitted(labels, title, model.read(table, request.options), [])
-    except InputError as error:
-        if not title or isinstance(error, SettingError):
-            raise
-        raise InputError(f"{error} (This is where {title}.)") from None
+    with naming_group(request.by, labels):
+        return Fitted(labels, title(request.by, labels), model.read(table, request.options), [])

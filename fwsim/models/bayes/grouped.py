@@ -1,35 +1,25 @@
-"""Fitting each group of `--by` in turn: progress, errors, labels, and how much to print."""
+"""Fitting each group of `--by` in turn: progress, limits, and how much to print."""
 
 import contextlib
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
-import pyarrow as pa
 from tqdm import tqdm
 
 from fwsim.errors import InputError
 from fwsim.models.bayes.draws import Health, Marginal
 from fwsim.models.bayes.settings import Sampling
-from fwsim.models.settings import SettingError
+from fwsim.models.groups import Key, naming_group
 from fwsim.tables.sheet import fixed
 
 log = logging.getLogger(__name__)
 
-Key: TypeAlias = tuple[str, ...]  # a group's labels in the --by columns
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 MOST_GROUPS, MOST_GROUPS_SHOWN = 2000, 12
 DIAGNOSTIC_HEADINGS = ("R-hat", "ESS")
-
-
-def title(columns: Sequence[str], key: Sequence[str | None]) -> str:
-    return ", ".join(f"{column} = {label}" for column, label in zip(columns, key, strict=True) if label is not None)
-
-
-def titled(heading: str, text: str) -> str:
-    return f"{heading}: {text}" if heading else text
 
 
 def for_each_group(
@@ -40,12 +30,8 @@ def for_each_group(
         raise InputError(f"--by makes {len(groups):,} groups, and the limit is {MOST_GROUPS:,}. Split the table.")
     results = {}
     for key, item in groups.items():
-        try:
+        with naming_group(by, key):
             results[key] = work(key, item)
-        except InputError as error:
-            if not by or isinstance(error, SettingError):
-                raise
-            raise InputError(f"{error} (This is where {title(by, key)}.)") from None
     return results
 
 
@@ -72,11 +58,3 @@ def overall_health(healths: Iterable[Health]) -> str:
         f"Only the first {MOST_GROUPS_SHOWN} groups are shown; --out writes all. Of {len(every):,} fits, {failed:,} "
         f"should not be trusted, and {warned - failed:,} more should be checked: see rhat, ess and divergences there."
     )
-
-
-def with_labels(table: pa.Table, columns: Sequence[str], keys: Sequence[Sequence[str | None]]) -> pa.Table:
-    """Put label columns first. `keys` has the labels of each row."""
-    for place, heading in enumerate(columns):
-        labels = pa.array([key[place] for key in keys], pa.string())
-        table = table.add_column(place, f"by_{heading}" if heading in table.column_names else heading, labels)
-    return table

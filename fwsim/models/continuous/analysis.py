@@ -11,7 +11,7 @@ from fwsim.errors import InputError
 from fwsim.models.analysis import Analysis, Request
 from fwsim.models.base import Model
 from fwsim.models.bayes import grouped, require_numpyro
-from fwsim.models.bayes.grouped import MOST_GROUPS_SHOWN, Key, titled
+from fwsim.models.bayes.grouped import MOST_GROUPS_SHOWN
 from fwsim.models.continuous.fitter import Fit, data_models_for, fit_surveys
 from fwsim.models.continuous.pilot import pilot_study
 from fwsim.models.continuous.plot import plot_series
@@ -20,6 +20,7 @@ from fwsim.models.continuous.reader import find_columns, read_surveys
 from fwsim.models.continuous.remarks import fit_remarks, fit_sheet, series_remarks, table_remarks
 from fwsim.models.continuous.settings import ContinuousOptions
 from fwsim.models.continuous.surveys import Surveys
+from fwsim.models.groups import Key, title, titled, with_labels
 from fwsim.models.rows import fit_rows, fit_schema
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ def analyse(model: Model[Any, Any, Any], request: Request) -> Analysis:
 
         def fit_group(key: Key, surveys: Surveys) -> _Group:
             fits = [fit_surveys(surveys, each, options, options.seed, on_steps) for each in data_models[key]]
-            return _Group(grouped.title(request.by, key), surveys, fits)
+            return _Group(title(request.by, key), surveys, fits)
 
         groups = grouped.for_each_group(request.by, series, fit_group)
 
@@ -84,4 +85,4 @@ def _table(model: Model[Any, Any, Any], by: Sequence[str], groups: Mapping[Key, 
     widest = max(every, key=lambda fits: len(fits.estimates))
     schema = fit_schema(model, list(widest.estimates), widest.extras)
     rows = pa.concat_tables(fit_rows(model, [fits], np.ones(1, np.int64), schema) for fits in every)
-    return grouped.with_labels(rows.drop_columns(["replicate"] * ("replicate" in by)), by, keys)
+    return with_labels(rows.drop_columns(["replicate"] * ("replicate" in by)), by, keys)

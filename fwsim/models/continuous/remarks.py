@@ -4,13 +4,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fwsim.models.bayes.grouped import DIAGNOSTIC_HEADINGS, diagnostic_cells, titled
+from fwsim.models.bayes.grouped import DIAGNOSTIC_HEADINGS, diagnostic_cells
 from fwsim.models.continuous.fitter import Fit
 from fwsim.models.continuous.identification import Evidence
 from fwsim.models.continuous.names import Name
 from fwsim.models.continuous.reader import Columns
 from fwsim.models.continuous.settings import ContinuousOptions
 from fwsim.models.continuous.surveys import Surveys
+from fwsim.models.groups import titled
 from fwsim.tables.sheet import Sheet, fixed, number
 
 _MUCH_OLD_TISSUE = 0.1

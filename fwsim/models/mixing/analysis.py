@@ -6,7 +6,8 @@ import pyarrow as pa
 
 from fwsim.models.analysis import Analysis, Request
 from fwsim.models.bayes import grouped, require_numpyro
-from fwsim.models.bayes.grouped import MOST_GROUPS_SHOWN, Key, title, titled
+from fwsim.models.bayes.grouped import MOST_GROUPS_SHOWN
+from fwsim.models.groups import Key, title, titled, with_labels
 from fwsim.models.mixing.checks import cautions, hull_remarks
 from fwsim.models.mixing.diet_table import plan_diet_table
 from fwsim.models.mixing.fitter import Fit, fit_mixture
@@ -73,4 +74,4 @@ def _table(inputs: Inputs, fits: Mapping[Key, Fit]) -> pa.Table:
             for source, share in zip(inputs.sources.names, diet.shares, strict=True):
                 keys.append([*key, *diet.labels])
                 rows.append({"source": source, **share._asdict(), "divergences": fit.health.divergences})
-    return grouped.with_labels(pa.Table.from_pylist(rows), [*inputs.by, *inputs.random], keys)
+    return with_labels(pa.Table.from_pylist(rows), [*inputs.by, *inputs.random], keys)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fwsim.errors import InputError, suggest
 from fwsim.models.bayes.draws import Floats
-from fwsim.models.bayes.grouped import Key
+from fwsim.models.groups import Key
 from fwsim.models.mixing.settings import LARGEST, MAX_TRACERS
 from fwsim.tables import Table
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from fwsim.errors import InputError, suggest
 from fwsim.models.analysis import Request
-from fwsim.models.bayes.grouped import Key, title
+from fwsim.models.groups import Key, title
 from fwsim.models.mixing.columns import label_or_none, split
 from fwsim.models.mixing.fitter import Fit
 from fwsim.models.mixing.priors import find_source

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from fwsim.models.bayes.draws import Floats
-from fwsim.models.bayes.grouped import Key, title
+from fwsim.models.groups import Key, title
 from fwsim.models.mixing.fitter import Fit
 from fwsim.models.mixing.mixture import Mixture, Sources
 

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from fwsim.errors import InputError
 from fwsim.models.analysis import Request
-from fwsim.models.bayes.grouped import Key, for_each_group, title
+from fwsim.models.bayes.grouped import for_each_group
+from fwsim.models.groups import Key, title
 from fwsim.models.mixing.checks import obstacle
 from fwsim.models.mixing.columns import bounded, element, find_tracers, label_or_none, split
 from fwsim.models.mixing.mixture import Factor, Mixture

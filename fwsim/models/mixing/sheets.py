@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fwsim.models.bayes.grouped import DIAGNOSTIC_HEADINGS, diagnostic_cells, title, titled
+from fwsim.models.bayes.grouped import DIAGNOSTIC_HEADINGS, diagnostic_cells
+from fwsim.models.groups import title, titled
 from fwsim.models.mixing.fitter import Fit
 from fwsim.models.mixing.priors import ERROR_PARAMETERS
 from fwsim.models.mixing.reader import Inputs

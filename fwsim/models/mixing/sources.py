@@ -7,7 +7,7 @@ import numpy as np
 
 from fwsim.errors import suggest
 from fwsim.models.bayes.draws import Floats
-from fwsim.models.bayes.grouped import Key, title
+from fwsim.models.groups import Key, title
 from fwsim.models.mixing.columns import after, bounded, element, filled, find_source_column, is_summary, split
 from fwsim.models.mixing.mixture import Sources
 from fwsim.models.mixing.priors import find_source

@@ -7,6 +7,7 @@ import numpy as np
 
 from fwsim.errors import InputError, suggest
 from fwsim.models.analysis import Request
+from fwsim.models.groups import naming_group
 from fwsim.models.predator_field.ecopath import BASE_COLUMNS, Ecopath, read_ecopath
 from fwsim.models.predator_field.field import Field, in_model_units, match_predators, unit_remarks, weighted_fields
 from fwsim.models.predator_field.portfolio import FEWEST_TIMES
@@ -39,16 +40,11 @@ class Inputs:
 
     def cases(self) -> Iterator[Case]:
         for labels, table in self.request.groups().items():
-            try:
+            with naming_group(self.request.by, labels):
                 fields = self._fields(table)
                 prey_rows = self._prey_rows(labels, table, fields)
                 for field, rows in zip(fields, prey_rows, strict=True):
                     yield Case(labels, field, None if rows is None else self._production(rows, field))
-            except InputError as error:
-                if not labels or isinstance(error, SettingError):
-                    raise
-                where = ", ".join(f"{column} = {label}" for column, label in zip(self.request.by, labels, strict=True))
-                raise InputError(f"{error} (This is where {where}.)") from None
 
     def _read_ecopath(self) -> Ecopath:
         base = self.request.read_table(self.options.ecopath_base, BASE_COLUMNS)
