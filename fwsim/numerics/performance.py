@@ -16,6 +16,14 @@ class Measure(NamedTuple):
     mcse: float = math.nan
 
 
+def winners(scores: NDArray[np.float64], is_ok: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """From [replicate, rival], each replicate's lowest score, and whether it counts. A tie goes to the first.
+
+    A replicate counts only if every rival was fitted: otherwise the missing one might have won.
+    """
+    return scores.argmin(axis=1), np.asarray((is_ok & np.isfinite(scores)).all(axis=1))
+
+
 def proportion(happened: NDArray[np.bool_]) -> Measure:
     if len(happened) < 2:
         return Measure(*map(float, happened))

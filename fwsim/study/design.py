@@ -17,6 +17,7 @@ from fwsim.errors import InputError, suggest
 from fwsim.models.base import OK
 from fwsim.models.rows import fit_rows
 from fwsim.models.settings import Settings
+from fwsim.numerics import performance
 from fwsim.numerics.workers import available_cpus, in_parallel
 from fwsim.study.cautions import truths_not_fitted, warn_of_oddities
 from fwsim.study.config import Study, check_fittable
@@ -102,10 +103,11 @@ class _Task:
 
 def _tasks(study: Study, wanted: dict[tuple[int, int], list[str] | None]) -> Iterator[_Task]:
     index_of = {id(scenario): index for index, scenario in enumerate(study.scenarios)}
+    families = study.families()
     first_look = max(_FEWEST_REPLICATES, study.replicates // 100)
     for done in sorted({done for _, done in wanted}):
         more = range(done + 1, min(study.replicates, max(first_look, round(done * _GROWTH))) + 1)
-        for family in study.families():
+        for family in families:
             members = [(index_of[id(each)], each) for each in family]
             own = [(index, each.settings, wanted[index, done]) for index, each in members if (index, done) in wanted]
             step = min(study.model.batch_size(each.settings) for each in family)
@@ -126,8 +128,8 @@ def _count(recipe: Recipe, criterion: str, task: _Task) -> list[tuple[int, str, 
         )
         for name in data_models or dict.fromkeys(data_model[0]):
             rivals = data_model[0] == name
-            is_used = ((status == OK) & np.isfinite(score))[:, rivals].all(axis=1)
-            winners = candidate[0, rivals][score[is_used][:, rivals].argmin(axis=1)]
+            winner, is_used = performance.winners(score[:, rivals], status[:, rivals] == OK)
+            winners = candidate[0, rivals][winner[is_used]]
             right = int((winners == model.truth(settings).candidate).sum())
             fits = len(replicates) * int(rivals.sum())
             counted.append((index, name, {"done": len(replicates), "used": len(winners), "right": right, "fits": fits}))

@@ -79,7 +79,11 @@ def _represent_list(dumper: _Dumper, values: Any) -> yaml.Node:
     return dumper.represent_sequence("tag:yaml.org,2002:seq", values, flow_style=True)
 
 
+def _represent_float(dumper: _Dumper, value: float) -> yaml.Node:
+    return dumper.represent_float(float(f"{value:.6g}"))
+
+
 _Dumper.add_representer(list, _represent_list)
 _Dumper.add_representer(tuple, _represent_list)
-_Dumper.add_multi_representer(float, lambda dumper, value: dumper.represent_float(float(f"{value:.6g}")))
-_Dumper.add_representer(float, lambda dumper, value: dumper.represent_float(float(f"{value:.6g}")))
+_Dumper.add_multi_representer(float, _represent_float)
+_Dumper.add_representer(float, _represent_float)

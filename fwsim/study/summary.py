@@ -209,11 +209,9 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
 def _selection(
     fits: _Fits, data_model: str, criterion: str, scenario: StoredScenario, classes: Mapping[str, str]
 ) -> tuple[list[Record], NDArray[np.float64]]:
-    """A replicate counts only if every rival was fitted: otherwise the missing one might have won."""
     rivals = fits.data_model == data_model
-    candidates, scores = fits.candidate[rivals], fits[criterion.lower()][:, rivals]
-    is_used = fits.is_ok[:, rivals].all(axis=1) & np.isfinite(scores).all(axis=1)
-    winner = scores.argmin(axis=1)  # a tie goes to the first
+    candidates = fits.candidate[rivals]
+    winner, is_used = performance.winners(fits[criterion.lower()][:, rivals], fits.is_ok[:, rivals])
     records = []
     for position, candidate in enumerate(candidates.tolist()):
         rate, mcse = performance.proportion(winner[is_used] == position)

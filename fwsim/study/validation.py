@@ -15,6 +15,8 @@ Kind = TypeVar("Kind", bound=Settings)
 # Makes the error for a fault at a path within the values.
 Blame: TypeAlias = Callable[[KeyPath, str], InputError]
 
+_NO_VALUE = "it has no value. Give one, or remove the key."
+
 
 def validate(kind: type[Kind], values: Mapping[str, Any], blame: Blame) -> Kind:
     for key in values:
@@ -29,7 +31,7 @@ def convert(kind: type[Settings], key: str, value: Any, blame: Blame) -> Any:
     """One setting's value in its standard form, as JSON would hold it."""
     _require_known(kind, key, blame)
     if value is None:
-        raise blame((key,), "it has no value. Give one, or remove the key.")
+        raise blame((key,), _NO_VALUE)
     adapter = _adapter(kind, key)
     try:
         return adapter.dump_python(adapter.validate_python(value), mode="json")
@@ -62,7 +64,7 @@ def _first_fault(error: ValidationError) -> tuple[KeyPath, str]:
     if fault["type"] == "missing":
         return path, "this is required."
     if given is None:
-        return path, "it has no value. Give one, or remove the key."
+        return path, _NO_VALUE
     rule = fault["msg"].split(", unable")[0].replace("Input should", "it must")
     rule = re.sub(r"\d+\.?\d{12,}", lambda number: f"{float(number[0]):g}", rule)
     rule = rule.replace("a valid dictionary", "keys and values").replace("a valid ", "a ").replace("a int", "an int")
