@@ -1,0 +1,3 @@
+model: energetics
+replicates: 3
+simulate: {animals: 4, days: 60}
