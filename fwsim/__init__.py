@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     import pyarrow as pa
 
-    from fwsim.study.summary import Summary
+    from fwsim.study.summaries.summary import Summary
 
 __all__ = ["FwsimError", "InputError", "fit", "run", "simulate", "summarize"]
 
@@ -39,7 +39,7 @@ def run(
     """
     from pathlib import Path
 
-    from fwsim.study.runner import run_study
+    from fwsim.study.running.runner import run_study
 
     return run_study(config, None if out is None else Path(out), replicates, jobs, shard, progress)
 
@@ -48,8 +48,8 @@ def summarize(path: str | PathLike[str]) -> list[Summary]:
     """Write and return the tables of the study at `path`, or of every study under it."""
     from pathlib import Path
 
-    from fwsim.study.manifest import find_studies
-    from fwsim.study.summary import summarize_study
+    from fwsim.study.store.manifest import find_studies
+    from fwsim.study.summaries.summary import summarize_study
 
     return [summarize_study(folder) for folder in find_studies(Path(path))]
 
@@ -62,7 +62,7 @@ def simulate(
 ) -> pa.Table:
     """The data that `run` would fit, in the form that `fit(..., by="series")` reads. Writes it to `out` if given."""
     from fwsim.study.config import load_study
-    from fwsim.study.data import simulate_study
+    from fwsim.study.running.data import simulate_study
     from fwsim.tables import check_output, write_table
 
     if out is not None:
@@ -86,7 +86,7 @@ def fit(
     `data` is a file, a pandas or PyArrow table, or a mapping of columns. `options` are those of
     `fwsim fit MODEL --help`, with underscores for hyphens.
     """
-    from fwsim.study.fitting import fit_table, log_remarks
+    from fwsim.fitting.path import fit_table, log_remarks
 
     result = fit_table(model, data, [by] if isinstance(by, str) else by or [], out, options)
     log_remarks(result)

@@ -44,10 +44,10 @@ def _command_for(name: str) -> click.Command:
     def run(
         data: str, by: tuple[str, ...], out: str | None, plot: str | None, save_config: str | None, **given: Any
     ) -> None:
+        from fwsim.fitting.path import fit_table, log_remarks
+        from fwsim.planning.pilot import check_config_name, save_pilot_study
         from fwsim.report.fit_plots import check_plot, save_plot
         from fwsim.report.fits import describe_result
-        from fwsim.study.fitting import fit_table, log_remarks
-        from fwsim.study.pilot import check_config_name, save_pilot_study
 
         if plot:
             check_plot(plot)

@@ -25,8 +25,8 @@ def status(path: str) -> None:
     from pathlib import Path
 
     from fwsim.report.progress import describe_status
-    from fwsim.study.manifest import find_studies
-    from fwsim.study.status import study_status
+    from fwsim.study.running.status import study_status
+    from fwsim.study.store.manifest import find_studies
 
     click.echo("\n\n".join(describe_status(study_status(folder)) for folder in find_studies(Path(path))))
 
@@ -52,7 +52,7 @@ def status(path: str) -> None:
 def summarize(path: str, where: tuple[str, ...], style: str, tables: tuple[str, ...], criterion: str | None) -> None:
     """Write and print the tables of each study under PATH."""
     from fwsim.report.summaries import print_summary
-    from fwsim.study.summary import summarize_study
+    from fwsim.study.summaries.summary import summarize_study
 
     _each_study(
         path, where, lambda folder, chosen: print_summary(summarize_study(folder), chosen, style, tables, criterion)
@@ -82,8 +82,8 @@ def report(path: str, where: tuple[str, ...], criterion: str | None, out: str | 
 def _each_study(path: str, where: tuple[str, ...], describe: "Callable[[Path, Chosen], str]") -> None:
     from pathlib import Path
 
-    from fwsim.study.manifest import find_studies
-    from fwsim.study.where import studies_where
+    from fwsim.study.store.manifest import find_studies
+    from fwsim.study.store.where import studies_where
 
     faults = []
     for folder, chosen in studies_where(find_studies(Path(path)), where):
@@ -105,7 +105,7 @@ def replay(folder: str, replicate: int, where: tuple[str, ...], out: str | None)
     from pathlib import Path
 
     from fwsim.report.fits import describe_fits
-    from fwsim.study import data
+    from fwsim.study.running import data
     from fwsim.tables import check_output, write_table
 
     if out:

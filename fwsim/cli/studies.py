@@ -31,7 +31,7 @@ def init(example: str, out: str | None, list_only: bool) -> None:
     """Write a commented example config."""
     from pathlib import Path
 
-    from fwsim.study.examples import examples, write_example
+    from fwsim.study.config.examples import examples, write_example
 
     if list_only:
         for name, path in examples().items():
@@ -86,9 +86,9 @@ def design(
     out: str | None,
 ) -> None:
     """Find the smallest sample that picks the true model often enough."""
+    from fwsim.planning.design import find_design
     from fwsim.report.designs import describe_design
     from fwsim.study.config import load_study
-    from fwsim.study.design import find_design
     from fwsim.tables import check_output, write_table
 
     if out:
@@ -117,9 +117,9 @@ def submit(config: str, out: str | None, replicates: int | None, dry_run: bool, 
     from pathlib import Path
 
     from fwsim.report.progress import describe_submission
-    from fwsim.study import slurm
     from fwsim.study.config import load_study
-    from fwsim.study.runner import default_folder, prepare
+    from fwsim.study.running import slurm
+    from fwsim.study.running.runner import default_folder, prepare
 
     study = load_study(config, replicates)
     cluster = slurm.override(study.cluster, {key: value for key, value in given.items() if value})

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp, portable_log
 
 Criterion: TypeAlias = Literal["BIC", "AIC", "AICc"]
@@ -13,9 +14,7 @@ CRITERIA: tuple[Criterion, ...] = ("BIC", "AIC", "AICc")
 LOG_2PI = math.log(2 * math.pi)
 
 
-def information_criteria(
-    loglik: NDArray[np.float64], k: NDArray[np.int64], n_obs: NDArray[np.int64]
-) -> dict[Criterion, NDArray[np.float64]]:
+def information_criteria(loglik: Array, k: NDArray[np.int64], n_obs: NDArray[np.int64]) -> dict[Criterion, Array]:
     """AICc is NaN where there are too few observations to define it."""
     aic = 2 * k - 2 * loglik
     spare = np.where(n_obs - k - 1 > 0, n_obs - k - 1, np.nan)
@@ -23,7 +22,7 @@ def information_criteria(
     return {"AIC": aic, "AICc": aic + 2 * k * (k + 1) / spare, "BIC": bic}
 
 
-def deltas_and_weights(scores: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def deltas_and_weights(scores: Array) -> tuple[Array, Array]:
     """Differences from the best score on the last axis, and Akaike weights. A NaN takes no part."""
     delta = scores - np.fmin.reduce(scores, axis=-1, keepdims=True)
     support = portable_exp(-0.5 * delta)

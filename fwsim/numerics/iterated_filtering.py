@@ -20,17 +20,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import lsq_linear
 
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import kernel
 from fwsim.numerics.lanes import lanes_of, scratch
-from fwsim.numerics.particle_filter import (
-    LANE_NUMBERS,
-    Array,
-    Noise,
-    StateSpaceModel,
-    Swarm,
-    particle_normals,
-    repeated,
-)
+from fwsim.numerics.particle_filter import LANE_NUMBERS, Noise, StateSpaceModel, Swarm, particle_normals, repeated
 from fwsim.numerics.streams import Key
 from fwsim.numerics.vector_math import clip
 

@@ -8,8 +8,8 @@ choose coordinates in which a change of 1 is large but not absurd.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline
 from fwsim.numerics.lanes import Floats, LaneArray, Mask, any_of, floats, lane_zeros, lanes_of, where
 from fwsim.numerics.vector_math import clip, maximum
@@ -25,23 +25,23 @@ _BOUND_PASSES = 2
 class Search(NamedTuple):
     """Every array has a last axis of lanes. Matrices hold their lower triangles."""
 
-    point: NDArray[np.float64]  # the best so far
-    cost: NDArray[np.float64]
-    gradient: NDArray[np.float64]
-    curvature: NDArray[np.float64]
-    trial: NDArray[np.float64]
-    trial_gradient: NDArray[np.float64]
-    trial_curvature: NDArray[np.float64]
-    lower: NDArray[np.float64]
-    upper: NDArray[np.float64]
-    tolerance: NDArray[np.float64]  # on the fall in cost that is still to be had
-    damping: NDArray[np.float64]
-    promised: NDArray[np.float64]  # the fall in cost that the last step predicted
-    steps: NDArray[np.float64]
-    step: NDArray[np.float64]
-    is_free: NDArray[np.float64]
-    factor: NDArray[np.float64]
-    solution: NDArray[np.float64]
+    point: Array  # the best so far
+    cost: Array
+    gradient: Array
+    curvature: Array
+    trial: Array
+    trial_gradient: Array
+    trial_curvature: Array
+    lower: Array
+    upper: Array
+    tolerance: Array  # on the fall in cost that is still to be had
+    damping: Array
+    promised: Array  # the fall in cost that the last step predicted
+    steps: Array
+    step: Array
+    is_free: Array
+    factor: Array
+    solution: Array
 
 
 def new_search(size: int) -> Search:
@@ -52,7 +52,7 @@ def new_search(size: int) -> Search:
 
 
 @inline
-def restart(search: Search, lane: int, start: NDArray[np.float64], tolerance: float) -> None:
+def restart(search: Search, lane: int, start: Array, tolerance: float) -> None:
     for i in range(len(search.trial)):
         search.trial[i, lane] = min(max(start[i], search.lower[i, lane]), search.upper[i, lane])
     search.cost[0, lane] = np.inf

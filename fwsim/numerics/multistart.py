@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline
 from fwsim.numerics.lanes import WIDTH, Floats, any_of, floats, lanes_of, sqrt
 from fwsim.numerics.marquardt import Search, advance, factorise, restart, substitute
@@ -31,13 +32,13 @@ IDLE = -1
 class Jobs(NamedTuple):
     """The first axis is the job."""
 
-    starts: NDArray[np.float64]  # [job, start, parameter]
-    lower: NDArray[np.float64]
-    upper: NDArray[np.float64]  # equal to `lower` for a fixed parameter
+    starts: Array  # [job, start, parameter]
+    lower: Array
+    upper: Array  # equal to `lower` for a fixed parameter
     enough_agreeing: int  # stop after this many starts if all but the first found the best optimum
-    point: NDArray[np.float64]
-    cost: NDArray[np.float64]  # infinite if no start had a finite cost
-    standard_error: NDArray[np.float64]
+    point: Array
+    cost: Array  # infinite if no start had a finite cost
+    standard_error: Array
     converged: NDArray[np.bool_]
     evaluations: NDArray[np.int64]
 
@@ -45,13 +46,11 @@ class Jobs(NamedTuple):
 class Queue(NamedTuple):
     job: NDArray[np.int64]  # [lane]
     start: NDArray[np.int64]  # [lane]: the one that is running; those past the last are legs of polishing
-    worst: NDArray[np.float64]  # [lane]: the highest cost that a start has ended on
+    worst: Array  # [lane]: the highest cost that a start has ended on
     next_job: NDArray[np.int64]  # [1]
 
 
-def new_jobs(
-    starts: NDArray[np.float64], lower: NDArray[np.float64], upper: NDArray[np.float64], enough_agreeing: int
-) -> Jobs:
+def new_jobs(starts: Array, lower: Array, upper: Array, enough_agreeing: int) -> Jobs:
     count = len(starts)
     return Jobs(
         starts=np.array(starts, order="C"),

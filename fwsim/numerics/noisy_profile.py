@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 from scipy.stats import chi2
+
+from fwsim.numerics import Array
 
 _DROP = float(chi2.ppf(0.95, 1)) / 2
 _MOST_POINTS = 20  # on one side
@@ -48,8 +50,8 @@ def walk(profile: Callable[[float], float], estimate: float, se: float, bound: f
 class Profile:
     """A smooth curve through the points of a profile."""
 
-    values: NDArray[np.float64]
-    logliks: NDArray[np.float64]
+    values: Array
+    logliks: Array
     scatter: float = 0.0  # the SD of the points around it
 
     @classmethod
@@ -79,7 +81,7 @@ class Profile:
         return float(lower), float(upper)
 
 
-def _local_quadratic(offsets: NDArray[np.float64]) -> NDArray[np.float64]:
+def _local_quadratic(offsets: Array) -> Array:
     """The weight of each point in the fitted value at offset 0."""
     scaled = offsets / (1.1 * np.sort(np.abs(offsets))[:_NEIGHBOURS][-1])
     roots = np.maximum(1 - np.abs(scaled) ** 3, 0) ** 1.5

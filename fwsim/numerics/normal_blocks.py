@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline
 from fwsim.numerics.lanes import Floats, LaneArray, floats, lane_zeros, lanes_of, scratch, where
 from fwsim.numerics.marquardt import Search
@@ -29,11 +30,11 @@ VARIANCE_FLOOR = 1e-12
 class Blocks(NamedTuple):
     width: NDArray[np.int64]  # [block]: 1 for the residual, plus its parameters
     parameter: NDArray[np.int64]  # [block, column]: which parameter a Jacobian column belongs to
-    gram: NDArray[np.float64]  # [block, column, column, lane]: the lower triangle
-    n: NDArray[np.float64]  # [block, lane]
-    known_variance: NDArray[np.float64]  # [block, lane]: 0 where it is estimated
-    trial_variance: NDArray[np.float64]  # [block, lane]
-    variance: NDArray[np.float64]  # [block, lane]: at the search's best point
+    gram: Array  # [block, column, column, lane]: the lower triangle
+    n: Array  # [block, lane]
+    known_variance: Array  # [block, lane]: 0 where it is estimated
+    trial_variance: Array  # [block, lane]
+    variance: Array  # [block, lane]: at the search's best point
 
 
 def new_blocks(parameters: Sequence[Sequence[int]]) -> Blocks:

@@ -16,19 +16,18 @@ all particles share have shape (parameters, 1, WIDTH).
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import logsumexp
 
 from fwsim.errors import FwsimError
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel
 from fwsim.numerics.lanes import WIDTH, Floats, Words, lane_zeros, lanes_of, where, words
 from fwsim.numerics.streams import Key, four_normals
 from fwsim.numerics.vector_math import exp
-
-Array: TypeAlias = NDArray[np.float64]
 
 _NEGLIGIBLE = -300.0  # a relative log weight whose square is still a normal number
 

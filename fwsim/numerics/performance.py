@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.numerics import Array
+
 
 class Measure(NamedTuple):
     value: float = math.nan
     mcse: float = math.nan
 
 
-def winners(scores: NDArray[np.float64], is_ok: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+def winners(scores: Array, is_ok: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
     """From [replicate, rival], each replicate's lowest score, and whether it counts. A tie goes to the first.
 
     A replicate counts only if every rival was fitted: otherwise the missing one might have won.
@@ -40,13 +42,13 @@ def wilson_interval(share: float, trials: int) -> tuple[float, float]:
     return (share + pull / 2 - reach) / (1 + pull), (share + pull / 2 + reach) / (1 + pull)
 
 
-def mean(values: NDArray[np.float64]) -> Measure:
+def mean(values: Array) -> Measure:
     if len(values) < 2:
         return Measure(*values.tolist())
     return Measure(float(values.mean()), float(values.std(ddof=1)) / math.sqrt(len(values)))
 
 
-def median(values: NDArray[np.float64]) -> Measure:
+def median(values: Array) -> Measure:
     """The error comes from the order statistics of a 95% interval, so it assumes no shape."""
     if len(values) < 2:
         return Measure(*values.tolist())
@@ -55,7 +57,7 @@ def median(values: NDArray[np.float64]) -> Measure:
     return Measure(float(middle), float(high - low) / (2 * 1.96))
 
 
-def empirical_se(values: NDArray[np.float64]) -> Measure:
+def empirical_se(values: Array) -> Measure:
     """The error assumes near-normal estimates, and is too small for heavy tails."""
     if len(values) < 2:
         return Measure()
@@ -63,7 +65,7 @@ def empirical_se(values: NDArray[np.float64]) -> Measure:
     return Measure(sd, sd / math.sqrt(2 * (len(values) - 1)))
 
 
-def root_mean_square(errors: NDArray[np.float64]) -> Measure:
+def root_mean_square(errors: Array) -> Measure:
     """The error is that of the mean square, through the delta method."""
     square = mean(errors**2)
     root = math.sqrt(square.value)

@@ -6,11 +6,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.numerics import Array
+
 Z_95 = 1.959963984540054
 _ROUNDS = 40
 _CLOSE_ENOUGH = 1e-3  # in the square root of the deviance
 
-Array: TypeAlias = NDArray[np.float64]
 # (which searches, the value that each holds its parameter at, a start for each) → (deviance, optimum)
 Deviance: TypeAlias = Callable[[NDArray[np.int64], Array, Array], tuple[Array, Array]]
 

@@ -14,6 +14,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel
 from fwsim.numerics.lanes import (
     WIDTH,
@@ -99,7 +100,7 @@ def four_normals(key: Key, a: Words, b: Words, c: Words, d: Words) -> tuple[Floa
 
 
 @kernel
-def _fill_normals(key: Key, counter_array: NDArray[np.uint64], out_array: NDArray[np.float64]) -> None:
+def _fill_normals(key: Key, counter_array: NDArray[np.uint64], out_array: Array) -> None:
     counters, out = lanes_of(counter_array), lanes_of(out_array)
     for block in range(len(out) // 4):
         for i in range(out.shape[1]):
@@ -108,7 +109,7 @@ def _fill_normals(key: Key, counter_array: NDArray[np.uint64], out_array: NDArra
                 out[4 * block + j, i] = draws[j]
 
 
-def normals(key: Key, counters: tuple[NDArray[np.int64] | int, ...], count: int) -> NDArray[np.float64]:
+def normals(key: Key, counters: tuple[NDArray[np.int64] | int, ...], count: int) -> Array:
     """`count` standard normals, on a last axis, for each triple of the broadcast counters."""
     triples = np.stack(np.broadcast_arrays(*counters))
     size = triples[0].size

@@ -7,8 +7,9 @@ These are within 2 units in the last place (e^x − 1 within 5), and the same ev
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel
 from fwsim.numerics.lanes import WIDTH, Floats, from_bits, lane_zeros, lanes_of, to_bits, where
 
@@ -89,13 +90,13 @@ def log(x: Floats) -> Floats:
 
 
 @kernel
-def _apply_in_place(take_log: bool, array: NDArray[np.float64]) -> None:
+def _apply_in_place(take_log: bool, array: Array) -> None:
     values = lanes_of(array)
     for i in range(len(values)):
         values[i] = log(values[i]) if take_log else exp(values[i])
 
 
-def _apply(take_log: bool, values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _apply(take_log: bool, values: Array) -> Array:
     padded = lane_zeros(-(-values.size // WIDTH))
     result = padded.reshape(-1)[: values.size].reshape(values.shape)
     result[...] = values
@@ -103,11 +104,11 @@ def _apply(take_log: bool, values: NDArray[np.float64]) -> NDArray[np.float64]:
     return result
 
 
-def portable_exp(values: ArrayLike) -> NDArray[np.float64]:
+def portable_exp(values: ArrayLike) -> Array:
     """`exp` for NumPy arrays. Unlike `np.exp`, it gives the same bits on every CPU."""
     return _apply(False, np.asarray(values, np.float64))
 
 
-def portable_log(values: ArrayLike) -> NDArray[np.float64]:
+def portable_log(values: ArrayLike) -> Array:
     """`log` for NumPy arrays. Unlike `np.log`, it gives the same bits on every CPU."""
     return _apply(True, np.asarray(values, np.float64))

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from fwsim.planning.rate_curves import Design
 from fwsim.report.layout import as_text, paragraph
-from fwsim.study.grid import Label, describe, label_text
-from fwsim.study.rate_curves import Design
+from fwsim.study.config.grid import Label, describe, label_text
 from fwsim.tables.sheet import Sheet, with_error
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fwsim.errors import InputError
+from fwsim.fitting.path import FitResult
 from fwsim.models.analysis import Analysis
 from fwsim.report.style import figure_style, render, require_matplotlib
-from fwsim.study.fitting import FitResult
 from fwsim.tables.atomic import write_file
 
 if TYPE_CHECKING:

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from fwsim.fitting.path import MOST_GROUPS_SHOWN, FitResult, fit_name, is_plausible
 from fwsim.models.analysis import Analysis
 from fwsim.models.base import OK, Row
 from fwsim.report.layout import as_text, paragraph
-from fwsim.study.fitting import MOST_GROUPS_SHOWN, FitResult, fit_name, is_plausible
 from fwsim.tables.sheet import Sheet, fixed, number
 
 _MOST_ESTIMATES_SHOWN = 3

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fwsim.study.grid import label_text
-from fwsim.study.manifest import Manifest
+from fwsim.study.config.grid import label_text
+from fwsim.study.store.manifest import Manifest
 
 _LONGEST_VALUE = 120  # characters; a longer one, such as a whole table, is left to the config
 

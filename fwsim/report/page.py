@@ -20,10 +20,10 @@ from fwsim.report.layout import as_html
 from fwsim.report.methods import methods_paragraph
 from fwsim.report.style import figure_style, render
 from fwsim.report.summaries import Chosen, View
-from fwsim.study.chunks import Inventory, name_some
-from fwsim.study.grid import label_text
-from fwsim.study.manifest import read_manifest
-from fwsim.study.summary import summarize_study
+from fwsim.study.config.grid import label_text
+from fwsim.study.store.chunks import Inventory, name_some
+from fwsim.study.store.manifest import read_manifest
+from fwsim.study.summaries.summary import summarize_study
 from fwsim.tables.atomic import write_file
 
 log = logging.getLogger(__name__)

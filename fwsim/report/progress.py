@@ -5,12 +5,12 @@ from collections.abc import Sized
 from typing import TYPE_CHECKING
 
 from fwsim.report.layout import as_text, paragraph
-from fwsim.study.grid import describe
-from fwsim.study.status import Status
+from fwsim.study.config.grid import describe
+from fwsim.study.running.status import Status
 from fwsim.tables.sheet import Sheet
 
 if TYPE_CHECKING:
-    from fwsim.study.slurm import Submission
+    from fwsim.study.running.slurm import Submission
 
 _MOST_LINES = 60
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fwsim.report.layout import as_latex, as_markdown, as_text, markdown_text, paragraph
-from fwsim.study.grid import Label, describe, label_text
-from fwsim.study.summary import Summary
+from fwsim.study.config.grid import Label, describe, label_text
+from fwsim.study.summaries.summary import Summary
 from fwsim.tables import csv_text
 from fwsim.tables.sheet import Sheet, number, with_error
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks._timing import fwsim
+from fwsim.planning.design import find_design
 from fwsim.study.config import load_study
-from fwsim.study.design import find_design
 from sections import ROOT
 
 CONFIG = ROOT / "configs" / "paper.yaml"

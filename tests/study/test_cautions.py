@@ -1,7 +1,7 @@
 import pytest
 
-from fwsim.study.cautions import idle_axes, truths_not_fitted
 from fwsim.study.config import load_study
+from fwsim.study.config.cautions import idle_axes, truths_not_fitted
 
 EACH_SD = {"sigma_N1": 0.1, "sigma_N2": 0.1, "sigma_P": 0.1}
 

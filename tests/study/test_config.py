@@ -2,7 +2,7 @@ import pytest
 
 import fwsim
 from fwsim.study.config import load_study
-from fwsim.study.examples import examples
+from fwsim.study.config.examples import examples
 from tests.support import ROOT
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import fwsim
-from fwsim.study.cluster import Cluster
+from fwsim.study.config.cluster import Cluster
 from tests.support import ROOT, assert_same_results, cli, cli_process, small_config, write_config
 
 

@@ -3,30 +3,30 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.nn import softplus
 from jax.typing import ArrayLike
-from numpy.typing import NDArray
 
 from fwsim.models.bayes.priors import Prior
+from fwsim.numerics import Array
 
 _FAR = 1e100  # stands for infinity, whose gradients are NaN
 
 
-def unpack(position: Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Array]:
+def unpack(position: jax.Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, jax.Array]:
     ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
     parts = jnp.split(position, ends[:-1])
     return {name: part.reshape(shape) for (name, shape), part in zip(shapes.items(), parts, strict=True)}
 
 
-def limits(priors: Sequence[Prior]) -> NDArray[np.float64]:
+def limits(priors: Sequence[Prior]) -> Array:
     """[2, prior]: the lower ends of their supports, then the upper."""
     return np.asarray(np.clip([prior.support for prior in priors], -_FAR, _FAR)).T
 
 
-def clamp(free: Array, low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:
+def clamp(free: jax.Array, low: ArrayLike, high: ArrayLike) -> tuple[jax.Array, jax.Array]:
     """Map the real line into (low, high), bending only within a unit or so of each end.
 
     A logistic map would bend the whole of a wide interval, and with it every straight ridge in a posterior.
@@ -36,14 +36,14 @@ def clamp(free: Array, low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:
     return free + below - above, log_jacobian.sum()
 
 
-def log_prior(values: Array, priors: Sequence[Prior]) -> Array:
+def log_prior(values: jax.Array, priors: Sequence[Prior]) -> jax.Array:
     """Of a vector with a prior for each element."""
     if len(set(priors)) == 1:
         return jnp.sum(priors[0].log_kernel(values, jnp.log))
     return jnp.stack([prior.log_kernel(values[i], jnp.log) for i, prior in enumerate(priors)]).sum()
 
 
-def positive(free: Array, priors: Sequence[Prior]) -> tuple[Array, Array]:
+def positive(free: jax.Array, priors: Sequence[Prior]) -> tuple[jax.Array, jax.Array]:
     """Parameters that are sampled on the log scale, and the log prior density of `free`."""
     log_value, log_jacobian = free, jnp.zeros(())
     if any(prior.family == "uniform" for prior in priors):

@@ -5,14 +5,12 @@ R-hat and effective sample size are the rank-normalised ones of Vehtari et al. (
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fwsim.errors import InputError
-
-Floats: TypeAlias = NDArray[np.float64]
+from fwsim.numerics import Array
 
 GOOD_RHAT, FAILED_RHAT = 1.01, 1.05
 GOOD_ESS, FAILED_ESS = 400, 50
@@ -27,7 +25,7 @@ class NoStartError(InputError):
 
 @dataclass(frozen=True)
 class Draws:
-    values: Mapping[str, Floats]  # each [chain, draw, ...]
+    values: Mapping[str, Array]  # each [chain, draw, ...]
     divergences: int
 
     @property
@@ -48,13 +46,13 @@ class Marginal(NamedTuple):
     ess: float  # the smaller of the bulk's and the tails'
 
 
-def summarize(chains: Floats) -> Marginal:
+def summarize(chains: Array) -> Marginal:
     """`chains` is [chain, draw]."""
     lower, median, upper = np.quantile(chains, [0.025, 0.5, 0.975]).tolist()
     return Marginal(float(chains.mean()), float(chains.std(ddof=1)), median, lower, upper, *_convergence(chains))
 
 
-def _convergence(chains: Floats) -> tuple[float, float]:
+def _convergence(chains: Array) -> tuple[float, float]:
     from numpyro.diagnostics import effective_sample_size, gelman_rubin
 
     half = chains.shape[1] // 2
@@ -70,14 +68,14 @@ def _convergence(chains: Floats) -> tuple[float, float]:
     return float(np.nan_to_num(rhat, nan=np.inf, posinf=np.inf)), float(np.nan_to_num(ess))
 
 
-def _normal_scores(values: Floats) -> Floats:
+def _normal_scores(values: Array) -> Array:
     from scipy import special, stats
 
     ranks = stats.rankdata(values).reshape(values.shape)
     return np.asarray(special.ndtri((ranks - 3 / 8) / (values.size + 1 / 4)))
 
 
-def prior_overlap(prior_quantiles: Floats) -> float:
+def prior_overlap(prior_quantiles: Array) -> float:
     """The area that a posterior shares with its prior, given the prior's distribution function at each draw."""
     counts, _ = np.histogram(prior_quantiles, _OVERLAP_BINS, (0, 1))
     return float(np.minimum(counts / prior_quantiles.size, 1 / _OVERLAP_BINS).sum())

@@ -13,14 +13,13 @@ from typing import Any, Protocol
 
 import jax
 import numpy as np
-from jax import Array
-from numpy.typing import NDArray
 from numpyro.infer.hmc import hmc
 
 from fwsim.models.bayes.coordinates import unpack
 from fwsim.models.bayes.draws import Draws, NoStartError
 from fwsim.models.bayes.settings import Sampling
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 
 _BLOCK = 50  # steps between returns to Python, which shows progress and hears Ctrl-C
 _TREE_DEPTHS = (8, 10)  # in warm-up, and after it
@@ -45,7 +44,7 @@ class Target(Hashable, Protocol):
     def shapes(self, data: Any) -> Mapping[str, tuple[int, ...]]:
         """The blocks of unbounded coordinates. Chains start within 1 of their origin."""
 
-    def evaluate(self, free: Mapping[str, Array], data: Any) -> tuple[Array, dict[str, Array]]:
+    def evaluate(self, free: Mapping[str, jax.Array], data: Any) -> tuple[jax.Array, dict[str, jax.Array]]:
         """The log density, up to a constant, and the quantities to keep."""
 
 
@@ -87,7 +86,7 @@ def _start(begin: Callable[..., Any], data: Any, size: int, generator: np.random
 def _kernels(
     target: Target, warmup: int, target_accept: float, is_small: bool
 ) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    def evaluate(position: Array, data: Any) -> tuple[Array, dict[str, Array]]:
+    def evaluate(position: jax.Array, data: Any) -> tuple[jax.Array, dict[str, jax.Array]]:
         return target.evaluate(unpack(position, target.shapes(data)), data)
 
     def kernel(seed: Any, position: Any, data: Any) -> tuple[Any, Callable[..., Any]]:
@@ -103,7 +102,7 @@ def _kernels(
         )
         return state, step
 
-    def begin(seed: int, position: NDArray[np.float64], data: Any) -> Any:
+    def begin(seed: int, position: Array, data: Any) -> Any:
         return kernel(seed, position, data)[0]
 
     def advance(state: Any, data: Any) -> Any:

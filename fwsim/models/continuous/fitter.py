@@ -7,13 +7,14 @@ import numpy as np
 
 from fwsim.models.base import Estimate, Fits
 from fwsim.models.bayes import require_numpyro
-from fwsim.models.bayes.draws import Floats, Health, Marginal, summarize
+from fwsim.models.bayes.draws import Health, Marginal, summarize
 from fwsim.models.continuous.identification import Evidence, weigh_evidence
 from fwsim.models.continuous.names import Name, names_for
 from fwsim.models.continuous.priors import priors_for
 from fwsim.models.continuous.settings import DATA_MODELS, ContinuousFitting
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 
 CANDIDATE = "typeI"
 _MOST_DRAWS_PLOTTED = 8000
@@ -26,8 +27,8 @@ class Fit:
     marginals: Mapping[Name, Marginal]  # on the log scale, if the name says so
     evidence: Mapping[Name, Evidence]
     health: Health
-    some_draws: Mapping[Name, Floats]  # of the rates and their ratios
-    bands: Mapping[str, Floats]  # [lower, median and upper; survey; prey], of log_prey and diet
+    some_draws: Mapping[Name, Array]  # of the rates and their ratios
+    bands: Mapping[str, Array]  # [lower, median and upper; survey; prey], of log_prey and diet
 
     def as_fits(self) -> Fits:
         estimates, extras = {}, self.health.columns

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fwsim.models.bayes.draws import Floats, prior_overlap
+from fwsim.models.bayes.draws import prior_overlap
 from fwsim.models.bayes.priors import Prior
 from fwsim.models.continuous.names import Name
 from fwsim.models.continuous.priors import Priors
 from fwsim.models.continuous.surveys import Surveys
+from fwsim.numerics import Array
 
 _MOSTLY = 0.5
 _NEAR_LIMIT = 0.1  # of the 95% interval's width. A normal posterior is this near when its mean is 2.35 SDs away.
@@ -33,7 +34,7 @@ class Evidence:
 
 
 def weigh_evidence(
-    chains: Mapping[Name, Floats], priors: Priors, surveys: Surveys, uses_diet: bool
+    chains: Mapping[Name, Array], priors: Priors, surveys: Surveys, uses_diet: bool
 ) -> dict[Name, Evidence]:
     own = {name: _prior_of(name, priors) for name in chains if name.kind != "ratio"}
     at_limit = {name: _is_at_limit(chains[name], prior) for name, prior in own.items()}
@@ -55,13 +56,13 @@ def _prior_of(name: Name, priors: Priors) -> Prior:
     return {"c": priors.log_c, "r": priors.r, "sigma": priors.sigma}[name.kind][name.prey]
 
 
-def _is_at_limit(draws: Floats, prior: Prior) -> bool:
+def _is_at_limit(draws: Array, prior: Prior) -> bool:
     (lower, upper), (low, high) = np.quantile(draws, [0.025, 0.975]), prior.support
     return bool(prior.family == "uniform" and min(lower - low, high - upper) < _NEAR_LIMIT * (upper - lower))
 
 
 def _loose_rates(
-    chains: Mapping[Name, Floats], at_limit: Mapping[Name, bool], surveys: Surveys, uses_diet: bool
+    chains: Mapping[Name, Array], at_limit: Mapping[Name, bool], surveys: Surveys, uses_diet: bool
 ) -> list[bool]:
     """For each prey, whether an end of its rate's interval is set by a prior. A diet ties all the rates together."""
     prey, duration = range(surveys.prey_count), np.ptp(surveys.times)
@@ -77,7 +78,7 @@ def _loose_rates(
     return [any(loose)] * len(prey) if uses_diet else loose
 
 
-def _difference_cdf(values: Floats, first: Prior, second: Prior) -> Floats:
+def _difference_cdf(values: Array, first: Prior, second: Prior) -> Array:
     """The distribution function of first − second, for independent priors."""
     differences = np.sort(np.subtract.outer(first.distribution.ppf(_GRID), second.distribution.ppf(_GRID)), axis=None)
     return np.asarray(np.interp(values, differences, np.linspace(0, 1, differences.size)))

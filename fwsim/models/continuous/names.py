@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from fwsim.models.bayes.draws import Floats
+from fwsim.numerics import Array
 
 
 class Name(NamedTuple):
@@ -29,7 +29,7 @@ class Name(NamedTuple):
     def label(self) -> str:
         return f"log({self.text})" if self.is_log else self.text
 
-    def pick(self, values: Mapping[str, Floats]) -> Floats:
+    def pick(self, values: Mapping[str, Array]) -> Array:
         """Its draws, from those that the sampler kept."""
         if self.kind == "ratio":
             return values["log_c"][..., self.prey] - values["log_c"][..., 0]

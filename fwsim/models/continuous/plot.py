@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.continuous.fitter import Fit
 from fwsim.models.continuous.names import Name
 from fwsim.models.continuous.priors import Priors
 from fwsim.models.continuous.surveys import Surveys
+from fwsim.numerics import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure
@@ -39,7 +39,7 @@ def plot_series(figure: "SubFigure", surveys: Surveys, fits: Sequence[Fit], prio
 
 
 def _draw_surveys(panels: Sequence[Any], surveys: Surveys, fit: Fit, shares: range) -> None:
-    def draw(panel: Any, name: str, seen: Floats, error: Floats, band: Floats | None) -> None:
+    def draw(panel: Any, name: str, seen: Array, error: Array, band: Array | None) -> None:
         bars = np.minimum(np.nan_to_num(error), seen), np.nan_to_num(error)
         panel.errorbar(surveys.times, seen, bars, fmt="o", color="black", ms=3.5, lw=1, label="observed, ± 1 SE")
         if band is not None:

@@ -19,18 +19,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.nn import log_softmax, softplus
 from jax.scipy.special import gammaln
 from numpy.typing import NDArray
 
 from fwsim.models.bayes.coordinates import clamp, limits, log_prior, positive
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.continuous.priors import LARGEST_LOG_C, Priors
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.continuous.turnover import tissue_shares
+from fwsim.numerics import Array
 
 _UNSEEN_SPREAD = 0.5  # a first guess at the SD of a log abundance that was not surveyed
 # In standard errors of c. A posterior can have both a plateau and a peak, and chains cross between them most often
@@ -41,24 +41,24 @@ _CLIFF = 0.1
 class Inputs(NamedTuple):
     """A series with no NaN left in it, and rough scales for the coordinates."""
 
-    gaps: Floats  # [interval]
-    log_predator: Floats  # at the start of each interval
-    predator_cv: Floats
-    centre: Floats  # [survey, prey]: a first guess at log N
-    spread: Floats  # and at its SD
+    gaps: Array  # [interval]
+    log_predator: Array  # at the start of each interval
+    predator_cv: Array
+    centre: Array  # [survey, prey]: a first guess at log N
+    spread: Array  # and at its SD
     is_lognormal: NDArray[np.bool_]  # or exact; the coordinate is then standard normal
     is_normal: NDArray[np.bool_]
-    log_se: Floats  # where the error is normal
-    prey_in_se: Floats
+    log_se: Array  # where the error is normal
+    prey_in_se: Array
     has_diet: NDArray[np.bool_]
-    log_diet: Floats
-    known_dispersion: Floats
-    log_mass: Floats
+    log_diet: Array
+    known_dispersion: Array
+    log_mass: Array
     turnover: float
     mean_predator: float
-    growth_scale: Floats  # [prey]: about the SE of the mean growth rate
-    log_cliff: Floats  # [prey]: about the log c at which predation starts to show
-    rough_log_ratios: Floats  # of each later prey's c to the first's
+    growth_scale: Array  # [prey]: about the SE of the mean growth rate
+    log_cliff: Array  # [prey]: about the log c at which predation starts to show
+    rough_log_ratios: Array  # of each later prey's c to the first's
 
 
 def prepare(surveys: Surveys, survey_error: str) -> Inputs:
@@ -113,7 +113,7 @@ class Posterior:
         shapes = {"c": each_prey, "r": each_prey, "sigma": each_prey, "N": data.centre.shape, "P": data.gaps.shape}
         return shapes | ({"diet_scatter": (1,)} if self.uses_diet else {})
 
-    def evaluate(self, free: Mapping[str, Array], data: Inputs) -> tuple[Array, dict[str, Array]]:
+    def evaluate(self, free: Mapping[str, jax.Array], data: Inputs) -> tuple[jax.Array, dict[str, jax.Array]]:
         log_c, c_density = self._log_consumption(free["c"], data)
         c = jnp.exp(log_c)
         r, r_density = self._growth(free["r"], c, data)
@@ -133,7 +133,7 @@ class Posterior:
             kept |= {"diet_scatter": scatter[0], "diet": shares}
         return density, kept
 
-    def _log_consumption(self, free: Array, data: Inputs) -> tuple[Array, Array]:
+    def _log_consumption(self, free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
         low, high = np.clip(limits(self.priors.log_c), -LARGEST_LOG_C, LARGEST_LOG_C)
         if self.uses_diet:
             ratios, ratio_jacobian = clamp(free[1:] + data.rough_log_ratios, low[1:] - high[0], high[1:] - low[0])
@@ -146,17 +146,19 @@ class Posterior:
             log_c, log_jacobian = _over_cliff(free, data.log_cliff, low, high)
         return log_c, log_jacobian + log_prior(log_c, self.priors.log_c)
 
-    def _growth(self, free: Array, c: Array, data: Inputs) -> tuple[Array, Array]:
+    def _growth(self, free: jax.Array, c: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
         low, high = limits(self.priors.r)
         scale = data.growth_scale
         scaled, log_jacobian = clamp(free + c * data.mean_predator / scale, low / scale, high / scale)
         return scaled * scale, log_jacobian + log_prior(scaled * scale, self.priors.r)
 
 
-def _over_cliff(free: Array, log_cliff: Floats, low: Array | Floats, high: Array | Floats) -> tuple[Array, Array]:
+def _over_cliff(
+    free: jax.Array, log_cliff: Array, low: jax.Array | Array, high: jax.Array | Array
+) -> tuple[jax.Array, jax.Array]:
     """A log rate within (low, high), where rate = cliff × softplus(coordinate), and the log Jacobian."""
 
-    def coordinate(log_rate: Array | Floats) -> Array:
+    def coordinate(log_rate: jax.Array | Array) -> jax.Array:
         rate = jnp.exp(log_rate - log_cliff)
         return rate + jnp.log(-jnp.expm1(-rate))
 
@@ -165,13 +167,13 @@ def _over_cliff(free: Array, log_cliff: Floats, low: Array | Floats, high: Array
     return log_rate + log_cliff, log_jacobian + log_slope.sum()
 
 
-def _log_softplus(x: Array) -> tuple[Array, Array]:
+def _log_softplus(x: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The function, and the log of its slope."""
     value = jnp.log(softplus(x))
     return value, -softplus(-x) - value
 
 
-def _log_prey(free: Array, data: Inputs) -> tuple[Array, Array]:
+def _log_prey(free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
     """log N, and the log of the surveys' likelihood times the Jacobian."""
     in_se = free + data.prey_in_se
     log_in_se, log_slope = _log_softplus(in_se)
@@ -180,7 +182,7 @@ def _log_prey(free: Array, data: Inputs) -> tuple[Array, Array]:
     return log_prey, jnp.where(data.is_normal, normal, -(free**2) / 2 * data.is_lognormal).sum()
 
 
-def _diet_loglik(shares: Array, scatter: Array, data: Inputs) -> Array:
+def _diet_loglik(shares: jax.Array, scatter: jax.Array, data: Inputs) -> jax.Array:
     precision = 1 / (data.known_dispersion + scatter**2)
     weights = precision[:, None] * shares
     each = gammaln(precision) + jnp.sum(weights * data.log_diet - gammaln(weights), axis=1)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.continuous.settings import LARGEST, MAX_PREY, MAX_SURVEYS, MIN_SURVEYS, SMALLEST, ContinuousOptions
 from fwsim.models.continuous.surveys import Labels, Surveys
 from fwsim.models.continuous.turnover import turnover_rate
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 from fwsim.tables import Table
 
 _ROUNDING_IN_SHARES = 0.025
@@ -103,7 +103,7 @@ def read_surveys(table: Table, columns: Columns, options: ContinuousOptions) -> 
     )
 
 
-def _abundance(table: Table, column: str, columns: Columns, survey_error: str) -> tuple[Floats, Floats]:
+def _abundance(table: Table, column: str, columns: Columns, survey_error: str) -> tuple[Array, Array]:
     values, se = table.numbers(column), np.zeros(len(table))
     is_seen = np.isfinite(values)
     table.require(column, ~(values < 0), "an abundance cannot be negative. Leave the cell empty if it is missing")
@@ -128,7 +128,7 @@ def _abundance(table: Table, column: str, columns: Columns, survey_error: str) -
     return values, se
 
 
-def _diet(table: Table, columns: Columns) -> tuple[Floats, Floats]:
+def _diet(table: Table, columns: Columns) -> tuple[Array, Array]:
     """[survey, prey], twice: the shares and their SDs. One missing share in a row is the remainder."""
     shares, sds = np.full((2, len(table), len(columns.prey)), np.nan)
     if not columns.diet:

@@ -5,10 +5,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.bayes.settings import Sampling, Seed, Steps
 from fwsim.models.continuous.turnover import DAYS_IN
 from fwsim.models.settings import ONE_OR_MORE, SettingError, Settings, Whole, one_of, some_of
+from fwsim.numerics import Array
 
 MAX_PREY, MIN_SURVEYS, MAX_SURVEYS = 8, 3, 300
 SMALLEST, LARGEST = 1e-60, 1e60
@@ -45,7 +45,7 @@ class ContinuousSettings(Settings):
     diet_sd: float = Field(0.05, ge=0.001, le=0.4)
     diet_scatter: float = Field(0.1, ge=0, le=2)
 
-    def each_prey(self, key: str) -> Floats:
+    def each_prey(self, key: str) -> Array:
         return np.broadcast_to(np.asarray(getattr(self, key), float), len(self.c))
 
     @model_validator(mode="after")

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.continuous.settings import LARGEST, ContinuousSettings
 from fwsim.models.continuous.surveys import Labels, Surveys
 from fwsim.models.continuous.turnover import tissue_shares, turnover_rate
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator
 
 _SMALLEST_SHARE = 1e-12
@@ -50,7 +50,7 @@ def simulate_surveys(settings: ContinuousSettings, seed: int, replicate: int) ->
     )
 
 
-def _survey(prey: Floats, settings: ContinuousSettings, generator: np.random.Generator) -> tuple[Floats, Floats]:
+def _survey(prey: Array, settings: ContinuousSettings, generator: np.random.Generator) -> tuple[Array, Array]:
     """Counts and their standard errors. As in the fit, the first survey's error is always lognormal."""
     errors = generator.normal(0, settings.survey_cv, prey.shape)
     is_normal = (np.arange(len(prey))[:, None] > 0) & (settings.survey_error == "normal")
@@ -58,9 +58,7 @@ def _survey(prey: Floats, settings: ContinuousSettings, generator: np.random.Gen
     return seen, settings.survey_cv * np.where(is_normal, prey, seen)
 
 
-def _measure_diet(
-    shares: Floats, settings: ContinuousSettings, generator: np.random.Generator
-) -> tuple[Floats, Floats]:
+def _measure_diet(shares: Array, settings: ContinuousSettings, generator: np.random.Generator) -> tuple[Array, Array]:
     if shares.shape[1] == 1:
         return np.full(shares.shape, np.nan), np.full(shares.shape, np.nan)
     relative_variance = 4 * settings.diet_sd**2  # diet_sd is that of a share of one half

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.bayes.draws import Floats
+from fwsim.numerics import Array
 
 
 @dataclass(frozen=True)
@@ -19,14 +19,14 @@ class Labels:
 class Surveys:
     """NaN marks a missing value. A standard error of 0 marks an exact one."""
 
-    times: Floats  # [survey]
-    predator: Floats
-    predator_se: Floats
-    prey: Floats  # [survey, prey]
-    prey_se: Floats
-    diet: Floats  # [survey, prey]; a row is whole and sums to 1, or is missing
-    diet_sd: Floats
-    digestible_mass: Floats  # [prey]
+    times: Array  # [survey]
+    predator: Array
+    predator_se: Array
+    prey: Array  # [survey, prey]
+    prey_se: Array
+    diet: Array  # [survey, prey]; a row is whole and sums to 1, or is missing
+    diet_sd: Array
+    digestible_mass: Array  # [prey]
     turnover: float  # λ, per unit of time
     labels: Labels
 
@@ -39,7 +39,7 @@ class Surveys:
         return np.isfinite(self.diet[:, 0])
 
     @property
-    def known_dispersion(self) -> Floats:
+    def known_dispersion(self) -> Array:
         """[survey]: 1 / precision of the Dirichlet whose total variance is that of the stated SDs, or 0 without any."""
         is_stated = np.isfinite(self.diet_sd) & np.isfinite(self.diet)
         variance = np.where(is_stated, self.diet_sd**2, 0).sum(axis=1)

@@ -15,8 +15,9 @@ from fwsim.errors import InputError
 from fwsim.models.energetics.budget import DailyBudget
 from fwsim.models.energetics.cohorts import Cohorts, simulate_cohorts
 from fwsim.models.energetics.settings import EnergeticsOptions, EnergeticsSettings
-from fwsim.models.energetics.world import Array, build_forage
+from fwsim.models.energetics.world import build_forage
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
 
 MAX_TRIAL_HOURS = 2 * 10**9  # animal-hours in one trial

@@ -7,8 +7,8 @@ import numpy as np
 from fwsim.models.energetics import simulator, world
 from fwsim.models.energetics.budget import DailyBudget
 from fwsim.models.energetics.settings import HOURS_A_DAY, EnergeticsSettings
-from fwsim.models.energetics.world import Array
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 
 SHARE_PREFIX = "share_"
 _RUNAWAY_MASS = 1e9  # kg, which no animal reaches

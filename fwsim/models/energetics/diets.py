@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from fwsim.errors import suggest
 from fwsim.models.energetics.cohorts import SHARE_PREFIX
 from fwsim.models.energetics.settings import EnergeticsOptions, EnergeticsSettings
-from fwsim.models.energetics.world import Array
 from fwsim.models.settings import fold
+from fwsim.numerics import Array
 from fwsim.tables import Table
 
 _ROUNDING = 0.02  # published shares are often whole percentages

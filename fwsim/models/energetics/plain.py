@@ -3,7 +3,8 @@
 import numpy as np
 
 from fwsim.models.energetics.settings import DAYS_A_YEAR, HOURS_A_DAY
-from fwsim.models.energetics.world import EATEN, HOURS, YEARS_AN_HOUR, Animals, Array, Body, Forage, World
+from fwsim.models.energetics.world import EATEN, HOURS, YEARS_AN_HOUR, Animals, Body, Forage, World
+from fwsim.numerics import Array
 from fwsim.numerics.streams import normals
 
 

@@ -34,12 +34,12 @@ from fwsim.models.energetics.world import (
     WASTE,
     YEARS_AN_HOUR,
     Animals,
-    Array,
     Body,
     Forage,
     Schedule,
     World,
 )
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel
 from fwsim.numerics.lanes import (
     WIDTH,

@@ -1,17 +1,16 @@
 """A scenario as the plain numbers that both simulators take. Rates are per hour."""
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fwsim.models.energetics.budget import MJ_A_DAY_PER_WATT, swimming_cost
 from fwsim.models.energetics.settings import DAYS_A_YEAR, HOURS_A_DAY, EnergeticsSettings
+from fwsim.numerics import Array
 from fwsim.numerics.streams import Key, normals, stream_key
 from fwsim.numerics.vector_math import portable_exp
-
-Array: TypeAlias = NDArray[np.float64]
 
 YEARS_AN_HOUR = 1 / (HOURS_A_DAY * DAYS_A_YEAR)
 

@@ -1,13 +1,13 @@
 """The range that each parameter is searched over."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fwsim.errors import suggest
 from fwsim.models.foodweb.coordinates import Coordinates
 from fwsim.models.foodweb.responses import RESPONSES, stem
 from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp
 
 PAPER_BOUNDS = {
@@ -38,9 +38,7 @@ def is_fixed(fitting: FoodWebFitting, parameter: str) -> bool:
     return limits is not None and limits[0] == limits[1]
 
 
-def natural_bounds(
-    coordinates: Coordinates, fitting: FoodWebFitting
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def natural_bounds(coordinates: Coordinates, fitting: FoodWebFitting) -> tuple[Array, Array]:
     """Lower and upper bounds, [series, parameter]."""
     unit = portable_exp(coordinates.log_unit)
     lower, upper = np.empty_like(unit), np.empty_like(unit)

@@ -13,6 +13,7 @@ from fwsim.models.foodweb import likelihood
 from fwsim.models.foodweb.likelihood import Transitions
 from fwsim.models.foodweb.responses import Response, stem
 from fwsim.models.foodweb.series import Series
+from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp, portable_log
 
 # Abundances further below their mean than this are as good as zero, and products of them stay finite.
@@ -24,23 +25,23 @@ class Coordinates:
     """Arrays of parameters are [series, parameter]."""
 
     names: list[str]
-    log_unit: NDArray[np.float64]  # a parameter is its unit times a pure number
+    log_unit: Array  # a parameter is its unit times a pure number
 
     def _kinds(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         stems = np.array([stem(name) for name in self.names])
         return np.isin(stems, ["epsilon", "s"]), stems == "mu"
 
-    def to_search(self, natural: NDArray[np.float64]) -> NDArray[np.float64]:
+    def to_search(self, natural: Array) -> Array:
         is_linear, is_mu = self._kinds()
         logs = portable_log(natural) - self.log_unit
         return np.where(is_mu, portable_exp(-natural), np.where(is_linear, portable_exp(logs), logs))
 
-    def to_natural(self, point: NDArray[np.float64]) -> NDArray[np.float64]:
+    def to_natural(self, point: Array) -> Array:
         is_linear, is_mu = self._kinds()
         log_point = portable_log(point)
         return np.where(is_mu, -log_point, portable_exp(np.where(is_linear, log_point, point) + self.log_unit))
 
-    def log_scale_error(self, point: NDArray[np.float64], error: NDArray[np.float64]) -> NDArray[np.float64]:
+    def log_scale_error(self, point: Array, error: Array) -> Array:
         """The standard error of each parameter's log, by the delta method."""
         is_linear, is_mu = self._kinds()
         return error / np.where(is_mu, -point * portable_log(point), np.where(is_linear, point, 1.0))
@@ -54,8 +55,8 @@ class Scaled:
     """A batch of series, ready for any response with the same powers of N and P, with or without the diet."""
 
     transitions: Transitions
-    log_mean: NDArray[np.float64]  # [series, species]
-    diet_constant: NDArray[np.float64]  # [series]: the diet's part of the log-likelihood that no fit changes
+    log_mean: Array  # [series, species]
+    diet_constant: Array  # [series]: the diet's part of the log-likelihood that no fit changes
     used: NDArray[np.int64]  # [series]: transitions with at least one residual
 
     @property
@@ -102,18 +103,18 @@ def scale(series: Series, response: Response) -> Scaled:
     return Scaled(transitions, log_mean, constant, has_state.sum(axis=(1, 2)))
 
 
-def _bounded_exp(logs: NDArray[np.float64]) -> NDArray[np.float64]:
+def _bounded_exp(logs: Array) -> Array:
     return portable_exp(np.clip(logs, -_LOG_RANGE, _LOG_RANGE))
 
 
-def _log_mean(logs: NDArray[np.float64], used: NDArray[np.bool_]) -> NDArray[np.float64]:
+def _log_mean(logs: Array, used: NDArray[np.bool_]) -> Array:
     logs = np.ascontiguousarray(np.where(used, logs, -1e300).transpose(0, 2, 1))
     peak = logs.max(axis=2)
     mean = portable_exp(logs - peak[..., None]).sum(axis=2) / np.maximum(used.sum(axis=1), 1)
     return np.asarray(peak + portable_log(mean))
 
 
-def coordinates_for(response: Response, log_mean: NDArray[np.float64]) -> Coordinates:
+def coordinates_for(response: Response, log_mean: Array) -> Coordinates:
     log_prey, log_predator = log_mean[:, :-1], log_mean[:, -1:]
     log_ratio = log_predator - log_prey
     log_exposure = response.prey_power * log_prey - response.predator_power * log_predator + log_ratio

@@ -15,13 +15,12 @@ from fwsim.models.foodweb.responses import RESPONSES, Response
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.models.foodweb.starts import enough_agreeing, nested_start, standard_starts
+from fwsim.numerics import Array
 from fwsim.numerics.criteria import LOG_2PI
 from fwsim.numerics.multistart import Jobs, new_jobs
 from fwsim.numerics.normal_blocks import VARIANCE_FLOOR
 from fwsim.numerics.profile import Z_95, profile_limits
 from fwsim.numerics.vector_math import portable_exp, portable_log
-
-Array = NDArray[np.float64]
 
 _AT_BOUND = 1e-6  # relative distance
 

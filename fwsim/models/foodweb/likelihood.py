@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.foodweb.responses import MAX_PREY
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel
 from fwsim.numerics.lanes import WIDTH, Floats, floats, lane_zeros, lanes_of, scratch, where
 from fwsim.numerics.marquardt import Search, new_search
@@ -40,12 +41,12 @@ class Transitions(NamedTuple):
     predator's DIET field holds the diet's weight: 0 if missing, and 1 / SD if the SD is known.
     """
 
-    rows: NDArray[np.float64]  # [data set, transition, species, field]
-    n: NDArray[np.float64]  # [data set, block]: residuals of each prey, the predator, then the diet
-    known_variance: NDArray[np.float64]  # [data set, block]
+    rows: Array  # [data set, transition, species, field]
+    n: Array  # [data set, block]: residuals of each prey, the predator, then the diet
+    known_variance: Array  # [data set, block]
 
 
-def maximise(data: Transitions, data_set: NDArray[np.int64], jobs: Jobs, with_diet: bool) -> NDArray[np.float64]:
+def maximise(data: Transitions, data_set: NDArray[np.int64], jobs: Jobs, with_diet: bool) -> Array:
     """Run each job on its data set. Results land in `jobs`; returns the variances, [job, block]."""
     prey, size = data.rows.shape[2] - 1, jobs.lower.shape[1]
     shared = range(3 * prey + 1, size)
@@ -64,12 +65,12 @@ def _maximise(
     data: Transitions,
     data_set: NDArray[np.int64],
     jobs: Jobs,
-    variance: NDArray[np.float64],
+    variance: Array,
     queue: Queue,
     search: Search,
     blocks: Blocks,
-    rows: NDArray[np.float64],
-    tiles: NDArray[np.float64],
+    rows: Array,
+    tiles: Array,
 ) -> None:
     wanting_work, busy = (1 << WIDTH) - 1, 0
     while True:
@@ -91,7 +92,7 @@ def _maximise(
 
 
 @inline
-def _load(data: Transitions, data_set: int, rows: NDArray[np.float64], blocks: Blocks, lane: int) -> None:
+def _load(data: Transitions, data_set: int, rows: Array, blocks: Blocks, lane: int) -> None:
     for t in range(len(rows)):
         for species in range(rows.shape[1]):
             for field in range(FIELDS):
@@ -134,10 +135,10 @@ def _follow_valley(each_prey: tuple[int, ...], search: Search) -> None:
 @inline
 def _evaluate(
     each_prey: tuple[int, ...],
-    row_array: NDArray[np.float64],
+    row_array: Array,
     search: Search,
     blocks: Blocks,
-    tile_array: NDArray[np.float64],
+    tile_array: Array,
 ) -> Floats:
     """The cost at `search.trial`. Tiles are [prey…, predator, contrasts…][residual, Jacobian…][row]."""
     prey = len(each_prey)

@@ -7,11 +7,9 @@ species: the prey, then the predator.
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fwsim.models.foodweb.responses import Response
-
-Array = NDArray[np.float64]
+from fwsim.numerics import Array
 
 
 def _each(values: Mapping[str, float], stem: str, prey: int) -> Array:

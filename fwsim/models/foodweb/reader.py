@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from fwsim.models.foodweb.responses import MAX_PREY
 from fwsim.models.foodweb.series import Labels, Series
 from fwsim.models.foodweb.settings import MAX_ROWS, FoodWebOptions
+from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_log
 from fwsim.tables import Table
 
@@ -85,14 +86,14 @@ def read_series(table: Table, options: FoodWebOptions) -> Series:
     times = table.numbers(options.time)
     step, follows_gap = _find_gaps(table, options, times)
 
-    def spaced(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    def spaced(values: Array) -> Array:
         return np.insert(values, follows_gap, np.nan, axis=0)[None]
 
     labels = Labels(table.heading(options.time), spaced(times)[0], step, [table.heading(name) for name in species])
     return Series(spaced(log_abundance), spaced(log_diet), None if diet_sd is None else spaced(diet_sd), labels)
 
 
-def _abundance(table: Table, column: str) -> NDArray[np.float64]:
+def _abundance(table: Table, column: str) -> Array:
     values = table.numbers(column)
     table.require(column, ~(values < 0), "an abundance cannot be negative. Leave the cell empty if it is missing")
     table.require(
@@ -107,7 +108,7 @@ def _abundance(table: Table, column: str) -> NDArray[np.float64]:
     return values
 
 
-def _shares(table: Table, columns: Columns) -> NDArray[np.float64]:
+def _shares(table: Table, columns: Columns) -> Array:
     """[row, prey]. One missing share in a row is the remainder; with more, the row's diet is missing."""
     shares = np.full((len(table), len(columns.prey)), np.nan)
     for i, column in enumerate(columns.diet):
@@ -139,7 +140,7 @@ def _shares(table: Table, columns: Columns) -> NDArray[np.float64]:
     return np.where(np.isnan(shares) & (missing == 1)[:, None], 1 - total[:, None], shares)
 
 
-def _log_ratio_sd(table: Table, columns: list[str], shares: NDArray[np.float64]) -> NDArray[np.float64]:
+def _log_ratio_sd(table: Table, columns: list[str], shares: Array) -> Array:
     """The SD of a log ratio that gives the shares their stated total variance, by the delta method.
 
     For two prey it is sd / (p (1 − p)), the usual SD of a logit.
@@ -152,7 +153,7 @@ def _log_ratio_sd(table: Table, columns: list[str], shares: NDArray[np.float64])
     return np.asarray(np.sqrt((sds**2).sum(axis=1) / per_unit[:, : len(columns)].sum(axis=1)))
 
 
-def _find_gaps(table: Table, options: FoodWebOptions, times: NDArray[np.float64]) -> tuple[float, NDArray[np.intp]]:
+def _find_gaps(table: Table, options: FoodWebOptions, times: Array) -> tuple[float, NDArray[np.intp]]:
     gaps = np.diff(times)
     step = options.step or float(np.median(gaps[gaps < 1.25 * gaps.min()]))
     steps = gaps / step

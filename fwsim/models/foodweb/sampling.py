@@ -11,6 +11,7 @@ from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebSettings
 from fwsim.models.foodweb.simulator import Dynamics, Runs, find_survivors, replay
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 from fwsim.numerics.lanes import WIDTH
 from fwsim.numerics.streams import normals, stream_key
 from fwsim.numerics.vector_math import portable_exp, portable_log
@@ -89,12 +90,12 @@ def _observe(runs: Runs, settings: FoodWebSettings, seed: int, replicates: NDArr
 
 
 def _observe_diet(
-    log_kills: NDArray[np.float64],
+    log_kills: Array,
     settings: FoodWebSettings,
     seed: int,
     replicate: NDArray[np.int64],
     step: NDArray[np.int64],
-) -> NDArray[np.float64]:
+) -> Array:
     """Log shares, [prey, observation]. The error treats every prey alike."""
     prey, key = settings.prey, stream_key(seed, "foodweb diet")
     if settings.diet_scale == "logit":
@@ -117,6 +118,6 @@ def _observe_diet(
     return portable_log(observed)
 
 
-def _log_shares(logs: NDArray[np.float64]) -> NDArray[np.float64]:
+def _log_shares(logs: Array) -> Array:
     logs = logs - logs.max(axis=0)
     return np.asarray(logs - portable_log(sum(portable_exp(logs))))

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.numerics import Array
+
 
 @dataclass(frozen=True)
 class Labels:
     """What a user's table calls things."""
 
     time: str
-    times: NDArray[np.float64]
+    times: Array
     step: float
     species: list[str]
 
@@ -24,9 +26,9 @@ class Series:
     Values are logs, because a population that is allowed to die out soon underflows.
     """
 
-    log_abundance: NDArray[np.float64]  # [series, row, species]: each prey, then the predator
-    log_diet: NDArray[np.float64]  # [series, row, prey]: shares of the kills made since the row before
-    diet_sd: NDArray[np.float64] | None = None  # [series, row]: the known SD of a log ratio of shares
+    log_abundance: Array  # [series, row, species]: each prey, then the predator
+    log_diet: Array  # [series, row, prey]: shares of the kills made since the row before
+    diet_sd: Array | None = None  # [series, row]: the known SD of a log ratio of shares
     labels: Labels | None = None  # of a single series from a table
 
     @property

@@ -5,16 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import Field, create_model, model_validator
 
 from fwsim.models.foodweb.responses import MAX_PREY, RESPONSES, Response
-from fwsim.models.settings import (
-    ONE_OR_MORE,
-    Positive,
-    PositiveRange,
-    SettingError,
-    Settings,
-    Whole,
-    one_of,
-    some_of,
-)
+from fwsim.models.settings import ONE_OR_MORE, Positive, PositiveRange, SettingError, Settings, Whole, one_of, some_of
 
 MAX_STEPS = 100_000
 MAX_ROWS = 10_000

@@ -16,20 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.foodweb.responses import MAX_PREY
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel
-from fwsim.numerics.lanes import (
-    WIDTH,
-    Floats,
-    Mask,
-    Words,
-    any_of,
-    floats,
-    lane_zeros,
-    lanes_of,
-    scratch,
-    where,
-    words,
-)
+from fwsim.numerics.lanes import WIDTH, Floats, Mask, Words, any_of, floats, lane_zeros, lanes_of, scratch, where, words
 from fwsim.numerics.streams import Key, four_normals
 from fwsim.numerics.vector_math import exp, exp_and_expm1, log, maximum, minimum
 
@@ -60,8 +49,8 @@ class Dynamics(NamedTuple):
 
 
 class Runs(NamedTuple):
-    log_abundance: NDArray[np.float64]  # [run, row, species]
-    log_kills: NDArray[np.float64]  # [run, row, prey]: up to a constant for each row; NaN at the start
+    log_abundance: Array  # [run, row, species]
+    log_kills: Array  # [run, row, prey]: up to a constant for each row; NaN at the start
     survived: NDArray[np.bool_]
 
 
@@ -138,7 +127,7 @@ def _find_survivors(
     attempts: NDArray[np.int64],
     origins: NDArray[np.int64],
     counter_array: NDArray[np.uint64],
-    state_array: NDArray[np.float64],
+    state_array: Array,
 ) -> None:
     species = len(model.start)
     position, replicate, attempt, block, origin = 0, 1, 2, 3, 4  # the rows of `counters`
@@ -192,8 +181,8 @@ def _find_survivors(
 def _replay(
     model: Dynamics,
     counter_array: NDArray[np.uint64],
-    out_array: NDArray[np.float64],
-    survived_array: NDArray[np.float64],
+    out_array: Array,
+    survived_array: Array,
 ) -> None:
     prey = len(model.c)
     counters, out, survived = lanes_of(counter_array), lanes_of(out_array), lanes_of(survived_array)

@@ -8,9 +8,9 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fwsim.models.foodweb.responses import Response
+from fwsim.numerics import Array
 from fwsim.numerics.streams import normals, stream_key
 from fwsim.numerics.vector_math import portable_exp, portable_log
 
@@ -55,7 +55,7 @@ def enough_agreeing(response: Response, prey: int) -> int:
     return 4 if response.has_handling else max(2, prey)
 
 
-def nested_start(simpler: NDArray[np.float64], response: Response, prey: int) -> NDArray[np.float64]:
+def nested_start(simpler: Array, response: Response, prey: int) -> Array:
     """The simpler response's optimum, with a trace of the new term. At none, its slope would vanish."""
     if response.has_interference:
         return np.hstack([simpler, np.full((len(simpler), 1), _LOG_TRACE)])
@@ -63,7 +63,7 @@ def nested_start(simpler: NDArray[np.float64], response: Response, prey: int) ->
 
 
 @functools.cache
-def standard_starts(response: Response, prey: int) -> NDArray[np.float64]:
+def standard_starts(response: Response, prey: int) -> Array:
     """[start, parameter]. Those for r and s do not matter, because each evaluation solves for them."""
     starts = []
     for regime in _SATURATING if response.has_handling else _LINEAR:
@@ -80,9 +80,7 @@ def standard_starts(response: Response, prey: int) -> NDArray[np.float64]:
     return np.array(starts)[:, : len(response.parameters(prey))]
 
 
-def _start(
-    response: Response, g: NDArray[np.float64], saturation: NDArray[np.float64], survival: float, interference: float
-) -> NDArray[np.float64]:
+def _start(response: Response, g: Array, saturation: Array, survival: float, interference: float) -> Array:
     w = interference * (1 + saturation.sum()) if response.has_interference else 0.0
     c = g * (1 + saturation.sum() + w)
     steady_epsilon = (1 - survival) / (1 - portable_exp(-g)).sum()

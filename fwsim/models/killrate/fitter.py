@@ -11,10 +11,11 @@ from fwsim.models.killrate.intervals import is_on_bound, profile_intervals
 from fwsim.models.killrate.likelihood import BINOMIAL
 from fwsim.models.killrate.problem import Problem, pose
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.responses import Array, Response, parameter_names
+from fwsim.models.killrate.responses import Response, parameter_names
 from fwsim.models.killrate.search import Searches, minimise
 from fwsim.models.killrate.settings import KillRateFitting
 from fwsim.models.killrate.starts import starting_points
+from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp
 
 TOO_FEW_ROWS = "too_few_rows"

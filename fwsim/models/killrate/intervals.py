@@ -9,8 +9,9 @@ from scipy.special import stdtrit
 
 from fwsim.models.killrate.likelihood import LEAST_SQUARES
 from fwsim.models.killrate.problem import Problem
-from fwsim.models.killrate.responses import MAX_INTERFERENCE, Array
+from fwsim.models.killrate.responses import MAX_INTERFERENCE
 from fwsim.models.killrate.search import Optima, Searches, minimise
+from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95, profile_limits
 
 _ON_A_BOUND = 1e-6

@@ -6,7 +6,7 @@ A point holds, for each prey, ln(a or c), ln(h or d) and m, in the scaled units 
 import math
 from typing import NamedTuple
 
-from fwsim.models.killrate.responses import Array
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline
 
 LEAST_SQUARES, POISSON, BINOMIAL = range(3)

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from fwsim.errors import InputError
 from fwsim.models.base import OK, Row
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.responses import RESPONSES, Array
+from fwsim.models.killrate.responses import RESPONSES
 from fwsim.models.killrate.settings import MAX_ROWS, KillRateSettings
+from fwsim.numerics import Array
 
 log = logging.getLogger(__name__)
 

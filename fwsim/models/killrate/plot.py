@@ -7,7 +7,8 @@ import numpy as np
 
 from fwsim.models.base import Row
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.responses import RESPONSES, Array
+from fwsim.models.killrate.responses import RESPONSES
+from fwsim.numerics import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import SubFigure

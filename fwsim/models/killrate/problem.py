@@ -12,7 +12,8 @@ from scipy.special import gammaln
 
 from fwsim.models.killrate.likelihood import LEAST_SQUARES, LIKELIHOODS, POISSON, Form, Sample
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.responses import Array, Response
+from fwsim.models.killrate.responses import Response
+from fwsim.numerics import Array
 from fwsim.numerics.criteria import LOG_2PI
 from fwsim.numerics.vector_math import portable_log
 

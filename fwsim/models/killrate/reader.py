@@ -4,8 +4,8 @@ import numpy as np
 
 from fwsim.models.killrate.columns import Columns, find_columns
 from fwsim.models.killrate.records import Labels, Records
-from fwsim.models.killrate.responses import Array
 from fwsim.models.killrate.settings import LARGEST, MAX_COUNT, MAX_ROWS, SMALLEST, KillRateOptions
+from fwsim.numerics import Array
 from fwsim.tables import Table
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fwsim.models.killrate.responses import Array, Response, kill_rate, share_eaten
+from fwsim.models.killrate.responses import Response, kill_rate, share_eaten
+from fwsim.numerics import Array
 
 _ARRAYS = ("prey", "kills", "effort", "other_prey", "predator")
 

@@ -10,12 +10,10 @@ m is 0 under prey dependence, 1 under ratio dependence, and estimated under pred
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.float64]
+from fwsim.numerics import Array
 
 MAX_INTERFERENCE = 5.0
 MAX_PREY = 5

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.killrate.likelihood import Form, Sample, evaluate
-from fwsim.models.killrate.responses import Array
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel
 
 _MOST_STEPS = 300

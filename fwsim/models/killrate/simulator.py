@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.responses import Array
 from fwsim.models.killrate.settings import MAX_COUNT, KillRateSettings
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator
 
 

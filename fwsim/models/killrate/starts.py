@@ -10,7 +10,8 @@ import numpy as np
 
 from fwsim.models.killrate.likelihood import LEAST_SQUARES
 from fwsim.models.killrate.problem import LOG_OF_ZERO, Problem
-from fwsim.models.killrate.responses import Array, Response
+from fwsim.models.killrate.responses import Response
+from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator
 from fwsim.numerics.vector_math import portable_exp, portable_log
 

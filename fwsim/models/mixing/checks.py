@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import nnls
 
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.mixing.mixture import Mixture, Sources
 from fwsim.models.mixing.settings import MixingFitting
+from fwsim.numerics import Array
 
 _FAR = 2.0  # SDs of the sources
 _ON_THE_HULL = 1e-6
@@ -64,7 +64,7 @@ def hull_remarks(mixture: Mixture) -> Iterator[str]:
         )
 
 
-def distance_from_hull(values: Floats, sources: Sources) -> float:
+def distance_from_hull(values: Array, sources: Sources) -> float:
     """From a consumer to the nearest mixture of the sources' means, in their typical SD of each tracer.
 
     Concentrations bend the hull, but a diet p still matches tracer j just when Σ p q (source − value) = 0, which is

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from fwsim.errors import InputError, suggest
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.groups import Key
 from fwsim.models.mixing.settings import LARGEST, MAX_TRACERS
+from fwsim.numerics import Array
 from fwsim.tables import Table
 
 _ISOTOPE = re.compile(r"(?:d|δ|delta)[\s_]*\d+([A-Z][a-z]?)", re.IGNORECASE)
@@ -90,7 +90,7 @@ def split(table: Table, columns: Sequence[str]) -> dict[Key, Table]:
     return groups
 
 
-def bounded(table: Table, column: str, lowest: float = -LARGEST) -> Floats:
+def bounded(table: Table, column: str, lowest: float = -LARGEST) -> Array:
     values = table.numbers(column)
     table.require(
         column, ~((values < lowest) | (values > LARGEST)), f"values must lie within {lowest:g} to {LARGEST:g}"
@@ -98,7 +98,7 @@ def bounded(table: Table, column: str, lowest: float = -LARGEST) -> Floats:
     return values
 
 
-def filled(table: Table, column: str, lowest: float = -LARGEST) -> Floats:
+def filled(table: Table, column: str, lowest: float = -LARGEST) -> Array:
     values = bounded(table, column, lowest)
     table.require(column, np.isfinite(values), "every source needs a value here")
     return values

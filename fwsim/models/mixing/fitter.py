@@ -9,10 +9,11 @@ from scipy.special import softmax
 
 from fwsim.models.base import Estimate, Fits
 from fwsim.models.bayes import require_numpyro
-from fwsim.models.bayes.draws import Draws, Floats, Health, Marginal, summarize
+from fwsim.models.bayes.draws import Draws, Health, Marginal, summarize
 from fwsim.models.mixing.mixture import Mixture
 from fwsim.models.mixing.priors import ERROR_PARAMETERS, dirichlet_weights, priors_for
 from fwsim.models.mixing.settings import MixingFitting
+from fwsim.numerics import Array
 
 CANDIDATE = "mixing"
 _DRAWS_PLOTTED = 4000
@@ -24,7 +25,7 @@ Levels: TypeAlias = tuple[int | None, ...]  # one of each factor, or None where 
 class Diet:
     labels: tuple[str | None, ...]  # as Levels
     shares: list[Marginal]
-    some_draws: Floats  # [draw, source]
+    some_draws: Array  # [draw, source]
 
 
 @dataclass(frozen=True)

@@ -7,29 +7,29 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.bayes.draws import Floats
+from fwsim.numerics import Array
 
 
 class Sources(NamedTuple):
     """One set of sources. Each array is [source, tracer]."""
 
-    mean: Floats
-    sd: Floats
-    samples: Floats  # infinite if the mean and SD are taken as known
-    discrimination: Floats
-    discrimination_sd: Floats
-    concentration: Floats
+    mean: Array
+    sd: Array
+    samples: Array  # infinite if the mean and SD are taken as known
+    discrimination: Array
+    discrimination_sd: Array
+    concentration: Array
 
     @property
-    def corrected(self) -> Floats:
+    def corrected(self) -> Array:
         """Where a consumer of that source alone would lie."""
         return self.mean + self.discrimination
 
     @property
-    def spread(self) -> Floats:
+    def spread(self) -> Array:
         return np.hypot(self.sd, self.discrimination_sd)
 
-    def weights(self, shares: Floats) -> Floats:
+    def weights(self, shares: Array) -> Array:
         """[source, tracer]: the part of each tracer that comes from each source."""
         amounts = shares[:, None] * self.concentration
         return np.asarray(amounts / amounts.sum(axis=0))
@@ -51,7 +51,7 @@ class Factor(NamedTuple):
 class Mixture:
     tracers: list[str]
     source_names: list[str]
-    values: Floats  # [consumer, tracer]; NaN if missing
+    values: Array  # [consumer, tracer]; NaN if missing
     source_sets: list[Sources]
     set_of: Factor  # which set each consumer had
     factors: Mapping[str, Factor]  # those with random effects
@@ -65,11 +65,11 @@ class Mixture:
         cells, cell_of = np.unique(codes, axis=0, return_inverse=True)
         return cells, cell_of.ravel()
 
-    def moments(self) -> tuple[Floats, Floats, Floats]:
+    def moments(self) -> tuple[Array, Array, Array]:
         """[cell, tracer], three times: the count, the mean, and the sum of squares around it."""
         cells, cell_of = self.cells()
 
-        def totals(values: Floats) -> Floats:
+        def totals(values: Array) -> Array:
             return np.column_stack([np.bincount(cell_of, np.nan_to_num(each), len(cells)) for each in values.T])
 
         count = totals(np.isfinite(self.values).astype(float))

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.groups import Key, title
 from fwsim.models.mixing.fitter import Fit
 from fwsim.models.mixing.mixture import Mixture, Sources
+from fwsim.numerics import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
@@ -57,9 +57,9 @@ def _cut(count: int, most: int, what: str) -> str:
     return f" The first {most} of {count:,} {what} are shown." * (count > most)
 
 
-def _spaces(by: Sequence[str], mixtures: Mapping[Key, Mixture]) -> list[tuple[str, Sources, dict[str, Floats]]]:
+def _spaces(by: Sequence[str], mixtures: Mapping[Key, Mixture]) -> list[tuple[str, Sources, dict[str, Array]]]:
     """Each set of sources, with its name and its consumers. These are grouped by --by, or by the first factor."""
-    spaces: dict[str, tuple[str, Sources, dict[str, Floats]]] = {}
+    spaces: dict[str, tuple[str, Sources, dict[str, Array]]] = {}
     for key, mixture in mixtures.items():
         groups = np.array([title(by, key) or "consumers"] * len(mixture.values), object)
         for column, factor in list(mixture.factors.items())[: not by]:
@@ -75,7 +75,7 @@ def _draw_space(
     panel: Any,
     names: Mixture,
     sources: Sources,
-    consumers: Mapping[str, Floats],
+    consumers: Mapping[str, Array],
     groups: list[str],
     pair: Sequence[int],
 ) -> dict[str, Any]:
@@ -99,7 +99,7 @@ def _draw_space(
     return entries
 
 
-def _outline(sources: Sources, pair: Sequence[int]) -> Floats:
+def _outline(sources: Sources, pair: Sequence[int]) -> Array:
     """Mixtures along the edges of the sources' hull, which concentrations bend."""
     corners, steps = sources.corrected[:, pair], np.linspace(0, 1, 30)
     try:
@@ -111,7 +111,7 @@ def _outline(sources: Sources, pair: Sequence[int]) -> Floats:
     return np.array([(sources.weights(diet)[:, pair] * corners).sum(axis=0) for diet in diets])
 
 
-def _draw_shares(figure: "SubFigure", sources: Sequence[str], diets: Sequence[tuple[str, Floats]], rows: int) -> None:
+def _draw_shares(figure: "SubFigure", sources: Sequence[str], diets: Sequence[tuple[str, Array]], rows: int) -> None:
     panels = figure.subplots(rows, min(len(sources), _SHARES_ACROSS), sharey=True, squeeze=False).ravel()
     edges = np.linspace(0, 1, 81)
     for i, (source, panel) in enumerate(zip(sources, panels, strict=False)):

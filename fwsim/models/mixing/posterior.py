@@ -18,32 +18,31 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.nn import log_softmax, logsumexp, sigmoid, softmax, softplus
 from numpy.typing import NDArray
 from scipy.linalg import helmert
 
 from fwsim.models.bayes.coordinates import positive
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.mixing.mixture import Mixture, Sources
 from fwsim.models.mixing.priors import Priors
+from fwsim.numerics import Array
 
 # About how well data fix the effects of the finest factor, and how well those fix the effects of a coarser one.
 _FINE_RESOLUTION, _COARSE_RESOLUTION = 0.4, 1.5
 
 
 class Inputs(NamedTuple):
-    consumers: Floats  # [cell, tracer]
-    mean: Floats
-    squares: Floats
-    in_set: Floats  # [cell, set], 1 or 0
-    in_level: tuple[Floats, ...]  # [cell, level], for each factor
+    consumers: Array  # [cell, tracer]
+    mean: Array
+    squares: Array
+    in_set: Array  # [cell, set], 1 or 0
+    in_level: tuple[Array, ...]  # [cell, level], for each factor
     sources: Sources  # each [set, source, tracer]
-    tracer_range: Floats
-    alpha: Floats | None
+    tracer_range: Array
+    alpha: Array | None
 
 
-def prepare(mixture: Mixture, alpha: Floats | None) -> Inputs:
+def prepare(mixture: Mixture, alpha: Array | None) -> Inputs:
     cells, _ = mixture.cells()
     in_set, *in_level = (_indicators(codes) for codes in cells.T)
     sources = Sources(*map(np.stack, zip(*mixture.source_sets, strict=True)))
@@ -52,7 +51,7 @@ def prepare(mixture: Mixture, alpha: Floats | None) -> Inputs:
     return Inputs(*mixture.moments(), in_set, tuple(in_level), sources, tracer_range, alpha)
 
 
-def _indicators(codes: NDArray[np.intp]) -> Floats:
+def _indicators(codes: NDArray[np.intp]) -> Array:
     return np.eye(codes.max() + 1)[codes]
 
 
@@ -75,7 +74,7 @@ class Posterior:
             shapes |= {f"group_sd{factor}": (1,), f"effects{factor}": (levels.shape[1], sources - 1)}
         return shapes
 
-    def evaluate(self, free: Mapping[str, Array], data: Inputs) -> tuple[Array, dict[str, Array]]:
+    def evaluate(self, free: Mapping[str, jax.Array], data: Inputs) -> tuple[jax.Array, dict[str, jax.Array]]:
         logits, density = _overall_logits(free["shares"], data.alpha)
         kept, cell_logits = {"logits": logits}, jnp.tile(logits, (len(data.consumers), 1))
         coarse_to_fine = sorted(enumerate(data.in_level), key=lambda each: each[1].shape[1])
@@ -100,7 +99,7 @@ class Posterior:
         doubt = variance / sources.samples + self.shares_discrimination * offset_variance
         variance += (not self.shares_discrimination) * offset_variance
 
-        def in_cells(values: Array | Floats) -> Array:
+        def in_cells(values: jax.Array | Array) -> jax.Array:
             return jnp.sum(data.in_set[:, :, None, None] * values, axis=1)
 
         amounts = softmax(cell_logits)[:, :, None] * in_cells(sources.concentration)
@@ -114,7 +113,7 @@ class Posterior:
         density -= jnp.sum(data.consumers * jnp.log(scatter) + data.squares / scatter) / 2
         return density + _means_loglik(misfit, jnp.divide(data.consumers, scatter), weights, doubt, data.in_set), kept
 
-    def _error_parameter(self, free: Array, data: Inputs) -> tuple[Array, Array]:
+    def _error_parameter(self, free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
         assert self.priors.error
         unit = data.tracer_range if self.priors.error_is_relative else 1.0
         first_guess = 1.0 if self.error == "multiplicative" else 0.1 * data.tracer_range
@@ -122,7 +121,7 @@ class Posterior:
         return value * unit, density
 
 
-def _overall_logits(free: Array, alpha: Floats | None) -> tuple[Array, Array]:
+def _overall_logits(free: jax.Array, alpha: Array | None) -> tuple[jax.Array, jax.Array]:
     """The logs of numbers that are proportional to the shares, and the log density of `free`."""
     if alpha is None:
         return free, -jnp.sum(free**2) / 2
@@ -136,7 +135,7 @@ def _overall_logits(free: Array, alpha: Floats | None) -> tuple[Array, Array]:
     return logits, jnp.sum(alpha * log_softmax(logits)) + len(alpha) * log_sum - jnp.exp(log_sum) + log_jacobian
 
 
-def _effects(free: Array, sd: Array, inherited: Array, resolution: float) -> tuple[Array, Array]:
+def _effects(free: jax.Array, sd: jax.Array, inherited: jax.Array, resolution: float) -> tuple[jax.Array, jax.Array]:
     """[level, source], on the logit scale, and the log density of `free`.
 
     Under a small SD the coordinate is the effect in SDs. Under a large one it is the effect plus what the level
@@ -148,7 +147,9 @@ def _effects(free: Array, sd: Array, inherited: Array, resolution: float) -> tup
     return sd * standard @ basis, -free.size * jnp.log(scale) - jnp.sum(standard**2) / 2
 
 
-def _means_loglik(misfit: Array, precision: Array, weights: Array, doubt: Array, in_set: Floats) -> Array:
+def _means_loglik(
+    misfit: jax.Array, precision: jax.Array, weights: jax.Array, doubt: jax.Array, in_set: Array
+) -> jax.Array:
     """The part of the likelihood that the cells' means give, with each source's mean integrated out.
 
     `doubt` is the variance of those means. For one set and tracer, the cells' covariance is D + B Bᵀ, with D diagonal.
@@ -163,7 +164,7 @@ def _means_loglik(misfit: Array, precision: Array, weights: Array, doubt: Array,
     doubt = jnp.concatenate([doubt, jnp.ones_like(doubt[:, :1])], axis=1).swapaxes(1, 2)
     size = columns.shape[1]
 
-    def eliminate(matrix: Array, k: Array) -> tuple[Array, Array]:
+    def eliminate(matrix: jax.Array, k: jax.Array) -> tuple[jax.Array, jax.Array]:
         pivot = matrix[..., k, k]
         return matrix - matrix[..., :, k, None] * (matrix[..., None, k, :] / pivot[..., None, None]), pivot
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fwsim.errors import suggest
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.bayes.priors import Prior, choose_priors
 from fwsim.models.mixing.settings import MixingFitting
 from fwsim.models.settings import SettingError, fold
+from fwsim.numerics import Array
 
 SMALLEST_ALPHA, LARGEST_ALPHA = 0.001, 1e6
 ERROR_PARAMETERS = {"multiplicative": "variance_factor", "additive": "residual_sd", "residual": "residual_sd"}
@@ -48,7 +48,7 @@ def find_source(name: str, sources: Sequence[str]) -> int | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def dirichlet_weights(fitting: MixingFitting, sources: Sequence[str]) -> Floats | None:
+def dirichlet_weights(fitting: MixingFitting, sources: Sequence[str]) -> Array | None:
     """None if the shares' prior is the softmax of standard normals."""
     if fitting.share_prior != "dirichlet":
         if fitting.alpha:

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.bayes.settings import Sampling, Seed
 from fwsim.models.settings import ONE_OR_MORE, SettingError, Settings, Whole, fold, one_of
+from fwsim.numerics import Array
 
 MAX_SOURCES, MAX_TRACERS, MAX_CONSUMERS, MAX_CELLS, MAX_FACTORS = 30, 60, 100_000, 300, 3
 LARGEST = 1e9
@@ -49,7 +49,7 @@ class MixingSettings(Settings):
     residual_sd: _SD = 0.0
     discrimination_error: _DiscriminationError = "individual"
 
-    def of_sources(self, key: str) -> Floats:
+    def of_sources(self, key: str) -> Array:
         """[source, tracer]"""
         return np.array(
             [np.broadcast_to(getattr(each, key), len(self.tracers)) for each in self.sources.values()], float

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.mixing.mixture import Factor, Mixture, Sources
 from fwsim.models.mixing.settings import CONSUMER, MixingSettings
+from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator
 
 
@@ -17,7 +17,7 @@ class Specimens:
     """One simulated data set."""
 
     mixture: Mixture
-    source_values: Floats  # [source, sample, tracer]
+    source_values: Array  # [source, sample, tracer]
     group_of: list[str]  # [consumer]
 
     def columns(self) -> dict[str, ArrayLike]:
@@ -43,7 +43,7 @@ class Specimens:
 def simulate_specimens(settings: MixingSettings, seed: int, replicate: int) -> Specimens:
     """Each source of chance has its own stream, so a larger sample extends a smaller one."""
 
-    def normals(purpose: str, *shape: int) -> Floats:
+    def normals(purpose: str, *shape: int) -> Array:
         return replicate_generator(seed, f"mixing/{purpose}", replicate).normal(size=shape)
 
     known = {key: settings.of_sources(key) for key in Sources._fields if key != "samples"}

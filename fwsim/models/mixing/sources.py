@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from fwsim.errors import suggest
-from fwsim.models.bayes.draws import Floats
 from fwsim.models.groups import Key, title
 from fwsim.models.mixing.columns import after, bounded, element, filled, find_source_column, is_summary, split
 from fwsim.models.mixing.mixture import Sources
 from fwsim.models.mixing.priors import find_source
 from fwsim.models.mixing.settings import LARGEST, MAX_SOURCES, MixingOptions
+from fwsim.numerics import Array
 from fwsim.tables import Table
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ class SourceTable:
         self.is_summary = is_summary(table, tracers)
         self.concentrations = _concentration_columns(table, tracers) if options.concentration else []
         self._sets = split(table, by)
-        self._offsets: Floats | None = None  # [mean and SD, source, tracer], unless the sources' own rows give them
+        self._offsets: Array | None = None  # [mean and SD, source, tracer], unless the sources' own rows give them
         if discrimination is not None:
             self._offsets = _read_discrimination(discrimination, self.names, tracers, options.source_column, table.name)
         elif options.discrimination is not None:
@@ -75,7 +75,7 @@ class SourceTable:
         )
         return Sources(mean, sd, samples, offsets[0], offsets[1], concentration)
 
-    def _from_summary(self, rows: Table, name: str) -> Floats:
+    def _from_summary(self, rows: Table, name: str) -> Array:
         if len(rows) > 1:
             raise rows.error(
                 1,
@@ -90,7 +90,7 @@ class SourceTable:
         means, sds = ([filled(rows, stem + each, lowest)[0] for each in self.tracers] for stem, lowest in _MOMENTS)
         return np.array([means, sds, [samples] * len(means)])
 
-    def _from_samples(self, rows: Table, name: str) -> Floats:
+    def _from_samples(self, rows: Table, name: str) -> Array:
         moments = []
         for tracer in self.tracers:
             values = bounded(rows, tracer)
@@ -106,7 +106,7 @@ class SourceTable:
         return np.array(moments).T
 
 
-def _averages(sources: Sequence[Table], columns: Sequence[str], lowest: float) -> Floats:
+def _averages(sources: Sequence[Table], columns: Sequence[str], lowest: float) -> Array:
     """[source, column], over the rows of each source that have a value."""
 
     def average(rows: Table, column: str) -> float:
@@ -133,7 +133,7 @@ def _concentration_columns(table: Table, tracers: Sequence[str]) -> list[str]:
 
 def _read_discrimination(
     table: Table, sources: list[str], tracers: list[str], column: str | None, sources_file: str
-) -> Floats:
+) -> Array:
     column = find_source_column(table, column if column and table.has(column) else None, ())
     labels, rows = table.labels(column), []
     for row, label in enumerate(labels):

@@ -7,7 +7,8 @@ import numpy as np
 
 from fwsim.models.plankton.dynamics import MOST_DENSITY
 from fwsim.models.plankton.observation import sample_sd, weigh_particles
-from fwsim.models.plankton.survey import Array, Series
+from fwsim.models.plankton.survey import Series
+from fwsim.numerics import Array
 from fwsim.numerics.particle_filter import Noise
 
 

@@ -21,7 +21,8 @@ from numpy.typing import NDArray
 from fwsim.models.plankton.forcing import Forcing
 from fwsim.models.plankton.observation import weigh_particles
 from fwsim.models.plankton.seasons import BASES, DAYS, spline_basis
-from fwsim.models.plankton.survey import Array, Integers, Series
+from fwsim.models.plankton.survey import Integers, Series
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel
 from fwsim.numerics.lanes import Floats, LaneArray, floats, lanes_of, scratch, sqrt, where
 from fwsim.numerics.particle_filter import LANE_NUMBERS, Noise, particle_normals, particle_zeros, repeated

@@ -9,7 +9,8 @@ from fwsim.models.plankton.candidates import SEASONAL_ALPHA
 from fwsim.models.plankton.dynamics import Dynamics
 from fwsim.models.plankton.forcing import Forcing
 from fwsim.models.plankton.parameters import to_point
-from fwsim.models.plankton.survey import Array, Integers, Series
+from fwsim.models.plankton.survey import Integers, Series
+from fwsim.numerics import Array
 from fwsim.numerics.streams import stream_key
 
 RUNS = 10_000

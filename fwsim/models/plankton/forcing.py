@@ -13,7 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fwsim.models.plankton.seasons import DAYS
-from fwsim.models.plankton.survey import Array, Integers, Survey
+from fwsim.models.plankton.survey import Integers, Survey
+from fwsim.numerics import Array
 
 PAPER_ABSENT_DAYS = 50
 LONGEST_WINDOW = 181

@@ -16,7 +16,8 @@ from fwsim.models.plankton.dynamics import daily_drivers
 from fwsim.models.plankton.forcing import Forcing
 from fwsim.models.plankton.parameters import to_values
 from fwsim.models.plankton.plain import births_and_deaths
-from fwsim.models.plankton.survey import Array, Series
+from fwsim.models.plankton.survey import Series
+from fwsim.numerics import Array
 
 _DEVIATIONS = ("epsilon", "psi", "sigma_a", "sigma_b")
 _MOST_DAMPING = 1.0  # a day, so that the last day before a sample always counts

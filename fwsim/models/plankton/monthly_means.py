@@ -8,7 +8,8 @@ from scipy.optimize import minimize
 from fwsim.models.plankton.candidates import ERROR, MONTHLY_MEANS
 from fwsim.models.plankton.observation import log_density
 from fwsim.models.plankton.parameters import Range
-from fwsim.models.plankton.survey import Array, Integers, Series
+from fwsim.models.plankton.survey import Integers, Series
+from fwsim.numerics import Array
 
 
 def _months(series: Series) -> Integers:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
-from fwsim.models.plankton.survey import Array
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import kernel
 from fwsim.numerics.criteria import LOG_2PI
 from fwsim.numerics.lanes import lanes_of, sqrt

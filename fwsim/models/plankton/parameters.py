@@ -8,7 +8,8 @@ import numpy as np
 
 from fwsim.models.plankton.candidates import BIRTH, MONTHLY_MEANS, SEASONAL_ALPHA, SEASONAL_MU
 from fwsim.models.plankton.forcing import Forcing
-from fwsim.models.plankton.survey import Array, Series
+from fwsim.models.plankton.survey import Series
+from fwsim.numerics import Array
 
 LOGGED = frozenset(["kappa", "mu", "h", "epsilon", "psi", "sigma_a", "sigma_b", "ar_sd", *MONTHLY_MEANS])
 """Searches, and the filter's kernels, hold the logs of these."""

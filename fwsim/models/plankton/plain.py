@@ -8,7 +8,7 @@ from scipy.special import exprel
 from fwsim.models.plankton.candidates import BIRTH, SEASONAL_ALPHA, SEASONAL_MU
 from fwsim.models.plankton.dynamics import PREDATOR, RISK
 from fwsim.models.plankton.seasons import BASES
-from fwsim.models.plankton.survey import Array
+from fwsim.numerics import Array
 
 
 def births_and_deaths(values: Mapping[str, float], drivers: Array, density: Array) -> tuple[Array, Array]:

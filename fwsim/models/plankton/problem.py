@@ -16,7 +16,8 @@ from fwsim.models.plankton.information import RoughInformation
 from fwsim.models.plankton.monthly_means import monthly_parameters
 from fwsim.models.plankton.parameters import ranges
 from fwsim.models.plankton.settings import PlanktonFitting
-from fwsim.models.plankton.survey import Array, Series, Survey, select_series
+from fwsim.models.plankton.survey import Series, Survey, select_series
+from fwsim.numerics import Array
 from fwsim.numerics.iterated_filtering import Space
 from fwsim.numerics.particle_filter import StateSpaceModel
 from fwsim.numerics.streams import Key, stream_key

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fwsim.models.plankton.settings import LARGEST, MAX_SAMPLES, MAX_YEARS, SMALLEST, Columns
-from fwsim.models.plankton.survey import Array, Dates, Integers, Labels, Survey
+from fwsim.models.plankton.survey import Dates, Integers, Labels, Survey
+from fwsim.numerics import Array
 from fwsim.tables import Table
 
 _TINY = 1e-60

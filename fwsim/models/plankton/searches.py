@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fwsim.models.plankton.problem import Problem
-from fwsim.models.plankton.survey import Array
+from fwsim.numerics import Array
 from fwsim.numerics.iterated_filtering import Effort, Space, climb, iterated_filter
 from fwsim.numerics.noisy_profile import walk
 from fwsim.numerics.particle_filter import Noise, Swarm, estimate_likelihood, repeated

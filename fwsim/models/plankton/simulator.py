@@ -9,7 +9,8 @@ from fwsim.models.plankton.forcing import Forcing, Smoothing
 from fwsim.models.plankton.observation import draw_samples
 from fwsim.models.plankton.parameters import to_point
 from fwsim.models.plankton.settings import PlanktonSettings
-from fwsim.models.plankton.survey import Array, Integers, Survey, select_series
+from fwsim.models.plankton.survey import Integers, Survey, select_series
+from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator, stream_key
 
 _FIRST_YEAR = np.datetime64("2001")

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from fwsim.errors import suggest
 from fwsim.models.predator_field.series import amounts
-from fwsim.models.predator_field.smoothing import Array
+from fwsim.numerics import Array
 from fwsim.tables import Table
 
 BASE_COLUMNS = ("Group", "Type", "Biomass", "PB", "QB")

@@ -9,9 +9,9 @@ from fwsim.errors import suggest
 from fwsim.models.predator_field.ecopath import Ecopath, find_group
 from fwsim.models.predator_field.series import Layout, Series
 from fwsim.models.predator_field.settings import PredatorFieldOptions
-from fwsim.models.predator_field.smoothing import Array
 from fwsim.models.predator_field.stages import choose_prey, prey_groups
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 from fwsim.tables import Table
 
 _SUSPECT_RATIO = 10

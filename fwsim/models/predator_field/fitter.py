@@ -16,7 +16,7 @@ from fwsim.models.base import OK, Estimate, Fits
 from fwsim.models.predator_field import regimes
 from fwsim.models.predator_field.production import Production
 from fwsim.models.predator_field.settings import STAY_RANGE, PredatorFieldFitting
-from fwsim.models.predator_field.smoothing import Array
+from fwsim.numerics import Array
 from fwsim.numerics.criteria import LOG_2PI
 
 _SHARED = ("density_dependence", "sigma")

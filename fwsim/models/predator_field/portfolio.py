@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from fwsim.models.predator_field.smoothing import Array
 from fwsim.models.predator_field.trends import residuals
+from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
 
 Rows: TypeAlias = NDArray[np.intp]

@@ -7,7 +7,8 @@ import numpy as np
 from fwsim.models.predator_field.field import Field
 from fwsim.models.predator_field.series import amounts, places_on, read_times, time_column
 from fwsim.models.predator_field.settings import PredatorFieldOptions
-from fwsim.models.predator_field.smoothing import Array, fill_gaps, smooth
+from fwsim.models.predator_field.smoothing import fill_gaps, smooth
+from fwsim.numerics import Array
 from fwsim.tables import Table
 
 _FEWEST_STATIC, _FEWEST_WITH_REGIMES = 8, 15

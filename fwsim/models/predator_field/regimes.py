@@ -14,8 +14,8 @@ from scipy import optimize, special
 
 from fwsim.errors import MissingExtraError
 from fwsim.models.predator_field.settings import STAY_RANGE
-from fwsim.models.predator_field.smoothing import Array
 from fwsim.models.predator_field.starts import starting_points
+from fwsim.numerics import Array
 
 STAYS, LEVELS, BIOMASS, FIELD, LOG_SIGMA = slice(0, 2), slice(2, 4), 4, 5, 6
 NO_SCATTER = -13.0  # a log σ below this is on its way to −∞

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from fwsim.errors import InputError
 from fwsim.models.predator_field.settings import MAX_PREDATORS, MAX_TIMES, PredatorFieldOptions
-from fwsim.models.predator_field.smoothing import FEWEST_TO_SMOOTH, Array, fill_gaps
+from fwsim.models.predator_field.smoothing import FEWEST_TO_SMOOTH, fill_gaps
 from fwsim.models.settings import SettingError, fold
+from fwsim.numerics import Array
 from fwsim.tables import Table
 
 SIGNAL_PREFIX = "signal_"

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from fwsim.models.predator_field.production import Production, surplus_production
 from fwsim.models.predator_field.settings import PredatorFieldSettings
-from fwsim.models.predator_field.smoothing import Array
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator
 
 _BURN_IN = 20

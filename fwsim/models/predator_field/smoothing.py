@@ -4,12 +4,9 @@ The smooth depends only on `drift`, var η / (var η + var ε). At 0 it is the m
 the observations with straight lines.
 """
 
-from typing import TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.float64]
+from fwsim.numerics import Array
 
 FEWEST_TO_SMOOTH = 3
 _DRIFTS = np.concatenate([[0.0], 1 / (1 + np.exp(np.linspace(12, -12, 49))), [1.0]])

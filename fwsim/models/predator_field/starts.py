@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from fwsim.models.predator_field.settings import STAY_RANGE
-from fwsim.models.predator_field.smoothing import Array
+from fwsim.numerics import Array
 
 _ROUNDS = 12
 _CUTS, _SPELLS, _SCRAMBLES = 12, (1, 2, 4), 30

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from fwsim.models.predator_field.smoothing import Array
+from fwsim.numerics import Array
 
 # The defaults of R's loess, which published portfolio effects use.
 _SPAN, _CELL, _MARGIN = 0.75, 0.2, 0.005

@@ -7,20 +7,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
 
+from fwsim.numerics import Array
 from fwsim.report.figures.frame import MOST_PANELS, Frame, Plate, add_legend, new_panels, plain, symbol
 from fwsim.report.style import COLOURS
-from fwsim.study.chunks import Inventory
-from fwsim.study.grid import label_text
-from fwsim.study.manifest import StoredScenario
-from fwsim.study.summary import load_fits
-from fwsim.study.where import is_chosen
+from fwsim.study.config.grid import label_text
+from fwsim.study.store.chunks import Inventory
+from fwsim.study.store.manifest import StoredScenario
+from fwsim.study.store.where import is_chosen
 
 _BINS = 60
 _TAIL = 0.005
 
-Errors = dict[tuple[int, str], NDArray[np.float64]]  # by ridge and data model
+Errors = dict[tuple[int, str], Array]  # by ridge and data model
 
 
 def distributions(frame: Frame, inventory: Inventory) -> Iterator[Plate]:
@@ -58,7 +57,7 @@ def distributions(frame: Frame, inventory: Inventory) -> Iterator[Plate]:
 
 def _generating_fits(inventory: Inventory, scenario: StoredScenario) -> pa.Table:
     names = [name for name in inventory.manifest.parameters if name in scenario.true_parameters]
-    fits = load_fits(inventory, scenario, ["replicate", "data_model", "candidate", "status", *names])
+    fits = inventory.fits(scenario, ["replicate", "data_model", "candidate", "status", *names])
     return fits.filter((pc.field("candidate") == scenario.true_candidate) & (pc.field("status") == "ok"))
 
 

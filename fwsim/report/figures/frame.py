@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fwsim.report.summaries import Record, View, grouped
-from fwsim.study.grid import Label, label_text
+from fwsim.study.config.grid import Label, label_text
 
 MOST_PANELS = 24
 WIDTH = 7.2  # inches: two columns of a journal

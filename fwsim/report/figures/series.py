@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from fwsim.errors import FwsimError
 from fwsim.report.figures.frame import Frame, Plate, add_legend, naming, new_panels, plain
 from fwsim.report.summaries import Record
-from fwsim.study.data import stored_study
-from fwsim.study.where import is_chosen
+from fwsim.study.running.data import stored_study
+from fwsim.study.store.where import is_chosen
 
 log = logging.getLogger(__name__)
 

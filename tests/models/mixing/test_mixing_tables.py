@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
+from fwsim.fitting.request import FitRequest
 from fwsim.models.mixing.checks import distance_from_hull, hull_remarks
 from fwsim.models.mixing.fitter import reported_levels
 from fwsim.models.mixing.mixture import Sources
 from fwsim.models.mixing.model import Mixing
 from fwsim.models.mixing.reader import read_inputs
 from fwsim.models.mixing.sheets import kruskal_wallis
-from fwsim.study.request import FitRequest
 from tests.support import cli
 
 FILES = {

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fwsim.errors import InputError, suggest
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 
 
 def examples() -> dict[str, Path]:

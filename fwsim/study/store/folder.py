@@ -9,10 +9,10 @@ from typing import Any
 import filelock
 
 from fwsim.errors import FwsimError, InputError
-from fwsim.study.chunks import REPLICATES, Inventory, name_some
-from fwsim.study.grid import describe
-from fwsim.study.manifest import MANIFEST, Manifest, read_manifest
-from fwsim.study.summary import TABLES
+from fwsim.study.config.grid import describe
+from fwsim.study.store.chunks import REPLICATES, Inventory, name_some
+from fwsim.study.store.columns import TABLES
+from fwsim.study.store.manifest import MANIFEST, Manifest, read_manifest
 from fwsim.tables import atomic_write
 
 _ABANDONED_AFTER_SECONDS = 600

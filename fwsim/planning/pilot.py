@@ -9,11 +9,11 @@ from typing import Any
 import yaml
 
 from fwsim.errors import FwsimError, InputError
+from fwsim.fitting.path import FitResult
 from fwsim.models.analysis import Analysis
 from fwsim.models.base import OK, Row
 from fwsim.models.registry import model_name
 from fwsim.study.config import check_fittable, load_study
-from fwsim.study.fitting import FitResult
 from fwsim.tables.atomic import write_file
 
 log = logging.getLogger(__name__)

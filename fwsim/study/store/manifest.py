@@ -7,16 +7,16 @@ import platform
 from collections.abc import Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pyarrow as pa
 from pydantic import BaseModel, ValidationError
 
 from fwsim.errors import InputError
-from fwsim.study.grid import Label
-
-if TYPE_CHECKING:
-    from fwsim.study.config import Study
+from fwsim.models.rows import ARROW_TYPES, SURVIVAL_FIELDS, fit_schema
+from fwsim.study.config import Study
+from fwsim.study.config.grid import Label
+from fwsim.study.store.columns import SUMMARY_COLUMNS
 
 FORMAT_VERSION = 1
 MANIFEST = "study.json"
@@ -67,10 +67,7 @@ class Manifest(BaseModel):
         return (range(first, min(first + self.chunk_size, stop)) for first in range(1, stop, self.chunk_size))
 
 
-def describe_study(study: "Study") -> Manifest:
-    from fwsim.models.rows import ARROW_TYPES, SURVIVAL_FIELDS, fit_schema
-    from fwsim.study.summary import SUMMARY_COLUMNS
-
+def describe_study(study: Study) -> Manifest:
     model = study.model
     each = (name for scenario in study.scenarios for name in model.parameters(scenario.settings, study.fitting))
     parameters = list(dict.fromkeys(each))

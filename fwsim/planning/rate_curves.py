@@ -8,7 +8,7 @@ import pyarrow as pa
 from scipy.stats import hypergeom
 
 from fwsim.numerics.performance import wilson_interval
-from fwsim.study.grid import Label
+from fwsim.study.config.grid import Label
 
 _RISK = 1e-3  # at each look, of settling on the other side of the target from the whole study
 _GIVE_UP_AFTER = 200  # replicates that all fail

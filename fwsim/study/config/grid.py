@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from fwsim.models.settings import Settings
-from fwsim.study.document import Document, KeyPath
-from fwsim.study.validation import convert, validate
+from fwsim.models.validation import KeyPath, convert, validate
+from fwsim.study.config.document import Document
 
 MAX_SCENARIOS = 10_000
 MAX_LABEL_LENGTH = 100

@@ -7,8 +7,8 @@ from typing import Any
 
 from fwsim.errors import InputError
 from fwsim.models.base import Model
-from fwsim.study.config import load_study, option_error
-from fwsim.study.validation import validate
+from fwsim.models.validation import option_error, validate
+from fwsim.study.config import load_study
 from fwsim.tables import Table, check_output, read_table
 
 _READING_OPTIONS = ("sheet", "encoding", "decimal")

@@ -14,11 +14,11 @@ from fwsim.errors import InputError
 from fwsim.models.base import Model
 from fwsim.models.registry import load_model, model_name
 from fwsim.models.settings import CONFIG_FOLDER, SettingError, Settings, Whole
-from fwsim.study import grid
-from fwsim.study.cluster import Cluster
-from fwsim.study.document import Document, KeyPath, read_document
-from fwsim.study.grid import Scenario
-from fwsim.study.validation import Blame, convert, validate
+from fwsim.models.validation import Blame, convert, option_error, validate
+from fwsim.study.config import grid
+from fwsim.study.config.cluster import Cluster
+from fwsim.study.config.document import Document, read_document
+from fwsim.study.config.grid import Scenario
 
 MAX_REPLICATES = 10_000_000
 MAX_CHUNKS = 500_000
@@ -142,10 +142,14 @@ def check_fittable(study: Study) -> None:
             raise study.blame(scenario, error) from None
 
 
-def option_error(path: KeyPath, message: str) -> InputError:
-    """Blames a command-line option."""
-    flag = "--" + str(path[0]).replace("_", "-") if path else "options"
-    return InputError(f"{' '.join([flag, *(part for part in path[1:] if isinstance(part, str))])}: {message}")
+def read_scenario(config: ConfigSource, model: Model[Any, Any, Any]) -> Settings:
+    """The settings of a config of this model that has one scenario."""
+    study = load_study(config)
+    if type(study.model) is not type(model):
+        raise study.document.error(("model",), "this is not the model being fitted.")
+    if len(study.scenarios) > 1:
+        raise study.document.error(("grid",), "a fit takes one scenario. Give each axis a single level.")
+    return study.scenarios[0].settings
 
 
 def _refuse_misplaced(document: Document) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 
-from fwsim.study.config import Study
+from fwsim.study.config.loading import Study
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import pyarrow.compute as pc
 
-from fwsim.study.chunks import Inventory
-from fwsim.study.grid import Label
-from fwsim.study.manifest import read_manifest
-from fwsim.study.summary import load_fits
+from fwsim.study.config.grid import Label
+from fwsim.study.store.chunks import Inventory
+from fwsim.study.store.manifest import read_manifest
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ def study_status(folder: Path) -> Status:
     manifest = read_manifest(folder)
     inventory, scenarios = Inventory(folder, manifest), []
     for scenario in manifest.scenarios:
-        fits = load_fits(inventory, scenario, ["replicate", "status"])
+        fits = inventory.fits(scenario, ["replicate", "status"])
         done = pc.count_distinct(fits["replicate"]).as_py()
         failed = fits.filter(pc.field("status") != "ok")
         first = pc.min(failed["replicate"]).as_py()

@@ -12,7 +12,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fwsim.study.manifest import Manifest, StoredScenario
+from fwsim.study.store.manifest import Manifest, StoredScenario
 from fwsim.tables import atomic_write
 
 REPLICATES = "replicates"
@@ -91,6 +91,16 @@ class Inventory:
             self.foreign.append(path)
             return None
         return chunk
+
+    def fits(self, scenario: StoredScenario, columns: list[str]) -> pa.Table:
+        """Every stored fit of one scenario. `columns` must include `replicate`."""
+        parts = [self.manifest.arrow_schema.empty_table().select(columns)]
+        for block in self.manifest.blocks():
+            if chunk := self.open(scenario, block):
+                rows = chunk.read(columns)
+                is_whole = chunk.replicates <= len(block)
+                parts.append(rows if is_whole else rows.filter(rows["replicate"].to_numpy() < block.stop))
+        return pa.concat_tables(parts)
 
     def strays(self) -> list[Path]:
         """Files that pandas or arrow would read with the rest, but that the study does not call for."""

@@ -13,44 +13,15 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from fwsim.errors import InputError
-from fwsim.numerics import performance
+from fwsim.numerics import Array, performance
+from fwsim.numerics.criteria import CRITERIA
 from fwsim.numerics.performance import Measure
-from fwsim.study.chunks import Inventory, name_some
-from fwsim.study.manifest import Manifest, StoredScenario, read_manifest
+from fwsim.study.store.chunks import Inventory, name_some
+from fwsim.study.store.columns import TABLES
+from fwsim.study.store.manifest import Manifest, StoredScenario, read_manifest
 from fwsim.tables import write_table
 
 log = logging.getLogger(__name__)
-
-_CRITERIA = ("BIC", "AIC", "AICc")
-_TEXT, _COUNT, _NUMBER = pa.string(), pa.int64(), pa.float64()
-
-
-def _measures(*names: str) -> dict[str, pa.DataType]:
-    return {column: _NUMBER for name in names for column in (name, f"{name}_mcse")}
-
-
-# The columns of each table, after the axes.
-TABLES: dict[str, dict[str, pa.DataType]] = {
-    "selection": {"data_model": _TEXT, "criterion": _TEXT, "candidate": _TEXT, "is_true": pa.bool_()}
-    | {"rate": _NUMBER, "mcse": _NUMBER, "n_used": _COUNT, "n_failed": _COUNT, "candidate_class": _TEXT}
-    | _measures("class_rate"),
-    "bias": {
-        "data_model": _TEXT,
-        "parameter": _TEXT,
-        "true_value": _NUMBER,
-        "log_bias": _NUMBER,
-        "mcse": _NUMBER,
-    }
-    | _measures("median_log_bias", "empirical_se", "rmse", "coverage", "at_bound", "bias")
-    | {"n_at_bound": _COUNT, "n_used": _COUNT},
-    "differences": dict.fromkeys(["data_model", "baseline", "measure", "criterion", "parameter"], _TEXT)
-    | {"difference": _NUMBER, "mcse": _NUMBER, "n_used": _COUNT},
-    "outcomes": dict.fromkeys(["data_model", "candidate", "outcome"], _TEXT)
-    | {"mean": _NUMBER, "mcse": _NUMBER, "sd": _NUMBER, "n_used": _COUNT},
-    "scenarios": dict.fromkeys(["n_planned", "n_done", "n_fits", "n_failed", "n_at_bound"], _COUNT)
-    | _measures("survival"),
-}
-SUMMARY_COLUMNS = {column for columns in TABLES.values() for column in columns}
 
 Record = dict[str, Any]
 
@@ -79,7 +50,9 @@ def summarize_study(folder: Path) -> Summary:
     inventory = Inventory(folder, manifest)
     records: dict[str, list[Record]] = {name: [] for name in TABLES}
     for scenario in manifest.scenarios:
-        for name, record in _summarize_scenario(manifest, scenario, load_fits(inventory, scenario)):
+        for name, record in _summarize_scenario(
+            manifest, scenario, inventory.fits(scenario, _needed(manifest, scenario))
+        ):
             records[name].append(scenario.levels | record)
     warn_of_unused_files(inventory)
 
@@ -121,20 +94,11 @@ def _table(records: list[Record], columns: Mapping[str, pa.DataType]) -> pa.Tabl
     return pa.Table.from_arrays(arrays, names=list(columns))
 
 
-def load_fits(inventory: Inventory, scenario: StoredScenario, columns: list[str] | None = None) -> pa.Table:
-    """Every stored fit of one scenario. `columns` must include `replicate`."""
-    manifest = inventory.manifest
-    if columns is None:
-        columns = ["replicate", "data_model", "candidate", "status", "at_bound", "attempts", "survived"]
-        columns += [criterion.lower() for criterion in _CRITERIA] + list(manifest.outcomes)
-        estimated = [name for name in manifest.parameters if name in scenario.true_parameters]
-        columns += [name + suffix for name in estimated for suffix in ("", "_lower", "_upper")]
-    parts = [manifest.arrow_schema.empty_table().select(columns)]
-    for block in manifest.blocks():
-        if chunk := inventory.open(scenario, block):
-            rows = chunk.read(columns)
-            parts.append(rows if chunk.replicates <= len(block) else rows.filter(pc.field("replicate") < block.stop))
-    return pa.concat_tables(parts)
+def _needed(manifest: Manifest, scenario: StoredScenario) -> list[str]:
+    estimated = [name for name in manifest.parameters if name in scenario.true_parameters]
+    columns = ["replicate", "data_model", "candidate", "status", "at_bound", "attempts", "survived"]
+    columns += [criterion.lower() for criterion in CRITERIA] + list(manifest.outcomes)
+    return columns + [name + suffix for name in estimated for suffix in ("", "_lower", "_upper")]
 
 
 class _Fits:
@@ -181,9 +145,9 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
     yield from (("outcomes", record) for name in manifest.outcomes for record in _outcome(fits, name))
 
     # What each replicate scored under each data model, NaN where it failed, for paired differences.
-    scores: dict[tuple[str, str, str], dict[str, NDArray[np.float64]]] = {}
+    scores: dict[tuple[str, str, str], dict[str, Array]] = {}
     for data_model in dict.fromkeys(fits.data_model.tolist()):
-        for criterion in _CRITERIA if manifest.criterion else ():
+        for criterion in CRITERIA if manifest.criterion else ():
             records, is_right = _selection(fits, data_model, criterion, scenario, manifest.candidate_classes)
             yield from (("selection", record) for record in records)
             if scenario.true_candidate in fits.candidate:
@@ -208,7 +172,7 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
 
 def _selection(
     fits: _Fits, data_model: str, criterion: str, scenario: StoredScenario, classes: Mapping[str, str]
-) -> tuple[list[Record], NDArray[np.float64]]:
+) -> tuple[list[Record], Array]:
     rivals = fits.data_model == data_model
     candidates = fits.candidate[rivals]
     winner, is_used = performance.winners(fits[criterion.lower()][:, rivals], fits.is_ok[:, rivals])
@@ -232,7 +196,7 @@ def _selection(
     return records, np.where(is_used, candidates[winner] == scenario.true_candidate, np.nan)
 
 
-def _bias(fits: _Fits, position: int, name: str, truth: float) -> tuple[Record, NDArray[np.float64]]:
+def _bias(fits: _Fits, position: int, name: str, truth: float) -> tuple[Record, Array]:
     """Measures on the log scale are left empty unless the truth and every estimate are positive."""
     every_estimate = fits[name][:, position]
     is_used = fits.is_ok[:, position] & np.isfinite(every_estimate)
@@ -246,7 +210,7 @@ def _bias(fits: _Fits, position: int, name: str, truth: float) -> tuple[Record, 
     has_interval = ~np.isnan(lower) & ~np.isnan(upper)
     flags = fits.table["at_bound"].take(np.flatnonzero(is_used) * len(fits.candidate) + position)
     holding = [each for each in flags.unique().to_pylist() if name in each.split()]
-    at_bound = pc.is_in(flags, pa.array(holding, _TEXT)).to_numpy()
+    at_bound = pc.is_in(flags, pa.array(holding, pa.string())).to_numpy()
 
     log_bias, mcse = performance.mean(errors)
     record = {"parameter": name, "true_value": truth, "log_bias": log_bias, "mcse": mcse}

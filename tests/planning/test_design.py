@@ -2,10 +2,10 @@ import pandas as pd
 import pytest
 
 import fwsim
+from fwsim.planning.design import find_design
+from fwsim.planning.rate_curves import Curve, Design, Tally
 from fwsim.report.designs import describe_design
 from fwsim.study.config import load_study
-from fwsim.study.design import find_design
-from fwsim.study.rate_curves import Curve, Design, Tally
 from tests.support import cli, small_config, write_config
 
 STUDY = small_config(replicates=2000, grid={"response": ["typeI", "typeII"], "sample_size": [60, 10, 20, 30, 40, 50]})

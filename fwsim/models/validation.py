@@ -9,9 +9,9 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from fwsim.errors import InputError, suggest
 from fwsim.models.settings import SettingError, Settings
-from fwsim.study.document import KeyPath
 
 Kind = TypeVar("Kind", bound=Settings)
+KeyPath: TypeAlias = tuple[str | int, ...]
 # Makes the error for a fault at a path within the values.
 Blame: TypeAlias = Callable[[KeyPath, str], InputError]
 
@@ -25,6 +25,12 @@ def validate(kind: type[Kind], values: Mapping[str, Any], blame: Blame) -> Kind:
         return kind(**values)
     except ValidationError as error:
         raise blame(*_first_fault(error)) from None
+
+
+def option_error(path: KeyPath, message: str) -> InputError:
+    """Blames a command-line option."""
+    flag = "--" + str(path[0]).replace("_", "-") if path else "options"
+    return InputError(f"{' '.join([flag, *(part for part in path[1:] if isinstance(part, str))])}: {message}")
 
 
 def convert(kind: type[Settings], key: str, value: Any, blame: Blame) -> Any:

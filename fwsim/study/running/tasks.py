@@ -12,10 +12,10 @@ import pyarrow as pa
 from fwsim.models.base import Model
 from fwsim.models.rows import fit_rows
 from fwsim.models.settings import Settings
-from fwsim.study.chunks import Chunk, DamagedChunkError, chunk_path, write_chunk
 from fwsim.study.config import Study
-from fwsim.study.folder import Backlog, Unit
-from fwsim.study.manifest import Manifest, StoredScenario
+from fwsim.study.store.chunks import Chunk, DamagedChunkError, chunk_path, write_chunk
+from fwsim.study.store.folder import Backlog, Unit
+from fwsim.study.store.manifest import Manifest, StoredScenario
 
 
 @dataclass(frozen=True)

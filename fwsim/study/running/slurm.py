@@ -15,15 +15,14 @@ from pathlib import Path
 from typing import Any
 
 from fwsim.errors import FwsimError, InputError, MissingExtraError
-from fwsim.study.chunks import Inventory
-from fwsim.study.cluster import Cluster
-from fwsim.study.config import option_error
-from fwsim.study.data import stored_study
-from fwsim.study.folder import Unit, claim, exclusively, survey
-from fwsim.study.runner import Work, execute
-from fwsim.study.summary import summarize_study
-from fwsim.study.tasks import plan
-from fwsim.study.validation import validate
+from fwsim.models.validation import option_error, validate
+from fwsim.study.config.cluster import Cluster
+from fwsim.study.running.data import stored_study
+from fwsim.study.running.runner import Work, execute
+from fwsim.study.running.tasks import plan
+from fwsim.study.store.chunks import Inventory
+from fwsim.study.store.folder import Unit, claim, exclusively, survey
+from fwsim.study.summaries.summary import summarize_study
 from fwsim.tables import atomic_write
 
 LOGS = "slurm"

@@ -9,14 +9,14 @@ import numpy as np
 import pyarrow as pa
 from tqdm import tqdm
 
+from fwsim.fitting.request import FitRequest
 from fwsim.models.analysis import Analysis
 from fwsim.models.base import OK, Model, Row
 from fwsim.models.groups import naming_group, title, titled, with_labels
 from fwsim.models.registry import load_model
 from fwsim.models.rows import fit_rows, fit_schema
 from fwsim.models.settings import SettingError, Settings
-from fwsim.study.config import option_error
-from fwsim.study.request import FitRequest
+from fwsim.models.validation import option_error
 from fwsim.tables import Table, check_output, write_table
 
 log = logging.getLogger(__name__)

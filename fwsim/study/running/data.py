@@ -8,13 +8,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fwsim.errors import InputError
-from fwsim.study.chunks import Inventory
 from fwsim.study.config import Study, load_study
-from fwsim.study.document import Document
-from fwsim.study.grid import Scenario, describe, label_text
-from fwsim.study.manifest import MANIFEST, Manifest, describe_study, read_manifest
-from fwsim.study.tasks import Recipe
-from fwsim.study.where import chosen_levels, is_chosen
+from fwsim.study.config.document import Document
+from fwsim.study.config.grid import Scenario, describe, label_text
+from fwsim.study.running.tasks import Recipe
+from fwsim.study.store.chunks import Inventory
+from fwsim.study.store.manifest import MANIFEST, Manifest, describe_study, read_manifest
+from fwsim.study.store.where import chosen_levels, is_chosen
 from fwsim.tables.limits import MAX_ROWS
 
 

@@ -11,12 +11,12 @@ from tqdm import tqdm
 
 from fwsim.errors import FwsimError, InputError
 from fwsim.numerics.workers import available_cpus, in_parallel
-from fwsim.study.cautions import warn_of_oddities
-from fwsim.study.chunks import name_some
 from fwsim.study.config import ConfigSource, Study, check_fittable, load_study
-from fwsim.study.folder import claim, take_stock
-from fwsim.study.manifest import Manifest, describe_study
-from fwsim.study.tasks import Recipe, Task, carry_out, plan, shard_units
+from fwsim.study.config.cautions import warn_of_oddities
+from fwsim.study.running.tasks import Recipe, Task, carry_out, plan, shard_units
+from fwsim.study.store.chunks import name_some
+from fwsim.study.store.folder import claim, take_stock
+from fwsim.study.store.manifest import Manifest, describe_study
 
 log = logging.getLogger(__name__)
 

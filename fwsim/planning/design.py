@@ -19,12 +19,12 @@ from fwsim.models.rows import fit_rows
 from fwsim.models.settings import Settings
 from fwsim.numerics import performance
 from fwsim.numerics.workers import available_cpus, in_parallel
-from fwsim.study.cautions import truths_not_fitted, warn_of_oddities
+from fwsim.planning.rate_curves import Curve, Design, Tally
 from fwsim.study.config import Study, check_fittable
-from fwsim.study.manifest import describe_study
-from fwsim.study.rate_curves import Curve, Design, Tally
-from fwsim.study.runner import check_jobs
-from fwsim.study.tasks import Recipe
+from fwsim.study.config.cautions import truths_not_fitted, warn_of_oddities
+from fwsim.study.running.runner import check_jobs
+from fwsim.study.running.tasks import Recipe
+from fwsim.study.store.manifest import describe_study
 
 _FEWEST_REPLICATES = 20
 _GROWTH = 1.5

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from fwsim.errors import InputError, suggest
 from fwsim.models.settings import fold
-from fwsim.study.grid import Label, label_text
-from fwsim.study.manifest import read_manifest
+from fwsim.study.config.grid import Label, label_text
+from fwsim.study.store.manifest import read_manifest
 
 log = logging.getLogger(__name__)
 

@@ -1,0 +1,1 @@
+"""The one path of `fwsim fit`: options, tables, groups, fits, remarks and outputs."""

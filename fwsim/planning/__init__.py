@@ -1,0 +1,1 @@
+"""From a pilot to a sampling plan. It runs studies."""
