@@ -87,7 +87,8 @@ def fit(
     `fwsim fit MODEL --help`, with underscores for hyphens.
     """
     from fwsim.fitting.path import fit_table, log_remarks
+    from fwsim.study.config import read_scenario
 
-    result = fit_table(model, data, [by] if isinstance(by, str) else by or [], out, options)
+    result = fit_table(model, data, [by] if isinstance(by, str) else by or [], out, options, read_scenario)
     log_remarks(result)
     return result.table

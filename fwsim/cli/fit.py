@@ -46,16 +46,16 @@ def _command_for(name: str) -> click.Command:
     ) -> None:
         from fwsim.fitting.path import fit_table, log_remarks
         from fwsim.planning.pilot import check_config_name, save_pilot_study
-        from fwsim.report.fit_plots import check_plot, save_plot
-        from fwsim.report.fits import describe_result
+        from fwsim.report.fits import check_plot, describe_sheets, save_plot
+        from fwsim.study.config import read_scenario
 
         if plot:
             check_plot(plot)
         if save_config:
             check_config_name(save_config)
         options = {key: value for key, value in given.items() if value not in (None, (), {})}
-        result = fit_table(name, data, by, out, options, other_outputs=(plot, save_config))
-        click.echo(describe_result(result))
+        result = fit_table(name, data, by, out, options, read_scenario, (plot, save_config))
+        click.echo(describe_sheets(result.sheets))
         log_remarks(result)
         if plot:
             save_plot(result, plot)

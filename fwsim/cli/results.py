@@ -104,14 +104,17 @@ def replay(folder: str, replicate: int, where: tuple[str, ...], out: str | None)
     """Rebuild one replicate's data and fits."""
     from pathlib import Path
 
-    from fwsim.report.fits import describe_fits
+    from fwsim.fitting.ranked import ranking_sheets
+    from fwsim.report.fits import describe_sheets
     from fwsim.study.running import data
     from fwsim.tables import check_output, write_table
+    from fwsim.tables.sheet import Sheet
 
     if out:
         check_output(out)
     replayed = data.replay(Path(folder), replicate, where)
-    click.echo(describe_fits(replayed.description, replayed.fits.to_pylist(), replayed.criterion))
+    sheets = ranking_sheets(replayed.fits.to_pylist(), replayed.criterion, {})
+    click.echo(describe_sheets([Sheet(replayed.description, [], []), *sheets]))
     if out:
         write_table(replayed.data, out)
     if replayed.matches_stored is False:

@@ -1,17 +1,21 @@
 """The inputs of one `fwsim fit`, checked, and kept apart from its outputs."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from fwsim.errors import InputError
 from fwsim.models.base import Model
+from fwsim.models.settings import Settings
 from fwsim.models.validation import option_error, validate
-from fwsim.study.config import load_study
 from fwsim.tables import Table, check_output, read_table
+from fwsim.tables.table import Key
 
 _READING_OPTIONS = ("sheet", "encoding", "decimal")
+
+
+ScenarioReader: TypeAlias = Callable[[Any, Model[Any, Any, Any]], Settings]  # configs belong to a higher layer
 
 
 class FitRequest:
@@ -24,7 +28,9 @@ class FitRequest:
         by: Sequence[str],
         options: Mapping[str, Any],
         outputs: Iterable[Any],
+        read_scenario: ScenarioReader,
     ) -> None:
+        self._read_scenario = read_scenario
         own = {key: value for key, value in options.items() if key not in _READING_OPTIONS}
         self.model, self.options = model, validate(model.table_options, own, option_error)
         self._text_options = {key: options.get(key) for key in ("encoding", "decimal")}
@@ -37,15 +43,10 @@ class FitRequest:
         self.table = read_table(source, expect=expected, sheet=options.get("sheet"), **self._text_options)
         self.by = list(dict.fromkeys(map(self.table.heading, by)))
 
-    def groups(self) -> dict[tuple[str, ...], Table]:
+    def groups(self) -> dict[Key, Table]:
         if not len(self.table):
             raise self.table.error(None, None, "it has no rows.")
-        groups: dict[tuple[str, ...], Table] = {(): self.table}
-        for column in self.by:
-            groups = {
-                (*key, label): part for key, rows in groups.items() for label, part in rows.groups(column).items()
-            }
-        return groups
+        return self.table.split(self.by)
 
     def read_table(self, source: Any, expect: Sequence[str] = ()) -> Table:
         self._add_input(source)
@@ -53,12 +54,7 @@ class FitRequest:
 
     def read_scenario(self, config: Any) -> Any:
         self._add_input(config)
-        study = load_study(config)
-        if type(study.model) is not type(self.model):
-            raise study.document.error(("model",), "this is not the model being fitted.")
-        if len(study.scenarios) > 1:
-            raise study.document.error(("grid",), "a fit takes one scenario. Give each axis a single level.")
-        return study.scenarios[0].settings
+        return self._read_scenario(config, self.model)
 
     def check_output(self, path: Any) -> None:
         check_output(path)

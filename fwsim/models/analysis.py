@@ -1,4 +1,4 @@
-"""What passes between `fwsim fit` and a model whose results are not a row for each candidate."""
+"""What goes into one call of `fwsim fit`, and what comes out of it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,12 @@
-"""What a model is. One subclass of `Model` gets every study command, and `fwsim fit`."""
+"""What a model is. One subclass of `Model` gets every study command, and `fwsim fit`.
+
+Start at `Model`, at the foot of this page: its seven members are all that a study needs. Its two bases hold the
+optional ones, each with a default.
+
+    settings ──simulate──▶ a batch of data sets ──fit──▶ a `Fits` for each candidate, set against `truth`
+                             ▲ read    │ write
+                             a user's table
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -11,6 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 from fwsim.errors import InputError
 from fwsim.models.analysis import Analysis, Request
 from fwsim.models.settings import Settings
+from fwsim.models.table_fit import TableFit
 from fwsim.numerics.criteria import Criterion
 from fwsim.tables import Table
 from fwsim.tables.sheet import Sheet
@@ -56,44 +65,112 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Fits:
-    """One candidate, fitted to each data set of a batch. A scalar stands for every data set."""
+    """One candidate, fitted to each data set of a batch. Arrays are [data set], and a scalar stands for all."""
 
     candidate: str
     loglik: ArrayLike  # may be NaN if the model has no criterion
-    k: ArrayLike
-    n_obs: ArrayLike
+    k: ArrayLike  # free parameters, SDs included: AIC = 2k − 2 loglik
+    n_obs: ArrayLike  # BIC = k ln(n_obs) − 2 loglik
     estimates: Mapping[str, Estimate]
     status: ArrayLike = OK  # anything else names a failure
-    data_model: str = "observed"
+    data_model: str = "observed"  # which observations were used; only fits that share it are compared
     extras: Mapping[str, ArrayLike] = field(default_factory=dict)
 
 
-class Model(ABC, Generic[Scenario, Fitting, Data]):
-    """Subclasses take no constructor arguments, and keep no state between calls."""
+class _ForStudies(Generic[Scenario, Fitting]):
+    """Optional members that shape a study's columns, checks and speed."""
 
-    settings: type[Scenario]
-    """The keys under `simulate` and `grid` in a config."""
-    fit_settings: type[Fitting]
-    """The keys under `fit`."""
-    table_options: type[Settings] = Settings
-    """The options of `fwsim fit`. Each field becomes one, with its docstring as the help."""
-
+    criterion: ClassVar[Criterion | None] = "AICc"
+    """The one behind `delta` and `weight`, and the printed tables. None if candidates are not ranked."""
     revision: ClassVar[int] = 1
     """Raise it when the same config starts to give other numbers, so that old and new are never mixed."""
     libraries: ClassVar[Sequence[str]] = ()
     """Further packages that the numbers depend on. Studies record their versions."""
     chunk_size: ClassVar[int] = 500
     """Replicates in a unit of work, which should take seconds to minutes."""
-    criterion: ClassVar[Criterion | None] = "AICc"
-    """The one behind `delta` and `weight`, and the printed tables. None if candidates are not ranked."""
     observation_settings: ClassVar[frozenset[str]] = frozenset()
     """Scenarios that differ only in these are passed to `simulate_together` in one call."""
     extra_columns: ClassVar[Mapping[str, type]] = {}
     """The names in `Fits.extras`, each `int`, `float` or `str`."""
-    ranking_columns: ClassVar[Mapping[str, str]] = {}
-    """The extra columns that `fwsim fit` prints beside the criterion, with their headings."""
     candidate_classes: ClassVar[Mapping[str, str]] = {}
     """Each candidate's class, if they fall into classes. Summaries then give each class's rate too."""
+
+    def outcomes(self, settings: Scenario, fitting: Fitting) -> Mapping[str, str]:
+        """Further numbers in `Fits.extras`, each with an axis label. Summaries give their means over replicates."""
+        return {}
+
+    def unused_settings(self, settings: Scenario, fitting: Fitting) -> set[str]:
+        """Those that have no effect in this scenario. Reports leave them out, and an axis of them gets a warning."""
+        return set()
+
+    def methods(self, fitting: Fitting) -> str:
+        """A few sentences for a report's methods paragraph, on how data are simulated and fitted."""
+        return ""
+
+    def check(self, settings: Scenario, fitting: Fitting) -> None:
+        """Raise `SettingError` if this scenario cannot be fitted. Called for every scenario, so be quick."""
+
+    def try_out(self, settings: Scenario, seed: int) -> None:
+        """Raise `SettingError` if a short trial shows that the study would never finish."""
+
+    def warm_up(self, settings: Scenario, fitting: Fitting) -> None:
+        """Compile what a run needs. Called once, before any worker starts."""
+
+    def batch_size(self, settings: Scenario) -> int:
+        """How many of this scenario's data sets fit in memory at once."""
+        return self.chunk_size
+
+
+class _ForTables(Generic[Data]):
+    """Optional members for `fwsim fit`. Only `read` is needed."""
+
+    table_options: type[Settings] = Settings
+    """The options of `fwsim fit`. Each field becomes one, with its docstring as the help."""
+    ranking_columns: ClassVar[Mapping[str, str]] = {}
+    """The extra columns that `fwsim fit` prints beside the criterion, with their headings."""
+    table_fit: ClassVar[type[TableFit[Any, Any]] | None] = None
+    """Takes the place of the methods below, for further input tables or results other than ranked candidates."""
+
+    def read(self, table: Table, options: Any) -> Data:
+        """A user's table, as a batch of one data set."""
+        raise InputError("this model runs studies only: it has no `read` for tables.")
+
+    def expected_columns(self, options: Any) -> Sequence[str]:
+        """Names that help to find the header row beneath a title."""
+        return ()
+
+    def batch(self, data_sets: Sequence[Data]) -> Iterator[tuple[list[int], Data]]:
+        """Join the results of `read` into batches, each with the positions that it holds, to fit faster."""
+        return (([position], data) for position, data in enumerate(data_sets))
+
+    def remarks(self, data: Data, rows: Sequence[Row], options: Any) -> Iterable[str]:
+        """What a user should know about the fits to one data set."""
+        return ()
+
+    def sheets(self, data: Data, rows: Sequence[Row], options: Any) -> Iterable[Sheet]:
+        """Further tables to print after the fits to one data set."""
+        return ()
+
+    def plot(self, figure: "SubFigure", data: Data, rows: Sequence[Row], options: Any) -> tuple[float, float]:
+        """Draw one data set and its fits, for `fwsim fit --plot`. Return the width and height wanted, in inches."""
+        raise InputError("this model draws no plot. Leave out --plot.")
+
+    def pilot_study(self, data: Data, rows: Sequence[Row], options: Any) -> Mapping[str, Any]:
+        """The `grid`, `simulate` and `fit` blocks of a study whose truth is the best fit, for --save-config."""
+        raise InputError("this model cannot make a study from a fit. Leave out --save-config.")
+
+    def analyse(self, request: Request) -> Analysis | None:
+        """Takes over the whole command, --by included. `table_fit` does the same with less to write."""
+        return None
+
+
+class Model(_ForStudies[Scenario, Fitting], _ForTables[Data], ABC):
+    """Subclasses take no constructor arguments, and keep no state between calls."""
+
+    settings: type[Scenario]
+    """The keys under `simulate` and `grid` in a config."""
+    fit_settings: type[Fitting]
+    """The keys under `fit`."""
 
     @abstractmethod
     def simulate(self, settings: Scenario, seed: int, replicates: range) -> Simulated[Data]:
@@ -114,27 +191,7 @@ class Model(ABC, Generic[Scenario, Fitting, Data]):
     def write(self, data: Data) -> Iterable[Mapping[str, ArrayLike]]:
         """The columns of each data set, in the form that `read` takes with its default options."""
 
-    def read(self, table: Table, options: Any) -> Data:
-        """A user's table, as a batch of one data set."""
-        raise InputError("this model runs studies only: it has no `read` for tables.")
-
-    def outcomes(self, settings: Scenario, fitting: Fitting) -> Mapping[str, str]:
-        """Further numbers in `Fits.extras`, each with an axis label. Summaries give their means over replicates."""
-        return {}
-
-    def unused_settings(self, settings: Scenario, fitting: Fitting) -> set[str]:
-        """Those that have no effect in this scenario. Reports leave them out, and an axis of them gets a warning."""
-        return set()
-
-    def methods(self, fitting: Fitting) -> str:
-        """A few sentences for a report's methods paragraph, on how data are simulated and fitted."""
-        return ""
-
-    def check(self, settings: Scenario, fitting: Fitting) -> None:
-        """Raise `SettingError` if this scenario cannot be fitted. Called for every scenario, so be quick."""
-
-    def try_out(self, settings: Scenario, seed: int) -> None:
-        """Raise `SettingError` if a short trial shows that the study would never finish."""
+    # Two optional members, whose defaults are built from those above.
 
     def simulate_together(
         self, scenarios: Sequence[Scenario], seed: int, replicates: range
@@ -142,42 +199,7 @@ class Model(ABC, Generic[Scenario, Fitting, Data]):
         """Override to share work among scenarios that differ only in `observation_settings`."""
         return (self.simulate(settings, seed, replicates) for settings in scenarios)
 
-    def warm_up(self, settings: Scenario, fitting: Fitting) -> None:
-        """Compile what a run needs. Called once, before any worker starts."""
-
-    def batch_size(self, settings: Scenario) -> int:
-        """How many of this scenario's data sets fit in memory at once."""
-        return self.chunk_size
-
     def fitting_for(self, table: Table, options: Any) -> Fitting:
         """How to fit a user's table. By default, the options that are also fit settings carry over."""
         shared = options.model_dump(include=set(self.fit_settings.model_fields), exclude_none=True)
         return self.fit_settings(**shared)
-
-    def expected_columns(self, options: Any) -> Sequence[str]:
-        """Names that help to find the header row beneath a title."""
-        return ()
-
-    def batch(self, data_sets: Sequence[Data]) -> Iterator[tuple[list[int], Data]]:
-        """Join the results of `read` into batches, each with the positions that it holds, to fit faster."""
-        return (([position], data) for position, data in enumerate(data_sets))
-
-    def remarks(self, data: Data, rows: Sequence[Row], options: Any) -> Iterable[str]:
-        """What a user should know about the fits to one data set."""
-        return ()
-
-    def sheets(self, data: Data, rows: Sequence[Row], options: Any) -> Iterable[Sheet]:
-        """Further tables to print after the fits to one data set."""
-        return ()
-
-    def pilot_study(self, data: Data, rows: Sequence[Row], options: Any) -> Mapping[str, Any]:
-        """The `grid`, `simulate` and `fit` blocks of a study whose truth is the best fit, for --save-config."""
-        raise InputError("this model cannot make a study from a fit. Leave out --save-config.")
-
-    def analyse(self, request: Request) -> Analysis | None:
-        """Override to take over `fwsim fit`. By default each group is read, fitted and ranked."""
-        return None
-
-    def plot(self, figure: "SubFigure", data: Data, rows: Sequence[Row], options: Any) -> tuple[float, float]:
-        """Draw one data set and its fits, for `fwsim fit --plot`. Return the width and height wanted, in inches."""
-        raise InputError("this model draws no plot. Leave out --plot.")

@@ -34,6 +34,13 @@ def fit_schema(model: Model[Any, Any, Any], parameters: Sequence[str], outcomes:
     return schema
 
 
+def schema_for(model: Model[Any, Any, Any], all_fits: Sequence[Fits]) -> pa.Schema:
+    """The columns that these fits fill."""
+    estimated = dict.fromkeys(name for each in all_fits for name in each.estimates)
+    outcomes = dict.fromkeys(name for each in all_fits for name in each.extras if name not in model.extra_columns)
+    return fit_schema(model, list(estimated), outcomes)
+
+
 def fit_rows(
     model: Model[Any, Any, Any], all_fits: Iterable[Fits], replicates: NDArray[np.int64], schema: pa.Schema
 ) -> pa.Table:

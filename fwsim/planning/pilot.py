@@ -2,16 +2,13 @@
 
 import logging
 import shlex
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from fwsim.errors import FwsimError, InputError
-from fwsim.fitting.path import FitResult
 from fwsim.models.analysis import Analysis
-from fwsim.models.base import OK, Row
 from fwsim.models.registry import model_name
 from fwsim.study.config import check_fittable, load_study
 from fwsim.tables.atomic import write_file
@@ -31,8 +28,10 @@ def check_config_name(path: str) -> None:
         raise InputError(f"--save-config {path}: it exists, and may hold your edits. Delete it, or give another name.")
 
 
-def save_pilot_study(name: str, result: FitResult | Analysis, path: str) -> None:
-    config = {"model": model_name(name), "seed": 1, "replicates": 10_000, **_blocks(result)}
+def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
+    if analysis.pilot_study is None:
+        raise InputError("this analysis cannot make a study from a fit. Leave out --save-config.")
+    config = {"model": model_name(name), "seed": 1, "replicates": 10_000, **analysis.pilot_study()}
     write_file(Path(path), (_HEADER + yaml.dump(config, Dumper=_Dumper, sort_keys=False, width=100)).encode())
     try:
         study = load_study(path)
@@ -42,30 +41,6 @@ def save_pilot_study(name: str, result: FitResult | Analysis, path: str) -> None
         raise FwsimError(f"{path} is written, but it needs an edit before it can run. {error}") from None
     can_design = study.model.criterion and "sample_size" in study.axes
     log.info("Wrote %s. Next: fwsim %s %s", path, "design" if can_design else "run", shlex.quote(path))
-
-
-def _blocks(result: FitResult | Analysis) -> Mapping[str, Any]:
-    if isinstance(result, Analysis):
-        if result.pilot_study is None:
-            raise InputError("this analysis cannot make a study from a fit. Leave out --save-config.")
-        return result.pilot_study()
-    if len(result.groups) > 1:
-        raise InputError("--save-config takes one data set, and --by made several. Fit one group on its own.")
-    [group] = result.groups
-    if not any(row["status"] == OK for row in group.rows):
-        raise FwsimError("--save-config: every fit failed, so there is no truth to save.")
-    blocks = result.model.pilot_study(group.data, group.rows, result.options)
-    _caution_if_simplest([row for row in group.rows if row["delta"] is not None])
-    return blocks
-
-
-def _caution_if_simplest(rows: Sequence[Row]) -> None:
-    rivals = [row for row in rows if row["data_model"] == rows[-1]["data_model"]]
-    if len(rivals) > 1 and min(rivals, key=lambda row: row["delta"])["k"] == min(row["k"] for row in rivals):
-        log.warning(
-            "The best fit is the simplest candidate, which even the smallest samples tend to pick. To ask how much "
-            "data would reveal a richer one, make that the truth: fit it alone, with --candidates."
-        )
 
 
 class _Dumper(yaml.SafeDumper):

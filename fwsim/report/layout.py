@@ -35,6 +35,8 @@ def _printable(text: str) -> str:
 
 
 def as_text(sheet: Sheet) -> str:
+    if not sheet.headings:
+        return paragraph(sheet.title)
     table = Table(box=_RULED, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for position, heading in enumerate(sheet.headings):
         words = Text("\n".join(map(_printable, heading.split("\n"))))

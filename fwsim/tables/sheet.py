@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Sheet:
+    """With no headings, it is a paragraph: its title."""
+
     title: str
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]

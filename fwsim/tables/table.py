@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +13,9 @@ from fwsim.tables.contents import Contents
 from fwsim.tables.dates import is_serial
 
 logger = logging.getLogger(__name__)
+
+
+Key: TypeAlias = tuple[str, ...]  # a label in each of several columns
 
 
 class Table:
@@ -82,6 +86,13 @@ class Table:
         groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
         groups.sort(key=lambda rows: int(rows[0]))
         return {names[codes[rows[0]]]: self.take(rows) for rows in groups}
+
+    def split(self, columns: Sequence[str]) -> dict[Key, "Table"]:
+        """The rows for each combination of labels. With no columns, the one key is ()."""
+        parts: dict[Key, Table] = {(): self}
+        for column in columns:
+            parts = {(*key, label): part for key, rows in parts.items() for label, part in rows.groups(column).items()}
+        return parts
 
     def take(self, indices: Sequence[int] | NDArray[np.integer] | NDArray[np.bool_]) -> "Table":
         """The rows at these indices, or where this mask is true."""

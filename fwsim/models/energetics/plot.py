@@ -39,7 +39,7 @@ def draw(calibrations: Calibrations, figure: "Figure") -> None:
         panels["survival"].set_ylim(-0.03, 1.03)
 
 
-def _band(panel: Any, days: Array, values: world.Array) -> None:
+def _band(panel: Any, days: Array, values: Array) -> None:
     has_living = ~np.isnan(values).all(axis=0)
     low, middle, high = np.nanquantile(values[:, has_living], [0.05, 0.5, 0.95], axis=0)
     panel.fill_between(days[has_living], low, high, alpha=0.25, linewidth=0)

@@ -31,7 +31,7 @@ def folder(tmp_path, monkeypatch):
 
 def read(sources, by=(), **options):
     options |= {"sources": sources, "discrimination": "offsets.csv"}
-    return read_inputs(FitRequest(Mixing(), "consumers.csv", by, options, []))
+    return read_inputs(FitRequest(Mixing(), "consumers.csv", by, options, [], None))
 
 
 def test_raw_samples_and_their_summary_are_the_same_sources():
