@@ -100,7 +100,7 @@ def _ranking(columns: Mapping[str, NDArray[Any]], criterion: Criterion) -> dict[
 
 def _names_where(flags: Mapping[str, ArrayLike], size: int) -> NDArray[Any]:
     """For each data set, the names whose flag is set, with spaces between."""
-    is_set = np.zeros((size, len(flags) + 1), bool)  # the spare column gives even no flags a byte
+    is_set = np.zeros((size, len(flags) + 1), bool)  # the extra column gives even no flags a byte
     for column, flag in enumerate(flags.values()):
         is_set[:, column] = flag
     # Few patterns occur, so each is spelled out once.

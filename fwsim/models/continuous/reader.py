@@ -1,6 +1,5 @@
 """Turns a user's table into surveys."""
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +7,16 @@ import numpy as np
 from fwsim.models.continuous.settings import LARGEST, MAX_PREY, MAX_SURVEYS, MIN_SURVEYS, SMALLEST, ContinuousOptions
 from fwsim.models.continuous.surveys import Labels, Surveys
 from fwsim.models.continuous.turnover import turnover_rate
-from fwsim.models.settings import SettingError
+from fwsim.models.feeding.columns import (
+    companions,
+    find_prey_and_diet,
+    read_share_sds,
+    read_shares,
+    refuse_repeats,
+    require_one_each,
+)
 from fwsim.numerics import Array
 from fwsim.tables import Table
-
-_ROUNDING_IN_SHARES = 0.025
 
 
 @dataclass(frozen=True)
@@ -27,44 +31,12 @@ class Columns:
 
 
 def find_columns(table: Table, options: ContinuousOptions) -> Columns:
-    def numbered(stem: str) -> list[str]:
-        return [table.heading(name) for name in itertools.takewhile(table.has, (f"{stem}{i}" for i in range(1, 99)))]
-
     time, predator = table.heading(options.time), table.heading(options.predator)
-    prey = [table.heading(name) for name in options.prey or numbered("N")]
-    if not 1 <= len(prey) <= MAX_PREY:
-        fault = f"there are {len(prey)} prey" if prey else "there is no column 'N1'"
-        raise table.error(
-            None, None, f"{fault}. Name 1 to {MAX_PREY} prey with --prey, from: {', '.join(table.columns)}."
-        )
-    # diet1 belongs to N1, so it is taken for granted only when the prey are.
-    diet = [
-        table.heading(name) for name in options.diet or numbered("diet") * (prey == numbered("N") and len(prey) > 1)
-    ]
-    if diet and (len(prey) == 1 or len(diet) not in (len(prey) - 1, len(prey))):
-        raise table.error(
-            None,
-            diet[0],
-            f"with {len(prey)} prey, {len(diet)} diet columns do not work. "
-            "A diet needs two or more prey, and a --diet for each, or for all but the last.",
-        )
-    for key, owners in {"prey_se": prey, "diet_sd": diet, "mass": prey, "digestibility": prey}.items():
-        if (given := getattr(options, key)) and len(given) != len(owners):
-            each = "diet column" if owners is diet else "prey"
-            raise SettingError(key, f"give it once for each {each}: {len(owners)} times, not {len(given)}.")
-
-    errors = {}
-    for owners, named, suffix in [
-        ([predator], options.predator_se and [options.predator_se], "_se"),
-        (prey, options.prey_se, "_se"),
-        (diet, options.diet_sd, "_sd"),
-    ]:
-        for owner, name in zip(owners, named or [owner + suffix for owner in owners], strict=True):
-            if named or table.has(name):
-                errors[owner] = table.heading(name)
-    used = [time, predator, *prey, *diet, *dict.fromkeys(errors.values())]
-    if repeated := [heading for heading in used if used.count(heading) > 1]:
-        raise table.error(None, repeated[0], "it is named twice. Each column can play one part.")
+    prey, diet = find_prey_and_diet(table, options, MAX_PREY)
+    require_one_each("prey_se", options.prey_se, prey, "prey")
+    errors = companions(table, [predator], [options.predator_se] if options.predator_se else None, "_se")
+    errors |= companions(table, prey, options.prey_se, "_se") | companions(table, diet, options.diet_sd, "_sd")
+    refuse_repeats(table, [time, predator, *prey, *diet, *dict.fromkeys(errors.values())])
     return Columns(time, predator, prey, diet, errors)
 
 
@@ -72,7 +44,7 @@ def read_surveys(table: Table, columns: Columns, options: ContinuousOptions) -> 
     measured = np.column_stack([table.numbers(name) for name in (columns.predator, *columns.prey, *columns.diet)])
     table = table.take(np.flatnonzero(np.isfinite(measured).any(axis=1)))  # an empty row is only a longer gap
     if not MIN_SURVEYS <= len(table) <= MAX_SURVEYS:
-        advice = " If it holds several series, split it with --by." * (len(table) > MAX_SURVEYS)
+        advice = " If it holds several series, split it with --by." if len(table) > MAX_SURVEYS else ""
         raise table.error(
             None, None, f"a series needs {MIN_SURVEYS} to {MAX_SURVEYS} surveys, not {len(table):,}.{advice}"
         )
@@ -129,32 +101,12 @@ def _abundance(table: Table, column: str, columns: Columns, survey_error: str) -
 
 
 def _diet(table: Table, columns: Columns) -> tuple[Array, Array]:
-    """[survey, prey], twice: the shares and their SDs. One missing share in a row is the remainder."""
-    shares, sds = np.full((2, len(table), len(columns.prey)), np.nan)
+    """[survey, prey], twice: the shares and their SDs."""
+    prey = len(columns.prey)
     if not columns.diet:
-        return shares, sds
-    for i, column in enumerate(columns.diet):
-        share = shares[:, i] = table.numbers(column)
-        table.require(column, ~(share > 1), "a share cannot be above 1. Divide percentages by 100, or add a % sign")
-        table.require(
-            column, ~(share <= 0), "a share must be above 0. Enter the detection limit, or empty the row's diet"
-        )
-        if sd_column := columns.errors.get(column):
-            sds[:, i] = table.numbers(sd_column)
-            table.require(sd_column, np.isnan(share) | (sds[:, i] >= 0), "each share needs an SD of 0 or more")
-            table.require(
-                sd_column,
-                ~(sds[:, i] ** 2 >= share * (1 - share)) | (share == 1),
-                "no share p can have an SD of √(p (1 − p)) or more. Give the SD on the scale of the share",
-            )
-    lacking, total = np.isnan(shares).sum(axis=1), np.nansum(shares, axis=1)
-    faults = {
-        "they must sum to 1": (lacking == 0) & (np.abs(total - 1) > _ROUNDING_IN_SHARES),
-        "some must be left for the other prey": (lacking == 1) & (total >= 1),
-        "two or more are missing. Give all, all but one, or none": (lacking > 1) & (total > 0),
-    }
-    for fault, is_wrong in faults.items():
-        for row in np.flatnonzero(is_wrong).tolist():
-            raise table.error(row, columns.diet[-1], f"the shares in this row sum to {total[row]:g}, but {fault}.")
-    shares = np.where(np.isnan(shares) & (lacking == 1)[:, None], 1 - total[:, None], shares)
+        return np.full((len(table), prey), np.nan), np.full((len(table), prey), np.nan)
+    shares, sds = read_shares(table, columns.diet, prey), read_share_sds(table, columns.diet, columns.errors, prey)
+    for row, i in np.argwhere(sds**2 >= shares * (1 - shares)).tolist():  # it would leave a Dirichlet no precision
+        advice = "no share p can have an SD of √(p (1 − p)) or more. Give the SD on the scale of the share."
+        raise table.error(row, columns.errors[columns.diet[i]], advice)
     return shares / shares.sum(axis=1, keepdims=True), sds

@@ -1,4 +1,4 @@
-"""Puts series in units of their own means, and maps parameters to and from the search's coordinates.
+"""Puts series in units of their own means, and maps parameters and their bounds to the search's coordinates.
 
 In those units one set of starts and one measure of step length suit any data.
 """
@@ -9,10 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.errors import suggest
 from fwsim.models.foodweb import likelihood
 from fwsim.models.foodweb.likelihood import Transitions
-from fwsim.models.foodweb.responses import Response, stem
+from fwsim.models.foodweb.responses import RESPONSES, Response, stem
 from fwsim.models.foodweb.series import Series
+from fwsim.models.foodweb.settings import FoodWebFitting
+from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp, portable_log
 
@@ -74,7 +77,7 @@ def scale(series: Series, response: Response) -> Scaled:
     log_mean = _log_mean(before, has_state)
     log_state = np.where(has_state, before - log_mean[:, None], 0.0)
     log_prey, log_predator = log_state[..., :prey], log_state[..., prey:]
-    log_available = response.prey_power * log_prey - response.predator_power * log_predator
+    log_available = _log_available(response, log_prey, log_predator)
     log_exposure = log_available + log_predator - log_prey
     # q is in units of N̄ / P̄, so the diet's log ratios shift by those of the mean prey abundances.
     diet = series.log_diet[:, 1:] - log_available - log_mean[:, None, :prey]
@@ -103,6 +106,11 @@ def scale(series: Series, response: Response) -> Scaled:
     return Scaled(transitions, log_mean, constant, has_state.sum(axis=(1, 2)))
 
 
+def _log_available(response: Response, log_prey: Array, log_predator: Array) -> Array:
+    """log x, which stays finite where x would not."""
+    return response.powers[0] * log_prey - response.powers[1] * log_predator
+
+
 def _bounded_exp(logs: Array) -> Array:
     return portable_exp(np.clip(logs, -_LOG_RANGE, _LOG_RANGE))
 
@@ -117,8 +125,67 @@ def _log_mean(logs: Array, used: NDArray[np.bool_]) -> Array:
 def coordinates_for(response: Response, log_mean: Array) -> Coordinates:
     log_prey, log_predator = log_mean[:, :-1], log_mean[:, -1:]
     log_ratio = log_predator - log_prey
-    log_exposure = response.prey_power * log_prey - response.predator_power * log_predator + log_ratio
+    log_exposure = _log_available(response, log_prey, log_predator) + log_ratio
     # epsilon, mu, r, s, c, h, w
     units = [log_ratio, 0 * log_predator, 0 * log_prey, -log_prey, -log_exposure, log_ratio, -log_predator]
     names = response.parameters(log_prey.shape[1])
     return Coordinates(names, np.hstack(units)[:, : len(names)])
+
+
+PAPER_BOUNDS = {
+    "epsilon": (1e-4, 1.0),
+    "mu": (1e-4, 10.0),
+    "r": (0.01, 100.0),
+    "s": (1e-8, 1.0),
+    "c": (1e-8, 10.0),
+    "h": (1e-4, 1e4),
+    "w": (1e-8, 100.0),
+}
+# In the units of `Coordinates`: the paper's bounds, for its typical abundance of 500.
+_SCALED_BOUNDS = PAPER_BOUNDS | {"s": (5e-6, 500.0), "c": (5e-6, 5e3), "w": (5e-6, 5e4)}
+
+
+def user_range(fitting: FoodWebFitting, parameter: str) -> tuple[float, float] | None:
+    """What the user has said about a parameter. Its own name overrides one that covers every prey."""
+    for name in (parameter, stem(parameter)):
+        if name in fitting.fixed:
+            return fitting.fixed[name], fitting.fixed[name]
+        if name in fitting.bounds:
+            return fitting.bounds[name]
+    return None
+
+
+def is_fixed(fitting: FoodWebFitting, parameter: str) -> bool:
+    limits = user_range(fitting, parameter)
+    return limits is not None and limits[0] == limits[1]
+
+
+def natural_bounds(coordinates: Coordinates, fitting: FoodWebFitting) -> tuple[Array, Array]:
+    """Lower and upper bounds, [series, parameter]."""
+    unit = portable_exp(coordinates.log_unit)
+    lower, upper = np.empty_like(unit), np.empty_like(unit)
+    for i, name in enumerate(coordinates.names):
+        if limits := user_range(fitting, name):
+            lower[:, i], upper[:, i] = limits
+        elif fitting.default_bounds == "paper":
+            lower[:, i], upper[:, i] = PAPER_BOUNDS[stem(name)]
+        elif stem(name) == "epsilon":
+            # A kill makes at most one predator. That is biology, not a matter of scale.
+            lower[:, i], upper[:, i] = 1e-4 * np.minimum(unit[:, i], 1.0), 1.0
+        else:
+            lower[:, i], upper[:, i] = np.multiply.outer(_SCALED_BOUNDS[stem(name)], unit[:, i])
+    return lower, upper
+
+
+def check_names(fitting: FoodWebFitting, prey: int) -> None:
+    parameters = [name for each in fitting.candidates for name in RESPONSES[each].parameters(prey)]
+    known = [*parameters, *map(stem, parameters)]
+    for key, names in (("bounds", fitting.bounds), ("fixed", fitting.fixed)):
+        for name in names:
+            if name not in known:
+                raise SettingError(f"{key}.{name}", f"no candidate has this parameter. {suggest(name, known)}")
+            if key == "fixed" and name in fitting.bounds:
+                raise SettingError(f"fixed.{name}", "it also has bounds. Give one or the other.")
+            limits = user_range(fitting, name)
+            if limits and not 1e-30 <= limits[0] <= limits[1] <= (100 if name == "mu" else 1e30):
+                raise SettingError(f"{key}.{name}", "values must lie between 1e-30 and 1e30, or 100 for mu.")

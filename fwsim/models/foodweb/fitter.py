@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtri
 
 from fwsim.models.base import OK, Estimate, Fits
-from fwsim.models.foodweb.bounds import is_fixed, natural_bounds
-from fwsim.models.foodweb.coordinates import Coordinates, Scaled, coordinates_for, scale
+from fwsim.models.foodweb.coordinates import Coordinates, Scaled, coordinates_for, is_fixed, natural_bounds, scale
 from fwsim.models.foodweb.likelihood import maximise
 from fwsim.models.foodweb.responses import RESPONSES, Response
 from fwsim.models.foodweb.series import Series
@@ -38,7 +37,7 @@ def fit_series(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
     def solve(name: str, with_diet: bool) -> tuple[Jobs, Array]:
         response = RESPONSES[name]
         if name not in problems:
-            powers = response.prey_power, response.predator_power
+            powers = response.powers
             if powers not in scalings:
                 scalings[powers] = scale(series, response)
             problems[name] = _pose(scalings[powers], response, fitting)
@@ -131,8 +130,8 @@ def _estimates(problem: _Problem, jobs: Jobs, with_diet: bool, fitting: FoodWebF
         return np.where(values >= ceiling * (1 - _AT_BOUND), ceiling, values)
 
     value = snapped(coordinates.to_natural(jobs.point))
-    reach = Z_95 * coordinates.log_scale_error(jobs.point, jobs.standard_error)
-    log_limits = portable_log(value) + np.stack([-reach, reach])
+    half_width = Z_95 * coordinates.log_scale_error(jobs.point, jobs.standard_error)
+    log_limits = portable_log(value) + np.stack([-half_width, half_width])
     if fitting.intervals == "profile":
         log_limits = _profile(problem, jobs, with_diet, portable_log(value), log_limits)
     lower, upper = map(snapped, portable_exp(log_limits))

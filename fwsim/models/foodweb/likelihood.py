@@ -1,6 +1,7 @@
 """The food-web likelihood and its maximisation, with one data set in each SIMD lane.
 
-With f, g and x as in `responses`, depletion leaves a predator q_i = f_i (1 − e^−g_i) / g_i kills.
+With f and x as in `feeding.responses`, a prey animal escapes a step with probability e^−g_i, where g_i = f_i P / N_i.
+So depletion leaves a predator q_i = f_i (1 − e^−g_i) / g_i kills. Rates are per step (Ferguson et al. 2018, Eq. 1).
 Each transition from one row to the next gives these residuals:
 
     predator    Δ log P   − log(e^−μ + Σ ε_i q_i)
@@ -51,7 +52,7 @@ def maximise(data: Transitions, data_set: NDArray[np.int64], jobs: Jobs, with_di
     prey, size = data.rows.shape[2] - 1, jobs.lower.shape[1]
     shared = range(3 * prey + 1, size)
     parameters = [[prey + 1 + i, 2 * prey + 1 + i, *shared] for i in range(prey)]
-    parameters += [[*range(prey + 1), *shared]] + [[*shared]] * with_diet
+    parameters += [[*range(prey + 1), *shared]] + ([[*shared]] if with_diet else [])
     blocks = new_blocks(parameters)
     rows, tiles = lane_zeros(*data.rows.shape[1:]), lane_zeros(2 * prey, blocks.width.max(), TILE)
     variance = np.full((len(data_set), len(parameters)), np.nan)

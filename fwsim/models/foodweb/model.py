@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fwsim.models.base import Fits, Model, Row, Simulated, Truth
 from fwsim.models.foodweb import pilot, sampling
-from fwsim.models.foodweb.bounds import PAPER_BOUNDS, check_names, is_fixed, user_range
+from fwsim.models.foodweb.coordinates import PAPER_BOUNDS, check_names, is_fixed, user_range
 from fwsim.models.foodweb.fitter import fit_series, sd_names
 from fwsim.models.foodweb.reader import find_columns, read_series
 from fwsim.models.foodweb.remarks import remarks
@@ -81,9 +81,8 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         return unused | ({"sigma"} if all([*settings.each_prey("sigma_N{}"), settings.sigma_P]) else set())
 
     def methods(self, fitting: FoodWebFitting) -> str:
-        diet = ", and the integrated one added the log ratios of the diet shares" * (
-            "integrated" in fitting.data_models
-        )
+        uses_diet = "integrated" in fitting.data_models
+        diet = ", and the integrated one added the log ratios of the diet shares" if uses_diet else ""
         return (
             "A predator and its prey followed the difference equations of Ferguson et al. (2018) with lognormal "
             "process noise, and the end of each run was observed. Candidates were fitted by maximum likelihood, from "
@@ -147,7 +146,7 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
                 f"step is {series.labels and series.labels.step:g}: if that is wrong, mend the times or give --step. "
                 "Otherwise fit simpler --candidates, or hold parameters with --fixed.",
             )
-        diets, fewest = int(has_diet.sum()), 1 if options.diet_sd else _FEWEST_DIETS
+        diets, fewest = int(has_diet.sum()), 1 if series.diet_sd is not None else _FEWEST_DIETS
         if "integrated" in fitting.data_models and diets < fewest:
             raise table.error(
                 None,

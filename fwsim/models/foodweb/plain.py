@@ -8,6 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from fwsim.models.feeding.responses import availability, feeding_rate
 from fwsim.models.foodweb.responses import Response
 from fwsim.numerics import Array
 
@@ -19,11 +20,9 @@ def _each(values: Mapping[str, float], stem: str, prey: int) -> Array:
 def kills(response: Response, values: Mapping[str, float], state: Array) -> tuple[Array, Array]:
     """The number of each prey killed in one step, and its predation mortality g."""
     N, P, prey = state[..., :-1], state[..., -1:], state.shape[-1] - 1
-    encounters = _each(values, "c", prey) * N**response.prey_power / P**response.predator_power
-    denominator = 1 + values["w"] * P if response.has_interference else np.ones_like(P)
-    if response.has_handling:
-        denominator = denominator + (encounters * _each(values, "h", prey)).sum(axis=-1, keepdims=True)
-    g = encounters / denominator * P / N
+    encounters = _each(values, "c", prey) * availability(N, P, response.theta, response.m)
+    handling = _each(values, "h", prey) if response.has_handling else 0.0
+    g = feeding_rate(encounters, handling, values["w"] * P if response.has_interference else 0.0) * P / N
     return -N * np.expm1(-g), g
 
 

@@ -48,7 +48,7 @@ def plot_fits(figure: "SubFigure", series: Series, rows: Sequence[Row]) -> tuple
 
     for position, row in enumerate(fits):
         response = RESPONSES[row["candidate"]]
-        style: dict[str, Any] = {"color": f"C{position}", "linestyle": _DASHES[position], "linewidth": 1.2}
+        style: dict[str, Any] = {"color": f"C{position}", "linestyle": _DASHES[position % 5], "linewidth": 1.2}
         predicted = np.exp(plain.expected_log_state(response, row, states[:-1]))
         for i in range(prey + 1):
             name = f"{row['candidate']} (weight {row['weight']:.2f})"

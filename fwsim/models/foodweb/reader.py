@@ -1,12 +1,17 @@
 """Turns a user's table into a series."""
 
-import itertools
-import logging
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.models.feeding.columns import (
+    companions,
+    find_prey_and_diet,
+    read_share_sds,
+    read_shares,
+    refuse_repeats,
+)
 from fwsim.models.foodweb.responses import MAX_PREY
 from fwsim.models.foodweb.series import Labels, Series
 from fwsim.models.foodweb.settings import MAX_ROWS, FoodWebOptions
@@ -14,9 +19,6 @@ from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_log
 from fwsim.tables import Table
 
-log = logging.getLogger(__name__)
-
-_ROUNDING_IN_SHARES = 0.025
 _ROUNDING_IN_STEPS = 0.11  # months are 28 to 31 days long
 
 
@@ -24,45 +26,15 @@ _ROUNDING_IN_STEPS = 0.11  # months are 28 to 31 days long
 class Columns:
     prey: list[str]
     diet: list[str]
+    diet_sd: dict[str, str]  # for each diet column that has one
 
 
 def find_columns(table: Table, options: FoodWebOptions) -> Columns:
-    def numbered(stem: str) -> list[str]:
-        return list(itertools.takewhile(table.has, (f"{stem}{i}" for i in itertools.count(1))))
-
-    prey = options.prey or numbered("N")
-    if not prey:
-        raise table.error(
-            None,
-            None,
-            f"there is no column 'N1'. Name each prey with --prey, from: {', '.join(table.columns)}.",
-        )
-    if len(prey) > MAX_PREY:
-        raise table.error(None, None, f"there are {len(prey)} prey, and the limit is {MAX_PREY}.")
-    # diet1 belongs to N1, so it is only taken for granted when the prey are.
-    is_standard = [name.strip().casefold() for name in prey] == [name.casefold() for name in numbered("N")]
-    diet = options.diet or (numbered("diet") if is_standard and len(prey) > 1 else [])
-    if diet and (len(prey) == 1 or len(diet) not in (len(prey) - 1, len(prey))):
-        raise table.error(
-            None,
-            None,
-            f"{len(diet)} diet columns do not suit {len(prey)} prey. Diet needs two or more prey, and a "
-            "--diet for each, or for all but the last.",
-        )
-    for option, values, wanted, what in [
-        ("--diet-sd", options.diet_sd, len(diet), "diet column"),
-        ("--mass", options.mass, len(prey), "prey"),
-        ("--digestibility", options.digestibility, len(prey), "prey"),
-    ]:
-        if values and not diet:
-            raise table.error(None, None, f"{option} describes the diet, but there is none. Add --diet.")
-        if values and len(values) != wanted:
-            raise table.error(None, None, f"give {option} once for each {what}: {wanted}, not {len(values)}.")
-    headings = [table.heading(name) for name in (options.time, options.predator, *prey, *diet)]
-    for heading in headings:
-        if headings.count(heading) > 1:
-            raise table.error(None, heading, "it is named twice. Each column can play one part.")
-    return Columns(prey, diet)
+    prey, diet = find_prey_and_diet(table, options, MAX_PREY)
+    if not diet and (options.mass or options.digestibility):
+        raise table.error(None, None, "--mass and --digestibility describe the diet, but there is none. Add --diet.")
+    refuse_repeats(table, [table.heading(options.time), table.heading(options.predator), *prey, *diet])
+    return Columns(prey, diet, companions(table, diet, options.diet_sd, "_sd"))
 
 
 def read_series(table: Table, options: FoodWebOptions) -> Series:
@@ -76,11 +48,11 @@ def read_series(table: Table, options: FoodWebOptions) -> Series:
     log_abundance = portable_log(np.column_stack([_abundance(table, name) for name in species]))
     log_diet, diet_sd = np.full((len(table), len(columns.prey)), np.nan), None
     if columns.diet:
-        shares = _shares(table, columns)
+        shares = read_shares(table, columns.diet, len(columns.prey))
         digestible = np.multiply(options.mass or 1.0, options.digestibility or 1.0)
         log_diet = portable_log(shares / digestible)
-        if options.diet_sd:
-            diet_sd = _log_ratio_sd(table, options.diet_sd, shares)
+        if columns.diet_sd:
+            diet_sd = _log_ratio_sd(table, columns, shares)
 
     # One row of missing values stands for a gap of any length.
     times = table.numbers(options.time)
@@ -108,49 +80,17 @@ def _abundance(table: Table, column: str) -> Array:
     return values
 
 
-def _shares(table: Table, columns: Columns) -> Array:
-    """[row, prey]. One missing share in a row is the remainder; with more, the row's diet is missing."""
-    shares = np.full((len(table), len(columns.prey)), np.nan)
-    for i, column in enumerate(columns.diet):
-        shares[:, i] = table.numbers(column)
-        table.require(
-            column,
-            ~(shares[:, i] > 1),
-            "a diet share cannot be above 1. Divide percentages by 100, or add a % sign",
-        )
-        table.require(
-            column,
-            ~(shares[:, i] < 1e-300),
-            "a diet share must be above 0, because the likelihood takes its log. Enter the detection limit, "
-            "or leave the row's shares empty",
-        )
-    missing, total = np.isnan(shares).sum(axis=1), np.nansum(shares, axis=1)
-    for is_wrong, fault in [
-        ((missing == 0) & (np.abs(total - 1) > _ROUNDING_IN_SHARES), "and they must sum to 1"),
-        (
-            (missing > 0) & (total >= 1),
-            "which leaves nothing for the other prey. Every share must be above 0",
-        ),
-    ]:
-        if is_wrong.any():
-            row = int(is_wrong.argmax())
-            raise table.error(row, columns.diet[-1], f"the diet shares in this row sum to {total[row]:g}, {fault}.")
-    if partial := int(((missing > 1) & (total > 0)).sum()):
-        log.warning("%s: the diet in %d rows lacks two or more shares, and is not used.", table.name, partial)
-    return np.where(np.isnan(shares) & (missing == 1)[:, None], 1 - total[:, None], shares)
-
-
-def _log_ratio_sd(table: Table, columns: list[str], shares: Array) -> Array:
+def _log_ratio_sd(table: Table, columns: Columns, shares: Array) -> Array:
     """The SD of a log ratio that gives the shares their stated total variance, by the delta method.
 
     For two prey it is sd / (p (1 − p)), the usual SD of a logit.
     """
-    has_diet = np.isfinite(shares).all(axis=1)
-    sds = np.column_stack([table.numbers(column) for column in columns])
-    for column, sd in zip(columns, sds.T, strict=True):
-        table.require(column, ~has_diet | ((sd > 0) & (sd <= 0.5)), "each share needs an SD above 0 and at most 0.5")
+    variances = read_share_sds(table, columns.diet, columns.diet_sd, len(columns.prey)) ** 2
+    total, first = np.nansum(variances, axis=1), next(iter(columns.diet_sd.values()))
+    table.require(first, np.isnan(shares).any(axis=1) | (total > 0), "each diet needs an SD above 0")
     per_unit = shares**2 * (1 - 2 * shares + (shares**2).sum(axis=1, keepdims=True)) / 2
-    return np.asarray(np.sqrt((sds**2).sum(axis=1) / per_unit[:, : len(columns)].sum(axis=1)))
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.sqrt(total / np.where(np.isnan(variances), 0, per_unit).sum(axis=1)))
 
 
 def _find_gaps(table: Table, options: FoodWebOptions, times: Array) -> tuple[float, NDArray[np.intp]]:

@@ -1,10 +1,6 @@
-"""The functional responses, and the parameters of each.
+"""The candidates: cases of the response in `feeding.responses`, whose attack rate a is called c here.
 
-A predator's kills of prey i in one step, before depletion, are
-
-    f_i = c_i x_i / (1 + Σ_j c_j h_j x_j + w P),      x_i = N_i^a / P^b
-
-and a prey animal escapes with probability exp(−g_i), where g_i = f_i P / N_i.
+A new one is an entry in RESPONSES, provided that θ and m θ are whole numbers up to 2.
 """
 
 from dataclasses import dataclass
@@ -15,11 +11,21 @@ MAX_PREY = 8
 @dataclass(frozen=True)
 class Response:
     name: str
-    prey_power: int = 1  # a
-    predator_power: int = 0  # b
-    has_handling: bool = True  # h
+    usual_c: tuple[float, float]  # the defaults of a simulation, for prey 1 and 2
+    usual_h: float | None  # None if there is no handling time
+    theta: int = 1
+    m: float = 0
     has_interference: bool = False  # w
     contains: str | None = None  # the simpler response that this one becomes as h or w goes to 0
+
+    @property
+    def has_handling(self) -> bool:
+        return self.usual_h is not None
+
+    @property
+    def powers(self) -> tuple[int, int]:
+        """Those of N and of 1 / P in x."""
+        return self.theta, round(self.m * self.theta)
 
     def parameters(self, prey: int) -> list[str]:
         """In the order that the kernels use. A simpler response's list is a prefix of a richer one's."""
@@ -28,17 +34,18 @@ class Response:
             return [f"{stem}{i}" for i in range(1, prey + 1)]
 
         names = [*each("epsilon"), "mu", *each("r"), *each("s"), *each("c")]
-        return names + each("h") * self.has_handling + ["w"] * self.has_interference
+        return [*names, *(each("h") if self.has_handling else ()), *(["w"] if self.has_interference else ())]
 
 
+# Types I and II take the paper's Table 1. The others kill about as many prey as type I at the starting abundances.
 RESPONSES = {
     response.name: response
     for response in [
-        Response("typeI", has_handling=False),
-        Response("typeII", contains="typeI"),
-        Response("typeIII", prey_power=2),
-        Response("ratio", predator_power=1),
-        Response("predator", has_interference=True, contains="typeII"),
+        Response("typeI", (2e-4, 2.4e-4), None),
+        Response("typeII", (1e-3, 3e-3), 5.0, contains="typeI"),
+        Response("typeIII", (1.6e-6, 2e-6), 3.0, theta=2),
+        Response("ratio", (0.25, 0.3), 3.0, m=1),
+        Response("predator", (1e-3, 1.2e-3), 3.0, has_interference=True, contains="typeII"),
     ]
 }
 

@@ -24,16 +24,8 @@ _DefaultBounds = Annotated[str, one_of("paper", "scaled")]
 _Parameter = Annotated[float, Field(ge=1e-30, le=1e30)]
 _Noise = Annotated[float, Field(ge=1e-4, le=10)]
 
-# For prey 1 and 2; later prey take them in turn. Types I and II are the paper's Table 1. The other
-# responses kill about as many prey as type I does at the starting abundances.
+# For prey 1 and 2; later prey take them in turn.
 _DEFAULTS = {"epsilon{}": (0.6, 0.6), "r{}": (1.8, 1.8), "s{}": (1e-3, 1e-3), "start_N{}": (500.0, 550.0)}
-_RESPONSE_DEFAULTS = {
-    "typeI": {"c{}": (2e-4, 2.4e-4)},
-    "typeII": {"c{}": (1e-3, 3e-3), "h{}": (5.0, 5.0)},
-    "typeIII": {"c{}": (1.6e-6, 2e-6), "h{}": (3.0, 3.0)},
-    "ratio": {"c{}": (0.25, 0.3), "h{}": (3.0, 3.0)},
-    "predator": {"c{}": (1e-3, 1.2e-3), "h{}": (3.0, 3.0)},
-}
 _DEFAULT_INTERFERENCE = 4e-3
 _PER_PREY = {**dict.fromkeys([*_DEFAULTS, "c{}", "h{}"], _Parameter), "sigma_N{}": _Noise}
 
@@ -87,7 +79,7 @@ class FoodWebSettings(_AllSettings):
 
     @model_validator(mode="after")
     def _fill_in(self) -> Self:
-        defaults = _DEFAULTS | _RESPONSE_DEFAULTS[self.response]
+        defaults = _DEFAULTS | {"c{}": self.form.usual_c, "h{}": (self.form.usual_h,) * 2}
         for pattern in _PER_PREY:
             for i in range(1, MAX_PREY + 1):
                 key = pattern.format(i)
@@ -140,15 +132,14 @@ class FoodWebOptions(Settings):
     diet: Annotated[list[str] | None, ONE_OR_MORE] = None
     """A column of diet shares; repeat in the order of --prey. The last can be left out. [default: diet1, ...]"""
     diet_sd: Annotated[list[str] | None, ONE_OR_MORE] = None
-    """A column of known SDs of the shares; one for each --diet. Without it, one SD is estimated."""
+    """A column of known SDs of the shares; one for each --diet. [default: diet1_sd, ..., or else estimated]"""
     mass: Annotated[list[Positive] | None, ONE_OR_MORE] = None
     """The mass of one prey, if the shares are of biomass; repeat in the order of --prey."""
     digestibility: Annotated[list[Annotated[float, Field(gt=0, le=1)]] | None, ONE_OR_MORE] = None
     """The digestible share of a prey's mass; repeat in the order of --prey."""
     step: Positive | None = None
     """The time from one row to the next when none is missing. [default: the smallest gap]"""
-    candidates: _Candidates = ["typeI", "typeII"]
-    """Any of typeI, typeII, typeIII, ratio and predator, or all."""
+    candidates: _Candidates = Field(["typeI", "typeII"], description=f"Any of {', '.join(RESPONSES)}, or all.")
     data_models: Annotated[list[str] | None, _DATA_MODELS] = None
     """abundance, integrated or both. [default: all that the columns allow]"""
     bounds: dict[str, PositiveRange] = {}

@@ -1,6 +1,6 @@
 """The difference equations of Ferguson, Hopkins & Witteveen (2018, Eq. 1), one run in each SIMD lane.
 
-With g as in `responses`, and independent standard normals Z,
+With g_i = f_i P / N_i for the response f, and independent standard normals Z,
 
     N_i' = r_i N_i exp(−s_i N_i − g_i) exp(σ Z_i)
     P'   = (Σ ε_i N_i (1 − exp(−g_i)) + P exp(−μ)) exp(σ Z_P)
@@ -94,9 +94,11 @@ def _step(model: Dynamics, state: Floats, noise: Floats, step: int, log_growth: 
     """
     prey = len(model.c)
     exposure = scratch(_SPECIES)
-    # The response's numerator and denominator are both multiplied by P^b.
+    # The response's numerator and denominator are both multiplied by P^(m θ).
     predators = state[prey]
-    total = predators if model.predator_power else 1.0 + model.w * predators
+    total = 1.0 + model.w * predators
+    if model.predator_power:
+        total *= predators if model.predator_power == 1 else predators * predators
     for i in range(prey):
         exposure[i] = model.c[i] * state[i] if model.prey_power == 2 else floats(model.c[i])
         total += exposure[i] * model.h[i] * state[i]

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 import fwsim
 from fwsim.models.foodweb import plain
-from fwsim.models.foodweb.bounds import PAPER_BOUNDS
+from fwsim.models.foodweb.coordinates import PAPER_BOUNDS
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES, stem
 from fwsim.models.foodweb.series import Series

@@ -47,6 +47,13 @@ def test_diet_as_biomass_gives_the_fit_to_numbers(table):
     np.testing.assert_allclose(converted.loglik, fit(table).loglik, atol=1e-4)
 
 
+def test_a_column_named_for_a_share_gives_its_sd(table):
+    known = table.assign(diet1_sd=0.02)
+    found, named = fit(known), fit(known.rename(columns={"diet1_sd": "error"}), diet_sd="error")
+    assert found.loglik.tolist() == named.loglik.tolist()
+    assert (found.k - fit(table).k).tolist() == [0, 0, -1, -1]
+
+
 def test_a_spreadsheet_export_gives_the_same_fit(table, tmp_path):
     named = table.rename(columns={"time": " Year", "P": "Lynx", "N1": "Lièvre", "N2": "Écureuil", "diet1": "Share"})
     text = "Survey of 2004\r\n\r\n" + named.assign(**{" Year": 1900 + 2 * table.time}).to_csv(
@@ -63,7 +70,7 @@ def test_a_spreadsheet_export_gives_the_same_fit(table, tmp_path):
         ("N1", -3, "line 6, column 'N1': an abundance cannot be negative"),
         ("P", 0, "line 6, column 'P': .* cannot use a zero. Leave the cell empty"),
         ("diet1", 45, "line 6, column 'diet1': a diet share cannot be above 1"),
-        ("diet1", 1, "line 6, column 'diet1': .* leaves nothing for the other prey"),
+        ("diet1", 1, "line 6, column 'diet1': .* some must be left for the other prey"),
         ("diet1", 0, "line 6, column 'diet1': a diet share must be above 0"),
         ("time", 2, "line 6, column 'time': .* is also in line 3"),
         ("time", 4.7, "column 'time': the model moves in equal steps"),
