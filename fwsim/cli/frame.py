@@ -26,7 +26,9 @@ class Program(click.Group):
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt:
-            resumes = " Finished work is kept: the same command goes on from here." * (ctx.invoked_subcommand == "run")
+            resumes = (
+                " Finished work is kept: the same command goes on from here." if ctx.invoked_subcommand == "run" else ""
+            )
             click.echo(f"\nStopped.{resumes}", err=True)
             ctx.exit(1)
         except OSError as error:

@@ -10,14 +10,15 @@ from fwsim.tables.sheet import Sheet, with_error
 
 def describe_design(design: Design) -> str:
     axes = list(design.curves[0].levels)
-    data_model = ["data_model"] * (len({each.data_model for each in design.curves}) > 1)
+    data_model = ["data_model"] if len({each.data_model for each in design.curves}) > 1 else []
     rows = [
         [
             *map(label_text, curve.levels.values()),
-            *[curve.data_model] * len(data_model),
+            *([curve.data_model] if data_model else []),
             label_text(curve.answer.size) if curve.answer else "none",
             _range(*design.limits(curve)),
-            with_error(curve.best.rate, curve.best.mcse) + f" at {label_text(curve.best.size)}" * (not curve.answer),
+            with_error(curve.best.rate, curve.best.mcse)
+            + (f" at {label_text(curve.best.size)}" if not curve.answer else ""),
         ]
         for curve in design.curves
     ]
@@ -29,7 +30,11 @@ def describe_design(design: Design) -> str:
         rows,
         labels=len(axes) + len(data_model),
         note=f"Only the grid's levels are tried: {', '.join(sizes)}. The range allows for Monte Carlo error alone."
-        + " none: no level is enough, and the rate shown is the highest." * any(not c.answer for c in design.curves),
+        + (
+            " none: no level is enough, and the rate shown is the highest."
+            if any(not c.answer for c in design.curves)
+            else ""
+        ),
     )
     cost = f"This took {design.fits:,} fits, {design.fits / design.fits_in_full:.1%} of the whole study's."
     return "\n\n".join([as_text(sheet), *map(paragraph, [*_cautions(design), cost])])

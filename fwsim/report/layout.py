@@ -88,5 +88,5 @@ def as_html(sheet: Sheet) -> str:
         return f"<tr>{''.join(parts)}</tr>"
 
     body = "\n".join([line("th", sheet.headings), *(line("td", row) for row in sheet.rows)])
-    note = f"<p>{escape(sheet.note)}</p>" * bool(sheet.note)
+    note = f"<p>{escape(sheet.note)}</p>" if sheet.note else ""
     return f"<table><caption>{escape(sheet.title)}</caption>\n{body}</table>{note}"

@@ -121,7 +121,7 @@ def _figures(frame: Frame, folder: Path, inventory: Inventory, out: Path, cautio
                     cautions.append(f"Only the first {count} {plate.name} figures are drawn. Choose with --where.")
                     break
                 drawn[plate.name] += 1
-                stem = plate.name + f"_{drawn[plate.name]}" * (drawn[plate.name] > 1)
+                stem = plate.name + (f"_{drawn[plate.name]}" if drawn[plate.name] > 1 else "")
                 yield _save(plate, out / stem, drawn.total())
     if any("Glyph" in str(each.message) for each in noticed):
         cautions.append("The figures' font lacks some characters of the labels. Set font.family in a matplotlibrc.")
@@ -145,5 +145,9 @@ def _save(plate: Plate, stem: Path, number: int) -> str:
 def _tables(view: View) -> Iterator[str]:
     for name, heading in _TABLES.items():
         if sheets := list(itertools.islice(getattr(view, name)(), _MOST_TABLES + 1)):
-            rest = f"<p><code>fwsim summarize --table {name}</code> prints the rest.</p>" * (len(sheets) > _MOST_TABLES)
+            rest = (
+                f"<p><code>fwsim summarize --table {name}</code> prints the rest.</p>"
+                if len(sheets) > _MOST_TABLES
+                else ""
+            )
             yield f"<details><summary>{heading}</summary>{''.join(map(as_html, sheets[:_MOST_TABLES]))}{rest}</details>"

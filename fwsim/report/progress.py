@@ -1,13 +1,12 @@
 """Where a study stands, and what was sent to the cluster."""
 
 from collections import Counter
-from collections.abc import Sized
 from typing import TYPE_CHECKING
 
 from fwsim.report.layout import as_text, paragraph
 from fwsim.study.config.grid import describe
 from fwsim.study.running.status import Status
-from fwsim.tables.sheet import Sheet
+from fwsim.tables.sheet import Sheet, counted
 
 if TYPE_CHECKING:
     from fwsim.study.running.slurm import Submission
@@ -40,7 +39,7 @@ def describe_status(status: Status) -> str:
         if each.missing or each.failures
     ]
     if rows:
-        more = f"And {len(rows) - _MOST_LINES:,} more scenarios." * (len(rows) > _MOST_LINES)
+        more = f"And {len(rows) - _MOST_LINES:,} more scenarios." if len(rows) > _MOST_LINES else ""
         lines.append(
             as_text(
                 Sheet(
@@ -62,20 +61,18 @@ def describe_submission(submission: "Submission", ids: list[str]) -> str:
     """With no job ids, it is a dry run."""
     cluster, folder = submission.cluster, submission.work.folder
     earlier = [f"Still queued or running, and not sent again: job {', '.join(submission.waiting_for)}."]
-    lines = earlier * bool(submission.waiting_for)
+    lines = earlier if submission.waiting_for else []
     if not submission.arrays:
         return "\n".join([*lines, f"Nothing to send{'' if lines else f': {folder} is finished'}."])
     tasks = [task for array in submission.arrays for task in array]
-    lines.append(f"{'Sent' if ids else 'Would send'} {sum(map(len, tasks)):,} chunks of {folder}, as {_count(tasks)}:")
+    lines.append(
+        f"{'Sent' if ids else 'Would send'} {sum(map(len, tasks)):,} chunks of {folder}, as {counted(len(tasks), 'task')}:"
+    )
     for position, array in enumerate(submission.arrays):
-        lines.append(f"  {f'job {ids[position]}' if ids else f'array {position + 1}'}: {_count(array)}")
+        lines.append(f"  {f'job {ids[position]}' if ids else f'array {position + 1}'}: {counted(len(array), 'task')}")
     lines.append(f"  {f'job {ids[-1]}' if ids else 'a last job'}: summarizes when they have ended")
     asked = {"partition": cluster.partition, "account": cluster.account, "qos": cluster.qos}
     asked |= {"time": f"{cluster.time} minutes", "memory": submission.memory, "cpus": str(cluster.cpus)}
     lines.append("Each task: " + ", ".join(f"{key} {value}" for key, value in asked.items() if value))
     lines += [f"  setup: {line}" for line in cluster.setup]
     return "\n".join(lines)
-
-
-def _count(tasks: Sized) -> str:
-    return f"{len(tasks)} task{'s' * (len(tasks) != 1)}"

@@ -11,7 +11,7 @@ from fwsim.report.layout import as_latex, as_markdown, as_text, markdown_text, p
 from fwsim.study.config.grid import Label, describe, label_text
 from fwsim.study.summaries.summary import Summary
 from fwsim.tables import csv_text
-from fwsim.tables.sheet import Sheet, number, with_error
+from fwsim.tables.sheet import Sheet, counted, number, with_error
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ def print_summary(summary: Summary, chosen: Chosen, style: str, tables: Sequence
         return "\n".join(csv_text(view.table(name, criterion)) for name in tables or filled).rstrip("\n")
     line, lay_out = _STYLES[style]
     # Where no candidates are ranked, the intervals are the point of the study.
-    usual = [*_USUAL_TABLES, *["coverage"] * (summary.criterion is None)]
+    usual = [*_USUAL_TABLES, *(["coverage"] if summary.criterion is None else [])]
     sheets = [sheet for name in tables or usual for sheet in getattr(view, name)()]
     if tables and not sheets:
         log.warning("This study has nothing to show in: %s.", ", ".join(tables))
@@ -69,8 +69,8 @@ class View:
         done, planned, fits, failed, at_bound = (
             pc.sum(scenarios[f"n_{name}"]).as_py() for name in ("done", "planned", "fits", "failed", "at_bound")
         )
-        size = f"{len(scenarios):,} scenario{'s' * (len(scenarios) > 1)}, {planned // len(scenarios):,} replicates each"
-        unfinished = f" The study is UNFINISHED: {done:,} of {planned:,} data sets are done." * (done < planned)
+        size = f"{counted(len(scenarios), 'scenario')}, {planned // len(scenarios):,} replicates each"
+        unfinished = f" The study is UNFINISHED: {done:,} of {planned:,} data sets are done." if done < planned else ""
         return (
             f"{name or self.summary.folder}: {size}.{unfinished} Of {fits:,} fits, {failed:,} failed and "
             f"{at_bound:,} have an estimate on a bound. Monte Carlo SEs are in brackets."
@@ -127,21 +127,21 @@ class View:
                 row = self._labels(same[0]) + [same[0][key] for key in by_candidate]
                 for each in same:
                     row.append(with_error(each["rate"], each["mcse"]))
-                    row += [with_error(each["class_rate"], each["class_rate_mcse"])] * has_classes
+                    row += [with_error(each["class_rate"], each["class_rate_mcse"])] if has_classes else []
                 if has_gain:
                     [gain] = gain_of[tuple(same[0][axis] for axis in self.summary.axes)]
                     row.append(with_error(gain["difference"], gain["mcse"]))
                 rows.append([*row, "/".join(f"{each['n_failed']}" for each in same)])
             names = data_models if len(data_models) > 1 else ["rate"]
-            rates = [heading for name in names for heading in [name, "same class"][: 1 + has_classes]]
+            rates = [heading for name in names for heading in ([name, "same class"] if has_classes else [name])]
             subject = "each candidate" if by_candidate else "the generating model"
             yield Sheet(
                 f"How often {self.criterion} picks {subject}{where}",
-                [*self.down, *by_candidate, *rates, *["difference"] * has_gain, "failed"],
+                [*self.down, *by_candidate, *rates, *(["difference"] if has_gain else []), "failed"],
                 rows,
                 labels=len(self.down) + len(by_candidate),
-                note="The difference is paired by replicate. " * has_gain
-                + "A replicate with a failed fit is left out." * any(each["n_failed"] for each in shown),
+                note=("The difference is paired by replicate. " if has_gain else "")
+                + ("A replicate with a failed fit is left out." if any(each["n_failed"] for each in shown) else ""),
             )
 
     def bias(self) -> Iterator[Sheet]:
@@ -160,9 +160,12 @@ class View:
                 ["parameter", *self.down, *(heading for name in names for heading in (name, "on bound"))],
                 rows,
                 labels=1 + len(self.down),
-                note="Where fits sit on a bound, the mean depends on that bound; bias.parquet also has the median. "
-                * any(each["n_at_bound"] for each in records)
-                + "* marks the mean of estimate - truth, for a parameter that has no log." * is_natural,
+                note=(
+                    "Where fits sit on a bound, the mean depends on that bound; bias.parquet also has the median. "
+                    if any(each["n_at_bound"] for each in records)
+                    else ""
+                )
+                + ("* marks the mean of estimate - truth, for a parameter that has no log." if is_natural else ""),
             )
 
     def outcomes(self) -> Iterator[Sheet]:

@@ -21,6 +21,10 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:.{digits}g}" if abs(value) < 1000 or abs(value) >= 1e6 else f"{value:.0f}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def fixed(value: float | None, decimals: int) -> str:
     return "-" if value is None or value != value else f"{value:z.{decimals}f}"
 

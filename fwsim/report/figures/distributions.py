@@ -46,13 +46,13 @@ def distributions(frame: Frame, inventory: Inventory) -> Iterator[Plate]:
             legend |= _draw(axes, errors, data_models)
             axes.set_yticks(range(len(ridges)), ridges if is_first else [""] * len(ridges))
             axes.set(title=plain(symbol(name), 22), ylabel=plain(symbol(frame.x or ""), 20) * is_first)
-            axes.set_xlabel("log(estimate / truth)" * is_lowest if is_log else "estimate − truth")
+            axes.set_xlabel(("log(estimate / truth)" if is_lowest else "") if is_log else "estimate − truth")
         add_legend(figure, legend)
         caption = (
             "Sampling distributions under the generating model. Each histogram is scaled to its own peak, and the "
             f"outer {_TAIL:.1%} on each side is not drawn. A spike at an end is a bound."
         )
-        yield Plate("distributions", caption + f" Here {title}." * bool(title), figure)
+        yield Plate("distributions", caption + (f" Here {title}." if title else ""), figure)
 
 
 def _generating_fits(inventory: Inventory, scenario: StoredScenario) -> pa.Table:

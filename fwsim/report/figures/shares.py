@@ -27,7 +27,8 @@ def winners(frame: Frame) -> Iterator[Plate]:
             for each in (each for each in own if each["rate"] is not None):
                 column = candidates.index(each["candidate"])
                 rates[row, column] = each["rate"]
-                text, ink = f"{100 * each['rate']:.0f}{'*' * each['is_true']}", "w" if each["rate"] > 0.55 else "k"
+                text = f"{100 * each['rate']:.0f}{'*' if each['is_true'] else ''}"
+                ink = "w" if each["rate"] > 0.55 else "k"
                 axes.text(column, row, text, ha="center", va="center", color=ink, fontsize=7)
         axes.imshow(rates, cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
         axes.set_xticks(range(len(candidates)), map(plain, candidates), rotation=45, ha="right", rotation_mode="anchor")

@@ -36,7 +36,7 @@ def selection(frame: Frame) -> Iterator[Plate]:
     lines = [each | {"line": each["data_model"] if has_rivals else "true model"} for each in records if each["is_true"]]
     lines += [
         each
-        | {"line": f"{each['line']}, " * has_rivals + "any of its class"}
+        | {"line": (f"{each['line']}, " if has_rivals else "") + "any of its class"}
         | {"rate": each["class_rate"], "mcse": each["class_rate_mcse"]}
         for each in lines
         if each["candidate_class"]
@@ -111,7 +111,7 @@ def _by_scenario(frame: Frame, records: Sequence[Record], name: str, caption: st
             for (line,), points in grouped(own, ["line"]).items():
                 place = lines.index(line)
                 legend[line] = _draw(frame, axes, points, "rate", _Style(place, place, place, len(lines)))
-            axes.set(title=plain(title, 28), ylim=(-0.03, 1.03), ylabel=measure * is_first)
+            axes.set(title=plain(title, 28), ylim=(-0.03, 1.03), ylabel=measure if is_first else "")
             frame.label_x(axes, is_lowest)
         add_legend(figure, legend)
         yield Plate(name, caption, figure)
@@ -134,11 +134,11 @@ def _by_quantity(
                 curves = grouped(own, [*coloured, "line"])
                 for place, ((*level, line), points) in enumerate(curves.items()):
                     colour = frame.levels[coloured[0]].index(level[0]) if coloured else lines.index(line)
-                    label = ", ".join(filter(None, [naming(coloured, level), line * (len(lines) > 1)]))
+                    label = ", ".join(filter(None, [naming(coloured, level), line if len(lines) > 1 else ""]))
                     legend[label] = _draw(
                         frame, axes, points, "value", _Style(colour, lines.index(line), place, len(curves))
                     )
-                axes.set(title=plain(quantity, 22), ylabel=measure * is_first)
+                axes.set(title=plain(quantity, 22), ylabel=measure if is_first else "")
                 frame.label_x(axes, is_lowest)
             add_legend(figure, legend)
             yield Plate(name, " ".join(filter(None, [caption, _BANDS, title and f"Here {title}."])), figure)
@@ -147,8 +147,8 @@ def _by_quantity(
 def _draw(frame: Frame, axes: Axes, records: Sequence[Record], column: str, style: _Style) -> Artist:
     """Marker and dash repeat what colour says, for readers who cannot use it."""
     records, (colour, dash, place, lines) = sorted(records, key=frame.position), style
-    x, y, reach = list(map(frame.position, records)), numbers(records, column), _Z * numbers(records, "mcse")
-    low, high = np.transpose(numbers(records, "band")) if "band" in records[0] else (y - reach, y + reach)
+    x, y, margin = list(map(frame.position, records)), numbers(records, column), _Z * numbers(records, "mcse")
+    low, high = np.transpose(numbers(records, "band")) if "band" in records[0] else (y - margin, y + margin)
     ink = COLOURS[colour % len(COLOURS)]
     if frame.is_numeric:
         axes.fill_between(x, low, high, color=ink, alpha=0.25 if lines <= 3 else 0.12, linewidth=0)
