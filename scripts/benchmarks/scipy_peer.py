@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from benchmarks._timing import best_seconds
-from fwsim.models.foodweb.bounds import PAPER_BOUNDS
+from fwsim.models.foodweb.coordinates import PAPER_BOUNDS
 from fwsim.models.foodweb.fitter import fit_series
 from fwsim.models.foodweb.responses import stem
 from fwsim.models.foodweb.series import Series

@@ -43,6 +43,14 @@ def test_a_users_own_model_gets_every_command(tmp_path):
     assert bias.coverage.iloc[-1] == pytest.approx(0.95, abs=0.025)
 
 
+def test_a_users_own_table_fit_gets_groups_and_files(tmp_path):
+    (tmp_path / "two_sites.py").write_text("".join(blocks("docs/own-model.md", "python")))
+    (tmp_path / "days.csv").write_text("wood,second\noak,2\nash,3\noak,5\n")
+    arguments = ["fit", "two_sites:CountingSites", "days.csv", "--by", "wood", "--out", "totals.csv"]
+    assert "Kills at the second" in cli_process(*arguments, cwd=tmp_path, env={"PYTHONPATH": f".:{ROOT}"}).stdout
+    assert pd.read_csv(tmp_path / "totals.csv").to_dict("list") == {"wood": ["oak", "ash"], "total": [7, 3]}
+
+
 def test_a_model_is_found_through_its_entry_point(tmp_path):
     (tmp_path / "two_sites.py").write_text(blocks("docs/own-model.md", "python")[0])
     installed = tmp_path / "two_sites-1.0.dist-info"
