@@ -65,9 +65,8 @@ def describe_submission(submission: "Submission", ids: list[str]) -> str:
     if not submission.arrays:
         return "\n".join([*lines, f"Nothing to send{'' if lines else f': {folder} is finished'}."])
     tasks = [task for array in submission.arrays for task in array]
-    lines.append(
-        f"{'Sent' if ids else 'Would send'} {sum(map(len, tasks)):,} chunks of {folder}, as {counted(len(tasks), 'task')}:"
-    )
+    verb, chunks = "Sent" if ids else "Would send", sum(map(len, tasks))
+    lines.append(f"{verb} {chunks:,} chunks of {folder}, as {counted(len(tasks), 'task')}:")
     for position, array in enumerate(submission.arrays):
         lines.append(f"  {f'job {ids[position]}' if ids else f'array {position + 1}'}: {counted(len(array), 'task')}")
     lines.append(f"  {f'job {ids[-1]}' if ids else 'a last job'}: summarizes when they have ended")

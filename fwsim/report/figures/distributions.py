@@ -45,7 +45,7 @@ def distributions(frame: Frame, inventory: Inventory) -> Iterator[Plate]:
         for (name, errors, is_log), (axes, is_first, is_lowest) in zip(shown, panels, strict=True):
             legend |= _draw(axes, errors, data_models)
             axes.set_yticks(range(len(ridges)), ridges if is_first else [""] * len(ridges))
-            axes.set(title=plain(symbol(name), 22), ylabel=plain(symbol(frame.x or ""), 20) * is_first)
+            axes.set(title=plain(symbol(name), 22), ylabel=plain(symbol(frame.x or ""), 20) if is_first else "")
             axes.set_xlabel(("log(estimate / truth)" if is_lowest else "") if is_log else "estimate − truth")
         add_legend(figure, legend)
         caption = (

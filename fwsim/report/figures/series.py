@@ -60,7 +60,7 @@ def series(frame: Frame, folder: Path) -> Iterator[Plate]:
             [legend[f"replicate {replicate}"]] = axes.plot(
                 along[is_seen], data[column][is_seen], style, linewidth=0.7, markersize=2.5
             )
-        axes.set(xlabel=plain(x, 22) * is_lowest, ylabel=plain(column, 22))
+        axes.set(xlabel=plain(x, 22) if is_lowest else "", ylabel=plain(column, 22))
         axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
         if is_first:
             title = plain(naming(varying, [chosen[row][axis] for axis in varying]), 90)
