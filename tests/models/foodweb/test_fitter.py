@@ -133,3 +133,12 @@ def test_extinct_populations_still_fit():
     for fits in MODEL.fit(series, FoodWebFitting()):
         assert np.isfinite(fits.loglik).all()
         assert (fits.status == "ok").mean() > 0.95
+
+
+def test_wald_and_sd_intervals_hold_the_truth_95_times_in_100():
+    scenario = FoodWebSettings(response="typeI", sigma=0.25, sample_size=200, diet_scale="logit", diet_sd=0.02)
+    series, truth = MODEL.simulate(scenario, 3, range(1, 1501)).data, MODEL.truth(scenario).parameters
+    [fits] = MODEL.fit(series, FoodWebFitting(candidates="typeI", data_models="integrated"))
+    for name in ("r1", "s2", "sigma_N1", "sigma_P", "sigma_diet"):
+        covered = (fits.estimates[name].lower <= truth[name]) & (truth[name] <= fits.estimates[name].upper)
+        assert covered.mean() == pytest.approx(0.95, abs=0.025), name

@@ -4,7 +4,9 @@ import pytest
 
 import fwsim
 from fwsim.models.foodweb import plain
+from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES
+from fwsim.tables import read_table
 from tests.support import cli
 
 
@@ -115,3 +117,8 @@ def test_isle_royale(shared, tmp_path):
     assert 1 < linear.r1 < 2  # a moose population cannot double in a year
     assert 3 < linear.c1 * 1000 < 20  # a wolf kills some moose a year, at a usual 1,000 moose
     assert (tmp_path / "fits.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_sd_of_a_share_becomes_that_of_its_logit(table):
+    series = FoodWeb().read(read_table(table.assign(diet1_sd=0.02)), FoodWeb.table_options())
+    np.testing.assert_allclose(series.diet_sd[0], 0.02 / (table.diet1 * (1 - table.diet1)))
