@@ -15,11 +15,11 @@ LOG_2PI = math.log(2 * math.pi)
 
 
 def information_criteria(loglik: Array, k: NDArray[np.int64], n_obs: NDArray[np.int64]) -> dict[Criterion, Array]:
-    """AICc is NaN where there are too few observations to define it."""
+    """AIC = 2k − 2 ln L, AICc = AIC + 2k(k + 1) / (n − k − 1), BIC = k ln n − 2 ln L. AICc is NaN unless n > k + 1."""
     aic = 2 * k - 2 * loglik
-    spare = np.where(n_obs - k - 1 > 0, n_obs - k - 1, np.nan)
+    denominator = np.where(n_obs - k - 1 > 0, n_obs - k - 1, np.nan)
     bic = k * portable_log(np.maximum(n_obs, 1)) - 2 * loglik
-    return {"AIC": aic, "AICc": aic + 2 * k * (k + 1) / spare, "BIC": bic}
+    return {"AIC": aic, "AICc": aic + 2 * k * (k + 1) / denominator, "BIC": bic}
 
 
 def deltas_and_weights(scores: Array) -> tuple[Array, Array]:

@@ -37,9 +37,9 @@ def wilson_interval(share: float, trials: int) -> tuple[float, float]:
     """At 95%. Unlike ± 1.96 SE, it keeps a width at 0 and 1."""
     if not trials:
         return math.nan, math.nan
-    pull = 1.96**2 / trials
-    reach = math.sqrt(pull * share * (1 - share) + pull**2 / 4)
-    return (share + pull / 2 - reach) / (1 + pull), (share + pull / 2 + reach) / (1 + pull)
+    z2_over_n = 1.96**2 / trials
+    centre, half_width = share + z2_over_n / 2, math.sqrt(z2_over_n * share * (1 - share) + z2_over_n**2 / 4)
+    return (centre - half_width) / (1 + z2_over_n), (centre + half_width) / (1 + z2_over_n)
 
 
 def mean(values: Array) -> Measure:
@@ -52,8 +52,8 @@ def median(values: Array) -> Measure:
     """The error comes from the order statistics of a 95% interval, so it assumes no shape."""
     if len(values) < 2:
         return Measure(*values.tolist())
-    reach = min(0.5, 1.96 * 0.5 / math.sqrt(len(values)))
-    low, middle, high = np.quantile(values, [0.5 - reach, 0.5, 0.5 + reach])
+    half_width = min(0.5, 1.96 * 0.5 / math.sqrt(len(values)))
+    low, middle, high = np.quantile(values, [0.5 - half_width, 0.5, 0.5 + half_width])
     return Measure(float(middle), float(high - low) / (2 * 1.96))
 
 

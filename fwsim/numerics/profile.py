@@ -31,24 +31,24 @@ def profile_limits(deviance: Deviance, estimate: Array, bound: Array, guess: Arr
         rise, point = deviance(which, value, start[which])
         return np.sqrt(np.clip(rise, 0, 1e6)) - Z_95, point
 
-    open_ = np.flatnonzero(estimate != bound)
-    if len(open_):
-        outer_gap[open_] = gap_at(open_, bound[open_])[0]
-        open_ = open_[outer_gap[open_] > 0]
+    unsettled = np.flatnonzero(estimate != bound)
+    if len(unsettled):
+        outer_gap[unsettled] = gap_at(unsettled, bound[unsettled])[0]
+        unsettled = unsettled[outer_gap[unsettled] > 0]
     for round_ in range(_ROUNDS):
-        if not len(open_):
+        if not len(unsettled):
             break
-        span = outer[open_] - inner[open_]
+        span = outer[unsettled] - inner[unsettled]
         if round_ == 0:
-            fraction = np.minimum(np.nan_to_num((guess[open_] - inner[open_]) / span, nan=0.5), 0.5)
+            fraction = np.minimum(np.nan_to_num((guess[unsettled] - inner[unsettled]) / span, nan=0.5), 0.5)
         elif round_ % 3 == 0:
-            fraction = np.full(len(open_), 0.5)  # false position alone can creep
+            fraction = np.full(len(unsettled), 0.5)  # false position alone can creep
         else:
-            fraction = inner_gap[open_] / (inner_gap[open_] - outer_gap[open_])
-        limit[open_] = inner[open_] + fraction * span
-        gap, point = gap_at(open_, limit[open_])
-        inside, outside = open_[gap <= 0], open_[gap > 0]
+            fraction = inner_gap[unsettled] / (inner_gap[unsettled] - outer_gap[unsettled])
+        limit[unsettled] = inner[unsettled] + fraction * span
+        gap, point = gap_at(unsettled, limit[unsettled])
+        inside, outside = unsettled[gap <= 0], unsettled[gap > 0]
         inner[inside], inner_gap[inside], start[inside] = limit[inside], gap[gap <= 0], point[gap <= 0]
         outer[outside], outer_gap[outside] = limit[outside], gap[gap > 0]
-        open_ = open_[(np.abs(gap) > _CLOSE_ENOUGH) & (np.abs(span) > 1e-7)]
+        unsettled = unsettled[(np.abs(gap) > _CLOSE_ENOUGH) & (np.abs(span) > 1e-7)]
     return limit

@@ -1,4 +1,7 @@
-"""95% profile-likelihood intervals, on the scale of `Problem`'s coordinates plus their tilt."""
+"""95% profile-likelihood intervals for coordinate − m_slope × m, which is ln(parameter) less its offset.
+
+`numerics.profile` finds each limit. Special here: the t cut-off, a check for other valleys, and units that involve m.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from fwsim.models.killrate.likelihood import LEAST_SQUARES
-from fwsim.models.killrate.problem import Problem
-from fwsim.models.killrate.responses import MAX_INTERFERENCE
-from fwsim.models.killrate.search import Optima, Searches, minimise
+from fwsim.models.killrate.candidates import MAX_INTERFERENCE
+from fwsim.models.killrate.likelihood import LEAST_SQUARES, Optima, Problem, minimise, slot_of_m
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95, profile_limits
+from fwsim.numerics.scalar_marquardt import Searches
 
 _ON_A_BOUND = 1e-6
 _CLEARLY_INSIDE = Z_95**2 - 0.02
@@ -24,8 +26,8 @@ def _critical_deviance(problem: Problem) -> float:
     if problem.form.likelihood != LEAST_SQUARES:
         return Z_95**2
     _, prey, rows = problem.sample.observed.shape
-    spare = prey * rows - len(problem.response.parameters(prey))
-    return float(prey * rows * math.log1p(stdtrit(spare, 0.975) ** 2 / spare))
+    residual_df = prey * rows - len(problem.response.parameters(prey))
+    return float(prey * rows * math.log1p(stdtrit(residual_df, 0.975) ** 2 / residual_df))
 
 
 @dataclass(frozen=True)
@@ -37,53 +39,49 @@ class _Profiles:
     starts: Array
     data_set: NDArray[np.int64]
     held: NDArray[np.int64]
-    tilt: Array
+    m_slope: Array
 
     def deviance(self, which: NDArray[np.int64], value: Array, start: Array, thorough: bool) -> tuple[Array, Array]:
         """Scaled so that the 95% point is Z_95². A thorough search also tries every start of the fit."""
-        sets, held, tilt, each = self.data_set[which], self.held[which], self.tilt[which], np.arange(len(which))
-        lower, upper = self.problem.lower[sets], self.problem.upper[sets]
+        sets, held, m_slope = self.data_set[which], self.held[which], self.m_slope[which]
+        lower, upper, each = self.problem.lower[sets], self.problem.upper[sets], np.arange(len(which))
         lower[each, held] = upper[each, held] = value
         starts = [start[:, None]]
-        if tilt.any():  # one more start, in which m makes up for the change in the held value
-            moved, m = start.copy(), held // 3 * 3 + 2
-            moved[each, m] += np.divide(start[each, held] - value, tilt, out=np.zeros(len(tilt)), where=tilt != 0)
-            starts.append(np.where(tilt[:, None] != 0, moved, start)[:, None])
+        if m_slope.all():  # one more start, in which m makes up for the change in the held value
+            moved = start.copy()
+            moved[each, slot_of_m(held)] += (start[each, held] - value) / m_slope
+            starts.append(moved[:, None])
         if thorough:
             starts.append(self.starts[sets])
-        searches = Searches(sets, lower, upper, np.concatenate(starts, axis=1), held, tilt)
-        found = minimise(self.problem.form, self.problem.sample, searches)
+        searches = Searches(lower, upper, np.concatenate(starts, axis=1), held, slot_of_m(held), m_slope)
+        found = minimise(self.problem, sets, searches)
         return 2 * (found.loss - self.optima.loss[sets]) * Z_95**2 / _critical_deviance(self.problem), found.point
 
     def limits(self, which: NDArray[np.int64], bound: Array) -> tuple[Array, Array]:
         """Each limit, and the best point there. A quick search follows one valley, and a thorough one checks it."""
         point, held = self.optima.point[self.data_set[which]], self.held[which]
         todo = np.arange(len(which))
-        point[todo, held] -= self.tilt[which] * point[todo, held // 3 * 3 + 2]
+        point[todo, held] -= self.m_slope[which] * point[todo, slot_of_m(held)]
         limit = point[todo, held]
-        rise, at_bound = self.deviance(which, bound, point, True)
-        is_open = rise <= Z_95**2
+        deviance_at_bound, at_bound = self.deviance(which, bound, point, thorough=True)
+        is_open = deviance_at_bound <= Z_95**2
         limit[is_open], point[is_open], todo = bound[is_open], at_bound[is_open], todo[~is_open]
+
+        def quick(some: NDArray[np.int64], value: Array, start: Array) -> tuple[Array, Array]:
+            rows = todo[some]
+            if (value == bound[rows]).all():
+                return deviance_at_bound[rows], start
+            found, point[rows] = self.deviance(which[rows], value, start, thorough=False)
+            return found, point[rows]
+
         for _ in range(_MOST_RESTARTS):
             if not len(todo):
                 break
-            limit[todo] = self._follow(which[todo], limit[todo], bound[todo], rise[todo], point, todo)
-            check, point[todo] = self.deviance(which[todo], limit[todo], point[todo], True)
+            guess = limit[todo] + 0.3 * np.sign(bound[todo] - limit[todo])
+            limit[todo] = profile_limits(quick, limit[todo], bound[todo], guess, point[todo])
+            check, point[todo] = self.deviance(which[todo], limit[todo], point[todo], thorough=True)
             todo = todo[check < _CLEARLY_INSIDE]
         return limit, point
-
-    def _follow(
-        self, which: NDArray[np.int64], inner: Array, bound: Array, rise: Array, point: Array, rows: NDArray[np.int64]
-    ) -> Array:
-        """Leaves the last point of each search in its row of `point`. `rise` is the deviance at the bound."""
-
-        def quick(some: NDArray[np.int64], value: Array, start: Array) -> tuple[Array, Array]:
-            if (value == bound[some]).all():
-                return rise[some], start
-            found, point[rows[some]] = self.deviance(which[some], value, start, False)
-            return found, point[rows[some]]
-
-        return profile_limits(quick, inner, bound, inner + 0.3 * np.sign(bound - inner), point[rows])
 
 
 def profile_intervals(
@@ -104,15 +102,16 @@ def profile_intervals(
     is_open = (limit == bound) & (is_upper | (slot[held] != 2))  # m = 0 is an answer: no interference
 
     # The unit of a or d involves P^m. So if m is estimated, its limits need a profile of their own.
-    tilt = problem.tilt[data_set, held]
+    m_slope = problem.m_slope[data_set, held]
     least_m, most_m = problem.response.interference_range
     if least_m == most_m:
-        limit -= tilt * least_m
+        limit -= m_slope * least_m
     else:
-        bound -= np.where((tilt < 0) == is_upper, tilt * MAX_INTERFERENCE, 0.0)
+        bound -= np.where((m_slope < 0) == is_upper, m_slope * MAX_INTERFERENCE, 0.0)
         limit = np.where(is_open, bound, limit)
-        if len(slanted := np.flatnonzero((tilt != 0) & ~is_open)):
-            limit[slanted] = _Profiles(problem, optima, starts, data_set, held, tilt).limits(slanted, bound[slanted])[0]
+        if len(involves_m := np.flatnonzero((m_slope != 0) & ~is_open)):
+            profiles = _Profiles(problem, optima, starts, data_set, held, m_slope)
+            limit[involves_m] = profiles.limits(involves_m, bound[involves_m])[0]
     return limit.reshape(grid[0].shape), is_open.reshape(grid[0].shape)
 
 

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from numpy.typing import ArrayLike
 
 from fwsim.models.base import Fits, Model, Row, Simulated, Truth
-from fwsim.models.killrate.columns import find_columns
+from fwsim.models.killrate.candidates import RESPONSES, parameter_names
 from fwsim.models.killrate.fitter import fit_records
 from fwsim.models.killrate.pilot import pilot_study
 from fwsim.models.killrate.plot import plot_fits
-from fwsim.models.killrate.reader import read_records
+from fwsim.models.killrate.reader import find_columns, read_records
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.remarks import remarks
-from fwsim.models.killrate.responses import RESPONSES, parameter_names
 from fwsim.models.killrate.settings import KillRateFitting, KillRateOptions, KillRateSettings
 from fwsim.models.killrate.simulator import simulate_replicate
 from fwsim.models.settings import SettingError
@@ -63,7 +62,7 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         return {"effort" if settings.sampling == "rates" else "rate_sd", *(_CYCLE if settings.prey else ())}
 
     def methods(self, fitting: KillRateFitting) -> str:
-        method = fitting.likelihood.replace("_", " ") + " likelihood" * (fitting.likelihood != "least_squares")
+        method = "least squares" if fitting.likelihood == "least_squares" else f"{fitting.likelihood} likelihood"
         return (
             "Kills were drawn about the generating functional response. The candidates, which follow Chan et al. "
             f"(2017), were fitted by {method} from several starts."

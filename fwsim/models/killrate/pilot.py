@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from fwsim.errors import InputError
 from fwsim.models.base import OK, Row
+from fwsim.models.killrate.candidates import RESPONSES
+from fwsim.models.killrate.plain import expected_rates
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.responses import RESPONSES
 from fwsim.models.killrate.settings import MAX_ROWS, KillRateSettings
 from fwsim.numerics import Array
 
@@ -30,7 +31,7 @@ def pilot_study(data: Records, rows: Sequence[Row], likelihood: str) -> dict[str
     truth = {"response": response.name, **values, "sampling": _SAMPLING[likelihood]}
     design = {"prey": data.prey[0], "other_prey": data.other_prey, "predator": data.predator}
     if likelihood == "least_squares":
-        residuals = data.rates[0] - data.expected_rates(response, values, depletes=False)
+        residuals = data.rates[0] - expected_rates(data, response, values, depletes=False)
         truth["rate_sd"] = float(np.sqrt((residuals**2).sum() / (size - len(values))))
     else:
         design["effort"] = data.effort

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fwsim.models.base import Row
+from fwsim.models.feeding.responses import availability
+from fwsim.models.killrate.candidates import RESPONSES
+from fwsim.models.killrate.plain import expected_rates
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.responses import RESPONSES
 from fwsim.numerics import Array
 
 if TYPE_CHECKING:
@@ -43,29 +45,30 @@ def _draw(panel: Any, records: Records, fit: Row, i: int, depletes: bool, color:
     density, name = records.driver(response)[0], labels.other_prey if response.is_inverse else labels.prey[i]
     x = density[i]
     held = [] if len(density) == 1 else [density]  # what the curve holds at its median
+    predator = np.ones((1, _POINTS))
     if response.uses_predator and records.predator is not None:
         if depletes or len(density) > 1:
             held.append(records.predator)
+            predator = _at_median(records.predator)
         else:  # on this axis the response is a single curve
-            x = x / records.predator[0] ** (fit["m"] if response.slots[2] else 1)
-            name = f"{name} / {labels.predator}" + (f"^{fit['m']:.2f}" if response.slots[2] else "")
+            x = availability(x, records.predator[0], m=fit["m"] if response.estimates_m else 1)
+            name = f"{name} / {labels.predator}" + (f"^{fit['m']:.2f}" if response.estimates_m else "")
     effort = records.effort if depletes and records.effort is not None else np.ones((1, len(x)))
     held.append(effort)
-
-    def typical(values: Array) -> Array:
-        return np.repeat(np.median(values, axis=-1, keepdims=True), _POINTS, axis=-1)
-
-    sweep = typical(density)
+    sweep = _at_median(density)
     sweep[i] = np.linspace(1e-3, 1.05, _POINTS) * x.max()
-    is_held = any(each is records.predator for each in held) and records.predator is not None
-    predator = typical(np.asarray(records.predator)) if is_held else np.ones((1, _POINTS))
-    curve = Records(sweep[None], sweep[None], typical(effort), sweep, predator).expected_rates(response, fit, depletes)
+    along_axis = Records(sweep[None], sweep[None], _at_median(effort), sweep, predator)
+    curve = expected_rates(along_axis, response, fit, depletes)
     panel.plot(x, (records.rates * effort)[0, i], "o", color="black", markersize=3.5, alpha=0.6, label="observed")
     varies = any(np.ptp(each, axis=-1).any() for each in held)
     label = "fitted, with the rest at their medians" if varies else "fitted"
     panel.plot(sweep[i], curve[i] * np.median(effort), color=color, label=label)
     if varies:
-        fitted = records.expected_rates(response, fit, depletes) * effort
+        fitted = expected_rates(records, response, fit, depletes) * effort
         panel.plot(x, fitted[i], "x", color=color, markersize=4, label="fitted to each row")
     panel.set_xlabel(name, parse_math=False)
     panel.locator_params(axis="x", nbins=5)
+
+
+def _at_median(values: Array) -> Array:
+    return np.repeat(np.median(values, axis=-1, keepdims=True), _POINTS, axis=-1)

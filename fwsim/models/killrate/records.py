@@ -1,15 +1,12 @@
 """A batch of data sets of kills, all of one size."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fwsim.models.killrate.responses import Response, kill_rate, share_eaten
+from fwsim.models.killrate.candidates import Response
 from fwsim.numerics import Array
-
-_ARRAYS = ("prey", "kills", "effort", "other_prey", "predator")
 
 
 @dataclass(frozen=True)
@@ -42,16 +39,8 @@ class Records:
         assert self.other_prey is not None
         return self.other_prey[:, None]
 
-    def expected_rates(self, response: Response, values: Mapping[str, float], depletes: bool) -> Array:
-        """[prey, row] for the first data set. With depletion, it is the mean rate over a trial."""
-        density, predator = self.driver(response)[0], None if self.predator is None else self.predator[0]
-        if not depletes:
-            return kill_rate(response, values, density, predator)
-        assert self.effort is not None
-        return np.asarray(share_eaten(response, values, density, predator, self.effort[0]) * density / self.effort[0])
-
     @classmethod
     def join(cls, parts: Sequence["Records"]) -> "Records":
-        present = [name for name in _ARRAYS if getattr(parts[0], name) is not None]
-        joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in present}
-        return dataclasses.replace(parts[0], labels=None, **joined)
+        arrays = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
+        joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays}
+        return cls(**joined, labels=None)

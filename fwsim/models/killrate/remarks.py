@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fwsim.models.base import Row
+from fwsim.models.killrate.candidates import RESPONSES
 from fwsim.models.killrate.fitter import NO_KILLS, TOO_FEW_ROWS
+from fwsim.models.killrate.plain import expected_rates
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.responses import RESPONSES
 
 _OVERDISPERSED = 1.5
 
@@ -37,6 +38,6 @@ def _dispersion(records: Records, fit: Row, likelihood: str) -> float:
     """Pearson's χ² for each degree of freedom."""
     assert records.effort is not None
     depletes = likelihood == "binomial"
-    mean = records.expected_rates(RESPONSES[fit["candidate"]], fit, depletes) * records.effort[0]
+    mean = expected_rates(records, RESPONSES[fit["candidate"]], fit, depletes) * records.effort[0]
     variance = mean * (1 - mean / records.prey[0]) if depletes else mean
     return float(((records.kills[0] - mean) ** 2 / np.maximum(variance, 1e-12)).sum() / (fit["n_obs"] - fit["k"]))

@@ -4,9 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from fwsim.models.killrate.candidates import Layout
+from fwsim.models.killrate.candidates import MAX_INTERFERENCE, PARAMETERS, RESPONSES, Layout, Response
 from fwsim.models.killrate.likelihood import LIKELIHOODS
-from fwsim.models.killrate.responses import MAX_INTERFERENCE, PARAMETERS, RESPONSES, Response
 from fwsim.models.settings import ONE_OR_MORE, PositiveRange, SettingError, Settings, Whole, one_of, some_of
 
 MAX_ROWS = 10_000

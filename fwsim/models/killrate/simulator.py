@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from fwsim.models.killrate.plain import expected_rates
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.settings import MAX_COUNT, KillRateSettings
 from fwsim.models.settings import SettingError
@@ -30,7 +31,7 @@ def simulate_replicate(settings: KillRateSettings, seed: int, replicate: int) ->
     assert prey is not None
     effort = np.resize(np.array(settings.effort, np.float64), prey.shape)
     design = Records(prey[None], np.zeros_like(prey[None]), effort, other_prey, predator)
-    rate = design.expected_rates(settings.form, settings.values, depletes=settings.sampling == "trials")
+    rate = expected_rates(design, settings.form, settings.values, depletes=settings.sampling == "trials")
     if (rate * effort).max() > MAX_COUNT / 2:
         key = str(settings.form.slots[0])
         raise SettingError(key, f"a predator would kill {rate.max():.3g} prey per unit of time. Check the units.")

@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from fwsim.models.killrate.responses import RESPONSES, share_eaten
+from fwsim.models.killrate.candidates import RESPONSES, Layout
+from fwsim.models.killrate.likelihood import minimise, pose
+from fwsim.models.killrate.plain import expected_rates
+from fwsim.models.killrate.records import Records
+from fwsim.numerics.scalar_marquardt import Searches
 from tests.models.killrate import independent
 
 TRIALS = {"sampling": "trials", "prey": [2, 4, 8, 16, 32, 64], "predator": [1, 2, 4, 4, 1, 2], "sample_size": 36}
@@ -97,7 +101,29 @@ def test_trials_follow_the_differential_equation(simulated, fit, candidate):
 
     share = 1 - integrate.solve_ivp(loss, (0, 3), offered, rtol=1e-11, atol=1e-12).y[:, -1] / offered
     assert row["loglik"] == pytest.approx(stats.binom.logpmf(data["kills"], offered, share).sum(), abs=1e-6)
-    assert share_eaten(RESPONSES[candidate], values, offered[None], predator, 3 * predator)[0] == pytest.approx(share)
+    records = Records(offered[None, None], data["kills"][None, None], 3 * predator[None], None, predator[None])
+    assert expected_rates(records, RESPONSES[candidate], values, True)[0] * 3 * predator == pytest.approx(
+        share * offered
+    )
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "prey"), [("least_squares", 1), ("poisson", 1), ("poisson", 3), ("binomial", 1)]
+)
+def test_the_kernel_keeps_to_the_definition(likelihood, prey):
+    random = np.random.default_rng(1)
+    offered = random.integers(5, 60, (1, prey, 12)).astype(float)
+    records = Records(offered, np.floor(offered / 3), *random.uniform(1, 4, (3, 1, 12)))
+    for response in Layout(likelihood, prey, True, True).choose(None):
+        problem = pose(response, records, likelihood)
+        point = np.clip(random.uniform(0.1, 0.9, (1, 3 * prey)), problem.lower, problem.upper)
+        fitted = minimise(problem, np.arange(1), Searches.untied(point, point, point[:, None])).fitted
+        logs = (point + problem.offset - problem.m_slope * np.repeat(point[:, 2::3], 3))[0]
+        values = {
+            name: point[0, i] if name[0] == "m" else np.exp(logs[i]) for name, i in response.parameters(prey).items()
+        }
+        rates = fitted / problem.sample.exposure * records.rates.mean(axis=-1, keepdims=True)
+        assert rates[0] == pytest.approx(expected_rates(records, response, values, likelihood == "binomial"), rel=1e-9)
 
 
 @pytest.mark.parametrize("likelihood", ["least_squares", "poisson"])

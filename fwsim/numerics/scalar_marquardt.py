@@ -1,14 +1,19 @@
-"""Levenberg–Marquardt within bounds, from several starts, for many searches at once."""
+"""Levenberg–Marquardt within box bounds, one search at a time.
+
+Prefer `marquardt`. On 12,300 kill-rate fits (`scripts/benchmark solvers`) it reaches the same optima, within 1e-5 in
+log-likelihood, in about half the time. This one stays because that would change the last digits of 84% of those fits,
+so that stored studies could not resume, and because it can tie one coordinate to another, which some profiles need.
+"""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.killrate.likelihood import Form, Sample, evaluate
 from fwsim.numerics import Array
-from fwsim.numerics.compiling import inline, kernel
+from fwsim.numerics.compiling import inline
 
 _MOST_STEPS = 300
 _LONGEST_STEP = 3.0
@@ -16,29 +21,19 @@ _CONVERGED = 1e-9  # in log-likelihood
 
 
 class Searches(NamedTuple):
-    """A search can hold one coordinate on a slant: it then equals its bound plus `tilt` times its prey's m."""
+    """In each search, coordinate `follower` reaches the objective with `slope` times coordinate `leader` added."""
 
-    data_set: NDArray[np.int64]
     lower: Array  # [search, coordinate]; equal bounds hold a coordinate
     upper: Array
     starts: Array  # [search, start, coordinate]
-    tilted: NDArray[np.int64]
-    tilt: Array
+    follower: NDArray[np.int64]  # [search], like the rest
+    leader: NDArray[np.int64]
+    slope: Array
 
-
-class Optima(NamedTuple):
-    loss: Array
-    point: Array
-    fitted: Array  # [search, prey, row]
-
-
-def minimise(form: Form, sample: Sample, searches: Searches) -> Optima:
-    count, _, size = searches.starts.shape
-    shape = sample.observed.shape[1:]
-    optima = Optima(np.full(count, np.inf), np.full((count, size), np.nan), np.full((count, *shape), np.nan))
-    packed = Searches._make(np.require(each, requirements=["C", "W"]) for each in searches)  # one compiled signature
-    _minimise(form, sample, packed, optima, np.zeros((5, size + 5, size)), np.zeros(shape))
-    return optima
+    @classmethod
+    def untied(cls, lower: Array, upper: Array, starts: Array) -> "Searches":
+        first = np.zeros(len(starts), np.int64)
+        return cls(lower, upper, starts, first, first + 1, np.zeros(len(starts)))
 
 
 @inline
@@ -91,53 +86,55 @@ def _bounded_step(
 
 
 @inline
-def _apply_tilt(local: Array, tilted: int, m: int, tilt: float) -> None:
-    """The chain rule, for a coordinate that moves with m."""
+def _chain_rule(local: Array, follower: int, leader: int, slope: float) -> None:
     size = local.shape[1]
-    local[m, m] += 2 * tilt * local[m, tilted] + tilt * tilt * local[tilted, tilted]
+    local[leader, leader] += 2 * slope * local[leader, follower] + slope * slope * local[follower, follower]
     for u in range(size):
-        if u != m and u != tilted:
-            local[max(u, m), min(u, m)] += tilt * local[max(u, tilted), min(u, tilted)]
-    local[size, m] += tilt * local[size, tilted]
+        if u != leader and u != follower:
+            local[max(u, leader), min(u, leader)] += slope * local[max(u, follower), min(u, follower)]
+    local[size, leader] += slope * local[size, follower]
 
 
-@kernel
-def _minimise(form: Form, sample: Sample, searches: Searches, optima: Optima, work: Array, fitted: Array) -> None:
-    count, starts, size = searches.starts.shape
-    local, trial_local, point, trial, step = work[0], work[1], work[4, 0], work[4, 1], work[4, 2]
-    for job in range(count):
-        lower, upper, tilted, tilt = searches.lower[job], searches.upper[job], searches.tilted[job], searches.tilt[job]
-        m = tilted // 3 * 3 + 2
-        for start in range(starts):
+def minimiser(objective: Callable[[Any, Array, Array], float]) -> Callable[[Any, Searches, int, Array, Array], float]:
+    """A function for kernels, which runs one search from all its starts, fills `best` and returns the loss there.
+
+    `objective(data, point, local)` returns the loss. It fills the first `size` rows of `local` with the curvature
+    (lower triangle) and the next with the gradient. `work` is [4, size + 3, size].
+    """
+
+    @inline
+    def search(data: Any, searches: Searches, job: int, best: Array, work: Array) -> float:
+        local, trial_local, point, trial, step = work[0], work[1], work[3, 0], work[3, 1], work[3, 2]
+        lower, upper, size, least = searches.lower[job], searches.upper[job], len(best), np.inf
+        follower, leader, slope = searches.follower[job], searches.leader[job], searches.slope[job]
+        for start in range(searches.starts.shape[1]):
             for u in range(size):
                 trial[u] = min(max(searches.starts[job, start, u], lower[u]), upper[u])
             loss, damping, stride = np.inf, 1e-2, np.inf
             for _ in range(_MOST_STEPS):
-                held = trial[tilted]
-                trial[tilted] += tilt * trial[m]
-                trial_loss = evaluate(form, sample, searches.data_set[job], trial, trial_local, work[2], fitted)
-                trial[tilted] = held
+                held = trial[follower]
+                trial[follower] += slope * trial[leader]
+                trial_loss = objective(data, trial, trial_local)
+                trial[follower] = held
                 gain = loss - trial_loss
                 if gain >= 0:
                     loss, damping = trial_loss, max(damping / 5, 1e-10)
                     local, trial_local = trial_local, local
-                    _apply_tilt(local, tilted, m, tilt)
+                    _chain_rule(local, follower, leader, slope)
                     for u in range(size):
                         point[u] = trial[u]
-                    if loss < optima.loss[job]:
-                        optima.loss[job] = loss
-                        for u in range(size):
-                            optima.point[job, u] = point[u]
-                        for i in range(fitted.shape[0]):
-                            for row in range(fitted.shape[1]):
-                                optima.fitted[job, i, row] = fitted[i, row]
+                        best[u] = trial[u] if loss < least else best[u]
+                    least = min(least, loss)
                 else:
                     damping = max(damping * 8, 1e-4)
                 # A long stride that gains little is crossing a plateau, towards a bound or away from one.
                 if loss == np.inf or damping > 1e9 or (abs(gain) < _CONVERGED and (stride < 0.1 or gain == 0)):
                     break
-                _bounded_step(local, damping, point, lower, upper, step, work[3])
+                _bounded_step(local, damping, point, lower, upper, step, work[2])
                 stride = 0.0
                 for u in range(size):
                     trial[u] = min(max(point[u] + step[u], lower[u]), upper[u])
                     stride = max(stride, abs(step[u]))
+        return least
+
+    return search
