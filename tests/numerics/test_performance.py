@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import binomtest
 
 from fwsim.numerics import performance
 from fwsim.numerics.criteria import deltas_and_weights, information_criteria
@@ -62,3 +63,9 @@ def test_profile_limits_of_a_skewed_likelihood_and_a_flat_one():
     assert deviance(np.arange(2), limits[:2], None)[0] == pytest.approx(3.8415, abs=0.005)
     assert limits[0] < 0 < limits[1]
     assert limits[2] == 20
+
+
+@pytest.mark.parametrize("successes", [0, 7, 20])
+def test_wilson_interval_matches_scipy(successes):
+    expected = binomtest(successes, 20).proportion_ci(method="wilson")
+    assert performance.wilson_interval(successes / 20, 20) == pytest.approx(tuple(expected), abs=1e-4)

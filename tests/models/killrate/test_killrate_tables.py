@@ -4,6 +4,8 @@ from click.testing import CliRunner
 
 import fwsim
 from fwsim.cli import main
+from fwsim.models.killrate.pilot import pilot_study
+from fwsim.models.killrate.records import Records
 
 TABLE = {
     "prey": [2, 4, 8, 16, 32, 64, 20, 10],
@@ -104,3 +106,23 @@ def test_plots(tmp_path, options):
     command = ["fit", "killrate", str(tmp_path / "in.csv"), "--plot", str(tmp_path / "fit.svg"), *options.split()]
     assert CliRunner().invoke(main, command, catch_exceptions=False).exit_code == 0
     assert (tmp_path / "fit.svg").stat().st_size
+
+
+@pytest.mark.parametrize(("likelihood", "variance"), [("poisson", 20), ("binomial", 10)])
+def test_overdispersion_is_measured(fit, caplog, likelihood, variance):
+    data = {"prey": [40] * 8, "kills": [10, 30] * 4, "effort": [1] * 8}
+    fit(data, likelihood=likelihood, candidates="prey_linear")
+    assert f"have {8 * 10**2 / variance / 7:.1f} times the {likelihood} variance" in caplog.text
+
+
+def test_a_pilot_study_takes_the_residual_sd(fit):
+    rates = np.divide(TABLE["kills"], 2)
+    row = fit({"prey": TABLE["prey"], "rate": rates}, candidates="constant")["constant"]
+    study = pilot_study(Records(np.array([[TABLE["prey"]]], float), rates[None, None]), [row], "least_squares")
+    assert study["simulate"]["rate_sd"] == pytest.approx(rates.std(ddof=1))
+
+
+def test_no_interference_is_an_answer(simulated, fit):
+    data = simulated(sample_size=60, rate_sd=0.05, density_sd=0.5)
+    row = fit(data, candidates="predator_hyperbolic")["predator_hyperbolic"]
+    assert (row["m_lower"], row["unidentified"]) == (0, "")
