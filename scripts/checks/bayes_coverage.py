@@ -12,7 +12,7 @@ import pandas as pd
 
 import fwsim
 from fwsim.models.continuous.model import Continuous
-from fwsim.models.continuous.priors import named_priors
+from fwsim.models.continuous.parameters import named_priors
 from fwsim.models.continuous.settings import ContinuousFitting, ContinuousSettings
 from fwsim.models.continuous.simulator import simulate_surveys
 

@@ -9,10 +9,10 @@ import numpy as np
 from jax.nn import softplus
 from jax.typing import ArrayLike
 
-from fwsim.models.bayes.priors import Prior
+from fwsim.models.bayes.settings import Prior
 from fwsim.numerics import Array
 
-_FAR = 1e100  # stands for infinity, whose gradients are NaN
+_NEARLY_INFINITE = 1e100  # infinity itself has NaN gradients
 
 
 def unpack(position: jax.Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, jax.Array]:
@@ -23,7 +23,7 @@ def unpack(position: jax.Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[s
 
 def limits(priors: Sequence[Prior]) -> Array:
     """[2, prior]: the lower ends of their supports, then the upper."""
-    return np.asarray(np.clip([prior.support for prior in priors], -_FAR, _FAR)).T
+    return np.asarray(np.clip([prior.support for prior in priors], -_NEARLY_INFINITE, _NEARLY_INFINITE)).T
 
 
 def clamp(free: jax.Array, low: ArrayLike, high: ArrayLike) -> tuple[jax.Array, jax.Array]:
@@ -47,6 +47,6 @@ def positive(free: jax.Array, priors: Sequence[Prior]) -> tuple[jax.Array, jax.A
     """Parameters that are sampled on the log scale, and the log prior density of `free`."""
     log_value, log_jacobian = free, jnp.zeros(())
     if any(prior.family == "uniform" for prior in priors):
-        log_value, log_jacobian = clamp(free, *np.log(np.maximum(limits(priors), 1 / _FAR)))
+        log_value, log_jacobian = clamp(free, *np.log(np.maximum(limits(priors), 1 / _NEARLY_INFINITE)))
     value = jnp.exp(log_value)
     return value, log_prior(value, priors) + log_value.sum() + log_jacobian

@@ -11,11 +11,13 @@ import numpy as np
 
 from fwsim.errors import InputError
 from fwsim.numerics import Array
+from fwsim.tables.sheet import fixed
 
 GOOD_RHAT, FAILED_RHAT = 1.01, 1.05
 GOOD_ESS, FAILED_ESS = 400, 50
 FAILED_DIVERGENCE_RATE = 0.02
 HEALTH_OUTCOMES = {"rhat": "largest R-hat", "ess": "smallest effective sample size", "divergences": "divergent draws"}
+DIAGNOSTIC_HEADINGS = ("R-hat", "ESS")
 _OVERLAP_BINS = 50
 
 
@@ -44,6 +46,14 @@ class Marginal(NamedTuple):
     upper: float
     rhat: float
     ess: float  # the smaller of the bulk's and the tails'
+
+    @property
+    def interval(self) -> tuple[float, float, float]:
+        return self.median, self.lower, self.upper
+
+    @property
+    def diagnostic_cells(self) -> list[str]:
+        return [fixed(self.rhat, 3), fixed(self.ess, 0)]
 
 
 def summarize(chains: Array) -> Marginal:
@@ -103,6 +113,14 @@ class Health:
     @property
     def status(self) -> str:
         return "not_converged" if self.has_failed else "ok"
+
+    @property
+    def verdict(self) -> str:
+        return "failed" if self.has_failed else "check" if any(self.warnings()) else "ok"
+
+    def require_converged(self) -> None:
+        if self.has_failed:
+            raise InputError("--save-config: the fit has not converged, so there is no truth to save. Raise --draws.")
 
     @property
     def columns(self) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Samples the posterior of one series, and reduces it to what is reported."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -8,9 +9,7 @@ import numpy as np
 from fwsim.models.base import Estimate, Fits
 from fwsim.models.bayes import require_numpyro
 from fwsim.models.bayes.draws import Health, Marginal, summarize
-from fwsim.models.continuous.identification import Evidence, weigh_evidence
-from fwsim.models.continuous.names import Name, names_for
-from fwsim.models.continuous.priors import priors_for
+from fwsim.models.continuous.parameters import Evidence, Name, names_for, priors_for, weigh_evidence
 from fwsim.models.continuous.settings import DATA_MODELS, ContinuousFitting
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.settings import SettingError
@@ -33,7 +32,7 @@ class Fit:
     def as_fits(self) -> Fits:
         estimates, extras = {}, self.health.columns
         for name, marginal in self.marginals.items():
-            evidence, limits = self.evidence[name], [marginal.median, marginal.lower, marginal.upper]
+            evidence, limits = self.evidence[name], marginal.interval
             value, lower, upper = np.exp(limits) if name.is_log else limits
             estimates[name.column] = Estimate(value, lower, upper, evidence.is_at_limit, not evidence.is_identified)
             extras[f"{name.column}_prior_overlap"] = evidence.prior_overlap
@@ -49,7 +48,7 @@ def data_models_for(has_diet: bool, fitting: ContinuousFitting) -> list[str]:
         raise SettingError(
             "data_models", "integrated needs diet shares of two or more prey. Give some, or use abundance."
         )
-    return fitting.data_models or list(DATA_MODELS[: 1 + has_diet])
+    return fitting.data_models or (list(DATA_MODELS) if has_diet else ["abundance"])
 
 
 def fit_surveys(
@@ -61,17 +60,17 @@ def fit_surveys(
 ) -> Fit:
     require_numpyro()
     from fwsim.models.bayes.nuts import sample
-    from fwsim.models.continuous.posterior import Posterior, prepare
+    from fwsim.models.continuous.likelihood import Posterior, prepare
 
     uses_diet, priors = data_model == "integrated", priors_for(fitting.prior, surveys.prey_count)
     draws = sample(Posterior(priors, uses_diet), prepare(surveys, fitting.survey_error), fitting, seed, on_steps)
     chains = {name: name.pick(draws.values) for name in names_for(surveys.prey_count, uses_diet)}
     marginals = {name: summarize(each) for name, each in chains.items()}
-    thinning = -(-draws.count // _MOST_DRAWS_PLOTTED)
-    shares = surveys.has_diet.sum() * (surveys.prey_count - 1)
+    thinning = math.ceil(draws.count / _MOST_DRAWS_PLOTTED)
+    shares = surveys.has_diet.sum() * (surveys.prey_count - 1) if uses_diet else 0
     return Fit(
         data_model=data_model,
-        n_obs=int(np.isfinite(surveys.prey).sum() + np.isfinite(surveys.predator[:-1]).sum() + uses_diet * shares),
+        n_obs=int(np.isfinite(surveys.prey).sum() + np.isfinite(surveys.predator[:-1]).sum() + shares),
         marginals=marginals,
         evidence=weigh_evidence(chains, priors, surveys, uses_diet),
         health=Health.of(marginals.values(), draws),

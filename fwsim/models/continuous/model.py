@@ -1,24 +1,92 @@
 """The continuous model, as the study engine and `fwsim fit` see it."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from fwsim.models.analysis import Analysis, Request
+from fwsim.models.analysis import Request
 from fwsim.models.base import Fits, Model, Simulated, Truth
 from fwsim.models.bayes import LIBRARIES, require_numpyro
-from fwsim.models.bayes.batches import fit_each
-from fwsim.models.bayes.draws import HEALTH_OUTCOMES
-from fwsim.models.continuous.analysis import analyse
-from fwsim.models.continuous.fitter import CANDIDATE, data_models_for, fit_surveys
-from fwsim.models.continuous.names import Name, names_for
-from fwsim.models.continuous.priors import named_priors, priors_for
+from fwsim.models.bayes.draws import HEALTH_OUTCOMES, Health
+from fwsim.models.bayes.model import PosteriorFit, fit_each
+from fwsim.models.continuous import remarks
+from fwsim.models.continuous.fitter import CANDIDATE, Fit, data_models_for, fit_surveys
+from fwsim.models.continuous.parameters import Name, named_priors, names_for, priors_for
+from fwsim.models.continuous.pilot import pilot_study
+from fwsim.models.continuous.plot import plot_series
+from fwsim.models.continuous.reader import find_columns, read_surveys
 from fwsim.models.continuous.settings import ContinuousFitting, ContinuousOptions, ContinuousSettings
 from fwsim.models.continuous.simulator import simulate_surveys
 from fwsim.models.continuous.surveys import Surveys
+from fwsim.models.rows import fit_rows, fit_schema
 from fwsim.models.settings import SettingError
+from fwsim.models.table_fit import Group, Size
+from fwsim.tables.sheet import Sheet
+from fwsim.tables.table import Key, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import SubFigure
+
+_Group: TypeAlias = Group[Surveys, list[Fit]]  # a fit for each data model; the last uses the most data
+
+
+class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
+    brief_headings = ("parameter", "median", "lower", "upper", "identified")
+
+    def __init__(self, model: Any, request: Request) -> None:
+        super().__init__(model, request)
+        self.columns = find_columns(request.table, self.options)
+        self.priors = priors_for(self.options.prior, len(self.columns.prey))
+
+    def read(self, rows: Table, key: Key) -> Surveys:
+        return read_surveys(rows, self.columns, self.options)
+
+    def _data_models(self, surveys: Surveys) -> list[str]:
+        return data_models_for(bool(surveys.has_diet.any()), self.options)
+
+    def steps(self, data: Surveys) -> int:
+        return super().steps(data) * len(self._data_models(data))
+
+    def fit(self, data: Surveys) -> list[Fit]:
+        options = self.options
+        return [fit_surveys(data, name, options, options.seed, self.advance) for name in self._data_models(data)]
+
+    def health(self, result: list[Fit]) -> list[Health]:
+        return [fit.health for fit in result]
+
+    def tabulate(self, group: _Group) -> pa.Table:
+        """A row for each fit, with the columns of a study's rows."""
+        every = [fit.as_fits() for fit in group.result]
+        widest = max(every, key=lambda fits: len(fits.estimates))
+        schema = fit_schema(self.model, list(widest.estimates), widest.extras)
+        rows = pa.concat_tables(fit_rows(self.model, [fits], np.ones(1, np.int64), schema) for fits in every)
+        return rows.drop_columns({"replicate"}.intersection(self.request.by))
+
+    def sheets(self, group: _Group) -> list[Sheet]:
+        return [remarks.fit_sheet(group.data, fit) for fit in group.result]
+
+    def in_brief(self, group: _Group) -> list[list[str]]:
+        return [remarks.brief_row(group.result[-1], name) for name in group.result[-1].marginals if name.is_log]
+
+    def remarks(self, group: _Group) -> Iterator[str]:
+        yield from remarks.series_remarks(group.data, group.result[-1].data_model == "integrated")
+        for fit in group.result:
+            yield from (f"From {fit.data_model} data: {remark}" for remark in remarks.fit_remarks(group.data, fit))
+
+    def plot(self, figure: "SubFigure", group: _Group) -> Size:
+        return plot_series(figure, group.data, group.result, self.priors)
+
+    def pilot_study(self, group: _Group) -> dict[str, Any]:
+        return pilot_study(group.data, group.result[-1], self.options)
+
+    def common_remarks(self, groups: Sequence[_Group]) -> Iterator[str]:
+        uses_diet = any(fit.data_model == "integrated" for group in groups for fit in group.result)
+        yield from remarks.table_remarks(self.columns, self.options, uses_diet)
+        yield from super().common_remarks(groups)
 
 
 class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
@@ -27,6 +95,7 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
     settings = ContinuousSettings
     fit_settings = ContinuousFitting
     table_options = ContinuousOptions
+    table_fit = ContinuousFit
     criterion = None
     libraries = LIBRARIES
     chunk_size = 20
@@ -84,15 +153,12 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
             columns: dict[str, ArrayLike] = {"time": each.times, "P": each.predator, "P_se": each.predator_se}
             for i, name in enumerate(each.labels.prey):
                 columns |= {name: each.prey[:, i], f"{name}_se": each.prey_se[:, i]}
-            for i in range(each.prey_count * bool(each.has_diet.any())):
+            for i in range(each.prey_count if each.has_diet.any() else 0):
                 columns |= {f"diet{i + 1}": each.diet[:, i], f"diet{i + 1}_sd": each.diet_sd[:, i]}
             yield columns
 
     def expected_columns(self, options: ContinuousOptions) -> list[str]:
         return [options.time, options.predator, *(options.prey or ["N1"])]
-
-    def analyse(self, request: Request) -> Analysis:
-        return analyse(self, request)
 
 
 def _names(settings: ContinuousSettings) -> list[Name]:

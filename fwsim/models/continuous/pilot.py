@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fwsim.errors import InputError
 from fwsim.models.continuous.fitter import Fit
-from fwsim.models.continuous.names import Name
+from fwsim.models.continuous.parameters import Name
 from fwsim.models.continuous.settings import MAX_SURVEYS, ContinuousOptions
 from fwsim.models.continuous.surveys import Surveys
 
@@ -15,8 +14,7 @@ log = logging.getLogger(__name__)
 
 
 def pilot_study(surveys: Surveys, fit: Fit, options: ContinuousOptions) -> dict[str, Any]:
-    if fit.health.has_failed:
-        raise InputError("--save-config: the fit has not converged, so there is no truth to save. Raise --draws.")
+    fit.health.require_converged()
     prey = range(surveys.prey_count)
     if not all(fit.evidence[Name("c", i)].is_identified for i in prey):
         log.warning("--save-config: a rate is not identified, so its value there is the prior's. Set c yourself.")

@@ -1,13 +1,13 @@
 """Abundances and diets through time, and the posteriors of the rates (Ferguson et al. 2018, Figures 4 and 5)."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fwsim.models.continuous.fitter import Fit
-from fwsim.models.continuous.names import Name
-from fwsim.models.continuous.priors import Priors
+from fwsim.models.continuous.parameters import Name, Priors
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.numerics import Array
 
@@ -20,10 +20,10 @@ _PANELS_ACROSS = 4
 
 def plot_series(figure: "SubFigure", surveys: Surveys, fits: Sequence[Fit], priors: Priors) -> tuple[float, float]:
     """Returns the width and height wanted, in inches."""
-    shares = range((1 if surveys.prey_count == 2 else surveys.prey_count) * bool(surveys.has_diet.any()))
+    shares = range(1 if surveys.prey_count == 2 else surveys.prey_count) if surveys.has_diet.any() else range(0)
     names = list(fits[0].some_draws)
     counts = [1 + surveys.prey_count + len(shares), len(names)]
-    rows = [-(-count // _PANELS_ACROSS) for count in counts]
+    rows = [math.ceil(count / _PANELS_ACROSS) for count in counts]
     over_time, posteriors = (
         [part.add_subplot(down, min(count, _PANELS_ACROSS), i + 1) for i in range(count)]
         for part, down, count in zip(

@@ -4,38 +4,40 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from fwsim.models.bayes.grouped import DIAGNOSTIC_HEADINGS, diagnostic_cells
+from fwsim.models.bayes.draws import DIAGNOSTIC_HEADINGS
 from fwsim.models.continuous.fitter import Fit
-from fwsim.models.continuous.identification import Evidence
-from fwsim.models.continuous.names import Name
+from fwsim.models.continuous.parameters import Name
 from fwsim.models.continuous.reader import Columns
 from fwsim.models.continuous.settings import ContinuousOptions
 from fwsim.models.continuous.surveys import Surveys
-from fwsim.models.groups import titled
 from fwsim.tables.sheet import Sheet, fixed, number
 
 _MUCH_OLD_TISSUE = 0.1
 
 
-def fit_sheet(heading: str, surveys: Surveys, fit: Fit) -> Sheet:
+def fit_sheet(surveys: Surveys, fit: Fit) -> Sheet:
     rows = []
     for name, marginal in fit.marginals.items():
-        evidence, limits = fit.evidence[name], (marginal.median, marginal.lower, marginal.upper)
-        cells = [fixed(each, 2) if name.is_log else number(each) for each in limits]
-        rows.append([name.label, *cells, *diagnostic_cells(marginal), f"{evidence.prior_overlap:.0%}", _flag(evidence)])
+        overlap = f"{fit.evidence[name].prior_overlap:.0%}"
+        *estimate, flag = brief_row(fit, name)
+        rows.append([*estimate, *marginal.diagnostic_cells, overlap, flag])
     prey = ", ".join(f"{i + 1} is {name}" for i, name in enumerate(surveys.labels.prey))
     medians = [f"{name.text} {np.exp(each.median):.3g}" for name, each in fit.marginals.items() if name.is_log]
     notes = [_verdict(fit), f"Medians without the natural log: {', '.join(medians)}.", f"Prey {prey}.", str(fit.health)]
     return Sheet(
-        titled(heading, f"Posterior medians and 95% intervals, from {fit.data_model} data"),
+        f"Posterior medians and 95% intervals, from {fit.data_model} data",
         ["parameter", "median", "lower", "upper", *DIAGNOSTIC_HEADINGS, "prior\noverlap", "identified"],
         rows,
         note=" ".join(filter(None, notes)),
     )
 
 
-def _flag(evidence: Evidence) -> str:
-    return "no" if not evidence.is_identified else "at a limit" if evidence.is_at_limit else "yes"
+def brief_row(fit: Fit, name: Name) -> list[str]:
+    """The name, the median and its interval, and whether it is identified."""
+    evidence = fit.evidence[name]
+    flag = "no" if not evidence.is_identified else "at a limit" if evidence.is_at_limit else "yes"
+    cells = [fixed(each, 2) if name.is_log else number(each) for each in fit.marginals[name].interval]
+    return [name.label, *cells, flag]
 
 
 def _verdict(fit: Fit) -> str:
@@ -53,14 +55,17 @@ def fit_remarks(surveys: Surveys, fit: Fit) -> Iterator[str]:
         return ", ".join(name.text for name in names)
 
     yield from fit.health.warnings()
-    vague = [name for name, each in fit.evidence.items() if each.is_mostly_prior]
-    loose = [name for name, each in fit.evidence.items() if each.rests_on_prior and name not in vague]
-    causes = [f"The posterior is mostly the prior for {listed(vague)}."] * bool(vague)
-    causes += [f"The prior sets an end of the interval for {listed(loose)}."] * bool(loose)
+    mostly_prior = [name for name, each in fit.evidence.items() if each.is_mostly_prior]
+    prior_bounded = [name for name, each in fit.evidence.items() if each.rests_on_prior and name not in mostly_prior]
+    reasons = {
+        "The posterior is mostly the prior": mostly_prior,
+        "The prior sets an end of the interval": prior_bounded,
+    }
+    causes = [f"{reason} for {listed(names)}." for reason, names in reasons.items() if names]
     if causes:
         yield " ".join([_verdict(fit), *causes, "Do not quote these: another --prior would move them."]).strip()
-    if pressed := [name for name, each in fit.evidence.items() if each.is_at_limit and each.is_identified]:
-        yield f"The posterior reaches a limit of the prior for {listed(pressed)}. Widen it with --prior."
+    if at_limit := [name for name, each in fit.evidence.items() if each.is_at_limit and each.is_identified]:
+        yield f"The posterior reaches a limit of the prior for {listed(at_limit)}. Widen it with --prior."
     if _diets_misfit(surveys, fit):
         yield (
             "The diets stray from the model by more than their SDs explain, and the intervals allow for that. The "

@@ -5,6 +5,7 @@ import numpy as np
 from fwsim.models.continuous.settings import LARGEST, ContinuousSettings
 from fwsim.models.continuous.surveys import Labels, Surveys
 from fwsim.models.continuous.turnover import tissue_shares, turnover_rate
+from fwsim.models.feeding.responses import feeding_rate
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator
@@ -22,7 +23,8 @@ def simulate_surveys(settings: ContinuousSettings, seed: int, replicate: int) ->
     gaps = np.resize(np.asarray(settings.gaps, float), shape[0] - 1)
     log_sd = np.sqrt(np.log1p(settings.predator_cv**2))
     predator = settings.predator_mean * stream("predator").lognormal(-(log_sd**2) / 2, log_sd, shape[0])
-    drift = (settings.each_prey("r") - settings.each_prey("c") * predator[:-1, None]) * gaps[:, None]
+    kills_per_prey = feeding_rate(settings.each_prey("c"))  # type I is linear, so f / N is f at N = 1
+    drift = (settings.each_prey("r") - kills_per_prey * predator[:-1, None]) * gaps[:, None]
     noise = settings.each_prey("sigma") * np.sqrt(gaps[:, None]) * stream("process").normal(size=drift.shape)
     log_prey = np.vstack([np.log(settings.each_prey("start")), drift + noise]).cumsum(axis=0)
     if np.abs(log_prey).max() > np.log(LARGEST) - 15:  # leaves room for the survey errors

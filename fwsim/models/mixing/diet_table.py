@@ -13,14 +13,13 @@ import pyarrow as pa
 
 from fwsim.errors import InputError, suggest
 from fwsim.models.analysis import Request
-from fwsim.models.groups import Key, title
-from fwsim.models.mixing.columns import label_or_none, split
 from fwsim.models.mixing.fitter import Fit
-from fwsim.models.mixing.priors import find_source
-from fwsim.models.mixing.reader import Inputs
-from fwsim.models.mixing.settings import MixingOptions
+from fwsim.models.mixing.reader import Inputs, label_or_none
+from fwsim.models.mixing.settings import MixingOptions, find_source
 from fwsim.models.settings import SettingError, fold
-from fwsim.tables import Table, write_table
+from fwsim.models.table_fit import title
+from fwsim.tables import Table
+from fwsim.tables.table import Key
 
 log = logging.getLogger(__name__)
 
@@ -32,21 +31,20 @@ _MOST_SURVEYS = 20_000
 class DietTable:
     """The table without its diets. It is made before sampling, so that a fault in it wastes no time."""
 
-    path: Any
     columns: dict[str, pa.Array]
     groups: list[Key | None]  # of each row, in the --by and --random columns
     prey: dict[str, int]  # each source's place, in the order of the diet columns
 
-    def write(self, fits: Mapping[Key, Fit]) -> None:
+    def filled(self, fits: Mapping[Key, Fit]) -> pa.Table:
         diets: dict[Any, Any] = {(*key, *diet.labels): diet.shares for key, fit in fits.items() for diet in fit.diets}
         columns = dict(self.columns)
         for number, place in enumerate(self.prey.values(), 1):
-            shares = [diets[group][place] if group else None for group in self.groups]
+            shares = [diets[group][place] if group in diets else None for group in self.groups]
             columns[f"diet{number}"] = pa.array([each and each.mean for each in shares], pa.float64())
             columns[f"diet{number}_sd"] = pa.array([each and each.sd for each in shares], pa.float64())
-        write_table(pa.table(columns), self.path)
         order = ", ".join(f"diet{number} is {name}" for number, name in enumerate(self.prey, 1))
-        log.info("Wrote %s, in which %s. The prey's columns must be in that order.", self.path, order)
+        log.info("In the diet table, %s. The prey's columns must be in that order.", order)
+        return pa.table(columns)
 
 
 def plan_diet_table(request: Request, inputs: Inputs) -> DietTable | None:
@@ -60,15 +58,15 @@ def plan_diet_table(request: Request, inputs: Inputs) -> DietTable | None:
     if not (grouping := [*inputs.by, *inputs.random]):
         raise SettingError("diet_out", "it has a row for each time. Name the column of times with --by or --random.")
     prey = _prey_order(options.prey or inputs.sources.names, inputs.sources.names)
-    groups = list(split(inputs.consumers, grouping))
+    groups = list(inputs.consumers.split(grouping))
     if options.abundances is None:
         names = [*grouping[:-1], grouping[-1] if any(fold(each) == "time" for each in grouping) else "time"]
         columns = {name: pa.array(labels) for name, labels in zip(names, zip(*groups, strict=True), strict=True)}
-        return DietTable(options.diet_out, columns, list(groups), prey)
+        return DietTable(columns, list(groups), prey)
     surveys = request.read_table(options.abundances, [*grouping, "time", "P", "N1"])
     if len(surveys) > _MOST_SURVEYS:
         raise surveys.error(None, None, f"--abundances takes at most {_MOST_SURVEYS:,} rows. Split the table.")
-    return DietTable(options.diet_out, _copy(surveys), _match_rows(surveys, grouping, groups), prey)
+    return DietTable(_copy(surveys), _match_rows(surveys, grouping, groups), prey)
 
 
 def _prey_order(named: Sequence[str], sources: Sequence[str]) -> dict[str, int]:

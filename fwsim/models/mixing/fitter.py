@@ -1,5 +1,6 @@
 """Samples the posterior of one mixture, and reduces it to what is reported."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -11,8 +12,7 @@ from fwsim.models.base import Estimate, Fits
 from fwsim.models.bayes import require_numpyro
 from fwsim.models.bayes.draws import Draws, Health, Marginal, summarize
 from fwsim.models.mixing.mixture import Mixture
-from fwsim.models.mixing.priors import ERROR_PARAMETERS, dirichlet_weights, priors_for
-from fwsim.models.mixing.settings import MixingFitting
+from fwsim.models.mixing.settings import ERROR_PARAMETERS, MixingFitting, dirichlet_weights, priors_for
 from fwsim.numerics import Array
 
 CANDIDATE = "mixing"
@@ -41,7 +41,7 @@ class Fit:
         marginals = {f"share{i + 1}": share for i, share in enumerate(self.diets[0].shares)}
         widths = {f"{name}_width": each.upper - each.lower for name, each in marginals.items()}
         marginals |= zip(["group_sd"], self.group_sds.values(), strict=False)
-        estimates = {name: Estimate(each.median, each.lower, each.upper) for name, each in marginals.items()}
+        estimates = {name: Estimate(*each.interval) for name, each in marginals.items()}
         k, n_obs = len(marginals) - 1 + len(self.errors), np.isfinite(self.mixture.values).sum()
         return Fits(CANDIDATE, np.nan, k, n_obs, estimates, self.health.status, extras=widths | self.health.columns)
 
@@ -51,7 +51,7 @@ def fit_mixture(
 ) -> Fit:
     require_numpyro()
     from fwsim.models.bayes.nuts import sample
-    from fwsim.models.mixing.posterior import Posterior, prepare
+    from fwsim.models.mixing.likelihood import Posterior, prepare
 
     posterior = Posterior(
         priors=priors_for(fitting, bool(mixture.factors)),
@@ -96,5 +96,5 @@ def _diet(mixture: Mixture, draws: Draws, levels: Levels) -> Diet:
     return Diet(
         labels=tuple(None if level is None else factor.levels[level] for factor, level in pairs),
         shares=[summarize(each) for each in np.moveaxis(shares, -1, 0)],
-        some_draws=shares.reshape(draws.count, -1)[:: -(-draws.count // _DRAWS_PLOTTED)].copy(),
+        some_draws=shares.reshape(draws.count, -1)[:: math.ceil(draws.count / _DRAWS_PLOTTED)].copy(),
     )

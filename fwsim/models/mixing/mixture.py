@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.models.mixing.settings import MixingFitting
 from fwsim.numerics import Array
 
 
@@ -75,3 +76,21 @@ class Mixture:
         count = totals(np.isfinite(self.values).astype(float))
         mean = totals(self.values) / np.maximum(count, 1)
         return count, mean, totals((self.values - mean[cell_of]) ** 2)
+
+
+def why_unfittable(mixture: Mixture, fitting: MixingFitting) -> str | None:
+    """Why the posterior would not exist, if it would not."""
+    count, mean, squares = mixture.moments()
+    for j, tracer in enumerate(mixture.tracers):
+        if not count[:, j].any():
+            return f"no consumer has a value of {tracer}. Choose the other tracers with --tracer."
+        varies = (squares[:, j] > (1e-12 * mean[:, j]) ** 2 * count[:, j]).any()
+        if fitting.error != "process" and not varies:
+            return (
+                f"no two consumers in a group differ in {tracer}, so their scatter cannot be estimated. For single "
+                "consumers, use --error process."
+            )
+        spreads = (each.sd if fitting.discrimination_error == "shared" else each.spread for each in mixture.source_sets)
+        if fitting.error in ("process", "multiplicative") and not all(each[:, j].any() for each in spreads):
+            return f"every source's SD of {tracer} is 0, which leaves the consumers no variance. Use --error residual."
+    return None

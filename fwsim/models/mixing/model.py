@@ -1,21 +1,103 @@
 """The mixing model, as the study engine and `fwsim fit` see it."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
 
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from fwsim.models.analysis import Analysis, Request
+from fwsim.models.analysis import Request
 from fwsim.models.base import Fits, Model, Simulated, Truth
 from fwsim.models.bayes import LIBRARIES, require_numpyro
-from fwsim.models.bayes.batches import fit_each
-from fwsim.models.bayes.draws import HEALTH_OUTCOMES
-from fwsim.models.mixing.analysis import analyse
-from fwsim.models.mixing.checks import obstacle
-from fwsim.models.mixing.fitter import CANDIDATE, fit_mixture
-from fwsim.models.mixing.priors import dirichlet_weights, priors_for
-from fwsim.models.mixing.settings import MixingFitting, MixingOptions, MixingSettings
+from fwsim.models.bayes.draws import HEALTH_OUTCOMES, Health
+from fwsim.models.bayes.model import PosteriorFit, fit_each, within_limit
+from fwsim.models.mixing import remarks
+from fwsim.models.mixing.diet_table import plan_diet_table
+from fwsim.models.mixing.fitter import CANDIDATE, Fit, fit_mixture
+from fwsim.models.mixing.mixture import Mixture, why_unfittable
+from fwsim.models.mixing.pilot import pilot_study
+from fwsim.models.mixing.plot import plot_mixing
+from fwsim.models.mixing.reader import read_inputs, read_mixture
+from fwsim.models.mixing.settings import MixingFitting, MixingOptions, MixingSettings, dirichlet_weights, priors_for
 from fwsim.models.mixing.simulator import Specimens, simulate_specimens
 from fwsim.models.settings import SettingError
+from fwsim.models.table_fit import Group, Panel, with_labels
+from fwsim.tables.sheet import Sheet, fixed
+from fwsim.tables.table import Key, Table
+
+_Group: TypeAlias = Group[Mixture, Fit]
+
+
+class MixingFit(PosteriorFit[Mixture, Fit]):
+    brief_headings = ("source", "median", "lower", "upper")
+
+    def __init__(self, model: Any, request: Request) -> None:
+        super().__init__(model, request)
+        self.inputs = read_inputs(request)
+        self.priors = priors_for(self.options, bool(self.inputs.random))
+        dirichlet_weights(self.options, self.inputs.sources.names)  # refuses a bad --alpha
+        self.diet_table = plan_diet_table(request, self.inputs)
+
+    def split(self) -> dict[Key, Table]:
+        return within_limit(self.inputs.consumers.split(self.request.by))
+
+    def read(self, rows: Table, key: Key) -> Mixture:
+        return read_mixture(rows, self.inputs, self.options)
+
+    def fit(self, data: Mixture) -> Fit:
+        return fit_mixture(data, self.options, self.options.seed, self.advance)
+
+    def health(self, result: Fit) -> list[Health]:
+        return [result.health]
+
+    def tabulate(self, group: _Group) -> pa.Table:
+        """A row for each diet and source. A --random column is empty in a diet that leaves its effect out."""
+        labels, rows = [], []
+        for diet in group.result.diets:
+            for source, share in zip(group.data.source_names, diet.shares, strict=True):
+                labels.append(diet.labels)
+                rows.append({"source": source, **share._asdict(), "divergences": group.result.health.divergences})
+        return with_labels(pa.Table.from_pylist(rows), self.inputs.random, labels)
+
+    def sheets(self, group: _Group) -> Iterator[Sheet]:
+        return remarks.fit_sheets(group.result, self.options.error)
+
+    def in_brief(self, group: _Group) -> Iterator[list[str]]:
+        for source, share in zip(group.data.source_names, group.result.diets[0].shares, strict=True):
+            yield [source, *(fixed(each, 3) for each in share.interval)]
+
+    def remarks(self, group: _Group) -> Iterator[str]:
+        yield from remarks.hull_remarks(group.data)
+        yield from remarks.prior_limit_remarks(group.result, self.options.error, self.priors)
+        yield from group.result.health.warnings()
+
+    def pilot_study(self, group: _Group) -> dict[str, Any]:
+        return pilot_study(group.result, self.options)
+
+    def overview(self, groups: Sequence[_Group]) -> Iterator[Sheet]:
+        yield from super().overview(groups)
+        yield remarks.inputs_sheet(self.inputs, self.options.error)
+        yield from remarks.kruskal_wallis(self.inputs)
+
+    def common_remarks(self, groups: Sequence[_Group]) -> Iterator[str]:
+        yield from dict.fromkeys(remark for group in groups for remark in remarks.cautions(group.data))
+        yield from super().common_remarks(groups)
+        if len(groups) > self.most_in_full:
+            if outside := sum(any(remarks.hull_remarks(group.data)) for group in groups):
+                yield f"In {outside:,} of the groups, some consumers lie outside the hull of their sources."
+            for group in groups:
+                for remark in remarks.prior_limit_remarks(group.result, self.options.error, self.priors):
+                    yield f"{group.title}, and perhaps later groups: {remark}"
+                    return
+
+    def panels(self, groups: Sequence[_Group]) -> list[Panel]:
+        fits = {group.key: group.result for group in groups}
+        return [("", functools.partial(plot_mixing, by=self.request.by, fits=fits))]
+
+    def further_tables(self, groups: Sequence[_Group]) -> Iterator[tuple[Any, pa.Table]]:
+        if self.diet_table:
+            yield self.options.diet_out, self.diet_table.filled({group.key: group.result for group in groups})
 
 
 class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
@@ -24,6 +106,7 @@ class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
     settings = MixingSettings
     fit_settings = MixingFitting
     table_options = MixingOptions
+    table_fit = MixingFit
     criterion = None
     libraries = LIBRARIES
     chunk_size = 25
@@ -34,7 +117,7 @@ class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
     def check(self, settings: MixingSettings, fitting: MixingFitting) -> None:
         priors_for(fitting, settings.groups > 1)
         dirichlet_weights(fitting, list(settings.sources))
-        if fault := obstacle(simulate_specimens(settings, 0, 1).mixture, fitting):
+        if fault := why_unfittable(simulate_specimens(settings, 0, 1).mixture, fitting):
             raise SettingError("error", fault.replace("--error", "error:"))
 
     def warm_up(self, settings: MixingSettings, fitting: MixingFitting) -> None:
@@ -62,7 +145,9 @@ class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
         prior = "the softmax of standard normals"
         if fitting.share_prior == "dirichlet":
             weights = "".join(f"{weight:g} for {name}, " for name, weight in fitting.alpha.items())
-            prior = f"Dirichlet, with weights of {weights}{'and otherwise ' * bool(weights)}1"
+            prior = (
+                f"Dirichlet, with weights of {weights}and otherwise 1" if weights else "Dirichlet, with weights of 1"
+            )
         others = "".join(f" That of {name} was {text}." for name, text in fitting.prior.items())
         return (
             "Consumers' tracers were simulated as normal around the concentration-weighted mean of their sources plus "
@@ -76,6 +161,3 @@ class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
 
     def expected_columns(self, options: MixingOptions) -> list[str]:
         return [*(options.tracer or ["d13C", "d15N"]), *(options.random or [])]
-
-    def analyse(self, request: Request) -> Analysis:
-        return analyse(request)

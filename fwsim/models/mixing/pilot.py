@@ -6,16 +6,13 @@ import numpy as np
 
 from fwsim.errors import InputError
 from fwsim.models.mixing.fitter import Fit
-from fwsim.models.mixing.priors import ERROR_PARAMETERS
-from fwsim.models.mixing.settings import MixingFitting, MixingOptions, SourceSettings
+from fwsim.models.mixing.settings import ERROR_PARAMETERS, MixingFitting, MixingOptions, SourceSettings
 
 
-def pilot_study(fits: list[Fit], options: MixingOptions) -> dict[str, Any]:
-    fit, *others = fits
-    if others or len(fit.mixture.factors) > 1 or len(fit.mixture.source_sets) > 1:
-        raise InputError("--save-config takes one set of sources, at most one --random, and no --by. Fit such a part.")
-    if fit.health.has_failed:
-        raise InputError("--save-config: the fit has not converged, so there is no truth to save. Raise --draws.")
+def pilot_study(fit: Fit, options: MixingOptions) -> dict[str, Any]:
+    if len(fit.mixture.factors) > 1 or len(fit.mixture.source_sets) > 1:
+        raise InputError("--save-config takes one set of sources, and at most one --random. Fit such a part.")
+    fit.health.require_converged()
     mixture, [sources] = fit.mixture, fit.mixture.source_sets
     simulate: dict[str, Any] = {
         "tracers": mixture.tracers,

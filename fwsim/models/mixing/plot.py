@@ -1,6 +1,7 @@
 """The isotope space (Ferguson et al. 2018, Figure 1), and the posteriors of the shares."""
 
 import itertools
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -8,20 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from fwsim.models.groups import Key, title
 from fwsim.models.mixing.fitter import Fit
 from fwsim.models.mixing.mixture import Mixture, Sources
+from fwsim.models.table_fit import Size, title
 from fwsim.numerics import Array
+from fwsim.tables.table import Key
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure, SubFigure
+    from matplotlib.figure import SubFigure
 
 _MARKERS = "o^svDP*X<>ph"
 _MOST_SPACES, _MOST_DIETS = 6, 30
 _SPACES_ACROSS, _SHARES_ACROSS = 3, 5
 
 
-def plot_mixing(figure: "Figure", by: Sequence[str], fits: Mapping[Key, Fit]) -> None:
+def plot_mixing(figure: "SubFigure", by: Sequence[str], fits: Mapping[Key, Fit]) -> Size:
     first = next(iter(fits.values())).mixture
     diets = [
         (title([*by, *first.factors], [*key, *diet.labels]) or "overall", diet.some_draws)
@@ -31,30 +33,33 @@ def plot_mixing(figure: "Figure", by: Sequence[str], fits: Mapping[Key, Fit]) ->
     spaces = _spaces(by, {key: fit.mixture for key, fit in fits.items()})
     pairs: list[tuple[int, ...]] = list(itertools.combinations(range(len(first.tracers)), 2)) or [(0,)]
     views = list(itertools.product(spaces, pairs))
-    down = -(-min(len(views), _MOST_SPACES) // _SPACES_ACROSS)
-    share_rows = -(-len(first.source_names) // _SHARES_ACROSS)
-    heights = [3.4 * down + 0.8, share_rows * (1.3 + 0.26 * max(min(len(diets), _MOST_DIETS), 3))]
+    space_rows = math.ceil(min(len(views), _MOST_SPACES) / _SPACES_ACROSS)
+    share_rows = math.ceil(len(first.source_names) / _SHARES_ACROSS)
+    heights = [3.4 * space_rows + 0.8, share_rows * (1.3 + 0.26 * max(min(len(diets), _MOST_DIETS), 3))]
     upper, lower = figure.subfigures(2, squeeze=False, height_ratios=heights).flat
-    figure.set_size_inches(10, sum(heights))
 
     groups = list(dict.fromkeys(name for _, _, consumers in spaces for name in consumers))
     entries: dict[str, Any] = {}
     for place, ((name, sources, consumers), pair) in enumerate(views[:_MOST_SPACES], 1):
-        panel = upper.add_subplot(down, min(len(views), _SPACES_ACROSS), place)
+        panel = upper.add_subplot(space_rows, min(len(views), _SPACES_ACROSS), place)
         entries |= _draw_space(panel, first, sources, consumers, groups, pair)
         panel.set_title(textwrap.fill(name, 36), parse_math=False)
     legend = upper.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=5)
     for text in legend.get_texts():
         text.set_parse_math(False)
-    upper.supxlabel("Sources are means plus discrimination, ± 1 SD." + _cut(len(views), _MOST_SPACES, "views"), size=9)
+    upper.supxlabel(
+        "Sources are means plus discrimination, ± 1 SD." + _note_if_cut(len(views), _MOST_SPACES, "views"), size=9
+    )
     _draw_shares(lower, first.source_names, diets[:_MOST_DIETS], share_rows)
     lower.supxlabel(
-        "Share of the diet: posterior, median and 95% interval." + _cut(len(diets), _MOST_DIETS, "groups"), size=9
+        "Share of the diet: posterior, median and 95% interval." + _note_if_cut(len(diets), _MOST_DIETS, "groups"),
+        size=9,
     )
+    return 10, sum(heights)
 
 
-def _cut(count: int, most: int, what: str) -> str:
-    return f" The first {most} of {count:,} {what} are shown." * (count > most)
+def _note_if_cut(count: int, most: int, what: str) -> str:
+    return f" The first {most} of {count:,} {what} are shown." if count > most else ""
 
 
 def _spaces(by: Sequence[str], mixtures: Mapping[Key, Mixture]) -> list[tuple[str, Sources, dict[str, Array]]]:
@@ -62,7 +67,8 @@ def _spaces(by: Sequence[str], mixtures: Mapping[Key, Mixture]) -> list[tuple[st
     spaces: dict[str, tuple[str, Sources, dict[str, Array]]] = {}
     for key, mixture in mixtures.items():
         groups = np.array([title(by, key) or "consumers"] * len(mixture.values), object)
-        for column, factor in list(mixture.factors.items())[: not by]:
+        if mixture.factors and not by:
+            column, factor = next(iter(mixture.factors.items()))
             groups = np.array([title([column], [level]) for level in factor.levels], object)[factor.codes]
         for code, (name, sources) in enumerate(zip(mixture.set_of.levels, mixture.source_sets, strict=True)):
             *_, consumers = spaces.setdefault(name, (name, sources, {}))

@@ -1,35 +1,268 @@
-"""Turns a user's tables into a mixture for each group of consumers."""
+"""Turns a user's tables of consumers, sources and discrimination, in MixSIAR's or simmr's layout, into mixtures."""
 
 import logging
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.errors import InputError
+from fwsim.errors import InputError, suggest
 from fwsim.models.analysis import Request
-from fwsim.models.bayes.grouped import for_each_group
-from fwsim.models.groups import Key, title
-from fwsim.models.mixing.checks import obstacle
-from fwsim.models.mixing.columns import bounded, element, find_tracers, label_or_none, split
-from fwsim.models.mixing.mixture import Factor, Mixture
-from fwsim.models.mixing.settings import CONSUMER, MAX_CELLS, MAX_CONSUMERS, MAX_FACTORS, MixingOptions
-from fwsim.models.mixing.sources import SourceTable
+from fwsim.models.mixing.mixture import Factor, Mixture, Sources, why_unfittable
+from fwsim.models.mixing.settings import (
+    CONSUMER,
+    LARGEST,
+    MAX_CELLS,
+    MAX_CONSUMERS,
+    MAX_FACTORS,
+    MAX_SOURCES,
+    MAX_TRACERS,
+    MixingOptions,
+    find_source,
+)
 from fwsim.models.settings import SettingError, fold
+from fwsim.models.table_fit import title
+from fwsim.numerics import Array
 from fwsim.tables import Table
+from fwsim.tables.table import Key
 
 log = logging.getLogger(__name__)
 
+_MOMENTS = (("Mean", -LARGEST), ("SD", 0))  # each stem, with its lowest value
 _SOURCE_HEADINGS = ("source", "n", "Meand13C", "SDd13C")
+_ISOTOPE = re.compile(r"(?:d|δ|delta)[\s_]*\d+([A-Z][a-z]?)", re.IGNORECASE)
+
+
+def _heading_suffixes(stem: str, table: Table) -> list[str]:
+    """What follows the stem in each heading that starts with it. `stem` is a pattern."""
+    return [found[1] for each in table.columns if (found := re.fullmatch(rf"(?i){stem}[\s_]*(.+)", each))]
+
+
+def _element(tracer: str) -> str | None:
+    """C for d13C, and None for what is not an isotope ratio."""
+    return found[1] if (found := _ISOTOPE.fullmatch(tracer)) else None
+
+
+def is_summary(sources: Table, tracers: Sequence[str]) -> bool:
+    return any(sources.has(f"Mean{each}") for each in tracers)
+
+
+def _find_tracers(consumers: Table, sources: Table, discrimination: Table | None, named: list[str] | None) -> list[str]:
+    """As the consumers' table spells them."""
+    if named:
+        tracers = [consumers.heading(each) for each in named]
+    else:
+        offered = [
+            (sources, each)
+            for each in _heading_suffixes("mean", sources) + _heading_suffixes(r"discr[\s_]*mean", sources)
+        ]
+        offered += (
+            [(discrimination, each) for each in _heading_suffixes("mean", discrimination)] if discrimination else []
+        )
+        for table, tracer in offered:
+            if not consumers.has(tracer):
+                raise table.error(
+                    None,
+                    None,
+                    f"it has the tracer {tracer!r}, and {consumers.name} does not. "
+                    f"{suggest(tracer, consumers.columns)} Use one name in every file, or choose with --tracer.",
+                )
+        tracers = [consumers.heading(tracer) for _, tracer in offered]
+    if not 1 <= len(tracers := list(dict.fromkeys(tracers))) <= MAX_TRACERS:
+        fault = f"there are {len(tracers)} tracers" if tracers else "no column such as Meand13C names a tracer"
+        raise sources.error(None, None, f"{fault}. Choose 1 to {MAX_TRACERS} with --tracer.")
+    return tracers
+
+
+def _find_source_column(table: Table, named: str | None, others: Sequence[str]) -> str:
+    """`others` are columns with another part to play."""
+    for name in (named, "source", "sources"):
+        if name and table.has(name):
+            return table.heading(name)
+    taken = [table.heading(each) for each in others if table.has(each)]
+    texts = [each for each in table.columns if each not in taken and _holds_text(table, each)]
+    if named is None and (table.columns[0] in texts or len(texts) == 1):
+        return texts[0]
+    raise table.error(
+        None,
+        None,
+        f"there is no column {named or 'source'!r} with the sources' names. Add one, or name it with --source-column. "
+        f"The columns are: {', '.join(table.columns)}.",
+    )
+
+
+def _holds_text(table: Table, column: str) -> bool:
+    try:
+        table.take([0]).numbers(column)
+    except InputError:
+        return True
+    return False
+
+
+def label_or_none(table: Table, row: int, column: str) -> str | None:
+    try:
+        return table.take([row]).labels(column)[0]
+    except InputError:
+        return None
+
+
+def _bounded(table: Table, column: str, lowest: float = -LARGEST) -> Array:
+    values = table.numbers(column)
+    table.require(
+        column, ~((values < lowest) | (values > LARGEST)), f"values must lie within {lowest:g} to {LARGEST:g}"
+    )
+    return values
+
+
+def _filled(table: Table, column: str, lowest: float = -LARGEST) -> Array:
+    values = _bounded(table, column, lowest)
+    table.require(column, np.isfinite(values), "every source needs a value here")
+    return values
+
+
+class SourceTable:
+    """Raw samples, or a row of means and SDs for each source, in one set for each combination of the `by` columns."""
+
+    def __init__(
+        self, table: Table, discrimination: Table | None, tracers: list[str], by: list[str], options: MixingOptions
+    ) -> None:
+        self.table, self.tracers, self.by = table, tracers, by
+        self.column = _find_source_column(table, options.source_column, [*by, *(options.random or ())])
+        self.names = list(table.groups(self.column))
+        if not 2 <= len(self.names) <= MAX_SOURCES:
+            raise table.error(
+                None,
+                self.column,
+                f"a fit takes 2 to {MAX_SOURCES} sources, and this names {len(self.names):,}. If the names are in "
+                "another column, give --source-column.",
+            )
+        self.is_summary = is_summary(table, tracers)
+        self.concentrations = _concentration_columns(table, tracers) if options.concentration else []
+        self._sets = table.split(by)
+        self._offsets: Array | None = None  # [mean and SD, source, tracer], unless the sources' own rows give them
+        if discrimination is not None:
+            self._offsets = _read_discrimination(discrimination, self.names, tracers, options.source_column, table.name)
+        elif options.discrimination is not None:
+            self._offsets = np.zeros((2, len(self.names), len(tracers)))
+        elif not _heading_suffixes(r"discr[\s_]*mean", table):
+            raise table.error(
+                None,
+                None,
+                "nothing gives these sources' discrimination. Add --discrimination FILE, or --discrimination none if "
+                "their values are already corrected.",
+            )
+
+    def read(self, key: Key) -> Sources:
+        """The set with these labels in the `by` columns."""
+        where = f" where {title(self.by, key)}" if key else ""
+        if key not in self._sets:
+            others = "; ".join(title(self.by, each) for each in list(self._sets)[:5])
+            advice = "Use the consumers' labels, or pool the groups' sources with --sources-by none."
+            raise self.table.error(None, None, f"there are no sources{where}, only for such as {others}. {advice}")
+        rows = self._sets[key].groups(self.column)
+        if lacking := [name for name in self.names if name not in rows]:
+            advice = f"Every group needs a row for each of {', '.join(self.names)}."
+            raise self.table.error(None, None, f"there is no {', '.join(lacking)}{where}. {advice}")
+        parts = [rows[name] for name in self.names]
+        read_moments = self._from_summary if self.is_summary else self._from_samples
+        mean, sd, samples = np.stack(
+            [read_moments(part, f"{name}{where}") for name, part in zip(self.names, parts, strict=True)], axis=1
+        )
+        if (offsets := self._offsets) is None:
+            means = _averages(parts, [f"discr_mean_{each}" for each in self.tracers], -LARGEST)
+            offsets = np.stack([means, _averages(parts, [f"discr_sd_{each}" for each in self.tracers], 0)])
+        concentration = (
+            _averages(parts, self.concentrations, 1 / LARGEST) if self.concentrations else np.ones_like(mean)
+        )
+        return Sources(mean, sd, samples, offsets[0], offsets[1], concentration)
+
+    def _from_summary(self, rows: Table, name: str) -> Array:
+        if len(rows) > 1:
+            raise rows.error(
+                1,
+                self.column,
+                f"{name} has a row already. If the sources differ by group, name that column with --sources-by, "
+                "--by or --random.",
+            )
+        samples = np.inf
+        if rows.has("n"):
+            [samples] = _filled(rows, "n")
+            rows.require("n", samples >= 2, f"{name} has too few samples for a variance: it needs 2 or more")
+        means, sds = ([_filled(rows, stem + each, lowest)[0] for each in self.tracers] for stem, lowest in _MOMENTS)
+        return np.array([means, sds, [samples] * len(means)])
+
+    def _from_samples(self, rows: Table, name: str) -> Array:
+        moments = []
+        for tracer in self.tracers:
+            values = _bounded(rows, tracer)
+            values = values[np.isfinite(values)]
+            if len(values) < 2:
+                raise rows.error(
+                    0,
+                    tracer,
+                    f"{name} has too few samples for a variance: {len(values)}, and it needs 2 or more. Add samples, "
+                    "or pool it with a similar source.",
+                )
+            moments.append([values.mean(), values.std(ddof=1), len(values)])
+        return np.array(moments).T
+
+
+def _averages(sources: Sequence[Table], columns: Sequence[str], lowest: float) -> Array:
+    """[source, column], over the rows of each source that have a value."""
+
+    def average(rows: Table, column: str) -> float:
+        values = _bounded(rows, column, lowest)
+        rows.require(column, np.isfinite(values).any(), "every source needs a value here")
+        return float(np.nanmean(values))
+
+    return np.array([[average(rows, column) for column in columns] for rows in sources])
+
+
+def _concentration_columns(table: Table, tracers: Sequence[str]) -> list[str]:
+    """Concd13C or conc_C, for every tracer or for none."""
+    found = {
+        tracer: next((f"Conc{name}" for name in (tracer, _element(tracer)) if name and table.has(f"Conc{name}")), "")
+        for tracer in tracers
+    }
+    lacking = [tracer for tracer, column in found.items() if not column]
+    if lacking and _heading_suffixes("conc", table):
+        raise table.error(
+            None, None, f"it has concentrations, but no column Conc{lacking[0]}. Add it, or give --no-concentration."
+        )
+    return [] if lacking else list(found.values())
+
+
+def _read_discrimination(
+    table: Table, sources: list[str], tracers: list[str], column: str | None, sources_file: str
+) -> Array:
+    column = _find_source_column(table, column if column and table.has(column) else None, ())
+    labels, rows = table.labels(column), []
+    for row, label in enumerate(labels):
+        if label in labels[:row]:
+            raise table.error(row, column, f"{label} has a row already. Keep one for each source.")
+    for name in sources:
+        if (found := find_source(name, labels)) is None:
+            unmatched = [label for label in labels if find_source(label, sources) is None]
+            advice = f"{suggest(name, unmatched)} Use one name in both files." if unmatched else "Add one."
+            raise table.error(None, column, f"there is no row for {name!r}, which is in {sources_file}. {advice}")
+        rows.append(found)
+    if unused := [label for row, label in enumerate(labels) if row not in rows]:
+        log.warning("%s: not in %s, and so not used: %s.", table.name, sources_file, ", ".join(unused))
+    return np.array(
+        [[_filled(table.take(rows), stem + each, low) for each in tracers] for stem, low in _MOMENTS]
+    ).swapaxes(1, 2)
 
 
 @dataclass(frozen=True)
 class Inputs:
+    """What all the groups of --by share."""
+
     consumers: Table  # those with a value
     sources: SourceTable
     by: list[str]
     random: list[str]
-    mixtures: dict[Key, Mixture]
 
 
 def read_inputs(request: Request) -> Inputs:
@@ -40,9 +273,11 @@ def read_inputs(request: Request) -> Inputs:
     discrimination = None
     if options.discrimination is not None and not _is_none(options.discrimination):
         discrimination = request.read_table(options.discrimination, _SOURCE_HEADINGS)
-    tracers = find_tracers(consumers, source_rows, discrimination, options.tracer)
-    if not options.tracer and (spare := [each for each in consumers.columns if element(each) and each not in tracers]):
-        log.warning("%s: not used, as the sources have no such tracer: %s.", consumers.name, ", ".join(spare))
+    tracers = _find_tracers(consumers, source_rows, discrimination, options.tracer)
+    if not options.tracer and (
+        unused := [each for each in consumers.columns if _element(each) and each not in tracers]
+    ):
+        log.warning("%s: not used, as the sources have no such tracer: %s.", consumers.name, ", ".join(unused))
 
     by, random = list(request.by), list(dict.fromkeys(map(consumers.heading, options.random or ())))
     if both := [column for column in random if column in (*by, *tracers)]:
@@ -52,14 +287,12 @@ def read_inputs(request: Request) -> Inputs:
     sources_by = _sources_by(consumers, source_rows, [*by, *random], options.sources_by)
     sources = SourceTable(source_rows, discrimination, tracers, sources_by, options)
 
-    has_value = np.isfinite([bounded(consumers, each) for each in tracers]).any(axis=0)
+    has_value = np.isfinite([_bounded(consumers, each) for each in tracers]).any(axis=0)
     if not has_value.any():
         raise consumers.error(None, tracers[0], "no consumer has a value.")
     if not has_value.all():
         log.warning("%s: rows with no tracer values are left out: %d.", consumers.name, (~has_value).sum())
-    consumers = consumers.take(np.flatnonzero(has_value))
-    mixtures = for_each_group(by, split(consumers, by), lambda _, rows: _mixture(rows, sources, random, options))
-    return Inputs(consumers, sources, by, random, mixtures)
+    return Inputs(consumers.take(has_value), sources, by, random)
 
 
 def _is_none(value: object) -> bool:
@@ -97,11 +330,12 @@ def _sources_by(consumers: Table, sources: Table, groupings: list[str], named: l
     return [column for column in groupings if sources.has(column) and label_or_none(sources, 0, column)]
 
 
-def _mixture(rows: Table, sources: SourceTable, random: list[str], options: MixingOptions) -> Mixture:
+def read_mixture(rows: Table, inputs: Inputs, options: MixingOptions) -> Mixture:
+    sources = inputs.sources
     if len(rows) > MAX_CONSUMERS:
         raise rows.error(None, None, f"a fit takes at most {MAX_CONSUMERS:,} consumers. Split them with --by.")
     keys = list(zip(*(rows.labels(column) for column in sources.by), strict=True)) or [()] * len(rows)
-    factors = {column: Factor.of(rows.labels(column)) for column in random}
+    factors = {column: Factor.of(rows.labels(column)) for column in inputs.random}
     for column, factor in factors.items():
         if len(factor.levels) < 2:
             raise rows.error(None, column, "a random effect needs two or more groups. Leave it out of --random.")
@@ -117,6 +351,6 @@ def _mixture(rows: Table, sources: SourceTable, random: list[str], options: Mixi
         raise rows.error(
             None, None, f"the consumers fall into {cells:,} groups, and one fit takes {MAX_CELLS}. Use --by."
         )
-    if fault := obstacle(mixture, options):
+    if fault := why_unfittable(mixture, options):
         raise rows.error(None, None, fault)
     return mixture

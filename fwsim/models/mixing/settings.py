@@ -1,11 +1,14 @@
-"""The mixing model's config keys and options."""
+"""The mixing model's config keys and options, and the priors that they choose."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from fwsim.models.bayes.settings import Sampling, Seed
+from fwsim.errors import suggest
+from fwsim.models.bayes.settings import Prior, Sampling, Seed, choose_priors
 from fwsim.models.settings import ONE_OR_MORE, SettingError, Settings, Whole, fold, one_of
 from fwsim.numerics import Array
 
@@ -83,8 +86,8 @@ class MixingFitting(Sampling):
     """How consumers scatter: multiplicative (the sources' variance times a factor), additive (plus a residual
     variance), process (that variance alone) or residual (a residual variance alone)."""
     discrimination_error: _DiscriminationError = "individual"
-    """individual (the SD is variation among consumers) or shared (it is doubt about the mean, which more consumers
-    do not reduce)."""
+    """individual (the SD is variation among consumers) or shared (it is uncertainty in the mean, which more
+    consumers do not reduce)."""
     share_prior: Annotated[str, one_of("dirichlet", "softmax_normal")] = "dirichlet"
     """dirichlet, or softmax_normal as in simmr."""
     alpha: dict[str, float] = {}
@@ -121,3 +124,60 @@ class _Tables(Settings):
 class MixingOptions(MixingFitting, _Tables):
     seed: Seed = 1
     """The same seed and data give the same draws."""
+
+
+SMALLEST_ALPHA, LARGEST_ALPHA = 0.001, 1e6
+ERROR_PARAMETERS = {"multiplicative": "variance_factor", "additive": "residual_sd", "residual": "residual_sd"}
+_DEFAULTS = {
+    "variance_factor": Prior("uniform", (0, 20)),
+    "residual_sd": Prior("halfnormal", (1,)),
+    "group_sd": Prior("uniform", (0, 20)),
+}
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Of all but the shares."""
+
+    error: Prior | None  # of the error structure's parameter, if it has one
+    error_is_relative: bool  # to the range of each tracer, whose unit is not known
+    group_sd: Prior
+
+
+def priors_for(fitting: MixingFitting, has_groups: bool) -> Priors:
+    parameter = ERROR_PARAMETERS.get(fitting.error)
+    settable = [name for name in (parameter, "group_sd" if has_groups else None) if name]
+    given = choose_priors(fitting.prior, dict.fromkeys(settable, True))
+    named = _DEFAULTS | given
+    return Priors(
+        error=named[parameter] if parameter else None,
+        error_is_relative=parameter == "residual_sd" and parameter not in given,
+        group_sd=named["group_sd"],
+    )
+
+
+def find_source(name: str, sources: Sequence[str]) -> int | None:
+    """By its exact name, or else by one that differs only in case and spacing."""
+    matches = [i for i, each in enumerate(sources) if each == name]
+    matches = matches or [i for i, each in enumerate(sources) if fold(each) == fold(name)]
+    return matches[0] if len(matches) == 1 else None
+
+
+def dirichlet_weights(fitting: MixingFitting, sources: Sequence[str]) -> Array | None:
+    """None if the shares' prior is the softmax of standard normals."""
+    if fitting.share_prior != "dirichlet":
+        if fitting.alpha:
+            raise SettingError("alpha", f"it belongs to the Dirichlet prior, not to {fitting.share_prior}. Drop one.")
+        return None
+    alpha = np.ones(len(sources))
+    for name, weight in fitting.alpha.items():
+        if (place := find_source(name, sources)) is None:
+            raise SettingError("alpha", f"there is no source {name!r}. {suggest(name, sources)}")
+        if not SMALLEST_ALPHA <= weight <= LARGEST_ALPHA:
+            raise SettingError(
+                "alpha",
+                f"{name} has {weight:g}, and a weight must lie within {SMALLEST_ALPHA:g} to {LARGEST_ALPHA:g}. For a "
+                "source that is hardly eaten, use 0.01.",
+            )
+        alpha[place] = weight
+    return alpha

@@ -55,7 +55,8 @@ def simulate_specimens(settings: MixingSettings, seed: int, replicate: int) -> S
         offsets = truth.discrimination + truth.discrimination_sd * normals("discrimination", count, tracers)
         truth = truth._replace(discrimination=offsets, discrimination_sd=np.zeros_like(offsets))
 
-    logits = np.log(np.asarray(settings.shares)) + (groups > 1) * settings.group_sd * normals("groups", groups, count)
+    group_sd = settings.group_sd if groups > 1 else 0
+    logits = np.log(np.asarray(settings.shares)) + group_sd * normals("groups", groups, count)
     values = []
     for group, shares in enumerate(softmax(logits, axis=1)):
         weights = truth.weights(shares)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from fwsim.models.bayes.priors import choose_priors, parse_prior
+from fwsim.models.bayes.settings import choose_priors, parse_prior
 from fwsim.models.settings import SettingError
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fwsim.models.continuous.posterior import Posterior, prepare
-from fwsim.models.continuous.priors import priors_for
+from fwsim.models.continuous.likelihood import Posterior, prepare
+from fwsim.models.continuous.parameters import priors_for
 from fwsim.models.continuous.settings import ContinuousSettings
 from fwsim.models.continuous.simulator import simulate_surveys
 from fwsim.models.continuous.turnover import tissue_shares

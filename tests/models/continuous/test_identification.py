@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-from fwsim.models.continuous.identification import weigh_evidence
-from fwsim.models.continuous.names import Name
-from fwsim.models.continuous.priors import priors_for
+from fwsim.models.continuous.parameters import Name, priors_for, weigh_evidence
 from fwsim.models.continuous.settings import ContinuousSettings
 from fwsim.models.continuous.simulator import simulate_surveys
 

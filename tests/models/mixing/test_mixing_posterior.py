@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
+from fwsim.models.mixing.likelihood import Posterior, prepare
 from fwsim.models.mixing.mixture import Factor, Mixture, Sources
-from fwsim.models.mixing.posterior import Posterior, prepare
-from fwsim.models.mixing.priors import priors_for
-from fwsim.models.mixing.settings import MixingFitting
+from fwsim.models.mixing.settings import MixingFitting, priors_for
 from tests.models.bayes.densities import assert_same_posterior
 
 ALPHA = np.array([0.05, 1.0, 4.0])

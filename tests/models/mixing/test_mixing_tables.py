@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 
 from fwsim.fitting.request import FitRequest
-from fwsim.models.mixing.checks import distance_from_hull, hull_remarks
 from fwsim.models.mixing.fitter import reported_levels
 from fwsim.models.mixing.mixture import Sources
-from fwsim.models.mixing.model import Mixing
-from fwsim.models.mixing.reader import read_inputs
-from fwsim.models.mixing.sheets import kruskal_wallis
+from fwsim.models.mixing.model import Mixing, MixingFit
+from fwsim.models.mixing.remarks import distance_from_hull, hull_remarks, kruskal_wallis
 from tests.support import cli
 
 FILES = {
@@ -29,42 +27,47 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def read(sources, by=(), **options):
+def start(sources, by=(), **options):
     options |= {"sources": sources, "discrimination": "offsets.csv"}
-    return read_inputs(FitRequest(Mixing(), "consumers.csv", by, options, [], None))
+    return MixingFit(Mixing(), FitRequest(Mixing(), "consumers.csv", by, options, [], None))
+
+
+def mixtures(sources, by=(), **options):
+    steps = start(sources, by, **options)
+    return {key: steps.read(rows, key) for key, rows in steps.split().items()}
 
 
 def test_raw_samples_and_their_summary_are_the_same_sources():
-    [raw], [means] = (read(name).mixtures[()].source_sets for name in ("raw.csv", "means.csv"))
+    [raw], [means] = (mixtures(name)[()].source_sets for name in ("raw.csv", "means.csv"))
     assert np.allclose(np.array(raw)[..., ::-1], means)  # raw samples take the tracers' order from the offsets
     assert means.discrimination.tolist() == [[2, 4], [1, 3]]
 
 
 def test_a_table_of_both_can_be_named_as_the_sources_too(folder):
     (folder / "consumers.csv").write_text(FILES["raw.csv"] + "Consumer,-20,10\nconsumer,-21,11\n")
-    mixture = read("consumers.csv").mixtures[()]
+    mixture = mixtures("consumers.csv")[()]
     assert (mixture.source_names, len(mixture.values)) == (["fish", "krill"], 2)
 
 
 def test_each_group_gets_its_own_sources():
-    apart, together = read("by_site.csv", by=["site"]).mixtures, read("by_site.csv", random="site").mixtures[()]
+    apart, together = mixtures("by_site.csv", by=["site"]), mixtures("by_site.csv", random="site")[()]
     assert [apart[(site,)].source_sets[0].mean[0, 0] for site in "ab"] == [-16, -15]
     assert [together.source_sets[code].mean[0, 0] for code in together.set_of.codes] == [-16] * 3 + [-15] * 3
     assert together.source_sets[0].concentration.tolist() == [[0.5, 0.1], [0.4, 0.2]]
 
 
 def test_crossed_factors_are_reported_alone_and_together():
-    levels = reported_levels(read("means.csv", random=["site", "sex"]).mixtures[()])
+    levels = reported_levels(mixtures("means.csv", random=["site", "sex"])[()])
     assert levels == [(None, None), (0, None), (1, None), (None, 0), (None, 1), (0, 0), (0, 1), (1, 0), (1, 1)]
 
 
 def test_kruskal_wallis_by_hand():
-    [sheet] = kruskal_wallis(read("means.csv", by=["site"]))
+    [sheet] = kruskal_wallis(start("means.csv", by=["site"]).inputs)
     assert sheet.rows[0] == ["site", "d13C", f"{12 / 42 * (6**2 + 15**2) / 3 - 21:.2f}", "1", "0.0495"]
 
 
 def test_only_a_consumer_far_from_the_line_between_two_sources_is_remarked_on():
-    [remark] = hull_remarks(read("means.csv").mixtures[()])
+    [remark] = hull_remarks(mixtures("means.csv")[()])
     assert "1 of 6 consumers" in remark
 
 

@@ -5,6 +5,9 @@ With source means μ and SDs σ, and discrimination means δ and SDs τ, its tra
 
     mean[j] = Σ w[k, j] (μ[k, j] + δ[k, j])        process variance[j] = Σ w[k, j]² (σ[k, j]² + τ[k, j]²)
 
+A consumer's variance is the process variance V, or V × variance_factor, V + residual_sd², or residual_sd² alone.
+Values, μ, σ, δ and τ are in each tracer's unit, such as ‰. The unit of q cancels.
+
 n samples of a source, with mean m and SD s, give (n − 1) s² / σ² ~ χ²(n − 1) and μ ~ Normal(m, σ² / n). The μ are
 integrated out exactly: left in, they would confine the sampler to a thin, curved sheet when consumers are many.
 
@@ -24,7 +27,7 @@ from scipy.linalg import helmert
 
 from fwsim.models.bayes.coordinates import positive
 from fwsim.models.mixing.mixture import Mixture, Sources
-from fwsim.models.mixing.priors import Priors
+from fwsim.models.mixing.settings import Priors
 from fwsim.numerics import Array
 
 # About how well data fix the effects of the finest factor, and how well those fix the effects of a coarser one.
@@ -32,14 +35,14 @@ _FINE_RESOLUTION, _COARSE_RESOLUTION = 0.4, 1.5
 
 
 class Inputs(NamedTuple):
-    consumers: Array  # [cell, tracer]
-    mean: Array
-    squares: Array
+    consumers: Array  # [cell, tracer]: how many have a value. Those in a cell share their sources and diet.
+    mean: Array  # [cell, tracer]
+    squares: Array  # [cell, tracer]: the sum of squares around that mean
     in_set: Array  # [cell, set], 1 or 0
     in_level: tuple[Array, ...]  # [cell, level], for each factor
     sources: Sources  # each [set, source, tracer]
-    tracer_range: Array
-    alpha: Array | None
+    tracer_range: Array  # [tracer]
+    alpha: Array | None  # [source]: the Dirichlet prior's weights
 
 
 def prepare(mixture: Mixture, alpha: Array | None) -> Inputs:
@@ -91,27 +94,32 @@ class Posterior:
         if self.estimates_sources:
             half_df = (sources.samples - 1) / 2
             log_ratio = free["source_variance"] / jnp.sqrt(half_df)  # of s² to σ²
-            variance, density = (
-                variance / jnp.exp(log_ratio),
-                density + jnp.sum(half_df * (log_ratio - jnp.expm1(log_ratio))),
-            )
-        offset_variance = sources.discrimination_sd**2
-        doubt = variance / sources.samples + self.shares_discrimination * offset_variance
-        variance += (not self.shares_discrimination) * offset_variance
+            variance /= jnp.exp(log_ratio)
+            density += jnp.sum(half_df * (log_ratio - jnp.expm1(log_ratio)))
+        discrimination_variance = sources.discrimination_sd**2
+        mean_variance = variance / sources.samples
+        if self.shares_discrimination:
+            mean_variance += discrimination_variance
+        else:
+            variance += discrimination_variance
 
         def in_cells(values: jax.Array | Array) -> jax.Array:
             return jnp.sum(data.in_set[:, :, None, None] * values, axis=1)
 
         amounts = softmax(cell_logits)[:, :, None] * in_cells(sources.concentration)
         weights = amounts / amounts.sum(axis=1, keepdims=True)
-        scatter = jnp.sum(weights**2 * in_cells(variance), axis=1)
+        consumer_variance = jnp.sum(weights**2 * in_cells(variance), axis=1)
         if self.priors.error:
             error, error_density = self._error_parameter(free["error"], data)
-            scatter = {"multiplicative": scatter * error, "additive": scatter + error**2}.get(self.error, error**2)
+            consumer_variance = {
+                "multiplicative": consumer_variance * error,
+                "additive": consumer_variance + error**2,
+            }.get(self.error, error**2)
             density, kept["error"] = density + error_density, error
         misfit = jnp.sum(weights * in_cells(sources.corrected), axis=1) - data.mean
-        density -= jnp.sum(data.consumers * jnp.log(scatter) + data.squares / scatter) / 2
-        return density + _means_loglik(misfit, jnp.divide(data.consumers, scatter), weights, doubt, data.in_set), kept
+        density -= jnp.sum(data.consumers * jnp.log(consumer_variance) + data.squares / consumer_variance) / 2
+        precision = jnp.divide(data.consumers, consumer_variance)
+        return density + _means_loglik(misfit, precision, weights, mean_variance, data.in_set), kept
 
     def _error_parameter(self, free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
         assert self.priors.error
@@ -148,20 +156,22 @@ def _effects(free: jax.Array, sd: jax.Array, inherited: jax.Array, resolution: f
 
 
 def _means_loglik(
-    misfit: jax.Array, precision: jax.Array, weights: jax.Array, doubt: jax.Array, in_set: Array
+    misfit: jax.Array, precision: jax.Array, weights: jax.Array, mean_variance: jax.Array, in_set: Array
 ) -> jax.Array:
     """The part of the likelihood that the cells' means give, with each source's mean integrated out.
 
-    `doubt` is the variance of those means. For one set and tracer, the cells' covariance is D + B Bᵀ, with D diagonal.
+    `misfit` (expected − observed mean) and `precision` (consumers / their variance) are [cell, tracer]. `weights` is
+    w, [cell, source, tracer], and `mean_variance` is that of the sources' means, [set, source, tracer].
+    For one set and tracer, the cells' covariance is D + B Bᵀ, with D = diag(1 / precision) and B = w √mean_variance.
     By Woodbury's identity, the pivots of I + [B, misfit]ᵀ D⁻¹ [B, misfit] give the ratio of its determinant to D's,
     and then 1 + the quadratic form.
     """
     if len(misfit) == 1:
-        inflation = 1 + precision * jnp.sum(weights**2 * doubt, axis=1)
+        inflation = 1 + precision * jnp.sum(weights**2 * mean_variance, axis=1)
         return -jnp.sum(jnp.log(inflation) + precision * misfit**2 / inflation) / 2
     columns = jnp.concatenate([weights, misfit[:, None]], axis=1)
     products = jnp.einsum("cs,cj,caj,cbj->sjab", in_set, precision, columns, columns)
-    doubt = jnp.concatenate([doubt, jnp.ones_like(doubt[:, :1])], axis=1).swapaxes(1, 2)
+    mean_variance = jnp.concatenate([mean_variance, jnp.ones_like(mean_variance[:, :1])], axis=1).swapaxes(1, 2)
     size = columns.shape[1]
 
     def eliminate(matrix: jax.Array, k: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -169,5 +179,5 @@ def _means_loglik(
         return matrix - matrix[..., :, k, None] * (matrix[..., None, k, :] / pivot[..., None, None]), pivot
 
     # Scaling the rows by a variance gives the same pivots as scaling both sides by an SD, whose gradient fails at 0.
-    _, pivots = jax.lax.scan(eliminate, jnp.eye(size) + doubt[..., None] * products, jnp.arange(size))
+    _, pivots = jax.lax.scan(eliminate, jnp.eye(size) + mean_variance[..., None] * products, jnp.arange(size))
     return -(jnp.log(pivots[:-1]).sum() + jnp.sum(pivots[-1] - 1)) / 2

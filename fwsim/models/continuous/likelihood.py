@@ -4,13 +4,17 @@ With x = log N, and Δ the gap from survey t to the next, Eq. 2 with process noi
 
     x[t + 1, i] ~ Normal(x[t, i] + (r[i] − c[i] P[t]) Δ, σ[i]² Δ)
 
+N is [survey, prey] and P is [interval], each in the unit of its column. With time in --time-unit, r is per time,
+c is per predator per time (the type I response c N), and σ is per √time. Each of these is [prey].
+
 Surveys measure N and P with known standard errors. The diet is Dirichlet around the shares of Eq. 3, and
 1 / its precision is that of the stated SDs plus diet_scatter².
 
 The coordinates change the speed of sampling, never the posterior:
 
-- Abundances cannot tell a small c from 0, so log c has a long plateau that ends in a cliff. The sampler moves in
-  log c on the plateau and in c beyond it, where the cliff is then a normal tail. So too for an N with a normal error.
+- Abundances cannot tell a small c from 0, so the density of log c is flat up to the rate at which predation shows,
+  and then falls steeply. The sampler moves in log c below that rate and in c above it, where the fall is a normal
+  tail. So too for an N with a normal error.
 - A diet fixes the ratios of the rates far better than their sum, so the ratios and the sum are sampled.
 - Abundances fix r − c P better than r, so that is sampled.
 """
@@ -27,15 +31,15 @@ from jax.scipy.special import gammaln
 from numpy.typing import NDArray
 
 from fwsim.models.bayes.coordinates import clamp, limits, log_prior, positive
-from fwsim.models.continuous.priors import LARGEST_LOG_C, Priors
+from fwsim.models.continuous.parameters import LARGEST_LOG_C, Priors
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.continuous.turnover import tissue_shares
 from fwsim.numerics import Array
 
-_UNSEEN_SPREAD = 0.5  # a first guess at the SD of a log abundance that was not surveyed
+_UNSEEN_LOG_SD = 0.5  # a first guess at the SD of a log abundance that was not surveyed
 # In standard errors of c. A posterior can have both a plateau and a peak, and chains cross between them most often
 # when this makes the two about equally wide.
-_CLIFF = 0.1
+_DETECTABLE_C = 0.1
 
 
 class Inputs(NamedTuple):
@@ -44,20 +48,20 @@ class Inputs(NamedTuple):
     gaps: Array  # [interval]
     log_predator: Array  # at the start of each interval
     predator_cv: Array
-    centre: Array  # [survey, prey]: a first guess at log N
-    spread: Array  # and at its SD
+    rough_log_prey: Array  # [survey, prey]: a first guess at log N
+    rough_log_sd: Array  # and at its SD
     is_lognormal: NDArray[np.bool_]  # or exact; the coordinate is then standard normal
     is_normal: NDArray[np.bool_]
     log_se: Array  # where the error is normal
     prey_in_se: Array
     has_diet: NDArray[np.bool_]
-    log_diet: Array
-    known_dispersion: Array
-    log_mass: Array
-    turnover: float
+    log_diet: Array  # [survey, prey]
+    known_dispersion: Array  # [survey]
+    log_mass: Array  # [prey]: digestible
+    turnover: float  # λ, per time
     mean_predator: float
     growth_scale: Array  # [prey]: about the SE of the mean growth rate
-    log_cliff: Array  # [prey]: about the log c at which predation starts to show
+    log_detectable_c: Array  # [prey]: about the log c at which predation starts to show
     rough_log_ratios: Array  # of each later prey's c to the first's
 
 
@@ -68,7 +72,7 @@ def prepare(surveys: Surveys, survey_error: str) -> Inputs:
     is_lognormal = is_seen & ((is_seen.cumsum(axis=0) == 1) | (se == 0) | (survey_error == "lognormal"))
     is_normal = is_seen & ~is_lognormal
     typical = np.where(is_normal, np.maximum(prey, se), np.where(is_seen, prey, 1))
-    centre = np.column_stack(
+    rough_log_prey = np.column_stack(
         [
             np.interp(surveys.times, surveys.times[seen], np.log(values[seen]))
             for values, seen in zip(typical.T, is_seen.T, strict=True)
@@ -77,15 +81,15 @@ def prepare(surveys: Surveys, survey_error: str) -> Inputs:
     unit = np.where(is_normal, se, 1)
     predator, mean_predator, duration = surveys.predator[:-1], surveys.mean_predator, gaps.sum()
     predator_sd = max(np.sqrt((predator - mean_predator) ** 2 @ gaps / duration), 0.1 * mean_predator)
-    growth_scale = np.maximum(np.linalg.norm(np.diff(centre, axis=0), axis=0), 0.01) / duration
+    growth_scale = np.maximum(np.linalg.norm(np.diff(rough_log_prey, axis=0), axis=0), 0.01) / duration
     log_diet, log_mass = np.log(np.nan_to_num(surveys.diet, nan=1.0)), np.log(surveys.digestible_mass)
-    rough_log_c = (log_diet - log_mass - centre)[surveys.has_diet].sum(axis=0) / max(surveys.has_diet.sum(), 1)
+    rough_log_c = (log_diet - log_mass - rough_log_prey)[surveys.has_diet].sum(axis=0) / max(surveys.has_diet.sum(), 1)
     return Inputs(
         gaps=gaps,
         log_predator=np.log(predator),
         predator_cv=surveys.predator_se[:-1] / predator,
-        centre=centre,
-        spread=np.where(is_seen, se / typical, _UNSEEN_SPREAD),
+        rough_log_prey=rough_log_prey,
+        rough_log_sd=np.where(is_seen, se / typical, _UNSEEN_LOG_SD),
         is_lognormal=is_lognormal,
         is_normal=is_normal,
         log_se=np.log(unit),
@@ -97,7 +101,7 @@ def prepare(surveys: Surveys, survey_error: str) -> Inputs:
         turnover=surveys.turnover,
         mean_predator=mean_predator,
         growth_scale=growth_scale,
-        log_cliff=np.log(_CLIFF * growth_scale / predator_sd),
+        log_detectable_c=np.log(_DETECTABLE_C * growth_scale / predator_sd),
         rough_log_ratios=rough_log_c[1:] - rough_log_c[0],
     )
 
@@ -109,8 +113,14 @@ class Posterior:
     is_correlated: bool = False
 
     def shapes(self, data: Inputs) -> dict[str, tuple[int, ...]]:
-        each_prey = data.centre.shape[1:]
-        shapes = {"c": each_prey, "r": each_prey, "sigma": each_prey, "N": data.centre.shape, "P": data.gaps.shape}
+        each_prey = data.rough_log_prey.shape[1:]
+        shapes = {
+            "c": each_prey,
+            "r": each_prey,
+            "sigma": each_prey,
+            "N": data.rough_log_prey.shape,
+            "P": data.gaps.shape,
+        }
         return shapes | ({"diet_scatter": (1,)} if self.uses_diet else {})
 
     def evaluate(self, free: Mapping[str, jax.Array], data: Inputs) -> tuple[jax.Array, dict[str, jax.Array]]:
@@ -138,12 +148,12 @@ class Posterior:
         if self.uses_diet:
             ratios, ratio_jacobian = clamp(free[1:] + data.rough_log_ratios, low[1:] - high[0], high[1:] - low[0])
             parts = log_softmax(jnp.concatenate([jnp.zeros(1), ratios]))
-            log_sum, sum_jacobian = _over_cliff(
-                free[0], data.log_cliff.mean(), (low - parts).max(), (high - parts).min()
+            log_sum, sum_jacobian = _log_rate(
+                free[0], data.log_detectable_c.mean(), (low - parts).max(), (high - parts).min()
             )
             log_c, log_jacobian = log_sum + parts, ratio_jacobian + sum_jacobian
         else:
-            log_c, log_jacobian = _over_cliff(free, data.log_cliff, low, high)
+            log_c, log_jacobian = _log_rate(free, data.log_detectable_c, low, high)
         return log_c, log_jacobian + log_prior(log_c, self.priors.log_c)
 
     def _growth(self, free: jax.Array, c: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
@@ -153,18 +163,18 @@ class Posterior:
         return scaled * scale, log_jacobian + log_prior(scaled * scale, self.priors.r)
 
 
-def _over_cliff(
-    free: jax.Array, log_cliff: Array, low: jax.Array | Array, high: jax.Array | Array
+def _log_rate(
+    free: jax.Array, log_detectable_c: Array, low: jax.Array | Array, high: jax.Array | Array
 ) -> tuple[jax.Array, jax.Array]:
-    """A log rate within (low, high), where rate = cliff × softplus(coordinate), and the log Jacobian."""
+    """A log rate within (low, high), where rate = detectable rate × softplus(coordinate), and the log Jacobian."""
 
     def coordinate(log_rate: jax.Array | Array) -> jax.Array:
-        rate = jnp.exp(log_rate - log_cliff)
+        rate = jnp.exp(log_rate - log_detectable_c)
         return rate + jnp.log(-jnp.expm1(-rate))
 
     bounded, log_jacobian = clamp(free, coordinate(low), coordinate(high))
     log_rate, log_slope = _log_softplus(bounded)
-    return log_rate + log_cliff, log_jacobian + log_slope.sum()
+    return log_rate + log_detectable_c, log_jacobian + log_slope.sum()
 
 
 def _log_softplus(x: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -178,11 +188,12 @@ def _log_prey(free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
     in_se = free + data.prey_in_se
     log_in_se, log_slope = _log_softplus(in_se)
     normal = log_slope - (free + softplus(-in_se)) ** 2 / 2  # the bracket is (N − survey) / SE
-    log_prey = jnp.where(data.is_normal, data.log_se + log_in_se, data.centre + data.spread * free)
+    log_prey = jnp.where(data.is_normal, data.log_se + log_in_se, data.rough_log_prey + data.rough_log_sd * free)
     return log_prey, jnp.where(data.is_normal, normal, -(free**2) / 2 * data.is_lognormal).sum()
 
 
 def _diet_loglik(shares: jax.Array, scatter: jax.Array, data: Inputs) -> jax.Array:
+    """diet[t] ~ Dirichlet(φ[t] shares[t]), both [survey, prey], with 1 / φ = known dispersion + scatter²."""
     precision = 1 / (data.known_dispersion + scatter**2)
     weights = precision[:, None] * shares
     each = gammaln(precision) + jnp.sum(weights * data.log_diet - gammaln(weights), axis=1)
