@@ -9,6 +9,7 @@ from fwsim.models.continuous.parameters import priors_for
 from fwsim.models.continuous.settings import ContinuousSettings
 from fwsim.models.continuous.simulator import simulate_surveys
 from fwsim.models.continuous.turnover import tissue_shares
+from fwsim.models.feeding.responses import feeding_rate
 from tests.models.bayes.densities import assert_same_posterior
 
 PRIORS = {"log_c": "-12:-5", "log_c2": "normal(-7, 2)", "r3": "normal(0, 1)", "sigma1": "0.05:2"}
@@ -44,7 +45,8 @@ def test_the_coordinates_leave_the_posterior_as_the_manual_states_it(uses_diet, 
         total += (stats.gamma.logpdf(sigma[1:] ** -2, 0.01, scale=100) - 3 * np.log(sigma[1:])).sum()
         total += stats.norm.logpdf(log_predator, np.log(surveys.predator[:-1]), predator_cv).sum()
         for t, gap in enumerate(gaps):
-            expected = x[t] + (r - np.exp(log_c + log_predator[t])) * gap
+            kills = feeding_rate(np.exp(log_c + x[t])) * np.exp(log_predator[t])
+            expected = x[t] + (r - kills / np.exp(x[t])) * gap
             total += stats.norm.logpdf(x[t + 1], expected, sigma * gap**0.5).sum()
         for t, i in np.argwhere(np.isfinite(surveys.prey)):
             seen, se = surveys.prey[t, i], surveys.prey_se[t, i]

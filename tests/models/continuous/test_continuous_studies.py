@@ -34,8 +34,18 @@ def test_a_study_finds_the_truth(tmp_path):
     bias = summary.bias.to_pandas().query("data_model == 'integrated'").set_index("parameter")
     assert bias.true_value["c2_over_c1"] == pytest.approx(1.5)
     assert abs(bias.log_bias["c2_over_c1"]) < 0.05
-    assert bias.coverage["c2_over_c1"] > 0.5
-    assert "log_c2_over_c1_width" in summary.outcomes["outcome"].to_pylist()
+
+    # Three replicates say nothing of coverage, which scripts/verify measures. Each diet gives the log ratio with a
+    # variance of at least 4 / precision. Uneven shares, and having to estimate the scatter, widen the interval.
+    narrowest = 2 * 1.96 * np.sqrt(4 * (4 * 0.01**2 + 0.02**2) / 6)
+    outcomes = summary.outcomes.to_pandas().query("data_model == 'integrated'").set_index("outcome")
+    assert 1 < outcomes["mean"]["log_c2_over_c1_width"] / narrowest < 2
+
+
+def test_the_variance_of_process_noise_grows_with_the_gap():
+    settings = ContinuousSettings(c=[1e-12], r=0, sigma=0.1, gaps=4, survey_cv=0, sample_size=300)
+    steps = np.diff(np.log(simulate_surveys(settings, 1, 1).prey[:, 0]))
+    assert steps.std() == pytest.approx(0.1 * np.sqrt(4), rel=0.12)
 
 
 def test_a_fit_becomes_a_study(tmp_path):

@@ -1,5 +1,7 @@
 """Against the authors' model in JAGS. docs/continuous.md lists how the two differ."""
 
+import math
+
 import pandas as pd
 import pytest
 
@@ -15,6 +17,8 @@ def test_the_diet_identifies_the_ratio_and_neither_rate(shared, tmp_path):
     assert [abundance.log_c1, abundance.log_c2] == pytest.approx([-21.4, -22.7], abs=1)
     assert [integrated.log_c1, integrated.log_c2] == pytest.approx([-29.3, -15.0], abs=1.2)
     assert integrated.log_c2_over_c1 == pytest.approx(14.4, abs=0.3)
+    ratio_of_limits = integrated.c2_over_c1_upper / integrated.c2_over_c1_lower
+    assert integrated.log_c2_over_c1_width == pytest.approx(math.log(ratio_of_limits))
     assert (abundance.unidentified, integrated.unidentified) == ("c1 c2 c2_over_c1", "c1 c2")
     assert "Neither rate alone is identified, but their ratio is." in result.stdout
     assert "diets stray from the model" in result.stderr

@@ -33,7 +33,30 @@ def test_a_study_finds_the_truth(tmp_path):
     bias = summary.bias.to_pandas().set_index("parameter")
     assert bias.true_value.to_dict() == {"share1": 0.7, "share2": 0.3}
     assert abs(bias.bias["share1"]) < 0.02
-    assert bias.coverage["share1"] >= 0.75
+
+    # Eight replicates say little of coverage, which scripts/verify measures. They do fix the intervals' width, which
+    # the delta method gives if the variances are known. Estimating them widens it a little.
+    fish = np.array([0.7, 1.4 / 1.7])  # its part of each tracer
+    slope = np.array([7, 10 * 2 / 1.7**2])  # of the consumers' mean against its share
+    variance = (fish**2 + 1.25 * (1 - fish) ** 2) / 20 + (fish**2 + (1 - fish) ** 2) / 100
+    width = summary.outcomes.to_pandas().set_index("outcome")["mean"]["share1_width"]
+    assert 0.95 < width / (2 * 1.96 / np.sqrt(np.sum(slope**2 / variance))) < 1.2
+
+
+def test_simulated_groups_differ_by_the_stated_sd():
+    sources = {"a": {"mean": 1, "sd": 0}, "b": {"mean": 0, "sd": 0}}  # so a consumer's value is its share of a
+    table = fwsim.simulate(config(sources=sources, groups=300, sample_size=1, group_sd=0.5)).to_pandas()
+    share = table[table.source == "consumer"].d13C
+    assert (np.log(share / (1 - share)) / np.sqrt(2)).std() == pytest.approx(0.5, rel=0.12)
+
+
+def test_many_groups_get_one_table_that_keeps_the_warnings(tmp_path):
+    fwsim.simulate(config(groups=13, variance_factor=100), tmp_path / "data.csv")
+    result = cli("fit", "mixing", tmp_path / "data.csv", *QUICK_OPTIONS, "--by", "group", "--out", tmp_path / "out.csv")
+    last = pd.read_csv(tmp_path / "out.csv").iloc[-1]
+    row = ["13", "krill", *(f"{last[column]:.3f}" for column in ("median", "lower", "upper"))]
+    assert row in [line.split()[:5] for line in result.stdout.splitlines()]
+    assert "near the top of its prior" in " ".join(result.stderr.split())
 
 
 def test_a_fit_is_drawn_and_becomes_a_study(tmp_path):
