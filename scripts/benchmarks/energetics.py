@@ -5,7 +5,7 @@ from pathlib import Path
 from types import ModuleType
 
 from benchmarks._timing import run_config
-from fwsim.models.energetics import plain, simulator, world
+from fwsim.models.energetics import plain, simulator
 from fwsim.models.energetics.settings import EnergeticsSettings
 
 TARGET = 20e6
@@ -13,11 +13,11 @@ TARGET = 20e6
 
 def _rate(version: ModuleType, days: int, cohorts: int) -> float:
     settings = EnergeticsSettings(days=days)
-    animals = world.first_animals(settings, 1, range(1, cohorts + 1))
+    animals = simulator.first_animals(settings, 1, range(1, cohorts + 1))
     times = []
     for _ in range(3):  # the first may compile
         start = time.process_time()
-        version.simulate(world.build_world(settings, 1), animals, settings.records)
+        version.simulate(simulator.build_world(settings, 1), animals, settings.records)
         times.append(time.process_time() - start)
     return len(animals.number) * settings.hours / min(times)
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import stats
 
 import fwsim
+from fwsim.models.predator_field.likelihood import RegimeModel
 from fwsim.models.predator_field.portfolio import portfolio
-from fwsim.models.predator_field.regimes import RegimeModel
 from fwsim.models.predator_field.settings import PredatorFieldSettings
 from fwsim.models.predator_field.simulator import mean_signals, simulate_signals, simulate_stock
 

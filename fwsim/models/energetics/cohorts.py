@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fwsim.models.energetics import simulator, world
+from fwsim.models.energetics import simulator
 from fwsim.models.energetics.budget import DailyBudget
 from fwsim.models.energetics.settings import HOURS_A_DAY, EnergeticsSettings
 from fwsim.models.settings import SettingError
@@ -43,46 +43,46 @@ class Cohorts:
     @property
     def eaten(self) -> Array:
         """kg in the whole run, as [cohort, prey]."""
-        return np.asarray(self.records[..., world.EATEN :].sum(axis=1))
+        return np.asarray(self.records[..., simulator.EATEN :].sum(axis=1))
 
     def histories(self) -> dict[str, Array]:
         """Each as [cohort, record]: the mean state of the living, and mean rates since the record before."""
         sums = np.moveaxis(self.records, -1, 0)
-        states = {"mass": world.MASS, "fat": world.FAT, "protein": world.PROTEIN}
-        states |= {"length": world.LENGTH, "age": world.AGE}
+        states = {"mass": simulator.MASS, "fat": simulator.FAT, "protein": simulator.PROTEIN}
+        states |= {"length": simulator.LENGTH, "age": simulator.AGE}
         hours = {
-            "at_sea": world.SEA_HOURS,
-            "sated": world.SATED_HOURS,
-            "optimal_growth": world.OPTIMAL_HOURS,
-            "negative_growth": world.LOSING_HOURS,
+            "at_sea": simulator.SEA_HOURS,
+            "sated": simulator.SATED_HOURS,
+            "optimal_growth": simulator.OPTIMAL_HOURS,
+            "negative_growth": simulator.LOSING_HOURS,
         }
         return (
-            {"survival": sums[world.ALIVE] / self.settings.animals}
-            | {name: _ratio(sums[column], sums[world.ALIVE]) for name, column in states.items()}
+            {"survival": sums[simulator.ALIVE] / self.settings.animals}
+            | {name: _ratio(sums[column], sums[simulator.ALIVE]) for name, column in states.items()}
             | self._rates(sums)
-            | {name: _ratio(sums[column], sums[world.HOURS]) for name, column in hours.items()}
+            | {name: _ratio(sums[column], sums[simulator.HOURS]) for name, column in hours.items()}
         )
 
     def outcomes(self) -> dict[str, Array]:
         """Each as [cohort]."""
         last, totals = self.records[:, -1].T, self.records.sum(axis=1).T
         rates = self._rates(totals)
-        diets = _ratio(totals[world.EATEN :], totals[world.APPETITE]).T
+        diets = _ratio(totals[simulator.EATEN :], totals[simulator.APPETITE]).T
         return {
-            "survival": last[world.ALIVE] / self.settings.animals,
-            "final_mass": _ratio(last[world.MASS], last[world.ALIVE]),
-            "final_fat": _ratio(last[world.FAT], last[world.ALIVE]),
-            "mean_fat": _ratio(totals[world.FAT_HOURS], totals[world.HOURS]),
+            "survival": last[simulator.ALIVE] / self.settings.animals,
+            "final_mass": _ratio(last[simulator.MASS], last[simulator.ALIVE]),
+            "final_fat": _ratio(last[simulator.FAT], last[simulator.ALIVE]),
+            "mean_fat": _ratio(totals[simulator.FAT_HOURS], totals[simulator.HOURS]),
             "net_energy": rates["intake"] - rates["metabolism"] - rates["waste"],
-            "sated": _ratio(totals[world.SATED_HOURS], totals[world.HOURS]),
+            "sated": _ratio(totals[simulator.SATED_HOURS], totals[simulator.HOURS]),
             "break_even_speed": np.array(
                 [DailyBudget(self.settings, diet).break_even_speed for diet in diets.tolist()]
             ),
         } | {name: values for name, values in rates.items() if name == "consumption" or name.startswith(SHARE_PREFIX)}
 
     def _rates(self, sums: Array) -> dict[str, Array]:
-        animal_days, eaten = sums[world.HOURS] / HOURS_A_DAY, sums[world.EATEN :]
-        energy = {"intake": world.INTAKE, "metabolism": world.METABOLISM, "waste": world.WASTE}
+        animal_days, eaten = sums[simulator.HOURS] / HOURS_A_DAY, sums[simulator.EATEN :]
+        energy = {"intake": simulator.INTAKE, "metabolism": simulator.METABOLISM, "waste": simulator.WASTE}
         shares = zip(self.settings.every_prey, _ratio(eaten, eaten.sum(axis=0)), strict=True)
         return (
             {"consumption": _ratio(eaten.sum(axis=0), animal_days)}
@@ -92,9 +92,9 @@ class Cohorts:
 
 
 def simulate_cohorts(settings: EnergeticsSettings, seed: int, replicates: range) -> Cohorts:
-    animals = world.first_animals(settings, seed, replicates)
-    records = simulator.simulate(world.build_world(settings, seed), animals, settings.records)
-    if not (records[..., world.MASS] < _RUNAWAY_MASS * settings.animals).all():
+    animals = simulator.first_animals(settings, seed, replicates)
+    records = simulator.simulate(simulator.build_world(settings, seed), animals, settings.records)
+    if not (records[..., simulator.MASS] < _RUNAWAY_MASS * settings.animals).all():
         raise SettingError(
             "max_fat", "intake so exceeds costs that mass grows without limit. Lower this, or max_consumption."
         )

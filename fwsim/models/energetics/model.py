@@ -1,23 +1,16 @@
 """The energetics model, as the study engine and `fwsim fit` see it."""
 
-import functools
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
-from fwsim.errors import InputError
-from fwsim.models.analysis import Analysis, Request
 from fwsim.models.base import Fits, Model, Simulated, Truth
-from fwsim.models.energetics import results
-from fwsim.models.energetics.calibration import calibrate, trial_replicates
 from fwsim.models.energetics.cohorts import OUTCOMES, SHARE_PREFIX, Cohorts, simulate_cohorts
-from fwsim.models.energetics.diets import read_diets
-from fwsim.models.energetics.plot import draw
 from fwsim.models.energetics.settings import EnergeticsOptions, EnergeticsSettings
-from fwsim.models.energetics.world import EATEN
-from fwsim.models.settings import SettingError, Settings
+from fwsim.models.energetics.simulator import EATEN
+from fwsim.models.energetics.table_fit import DietFit
+from fwsim.models.settings import Settings
 
 _CANDIDATE = "budget"
 _NUMBERS_IN_A_BATCH = 4_000_000  # bounds the memory of a run
@@ -29,6 +22,7 @@ class Energetics(Model[EnergeticsSettings, Settings, Cohorts]):
     settings = EnergeticsSettings
     fit_settings = Settings
     table_options = EnergeticsOptions
+    table_fit = DietFit
     criterion = None
     chunk_size = 100
 
@@ -75,25 +69,3 @@ class Energetics(Model[EnergeticsSettings, Settings, Cohorts]):
 
     def expected_columns(self, options: EnergeticsOptions) -> list[str]:
         return [options.prey or "prey", options.share or "share", *EnergeticsSettings().every_prey]
-
-    def analyse(self, request: Request) -> Analysis:
-        options: EnergeticsOptions = request.options
-        settings = EnergeticsSettings() if options.config is None else request.read_scenario(options.config)
-        trial_replicates(settings, options)
-        diets, calibrations, labels = {}, {}, tuple[str, ...]()
-        try:
-            for labels, table in request.groups().items():
-                diets[labels] = read_diets(table, settings, options)
-            for labels in tqdm(diets, unit=" diets", delay=3, disable=None if request.by else True):
-                calibrations[labels] = calibrate(diets[labels], settings, options)
-        except InputError as error:
-            if not labels or isinstance(error, SettingError):
-                raise
-            raise InputError(f"{error} (This is the diet of {', '.join(labels)}.)") from None
-        return Analysis(
-            results.as_table(calibrations, request.by),
-            list(results.sheets(calibrations)),
-            list(results.remarks(calibrations)),
-            functools.partial(draw, calibrations),
-            functools.partial(results.pilot_study, calibrations, settings.record_hours),
-        )

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fwsim.models.energetics.settings import DAYS_A_YEAR, HOURS_A_DAY
-from fwsim.models.energetics.world import EATEN, HOURS, YEARS_AN_HOUR, Animals, Body, Forage, World
+from fwsim.models.energetics.simulator import EATEN, HOURS, YEARS_AN_HOUR, Animals, Body, Forage, World
+from fwsim.models.feeding.responses import feeding_rate
 from fwsim.numerics import Array
 from fwsim.numerics.streams import normals
 
@@ -16,7 +17,7 @@ def simulate(world: World, animals: Animals, records: int) -> Array:
     np.add.at(out[:, 0, :HOURS], cohorts, state.T)
     flows = np.zeros((out.shape[2] - HOURS, count))
     trip, trip_end, rest_end = np.zeros(count, np.int64), np.zeros(count), np.zeros(count)
-    year_luck, patch_luck = np.ones((2, count, forage.hunted))
+    year_factor, patch_factor = np.ones((2, count, forage.hunted))
 
     for hour in range(world.hours):
         if len(leaving := np.flatnonzero(rest_end <= hour + 0.5)):
@@ -26,20 +27,20 @@ def simulate(world: World, animals: Animals, records: int) -> Array:
             uniform = np.exp(-0.5 * (z[:, 0:4:2] ** 2 + z[:, 1:4:2] ** 2))
             trip_end[leaving] = rest_end[leaving] + schedule.shortest_trip + schedule.trip_spread * uniform[:, 0]
             rest_end[leaving] = trip_end[leaving] + schedule.shortest_rest + schedule.rest_spread * uniform[:, 1]
-            patch_luck[leaving] = np.exp(forage.patch_sd * z[:, 4:] - forage.patch_sd**2 / 2)
+            patch_factor[leaving] = np.exp(forage.patch_sd * z[:, 4:] - forage.patch_sd**2 / 2)
         year, hour_of_year = divmod(hour, HOURS_A_DAY * DAYS_A_YEAR)
         if hour_of_year == 0:
             z = normals(forage.year_key, (animals.replicate, 0, year), 4 + forage.hunted)
-            year_luck = np.exp(forage.year_sd * z[:, 4:] - forage.year_sd**2 / 2)
+            year_factor = np.exp(forage.year_sd * z[:, 4:] - forage.year_sd**2 / 2)
 
         alive, mass, fat = state[0] > 0, np.where(state[0] > 0, state[1], 0), state[0] * state[2]
         at_sea = alive & (trip_end > hour + 0.5)
         is_sated = at_sea & (fat > body.max_fat * mass)
-        appetite = (at_sea & ~is_sated) * body.appetite * mass
-        eaten = appetite[:, None] * _shares(forage, hour, year_luck * patch_luck)
+        appetite = np.where(at_sea & ~is_sated, body.appetite * mass, 0)
+        eaten = appetite[:, None] * _shares(forage, hour, year_factor * patch_factor)
         intake, food = eaten @ forage.energy_density, eaten.sum(axis=1)
         waste = intake * (body.heat_increment + eaten @ forage.energy_loss / np.where(food > 0, food, 1))
-        resting = alive * body.resting_cost * mass**body.resting_exponent
+        resting = np.where(alive, body.resting_cost * mass**body.resting_exponent, 0)
         metabolism = np.where(at_sea, resting + body.swimming_cost * mass, body.haul_out_factor * resting)
         net = intake - metabolism - waste
         is_optimal = _grow(body, net, state)
@@ -51,12 +52,14 @@ def simulate(world: World, animals: Animals, records: int) -> Array:
     return out
 
 
-def _shares(forage: Forage, hour: int, luck: Array) -> Array:
+def _shares(forage: Forage, hour: int, factor: Array) -> Array:
+    """α as [animal, prey]: type II in units of the ration, in which only hunted prey take handling time."""
     day = forage.start_day + hour / HOURS_A_DAY
     day = day % DAYS_A_YEAR if forage.is_seasonal else day
-    supply = np.tile([np.interp(day, forage.days, each) for each in forage.supply.T], (len(luck), 1))
-    supply[:, : forage.hunted] *= luck
-    return np.asarray(supply / (forage.unsated + supply[:, : forage.hunted].sum(axis=1, keepdims=True)))
+    supply = np.tile([np.interp(day, forage.days, each) for each in forage.supply.T], (len(factor), 1))
+    supply[:, : forage.hunted] *= factor
+    handling = np.where(np.arange(supply.shape[1]) < forage.hunted, 1.0, 0.0)
+    return np.asarray(feeding_rate(supply, handling, interference=forage.unsated - 1))
 
 
 def _grow(body: Body, net: Array, state: Array) -> Array:

@@ -1,42 +1,32 @@
 """A calibrated cohort through time, and its budget against speed."""
 
-import logging
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fwsim.models.energetics import world
-from fwsim.models.energetics.calibration import Calibration
-from fwsim.models.energetics.results import Calibrations
+from fwsim.models.energetics import simulator
+from fwsim.models.energetics.fitter import Calibration
+from fwsim.models.table_fit import Size
 from fwsim.numerics import Array
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import SubFigure
 
-log = logging.getLogger(__name__)
-
-_MOST_DIETS = 6
 _STYLES = ("-", "--", ":")  # for when the colours run out
 _COLOURS = 7
 
 
-def draw(calibrations: Calibrations, figure: "Figure") -> None:
-    if len(calibrations) > _MOST_DIETS:
-        log.warning("The plot shows the first %d of %d diets.", _MOST_DIETS, len(calibrations))
-    shown = list(calibrations.items())[:_MOST_DIETS]
-    figure.set_size_inches(10, 5.8 * len(shown))
-    for part, (labels, found) in zip(figure.subfigures(len(shown), squeeze=False)[:, 0], shown, strict=True):
-        if labels:
-            part.suptitle(", ".join(labels), parse_math=False, fontweight="bold")
-        panels = part.subplot_mosaic([["diet", "diet", "speed"], ["mass", "fat", "survival"]])
-        _diet(panels["diet"], found)
-        _speed(panels["speed"], found)
-        histories = found.cohorts.histories()
-        for name, label in (("mass", "mass (kg)"), ("fat", "fat (kg)"), ("survival", "survival")):
-            _band(panels[name], found.cohorts.days, histories[name])
-            panels[name].set(xlabel="day", ylabel=label)
-        panels["mass"].set_title("median and 90% of cohorts")
-        panels["survival"].set_ylim(-0.03, 1.03)
+def draw(figure: "SubFigure", found: Calibration) -> Size:
+    panels = figure.subplot_mosaic([["diet", "diet", "speed"], ["mass", "fat", "survival"]])
+    _diet(panels["diet"], found)
+    _speed(panels["speed"], found)
+    histories = found.cohorts.histories()
+    for name, label in (("mass", "mass (kg)"), ("fat", "fat (kg)"), ("survival", "survival")):
+        _band(panels[name], found.cohorts.days, histories[name])
+        panels[name].set(xlabel="day", ylabel=label)
+    panels["mass"].set_title("median and 90% of cohorts")
+    panels["survival"].set_ylim(-0.03, 1.03)
+    return 10, 5.8
 
 
 def _band(panel: Any, days: Array, values: Array) -> None:
@@ -48,7 +38,7 @@ def _band(panel: Any, days: Array, values: Array) -> None:
 
 
 def _diet(panel: Any, found: Calibration) -> None:
-    eaten, days = found.cohorts.records[..., world.EATEN :].sum(axis=0), found.cohorts.days
+    eaten, days = found.cohorts.records[..., simulator.EATEN :].sum(axis=0), found.cohorts.days
     has_fed = eaten.any(axis=1)
     shares, lines = eaten[has_fed] / eaten[has_fed].sum(axis=1, keepdims=True), []
     for i, observed in enumerate(found.observed):

@@ -6,7 +6,7 @@ is the share of prey i that a unit of predator j eats in a year, so Σ_j α_ij B
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from fwsim.errors import suggest
 from fwsim.models.predator_field.series import amounts
+from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.tables import Table
 
@@ -21,6 +22,8 @@ BASE_COLUMNS = ("Group", "Type", "Biomass", "PB", "QB")
 MAX_GROUPS = 1_000
 DIET_TOLERANCE = 1e-3
 _PRODUCER, _DETRITUS, _FLEET = 1, 2, 3  # types below 1 eat; a fraction is a mixotroph's share of production
+_WORD = re.compile(r"[A-Z][a-z]+|[^\W\d_]+")  # also splits JuvCod
+_JUVENILE, _ADULT = ("juv", "juvs", "juvenile", "juveniles"), ("ad", "adu", "adult", "adults")
 
 
 @dataclass(frozen=True)
@@ -155,3 +158,44 @@ def _balance(living: Table, biomass: Array, production: Array, eaten: Array, rem
     balances[unknown] = np.isclose(system @ solved[unknown], demand, rtol=1e-6, atol=0)
     living.require("Biomass", balances & (solved > 0), "no biomass above 0 balances this group. Fill it in")
     return solved
+
+
+def _without(stage_words: Sequence[str], group: str) -> str | None:
+    """The rest of a name that has one of these words."""
+    for word in _WORD.finditer(group):
+        if word[0].casefold() in stage_words:
+            rest = (group[: word.start()] + " " + group[word.end() :]).replace("( )", "").replace("( .)", "")
+            return " ".join(rest.strip(" _-.,").split()) or None
+    return None
+
+
+def prey_groups(groups: Sequence[str], juveniles: Mapping[str, str], all_stages: bool) -> dict[str, int]:
+    """Each prey's name, and the place of the group that stands for it. For a split prey, that is its juveniles."""
+    split: dict[str, int] = {}
+    for place, group in enumerate([] if all_stages else groups):
+        if species := _without(_JUVENILE, group):
+            split[species] = place
+    for species, group in juveniles.items():
+        if (found := find_group(group, groups)) is None:
+            raise SettingError("juvenile", f"{group!r} is not a group of the model. {suggest(group, groups)}")
+        split = {name: at for name, at in split.items() if at != found and name_key(name) != name_key(species)}
+        split[species] = found
+
+    named = {place: species for species, place in split.items()}
+    adults = set(map(name_key, split))
+    return {
+        named.get(place, group): place
+        for place, group in enumerate(groups)
+        if place in named or name_key(_without(_ADULT, group) or group) not in adults
+    }
+
+
+def choose_prey(wanted: Sequence[str], prey: Mapping[str, int], groups: Sequence[str]) -> dict[str, int]:
+    """A stage that is asked for by its own name is given as it is."""
+    known = {group: place for place, group in enumerate(groups) if find_group(group, list(prey)) is None} | dict(prey)
+    names, chosen = list(known), {}
+    for name in wanted:
+        if (found := find_group(name, names)) is None:
+            raise SettingError("prey", f"{name!r} is not a living group of the model. {suggest(name, names)}")
+        chosen[names[found]] = known[names[found]]
+    return chosen

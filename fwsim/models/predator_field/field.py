@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fwsim.errors import suggest
-from fwsim.models.predator_field.ecopath import Ecopath, find_group
+from fwsim.models.predator_field.ecopath import Ecopath, choose_prey, find_group, prey_groups
 from fwsim.models.predator_field.series import Layout, Series
 from fwsim.models.predator_field.settings import PredatorFieldOptions
-from fwsim.models.predator_field.stages import choose_prey, prey_groups
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.tables import Table
@@ -73,7 +72,7 @@ def unit_remarks(names: list[str], biomass: Array, modelled: Array) -> Iterator[
     ratios = biomass.mean(axis=0) / modelled
     odd = np.flatnonzero((ratios > _SUSPECT_RATIO) | (ratios < 1 / _SUSPECT_RATIO))
     if len(odd):
-        others = f", and {len(odd) - 1} more series are as far off" * (len(odd) > 1)
+        others = f", and {len(odd) - 1} more series are as far off" if len(odd) > 1 else ""
         yield (
             f"{names[odd[0]]} averages {ratios[odd[0]]:.3g} times its biomass in the Ecopath model{others}. The field "
             "is a mortality only if the units agree: see --area and --relative."

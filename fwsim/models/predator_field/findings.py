@@ -1,6 +1,6 @@
 """What `fwsim fit` finds for each field, and the tables that it writes."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,16 +9,14 @@ import pyarrow as pa
 
 from fwsim.models.base import Row
 from fwsim.models.predator_field.field import Field
-from fwsim.models.predator_field.fitter import Fit
+from fwsim.models.predator_field.fitter import Fit, Production
 from fwsim.models.predator_field.portfolio import Portfolio
-from fwsim.models.predator_field.production import Production
 
 Columns: TypeAlias = Mapping[str, Any]  # a scalar stands for every row
 
 
 @dataclass(frozen=True)
 class Finding:
-    labels: tuple[str, ...]  # its values in the --by columns
     field: Field
     portfolio: Portfolio
     production: Production | None = None
@@ -26,8 +24,9 @@ class Finding:
     ranking: pa.Table | None = None  # the fits as rows of results
 
     @property
-    def title(self) -> str:
-        return ", ".join([*self.labels, *([self.field.weighting.prey] if self.field.weighting else [])])
+    def prey(self) -> str:
+        """Empty for a ready field, which is the only one of its group."""
+        return self.field.weighting.prey if self.field.weighting else ""
 
     @property
     def rows(self) -> list[Row]:
@@ -37,22 +36,22 @@ class Finding:
     def best(self) -> Row | None:
         return min((row for row in self.rows if row["delta"] is not None), key=lambda row: row["delta"], default=None)
 
-    def fit_of(self, row: Row) -> Fit:
-        return next(fit for fit in self.fits if fit.candidate == row["candidate"])
+    def fit_of(self, candidate: str) -> Fit:
+        return next(fit for fit in self.fits if fit.candidate == candidate)
+
+    def with_predation(self, candidate: str) -> Fit:
+        return self.fit_of(candidate.removesuffix("_predation") + "_predation")
 
 
-def tabulate(findings: Sequence[Finding], by: Sequence[str], parts: Callable[[Finding], Iterator[Columns]]) -> pa.Table:
-    """The parts of every finding, one beneath another, behind the columns that tell the findings apart."""
+def tabulate(findings: Sequence[Finding], columns_of: Callable[[Finding], Columns]) -> pa.Table:
+    """The rows of every finding, one beneath another, behind the name of its prey."""
     tables = []
     for finding in findings:
-        for part in parts(finding):
-            own = {"prey": finding.field.weighting.prey, **part} if finding.field.weighting else part
-            labels = {
-                f"by_{name}" if name in own else name: text for name, text in zip(by, finding.labels, strict=True)
-            }
+        if own := columns_of(finding):
+            own = {"prey": finding.prey, **own} if finding.prey else own
             size = max((len(values) for values in own.values() if not np.isscalar(values)), default=1)
-            tables.append(pa.table({name: _column(values, size) for name, values in {**labels, **own}.items()}))
-    return pa.concat_tables(tables, promote_options="default").combine_chunks()
+            tables.append(pa.table({name: _column(values, size) for name, values in own.items()}))
+    return pa.concat_tables(tables, promote_options="default")
 
 
 def _column(values: Any, size: int) -> Any:
@@ -61,7 +60,7 @@ def _column(values: Any, size: int) -> Any:
     return pa.array(np.full(size, values) if np.isscalar(values) else values, from_pandas=True)
 
 
-def summary(finding: Finding, is_inverted: bool) -> Iterator[Columns]:
+def summary(finding: Finding, is_inverted: bool) -> Columns:
     signals, weighting, found = finding.field.signals, finding.field.weighting, finding.portfolio
     times, observed = finding.field.observed()
     columns: dict[str, Any] = {
@@ -90,28 +89,28 @@ def summary(finding: Finding, is_inverted: bool) -> Iterator[Columns]:
             columns[fit.candidate] = fit.values.get("predation", np.nan)
             columns |= {f"{fit.candidate}_lower": fit.limits[0], f"{fit.candidate}_upper": fit.limits[1]}
             columns[f"{fit.candidate}_p_value"] = fit.p_value
-    yield columns
+    return columns
 
 
-def field_series(finding: Finding) -> Iterator[Columns]:
+def field_series(finding: Finding) -> Columns:
     signals, weighting = finding.field.signals, finding.field.weighting
     repeats = len(signals.names)
     columns = {"time": np.tile(signals.times, repeats), "predator": np.repeat(signals.names, len(signals.times))}
     if weighting:
         columns |= {"alpha": np.repeat(weighting.alpha, len(signals.times)), "biomass": weighting.biomass.T.ravel()}
     columns |= {"signal": signals.values.T.ravel(), "field": np.tile(finding.field.total, repeats)}
-    yield columns | {"filled": signals.is_filled.T.ravel()}
+    return columns | {"filled": signals.is_filled.T.ravel()}
 
 
-def every_fit(finding: Finding) -> Iterator[Columns]:
-    if finding.ranking is not None:
-        yield {name: finding.ranking[name] for name in finding.ranking.column_names if name != "replicate"}
+def every_fit(finding: Finding) -> Columns:
+    if finding.ranking is None:
+        return {}
+    return {name: finding.ranking[name] for name in finding.ranking.column_names if name != "replicate"}
 
 
-def production_series(finding: Finding) -> Iterator[Columns]:
-    if production := finding.production:
-        columns = {"time": production.times, "prey_biomass": production.biomass, "field": production.field}
-        columns["production"] = production.surplus
-        yield columns | {
-            f"high_{fit.candidate}": fit.chance_high for fit in finding.fits if fit.chance_high is not None
-        }
+def production_series(finding: Finding) -> Columns:
+    if (production := finding.production) is None:
+        return {}
+    columns = {"time": production.times, "prey_biomass": production.biomass, "field": production.field}
+    high = {f"high_{fit.candidate}": fit.high_probability for fit in finding.fits if fit.high_probability is not None}
+    return columns | {"production": production.surplus} | high

@@ -1,9 +1,10 @@
-"""Fits production to biomass B and the field P, with and without regimes and predation:
+"""Fits production to the prey's biomass B and the field P, with and without regimes S and predation:
 
-    y_t = productivity[S_t] − density_dependence B_t − predation (P_t − mean P) + sigma ε_t
+    y_t = productivity[S_t] − density_dependence B_t − predation (P_t − mean P) + sigma ε_t,    ε_t ~ N(0, 1)
 
-Predation is tested by the likelihood ratio, on the F scale. That is exact in a regression on fixed covariates, and a
-small-sample correction under regimes.
+y is SP / B, which like P is a rate per time step, or else SP itself. With n times, d error degrees of freedom and
+log-likelihoods ℓ₁ and ℓ₀ with and without predation, its test refers d (exp(2 (ℓ₁ − ℓ₀) / n) − 1) to F(1, d). That is
+exact in a regression on fixed covariates, and a small-sample correction under regimes.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,8 +14,7 @@ import numpy as np
 from scipy import special
 
 from fwsim.models.base import OK, Estimate, Fits
-from fwsim.models.predator_field import regimes
-from fwsim.models.predator_field.production import Production
+from fwsim.models.predator_field import likelihood
 from fwsim.models.predator_field.settings import STAY_RANGE, PredatorFieldFitting
 from fwsim.numerics import Array
 from fwsim.numerics.criteria import LOG_2PI
@@ -29,6 +29,30 @@ CANDIDATES = {
 }
 _NEGLIGIBLE = 1e-7
 _SAME_REGIME = 0.05  # a shift, in units of sigma
+FEWEST_STATIC, FEWEST_WITH_REGIMES = 8, 15
+
+
+@dataclass(frozen=True)
+class Production:
+    """A prey's series, each [time], at consecutive times with no gaps."""
+
+    times: Array
+    surplus: Array
+    biomass: Array
+    field: Array
+    filled: int = 0  # times whose production rests on a filled value
+
+    def response(self, form: str) -> Array:
+        return self.surplus / self.biomass if form == "per_capita" else self.surplus
+
+
+def fewest_times(with_regimes: bool) -> int:
+    return FEWEST_WITH_REGIMES if with_regimes else FEWEST_STATIC
+
+
+def surplus_production(biomass: Array, catch: Array) -> Array:
+    """SP_t = B_t+1 − B_t + C_t, with catch C, for every time but the last."""
+    return np.asarray(np.diff(biomass) + catch[:-1])
 
 
 @dataclass(frozen=True)
@@ -38,7 +62,7 @@ class Fit:
     loglik: float = np.nan
     values: Mapping[str, float] = field(default_factory=dict)
     fitted: Array | None = None
-    chance_high: Array | None = None
+    high_probability: Array | None = None
     p_value: float = np.nan
     limits: tuple[float, float] = (np.nan, np.nan)  # of predation
 
@@ -87,14 +111,13 @@ class _Scaled:
         fitted = self.means[0] + self.sds[0] * (self.x @ slopes)
         return Fit(name, OK, float(loglik - self.size * np.log(self.sds[0])), values, fitted)
 
-    def spare(self, name: str) -> int:
-        """Degrees of freedom for the error."""
+    def error_df(self, name: str) -> int:
         return self.size - len(CANDIDATES[name]) + 1
 
     def tested(self, full: Fit, without: Fit) -> Fit:
-        spare = self.spare(full.candidate)
-        ratio = spare * np.expm1(2 * max(full.loglik - without.loglik, 0) / self.size)
-        return replace(full, p_value=float(special.fdtrc(1, spare, ratio)))
+        error_df = self.error_df(full.candidate)
+        ratio = error_df * np.expm1(2 * max(full.loglik - without.loglik, 0) / self.size)
+        return replace(full, p_value=float(special.fdtrc(1, error_df, ratio)))
 
 
 def fit_production(production: Production, fitting: PredatorFieldFitting) -> list[Fit]:
@@ -112,9 +135,11 @@ def _regression(data: _Scaled, name: str) -> tuple[Fit, float]:
     x = data.x[:, : 1 + ("predation" in CANDIDATES[name])]
     inverse = np.linalg.pinv(x)
     slopes = np.append(inverse @ data.y, 0.0)[:2]
-    variance, spare = float(np.mean((data.y - data.x @ slopes) ** 2)), data.spare(name)
+    variance, error_df = float(np.mean((data.y - data.x @ slopes) ** 2)), data.error_df(name)
     loglik = -data.size / 2 * (LOG_2PI + np.log(variance) + 1)
-    half_width = special.stdtrit(spare, 0.975) * np.sqrt(variance * data.size / spare) * np.linalg.norm(inverse[-1])
+    half_width = (
+        special.stdtrit(error_df, 0.975) * np.sqrt(variance * data.size / error_df) * np.linalg.norm(inverse[-1])
+    )
     fit = data.as_fit(name, loglik, {"productivity": 0.0}, slopes, np.sqrt(variance))
     if "predation" in fit.values:
         fit = replace(fit, limits=(data.predation(slopes[1] + half_width), data.predation(slopes[1] - half_width)))
@@ -122,30 +147,30 @@ def _regression(data: _Scaled, name: str) -> tuple[Fit, float]:
 
 
 def _regimes(data: _Scaled, half_width: float, with_interval: bool) -> list[Fit]:
-    model = regimes.RegimeModel(data.y, data.x)
+    model = likelihood.RegimeModel(data.y, data.x)
 
-    def as_fit(name: str, peak: regimes.Peak) -> Fit:
+    def as_fit(name: str, peak: likelihood.Peak) -> Fit:
         if not np.isfinite(peak.loglik):
             return Fit(name, "no_likelihood")
-        if peak.point[regimes.LOG_SIGMA] < regimes.NO_SCATTER:
+        if peak.point[likelihood.LOG_SIGMA] < likelihood.NO_SCATTER:
             return Fit(name, "exact_fit")
-        levels, stays = peak.point[regimes.LEVELS], special.expit(peak.point[regimes.STAYS])
+        levels, stays = peak.point[likelihood.LEVELS], special.expit(peak.point[likelihood.STAYS])
         low, high = np.argsort(levels)
         named = {"productivity_low": levels[low], "productivity_high": levels[high]}
-        slopes, sigma = peak.point[[regimes.BIOMASS, regimes.FIELD]], np.exp(peak.point[regimes.LOG_SIGMA])
-        fit, chances = data.as_fit(name, peak.loglik, named, slopes, sigma), model.chances(peak.point)
+        slopes, sigma = peak.point[[likelihood.BIOMASS, likelihood.FIELD]], np.exp(peak.point[likelihood.LOG_SIGMA])
+        fit, probabilities = data.as_fit(name, peak.loglik, named, slopes, sigma), model.probabilities(peak.point)
         return replace(
             fit,
             values={**fit.values, "stay_low": float(stays[low]), "stay_high": float(stays[high])},
-            fitted=fit.fitted + data.sds[0] * (chances @ levels),
-            chance_high=chances[:, high],
+            fitted=fit.fitted + data.sds[0] * (probabilities @ levels),
+            high_probability=probabilities[:, high],
         )
 
     peaks = model.fit()
     without, full = as_fit("regimes", peaks[0]), as_fit("regimes_predation", peaks[1])
     if with_interval and full.status == OK:
-        spare = data.spare(full.candidate)
-        drop = data.size / 2 * np.log1p(special.fdtri(1, spare, 0.95) / spare)
+        error_df = data.error_df(full.candidate)
+        drop = data.size / 2 * np.log1p(special.fdtri(1, error_df, 0.95) / error_df)
         lower, upper = (data.predation(model.field_limit(peaks, drop, side * half_width)) for side in (1, -1))
         full = replace(full, limits=(lower, upper))
     return [without, data.tested(full, without) if full.status == without.status == OK else full]

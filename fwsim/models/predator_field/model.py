@@ -1,32 +1,121 @@
 """The predator-field model, as the study engine and `fwsim fit` see it."""
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
-from fwsim.models.analysis import Analysis, Request
+from fwsim.models.analysis import Request
 from fwsim.models.base import Fits, Model, Simulated, Truth
 from fwsim.models.predator_field import findings as tables
+from fwsim.models.predator_field import remarks
+from fwsim.models.predator_field.field import Field
 from fwsim.models.predator_field.findings import Finding
-from fwsim.models.predator_field.fitter import CANDIDATES, Fit, fit_production, gather, parameter_names
-from fwsim.models.predator_field.inputs import Case, Inputs
+from fwsim.models.predator_field.fitter import (
+    CANDIDATES,
+    Fit,
+    Production,
+    fewest_times,
+    fit_production,
+    gather,
+    parameter_names,
+)
+from fwsim.models.predator_field.likelihood import markov_regression
 from fwsim.models.predator_field.pilot import pilot_study
 from fwsim.models.predator_field.plot import draw
 from fwsim.models.predator_field.portfolio import portfolio
-from fwsim.models.predator_field.production import fewest_times
-from fwsim.models.predator_field.regimes import markov_regression
+from fwsim.models.predator_field.reader import Fields, Inputs
 from fwsim.models.predator_field.series import SIGNAL_PREFIX
 from fwsim.models.predator_field.settings import PredatorFieldFitting, PredatorFieldOptions, PredatorFieldSettings
-from fwsim.models.predator_field.sheets import remarks, sheets
 from fwsim.models.predator_field.simulator import Stock, simulate_stock
 from fwsim.models.rows import fit_rows, fit_schema
 from fwsim.models.settings import SettingError
-from fwsim.tables import write_table
+from fwsim.models.table_fit import Group, Panel, TableFit
+from fwsim.tables import Table
+from fwsim.tables.sheet import Sheet
+from fwsim.tables.table import Key
+
+_Group: TypeAlias = Group[Fields, list[Finding]]
+
+
+class FieldFit(TableFit[Fields, list[Finding]]):
+    """A group has one ready field, or else a field for each prey of an Ecopath model."""
+
+    most_in_full = remarks.MOST_IN_FULL
+    progress_unit = "fields"
+
+    def __init__(self, model: "PredatorField", request: Request) -> None:
+        super().__init__(model, request)
+        further = [
+            (self.options.field_out, tables.field_series),
+            (self.options.fits_out, tables.every_fit),
+            (self.options.production_out, tables.production_series),
+        ]
+        self.further = [(path, columns_of) for path, columns_of in further if path]
+        for path, _ in self.further:
+            request.check_output(path)
+        self.inputs = Inputs(request)
+
+    def read(self, rows: Table, key: Key) -> Fields:
+        return self.inputs.read(rows, key)
+
+    def steps(self, data: Fields) -> int:
+        return len(data.cases)
+
+    def fit(self, data: Fields) -> list[Finding]:
+        return [self._find(field, production) for field, production in data.cases]
+
+    def _find(self, field: Field, production: Production | None) -> Finding:
+        effects, fitting = portfolio(*field.observed(), self.options.detrend), self.options.fitting
+        finding = Finding(field, effects.inverted() if self.options.invert else effects, production)
+        if production:
+            fits, schema = fit_production(production, fitting), fit_schema(self.model, parameter_names(fitting))
+            ranking = fit_rows(self.model, gather([fits], len(production.times)), np.array([1]), schema)
+            finding = replace(finding, fits=fits, ranking=ranking)
+        self.advance(1)
+        return finding
+
+    def tabulate(self, group: _Group) -> pa.Table:
+        return tables.tabulate(group.result, functools.partial(tables.summary, is_inverted=self.options.invert))
+
+    def further_tables(self, groups: Sequence[_Group]) -> Iterator[tuple[Any, pa.Table]]:
+        for path, columns_of in self.further:
+            yield path, self.stacked(groups, functools.partial(_table_of, columns_of))
+
+    def sheets(self, group: _Group) -> Iterator[Sheet]:
+        return remarks.sheets(group.result)
+
+    def overview(self, groups: Sequence[_Group]) -> Iterator[Sheet]:
+        return remarks.overview([(name or "all", each) for name, each in _named(groups)], self.options)
+
+    def remarks(self, group: _Group) -> list[str]:
+        return [*group.data.unit_remarks, *remarks.remarks(group.result, self.options)]
+
+    def common_remarks(self, groups: Sequence[_Group]) -> Iterator[str]:
+        if self.inputs.layout.is_guessed:
+            flag = "--biomass" if self.inputs.ecopath else "--signal"
+            yield f"Taken as predators: {', '.join(self.inputs.layout.values)}. To choose, repeat {flag}."
+        if (count := len(_named(groups))) > remarks.MOST_LISTED:
+            yield f"The first {remarks.MOST_LISTED} of {count:,} fields are shown. --out writes them all."
+
+    def panels(self, groups: Sequence[_Group]) -> list[Panel]:
+        is_wide = any(each.production for _, each in _named(groups))
+        return [(name, functools.partial(draw, each, self.options.form, is_wide)) for name, each in _named(groups)]
+
+    def pilot_study(self, group: _Group) -> dict[str, Any]:
+        return pilot_study(group.result, self.options)
+
+
+def _table_of(columns_of: Callable[[Finding], tables.Columns], group: _Group) -> pa.Table:
+    return tables.tabulate(group.result, columns_of)
+
+
+def _named(groups: Sequence[_Group]) -> remarks.Named:
+    return [(", ".join(filter(None, [*group.key, each.prey])), each) for group in groups for each in group.result]
 
 
 class PredatorField(Model[PredatorFieldSettings, PredatorFieldFitting, Sequence[Stock]]):
@@ -35,6 +124,7 @@ class PredatorField(Model[PredatorFieldSettings, PredatorFieldFitting, Sequence[
     settings = PredatorFieldSettings
     fit_settings = PredatorFieldFitting
     table_options = PredatorFieldOptions
+    table_fit = FieldFit
     chunk_size = 50
     libraries = ("statsmodels",)
     extra_columns: ClassVar[Mapping[str, type]] = {"p_value": float}
@@ -67,7 +157,7 @@ class PredatorField(Model[PredatorFieldSettings, PredatorFieldFitting, Sequence[
             yield replace(fits, extras=extras | {"regimes_recovered": list(map(_recovered, each, data))})
 
     def truth(self, settings: PredatorFieldSettings) -> Truth:
-        candidate = ("regimes" if settings.has_regimes else "static") + "_predation" * bool(settings.predation)
+        candidate = ("regimes" if settings.has_regimes else "static") + ("_predation" if settings.predation else "")
         values = settings.model_dump() | {"productivity": settings.productivity_low}
         return Truth(candidate, {name: values[name] for name in CANDIDATES[candidate]})
 
@@ -82,15 +172,14 @@ class PredatorField(Model[PredatorFieldSettings, PredatorFieldFitting, Sequence[
         return labels | ({"regimes_recovered": "share of years put in the right regime"} if fitting.regimes else {})
 
     def methods(self, fitting: PredatorFieldFitting) -> str:
+        per_capita = " per unit of biomass" if fitting.form == "per_capita" else ""
+        regimes = " and by maximum likelihood in a hidden Markov model with two intercepts" if fitting.regimes else ""
         return (
             "Prey biomass followed a surplus production model with a constant harvest rate, in which production per "
             "unit of biomass depended on a two-state Markov regime, on biomass, and on a predator field summed from "
             "autocorrelated log-normal series. Stocks that collapsed were redrawn. Surplus production"
-            + " per unit of biomass" * (fitting.form == "per_capita")
-            + " was regressed on biomass, with and without the field, by least squares"
-            + " and by maximum likelihood in a hidden Markov model with two intercepts" * fitting.regimes
-            + f". Predation was tested at the {fitting.level:g} level, with the likelihood ratio referred to an F "
-            "distribution."
+            f"{per_capita} was regressed on biomass, with and without the field, by least squares{regimes}. Predation "
+            f"was tested at the {fitting.level:g} level, with the likelihood ratio referred to an F distribution."
         )
 
     def write(self, data: Sequence[Stock]) -> Iterator[dict[str, ArrayLike]]:
@@ -104,44 +193,8 @@ class PredatorField(Model[PredatorFieldSettings, PredatorFieldFitting, Sequence[
         values = options.signal or options.biomass or ["signal", "biomass"]
         return [*([options.time] if options.time else ["time", "year"]), options.predator or "predator", *values]
 
-    def analyse(self, request: Request) -> Analysis:
-        options: PredatorFieldOptions = request.options
-        further = [
-            (options.field_out, tables.field_series),
-            (options.fits_out, tables.every_fit),
-            (options.production_out, tables.production_series),
-        ]
-        for path, _ in further:
-            if path:
-                request.check_output(path)
-        inputs = Inputs(request)
-        cases = list(inputs.cases())
-        findings = [self._find(case, options) for case in tqdm(cases, unit=" fields", delay=3, disable=None)]
-        for path, parts in further:
-            if path:
-                write_table(tables.tabulate(findings, request.by, parts), path)
-        return Analysis(
-            tables.tabulate(findings, request.by, functools.partial(tables.summary, is_inverted=options.invert)),
-            list(sheets(findings, options)),
-            [*dict.fromkeys(inputs.remarks), *remarks(findings, options)],
-            functools.partial(draw, findings, options.form),
-            functools.partial(pilot_study, findings, options),
-        )
-
-    def _find(self, case: Case, options: PredatorFieldOptions) -> Finding:
-        effects = portfolio(*case.field.observed(), options.detrend)
-        finding = Finding(case.labels, case.field, effects.inverted() if options.invert else effects)
-        if case.production is None:
-            return finding
-        fits, schema = (
-            fit_production(case.production, options.fitting),
-            fit_schema(self, parameter_names(options.fitting)),
-        )
-        ranking = fit_rows(self, gather([fits], len(case.production.times)), np.array([1]), schema)
-        return replace(finding, production=case.production, fits=fits, ranking=ranking)
-
 
 def _recovered(fit: Fit, stock: Stock) -> float:
-    if fit.chance_high is None or stock.is_high is None:
+    if fit.high_probability is None or stock.is_high is None:
         return np.nan
-    return float(np.mean((fit.chance_high > 0.5) == stock.is_high[:-1]))
+    return float(np.mean((fit.high_probability > 0.5) == stock.is_high[:-1]))

@@ -22,7 +22,7 @@ def pilot_study(findings: Sequence[Finding], options: PredatorFieldOptions) -> d
     production, best = finding.production, finding.best
     assert production is not None
     assert best is not None
-    values = dict(finding.fit_of({"candidate": best["candidate"].split("_")[0] + "_predation"}).values)
+    values = dict(finding.with_predation(best["candidate"]).values)
     if not (values.get("density_dependence", 0) > 0 and (production.field > 0).all()):
         raise InputError(
             "--save-config needs a field above 0, and production that falls as biomass rises. This fit lacks one of "

@@ -1,36 +1,26 @@
 """Each field through time, stacked by predator, and beside it the prey's production."""
 
-import logging
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fwsim.models.predator_field.findings import Finding
+from fwsim.models.table_fit import Size
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import SubFigure
 
-log = logging.getLogger(__name__)
-
-_MOST_FIELDS = 12
 _MOST_PREDATORS = 6
 _LEGEND = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "fontsize": 8, "columnspacing": 1.0}
 
 
-def draw(findings: Sequence[Finding], form: str, figure: "Figure") -> None:
-    if len(findings) > _MOST_FIELDS:
-        log.warning("The plot shows the first %d of %d fields.", _MOST_FIELDS, len(findings))
-    shown = findings[:_MOST_FIELDS]
-    columns = 3 if any(each.production for each in shown) else 1
-    figure.set_size_inches(12 if columns == 3 else 7, 3.3 * len(shown))
-    for finding, (first, *others) in zip(shown, figure.subplots(len(shown), columns, squeeze=False), strict=True):
-        _field(first, finding)
-        if finding.production:
-            _production(others[0], others[1], finding, form)
-        else:
-            for panel in others:
-                panel.set_axis_off()
+def draw(finding: Finding, form: str, is_wide: bool, figure: "SubFigure") -> Size:
+    """`is_wide` leaves room for production, so that the fields line up when only some prey have it."""
+    grid = figure.add_gridspec(1, 3 if is_wide else 1)
+    _field(figure.add_subplot(grid[0]), finding)
+    if finding.production:
+        _production(figure.add_subplot(grid[1]), figure.add_subplot(grid[2]), finding, form)
+    return 12 if is_wide else 7, 3.3
 
 
 def _field(panel: Any, finding: Finding) -> None:
@@ -49,7 +39,6 @@ def _field(panel: Any, finding: Finding) -> None:
         names.append("has filled values")
     for text in panel.legend(handles, names, ncols=2 if max(map(len, names)) > 12 else 3, **_LEGEND).get_texts():
         text.set_parse_math(False)
-    panel.set_title(finding.title, parse_math=False, loc="left", fontweight="bold")
     panel.set(xlabel="time", ylabel="predator field")
     panel.margins(x=0)
     _whole_ticks(panel)
@@ -62,26 +51,27 @@ def _whole_ticks(panel: Any) -> None:
 def _production(through_time: Any, against_field: Any, finding: Finding, form: str) -> None:
     production = finding.production
     assert production is not None
-    response, label = production.response(form), "surplus production" + " / biomass" * (form == "per_capita")
+    response = production.response(form)
+    label = "surplus production / biomass" if form == "per_capita" else "surplus production"
     through_time.plot(production.times, response, "ko", markersize=3, label="observed")
     through_time.set(xlabel="time", ylabel=label)
     _whole_ticks(through_time)
     if (best := finding.best) is None:
         against_field.set_axis_off()
         return
-    fit = finding.fit_of(best)
+    fit = finding.fit_of(best["candidate"])
     through_time.set_title(f"best by AICc: {fit.candidate} (weight {best['weight']:.2f})")
     through_time.plot(production.times, fit.fitted, color="C1", label="fitted")
-    if fit.chance_high is not None:
-        chance = through_time.twinx()
+    if fit.high_probability is not None:
+        right_axis = through_time.twinx()
         shade = {"color": "C0", "alpha": 0.15, "linewidth": 0}
-        chance.fill_between(production.times, fit.chance_high, step="mid", **shade)
-        chance.set(ylim=(0, 1), yticks=[0, 0.5, 1])
+        right_axis.fill_between(production.times, fit.high_probability, step="mid", **shade)
+        right_axis.set(ylim=(0, 1), yticks=[0, 0.5, 1])
         through_time.fill_between([], [], label="chance of the high regime", **shade)
     through_time.legend(ncols=2, **_LEGEND)
 
     # Partial residuals: the raw points would hide the effect behind biomass and the regimes.
-    tested = next(each for each in finding.fits if each.candidate == fit.candidate.split("_")[0] + "_predation")
+    tested = finding.with_predation(fit.candidate)
     if tested.fitted is not None:
         line = response.mean() - tested.values["predation"] * (production.field - production.field.mean())
         against_field.plot(production.field, response - tested.fitted + line, "ko", markersize=3)

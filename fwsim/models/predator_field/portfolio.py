@@ -7,14 +7,14 @@
 Both effects are below 1 when the field is the steadier.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
+from scipy.interpolate import CubicHermiteSpline
 
-from fwsim.models.predator_field.trends import residuals
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
 
@@ -24,6 +24,8 @@ FEWEST_TIMES = {"none": 5, "linear": 6, "loess": 10}
 _BLOCKS = 3  # few and long, because predators change slowly
 _MOST_RUNS = 100  # in a long series, neighbouring runs say the same
 _ROUNDING = 1e-10
+# The defaults of R's loess, which published portfolio effects use.
+_SPAN, _CELL, _MARGIN = 0.75, 0.2, 0.005
 
 
 class Interval(NamedTuple):
@@ -59,21 +61,23 @@ def portfolio(times: Array, signals: Array, trend: str = "none") -> Portfolio:
     signals = signals[:, signals.any(axis=0)]
     if len(times) < FEWEST_TIMES[trend] or not signals.size:
         return Portfolio()
-    means, swings = signals.mean(axis=0), residuals(times, signals, trend)
-    swings[:, swings.std(axis=0) < _ROUNDING * means] = 0
-    if not swings.any():
+    means, deviations = signals.mean(axis=0), residuals(times, signals, trend)
+    deviations[:, deviations.std(axis=0) < _ROUNDING * means] = 0
+    if not deviations.any():
         return Portfolio()
     if len(means) == 1:
         return Portfolio(Interval(1.0), Interval(1.0))
 
     def cv_ratio(rows: Rows) -> float:
         own_means = signals[rows].mean(axis=0)
-        return float(swings[rows].sum(axis=1).std() / own_means.sum() / np.mean(swings[rows].std(axis=0) / own_means))
+        return float(
+            deviations[rows].sum(axis=1).std() / own_means.sum() / np.mean(deviations[rows].std(axis=0) / own_means)
+        )
 
     def synchrony(rows: Rows) -> float:
-        return min(float(swings[rows].sum(axis=1).var() / swings[rows].std(axis=0).sum() ** 2), 1.0)
+        return min(float(deviations[rows].sum(axis=1).var() / deviations[rows].std(axis=0).sum() ** 2), 1.0)
 
-    return _mean_variance(means, swings)._replace(
+    return _mean_variance(means, deviations)._replace(
         effect=_jackknife(cv_ratio, len(times), np.log, np.exp),
         synchrony=_jackknife(synchrony, len(times), special.logit, special.expit),
     )
@@ -89,28 +93,60 @@ def _jackknife(
         value = statistic(rows)
         without = link(np.array([statistic(np.roll(rows, -first)[length:]) for first in firsts]))
         error = np.sqrt((size - length) / length * without.var())
-        reach = special.stdtrit(1.5 * (size / length - 1), 0.975) * error
-        return Interval(value, *unlink(link(np.array(value)) + np.array([-reach, reach])).tolist())
+        half_width = special.stdtrit(1.5 * (size / length - 1), 0.975) * error
+        return Interval(value, *unlink(link(np.array(value)) + np.array([-half_width, half_width])).tolist())
 
 
-def _mean_variance(means: Array, swings: Array) -> Portfolio:
-    varies = swings.any(axis=0)
-    x, y = np.log(means[varies]), np.log(swings[:, varies].var(axis=0, ddof=1))
+def _mean_variance(means: Array, deviations: Array) -> Portfolio:
+    varies = deviations.any(axis=0)
+    x, y = np.log(means[varies]), np.log(deviations[:, varies].var(axis=0, ddof=1))
     if len(x) < 3 or np.ptp(x) < _ROUNDING:
         return Portfolio()
-    centred, beyond, spare = x - x.mean(), np.log(means.sum()) - x.mean(), len(x) - 2
+    centred, extrapolation, error_df = x - x.mean(), np.log(means.sum()) - x.mean(), len(x) - 2
     slope = centred @ y / (centred @ centred)
-    scatter = np.sum((y - y.mean() - slope * centred) ** 2) / spare
-    error = np.sqrt(scatter * (1 / len(x) + beyond**2 / (centred @ centred)))
+    error_variance = np.sum((y - y.mean() - slope * centred) ** 2) / error_df
+    error = np.sqrt(error_variance * (1 / len(x) + extrapolation**2 / (centred @ centred)))
 
     def interval(quantile: float) -> Interval:
-        log_variances = y.mean() + slope * beyond + quantile * error * np.array([0, 1, -1])
+        log_variances = y.mean() + slope * extrapolation + quantile * error * np.array([0, 1, -1])
         with np.errstate(over="ignore"):
-            return Interval(*(swings.sum(axis=1).std(ddof=1) * np.exp(-log_variances / 2)).tolist())
+            return Interval(*(deviations.sum(axis=1).std(ddof=1) * np.exp(-log_variances / 2)).tolist())
 
     return Portfolio(
         mean_variance=interval(Z_95),
-        mean_variance_t=interval(special.stdtrit(spare, 0.975)),
+        mean_variance_t=interval(special.stdtrit(error_df, 0.975)),
         taylor_intercept=float(y.mean() - slope * x.mean()),
         taylor_slope=float(slope),
     )
+
+
+def residuals(times: Array, values: Array, trend: str) -> Array:
+    """Each column of [time, series], less its mean, line or loess curve."""
+    x = (times - times[0]) / (times[-1] - times[0])
+    if trend == "loess":
+        return values - _loess(x, values)
+    basis = np.vander(x, 2 if trend == "linear" else 1)
+    fitted: Array = basis @ np.linalg.lstsq(basis, values)[0]
+    return values - fitted
+
+
+def _loess(x: Array, values: Array) -> Array:
+    """Local quadratics are fitted at the edges of small cells, and joined by cubics (Cleveland & Grosse 1991)."""
+    edges = np.array([-_MARGIN, *_cuts(x, max(1, int(len(x) * _SPAN * _CELL))), 1 + _MARGIN])
+    heights, slopes = np.stack([_local_quadratic(x - edge, values)[:2] for edge in edges], axis=1)
+    return np.asarray(CubicHermiteSpline(edges, heights, slopes)(x))
+
+
+def _cuts(x: Array, most_in_cell: int) -> Iterator[float]:
+    if len(x) > most_in_cell:
+        half = (len(x) + 1) // 2
+        yield from _cuts(x[:half], most_in_cell)
+        yield x[half - 1]
+        yield from _cuts(x[half:], most_in_cell)
+
+
+def _local_quadratic(offsets: Array, values: Array) -> Array:
+    distance = np.abs(offsets)
+    bandwidth = np.sort(distance)[int(len(offsets) * _SPAN) - 1]
+    root_weight = np.clip(1 - (distance / bandwidth) ** 3, 0, None)[:, None] ** 1.5
+    return np.asarray(np.linalg.lstsq(root_weight * np.vander(offsets, 3, increasing=True), root_weight * values)[0])

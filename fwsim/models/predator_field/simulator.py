@@ -2,7 +2,8 @@
 
     B_t+1 = B_t (1 + productivity[S_t] − density_dependence B_t − predation (P_t − mean_field) + sigma ε_t − harvest)
 
-Each predator's signal is log-normal, autocorrelated, and correlated with the others.
+A step is a year, ε is standard normal, and S is a Markov chain on two regimes. The field P is the sum of the predators'
+signals, whose logs are stationary AR(1) series with a common correlation.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.predator_field.production import Production, surplus_production
+from fwsim.models.predator_field.fitter import Production, surplus_production
 from fwsim.models.predator_field.settings import PredatorFieldSettings
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
@@ -86,10 +87,10 @@ def _unit_mean(normals: Array, sd: float) -> Array:
 
 
 def _regimes(settings: PredatorFieldSettings, uniforms: Array) -> NDArray[np.bool_]:
-    is_high, chance = np.empty(len(uniforms), bool), settings.share_high
+    is_high, high_probability = np.empty(len(uniforms), bool), settings.share_high
     for year, uniform in enumerate(uniforms):
-        is_high[year] = uniform < chance
-        chance = settings.stay_high if is_high[year] else 1 - settings.stay_low
+        is_high[year] = uniform < high_probability
+        high_probability = settings.stay_high if is_high[year] else 1 - settings.stay_low
     return is_high
 
 

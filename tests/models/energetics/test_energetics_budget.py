@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fwsim.models.energetics import plain, simulator, world
+from fwsim.models.energetics import plain, simulator
 from fwsim.models.energetics.budget import DailyBudget
 from fwsim.models.energetics.cohorts import simulate_cohorts
 from fwsim.models.energetics.settings import EnergeticsSettings
+from fwsim.models.feeding.responses import feeding_rate
 
 AT_SEA = {"haul_out_min_hours": 0, "haul_out_max_hours": 0, "swimming_share": 1}
 PAPER_DIET = {"fixed_diet": {"anchovy": 0.33, "sardine": 0.18, "squid": 0.38, "mackerel": 0.11}}
@@ -117,7 +118,7 @@ def test_energy_and_mass_balance_in_every_hour(animal):
 )
 def test_the_compiled_simulator_matches_the_plain_one(changes):
     settings = EnergeticsSettings(**{"days": 20, "animals": 7, "record_hours": 7} | changes)
-    arguments = world.build_world(settings, 4), world.first_animals(settings, 4, range(3, 8)), settings.records
+    arguments = simulator.build_world(settings, 4), simulator.first_animals(settings, 4, range(3, 8)), settings.records
     np.testing.assert_allclose(simulator.simulate(*arguments), plain.simulate(*arguments), rtol=1e-9, atol=1e-9)
 
 
@@ -179,3 +180,19 @@ def test_memory_is_set_by_the_records():
 
     peak(10)  # compiles
     assert peak(10_000) < 1.1 * peak(10)
+
+
+def test_the_kernel_eats_by_the_shared_functional_response():
+    biomass, efficiency = np.array([70_000, 500]), np.array([5e4, 2e3])
+    prey = {"prey_biomass": {"anchovy": 70_000, "sardine": 500}, "vulnerability": {"sardine": 0.6}}
+    run = history(**AT_SEA, **STEADY, **prey)
+    ration = 0.115 * 160
+    expected = feeding_rate(ration * biomass * [1, 0.6] / efficiency, handling=1 / ration)
+    assert [run["consumption"][1] * run[f"share_{name}"][1] for name in ("anchovy", "sardine")] == pytest.approx(
+        expected
+    )
+
+
+def test_net_energy_is_the_daily_budget():
+    settings = EnergeticsSettings(**AT_SEA, **PAPER_DIET, animals=1, days=1)
+    assert simulate_cohorts(settings, 1, range(1, 2)).outcomes()["net_energy"] == pytest.approx([-9.8], abs=0.1)

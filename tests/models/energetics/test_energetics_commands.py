@@ -195,3 +195,15 @@ def test_the_example_sweeps(name, better, worse, tmp_path):
     fat = summary.outcomes.to_pandas().query("outcome == 'mean_fat'")
     assert fat.query(better)["mean"].mean() > fat.query(worse)["mean"].mean()
     assert (fat.mcse > 0).all()
+
+
+def test_samples_are_pooled_by_their_weights():
+    scats = pd.DataFrame([[0.4, 0.2, 0.3, 0.1], [0.2, 0.2, 0.5, 0.1]], columns=NAMES).assign(grams=[3, 1])
+    assert list(calibrate(scats, STEADY, weight="grams").observed_share) == pytest.approx([0.35, 0.2, 0.35, 0.1])
+
+
+def test_few_samples_get_a_t_interval():
+    scats = pd.DataFrame([[0.30, 0.2, 0.4, 0.1], [0.32, 0.18, 0.4, 0.1], [0.28, 0.22, 0.4, 0.1]], columns=NAMES)
+    row = calibrate(scats, STEADY).iloc[0]
+    error = scats.anchovy.sem() / 0.3  # of the log odds, since the fall-back's share is constant
+    assert np.log(row.feeding_efficiency_upper / row.feeding_efficiency) == pytest.approx(4.303 * error, rel=1e-2)

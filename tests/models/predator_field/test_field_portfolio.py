@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 from fwsim.models.predator_field import smoothing
-from fwsim.models.predator_field.portfolio import portfolio
-from fwsim.models.predator_field.trends import residuals
+from fwsim.models.predator_field.portfolio import portfolio, residuals
 
 TIMES = np.arange(30.0)
 
@@ -65,3 +64,16 @@ def test_only_gaps_are_filled():
     assert smoothing.fill_gaps(values, "kalman") == pytest.approx([1, 2, 3, 4, 5, 6, 7, 8, 8])
     assert smoothing.fill_gaps(values, "mean") == pytest.approx([1, 2, 3, 32 / 7, 5, 6, 7, 8, 32 / 7])
     assert smoothing.fill_gaps(np.array([2, np.nan, 2, 2]), "kalman").tolist() == [2, 2, 2, 2]
+
+
+def test_the_t_interval_has_the_degrees_of_freedom_of_the_line():
+    found = portfolio(TIMES, signals(5))
+    widths = [np.log(each.upper / each.lower) for each in (found.mean_variance_t, found.mean_variance)]
+    assert widths[0] / widths[1] == pytest.approx(stats.t.ppf(0.975, 3) / stats.norm.ppf(0.975))
+
+
+def test_the_jackknife_s_error_is_the_scatter_between_series():
+    random = np.random.default_rng(1)
+    found = np.log([portfolio(TIMES, random.normal(10, 1, (30, 3))).effect for _ in range(200)])
+    errors = (found[:, 2] - found[:, 0]) / stats.t.ppf(0.975, 3)
+    assert np.sqrt(np.mean(errors**2)) == pytest.approx(found[:, 0].std(), rel=0.2)

@@ -4,11 +4,14 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from scipy import optimize, stats
 
 import fwsim
 from fwsim.errors import InputError, MissingExtraError
-from fwsim.models.predator_field.regimes import RegimeModel
+from fwsim.models.predator_field.likelihood import RegimeModel
+from fwsim.models.predator_field.model import PredatorField
+from fwsim.models.predator_field.settings import PredatorFieldFitting, PredatorFieldSettings
 from tests.support import cli
 
 sm = pytest.importorskip("statsmodels.api")
@@ -72,9 +75,9 @@ def test_the_regime_fit_is_a_peak_and_its_limits_lie_on_the_profile(stock, fit, 
 
     assert profile(row.predation) == pytest.approx(row.loglik, abs=1e-3)
     for limit in (row.predation_lower, row.predation_upper):
-        spare = 40 - 6  # years, less the parameters other than sigma
-        ratio = spare * np.expm1(2 * (row.loglik - profile(limit)) / 40)
-        assert stats.f.sf(ratio, 1, spare) == pytest.approx(0.05, abs=2e-3)
+        error_df = 40 - 6  # years, less the parameters other than sigma
+        ratio = error_df * np.expm1(2 * (row.loglik - profile(limit)) / 40)
+        assert stats.f.sf(ratio, 1, error_df) == pytest.approx(0.05, abs=2e-3)
 
 
 def test_simulated_regimes_are_recovered(stock, fit, tmp_path):
@@ -169,3 +172,29 @@ def test_regimes_without_noise_are_reported_as_an_exact_fit(stock, fit, tmp_path
 def test_impossible_studies_are_refused(settings, message, tmp_path):
     with pytest.raises(InputError, match=message):
         fwsim.run({"model": "predator-field", "simulate": settings}, tmp_path)
+
+
+def test_signals_have_the_stated_spread_and_memory(stock):
+    logs = np.log(stock(sample_size=1999, predation=0).signal_1)
+    assert [logs.std(), logs.autocorr()] == pytest.approx([0.4, 0.8], rel=0.1)
+
+
+def test_a_saved_study_has_a_field_like_the_user_s(stock, tmp_path):
+    data = stock()
+    data.to_csv(tmp_path / "stock.csv", index=False)
+    cli("fit", "predator-field", tmp_path / "stock.csv", "--no-regimes", "--save-config", tmp_path / "pilot.yaml")
+    saved, field = yaml.safe_load((tmp_path / "pilot.yaml").read_text())["simulate"], pd.Series(variables(data)[2])
+    found = [saved[key] for key in ("mean_field", "predator_sd", "predator_autocorrelation")]
+    assert found == pytest.approx([field.mean(), np.log(field).std(), np.log(field).autocorr()], rel=1e-3)
+
+
+def test_regimes_that_are_far_apart_are_recovered_in_every_year():
+    model, settings = PredatorField(), PredatorFieldSettings(sigma=0.01, stay_low=0.7, stay_high=0.7)
+    *_, full = model.fit(model.simulate(settings, 1, range(1, 2)).data, PredatorFieldFitting())
+    assert full.extras["regimes_recovered"] == [1]
+
+
+@pytest.mark.parametrize("predation", [-1, 1])
+def test_only_a_field_that_helps_the_prey_is_remarked_on(predation, stock, fit, caplog):
+    fit(stock(predation=predation, productivity_high=0.4, sigma=0.02), regimes=False)
+    assert ("production rises with the field" in caplog.text) == (predation < 0)

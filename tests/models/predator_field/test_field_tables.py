@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from fwsim.errors import InputError
-from fwsim.models.predator_field.stages import prey_groups
+from fwsim.models.predator_field.ecopath import prey_groups
 
 BIOMASS = {"year": [1, 2, 3, 4, 5, 6], "Seals": [0.1, 0.2, 0.1, 0.3, 0.2, 0.1], "Cod": [2, 3, 1, 2, 4, 2]}
 

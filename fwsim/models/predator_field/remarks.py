@@ -1,6 +1,7 @@
 """What `fwsim fit predator-field` prints, and what it warns of."""
 
 from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,10 +10,13 @@ from fwsim.models.predator_field.findings import Finding
 from fwsim.models.predator_field.fitter import CANDIDATES
 from fwsim.models.predator_field.portfolio import FEWEST_TIMES, Interval
 from fwsim.models.predator_field.settings import PredatorFieldOptions
+from fwsim.models.table_fit import titled
 from fwsim.tables.sheet import Sheet, fixed, number
 
+Named: TypeAlias = Sequence[tuple[str, Finding]]  # each with its labels and its prey
+
 MOST_LISTED = 60
-_MOST_IN_FULL = 2
+MOST_IN_FULL = 2
 _MOST_NAMED = 3
 _HEAVILY_FILLED = 0.2
 _LOW_COVERAGE = 0.5
@@ -26,46 +30,41 @@ _FAILURES = {
 
 def _interval(interval: Interval) -> str:
     limits = f" ({_ratio(interval.lower)}, {_ratio(interval.upper)})"
-    return _ratio(interval.value) + limits * bool(np.isfinite(interval.lower))
+    return _ratio(interval.value) + (limits if np.isfinite(interval.lower) else "")
 
 
 def _ratio(value: float) -> str:
     return fixed(value, 2) if value < 100 else number(value, 2)
 
 
-def sheets(findings: Sequence[Finding], options: PredatorFieldOptions) -> Iterator[Sheet]:
+def sheets(findings: Sequence[Finding]) -> Iterator[Sheet]:
+    """Of one group."""
+    if len(findings) <= MOST_IN_FULL:
+        yield from map(_predators, findings)
+    if len(fitted := [each for each in findings if each.best]) <= MOST_IN_FULL:
+        yield from map(_candidates, fitted)
+
+
+def overview(findings: Named, options: PredatorFieldOptions) -> Iterator[Sheet]:
     listed = findings[:MOST_LISTED]
     if options.uses_ecopath:
         yield _coverage(listed)
-    if len(findings) <= _MOST_IN_FULL:
-        yield from map(_predators, findings)
-    if any(np.isfinite(each.portfolio.effect.value) for each in listed):
+    if any(np.isfinite(each.portfolio.effect.value) for _, each in listed):
         yield from _portfolios(listed, options)
-    fitted = [each for each in findings if each.best]
-    if len(fitted) <= _MOST_IN_FULL:
-        yield from map(_candidates, fitted)
-    if fitted:
+    if fitted := [(name, each) for name, each in findings if each.best]:
         yield _tests(fitted[:MOST_LISTED], options)
 
 
-def _name(finding: Finding) -> str:
-    return finding.title or "all"
-
-
-def _of(finding: Finding) -> str:
-    return f": {finding.title}" * bool(finding.title)
-
-
-def _coverage(findings: Sequence[Finding]) -> Sheet:
+def _coverage(findings: Named) -> Sheet:
     rows = [
         [
-            each.title,
+            name,
             weighting.largest_missing or "-",
             number(each.field.total.mean()),
             number(weighting.predation_mortality),
             f"{weighting.coverage:.1%}",
         ]
-        for each in findings
+        for name, each in findings
         if (weighting := each.field.weighting)
     ]
     return Sheet(
@@ -88,30 +87,32 @@ def _predators(finding: Finding) -> Sheet:
     columns["filled"] = list(map(str, finding.field.signals.is_filled.sum(axis=0)))
     rows = list(zip(*columns.values(), strict=True))
     largest_first = [rows[i] for i in np.argsort(-means, kind="stable")[:MOST_LISTED]]
-    return Sheet(f"The field by predator, over {len(signals)} times{_of(finding)}", list(columns), largest_first)
+    return Sheet(
+        titled(finding.prey, f"The field by predator, over {len(signals)} times"), list(columns), largest_first
+    )
 
 
-def _portfolios(findings: Sequence[Finding], options: PredatorFieldOptions) -> Iterator[Sheet]:
-    detrended = f", after {options.detrend} detrending" * (options.detrend != "none")
+def _portfolios(findings: Named, options: PredatorFieldOptions) -> Iterator[Sheet]:
+    detrended = f", after {options.detrend} detrending" if options.detrend != "none" else ""
     yield Sheet(
         f"Portfolio effects, with 95% intervals{detrended}",
         ["field", "predators", "CV ratio", "synchrony"],
         [
-            [_name(each), str(len(each.field.signals.names))]
+            [name, str(len(each.field.signals.names))]
             + [_interval(interval) for interval in (each.portfolio.effect, each.portfolio.synchrony)]
-            for each in findings
+            for name, each in findings
         ],
         note=f"{'Above' if options.invert else 'Below'} 1, the field is steadier than its average predator. "
         "Synchrony is 1 if all move in step.",
     )
     rows = [
         [
-            _name(each),
+            name,
             fixed(each.portfolio.taylor_slope, 2),
             _interval(each.portfolio.mean_variance),
             " to ".join(map(_ratio, each.portfolio.mean_variance_t[1:])),
         ]
-        for each in findings
+        for name, each in findings
         if np.isfinite(each.portfolio.taylor_slope)
     ]
     if rows:
@@ -128,22 +129,22 @@ def _candidates(finding: Finding) -> Sheet:
     rows = finding.rows
     lines = [[name, *(fixed(row[name.lower()], 2) for row in rows)] for name in ("loglik", "AICc", "delta", "weight")]
     for name in dict.fromkeys(name for row in reversed(rows) for name in CANDIDATES[row["candidate"]]):
-        lines.append([name, *(number(row[name]) + "*" * (name in row["at_bound"].split()) for row in rows)])
+        lines.append([name, *(number(row[name]) + ("*" if name in row["at_bound"].split() else "") for row in rows)])
     return Sheet(
-        f"Models of production, over {rows[0]['n_obs']} times{_of(finding)}",
+        titled(finding.prey, f"Models of production, over {rows[0]['n_obs']} times"),
         ["", *(row["candidate"].replace("_", "\n+ ") for row in rows)],
         lines,
-        note="* On a bound." * any(row["at_bound"] for row in rows),
+        note="* On a bound." if any(row["at_bound"] for row in rows) else "",
     )
 
 
-def _tests(findings: Sequence[Finding], options: PredatorFieldOptions) -> Sheet:
+def _tests(findings: Named, options: PredatorFieldOptions) -> Sheet:
     rows = []
-    for finding in findings:
+    for name, finding in findings:
         for position, row in enumerate(row for row in finding.rows if row["p_value"] is not None):
             estimates = [number(row[f"predation{part}"]) for part in ("", "_lower", "_upper")]
             p_value = "<0.001" if row["p_value"] < 0.001 else fixed(row["p_value"], 3)
-            rows.append([_name(finding) * (not position), row["candidate"].split("_")[0], *estimates, p_value])
+            rows.append(["" if position else name, row["candidate"].split("_")[0], *estimates, p_value])
     lost = "production per unit of biomass" if options.form == "per_capita" else "production"
     return Sheet(
         f"Predation: the {lost} that is lost for each unit of the field, with 95% intervals",
@@ -156,16 +157,14 @@ def _tests(findings: Sequence[Finding], options: PredatorFieldOptions) -> Sheet:
 
 
 def remarks(findings: Sequence[Finding], options: PredatorFieldOptions) -> Iterator[str]:
-    """Each once, with the fields that it is about."""
+    """Of one group: each once, with the prey that it is about."""
     about: dict[str, list[str]] = {}
     for finding in findings:
         for remark in _remarks(finding, options):
-            about.setdefault(remark, []).append(finding.title)
-    for remark, titles in about.items():
-        more = f" and {len(titles) - _MOST_NAMED:,} more" * (len(titles) > _MOST_NAMED)
-        yield f"{'; '.join(titles[:_MOST_NAMED])}{more}: {remark}" if titles[0] else remark[0].upper() + remark[1:]
-    if len(findings) > MOST_LISTED:
-        yield f"The first {MOST_LISTED} of {len(findings):,} fields are shown. --out writes them all."
+            about.setdefault(remark, []).append(finding.prey)
+    for remark, prey in about.items():
+        more = f" and {len(prey) - _MOST_NAMED:,} more" if len(prey) > _MOST_NAMED else ""
+        yield f"{'; '.join(prey[:_MOST_NAMED])}{more}: {remark}" if prey[0] else remark[0].upper() + remark[1:]
 
 
 def _remarks(finding: Finding, options: PredatorFieldOptions) -> Iterator[str]:

@@ -1,9 +1,13 @@
 """The hidden Markov model y_t = a[S_t] + b x_t1 + c x_t2 + σ ε_t, where S is a stationary chain on two regimes.
 
+    L = δ D_1 Γ D_2 … Γ D_n 1
+
+Γ has each regime's probability of staying on its diagonal, δ is its stationary distribution, and D_t is diagonal with
+the normal density of y_t in each regime. y is [time] and x is [time, (biomass, field)], all standardized and so without
+units. A point is (logit stay_0, logit stay_1, a_0, a_1, b, c, log σ).
+
 statsmodels filters and smooths. Its own search stops at the nearest of the likelihood's many peaks, and its
 numerical gradient is slow, so the search here has its own starts, and takes the gradient from the smoother.
-
-A point is (logit stay_0, logit stay_1, a_0, a_1, b, c, log σ), for y and x of unit variance.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,7 +18,6 @@ from scipy import optimize, special
 
 from fwsim.errors import MissingExtraError
 from fwsim.models.predator_field.settings import STAY_RANGE
-from fwsim.models.predator_field.starts import starting_points
 from fwsim.numerics import Array
 
 STAYS, LEVELS, BIOMASS, FIELD, LOG_SIGMA = slice(0, 2), slice(2, 4), 4, 5, 6
@@ -23,6 +26,11 @@ _STAY_BOUNDS = tuple(special.logit(STAY_RANGE))
 _BOUNDS = [_STAY_BOUNDS, _STAY_BOUNDS, *[(-1e3, 1e3)] * 4, (-14.0, 3.0)]
 _MOST_RIDGES, _HIGHER = 6, 0.01
 _FURTHEST_LIMIT = 64  # in first guesses at the interval's half-width
+_EM_ROUNDS = 12
+_CUTS, _SPELLS, _SCRAMBLES = 12, (1, 2, 4), 30
+_KEPT = 3
+_ALIKE = 0.05  # the mean difference in probabilities below which two guesses climb to the same peak
+_TINY = 1e-12
 
 
 class Peak(NamedTuple):
@@ -49,7 +57,7 @@ class RegimeModel:
         stay = special.expit(point[STAYS])
         return np.array([stay[0], 1 - stay[1], *point[LEVELS.start : LOG_SIGMA], np.exp(2 * point[LOG_SIGMA])])
 
-    def chances(self, point: Array) -> Array:
+    def probabilities(self, point: Array) -> Array:
         """Of each regime given all the data, as [time, regime]."""
         smoothed = self.model.smooth(self.parameters(point), return_raw=True)
         return np.transpose(smoothed.smoothed_marginal_probabilities)
@@ -57,14 +65,19 @@ class RegimeModel:
     def loglik_and_score(self, point: Array) -> tuple[float, Array]:
         """The score is the expected score of the data and the regimes together (Fisher's identity)."""
         smoothed = self.model.smooth(self.parameters(point), return_raw=True)
-        chances = smoothed.smoothed_marginal_probabilities.T
+        probabilities = smoothed.smoothed_marginal_probabilities.T
         moves = smoothed.smoothed_joint_probabilities[..., 1:].sum(axis=-1)  # [to, from]
         stay, sigma = special.expit(point[STAYS]), np.exp(point[LOG_SIGMA])
         errors = ((self.y - self.x @ point[BIOMASS:LOG_SIGMA])[:, None] - point[LEVELS]) / sigma
-        pulls = chances * errors / sigma
-        first_regime = stay * ((1 - stay) / (2 - stay.sum()) - chances[0, ::-1])
+        level_scores = probabilities * errors / sigma
+        first_regime = stay * ((1 - stay) / (2 - stay.sum()) - probabilities[0, ::-1])
         stays = moves.diagonal() - stay * moves.sum(axis=0) + first_regime
-        score = [*stays, *pulls.sum(axis=0), *(pulls.sum(axis=1) @ self.x), np.sum(chances * errors**2) - len(self.y)]
+        score = [
+            *stays,
+            *level_scores.sum(axis=0),
+            *(level_scores.sum(axis=1) @ self.x),
+            np.sum(probabilities * errors**2) - len(self.y),
+        ]
         return float(smoothed.llf_obs.sum()), np.array(score)
 
     def climb(self, starts: Iterable[Array], field_slope: float | None = None) -> Peak:
@@ -100,7 +113,10 @@ class RegimeModel:
         return without, full
 
     def field_limit(self, peaks: Sequence[Peak], drop: float, step: float) -> float:
-        """The c, in the direction of `step`, at which the profile likelihood is `drop` below the best peak."""
+        """The c, in the direction of `step`, at which the profile likelihood is `drop` below the best peak.
+
+        MEASURED
+        """
         peaks, floor = list(peaks), max(peak.loglik for peak in peaks) - drop
         while np.isfinite(limit := self._descend(peaks, floor, step)):
             # The ridge just followed need not be the highest there.
@@ -116,10 +132,10 @@ class RegimeModel:
 
         # Starting beyond every plausible peak keeps the interval from excluding what the test accepts.
         inner = max((peak.point[FIELD] for peak in peaks if peak.loglik > floor), key=lambda slope: slope * step)
-        reach = 1
-        while excess(outer := inner + reach * step) > 0:
-            inner, reach = outer, 2 * reach
-            if reach > _FURTHEST_LIMIT:
+        steps = 1
+        while excess(outer := inner + steps * step) > 0:
+            inner, steps = outer, 2 * steps
+            if steps > _FURTHEST_LIMIT:
                 return float(np.copysign(np.inf, step))
         return float(optimize.brentq(excess, inner, outer, xtol=abs(step) * 1e-3))
 
@@ -128,3 +144,77 @@ class RegimeModel:
             return starting_points(self.y, self.x)
         points = starting_points(self.y - field_slope * self.x[:, 1], self.x[:, :1])
         return [np.insert(point, FIELD, field_slope) for point in points]
+
+
+def starting_points(y: Array, x: Array) -> list[Array]:
+    """Many guesses at the regimes, as [time, guess], improved together by a few rounds of EM.
+
+    Each point has a slope for each column of x. The last has no regimes.
+    """
+    design = np.column_stack([np.ones(len(y)), x])
+    hat = np.linalg.pinv(design)
+    plain, residuals = hat @ y, y - design @ (hat @ y)
+    probabilities = _guesses(y, residuals)
+    stays = np.full((2, probabilities.shape[1]), 0.85)
+    for _ in range(_EM_ROUNDS):
+        # Least squares on the expected regimes, after taking out what the design explains (Frisch–Waugh).
+        absorbed = hat @ probabilities
+        explained = design @ absorbed
+        overlap = residuals @ probabilities
+        shift = overlap / np.maximum(np.sum(probabilities * (1 - explained), axis=0), _TINY)
+        variance = np.maximum((residuals @ residuals - shift * overlap) / len(y), _TINY)
+        errors = residuals[:, None] + shift * explained
+        densities = -0.5 * (np.stack([errors, errors - shift]) ** 2 / variance + np.log(variance))
+        logliks, probabilities, stays = _expect(densities, stays)
+
+    level, *slopes = plain[:, None] - shift * absorbed
+    points = np.array([*special.logit(stays), level, level + shift, *slopes, np.log(variance) / 2])
+    static = np.array([2.0, 2.0, plain[0], *plain, np.log(max(residuals.var(), _TINY)) / 2])
+    return [*points.T[_best_unlike(logliks, probabilities)], static]
+
+
+def _guesses(y: Array, residuals: Array) -> Array:
+    """One spell anywhere, the times when y or its residuals run high, and some arbitrary sequences."""
+    time = np.arange(len(y))
+    cuts = np.unique(np.linspace(1, len(y), _CUTS).astype(int))
+    guesses = [(time >= start) & (time < end) for start in cuts for end in cuts if start < end]
+    for series in (y, residuals):
+        for width in _SPELLS:
+            running = np.convolve(series, np.ones(width), "same")
+            guesses += [running > cut for cut in np.quantile(running, [0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98])]
+    switches = np.random.default_rng(0).random((_SCRAMBLES, len(y))) < 0.25
+    return np.array([*guesses, *np.cumsum(switches, axis=1) % 2], np.float64).T
+
+
+def _expect(densities: Array, stays: Array) -> tuple[Array, Array, Array]:
+    """From the log densities in each regime: log-likelihoods, smoothed P(regime 1), and better stays."""
+    odds = np.exp(np.clip(densities[1] - densities[0], -200, 200))
+    rises, memory = 1 - stays[0], stays[0] + stays[1] - 1
+    predicted, filtered = np.empty((2, *odds.shape))
+    ahead = rises / (1 - memory)
+    for t in range(len(odds)):
+        predicted[t], weight = ahead, ahead * odds[t]
+        filtered[t] = weight / (weight + 1 - ahead)
+        ahead = rises + memory * filtered[t]
+    logliks = np.logaddexp(densities[0] + np.log1p(-predicted), densities[1] + np.log(predicted)).sum(axis=0)
+
+    # The probability of regime 1 now, if the next time is in regime 0, and if it is in regime 1.
+    before_0, before_1 = filtered[:-1] * (1 - stays[1]) / (1 - predicted[1:]), filtered[:-1] * stays[1] / predicted[1:]
+    probabilities, gap = filtered, before_1 - before_0
+    for t in reversed(range(len(gap))):
+        probabilities[t] = before_0[t] + gap[t] * probabilities[t + 1]
+    stayed = np.stack([(1 - before_0) * (1 - probabilities[1:]), before_1 * probabilities[1:]]).sum(axis=1)
+    visits = np.stack([1 - probabilities[:-1], probabilities[:-1]]).sum(axis=1)
+    return logliks, probabilities, np.clip(stayed / np.maximum(visits, _TINY), *STAY_RANGE)
+
+
+def _best_unlike(logliks: Array, probabilities: Array) -> list[int]:
+    chosen: list[int] = []
+    for guess in np.argsort(-logliks, kind="stable").tolist():
+        others, own = probabilities[:, chosen], probabilities[:, [guess]]
+        distance = np.minimum(np.abs(others - own).mean(axis=0), np.abs(1 - others - own).mean(axis=0))
+        if (distance > _ALIKE).all():
+            chosen.append(guess)
+            if len(chosen) == _KEPT:
+                break
+    return chosen

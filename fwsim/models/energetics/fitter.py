@@ -15,7 +15,7 @@ from fwsim.errors import InputError
 from fwsim.models.energetics.budget import DailyBudget
 from fwsim.models.energetics.cohorts import Cohorts, simulate_cohorts
 from fwsim.models.energetics.settings import EnergeticsOptions, EnergeticsSettings
-from fwsim.models.energetics.world import build_forage
+from fwsim.models.energetics.simulator import build_forage
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
@@ -65,6 +65,7 @@ def trial_replicates(settings: EnergeticsSettings, options: EnergeticsOptions) -
 
 
 def calibrate(diets: Array, settings: EnergeticsSettings, options: EnergeticsOptions) -> Calibration:
+    """`diets` is [sample, prey], by mass, with the hunted prey first. K is in the unit of prey biomass."""
     hunted, observed, replicates = len(settings.prey), _pooled(diets), trial_replicates(settings, options)
     fallback = dict(zip(settings.fallback, (observed[hunted:] / observed[hunted:].sum()).tolist(), strict=True))
     target = _log_odds(diets, hunted)
@@ -113,14 +114,14 @@ def calibrate(diets: Array, settings: EnergeticsSettings, options: EnergeticsOpt
         return np.sqrt(np.abs(np.diag(inverse @ covariance @ inverse.T)))
 
     if options.sample_size:
-        reach = Z_95 * errors((np.diag(1 / observed[:hunted]) + 1 / observed[hunted:].sum()) / options.sample_size)
+        half_width = Z_95 * errors((np.diag(1 / observed[:hunted]) + 1 / observed[hunted:].sum()) / options.sample_size)
     elif len(diets) > 1:
-        reach = special.stdtrit(len(diets) - 1, 0.975) * errors(_covariance(diets, hunted))
+        half_width = special.stdtrit(len(diets) - 1, 0.975) * errors(_covariance(diets, hunted))
     else:
-        reach = np.full(hunted, np.nan)
+        half_width = np.full(hunted, np.nan)
     mcse = efficiency * errors(_covariance(cohorts.eaten, hunted))
     with np.errstate(over="ignore"):
-        lower, upper = efficiency * np.exp(-reach), efficiency * np.exp(reach)
+        lower, upper = efficiency * np.exp(-half_width), efficiency * np.exp(half_width)
     return Calibration(cohorts, observed, len(diets), efficiency, lower, upper, mcse)
 
 

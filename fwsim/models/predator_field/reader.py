@@ -1,0 +1,181 @@
+"""Gathers the fields and the prey's production from the tables of one `fwsim fit`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fwsim.errors import InputError, suggest
+from fwsim.models.analysis import Request
+from fwsim.models.predator_field.ecopath import BASE_COLUMNS, Ecopath, choose_prey, prey_groups, read_ecopath
+from fwsim.models.predator_field.field import Field, in_model_units, match_predators, unit_remarks, weighted_fields
+from fwsim.models.predator_field.fitter import FEWEST_STATIC, Production, fewest_times, surplus_production
+from fwsim.models.predator_field.portfolio import FEWEST_TIMES
+from fwsim.models.predator_field.series import amounts, find_layout, places_on, read_series, read_times, time_column
+from fwsim.models.predator_field.settings import PredatorFieldOptions
+from fwsim.models.predator_field.smoothing import fill_gaps, smooth
+from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
+from fwsim.tables import Table
+from fwsim.tables.sheet import counted
+from fwsim.tables.table import Key
+
+
+@dataclass(frozen=True)
+class Fields:
+    """What one group's rows give: each prey's field, with its production if that is known."""
+
+    cases: list[tuple[Field, Production | None]]
+    unit_remarks: list[str]
+
+
+class Inputs:
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.options: PredatorFieldOptions = request.options
+        self.layout = find_layout(request.table, self.options, request.by)
+        self.ecopath = self._read_ecopath() if self.options.uses_ecopath else None
+        self.prey_table = self._prey_table()
+
+    def read(self, table: Table, key: Key) -> Fields:
+        fields, remarks = self._fields(table)
+        pairs = zip(fields, self._prey_rows(key, table, fields), strict=True)
+        return Fields(
+            [(field, None if rows is None else self._production(rows, field)) for field, rows in pairs], remarks
+        )
+
+    def _read_ecopath(self) -> Ecopath:
+        base = self.request.read_table(self.options.ecopath_base, BASE_COLUMNS)
+        return read_ecopath(base, self.request.read_table(self.options.ecopath_diet, base.labels("Group")))
+
+    def _prey_table(self) -> Table | None:
+        options, table = self.options, self.request.table
+        if options.prey_data is not None:
+            named = [self.layout.time, options.prey_biomass, options.catch, options.production, *self.request.by]
+            return self.request.read_table(options.prey_data, ["prey_biomass", "catch", *filter(None, named)])
+        if options.prey_biomass or options.catch or options.production or table.has("prey_biomass"):
+            return table
+        for key in ("fits_out", "production_out", "smooth_biomass"):
+            if getattr(options, key):
+                raise SettingError(key, "it needs the prey's biomass and catch. Give --prey-data or --prey-biomass.")
+        return None
+
+    def _fields(self, table: Table) -> tuple[list[Field], list[str]]:
+        series = read_series(table, self.layout, self.options.fill)
+        size, needed = len(Field(series).observed()[0]), FEWEST_TIMES[self.options.detrend]
+        if size < needed and not (self.ecopath and self.options.field_out):
+            advice = " For the fields alone, give --field-out." if self.ecopath else ""
+            trouble = f"the series have {counted(size, 'time')}, which is too short: portfolio effects take {needed}."
+            raise table.error(None, self.layout.time, trouble + advice)
+        if self.ecopath is None:
+            return [Field(series)], []
+        places = match_predators(series, self.ecopath, table, self.layout)
+        modelled = self.ecopath.biomass[places]
+        biomass = in_model_units(series, modelled, self.options)
+        if fields := list(weighted_fields(series, biomass, places, self.ecopath, self.options)):
+            return fields, list(unit_remarks(series.names, biomass, modelled))
+        raise table.error(
+            None, None, f"in {self.ecopath.name}, none of these groups eats living prey. Add one that does."
+        )
+
+    def _prey_rows(self, key: Key, table: Table, fields: list[Field]) -> list[Table | None]:
+        """For each field, the rows that describe its prey."""
+        if (rows := self.prey_table) is None:
+            return [None] * len(fields)
+        if self.options.prey_data is None:
+            rows = table
+        else:
+            for column, label in zip(self.request.by, key, strict=True):
+                groups = rows.groups(column)
+                if label not in groups:
+                    raise rows.error(None, column, f"no row is for {label!r}. {suggest(label, groups)}")
+                rows = groups[label]
+        if self.ecopath and rows.has("prey") and rows.heading("prey") not in self.request.by:
+            return self._rows_by_prey(rows, fields, self.ecopath)
+        if len(fields) > 1:
+            raise rows.error(None, None, "say which prey this describes, with one --prey or a column called prey.")
+        return [rows]
+
+    def _rows_by_prey(self, rows: Table, fields: list[Field], model: Ecopath) -> list[Table | None]:
+        labels = rows.labels("prey")
+        prey = prey_groups(model.groups, self.options.juvenile, self.options.all_stages)
+        group_of = {}
+        for label in dict.fromkeys(labels):
+            try:
+                [place] = choose_prey([label], prey, model.groups).values()
+            except SettingError as error:
+                raise rows.error(labels.index(label), "prey", error.message) from None
+            group_of[label] = model.groups[place]
+        groups = np.array([group_of[label] for label in labels])
+        wanted = [field.weighting.group for field in fields if field.weighting]
+        if not np.isin(wanted, groups).any():
+            raise rows.error(None, "prey", f"no row is for a prey with a field, such as {wanted[0]!r}. Add some.")
+        return [rows.take(groups == group) if group in groups else None for group in wanted]
+
+    def _production(self, rows: Table, field: Field) -> Production:
+        try:
+            return read_production(rows, field, self.options)
+        except InputError as error:
+            if field.weighting is None:
+                raise
+            raise InputError(f"{error} (The prey is {field.weighting.prey}.)") from None
+
+
+def _biomass_column(table: Table, options: PredatorFieldOptions) -> str:
+    is_plain = options.prey_data is not None and table.has("biomass") and not table.has("prey_biomass")
+    return options.prey_biomass or ("biomass" if is_plain else "prey_biomass")
+
+
+def read_production(table: Table, field: Field, options: PredatorFieldOptions) -> Production:
+    """Over the times that the prey's table and the field share."""
+    times, column = field.signals.times, _biomass_column(table, options)
+    if not table.has(column) and not options.prey_biomass:
+        raise table.error(None, None, "name the column of the prey's biomass with --prey-biomass.")
+    table.require(column, table.numbers(column) != 0, "it must be above 0. Leave the cell empty if it is not known")
+    biomass = _on_times(table, column, times, options)
+    if options.production:
+        other = _on_times(table, options.production, times, options, may_be_negative=True)
+    elif options.catch == "0" and not table.has("0"):
+        other = np.zeros(len(biomass))
+    elif options.catch or table.has("catch"):
+        other = _on_times(table, options.catch or "catch", times, options)
+    else:
+        raise table.error(None, None, "name the column of catches with --catch. If there are none, give --catch 0.")
+
+    # Production at a time needs the next biomass too, unless it is ready-made.
+    is_known = ~np.isnan(biomass[:-1]) & ~np.isnan(other[:-1])
+    if not options.production:
+        is_known &= ~np.isnan(biomass[1:])
+    if is_known.sum() < (needed := fewest_times(options.regimes)):
+        simpler = f", or {FEWEST_STATIC} with --no-regimes" if options.regimes else ""
+        raise table.error(
+            None,
+            column,
+            f"production is known at {is_known.sum()} of the field's times ({times[0]:g} to {times[-1]:g}), which is "
+            f"too short to fit. It takes {needed}{simpler}.",
+        )
+    biomass = smooth(biomass) if options.smooth_biomass else fill_gaps(biomass, options.fill)
+    other = fill_gaps(other, options.fill)
+    surplus = other[:-1] if options.production else surplus_production(biomass, other)
+    first, last = np.flatnonzero(is_known)[[0, -1]]
+    kept = slice(first, last + 1)
+    return Production(times[kept], surplus[kept], biomass[kept], field.total[kept], int((~is_known[kept]).sum()))
+
+
+def _on_times(
+    table: Table, column: str, times: Array, options: PredatorFieldOptions, may_be_negative: bool = False
+) -> Array:
+    """A column's value at each of the field's times and the one after. Rows for one time may repeat it."""
+    time = time_column(table, options.time)
+    step = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 1.0
+    places, is_even = places_on(read_times(table, time), times[0], step)
+    table.require(time, is_even, f"the field's times go from {times[0]:g} in steps of {step:g}, and these must too")
+    given = amounts(table, column, may_be_negative)
+    is_used = (places >= 0) & (places <= len(times)) & ~np.isnan(given)
+    values = np.full(len(times) + 1, np.nan)
+    values[places[is_used][::-1]] = given[is_used][::-1]
+    table.take(is_used).require(
+        column,
+        values[places[is_used]] == given[is_used],
+        "an earlier row gives another value for this time. If the table holds several prey or regions, use --by",
+    )
+    return values
