@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 from fwsim.numerics.noisy_profile import Profile, walk
+from fwsim.numerics.profile import profile_limits
 
 
 def skewed(x):
@@ -46,3 +47,25 @@ def test_a_side_that_levels_off_or_meets_its_bound_is_open():
 
 def test_without_points_nothing_is_ruled_out():
     assert interval(lambda _: -math.inf, 0.5, bounds=(0, 30)) == (-math.inf, math.inf)
+
+
+def by_root_finding(profile):
+    """As `interval`, by the finder for exact likelihoods, with its first guesses at 1.96 of the same SE."""
+    top = profile(0.0)
+
+    def deviance(_, values, starts):
+        return np.array([2 * (top - profile(value)) for value in values]), starts
+
+    return profile_limits(deviance, np.zeros(2), np.array([-30.0, 30]), np.array([-0.98, 0.98]), np.zeros((2, 1)))
+
+
+def error_and_cost(finder, noise, repeats=100):
+    """The root mean square error of the limits, in SEs, and the mean number of evaluations for an interval."""
+    generator, evaluated = np.random.default_rng(4), []
+
+    def profile(x):
+        evaluated.append(x)
+        return skewed(x) + generator.normal(0, noise)
+
+    errors = (np.array([finder(profile) for _ in range(repeats)]) - EXACT) / 0.5
+    return np.sqrt(np.mean(errors**2)), len(evaluated) / repeats
