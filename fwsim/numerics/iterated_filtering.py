@@ -57,7 +57,7 @@ class Space:
 
     def spread(self, information: Array) -> Array:
         """The lower Cholesky factor of the covariance of the parameters that are free."""
-        free = np.ix_(*[self.lower < self.upper] * 2)
+        free = np.ix_(self.lower < self.upper, self.lower < self.upper)
         factor, units = np.zeros_like(information), np.sqrt(np.diag(information))
         factor[free] = np.linalg.cholesky(np.linalg.inv((information / np.outer(units, units))[free]))
         return np.asarray(factor / units[:, None])
@@ -68,8 +68,8 @@ class Space:
         if (inside != point).any():
             units = np.sqrt(np.diag(information))
             root = np.linalg.cholesky(information / np.outer(units, units)).T
-            room = tuple(((bound - inside) * units)[free] for bound in (self.lower, self.upper))
-            moved = lsq_linear(root[:, free], root @ ((point - inside) * units), room, method="bvls")
+            limits = tuple(((bound - inside) * units)[free] for bound in (self.lower, self.upper))
+            moved = lsq_linear(root[:, free], root @ ((point - inside) * units), limits, method="bvls")
             sides = [moved.active_mask < 0, moved.active_mask > 0]
             inside[free] = np.select(sides, [self.lower[free], self.upper[free]], inside[free] + moved.x / units[free])
         return np.asarray(inside)
@@ -79,6 +79,7 @@ class Space:
 def _perturb(
     parameter_array: Array, factor: Array, bounds: Array, key: Key, sweep: int, n: int, lane_array: NDArray[np.uint64]
 ) -> None:
+    """θ_j ← clip(θ_j + L Z_j), where `factor` is the lower triangle L, of shape (parameters, parameters)."""
     parameters, lanes = lanes_of(parameter_array), lanes_of(lane_array)[0]
     shocks = scratch(MOST_PARAMETERS)
     for block in range(parameters.shape[1]):
@@ -104,17 +105,17 @@ def iterated_filter(model: StateSpaceModel, space: Space, start: Array, effort: 
     swarm = Swarm(model, repeated(start, effort.particles), effort.particles)
     bounds = np.array([space.lower, space.upper])
     walks = np.geomspace(_FIRST_WALK, _LAST_WALK, effort.iterations) / math.sqrt(len(model))
-    centre, total, averaged = start, np.zeros(len(start)), -(-effort.iterations // 3)
+    centre, total, averaged = start, np.zeros(len(start)), math.ceil(effort.iterations / 3)
     for sweep, walk in enumerate(walks):
         if sweep % _ITERATIONS_PER_SHAPE == 0:
             spread = space.spread(space.information(centre))
-        centre = _wander(swarm, walk * spread, bounds, Noise(key, sweep))
+        centre = _if2_iteration(swarm, walk * spread, bounds, Noise(key, sweep))
         if sweep >= effort.iterations - averaged:
             total += centre
     return np.asarray(np.clip(total / averaged, space.lower, space.upper))
 
 
-def _wander(swarm: Swarm, step: Array, bounds: Array, noise: Noise) -> Array:
+def _if2_iteration(swarm: Swarm, step: Array, bounds: Array, noise: Noise) -> Array:
     """One iteration of IF2. Returns the swarm's mean along the way, since its end favours the latest data."""
     means = []
 
@@ -142,7 +143,7 @@ def climb(
         if sweep % _ITERATIONS_PER_SHAPE == 0:
             information = space.information(point)
             spread = width * space.spread(information)
-        step = _GAIN / width**2 * _pull(swarm, point, spread, restarts, Noise(key, sweep))
+        step = _GAIN / width**2 * _shift_of_mean(swarm, point, spread, restarts, Noise(key, sweep))
         target = point + step / max(1, math.sqrt(step @ information @ step) / _LONGEST_STEP)
         point = space.nearest(target, information)
         if sweep >= effort.iterations - averaged:
@@ -150,7 +151,7 @@ def climb(
     return space.nearest(total / averaged, information)
 
 
-def _pull(swarm: Swarm, point: Array, spread: Array, restarts: NDArray[np.bool_], noise: Noise) -> Array:
+def _shift_of_mean(swarm: Swarm, point: Array, spread: Array, restarts: NDArray[np.bool_], noise: Noise) -> Array:
     """How far the data move the mean of draws around `point`, summed over the independent stretches."""
     unbounded = np.full((2, len(point)), [[-np.inf], [np.inf]])
     before, after = [], []

@@ -58,7 +58,7 @@ class StateSpaceModel(Protocol):
 
 def particle_zeros(variables: int, particles: int) -> Array:
     """The number of particles is rounded up to fill the lanes."""
-    return lane_zeros(variables, -(-particles // WIDTH))
+    return lane_zeros(variables, math.ceil(particles / WIDTH))
 
 
 def repeated(values: ArrayLike, particles: int = 1) -> Array:
@@ -137,8 +137,8 @@ class Swarm:
 
     def __init__(self, model: StateSpaceModel, parameters: Array, particles: int) -> None:
         self.model, self.parameters = model, parameters
-        self._states, self._spare_states = (particle_zeros(model.state_size, particles) for _ in range(2))
-        self._spare_parameters = lane_zeros(*parameters.shape[:2])
+        self._states, self._next_states = (particle_zeros(model.state_size, particles) for _ in range(2))
+        self._next_parameters = lane_zeros(*parameters.shape[:2])
         self._weights = particle_zeros(1, particles)[0]
         self._ancestors = np.zeros(self._weights.size, np.uint32)
 
@@ -163,11 +163,11 @@ class Swarm:
         return np.asarray(self.parameters.mean(axis=(1, 2)))
 
     def _resample(self) -> None:
-        _copy_ancestors(self._states, self._ancestors, self._spare_states)
-        self._states, self._spare_states = self._spare_states, self._states
+        _copy_ancestors(self._states, self._ancestors, self._next_states)
+        self._states, self._next_states = self._next_states, self._states
         if self.parameters.shape[1] == self._states.shape[1]:
-            _copy_ancestors(self.parameters, self._ancestors, self._spare_parameters)
-            self.parameters, self._spare_parameters = self._spare_parameters, self.parameters
+            _copy_ancestors(self.parameters, self._ancestors, self._next_parameters)
+            self.parameters, self._next_parameters = self._next_parameters, self.parameters
 
     def _fault(self, n: int) -> FwsimError:
         block, lane = np.argwhere(~(self._weights < np.inf))[0]

@@ -32,4 +32,8 @@ def write_file(path: Path, data: bytes) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         atomic_write(path, data)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+        raise unwritable(path, error.strerror or str(error)) from None
+
+
+def unwritable(target: Path, cause: str) -> InputError:
+    return InputError(f"Cannot write {target}: {cause}. Choose another place.")

@@ -1,7 +1,8 @@
-"""Cells as text, with a record of those that their file stored as something else."""
+"""Cells as text, and the labels and numbers that people mean by them: decimal marks, percentages, missing values."""
 
 import math
 import numbers
+import re
 import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
@@ -14,6 +15,25 @@ from numpy.typing import NDArray
 
 PADDING = " \t\r\n\f\v\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
 SPREADSHEET_ERROR = r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!|###+)"
+
+# Fewer than for numbers: "Na", "None" and "-" are fair names for an element or a treatment.
+MISSING_LABELS = frozenset(["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"])
+# The two ways of making a spreadsheet keep text as it is: '=A and ="007".
+GUARDED = re.compile(r"""'([=+\-@].*)|="(.*)\"""", re.DOTALL)
+ERROR_CELL = re.compile(SPREADSHEET_ERROR)
+
+# Not "none", "nil" or "nd" (not detected): in a column of counts those may well mean zero.
+MISSING = r"|None|(?i:na|n/a|n\.a\.?|#n/a|#nv|<na>|-?nan|null|missing|no data)|\\N|\.|\?|-+|[–—−]"
+MARK_NAMES = {".": "point", ",": "comma"}
+EXPONENT = r"[eE][+-]?\d+"
+PLAIN = rf"[+-]?(\d+\.?\d*|\.\d+)({EXPONENT})?"
+SPACES = "\xa0\u2009\u202f"
+DASHES = "−–\u2010\u2011\u2012\uff0d"
+FULL_WIDTH = {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,+%"}
+ASCII_TWINS = str.maketrans(dict.fromkeys(SPACES, " ") | dict.fromkeys(DASHES, "-") | {"’": "'"} | FULL_WIDTH)
+ROUGH_NUMBER = re.compile(rf"[+-]?[.,]?\d[\d.,' ]*({EXPONENT})?%?")
+MISSING_CELL = re.compile(MISSING)
+INFINITE = "is not a finite number. Write the value, or leave the cell empty if it is missing."
 
 
 class Kind(IntEnum):
@@ -67,3 +87,130 @@ def lookup_key(heading: str) -> str:
 def quoted(cell: str) -> str:
     """A cell as messages show it."""
     return repr(cell if len(cell) <= 50 else cell[:47] + "...")
+
+
+@dataclass(frozen=True)
+class Labels:
+    names: list[str]
+    codes: NDArray[np.intp]  # for each row, an index into `names`; -1 where the cell gives no label
+
+
+def parse_labels(cells: Cells) -> Labels:
+    encoded = cells.text.dictionary_encode()
+    code_of: dict[str, int] = {}
+    codes = [
+        -1 if label in MISSING_LABELS or ERROR_CELL.fullmatch(label) else code_of.setdefault(label, len(code_of))
+        for label in map(_label, encoded.dictionary.to_pylist())
+    ]
+    by_row = np.array(codes, dtype=np.intp)[encoded.indices.to_numpy()]
+    by_row[cells.kinds == Kind.UNCALCULATED] = -1
+    return Labels(list(code_of), by_row)
+
+
+def _label(cell: str) -> str:
+    if guarded := GUARDED.fullmatch(cell):
+        cell = guarded[1] or guarded[2]
+    # macOS spells an accented letter as two characters, and pasting brings non-breaking spaces.
+    return unicodedata.normalize("NFC", cell).replace("\xa0", " ")
+
+
+def looks_numeric(cell: str) -> bool:
+    """A quick test for telling data from headings, which does not settle what the number is."""
+    return ROUGH_NUMBER.fullmatch(cell.translate(ASCII_TWINS)) is not None
+
+
+def is_word(cell: str) -> bool:
+    return not looks_numeric(cell) and not MISSING_CELL.fullmatch(cell)
+
+
+def _in_ascii(text: pa.Array) -> pa.Array:
+    """Typographic and full-width signs as their plain twins. Not NFKC, which would turn 10² into 102."""
+    unusual = pc.invert(pc.string_is_ascii(text))
+    plain = [cell.translate(ASCII_TWINS) for cell in text.filter(unusual).to_pylist()]
+    return pc.replace_with_mask(text, unusual, pa.array(plain, text.type))
+
+
+def _number_pattern(mark: str) -> str:
+    other = "," if mark == "." else "."
+    grouped = "|".join(rf"[1-9]\d{{0,2}}([{separator}]\d{{3}})+" for separator in (other, " ", "'"))
+    lakhs = r"|[1-9]\d?(,\d\d)+,\d{3}" if mark == "." else ""
+    return rf"[+-]?((\d+|{grouped}{lakhs})([{mark}]\d*)?|[{mark}]\d+)({EXPONENT}| ?%)?"
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A whole column's values. Its faults are kept, to be raised only if their rows are asked for."""
+
+    values: NDArray[np.float64]
+    faults: NDArray[np.int8]  # an index into `reasons`; 0 for a sound cell
+    reasons: tuple[str, ...] = ("",)  # each follows the quoted cell in a message
+
+
+class NumberText:
+    """One column of text, and the decimal marks under which each of its cells is a number."""
+
+    def __init__(self, cells: Cells) -> None:
+        self._kinds = cells.kinds
+        self._text = cells.text
+        self._missing = matches(cells.text, MISSING)
+        self._is_plain = bool(np.all(self._missing | matches(cells.text, PLAIN)))
+        if not self._is_plain:
+            self._text = _in_ascii(cells.text)
+        self._stored = (cells.kinds == Kind.NUMBER) & ~self._missing
+        self._fits = {mark: matches(self._text, _number_pattern(mark)) & ~self._stored for mark in MARK_NAMES}
+        self._either = self._fits["."] & self._fits[","] & matches(self._text, ".*[.,].*")
+
+    def own_mark(self) -> str | None:
+        """The decimal mark of most of the cells that can be read in only one way."""
+        points = np.count_nonzero(self._fits["."] & ~self._fits[","])
+        commas = np.count_nonzero(self._fits[","] & ~self._fits["."])
+        return None if points == commas == 0 else "." if points >= commas else ","
+
+    def is_mostly_numbers(self) -> bool:
+        numbers = np.count_nonzero(self._fits["."] | self._fits[","] | self._stored)
+        return bool(numbers >= 0.8 * np.count_nonzero(~self._missing))
+
+    def doubtful_marks(self) -> set[str]:
+        """The marks in cells such as "1,234", which is a number under either convention."""
+        doubtful = self._text.filter(self._either)
+        return {mark for mark in MARK_NAMES if matches(doubtful, f".*[{mark}].*").any()}
+
+    def parse(self, mark: str | None) -> Numbers:
+        """The values under a decimal mark. With None, the cells that depend on it are faults."""
+        used, other = (",", ".") if mark == "," else (".", ",")
+        readable = self._fits[used] | self._stored
+        values = self._values(used, readable)
+        percent = readable & matches(self._text, ".*%")
+        # A cell formatted as a percentage stores its fraction, so a stored 0.3 beside "45%" is sound.
+        bare = readable & ~percent & (np.abs(values) > np.where(self._stored, 1, 0))
+        checks = {
+            "is a formula with no saved result. Open the workbook in a spreadsheet and save it again.": (
+                self._kinds == Kind.UNCALCULATED
+            ),
+            "is a spreadsheet error. Mend the formula, or leave the cell empty.": matches(
+                self._text, SPREADSHEET_ERROR
+            ),
+            INFINITE: np.isinf(values) | matches(self._text, r"[+-]?(?i:inf|infinity|∞)"),
+            "is ambiguous: its mark could set off thousands or decimals. "
+            "Give the decimal mark with --decimal . or --decimal ,": self._either & (mark is None),
+            f"does not fit the decimal {MARK_NAMES[used]} that this column is read with. "
+            "Write all its numbers one way, or change --decimal.": self._fits[other] & ~readable,
+            "is not a number. Write a plain number, or leave the cell empty if it is missing.": (
+                ~readable & ~self._missing
+            ),
+            f"has no % sign, unlike {self._first(percent)}. Write the whole column one way.": (bare & percent.any()),
+        }
+        faults = np.select(list(checks.values()), list(range(1, len(checks) + 1)), 0).astype(np.int8)
+        return Numbers(values, faults, ("", *checks))
+
+    def _values(self, mark: str, readable: NDArray[np.bool_]) -> NDArray[np.float64]:
+        text = self._text
+        if mark == "," or not self._is_plain:
+            text = pc.replace_substring_regex(text, "[. ']" if mark == "," else "[, ']", "")
+            # As an exponent, 45.2% is the very float that 0.452 is. Dividing by 100 would round twice.
+            text = pc.replace_substring(pc.replace_substring(text, ",", "."), "%", "e-2")
+            text = pc.if_else(self._stored, self._text, text)
+        return np.asarray(pc.if_else(readable, text, "nan").cast(pa.float64()).to_numpy())
+
+    def _first(self, chosen: NDArray[np.bool_]) -> str:
+        return quoted(self._text[int(np.argmax(chosen))].as_py())

@@ -1,44 +1,122 @@
-"""From a grid of cells to named columns."""
+"""From a sheet as it was saved, with its titles, units, totals and ragged rows, to named columns."""
 
 import logging
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from statistics import median_low
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fwsim.errors import InputError
-from fwsim.tables.body import find_body
-from fwsim.tables.cells import Cells, matches
-from fwsim.tables.contents import Contents
-from fwsim.tables.grid import Grid
-from fwsim.tables.header import find_header
+from fwsim.tables.cells import Cells, is_word, looks_numeric, lookup_key, matches, quoted, trimmed
 from fwsim.tables.limits import check_shape
-from fwsim.tables.number_text import looks_numeric
+from fwsim.tables.table import Contents
 
 logger = logging.getLogger(__name__)
+
+ROWS_PER_BATCH = 2_000
+
+# The row's number as the user sees it, its cells, and their kinds (empty if they are all text).
+SavedRow = tuple[int, Sequence[str], Sequence[int]]
+
+HEADER_SEARCH_ROWS = 100
+
+UNIT = re.compile(r"\(.*\)|\[.*\]|%|-*")
+SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|sd|se):?", re.IGNORECASE)
+NOTE = re.compile(r"# |(notes?|sources?|credits?|citation) ?:", re.IGNORECASE)
+FOOTNOTE_MARKS = ("*", "†", "‡", "#", "```")
+FOOTER_SEARCH_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Grid:
+    name: str
+    cells: Cells  # row after row, then one empty cell that stands in for those that short rows lack
+    starts: NDArray[np.intp]  # where each row begins in `cells`
+    widths: NDArray[np.intp]  # how many cells it has
+    extents: NDArray[np.intp]  # how many up to the last filled one; never 0, as blank rows are left out
+    positions: NDArray[np.intp]  # its line or row number
+    separator: str | None  # None for a workbook
+    quotes_row_names: bool = False
+
+    @property
+    def row_word(self) -> str:
+        return "row" if self.separator is None else "line"
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {self.row_word} {self.positions[row]}"
+
+    def row(self, row: int) -> list[str]:
+        return list(self.cells.text.slice(self.starts[row], self.extents[row]).to_pylist())
+
+    def column(self, column: int, rows: NDArray[np.intp]) -> Cells:
+        absent = len(self.cells.kinds) - 1
+        return self.cells.take(np.where(column < self.widths[rows], self.starts[rows] + column, absent))
+
+
+def collect_grid(name: str, rows: Iterable[SavedRow], separator: str | None) -> Grid:
+    """Pack rows into arrays a batch at a time: a Python string per cell would take ten times the memory."""
+    texts: list[pa.Array] = []
+    kinds = bytearray()
+    row_widths: list[int] = []
+    positions: list[int] = []
+    remaining = iter(rows)
+    while batch := list(islice(remaining, ROWS_PER_BATCH)):
+        flat: list[str] = []
+        for position, cells, cell_kinds in batch:
+            flat += cells
+            kinds += bytes(cell_kinds or len(cells))
+            row_widths.append(len(cells))
+            positions.append(position)
+        check_shape(name, rows=len(positions), cells=len(kinds))
+        texts.append(trimmed(pa.array(flat, pa.string())))
+    text = pa.concat_arrays([*texts, pa.array([""])])
+    kinds.append(0)
+
+    widths = np.array(row_widths, dtype=np.intp)
+    ends = np.cumsum(widths)
+    starts = ends - widths
+    filled = np.concatenate([[-1], np.flatnonzero(pc.not_equal(text, "").to_numpy(zero_copy_only=False))])
+    extents = filled[np.searchsorted(filled, ends) - 1] + 1 - starts
+    keep = extents > 0
+    check_shape(name, columns=int(extents.max(initial=0)))
+    return Grid(
+        name,
+        Cells(text, np.frombuffer(kinds, dtype=np.int8)),
+        starts[keep],
+        widths[keep],
+        extents[keep],
+        np.array(positions, dtype=np.intp)[keep],
+        separator,
+    )
 
 
 def arrange(grid: Grid, expect: Sequence[str], decimal: str | None) -> Contents:
     if not len(grid.starts):
         raise InputError(f"{grid.name} is empty. It needs a row of headings and rows of data.")
-    header = find_header(grid, expect)
-    rows = find_body(grid, header)
+    header = _find_header(grid, expect)
+    rows = _find_body(grid, header)
     if not len(rows):
         raise InputError(f"{grid.place(header)}: there are headings but no rows of data below them.")
 
     headings = grid.row(header)
     if grid.separator is not None:
-        has_row_names = _has_row_names(grid, header, rows)
-        headings = [""] * has_row_names + headings
-        _check_widths(grid, rows, len(headings), int(grid.widths[header]) + has_row_names)
+        width = int(grid.widths[header])
+        if _has_row_names(grid, header, rows):
+            headings, width = ["", *headings], width + 1
+        _check_widths(grid, rows, len(headings), width)
     headings += [""] * (int(grid.extents[rows].max()) - len(headings))
     check_shape(grid.name, cells=len(rows) * len(headings))
 
     columns = []
     for index, heading in enumerate(headings):
         cells = grid.column(index, rows)
-        if heading or not (_is_blank(cells) or (index == 0 and _counts_rows(cells))):
+        if heading or not (matches(cells.text, "").all() or (index == 0 and _counts_rows(cells))):
             columns.append((heading or f"column {index + 1}", cells))
     return Contents(
         grid.name,
@@ -84,13 +162,116 @@ def _check_widths(grid: Grid, rows: NDArray[np.intp], headings: int, width: int)
     logger.warning("%s In short lines (%d in all) the last columns count as empty.", problem, len(short))
 
 
-def _is_blank(cells: Cells) -> bool:
-    return bool(matches(cells.text, "").all())
-
-
 def _counts_rows(cells: Cells) -> bool:
     """Whether these are the row numbers that R (from 1) and pandas (from 0) write."""
     if not matches(cells.text, r"\d{1,9}").all():
         return False
     numbers = cells.text.cast("int64").to_numpy()
     return bool(numbers[0] <= 1 and np.all(np.diff(numbers) == 1))
+
+
+def _find_header(grid: Grid, expect: Sequence[str]) -> int:
+    """The index in `grid` of the row that names the columns."""
+    rows = [grid.row(row) for row in range(min(len(grid.starts), HEADER_SEARCH_ROWS))]
+    numbers = [sum(map(looks_numeric, cells)) for cells in rows]
+    like_data = [row for row, count in enumerate(numbers) if count] or range(len(rows))
+    margin = min(next(column for column, cell in enumerate(rows[row]) if cell) for row in like_data)
+    extent = median_low(len(rows[row]) for row in like_data)
+    width = median_low(int(grid.widths[row]) for row in like_data)
+    wide = [row for row, cells in enumerate(rows) if 2 * (len(cells) - margin) > extent - margin]
+
+    wanted = set(map(lookup_key, expect))
+    found = {row: len(wanted.intersection(map(lookup_key, rows[row]))) for row in wide}
+    if most_found := max(found.values()):
+        candidates = [row for row in wide if found[row] == most_found and rows[row] not in rows[:row]]
+    elif any(numbers):
+        # Nothing below the first row of numbers: the rows above a header are thrown away.
+        first_data = next((row for row in wide if numbers[row] > 1), like_data[-1])
+        candidates = [row for row in wide if row <= first_data] or wide[:1]
+    else:
+        candidates = wide[:1]
+
+    def likeness(row: int) -> tuple[int, ...]:
+        touches_next = row + 1 < len(rows) and grid.positions[row + 1] == grid.positions[row] + 1
+        return (
+            numbers[row] == 0,
+            grid.separator is None or len(rows[row]) <= width,  # commas can split a title into many cells
+            sum(map(is_word, rows[row])),
+            not rows[row][0].startswith("#"),
+            touches_next,
+        )
+
+    header = max(candidates, key=likeness)
+    if not any(map(is_word, rows[header])):
+        raise InputError(
+            f"{grid.place(header)}: found numbers where the headings should be. "
+            "Add a row above them that names each column."
+        )
+    if any(count > 1 for count in numbers[:header]):
+        logger.warning("%s: took these as the headings, and skipped the numbers above.", grid.place(header))
+    return header
+
+
+def _find_body(grid: Grid, header: int) -> NDArray[np.intp]:
+    """The indices in `grid` of the rows of data. Says which rows it leaves out, in case it is wrong."""
+    headings = grid.row(header)
+    rows = np.arange(header + 1, len(grid.starts))
+    if not len(rows):
+        return rows
+    skipped = _comments(grid, rows) | _repeated_headers(grid, rows, headings)
+    skipped[0] |= all(map(UNIT.fullmatch, grid.row(rows[0])))
+    footer = _footer_length(grid, rows[~skipped], several_columns=len(headings) > 1)
+    if footer:
+        skipped[rows >= rows[~skipped][-footer]] = True
+    if skipped.any():
+        first, others = int(rows[skipped][0]), int(skipped.sum()) - 1
+        logger.warning(
+            "%s: skipped %s%s as not data.",
+            grid.place(first),
+            quoted(" ".join(filter(None, grid.row(first)))),
+            f" and {others} more below it" if others else "",
+        )
+    return rows[~skipped]
+
+
+def _comments(grid: Grid, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
+    comments = matches(grid.column(0, rows).text, "#( .*)?")
+    return comments & (not comments.all())  # in every row, "# 1" is a way of numbering
+
+
+def _repeated_headers(grid: Grid, rows: NDArray[np.intp], headings: list[str]) -> NDArray[np.bool_]:
+    """Files joined end to end keep each one's header."""
+    last = grid.column(len(headings) - 1, rows).text
+    repeats = np.array(pc.equal(last, headings[-1]).to_numpy(zero_copy_only=False))
+    if len(headings) == 1 or not is_word(headings[-1]):
+        return np.zeros_like(repeats)
+    for column, heading in enumerate(headings[:-1]):
+        same = pc.equal(grid.column(column, rows[repeats]).text, heading)
+        repeats[repeats] = same.to_numpy(zero_copy_only=False)
+    return repeats
+
+
+def _footer_length(grid: Grid, rows: NDArray[np.intp], *, several_columns: bool) -> int:
+    tail = [grid.row(row) for row in rows[-FOOTER_SEARCH_ROWS:]]
+    if len(tail) < 2:
+        return 0
+    first_row = grid.row(rows[0])
+    margin = next(column for column, cell in enumerate(first_row) if cell)
+    leads_with_numbers = several_columns and looks_numeric(first_row[margin])
+    leads = [lookup_key(cells[margin]) if margin < len(cells) else "" for cells in tail]
+
+    def is_footer(cells: list[str]) -> bool:
+        lead = cells[margin] if margin < len(cells) and not any(cells[:margin]) else cells[0]
+        if not is_word(lead) or leads.count(lookup_key(lead)) > 1:
+            return False
+        if NOTE.match(lead) or (SUMMARY.fullmatch(lead) and not SUMMARY.fullmatch(first_row[margin])):
+            return True
+        if any(map(looks_numeric, cells)):
+            return False
+        is_sentence = several_columns and len(lead.split()) > 3
+        return leads_with_numbers or is_sentence or lead.startswith(FOOTNOTE_MARKS)
+
+    length = 0
+    while length < len(tail) - 1 and is_footer(tail[-1 - length]):
+        length += 1
+    return length

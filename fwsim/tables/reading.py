@@ -1,18 +1,21 @@
-"""Opening a user's table, whatever its format."""
+"""Opening a user's table, whatever its format. Parquet and tables in memory come in typed columns already."""
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
 
 from fwsim.errors import InputError
 from fwsim.tables import limits
-from fwsim.tables.columnar import read_in_memory, read_parquet
-from fwsim.tables.contents import Contents
-from fwsim.tables.decoding import decode
-from fwsim.tables.delimited import read_delimited
+from fwsim.tables.cells import Cells, spell, trimmed
 from fwsim.tables.layout import arrange
-from fwsim.tables.table import Table
+from fwsim.tables.limits import check_shape
+from fwsim.tables.table import Column, Contents, Table
+from fwsim.tables.text import decode, read_delimited
 from fwsim.tables.workbook import read_workbook
 
 DECIMAL_MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
@@ -24,6 +27,8 @@ UNREAD_SIGNATURES = {
 }
 MARKUP = re.compile(r"\s*(<(!doctype|html|\?xml|table)|\{\\rtf)", re.IGNORECASE)
 WAY_OUT = "Save the table as CSV, .xlsx or Parquet."
+
+IN_MEMORY_NAME = "the table"
 
 
 def read_table(
@@ -45,7 +50,7 @@ def read_table(
         decimal = DECIMAL_MARKS[decimal]
     if isinstance(source, str | os.PathLike):
         return Table(_read_file(Path(source), expect, sheet, encoding, decimal))
-    return Table(read_in_memory(source, decimal))
+    return Table(_read_in_memory(source, decimal))
 
 
 def _read_file(
@@ -65,7 +70,7 @@ def _read_file(
     if sheet is not None:
         raise InputError(f"{name} is not an Excel workbook, so it has no sheets. Leave out --sheet.")
     if suffix == ".parquet" or (data.startswith(b"PAR1") and data.endswith(b"PAR1")):
-        return read_parquet(data, name, decimal)
+        return _read_parquet(data, name, decimal)
     text = decode(data, name, encoding)
     if MARKUP.match(text):
         raise InputError(f"{name} is a web page or a formatted document, not a table. {WAY_OUT}")
@@ -87,3 +92,83 @@ def _read_bytes(path: Path) -> bytes:
     if not data:
         raise InputError(f"{path.name} is empty. It needs a row of headings and rows of data.")
     return data
+
+
+def _read_parquet(data: bytes, name: str, decimal: str | None) -> Contents:
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data))
+        rows, columns = file.metadata.num_rows, file.metadata.num_columns
+        check_shape(name, rows=rows, columns=columns, cells=rows * columns)
+        table = file.read()
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{name} is damaged or is not a Parquet file. Export it again.") from error
+    return _contents(name, zip(table.column_names, table.columns, strict=True), decimal)
+
+
+def _read_in_memory(source: Any, decimal: str | None) -> Contents:
+    if isinstance(source, pa.Table | pa.RecordBatch):
+        return _contents(IN_MEMORY_NAME, zip(source.column_names, source.columns, strict=True), decimal)
+    if isinstance(source, Mapping):
+        return _contents(IN_MEMORY_NAME, source.items(), decimal)
+    if hasattr(source, "iloc") and hasattr(source, "columns"):  # a pandas DataFrame
+        levels = [level for level in source.index.names if level is not None and level not in source.columns]
+        index = [(level, source.index.get_level_values(level)) for level in levels]
+        return _contents(IN_MEMORY_NAME, [*index, *source.items()], decimal)
+    raise InputError(
+        f"Cannot read a table from a {type(source).__name__}. "
+        "Give a path, a pyarrow Table, a pandas DataFrame or a mapping from headings to columns."
+    )
+
+
+def _contents(name: str, named: Iterable[tuple[object, Any]], decimal: str | None) -> Contents:
+    columns = [(str(heading), values) for heading, values in named]
+    for heading, values in columns:
+        is_sized = hasattr(values, "__len__") and getattr(values, "ndim", 1) == 1
+        if not is_sized or isinstance(values, str | bytes | Mapping | set):
+            raise InputError(f"{name}, column {heading!r}: give a list or an array with one value per row.")
+        if len(values) != len(columns[0][1]):
+            raise InputError(
+                f"{name}: column {heading!r} has {len(values)} values, but {columns[0][0]!r} has "
+                f"{len(columns[0][1])}. Give every column one value per row."
+            )
+    rows = len(columns[0][1]) if columns else 0
+    if not rows:
+        raise InputError(f"{name} has no rows of data.")
+    check_shape(name, rows=rows, columns=len(columns), cells=rows * len(columns))
+    return Contents(
+        name,
+        [(heading or f"column {index}", _column(values)) for index, (heading, values) in enumerate(columns, 1)],
+        np.arange(1, rows + 1),
+        row_word="row",
+        decimal=decimal,
+        point_is_likely=True,
+    )
+
+
+def _column(values: Any) -> Column:
+    if not isinstance(values, pa.Array | pa.ChunkedArray):
+        try:
+            values = pa.array(values, from_pandas=True)
+        except (pa.ArrowException, TypeError, OverflowError):  # numbers and text in one column
+            return _spelled(values)
+    array = values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
+    if pa.types.is_dictionary(array.type):
+        array = array.cast(array.type.value_type)
+    if pa.types.is_integer(array.type):
+        return array
+    if pa.types.is_floating(array.type) or pa.types.is_null(array.type):
+        return array.cast(pa.float64())
+    if pa.types.is_decimal(array.type):
+        return _spelled(array.to_pylist())
+    try:
+        text = array.cast(pa.large_string()).combine_chunks()
+    except pa.ArrowException:  # lists and raw bytes, which are no fault unless they are asked for
+        return _spelled(array.to_pylist())
+    return Cells(trimmed(text), np.zeros(len(text), dtype=np.int8))
+
+
+def _spelled(values: Iterable[object]) -> Cells:
+    texts, kinds = zip(*map(spell, values), strict=True)
+    return Cells(trimmed(pa.array(texts, pa.string())), np.array(kinds, dtype=np.int8))

@@ -1,21 +1,119 @@
 """A user's table, as the models see it."""
 
+import functools
 import logging
 from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from fwsim.errors import InputError, suggest
-from fwsim.tables.cells import quoted
-from fwsim.tables.contents import Contents
-from fwsim.tables.dates import is_serial
+from fwsim.tables.cells import (
+    INFINITE,
+    Cells,
+    Labels,
+    Numbers,
+    NumberText,
+    lookup_key,
+    parse_labels,
+    quoted,
+    spell,
+    tidy,
+    trimmed,
+)
+from fwsim.tables.dates import Dates, is_serial, parse_dates
 
 logger = logging.getLogger(__name__)
 
+# Text, or an array of integers or floats that needs no parsing.
+Column: TypeAlias = Cells | pa.ChunkedArray
 
 Key: TypeAlias = tuple[str, ...]  # a label in each of several columns
+
+
+class Contents:
+    """Everything in one file's table. Each column is parsed once, on demand, for all the views of it."""
+
+    def __init__(
+        self,
+        name: str,
+        columns: Sequence[tuple[str, Column]],
+        positions: NDArray[np.intp],
+        *,
+        row_word: str,
+        decimal: str | None,
+        point_is_likely: bool,
+    ) -> None:
+        self.name = name
+        self.headings = [tidy(heading) for heading, _ in columns]
+        self.positions = positions
+        self.row_word = row_word
+        self._columns = [column for _, column in columns]
+        self._decimal = decimal
+        self._point_is_likely = point_is_likely
+        self._keys = [lookup_key(heading) for heading in self.headings]
+        self._found: dict[str, list[int]] = {}
+        self._numbers: dict[int, Numbers] = {}
+        self._labels: dict[int, Labels] = {}
+        self._dates: dict[tuple[int, str | None], Dates] = {}
+
+    def find(self, column: str) -> list[int]:
+        """The columns with exactly this heading, or else those that are spelled all but the same."""
+        if column not in self._found:
+            heading, key = tidy(column), lookup_key(column)
+            exact = [index for index, other in enumerate(self.headings) if other == heading]
+            self._found[column] = exact or [index for index, other in enumerate(self._keys) if other == key]
+        return self._found[column]
+
+    def cell(self, index: int, row: int) -> str:
+        column = self._columns[index]
+        return spell((column.text if isinstance(column, Cells) else column)[row].as_py())[0]
+
+    def numbers(self, index: int) -> Numbers:
+        if index not in self._numbers:
+            column = self._columns[index]
+            if isinstance(column, Cells):
+                text = NumberText(column)
+                self._numbers[index] = text.parse(self._decimal_mark(text))
+            else:
+                values = column.cast(pa.float64(), safe=False).to_numpy()
+                self._numbers[index] = Numbers(values, np.isinf(values).astype(np.int8), ("", INFINITE))
+        return self._numbers[index]
+
+    def labels(self, index: int) -> Labels:
+        if index not in self._labels:
+            column = self._columns[index]
+            if not isinstance(column, Cells):
+                encoded = column.combine_chunks().dictionary_encode()
+                names = pa.array([spell(value)[0] for value in encoded.dictionary.to_pylist()], pa.string())
+                column = Cells(trimmed(names.take(encoded.indices)), np.zeros(len(column), dtype=np.int8))
+            self._labels[index] = parse_labels(column)
+        return self._labels[index]
+
+    def dates(self, index: int, order: str | None) -> Dates:
+        """One for each of the column's labels."""
+        if (index, order) not in self._dates:
+            self._dates[index, order] = parse_dates(self.labels(index).names, order)
+        return self._dates[index, order]
+
+    def _decimal_mark(self, text: NumberText) -> str | None:
+        """The user's word, then the column's own cells, then the other columns if they agree."""
+        if mark := self._decimal or text.own_mark():
+            return mark
+        doubtful = text.doubtful_marks()
+        if not doubtful:
+            return None
+        marks = self._marks_in_file
+        if self._point_is_likely and doubtful == {"."}:
+            marks = marks | {"."}
+        return next(iter(marks)) if len(marks) == 1 else None
+
+    @functools.cached_property
+    def _marks_in_file(self) -> set[str]:
+        texts = (NumberText(column) for column in self._columns if isinstance(column, Cells))
+        return {mark for text in texts if text.is_mostly_numbers() and (mark := text.own_mark())}
 
 
 class Table:
@@ -60,15 +158,13 @@ class Table:
 
     def dates(self, column: str, order: str | None = None) -> NDArray[np.datetime64]:
         """The column's days. Every row must have one. `order` is dmy, mdy or ymd, for cells that leave it open."""
-        index = self._index(column)
-        labels, parsed = self._contents.labels(index), self._contents.dates(index, order)
-        codes = labels.codes[self._rows]
-        self.require(column, codes >= 0, "every row needs a date here. Write one or remove the row")
+        parsed = self._contents.dates(self._index(column), order)
+        names, codes = self._label_codes(column, "date")
         dates = parsed.values[codes]
         if np.isnat(dates).any():
             row = int(np.isnat(dates).argmax())
             raise self.error(row, column, f"{self._quote(row, column)} {parsed.reasons[codes[row]]}")
-        if len(self) and is_serial(first := labels.names[codes[0]]):
+        if len(self) and is_serial(first := names[codes[0]]):
             logger.warning("%s: read %s as a spreadsheet's number for %s.", self.name, first, dates[0])
         return dates
 
@@ -144,10 +240,10 @@ class Table:
             raise self.error(None, None, f"{column!r} could mean the columns {clash}. Rename all but one.")
         return found[0]
 
-    def _label_codes(self, column: str) -> tuple[list[str], NDArray[np.intp]]:
+    def _label_codes(self, column: str, noun: str = "label") -> tuple[list[str], NDArray[np.intp]]:
         labels = self._contents.labels(self._index(column))
         codes = labels.codes[self._rows]
-        self.require(column, codes >= 0, "every row needs a label here. Write one or remove the row")
+        self.require(column, codes >= 0, f"every row needs a {noun} here. Write one or remove the row")
         return labels.names, codes
 
     def _position(self, row: int) -> str:

@@ -12,8 +12,7 @@ from typing import Any
 from fwsim.errors import InputError, suggest
 from fwsim.tables import limits
 from fwsim.tables.cells import Kind, lookup_key, spell
-from fwsim.tables.grid import Grid, SavedRow, collect_grid
-from fwsim.tables.header import HEADER_SEARCH_ROWS
+from fwsim.tables.layout import HEADER_SEARCH_ROWS, Grid, SavedRow, collect_grid
 
 logger = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from fwsim.errors import InputError
-from fwsim.tables.atomic import atomic_write
+from fwsim.tables.atomic import unwritable, write_file
 
 # Text that a spreadsheet would run. A label that is only a signed number, such as "-1", cannot run.
 FORMULA_START = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
@@ -24,12 +24,7 @@ def write_table(table: pa.Table, path: str | os.PathLike[str]) -> None:
     """Write `table` in the format that the suffix names, in one step, creating its folder if need be."""
     target = Path(path)
     check_output(target)
-    data = ENCODERS[target.suffix.lower()](table)
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        atomic_write(target, data)
-    except OSError as error:
-        raise _unwritable(target, error.strerror or str(error)) from error
+    write_file(target, ENCODERS[target.suffix.lower()](table))
 
 
 def check_output(path: str | os.PathLike[str]) -> None:
@@ -42,22 +37,18 @@ def check_output(path: str | os.PathLike[str]) -> None:
             raise InputError(f"{target}: the name must end in .csv, .tsv, .parquet or .json.")
         folder = next(parent for parent in target.absolute().parents if parent.exists())
         if not folder.is_dir():
-            raise _unwritable(target, f"{folder} is a file, not a folder")
+            raise unwritable(target, f"{folder} is a file, not a folder")
         if not os.access(folder, os.W_OK | os.X_OK):
-            raise _unwritable(target, f"you may not write in {folder}")
+            raise unwritable(target, f"you may not write in {folder}")
         if target.exists() and not os.access(target, os.W_OK):
-            raise _unwritable(target, "it is read-only")
+            raise unwritable(target, "it is read-only")
     except OSError as error:
-        raise _unwritable(target, error.strerror or str(error)) from error
+        raise unwritable(target, error.strerror or str(error)) from error
 
 
 def csv_text(table: pa.Table) -> str:
     """The table as `write_table` writes it to a .csv file."""
     return _delimited_text(table, ",")
-
-
-def _unwritable(target: Path, cause: str) -> InputError:
-    return InputError(f"Cannot write {target}: {cause}. Choose another place.")
 
 
 def _delimited_text(table: pa.Table, separator: str) -> str:

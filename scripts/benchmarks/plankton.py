@@ -17,8 +17,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks._timing import fwsim
-from fwsim.models.plankton.dynamics import RISK, Dynamics, daily_drivers
-from fwsim.models.plankton.parameters import to_point
+from fwsim.models.plankton.candidates import to_point
+from fwsim.models.plankton.forcing import RISK, daily_drivers
+from fwsim.models.plankton.likelihood import Dynamics
 from fwsim.models.plankton.problem import Prepared
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonSettings
 from fwsim.models.plankton.simulator import simulate_survey
@@ -79,7 +80,8 @@ def _peer_task(prepared: Prepared, values: dict[str, float]) -> dict[str, object
     for year, start, stop, is_first in zip(
         series.year_index, series.previous_days, series.days, series.is_first, strict=True
     ):
-        steps += [[0, 0, 0, 0, 0, 1]] * int(is_first)
+        if is_first:
+            steps.append([0, 0, 0, 0, 0, 1])
         steps += [[*today[:4], today[RISK], 0] for today in drivers[year, start:stop]]
         times.append(len(steps))
     names = ["basis1", "basis2", "basis3", "basis4", "risk", "pulse"]

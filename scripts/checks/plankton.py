@@ -5,8 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 import fwsim
-from fwsim.models.plankton.candidates import CANDIDATES
-from fwsim.models.plankton.parameters import to_point
+from fwsim.models.plankton.candidates import CANDIDATES, to_point
 from fwsim.models.plankton.problem import Prepared, Problem
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonSettings
 from fwsim.models.plankton.simulator import simulate_survey

@@ -69,3 +69,10 @@ def error_and_cost(finder, noise, repeats=100):
 
     errors = (np.array([finder(profile) for _ in range(repeats)]) - EXACT) / 0.5
     return np.sqrt(np.mean(errors**2)), len(evaluated) / repeats
+
+
+def test_under_noise_smoothing_beats_root_finding():
+    """The reason for a second finder. Without noise, the shared one is the better."""
+    assert error_and_cost(by_root_finding, 0, repeats=1)[0] < 0.001
+    assert error_and_cost(by_root_finding, 0.3) == pytest.approx((0.19, 43), rel=0.05)
+    assert error_and_cost(lambda profile: interval(profile, 0.5), 0.3) == pytest.approx((0.15, 12), rel=0.05)

@@ -1,7 +1,15 @@
-"""The candidates of Marino et al.'s Table 1."""
+"""The candidates of Marino et al.'s Table 1, and their parameters' scales and bounds, which follow the data's units."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from fwsim.models.plankton.forcing import Forcing
+from fwsim.models.plankton.survey import Series
+from fwsim.numerics import Array
 
 
 def spline_names(stem: str) -> tuple[str, ...]:
@@ -52,3 +60,69 @@ CANDIDATES = {
 }
 MAIN = list(CANDIDATES)[:4]
 SIMULATED = [*MAIN, "consumptive_type2"]
+
+
+# Searches, and the filter's kernels, hold the logs of these.
+LOGGED = frozenset(["kappa", "mu", "h", "epsilon", "psi", "sigma_a", "sigma_b", "ar_sd", *MONTHLY_MEANS])
+MAY_BE_ZERO = frozenset(["eta", "alpha"])
+
+
+def to_point(names: Sequence[str], values: Mapping[str, float]) -> Array:
+    return np.array([math.log(values[name]) if name in LOGGED else values[name] for name in names], np.float64)
+
+
+def natural(name: str, coordinate: float) -> float:
+    return math.exp(coordinate) if name in LOGGED else float(coordinate)
+
+
+def to_values(names: Sequence[str], point: Sequence[float] | Array) -> dict[str, float]:
+    return {name: natural(name, coordinate) for name, coordinate in zip(names, point, strict=True)}
+
+
+class Range(NamedTuple):
+    """On the search's scale."""
+
+    lower: float
+    lowest_start: float
+    highest_start: float
+    upper: float
+    stride: float  # the largest SE that a search assumes, so that it stays near where the data say little
+
+
+def _times(unit: float, *multiples: float) -> Range:
+    return Range(*(unit * each for each in multiples))
+
+
+def _logs(unit: float, multiples: tuple[float, float, float, float], stride: float) -> Range:
+    lower, lowest, highest, upper = (math.log(unit * each) for each in multiples)
+    return Range(lower, lowest, highest, upper, stride)
+
+
+def ranges(series: Series, forcing: Forcing) -> dict[str, Range]:
+    """The series must hold some prey."""
+    positive = series.prey > 0
+    low, high = np.quantile(series.prey[positive], [0.1, 0.95])
+    _, first = np.unique(series.year_index[positive], return_index=True)
+    first_catch = float(np.exp(np.log(series.prey[positive][first]).mean()))
+    # Attack rates are in units that would eat the prey once a day, at the predator's peak.
+    attack, effect = 1 / (forcing.mean_peak or 1), 1 / (float(np.abs(forcing.risk).max()) or 1)
+    return {
+        **dict.fromkeys(BIRTH, Range(-25, -5, -0.5, 6, 2)),
+        **dict.fromkeys(SEASONAL_MU, Range(-25, -5, -2, 6, 1.5)),
+        **dict.fromkeys(SEASONAL_ALPHA, _logs(attack, (1e-11, 0.003, 0.1, 400), 2)),
+        **dict.fromkeys(MONTHLY_MEANS, _logs(high, (1e-12, 1, 1, 1e3), 1)),
+        "eta": _times(effect, 0, 0, 0.8, 3, 0.3),
+        "alpha": _times(attack, 0, 0, 0.05, 20, 0.1),
+        "h": _logs(1 / (attack * high), (1e-5, 1, 100, 1e6), 1.5),
+        "kappa": _logs(high, (1e-3, 0.4, 3, 1e3), 1),
+        "mu": _logs(1, (1e-4, 0.005, 0.15, 3), 0.7),
+        "epsilon": _logs(1, (0.002, 0.05, 0.4, 2), 0.4),
+        "phi": _logs(first_catch, (1e-9, 0.1, 2, 1e4), 1),
+        "psi": _logs(1, (0.02, 0.5, 2, 10), 0.5),
+        "sigma_a": _logs(math.sqrt(low), (1e-3, 0.2, 2, 10 * math.sqrt(high / low)), 0.5),
+        "sigma_b": _logs(1, (0.005, 0.1, 0.6, 20), 0.5),
+        "ar0": _times(high, -3, 0, 0.2, 3, 0.2),
+        "ar1": Range(-3, 0, 1, 3, 0.3),
+        "ar2": Range(-3, -0.4, 0.2, 3, 0.3),
+        "ar_sd": _logs(high, (1e-6, 0.02, 0.5, 10), 0.3),
+    }

@@ -1,24 +1,25 @@
 """Fits the candidates to surveys, and words the results as the engine takes them."""
 
 import itertools
+import json
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from fwsim.models.base import OK, Estimate, Fits
-from fwsim.models.plankton.candidates import Candidate
-from fwsim.models.plankton.effects import AverageYear, birth_reduction
-from fwsim.models.plankton.maximize import Maximum, maximize
-from fwsim.models.plankton.monthly_means import fit_monthly_means
-from fwsim.models.plankton.parameters import MAY_BE_ZERO, natural, ranges, to_values
+from fwsim.models.base import OK, Estimate, Fits, Row
+from fwsim.models.plankton.benchmarks import fit_monthly_means
+from fwsim.models.plankton.candidates import LOGGED, MAY_BE_ZERO, Candidate, natural, ranges, to_values
 from fwsim.models.plankton.problem import Prepared, Problem, chosen_candidates
-from fwsim.models.plankton.profiles import Points, smooth, write_points
-from fwsim.models.plankton.schedule import Schedule
+from fwsim.models.plankton.search import Maximum, Schedule, maximize
 from fwsim.models.plankton.settings import PlanktonFitting
+from fwsim.models.plankton.simulator import AverageYear, birth_reduction
 from fwsim.models.plankton.survey import Survey
+from fwsim.numerics.noisy_profile import Profile
+
+Points: TypeAlias = Sequence[Sequence[float]]  # pairs of a value, on its natural scale, and a log-likelihood
 
 COLLAPSED = "collapsed"
 FEWEST_EFFECTIVE_PARTICLES = 3
@@ -30,6 +31,17 @@ EXTRA_COLUMNS: Mapping[str, type] = {
     "peak_reduction_se": float,
     "profile_points": str,
 }
+
+
+def read_points(row: Row) -> dict[str, Points]:
+    """From the column `profile_points`."""
+    return dict(json.loads(row["profile_points"] or "{}"))
+
+
+def smooth(name: str, points: Points) -> Profile:
+    """The curve's values are on the search's scale."""
+    values, logliks = np.reshape(points, (-1, 2)).T
+    return Profile.through(np.log(values) if name in LOGGED else values, logliks)
 
 
 @dataclass
@@ -92,7 +104,11 @@ def _record_maximum(fit: _Fit, maximum: Maximum, seed: int) -> None:
     }
     for name, value, *bounds in zip(problem.names, best.point, problem.space.lower, problem.space.upper, strict=True):
         fit.estimates[name] = _estimate(name, value, bounds, profiles.get(name))
-    fit.extras |= {"loglik_se": best.se, "search_gap": maximum.search_gap, "profile_points": write_points(profiles)}
+    fit.extras |= {
+        "loglik_se": best.se,
+        "search_gap": maximum.search_gap,
+        "profile_points": json.dumps(profiles) if profiles else None,
+    }
     if problem.candidate.driver == "predator":
         values = to_values(problem.names, best.point)
         reduction, se = AverageYear.simulate(values, problem.series, problem.forcing, seed).peak_reduction()

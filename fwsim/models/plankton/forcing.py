@@ -1,9 +1,8 @@
-"""From a predator's samples to the daily values that act on the prey (Marino et al., eqs 4 and 5).
+"""What acts on the prey from day to day: the season and the predator (Marino et al., eqs 3 to 5).
 
-    P(t) = geometric mean of (interpolated samples + offset) over a window centred on t, − offset
-    g(t) = intercept + ln(P(t) + offset)
-
-g is called the risk here: it is what lowers the birth rate.
+β(t) = exp Σ λ_i s_i(t), where the s_i are four periodic cubic B-splines
+P(t) = geometric mean of (interpolated samples + offset) over a window centred on t, − offset
+g(P) = intercept + ln(P + offset), called the risk here: it is what lowers the birth rate
 """
 
 import math
@@ -11,13 +10,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
-from fwsim.models.plankton.seasons import DAYS
 from fwsim.models.plankton.survey import Integers, Survey
 from fwsim.numerics import Array
 
+PERIOD = 365
+BASES = 4
+DAYS = np.arange(367)  # the days that daily arrays hold. Day 1 is the first of the year.
+PREDATOR, RISK = BASES, BASES + 1  # the columns of a day's drivers, after the spline's bases
+
 PAPER_ABSENT_DAYS = 50
 LONGEST_WINDOW = 181
+
+
+def spline_basis(days: ArrayLike) -> Array:
+    """The bases on a last axis. The first is centred on day 0, and each next one a quarter of a year later."""
+    quarters = np.asarray(days, np.float64)[..., None] * BASES / PERIOD - np.arange(BASES)
+    distance = np.abs((quarters + BASES / 2) % BASES - BASES / 2)
+    return np.asarray(((2 - distance) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6)
 
 
 @dataclass(frozen=True)
@@ -65,8 +76,10 @@ class Smoothing:
 
     def daily(self, survey: Survey, densities: Array, years: Integers) -> Array:
         """Smoothed densities, with shape (years, DAYS)."""
-        reach = self.window // 2
-        logs = np.log1p(self.interpolate(survey, densities, years, np.arange(-reach, len(DAYS) + reach)) / self.offset)
+        half_window = self.window // 2
+        logs = np.log1p(
+            self.interpolate(survey, densities, years, np.arange(-half_window, len(DAYS) + half_window)) / self.offset
+        )
         return np.asarray(self.offset * np.expm1(sliding_window_view(logs, self.window, axis=1).mean(axis=2)))
 
 
@@ -92,3 +105,12 @@ class Forcing:
 
     def average_year(self) -> "Forcing":
         return Forcing.of(self.density.mean(axis=0, keepdims=True), self.smoothing)
+
+
+def daily_drivers(forcing: Forcing) -> Array:
+    """Shape (years, 366, 6): the s_i, P and g, halfway between each day and the next."""
+    drivers = np.empty((len(forcing.density), len(DAYS) - 1, BASES + 2))
+    drivers[..., :BASES] = spline_basis(DAYS[:-1] + 0.5)
+    for column, daily in ((PREDATOR, forcing.density), (RISK, forcing.risk)):
+        drivers[..., column] = (daily[:, :-1] + daily[:, 1:]) / 2
+    return drivers

@@ -14,10 +14,9 @@ from fwsim.models.plankton.pilot import pilot_study
 from fwsim.models.plankton.plot import plot_fits
 from fwsim.models.plankton.problem import Prepared, chosen_candidates
 from fwsim.models.plankton.reader import read_survey
-from fwsim.models.plankton.remarks import remarks
-from fwsim.models.plankton.schedule import REVISION, Schedule, check_checkpoint
+from fwsim.models.plankton.remarks import remarks, sheets
+from fwsim.models.plankton.search import REVISION, Schedule, check_checkpoint
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonOptions, PlanktonSettings
-from fwsim.models.plankton.sheets import sheets
 from fwsim.models.plankton.simulator import simulate_survey
 from fwsim.models.plankton.survey import Survey
 from fwsim.models.settings import SettingError
@@ -94,7 +93,7 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
             f"predator drove both the simulations and the fits. Each candidate was searched from {fitting.starts} "
             f"starts by iterated filtering (IF2; {fitting.particles:,} particles, {fitting.iterations} iterations), "
             "the best searches were refined by stochastic Fisher scoring, and the likelihood was estimated by "
-            "independent particle filters." + intervals * (fitting.intervals == "profile")
+            "independent particle filters." + (intervals if fitting.intervals == "profile" else "")
         )
 
     def write(self, data: list[Survey]) -> Iterator[dict[str, ArrayLike]]:

@@ -8,8 +8,8 @@ import numpy as np
 from fwsim.errors import InputError
 from fwsim.models.base import OK, Row
 from fwsim.models.plankton.candidates import CANDIDATES, MAIN, SIMULATED
+from fwsim.models.plankton.forcing import DAYS
 from fwsim.models.plankton.problem import Prepared
-from fwsim.models.plankton.seasons import DAYS
 from fwsim.models.plankton.settings import MAX_SAMPLES, PlanktonFitting
 from fwsim.models.plankton.survey import Survey
 

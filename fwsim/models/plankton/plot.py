@@ -6,16 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fwsim.models.base import OK, Row
-from fwsim.models.plankton.candidates import CANDIDATES
-from fwsim.models.plankton.dynamics import Dynamics, daily_drivers
-from fwsim.models.plankton.effects import RUNS, AverageYear
-from fwsim.models.plankton.forcing import Smoothing
-from fwsim.models.plankton.observation import draw_samples
-from fwsim.models.plankton.parameters import LOGGED, to_point
-from fwsim.models.plankton.plain import births_and_deaths
+from fwsim.models.plankton.candidates import CANDIDATES, LOGGED, to_point
+from fwsim.models.plankton.fitter import Points, read_points, smooth
+from fwsim.models.plankton.forcing import Smoothing, daily_drivers
+from fwsim.models.plankton.likelihood import Dynamics, draw_samples
+from fwsim.models.plankton.plain import daily_rates, deaths
 from fwsim.models.plankton.problem import Prepared
-from fwsim.models.plankton.profiles import Points, read_points, smooth
 from fwsim.models.plankton.settings import PlanktonOptions
+from fwsim.models.plankton.simulator import RUNS, AverageYear
 from fwsim.models.plankton.survey import Survey
 from fwsim.numerics.streams import stream_key
 
@@ -24,6 +22,7 @@ if TYPE_CHECKING:
 
 _PAPER_GROWTH_DAYS = (175, 225)
 _MOST_SIMULATED_SAMPLES = 5_000_000  # bounds the memory of a long survey's bands
+_LOW_DENSITY = 1e-80  # at which no predator is ever sated
 _FIT, _PREDATOR, _HUNTED = "C0", "C1", "C2"
 
 
@@ -40,7 +39,7 @@ def plot_fits(
     ]
     best = min(fits, key=lambda row: row["delta"], default=None)
     profiles = read_points(best) if best else {}
-    heights = [3.8] + [2.9] * bool(best) + [2.5] * bool(profiles)
+    heights = [3.8, 2.9, 2.5] if profiles else [3.8, 2.9] if best else [3.8]
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     prey_panel, predator_panel = parts[0].subplots(2, sharex=True, height_ratios=[5, 2])
     _samples(prey_panel, predator_panel, survey, prepared)
@@ -95,10 +94,9 @@ def _average_year(
     predator = prepared.predator.average_year()
     days = year.days[year.days < 366]
     drivers = daily_drivers(predator)[0, days]
-    births, deaths = births_and_deaths(values, drivers, np.zeros(1))
-    rates.plot(days, births_and_deaths(values | {"eta": 0}, drivers, np.zeros(1))[0], "k", label="births, no predator")
-    rates.plot(days, births, "--", color=_HUNTED, label="births")
-    rates.plot(days, deaths, ":", color=_FIT, label="deaths")
+    rates.plot(days, daily_rates(values | {"eta": 0}, drivers).births, "k", label="births, no predator")
+    rates.plot(days, daily_rates(values, drivers).births, "--", color=_HUNTED, label="births")
+    rates.plot(days, deaths(values, drivers, _LOW_DENSITY), ":", color=_FIT, label="deaths")
     rates.set(title="Rates at low density, average year", xlabel="day of the year", ylabel="per day")
     densities.plot(year.days, year.without_predator.mean(axis=1), "k", label="no predator")
     densities.plot(year.days, year.with_predator.mean(axis=1), "--", color=_HUNTED, label="with the predator")

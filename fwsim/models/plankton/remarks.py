@@ -1,4 +1,4 @@
-"""What a user should know about the fits to one survey."""
+"""What follows a survey's ranking: what a user should know about the fits, the predator's effects, and the constants."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -6,9 +6,12 @@ import numpy as np
 
 from fwsim.models.base import OK, Row
 from fwsim.models.plankton.candidates import CANDIDATES
+from fwsim.models.plankton.fitter import read_points, smooth
+from fwsim.models.plankton.forcing import Forcing
 from fwsim.models.plankton.problem import NO_PREDATOR, NO_PREY, TOO_FEW_SAMPLES, TOO_FEW_YEARS, Prepared
-from fwsim.models.plankton.profiles import read_points, smooth
+from fwsim.models.plankton.simulator import RUNS, birth_reduction
 from fwsim.models.plankton.survey import Series, Survey, unwatched_years
+from fwsim.tables.sheet import Sheet, number, with_error
 
 _LARGE_SE, _LARGE_GAP = 0.5, 1.0  # in log-likelihood: enough to move AIC by 1 and by 2
 _SHORT_WINTER = 45  # days
@@ -89,3 +92,33 @@ def _on_fits(rows: Sequence[Row]) -> Iterator[str]:
             yield "A benchmark beats every mechanistic candidate, so do not rely on their estimates."
     elif best and best["candidate"] == "control_predator":
         yield "The control fits best, so an apparent effect of the predator may be only one of the season."
+
+
+def sheets(survey: Survey, prepared: Prepared, rows: Sequence[Row]) -> Iterator[Sheet]:
+    if with_effect := [row for row in rows if row.get("peak_reduction") is not None]:
+        yield Sheet(
+            "What the predator takes from the prey, in %",
+            ["candidate", "birth rate", "95% interval", "peak density (MC SE)"],
+            [_effects(row, prepared.predator) for row in sorted(with_effect, key=lambda row: row["delta"])],
+            note=f"Births are at the predator's mean yearly peak, {number(prepared.predator.mean_peak)}. Peaks are "
+            f"of the mean of {RUNS:,} simulations of an average year, with the predator and without.",
+        )
+    smoothing, series = prepared.predator.smoothing, prepared.series
+    yield Sheet(
+        f"Used {len(series)} of {len(survey.prey)} samples, in {len(series.years)} years, with these constants",
+        ["option", "value"],
+        [
+            ["--predator-offset", number(smoothing.offset, 6)],
+            ["--risk-intercept", number(smoothing.intercept, 6)],
+            ["--smoothing-days", str(smoothing.window)],
+            ["--absent-days", str(smoothing.absent_days)],
+        ],
+        note="Samples before a year's pulse are not used.",
+    )
+
+
+def _effects(row: Row, forcing: Forcing) -> list[str]:
+    limits = [row.get(f"eta_{side}") for side in ("lower", "upper")]
+    interval = " to ".join(f"{100 * birth_reduction(eta, forcing):.0f}" for eta in limits if eta is not None)
+    peak = with_error(100 * row["peak_reduction"], 100 * row["peak_reduction_se"], ".1f")
+    return [row["candidate"], f"{100 * row['birth_reduction']:.0f}", interval or "-", peak]

@@ -1,29 +1,33 @@
-"""Simulates a survey: its dates, the predator's samples, and the prey that their smoothed values drive."""
+"""Simulates a survey, and what a fitted predator does to its prey in an average year (Marino et al., Figure 2)."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fwsim.models.plankton.dynamics import Dynamics
+from fwsim.models.plankton.candidates import SEASONAL_ALPHA, to_point
 from fwsim.models.plankton.forcing import Forcing, Smoothing
-from fwsim.models.plankton.observation import draw_samples
-from fwsim.models.plankton.parameters import to_point
+from fwsim.models.plankton.likelihood import Dynamics, draw_samples
 from fwsim.models.plankton.settings import PlanktonSettings
-from fwsim.models.plankton.survey import Integers, Survey, select_series
+from fwsim.models.plankton.survey import Integers, Series, Survey, select_series
 from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator, stream_key
 
 _FIRST_YEAR = np.datetime64("2001")
 
+RUNS = 10_000
+_BATCHES = 10
+_EFFECTS = ("eta", "alpha", *SEASONAL_ALPHA)
+
 
 def simulate_survey(settings: PlanktonSettings, seed: int, replicate: int) -> Survey:
-    schedule, hunters, errors = (
+    day_stream, predator_stream, error_stream = (
         replicate_generator(seed, f"plankton/{purpose}", replicate) for purpose in ("days", "predator", "errors")
     )
-    days = _sampling_days(settings, schedule)
+    days = _sampling_days(settings, day_stream)
     new_years = (_FIRST_YEAR + np.arange(settings.years)).astype("datetime64[D]")
     dates = (new_years[:, None] + days - 1).ravel()
-    survey = Survey(dates, np.zeros(len(dates)), _predator_samples(settings, days, hunters).ravel())
+    survey = Survey(dates, np.zeros(len(dates)), _predator_samples(settings, days, predator_stream).ravel())
 
     series = select_series(survey, 0, settings.pulse_day)
     constants = settings.predator_offset, settings.risk_intercept, settings.smoothing_days, settings.absent_days
@@ -31,7 +35,7 @@ def simulate_survey(settings: PlanktonSettings, seed: int, replicate: int) -> Su
     forcing = Forcing.of(smoothing.daily(survey, survey.predator, series.years), smoothing)
     names, key = list(settings.values), stream_key(seed, f"plankton/prey/{replicate}")
     density = Dynamics(series, forcing, names).simulate(to_point(names, settings.values), 1, key)[:, 0]
-    return replace(survey, prey=draw_samples(density, settings.sigma_a, settings.sigma_b, errors))
+    return replace(survey, prey=draw_samples(density, settings.sigma_a, settings.sigma_b, error_stream))
 
 
 def _sampling_days(settings: PlanktonSettings, generator: np.random.Generator) -> Integers:
@@ -50,7 +54,45 @@ def _predator_samples(settings: PlanktonSettings, days: Integers, generator: np.
     peak = settings.predator_peak * around_one(settings.predator_peak_sd, (len(days), 1))
     peak_day = generator.normal(settings.predator_peak_day, settings.predator_timing_sd, (len(days), 1))
     density = peak * np.exp(-0.5 * ((days - peak_day) / settings.predator_width) ** 2)
-    animal = 2 * settings.predator_offset
+    one_animal = 2 * settings.predator_offset
     return np.asarray(
-        animal * generator.poisson(density * around_one(settings.predator_sample_sd, days.shape) / animal)
+        one_animal * generator.poisson(density * around_one(settings.predator_sample_sd, days.shape) / one_animal)
     )
+
+
+def birth_reduction(eta: float, forcing: Forcing) -> float:
+    """The share of births lost at the predator's mean yearly peak."""
+    return min(eta * float(forcing.smoothing.risk(np.array(forcing.mean_peak))), 1.0)
+
+
+@dataclass(frozen=True)
+class AverageYear:
+    """True prey densities, of shape (days, RUNS). The runs with and without the predator share their noise."""
+
+    days: Integers
+    with_predator: Array
+    without_predator: Array
+
+    @classmethod
+    def simulate(cls, values: Mapping[str, float], series: Series, forcing: Forcing, seed: int) -> "AverageYear":
+        """From the median day of the pulse to the latest day ever sampled. `values` are in the candidate's order."""
+        pulse_day = int(np.median(series.pulse_days))
+        days = np.arange(pulse_day, series.days.max() + 1)
+        zeros = np.zeros(len(days), np.int64)
+        daily = Series(zeros[:1], days[:1], zeros, days, days.astype("datetime64[D]"), np.zeros(len(days)))
+
+        def run(names: list[str]) -> Array:
+            dynamics = Dynamics(daily, forcing.average_year(), names)
+            return dynamics.simulate(to_point(names, values), RUNS, stream_key(seed, "plankton/average year"))
+
+        return cls(days, run(list(values)), run([name for name in values if name not in _EFFECTS]))
+
+    def peak_reduction(self) -> tuple[float, float]:
+        """The share by which the peak of the mean density falls, and its Monte Carlo SE."""
+        with_predator, without_predator = (
+            each.reshape(len(self.days), _BATCHES, -1).mean(axis=2)
+            for each in (self.with_predator, self.without_predator)
+        )
+        by_batch = with_predator.max(axis=0) / without_predator.max(axis=0)
+        ratio = with_predator.mean(axis=1).max() / without_predator.mean(axis=1).max()
+        return float(1 - ratio), float(by_batch.std(ddof=1) / np.sqrt(_BATCHES))

@@ -26,7 +26,7 @@ def exact_loglik(series, forcing, values):
     half_noise /= half_noise.sum(axis=0)
     sd = np.sqrt(values["sigma_a"] ** 2 * density + values["sigma_b"] ** 2 * density**2)
     prey = series.prey[:, None]
-    chances = np.where(prey > 0, stats.norm.pdf(prey, density, sd), stats.norm.cdf(-density / sd))
+    sample_densities = np.where(prey > 0, stats.norm.pdf(prey, density, sd), stats.norm.cdf(-density / sd))
     births = np.exp(spline([values[f"lambda{i}"] for i in range(1, 5)], np.arange(366) + 0.5))
     births = births * np.maximum(1 - eta * (forcing.risk[:, 1:] + forcing.risk[:, :-1]) / 2, 0)
     rates = births - values["mu"] - alpha * (forcing.density[:, 1:] + forcing.density[:, :-1]) / 2 - epsilon**2 / 2
@@ -40,7 +40,7 @@ def exact_loglik(series, forcing, values):
             later[years] = _shifted(later[years] @ half_noise, moves / SPACING) @ half_noise
         for n in np.flatnonzero(series.days == day):
             row = later[series.year_index[n]]
-            row *= chances[n]
+            row *= sample_densities[n]
             total += np.log(row.max())
             row /= row.max()
     pulse = stats.norm.pdf(logs, values["phi"], values["psi"])

@@ -7,16 +7,14 @@ import pytest
 from scipy import stats
 from scipy.integrate import solve_ivp
 
-from fwsim.models.plankton import observation, plain
-from fwsim.models.plankton.autoregression import Autoregression
-from fwsim.models.plankton.candidates import CANDIDATES, SEASONAL_ALPHA, SEASONAL_MU
-from fwsim.models.plankton.dynamics import Dynamics, daily_drivers
-from fwsim.models.plankton.effects import AverageYear, birth_reduction
-from fwsim.models.plankton.forcing import Forcing, Smoothing
-from fwsim.models.plankton.parameters import to_point, to_values
+from fwsim.models.plankton import likelihood, plain
+from fwsim.models.plankton.benchmarks import Autoregression
+from fwsim.models.plankton.candidates import CANDIDATES, SEASONAL_ALPHA, SEASONAL_MU, to_point, to_values
+from fwsim.models.plankton.forcing import DAYS, Forcing, Smoothing, daily_drivers, spline_basis
+from fwsim.models.plankton.likelihood import Dynamics
 from fwsim.models.plankton.problem import Problem
-from fwsim.models.plankton.seasons import DAYS, seasonal_rate
 from fwsim.models.plankton.settings import PlanktonSettings
+from fwsim.models.plankton.simulator import AverageYear, birth_reduction
 from fwsim.models.plankton.survey import Survey, select_series
 from fwsim.numerics.particle_filter import Noise, estimate_likelihood, particle_zeros, repeated
 from fwsim.numerics.streams import normals
@@ -32,8 +30,8 @@ MECHANISTIC = [each for each in CANDIDATES.values() if each.is_mechanistic]
 
 def test_table_2s_spline_peaks_on_the_papers_day():
     days = np.arange(0, 366, 0.01)
-    assert days[seasonal_rate(BIRTH, days).argmax()] == pytest.approx(229, abs=1)
-    np.testing.assert_allclose(np.log(seasonal_rate(BIRTH, days)), spline(BIRTH, days), atol=1e-12)
+    assert days[(spline_basis(days) @ BIRTH).argmax()] == pytest.approx(229, abs=1)
+    np.testing.assert_allclose(spline_basis(days) @ BIRTH, spline(BIRTH, days), atol=1e-12)
 
 
 def test_parameters_are_counted_as_in_table_1():
@@ -66,6 +64,7 @@ def test_the_anomaly_has_no_season(prepared):
 
 @pytest.mark.parametrize("candidate", MECHANISTIC, ids=lambda each: each.name)
 def test_the_kernel_matches_numpy(prepared, candidate):
+    """And so the shared functional response, which `plain` calls."""
     series, forcing, names, n = prepared.series, prepared.forcing(candidate), candidate.parameters, 4
     parameters = repeated(to_point(names, EVERY), 32)
     parameters *= np.linspace(0.7, 1.9, 32).reshape(2, 16)
@@ -112,10 +111,10 @@ def test_without_noise_the_steps_solve_equation_1(prepared, name):
 def test_the_observation_density_is_a_censored_normal(observed):
     states, out = particle_zeros(1, 16), particle_zeros(1, 16)[0]
     states.flat = density = np.r_[-2, np.geomspace(1e-4, 50, 15)]
-    observation.weigh_particles(observed, states, repeated(np.log([0.22, 0.39])), out)
+    likelihood.weigh_particles(observed, states, repeated(np.log([0.22, 0.39])), out)
     normal = stats.norm(density, np.sqrt(0.22**2 * abs(density) + 0.39**2 * density**2))
     expected = normal.logpdf(observed) if observed else normal.logcdf(0)
-    np.testing.assert_allclose([out[0], observation.log_density(observed, density, 0.22, 0.39)], [expected] * 2)
+    np.testing.assert_allclose([out[0], likelihood.log_density(observed, density, 0.22, 0.39)], [expected] * 2)
 
 
 @pytest.mark.parametrize("changes", [{}, {"alpha": 0.02, "eta": 0.07, "kappa": 45, "epsilon": 0.35, "sigma_a": 0.5}])

@@ -3,11 +3,9 @@
 import numpy as np
 import pytest
 
-from fwsim.models.plankton.candidates import CANDIDATES, MAIN
-from fwsim.models.plankton.maximize import maximize
-from fwsim.models.plankton.parameters import to_point
+from fwsim.models.plankton.candidates import CANDIDATES, MAIN, to_point
 from fwsim.models.plankton.problem import Problem
-from fwsim.models.plankton.searches import Found
+from fwsim.models.plankton.search import Found, maximize
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonSettings
 from tests.models.plankton.quadrature import exact_loglik
 

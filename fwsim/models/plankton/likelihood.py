@@ -1,0 +1,196 @@
+"""The prey's growth and its samples (Marino et al., eqs 1 to 8), as a model that a particle filter can run.
+
+    dV = [b V (1 − V/κ) − m V] dt + ε V dW      Itô; t in days; V and κ in the prey's unit
+    b  = β(t) max(0, 1 − η g(P))                births a day, less the non-consumptive effect
+    m  = μ + f(V) P / V                         deaths a day, with the consumptive effect
+    f  = α V / (1 + α h V)                      α per day and unit of P; h in days × unit of P / unit of V
+    y  = max(0, V + σ Z),  σ² = σa² |V| + σb² V²    a sample; Z is standard normal
+
+Each year V starts from a pulse, ln V ~ Normal(φ, ψ²). With b and m held for a day, the equation has an
+exact solution. Its one integral, averaged over the noise within the day, gives the step
+
+    r = b − m − ε²/2 + ε Z,    V ← V e^r / (1 + c V (e^r − 1) / r),    c = b exp(ε²/12) / κ
+
+which, unlike Euler's, neither goes negative nor overshoots at any rate of growth. Where m depends on V, it
+is taken at the geometric mean of V before and after a trial step.
+
+The kernels take the arrays of `particle_filter`, with J particles in blocks of WIDTH: states of shape
+(1, J / WIDTH, WIDTH), and parameters of shape (names, J / WIDTH or 1, WIDTH), on the search's scale.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import log_ndtr
+
+from fwsim.models.plankton.forcing import BASES, PREDATOR, RISK, Forcing, daily_drivers
+from fwsim.models.plankton.survey import Integers, Series
+from fwsim.numerics import Array
+from fwsim.numerics.compiling import inline, kernel
+from fwsim.numerics.criteria import LOG_2PI
+from fwsim.numerics.lanes import Floats, LaneArray, floats, lanes_of, scratch, sqrt, where
+from fwsim.numerics.particle_filter import LANE_NUMBERS, Noise, particle_normals, particle_zeros, repeated
+from fwsim.numerics.streams import Key
+from fwsim.numerics.vector_math import clip, exp, exp_and_expm1, log, maximum
+
+# The kernel finds each term by its row among the parameters. A spline's other coefficients follow its first.
+_TERMS = ("lambda1", "kappa", "mu", "log_mu1", "alpha", "log_alpha1", "h", "eta", "epsilon", "phi", "psi")
+_BIRTH, _KAPPA, _MU, _SEASONAL_MU, _ALPHA, _SEASONAL_ALPHA, _H, _ETA, _EPSILON, _PHI, _PSI = range(len(_TERMS))
+_ABSENT = -1
+_MOST_STEPS = 368  # a year, in whole fours of normals
+_PULSE_DRAW = _MOST_STEPS  # no day's noise has this number
+# These keep the arithmetic finite, whatever the parameters.
+_LEAST_DENSITY, MOST_DENSITY, _FASTEST, _NEARLY_ZERO = 1e-80, 1e80, 50.0, 1e-30
+
+SMALLEST_VARIANCE = 1e-200
+
+
+class Dynamics:
+    """`names` are the parameters in order. Those in `candidates.LOGGED` are held as logs."""
+
+    state_size = 1
+
+    def __init__(self, series: Series, forcing: Forcing, names: Sequence[str]) -> None:
+        self._series = series
+        self._rows = np.array([names.index(term) if term in names else _ABSENT for term in _TERMS])
+        self._drivers = daily_drivers(forcing)
+        intervals = (series.year_index, series.previous_days, series.days, series.is_first)
+        self._intervals = list(zip(*(each.tolist() for each in intervals), strict=True))
+
+    def __len__(self) -> int:
+        return len(self._series)
+
+    def advance(self, n: int, states: Array, parameters: Array, noise: Noise) -> None:
+        year, start, stop, is_first = self._intervals[n]
+        drivers = self._drivers[year, start:stop]
+        _grow(states, parameters, self._rows, drivers, is_first, noise.key, noise.sweep, n, LANE_NUMBERS)
+
+    def log_density(self, n: int, states: Array, parameters: Array, out: Array) -> None:
+        weigh_particles(self._series.prey[n], states, parameters, out)
+
+    def describe(self, n: int) -> str:
+        return self._series.describe(n)
+
+    def simulate(self, point: Array, runs: int, key: Key) -> Array:
+        """True densities on the days of the samples, with shape (samples, runs)."""
+        states, parameters = particle_zeros(1, runs), repeated(point)
+        densities = np.empty((len(self), runs))
+        for n in range(len(self)):
+            self.advance(n, states, parameters, Noise(key, 0))
+            densities[n] = states.ravel()[:runs]
+        return densities
+
+
+@inline
+def _seasonal(parameters: LaneArray, row: int, own_block: int, drivers: Array, day: int) -> Floats:
+    total = parameters[row, own_block] * drivers[day, 0]
+    for i in range(1, BASES):
+        total += parameters[row + i, own_block] * drivers[day, i]
+    return exp(total)
+
+
+@inline
+def _term(parameters: LaneArray, row: int, own_block: int, is_log: bool) -> Floats:
+    if row == _ABSENT:
+        return floats(0.0)
+    return exp(parameters[row, own_block]) if is_log else parameters[row, own_block]
+
+
+@inline
+def _step(density: Floats, rate: Floats, crowding: Floats) -> Floats:
+    """A day's step of V, given r and c."""
+    rate = where(rate == 0.0, _NEARLY_ZERO, clip(rate, -_FASTEST, _FASTEST))
+    growth, growth_less_1 = exp_and_expm1(rate)
+    return clip(density * (growth * rate) / (rate + crowding * growth_less_1 * density), _LEAST_DENSITY, MOST_DENSITY)
+
+
+@kernel
+def _grow(
+    state_array: Array,
+    parameter_array: Array,
+    rows: Integers,
+    drivers: Array,
+    from_pulse: bool,
+    key: Key,
+    sweep: int,
+    n: int,
+    lane_array: NDArray[np.uint64],
+) -> None:
+    """Step V, in place, through `drivers`, of shape (days, 6). `rows` says where each of _TERMS is."""
+    states, parameters, lanes = lanes_of(state_array), lanes_of(parameter_array), lanes_of(lane_array)[0]
+    shocks, births = scratch(_MOST_STEPS), scratch(_MOST_STEPS)
+    for block in range(states.shape[1]):
+        own_block = min(block, parameters.shape[1] - 1)
+        if own_block == block:  # shared parameters need this only once
+            epsilon = exp(parameters[rows[_EPSILON], own_block])
+            mu = _term(parameters, rows[_MU], own_block, True)
+            eta, alpha = (
+                _term(parameters, rows[_ETA], own_block, False),
+                _term(parameters, rows[_ALPHA], own_block, False),
+            )
+            crowding_per_birth = exp(epsilon * epsilon / 12.0 - parameters[rows[_KAPPA], own_block])
+            handling = _term(parameters, rows[_H], own_block, True)
+            for day in range(len(drivers)):
+                births_left = maximum(1.0 - eta * drivers[day, RISK], 0.0)
+                births[day] = _seasonal(parameters, rows[_BIRTH], own_block, drivers, day) * births_left
+        for draw in range((len(drivers) + 3) // 4):
+            for i, shock in enumerate(particle_normals(key, sweep, lanes, block, n, draw)):
+                shocks[4 * draw + i] = shock
+
+        density = states[0, block]
+        if from_pulse:
+            shock = particle_normals(key, sweep, lanes, block, n, _PULSE_DRAW)[0]
+            density = exp(parameters[rows[_PHI], own_block] + exp(parameters[rows[_PSI], own_block]) * shock)
+            density = clip(density, _LEAST_DENSITY, MOST_DENSITY)
+        for day in range(len(drivers)):
+            if rows[_SEASONAL_MU] != _ABSENT:
+                mu = _seasonal(parameters, rows[_SEASONAL_MU], own_block, drivers, day)
+            if rows[_SEASONAL_ALPHA] != _ABSENT:
+                alpha = _seasonal(parameters, rows[_SEASONAL_ALPHA], own_block, drivers, day)
+            attacks, crowding = alpha * drivers[day, PREDATOR], births[day] * crowding_per_birth
+            rate = births[day] - mu + epsilon * (shocks[day] - 0.5 * epsilon)
+            if rows[_H] != _ABSENT:
+                saturation = abs(alpha) * handling
+                trial = _step(density, rate - attacks / (1.0 + saturation * density), crowding)
+                attacks /= 1.0 + saturation * sqrt(density * trial)
+            density = _step(density, rate - attacks, crowding)
+        states[0, block] = density
+
+
+def sample_sd(density: ArrayLike, sigma_a: float, sigma_b: float) -> Array:
+    variance = sigma_a**2 * np.abs(density) + sigma_b**2 * np.square(density)
+    return np.asarray(np.sqrt(np.maximum(variance, SMALLEST_VARIANCE)))
+
+
+def draw_samples(density: Array, sigma_a: float, sigma_b: float, generator: np.random.Generator) -> Array:
+    return np.asarray(np.maximum(generator.normal(density, sample_sd(density, sigma_a, sigma_b)), 0))
+
+
+def log_density(observed: ArrayLike, density: Array, sigma_a: float, sigma_b: float) -> Array:
+    """ln Normal(y; V, σ²), or ln Φ(−V / σ) where y is 0. V is negative in the autoregression only."""
+    sd = sample_sd(density, sigma_a, sigma_b)
+    z = (np.asarray(observed) - density) / sd
+    return np.asarray(np.where(np.asarray(observed) > 0, -0.5 * (z * z + LOG_2PI) - np.log(sd), log_ndtr(z)))
+
+
+def weigh_particles(observed: float, states: Array, parameters: Array, out: Array) -> None:
+    """`log_density` for a filter. V is the first state, and the last two parameters are ln σa and ln σb."""
+    _log_density_or_z(observed, states, parameters, out)
+    if observed == 0:
+        log_ndtr(out, out=out)
+
+
+@kernel
+def _log_density_or_z(observed: float, state_array: Array, parameter_array: Array, out_array: Array) -> None:
+    """ln Normal(y; V, σ²), or −V / σ where y is 0. `out_array` has shape (J / WIDTH, WIDTH)."""
+    states, parameters, out = lanes_of(state_array), lanes_of(parameter_array), lanes_of(out_array)
+    for block in range(len(out)):
+        own_block, density = min(block, parameters.shape[1] - 1), states[0, block]
+        linear, quadratic = exp(2.0 * parameters[-2, own_block]), exp(2.0 * parameters[-1, own_block])
+        variance = maximum(linear * abs(density) + quadratic * density * density, SMALLEST_VARIANCE)
+        error = observed - density
+        if observed == 0:
+            out[block] = error / sqrt(variance)
+        else:
+            out[block] = -0.5 * (error * error / variance + log(variance) + LOG_2PI)
