@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -12,12 +12,9 @@ from fwsim.errors import FwsimError
 from fwsim.models.analysis import Request
 from fwsim.models.base import OK, Model, Row
 from fwsim.models.rows import fit_rows, schema_for
-from fwsim.models.table_fit import Group, Size, TableFit
+from fwsim.models.table_fit import Canvas, Group, Size, TableFit
 from fwsim.tables.sheet import Sheet, fixed, number
 from fwsim.tables.table import Key, Table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
 
 log = logging.getLogger(__name__)
 
@@ -79,7 +76,7 @@ class RankedFit(TableFit[Any, Ranking]):
             if is_shown and (names := row["unidentified"].split()):
                 yield f"{fit_name(row)}: the data cannot identify {', '.join(names)}. Do not rely on the estimate."
 
-    def plot(self, figure: "SubFigure", group: _Group) -> Size:
+    def plot(self, figure: Canvas, group: _Group) -> Size:
         return self.model.plot(figure, group.data, group.result.rows, self.options)
 
     def pilot_study(self, group: _Group) -> Mapping[str, Any]:

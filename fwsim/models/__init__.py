@@ -23,8 +23,11 @@ __all__ = [
     "Settings",
     "Sheet",
     "Simulated",
+    "Table",
+    "TableFit",
+    "Truth",
+    "replicate_generator",
 ]
-__all__ += ["Table", "TableFit", "Truth", "replicate_generator"]
 
 _HOMES = ("models.settings", "models.base", "models.table_fit", "numerics.streams")
 

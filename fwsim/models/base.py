@@ -11,7 +11,7 @@ optional ones, each with a default.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias, TypeVar
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,13 +19,10 @@ from numpy.typing import ArrayLike, NDArray
 from fwsim.errors import InputError
 from fwsim.models.analysis import Analysis, Request
 from fwsim.models.settings import Settings
-from fwsim.models.table_fit import TableFit
+from fwsim.models.table_fit import Canvas, TableFit
 from fwsim.numerics.criteria import Criterion
 from fwsim.tables import Table
 from fwsim.tables.sheet import Sheet
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
 
 OK = "ok"
 
@@ -151,7 +148,7 @@ class _ForTables(Generic[Data]):
         """Further tables to print after the fits to one data set."""
         return ()
 
-    def plot(self, figure: "SubFigure", data: Data, rows: Sequence[Row], options: Any) -> tuple[float, float]:
+    def plot(self, figure: Canvas, data: Data, rows: Sequence[Row], options: Any) -> tuple[float, float]:
         """Draw one data set and its fits, for `fwsim fit --plot`. Return the width and height wanted, in inches."""
         raise InputError("this model draws no plot. Leave out --plot.")
 

@@ -24,8 +24,9 @@ if TYPE_CHECKING:
 
 Data = TypeVar("Data")
 Result = TypeVar("Result")
+Canvas: TypeAlias = "SubFigure"  # named here, because Matplotlib is optional
 Size: TypeAlias = tuple[float, float]  # width and height, in inches
-Panel: TypeAlias = tuple[str, Callable[["SubFigure"], Size]]  # a title, and what draws beneath it
+Panel: TypeAlias = tuple[str, Callable[[Canvas], Size]]  # a title, and what draws beneath it
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class TableFit(ABC, Generic[Data, Result]):
     def remarks(self, group: Group[Data, Result]) -> Iterable[str]:
         return ()
 
-    def plot(self, figure: "SubFigure", group: Group[Data, Result]) -> Size:
+    def plot(self, figure: Canvas, group: Group[Data, Result]) -> Size:
         raise InputError("this model draws no plot. Leave out --plot.")
 
     def pilot_study(self, group: Group[Data, Result]) -> Mapping[str, Any]:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -24,12 +24,9 @@ from fwsim.models.continuous.simulator import simulate_surveys
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.rows import fit_rows, fit_schema
 from fwsim.models.settings import SettingError
-from fwsim.models.table_fit import Group, Size
+from fwsim.models.table_fit import Canvas, Group, Size
 from fwsim.tables.sheet import Sheet
 from fwsim.tables.table import Key, Table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
 
 _Group: TypeAlias = Group[Surveys, list[Fit]]  # a fit for each data model; the last uses the most data
 
@@ -77,7 +74,7 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
         for fit in group.result:
             yield from (f"From {fit.data_model} data: {remark}" for remark in remarks.fit_remarks(group.data, fit))
 
-    def plot(self, figure: "SubFigure", group: _Group) -> Size:
+    def plot(self, figure: Canvas, group: _Group) -> Size:
         return plot_series(figure, group.data, group.result, self.priors)
 
     def pilot_study(self, group: _Group) -> dict[str, Any]:

@@ -2,23 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fwsim.models.continuous.fitter import Fit
 from fwsim.models.continuous.parameters import Name, Priors
 from fwsim.models.continuous.surveys import Surveys
+from fwsim.models.table_fit import Canvas
 from fwsim.numerics import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
 
 _COLOURS = {"abundance": "C1", "integrated": "C0"}
 _PANELS_ACROSS = 4
 
 
-def plot_series(figure: "SubFigure", surveys: Surveys, fits: Sequence[Fit], priors: Priors) -> tuple[float, float]:
+def plot_series(figure: Canvas, surveys: Surveys, fits: Sequence[Fit], priors: Priors) -> tuple[float, float]:
     """Returns the width and height wanted, in inches."""
     shares = range(1 if surveys.prey_count == 2 else surveys.prey_count) if surveys.has_diet.any() else range(0)
     names = list(fits[0].some_draws)

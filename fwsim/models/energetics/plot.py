@@ -1,22 +1,19 @@
 """A calibrated cohort through time, and its budget against speed."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fwsim.models.energetics import simulator
 from fwsim.models.energetics.fitter import Calibration
-from fwsim.models.table_fit import Size
+from fwsim.models.table_fit import Canvas, Size
 from fwsim.numerics import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
 
 _STYLES = ("-", "--", ":")  # for when the colours run out
 _COLOURS = 7
 
 
-def draw(figure: "SubFigure", found: Calibration) -> Size:
+def draw(figure: Canvas, found: Calibration) -> Size:
     panels = figure.subplot_mosaic([["diet", "diet", "speed"], ["mass", "fat", "survival"]])
     _diet(panels["diet"], found)
     _speed(panels["speed"], found)

@@ -1,7 +1,7 @@
 """What `fwsim fit energetics` writes, prints and warns of."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -11,13 +11,10 @@ from fwsim.models.energetics.fitter import Calibration, calibrate, trial_replica
 from fwsim.models.energetics.plot import draw
 from fwsim.models.energetics.reader import read_diets
 from fwsim.models.energetics.settings import EnergeticsSettings
-from fwsim.models.table_fit import Group, Size, TableFit
+from fwsim.models.table_fit import Canvas, Group, Size, TableFit
 from fwsim.numerics import Array
 from fwsim.tables.sheet import Sheet, fixed, number
 from fwsim.tables.table import Key, Table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
 
 _Group: TypeAlias = Group[Array, Calibration]
 
@@ -72,7 +69,7 @@ class DietFit(TableFit[Array, Calibration]):
                 "alive. Check swim_speed, swimming_share and the schedule."
             )
 
-    def plot(self, figure: "SubFigure", group: _Group) -> Size:
+    def plot(self, figure: Canvas, group: _Group) -> Size:
         return draw(figure, group.result)
 
     def pilot_study(self, group: _Group) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,12 +18,10 @@ from fwsim.models.foodweb.responses import RESPONSES, stem
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebOptions, FoodWebSettings
 from fwsim.models.settings import SettingError
+from fwsim.models.table_fit import Canvas
 from fwsim.numerics.lanes import WIDTH
 from fwsim.numerics.vector_math import EXP_LIMIT, portable_exp
 from fwsim.tables import Table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
 
 log = logging.getLogger(__name__)
 
@@ -190,9 +188,7 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
                 sizes.append(size)
         return {"grid": {"sample_size": sizes}} | blocks
 
-    def plot(
-        self, figure: "SubFigure", data: Series, rows: Sequence[Row], options: FoodWebOptions
-    ) -> tuple[float, float]:
+    def plot(self, figure: Canvas, data: Series, rows: Sequence[Row], options: FoodWebOptions) -> tuple[float, float]:
         from fwsim.models.foodweb.plot import plot_fits
 
         return plot_fits(figure, data, rows)

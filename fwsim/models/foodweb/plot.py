@@ -1,7 +1,7 @@
 """A user's series beside each candidate's predictions, and the functional responses that they imply."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.ticker import LogFormatter
@@ -10,14 +10,12 @@ from fwsim.models.base import OK, Row
 from fwsim.models.foodweb import plain
 from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.series import Series
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
+from fwsim.models.table_fit import Canvas
 
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 
 
-def plot_fits(figure: "SubFigure", series: Series, rows: Sequence[Row]) -> tuple[float, float]:
+def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row]) -> tuple[float, float]:
     """Shows the fits to the fullest data: a row for each prey, and one for the predator and the diet."""
     labels, data_model = series.labels, rows[-1]["data_model"]
     assert labels is not None

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -17,10 +17,8 @@ from fwsim.models.killrate.remarks import remarks
 from fwsim.models.killrate.settings import KillRateFitting, KillRateOptions, KillRateSettings
 from fwsim.models.killrate.simulator import simulate_replicate
 from fwsim.models.settings import SettingError
+from fwsim.models.table_fit import Canvas
 from fwsim.tables import Table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
 
 _ROWS_IN_A_BATCH = 100_000  # bounds the memory of a fit
 _SAMPLING_FOR = {"poisson": ("counts", "trials"), "binomial": ("trials",)}
@@ -116,7 +114,5 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
     def pilot_study(self, data: Records, rows: Sequence[Row], options: KillRateOptions) -> dict[str, Any]:
         return pilot_study(data, rows, options.likelihood)
 
-    def plot(
-        self, figure: "SubFigure", data: Records, rows: Sequence[Row], options: KillRateOptions
-    ) -> tuple[float, float]:
+    def plot(self, figure: Canvas, data: Records, rows: Sequence[Row], options: KillRateOptions) -> tuple[float, float]:
         return plot_fits(figure, data, rows, depletes=options.likelihood == "binomial")

@@ -1,7 +1,7 @@
 """A user's kill rates, with the curves of the best candidates."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,16 +10,14 @@ from fwsim.models.feeding.responses import availability
 from fwsim.models.killrate.candidates import RESPONSES
 from fwsim.models.killrate.plain import expected_rates
 from fwsim.models.killrate.records import Records
+from fwsim.models.table_fit import Canvas
 from fwsim.numerics import Array
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
 
 _MOST_SHOWN = 3
 _POINTS = 200
 
 
-def plot_fits(figure: "SubFigure", records: Records, rows: Sequence[Row], depletes: bool) -> tuple[float, float]:
+def plot_fits(figure: Canvas, records: Records, rows: Sequence[Row], depletes: bool) -> tuple[float, float]:
     """A column for each of the best candidates, and a row for each prey."""
     best = sorted((row for row in rows if row["delta"] is not None), key=lambda row: row["delta"])[:_MOST_SHOWN]
     prey = records.prey.shape[1]

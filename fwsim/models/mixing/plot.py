@@ -4,26 +4,23 @@ import itertools
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
 from fwsim.models.mixing.fitter import Fit
 from fwsim.models.mixing.mixture import Mixture, Sources
-from fwsim.models.table_fit import Size, title
+from fwsim.models.table_fit import Canvas, Size, title
 from fwsim.numerics import Array
 from fwsim.tables.table import Key
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
 
 _MARKERS = "o^svDP*X<>ph"
 _MOST_SPACES, _MOST_DIETS = 6, 30
 _SPACES_ACROSS, _SHARES_ACROSS = 3, 5
 
 
-def plot_mixing(figure: "SubFigure", by: Sequence[str], fits: Mapping[Key, Fit]) -> Size:
+def plot_mixing(figure: Canvas, by: Sequence[str], fits: Mapping[Key, Fit]) -> Size:
     first = next(iter(fits.values())).mixture
     diets = [
         (title([*by, *first.factors], [*key, *diet.labels]) or "overall", diet.some_draws)
@@ -117,7 +114,7 @@ def _outline(sources: Sources, pair: Sequence[int]) -> Array:
     return np.array([(sources.weights(diet)[:, pair] * corners).sum(axis=0) for diet in diets])
 
 
-def _draw_shares(figure: "SubFigure", sources: Sequence[str], diets: Sequence[tuple[str, Array]], rows: int) -> None:
+def _draw_shares(figure: Canvas, sources: Sequence[str], diets: Sequence[tuple[str, Array]], rows: int) -> None:
     panels = figure.subplots(rows, min(len(sources), _SHARES_ACROSS), sharey=True, squeeze=False).ravel()
     edges = np.linspace(0, 1, 81)
     for i, (source, panel) in enumerate(zip(sources, panels, strict=False)):

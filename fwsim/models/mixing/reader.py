@@ -287,7 +287,7 @@ def read_inputs(request: Request) -> Inputs:
     sources_by = _sources_by(consumers, source_rows, [*by, *random], options.sources_by)
     sources = SourceTable(source_rows, discrimination, tracers, sources_by, options)
 
-    has_value = np.isfinite([_bounded(consumers, each) for each in tracers]).any(axis=0)
+    has_value = np.asarray(np.isfinite([_bounded(consumers, each) for each in tracers]).any(axis=0))
     if not has_value.any():
         raise consumers.error(None, tracers[0], "no consumer has a value.")
     if not has_value.all():

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -20,12 +20,10 @@ from fwsim.models.plankton.settings import PlanktonFitting, PlanktonOptions, Pla
 from fwsim.models.plankton.simulator import simulate_survey
 from fwsim.models.plankton.survey import Survey
 from fwsim.models.settings import SettingError
+from fwsim.models.table_fit import Canvas
 from fwsim.numerics.workers import available_cpus
 from fwsim.tables import Table
 from fwsim.tables.sheet import Sheet
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
 
 log = logging.getLogger(__name__)
 
@@ -122,6 +120,6 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
         return pilot_study(data[0], options, rows)
 
     def plot(
-        self, figure: "SubFigure", data: list[Survey], rows: Sequence[Row], options: PlanktonOptions
+        self, figure: Canvas, data: list[Survey], rows: Sequence[Row], options: PlanktonOptions
     ) -> tuple[float, float]:
         return plot_fits(figure, data[0], rows, options)

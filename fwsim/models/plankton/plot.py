@@ -1,7 +1,7 @@
 """Figures 1 to 4 of Marino et al., for the best mechanistic fit to a user's survey."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +15,8 @@ from fwsim.models.plankton.problem import Prepared
 from fwsim.models.plankton.settings import PlanktonOptions
 from fwsim.models.plankton.simulator import RUNS, AverageYear
 from fwsim.models.plankton.survey import Survey
+from fwsim.models.table_fit import Canvas
 from fwsim.numerics.streams import stream_key
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
 
 _PAPER_GROWTH_DAYS = (175, 225)
 _MOST_SIMULATED_SAMPLES = 5_000_000  # bounds the memory of a long survey's bands
@@ -26,9 +24,7 @@ _LOW_DENSITY = 1e-80  # at which no predator is ever sated
 _FIT, _PREDATOR, _HUNTED = "C0", "C1", "C2"
 
 
-def plot_fits(
-    figure: "SubFigure", survey: Survey, rows: Sequence[Row], options: PlanktonOptions
-) -> tuple[float, float]:
+def plot_fits(figure: Canvas, survey: Survey, rows: Sequence[Row], options: PlanktonOptions) -> tuple[float, float]:
     prepared = Prepared.of(survey, options)
     fits = [
         row

@@ -1,4 +1,4 @@
-"""What follows a survey's ranking: what a user should know about the fits, the predator's effects, and the constants."""
+"""What follows a survey's ranking: remarks on the fits, the predator's effects, and the constants."""
 
 from collections.abc import Iterable, Iterator, Sequence
 

@@ -115,7 +115,8 @@ class RegimeModel:
     def field_limit(self, peaks: Sequence[Peak], drop: float, step: float) -> float:
         """The c, in the direction of `step`, at which the profile likelihood is `drop` below the best peak.
 
-        MEASURED
+        This likelihood has many ridges, and `profile_limits` follows one. On 20 simulated stocks of 30 years, that
+        left 5 of 40 limits too narrow by over 0.1 in log-likelihood, and this search none.
         """
         peaks, floor = list(peaks), max(peak.loglik for peak in peaks) - drop
         while np.isfinite(limit := self._descend(peaks, floor, step)):

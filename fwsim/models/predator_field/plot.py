@@ -1,20 +1,17 @@
 """Each field through time, stacked by predator, and beside it the prey's production."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fwsim.models.predator_field.findings import Finding
-from fwsim.models.table_fit import Size
-
-if TYPE_CHECKING:
-    from matplotlib.figure import SubFigure
+from fwsim.models.table_fit import Canvas, Size
 
 _MOST_PREDATORS = 6
 _LEGEND = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "fontsize": 8, "columnspacing": 1.0}
 
 
-def draw(finding: Finding, form: str, is_wide: bool, figure: "SubFigure") -> Size:
+def draw(finding: Finding, form: str, is_wide: bool, figure: Canvas) -> Size:
     """`is_wide` leaves room for production, so that the fields line up when only some prey have it."""
     grid = figure.add_gridspec(1, 3 if is_wide else 1)
     _field(figure.add_subplot(grid[0]), finding)
