@@ -117,6 +117,11 @@ def replay(folder: str, replicate: int, where: tuple[str, ...], out: str | None)
     click.echo(describe_sheets([Sheet(replayed.description, [], []), *sheets]))
     if out:
         write_table(replayed.data, out)
+    if replayed.older_revision:
+        click.echo(replayed.older_revision, err=True)
+        if replayed.matches_stored is False:
+            click.echo("These fits are this version's, and differ from the stored ones.", err=True)
+            return
     if replayed.matches_stored is False:
         raise FwsimError("These fits differ from the stored ones. Has the model's code changed?")
     stored = "They equal the stored fits." if replayed.matches_stored else "The study has not stored them yet."

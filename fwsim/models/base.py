@@ -92,6 +92,10 @@ class _ForStudies(Generic[Scenario, Fitting]):
     candidate_classes: ClassVar[Mapping[str, str]] = {}
     """Each candidate's class, if they fall into classes. Summaries then give each class's rate too."""
 
+    def revision_for(self, settings: Scenario, fitting: Fitting) -> int:
+        """Override when a change moves only some scenarios' numbers, so that stored fits of the others stay current."""
+        return self.revision
+
     def outcomes(self, settings: Scenario, fitting: Fitting) -> Mapping[str, str]:
         """Further numbers in `Fits.extras`, each with an axis label. Summaries give their means over replicates."""
         return {}

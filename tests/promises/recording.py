@@ -33,6 +33,8 @@ COMMANDS = yaml.safe_load((HERE / "commands.yaml").read_text())
 RELEASES = sorted(path.parent for path in HERE.glob("releases/*/interface.json"))
 DIGESTS = HERE / "digests.json"
 PLUGINS = HERE / "plugins"
+# By release, the commands whose numbers it got wrong, each with the reason. They must still write the same columns.
+CORRECTED: dict[str, dict[str, str]] = {}
 
 
 def interface():
@@ -95,6 +97,11 @@ def machine():
 
 def revision_of(folder):
     return str(json.loads((folder / "study.json").read_text())["model_revision"])
+
+
+def scenario_revisions(folder):
+    manifest = json.loads((folder / "study.json").read_text())
+    return [each.get("revision", manifest["model_revision"]) for each in manifest["scenarios"]]
 
 
 def record_digests():

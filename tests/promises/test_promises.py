@@ -64,10 +64,15 @@ def test_a_stored_study_opens_and_gives_the_same_tables(release, stored, name):
 
 @every_study
 def test_a_stored_study_resumes(stored, name):
-    before = stored_fits(stored)
+    """Its fits stay, unless their scenario's revision was raised. Then they are set aside, and fitted again."""
+    before, revisions = stored_fits(stored), recording.scenario_revisions(stored)
     count = int(before.replicate.max())
+    assert cli("run", STUDIES[name], "--out", stored, "--jobs", 1).exit_code == 0
+    pd.testing.assert_frame_equal(stored_fits(stored), before, check_exact=True)
     after = stored_fits(fwsim.run(STUDIES[name], stored, replicates=count + 1, jobs=1, progress=False))
     assert len(after) == len(before) // count * (count + 1)
+    if recording.scenario_revisions(stored) != revisions:
+        after = stored_fits(stored / "superseded" / "1")
     kept = after[after.replicate <= count].reset_index(drop=True)
     pd.testing.assert_frame_equal(kept[list(before)], before, check_exact=True)
 
@@ -83,7 +88,11 @@ def test_flags_keys_and_arguments_are_still_there(release):
 def test_a_command_writes_what_it_wrote(release, command, is_exact, tmp_path):
     recording.run_command(command, release / "data", tmp_path / "out.csv")
     new, old = (pd.read_csv(path) for path in (tmp_path / "out.csv", release / "fits" / f"{command}.csv"))
-    assert_same_numbers(new, old, is_exact(command if command in STUDIES else "plugin"))
+    if command in recording.CORRECTED.get(release.name, {}):
+        assert [name for name in new if name in old] == list(old)
+        assert len(new) == len(old)
+    else:
+        assert_same_numbers(new, old, is_exact(command if command in STUDIES else "plugin"))
 
 
 def test_a_plugin_that_takes_over_fit_still_prints_plots_and_saves(release, tmp_path):

@@ -129,10 +129,10 @@ def test_spelling_out_a_default_or_reordering_levels_is_no_change(copy, fitted):
 
 def test_another_revision_or_study_is_never_mixed_in(copy, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(FoodWeb, "revision", 99)
-        with pytest.raises(fwsim.InputError, match="numbers differ"):
-            fwsim.run(LONGER, copy)
+        patch.setattr(FoodWeb, "revision_for", lambda *_: 99)
         other = fwsim.run(small_config(), tmp_path / "other", jobs=1)
+    with pytest.raises(fwsim.InputError, match="numbers differ"):
+        fwsim.run(small_config(), other)
     intruder = next((other / "replicates").glob("*.parquet"))
     shutil.copy(intruder, copy / "replicates")
     with pytest.raises(fwsim.InputError, match=f"{intruder.name} came from another config"):

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from fwsim.errors import FwsimError
 from fwsim.report.figures.frame import Frame, Plate, add_legend, naming, new_panels, plain
 from fwsim.report.summaries import Record
-from fwsim.study.running.data import stored_study
+from fwsim.study.running.data import reopen
 from fwsim.study.store.where import is_chosen
 
 log = logging.getLogger(__name__)
@@ -24,10 +24,11 @@ _REPLICATES = 2
 def series(frame: Frame, folder: Path) -> Iterator[Plate]:
     """Each numeric column that the model writes, against the first."""
     try:
-        study, _ = stored_study(folder)
+        found = reopen(folder)
     except FwsimError as error:
         log.warning("The report has no simulated series. %s", error)
         return
+    study = found.study
     records: list[Record] = [
         each.levels | {"": each} for each in study.scenarios if is_chosen(each.levels, frame.view.chosen)
     ]
@@ -68,4 +69,6 @@ def series(frame: Frame, folder: Path) -> Iterator[Plate]:
             axes.set_title("\n" * title.count("\n") + " ")
             axes.text(0, 1.05, title, transform=axes.transAxes).set_in_layout(False)
     add_legend(figure, legend)
-    yield Plate("series", "Simulated data: the first replicates of some scenarios, a scenario to a row.", figure)
+    caption = "Simulated data: the first replicates of some scenarios, a scenario to a row."
+    newer = " They are drawn by a later revision of the model than the study used." if found.outdated else ""
+    yield Plate("series", caption + newer, figure)

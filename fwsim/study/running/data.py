@@ -13,7 +13,8 @@ from fwsim.study.config.document import Document
 from fwsim.study.config.grid import Scenario, describe, label_text
 from fwsim.study.running.tasks import Recipe
 from fwsim.study.store.chunks import Inventory
-from fwsim.study.store.manifest import MANIFEST, Manifest, describe_study, read_manifest
+from fwsim.study.store.manifest import MANIFEST, Manifest, StoredScenario, describe_study, read_manifest
+from fwsim.study.store.revisions import describe_outdated, outdated
 from fwsim.study.store.where import chosen_levels, is_chosen
 from fwsim.tables.limits import MAX_ROWS
 
@@ -51,17 +52,43 @@ def _data_sets(study: Study, family: Sequence[Scenario], replicates: range) -> I
         yield scenario, pa.concat_tables(tables).combine_chunks()
 
 
+@dataclass(frozen=True)
+class Reopened:
+    """A folder's study, as it was stored and as this version of its model would run it."""
+
+    study: Study
+    stored: Manifest
+    current: Manifest
+
+    @property
+    def outdated(self) -> list[StoredScenario]:
+        return outdated(self.stored, self.current)
+
+
+def reopen(folder: Path) -> Reopened:
+    """Refuses a study that this version would run differently, unless an older revision explains that."""
+    stored = read_manifest(folder)
+    study = load_study(Document(str(folder / MANIFEST), stored.config))
+    found = Reopened(study, stored, describe_study(study))
+    expected = {(each.name, each.fingerprint) for each in found.current.scenarios + found.outdated}
+    if any((each.name, each.fingerprint) not in expected for each in stored.scenarios):
+        raise _other_numbers(folder, stored)
+    return found
+
+
 def stored_study(folder: Path) -> tuple[Study, Manifest]:
     """The study that a folder holds, if this version of its model gives the same numbers."""
-    manifest = read_manifest(folder)
-    study = load_study(Document(str(folder / MANIFEST), manifest.config))
-    current = describe_study(study)
-    if [each.fingerprint for each in current.scenarios] != [each.fingerprint for each in manifest.scenarios]:
-        raise InputError(
-            f"{folder} was run with revision {manifest.model_revision} of the model, in fwsim "
-            f"{manifest.versions['fwsim']}, and this version would give other numbers. Install that version."
-        )
-    return study, manifest
+    found = reopen(folder)
+    if found.outdated:
+        raise _other_numbers(folder, found.stored)
+    return found.study, found.stored
+
+
+def _other_numbers(folder: Path, stored: Manifest) -> InputError:
+    return InputError(
+        f"{folder} was run with revision {stored.model_revision} of the model, in fwsim "
+        f"{stored.versions['fwsim']}, and this version would give other numbers. Install that version."
+    )
 
 
 @dataclass(frozen=True)
@@ -71,15 +98,17 @@ class Replay:
     data: pa.Table
     fits: pa.Table
     matches_stored: bool | None  # None if the study has not stored this replicate
+    older_revision: str  # what to say if the stored fits are by one
 
 
 def replay(folder: Path, replicate: int, where: Sequence[str]) -> Replay:
-    study, manifest = stored_study(folder)
+    found = reopen(folder)
+    study, manifest = found.study, found.stored
     if not 1 <= replicate <= study.replicates:
         raise InputError(f"--replicate {replicate}: the study has replicates 1 to {study.replicates}.")
     chosen = chosen_levels(where, [each.levels for each in manifest.scenarios])
     pairs = [
-        pair for pair in zip(manifest.scenarios, study.scenarios, strict=True) if is_chosen(pair[0].levels, chosen)
+        pair for pair in zip(found.current.scenarios, study.scenarios, strict=True) if is_chosen(pair[0].levels, chosen)
     ]
     record, scenario = pairs[0]
     if len(pairs) > 1:
@@ -88,9 +117,13 @@ def replay(folder: Path, replicate: int, where: Sequence[str]) -> Replay:
         raise InputError(f"{len(pairs)} scenarios have this replicate. Choose one, as in {example}")
 
     only = range(replicate, replicate + 1)
-    [fits] = Recipe.of(study, manifest).rows([(record, scenario.settings)], only)
+    [fits] = Recipe.of(study, found.current).rows([(record, scenario.settings)], only)
     [(_, data)] = _data_sets(study, [scenario], only)
-    chunk = Inventory(folder, manifest).open(record, next(block for block in manifest.blocks() if replicate in block))
+    [was] = [each for each in manifest.scenarios if each.name == record.name]
+    chunk = Inventory(folder, manifest).open(was, next(block for block in manifest.blocks() if replicate in block))
     stored = chunk.read().filter(pc.field("replicate") == replicate) if chunk else []
     matches = fits.equals(stored) if len(stored) else None
-    return Replay(f"Replicate {replicate} of {describe(scenario.levels)}", manifest.criterion, data, fits, matches)
+    older = describe_outdated(manifest, found.outdated) if was in found.outdated else ""
+    return Replay(
+        f"Replicate {replicate} of {describe(scenario.levels)}", manifest.criterion, data, fits, matches, older
+    )

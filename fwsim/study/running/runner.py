@@ -17,6 +17,7 @@ from fwsim.study.running.tasks import Recipe, Task, carry_out, plan, shard_units
 from fwsim.study.store.chunks import name_some
 from fwsim.study.store.folder import claim, take_stock
 from fwsim.study.store.manifest import Manifest, describe_study
+from fwsim.study.store.revisions import describe_outdated, place_for_superseded
 
 log = logging.getLogger(__name__)
 
@@ -45,10 +46,21 @@ def check_jobs(jobs: int | None) -> None:
 def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1)) -> Work:
     check_fittable(study)
     manifest = describe_study(study)
-    backlog, damaged = take_stock(folder, manifest, shard_units(study, manifest, *shard))
-    if damaged:
-        log.warning("Damaged, and to be computed again: %s.", name_some(damaged))
-    tasks = plan(study, manifest, backlog)
+    stock = take_stock(folder, manifest, shard_units(study, manifest, *shard))
+    if stock.damaged:
+        log.warning("Damaged, and to be computed again: %s.", name_some(stock.damaged))
+    if stock.stored and stock.outdated:
+        older = f"{folder}: {describe_outdated(stock.stored, stock.outdated)}"
+        if not stock.backlog:
+            log.warning("%s It is left as it is. For this version's numbers, give another --out.", older)
+            return Work(study, folder, stock.stored, [])
+        log.warning(
+            "%s Old and new fits are never mixed, so %s fitted again from the start. The old results are kept in %s.",
+            older,
+            "it is" if len(stock.outdated) in (1, len(stock.stored.scenarios)) else "these are",
+            place_for_superseded(folder),
+        )
+    tasks = plan(study, manifest, stock.backlog)
     if tasks:
         warn_of_oddities(study)
         study.try_out()

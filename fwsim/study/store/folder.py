@@ -1,8 +1,10 @@
 """Opens a study's folder for work: creates it, resumes it, extends it, or refuses to mix two studies."""
 
 import contextlib
+import itertools
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,8 @@ from fwsim.errors import FwsimError, InputError
 from fwsim.study.config.grid import describe
 from fwsim.study.store.chunks import REPLICATES, Inventory, name_some
 from fwsim.study.store.columns import TABLES
-from fwsim.study.store.manifest import MANIFEST, Manifest, read_manifest
+from fwsim.study.store.manifest import MANIFEST, Manifest, StoredScenario, read_manifest
+from fwsim.study.store.revisions import outdated, supersede
 from fwsim.tables import atomic_write
 
 _ABANDONED_AFTER_SECONDS = 600
@@ -33,23 +36,44 @@ def survey(inventory: Inventory, units: Iterable[Unit]) -> Backlog:
     return backlog
 
 
-def take_stock(folder: Path, manifest: Manifest, units: Iterable[Unit]) -> tuple[Backlog, list[Path]]:
+@dataclass(frozen=True)
+class Stock:
+    """What a folder holds of a study."""
+
+    stored: Manifest | None
+    backlog: Backlog
+    damaged: list[Path]
+    outdated: list[StoredScenario]  # by an older revision of the model. They are in the backlog unless nothing else is
+
+
+def take_stock(folder: Path, manifest: Manifest, units: Iterable[Unit]) -> Stock:
     """Which of these chunks are unfinished, and which files are damaged. Changes nothing."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
-    _check_extends_stored(folder, manifest)
-    inventory = Inventory(folder, manifest)
-    backlog = survey(inventory, units)
-    if unwanted := inventory.foreign + inventory.strays():
+    stored = _check_extends_stored(folder, manifest)
+    older = outdated(stored, manifest) if stored else []
+    if stored and older and _is_complete(folder, stored, manifest):
+        return Stock(stored, {}, [], older)
+    inventory, names, units = Inventory(folder, manifest), {each.name for each in older}, list(units)
+    backlog = survey(inventory, (unit for unit in units if unit[0] not in names))
+    backlog |= {unit: 0 for unit in units if unit[0] in names}
+    if unwanted := inventory.foreign + [path for path in inventory.strays() if path.name.split("-")[0] not in names]:
         raise InputError(
             f"{name_some(unwanted)} came from another config, or from a version of fwsim whose numbers differ. "
             "Move those files away, run the config that made them, or give another --out."
         )
-    return backlog, inventory.damaged
+    return Stock(stored, backlog, inventory.damaged, older)
+
+
+def _is_complete(folder: Path, stored: Manifest, wanted: Manifest) -> bool:
+    if (stored.replicates, len(stored.scenarios)) != (wanted.replicates, len(wanted.scenarios)):
+        return False
+    units = itertools.product((each.name for each in stored.scenarios), (block.start for block in stored.blocks()))
+    return not survey(Inventory(folder, stored), units)
 
 
 def claim(folder: Path, manifest: Manifest) -> None:
-    """Record the study in its folder."""
+    """Record the study in its folder, and set aside what an older revision of its model left there."""
     try:
         (folder / REPLICATES).mkdir(parents=True, exist_ok=True)
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
@@ -57,9 +81,12 @@ def claim(folder: Path, manifest: Manifest) -> None:
     with exclusively(folder / ".study.lock"):
         # Again, because another run may have claimed the folder in the meantime.
         stored = _check_extends_stored(folder, manifest)
-        if stored is None or stored.config != manifest.config:
-            for outdated in TABLES:
-                (folder / f"{outdated}.parquet").unlink(missing_ok=True)
+        older = outdated(stored, manifest) if stored else []
+        if stored and older:
+            supersede(folder, stored, older)
+        if stored is None or older or stored.config != manifest.config:
+            for table in TABLES:
+                (folder / f"{table}.parquet").unlink(missing_ok=True)
             atomic_write(folder / MANIFEST, manifest.model_dump_json(indent=1).encode() + b"\n")
     for leftover in (folder / REPLICATES).glob(".*.tmp"):
         with contextlib.suppress(OSError):
@@ -97,11 +124,8 @@ def _first_difference(old: Manifest, new: Manifest) -> str | None:
 
     if difference := _compare("", top(old), top(new)):
         return difference
-    if (old.model_revision, old.chunk_size) != (new.model_revision, new.chunk_size):
-        return (
-            f"it was run with revision {old.model_revision} of the model, in fwsim {old.versions['fwsim']}, "
-            f"whose numbers differ from those of revision {new.model_revision}; go back to that version to resume it"
-        )
+    if new.chunk_size != old.chunk_size and not outdated(old, new):
+        return f"its files hold {old.chunk_size} replicates each, and the model now stores {new.chunk_size}"
     if new.replicates < old.replicates:
         return f"replicates was {old.replicates} and is now {new.replicates}; --replicates {old.replicates} resumes it"
     if changed := sorted(old.axis_columns.keys() ^ new.axis_columns.keys()):
@@ -113,13 +137,18 @@ def _first_difference(old: Manifest, new: Manifest) -> str | None:
         if now is None:
             gone = [axis for axis, level in was.levels.items() if all(s.levels[axis] != level for s in new.scenarios)]
             return f"the grid no longer has {describe({axis: was.levels[axis] for axis in gone or was.levels})}"
-        if now.fingerprint != was.fingerprint:
+        if old.revision_of(was) > new.revision_of(now):
+            return (
+                f"it was run with revision {old.revision_of(was)} of the model, in fwsim {old.versions['fwsim']}, "
+                f"whose numbers differ from those of revision {new.revision_of(now)}; upgrade to resume it"
+            )
+        if now.fingerprint != was.fingerprint and now.fingerprint_at(old.revision_of(was)) != was.fingerprint:
             return (
                 _compare("fit.", old.config["fit"], new.config["fit"])
                 or _compare("", was.settings, now.settings)
                 or "a default has changed"
             )
-    if columns := sorted(old.columns.items() ^ new.columns.items()):
+    if (columns := sorted(old.columns.items() ^ new.columns.items())) and not outdated(old, new):
         return f"the new levels would change the column {columns[0][0]}"
     return None
 

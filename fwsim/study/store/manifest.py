@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from fwsim.errors import InputError
 from fwsim.models.rows import ARROW_TYPES, SURVIVAL_FIELDS, fit_schema
@@ -20,6 +20,7 @@ from fwsim.study.store.columns import SUMMARY_COLUMNS
 
 FORMAT_VERSION = 1
 MANIFEST = "study.json"
+SUPERSEDED = "superseded"  # in a study's folder, what it held before a new revision of its model refitted it
 _LIBRARIES = ("fwsim", "numpy", "numba", "llvmlite", "scipy", "pyarrow")
 
 
@@ -32,6 +33,13 @@ class StoredScenario(BaseModel):
     settings: dict[str, Any]
     true_candidate: str
     true_parameters: dict[str, float]
+    revision: int | None = None
+    """Of the model, for this scenario. The first release stored only `Manifest.model_revision`."""
+    inputs: list[Any] = Field([], exclude=True)
+    """What the fingerprint is made of, apart from the revision. Known only for a study read from its config."""
+
+    def fingerprint_at(self, revision: int) -> str:
+        return _fingerprint(self.inputs, revision)
 
 
 class Manifest(BaseModel):
@@ -39,6 +47,7 @@ class Manifest(BaseModel):
     config: dict[str, Any]
     versions: dict[str, str]
     model_revision: int
+    """The highest of its scenarios'."""
     chunk_size: int
     criterion: str | None
     candidate_classes: dict[str, str]
@@ -60,6 +69,9 @@ class Manifest(BaseModel):
     @property
     def arrow_schema(self) -> pa.Schema:
         return pa.schema([(name, pa.type_for_alias(kind)) for name, kind in self.columns.items()])
+
+    def revision_of(self, scenario: StoredScenario) -> int:
+        return self.model_revision if scenario.revision is None else scenario.revision
 
     def blocks(self) -> Iterator[range]:
         """The replicates of each chunk of a scenario. Replicates count from 1."""
@@ -85,7 +97,6 @@ def describe_study(study: Study) -> Manifest:
     # Defaults are left out, so that a setting added by a later version changes no fingerprint.
     shared = [
         study.model_name,
-        model.revision,
         study.seed,
         study.fitting.model_dump(mode="json", exclude_defaults=True),
     ]
@@ -93,21 +104,24 @@ def describe_study(study: Study) -> Manifest:
     for scenario in study.scenarios:
         truth = model.truth(scenario.settings)
         own = [scenario.levels, scenario.settings.model_dump(mode="json", exclude_defaults=True)]
+        revision = model.revision_for(scenario.settings, study.fitting)
         scenarios.append(
             StoredScenario(
                 name=_digest(scenario.levels),
-                fingerprint=_digest(shared + own),
+                fingerprint=_fingerprint(shared + own, revision),
                 levels=scenario.levels,
                 settings=scenario.settings.model_dump(mode="json", exclude_none=True),
                 true_candidate=truth.candidate,
                 true_parameters=dict(truth.parameters),
+                revision=revision,
+                inputs=shared + own,
             )
         )
     unused = [model.unused_settings(each.settings, study.fitting) for each in study.scenarios]
     return Manifest(
         config=study.as_config(),
         versions={"python": platform.python_version()} | dict(_versions([*_LIBRARIES, *model.libraries])),
-        model_revision=model.revision,
+        model_revision=max(each.revision or 0 for each in scenarios),
         chunk_size=model.chunk_size,
         criterion=model.criterion,
         candidate_classes=dict(model.candidate_classes),
@@ -125,6 +139,11 @@ def _versions(packages: Iterable[str]) -> Iterator[tuple[str, str]]:
     for name in packages:
         with contextlib.suppress(metadata.PackageNotFoundError):  # the model itself names a missing extra
             yield name, metadata.version(name)
+
+
+def _fingerprint(inputs: list[Any], revision: int) -> str:
+    model, *rest = inputs
+    return _digest([model, revision, *rest])
 
 
 def _digest(value: Any) -> str:
@@ -155,6 +174,7 @@ def find_studies(path: Path) -> list[Path]:
         raise InputError(f"{path} is a file. Give a study's folder, or a folder of studies such as results/.")
     if (path / MANIFEST).exists():
         return [path]
-    if found := sorted(manifest.parent for manifest in path.rglob(MANIFEST)):
+    folders = {manifest.parent for manifest in path.rglob(MANIFEST)}
+    if found := sorted(f for f in folders if not (f.parent.name == SUPERSEDED and f.parent.parent in folders)):
         return found
     raise InputError(f"There is no study in {path}: no {MANIFEST} was found. Start one with `fwsim run CONFIG`.")
