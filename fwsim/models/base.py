@@ -108,6 +108,10 @@ class _ForStudies(Generic[Scenario, Fitting]):
         """A few sentences for a report's methods paragraph, on how data are simulated and fitted."""
         return ""
 
+    def fitting_in(self, settings: Scenario, fitting: Fitting) -> Fitting:
+        """Settle the fit settings whose defaults depend on the scenario. A second call must change nothing."""
+        return fitting
+
     def check(self, settings: Scenario, fitting: Fitting) -> None:
         """Raise `SettingError` if this scenario cannot be fitted. Called for every scenario, so be quick."""
 

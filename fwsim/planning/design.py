@@ -16,12 +16,12 @@ from tqdm import tqdm
 from fwsim.errors import InputError, suggest
 from fwsim.models.base import OK
 from fwsim.models.rows import fit_rows
-from fwsim.models.settings import Settings
 from fwsim.numerics import performance
 from fwsim.numerics.workers import available_cpus, in_parallel
 from fwsim.planning.rate_curves import Curve, Design, Tally
 from fwsim.study.config import Study, check_fittable
 from fwsim.study.config.cautions import truths_not_fitted, warn_of_oddities
+from fwsim.study.config.grid import Scenario
 from fwsim.study.running.runner import check_jobs
 from fwsim.study.running.tasks import Recipe
 from fwsim.study.store.manifest import describe_study
@@ -38,7 +38,7 @@ def find_design(
     criterion = _check(study, target, axis, criterion)
     check_fittable(study)
     study.try_out()
-    study.model.warm_up(study.scenarios[0].settings, study.fitting)
+    study.warm_up()
     count = functools.partial(_count, Recipe.of(study, describe_study(study)), criterion.lower())
 
     tallies: dict[tuple[int, str], Tally] = {}
@@ -76,7 +76,7 @@ def _check(study: Study, target: float, axis: str, criterion: str | None) -> str
         raise study.document.error(("grid", axis), "its levels must be numbers, for one to be the smallest.")
     if missing := truths_not_fitted(study):
         raise study.document.error(("fit", "candidates"), f"the generating model, {missing[0]}, must be among them.")
-    if len(getattr(study.fitting, "candidates", None) or ()) == 1:
+    if any(len(getattr(each.fitting, "candidates", None) or ()) == 1 for each in study.scenarios):
         raise study.document.error(("fit", "candidates"), "the generating model needs at least one rival.")
     warn_of_oddities(study)
     return criterion or study.model.criterion
@@ -98,7 +98,7 @@ class _Task:
     """Some replicates, for scenarios that observe the same process."""
 
     replicates: range
-    scenarios: list[tuple[int, Settings, list[str] | None]]
+    scenarios: list[tuple[int, Scenario, list[str] | None]]
 
 
 def _tasks(study: Study, wanted: dict[tuple[int, int], list[str] | None]) -> Iterator[_Task]:
@@ -109,16 +109,18 @@ def _tasks(study: Study, wanted: dict[tuple[int, int], list[str] | None]) -> Ite
         more = range(done + 1, min(study.replicates, max(first_look, round(done * _GROWTH))) + 1)
         for family in families:
             members = [(index_of[id(each)], each) for each in family]
-            own = [(index, each.settings, wanted[index, done]) for index, each in members if (index, done) in wanted]
+            own = [(index, each, wanted[index, done]) for index, each in members if (index, done) in wanted]
             step = min(study.model.batch_size(each.settings) for each in family)
             yield from (_Task(more[first : first + step], own) for first in range(0, len(more), step) if own)
 
 
 def _count(recipe: Recipe, criterion: str, task: _Task) -> list[tuple[int, str, dict[str, int]]]:
     model, replicates, counted = recipe.model, np.array(task.replicates), []
-    simulations = model.simulate_together([each for _, each, _ in task.scenarios], recipe.seed, task.replicates)
-    for (index, settings, data_models), simulated in zip(task.scenarios, simulations, strict=True):
-        fitting = recipe.fitting
+    simulations = model.simulate_together(
+        [each.settings for _, each, _ in task.scenarios], recipe.seed, task.replicates
+    )
+    for (index, scenario, data_models), simulated in zip(task.scenarios, simulations, strict=True):
+        fitting = scenario.fitting
         if data_models and hasattr(fitting, "data_models"):
             fitting = fitting.model_copy(update={"data_models": data_models})
         rows = fit_rows(model, model.fit(simulated.data, fitting), replicates, recipe.schema)
@@ -130,7 +132,7 @@ def _count(recipe: Recipe, criterion: str, task: _Task) -> list[tuple[int, str, 
             rivals = data_model[0] == name
             winner, is_used = performance.winners(score[:, rivals], status[:, rivals] == OK)
             winners = candidate[0, rivals][winner[is_used]]
-            right = int((winners == model.truth(settings).candidate).sum())
+            right = int((winners == model.truth(scenario.settings).candidate).sum())
             fits = len(replicates) * int(rivals.sum())
             counted.append((index, name, {"done": len(replicates), "used": len(winners), "right": right, "fits": fits}))
     return counted

@@ -20,7 +20,8 @@ def warn_of_oddities(study: Study) -> None:
 
 def idle_axes(study: Study) -> list[str]:
     in_effect = [
-        each.settings.model_dump_json(exclude=study.model.unused_settings(each.settings, study.fitting))
+        each.settings.model_dump_json(exclude=study.model.unused_settings(each.settings, each.fitting))
+        + each.fitting.model_dump_json()
         for each in study.scenarios
     ]
     idle = []
@@ -33,6 +34,8 @@ def idle_axes(study: Study) -> list[str]:
 
 def truths_not_fitted(study: Study) -> list[str]:
     """Known in advance only for a model that lists its `candidates` under `fit`."""
-    candidates = getattr(study.fitting, "candidates", None)
-    truths = dict.fromkeys(study.model.truth(each.settings).candidate for each in study.scenarios)
-    return [truth for truth in truths if candidates and truth not in candidates]
+    pairs = [
+        (study.model.truth(each.settings).candidate, getattr(each.fitting, "candidates", None))
+        for each in study.scenarios
+    ]
+    return list(dict.fromkeys(truth for truth, candidates in pairs if candidates and truth not in candidates))

@@ -6,20 +6,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from fwsim.models.base import Model
 from fwsim.models.settings import Settings
-from fwsim.models.validation import KeyPath, convert, validate
+from fwsim.models.validation import Blame, KeyPath, convert, validate
 from fwsim.study.config.document import Document
 
 MAX_SCENARIOS = 10_000
 MAX_LABEL_LENGTH = 100
 
 Label: TypeAlias = str | int | float | bool
+_AnyModel: TypeAlias = Model[Any, Any, Any]
+_FIT = "fit."  # before a fit key, it tells it from a simulate key of the same name
 
 
 @dataclass(frozen=True)
 class Level:
     label: Label
-    settings: dict[str, Any]
+    settings: dict[str, Any]  # of the simulation or of the fit
     paths: dict[str, KeyPath]  # where the config gives each setting
 
 
@@ -27,6 +30,7 @@ class Level:
 class Scenario:
     levels: dict[str, Label]
     settings: Settings
+    fitting: Settings
     paths: dict[str, KeyPath]
 
 
@@ -38,14 +42,14 @@ def label_text(label: Label) -> str:
     return f"{label:.15g}" if isinstance(label, float) else str(label)
 
 
-def read_axes(document: Document, grid: Mapping[str, Any], kind: type[Settings]) -> dict[str, list[Level]]:
+def read_axes(document: Document, grid: Mapping[str, Any], model: _AnyModel) -> dict[str, list[Level]]:
     count = math.prod(len(given) if isinstance(given, list | tuple | dict) else 1 for given in grid.values())
     if count > MAX_SCENARIOS:
         raise document.error(
             ("grid",),
             f"it has {count:,} scenarios, and the limit is {MAX_SCENARIOS:,}. Split it into several studies.",
         )
-    axes = {axis: _read_axis(document, axis, given, kind) for axis, given in grid.items()}
+    axes = {axis: _read_axis(document, axis, given, model) for axis, given in grid.items()}
     set_by: dict[str, str] = {}
     for axis, levels in axes.items():
         for key, path in (item for level in levels for item in level.paths.items()):
@@ -54,16 +58,16 @@ def read_axes(document: Document, grid: Mapping[str, Any], kind: type[Settings])
     return axes
 
 
-def _read_axis(document: Document, axis: str, given: Any, kind: type[Settings]) -> list[Level]:
+def _read_axis(document: Document, axis: str, given: Any, model: _AnyModel) -> list[Level]:
     path = ("grid", axis)
     _check_text(document, path, axis)
     if isinstance(given, Mapping):
         places: list[KeyPath] = [(*path, label) for label in given]
-        levels = [_labelled(document, axis, label, brought, kind) for label, brought in given.items()]
+        levels = [_labelled(document, axis, label, brought, model) for label, brought in given.items()]
     else:
         values = given if isinstance(given, list | tuple) else [given]
         places = [(*path, i) for i in range(len(values))]
-        levels = [_plain(document, axis, value, at, kind) for value, at in zip(values, places, strict=True)]
+        levels = [_plain(document, axis, value, at, model) for value, at in zip(values, places, strict=True)]
     if not levels:
         raise document.error(path, "it has no levels. Give at least one, or remove the axis.")
     if len({type(level.label) for level in levels}) > 1:  # a column has one type
@@ -77,26 +81,40 @@ def _read_axis(document: Document, axis: str, given: Any, kind: type[Settings]) 
     return levels
 
 
-def _plain(document: Document, axis: str, value: Any, place: KeyPath, kind: type[Settings]) -> Level:
-    converted = convert(kind, axis, value, lambda _, message: document.error(place, message))
+def _home(model: _AnyModel, key: str) -> tuple[type[Settings], str]:
+    """The class that a key of the grid belongs to, and its name there."""
+    name = str(key).removeprefix(_FIT)
+    if key not in model.settings.model_fields and name in model.fit_settings.model_fields:
+        return model.fit_settings, name
+    return model.settings, key
+
+
+def fit_key(model: _AnyModel, key: str) -> str | None:
+    """Its name under `fit`, if a key of the grid belongs there."""
+    kind, name = _home(model, key)
+    return name if kind is not model.settings else None
+
+
+def _plain(document: Document, axis: str, value: Any, place: KeyPath, model: _AnyModel) -> Level:
+    converted = convert(*_home(model, axis), value, lambda _, message: document.error(place, message))
     if not isinstance(converted, Label):
         raise document.error(place, f"a level like this needs a label, as in `first: {{{axis}: ...}}`.")
     return Level(converted, {axis: converted}, {axis: place})
 
 
-def _labelled(document: Document, axis: str, label: Any, brought: Any, kind: type[Settings]) -> Level:
-    """If the axis is a setting, the label is its value, unless the level sets that itself."""
+def _labelled(document: Document, axis: str, label: Any, brought: Any, model: _AnyModel) -> Level:
+    """If the axis is a simulate key, the label is its value, unless the level sets that itself."""
     place = ("grid", axis, label)
     if not isinstance(brought, Mapping | None):
         raise document.error(place, f"a label takes settings, as in `{label}: {{{axis}: ...}}`.")
     settings = {
-        key: convert(kind, key, value, lambda path, message: document.error((*place, *path), message))
+        key: convert(*_home(model, key), value, lambda path, message: document.error((*place, *path), message))
         for key, value in (brought or {}).items()
     }
     paths: dict[str, KeyPath] = {key: (*place, key) for key in settings}
-    if axis in settings or axis not in kind.model_fields:
+    if axis in settings or axis not in model.settings.model_fields:
         return Level(str(label), settings, paths)
-    own = _plain(document, axis, label, place, kind)
+    own = _plain(document, axis, label, place, model)
     return Level(own.label, settings | own.settings, paths | own.paths)
 
 
@@ -106,25 +124,39 @@ def _check_text(document: Document, place: KeyPath, text: Any) -> None:
 
 
 def expand(
-    document: Document, axes: Mapping[str, list[Level]], fixed: Mapping[str, Any], kind: type[Settings]
+    document: Document,
+    axes: Mapping[str, list[Level]],
+    fixed: Mapping[str, Any],
+    fitting: Settings,
+    model: _AnyModel,
 ) -> list[Scenario]:
-    """Every combination of levels, with the last axis changing fastest. A level overrides `fixed`."""
-    for axis, levels in axes.items():
-        if axis in fixed and axis in levels[0].settings:
-            raise document.error(("simulate", axis), "it is also an axis of the grid. Keep one of the two.")
+    """Every combination of levels, with the last axis changing fastest. A level overrides `fixed` and `fitting`."""
+    for axis in (axis for axis, levels in axes.items() if axis in levels[0].settings):
+        if axis in fixed or fit_key(model, axis) in fitting.model_fields_set:
+            place = ("simulate", axis) if axis in fixed else ("fit", axis.removeprefix(_FIT))
+            raise document.error(place, "it is also an axis of the grid. Keep one of the two.")
 
     def scenario(levels: tuple[Level, ...]) -> Scenario:
-        values = dict(fixed)
+        values, fit_values = dict(fixed), {}
         paths: dict[str, KeyPath] = {key: ("simulate", key) for key in fixed}
         for level in levels:
-            values |= level.settings
-            paths |= level.paths
+            for key, value in level.settings.items():
+                if name := fit_key(model, key):
+                    fit_values[name], paths[_FIT + name] = value, level.paths[key]
+                else:
+                    values[key], paths[key] = value, level.paths[key]
 
-        def blame(path: KeyPath, message: str) -> Any:
-            return document.error((*paths.get(str(path[0]), ("simulate", path[0])), *path[1:]) if path else (), message)
+        def blame(section: str, prefix: str) -> Blame:
+            return lambda path, message: document.error(
+                (*paths.get(f"{prefix}{path[0]}", (section, path[0])), *path[1:]) if path else (), message
+            )
 
+        settings, own = validate(model.settings, values, blame("simulate", "")), fitting
+        if fit_values:
+            given = fitting.model_dump(exclude_unset=True) | fit_values
+            own = validate(model.fit_settings, given, blame("fit", _FIT))
         labels = {axis: level.label for axis, level in zip(axes, levels, strict=True)}
-        return Scenario(labels, validate(kind, values, blame), paths)
+        return Scenario(labels, settings, model.fitting_in(settings, own), paths)
 
     return [scenario(levels) for levels in itertools.product(*axes.values())]
 

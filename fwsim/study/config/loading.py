@@ -3,7 +3,7 @@
 import contextvars
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -46,7 +46,7 @@ class Study:
     axes: dict[str, list[grid.Level]]
     fixed: dict[str, Any]  # the `simulate` block
     scenarios: list[Scenario]
-    fitting: Settings
+    fitting: Settings  # the `fit` block. Each scenario has its own, which the grid or the model may have changed
     cluster: Cluster
 
     def families(self) -> list[list[Scenario]]:
@@ -66,29 +66,43 @@ class Study:
                 shaping = {k: v for k, v in first.levels.items() if k not in self.model.observation_settings}
                 raise self.blame(dataclasses.replace(first, levels=shaping), error) from None
 
+    def warm_up(self) -> None:
+        """Compile what each way of fitting needs, before any worker starts."""
+        for scenario in {each.fitting.model_dump_json(): each for each in reversed(self.scenarios)}.values():
+            self.model.warm_up(scenario.settings, scenario.fitting)
+
     def blame(self, scenario: Scenario, error: SettingError) -> InputError:
         key, *rest = error.key.split(".")
         if key in type(self.fitting).model_fields:
-            return self.document.error(("fit", key, *rest), error.message)
+            return self.document.error((*scenario.paths.get(f"fit.{key}", ("fit", key)), *rest), error.message)
         where = f"in {grid.describe(scenario.levels)}, " if scenario.levels else ""
         return self.document.error((*scenario.paths.get(key, ("simulate", key)), *rest), where + error.message)
 
     def as_config(self) -> dict[str, Any]:
         """A config for the same study, with every default that its scenarios share filled in."""
-        each = [scenario.settings.model_dump(mode="json", exclude_none=True) for scenario in self.scenarios]
-        shared = {
-            key: value
-            for key, value in each[0].items()
-            if key not in self.axes and all(other.get(key) == value for other in each)
-        }
+        simulate = _shared([each.settings for each in self.scenarios], leave_out=set(self.axes))
+        fit_axes = {grid.fit_key(self.model, axis) for axis, levels in self.axes.items() if axis in levels[0].settings}
+        fit = _shared([each.fitting for each in self.scenarios], leave_out=fit_axes)
         return {
             "model": self.model_name,
             "seed": self.seed,
             "replicates": self.replicates,
             "grid": {axis: grid.as_config(axis, levels) for axis, levels in self.axes.items()},
-            "simulate": shared | self.fixed,
-            "fit": self.fitting.model_dump(mode="json", exclude_none=True),
+            "simulate": simulate | self.fixed,
+            "fit": self.fitting.model_dump(
+                mode="json", exclude_none=True, include=self.fitting.model_fields_set - set(fit)
+            )
+            | fit,
         }
+
+
+def _shared(every: Sequence[Settings], leave_out: Collection[str | None]) -> dict[str, Any]:
+    first, *others = (each.model_dump(mode="json", exclude_none=True) for each in every)
+    return {
+        key: value
+        for key, value in first.items()
+        if key not in leave_out and all(other.get(key) == value for other in others)
+    }
 
 
 def load_study(source: ConfigSource | Document, replicates: int | None = None) -> Study:
@@ -112,8 +126,9 @@ def _read_study(document: Document, replicates: int | None) -> Study:
     except InputError as error:
         raise document.error(("model",), str(error)) from None
 
-    axes = grid.read_axes(document, top.grid or {}, model.settings)
+    axes = grid.read_axes(document, top.grid or {}, model)
     fixed = {key: convert(model.settings, key, v, within("simulate")) for key, v in (top.simulate or {}).items()}
+    fitting = validate(model.fit_settings, top.fit or {}, within("fit"))
     study = Study(
         document=document,
         model_name=model_name(top.model),
@@ -122,8 +137,8 @@ def _read_study(document: Document, replicates: int | None) -> Study:
         replicates=top.replicates,
         axes=axes,
         fixed=fixed,
-        scenarios=grid.expand(document, axes, fixed, model.settings),
-        fitting=validate(model.fit_settings, top.fit or {}, within("fit")),
+        scenarios=grid.expand(document, axes, fixed, fitting, model),
+        fitting=fitting,
         cluster=validate(Cluster, top.cluster or {}, within("cluster")),
     )
     if len(study.scenarios) * -(-study.replicates // model.chunk_size) > MAX_CHUNKS:
@@ -137,7 +152,7 @@ def _read_study(document: Document, replicates: int | None) -> Study:
 def check_fittable(study: Study) -> None:
     for scenario in study.scenarios:
         try:
-            study.model.check(scenario.settings, study.fitting)
+            study.model.check(scenario.settings, scenario.fitting)
         except SettingError as error:
             raise study.blame(scenario, error) from None
 

@@ -96,7 +96,7 @@ def execute(work: Work, jobs: int | None, show_progress: bool) -> None:
     if not tasks:
         log.info("Nothing is left to compute.")
         return
-    study.model.warm_up(tasks[0].scenarios[0][1], study.fitting)
+    study.warm_up()
 
     do = functools.partial(carry_out, Recipe.of(study, work.manifest), folder=work.folder.absolute())
     interval = 0.2 if sys.stderr.isatty() else 10  # a log file needs few lines

@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from fwsim.models.base import Model
 from fwsim.models.rows import fit_rows
-from fwsim.models.settings import Settings
 from fwsim.study.config import Study
+from fwsim.study.config.grid import Scenario
 from fwsim.study.store.chunks import Chunk, DamagedChunkError, chunk_path, write_chunk
 from fwsim.study.store.folder import Backlog, Unit
 from fwsim.study.store.manifest import Manifest, StoredScenario
@@ -24,21 +24,20 @@ class Recipe:
 
     model: Model[Any, Any, Any]
     seed: int
-    fitting: Settings
     schema: pa.Schema
     axis_columns: dict[str, str]
 
     @classmethod
     def of(cls, study: Study, manifest: Manifest) -> "Recipe":
-        return cls(study.model, study.seed, study.fitting, manifest.arrow_schema, manifest.axis_columns)
+        return cls(study.model, study.seed, manifest.arrow_schema, manifest.axis_columns)
 
-    def rows(self, scenarios: Sequence[tuple[StoredScenario, Settings]], replicates: range) -> Iterator[pa.Table]:
+    def rows(self, scenarios: Sequence[tuple[StoredScenario, Scenario]], replicates: range) -> Iterator[pa.Table]:
         """The fits of each scenario in turn. The scenarios must be of one family."""
-        settings = [each for _, each in scenarios]
+        settings = [each.settings for _, each in scenarios]
         simulations = self.model.simulate_together(settings, self.seed, replicates)
-        for (scenario, _), simulated in zip(scenarios, simulations, strict=True):
+        for (_, scenario), simulated in zip(scenarios, simulations, strict=True):
             table = fit_rows(
-                self.model, self.model.fit(simulated.data, self.fitting), np.array(replicates), self.schema
+                self.model, self.model.fit(simulated.data, scenario.fitting), np.array(replicates), self.schema
             )
             filled = {self.axis_columns[axis]: pa.repeat(level, len(table)) for axis, level in scenario.levels.items()}
             for name, values in (("attempts", simulated.attempts), ("survived", simulated.survived)):
@@ -53,7 +52,7 @@ class Recipe:
 class Task:
     """One block of replicates, for scenarios that observe the same process."""
 
-    scenarios: list[tuple[StoredScenario, Settings]]
+    scenarios: list[tuple[StoredScenario, Scenario]]
     block: range
     finished: int  # replicates at the start of the block that are already stored
 
@@ -62,9 +61,9 @@ class Task:
         return len(self.scenarios) * (len(self.block) - self.finished)
 
 
-def _families(study: Study, manifest: Manifest) -> list[list[tuple[StoredScenario, Settings]]]:
+def _families(study: Study, manifest: Manifest) -> list[list[tuple[StoredScenario, Scenario]]]:
     stored = {id(scenario): record for scenario, record in zip(study.scenarios, manifest.scenarios, strict=True)}
-    return [[(stored[id(scenario)], scenario.settings) for scenario in family] for family in study.families()]
+    return [[(stored[id(scenario)], scenario) for scenario in family] for family in study.families()]
 
 
 def shard_units(study: Study, manifest: Manifest, index: int, shards: int) -> list[Unit]:
@@ -77,10 +76,10 @@ def shard_units(study: Study, manifest: Manifest, index: int, shards: int) -> li
 def plan(study: Study, manifest: Manifest, backlog: Backlog) -> list[Task]:
     tasks = []
     for family, block in itertools.product(_families(study, manifest), manifest.blocks()):
-        by_finished: dict[int, list[tuple[StoredScenario, Settings]]] = {}
-        for scenario, settings in family:
-            if (finished := backlog.get((scenario.name, block.start))) is not None:
-                by_finished.setdefault(finished, []).append((scenario, settings))
+        by_finished: dict[int, list[tuple[StoredScenario, Scenario]]] = {}
+        for stored, scenario in family:
+            if (finished := backlog.get((stored.name, block.start))) is not None:
+                by_finished.setdefault(finished, []).append((stored, scenario))
         tasks += [Task(scenarios, block, finished) for finished, scenarios in by_finished.items()]
     return tasks
 
@@ -92,7 +91,7 @@ def carry_out(recipe: Recipe, task: Task, folder: Path) -> int:
     if not scenarios:
         return task.size
     wanted = task.block[task.finished :]
-    step = min(recipe.model.batch_size(settings) for _, settings in scenarios)
+    step = min(recipe.model.batch_size(each.settings) for _, each in scenarios)
     parts: list[list[pa.Table]] = [[] for _ in scenarios]
     for first in range(0, len(wanted), step):
         for (scenario, _), own, rows in zip(

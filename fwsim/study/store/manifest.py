@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import json
 import platform
+import re
 from collections.abc import Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
@@ -81,9 +82,9 @@ class Manifest(BaseModel):
 
 def describe_study(study: Study) -> Manifest:
     model = study.model
-    each = (name for scenario in study.scenarios for name in model.parameters(scenario.settings, study.fitting))
+    each = (name for scenario in study.scenarios for name in model.parameters(scenario.settings, scenario.fitting))
     parameters = list(dict.fromkeys(each))
-    outcomes = {k: v for each in study.scenarios for k, v in model.outcomes(each.settings, study.fitting).items()}
+    outcomes = {k: v for each in study.scenarios for k, v in model.outcomes(each.settings, each.fitting).items()}
     fields = [*fit_schema(model, parameters, outcomes), *SURVIVAL_FIELDS]
     # A parameter's own column holds its estimate, and an outcome's its result.
     axis_columns = {axis: f"true_{axis}" if axis in {*parameters, *outcomes} else axis for axis in study.axes}
@@ -94,30 +95,28 @@ def describe_study(study: Study) -> Manifest:
         taken.add(column)
     columns = {axis_columns[axis]: str(ARROW_TYPES[type(levels[0].label)]) for axis, levels in study.axes.items()}
 
-    # Defaults are left out, so that a setting added by a later version changes no fingerprint.
-    shared = [
-        study.model_name,
-        study.seed,
-        study.fitting.model_dump(mode="json", exclude_defaults=True),
-    ]
     scenarios = []
     for scenario in study.scenarios:
         truth = model.truth(scenario.settings)
-        own = [scenario.levels, scenario.settings.model_dump(mode="json", exclude_defaults=True)]
-        revision = model.revision_for(scenario.settings, study.fitting)
+        # Defaults are left out, so that a setting added by a later version changes no fingerprint.
+        fit, own = (
+            part.model_dump(mode="json", exclude_defaults=True) for part in (scenario.fitting, scenario.settings)
+        )
+        inputs = [study.model_name, study.seed, fit, scenario.levels, own]
+        revision = model.revision_for(scenario.settings, scenario.fitting)
         scenarios.append(
             StoredScenario(
                 name=_digest(scenario.levels),
-                fingerprint=_fingerprint(shared + own, revision),
+                fingerprint=_fingerprint(inputs, revision),
                 levels=scenario.levels,
                 settings=scenario.settings.model_dump(mode="json", exclude_none=True),
                 true_candidate=truth.candidate,
                 true_parameters=dict(truth.parameters),
                 revision=revision,
-                inputs=shared + own,
+                inputs=inputs,
             )
         )
-    unused = [model.unused_settings(each.settings, study.fitting) for each in study.scenarios]
+    unused = [model.unused_settings(each.settings, each.fitting) for each in study.scenarios]
     return Manifest(
         config=study.as_config(),
         versions={"python": platform.python_version()} | dict(_versions([*_LIBRARIES, *model.libraries])),
@@ -127,12 +126,19 @@ def describe_study(study: Study) -> Manifest:
         candidate_classes=dict(model.candidate_classes),
         parameters=parameters,
         outcomes=outcomes,
-        methods=model.methods(study.fitting),
+        methods=_methods(study),
         unused_settings=sorted(set.intersection(*unused)),
         axis_columns=axis_columns,
         columns=columns | {field.name: str(field.type) for field in fields},
         scenarios=scenarios,
     )
+
+
+def _methods(study: Study) -> str:
+    """If the grid fits in several ways, a sentence that they share is said once."""
+    fittings = {each.fitting.model_dump_json(): each.fitting for each in study.scenarios}.values()
+    sentences = (part for each in fittings for part in re.split(r"(?<=\.) (?=[A-Z])", study.model.methods(each)))
+    return " ".join(dict.fromkeys(sentences))
 
 
 def _versions(packages: Iterable[str]) -> Iterator[tuple[str, str]]:
