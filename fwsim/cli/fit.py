@@ -46,7 +46,7 @@ def _command_for(name: str) -> click.Command:
     ) -> None:
         from fwsim.fitting.path import fit_table, log_remarks
         from fwsim.planning.pilot import check_config_name, save_pilot_study
-        from fwsim.report.fits import check_plot, describe_sheets, save_plot
+        from fwsim.report.fits import check_plot, describe_analysis, save_plot
         from fwsim.study.config import read_scenario
 
         if plot:
@@ -55,7 +55,7 @@ def _command_for(name: str) -> click.Command:
             check_config_name(save_config)
         options = {key: value for key, value in given.items() if value not in (None, (), {})}
         result = fit_table(name, data, by, out, options, read_scenario, (plot, save_config))
-        click.echo(describe_sheets(result.sheets))
+        click.echo(describe_analysis(result))
         log_remarks(result)
         if plot:
             save_plot(result, plot)

@@ -104,7 +104,7 @@ def replay(folder: str, replicate: int, where: tuple[str, ...], out: str | None)
     """Rebuild one replicate's data and fits."""
     from pathlib import Path
 
-    from fwsim.fitting.ranked import ranking_sheets
+    from fwsim.models.ranked import ranking_sheets
     from fwsim.report.fits import describe_sheets
     from fwsim.study.running import data
     from fwsim.tables import check_output, write_table

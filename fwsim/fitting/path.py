@@ -1,23 +1,23 @@
 """Takes a user's table through a model's `TableFit`, group by group."""
 
-import contextlib
 import functools
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from tqdm import tqdm
-
 from fwsim.errors import InputError
-from fwsim.fitting.ranked import RankedFit
+from fwsim.fitting.columns import column_doubts, column_uses
+from fwsim.fitting.groups import Groups, status_of
 from fwsim.fitting.request import FitRequest, ScenarioReader
 from fwsim.models.analysis import Analysis
+from fwsim.models.ranked import RankedFit
 from fwsim.models.registry import load_model
 from fwsim.models.settings import SettingError
-from fwsim.models.table_fit import Group, Panel, TableFit, title, titled
+from fwsim.models.table_fit import Group, Panel, TableFit, in_words, titled
 from fwsim.models.validation import option_error
 from fwsim.tables import check_output, write_table
-from fwsim.tables.sheet import Sheet
+from fwsim.tables.sheet import Sheet, counted, listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,13 +42,30 @@ def fit_table(
     if out is not None:
         check_output(out)
     request = FitRequest(model, source, by, options, [out, *other_outputs], read_scenario)
+    doubted: list[str] = []
     try:
-        analysis = model.analyse(request) or _analyse((model.table_fit or RankedFit)(model, request))
+        if analysis := model.analyse(request):
+            _warn_of_columns(request, doubted)
+        else:
+            groups = Groups((model.table_fit or RankedFit)(model, request))
+            groups.fit(before_fitting=functools.partial(_warn_of_columns, request, doubted))
+            analysis = _analyse(groups)
     except SettingError as error:
         raise option_error(tuple(error.key.split(".")), error.message) from None
     if out is not None:
         write_table(analysis.table, out)
-    return analysis
+    conclusion = analysis.conclusion or in_words(analysis.table)
+    if doubted:
+        conclusion += f"\nThis may rest on a misreading of the table: see the warnings about {listed(doubted)}."
+    return replace(analysis, conclusion=conclusion, sheets=[Sheet(column_uses(request), [], []), *analysis.sheets])
+
+
+def _warn_of_columns(request: FitRequest, doubted: list[str]) -> None:
+    """At once, because a fit can take minutes. Adds the columns to `doubted`."""
+    for heading, warning in column_doubts(request):
+        log.warning("%s", warning)
+        if repr(heading) not in doubted:
+            doubted.append(repr(heading))
 
 
 def log_remarks(analysis: Analysis) -> None:
@@ -56,51 +73,32 @@ def log_remarks(analysis: Analysis) -> None:
         log.warning("%s", remark)
 
 
-def _analyse(steps: TableFit[Any, Any]) -> Analysis:
-    groups = _fit_groups(steps)
-    for path, table in steps.further_tables(groups):
+def _analyse(groups: Groups) -> Analysis:
+    steps, fitted = groups.steps, groups.fitted
+    for path, table in steps.further_tables(fitted):
         write_table(table, path)
-    in_full = groups if len(groups) <= steps.most_in_full else []
     sheets: list[Sheet] = []
-    for group in in_full:
+    for group in fitted if len(fitted) <= steps.most_in_full else []:
         sheets += [Sheet(group.title, [], []), *steps.sheets(group)]
-    remarks = [titled(group.title, remark) for group in in_full for remark in steps.remarks(group)]
     return Analysis(
-        table=steps.stacked(groups, steps.tabulate),
-        sheets=[*sheets, *steps.overview(groups)],
-        remarks=[*steps.common_remarks(groups), *remarks],
-        draw=lambda figure: _draw(figure, list(steps.panels(groups))),
-        pilot_study=functools.partial(_pilot_study, steps, groups),
+        table=groups.table(),
+        sheets=[*sheets, *steps.overview(fitted)],
+        remarks=[*steps.common_remarks(fitted), *groups.remarks()],
+        draw=lambda figure: _draw(figure, list(steps.panels(fitted))),
+        pilot_study=functools.partial(_pilot_study, steps, fitted),
+        conclusion="\n".join(_conclusions(groups)),
     )
 
 
-def _fit_groups(steps: TableFit[Any, Any]) -> _Groups:
-    """Every group is read before any is fitted, so that a fault in the table wastes no time."""
-    by, data_sets, groups = steps.request.by, {}, []
-    for key, rows in steps.split().items():
-        with _naming(title(by, key)):
-            data_sets[key] = steps.read(rows, key)
-    total, done = sum(map(steps.steps, data_sets.values())), 0
-    with tqdm(total=total, unit=f" {steps.progress_unit}", delay=2, leave=False, disable=total == 1 or None) as bar:
-        steps.advance = bar.update
-        results = steps.fit_all(list(data_sets.values()))
-        for key, data in data_sets.items():
-            with _naming(title(by, key)):
-                groups.append(Group(key, title(by, key), data, next(results)))
-            done += steps.steps(data)
-            bar.update(max(done - bar.n, 0))
-    return groups
-
-
-@contextlib.contextmanager
-def _naming(group: str) -> Iterator[None]:
-    """An error in the data says which group it is about. One in the options is about no group."""
-    try:
-        yield
-    except InputError as error:
-        if not group or isinstance(error, SettingError):
-            raise
-        raise InputError(f"{error} (This is where {group}.)") from None
+def _conclusions(groups: Groups) -> Iterator[str]:
+    steps, fitted = groups.steps, groups.fitted
+    if len(fitted) <= steps.most_in_full:
+        yield from (titled(group.title, " ".join(steps.conclusion(group).split())) for group in fitted)
+    else:
+        yield steps.joint_conclusion(fitted)
+    if groups.failed:
+        names = [f"{groups.title(key)} ({status_of(error)})" for key, error in groups.failed.items()]
+        yield f"{len(names):,} of {counted(len(groups.keys), 'group')} could not be fitted: {listed(names)}."
 
 
 def _draw(figure: "Figure", panels: Sequence[Panel]) -> None:

@@ -41,6 +41,7 @@ class FitRequest:
         self._add_input(source)
         expected = [*model.expected_columns(self.options), *by]
         self.table = read_table(source, expect=expected, sheet=options.get("sheet"), **self._text_options)
+        self.tables = [self.table]  # and the further ones
         self.by = list(dict.fromkeys(map(self.table.heading, by)))
 
     def groups(self) -> dict[Key, Table]:
@@ -50,7 +51,8 @@ class FitRequest:
 
     def read_table(self, source: Any, expect: Sequence[str] = ()) -> Table:
         self._add_input(source)
-        return read_table(source, expect=expect, **self._text_options)
+        self.tables.append(read_table(source, expect=expect, **self._text_options))
+        return self.tables[-1]
 
     def read_scenario(self, config: Any) -> Any:
         self._add_input(config)

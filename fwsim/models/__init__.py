@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fwsim.models.analysis import Analysis, Request
-    from fwsim.models.base import Estimate, Fits, Model, Simulated, Truth
+    from fwsim.models.base import Estimate, Fits, LookAlike, Model, Simulated, Truth
     from fwsim.models.settings import SettingError, Settings
     from fwsim.models.table_fit import Group, TableFit
     from fwsim.numerics.streams import replicate_generator
@@ -17,6 +17,7 @@ __all__ = [
     "Estimate",
     "Fits",
     "Group",
+    "LookAlike",
     "Model",
     "Request",
     "SettingError",

@@ -51,3 +51,5 @@ class Analysis:
     """Fills the figure for --plot, and sets its size."""
     pilot_study: Callable[[], Mapping[str, Any]] | None = None
     """As `Model.pilot_study`."""
+    conclusion: str = ""
+    """What was found, in words. It is printed first."""

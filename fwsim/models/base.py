@@ -74,6 +74,16 @@ class Fits:
     extras: Mapping[str, ArrayLike] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class LookAlike:
+    """A column that a user may have meant as an input. If `fwsim fit` leaves one unused, it warns."""
+
+    option: str  # the field of `table_options` that would take it
+    heading: str  # a pattern for the heading's first words, in lower case with single spaces: "trial length|hours"
+    meaning: str  # follows "If it": "is the length of each trial"
+    remedy: str = ""  # in place of "name it with --option"
+
+
 class _ForStudies(Generic[Scenario, Fitting]):
     """Optional members that shape a study's columns, checks and speed."""
 
@@ -142,6 +152,14 @@ class _ForTables(Generic[Data]):
 
     def expected_columns(self, options: Any) -> Sequence[str]:
         """Names that help to find the header row beneath a title."""
+        return ()
+
+    def look_alikes(self, options: Any) -> Iterable[LookAlike]:
+        """Beside those named after an option that takes a column. This holds with a `table_fit` too."""
+        return ()
+
+    def conclusions(self, data: Data, rows: Sequence[Row], options: Any) -> Iterable[str]:
+        """Sentences on what the fits to one data set mean, to follow those on which candidate is best."""
         return ()
 
     def batch(self, data_sets: Sequence[Data]) -> Iterator[tuple[list[int], Data]]:

@@ -1,8 +1,8 @@
 """A model's side of `fwsim fit`. The engine owns the groups of --by, progress, and every file that is written.
 
-    table ──by──▶ rows of a group ──read──▶ data ──fit──▶ result ──▶ tabulate, sheets, remarks, plot, pilot_study
+    table ──by──▶ rows of a group ──read──▶ data ──fit──▶ result ──▶ conclusion, tabulate, sheets, remarks, plot
 
-Most models never see this: the default passes their `read`, `fit` and so on through it, and ranks the candidates.
+Most models never see this: the default, `RankedFit`, passes their `read`, `fit` and so on, and ranks the fits.
 A model subclasses `TableFit` if it reads further tables, or if its result is not a row for each candidate.
 """
 
@@ -10,13 +10,13 @@ import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeAlias, TypeVar
 
 import pyarrow as pa
 
 from fwsim.errors import InputError
 from fwsim.models.analysis import Request
-from fwsim.tables.sheet import Sheet
+from fwsim.tables.sheet import Sheet, counted, listed, number
 from fwsim.tables.table import Key, Table
 
 if TYPE_CHECKING:
@@ -27,6 +27,20 @@ Result = TypeVar("Result")
 Canvas: TypeAlias = "SubFigure"  # named here, because Matplotlib is optional
 Size: TypeAlias = tuple[float, float]  # width and height, in inches
 Panel: TypeAlias = tuple[str, Callable[[Canvas], Size]]  # a title, and what draws beneath it
+
+
+_MOST_VALUES_TOLD = 4
+
+
+class Remark(str):
+    """A remark whose wording varies among groups by more than its numbers. Those of one `kind` are counted together."""
+
+    kind: str
+
+    def __new__(cls, text: str, kind: str) -> Self:
+        remark = super().__new__(cls, text)
+        remark.kind = kind
+        return remark
 
 
 @dataclass(frozen=True)
@@ -51,7 +65,8 @@ class TableFit(ABC, Generic[Data, Result]):
         self.advance: Callable[[int], object] = lambda _steps: None  # moves the progress bar within a long fit
 
     @abstractmethod
-    def read(self, rows: Table, key: Key) -> Data: ...
+    def read(self, rows: Table, key: Key) -> Data:
+        """Declare columns with `rows.use`. An error that names a row stops the command; any other costs this group."""
 
     @abstractmethod
     def fit(self, data: Data) -> Result: ...
@@ -59,6 +74,10 @@ class TableFit(ABC, Generic[Data, Result]):
     @abstractmethod
     def tabulate(self, group: Group[Data, Result]) -> pa.Table:
         """The group's rows of --out. The engine adds the --by columns."""
+
+    def conclusion(self, group: Group[Data, Result]) -> str:
+        """What was found, and how far to trust it, in a few sentences. It is printed first."""
+        return in_words(self.tabulate(group))
 
     def sheets(self, group: Group[Data, Result]) -> Iterable[Sheet]:
         return ()
@@ -86,6 +105,10 @@ class TableFit(ABC, Generic[Data, Result]):
         """In order. Override to fit many at once."""
         return map(self.fit, data_sets)
 
+    def joint_conclusion(self, groups: Sequence[Group[Data, Result]]) -> str:
+        """In place of each group's, if there are more than `most_in_full`."""
+        return in_words(pa.concat_tables(map(self.tabulate, groups), promote_options="default"))
+
     def overview(self, groups: Sequence[Group[Data, Result]]) -> Iterable[Sheet]:
         """Printed last, however many groups there are."""
         return ()
@@ -110,6 +133,22 @@ class TableFit(ABC, Generic[Data, Result]):
         table = pa.concat_tables([widest, *parts], promote_options="default").combine_chunks()
         keys = [group.key for group, part in zip(groups, parts, strict=True) for _ in range(len(part))]
         return with_labels(table, self.request.by, keys)
+
+
+def in_words(table: pa.Table) -> str:
+    """All that can be said of results without knowing the model: the values, or ranges, of their first numbers."""
+    told = []
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        is_numeric = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
+        if is_numeric and (values := [each for each in column.to_pylist() if each is not None and each == each]):
+            low, high = number(min(values)), number(max(values))
+            told.append(f"{name} is {low}" if low == high else f"{name} runs from {low} to {high}")
+    found = f": {listed(told[:_MOST_VALUES_TOLD])}" if told else ""
+    return f"The fit gives {counted(len(table), 'row')} of results{found}."
+
+
+def with_interval(value: float | None, lower: float | None, upper: float | None) -> str:
+    return number(value) + ("" if "-" in (number(lower), number(upper)) else f" ({number(lower)} to {number(upper)})")
 
 
 def title(columns: Sequence[str], key: Sequence[str | None]) -> str:

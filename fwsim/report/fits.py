@@ -15,6 +15,10 @@ def describe_sheets(sheets: Iterable[Sheet]) -> str:
     return "\n\n".join(filter(None, map(as_text, sheets)))
 
 
+def describe_analysis(analysis: Analysis) -> str:
+    return describe_sheets([*(Sheet(part, [], []) for part in analysis.conclusion.split("\n")), *analysis.sheets])
+
+
 def check_plot(path: str) -> None:
     if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {path}: the name must end in .png, .pdf or .svg.")

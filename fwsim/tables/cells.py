@@ -184,7 +184,7 @@ class NumberText:
         # A cell formatted as a percentage stores its fraction, so a stored 0.3 beside "45%" is sound.
         bare = readable & ~percent & (np.abs(values) > np.where(self._stored, 1, 0))
         checks = {
-            "is a formula with no saved result. Open the workbook in a spreadsheet and save it again.": (
+            "is a formula with no saved result. Open the workbook in a spreadsheet, recalculate and save.": (
                 self._kinds == Kind.UNCALCULATED
             ),
             "is a spreadsheet error. Mend the formula, or leave the cell empty.": matches(

@@ -25,6 +25,12 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """As in a sentence: `a, b and c`, or `a, b and 7 more`."""
+    shown = [*names[: most - 1], f"{len(names) - most + 1:,} more"] if len(names) > most else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
 def fixed(value: float | None, decimals: int) -> str:
     return "-" if value is None or value != value else f"{value:z.{decimals}f}"
 

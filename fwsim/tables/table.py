@@ -1,8 +1,9 @@
 """A user's table, as the models see it."""
 
 import functools
+import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -24,6 +25,7 @@ from fwsim.tables.cells import (
     trimmed,
 )
 from fwsim.tables.dates import Dates, is_serial, parse_dates
+from fwsim.tables.doubts import label_doubts, number_doubts
 
 logger = logging.getLogger(__name__)
 
@@ -31,6 +33,20 @@ logger = logging.getLogger(__name__)
 Column: TypeAlias = Cells | pa.ChunkedArray
 
 Key: TypeAlias = tuple[str, ...]  # a label in each of several columns
+
+_MOST_DOUBTS = 5  # in one column
+
+
+class RowError(InputError):
+    """A fault in one row, which must be mended before any group is fitted."""
+
+
+class UnfitError(InputError):
+    """Sound rows that cannot be fitted, say for being too few. With --by, the group gets `status`."""
+
+    def __init__(self, message: str, status: str = "too_few_rows") -> None:
+        super().__init__(message)
+        self.status = status
 
 
 class Contents:
@@ -50,6 +66,8 @@ class Contents:
         self.headings = [tidy(heading) for heading, _ in columns]
         self.positions = positions
         self.row_word = row_word
+        self.roles: dict[int, str] = {}  # as a reader declared them
+        self.read_as: dict[int, set[str]] = {}  # numbers, labels or dates
         self._columns = [column for _, column in columns]
         self._decimal = decimal
         self._point_is_likely = point_is_likely
@@ -147,9 +165,40 @@ class Table:
         """The column's heading as the file spells it."""
         return self._contents.headings[self._index(column)]
 
+    def use(self, role: str, *columns: str | None) -> None:
+        """Say what these columns are used as, such as "prey density", for `fwsim fit` to print. None is skipped."""
+        self._contents.roles.update((self._index(column), role) for column in columns if column)
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """What `use` was told, in any view of this file."""
+        return {self._contents.headings[index]: role for index, role in self._contents.roles.items()}
+
+    @property
+    def read_columns(self) -> list[str]:
+        """Those whose cells have been asked for, in any view of this file."""
+        return [self._contents.headings[index] for index in sorted(self._contents.read_as)]
+
+    def count_distinct(self, column: str) -> int:
+        """Of the filled cells in the whole file. It does not count as reading them."""
+        return len(self._contents.labels(self._index(column)).names)
+
+    def doubts(self, column: str) -> Iterator[str]:
+        """Warnings about cells of the whole file that may not mean what this column has been read as."""
+        index, whole = self._index(column), Table(self._contents)
+        kinds = self._contents.read_as.get(index, set())
+        found: list[tuple[int, str]] = []
+        if "numbers" in kinds:
+            found += number_doubts(self._contents.numbers(index).values)
+        if kinds & {"labels", "dates"} == {"labels"}:
+            labels = self._contents.labels(index)
+            twins = itertools.islice(label_doubts(labels.names), _MOST_DOUBTS)
+            found += [(int((labels.codes == code).argmax()), doubt) for code, doubt in twins]
+        return (str(whole.error(row, column, f"{whole._quote(row, column)} {doubt}")) for row, doubt in found)
+
     def numbers(self, column: str) -> NDArray[np.float64]:
         """A new array of the column's values: finite, or NaN where one is missing."""
-        parsed = self._contents.numbers(self._index(column))
+        parsed = self._contents.numbers(self._reading(column, "numbers"))
         faults = parsed.faults[self._rows]
         if faults.any():
             row = int(np.flatnonzero(faults)[0])
@@ -158,7 +207,7 @@ class Table:
 
     def dates(self, column: str, order: str | None = None) -> NDArray[np.datetime64]:
         """The column's days. Every row must have one. `order` is dmy, mdy or ymd, for cells that leave it open."""
-        parsed = self._contents.dates(self._index(column), order)
+        parsed = self._contents.dates(self._reading(column, "dates"), order)
         names, codes = self._label_codes(column, "date")
         dates = parsed.values[codes]
         if np.isnat(dates).any():
@@ -222,7 +271,11 @@ class Table:
         if column is not None:
             found = self._contents.find(column)
             place.append(f"column {self._contents.headings[found[0]] if found else column!r}")
-        return InputError(f"{', '.join(place)}: {message}")
+        return (InputError if row is None else RowError)(f"{', '.join(place)}: {message}")
+
+    def unfit(self, status: str, column: str | None, message: str) -> UnfitError:
+        """An error, for the caller to raise, that costs only this group of --by, and gives it a named status."""
+        return UnfitError(str(self.error(None, column, message)), status)
 
     def require(self, column: str, ok: ArrayLike, message: str) -> None:
         """Refuse the first row where `ok` is false, with `message` and then what the cell holds."""
@@ -240,8 +293,13 @@ class Table:
             raise self.error(None, None, f"{column!r} could mean the columns {clash}. Rename all but one.")
         return found[0]
 
+    def _reading(self, column: str, kind: str) -> int:
+        index = self._index(column)
+        self._contents.read_as.setdefault(index, set()).add(kind)
+        return index
+
     def _label_codes(self, column: str, noun: str = "label") -> tuple[list[str], NDArray[np.intp]]:
-        labels = self._contents.labels(self._index(column))
+        labels = self._contents.labels(self._reading(column, "labels"))
         codes = labels.codes[self._rows]
         self.require(column, codes >= 0, f"every row needs a {noun} here. Write one or remove the row")
         return labels.names, codes

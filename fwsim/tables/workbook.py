@@ -17,6 +17,8 @@ from fwsim.tables.layout import HEADER_SEARCH_ROWS, Grid, SavedRow, collect_grid
 logger = logging.getLogger(__name__)
 
 FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >]")
+# Programs that write formulas without working them out ask for this, and may store 0 as every result.
+CALCULATE_ON_OPENING = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
 def read_workbook(data: bytes, name: str, sheet: str | None, expect: Sequence[str]) -> Grid:
@@ -30,7 +32,8 @@ def read_workbook(data: bytes, name: str, sheet: str | None, expect: Sequence[st
             # cell takes a second pass.
             formulas = _open(data, results=False)[title] if has_formulas else None
             place = f"{name}, sheet {title!r}" if len(book.worksheets) > 1 else name
-            return collect_grid(place, _rows(place, book[title], formulas), separator=None)
+            has_stand_ins = formulas is not None and _has_stand_ins(data, book[title], formulas)
+            return collect_grid(place, _rows(place, book[title], formulas, has_stand_ins), separator=None)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook raises whatever its zip or XML parser happens to
@@ -52,6 +55,15 @@ def _inspect_archive(data: bytes, name: str) -> bool:
         limits.check_limit(name, size, limits.MAX_UNZIPPED_WORKBOOK_BYTES, "bytes in an unzipped workbook")
         sheets = (part for part in parts if part.filename.startswith("xl/worksheets/"))
         return any(FORMULA_TAG.search(archive.read(part)) for part in sheets)
+
+
+def _has_stand_ins(data: bytes, results: Any, formulas: Any) -> bool:
+    """Whether the formulas' zeros only hold the place of results. Any other saved result shows that they do not."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if not CALCULATE_ON_OPENING.search(archive.read("xl/workbook.xml")):
+            return False
+    rows = zip(results.iter_rows(), formulas.iter_rows(), strict=False)
+    return not any(cell.value for pair in rows for cell, own in zip(*pair, strict=False) if own.data_type == "f")
 
 
 def _open(data: bytes, *, results: bool) -> Any:
@@ -96,13 +108,16 @@ def _likely_sheet(book: Any, name: str, expect: Sequence[str]) -> str:
     return best[0]
 
 
-def _rows(name: str, results: Any, formulas: Any | None) -> Iterator[SavedRow]:
+def _rows(name: str, results: Any, formulas: Any | None, has_stand_ins: bool) -> Iterator[SavedRow]:
     formula_rows = repeat(()) if formulas is None else formulas.iter_rows()
     for position, (row, formula_row) in enumerate(zip(results.iter_rows(), formula_rows, strict=False), 1):
         cells = [spell(cell.value) for cell in row]
         for column, formula in enumerate(formula_row):
+            if formula.data_type != "f":
+                continue
             # A formula whose result is "" also has no value, but is marked as a string.
-            if formula.data_type == "f" and row[column].value is None and row[column].data_type != "str":
+            result = row[column]
+            if (result.value is None and result.data_type != "str") or (has_stand_ins and result.value == 0):
                 cells[column] = (str(getattr(formula.value, "text", formula.value)), Kind.UNCALCULATED)
         while cells and not cells[-1][0]:
             cells.pop()

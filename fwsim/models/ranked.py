@@ -1,6 +1,7 @@
 """The default `TableFit`: the fitter of the model's studies, with a row for each candidate, ranked."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -12,14 +13,17 @@ from fwsim.errors import FwsimError
 from fwsim.models.analysis import Request
 from fwsim.models.base import OK, Model, Row
 from fwsim.models.rows import fit_rows, schema_for
-from fwsim.models.table_fit import Canvas, Group, Size, TableFit
-from fwsim.tables.sheet import Sheet, fixed, number
+from fwsim.models.table_fit import Canvas, Group, Remark, Size, TableFit, with_interval
+from fwsim.tables.sheet import Sheet, fixed, listed, number
 from fwsim.tables.table import Key, Table
 
 log = logging.getLogger(__name__)
 
 _PLAUSIBLE_DELTA = 4
+_CLEAR_DELTA = 10
 _MOST_ESTIMATES_SHOWN = 3
+_MOST_ESTIMATES_TOLD = 4
+_MOST_IN_OVERVIEW = 100
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,21 @@ class RankedFit(TableFit[Any, Ranking]):
     def tabulate(self, group: _Group) -> pa.Table:
         return group.result.table.drop_columns({"replicate"}.intersection(self.request.by))
 
+    def conclusion(self, group: _Group) -> str:
+        rows = group.result.rows
+        verdicts = [_verdict(fits, self.model.criterion) for fits in ranked(rows).values()]
+        return " ".join([*verdicts, *self.model.conclusions(group.data, rows, self.options)])
+
+    def joint_conclusion(self, groups: Sequence[_Group]) -> str:
+        if self.model.criterion is None:
+            rows = [row for group in groups for row in group.result.rows]
+            return f"Of {len(rows):,} fits to {len(groups):,} groups, {sum(r['status'] != OK for r in rows):,} failed."
+        rankings: dict[str, list[list[Row]]] = {}
+        for group in groups:
+            for data_model, fits in ranked(group.result.rows).items():
+                rankings.setdefault(data_model, []).append(fits)
+        return " ".join(_tally(each, self.model.criterion) for each in rankings.values())
+
     def sheets(self, group: _Group) -> Iterator[Sheet]:
         yield from ranking_sheets(group.result.rows, self.model.criterion, self.model.ranking_columns)
         yield from self.model.sheets(group.data, group.result.rows, self.options)
@@ -70,11 +89,13 @@ class RankedFit(TableFit[Any, Ranking]):
         rows = group.result.rows
         yield from self.model.remarks(group.data, rows, self.options)
         for status in dict.fromkeys(row["status"] for row in rows if row["status"] != OK):
-            yield f"Failed ({status}), and left out: {', '.join(fit_name(r) for r in rows if r['status'] == status)}."
+            failed = ", ".join(fit_name(row) for row in rows if row["status"] == status)
+            yield Remark(f"Failed ({status}), and left out: {failed}.", f"failed {status}")
         for row in rows:
             is_shown = is_plausible(row) or (row["status"] == OK and self.model.criterion is None)
             if is_shown and (names := row["unidentified"].split()):
-                yield f"{fit_name(row)}: the data cannot identify {', '.join(names)}. Do not rely on the estimate."
+                text = f"{fit_name(row)}: the data cannot identify {', '.join(names)}. Do not rely on the estimate."
+                yield Remark(text, "unidentified")
 
     def plot(self, figure: Canvas, group: _Group) -> Size:
         return self.model.plot(figure, group.data, group.result.rows, self.options)
@@ -93,13 +114,14 @@ class RankedFit(TableFit[Any, Ranking]):
         if self.model.criterion is None:
             return [Sheet(f"Fitted {len(groups):,} data sets. --out writes every fit.", [], [])]
         rows = [
-            [*group.key, data_model, best["candidate"] if best["status"] == OK else "-", fixed(best["weight"], 3)]
-            for group in groups
-            for data_model, (best, *_) in ranked(group.result.rows).items()
+            [*group.key, data_model, *_best_cells(fits)]
+            for group in groups[:_MOST_IN_OVERVIEW]
+            for data_model, fits in ranked(group.result.rows).items()
         ]
         title = f"The best candidate for each {' and '.join(self.request.by)}, by {self.model.criterion}"
-        headings = [*self.request.by, "data model", "best", "weight"]
-        return [Sheet(title, headings, rows, len(headings) - 1, "--out writes every fit.")]
+        headings = [*self.request.by, "data model", "best", "weight", ""]
+        more = f"These are the first {_MOST_IN_OVERVIEW} groups. " if len(groups) > _MOST_IN_OVERVIEW else ""
+        return [Sheet(title, headings, rows, len(headings) - 2, f"{more}--out writes every fit.")]
 
     def common_remarks(self, groups: Sequence[_Group]) -> Iterator[str]:
         if len(groups) > self.most_in_full:
@@ -125,6 +147,79 @@ def ranked(rows: Sequence[Row]) -> dict[str, list[Row]]:
     for row in sorted(rows, key=lambda row: (row["delta"] is None, row["delta"])):
         by_data_model[row["data_model"]].append(row)
     return by_data_model
+
+
+def _close_rivals(fits: Sequence[Row]) -> list[str]:
+    return [row["candidate"] for row in fits[1:] if is_plausible(row)]
+
+
+def _is_contested(fits: Sequence[Row]) -> bool:
+    return len(fits) > 1 and fits[1]["delta"] is not None
+
+
+def _best_cells(fits: Sequence[Row]) -> list[str]:
+    if fits[0]["status"] != OK:
+        return ["-", "-", fits[0]["status"]]
+    note = "close" if _close_rivals(fits) else "rivals failed" if any(row["status"] != OK for row in fits) else ""
+    return [fits[0]["candidate"], fixed(fits[0]["weight"], 3), note]
+
+
+def _opening(row: Row, text: str) -> str:
+    is_only = row["data_model"] == "observed"
+    return text[0].upper() + text[1:] if is_only else f"With {row['data_model']} data, {text}"
+
+
+def _verdict(fits: Sequence[Row], criterion: str | None) -> str:
+    """On the fits of one data model, best first."""
+    best, failed = fits[0], [row["candidate"] for row in fits if row["status"] != OK]
+    if len(failed) == len(fits):
+        return _opening(best, f"no candidate could be fitted ({listed(sorted({row['status'] for row in fits}))}).")
+    if criterion is None:
+        best = next(row for row in fits if row["status"] == OK)
+        text = f"the candidates are not ranked, and the first is {best['candidate']}."
+    elif not _is_contested(fits):
+        text = f"only {best['candidate']} was ranked, so nothing was compared."
+    elif rivals := _close_rivals(fits):
+        text = (
+            f"the best candidate is {best['candidate']} ({criterion} weight {best['weight']:.2f}), but the data do "
+            f"not rule out {listed(rivals, 4)}."
+        )
+    else:
+        clearly = "clearly " if fits[1]["delta"] > _CLEAR_DELTA else ""
+        text = (
+            f"the best candidate is {clearly}{best['candidate']}, {fits[1]['delta']:.1f} {criterion} units ahead of "
+            f"{fits[1]['candidate']}."
+        )
+    left_out = f"Not compared, for want of a fit: {listed(failed, 4)}." if failed else ""
+    return " ".join(filter(None, [_opening(best, text), *_on_estimates(best), left_out]))
+
+
+def _on_estimates(row: Row) -> Iterator[str]:
+    names, vague = _estimated(row), row["unidentified"].split()
+    bounded = [name for name in row["at_bound"].split() if name not in vague]
+    if vague:
+        yield f"The data cannot identify its {listed(vague)}."
+    if bounded:
+        yield f"Its {listed(bounded)} ended on a bound."
+    if 0 < len(names) <= _MOST_ESTIMATES_TOLD and not (vague or bounded):
+        told = [f"{name} = {with_interval(*(row[name + end] for end in ('', '_lower', '_upper')))}" for name in names]
+        yield f"It has {listed(told)}."
+
+
+def _tally(rankings: Sequence[Sequence[Row]], criterion: str) -> str:
+    """On the fits of one data model to many groups."""
+    fitted = [fits for fits in rankings if fits[0]["delta"] is not None]
+    if not fitted:
+        return _opening(rankings[0][0], f"no candidate could be ranked in any of the {len(rankings):,} groups.")
+    wins = [f"{name} in {count:,}" for name, count in Counter(fits[0]["candidate"] for fits in fitted).most_common()]
+    clear = sum(_is_contested(fits) and not _close_rivals(fits) for fits in fitted)
+    vague = sum(bool(fits[0]["unidentified"]) for fits in fitted)
+    return _opening(
+        fitted[0][0],
+        f"the best candidate by {criterion}, among {len(rankings):,} groups, is {listed(wins)}. It leads by over "
+        f"{_PLAUSIBLE_DELTA} units in {clear:,}"
+        + (f", and has a parameter that the data cannot identify in {vague:,}." if vague else "."),
+    )
 
 
 def _caution_if_simplest(rows: Sequence[Row]) -> None:
@@ -168,16 +263,24 @@ def _cell(value: float | str | None) -> str:
     return fixed(value, 2) if isinstance(value, float | int) else value or ""
 
 
-def _estimates(row: Row) -> Sheet:
-    def note(name: str) -> str:
-        if row[f"{name}_lower"] is None and row[f"{name}_upper"] is None:
-            return "no interval"
-        flags = {"not identified": row["unidentified"], "on a bound": row["at_bound"]}
-        return ", ".join(text for text, names in flags.items() if name in names.split())
+def _estimated(row: Row) -> list[str]:
+    return [name for name in row if f"{name}_lower" in row and row[name] is not None]
 
-    names = [name for name in row if f"{name}_lower" in row and row[name] is not None]
+
+def _estimates(row: Row) -> Sheet:
+    vague, bounded = row["unidentified"].split(), row["at_bound"].split()
+
+    def note(name: str) -> str:
+        lacks_interval = row[f"{name}_lower"] is None and row[f"{name}_upper"] is None
+        flags = {"not identified": name in vague, "on a bound": name in bounded, "no interval": lacks_interval}
+        return ", ".join(text for text, is_set in flags.items() if is_set)
+
+    names = _estimated(row)
     return Sheet(
         f"Estimates for {fit_name(row)}, with 95% intervals",
         ["parameter", "estimate", "lower", "upper", ""],
         [[name, *(number(row[name + part]) for part in ("", "_lower", "_upper")), note(name)] for name in names],
+        note=f"The other estimates are those at this value of {listed(vague)}, and may move with it."
+        if 0 < len(vague) < len(names)
+        else "",
     )

@@ -1,0 +1,125 @@
+"""Reads and fits the groups of --by, so that one with too little in it does not stop the rest."""
+
+import contextlib
+import inspect
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from tqdm import tqdm
+
+from fwsim.errors import InputError
+from fwsim.models.base import OK
+from fwsim.models.settings import SettingError
+from fwsim.models.table_fit import Group, Remark, TableFit, title, titled, with_labels
+from fwsim.tables.sheet import counted
+from fwsim.tables.table import Key, RowError, UnfitError
+
+_MOST_NAMED = 3
+
+
+@dataclass
+class Groups:
+    steps: TableFit[Any, Any]
+    keys: list[Key] = field(default_factory=list)  # of all, in the table's order
+    fitted: list[Group[Any, Any]] = field(default_factory=list)
+    failed: dict[Key, InputError] = field(default_factory=dict)
+
+    def title(self, key: Key) -> str:
+        return title(self.steps.request.by, key)
+
+    def fit(self, before_fitting: Callable[[], object]) -> None:
+        """Every group is read before any is fitted, so that a fault in the table wastes no time."""
+        steps, data_sets = self.steps, {}
+        for key, rows in steps.split().items():
+            self.keys.append(key)
+            with self._setting_aside(key):
+                data_sets[key] = steps.read(rows, key)
+        self._require_some()
+        before_fitting()
+        waiting, total, done = list(data_sets.values()), sum(map(steps.steps, data_sets.values())), 0
+        unit = f" {steps.progress_unit}"
+        with tqdm(total=total, unit=unit, delay=2, leave=False, disable=total == 1 or None) as bar:
+            steps.advance = bar.update
+            results = steps.fit_all(waiting)
+            for place, (key, data) in enumerate(data_sets.items(), 1):
+                with self._setting_aside(key):
+                    self.fitted.append(Group(key, self.title(key), data, next(results)))
+                if key in self.failed and inspect.isgenerator(results):  # the error has ended it
+                    results = steps.fit_all(waiting[place:])
+                done += steps.steps(data)
+                bar.update(max(done - bar.n, 0))
+        self._require_some()
+
+    @contextlib.contextmanager
+    def _setting_aside(self, key: Key) -> Iterator[None]:
+        """A fault in an option or in a row is the user's to mend, and stops the command. Any other is the group's."""
+        try:
+            yield
+        except SettingError:
+            raise
+        except RowError as error:
+            raise self._naming(key, error) from None
+        except InputError as error:
+            self.failed[key] = error
+
+    def _require_some(self) -> None:
+        if self.failed and len(self.failed) == len(self.keys):
+            raise self._naming(*next(iter(self.failed.items())))
+
+    def _naming(self, key: Key, error: InputError) -> InputError:
+        return InputError(f"{error} (This is where {self.title(key)}.)") if key else error
+
+    def table(self) -> pa.Table:
+        """The rows of --out. A group that was not fitted has one, with its `status` and `reason`."""
+        parts = {group.key: self.steps.tabulate(group) for group in self.fitted}
+        widest = max(parts.values(), key=lambda part: part.num_columns)
+        if self.failed:
+            is_taken = "status" in widest.column_names and widest["status"].type != pa.string()
+            column = "fit_status" if is_taken else "status"
+            for key, part in parts.items():
+                if column not in part.column_names:
+                    parts[key] = part.append_column(column, pa.array([OK] * len(part), pa.string()))
+            for key, error in self.failed.items():
+                parts[key] = pa.table({column: [status_of(error)], "reason": [str(error)]})
+        ordered = [widest.schema.empty_table(), *(parts[key] for key in self.keys)]
+        table = pa.concat_tables(ordered, promote_options="default").combine_chunks()
+        places = np.repeat(np.arange(len(self.keys)), [len(part) for part in ordered[1:]])
+        return with_labels(table, self.steps.request.by, [self.keys[place] for place in places])
+
+    def remarks(self) -> Iterator[str]:
+        """Each group's, or with many groups each kind once, counted."""
+        about = {group.title: list(self.steps.remarks(group)) for group in self.fitted}
+        for key, error in self.failed.items():
+            status = status_of(error)
+            kind = status if isinstance(error, UnfitError) else _without_numbers(str(error))
+            about[self.title(key)] = [Remark(f"Not fitted ({status}). {error}", kind)]
+        if len(about) <= self.steps.most_in_full:
+            return (titled(heading, remark) for heading, remarks in about.items() for remark in remarks)
+        return _gathered(about)
+
+
+def status_of(error: InputError) -> str:
+    return error.status if isinstance(error, UnfitError) else "not_fitted"
+
+
+def _without_numbers(text: str) -> str:
+    return re.sub(r"(?<![\w.])-?\d([\d,.]*\d)?(e[+-]?\d+)?", "#", text)
+
+
+def _gathered(about: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """The commonest kind first. Remarks that differ only in their numbers are of one kind."""
+    kinds: dict[str, dict[str, str]] = {}
+    for heading, remarks in about.items():
+        for remark in remarks:
+            kind = remark.kind if isinstance(remark, Remark) else _without_numbers(remark)
+            kinds.setdefault(kind, {}).setdefault(heading, remark)
+    for texts in sorted(kinds.values(), key=len, reverse=True):
+        (first, text), *_ = texts.items()
+        more = f"; and {len(texts) - _MOST_NAMED:,} more" if len(texts) > _MOST_NAMED else ""
+        where = f"{len(texts):,} of {counted(len(about), 'group')} ({'; '.join(list(texts)[:_MOST_NAMED])}{more})"
+        where = f"all {len(about):,} groups" if len(texts) == len(about) else where
+        yield f"In {where}: {text}" if len(set(texts.values())) == 1 else f"In {where}, as where {first}: {text}"

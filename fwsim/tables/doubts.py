@@ -1,0 +1,56 @@
+"""Cells that can be read, but probably do not mean what they were read as. Each doubt follows the quoted cell."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+_CODES = [sign * code for sign in (1, -1) for code in (99, 99.9, 99.99, 999, 999.9, 8888, 9999, 99999, 999999)]
+_FAR = 2  # a code lies beyond the other values by this many times their range
+_SERIALS = (25_000, 60_000)  # a spreadsheet's numbers for the days of 1968 to 2064
+_FAR_BELOW_SERIALS = 50
+_PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?|(19|20)\d\d\.(0[1-9]|1[12]?)")
+_FEWEST = 3
+
+
+def number_doubts(values: NDArray[np.float64]) -> Iterator[tuple[int, str]]:
+    """The first row of each kind, and the doubt."""
+    is_known, is_code = np.isfinite(values), np.isin(values, _CODES)
+    if len(rest := values[is_known & ~is_code]) >= _FEWEST:
+        low, high = rest.min(), rest.max()
+        margin = _FAR * max(high - low, high)
+        if len(rows := np.flatnonzero(is_code & ((values > high + margin) | (values < low - margin)))):
+            yield (
+                int(rows[0]),
+                f"was read as a number, but looks like a code for a missing value: the rest run from {low:g} to "
+                f"{high:g}. If it is one, leave such cells empty ({len(rows):,} in this column).",
+            )
+    is_serial = (values % 1 == 0) & (values > _SERIALS[0]) & (values < _SERIALS[1])
+    rest = np.abs(values[is_known & ~is_serial & ~is_code])
+    if is_serial.any() and len(rest) >= _FEWEST and rest.max() * _FAR_BELOW_SERIALS < values[is_serial].min():
+        yield (
+            int(is_serial.argmax()),
+            f"was read as a number, but none of the rest is above {rest.max():g}. A spreadsheet may have turned an "
+            "entry such as 1.5 or 3/4 into a date. Check it against the original.",
+        )
+    known = values[is_known]
+    is_packed = len(known) >= _FEWEST and all(_PACKED_DATE.fullmatch(f"{each:.10g}") for each in known)
+    if is_packed and len({f"{each:.10g}"[4:] for each in known}) > 1:
+        yield (
+            int(is_known.argmax()),
+            "and the rest look like dates, but were read as plain numbers, so the gaps between them are wrong. "
+            "Write them as decimal years, or as days since the first.",
+        )
+
+
+def label_doubts(names: Sequence[str]) -> Iterator[tuple[int, str]]:
+    """The place of each name that differs from an earlier one only in case or spacing, and the doubt."""
+    first: dict[str, str] = {}
+    for place, name in enumerate(names):
+        if (earlier := first.setdefault(re.sub(r"(?<!\d)[\s_]+|[\s_]+(?!\d)", "", name).casefold(), name)) != name:
+            yield (
+                place,
+                f"differs from {earlier!r} only in case or spacing, but was taken as another label. If they are "
+                "one, spell them alike.",
+            )
