@@ -49,14 +49,27 @@ def status(path: str) -> None:
     help="Print only this table; repeatable.",
 )
 @criterion_option
-def summarize(path: str, where: tuple[str, ...], style: str, tables: tuple[str, ...], criterion: str | None) -> None:
-    """Write and print the tables of each study under PATH."""
-    from fwsim.report.summaries import print_summary
-    from fwsim.study.summaries.summary import summarize_study
+@click.option("--full", is_flag=True, help="Print every table in full.")
+def summarize(
+    path: str, where: tuple[str, ...], style: str, tables: tuple[str, ...], criterion: str | None, full: bool
+) -> None:
+    """Say what each study under PATH found, and write its tables."""
+    from fwsim.report.printing import in_brief, in_full
+    from fwsim.study.summaries.summary import Summary, summarize_study
 
-    _each_study(
-        path, where, lambda folder, chosen: print_summary(summarize_study(folder), chosen, style, tables, criterion)
-    )
+    studies: list[tuple[Summary, Chosen]] = []
+
+    def take(folder: "Path", chosen: "Chosen") -> None:
+        if full or tables or style != "text":
+            click.echo(in_full(summarize_study(folder), chosen, style, tables, criterion, full))
+        else:
+            studies.append((summarize_study(folder), chosen))
+
+    faults = _each_study(path, where, take, by_age=style == "text")
+    if studies:
+        click.echo(in_brief(studies, criterion))
+    if faults:
+        raise InputError(faults)
 
 
 @click.command()
@@ -73,26 +86,28 @@ def report(path: str, where: tuple[str, ...], criterion: str | None, out: str | 
     require_matplotlib("fwsim report")
     from fwsim.report.page import write_report
 
-    def write(folder: Path, chosen: "Chosen") -> str:
-        return str(write_report(folder, chosen, criterion, Path(out) / folder.relative_to(path) if out else folder))
+    def write(folder: Path, chosen: "Chosen") -> None:
+        click.echo(write_report(folder, chosen, criterion, Path(out) / folder.relative_to(path) if out else folder))
 
-    _each_study(path, where, write)
+    if faults := _each_study(path, where, write):
+        raise InputError(faults)
 
 
-def _each_study(path: str, where: tuple[str, ...], describe: "Callable[[Path, Chosen], str]") -> None:
+def _each_study(path: str, where: tuple[str, ...], act: "Callable[[Path, Chosen], None]", by_age: bool = False) -> str:
+    """Returns what went wrong, because one broken study should not hide the others."""
     from pathlib import Path
 
+    from fwsim.study.store.chunks import newest_first
     from fwsim.study.store.manifest import find_studies
     from fwsim.study.store.where import studies_where
 
-    faults = []
-    for folder, chosen in studies_where(find_studies(Path(path)), where):
+    faults, folders = [], find_studies(Path(path))
+    for folder, chosen in studies_where(newest_first(folders) if by_age else folders, where):
         try:
-            click.echo(describe(folder, chosen))
-        except InputError as error:  # one broken study should not hide the others
+            act(folder, chosen)
+        except InputError as error:
             faults.append(str(error))
-    if faults:
-        raise InputError("\n".join(faults))
+    return "\n".join(faults)
 
 
 @click.command()
@@ -105,6 +120,7 @@ def replay(folder: str, replicate: int, where: tuple[str, ...], out: str | None)
     from pathlib import Path
 
     from fwsim.models.ranked import ranking_sheets
+    from fwsim.report.findings.words import listed
     from fwsim.report.fits import describe_sheets
     from fwsim.study.running import data
     from fwsim.tables import check_output, write_table
@@ -119,10 +135,10 @@ def replay(folder: str, replicate: int, where: tuple[str, ...], out: str | None)
         write_table(replayed.data, out)
     if replayed.older_revision:
         click.echo(replayed.older_revision, err=True)
-        if replayed.matches_stored is False:
-            click.echo("These fits are this version's, and differ from the stored ones.", err=True)
-            return
-    if replayed.matches_stored is False:
-        raise FwsimError("These fits differ from the stored ones. Has the model's code changed?")
-    stored = "They equal the stored fits." if replayed.matches_stored else "The study has not stored them yet."
-    click.echo(stored, err=True)
+    if not replayed.differences:
+        click.echo(replayed.agreement or "The study has not stored them yet.", err=True)
+        return
+    differ = f"These fits differ from the stored ones: {listed(replayed.differences, 2)}."
+    if not replayed.older_revision:
+        raise FwsimError(f"{differ} That is more than another machine would explain. Has the model's code changed?")
+    click.echo(differ, err=True)

@@ -91,6 +91,8 @@ class _ForStudies(Generic[Scenario, Fitting]):
     """The one behind `delta` and `weight`, and the printed tables. None if candidates are not ranked."""
     revision: ClassVar[int] = 1
     """Raise it when the same config starts to give other numbers, so that old and new are never mixed."""
+    fits_are_random: ClassVar[bool] = False
+    """True for samplers and particle filters, whose fits on two machines agree only within Monte Carlo error."""
     libraries: ClassVar[Sequence[str]] = ()
     """Further packages that the numbers depend on. Studies record their versions."""
     chunk_size: ClassVar[int] = 500

@@ -30,6 +30,10 @@ def paragraph(text: str) -> str:
     return textwrap.fill(_printable(text), WIDTH, break_on_hyphens=False)
 
 
+def bullet(text: str) -> str:
+    return textwrap.fill(_printable(text), WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+
+
 def _printable(text: str) -> str:
     return "".join(each if each.isprintable() else " " for each in text)
 
@@ -46,7 +50,7 @@ def as_text(sheet: Sheet) -> str:
     output = io.StringIO()
     Console(file=output, width=WIDTH, color_system=None, force_jupyter=False, legacy_windows=False).print(table)
     body = "\n".join(line.rstrip() for line in output.getvalue().splitlines())
-    return "\n".join(filter(None, [paragraph(sheet.title), body, paragraph(sheet.note)]))
+    return "\n".join(filter(None, [paragraph(sheet.title), body, *map(paragraph, sheet.note.split("\n"))]))
 
 
 def markdown_text(text: str) -> str:

@@ -1,15 +1,28 @@
 """A methods paragraph, built from a study's config."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from fwsim.errors import FwsimError
+from fwsim.report.findings.words import listed
 from fwsim.study.config.grid import label_text
+from fwsim.study.running.data import reopen
 from fwsim.study.store.manifest import Manifest
 
 _LONGEST_VALUE = 120  # characters; a longer one, such as a whole table, is left to the config
 
 
-def methods_paragraph(manifest: Manifest, criterion: str | None) -> str:
+def model_methods(folder: Path, manifest: Manifest) -> str:
+    """The model's present words, which may correct the stored ones, as long as they describe the same numbers."""
+    try:
+        found = reopen(folder)
+    except FwsimError:
+        return manifest.methods
+    return manifest.methods if found.outdated else found.current.methods
+
+
+def methods_paragraph(manifest: Manifest, criterion: str | None, of_model: str) -> str:
     config, scenarios = manifest.config, len(manifest.scenarios)
     axes = [f"{axis} ({_levels(levels)})" for axis, levels in config["grid"].items()]
     fixed = {key: value for key, value in config["simulate"].items() if key not in manifest.unused_settings}
@@ -17,9 +30,9 @@ def methods_paragraph(manifest: Manifest, criterion: str | None) -> str:
         f"We simulated {manifest.replicates:,} data sets in "
         + (f"each of {scenarios:,} scenarios" if scenarios > 1 else "one scenario")
         + f", with the {config['model']} model of fwsim {manifest.versions['fwsim']} and the seed {config['seed']}.",
-        axes and f"The grid {'crossed' if len(axes) > 1 else 'varied'} {_joined(axes)}.",
+        axes and f"The grid {'crossed' if len(axes) > 1 else 'varied'} {listed(axes)}.",
         _settings(fixed) and f"Fixed settings were {_settings(fixed)}.",
-        manifest.methods,
+        of_model,
         _settings(config["fit"]) and f"Fit settings were {_settings(config['fit'])}.",
         criterion
         and f"The candidate with the lowest {criterion} was counted as picked, and replicates in which any "
@@ -29,10 +42,6 @@ def methods_paragraph(manifest: Manifest, criterion: str | None) -> str:
         "Monte Carlo standard errors follow Morris, White and Crowther (2019, Statistics in Medicine 38:2074).",
     ]
     return " ".join(each for each in sentences if each)
-
-
-def _joined(parts: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def _levels(levels: Any) -> str:

@@ -16,8 +16,10 @@ from fwsim.report.figures import shares, trends
 from fwsim.report.figures.distributions import distributions
 from fwsim.report.figures.frame import Frame, Plate
 from fwsim.report.figures.series import series
+from fwsim.report.findings import findings
 from fwsim.report.layout import as_html
-from fwsim.report.methods import methods_paragraph
+from fwsim.report.marked import MarkedView
+from fwsim.report.methods import methods_paragraph, model_methods
 from fwsim.report.style import figure_style, render
 from fwsim.report.summaries import Chosen, View
 from fwsim.study.config.grid import label_text
@@ -33,7 +35,7 @@ _MOST_TABLES = 60  # of one kind
 _DPI = 300
 _TABLES = {
     "selection": "Selection rates",
-    "bias": "Log-bias",
+    "bias": "Bias",
     "coverage": "Coverage",
     "differences": "Paired differences between data models",
     "outcomes": "Outcomes",
@@ -43,6 +45,7 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 54rem; margin: 2rem auto;
        padding: 0 1rem; overflow-wrap: anywhere }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccc }
+li { margin: 0.5rem 0 }
 nav a { margin-right: 1rem }
 figure { margin: 2rem 0 }
 img { max-width: 100%; height: auto }
@@ -60,7 +63,7 @@ th, td { padding: 0.1rem 0.7rem }
 
 def write_report(folder: Path, chosen: Chosen, criterion: str | None, out: Path) -> Path:
     summary, manifest = summarize_study(folder), read_manifest(folder)
-    view = View(summary, chosen, summary.criterion and (criterion or summary.criterion))
+    view = MarkedView(summary, chosen, summary.criterion and (criterion or summary.criterion))
     if not any(view.table("scenarios")["n_done"].to_pylist()):
         raise InputError(f"{folder} has no finished replicates to report on. Run its config with `fwsim run`.")
     inventory = Inventory(folder, manifest)
@@ -74,7 +77,7 @@ def write_report(folder: Path, chosen: Chosen, criterion: str | None, out: Path)
         log.warning("%s: %s", folder, caution)
     if chosen:
         levels = "; ".join(f"{axis} is {' or '.join(map(label_text, own))}" for axis, own in chosen.items())
-        cautions.append(f"Figures and tables show only the scenarios where {levels}.")
+        cautions.append(f"This page shows only the scenarios where {levels}.")
 
     name = folder.resolve().name
     versions = ", ".join(f"{library} {version}" for library, version in manifest.versions.items())
@@ -84,15 +87,18 @@ def write_report(folder: Path, chosen: Chosen, criterion: str | None, out: Path)
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{escape(name)}: an fwsim study</title><style>{_STYLE}</style></head><body>
 <h1>{escape(name)}</h1>
-<nav><a href="#figures">Figures</a><a href="#tables">Tables</a><a href="#methods">Methods</a></nav>
+<nav><a href="#findings">Findings</a><a href="#figures">Figures</a>
+<a href="#tables">Tables</a><a href="#methods">Methods</a></nav>
 <p>{escape(view.headline(f"A study of the {manifest.config['model']} model"))}</p>
 {"".join(f'<p class="caution">{escape(each)}</p>' for each in cautions)}
+<h2 id="findings">Findings</h2>
+<ul>{"".join(f"<li>{escape(each)}</li>" for each in findings(view))}</ul>
 <h2 id="figures">Figures</h2>
 {figures}
 <h2 id="tables">Tables</h2>
 {"".join(_tables(view))}
 <h2 id="methods">Methods</h2>
-<p>{escape(methods_paragraph(manifest, view.criterion))}</p>
+<p>{escape(methods_paragraph(manifest, view.criterion, model_methods(folder, manifest)))}</p>
 <p>Computed with {escape(versions)}.</p>
 <details><summary>The config, with its defaults</summary><pre>{escape(config)}</pre></details>
 </body></html>

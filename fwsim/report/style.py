@@ -27,6 +27,7 @@ def figure_style() -> Iterator[None]:
     from cycler import cycler
 
     settings: Any = {
+        "axes.formatter.useoffset": False,
         "axes.prop_cycle": cycler(color=COLOURS),
         "axes.spines.top": False,
         "axes.spines.right": False,
@@ -43,7 +44,18 @@ def figure_style() -> Iterator[None]:
 
 def render(figure: "Figure", kind: str, dpi: int | None = None) -> bytes:
     """Without a date, so that the same figure gives the same file."""
+    _tick_whole_numbers(figure)
     undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
     output = io.BytesIO()
     figure.savefig(output, format=kind, metadata=undated, dpi=dpi)
     return output.getvalue()
+
+
+def _tick_whole_numbers(figure: "Figure") -> None:
+    """No year 1902.5, in any model's plot. Only an x axis that is short and near zero keeps its fractions."""
+    from matplotlib.ticker import AutoLocator, MaxNLocator
+
+    for axes in figure.axes:
+        low, high = sorted(axes.get_xlim())
+        if type(axes.xaxis.get_major_locator()) is AutoLocator and (high - low >= 3 or low >= 1000):
+            axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))

@@ -1,29 +1,22 @@
 """A study's summary, arranged for reading."""
 
-import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import functools
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fwsim.report.layout import as_latex, as_markdown, as_text, markdown_text, paragraph
 from fwsim.study.config.grid import Label, describe, label_text
+from fwsim.study.store.manifest import Manifest, read_manifest
 from fwsim.study.summaries.summary import Summary
-from fwsim.tables import csv_text
 from fwsim.tables.sheet import Sheet, counted, number, with_error
-
-log = logging.getLogger(__name__)
 
 Record = Mapping[str, Any]
 Chosen = Mapping[str, list[Label]]
 
-_USUAL_TABLES = ("scenarios", "selection", "bias", "outcomes")
-_STYLES: dict[str, tuple[Callable[[str], str], Callable[[Sheet], str]]] = {
-    "text": (paragraph, as_text),
-    "markdown": (markdown_text, as_markdown),
-    "latex": (lambda text: "% " + " ".join(text.split()), as_latex),
-}
+SAMPLE_SIZE = "sample_size"
 
 
 def narrowed(table: pa.Table, chosen: Chosen) -> pa.Table:
@@ -32,37 +25,96 @@ def narrowed(table: pa.Table, chosen: Chosen) -> pa.Table:
     return table
 
 
-def print_summary(summary: Summary, chosen: Chosen, style: str, tables: Sequence[str], criterion: str | None) -> str:
-    view = View(summary, chosen, criterion or summary.criterion)
-    if style == "csv":
-        if not summary.is_finished:
-            log.warning(view.headline())
-        filled = [name for name in _USUAL_TABLES[1:] if len(view.table(name))]
-        return "\n".join(csv_text(view.table(name, criterion)) for name in tables or filled).rstrip("\n")
-    line, lay_out = _STYLES[style]
-    # Where no candidates are ranked, the intervals are the point of the study.
-    usual = [*_USUAL_TABLES, *(["coverage"] if summary.criterion is None else [])]
-    sheets = [sheet for name in tables or usual for sheet in getattr(view, name)()]
-    if tables and not sheets:
-        log.warning("This study has nothing to show in: %s.", ", ".join(tables))
-    return "\n\n".join([line(view.headline()), *map(lay_out, sheets)]) + "\n"
-
-
 class View:
     """Some scenarios of a study. The last axis that varies runs down each table; the others name it."""
 
     def __init__(self, summary: Summary, chosen: Chosen, criterion: str | None) -> None:
         self.summary, self.chosen, self.criterion = summary, chosen, criterion
         scenarios = self.table("scenarios")
-        varying = [axis for axis in summary.axes if len(scenarios[axis].unique()) > 1]
-        self.down = varying[-1:] or list(summary.axes[-1:])
+        self.levels: dict[str, list[Label]] = {axis: scenarios[axis].unique().to_pylist() for axis in summary.axes}
+        self.varying = [axis for axis, levels in self.levels.items() if len(levels) > 1]
+        numeric = [axis for axis in self.varying if not isinstance(self.levels[axis][0], str | bool)]
+        self.grows = SAMPLE_SIZE in numeric
+        # The axis that curves run along.
+        self.along = SAMPLE_SIZE if self.grows else numeric[-1] if numeric else None
+        self.down = self.varying[-1:] or list(summary.axes[-1:])
         self.across = [axis for axis in summary.axes if axis not in self.down]
+        self._records: dict[str, list[dict[str, Any]]] = {}
+
+    @functools.cached_property
+    def manifest(self) -> Manifest:
+        return read_manifest(self.summary.folder)
 
     def table(self, name: str, criterion: str | None = None) -> pa.Table:
         table = narrowed(getattr(self.summary, "bias" if name == "coverage" else name), self.chosen)
         if criterion and "criterion" in table.column_names:
             table = table.filter((pc.field("criterion") == criterion) | pc.field("criterion").is_null())
         return table
+
+    def records(self, name: str) -> list[dict[str, Any]]:
+        if name not in self._records:
+            self._records[name] = self.table(name, self.criterion).to_pylist()
+        return self._records[name]
+
+    @functools.cached_property
+    def data_column(self) -> list[str]:
+        """`data_model`, if there are several."""
+        names = {each["data_model"] for table in ("selection", "bias", "outcomes") for each in self.records(table)}
+        return ["data_model"] if len(names) > 1 else []
+
+    def with_data(self, data_model: str) -> str:
+        return f" with {data_model} data" if self.data_column else ""
+
+    def place(self, record: Record, axes: Sequence[str] | None = None) -> str:
+        return describe({axis: record[axis] for axis in (self.varying if axes is None else axes)})
+
+    def labels(self, record: Record, keys: Sequence[str] | None = None) -> list[str]:
+        return [label_text(record[key]) for key in (self.down if keys is None else keys)]
+
+    def at_largest(self, records: Sequence[Record]) -> list[Record]:
+        """Those of the largest sample size, if it varies."""
+        if not (self.grows and records):
+            return list(records)
+        largest = max(each[SAMPLE_SIZE] for each in records)
+        return [each for each in records if each[SAMPLE_SIZE] == largest]
+
+    @functools.cached_property
+    def _rivals(self) -> dict[tuple[Any, ...], list[Record]]:
+        return grouped(self.records("selection"), [*self.varying, "data_model"])
+
+    def rivals_of(self, record: Record) -> list[Record]:
+        return self._rivals[*(record[axis] for axis in self.varying), record["data_model"]]
+
+    def contests(self) -> list[list[Record]]:
+        """The rows of `selection` for each scenario and data model in which candidates were compared."""
+        return [own for own in self._rivals.values() if len(own) > 1 and own[0]["n_used"]]
+
+    def is_simplest(self, rivals: Sequence[Record]) -> bool:
+        """Whether the truth has the fewest parameters of these candidates, and some have more."""
+        sizes = [each["k"] or self._true_sizes.get(each["candidate"]) for each in rivals]
+        known = [size for size in sizes if size is not None]
+        truth = [size for size, each in zip(sizes, rivals, strict=True) if each["is_true"]]
+        return len(known) == len(sizes) and truth == [min(known)] and min(known) < max(known)
+
+    @functools.cached_property
+    def _true_sizes(self) -> dict[str, int]:
+        """Stands in for `k` in tables that were saved without it."""
+        return {each.true_candidate: len(each.true_parameters) for each in self.manifest.scenarios}
+
+    def outcome_lines(self) -> dict[tuple[Any, ...], list[Record]]:
+        """By outcome, data model and candidate. Each outcome keeps one candidate: the one most often true."""
+        times_true = Counter(each.true_candidate for each in self.manifest.scenarios)
+        kept: list[Record] = []
+        for own in grouped(self.records("outcomes"), ["outcome"]).values():
+            candidate = max(dict.fromkeys(each["candidate"] for each in own), key=lambda name: times_true[name])
+            kept += [each for each in own if each["candidate"] == candidate]
+        return grouped(kept, ["outcome", "data_model", "candidate"])
+
+    def rate_text(self, record: Record) -> str:
+        return with_error(record["rate"], record["mcse"])
+
+    def coverage_text(self, record: Record, style: str = ".3f") -> str:
+        return with_error(record["coverage"], record["coverage_mcse"], style)
 
     def headline(self, name: str | None = None) -> str:
         scenarios = self.table("scenarios")
@@ -76,12 +128,9 @@ class View:
             f"{at_bound:,} have an estimate on a bound. Monte Carlo SEs are in brackets."
         )
 
-    def _groups(self, records: Sequence[Record]) -> Iterator[tuple[str, list[Record]]]:
+    def groups(self, records: Sequence[Record]) -> Iterator[tuple[str, list[Record]]]:
         for key, members in grouped(records, self.across).items():
             yield f": {describe(dict(zip(self.across, key, strict=True)))}" if key else "", members
-
-    def _labels(self, record: Record) -> list[str]:
-        return [label_text(record[axis]) for axis in self.down]
 
     def survival(self) -> dict[str, Record]:
         """Scenarios that share their runs share an entry."""
@@ -113,7 +162,7 @@ class View:
         table = self.table("selection", self.criterion)
         gains = self.table("differences", self.criterion).filter(pc.field("measure") == "rate")
         gain_of = grouped(gains.to_pylist(), self.summary.axes)
-        for where, records in self._groups(table.to_pylist()):
+        for where, records in self.groups(table.to_pylist()):
             data_models = list(dict.fromkeys(each["data_model"] for each in records))
             if len({each["candidate"] for each in records}) == 1:
                 continue
@@ -124,9 +173,9 @@ class View:
             has_gain = len(data_models) == 2 and not by_candidate
             rows = []
             for same in grouped(shown, [*self.down, *by_candidate]).values():
-                row = self._labels(same[0]) + [same[0][key] for key in by_candidate]
+                row = self.labels(same[0]) + [same[0][key] for key in by_candidate]
                 for each in same:
-                    row.append(with_error(each["rate"], each["mcse"]))
+                    row.append(self.rate_text(each))
                     row += [with_error(each["class_rate"], each["class_rate_mcse"])] if has_classes else []
                 if has_gain:
                     [gain] = gain_of[tuple(same[0][axis] for axis in self.summary.axes)]
@@ -145,14 +194,14 @@ class View:
             )
 
     def bias(self) -> Iterator[Sheet]:
-        for where, records in self._groups(self.table("bias").to_pylist()):
+        for where, records in self.groups(self.table("bias").to_pylist()):
             data_models = list(dict.fromkeys(each["data_model"] for each in records))
             rows = []
             for parameter, own in grouped(records, ["parameter"]).items():
                 for same in grouped(own, self.down).values():
                     cells = {each["data_model"]: [_bias_text(each), str(each["n_at_bound"])] for each in same}
                     numbers = [cell for name in data_models for cell in cells.get(name, ["-", "-"])]
-                    rows.append([*parameter, *self._labels(same[0]), *numbers])
+                    rows.append([*parameter, *self.labels(same[0]), *numbers])
             names = data_models if len(data_models) > 1 else ["log-bias"]
             is_natural = any(each["log_bias"] is None and each["bias"] is not None for each in records)
             yield Sheet(
@@ -169,13 +218,13 @@ class View:
             )
 
     def outcomes(self) -> Iterator[Sheet]:
-        for where, records in self._groups(self.table("outcomes").to_pylist()):
+        for where, records in self.groups(self.table("outcomes").to_pylist()):
             fits = [key for key in ("data_model", "candidate") if len(grouped(records, [key])) > 1]
             rows = [
                 [
                     *key,
-                    *self._labels(each),
-                    _mean_text(each),
+                    *self.labels(each),
+                    mean_text(each),
                     str(each["n_used"]),
                 ]
                 for key, same in grouped(records, ["outcome", *fits]).items()
@@ -186,23 +235,23 @@ class View:
 
     def coverage(self) -> Iterator[Sheet]:
         table = self.table("bias").filter(pc.field("coverage").is_valid())
-        for where, records in self._groups(table.to_pylist()):
+        for where, records in self.groups(table.to_pylist()):
             data_models = list(dict.fromkeys(each["data_model"] for each in records))
             rows = []
             for parameter, own in grouped(records, ["parameter"]).items():
                 for same in grouped(own, self.down).values():
-                    cells = {each["data_model"]: with_error(each["coverage"], each["coverage_mcse"]) for each in same}
-                    rows.append([*parameter, *self._labels(same[0]), *(cells.get(name, "-") for name in data_models)])
+                    cells = {each["data_model"]: self.coverage_text(each) for each in same}
+                    rows.append([*parameter, *self.labels(same[0]), *(cells.get(name, "-") for name in data_models)])
             headings = ["parameter", *self.down, *(data_models if len(data_models) > 1 else ["coverage"])]
             yield Sheet(f"How often the 95% interval holds the truth{where}", headings, rows, 1 + len(self.down))
 
     def differences(self) -> Iterator[Sheet]:
-        for where, records in self._groups(self.table("differences", self.criterion).to_pylist()):
+        for where, records in self.groups(self.table("differences", self.criterion).to_pylist()):
             for (other, baseline), own in grouped(records, ["data_model", "baseline"]).items():
                 rows = [
                     [
                         f"{each['criterion']} rate" if each["criterion"] else f"log-bias of {each['parameter']}",
-                        *self._labels(each),
+                        *self.labels(each),
                         with_error(each["difference"], each["mcse"]),
                     ]
                     for same in grouped(own, ["parameter"]).values()
@@ -212,7 +261,7 @@ class View:
                 yield Sheet(f"Paired differences, {other} minus {baseline}{where}", headings, rows, len(headings) - 1)
 
 
-def _mean_text(record: Record) -> str:
+def mean_text(record: Record) -> str:
     is_rounding = record["mcse"] is not None and record["mcse"] < 1e-12 * abs(record["mean"])
     return f"{number(record['mean'], 4)} ({number(0 if is_rounding else record['mcse'], 2)})"
 

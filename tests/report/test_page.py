@@ -1,4 +1,5 @@
 import base64
+import json
 import re
 import shutil
 from html.parser import HTMLParser
@@ -52,6 +53,19 @@ def test_the_page_stands_alone_and_labels_stay_text(study):
     assert images == {path.read_bytes() for path in study.glob("figures/*.png")}
     kinds = {re.sub(r"_\d$", "", path.stem) for path in study.glob("figures/*.pdf")}
     assert kinds == {"selection", "log_bias", "coverage", "distributions", "failures", "survival", "series"}
+
+
+def test_the_page_opens_with_the_findings_and_mends_stored_methods(study, tmp_path):
+    folder = shutil.copytree(study, tmp_path / "study")
+    manifest = json.loads((folder / "study.json").read_text())
+    (folder / "study.json").write_text(json.dumps(manifest | {"methods": "Words since corrected."}))
+    narrow = ["--where", "site=plain", "--where", "sample_size=10"]
+    cli("report", folder, *narrow)
+    text = " ".join(Page(folder / "report.html").text.split())
+    _, *printed = cli("summarize", folder, *narrow).stdout.split("\n\n")[0].split("\n- ")
+    assert len(printed) > 3
+    assert all(text.index(" ".join(each.split())) < text.index("Figure 1.") for each in printed)
+    assert manifest["methods"] in text
 
 
 def test_the_lines_and_bands_are_the_tables_numbers(study):

@@ -43,6 +43,7 @@ def test_a_finished_study_is_left_as_it_is(old):
     assert "1 of 2 scenarios (sample_size=15) was run with an older revision" in done.stderr
     assert snapshot(old) == before
     assert [cli(command, old).exit_code for command in ("status", "summarize")] == [0, 0]
+    assert "older revision" in " ".join(cli("summarize", old).stdout.split())
 
 
 def test_replay_names_the_older_revision_only_where_it_applies(old):

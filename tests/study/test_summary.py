@@ -85,7 +85,7 @@ def test_differences_are_paired(folder):
 
 
 def test_the_printed_tables(folder):
-    printed = cli("summarize", folder).stdout
+    printed = cli("summarize", folder, "--full").stdout
     assert max(map(len, printed.splitlines())) <= 80
     assert "80 failed" in " ".join(printed.split())
     assert "Share of simulated runs that survived" in printed

@@ -95,6 +95,7 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
     table_fit = ContinuousFit
     criterion = None
     libraries = LIBRARIES
+    fits_are_random = True
     chunk_size = 20
 
     def simulate(self, settings: ContinuousSettings, seed: int, replicates: range) -> Simulated[list[Surveys]]:
@@ -141,8 +142,9 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
         priors = "; ".join(f"{name} ~ {prior}" for name, prior in named_priors(fitting.prior).items())
         return (
             "Prey followed the continuous-time type I model of Ferguson et al. (2018, Eq. 2) with Brownian process "
-            "noise, and diets their Eq. 3 with Dirichlet error. A state-space model was fitted, with known, "
-            f"{fitting.survey_error} errors in the prey surveys. The priors were {priors}. {fitting.describe()}"
+            "noise, and any diets their Eq. 3 with Dirichlet error. A state-space model was fitted, with known errors "
+            f"in the surveys: {fitting.survey_error} for the prey, and lognormal for the predator. The priors were "
+            f"{priors}. {fitting.describe()}"
         )
 
     def write(self, data: list[Surveys]) -> Iterator[dict[str, ArrayLike]]:

@@ -61,9 +61,12 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
 
     def methods(self, fitting: KillRateFitting) -> str:
         method = "least squares" if fitting.likelihood == "least_squares" else f"{fitting.likelihood} likelihood"
+        cut_off = "Student's t" if fitting.likelihood == "least_squares" else "the chi-squared distribution"
+        intervals = f" Intervals were 95% profile-likelihood intervals, with a cut-off from {cut_off}."
         return (
-            "Kills were drawn about the generating functional response. The candidates, which follow Chan et al. "
-            f"(2017), were fitted by {method} from several starts."
+            "Kills were drawn about the generating functional response: rates as gamma with a constant SD, counts as "
+            "Poisson, and trials as binomial with the prey depleted. The candidates, which follow Chan et al. "
+            f"(2017), were fitted by {method} from several starts." + intervals * (fitting.intervals == "profile")
         )
 
     def check(self, settings: KillRateSettings, fitting: KillRateFitting) -> None:

@@ -109,6 +109,7 @@ class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
     table_fit = MixingFit
     criterion = None
     libraries = LIBRARIES
+    fits_are_random = True
     chunk_size = 25
 
     def simulate(self, settings: MixingSettings, seed: int, replicates: range) -> Simulated[list[Specimens]]:

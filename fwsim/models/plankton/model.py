@@ -37,6 +37,7 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
     revision = REVISION
     chunk_size = 2
     criterion = "AIC"
+    fits_are_random = True
     extra_columns = EXTRA_COLUMNS
     ranking_columns: ClassVar[Mapping[str, str]] = {"loglik_se": "loglik\nMC SE", "mc_tie": "within\nMC error"}
 

@@ -180,6 +180,12 @@ class PredatorField(Model[PredatorFieldSettings, PredatorFieldFitting, Sequence[
             "autocorrelated log-normal series. Stocks that collapsed were redrawn. Surplus production"
             f"{per_capita} was regressed on biomass, with and without the field, by least squares{regimes}. Predation "
             f"was tested at the {fitting.level:g} level, with the likelihood ratio referred to an F distribution."
+            " Its 95% interval was from Student's t without regimes"
+            + (
+                ", and from the profile likelihood with them."
+                if fitting.regimes and fitting.intervals == "profile"
+                else "."
+            )
         )
 
     def write(self, data: Sequence[Stock]) -> Iterator[dict[str, ArrayLike]]:

@@ -57,14 +57,10 @@ class Frame:
 
     def __init__(self, view: View) -> None:
         self.view = view
-        scenarios = view.table("scenarios")
-        self.levels = {axis: scenarios[axis].unique().to_pylist() for axis in view.summary.axes}
-        varying = [axis for axis, levels in self.levels.items() if len(levels) > 1]
-        numeric = [axis for axis in varying if not isinstance(self.levels[axis][0], str | bool)]
-        choices = [axis for axis in numeric if axis == "sample_size"] or numeric or varying or list(self.levels)
-        self.x = choices[-1] if choices else None
-        self.is_numeric = self.x in numeric
-        self.others = [axis for axis in varying if axis != self.x]
+        self.levels = {axis: list(levels) for axis, levels in view.levels.items()}
+        self.x = view.along or next(reversed(view.varying or list(self.levels)), None)
+        self.is_numeric = view.along is not None
+        self.others = [axis for axis in view.varying if axis != self.x]
         self.x_levels: list[Label] = self.levels[self.x] if self.x else [""]
         if self.is_numeric:
             self.x_levels.sort()

@@ -62,7 +62,7 @@ def series(frame: Frame, folder: Path) -> Iterator[Plate]:
                 along[is_seen], data[column][is_seen], style, linewidth=0.7, markersize=2.5
             )
         axes.set(xlabel=plain(x, 22) if is_lowest else "", ylabel=plain(column, 22))
-        axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], integer=bool((along % 1 == 0).all())))
         if is_first:
             title = plain(naming(varying, [chosen[row][axis] for axis in varying]), 90)
             # The blank title makes room. A real one would also widen its column.

@@ -43,7 +43,8 @@ def survival(frame: Frame) -> Iterator[Plate]:
         figure = Figure((WIDTH, 0.9 + 0.3 * len(page)), layout="constrained")
         axes = figure.add_subplot()
         share, error = (numbers(list(page.values()), column) for column in ("survival", "survival_mcse"))
-        axes.errorbar(share, range(len(page)), xerr=1.96 * error, fmt="o", markersize=4)
+        reach = np.minimum(1.96 * error, [share, 1 - share])
+        axes.errorbar(share, range(len(page)), xerr=reach, fmt="o", markersize=4)
         axes.set_yticks(range(len(page)), [plain(name, 48) for name in page])
         axes.set(xlabel="share of simulated runs that survive", ylim=(len(page) - 0.5, -0.5))
         if 0 < share.min() < 0.02:

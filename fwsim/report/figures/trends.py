@@ -1,6 +1,7 @@
 """Measures against the x axis of the grid, with Monte Carlo bands."""
 
 import itertools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,12 +13,14 @@ from fwsim.numerics.performance import wilson_interval
 from fwsim.report.figures.frame import MOST_PANELS, Frame, Plate, add_legend, naming, new_panels, numbers, plain, symbol
 from fwsim.report.style import COLOURS
 from fwsim.report.summaries import Record, grouped
+from fwsim.study.summaries import evidence
 
 _Z = 1.96
 _BANDS = "Bands and bars are 95% Monte Carlo intervals."
 _MOST_COLOURS = 4  # levels of an axis that share a panel
 _DASHES = ["-", "--", ":", "-."]
 _MARKERS = "os^Dv"
+_SHARE = re.compile(r"\b(share|proportion|probability|fraction)\b", re.IGNORECASE)  # in an outcome's label
 
 
 class _Style(NamedTuple):
@@ -41,8 +44,17 @@ def selection(frame: Frame) -> Iterator[Plate]:
         for each in lines
         if each["candidate_class"]
     ]
-    lines = [_with_wilson(each, "rate") for each in lines]
+    lines = [
+        {
+            **_with_wilson(each, "rate"),
+            "doubt": "failed fits leave out many replicates" * evidence.is_often_left_out(each),
+            "is_simplest": view.is_simplest(view.rivals_of(each)),
+        }
+        for each in lines
+    ]
     caption = f"How often {view.criterion} picks the generating model. {_BANDS}"
+    if any(each["is_simplest"] for each in lines):
+        caption += " Weak data favour the simplest candidate, so its high rate says little."
     yield from _by_scenario(frame, lines, "selection", caption, "selection rate")
 
 
@@ -60,6 +72,7 @@ def bias(frame: Frame) -> Iterator[Plate]:
     records = frame.view.table("bias").to_pylist()
     # A parameter that can be zero or negative has no log.
     natural = {each["parameter"] for each in records if each["log_bias"] is None and each["bias"] is not None}
+    records = [each | {"doubt": "pulled by a bound or by wild fits" * evidence.mean_misleads(each)} for each in records]
     logged = [_point(each, "log_bias", "mcse") for each in records if each["parameter"] not in natural]
     caption = "the mean of log(estimate / truth) under the generating model. Where fits sit on a bound, it depends"
     yield from _by_quantity(frame, logged, "log_bias", f"Log-bias: {caption} on that bound.", "log-bias", 0)
@@ -70,7 +83,11 @@ def bias(frame: Frame) -> Iterator[Plate]:
 def coverage(frame: Frame) -> Iterator[Plate]:
     records = frame.view.table("bias").to_pylist()
     points = [
-        _with_wilson(_point(each, "coverage", "coverage_mcse"), "value")
+        {
+            **_point(each, "coverage", "coverage_mcse"),
+            "band": wilson_interval(each["coverage"], evidence.intervals_counted(each)),
+            "doubt": f"under {evidence.LOW_COVERAGE:.0%}" * evidence.undercovers(each),
+        }
         for each in records
         if each["coverage"] is not None
     ]
@@ -85,6 +102,10 @@ def outcomes(frame: Frame, labels: Mapping[str, str]) -> Iterator[Plate]:
         each | {"panel": labels[each["outcome"]], "line": ", ".join(each[key] for key in fits), "value": each["mean"]}
         for each in records
     ]
+    for (outcome,), own in grouped(records, ["outcome"]).items():
+        if _SHARE.search(labels[outcome]) and all(0 <= each["mean"] <= 1 for each in own):
+            for point in (each for each in points if each["outcome"] == outcome):
+                point["band"] = np.clip(point["mean"] + _Z * np.array([-1, 1]) * numbers([point], "mcse"), 0, 1)
     yield from _by_quantity(frame, points, "outcomes", "Outcomes, as means over replicates.", "mean", None)
 
 
@@ -106,12 +127,15 @@ def _by_scenario(frame: Frame, records: Sequence[Record], name: str, caption: st
         figure, panels = new_panels(
             len(page), 4 if across == 2 and len(page) > 6 else across if 1 < across <= 4 else None
         )
-        legend = {}
+        legend: dict[str, Artist] = {}
         for (title, own), (axes, is_first, is_lowest) in zip(page, panels, strict=True):
             for (line,), points in grouped(own, ["line"]).items():
                 place = lines.index(line)
-                legend[line] = _draw(frame, axes, points, "rate", _Style(place, place, place, len(lines)))
-            axes.set(title=plain(title, 28), ylim=(-0.03, 1.03), ylabel=measure if is_first else "")
+                legend |= _draw(frame, axes, points, "rate", _Style(place, place, place, len(lines)), line)
+            easy = "(truth is simplest)" if all(each.get("is_simplest") for each in own) else ""
+            axes.set(
+                title=f"{plain(title, 28)}\n{easy}".strip(), ylim=(-0.03, 1.03), ylabel=measure if is_first else ""
+            )
             frame.label_x(axes, is_lowest)
         add_legend(figure, legend)
         yield Plate(name, caption, figure)
@@ -127,7 +151,7 @@ def _by_quantity(
         quantities = iter(grouped(page, ["panel"]).items())
         while some := list(itertools.islice(quantities, MOST_PANELS)):
             figure, panels = new_panels(len(some), title=title)
-            legend = {}
+            legend: dict[str, Artist] = {}
             for ((quantity,), own), (axes, is_first, is_lowest) in zip(some, panels, strict=True):
                 if ideal is not None:
                     axes.axhline(ideal, color="0.6", linewidth=0.7)
@@ -135,8 +159,8 @@ def _by_quantity(
                 for place, ((*level, line), points) in enumerate(curves.items()):
                     colour = frame.levels[coloured[0]].index(level[0]) if coloured else lines.index(line)
                     label = ", ".join(filter(None, [naming(coloured, level), line if len(lines) > 1 else ""]))
-                    legend[label] = _draw(
-                        frame, axes, points, "value", _Style(colour, lines.index(line), place, len(curves))
+                    legend |= _draw(
+                        frame, axes, points, "value", _Style(colour, lines.index(line), place, len(curves)), label
                     )
                 axes.set(title=plain(quantity, 22), ylabel=measure if is_first else "")
                 frame.label_x(axes, is_lowest)
@@ -144,8 +168,10 @@ def _by_quantity(
             yield Plate(name, " ".join(filter(None, [caption, _BANDS, title and f"Here {title}."])), figure)
 
 
-def _draw(frame: Frame, axes: Axes, records: Sequence[Record], column: str, style: _Style) -> Artist:
-    """Marker and dash repeat what colour says, for readers who cannot use it."""
+def _draw(
+    frame: Frame, axes: Axes, records: Sequence[Record], column: str, style: _Style, label: str
+) -> dict[str, Artist]:
+    """Marker and dash repeat what colour says, for readers who cannot use it. Returns entries for the legend."""
     records, (colour, dash, place, lines) = sorted(records, key=frame.position), style
     x, y, margin = list(map(frame.position, records)), numbers(records, column), _Z * numbers(records, "mcse")
     low, high = np.transpose(numbers(records, "band")) if "band" in records[0] else (y - margin, y + margin)
@@ -166,4 +192,9 @@ def _draw(frame: Frame, axes: Axes, records: Sequence[Record], column: str, styl
         markerfacecolor="white" if dash % 2 else ink,
         markeredgewidth=0.7,
     )
-    return line
+    entries: dict[str, Artist] = {label or "estimate": line}
+    if doubted := [i for i, each in enumerate(records) if each.get("doubt")]:
+        entries[records[doubted[0]]["doubt"]] = axes.scatter(
+            np.take(x, doubted), y[doubted], s=26, marker="x", color="black", linewidths=0.5, zorder=3
+        )
+    return entries

@@ -11,6 +11,7 @@ from fwsim.errors import InputError
 from fwsim.study.config import Study, load_study
 from fwsim.study.config.document import Document
 from fwsim.study.config.grid import Scenario, describe, label_text
+from fwsim.study.running.agreement import MONTE_CARLO, ROUNDING, disagreements
 from fwsim.study.running.tasks import Recipe
 from fwsim.study.store.chunks import Inventory
 from fwsim.study.store.manifest import MANIFEST, Manifest, StoredScenario, describe_study, read_manifest
@@ -97,7 +98,8 @@ class Replay:
     criterion: str | None
     data: pa.Table
     fits: pa.Table
-    matches_stored: bool | None  # None if the study has not stored this replicate
+    agreement: str | None  # with the stored fits, in words; None if they are not stored, or differ
+    differences: list[str]  # from the stored fits, beyond what another machine would give
     older_revision: str  # what to say if the stored fits are by one
 
 
@@ -121,9 +123,22 @@ def replay(folder: Path, replicate: int, where: Sequence[str]) -> Replay:
     [(_, data)] = _data_sets(study, [scenario], only)
     [was] = [each for each in manifest.scenarios if each.name == record.name]
     chunk = Inventory(folder, manifest).open(was, next(block for block in manifest.blocks() if replicate in block))
-    stored = chunk.read().filter(pc.field("replicate") == replicate) if chunk else []
-    matches = fits.equals(stored) if len(stored) else None
+    stored = chunk.read().filter(pc.field("replicate") == replicate).to_pylist() if chunk else []
+    rebuilt, agreement, differences = fits.to_pylist(), None, []
+    tolerance = MONTE_CARLO if study.model.fits_are_random else ROUNDING
+    if stored and rebuilt == stored:
+        agreement = "They equal the stored fits."
+    elif stored:
+        differences = list(disagreements(rebuilt, stored, manifest.parameters, list(manifest.outcomes), tolerance))
+        within = "Monte Carlo error" if study.model.fits_are_random else "rounding"
+        agreement = None if differences else f"They agree with the stored fits within {within}, as on another machine."
     older = describe_outdated(manifest, found.outdated) if was in found.outdated else ""
     return Replay(
-        f"Replicate {replicate} of {describe(scenario.levels)}", manifest.criterion, data, fits, matches, older
+        f"Replicate {replicate} of {describe(scenario.levels)}",
+        manifest.criterion,
+        data,
+        fits,
+        agreement,
+        differences,
+        older,
     )

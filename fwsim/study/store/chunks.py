@@ -12,7 +12,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fwsim.study.store.manifest import Manifest, StoredScenario
+from fwsim.study.store.manifest import MANIFEST, Manifest, StoredScenario
 from fwsim.tables import atomic_write
 
 REPLICATES = "replicates"
@@ -108,6 +108,20 @@ class Inventory:
         expected = {chunk_path(self.folder, each, block) for each in self.manifest.scenarios for block in blocks}
         present = (self.folder / REPLICATES).glob("[!._]*.parquet")
         return sorted(path for path in present if path not in expected)
+
+
+def newest_first(folders: Sequence[Path]) -> list[Path]:
+    """By when each study last stored a fit.
+
+    Summarizing rewrites the tables, so their times say nothing. A study that has only its tables came from elsewhere,
+    as in a clone, which dates every file afresh: it goes last.
+    """
+
+    def last_work(folder: Path) -> tuple[bool, float]:
+        chunks = [path.stat().st_mtime for path in (folder / REPLICATES).glob("*.parquet")]
+        return (folder / REPLICATES).exists(), max(chunks, default=(folder / MANIFEST).stat().st_mtime)
+
+    return sorted(folders, key=last_work, reverse=True)
 
 
 def name_some(paths: Sequence[Path]) -> str:

@@ -13,7 +13,8 @@ def _measures(*names: str) -> dict[str, pa.DataType]:
 TABLES: dict[str, dict[str, pa.DataType]] = {
     "selection": {"data_model": _TEXT, "criterion": _TEXT, "candidate": _TEXT, "is_true": pa.bool_()}
     | {"rate": _NUMBER, "mcse": _NUMBER, "n_used": _COUNT, "n_failed": _COUNT, "candidate_class": _TEXT}
-    | _measures("class_rate"),
+    | _measures("class_rate")
+    | {"k": _COUNT},
     "bias": {
         "data_model": _TEXT,
         "parameter": _TEXT,
@@ -22,7 +23,8 @@ TABLES: dict[str, dict[str, pa.DataType]] = {
         "mcse": _NUMBER,
     }
     | _measures("median_log_bias", "empirical_se", "rmse", "coverage", "at_bound", "bias")
-    | {"n_at_bound": _COUNT, "n_used": _COUNT},
+    | {"n_at_bound": _COUNT, "n_used": _COUNT}
+    | _measures("unidentified"),
     "differences": dict.fromkeys(["data_model", "baseline", "measure", "criterion", "parameter"], _TEXT)
     | {"difference": _NUMBER, "mcse": _NUMBER, "n_used": _COUNT},
     "outcomes": dict.fromkeys(["data_model", "candidate", "outcome"], _TEXT)

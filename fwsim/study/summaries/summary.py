@@ -82,11 +82,18 @@ def warn_of_unused_files(inventory: Inventory) -> None:
 
 def _read_tables(folder: Path) -> dict[str, pa.Table]:
     try:
-        return {name: pq.ParquetFile(folder / f"{name}.parquet").read() for name in TABLES}
+        return {name: _completed(pq.ParquetFile(folder / f"{name}.parquet").read(), TABLES[name]) for name in TABLES}
     except (OSError, pa.ArrowException) as error:
         raise InputError(
             f"{folder} has no replicate files, and its tables cannot be read ({error}). Run the study again."
         ) from None
+
+
+def _completed(table: pa.Table, columns: Mapping[str, pa.DataType]) -> pa.Table:
+    """Columns that an earlier release did not write are empty."""
+    for name in (name for name in columns if name not in table.column_names):
+        table = table.append_column(name, pa.nulls(len(table), columns[name]))
+    return table
 
 
 def _table(records: list[Record], columns: Mapping[str, pa.DataType]) -> pa.Table:
@@ -96,7 +103,17 @@ def _table(records: list[Record], columns: Mapping[str, pa.DataType]) -> pa.Tabl
 
 def _needed(manifest: Manifest, scenario: StoredScenario) -> list[str]:
     estimated = [name for name in manifest.parameters if name in scenario.true_parameters]
-    columns = ["replicate", "data_model", "candidate", "status", "at_bound", "attempts", "survived"]
+    columns = [
+        "replicate",
+        "data_model",
+        "candidate",
+        "status",
+        "k",
+        "at_bound",
+        "unidentified",
+        "attempts",
+        "survived",
+    ]
     columns += [criterion.lower() for criterion in CRITERIA] + list(manifest.outcomes)
     return columns + [name + suffix for name in estimated for suffix in ("", "_lower", "_upper")]
 
@@ -174,7 +191,7 @@ def _selection(
     fits: _Fits, data_model: str, criterion: str, scenario: StoredScenario, classes: Mapping[str, str]
 ) -> tuple[list[Record], Array]:
     rivals = fits.data_model == data_model
-    candidates = fits.candidate[rivals]
+    candidates, sizes = fits.candidate[rivals], fits["k"][:, rivals].max(axis=0)
     winner, is_used = performance.winners(fits[criterion.lower()][:, rivals], fits.is_ok[:, rivals])
     records = []
     for position, candidate in enumerate(candidates.tolist()):
@@ -186,7 +203,7 @@ def _selection(
             "rate": rate,
             "mcse": mcse,
         }
-        record |= {"is_true": candidate == scenario.true_candidate}
+        record |= {"is_true": candidate == scenario.true_candidate, "k": int(sizes[position])}
         record |= {"n_used": int(is_used.sum()), "n_failed": int((~is_used).sum())}
         if candidate in classes:
             is_kin = np.array([classes.get(other) == classes[candidate] for other in candidates])
@@ -208,9 +225,8 @@ def _bias(fits: _Fits, position: int, name: str, truth: float) -> tuple[Record, 
 
     lower, upper = (fits[f"{name}_{side}"][is_used, position] for side in ("lower", "upper"))
     has_interval = ~np.isnan(lower) & ~np.isnan(upper)
-    flags = fits.table["at_bound"].take(np.flatnonzero(is_used) * len(fits.candidate) + position)
-    holding = [each for each in flags.unique().to_pylist() if name in each.split()]
-    at_bound = pc.is_in(flags, pa.array(holding, pa.string())).to_numpy()
+    rows = np.flatnonzero(is_used) * len(fits.candidate) + position
+    at_bound, unidentified = (_names(fits.table[flag].take(rows), name) for flag in ("at_bound", "unidentified"))
 
     log_bias, mcse = performance.mean(errors)
     record = {"parameter": name, "true_value": truth, "log_bias": log_bias, "mcse": mcse}
@@ -220,9 +236,15 @@ def _bias(fits: _Fits, position: int, name: str, truth: float) -> tuple[Record, 
         rmse=performance.root_mean_square(errors),
         coverage=performance.proportion(((lower <= truth) & (truth <= upper))[has_interval]),
         at_bound=performance.proportion(at_bound),
+        unidentified=performance.proportion(unidentified),
         bias=performance.mean(estimate - truth),
     )
     return record | {"n_at_bound": int(at_bound.sum()), "n_used": len(estimate)}, log_error
+
+
+def _names(flags: pa.ChunkedArray, name: str) -> NDArray[np.bool_]:
+    holding = [each for each in flags.unique().to_pylist() if name in each.split()]
+    return np.asarray(pc.is_in(flags, pa.array(holding, pa.string())).to_numpy())
 
 
 def _outcome(fits: _Fits, name: str) -> Iterator[Record]:
