@@ -31,7 +31,7 @@ def column_uses(request: FitRequest) -> str:
 
 def column_doubts(request: FitRequest) -> Iterator[tuple[str, str]]:
     """Each column in doubt, with a warning."""
-    look_alikes = [*request.model.look_alikes(request.options), *_named_after_options(request.options)]
+    look_alikes = list(request.model.look_alikes(request.options)) or list(_named_after_options(request.options))
     for table in request.tables:
         roles = _roles(table, request)
         for heading in table.columns:
@@ -58,7 +58,7 @@ def _option_naming(table: Table, heading: str, options: Settings) -> str:
 
 def _named_after_options(options: Settings) -> Iterator[LookAlike]:
     for key, field in type(options).model_fields.items():
-        if re.match(r"(the|a) column", field.description or "", re.IGNORECASE):
+        if key not in options.model_fields_set and re.match(r"(the|a) column", field.description or "", re.IGNORECASE):
             yield LookAlike(key, key.replace("_", " ") + r"s?$", "belongs in the fit")
 
 

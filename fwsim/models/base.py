@@ -157,7 +157,7 @@ class _ForTables(Generic[Data]):
         return ()
 
     def look_alikes(self, options: Any) -> Iterable[LookAlike]:
-        """Beside those named after an option that takes a column. This holds with a `table_fit` too."""
+        """With none, those named after an option that takes a column. This holds with a `table_fit` too."""
         return ()
 
     def conclusions(self, data: Data, rows: Sequence[Row], options: Any) -> Iterable[str]:

@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fwsim.errors import InputError
+from fwsim.models.table_fit import Remark
 from fwsim.numerics import Array
 from fwsim.tables.sheet import fixed
+from fwsim.tables.table import UnfitError
 
 GOOD_RHAT, FAILED_RHAT = 1.01, 1.05
 GOOD_ESS, FAILED_ESS = 400, 50
@@ -21,8 +23,11 @@ DIAGNOSTIC_HEADINGS = ("R-hat", "ESS")
 _OVERLAP_BINS = 50
 
 
-class NoStartError(InputError):
+class NoStartError(UnfitError):
     """The density is zero wherever a chain might start."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message, "no_start")
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,11 @@ class Marginal(NamedTuple):
 
     @property
     def diagnostic_cells(self) -> list[str]:
-        return [fixed(self.rhat, 3), fixed(self.ess, 0)]
+        """A value that fails its test is marked with "!"."""
+        return [
+            fixed(self.rhat, 3) + "!" * (self.rhat > FAILED_RHAT),
+            fixed(self.ess, 0) + "!" * (self.ess < FAILED_ESS),
+        ]
 
 
 def summarize(chains: Array) -> Marginal:
@@ -145,4 +154,4 @@ class Health:
             remedies.append("--target-accept nearer to 1")
         if faults:
             verdict = "Do not trust this fit" if self.has_failed else "Check this fit before you quote it"
-            yield f"{verdict}: {'; '.join(faults)}. Run it again with {', and '.join(remedies)}."
+            yield Remark(f"{verdict}: {'; '.join(faults)}. Run it again with {', and '.join(remedies)}.", verdict)

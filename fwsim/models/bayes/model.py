@@ -58,6 +58,14 @@ class PosteriorFit(TableFit[Data, Result]):
             title = f"Posterior medians and 95% intervals for {len(shown)} of {len(groups):,} groups"
             yield Sheet(title, [*by, *self.brief_headings, "sampling"], rows, len(by) + 1, "--out writes every fit.")
 
+    def sampling_verdict(self, groups: Sequence[Group[Data, Result]]) -> str:
+        """A sentence to open a conclusion with, or nothing if every chain has converged."""
+        every = [health for group in groups for health in self.health(group.result)]
+        if not (failed := sum(health.has_failed for health in every)):
+            return ""
+        which = "" if len(every) == 1 else f" in {failed:,} of {len(every):,} fits"
+        return f"The sampling has not converged{which}, so do not trust these numbers yet. "
+
     def common_remarks(self, groups: Sequence[Group[Data, Result]]) -> Iterator[str]:
         if len(groups) > self.most_in_full:
             verdicts = [health.verdict for group in groups for health in self.health(group.result)]
