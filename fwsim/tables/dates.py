@@ -1,4 +1,4 @@
-"""Dates as people and spreadsheets write them. A time of day is dropped."""
+"""Dates as people and spreadsheets write them."""
 
 import datetime
 import re
@@ -34,6 +34,16 @@ class Dates:
 def is_serial(cell: str) -> bool:
     """Whether it is a spreadsheet's count of days, as a date is saved when its format is lost."""
     return bool(_SERIAL.fullmatch(cell))
+
+
+def part_of_day(cell: str) -> float:
+    """The time of day that follows a date, or 0. A time zone is ignored."""
+    if not (found := _TIME.search(" ".join(cell.casefold().split()))):
+        return 0.0
+    hour, minute = map(int, re.findall(r"\d+", found[0])[:2])
+    if found[4]:
+        hour = hour % 12 + 12 * found[4].startswith("p")
+    return (hour + minute / 60) / 24
 
 
 def parse_dates(cells: Sequence[str], order: str | None) -> Dates:

@@ -13,7 +13,7 @@ from dataclasses import replace
 from itertools import islice
 
 from fwsim.errors import InputError
-from fwsim.tables.cells import looks_numeric
+from fwsim.tables.cells import is_word, looks_numeric
 from fwsim.tables.layout import Grid, SavedRow, collect_grid
 from fwsim.tables.limits import check_shape
 
@@ -36,6 +36,8 @@ SAMPLE_BYTES = 65_536
 SEPARATORS = ",\t;| "  # in order of preference
 NO_SEPARATOR = "\x1f"
 DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w"\r\n])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
+LEADING_COMMENTS = re.compile(r"[ \t]*(?:#|%|//).*\n(?:[ \t]*(?:(?:#|%|//).*)?\r?\n)*")
+COMMENT_MARK = re.compile(r"^[#%/]+\s*((columns?|fields|variables|header)\s*:\s*)?", re.IGNORECASE)
 LETTER = re.compile(r"[^\W\d]")
 SAMPLE_CHARACTERS = 200_000
 SAMPLE_ROWS = 200
@@ -123,6 +125,7 @@ def read_delimited(text: str, name: str) -> Grid:
     if declared := DECLARED_SEPARATOR.match(text):
         separator, text = declared[1], text[declared.end() :]
     else:
+        text = _with_header_uncommented(text)
         separator = _find_separator(text[:SAMPLE_CHARACTERS])
     if separator != " ":
         check_shape(name, cells=text.count(separator))
@@ -132,6 +135,29 @@ def read_delimited(text: str, name: str) -> Grid:
     grid = collect_grid(name, _rows(text, name, separator), separator)
     last_line = text[-SAMPLE_CHARACTERS:].rstrip().rpartition("\n")[2]
     return replace(grid, quotes_row_names=last_line.startswith('"'))
+
+
+def _with_header_uncommented(text: str) -> str:
+    """Where numbers follow comment lines, the last comment that names every column becomes the header."""
+    if not (comments := LEADING_COMMENTS.match(text)):
+        return text
+    body = text[comments.end() :]
+    separator = _find_separator("x x,x;x\tx|x\n" + body[:SAMPLE_CHARACTERS])  # so that bare numbers are split too
+    first_row = [
+        cell.strip() for cell in next(csv.reader(body[:SAMPLE_BYTES].splitlines()[:1], delimiter=separator), [])
+    ]
+    first_row = list(filter(None, first_row)) if separator == " " else first_row
+    if len(first_row) < 2 or 2 * sum(map(is_word, first_row)) > len(first_row):
+        return text
+    lines = comments[0].splitlines()
+    for place in reversed(range(len(lines))):
+        comment = COMMENT_MARK.sub("", lines[place].strip())
+        for mark in dict.fromkeys([*separator.strip(" "), *SEPARATORS]):
+            names = [name.strip(' "') for name in comment.split(None if mark == " " else mark)]
+            if len(names) == len(first_row) and all(map(is_word, names)):
+                quoted = (f'"{name}"' if '"' not in name else name for name in names)
+                return "\n" * place + separator.join(quoted) + "\n" * (len(lines) - place) + body
+    return text
 
 
 def _find_separator(sample: str) -> str:
