@@ -8,7 +8,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from fwsim.models.analysis import Request
-from fwsim.models.base import Fits, Model, Simulated, Truth
+from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
 from fwsim.models.bayes import LIBRARIES, require_numpyro
 from fwsim.models.bayes.draws import HEALTH_OUTCOMES, Health
 from fwsim.models.bayes.model import PosteriorFit, fit_each, within_limit
@@ -58,7 +58,14 @@ class MixingFit(PosteriorFit[Mixture, Fit]):
             for source, share in zip(group.data.source_names, diet.shares, strict=True):
                 labels.append(diet.labels)
                 rows.append({"source": source, **share._asdict(), "divergences": group.result.health.divergences})
-        return with_labels(pa.Table.from_pylist(rows), self.inputs.random, labels)
+        table = pa.Table.from_pylist([row | {"status": group.result.health.status} for row in rows])
+        return with_labels(table, self.inputs.random, labels)
+
+    def conclusion(self, group: _Group) -> str:
+        return self.sampling_verdict([group]) + remarks.conclusion(group.result)
+
+    def joint_conclusion(self, groups: Sequence[_Group]) -> str:
+        return self.sampling_verdict(groups) + remarks.joint_conclusion([group.result for group in groups])
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:
         return remarks.fit_sheets(group.result, self.options.error)
@@ -83,13 +90,6 @@ class MixingFit(PosteriorFit[Mixture, Fit]):
     def common_remarks(self, groups: Sequence[_Group]) -> Iterator[str]:
         yield from dict.fromkeys(remark for group in groups for remark in remarks.cautions(group.data))
         yield from super().common_remarks(groups)
-        if len(groups) > self.most_in_full:
-            if outside := sum(any(remarks.hull_remarks(group.data)) for group in groups):
-                yield f"In {outside:,} of the groups, some consumers lie outside the hull of their sources."
-            for group in groups:
-                for remark in remarks.prior_limit_remarks(group.result, self.options.error, self.priors):
-                    yield f"{group.title}, and perhaps later groups: {remark}"
-                    return
 
     def panels(self, groups: Sequence[_Group]) -> list[Panel]:
         fits = {group.key: group.result for group in groups}
@@ -159,6 +159,10 @@ class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
 
     def write(self, data: list[Specimens]) -> Iterator[dict[str, ArrayLike]]:
         return (each.columns() for each in data)
+
+    def look_alikes(self, options: MixingOptions) -> Iterator[LookAlike]:
+        remedy = "name it with --random, or with --by to fit each group on its own"
+        yield LookAlike("random", "group|pack|individual|colony", "sorts the consumers into groups", remedy)
 
     def expected_columns(self, options: MixingOptions) -> list[str]:
         return [*(options.tracer or ["d13C", "d15N"]), *(options.random or [])]

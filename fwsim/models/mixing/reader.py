@@ -32,6 +32,7 @@ log = logging.getLogger(__name__)
 
 _MOMENTS = (("Mean", -LARGEST), ("SD", 0))  # each stem, with its lowest value
 _SOURCE_HEADINGS = ("source", "n", "Meand13C", "SDd13C")
+_SAMPLE_SIZE = re.compile(r"(n|no|num|number)?\.?(of)?(samples?|obs|reps?|replicates)(size)?|n\W*\d*|count|size")
 _ISOTOPE = re.compile(r"(?:d|δ|delta)[\s_]*\d+([A-Z][a-z]?)", re.IGNORECASE)
 
 
@@ -141,6 +142,14 @@ class SourceTable:
         self.is_summary = is_summary(table, tracers)
         self.concentrations = _concentration_columns(table, tracers) if options.concentration else []
         self._sets = table.split(by)
+        table.use("names", self.column)
+        table.use("the choice of sources", *by)
+        if self.is_summary:
+            table.use("means and SDs", *(stem + each for each in tracers for stem, _ in _MOMENTS))
+            table.use("sample sizes", "n" if table.has("n") else None)
+        else:
+            table.use("tracers", *tracers)
+        table.use("concentrations", *self.concentrations)
         self._offsets: Array | None = None  # [mean and SD, source, tracer], unless the sources' own rows give them
         if discrimination is not None:
             self._offsets = _read_discrimination(discrimination, self.names, tracers, options.source_column, table.name)
@@ -153,6 +162,8 @@ class SourceTable:
                 "nothing gives these sources' discrimination. Add --discrimination FILE, or --discrimination none if "
                 "their values are already corrected.",
             )
+        else:
+            table.use("discrimination", *(f"discr_{stem}_{each}" for each in tracers for stem in ("mean", "sd")))
 
     def read(self, key: Key) -> Sources:
         """The set with these labels in the `by` columns."""
@@ -160,11 +171,13 @@ class SourceTable:
         if key not in self._sets:
             others = "; ".join(title(self.by, each) for each in list(self._sets)[:5])
             advice = "Use the consumers' labels, or pool the groups' sources with --sources-by none."
-            raise self.table.error(None, None, f"there are no sources{where}, only for such as {others}. {advice}")
+            raise self.table.unfit(
+                "no_sources", None, f"there are no sources{where}, only for such as {others}. {advice}"
+            )
         rows = self._sets[key].groups(self.column)
         if lacking := [name for name in self.names if name not in rows]:
             advice = f"Every group needs a row for each of {', '.join(self.names)}."
-            raise self.table.error(None, None, f"there is no {', '.join(lacking)}{where}. {advice}")
+            raise self.table.unfit("no_sources", None, f"there is no {', '.join(lacking)}{where}. {advice}")
         parts = [rows[name] for name in self.names]
         read_moments = self._from_summary if self.is_summary else self._from_samples
         mean, sd, samples = np.stack(
@@ -199,8 +212,8 @@ class SourceTable:
             values = _bounded(rows, tracer)
             values = values[np.isfinite(values)]
             if len(values) < 2:
-                raise rows.error(
-                    0,
+                raise rows.unfit(
+                    "too_few_samples",
                     tracer,
                     f"{name} has too few samples for a variance: {len(values)}, and it needs 2 or more. Add samples, "
                     "or pool it with a similar source.",
@@ -239,6 +252,8 @@ def _read_discrimination(
 ) -> Array:
     column = _find_source_column(table, column if column and table.has(column) else None, ())
     labels, rows = table.labels(column), []
+    table.use("names", column)
+    table.use("discrimination", *(stem + each for each in tracers for stem, _ in _MOMENTS))
     for row, label in enumerate(labels):
         if label in labels[:row]:
             raise table.error(row, column, f"{label} has a row already. Keep one for each source.")
@@ -277,7 +292,10 @@ def read_inputs(request: Request) -> Inputs:
     if not options.tracer and (
         unused := [each for each in consumers.columns if _element(each) and each not in tracers]
     ):
-        log.warning("%s: not used, as the sources have no such tracer: %s.", consumers.name, ", ".join(unused))
+        advice = "To use one, give it for the sources and the discrimination, and name each with --tracer."
+        log.warning(
+            "%s: not used, as the sources have no such tracer: %s. %s", consumers.name, ", ".join(unused), advice
+        )
 
     by, random = list(request.by), list(dict.fromkeys(map(consumers.heading, options.random or ())))
     if both := [column for column in random if column in (*by, *tracers)]:
@@ -292,7 +310,40 @@ def read_inputs(request: Request) -> Inputs:
         raise consumers.error(None, tracers[0], "no consumer has a value.")
     if not has_value.all():
         log.warning("%s: rows with no tracer values are left out: %d.", consumers.name, (~has_value).sum())
+    consumers.use("tracers", *tracers)
+    consumers.use("the choice of sources", *sources_by)
+    consumers.use("random effects", *random)
+    if consumers.has(column := options.source_column or "source") and _is_consumer(consumers, column).all():
+        consumers.use("names", column)
+    _warn_of_unused(sources, discrimination, consumers, options)
     return Inputs(consumers.take(has_value), sources, by, random)
+
+
+def _warn_of_unused(
+    sources: SourceTable, discrimination: Table | None, consumers: Table, options: MixingOptions
+) -> None:
+    """The engine looks for such columns only among the consumers'."""
+
+    def warn(table: Table, column: str, advice: str) -> None:
+        log.warning("%s: the column %r was not used. %s", table.name, column, advice)
+
+    table = sources.table
+    for column in (each for each in table.columns if each not in table.roles):
+        if sources.is_summary and not table.has("n") and _SAMPLE_SIZE.fullmatch(fold(column)):
+            warn(table, column, "If it is the number of samples, call it n: without one, the means are taken as exact.")
+        elif options.sources is not None and not options.sources_by and _groups_both(table, consumers, column):
+            warn(table, column, "The sources are pooled over it. To keep them apart, name it with --sources-by.")
+    if discrimination is not None and options.concentration and not sources.concentrations:
+        for column in (each for each in discrimination.columns if fold(each).startswith("conc")):
+            warn(discrimination, column, f"If it is a concentration, move it to {table.name}.")
+
+
+def _groups_both(sources: Table, consumers: Table, column: str) -> bool:
+    try:
+        ours, theirs = set(sources.labels(column)), set(consumers.labels(column))
+    except InputError:
+        return False
+    return 1 < len(ours) <= len(sources) / 2 and theirs <= ours
 
 
 def _is_none(value: object) -> bool:
@@ -338,7 +389,7 @@ def read_mixture(rows: Table, inputs: Inputs, options: MixingOptions) -> Mixture
     factors = {column: Factor.of(rows.labels(column)) for column in inputs.random}
     for column, factor in factors.items():
         if len(factor.levels) < 2:
-            raise rows.error(None, column, "a random effect needs two or more groups. Leave it out of --random.")
+            raise rows.unfit("one_level", column, "a random effect needs two or more groups. Leave it out of --random.")
     mixture = Mixture(
         tracers=sources.tracers,
         source_names=sources.names,
@@ -352,5 +403,5 @@ def read_mixture(rows: Table, inputs: Inputs, options: MixingOptions) -> Mixture
             None, None, f"the consumers fall into {cells:,} groups, and one fit takes {MAX_CELLS}. Use --by."
         )
     if fault := why_unfittable(mixture, options):
-        raise rows.error(None, None, fault)
+        raise rows.unfit("too_few_rows" if len(rows) == 1 else "no_scatter", None, fault)
     return mixture

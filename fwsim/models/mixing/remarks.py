@@ -1,6 +1,7 @@
 """The printed tables of a fit, and what a user should know about it."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.optimize import nnls
@@ -12,12 +13,34 @@ from fwsim.models.mixing.reader import Inputs
 from fwsim.models.mixing.settings import ERROR_PARAMETERS, Priors
 from fwsim.models.table_fit import title
 from fwsim.numerics import Array
-from fwsim.tables.sheet import Sheet, counted, fixed, number
+from fwsim.tables.sheet import Sheet, counted, fixed, listed, number
 
 _MOST_DIETS_SHOWN = 25
 _FAR_FROM_HULL = 2.0  # SDs of the sources
 _ON_THE_HULL = 1e-6
 _FEW_LEVELS = 5
+_NEARLY_ALL, _FEWEST_FOR_NEARLY_ALL = 0.9, 10  # chance puts consumers on both sides of an edge
+_SURE = 0.95
+
+
+def conclusion(fit: Fit) -> str:
+    mixture, diet = fit.mixture, fit.diets[0]
+    order = sorted(range(len(diet.shares)), key=lambda i: -diet.shares[i].median)
+    told = ["{} {:.0%} ({:.0%} to {:.0%})".format(mixture.source_names[i], *diet.shares[i].interval) for i in order]
+    first, chance = mixture.source_names[order[0]], float((diet.some_draws.argmax(axis=1) == order[0]).mean())
+    lead = f"The main source is {first}." if chance >= _SURE else "The data do not settle which source is the main one."
+    parts = [f"The {'overall ' if mixture.factors else ''}diet is {listed(told)}.", lead]
+    if len(mixture.source_names) > len(mixture.tracers) + 1:
+        parts.append("With so many sources for the tracers, the shares depend on the prior.")
+    if _misses_hull(mixture, _distances(mixture)):
+        parts.append("But some consumers lie beyond any mixture of these sources, so the shares may mean little.")
+    return " ".join(parts)
+
+
+def joint_conclusion(fits: Sequence[Fit]) -> str:
+    largest = Counter(fit.mixture.source_names[np.argmax([s.median for s in fit.diets[0].shares])] for fit in fits)
+    told = [f"{name} in {count:,}" for name, count in largest.most_common()]
+    return f"Among {len(fits):,} groups, the source with the largest median share is {listed(told)}."
 
 
 def fit_sheets(fit: Fit, error: str) -> Iterator[Sheet]:
@@ -99,9 +122,19 @@ def cautions(mixture: Mixture) -> Iterator[str]:
             )
 
 
-def hull_remarks(mixture: Mixture) -> Iterator[str]:
+def _distances(mixture: Mixture) -> Array:
     sets = [mixture.source_sets[code] for code in mixture.set_of.codes]
-    distances = np.array([distance_from_hull(*pair) for pair in zip(mixture.values, sets, strict=True)])
+    return np.array([distance_from_hull(*pair) for pair in zip(mixture.values, sets, strict=True)])
+
+
+def _misses_hull(mixture: Mixture, distances: Array) -> bool:
+    """Whether chance cannot explain the consumers outside it."""
+    can_tell = len(mixture.source_names) > len(mixture.tracers) and len(distances) >= _FEWEST_FOR_NEARLY_ALL
+    return bool((distances > _FAR_FROM_HULL).any() or (can_tell and (distances > _ON_THE_HULL).mean() > _NEARLY_ALL))
+
+
+def hull_remarks(mixture: Mixture) -> Iterator[str]:
+    distances = _distances(mixture)
     outside, far = (distances > _ON_THE_HULL).sum(), (distances > _FAR_FROM_HULL).sum()
     has_volume = len(mixture.source_names) > len(mixture.tracers)  # every consumer misses a line in a plane
     if far:
@@ -109,6 +142,11 @@ def hull_remarks(mixture: Mixture) -> Iterator[str]:
             f"{far:,} of {len(distances):,} consumers lie outside the hull of the sources, by more than "
             f"{_FAR_FROM_HULL:g} of their SDs. A source may be missing, or the discrimination wrong: look at --plot "
             "before using the shares."
+        )
+    elif _misses_hull(mixture, distances):
+        yield (
+            f"{outside:,} of {len(distances):,} consumers lie outside the hull of the sources, which is too many for "
+            "chance. A source may be missing, or the discrimination wrong: look at --plot before using the shares."
         )
     elif outside and has_volume:
         yield (

@@ -63,7 +63,7 @@ def test_a_fit_is_drawn_and_becomes_a_study(tmp_path):
     fwsim.simulate(config(), tmp_path / "data.csv")
     outputs = ["--plot", tmp_path / "fit.svg", "--save-config", tmp_path / "study.yaml", "--out", tmp_path / "out.csv"]
     assert cli("fit", "mixing", tmp_path / "data.csv", *QUICK_OPTIONS, *outputs).exit_code == 0
-    columns = ["source", "mean", "sd", "median", "lower", "upper", "rhat", "ess", "divergences"]
+    columns = ["source", "mean", "sd", "median", "lower", "upper", "rhat", "ess", "divergences", "status"]
     assert list(pd.read_csv(tmp_path / "out.csv")) == columns
     settings = load_study(tmp_path / "study.yaml").scenarios[0].settings
     assert settings.shares == pytest.approx([0.7, 0.3], abs=0.05)

@@ -1,0 +1,90 @@
+"""Tables that were once misread or refused. The right values come from an independent fitter."""
+
+import pandas as pd
+import pytest
+
+from tests.support import ROOT, cli
+
+CASES = ROOT / "tests" / "cases" / "isotopes"
+QUICK = ["--chains", 2, "--warmup", 300, "--draws", 600]
+
+
+@pytest.fixture
+def fit(tmp_path):
+    """Returns what was printed, what was warned of, and --out. A table is a case's name, or a data frame."""
+
+    def path_of(table, name):
+        if isinstance(table, str):
+            return table if table == "none" else CASES / f"{table}.csv"
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+        return tmp_path / f"{name}.csv"
+
+    def run(*options, consumers="consumers", sources="sources", discrimination="discrimination"):
+        files = [path_of(consumers, "consumers"), "--sources", path_of(sources, "sources")]
+        files += ["--discrimination", path_of(discrimination, "discrimination"), "--out", tmp_path / "out.csv"]
+        result = cli("fit", "mixing", *files, *QUICK, *options)
+        assert result.exit_code == 0, result.stderr
+        return " ".join(result.stdout.split()), " ".join(result.stderr.split()), pd.read_csv(tmp_path / "out.csv")
+
+    return run
+
+
+def case(name):
+    return pd.read_csv(CASES / f"{name}.csv")
+
+
+def test_the_conclusion_comes_first_and_matches_the_table(fit):
+    printed, _, out = fit()
+    crab = out.iloc[0]
+    assert printed.startswith(f"The diet is crab {crab['median']:.0%} ({crab.lower:.0%} to {crab.upper:.0%}), mussel")
+    assert "The main source is crab." in printed
+    assert "used d13C and d15N as tracers" in printed
+
+
+def test_a_lone_consumer_is_a_row_with_a_status(fit):
+    printed, warned, out = fit("--by", "site", consumers="lone_consumer")
+    assert out.groupby("site").status.first().to_dict() == {"A": "ok", "B": "ok", "C": "too_few_rows"}
+    assert "1 of 3 groups could not be fitted: site = C" in printed
+    assert "--error process" in warned
+
+
+def test_unused_columns_that_look_like_inputs_are_named(fit):
+    consumers = case("lone_consumer").rename(columns={"site": "Pack"}).assign(d34S=1.0)
+    sources, offsets = case("sources").rename(columns={"n": "sample size"}), case("discrimination").assign(ConcC=0.4)
+    printed, warned, _ = fit(consumers=consumers, sources=sources, discrimination=offsets)
+    assert "'Pack' was not used. If it sorts the consumers into groups, name it with" in warned
+    assert "no such tracer: d34S" in warned
+    assert "'sample size' was not used. If it is the number of samples, call it n" in warned
+    assert "'ConcC' was not used" in warned
+    assert "Not used: Pack and d34S" in printed
+
+
+def test_raw_sources_are_not_pooled_or_split_in_silence(fit):
+    values = {"crab": (-12, 6), "mussel": (-20, 8), "Mussel": (-17, 15)}
+    rows = [(name, site, c + i, n - i) for name, (c, n) in values.items() for site in "ABC" for i in (-0.5, 0.5)]
+    sources = pd.DataFrame(rows, columns=["source", "site", "d13C", "d15N"])
+    options = ["--tracer", "d13C", "--tracer", "d15N"]
+    printed, warned, _ = fit(*options, consumers="lone_consumer", sources=sources, discrimination="none")
+    assert "'Mussel' differs from 'mussel' only in case or spacing" in warned
+    assert "The sources are pooled over it. To keep them apart, name it with --sources-by" in warned
+    assert "This may rest on a misreading of the table" in printed
+
+
+def test_groups_whose_labels_differ_in_spacing_are_remarked_on(fit):
+    consumers = case("lone_consumer").replace({"A": "north bay", "B": "North  Bay"})
+    assert "only in case or spacing" in fit("--by", "site", consumers=consumers)[1]
+
+
+def test_the_remarks_of_many_groups_are_gathered_and_counted(fit):
+    inside = case("consumers")[:4]
+    groups = [inside.assign(site=i, d15N=inside.d15N + 20 * (i < 3)) for i in range(13)]
+    printed, warned, _ = fit("--by", "site", "--warmup", 100, "--draws", 100, consumers=pd.concat(groups))
+    assert "In 3 of 13 groups (site = 0; site = 1; site = 2)" in warned
+    assert "Among 13 groups, the source with the largest median share is crab in 10" in printed
+
+
+def test_sixty_of_sixty_consumers_outside_the_sources_is_not_chance(fit):
+    printed, warned, _ = fit(consumers="outside", sources="outside_sources", discrimination="none")
+    assert "A source may be missing, or the discrimination wrong" in warned
+    assert "chance can explain" not in warned
+    assert "the shares may mean little" in printed
