@@ -13,6 +13,7 @@ from fwsim.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 REFERENCE = ROOT / "tests" / "reference"
+CASES = ROOT / "tests" / "cases"
 FWSIM = [sys.executable, "-m", "fwsim"]
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from fwsim.models.analysis import Request
-from fwsim.models.base import Fits, Model, Simulated, Truth
+from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
 from fwsim.models.bayes import LIBRARIES, require_numpyro
 from fwsim.models.bayes.draws import HEALTH_OUTCOMES, Health
 from fwsim.models.bayes.model import PosteriorFit, fit_each
@@ -18,13 +18,13 @@ from fwsim.models.continuous.fitter import CANDIDATE, Fit, data_models_for, fit_
 from fwsim.models.continuous.parameters import Name, named_priors, names_for, priors_for
 from fwsim.models.continuous.pilot import pilot_study
 from fwsim.models.continuous.plot import plot_series
-from fwsim.models.continuous.reader import find_columns, read_surveys
+from fwsim.models.continuous.reader import find_columns, look_alikes, read_surveys
 from fwsim.models.continuous.settings import ContinuousFitting, ContinuousOptions, ContinuousSettings
 from fwsim.models.continuous.simulator import simulate_surveys
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.rows import fit_rows, fit_schema
 from fwsim.models.settings import SettingError
-from fwsim.models.table_fit import Canvas, Group, Size
+from fwsim.models.table_fit import Canvas, Group, Remark, Size
 from fwsim.tables.sheet import Sheet
 from fwsim.tables.table import Key, Table
 
@@ -40,10 +40,16 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
         self.priors = priors_for(self.options.prior, len(self.columns.prey))
 
     def read(self, rows: Table, key: Key) -> Surveys:
-        return read_surveys(rows, self.columns, self.options)
+        surveys = read_surveys(rows, self.columns, self.options)
+        if key and self.columns.diet and not surveys.has_diet.any() and self.options.data_models == ["integrated"]:
+            raise rows.unfit("no_diet", None, "there are no diet shares, which the integrated data model needs.")
+        return surveys
 
     def _data_models(self, surveys: Surveys) -> list[str]:
-        return data_models_for(bool(surveys.has_diet.any()), self.options)
+        has_diet = bool(surveys.has_diet.any())
+        if self.request.by and self.columns.diet and not has_diet:  # other groups may have diets
+            return ["abundance"]
+        return data_models_for(has_diet, self.options)
 
     def steps(self, data: Surveys) -> int:
         return super().steps(data) * len(self._data_models(data))
@@ -63,6 +69,12 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
         rows = pa.concat_tables(fit_rows(self.model, [fits], np.ones(1, np.int64), schema) for fits in every)
         return rows.drop_columns({"replicate"}.intersection(self.request.by))
 
+    def conclusion(self, group: _Group) -> str:
+        return self.sampling_verdict([group]) + " ".join(remarks.conclusion(group.data, fit) for fit in group.result)
+
+    def joint_conclusion(self, groups: Sequence[_Group]) -> str:
+        return self.sampling_verdict(groups) + remarks.joint_conclusion([group.result[-1] for group in groups])
+
     def sheets(self, group: _Group) -> list[Sheet]:
         return [remarks.fit_sheet(group.data, fit) for fit in group.result]
 
@@ -72,7 +84,9 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
     def remarks(self, group: _Group) -> Iterator[str]:
         yield from remarks.series_remarks(group.data, group.result[-1].data_model == "integrated")
         for fit in group.result:
-            yield from (f"From {fit.data_model} data: {remark}" for remark in remarks.fit_remarks(group.data, fit))
+            for remark in remarks.fit_remarks(group.data, fit):
+                kind = remark.kind if isinstance(remark, Remark) else remark
+                yield Remark(f"From {fit.data_model} data: {remark}", f"{fit.data_model} {kind}")
 
     def plot(self, figure: Canvas, group: _Group) -> Size:
         return plot_series(figure, group.data, group.result, self.priors)
@@ -94,6 +108,7 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
     table_options = ContinuousOptions
     table_fit = ContinuousFit
     criterion = None
+    revision = 2  # r is flagged as unidentified when its c is
     libraries = LIBRARIES
     fits_are_random = True
     chunk_size = 20
@@ -155,6 +170,9 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
             for i in range(each.prey_count if each.has_diet.any() else 0):
                 columns |= {f"diet{i + 1}": each.diet[:, i], f"diet{i + 1}_sd": each.diet_sd[:, i]}
             yield columns
+
+    def look_alikes(self, options: ContinuousOptions) -> Iterator[LookAlike]:
+        return look_alikes()
 
     def expected_columns(self, options: ContinuousOptions) -> list[str]:
         return [options.time, options.predator, *(options.prey or ["N1"])]

@@ -4,7 +4,7 @@ The default priors of the rates and the process noise are Ferguson et al.'s.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +104,7 @@ class Evidence:
     prior_overlap: float
     is_at_limit: bool  # of a uniform prior
     rests_on_prior: bool  # for a reason that the overlap need not show
+    leans_on_rate: bool = False  # counts show growth less predation, so r is no better known than c
 
     @property
     def is_mostly_prior(self) -> bool:
@@ -111,7 +112,7 @@ class Evidence:
 
     @property
     def is_identified(self) -> bool:
-        return not (self.is_mostly_prior or self.rests_on_prior)
+        return not (self.is_mostly_prior or self.rests_on_prior or self.leans_on_rate)
 
 
 def weigh_evidence(
@@ -128,6 +129,8 @@ def weigh_evidence(
         else:
             overlap = prior_overlap(own[name].distribution.cdf(draws))
             evidence[name] = Evidence(overlap, at_limit[name], name.kind == "c" and prior_bounded[name.prey])
+    for name in (name for name in chains if name.kind == "r"):
+        evidence[name] = replace(evidence[name], leans_on_rate=not evidence[Name("c", name.prey)].is_identified)
     return evidence
 
 

@@ -1,9 +1,11 @@
 """Turns a user's table into surveys."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from fwsim.models.base import LookAlike
 from fwsim.models.continuous.settings import LARGEST, MAX_PREY, MAX_SURVEYS, MIN_SURVEYS, SMALLEST, ContinuousOptions
 from fwsim.models.continuous.surveys import Labels, Surveys
 from fwsim.models.continuous.turnover import turnover_rate
@@ -37,7 +39,22 @@ def find_columns(table: Table, options: ContinuousOptions) -> Columns:
     errors = companions(table, [predator], [options.predator_se] if options.predator_se else None, "_se")
     errors |= companions(table, prey, options.prey_se, "_se") | companions(table, diet, options.diet_sd, "_sd")
     refuse_repeats(table, [time, predator, *prey, *diet, *dict.fromkeys(errors.values())])
+    table.use("time", time)
+    table.use("the predator", predator)
+    table.use("prey", *prey)
+    table.use("diet shares", *diet)
+    table.use("their errors", *errors.values())
     return Columns(time, predator, prey, diet, errors)
+
+
+def look_alikes() -> Iterator[LookAlike]:
+    error = "(se|sd|sem|stderr|std err|error)"
+    yield LookAlike("diet_sd", f"(diet|share).* {error}$|{error} diet", "is the SD of a diet share")
+    remedy = "name it with --predator-se or --prey-se"
+    yield LookAlike("prey_se", f".* {error}$|{error}", "is the standard error of an abundance", remedy)
+    yield LookAlike("diet", r"(.* )?(diet|share|proportion)", "is a prey's share of the diet")
+    yield LookAlike("prey", r"(n|prey) \d+$|prey$", "is the abundance of a prey")
+    yield LookAlike("half_life", "half life", "is that of the tissue", "give its value with --half-life")
 
 
 def read_surveys(table: Table, columns: Columns, options: ContinuousOptions) -> Surveys:
@@ -45,9 +62,8 @@ def read_surveys(table: Table, columns: Columns, options: ContinuousOptions) -> 
     table = table.take(np.flatnonzero(np.isfinite(measured).any(axis=1)))  # an empty row is only a longer gap
     if not MIN_SURVEYS <= len(table) <= MAX_SURVEYS:
         advice = " If it holds several series, split it with --by." if len(table) > MAX_SURVEYS else ""
-        raise table.error(
-            None, None, f"a series needs {MIN_SURVEYS} to {MAX_SURVEYS} surveys, not {len(table):,}.{advice}"
-        )
+        message = f"a series needs {MIN_SURVEYS} to {MAX_SURVEYS} surveys, not {len(table):,}.{advice}"
+        raise table.unfit("too_many_rows" if advice else "too_few_rows", None, message)
     table = table.sorted_by(columns.time)
     times = table.numbers(columns.time)
     is_apart = np.r_[True, np.diff(times) > 1e-12]
@@ -80,7 +96,7 @@ def _abundance(table: Table, column: str, columns: Columns, survey_error: str) -
     is_seen = np.isfinite(values)
     table.require(column, ~(values < 0), "an abundance cannot be negative. Leave the cell empty if it is missing")
     if is_seen.sum() < 2:
-        raise table.error(None, column, "it needs a value in at least two surveys.")
+        raise table.unfit("too_few_rows", column, "it needs a value in at least two surveys.")
     if se_column := columns.errors.get(column):
         se = table.numbers(se_column)
         table.require(se_column, ~is_seen | (se >= 0), "each abundance needs a standard error, or 0 if it is exact")

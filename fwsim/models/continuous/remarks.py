@@ -1,6 +1,7 @@
 """The printed table of a fit, and what a user should know about it."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,9 +11,34 @@ from fwsim.models.continuous.parameters import Name
 from fwsim.models.continuous.reader import Columns
 from fwsim.models.continuous.settings import ContinuousOptions
 from fwsim.models.continuous.surveys import Surveys
-from fwsim.tables.sheet import Sheet, fixed, number
+from fwsim.models.table_fit import Remark, with_interval
+from fwsim.tables.sheet import Sheet, fixed, listed, number
 
 _MUCH_OLD_TISSUE = 0.1
+
+
+def conclusion(surveys: Surveys, fit: Fit) -> str:
+    known = []
+    for name, marginal in fit.marginals.items():
+        if name.is_log and fit.evidence[name].is_identified:
+            prey = surveys.labels.prey
+            what = f"the rate on {prey[name.prey]}" + (f" over that on {prey[0]}" if name.kind == "ratio" else "")
+            known.append(f"{what} ({name.text}) is {with_interval(*np.exp(marginal.interval))}")
+    found = listed(known) if known else "no consumption rate can be estimated"
+    vague = [name.text for name, each in fit.evidence.items() if not each.is_identified]
+    return f"From {fit.data_model} data, {found}." + (
+        f" The data cannot identify {listed(vague, 12)}." if vague else ""
+    )
+
+
+def joint_conclusion(fits: Sequence[Fit]) -> str:
+    counts = {
+        name: sum(name in fit.evidence and fit.evidence[name].is_identified for fit in fits)
+        for name in fits[0].evidence
+        if name.is_log
+    }
+    told = [f"{name.text} in {count:,}" for name, count in counts.items()]
+    return f"Among {len(fits):,} groups, the data identify {listed(told, 12)}."
 
 
 def fit_sheet(surveys: Surveys, fit: Fit) -> Sheet:
@@ -51,7 +77,7 @@ def _verdict(fit: Fit) -> str:
 
 
 def fit_remarks(surveys: Surveys, fit: Fit) -> Iterator[str]:
-    def listed(names: Iterable[Name]) -> str:
+    def named(names: Iterable[Name]) -> str:
         return ", ".join(name.text for name in names)
 
     yield from fit.health.warnings()
@@ -60,12 +86,16 @@ def fit_remarks(surveys: Surveys, fit: Fit) -> Iterator[str]:
     reasons = {
         "The posterior is mostly the prior": mostly_prior,
         "The prior sets an end of the interval": prior_bounded,
+        "Counts show only growth less predation, so an unidentified c leaves no estimate": [
+            name for name, each in fit.evidence.items() if each.leans_on_rate
+        ],
     }
-    causes = [f"{reason} for {listed(names)}." for reason, names in reasons.items() if names]
+    causes = [f"{reason} for {named(names)}." for reason, names in reasons.items() if names]
     if causes:
-        yield " ".join([_verdict(fit), *causes, "Do not quote these: another --prior would move them."]).strip()
+        text = " ".join([_verdict(fit), *causes, "Do not quote these: another --prior would move them."]).strip()
+        yield Remark(text, "unidentified")
     if at_limit := [name for name, each in fit.evidence.items() if each.is_at_limit and each.is_identified]:
-        yield f"The posterior reaches a limit of the prior for {listed(at_limit)}. Widen it with --prior."
+        yield f"The posterior reaches a limit of the prior for {named(at_limit)}. Widen it with --prior."
     if _diets_misfit(surveys, fit):
         yield (
             "The diets stray from the model by more than their SDs explain, and the intervals allow for that. The "
@@ -82,6 +112,8 @@ def _diets_misfit(surveys: Surveys, fit: Fit) -> bool:
 def table_remarks(columns: Columns, options: ContinuousOptions, uses_diet: bool) -> Iterator[str]:
     if exact := [name for name in (columns.predator, *columns.prey) if name not in columns.errors]:
         yield f"Taken as exact: {', '.join(exact)}. A column such as {exact[0]}_se would give the survey error."
+    if options.time_unit == "years" and (unit := re.search("day|week|month", columns.time.casefold())):
+        yield f"The times in {columns.time!r} are taken as years. If they are not, give --time-unit {unit[0]}s."
     if uses_diet and options.mass is None:
         yield "All prey are taken to have one mass. If they do not, give --mass: the ratios of the rates depend on it."
     if uses_diet and options.half_life is None:

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from fwsim.errors import InputError
 from fwsim.models.energetics.budget import DailyBudget
 from fwsim.models.energetics.cohorts import Cohorts, simulate_cohorts
 from fwsim.models.energetics.settings import EnergeticsOptions, EnergeticsSettings
@@ -19,6 +18,7 @@ from fwsim.models.energetics.simulator import build_forage
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
+from fwsim.tables.table import UnfitError
 
 MAX_TRIAL_HOURS = 2 * 10**9  # animal-hours in one trial
 _USUAL_TRIAL_HOURS = 10**8
@@ -26,6 +26,8 @@ _MOST_RECORDS = 200
 _STEP = 0.02  # in log K: wide enough to step over the jumps that single deaths make
 _FURTHEST = 25.0
 _MATCH = 5e-3  # in log odds
+_MOST_TRIALS = 40
+_NO_RESPONSE = 1e-3  # of the log odds to log K, which is near 1 in size as a rule
 
 
 @dataclass(frozen=True)
@@ -98,15 +100,29 @@ def calibrate(diets: Array, settings: EnergeticsSettings, options: EnergeticsOpt
         method="dogbox",
         xtol=1e-5,
         gtol=1e-4,
-        max_nfev=40,
+        max_nfev=_MOST_TRIALS,
     )
     cohorts, efficiency = trial(found.x), guess * np.exp(found.x)
     if np.abs(found.fun).max() > _MATCH:
         worst = int(np.argmin(found.fun))
-        raise InputError(
+        if not found.success:
+            raise UnfitError(
+                f"the search stopped after {_MOST_TRIALS} trials, short of the observed diet. More --replicates "
+                "make it smoother.",
+                "not_converged",
+            )
+        raise UnfitError(
             f"no feeding efficiency makes {settings.prey[worst]!r} {observed[worst]:.1%} of the diet: the nearest is "
             f"{_pooled(cohorts.eaten)[worst]:.1%}. Check whether its biomass is 0 for much of the run, and whether "
-            "the animals starve before it arrives."
+            "the animals starve before it arrives.",
+            "out_of_reach",
+        )
+    # Errors pass through the inverse of these slopes, and a flat direction would get none at all.
+    if np.linalg.svd(found.jac, compute_uv=False).min() < _NO_RESPONSE:
+        raise UnfitError(
+            "near the observed diet, the simulated one does not respond to some feeding efficiency, so many values "
+            "give it. Check whether a prey's biomass is 0 for much of the run.",
+            "unidentified",
         )
 
     def errors(covariance: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fwsim.models.base import Fits, Model, Simulated, Truth
+from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
 from fwsim.models.energetics.cohorts import OUTCOMES, SHARE_PREFIX, Cohorts, simulate_cohorts
 from fwsim.models.energetics.settings import EnergeticsOptions, EnergeticsSettings
 from fwsim.models.energetics.simulator import EATEN
@@ -66,6 +66,14 @@ class Energetics(Model[EnergeticsSettings, Settings, Cohorts]):
         histories = data.histories()
         for cohort in range(len(data.records)):
             yield {"day": data.days} | {name: values[cohort] for name, values in histories.items()}
+
+    def look_alikes(self, options: EnergeticsOptions) -> Iterator[LookAlike]:
+        yield LookAlike(
+            "weight", "weight|(total |sample |meal )?mass|consumption", "is how much each sample stands for"
+        )
+        if options.sample_size is None:
+            remedy = "give the total with --sample-size"
+            yield LookAlike("sample_size", "n$|sample size|(n )?(samples|scats|stomachs)", "counts samples", remedy)
 
     def expected_columns(self, options: EnergeticsOptions) -> list[str]:
         return [options.prey or "prey", options.share or "share", *EnergeticsSettings().every_prey]

@@ -21,12 +21,14 @@ def read_diets(table: Table, settings: EnergeticsSettings, options: EnergeticsOp
     totals = diets.sum(axis=0)
     for name, total in zip(settings.prey, totals, strict=False):
         if total == 0:
-            raise table.error(
-                None, None, f"{name!r} is never eaten, which no feeding efficiency gives. Leave it out of the config."
+            raise table.unfit(
+                "never_eaten",
+                None,
+                f"{name!r} is never eaten, which no feeding efficiency gives. Leave it out of the config.",
             )
     if not totals[len(settings.prey) :].any():
-        raise table.error(
-            None,
+        raise table.unfit(
+            "never_eaten",
             None,
             f"the fall-back ({', '.join(settings.fallback)}) is never eaten, which no feeding efficiencies give. "
             "In a config, move a prey that is eaten to fallback.",
@@ -48,6 +50,8 @@ def _one_diet(table: Table, names: list[str], options: EnergeticsOptions) -> Arr
     prey, column = options.prey or "prey", options.share or "share"
     if options.weight:
         raise table.error(None, prey, "--weight is for a table with a row for each sample. Leave it out.")
+    table.use("the prey's names", prey)
+    table.use("diet shares", column)
     places = {fold(name): place for place, name in enumerate(names)}
     given, shares = _shares(table, column), np.full(len(names), np.nan)
     table.require(column, ~np.isnan(given), "every prey needs a share. Write 0 if it is not eaten")
@@ -80,12 +84,14 @@ def _samples(table: Table, names: list[str], options: EnergeticsOptions) -> Arra
         if column.startswith(SHARE_PREFIX) and column not in columns and np.nansum(table.numbers(column)):
             raise table.error(None, column, f"this is not a prey of the model. {_OTHER_PREY}")
 
+    table.use("diet shares", *columns)
+
     # A row with nothing in it is a time without feeding, or an empty scat.
     shares = np.nan_to_num(np.column_stack([_shares(table, column) for column in columns]))
     filled = np.flatnonzero(shares.any(axis=1))
     table, shares = table.take(filled), shares[filled]
     if not len(table):
-        raise table.error(None, None, "no row has any shares. Fill them in.")
+        raise table.unfit("too_few_rows", None, "no row has any shares. Fill them in.")
     totals = shares.sum(axis=1)
     if not _is_whole(totals).all():
         row = int(_is_whole(totals).argmin())
@@ -94,6 +100,7 @@ def _samples(table: Table, names: list[str], options: EnergeticsOptions) -> Arra
         )
     weights = np.ones(len(table))
     if weight := options.weight or ("consumption" if table.has("consumption") else None):
+        table.use("weights", weight)
         weights = table.numbers(weight)
         table.require(weight, weights > 0, "every sample needs a weight above 0")
     return np.asarray(shares * (weights / weights.max() / totals)[:, None])

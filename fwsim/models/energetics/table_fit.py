@@ -7,13 +7,14 @@ import numpy as np
 import pyarrow as pa
 
 from fwsim.models.analysis import Request
+from fwsim.models.base import OK
 from fwsim.models.energetics.fitter import Calibration, calibrate, trial_replicates
 from fwsim.models.energetics.plot import draw
 from fwsim.models.energetics.reader import read_diets
 from fwsim.models.energetics.settings import EnergeticsSettings
-from fwsim.models.table_fit import Canvas, Group, Size, TableFit
+from fwsim.models.table_fit import Canvas, Group, Size, TableFit, with_interval
 from fwsim.numerics import Array
-from fwsim.tables.sheet import Sheet, fixed, number
+from fwsim.tables.sheet import Sheet, fixed, listed, number
 from fwsim.tables.table import Key, Table
 
 _Group: TypeAlias = Group[Array, Calibration]
@@ -53,8 +54,27 @@ class DietFit(TableFit[Array, Calibration]):
             "break_even_speed_on_schedule": budget.break_even_speed_on_schedule,
             "survival": _survival(found),
         }
-        columns |= {name: np.full(size, value) for name, value in shared.items()}
+        columns |= {name: np.full(size, value) for name, value in shared.items()} | {"status": [OK] * size}
         return pa.table({name: pa.array(np.asarray(each), from_pandas=True) for name, each in columns.items()})
+
+    def conclusion(self, group: _Group) -> str:
+        found, settings = group.result, group.result.cohorts.settings
+        estimates = zip(settings.prey, found.efficiency, found.lower, found.upper, strict=True)
+        told = [f"{with_interval(*interval)} for {name}" for name, *interval in estimates]
+        net, survival = _net(found), _survival(found)
+        return (
+            f"The observed diet takes a feeding efficiency of {listed(told)}. On it, a {settings.start_mass:g} kg "
+            f"animal {'gains' if net > 0 else 'loses'} {number(abs(net))} MJ a day over its schedule."
+            + (f" But {1 - survival:.1%} of the simulated animals starve." if survival < 1 else "")
+        )
+
+    def joint_conclusion(self, groups: Sequence[_Group]) -> str:
+        nets, starving = [_net(each.result) for each in groups], sum(_survival(each.result) < 1 for each in groups)
+        return (
+            f"Over its schedule, an animal gains energy on {sum(net > 0 for net in nets):,} of {len(groups):,} diets: "
+            f"the net runs from {number(min(nets))} to {number(max(nets))} MJ a day."
+            + (f" Some simulated animals starve on {starving:,}." if starving else "")
+        )
 
     def sheets(self, group: _Group) -> list[Sheet]:
         return [_efficiencies(group.result), _budget(group.result)]
@@ -75,6 +95,10 @@ class DietFit(TableFit[Array, Calibration]):
     def pilot_study(self, group: _Group) -> dict[str, Any]:
         settings = group.result.cohorts.settings.model_copy(update={"record_hours": self.settings.record_hours})
         return {"replicates": 200, "simulate": settings.model_dump(mode="json", exclude_defaults=True)}
+
+
+def _net(found: Calibration) -> float:
+    return float(found.budget.net_on_schedule(found.cohorts.settings.swim_speed))
 
 
 def _survival(found: Calibration) -> float:

@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from fwsim.models.base import Fits, Model, Row, Simulated, Truth
+from fwsim.models.base import Fits, LookAlike, Model, Row, Simulated, Truth
 from fwsim.models.plankton.candidates import CANDIDATES
 from fwsim.models.plankton.fitter import EXTRA_COLUMNS, fit_surveys
 from fwsim.models.plankton.pilot import pilot_study
 from fwsim.models.plankton.plot import plot_fits
 from fwsim.models.plankton.problem import Prepared, chosen_candidates
 from fwsim.models.plankton.reader import read_survey
-from fwsim.models.plankton.remarks import remarks, sheets
+from fwsim.models.plankton.remarks import conclusions, remarks, sheets
 from fwsim.models.plankton.search import REVISION, Schedule, check_checkpoint
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonOptions, PlanktonSettings
 from fwsim.models.plankton.simulator import simulate_survey
@@ -110,6 +110,14 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
 
     def read(self, table: Table, options: PlanktonOptions) -> list[Survey]:
         return [read_survey(table, options)]
+
+    def look_alikes(self, options: PlanktonOptions) -> Iterator[LookAlike]:
+        yield LookAlike("control", "control", "is a species that should have no effect")
+        remedy = "divide the counts by it first: the fit takes densities"
+        yield LookAlike("prey", "(tow |sample )?volume|effort", "is the amount of water sampled", remedy)
+
+    def conclusions(self, data: list[Survey], rows: Sequence[Row], options: PlanktonOptions) -> Iterator[str]:
+        return conclusions(rows)
 
     def remarks(self, data: list[Survey], rows: Sequence[Row], options: PlanktonOptions) -> Iterator[str]:
         return remarks(data[0], Prepared.of(data[0], options), rows)

@@ -17,6 +17,8 @@ def read_survey(table: Table, columns: Columns) -> Survey:
     if repeated := [name for name in species if species.count(name) > 1]:
         raise table.error(None, repeated[0], "it is named for two species. Give each its own column.")
     dates, date_column = _dates(table, columns)
+    for role, name in zip(("the prey", "the predator", "the control"), species, strict=False):
+        table.use(role, name)
     order = table.order_by(date_column, dates.astype(np.int64))
     if len(table) > MAX_SAMPLES:
         raise table.error(None, None, f"it has {len(table):,} samples, and the limit is {MAX_SAMPLES:,}. Fit a part.")
@@ -33,7 +35,7 @@ def _densities(table: Table, column: str) -> Array:
     table.require(column, ~(values > LARGEST), f"the limit is {LARGEST:g}. Use a larger unit")
     table.require(column, ~((values > 0) & (values < _TINY)), f"a density below {_TINY:g} cannot be used. Write 0")
     if np.isnan(values).all():
-        raise table.error(None, column, "it has no values. Name a column of densities.")
+        raise table.unfit("no_values", column, "it has no values. Name a column of densities.")
     if 0 < np.nanmax(values) < SMALLEST:
         raise table.error(None, column, f"every value is below {SMALLEST:g}. Use a smaller unit.")
     return values
@@ -42,6 +44,7 @@ def _densities(table: Table, column: str) -> Array:
 def _dates(table: Table, columns: Columns) -> tuple[Dates, str]:
     """With the column to blame for a repeated one."""
     if columns.date or (table.has("date") and not (columns.year or columns.day_of_year)):
+        table.use("the date", columns.date or "date")
         return table.dates(columns.date or "date", columns.date_order), columns.date or "date"
 
     def first_present(names: tuple[str, ...]) -> str | None:
@@ -57,6 +60,7 @@ def _dates(table: Table, columns: Columns) -> tuple[Dates, str]:
             "there is no column 'date', nor 'year' and 'day_of_year'. Name yours with --date, or with --year and "
             f"--day-of-year. It has: {', '.join(table.columns[:20])}.",
         )
+    table.use("the date", year, "month" if has_months else None, day)
     years = _whole_numbers(table, year, 1000, 9999, "a year has four digits")
     starts = (years - 1970).astype("datetime64[Y]")
     if has_months:

@@ -11,10 +11,24 @@ from fwsim.models.plankton.forcing import Forcing
 from fwsim.models.plankton.problem import NO_PREDATOR, NO_PREY, TOO_FEW_SAMPLES, TOO_FEW_YEARS, Prepared
 from fwsim.models.plankton.simulator import RUNS, birth_reduction
 from fwsim.models.plankton.survey import Series, Survey, unwatched_years
+from fwsim.models.table_fit import Remark
 from fwsim.tables.sheet import Sheet, number, with_error
 
 _LARGE_SE, _LARGE_GAP = 0.5, 1.0  # in log-likelihood: enough to move AIC by 1 and by 2
 _SHORT_WINTER = 45  # days
+_MEANINGS = {
+    "no_effect": "the predator does not affect the prey",
+    "nonconsumptive": "the predator lowers the prey's birth rate, rather than eats it",
+    "consumptive": "the predator eats the prey, and does not lower its birth rate",
+    "both_effects": "the predator eats the prey and lowers its birth rate",
+    "monthly_means": "a benchmark, there is no ecology at all, so no mechanism is supported",
+    "autoregressive": "a benchmark, there is no ecology at all, so no mechanism is supported",
+    "control_predator": "a species that should have no effect has one, so the predator's may be only the season's",
+    "predator_anomaly": "births fall when the predator is commoner than usual for the season",
+    "seasonal_mortality": "mortality follows the season, and not the predator",
+    "seasonal_attack": "the predator eats the prey, at a rate that follows the season",
+    "consumptive_type2": "the predator eats the prey, and can be sated",
+}
 _CAUSES = {
     NO_PREY: "No sample that could be used holds any prey.",
     NO_PREDATOR: "The predator or the control was never seen in the years used, so it has no effect to estimate.",
@@ -30,6 +44,26 @@ def remarks(survey: Survey, prepared: Prepared, rows: Sequence[Row]) -> Iterator
         yield f"--absent-days {absent_days} overrides {early} samples in which the predator was seen."
     yield from (cause for status, cause in _CAUSES.items() if any(row["status"] == status for row in rows))
     yield from _on_fits(rows)
+
+
+def conclusions(rows: Sequence[Row]) -> Iterator[str]:
+    if not (fitted := [row for row in rows if row["delta"] is not None]):
+        return
+    best = min(fitted, key=lambda row: row["delta"])
+    if meaning := _MEANINGS.get(best["candidate"]):
+        yield f"In {best['candidate']}, {meaning}."
+    if any(row["mc_tie"] == "with best" for row in fitted):
+        yield "Its lead is within Monte Carlo error."
+    if any(_search_doubt(row) for row in fitted):
+        yield "Some searches may have stopped short of their peak, so the ranking could change with more effort."
+
+
+def _search_doubt(row: Row) -> str | None:
+    if row["candidate"] == "monthly_means":  # it needs no search
+        return None
+    if row["search_gap"] is None:
+        return "unchecked"
+    return "unsettled" if row["search_gap"] > _LARGE_GAP else "collapsed" if row["collapsed_at"] else None
 
 
 def _listed(items: Iterable[object]) -> str:
@@ -76,14 +110,18 @@ def _on_fits(rows: Sequence[Row]) -> Iterator[str]:
             )
     fitted = [row for row in rows if row["status"] == OK]
     if tied := [row["candidate"] for row in fitted if row["mc_tie"] == "with best"]:
-        yield f"Within Monte Carlo error of the best AIC: {_listed(tied)}. More --particles may settle the order."
+        text = f"Within Monte Carlo error of the best AIC: {_listed(tied)}. More --particles may settle the order."
+        yield Remark(text, "tied")
     if noisy := [row["candidate"] for row in fitted if row["loglik_se"] > _LARGE_SE]:
-        yield f"The Monte Carlo SE is over {_LARGE_SE} for {_listed(noisy)}. Raise --particles."
+        yield Remark(f"The Monte Carlo SE is over {_LARGE_SE} for {_listed(noisy)}. Raise --particles.", "noisy")
     if unsettled := [row["candidate"] for row in fitted if (row["search_gap"] or 0) > _LARGE_GAP]:
-        yield (
+        text = (
             f"The two best searches differ by over {_LARGE_GAP:g} in log-likelihood for {_listed(unsettled)}, so a "
             "higher peak may have been missed. Raise --starts and --iterations."
         )
+        yield Remark(text, "unsettled")
+    if any(_search_doubt(row) == "unchecked" for row in fitted):
+        yield "With one start, nothing checks that a search found the highest peak. Raise --starts."
     if rough := [f"{name} in {row['candidate']}" for row in fitted for name in _rough_profiles(row)]:
         yield f"Do not rely on the interval of {_listed(rough)}: the profile is too noisy. Raise --particles."
     best = min(fitted, key=lambda row: row["delta"], default=None)
@@ -96,12 +134,14 @@ def _on_fits(rows: Sequence[Row]) -> Iterator[str]:
 
 def sheets(survey: Survey, prepared: Prepared, rows: Sequence[Row]) -> Iterator[Sheet]:
     if with_effect := [row for row in rows if row.get("peak_reduction") is not None]:
+        lines = [_effects(row, prepared.predator) for row in sorted(with_effect, key=lambda row: row["delta"])]
         yield Sheet(
             "What the predator takes from the prey, in %",
             ["candidate", "birth rate", "95% interval", "peak density (MC SE)"],
-            [_effects(row, prepared.predator) for row in sorted(with_effect, key=lambda row: row["delta"])],
+            lines,
             note=f"Births are at the predator's mean yearly peak, {number(prepared.predator.mean_peak)}. Peaks are "
-            f"of the mean of {RUNS:,} simulations of an average year, with the predator and without.",
+            f"of the mean of {RUNS:,} simulations of an average year, with the predator and without."
+            + (" ? rests on an effect that is not identified." if any("?" in line[1] for line in lines) else ""),
         )
     smoothing, series = prepared.predator.smoothing, prepared.series
     yield Sheet(
@@ -121,4 +161,5 @@ def _effects(row: Row, forcing: Forcing) -> list[str]:
     limits = [row.get(f"eta_{side}") for side in ("lower", "upper")]
     interval = " to ".join(f"{100 * birth_reduction(eta, forcing):.0f}" for eta in limits if eta is not None)
     peak = with_error(100 * row["peak_reduction"], 100 * row["peak_reduction_se"], ".1f")
-    return [row["candidate"], f"{100 * row['birth_reduction']:.0f}", interval or "-", peak]
+    mark = "?" if {"eta", "alpha"} & set(row["unidentified"].split()) else ""
+    return [row["candidate"], f"{100 * row['birth_reduction']:.0f}{mark}", interval or "-", peak + mark]

@@ -20,7 +20,7 @@ from tqdm import tqdm
 
 from fwsim.models.plankton.candidates import MAY_BE_ZERO
 from fwsim.models.plankton.problem import Problem
-from fwsim.models.plankton.settings import PlanktonFitting
+from fwsim.models.plankton.settings import PlanktonFitting, PlanktonOptions
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.iterated_filtering import Effort, Space, climb, iterated_filter
@@ -168,7 +168,10 @@ class Maximum:
 
 def maximize(problems: Sequence[Problem], fitting: PlanktonFitting, schedule: Schedule) -> dict[str, Maximum]:
     effort = Effort(fitting.particles, fitting.iterations)
-    maxima = _search({each.candidate.name: each for each in problems}, fitting.starts, effort, schedule)
+    # A user is warned if searches disagree, which takes two. No one reads a study's fits singly, so it saves the climb.
+    fewest_finalists = 2 if isinstance(fitting, PlanktonOptions) else 1
+    named = {each.candidate.name: each for each in problems}
+    maxima = _search(named, fitting.starts, fewest_finalists, effort, schedule)
     _respect_nesting(maxima, effort, schedule)
     if fitting.intervals == "profile":
         _profile(maxima, fitting.profile, effort, schedule)
@@ -180,13 +183,16 @@ def _ranked(results: Mapping[tuple[str, int], list[Found]], name: str) -> list[F
     return sorted((found for (owner, _), [found] in results.items() if owner == name), key=lambda each: -each.loglik)
 
 
-def _search(problems: Mapping[str, Problem], starts: int, effort: Effort, schedule: Schedule) -> dict[str, Maximum]:
+def _search(
+    problems: Mapping[str, Problem], starts: int, fewest_finalists: int, effort: Effort, schedule: Schedule
+) -> dict[str, Maximum]:
+    count = max(math.ceil(starts / _STARTS_PER_FINALIST), fewest_finalists)
     tasks = {(name, i): Task(explore, each, effort, i) for name, each in problems.items() for i in range(starts)}
     explored = schedule.run("Searches", tasks)
     tasks = {
         (name, i): Task(finish, problem, effort, found.point, f"finalist {i}")
         for name, problem in problems.items()
-        for i, found in enumerate(_ranked(explored, name)[: math.ceil(starts / _STARTS_PER_FINALIST)])
+        for i, found in enumerate(_ranked(explored, name)[:count])
     }
     finished = schedule.run("Climbs", tasks)
     finalists = {name: _ranked(finished, name) for name in problems}

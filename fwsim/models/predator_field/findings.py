@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from fwsim.models.base import Row
+from fwsim.models.base import OK, Row
 from fwsim.models.predator_field.field import Field
 from fwsim.models.predator_field.fitter import Fit, Production
 from fwsim.models.predator_field.portfolio import Portfolio
@@ -89,7 +89,7 @@ def summary(finding: Finding, is_inverted: bool) -> Columns:
             columns[fit.candidate] = fit.values.get("predation", np.nan)
             columns |= {f"{fit.candidate}_lower": fit.limits[0], f"{fit.candidate}_upper": fit.limits[1]}
             columns[f"{fit.candidate}_p_value"] = fit.p_value
-    return columns
+    return columns | {"status": next((fit.status for fit in finding.fits if fit.status != OK), OK)}
 
 
 def field_series(finding: Finding) -> Columns:

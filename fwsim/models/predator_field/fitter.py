@@ -154,6 +154,8 @@ def _regimes(data: _Scaled, half_width: float, with_interval: bool) -> list[Fit]
             return Fit(name, "no_likelihood")
         if peak.point[likelihood.LOG_SIGMA] < likelihood.NO_SCATTER:
             return Fit(name, "exact_fit")
+        if not model.is_peak(peak, None if "predation" in CANDIDATES[name] else 0.0):
+            return Fit(name, "not_converged")
         levels, stays = peak.point[likelihood.LEVELS], special.expit(peak.point[likelihood.STAYS])
         low, high = np.argsort(levels)
         named = {"productivity_low": levels[low], "productivity_high": levels[high]}

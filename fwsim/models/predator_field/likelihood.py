@@ -31,6 +31,7 @@ _CUTS, _SPELLS, _SCRAMBLES = 12, (1, 2, 4), 30
 _KEPT = 3
 _ALIKE = 0.05  # the mean difference in probabilities below which two guesses climb to the same peak
 _TINY = 1e-12
+_FLAT = 0.05  # a score below this is that of a peak
 
 
 class Peak(NamedTuple):
@@ -101,6 +102,14 @@ class RegimeModel:
             with np.errstate(all="ignore"):
                 optimize.minimize(cost, inside, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-7)
         return best
+
+    def is_peak(self, peak: Peak, field_slope: float | None = None) -> bool:
+        """Whether the search that ended here had finished: the likelihood is flat, or another climb gains nothing."""
+        score = self.loglik_and_score(peak.point)[1]
+        if field_slope is not None:
+            score[FIELD] = 0.0
+        step = np.clip(peak.point + score, *np.transpose(_BOUNDS)) - peak.point
+        return bool(np.abs(step).max() < _FLAT or self.climb([peak.point], field_slope).loglik < peak.loglik + _HIGHER)
 
     def fit(self) -> tuple[Peak, Peak]:
         """Without the field, and with it. Each search also starts from the other's peak."""

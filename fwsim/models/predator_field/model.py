@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from fwsim.models.analysis import Request
-from fwsim.models.base import Fits, Model, Simulated, Truth
+from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
 from fwsim.models.predator_field import findings as tables
 from fwsim.models.predator_field import remarks
 from fwsim.models.predator_field.field import Field
@@ -85,6 +85,12 @@ class FieldFit(TableFit[Fields, list[Finding]]):
     def further_tables(self, groups: Sequence[_Group]) -> Iterator[tuple[Any, pa.Table]]:
         for path, columns_of in self.further:
             yield path, self.stacked(groups, functools.partial(_table_of, columns_of))
+
+    def conclusion(self, group: _Group) -> str:
+        return remarks.conclusion(group.result, self.options)
+
+    def joint_conclusion(self, groups: Sequence[_Group]) -> str:
+        return remarks.conclusion([each for group in groups for each in group.result], self.options)
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:
         return remarks.sheets(group.result)
@@ -194,6 +200,12 @@ class PredatorField(Model[PredatorFieldSettings, PredatorFieldFitting, Sequence[
             truth = {} if stock.is_high is None else {"high_regime": stock.is_high.astype(int)}
             prey = {"prey_biomass": stock.biomass, "catch": stock.catch}
             yield {"time": stock.years.astype(int), **prey, **signals, **truth}
+
+    def look_alikes(self, options: PredatorFieldOptions) -> Iterator[LookAlike]:
+        if not options.production:
+            yield LookAlike("catch", "catch(es)?|landings|harvest|yield|discards", "is the prey's catch")
+        if not options.prey_biomass:
+            yield LookAlike("prey_biomass", "prey biomass|stock biomass|ssb", "is the prey's biomass")
 
     def expected_columns(self, options: PredatorFieldOptions) -> list[str]:
         values = options.signal or options.biomass or ["signal", "biomass"]

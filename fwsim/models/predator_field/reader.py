@@ -33,6 +33,9 @@ class Inputs:
         self.request = request
         self.options: PredatorFieldOptions = request.options
         self.layout = find_layout(request.table, self.options, request.by)
+        request.table.use("time", self.layout.time)
+        request.table.use("the predators' names", self.layout.predator)
+        request.table.use("their biomass" if self.options.uses_ecopath else "their signals", *self.layout.values)
         self.ecopath = self._read_ecopath() if self.options.uses_ecopath else None
         self.prey_table = self._prey_table()
 
@@ -65,7 +68,7 @@ class Inputs:
         if size < needed and not (self.ecopath and self.options.field_out):
             advice = " For the fields alone, give --field-out." if self.ecopath else ""
             trouble = f"the series have {counted(size, 'time')}, which is too short: portfolio effects take {needed}."
-            raise table.error(None, self.layout.time, trouble + advice)
+            raise table.unfit("too_few_rows", self.layout.time, trouble + advice)
         if self.ecopath is None:
             return [Field(series)], []
         places = match_predators(series, self.ecopath, table, self.layout)
@@ -86,6 +89,7 @@ class Inputs:
         else:
             for column, label in zip(self.request.by, key, strict=True):
                 groups = rows.groups(column)
+                rows.use("groups", column)
                 if label not in groups:
                     raise rows.error(None, column, f"no row is for {label!r}. {suggest(label, groups)}")
                 rows = groups[label]
@@ -97,6 +101,7 @@ class Inputs:
 
     def _rows_by_prey(self, rows: Table, fields: list[Field], model: Ecopath) -> list[Table | None]:
         labels = rows.labels("prey")
+        rows.use("the prey's names", "prey")
         prey = prey_groups(model.groups, self.options.juvenile, self.options.all_stages)
         group_of = {}
         for label in dict.fromkeys(labels):
@@ -115,9 +120,9 @@ class Inputs:
         try:
             return read_production(rows, field, self.options)
         except InputError as error:
-            if field.weighting is None:
-                raise
-            raise InputError(f"{error} (The prey is {field.weighting.prey}.)") from None
+            if field.weighting:
+                error.args = (f"{error} (The prey is {field.weighting.prey}.)",)
+            raise
 
 
 def _biomass_column(table: Table, options: PredatorFieldOptions) -> str:
@@ -132,11 +137,15 @@ def read_production(table: Table, field: Field, options: PredatorFieldOptions) -
         raise table.error(None, None, "name the column of the prey's biomass with --prey-biomass.")
     table.require(column, table.numbers(column) != 0, "it must be above 0. Leave the cell empty if it is not known")
     biomass = _on_times(table, column, times, options)
+    table.use("time", time_column(table, options.time))
+    table.use("the prey's biomass", column)
     if options.production:
+        table.use("its production", options.production)
         other = _on_times(table, options.production, times, options, may_be_negative=True)
     elif options.catch == "0" and not table.has("0"):
         other = np.zeros(len(biomass))
     elif options.catch or table.has("catch"):
+        table.use("its catch", options.catch or "catch")
         other = _on_times(table, options.catch or "catch", times, options)
     else:
         raise table.error(None, None, "name the column of catches with --catch. If there are none, give --catch 0.")
@@ -147,8 +156,8 @@ def read_production(table: Table, field: Field, options: PredatorFieldOptions) -
         is_known &= ~np.isnan(biomass[1:])
     if is_known.sum() < (needed := fewest_times(options.regimes)):
         simpler = f", or {FEWEST_STATIC} with --no-regimes" if options.regimes else ""
-        raise table.error(
-            None,
+        raise table.unfit(
+            "too_few_rows",
             column,
             f"production is known at {is_known.sum()} of the field's times ({times[0]:g} to {times[-1]:g}), which is "
             f"too short to fit. It takes {needed}{simpler}.",

@@ -5,25 +5,27 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fwsim.models.base import OK
+from fwsim.models.base import OK, Row
 from fwsim.models.predator_field.findings import Finding
 from fwsim.models.predator_field.fitter import CANDIDATES
 from fwsim.models.predator_field.portfolio import FEWEST_TIMES, Interval
 from fwsim.models.predator_field.settings import PredatorFieldOptions
-from fwsim.models.table_fit import titled
-from fwsim.tables.sheet import Sheet, fixed, number
+from fwsim.models.table_fit import titled, with_interval
+from fwsim.tables.sheet import Sheet, fixed, listed, number
 
 Named: TypeAlias = Sequence[tuple[str, Finding]]  # each with its labels and its prey
 
 MOST_LISTED = 60
 MOST_IN_FULL = 2
 _MOST_NAMED = 3
+_LEVEL = 0.05
 _HEAVILY_FILLED = 0.2
 _LOW_COVERAGE = 0.5
 _FAILURES = {
     "constant_field": "the field never changes",
     "collinear": "biomass is constant, or moves exactly with the field",
     "exact_fit": "production has no scatter",
+    "not_converged": "the search stopped short of a peak",
     "no_likelihood": "the likelihood could not be computed",
 }
 
@@ -37,6 +39,51 @@ def _ratio(value: float) -> str:
     return fixed(value, 2) if value < 100 else number(value, 2)
 
 
+def conclusion(findings: Sequence[Finding], options: PredatorFieldOptions) -> str:
+    if len(findings) <= MOST_IN_FULL:
+        return " ".join(titled(each.prey, _conclusion(each, options)) for each in findings)
+    steadier = sum(_is_steadier(each, options) for each in findings)
+    text = f"Of {len(findings):,} fields, {steadier:,} are clearly steadier than their average predator."
+    if tests := [row for each in findings if (row := _test(each))]:
+        harmful = sum(row["p_value"] < _LEVEL and row["predation"] > 0 for row in tests)
+        text += (
+            f" The prey's production falls as the field rises (P < {_LEVEL}) in {harmful:,} of the {len(tests):,} "
+            f"tested, where chance alone would give about {len(tests) * _LEVEL / 2:.2g} or more."
+        )
+    return text
+
+
+def _is_steadier(finding: Finding, options: PredatorFieldOptions) -> bool:
+    effect = finding.portfolio.effect
+    return bool(effect.lower > 1 if options.invert else effect.upper < 1)
+
+
+def _test(finding: Finding) -> Row | None:
+    """Of predation, with or without regimes as the best model is."""
+    if (best := finding.best) is None:
+        return None
+    name = finding.with_predation(best["candidate"]).candidate
+    return next((row for row in finding.rows if row["candidate"] == name and row["p_value"] is not None), None)
+
+
+def _conclusion(finding: Finding, options: PredatorFieldOptions) -> str:
+    parts = []
+    if row := _test(finding):
+        effect = with_interval(*(row[f"predation{end}"] for end in ("", "_lower", "_upper")))
+        found = "The data show no clear effect of the field on the prey's production"
+        if row["p_value"] < _LEVEL:
+            found = f"The prey's production {'falls' if row['predation'] > 0 else 'rises'} as the field rises"
+        model = "with" if row["candidate"].startswith("regimes") else "without"
+        parts.append(f"{found}: the loss is {effect} for each unit of it, in a model {model} regimes.")
+    if failed := [fit.candidate for fit in finding.fits if fit.status != OK]:
+        parts.append(f"{listed(failed)} could not be fitted.")
+    if np.isnan(finding.portfolio.effect.value):
+        return " ".join([*parts, "The field has no portfolio effect to measure."])
+    steadier = "is steadier" if _is_steadier(finding, options) else "is not clearly steadier"
+    ratio = _interval(finding.portfolio.effect)
+    return " ".join([*parts, f"The field {steadier} than its average predator, with a CV ratio of {ratio}."])
+
+
 def sheets(findings: Sequence[Finding]) -> Iterator[Sheet]:
     """Of one group."""
     if len(findings) <= MOST_IN_FULL:
@@ -46,11 +93,11 @@ def sheets(findings: Sequence[Finding]) -> Iterator[Sheet]:
 
 
 def overview(findings: Named, options: PredatorFieldOptions) -> Iterator[Sheet]:
-    listed = findings[:MOST_LISTED]
+    shown = findings[:MOST_LISTED]
     if options.uses_ecopath:
-        yield _coverage(listed)
-    if any(np.isfinite(each.portfolio.effect.value) for _, each in listed):
-        yield from _portfolios(listed, options)
+        yield _coverage(shown)
+    if any(np.isfinite(each.portfolio.effect.value) for _, each in shown):
+        yield from _portfolios(shown, options)
     if fitted := [(name, each) for name, each in findings if each.best]:
         yield _tests(fitted[:MOST_LISTED], options)
 
@@ -129,13 +176,21 @@ def _candidates(finding: Finding) -> Sheet:
     rows = finding.rows
     lines = [[name, *(fixed(row[name.lower()], 2) for row in rows)] for name in ("loglik", "AICc", "delta", "weight")]
     for name in dict.fromkeys(name for row in reversed(rows) for name in CANDIDATES[row["candidate"]]):
-        lines.append([name, *(number(row[name]) + ("*" if name in row["at_bound"].split() else "") for row in rows)])
+        lines.append([name, *(number(row[name]) + _mark(row, name) for row in rows)])
+    notes = {"at_bound": "* On a bound.", "unidentified": "? Not identified."}
     return Sheet(
         titled(finding.prey, f"Models of production, over {rows[0]['n_obs']} times"),
         ["", *(row["candidate"].replace("_", "\n+ ") for row in rows)],
         lines,
-        note="* On a bound." if any(row["at_bound"] for row in rows) else "",
+        note=" ".join(note for flag, note in notes.items() if any(row[flag] for row in rows)),
     )
+
+
+def _mark(row: Row, name: str) -> str:
+    """Where two regimes cannot be told apart, neither can their productivities."""
+    vague = row["unidentified"].split()
+    is_vague = name in vague or (name.startswith("productivity_") and "stay_low" in vague)
+    return "?" if is_vague else "*" if name in row["at_bound"].split() else ""
 
 
 def _tests(findings: Named, options: PredatorFieldOptions) -> Sheet:

@@ -93,15 +93,15 @@ def read_series(table: Table, layout: Layout, fill: str) -> Series:
         if found == 0 and name.casefold().startswith(SIGNAL_PREFIX):
             continue  # `fwsim simulate` pads scenarios that have fewer predators than others
         if found < min(FEWEST_TO_SMOOTH, len(times)):
-            raise table.error(
-                int(own[0]),
+            raise table.unfit(
+                "too_few_rows",
                 column,
                 f"{name!r} has values for {found} of {len(times)} times, and filling gaps takes {FEWEST_TO_SMOOTH}. "
                 "Add values, or leave this predator out.",
             )
         columns[name] = values
     if not columns:
-        raise table.error(0, layout.values[0], "no predator has any values. Fill them in.")
+        raise table.unfit("no_values", layout.values[0], "no predator has any values. Fill them in.")
     filled = np.column_stack([fill_gaps(values, fill) for values in columns.values()])
     return Series(times, list(columns), filled, np.isnan(np.column_stack(list(columns.values()))))
 

@@ -1,6 +1,7 @@
 """Six surveys of two prey, as for the whales, so that the sampler is compiled once for both."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate
 
@@ -62,3 +63,18 @@ def test_a_fit_becomes_a_study(tmp_path):
 def test_prey_that_explode_are_refused():
     with pytest.raises(fwsim.InputError, match="grows without limit"):
         fwsim.simulate(CONFIG | {"simulate": {"r": 50}})
+
+
+def test_a_fit_marks_growth_that_leans_on_a_rate_and_spares_a_short_series(tmp_path):
+    steady = fwsim.simulate(CONFIG | {"simulate": {"sample_size": 6, "predator_cv": 0.05}}, replicates=1).to_pandas()
+    data = pd.concat([steady.assign(bay="long"), steady[:2].assign(bay="short")])
+    data.rename(columns={"N1_se": "N1 std err"}).to_csv(tmp_path / "data.csv", index=False)
+    options = ["--by", "bay", "--chains", 2, "--draws", 500, "--data-models", "abundance", "--out", tmp_path / "o.csv"]
+    result = cli("fit", "continuous", tmp_path / "data.csv", *options)
+    long, short = pd.read_csv(tmp_path / "o.csv").itertuples()
+    assert long.r1 < 0.2  # for a true 0.4
+    assert {"c1", "r1"} <= set(long.unidentified.split())
+    assert short.status == "too_few_rows"
+    conclusion = " ".join(result.stdout.split("\n\n")[0].split())
+    assert "no consumption rate can be estimated. The data cannot identify c1, c2, c2/c1, r1 and r2." in conclusion
+    assert "'N1 std err' was not used. If it is the standard error of an abundance" in result.stderr

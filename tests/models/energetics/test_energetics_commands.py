@@ -6,6 +6,7 @@ import pytest
 
 import fwsim
 from fwsim.errors import InputError
+from fwsim.models.energetics import fitter
 from tests.support import ROOT, cli, write_config
 
 NAMES = ["anchovy", "sardine", "squid", "mackerel"]
@@ -207,3 +208,28 @@ def test_few_samples_get_a_t_interval():
     row = calibrate(scats, STEADY).iloc[0]
     error = scats.anchovy.sem() / 0.3  # of the log odds, since the fall-back's share is constant
     assert np.log(row.feeding_efficiency_upper / row.feeding_efficiency) == pytest.approx(4.303 * error, rel=1e-2)
+
+
+def test_a_diet_without_some_prey_does_not_stop_the_rest():
+    diets = {"site": ["north"] * 4 + ["south"] * 4, "prey": NAMES * 2, "share": [*DIET["share"], 0, 0.5, 0.4, 0.1]}
+    assert list(calibrate(diets, STEADY, by="site").status) == ["ok"] * 4 + ["never_eaten"]
+
+
+def test_a_calibration_that_stops_short_says_so(monkeypatch):
+    monkeypatch.setattr(fitter, "_MOST_TRIALS", 1)
+    with pytest.raises(InputError, match="the search stopped"):
+        calibrate(DIET, SHORT | {"patch_sd": 2})
+
+
+def test_empty_scats_do_not_narrow_the_intervals():
+    scats = pd.DataFrame([[0.4, 0.2, 0.3, 0.1], [0.2, 0.2, 0.5, 0.1], [0.3, 0.3, 0.3, 0.1]], columns=NAMES)
+    with_empty = pd.concat([scats, scats * 0, scats * np.nan])
+    pd.testing.assert_frame_equal(calibrate(with_empty, STEADY), calibrate(scats, STEADY))
+
+
+def test_a_calibration_opens_with_its_answer_and_points_out_unused_weights(tmp_path):
+    scats = pd.DataFrame([DIET["share"]] * 2, columns=NAMES).assign(sample_mass=[3, 1])
+    scats.to_csv(tmp_path / "scats.csv", index=False)
+    result = cli("fit", "energetics", tmp_path / "scats.csv", "--replicates", 2)
+    assert "a 160 kg animal gains 3.8" in " ".join(result.stdout.split("\n\n")[0].split())
+    assert "'sample_mass' was not used. If it is how much each sample stands for" in result.stderr

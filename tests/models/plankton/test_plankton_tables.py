@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import fwsim
@@ -7,8 +8,10 @@ from fwsim.models.plankton.problem import Prepared
 from fwsim.models.plankton.reader import read_survey
 from fwsim.models.plankton.settings import PlanktonOptions
 from fwsim.tables import read_table
+from tests.support import CASES, cli
 
 TWO = {"prey": [1, 2], "predator": [3, 4]}
+BOSMINA = ["--date", "Sample Date", "--prey", "Bosmina (ind/m3)", "--predator", "Leptodora (ind/m3)"]
 
 
 def read(source, **options):
@@ -106,3 +109,32 @@ def test_what_cannot_be_fitted_gets_a_status(columns, hasty, column, rows, statu
 def test_a_season_that_spans_new_year_is_pointed_out(survey, columns, caplog, first_month, is_warned):
     fwsim.fit("plankton", columns | {"date": survey.dates + 140}, candidates="e", first_month=first_month)
     assert ("--first-month" in caplog.text) == is_warned
+
+
+@pytest.mark.parametrize("starts", [2, 3, 5])
+def test_short_searches_that_disagree_are_said_to(hasty, starts):
+    options = [f"--{key}={value}" for key, value in (hasty | {"starts": starts, "particles": 64}).items()]
+    result = cli("fit", "plankton", CASES / "series" / "short_search.csv", *BOSMINA, *options)
+    assert "The two best searches differ by over 1" in result.stderr
+    assert "may have stopped short" in " ".join(result.stdout.split("\n\n")[0].split())
+
+
+def test_a_single_search_is_said_to_be_unchecked(columns, hasty, caplog):
+    assert fwsim.fit("plankton", columns, **hasty)["search_gap"].to_pylist() == [None]
+    assert "nothing checks that a search found the highest peak" in caplog.text
+
+
+def test_a_fit_opens_with_its_meaning_and_names_its_columns(columns, tmp_path):
+    pd.DataFrame(columns | {"Tow volume": 2.5}).to_csv(tmp_path / "tows.csv", index=False)
+    result = cli("fit", "plankton", tmp_path / "tows.csv", "--candidates", "e")
+    conclusion, _, uses = (" ".join(each.split()) for each in result.stdout.split("\n\n")[:3])
+    assert "no mechanism is supported" in conclusion
+    assert "used date as the date; prey as the prey; predator as the predator. Not used: Tow volume." in uses
+    assert "'Tow volume' was not used. If it is the amount of water sampled" in result.stderr
+
+
+def test_a_lake_without_samples_does_not_stop_the_rest(columns):
+    columns["prey"][-9:] = np.nan
+    lakes = ["Erie"] * 36 + ["Huron"] * 9
+    found = fwsim.fit("plankton", columns | {"lake": lakes}, by="lake", candidates="e")
+    assert found["status"].to_pylist() == ["ok", "no_values"]

@@ -1,3 +1,4 @@
+import functools
 import itertools
 import sys
 
@@ -9,6 +10,7 @@ from scipy import optimize, stats
 
 import fwsim
 from fwsim.errors import InputError, MissingExtraError
+from fwsim.models.predator_field import likelihood
 from fwsim.models.predator_field.likelihood import RegimeModel
 from fwsim.models.predator_field.model import PredatorField
 from fwsim.models.predator_field.settings import PredatorFieldFitting, PredatorFieldSettings
@@ -198,3 +200,10 @@ def test_regimes_that_are_far_apart_are_recovered_in_every_year():
 def test_only_a_field_that_helps_the_prey_is_remarked_on(predation, stock, fit, caplog):
     fit(stock(predation=predation, productivity_high=0.4, sigma=0.02), regimes=False)
     assert ("production rises with the field" in caplog.text) == (predation < 0)
+
+
+def test_a_search_that_stops_short_is_a_failed_fit(stock, fit, monkeypatch, caplog):
+    monkeypatch.setattr(optimize, "minimize", functools.partial(optimize.minimize, options={"maxiter": 1}))
+    monkeypatch.setattr(likelihood, "_EM_ROUNDS", 1)
+    assert fit(stock(), intervals="none").status[0] == "not_converged"
+    assert "stopped short of a peak" in caplog.text

@@ -4,6 +4,7 @@ import pytest
 
 from fwsim.errors import InputError
 from fwsim.models.predator_field.ecopath import prey_groups
+from tests.support import cli
 
 BIOMASS = {"year": [1, 2, 3, 4, 5, 6], "Seals": [0.1, 0.2, 0.1, 0.3, 0.2, 0.1], "Cod": [2, 3, 1, 2, 4, 2]}
 
@@ -157,3 +158,26 @@ def test_further_outputs_never_overwrite_an_input(ecopath, fit):
     with pytest.raises(InputError, match="is an input file"):
         fit(BIOMASS, **options, field_out=options["ecopath_diet"])
     assert options["ecopath_diet"].read_text() == before
+
+
+def test_a_short_stock_does_not_stop_the_rest(stock, fit):
+    data = pd.concat([stock().assign(sea="North"), stock()[:6].assign(sea="Irish"), stock()[:3].assign(sea="Red")])
+    found = fit(data, by="sea", regimes=False)
+    assert list(found.status) == ["ok", "too_few_rows", "too_few_rows"]
+    assert found.static_predation[0] == fit(stock(), regimes=False).static_predation[0]
+
+
+def test_landings_that_go_unused_are_pointed_out(stock, fit, caplog):
+    fit(stock().rename(columns={"catch": "Landings (t)"}), catch=0, regimes=False)
+    assert "'Landings (t)' was not used. If it is the prey's catch, name it with --catch." in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("predation", "words"), [(1, "production falls as the field rises"), (0, "no clear effect"), (-1, "rises as")]
+)
+def test_a_fit_opens_with_what_the_field_does(stock, predation, words, tmp_path):
+    stock(predation=predation, productivity_high=0.4, sigma=0.03).to_csv(tmp_path / "stock.csv", index=False)
+    printed = cli("fit", "predator-field", tmp_path / "stock.csv", "--no-regimes").stdout
+    conclusion, uses = (" ".join(each.split()) for each in printed.split("\n\n")[:2])
+    assert words in conclusion
+    assert "prey_biomass as the prey's biomass; catch as its catch" in uses
