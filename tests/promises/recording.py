@@ -34,7 +34,12 @@ RELEASES = sorted(path.parent for path in HERE.glob("releases/*/interface.json")
 DIGESTS = HERE / "digests.json"
 PLUGINS = HERE / "plugins"
 # By release, the commands whose numbers it got wrong, each with the reason. They must still write the same columns.
-CORRECTED: dict[str, dict[str, str]] = {}
+CORRECTED: dict[str, dict[str, str]] = {
+    "38f91d9": {
+        "continuous": "r was not flagged where it leans on an unidentified c",
+        "plankton": "with under six starts, only one search was finished, so none was checked",
+    },
+}
 
 
 def interface():
