@@ -6,7 +6,8 @@ import openpyxl
 import pytest
 
 from fwsim.errors import InputError
-from fwsim.tables import limits
+from fwsim.tables import limits, read_table
+from tests.support import ROOT
 
 
 def workbook(**sheets):
@@ -50,6 +51,19 @@ def test_saved_formula_results_are_read(read):
     data = edited(data, b"A2*2</f><v/>", b"A2*2</f><v>2</v>")
     data = edited(data, b'<c r="B3">', b'<c r="B3" t="str">')
     np.testing.assert_equal(read(data, "a.xlsx").numbers("b"), [2, np.nan])
+
+
+def test_zeros_stored_in_place_of_results_are_refused():
+    table = read_table(ROOT / "tests" / "cases" / "other" / "uncalculated.xlsx")
+    assert table.numbers("d13C_raw")[0] == -16.65
+    with pytest.raises(InputError, match=r"row 2, column 'd13C': .*no saved result"):
+        table.numbers("d13C")
+
+
+def test_a_zero_among_saved_results_is_a_result(read):
+    data = workbook(A=[["a", "b"], [1, "=A2*2"], [0, "=A3*2"]])
+    data = edited(edited(data, b"A2*2</f><v/>", b"A2*2</f><v>2</v>"), b"A3*2</f><v/>", b"A3*2</f><v>0</v>")
+    assert read(data, "a.xlsx").numbers("b").tolist() == [2, 0]
 
 
 def test_choosing_a_sheet(read):
