@@ -1,6 +1,7 @@
 """Fits each candidate to a batch of data sets, from several starts."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from fwsim.models.killrate.candidates import Layout, Response, parameter_names
 from fwsim.models.killrate.intervals import is_on_bound, profile_intervals
 from fwsim.models.killrate.likelihood import (
     BINOMIAL,
-    LEAST_SQUARES,
     LOG_OF_ZERO,
     Problem,
     minimise,
@@ -26,6 +26,8 @@ from fwsim.numerics.vector_math import portable_exp, portable_log
 
 TOO_FEW_ROWS = "too_few_rows"
 NO_KILLS = "no_kills"
+NOT_CONVERGED = "not_converged"
+_SHORT = 0.01  # in log-likelihood: a search that ends this far below a known point has not converged
 _INTERFERENCE = (0.0, 0.5, 1.0, 2.0, 3.5, 5.0)
 _BENDS = np.linspace(0, 1, 18).reshape(3, 6, 1)  # [region, shape, prey]
 _BEYOND_THE_DATA = 2.5  # how far outside the range of ln x a bend is tried
@@ -38,20 +40,34 @@ def fit_records(records: Records, fitting: KillRateFitting) -> Iterator[Fits]:
     responses = layout.choose(fitting.candidates)
     # Every fit names every parameter, so that the columns come in one order, even if some candidates fail.
     blank = dict.fromkeys(parameter_names(responses, prey), Estimate(np.nan))
+    logliks: dict[str, Array] = {}
     for response in responses:
         if rows < layout.fewest_rows(response):
-            yield Fits(response.name, np.nan, layout.k(response), prey * rows, blank, TOO_FEW_ROWS)
-        else:
-            yield _fit(response, records, fitting, layout.k(response), blank)
+            n_obs = records.is_observation.sum(axis=(1, 2))
+            yield Fits(response.name, np.nan, layout.k(response), n_obs, blank, TOO_FEW_ROWS)
+            continue
+        fits = _fit(response, records, fitting, layout, blank)
+        logliks[response.name] = np.asarray(fits.loglik)
+        # A predator-dependent candidate contains those with m = 0 and m = 1, which come before it.
+        for name in (response.name.replace("predator_", other) for other in ("prey_", "ratio_")):
+            is_below = logliks[response.name] < logliks.get(name, -np.inf) - _SHORT
+            fits = replace(fits, status=np.where(is_below, NOT_CONVERGED, fits.status))
+        yield fits
 
 
-def _fit(response: Response, records: Records, fitting: KillRateFitting, k: int, blank: dict[str, Estimate]) -> Fits:
-    sets, prey, rows = records.prey.shape
+def _fit(
+    response: Response, records: Records, fitting: KillRateFitting, layout: Layout, blank: dict[str, Estimate]
+) -> Fits:
+    sets, prey, _ = records.prey.shape
     problem = pose(response, records, fitting.likelihood)
     starts = starting_points(problem)
     optima = minimise(problem, np.arange(sets), Searches.untied(problem.lower, problem.upper, starts))
-    has_kills = records.kills.max(axis=2).min(axis=1) > 0
-    is_fitted = has_kills & np.isfinite(optima.loss)
+    again = minimise(problem, np.arange(sets), Searches.untied(problem.lower, problem.upper, optima.point[:, None]))
+    counts = records.is_observation.sum(axis=2)
+    has_kills, has_rows = records.kills.max(axis=2).min(axis=1) > 0, counts.min(axis=1) >= layout.fewest_rows(response)
+    is_fitted = has_kills & has_rows & np.isfinite(optima.loss)
+    faults = [~has_kills, ~has_rows, again.loss < optima.loss - _SHORT]
+    status = np.select(faults, [NO_KILLS, TOO_FEW_ROWS, NOT_CONVERGED], OK)
 
     places = response.parameters(prey)
     limits, is_open = np.full((sets, len(places), 2), np.nan), np.zeros((sets, len(places), 2), bool)
@@ -69,18 +85,23 @@ def _fit(response: Response, records: Records, fitting: KillRateFitting, k: int,
         estimates[name] = Estimate(values[0], values[1], values[2], on_bound[:, place], is_open[:, i].any(axis=1))
     loglik = np.where(is_fitted, problem.loglik_constant - optima.loss, np.nan)
     extras = {"pseudo_r2": np.where(is_fitted, _pseudo_r2(problem, optima.fitted), np.nan)}
-    return Fits(response.name, loglik, k, prey * rows, estimates, np.where(has_kills, OK, NO_KILLS), extras=extras)
+    return Fits(response.name, loglik, layout.k(response), counts.sum(axis=1), estimates, status, extras=extras)
 
 
 def _pseudo_r2(problem: Problem, fitted: Array) -> Array:
     """The squared correlation of fitted and observed rates (in trials, numbers eaten), averaged over the prey."""
-    exposure = 1.0 if problem.form.likelihood == BINOMIAL else problem.sample.exposure
+    is_used = problem.sample.exposure > 0
+    exposure = 1.0 if problem.form.likelihood == BINOMIAL else np.where(is_used, problem.sample.exposure, 1.0)
+
+    def average(values: Array) -> Array:
+        return np.asarray((values * is_used).sum(axis=-1) / np.maximum(is_used.sum(axis=-1), 1))
+
     pair = np.stack([fitted, problem.sample.observed]) / exposure
-    mean = pair.mean(axis=-1, keepdims=True)
-    variance = pair.var(axis=-1)
+    mean = average(pair)[..., None]
+    variance = average((pair - mean) ** 2)
     # A curve that is flat but for the margin left by a bound explains nothing, whatever its correlation.
     varies = (variance > 1e-10 * mean[..., 0] ** 2).all(axis=0)
-    covariance = (pair - mean).prod(axis=0).mean(axis=-1)
+    covariance = average((pair - mean).prod(axis=0))
     squared = np.divide(covariance**2, variance.prod(axis=0), out=np.zeros_like(covariance), where=varies)
     return np.asarray(squared.mean(axis=1))
 
@@ -106,8 +127,8 @@ def starting_points(problem: Problem) -> Array:
     """
     response, sample = problem.response, problem.sample
     sets, prey, _ = sample.observed.shape
-    rates = (sample.observed / sample.exposure)[:, None]
-    weights = 1.0 if problem.form.likelihood == LEAST_SQUARES else sample.exposure[:, None]
+    rates = (sample.observed / np.where(sample.exposure > 0, sample.exposure, 1.0))[:, None]
+    weights = sample.exposure[:, None]
     is_present = sample.log_density != LOG_OF_ZERO
     starts = []
     for m, bends in _regions(response, prey):

@@ -21,13 +21,13 @@ _CLEARLY_INSIDE = Z_95**2 - 0.02
 _MOST_RESTARTS = 3
 
 
-def _critical_deviance(problem: Problem) -> float:
+def _critical_deviance(problem: Problem, sets: NDArray[np.int64]) -> Array | float:
     """For least squares it comes from the t distribution: χ² gives intervals too short for ten rows."""
     if problem.form.likelihood != LEAST_SQUARES:
         return Z_95**2
-    _, prey, rows = problem.sample.observed.shape
-    residual_df = prey * rows - len(problem.response.parameters(prey))
-    return float(prey * rows * math.log1p(stdtrit(residual_df, 0.975) ** 2 / residual_df))
+    free = len(problem.response.parameters(problem.sample.observed.shape[1]))
+    sizes, which = np.unique(np.count_nonzero(problem.sample.exposure, axis=(1, 2))[sets], return_inverse=True)
+    return np.array([n * math.log1p(stdtrit(n - free, 0.975) ** 2 / (n - free)) for n in sizes.tolist()])[which]
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ class _Profiles:
             starts.append(self.starts[sets])
         searches = Searches(lower, upper, np.concatenate(starts, axis=1), held, slot_of_m(held), m_slope)
         found = minimise(self.problem, sets, searches)
-        return 2 * (found.loss - self.optima.loss[sets]) * Z_95**2 / _critical_deviance(self.problem), found.point
+        critical = _critical_deviance(self.problem, sets)
+        return 2 * (found.loss - self.optima.loss[sets]) * Z_95**2 / critical, found.point
 
     def limits(self, which: NDArray[np.int64], bound: Array) -> tuple[Array, Array]:
         """Each limit, and the best point there. A quick search follows one valley, and a thorough one checks it."""

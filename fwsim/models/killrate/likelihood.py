@@ -1,6 +1,6 @@
 """The loss (minus the log-likelihood, less constants), with its gradient and expected information, and its minimum.
 
-For each prey, over n rows with observations y and means μ = kill rate × effort (see `plain`):
+For each prey, over the n rows that had it, with observations y and means μ = kill rate × effort (see `plain`):
 
     least squares   n/2 ln(Σ (y − μ)² / n)               y is a rate, and the SD is profiled out
     poisson         Σ μ − y ln μ
@@ -48,7 +48,7 @@ class Sample(NamedTuple):
     log_density: Array
     log_predator: Array  # [set, row]
     observed: Array
-    exposure: Array  # turns a scaled kill rate into the expected observation
+    exposure: Array  # turns a scaled kill rate into the expected observation; 0 where there is no observation
     offered: Array
 
 
@@ -110,10 +110,11 @@ def evaluate(data: tuple[Form, Sample, int, Array, Array], point: Array, out: Ar
         for u in range(size + 1):
             for v in range(size):
                 scratch[u, v] = 0.0
-        loss = 0.0
+        loss, counted = 0.0, 0
         for row in range(rows):
             y, exposure, log_p = sample.observed[s, i, row], sample.exposure[s, i, row], sample.log_predator[s, row]
             by_m = -form.theta * log_p
+            counted += exposure > 0
             denominator = 1.0
             for j in range(prey):
                 log_x = form.theta * sample.log_density[s, j, row] + by_m * point[3 * j + 2]
@@ -150,8 +151,8 @@ def evaluate(data: tuple[Form, Sample, int, Array, Array], point: Array, out: Ar
 
         precision = 1.0
         if form.likelihood == LEAST_SQUARES:  # each prey's residual SD is at its own optimum
-            variance = loss / rows + _LEAST_VARIANCE
-            loss, precision = 0.5 * rows * math.log(variance), 1 / variance
+            variance = loss / max(counted, 1) + _LEAST_VARIANCE
+            loss, precision = 0.5 * counted * math.log(variance), 1 / variance
         total += loss
         for u in range(size + 1):
             for v in range(size):
@@ -195,7 +196,8 @@ def pose(response: Response, records: Records, likelihood: str) -> Problem:
 
     if form.likelihood == LEAST_SQUARES:
         observed, exposure = records.rates / mean_rate, np.ones(records.prey.shape)
-        constant = -rows * (0.5 * (LOG_2PI + 1) + rate_unit).sum(axis=1)
+        per_row, absent = 0.5 * (LOG_2PI + 1) + rate_unit, (~records.is_observation).sum(axis=2)
+        constant = -rows * per_row.sum(axis=1) + (absent * per_row).sum(axis=1)
     else:
         assert records.effort is not None
         observed, exposure = records.kills, records.effort[:, None] * mean_rate
@@ -218,7 +220,7 @@ def pose(response: Response, records: Records, likelihood: str) -> Problem:
     offset[..., multiplies_x] -= response.theta * density_unit
     m_slope[..., multiplies_x] = -response.theta * predator_unit[:, None]
 
-    arrays = (log_density, log_predator, observed, exposure, records.prey)
+    arrays = (log_density, log_predator, observed, exposure * records.is_observation, records.prey)
     sample = Sample(*(np.array(each, np.float64, order="C") for each in arrays))
     return Problem(
         response, form, sample, constant, *(each.reshape(sets, -1) for each in (lower, upper, offset, m_slope))

@@ -4,18 +4,19 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from fwsim.models.base import Fits, Model, Row, Simulated, Truth
+from fwsim.models.base import Fits, LookAlike, Model, Row, Simulated, Truth
 from fwsim.models.killrate.candidates import RESPONSES, parameter_names
 from fwsim.models.killrate.fitter import fit_records
 from fwsim.models.killrate.pilot import pilot_study
 from fwsim.models.killrate.plot import plot_fits
-from fwsim.models.killrate.reader import find_columns, read_records
+from fwsim.models.killrate.reader import find_columns, look_alikes, read_records
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.remarks import remarks
+from fwsim.models.killrate.remarks import conclusions, remarks
 from fwsim.models.killrate.settings import KillRateFitting, KillRateOptions, KillRateSettings
-from fwsim.models.killrate.simulator import simulate_replicate
+from fwsim.models.killrate.simulator import simulate
 from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Canvas
 from fwsim.tables import Table
@@ -36,7 +37,14 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
     candidate_classes: ClassVar[Mapping[str, str]] = {name: each.dependence for name, each in RESPONSES.items()}
 
     def simulate(self, settings: KillRateSettings, seed: int, replicates: range) -> Simulated[Records]:
-        return Simulated(Records.join([simulate_replicate(settings, seed, replicate) for replicate in replicates]))
+        return Simulated(simulate(settings, seed, replicates))
+
+    def revision_for(self, settings: KillRateSettings, fitting: KillRateFitting) -> int:
+        """Revision 1 counted rows without prey as observations, and cut lists to their first rows."""
+        if not settings.prey:
+            return 1
+        is_spread = (settings.listed_rows() != np.arange(settings.rows) % len(settings.prey)).any()
+        return 2 if is_spread or 0 in settings.prey else 1
 
     def try_out(self, settings: KillRateSettings, seed: int) -> None:
         self.simulate(settings, seed, range(1, 21))
@@ -110,6 +118,12 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         ):
             while positions := list(itertools.islice(alike, min(self.chunk_size, _ROWS_IN_A_BATCH // rows))):
                 yield positions, Records.join([data_sets[position] for position in positions])
+
+    def look_alikes(self, options: KillRateOptions) -> Iterator[LookAlike]:
+        return look_alikes(options)
+
+    def conclusions(self, data: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
+        return conclusions(data, rows, options.likelihood)
 
     def remarks(self, data: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
         return remarks(data, rows, options.likelihood)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fwsim.errors import InputError
 from fwsim.models.base import OK, Row
@@ -13,7 +12,6 @@ from fwsim.models.killrate.candidates import RESPONSES
 from fwsim.models.killrate.plain import expected_rates
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.settings import MAX_ROWS, KillRateSettings
-from fwsim.numerics import Array
 
 log = logging.getLogger(__name__)
 
@@ -32,12 +30,12 @@ def pilot_study(data: Records, rows: Sequence[Row], likelihood: str) -> dict[str
     design = {"prey": data.prey[0], "other_prey": data.other_prey, "predator": data.predator}
     if likelihood == "least_squares":
         residuals = data.rates[0] - expected_rates(data, response, values, depletes=False)
-        truth["rate_sd"] = float(np.sqrt((residuals**2).sum() / (size - len(values))))
+        residuals = residuals[data.is_observation[0]]
+        truth["rate_sd"] = float(np.sqrt((residuals**2).sum() / (len(residuals) - len(values))))
     else:
         design["effort"] = data.effort
         log.warning("The study's counts have only %s noise. If yours have more, it will be optimistic.", likelihood)
-    order = _spread(data.prey[0, 0])
-    truth |= {key: column[0, order].tolist() for key, column in design.items() if column is not None}
+    truth |= {key: column[0].tolist() for key, column in design.items() if column is not None}
 
     fitted = [row["candidate"] for row in rows if row["status"] == OK]
     layout = KillRateSettings(**truth).layout(likelihood)
@@ -48,9 +46,3 @@ def pilot_study(data: Records, rows: Sequence[Row], likelihood: str) -> dict[str
         "simulate": truth,
         "fit": {"likelihood": likelihood, "candidates": [each.name for each in rivals]},
     }
-
-
-def _spread(densities: Array) -> NDArray[np.intp]:
-    """An order in which every leading part spans the densities, because a smaller study takes the first rows."""
-    golden_steps = (0.5 + np.arange(len(densities)) * (5**0.5 - 1) / 2) % 1
-    return np.argsort(densities, kind="stable")[golden_steps.argsort().argsort()]

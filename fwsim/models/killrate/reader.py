@@ -1,9 +1,11 @@
 """Turns a user's table into records: which column plays which part, and whether its cells can be right."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from fwsim.models.base import LookAlike
 from fwsim.models.killrate.candidates import MAX_PREY, Layout
 from fwsim.models.killrate.records import Labels, Records
 from fwsim.models.killrate.settings import LARGEST, MAX_COUNT, MAX_ROWS, SMALLEST, KillRateOptions
@@ -50,20 +52,44 @@ def find_columns(table: Table, options: KillRateOptions) -> Columns:
             rate = ["rate"]
         else:
             raise table.error(None, None, f"name what was killed with --rate, or --kills and --effort, {listing}.")
+    effort = options.effort or (standard("effort") if kills and not has_time else None)
+    needs_time = kills and not has_time and effort is None
     columns = Columns(
         prey=options.prey or ["prey"],
         other_prey=options.other_prey or (None if options.prey else standard("other_prey")),
         predator=options.predator or (None if options.prey else standard("predator")),
         rate=rate,
         kills=kills,
-        effort=options.effort or (standard("effort") if kills and not has_time else None),
-        duration=_duration(table, options.duration),
+        effort=effort,
+        duration=standard("duration") if needs_time else _duration(table, options.duration),
     )
     _check_together(columns, options.likelihood)
     headings = [table.heading(name) for name in columns.names]
     if twice := [heading for heading in headings if headings.count(heading) > 1]:
         raise table.error(None, twice[0], "it is named twice. Each column can play one part.")
+    table.use("prey offered" if options.likelihood == "binomial" else "prey density", *columns.prey)
+    table.use("kill rate", *columns.rate)
+    table.use("numbers killed", *columns.kills)
+    table.use("the other prey's density", columns.other_prey)
+    table.use("predator density", columns.predator)
+    table.use("predator-time", columns.effort)
+    table.use("duration", columns.duration if isinstance(columns.duration, str) else None)
     return columns
+
+
+def look_alikes(options: KillRateOptions) -> Iterator[LookAlike]:
+    yield LookAlike("duration", "duration|trial (length|time|duration)|exposure", "is how long the predators fed")
+    if options.duration is None and options.effort is None:
+        if options.likelihood == "binomial":  # otherwise the fit has rates, or a time
+            yield LookAlike("duration", "time|t$|hours?|hrs?|days|minutes|mins?", "is how long each trial lasted")
+        if options.kills:
+            yield LookAlike("effort", "effort|predator (days|hours)", "is the predator-time behind the kills")
+    if options.predator is None:
+        yield LookAlike(
+            "predator", "(n|no|num|number)? ?(of )?pred(ator)?s?( density| n| number)?$", "counts predators"
+        )
+    if options.other_prey is None and options.likelihood != "binomial":
+        yield LookAlike("other_prey", "(other|alt|alternative) prey", "is the density of another prey")
 
 
 def _duration(table: Table, given: str | float | None) -> str | float | None:
@@ -118,16 +144,17 @@ def read_records(table: Table, options: KillRateOptions) -> Records:
         gappiest = columns.names[int(is_missing.sum(axis=1).argmax())] if is_missing.any() else None
         remedy = "Fill in the empty cells, or add rows." if gappiest else "Add rows, or pool groups."
         message = f"{len(complete)} of {len(table)} rows are complete, and even {simplest.name} needs {needed}."
-        raise table.error(None, gappiest, f"{message} {remedy}")
+        raise table.unfit("too_few_rows", gappiest, f"{message} {remedy}")
 
     other_prey, predator = (name and table.heading(name) for name in (columns.other_prey, columns.predator))
+    prey, has_time = [table.heading(name) for name in columns.prey], bool(columns.effort or columns.duration)
     return Records(
         prey=np.array([[complete.numbers(name) for name in columns.prey]]),
         kills=np.array([[complete.numbers(name) for name in columns.rate or columns.kills]]),
         effort=None if columns.rate else _effort(complete, columns)[None],
         other_prey=complete.numbers(columns.other_prey)[None] if columns.other_prey else None,
         predator=complete.numbers(columns.predator)[None] if columns.predator else None,
-        labels=Labels([table.heading(name) for name in columns.prey], other_prey, predator, len(table) - len(complete)),
+        labels=Labels(prey, other_prey, predator, len(table) - len(complete), has_time),
     )
 
 
@@ -157,7 +184,12 @@ def _check_cells(table: Table, columns: Columns, likelihood: str) -> None:
         return
     for prey, kills in zip(columns.prey, columns.kills, strict=True):
         present, killed = table.numbers(prey), table.numbers(kills)
-        message = f"the {likelihood} likelihood needs whole counts, up to {MAX_COUNT:g}. Or use least_squares"
+        message = f"the {likelihood} likelihood needs whole counts, up to {MAX_COUNT:g}. " + (
+            "Round them. least_squares takes fractions, but ignores depletion, which biases a and h if prey were "
+            "not replaced"
+            if likelihood == "binomial"
+            else "Or use least_squares"
+        )
         table.require(kills, ~((killed % 1 > 0) | (killed > MAX_COUNT)), message)
         if likelihood == "binomial":
             message = "a trial needs a whole number of prey offered, at least 1. Give the count, not a density"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fwsim.models.killrate.candidates import Response
 from fwsim.numerics import Array
@@ -17,6 +18,7 @@ class Labels:
     other_prey: str | None
     predator: str | None
     incomplete_rows: int
+    has_time: bool = True
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,11 @@ class Records:
     @property
     def rates(self) -> Array:
         return self.kills if self.effort is None else self.kills / self.effort[:, None]
+
+    @property
+    def is_observation(self) -> NDArray[np.bool_]:
+        """[set, prey, row]. That a prey which was not there was not killed says nothing."""
+        return np.asarray((self.prey > 0) | (self.kills != 0))
 
     def driver(self, response: Response) -> Array:
         """The densities that a response depends on, as [set, prey, row]."""

@@ -2,10 +2,12 @@
 
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from fwsim.models.killrate.candidates import MAX_INTERFERENCE, PARAMETERS, RESPONSES, Layout, Response
 from fwsim.models.killrate.likelihood import LIKELIHOODS
+from fwsim.models.killrate.rows import Indices, choose_rows
 from fwsim.models.settings import ONE_OR_MORE, PositiveRange, SettingError, Settings, Whole, one_of, some_of
 
 MAX_ROWS = 10_000
@@ -63,6 +65,13 @@ class KillRateSettings(Settings):
     @property
     def rows(self) -> int:
         return self.sample_size or len(self.prey or ()) or _WINTERS
+
+    def listed_rows(self) -> Indices:
+        """Which entry of the lists each row takes."""
+        if not self.prey:
+            return np.arange(self.rows)
+        lists = [each for each in (self.prey, self.predator, self.other_prey, self.effort) if each]
+        return choose_rows(np.column_stack(np.broadcast_arrays(*lists)), self.rows)
 
     def layout(self, likelihood: str) -> Layout:
         cycles = self.prey is None
@@ -125,7 +134,7 @@ class KillRateOptions(Settings):
     """The column of predator-time behind --kills, such as predator-days."""
     duration: str | float | None = None
     """In place of --effort: how long all the predators were watched, as a column or a number. Effort is then
-    this times the --predator column, or times 1 without it."""
+    this times the --predator column, or times 1 without it. [default: duration, if it is there]"""
     likelihood: _Likelihood = "least_squares"
     """least_squares (on rates), poisson (on counts) or binomial (on trials in which prey are not replaced)."""
     candidates: _Candidates = None

@@ -6,17 +6,22 @@ import numpy as np
 
 from fwsim.models.killrate.plain import expected_rates
 from fwsim.models.killrate.records import Records
+from fwsim.models.killrate.rows import Indices
 from fwsim.models.killrate.settings import MAX_COUNT, KillRateSettings
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator
 
 
-def _densities(settings: KillRateSettings, seed: int, replicate: int) -> list[Array | None]:
+def _listed(given: float | list[float], rows: Indices) -> Array:
+    return np.take(np.array(given, np.float64, ndmin=1), rows, mode="wrap")[None]
+
+
+def _densities(settings: KillRateSettings, rows: Indices, seed: int, replicate: int) -> list[Array | None]:
     """The prey, the other prey and the predator, each as [1, row]."""
     if settings.prey:
         lists = (settings.prey, settings.other_prey, settings.predator)
-        return [np.resize(np.array(given, np.float64), (1, settings.rows)) if given else None for given in lists]
+        return [_listed(given, rows) if given else None for given in lists]
     random = replicate_generator(seed, "killrate densities", replicate)
     time = random.random() * settings.period + np.arange(settings.rows)[:, None]
     lags = np.array([0.0, settings.other_prey_lag, settings.predator_lag])
@@ -26,10 +31,15 @@ def _densities(settings: KillRateSettings, seed: int, replicate: int) -> list[Ar
     return [np.exp(column)[None] for column in logs.T]
 
 
-def simulate_replicate(settings: KillRateSettings, seed: int, replicate: int) -> Records:
-    prey, other_prey, predator = _densities(settings, seed, replicate)
+def simulate(settings: KillRateSettings, seed: int, replicates: range) -> Records:
+    rows = settings.listed_rows()
+    return Records.join([_simulate_replicate(settings, rows, seed, replicate) for replicate in replicates])
+
+
+def _simulate_replicate(settings: KillRateSettings, rows: Indices, seed: int, replicate: int) -> Records:
+    prey, other_prey, predator = _densities(settings, rows, seed, replicate)
     assert prey is not None
-    effort = np.resize(np.array(settings.effort, np.float64), prey.shape)
+    effort = _listed(settings.effort, rows)
     design = Records(prey[None], np.zeros_like(prey[None]), effort, other_prey, predator)
     rate = expected_rates(design, settings.form, settings.values, depletes=settings.sampling == "trials")
     if (rate * effort).max() > MAX_COUNT / 2:

@@ -1,0 +1,120 @@
+"""Inputs that once gave a wrong answer without a word."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fwsim
+from fwsim.models.killrate import fitter
+from fwsim.models.killrate.model import KillRate
+from fwsim.models.killrate.rows import choose_rows
+from fwsim.models.killrate.settings import KillRateFitting, KillRateSettings
+from tests.models.killrate import independent
+from tests.support import ROOT, cli
+
+CASES = ROOT / "tests" / "cases"
+DURATIONS = CASES / "trials" / "durations.csv"
+
+
+def test_a_column_called_duration_is_used_and_the_conclusion_comes_first(fit):
+    row = fit(DURATIONS, likelihood="binomial")["prey_hyperbolic"]
+    assert row["delta"] == 0
+    assert (row["a"], row["h"], row["loglik"]) == pytest.approx((0.06445, 0.7161, -53.610), rel=1e-4)
+    printed = " ".join(cli("fit", "killrate", DURATIONS, "--likelihood", "binomial").stdout.split())
+    assert printed.startswith("The best candidate is clearly prey_hyperbolic")
+    assert "prey as prey offered; kills as numbers killed; duration as duration" in printed
+
+
+@pytest.mark.parametrize(
+    ("heading", "option"), [("Time (h)", "--duration"), ("TrialLength", "--duration"), ("Npredator", "--predator")]
+)
+def test_an_unused_input_names_its_option(fit, caplog, heading, option):
+    fit(pd.read_csv(DURATIONS).rename(columns={"duration": heading}), likelihood="binomial")
+    assert f"{heading!r} was not used" in caplog.text
+    assert f"name it with {option}" in caplog.text
+    assert "every trial is taken to last one unit of time" in caplog.text
+
+
+@pytest.mark.parametrize("likelihood", ["least_squares", "poisson"])
+def test_ignoring_depletion_is_said(fit, caplog, likelihood):
+    fit(DURATIONS, likelihood=likelihood)
+    assert f"{likelihood} ignores depletion" in caplog.text
+
+
+def test_a_search_that_stops_short_has_a_status(simulated, fit, monkeypatch, caplog):
+    data, minimise = simulated(sample_size=30), fitter.minimise
+
+    def stop_at_the_start(problem, sets, searches):
+        if searches.starts.shape[1] > 1:
+            start = np.clip(searches.starts[:, 0], problem.lower, problem.upper)
+            searches = searches._replace(lower=start, upper=start)
+        return minimise(problem, sets, searches)
+
+    monkeypatch.setattr(fitter, "minimise", stop_at_the_start)
+    fits = fit(data, candidates="constant,prey_hyperbolic", intervals="none")
+    assert (fits["prey_hyperbolic"]["status"], fits["prey_hyperbolic"]["delta"]) == ("not_converged", None)
+    assert "stopped short" in caplog.text
+
+
+@pytest.mark.parametrize("likelihood", ["least_squares", "poisson"])
+def test_rows_without_the_prey_change_nothing(simulated, fit, likelihood):
+    data = simulated(sampling="counts", prey=[1000, 3000, 9000, 17000], sample_size=12)
+    padded = {name: np.append(values, [35 * (name == "effort")] * 5) for name, values in data.items()}
+    with_zeros, without = (fit(each, likelihood=likelihood)["prey_hyperbolic"] for each in (padded, data))
+    for name in ("n_obs", "loglik", "aicc", "a", "a_lower", "h_upper", "pseudo_r2"):
+        assert with_zeros[name] == pytest.approx(without[name], rel=1e-3)
+
+
+def test_a_prey_that_was_not_offered_is_no_observation(shared, fit):
+    table = pd.read_csv(shared("data/feeding_trials/two_prey/Elliot_2006_i3.csv"))
+    prey, kills = ["Nprey1", "Nprey2"], ["Nconsumed1.mean", "Nconsumed2.mean"]
+    row = fit(table, prey=prey, kills=kills, duration=1, candidates="prey_hyperbolic")["prey_hyperbolic"]
+    offered, eaten = table[prey].to_numpy().T, table[kills].to_numpy().T
+    a, h = np.array([[[row["a1"]], [row["a2"]]], [[row["h1"]], [row["h2"]]]])
+    mean = a * offered / (1 + (a * h * offered).sum(axis=0))
+    assert row["n_obs"] == (offered > 0).sum() < offered.size
+    expected = sum(independent.normal_loglik(y[n > 0], m[n > 0]) for y, m, n in zip(eaten, mean, offered, strict=True))
+    assert row["loglik"] == pytest.approx(expected, abs=1e-6)
+
+
+def test_an_estimate_that_leans_on_an_unidentified_one_is_marked(tmp_path):
+    pd.DataFrame({"prey": [20] * 8, "kills": [5, 7, 6, 4, 6, 8, 5, 6]}).to_csv(tmp_path / "in.csv", index=False)
+    done = cli("fit", "killrate", tmp_path / "in.csv", "--likelihood", "binomial", "--candidates", "prey_hyperbolic")
+    assert "The data cannot identify its a and h" in " ".join(done.stdout.split())
+    pd.DataFrame({"prey": [4, 8, 16, 32] * 2, "kills": [1, 2, 4, 8] * 2}).to_csv(tmp_path / "in.csv", index=False)
+    done = cli("fit", "killrate", tmp_path / "in.csv", "--likelihood", "binomial", "--candidates", "prey_hyperbolic")
+    assert "The other estimates are those at this value of h" in done.stdout
+
+
+def test_a_smaller_experiment_keeps_the_spread_of_its_densities():
+    trials = fwsim.simulate(CASES / "plans" / "sorted_densities.yaml", replicates=1).to_pandas()
+    for _, experiment in trials.groupby("series"):
+        assert dict(experiment.prey.value_counts()) == dict.fromkeys([2, 4, 8, 16, 32, 64], len(experiment) // 6)
+
+
+@pytest.mark.parametrize("size", [6, 9, 12, 27])
+def test_a_smaller_experiment_keeps_every_predator_level(size):
+    design = np.array([(prey, predators) for predators in (1, 2, 4) for prey in (2, 4, 8, 16, 32, 64)], float)
+    rows = choose_rows(design, size)
+    assert len(rows) == size
+    assert np.bincount(rows).max() == 1 + size // 18
+    for column, levels in zip(design[rows].T, (6, 3), strict=True):
+        counts = np.unique(column, return_counts=True)[1]
+        assert len(counts) == levels
+        assert np.ptp(counts) <= 2
+
+
+@pytest.mark.parametrize(
+    ("prey", "size", "revision"),
+    [
+        ([2, 4, 8], 20, 1),
+        ([2, 4, 8] * 4, 7, 1),
+        ([8, 2, 32, 4, 64, 16], 4, 1),
+        ([2, 2, 2, 4, 4, 4, 8, 8, 8], 18, 1),
+        ([2, 2, 2, 4, 4, 4, 8, 8, 8], 6, 2),
+        ([2, 4, 8, 16, 32, 64], 4, 2),
+        ([0, 4, 8], 9, 2),
+    ],
+)
+def test_only_scenarios_whose_numbers_change_are_revised(prey, size, revision):
+    assert KillRate().revision_for(KillRateSettings(prey=prey, sample_size=size), KillRateFitting()) == revision
