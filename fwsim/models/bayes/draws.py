@@ -20,7 +20,8 @@ GOOD_ESS, FAILED_ESS = 400, 50
 FAILED_DIVERGENCE_RATE = 0.02
 HEALTH_OUTCOMES = {"rhat": "largest R-hat", "ess": "smallest effective sample size", "divergences": "divergent draws"}
 DIAGNOSTIC_HEADINGS = ("R-hat", "ESS")
-_OVERLAP_BINS = 50
+_OVERLAP_BINS, _HUMP_BINS = 50, 200
+_LEAST_HUMP, _DEEP_VALLEY = 0.03, 0.4  # of the draws; and of the lower hump's height
 
 
 class NoStartError(UnfitError):
@@ -34,6 +35,7 @@ class NoStartError(UnfitError):
 class Draws:
     values: Mapping[str, Array]  # each [chain, draw, ...]
     divergences: int
+    peaks: int = 1  # of the density, between which the chains could jump
 
     @property
     def count(self) -> int:
@@ -92,6 +94,22 @@ def _normal_scores(values: Array) -> Array:
 
     ranks = stats.rankdata(values).reshape(values.shape)
     return np.asarray(special.ndtri((ranks - 3 / 8) / (values.size + 1 / 4)))
+
+
+def two_humps(draws: Array) -> tuple[tuple[float, float], tuple[float, float]] | None:
+    """Where draws fall into two clear heaps: the median and the part of the draws in each."""
+    from scipy.ndimage import gaussian_filter1d
+
+    counts, edges = np.histogram(draws, _HUMP_BINS, tuple(np.quantile(draws, [0.001, 0.999])))
+    heights = gaussian_filter1d(counts.astype(float), _HUMP_BINS / 40)
+    lower_rim = np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])
+    below = np.cumsum(counts) / counts.sum()
+    depth = np.where(np.minimum(below, 1 - below) > _LEAST_HUMP, heights / np.maximum(lower_rim, 1e-9), 1)
+    if depth.min() > _DEEP_VALLEY:
+        return None
+    is_low = draws <= edges[depth.argmin() + 1]
+    low, high = ((float(np.median(draws[side])), float(side.mean())) for side in (is_low, ~is_low))
+    return low, high
 
 
 def prior_overlap(prior_quantiles: Array) -> float:

@@ -9,14 +9,17 @@ import hashlib
 import math
 import os
 from collections.abc import Callable, Hashable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.hmc import hmc
 
 from fwsim.models.bayes.coordinates import unpack
 from fwsim.models.bayes.draws import Draws, NoStartError
+from fwsim.models.bayes.modes import Peaks, Potential, find_peaks, propose_jump
 from fwsim.models.bayes.settings import Sampling
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
@@ -26,12 +29,7 @@ _TREE_DEPTHS = (8, 10)  # in warm-up, and after it
 _ATTEMPTS_TO_START = 50
 _MOST_DENSE = 60  # coordinates; warm-up is too short to learn a larger covariance matrix
 _MOST_NUMBERS = 100_000_000  # chains × steps × coordinates, which bounds the memory
-
-# XLA runs a loop one operation at a time unless it counts the loop as small. Compiled whole, these loops are four
-# times as fast. The threshold can only be set in the environment, before JAX's first computation.
-if "xla_backend_extra_options" not in (_flags := os.environ.get("XLA_FLAGS", "")):
-    _threshold = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=10000000"
-    os.environ["XLA_FLAGS"] = f"{_flags} {_threshold}".strip()
+_WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=10000000"
 
 
 class Target(Hashable, Protocol):
@@ -49,37 +47,73 @@ class Target(Hashable, Protocol):
 
 
 def sample(
-    target: Target, data: Any, sampling: Sampling, seed: int, on_steps: Callable[[int], object] | None = None
+    target: Target,
+    data: Any,
+    sampling: Sampling,
+    seed: int,
+    on_steps: Callable[[int], object] | None = None,
+    *,
+    mode_starts: int = 0,
+    threads: int = 1,
 ) -> Draws:
-    """`data` is a tuple of arrays. They join `seed`, so that no two data sets share their Monte Carlo error."""
+    """`data` is a tuple of arrays. They join `seed`, so that no two data sets share their Monte Carlo error.
+
+    `mode_starts` is the number of searches for separate peaks. The draws do not depend on `threads`.
+    """
     digest = hashlib.sha256(b"".join(np.asarray(each).tobytes() for each in jax.tree.leaves(data))).digest()
     generator = np.random.default_rng([seed, int.from_bytes(digest)])
     size = sum(map(math.prod, target.shapes(data).values()))
     begin, advance = _kernels(target, sampling.warmup, sampling.target_accept, size <= _MOST_DENSE)
-    steps, chains = sampling.warmup + sampling.draws, []
+    steps = sampling.warmup + sampling.draws
     if sampling.chains * steps * size > _MOST_NUMBERS:
         most = _MOST_NUMBERS // size
         raise SettingError("draws", f"with {size:,} unknowns, all chains together can take {most:,} steps. Use fewer.")
-    with jax.enable_x64(True):
+
+    def next_block(state: Any) -> tuple[Any, Any]:
+        with jax.enable_x64(True):  # each thread has its own setting
+            state, block = advance(state, data, peaks)
+            return state, jax.device_get(block)
+
+    with jax.enable_x64(True), ThreadPoolExecutor(threads) as pool:
         data = jax.device_put(data)
-        for _ in range(sampling.chains):
-            state, blocks = _start(begin, data, size, generator), []
-            for done in range(0, steps, _BLOCK):
-                state, block = advance(state, data)
-                blocks.append(jax.device_get(block))
-                if on_steps:
-                    on_steps(min(_BLOCK, steps - done))
-            chains.append(jax.tree.map(lambda *parts: np.concatenate(parts)[sampling.warmup : steps], *blocks))
-    values, diverged = jax.tree.map(lambda *parts: np.stack(parts), *chains)
-    return Draws(values, int(diverged.sum()))
+        peaks = find_peaks(_potential(target, data), size, mode_starts, generator.spawn(1)[0]) if mode_starts else None
+        states = [_start(begin, data, size, generator, peaks, chain) for chain in range(sampling.chains)]
+        peaks, blocks = jax.device_put(peaks), []
+        for done in range(0, steps, _BLOCK):
+            each_chain: Any = pool.map if done and threads > 1 else map  # the first block compiles
+            states, block = zip(*each_chain(next_block, states), strict=True)  # type: ignore[assignment]
+            blocks.append(jax.tree.map(lambda *chains: np.stack(chains), *block))
+            if on_steps:
+                on_steps(sampling.chains * min(_BLOCK, steps - done))
+    values, diverged = jax.tree.map(lambda *parts: np.concatenate(parts, 1)[:, sampling.warmup : steps].copy(), *blocks)
+    return Draws(values, int(diverged.sum()), 1 if peaks is None else int(np.isfinite(peaks.log_masses).sum()))
 
 
-def _start(begin: Callable[..., Any], data: Any, size: int, generator: np.random.Generator) -> Any:
+def _start(
+    begin: Callable[..., Any], data: Any, size: int, generator: np.random.Generator, peaks: Peaks | None, chain: int
+) -> Any:
     for _ in range(_ATTEMPTS_TO_START):
-        state = begin(generator.integers(2**32), generator.uniform(-1, 1, size), data)
+        seed = generator.integers(2**32)
+        state = begin(seed, generator.uniform(-1, 1, size) if peaks is None else peaks.start(chain, generator), data)
         if np.isfinite(state.potential_energy) and np.isfinite(state.z_grad).all():
             return state
     raise NoStartError("The sampler found no values that both the data and the priors allow. Widen the priors.")
+
+
+def _potential(target: Target, data: Any) -> Potential:
+    def potential(position: Array) -> tuple[float, Array]:
+        value, gradient = _potential_and_gradient(target)(position, data)
+        return float(value), np.asarray(gradient)
+
+    return potential
+
+
+@functools.lru_cache(maxsize=16)
+def _potential_and_gradient(target: Target) -> Callable[..., Any]:
+    def potential(position: jax.Array, data: Any) -> jax.Array:
+        return -target.evaluate(unpack(position, target.shapes(data)), data)[0]
+
+    return compiled(jax.value_and_grad(potential), effort=0)
 
 
 @functools.lru_cache(maxsize=16)
@@ -105,20 +139,48 @@ def _kernels(
     def begin(seed: int, position: Array, data: Any) -> Any:
         return kernel(seed, position, data)[0]
 
-    def advance(state: Any, data: Any) -> Any:
+    def jump(state: Any, data: Any, peaks: Peaks) -> Any:
+        key, proposal_key, choice_key = jax.random.split(state.rng_key, 3)
+        position, log_factor = propose_jump(proposal_key, state.z, peaks)
+        energy, gradient = jax.value_and_grad(lambda position: -evaluate(position, data)[0])(position)
+        is_accepted = jnp.log(jax.random.uniform(choice_key)) < state.potential_energy - energy + log_factor
+        moved = state._replace(z=position, z_grad=gradient, potential_energy=energy)
+        return jax.tree.map(functools.partial(jnp.where, is_accepted), moved, state)._replace(rng_key=key)
+
+    def advance(state: Any, data: Any, peaks: Peaks | None) -> Any:
         _, step = kernel(0, state.z, data)  # NumPyro's step works only after its own initialiser has run
 
         def keep(state: Any, _: None) -> tuple[Any, Any]:
-            state = step(state)
+            state = step(state if peaks is None else jump(state, data, peaks))
             return state, (evaluate(state.z, data)[1], state.diverging)
 
         return jax.lax.scan(keep, state, length=_BLOCK)
 
-    return _compiled(begin, effort=0), _compiled(advance, effort=1)  # more effort takes longer than it saves
+    return compiled(begin, effort=0), compiled(advance, effort=1)  # more effort takes longer than it saves
 
 
-def _compiled(function: Callable[..., Any], effort: int) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any], effort: int) -> Callable[..., Any]:
+    _start_xla()
     return jax.jit(function, compiler_options={"xla_backend_optimization_level": effort, **_quick_emitters()})
+
+
+@functools.cache
+def _start_xla() -> None:
+    """XLA runs a loop one operation at a time unless it counts the loop as small. Whole, ours are four times as fast.
+
+    Only the environment can set that threshold, and XLA reads it once, as it starts. So it is there for just that long.
+    """
+    before = os.environ.get("XLA_FLAGS")
+    if "xla_backend_extra_options" in (before or ""):
+        return
+    os.environ["XLA_FLAGS"] = f"{before or ''} {_WHOLE_LOOPS}".strip()
+    try:
+        jax.devices()
+    finally:
+        if before is None:
+            del os.environ["XLA_FLAGS"]
+        else:
+            os.environ["XLA_FLAGS"] = before
 
 
 @functools.cache

@@ -17,7 +17,7 @@ Steps = Annotated[Whole, Field(ge=50, le=100_000)]
 
 class Sampling(Settings):
     chains: Whole = Field(4, ge=2, le=16)
-    """Markov chains, run one after another."""
+    """Markov chains."""
     warmup: Steps = 1000
     """Steps in which each chain tunes itself. They are not kept."""
     draws: Steps = 2000

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from fwsim.models.bayes.coordinates import clamp
-from fwsim.models.bayes.draws import NoStartError
+from fwsim.models.bayes.draws import NoStartError, two_humps
 from fwsim.models.bayes.nuts import sample
 from fwsim.models.bayes.settings import Sampling
 from tests.support import ROOT
@@ -57,6 +57,41 @@ def test_divergences_are_counted_and_an_empty_posterior_is_refused():
     assert draw(wall=1.0).divergences > 100
     with pytest.raises(NoStartError):
         draw(wall=-1.0)
+
+
+@dataclass(frozen=True)
+class TwoPeaks:
+    """30% lies in a narrow peak, across a valley that no chain would cross."""
+
+    is_correlated: bool = False
+
+    def shapes(self, data):
+        return {"x": (3,)}
+
+    def evaluate(self, free, data):
+        near, far = jnp.sum((free["x"] / 0.2) ** 2), jnp.sum(((free["x"] - data) / 0.16) ** 2)
+        return jnp.logaddexp(np.log(0.7 / 0.2**3) - near / 2, np.log(0.3 / 0.16**3) - far / 2), {"x": free["x"][0]}
+
+
+def test_a_second_peak_is_found_and_weighed_on_any_number_of_threads():
+    one, two = (sample(TwoPeaks(), np.array([2.5, 0, 0]), SAMPLING, 1, mode_starts=32, threads=n) for n in (1, 2))
+    assert np.array_equal(one.values["x"], two.values["x"])
+    assert one.peaks == 2
+    assert np.ravel(two_humps(one.values["x"])) == pytest.approx([0, 0.7, 2.5, 0.3], abs=0.02)
+    assert two_humps(draw().values["x"]) is None
+
+
+@pytest.mark.parametrize("flags", [None, "--xla_cpu_enable_fast_math=false"])
+def test_the_environment_is_left_as_it_was(flags):
+    script = f"""
+import os
+os.environ.pop("XLA_FLAGS", None) if {flags!r} is None else os.environ.update(XLA_FLAGS={flags!r})
+from fwsim.models.bayes import nuts
+assert os.environ.get("XLA_FLAGS") == {flags!r}
+nuts.compiled(abs, effort=0)(-1)
+assert os.environ.get("XLA_FLAGS") == {flags!r}
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_only_fitting_needs_numpyro(tmp_path):
