@@ -1,12 +1,14 @@
 """A prey's predator field, P_i(t) = Σ_j α_ij B_j(t): ready-made, or from biomasses and an Ecopath model."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fwsim.errors import suggest
-from fwsim.models.predator_field.ecopath import Ecopath, choose_prey, find_group, prey_groups
+from fwsim.models.predator_field.ecopath.stages import choose_prey, prey_groups, split_species
+from fwsim.models.predator_field.ecopath.web import Ecopath, Places, find_group
 from fwsim.models.predator_field.series import Layout, Series
 from fwsim.models.predator_field.settings import PredatorFieldOptions
 from fwsim.models.settings import SettingError
@@ -21,7 +23,8 @@ class Weighting:
     """What the Ecopath model says of one prey."""
 
     prey: str
-    group: str
+    group: str  # or the stanzas that are taken as one
+    is_pooled: bool
     alpha: Array  # for each predator of the field
     biomass: Array  # [time, predator], in the model's units
     predation_mortality: float
@@ -45,20 +48,26 @@ class Field:
         return self.signals.times[kept], self.signals.values[kept]
 
 
-def match_predators(series: Series, model: Ecopath, table: Table, layout: Layout) -> list[int]:
-    """The place in the model of each series."""
-    places: list[int] = []
+def match_predators(
+    series: Series, model: Ecopath, table: Table, layout: Layout, options: PredatorFieldOptions
+) -> dict[str, Places]:
+    """What each series is of, as the model spells it: a group, or all the stages of a species."""
+    known = split_species(model, options.juvenile) | {group: (place,) for place, group in enumerate(model.groups)}
+    names, matched, owners = list(known), {}, dict[int, str]()
     for name in series.names:
-        place = find_group(name, model.groups)
-        if place is None or place in places:
-            if place is None:
-                trouble = f"is not a living group of {model.name}. {suggest(name, model.groups)}"
-            else:
-                trouble = f"and {series.names[places.index(place)]!r} are one group. Spell it one way."
-            row = table.labels(layout.predator).index(name) if layout.predator else None
-            raise table.error(row, layout.predator or name, f"{name!r} {trouble}")
-        places.append(place)
-    return places
+        found = find_group(name, model.groups)
+        found = find_group(name, names) if found is None else names.index(model.groups[found])
+        if found is None:
+            trouble = f"is not a living group of {model.name}. {suggest(name, names)}"
+        elif shared := [place for place in known[names[found]] if place in owners]:
+            trouble = f"and {owners[shared[0]]!r} both cover the group {model.groups[shared[0]]!r}. Keep one."
+        else:
+            matched[names[found]] = known[names[found]]
+            owners |= dict.fromkeys(known[names[found]], name)
+            continue
+        row = table.labels(layout.predator).index(name) if layout.predator else None
+        raise table.error(row, layout.predator or name, f"{name!r} {trouble}")
+    return matched
 
 
 def in_model_units(series: Series, modelled: Array, options: PredatorFieldOptions) -> Array:
@@ -80,30 +89,32 @@ def unit_remarks(names: list[str], biomass: Array, modelled: Array) -> Iterator[
 
 
 def weighted_fields(
-    series: Series, biomass: Array, places: list[int], model: Ecopath, options: PredatorFieldOptions
+    series: Series, biomass: Array, predators: dict[str, Places], model: Ecopath, options: PredatorFieldOptions
 ) -> Iterator[Field]:
-    prey = prey_groups(model.groups, options.juvenile, options.all_stages)
-    for name, place in (choose_prey(options.prey, prey, model.groups) if options.prey else prey).items():
-        alpha = model.alpha[place, places]
+    prey = prey_groups(model, options)
+    has_series = np.isin(np.arange(len(model.groups)), np.concatenate(list(predators.values())))
+    for name, places in (choose_prey(options.prey, prey, model.groups) if options.prey else prey).items():
+        by_group = model.mean(model.alpha, places)
+        alpha = np.array([model.mean(by_group, each) for each in predators.values()])
         eats = alpha > 0
-        mortalities = model.alpha[place] * model.biomass
-        missing = np.where(np.isin(np.arange(len(mortalities)), places), 0, mortalities)
+        missing = np.where(has_series, 0, by_group * model.biomass)
         largest_missing = model.groups[missing.argmax()] if missing.any() else None
         if not eats.any():
             if options.prey:
                 advice = f"Add a series for {largest_missing!r}" if largest_missing else "Choose another prey"
-                raise SettingError("prey", f"no predator with a series eats {model.groups[place]!r}. {advice}.")
+                raise SettingError("prey", f"no predator with a series eats {model.title(places)!r}. {advice}.")
             continue
-        total = float(model.predation_mortality[place])
+        total = float(by_group @ model.biomass)
         weighting = Weighting(
             prey=name,
-            group=model.groups[place],
+            group=model.title(places),
+            is_pooled=len(places) > 1,
             alpha=alpha[eats],
             biomass=biomass[:, eats],
             predation_mortality=total,
             coverage=float(1 - missing.sum() / total),
             largest_missing=largest_missing,
-            is_balanced=not total > model.production[place],
+            is_balanced=model.is_balanced(places),
         )
-        names = [model.groups[each] for each in np.array(places)[eats]]
+        names = list(itertools.compress(predators, eats))
         yield Field(Series(series.times, names, (biomass * alpha)[:, eats], series.is_filled[:, eats]), weighting)

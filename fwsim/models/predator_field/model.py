@@ -99,9 +99,10 @@ class FieldFit(TableFit[Fields, list[Finding]]):
         return remarks.overview([(name or "all", each) for name, each in _named(groups)], self.options)
 
     def remarks(self, group: _Group) -> list[str]:
-        return [*group.data.unit_remarks, *remarks.remarks(group.result, self.options)]
+        return [*group.data.remarks, *remarks.remarks(group.result, self.options)]
 
     def common_remarks(self, groups: Sequence[_Group]) -> Iterator[str]:
+        yield from self.inputs.ecopath.remarks if self.inputs.ecopath else ()
         if self.inputs.layout.is_guessed:
             flag = "--biomass" if self.inputs.ecopath else "--signal"
             yield f"Taken as predators: {', '.join(self.inputs.layout.values)}. To choose, repeat {flag}."

@@ -6,7 +6,9 @@ import numpy as np
 
 from fwsim.errors import InputError, suggest
 from fwsim.models.analysis import Request
-from fwsim.models.predator_field.ecopath import BASE_COLUMNS, Ecopath, choose_prey, prey_groups, read_ecopath
+from fwsim.models.predator_field.ecopath import ewe, rpath, stanzas
+from fwsim.models.predator_field.ecopath.stages import choose_prey, prey_groups
+from fwsim.models.predator_field.ecopath.web import Ecopath
 from fwsim.models.predator_field.field import Field, in_model_units, match_predators, unit_remarks, weighted_fields
 from fwsim.models.predator_field.fitter import FEWEST_STATIC, Production, fewest_times, surplus_production
 from fwsim.models.predator_field.portfolio import FEWEST_TIMES
@@ -16,7 +18,7 @@ from fwsim.models.predator_field.smoothing import fill_gaps, smooth
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.tables import Table
-from fwsim.tables.sheet import counted
+from fwsim.tables.sheet import counted, listed
 from fwsim.tables.table import Key
 
 
@@ -25,7 +27,7 @@ class Fields:
     """What one group's rows give: each prey's field, with its production if that is known."""
 
     cases: list[tuple[Field, Production | None]]
-    unit_remarks: list[str]
+    remarks: list[str]
 
 
 class Inputs:
@@ -47,8 +49,17 @@ class Inputs:
         )
 
     def _read_ecopath(self) -> Ecopath:
-        base = self.request.read_table(self.options.ecopath_base, BASE_COLUMNS)
-        return read_ecopath(base, self.request.read_table(self.options.ecopath_diet, base.labels("Group")))
+        options, read = self.options, self.request.read_table
+        base = read(options.ecopath_base, [*rpath.BASE_COLUMNS, ewe.NAME_COLUMN])
+        if base.has(ewe.NAME_COLUMN) and not base.has("Type"):
+            if options.ecopath_stanzas is not None:
+                raise SettingError("ecopath_stanzas", f"it is for Rpath, and {base.name} holds its own. Leave it out.")
+            return ewe.read_ewe(base, read(options.ecopath_diet, ewe.diet_headings(base)))
+        diet, stanza_tables = read(options.ecopath_diet, base.labels("Group")), None
+        if options.ecopath_stanzas is not None:
+            species = read(options.ecopath_stanza_groups, stanzas.SPECIES_COLUMNS)
+            stanza_tables = species, read(options.ecopath_stanzas, stanzas.STANZA_COLUMNS)
+        return rpath.read_rpath(base, diet, stanza_tables)
 
     def _prey_table(self) -> Table | None:
         options, table = self.options, self.request.table
@@ -71,11 +82,17 @@ class Inputs:
             raise table.unfit("too_few_rows", self.layout.time, trouble + advice)
         if self.ecopath is None:
             return [Field(series)], []
-        places = match_predators(series, self.ecopath, table, self.layout)
-        modelled = self.ecopath.biomass[places]
+        predators = match_predators(series, self.ecopath, table, self.layout, self.options)
+        modelled = np.array([self.ecopath.biomass[list(places)].sum() for places in predators.values()])
         biomass = in_model_units(series, modelled, self.options)
-        if fields := list(weighted_fields(series, biomass, places, self.ecopath, self.options)):
-            return fields, list(unit_remarks(series.names, biomass, modelled))
+        if fields := list(weighted_fields(series, biomass, predators, self.ecopath, self.options)):
+            remarks = list(unit_remarks(series.names, biomass, modelled))
+            if whole := [name for name, places in predators.items() if len(places) > 1]:
+                remarks.append(
+                    f"The series of {listed(whole)} are taken to cover all stages, in the model's proportions. If one "
+                    "is of adults alone, name it after that stage."
+                )
+            return fields, remarks
         raise table.error(
             None, None, f"in {self.ecopath.name}, none of these groups eats living prey. Add one that does."
         )
@@ -102,14 +119,14 @@ class Inputs:
     def _rows_by_prey(self, rows: Table, fields: list[Field], model: Ecopath) -> list[Table | None]:
         labels = rows.labels("prey")
         rows.use("the prey's names", "prey")
-        prey = prey_groups(model.groups, self.options.juvenile, self.options.all_stages)
+        prey = prey_groups(model, self.options)
         group_of = {}
         for label in dict.fromkeys(labels):
             try:
-                [place] = choose_prey([label], prey, model.groups).values()
+                [places] = choose_prey([label], prey, model.groups).values()
             except SettingError as error:
                 raise rows.error(labels.index(label), "prey", error.message) from None
-            group_of[label] = model.groups[place]
+            group_of[label] = model.title(places)
         groups = np.array([group_of[label] for label in labels])
         wanted = [field.weighting.group for field in fields if field.weighting]
         if not np.isin(wanted, groups).any():

@@ -225,12 +225,12 @@ def remarks(findings: Sequence[Finding], options: PredatorFieldOptions) -> Itera
 def _remarks(finding: Finding, options: PredatorFieldOptions) -> Iterator[str]:
     signals = finding.field.signals
     if weighting := finding.field.weighting:
-        if weighting.group != weighting.prey:
-            yield f"this prey is split, and the field is that of its juveniles, {weighting.group}."
+        if weighting.group != weighting.prey and not weighting.is_pooled:
+            yield f"the field is that of its juveniles, {weighting.group}. --whole-species pools its stages."
         if weighting.coverage < _LOW_COVERAGE:
             yield "the series cover under half of the modelled predation."
         if not weighting.is_balanced:
-            yield "predation exceeds production in the Ecopath model, which is therefore not balanced."
+            yield "the Ecopath model is not balanced: predation, catch and accumulation exceed production."
     if signals.is_filled.mean() > _HEAVILY_FILLED:
         yield f"over {_HEAVILY_FILLED:.0%} of the predators' values are filled in, so intervals are too narrow."
     elif signals.is_filled.any():

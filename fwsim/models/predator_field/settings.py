@@ -86,15 +86,21 @@ class PredatorFieldOptions(Settings):
     """How gaps are filled: kalman (a local-level smoother) or mean."""
 
     ecopath_base: Any = None
-    """The file of an Ecopath model's groups, in Rpath's layout."""
+    """The file of an Ecopath model's groups: Rpath's base table, or the Basic estimates of Ecopath with Ecosim."""
     ecopath_diet: Any = None
     """The file of its diets."""
+    ecopath_stanza_groups: Any = None
+    """Rpath's file of species that have stanzas, with their growth."""
+    ecopath_stanzas: Any = None
+    """Rpath's file of those stanzas, with their ages and mortalities."""
     prey: _Names = None
-    """A prey of the Ecopath model; repeatable. [default: all that the predators eat]"""
+    """A species or a stanza of the Ecopath model; repeatable. [default: all that the predators eat]"""
     juvenile: dict[str, str] = {}
     """A split prey and its juvenile group, if their names do not show it; repeatable."""
     all_stages: bool = False
     """Treat each stage of a split prey as a prey of its own."""
+    whole_species: bool = False
+    """Give a split prey the field of all its stages together, in place of that of its juveniles."""
     area: Positive | None = None
     """Divide biomasses by this, to bring them to the Ecopath model's units."""
     relative: bool = False
@@ -142,14 +148,24 @@ class PredatorFieldOptions(Settings):
         if self.uses_ecopath != (self.ecopath_diet is not None):
             lacking = "ecopath_diet" if self.uses_ecopath else "ecopath_base"
             raise SettingError(lacking, "an Ecopath model needs both --ecopath-base and --ecopath-diet.")
-        for key in ("biomass", "prey", "juvenile", "all_stages", "area", "relative"):
+        if (self.ecopath_stanzas is None) != (self.ecopath_stanza_groups is None):
+            lacking = "ecopath_stanzas" if self.ecopath_stanzas is None else "ecopath_stanza_groups"
+            raise SettingError(lacking, "Rpath's stanzas need both --ecopath-stanza-groups and --ecopath-stanzas.")
+        if self.ecopath_stanzas is not None and not self.uses_ecopath:
+            raise SettingError("ecopath_stanzas", "it needs --ecopath-base and --ecopath-diet.")
+        for key in ("biomass", "prey", "juvenile", "all_stages", "whole_species", "area", "relative"):
             if getattr(self, key) and not self.uses_ecopath:
                 raise SettingError(
                     key, "it needs --ecopath-base and --ecopath-diet. For a ready field, use --signal and --by."
                 )
         if self.signal and self.uses_ecopath:
             raise SettingError("signal", "a signal is already weighted. With an Ecopath model, use --biomass.")
-        rivals = [("area", "relative"), ("catch", "production"), ("juvenile", "all_stages")]
+        rivals = [
+            ("area", "relative"),
+            ("catch", "production"),
+            ("juvenile", "all_stages"),
+            ("whole_species", "all_stages"),
+        ]
         for one, other in rivals:
             if getattr(self, one) and getattr(self, other):
                 raise SettingError(one, f"it cannot go with --{other.replace('_', '-')}. Keep one of the two.")

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 from fwsim.errors import InputError
-from fwsim.models.predator_field.ecopath import prey_groups
+from fwsim.models.predator_field.ecopath.stages import prey_groups
+from fwsim.models.predator_field.ecopath.web import Ecopath
+from fwsim.models.predator_field.settings import PredatorFieldOptions
 from tests.support import cli
 
 BIOMASS = {"year": [1, 2, 3, 4, 5, 6], "Seals": [0.1, 0.2, 0.1, 0.3, 0.2, 0.1], "Cod": [2, 3, 1, 2, 4, 2]}
@@ -32,8 +34,11 @@ def test_a_stage_can_be_asked_for(ecopath, fit):
 
 def test_split_prey_are_known_by_their_names():
     groups = ["JuvRoundfish1", "AduRoundfish1", "Hake", "Juv. hake", "Sole_Adu", "Sole_Juv", "Shad", "Smolt", "Salmon"]
-    expected = {"Roundfish1": 0, "hake": 3, "Sole": 5, "Shad": 6, "Salmon": 7}
-    assert prey_groups(groups, {"Salmon": "smolt"}, all_stages=False) == expected
+    model = Ecopath("base.csv", groups, np.ones(9), np.ones((9, 9)), np.ones(9))
+    options = {"ecopath_base": "base.csv", "ecopath_diet": "diet.csv", "juvenile": {"Salmon": "smolt"}}
+    whole = {"Roundfish1": (0, 1), "hake": (3, 2), "Sole": (5, 4), "Shad": (6,), "Salmon": (7, 8)}
+    assert prey_groups(model, PredatorFieldOptions(**options, whole_species=True)) == whole
+    assert prey_groups(model, PredatorFieldOptions(**options)) == {name: at[:1] for name, at in whole.items()}
 
 
 def test_biomass_is_brought_to_the_model_s_units(ecopath, fit, caplog):
@@ -61,7 +66,7 @@ def test_the_base_table_is_completed_as_rpath_does(base, mortality, ecopath, fit
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"diet": ("Cod,0.3", "Cod,0.31")}, "diet.csv, column 'Seals': the diet sums to 1.01"),
+        ({"diet": ("Cod,0.3", "Cod,0.33")}, "diet.csv, column 'Seals': the diet of 'Seals' sums to 1.03"),
         ({"diet": ("\nCod,", "\nCodd,")}, "line 3.*'Codd' is not a group of base.csv. Did you mean 'Cod'"),
         ({"diet": ("Group,Seals", "Group,Walrus")}, "'Walrus' is not a group"),
         ({"diet": ("Detritus,", "Cod,")}, "'Cod' is listed twice"),

@@ -1,0 +1,1 @@
+"""Ecopath models, in the files of Rpath or of Ecopath with Ecosim."""
