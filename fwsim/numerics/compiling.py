@@ -5,6 +5,7 @@ that save to it at once can pair an index with the wrong machine code. So each v
 source gets a folder for each kind of CPU, and a kernel is compiled or loaded under a file lock.
 """
 
+import ast
 import atexit
 import contextlib
 import functools
@@ -16,6 +17,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -39,8 +41,13 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS))
 
 
+def merge(function: Function) -> Function:
+    """As `inline`, for a thin function around large ones. Its source is merged, so they are not optimised once more."""
+    return cast(Function, numba.njit(function, inline="always", no_cpython_wrapper=True, **_OPTIONS))
+
+
 def kernel(function: Function) -> Function:
-    """Compile on first use, and cache on disk. A kernel may call helpers from its own folder and this one."""
+    """Compile on first use, and cache on disk. An edit to any module that its own imports compiles it again."""
 
     @functools.cache
     def dispatcher() -> Any:
@@ -54,7 +61,7 @@ def kernel(function: Function) -> Function:
 
 
 def _cached_dispatcher(function: Callable[..., Any]) -> Any:
-    folder = cache_root() / _build_name(Path(inspect.getfile(function)).parent)
+    folder = cache_root() / _build_name(function.__module__)
     users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         dispatcher = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
@@ -95,13 +102,39 @@ def _announce_once() -> None:
 
 
 @functools.cache
-def _build_name(source_folder: Path) -> str:
+def _build_name(module: str) -> str:
     cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name()
     features = numba.config.CPU_FEATURES or llvm.get_host_cpu_features().flatten()
     digest = hashlib.sha256(f"{sys.version} {numba.__version__} {cpu} {features}".encode())
-    for source in sorted({*Path(__file__).parent.glob("*.py"), *source_folder.glob("*.py")}):
-        digest.update(source.read_bytes())
+    for _, source in sorted(_sources(module).items()):
+        digest.update(source)
     return digest.hexdigest()[:16]
+
+
+def _sources(module: str) -> dict[str, bytes]:
+    """Its text, and that of all that it imports, at any remove, from fwsim or from its own package or folder."""
+    folder, packages = Path(inspect.getfile(sys.modules[module])).parent, {"fwsim", module.partition(".")[0]}
+    sources, pending = {}, [module]
+    while pending:
+        name = pending.pop()
+        file = getattr(sys.modules.get(name), "__file__", None)
+        if name not in sources and file and (name.partition(".")[0] in packages or Path(file).parent == folder):
+            sources[name], imported = _read_module(name)
+            pending += imported
+    return sources
+
+
+@functools.cache
+def _read_module(name: str) -> tuple[bytes, list[str]]:
+    """Its text, and each name that it imports at its top level, which may be a module."""
+    source, imported = Path(inspect.getfile(sys.modules[name])).read_bytes(), []
+    for statement in ast.parse(source).body:
+        if isinstance(statement, ast.Import):
+            imported += [alias.name for alias in statement.names]
+        elif isinstance(statement, ast.ImportFrom):
+            home = resolve_name("." * statement.level + (statement.module or ""), sys.modules[name].__package__)
+            imported += [home, *(f"{home}.{alias.name}" for alias in statement.names)]
+    return source, imported
 
 
 @functools.cache

@@ -38,3 +38,18 @@ def test_a_home_that_cannot_be_written_falls_back_to_a_private_folder(tmp_path):
 
     folder.chmod(0o777)
     assert start(**variables).communicate()[0].split()[1] != str(folder)
+
+
+def test_an_edit_to_code_that_a_kernel_imports_from_another_folder_is_noticed(tmp_path):
+    files = {
+        "own/model/kernels.py": "from own.shared.terms import term\n@kernel\ndef total(x): return term(x)",
+        "own/shared/terms.py": "from own.shared.constants import SLOPE\n@inline\ndef term(x): return SLOPE * x",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text(f"from fwsim.numerics.compiling import inline, kernel\n{text}\n")
+    command = [sys.executable, "-B", "-c", "from own.model.kernels import total; print(total(10))"]
+    for slope in (2, 3):
+        (tmp_path / "own/shared/constants.py").write_text(f"SLOPE = {slope}\n")
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        assert int(subprocess.check_output(command, cwd=tmp_path, env=environment)) == 10 * slope
