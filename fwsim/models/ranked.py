@@ -104,9 +104,12 @@ class RankedFit(TableFit[Any, Ranking]):
         rows = group.result.rows
         if not any(row["status"] == OK for row in rows):
             raise FwsimError("--save-config: every fit failed, so there is no truth to save.")
-        blocks = self.model.pilot_study(group.data, rows, self.options)
+        blocks = self.pilot_blocks(group)
         _caution_if_simplest([row for row in rows if row["delta"] is not None])
         return blocks
+
+    def pilot_blocks(self, group: _Group) -> Mapping[str, Any]:
+        return self.model.pilot_study(group.data, group.result.rows, self.options)
 
     def overview(self, groups: Sequence[_Group]) -> Iterable[Sheet]:
         if len(groups) <= self.most_in_full:

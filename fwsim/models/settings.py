@@ -60,7 +60,11 @@ def some_of(*names: str, **other_spellings: str) -> BeforeValidator:
         if value is None:
             return None
         given = [part for item in _as_list(value) for part in str(item).split(",")]
-        chosen = list(names) if [fold(part) for part in given] == ["all"] else [choose(part) for part in given]
+        chosen = (
+            list(names)
+            if [fold(part) for part in given] == ["all"] and "all" not in names
+            else [choose(part) for part in given]
+        )
         if not chosen:
             raise ValueError(f"name at least one of {', '.join(names)}")
         if repeated := [name for name in names if chosen.count(name) > 1]:

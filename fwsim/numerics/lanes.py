@@ -51,7 +51,7 @@ class _Vector(types.Type):  # type: ignore[misc]
         super().__init__(name)
 
 
-_floats = _Vector("Floats", types.float64, ir.DoubleType())
+FLOATS = _Vector("Floats", types.float64, ir.DoubleType())
 _words = _Vector("Words", types.uint64, ir.IntType(64))
 _singles = _Vector("Singles", types.float32, ir.FloatType())
 _halves = _Vector("Halves", types.uint32, ir.IntType(32))
@@ -107,7 +107,7 @@ def _define(function: Any, arity: int, emit: dict[_Vector, Any], result: _Vector
 
 
 def _reals(emit: Any) -> dict[_Vector, Any]:
-    return {_floats: emit, _singles: emit}
+    return {FLOATS: emit, _singles: emit}
 
 
 def _integers(emit: Any) -> dict[_Vector, Any]:
@@ -155,13 +155,13 @@ def _function(results: dict[_Vector, Any], emit: Callable[[Any, Any, Any], Any])
     return intrinsic(infer)
 
 
-floats = _function({_floats: _floats, _singles: _floats}, _B.fpext)
+floats = _function({FLOATS: FLOATS, _singles: FLOATS}, _B.fpext)
 words = _function({_words: _words}, _B.zext)
 low_halves = _function({_words: _halves}, _B.trunc)
 singles = _function({_halves: _singles}, _B.sitofp)  # the bits are read as a signed integer
-to_bits = _function({_floats: _words, _singles: _halves}, _B.bitcast)
-from_bits = _function({_words: _floats, _halves: _singles}, _B.bitcast)
-sqrt = _function({_floats: _floats, _singles: _singles}, lambda builder, x, _: _call_llvm(builder, "sqrt", x))
+to_bits = _function({FLOATS: _words, _singles: _halves}, _B.bitcast)
+from_bits = _function({_words: FLOATS, _halves: _singles}, _B.bitcast)
+sqrt = _function({FLOATS: FLOATS, _singles: _singles}, lambda builder, x, _: _call_llvm(builder, "sqrt", x))
 # Bit i of the integer is lane i, so the integer is true when any lane is.
 any_of = _function(
     {_mask: types.int64},
@@ -171,7 +171,7 @@ any_of = _function(
 
 def _where(_context: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     """`chosen` in the lanes where the condition holds. Two scalars give Floats."""
-    vector = _vector_among([chosen, otherwise]) or _floats
+    vector = _vector_among([chosen, otherwise]) or FLOATS
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         options = (_as_vector(context, builder, values[i], signature.args[i], vector) for i in (1, 2))
@@ -184,7 +184,7 @@ def _lanes_of(_context: Any, array: Any) -> Any:
     """View an array from `lane_zeros` as an array of vectors, with one axis fewer."""
     if array.layout != "C":
         return None
-    result = types.Array({types.float64: _floats, types.uint64: _words}[array.dtype], array.ndim - 1, "C")
+    result = types.Array({types.float64: FLOATS, types.uint64: _words}[array.dtype], array.ndim - 1, "C")
 
     def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         source = context.make_array(array)(context, builder, values[0])
@@ -208,10 +208,10 @@ def _scratch(_context: Any, size: Any) -> Any:
         return None
 
     def lower(_context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
-        room = cgutils.alloca_once(builder, ir.ArrayType(_floats.llvm, size.literal_value))
-        return builder.bitcast(room, _floats.llvm.as_pointer())
+        room = cgutils.alloca_once(builder, ir.ArrayType(FLOATS.llvm, size.literal_value))
+        return builder.bitcast(room, FLOATS.llvm.as_pointer())
 
-    return types.CPointer(_floats)(size), lower
+    return types.CPointer(FLOATS)(size), lower
 
 
 where = intrinsic(_where)

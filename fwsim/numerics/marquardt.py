@@ -61,10 +61,11 @@ def restart(search: Search, lane: int, start: Array, tolerance: float) -> None:
 
 
 @inline
-def advance(search: Search, trial_cost: Floats) -> Mask:
+def advance(search: Search, trial_cost: Floats, is_ready: Mask) -> Mask:
     """Keep the trial if it is better, and propose the next. Returns the lanes that have ended.
 
-    A lane whose start has no finite cost ends at once, with an infinite `cost`.
+    A lane whose start has no finite cost ends at once, with an infinite `cost`. One that is not ready must give an
+    infinite cost, and gets the same trial again.
     """
     cost, damping = lanes_of(search.cost), lanes_of(search.damping)
     promised, steps = lanes_of(search.promised), lanes_of(search.steps)
@@ -72,15 +73,20 @@ def advance(search: Search, trial_cost: Floats) -> Mask:
     gain = (cost[0] - trial_cost) / promised[0]
     is_good = is_better & (gain > 0.75)
     change = where(is_good, 0.1, where(is_better & (gain > 0.25), 1.0, where(is_better, 3.0, 20.0)))
-    damping[0] = where(steps[0] == 0.0, _FIRST_DAMPING, maximum(damping[0] * change, _LEAST_DAMPING))
+    is_unstarted = ~is_ready & (steps[0] == 0.0)
+    damping[0] = where(
+        steps[0] == 0.0, _FIRST_DAMPING, maximum(damping[0] * where(is_ready, change, 1.0), _LEAST_DAMPING)
+    )
     cost[0] = where(is_better, trial_cost, cost[0])
-    _keep_trial(search, is_better)
+    _keep_trial(search, is_better | is_unstarted)
 
     promised[0] = _propose(search)
+    for i in range(len(search.trial) if any_of(is_unstarted) else 0):
+        lanes_of(search.trial)[i] = where(is_unstarted, lanes_of(search.point)[i], lanes_of(search.trial)[i])
     is_small = abs(promised[0]) < lanes_of(search.tolerance)[0]
     is_stalled = ~is_good & (steps[0] > 0.0) & (abs(promised[0]) < 0.01 * lanes_of(search.tolerance)[0])
-    steps[0] += 1.0
-    return (is_small & (damping[0] <= _NEGLIGIBLE_DAMPING)) | is_stalled | (cost[0] == np.inf)
+    steps[0] += where(is_ready, 1.0, 0.0)
+    return is_ready & ((is_small & (damping[0] <= _NEGLIGIBLE_DAMPING)) | is_stalled | (cost[0] == np.inf))
 
 
 @inline

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline
-from fwsim.numerics.lanes import WIDTH, Floats, any_of, floats, lanes_of, sqrt
+from fwsim.numerics.lanes import WIDTH, Floats, Mask, any_of, floats, lanes_of, sqrt
 from fwsim.numerics.marquardt import Search, advance, factorise, restart, substitute
 
 _EXPLORING_TOLERANCE = 3e-3
@@ -35,6 +35,7 @@ class Jobs(NamedTuple):
     starts: Array  # [job, start, parameter]
     lower: Array
     upper: Array  # equal to `lower` for a fixed parameter
+    polishes: bool  # otherwise a job ends with its starts, and `converged` stays false
     enough_agreeing: int  # stop after this many starts if all but the first found the best optimum
     point: Array
     cost: Array  # infinite if no start had a finite cost
@@ -50,12 +51,13 @@ class Queue(NamedTuple):
     next_job: NDArray[np.int64]  # [1]
 
 
-def new_jobs(starts: Array, lower: Array, upper: Array, enough_agreeing: int) -> Jobs:
+def new_jobs(starts: Array, lower: Array, upper: Array, enough_agreeing: int, polishes: bool = True) -> Jobs:
     count = len(starts)
     return Jobs(
         starts=np.array(starts, order="C"),
         lower=np.array(lower, order="C"),
         upper=np.array(upper, order="C"),
+        polishes=polishes,
         enough_agreeing=enough_agreeing,
         point=np.full(lower.shape, np.nan),
         cost=np.full(count, np.inf),
@@ -85,9 +87,9 @@ def take_job(queue: Queue, jobs: Jobs, search: Search, lane: int) -> int:
 
 
 @inline
-def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats) -> int:
-    """Advance every lane by one evaluation. Returns a bit for each lane whose job is now done."""
-    ended = any_of(advance(search, trial_cost))
+def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats, is_ready: Mask) -> int:
+    """Advance each ready lane by one evaluation. Returns a bit for each lane whose job is now done."""
+    ended = any_of(advance(search, trial_cost, is_ready))
     done = 0
     for lane in range(WIDTH):
         job = queue.job[lane]
@@ -101,7 +103,7 @@ def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats) -> i
             for i in range(len(search.point)):
                 jobs.point[job, i] = search.point[i, lane]
         jobs.converged[job] = legs > 0 and (has_ended or gain < _NEGLIGIBLE_GAIN)
-        if jobs.converged[job] or legs == _POLISHING_LEGS:
+        if jobs.converged[job] or legs == (_POLISHING_LEGS if jobs.polishes else 0):
             done |= 1 << lane
         else:
             _next_start(queue, jobs, search, lane)

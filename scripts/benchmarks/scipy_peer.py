@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 
 from benchmarks._timing import best_seconds
-from fwsim.models.foodweb.coordinates import PAPER_BOUNDS
-from fwsim.models.foodweb.fitter import fit_series
+from fwsim.models.foodweb.bounds import PAPER_BOUNDS
 from fwsim.models.foodweb.responses import stem
+from fwsim.models.foodweb.routing import fit
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting
 from sections import REFERENCE
@@ -103,5 +103,5 @@ def main(_scratch: Path) -> None:
         same = [table for table in tables.values() if len(table) == length] * copies
         logs = np.log([table[["N1", "N2", "P"]] for table in same])
         batches.append(Series(logs, np.log([np.column_stack([table.diet1, 1 - table.diet1]) for table in same])))
-    ours = best_seconds(lambda: [list(fit_series(batch, FoodWebFitting())) for batch in batches]) / copies
+    ours = best_seconds(lambda: [list(fit(batch, FoodWebFitting())) for batch in batches]) / copies
     print(f"fwsim: {len(best) / ours:,.0f} fits/s on the same series, a ratio of {seconds / ours:.0f}")

@@ -14,7 +14,7 @@ from fwsim.models.killrate.likelihood import evaluate, minimise, pose
 from fwsim.models.killrate.model import KillRate
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.settings import KillRateSettings
-from fwsim.numerics.lanes import WIDTH, lane_zeros, lanes_of
+from fwsim.numerics.lanes import WIDTH, floats, lane_zeros, lanes_of
 from fwsim.numerics.marquardt import new_search
 from fwsim.numerics.multistart import IDLE, new_jobs, new_queue, step_jobs, take_job
 from fwsim.numerics.scalar_marquardt import Searches
@@ -43,7 +43,7 @@ def in_lanes(form, sample, jobs, queue, search, cost, work, fitted):  # type: ig
                 search.trial_gradient[u, lane] = local[len(point), u]
                 for v in range(u + 1):
                     search.trial_curvature[u, v, lane] = local[u, v]
-        done = step_jobs(queue, jobs, search, lanes_of(cost)[0])
+        done = step_jobs(queue, jobs, search, lanes_of(cost)[0], floats(1.0) > 0.0)
         for lane in range(WIDTH):
             if done >> lane & 1:
                 running -= take_job(queue, jobs, search, lane) == IDLE

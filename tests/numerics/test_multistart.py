@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numba import njit
 from scipy.optimize import lsq_linear
 
-from fwsim.numerics.lanes import WIDTH, lane_zeros, lanes_of
+from fwsim.numerics.lanes import WIDTH, floats, lane_zeros, lanes_of
 from fwsim.numerics.marquardt import new_search
 from fwsim.numerics.multistart import IDLE, new_jobs, new_queue, step_jobs, take_job
 
@@ -29,7 +29,7 @@ def minimise(design, response, jobs, queue, search, cost):
                 search.trial_gradient[i, lane] = (x[:, i] * error).sum()
                 for j in range(i + 1):
                     search.trial_curvature[i, j, lane] = (x[:, i] * x[:, j]).sum()
-        done = step_jobs(queue, jobs, search, lanes_of(cost)[0])
+        done = step_jobs(queue, jobs, search, lanes_of(cost)[0], floats(1.0) > 0.0)
 
 
 @settings(max_examples=25)

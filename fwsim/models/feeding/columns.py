@@ -66,7 +66,7 @@ def refuse_repeats(table: Table, headings: Sequence[str]) -> None:
         raise table.error(None, repeated[0], "it is named twice. Each column can play one part.")
 
 
-def read_shares(table: Table, columns: Sequence[str], prey: int) -> Array:
+def read_shares(table: Table, columns: Sequence[str], prey: int, allows_zero: bool = False) -> Array:
     """[row, prey]. One missing share in a row is the remainder; with more, the row's diet is missing."""
     shares = np.full((len(table), prey), np.nan)
     for i, column in enumerate(columns):
@@ -74,23 +74,26 @@ def read_shares(table: Table, columns: Sequence[str], prey: int) -> Array:
         table.require(
             column, ~(share > 1), "a diet share cannot be above 1. Divide percentages by 100, or add a % sign"
         )
+        table.require(column, ~(share < 0), "a diet share cannot be negative")
         table.require(
             column,
-            ~(share < 1e-300),
+            ~(share < 1e-300) | (allows_zero & (share == 0)),
             "a diet share must be above 0, because the likelihood takes its log. Enter the detection limit, "
             "or leave the row's shares empty",
         )
     missing, total = np.isnan(shares).sum(axis=1), np.nansum(shares, axis=1)
     faults = {
         "they must sum to 1": (missing == 0) & (np.abs(total - 1) > _ROUNDING_IN_SHARES),
-        "some must be left for the other prey": (missing > 0) & (total >= 1),
+        "some must be left for the other prey": (missing > 0) & (total > 1 + 1e-9 if allows_zero else total >= 1),
     }
     for fault, is_wrong in faults.items():
         for row in np.flatnonzero(is_wrong).tolist():
             raise table.error(row, columns[-1], f"the diet shares in this row sum to {total[row]:g}, but {fault}.")
     if partial := int(((missing > 1) & (total > 0)).sum()):
         log.warning("%s: the diet in %d rows lacks two or more shares, and is not used.", table.name, partial)
-    return np.where(np.isnan(shares) & (missing == 1)[:, None], 1 - total[:, None], shares)
+    return np.where(
+        np.isnan(shares) & (missing == 1)[:, None], np.where(total > 1 - 1e-12, 0, 1 - total)[:, None], shares
+    )
 
 
 def read_share_sds(table: Table, columns: Sequence[str], sd_columns: Mapping[str, str], prey: int) -> Array:

@@ -1,26 +1,26 @@
-"""Puts series in units of their own means, and maps parameters and their bounds to the search's coordinates.
+"""Puts series in units of their own means, and maps parameters to the search's coordinates.
 
 In those units one set of starts and one measure of step length suit any data.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.errors import suggest
 from fwsim.models.foodweb import likelihood
 from fwsim.models.foodweb.likelihood import Transitions
-from fwsim.models.foodweb.responses import RESPONSES, Response, stem
+from fwsim.models.foodweb.responses import Response, stem
 from fwsim.models.foodweb.series import Series
-from fwsim.models.foodweb.settings import FoodWebFitting
-from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp, portable_log
 
 # Abundances further below their mean than this are as good as zero, and products of them stay finite.
 _LOG_RANGE = 100.0
+# An SD of a species often goes to 0. The likelihood is flat in its log there, so the search works on ½ log(σ² + knee²).
+KNEE = 0.05
 
 
 @dataclass(frozen=True)
@@ -34,18 +34,23 @@ class Coordinates:
         stems = np.array([stem(name) for name in self.names])
         return np.isin(stems, ["epsilon", "s"]), stems == "mu"
 
+    @property
+    def has_knee(self) -> NDArray[np.bool_]:
+        return np.array([stem(name) in ("sigma", "abundance_sd") for name in self.names])
+
     def to_search(self, natural: Array) -> Array:
         is_linear, is_mu = self._kinds()
-        logs = portable_log(natural) - self.log_unit
+        logs = portable_log(np.where(self.has_knee, np.sqrt(natural * natural + KNEE**2), natural)) - self.log_unit
         return np.where(is_mu, portable_exp(-natural), np.where(is_linear, portable_exp(logs), logs))
 
     def to_natural(self, point: Array) -> Array:
         is_linear, is_mu = self._kinds()
         log_point = portable_log(point)
-        return np.where(is_mu, -log_point, portable_exp(np.where(is_linear, log_point, point) + self.log_unit))
+        value = np.where(is_mu, -log_point, portable_exp(np.where(is_linear, log_point, point) + self.log_unit))
+        return np.where(self.has_knee, np.sqrt(np.maximum(value * value - KNEE**2, 1e-300)), value)
 
     def log_scale_error(self, point: Array, error: Array) -> Array:
-        """The standard error of each parameter's log, by the delta method."""
+        """The standard error of each parameter's log, by the delta method. It does not suit those with a knee."""
         is_linear, is_mu = self._kinds()
         return error / np.where(is_mu, -point * portable_log(point), np.where(is_linear, point, 1.0))
 
@@ -122,70 +127,12 @@ def _log_mean(logs: Array, used: NDArray[np.bool_]) -> Array:
     return np.asarray(peak + portable_log(mean))
 
 
-def coordinates_for(response: Response, log_mean: Array) -> Coordinates:
+def coordinates_for(response: Response, log_mean: Array, sds: Sequence[str] = ()) -> Coordinates:
+    """`sds` names those that are searched for, and not solved for."""
     log_prey, log_predator = log_mean[:, :-1], log_mean[:, -1:]
     log_ratio = log_predator - log_prey
     log_exposure = _log_available(response, log_prey, log_predator) + log_ratio
     # epsilon, mu, r, s, c, h, w
     units = [log_ratio, 0 * log_predator, 0 * log_prey, -log_prey, -log_exposure, log_ratio, -log_predator]
     names = response.parameters(log_prey.shape[1])
-    return Coordinates(names, np.hstack(units)[:, : len(names)])
-
-
-PAPER_BOUNDS = {
-    "epsilon": (1e-4, 1.0),
-    "mu": (1e-4, 10.0),
-    "r": (0.01, 100.0),
-    "s": (1e-8, 1.0),
-    "c": (1e-8, 10.0),
-    "h": (1e-4, 1e4),
-    "w": (1e-8, 100.0),
-}
-# In the units of `Coordinates`: the paper's bounds, for its typical abundance of 500.
-_SCALED_BOUNDS = PAPER_BOUNDS | {"s": (5e-6, 500.0), "c": (5e-6, 5e3), "w": (5e-6, 5e4)}
-
-
-def user_range(fitting: FoodWebFitting, parameter: str) -> tuple[float, float] | None:
-    """What the user has said about a parameter. Its own name overrides one that covers every prey."""
-    for name in (parameter, stem(parameter)):
-        if name in fitting.fixed:
-            return fitting.fixed[name], fitting.fixed[name]
-        if name in fitting.bounds:
-            return fitting.bounds[name]
-    return None
-
-
-def is_fixed(fitting: FoodWebFitting, parameter: str) -> bool:
-    limits = user_range(fitting, parameter)
-    return limits is not None and limits[0] == limits[1]
-
-
-def natural_bounds(coordinates: Coordinates, fitting: FoodWebFitting) -> tuple[Array, Array]:
-    """Lower and upper bounds, [series, parameter]."""
-    unit = portable_exp(coordinates.log_unit)
-    lower, upper = np.empty_like(unit), np.empty_like(unit)
-    for i, name in enumerate(coordinates.names):
-        if limits := user_range(fitting, name):
-            lower[:, i], upper[:, i] = limits
-        elif fitting.default_bounds == "paper":
-            lower[:, i], upper[:, i] = PAPER_BOUNDS[stem(name)]
-        elif stem(name) == "epsilon":
-            # A kill makes at most one predator. That is biology, not a matter of scale.
-            lower[:, i], upper[:, i] = 1e-4 * np.minimum(unit[:, i], 1.0), 1.0
-        else:
-            lower[:, i], upper[:, i] = np.multiply.outer(_SCALED_BOUNDS[stem(name)], unit[:, i])
-    return lower, upper
-
-
-def check_names(fitting: FoodWebFitting, prey: int) -> None:
-    parameters = [name for each in fitting.candidates for name in RESPONSES[each].parameters(prey)]
-    known = [*parameters, *map(stem, parameters)]
-    for key, names in (("bounds", fitting.bounds), ("fixed", fitting.fixed)):
-        for name in names:
-            if name not in known:
-                raise SettingError(f"{key}.{name}", f"no candidate has this parameter. {suggest(name, known)}")
-            if key == "fixed" and name in fitting.bounds:
-                raise SettingError(f"fixed.{name}", "it also has bounds. Give one or the other.")
-            limits = user_range(fitting, name)
-            if limits and not 1e-30 <= limits[0] <= limits[1] <= (100 if name == "mu" else 1e30):
-                raise SettingError(f"{key}.{name}", "values must lie between 1e-30 and 1e30, or 100 for mu.")
+    return Coordinates([*names, *sds], np.c_[np.hstack(units)[:, : len(names)], np.zeros((len(log_mean), len(sds)))])

@@ -83,8 +83,9 @@ def _maximise(
                     busy += 1
         if not busy:
             return
-        _follow_valley(each_prey, search)
-        wanting_work = step_jobs(queue, jobs, search, _evaluate(each_prey, rows, search, blocks, tiles))
+        follow_valley(each_prey, search, len(search.trial))
+        cost = _evaluate(each_prey, rows, search, blocks, tiles)
+        wanting_work = step_jobs(queue, jobs, search, cost, is_ready=floats(1.0) > 0.0)
         for lane in range(WIDTH):
             if wanting_work >> lane & 1:
                 busy -= 1
@@ -104,7 +105,7 @@ def _load(data: Transitions, data_set: int, rows: Array, blocks: Blocks, lane: i
 
 
 @inline
-def _follow_valley(each_prey: tuple[int, ...], search: Search) -> None:
+def follow_valley(each_prey: tuple[int, ...], search: Search, parameters: int) -> None:
     """Bend the proposed step, so that mortality at mean abundances changes as the linear model predicted.
 
     The data fix g = c / (1 + Σ c h) far better than c or h. That valley is curved in log c and log h, and a
@@ -114,10 +115,10 @@ def _follow_valley(each_prey: tuple[int, ...], search: Search) -> None:
     point, trial = lanes_of(search.point), lanes_of(search.trial)
     lower, upper = lanes_of(search.lower), lanes_of(search.upper)
     c, h = 3 * prey + 1, 4 * prey + 1  # where each kind of parameter starts
-    if len(trial) == h:  # no handling times
+    if parameters == h:  # no handling times
         return
     before, after, predicted = floats(1.0), floats(1.0), floats(0.0)
-    for j in range(h, len(trial)):
+    for j in range(h, parameters):
         is_w = j == h + prey
         old, new = (point[j], trial[j]) if is_w else (point[j] + point[j - prey], trial[j] + trial[j - prey])
         term = exp(old)

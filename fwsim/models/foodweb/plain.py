@@ -5,6 +5,7 @@ species: the prey, then the predator.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -17,21 +18,21 @@ def _each(values: Mapping[str, float], stem: str, prey: int) -> Array:
     return np.array([values[f"{stem}{i}"] for i in range(1, prey + 1)])
 
 
-def kills(response: Response, values: Mapping[str, float], state: Array) -> tuple[Array, Array]:
-    """The number of each prey killed in one step, and its predation mortality g."""
+def kills(response: Response, values: Mapping[str, float], state: Array, duration: Any = 1) -> tuple[Array, Array]:
+    """The number of each prey killed in `duration` steps, and its predation mortality g."""
     N, P, prey = state[..., :-1], state[..., -1:], state.shape[-1] - 1
     encounters = _each(values, "c", prey) * availability(N, P, response.theta, response.m)
     handling = _each(values, "h", prey) if response.has_handling else 0.0
-    g = feeding_rate(encounters, handling, values["w"] * P if response.has_interference else 0.0) * P / N
+    g = duration * feeding_rate(encounters, handling, values["w"] * P if response.has_interference else 0.0) * P / N
     return -N * np.expm1(-g), g
 
 
-def expected_log_state(response: Response, values: Mapping[str, float], state: Array) -> Array:
+def expected_log_state(response: Response, values: Mapping[str, float], state: Array, duration: Any = 1) -> Array:
     N, P, prey = state[..., :-1], state[..., -1:], state.shape[-1] - 1
-    killed, g = kills(response, values, state)
+    killed, g = kills(response, values, state, duration)
     recruits = (_each(values, "epsilon", prey) * killed).sum(axis=-1, keepdims=True)
-    next_prey = np.log(_each(values, "r", prey) * N) - _each(values, "s", prey) * N - g
-    return np.concatenate([next_prey, np.log(recruits + P * np.exp(-values["mu"]))], axis=-1)
+    next_prey = np.log(N) + duration * (np.log(_each(values, "r", prey)) - _each(values, "s", prey) * N) - g
+    return np.concatenate([next_prey, np.log(recruits + P * np.exp(-values["mu"] * duration))], axis=-1)
 
 
 def run(response: Response, values: Mapping[str, float], start: Array, noise: Array) -> Array:

@@ -1,65 +1,165 @@
-"""A user's series beside each candidate's predictions, and the functional responses that they imply."""
+"""A user's series beside the fits: abundances, residuals, and the functional responses that they imply."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from fwsim.models.base import OK, Row
 from fwsim.models.foodweb import plain
-from fwsim.models.foodweb.responses import RESPONSES
+from fwsim.models.foodweb.fitted import fitted_states, kills_per_predator, measured_kills
+from fwsim.models.foodweb.responses import RESPONSES, for_each_species
 from fwsim.models.foodweb.series import Series
+from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
 from fwsim.models.table_fit import Canvas
+from fwsim.numerics import Array
+from fwsim.numerics.profile import Z_95
 
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
+_DATA: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3, "linestyle": "none", "zorder": 3}
 
 
-def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row]) -> tuple[float, float]:
-    """Shows the fits to the fullest data: a row for each prey, and one for the predator and the diet."""
-    labels, data_model = series.labels, rows[-1]["data_model"]
-    assert labels is not None
+def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> tuple[float, float]:
+    """Shows the fits to the fullest data, best first: a row for each prey, and one for the predator and the diet."""
+    data_model, prey = rows[-1]["data_model"], series.prey
     fits = [row for row in rows if row["data_model"] == data_model and row["status"] == OK]
-    states, prey = np.exp(series.log_abundance[0]), series.prey
-    typical = np.nanmedian(states, axis=0)
-    axes = figure.subplots(prey + 1, 2, squeeze=False, width_ratios=[3, 2])
-
-    for i, name in enumerate(labels.species):
-        axes[i, 0].plot(labels.times, states[:, i], "o", color="black", markersize=3, label="observed", zorder=3)
-        axes[i, 0].set_yscale("log")
-        axes[i, 0].yaxis.set_major_formatter(LogFormatter())
-        axes[i, 0].yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
-        _label(axes[i, 0], labels.time, name)
-    for i, name in enumerate(labels.species[:prey]):
-        _label(axes[i, 1], name, "kills per predator per step")
-        axes[i, 1].plot(states[:, i], np.zeros(len(states)), "|", color="black", alpha=0.5)
-    axes[0, 0].set_title(f"Predictions one step ahead ({data_model} data)")
-    axes[0, 1].set_title("Fitted response, others at their medians")
-
-    shares = axes[prey, 1]
-    if data_model == "integrated":
-        observed = np.exp(series.log_diet[0])
-        shares.plot(labels.times, observed[:, 0] / observed.sum(axis=1), "o", color="black", markersize=3, zorder=3)
-        _label(shares, labels.time, f"share of kills: {labels.species[0]}")
-    else:
-        shares.set_axis_off()
-
+    fits.sort(key=lambda row: np.inf if row["delta"] is None else row["delta"])
+    axes = figure.subplots(prey + 1, 3, squeeze=False, width_ratios=[3, 2, 2])
+    clock, has_error = _Clock(series), fitting.counting_error != "none"
+    _draw_counts(axes[:, 0], series, clock, fitting.counting_error == "known")
+    axes[0, 0].set_title(
+        f"{'True abundances, with 95% bands' if has_error else 'Predictions one step ahead'} ({data_model} data)"
+    )
+    axes[prey, 2].set_axis_off()
+    typical = np.exp(np.nanmedian(series.log_abundance[0], axis=0))
     for position, row in enumerate(fits):
-        response = RESPONSES[row["candidate"]]
         style: dict[str, Any] = {"color": f"C{position}", "linestyle": _DASHES[position % 5], "linewidth": 1.2}
-        predicted = np.exp(plain.expected_log_state(response, row, states[:-1]))
-        for i in range(prey + 1):
-            name = f"{row['candidate']} (weight {row['weight']:.2f})"
-            axes[i, 0].plot(labels.times[1:], predicted[:, i], label=name, **style)
+        mean, sd = fitted_states(series, row, fitting)
+        states, expected = np.exp(mean), _expected(series, row, mean)
+        for j, own in enumerate(axes[:, 0]):
+            name = f"{row['candidate']} (weight {row['weight'] or 0:.2f})"
+            own.plot(*clock.line(np.exp(mean if has_error else expected)[:, j]), label=name, **style)
+            if position == 0 and sd.any():
+                (times, lower), (_, upper) = (clock.line(np.exp(mean + z * sd)[:, j]) for z in (-Z_95, Z_95))
+                own.fill_between(times, lower, upper, color="C0", alpha=0.25, linewidth=0)
+        if position == 0:
+            _draw_residuals(axes[:, 1], series, clock, row, (mean, sd, expected), fitting)
+            _draw_kills(axes[:prey, 2], series, states)
         for i in range(prey):
             sweep = np.tile(typical, (200, 1))
-            sweep[:, i] = np.linspace(1e-3, 1.05, 200) * np.nanmax(states[:, i])
-            axes[i, 1].plot(sweep[:, i], plain.kills(response, row, sweep)[0][:, i] / typical[-1], **style)
-        if data_model == "integrated":
-            killed = plain.kills(response, row, states[:-1])[0]
-            shares.plot(labels.times[1:], killed[:, 0] / killed.sum(axis=1), **style)
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
-    return 8.0, 2.3 * (prey + 1) + 0.6
+            sweep[:, i] = np.linspace(1e-3, 1.05, 200) * np.exp(np.nanmax(series.log_abundance[0, :, i]))
+            axes[i, 2].plot(sweep[:, i], kills_per_predator(row, sweep)[:, i], **style)
+        if DATA_MODELS[data_model].diet:
+            killed = kills_per_predator(row, states)
+            axes[prey, 2].plot(*clock.line(_moved_on(series, killed[:, 0] / killed.sum(axis=1))), **style)
+    if DATA_MODELS[data_model].diet:
+        _draw_diet(axes[prey, 2], series, clock)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return 11.0, 2.3 * (prey + 1) + 0.6
+
+
+class _Clock:
+    """Sites are drawn end to end, and a line stops wherever the series breaks off."""
+
+    def __init__(self, series: Series) -> None:
+        assert series.labels is not None
+        self._name, self._timeline = series.labels.time, series.labels.timeline
+        self.times, sites = self._timeline.times.copy(), self._timeline.sites.values()
+        for site in list(sites)[1:]:
+            gap = 2 * np.median(np.abs(np.diff(self._timeline.times)))
+            self.times[site] += self.times[site.start - 1] + gap - self.times[site.start]
+        self._breaks = np.flatnonzero(self._timeline.duration == 0) + 1
+
+    def line(self, values: Array) -> tuple[Array, Array]:
+        return np.insert(self.times, self._breaks, np.nan), np.insert(values, self._breaks, np.nan)
+
+    def label(self, axes: Any, y: str) -> None:
+        sites = self._timeline.sites
+        _label(axes, self._name if len(sites) == 1 else f"{self._name}, site by site", y)
+        if len(sites) > 1:
+            axes.set_xticks([self.times[site].mean() for site in sites.values()], list(sites), parse_math=False)
+        else:
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=np.ptp(self.times) >= 3, steps=[1, 2, 5, 10]))
+            axes.ticklabel_format(axis="x", useOffset=False)
+
+
+def _moved_on(series: Series, values: Array) -> Array:
+    """From the row that starts a step to the one that ends it."""
+    return np.roll(np.where(series.durations[0] > 0, values.T, np.nan).T, 1, axis=0)
+
+
+def _expected(series: Series, row: Row, log_states: Array) -> Array:
+    response, duration = RESPONSES[row["candidate"]], series.durations[0, :, None]
+    with np.errstate(divide="ignore"):
+        return _moved_on(series, plain.expected_log_state(response, row, np.exp(log_states), duration))
+
+
+def _draw_counts(column: Any, series: Series, clock: _Clock, has_bars: bool) -> None:
+    assert series.labels is not None
+    for j, (axes, name) in enumerate(zip(column, series.labels.species, strict=True)):
+        logs = series.counts[0, :, :, j]
+        times, is_seen = np.broadcast_to(clock.times[:, None], logs.shape), np.isfinite(logs)
+        axes.plot(times[is_seen], np.exp(logs[is_seen]), label="counted", **_DATA)
+        if has_bars and series.count_sd is not None:
+            ends = (np.exp(logs + z * series.count_sd[0, :, :, j])[is_seen] for z in (-Z_95, Z_95))
+            axes.vlines(times[is_seen], *ends, color="black", linewidth=0.5, alpha=0.4)
+        if series.detection_limit is not None and (zeros := times[np.isneginf(logs)]).size:
+            axes.plot(
+                zeros, np.exp(series.detection_limit[0, j]) + 0 * zeros, **(_DATA | {"marker": "v", "color": "C3"})
+            )
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(LogFormatter())
+        axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
+        clock.label(axes, name)
+
+
+def _draw_residuals(
+    column: Any,
+    series: Series,
+    clock: _Clock,
+    row: Row,
+    fit: tuple[Array, Array, Array],
+    fitting: FoodWebFitting,
+) -> None:
+    """Each has an SD of 1 if the model holds. A count's is that of its prediction from all the other data."""
+    mean, sd, expected = fit
+    for j, axes in enumerate(column):
+        process_sd = row[for_each_species("sigma", series.prey)[j]] * np.sqrt(_moved_on(series, series.durations[0]))
+        counting_sd: Any = row.get(for_each_species("abundance_sd", series.prey)[j]) or 0.0
+        if fitting.counting_error == "known" and series.count_sd is not None:
+            counting_sd = series.count_sd[0, :, :, j]
+        if np.any(counting_sd > 0.01):
+            spread = np.sqrt(np.maximum(counting_sd**2 - sd[:, j, None] ** 2, 1e-4 * counting_sd**2 + 1e-12))
+            residuals, kind = (series.counts[0, :, :, j] - mean[:, j, None]) / spread, "count"
+        else:
+            residuals, kind = ((series.log_abundance[0, :, j] - expected[:, j]) / process_sd)[:, None], "growth"
+        axes.axhspan(-Z_95, Z_95, color="0.92", linewidth=0)
+        axes.axhline(0, color="0.6", linewidth=0.8)
+        axes.plot(clock.times, np.where(np.isfinite(residuals), residuals, np.nan), **_DATA)
+        clock.label(axes, f"{kind} residual, in SDs")
+    column[0].set_title(f"Residuals of {row['candidate']}")
+
+
+def _draw_kills(column: Any, series: Series, states: Array) -> None:
+    assert series.labels is not None
+    measured = measured_kills(series)
+    for i, axes in enumerate(column):
+        if measured is None:
+            axes.plot(states[:, i], np.zeros(len(states)), "|", color="black", alpha=0.5)
+        else:
+            axes.plot(states[:, i], measured[:, i], **_DATA)
+        _label(axes, series.labels.species[i], "kills per predator per step")
+    column[0].set_title("Response, others at their medians")
+
+
+def _draw_diet(axes: Any, series: Series, clock: _Clock) -> None:
+    assert series.labels is not None
+    amounts = next(each for each in (series.items, series.shares, np.exp(series.log_diet)) if each is not None)[0]
+    axes.set_axis_on()
+    with np.errstate(invalid="ignore"):
+        axes.plot(clock.times, amounts[:, 0] / amounts.sum(axis=1), **_DATA)
+    clock.label(axes, f"share of kills: {series.labels.species[0]}")
 
 
 def _label(axes: Any, x: str, y: str) -> None:

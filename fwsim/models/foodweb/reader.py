@@ -1,107 +1,184 @@
 """Turns a user's table into a series."""
 
-from dataclasses import dataclass
+import logging
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fwsim.models.feeding.columns import (
-    companions,
-    find_prey_and_diet,
-    read_share_sds,
-    read_shares,
-    refuse_repeats,
-)
-from fwsim.models.foodweb.responses import MAX_PREY
+from fwsim.models.feeding.columns import read_share_sds, read_shares
+from fwsim.models.foodweb.columns import Columns, find_columns
 from fwsim.models.foodweb.series import Labels, Series
 from fwsim.models.foodweb.settings import MAX_ROWS, FoodWebOptions
+from fwsim.models.foodweb.timeline import Timeline, lay_out
+from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
+from fwsim.numerics.profile import Z_95
 from fwsim.numerics.vector_math import portable_log
 from fwsim.tables import Table
 
-_ROUNDING_IN_STEPS = 0.11  # months are 28 to 31 days long
+log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class Columns:
-    prey: list[str]
-    diet: list[str]
-    diet_sd: dict[str, str]  # for each diet column that has one
-
-
-def find_columns(table: Table, options: FoodWebOptions) -> Columns:
-    prey, diet = find_prey_and_diet(table, options, MAX_PREY)
-    if not diet and (options.mass or options.digestibility):
-        raise table.error(None, None, "--mass and --digestibility describe the diet, but there is none. Add --diet.")
-    refuse_repeats(table, [table.heading(options.time), table.heading(options.predator), *prey, *diet])
-    return Columns(prey, diet, companions(table, diet, options.diet_sd, "_sd"))
+_LARGEST_LOG_SD = 5.0
+_LARGEST_COUNT = 1e15
 
 
 def read_series(table: Table, options: FoodWebOptions) -> Series:
-    columns = find_columns(table, options)
+    table, columns = find_columns(table, options)
     if len(table) > MAX_ROWS:
         raise table.error(None, None, f"a series can have at most {MAX_ROWS:,} rows. Split the table with --by.")
-    table = table.sorted_by(options.time)
-    if len(table) < 2:
-        raise table.error(None, None, "a series needs at least two rows.")
-    species = [*columns.prey, options.predator]
-    log_abundance = portable_log(np.column_stack([_abundance(table, name) for name in species]))
-    log_diet, diet_sd = np.full((len(table), len(columns.prey)), np.nan), None
+    timeline = lay_out(table, options)
+    fields = _counts(table, columns, options, timeline)
+    fields["log_diet"] = np.full((len(timeline.times), len(columns.prey)), np.nan)
+    if columns.items:
+        fields["items"] = timeline.total(_items(table, columns))
     if columns.diet:
-        shares = read_shares(table, columns.diet, len(columns.prey))
-        digestible = np.multiply(options.mass or 1.0, options.digestibility or 1.0)
-        log_diet = portable_log(shares / digestible)
-        if columns.diet_sd:
-            diet_sd = _log_ratio_sd(table, columns, shares)
+        fields |= _diet(table, columns, options, timeline)
+    if columns.kills:
+        fields |= _kills(table, columns, timeline)
+    if columns.rates:
+        rates = np.column_stack([_amounts(table, name, "a kill rate") for name in columns.rates])
+        fields["rates"] = timeline.mean(rates * options.rate_factor)
+    labels = Labels(table.heading(options.time), timeline, columns.species)
+    arrays: dict[str, Any] = {name: values[None] for name, values in fields.items()}
+    return Series(**arrays, duration=timeline.duration[None], labels=labels)
 
-    # One row of missing values stands for a gap of any length.
-    times = table.numbers(options.time)
-    step, follows_gap = _find_gaps(table, options, times)
 
-    def spaced(values: Array) -> Array:
-        return np.insert(values, follows_gap, np.nan, axis=0)[None]
-
-    labels = Labels(table.heading(options.time), spaced(times)[0], step, [table.heading(name) for name in species])
-    return Series(spaced(log_abundance), spaced(log_diet), None if diet_sd is None else spaced(diet_sd), labels)
+def _counts(table: Table, columns: Columns, options: FoodWebOptions, timeline: Timeline) -> dict[str, Array]:
+    counts = np.column_stack([_abundance(table, name) for name in columns.species])
+    logs = portable_log(np.where(counts > 0, counts, np.nan))
+    fields = {"log_abundance": timeline.mean(logs)}
+    if (counts == 0).any() or timeline.row.shape[1] > 1:
+        fields["log_counts"] = timeline.each(np.where(counts == 0, -np.inf, logs))
+    if len(options.detection_limit or [0]) not in (1, len(columns.species)):
+        raise SettingError("detection_limit", "give it once, or for each prey and then the predator.")
+    if (counts == 0).any():
+        given = options.detection_limit
+        fields["detection_limit"] = portable_log(given * np.ones(logs.shape[1])) if given else np.nanmin(logs, axis=0)
+    if columns.has_errors:
+        sds = [_log_sd(table, columns, name, counts[:, j]) for j, name in enumerate(columns.species)]
+        fields["count_sd"] = timeline.each(np.column_stack(sds))
+    return fields
 
 
 def _abundance(table: Table, column: str) -> Array:
     values = table.numbers(column)
     table.require(column, ~(values < 0), "an abundance cannot be negative. Leave the cell empty if it is missing")
-    table.require(
-        column,
-        values != 0,
-        "the model works on log abundances, so it cannot use a zero. Leave the cell empty, or enter the "
-        "detection limit",
-    )
-    table.require(column, ~((values < 1e-300) | (values > 1e300)), "abundances must lie within 1e-300 to 1e300")
-    if np.isnan(values).all():
-        raise table.error(None, column, "it has no values.")
+    is_extreme = (values > 0) & ((values < 1e-300) | (values > 1e300))
+    table.require(column, ~is_extreme, "abundances must lie within 1e-300 to 1e300")
+    if not (values > 0).any():
+        raise table.unfit("no_data", column, "it has no values above 0.")
     return values
 
 
-def _log_ratio_sd(table: Table, columns: Columns, shares: Array) -> Array:
-    """The SD of a log ratio that gives the shares their stated total variance, by the delta method.
+def _log_sd(table: Table, columns: Columns, species: str, counts: Array) -> Array:
+    """SE / estimate, the CV, or the log-normal SD behind 95% limits: the first that a row has. With none, 0."""
+    own = {kind: found[species] for kind, found in columns.errors.items() if species in found}
+    if not own:
+        return np.zeros(len(counts))
+    counts = np.where(counts > 0, counts, np.nan)
+    given: list[tuple[str, Array]] = []
+    if "se" in own:
+        given.append((own["se"], _amounts(table, own["se"], "a standard error", most=np.inf) / counts))
+    if "cv" in own:
+        given.append((own["cv"], _amounts(table, own["cv"], "a CV") + 0 * counts))
+    if "lower" in own:
+        lower, upper = table.numbers(own["lower"]), table.numbers(own["upper"])
+        table.require(own["lower"], ~(lower > counts), f"a lower limit cannot be above its estimate in {species!r}")
+        table.require(own["upper"], ~(upper < counts), f"an upper limit cannot be below its estimate in {species!r}")
+        width = np.where(
+            lower > 0, np.log((upper + 0 * counts) / np.where(lower > 0, lower, 1)), (upper - lower) / counts
+        )
+        given.append((own["upper"], width / (2 * Z_95)))
+    sd = np.full(len(counts), np.nan)
+    for column, values in given:
+        advice = f"this error is over {_LARGEST_LOG_SD:g} times its estimate. Write a CV of 20% as 0.2 or 20%"
+        table.require(column, ~(values > _LARGEST_LOG_SD), advice)
+        sd = np.where(np.isnan(sd), values, sd)
+    if np.isnan(sd).all():
+        return np.zeros(len(counts))
+    if lacking := int((np.isnan(sd) & ~np.isnan(counts)).sum()):
+        log.warning(
+            "%s: %d counts of %r have no error, and were given the median CV of the rest, %.2g.",
+            *(table.name, lacking, species, np.nanmedian(sd)),
+        )
+    return np.where(np.isnan(sd), np.nanmedian(sd), sd)
 
-    For two prey it is sd / (p (1 − p)), the usual SD of a logit.
-    """
+
+def _amounts(table: Table, column: str, noun: str, most: float = _LARGEST_COUNT) -> Array:
+    values = table.numbers(column)
+    table.require(column, ~(values < 0), f"{noun} cannot be negative. Leave the cell empty if it is missing")
+    table.require(column, ~(values > most), f"{noun} can be at most {most:g}")
+    return values
+
+
+def _tallies(table: Table, column: str, noun: str, advice: str) -> Array:
+    values = _amounts(table, column, f"a count of {noun}")
+    table.require(column, ~(np.abs(values - np.rint(values)) > 1e-9), f"{noun} must be whole numbers. {advice}")
+    return values
+
+
+def _items(table: Table, columns: Columns) -> Array:
+    advice = "Give shares with --diet, and the sizes of their samples with --diet-n"
+    items = np.column_stack([_tallies(table, name, "items", advice) for name in columns.items])
+    for name, own in zip(columns.items, items.T, strict=True):
+        is_whole_row = ~np.isnan(own) | np.isnan(items).all(axis=1)
+        table.require(name, is_whole_row, "a diet sample needs a count for every prey. Write 0 if there was none")
+    return items
+
+
+def _kills(table: Table, columns: Columns, timeline: Timeline) -> dict[str, Array]:
+    assert columns.effort
+    advice = "Give kills per predator per step with --rate"
+    kills = np.column_stack([_tallies(table, name, "kills", advice) for name in columns.kills])
+    effort = _amounts(table, columns.effort, "an effort")
+    has_kills = ~np.isnan(kills).all(axis=1)
+    table.require(columns.effort, ~(has_kills & np.isnan(effort)), "this row has kills, so it needs their effort")
+    table.require(columns.effort, ~((kills > 0).any(axis=1) & (effort == 0)), "kills were seen, so the effort is not 0")
+    # Repeats pool their effort, so a prey that one of them did not record has no count for it.
+    unrecorded = timeline.total(np.where(np.isnan(kills).T & has_kills, 1.0, 0.0).T) > 0
+    return {
+        "kills": np.where(unrecorded, np.nan, timeline.total(kills)),
+        "effort": timeline.total(np.where(has_kills, effort, np.nan)),
+    }
+
+
+def _diet(table: Table, columns: Columns, options: FoodWebOptions, timeline: Timeline) -> dict[str, Array]:
+    shares = read_shares(table, columns.diet, len(columns.prey), allows_zero=True)
+    shares[np.isnan(shares).any(axis=1)] = np.nan
+    in_numbers = shares / np.multiply(options.mass or 1.0, options.digestibility or 1.0)
+    of_kills, has_zeros = in_numbers / in_numbers.sum(axis=1, keepdims=True), (shares == 0).any()
+    if columns.diet_n:
+        size = _amounts(table, columns.diet_n, "a sample size")
+        table.require(
+            columns.diet_n, np.isnan(shares[:, 0]) | ~np.isnan(size), "each diet needs the size of its sample"
+        )
+        return {"items": timeline.total(of_kills * size[:, None])}
+    if not columns.diet_sd:
+        return (
+            {"shares": timeline.mean(of_kills)} if has_zeros else {"log_diet": timeline.mean(portable_log(in_numbers))}
+        )
+
     variances = read_share_sds(table, columns.diet, columns.diet_sd, len(columns.prey)) ** 2
     total, first = np.nansum(variances, axis=1), next(iter(columns.diet_sd.values()))
-    table.require(first, np.isnan(shares).any(axis=1) | (total > 0), "each diet needs an SD above 0")
-    per_unit = shares**2 * (1 - 2 * shares + (shares**2).sum(axis=1, keepdims=True)) / 2
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.sqrt(total / np.where(np.isnan(variances), 0, per_unit).sum(axis=1)))
+    has_spread = (shares > 0).all(axis=1)
+    table.require(first, ~has_spread | (total > 0), "each diet needs an SD above 0")
 
+    def spread(of_each_share: Array) -> Array:
+        """The rows' stated variance, over the sum of these terms for the shares that state one."""
+        terms = np.where(np.isnan(variances), 0, of_each_share).sum(axis=1)
+        return np.asarray(total / np.where((terms > 0) & (total > 0), terms, np.nan))
 
-def _find_gaps(table: Table, options: FoodWebOptions, times: Array) -> tuple[float, NDArray[np.intp]]:
-    gaps = np.diff(times)
-    step = options.step or float(np.median(gaps[gaps < 1.25 * gaps.min()]))
-    steps = gaps / step
-    is_regular = (steps > 1.5) | (np.abs(steps - 1) <= _ROUNDING_IN_STEPS)
-    table.require(
-        options.time,
-        np.r_[True, is_regular],
-        f"the model moves in equal steps of {step:g}, and this row is not a whole step after the one before. "
-        "Round the times, or give --step",
-    )
-    return step, np.flatnonzero(steps > 1.5) + 1
+    if has_zeros:  # the multinomial sample whose shares have that variance; one that cannot show it is like the rest
+        size = 1 / spread(shares * (1 - shares))
+        if np.isnan(size).all():
+            return {"shares": timeline.mean(of_kills)}
+        return {"items": timeline.total(of_kills * np.where(np.isnan(size), np.nanmedian(size), size)[:, None])}
+    # The variance of a log ratio, by the delta method. For two prey its SD is sd / (p (1 − p)), that of a logit.
+    variance = spread(shares**2 * (1 - 2 * shares + (shares**2).sum(axis=1, keepdims=True)) / 2)
+    if timeline.row.shape[1] == 1:
+        return {"log_diet": timeline.mean(portable_log(in_numbers)), "diet_sd": np.sqrt(timeline.mean(variance))}
+    weight = timeline.total(1 / variance)
+    return {
+        "log_diet": timeline.total(portable_log(in_numbers) / variance[:, None]) / weight[:, None],
+        "diet_sd": np.sqrt(1 / weight),
+    }

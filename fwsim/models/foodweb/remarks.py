@@ -5,33 +5,206 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fwsim.models.base import OK, Row
+from fwsim.models.foodweb.bounds import user_range
+from fwsim.models.foodweb.fitted import best_fits, fitted_states, kills_per_predator, measured_kills
+from fwsim.models.foodweb.responses import for_each_species, stem
+from fwsim.models.foodweb.routing import is_survey
 from fwsim.models.foodweb.series import Series
-from fwsim.models.foodweb.settings import FoodWebOptions
+from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting, FoodWebOptions
+from fwsim.models.ranked import is_plausible
+from fwsim.models.table_fit import Remark
+from fwsim.numerics import Array
+from fwsim.tables.sheet import Sheet, counted, listed, number
 
 _SHORT_SERIES = 30  # transitions
+_COLLAPSED = 0.005  # an SD on the log scale
+_OVERDISPERSED = 1e-3  # the chance of so large a Pearson statistic
 
 
-def remarks(series: Series, rows: Sequence[Row], options: FoodWebOptions) -> Iterator[str]:
+def remarks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting, options: FoodWebOptions) -> Iterator[str]:
+    yield from _on_data(series, fitting, options)
+    yield from _on_counting(series, rows, fitting)
+    yield from _on_samples(series, rows, fitting, options)
+    if capped := _capped(rows, fitting):
+        yield (
+            f"The cap of 1 binds on {listed(capped)}. It assumes that predator and prey are in like units. "
+            "If they are not, give --units different."
+        )
+    if fitting.units == "different" and not options.units:
+        yield "The headings give different units, so epsilon has no cap of 1. For the cap, give --units same."
+
+
+def _on_data(series: Series, fitting: FoodWebFitting, options: FoodWebOptions) -> Iterator[str]:
     assert series.labels is not None
-    has_growth, has_diet = series.usable()
-    times, step = series.labels.times, series.labels.step
-    used, possible = int(has_growth.any(axis=2).sum()), round((np.nanmax(times) - np.nanmin(times)) / step)
-    diets = f", and {int(has_diet.sum())} diets" if any(row["data_model"] == "integrated" for row in rows) else ""
-    yield f"Used {used} of {possible} transitions{diets}."
-    if diets and not options.mass:
+    timeline, (has_growth, has_diet) = series.labels.timeline, series.usable()
+    uses_diet = any(DATA_MODELS[name].diet for name in fitting.data_models)
+    if all(is_survey(series, name, fitting) for name in fitting.data_models):
+        used, diets = int(series.counted_transitions().max()), series.diets()
+        counts, steps = int((~np.isnan(series.counts)).sum()), np.count_nonzero(timeline.duration)
+        told = f"Used {counts:,} counts over {steps:,} steps"
+    else:
+        used, diets = int(has_growth.any(axis=2).sum()), int(has_diet.sum())
+        diets = diets if series.items is None and series.shares is None else series.diets()
+        told = f"Used {used} of {timeline.steps} transitions"
+    sites = f" at {len(timeline.sites)} sites that share every parameter" if len(timeline.sites) > 1 else ""
+    yield f"{told}{sites}{f', and {diets} diets' if uses_diet else ''}."
+    if uses_diet and series.items is None and not options.mass:
         yield "Diets are taken as shares of the prey killed, so every prey must be in the same unit, or have a --mass."
-    if not np.isclose(step, 1):
-        yield f"Rates are per step of {step:g} in {series.labels.time}. If rows are missing throughout, give --step."
+    if timeline.step != 1 or not timeline.step_name.startswith("1 in "):
+        yield f"Rates are per step of {timeline.step_name}. If rows are missing throughout, give --step."
+    if not np.isin(timeline.duration, (0, 1)).all():
+        yield (
+            "Times are uneven, so growth, kills and the process variance are scaled by the length of each step. "
+            "That is an approximation, and a rough one for steps far from the usual length."
+        )
+    if timeline.row.shape[1] > 1:
+        pooled = "Rows with the same time are repeats: their samples are pooled, and their counts "
+        averaged = "averaged. They could tell the counting error: try --counting-error estimated."
+        yield pooled + (averaged if fitting.counting_error == "none" else "each used.")
+    if series.detection_limit is not None:
+        zeros = np.isneginf(series.counts[0]).sum(axis=(0, 1))
+        limits = zip(series.labels.species, zeros.tolist(), np.exp(series.detection_limit[0]), strict=True)
+        each = [f"{number(limit)} for {name} ({counted(count, 'zero')})" for name, count, limit in limits if count]
+        advice = (
+            "" if options.detection_limit else " That is the least count above 0: to change it, give --detection-limit."
+        )
+        yield f"A count of 0 is taken as one below a detection limit: {listed(each)}.{advice}"
     if used < _SHORT_SERIES:
         yield f"With under {_SHORT_SERIES} transitions, intervals tend to be too narrow."
-    capped = [
-        f"epsilon{i}"
-        for i in range(1, series.prey + 1)
-        if not {"epsilon", f"epsilon{i}"} & {*options.bounds, *options.fixed}
-        and any(row["status"] == OK and row[f"epsilon{i}"] == 1 for row in rows)
-    ]
-    if capped:
-        yield (
-            f"The cap of 1 binds on {' and '.join(capped)}. It assumes that predator and prey are in like units. "
-            "If they are not, raise it, as in --bounds epsilon=1e-4:100."
+
+
+def _on_counting(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> Iterator[str]:
+    assert series.labels is not None
+    if fitting.counting_error == "none":
+        advice = (
+            "The table's errors were not used."
+            if series.count_sd is not None
+            else ("If you have errors, give --prey-se and --predator-se. If not, try --counting-error estimated.")
         )
+        yield (
+            "Counts are taken as exact. An error of 10 to 20% would bias r and s upward, and their intervals would "
+            f"often miss the truth. {advice}"
+        )
+    if fitting.counting_error == "known" and series.count_sd is not None:
+        exact = [name for j, name in enumerate(series.labels.species) if not (series.count_sd[..., j] > 0).any()]
+        if exact:
+            yield f"No error is given for {listed(exact)}, so those counts are taken as exact."
+    for row in best_fits(rows):
+        if gone := _collapsed(row, "sigma", series.prey):
+            yield Remark(
+                f"With {row['data_model']} data, {listed(gone)} collapsed to 0: the fit puts all the scatter down to "
+                "counting error. That is common, and seldom true. Go by the SD's upper limit, and expect the other "
+                "intervals to be too narrow.",
+                "collapsed process SD",
+            )
+        if gone := _collapsed(row, "abundance_sd", series.prey):
+            yield Remark(
+                f"With {row['data_model']} data, {listed(gone)} collapsed to 0: the fit puts all the scatter down to "
+                "process noise. That does not show that the counts are exact.",
+                "collapsed counting SD",
+            )
+    if (
+        fitting.counting_error == "estimated"
+        and series.counts.shape[2] == 1
+        and not user_range(fitting, "abundance_sd")
+    ):
+        yield (
+            "Single counts seldom separate counting error from process noise, so the two SDs trade off. Standard "
+            "errors or repeat counts would settle it."
+        )
+    without_kills = [name for name in fitting.data_models if not DATA_MODELS[name].kills]
+    if fitting.counting_error != "none" and fitting.intervals != "none" and without_kills:
+        yield (
+            f"With counting error and no kills ({listed(without_kills)}), 95% intervals for r, s and c held the "
+            "truth only 80 to 90% of the time in simulations. Take them as too narrow."
+        )
+
+
+def _collapsed(row: Row, kind: str, prey: int) -> list[str]:
+    estimated = (name for name in for_each_species(kind, prey) if row.get(name) is not None)
+    return [name for name in estimated if row[name] < _COLLAPSED and (row[f"{name}_upper"] or name in row["at_bound"])]
+
+
+def _on_samples(series: Series, rows: Sequence[Row], fitting: FoodWebFitting, options: FoodWebOptions) -> Iterator[str]:
+    assert series.labels is not None
+    uses = [DATA_MODELS[name] for name in fitting.data_models]
+    if series.shares is not None and any(each.diet for each in uses):
+        yield (
+            "Some shares are 0, so diets are taken as samples of items, whose size is estimated as "
+            "1 / diet_dispersion². If you know the sizes, give --diet-n."
+        )
+    if series.rates is not None and any(each.kills for each in uses):
+        factor = f", after a factor of {options.rate_factor:g}" if options.rate_factor != 1 else ""
+        yield (
+            f"Rates are taken as kills per predator in one step of {series.labels.timeline.step_name}{factor}. "
+            "If they are per day or per month, convert them with --rate-factor: c and epsilon depend on it."
+        )
+    for row in best_fits(rows)[-1:]:
+        if DATA_MODELS[row["data_model"]].kills and series.kills is not None and series.effort is not None:
+            yield from _on_dispersion(series.kills[0], series.effort[0, :, None] * _fitted_kills(series, row, fitting))
+
+
+def _on_dispersion(kills: Array, expected: Array) -> Iterator[str]:
+    from scipy.special import chdtrc
+
+    is_used = np.isfinite(kills) & (expected > 1)
+    pearson, count = float(((kills - expected)[is_used] ** 2 / expected[is_used]).sum()), int(is_used.sum())
+    if count and pearson > 1.5 * count and chdtrc(count, pearson) < _OVERDISPERSED:
+        yield (
+            f"The kills vary {pearson / count:.1f} times as much as Poisson counts would, so the intervals are too "
+            "narrow and the ranking too sure. Give kills / effort with --rate, which estimates their error."
+        )
+
+
+def _fitted_kills(series: Series, row: Row, fitting: FoodWebFitting) -> Array:
+    return kills_per_predator(row, np.exp(fitted_states(series, row, fitting)[0]))
+
+
+def kill_sheets(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> Iterator[Sheet]:
+    """Each best fit's kills beside the measured ones. For a fit that did not use them, this is a test."""
+    assert series.labels is not None
+    if (measured := measured_kills(series)) is None or not (fits := best_fits(rows)):
+        return
+    weight = np.where(np.isnan(measured), 0, 1.0 if series.effort is None else series.effort[0, :, None])
+
+    def means(values: Array) -> list[str]:
+        own = np.where(np.isfinite(values), weight, 0)
+        with np.errstate(invalid="ignore"):
+            return [number(each) for each in np.nansum(own * values, axis=0) / own.sum(axis=0)]
+
+    fitted = [
+        [f"{row['candidate']} ({row['data_model']})", *means(_fitted_kills(series, row, fitting))] for row in fits
+    ]
+    title = "Mean kills per predator per step, in the steps with a measurement"
+    yield Sheet(title, ["", *series.labels.species[:-1]], [["measured", *means(measured)], *fitted])
+
+
+def _capped(rows: Sequence[Row], fitting: FoodWebFitting) -> list[str]:
+    bounded = (name for row in rows if row["status"] == OK for name in row["at_bound"].split() if row[name] == 1)
+    return sorted({name for name in bounded if stem(name) == "epsilon" and not user_range(fitting, name)})
+
+
+def wider_bounds(rows: Sequence[Row], fitting: FoodWebFitting) -> FoodWebFitting | None:
+    """A fitting without those of the bounds that may be holding a fit back, or None if there are none."""
+    bounded = {name for row in rows if row["status"] == OK for name in row["at_bound"].split()}
+    bounds = {key: ends for key, ends in fitting.bounds.items() if key not in {*bounded, *map(stem, bounded)}}
+    units = "different" if _capped(rows, fitting) or len(bounds) < len(fitting.bounds) else fitting.units
+    default_bounds = "scaled" if bounded else fitting.default_bounds
+    wider = fitting.model_copy(update={"bounds": bounds, "units": units, "default_bounds": default_bounds})
+    return wider.model_copy(update={"intervals": "none"}) if wider != fitting and len(fitting.candidates) > 1 else None
+
+
+def on_deciding_bounds(rows: Sequence[Row], freed: Sequence[Row], fitting: FoodWebFitting) -> Iterator[str]:
+    winners = {row["data_model"]: row["candidate"] for row in best_fits(freed)}
+    for row in best_fits(rows):
+        if (winner := winners.get(row["data_model"], row["candidate"])) != row["candidate"]:
+            own = [each for each in rows if each["data_model"] == row["data_model"]]
+            rivals = [each for each in own if each["candidate"] == winner or is_plausible(each)]
+            names = sorted({name for each in rivals for name in each["at_bound"].split()})
+            advice = " If predator and prey are in different units, give --units different." * bool(
+                _capped(own, fitting)
+            )
+            yield (
+                f"A bound decides the result with {row['data_model']} data: with wider ones"
+                f"{f' on {listed(names)}' if names else ''}, {winner} wins instead.{advice}"
+            )

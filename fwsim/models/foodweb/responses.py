@@ -51,5 +51,9 @@ RESPONSES = {
 
 
 def stem(parameter: str) -> str:
-    """A parameter's name without its prey number."""
-    return parameter.rstrip("0123456789")
+    """A parameter's name without its species: c for c1, and sigma for sigma_N1 and sigma_P."""
+    return parameter.rstrip("0123456789").removesuffix("_N").removesuffix("_P")
+
+
+def for_each_species(kind: str, prey: int) -> list[str]:
+    return [*(f"{kind}_N{i}" for i in range(1, prey + 1)), f"{kind}_P"]

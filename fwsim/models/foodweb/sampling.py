@@ -7,18 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.base import Simulated
+from fwsim.models.foodweb import plain
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebSettings
 from fwsim.models.foodweb.simulator import Dynamics, Runs, find_survivors, replay
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.lanes import WIDTH
+from fwsim.numerics.quantiles import multinomial_counts, poisson_counts
 from fwsim.numerics.streams import normals, stream_key
 from fwsim.numerics.vector_math import portable_exp, portable_log
 
 # A scenario is refused if a survivor costs more than about this many steps: a fifth of a second.
 _AFFORDABLE_STEPS = 30_000_000
 _DIET_REDRAWS = 100_000
+_LOG_TRACE = -100.0
 
 
 def dynamics(settings: FoodWebSettings, seed: int) -> Dynamics:
@@ -73,20 +76,36 @@ def _observe(runs: Runs, settings: FoodWebSettings, seed: int, replicates: NDArr
     """Errors are addressed by the step, so a short sample is the end of a long one, errors and all."""
     rows, prey = settings.sample_size, settings.prey
     steps = np.arange(settings.steps - rows, settings.steps)
-    log_abundance = runs.log_abundance[:, -rows:]
-    if settings.abundance_sd:
-        errors = normals(stream_key(seed, "foodweb counts"), (replicates[:, None], steps, 0), prey + 1)
-        log_abundance = log_abundance + settings.abundance_sd * errors
+    true, sd, fields = runs.log_abundance[:, -rows:], np.array(settings.counting_sd), {}
 
+    def errors(purpose: str, count: int) -> Array:
+        return normals(stream_key(seed, f"foodweb {purpose}"), (replicates[:, None], steps, 0), count)
+
+    if sd.any():
+        fields["count_sd"] = np.broadcast_to(sd, true.shape)[:, :, None]
+    if (effort := settings.kill_effort) is not None:
+        fields["kills"] = poisson_counts(effort * _kills_per_predator(settings, true), errors("kills", prey))
+        fields["effort"] = np.full(true.shape[:2], effort)
     log_diet = np.full((len(replicates), rows, prey), np.nan)
     sampled = np.arange(rows - 1, 0, -settings.diet_every)
-    if prey > 1:
-        # Prey first: NumPy is slow along a short last axis.
-        log_kills = np.moveaxis(runs.log_kills[:, -rows:][:, sampled], -1, 0).reshape(prey, -1)
+    # Prey first: NumPy is slow along a short last axis.
+    log_kills = np.moveaxis(runs.log_kills[:, -rows:][:, sampled], -1, 0).reshape(prey, -1)
+    if settings.diet_items is not None:
+        shares = portable_exp(_log_shares(log_kills)).T.reshape(len(replicates), len(sampled), prey)
+        fields["items"] = log_diet.copy()
+        fields["items"][:, sampled] = multinomial_counts(settings.diet_items, shares, errors("items", prey)[:, sampled])
+    elif prey > 1:
         counters = np.repeat(replicates, len(sampled)), np.tile(steps[sampled], len(replicates))
         observed = _observe_diet(log_kills, settings, seed, *counters)
         log_diet[:, sampled] = observed.T.reshape(len(replicates), len(sampled), prey)
-    return Series(log_abundance, log_diet)
+    return Series(true + sd * errors("counts", prey + 1) if sd.any() else true, log_diet, labels=None, **fields)
+
+
+def _kills_per_predator(settings: FoodWebSettings, log_state: Array) -> Array:
+    """In the step that starts at each state. A run that has all but died out is held at a trace."""
+    values = {name: getattr(settings, name) for name in settings.form.parameters(settings.prey)}
+    state = portable_exp(np.clip(log_state, _LOG_TRACE, -_LOG_TRACE))
+    return np.minimum(plain.kills(settings.form, values, state)[0] / state[..., -1:], 1e15)
 
 
 def _observe_diet(

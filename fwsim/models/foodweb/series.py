@@ -1,11 +1,12 @@
 """Time series of a predator and its prey: what the simulator makes and the fitter takes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.models.foodweb.timeline import Timeline
 from fwsim.numerics import Array
 
 
@@ -14,8 +15,7 @@ class Labels:
     """What a user's table calls things."""
 
     time: str
-    times: Array
-    step: float
+    timeline: Timeline
     species: list[str]
 
 
@@ -23,13 +23,23 @@ class Labels:
 class Series:
     """A batch of series of one length, a row for each time step. NaN marks what is missing.
 
-    Values are logs, because a population that is allowed to die out soon underflows.
+    Values are logs, because a population that is allowed to die out soon underflows. Diets belong to the step that
+    ends at their row, and kills to the one that starts there.
     """
 
-    log_abundance: Array  # [series, row, species]: each prey, then the predator
-    log_diet: Array  # [series, row, prey]: shares of the kills made since the row before
+    log_abundance: Array  # [series, row, species]: each prey, then the predator. Repeat counts are averaged
+    log_diet: Array  # [series, row, prey]: shares of the kills
     diet_sd: Array | None = None  # [series, row]: the known SD of a log ratio of shares
     labels: Labels | None = None  # of a single series from a table
+    log_counts: Array | None = None  # [series, row, repeat, species], if any is repeated or is 0 (−inf)
+    count_sd: Array | None = None  # [series, row, repeat, species]: known, on the log scale
+    detection_limit: Array | None = None  # [series, species]: the log of the count below which 0 is recorded
+    items: Array | None = None  # [series, row, prey], in diet samples
+    shares: Array | None = None  # [series, row, prey]: in place of items, if some are 0 and no sample size is known
+    kills: Array | None = None  # [series, row, prey], seen
+    effort: Array | None = None  # [series, row]: predator-steps behind the kills
+    rates: Array | None = None  # [series, row, prey]: kills per predator per step, in place of kills and effort
+    duration: Array | None = None  # [series, row]: steps to the next row, or 0 where a site ends. By default, 1
 
     @property
     def prey(self) -> int:
@@ -38,21 +48,68 @@ class Series:
     def __len__(self) -> int:
         return len(self.log_abundance)
 
+    @property
+    def durations(self) -> Array:
+        if self.duration is not None:
+            return self.duration
+        rows = self.log_abundance.shape[1]
+        return np.broadcast_to(np.where(np.arange(rows) < rows - 1, 1.0, 0.0), (len(self), rows))
+
+    @property
+    def counts(self) -> Array:
+        """As `log_counts`."""
+        return self.log_abundance[:, :, None] if self.log_counts is None else self.log_counts
+
+    @property
+    def kinds(self) -> tuple[object, ...]:
+        """Series that agree in this can be joined, and each is then fitted as it would be alone."""
+        return self.has_plain_counts, *(getattr(self, each.name) is None for each in fields(Series))
+
+    @property
+    def has_plain_counts(self) -> bool:
+        """No zeros, and one step from each count to the next."""
+        if self.duration is None:
+            return self.detection_limit is None
+        return self.detection_limit is None and not (self.usable()[0].any(axis=2) & (self.duration[:, :-1] != 1)).any()
+
     def usable(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Which growth rates [series, transition, species] and diets [series, transition] can be predicted.
+        """Which growth rates [series, transition, species] and diets [series, transition] exact counts can predict.
 
         Every candidate must be scored on the same observations, and most need the whole state.
         """
         is_counted = np.isfinite(self.log_abundance)
-        has_state = np.asarray(is_counted[:, :-1].all(axis=2))
+        has_state = np.asarray(is_counted[:, :-1].all(axis=2)) & (self.durations[:, :-1] > 0)
         has_diet = np.isfinite(self.log_diet[:, 1:]).all(axis=2) & (self.prey > 1)
         return has_state[..., None] & is_counted[:, 1:], has_state & has_diet
 
+    def counted_transitions(self) -> NDArray[np.int64]:
+        """[series, species]: the counts that follow an earlier one, with no break between them."""
+        stretch = np.cumsum(np.c_[np.ones(len(self), bool), self.durations[:, :-1] == 0], axis=1)[..., None]
+        is_counted = np.asarray(~np.isnan(self.counts).all(axis=2))
+        latest = np.maximum.accumulate(np.where(is_counted, stretch, 0), axis=1)
+        return np.asarray((is_counted[:, 1:] & (latest[:, :-1] == stretch[:, 1:])).sum(axis=1))
+
+    def diets(self) -> int:
+        """How many end a step."""
+        amounts = next(each for each in (self.items, self.shares, np.exp(self.log_diet)) if each is not None)
+        return int(((amounts.sum(axis=2) > 0)[:, 1:] & (self.durations[:, :-1] > 0)).sum())
+
     @staticmethod
     def join(parts: Sequence["Series"]) -> "Series":
-        known_sds = [part.diet_sd for part in parts if part.diet_sd is not None]
-        return Series(
-            np.concatenate([part.log_abundance for part in parts]),
-            np.concatenate([part.log_diet for part in parts]),
-            np.concatenate(known_sds) if known_sds else None,
-        )
+        """The parts must have the same kinds of data. Shorter ones are padded with rows that follow from none."""
+        rows, joined = max(part.log_abundance.shape[1] for part in parts), {}
+        for name in (each.name for each in fields(Series) if each.name not in ("labels", "duration")):
+            if getattr(parts[0], name) is not None:
+                joined[name] = _padded([getattr(part, name) for part in parts], np.nan)
+        if any(part.duration is not None or part.log_abundance.shape[1] < rows for part in parts):
+            joined["duration"] = _padded([part.durations for part in parts], 0.0)
+        return Series(**joined, labels=None)
+
+
+def _padded(arrays: Sequence[Array], filler: float) -> Array:
+    shape = np.max([each.shape for each in arrays], axis=0)
+    joined, first = np.full((sum(map(len, arrays)), *shape[1:]), filler), 0
+    for each in arrays:
+        joined[(slice(first, first + len(each)), *map(slice, each.shape[1:]))] = each
+        first += len(each)
+    return joined

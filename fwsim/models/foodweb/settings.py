@@ -1,14 +1,40 @@
 """The food-web model's config keys and options. Defaults are the study of Ferguson et al. (2018)."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, create_model, model_validator
 
 from fwsim.models.foodweb.responses import MAX_PREY, RESPONSES, Response
 from fwsim.models.settings import ONE_OR_MORE, Positive, PositiveRange, SettingError, Settings, Whole, one_of, some_of
+from fwsim.tables.dates import ORDERS
 
 MAX_STEPS = 100_000
 MAX_ROWS = 10_000
+MAX_SURVEY_PREY = 5
+
+
+class Uses(NamedTuple):
+    """Besides the counts."""
+
+    diet: bool
+    kills: bool
+
+
+DATA_MODELS = {
+    "abundance": Uses(diet=False, kills=False),
+    "integrated": Uses(diet=True, kills=False),
+    "kills": Uses(diet=False, kills=True),
+    "all": Uses(diet=True, kills=True),
+}
+_DATA_MODELS = some_of(*DATA_MODELS)
+
+
+def settled_data_models(wanted: list[str] | None, given: Uses) -> list[str]:
+    """By default, all that the data allow. So does `all` alone mean, unless there are both diets and kills."""
+    if wanted and (wanted != ["all"] or all(given)):
+        return wanted
+    return [name for name, uses in DATA_MODELS.items() if uses.diet <= given.diet and uses.kills <= given.kills]
+
 
 _SPELLINGS = {
     "type1": "typeI",
@@ -18,16 +44,23 @@ _SPELLINGS = {
     "predator_dependent": "predator",
 }
 _Candidates = Annotated[list[str], some_of(*RESPONSES, **_SPELLINGS)]
-_DATA_MODELS = some_of("abundance", "integrated")
-_Intervals = Annotated[str, one_of("wald", "profile")]
+_Intervals = Annotated[str, one_of("wald", "profile", "none")]
+_CountingError = Annotated[str, one_of("known", "estimated", "none")]
+_Units = Annotated[str, one_of("same", "different")]
 _DefaultBounds = Annotated[str, one_of("paper", "scaled")]
 _Parameter = Annotated[float, Field(ge=1e-30, le=1e30)]
 _Noise = Annotated[float, Field(ge=1e-4, le=10)]
+_CountingSd = Annotated[float, Field(ge=0, le=10)]
+_Columns = Annotated[list[str] | None, ONE_OR_MORE]
 
 # For prey 1 and 2; later prey take them in turn.
 _DEFAULTS = {"epsilon{}": (0.6, 0.6), "r{}": (1.8, 1.8), "s{}": (1e-3, 1e-3), "start_N{}": (500.0, 550.0)}
 _DEFAULT_INTERFERENCE = 4e-3
-_PER_PREY = {**dict.fromkeys([*_DEFAULTS, "c{}", "h{}"], _Parameter), "sigma_N{}": _Noise}
+_PER_PREY = {
+    **dict.fromkeys([*_DEFAULTS, "c{}", "h{}"], _Parameter),
+    "sigma_N{}": _Noise,
+    "abundance_sd_N{}": _CountingSd,
+}
 
 
 class _CommonSettings(Settings):
@@ -43,10 +76,13 @@ class _CommonSettings(Settings):
     extinction: Annotated[str, one_of("redraw", "keep")] = "redraw"
     extinct_below: _Parameter = 1.0
     sample_size: Whole = Field(100, ge=2, le=MAX_ROWS)
-    abundance_sd: float = Field(0.0, ge=0, le=10)
+    abundance_sd: _CountingSd = 0.0
+    abundance_sd_P: _CountingSd | None = None
     diet_sd: float = Field(0.001, ge=1e-5, le=10)
     diet_scale: Annotated[str, one_of("proportion", "logit")] = "proportion"
     diet_every: Whole = Field(1, ge=1)
+    diet_items: Annotated[Whole, Field(ge=0, le=10**9)] | None = None
+    kill_effort: Annotated[float, Field(ge=0, le=1e12)] | None = None
 
 
 if TYPE_CHECKING:
@@ -77,6 +113,15 @@ class FoodWebSettings(_AllSettings):
     def process_sd(self) -> tuple[float, ...]:
         return tuple(sd or self.sigma for sd in (*self.each_prey("sigma_N{}"), self.sigma_P))
 
+    @property
+    def counting_sd(self) -> tuple[float, ...]:
+        own = (*self.each_prey("abundance_sd_N{}"), self.abundance_sd_P)
+        return tuple(self.abundance_sd if sd is None else sd for sd in own)
+
+    @property
+    def collects(self) -> Uses:
+        return Uses(diet=self.prey > 1, kills=self.kill_effort is not None)
+
     @model_validator(mode="after")
     def _fill_in(self) -> Self:
         defaults = _DEFAULTS | {"c{}": self.form.usual_c, "h{}": (self.form.usual_h,) * 2}
@@ -106,6 +151,8 @@ class FoodWebSettings(_AllSettings):
             )
         if self.diet_scale == "proportion" and self.diet_sd > 0.5:
             raise SettingError("diet_sd", "on a proportion it can be at most 0.5. Try diet_scale: logit.")
+        if self.diet_items is not None and self.prey == 1:
+            raise SettingError("diet_items", "one prey has no diet. Remove this, or add a prey.")
         if min(self.start) < self.extinct_below:
             raise SettingError(
                 "extinct_below", f"a population starts at {min(self.start):g}, which is already below this."
@@ -120,28 +167,73 @@ class FoodWebFitting(Settings):
     fixed: dict[str, Positive] = {}
     default_bounds: _DefaultBounds = "paper"
     intervals: _Intervals = "wald"
+    counting_error: _CountingError = "none"
+    units: _Units = "same"
 
 
 class FoodWebOptions(Settings):
     time: str = "time"
-    """The column of times."""
+    """The column of times: numbers, dates, or winters such as 2000/01."""
     predator: str = "P"
     """The column of predator abundances."""
-    prey: Annotated[list[str] | None, ONE_OR_MORE] = None
+    prey: _Columns = None
     """A column of prey abundances; repeat for each prey. [default: N1, N2, ...]"""
-    diet: Annotated[list[str] | None, ONE_OR_MORE] = None
+    counting_error: _CountingError | None = None
+    """known, estimated or none. [default: known if the table gives errors, and otherwise none]"""
+    prey_se: _Columns = None
+    """A column of standard errors; one for each --prey. [default: N1_se, ..., if they are there]"""
+    predator_se: str | None = None
+    """The same for the predator. [default: P_se]"""
+    prey_cv: _Columns = None
+    """A column of CVs, in place of --prey-se. [default: N1_cv, ...]"""
+    predator_cv: str | None = None
+    """The same for the predator. [default: P_cv]"""
+    prey_lower: _Columns = None
+    """A column of lower 95% limits, in place of --prey-se. [default: N1_lower, ...]"""
+    prey_upper: _Columns = None
+    """A column of upper 95% limits. [default: N1_upper, ...]"""
+    predator_lower: str | None = None
+    """The same for the predator. [default: P_lower]"""
+    predator_upper: str | None = None
+    """The same for the predator. [default: P_upper]"""
+    detection_limit: Annotated[list[Positive] | None, ONE_OR_MORE] = None
+    """The abundance below which 0 is recorded: one, or each prey's and the predator's. [default: the least seen]"""
+    items: _Columns = None
+    """A column of prey items counted in diet samples; one for each --prey. [default: items1, ...]"""
+    diet: _Columns = None
     """A column of diet shares; repeat in the order of --prey. The last can be left out. [default: diet1, ...]"""
-    diet_sd: Annotated[list[str] | None, ONE_OR_MORE] = None
+    diet_n: str | None = None
+    """The column with the number of items behind each row's shares. [default: diet_n]"""
+    diet_sd: _Columns = None
     """A column of known SDs of the shares; one for each --diet. [default: diet1_sd, ..., or else estimated]"""
     mass: Annotated[list[Positive] | None, ONE_OR_MORE] = None
     """The mass of one prey, if the shares are of biomass; repeat in the order of --prey."""
     digestibility: Annotated[list[Annotated[float, Field(gt=0, le=1)]] | None, ONE_OR_MORE] = None
     """The digestible share of a prey's mass; repeat in the order of --prey."""
+    kills: _Columns = None
+    """A column of kills seen in the step that starts at each row; one for each --prey. [default: kills1, ...]"""
+    effort: str | None = None
+    """The column of predator-steps of watching behind the kills. [default: effort]"""
+    rate: _Columns = None
+    """A column of kills per predator per step, in place of --kills; one for each --prey. [default: rate1, ...]"""
+    rate_factor: _Parameter = 1.0
+    """What turns the rates into kills per step: 12 for monthly rates and yearly steps."""
+    site: str | None = None
+    """The column that tells apart several series that share their parameters."""
+    species: str | None = None
+    """In a long table, the column of species. --predator and --prey then name species, and not columns."""
+    count: str | None = None
+    """In a long table, the column of abundances. [default: count]"""
     step: Positive | None = None
-    """The time from one row to the next when none is missing. [default: the smallest gap]"""
+    """The time from one row to the next when none is missing; for dates, in days. [default: the usual gap]"""
+    date_order: Annotated[str, one_of(*ORDERS)] | None = None
+    """dmy, mdy or ymd, for dates that leave it open."""
+    units: _Units | None = None
+    """same, or different if predator and prey are not in one unit, which lifts the cap of 1 on epsilon.
+    [default: different if the headings give different units in brackets]"""
     candidates: _Candidates = Field(["typeI", "typeII"], description=f"Any of {', '.join(RESPONSES)}, or all.")
     data_models: Annotated[list[str] | None, _DATA_MODELS] = None
-    """abundance, integrated or both. [default: all that the columns allow]"""
+    """Any of abundance, integrated (with diet), kills and all. [default: each that the columns allow]"""
     bounds: dict[str, PositiveRange] = {}
     """Bounds on a parameter, such as epsilon1=0.01:0.5. A name without a number covers every prey."""
     fixed: dict[str, Positive] = {}
@@ -149,4 +241,4 @@ class FoodWebOptions(Settings):
     default_bounds: _DefaultBounds = "scaled"
     """scaled (to the data) or paper (the fixed bounds that studies use)."""
     intervals: _Intervals = "profile"
-    """profile or wald."""
+    """profile, wald or none."""

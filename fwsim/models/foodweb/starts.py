@@ -24,7 +24,6 @@ class _Regime(NamedTuple):
     interference: float = 0.3  # w P, over the rest of the response's denominator
 
 
-_LOG_TRACE = -7.0
 _LINEAR = [
     _Regime((0.3, 0.3), (0, 0), 0.8),
     _Regime((1.5, 0.1), (0, 0), 0.2),
@@ -53,13 +52,6 @@ def enough_agreeing(response: Response, prey: int) -> int:
     if _needs_every_start(response, prey):
         return len(standard_starts(response, prey))
     return 4 if response.has_handling else max(2, prey)
-
-
-def nested_start(simpler: Array, response: Response, prey: int) -> Array:
-    """The simpler response's optimum, with a trace of the new term. At none, its slope would vanish."""
-    if response.has_interference:
-        return np.hstack([simpler, np.full((len(simpler), 1), _LOG_TRACE)])
-    return np.hstack([simpler, _LOG_TRACE - simpler[:, -prey:]])
 
 
 @functools.cache

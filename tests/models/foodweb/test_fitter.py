@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 import fwsim
 from fwsim.models.foodweb import plain
-from fwsim.models.foodweb.coordinates import PAPER_BOUNDS
+from fwsim.models.foodweb.bounds import PAPER_BOUNDS
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES, stem
 from fwsim.models.foodweb.series import Series
@@ -142,3 +142,12 @@ def test_wald_and_sd_intervals_hold_the_truth_95_times_in_100():
     for name in ("r1", "s2", "sigma_N1", "sigma_P", "sigma_diet"):
         covered = (fits.estimates[name].lower <= truth[name]) & (truth[name] <= fits.estimates[name].upper)
         assert covered.mean() == pytest.approx(0.95, abs=0.025), name
+
+
+def test_in_runs_that_died_out_a_response_does_not_end_below_the_one_it_contains():
+    model, settings = FoodWeb(), FoodWebSettings(response="typeI", sigma=0.5, sample_size=30, extinction="keep")
+    data = model.simulate(settings, 1, range(1, 201)).data
+    fits = list(model.fit(data, FoodWebFitting(candidates="typeI,typeII,predator")))
+    assert np.diff(np.reshape([each.loglik for each in fits], (2, 3, -1)), axis=1).min() >= -1e-3
+    assert fits[1].loglik[79] == fits[0].loglik[79]  # here even the least h costs 1.07
+    assert fits[1].estimates["h1"].at_bound[79]

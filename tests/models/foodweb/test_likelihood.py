@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from fwsim.models.foodweb import plain
 from fwsim.models.foodweb.coordinates import coordinates_for, scale
-from fwsim.models.foodweb.fitter import fit_series
 from fwsim.models.foodweb.likelihood import maximise
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES
@@ -38,7 +37,7 @@ def test_value_at_any_parameters_and_data(name, prey, rows, spread, missing, die
 
     series = Series(np.log(states)[None], np.log(shares)[None], None if diet_sd is None else diet_sd[None])
     fitting = FoodWebFitting(candidates=name, data_models="integrated" if with_diet else "abundance", fixed=values)
-    [fits] = fit_series(series, fitting)
+    [fits] = FoodWeb().fit(series, fitting)
     expected = plain.log_likelihood(response, values, states, shares if with_diet else None, diet_sd)
     assert fits.loglik[0] == pytest.approx(expected, rel=1e-9, abs=1e-7)
 
@@ -58,7 +57,7 @@ def test_the_optimum_is_stationary_in_the_plain_likelihood(name, prey):
         diet_sd=0.05,
     )
     series = FoodWeb().simulate(scenario, 1, range(1, 2)).data
-    [fits] = fit_series(series, FoodWebFitting(candidates=name, data_models="integrated"))
+    [fits] = FoodWeb().fit(series, FoodWebFitting(candidates=name, data_models="integrated"))
     best = {each: float(fits.estimates[each].value[0]) for each in scenario.form.parameters(prey)}
 
     def loglik(values):

@@ -70,12 +70,9 @@ def test_a_spreadsheet_export_gives_the_same_fit(table, tmp_path):
     ("column", "value", "message"),
     [
         ("N1", -3, "line 6, column 'N1': an abundance cannot be negative"),
-        ("P", 0, "line 6, column 'P': .* cannot use a zero. Leave the cell empty"),
         ("diet1", 45, "line 6, column 'diet1': a diet share cannot be above 1"),
-        ("diet1", 1, "line 6, column 'diet1': .* some must be left for the other prey"),
-        ("diet1", 0, "line 6, column 'diet1': a diet share must be above 0"),
-        ("time", 2, "line 6, column 'time': .* is also in line 3"),
-        ("time", 4.7, "column 'time': the model moves in equal steps"),
+        ("diet1", -0.1, "line 6, column 'diet1': a diet share cannot be negative"),
+        ("time", np.nan, "line 6, column 'time': every row needs a value"),
     ],
 )
 def test_an_impossible_cell_is_named(table, tmp_path, column, value, message):

@@ -1,0 +1,128 @@
+"""Lays a table's rows on the model's steps: repeats share a step, and steps with no row are filled in."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.models.foodweb.settings import FoodWebOptions
+from fwsim.numerics import Array
+from fwsim.tables import Table
+from fwsim.tables.times import DAYS_IN, read_times
+
+_ROUNDING_IN_STEPS = 0.11  # months are 28 to 31 days long
+_DRIFT_IN_STEPS = 0.25  # a yearly survey may be held a season early or late
+_LONGEST_BRIDGE = 6  # steps. Across a longer gap, the series starts afresh
+_MOST_REPEATS = 100
+_SEPARATES = re.compile(r"site|series|replicate|scenario|area|region|lake|island|plot|treatment|experiment|run|species")
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The steps of every site, end to end."""
+
+    times: Array  # [step], as a plot shows them
+    duration: Array  # [step]: to the next, or 0 where a site ends or breaks off
+    sites: dict[str, slice]
+    step: float  # in the unit of `times`
+    step_name: str  # such as "1 year"
+    row: NDArray[np.intp]  # [step, repeat]: of the table, or −1
+
+    @property
+    def steps(self) -> int:
+        """From the first time of each site to its last."""
+        return round(sum(np.ptp(self.times[site]) for site in self.sites.values()) / self.step)
+
+    def each(self, values: Array) -> Array:
+        """From [table row, …] to [step, repeat, …]."""
+        return np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])[self.row]
+
+    def total(self, values: Array) -> Array:
+        repeats = self.each(values)
+        return np.where(np.isnan(repeats).all(axis=1), np.nan, np.nansum(repeats, axis=1))
+
+    def mean(self, values: Array) -> Array:
+        return np.asarray(self.total(values) / self.total(np.where(np.isnan(values), np.nan, 1.0)))
+
+
+def lay_out(table: Table, options: FoodWebOptions) -> Timeline:
+    times = read_times(table, options.time, options.date_order)
+    labels = np.array(table.labels(options.site) if options.site else [""] * len(table))
+    surveys = {str(site): np.unique(times.values[labels == site]) for site in dict.fromkeys(labels)}
+    gaps = np.concatenate([np.diff(each) for each in surveys.values()])
+    if not len(gaps):
+        raise table.unfit("too_few_rows", options.time, "a series needs rows at two or more times.")
+    step = options.step or _usual_step(gaps, times.unit == "days")
+    is_even = _is_even(gaps / step)
+
+    when: list[float] = []
+    duration: list[float] = []
+    sites, place = {}, np.zeros(len(table), np.intp)
+    for site, own in surveys.items():
+        first, places = len(when), []
+        for time, gap in zip(own.tolist(), [*np.diff(own).tolist(), np.inf], strict=True):
+            places.append(len(when))
+            links = max(1, round(gap / step)) if gap < (_LONGEST_BRIDGE + 0.5) * step else 0
+            is_whole = is_even and abs(gap / step - links) <= _DRIFT_IN_STEPS
+            when += [time + gap * link / links for link in range(links)] or [time]
+            duration += [1.0 if is_whole else gap / step / links] * links if links else [0.0]
+        sites[site] = slice(first, len(when))
+        place[labels == site] = np.array(places)[np.searchsorted(own, times.values[labels == site])]
+    if gaps.min() < 1e-3 * step:
+        raise table.error(None, options.time, f"some times are under a thousandth of a step of {step:g} apart.")
+
+    shown, step_name = np.array(when), f"{step:g} in {table.heading(options.time)}"
+    if times.unit:
+        unit = next((unit for unit, days in DAYS_IN.items() if step % days == 0), "days")
+        step_name = f"{step / DAYS_IN[unit]:g} {unit}" if times.unit == "days" else f"{step:g} years"
+        step_name = step_name.removesuffix("s") if step_name.startswith("1 ") else step_name
+    if times.unit == "days":
+        shown, step = 1970 + shown / DAYS_IN["years"], step / DAYS_IN["years"]
+    return Timeline(shown, np.array(duration), sites, step, step_name, _rows_by_step(table, options, place, len(when)))
+
+
+def _is_even(steps: Array) -> bool:
+    return bool(np.all((steps > 1.5) | (np.abs(steps - 1) <= _DRIFT_IN_STEPS)))
+
+
+def _usual_step(gaps: Array, is_in_days: bool) -> float:
+    """The smallest gap, if the rest are that or skip steps. Otherwise the median one, rounded."""
+    step = float(np.median(gaps[gaps < 1.25 * gaps.min()]))
+    steps = gaps / step
+    is_single = np.abs(steps - 1) <= _ROUNDING_IN_STEPS
+    are_whole = is_single.mean() >= 0.1 and np.all(np.abs(steps - np.rint(steps)) <= _DRIFT_IN_STEPS)
+    if not (np.all(is_single | (steps > 1.5)) and (is_single.mean() >= 0.25 or are_whole)):
+        step = float(np.median(gaps))
+        rounded = float(f"{step:.0e}")
+        step = rounded if abs(rounded / step - 1) < 0.1 and not is_in_days else step
+    units = [days * max(1, round(step / days)) for days in DAYS_IN.values()] if is_in_days else []
+    return next((unit for unit in units if abs(unit / step - 1) <= 0.1), step)
+
+
+def _rows_by_step(table: Table, options: FoodWebOptions, place: NDArray[np.intp], steps: int) -> NDArray[np.intp]:
+    order = np.argsort(place, kind="stable")
+    repeat = np.arange(len(place)) - np.searchsorted(place[order], place[order])
+    if repeat.max():
+        _refuse_other_series(table, options, place, int(order[np.argmax(repeat > 0)]))
+    if repeat.max() >= _MOST_REPEATS:
+        message = f"a time can have at most {_MOST_REPEATS} rows. Use --site or --by if they are of different series."
+        raise table.error(int(order[repeat.argmax()]), options.time, message)
+    rows = np.full((steps, repeat.max() + 1), -1)
+    rows[place[order], repeat] = order
+    return rows
+
+
+def _refuse_other_series(table: Table, options: FoodWebOptions, place: NDArray[np.intp], first_repeat: int) -> None:
+    """Rows of several series must not be averaged as repeat counts of one."""
+    for column in (each for each in table.columns if each not in table.roles and _SEPARATES.match(each.casefold())):
+        if table.count_distinct(column) > 1 and len(set(zip(place, table.labels(column), strict=True))) > len(
+            set(place)
+        ):
+            raise table.error(
+                first_repeat,
+                options.time,
+                f"this time is repeated, and the column {column!r} tells the rows apart. Name it with --site for "
+                "series that share parameters, with --by to fit each alone, or with --species for a long table. If "
+                "they are repeat counts of one population, remove it.",
+            )

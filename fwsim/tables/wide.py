@@ -1,0 +1,65 @@
+"""A long table, with a row for each species and time, seen as a wide one with a column for each species."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.errors import InputError
+from fwsim.tables.table import Table
+
+
+class WideTable(Table):
+    """Rows that share a key become one row, and a repeat starts another. Errors name the cells of the long table.
+
+    `spread` maps each new heading to a column of the long table, and to the rows that supply it.
+    """
+
+    def __init__(
+        self,
+        long: Table,
+        keys: Sequence[Hashable],
+        names: Sequence[str],
+        spread: Mapping[str, tuple[str, NDArray[np.bool_]]],
+    ) -> None:
+        repeats: Counter[Hashable] = Counter()
+        places: dict[Hashable, int] = {}
+        wide_row = np.zeros(len(long), np.intp)
+        for row, (key, name) in enumerate(zip(keys, names, strict=True)):
+            repeats[key, name] += 1
+            wide_row[row] = places.setdefault((key, repeats[key, name]), len(places))
+        super().__init__(long._contents, long._rows[np.unique(wide_row, return_index=True)[1]])
+        self._long = long
+        self._sources: dict[str, tuple[str, NDArray[np.intp]]] = {}  # the long row behind each cell, or −1
+        for heading, (column, supplies) in spread.items():
+            rows = np.full(len(places), -1)
+            for chosen in (supplies, supplies & ~np.isnan(long.numbers(column))):  # a filled cell wins
+                rows[wide_row[chosen]] = np.flatnonzero(chosen)
+            self._sources[heading] = column, rows
+
+    def has(self, column: str) -> bool:
+        return column in self._sources or super().has(column)
+
+    def heading(self, column: str) -> str:
+        return column if column in self._sources else super().heading(column)
+
+    def use(self, role: str, *columns: str | None) -> None:
+        super().use(role, *(self._sources[each][0] if each in self._sources else each for each in columns))
+
+    def numbers(self, column: str) -> NDArray[np.float64]:
+        if column not in self._sources:
+            return super().numbers(column)
+        source, rows = self._sources[column]
+        return np.where(rows >= 0, self._long.numbers(source)[rows], np.nan)
+
+    def error(self, row: int | None, column: str | None, message: str) -> InputError:
+        if row is not None and column in self._sources and (found := self._sources[column])[1][row] >= 0:
+            return self._long.error(int(found[1][row]), found[0], message)
+        return super().error(row, column, message)
+
+    def _quote(self, row: int, column: str) -> str:
+        if column not in self._sources:
+            return super()._quote(row, column)
+        source, rows = self._sources[column]
+        return self._long._quote(int(rows[row]), source) if rows[row] >= 0 else "no row for it"
