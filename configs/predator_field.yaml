@@ -14,6 +14,7 @@ simulate:
   stay_high: 0.9
   density_dependence: 4e-4  # growth lost per unit of biomass
   sigma: 0.1                # SD of yearly noise in growth
+  noise_autocorrelation: 0
   harvest_rate: 0.15
   predators: 4
   mean_field: 0.4           # predation mortality, per year

@@ -50,4 +50,4 @@ def _predation_coverage(scratch: Path) -> float:
 def main(scratch: Path) -> bool:
     coverages = [_portfolio_coverage(years, memory) for years in (20, 40) for memory in (0, 0.8)]
     missed, predation = _share_missed(), _predation_coverage(scratch)
-    return min(coverages) > 0.9 and missed < 0.05 and predation > 0.88
+    return min(coverages) > 0.9 and missed < 0.05 and predation > 0.92

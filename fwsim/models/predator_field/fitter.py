@@ -2,9 +2,9 @@
 
     y_t = productivity[S_t] − density_dependence B_t − predation (P_t − mean P) + sigma ε_t,    ε_t ~ N(0, 1)
 
-y is SP / B, which like P is a rate per time step, or else SP itself. With n times, d error degrees of freedom and
-log-likelihoods ℓ₁ and ℓ₀ with and without predation, its test refers d (exp(2 (ℓ₁ − ℓ₀) / n) − 1) to F(1, d). That is
-exact in a regression on fixed covariates, and a small-sample correction under regimes.
+y is SP / B, which like P is a rate per time step, or else SP itself. Predation is tested against `surrogates`. The
+nominal test is given too: with n times, d error degrees of freedom and log-likelihoods ℓ₁ and ℓ₀ with and without
+predation, it refers d (exp(2 (ℓ₁ − ℓ₀) / n) − 1) to F(1, d), which is exact only for independent noise and fixed B.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,6 +16,7 @@ from scipy import special
 from fwsim.models.base import OK, Estimate, Fits
 from fwsim.models.predator_field import likelihood
 from fwsim.models.predator_field.settings import STAY_RANGE, PredatorFieldFitting
+from fwsim.models.predator_field.surrogates import SurrogateTest
 from fwsim.numerics import Array
 from fwsim.numerics.criteria import LOG_2PI
 
@@ -64,6 +65,7 @@ class Fit:
     fitted: Array | None = None
     high_probability: Array | None = None
     p_value: float = np.nan
+    nominal_p_value: float = np.nan
     limits: tuple[float, float] = (np.nan, np.nan)  # of predation
 
     @property
@@ -114,10 +116,16 @@ class _Scaled:
     def error_df(self, name: str) -> int:
         return self.size - len(CANDIDATES[name]) + 1
 
-    def tested(self, full: Fit, without: Fit) -> Fit:
+    def tested(self, full: Fit, without: Fit, step: float | None) -> Fit:
+        """`step` is a first guess at the half-width of the slope's interval, or None for no interval."""
         error_df = self.error_df(full.candidate)
         ratio = error_df * np.expm1(2 * max(full.loglik - without.loglik, 0) / self.size)
-        return replace(full, p_value=float(special.fdtrc(1, error_df, ratio)))
+        test = SurrogateTest(self.y, self.x, with_regimes=full.high_probability is not None)
+        if step:
+            slope = -full.values["predation"] * self.sds[2] / self.sds[0]
+            lower, upper = (self.predation(test.limit(slope, side * step)) for side in (1, -1))
+            full = replace(full, limits=(lower, upper))
+        return replace(full, p_value=test.p_value(), nominal_p_value=float(special.fdtrc(1, error_df, ratio)))
 
 
 def fit_production(production: Production, fitting: PredatorFieldFitting) -> list[Fit]:
@@ -126,12 +134,12 @@ def fit_production(production: Production, fitting: PredatorFieldFitting) -> lis
         return [Fit(name, obstacle) for name in candidates(fitting)]
     static, _ = _regression(data, "static")
     full, half_width = _regression(data, "static_predation")
-    fits = [static, data.tested(full, static)]
-    return fits + _regimes(data, half_width, fitting.intervals == "profile") if fitting.regimes else fits
+    fits = [static, data.tested(full, static, half_width)]
+    return fits + _regimes(data, half_width if fitting.intervals == "profile" else None) if fitting.regimes else fits
 
 
 def _regression(data: _Scaled, name: str) -> tuple[Fit, float]:
-    """Also the half-width of the last slope's interval, on the unit scale."""
+    """Also the half-width of the last slope's t interval, on the unit scale."""
     x = data.x[:, : 1 + ("predation" in CANDIDATES[name])]
     inverse = np.linalg.pinv(x)
     slopes = np.append(inverse @ data.y, 0.0)[:2]
@@ -140,13 +148,10 @@ def _regression(data: _Scaled, name: str) -> tuple[Fit, float]:
     half_width = (
         special.stdtrit(error_df, 0.975) * np.sqrt(variance * data.size / error_df) * np.linalg.norm(inverse[-1])
     )
-    fit = data.as_fit(name, loglik, {"productivity": 0.0}, slopes, np.sqrt(variance))
-    if "predation" in fit.values:
-        fit = replace(fit, limits=(data.predation(slopes[1] + half_width), data.predation(slopes[1] - half_width)))
-    return fit, float(half_width)
+    return data.as_fit(name, loglik, {"productivity": 0.0}, slopes, np.sqrt(variance)), float(half_width)
 
 
-def _regimes(data: _Scaled, half_width: float, with_interval: bool) -> list[Fit]:
+def _regimes(data: _Scaled, step: float | None) -> list[Fit]:
     model = likelihood.RegimeModel(data.y, data.x)
 
     def as_fit(name: str, peak: likelihood.Peak) -> Fit:
@@ -170,12 +175,7 @@ def _regimes(data: _Scaled, half_width: float, with_interval: bool) -> list[Fit]
 
     peaks = model.fit()
     without, full = as_fit("regimes", peaks[0]), as_fit("regimes_predation", peaks[1])
-    if with_interval and full.status == OK:
-        error_df = data.error_df(full.candidate)
-        drop = data.size / 2 * np.log1p(special.fdtri(1, error_df, 0.95) / error_df)
-        lower, upper = (data.predation(model.field_limit(peaks, drop, side * half_width)) for side in (1, -1))
-        full = replace(full, limits=(lower, upper))
-    return [without, data.tested(full, without) if full.status == without.status == OK else full]
+    return [without, data.tested(full, without, step) if full.status == without.status == OK else full]
 
 
 def gather(results: Sequence[Sequence[Fit]], n_obs: int) -> Iterator[Fits]:
@@ -200,5 +200,5 @@ def gather(results: Sequence[Sequence[Fit]], n_obs: int) -> Iterator[Fits]:
             n_obs,
             estimates,
             [fit.status for fit in fits],
-            extras={"p_value": [fit.p_value for fit in fits]},
+            extras={name: [getattr(fit, name) for fit in fits] for name in ("p_value", "nominal_p_value")},
         )

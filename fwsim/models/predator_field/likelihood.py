@@ -10,7 +10,7 @@ statsmodels filters and smooths. Its own search stops at the nearest of the like
 numerical gradient is slow, so the search here has its own starts, and takes the gradient from the smoother.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,8 +24,7 @@ STAYS, LEVELS, BIOMASS, FIELD, LOG_SIGMA = slice(0, 2), slice(2, 4), 4, 5, 6
 NO_SCATTER = -13.0  # a log σ below this is on its way to −∞
 _STAY_BOUNDS = tuple(special.logit(STAY_RANGE))
 _BOUNDS = [_STAY_BOUNDS, _STAY_BOUNDS, *[(-1e3, 1e3)] * 4, (-14.0, 3.0)]
-_MOST_RIDGES, _HIGHER = 6, 0.01
-_FURTHEST_LIMIT = 64  # in first guesses at the interval's half-width
+_HIGHER = 0.01
 _EM_ROUNDS = 12
 _CUTS, _SPELLS, _SCRAMBLES = 12, (1, 2, 4), 30
 _KEPT = 3
@@ -121,34 +120,6 @@ class RegimeModel:
             full = max(full, self.climb([again.point]), key=lambda peak: peak.loglik)
         return without, full
 
-    def field_limit(self, peaks: Sequence[Peak], drop: float, step: float) -> float:
-        """The c, in the direction of `step`, at which the profile likelihood is `drop` below the best peak.
-
-        This likelihood has many ridges, and `profile_limits` follows one. On 20 simulated stocks of 30 years, that
-        left 5 of 40 limits too narrow by over 0.1 in log-likelihood, and this search none.
-        """
-        peaks, floor = list(peaks), max(peak.loglik for peak in peaks) - drop
-        while np.isfinite(limit := self._descend(peaks, floor, step)):
-            # The ridge just followed need not be the highest there.
-            rival = self.climb(self._starts(limit), limit)
-            if rival.loglik < floor + _HIGHER or len(peaks) > _MOST_RIDGES:
-                break
-            peaks.append(rival)
-        return limit
-
-    def _descend(self, peaks: Sequence[Peak], floor: float, step: float) -> float:
-        def excess(slope: float) -> float:
-            return self.climb([peak.point for peak in peaks], slope).loglik - floor
-
-        # Starting beyond every plausible peak keeps the interval from excluding what the test accepts.
-        inner = max((peak.point[FIELD] for peak in peaks if peak.loglik > floor), key=lambda slope: slope * step)
-        steps = 1
-        while excess(outer := inner + steps * step) > 0:
-            inner, steps = outer, 2 * steps
-            if steps > _FURTHEST_LIMIT:
-                return float(np.copysign(np.inf, step))
-        return float(optimize.brentq(excess, inner, outer, xtol=abs(step) * 1e-3))
-
     def _starts(self, field_slope: float | None = None) -> list[Array]:
         if field_slope is None:
             return starting_points(self.y, self.x)
@@ -157,16 +128,27 @@ class RegimeModel:
 
 
 def starting_points(y: Array, x: Array) -> list[Array]:
-    """Many guesses at the regimes, as [time, guess], improved together by a few rounds of EM.
+    """Each point has a slope for each column of x. The last has no regimes."""
+    plain, residuals = _least_squares(y, x)[2:]
+    logliks, probabilities, points = improve(y, x, _guesses(y, residuals), _EM_ROUNDS)
+    static = np.array([2.0, 2.0, plain[0], *plain, np.log(max(residuals.var(), _TINY)) / 2])
+    return [*points.T[_best_unlike(logliks, probabilities)], static]
 
-    Each point has a slope for each column of x. The last has no regimes.
+
+def likeliest_regimes(y: Array, x: Array) -> Array:
+    """[guess, time]: P(regime 1) near each of the few highest peaks."""
+    logliks, probabilities, _ = improve(y, x, _guesses(y, _least_squares(y, x)[3]), _EM_ROUNDS)
+    return probabilities.T[_best_unlike(logliks, probabilities)]
+
+
+def improve(y: Array, x: Array, probabilities: Array, rounds: int) -> tuple[Array, Array, Array]:
+    """EM from many guesses at the regimes, as [time, guess].
+
+    Returns log-likelihoods without their constant, better guesses, and points as [parameter, guess].
     """
-    design = np.column_stack([np.ones(len(y)), x])
-    hat = np.linalg.pinv(design)
-    plain, residuals = hat @ y, y - design @ (hat @ y)
-    probabilities = _guesses(y, residuals)
+    design, hat, plain, residuals = _least_squares(y, x)
     stays = np.full((2, probabilities.shape[1]), 0.85)
-    for _ in range(_EM_ROUNDS):
+    for _ in range(rounds):
         # Least squares on the expected regimes, after taking out what the design explains (Frisch–Waugh).
         absorbed = hat @ probabilities
         explained = design @ absorbed
@@ -176,11 +158,19 @@ def starting_points(y: Array, x: Array) -> list[Array]:
         errors = residuals[:, None] + shift * explained
         densities = -0.5 * (np.stack([errors, errors - shift]) ** 2 / variance + np.log(variance))
         logliks, probabilities, stays = _expect(densities, stays)
-
     level, *slopes = plain[:, None] - shift * absorbed
-    points = np.array([*special.logit(stays), level, level + shift, *slopes, np.log(variance) / 2])
-    static = np.array([2.0, 2.0, plain[0], *plain, np.log(max(residuals.var(), _TINY)) / 2])
-    return [*points.T[_best_unlike(logliks, probabilities)], static]
+    return (
+        logliks,
+        probabilities,
+        np.array([*special.logit(stays), level, level + shift, *slopes, np.log(variance) / 2]),
+    )
+
+
+def _least_squares(y: Array, x: Array) -> tuple[Array, Array, Array, Array]:
+    """The design, its pseudo-inverse, the coefficients and the residuals."""
+    design = np.column_stack([np.ones(len(y)), x])
+    hat = np.linalg.pinv(design)
+    return design, hat, hat @ y, y - design @ (hat @ y)
 
 
 def _guesses(y: Array, residuals: Array) -> Array:

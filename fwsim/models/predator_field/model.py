@@ -32,6 +32,7 @@ from fwsim.models.predator_field.reader import Fields, Inputs
 from fwsim.models.predator_field.series import SIGNAL_PREFIX
 from fwsim.models.predator_field.settings import PredatorFieldFitting, PredatorFieldOptions, PredatorFieldSettings
 from fwsim.models.predator_field.simulator import Stock, simulate_stock
+from fwsim.models.predator_field.surrogates import FIELDS
 from fwsim.models.rows import fit_rows, fit_schema
 from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Group, Panel, TableFit
@@ -132,9 +133,10 @@ class PredatorField(Model[PredatorFieldSettings, PredatorFieldFitting, Sequence[
     fit_settings = PredatorFieldFitting
     table_options = PredatorFieldOptions
     table_fit = FieldFit
+    revision = 2  # predation is tested against surrogate fields
     chunk_size = 50
     libraries = ("statsmodels",)
-    extra_columns: ClassVar[Mapping[str, type]] = {"p_value": float}
+    extra_columns: ClassVar[Mapping[str, type]] = {"p_value": float, "nominal_p_value": float}
 
     def simulate(self, settings: PredatorFieldSettings, seed: int, replicates: range) -> Simulated[Sequence[Stock]]:
         stocks = [simulate_stock(settings, seed, replicate) for replicate in replicates]
@@ -150,7 +152,6 @@ class PredatorField(Model[PredatorFieldSettings, PredatorFieldFitting, Sequence[
             markov_regression()
 
     def warm_up(self, settings: PredatorFieldSettings, fitting: PredatorFieldFitting) -> None:
-        """Only the ranking of the fits is compiled."""
         schema = fit_schema(self, parameter_names(fitting))
         fit_rows(self, self.fit(self.simulate(settings, 0, range(1, 2)).data, fitting), np.array([1]), schema)
 
@@ -186,13 +187,9 @@ class PredatorField(Model[PredatorFieldSettings, PredatorFieldFitting, Sequence[
             "unit of biomass depended on a two-state Markov regime, on biomass, and on a predator field summed from "
             "autocorrelated log-normal series. Stocks that collapsed were redrawn. Surplus production"
             f"{per_capita} was regressed on biomass, with and without the field, by least squares{regimes}. Predation "
-            f"was tested at the {fitting.level:g} level, with the likelihood ratio referred to an F distribution."
-            " Its 95% interval was from Student's t without regimes"
-            + (
-                ", and from the profile likelihood with them."
-                if fitting.regimes and fitting.intervals == "profile"
-                else "."
-            )
+            f"was tested at the {fitting.level:g} level, by ranking the field's likelihood among those of "
+            f"{FIELDS - 1:,} surrogates, made by flipping the signs of its cosine coefficients. Any 95% intervals "
+            "inverted that test."
         )
 
     def write(self, data: Sequence[Stock]) -> Iterator[dict[str, ArrayLike]]:

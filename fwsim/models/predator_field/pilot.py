@@ -8,6 +8,7 @@ import numpy as np
 from fwsim.errors import InputError
 from fwsim.models.predator_field.findings import Finding
 from fwsim.models.predator_field.settings import MAX_TIMES, PredatorFieldOptions
+from fwsim.numerics import Array
 
 _MOST_MEMORY = 0.99
 
@@ -22,7 +23,8 @@ def pilot_study(findings: Sequence[Finding], options: PredatorFieldOptions) -> d
     production, best = finding.production, finding.best
     assert production is not None
     assert best is not None
-    values = dict(finding.with_predation(best["candidate"]).values)
+    fit = finding.with_predation(best["candidate"])
+    values = dict(fit.values)
     if not (values.get("density_dependence", 0) > 0 and (production.field > 0).all()):
         raise InputError(
             "--save-config needs a field above 0, and production that falls as biomass rises. This fit lacks one of "
@@ -32,8 +34,8 @@ def pilot_study(findings: Sequence[Finding], options: PredatorFieldOptions) -> d
         values |= dict.fromkeys(["productivity_low", "productivity_high"], values.pop("productivity"))
 
     logs, size = np.log(production.field), len(production.times)
-    memory = np.corrcoef(logs[1:], logs[:-1])[0, 1]
     catch = production.surplus[:-1] - np.diff(production.biomass)
+    noise = production.response("per_capita") - fit.fitted
     return {
         "replicates": 1000,
         "grid": {
@@ -46,7 +48,12 @@ def pilot_study(findings: Sequence[Finding], options: PredatorFieldOptions) -> d
             "predators": 1,
             "mean_field": float(production.field.mean()),
             "predator_sd": float(logs.std(ddof=1)),
-            "predator_autocorrelation": float(np.clip(memory, -_MOST_MEMORY, _MOST_MEMORY)),
+            "predator_autocorrelation": _memory(logs),
+            "noise_autocorrelation": max(_memory(noise), 0.0),
         },
         "fit": {"regimes": options.regimes},
     }
+
+
+def _memory(series: Array) -> float:
+    return float(np.clip(np.corrcoef(series[1:], series[:-1])[0, 1], -_MOST_MEMORY, _MOST_MEMORY))

@@ -48,7 +48,7 @@ def conclusion(findings: Sequence[Finding], options: PredatorFieldOptions) -> st
         harmful = sum(row["p_value"] < _LEVEL and row["predation"] > 0 for row in tests)
         text += (
             f" The prey's production falls as the field rises (P < {_LEVEL}) in {harmful:,} of the {len(tests):,} "
-            f"tested, where chance alone would give about {len(tests) * _LEVEL / 2:.2g} or more."
+            f"tested, where chance alone would give about {len(tests) * _LEVEL / 2:.2g}."
         )
     return text
 
@@ -59,10 +59,11 @@ def _is_steadier(finding: Finding, options: PredatorFieldOptions) -> bool:
 
 
 def _test(finding: Finding) -> Row | None:
-    """Of predation, with or without regimes as the best model is."""
-    if (best := finding.best) is None:
+    """Of predation, with regimes if they are better without the field. A choice that saw the field would favour it."""
+    nulls = [row for row in finding.rows if row["delta"] is not None and row["predation"] is None]
+    if not nulls:
         return None
-    name = finding.with_predation(best["candidate"]).candidate
+    name = finding.with_predation(min(nulls, key=lambda row: row["delta"])["candidate"]).candidate
     return next((row for row in finding.rows if row["candidate"] == name and row["p_value"] is not None), None)
 
 
@@ -206,8 +207,8 @@ def _tests(findings: Named, options: PredatorFieldOptions) -> Sheet:
         ["field", "model", "effect", "lower", "upper", "P"],
         rows,
         labels=2,
-        note="Regime shifts make the static P too small, and short series the other. A study from --save-config "
-        "measures how often each raises a false alarm.",
+        note="P and the interval allow for chance agreement between series that drift, so a field that is mostly one "
+        "trend can show little.",
     )
 
 
@@ -242,9 +243,9 @@ def _remarks(finding: Finding, options: PredatorFieldOptions) -> Iterator[str]:
     if not signals.values.any(axis=0).all():
         yield "a predator that is always 0 is left out of the portfolio effects."
     if finding.production and finding.production.filled:
-        yield "some production rests on filled values, which the tests take as observed."
+        yield "some production rests on filled values, which the estimates and AICc take as observed."
     if finding.production and options.smooth_biomass:
-        yield "smoothing makes production autocorrelated, and so can make P-values too small."
+        yield "smoothing makes production autocorrelated, which P allows for and AICc does not."
     for status in dict.fromkeys(fit.status for fit in finding.fits if fit.status != OK):
         yield f"a model of production was not fitted ({status}): {_FAILURES[status]}."
     if any(fit.regimes_coincide for fit in finding.fits):

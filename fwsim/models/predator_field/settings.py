@@ -35,6 +35,7 @@ class PredatorFieldSettings(Settings):
     stay_high: _Stay = 0.9
     density_dependence: float = Field(4e-4, ge=1e-30, le=1e30)
     sigma: float = Field(0.1, ge=1e-6, le=2)
+    noise_autocorrelation: float = Field(0.0, gt=-1, lt=1)
     harvest_rate: float = Field(0.15, ge=0, le=10)
 
     biomass_error: _LogSd = 0.0

@@ -2,8 +2,8 @@
 
     B_t+1 = B_t (1 + productivity[S_t] − density_dependence B_t − predation (P_t − mean_field) + sigma ε_t − harvest)
 
-A step is a year, ε is standard normal, and S is a Markov chain on two regimes. The field P is the sum of the predators'
-signals, whose logs are stationary AR(1) series with a common correlation.
+A step is a year, ε is a standard normal AR(1) series, and S is a Markov chain on two regimes. The field P is the sum of
+the predators' signals, whose logs are stationary AR(1) series with a common correlation.
 """
 
 from dataclasses import dataclass
@@ -49,11 +49,18 @@ def mean_signals(settings: PredatorFieldSettings) -> Array:
 
 def simulate_signals(settings: PredatorFieldSettings, years: int, random: np.random.Generator) -> Array:
     shocks = random.standard_normal((years, settings.predators + 1))
-    shared, memory = settings.predator_correlation, settings.predator_autocorrelation
+    shared = settings.predator_correlation
     logs = np.sqrt(shared) * shocks[:, :1] + np.sqrt(1 - shared) * shocks[:, 1:]
-    for year in range(1, years):
-        logs[year] = memory * logs[year - 1] + np.sqrt(1 - memory**2) * logs[year]
-    return mean_signals(settings) * _unit_mean(logs, settings.predator_sd)
+    return mean_signals(settings) * _unit_mean(
+        _with_memory(logs, settings.predator_autocorrelation), settings.predator_sd
+    )
+
+
+def _with_memory(normals: Array, memory: float) -> Array:
+    """Makes independent standard normals AR(1) along their first axis, in place."""
+    for year in range(1, len(normals)):
+        normals[year] = memory * normals[year - 1] + np.sqrt(1 - memory**2) * normals[year]
+    return normals
 
 
 def simulate_stock(settings: PredatorFieldSettings, seed: int, replicate: int) -> Stock:
@@ -64,7 +71,7 @@ def simulate_stock(settings: PredatorFieldSettings, seed: int, replicate: int) -
         signals = simulate_signals(settings, years, predators)
         is_high = _regimes(settings, regimes.random(years))
         rates = np.where(is_high, settings.productivity_high, settings.productivity_low) - settings.harvest_rate
-        rates += settings.sigma * growth.standard_normal(years)
+        rates += settings.sigma * _with_memory(growth.standard_normal(years), settings.noise_autocorrelation)
         rates -= settings.predation * (signals.sum(axis=1) - settings.mean_field)
         if (biomass := _grow(settings, rates)) is not None:
             errors = surveys.standard_normal((years, settings.predators + 1))

@@ -42,9 +42,8 @@ def test_the_static_models_are_ordinary_regressions(form, stock, fit, tmp_path):
     summary = fit(data, form=form, regimes=False, fits_out=tmp_path / "fits.csv").iloc[0]
     row = pd.read_csv(tmp_path / "fits.csv").iloc[1]
     assert [row.productivity, row.density_dependence, row.predation] == pytest.approx(theirs.params)
-    assert [row.predation_lower, row.predation_upper] == pytest.approx(theirs.conf_int()[2])
-    assert [row.loglik, row.p_value] == pytest.approx([theirs.llf, theirs.pvalues[2]])
-    assert summary.static_predation_p_value == pytest.approx(theirs.pvalues[2])
+    assert [row.loglik, row.nominal_p_value] == pytest.approx([theirs.llf, theirs.pvalues[2]])
+    assert summary.static_predation_p_value == row.p_value
 
 
 def test_the_likelihood_sums_over_every_path_and_the_score_is_its_slope():
@@ -61,9 +60,9 @@ def test_the_likelihood_sums_over_every_path_and_the_score_is_its_slope():
     assert score == pytest.approx(optimize.approx_fprime(point, lambda p: model.loglik_and_score(p)[0]), abs=1e-5)
 
 
-def test_the_regime_fit_is_a_peak_and_its_limits_lie_on_the_profile(stock, fit, tmp_path):
+def test_the_regime_fit_is_a_peak(stock, fit, tmp_path):
     data = stock(seed=2)
-    fit(data, fits_out=tmp_path / "fits.csv")
+    fit(data, intervals="none", fits_out=tmp_path / "fits.csv")
     row = pd.read_csv(tmp_path / "fits.csv").iloc[3]
     surplus, biomass, field = variables(data)
     best = [row.productivity_low, row.productivity_high, row.stay_low, row.stay_high, 1e3 * row.density_dependence]
@@ -76,10 +75,6 @@ def test_the_regime_fit_is_a_peak_and_its_limits_lie_on_the_profile(stock, fit, 
         return -optimize.minimize(cost, [*best, row.sigma], bounds=bounds, method="SLSQP").fun
 
     assert profile(row.predation) == pytest.approx(row.loglik, abs=1e-3)
-    for limit in (row.predation_lower, row.predation_upper):
-        error_df = 40 - 6  # years, less the parameters other than sigma
-        ratio = error_df * np.expm1(2 * (row.loglik - profile(limit)) / 40)
-        assert stats.f.sf(ratio, 1, error_df) == pytest.approx(0.05, abs=2e-3)
 
 
 def test_simulated_regimes_are_recovered(stock, fit, tmp_path):
@@ -104,14 +99,16 @@ def test_units_change_no_test(stock, fit):
 
 
 def test_a_study_counts_true_and_false_detections(tmp_path):
-    config = {"model": "predator-field", "replicates": 300, "fit": {"regimes": False}}
-    config["grid"] = {"productivity_high": [0.4, 0.9], "predation": [0, 1]}
-    [summary] = fwsim.summarize(fwsim.run(config, tmp_path, jobs=1, progress=False))
-    rates = summary.outcomes.to_pandas().set_index(["outcome", "productivity_high", "predation"])["mean"]
-    assert 0.02 < rates["significant", 0.4, 0] < 0.09
-    assert rates["significant", 0.9, 0] > stats.binom.isf(0.01, 300, 0.05) / 300  # regimes raise false alarms
-    assert rates["detected", 0.4, 1] > 0.9 > rates["detected", 0.9, 1]
-    assert rates["detected", 0.9, 0] < rates["significant", 0.9, 0]
+    config = {"model": "predator-field", "replicates": 300, "fit": {"regimes": False}, "grid": {"predation": [0, 1]}}
+    config["simulate"] = {"productivity_high": 0.4, "noise_autocorrelation": 0.6}
+    folder = fwsim.run(config, tmp_path, jobs=1, progress=False)
+    rates = fwsim.summarize(folder)[0].outcomes.to_pandas().set_index(["outcome", "predation"])["mean"]
+    fewest, most = stats.binom.interval(0.99, 300, 0.05)
+    assert fewest <= 300 * rates["significant", 0] <= most
+    rows = pd.read_parquet(folder / "replicates").query("candidate == 'static_predation'")
+    assert (rows.nominal_p_value[rows.true_predation == 0] < 0.05).sum() > most
+    assert rates["detected", 1] > 0.8
+    assert rates["detected", 0] < rates["significant", 0]
 
 
 def test_a_study_and_a_fit_of_its_data_agree(tmp_path, fit):
