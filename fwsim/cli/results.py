@@ -124,12 +124,15 @@ def replay(folder: str, replicate: int, where: tuple[str, ...], out: str | None)
     from fwsim.report.fits import describe_sheets
     from fwsim.study.running import data
     from fwsim.tables import check_output, write_table
-    from fwsim.tables.sheet import Sheet
+    from fwsim.tables.sheet import Sheet, number
 
     if out:
         check_output(out)
     replayed = data.replay(Path(folder), replicate, where)
-    sheets = ranking_sheets(replayed.fits.to_pylist(), replayed.criterion, {})
+    sheets = list(ranking_sheets(replayed.fits.to_pylist(), replayed.criterion, {}))
+    if replayed.outcomes:
+        rows = [[label, number(replayed.fits[name][0].as_py(), 4)] for name, label in replayed.outcomes.items()]
+        sheets = [Sheet("", ["outcome", "value"], rows)]
     click.echo(describe_sheets([Sheet(replayed.description, [], []), *sheets]))
     if out:
         write_table(replayed.data, out)

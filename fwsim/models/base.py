@@ -130,6 +130,10 @@ class _ForStudies(Generic[Scenario, Fitting]):
     def try_out(self, settings: Scenario, seed: int) -> None:
         """Raise `SettingError` if a short trial shows that the study would never finish."""
 
+    def cautions(self, settings: Scenario, seed: int) -> Iterable[str]:
+        """Warnings that a scenario can run but makes no sense. They are given before a run, and with its findings."""
+        return ()
+
     def warm_up(self, settings: Scenario, fitting: Fitting) -> None:
         """Compile what a run needs. Called once, before any worker starts."""
 

@@ -21,10 +21,11 @@ def describe_status(status: Status) -> str:
     )
     failures = sum((each.failures for each in status.scenarios), Counter[str]())
     causes = ", ".join(f"{count:,} {cause}" for cause, count in failures.most_common())
+    failed = f" {failures.total():,} fits failed{f' ({causes})' if causes else ''}."
     lines = [
         paragraph(
             f"{status.folder}: {'unfinished' if missing else 'finished'}. {done:,} data sets are done and "
-            f"{missing:,} missing. {failures.total():,} fits failed{f' ({causes})' if causes else ''}."
+            f"{missing:,} missing.{failed if status.has_fits or failures else ''}"
         )
     ]
     rows = [
@@ -40,16 +41,9 @@ def describe_status(status: Status) -> str:
     ]
     if rows:
         more = f"And {len(rows) - _MOST_LINES:,} more scenarios." if len(rows) > _MOST_LINES else ""
-        lines.append(
-            as_text(
-                Sheet(
-                    "",
-                    ["scenario", "done", "missing", "failed\nfits", "first in\nreplicate"],
-                    rows[:_MOST_LINES],
-                    note=more,
-                )
-            )
-        )
+        headings = ["scenario", "done", "missing"]
+        headings += ["failed\nfits", "first in\nreplicate"] if status.has_fits or failures else []
+        lines.append(as_text(Sheet("", headings, [row[: len(headings)] for row in rows[:_MOST_LINES]], note=more)))
     lines += [f"Damaged: {path}" for path in status.damaged]
     lines += [f"From another study, to be moved away: {path}" for path in status.foreign]
     if missing:

@@ -123,10 +123,9 @@ class View:
         )
         size = f"{counted(len(scenarios), 'scenario')}, {planned // len(scenarios):,} replicates each"
         unfinished = f" The study is UNFINISHED: {done:,} of {planned:,} data sets are done." if done < planned else ""
-        return (
-            f"{name or self.summary.folder}: {size}.{unfinished} Of {fits:,} fits, {failed:,} failed and "
-            f"{at_bound:,} have an estimate on a bound. Monte Carlo SEs are in brackets."
-        )
+        fitted = f" Of {fits:,} fits, {failed:,} failed and {at_bound:,} have an estimate on a bound."
+        fitted = fitted if self.manifest.has_fits or failed else ""
+        return f"{name or self.summary.folder}: {size}.{unfinished}{fitted} Monte Carlo SEs are in brackets."
 
     def groups(self, records: Sequence[Record]) -> Iterator[tuple[str, list[Record]]]:
         for key, members in grouped(records, self.across).items():

@@ -37,6 +37,7 @@ PLUGINS = HERE / "plugins"
 CORRECTED: dict[str, dict[str, str]] = {
     "38f91d9": {
         "continuous": "r was not flagged where it leans on an unidentified c",
+        "predator_field": "the F test and its intervals ignored chance agreement between series that drift",
         "plankton": "with under six starts, only one search was finished, so none was checked",
     },
 }

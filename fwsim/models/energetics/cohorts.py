@@ -49,7 +49,7 @@ class Cohorts:
         """Each as [cohort, record]: the mean state of the living, and mean rates since the record before."""
         sums = np.moveaxis(self.records, -1, 0)
         states = {"mass": simulator.MASS, "fat": simulator.FAT, "protein": simulator.PROTEIN}
-        states |= {"length": simulator.LENGTH, "age": simulator.AGE}
+        states |= {"length": simulator.LENGTH, "age": simulator.AGE} if self.settings.grows else {}
         hours = {
             "at_sea": simulator.SEA_HOURS,
             "sated": simulator.SATED_HOURS,

@@ -3,21 +3,25 @@
 With steady prey, α_i / α_fallback = B_i v_i / K_i, which gives the first guess. Seasons, patches and growth bend that
 relation, so the log odds are then matched by simulation, on the same random numbers at every trial. Errors in the
 odds, from sampling and from simulation, pass to log K by the delta method.
+
+With no fall-back, the odds are against the last prey, and fix only the ratios of K. Σ B_i v_i / K_i, which sets how
+much of its ration an animal finds, is then held where the config has it.
 """
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
 from fwsim.models.energetics.budget import DailyBudget
 from fwsim.models.energetics.cohorts import Cohorts, simulate_cohorts
+from fwsim.models.energetics.diet import Diet
 from fwsim.models.energetics.settings import EnergeticsOptions, EnergeticsSettings
-from fwsim.models.energetics.simulator import build_forage
+from fwsim.models.energetics.simulator import APPETITE, build_forage
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
-from fwsim.numerics.profile import Z_95
 from fwsim.tables.table import UnfitError
 
 MAX_TRIAL_HOURS = 2 * 10**9  # animal-hours in one trial
@@ -33,8 +37,7 @@ _NO_RESPONSE = 1e-3  # of the log odds to log K, which is near 1 in size as a ru
 @dataclass(frozen=True)
 class Calibration:
     cohorts: Cohorts  # under the calibrated settings
-    observed: Array  # shares of every prey
-    samples: int
+    diet: Diet  # as observed
     efficiency: Array  # this and the rest are for the hunted prey
     lower: Array
     upper: Array
@@ -42,19 +45,33 @@ class Calibration:
 
     @property
     def simulated(self) -> Array:
-        return _pooled(self.cohorts.eaten)
+        return Diet(self.cohorts.eaten).shares
+
+    @property
+    def is_calibrated(self) -> bool:
+        """A diet of one prey, or of the fall-back alone, says nothing of K."""
+        return _free_count(self.cohorts.settings) > 0
+
+    @property
+    def survival(self) -> float:
+        return float(self.cohorts.histories()["survival"][:, -1].mean())
+
+    @property
+    def fullness(self) -> float:
+        """The share of their appetite that animals find food for."""
+        if self.cohorts.settings.fallback:
+            return 1.0
+        return float(self.cohorts.eaten.sum() / self.cohorts.records[..., APPETITE].sum())
 
     @property
     def budget(self) -> DailyBudget:
-        return DailyBudget(self.cohorts.settings, self.observed.tolist())
+        return DailyBudget(self.cohorts.settings, (self.fullness * self.diet.shares).tolist())
 
 
 def trial_replicates(settings: EnergeticsSettings, options: EnergeticsOptions) -> range:
-    """Refuses a scenario that has nothing to calibrate, or that would take too long."""
-    if settings.fixed_diet or not settings.prey:
-        raise SettingError("config", "it has no feeding efficiency to calibrate. List prey, and remove fixed_diet.")
-    if not settings.fallback:
-        raise SettingError("config", "without a fall-back, shares do not settle the efficiencies. List one.")
+    """Refuses a scenario whose diet is fixed already, or that would take too long."""
+    if settings.fixed_diet:
+        raise SettingError("config", "its fixed_diet would override the observed one. Remove it.")
     work = settings.animals * settings.hours
     count = options.replicates or min(max(_USUAL_TRIAL_HOURS // work, 2), 100)
     if count * work > MAX_TRIAL_HOURS:
@@ -66,16 +83,22 @@ def trial_replicates(settings: EnergeticsSettings, options: EnergeticsOptions) -
     return range(1, count + 1)
 
 
-def calibrate(diets: Array, settings: EnergeticsSettings, options: EnergeticsOptions) -> Calibration:
-    """`diets` is [sample, prey], by mass, with the hunted prey first. K is in the unit of prey biomass."""
-    hunted, observed, replicates = len(settings.prey), _pooled(diets), trial_replicates(settings, options)
-    fallback = dict(zip(settings.fallback, (observed[hunted:] / observed[hunted:].sum()).tolist(), strict=True))
-    target = _log_odds(diets, hunted)
-    guess = _typical_supply(settings) / np.exp(target)
+def calibrate(diet: Diet, settings: EnergeticsSettings, options: EnergeticsOptions) -> Calibration:
+    """K is in the unit of prey biomass."""
+    hunted, free, replicates = len(settings.prey), _free_count(settings), trial_replicates(settings, options)
+    rest, supply = diet.shares[hunted:], _typical_supply(settings)
+    fallback = dict(zip(settings.fallback, (rest / rest.sum()).tolist(), strict=True))
     changes = {"fallback": fallback, "record_hours": max(settings.record_hours, -(-settings.hours // _MOST_RECORDS))}
 
+    def efficiencies(shift: Array) -> Array:
+        if settings.fallback:
+            return np.asarray(supply / np.exp(diet.log_odds(hunted)) * np.exp(shift))
+        weights = diet.shares * np.exp(-np.append(shift, 0))
+        level = supply @ [1 / settings.feeding_efficiency[name] for name in settings.prey]
+        return np.asarray(supply * weights.sum() / weights / level)
+
     def trial(shift: Array) -> Cohorts:
-        efficiency = dict(zip(settings.prey, (guess * np.exp(shift)).tolist(), strict=True))
+        efficiency = dict(zip(settings.prey, efficiencies(shift).tolist(), strict=True))
         tried = settings.model_copy(update=changes | {"feeding_efficiency": efficiency})
         try:
             cohorts = simulate_cohorts(tried, options.seed, replicates)
@@ -85,26 +108,52 @@ def calibrate(diets: Array, settings: EnergeticsSettings, options: EnergeticsOpt
             raise SettingError("config", "its animals never feed. Lower start_fat, or raise max_fat.")
         return cohorts
 
+    if not free:
+        unknown = np.full(hunted, np.nan)
+        return Calibration(trial(np.zeros(0)), diet, efficiencies(np.zeros(0)), unknown, unknown, unknown)
+    shift, slopes = _match(lambda shift: Diet(trial(shift).eaten), diet, settings.every_prey, free)
+    cohorts, efficiency = trial(shift), efficiencies(shift)
+    by_shift = np.eye(hunted)
+    if not settings.fallback:
+        by_shift = by_shift[:, :free] - (supply / efficiency / np.sum(supply / efficiency))[:free]
+    by_odds = by_shift @ np.linalg.pinv(slopes)  # of log K
+
+    def errors(of: Diet) -> Array:
+        return np.sqrt(np.abs(np.diag(by_odds @ of.log_odds_covariance(free) @ by_odds.T)))
+
+    half_width = diet.quantile * errors(diet) if diet.has_error else np.full(hunted, np.nan)
+    with np.errstate(over="ignore"):
+        lower, upper = efficiency * np.exp(-half_width), efficiency * np.exp(half_width)
+    return Calibration(cohorts, diet, efficiency, lower, upper, efficiency * errors(Diet(cohorts.eaten)))
+
+
+def _free_count(settings: EnergeticsSettings) -> int:
+    return len(settings.prey) - (not settings.fallback)
+
+
+def _match(simulate: Callable[[Array], Diet], observed: Diet, names: list[str], free: int) -> tuple[Array, Array]:
+    """The shift in log K at which the diets agree, and the slopes of the log odds there."""
+
     @functools.cache  # the slopes start from the point just tried
-    def odds_at(*shift: float) -> Array:
-        return _log_odds(trial(np.array(shift)).eaten, hunted)
+    def diet_at(*shift: float) -> Diet:
+        return simulate(np.array(shift))
 
     def miss(shift: Array) -> Array:
-        return odds_at(*shift) - target
+        return diet_at(*shift).log_odds(free) - observed.log_odds(free)
 
     found = optimize.least_squares(
         miss,
-        np.zeros(hunted),
-        jac=lambda shift: optimize.approx_fprime(shift, miss, _STEP).reshape(hunted, hunted),
+        np.zeros(free),
+        jac=lambda shift: optimize.approx_fprime(shift, miss, _STEP).reshape(free, free),
         bounds=(-_FURTHEST, _FURTHEST),
         method="dogbox",
         xtol=1e-5,
         gtol=1e-4,
         max_nfev=_MOST_TRIALS,
     )
-    cohorts, efficiency = trial(found.x), guess * np.exp(found.x)
     if np.abs(found.fun).max() > _MATCH:
-        worst = int(np.argmin(found.fun))
+        nearest = diet_at(*found.x).shares
+        worst = int(np.argmin(nearest / np.maximum(observed.shares, 1e-300) + (observed.shares == 0)))
         if not found.success:
             raise UnfitError(
                 f"the search stopped after {_MOST_TRIALS} trials, short of the observed diet. More --replicates "
@@ -112,8 +161,8 @@ def calibrate(diets: Array, settings: EnergeticsSettings, options: EnergeticsOpt
                 "not_converged",
             )
         raise UnfitError(
-            f"no feeding efficiency makes {settings.prey[worst]!r} {observed[worst]:.1%} of the diet: the nearest is "
-            f"{_pooled(cohorts.eaten)[worst]:.1%}. Check whether its biomass is 0 for much of the run, and whether "
+            f"no feeding efficiency makes {names[worst]!r} {observed.shares[worst]:.1%} of the diet: the nearest is "
+            f"{nearest[worst]:.1%}. Check whether its biomass is 0 for much of the run, and whether "
             "the animals starve before it arrives.",
             "out_of_reach",
         )
@@ -124,21 +173,7 @@ def calibrate(diets: Array, settings: EnergeticsSettings, options: EnergeticsOpt
             "give it. Check whether a prey's biomass is 0 for much of the run.",
             "unidentified",
         )
-
-    def errors(covariance: Array) -> Array:
-        inverse = np.linalg.pinv(found.jac)
-        return np.sqrt(np.abs(np.diag(inverse @ covariance @ inverse.T)))
-
-    if options.sample_size:
-        half_width = Z_95 * errors((np.diag(1 / observed[:hunted]) + 1 / observed[hunted:].sum()) / options.sample_size)
-    elif len(diets) > 1:
-        half_width = special.stdtrit(len(diets) - 1, 0.975) * errors(_covariance(diets, hunted))
-    else:
-        half_width = np.full(hunted, np.nan)
-    mcse = efficiency * errors(_covariance(cohorts.eaten, hunted))
-    with np.errstate(over="ignore"):
-        lower, upper = efficiency * np.exp(-half_width), efficiency * np.exp(half_width)
-    return Calibration(cohorts, observed, len(diets), efficiency, lower, upper, mcse)
+    return found.x, found.jac
 
 
 def _typical_supply(settings: EnergeticsSettings) -> Array:
@@ -149,20 +184,3 @@ def _typical_supply(settings: EnergeticsSettings) -> Array:
         absent = settings.prey[np.argmin(supply)]
         raise SettingError("config", f"the biomass of {absent!r} is 0 throughout, so none is eaten. Give it some.")
     return np.asarray(supply)
-
-
-def _pooled(eaten: Array) -> Array:
-    return np.asarray(eaten.sum(axis=0) / eaten.sum())
-
-
-def _log_odds(eaten: Array, hunted: int) -> Array:
-    """Of each hunted prey against the fall-back, over all the rows of [row, prey]."""
-    shares = np.maximum(_pooled(eaten), 1e-300)
-    return np.asarray(np.log(shares[:hunted]) - np.log(shares[hunted:].sum()))
-
-
-def _covariance(eaten: Array, hunted: int) -> Array:
-    """Of `_log_odds`, if the rows are independent."""
-    fallback = eaten[:, hunted:].sum(axis=1, keepdims=True)
-    influence = eaten[:, :hunted] / eaten[:, :hunted].sum(axis=0) - fallback / fallback.sum()
-    return np.asarray(influence.T @ influence * len(eaten) / (len(eaten) - 1))

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
+from fwsim.models.energetics.cautions import growth_cautions, mass_cautions
 from fwsim.models.energetics.cohorts import OUTCOMES, SHARE_PREFIX, Cohorts, simulate_cohorts
-from fwsim.models.energetics.settings import EnergeticsOptions, EnergeticsSettings
+from fwsim.models.energetics.settings import GROWTH_CURVE, EnergeticsOptions, EnergeticsSettings
 from fwsim.models.energetics.simulator import EATEN
 from fwsim.models.energetics.table_fit import DietFit
 from fwsim.models.settings import Settings
@@ -17,7 +18,7 @@ _NUMBERS_IN_A_BATCH = 4_000_000  # bounds the memory of a run
 
 
 class Energetics(Model[EnergeticsSettings, Settings, Cohorts]):
-    """Calibrate a predator's feeding efficiencies to its observed diet, and give its energy budget."""
+    """What a predator, or a population, must eat of an observed diet, and the feeding efficiencies that give it."""
 
     settings = EnergeticsSettings
     fit_settings = Settings
@@ -31,6 +32,14 @@ class Energetics(Model[EnergeticsSettings, Settings, Cohorts]):
 
     def try_out(self, settings: EnergeticsSettings, seed: int) -> None:
         self.simulate(settings.model_copy(update={"animals": 1}), seed, range(1, 17))
+
+    def cautions(self, settings: EnergeticsSettings, seed: int) -> Iterator[str]:
+        yield from mass_cautions(settings, [settings.start_mass])
+        few = {"animals": 4, "record_hours": max(settings.hours // 12, 1)}
+        yield from growth_cautions(simulate_cohorts(settings.model_copy(update=few), seed, range(1, 5)))
+
+    def unused_settings(self, settings: EnergeticsSettings, fitting: Settings) -> set[str]:
+        return set() if settings.grows else {"start_age", *GROWTH_CURVE}
 
     def warm_up(self, settings: EnergeticsSettings, fitting: Settings) -> None:
         self.simulate(settings.model_copy(update={"animals": 1, "days": 1}), 0, range(1, 2))

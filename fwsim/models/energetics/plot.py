@@ -38,7 +38,7 @@ def _diet(panel: Any, found: Calibration) -> None:
     eaten, days = found.cohorts.records[..., simulator.EATEN :].sum(axis=0), found.cohorts.days
     has_fed = eaten.any(axis=1)
     shares, lines = eaten[has_fed] / eaten[has_fed].sum(axis=1, keepdims=True), []
-    for i, observed in enumerate(found.observed):
+    for i, observed in enumerate(found.diet.shares):
         lines += panel.plot(days[has_fed], shares[:, i], color=f"C{i}", linestyle=_STYLES[i // _COLOURS])
         panel.axhline(observed, color=f"C{i}", linewidth=0.6, alpha=0.6)
     names = found.cohorts.settings.every_prey

@@ -1,16 +1,21 @@
-"""Reads observed diets: a row for each prey, or a row for each sample with a column for each prey."""
+"""Reads observed diets, with a row for each prey or for each sample, and the animals that eat them."""
+
+import contextlib
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.errors import suggest
+from fwsim.models.analysis import Request
 from fwsim.models.energetics.cohorts import SHARE_PREFIX
+from fwsim.models.energetics.consumption import Population
 from fwsim.models.energetics.settings import EnergeticsOptions, EnergeticsSettings
-from fwsim.models.settings import fold
+from fwsim.models.settings import SettingError, fold
 from fwsim.numerics import Array
-from fwsim.tables import Table
+from fwsim.tables.table import Key, Table
 
 _ROUNDING = 0.02  # published shares are often whole percentages
+_MOST_ANIMALS, _MOST_CLASSES = 1e15, 10_000
 _OTHER_PREY = "For other prey, list them in a config and give --config."
 
 
@@ -26,12 +31,12 @@ def read_diets(table: Table, settings: EnergeticsSettings, options: EnergeticsOp
                 None,
                 f"{name!r} is never eaten, which no feeding efficiency gives. Leave it out of the config.",
             )
-    if not totals[len(settings.prey) :].any():
+    if settings.fallback and not totals[len(settings.prey) :].any():
         raise table.unfit(
             "never_eaten",
             None,
             f"the fall-back ({', '.join(settings.fallback)}) is never eaten, which no feeding efficiencies give. "
-            "In a config, move a prey that is eaten to fallback.",
+            "In a config, set `fallback: {}`.",
         )
     return diets
 
@@ -104,3 +109,39 @@ def _samples(table: Table, names: list[str], options: EnergeticsOptions) -> Arra
         weights = table.numbers(weight)
         table.require(weight, weights > 0, "every sample needs a weight above 0")
     return np.asarray(shares * (weights / weights.max() / totals)[:, None])
+
+
+class Populations:
+    """From --population: a number of animals of the config's mass, or a table with a row for each class."""
+
+    def __init__(self, request: Request, settings: EnergeticsSettings) -> None:
+        self.by, self.mass, given = request.by, settings.start_mass, request.options.population
+        self.count: float | None = None
+        with contextlib.suppress(TypeError, ValueError):
+            self.count = float(given)
+        if self.count is not None and not 0 < self.count <= _MOST_ANIMALS:
+            raise SettingError("population", f"give a file, or a number above 0 and up to {_MOST_ANIMALS:g}.")
+        is_table = given is not None and self.count is None
+        self.table = request.read_table(given, ["mass", "count"]) if is_table else None
+
+    def of(self, key: Key) -> Population | None:
+        if (rows := self.table) is None:
+            return None if self.count is None else Population(*np.array([[self.mass], [self.count], [0.0]]))
+        for column, label in zip(self.by, key, strict=True):
+            if rows.has(column):
+                rows.use("groups", column)
+                if label not in (groups := rows.groups(column)):
+                    raise rows.unfit("no_population", column, f"no row is for {label!r}. {suggest(label, groups)}")
+                rows = groups[label]
+        if len(rows) > _MOST_CLASSES:
+            raise rows.error(None, None, f"{len(rows):,} classes are over the limit of {_MOST_CLASSES:,}. Pool them.")
+        mass, count, se = rows.numbers("mass"), rows.numbers("count"), np.zeros(len(rows))
+        rows.use("the population", "mass", "count", "count_se" if rows.has("count_se") else None)
+        rows.require("mass", (mass >= 1e-3) & (mass <= 1e6), "every class needs a mass, from 0.001 to a million kg")
+        rows.require("count", (count >= 0) & (count <= _MOST_ANIMALS), f"it must be from 0 to {_MOST_ANIMALS:g}")
+        if rows.has("count_se"):
+            se = rows.numbers("count_se")
+            rows.require("count_se", (se >= 0) & (se <= _MOST_ANIMALS), "every count needs an SE, or 0 if it is exact")
+        if not count.any():
+            raise rows.unfit("no_population", "count", "there are no animals. Fill in the counts.")
+        return Population(mass, count, se)

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -19,11 +20,13 @@ MAX_ANIMAL_HOURS = 10**10
 MAX_VALUES = 200_000  # in a prey table
 MAX_BIOMASS = 1e30
 SHARE_TOLERANCE = 1e-3
+GROWTH_CURVE = ("max_length", "growth_rate", "age_offset", "mass_coefficient", "mass_exponent")
 
 _Share = Annotated[float, Field(ge=0, le=1)]
 _Efficiency = Annotated[float, Field(ge=1e-3, le=1)]
 _Positive = Annotated[float, Field(ge=1e-12, le=1e6)]
 _Amount = Annotated[float, Field(ge=0, le=1e6)]
+_Cv = Annotated[float, Field(ge=0, le=2)]
 _LogSd = Annotated[float, Field(ge=0, le=3)]
 
 # The paper's biomasses came from its ocean model. These give its diet with its feeding efficiencies.
@@ -155,6 +158,7 @@ class EnergeticsSettings(Settings):
     swimming_rate: _Positive = 2.1
     speed_cost: Annotated[float, Field(ge=1e-6, le=10)] = 0.48
 
+    grows: bool = True
     max_length: _Positive = 278.6571
     growth_rate: _Positive = 0.0882
     age_offset: Annotated[float, Field(ge=-200, le=200)] = 4.6688
@@ -195,15 +199,23 @@ class EnergeticsSettings(Settings):
     @property
     def first_length(self) -> float:
         """From the age if that is given, or else from the mass, by the integral of dW = a L^b dL."""
+        if not self.grows:
+            return self.max_length  # where the curve asks for no more tissue
         if self.start_age is not None:
             return -self.max_length * math.expm1(-self.growth_rate * max(self.start_age + self.age_offset, 0))
         power = self.mass_exponent + 1
         return float((self.start_mass * power / self.mass_coefficient) ** (1 / power))
 
     @property
+    def curve_mass(self) -> float:
+        """What the growth curve's animal weighs at the first length."""
+        power = self.mass_exponent + 1
+        return float(self.mass_coefficient * self.first_length**power / power)
+
+    @property
     def first_age(self) -> float:
-        if self.start_age is not None:
-            return self.start_age
+        if self.start_age is not None or not self.grows:
+            return self.start_age or 0.0
         return -math.log1p(-self.first_length / self.max_length) / self.growth_rate - self.age_offset
 
     @model_validator(mode="after")
@@ -258,8 +270,12 @@ class EnergeticsSettings(Settings):
                 )
         if self.max_fat <= self.fat_target:
             raise SettingError("max_fat", f"it is {self.max_fat:g}, and must be above fat_target. 1 sets no limit.")
-        if self.start_age is None and not (self.first_length < self.max_length and self.first_age >= 0):
-            raise SettingError("start_mass", "the growth curve has this mass at no age. Give start_age too.")
+        if self.grows and self.start_age is None and not (self.first_length < self.max_length and self.first_age >= 0):
+            raise SettingError(
+                "start_mass",
+                "the growth curve has this mass at no age. Give start_age too, or another curve, or "
+                "`grows: false` for an adult.",
+            )
         if self.first_length <= 0:
             raise SettingError("start_age", "the growth curve has no length yet. It must be above -age_offset.")
         return self
@@ -307,7 +323,30 @@ class EnergeticsOptions(Settings):
     """The column that weights samples, such as the mass of each. [default: consumption, if there is one]"""
     sample_size: Annotated[Whole, Field(ge=2, le=10**9)] | None = None
     """How many independent items lie behind the shares, for intervals. Otherwise the rows give them."""
+    mass: Annotated[list[Annotated[float, Field(ge=1e-3, le=1e6)]] | None, Field(max_length=50), ONE_OR_MORE] = None
+    """A body mass to give rations for, in kg; repeatable. [default: the config's, and a quarter less and more]"""
+    speed: Annotated[list[Annotated[float, Field(ge=0, le=20)]] | None, Field(max_length=20), ONE_OR_MORE] = None
+    """A speed to give rations for, in m/s; repeatable. [default: the config's]"""
+    ration_out: Path | None = None
+    """A file for the ration at every mass, diet and activity."""
+    population: Any = None
+    """How many animals of the config's mass there are, or a file with the columns mass, count and perhaps count_se."""
+    population_cv: _Cv = 0.0
+    """The CV of their total number, beyond any count_se."""
+    metabolism_cv: _Cv = 0.2
+    """The CV that is assumed for their energy needs."""
+    energy_cv: _Cv = 0.1
+    """The CV that is assumed for each prey's energy density."""
+    days: _Positive | None = None
+    """The period of the population's consumption. [default: the config's days]"""
     replicates: Annotated[Whole, Field(ge=2, le=10_000)] | None = None
     """Cohorts to simulate at each trial. [default: 100, or fewer if they are large]"""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
     """For those cohorts."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in ("population_cv", "metabolism_cv", "energy_cv", "days"):
+            if getattr(self, key) != type(self).model_fields[key].default and self.population is None:
+                raise SettingError(key, "it is for a population's consumption. Give --population too.")
+        return self

@@ -35,6 +35,7 @@ def pilot_study(findings: Sequence[Finding], options: PredatorFieldOptions) -> d
 
     logs, size = np.log(production.field), len(production.times)
     catch = production.surplus[:-1] - np.diff(production.biomass)
+    assert fit.fitted is not None
     noise = production.response("per_capita") - fit.fitted
     return {
         "replicates": 1000,

@@ -59,6 +59,8 @@ def selection(frame: Frame) -> Iterator[Plate]:
 
 
 def failures(frame: Frame) -> Iterator[Plate]:
+    if not frame.view.manifest.has_fits:
+        return
     lines = []
     for each in frame.view.table("scenarios").to_pylist():
         for line, column in (("failed", "n_failed"), ("an estimate on a bound", "n_at_bound")):

@@ -8,6 +8,7 @@ from fwsim.models.registry import BUILT_IN
 from fwsim.numerics.performance import wilson_interval
 from fwsim.report.findings.words import in_some, listed, percent, percent_span
 from fwsim.report.summaries import View, grouped
+from fwsim.study.config.cautions import model_cautions
 from fwsim.study.running.data import reopen
 from fwsim.study.store.revisions import describe_outdated
 from fwsim.study.summaries.evidence import (
@@ -31,14 +32,17 @@ def standing(view: View) -> Iterator[str]:
         yield f"These findings leave out the {counted(empty, 'scenario')} with no results yet."
     if (fewest := min(filter(None, done))) < _FEW_REPLICATES:
         points = 100 * (wilson_interval(0.5, fewest)[1] - 0.5)
+        rough = f"a share can be off by {points:.0f} points" if view.manifest.has_fits else "the SEs are rough"
         yield (
-            f"With {'only' if fewest == max(done) else 'as few as'} {counted(fewest, 'replicate')}, a share can be "
-            f"off by {points:.0f} points, and only large effects show."
+            f"With {'only' if fewest == max(done) else 'as few as'} {counted(fewest, 'replicate')}, {rough}, and "
+            "only large effects show."
         )
     if view.manifest.config["model"] in BUILT_IN:  # printing a summary never runs a plug-in's code
         with contextlib.suppress(FwsimError):
-            if older := reopen(view.summary.folder).outdated:
-                yield describe_outdated(view.manifest, older)
+            found = reopen(view.summary.folder)
+            if found.outdated:
+                yield describe_outdated(view.manifest, found.outdated)
+            yield from model_cautions(found.study)
 
 
 def cautions(view: View) -> Iterator[str]:

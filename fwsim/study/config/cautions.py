@@ -1,10 +1,16 @@
 """Warns of a study that can run, but may not ask what its author meant."""
 
+import contextlib
 import logging
+import re
 
+from fwsim.models.settings import SettingError
+from fwsim.study.config.grid import Scenario, describe
 from fwsim.study.config.loading import Study
 
 log = logging.getLogger(__name__)
+
+_MOST_EXAMINED = 200
 
 
 def warn_of_oddities(study: Study) -> None:
@@ -16,6 +22,28 @@ def warn_of_oddities(study: Study) -> None:
         )
     if missing := truths_not_fitted(study):
         log.warning("Not among the candidates, and so never picked: the generating model %s.", ", ".join(missing))
+    warn_of_scenarios(study)
+
+
+def warn_of_scenarios(study: Study) -> None:
+    for caution in model_cautions(study):
+        log.warning("%s", caution)
+
+
+def model_cautions(study: Study) -> list[str]:
+    """The first of each kind. A model may simulate to find them, so a large grid is sampled."""
+    count = len(study.scenarios)
+    kinds: dict[str, list[tuple[Scenario, str]]] = {}
+    for place in sorted({each * (count - 1) // (_MOST_EXAMINED - 1) for each in range(_MOST_EXAMINED)}):
+        scenario = study.scenarios[place]
+        with contextlib.suppress(SettingError):  # `try_out` reports it, with its line
+            for caution in study.model.cautions(scenario.settings, study.seed):
+                kinds.setdefault(re.sub(r"\d[\d.,e+]*", "", caution), []).append((scenario, caution))
+    found = []
+    for (scenario, caution), *others in kinds.values():
+        where = f"At {describe(scenario.levels)}{', among others' if others else ''}: " if count > 1 else ""
+        found.append(where + caution)
+    return found
 
 
 def idle_axes(study: Study) -> list[str]:

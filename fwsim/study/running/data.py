@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from fwsim.errors import InputError
 from fwsim.study.config import Study, load_study
+from fwsim.study.config.cautions import warn_of_scenarios
 from fwsim.study.config.document import Document
 from fwsim.study.config.grid import Scenario, describe, label_text
 from fwsim.study.running.agreement import MONTE_CARLO, ROUNDING, disagreements
@@ -23,6 +24,7 @@ from fwsim.tables.limits import MAX_ROWS
 def simulate_study(study: Study) -> pa.Table:
     """Every data set, with a `series` column that tells them apart."""
     study.try_out()
+    warn_of_scenarios(study)
     families = study.families()
     rows_each = sum(len(table) for family in families for _, table in _data_sets(study, family, range(1, 2)))
     if rows_each * study.replicates > MAX_ROWS:
@@ -101,6 +103,7 @@ class Replay:
     agreement: str | None  # with the stored fits, in words; None if they are not stored, or differ
     differences: list[str]  # from the stored fits, beyond what another machine would give
     older_revision: str  # what to say if the stored fits are by one
+    outcomes: dict[str, str]  # to show, with their labels, if nothing is fitted
 
 
 def replay(folder: Path, replicate: int, where: Sequence[str]) -> Replay:
@@ -127,11 +130,15 @@ def replay(folder: Path, replicate: int, where: Sequence[str]) -> Replay:
     rebuilt, agreement, differences = fits.to_pylist(), None, []
     tolerance = MONTE_CARLO if study.model.fits_are_random else ROUNDING
     if stored and rebuilt == stored:
-        agreement = "They equal the stored fits."
+        agreement = f"They equal the stored {manifest.results_are}."
     elif stored:
         differences = list(disagreements(rebuilt, stored, manifest.parameters, list(manifest.outcomes), tolerance))
         within = "Monte Carlo error" if study.model.fits_are_random else "rounding"
-        agreement = None if differences else f"They agree with the stored fits within {within}, as on another machine."
+        agreement = (
+            None
+            if differences
+            else f"They agree with the stored {manifest.results_are} within {within}, as on another machine."
+        )
     older = describe_outdated(manifest, found.outdated) if was in found.outdated else ""
     return Replay(
         f"Replicate {replicate} of {describe(scenario.levels)}",
@@ -141,4 +148,5 @@ def replay(folder: Path, replicate: int, where: Sequence[str]) -> Replay:
         agreement,
         differences,
         older,
+        {} if manifest.has_fits else manifest.outcomes,
     )

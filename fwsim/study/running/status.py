@@ -26,6 +26,7 @@ class Status:
     scenarios: list[ScenarioStatus]
     damaged: list[Path]
     foreign: list[Path]
+    has_fits: bool = True
 
 
 def study_status(folder: Path) -> Status:
@@ -38,4 +39,4 @@ def study_status(folder: Path) -> Status:
         first = pc.min(failed["replicate"]).as_py()
         failures = Counter(failed["status"].to_pylist())
         scenarios.append(ScenarioStatus(scenario.levels, done, manifest.replicates - done, failures, first))
-    return Status(folder, scenarios, inventory.damaged, inventory.foreign + inventory.strays())
+    return Status(folder, scenarios, inventory.damaged, inventory.foreign + inventory.strays(), manifest.has_fits)

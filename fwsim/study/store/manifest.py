@@ -68,6 +68,15 @@ class Manifest(BaseModel):
         return int(self.config["replicates"])
 
     @property
+    def has_fits(self) -> bool:
+        """A study that estimates and ranks nothing only simulates its outcomes."""
+        return bool(self.parameters or self.criterion or not self.outcomes)
+
+    @property
+    def results_are(self) -> str:
+        return "fits" if self.has_fits else "outcomes"
+
+    @property
     def arrow_schema(self) -> pa.Schema:
         return pa.schema([(name, pa.type_for_alias(kind)) for name, kind in self.columns.items()])
 

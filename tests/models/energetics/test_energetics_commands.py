@@ -149,7 +149,7 @@ def test_a_share_that_no_efficiency_gives_is_refused():
         (DIET | {"share": [0, 0.5, 0.4, 0.1]}, {}, "'anchovy' is never eaten"),
         (DIET | {"share": [0.5, 0.5, 0, 0]}, {}, "fall-back .* is never eaten"),
         ({name: [0.25, 0.2] for name in NAMES}, {}, "row 2.*sum to 0.8"),
-        (DIET, {"fallback": {}}, "without a fall-back"),
+        (DIET, {"fixed_diet": {"anchovy": 0.3, "sardine": 0.2}}, "would override the observed"),
         (DIET, {"prey_biomass": {"sardine": 0}}, "'sardine' is 0 throughout"),
         (DIET, {"start_fat": 0.6, "days": 2}, "never feed"),
         (DIET, {"animals": 50_000}, "--replicates.*limit"),
@@ -231,5 +231,5 @@ def test_a_calibration_opens_with_its_answer_and_points_out_unused_weights(tmp_p
     scats = pd.DataFrame([DIET["share"]] * 2, columns=NAMES).assign(sample_mass=[3, 1])
     scats.to_csv(tmp_path / "scats.csv", index=False)
     result = cli("fit", "energetics", tmp_path / "scats.csv", "--replicates", 2)
-    assert "a 160 kg animal gains 3.8" in " ".join(result.stdout.split("\n\n")[0].split())
+    assert "an animal of 160 kg must eat 11.9 kg a day" in " ".join(result.stdout.split("\n\n")[0].split())
     assert "'sample_mass' was not used. If it is how much each sample stands for" in result.stderr
