@@ -1,6 +1,6 @@
 """Simulation studies and fits of predator feeding models.
 
-The four functions here do what the commands of the same names do. They raise `InputError` on bad
+The five functions here do what the commands of the same names do. They raise `InputError` on bad
 input, and send notes and warnings to the `fwsim` logger. Tables are PyArrow's; `.to_pandas()` converts one.
 """
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from fwsim.study.summaries.summary import Summary
 
-__all__ = ["FwsimError", "InputError", "fit", "run", "simulate", "summarize"]
+__all__ = ["FwsimError", "InputError", "design", "fit", "run", "simulate", "summarize"]
 
 
 def run(
@@ -92,3 +92,44 @@ def fit(
     result = fit_table(model, data, [by] if isinstance(by, str) else by or [], out, options, read_scenario)
     log_remarks(result)
     return result.table
+
+
+def design(
+    config: str | PathLike[str] | Mapping[str, Any],
+    out: str | PathLike[str] | None = None,
+    *,
+    target: float = 0.8,
+    axis: str = "sample_size",
+    largest: bool = False,
+    criterion: str | None = None,
+    precision: Mapping[str, float] | None = None,
+    margin: Mapping[str, float] | None = None,
+    detect: Mapping[str, float] | None = None,
+    truth: str | None = None,
+    budget: float | None = None,
+    replicates: int | None = None,
+    jobs: int | None = None,
+    store: str | PathLike[str] | None = None,
+    progress: bool = True,
+) -> pa.Table:
+    """Find the smallest or cheapest plan that meets the target, and return a row for each answer.
+
+    The options are those of `fwsim design --help`: `precision={"h": 0.3}` asks for h to within 30%. Work is kept in
+    `store`, by default `results/<config's stem>` if the config is a file. The answers are written to `out` if given.
+    """
+    import logging
+
+    from fwsim.planning.design import Brief, find_design, store_for
+    from fwsim.report.designs import cautions
+    from fwsim.study.config import load_study
+    from fwsim.tables import check_output, write_table
+
+    if out is not None:
+        check_output(out)
+    brief = Brief(target, axis, largest, criterion, precision or {}, margin or {}, detect or {}, truth, budget)
+    found = find_design(load_study(config, replicates), brief, store_for(config, store), jobs, progress)
+    for caution in cautions(found):
+        logging.getLogger(__name__).warning("%s", caution)
+    if out is not None:
+        write_table(found.table, out)
+    return found.table

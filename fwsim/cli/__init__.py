@@ -2,7 +2,7 @@
 
 import click
 
-from fwsim.cli import fit, results, studies
+from fwsim.cli import design, fit, results, studies
 from fwsim.cli.frame import Program
 
 
@@ -25,6 +25,6 @@ for _command in (
     results.report,
     results.replay,
     fit.fit,
-    studies.design,
+    design.design,
 ):
     main.add_command(_command)

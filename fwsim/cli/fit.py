@@ -10,7 +10,7 @@ _SHARED_OPTIONS = [
     ("--by", "COLUMN", "Fit each group of rows on its own; repeatable."),
     ("--out", "FILE", "Write the results: .csv, .tsv, .parquet or .json."),
     ("--plot", "FILE", "Draw the data and the fits: .png, .pdf or .svg."),
-    ("--save-config", "FILE", "Write a study whose truth is the best fit."),
+    ("--save-config", "FILE", "Write a study of the truths that the fit supports, for `fwsim design`."),
     ("--sheet", "NAME", "The sheet of an Excel file."),
     ("--encoding", "NAME", "The file's encoding, if it is guessed wrongly."),
     ("--decimal", "MARK", "The decimal mark, . or , if the file is ambiguous."),
@@ -45,14 +45,14 @@ def _command_for(name: str) -> click.Command:
         data: str, by: tuple[str, ...], out: str | None, plot: str | None, save_config: str | None, **given: Any
     ) -> None:
         from fwsim.fitting.path import fit_table, log_remarks
-        from fwsim.planning.pilot import check_config_name, save_pilot_study
+        from fwsim.planning.saving import check_config_name, save_pilot_study
         from fwsim.report.fits import check_plot, describe_analysis, save_plot
         from fwsim.study.config import read_scenario
 
         if plot:
             check_plot(plot)
         if save_config:
-            check_config_name(save_config)
+            check_config_name("--save-config", save_config)
         options = {key: value for key, value in given.items() if value not in (None, (), {})}
         result = fit_table(name, data, by, out, options, read_scenario, (plot, save_config))
         click.echo(describe_analysis(result))
@@ -79,7 +79,7 @@ def _option_for(key: str, field: Any) -> click.Option:
         shown = ",".join(map(str, field.default)) if isinstance(field.default, list) else field.default
         text += f"  [default: {shown}]"
     if dict in kinds:
-        return click.Option([flag], multiple=True, metavar="NAME=VALUE", callback=_named_values, help=text)
+        return click.Option([flag], multiple=True, metavar="NAME=VALUE", callback=named_values, help=text)
     return click.Option([flag], multiple=list in kinds, metavar=_metavar(kinds, text), help=text)
 
 
@@ -98,7 +98,7 @@ def _kinds(annotation: Any) -> set[Any]:
     return {origin or annotation}.union(*map(_kinds, parts))
 
 
-def _named_values(_context: click.Context, _option: click.Parameter, items: tuple[str, ...]) -> dict[str, str]:
+def named_values(_context: click.Context, _option: click.Parameter, items: tuple[str, ...]) -> dict[str, str]:
     values: dict[str, str] = {}
     for item in items:
         name, equals, value = (part.strip() for part in item.partition("="))

@@ -27,7 +27,9 @@ class Program(click.Group):
             ctx.exit(2 if isinstance(error, InputError) else 1)
         except KeyboardInterrupt:
             resumes = (
-                " Finished work is kept: the same command goes on from here." if ctx.invoked_subcommand == "run" else ""
+                " Finished work is kept: the same command goes on from here."
+                if ctx.invoked_subcommand in ("run", "design")
+                else ""
             )
             click.echo(f"\nStopped.{resumes}", err=True)
             ctx.exit(1)

@@ -6,11 +6,10 @@ from typing import Any
 import click
 
 import fwsim
-from fwsim.cli.results import criterion_option
 
 _out = click.option("--out", metavar="DIR", help="The study's folder.  [default: results/<config's name>]")
-_replicates = click.option("--replicates", type=int, metavar="N", help="Override the config's replicates.")
-_jobs = click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: every core allowed]")
+replicates_option = click.option("--replicates", type=int, metavar="N", help="Override the config's replicates.")
+jobs_option = click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: every core allowed]")
 
 
 def _parse_shard(_context: click.Context, _option: click.Parameter, text: str | None) -> tuple[int, int] | None:
@@ -46,8 +45,8 @@ def init(example: str, out: str | None, list_only: bool) -> None:
 @click.command()
 @click.argument("config")
 @_out
-@_replicates
-@_jobs
+@replicates_option
+@jobs_option
 @click.option("--shard", metavar="I/N", callback=_parse_shard, help="Do only part I of N, counting from 1.")
 def run(config: str, out: str | None, replicates: int | None, jobs: int | None, shard: tuple[int, int] | None) -> None:
     """Run a study, or resume or extend it."""
@@ -59,7 +58,7 @@ def run(config: str, out: str | None, replicates: int | None, jobs: int | None, 
 @click.command()
 @click.argument("config")
 @click.option("--out", metavar="FILE", required=True, help="A .csv, .tsv, .parquet or .json file.")
-@_replicates
+@replicates_option
 def simulate(config: str, out: str, replicates: int | None) -> None:
     """Write a study's simulated data, in the form that `fit --by series` reads."""
     table = fwsim.simulate(config, out, replicates=replicates)
@@ -68,41 +67,8 @@ def simulate(config: str, out: str, replicates: int | None) -> None:
 
 @click.command()
 @click.argument("config")
-@click.option("--target", type=float, metavar="SHARE", default=0.8, show_default=True, help="The rate wanted.")
-@click.option("--axis", metavar="NAME", default="sample_size", show_default=True, help="The grid's axis to search.")
-@click.option("--largest", is_flag=True, help="Find the largest level instead, as for an error's SD.")
-@criterion_option
-@_replicates
-@_jobs
-@click.option("--out", metavar="FILE", help="Write the answers: .csv, .tsv, .parquet or .json.")
-def design(
-    config: str,
-    target: float,
-    axis: str,
-    largest: bool,
-    criterion: str | None,
-    replicates: int | None,
-    jobs: int | None,
-    out: str | None,
-) -> None:
-    """Find the smallest sample that picks the true model often enough."""
-    from fwsim.planning.design import find_design
-    from fwsim.report.designs import describe_design
-    from fwsim.study.config import load_study
-    from fwsim.tables import check_output, write_table
-
-    if out:
-        check_output(out)
-    found = find_design(load_study(config, replicates), target, axis, criterion, jobs, largest)
-    click.echo(describe_design(found))
-    if out:
-        write_table(found.table, out)
-
-
-@click.command()
-@click.argument("config")
 @_out
-@_replicates
+@replicates_option
 @click.option("--partition", metavar="NAME")
 @click.option("--account", metavar="NAME")
 @click.option("--qos", metavar="NAME")

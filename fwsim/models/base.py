@@ -1,6 +1,6 @@
 """What a model is. One subclass of `Model` gets every study command, and `fwsim fit`.
 
-Start at `Model`, at the foot of this page: its seven members are all that a study needs. Its two bases hold the
+Start at `Model`, at the foot of this page: its seven members are all that a study needs. Its three bases hold the
 optional ones, each with a default.
 
     settings ──simulate──▶ a batch of data sets ──fit──▶ a `Fits` for each candidate, set against `truth`
@@ -142,6 +142,22 @@ class _ForStudies(Generic[Scenario, Fitting]):
         return self.chunk_size
 
 
+class _ForDesigns(Generic[Scenario, Fitting, Data]):
+    """Optional members for `fwsim design`."""
+
+    def join(self, batches: Sequence[Data]) -> Data | None:
+        """Simulated batches of one scenario, under several truths, as one. None if they are to be fitted apart."""
+        return None
+
+    def share_of_steps(self, settings: Scenario, key: str) -> float:
+        """Those in which a priced setting is paid for."""
+        return 1.0
+
+    def truth_with(self, settings: Scenario, parameters: Mapping[str, float]) -> Mapping[str, Any]:
+        """The changes of settings that give these true values, to count false positives. None, if it cannot be done."""
+        return parameters if parameters.keys() <= type(settings).model_fields.keys() else {}
+
+
 class _ForTables(Generic[Data]):
     """Optional members for `fwsim fit`. Only `read` is needed."""
 
@@ -185,7 +201,10 @@ class _ForTables(Generic[Data]):
         raise InputError("this model draws no plot. Leave out --plot.")
 
     def pilot_study(self, data: Data, rows: Sequence[Row], options: Any) -> Mapping[str, Any]:
-        """The `grid`, `simulate` and `fit` blocks of a study whose truth is the best fit, for --save-config."""
+        """The `grid`, `simulate` and `fit` blocks of a study whose truth is the best fit, for --save-config.
+
+        Add `truths`, a list of other settings that the data support, each with a `weight`, for designs to use.
+        """
         raise InputError("this model cannot make a study from a fit. Leave out --save-config.")
 
     def analyse(self, request: Request) -> Analysis | None:
@@ -193,7 +212,7 @@ class _ForTables(Generic[Data]):
         return None
 
 
-class Model(_ForStudies[Scenario, Fitting], _ForTables[Data], ABC):
+class Model(_ForStudies[Scenario, Fitting], _ForDesigns[Scenario, Fitting, Data], _ForTables[Data], ABC):
     """Subclasses take no constructor arguments, and keep no state between calls."""
 
     settings: type[Scenario]
@@ -220,13 +239,21 @@ class Model(_ForStudies[Scenario, Fitting], _ForTables[Data], ABC):
     def write(self, data: Data) -> Iterable[Mapping[str, ArrayLike]]:
         """The columns of each data set, in the form that `read` takes with its default options."""
 
-    # Two optional members, whose defaults are built from those above.
+    # Three optional members, whose defaults are built from those above.
 
     def simulate_together(
         self, scenarios: Sequence[Scenario], seed: int, replicates: range
     ) -> Iterator[Simulated[Data]]:
         """Override to share work among scenarios that differ only in `observation_settings`."""
         return (self.simulate(settings, seed, replicates) for settings in scenarios)
+
+    def simplest_truth(self, settings: Scenario, fitting: Fitting) -> Mapping[str, Any]:
+        """The changes of settings that make the simplest candidate true, for a design to count false positives.
+
+        By default, the setting that names the generating candidate takes the first of `fitting.candidates`.
+        """
+        true, candidates = self.truth(settings).candidate, getattr(fitting, "candidates", None)
+        return {key: candidates[0] for key, value in settings if candidates and value == true}
 
     def fitting_for(self, table: Table, options: Any) -> Fitting:
         """How to fit a user's table. By default, the options that are also fit settings carry over."""

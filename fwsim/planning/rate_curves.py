@@ -1,69 +1,97 @@
-"""Selection rates along an axis of sizes: which are still in doubt, and the answer that they give."""
+"""Chances of success along a row of plans, from the easiest up: which are still in doubt, and the answer they give."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import pyarrow as pa
+import numpy as np
 from scipy.stats import hypergeom
 
 from fwsim.numerics.performance import wilson_interval
+from fwsim.planning.questions import PERCENT, Flag, Outcomes
 from fwsim.study.config.grid import Label
 
 _RISK = 1e-3  # at each look, of settling on the other side of the target from the whole study
 _GIVE_UP_AFTER = 200  # replicates that all fail
 
 
-@dataclass
+@dataclass(eq=False)
 class Tally:
-    """One scenario under one data model. As in summaries, a replicate with a failed fit is not used."""
+    """One plan, which is a scenario and a data model, under some of the truths."""
 
     scenario: int
     data_model: str
     size: Label
     done: int = 0
-    used: int = 0
+    used: int = 0  # those that could be fitted. The rest are misses
     right: int = 0
-    fits: int = 0
+    truths: tuple[int, ...] = (0,)
+    cost: float | None = None
+    alarms: int = 0
+    trivial: int = 0  # successes under a truth that is the simplest candidate
+    null: int = 0  # replicates under such a truth, or under the null value
+    close: int = 0
+    coverage: float = math.nan
+
+    def count(self, outcomes: Outcomes) -> None:
+        def having(flags: int) -> int:
+            return int(np.count_nonzero(outcomes & flags == flags))
+
+        self.done, self.used, self.right = len(outcomes), having(Flag.FITTED), having(Flag.SUCCESS)
+        self.alarms, self.null, self.close = having(Flag.ALARM), having(Flag.NULL_IS_TRUE), having(Flag.CLOSE)
+        self.trivial = having(Flag.SUCCESS | Flag.NULL_IS_TRUE)
+        self.coverage = float((outcomes // PERCENT).sum()) / 100 / self.used if self.used else math.nan
+
+    def under(self, truths: tuple[int, ...]) -> "Tally":
+        return Tally(self.scenario, self.data_model, self.size, truths=truths, cost=self.cost)
 
     @property
     def rate(self) -> float:
-        return self.right / self.used if self.used else math.nan
+        return self.right / self.done if self.done else math.nan
 
     @property
     def mcse(self) -> float:
-        return math.sqrt(self.rate * (1 - self.rate) / self.used) if self.used else math.nan
+        return math.sqrt(self.rate * (1 - self.rate) / self.done) if self.done else math.nan
 
     @property
     def interval(self) -> tuple[float, float]:
-        return wilson_interval(self.rate, self.used)
+        return wilson_interval(self.rate, self.done)
 
     def is_settled(self, target: float, replicates: int) -> bool:
         """The replicates so far are a random sample of the whole study's, so the test is hypergeometric."""
         if self.done == replicates or not self.used:
-            return self.done >= min(replicates, _GIVE_UP_AFTER)
-        total = round(replicates * self.used / self.done)
-        enough = math.ceil(target * total)
-        if self.rate >= target:
-            return bool(hypergeom.sf(self.right - 1, total, enough - 1, self.used) < _RISK)
-        return bool(hypergeom.cdf(self.right, total, enough, self.used) < _RISK)
+            return self.done >= min(replicates, _GIVE_UP_AFTER) or (self.done > 0 and (1 - target) ** self.done < _RISK)
+        return _is_settled(self.right, self.done, target, replicates)
+
+
+@functools.lru_cache(maxsize=100_000)
+def _is_settled(right: int, done: int, target: float, replicates: int) -> bool:
+    enough = math.ceil(target * replicates)
+    if right / done >= target:
+        return bool(hypergeom.sf(right - 1, replicates, enough - 1, done) < _RISK)
+    return bool(hypergeom.cdf(right, replicates, enough, done) < _RISK)
 
 
 @dataclass(frozen=True)
 class Curve:
-    """One combination of the other axes, under one data model."""
+    """The plans that one answer is chosen from."""
 
-    levels: dict[str, Label]
-    data_model: str
+    levels: dict[str, Label]  # of the axes that are not chosen
+    data_model: str | None  # None if it is chosen too
     target: float
-    tallies: list[Tally] = field(default_factory=list)  # easiest first: by rising size, unless the largest is sought
+    tallies: list[Tally] = field(default_factory=list)  # easiest first: by size, or by cost
+
+    @property
+    def tried(self) -> list[Tally]:
+        return [each for each in self.tallies if each.done]
 
     def in_doubt(self, replicates: int) -> Iterator[Tally]:
         for tally in self.tallies:
             if not tally.is_settled(self.target, replicates):
                 yield tally
                 if tally.rate >= self.target:
-                    return  # larger sizes matter only if this one drops out
+                    return  # harder plans matter only if this one drops out
             elif tally.interval[0] >= self.target:
                 return
 
@@ -73,14 +101,18 @@ class Curve:
 
     @property
     def best(self) -> Tally:
-        """The answer, or else the size that comes nearest."""
-        return self.answer or max(self.tallies, key=lambda each: each.rate if each.used else -1)
+        """The answer, or else the plan that comes nearest."""
+        return self.answer or self.likeliest
 
     @property
-    def limits(self) -> tuple[Label | None, Label | None]:
-        """The first size that may be enough, and the first that is clearly enough."""
+    def likeliest(self) -> Tally:
+        return max(self.tried, key=lambda each: each.rate)
+
+    @property
+    def borderline(self) -> tuple[Tally | None, Tally | None]:
+        """The first plan that may be enough, and the first that is clearly enough."""
         may_be, clearly = (
-            next((each.size for each in self.tallies if each.interval[side] >= self.target), None) for side in (1, 0)
+            next((each for each in self.tallies if each.interval[side] >= self.target), None) for side in (1, 0)
         )
         return may_be, clearly
 
@@ -90,39 +122,11 @@ class Curve:
         later = self.tallies[self.tallies.index(self.answer) :] if self.answer else []
         return [each.size for each in later if each.interval[1] < self.target]
 
-
-@dataclass(frozen=True)
-class Design:
-    axis: str
-    criterion: str
-    target: float
-    curves: list[Curve]
-    fits: int
-    fits_in_full: int
-    seeks_largest: bool = False
-
-    def limits(self, curve: Curve) -> tuple[Label | None, Label | None]:
-        """The lower, then the upper."""
-        may_be, clearly = curve.limits
-        return (clearly, may_be) if self.seeks_largest else (may_be, clearly)
-
     @property
-    def table(self) -> pa.Table:
-        kind = pa.scalar(self.curves[0].best.size).type
-        sizes = {
-            self.axis: [each.answer.size if each.answer else None for each in self.curves],
-            f"{self.axis}_lower": [self.limits(each)[0] for each in self.curves],
-            f"{self.axis}_upper": [self.limits(each)[1] for each in self.curves],
-            "rate_at": [each.best.size for each in self.curves],
-        }
-        names = [
-            each.levels | {"data_model": each.data_model, "criterion": self.criterion, "target": self.target}
-            for each in self.curves
-        ]
-        best = [each.best for each in self.curves]
-        return pa.table(
-            {key: [each[key] for each in names] for key in names[0]}
-            | {key: pa.array(values, kind) for key, values in sizes.items()}
-            | {key: pa.array([getattr(each, key) for each in best], from_pandas=True) for key in ("rate", "mcse")}
-            | {"n_used": [each.used for each in best], "n_failed": [each.done - each.used for each in best]}
-        )
+    def frontier(self) -> list[Tally]:
+        """The plans that do better than every easier one."""
+        front: list[Tally] = []
+        for tally in self.tried:
+            if not front or tally.rate > front[-1].rate:
+                front = [*(each for each in front if each.cost is None or each.cost != tally.cost), tally]
+        return front

@@ -1,7 +1,8 @@
 """What `fwsim fit` and `fwsim replay` print and draw."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 from fwsim.errors import InputError
 from fwsim.models.analysis import Analysis
@@ -26,12 +27,16 @@ def check_plot(path: str) -> None:
 
 
 def save_plot(analysis: Analysis, path: str) -> None:
-    from matplotlib.figure import Figure
-
     if analysis.draw is None:
         raise InputError("this analysis draws no plot. Leave out --plot.")
+    save_drawing(analysis.draw, path)
+
+
+def save_drawing(draw: Callable[[Any], object], path: str) -> None:
+    from matplotlib.figure import Figure
+
     with figure_style():
         figure = Figure(layout="constrained")
-        analysis.draw(figure)
+        draw(figure)
         image = render(figure, Path(path).suffix[1:].lower(), dpi=min(200, int(30_000 / figure.get_figheight())))
     write_file(Path(path), image)

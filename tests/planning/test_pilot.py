@@ -68,3 +68,23 @@ def test_an_existing_config_is_not_overwritten(tmp_path):
     (tmp_path / "plan.yaml").write_text("mine")
     result = cli("fit", "foodweb", tmp_path / "pilot.csv", "--save-config", tmp_path / "plan.yaml")
     assert (result.exit_code, "it exists" in result.stderr, (tmp_path / "plan.yaml").read_text()) == (2, True, "mine")
+
+
+def test_a_long_pilots_truths_spread_as_its_intervals_do(tmp_path):
+    settings = {"response": "typeI", "sigma": 0.2, "sample_size": 200, "diet_scale": "logit", "diet_sd": 0.05}
+    config, best, _ = pilot(tmp_path, "foodweb", "--candidates", "typeI", **settings)
+    truths = pd.DataFrame(config["truths"])
+    assert (len(truths), truths.weight.sum()) == (40, pytest.approx(1))
+    for name in ("r1", "s2", "c1", "sigma_P", "diet_sd"):
+        own = name.replace("diet_sd", "sigma_diet")
+        se = (best[f"{own}_upper"] - best[f"{own}_lower"]) / 3.92
+        assert truths[name].mean() == pytest.approx(best[own], abs=0.7 * se)
+        assert truths[name].std() == pytest.approx(se, rel=0.35)
+
+
+def test_a_weak_pilot_keeps_both_candidates(tmp_path):
+    settings = {"c1": 7e-4, "c2": 8e-4, "h1": 2.5, "h2": 2, "sigma": 0.15, "sample_size": 20, "diet_sd": 0.02}
+    config, best, _ = pilot(tmp_path, "foodweb", "--intervals", "none", **settings)
+    weights = pd.DataFrame(config["truths"]).groupby("response").weight.agg(["sum", "size"])
+    assert weights["size"].to_dict() == {"typeI": 10, "typeII": 40}
+    assert weights["sum"][best.candidate] == pytest.approx(best.weight, abs=1e-3)

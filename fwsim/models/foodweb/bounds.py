@@ -54,6 +54,7 @@ def is_fixed(fitting: FoodWebFitting, parameter: str) -> bool:
     return limits is not None and limits[0] == limits[1]
 
 
+@np.errstate(over="ignore")  # a series with no data has no scale
 def box_for(coordinates: Coordinates, fitting: FoodWebFitting) -> Box:
     unit = portable_exp(coordinates.log_unit)
     lower, upper = np.empty_like(unit), np.empty_like(unit)

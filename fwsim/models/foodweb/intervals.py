@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtrit
 
 from fwsim.models.base import Estimate
 from fwsim.models.foodweb.bounds import Box
@@ -13,6 +14,7 @@ from fwsim.numerics.multistart import Jobs
 from fwsim.numerics.profile import Z_95, profile_limits
 from fwsim.numerics.vector_math import portable_exp, portable_log
 
+_SPENT_BY_A_PREY = 3  # degrees of freedom: r, s and c
 _AT_BOUND = 1e-6  # relative distance
 
 
@@ -25,17 +27,24 @@ class Ridges(NamedTuple):
     """(series, lower, upper, start) → (cost, optimum in the form of a start)"""
 
 
-def estimates(box: Box, best: Jobs, intervals: str, ridges: Ridges) -> dict[str, Estimate]:
+def estimates(box: Box, best: Jobs, intervals: str, ridges: Ridges, steps: Array | None = None) -> dict[str, Estimate]:
+    """A survey gives its `steps`. Its intervals are then widened as those of a regression on so many points would be,
+    and its Wald intervals are symmetric in the search's coordinates, where the likelihood is nearest to normal.
+    """
     coordinates, floor, ceiling = box.coordinates, box.natural_lower, box.natural_upper
 
     value = _snapped(coordinates.to_natural(best.point), floor, ceiling)
     half_width = Z_95 * coordinates.log_scale_error(best.point, best.standard_error)
     log_limits = portable_log(value) + np.stack([-half_width, half_width])
-    if coordinates.has_knee.any():
-        ends = coordinates.to_natural(best.point + Z_95 * np.stack([-best.standard_error, best.standard_error]))
-        log_limits = np.where(coordinates.has_knee, portable_log(ends), log_limits)
+    critical = np.full(len(value), Z_95**2)
+    if steps is not None:
+        freedom = np.maximum(steps - _SPENT_BY_A_PREY, _SPENT_BY_A_PREY)
+        ratio, steps = stdtrit(freedom, 0.975) ** 2 / freedom, freedom + _SPENT_BY_A_PREY
+        reach, critical = np.sqrt(steps * ratio)[:, None] * best.standard_error, steps * np.log1p(ratio)
+        ends = np.clip(best.point + np.stack([-reach, reach]), box.lower, box.upper)
+        log_limits = np.sort(portable_log(coordinates.to_natural(ends)), axis=0)
     if intervals == "profile":
-        log_limits = _profile(box, best.cost, ridges, log_limits)
+        log_limits = _profile(box, best.cost, ridges, log_limits, critical)
     lower, upper = _snapped(portable_exp(log_limits), floor, ceiling)
 
     is_free = floor < ceiling
@@ -55,7 +64,7 @@ def _snapped(values: Array, floor: Array, ceiling: Array) -> Array:
     return np.where(values >= ceiling * (1 - _AT_BOUND), ceiling, values)
 
 
-def _profile(box: Box, least_cost: Array, ridges: Ridges, wald: Array) -> Array:
+def _profile(box: Box, least_cost: Array, ridges: Ridges, wald: Array, critical: Array) -> Array:
     """Logs of the lower and upper limits, [side, series, parameter]."""
     count, log_bounds = box.lower.shape[1], portable_log(np.stack([box.natural_lower, box.natural_upper]))
     wanted = ((box.lower < box.upper) & np.isfinite(least_cost)[:, None])[ridges.series]
@@ -67,7 +76,7 @@ def _profile(box: Box, least_cost: Array, ridges: Ridges, wald: Array) -> Array:
         point = box.coordinates.take(rows).to_search(np.broadcast_to(portable_exp(log_held)[:, None], held.shape))
         lower, upper = np.where(held, point, box.lower[rows]), np.where(held, point, box.upper[rows])
         cost, optimum = ridges.refit(rows, lower, upper, start)
-        return 2 * (cost - least_cost[rows]), optimum
+        return 2 * (cost - least_cost[rows]) * (Z_95**2 / critical[rows]), optimum
 
     tops = box.coordinates.take(ridges.series).to_natural(ridges.start[:, :count])
     tops = _snapped(tops, box.natural_lower[ridges.series], box.natural_upper[ridges.series])

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -81,6 +81,15 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         """In runs that died out, revision 1 let a response end below the one that it contains."""
         return 2 if settings.extinction == "keep" else 1
 
+    def join(self, batches: Sequence[Series]) -> Series | None:
+        return Series.join(batches) if len({each.kinds for each in batches}) == 1 else None
+
+    def share_of_steps(self, settings: FoodWebSettings, key: str) -> float:
+        return 1 / settings.diet_every if key in _DIET_SETTINGS else 1.0
+
+    def simplest_truth(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> Mapping[str, Any]:
+        return sampling.as_response(settings, fitting.candidates[0])
+
     def truth(self, settings: FoodWebSettings) -> Truth:
         values = {name: getattr(settings, name) for name in settings.form.parameters(settings.prey)}
         values |= zip(for_each_species("sigma", settings.prey), settings.process_sd, strict=True)
@@ -118,8 +127,11 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
             "which were integrated out by Laplace's method.": fitting.counting_error != "none",
             "Diets entered as normal log ratios of shares, or as multinomial counts of items.": uses.diet,
             "Kills were Poisson, with a mean in proportion to the effort.": uses.kills,
-            "Intervals were 95% Wald intervals on the log scale.": fitting.intervals == "wald",
+            "Intervals were 95% Wald intervals.": fitting.intervals == "wald",
             "Intervals were 95% profile-likelihood intervals.": fitting.intervals == "profile",
+            "With counting error, items or kills they had a regression's correction for a short series.": (
+                fitting.intervals != "none" and (uses.kills or fitting.counting_error != "none")
+            ),
             "Those of the SDs were chi-squared instead, in fits to exact counts with no items or kills.": (
                 fitting.intervals != "none" and fitting.counting_error != "estimated"
             ),

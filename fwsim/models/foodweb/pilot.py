@@ -1,4 +1,4 @@
-"""A study that carries on from a user's series, observed as it was, with its best fit as the truth."""
+"""A study that carries on from a user's series, observed as it was, with the truths that it supports."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,25 +9,41 @@ from fwsim.models.base import Row
 from fwsim.models.foodweb.fitted import best_fits, fitted_states
 from fwsim.models.foodweb.requirements import check_scenario
 from fwsim.models.foodweb.responses import RESPONSES, for_each_species
+from fwsim.models.foodweb.routing import is_survey
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, MAX_ROWS, FoodWebFitting, FoodWebSettings
+from fwsim.models.foodweb.support import supported
+from fwsim.models.pilots import open_candidates, weighted
 from fwsim.models.settings import SettingError
 
-_SIZES = (10, 15, 20, 25, 30, 40, 50, 60, 80, 100)
+_SIZES = (10, 12, 15, 18, 20, 25, 30, 35, 40, 50, 60, 70, 80, 100, 120, 150, 200, 250, 300, 400)
+_REDRAW_LIMIT = 200
+_SURVEY_REPLICATES = 2000  # a survey takes a hundred times as long to fit as exact counts
 
 
-def study_blocks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> dict[str, dict[str, Any]]:
-    """The fit that used the most data is preferred, as it knows most."""
+def study_blocks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> dict[str, Any]:
+    """The fits that used the most data are preferred, as they know most."""
     best = best_fits(rows)[-1]
-    simulate = _truth(series, best, fitting) | _observation(series, best, fitting)
+    simulate = _dynamics(best, series.prey) | _start(series, best, fitting) | _observation(series, best, fitting)
     fit = _fit_block(best, fitting)
     sizes = [size for size in _sizes_to_try(series) if _can_fit(simulate | {"sample_size": size}, fit)]
-    return {"grid": {"sample_size": sizes}, "simulate": simulate, "fit": fit}
+    truths: list[dict[str, Any]] = []
+    for row, count in open_candidates([row for row in rows if row["data_model"] == best["data_model"]]):
+        draws = [{**row, **drawn} for drawn in supported(series, row, fitting, count)] or [dict(row)]
+        truths += weighted((_truth(series, each, fitting, simulate) for each in draws), row["weight"])
+    replicates = {"replicates": _SURVEY_REPLICATES} if is_survey(series, best["data_model"], fitting) else {}
+    return replicates | {"grid": {"sample_size": sizes}, "simulate": simulate, "fit": fit, "truths": truths}
+
+
+def _truth(series: Series, row: Row, fitting: FoodWebFitting, simulate: dict[str, Any]) -> dict[str, Any]:
+    """An error of observation is part of a truth only if it was estimated."""
+    errors = {key: value for key, value in _observation(series, row, fitting).items() if simulate.get(key) != value}
+    return {key: value for key, value in _dynamics(row, series.prey).items() if key != "prey"} | errors
 
 
 def _sizes_to_try(series: Series) -> list[int]:
     rows = series.log_abundance.shape[1]
-    longer = [size for size in (rows, 3 * rows // 2, 2 * rows) if _SIZES[-1] < size <= MAX_ROWS]
+    longer = [size for size in (rows, 5 * rows // 4, 3 * rows // 2, 2 * rows) if _SIZES[-1] < size <= MAX_ROWS]
     return [*_SIZES, *longer]
 
 
@@ -39,17 +55,19 @@ def _can_fit(simulate: dict[str, Any], fit: dict[str, Any]) -> bool:
     return True
 
 
-def _truth(series: Series, best: Row, fitting: FoodWebFitting) -> dict[str, Any]:
+def _dynamics(row: Row, prey: int) -> dict[str, Any]:
+    names = [*RESPONSES[row["candidate"]].parameters(prey), *for_each_species("sigma", prey)]
+    return {"response": row["candidate"], "prey": prey} | {name: row[name] for name in names}
+
+
+def _start(series: Series, best: Row, fitting: FoodWebFitting) -> dict[str, Any]:
+    """Sampling starts now. Whole numbers are counts, and die out below one; densities have no such floor."""
     states = np.exp(fitted_states(series, best, fitting)[0])
-    latest = states[np.isfinite(states).all(axis=1)][-1]
-    names = [*RESPONSES[best["candidate"]].parameters(series.prey), *for_each_species("sigma", series.prey)]
-    truth = {"response": best["candidate"], "prey": series.prey} | {name: best[name] for name in names}
-    truth |= zip(for_each_species("start", series.prey), latest.tolist(), strict=True)
-    # Sampling starts now. Whole numbers are counts, and die out below one; densities have no such floor.
-    seen = np.exp(series.counts[np.isfinite(series.counts)])
+    latest, seen = states[np.isfinite(states).all(axis=1)][-1], np.exp(series.counts[np.isfinite(series.counts)])
     are_counts = min(seen.min(), latest.min()) > 0.5 and np.allclose(seen, seen.round(), rtol=1e-12, atol=0)
-    floor = min(1, float(latest.min())) if are_counts else float(min(seen.min(), latest.min()) / 100)
-    return truth | {"burn_in": 0, "extinct_below": floor}
+    floor = min(1, float(latest.min().round(9))) if are_counts else float(min(seen.min(), latest.min()) / 100)
+    start: dict[str, Any] = dict(zip(for_each_species("start", series.prey), latest.tolist(), strict=True))
+    return start | {"burn_in": 0, "extinct_below": floor, "redraw_limit": _REDRAW_LIMIT}
 
 
 def _observation(series: Series, best: Row, fitting: FoodWebFitting) -> dict[str, Any]:
@@ -60,7 +78,11 @@ def _observation(series: Series, best: Row, fitting: FoodWebFitting) -> dict[str
         sds: Any = [best[name] for name in names] if fitting.counting_error == "estimated" else series.count_sd
         precision = np.where(np.isfinite(series.counts), 1 / np.maximum(sds, 1e-9) ** 2, 0).sum(axis=2)[0]
         usual = (np.nanmedian(np.where(precision > 0, precision, np.nan), axis=0) ** -0.5).round(4).tolist()
-        settings = {"abundance_sd": usual[0]} if len(set(usual)) == 1 else dict(zip(names, usual, strict=True))
+        settings = (
+            {"abundance_sd": usual[0]}
+            if len(set(usual)) == 1 and sds is series.count_sd
+            else dict(zip(names, usual, strict=True))
+        )
     if uses.diet:
         if series.items is not None:
             totals = series.items.sum(axis=2)
@@ -69,7 +91,7 @@ def _observation(series: Series, best: Row, fitting: FoodWebFitting) -> dict[str
             settings["diet_items"] = max(1, min(10**9, round(best["diet_dispersion"] ** -2)))
         else:
             diet_sd = best["sigma_diet"] if series.diet_sd is None else float(np.nanmedian(series.diet_sd[:, 1:]))
-            settings |= {"diet_scale": "logit", "diet_sd": diet_sd}
+            settings |= {"diet_scale": "logit", "diet_sd": float(np.clip(diet_sd, 1e-5, 10))}
         settings["diet_every"] = max(1, round(steps / series.diets()))
     if uses.kills and series.effort is not None:
         settings["kill_effort"] = float(np.nansum(series.effort) / (steps + 1))

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.base import Simulated
+from fwsim.models.feeding.responses import availability
 from fwsim.models.foodweb import plain
+from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebSettings
 from fwsim.models.foodweb.simulator import Dynamics, Runs, find_survivors, replay
@@ -44,7 +47,7 @@ def dynamics(settings: FoodWebSettings, seed: int) -> Dynamics:
 
 
 def check_survival(settings: FoodWebSettings, seed: int) -> None:
-    if settings.extinction == "keep":
+    if settings.extinction == "keep" or settings.redraw_limit:
         return
     # Within the short budget most scenarios pass, at no cost to speak of.
     for budget in (_AFFORDABLE_STEPS // 100, _AFFORDABLE_STEPS):
@@ -64,7 +67,10 @@ def simulate(scenarios: Sequence[FoodWebSettings], seed: int, replicates: range)
     model, numbers = dynamics(scenarios[0], seed), np.array(replicates)
     attempts, origins = np.ones_like(numbers), np.zeros_like(numbers)
     if scenarios[0].extinction == "redraw":
-        attempts, origins = find_survivors(model, numbers, 100 * _AFFORDABLE_STEPS)
+        limit = scenarios[0].redraw_limit
+        attempts, origins = find_survivors(
+            model, numbers, limit * (model.steps + 3) if limit else 100 * _AFFORDABLE_STEPS
+        )
     runs = replay(model, numbers, np.maximum(origins, 0), max(each.sample_size for each in scenarios))
     runs.log_abundance[origins < 0] = np.nan
     runs.survived[origins < 0] = False
@@ -140,3 +146,17 @@ def _observe_diet(
 def _log_shares(logs: Array) -> Array:
     logs = logs - logs.max(axis=0)
     return np.asarray(logs - portable_log(sum(portable_exp(logs))))
+
+
+def as_response(settings: FoodWebSettings, name: str) -> dict[str, Any]:
+    """The changes that give another response, with the same kills at this scenario's usual abundances."""
+    response, prey = RESPONSES[name], range(1, settings.prey + 1)
+    own = settings.model_copy(update={"redraw_limit": settings.redraw_limit or 1000})
+    logs = next(simulate([own], 0, range(1, WIDTH + 1))).data.log_abundance.reshape(-1, settings.prey + 1)
+    state = np.exp(np.nanmedian(logs, axis=0)) if np.isfinite(logs).any() else np.array(settings.start)
+    state = np.maximum(state, settings.extinct_below)
+    values = {each: getattr(settings, each) for each in settings.form.parameters(settings.prey)}
+    rate = plain.kills(settings.form, values, state)[1] * state[:-1] / state[-1]
+    handling = np.array([values.get(f"h{i}", 0.0) * response.has_handling for i in prey])
+    c = rate / (1 - rate @ handling) / availability(state[:-1], state[-1], response.theta, response.m)
+    return {"response": name} | {f"c{i}": float(f"{c[i - 1]:.4g}") for i in prey}

@@ -75,6 +75,7 @@ class _CommonSettings(Settings):
     burn_in: Annotated[Whole, Field(ge=0, le=MAX_STEPS - MAX_ROWS)] | None = None
     extinction: Annotated[str, one_of("redraw", "keep")] = "redraw"
     extinct_below: _Parameter = 1.0
+    redraw_limit: Annotated[Whole, Field(ge=1, le=10_000)] | None = None
     sample_size: Whole = Field(100, ge=2, le=MAX_ROWS)
     abundance_sd: _CountingSd = 0.0
     abundance_sd_P: _CountingSd | None = None

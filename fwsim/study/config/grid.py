@@ -32,6 +32,7 @@ class Scenario:
     settings: Settings
     fitting: Settings
     paths: dict[str, KeyPath]
+    given: dict[str, Any]  # what `settings` was made from
 
 
 def describe(levels: Mapping[str, Label]) -> str:
@@ -156,7 +157,7 @@ def expand(
             given = fitting.model_dump(exclude_unset=True) | fit_values
             own = validate(model.fit_settings, given, blame("fit", _FIT))
         labels = {axis: level.label for axis, level in zip(axes, levels, strict=True)}
-        return Scenario(labels, settings, model.fitting_in(settings, own), paths)
+        return Scenario(labels, settings, model.fitting_in(settings, own), paths, values)
 
     return [scenario(levels) for levels in itertools.product(*axes.values())]
 

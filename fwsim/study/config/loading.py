@@ -14,11 +14,13 @@ from fwsim.errors import InputError
 from fwsim.models.base import Model
 from fwsim.models.registry import load_model, model_name
 from fwsim.models.settings import CONFIG_FOLDER, SettingError, Settings, Whole
-from fwsim.models.validation import Blame, convert, option_error, validate
+from fwsim.models.validation import Blame, KeyPath, convert, option_error, validate
 from fwsim.study.config import grid
 from fwsim.study.config.cluster import Cluster
 from fwsim.study.config.document import Document, read_document
 from fwsim.study.config.grid import Scenario
+from fwsim.study.config.prices import Prices, read_prices
+from fwsim.study.config.truths import PossibleTruth, read_truths
 
 MAX_REPLICATES = 10_000_000
 MAX_CHUNKS = 500_000
@@ -34,6 +36,9 @@ class _TopLevel(Settings):
     simulate: dict[str, Any] | None = None
     fit: dict[str, Any] | None = None
     cluster: dict[str, Any] | None = None
+    truths: list[Any] | None = None
+    ranges: dict[str, Any] | None = None
+    cost: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,34 @@ class Study:
     scenarios: list[Scenario]
     fitting: Settings  # the `fit` block. Each scenario has its own, which the grid or the model may have changed
     cluster: Cluster
+    truths: list[PossibleTruth]  # only a design uses these and the prices
+    prices: Prices | None
+
+    def under(self, scenario: Scenario, truth: PossibleTruth) -> Scenario:
+        if not truth.path:
+            return scenario
+        own = {key: value for key, value in truth.settings.items() if scenario.paths.get(key, "_")[0] != "grid"}
+        paths = scenario.paths | {key: (*truth.path, key) for key in own}
+        given = {key: value for key, value in (scenario.given | own | truth.overrules).items() if value is not None}
+
+        def blame(path: KeyPath, message: str) -> InputError:
+            return self.document.error(
+                (*paths.get(str(path[0]), truth.path), *path[1:]) if path else truth.path, message
+            )
+
+        return Scenario(scenario.levels, validate(self.model.settings, given, blame), scenario.fitting, paths, given)
+
+    def check(self, scenario: Scenario) -> None:
+        try:
+            self.model.check(scenario.settings, scenario.fitting)
+        except SettingError as error:
+            raise self.blame(scenario, error) from None
+
+    def unused_settings(self, scenario: Scenario, data_model: str) -> set[str]:
+        fitting = scenario.fitting
+        if hasattr(fitting, "data_models"):
+            fitting = fitting.model_copy(update={"data_models": [data_model]})
+        return self.model.unused_settings(scenario.settings, fitting)
 
     def families(self) -> list[list[Scenario]]:
         """The scenarios, grouped by the simulated process that they observe."""
@@ -140,6 +173,8 @@ def _read_study(document: Document, replicates: int | None) -> Study:
         scenarios=grid.expand(document, axes, fixed, fitting, model),
         fitting=fitting,
         cluster=validate(Cluster, top.cluster or {}, within("cluster")),
+        truths=read_truths(document, top.truths or [], top.ranges or {}, model, top.seed),
+        prices=read_prices(document, top.cost or {}, axes, model) if "cost" in document.values else None,
     )
     if len(study.scenarios) * -(-study.replicates // model.chunk_size) > MAX_CHUNKS:
         raise document.error(
@@ -151,10 +186,7 @@ def _read_study(document: Document, replicates: int | None) -> Study:
 
 def check_fittable(study: Study) -> None:
     for scenario in study.scenarios:
-        try:
-            study.model.check(scenario.settings, scenario.fitting)
-        except SettingError as error:
-            raise study.blame(scenario, error) from None
+        study.check(scenario)
 
 
 def read_scenario(config: ConfigSource, model: Model[Any, Any, Any]) -> Settings:

@@ -63,6 +63,8 @@ def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1)) -> Work
     tasks = plan(study, manifest, stock.backlog)
     if tasks:
         warn_of_oddities(study)
+        if study.truths:
+            log.warning("This runs the settings under simulate. Only `fwsim design` uses the truths and ranges.")
         study.try_out()
     return Work(study, folder, manifest, tasks)
 

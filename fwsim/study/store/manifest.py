@@ -115,7 +115,7 @@ def describe_study(study: Study) -> Manifest:
         revision = model.revision_for(scenario.settings, scenario.fitting)
         scenarios.append(
             StoredScenario(
-                name=_digest(scenario.levels),
+                name=digest(scenario.levels),
                 fingerprint=_fingerprint(inputs, revision),
                 levels=scenario.levels,
                 settings=scenario.settings.model_dump(mode="json", exclude_none=True),
@@ -158,10 +158,10 @@ def _versions(packages: Iterable[str]) -> Iterator[tuple[str, str]]:
 
 def _fingerprint(inputs: list[Any], revision: int) -> str:
     model, *rest = inputs
-    return _digest([model, revision, *rest])
+    return digest([model, revision, *rest])
 
 
-def _digest(value: Any) -> str:
+def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 

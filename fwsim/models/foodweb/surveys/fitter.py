@@ -149,7 +149,7 @@ def _report(problem: Problem, solution: _Solution, data_model: str, fitting: Foo
     packed, best = problem.packed, solution.best
     has_data, has_cost = packed.n_obs > 0, np.isfinite(best.cost)
     best.point[~has_data] = best.cost[~has_data] = np.nan
-    found = estimates(problem.box, best, fitting.intervals, problem.ridges(solution))
+    found = estimates(problem.box, best, fitting.intervals, problem.ridges(solution), packed.blocks[0].observations)
     return Fits(
         candidate=problem.response.name,
         data_model=data_model,

@@ -1,0 +1,124 @@
+"""Simulates, fits and judges some replicates of some cells: the work that a design hands to its workers."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from fwsim.models.base import Model, Truth
+from fwsim.models.rows import fit_rows, fit_schema
+from fwsim.models.settings import SettingError, Settings
+from fwsim.planning.questions import Outcomes, Question
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One scenario of the grid, under one truth."""
+
+    key: str  # depends on everything that decides its numbers
+    scenario: int
+    settings: Settings
+    fitting: Settings
+    truth: Truth
+    seed: int
+    process: str  # cells that share it are observations of the same runs
+    is_vetted: bool  # by `Model.try_out`
+
+
+@dataclass(frozen=True)
+class Job:
+    cell: Cell
+    replicates: range
+    data_models: tuple[str, ...]  # none stands for all that the fit yields
+
+
+def into_batches(model: Model[Any, Any, Any], jobs: Sequence[Job], workers: int) -> Iterator[list[Job]]:
+    """Jobs that can share their runs stay together, and small ones are gathered. No result depends on the cut."""
+    sharing: dict[tuple[str, range], list[Job]] = {}
+    for job in jobs:
+        sharing.setdefault((job.cell.process, job.replicates), []).append(job)
+    share = max(8, sum(len(job.replicates) for job in jobs) // (2 * workers))
+    batch: list[Job] = []
+    for (_, replicates), own in sorted(sharing.items(), key=lambda item: item[1][0].cell.scenario):
+        most = min(share, *(model.batch_size(job.cell.settings) for job in own))
+        for first in range(0, len(replicates), most):
+            part = [dataclasses.replace(job, replicates=replicates[first : first + most]) for job in own]
+            if batch and sum(len(job.replicates) for job in [*batch, *part]) > most:
+                yield batch
+                batch = []
+            batch += part
+    if batch:
+        yield batch
+
+
+def carry_out(
+    model: Model[Any, Any, Any], question: Question, batch: Sequence[Job]
+) -> list[tuple[Job, dict[str, Outcomes]]]:
+    """Each job's outcomes under each data model."""
+    sharing: dict[tuple[str, range], list[Job]] = {}
+    for job in batch:
+        sharing.setdefault((job.cell.process, job.replicates), []).append(job)
+    alike: dict[object, list[tuple[Job, Any]]] = {}
+    judged = []
+    for (_, replicates), own in sharing.items():
+        if not _can_run(model, own[0].cell):
+            judged += [(job, dict.fromkeys(job.data_models, np.zeros(len(replicates), np.uint16))) for job in own]
+            continue
+        simulations = model.simulate_together([job.cell.settings for job in own], own[0].cell.seed, replicates)
+        for job, simulated in zip(own, simulations, strict=True):
+            if job.cell.is_vetted:
+                judged += _fit(model, question, [job], simulated.data)
+            else:  # many truths have a few replicates each, and are much quicker to fit together
+                alike.setdefault((job.cell.scenario, job.data_models, repr(job.cell.fitting)), []).append(
+                    (job, simulated.data)
+                )
+    for pairs in alike.values():
+        jobs, data = zip(*pairs, strict=True)
+        if (joined := model.join(data)) is not None:
+            judged += _fit(model, question, jobs, joined)
+        else:
+            judged += [each for job, own_data in pairs for each in _fit(model, question, [job], own_data)]
+    return judged
+
+
+def _can_run(model: Model[Any, Any, Any], cell: Cell) -> bool:
+    """A truth under which the study could never be finished gives only misses."""
+    with contextlib.suppress(SettingError):
+        if not cell.is_vetted:
+            model.try_out(cell.settings, cell.seed)
+        return True
+    return False
+
+
+def _fit(
+    model: Model[Any, Any, Any], question: Question, jobs: Sequence[Job], data: Any
+) -> Iterator[tuple[Job, dict[str, Outcomes]]]:
+    cell, data_models = jobs[0].cell, list(jobs[0].data_models)
+    fitting = cell.fitting
+    if data_models and hasattr(fitting, "data_models"):
+        fitting = fitting.model_copy(update={"data_models": data_models})
+    fits, ends = list(model.fit(data, fitting)), np.cumsum([len(job.replicates) for job in jobs])
+    estimated = [*(name for each in fits for name in each.estimates), *model.parameters(cell.settings, cell.fitting)]
+    rows = fit_rows(model, fits, np.arange(ends[-1]), fit_schema(model, list(dict.fromkeys(estimated))))
+    columns = as_arrays(question, rows, int(ends[-1]))
+    for job, end in zip(jobs, ends.tolist(), strict=True):
+        own = {name: values[end - len(job.replicates) : end] for name, values in columns.items()}
+        yield job, judge(question, own, job.cell.truth)
+
+
+def as_arrays(question: Question, rows: pa.Table, replicates: int) -> dict[str, Any]:
+    """The columns that the question needs, as [replicate, fit]."""
+    names = [name for name in ("data_model", "candidate", "status", *question.columns) if name in rows.column_names]
+    return {name: rows[name].to_numpy().reshape(replicates, -1) for name in names}
+
+
+def judge(question: Question, columns: dict[str, Any], truth: Truth) -> dict[str, Outcomes]:
+    names = columns["data_model"][0]
+    return {
+        name: question.judge({key: values[:, names == name] for key, values in columns.items()}, truth)
+        for name in dict.fromkeys(names)
+    }

@@ -1,0 +1,127 @@
+"""Writes configs: a study that carries on from a user's pilot data, and a design's chosen plan."""
+
+import logging
+import math
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from fwsim.errors import FwsimError, InputError
+from fwsim.models.analysis import Analysis
+from fwsim.models.registry import model_name
+from fwsim.planning.answers import Design
+from fwsim.study.config import check_fittable, load_study
+from fwsim.study.config.grid import MAX_LABEL_LENGTH, describe
+from fwsim.tables.atomic import write_file
+
+log = logging.getLogger(__name__)
+
+_PILOT_HEADER = """\
+# A study that carries on from pilot data. `simulate` holds the best fit, and the way that the pilot was observed.
+# Any setting there can move to the grid, as a list.
+"""
+_TRUTHS_HEADER = """\
+# Other truths that the pilot supports, which `fwsim design` averages over by weight. Each overrides `simulate`, and the
+# grid overrides them. Edit or delete any. `fwsim run` ignores them.
+"""
+_PLAN_HEADER = "# The plan that a design chose, as a plain study with a new seed.\n"
+
+
+def check_config_name(option: str, path: str) -> None:
+    if Path(path).suffix.lower() not in (".yaml", ".yml"):
+        raise InputError(f"{option} {path}: the name must end in .yaml or .yml.")
+    if Path(path).exists():
+        raise InputError(f"{option} {path}: it exists, and may hold your edits. Delete it, or give another name.")
+
+
+def save_plan(design: Design, path: str) -> None:
+    """Possible truths become an axis of the grid, whose labels give their weights."""
+    study, plans = design.study, [answer.plan for answer in design.answers if answer.is_enough or design.budget]
+    if not plans:
+        raise FwsimError("--save-plan: no plan reaches the target, so none is saved.")
+    levels: dict[str, dict[str, Any]] = {}
+    for plan in plans:
+        scenario, name = study.scenarios[plan.scenario], describe(design.levels(plan)).replace(", ", " ")
+        fit = scenario.fitting.model_dump(mode="json", exclude_unset=True)
+        fit |= {"data_models": [plan.data_model]} if hasattr(scenario.fitting, "data_models") else {}
+        chosen = {key: value for key, value in scenario.given.items() if scenario.paths[key][0] == "grid"}
+        levels[f"{plan.data_model} {name}"[:MAX_LABEL_LENGTH]] = chosen | {f"fit.{key}": v for key, v in fit.items()}
+    grid = {"plan": levels}
+    if truths := [study.truths[place] for place in design.truths]:
+        total, taken = sum(each.weight for each in truths), {key for own in levels.values() for key in own}
+        grid["truth"] = {
+            f"{number} weight {each.weight / total:.2g}": {
+                k: v for k, v in each.settings.items() if k not in taken and v is not None
+            }
+            for number, each in enumerate(truths, 1)
+        }
+    replicates = max(20, study.replicates // max(len(truths), 1))
+    config = {"model": study.model_name, "seed": (study.seed + 1) % 2**63, "replicates": replicates}
+    write_file(Path(path), (_PLAN_HEADER + _as_yaml(config | {"simulate": study.fixed, "grid": grid})).encode())
+    log.info("Wrote %s. Next: fwsim run %s", path, shlex.quote(path))
+
+
+def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
+    if analysis.pilot_study is None:
+        raise InputError("this analysis cannot make a study from a fit. Leave out --save-config.")
+    config: dict[str, Any] = {"model": model_name(name), "seed": 1, "replicates": 10_000, **analysis.pilot_study()}
+    truths = config.pop("truths", None)
+    text = _PILOT_HEADER + _as_yaml(config) + (_TRUTHS_HEADER + _truths_as_yaml(truths) if truths else "")
+    write_file(Path(path), text.encode())
+    try:
+        study = load_study(path)
+        check_fittable(study)
+        study.try_out()
+    except InputError as error:
+        raise FwsimError(f"{path} is written, but it needs an edit before it can run. {error}") from None
+    command = f"{'design' if 'sample_size' in study.axes else 'run'} {shlex.quote(path)}"
+    question = " --precision NAME=30%" if "sample_size" in study.axes and not study.model.criterion else ""
+    log.info(
+        "Wrote %s%s. Next: fwsim %s",
+        path,
+        f", with {len(truths)} possible truths" if truths else "",
+        command + question,
+    )
+
+
+def _as_yaml(config: Any, on_one_line: bool = False) -> str:
+    width = math.inf if on_one_line else 100
+    return str(yaml.dump(config, Dumper=_Dumper, sort_keys=False, default_flow_style=on_one_line, width=width))
+
+
+def _truths_as_yaml(truths: Sequence[Mapping[str, Any]]) -> str:
+    """A line for each, with numbers to four figures."""
+    lines = (_as_yaml(_rounded(each), on_one_line=True) for each in truths)
+    return "truths:\n" + "".join(f"- {line}" for line in lines)
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _rounded(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_rounded(each) for each in value]
+    return float(f"{value:.4g}") if isinstance(value, float) else value
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes as a person would: a line for each key, lists in brackets, and numbers to six figures."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+def _represent_list(dumper: _Dumper, values: Any) -> yaml.Node:
+    return dumper.represent_sequence("tag:yaml.org,2002:seq", values, flow_style=True)
+
+
+def _represent_float(dumper: _Dumper, value: float) -> yaml.Node:
+    return dumper.represent_float(float(f"{value:.6g}"))
+
+
+_Dumper.add_representer(list, _represent_list)
+_Dumper.add_representer(tuple, _represent_list)
+_Dumper.add_multi_representer(float, _represent_float)
+_Dumper.add_representer(float, _represent_float)

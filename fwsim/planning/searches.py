@@ -1,0 +1,103 @@
+"""Spends replicates where they can change an answer. They are the study's own, in order, so it is the whole study's."""
+
+import itertools
+import math
+from collections.abc import Generator, Iterable, Sequence
+
+from fwsim.planning.rate_curves import Curve, Tally
+from fwsim.planning.trials import Trials
+
+_FEWEST_REPLICATES = 20
+_GROWTH = 1.5
+_GROWTH_WITH_TRUTHS = 2.0  # each look then has a cost for every truth
+_WAVE = 48  # plans of one curve that get more replicates at a time
+_SURE = 3.0  # standard errors
+_AS_GOOD_AS_CERTAIN = 0.98
+_GALLOP = 3  # sizes. On a saved grid that is a factor of about 2
+_CLEAR = 2.3  # standard errors, for the answer under one truth of many
+
+
+def first_look(replicates: int) -> int:
+    return min(replicates, max(_FEWEST_REPLICATES, replicates // 100))
+
+
+def _grow(trials: Trials, tallies: Iterable[Tally], most: int) -> bool:
+    """Returns whether any had room to."""
+    first, growth = first_look(trials.study.replicates), _GROWTH_WITH_TRUTHS if trials.study.truths else _GROWTH
+    wanted = [(each, min(most, max(first, round(each.done * growth)))) for each in tallies if each.done < most]
+    trials.fill(wanted)
+    return bool(wanted)
+
+
+def look_at(trials: Trials, tallies: Iterable[Tally]) -> None:
+    _grow(trials, tallies, first_look(trials.study.replicates))
+
+
+def find_first_enough(trials: Trials, curves: Sequence[Curve]) -> None:
+    """Until it is clear on which side of the target the whole study would fall, for each plan up to the answer."""
+    replicates = trials.study.replicates
+    while _grow(
+        trials, [each for own in curves for each in itertools.islice(own.in_doubt(replicates), _WAVE)], replicates
+    ):
+        pass
+
+
+def find_likeliest(trials: Trials, curves: Sequence[Curve], most: int) -> None:
+    """A race: a plan drops out when it is surely behind the leader."""
+
+    def bound(tally: Tally, side: int) -> float:
+        rate = (tally.right + 2) / (tally.done + 4)
+        return rate + side * _SURE * math.sqrt(rate * (1 - rate) / (tally.done + 4))
+
+    def running(curve: Curve) -> list[Tally]:
+        floor = max(bound(each, -1) for each in curve.tallies)
+        if floor > _AS_GOOD_AS_CERTAIN or not any(each.right for each in curve.tallies):
+            return [curve.likeliest] * (curve.likeliest.right > 0)
+        return [each for each in curve.tallies if bound(each, 1) >= floor or each is curve.likeliest]
+
+    look_at(trials, (each for curve in curves for each in curve.tallies))
+    while _grow(trials, [each for curve in curves for each in running(curve)], most):
+        pass
+
+
+def firm_up_frontier(trials: Trials, curves: Sequence[Curve], most: int) -> None:
+    """A plan that leads after a few replicates is often just lucky."""
+    while _grow(trials, [each for curve in curves for each in curve.frontier], most):
+        pass
+
+
+def answers_by_truth(trials: Trials, rows: Sequence[Sequence[Tally]], target: float) -> list[int]:
+    """For each row of plans under one truth, the place of the first that is enough, or the row's length if none is."""
+    most = min(trials.study.replicates, max(_FEWEST_REPLICATES * 2, trials.study.replicates // 75))
+    searches = {place: _first_enough(row, target, most) for place, row in enumerate(rows)}
+    answers = [0] * len(rows)
+    while searches:
+        wanted = []
+        for place, search in list(searches.items()):
+            try:
+                wanted.append(next(search))
+            except StopIteration as stop:
+                answers[place] = stop.value
+                del searches[place]
+        trials.fill(wanted)
+    return answers
+
+
+def _first_enough(row: Sequence[Tally], target: float, most: int) -> Generator[tuple[Tally, int], None, int]:
+    """Strides up from the easiest, which are the cheapest to try, and then bisects."""
+
+    def is_enough(tally: Tally) -> Generator[tuple[Tally, int], None, bool]:
+        while tally.done < most:
+            yield tally, min(most, max(8, 2 * tally.done))
+            if abs(tally.rate - target) > _CLEAR * math.sqrt(target * (1 - target) / tally.done):
+                break
+        return tally.rate >= target
+
+    short, enough = -1, len(row)
+    while enough - short > 1:
+        place = min(short + _GALLOP, len(row) - 1) if enough == len(row) else (short + enough) // 2
+        if (yield from is_enough(row[place])):
+            enough = place
+        else:
+            short = place
+    return enough

@@ -1,0 +1,80 @@
+"""A design's chance of success, against size or against cost."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from fwsim.planning.answers import Answer, Design
+from fwsim.report.figures.frame import plain, symbol
+from fwsim.study.config.grid import describe, label_text
+
+_MOST_ANSWERS = 8
+
+
+def draw_design(design: Design, figure: Figure) -> None:
+    answers = design.answers[:_MOST_ANSWERS]
+    if not design.chosen_axes:
+        _draw_sizes(figure.subplots(), design, answers)
+        figure.set_size_inches(6.5, 4.2)
+    else:
+        panels = figure.subplots(len(answers), len(design.chosen_axes), squeeze=False, sharey=True)
+        for row, answer in zip(panels, answers, strict=True):
+            for axes, name in zip(row, design.chosen_axes, strict=True):
+                _draw_costs(axes, design, answer, name)
+            row[0].set_ylabel(
+                plain(
+                    "\n".join(["chance of success", describe(answer.curve.levels)][: 1 + bool(answer.curve.levels)]), 30
+                )
+            )
+        figure.set_size_inches(max(6.5, 3 * len(design.chosen_axes)), 0.5 + 3.4 * len(answers))
+    figure.suptitle(plain(f"How often {design.question.aim}", 90), fontsize=10)
+
+
+def _frame(axes: Axes, design: Design, x: str) -> None:
+    axes.axhline(design.target, color="0.5", linewidth=0.8, linestyle=":")
+    axes.set(xlabel=x, ylim=(-0.02, 1.02))
+    low, high = axes.dataLim.intervalx
+    if high > 8 * low > 0:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if high < 300 * low else (1,)))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+
+
+def _draw_sizes(axes: Axes, design: Design, answers: list[Answer]) -> None:
+    for answer in answers:
+        plans = answer.curve.tried
+        sizes, (lower, upper) = (
+            [float(each.size) for each in plans],
+            zip(*(each.interval for each in plans), strict=True),
+        )
+        name = plain(describe(answer.curve.levels | {"data": answer.plan.data_model}))
+        [line] = axes.plot(sizes, [each.rate for each in plans], marker="o", markersize=3, label=name)
+        axes.fill_between(sizes, lower, upper, color=line.get_color(), alpha=0.15, linewidth=0)
+        if answer.is_enough:
+            axes.plot(float(answer.plan.size), answer.plan.rate, "*", color=line.get_color(), markersize=13)
+    _frame(axes, design, plain(symbol(design.axis)))
+    axes.set_ylabel("chance of success, with its 95% Monte Carlo band")
+    axes.legend(fontsize=8)
+
+
+def _draw_costs(axes: Axes, design: Design, answer: Answer, name: str) -> None:
+    """Every plan that was tried, coloured by its level of one axis. The line joins the best for each cost."""
+    from matplotlib import colormaps
+
+    plans, frontier = answer.curve.tried, answer.curve.frontier
+    levels = [
+        each.label for each in design.study.axes[name] if any(design.levels(p)[name] == each.label for p in plans)
+    ]
+    for place, level in enumerate(levels):
+        own = [each for each in plans if design.levels(each)[name] == level]
+        colour = colormaps["viridis"](0.9 * place / max(len(levels) - 1, 1))
+        costs, rates = [each.cost or 0 for each in own], [each.rate for each in own]
+        axes.plot(costs, rates, "o", color=colour, markersize=3, alpha=0.8, label=plain(label_text(level)))
+    axes.step([each.cost or 0 for each in frontier], [each.rate for each in frontier], "k", where="post", linewidth=0.9)
+    axes.plot(answer.plan.cost or 0, answer.plan.rate, "*", color="C1", markeredgecolor="black", markersize=14)
+    if design.budget is not None:
+        axes.axvline(design.budget, color="0.5", linewidth=0.8, linestyle=":")
+    _frame(axes, design, "cost")
+    axes.tick_params(axis="x", labelrotation=30)
+    axes.legend(title=plain(symbol(name)), fontsize=7, ncols=1 + len(levels) // 9, handletextpad=0, loc="upper left")

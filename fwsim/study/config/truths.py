@@ -1,0 +1,90 @@
+"""A config's `truths` and `ranges`: the settings that may be true, for a design to average over."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fwsim.models.base import Model
+from fwsim.models.settings import Positive, Settings
+from fwsim.models.validation import KeyPath, convert
+from fwsim.numerics.streams import replicate_generator
+from fwsim.study.config.document import Document
+
+MAX_TRUTHS = 1000
+_DRAWN_FROM_RANGES = 40
+
+
+class _Weighted(Settings):
+    weight: Positive = 1.0
+
+
+@dataclass(frozen=True)
+class PossibleTruth:
+    settings: dict[str, Any]  # they override `simulate`, and the grid overrides them. None takes a setting away
+    weight: float = 1.0
+    path: KeyPath = ()  # where the config gives it
+    overrules: dict[str, Any] = field(default_factory=dict)  # these override the grid too
+
+    def seed(self, study_seed: int) -> int:
+        """Each has its own noise, which stays the same when others are added or removed."""
+        if not self.path:
+            return study_seed
+        text = json.dumps([study_seed, self.settings], sort_keys=True)
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
+
+
+def read_truths(
+    document: Document, listed: Sequence[Any], ranges: Mapping[str, Any], model: Model[Any, Any, Any], seed: int
+) -> list[PossibleTruth]:
+    """With both blocks, each truth takes a draw from the ranges."""
+    if len(listed) > MAX_TRUTHS:
+        raise document.error(("truths",), f"there are {len(listed):,}, and the limit is {MAX_TRUTHS:,}.")
+    truths = [_read_truth(document, ("truths", place), given, model) for place, given in enumerate(listed)]
+    if not ranges:
+        return truths
+    truths = truths or [PossibleTruth({}, path=("ranges",))]
+    truths *= -(-_DRAWN_FROM_RANGES // len(truths))
+    draws = {key: _draw(document, key, ends, model, seed, len(truths)) for key, ends in ranges.items()}
+    return [
+        PossibleTruth(truth.settings | {key: values[i] for key, values in draws.items()}, truth.weight, truth.path)
+        for i, truth in enumerate(truths)
+    ]
+
+
+def _read_truth(document: Document, place: KeyPath, given: Any, model: Model[Any, Any, Any]) -> PossibleTruth:
+    if not isinstance(given, Mapping):
+        raise document.error(place, "each truth is a line of settings, as in `- {weight: 1, KEY: VALUE}`.")
+
+    def converted(kind: type[Settings], key: str, value: Any) -> Any:
+        return convert(kind, key, value, lambda path, message: document.error((*place, *path), message))
+
+    settings = {
+        key: None if value is None and key in model.settings.model_fields else converted(model.settings, key, value)
+        for key, value in given.items()
+        if key != "weight"
+    }
+    return PossibleTruth(settings, converted(_Weighted, "weight", given.get("weight", 1)), place)
+
+
+def _draw(document: Document, key: str, ends: Any, model: Model[Any, Any, Any], seed: int, count: int) -> list[Any]:
+    """One from each of `count` equal slices, in random order: evenly in logs if the range is above 0."""
+    place = ("ranges", key)
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise document.error(place, "give a lower and an upper value, as [LOW, HIGH].")
+    given = [convert(model.settings, key, end, lambda _, message: document.error(place, message)) for end in ends]
+    try:
+        low, high = np.array(given, np.float64)
+    except (ValueError, TypeError):
+        raise document.error(place, "both ends must be numbers, or lists of one length.") from None
+    if not np.all(low <= high):
+        raise document.error(place, "the lower value must come first.")
+    random = replicate_generator(seed, f"range of {key}", 0)
+    shares = (np.argsort(random.random((count, *low.shape)), axis=0) + 0.5) / count
+    values = low * (high / low) ** shares if np.all(low > 0) else low + (high - low) * shares
+    if np.array(given).dtype.kind == "i":
+        return list(np.rint(values).astype(int).tolist())
+    return list(np.vectorize(lambda value: float(f"{value:.4g}"))(values).tolist())
