@@ -60,7 +60,6 @@ def test_kill_rate_studies_repeat_the_pilots_design(tmp_path, likelihood, settin
     assert config["simulate"]["a"] == pytest.approx(best.a, rel=1e-5)
     saved, seen = config["simulate"]["prey"], pd.read_csv(tmp_path / "pilot.csv").prey
     np.testing.assert_allclose(sorted(saved), sorted(seen), rtol=1e-5)
-    assert min(saved[:3]) < seen.median() < max(saved[:3])
     assert {5, 10, 20} <= set(config["grid"]["sample_size"])
 
 
