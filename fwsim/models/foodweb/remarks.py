@@ -18,6 +18,10 @@ from fwsim.tables.sheet import Sheet, counted, listed, number
 
 _SHORT_SERIES = 30  # transitions
 _COLLAPSED = 0.005  # an SD on the log scale
+_COLLAPSES = [
+    ("sigma", "counting error", "That is common, and seldom true, so go by the SD's upper limit."),
+    ("abundance_sd", "process noise", "That does not show that the counts are exact."),
+]
 _OVERDISPERSED = 1e-3  # the chance of so large a Pearson statistic
 
 
@@ -89,20 +93,11 @@ def _on_counting(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -
         exact = [name for j, name in enumerate(series.labels.species) if not (series.count_sd[..., j] > 0).any()]
         if exact:
             yield f"No error is given for {listed(exact)}, so those counts are taken as exact."
-    for row in best_fits(rows):
-        if gone := _collapsed(row, "sigma", series.prey):
-            yield Remark(
-                f"With {row['data_model']} data, {listed(gone)} collapsed to 0: the fit puts all the scatter down to "
-                "counting error. That is common, and seldom true. Go by the SD's upper limit, and expect the other "
-                "intervals to be too narrow.",
-                "collapsed process SD",
-            )
-        if gone := _collapsed(row, "abundance_sd", series.prey):
-            yield Remark(
-                f"With {row['data_model']} data, {listed(gone)} collapsed to 0: the fit puts all the scatter down to "
-                "process noise. That does not show that the counts are exact.",
-                "collapsed counting SD",
-            )
+    for kind, blamed, moral in _COLLAPSES:
+        found = {row["data_model"]: _collapsed(row, kind, series.prey) for row in best_fits(rows)}
+        if gone := [f"{' and '.join(names)} with {data_model} data" for data_model, names in found.items() if names]:
+            text = f"An SD collapsed to 0: {'; '.join(gone)}. The fit puts all that scatter down to {blamed}. {moral}"
+            yield Remark(text, f"collapsed {kind}")
     if (
         fitting.counting_error == "estimated"
         and series.counts.shape[2] == 1
@@ -201,9 +196,8 @@ def on_deciding_bounds(rows: Sequence[Row], freed: Sequence[Row], fitting: FoodW
             own = [each for each in rows if each["data_model"] == row["data_model"]]
             rivals = [each for each in own if each["candidate"] == winner or is_plausible(each)]
             names = sorted({name for each in rivals for name in each["at_bound"].split()})
-            advice = " If predator and prey are in different units, give --units different." * bool(
-                _capped(own, fitting)
-            )
+            advice = " If predator and prey are in different units, give --units different."
+            advice = advice if _capped(own, fitting) else ""
             yield (
                 f"A bound decides the result with {row['data_model']} data: with wider ones"
                 f"{f' on {listed(names)}' if names else ''}, {winner} wins instead.{advice}"
