@@ -1,4 +1,7 @@
-"""Survey fits against TMB with one start (Debian: r-cran-tmb, r-cran-rcppeigen, r-base-dev), and their growth with length."""
+"""Survey fits against TMB with one start, and their growth with length.
+
+It needs Debian's r-cran-tmb, r-cran-rcppeigen and r-base-dev.
+"""
 
 import io
 import statistics
@@ -52,7 +55,7 @@ def main(scratch: Path) -> bool:
     print(f"median ratio {statistics.median(ratios):.0f}")
     (short_time, short_memory), (long_time, long_memory) = map(_cost_at, (50, 500))
     print(
-        f"From 50 to 500 steps, time grows {long_time / short_time:.1f} times, and memory {long_memory / short_memory:.1f}."
+        f"From 50 to 500 steps: time x {long_time / short_time:.1f}, memory x {long_memory / short_memory:.1f}"
     )
     return True
 
