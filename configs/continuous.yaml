@@ -21,8 +21,7 @@ simulate:
 
 fit:
   data_models: [abundance, integrated]
-  prior:
-    log_c: uniform(-40, 0)
+  intervals: robust         # posterior keeps the upper limits that the paper's prior gives to an unidentified rate
   chains: 2
   warmup: 500
   draws: 1000

@@ -36,7 +36,7 @@ PLUGINS = HERE / "plugins"
 # By release, the commands whose numbers it got wrong, each with the reason. They must still write the same columns.
 CORRECTED: dict[str, dict[str, str]] = {
     "38f91d9": {
-        "continuous": "r was not flagged where it leans on an unidentified c",
+        "continuous": "an unidentified c had too low an upper limit, and its r was not flagged",
         "predator_field": "the F test and its intervals ignored chance agreement between series that drift",
         "plankton": "with under six starts, only one search was finished, so none was checked",
     },

@@ -9,7 +9,8 @@ import numpy as np
 from fwsim.models.base import Estimate, Fits
 from fwsim.models.bayes import require_numpyro
 from fwsim.models.bayes.draws import Health, Marginal, summarize
-from fwsim.models.continuous.parameters import Evidence, Name, names_for, priors_for, weigh_evidence
+from fwsim.models.continuous.flat_prior import upper_limits
+from fwsim.models.continuous.parameters import Evidence, Name, Priors, names_for, priors_for, weigh_evidence
 from fwsim.models.continuous.settings import DATA_MODELS, ContinuousFitting
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.settings import SettingError
@@ -26,6 +27,8 @@ class Fit:
     marginals: Mapping[Name, Marginal]  # on the log scale, if the name says so
     evidence: Mapping[Name, Evidence]
     health: Health
+    priors: Priors
+    raised: tuple[Name, ...]  # those whose upper limit is that under a flat prior
     some_draws: Mapping[Name, Array]  # of the rates and their ratios
     bands: Mapping[str, Array]  # [lower, median and upper; survey; prey], of log_prey and diet
 
@@ -62,18 +65,26 @@ def fit_surveys(
     from fwsim.models.bayes.nuts import sample
     from fwsim.models.continuous.likelihood import Posterior, prepare
 
-    uses_diet, priors = data_model == "integrated", priors_for(fitting.prior, surveys.prey_count)
+    uses_diet, priors = data_model == "integrated", priors_for(fitting.prior, surveys)
     draws = sample(Posterior(priors, uses_diet), prepare(surveys, fitting.survey_error), fitting, seed, on_steps)
     chains = {name: name.pick(draws.values) for name in names_for(surveys.prey_count, uses_diet)}
     marginals = {name: summarize(each) for name, each in chains.items()}
+    evidence, raised = weigh_evidence(chains, priors, surveys, uses_diet), []
+    vague = [name for name, each in evidence.items() if name.kind in ("c", "r") and not each.is_identified]
+    if vague and priors.has_default_rates and fitting.intervals == "robust":
+        limits = upper_limits(draws.values, np.diff(surveys.times), priors, uses_diet)
+        raised = [name for name in vague if limits.get(name, -np.inf) > marginals[name].upper]
+        marginals |= {name: marginals[name]._replace(upper=limits[name]) for name in raised}
     thinning = math.ceil(draws.count / _MOST_DRAWS_PLOTTED)
     shares = surveys.has_diet.sum() * (surveys.prey_count - 1) if uses_diet else 0
     return Fit(
         data_model=data_model,
         n_obs=int(np.isfinite(surveys.prey).sum() + np.isfinite(surveys.predator[:-1]).sum() + shares),
         marginals=marginals,
-        evidence=weigh_evidence(chains, priors, surveys, uses_diet),
+        evidence=evidence,
         health=Health.of(marginals.values(), draws),
+        priors=priors,
+        raised=tuple(raised),
         some_draws={name: each.ravel()[::thinning].copy() for name, each in chains.items() if name.is_log},
         bands={
             key: np.quantile(draws.values[key], [0.025, 0.5, 0.975], axis=(0, 1))

@@ -17,6 +17,8 @@ The coordinates change the speed of sampling, never the posterior:
   tail. So too for an N with a normal error.
 - A diet fixes the ratios of the rates far better than their sum, so the ratios and the sum are sampled.
 - Abundances fix r − c P better than r, so that is sampled.
+- Where surveys are vague, a small σ pins the abundances into a funnel, in which the sampler diverges. So σ is sampled
+  relative to the scatter of the noise.
 """
 
 from collections.abc import Mapping
@@ -127,21 +129,29 @@ class Posterior:
         log_c, c_density = self._log_consumption(free["c"], data)
         c = jnp.exp(log_c)
         r, r_density = self._growth(free["r"], c, data)
-        sigma, sigma_density = positive(free["sigma"], self.priors.sigma)
         predator = jnp.exp(data.log_predator + data.predator_cv * free["P"])
         log_prey, survey_density = _log_prey(free["N"], data)
 
         gaps = data.gaps[:, None]
         noise = jnp.diff(log_prey, axis=0) - (r - c * predator[:, None]) * gaps
+        sigma, sigma_density = positive(free["sigma"] + self._likely_log_sigma(noise**2 / gaps), self.priors.sigma)
         process = -jnp.sum(noise**2 / (2 * gaps * sigma**2)) - len(gaps) * jnp.log(sigma).sum()
         density = c_density + r_density + sigma_density + process + survey_density - jnp.sum(free["P"] ** 2) / 2
-        kept = {"log_c": log_c, "r": r, "sigma": sigma, "log_prey": log_prey}
+        kept = {"log_c": log_c, "r": r, "sigma": sigma, "log_prey": log_prey, "predator": predator}
         if self.uses_diet:
             scatter, scatter_density = positive(free["diet_scatter"], [self.priors.diet_scatter])
             shares = tissue_shares(log_prey, log_c + data.log_mass, data.gaps, data.turnover)
             density += scatter_density + _diet_loglik(shares, scatter, data)
             kept |= {"diet_scatter": scatter[0], "diet": shares}
         return density, kept
+
+    def _likely_log_sigma(self, squares: jax.Array) -> jax.Array:
+        """[prey], from the squared noise per time, as [interval, prey]. It is 0 where the prior is not conjugate."""
+        is_conjugate = np.array([prior.family == "precision_gamma" for prior in self.priors.sigma])
+        shape, rate = np.transpose(
+            [p.arguments if p.family == "precision_gamma" else (1, 1) for p in self.priors.sigma]
+        )
+        return jnp.where(is_conjugate, jnp.log((squares.sum(axis=0) + 2 * rate) / (len(squares) + 2 * shape)) / 2, 0)
 
     def _log_consumption(self, free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
         low, high = np.clip(limits(self.priors.log_c), -LARGEST_LOG_C, LARGEST_LOG_C)

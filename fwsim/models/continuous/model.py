@@ -15,7 +15,7 @@ from fwsim.models.bayes.draws import HEALTH_OUTCOMES, Health
 from fwsim.models.bayes.model import PosteriorFit, fit_each
 from fwsim.models.continuous import remarks
 from fwsim.models.continuous.fitter import CANDIDATE, Fit, data_models_for, fit_surveys
-from fwsim.models.continuous.parameters import Name, named_priors, names_for, priors_for
+from fwsim.models.continuous.parameters import Name, named_priors, names_for
 from fwsim.models.continuous.pilot import pilot_study
 from fwsim.models.continuous.plot import plot_series
 from fwsim.models.continuous.reader import find_columns, look_alikes, read_surveys
@@ -37,7 +37,7 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
     def __init__(self, model: Any, request: Request) -> None:
         super().__init__(model, request)
         self.columns = find_columns(request.table, self.options)
-        self.priors = priors_for(self.options.prior, len(self.columns.prey))
+        named_priors(self.options.prior, len(self.columns.prey))
 
     def read(self, rows: Table, key: Key) -> Surveys:
         surveys = read_surveys(rows, self.columns, self.options)
@@ -89,14 +89,14 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
                 yield Remark(f"From {fit.data_model} data: {remark}", f"{fit.data_model} {kind}")
 
     def plot(self, figure: Canvas, group: _Group) -> Size:
-        return plot_series(figure, group.data, group.result, self.priors)
+        return plot_series(figure, group.data, group.result)
 
     def pilot_study(self, group: _Group) -> dict[str, Any]:
         return pilot_study(group.data, group.result[-1], self.options)
 
     def common_remarks(self, groups: Sequence[_Group]) -> Iterator[str]:
         uses_diet = any(fit.data_model == "integrated" for group in groups for fit in group.result)
-        yield from remarks.table_remarks(self.columns, self.options, uses_diet)
+        yield from remarks.table_remarks(self.columns, self.options, uses_diet, groups[0].data.labels.is_dated)
         yield from super().common_remarks(groups)
 
 
@@ -108,7 +108,9 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
     table_options = ContinuousOptions
     table_fit = ContinuousFit
     criterion = None
-    revision = 2  # r is flagged as unidentified when its c is
+    revision = (
+        3  # 2 flags an r whose c is unidentified; 3 scales priors to the unit of time, and raises vague upper limits
+    )
     libraries = LIBRARIES
     fits_are_random = True
     chunk_size = 20
@@ -120,7 +122,7 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
         self.simulate(settings, seed, range(1, 201))
 
     def check(self, settings: ContinuousSettings, fitting: ContinuousFitting) -> None:
-        priors_for(fitting.prior, len(settings.c))
+        named_priors(fitting.prior, len(settings.c))
         data_models_for(len(settings.c) > 1, fitting)
         if fitting.survey_error == "lognormal" and settings.survey_error == "normal" and settings.survey_cv > 0.15:
             raise SettingError(
@@ -159,7 +161,13 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
             "Prey followed the continuous-time type I model of Ferguson et al. (2018, Eq. 2) with Brownian process "
             "noise, and any diets their Eq. 3 with Dirichlet error. A state-space model was fitted, with known errors "
             f"in the surveys: {fitting.survey_error} for the prey, and lognormal for the predator. The priors were "
-            f"{priors}. {fitting.describe()}"
+            f"{priors}. Default priors are for years, and were converted to the unit of time. {fitting.describe()}"
+            + (
+                " Where a rate was unidentified under the default prior, the upper limits of it and of the growth rate "
+                "were those under a prior flat in the rate."
+                if fitting.intervals == "robust"
+                else ""
+            )
         )
 
     def write(self, data: list[Surveys]) -> Iterator[dict[str, ArrayLike]]:

@@ -1,8 +1,10 @@
 """The quantities that a fit reports: their names, their priors, and which of them the data determine.
 
-The default priors of the rates and the process noise are Ferguson et al.'s.
+The default priors of the rates and the process noise are Ferguson et al.'s, who measure time in years.
+They are converted to a series' unit, so that the unit changes no answer.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -57,6 +59,7 @@ def names_for(prey_count: int, uses_diet: bool) -> list[Name]:
 
 LARGEST_LOG_C = 200.0
 
+_GAPS_A_YEAR = 30  # the most for which the published priors reach high enough
 _FOR_EACH_PREY = ("log_c", "r", "sigma")
 _DEFAULTS = {
     "log_c": Prior("uniform", (-40, 0)),
@@ -72,13 +75,29 @@ class Priors:
     r: tuple[Prior, ...]
     sigma: tuple[Prior, ...]
     diet_scatter: Prior
+    has_default_rates: bool
 
 
-def named_priors(given: Mapping[str, str], prey_count: int = MAX_PREY) -> dict[str, Prior]:
+def _defaults_for(surveys: Surveys) -> dict[str, Prior]:
+    """Life is faster where surveys are days apart, so the priors of c and r then reach higher, by powers of ten."""
+    unit = surveys.years_in_unit
+    gap = float(np.median(np.diff(surveys.times))) * unit
+    pace = 10.0 ** max(math.ceil(-math.log10(_GAPS_A_YEAR * gap)), 0)
+    (low, high), (rate,), (shape, spread) = (_DEFAULTS[name].arguments for name in _FOR_EACH_PREY)
+    return _DEFAULTS | {
+        "log_c": Prior("uniform", (low + math.log(unit), high + math.log(unit * pace))),
+        "r": Prior("exponential", (rate / (unit * pace),)),
+        "sigma": Prior("precision_gamma", (shape, spread * unit)),
+    }
+
+
+def named_priors(
+    given: Mapping[str, str], prey_count: int = MAX_PREY, defaults: Mapping[str, Prior] = _DEFAULTS
+) -> dict[str, Prior]:
     """The defaults, overlaid with the setting `prior`."""
     numbers = ["", *range(1, prey_count + 1)]
     known = {f"{stem}{number}": stem == "sigma" for stem in _FOR_EACH_PREY for number in numbers}
-    chosen = _DEFAULTS | choose_priors(given, known | {"diet_scatter": True})
+    chosen = dict(defaults) | choose_priors(given, known | {"diet_scatter": True})
     for name, prior in chosen.items():
         is_usual = prior.family in ("uniform", "normal") and max(map(abs, prior.arguments)) <= LARGEST_LOG_C
         if name.startswith("log_c") and not is_usual:
@@ -86,11 +105,13 @@ def named_priors(given: Mapping[str, str], prey_count: int = MAX_PREY) -> dict[s
     return chosen
 
 
-def priors_for(given: Mapping[str, str], prey_count: int) -> Priors:
+def priors_for(given: Mapping[str, str], surveys: Surveys) -> Priors:
     """A name with a number, such as r2, is for one prey, and outranks the name without."""
-    named, numbers = named_priors(given, prey_count), range(1, prey_count + 1)
+    defaults, numbers = _defaults_for(surveys), range(1, surveys.prey_count + 1)
+    named = named_priors(given, surveys.prey_count, defaults)
     each = {stem: tuple(named.get(f"{stem}{number}", named[stem]) for number in numbers) for stem in _FOR_EACH_PREY}
-    return Priors(**each, diet_scatter=named["diet_scatter"])
+    is_default = set(each["log_c"]) == {defaults["log_c"]}
+    return Priors(**each, diet_scatter=named["diet_scatter"], has_default_rates=is_default)
 
 
 _MOST_PRIOR_OVERLAP = 0.5

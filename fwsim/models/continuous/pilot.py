@@ -45,5 +45,11 @@ def pilot_study(surveys: Surveys, fit: Fit, options: ContinuousOptions) -> dict[
         diet_sd = np.clip(np.sqrt(dispersion / (1 + dispersion)) / 2, 0.001, 0.4)
         simulate |= {"diet_sd": float(diet_sd), "diet_scatter": min(scatter.median, 2)}
     sizes = sorted({min(len(surveys.times) * factor, MAX_SURVEYS) for factor in (1, 2)})
-    fitting = {"survey_error": survey_error, "prior": options.prior, "chains": 2, "draws": 1000}
+    fitting = {
+        "survey_error": survey_error,
+        "prior": options.prior,
+        "intervals": options.intervals,
+        "chains": 2,
+        "draws": 1000,
+    }
     return {"replicates": 200, "grid": {"sample_size": sizes}, "simulate": simulate, "fit": fitting}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fwsim.models.continuous.fitter import Fit
-from fwsim.models.continuous.parameters import Name, Priors
+from fwsim.models.continuous.parameters import Name
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.table_fit import Canvas
 from fwsim.numerics import Array
@@ -16,7 +16,7 @@ _COLOURS = {"abundance": "C1", "integrated": "C0"}
 _PANELS_ACROSS = 4
 
 
-def plot_series(figure: Canvas, surveys: Surveys, fits: Sequence[Fit], priors: Priors) -> tuple[float, float]:
+def plot_series(figure: Canvas, surveys: Surveys, fits: Sequence[Fit]) -> tuple[float, float]:
     """Returns the width and height wanted, in inches."""
     shares = range(1 if surveys.prey_count == 2 else surveys.prey_count) if surveys.has_diet.any() else range(0)
     names = list(fits[0].some_draws)
@@ -30,23 +30,28 @@ def plot_series(figure: Canvas, surveys: Surveys, fits: Sequence[Fit], priors: P
     )
     _draw_surveys(over_time, surveys, fits[-1], shares)
     for panel, name in zip(posteriors, names, strict=True):
-        _draw_posterior(panel, name, surveys, fits, priors)
+        _draw_posterior(panel, name, surveys, fits)
     for panel in (over_time[1], posteriors[0]):
         panel.figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return 10.0, 2.7 * sum(rows) + 0.4
 
 
 def _draw_surveys(panels: Sequence[Any], surveys: Surveys, fit: Fit, shares: range) -> None:
+    times = surveys.times
+    if surveys.labels.is_dated and surveys.time_unit != "years":
+        times = 1970 + times * surveys.years_in_unit
+
     def draw(panel: Any, name: str, seen: Array, error: Array, band: Array | None) -> None:
         bars = np.minimum(np.nan_to_num(error), seen), np.nan_to_num(error)
-        panel.errorbar(surveys.times, seen, bars, fmt="o", color="black", ms=3.5, lw=1, label="observed, ± 1 SE")
+        panel.errorbar(times, seen, bars, fmt="o", color="black", ms=3.5, lw=1, label="observed, ± 1 SE")
         if band is not None:
             colour, label = _COLOURS[fit.data_model], f"{fit.data_model} fit, with 95% interval"
-            panel.plot(surveys.times, band[1], color=colour, label=label)
-            panel.fill_between(surveys.times, band[0], band[2], color=colour, alpha=0.2, lw=0)
+            panel.plot(times, band[1], color=colour, label=label)
+            panel.fill_between(times, band[0], band[2], color=colour, alpha=0.2, lw=0)
         panel.set_xlabel(surveys.labels.time, parse_math=False)
         panel.set_ylabel(name, parse_math=False)
         panel.locator_params(axis="x", nbins=4, integer=True)
+        panel.ticklabel_format(axis="x", useOffset=False)
         panel.set_ylim(bottom=0)
 
     draw(panels[0], surveys.labels.predator, surveys.predator, surveys.predator_se, None)
@@ -58,7 +63,7 @@ def _draw_surveys(panels: Sequence[Any], surveys: Surveys, fit: Fit, shares: ran
         panel.set_ylim(0, 1)
 
 
-def _draw_posterior(panel: Any, name: Name, surveys: Surveys, fits: Sequence[Fit], priors: Priors) -> None:
+def _draw_posterior(panel: Any, name: Name, surveys: Surveys, fits: Sequence[Fit]) -> None:
     for fit in fits:
         heights, edges = np.histogram(fit.some_draws[name], 40, density=True)
         style = {"color": _COLOURS[fit.data_model], "alpha": 0.55, "label": f"posterior from {fit.data_model} data"}
@@ -67,7 +72,9 @@ def _draw_posterior(panel: Any, name: Name, surveys: Surveys, fits: Sequence[Fit
     if name.kind == "c":
         left, right = panel.get_xlim()
         grid = np.linspace(left, right, 400)
-        panel.plot(grid, priors.log_c[name.prey].distribution.pdf(grid), "--", color="black", lw=1, label="prior")
+        panel.plot(
+            grid, fits[0].priors.log_c[name.prey].distribution.pdf(grid), "--", color="black", lw=1, label="prior"
+        )
     else:
         prey += f" over {surveys.labels.prey[0]}"
         low, high = edges[[0, -1]]  # of the last fit: with a diet, it is a sliver of the one without

@@ -19,6 +19,7 @@ from fwsim.models.feeding.columns import (
 )
 from fwsim.numerics import Array
 from fwsim.tables import Table
+from fwsim.tables.times import read_times
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ class Columns:
 
 
 def find_columns(table: Table, options: ContinuousOptions) -> Columns:
-    time, predator = table.heading(options.time), table.heading(options.predator)
+    named = [options.time, *(("date", "year") if options.time == "time" else ())]
+    time, predator = table.heading(next(filter(table.has, named), options.time)), table.heading(options.predator)
     prey, diet = find_prey_and_diet(table, options, MAX_PREY)
     require_one_each("prey_se", options.prey_se, prey, "prey")
     errors = companions(table, [predator], [options.predator_se] if options.predator_se else None, "_se")
@@ -64,8 +66,9 @@ def read_surveys(table: Table, columns: Columns, options: ContinuousOptions) -> 
         advice = " If it holds several series, split it with --by." if len(table) > MAX_SURVEYS else ""
         message = f"a series needs {MIN_SURVEYS} to {MAX_SURVEYS} surveys, not {len(table):,}.{advice}"
         raise table.unfit("too_many_rows" if advice else "too_few_rows", None, message)
-    table = table.sorted_by(columns.time)
-    times = table.numbers(columns.time)
+    given = read_times(table, columns.time, options.date_order)
+    order = table.order_by(columns.time, given.values)
+    table, times = table.take(order), given.in_unit(options.time_unit)[order]
     is_apart = np.r_[True, np.diff(times) > 1e-12]
     table.require(columns.time, is_apart & (np.abs(times) < 1e12), "times must lie within ±1e12, and 1e-12 apart")
 
@@ -87,7 +90,8 @@ def read_surveys(table: Table, columns: Columns, options: ContinuousOptions) -> 
         diet_sd=diet_sd,
         digestible_mass=np.ones(len(prey)) * (options.mass or 1.0) * (options.digestibility or 1.0),
         turnover=turnover_rate(options.half_life or 0, options.time_unit),
-        labels=Labels(columns.time, columns.predator, tuple(columns.prey)),
+        time_unit=options.time_unit,
+        labels=Labels(columns.time, columns.predator, tuple(columns.prey), is_dated=given.unit is not None),
     )
 
 

@@ -49,7 +49,14 @@ def fit_sheet(surveys: Surveys, fit: Fit) -> Sheet:
         rows.append([*estimate, *marginal.diagnostic_cells, overlap, flag])
     prey = ", ".join(f"{i + 1} is {name}" for i, name in enumerate(surveys.labels.prey))
     medians = [f"{name.text} {np.exp(each.median):.3g}" for name, each in fit.marginals.items() if name.is_log]
-    notes = [_verdict(fit), f"Medians without the natural log: {', '.join(medians)}.", f"Prey {prey}.", str(fit.health)]
+    notes = [_verdict(fit), f"Medians without the natural log: {', '.join(medians)}.", f"Prey {prey}."]
+    notes.append(f"Time is in {surveys.time_unit}.")
+    if fit.raised:
+        names = listed([name.text for name in fit.raised], 24)
+        notes.append(
+            f"The upper limits of {names} are from a prior flat in c, since the default one would set them too low."
+        )
+    notes.append(str(fit.health))
     return Sheet(
         f"Posterior medians and 95% intervals, from {fit.data_model} data",
         ["parameter", "median", "lower", "upper", *DIAGNOSTIC_HEADINGS, "prior\noverlap", "identified"],
@@ -109,10 +116,11 @@ def _diets_misfit(surveys: Surveys, fit: Fit) -> bool:
     return scatter is not None and bool(0 < np.median(known) < scatter.lower**2)
 
 
-def table_remarks(columns: Columns, options: ContinuousOptions, uses_diet: bool) -> Iterator[str]:
+def table_remarks(columns: Columns, options: ContinuousOptions, uses_diet: bool, is_dated: bool) -> Iterator[str]:
     if exact := [name for name in (columns.predator, *columns.prey) if name not in columns.errors]:
         yield f"Taken as exact: {', '.join(exact)}. A column such as {exact[0]}_se would give the survey error."
-    if options.time_unit == "years" and (unit := re.search("day|week|month", columns.time.casefold())):
+    unit = re.search("day|week|month", columns.time.casefold())
+    if unit and options.time_unit == "years" and not is_dated:
         yield f"The times in {columns.time!r} are taken as years. If they are not, give --time-unit {unit[0]}s."
     if uses_diet and options.mass is None:
         yield "All prey are taken to have one mass. If they do not, give --mass: the ratios of the rates depend on it."

@@ -6,9 +6,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fwsim.models.bayes.settings import Sampling, Seed, Steps
-from fwsim.models.continuous.turnover import DAYS_IN
 from fwsim.models.settings import ONE_OR_MORE, SettingError, Settings, Whole, one_of, some_of
 from fwsim.numerics import Array
+from fwsim.tables.dates import ORDERS
+from fwsim.tables.times import DAYS_IN
 
 MAX_PREY, MIN_SURVEYS, MAX_SURVEYS = 8, 3, 300
 SMALLEST, LARGEST = 1e-60, 1e60
@@ -70,13 +71,17 @@ class ContinuousFitting(Sampling):
     prior: dict[str, str] = {}
     """A prior for log_c, r, sigma or diet_scatter, such as 'log_c=uniform(-60,0)'. A name with a number, such as r2,
     is for one prey."""
+    intervals: Annotated[str, one_of("robust", "posterior")] = "robust"
+    """robust takes the upper limit of an unidentified rate from a prior flat in c. posterior leaves it as it is."""
 
 
 class _Table(Settings):
     time: str = "time"
-    """The column of times."""
+    """The column of times: numbers, dates, months or winters. If there is none called time, date or year is taken."""
+    date_order: Annotated[str, one_of(*ORDERS)] | None = None
+    """dmy, mdy or ymd, if dates such as 01/02/2024 could be read in more than one way."""
     time_unit: _TimeUnit = "years"
-    """years, months, weeks or days."""
+    """That of the rates, and of times that are numbers: years, months, weeks or days."""
     predator: str = "P"
     """The column of predator abundances."""
     predator_se: str | None = None

@@ -48,6 +48,7 @@ def simulate_surveys(settings: ContinuousSettings, seed: int, replicate: int) ->
         diet_sd=diet_sd,
         digestible_mass=digestible_mass,
         turnover=turnover,
+        time_unit=settings.time_unit,
         labels=Labels("time", "P", tuple(f"N{i + 1}" for i in range(shape[1]))),
     )
 

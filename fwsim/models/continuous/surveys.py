@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.numerics import Array
+from fwsim.tables.times import DAYS_IN
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,7 @@ class Labels:
     time: str
     predator: str
     prey: tuple[str, ...]
+    is_dated: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,16 @@ class Surveys:
     diet_sd: Array
     digestible_mass: Array  # [prey]
     turnover: float  # λ, per unit of time
+    time_unit: str
     labels: Labels
 
     @property
     def prey_count(self) -> int:
         return int(self.prey.shape[1])
+
+    @property
+    def years_in_unit(self) -> float:
+        return DAYS_IN[self.time_unit] / DAYS_IN["years"]
 
     @property
     def has_diet(self) -> NDArray[np.bool_]:

@@ -11,7 +11,8 @@ P and Δ are the same for every prey, and cancel from the shares.
 import math
 from typing import Any
 
-DAYS_IN = {"years": 365.25, "months": 365.25 / 12, "weeks": 7.0, "days": 1.0}
+from fwsim.tables.times import DAYS_IN
+
 _SHORTEST_HALF_LIFE = 1e-12  # days; stands for 0
 
 

@@ -61,4 +61,4 @@ def test_the_coordinates_leave_the_posterior_as_the_manual_states_it(uses_diet, 
             total += stats.expon.logpdf(scatter[0])
         return total
 
-    assert_same_posterior(Posterior(priors_for(PRIORS, 3), uses_diet), data, to_parameters, plain)
+    assert_same_posterior(Posterior(priors_for(PRIORS, surveys), uses_diet), data, to_parameters, plain)

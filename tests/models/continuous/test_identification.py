@@ -14,7 +14,7 @@ def unidentified(first, second, uses_diet=False, prior=None, predator_cv=0.5):
     chains = {Name("c", 0): first, Name("c", 1): second, Name("ratio", 1): second - first}
     chains |= {Name("sigma", i): np.full(4000, 0.2) for i in (0, 1)}
     surveys = simulate_surveys(ContinuousSettings(predator_cv=predator_cv, survey_cv=0), 1, 1)
-    evidence = weigh_evidence(chains, priors_for(prior or {}, 2), surveys, uses_diet)
+    evidence = weigh_evidence(chains, priors_for(prior or {}, surveys), surveys, uses_diet)
     return [name.text for name, each in evidence.items() if not each.is_identified]
 
 
@@ -39,5 +39,6 @@ def test_what_comes_from_the_prior_is_flagged(arguments, flagged):
 def test_growth_is_no_better_known_than_the_predation_that_offsets_it():
     chains = {Name("c", 0): PEAK, Name("c", 1): PLATEAU}
     chains |= {Name(kind, i): np.exp(PEAK + 4.5) for kind in ("r", "sigma") for i in (0, 1)}
-    evidence = weigh_evidence(chains, priors_for({}, 2), simulate_surveys(ContinuousSettings(), 1, 1), False)
+    surveys = simulate_surveys(ContinuousSettings(), 1, 1)
+    evidence = weigh_evidence(chains, priors_for({}, surveys), surveys, False)
     assert [name.text for name, each in evidence.items() if not each.is_identified] == ["c2", "r2"]

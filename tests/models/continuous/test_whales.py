@@ -20,6 +20,7 @@ def test_the_diet_identifies_the_ratio_and_neither_rate(shared, tmp_path):
     ratio_of_limits = integrated.c2_over_c1_upper / integrated.c2_over_c1_lower
     assert integrated.log_c2_over_c1_width == pytest.approx(math.log(ratio_of_limits))
     assert (abundance.unidentified, integrated.unidentified) == ("c1 c2 c2_over_c1 r1 r2", "c1 c2 r1 r2")
+    assert abundance.divergences == integrated.divergences == 0
     assert "Neither rate alone is identified, but their ratio is." in result.stdout
     assert "diets stray from the model" in result.stderr
     assert max(map(len, result.stdout.splitlines())) <= 80
