@@ -4,6 +4,7 @@ import functools
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fwsim.errors import InputError
@@ -17,6 +18,7 @@ from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Group, Panel, TableFit, in_words, titled
 from fwsim.models.validation import option_error
 from fwsim.tables import check_output, write_table
+from fwsim.tables.atomic import write_file
 from fwsim.tables.sheet import Sheet, counted, listed
 
 if TYPE_CHECKING:
@@ -76,7 +78,10 @@ def log_remarks(analysis: Analysis) -> None:
 def _analyse(groups: Groups) -> Analysis:
     steps, fitted = groups.steps, groups.fitted
     for path, table in steps.further_tables(fitted):
-        write_table(table, path)
+        if isinstance(table, bytes):
+            write_file(Path(path), table)
+        else:
+            write_table(table, path)
     sheets: list[Sheet] = []
     for group in fitted if len(fitted) <= steps.most_in_full else []:
         sheets += [Sheet(group.title, [], []), *steps.sheets(group)]

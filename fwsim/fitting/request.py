@@ -58,8 +58,8 @@ class FitRequest:
         self._add_input(config)
         return self._read_scenario(config, self.model)
 
-    def check_output(self, path: Any) -> None:
-        check_output(path)
+    def check_output(self, path: Any, other_suffixes: Sequence[str] = ()) -> None:
+        check_output(path, other_suffixes)
         self._add_output(path)
 
     def _add_input(self, source: Any) -> None:

@@ -36,7 +36,7 @@ class Request(Protocol):
     def read_scenario(self, config: Any) -> Any:
         """The settings of a config of this model that has one scenario."""
 
-    def check_output(self, path: Any) -> None:
+    def check_output(self, path: Any, other_suffixes: Sequence[str] = ()) -> None:
         """Refuse a further output table that cannot be written, or would overwrite an input or another output."""
 
 

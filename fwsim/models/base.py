@@ -120,6 +120,13 @@ class _ForStudies(Generic[Scenario, Fitting]):
         """A few sentences for a report's methods paragraph, on how data are simulated and fitted."""
         return ""
 
+    def plot_simulated(self, figure: Canvas, data: Any) -> str | None:
+        """Draw a batch of one simulated data set for a report, and return what a caption should say of it.
+
+        With None, the report draws each column that `write` gives against the first, which suits a time series.
+        """
+        return None
+
     def fitting_in(self, settings: Scenario, fitting: Fitting) -> Fitting:
         """Settle the fit settings whose defaults depend on the scenario. A second call must change nothing."""
         return fitting

@@ -120,8 +120,8 @@ class TableFit(ABC, Generic[Data, Result]):
         """The parts of --plot, from top to bottom."""
         return ((each.title, functools.partial(self.plot, group=each)) for each in groups)
 
-    def further_tables(self, groups: Sequence[Group[Data, Result]]) -> Iterable[tuple[Any, pa.Table]]:
-        """Files to write beside --out, each with a path that has passed `Request.check_output`."""
+    def further_tables(self, groups: Sequence[Group[Data, Result]]) -> Iterable[tuple[Any, pa.Table | bytes]]:
+        """Files to write beside --out, each with a path that has passed `Request.check_output`. Bytes go as is."""
         return ()
 
     def stacked(

@@ -4,7 +4,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +27,14 @@ def write_table(table: pa.Table, path: str | os.PathLike[str]) -> None:
     write_file(target, ENCODERS[target.suffix.lower()](table))
 
 
-def check_output(path: str | os.PathLike[str]) -> None:
+def check_output(path: str | os.PathLike[str], other_suffixes: Sequence[str] = ()) -> None:
     """Refuse a path that `write_table` could not write, before any work is spent. Creates nothing."""
     target = Path(path)
     try:
         if target.is_dir():
             raise InputError(f"{target} is a folder. Name a file, such as {target / 'results.csv'}.")
-        if target.suffix.lower() not in ENCODERS:
-            raise InputError(f"{target}: the name must end in .csv, .tsv, .parquet or .json.")
+        if target.suffix.lower() not in (suffixes := [*ENCODERS, *other_suffixes]):
+            raise InputError(f"{target}: the name must end in {', '.join(suffixes[:-1])} or {suffixes[-1]}.")
         folder = next(parent for parent in target.absolute().parents if parent.exists())
         if not folder.is_dir():
             raise unwritable(target, f"{folder} is a file, not a folder")

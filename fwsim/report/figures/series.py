@@ -1,16 +1,18 @@
 """A few simulated data sets, rebuilt from the study's seed."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fwsim.errors import FwsimError
 from fwsim.report.figures.frame import Frame, Plate, add_legend, naming, new_panels, plain
 from fwsim.report.summaries import Record
+from fwsim.study.config import Study
 from fwsim.study.running.data import reopen
 from fwsim.study.store.where import is_chosen
 
@@ -22,7 +24,7 @@ _REPLICATES = 2
 
 
 def series(frame: Frame, folder: Path) -> Iterator[Plate]:
-    """Each numeric column that the model writes, against the first."""
+    """Each numeric column that the model writes, against the first; unless the model draws its own."""
     try:
         found = reopen(folder)
     except FwsimError as error:
@@ -35,6 +37,11 @@ def series(frame: Frame, folder: Path) -> Iterator[Plate]:
     chosen = [max(page, key=frame.position) for _, page in frame.pages(records, frame.others)]
     chosen = chosen if frame.others else sorted(records, key=frame.position)[-_MOST_SCENARIOS:]
     chosen = chosen[:: -(-len(chosen) // _MOST_SCENARIOS)]
+    varying = [axis for axis, levels in frame.levels.items() if len(levels) > 1]
+    newer = " They are drawn by a later revision of the model than the study used." if found.outdated else ""
+    if plate := _drawn_by_model(study, chosen, varying):
+        yield Plate(plate.name, plate.caption + newer, plate.figure)
+        return
     replicates = range(1, min(_REPLICATES, study.replicates) + 1)
     rows = [
         [
@@ -49,7 +56,6 @@ def series(frame: Frame, folder: Path) -> Iterator[Plate]:
     x, columns = (names[0], names[1:]) if len(names) > 1 else ("row", names)
 
     figure, panels = new_panels(len(rows) * len(columns), len(columns))
-    varying = [axis for axis, levels in frame.levels.items() if len(levels) > 1]
     legend: dict[str, Artist] = {}
     for place, (axes, is_first, is_lowest) in enumerate(panels):
         row, column = place // len(columns), columns[place % len(columns)]
@@ -70,5 +76,17 @@ def series(frame: Frame, folder: Path) -> Iterator[Plate]:
             axes.text(0, 1.05, title, transform=axes.transAxes).set_in_layout(False)
     add_legend(figure, legend)
     caption = "Simulated data: the first replicates of some scenarios, a scenario to a row."
-    newer = " They are drawn by a later revision of the model than the study used." if found.outdated else ""
     yield Plate("series", caption + newer, figure)
+
+
+def _drawn_by_model(study: Study, chosen: Sequence[Record], varying: Sequence[str]) -> Plate | None:
+    across = min(len(chosen), 2)
+    down = -(-len(chosen) // across)
+    figure = Figure((3.6 * across, 3.4 * down), layout="constrained")
+    caption = None
+    for record, part in zip(chosen, figure.subfigures(down, across, squeeze=False).flat, strict=False):
+        data = study.model.simulate(record[""].settings, study.seed, range(1, 2)).data
+        if (caption := study.model.plot_simulated(part, data)) is None:
+            return None
+        part.suptitle(plain(naming(varying, [record[axis] for axis in varying]), 45), size="medium")
+    return Plate("data", f"Simulated data: the first replicate of some scenarios. {caption}", figure)
