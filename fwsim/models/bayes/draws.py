@@ -21,7 +21,7 @@ FAILED_DIVERGENCE_RATE = 0.02
 HEALTH_OUTCOMES = {"rhat": "largest R-hat", "ess": "smallest effective sample size", "divergences": "divergent draws"}
 DIAGNOSTIC_HEADINGS = ("R-hat", "ESS")
 _OVERLAP_BINS, _HUMP_BINS = 50, 200
-_LEAST_HUMP, _DEEP_VALLEY = 0.03, 0.4  # of the draws; and of the lower hump's height
+_LEAST_HUMP, _DEEP_VALLEY = 0.05, 0.4  # of the draws; and of the lower hump's height
 
 
 class NoStartError(UnfitError):

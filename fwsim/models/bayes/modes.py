@@ -71,7 +71,7 @@ def find_peaks(potential: Potential, size: int, starts: int, generator: np.rando
 
 def _climb(potential: Potential, start: Array) -> tuple[float, Array]:
     with np.errstate(all="ignore"):
-        result = minimize(potential, start, jac=True, method="L-BFGS-B", options={"maxfun": 2000, "ftol": 1e-11})
+        result = minimize(potential, start, jac=True, method="L-BFGS-B", options={"maxfun": 2000, "ftol": 1e-10})
     return float(result.fun), result.x
 
 

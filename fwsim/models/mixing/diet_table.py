@@ -14,7 +14,7 @@ import pyarrow as pa
 from fwsim.errors import InputError, suggest
 from fwsim.models.analysis import Request
 from fwsim.models.mixing.fitter import Fit
-from fwsim.models.mixing.reader import Inputs, label_or_none
+from fwsim.models.mixing.reader import Tables, label_or_none
 from fwsim.models.mixing.settings import MixingOptions, find_source
 from fwsim.models.settings import SettingError, fold
 from fwsim.models.table_fit import title
@@ -32,33 +32,43 @@ class DietTable:
     """The table without its diets. It is made before sampling, so that a fault in it wastes no time."""
 
     columns: dict[str, pa.Array]
-    groups: list[Key | None]  # of each row, in the --by and --random columns
-    prey: dict[str, int]  # each source's place, in the order of the diet columns
+    groups: list[Key | None]  # of each row, in the --by, --fixed and --random columns
+    prey: list[str]  # the sources, in the order of the diet columns
 
     def filled(self, fits: Mapping[Key, Fit]) -> pa.Table:
-        diets: dict[Any, Any] = {(*key, *diet.labels): diet.shares for key, fit in fits.items() for diet in fit.diets}
+        """Covariates are at their means. A source that a group lacks has a share of exactly 0."""
+        diets: dict[Any, Any] = {
+            (*key, *diet.place.labels(fit.mixture)[: len(diet.place.levels)]): diet.shares
+            for key, fit in fits.items()
+            for diet in fit.diets
+            if all(value is None for value in diet.place.values)
+        }
         columns = dict(self.columns)
-        for number, place in enumerate(self.prey.values(), 1):
-            shares = [diets[group][place] if group in diets else None for group in self.groups]
-            columns[f"diet{number}"] = pa.array([each and each.mean for each in shares], pa.float64())
-            columns[f"diet{number}_sd"] = pa.array([each and each.sd for each in shares], pa.float64())
+        for number, name in enumerate(self.prey, 1):
+            for column, moment in {f"diet{number}": "mean", f"diet{number}_sd": "sd"}.items():
+                values = [getattr(diets[each].get(name), moment, 0) if each in diets else None for each in self.groups]
+                columns[column] = pa.array(values, pa.float64())
         order = ", ".join(f"diet{number} is {name}" for number, name in enumerate(self.prey, 1))
         log.info("In the diet table, %s. The prey's columns must be in that order.", order)
         return pa.table(columns)
 
 
-def plan_diet_table(request: Request, inputs: Inputs) -> DietTable | None:
+def plan_diet_table(request: Request, tables: Tables, sources: Sequence[str]) -> DietTable | None:
     options: MixingOptions = request.options
     if options.diet_out is None:
         for key in ("abundances", "prey"):
             if getattr(options, key) is not None:
                 raise SettingError(key, "it shapes the diet table. Add --diet-out FILE.")
         return None
+    if options.compares:
+        raise SettingError("diet_out", "it takes one model. Compare first, and then fit the best with --diet-out.")
     request.check_output(options.diet_out)
-    if not (grouping := [*inputs.by, *inputs.random]):
-        raise SettingError("diet_out", "it has a row for each time. Name the column of times with --by or --random.")
-    prey = _prey_order(options.prey or inputs.sources.names, inputs.sources.names)
-    groups = list(inputs.consumers.split(grouping))
+    if not (grouping := [*tables.by, *tables.effects.factors]):
+        raise SettingError(
+            "diet_out", "it has a row for each time. Name the column of times with --by, --fixed or --random."
+        )
+    prey = _prey_order(options.prey or sources, sources)
+    groups = list(tables.consumers.split(grouping))
     if options.abundances is None:
         names = [*grouping[:-1], grouping[-1] if any(fold(each) == "time" for each in grouping) else "time"]
         columns = {name: pa.array(labels) for name, labels in zip(names, zip(*groups, strict=True), strict=True)}
@@ -69,15 +79,15 @@ def plan_diet_table(request: Request, inputs: Inputs) -> DietTable | None:
     return DietTable(_copy(surveys), _match_rows(surveys, grouping, groups), prey)
 
 
-def _prey_order(named: Sequence[str], sources: Sequence[str]) -> dict[str, int]:
-    places = {}
+def _prey_order(named: Sequence[str], sources: Sequence[str]) -> list[str]:
+    order = []
     for name in named:
         if (place := find_source(name, sources)) is None:
             raise SettingError("prey", f"there is no source {name!r}. {suggest(name, sources)}")
-        places[sources[place]] = place
-    if not len(named) == len(places) == len(sources):
+        order.append(sources[place])
+    if sorted(order) != sorted(sources):
         raise SettingError("prey", f"name each source once: {', '.join(sources)}.")
-    return places
+    return order
 
 
 def _match_rows(surveys: Table, grouping: Sequence[str], groups: Sequence[Key]) -> list[Key | None]:

@@ -1,100 +1,146 @@
 """Samples the posterior of one mixture, and reduces it to what is reported."""
 
-import math
+import functools
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import softmax
 
-from fwsim.models.base import Estimate, Fits
 from fwsim.models.bayes import require_numpyro
 from fwsim.models.bayes.draws import Draws, Health, Marginal, summarize
+from fwsim.models.mixing.diets import DietDraws, Place, Reporting, consumers_places, main_levels, reported_places
+from fwsim.models.mixing.inputs import Inputs, Room, prepare
 from fwsim.models.mixing.mixture import Mixture
-from fwsim.models.mixing.settings import ERROR_PARAMETERS, MixingFitting, dirichlet_weights, priors_for
+from fwsim.models.mixing.settings import MixingFitting, Priors, dirichlet_weights, effect_parameters, priors_for
 from fwsim.numerics import Array
 
-CANDIDATE = "mixing"
-_DRAWS_PLOTTED = 4000
+if TYPE_CHECKING:
+    from fwsim.models.mixing.likelihood import Posterior, Prediction
 
-Levels: TypeAlias = tuple[int | None, ...]  # one of each factor, or None where a diet leaves that factor out
+_FREE = "free/"
+
+
+@dataclass(frozen=True)
+class Sampled:
+    mixture: Mixture
+    posterior: "Posterior"
+    inputs: Inputs
+    draws: Draws
+
+    def predict(self, draws: Array) -> "Prediction":
+        """At these places in the chains, laid end to end. Each array gains a first axis for the draw."""
+        import jax
+
+        free = {
+            name.removeprefix(_FREE): values[np.divmod(draws, values.shape[1])]
+            for name, values in self.draws.values.items()
+            if name.startswith(_FREE)
+        }
+        with jax.enable_x64(True):
+            prediction: Prediction = jax.device_get(_predictor(self.posterior)(free, self.inputs))
+        return prediction
+
+
+@functools.lru_cache(maxsize=16)
+def _predictor(posterior: "Posterior") -> Callable[..., Any]:
+    import jax
+
+    from fwsim.models.bayes.nuts import compiled
+
+    return compiled(jax.vmap(lambda free, data: posterior.predict(free, data)[0], (0, None)), effort=0)
 
 
 @dataclass(frozen=True)
 class Diet:
-    labels: tuple[str | None, ...]  # as Levels
-    shares: list[Marginal]
-    some_draws: Array  # [draw, source]
+    place: Place
+    shares: Mapping[str, Marginal]  # a source that its consumers lack has none
+    is_printed: bool
 
 
 @dataclass(frozen=True)
 class Fit:
-    mixture: Mixture
-    diets: list[Diet]  # the overall one comes first
+    draws: DietDraws
+    diets: list[Diet]  # the main ones come first
     errors: Mapping[str, Marginal]  # the error structure's parameter, for each tracer
-    group_sds: Mapping[str, Marginal]  # for each factor
+    correlations: Mapping[tuple[str, str], Marginal]  # of the residuals
+    group_sds: Mapping[str, Marginal]  # for each random effect
     health: Health
+    peaks: int
 
-    def as_fits(self) -> Fits:
-        """For a study, which has at most one factor."""
-        marginals = {f"share{i + 1}": share for i, share in enumerate(self.diets[0].shares)}
-        widths = {f"{name}_width": each.upper - each.lower for name, each in marginals.items()}
-        marginals |= zip(["group_sd"], self.group_sds.values(), strict=False)
-        estimates = {name: Estimate(*each.interval) for name, each in marginals.items()}
-        k, n_obs = len(marginals) - 1 + len(self.errors), np.isfinite(self.mixture.values).sum()
-        return Fits(CANDIDATE, np.nan, k, n_obs, estimates, self.health.status, extras=widths | self.health.columns)
+    @property
+    def mixture(self) -> Mixture:
+        return self.draws.mixture
+
+    @property
+    def main_diets(self) -> list[Diet]:
+        return self.diets[: len(main_levels(self.mixture))]
 
 
-def fit_mixture(
-    mixture: Mixture, fitting: MixingFitting, seed: int = 1, on_steps: Callable[[int], object] | None = None
-) -> Fit:
+def priors_of(mixture: Mixture, fitting: MixingFitting) -> Priors:
+    return priors_for(fitting, effect_parameters(mixture.fixed, mixture.random, mixture.covariates))
+
+
+def has_covariance(mixture: Mixture, fitting: MixingFitting) -> bool:
+    """Whether there is anything to correlate."""
+    has_samples = mixture.source_sets[0].correlation is not None
+    return fitting.fits_covariance and (has_samples or fitting.error in ("additive", "residual"))
+
+
+def posterior_of(
+    mixture: Mixture, fitting: MixingFitting, priors: Priors | None = None, room: Room | None = None
+) -> tuple["Posterior", Inputs]:
     require_numpyro()
-    from fwsim.models.bayes.nuts import sample
-    from fwsim.models.mixing.likelihood import Posterior, prepare
+    from fwsim.models.mixing.likelihood import Posterior
 
     posterior = Posterior(
-        priors=priors_for(fitting, bool(mixture.factors)),
+        priors=priors or priors_of(mixture, fitting),
         error=fitting.error,
         shares_discrimination=fitting.discrimination_error == "shared",
-        is_correlated=not mixture.factors,  # with random effects, warm-up is too short to learn the correlations
         estimates_sources=bool(np.isfinite(mixture.source_sets[0].samples).all()),
+        is_correlated=not mixture.random,  # with random effects, warm-up is too short to learn the correlations
+        as_mixsiar=fitting.as_mixsiar,
     )
-    draws = sample(
-        posterior, prepare(mixture, dirichlet_weights(fitting, mixture.source_names)), fitting, seed, on_steps
-    )
-    diets = [_diet(mixture, draws, levels) for levels in reported_levels(mixture)]
-    tracers = mixture.tracers if fitting.error in ERROR_PARAMETERS else []
-    errors = {tracer: summarize(draws.values["error"][..., j]) for j, tracer in enumerate(tracers)}
-    group_sds = {name: summarize(draws.values[f"group_sd{i}"]) for i, name in enumerate(mixture.factors)}
-    marginals = [*(share for diet in diets for share in diet.shares), *errors.values(), *group_sds.values()]
-    return Fit(mixture, diets, errors, group_sds, Health.of(marginals, draws))
+    alpha = dirichlet_weights(fitting, mixture.source_names)
+    return posterior, prepare(mixture, alpha, posterior.priors, has_covariance(mixture, fitting), room)
 
 
-def reported_levels(mixture: Mixture) -> list[Levels]:
-    """The overall diet, each factor's levels, and each combination that has consumers.
+def sample_mixture(
+    mixture: Mixture,
+    fitting: MixingFitting,
+    seed: int = 1,
+    *,
+    priors: Priors | None = None,
+    room: Room | None = None,
+    on_steps: Callable[[int], object] | None = None,
+    threads: int = 1,
+) -> Sampled:
+    posterior, inputs = posterior_of(mixture, fitting, priors, room)
+    from fwsim.models.bayes.nuts import sample
 
-    A level includes the effects of any factor in which its own is nested, as a pack's includes its region's.
-    """
-    combinations = list(dict.fromkeys(tuple(cell[1:]) for cell in mixture.cells()[0].tolist()))
-    factors = range(len(mixture.factors))
-
-    def is_nested(inner: int, outer: int) -> bool:
-        return len({(each[inner], each[outer]) for each in combinations}) == len({each[inner] for each in combinations})
-
-    reported: list[Levels] = [(None,) * len(factors)]
-    for factor in factors:
-        is_included = [is_nested(factor, other) for other in factors]
-        reported += [tuple(each[other] if is_included[other] else None for other in factors) for each in combinations]
-    return list(dict.fromkeys(reported + combinations))
+    draws = sample(posterior, inputs, fitting, seed, on_steps, mode_starts=fitting.mode_starts, threads=threads)
+    return Sampled(mixture, posterior, inputs, draws)
 
 
-def _diet(mixture: Mixture, draws: Draws, levels: Levels) -> Diet:
-    effects = [draws.values[f"effects{i}"][:, :, level] for i, level in enumerate(levels) if level is not None]
-    shares = softmax(draws.values["logits"] + sum(effects), axis=-1)
-    pairs = zip(mixture.factors.values(), levels, strict=True)
-    return Diet(
-        labels=tuple(None if level is None else factor.levels[level] for factor, level in pairs),
-        shares=[summarize(each) for each in np.moveaxis(shares, -1, 0)],
-        some_draws=shares.reshape(draws.count, -1)[:: math.ceil(draws.count / _DRAWS_PLOTTED)].copy(),
-    )
+def reduce_draws(sampled: Sampled, reporting: Reporting | None = None) -> Fit:
+    mixture, reporting = sampled.mixture, reporting or Reporting()
+    kept = {name: values for name, values in sampled.draws.values.items() if not name.startswith(_FREE)}
+    draws, printed = DietDraws(mixture, kept, reporting.combined), reported_places(mixture, reporting)
+    diets = [
+        Diet(place, {name: _summarize(each) for name, each in draws.shares(place).items()}, place in printed)
+        for place in dict.fromkeys([*printed, *(consumers_places(mixture) if reporting.each_consumer else ())])
+    ]
+    tracers = list(enumerate(mixture.tracers))
+    errors = {tracer: summarize(kept["error"][..., j]) for j, tracer in tracers if "error" in kept}
+    pairs = itertools.combinations(tracers if "correlation" in kept else [], 2)
+    correlations = {(one, other): summarize(kept["correlation"][..., i, j]) for (i, one), (j, other) in pairs}
+    group_sds = {name: summarize(kept[f"group_sd{i}"]) for i, name in enumerate(mixture.random)}
+    marginals = [share for diet in diets for share in diet.shares.values()]
+    health = Health.of([*marginals, *errors.values(), *correlations.values(), *group_sds.values()], sampled.draws)
+    return Fit(draws, diets, errors, correlations, group_sds, health, sampled.draws.peaks)
+
+
+def _summarize(shares: Array) -> Marginal:
+    """A share is 1 in every draw if all of a group's sources were combined."""
+    return Marginal(1, 0, 1, 1, 1, 1, shares.size) if shares.min() > 1 - 1e-12 else summarize(shares)

@@ -11,51 +11,41 @@ Values, μ, σ, δ and τ are in each tracer's unit, such as ‰. The unit of q 
 n samples of a source, with mean m and SD s, give (n − 1) s² / σ² ~ χ²(n − 1) and μ ~ Normal(m, σ² / n). The μ are
 integrated out exactly: left in, they would confine the sampler to a thin, curved sheet when consumers are many.
 
-Random effects are normal on the isometric log ratios of p, with one SD for each factor.
+Effects add to the isometric log ratios (ILR) of p: a normal offset for each level of a fixed factor but the first, a
+normal slope for each standardised covariate, and a normal effect for each level of a random factor, with one SD.
+
+If tracers are correlated, σ² and the residual variance become matrices, and each w² an outer product: see `covariance`.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.nn import log_softmax, logsumexp, sigmoid, softmax, softplus
-from numpy.typing import NDArray
 from scipy.linalg import helmert
 
 from fwsim.models.bayes.coordinates import positive
-from fwsim.models.mixing.mixture import Mixture, Sources
+from fwsim.models.mixing import covariance
+from fwsim.models.mixing.covariance import diagonal, outer, triangle
+from fwsim.models.mixing.inputs import Inputs
 from fwsim.models.mixing.settings import Priors
 from fwsim.numerics import Array
 
 # About how well data fix the effects of the finest factor, and how well those fix the effects of a coarser one.
 _FINE_RESOLUTION, _COARSE_RESOLUTION = 0.4, 1.5
 
-
-class Inputs(NamedTuple):
-    consumers: Array  # [cell, tracer]: how many have a value. Those in a cell share their sources and diet.
-    mean: Array  # [cell, tracer]
-    squares: Array  # [cell, tracer]: the sum of squares around that mean
-    in_set: Array  # [cell, set], 1 or 0
-    in_level: tuple[Array, ...]  # [cell, level], for each factor
-    sources: Sources  # each [set, source, tracer]
-    tracer_range: Array  # [tracer]
-    alpha: Array | None  # [source]: the Dirichlet prior's weights
+_Named: TypeAlias = Mapping[str, jax.Array]
 
 
-def prepare(mixture: Mixture, alpha: Array | None) -> Inputs:
-    cells, _ = mixture.cells()
-    in_set, *in_level = (_indicators(codes) for codes in cells.T)
-    sources = Sources(*map(np.stack, zip(*mixture.source_sets, strict=True)))
-    every_value = np.vstack([mixture.values, *sources.corrected])
-    tracer_range = np.nanmax(every_value, axis=0) - np.nanmin(every_value, axis=0)
-    return Inputs(*mixture.moments(), in_set, tuple(in_level), sources, tracer_range, alpha)
+class Prediction(NamedTuple):
+    """The consumers' distribution. If tracers are correlated, each variance has a last axis for the other tracer."""
 
-
-def _indicators(codes: NDArray[np.intp]) -> Array:
-    return np.eye(codes.max() + 1)[codes]
+    weights: jax.Array  # [cell, source, tracer]: w
+    mean: jax.Array  # [cell, tracer], with each source at its samples' mean
+    variance: jax.Array  # [cell, tracer], given the sources' true means
+    mean_variance: jax.Array  # [set, source, tracer]: of those means
 
 
 @dataclass(frozen=True)
@@ -64,22 +54,82 @@ class Posterior:
     error: str
     shares_discrimination: bool  # whether its error is common to all consumers
     estimates_sources: bool
-    is_correlated: bool = True
+    is_correlated: bool = True  # of the coordinates, not the tracers
+    as_mixsiar: bool = False
 
     def shapes(self, data: Inputs) -> dict[str, tuple[int, ...]]:
-        _, sources, tracers = data.sources.mean.shape
+        sets, sources, tracers = data.sources.mean.shape
         shapes: dict[str, tuple[int, ...]] = {"shares": (sources,)}
         if self.priors.error:
             shapes["error"] = (tracers,)
-        if self.estimates_sources:
+        if data.covariation and self.error in ("additive", "residual"):
+            shapes["residual"] = (triangle(tracers),)
+        if data.covariation and data.covariation.source_root is not None:
+            shapes["source_covariance"] = (sets, sources, triangle(tracers))
+        elif self.estimates_sources:
             shapes["source_variance"] = data.sources.mean.shape
+        if data.discrimination and self.shares_discrimination:
+            shapes["discrimination"] = data.discrimination.mean.shape
+        if data.design:
+            shapes["coefficients"] = (len(data.design.prior_sd), sources - 1)
         for factor, levels in enumerate(data.in_level):
             shapes |= {f"group_sd{factor}": (1,), f"effects{factor}": (levels.shape[1], sources - 1)}
         return shapes
 
-    def evaluate(self, free: Mapping[str, jax.Array], data: Inputs) -> tuple[jax.Array, dict[str, jax.Array]]:
+    def evaluate(self, free: _Named, data: Inputs) -> tuple[jax.Array, dict[str, jax.Array]]:
+        (weights, mean, variance, mean_variance), density, kept = self.predict(free, data)
+        kept |= {f"free/{name}": each for name, each in free.items()}
+        misfit = mean - data.mean
+        if data.covariation:
+            return density + covariance.correlated_loglik(misfit, variance, weights, mean_variance, data), kept
+        density -= jnp.sum(data.consumers * jnp.log(variance) + data.squares / variance) / 2
+        precision = jnp.divide(data.consumers, variance)
+        return density + _means_loglik(misfit, precision, weights, mean_variance, data.in_set), kept
+
+    def predict(self, free: _Named, data: Inputs) -> tuple[Prediction, jax.Array, dict[str, jax.Array]]:
+        """Also returns the log density of `free` before the consumers are seen, and the parameters to keep."""
+        cell_logits, density, kept = self._diets(free, data)
+        variance, mean_variance, density = self._source_variances(free, data, density)
+        as_variance = diagonal if data.covariation else jnp.asarray
+
+        def in_cells(values: jax.Array | Array, is_in: Array = data.in_set) -> jax.Array:
+            return jnp.sum(is_in.reshape(*is_in.shape, *[1] * (values.ndim - 1)) * values, axis=1)
+
+        if self.shares_discrimination:
+            mean_variance += as_variance(data.sources.discrimination_sd**2)
+        else:
+            variance += as_variance(data.sources.discrimination_sd**2)
+        if data.sources.is_present is not None:
+            cell_logits = jnp.where(in_cells(data.sources.is_present.astype(float)) > 0, cell_logits, -jnp.inf)
+        shares = softmax(cell_logits)[:, :, None]
+        amounts = shares * in_cells(data.sources.concentration)
+        weights = amounts / amounts.sum(axis=1, keepdims=True)
+        variance, means = in_cells(variance), in_cells(data.sources.corrected)
+        if own := data.discrimination:
+            means += in_cells(own.mean, own.in_variant)
+            if self.shares_discrimination:
+                means += in_cells(own.sd * free["discrimination"], own.in_variant)
+                density -= jnp.sum(free["discrimination"] ** 2) / 2
+            else:
+                variance += as_variance(in_cells(own.sd**2, own.in_variant))
+
+        parts = shares if self.as_mixsiar else weights
+        variance = jnp.sum((outer(parts) if data.covariation else parts**2) * variance, axis=1)
+        if self.error != "process":
+            error, error_density, error_kept = self._error(free, data)
+            variance = {"multiplicative": variance * error, "additive": variance + error}.get(self.error, error)
+            density, kept = density + error_density, kept | error_kept
+        return Prediction(weights, jnp.sum(weights * means, axis=1), variance, mean_variance), density, kept
+
+    def _diets(self, free: _Named, data: Inputs) -> tuple[jax.Array, jax.Array, dict[str, jax.Array]]:
+        """[cell, source], on the logit scale."""
         logits, density = _overall_logits(free["shares"], data.alpha)
         kept, cell_logits = {"logits": logits}, jnp.tile(logits, (len(data.consumers), 1))
+        if data.design:
+            coefficients, coefficient_density = _coefficients(free["coefficients"], data.design.prior_sd)
+            kept["coefficients"] = jnp.sum(coefficients[:, :, None] * helmert(len(logits)), axis=1)
+            cell_logits += jnp.sum(data.design.matrix[:, :, None] * kept["coefficients"], axis=1)
+            density += coefficient_density
         coarse_to_fine = sorted(enumerate(data.in_level), key=lambda each: each[1].shape[1])
         for factor, levels in coarse_to_fine:
             resolution = _FINE_RESOLUTION if factor == coarse_to_fine[-1][0] else _COARSE_RESOLUTION
@@ -88,45 +138,45 @@ class Posterior:
             effects, effect_density = _effects(free[f"effects{factor}"], sd[0], inherited, resolution)
             cell_logits, density = cell_logits + levels @ effects, density + sd_density + effect_density
             kept |= {f"group_sd{factor}": sd[0], f"effects{factor}": effects}
+        return cell_logits, density, kept
 
+    def _source_variances(
+        self, free: _Named, data: Inputs, density: jax.Array
+    ) -> tuple[jax.Array, jax.Array, jax.Array]:
+        """Those of the sources and of their means, and `density` with what their samples add."""
         sources = data.sources
-        variance = jnp.square(sources.sd)
+        if "source_covariance" in free:
+            variance, own_density = covariance.source_covariances(free["source_covariance"], data)
+            return variance, variance / outer(jnp.sqrt(sources.samples)), density + own_density
+        variance = stated = jnp.square(sources.sd)
         if self.estimates_sources:
             half_df = (sources.samples - 1) / 2
             log_ratio = free["source_variance"] / jnp.sqrt(half_df)  # of s² to σ²
             variance /= jnp.exp(log_ratio)
             density += jnp.sum(half_df * (log_ratio - jnp.expm1(log_ratio)))
-        discrimination_variance = sources.discrimination_sd**2
-        mean_variance = variance / sources.samples
-        if self.shares_discrimination:
-            mean_variance += discrimination_variance
-        else:
-            variance += discrimination_variance
+            if self.as_mixsiar:  # one more degree of freedom
+                density += log_ratio.sum() / 2
+        mean_variance = (stated if self.as_mixsiar else variance) / sources.samples
+        if data.covariation:
+            return diagonal(variance), diagonal(mean_variance), density
+        return variance, mean_variance, density
 
-        def in_cells(values: jax.Array | Array) -> jax.Array:
-            return jnp.sum(data.in_set[:, :, None, None] * values, axis=1)
-
-        amounts = softmax(cell_logits)[:, :, None] * in_cells(sources.concentration)
-        weights = amounts / amounts.sum(axis=1, keepdims=True)
-        consumer_variance = jnp.sum(weights**2 * in_cells(variance), axis=1)
-        if self.priors.error:
-            error, error_density = self._error_parameter(free["error"], data)
-            consumer_variance = {
-                "multiplicative": consumer_variance * error,
-                "additive": consumer_variance + error**2,
-            }.get(self.error, error**2)
-            density, kept["error"] = density + error_density, error
-        misfit = jnp.sum(weights * in_cells(sources.corrected), axis=1) - data.mean
-        density -= jnp.sum(data.consumers * jnp.log(consumer_variance) + data.squares / consumer_variance) / 2
-        precision = jnp.divide(data.consumers, consumer_variance)
-        return density + _means_loglik(misfit, precision, weights, mean_variance, data.in_set), kept
-
-    def _error_parameter(self, free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
-        assert self.priors.error
+    def _error(self, free: _Named, data: Inputs) -> tuple[jax.Array, jax.Array, dict[str, jax.Array]]:
+        """What multiplies the process variance, is added to it, or takes its place."""
+        if self.priors.error is None:
+            residual, density = covariance.inverse_wishart(free["residual"], data)
+            sd = jnp.sqrt(jnp.diagonal(residual))
+            return residual[None], density, {"error": sd, "correlation": residual / outer(sd)}
         unit = data.tracer_range if self.priors.error_is_relative else 1.0
         first_guess = 1.0 if self.error == "multiplicative" else 0.1 * data.tracer_range
-        value, density = positive(free + jnp.log(first_guess / unit), [self.priors.error])
-        return value * unit, density
+        value, density = positive(free["error"] + jnp.log(first_guess / unit), [self.priors.error])
+        kept = {"error": (error := value * unit)}
+        if self.error == "multiplicative":
+            return outer(jnp.sqrt(error)) if data.covariation else error, density, kept
+        if not data.covariation:
+            return error**2, density, kept
+        kept["correlation"], correlation_density = covariance.uniform_correlation(free["residual"], len(error))
+        return (outer(error) * kept["correlation"])[None], density + correlation_density, kept
 
 
 def _overall_logits(free: jax.Array, alpha: Array | None) -> tuple[jax.Array, jax.Array]:
@@ -141,6 +191,19 @@ def _overall_logits(free: jax.Array, alpha: Array | None) -> tuple[jax.Array, ja
     # Their sum is free, and has a gamma distribution of its own, which leaves the shares Dirichlet.
     log_sum = logsumexp(logits)
     return logits, jnp.sum(alpha * log_softmax(logits)) + len(alpha) * log_sum - jnp.exp(log_sum) + log_jacobian
+
+
+def _coefficients(free: jax.Array, prior_sd: Array) -> tuple[jax.Array, jax.Array]:
+    """[column, ILR], and the log density of `free`.
+
+    Under a wide prior, a gentle slope and a sudden step can both fit, and differ thirtyfold in size. So each row keeps
+    its direction, while its length grows exponentially with the coordinates' from 1 up to the prior's SD.
+    """
+    reach, radius = jnp.maximum(prior_sd, 1), jnp.sqrt(jnp.sum(free**2, axis=1) + 1e-12)
+    bent = jnp.sinh(radius) / reach
+    length = prior_sd * jnp.arcsinh(bent)
+    log_jacobian = jnp.log(jnp.cosh(radius)) - jnp.log1p(bent**2) / 2 + (free.shape[1] - 1) * jnp.log(length / radius)
+    return free * (length / radius)[:, None], jnp.sum(log_jacobian - (length / prior_sd) ** 2 / 2)
 
 
 def _effects(free: jax.Array, sd: jax.Array, inherited: jax.Array, resolution: float) -> tuple[jax.Array, jax.Array]:

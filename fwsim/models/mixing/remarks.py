@@ -1,186 +1,227 @@
-"""The printed tables of a fit, and what a user should know about it."""
+"""What a fit found, and what a user should know about it."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-from scipy.optimize import nnls
 
-from fwsim.models.bayes.draws import DIAGNOSTIC_HEADINGS
-from fwsim.models.mixing.fitter import Fit
-from fwsim.models.mixing.mixture import Mixture, Sources
-from fwsim.models.mixing.reader import Inputs
-from fwsim.models.mixing.settings import ERROR_PARAMETERS, Priors
-from fwsim.models.table_fit import title
-from fwsim.numerics import Array
-from fwsim.tables.sheet import Sheet, counted, fixed, listed, number
+from fwsim.models.bayes.draws import two_humps
+from fwsim.models.mixing.contrasts import along_effect
+from fwsim.models.mixing.effects import effect_cautions, repeated_labels
+from fwsim.models.mixing.fitter import Diet, Fit
+from fwsim.models.mixing.mixture import Mixture
+from fwsim.models.mixing.result import FAR_FROM_HULL, Problem, Result, Rival
+from fwsim.models.mixing.settings import ERROR_PARAMETERS, MixingOptions, Priors
+from fwsim.models.table_fit import Remark
+from fwsim.tables.sheet import counted, listed
 
-_MOST_DIETS_SHOWN = 25
-_FAR_FROM_HULL = 2.0  # SDs of the sources
 _ON_THE_HULL = 1e-6
-_FEW_LEVELS = 5
 _NEARLY_ALL, _FEWEST_FOR_NEARLY_ALL = 0.9, 10  # chance puts consumers on both sides of an edge
 _SURE = 0.95
+_MOST_TOLD = 4  # diets
+_NEAR_DELTA = 4  # LOOIC
+_LOOK = "A source may be missing, or the discrimination wrong: look at --plot before using the shares."
 
 
-def conclusion(fit: Fit) -> str:
-    mixture, diet = fit.mixture, fit.diets[0]
-    order = sorted(range(len(diet.shares)), key=lambda i: -diet.shares[i].median)
-    told = ["{} {:.0%} ({:.0%} to {:.0%})".format(mixture.source_names[i], *diet.shares[i].interval) for i in order]
-    first, chance = mixture.source_names[order[0]], float((diet.some_draws.argmax(axis=1) == order[0]).mean())
-    lead = f"The main source is {first}." if chance >= _SURE else "The data do not settle which source is the main one."
-    parts = [f"The {'overall ' if mixture.factors else ''}diet is {listed(told)}.", lead]
-    if len(mixture.source_names) > len(mixture.tracers) + 1:
+def conclusion(result: Result) -> str:
+    fit, mixture = result.fit, result.fit.mixture
+    parts = [*_ranking_in_words(result.ranking), *_diets_in_words(fit)]
+    parts += (_effect_in_words(fit, effect) for effect in (*mixture.fixed, *mixture.covariates))
+    parts += (f"Each {inner} label is one group across every {outer}." for inner, outer in repeated_labels(mixture))
+    if _is_underdetermined(mixture):
         parts.append("With so many sources for the tracers, the shares depend on the prior.")
-    if _misses_hull(mixture, _distances(mixture)):
-        parts.append("But some consumers lie beyond any mixture of these sources, so the shares may mean little.")
-    return " ".join(parts)
+    if any(_hump_remarks(fit)):
+        parts.append("The posterior has two modes, which a median hides: see the warning.")
+    if result.fits_badly:
+        parts.append("But the model does not fit these consumers, so the shares may mean little: see the warning.")
+    return " ".join(filter(None, parts))
 
 
-def joint_conclusion(fits: Sequence[Fit]) -> str:
-    largest = Counter(fit.mixture.source_names[np.argmax([s.median for s in fit.diets[0].shares])] for fit in fits)
+def joint_conclusion(results: Sequence[Result]) -> str:
+    diets = [diet for each in results for diet in each.fit.main_diets]
+    text = _largest_shares(diets, "groups")
+    if best := Counter(each.ranking[0].name for each in results if each.ranking):
+        text += f" The best candidate is {listed([f'{name} in {count:,}' for name, count in best.most_common()])}."
+    if misfits := sum(each.fits_badly for each in results):
+        text += f" The model does not fit in {counted(misfits, 'group')}."
+    return text
+
+
+def _largest_shares(diets: Sequence[Diet], noun: str) -> str:
+    largest = Counter(_by_size(diet)[0] for diet in diets)
     told = [f"{name} in {count:,}" for name, count in largest.most_common()]
-    return f"Among {len(fits):,} groups, the source with the largest median share is {listed(told)}."
+    return f"Among {len(diets):,} {noun}, the source with the largest median share is {listed(told)}."
 
 
-def fit_sheets(fit: Fit, error: str) -> Iterator[Sheet]:
-    mixture, rows = fit.mixture, []
-    for diet in fit.diets[:_MOST_DIETS_SHOWN]:
-        # A line for each label keeps the table narrow.
-        labels = [title([name], [label]) for name, label in zip(mixture.factors, diet.labels, strict=True) if label]
-        lines = labels or ["overall"]
-        lines[len(diet.shares) - 1 :] = [", ".join(lines[len(diet.shares) - 1 :])]
-        for i, (source, share) in enumerate(zip(mixture.source_names, diet.shares, strict=True)):
-            cells = [fixed(each, 3) for each in (share.mean, share.sd, *share.interval)]
-            row = [source, *cells, *share.diagnostic_cells]
-            rows.append([lines[i] if i < len(lines) else "", *row] if mixture.factors else row)
-    labelled = ["group", "source"] if mixture.factors else ["source"]
-    yield Sheet(
-        f"Diet shares of {counted(len(mixture.values), 'consumer')}, with 95% intervals",
-        [*labelled, "mean", "sd", "median", "lower", "upper", *DIAGNOSTIC_HEADINGS],
-        rows,
-        len(labelled),
-        f"--out writes the other groups too. {fit.health}" if len(fit.diets) > _MOST_DIETS_SHOWN else str(fit.health),
+def _by_size(diet: Diet) -> list[str]:
+    return sorted(diet.shares, key=lambda name: -diet.shares[name].median)
+
+
+def _ranking_in_words(ranking: Sequence[Rival]) -> Iterator[str]:
+    if ranking:
+        best, *others = ranking
+        yield f"Of {len(ranking)} candidates, {best.name} predicts best, with {best.standing.weight:.0%} of the weight."
+        if near := [name for name, _, each in others if each.delta < max(_NEAR_DELTA, 2 * each.delta_se)]:
+            yield f"It is not clearly better than {listed(near, _MOST_TOLD)}."
+        if any(each.standing.n_high_k for each in ranking):
+            yield "Some Pareto diagnostics fail, so the ranking is in doubt."
+
+
+def _diets_in_words(fit: Fit) -> Iterator[str]:
+    mixture, diets = fit.mixture, fit.main_diets
+    if len(diets) > _MOST_TOLD:
+        yield _largest_shares(diets, f"levels of {listed(list(mixture.fixed))}")
+        return
+    at = f" at the mean {listed(list(mixture.covariates))}" if mixture.covariates else ""
+    for diet in diets:
+        told = ["{} {:.0%} ({:.0%} to {:.0%})".format(name, *diet.shares[name].interval) for name in _by_size(diet)]
+        whose = (
+            f"Where {diet.place.title(mixture)}, the" if mixture.fixed else "The overall" if mixture.random else "The"
+        )
+        yield f"{whose} diet{at} is {listed(told)}."
+    if len(diets) == 1 and not mixture.covariates:
+        shares, first = fit.draws.shares(diets[0].place), _by_size(diets[0])[0]
+        is_sure = (shares[first] == np.max(list(shares.values()), axis=0)).mean() >= _SURE
+        yield f"The main source is {first}." if is_sure else "The data do not settle which source is the main one."
+
+
+def _effect_in_words(fit: Fit, effect: str) -> str:
+    contrasts = along_effect(fit, effect)
+    if not (clear := [each for each in contrasts if each.is_clear]):
+        return f"No share clearly changes with {effect}." if contrasts else ""
+    each = max(clear, key=lambda each: round(abs(each.median), 6))
+    size, (lower, upper) = abs(each.median), sorted(map(abs, (each.lower, each.upper)))
+    return (
+        f"The largest clear change with {effect} is in {each.source}, whose share is {size:.2f} ({lower:.2f} to "
+        f"{upper:.2f}) {'higher' if each.median > 0 else 'lower'} where {each.group} than where {each.other_group}."
     )
-    others = [(ERROR_PARAMETERS[error], *item) for item in fit.errors.items()]
-    others += [("group_sd", *item) for item in fit.group_sds.items()]
-    if others:
-        yield Sheet(
-            "Scatter",
-            ["parameter", "of", "mean", "sd", "lower", "upper", *DIAGNOSTIC_HEADINGS],
-            [
-                [name, owner, *map(number, (each.mean, each.sd, each.lower, each.upper)), *each.diagnostic_cells]
-                for name, owner, each in others
-            ],
-            labels=2,
-        )
 
 
-def inputs_sheet(inputs: Inputs, error: str) -> Sheet:
-    """How the files were understood, since most of it is found without being told."""
-    sources = inputs.sources
-    form = "raw samples"
-    if sources.is_summary:
-        form = "means and SDs, " + ("with sample sizes" if sources.table.has("n") else "taken as exact (no column n)")
-    rows = [
-        ["tracers", ", ".join(sources.tracers)],
-        ["sources", f"{form}, by {' and '.join(sources.by)}" if sources.by else form],
-        ["concentrations", "used" if sources.concentrations else "not used"],
-        ["error", error],
-    ]
-    return Sheet("The mixing model", ["part", "as fitted"], rows, labels=2)
+def _most_sources(mixture: Mixture) -> int:
+    return max(int(each.present.sum()) for each in mixture.source_sets)
 
 
-def kruskal_wallis(inputs: Inputs) -> Iterator[Sheet]:
-    from scipy.stats import kruskal
-
-    rows = []
-    for column in (*inputs.by, *inputs.random):
-        for tracer in inputs.sources.tracers:
-            every = (part.numbers(tracer) for part in inputs.consumers.groups(column).values())
-            samples = [known for values in every if len(known := values[np.isfinite(values)])]
-            if len(samples) > 1 and np.ptp(np.concatenate(samples)) > 0:
-                statistic, p_value = kruskal(*samples)
-                rows.append([column, tracer, fixed(statistic, 2), str(len(samples) - 1), number(p_value)])
-    if rows:
-        heading = "Kruskal-Wallis tests of whether the consumers' tracers differ among groups"
-        yield Sheet(heading, ["groups", "tracer", "H", "df", "p"], rows, labels=2)
+def _is_underdetermined(mixture: Mixture) -> bool:
+    return _most_sources(mixture) > len(mixture.tracers) + 1
 
 
-def cautions(mixture: Mixture) -> Iterator[str]:
-    sources, tracers = len(mixture.source_names), len(mixture.tracers)
-    if sources > tracers + 1:
+def cautions(mixture: Mixture, options: MixingOptions) -> Iterator[str]:
+    """About the model and the tables, whatever the fit."""
+    tracers, names = len(mixture.tracers), np.array(mixture.source_names)
+    if _is_underdetermined(mixture):
         yield (
-            f"There are too many sources for the tracers: {tracers} can separate at most {tracers + 1}, not {sources}. "
-            "Many diets fit equally well, so the shares depend on the prior. Pool similar sources, or add a tracer."
+            f"There are too many sources for the tracers: {tracers} can separate at most {tracers + 1}, not "
+            f"{_most_sources(mixture)}. Many diets fit equally well, so the shares depend on the prior. Add a tracer, "
+            "or sum similar sources with --combine."
         )
-    for name, factor in mixture.factors.items():
-        if len(factor.levels) < _FEW_LEVELS:
+    for title, sources in zip(mixture.set_of.levels, mixture.source_sets, strict=True):
+        if lacking := names[~sources.present].tolist():
+            yield f"The sources have no {listed(lacking)} where {title}, so none is taken to be eaten there."
+        if sources.correlation is not None and (
+            few := names[np.isnan(sources.correlation[:, 0, 0]) & sources.present].tolist()
+        ):
             yield (
-                f"{name} has only {len(factor.levels)} groups, so the SD among them and the overall diet depend on "
-                "the prior for group_sd."
+                f"The tracers of {listed(few)} are taken as independent. For their correlations, a source needs over "
+                f"{tracers} samples with every tracer, and no tracer may follow exactly from the others."
             )
+    if (
+        options.correlated
+        and mixture.source_sets[0].correlation is None
+        and options.error in ("multiplicative", "process")
+    ):
+        yield f"--correlated changes nothing here: with {options.error} error it needs the sources' raw samples."
+    if options.combine:
+        yield "A combined source has the prior of its parts together, so that prior favours it over a single source."
+    yield from effect_cautions(mixture)
 
 
-def _distances(mixture: Mixture) -> Array:
-    sets = [mixture.source_sets[code] for code in mixture.set_of.codes]
-    return np.array([distance_from_hull(*pair) for pair in zip(mixture.values, sets, strict=True)])
+def fit_remarks(problem: Problem, result: Result, error: str, priors: Priors) -> Iterable[str]:
+    yield from _misfit_remarks(problem, result)
+    yield from _hump_remarks(result.fit)
+    yield from _prior_remarks(result.fit, error, priors)
+    yield from result.fit.health.warnings()
+    if result.fit.peaks > 1 and result.fit.health.has_failed:
+        yield (
+            f"The posterior has {result.fit.peaks} separate modes, and the chains may not move between them often "
+            "enough to weigh them. --plot shows each."
+        )
+    yield from _ranking_remarks(problem, result.ranking)
 
 
-def _misses_hull(mixture: Mixture, distances: Array) -> bool:
-    """Whether chance cannot explain the consumers outside it."""
-    can_tell = len(mixture.source_names) > len(mixture.tracers) and len(distances) >= _FEWEST_FOR_NEARLY_ALL
-    return bool((distances > _FAR_FROM_HULL).any() or (can_tell and (distances > _ON_THE_HULL).mean() > _NEARLY_ALL))
-
-
-def hull_remarks(mixture: Mixture) -> Iterator[str]:
-    distances = _distances(mixture)
-    outside, far = (distances > _ON_THE_HULL).sum(), (distances > _FAR_FROM_HULL).sum()
-    has_volume = len(mixture.source_names) > len(mixture.tracers)  # every consumer misses a line in a plane
+def _misfit_remarks(problem: Problem, result: Result) -> Iterator[str]:
+    distances, mixture, failures = result.distances, result.fit.mixture, result.check.failures
+    outside, far = (distances > _ON_THE_HULL).sum(), (distances > FAR_FROM_HULL).sum()
+    has_volume = all(each.present.sum() > len(mixture.tracers) for each in mixture.source_sets)  # or all miss the hull
+    lie_outside = f"of {len(distances):,} consumers lie outside the hull of the sources"
     if far:
+        where = f"{far:,} {lie_outside}, by more than {FAR_FROM_HULL:g} of their SDs."
+    else:
+        where = f"{outside:,} {lie_outside}." if outside and has_volume else ""
+    if result.misses_sources:
+        parts = ["The model does not fit: the consumers lie away from any mixture of these sources.", where, _LOOK]
+        yield Remark(" ".join(filter(None, parts)), "misses the sources")
+    elif "groups" in failures:
         yield (
-            f"{far:,} of {len(distances):,} consumers lie outside the hull of the sources, by more than "
-            f"{_FAR_FROM_HULL:g} of their SDs. A source may be missing, or the discrimination wrong: look at --plot "
-            "before using the shares."
-        )
-    elif _misses_hull(mixture, distances):
+            "The model does not fit: some groups, or parts of a covariate's range, lie away from their fitted diets. "
+            f"An effect may be missing, or may not be as simple as the model has it. {where} See --plot."
+        ).replace("  ", " ")
+    elif "scatter" in failures:
         yield (
-            f"{outside:,} of {len(distances):,} consumers lie outside the hull of the sources, which is too many for "
-            "chance. A source may be missing, or the discrimination wrong: look at --plot before using the shares."
+            "The model does not fit: the consumers vary more than it allows, so the intervals are too narrow. Add an "
+            "effect, or choose an --error that has a parameter for their scatter."
         )
-    elif outside and has_volume:
-        yield (
-            f"{outside:,} of {len(distances):,} consumers lie outside the hull of the sources, though within "
-            f"{_FAR_FROM_HULL:g} of their SDs, which chance can explain. See --plot."
-        )
+    elif far:
+        yield f"{where} {_LOOK}"
+    elif has_volume and len(distances) >= _FEWEST_FOR_NEARLY_ALL and outside > _NEARLY_ALL * len(distances):
+        yield f"{where} Error in the sources' means could explain it. {_LOOK}"
+    elif where and not failures:
+        yield f"{where[:-1]}, though within {FAR_FROM_HULL:g} of their SDs, which chance can explain. See --plot."
+    if "outlier" in failures:
+        fault = "the model does not fit this consumer: it lies too far from what the others predict. Check its values."
+        yield Remark(str(problem.rows.error(result.check.worst, None, fault)), "outlier")
 
 
-def distance_from_hull(values: Array, sources: Sources) -> float:
-    """From a consumer to the nearest mixture of the sources' means, in their typical SD of each tracer.
-
-    Concentrations bend the hull, but a diet p still matches tracer j just when Σ p q (source − value) = 0, which is
-    linear in p. So whether the distance is 0 is exact; with concentrations, its size is a close upper bound.
-    """
-    is_known = np.isfinite(values)
-    unit = np.sqrt((sources.spread**2).mean(axis=0))
-    unit = np.where(unit > 0, unit, np.ptp(sources.corrected, axis=0) / 10)
-    offsets = (sources.corrected - values) / np.where(unit > 0, unit, 1)
-    weighted_offsets = (offsets * sources.concentration / sources.concentration.mean(axis=0))[:, is_known]
-    # The last row keeps the amounts from all being 0. Scaled to sum to 1, they are then the best diet.
-    amounts, _ = nnls(
-        np.vstack([weighted_offsets.T, np.ones(len(weighted_offsets))]),
-        np.r_[np.zeros(is_known.sum()), 1],
-        maxiter=10_000,
-    )
-    weights = sources.weights(amounts if amounts.any() else np.ones(len(weighted_offsets)))
-    return float(np.linalg.norm((weights * offsets).sum(axis=0)[is_known]))
+def _hump_remarks(fit: Fit) -> Iterator[str]:
+    """Of the first share that has two. An overall diet among random groups is left out: its prior alone can do that."""
+    for diet in (each for each in fit.diets if each.is_printed):
+        levels = diet.place.levels[len(fit.mixture.fixed) :]
+        for name, shares in fit.draws.shares(diet.place).items() if None not in levels else ():
+            if diet.shares[name].sd and (humps := two_humps(shares)):
+                title = diet.place.title(fit.mixture)
+                told = " or ".join(f"near {share:.2f} (probability {part:.2f})" for share, part in humps)
+                yield Remark(
+                    f"The posterior has two modes: the share of {name}{f' where {title}' if title else ''} is {told}. "
+                    "The mean, median and interval span both, so quote the two. See --plot.",
+                    "two modes",
+                )
+                return
 
 
-def prior_limit_remarks(fit: Fit, error: str, priors: Priors) -> Iterator[str]:
-    """Too low a ceiling on the consumers' scatter makes the shares look more certain than they are."""
+def _prior_remarks(fit: Fit, error: str, priors: Priors) -> Iterator[str]:
     for tracer, marginal in fit.errors.items():
-        if priors.error and marginal.median > priors.error.support[1] / 2:
+        if priors.error and marginal.median > priors.error.support[1] / 2:  # too low a ceiling feigns certainty
             yield (
                 f"The {ERROR_PARAMETERS[error]} of {tracer} is near the top of its prior, {priors.error}, so "
-                "the intervals may be too narrow. If the consumers' diets differ, use --random; or widen --prior."
+                "the intervals may be too narrow. If the consumers' diets differ, add an effect; or widen --prior."
             )
+    if priors.error is None and fit.correlations:  # the Wishart prior adds this to each tracer's sum of squares
+        added = dict(zip(fit.mixture.tracers, fit.mixture.pooled_variance(), strict=True))
+        count = len(fit.mixture.values)
+        if swamped := [name for name, each in fit.errors.items() if count * each.median**2 < 2 * added[name]]:
+            yield (
+                f"The residual_sd of {listed(swamped)} comes mostly from its Wishart prior, which can move the shares "
+                "too. To see how far, fit again with a weaker one, such as --prior 'residual_sd=halfnormal(10)'."
+            )
+
+
+def _ranking_remarks(problem: Problem, ranking: Sequence[Rival]) -> Iterator[str]:
+    if problem.left_out:
+        first, reason = next(iter(problem.left_out.items()))
+        yield f"Left out of the comparison: {listed(list(problem.left_out))}. In {first}, {reason}"
+    if failed := [name for name, fit, _ in ranking[1:] if fit.health.has_failed]:
+        yield f"The sampling failed for {listed(failed)}, so do not trust that part of the ranking. Raise --draws."
+    if doubtful := [f"{name} ({each.n_high_k})" for name, _, each in ranking if each.n_high_k]:
+        yield (
+            f"The Pareto diagnostic is too high for some consumers in {listed(doubtful)}, whose LOOIC may be too low. "
+            "Each such consumer sways its fit, as an outlier does, or one that is alone in its group."
+        )

@@ -6,7 +6,7 @@ import pytest
 from tests.support import ROOT, cli
 
 CASES = ROOT / "tests" / "cases" / "isotopes"
-QUICK = ["--chains", 2, "--warmup", 300, "--draws", 600]
+QUICK = ["--chains", 2, "--warmup", 300, "--draws", 600, "--mode-starts", 0]
 
 
 @pytest.fixture
@@ -24,6 +24,7 @@ def fit(tmp_path):
         files += ["--discrimination", path_of(discrimination, "discrimination"), "--out", tmp_path / "out.csv"]
         result = cli("fit", "mixing", *files, *QUICK, *options)
         assert result.exit_code == 0, result.stderr
+        assert max(map(len, result.stdout.splitlines())) <= 80
         return " ".join(result.stdout.split()), " ".join(result.stderr.split()), pd.read_csv(tmp_path / "out.csv")
 
     return run
@@ -78,7 +79,7 @@ def test_groups_whose_labels_differ_in_spacing_are_remarked_on(fit):
 def test_the_remarks_of_many_groups_are_gathered_and_counted(fit):
     inside = case("consumers")[:4]
     groups = [inside.assign(site=i, d15N=inside.d15N + 20 * (i < 3)) for i in range(13)]
-    printed, warned, _ = fit("--by", "site", "--warmup", 100, "--draws", 100, consumers=pd.concat(groups))
+    printed, warned, _ = fit("--by", "site", "--draws", 100, consumers=pd.concat(groups))
     assert "In 3 of 13 groups (site = 0; site = 1; site = 2)" in warned
     assert "Among 13 groups, the source with the largest median share is crab in 10" in printed
 
@@ -88,3 +89,47 @@ def test_sixty_of_sixty_consumers_outside_the_sources_is_not_chance(fit):
     assert "A source may be missing, or the discrimination wrong" in warned
     assert "chance can explain" not in warned
     assert "the shares may mean little" in printed
+    assert "The model does not fit" in warned
+
+
+def test_one_row_of_discrimination_serves_all_sources(fit):
+    printed, warned, out = fit(discrimination="one_discrimination")
+    assert list(out["mean"]) == pytest.approx([0.571, 0.351, 0.078], abs=0.02)
+    assert "one row for all sources" in printed
+    assert "does not fit" not in printed + warned
+
+
+def test_a_group_can_lack_a_source(fit, tmp_path):
+    outputs = ["--diet-out", tmp_path / "diets.csv", "--contrasts-out", tmp_path / "contrasts.csv"]
+    _, warned, out = fit("--by", "period", *outputs, consumers="periods", sources="periods_sources")
+    assert list(out["mean"]) == pytest.approx([0.584, 0.416, 0.315, 0.311, 0.375], abs=0.02)
+    assert "no smelt where period = before" in warned
+    assert pd.read_csv(tmp_path / "diets.csv").diet3[0] == 0
+    crab = pd.read_csv(tmp_path / "contrasts.csv").iloc[0]
+    assert list(crab[:4]) == ["period = after", "crab", "period = before", "crab"]
+    assert (crab["median"], crab.probability) == pytest.approx((0.315 - 0.584, 0), abs=0.02)
+
+
+def test_rafts_nested_in_bays(fit, tmp_path):
+    printed, _, out = fit("--random", "bay", "--random", "bay/raft", "--plot", tmp_path / "p.png", consumers="nested")
+    crab = out.query("bay == 'north' and source == 'crab'").set_index("raft")["mean"]
+    assert [crab[1], crab[2]] == pytest.approx([0.581, 0.314], abs=0.02)
+    assert "nested in bay" in printed
+
+
+def test_sources_are_combined_after_the_fit_and_the_draws_agree(fit, tmp_path):
+    options = ["--combine", "crabs=shore crab+rock crab", "--draws-out", tmp_path / "draws.csv"]
+    printed, _, out = fit(*options, sources="two_crabs_sources", discrimination="two_crabs_discrimination")
+    assert list(out.source) == ["crabs", "mussel", "smelt"]
+    assert list(out.loc[0, ["mean", "lower", "upper"]]) == pytest.approx([0.571, 0.536, 0.608], abs=0.02)
+    draws = pd.read_csv(tmp_path / "draws.csv")
+    assert list(draws.iloc[-1, :3]) == [2, 600, 1200]
+    assert draws["share[crabs]"].mean() == pytest.approx(out["mean"][0])
+    assert (draws["share[crabs]"] > draws["share[mussel]"]).all()
+    assert "crabs >0.999 >0.999" in printed
+
+
+def test_one_wild_consumer_is_named(fit):
+    consumers = case("consumers")
+    consumers.loc[3, "d15N"] += 4
+    assert "line 5: the model does not fit this consumer" in fit(consumers=consumers)[1]

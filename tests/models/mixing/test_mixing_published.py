@@ -3,9 +3,8 @@ import pandas as pd
 import pytest
 
 import fwsim
-from tests.support import cli
 
-QUICK = {"chains": 2, "warmup": 400, "draws": 1000}
+QUICK = {"chains": 2, "warmup": 400, "draws": 1000, "mode_starts": 0}
 SALMON = ["Chinook", "Chum", "Coho", "Sockeye", "Steelhead"]
 
 
@@ -31,15 +30,3 @@ def test_killer_whales(shared, caplog, run, alpha):
     published = pd.read_csv(shared("data/mixing/manual_posteriors.csv")).query("run == @run")
     assert list(shares.to_pandas().set_index("source")["mean"][SALMON]) == pytest.approx(published["mean"], abs=0.05)
     assert "too many sources" in caplog.text
-
-
-def test_wolves_with_packs_in_regions(shared, tmp_path):
-    consumers, sources, discrimination = files(shared, "wolves")
-    options = ["--sources", sources, "--discrimination", discrimination, "--random", "Region", "--random", "Pack"]
-    options += ["--chains", 2, "--warmup", 300, "--draws", 600]
-    result = cli("fit", "mixing", consumers, *options, "--out", tmp_path / "shares.csv", "--plot", tmp_path / "w.png")
-    shares = pd.read_csv(tmp_path / "shares.csv")
-    region = shares[(shares.Region == 1) & shares.Pack.isna()].set_index("source")["median"]
-    assert region.to_dict() == pytest.approx({"Deer": 0.714, "Marine Mammals": 0.085, "Salmon": 0.165}, abs=0.05)
-    assert len(shares) == 3 * (1 + 3 + 8)
-    assert max(map(len, result.stdout.splitlines())) <= 80

@@ -12,8 +12,8 @@ SOURCES = {
     "$fish^$": {"mean": [-16, 14], "discrimination": [1, 3], "concentration": [1, 2]},
     "krill": {"mean": [-24, 5], "discrimination": 2, "discrimination_sd": 0.5},
 }
-QUICK = {"chains": 2, "warmup": 200, "draws": 400}
-QUICK_OPTIONS = [part for key, value in QUICK.items() for part in (f"--{key}", value)]
+QUICK = {"chains": 2, "warmup": 200, "draws": 400, "mode_starts": 0}
+QUICK_OPTIONS = [part for key, value in QUICK.items() for part in ("--" + key.replace("_", "-"), value)]
 
 
 def config(**changes):
@@ -63,7 +63,7 @@ def test_a_fit_is_drawn_and_becomes_a_study(tmp_path):
     fwsim.simulate(config(), tmp_path / "data.csv")
     outputs = ["--plot", tmp_path / "fit.svg", "--save-config", tmp_path / "study.yaml", "--out", tmp_path / "out.csv"]
     assert cli("fit", "mixing", tmp_path / "data.csv", *QUICK_OPTIONS, *outputs).exit_code == 0
-    columns = ["source", "mean", "sd", "median", "lower", "upper", "rhat", "ess", "divergences", "status"]
+    columns = ["source", "mean", "sd", "median", "lower", "upper", "rhat", "ess", "divergences", "status", "check_p"]
     assert list(pd.read_csv(tmp_path / "out.csv")) == columns
     settings = load_study(tmp_path / "study.yaml").scenarios[0].settings
     assert settings.shares == pytest.approx([0.7, 0.3], abs=0.05)

@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 
 from fwsim.fitting.request import FitRequest
-from fwsim.models.mixing.fitter import reported_levels
-from fwsim.models.mixing.mixture import Sources
-from fwsim.models.mixing.model import Mixing, MixingFit
-from fwsim.models.mixing.remarks import distance_from_hull, hull_remarks, kruskal_wallis
+from fwsim.models.mixing.diets import combined_sources, reported_levels
+from fwsim.models.mixing.hull import distance_from_hull, distances_from_hull
+from fwsim.models.mixing.mixture import Factor, Sources
+from fwsim.models.mixing.model import Mixing
+from fwsim.models.mixing.remarks import cautions
+from fwsim.models.mixing.sheets import kruskal_wallis
+from fwsim.models.mixing.table_fit import MixingFit
 from tests.support import cli
 
 FILES = {
@@ -15,6 +18,10 @@ FILES = {
     "by_site.csv": "source,site,Meand13C,SDd13C,Meand15N,SDd15N,Concd13C,conc_N\n"
     "fish,b,-15,1,14,2,0.5,0.1\nkrill,b,-24,2,5,1,0.4,0.2\nkrill,a,-24,2,5,1,0.4,0.2\nfish,a,-16,1,14,2,0.5,0.1\n",
     "offsets.csv": "Source,Meand15N,SDd15N,Meand13C,SDd13C\nKrill,3,0.3,1,0.1\nfish,4,0.4,2,0.2\n",
+    "effects.csv": "d13C,d15N,site,sex,nest,twin,length,age,gap,C/N\n-20,10,a,f,1,x,1,2,1,u\n-21,11,a,m,1,x,2,4,,u\n"
+    "-19,9,a,m,2,x,4,8,3,v\n-18,12,b,f,1,y,3,6,4,v\n-17,14.5,b,m,2,y,7,14,5,u\n-16,13,b,f,2,y,5,10,6,v\n"
+    "-19,12,c,f,1,z,6,12,7,v\n",
+    "site_offsets.csv": "site,Meand13C,SDd13C,Meand15N,SDd15N\nb,1,0.1,3,0.3\na,2,0.2,4,0.4\n",
     "surveys.csv": "site,P\na,1\n",
 }
 
@@ -27,19 +34,25 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def start(sources, by=(), **options):
-    options |= {"sources": sources, "discrimination": "offsets.csv"}
-    return MixingFit(Mixing(), FitRequest(Mixing(), "consumers.csv", by, options, [], None))
+def start(sources, by=(), consumers="consumers.csv", **options):
+    options = {"sources": sources, "discrimination": "offsets.csv"} | options
+    return MixingFit(Mixing(), FitRequest(Mixing(), consumers, by, options, [], None))
 
 
 def mixtures(sources, by=(), **options):
     steps = start(sources, by, **options)
-    return {key: steps.read(rows, key) for key, rows in steps.split().items()}
+    return {key: next(iter(steps.read(rows, key).mixtures.values())) for key, rows in steps.split().items()}
+
+
+def with_effects(**options):
+    """The mixture, and the cautions about it."""
+    mixture = mixtures("means.csv", consumers="effects.csv", **options)[()]
+    return mixture, " ".join(cautions(mixture, Mixing.table_options(**options)))
 
 
 def test_raw_samples_and_their_summary_are_the_same_sources():
     [raw], [means] = (mixtures(name)[()].source_sets for name in ("raw.csv", "means.csv"))
-    assert np.allclose(np.array(raw)[..., ::-1], means)  # raw samples take the tracers' order from the offsets
+    assert np.allclose(np.array(raw[:6])[..., ::-1], means[:6])  # raw samples take the tracers' order from the offsets
     assert means.discrimination.tolist() == [[2, 4], [1, 3]]
 
 
@@ -62,13 +75,65 @@ def test_crossed_factors_are_reported_alone_and_together():
 
 
 def test_kruskal_wallis_by_hand():
-    [sheet] = kruskal_wallis(start("means.csv", by=["site"]).inputs)
+    [sheet] = kruskal_wallis(start("means.csv", by=["site"]).tables)
     assert sheet.rows[0] == ["site", "d13C", f"{12 / 42 * (6**2 + 15**2) / 3 - 21:.2f}", "1", "0.0495"]
 
 
-def test_only_a_consumer_far_from_the_line_between_two_sources_is_remarked_on():
-    [remark] = hull_remarks(mixtures("means.csv")[()])
-    assert "1 of 6 consumers" in remark
+def test_only_one_consumer_is_far_from_the_line_between_two_sources():
+    assert (distances_from_hull(mixtures("means.csv")[()]) > 2).tolist() == [False] * 5 + [True]
+
+
+def test_fixed_levels_are_sorted_whatever_the_rows_order():
+    assert Factor.in_order(["10", "9", "-1.5", "9"]).levels == ["-1.5", "9", "10"]
+    assert Factor.in_order(["b", "C", "a"]).codes.tolist() == [1, 2, 0]
+
+
+@pytest.mark.parametrize("random", [["site", "site/nest"], ["site/nest"]])
+def test_nested_labels_are_new_groups_in_each_site(random):
+    mixture, said = with_effects(random=random)
+    assert list(mixture.random) == ["site", "nest"]
+    assert mixture.random["nest"].codes.tolist() == [0, 0, 1, 2, 3, 3, 4]
+    assert "repeat" not in said
+
+
+def test_a_fixed_factor_stays_fixed_when_groups_are_nested_in_it():
+    mixture, said = with_effects(fixed="site", random="site/nest")
+    assert (list(mixture.fixed), list(mixture.random)) == (["site"], ["nest"])
+    assert reported_levels(mixture)[:5] == [(0, None), (1, None), (2, None), (0, 0), (0, 1)]
+    assert "Only one consumer has site = c" in said
+
+
+def test_repeated_labels_are_said_to_be_crossed():
+    assert "write --random site/nest" in with_effects(random=["site", "nest"])[1]
+    assert "twin and site are confounded" in with_effects(random=["site", "twin"])[1]
+
+
+def test_a_heading_with_a_slash_is_a_column():
+    assert list(with_effects(random="C/N")[0].random) == ["C/N"]
+
+
+def test_subsets_keep_their_nesting_and_leave_out_what_is_confounded():
+    steps = start("means.csv", consumers="effects.csv", fixed="twin", random="site/nest", compare=True)
+    problem = steps.read(steps.split()[()], ())
+    assert list(problem.mixtures) == ["none", "twin", "site", "site+nest"]
+    assert list(problem.left_out) == ["twin+site", "twin+site+nest"]
+
+
+def test_groups_with_their_own_discrimination_still_share_the_sources_samples():
+    mixture = mixtures("means.csv", fixed="site", discrimination="site_offsets.csv")[()]
+    assert [each.discrimination.tolist() for each in mixture.source_sets] == [[[2, 4]] * 2, [[1, 3]] * 2]
+    assert mixture.pool_of.tolist() == [0, 0]
+    assert mixtures("by_site.csv", fixed="site", discrimination="site_offsets.csv")[()].pool_of is None
+
+
+def test_raw_samples_give_correlations_where_they_can():
+    mixture = mixtures("raw.csv", correlated=True, discrimination="none")[()]  # each source's lie on a line
+    assert np.isnan(mixture.source_sets[0].correlation).all()
+    assert "fish and krill are taken as independent" in " ".join(cautions(mixture, Mixing.table_options()))
+
+
+def test_combined_sources_keep_their_place():
+    assert combined_sources({"both": "d + B"}, "abcd") == {"a": [0], "both": [1, 3], "c": [2]}
 
 
 def test_distance_from_the_hull_follows_concentrations():
@@ -94,7 +159,11 @@ def test_distance_from_the_hull_follows_concentrations():
             "squid has too",
         ),
         (("raw.csv", FILES["raw.csv"], "d13C,d15N\n1,2\n3,4\n"), "--sources raw.csv", "there is no column 'source'"),
-        (("by_site.csv", "fish,b", "fish,c"), "--sources by_site.csv --random site", "there is no fish where site = b"),
+        (
+            ("by_site.csv", "fish,b", "fish,c"),
+            "--sources by_site.csv --random site",
+            "there is only krill where site = b",
+        ),
         (("by_site.csv", "conc_N", "x"), "--sources by_site.csv --by site", "no column Concd15N"),
         (("by_site.csv", ",b,", ",B,"), "--sources by_site.csv --random site", "only for such as site = B; site = a"),
         (None, "--sources by_site.csv", "name that column with --sources-by"),
@@ -119,6 +188,39 @@ def test_bad_input_is_named_before_sampling(folder, edit, options, message):
     assert result.exit_code == 2
     assert message in result.stderr
     assert "Sampling" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--continuous gap", "line 3, column 'gap': every consumer needs a covariate"),
+        ("--continuous sex", "line 2, column 'sex'"),
+        ("--fixed gap", "line 3, column 'gap': every row needs a label"),
+        ("--fixed site --fixed twin", "site and twin are confounded: they group the consumers in the same way"),
+        ("--fixed site --random twin", "site and twin are confounded"),
+        ("--fixed site --fixed age", "each age lies within one site"),
+        ("--continuous length --continuous age", "length and age are confounded"),
+        ("--fixed age", "For single consumers, use --error process"),
+        ("--fixed site --continuous site", "site is a --fixed column already"),
+        ("--random site/nest --random nest/site", "nested both ways"),
+        ("--random site/nets", "Did you mean 'nest'?"),
+        ("--continuous length --at lenght=2", "Did you mean 'length'?"),
+        ("--continuous length --at length=big", "give up to 50 numbers"),
+        ("--continuous length --prior slope=halfnormal(1)", "write it as normal(0, SD)"),
+        ("--compare", "there are no effects to compare"),
+        ("--fixed sex --candidates none,sx", "Did you mean 'sex'?"),
+        ("--fixed sex --candidates sex", "it takes 2 to 32 candidates"),
+        ("--combine all=fish+krill", "that joins every source"),
+        ("--combine some=fish+kril", "Did you mean 'krill'?"),
+        ("--draws-out draws.rds", "must end in .csv, .tsv, .parquet, .json or .nc"),
+        ("--fixed site --discrimination site_offsets.csv", "there is no discrimination where site = c"),
+    ],
+)
+def test_bad_effects_are_named_before_sampling(options, message):
+    files = ["effects.csv", "--sources", "means.csv", "--discrimination", "offsets.csv"]
+    result = cli("fit", "mixing", *files, *options.split())
+    assert (result.exit_code, "Sampling" in result.stderr) == (2, False)
+    assert message in result.stderr
 
 
 def test_discrimination_is_never_assumed():

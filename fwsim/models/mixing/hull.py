@@ -1,0 +1,35 @@
+"""How far consumers lie from any mixture of their sources."""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from fwsim.models.mixing.mixture import Mixture, Sources
+from fwsim.numerics import Array
+
+
+def distances_from_hull(mixture: Mixture) -> Array:
+    """[consumer]"""
+    sets = [each.only_present() for each in mixture.source_sets]
+    pairs = zip(mixture.values, mixture.set_of.codes, strict=True)
+    return np.array([distance_from_hull(values, sets[code]) for values, code in pairs])
+
+
+def distance_from_hull(values: Array, sources: Sources) -> float:
+    """From a consumer to the nearest mixture of the sources' means, in their typical SD of each tracer.
+
+    Concentrations bend the hull, but a diet p still matches tracer j just when Σ p q (source − value) = 0, which is
+    linear in p. So whether the distance is 0 is exact; with concentrations, its size is a close upper bound.
+    """
+    is_known = np.isfinite(values)
+    unit = np.sqrt((sources.spread**2).mean(axis=0))
+    unit = np.where(unit > 0, unit, np.ptp(sources.corrected, axis=0) / 10)
+    offsets = (sources.corrected - values) / np.where(unit > 0, unit, 1)
+    weighted_offsets = (offsets * sources.concentration / sources.concentration.mean(axis=0))[:, is_known]
+    # The last row keeps the amounts from all being 0. Scaled to sum to 1, they are then the best diet.
+    amounts, _ = nnls(
+        np.vstack([weighted_offsets.T, np.ones(len(weighted_offsets))]),
+        np.r_[np.zeros(is_known.sum()), 1],
+        maxiter=10_000,
+    )
+    weights = sources.weights(amounts if amounts.any() else np.ones(len(weighted_offsets)))
+    return float(np.linalg.norm((weights * offsets).sum(axis=0)[is_known]))

@@ -1,0 +1,189 @@
+"""How well a fit predicts its consumers: a posterior predictive check, and each one's density when it is left out.
+
+Given a draw of the parameters, write the sources' means as their samples' means plus F u, with u standard normal. A
+consumer's tracers, whitened by its own covariance, are then z = X u + e, with e standard normal too. So u can be
+integrated out exactly, and every statistic below has a known distribution in replicated data.
+
+Arrays are [draw, block, consumer, tracer in the block]: a block is one tracer, or all of them if they are correlated.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, stats
+
+from fwsim.models.mixing.fitter import Sampled
+from fwsim.models.mixing.inputs import cells_of
+from fwsim.models.mixing.mixture import Codes, Mixture
+from fwsim.numerics import Array
+
+ALARM = 0.01  # a check fails below this p-value
+_DRAWS_CHECKED, _FEWEST_DRAWS = 400, 20
+_NUMBERS_AT_ONCE, _NUMBERS_CHECKED = 2_000_000, 40_000_000  # in X
+
+
+class _Whitened(NamedTuple):
+    """The consumers of one set of sources. Where a value is missing, z and X are 0."""
+
+    rows: Codes
+    is_known: Array  # [block, consumer, tracer]
+    z: Array
+    x: Array  # with a last axis for u
+    log_scale: Array  # [draw, block, consumer]: half the log determinant of its covariance
+
+
+@dataclass(frozen=True)
+class Check:
+    """Posterior predictive p-values: the chance that new data from the fitted model would lie as far from it."""
+
+    mean: float  # of all the consumers of each set of sources
+    groups: float  # of the means of each group, and of each third of a covariate's values
+    scatter: float  # of every consumer
+    outlier: float  # of the one that the others predict worst
+    worst: int  # that consumer
+
+    @property
+    def p_values(self) -> dict[str, float]:
+        return {"mean": self.mean, "groups": self.groups, "scatter": self.scatter, "outlier": self.outlier}
+
+    @property
+    def failures(self) -> list[str]:
+        return [name for name, p_value in self.p_values.items() if p_value < ALARM]
+
+
+def check_fit(sampled: Sampled) -> Check:
+    mixture = sampled.mixture
+    consumers = len(mixture.values)
+    count = int(np.clip(_NUMBERS_CHECKED // _size(sampled), _FEWEST_DRAWS, _DRAWS_CHECKED))
+    binnings = [mixture.set_of.codes, mixture.groups(*_thirds(mixture)).of, np.arange(consumers)]
+    p_values, tails = [], []
+    for sets in _in_chunks(sampled, count):
+        totals = [[_distance(each, bins[each.rows]) for each in sets] for bins in binnings]
+        p_values.append([stats.chi2.sf(sum(d for d, _ in each), sum(df for _, df in each)) for each in totals])
+        tails.append(_outlier_tails(sets))
+    tail = np.concatenate(tails)
+    # A mean would be ruled by the few draws that stray toward the outlier.
+    outlier = np.median(1 - (1 - tail.min(axis=(1, 2))) ** tail[0].size)
+    mean, groups, scatter = np.concatenate(p_values, axis=1).mean(axis=1).tolist()
+    return Check(mean, groups, scatter, float(outlier), int(np.bincount(tail.min(axis=1).argmin(axis=1)).argmax()))
+
+
+def leave_one_out_densities(sampled: Sampled, count: int) -> Array:
+    """[draw, consumer], for about `count` draws: the log density of each, given the draw and all the others."""
+    chunks = []
+    for sets in _in_chunks(sampled, count):
+        chunks.append(np.empty((len(sets[0].z), len(sampled.mixture.values))))
+        for each in sets:
+            chunks[-1][:, each.rows] = _left_out(each)[1]
+    return np.concatenate(chunks)
+
+
+def _outlier_tails(sets: list[_Whitened]) -> Array:
+    """[draw, block, consumer]. Each is set against the others' scatter, since it inflates the fitted variance."""
+    order = np.concatenate([each.rows for each in sets]).argsort()
+    distance = np.concatenate([_left_out(each)[0] for each in sets], axis=-1)[..., order]
+    df = np.concatenate([each.is_known.sum(axis=-1) for each in sets], axis=-1)[..., order]
+    others, others_df = distance.sum(axis=-1, keepdims=True) - distance, df.sum(axis=-1, keepdims=True) - df
+    with np.errstate(divide="ignore", invalid="ignore"):  # a missing value, or a lone consumer
+        return np.asarray(np.nan_to_num(stats.f.sf(distance / df / (others / others_df), df, others_df), nan=1))
+
+
+def _thirds(mixture: Mixture) -> Iterator[Codes]:
+    return (np.searchsorted(np.quantile(each, [1 / 3, 2 / 3]), each) for each in mixture.covariates.values())
+
+
+def _size(sampled: Sampled) -> int:
+    """Of X, in one draw."""
+    mixture = sampled.mixture
+    return mixture.values.size * len(mixture.source_names) * (len(mixture.tracers) if sampled.inputs.covariation else 1)
+
+
+def _in_chunks(sampled: Sampled, count: int) -> Iterator[list[_Whitened]]:
+    """Evenly spaced draws, in chunks of one size so that they share a compiled program."""
+    count = min(count, sampled.draws.count)
+    size = int(np.clip(_NUMBERS_AT_ONCE // _size(sampled), 1, min(count, 200)))
+    draws = np.linspace(0, sampled.draws.count - 1, count // size * size).round().astype(int)
+    return (list(_whiten(sampled, chunk)) for chunk in draws.reshape(-1, size))
+
+
+def _whiten(sampled: Sampled, draws: Array) -> Iterator[_Whitened]:
+    mixture, is_correlated = sampled.mixture, sampled.inputs.covariation is not None
+    weights, mean, variance, mean_variance = map(np.asarray, sampled.predict(draws))
+    cell_of = cells_of(mixture, is_correlated).of
+    set_of = sampled.inputs.in_set.argmax(axis=1)[cell_of]
+
+    def blocked(values: Array, is_variance: bool = False) -> Array:
+        """From [draw, ..., tracer] to [draw, block, ..., tracer in the block], and the other tracer in a variance."""
+        if is_correlated:
+            return values[:, None]
+        return np.expand_dims(np.moveaxis(values, -1, 1), (-1, -2) if is_variance else -1)
+
+    variance = variance if is_correlated or variance.ndim == 3 else variance[:, None]
+    variance = np.broadcast_to(variance, (*mean.shape[:2], *variance.shape[2:]))
+    for code in range(set_of.max() + 1):
+        rows = np.flatnonzero(set_of == code)
+        cells, [is_known] = cell_of[rows], blocked(np.isfinite(mixture.values[None, rows]))
+        is_pair = is_known[..., :, None] & is_known[..., None, :]
+        own_variance = np.where(is_pair, blocked(variance[:, cells], True), np.eye(is_known.shape[-1]))
+        whitener, log_scale = _whitener(own_variance)
+        misfit = np.nan_to_num(blocked(mixture.values[rows] - mean[:, cells]))
+        values, axes = np.linalg.eigh(blocked(mean_variance[:, code], True))
+        roots = axes * np.sqrt(np.maximum(values, 0))[..., None, :]  # F, which may be singular
+        x = np.einsum("dbnki,dbkij->dbnikj", blocked(weights[:, cells]) * is_known[:, :, None], roots)
+        x = _times(whitener, x.reshape(*misfit.shape, -1))
+        yield _Whitened(rows, is_known, _times(whitener, misfit[..., None])[..., 0], x, log_scale)
+
+
+def _whitener(covariance: Array) -> tuple[Array, Array]:
+    """The inverse of Cholesky's factor, and the log of the factor's determinant."""
+    if covariance.shape[-1] == 1:
+        return 1 / np.sqrt(covariance), np.log(covariance[..., 0, 0]) / 2
+    root = np.linalg.cholesky(covariance)
+    return np.asarray(np.linalg.inv(root), float), np.log(np.diagonal(root, axis1=-2, axis2=-1)).sum(axis=-1)
+
+
+def _times(matrices: Array, others: Array) -> Array:
+    return np.asarray(matrices * others if matrices.shape[-1] == 1 else matrices @ others)
+
+
+def _ridge(z: Array, x: Array) -> tuple[Array, Array]:
+    """The mean of u given z, [draw, block, u], and its covariance."""
+    x, z = x.reshape(*x.shape[:2], -1, x.shape[-1]), z.reshape(*z.shape[:2], -1, 1)
+    covariance = np.linalg.inv(np.eye(x.shape[-1]) + x.mT @ x)
+    return (covariance @ (x.mT @ z))[..., 0], np.asarray(covariance, float)
+
+
+def _distance(each: _Whitened, bins: Codes) -> tuple[Array, int]:
+    """The squared Mahalanobis distance of the bins' means from what is expected, [draw], and its χ²'s df."""
+    _, bins = np.unique(bins, return_inverse=True)
+    summing = sparse.csr_array((np.ones(len(bins)), (bins, np.arange(len(bins)))))
+
+    def totals(values: Array) -> Array:
+        values = np.moveaxis(values, 2, 0)
+        return np.moveaxis(np.asarray(summing @ values.reshape(len(bins), -1)).reshape(-1, *values.shape[1:]), 0, 2)
+
+    count = totals(each.is_known[None].astype(float))
+    scale = np.sqrt(np.maximum(count, 1))
+    z, x = totals(each.z) / scale, totals(each.x) / scale[..., None]
+    u, _ = _ridge(z, x)
+    residuals = z - np.einsum("dbniu,dbu->dbni", x, u)
+    return (residuals**2).sum(axis=(1, 2, 3)) + (u**2).sum(axis=(1, 2)), int((count > 0).sum())
+
+
+def _left_out(each: _Whitened) -> tuple[Array, Array]:
+    """Each consumer's squared Mahalanobis distance from what the others predict, [draw, block, consumer], and its log
+    density, [draw, consumer].
+
+    With residual r and leverage H from all the consumers, its own error of prediction is (I − H)⁻¹ r, with covariance
+    (I − H)⁻¹.
+    """
+    u, covariance = _ridge(each.z, each.x)
+    residuals = each.z - np.einsum("dbniu,dbu->dbni", each.x, u)
+    spread = (each.x.reshape(*u.shape[:2], -1, u.shape[-1]) @ covariance).reshape(each.x.shape)
+    leverage = np.einsum("dbniu,dbnju->dbnij", spread, each.x)
+    whitener, log_scale = _whitener(np.eye(leverage.shape[-1]) * (1 + 1e-12) - leverage)
+    distance = (_times(whitener, residuals[..., None]) ** 2).sum(axis=(3, 4))
+    constant = each.is_known.sum(axis=(0, 2)) * np.log(2 * np.pi) / 2
+    return distance, (log_scale - each.log_scale - distance / 2).sum(axis=1) - constant

@@ -1,0 +1,180 @@
+"""The mixing model's side of `fwsim fit`."""
+
+import functools
+import itertools
+import logging
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeAlias
+
+import pyarrow as pa
+
+from fwsim.models.analysis import Request
+from fwsim.models.bayes.draws import Health
+from fwsim.models.bayes.model import PosteriorFit, within_limit
+from fwsim.models.mixing import comparison, contrasts, export, plot, remarks, sheets
+from fwsim.models.mixing.diet_table import plan_diet_table
+from fwsim.models.mixing.diets import DietDraws, Reporting, combined_sources, prior_parameters
+from fwsim.models.mixing.effects import values_asked_for
+from fwsim.models.mixing.fitter import Fit, has_covariance
+from fwsim.models.mixing.pilot import pilot_study
+from fwsim.models.mixing.reader import read_mixture, read_tables, refusal
+from fwsim.models.mixing.result import Problem, Result, solve
+from fwsim.models.mixing.settings import dirichlet_weights, effect_parameters, priors_for
+from fwsim.models.table_fit import Group, Panel, with_labels
+from fwsim.tables.sheet import Sheet, fixed
+from fwsim.tables.table import Key, Table
+
+log = logging.getLogger(__name__)
+
+_Group: TypeAlias = Group[Problem, Result]
+_PRIOR_DRAWS = 20_000
+_MOST_CONTRASTS = 50_000
+
+
+class MixingFit(PosteriorFit[Problem, Result]):
+    brief_headings = ("source", "median", "lower", "upper")
+
+    def __init__(self, model: Any, request: Request) -> None:
+        super().__init__(model, request)
+        options, self.tables = self.options, read_tables(request)
+        effects, sources = self.tables.effects, self.tables.sources.names
+        self.priors = priors_for(options, effect_parameters(effects.fixed, effects.random, effects.continuous))
+        self.alpha = dirichlet_weights(options, sources)
+        combined, at = combined_sources(options.combine, sources), values_asked_for(options.at, effects.continuous)
+        self.reporting = Reporting(combined, at, each_consumer=not options.compares)
+        self.candidates = [tuple(effects.names)]
+        if options.compares:
+            self.candidates = comparison.choose_candidates(effects.names, options.candidates, effects.random)
+            comparison.require_arviz()
+        self.diet_table = plan_diet_table(request, self.tables, list(combined))
+        if options.contrasts_out is not None:
+            request.check_output(options.contrasts_out)
+        if options.draws_out is not None:
+            request.check_output(options.draws_out, [export.NETCDF])
+            export.require_writer(options.draws_out)
+
+    def split(self) -> dict[Key, Table]:
+        return within_limit(self.tables.consumers.split(self.request.by))
+
+    def read(self, rows: Table, key: Key) -> Problem:
+        whole = read_mixture(rows, self.tables)
+        if self.options.compares and not 2 <= len(rows) <= comparison.MOST_CONSUMERS:
+            status = "too_few_rows" if len(rows) < 2 else "too_many_rows"
+            raise rows.unfit(status, None, f"a comparison takes 2 to {comparison.MOST_CONSUMERS:,} consumers.")
+        mixtures = {comparison.name_of(each): whole.with_only(each) for each in self.candidates}
+        faults = {name: fault for name, each in mixtures.items() if (fault := refusal(each, self.options))}
+        if len(mixtures) - len(faults) < (2 if self.options.compares else 1):
+            fault = next(iter(faults.values()))
+            raise rows.unfit(fault.status, None, str(fault))
+        fittable = {name: each for name, each in mixtures.items() if name not in faults}
+        return Problem(rows, fittable, {name: str(fault) for name, fault in faults.items()})
+
+    def steps(self, data: Problem) -> int:
+        return super().steps(data) * len(data.mixtures)
+
+    def fit(self, data: Problem) -> Result:
+        return solve(data, self.options, self.priors, self.reporting, self.advance)
+
+    def health(self, result: Result) -> list[Health]:
+        return [result.fit.health]
+
+    def tabulate(self, group: _Group) -> pa.Table:
+        """A row for each diet and source, and for each candidate if they are compared."""
+        result = group.result
+        if not result.ranking:
+            return self._rows(result.fit, {"check_p": min(result.check.p_values.values())})
+        parts = [self._rows(fit, {"candidate": name} | standing._asdict()) for name, fit, standing in result.ranking]
+        return pa.concat_tables(parts)
+
+    def _rows(self, fit: Fit, further: dict[str, Any]) -> pa.Table:
+        """An effect's column is empty in a diet that leaves it out."""
+        further = {"divergences": fit.health.divergences, "status": fit.health.status} | further
+        effects, labels, rows = self.tables.effects, [], []
+        for diet in fit.diets:
+            for source, share in diet.shares.items():
+                labels.append(dict(zip(fit.mixture.effects, diet.place.labels(fit.mixture), strict=True)))
+                rows.append({"source": source, **share._asdict(), **further})
+        keys = [
+            [None if (label := each.get(name)) is None else str(label) for name in effects.names] for each in labels
+        ]
+        table = with_labels(pa.Table.from_pylist(rows), effects.names, keys)
+        for place in range(len(effects.factors), len(effects.names)):
+            table = table.set_column(place, table.column_names[place], table[place].cast(pa.float64()))
+        return table
+
+    def conclusion(self, group: _Group) -> str:
+        return self.sampling_verdict([group]) + remarks.conclusion(group.result)
+
+    def joint_conclusion(self, groups: Sequence[_Group]) -> str:
+        return self.sampling_verdict(groups) + remarks.joint_conclusion([group.result for group in groups])
+
+    def sheets(self, group: _Group) -> Iterator[Sheet]:
+        return sheets.result_sheets(group.result, self.options.error)
+
+    def in_brief(self, group: _Group) -> Iterator[list[str]]:
+        fit = group.result.fit
+        for diet in fit.main_diets:
+            for source, share in diet.shares.items():
+                name = contrasts.joined(diet.place.title(fit.mixture), source)
+                yield [name, *(fixed(each, 3) for each in share.interval)]
+
+    def remarks(self, group: _Group) -> Iterator[str]:
+        yield from remarks.fit_remarks(group.data, group.result, self.options.error, self.priors)
+
+    def pilot_study(self, group: _Group) -> dict[str, Any]:
+        return pilot_study(group.result.fit, self.options)
+
+    def overview(self, groups: Sequence[_Group]) -> Iterator[Sheet]:
+        yield from super().overview(groups)
+        note = "The groups were fitted apart, so errors in any sources that they share do not cancel, as with --fixed."
+        yield from sheets.differences(list(contrasts.between_fits(_fits(groups))), note)
+        mixture = groups[0].result.fit.mixture
+        yield sheets.model_sheet(self.tables, mixture, self.options, has_covariance(mixture, self.options))
+        yield from sheets.kruskal_wallis(self.tables)
+
+    def common_remarks(self, groups: Sequence[_Group]) -> Iterator[str]:
+        every = (remarks.cautions(group.result.fit.mixture, self.options) for group in groups)
+        yield from dict.fromkeys(itertools.chain.from_iterable(every))
+        yield from super().common_remarks(groups)
+
+    def panels(self, groups: Sequence[_Group]) -> Iterator[Panel]:
+        def prior(fit: Fit) -> DietDraws:
+            drawn = prior_parameters(fit.mixture, self.alpha, self.priors, _PRIOR_DRAWS)
+            return DietDraws(fit.mixture, drawn, self.reporting.combined)
+
+        fits = _fits(groups)
+        yield "", functools.partial(plot.plot_spaces, mixtures={name: fit.mixture for name, fit in fits.items()})
+        yield "", functools.partial(plot.plot_shares, fits=fits, prior_of=prior)
+        for name, fit in fits.items():
+            yield from (
+                (name, functools.partial(plot.plot_curves, fit=fit, covariate=each)) for each in fit.mixture.covariates
+            )
+
+    def further_tables(self, groups: Sequence[_Group]) -> Iterator[tuple[Any, pa.Table | bytes]]:
+        options, fits = self.options, _fits(groups)
+        if self.diet_table:
+            yield options.diet_out, self.diet_table.filled({group.key: group.result.fit for group in groups})
+        if options.contrasts_out is not None:
+            yield options.contrasts_out, _contrasts_table(fits)
+        if options.draws_out is not None:
+            shares = sum(len(diet.shares) for fit in fits.values() for diet in fit.diets if diet.is_printed)
+            if shares * options.chains * options.draws > export.MOST_NUMBERS:
+                log.warning(
+                    "--draws-out is not written: it takes %s numbers. Fit fewer groups.", f"{export.MOST_NUMBERS:,}"
+                )
+            else:
+                yield options.draws_out, export.draws_file(options.draws_out, fits, options.error)
+
+
+def _fits(groups: Sequence[_Group]) -> dict[str, Fit]:
+    return {group.title: group.result.fit for group in groups}
+
+
+def _contrasts_table(fits: dict[str, Fit]) -> pa.Table:
+    rows = [each._asdict() for each in itertools.islice(contrasts.every_contrast(fits), _MOST_CONTRASTS + 1)]
+    if len(rows) > _MOST_CONTRASTS:
+        log.warning("--contrasts-out has only the first %s differences.", f"{_MOST_CONTRASTS:,}")
+    sizes = [len(fits), *(len(factor.levels) for fit in fits.values() for factor in fit.mixture.factors.values())]
+    if max(sizes) > contrasts.MOST_GROUPS:
+        log.warning("--contrasts-out has no pairs from a column of over %d groups.", contrasts.MOST_GROUPS)
+    return pa.Table.from_pylist(rows[:_MOST_CONTRASTS])
