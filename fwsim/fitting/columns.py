@@ -72,7 +72,7 @@ def _advice(table: Table, heading: str, look_alikes: Iterable[LookAlike], used: 
     if not (distinct := _distinct(table, heading)):
         return None
     for each in look_alikes:
-        if re.match(rf"(?:{each.heading})\b", words):
+        if re.match(rf"(?:{each.heading})\b", words) and distinct > each.must_vary:
             flag = "--" + each.option.replace("_", "-")
             return f"If it {each.meaning}, " + (each.remedy or f"name it with {flag}") + "."
     stem = [word for word in words.split() if word not in _ERROR_WORDS]

@@ -82,6 +82,7 @@ class LookAlike:
     heading: str  # a pattern for the heading's first words, in lower case with single spaces: "trial length|hours"
     meaning: str  # follows "If it": "is the length of each trial"
     remedy: str = ""  # in place of "name it with --option"
+    must_vary: bool = False  # a column with one value is then harmless
 
 
 class _ForStudies(Generic[Scenario, Fitting]):
@@ -102,7 +103,8 @@ class _ForStudies(Generic[Scenario, Fitting]):
     extra_columns: ClassVar[Mapping[str, type]] = {}
     """The names in `Fits.extras`, each `int`, `float` or `str`."""
     candidate_classes: ClassVar[Mapping[str, str]] = {}
-    """Each candidate's class, if they fall into classes. Summaries then give each class's rate too."""
+    """Each candidate's class, if they fall into classes. Summaries then give each class's rate too.
+    A candidate called `name + term` is in the class of `name`."""
 
     def revision_for(self, settings: Scenario, fitting: Fitting) -> int:
         """Override when a change moves only some scenarios' numbers, so that stored fits of the others stay current."""

@@ -24,6 +24,8 @@ _CLEAR_DELTA = 10
 _MOST_ESTIMATES_SHOWN = 3
 _MOST_ESTIMATES_TOLD = 4
 _MOST_IN_OVERVIEW = 100
+_MOST_RANKED_SHOWN = 20
+_MOST_DOUBTED = 8
 
 
 @dataclass(frozen=True)
@@ -89,9 +91,12 @@ class RankedFit(TableFit[Any, Ranking]):
         rows = group.result.rows
         yield from self.model.remarks(group.data, rows, self.options)
         for status in dict.fromkeys(row["status"] for row in rows if row["status"] != OK):
-            failed = ", ".join(fit_name(row) for row in rows if row["status"] == status)
+            names = [fit_name(row) for row in rows if row["status"] == status]
+            failed = listed(names) if len(names) > _MOST_RANKED_SHOWN else ", ".join(names)
             yield Remark(f"Failed ({status}), and left out: {failed}.", f"failed {status}")
-        for row in rows:
+        for row in (
+            row for fits in ranked(rows).values() for row in fits[: _MOST_DOUBTED if self.model.criterion else None]
+        ):
             is_shown = is_plausible(row) or (row["status"] == OK and self.model.criterion is None)
             if is_shown and (names := row["unidentified"].split()):
                 text = f"{fit_name(row)}: the data cannot identify {', '.join(names)}. Do not rely on the estimate."
@@ -255,8 +260,11 @@ def ranking_sheets(rows: Sequence[Row], criterion: str | None, columns: Mapping[
                     fixed(row["weight"], 3),
                     *(_cell(row[name]) for name in shown),
                 ]
-                for row in fits
+                for row in fits[:_MOST_RANKED_SHOWN]
             ],
+            note=f"These are the best of {len(fits):,}. --out writes them all."
+            if len(fits) > _MOST_RANKED_SHOWN
+            else "",
         )
         plausible = list(filter(is_plausible, fits))[:_MOST_ESTIMATES_SHOWN]
         yield from (sheet for sheet in map(_estimates, plausible) if sheet.rows)

@@ -41,6 +41,11 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS))
 
 
+def subroutine(function: Function) -> Function:
+    """As `inline`, for a large helper with several callers. It stays a call, which shortens the first run."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
 def merge(function: Function) -> Function:
     """As `inline`, for a thin function around large ones. Its source is merged, so they are not optimised once more."""
     return cast(Function, numba.njit(function, inline="always", no_cpython_wrapper=True, **_OPTIONS))

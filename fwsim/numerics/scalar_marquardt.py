@@ -13,11 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.numerics import Array
-from fwsim.numerics.compiling import inline
+from fwsim.numerics.compiling import inline, merge
 
 _MOST_STEPS = 300
 _LONGEST_STEP = 3.0
-_CONVERGED = 1e-9  # in log-likelihood
 
 
 class Searches(NamedTuple):
@@ -95,14 +94,17 @@ def _chain_rule(local: Array, follower: int, leader: int, slope: float) -> None:
     local[size, leader] += slope * local[size, follower]
 
 
-def minimiser(objective: Callable[[Any, Array, Array], float]) -> Callable[[Any, Searches, int, Array, Array], float]:
+def minimiser(
+    objective: Callable[[Any, Array, Array], float], converged: float = 1e-9
+) -> Callable[[Any, Searches, int, Array, Array], float]:
     """A function for kernels, which runs one search from all its starts, fills `best` and returns the loss there.
 
     `objective(data, point, local)` returns the loss. It fills the first `size` rows of `local` with the curvature
-    (lower triangle) and the next with the gradient. `work` is [4, size + 3, size].
+    (lower triangle) and the next with the gradient. `work` is [4, size + 3, size]. A search ends at a step that
+    gains less than `converged`.
     """
 
-    @inline
+    @merge
     def search(data: Any, searches: Searches, job: int, best: Array, work: Array) -> float:
         local, trial_local, point, trial, step = work[0], work[1], work[3, 0], work[3, 1], work[3, 2]
         lower, upper, size, least = searches.lower[job], searches.upper[job], len(best), np.inf
@@ -128,7 +130,7 @@ def minimiser(objective: Callable[[Any, Array, Array], float]) -> Callable[[Any,
                 else:
                     damping = max(damping * 8, 1e-4)
                 # A long stride that gains little is crossing a plateau, towards a bound or away from one.
-                if loss == np.inf or damping > 1e9 or (abs(gain) < _CONVERGED and (stride < 0.1 or gain == 0)):
+                if loss == np.inf or damping > 1e9 or (abs(gain) < converged and (stride < 0.1 or gain == 0)):
                     break
                 _bounded_step(local, damping, point, lower, upper, step, work[2])
                 stride = 0.0

@@ -222,6 +222,10 @@ class Table:
         names, codes = self._label_codes(column)
         return [names[code] for code in codes.tolist()]
 
+    def has_label(self, column: str) -> NDArray[np.bool_]:
+        """For each row, whether `labels` would find one."""
+        return np.asarray(self._contents.labels(self._index(column)).codes[self._rows] >= 0)
+
     def groups(self, column: str) -> dict[str, "Table"]:
         """The rows that share each label, in order of first appearance."""
         names, codes = self._label_codes(column)

@@ -1,4 +1,4 @@
-"""The 16 candidates, and which of them a set of columns, a likelihood and a sample size allow.
+"""The responses, and which of them a set of columns, a likelihood and a sample size allow.
 
 m is 0 under prey dependence, 1 under ratio dependence, and estimated under predator dependence.
 """
@@ -10,7 +10,10 @@ from fwsim.models.settings import SettingError
 
 MAX_INTERFERENCE = 5.0
 MAX_PREY = 5
-PARAMETERS = ("a", "h", "m", "c", "d")
+PARAMETERS = ("a", "h", "m", "c", "d", "w", "theta", "b")
+SHARED = ("w", "theta", "b", "block_sd")  # one for all the prey
+DEPLETING = ("binomial", "beta_binomial")
+DISPERSIONS = {"least_squares": "rate_sd", "negative_binomial": "phi", "beta_binomial": "rho"}
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Response:
     theta: int
     saturates: bool
     is_inverse: bool = False
+    extra: str | None = None  # the parameter that it adds to prey_hyperbolic
 
     @property
     def uses_predator(self) -> bool:
@@ -27,11 +31,11 @@ class Response:
 
     @property
     def interference_range(self) -> tuple[float, float]:
-        return {"ratio": (1.0, 1.0), "predator": (0.0, MAX_INTERFERENCE)}.get(self.dependence, (0.0, 0.0))
+        return (0.0, MAX_INTERFERENCE) if self.estimates_m else (1.0, 1.0) if self.dependence == "ratio" else (0.0, 0.0)
 
     @property
     def estimates_m(self) -> bool:
-        return self.dependence == "predator"
+        return self.dependence == "predator" and not self.extra
 
     @property
     def slots(self) -> tuple[str | None, str | None, str | None]:
@@ -40,8 +44,19 @@ class Response:
         saturation = "d" if self.is_inverse else "h" if self.saturates else None
         return scale, saturation, "m" if self.estimates_m else None
 
+    @property
+    def stems(self) -> list[str]:
+        """Its parameters, without the numbers of the prey."""
+        return [stem for stem in (*self.slots, self.extra) if stem]
+
+    @property
+    def special_cases(self) -> list[str]:
+        if self.estimates_m:
+            return [self.name.replace("predator_", other) for other in ("prey_", "ratio_")]
+        return ["prey_hyperbolic"] if self.extra else []
+
     def parameters(self, prey: int = 1) -> dict[str, int]:
-        """Each estimated parameter's place in a point, which has three slots for each prey."""
+        """Each of its slots' place in a point, which has three for each prey."""
         return {
             numbered(stem, i, prey): 3 * i + slot for i in range(prey) for slot, stem in enumerate(self.slots) if stem
         }
@@ -54,20 +69,35 @@ _SHAPES = {
     "inverse1": (1, True, True),
     "inverse2": (2, True, True),
 }
-RESPONSES = {"constant": Response("constant", "constant", 0, False)} | {
+DEFAULT = {"constant": Response("constant", "constant", 0, False)} | {
     f"{dependence}_{shape}": Response(f"{dependence}_{shape}", dependence, *form)
     for dependence in ("prey", "ratio", "predator")
     for shape, form in _SHAPES.items()
 }
+RESPONSES = DEFAULT | {
+    name: Response(name, dependence, 1, True, extra=extra)
+    for name, dependence, extra in [
+        ("beddington_deangelis", "predator", "w"),
+        ("crowley_martin", "predator", "w"),
+        ("free_exponent", "prey", "theta"),
+        ("switching", "prey", "b"),
+    ]
+}
+SETS = {
+    "all": list(DEFAULT),
+    "extended": list(RESPONSES),
+    "shapes": ["prey_linear", "prey_hyperbolic", "prey_sigmoidal", "free_exponent"],
+    "interference": [name for name in RESPONSES if name.endswith(("linear", "hyperbolic", "deangelis", "martin"))],
+}
 
 
 def numbered(stem: str, index: int, prey: int) -> str:
-    return stem if prey == 1 else f"{stem}{index + 1}"
+    return stem if prey == 1 or stem in SHARED else f"{stem}{index + 1}"
 
 
 def parameter_names(responses: Sequence[Response], prey: int) -> list[str]:
-    stems = [stem for stem in PARAMETERS if any(stem in response.slots for response in responses)]
-    return [numbered(stem, i, prey) for stem in stems for i in range(prey)]
+    stems = [stem for stem in PARAMETERS if any(stem in response.stems for response in responses)]
+    return list(dict.fromkeys(numbered(stem, i, prey) for stem in stems for i in range(prey)))
 
 
 @dataclass(frozen=True)
@@ -76,9 +106,10 @@ class Layout:
     prey: int
     has_other_prey: bool
     has_predator: bool
+    omits_interference: bool = False  # from the default candidates, because the predators never vary
 
     def obstacle(self, response: Response) -> str | None:
-        if self.likelihood == "binomial" and (response.is_inverse or not response.theta):
+        if self.likelihood in DEPLETING and (response.is_inverse or not response.theta):
             return "has no form for feeding trials, which take the linear, hyperbolic and sigmoidal candidates"
         if response.is_inverse and self.prey > 1:
             return "has no joint form: it takes one prey, and the density of the other prey"
@@ -86,20 +117,29 @@ class Layout:
             return "needs the density of the other prey"
         if response.uses_predator and not self.has_predator:
             return "needs the density of the predator"
+        if response.extra == "b" and self.prey == 1:
+            return "needs two or more prey, each with its kills"
         return None
 
-    def choose(self, names: list[str] | None) -> list[Response]:
-        """The named candidates. No names, or `all`, mean every one that can be fitted."""
-        if names is None or len(names) == len(RESPONSES):
-            return [response for response in RESPONSES.values() if not self.obstacle(response)]
-        for name in names:
-            if obstacle := self.obstacle(RESPONSES[name]):
-                raise SettingError("candidates", f"{name} {obstacle}. Leave it out, or give the data that it needs.")
-        return [RESPONSES[name] for name in names]
+    def choose(self, names: Sequence[str] | None) -> list[Response]:
+        """The named responses. No names, `all` and `extended` pass over those that cannot be fitted."""
+        names = SETS["all"] if names is None else names
+        optional = next((SETS[each] for each in ("extended", "all") if set(SETS[each]) <= set(names)), [])
+        if optional and self.likelihood in DEPLETING and self.prey > 1:
+            names = [*names, "switching"]
+        chosen = []
+        for response in (each for each in RESPONSES.values() if each.name in names):
+            obstacle = self.obstacle(response)
+            if obstacle and response.name not in optional:
+                message = f"{response.name} {obstacle}. Leave it out, or give the data that it needs."
+                raise SettingError("candidates", message)
+            if not obstacle and not (response.name in optional and response.uses_predator and self.omits_interference):
+                chosen.append(response)
+        return chosen
 
     def k(self, response: Response) -> int:
-        """Least squares also estimates a residual SD for each prey."""
-        return len(response.parameters(self.prey)) + (self.prey if self.likelihood == "least_squares" else 0)
+        """With no treatments, controls or blocks. Each prey has its own dispersion, or in least squares its own SD."""
+        return len(parameter_names([response], self.prey)) + self.prey * (self.likelihood in DISPERSIONS)
 
     def fewest_rows(self, response: Response) -> int:
         """Enough to define AICc."""
@@ -107,4 +147,4 @@ class Layout:
         if self.likelihood != "least_squares" or not response.saturates:
             return for_aicc
         # With fewer, the parameters of all the prey could match one prey exactly, for an unbounded likelihood.
-        return max(for_aicc, 2 + self.prey * (2 if response.estimates_m else 1))
+        return max(for_aicc, 2 + self.prey * (2 if response.estimates_m else 1) + bool(response.extra))

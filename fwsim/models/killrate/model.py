@@ -5,25 +5,35 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fwsim.models.base import Fits, LookAlike, Model, Row, Simulated, Truth
-from fwsim.models.killrate.candidates import RESPONSES, parameter_names
-from fwsim.models.killrate.fitter import fit_records
+from fwsim.models.killrate import contrasts, scenario
+from fwsim.models.killrate.candidates import RESPONSES, numbered
+from fwsim.models.killrate.columns import find_columns, look_alikes
+from fwsim.models.killrate.design import rows_used
+from fwsim.models.killrate.fitter import estimated, fit_records
 from fwsim.models.killrate.pilot import pilot_study
 from fwsim.models.killrate.plot import plot_fits
-from fwsim.models.killrate.reader import find_columns, look_alikes, read_records
+from fwsim.models.killrate.reader import read_records, share_controls
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.remarks import conclusions, remarks
-from fwsim.models.killrate.settings import KillRateFitting, KillRateOptions, KillRateSettings
-from fwsim.models.killrate.simulator import simulate
-from fwsim.models.settings import SettingError
+from fwsim.models.killrate.settings import BLOCK, KillRateFitting, KillRateOptions, KillRateSettings
+from fwsim.models.killrate.simulator import design_of, simulate
+from fwsim.models.ranked import RankedFit
 from fwsim.models.table_fit import Canvas
 from fwsim.tables import Table
+from fwsim.tables.sheet import Sheet
+from fwsim.tables.table import Key
 
 _ROWS_IN_A_BATCH = 100_000  # bounds the memory of a fit
-_SAMPLING_FOR = {"poisson": ("counts", "trials"), "binomial": ("trials",)}
+_MOST_TERMS_ALL_PROFILED = 3
 _CYCLE = ("period", "prey_range", "other_prey_range", "predator_range", "other_prey_lag", "predator_lag", "density_sd")
+
+
+class _SharingControls(RankedFit):
+    def split(self) -> dict[Key, Table]:
+        groups = super().split()
+        return share_controls(self.request.table, list(self.request.by), self.options) if len(groups) > 1 else groups
 
 
 class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
@@ -32,6 +42,7 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
     settings = KillRateSettings
     fit_settings = KillRateFitting
     table_options = KillRateOptions
+    table_fit = _SharingControls
     extra_columns: ClassVar[Mapping[str, type]] = {"pseudo_r2": float}
     ranking_columns: ClassVar[Mapping[str, str]] = {"pseudo_r2": "pseudo R2"}
     candidate_classes: ClassVar[Mapping[str, str]] = {name: each.dependence for name, each in RESPONSES.items()}
@@ -43,54 +54,59 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         """Revision 1 counted rows without prey as observations, and cut lists to their first rows."""
         if not settings.prey:
             return 1
-        is_spread = (settings.listed_rows() != np.arange(settings.rows) % len(settings.prey)).any()
+        is_spread = (rows_used(settings) != np.arange(settings.rows) % len(settings.prey)).any()
         return 2 if is_spread or 0 in settings.prey else 1
 
     def try_out(self, settings: KillRateSettings, seed: int) -> None:
         self.simulate(settings, seed, range(1, 21))
 
     def warm_up(self, settings: KillRateSettings, fitting: KillRateFitting) -> None:
-        next(self.fit(self.simulate(settings, 0, range(1, 2)).data, fitting))
+        list(self.fit(self.simulate(settings, 0, range(1, 2)).data, fitting.model_copy(update={"intervals": "none"})))
 
     def batch_size(self, settings: KillRateSettings) -> int:
-        return min(self.chunk_size, _ROWS_IN_A_BATCH // settings.rows)
+        size = (
+            settings.rows * len(settings.every_prey) * (1 + len(settings.treatments or settings.covariates or ())) ** 2
+        )
+        return max(min(self.chunk_size, _ROWS_IN_A_BATCH // size), 1)
 
     def fit(self, data: Records, fitting: KillRateFitting) -> Iterator[Fits]:
         return fit_records(data, fitting)
 
     def truth(self, settings: KillRateSettings) -> Truth:
-        return Truth(settings.response, settings.values)
+        return scenario.truth(settings)
 
     def parameters(self, settings: KillRateSettings, fitting: KillRateFitting) -> list[str]:
-        return parameter_names(settings.layout(fitting.likelihood).choose(fitting.candidates), 1)
+        return estimated(design_of(settings), fitting)
+
+    def outcomes(self, settings: KillRateSettings, fitting: KillRateFitting) -> Mapping[str, str]:
+        return scenario.tests(settings, fitting)
+
+    def fitting_in(self, settings: KillRateSettings, fitting: KillRateFitting) -> KillRateFitting:
+        return scenario.with_candidates_named(settings, fitting)
 
     def unused_settings(self, settings: KillRateSettings, fitting: KillRateFitting) -> set[str]:
-        return {"effort" if settings.sampling == "rates" else "rate_sd", *(_CYCLE if settings.prey else ())}
+        unused = {"effort" if settings.sampling == "rates" else "rate_sd", *(_CYCLE if settings.prey else ())}
+        return unused | ({"effort"} if settings.duration else set())
 
     def methods(self, fitting: KillRateFitting) -> str:
-        method = "least squares" if fitting.likelihood == "least_squares" else f"{fitting.likelihood} likelihood"
-        cut_off = "Student's t" if fitting.likelihood == "least_squares" else "the chi-squared distribution"
+        name = fitting.likelihood.replace("beta_", "beta-").replace("_", " ")
+        method = name if fitting.likelihood == "least_squares" else f"{name} likelihood"
+        has_variance = fitting.likelihood not in ("poisson", "binomial") or fitting.random
+        cut_off = "Student's t" if has_variance else "the chi-squared distribution"
         intervals = f" Intervals were 95% profile-likelihood intervals, with a cut-off from {cut_off}."
+        terms = f" Every subset of the terms {', '.join(fitting.vary or ())} was fitted."
         return (
             "Kills were drawn about the generating functional response: rates as gamma with a constant SD, counts as "
-            "Poisson, and trials as binomial with the prey depleted. The candidates, which follow Chan et al. "
-            f"(2017), were fitted by {method} from several starts." + intervals * (fitting.intervals == "profile")
+            "Poisson (negative binomial if phi was set), and trials as binomial (beta-binomial if rho was set) with "
+            "the prey depleted. The candidates, which follow or extend Chan et al. (2017), were fitted by "
+            f"{method} from several starts."
+            + terms * bool(fitting.vary)
+            + " Blocks had a normal random effect, integrated out by adaptive quadrature." * bool(fitting.random)
+            + intervals * (fitting.intervals != "none")
         )
 
     def check(self, settings: KillRateSettings, fitting: KillRateFitting) -> None:
-        suitable = _SAMPLING_FOR.get(fitting.likelihood)
-        if suitable and settings.sampling not in suitable:
-            raise SettingError(
-                "likelihood", f"{fitting.likelihood} cannot fit {settings.sampling}. Set sampling: {suitable[0]}."
-            )
-        layout = settings.layout(fitting.likelihood)
-        largest = max(layout.choose(fitting.candidates), key=layout.fewest_rows)
-        if settings.rows < (needed := layout.fewest_rows(largest)):
-            raise SettingError(
-                "sample_size",
-                f"{settings.rows} rows are too few to define AICc for {largest.name}. Use {needed} or more, or "
-                "list simpler candidates under fit.",
-            )
+        scenario.check(settings, fitting)
 
     def expected_columns(self, options: KillRateOptions) -> list[str]:
         return [*(options.prey or ["prey"]), *(options.rate or []), *(options.kills or [])]
@@ -99,37 +115,53 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         return read_records(table, options)
 
     def fitting_for(self, table: Table, options: KillRateOptions) -> KillRateFitting:
+        fitting: KillRateFitting = super().fitting_for(table, options)
         # Faults in the options are raised here, so that they are not blamed on the first group of --by.
-        find_columns(table, options).layout(options.likelihood).choose(options.candidates)
-        return super().fitting_for(table, options)
+        fitting.choose(find_columns(table, options).layout(options.likelihood))
+        if len(fitting.terms) > _MOST_TERMS_ALL_PROFILED and "intervals" not in options.model_fields_set:
+            fitting.intervals = "leading"
+        return fitting
 
-    def write(self, data: Records) -> Iterator[dict[str, ArrayLike]]:
-        columns = {"prey": data.prey[:, 0], "other_prey": data.other_prey, "predator": data.predator}
-        columns["rate"] = data.rates[:, 0]
+    def write(self, data: Records) -> Iterator[dict[str, Any]]:
+        def each_prey(stem: str, values: Any) -> dict[str, Any]:
+            return {numbered(stem, i, values.shape[1]): values[:, i] for i in range(values.shape[1])}
+
+        arenas = data.arenas
+        columns = each_prey("prey", data.prey) | {"other_prey": data.other_prey, "predator": data.predator}
+        if not data.has_controls:
+            columns |= each_prey("rate", data.rates)
         if data.effort is not None:
-            columns |= {"kills": data.kills[:, 0], "effort": data.effort}
+            columns |= each_prey("kills", data.kills) | {"effort": None if data.has_controls else data.effort}
+        shared: dict[str, Any] = {name: each.cells() for name, each in arenas.covariates.items()}
+        shared |= {"duration": arenas.duration} if data.has_controls else {}
+        shared |= {} if arenas.block is None else {BLOCK: arenas.block + 1}
         for position in range(len(data.prey)):
-            yield {name: values[position] for name, values in columns.items() if values is not None}
+            yield {name: values[position] for name, values in columns.items() if values is not None} | shared
 
     def batch(self, data_sets: Sequence[Records]) -> Iterator[tuple[list[int], Records]]:
-        shapes = [(each.prey.shape[2], each.other_prey is None, each.predator is None) for each in data_sets]
-        for (rows, *_), alike in itertools.groupby(
-            sorted(range(len(shapes)), key=shapes.__getitem__), shapes.__getitem__
-        ):
-            while positions := list(itertools.islice(alike, min(self.chunk_size, _ROWS_IN_A_BATCH // rows))):
+        alike: dict[Any, list[int]] = {}
+        for position, each in enumerate(data_sets):
+            alike.setdefault(each.batch_key(), []).append(position)
+        for members in map(iter, alike.values()):
+            for first in members:
+                most = min(self.chunk_size, _ROWS_IN_A_BATCH // data_sets[first].prey.shape[2])
+                positions = [first, *itertools.islice(members, most - 1)]
                 yield positions, Records.join([data_sets[position] for position in positions])
 
     def look_alikes(self, options: KillRateOptions) -> Iterator[LookAlike]:
         return look_alikes(options)
 
     def conclusions(self, data: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
-        return conclusions(data, rows, options.likelihood)
+        return conclusions(data, rows, options)
 
     def remarks(self, data: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
-        return remarks(data, rows, options.likelihood)
+        return remarks(data, rows, options)
+
+    def sheets(self, data: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[Sheet]:
+        return contrasts.sheets(data, rows)
 
     def pilot_study(self, data: Records, rows: Sequence[Row], options: KillRateOptions) -> dict[str, Any]:
-        return pilot_study(data, rows, options.likelihood)
+        return pilot_study(data, rows, options)
 
     def plot(self, figure: Canvas, data: Records, rows: Sequence[Row], options: KillRateOptions) -> tuple[float, float]:
-        return plot_fits(figure, data, rows, depletes=options.likelihood == "binomial")
+        return plot_fits(figure, data, rows, options)

@@ -1,39 +1,182 @@
-"""The candidates' kill rates in plain NumPy, for the simulator, plots and remarks. A test holds the kernel to them."""
+"""The model in plain NumPy, for the simulator, plots and remarks. Tests hold the kernels to it."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.special import betaln, gammaln, logsumexp, softmax, xlogy
 
 from fwsim.models.feeding.responses import availability, feeding_rate
-from fwsim.models.killrate.candidates import Response, numbered
+from fwsim.models.killrate.candidates import DEPLETING, DISPERSIONS, Response, numbered
+from fwsim.models.killrate.observations import observations
+from fwsim.models.killrate.parameters import Coordinate
 from fwsim.models.killrate.records import Records
 from fwsim.numerics import Array
 
+_EFFECTS = np.linspace(-8, 8, 129)  # of a block, in SDs
 
-def expected_rates(records: Records, response: Response, values: Mapping[str, float], depletes: bool) -> Array:
-    """Kills per predator per unit of time, as [prey, row], for the first data set.
+
+def _each_prey(values: Mapping[str, Any], stem: str, prey: int) -> Array:
+    """[prey, row or 1]."""
+    each = [np.atleast_1d(values[numbered(stem, i, prey)]) for i in range(prey)]
+    return np.stack(np.broadcast_arrays(*each))
+
+
+def _feeding(records: Records, response: Response, values: Mapping[str, Any], density: Array) -> tuple[Array, Any]:
+    """The rates of encounter and the handling times, with interference folded into them."""
+    prey = len(density)
+    has_m = records.predator is not None and response.uses_predator and not response.extra
+    predator = np.where(records.is_fed, records.predator, 1.0) if has_m and records.predator is not None else None
+    m = _each_prey(values, "m", prey) if response.estimates_m else 1.0
+    x = availability(density, predator, values["theta"] if response.extra == "theta" else response.theta, m)
+    if response.is_inverse:
+        return np.asarray(values["c"] / (1 + values["d"] * x)), 0.0
+    if response.extra == "b":
+        preference = density ** values["b"]
+        x = density.sum(axis=0) * preference / np.maximum(preference.sum(axis=0), 1e-300)
+    encounters = _each_prey(values, "a" if response.theta else "c", prey) * x
+    handling = _each_prey(values, "h", prey) if response.saturates else 0.0
+    if response.extra == "w":
+        crowding = 1 + values["w"] * records.competitors()
+        return encounters / crowding, handling * (crowding if response.name == "crowley_martin" else 1.0)
+    return encounters, handling
+
+
+def expected_rates(records: Records, response: Response, values: Mapping[str, Any], depletes: bool) -> Array:
+    """Kills per predator per unit of time, as [prey, row], for the first data set. A value may be one for each row.
 
     An inverse response is c / (1 + d x), with x of the other prey. The rest are cases of `feeding.responses`.
-    With depletion, the rate is the mean over a trial of effort E in which N prey are offered. Integrating it gives
+    With depletion of one prey, the rate is the mean over a trial of effort E in which N are offered. Integrating gives
     g(p) + a x h p = a x E / N for the share eaten, where g(p) is −ln(1 − p) if θ = 1 (Rogers) and p / (1 − p) if θ = 2.
     """
     density = records.driver(response)[0]
-
-    def each_prey(stem: str) -> Array:
-        return np.array([[values[numbered(stem, i, len(density))]] for i in range(len(density))])
-
-    predator = records.predator if response.uses_predator else None
-    x = availability(density, predator, response.theta, each_prey("m") if response.estimates_m else 1.0)
-    if response.is_inverse:
-        return np.asarray(values["c"] / (1 + values["d"] * x))
-    encounters, handling = each_prey("a" if response.theta else "c") * x, each_prey("h") if response.saturates else 0.0
+    encounters, handling = _feeding(records, response, values, density)
     if not depletes:
         return np.asarray(feeding_rate(encounters, handling, axis=0))
     assert records.effort is not None
-    low, high = np.zeros_like(x), np.ones_like(x)
+    low, high = np.zeros_like(encounters), np.ones_like(encounters)
     for _ in range(52):  # bisection, to the last bit that keeps p below 1
         p = (low + high) / 2
         searching = -np.log1p(-p) if response.theta == 1 else p / (1 - p)
         is_short = searching + encounters * handling * p < encounters * records.effort / density
         low, high = np.where(is_short, p, low), np.where(is_short, high, p)
     return np.asarray((low + high) / 2 * density / records.effort)
+
+
+def expected_kills(records: Records, response: Response, values: Mapping[str, Any], depletes: bool) -> Array:
+    """Prey that are eaten or die, as [prey, row], or the rate if there is no effort. dN/dt = −P f − mortality × N."""
+    from scipy.integrate import odeint
+
+    offered, effort = records.prey[0], 1.0 if records.effort is None else records.effort[0]
+    prey, has_mortality = len(offered), numbered("mortality", 0, len(offered)) in values
+    dying = _each_prey(values, "mortality", prey) * np.asarray(records.arenas.duration) if has_mortality else 0.0
+    has_closed_form = prey == 1 and not has_mortality and response.extra != "theta" and records.is_fed.all()
+    if not depletes or (has_closed_form and offered.all()):
+        return np.asarray(expected_rates(records, response, values, depletes) * effort + dying * offered)
+
+    def change(shares: Array, _time: float) -> Array:
+        left = np.maximum(shares.reshape(-1, prey).T, 0.0) * offered
+        lost = effort * feeding_rate(*_feeding(records, response, values, left), axis=0) + dying * left
+        return np.asarray(-lost / np.where(offered > 0, offered, 1.0)).T.ravel()
+
+    band = {"ml": prey - 1, "mu": prey - 1}  # arenas do not affect each other
+    left = odeint(change, np.ones(offered.size), [0, 1], rtol=1e-9, atol=1e-11, mxstep=200_000, **band)[-1]
+    return np.asarray(offered * (1 - np.clip(left.reshape(-1, prey).T, 0, 1)))
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A candidate with values for its coordinates: an estimate, or a study's truth."""
+
+    response: Response
+    coordinates: list[Coordinate]
+    values: Mapping[str, Any]
+    likelihood: str
+    block_target: str | None = None
+
+    def mean(self, records: Records, block_effect: Any = 0.0) -> Array:
+        """[prey, row]: a rate in least squares, and otherwise a count."""
+        prey = records.prey.shape[1]
+        values = {each.name: self.values[each.name] for each in self.coordinates if each.term is None}
+        for each in self.coordinates:
+            if each.term:
+                base = numbered(each.stem, each.prey, prey)
+                values[base] = values[base] * np.exp(each.at(self.values[each.name]) * each.column(records))
+            elif self.block_target:
+                powers = {"a": 1, "c": 1, "h": -1} if self.block_target == "rate" else {self.block_target: 1}
+                values[each.name] = (
+                    values[each.name] * np.exp(powers[each.stem] * block_effect)
+                    if each.stem in powers
+                    else values[each.name]
+                )
+        if self.likelihood == "least_squares":
+            return expected_rates(records, self.response, values, depletes=False)
+        return expected_kills(records, self.response, values, self.likelihood in DEPLETING)
+
+    def dispersion(self, prey: int) -> Array:
+        """[prey, 1]: σ, φ or ρ, and 0 if the likelihood has none."""
+        stem = DISPERSIONS.get(self.likelihood)
+        return _each_prey(self.values, stem, prey) if stem else np.zeros((prey, 1))
+
+    def variance(self, records: Records, mean: Array) -> Array:
+        """Of one arena, given its block."""
+        offered, dispersion = records.prey[0], self.dispersion(len(mean))
+        if self.likelihood == "least_squares":
+            return np.broadcast_to(dispersion**2, mean.shape)
+        if self.likelihood in DEPLETING:
+            return np.asarray(mean * (1 - mean / np.maximum(offered, 1e-300)) * (1 + (offered - 1) * dispersion))
+        return np.asarray(mean + dispersion * mean**2)
+
+    def _row_logliks(self, records: Records, block_effect: Any) -> Array:
+        y, weight, pooled = (each[0] for each in observations(records, self.likelihood))
+        mean, offered = self.mean(records, block_effect)[..., None] * pooled, records.prey[0][..., None]
+        dispersion, total = self.dispersion(len(mean))[..., None], offered * pooled
+        with np.errstate(all="ignore"):
+            if self.likelihood == "least_squares":
+                terms = (
+                    -((y - mean) ** 2) / (2 * pooled * dispersion**2) - np.log(2 * np.pi * dispersion**2 / pooled) / 2
+                )
+            elif self.likelihood == "poisson":
+                terms = xlogy(y, mean) - mean
+            elif self.likelihood == "negative_binomial":
+                size = pooled / dispersion
+                terms = (
+                    gammaln(y + size) - gammaln(size) - size * np.log1p(mean / size) + xlogy(y, mean / (size + mean))
+                )
+            elif self.likelihood == "binomial":
+                terms = xlogy(y, mean / total) + xlogy(total - y, np.maximum(1 - mean / total, 1e-300))
+            else:
+                rho = dispersion * np.where(pooled > 1, np.maximum((offered - 1) / (total - 1), 1e-6), 1.0)
+                shapes = np.maximum([mean / total, 1 - mean / total], 1e-100) * (1 / rho - 1)
+                terms = betaln(y + shapes[0], total - y + shapes[1]) - betaln(*shapes)
+            terms = terms + log_constant(self.likelihood, y, total)
+        return np.asarray((np.where(weight > 0, terms, 0.0) * weight).sum(axis=(0, 2)))
+
+    def _block_logliks(self, records: Records) -> Array:
+        """[effect, block], with the log of each effect's share of the normal distribution added."""
+        size, block = records.prey.shape[2], records.arenas.block
+        assert block is not None
+        repeated = records.rows(np.tile(np.arange(size), len(_EFFECTS)))
+        rows = self._row_logliks(repeated, np.repeat(_EFFECTS, size) * self.values["block_sd"]).reshape(-1, size)
+        return np.asarray([np.bincount(block, each) for each in rows] + np.log(softmax(-(_EFFECTS**2) / 2))[:, None])
+
+    def loglik(self, records: Records) -> float:
+        if self.block_target:
+            return float(logsumexp(self._block_logliks(records), axis=0).sum())
+        return float(self._row_logliks(records, 0.0).sum())
+
+    def block_effects(self, records: Records) -> Any:
+        """The posterior mean of each row's."""
+        if not self.block_target:
+            return 0.0
+        return (self.values["block_sd"] * _EFFECTS @ softmax(self._block_logliks(records), axis=0))[
+            records.arenas.block
+        ]
+
+
+def log_constant(likelihood: str, y: Array, offered: Array) -> Array:
+    """The part of a count's log-likelihood that has no parameters. Γ extends it to counts that are not whole."""
+    if likelihood in DEPLETING:
+        return np.asarray(gammaln(offered + 1) - gammaln(y + 1) - gammaln(offered - y + 1))
+    return np.zeros_like(y) if likelihood == "least_squares" else np.asarray(-gammaln(y + 1))

@@ -1,204 +1,283 @@
-"""Turns a user's table into records: which column plays which part, and whether its cells can be right."""
+"""Turns a user's table into records: whether its cells can be right, and which rows are used."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fwsim.models.base import LookAlike
-from fwsim.models.killrate.candidates import MAX_PREY, Layout
-from fwsim.models.killrate.records import Labels, Records
+from fwsim.errors import InputError
+from fwsim.models.killrate.candidates import DEPLETING
+from fwsim.models.killrate.columns import Columns, find_columns
+from fwsim.models.killrate.parameters import mean_coordinates
+from fwsim.models.killrate.records import Arenas, Labels, Records
 from fwsim.models.killrate.settings import LARGEST, MAX_COUNT, MAX_ROWS, SMALLEST, KillRateOptions
+from fwsim.models.killrate.terms import MAX_LEVELS, Candidate, Covariate, Term, parse_random
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.tables import Table
+from fwsim.tables.sheet import counted, listed
+from fwsim.tables.table import Key
 
-
-@dataclass(frozen=True)
-class Columns:
-    prey: list[str]
-    other_prey: str | None
-    predator: str | None
-    rate: list[str]
-    kills: list[str]
-    effort: str | None
-    duration: str | float | None
-
-    @property
-    def names(self) -> list[str]:
-        single = (self.other_prey, self.predator, self.effort, self.duration)
-        return [*self.prey, *self.rate, *self.kills, *(name for name in single if isinstance(name, str))]
-
-    def layout(self, likelihood: str) -> Layout:
-        return Layout(likelihood, len(self.prey), self.other_prey is not None, self.predator is not None)
-
-
-def find_columns(table: Table, options: KillRateOptions) -> Columns:
-    """A column named after its option is taken unasked, but a density only if --prey is left out too."""
-
-    def standard(name: str) -> str | None:
-        return name if table.has(name) and not np.isnan(table.numbers(name)).all() else None
-
-    listing = f"from: {', '.join(table.columns)}"
-    if not (options.prey or table.has("prey")):
-        raise table.error(None, None, f"there is no column 'prey'. Name the prey's densities with --prey, {listing}.")
-    rate, kills = options.rate or [], options.kills or []
-    has_time = options.effort is not None or options.duration is not None
-    if not rate and not kills:
-        wants_counts = options.likelihood != "least_squares" or has_time
-        if table.has("kills") and (wants_counts or not table.has("rate")):
-            kills = ["kills"]
-        elif table.has("rate"):
-            rate = ["rate"]
-        else:
-            raise table.error(None, None, f"name what was killed with --rate, or --kills and --effort, {listing}.")
-    effort = options.effort or (standard("effort") if kills and not has_time else None)
-    needs_time = kills and not has_time and effort is None
-    columns = Columns(
-        prey=options.prey or ["prey"],
-        other_prey=options.other_prey or (None if options.prey else standard("other_prey")),
-        predator=options.predator or (None if options.prey else standard("predator")),
-        rate=rate,
-        kills=kills,
-        effort=effort,
-        duration=standard("duration") if needs_time else _duration(table, options.duration),
-    )
-    _check_together(columns, options.likelihood)
-    headings = [table.heading(name) for name in columns.names]
-    if twice := [heading for heading in headings if headings.count(heading) > 1]:
-        raise table.error(None, twice[0], "it is named twice. Each column can play one part.")
-    table.use("prey offered" if options.likelihood == "binomial" else "prey density", *columns.prey)
-    table.use("kill rate", *columns.rate)
-    table.use("numbers killed", *columns.kills)
-    table.use("the other prey's density", columns.other_prey)
-    table.use("predator density", columns.predator)
-    table.use("predator-time", columns.effort)
-    table.use("duration", columns.duration if isinstance(columns.duration, str) else None)
-    return columns
-
-
-def look_alikes(options: KillRateOptions) -> Iterator[LookAlike]:
-    yield LookAlike("duration", "duration|trial (length|time|duration)|exposure", "is how long the predators fed")
-    if options.duration is None and options.effort is None:
-        if options.likelihood == "binomial":  # otherwise the fit has rates, or a time
-            yield LookAlike("duration", "time|t$|hours?|hrs?|days|minutes|mins?", "is how long each trial lasted")
-        if options.kills:
-            yield LookAlike("effort", "effort|predator (days|hours)", "is the predator-time behind the kills")
-    if options.predator is None:
-        yield LookAlike(
-            "predator", "(n|no|num|number)? ?(of )?pred(ator)?s?( density| n| number)?$", "counts predators"
-        )
-    if options.other_prey is None and options.likelihood != "binomial":
-        yield LookAlike("other_prey", "(other|alt|alternative) prey", "is the density of another prey")
-
-
-def _duration(table: Table, given: str | float | None) -> str | float | None:
-    if given is None or (isinstance(given, str) and table.has(given)):
-        return given
-    try:
-        number = float(given)
-    except ValueError:
-        return given  # reported as an unknown column
-    if not SMALLEST <= number <= LARGEST:
-        raise SettingError("duration", f"give a column, or a number from {SMALLEST:g} to {LARGEST:g}, not {given}.")
-    return number
-
-
-def _check_together(columns: Columns, likelihood: str) -> None:
-    prey, killed = len(columns.prey), len(columns.rate or columns.kills)
-    has_time = columns.effort is not None or columns.duration is not None
-    if columns.rate and columns.kills:
-        raise SettingError("rate", "give --rate or --kills, not both.")
-    if columns.effort and columns.duration:
-        raise SettingError("duration", "give --effort or --duration, not both.")
-    if columns.rate and likelihood != "least_squares":
-        raise SettingError("likelihood", f"{likelihood} needs counts. Give --kills and --effort in place of --rate.")
-    if columns.rate and has_time:
-        message = "a rate is already per unit of time. Leave this out, or give --kills in place of --rate."
-        raise SettingError("effort" if columns.effort else "duration", message)
-    if columns.kills and not has_time and likelihood != "binomial":
-        raise SettingError("kills", "counts need the time behind them. Add --effort or --duration.")
-    if prey > MAX_PREY:
-        raise SettingError("prey", f"there are {prey} prey, and the limit is {MAX_PREY}.")
-    if killed != prey:
-        message = f"give it once for each --prey: {prey}, not {killed}. Name a prey without kills with --other-prey."
-        raise SettingError("rate" if columns.rate else "kills", message)
-    if prey > 1 and likelihood == "binomial":
-        raise SettingError("prey", "feeding trials take one prey. Give it once.")
-    if columns.other_prey and prey > 1:
-        message = "a joint response has no use for it. Leave it out, or give it as a --prey, with its kills."
-        raise SettingError("other_prey", message)
+_MISREAD = 0.05  # how far above the prey offered a mean can be, from being read off a figure
+_MOST_IMPOSSIBLE = 0.25  # of the means. With more, the prey must have been replaced
+_MOST_CELLS = 2e7  # rows × terms × coordinates, which bounds memory
+_NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?%?", re.IGNORECASE)
 
 
 def read_records(table: Table, options: KillRateOptions) -> Records:
-    columns = find_columns(table, options)
+    columns, terms = find_columns(table, options), [Term.parse(each) for each in options.vary or ()]
     if len(table) > MAX_ROWS:
         raise table.error(None, None, f"a data set can have at most {MAX_ROWS:,} rows. Split the table with --by.")
-    _check_cells(table, columns, options.likelihood)
-    is_missing = np.isnan([table.numbers(name) for name in columns.names])
-    complete = table.take(is_missing.sum(axis=0) == 0)
+    _check_cells(table, columns, options)
+    blocks = parse_random(options.random)[1] if options.random else None
+    is_missing = _missing(table, columns, terms, blocks)
+    complete = table.take(np.sum(list(is_missing.values()), axis=0) == 0)
+    incomplete = len(table) - len(complete)
+    notes: list[str] = []
+    if columns.n and options.likelihood in DEPLETING:
+        complete, notes = _without_impossible_means(complete, columns)
+    _require_enough(table, complete, columns, options, is_missing)
 
-    layout = columns.layout(options.likelihood)
-    simplest = min(layout.choose(options.candidates), key=layout.fewest_rows)
-    if len(complete) < (needed := layout.fewest_rows(simplest)):
-        gappiest = columns.names[int(is_missing.sum(axis=1).argmax())] if is_missing.any() else None
-        remedy = "Fill in the empty cells, or add rows." if gappiest else "Add rows, or pool groups."
-        message = f"{len(complete)} of {len(table)} rows are complete, and even {simplest.name} needs {needed}."
-        raise table.unfit("too_few_rows", gappiest, f"{message} {remedy}")
+    def stacked(names: list[str]) -> Array:
+        return np.array([[complete.numbers(name) for name in names]])
 
     other_prey, predator = (name and table.heading(name) for name in (columns.other_prey, columns.predator))
     prey, has_time = [table.heading(name) for name in columns.prey], bool(columns.effort or columns.duration)
-    return Records(
-        prey=np.array([[complete.numbers(name) for name in columns.prey]]),
-        kills=np.array([[complete.numbers(name) for name in columns.rate or columns.kills]]),
+    is_fed, count = _is_fed(complete, columns), _per_row(complete, columns.n) if columns.n else None
+    kills = stacked(columns.rate or columns.kills)
+    records = Records(
+        prey=stacked(columns.prey),
+        kills=np.minimum(kills, stacked(columns.prey)) if options.likelihood in DEPLETING else kills,
         effort=None if columns.rate else _effort(complete, columns)[None],
         other_prey=complete.numbers(columns.other_prey)[None] if columns.other_prey else None,
         predator=complete.numbers(columns.predator)[None] if columns.predator else None,
-        labels=Labels(prey, other_prey, predator, len(table) - len(complete), has_time),
+        labels=Labels(prey, other_prey, predator, incomplete, has_time, notes),
+        se=stacked(columns.se) if columns.se else None,
+        arenas=Arenas(
+            covariates={term.column: _covariate(complete, term, terms, is_fed, count) for term in terms},
+            block=_blocks(complete, blocks, is_fed) if blocks else None,
+            duration=None if is_fed.all() else _per_row(complete, columns.duration),
+            count=count,
+            predator_unit=options.predator_unit,
+        ),
     )
+    _check_terms(complete, records, columns, options)
+    return records
+
+
+def share_controls(table: Table, by: list[str], options: KillRateOptions) -> dict[Key, Table]:
+    """The groups of --by. One of controls alone joins each group with which it has all other labels in common."""
+    is_fed, groups = _is_fed(table, find_columns(table, options)), table.split(by)
+    if not by or is_fed.all() or not is_fed.any():
+        return groups
+    labels = np.array([table.labels(column) for column in by]).T
+    # A label that no predator has, such as "control", matches any.
+    is_free = np.column_stack([~np.isin(each, each[is_fed]) for each in labels.T])
+    rows = {
+        key: ((labels == key) | is_free).all(axis=1) for key in groups if (is_fed & (labels == key).all(axis=1)).any()
+    }
+    is_placed = np.any(list(rows.values()), axis=0)
+    return {
+        key: table.take(rows[key]) if key in rows else part
+        for key, part in groups.items()
+        if key in rows or not is_placed[(labels == key).all(axis=1)].all()
+    }
+
+
+def _is_fed(table: Table, columns: Columns) -> NDArray[np.bool_]:
+    return np.asarray(table.numbers(columns.predator) != 0) if columns.predator else np.ones(len(table), bool)
+
+
+def _per_row(table: Table, given: str | float | None) -> Array:
+    return table.numbers(given) if isinstance(given, str) else np.full(len(table), given or 1.0)
 
 
 def _effort(table: Table, columns: Columns) -> Array:
     if columns.effort:
         return table.numbers(columns.effort)
-    duration = table.numbers(columns.duration) if isinstance(columns.duration, str) else columns.duration or 1.0
-    return duration * (table.numbers(columns.predator) if columns.predator else np.ones(len(table)))
+    return _per_row(table, columns.duration) * _per_row(table, columns.predator)
 
 
-def _check_cells(table: Table, columns: Columns, likelihood: str) -> None:
+def _missing(table: Table, columns: Columns, terms: list[Term], blocks: str | None) -> dict[str, NDArray[np.bool_]]:
+    """For each column, the rows that need a cell and have none. A control needs none about its predator."""
+    is_missing, is_fed = {name: np.isnan(table.numbers(name)) for name in columns.names}, _is_fed(table, columns)
+    for term in terms:
+        name = _heading(table, term)
+        is_missing[name] = is_missing.get(name, False) | (~_is_filled(table, name) & term.rows(is_fed))
+    return is_missing | ({blocks: ~table.has_label(blocks) & is_fed} if blocks else {})
+
+
+def _require_enough(
+    table: Table, complete: Table, columns: Columns, options: KillRateOptions, is_missing: dict[str, NDArray[np.bool_]]
+) -> None:
+    layout = columns.layout(options.likelihood)
+    simplest = min(layout.choose(options.responses), key=layout.fewest_rows)
+    size = _per_row(complete, columns.n).sum() if columns.se else len(complete)
+    if size < (needed := layout.fewest_rows(simplest)):
+        gappiest = max(is_missing, key=lambda name: is_missing[name].sum()) if len(complete) < len(table) else None
+        remedy = "Fill in the empty cells, or add rows." if gappiest else "Add rows, or pool groups."
+        message = f"{len(complete)} of {len(table)} rows are complete, and even {simplest.name} needs {needed}."
+        raise table.unfit("too_few_rows", gappiest, f"{message} {remedy}")
+    if not _is_fed(complete, columns).any():
+        raise table.unfit("no_predators", columns.predator, "every row is a control. Add arenas that had a predator.")
+
+
+def _without_impossible_means(table: Table, columns: Columns) -> tuple[Table, list[str]]:
+    """A published mean cannot be corrected at its source, so a few that exceed the prey offered do not stop the fit."""
+    pairs = [
+        (table.numbers(kills), table.numbers(prey)) for prey, kills in zip(columns.prey, columns.kills, strict=True)
+    ]
+    is_above, is_far = (np.array([eaten > offered * (1 + by) for eaten, offered in pairs]) for by in (0, _MISREAD))
+    if is_far.any(axis=0).sum() > _MOST_IMPOSSIBLE * len(table):
+        for prey, kills, far in zip(columns.prey, columns.kills, is_far, strict=True):
+            table.require(kills, ~far, _more_than_offered(table, prey))
+
+    def notes() -> Iterator[str]:
+        for i, row in zip(*np.nonzero(is_above), strict=True):
+            action = "The row is left out. Check it" if is_far[:, row].any() else "It is taken to mean all of them"
+            message = f"a mean of {pairs[i][0][row]:g} eaten is more than the {pairs[i][1][row]:g} offered. {action}."
+            yield str(table.error(int(row), columns.kills[i], message))
+
+    return table.take(~is_far.any(axis=0)), list(notes())
+
+
+def _more_than_offered(table: Table, prey: str) -> str:
+    return (
+        f"more prey are eaten than the column {table.heading(prey)!r} offers. Correct the row, or use "
+        "--likelihood poisson or negative_binomial if prey were replaced"
+    )
+
+
+def _heading(table: Table, term: Term) -> str:
+    """A column may itself be called log(mass)."""
+    return term.expression if table.has(term.expression) and not table.has(term.column) else term.column
+
+
+def _holds_numbers(table: Table, name: str) -> bool:
+    """Most cells decide, so that a slip in one is reported, and does not turn a number into a factor."""
+    cells = table.take(table.has_label(name)).labels(name)
+    return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > len(cells)
+
+
+def _is_filled(table: Table, name: str) -> NDArray[np.bool_]:
+    try:
+        return ~np.isnan(table.numbers(name)) if _holds_numbers(table, name) else table.has_label(name)
+    except InputError:  # `_covariate` reports it, unless the cells are to be labels
+        return table.has_label(name)
+
+
+def _covariate(
+    table: Table, term: Term, terms: list[Term], is_fed: NDArray[np.bool_], count: Array | None
+) -> Covariate:
+    name, own = _heading(table, term), [each for each in terms if each.column == term.column]
+    is_used = is_fed | any(each.stem == "mortality" for each in own)
+    used, transforms = table.take(is_used), {each.transform for each in own}
+    cells: list[str] | Array = used.labels(name)
+    if "log" in transforms or _holds_numbers(used, name):
+        try:
+            cells = used.numbers(name)
+        except InputError as error:
+            if transforms != {"factor"}:
+                raise type(error)(f"{error} If the cells are labels, write {term.stem}=factor({name}).") from None
+    if isinstance(cells, np.ndarray):
+        most = 700 if name != term.column else LARGEST
+        used.require(name, np.abs(cells) <= most, f"this cannot be beyond ±{most:g}. Use another unit")
+        cells = np.exp(cells) if name != term.column else cells
+        used.require(name, (cells > 0) | ("log" not in transforms), f"log({term.column}) needs numbers above 0")
+    covariate = Covariate.of(cells, None if count is None else count[is_used])
+    values = np.full(len(table), 0.0 if covariate.labels else covariate.values[0])  # in controls, it has no effect
+    values[is_used] = covariate.values
+    if not table.roles.get(table.heading(name)):
+        table.use("a factor" if term.is_factor(covariate) else "a covariate", name)
+    return replace(covariate, values=values)
+
+
+def _blocks(table: Table, name: str, is_fed: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Blocks do not affect controls, which all go in the first."""
+    block = np.zeros(len(table), np.intp)
+    block[is_fed] = Covariate.of(table.take(is_fed).labels(name)).values
+    if block.max() < 2:
+        message = f"it has {counted(int(block.max()) + 1, 'block')}, and --random needs 3. Use --vary for it."
+        raise table.unfit("too_few_blocks", name, message)
+    table.use("blocks", name)
+    return block
+
+
+def _check_terms(table: Table, records: Records, columns: Columns, options: KillRateOptions) -> None:
+    terms, is_fed = tuple(map(Term.parse, options.vary or ())), records.is_fed
+    for term in terms:
+        name, covariate = _heading(table, term), records.arenas.covariates[term.column]
+        levels = term.levels(covariate, is_fed)
+        if term.stem == "mortality" and is_fed.all():
+            message = f"{term.option} needs controls: rows in which the --predator column is 0. Or leave it out."
+            raise table.unfit("no_controls", None, message)
+        if len(levels) == 1:
+            where = " wherever there is a predator" if not term.rows(is_fed).all() else ""
+            message = f"it never varies: it is {covariate.label(levels[0])}{where}. Leave out --vary {term.option}."
+            raise table.unfit("constant_covariate", name, message)
+        if term.is_factor(covariate) and len(levels) > MAX_LEVELS:
+            message = f"it has {len(levels):,} levels, and the limit is {MAX_LEVELS}. If they are blocks, use --random."
+            raise table.error(None, name, message)
+    responses = columns.layout(options.likelihood).choose(options.responses)
+    found = mean_coordinates(Candidate(responses[-1], terms), records, False)
+    if len(found) * (3 * len(columns.prey) + 2) * len(table) > _MOST_CELLS:
+        raise SettingError(
+            "vary", f"{len(found)} parameters are too many for {len(table):,} rows. Drop terms, or use --by."
+        )
+    for stem in dict.fromkeys(term.stem for term in terms):
+        own = [each for each in found if each.term and (each.stem, each.prey) == (stem, 0)]
+        rows = is_fed | (stem == "mortality")
+        design = np.array([np.ones(len(is_fed)), *(each.column(records) for each in own)])[:, rows]
+        if np.linalg.matrix_rank(design, rtol=1e-9) < len(design):
+            names = listed([term.option for term in terms if term.stem == stem])
+            raise table.unfit(
+                "confounded", None, f"{names} change together, so their effects cannot be told apart. Drop one."
+            )
+
+
+def _check_cells(table: Table, columns: Columns, options: KillRateOptions) -> None:
     """Each test is written so that an empty cell passes."""
-    for name in columns.names:
+    for name in (*columns.names, *columns.se):
         values = table.numbers(name)
         table.require(name, ~(values < 0), "this cannot be negative. Leave the cell empty if it is missing")
         table.require(name, ~(values > LARGEST), f"this cannot be above {LARGEST:g}. Use another unit")
-        if name not in columns.rate:
+        if name not in (*columns.rate, *columns.se):
             is_minute = (values > 0) & (values < SMALLEST)
             table.require(name, ~is_minute, f"this cannot be below {SMALLEST:g}. Use another unit")
+    if columns.predator:
+        _check_predators(table, columns, options)
     for time in (columns.effort, columns.duration):
         if isinstance(time, str):
             table.require(time, table.numbers(time) != 0, "with no time there is no kill rate. Remove the row")
-    if columns.predator:
-        message = "with no predators there is no kill rate. Remove the row, or leave the cell empty"
-        table.require(columns.predator, table.numbers(columns.predator) != 0, message)
-    if likelihood == "least_squares":
+    if isinstance(columns.n, str):
+        count = table.numbers(columns.n)
+        table.require(columns.n, ~((count < 1) | (count > MAX_COUNT)), f"a mean needs from 1 to {MAX_COUNT:g} arenas")
+    if options.likelihood == "least_squares":
         return
     for prey, kills in zip(columns.prey, columns.kills, strict=True):
         present, killed = table.numbers(prey), table.numbers(kills)
-        message = f"the {likelihood} likelihood needs whole counts, up to {MAX_COUNT:g}. " + (
-            "Round them. least_squares takes fractions, but ignores depletion, which biases a and h if prey were "
-            "not replaced"
-            if likelihood == "binomial"
-            else "Or use least_squares"
-        )
-        table.require(kills, ~((killed % 1 > 0) | (killed > MAX_COUNT)), message)
-        if likelihood == "binomial":
-            message = "a trial needs a whole number of prey offered, at least 1. Give the count, not a density"
-            table.require(prey, ~((present % 1 > 0) | (present == 0)), message)
-            message = (
-                f"more prey are eaten than the column {table.heading(prey)!r} offers. Correct the row, or use "
-                "--likelihood poisson if prey were replaced"
-            )
-            table.require(kills, ~(killed > present), message)
-        else:
+        table.require(kills, ~(killed > MAX_COUNT), f"a count cannot be above {MAX_COUNT:g}. Use least_squares")
+        if options.likelihood not in DEPLETING:
             message = "prey were killed, so their density cannot be 0. Enter the detection limit, or leave it empty"
             table.require(prey, ~((present == 0) & (killed > 0)), message)
+        elif columns.n is None:
+            message = "a trial needs a whole number of prey offered. Give the count, not a density"
+            table.require(prey, ~(present % 1 > 0), message)
+            table.require(kills, ~(killed > present), _more_than_offered(table, prey))
+
+
+def _check_predators(table: Table, columns: Columns, options: KillRateOptions) -> None:
+    assert columns.predator is not None
+    predators = table.numbers(columns.predator)
+    if options.likelihood == "least_squares" or columns.effort:
+        message = (
+            "with no predators there is no kill rate. To use the row as a control, give --kills and --duration, with "
+            "a likelihood for counts. Or remove it"
+        )
+        table.require(columns.predator, predators != 0, message)
+    responses = columns.layout(options.likelihood).choose(options.responses)
+    if options.predator_unit == "count" and any(each.extra == "w" for each in responses):
+        message = "a count of predators must be whole. If these are densities, give --predator-unit density"
+        table.require(columns.predator, ~(predators % 1 > 0), message)

@@ -1,24 +1,38 @@
 """A batch of data sets of kills, all of one size."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.killrate.candidates import Response
+from fwsim.models.killrate.terms import Covariate
 from fwsim.numerics import Array
 
 
 @dataclass(frozen=True)
 class Labels:
-    """What a user's table calls things, and how much of it was left out."""
+    """What a user's table calls things, and what was done to it."""
 
     prey: list[str]
     other_prey: str | None
     predator: str | None
     incomplete_rows: int
     has_time: bool = True
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Arenas:
+    """What every data set of a batch has in common. Arrays are [row]."""
+
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    block: NDArray[np.intp] | None = None  # numbered from 0
+    duration: Array | None = None  # needed only for mortality
+    count: Array | None = None  # of the arenas behind a mean
+    predator_unit: str = "count"
 
 
 @dataclass(frozen=True)
@@ -27,17 +41,37 @@ class Records:
     kills: Array  # [set, prey, row]: counts, or rates if there is no effort
     effort: Array | None = None  # [set, row], in predator-time
     other_prey: Array | None = None  # [set, row]
-    predator: Array | None = None  # [set, row]
+    predator: Array | None = None  # [set, row]; 0 in a control
     labels: Labels | None = None
+    se: Array | None = None  # [set, prey, row]: of a mean, or NaN if it is not known
+    arenas: Arenas = field(default_factory=Arenas)
 
     @property
     def rates(self) -> Array:
-        return self.kills if self.effort is None else self.kills / self.effort[:, None]
+        return self.kills if self.effort is None else self.kills / np.where(self.effort > 0, self.effort, 1)[:, None]
 
     @property
     def is_observation(self) -> NDArray[np.bool_]:
         """[set, prey, row]. That a prey which was not there was not killed says nothing."""
         return np.asarray((self.prey > 0) | (self.kills != 0))
+
+    @property
+    def is_fed(self) -> NDArray[np.bool_]:
+        """[row]: false in controls."""
+        return np.ones(self.prey.shape[2], bool) if self.predator is None else np.asarray(self.predator[0] > 0)
+
+    @property
+    def has_controls(self) -> bool:
+        return not self.is_fed.all()
+
+    @property
+    def predators_vary(self) -> bool:
+        return self.predator is not None and bool(np.ptp(self.predator[:, self.is_fed], axis=1).any())
+
+    def competitors(self) -> Array:
+        """Q in the first data set, as [row]. A predator that is counted does not interfere with itself."""
+        assert self.predator is not None
+        return np.asarray(np.maximum(self.predator[0] - (self.arenas.predator_unit == "count"), 0.0))
 
     def driver(self, response: Response) -> Array:
         """The densities that a response depends on, as [set, prey, row]."""
@@ -46,8 +80,42 @@ class Records:
         assert self.other_prey is not None
         return self.other_prey[:, None]
 
+    def design(self, position: int = 0) -> Array:
+        """All but the kills of one data set, as [row, column]. Blocks come first."""
+        own = [each[position] for each in (self.effort, self.other_prey, self.predator) if each is not None]
+        shared = [self.arenas.duration, *(each.values for each in self.arenas.covariates.values())]
+        columns = [self.arenas.block, *self.prey[position], *own, *shared]
+        return np.column_stack([each for each in columns if each is not None])
+
+    def batch_key(self) -> tuple[Any, ...]:
+        """Data sets with equal keys can be joined, and have the same candidates."""
+        arenas = self.arenas
+        shared = [
+            arenas.block,
+            arenas.duration,
+            arenas.count,
+            self.is_fed,
+            *(c.values for c in arenas.covariates.values()),
+        ]
+        labels = [(each.labels, str(each.mean)) for each in arenas.covariates.values()]
+        kind = self.other_prey is None, self.predator is None, self.predators_vary, self.prey.all()
+        return *kind, *labels, *(None if each is None else each.tobytes() for each in shared)
+
+    def _arrays(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def sets(self, which: slice) -> "Records":
+        return replace(self, **{name: value[which] for name, value in self._arrays().items()})
+
+    def rows(self, which: NDArray[np.intp]) -> "Records":
+        shared: dict[str, Any] = {k: v[which] for k, v in vars(self.arenas).items() if isinstance(v, np.ndarray)}
+        covariates = {name: replace(each, values=each.values[which]) for name, each in self.arenas.covariates.items()}
+        own = {name: value[..., which] for name, value in self._arrays().items()}
+        return replace(self, arenas=replace(self.arenas, covariates=covariates, **shared), **own)
+
     @classmethod
     def join(cls, parts: Sequence["Records"]) -> "Records":
-        arrays = [name for name, value in vars(parts[0]).items() if isinstance(value, np.ndarray)]
-        joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in arrays}
-        return cls(**joined, labels=None)
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in parts[0]._arrays()
+        }
+        return cls(**joined, labels=None, arenas=parts[0].arenas)

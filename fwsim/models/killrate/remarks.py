@@ -3,90 +3,128 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import chdtrc
 
 from fwsim.models.base import Row
-from fwsim.models.killrate.candidates import RESPONSES
-from fwsim.models.killrate.fitter import NO_KILLS, NOT_CONVERGED, TOO_FEW_ROWS
-from fwsim.models.killrate.plain import expected_rates
+from fwsim.models.killrate import contrasts
+from fwsim.models.killrate.candidates import DEPLETING
+from fwsim.models.killrate.fitted import best_of, fitted_of, pearson_statistic
+from fwsim.models.killrate.outcomes import LEVEL, NO_KILLS, NOT_CONVERGED, TOO_FEW_ROWS
 from fwsim.models.killrate.records import Records
+from fwsim.models.killrate.settings import KillRateOptions
+from fwsim.models.killrate.terms import Candidate, Term
 from fwsim.models.table_fit import Remark
-from fwsim.numerics import Array
+from fwsim.tables.sheet import counted, listed
 
-_OVERDISPERSED = 1.5
+OVERDISPERSED_FORM = {"poisson": "negative_binomial", "binomial": "beta_binomial"}
+_SURELY_OVERDISPERSED, _OVERDISPERSED = 1.5, 1.2  # the second needs a test's support
 _DEPLETED = 0.3  # of the prey offered
 _SUPPORTED = 0.9  # a sum of AICc weights
+_FEW_BLOCKS = 6
 
 
-def conclusions(records: Records, rows: Sequence[Row], likelihood: str) -> Iterator[str]:
+def conclusions(records: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
     """What the candidates that share a feature say together, if some ranked candidate lacks it."""
-    weights = {RESPONSES[row["candidate"]]: row["weight"] for row in rows if row["delta"] is not None}
+    weights = [(Candidate.named(row["candidate"]).response, row["weight"]) for row in rows if row["delta"] is not None]
     features = {
-        "kills level off as prey increase": [each for each in weights if each.saturates and not each.is_inverse],
-        "kills depend on the other prey": [each for each in weights if each.is_inverse],
-        "each predator's kills depend on the number of predators": [each for each in weights if each.uses_predator],
+        "kills level off as prey increase": [w for each, w in weights if each.saturates and not each.is_inverse],
+        "kills depend on the other prey": [w for each, w in weights if each.is_inverse],
+        "each predator's kills depend on the number of predators": [w for each, w in weights if each.uses_predator],
     }
     for feature, having in features.items():
-        if 0 < len(having) < len(weights) and (weight := sum(weights[each] for each in having)) >= _SUPPORTED:
-            yield f"Candidates in which {feature} hold {weight:.2f} of the weight."
-    if _overdispersion(records, rows, likelihood):
-        yield f"The counts scatter more than the {likelihood} likelihood allows, so this is less sure than it looks."
+        if 0 < len(having) < len(weights) and sum(having) >= _SUPPORTED:
+            yield f"Candidates in which {feature} hold {sum(having):.2f} of the weight."
+    yield from contrasts.conclusions(records, rows)
+    yield from _levels_without_kills(records, options)
+    if _overdispersion(records, rows, options):
+        yield (
+            f"The counts scatter more than the {options.likelihood} likelihood allows, so this is less sure than it "
+            f"looks: fit again with --likelihood {OVERDISPERSED_FORM[options.likelihood]}."
+        )
 
 
-def remarks(records: Records, rows: Sequence[Row], likelihood: str) -> Iterator[str]:
-    labels, size = records.labels, records.prey.shape[2]
-    assert labels is not None
-    if labels.incomplete_rows:
-        yield f"Rows left out for an empty cell: {labels.incomplete_rows} of {size + labels.incomplete_rows}."
-    if len(labels.prey) > 1:
-        yield "Parameters are numbered by prey: " + ", ".join(f"{i} is {n}" for i, n in enumerate(labels.prey, 1)) + "."
+def remarks(records: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
+    yield from _on_the_table(records, options)
     if short := [row["candidate"] for row in rows if row["status"] == TOO_FEW_ROWS]:
         fewest = records.is_observation.sum(axis=2).min()
-        yield Remark(f"{fewest} rows are too few to define AICc for {', '.join(short)}.", TOO_FEW_ROWS)
-    if absent := int((~records.is_observation).sum()):
-        yield f"Not counted as observations, because the prey was not there to be killed: {absent}."
+        yield Remark(f"{fewest} rows are too few to define AICc for {listed(short, 16)}.", TOO_FEW_ROWS)
     if any(row["status"] == NOT_CONVERGED for row in rows):
         yield "A search stopped short of its maximum, so the true best candidate may be one that is left out."
-    if likelihood == "binomial" and not labels.has_time:
-        yield "With no --duration, every trial is taken to last one unit of time: a is per trial, and h is in trials."
-    if likelihood != "binomial" and _looks_depleted(records):
-        yield (
-            f"These look like feeding trials, in which up to {_share_eaten(records).max():.0%} of the prey were eaten. "
-            f"{likelihood} ignores depletion, so a and h are biased unless prey were replaced."
-            + (" If they were not, use --likelihood binomial." if len(labels.prey) == 1 else "")
-        )
     if any(row["status"] == NO_KILLS for row in rows):
         yield "A prey was never killed, so it has no response to estimate."
-    if records.predator is not None and np.ptp(records.predator) == 0:
-        yield f"{labels.predator} never varies, so the data cannot tell prey, ratio and predator dependence apart."
-    if found := _overdispersion(records, rows, likelihood):
+    responses = {Candidate.named(row["candidate"]).response for row in rows}
+    if records.labels and any(each.uses_predator for each in responses) and not records.predators_vary:
+        yield f"{records.labels.predator} never varies, so prey, ratio and predator dependence cannot be told apart."
+    if any(each.extra == "w" for each in responses) and "predator_unit" not in options.model_fields_set:
+        yield "Predators are taken as counted, so each meets P − 1 others. For densities, give --predator-unit density."
+    yield from _levels_without_kills(records, options)
+    if found := _overdispersion(records, rows, options):
         text = (
-            f"Around {found[0]}, the counts have {found[1]:.1f} times the {likelihood} variance. So the "
-            "intervals are too narrow, and the ranking leans to candidates with more parameters."
+            f"Around {found[0]}, the counts have {found[1]:.1f} times the {options.likelihood} variance. So the "
+            "intervals are too narrow, and the ranking leans to candidates with more parameters. Use --likelihood "
+            f"{OVERDISPERSED_FORM[options.likelihood]}, which allows for this overdispersion."
         )
         yield Remark(text, "overdispersed")
 
 
-def _share_eaten(records: Records) -> Array:
-    return records.kills / np.maximum(records.prey, 1)
+def _on_the_table(records: Records, options: KillRateOptions) -> Iterator[str]:
+    labels, size, likelihood = records.labels, records.prey.shape[2], options.likelihood
+    assert labels is not None
+    if labels.incomplete_rows:
+        gaps = labels.incomplete_rows
+        yield f"Rows left out of every fit for an empty cell: {gaps} of {gaps + size}."
+    yield from labels.notes
+    if len(labels.prey) > 1:
+        yield "Parameters are numbered by prey: " + ", ".join(f"{i} is {n}" for i, n in enumerate(labels.prey, 1)) + "."
+    if absent := int((~records.is_observation).sum()):
+        yield f"Not counted as observations, because the prey was not there to be killed: {absent}."
+    if controls := int((~records.is_fed).sum()):
+        yield f"With no predator, and so used as controls for mortality: {counted(controls, 'row')}."
+    if likelihood in DEPLETING and not labels.has_time:
+        yield "With no --duration, every trial is taken to last one unit of time: a is per trial, and h is in trials."
+    share = (records.kills / np.maximum(records.prey, 1)).max()
+    if (
+        likelihood not in DEPLETING
+        and records.effort is not None
+        and not (records.prey % 1).any()
+        and _DEPLETED < share <= 1
+    ):
+        yield (
+            f"These look like feeding trials, in which up to {share:.0%} of the prey were eaten. {likelihood} ignores "
+            "depletion, so a and h are biased unless prey were replaced. If they were not, use --likelihood binomial."
+        )
+    if records.arenas.count is not None:
+        yield (
+            f"The rows are means of {records.arenas.count.sum():,.0f} arenas. Their log-likelihoods can be compared "
+            "with each other, but not with those of raw counts."
+        )
+        lacks_se = records.is_observation & (True if records.se is None else np.isnan(records.se))
+        if count := int((lacks_se & (records.arenas.count > 1)).sum()):
+            yield f"Means with no SE: {count}. Each is one observation, whose scatter is judged from the curve."
+    elif likelihood != "least_squares" and (count := int((records.kills % 1 > 0).sum())):
+        yield f"Kills that are not whole are taken as part-eaten prey: {count}. If they are means, give --n and --se."
+    if records.arenas.block is not None and (blocks := records.arenas.block.max() + 1) < _FEW_BLOCKS:
+        yield f"With only {blocks} blocks, their SD is poorly known and tends to be too small."
 
 
-def _looks_depleted(records: Records) -> bool:
-    is_counted = records.effort is not None and not (records.prey % 1).any()
-    return bool(is_counted and _DEPLETED < _share_eaten(records).max() <= 1)
+def _levels_without_kills(records: Records, options: KillRateOptions) -> Iterator[str]:
+    feeding = [term for term in map(Term.parse, options.vary or ()) if term.stem != "mortality"]
+    for column, term in {term.column: term for term in feeding}.items():
+        covariate = records.arenas.covariates[column]
+        for level in term.levels(covariate, records.is_fed) if term.is_factor(covariate) else ():
+            never = ~records.kills[0][:, (covariate.values == level) & records.is_fed].any(axis=1)
+            if never.any() and records.labels:
+                prey = "" if len(never) == 1 else " of " + listed(np.array(records.labels.prey)[never].tolist())
+                yield (
+                    f"There were no kills{prey} where {column} is {covariate.label(level)}, so a and h cannot be "
+                    "estimated there, and its contrasts have at most one limit."
+                )
 
 
-def _overdispersion(records: Records, rows: Sequence[Row], likelihood: str) -> tuple[str, float] | None:
-    best = next((row for row in rows if row["delta"] == 0), None)
-    if best and likelihood != "least_squares" and (ratio := _dispersion(records, best, likelihood)) > _OVERDISPERSED:
-        return best["candidate"], ratio
-    return None
-
-
-def _dispersion(records: Records, fit: Row, likelihood: str) -> float:
-    """Pearson's χ² for each degree of freedom."""
-    assert records.effort is not None
-    depletes = likelihood == "binomial"
-    mean = expected_rates(records, RESPONSES[fit["candidate"]], fit, depletes) * records.effort[0]
-    mean = mean * records.is_observation[0]
-    variance = mean * (1 - mean / records.prey[0]) if depletes else mean
-    return float(((records.kills[0] - mean) ** 2 / np.maximum(variance, 1e-12)).sum() / (fit["n_obs"] - fit["k"]))
+def _overdispersion(records: Records, rows: Sequence[Row], options: KillRateOptions) -> tuple[str, float] | None:
+    """The best candidate, and its Pearson statistic over its degrees of freedom."""
+    if options.likelihood not in OVERDISPERSED_FORM or (best := best_of(rows)) is None:
+        return None
+    statistic, freedom = pearson_statistic(records, fitted_of(records, best, options)), best["n_obs"] - best["k"]
+    least = _OVERDISPERSED if chdtrc(freedom, statistic) < LEVEL else _SURELY_OVERDISPERSED
+    return (best["candidate"], statistic / freedom) if statistic / freedom > least else None

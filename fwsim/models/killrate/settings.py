@@ -1,30 +1,118 @@
 """The kill-rate model's config keys and options. Defaults resemble the lynx and hares of Chan et al. (2017)."""
 
-from typing import Annotated, Self
+import math
+import re
+from typing import Annotated, Any, Self
 
-import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from fwsim.models.killrate.candidates import MAX_INTERFERENCE, PARAMETERS, RESPONSES, Layout, Response
-from fwsim.models.killrate.likelihood import LIKELIHOODS
-from fwsim.models.killrate.rows import Indices, choose_rows
-from fwsim.models.settings import ONE_OR_MORE, PositiveRange, SettingError, Settings, Whole, one_of, some_of
+from fwsim.errors import suggest
+from fwsim.models.killrate.candidates import (
+    MAX_INTERFERENCE,
+    MAX_PREY,
+    PARAMETERS,
+    RESPONSES,
+    SETS,
+    Layout,
+    Response,
+    numbered,
+)
+from fwsim.models.killrate.terms import MAX_TERMS, VARYING, Candidate, Term, parse_random, with_every_subset
+from fwsim.models.settings import ONE_OR_MORE, PositiveRange, SettingError, Settings, Whole, one_of
 
 MAX_ROWS = 10_000
 MAX_COUNT = 1e9
 SMALLEST, LARGEST = 1e-15, 1e15  # wide enough for any unit, and P^10 stays finite
+BLOCK = "block"  # the column of a simulated experiment's blocks
+_WRITTEN = r"(prey|kills|rate)\d?|other_prey|predator|effort|duration|block|series|replicate"
 
-_Candidates = Annotated[list[str] | None, some_of(*RESPONSES)]
-_Likelihood = Annotated[str, one_of(*LIKELIHOODS, normal="least_squares")]
-_Intervals = Annotated[str, one_of("profile", "none")]
+
+def _candidates(given: Any) -> list[str] | None:
+    """Responses and sets of them, in a standard order. A name with terms, as results spell it, stands alone."""
+    if given is None:
+        return None
+    choose: Any = one_of(*RESPONSES, *SETS).func
+    items = list(map(str, given if isinstance(given, list | tuple) else [given]))
+    with_terms = [[part.strip() for part in item.partition("+")] for item in items if "+" in item]
+    names = [choose(part) for item in items if "+" not in item for part in item.split(",")]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"{repeated[0]} is listed twice")
+    chosen = {Candidate(RESPONSES[each]) for name in names for each in SETS.get(name, [name])}
+    for response, _, terms in with_terms:
+        if choose(response) in SETS or not re.match(rf"({'|'.join(VARYING)}):.", terms):
+            raise ValueError(f"write a candidate with terms as prey_hyperbolic + a:temp, not {response} + {terms}")
+        chosen.add(Candidate.named(f"{choose(response)}+{terms}"))
+    if not chosen:
+        raise ValueError(f"name at least one of {', '.join(RESPONSES)}")
+    order = list(RESPONSES.values())
+    ranked = sorted(
+        chosen, key=lambda each: (order.index(each.response), len(each.terms), [t.order for t in each.terms])
+    )
+    return [each.name for each in ranked]
+
+
+def _terms(given: list[str] | None) -> list[str] | None:
+    terms = [
+        Term.parse(each) for item in given or () for each in ([item] if "=" in item else [f"a={item}", f"h={item}"])
+    ]
+    for term in terms:
+        if term.stem not in VARYING or not term.column:
+            raise ValueError(f"write {term.option!r} as PARAMETER=COLUMN, with one of {', '.join(VARYING)}")
+        if terms.count(term) > 1:
+            raise ValueError(f"{term.option} is listed twice")
+    if len(terms) > MAX_TERMS:
+        raise ValueError(f"every subset of the terms is fitted, so the limit is {MAX_TERMS}, not {len(terms)}")
+    return [term.option for term in sorted(terms, key=lambda term: term.order)] or None
+
+
+def _cells(given: Any) -> list[float] | list[str]:
+    """Numbers if all are, and otherwise labels."""
+    if not isinstance(given, list | tuple) or not given or any(isinstance(each, list | dict | None) for each in given):
+        raise ValueError("give a list of labels or of numbers, as in [cold, warm]")
+    try:
+        numbers = [float(each) for each in given]
+    except ValueError:
+        return list(map(str, given))
+    if not all(abs(each) <= LARGEST for each in numbers):
+        raise ValueError(f"a number must lie within ±{LARGEST:g}")
+    return numbers
+
+
+_Candidates = Annotated[list[str] | None, BeforeValidator(_candidates)]
+_Likelihood = Annotated[
+    str, one_of("least_squares", "poisson", "binomial", "negative_binomial", "beta_binomial", normal="least_squares")
+]
+_Intervals = Annotated[str, one_of("profile", "leading", "none")]
 _Columns = Annotated[list[str] | None, ONE_OR_MORE]
+_Terms = Annotated[list[str] | None, ONE_OR_MORE, AfterValidator(_terms)]
+_Unit = Annotated[str, one_of("count", "density")]
 _Parameter = Annotated[float, Field(ge=1e-60, le=1e60)]
+_Rate = Annotated[float, Field(ge=0, le=1e60)]
+_Interference = Annotated[float, Field(ge=0, le=MAX_INTERFERENCE)]
+_Rho = Annotated[float, Field(ge=0, lt=1)]
+_Phi = Annotated[float, Field(ge=0, le=2000)]
 _Amount = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
 _Amounts = Annotated[list[_Amount], Field(min_length=1, max_length=MAX_ROWS), ONE_OR_MORE]
 _Densities = Annotated[list[Annotated[float, Field(ge=0, le=LARGEST)]], Field(min_length=1), ONE_OR_MORE]
+_Cells = dict[str, Annotated[list[Any], BeforeValidator(_cells)]]
 
 _PUBLISHED = {"prey_hyperbolic": {"a": 4e-4, "h": 0.661}, "prey_sigmoidal": {"a": 1.59e-7, "h": 0.81}}
 _WINTERS = 10
+_OF_EXPERIMENTS = ("more_prey", "treatments", "covariates", "controls", "block_size", "mortality")
+
+
+class FurtherPrey(Settings):
+    """What is left out is as for the first prey."""
+
+    prey: _Densities
+    a: _Parameter | None = None
+    h: _Parameter | None = None
+    m: _Interference | None = None
+    c: _Parameter | None = None
+    mortality: _Rate | None = None
+    rho: _Rho | None = None
+    phi: _Phi | None = None
+    rate_sd: _Amount | None = None
 
 
 class KillRateSettings(Settings):
@@ -33,18 +121,36 @@ class KillRateSettings(Settings):
     response: Annotated[str, one_of(*RESPONSES)] = "prey_hyperbolic"
     a: _Parameter | None = None
     h: _Parameter | None = None
-    m: Annotated[float, Field(ge=0, le=MAX_INTERFERENCE)] | None = None
+    m: _Interference | None = None
     c: _Parameter | None = None
     d: _Parameter | None = None
+    w: _Rate | None = None
+    theta: Annotated[float, Field(ge=0.2, le=5)] | None = None
+    b: Annotated[float, Field(ge=0.1, le=6)] | None = None
+    mortality: _Rate | None = None
 
     sampling: Annotated[str, one_of("rates", "counts", "trials")] = "rates"
     sample_size: Annotated[Whole, Field(ge=1, le=MAX_ROWS)] | None = None
     rate_sd: _Amount = 0.25
+    rho: _Rho | None = None
+    phi: _Phi | None = None
     effort: _Amount | _Amounts = 35.0
+    duration: _Amount | _Amounts | None = None
 
     prey: _Densities | None = None
+    more_prey: Annotated[list[FurtherPrey], Field(max_length=MAX_PREY - 1), ONE_OR_MORE] | None = None
     other_prey: _Densities | None = None
-    predator: _Amounts | None = None
+    predator: _Densities | None = None
+    predator_unit: _Unit | None = None
+    controls: Annotated[float, Field(ge=0, le=0.9)] | None = None
+
+    treatments: _Cells | None = None
+    covariates: _Cells | None = None
+    effects: dict[str, Annotated[list[float], ONE_OR_MORE]] | None = None
+    block_size: Annotated[Whole, Field(ge=1)] | None = None
+    blocks_within: _Columns = None
+    block_sd: Annotated[float, Field(ge=0, le=10)] | None = None
+    block_effect: Annotated[str, one_of("rate", "a", "h")] | None = None
 
     period: float = Field(10.0, ge=2)
     prey_range: PositiveRange = (1000.0, 17000.0)
@@ -59,27 +165,40 @@ class KillRateSettings(Settings):
         return RESPONSES[self.response]
 
     @property
-    def values(self) -> dict[str, float]:
-        return {name: getattr(self, name) for name in self.form.parameters()}
+    def every_prey(self) -> list[Any]:
+        return [self, *(self.more_prey or ())]
+
+    @property
+    def has_controls(self) -> bool:
+        return bool(self.controls) or 0 in (self.predator or ())
+
+    @property
+    def has_mortality(self) -> bool:
+        return self.has_controls or any(each.mortality for each in self.every_prey)
+
+    def values_of(self, stem: str) -> dict[str, float]:
+        """For each prey. One that is set nowhere is 0."""
+        values = {
+            numbered(stem, i, len(self.every_prey)): getattr(each, stem, None) for i, each in enumerate(self.every_prey)
+        }
+        return {name: (getattr(self, stem) or 0.0) if value is None else value for name, value in values.items()}
+
+    @property
+    def arms(self) -> int:
+        return math.prod(map(len, (self.treatments or {}).values()))
 
     @property
     def rows(self) -> int:
-        return self.sample_size or len(self.prey or ()) or _WINTERS
-
-    def listed_rows(self) -> Indices:
-        """Which entry of the lists each row takes."""
-        if not self.prey:
-            return np.arange(self.rows)
-        lists = [each for each in (self.prey, self.predator, self.other_prey, self.effort) if each]
-        return choose_rows(np.column_stack(np.broadcast_arrays(*lists)), self.rows)
+        return self.sample_size or round(len(self.prey or ()) * self.arms / (1 - (self.controls or 0))) or _WINTERS
 
     def layout(self, likelihood: str) -> Layout:
         cycles = self.prey is None
-        return Layout(likelihood, 1, cycles or bool(self.other_prey), cycles or bool(self.predator))
+        has_predator = cycles or bool(self.predator or self.controls)
+        return Layout(likelihood, len(self.every_prey), cycles or bool(self.other_prey), has_predator)
 
     @model_validator(mode="after")
     def _fill_in(self) -> Self:
-        needed = self.form.parameters()
+        needed = self.form.stems
         for name in PARAMETERS:
             # One `simulate` block can serve a grid of responses, each of which uses only some parameters.
             if name not in needed:
@@ -92,31 +211,105 @@ class KillRateSettings(Settings):
         return self
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_lists(self) -> Self:
         for key in ("other_prey", "predator"):
             if getattr(self, key) and not self.prey:
                 raise SettingError(key, f"a list of these needs a list under prey too. For a cycle, use {key}_range.")
+        for key in _OF_EXPERIMENTS:
+            if getattr(self, key) and not self.prey:
+                raise SettingError(key, "it needs a list of densities under prey, in place of the cycle.")
         rows = len(self.prey or ()) or self.rows
-        for key in ("other_prey", "predator", "effort"):
-            if isinstance(given := getattr(self, key), list) and len(given) not in (1, rows):
+        lists = [(key, getattr(self, key)) for key in ("other_prey", "predator", "effort", "duration")]
+        lists += [("more_prey", each.prey) for each in self.more_prey or ()]
+        for key, given in lists + [(f"covariates.{name}", cells) for name, cells in (self.covariates or {}).items()]:
+            if isinstance(given, list) and len(given) not in (1, rows):
                 raise SettingError(key, f"it has {len(given)} values. Give one, or one for each of the {rows} rows.")
-        if self.rows > MAX_ROWS:
-            raise SettingError("prey", f"it has {self.rows:,} values, and the limit is {MAX_ROWS:,}.")
+        if (size := max(self.rows, rows * self.arms if self.treatments else 0)) > MAX_ROWS:
+            raise SettingError("prey", f"it has {size:,} values, and the limit is {MAX_ROWS:,}.")
         for key in ("prey_range", "other_prey_range", "predator_range"):
             if getattr(self, key)[0] < 1e-9 or getattr(self, key)[1] > 1e9:
                 raise SettingError(key, "it must lie within 1e-9 to 1e9. Use another unit.")
-        is_trials = self.sampling == "trials"
-        if is_trials and not (self.prey and all(n % 1 == 0 and 1 <= n <= MAX_COUNT for n in self.prey)):
-            raise SettingError("prey", "trials need the whole numbers of prey offered, as in prey: [2, 4, 8, 16].")
+        is_trials, least = self.sampling == "trials", 0 if self.more_prey else 1
+        for key, each in zip(["prey"] + ["more_prey"] * MAX_PREY, self.every_prey, strict=False):
+            if is_trials and not (each.prey and all(n % 1 == 0 and least <= n <= MAX_COUNT for n in each.prey)):
+                raise SettingError(key, "trials need the whole numbers of prey offered, as in prey: [2, 4, 8, 16].")
         if obstacle := self.layout("binomial" if is_trials else "least_squares").obstacle(self.form):
             raise SettingError("response", f"{self.response} {obstacle}. Choose another, or list what it needs.")
         return self
+
+    @model_validator(mode="after")
+    def _check_experiment(self) -> Self:
+        if self.duration and self.effort != type(self).model_fields["effort"].default:
+            raise SettingError("duration", "give duration or effort, not both. Effort is duration × predators.")
+        if self.predator and not any(self.predator):
+            raise SettingError("predator", "every arena is a control. Give some of them a predator.")
+        if self.controls and 0 in (self.predator or ()):
+            raise SettingError("controls", "the zeros under predator are controls already. Keep one of the two.")
+        if self.has_mortality and (self.sampling == "rates" or not self.duration):
+            key = "controls" if self.controls else "predator" if self.has_controls else "mortality"
+            raise SettingError(key, "controls and mortality need a duration, and sampling: trials or counts.")
+        for key, sampling in (("rho", "trials"), ("phi", "counts")):
+            if any(self.values_of(key).values()) and self.sampling != sampling:
+                raise SettingError(key, f"it is for sampling: {sampling}. Trials take rho, and counts take phi.")
+        if (self.block_sd or self.blocks_within) and not self.block_size:
+            raise SettingError(
+                "block_sd" if self.block_sd else "blocks_within", "give block_size too: the arenas in a block."
+            )
+        named = [(key, name) for key in ("treatments", "covariates") for name in getattr(self, key) or {}]
+        names = [name for _, name in named]
+        for key, name in named:
+            if re.fullmatch(_WRITTEN, name) or names.count(name) > 1:
+                raise SettingError(key, f"the name {name!r} is taken by another column. Choose another.")
+        used = [("blocks_within", name) for name in self.blocks_within or ()]
+        for key, name in used + [("effects", effect_term(each)[0].column) for each in self.effects or {}]:
+            if name not in names:
+                raise SettingError(
+                    key, f"{name!r} is not under treatments or covariates. {suggest(name, names) if names else ''}"
+                )
+        return self
+
+
+def effect_term(key: str) -> tuple[Term, int | None]:
+    """From a key of `effects`. `a2=temp` is for the second prey alone, whose place is then 1."""
+    found = re.fullmatch(rf"\s*({'|'.join(VARYING)})([1-{MAX_PREY}]?)\s*=(.+)", key)
+    if not found:
+        raise SettingError("effects", f"write {key!r} as PARAMETER=COLUMN, with one of {', '.join(VARYING)}.")
+    return Term.parse(f"{found[1]}={found[3]}"), int(found[2]) - 1 if found[2] else None
 
 
 class KillRateFitting(Settings):
     candidates: _Candidates = None
     likelihood: _Likelihood = "least_squares"
     intervals: _Intervals = "none"
+    vary: _Terms = None
+    random: str | None = None
+
+    @property
+    def terms(self) -> list[Term]:
+        return [Term.parse(each) for each in self.vary or ()]
+
+    @property
+    def block_target(self) -> str | None:
+        return parse_random(self.random)[0] if self.random else None
+
+    def choose(self, layout: Layout) -> list[Candidate]:
+        """Each response with every subset of the terms, unless some candidates are named with theirs."""
+        named = [Candidate.named(name) for name in self.candidates or ()]
+        responses = layout.choose([each.response.name for each in named] or None)
+        every = list(with_every_subset(responses, self.terms))
+        for term in self.terms:
+            if not any(term in each.terms for each in every):
+                raise SettingError(
+                    "vary", f"no candidate has {term.stem}. Leave out {term.option}, or add one that has."
+                )
+        if not any(each.terms for each in named):
+            return every
+        for each in named:
+            if each.terms and each not in every:
+                raise SettingError(
+                    "candidates", f"{each.name} has a term that its response lacks, or that vary does not list."
+                )
+        return [each for each in every if each in named]
 
 
 class KillRateOptions(Settings):
@@ -125,20 +318,38 @@ class KillRateOptions(Settings):
     other_prey: str | None = None
     """The column of another prey's densities, for the inverse candidates."""
     predator: str | None = None
-    """The column of predator densities, for the ratio and predator candidates."""
+    """The column of predator numbers or densities. Rows with 0 are controls, which estimate mortality."""
+    predator_unit: _Unit = "count"
+    """count or density. A predator that is counted does not interfere with itself."""
     rate: _Columns = None
     """A column of kills per predator per unit of time; one for each --prey."""
     kills: _Columns = None
     """A column of numbers killed; one for each --prey."""
+    se: _Columns = None
+    """A column of standard errors, if the kills are means; one for each --kills. It needs --n."""
+    n: str | float | None = None
+    """How many arenas lie behind each mean, as a column or a number."""
     effort: str | None = None
     """The column of predator-time behind --kills, such as predator-days."""
     duration: str | float | None = None
     """In place of --effort: how long all the predators were watched, as a column or a number. Effort is then
     this times the --predator column, or times 1 without it. [default: duration, if it is there]"""
     likelihood: _Likelihood = "least_squares"
-    """least_squares (on rates), poisson (on counts) or binomial (on trials in which prey are not replaced)."""
+    """least_squares (on rates); poisson or negative_binomial (on counts, with prey replaced); binomial or
+    beta_binomial (on trials in which they are not). The second of each pair allows for overdispersion."""
+    vary: _Terms = None
+    """PARAMETER=COLUMN, as in a=temp, h=log(mass) or mortality=factor(year); repeatable. The parameter differs
+    between labels, or is log-linear in a number. Every subset of the terms is fitted. COLUMN alone varies a and h."""
+    random: str | None = None
+    """The column of blocks, or of predators that are used again. Each has its own feeding rate, or with a=COLUMN or
+    h=COLUMN its own a or h."""
     candidates: _Candidates = None
-    """constant, or prey_, ratio_ or predator_ followed by linear, hyperbolic, sigmoidal, inverse1 or inverse2.
-    [default: all that the columns allow]"""
+    """constant, or prey_, ratio_ or predator_ followed by linear, hyperbolic, sigmoidal, inverse1 or inverse2. If
+    named, also beddington_deangelis, crowley_martin, free_exponent and switching, or the sets interference, shapes
+    and extended. [default: all of the first 16 that the columns allow]"""
     intervals: _Intervals = "profile"
-    """profile or none."""
+    """profile, none, or leading: for the best few candidates, which is the default with over three terms."""
+
+    @property
+    def responses(self) -> list[str] | None:
+        return [Candidate.named(name).response.name for name in self.candidates or ()] or None

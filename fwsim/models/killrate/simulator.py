@@ -1,58 +1,141 @@
-"""Simulates one replicate: densities from a cycle or from lists, and then kills."""
+"""Simulates replicates: densities from a cycle or from lists, an effect for each block, and then kills."""
 
-import dataclasses
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from fwsim.models.killrate.plain import expected_rates
-from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.rows import Indices
-from fwsim.models.killrate.settings import MAX_COUNT, KillRateSettings
+from fwsim.models.killrate.candidates import DISPERSIONS
+from fwsim.models.killrate.design import listed_design
+from fwsim.models.killrate.parameters import Coordinate, block_target, mean_coordinates
+from fwsim.models.killrate.plain import Fitted
+from fwsim.models.killrate.records import Arenas, Records
+from fwsim.models.killrate.settings import MAX_COUNT, KillRateSettings, effect_term
+from fwsim.models.killrate.terms import Candidate, Term, applicable
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator
 
-
-def _listed(given: float | list[float], rows: Indices) -> Array:
-    return np.take(np.array(given, np.float64, ndmin=1), rows, mode="wrap")[None]
+_LIKELIHOODS = {"rates": "least_squares", "counts": "negative_binomial", "trials": "beta_binomial"}
 
 
-def _densities(settings: KillRateSettings, rows: Indices, seed: int, replicate: int) -> list[Array | None]:
-    """The prey, the other prey and the predator, each as [1, row]."""
+def design_of(settings: KillRateSettings, seed: int = 0, replicate: int = 1) -> Records:
+    """Only a cycle depends on the seed and the replicate."""
     if settings.prey:
-        lists = (settings.prey, settings.other_prey, settings.predator)
-        return [_listed(given, rows) if given else None for given in lists]
+        return listed_design(settings)
     random = replicate_generator(seed, "killrate densities", replicate)
     time = random.random() * settings.period + np.arange(settings.rows)[:, None]
     lags = np.array([0.0, settings.other_prey_lag, settings.predator_lag])
     low, high = np.log([settings.prey_range, settings.other_prey_range, settings.predator_range]).T
     height = (1 + np.sin(2 * np.pi * (time - lags) / settings.period)) / 2
     logs = low + (high - low) * height + settings.density_sd * random.standard_normal(height.shape)
-    return [np.exp(column)[None] for column in logs.T]
+    prey, other_prey, predator = (np.exp(column)[None] for column in logs.T)
+    effort = np.resize(np.array(settings.duration or settings.effort, np.float64), prey.shape)
+    arenas = Arenas(predator_unit=settings.predator_unit or "count")
+    return Records(
+        prey[None],
+        0 * prey[None],
+        effort * predator if settings.duration else effort,
+        other_prey,
+        predator,
+        arenas=arenas,
+    )
+
+
+def truth_of(settings: KillRateSettings, design: Records) -> tuple[Candidate, Fitted]:
+    """A term belongs to the true candidate only if it has some effect."""
+    effects = {effect_term(key): given for key, given in (settings.effects or {}).items()}
+    terms = applicable(settings.form, list({term for term, _ in effects}))
+    terms = tuple(term for term in terms if term.stem != "mortality" or settings.has_mortality)
+    for term in terms:
+        check_term(term, design, "effects")
+    found = mean_coordinates(Candidate(settings.form, terms), design, settings.has_mortality)
+    values = {name: value for each in found for name, value in settings.values_of(each.stem).items()}
+    for term in terms:
+        for prey in range(design.prey.shape[1]):
+            own = [each for each in found if (each.term, each.prey) == (term, prey)]
+            values |= _effects(term, own, effects.get((term, prey), effects.get((term, None))))
+    acting = {each.term for each in found if each.term and each.at(values[each.name])}
+    candidate = Candidate(settings.form, tuple(term for term in terms if term in acting))
+    found = [each for each in found if each.term is None or each.term in acting]
+    likelihood = _LIKELIHOODS[settings.sampling]
+    values = {each.name: values[each.name] for each in found} | settings.values_of(DISPERSIONS[likelihood])
+    target = block_target(candidate, settings.block_effect or "rate") if settings.block_size else None
+    return candidate, Fitted(
+        settings.form, found, values | (settings.values_of("block_sd") if target else {}), likelihood, target
+    )
+
+
+def check_term(term: Term, design: Records, key: str) -> None:
+    covariates = design.arenas.covariates
+    if term.column not in covariates:
+        raise SettingError(key, f"{term.column!r} is not under treatments or covariates. List its levels there.")
+    if term.transform == "log" and np.isnan(covariates[term.column].mean_log):
+        raise SettingError(key, f"{term.expression} needs numbers above 0.")
+    if len(term.levels(covariates[term.column], design.is_fed)) < 2:
+        raise SettingError(
+            key, f"{term.column!r} never varies in these {len(design.is_fed)} arenas, so it has no effect."
+        )
+
+
+def check_predator_unit(design: Records) -> None:
+    if design.arenas.predator_unit == "count" and np.any(np.asarray(design.predator) % 1):
+        raise SettingError("predator_unit", "the predators are not whole numbers. Set predator_unit: density.")
+
+
+def _effects(term: Term, own: list[Coordinate], given: list[float] | None) -> dict[str, float]:
+    if given is None or not own:
+        return {each.name: float(each.value(0.0)) for each in own}
+    is_factor = own[0].level is not None
+    if len(given) != len(own) or (is_factor and min(given) <= 0):
+        wanted = "a ratio above 0 for each of" if is_factor else "one slope, of the log, for"
+        raise SettingError("effects", f"{term.option} takes {wanted} {', '.join(each.name for each in own)}.")
+    if max(abs(each.at(value)) for each, value in zip(own, given, strict=True)) > 50:
+        raise SettingError("effects", f"{term.option} would change {term.stem} more than e^50 times. Check the units.")
+    return {each.name: value for each, value in zip(own, given, strict=True)}
 
 
 def simulate(settings: KillRateSettings, seed: int, replicates: range) -> Records:
-    rows = settings.listed_rows()
-    return Records.join([_simulate_replicate(settings, rows, seed, replicate) for replicate in replicates])
+    design = design_of(settings)
+    truth = truth_of(settings, design)[1]
+    if settings.form.extra == "w":
+        check_predator_unit(design)
+    parts, mean = [], None
+    for replicate in replicates:
+        if not settings.prey:
+            design = design_of(settings, seed, replicate)
+        if mean is None or not settings.prey or settings.block_sd:
+            mean = _mean(settings, truth, design, seed, replicate)
+        kills = _draw(settings, truth, design, mean, replicate_generator(seed, "killrate kills", replicate))
+        parts.append(replace(design, kills=kills[None], effort=None if settings.sampling == "rates" else design.effort))
+    return Records.join(parts)
 
 
-def _simulate_replicate(settings: KillRateSettings, rows: Indices, seed: int, replicate: int) -> Records:
-    prey, other_prey, predator = _densities(settings, rows, seed, replicate)
-    assert prey is not None
-    effort = _listed(settings.effort, rows)
-    design = Records(prey[None], np.zeros_like(prey[None]), effort, other_prey, predator)
-    rate = expected_rates(design, settings.form, settings.values, depletes=settings.sampling == "trials")
+def _mean(settings: KillRateSettings, truth: Fitted, design: Records, seed: int, replicate: int) -> Array:
+    effect: Any = 0.0
+    if settings.block_sd and (block := design.arenas.block) is not None:
+        effect = replicate_generator(seed, "killrate blocks", replicate).normal(0, settings.block_sd, block.max() + 1)[
+            block
+        ]
+    mean, effort = truth.mean(design, effect), np.asarray(design.effort)
+    rate = mean if settings.sampling == "rates" else replace(design, kills=mean[None]).rates
     if (rate * effort).max() > MAX_COUNT / 2:
         key = str(settings.form.slots[0])
         raise SettingError(key, f"a predator would kill {rate.max():.3g} prey per unit of time. Check the units.")
+    return mean
 
-    random = replicate_generator(seed, "killrate kills", replicate)
+
+def _draw(
+    settings: KillRateSettings, truth: Fitted, design: Records, mean: Array, random: np.random.Generator
+) -> Array:
+    dispersion, offered = truth.dispersion(len(mean)), design.prey[0]
     if settings.sampling == "rates":
         # A gamma variate has the mean and the constant SD that least squares assumes, and is never negative.
-        rates = random.standard_gamma((rate / settings.rate_sd) ** 2) * settings.rate_sd**2 / np.maximum(rate, 1e-300)
-        return dataclasses.replace(design, kills=rates[None], effort=None)
+        return np.asarray(random.standard_gamma((mean / dispersion) ** 2) * dispersion**2 / np.maximum(mean, 1e-300))
+    size = 1 / np.maximum(dispersion, 1e-12)
     if settings.sampling == "counts":
-        kills = random.poisson(rate * effort)
-    else:
-        kills = random.binomial(prey.astype(np.int64), np.minimum(rate * effort / prey, 1.0))
-    return dataclasses.replace(design, kills=kills[None].astype(np.float64))
+        return random.poisson(random.gamma(size, mean / size) if dispersion.any() else mean).astype(np.float64)
+    share = np.minimum(mean / np.where(offered > 0, offered, 1.0), 1.0)
+    if dispersion.any():
+        share = random.beta(np.maximum(share * (size - 1), 1e-10), np.maximum((1 - share) * (size - 1), 1e-10))
+    return np.asarray(random.binomial(offered.astype(np.int64), share), np.float64)

@@ -194,6 +194,9 @@ def _selection(
     candidates, sizes = fits.candidate[rivals], fits["k"][:, rivals].max(axis=0)
     winner, is_used = performance.winners(fits[criterion.lower()][:, rivals], fits.is_ok[:, rivals])
     records = []
+    classes = {
+        name: classes[base] for name in candidates.tolist() if (base := name.partition(" + ")[0]) in classes
+    } | dict(classes)
     for position, candidate in enumerate(candidates.tolist()):
         rate, mcse = performance.proportion(winner[is_used] == position)
         record = {

@@ -3,6 +3,7 @@ import pytest
 
 import fwsim
 from tests.models.killrate import independent
+from tests.models.killrate.compilation import compiled_experiment
 
 PUBLISHED_NAMES = {
     "Holling.I": "prey_linear",
@@ -44,3 +45,22 @@ def test_feeding_trials_agree_with_scipy(shared, name, by, hours):
         assert row["loglik"] == pytest.approx(best, abs=1e-4)
         for parameter in values.keys() - row["at_bound"].split():
             assert row[parameter] == pytest.approx(values[parameter], rel=1e-3)
+
+
+def test_gammarus_is_overdispersed(shared, fit):
+    columns = {"prey": "density", "kills": "eaten", "duration": 40}
+    row = fit(shared("data/frair/gammarus.csv"), likelihood="beta_binomial", **columns)["prey_hyperbolic"]
+    assert (row["loglik"], row["rho"]) == pytest.approx((-446.324, 0.2035), abs=5e-4)
+
+
+def test_every_compiled_experiment_runs_and_reaches_its_published_likelihood(shared, fit):
+    folder, misses = shared("data/feeding_trials"), []
+    published = pd.read_csv(folder / "published_fits.csv")
+    for each in pd.read_csv(folder / "datasets.csv").itertuples():
+        path, options = compiled_experiment(folder, each)
+        fits = fit(path, **options, candidates="interference" if each.prey == 1 else None, intervals="none")
+        assert fits["prey_hyperbolic"]["status"] == "ok"
+        own = published[published.dataset == each.dataset].itertuples()
+        misses += [(row.dataset, row.candidate) for row in own if not fits[row.candidate]["loglik"] > row.loglik - 0.01]
+    # An independent search puts this maximum at −89.636, with h = 0, as is published for crowley_martin.
+    assert misses == [("Johnson_2006", "beddington_deangelis")]

@@ -6,8 +6,8 @@ import pytest
 
 import fwsim
 from fwsim.models.killrate import fitter
+from fwsim.models.killrate.design import choose_rows
 from fwsim.models.killrate.model import KillRate
-from fwsim.models.killrate.rows import choose_rows
 from fwsim.models.killrate.settings import KillRateFitting, KillRateSettings
 from tests.models.killrate import independent
 from tests.support import ROOT, cli

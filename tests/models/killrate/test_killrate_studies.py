@@ -87,3 +87,79 @@ def test_intervals_cover(tmp_path, likelihood, settings):
 def test_impossible_studies_are_refused(tmp_path, config, message):
     with pytest.raises(fwsim.InputError, match=message):
         run(tmp_path, 1, **config)
+
+
+TREATED = TRIALS | {"treatments": {"temp": ["cold", "warm"]}, "rho": 0.1, "sample_size": 60}
+COMPARED = {"likelihood": "beta_binomial", "candidates": "prey_hyperbolic", "vary": "a=temp", "intervals": "profile"}
+
+
+def test_overdispersed_intervals_cover_and_no_effect_is_found_at_the_nominal_rate(tmp_path):
+    grid = {"effect": {"none": {"effects": {"a=temp": 1}}, "doubling": {"effects": {"a=temp": 2}}}}
+    [summary] = fwsim.summarize(run(tmp_path, 200, grid=grid, simulate=TREATED, fit=COMPARED))
+    margin = 3 * np.sqrt(0.95 * 0.05 / 200)
+    assert summary.bias["coverage"].to_pylist() == pytest.approx([0.95] * 8, abs=margin)
+    false_positives, power = summary.outcomes["mean"].to_pylist()
+    assert false_positives == pytest.approx(0.05, abs=margin)
+    assert power > 0.5
+
+
+@pytest.mark.parametrize(("key", "sampling", "excess"), [("rho", "trials", 39 * 0.2), ("phi", "counts", None)])
+def test_counts_have_the_stated_overdispersion(simulated, key, sampling, excess):
+    kills = simulated(**TRIALS | {"prey": [40], "sampling": sampling, key: 0.2}, sample_size=10_000)["kills"]
+    mean = kills.mean()
+    assert kills.var() == pytest.approx(
+        mean * (1 - mean / 40) * (1 + excess) if excess else mean + 0.2 * mean**2, rel=0.06
+    )
+
+
+@pytest.mark.parametrize(
+    "settings", [TREATED | {"block_size": 10, "block_sd": 0.3}, {"sampling": "counts", "phi": 0.1}]
+)
+def test_a_replicate_of_an_experiment_ignores_its_batch(settings):
+    options = COMPARED | {"random": "block"} if "prey" in settings else {"likelihood": "negative_binomial"}
+    model, settings, fitting = (
+        KillRate(),
+        KillRateSettings(**settings),
+        KillRateFitting(**options | {"intervals": "profile"}),
+    )
+    together, alone = (
+        model.fit(model.simulate(settings, 5, each).data, fitting) for each in (range(1, 3), range(2, 3))
+    )
+    for many, one in zip(together, alone, strict=True):
+        assert many.loglik[1] == one.loglik[0]
+        for name in (name for name, estimate in one.estimates.items() if np.ndim(estimate.value)):
+            assert many.estimates[name].upper[1] == one.estimates[name].upper[0]
+
+
+@pytest.mark.parametrize("size", [10, 20, 45])
+def test_a_smaller_experiment_keeps_its_treatments_and_controls(simulated, size):
+    design = {"prey": sorted([2, 5, 10, 20, 40] * 4), "effort": 35, "duration": 1, "controls": 0.2, "sample_size": size}
+    data = pd.DataFrame(simulated(**TREATED | design))
+    assert (data.predator == 0).sum() == size / 5
+    assert (
+        data[data.predator > 0].groupby("temp").prey.agg(["size", "min", "max"]).values.tolist()
+        == [[0.4 * size, 2, 40]] * 2
+    )
+    assert data[data.predator == 0].temp.nunique() == 2
+
+
+@pytest.mark.parametrize(
+    ("simulate", "fit", "message"),
+    [
+        ({"effects": {"a=tmep": 2}}, {}, "Did you mean 'temp'"),
+        ({"effects": {"a=temp": [2, 3]}}, {}, r"a ratio above 0 for each of a\[temp=warm/cold\]"),
+        ({"effects": {"temp": 2}}, {}, "PARAMETER=COLUMN"),
+        ({"treatments": {"temp": ["cold"]}}, {}, "never varies"),
+        ({"treatments": {"prey": [1, 2]}}, {}, "taken by another column"),
+        ({"controls": 0.2}, {}, "need a duration"),
+        ({"phi": 0.2}, {}, "Trials take rho"),
+        ({"block_sd": 0.2}, {}, "give block_size"),
+        ({"sample_size": 1}, {}, "cannot cover 2 combinations"),
+        ({"sample_size": 5}, {}, "Use 6 or more"),
+        ({}, {"vary": "a=mass"}, "not under treatments"),
+        ({}, {"random": "block"}, "give block_size"),
+    ],
+)
+def test_impossible_experiments_are_refused(tmp_path, simulate, fit, message):
+    with pytest.raises(fwsim.InputError, match=message):
+        run(tmp_path, 1, simulate=TREATED | simulate, fit=COMPARED | fit)

@@ -6,6 +6,7 @@ import fwsim
 from fwsim.cli import main
 from fwsim.models.killrate.pilot import pilot_study
 from fwsim.models.killrate.records import Records
+from fwsim.models.killrate.settings import KillRateOptions
 
 TABLE = {
     "prey": [2, 4, 8, 16, 32, 64, 20, 10],
@@ -26,7 +27,6 @@ def changed(column, value):
         ("prey", 1e20, "least_squares", "another unit"),
         ("effort", 0, "least_squares", "no time"),
         ("predator", 0, "least_squares", "no predators"),
-        ("kills", 1.5, "poisson", "whole counts"),
         ("prey", 0, "poisson", "cannot be 0"),
         ("kills", 9, "binomial", "more prey are eaten"),
         ("prey", 8.5, "binomial", "whole number of prey"),
@@ -118,7 +118,7 @@ def test_overdispersion_is_measured(fit, caplog, likelihood, variance):
 def test_a_pilot_study_takes_the_residual_sd(fit):
     rates = np.divide(TABLE["kills"], 2)
     row = fit({"prey": TABLE["prey"], "rate": rates}, candidates="constant")["constant"]
-    study = pilot_study(Records(np.array([[TABLE["prey"]]], float), rates[None, None]), [row], "least_squares")
+    study = pilot_study(Records(np.array([[TABLE["prey"]]], float), rates[None, None]), [row], KillRateOptions())
     assert study["simulate"]["rate_sd"] == pytest.approx(rates.std(ddof=1))
 
 

@@ -1,0 +1,158 @@
+"""Tests and profile-likelihood intervals, with one allowance for small samples.
+
+If a variance is estimated from n units, of which the mean takes p, a deviance D on q parameters is referred to
+
+    F(q, n − p) = (e^(D / n) − 1) (n − p) / q
+
+which is exact for a linear model, and tends to χ². The units are observations, or blocks for what varies only between
+blocks. With no variance to estimate, D is referred to χ².
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtrc, fdtrc, stdtrit
+
+from fwsim.models.killrate.candidates import DISPERSIONS
+from fwsim.models.killrate.experiments.likelihood import Optima, minimise
+from fwsim.models.killrate.experiments.problem import Problem
+from fwsim.models.killrate.parameters import Coordinate, Quantity
+from fwsim.numerics import Array
+from fwsim.numerics.profile import Z_95, profile_limits
+from fwsim.numerics.scalar_marquardt import Searches
+
+ZERO_IS_AN_ANSWER = ("m", "w", "mortality", "rho", "phi", "block_sd")
+_NATURAL_BOUNDS = ("m", "theta", "b", "rho", "phi", "block_sd")
+_LONGEST_FIRST_STRIDE = 1.5
+_PRESSING = 0.1  # a slope of the loss at a bound that only stands for 0 or infinity
+
+
+def _units(problem: Problem, tested: list[Coordinate]) -> tuple[Array, Array] | None:
+    """n and n − p, for each data set."""
+    experiment, cells = problem.experiment, problem.experiment.cells
+    if problem.form.has_blocks and cells.arenas.block is not None:
+        _, first, block = np.unique(cells.arenas.block[cells.is_fed], return_index=True, return_inverse=True)
+        moved = ("a", "c", "h") if experiment.random == "rate" else (experiment.random,)
+
+        def is_between(each: Coordinate) -> bool:
+            column = each.column(cells)[cells.is_fed]
+            is_affected = each.stem != "mortality" if each.term else each.stem in (*moved, "block_sd")
+            return is_affected and bool((column == column[first][block]).all())
+
+        if any(map(is_between, tested)):
+            columns = [each.column(cells)[cells.is_fed][first] for each in problem.coordinates if is_between(each)]
+            blocks = np.full(len(experiment.counts), float(len(first)))
+            return blocks, np.maximum(blocks - np.linalg.matrix_rank(np.array(columns)), 1)
+    if experiment.likelihood not in DISPERSIONS:
+        return None
+    size = experiment.counts.sum(axis=1)
+    in_the_mean = len(problem.coordinates) - experiment.counts.shape[1] - problem.form.has_blocks
+    return size, np.maximum(size - in_the_mean, 1)
+
+
+def p_value(problem: Problem, tested: list[Coordinate], deviance: Array) -> Array:
+    deviance, count = np.maximum(deviance, 0.0), len(tested)
+    if (units := _units(problem, tested)) is None:
+        return np.asarray(chdtrc(count, deviance))
+    return np.asarray(fdtrc(count, units[1], np.expm1(np.minimum(deviance / units[0], 500)) * units[1] / count))
+
+
+def _critical_deviance(problem: Problem, quantity: Quantity) -> Array:
+    units = _units(problem, [problem.coordinates[place] for place in (quantity.own, quantity.other)])
+    if units is None:
+        return np.full(len(problem.lower), Z_95**2)
+    return np.asarray(units[0] * np.log1p(stdtrit(units[1], 0.975) ** 2 / units[1]))
+
+
+@dataclass
+class _Profiles:
+    """One entry for each side of one quantity of one fit. Each keeps the last point that it reached."""
+
+    problem: Problem
+    data_set: NDArray[np.int64]
+    own: NDArray[np.int64]
+    other: NDArray[np.int64]
+    slope: Array
+    least_loss: Array
+    critical: Array
+    point: Array
+    heading: Array  # how the point moves with the quantity, if the likelihood is quadratic
+    gradient: Array
+
+    def deviance(self, which: NDArray[np.int64], value: Array, start: Array) -> tuple[Array, Array]:
+        """Scaled so that the 95% point is Z_95²."""
+        sets, own, other, slope = self.data_set[which], self.own[which], self.other[which], self.slope[which]
+        lower, upper, each = self.problem.lower[sets], self.problem.upper[sets], np.arange(len(which))
+        lower[each, own] = upper[each, own] = value
+        change = value - (start[each, own] - slope * start[each, other])
+        starts = (start + np.clip(change[:, None] * self.heading[which], -2, 2))[:, None]
+        found = minimise(
+            self.problem.form, self.problem.sample, sets, Searches(lower, upper, starts, own, other, slope)
+        )
+        self.point[which], self.gradient[which] = found.point, found.local[:, -1]
+        return 2 * (found.loss - self.least_loss[which]) * Z_95**2 / self.critical[which], found.point
+
+    def limits(self, estimate: Array, bound: Array, stride: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """Strides outwards until the deviance is too large, so as to follow its valley, and then closes in."""
+        optimum, outer, at_outer = self.point.copy(), estimate.copy(), np.zeros(len(bound))
+        todo = np.flatnonzero(np.abs(bound - estimate) > 1e-6)
+        while len(todo):
+            optimum[todo] = self.point[todo]
+            is_last = stride[todo] >= np.abs(bound[todo] - outer[todo])
+            outer[todo] = np.where(is_last, bound[todo], outer[todo] + np.sign(bound - outer)[todo] * stride[todo])
+            at_outer[todo] = self.deviance(todo, outer[todo], optimum[todo])[0]
+            stride, todo = 2 * stride, todo[~is_last & (at_outer[todo] <= Z_95**2)]
+        is_open = at_outer <= Z_95**2
+        todo, limit = np.flatnonzero(~is_open), bound.copy()
+
+        def deviance(some: NDArray[np.int64], value: Array, start: Array) -> tuple[Array, Array]:
+            rows = todo[some]
+            return (at_outer[rows], start) if (value == outer[rows]).all() else self.deviance(rows, value, start)
+
+        guess = estimate[todo] + (outer - estimate)[todo] * Z_95 / np.sqrt(at_outer[todo])
+        limit[todo] = profile_limits(deviance, estimate[todo], outer[todo], guess, optimum[todo])
+        is_open |= self._is_stopped()
+        return np.where(is_open, bound, limit), is_open
+
+    def _is_stopped(self) -> NDArray[np.bool_]:
+        """Whether another coordinate's bound has ended the valley, as when a and w grow together without end."""
+        each, gradient = np.arange(len(self.own)), self.gradient.copy()
+        gradient[each, self.other] += self.slope * gradient[each, self.own]
+        gradient[each, self.own] = 0.0
+        is_low = (self.point < self.problem.lower[self.data_set] + 1e-6) & (gradient > _PRESSING)
+        is_high = (self.point > self.problem.upper[self.data_set] - 1e-6) & (gradient < -_PRESSING)
+        is_artificial = [coordinate.stem not in _NATURAL_BOUNDS for coordinate in self.problem.coordinates]
+        return np.asarray(((is_low | is_high) & is_artificial).any(axis=1))
+
+
+def profile_intervals(
+    problem: Problem, optima: Optima, sets: NDArray[np.int64], wanted: list[Quantity]
+) -> tuple[Array, NDArray[np.bool_]]:
+    """The limits of `Quantity.at`, and whether each is open, as [set in `sets`, quantity, side]."""
+    grid = np.meshgrid(sets, np.arange(len(wanted)), [0, 1], indexing="ij")
+    data_set, which, is_upper = grid[0].ravel(), grid[1].ravel(), grid[2].ravel() == 1
+    own, other, slope = (
+        np.array([getattr(each, part) for each in wanted])[which] for part in ("own", "other", "slope")
+    )
+    each, point = np.arange(len(which)), optima.point[data_set]
+    estimate = point[each, own] - slope * point[each, other]
+    bound = np.where(is_upper, problem.upper[data_set, own], problem.lower[data_set, own])
+    bound = np.where(is_upper, np.maximum(bound, estimate), np.minimum(bound, estimate))
+
+    size = point.shape[1]
+    information = np.tril(optima.local[sets, :size])
+    information = information + np.tril(information, -1).swapaxes(1, 2)
+    # The ridge keeps still a coordinate that the data do not hold.
+    ridge = 0.01 + 1e-10 * np.diagonal(information, axis1=1, axis2=2)
+    covariance = np.linalg.inv(information + ridge[:, None] * np.eye(size)).repeat(2 * len(wanted), axis=0)
+    shared = covariance[each, own] - slope[:, None] * covariance[each, other]
+    variance = np.maximum(shared[each, own] - slope * shared[each, other], 1e-12)
+    critical = np.array([_critical_deviance(problem, quantity) for quantity in wanted])[which, data_set]
+
+    heading, losses = shared / variance[:, None], optima.loss[data_set]
+    profiles = _Profiles(problem, data_set, own, other, slope, losses, critical, point, heading, np.zeros_like(point))
+    limit, is_open = profiles.limits(
+        estimate, bound, np.minimum(2 * np.sqrt(critical * variance), _LONGEST_FIRST_STRIDE)
+    )
+    return limit.reshape(grid[0].shape), is_open.reshape(grid[0].shape)

@@ -1,0 +1,250 @@
+"""Poses one candidate, for data sets that share a design, as loadings, bounds and starts.
+
+Coordinates are in the user's units. Bounds and starts scale with the data, so that no ranking or flag depends on them.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.models.killrate.candidates import DEPLETING, DISPERSIONS, MAX_INTERFERENCE, Response
+from fwsim.models.killrate.experiments import arena, counts
+from fwsim.models.killrate.experiments.arena import ABSENT, Form
+from fwsim.models.killrate.experiments.likelihood import Optima, Sample, minimise
+from fwsim.models.killrate.observations import Observations, observations
+from fwsim.models.killrate.parameters import Coordinate, block_target, coordinates
+from fwsim.models.killrate.plain import log_constant
+from fwsim.models.killrate.records import Records
+from fwsim.models.killrate.terms import Candidate
+from fwsim.numerics import Array
+from fwsim.numerics.criteria import LOG_2PI
+from fwsim.numerics.scalar_marquardt import Searches
+
+_MARGIN = math.log(1e9)  # at a bound, a term is this far from what the data can see
+_MOST_RATIO = math.log(1e5)  # within the margin, so that a ratio meets its own bound first
+_RANGES = {"m": (0.0, MAX_INTERFERENCE), "theta": (0.2, 5.0), "b": (0.1, 6.0)}
+_RANGES |= {"rho": (-18.0, 7.0), "phi": (-20.0, 7.0), "block_sd": (math.log(1e-3), math.log(10))}
+_INTERFERENCE = {"beddington_deangelis": arena.BEDDINGTON, "crowley_martin": arena.CROWLEY}
+_SATURATIONS = (1.5, 0.1, 30.0)  # handling over searching, at a typical density
+_EXTRAS = {"m": (0.3, 1.2, 3.0), "w": (0.2, 5.0), "theta": (1.0, 2.0), "b": (1.0, 2.0)}
+
+
+def _log(values: Array) -> Array:
+    return np.log(values, out=np.zeros(values.shape), where=values > 0)
+
+
+def _by_cell(seen: Observations, cell_of_row: NDArray[np.intp]) -> tuple[Array, Array, Array]:
+    """Sorted by cell, as [set, prey, row]. The first of several equal observations takes the weight of all."""
+    value, weight, pooled = (each.reshape(*each.shape[:2], -1) for each in seen)
+    keys = np.stack([value, pooled, np.broadcast_to(cell_of_row.repeat(seen.value.shape[3]), value.shape)])
+    order = np.lexsort(keys)
+    keys, weight = np.take_along_axis(keys, order[None], axis=-1), np.take_along_axis(weight, order, axis=-1)
+    is_first = (np.diff(keys, prepend=np.nan) != 0).any(axis=0)
+    merged = np.zeros(value.shape)
+    merged[is_first] = np.add.reduceat(weight.ravel(), np.flatnonzero(is_first))
+    return np.ascontiguousarray(keys[0]), merged, np.ascontiguousarray(keys[1])
+
+
+class Experiment:
+    """What all candidates share: the observations, sorted into cells."""
+
+    def __init__(self, records: Records, likelihood: str, random: str | None) -> None:
+        self.records, self.likelihood, self.random = records, likelihood, random
+        _, first, cell = np.unique(records.design(), axis=0, return_index=True, return_inverse=True)
+        self.cell_of_row = cell.ravel()
+        self.cells = records.sets(slice(1)).rows(first)
+        seen = observations(records, likelihood)
+        self.counts = seen.counts
+        self.rows = _by_cell(seen, self.cell_of_row)
+        self.first_row = np.append(0, np.bincount(self.cell_of_row).cumsum()) * seen.value.shape[3]
+        constant = log_constant(likelihood, seen.value, records.prey[..., None] * seen.pooled)
+        if likelihood == "least_squares":
+            constant = (np.log(seen.pooled) - LOG_2PI) / 2
+        elif likelihood == "poisson":
+            constant += seen.value * np.log(seen.pooled)
+        self.loglik_constant = (constant * seen.weight).reshape(len(constant), -1).sum(axis=1)
+
+    def _per_time(self, rows: NDArray[np.bool_], time: Array) -> Array:
+        """Losses over time in these rows, as [set, prey]."""
+        weight = (
+            self.records.is_observation * rows * (1 if self.records.arenas.count is None else self.records.arenas.count)
+        )
+        lost, spent = (self.records.kills * weight).sum(axis=2), (time * weight).sum(axis=2)
+        return np.asarray(np.where(lost > 0, lost, 0.5) / np.where(spent > 0, spent, 1.0))
+
+    @cached_property
+    def log_rate(self) -> Array:
+        effort = self.records.effort
+        return np.log(self._per_time(self.records.is_fed, np.ones(1) if effort is None else effort[:, None]))
+
+    @cached_property
+    def log_mortality(self) -> Array:
+        return np.log(
+            self._per_time(~self.records.is_fed, self.records.prey * np.asarray(self.records.arenas.duration))
+        )
+
+
+@dataclass(frozen=True)
+class Problem:
+    experiment: Experiment
+    candidate: Candidate
+    coordinates: list[Coordinate]
+    form: Form
+    sample: Sample
+    lower: Array  # [set, coordinate]
+    upper: Array
+    starts: Array  # [set, start, coordinate]
+
+    def minimise(self, sets: NDArray[np.int64], starts: Array) -> Optima:
+        first = np.zeros(len(sets), np.int64)
+        searches = Searches(self.lower[sets], self.upper[sets], starts, first, first, np.zeros(len(sets)))
+        return minimise(self.form, self.sample, sets, searches)
+
+    def expected_in_a_typical_block(self, point: Array) -> Array:
+        """As `Optima.expected`."""
+        still, first = point.copy(), np.zeros(len(point), np.int64)
+        still[:, -1] = -30.0  # an SD of 0
+        searches = Searches(still, still, still[:, None], first, first, np.zeros(len(point)))
+        return minimise(self.form, self.sample, np.arange(len(point)), searches).expected
+
+
+def pose(experiment: Experiment, candidate: Candidate) -> Problem:
+    cells, response, likelihood = experiment.cells, candidate.response, experiment.likelihood
+    found = coordinates(candidate, experiment.records, likelihood, experiment.random)
+    target = block_target(candidate, experiment.random)
+    interference = _INTERFERENCE.get(response.name, arena.NO_INTERFERENCE)
+    code = getattr(counts, likelihood.upper())
+    form = Form(code, likelihood in DEPLETING, cells.has_controls, response.extra == "b", interference, bool(target))
+    sizes = np.bincount(cells.arenas.block) if target and cells.arenas.block is not None else [len(cells.is_fed)]
+    offered = np.ascontiguousarray(cells.prey[0].T)
+    sample = Sample(
+        _loadings(cells, response, found, target),
+        _offset(cells, response, likelihood),
+        np.where(offered > 0, _log(offered), ABSENT),
+        offered,
+        np.append(0, np.cumsum(sizes)),
+        experiment.first_row,
+        *experiment.rows,
+    )
+    scales = _Scales(experiment, response)
+    lower, upper = np.empty((2, len(experiment.counts), len(found)))
+    for place, each in enumerate(found):
+        lower[:, place], upper[:, place] = scales.bounds(each)
+    return Problem(
+        experiment, candidate, found, form, sample, lower, upper, np.stack(list(scales.starts(found)), axis=1)
+    )
+
+
+def _log_predator(cells: Records) -> Array:
+    return np.zeros(len(cells.is_fed)) if cells.predator is None else _log(cells.predator[0])
+
+
+def _offset(cells: Records, response: Response, likelihood: str) -> Array:
+    """The terms when every coordinate is 0, as [cell, term]."""
+    density, (prey, size) = cells.driver(response)[0], cells.prey.shape[1:]
+    theta = 0 if response.extra == "theta" else response.theta
+    log_x = theta * (_log(density) - response.interference_range[0] * _log_predator(cells))
+    is_there = cells.is_fed & ((density > 0) | (response.theta == 0))
+    log_effort = 0.0 if likelihood == "least_squares" or cells.effort is None else _log(cells.effort[0])
+    log_offered = _log(cells.prey[0])
+    per_head = log_offered if likelihood in DEPLETING else 0.0
+    offset = np.full((3 * prey + 2, size), ABSENT)
+    if response.is_inverse:
+        offset[:prey] = np.where(cells.is_fed, log_effort, ABSENT)
+    else:
+        offset[:prey] = np.where(is_there, log_x + log_effort - per_head, ABSENT)
+    if response.saturates:
+        offset[prey : 2 * prey] = np.where(is_there, log_x, ABSENT)
+    if cells.has_controls and cells.arenas.duration is not None:
+        exposed = np.log(cells.arenas.duration) + log_offered - per_head
+        offset[2 * prey : 3 * prey] = np.where(cells.prey[0] > 0, exposed, ABSENT)
+    offset[-2] = 0.0 if response.extra in ("theta", "b") else response.theta
+    if response.extra == "w":
+        offset[-1] = np.where(cells.competitors() > 0, _log(cells.competitors()), ABSENT)
+    return np.ascontiguousarray(offset.T)
+
+
+def _loadings(cells: Records, response: Response, found: list[Coordinate], target: str | None) -> Array:
+    prey, size = cells.prey.shape[1:]
+    loadings = np.zeros((size, 3 * prey + 2, len(found)))
+    for place, each in enumerate(found):
+        own, attack, handling = loadings[:, :, place], each.prey, prey + each.prey
+        if each.stem == "m":
+            own[:, [handling] if response.is_inverse else [attack, handling]] = (
+                -response.theta * _log_predator(cells)[:, None]
+            )
+        elif each.stem == "theta":
+            own[:, : 2 * prey], own[:, -2] = np.tile(_log(cells.prey[0].T), 2), 1.0
+        elif each.stem == "block_sd":
+            own[:, prey if target == "h" else 0 : prey if target == "rate" else 2 * prey] = 1.0
+        elif each.stem not in DISPERSIONS.values():
+            terms = {"a": [attack, handling], "c": [attack], "h": [handling], "d": [handling], "w": [-1], "b": [-2]}
+            own[:, terms.get(each.stem, [2 * prey + each.prey])] = each.column(cells)[:, None]
+    return loadings
+
+
+class _Scales:
+    """The sizes of things in an experiment, from which bounds and starts follow."""
+
+    def __init__(self, experiment: Experiment, response: Response) -> None:
+        self.experiment, self.response = experiment, response
+        cells = experiment.cells
+        self.density, self.log_predator = cells.driver(response)[0][:, cells.is_fed], _log_predator(cells)[cells.is_fed]
+        competitors = cells.competitors() if response.extra == "w" else np.zeros(1)
+        self.log_w = -math.log(competitors[competitors > 0].mean()) if competitors.any() else 0.0
+
+    def _log_x(self, prey: int, theta: float, m: float) -> Array:
+        is_there = self.density[prey] > 0
+        return theta * (_log(self.density[prey]) - m * self.log_predator)[is_there] if is_there.any() else np.zeros(1)
+
+    def bounds(self, each: Coordinate) -> tuple[Array | float, Array | float]:
+        if each.term:
+            most = _MOST_RATIO * (2 if each.level is None else 1)
+            return -most, most
+        if each.stem in _RANGES:
+            return _RANGES[each.stem]
+        rate = self.experiment.log_rate[:, each.prey]
+        if each.stem in ("a", "d"):
+            thetas = _RANGES["theta"] if self.response.extra == "theta" else [self.response.theta]
+            extremes = itertools.product(thetas, self.response.interference_range)
+            log_x = np.concatenate([self._log_x(each.prey, *pair) for pair in extremes])
+            centre = rate if each.stem == "a" else 0.0
+            return centre - log_x.max() - _MARGIN, centre - log_x.min() + _MARGIN
+        if each.stem == "mortality":
+            centre = self.experiment.log_mortality[:, each.prey]
+        else:
+            centre = self.log_w if each.stem == "w" else -rate if each.stem == "h" else rate
+        return centre - _MARGIN, centre + _MARGIN
+
+    def starts(self, found: list[Coordinate]) -> Iterator[Array]:
+        """Curves through the mean kill rate, with no effects. The first has a middling shape."""
+        response, rates = self.response, self.experiment.log_rate
+        varied = "m" if response.estimates_m else response.extra or ""
+        for extra, saturation in itertools.product(
+            _EXTRAS.get(varied, (0.0,)), _SATURATIONS if response.saturates else (0.0,)
+        ):
+            theta = extra if varied == "theta" else response.theta
+            m = extra if varied == "m" else response.interference_range[0]
+            start = np.zeros((len(rates), len(found)))
+            for place, each in enumerate(found):
+                if each.term:
+                    continue
+                log_x, rate = self._log_x(each.prey, theta, m), rates[:, each.prey]
+                x = np.exp(log_x - log_x.mean())
+                scale = rate - np.log(np.mean((1 if response.is_inverse else x) / (1 + saturation * x)))
+                share = math.log(max(saturation, 1e-9) / len(self.density))
+                if each.stem == "mortality":
+                    start[:, place] = self.experiment.log_mortality[:, each.prey]
+                elif each.stem == "w":
+                    start[:, place] = self.log_w + math.log(extra)
+                else:
+                    sizes = {"a": scale - log_x.mean(), "c": scale, "h": share - scale, "d": share - log_x.mean()}
+                    spreads: dict[str, Any] = {"rate_sd": rate - 1, "rho": -2.5, "phi": -2.0, "block_sd": -1.0}
+                    start[:, place] = (sizes | spreads).get(each.stem, extra)
+            yield start
