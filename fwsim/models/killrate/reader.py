@@ -140,7 +140,7 @@ def _without_impossible_means(table: Table, columns: Columns) -> tuple[Table, li
             message = f"a mean of {pairs[i][0][row]:g} eaten is more than the {pairs[i][1][row]:g} offered. {action}."
             yield str(table.error(int(row), columns.kills[i], message))
 
-    return table.take(~is_far.any(axis=0)), list(notes())
+    return table.take(is_far.sum(axis=0) == 0), list(notes())
 
 
 def _more_than_offered(table: Table, prey: str) -> str:
