@@ -1,7 +1,7 @@
 # Sixteen years of plankton samples: how often does AIC tell a predator that scares from one that eats?
 model: plankton
 seed: 2019
-replicates: 100             # each takes about ten seconds of one core, in each scenario
+replicates: 200             # each takes a few seconds of one core, in each scenario
 
 grid:
   effect:
@@ -33,6 +33,6 @@ fit:
   predator_offset: 0.0005   # the paper's constants, which the simulations use too
   smoothing_days: 45
   intervals: none           # profile adds intervals and their coverage, and takes much longer
-  starts: 3
-  particles: 512
-  iterations: 30
+  method: gaussian          # searches an approximate likelihood. particles searches the exact one, far more slowly
+  starts: 2
+  particles: 128            # the likelihood at each peak is measured by 10 filters of 8 times as many

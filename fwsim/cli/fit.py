@@ -73,7 +73,7 @@ def _command_for(name: str) -> click.Command:
 def _option_for(key: str, field: Any) -> click.Option:
     """Values pass through as text, for the model's own settings class to check."""
     flag, kinds, text = "--" + key.replace("_", "-"), _kinds(field.annotation), field.description or ""
-    if field.annotation is bool:
+    if field.annotation in (bool, bool | None):
         return click.Option([f"{flag}/--no-{flag[2:]}"], default=None, help=text)
     if not field.is_required() and field.default not in (None, [], {}):
         shown = ",".join(map(str, field.default)) if isinstance(field.default, list) else field.default

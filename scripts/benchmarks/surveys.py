@@ -54,9 +54,7 @@ def main(scratch: Path) -> bool:
         )
     print(f"median ratio {statistics.median(ratios):.0f}")
     (short_time, short_memory), (long_time, long_memory) = map(_cost_at, (50, 500))
-    print(
-        f"From 50 to 500 steps: time x {long_time / short_time:.1f}, memory x {long_memory / short_memory:.1f}"
-    )
+    print(f"From 50 to 500 steps: time x {long_time / short_time:.1f}, memory x {long_memory / short_memory:.1f}")
     return True
 
 

@@ -3,7 +3,7 @@
     monthly means     V = the mean of the sample's month, so samples are independent (Marino et al., eqs 9 and 10)
     autoregression    V_n = ar0 + ar1 V_{n−1} + ar2 V_{n−2} + ar_sd Z
 
-n counts samples, however far apart they are, and V is 0 before each year's first.
+n counts dates, however far apart they are, and V is 0 before the first after each pulse.
 """
 
 from collections.abc import Mapping
@@ -28,6 +28,8 @@ class Autoregression:
         return len(self._series)
 
     def advance(self, n: int, states: Array, parameters: Array, noise: Noise) -> None:
+        if self._series.is_repeat[n]:
+            return
         if self._series.is_first[n]:
             states[...] = 0
         shocks = np.random.default_rng([*noise.key, noise.sweep, n + 1]).standard_normal(states.shape[1:])

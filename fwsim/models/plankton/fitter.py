@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fwsim.models.base import OK, Estimate, Fits, Row
+from fwsim.models.plankton.approximate import approximate
 from fwsim.models.plankton.benchmarks import fit_monthly_means
 from fwsim.models.plankton.candidates import LOGGED, MAY_BE_ZERO, Candidate, natural, ranges, to_values
 from fwsim.models.plankton.problem import Prepared, Problem, chosen_candidates
@@ -72,7 +73,9 @@ def _fit_survey(
     }
     feasible = [each for each in candidates if fits[each].status == OK]
     problems = [Problem(prepared, each, fitting.seed) for each in feasible if each.name != "monthly_means"]
-    maxima = maximize(problems, fitting, schedule)
+    is_quick = {each: fitting.method == "gaussian" and each.candidate.is_mechanistic for each in problems}
+    maxima = approximate([each for each in problems if is_quick[each]], fitting, schedule)
+    maxima |= maximize([each for each in problems if not is_quick[each]], fitting, schedule)
     for each in feasible:
         if each.name in maxima:
             _record_maximum(fits[each], maxima[each.name], fitting.seed)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from fwsim.models.plankton.survey import Integers, Survey
+from fwsim.models.plankton.survey import Integers, Survey, daily_means
 from fwsim.numerics import Array
 
 PERIOD = 365
@@ -54,8 +54,11 @@ class Smoothing:
             offset = float(densities[seen].min()) / 2 if seen.any() else 1.0
         if window is None:
             gaps = np.diff(survey.days[measured])[np.diff(survey.years[measured]) == 0]
+            gaps = gaps[gaps > 0]
             window = min(2 * round(gaps.mean()) + 1, LONGEST_WINDOW) if len(gaps) else 1
-        if absent_days is None:
+        if survey.is_year_round:
+            absent_days = 0
+        elif absent_days is None:
             absent_days = int((survey.days[seen] - 1).min(initial=PAPER_ABSENT_DAYS))
         return cls(offset, -math.log(offset) if intercept is None else intercept, window, absent_days)
 
@@ -66,8 +69,10 @@ class Smoothing:
         """With shape (years, days). Each year must have a measurement."""
         daily = np.empty((len(years), len(days)))
         for row, year in enumerate(years):
-            chosen = (survey.years == year) & ~np.isnan(densities) & (survey.days > self.absent_days)
-            sampled, values = survey.days[chosen], densities[chosen]
+            in_reach = survey.is_year_round | (survey.years == year) & (survey.days > self.absent_days)
+            chosen = in_reach & ~np.isnan(densities)
+            dates, values = daily_means(survey.dates[chosen], densities[chosen])
+            sampled = (dates - survey.new_year(year)).astype(np.int64) + 1
             if self.absent_days:
                 next_new_year = int(np.ptp(survey.new_year(np.array([year, year + 1])).astype(np.int64))) + 1
                 sampled, values = np.r_[self.absent_days, sampled, next_new_year], np.r_[0, values, 0]

@@ -6,8 +6,8 @@
     f  = α V / (1 + α h V)                      α per day and unit of P; h in days × unit of P / unit of V
     y  = max(0, V + σ Z),  σ² = σa² |V| + σb² V²    a sample; Z is standard normal
 
-Each year V starts from a pulse, ln V ~ Normal(φ, ψ²). With b and m held for a day, the equation has an
-exact solution. Its one integral, averaged over the noise within the day, gives the step
+V starts from a pulse, ln V ~ Normal(φ, ψ²): each year, or once if the prey is present all year. With b and m held for
+a day, the equation has an exact solution. Its one integral, averaged over the noise within the day, gives the step
 
     r = b − m − ε²/2 + ε Z,    V ← V e^r / (1 + c V (e^r − 1) / r),    c = b exp(ε²/12) / κ
 
@@ -36,12 +36,12 @@ from fwsim.numerics.vector_math import clip, exp, exp_and_expm1, log, maximum
 
 # The kernel finds each term by its row among the parameters. A spline's other coefficients follow its first.
 _TERMS = ("lambda1", "kappa", "mu", "log_mu1", "alpha", "log_alpha1", "h", "eta", "epsilon", "phi", "psi")
-_BIRTH, _KAPPA, _MU, _SEASONAL_MU, _ALPHA, _SEASONAL_ALPHA, _H, _ETA, _EPSILON, _PHI, _PSI = range(len(_TERMS))
-_ABSENT = -1
+BIRTH, KAPPA, MU, SEASONAL_MU, ALPHA, SEASONAL_ALPHA, H, ETA, EPSILON, PHI, PSI = range(len(_TERMS))
+ABSENT = -1
 _MOST_STEPS = 368  # a year, in whole fours of normals
 _PULSE_DRAW = _MOST_STEPS  # no day's noise has this number
 # These keep the arithmetic finite, whatever the parameters.
-_LEAST_DENSITY, MOST_DENSITY, _FASTEST, _NEARLY_ZERO = 1e-80, 1e80, 50.0, 1e-30
+_LEAST_DENSITY, MOST_DENSITY, FASTEST, NEARLY_ZERO = 1e-80, 1e80, 50.0, 1e-30
 
 SMALLEST_VARIANCE = 1e-200
 
@@ -53,18 +53,18 @@ class Dynamics:
 
     def __init__(self, series: Series, forcing: Forcing, names: Sequence[str]) -> None:
         self._series = series
-        self._rows = np.array([names.index(term) if term in names else _ABSENT for term in _TERMS])
-        self._drivers = daily_drivers(forcing)
-        intervals = (series.year_index, series.previous_days, series.days, series.is_first)
+        self.rows = np.array([names.index(term) if term in names else ABSENT for term in _TERMS])
+        self.drivers = daily_drivers(forcing)[series.steps]  # [step, driver]
+        intervals = (np.cumsum(series.gaps) - series.gaps, np.cumsum(series.gaps), series.is_first)
         self._intervals = list(zip(*(each.tolist() for each in intervals), strict=True))
 
     def __len__(self) -> int:
         return len(self._series)
 
     def advance(self, n: int, states: Array, parameters: Array, noise: Noise) -> None:
-        year, start, stop, is_first = self._intervals[n]
-        drivers = self._drivers[year, start:stop]
-        _grow(states, parameters, self._rows, drivers, is_first, noise.key, noise.sweep, n, LANE_NUMBERS)
+        start, stop, is_first = self._intervals[n]
+        drivers = self.drivers[start:stop]
+        _grow(states, parameters, self.rows, drivers, is_first, noise.key, noise.sweep, n, LANE_NUMBERS)
 
     def log_density(self, n: int, states: Array, parameters: Array, out: Array) -> None:
         weigh_particles(self._series.prey[n], states, parameters, out)
@@ -83,7 +83,7 @@ class Dynamics:
 
 
 @inline
-def _seasonal(parameters: LaneArray, row: int, own_block: int, drivers: Array, day: int) -> Floats:
+def seasonal(parameters: LaneArray, row: int, own_block: int, drivers: Array, day: int) -> Floats:
     total = parameters[row, own_block] * drivers[day, 0]
     for i in range(1, BASES):
         total += parameters[row + i, own_block] * drivers[day, i]
@@ -91,8 +91,8 @@ def _seasonal(parameters: LaneArray, row: int, own_block: int, drivers: Array, d
 
 
 @inline
-def _term(parameters: LaneArray, row: int, own_block: int, is_log: bool) -> Floats:
-    if row == _ABSENT:
+def constant(parameters: LaneArray, row: int, own_block: int, is_log: bool) -> Floats:
+    if row == ABSENT:
         return floats(0.0)
     return exp(parameters[row, own_block]) if is_log else parameters[row, own_block]
 
@@ -100,7 +100,7 @@ def _term(parameters: LaneArray, row: int, own_block: int, is_log: bool) -> Floa
 @inline
 def _step(density: Floats, rate: Floats, crowding: Floats) -> Floats:
     """A day's step of V, given r and c."""
-    rate = where(rate == 0.0, _NEARLY_ZERO, clip(rate, -_FASTEST, _FASTEST))
+    rate = where(rate == 0.0, NEARLY_ZERO, clip(rate, -FASTEST, FASTEST))
     growth, growth_less_1 = exp_and_expm1(rate)
     return clip(density * (growth * rate) / (rate + crowding * growth_less_1 * density), _LEAST_DENSITY, MOST_DENSITY)
 
@@ -123,17 +123,17 @@ def _grow(
     for block in range(states.shape[1]):
         own_block = min(block, parameters.shape[1] - 1)
         if own_block == block:  # shared parameters need this only once
-            epsilon = exp(parameters[rows[_EPSILON], own_block])
-            mu = _term(parameters, rows[_MU], own_block, True)
+            epsilon = exp(parameters[rows[EPSILON], own_block])
+            mu = constant(parameters, rows[MU], own_block, True)
             eta, alpha = (
-                _term(parameters, rows[_ETA], own_block, False),
-                _term(parameters, rows[_ALPHA], own_block, False),
+                constant(parameters, rows[ETA], own_block, False),
+                constant(parameters, rows[ALPHA], own_block, False),
             )
-            crowding_per_birth = exp(epsilon * epsilon / 12.0 - parameters[rows[_KAPPA], own_block])
-            handling = _term(parameters, rows[_H], own_block, True)
+            crowding_per_birth = exp(epsilon * epsilon / 12.0 - parameters[rows[KAPPA], own_block])
+            handling = constant(parameters, rows[H], own_block, True)
             for day in range(len(drivers)):
                 births_left = maximum(1.0 - eta * drivers[day, RISK], 0.0)
-                births[day] = _seasonal(parameters, rows[_BIRTH], own_block, drivers, day) * births_left
+                births[day] = seasonal(parameters, rows[BIRTH], own_block, drivers, day) * births_left
         for draw in range((len(drivers) + 3) // 4):
             for i, shock in enumerate(particle_normals(key, sweep, lanes, block, n, draw)):
                 shocks[4 * draw + i] = shock
@@ -141,16 +141,16 @@ def _grow(
         density = states[0, block]
         if from_pulse:
             shock = particle_normals(key, sweep, lanes, block, n, _PULSE_DRAW)[0]
-            density = exp(parameters[rows[_PHI], own_block] + exp(parameters[rows[_PSI], own_block]) * shock)
+            density = exp(parameters[rows[PHI], own_block] + exp(parameters[rows[PSI], own_block]) * shock)
             density = clip(density, _LEAST_DENSITY, MOST_DENSITY)
         for day in range(len(drivers)):
-            if rows[_SEASONAL_MU] != _ABSENT:
-                mu = _seasonal(parameters, rows[_SEASONAL_MU], own_block, drivers, day)
-            if rows[_SEASONAL_ALPHA] != _ABSENT:
-                alpha = _seasonal(parameters, rows[_SEASONAL_ALPHA], own_block, drivers, day)
+            if rows[SEASONAL_MU] != ABSENT:
+                mu = seasonal(parameters, rows[SEASONAL_MU], own_block, drivers, day)
+            if rows[SEASONAL_ALPHA] != ABSENT:
+                alpha = seasonal(parameters, rows[SEASONAL_ALPHA], own_block, drivers, day)
             attacks, crowding = alpha * drivers[day, PREDATOR], births[day] * crowding_per_birth
             rate = births[day] - mu + epsilon * (shocks[day] - 0.5 * epsilon)
-            if rows[_H] != _ABSENT:
+            if rows[H] != ABSENT:
                 saturation = abs(alpha) * handling
                 trial = _step(density, rate - attacks / (1.0 + saturation * density), crowding)
                 attacks /= 1.0 + saturation * sqrt(density * trial)

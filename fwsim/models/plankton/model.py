@@ -45,7 +45,7 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
         return Simulated([simulate_survey(settings, seed, replicate) for replicate in replicates])
 
     def warm_up(self, settings: PlanktonSettings, fitting: PlanktonFitting) -> None:
-        least = PlanktonFitting(candidates=["no_effect"], starts=1, particles=32, iterations=2)
+        least = PlanktonFitting(candidates=["no_effect"], starts=1, particles=32, iterations=2, method=fitting.method)
         next(self.fit([simulate_survey(PlanktonSettings(), 0, 1)], least))
 
     def fit(self, data: list[Survey], fitting: PlanktonFitting) -> Iterator[Fits]:
@@ -72,12 +72,15 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
             return {}
         return {"birth_reduction": "share of births lost", "peak_reduction": "share of peak density lost"}
 
+    def unused_settings(self, settings: PlanktonSettings, fitting: PlanktonFitting) -> set[str]:
+        return {"pulse_day", "absent_days"} if settings.year_round else set()
+
     def check(self, settings: PlanktonSettings, fitting: PlanktonFitting) -> None:
         named = fitting.candidates or []
         if "control_predator" in named and len(named) < len(CANDIDATES):
             raise SettingError("candidates", "a study simulates no control species. Leave out control_predator.")
         largest = max(chosen_candidates(fitting, has_control=False), key=lambda each: len(each.parameters))
-        if (samples := settings.years * settings.sample_size) < (needed := len(largest.parameters) + 2):
+        if (samples := settings.years * settings.sample_size * settings.tows) < (needed := len(largest.parameters) + 2):
             raise SettingError(
                 "sample_size",
                 f"{settings.years} years of it make {samples} samples, and {largest.name} needs {needed}. Raise it, "
@@ -85,15 +88,26 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
             )
 
     def methods(self, fitting: PlanktonFitting) -> str:
-        intervals = " Intervals are from smoothed profile likelihoods, widened for their Monte Carlo noise."
-        return (
+        story = (
             "Prey followed the seasonal stochastic logistic model of Marino et al. (2019) in daily steps, from a "
-            "lognormal pulse each year, and were sampled with left-censored normal error. Smoothed samples of the "
-            f"predator drove both the simulations and the fits. Each candidate was searched from {fitting.starts} "
-            f"starts by iterated filtering (IF2; {fitting.particles:,} particles, {fitting.iterations} iterations), "
-            "the best searches were refined by stochastic Fisher scoring, and the likelihood was estimated by "
-            "independent particle filters." + (intervals if fitting.intervals == "profile" else "")
+            "lognormal pulse each year (or once, if present all year), and were sampled with left-censored normal "
+            "error. Smoothed samples of the predator drove both the simulations and the fits."
         )
+        if fitting.method == "gaussian":
+            search = (
+                " Estimates maximized an approximate likelihood, from a filter that takes log density as normal, by "
+                f"quasi-Newton searches from {fitting.starts} random starts and from any nested candidates. The "
+                "likelihood at those estimates was measured by independent particle filters."
+            )
+            intervals = " Intervals are from profiles of the approximate likelihood."
+        else:
+            search = (
+                f" Each candidate was searched from {fitting.starts} starts by iterated filtering (IF2; "
+                f"{fitting.particles:,} particles, {fitting.iterations} iterations), the best searches were refined by "
+                "stochastic Fisher scoring, and the likelihood was estimated by independent particle filters."
+            )
+            intervals = " Intervals are from smoothed profile likelihoods, widened for their Monte Carlo noise."
+        return story + search + (intervals if fitting.intervals == "profile" else "")
 
     def write(self, data: list[Survey]) -> Iterator[dict[str, ArrayLike]]:
         for survey in data:
@@ -117,7 +131,7 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
         yield LookAlike("prey", "(tow |sample )?volume|effort", "is the amount of water sampled", remedy)
 
     def conclusions(self, data: list[Survey], rows: Sequence[Row], options: PlanktonOptions) -> Iterator[str]:
-        return conclusions(rows)
+        return conclusions(rows, options.method)
 
     def remarks(self, data: list[Survey], rows: Sequence[Row], options: PlanktonOptions) -> Iterator[str]:
         return remarks(data[0], Prepared.of(data[0], options), rows)

@@ -13,6 +13,8 @@ from fwsim.models.plankton.problem import Prepared
 from fwsim.models.plankton.settings import MAX_SAMPLES, PlanktonFitting
 from fwsim.models.plankton.survey import Survey
 
+_QUICK = {"method": "gaussian", "starts": 2, "particles": 128}
+
 
 def pilot_study(survey: Survey, fitting: PlanktonFitting, rows: Sequence[Row]) -> dict[str, Any]:
     fits = [row for row in rows if row["status"] == OK and row["candidate"] in SIMULATED]
@@ -20,21 +22,23 @@ def pilot_study(survey: Survey, fitting: PlanktonFitting, rows: Sequence[Row]) -
         raise InputError(f"--save-config needs a fit of one of {', '.join(SIMULATED)}. Add it to --candidates.")
     best, prepared = min(fits, key=lambda row: row["delta"]), Prepared.of(survey, fitting)
     series, smoothing = prepared.series, prepared.predator.smoothing
-    first = min(int(np.median(series.days[series.is_first])), 364)
-    last = int(np.clip(np.median(series.days[np.roll(series.is_first, -1)]), first + 1, 365))
-    most = min(last - first + 1, MAX_SAMPLES // len(series.years))
-    sizes = {int(np.clip(round(len(series) / len(series.years) * times), 1, most)) for times in (1, 1.5, 2)}
+    first = min(int(np.median(series.days[series.opens_year])), 364)
+    last = int(np.clip(np.median(series.days[np.roll(series.opens_year, -1)]), first + 1, 365))
+    dates = int((~series.is_repeat).sum())
+    tows = min(round(len(series) / dates), 100)
+    most = max(min(last - first + 1, MAX_SAMPLES // len(series.years) // tows), 1)
+    sizes = {int(np.clip(round(dates / len(series.years) * times), 1, most)) for times in (1, 1.5, 2)}
     constants = {"predator_offset": smoothing.offset, "risk_intercept": smoothing.intercept}
     constants |= {"smoothing_days": smoothing.window, "absent_days": smoothing.absent_days}
     truth = {"effect": best["candidate"]} | {name: best[name] for name in CANDIDATES[best["candidate"]].parameters}
-    design = {"years": len(series.years), "season": [first, last]}
+    design = {"years": len(series.years), "season": [first, last], "tows": tows, "year_round": survey.is_year_round}
     design |= {"pulse_day": min(int(np.median(series.pulse_days)), first)}
     pulse = {"pulse_lead": fitting.pulse_lead} if fitting.pulse_day is None else {"pulse_day": fitting.pulse_day}
     return {
-        "replicates": 100,  # each takes many seconds
+        "replicates": 200,
         "grid": {"sample_size": sorted(sizes)},
         "simulate": truth | design | _predator_season(survey, prepared) | constants,
-        "fit": {"candidates": list(dict.fromkeys([*MAIN, best["candidate"]]))} | pulse | constants,
+        "fit": {"candidates": list(dict.fromkeys([*MAIN, best["candidate"]])), **_QUICK} | pulse | constants,
     }
 
 

@@ -98,7 +98,7 @@ class Problem:
         """Of everything here that a search's result depends on."""
         series, forcing = self.series, self.forcing
         data = _digest(series.prey, series.days, series.pulse_days, series.year_index, forcing.density, forcing.risk)
-        return f"{self._seed}/{self._stream}/{data}"
+        return f"{self._seed}/{self._stream}/{data}" + "/year-round" * series.is_year_round
 
     def embed(self, simpler: Mapping[str, float]) -> Array:
         """The point at which this candidate is one that it contains. `simpler` is on the search's scale too."""
@@ -131,13 +131,12 @@ class RoughInformation:
 
     def __init__(self, series: Series, forcing: Forcing, names: Sequence[str], strides: Array) -> None:
         self._series, self._names, self._nudges = series, names, 1e-5 * strides
-        self._gaps = series.days - series.previous_days
+        self._gaps = series.gaps
         # Each day's step, with the sample that it leads to and the share of the way there.
         self._sample = np.repeat(np.arange(len(series)), self._gaps)
         elapsed = np.arange(len(self._sample)) - (np.cumsum(self._gaps) - self._gaps)[self._sample]
         self._share = (elapsed + 0.5) / self._gaps[self._sample]
-        days = series.previous_days[self._sample] + elapsed
-        self._drivers = daily_drivers(forcing)[series.year_index[self._sample], days]
+        self._drivers = daily_drivers(forcing)[series.steps]
 
     def __call__(self, point: Array) -> Array:
         series, values = self._series, to_values(self._names, point)
@@ -161,7 +160,7 @@ class RoughInformation:
         information = np.zeros((len(point), len(point)))
         deviations = [self._names.index(name) for name in _DEVIATIONS]
         variances = np.square([values[name] for name in _DEVIATIONS])[:, None, None]
-        for year in np.split(np.arange(len(series)), np.flatnonzero(series.is_first)[1:]):
+        for year in np.split(np.arange(len(series)), np.flatnonzero(series.opens_year)[1:]):
             change = np.eye(len(year)) - np.diag(kept_from_sample[year[1:]], k=-1)
             process, pulse = np.diag(noisy_days[year]), np.diag(pulses[year])
             terms = variances * np.array([process, pulse, change / level[year] @ change.T, change @ change.T])

@@ -1,9 +1,11 @@
 """From a user's table to a survey."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from fwsim.models.plankton.settings import LARGEST, MAX_SAMPLES, MAX_YEARS, SMALLEST, Columns
-from fwsim.models.plankton.survey import Dates, Integers, Labels, Survey
+from fwsim.models.plankton.settings import LARGEST, MAX_SAMPLES, MAX_YEARS, SMALLEST, Columns, PlanktonOptions
+from fwsim.models.plankton.survey import Dates, Integers, Labels, Survey, daily_means, seems_year_round
 from fwsim.numerics import Array
 from fwsim.tables import Table
 
@@ -12,21 +14,28 @@ _DAY_OF_YEAR = ("day_of_year", "doy", "yday", "julian_day")
 _DAY_OF_MONTH = ("day_of_month", "day")
 
 
-def read_survey(table: Table, columns: Columns) -> Survey:
+def read_survey(table: Table, columns: PlanktonOptions) -> Survey:
     species = [table.heading(name) for name in (columns.prey, columns.predator, columns.control) if name]
     if repeated := [name for name in species if species.count(name) > 1]:
         raise table.error(None, repeated[0], "it is named for two species. Give each its own column.")
     dates, date_column = _dates(table, columns)
     for role, name in zip(("the prey", "the predator", "the control"), species, strict=False):
         table.use(role, name)
-    order = table.order_by(date_column, dates.astype(np.int64))
     if len(table) > MAX_SAMPLES:
         raise table.error(None, None, f"it has {len(table):,} samples, and the limit is {MAX_SAMPLES:,}. Fit a part.")
-    prey, predator, *control = (_densities(table, name)[order] for name in species)
-    survey = Survey(dates[order], prey, predator, next(iter(control), None), columns.first_month, Labels(*species[:2]))
+    densities = [_densities(table, name) for name in species]
+    order = np.lexsort([*densities, dates])  # so that the order of a day's tows changes nothing
+    dates, densities = dates[order], [each[order] for each in densities]
+    if columns.tows == "mean":
+        dates, densities = np.unique(dates), [daily_means(dates, each)[1] for each in densities]
+    prey, predator, *control = densities
+    survey = Survey(dates, prey, predator, next(iter(control), None), columns.first_month, Labels(*species[:2]))
     if (years := len(np.unique(survey.years))) > MAX_YEARS:
         raise table.error(None, date_column, f"it has {years} years, and the limit is {MAX_YEARS}. Fit a part.")
-    return survey
+    if columns.year_round is not None:
+        return replace(survey, is_year_round=columns.year_round)
+    is_seasonal = columns.pulse_day is not None or columns.absent_days is not None
+    return replace(survey, is_year_round=not is_seasonal and seems_year_round(survey))
 
 
 def _densities(table: Table, column: str) -> Array:
@@ -42,7 +51,7 @@ def _densities(table: Table, column: str) -> Array:
 
 
 def _dates(table: Table, columns: Columns) -> tuple[Dates, str]:
-    """With the column to blame for a repeated one."""
+    """With the column to blame for their range."""
     if columns.date or (table.has("date") and not (columns.year or columns.day_of_year)):
         table.use("the date", columns.date or "date")
         return table.dates(columns.date or "date", columns.date_order), columns.date or "date"

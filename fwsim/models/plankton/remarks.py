@@ -10,12 +10,11 @@ from fwsim.models.plankton.fitter import read_points, smooth
 from fwsim.models.plankton.forcing import Forcing
 from fwsim.models.plankton.problem import NO_PREDATOR, NO_PREY, TOO_FEW_SAMPLES, TOO_FEW_YEARS, Prepared
 from fwsim.models.plankton.simulator import RUNS, birth_reduction
-from fwsim.models.plankton.survey import Series, Survey, unwatched_years
+from fwsim.models.plankton.survey import Series, Survey, lives_through_winters, unwatched_years
 from fwsim.models.table_fit import Remark
 from fwsim.tables.sheet import Sheet, number, with_error
 
 _LARGE_SE, _LARGE_GAP = 0.5, 1.0  # in log-likelihood: enough to move AIC by 1 and by 2
-_SHORT_WINTER = 45  # days
 _MEANINGS = {
     "no_effect": "the predator does not affect the prey",
     "nonconsumptive": "the predator lowers the prey's birth rate, rather than eats it",
@@ -46,7 +45,7 @@ def remarks(survey: Survey, prepared: Prepared, rows: Sequence[Row]) -> Iterator
     yield from _on_fits(rows)
 
 
-def conclusions(rows: Sequence[Row]) -> Iterator[str]:
+def conclusions(rows: Sequence[Row], method: str) -> Iterator[str]:
     if not (fitted := [row for row in rows if row["delta"] is not None]):
         return
     best = min(fitted, key=lambda row: row["delta"])
@@ -54,6 +53,8 @@ def conclusions(rows: Sequence[Row]) -> Iterator[str]:
         yield f"In {best['candidate']}, {meaning}."
     if any(row["mc_tie"] == "with best" for row in fitted):
         yield "Its lead is within Monte Carlo error."
+    if method == "gaussian":
+        yield "The searches were approximate: confirm a close ranking with --method particles."
     if any(_search_doubt(row) for row in fitted):
         yield "Some searches may have stopped short of their peak, so the ranking could change with more effort."
 
@@ -78,20 +79,25 @@ def _on_samples(survey: Survey, series: Series) -> Iterator[str]:
         yield f"Years left out, with no value for the predator or the control: {_listed(unwatched)}."
     if len(empty := np.setdiff1d(survey.years, np.r_[series.years, unwatched])):
         yield f"Years left out, with no prey after a pulse: {_listed(empty)}."
-    if len(single := series.years[np.bincount(series.year_index) == 1]):
+    if not survey.is_year_round and len(single := series.years[np.bincount(series.year_index) == 1]):
         yield f"Years with one sample, which says little beyond the size of the pulse: {_listed(single)}."
-    if _spans_new_year(series):
+    if repeats := int(series.is_repeat.sum()):
+        copies = int((series.is_repeat & (series.prey > 0) & (series.prey == np.roll(series.prey, 1))).sum())
+        yield (
+            f"Rows that repeat a date: {repeats}. Each is taken as another tow of the same water. If a day's tows "
+            "share their error, give --tows mean. If they are from different sites, use --by."
+            + (f" Of these, {copies} repeat the prey's value too: check for a row entered twice." if copies else "")
+        )
+    if survey.is_year_round:
+        yield (
+            "Both species are taken to be present all year, so phi and psi describe only the first sample. For a "
+            "pulse of prey each year, give --no-year-round."
+        )
+    elif lives_through_winters(survey):
         yield (
             "The prey lives through the turn of the year, where the model has it die out. Give a month in "
-            "which it is absent with --first-month."
+            "which it is absent with --first-month, or else --year-round."
         )
-
-
-def _spans_new_year(series: Series) -> bool:
-    """Whether, in most years, prey was found shortly before the year's first sample too."""
-    first = np.flatnonzero(series.is_first)[1:]
-    is_close = (series.dates[first] - series.dates[first - 1]).astype(np.int64) <= _SHORT_WINTER
-    return bool((is_close & (series.prey[first] > 0) & (series.prey[first - 1] > 0)).sum() > len(first) / 2)
 
 
 def _rough_profiles(row: Row) -> Iterator[str]:
@@ -153,7 +159,7 @@ def sheets(survey: Survey, prepared: Prepared, rows: Sequence[Row]) -> Iterator[
             ["--smoothing-days", str(smoothing.window)],
             ["--absent-days", str(smoothing.absent_days)],
         ],
-        note="Samples before a year's pulse are not used.",
+        note="" if survey.is_year_round else "Samples before a year's pulse are not used.",
     )
 
 

@@ -57,7 +57,8 @@ def _measure(problem: Problem, point: Array, particles: int, passes: int, purpos
 
 
 def _climb(problem: Problem, space: Space, start: Array, effort: Effort, purpose: str) -> Array:
-    return climb(problem.model, space, start, problem.series.is_first, effort, problem.key(f"climb {purpose}"))
+    """Slopes are measured year by year. For a prey that is carried on, that leaves out what a year does to the next."""
+    return climb(problem.model, space, start, problem.series.opens_year, effort, problem.key(f"climb {purpose}"))
 
 
 def explore(problem: Problem, effort: Effort, number: int) -> list[Found]:
@@ -172,10 +173,10 @@ def maximize(problems: Sequence[Problem], fitting: PlanktonFitting, schedule: Sc
     fewest_finalists = 2 if isinstance(fitting, PlanktonOptions) else 1
     named = {each.candidate.name: each for each in problems}
     maxima = _search(named, fitting.starts, fewest_finalists, effort, schedule)
-    _respect_nesting(maxima, effort, schedule)
+    respect_nesting(maxima, effort, schedule)
     if fitting.intervals == "profile":
         _profile(maxima, fitting.profile, effort, schedule)
-        _respect_nesting(maxima, effort, schedule)
+        respect_nesting(maxima, effort, schedule)
     return maxima
 
 
@@ -221,7 +222,7 @@ def _hand_down(maximum: Maximum, contained: Sequence[Maximum]) -> None:
             simpler.best = maximum.best._replace(point=[point[name] for name in simpler.problem.names])
 
 
-def _respect_nesting(maxima: Mapping[str, Maximum], effort: Effort, schedule: Schedule) -> None:
+def respect_nesting(maxima: Mapping[str, Maximum], effort: Effort, schedule: Schedule) -> None:
     """No candidate may end below one that it contains, nor above it at a point that they share."""
     for maximum in reversed(list(maxima.values())):
         _hand_down(maximum, [maxima[name] for name in maximum.problem.candidate.contains if name in maxima])

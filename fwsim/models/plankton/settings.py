@@ -63,6 +63,8 @@ class PlanktonSettings(Settings):
     sample_size: Annotated[Whole, Field(ge=1, le=365)] = 9
     season: _Days = (152.0, 335.0)
     pulse_day: _Day = 145
+    tows: Annotated[Whole, Field(ge=1, le=100)] = 1
+    year_round: bool = False
 
     predator_peak: _Amount = 0.5
     predator_peak_day: Annotated[float, Field(ge=1, le=365)] = 265.0
@@ -97,11 +99,11 @@ class PlanktonSettings(Settings):
         first, last = map(int, self.season)
         if self.sample_size > last - first + 1:
             raise SettingError("sample_size", f"it counts samples a year, and the season has {last - first + 1} days.")
-        if (samples := self.sample_size * self.years) > MAX_SAMPLES:
+        if (samples := self.sample_size * self.years * self.tows) > MAX_SAMPLES:
             raise SettingError(
                 "sample_size", f"{self.years} years of it make {samples:,} samples, and the limit is {MAX_SAMPLES:,}."
             )
-        if self.pulse_day > first:
+        if self.pulse_day > first and not self.year_round:
             raise SettingError("pulse_day", f"it must not come after the first day of the season, {first}.")
         if self.predator_peak > 1e9 * self.predator_offset:
             raise SettingError("predator_peak", "it is over 1e9 times predator_offset. Give both in the same unit.")
@@ -127,6 +129,8 @@ class PlanktonFitting(Settings):
     absent_days: _Day | None = None
     """Days at the start of each year without the predator. [default: 50, or up to the earliest that it was seen]"""
 
+    method: Annotated[str, one_of("particles", "gaussian")] = "particles"
+    """How to search: particles, or gaussian, which climbs an approximate likelihood and is far faster."""
     starts: _Starts = 3
     particles: _Particles = 512
     iterations: _Iterations = 30
@@ -151,6 +155,10 @@ class Columns(Settings):
     """The column of days, from 1 on 1 January. [default: day_of_year]"""
     first_month: Annotated[Whole, Field(ge=1, le=12)] = 1
     """The month in which the prey's year begins, as 7 might in the south. Other options count days from then."""
+    year_round: bool | None = None
+    """Whether the species live through the winter, in place of a pulse each year. [default: as the samples show]"""
+    tows: Annotated[str, one_of("separate", "mean")] = "separate"
+    """Several rows of one date are separate samples of the same density, or are replaced by their mean."""
 
 
 class PlanktonOptions(PlanktonFitting, Columns):
@@ -177,6 +185,9 @@ class PlanktonOptions(PlanktonFitting, Columns):
     def _check(self) -> Self:
         if self.date and (self.year or self.day_of_year):
             raise SettingError("date", "give either this, or --year and --day-of-year.")
+        for key in ("pulse_day", "absent_days"):
+            if self.year_round and getattr(self, key) is not None:
+                raise SettingError(key, "it is for species that die out each year. Leave out this or --year-round.")
         if self.candidates and "control_predator" in self.candidates and not self.control:
             if len(self.candidates) < len(CANDIDATES):
                 raise SettingError("candidates", "control_predator needs a column. Name it with --control.")

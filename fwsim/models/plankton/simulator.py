@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fwsim.models.plankton.candidates import SEASONAL_ALPHA, to_point
-from fwsim.models.plankton.forcing import Forcing, Smoothing
+from fwsim.models.plankton.forcing import PERIOD, Forcing, Smoothing
 from fwsim.models.plankton.likelihood import Dynamics, draw_samples
 from fwsim.models.plankton.settings import PlanktonSettings
 from fwsim.models.plankton.survey import Integers, Series, Survey, select_series
@@ -17,6 +17,7 @@ _FIRST_YEAR = np.datetime64("2001")
 
 RUNS = 10_000
 _BATCHES = 10
+_SETTLING_YEARS = 3
 _EFFECTS = ("eta", "alpha", *SEASONAL_ALPHA)
 
 
@@ -24,10 +25,11 @@ def simulate_survey(settings: PlanktonSettings, seed: int, replicate: int) -> Su
     day_stream, predator_stream, error_stream = (
         replicate_generator(seed, f"plankton/{purpose}", replicate) for purpose in ("days", "predator", "errors")
     )
-    days = _sampling_days(settings, day_stream)
+    days = np.repeat(_sampling_days(settings, day_stream), settings.tows, axis=1)
     new_years = (_FIRST_YEAR + np.arange(settings.years)).astype("datetime64[D]")
     dates = (new_years[:, None] + days - 1).ravel()
-    survey = Survey(dates, np.zeros(len(dates)), _predator_samples(settings, days, predator_stream).ravel())
+    predator = _predator_samples(settings, days, predator_stream).ravel()
+    survey = Survey(dates, np.zeros(len(dates)), predator, is_year_round=settings.year_round)
 
     series = select_series(survey, 0, settings.pulse_day)
     constants = settings.predator_offset, settings.risk_intercept, settings.smoothing_days, settings.absent_days
@@ -53,7 +55,8 @@ def _predator_samples(settings: PlanktonSettings, days: Integers, generator: np.
 
     peak = settings.predator_peak * around_one(settings.predator_peak_sd, (len(days), 1))
     peak_day = generator.normal(settings.predator_peak_day, settings.predator_timing_sd, (len(days), 1))
-    density = peak * np.exp(-0.5 * ((days - peak_day) / settings.predator_width) ** 2)
+    from_peak = (days - peak_day + PERIOD / 2) % PERIOD - PERIOD / 2 if settings.year_round else days - peak_day
+    density = peak * np.exp(-0.5 * (from_peak / settings.predator_width) ** 2)
     one_animal = 2 * settings.predator_offset
     return np.asarray(
         one_animal * generator.poisson(density * around_one(settings.predator_sample_sd, days.shape) / one_animal)
@@ -75,15 +78,24 @@ class AverageYear:
 
     @classmethod
     def simulate(cls, values: Mapping[str, float], series: Series, forcing: Forcing, seed: int) -> "AverageYear":
-        """From the median day of the pulse to the latest day ever sampled. `values` are in the candidate's order."""
-        pulse_day = int(np.median(series.pulse_days))
-        days = np.arange(pulse_day, series.days.max() + 1)
-        zeros = np.zeros(len(days), np.int64)
-        daily = Series(zeros[:1], days[:1], zeros, days, days.astype("datetime64[D]"), np.zeros(len(days)))
+        """From the median day of the pulse to the latest day ever sampled. `values` are in the candidate's order.
+
+        A prey that is present all year is followed through a whole one, after a few in which it forgets its start.
+        """
+        settling = np.arange(_SETTLING_YEARS * series.is_year_round)
+        days = np.arange(int(np.median(series.pulse_days)), series.days.max() + 1)
+        days = np.arange(1, PERIOD + 1) if series.is_year_round else days
+        year_index, every = (
+            np.r_[settling, np.full(len(days), len(settling))],
+            np.r_[np.full_like(settling, days[0]), days],
+        )
+        years, dates = np.unique(year_index), (every + PERIOD * year_index).astype("datetime64[D]")
+        daily = Series(years, np.full_like(years, days[0]), year_index, every, dates, 0.0 * every, series.is_year_round)
+        average = Forcing.of(forcing.average_year().density.repeat(len(years), axis=0), forcing.smoothing)
 
         def run(names: list[str]) -> Array:
-            dynamics = Dynamics(daily, forcing.average_year(), names)
-            return dynamics.simulate(to_point(names, values), RUNS, stream_key(seed, "plankton/average year"))
+            key = stream_key(seed, "plankton/average year")
+            return Dynamics(daily, average, names).simulate(to_point(names, values), RUNS, key)[len(settling) :]
 
         return cls(days, run(list(values)), run([name for name in values if name not in _EFFECTS]))
 

@@ -12,6 +12,9 @@ from fwsim.numerics import Array
 Integers: TypeAlias = NDArray[np.int64]
 Dates: TypeAlias = NDArray[np.datetime64]
 
+_LONGEST_CARRY = 366  # days without a sample, after which a prey that is present all year starts afresh
+_SHORT_WINTER = 70  # days
+
 
 class Labels(NamedTuple):
     prey: str = "prey"
@@ -20,7 +23,7 @@ class Labels(NamedTuple):
 
 @dataclass(frozen=True)
 class Survey:
-    """Samples in order of date. A density that was not measured is NaN."""
+    """Samples in order of date. Several tows can share one. A density that was not measured is NaN."""
 
     dates: Dates
     prey: Array
@@ -28,6 +31,7 @@ class Survey:
     control: Array | None = None
     first_month: int = 1  # of the prey's year
     labels: Labels = Labels()  # noqa: RUF009 - a tuple is immutable
+    is_year_round: bool = False  # if not, both species die out at the end of each year
 
     @functools.cached_property
     def years(self) -> Integers:
@@ -50,7 +54,7 @@ class Survey:
 
 @dataclass(frozen=True)
 class Series:
-    """The prey samples that enter the likelihood. Each year starts afresh from its pulse."""
+    """The prey samples that enter the likelihood. Each year starts afresh from its pulse, unless it is carried on."""
 
     years: Integers  # these two have a value for each year
     pulse_days: Integers
@@ -58,18 +62,41 @@ class Series:
     days: Integers
     dates: Dates
     prey: Array
+    is_year_round: bool = False
 
     def __len__(self) -> int:
         return len(self.prey)
 
     @functools.cached_property
-    def is_first(self) -> NDArray[np.bool_]:
+    def opens_year(self) -> NDArray[np.bool_]:
         return np.asarray(np.diff(self.year_index, prepend=-1) > 0)
 
     @functools.cached_property
-    def previous_days(self) -> Integers:
-        """The day of the sample before each, or of the pulse."""
-        return np.where(self.is_first, self.pulse_days[self.year_index], np.roll(self.days, 1))
+    def is_first(self) -> NDArray[np.bool_]:
+        """Whether each sample is the first after a pulse."""
+        if not self.is_year_round:
+            return self.opens_year
+        return np.append(True, np.diff(self.dates).astype(np.int64) > _LONGEST_CARRY)[: len(self)]
+
+    @functools.cached_property
+    def is_repeat(self) -> NDArray[np.bool_]:
+        """Whether each sample is a further tow of the day before it in the series."""
+        return np.asarray(~self.opens_year & (self.days == np.roll(self.days, 1)))
+
+    @functools.cached_property
+    def gaps(self) -> Integers:
+        """The days to each sample from the one before, or from the pulse."""
+        since_sample = (self.dates - np.roll(self.dates, 1)).astype(np.int64)
+        return np.where(self.is_first, self.days - self.pulse_days[self.year_index], since_sample)
+
+    @functools.cached_property
+    def steps(self) -> tuple[Integers, Integers]:
+        """The year's index and the day at the start of every daily step, in order. Day 0 ends the year before."""
+        sample = np.repeat(np.arange(len(self)), self.gaps)
+        elapsed = np.arange(len(sample)) - (np.cumsum(self.gaps) - self.gaps)[sample]
+        day = (self.days - self.gaps)[sample] + elapsed
+        origin = np.where(day < 0, sample - 1, sample)
+        return self.year_index[origin], np.where(day < 0, self.days[origin] + elapsed, day)
 
     def describe(self, n: int) -> str:
         return f"the observation {self.prey[n]:g} on {self.dates[n]}"
@@ -85,14 +112,42 @@ def unwatched_years(survey: Survey) -> Integers:
 
 
 def select_series(survey: Survey, pulse_lead: int, pulse_day: int | None) -> Series:
-    """Use the samples from `pulse_day` on or, without one, from each year's first that holds prey."""
+    """Use the samples from `pulse_day` on or, without one, from each year's first date with prey.
+
+    Of a prey that is present all year, every sample is used.
+    """
     used = ~np.isnan(survey.prey) & ~np.isin(survey.years, unwatched_years(survey))
-    if pulse_day is None:
-        latest_year_with_prey = np.maximum.accumulate(np.where(survey.prey > 0, survey.years, -1))
-        used &= latest_year_with_prey == survey.years
+    if survey.is_year_round:
+        pulse_lead, pulse_day = 0, None
+    elif pulse_day is None:
+        has_prey = np.isin(survey.dates, survey.dates[survey.prey > 0])
+        used &= np.maximum.accumulate(np.where(has_prey, survey.years, -1)) == survey.years
     else:
         used &= survey.days >= pulse_day
     days = survey.days[used]
     years, first, year_index = np.unique(survey.years[used], return_index=True, return_inverse=True)
     pulse_days = np.maximum(days[first] - pulse_lead, 0) if pulse_day is None else np.full(len(years), pulse_day)
-    return Series(years, pulse_days, year_index, days, survey.dates[used], survey.prey[used])
+    return Series(years, pulse_days, year_index, days, survey.dates[used], survey.prey[used], survey.is_year_round)
+
+
+def daily_means(dates: Dates, densities: Array) -> tuple[Dates, Array]:
+    """Of each date's measured tows, or NaN if it has none."""
+    distinct, place = np.unique(dates, return_inverse=True)
+    counts = np.bincount(place, ~np.isnan(densities))
+    return distinct, np.bincount(place, np.nan_to_num(densities)) / np.where(counts > 0, counts, np.nan)
+
+
+def lives_through_winters(survey: Survey) -> bool:
+    """Whether, at most turns of the year, prey was found shortly before and shortly after."""
+    dates, prey = daily_means(survey.dates[~np.isnan(survey.prey)], survey.prey[~np.isnan(survey.prey)])
+    first = np.flatnonzero(np.diff(survey.years[np.searchsorted(survey.dates, dates)])) + 1
+    is_close = (dates[first] - dates[first - 1]).astype(np.int64) <= _SHORT_WINTER
+    return bool((is_close & (prey[first] > 0) & (prey[first - 1] > 0)).sum() > len(first) / 2)
+
+
+def seems_year_round(survey: Survey) -> bool:
+    """Whether it also has no season without prey, nor without samples."""
+    months = survey.dates.astype("datetime64[M]").astype(np.int64) % 12
+    found, missed = (np.bincount(months[each], minlength=12) for each in (survey.prey > 0, survey.prey == 0))
+    is_absent = found <= missed
+    return lives_through_winters(survey) and not (is_absent & np.roll(is_absent, 1)).any()

@@ -52,7 +52,7 @@ def test_a_southern_year_spans_new_year():
         ({"prey": [1, 1e30]}, {}, "larger unit"),
         ({"day_of_year": [5, 366]}, {}, "row 2, column 'day_of_year': this must be a whole day of its year"),
         ({"year": [2003, 3]}, {}, "four digits"),
-        ({"day_of_year": [5, 5]}, {}, "row 2.* is also in row 1.*--by"),
+        ({}, {"year_round": True, "pulse_day": 3}, "--pulse-day: it is for species that die out"),
         ({}, {"predator": "prey"}, "two species"),
         ({}, {"prey": "pray"}, "Did you mean 'prey'"),
         ({}, {"date": "date", "year": "year"}, "--date: give either"),
