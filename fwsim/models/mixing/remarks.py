@@ -10,7 +10,7 @@ from fwsim.models.mixing.contrasts import along_effect
 from fwsim.models.mixing.effects import effect_cautions, repeated_labels
 from fwsim.models.mixing.fitter import Diet, Fit
 from fwsim.models.mixing.mixture import Mixture
-from fwsim.models.mixing.result import FAR_FROM_HULL, Problem, Result, Rival
+from fwsim.models.mixing.result import FAR_FROM_HULL, Problem, Result, Rival, fits_badly, misses_sources
 from fwsim.models.mixing.settings import ERROR_PARAMETERS, MixingOptions, Priors
 from fwsim.models.table_fit import Remark
 from fwsim.tables.sheet import counted, listed
@@ -32,7 +32,7 @@ def conclusion(result: Result) -> str:
         parts.append("With so many sources for the tracers, the shares depend on the prior.")
     if any(_hump_remarks(fit)):
         parts.append("The posterior has two modes, which a median hides: see the warning.")
-    if result.fits_badly:
+    if fits_badly(result.check, result.distances):
         parts.append("But the model does not fit these consumers, so the shares may mean little: see the warning.")
     return " ".join(filter(None, parts))
 
@@ -42,7 +42,7 @@ def joint_conclusion(results: Sequence[Result]) -> str:
     text = _largest_shares(diets, "groups")
     if best := Counter(each.ranking[0].name for each in results if each.ranking):
         text += f" The best candidate is {listed([f'{name} in {count:,}' for name, count in best.most_common()])}."
-    if misfits := sum(each.fits_badly for each in results):
+    if misfits := sum(fits_badly(each.check, each.distances) for each in results):
         text += f" The model does not fit in {counted(misfits, 'group')}."
     return text
 
@@ -157,7 +157,7 @@ def _misfit_remarks(problem: Problem, result: Result) -> Iterator[str]:
         where = f"{far:,} {lie_outside}, by more than {FAR_FROM_HULL:g} of their SDs."
     else:
         where = f"{outside:,} {lie_outside}." if outside and has_volume else ""
-    if result.misses_sources:
+    if misses_sources(result.check, distances):
         parts = ["The model does not fit: the consumers lie away from any mixture of these sources.", where, _LOOK]
         yield Remark(" ".join(filter(None, parts)), "misses the sources")
     elif "groups" in failures:

@@ -42,14 +42,14 @@ class Result:
     distances: Array  # [consumer]: from the hull of its sources
     ranking: list[Rival]  # empty unless models are compared
 
-    @property
-    def misses_sources(self) -> bool:
-        """A few consumers can pass the check however far out they lie, because their variance grows to reach them."""
-        return "mean" in self.check.failures or bool(np.median(self.distances) > FAR_FROM_HULL)
 
-    @property
-    def fits_badly(self) -> bool:
-        return self.misses_sources or bool(self.check.failures)
+def misses_sources(check: Check, distances: Array) -> bool:
+    """A few consumers can pass the check however far out they lie, because their variance grows to reach them."""
+    return "mean" in check.failures or bool(np.median(distances) > FAR_FROM_HULL)
+
+
+def fits_badly(check: Check, distances: Array) -> bool:
+    return misses_sources(check, distances) or bool(check.failures)
 
 
 def solve(
