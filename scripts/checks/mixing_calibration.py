@@ -13,10 +13,8 @@ from scipy import linalg, special, stats
 
 from fwsim.models.mixing.diets import DietDraws, Place
 from fwsim.models.mixing.fitter import sample_mixture
-from fwsim.models.mixing.hull import distances_from_hull
 from fwsim.models.mixing.mixture import Factor, Mixture, Sources
 from fwsim.models.mixing.predictive import check_fit
-from fwsim.models.mixing.result import fits_badly
 from fwsim.models.mixing.settings import MixingFitting
 
 REPLICATES, MISFIT_REPLICATES, BINS = 200, 40, 10
@@ -88,7 +86,7 @@ def is_calibrated(name: str, effects: list[str], priors: dict[str, str]) -> bool
         }
         for quantity, (draws, value) in pairs.items():
             ranks.setdefault(quantity, []).append((draws < value).mean())
-        alarms += fits_badly(check_fit(sampled), distances_from_hull(mixture))
+        alarms += check_fit(sampled).has_failed
 
     print(f"\n{name}: {alarms} false alarms in {REPLICATES} fits")
     print(f"{'':<24}{'p of uniform ranks':>20}{'coverage of 95%':>18} (SE {math.sqrt(0.0475 / REPLICATES):.3f})")
@@ -109,7 +107,7 @@ def finds_misfit() -> bool:
             centre = (means[0] + means[2]) / 2 + [0, error]
             values = generator.normal(centre, math.hypot(SD, DISCRIMINATION_SD) / math.sqrt(2), (len(CONSUMERS), 2))
             mixture = replace(EVERY_EFFECT.with_only([]), values=values)
-            alarms += fits_badly(check_fit(sample_mixture(mixture, fitting)), distances_from_hull(mixture))
+            alarms += check_fit(sample_mixture(mixture, fitting)).has_failed
         rates[error] = alarms / MISFIT_REPLICATES
         print(f"On an edge of the hull, with a discrimination off by {error}: {alarms} alarms in {MISFIT_REPLICATES}")
     return rates[2] >= LEAST_POWER and rates[0] <= 2 * MOST_FALSE_ALARMS

@@ -71,6 +71,23 @@ def _invert_changes(
     return (inverse, log_determinant), changes
 
 
+@jax.custom_jvp
+def log_normal_integral(precision: jax.Array, score: jax.Array) -> jax.Array:
+    """log ∫ exp(scoreᵀ u − uᵀ precision u / 2) du, up to a constant, and summed over a batch."""
+    inverse, log_determinant = invert(precision)
+    return (jnp.sum(inverse * outer(score)) - log_determinant.sum()) / 2
+
+
+@log_normal_integral.defjvp
+def _integral_changes(primals: tuple[jax.Array, ...], tangents: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
+    """From the moments of u, which spares two products of matrices."""
+    (precision, score), (precision_change, score_change) = primals, tangents
+    inverse, log_determinant = invert(precision)
+    mean = jnp.sum(inverse * score[..., None, :], axis=-1)
+    change = jnp.sum(mean * score_change) - jnp.sum((inverse + outer(mean)) * precision_change) / 2
+    return (jnp.sum(mean * score) - log_determinant.sum()) / 2, change
+
+
 def _bartlett(free: jax.Array, df: jax.Array | Array) -> tuple[jax.Array, jax.Array, jax.Array]:
     """`free` is [..., triangle] and `df` [..., tracer]. Returns the part of A below its diagonal, the log of the
     diagonal, and the log density of `free` if A[i, i]² ~ χ²(df[i])."""
@@ -144,7 +161,6 @@ def correlated_loglik(
     in_set = data.in_set[:, :, None, None] * weights[:, None]
     information = jnp.einsum("cski,cilj->skilj", in_set, precision[:, :, None] * weights[:, None])
     information += mean_precision[:, :, :, None] * np.eye(sources)[:, None, :, None]
-    inverse, joint_log_determinant = invert(information.reshape(sets, sources * tracers, -1))
     score = jnp.sum(in_set * pull[:, None, None], axis=0).reshape(sets, -1)
-    loglik += jnp.sum(inverse * outer(score)) - jnp.sum(pull * misfit)
-    return (loglik - mean_log_determinant.sum() - joint_log_determinant.sum()) / 2
+    loglik -= jnp.sum(pull * misfit) + mean_log_determinant.sum()
+    return loglik / 2 + log_normal_integral(information.reshape(sets, sources * tracers, -1), score)

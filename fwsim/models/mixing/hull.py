@@ -6,6 +6,17 @@ from scipy.optimize import nnls
 from fwsim.models.mixing.mixture import Mixture, Sources
 from fwsim.numerics import Array
 
+FAR = 2.0  # SDs of the sources
+
+
+def is_centre_far(mixture: Mixture) -> bool:
+    """Whether the mean of two or more consumers lies far from the hull of their set of sources."""
+    count, means, _ = mixture.with_only([]).cells().moments(mixture.values)
+    return any(
+        distance_from_hull(np.where(own > 1, mean, np.nan), sources.only_present()) > FAR
+        for own, mean, sources in zip(count, means, mixture.source_sets, strict=True)
+    )
+
 
 def distances_from_hull(mixture: Mixture) -> Array:
     """[consumer]"""
@@ -19,6 +30,8 @@ def distance_from_hull(values: Array, sources: Sources) -> float:
 
     Concentrations bend the hull, but a diet p still matches tracer j just when Σ p q (source − value) = 0, which is
     linear in p. So whether the distance is 0 is exact; with concentrations, its size is a close upper bound.
+
+    With more than two tracers it is scaled down to that of an average pair, or chance alone would make it large.
     """
     is_known = np.isfinite(values)
     unit = np.sqrt((sources.spread**2).mean(axis=0))
@@ -32,4 +45,4 @@ def distance_from_hull(values: Array, sources: Sources) -> float:
         maxiter=10_000,
     )
     weights = sources.weights(amounts if amounts.any() else np.ones(len(weighted_offsets)))
-    return float(np.linalg.norm((weights * offsets).sum(axis=0)[is_known]))
+    return float(np.linalg.norm((weights * offsets).sum(axis=0)[is_known]) / np.sqrt(max(is_known.sum() / 2, 1)))

@@ -35,6 +35,7 @@ from fwsim.numerics import Array
 
 # About how well data fix the effects of the finest factor, and how well those fix the effects of a coarser one.
 _FINE_RESOLUTION, _COARSE_RESOLUTION = 0.4, 1.5
+_TINY = 1e-100
 
 _Named: TypeAlias = Mapping[str, jax.Array]
 
@@ -84,7 +85,8 @@ class Posterior:
             return density + covariance.correlated_loglik(misfit, variance, weights, mean_variance, data), kept
         density -= jnp.sum(data.consumers * jnp.log(variance) + data.squares / variance) / 2
         precision = jnp.divide(data.consumers, variance)
-        return density + _means_loglik(misfit, precision, weights, mean_variance, data.in_set), kept
+        means_loglik = _means_loglik if data.design else _means_loglik_by_pivots
+        return density + means_loglik(misfit, precision, weights, mean_variance, data.in_set), kept
 
     def predict(self, free: _Named, data: Inputs) -> tuple[Prediction, jax.Array, dict[str, jax.Array]]:
         """Also returns the log density of `free` before the consumers are seen, and the parameters to keep."""
@@ -226,8 +228,22 @@ def _means_loglik(
     `misfit` (expected − observed mean) and `precision` (consumers / their variance) are [cell, tracer]. `weights` is
     w, [cell, source, tracer], and `mean_variance` is that of the sources' means, [set, source, tracer].
     For one set and tracer, the cells' covariance is D + B Bᵀ, with D = diag(1 / precision) and B = w √mean_variance.
-    By Woodbury's identity, the pivots of I + [B, misfit]ᵀ D⁻¹ [B, misfit] give the ratio of its determinant to D's,
-    and then 1 + the quadratic form.
+    """
+    spread = jnp.sqrt(mean_variance + _TINY).swapaxes(1, 2)  # the gradient of a root fails at 0
+    parts = weights.transpose(2, 1, 0) * in_set.T[:, None, None]  # [set, tracer, source, cell]
+    weighted = parts * precision.T[:, None]
+    information = weighted @ parts.swapaxes(-1, -2) * outer(spread) + jnp.eye(weights.shape[1])
+    score = jnp.sum(weighted * misfit.T[:, None], axis=-1) * spread
+    return covariance.log_normal_integral(information, score) - jnp.sum(precision * misfit**2) / 2
+
+
+def _means_loglik_by_pivots(
+    misfit: jax.Array, precision: jax.Array, weights: jax.Array, mean_variance: jax.Array, in_set: Array
+) -> jax.Array:
+    """The same, more slowly. Stored studies of models without a design owe their last bits, and so their draws, to it.
+
+    By Woodbury's identity, the pivots of I + [B, misfit]ᵀ D⁻¹ [B, misfit] give the ratio of the covariance's
+    determinant to D's, and then 1 + the quadratic form.
     """
     if len(misfit) == 1:
         inflation = 1 + precision * jnp.sum(weights**2 * mean_variance, axis=1)

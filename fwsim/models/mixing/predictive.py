@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse, stats
 
 from fwsim.models.mixing.fitter import Sampled
+from fwsim.models.mixing.hull import is_centre_far
 from fwsim.models.mixing.inputs import cells_of
 from fwsim.models.mixing.mixture import Codes, Mixture
 from fwsim.numerics import Array
@@ -43,6 +44,7 @@ class Check:
     scatter: float  # of every consumer
     outlier: float  # of the one that the others predict worst
     worst: int  # that consumer
+    is_far: bool  # from the hull. A few consumers can pass however far out, as their variance grows to reach them
 
     @property
     def p_values(self) -> dict[str, float]:
@@ -51,6 +53,14 @@ class Check:
     @property
     def failures(self) -> list[str]:
         return [name for name, p_value in self.p_values.items() if p_value < ALARM]
+
+    @property
+    def misses_sources(self) -> bool:
+        return self.is_far or "mean" in self.failures
+
+    @property
+    def has_failed(self) -> bool:
+        return self.is_far or bool(self.failures)
 
 
 def check_fit(sampled: Sampled) -> Check:
@@ -67,7 +77,14 @@ def check_fit(sampled: Sampled) -> Check:
     # A mean would be ruled by the few draws that stray toward the outlier.
     outlier = np.median(1 - (1 - tail.min(axis=(1, 2))) ** tail[0].size)
     mean, groups, scatter = np.concatenate(p_values, axis=1).mean(axis=1).tolist()
-    return Check(mean, groups, scatter, float(outlier), int(np.bincount(tail.min(axis=1).argmin(axis=1)).argmax()))
+    return Check(
+        mean,
+        groups,
+        scatter,
+        float(outlier),
+        int(np.bincount(tail.min(axis=1).argmin(axis=1)).argmax()),
+        is_centre_far(mixture),
+    )
 
 
 def leave_one_out_densities(sampled: Sampled, count: int) -> Array:

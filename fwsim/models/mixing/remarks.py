@@ -9,8 +9,9 @@ from fwsim.models.bayes.draws import two_humps
 from fwsim.models.mixing.contrasts import along_effect
 from fwsim.models.mixing.effects import effect_cautions, repeated_labels
 from fwsim.models.mixing.fitter import Diet, Fit
+from fwsim.models.mixing.hull import FAR, distances_from_hull
 from fwsim.models.mixing.mixture import Mixture
-from fwsim.models.mixing.result import FAR_FROM_HULL, Problem, Result, Rival, fits_badly, misses_sources
+from fwsim.models.mixing.result import Problem, Result, Rival
 from fwsim.models.mixing.settings import ERROR_PARAMETERS, MixingOptions, Priors
 from fwsim.models.table_fit import Remark
 from fwsim.tables.sheet import counted, listed
@@ -32,7 +33,7 @@ def conclusion(result: Result) -> str:
         parts.append("With so many sources for the tracers, the shares depend on the prior.")
     if any(_hump_remarks(fit)):
         parts.append("The posterior has two modes, which a median hides: see the warning.")
-    if fits_badly(result.check, result.distances):
+    if result.check.has_failed:
         parts.append("But the model does not fit these consumers, so the shares may mean little: see the warning.")
     return " ".join(filter(None, parts))
 
@@ -42,7 +43,7 @@ def joint_conclusion(results: Sequence[Result]) -> str:
     text = _largest_shares(diets, "groups")
     if best := Counter(each.ranking[0].name for each in results if each.ranking):
         text += f" The best candidate is {listed([f'{name} in {count:,}' for name, count in best.most_common()])}."
-    if misfits := sum(fits_badly(each.check, each.distances) for each in results):
+    if misfits := sum(each.check.has_failed for each in results):
         text += f" The model does not fit in {counted(misfits, 'group')}."
     return text
 
@@ -149,18 +150,19 @@ def fit_remarks(problem: Problem, result: Result, error: str, priors: Priors) ->
 
 
 def _misfit_remarks(problem: Problem, result: Result) -> Iterator[str]:
-    distances, mixture, failures = result.distances, result.fit.mixture, result.check.failures
-    outside, far = (distances > _ON_THE_HULL).sum(), (distances > FAR_FROM_HULL).sum()
+    mixture, failures = result.fit.mixture, result.check.failures
+    distances = distances_from_hull(mixture)
+    outside, far = (distances > _ON_THE_HULL).sum(), (distances > FAR).sum()
     has_volume = all(each.present.sum() > len(mixture.tracers) for each in mixture.source_sets)  # or all miss the hull
     lie_outside = f"of {len(distances):,} consumers lie outside the hull of the sources"
     if far:
-        where = f"{far:,} {lie_outside}, by more than {FAR_FROM_HULL:g} of their SDs."
+        where = f"{far:,} {lie_outside}, by more than {FAR:g} of their SDs."
     else:
         where = f"{outside:,} {lie_outside}." if outside and has_volume else ""
-    if misses_sources(result.check, distances):
+    if result.check.misses_sources:
         parts = ["The model does not fit: the consumers lie away from any mixture of these sources.", where, _LOOK]
         yield Remark(" ".join(filter(None, parts)), "misses the sources")
-    elif "groups" in failures:
+    elif "groups" in failures and "scatter" not in failures:
         yield (
             "The model does not fit: some groups, or parts of a covariate's range, lie away from their fitted diets. "
             f"An effect may be missing, or may not be as simple as the model has it. {where} See --plot."
@@ -175,7 +177,7 @@ def _misfit_remarks(problem: Problem, result: Result) -> Iterator[str]:
     elif has_volume and len(distances) >= _FEWEST_FOR_NEARLY_ALL and outside > _NEARLY_ALL * len(distances):
         yield f"{where} Error in the sources' means could explain it. {_LOOK}"
     elif where and not failures:
-        yield f"{where[:-1]}, though within {FAR_FROM_HULL:g} of their SDs, which chance can explain. See --plot."
+        yield f"{where[:-1]}, though within {FAR:g} of their SDs, which chance can explain. See --plot."
     if "outlier" in failures:
         fault = "the model does not fit this consumer: it lies too far from what the others predict. Check its values."
         yield Remark(str(problem.rows.error(result.check.worst, None, fault)), "outlier")
