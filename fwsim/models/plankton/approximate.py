@@ -22,17 +22,27 @@ from fwsim.numerics.noisy_profile import walk
 
 _NUDGE, _TOLERANCE, _MOST_STEPS = 1e-6, 1e-4, 150  # the first in rough SEs, and the second in log-likelihood
 _WORST = 1e12
+_LARGE_SE, _MORE_PARTICLES = 0.5, (1, 4, 16)
 
 
 def approximate(problems: Sequence[Problem], fitting: PlanktonFitting, schedule: Schedule) -> dict[str, Maximum]:
     maxima, effort = _search(problems, fitting), Effort(fitting.particles, fitting.iterations)
-    tasks = {name: Task(confirm, each.problem, effort, each.best.point) for name, each in maxima.items()}
+    tasks = {name: Task(measure, each.problem, effort, each.best.point) for name, each in maxima.items()}
     for name, [found] in schedule.run("Likelihoods", tasks).items():
         error, maxima[name].best = maxima[name].best.loglik - found.loglik, found
         for profile in maxima[name].profiles.values():
             profile[:] = [each._replace(loglik=each.loglik - error) for each in profile]
     respect_nesting(maxima, effort, schedule)
     return maxima
+
+
+def measure(problem: Problem, effort: Effort, point: list[float]) -> list[Found]:
+    """One unlikely sample can starve a small filter, so a noisy result is replaced by one from more particles."""
+    for factor in _MORE_PARTICLES:
+        [found] = confirm(problem, Effort(factor * effort.particles, effort.iterations), point)
+        if found.se <= _LARGE_SE:
+            break
+    return [found]
 
 
 def _search(problems: Sequence[Problem], fitting: PlanktonFitting) -> dict[str, Maximum]:
