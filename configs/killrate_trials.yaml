@@ -1,6 +1,7 @@
 # How many arenas, at which densities, to detect a doubling of the attack rate?
-#   fwsim design killrate_trials.yaml     the fewest arenas, for each set of densities
-#   fwsim run killrate_trials.yaml        also the power of the 5% test, bias and coverage
+#   fwsim design killrate_trials.yaml --detect 'a[temp=warm/cold]=1'    by a test at 5%
+#   fwsim design killrate_trials.yaml                                   by AICc, which is more lenient
+#   fwsim run killrate_trials.yaml                                      power, bias and coverage at every size
 model: killrate
 seed: 1972
 replicates: 1000

@@ -101,8 +101,8 @@ def _kinds(annotation: Any) -> set[Any]:
 def named_values(_context: click.Context, _option: click.Parameter, items: tuple[str, ...]) -> dict[str, str]:
     values: dict[str, str] = {}
     for item in items:
-        name, equals, value = (part.strip() for part in item.partition("="))
-        if not equals or name in values:
-            raise click.BadParameter(f"{name} is given twice." if equals else f"write {item!r} as NAME=VALUE.")
-        values[name] = value
+        name, *rest = (part.strip() for part in re.split(r"=(?![^\[]*\])", item, maxsplit=1))  # a[temp=warm] is a name
+        if not rest or name in values:
+            raise click.BadParameter(f"{name} is given twice." if rest else f"write {item!r} as NAME=VALUE.")
+        values[name] = rest[0]
     return values

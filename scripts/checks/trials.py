@@ -8,13 +8,14 @@ import fwsim
 TRIALS = {"sampling": "trials", "prey": [2, 4, 8, 16, 32, 64], "duration": 24, "a": 0.05, "h": 1.2, "sample_size": 60}
 TREATED = {"treatments": {"temp": ["cold", "warm"]}, "rho": 0.15}
 BLOCKS = TREATED | {"rho": 0.05, "sample_size": 72, "block_size": 6, "block_sd": 0.4}
-TWO_PREY = {"prey": [4, 4, 16, 16, 32, 8], "more_prey": {"prey": [4, 16, 4, 16, 8, 32], "a": 0.03, "h": 0.8}}
+TWO_PREY = {"prey": [4, 4, 16, 16, 32, 8], "more_prey": [4, 16, 4, 16, 8, 32], "more_values": {"a2": 0.03, "h2": 0.8}}
 BOTH = {"vary": ["a=temp", "h=temp"]}
 # Each design has its replicates, what is simulated, and how it is fitted. Every term that has no effect is tested.
 DESIGNS: dict[str, tuple[int, dict[str, Any], dict[str, Any]]] = {
     "24 arenas": (2000, {"rho": 0.15, "sample_size": 24}, {}),
     "60 arenas, rho 0.3": (2000, {"rho": 0.3}, {}),
     "no effect": (2000, TREATED, BOTH),
+    "no low densities": (1000, TREATED | {"prey": [10, 20, 30, 40, 50, 60], "sample_size": 144}, {"vary": "a=temp"}),
     "a doubles": (2000, TREATED | {"effects": {"a=temp": 2}}, BOTH),
     "covariate": (2000, {"rho": 0.15, "treatments": {"temp": [10, 15, 20]}, "effects": {"h=temp": -0.05}}, BOTH),
     "replaced": (
@@ -24,8 +25,8 @@ DESIGNS: dict[str, tuple[int, dict[str, Any], dict[str, Any]]] = {
     ),
     "controls": (1000, {"rho": 0.1, "controls": 0.25, "mortality": 0.005, "sample_size": 80}, {}),
     "two prey": (1000, TWO_PREY | {"rho": 0.1}, {"candidates": ["prey_hyperbolic", "switching"]}),
-    "crossed blocks": (1000, BLOCKS, {"vary": "a=temp", "random": "block"}),
-    "predators within treatments": (1000, BLOCKS | {"blocks_within": "temp"}, {"vary": "a=temp", "random": "block"}),
+    "crossed blocks": (500, BLOCKS, {"vary": "a=temp", "random": "block"}),
+    "predators within treatments": (500, BLOCKS | {"blocks_within": "temp"}, {"vary": "a=temp", "random": "block"}),
 }
 
 

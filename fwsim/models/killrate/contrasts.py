@@ -16,9 +16,8 @@ _MOST_TOLD = 2  # contrasts of one term, in a sentence
 
 
 def _told(row: Row, name: str) -> str:
-    if name in row["unidentified"].split():
-        return "not identified"
-    return with_interval(*(row[name + end] for end in ("", "_lower", "_upper")))
+    told = with_interval(*(row[name + end] for end in ("", "_lower", "_upper")))
+    return told.replace(")", ", an open interval)") if name in row["unidentified"].split() else told
 
 
 def _size(records: Records, row: Row, effect: Coordinate) -> str:
@@ -82,14 +81,15 @@ def sheets(records: Records, rows: Sequence[Row]) -> Iterator[Sheet]:
         p = row.get(p_column(term.name))
         test = ["-" if p is None else f"{p:.2g}", fixed(_weight(rows, term), 2)]
         for label, name in shown.items():
-            flag = "not identified" if name in row["unidentified"].split() else ""
+            flag = "open" if name in row["unidentified"].split() else ""
             lines.append([label, *(number(row[name + end]) for end in ("", "_lower", "_upper")), *test, flag])
             test = ["", ""]
     yield Sheet(
         f"Contrasts in {candidate.response.name} with every term, and 95% intervals",
         ["contrast", "estimate", "lower", "upper", "p", "weight", ""],
         lines,
-        note=" ".join(_how_to_read(records, candidate.terms)),
+        note=" ".join(_how_to_read(records, candidate.terms))
+        + " An open interval runs to 0 or infinity: do not rely on its estimate." * any(line[-1] for line in lines),
     )
 
 

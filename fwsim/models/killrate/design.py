@@ -47,7 +47,7 @@ def full_design(settings: KillRateSettings) -> Records:
     cells = {name: given * (size // len(given)) * settings.arms for name, given in (settings.covariates or {}).items()}
     for name, levels in zip(treatments, zip(*itertools.product(*treatments.values()), strict=True), strict=True):
         cells[name] = [level for level in levels for _ in range(size)]
-    prey = np.stack([column(each.prey) for each in settings.every_prey], axis=1)
+    prey = np.stack([column(each) for each in settings.every_prey], axis=1)
     predator, duration = column(settings.predator or ([1] if settings.controls else None)), column(settings.duration)
     effort = column(settings.effort) if duration is None else duration * (1 if predator is None else predator)
     covariates = {name: Covariate.of(each) for name, each in cells.items()}

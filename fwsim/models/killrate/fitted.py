@@ -39,7 +39,7 @@ def fitted_of(records: Records, row: Row, options: KillRateOptions) -> Fitted:
     found = [each for each in every if each.stem not in (*DISPERSIONS.values(), "block_sd")]
     values = {each.name: row.get(each.name) for each in every}
     fitted = Fitted(candidate.response, found, values, options.likelihood, block_target(candidate, random))
-    if None not in values.values():
+    if all(value is not None and value == value for value in values.values()):
         return fitted
     # The plain least-squares fit does not report its SD.
     squares = ((records.rates[0] - fitted.mean(records)) ** 2 * records.is_observation[0]).sum(axis=1)

@@ -13,7 +13,7 @@ from fwsim.models.killrate.columns import find_columns, look_alikes
 from fwsim.models.killrate.design import rows_used
 from fwsim.models.killrate.fitter import estimated, fit_records
 from fwsim.models.killrate.pilot import pilot_study
-from fwsim.models.killrate.plot import plot_fits
+from fwsim.models.killrate.plot import plot_fits, plot_simulated
 from fwsim.models.killrate.reader import read_records, share_controls
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.remarks import conclusions, remarks
@@ -83,6 +83,18 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
 
     def fitting_in(self, settings: KillRateSettings, fitting: KillRateFitting) -> KillRateFitting:
         return scenario.with_candidates_named(settings, fitting)
+
+    def simplest_truth(self, settings: KillRateSettings, fitting: KillRateFitting) -> Mapping[str, Any]:
+        return scenario.simplest_truth(settings, fitting)
+
+    def truth_with(self, settings: KillRateSettings, parameters: Mapping[str, float]) -> Mapping[str, Any]:
+        return scenario.truth_with(settings, parameters)
+
+    def join(self, batches: Sequence[Records]) -> Records | None:
+        return Records.join(batches) if len({each.batch_key() for each in batches}) == 1 else None
+
+    def plot_simulated(self, figure: Canvas, data: Records) -> str:
+        return plot_simulated(figure, data)
 
     def unused_settings(self, settings: KillRateSettings, fitting: KillRateFitting) -> set[str]:
         unused = {"effort" if settings.sampling == "rates" else "rate_sd", *(_CYCLE if settings.prey else ())}

@@ -1,35 +1,45 @@
-"""A study that repeats a user's own design, with its best fit as the truth."""
+"""A study that repeats a user's own design, with its best fit as the truth, and the other truths that it supports."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from fwsim.errors import InputError
 from fwsim.models.base import OK, Row
 from fwsim.models.killrate import scenario
-from fwsim.models.killrate.candidates import DEPLETING, DISPERSIONS, SHARED, numbered
+from fwsim.models.killrate.candidates import DEPLETING
 from fwsim.models.killrate.fitted import fitted_of
+from fwsim.models.killrate.fitter import fit_records
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.remarks import OVERDISPERSED_FORM
 from fwsim.models.killrate.settings import BLOCK, MAX_ROWS, KillRateFitting, KillRateOptions, KillRateSettings
-from fwsim.models.killrate.terms import Candidate, Term
+from fwsim.models.killrate.simulator import simulate
+from fwsim.models.killrate.terms import Candidate, Term, applicable
+from fwsim.models.pilots import open_candidates, weighted
 from fwsim.models.settings import SettingError
+from fwsim.models.validation import KeyPath, validate
 
 log = logging.getLogger(__name__)
 
-_MULTIPLES = (0.125, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 16)  # of the pilot's size
+_MULTIPLES = (0.125, 0.25, 0.375, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8, 12, 16)  # of the pilot's size
+_SLOW_REPLICATES = 2000
 _MOST_TERMS = 3  # with more, a study tests only those of the best fit
 
 
 def pilot_study(data: Records, rows: Sequence[Row], options: KillRateOptions) -> dict[str, Any]:
     likelihood, best = options.likelihood, next(row for row in rows if row["delta"] == 0)
     fitted, candidate = fitted_of(data, best, options), Candidate.named(best["candidate"])
-    terms = [term for term in map(Term.parse, options.vary or ()) if term.stem in (*fitted.response.stems, "mortality")]
+    terms = list(applicable(fitted.response, [Term.parse(each) for each in options.vary or ()]))
     terms = list(candidate.terms) if len(terms) > _MOST_TERMS and candidate.terms else terms
     arenas = _each_arena(data, likelihood)
-    truth = _truth(arenas, fitted, terms)
+    truth = (
+        scenario.as_settings(fitted, data.prey.shape[1])
+        | _design(arenas, likelihood, terms)
+        | _blocks(arenas, fitted, terms)
+    )
     if likelihood in OVERDISPERSED_FORM:
         log.warning(
             "The study's counts have only %s noise. If yours have more, it will be optimistic: save it from a fit with "
@@ -44,12 +54,56 @@ def pilot_study(data: Records, rows: Sequence[Row], options: KillRateOptions) ->
     if terms:
         fit |= {"candidates": [fitted.response.name], "vary": [term.option for term in terms]}
     else:
-        layout = KillRateSettings(**truth, sample_size=1).layout(likelihood)
+        layout = _settings(truth).layout(likelihood)
         fit["candidates"] = [each.name for each in layout.choose(responses if len(responses) > 1 else None)]
     if fitted.block_target:
         fit["random"] = BLOCK if fitted.block_target == "rate" else f"{fitted.block_target}={BLOCK}"
     sizes = dict.fromkeys(round(len(arenas.is_fed) * times) for times in _MULTIPLES)
-    return {"grid": {"sample_size": [n for n in sizes if _can_run(n, truth, fit)]}, "simulate": truth, "fit": fit}
+    # A truth must be among the study's candidates.
+    rivals = [
+        row
+        for row in rows
+        if (each := Candidate.named(row["candidate"])).response.name in fit["candidates"]
+        and set(each.terms) <= set(terms)
+    ]
+    truths = [
+        each
+        for row, count in open_candidates(rivals)
+        for each in weighted(_refitted(data, row, options, truth, fit, count), row["weight"])
+    ]
+    grid = {"sample_size": [n for n in sizes if _can_run(n, truth, fit)]}
+    slow = {"replicates": _SLOW_REPLICATES} if terms or fitted.block_target else {}
+    return slow | {"grid": grid, "simulate": truth, "fit": fit, "truths": truths}
+
+
+def _settings(values: Mapping[str, Any]) -> KillRateSettings:
+    def blame(path: KeyPath, message: str) -> InputError:
+        return InputError(f"--save-config: the fit cannot become a study, because of {path[0]}: {message}")
+
+    return validate(KillRateSettings, values, blame)
+
+
+def _refitted(
+    data: Records, row: Row, options: KillRateOptions, study: Mapping[str, Any], fit: Mapping[str, Any], count: int
+) -> list[dict[str, Any]]:
+    """A parametric bootstrap: the candidate's fits to pilots that are simulated from its own fit."""
+    prey, candidate = data.prey.shape[1], Candidate.named(row["candidate"])
+    cleared = {key: None for key in ("effects", "block_sd") if key in study}
+    own = cleared | scenario.as_settings(fitted_of(data, row, options), prey)
+    fitting = KillRateFitting(
+        **{**fit, "candidates": candidate.name, "vary": [t.option for t in candidate.terms], "intervals": "none"}
+    )
+    try:
+        pilots = simulate(_settings({**study, **own}), 0, range(1, count + 1))
+    except SettingError:  # an estimate on a bound can be too large to simulate
+        return [own]
+    *_, fits = fit_records(pilots, fitting)
+    truths = []
+    for i in np.flatnonzero(np.broadcast_to(fits.status, count) == OK):
+        values = {name: float(np.broadcast_to(each.value, count)[i]) for name, each in fits.estimates.items()}
+        refit = fitted_of(pilots.sets(slice(i, i + 1)), {"candidate": candidate.name, **values}, options)
+        truths.append(cleared | scenario.as_settings(refit, prey))
+    return truths or [own]
 
 
 def _each_arena(data: Records, likelihood: str) -> Records:
@@ -61,34 +115,19 @@ def _each_arena(data: Records, likelihood: str) -> Records:
     return data.rows(np.repeat(np.arange(len(count)), count.astype(int)))
 
 
-def _truth(data: Records, fitted: Fitted, terms: Sequence[Term]) -> dict[str, Any]:
-    likelihood, prey = fitted.likelihood, data.prey.shape[1]
-    stems = [each.stem for each in fitted.coordinates if each.term is None] + [DISPERSIONS.get(likelihood, "")]
-    densities = data.prey[0].round() if likelihood in DEPLETING else data.prey[0]
-
-    def of_prey(i: int) -> dict[str, Any]:
-        own = [stem for stem in stems if stem and not (i and stem in SHARED)]
-        return {stem: fitted.values[numbered(stem, i, prey)] for stem in own} | {"prey": densities[i].tolist()}
-
+def _design(data: Records, likelihood: str, terms: Sequence[Term]) -> dict[str, Any]:
     sampling = "rates" if likelihood == "least_squares" else "trials" if likelihood in DEPLETING else "counts"
-    truth = {"response": fitted.response.name, "sampling": sampling, **of_prey(0)}
-    if prey > 1:
-        truth["more_prey"] = [of_prey(i) for i in range(1, prey)]
-    design = {"other_prey": data.other_prey, "predator": data.predator}
+    first, *more = (data.prey[0].round() if likelihood in DEPLETING else data.prey[0]).tolist()
+    design = {"sampling": sampling, "prey": first} | ({"more_prey": more} if more else {})
+    lists = {"other_prey": data.other_prey, "predator": data.predator}
     if sampling != "rates":
-        design |= {"effort": data.effort} if data.arenas.duration is None else {"duration": data.arenas.duration[None]}
-    truth |= {
-        key: column[0, : None if np.ptp(column) else 1].tolist() for key, column in design.items() if column is not None
-    }
+        lists |= {"effort": data.effort} if data.arenas.duration is None else {"duration": data.arenas.duration[None]}
+    design |= {key: each[0, : None if np.ptp(each) else 1].tolist() for key, each in lists.items() if each is not None}
     if data.arenas.predator_unit != "count":
-        truth["predator_unit"] = data.arenas.predator_unit
-    if terms:
-        truth["covariates"] = {term.column: data.arenas.covariates[term.column].cells() for term in terms}
-    for each in fitted.coordinates:
-        if each.term:
-            key = f"{numbered(each.stem, each.prey, prey)}={each.term.expression}"
-            truth.setdefault("effects", {}).setdefault(key, []).append(fitted.values[each.name])
-    return truth | _blocks(data, fitted, terms)
+        design["predator_unit"] = data.arenas.predator_unit
+    return design | (
+        {"covariates": {t.column: data.arenas.covariates[t.column].cells() for t in terms}} if terms else {}
+    )
 
 
 def _blocks(data: Records, fitted: Fitted, terms: Sequence[Term]) -> dict[str, Any]:
@@ -97,7 +136,7 @@ def _blocks(data: Records, fitted: Fitted, terms: Sequence[Term]) -> dict[str, A
     _, first, block = np.unique(data.arenas.block[data.is_fed], return_index=True, return_inverse=True)
     columns = {term.column: data.arenas.covariates[term.column].values[data.is_fed] for term in terms}
     within = [name for name, values in columns.items() if (values == values[first][block]).all()]
-    blocks = {"block_size": round(len(data.is_fed) / len(first)), "block_sd": fitted.values["block_sd"]}
+    blocks = {"block_size": round(len(data.is_fed) / len(first))}
     return blocks | {"block_effect": fitted.block_target} | ({"blocks_within": within} if within else {})
 
 
@@ -105,7 +144,7 @@ def _can_run(size: int, truth: dict[str, Any], fit: dict[str, Any]) -> bool:
     if not 1 <= size <= MAX_ROWS:
         return False
     try:
-        scenario.check(KillRateSettings(**truth, sample_size=size), KillRateFitting(**fit))
+        scenario.check(_settings(truth | {"sample_size": size}), KillRateFitting(**fit))
     except SettingError as error:
         return error.key not in ("sample_size", "vary", "effects")  # any other fault is reported when it is loaded
     return True

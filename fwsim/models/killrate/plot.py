@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from fwsim.models.base import Row
 from fwsim.models.feeding.responses import availability
-from fwsim.models.killrate.candidates import DEPLETING
+from fwsim.models.killrate.candidates import DEPLETING, numbered
 from fwsim.models.killrate.fitted import band, fitted_of, observed, pearson_residuals
 from fwsim.models.killrate.plain import Fitted
-from fwsim.models.killrate.records import Arenas, Records
+from fwsim.models.killrate.records import Arenas, Labels, Records
 from fwsim.models.killrate.settings import KillRateOptions
 from fwsim.models.killrate.terms import Term
 from fwsim.models.table_fit import Canvas
@@ -45,7 +45,7 @@ def plot_fits(figure: Canvas, records: Records, rows: Sequence[Row], options: Ki
         figure.subplots().set_title("No candidate could be fitted")
         return 9.0, 3.0
     axes = figure.subplots(prey + 1, len(best), squeeze=False, sharey="row", height_ratios=[3] * prey + [2])
-    groups = list(_groups(records, options))
+    groups = list(_groups(records, [Term.parse(each) for each in options.vary or ()], depletes))
     for column, row in enumerate(best):
         response, _, terms = row["candidate"].partition(" + ")
         title = f"{response} (weight {row['weight']:.2f})" + _wrapped(terms.split(" + "))
@@ -68,18 +68,37 @@ def plot_fits(figure: Canvas, records: Records, rows: Sequence[Row], options: Ki
     return 9.0, 2.8 * prey + 3.2 + 0.1 * len(entries)
 
 
+def plot_simulated(figure: Canvas, records: Records) -> str:
+    """A panel for each prey. Returns the caption."""
+    names = [numbered("prey", i, records.prey.shape[1]) for i in range(records.prey.shape[1])]
+    labelled = replace(records, labels=Labels(names, None, "predators", 0))
+    groups = list(_groups(labelled, [Term("a", name) for name in records.arenas.covariates], True))
+    axes = figure.subplots(1, len(names), squeeze=False, sharey=True)[0]
+    for panel, name, prey, kills in zip(axes, names, records.prey[0], records.kills[0], strict=True):
+        for group in groups:
+            label = group.label.replace("$", r"\$")
+            panel.plot(
+                prey[group.rows], kills[group.rows], "o", color=group.colour, markersize=3.5, alpha=0.6, label=label
+            )
+        panel.set_xlabel(name)
+    axes[0].set_ylabel("kills per predator per unit of time" if records.effort is None else "kills")
+    if len(groups) > 1:
+        axes[-1].legend()
+    return "Each point is a row."
+
+
 def _wrapped(terms: list[str]) -> str:
     return "".join(
         "\n" + " ".join(f"+ {each}" for each in terms[i : i + 2]) for i in range(0, len(terms), 2) if terms[0]
     )
 
 
-def _groups(records: Records, options: KillRateOptions) -> Iterator[_Group]:
+def _groups(records: Records, terms: Sequence[Term], by_predators: bool) -> Iterator[_Group]:
     """By each treatment, and in trials by the number of predators, for as long as the curves stay few."""
     is_fed, labels = records.is_fed, records.labels
     assert labels is not None
     splits: dict[str, list[tuple[str, NDArray[np.bool_], float]]] = {}
-    for term in (term for term in map(Term.parse, options.vary or ()) if term.stem != "mortality"):
+    for term in (term for term in terms if term.stem != "mortality"):
         covariate = records.arenas.covariates[term.column]
         levels = term.levels(covariate, is_fed)
         if term.is_factor(covariate) or len(levels) <= 3:
@@ -90,7 +109,7 @@ def _groups(records: Records, options: KillRateOptions) -> Iterator[_Group]:
             splits[term.column] = [
                 (f"{term.column} {k}", v, float(values[v & is_fed].mean())) for k, v in halves.items()
             ]
-    if options.likelihood in DEPLETING and records.predator is not None and records.predators_vary:
+    if by_predators and records.predator is not None and records.predators_vary:
         counts = records.predator[0]
         splits[_PREDATORS] = [(f"{labels.predator} = {n:g}", counts == n, n) for n in np.unique(counts[is_fed])]
     used: dict[str, Any] = {}

@@ -98,7 +98,14 @@ class Records:
             *(c.values for c in arenas.covariates.values()),
         ]
         labels = [(each.labels, str(each.mean)) for each in arenas.covariates.values()]
-        kind = self.other_prey is None, self.predator is None, self.predators_vary, self.prey.all()
+        kind = (
+            self.prey.shape[1],
+            self.effort is None,
+            self.other_prey is None,
+            self.predator is None,
+            self.predators_vary,
+            self.prey.all(),
+        )
         return *kind, *labels, *(None if each is None else each.tobytes() for each in shared)
 
     def _arrays(self) -> dict[str, Any]:

@@ -1,14 +1,24 @@
 """What a study's scenario implies for its fits: the truth, the candidates, and whether they can be fitted."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
 from fwsim.models.base import Truth
-from fwsim.models.killrate.fitter import layout_of
+from fwsim.models.killrate.candidates import numbered, parameter_names
+from fwsim.models.killrate.fitter import fit_records, layout_of
 from fwsim.models.killrate.outcomes import LEVEL, SWITCHING, found_column
 from fwsim.models.killrate.parameters import coordinates, reported
+from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.settings import BLOCK, KillRateFitting, KillRateSettings
 from fwsim.models.killrate.simulator import check_predator_unit, check_term, design_of, truth_of
 from fwsim.models.killrate.terms import MAX_LEVELS, Candidate, parse_random
 from fwsim.models.settings import SettingError
 
+_HAIR = 1e-13
+_PLAIN_LIKELIHOODS = {"rates": "least_squares", "counts": "poisson", "trials": "binomial"}
 _SAMPLING_FOR = {"poisson": ["counts", "trials"], "negative_binomial": ["counts", "trials"]}
 _SAMPLING_FOR |= {"binomial": ["trials"], "beta_binomial": ["trials"]}
 
@@ -21,6 +31,51 @@ def truth(settings: KillRateSettings) -> Truth:
         name for name in values if name.startswith("rate_sd") or (name.startswith(("rho", "phi")) and not values[name])
     }
     return Truth(candidate.name, {name: value for name, value in values.items() if name not in unset})
+
+
+def as_settings(fitted: Fitted, prey: int) -> dict[str, Any]:
+    """The keys that make this the truth."""
+    values = {name: float(f"{value:.6g}") for name, value in fitted.values.items()}
+    settings: dict[str, Any] = {"response": fitted.response.name}
+    for each in fitted.coordinates:
+        if each.term:
+            key = f"{numbered(each.stem, each.prey, prey)}={each.term.expression}"
+            settings.setdefault("effects", {}).setdefault(key, []).append(values.pop(each.name))
+    more = {name: value for name, value in values.items() if name[-1] in "2345"}
+    first = {name.removesuffix("1"): value for name, value in values.items() if name not in more}
+    return {"response": fitted.response.name} | first | ({"more_values": more} if more else {}) | settings
+
+
+def simplest_truth(settings: KillRateSettings, fitting: KillRateFitting) -> dict[str, Any]:
+    """No effects, and the response with the fewest parameters, as it best fits the true expected kills."""
+    design, no_effects = design_of(settings), {"effects": None} if settings.effects else {}
+    layout = layout_of(design, fitting)
+    simplest = min((each.response for each in fitting.choose(layout)), key=layout.k)
+    if simplest == settings.form:
+        return dict(no_effects)
+    exact = replace(design, kills=truth_of(settings, design)[1].mean(design)[None])
+    exact = replace(exact, effort=None) if settings.sampling == "rates" else exact
+    [fits] = fit_records(
+        exact, KillRateFitting(likelihood=_PLAIN_LIKELIHOODS[settings.sampling], candidates=[simplest.name])
+    )
+    values = {name: float(np.ravel(fits.estimates[name].value)[0]) for name in parameter_names([simplest], layout.prey)}
+    if not np.isfinite(list(values.values())).all():
+        return {}
+    changes = as_settings(Fitted(simplest, [], values, fitting.likelihood), layout.prey)
+    if settings.more_prey:
+        changes["more_values"] = (settings.more_values or {}) | changes["more_values"]
+    return changes | no_effects
+
+
+def truth_with(settings: KillRateSettings, parameters: Mapping[str, float]) -> dict[str, Any]:
+    """Effects are set a hair off, so that one of nil stays in the true candidate, whose interval is then judged."""
+    design = design_of(settings)
+    true = truth_of(settings, design)[1]
+    if not parameters.keys() <= true.values.keys():
+        return {}
+    prey = len(settings.every_prey)
+    changes = as_settings(replace(true, values={**true.values, **parameters}), prey)
+    return changes | {"effects": {key: [v + _HAIR for v in each] for key, each in changes.get("effects", {}).items()}}
 
 
 def with_candidates_named(settings: KillRateSettings, fitting: KillRateFitting) -> KillRateFitting:

@@ -19,6 +19,7 @@ from fwsim.models.killrate.candidates import (
 )
 from fwsim.models.killrate.terms import MAX_TERMS, VARYING, Candidate, Term, parse_random, with_every_subset
 from fwsim.models.settings import ONE_OR_MORE, PositiveRange, SettingError, Settings, Whole, one_of
+from fwsim.models.validation import convert
 
 MAX_ROWS = 10_000
 MAX_COUNT = 1e9
@@ -78,6 +79,13 @@ def _cells(given: Any) -> list[float] | list[str]:
     return numbers
 
 
+def _lists(given: Any) -> Any:
+    """One list may stand without a list around it."""
+    return (
+        given if isinstance(given, list | tuple) and all(isinstance(each, list | tuple) for each in given) else [given]
+    )
+
+
 _Candidates = Annotated[list[str] | None, BeforeValidator(_candidates)]
 _Likelihood = Annotated[
     str, one_of("least_squares", "poisson", "binomial", "negative_binomial", "beta_binomial", normal="least_squares")
@@ -98,21 +106,8 @@ _Cells = dict[str, Annotated[list[Any], BeforeValidator(_cells)]]
 
 _PUBLISHED = {"prey_hyperbolic": {"a": 4e-4, "h": 0.661}, "prey_sigmoidal": {"a": 1.59e-7, "h": 0.81}}
 _WINTERS = 10
+_OF_EACH_PREY = ("a", "h", "m", "c", "mortality", "rho", "phi", "rate_sd")
 _OF_EXPERIMENTS = ("more_prey", "treatments", "covariates", "controls", "block_size", "mortality")
-
-
-class FurtherPrey(Settings):
-    """What is left out is as for the first prey."""
-
-    prey: _Densities
-    a: _Parameter | None = None
-    h: _Parameter | None = None
-    m: _Interference | None = None
-    c: _Parameter | None = None
-    mortality: _Rate | None = None
-    rho: _Rho | None = None
-    phi: _Phi | None = None
-    rate_sd: _Amount | None = None
 
 
 class KillRateSettings(Settings):
@@ -138,7 +133,8 @@ class KillRateSettings(Settings):
     duration: _Amount | _Amounts | None = None
 
     prey: _Densities | None = None
-    more_prey: Annotated[list[FurtherPrey], Field(max_length=MAX_PREY - 1), ONE_OR_MORE] | None = None
+    more_prey: Annotated[list[_Densities], Field(max_length=MAX_PREY - 1), BeforeValidator(_lists)] | None = None
+    more_values: dict[str, float] | None = None
     other_prey: _Densities | None = None
     predator: _Densities | None = None
     predator_unit: _Unit | None = None
@@ -165,8 +161,8 @@ class KillRateSettings(Settings):
         return RESPONSES[self.response]
 
     @property
-    def every_prey(self) -> list[Any]:
-        return [self, *(self.more_prey or ())]
+    def every_prey(self) -> list[list[float]]:
+        return [self.prey or [], *(self.more_prey or ())]
 
     @property
     def has_controls(self) -> bool:
@@ -174,14 +170,12 @@ class KillRateSettings(Settings):
 
     @property
     def has_mortality(self) -> bool:
-        return self.has_controls or any(each.mortality for each in self.every_prey)
+        return self.has_controls or any(self.values_of("mortality").values())
 
     def values_of(self, stem: str) -> dict[str, float]:
-        """For each prey. One that is set nowhere is 0."""
-        values = {
-            numbered(stem, i, len(self.every_prey)): getattr(each, stem, None) for i, each in enumerate(self.every_prey)
-        }
-        return {name: (getattr(self, stem) or 0.0) if value is None else value for name, value in values.items()}
+        """For each prey. What `more_values` leaves out is as for the first, and what is set nowhere is 0."""
+        names = [numbered(stem, i, len(self.every_prey)) for i in range(len(self.every_prey))]
+        return {name: (self.more_values or {}).get(name, getattr(self, stem) or 0.0) for name in names}
 
     @property
     def arms(self) -> int:
@@ -220,7 +214,7 @@ class KillRateSettings(Settings):
                 raise SettingError(key, "it needs a list of densities under prey, in place of the cycle.")
         rows = len(self.prey or ()) or self.rows
         lists = [(key, getattr(self, key)) for key in ("other_prey", "predator", "effort", "duration")]
-        lists += [("more_prey", each.prey) for each in self.more_prey or ()]
+        lists += [("more_prey", each) for each in self.more_prey or ()]
         for key, given in lists + [(f"covariates.{name}", cells) for name, cells in (self.covariates or {}).items()]:
             if isinstance(given, list) and len(given) not in (1, rows):
                 raise SettingError(key, f"it has {len(given)} values. Give one, or one for each of the {rows} rows.")
@@ -231,10 +225,23 @@ class KillRateSettings(Settings):
                 raise SettingError(key, "it must lie within 1e-9 to 1e9. Use another unit.")
         is_trials, least = self.sampling == "trials", 0 if self.more_prey else 1
         for key, each in zip(["prey"] + ["more_prey"] * MAX_PREY, self.every_prey, strict=False):
-            if is_trials and not (each.prey and all(n % 1 == 0 and least <= n <= MAX_COUNT for n in each.prey)):
+            if is_trials and not (each and all(n % 1 == 0 and least <= n <= MAX_COUNT for n in each)):
                 raise SettingError(key, "trials need the whole numbers of prey offered, as in prey: [2, 4, 8, 16].")
         if obstacle := self.layout("binomial" if is_trials else "least_squares").obstacle(self.form):
             raise SettingError("response", f"{self.response} {obstacle}. Choose another, or list what it needs.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_more_values(self) -> Self:
+        for name, value in (self.more_values or {}).items():
+            if name[:-1] not in _OF_EACH_PREY or name[-1] not in map(str, range(2, len(self.every_prey) + 1)):
+                message = (
+                    f"{name!r} must be one of {', '.join(_OF_EACH_PREY)}, with the number of a prey under more_prey."
+                )
+                raise SettingError("more_values", f"{message} The first of those is 2, as in a2.")
+            convert(
+                type(self), name[:-1], value, lambda path, why: SettingError("more_values", f"for {path[0]}, {why}")
+            )
         return self
 
     @model_validator(mode="after")

@@ -125,7 +125,12 @@ def test_further_responses_follow_their_differential_equations(simulated, fit, c
 
 
 def test_switching_follows_its_differential_equation_and_is_found(simulated, fit):
-    design = {"prey": [4, 8, 16, 32, 40], "more_prey": {"prey": [40, 32, 16, 8, 0], "a": 0.03}, "sample_size": 60}
+    design = {
+        "prey": [4, 8, 16, 32, 40],
+        "more_prey": [40, 32, 16, 8, 0],
+        "more_values": {"a2": 0.03},
+        "sample_size": 60,
+    }
     data = simulated(response="switching", b=2, **TRIALS | design)
     row, offered = fit(data, likelihood="binomial")["switching"], np.array([data["prey1"], data["prey2"]])
     a, h = (np.array([[row[f"{stem}1"]], [row[f"{stem}2"]]]) for stem in "ah")

@@ -8,6 +8,7 @@ import fwsim
 from fwsim.models.killrate.model import KillRate
 from fwsim.models.killrate.settings import KillRateFitting, KillRateSettings
 from tests.models.killrate import independent
+from tests.support import cli, write_config
 
 LYNX = Path(__file__).parents[3] / "configs" / "killrate_lynx.yaml"
 TRIALS = {"sampling": "trials", "prey": [2, 5, 10, 20, 40], "a": 1.5, "h": 0.08, "effort": 1}
@@ -163,3 +164,24 @@ def test_a_smaller_experiment_keeps_its_treatments_and_controls(simulated, size)
 def test_impossible_experiments_are_refused(tmp_path, simulate, fit, message):
     with pytest.raises(fwsim.InputError, match=message):
         run(tmp_path, 1, simulate=TREATED | simulate, fit=COMPARED | fit)
+
+
+def test_a_design_finds_the_arenas_for_a_doubling_and_its_false_positives(tmp_path):
+    simulate = {key: value for key, value in TREATED.items() if key != "sample_size"} | {"effects": {"a=temp": 2}}
+    config = {"model": "killrate", "replicates": 100, "grid": {"sample_size": [10, 120]}, "simulate": simulate}
+    path = write_config(tmp_path / "study.yaml", config | {"fit": COMPARED})
+    outputs = ["--jobs", 1, "--store", tmp_path / "store", "--out", tmp_path / "answer.csv"]
+    assert cli("design", path, "--detect", "a[temp=warm/cold]=1", *outputs).exit_code == 0
+    [answer] = pd.read_csv(tmp_path / "answer.csv").itertuples()
+    assert answer.sample_size == 120
+    assert answer.false_positive_rate < 0.2
+
+
+def test_the_simplest_truth_has_no_effects_and_the_same_kills(simulated):
+    settings = TREATED | {"effects": {"a=temp": 2}, "sample_size": 5000}
+    changes = KillRate().simplest_truth(
+        KillRateSettings(**settings), KillRateFitting(**COMPARED | {"candidates": None})
+    )
+    assert KillRate().truth(KillRateSettings(**settings | changes)).candidate == "prey_linear"
+    null = {key: value for key, value in (settings | changes).items() if value is not None}
+    assert simulated(**null)["kills"].mean() == pytest.approx(simulated(**settings)["kills"].mean(), rel=0.03)

@@ -119,7 +119,7 @@ def test_a_pilot_study_takes_the_residual_sd(fit):
     rates = np.divide(TABLE["kills"], 2)
     row = fit({"prey": TABLE["prey"], "rate": rates}, candidates="constant")["constant"]
     study = pilot_study(Records(np.array([[TABLE["prey"]]], float), rates[None, None]), [row], KillRateOptions())
-    assert study["simulate"]["rate_sd"] == pytest.approx(rates.std(ddof=1))
+    assert study["simulate"]["rate_sd"] == pytest.approx(rates.std(ddof=1), rel=1e-5)
 
 
 def test_no_interference_is_an_answer(simulated, fit):

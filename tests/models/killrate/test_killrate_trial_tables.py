@@ -115,7 +115,7 @@ def test_impossible_and_bare_means_are_reported(fit, caplog):
 
 def test_a_saved_study_carries_the_whole_experiment(tmp_path, simulated):
     pytest.importorskip("matplotlib")
-    truth = {"sampling": "trials", "prey": [4, 16, 64, 16], "more_prey": {"prey": [16, 4, 16, 64], "a": 0.03}}
+    truth = {"sampling": "trials", "prey": [4, 16, 64, 16], "more_prey": [16, 4, 16, 64], "more_values": {"a2": 0.03}}
     truth |= {"duration": 24, "a": 0.06, "h": 1, "rho": 0.05, "controls": 0.25, "mortality": 0.005}
     truth |= {"treatments": {"temp": ["cold", "$warm"]}, "effects": {"a=temp": 3}, "sample_size": 64}
     pd.DataFrame(simulated(**truth)).to_csv(tmp_path / "in.csv", index=False)
@@ -164,3 +164,11 @@ def test_a_saved_study_carries_blocks_within_treatments(tmp_path, trials):
     config = yaml.safe_load((tmp_path / "study.yaml").read_text()) | {"replicates": 1, "grid": {"sample_size": [120]}}
     blocks = fwsim.simulate(config).to_pandas().groupby("block")
     assert (config["fit"]["random"], len(blocks), blocks.temp.nunique().max()) == ("a=block", 20, 1)
+
+
+def test_a_saved_study_has_truths_that_spread_as_the_interval_does(tmp_path, trials):
+    trials.to_csv(tmp_path / "in.csv", index=False)
+    options = ["--likelihood", "binomial", "--vary", "a=temp", "--save-config", tmp_path / "study.yaml"]
+    assert cli("fit", "killrate", tmp_path / "in.csv", *options).exit_code == 0
+    ratios = [each["effects"]["a=temp"][0] for each in yaml.safe_load((tmp_path / "study.yaml").read_text())["truths"]]
+    assert np.std(np.log(ratios)) == pytest.approx(np.log(4.14 / 1.99) / 3.92, rel=0.35)
