@@ -24,6 +24,7 @@ _MOST_CURVES = 8
 _POINTS = 60
 _DODGE = 0.008  # of the axis, between the points of one group and the next
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#000000")
+_MARKERS = {"o": "●", "^": "▲", "s": "■", "D": "◆", "v": "▼"}  # of each prey
 _PREDATORS = "\0"  # a key that no column has
 
 
@@ -131,8 +132,8 @@ def _draw(panel: Any, records: Records, fitted: Fitted, groups: Sequence[_Group]
     density, name = records.driver(response)[0], labels.other_prey if response.is_inverse else labels.prey[i]
     shows_counts = fitted.likelihood in DEPLETING or records.has_controls
     x, is_one_curve = density[i], response.uses_predator and not (response.extra or shows_counts or len(density) > 1)
+    m = fitted.values["m"] if response.estimates_m else 1
     if is_one_curve and records.predator is not None:
-        m = fitted.values["m"] if response.estimates_m else 1
         x, name = (
             availability(x, records.predator[0], m=m),
             f"{name} / {labels.predator}" + f"^{m:.2f}" * response.estimates_m,
@@ -155,7 +156,8 @@ def _draw(panel: Any, records: Records, fitted: Fitted, groups: Sequence[_Group]
             x[rows] + aside, y[rows], None if errors is None else errors[rows], fmt="o", elinewidth=0.8, **style
         )
         sweep = np.linspace(1e-3, 1.05, _POINTS) * x[rows].max()
-        along = _along(records, group, i, sweep, response.is_inverse, is_one_curve)
+        crowding = np.median(np.asarray(records.predator)[0, group.rows]) ** m if is_one_curve else 1.0
+        along = _along(records, group, i, sweep * crowding, response.is_inverse)
         curve, lower, upper = (shown(each, along) for each in band(records, fitted, along))
         panel.plot(sweep, curve, color=group.colour)
         panel.fill_between(sweep, lower, np.minimum(upper, 2 * y.max()), color=group.colour, alpha=0.18, linewidth=0)
@@ -166,7 +168,7 @@ def _draw(panel: Any, records: Records, fitted: Fitted, groups: Sequence[_Group]
     panel.locator_params(axis="x", nbins=5)
 
 
-def _along(records: Records, group: _Group, i: int, sweep: Array, is_inverse: bool, has_one_predator: bool) -> Records:
+def _along(records: Records, group: _Group, i: int, sweep: Array, is_inverse: bool) -> Records:
     """Arenas with these densities, and all else as is typical of the group."""
 
     def typical(values: Any) -> Any:
@@ -183,15 +185,16 @@ def _along(records: Records, group: _Group, i: int, sweep: Array, is_inverse: bo
     prey, other_prey, predator = map(typical, (records.prey, records.other_prey, records.predator))
     (other_prey if is_inverse else prey[0])[i] = sweep
     arenas = Arenas(covariates, duration=typical(records.arenas.duration), predator_unit=records.arenas.predator_unit)
-    return Records(
-        prey, prey, typical(records.effort), other_prey, predator**0 if has_one_predator else predator, arenas=arenas
-    )
+    return Records(prey, prey, typical(records.effort), other_prey, predator, arenas=arenas)
 
 
 def _draw_residuals(panel: Any, records: Records, fitted: Fitted, groups: Sequence[_Group]) -> None:
     mean, residuals = pearson_residuals(records, fitted)
-    for group, (i, marker) in itertools.product(groups, enumerate("o^sDv"[: len(mean)])):
+    for group, (i, marker) in itertools.product(groups, enumerate(list(_MARKERS)[: len(mean)])):
         panel.plot(mean[i, group.rows], residuals[i, group.rows], marker, color=group.colour, markersize=3, alpha=0.6)
+    if len(mean) > 1 and records.labels:
+        named = zip(_MARKERS.values(), records.labels.prey, strict=False)
+        panel.set_title("   ".join(f"{symbol} {name}" for symbol, name in named), parse_math=False, fontsize="small")
     for height, line in ((0, "-"), (-2, ":"), (2, ":")):
         panel.axhline(height, color="0.4", linestyle=line, linewidth=0.8)
     beyond = (np.abs(residuals) > 2).sum() / np.isfinite(residuals).sum()

@@ -21,6 +21,7 @@ _SURELY_OVERDISPERSED, _OVERDISPERSED = 1.5, 1.2  # the second needs a test's su
 _DEPLETED = 0.3  # of the prey offered
 _SUPPORTED = 0.9  # a sum of AICc weights
 _FEW_BLOCKS = 6
+_AT_ZERO = {"rho": "overdispersion", "phi": "overdispersion", "block_sd": "differences among blocks"}
 
 
 def conclusions(records: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
@@ -34,6 +35,9 @@ def conclusions(records: Records, rows: Sequence[Row], options: KillRateOptions)
     for feature, having in features.items():
         if 0 < len(having) < len(weights) and sum(having) >= _SUPPORTED:
             yield f"Candidates in which {feature} hold {sum(having):.2f} of the weight."
+    if best := best_of(rows):
+        on_zero = [name for name in best["at_bound"].split() if name in _AT_ZERO and best[name] < 0.01]
+        yield from (f"{name} is at 0: there is no sign of {_AT_ZERO[name]}." for name in on_zero)
     yield from contrasts.conclusions(records, rows)
     yield from _levels_without_kills(records, options)
     if _overdispersion(records, rows, options):
@@ -58,6 +62,10 @@ def remarks(records: Records, rows: Sequence[Row], options: KillRateOptions) -> 
     if any(each.extra == "w" for each in responses) and "predator_unit" not in options.model_fields_set:
         yield "Predators are taken as counted, so each meets P − 1 others. For densities, give --predator-unit density."
     yield from _levels_without_kills(records, options)
+    for column, covariate in records.arenas.covariates.items():
+        levels, counts = np.unique(covariate.values, return_counts=True)
+        if covariate.labels and (lone := [repr(covariate.label(each)) for each in levels[counts == 1]]):
+            yield f"Only one row has {column} = {listed(lone)}. Check the spelling: each label is a level of its own."
     if found := _overdispersion(records, rows, options):
         text = (
             f"Around {found[0]}, the counts have {found[1]:.1f} times the {options.likelihood} variance. So the "

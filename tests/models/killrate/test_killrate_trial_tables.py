@@ -61,6 +61,13 @@ def test_a_level_with_no_kills_is_named_and_its_contrast_left_open(fit, trials, 
         assert "a[temp=warm/cold]" in fits["prey_hyperbolic + a:temp"]["unidentified"].split()
 
 
+def test_a_stray_label_is_pointed_out(fit, trials, caplog):
+    trials.loc[3, "temp"] = "Cold"
+    fit(trials, vary="a=temp", **OPTIONS)
+    assert "differs from 'cold' only in case or spacing" in caplog.text
+    assert "Only one row has temp = 'Cold'" in caplog.text
+
+
 def test_overdispersion_gets_advice(fit, simulated, caplog):
     data = simulated(sampling="trials", prey=[4, 16, 64], sample_size=60, duration=24, a=0.06, h=1, rho=0.15)
     fit(data, **OPTIONS | {"likelihood": "beta_binomial"})
