@@ -44,8 +44,9 @@ def between_sources(group: str, shares: Mapping[str, Array]) -> Iterator[Contras
 def between_diets(
     group: str, shares: Mapping[str, Array], other: str, others: Mapping[str, Array]
 ) -> Iterator[Contrast]:
-    """Of the sources that both had."""
-    return (Contrast.of(group, name, other, name, shares[name] - others[name]) for name in shares if name in others)
+    """Of the sources that both had, unless each had only the one."""
+    common = [name for name in shares if name in others and len(shares) + len(others) > 2]
+    return (Contrast.of(group, name, other, name, shares[name] - others[name]) for name in common)
 
 
 def along_effect(fit: Fit, effect: str) -> list[Contrast]:

@@ -150,10 +150,19 @@ class DietDraws:
             logits = logits + row @ self.parameters["coefficients"][:, :, : len(row)]
         levels = enumerate(place.levels[len(mixture.fixed) :])
         logits = logits + sum(self.parameters[f"effects{i}"][:, :, level] for i, level in levels if level is not None)
-        sets = np.unique(mixture.set_of.codes[place.consumers(mixture)])
-        is_present = np.any([mixture.source_sets[code].present for code in sets], axis=0)
+        is_present = self._is_present(place)
         shares = softmax(np.where(is_present, logits, -np.inf), axis=-1)
         return {name: shares[..., own].sum(axis=-1) for name, own in self.parts.items() if is_present[own].any()}
+
+    def _is_present(self, place: Place) -> NDArray[np.bool_]:
+        """[source]. Only factors that go with the sets count, or a lacking source would pass for another's effect."""
+        mixture, sets = self.mixture, self.mixture.set_of
+        if mixture.source_sets[0].is_present is None:
+            return mixture.source_sets[0].present
+        pairs = zip(mixture.factors.values(), place.levels, strict=True)
+        levels = tuple(level if sets.is_nested_in(each) or each.is_nested_in(sets) else None for each, level in pairs)
+        codes = np.unique(sets.codes[place._replace(levels=levels).consumers(mixture)])
+        return np.asarray(np.any([mixture.source_sets[code].present for code in codes], axis=0))
 
     def _design_row(self, place: Place) -> Array:
         row: list[float] = []

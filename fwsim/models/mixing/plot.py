@@ -20,6 +20,7 @@ _MARKERS = "o^svDP*X<>ph"
 _MOST_SPACES, _MOST_DIETS, _MOST_CURVES = 6, 30, 9
 _ACROSS, _SHARES_ACROSS = 3, 5
 _WIDTH = 10
+_BACKING = {"facecolor": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0}
 _POINTS_ON_CURVE = 60
 
 
@@ -104,7 +105,7 @@ def _draw_space(
     for i, (x, y), (dx, dy) in zip(places, centres, spreads, strict=True):
         name = names.source_names[i]
         panel.errorbar(x, y, dy, dx, "o", color=f"C{i}")
-        panel.annotate(name, (x, y), (4, 4), textcoords="offset points", color=f"C{i}", parse_math=False)
+        panel.annotate(name, (x, y), (4, 4), textcoords="offset points", color=f"C{i}", parse_math=False, bbox=_BACKING)
     panel.margins(0.12)
     return entries
 
@@ -173,6 +174,7 @@ def plot_curves(figure: Canvas, fit: Fit, covariate: str) -> Size:
         panel.plot(own, np.zeros(len(own)), "|", color="0.2", ms=7, clip_on=False)
         panel.set_title(textwrap.fill(at_means(mixture, levels).title(mixture), 36), parse_math=False)
         panel.set_xlabel(covariate, parse_math=False)
+        panel.tick_params(labelbottom=True)
         panel.set(ylim=(0, 1), ylabel="share of the diet" if panel.get_subplotspec().is_first_col() else "")
     for panel in panels[len(shown) :]:
         panel.set_visible(False)

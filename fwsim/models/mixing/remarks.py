@@ -173,7 +173,7 @@ def _misfit_remarks(problem: Problem, result: Result) -> Iterator[str]:
             "effect, or choose an --error that has a parameter for their scatter."
         )
     elif far:
-        yield f"{where} {_LOOK}"
+        yield f"{where} The fit puts that down to their scatter, but they may have had another source. See --plot."
     elif has_volume and len(distances) >= _FEWEST_FOR_NEARLY_ALL and outside > _NEARLY_ALL * len(distances):
         yield f"{where} Error in the sources' means could explain it. {_LOOK}"
     elif where and not failures:

@@ -1,7 +1,9 @@
 """Tables that were once misread or refused. The right values come from an independent fitter."""
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import special, stats
 
 from tests.support import ROOT, cli
 
@@ -133,3 +135,21 @@ def test_one_wild_consumer_is_named(fit):
     consumers = case("consumers")
     consumers.loc[3, "d15N"] += 4
     assert "line 5: the model does not fit this consumer" in fit(consumers=consumers)[1]
+
+
+def test_two_modes_are_found_weighed_and_told(fit):
+    """The sources' means are nearly alike, and the consumers' variance suits a diet that is mostly either one."""
+    values = 0.9 * stats.zscore(np.arange(2000.0))
+    sources = pd.DataFrame({"source": ["a", "b"], "Meand13C": [0.04, 0], "SDd13C": 1})
+    options = ["--error", "process", "--mode-starts", 32]
+    printed, warned, out = fit(
+        *options, consumers=pd.DataFrame({"d13C": values}), sources=sources, discrimination="none"
+    )
+
+    share = np.linspace(0, 1, 2001)
+    exact = special.softmax(stats.norm.logpdf(values[:, None], 0.04 * share, np.hypot(share, 1 - share)).sum(axis=0))
+    assert exact[1000] < 1e-30
+    assert 0.1 < exact[share > 0.5].sum() < 0.3
+    assert (out["mean"][0], out.status[0]) == (pytest.approx(exact @ share, abs=0.03), "ok")
+    assert "The posterior has two modes" in printed
+    assert "the share of a is near 0.1" in warned

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fwsim.fitting.request import FitRequest
-from fwsim.models.mixing.diets import combined_sources, reported_levels
+from fwsim.models.mixing.diets import DietDraws, Place, combined_sources, reported_levels
 from fwsim.models.mixing.hull import distance_from_hull, distances_from_hull
 from fwsim.models.mixing.mixture import Factor, Sources
 from fwsim.models.mixing.model import Mixing
@@ -130,6 +130,15 @@ def test_raw_samples_give_correlations_where_they_can():
     mixture = mixtures("raw.csv", correlated=True, discrimination="none")[()]  # each source's lie on a line
     assert np.isnan(mixture.source_sets[0].correlation).all()
     assert "fish and krill are taken as independent" in " ".join(cautions(mixture, Mixing.table_options()))
+
+
+def test_a_source_is_absent_only_from_the_groups_that_lack_it(folder):
+    (folder / "by_site.csv").write_text(FILES["by_site.csv"] + "squid,b,-20,1,9,1,0.4,0.2\n")
+    (folder / "consumers.csv").write_text(FILES["consumers.csv"] + "-20,9,a,young\n")
+    mixture = mixtures("by_site.csv", fixed=["site", "sex"], discrimination="none")[()]
+    draws = DietDraws(mixture, {"logits": np.zeros((1, 1, 3)), "coefficients": np.zeros((1, 1, 3, 3))})
+    fish = [draws.shares(Place(levels, ()))["fish"].item() for levels in [(0, None), (1, None), (None, 2)]]
+    assert fish == pytest.approx([1 / 2, 1 / 3, 1 / 3])
 
 
 def test_combined_sources_keep_their_place():
