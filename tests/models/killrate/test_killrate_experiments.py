@@ -159,7 +159,8 @@ def test_limits_of_a_negative_binomial_fit_lie_where_an_independent_profile_cros
 
     ranges = dict.fromkeys(["x", "y", "z", "h", "phi"], (-6, 1))
     assert row["loglik"] == pytest.approx(independent.maximise(loglik, ranges, starts=1)[0], abs=1e-5)
-    critical = 54 * np.log1p(stats.f.ppf(0.95, 1, 50) / 50)
+    ratio = stats.chi2.ppf(0.975, 50) / 54
+    of_a_mean, of_a_variance = 54 * np.log1p(stats.f.ppf(0.95, 1, 50) / 50), 54 * (ratio - 1 - np.log(ratio))
     for name, held, relative_to in [
         ("a[site=z/y]_lower", "z", "y"),
         ("a[site=y]_upper", "y", None),
@@ -170,7 +171,14 @@ def test_limits_of_a_negative_binomial_fit_lie_where_an_independent_profile_cros
             return loglik(v | {held: row[name] * v.get(relative_to, 1)})
 
         best, _ = independent.maximise(profile, {key: span for key, span in ranges.items() if key != held}, starts=1)
-        assert 2 * (row["loglik"] - best) == pytest.approx(critical, abs=0.01)
+        assert 2 * (row["loglik"] - best) == pytest.approx(of_a_variance if held == "phi" else of_a_mean, abs=0.01)
+
+
+def test_the_interval_of_a_normal_sd_is_exact(fit):
+    rates = np.array([3.1, 2.2, 4.0, 2.9, 3.6, 2.4, 3.3, 2.7])
+    row = fit({"prey": np.arange(1, 9), "rate": rates, "se": [0] * 8}, se="se", n=1, candidates="constant")["constant"]
+    expected = np.sqrt(8 * rates.var() / stats.chi2.ppf([0.975, 0.025], 7))
+    assert (row["rate_sd_lower"], row["rate_sd_upper"]) == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_block_effect_is_integrated_out(simulated, fit):

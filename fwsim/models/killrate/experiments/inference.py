@@ -6,13 +6,16 @@ If a variance is estimated from n units, of which the mean takes p, a deviance D
 
 which is exact for a linear model, and tends to χ². The units are observations, or blocks for what varies only between
 blocks. With no variance to estimate, D is referred to χ².
+
+The variance's own estimate is biased low, so its two limits have different cut-offs: those at which a linear model's
+profile gives the exact interval, from χ² with n − p degrees of freedom.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc, fdtrc, stdtrit
+from scipy.special import chdtrc, chdtri, fdtrc, stdtrit
 
 from fwsim.models.killrate.candidates import DISPERSIONS
 from fwsim.models.killrate.experiments.likelihood import Optima, minimise
@@ -25,6 +28,7 @@ from fwsim.numerics.scalar_marquardt import Searches
 ZERO_IS_AN_ANSWER = ("m", "w", "mortality", "rho", "phi", "block_sd")
 _NATURAL_BOUNDS = ("m", "theta", "b", "rho", "phi", "block_sd")
 _LONGEST_FIRST_STRIDE = 1.5
+_LEAST_CRITICAL = 0.25  # keeps an estimate of a variance inside its interval
 _PRESSING = 0.1  # a slope of the loss at a bound that only stands for 0 or infinity
 
 
@@ -58,11 +62,18 @@ def p_value(problem: Problem, tested: list[Coordinate], deviance: Array) -> Arra
     return np.asarray(fdtrc(count, units[1], np.expm1(np.minimum(deviance / units[0], 500)) * units[1] / count))
 
 
-def _critical_deviance(problem: Problem, quantity: Quantity) -> Array:
-    units = _units(problem, [problem.coordinates[place] for place in (quantity.own, quantity.other)])
-    if units is None:
-        return np.full(len(problem.lower), Z_95**2)
-    return np.asarray(units[0] * np.log1p(stdtrit(units[1], 0.975) ** 2 / units[1]))
+def _critical_deviances(problem: Problem, quantity: Quantity) -> Array:
+    """[set, side]."""
+    own = problem.coordinates[quantity.own]
+    if (units := _units(problem, [own, problem.coordinates[quantity.other]])) is None:
+        return np.full((len(problem.lower), 2), Z_95**2)
+    size, freedom = (each[:, None] for each in units)
+    if own.stem not in (*DISPERSIONS.values(), "block_sd"):
+        return np.asarray(size * np.log1p(stdtrit(freedom, 0.975) ** 2 / freedom)).repeat(2, axis=1)
+    variances = 1 if own.stem == "block_sd" else problem.experiment.counts.shape[1]
+    ratio = chdtri(freedom / variances, np.array([0.025, 0.975])) * variances / size
+    ratio[:, 0] = np.maximum(ratio[:, 0], 1)
+    return np.asarray(np.maximum(size / variances * (ratio - 1 - np.log(ratio)), _LEAST_CRITICAL))
 
 
 @dataclass
@@ -148,7 +159,7 @@ def profile_intervals(
     covariance = np.linalg.inv(information + ridge[:, None] * np.eye(size)).repeat(2 * len(wanted), axis=0)
     shared = covariance[each, own] - slope[:, None] * covariance[each, other]
     variance = np.maximum(shared[each, own] - slope * shared[each, other], 1e-12)
-    critical = np.array([_critical_deviance(problem, quantity) for quantity in wanted])[which, data_set]
+    critical = np.array([_critical_deviances(problem, each) for each in wanted])[which, data_set, grid[2].ravel()]
 
     heading, losses = shared / variance[:, None], optima.loss[data_set]
     profiles = _Profiles(problem, data_set, own, other, slope, losses, critical, point, heading, np.zeros_like(point))
