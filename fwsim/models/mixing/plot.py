@@ -47,7 +47,7 @@ def plot_one_space(figure: Canvas, mixture: Mixture) -> None:
     panel = figure.add_subplot()
     entries = _draw_space(panel, mixture, sources, consumers, list(consumers), pair)
     if 1 < len(entries) <= _ACROSS:
-        _add_legend(panel, entries, "best", 1)
+        _add_legend(figure, entries, "outside lower center", _ACROSS)
 
 
 def _pairs(tracers: int) -> list[tuple[int, ...]]:
@@ -56,8 +56,8 @@ def _pairs(tracers: int) -> list[tuple[int, ...]]:
     return sorted(every, key=lambda pair: pair != (pair[0] // 2 * 2, pair[0] + 1)) or [(0,)]
 
 
-def _add_legend(owner: Any, entries: Mapping[str, Any], place: str, columns: int) -> None:
-    for text in owner.legend(entries.values(), entries.keys(), loc=place, ncols=columns).get_texts():
+def _add_legend(figure: Canvas, entries: Mapping[str, Any], place: str, columns: int) -> None:
+    for text in figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns).get_texts():
         text.set_parse_math(False)
 
 

@@ -9,6 +9,9 @@ from scipy import special, stats
 import fwsim
 from fwsim.errors import InputError
 from fwsim.models.mixing import comparison
+from fwsim.report.figures.frame import Frame
+from fwsim.report.figures.series import series
+from fwsim.report.summaries import View
 from fwsim.study.config import load_study
 from tests.support import cli
 
@@ -75,6 +78,8 @@ def test_a_study_estimates_the_shift_and_the_gradient(tmp_path):
     assert bias.true_value.to_dict() == {"share1": 0.5, "share2": 0.5, "shift": 0.15, "gradient": -0.3}
     assert bias.bias.abs().max() < 0.04
     assert summary.outcomes.to_pandas().set_index("outcome")["mean"]["shift_seen"] == 1
+    [plate] = series(Frame(View(summary, {}, None)), summary.folder)
+    assert (plate.name, plate.figure.axes[0].get_xlabel()) == ("data", "d13C")
 
 
 def test_a_fit_gives_each_level_along_the_covariate_and_becomes_a_study(tmp_path):
