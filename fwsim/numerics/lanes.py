@@ -40,7 +40,7 @@ def lane_zeros(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros of shape (*shape, WIDTH), aligned so that no vector straddles a cache line."""
     size = math.prod(map(int, shape)) * WIDTH * 8
     raw = np.zeros(size + _ALIGNMENT, np.uint8)
-    offset = -raw.ctypes.data % _ALIGNMENT
+    offset = -raw.__array_interface__["data"][0] % _ALIGNMENT
     return raw[offset : offset + size].view(dtype).reshape(*shape, WIDTH)
 
 

@@ -90,6 +90,16 @@ def advance(search: Search, trial_cost: Floats, is_ready: Mask) -> Mask:
 
 
 @inline
+def stretch_parameter(search: Search, i: int, slope: Floats) -> None:
+    """Put the trial's derivatives in terms of the search's coordinate. `slope` is that of the parameter in it."""
+    gradient, curvature = lanes_of(search.trial_gradient), lanes_of(search.trial_curvature)
+    gradient[i] *= slope
+    curvature[i, i] *= slope
+    for j in range(len(gradient)):
+        curvature[max(i, j), min(i, j)] *= slope
+
+
+@inline
 def _keep_trial(search: Search, keep: Mask) -> None:
     point, trial = lanes_of(search.point), lanes_of(search.trial)
     gradient, trial_gradient = lanes_of(search.gradient), lanes_of(search.trial_gradient)

@@ -16,7 +16,7 @@ from fwsim.numerics.lanes import WIDTH, Floats, Mask, any_of, floats, lanes_of, 
 from fwsim.numerics.marquardt import Search, advance, factorise, restart, substitute
 
 _EXPLORING_TOLERANCE = 3e-3
-_POLISHING_TOLERANCE = 1e-7
+FINE = 1e-7  # the usual tolerance of polishing
 _STEPS = 60
 _SAME_OPTIMUM = 0.01
 # On a flat, curved ridge the search creeps on for ever. Polishing goes in legs of _STEPS, and a leg
@@ -35,7 +35,7 @@ class Jobs(NamedTuple):
     starts: Array  # [job, start, parameter]
     lower: Array
     upper: Array  # equal to `lower` for a fixed parameter
-    polishes: bool  # otherwise a job ends with its starts, and `converged` stays false
+    polish_to: float  # on the fall in cost that is still to be had. At 0 a job ends with its starts, not `converged`
     enough_agreeing: int  # stop after this many starts if all but the first found the best optimum
     point: Array
     cost: Array  # infinite if no start had a finite cost
@@ -51,13 +51,13 @@ class Queue(NamedTuple):
     next_job: NDArray[np.int64]  # [1]
 
 
-def new_jobs(starts: Array, lower: Array, upper: Array, enough_agreeing: int, polishes: bool = True) -> Jobs:
+def new_jobs(starts: Array, lower: Array, upper: Array, enough_agreeing: int, polish_to: float = FINE) -> Jobs:
     count = len(starts)
     return Jobs(
         starts=np.array(starts, order="C"),
         lower=np.array(lower, order="C"),
         upper=np.array(upper, order="C"),
-        polishes=polishes,
+        polish_to=polish_to,
         enough_agreeing=enough_agreeing,
         point=np.full(lower.shape, np.nan),
         cost=np.full(count, np.inf),
@@ -103,7 +103,7 @@ def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats, is_r
             for i in range(len(search.point)):
                 jobs.point[job, i] = search.point[i, lane]
         jobs.converged[job] = legs > 0 and (has_ended or gain < _NEGLIGIBLE_GAIN)
-        if jobs.converged[job] or legs == (_POLISHING_LEGS if jobs.polishes else 0):
+        if jobs.converged[job] or legs == (_POLISHING_LEGS if jobs.polish_to else 0):
             done |= 1 << lane
         else:
             _next_start(queue, jobs, search, lane)
@@ -124,7 +124,7 @@ def _next_start(queue: Queue, jobs: Jobs, search: Search, lane: int) -> None:
     if queue.start[lane] < jobs.starts.shape[1]:
         restart(search, lane, jobs.starts[job, queue.start[lane]], _EXPLORING_TOLERANCE)
     else:
-        restart(search, lane, jobs.point[job], _POLISHING_TOLERANCE)
+        restart(search, lane, jobs.point[job], jobs.polish_to)
 
 
 @inline

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.foodweb import likelihood
-from fwsim.models.foodweb.likelihood import Transitions
+from fwsim.models.foodweb.likelihood import HANDLING_KNEE, Transitions
 from fwsim.models.foodweb.responses import Response, stem
 from fwsim.models.foodweb.series import Series
 from fwsim.numerics import Array
@@ -21,6 +21,17 @@ from fwsim.numerics.vector_math import portable_exp, portable_log
 _LOG_RANGE = 100.0
 # An SD of a species often goes to 0. The likelihood is flat in its log there, so the search works on ½ log(σ² + knee²).
 KNEE = 0.05
+
+
+def handling_coordinate(scaled: Array) -> Array:
+    """log(1 + h / knee), for h or w."""
+    x = scaled / HANDLING_KNEE
+    return np.where(x < 1e-5, x * (1 - np.minimum(x, 1) / 2), portable_log(1 + x))
+
+
+def handling_from(coordinate: Array) -> Array:
+    small = coordinate * (1 + np.minimum(coordinate, 1) / 2)
+    return HANDLING_KNEE * np.where(coordinate < 1e-5, small, portable_exp(np.minimum(coordinate, 700)) - 1)
 
 
 @dataclass(frozen=True)
@@ -38,21 +49,29 @@ class Coordinates:
     def has_knee(self) -> NDArray[np.bool_]:
         return np.array([stem(name) in ("sigma", "abundance_sd") for name in self.names])
 
+    @property
+    def _is_handling(self) -> NDArray[np.bool_]:
+        return np.array([stem(name) in ("h", "w") for name in self.names])
+
     def to_search(self, natural: Array) -> Array:
         is_linear, is_mu = self._kinds()
         logs = portable_log(np.where(self.has_knee, np.sqrt(natural * natural + KNEE**2), natural)) - self.log_unit
-        return np.where(is_mu, portable_exp(-natural), np.where(is_linear, portable_exp(logs), logs))
+        scaled = portable_exp(logs)
+        logs = np.where(self._is_handling, handling_coordinate(scaled), logs)
+        return np.where(is_mu, portable_exp(-natural), np.where(is_linear, scaled, logs))
 
     def to_natural(self, point: Array) -> Array:
         is_linear, is_mu = self._kinds()
-        log_point = portable_log(point)
-        value = np.where(is_mu, -log_point, portable_exp(np.where(is_linear, log_point, point) + self.log_unit))
+        log_point = portable_log(np.where(self._is_handling, handling_from(point), point))
+        logs = np.where(is_linear | self._is_handling, log_point, point)
+        value = np.where(is_mu, -log_point, portable_exp(logs + self.log_unit))
         return np.where(self.has_knee, np.sqrt(np.maximum(value * value - KNEE**2, 1e-300)), value)
 
     def log_scale_error(self, point: Array, error: Array) -> Array:
-        """The standard error of each parameter's log, by the delta method. It does not suit those with a knee."""
+        """The standard error of each parameter's log, by the delta method. It does not suit an SD."""
         is_linear, is_mu = self._kinds()
-        return error / np.where(is_mu, -point * portable_log(point), np.where(is_linear, point, 1.0))
+        per_log = np.where(self._is_handling, 1 / (1 + HANDLING_KNEE / handling_from(point)), 1.0)
+        return error / np.where(is_mu, -point * portable_log(point), np.where(is_linear, point, per_log))
 
     def take(self, which: NDArray[np.int64]) -> "Coordinates":
         return Coordinates(self.names, self.log_unit[which])

@@ -16,13 +16,11 @@ from fwsim.models.foodweb.nesting import fall_back, nested_start
 from fwsim.models.foodweb.responses import RESPONSES, Response, for_each_species
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting
-from fwsim.models.foodweb.starts import enough_agreeing, standard_starts
+from fwsim.models.foodweb.starts import effort_for, polishing_tolerance
 from fwsim.numerics import Array
 from fwsim.numerics.criteria import LOG_2PI
 from fwsim.numerics.multistart import Jobs, new_jobs
 from fwsim.numerics.normal_blocks import VARIANCE_FLOOR
-
-_SAME_FIT = 1e-3  # in log-likelihood
 
 
 def fit_series(series: Series, data_models: Sequence[str], fitting: FoodWebFitting) -> Iterator[Fits]:
@@ -37,7 +35,8 @@ def fit_series(series: Series, data_models: Sequence[str], fitting: FoodWebFitti
             if powers not in scalings:
                 scalings[powers] = scale(series, response)
             scaled = scalings[powers]
-            problems[name] = _Problem(response, scaled, box_for(coordinates_for(response, scaled.log_mean), fitting))
+            box = box_for(coordinates_for(response, scaled.log_mean), fitting)
+            problems[name] = _Problem(response, scaled, box, fitting)
         if (name, with_diet) not in solutions:
             problem, simpler = problems[name], solve(response.contains, with_diet) if response.contains else None
             first = nested_start(simpler[0].point, response, series.prey) if simpler else None
@@ -45,7 +44,7 @@ def fit_series(series: Series, data_models: Sequence[str], fitting: FoodWebFitti
                 np.arange(len(series)), problem.box.lower, problem.box.upper, first, with_diet
             )
             if simpler:
-                behind = fall_back(jobs, simpler[0], response, series.prey, problem.box, fitting, _SAME_FIT)
+                behind = fall_back(jobs, simpler[0], response, series.prey, problem.box, fitting)
                 variance[behind] = simpler[1][behind]
         return solutions[name, with_diet]
 
@@ -62,6 +61,7 @@ class _Problem:
     response: Response
     scaled: Scaled
     box: Box
+    fitting: FoodWebFitting
 
     def search(
         self,
@@ -71,12 +71,11 @@ class _Problem:
         first_start: Array | None,
         with_diet: bool,
     ) -> tuple[Jobs, Array]:
-        standard = standard_starts(self.response, self.scaled.prey)
+        standard, agreeing = effort_for(self.response, self.scaled.prey, self.scaled.transitions.rows.shape[1], self.fitting)
         starts = np.broadcast_to(standard, (len(series), *standard.shape))
-        agreeing = enough_agreeing(self.response, self.scaled.prey)
         if first_start is not None:
             starts, agreeing = np.concatenate([first_start[:, None], starts], axis=1), agreeing + 1
-        jobs = new_jobs(starts, lower, upper, agreeing)
+        jobs = new_jobs(starts, lower, upper, agreeing, polishing_tolerance(self.fitting))
         return jobs, maximise(self.scaled.transitions, series, jobs, with_diet)
 
 

@@ -23,14 +23,16 @@ from fwsim.models.foodweb.responses import MAX_PREY
 from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel
 from fwsim.numerics.lanes import WIDTH, Floats, floats, lane_zeros, lanes_of, scratch, where
-from fwsim.numerics.marquardt import Search, new_search
+from fwsim.numerics.marquardt import Search, new_search, stretch_parameter
 from fwsim.numerics.multistart import IDLE, Jobs, Queue, new_queue, step_jobs, take_job
 from fwsim.numerics.normal_blocks import TILE, Blocks, add_tile, combine, new_blocks, solve_linear_pair
-from fwsim.numerics.vector_math import exp, exp_and_expm1, log, maximum
+from fwsim.numerics.vector_math import clip, exp, exp_and_expm1, log
 
 # A transition has these fields for each species. Prey come first, and the predator is last.
 ABUNDANCE, GROWTH, WEIGHT, AVAILABLE, EXPOSURE, DIET = range(6)
 FIELDS = 6
+# The likelihood is flat in log h as h goes to 0, and a search would stall there. Below this, h is searched for linearly.
+HANDLING_KNEE = 1.0
 _MAX_SHARED = 2 * MAX_PREY + 1
 
 
@@ -120,18 +122,28 @@ def follow_valley(each_prey: tuple[int, ...], search: Search, parameters: int) -
     before, after, predicted = floats(1.0), floats(1.0), floats(0.0)
     for j in range(h, parameters):
         is_w = j == h + prey
-        old, new = (point[j], trial[j]) if is_w else (point[j] + point[j - prey], trial[j] + trial[j - prey])
-        term = exp(old)
-        before, after, predicted = before + term, after + exp(new), predicted + term * (new - old)
+        old_c, new_c = (floats(0.0), floats(0.0)) if is_w else (point[j - prey], trial[j - prey])
+        attack, (handling, stretch) = exp(old_c), handling_at(point[j])
+        before, after = before + attack * handling, after + exp(new_c) * handling_at(trial[j])[0]
+        predicted += attack * handling * (new_c - old_c + stretch * (trial[j] - point[j]))
     bend = log(after / before) - predicted / before
     can_bend = lanes_of(search.steps)[0] > 0.0
     for i in range(c, h):
         can_bend &= (trial[i] > lower[i]) & (trial[i] + bend < upper[i])
     bend = where(can_bend, bend, 0.0)
+    shrink = exp(-bend) / HANDLING_KNEE
     for i in range(prey):
         trial[c + i] += bend
-        is_inside = trial[h + i] < upper[h + i]
-        trial[h + i] = where(is_inside, maximum(trial[h + i] - bend, lower[h + i]), trial[h + i])
+        is_inside = can_bend & (trial[h + i] < upper[h + i]) & (trial[h + i] > lower[h + i])
+        bent = clip(log(1.0 + handling_at(trial[h + i])[0] * shrink), lower[h + i], upper[h + i])
+        trial[h + i] = where(is_inside, bent, trial[h + i])
+
+
+@inline
+def handling_at(coordinate: Floats) -> tuple[Floats, Floats]:
+    """h or w, and the slope of its log in the search's coordinate, which is log(1 + h / knee)."""
+    lifted, excess = exp_and_expm1(coordinate)
+    return HANDLING_KNEE * excess, lifted / excess
 
 
 @inline
@@ -153,8 +165,8 @@ def _evaluate(
     c, ch = scratch(MAX_PREY), scratch(MAX_PREY)
     for i in range(prey):
         c[i] = exp(trial[3 * prey + 1 + i])
-        ch[i] = c[i] * exp(trial[4 * prey + 1 + i]) if has_handling else floats(0.0)
-    w = exp(trial[5 * prey + 1]) if has_interference else floats(0.0)
+        ch[i] = c[i] * handling_at(trial[4 * prey + 1 + i])[0] if has_handling else floats(0.0)
+    w = handling_at(trial[5 * prey + 1])[0] if has_interference else floats(0.0)
 
     # busy[j] is the share of time spent handling prey j; the last is the share lost to interference.
     busy, slope = scratch(_MAX_SHARED), scratch(MAX_PREY)
@@ -224,7 +236,10 @@ def _evaluate(
 
     for i in range(prey):
         solve_linear_pair(blocks, i, search)
-    return combine(blocks, search)
+    cost = combine(blocks, search)
+    for j in range(4 * prey + 1, len(trial)):
+        stretch_parameter(search, j, handling_at(trial[j])[1])
+    return cost
 
 
 @inline

@@ -43,6 +43,7 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
     fit_settings = FoodWebFitting
     table_options = FoodWebOptions
     criterion = "BIC"
+    revision = 2
     table_fit = SeriesFit
     observation_settings = frozenset({"sample_size", "kill_effort", *_DIET_SETTINGS, *_COUNTING_SETTINGS})
     extra_columns: ClassVar[Mapping[str, type]] = {"transitions": int}
@@ -76,10 +77,6 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
             return fitting
         data_models = settled_data_models(None if is_open else fitting.data_models, settings.collects)
         return fitting.model_copy(update={"data_models": data_models})
-
-    def revision_for(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> int:
-        """In runs that died out, revision 1 let a response end below the one that it contains."""
-        return 2 if settings.extinction == "keep" else 1
 
     def join(self, batches: Sequence[Series]) -> Series | None:
         return Series.join(batches) if len({each.kinds for each in batches}) == 1 else None

@@ -9,27 +9,24 @@ from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.numerics import Array
 from fwsim.numerics.multistart import Jobs
 
-_LOG_TRACE = -7.0
-
 
 def nested_start(simpler: Array, response: Response, prey: int) -> Array:
-    """The simpler response's optimum, with a trace of the new term. At none, its slope would vanish."""
+    """The simpler response's optimum, with the new parameters as near to 0 as their bounds allow."""
     own, sds = np.hsplit(simpler, [_shared(response, prey)])
-    trace = np.full((len(own), 1), _LOG_TRACE) if response.has_interference else _LOG_TRACE - own[:, -prey:]
-    return np.hstack([own, trace, sds])
+    return np.hstack([own, np.zeros((len(own), 1 if response.has_interference else prey)), sds])
 
 
 def fall_back(
-    jobs: Jobs, simpler: Jobs, response: Response, prey: int, box: Box, fitting: FoodWebFitting, slack: float
+    jobs: Jobs, simpler: Jobs, response: Response, prey: int, box: Box, fitting: FoodWebFitting
 ) -> NDArray[np.bool_]:
-    """Where `jobs` ended over `slack` behind, they take the simpler optimum. Returns which did.
+    """Where `jobs` ended behind, they take the simpler optimum. Returns which did.
 
     The new parameters go on their lower bounds, which then stand for 0. A default bound is there to keep the search
     finite, but where c is large even the least h has an effect.
     """
     shared, names = _shared(response, prey), response.parameters(prey)
     is_open = not any(user_range(fitting, name) for name in names[shared:])
-    behind = (jobs.cost > simpler.cost + slack) & is_open
+    behind = (jobs.cost > simpler.cost) & is_open
     new = box.lower[behind, shared : len(names)]
     for field, filler in (("point", new), ("standard_error", np.full(new.shape, np.inf))):
         own, sds = np.hsplit(getattr(simpler, field)[behind], [shared])

@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fwsim.models.foodweb.coordinates import handling_coordinate
 from fwsim.models.foodweb.responses import Response
+from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.numerics import Array
+from fwsim.numerics.multistart import FINE
 from fwsim.numerics.streams import normals, stream_key
 from fwsim.numerics.vector_math import portable_exp, portable_log
 
@@ -39,6 +42,9 @@ _SATURATING = [
     _Regime((0.03, 0.3), (5, 0.3), 0.2, interference=10),
     _Regime((0.3, 0.3), (30, 0.001), 0.9),
 ]
+# Of type II's starts for two prey, those that most often find an optimum which the ones before them missed.
+_MOST_TELLING = [10, 11, 2, 1, 3, 9, 8]
+_SHORT = 15  # transitions. Shorter series have more optima, and cost less to search
 _SCATTERED = 16  # further starts, the same for every data set
 
 
@@ -47,11 +53,26 @@ def _needs_every_start(response: Response, prey: int) -> bool:
     return response.has_handling and (response.name != "typeII" or prey > 2)
 
 
-def enough_agreeing(response: Response, prey: int) -> int:
-    """The rest of the starts run only if this many do not all end at one optimum."""
+class Effort(NamedTuple):
+    starts: Array  # [start, parameter]
+    enough_agreeing: int  # the rest of the starts run only if this many do not all end at one optimum
+
+
+def polishing_tolerance(fitting: FoodWebFitting) -> float:
+    """In log-likelihood. The coarser one leaves an estimate well within 1% of its SE from the optimum."""
+    return FINE if fitting.intervals == "profile" else 1e-6
+
+
+def effort_for(response: Response, prey: int, transitions: int, fitting: FoodWebFitting) -> Effort:
+    """Beside a profile the search costs little, so it is then thorough. Otherwise the usual cases get fewer starts."""
+    starts = standard_starts(response, prey)
     if _needs_every_start(response, prey):
-        return len(standard_starts(response, prey))
-    return 4 if response.has_handling else max(2, prey)
+        return Effort(starts, len(starts))
+    if fitting.intervals == "profile" or prey != 2:
+        return Effort(starts, 4 if response.has_handling else max(2, prey))
+    if response.has_handling:
+        return Effort(starts[_MOST_TELLING], 2 if transitions >= _SHORT else 3)
+    return Effort(starts, 1 if transitions >= _SHORT else 2)
 
 
 @functools.cache
@@ -76,5 +97,5 @@ def _start(response: Response, g: Array, saturation: Array, survival: float, int
     w = interference * (1 + saturation.sum()) if response.has_interference else 0.0
     c = g * (1 + saturation.sum() + w)
     steady_epsilon = (1 - survival) / (1 - portable_exp(-g)).sum()
-    logged = portable_log(np.r_[c, saturation / c, w])
+    logged = np.r_[portable_log(c), handling_coordinate(np.r_[saturation / c, w])]
     return np.concatenate([[steady_epsilon] * len(g), [survival], np.zeros(2 * len(g)), logged])

@@ -13,7 +13,7 @@ import numpy as np
 
 from fwsim.models.base import Row
 from fwsim.models.foodweb.bounds import Box, box_for
-from fwsim.models.foodweb.coordinates import KNEE, coordinates_for, scale
+from fwsim.models.foodweb.coordinates import KNEE, coordinates_for, handling_coordinate, handling_from, scale
 from fwsim.models.foodweb.likelihood import maximise
 from fwsim.models.foodweb.responses import RESPONSES, Response, for_each_species
 from fwsim.models.foodweb.routing import is_survey
@@ -79,7 +79,7 @@ def supported(series: Series, row: Row, fitting: FoodWebFitting, count: int) -> 
 
 def _to_flat(points: Array, prey: int, dynamics: int, knee: Array) -> Array:
     flat, c = points.copy(), np.exp(points[:, 3 * prey + 1 : 4 * prey + 1])
-    busy = np.exp(points[:, 4 * prey + 1 : dynamics]) * np.c_[c, np.ones(len(c))][:, : dynamics - 4 * prey - 1]
+    busy = handling_from(points[:, 4 * prey + 1 : dynamics]) * np.c_[c, np.ones(len(c))][:, : dynamics - 4 * prey - 1]
     total = 1 + busy.sum(axis=1, keepdims=True)
     flat[:, 3 * prey + 1 : dynamics] = np.c_[c, busy] / total
     flat[:, :prey] *= -np.expm1(-c / total)
@@ -91,7 +91,7 @@ def _from_flat(flat: Array, prey: int, dynamics: int, knee: Array) -> Array:
     points, g, busy = flat.copy(), flat[:, 3 * prey + 1 : 4 * prey + 1], flat[:, 4 * prey + 1 : dynamics]
     searching = 1 - busy.sum(axis=1, keepdims=True)
     per = np.c_[g, searching][:, : busy.shape[1]]
-    points[:, 3 * prey + 1 : dynamics] = np.log(np.c_[g / searching, busy / per])
+    points[:, 3 * prey + 1 : dynamics] = np.c_[np.log(g / searching), handling_coordinate(busy / per)]
     points[:, :prey] /= -np.expm1(-g)
     points[:, dynamics:] = 0.5 * np.log(flat[:, dynamics:] ** 2 + knee**2)
     return points
@@ -103,7 +103,7 @@ def _exact_counts(series: Series, response: Response, row: Row, fitting: FoodWeb
     box = box_for(coordinates_for(response, scaled.log_mean), fitting)
 
     def search(starts: Array, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
-        jobs = new_jobs(starts[:, None], lower + 0 * starts, upper + 0 * starts, 1, polishes=False)
+        jobs = new_jobs(starts[:, None], lower + 0 * starts, upper + 0 * starts, 1, polish_to=0.0)
         variance = maximise(scaled.transitions, np.zeros(len(starts), np.int64), jobs, with_diet)
         return jobs.point, jobs.cost, variance
 

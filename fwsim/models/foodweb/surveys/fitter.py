@@ -15,6 +15,7 @@ from fwsim.models.foodweb.nesting import fall_back, nested_start
 from fwsim.models.foodweb.responses import RESPONSES, Response
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
+from fwsim.models.foodweb.starts import polishing_tolerance
 from fwsim.models.foodweb.surveys import terms
 from fwsim.models.foodweb.surveys.likelihood import KNOWN, States, Surveys, maximise
 from fwsim.models.foodweb.surveys.packing import Packed, pack
@@ -78,10 +79,10 @@ class Problem:
         start: Array,
         states: Array,
         box: tuple[Array, Array] | None = None,
-        polishes: bool = False,
+        polish_to: float = 0.0,
     ) -> tuple[Jobs, States]:
         lower, upper = box or (self.box.lower[series], self.box.upper[series])
-        jobs = new_jobs(start[:, None], lower, upper, 1, polishes)
+        jobs = new_jobs(start[:, None], lower, upper, 1, polish_to)
         return jobs, maximise(self.form, self._data, series, jobs, states)
 
     def explore(self, series: NDArray[np.int64], start: Array, states: Array | None = None) -> _Optima:
@@ -104,9 +105,9 @@ class Problem:
                 break
         assert explored is not None
         best = explored.take(first)
-        jobs, states = self.search(every, np.nan_to_num(best.point, nan=1.0), best.states, polishes=True)
+        jobs, states = self.search(every, np.nan_to_num(best.point, nan=1.0), best.states, polish_to=polishing_tolerance(self._fitting))
         if simpler:
-            behind = fall_back(jobs, simpler.best, self.response, self.prey, self.box, self._fitting, slack=0.0)
+            behind = fall_back(jobs, simpler.best, self.response, self.prey, self.box, self._fitting)
             states.mean[behind] = simpler.states.mean[behind]
         return _Solution(jobs, states, explored)
 

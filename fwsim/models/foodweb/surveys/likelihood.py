@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.foodweb.likelihood import follow_valley
+from fwsim.models.foodweb.likelihood import follow_valley, handling_at
 from fwsim.models.foodweb.surveys import terms
 from fwsim.models.foodweb.surveys.terms import (
     ALL_ITEMS,
@@ -280,7 +280,8 @@ def _set_parameters(
         values[terms.EPSILON, i], values[terms.LOG_R, i] = trial[i], trial[prey + 1 + i]
         values[terms.S, i], values[terms.C, i] = trial[2 * prey + 1 + i], exp(trial[3 * prey + 1 + i])
     for j in range(form.parameters - (4 * prey + 1)):
-        values[terms.HANDLING, j] = exp(trial[4 * prey + 1 + j]) * (values[terms.C, j] if j < prey else floats(1.0))
+        handling, stretch[4 * prey + 1 + j] = handling_at(trial[4 * prey + 1 + j])
+        values[terms.HANDLING, j] = handling * (values[terms.C, j] if j < prey else floats(1.0))
     scale, normaliser = work.scale, floats(0.0)
     for block, place in enumerate(data.place):
         scale[block] = floats(1.0)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwsim.models.foodweb.coordinates import Coordinates
+from fwsim.models.foodweb.coordinates import Coordinates, handling_coordinate
 from fwsim.models.foodweb.responses import Response, stem
 from fwsim.models.foodweb.surveys import terms
 from fwsim.models.foodweb.surveys.packing import Packed
@@ -97,7 +97,7 @@ def _start(regime: Regime, g: Array, saturation: Array, response: Response, coor
     w = _INTERFERENCE * (1 + saturation.sum()) if response.has_interference else 0.0
     c = g * (1 + saturation.sum() + w)
     epsilon = (1 - regime.predator_survival) / (1 - portable_exp(-g)).sum(axis=1, keepdims=True) + 0 * g
-    logged = portable_log(np.c_[c, saturation / c, w * ones])
+    logged = np.c_[portable_log(c), handling_coordinate(np.c_[saturation / c, w * ones])]
     dynamics = np.c_[epsilon, regime.predator_survival * ones, regime.crowding + g, regime.crowding + 0 * g, logged]
     count = len(response.parameters(prey))
     sds = [regime.sd[name == "sigma_P"] if stem(name) == "sigma" else _OTHER_SD for name in coordinates.names]
