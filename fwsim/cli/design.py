@@ -1,13 +1,22 @@
 """`fwsim design`."""
 
 import functools
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from fwsim.cli.fit import named_values
 from fwsim.cli.results import criterion_option
-from fwsim.cli.studies import jobs_option, replicates_option
+from fwsim.cli.studies import cluster_options, jobs_option, replicates_option
+from fwsim.errors import InputError
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from fwsim.planning.design import Brief
+    from fwsim.study.config import Study
+
+_CLUSTER_KEYS = ("partition", "account", "qos", "time", "memory", "cpus", "setup")
 
 
 def _nulls(context: click.Context, option: click.Parameter, items: tuple[str, ...]) -> dict[str, str]:
@@ -35,7 +44,11 @@ _named = functools.partial(click.option, multiple=True, callback=named_values)
 @click.option("--plans", metavar="FILE", help="Write every plan that was tried, in the same formats.")
 @click.option("--plot", metavar="FILE", help="Draw the chance against size or cost: .png, .pdf or .svg.")
 @click.option("--save-plan", metavar="FILE", help="Write the chosen plan as a plain study.")
-def design(config: str, replicates: int | None, jobs: int | None, store: str | None, **given: Any) -> None:
+@click.option("--submit", is_flag=True, help="Run it as a Slurm job, with the cluster block and the options below.")
+@cluster_options
+def design(
+    config: str, replicates: int | None, jobs: int | None, store: str | None, submit: bool, **given: Any
+) -> None:
     """Find the smallest or cheapest plan that succeeds often enough."""
     from fwsim.planning.design import Brief, find_design, store_for
     from fwsim.planning.saving import check_config_name, save_plan
@@ -44,6 +57,9 @@ def design(config: str, replicates: int | None, jobs: int | None, store: str | N
     from fwsim.study.config import load_study
     from fwsim.tables import check_output, write_table
 
+    cluster = {key: value for key in _CLUSTER_KEYS if (value := given.pop(key))}
+    if cluster and not submit:
+        raise InputError(f"--{next(iter(cluster))} is for a Slurm job. Add --submit.")
     out, plans, plot, plan = (given.pop(key) for key in ("out", "plans", "plot", "save_plan"))
     for path in filter(None, (out, plans)):
         check_output(path)
@@ -51,7 +67,10 @@ def design(config: str, replicates: int | None, jobs: int | None, store: str | N
         check_plot(plot)
     if plan:
         check_config_name("--save-plan", plan)
-    found = find_design(load_study(config, replicates), Brief(**given), store_for(config, store), jobs, progress=True)
+    study, brief, folder = load_study(config, replicates), Brief(**given), store_for(config, store)
+    if submit and folder:
+        return _submit(study, brief, folder, cluster)
+    found = find_design(study, brief, folder, jobs, progress=True)
     click.echo(describe_design(found))
     if out:
         write_table(found.table, out)
@@ -63,3 +82,25 @@ def design(config: str, replicates: int | None, jobs: int | None, store: str | N
         save_drawing(functools.partial(draw_design, found), plot)
     if plan:
         save_plan(found, plan)
+
+
+def _submit(study: "Study", brief: "Brief", folder: "Path", options: dict[str, Any]) -> None:
+    """Sends this same command, less its options for Slurm."""
+    from fwsim.planning.design import check_design
+    from fwsim.study.running import slurm
+
+    check_design(study, brief)
+    cluster, context = slurm.override(study.cluster, options), click.get_current_context()
+    slurm.require_slurm()
+    arguments = []
+    for option in (each for each in context.command.params if each.name not in ("config", "submit", *_CLUSTER_KEYS)):
+        value = context.params.get(str(option.name))
+        if isinstance(value, dict):
+            arguments += [f"{option.opts[0]}={name}={each}" for name, each in value.items()]
+        elif value is not None and value is not False:
+            arguments.append(option.opts[0] if value is True else f"{option.opts[0]}={value}")
+    job, log = slurm.submit_command(folder, cluster, ["design", *arguments, "--", context.params["config"]])
+    if log:
+        click.echo(f"Sent the design as job {job}. Its answer will be at the end of {log}")
+    else:
+        click.echo(f"Nothing is sent: job {job} is still working on a design in {folder}.")

@@ -8,6 +8,7 @@ import click
 
 _SHARED_OPTIONS = [
     ("--by", "COLUMN", "Fit each group of rows on its own; repeatable."),
+    ("--jobs", "N", "Worker processes for the groups of --by.  [default: 1]"),
     ("--out", "FILE", "Write the results: .csv, .tsv, .parquet or .json."),
     ("--plot", "FILE", "Draw the data and the fits: .png, .pdf or .svg."),
     ("--save-config", "FILE", "Write a study of the truths that the fit supports, for `fwsim design`."),
@@ -66,6 +67,7 @@ def _command_for(name: str) -> click.Command:
     shared = [
         click.Option([flag], metavar=metavar, help=text, multiple=flag == "--by")
         for flag, metavar, text in _SHARED_OPTIONS
+        if flag[2:] not in model.table_options.model_fields
     ]
     return click.Command(name, params=[click.Argument(["data"]), *own, *shared], callback=run, help=type(model).__doc__)
 

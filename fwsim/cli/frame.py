@@ -19,9 +19,12 @@ class Program(click.Group):
         return list(self.commands)  # in the order that they are used
 
     def invoke(self, ctx: click.Context) -> Any:
-        _set_up_process(ctx)
+        errors = _set_up_process(ctx)
         try:
-            return super().invoke(ctx)
+            result = super().invoke(ctx)
+            if errors:  # a script must not go on to read a file that was not written
+                ctx.exit(1)
+            return result
         except FwsimError as error:
             click.echo(f"Error: {error}", err=True)
             ctx.exit(2 if isinstance(error, InputError) else 1)
@@ -40,17 +43,27 @@ class Program(click.Group):
             ctx.exit(1)
 
 
-def _set_up_process(context: click.Context) -> None:
+def _set_up_process(context: click.Context) -> list[object]:
+    """Returns a list that gains an entry for each error that is logged."""
     import logging
 
     for name in _THREAD_LIMITS:  # fwsim's parallelism is its workers
         os.environ.setdefault(name, "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not exist in the terminal's encoding
+    for stream in (each for each in (sys.stdout, sys.stderr) if isinstance(each, io.TextIOWrapper)):
+        # Windows would write a file or a pipe in its code page, which has no σ or ε.
+        stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     context.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
 
     logger, handler = logging.getLogger("fwsim"), logging.StreamHandler()
     logger.setLevel(logging.INFO)
+    errors: list[object] = []
+
+    def note_error(record: logging.LogRecord) -> bool:
+        errors.extend([record] * (record.levelno >= logging.ERROR))
+        return True
+
+    handler.addFilter(note_error)
     logger.addHandler(handler)
     context.call_on_close(lambda: logger.removeHandler(handler))
+    return errors

@@ -1,15 +1,30 @@
 """Commands that take a config."""
 
-import shlex
 from typing import Any
 
 import click
 
 import fwsim
+from fwsim.host import quoted_for_shell
 
 _out = click.option("--out", metavar="DIR", help="The study's folder.  [default: results/<config's name>]")
 replicates_option = click.option("--replicates", type=int, metavar="N", help="Override the config's replicates.")
 jobs_option = click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: every core allowed]")
+
+
+def cluster_options(command: Any) -> Any:
+    options = [
+        click.option("--partition", metavar="NAME"),
+        click.option("--account", metavar="NAME"),
+        click.option("--qos", metavar="NAME"),
+        click.option("--time", metavar="TIME", help="Limit for each task: minutes, 2h or HH:MM:SS.  [default: 60]"),
+        click.option("--memory", metavar="SIZE", help="For each task, such as 4G.  [default: 1G a CPU, plus 1G]"),
+        click.option("--cpus", metavar="N", help="For each task.  [default: 1]"),
+        click.option("--setup", metavar="LINE", multiple=True, help="A shell line to run first; repeatable."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
 
 
 def _parse_shard(_context: click.Context, _option: click.Parameter, text: str | None) -> tuple[int, int] | None:
@@ -39,7 +54,7 @@ def init(example: str, out: str | None, list_only: bool) -> None:
         return
     written = write_example(example, Path(out) if out else None)
     click.echo(written)
-    click.echo(f"Next: fwsim run {shlex.quote(str(written))}", err=True)
+    click.echo(f"Next: fwsim run {quoted_for_shell(written)}", err=True)
 
 
 @click.command()
@@ -52,7 +67,7 @@ def run(config: str, out: str | None, replicates: int | None, jobs: int | None, 
     """Run a study, or resume or extend it."""
     folder = fwsim.run(config, out, replicates=replicates, jobs=jobs, shard=shard)
     click.echo(folder)
-    click.echo(f"Next: fwsim {'status' if shard else 'summarize'} {shlex.quote(str(folder))}", err=True)
+    click.echo(f"Next: fwsim {'status' if shard else 'summarize'} {quoted_for_shell(folder)}", err=True)
 
 
 @click.command()
@@ -69,14 +84,8 @@ def simulate(config: str, out: str, replicates: int | None) -> None:
 @click.argument("config")
 @_out
 @replicates_option
-@click.option("--partition", metavar="NAME")
-@click.option("--account", metavar="NAME")
-@click.option("--qos", metavar="NAME")
-@click.option("--time", metavar="TIME", help="Limit for each task: minutes, 2h or HH:MM:SS.  [default: 60]")
-@click.option("--memory", metavar="SIZE", help="For each task, such as 4G.  [default: 1G a CPU, plus 1G]")
-@click.option("--cpus", metavar="N", help="For each task.  [default: 1]")
+@cluster_options
 @click.option("--tasks", metavar="N", help="The most tasks to split the work into.  [default: 20]")
-@click.option("--setup", metavar="LINE", multiple=True, help="A shell line to run first; repeatable.")
 @click.option("--dry-run", is_flag=True, help="Show what would be sent, and send nothing.")
 def submit(config: str, out: str | None, replicates: int | None, dry_run: bool, **given: Any) -> None:
     """Send what a study lacks to Slurm. Options override its cluster block."""

@@ -1,7 +1,9 @@
 """Reads and fits the groups of --by, so that one with too little in it does not stop the rest."""
 
 import contextlib
+import functools
 import inspect
+import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,10 +17,12 @@ from fwsim.errors import InputError
 from fwsim.models.base import OK
 from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Group, Remark, TableFit, title, titled, with_labels
+from fwsim.numerics.workers import in_parallel
 from fwsim.tables.sheet import counted
 from fwsim.tables.table import Key, RowError, UnfitError
 
 _MOST_NAMED = 3
+_PIECES_FOR_A_WORKER = 4
 
 
 @dataclass
@@ -31,7 +35,7 @@ class Groups:
     def title(self, key: Key) -> str:
         return title(self.steps.request.by, key)
 
-    def fit(self, before_fitting: Callable[[], object]) -> None:
+    def fit(self, before_fitting: Callable[[], object], jobs: int = 1) -> None:
         """Every group is read before any is fitted, so that a fault in the table wastes no time."""
         steps, data_sets = self.steps, {}
         for key, rows in steps.split().items():
@@ -40,18 +44,26 @@ class Groups:
                 data_sets[key] = steps.read(rows, key)
         self._require_some()
         before_fitting()
-        waiting, total, done = list(data_sets.values()), sum(map(steps.steps, data_sets.values())), 0
-        unit = f" {steps.progress_unit}"
-        with tqdm(total=total, unit=unit, delay=2, leave=False, disable=total == 1 or None) as bar:
-            steps.advance = bar.update
-            results = steps.fit_all(waiting)
-            for place, (key, data) in enumerate(data_sets.items(), 1):
-                with self._setting_aside(key):
-                    self.fitted.append(Group(key, self.title(key), data, next(results)))
-                if key in self.failed and inspect.isgenerator(results):  # the error has ended it
-                    results = steps.fit_all(waiting[place:])
-                done += steps.steps(data)
+        total, done, results = sum(map(steps.steps, data_sets.values())), 0, {}
+        with tqdm(total=total, unit=f" {steps.progress_unit}", delay=2, leave=False, disable=total == 1 or None) as bar:
+            finished: Iterator[tuple[Key, Any]]
+            if (jobs := min(jobs, len(data_sets))) > 1:
+                pairs, size = list(data_sets.items()), -(-len(data_sets) // (_PIECES_FOR_A_WORKER * jobs))
+                pieces = [dict(pairs[first : first + size]) for first in range(0, len(pairs), size)]
+                finished = itertools.chain.from_iterable(
+                    in_parallel(functools.partial(_fit_piece, steps), pieces, jobs)
+                )
+            else:
+                steps.advance, finished = bar.update, _fit_each(steps, data_sets)
+            for key, result in finished:
+                results[key] = result
+                done += steps.steps(data_sets[key])
                 bar.update(max(done - bar.n, 0))
+        for key, data in data_sets.items():
+            with self._setting_aside(key):
+                if isinstance(results[key], InputError):
+                    raise results[key]
+                self.fitted.append(Group(key, self.title(key), data, results[key]))
         self._require_some()
 
     @contextlib.contextmanager
@@ -100,6 +112,25 @@ class Groups:
         if len(about) <= self.steps.most_in_full:
             return (titled(heading, remark) for heading, remarks in about.items() for remark in remarks)
         return _gathered(about)
+
+
+def _fit_each(steps: TableFit[Any, Any], data_sets: Mapping[Key, Any]) -> Iterator[tuple[Key, Any]]:
+    """Each group's result, or the error that costs only that group."""
+    waiting = list(data_sets.values())
+    results = steps.fit_all(waiting)
+    for place, key in enumerate(data_sets, 1):
+        try:
+            yield key, next(results)
+        except SettingError:
+            raise
+        except InputError as error:
+            yield key, error
+            if inspect.isgenerator(results):  # the error has ended it
+                results = steps.fit_all(waiting[place:])
+
+
+def _fit_piece(steps: TableFit[Any, Any], data_sets: Mapping[Key, Any]) -> list[tuple[Key, Any]]:
+    return list(_fit_each(steps, data_sets))
 
 
 def status_of(error: InputError) -> str:

@@ -50,7 +50,7 @@ def fit_table(
             _warn_of_columns(request, doubted)
         else:
             groups = Groups((model.table_fit or RankedFit)(model, request))
-            groups.fit(before_fitting=functools.partial(_warn_of_columns, request, doubted))
+            groups.fit(before_fitting=functools.partial(_warn_of_columns, request, doubted), jobs=request.jobs)
             analysis = _analyse(groups)
     except SettingError as error:
         raise option_error(tuple(error.key.split(".")), error.message) from None

@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from pydantic import Field
+
 from fwsim.errors import InputError
 from fwsim.models.base import Model
-from fwsim.models.settings import Settings
+from fwsim.models.settings import Settings, Whole
 from fwsim.models.validation import option_error, validate
 from fwsim.tables import Table, check_output, read_table
 from fwsim.tables.table import Key
@@ -16,6 +18,10 @@ _READING_OPTIONS = ("sheet", "encoding", "decimal")
 
 
 ScenarioReader: TypeAlias = Callable[[Any, Model[Any, Any, Any]], Settings]  # configs belong to a higher layer
+
+
+class _Workers(Settings):
+    jobs: Whole = Field(1, ge=1, le=1024)
 
 
 class FitRequest:
@@ -32,6 +38,9 @@ class FitRequest:
     ) -> None:
         self._read_scenario = read_scenario
         own = {key: value for key, value in options.items() if key not in _READING_OPTIONS}
+        # A model with an option of this name shares out its own work.
+        given = None if "jobs" in model.table_options.model_fields else own.pop("jobs", None)
+        self.jobs = validate(_Workers, {} if given is None else {"jobs": given}, option_error).jobs
         self.model, self.options = model, validate(model.table_options, own, option_error)
         self._text_options = {key: options.get(key) for key in ("encoding", "decimal")}
         self._inputs: set[Path] = set()

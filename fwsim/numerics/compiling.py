@@ -16,29 +16,44 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable
 from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import filelock
 import llvmlite.binding as llvm
 import numba
 from numba.core import event
+
+from fwsim.host import try_writing_in
+from fwsim.locks import exclusively
 
 log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels allocate nothing, so reference counting is switched off. No fast-math and no fused
-# multiply-add: every operation rounds as IEEE 754 says, and every CPU gets the same bits.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_LOCK_PATIENCE_SECONDS = 300
+# No fast-math, and no multiply-add is fused unasked: every operation rounds as IEEE 754 says, on every CPU.
+_OPTIONS = {"error_model": "numpy"}
+
+
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Options that only save time. Numba does not promise them, so those that it lacks are left out."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+
+
+# Kernels allocate nothing, so they need no reference counts.
+_KERNEL = _OPTIONS | _if_known(_nrt=False, no_cfunc_wrapper=True)
+_HELPER = _KERNEL | _if_known(no_cpython_wrapper=True)
 
 
 def inline(function: Function) -> Function:
     """Compile a helper into each kernel that calls it. Python cannot call it."""
-    return cast(Function, numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS))
+    return cast(Function, numba.njit(function, forceinline=True, **_HELPER))
 
 
 def subroutine(function: Function) -> Function:
@@ -48,57 +63,69 @@ def subroutine(function: Function) -> Function:
 
 def merge(function: Function) -> Function:
     """As `inline`, for a thin function around large ones. Its source is merged, so they are not optimised once more."""
-    return cast(Function, numba.njit(function, inline="always", no_cpython_wrapper=True, **_OPTIONS))
+    return cast(Function, numba.njit(function, inline="always", **_HELPER))
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and cache on disk. An edit to any module that its own imports compiles it again."""
 
     @functools.cache
-    def dispatcher() -> Any:
-        return _cached_dispatcher(function)
+    def cached() -> tuple[Any, Path]:
+        folder = cache_root() / _build_name(function.__module__)
+        users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            return numba.njit(function, cache=True, nogil=True, **_KERNEL), folder
+        finally:
+            numba.config.CACHE_DIR = users_setting
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        return dispatcher()(*arguments)
+        dispatcher, _calling.folder = cached()
+        try:
+            return dispatcher(*arguments)
+        finally:
+            _calling.folder = None
 
     return cast(Function, call)
 
 
-def _cached_dispatcher(function: Callable[..., Any]) -> Any:
-    folder = cache_root() / _build_name(function.__module__)
-    users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        dispatcher = numba.njit(function, cache=True, nogil=True, **_OPTIONS)
-    finally:
-        numba.config.CACHE_DIR = users_setting
-    compile_or_load = dispatcher.compile
+class _Calling(threading.local):
+    folder: Path | None = None  # the cache of the kernel that this thread is calling
 
-    def compile_alone(signature: Any) -> Any:
-        with _locked(folder / "lock"), event.install_listener("numba:compile", _Announcer()):
-            return compile_or_load(signature)
-
-    dispatcher.compile = compile_alone
-    return dispatcher
+    def __init__(self) -> None:
+        self.locks: list[contextlib.ExitStack] = []
 
 
-@contextlib.contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        # Where the file system has no locks, going on without one beats not running.
-        with contextlib.suppress(OSError, NotImplementedError):
-            stack.enter_context(filelock.FileLock(path, timeout=_LOCK_PATIENCE_SECONDS))
-        yield
+_calling = _Calling()
+
+
+class _CacheGuard(event.Listener):  # type: ignore[misc]
+    """Numba holds its compiler's lock while it loads, compiles and saves. This extends that to other processes."""
+
+    def on_start(self, _event: Any) -> None:
+        _calling.locks.append(contextlib.ExitStack())
+        if _calling.folder and len(_calling.locks) == 1:
+            _calling.locks[0].enter_context(exclusively(_calling.folder / "lock"))
+
+    def on_end(self, _event: Any) -> None:
+        if _calling.locks:
+            _calling.locks.pop().close()
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
     """Numba sends its compile event only when the cache has missed."""
 
     def on_start(self, _event: Any) -> None:
-        _announce_once()
+        if _calling.folder:
+            _announce_once()
 
     def on_end(self, _event: Any) -> None:
         pass
+
+
+with contextlib.suppress(ValueError):  # a Numba without these events still compiles
+    event.register("numba:compiler_lock", _CacheGuard())
+    event.register("numba:compile", _Announcer())
 
 
 @functools.cache
@@ -163,8 +190,7 @@ def cache_root() -> Path:
 
 def _is_writable(folder: Path, mode: int = 0o777) -> bool:
     try:
-        folder.mkdir(mode=mode, parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        try_writing_in(folder, mode)
     except OSError:
         return False
     return True

@@ -1,5 +1,6 @@
 """Runs tasks on the cores that this process is allowed, and leaves no worker behind."""
 
+import contextlib
 import os
 import signal
 import threading
@@ -10,6 +11,7 @@ from concurrent.futures import BrokenExecutor
 from typing import TypeVar
 
 import joblib
+import psutil
 
 from fwsim.errors import FwsimError
 
@@ -56,7 +58,8 @@ def _set_up_worker(parent: int) -> None:
 
 def _exit_with(parent: int) -> None:
     """A parent that is killed outright cannot stop its workers."""
-    first_parent = os.getppid() if os.name == "nt" else parent  # on Windows a launcher stands between
-    while os.getppid() == first_parent:
-        time.sleep(0.2)
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)  # on Windows getppid never changes, and a launcher may stand between
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
     os._exit(1)

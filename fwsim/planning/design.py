@@ -43,17 +43,19 @@ def store_for(config: ConfigSource, given: Any) -> Path | None:
     return Path(given) if given else None if isinstance(config, Mapping) else default_folder(config)
 
 
+def check_design(study: Study, brief: Brief) -> tuple[Question, Costs | None]:
+    _check(study, brief)
+    check_fittable(study)
+    return _question(study, brief), Costs(study, study.prices, brief.axis) if study.prices else None
+
+
 def find_design(
     study: Study, brief: Brief, folder: Path | None = None, jobs: int | None = None, progress: bool = False
 ) -> Design:
     """Outcomes are kept in `folder`, and those already there are used."""
     check_jobs(jobs)
-    _check(study, brief)
-    check_fittable(study)
-    costs = Costs(study, study.prices, brief.axis) if study.prices else None
-    with contextlib.closing(
-        Trials(study, _question(study, brief), folder, jobs or available_cpus(), progress)
-    ) as trials:
+    question, costs = check_design(study, brief)
+    with contextlib.closing(Trials(study, question, folder, jobs or available_cpus(), progress)) as trials:
         plans = _plans(trials, brief, costs)
         warn_of_oddities(study)
         curves = _curves(study, brief, plans, costs)

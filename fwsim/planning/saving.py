@@ -2,7 +2,6 @@
 
 import logging
 import math
-import shlex
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import yaml
 
 from fwsim.errors import FwsimError, InputError
+from fwsim.host import quoted_for_shell
 from fwsim.models.analysis import Analysis
 from fwsim.models.registry import model_name
 from fwsim.planning.answers import Design
@@ -61,7 +61,7 @@ def save_plan(design: Design, path: str) -> None:
     replicates = max(20, study.replicates // max(len(truths), 1))
     config = {"model": study.model_name, "seed": (study.seed + 1) % 2**63, "replicates": replicates}
     write_file(Path(path), (_PLAN_HEADER + _as_yaml(config | {"simulate": study.fixed, "grid": grid})).encode())
-    log.info("Wrote %s. Next: fwsim run %s", path, shlex.quote(path))
+    log.info("Wrote %s. Next: fwsim run %s", path, quoted_for_shell(path))
 
 
 def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
@@ -77,7 +77,7 @@ def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
         study.try_out()
     except InputError as error:
         raise FwsimError(f"{path} is written, but it needs an edit before it can run. {error}") from None
-    command = f"{'design' if 'sample_size' in study.axes else 'run'} {shlex.quote(path)}"
+    command = f"{'design' if 'sample_size' in study.axes else 'run'} {quoted_for_shell(path)}"
     question = " --precision NAME=30%" if "sample_size" in study.axes and not study.model.criterion else ""
     log.info(
         "Wrote %s%s. Next: fwsim %s",

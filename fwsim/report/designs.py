@@ -185,7 +185,7 @@ def _cost_sheets(design: Design) -> Iterator[Sheet]:
             for plan in shown
         ]
         marked = "The answer" if answer.is_enough else "The nearest"
-        told = "; ".join(f"{' '.join(heading.split())}, {cells[place]}" for heading, cells in measures.items())
+        told = "; ".join(f"{' '.join(heading.split())} {cells[place]}" for heading, cells in measures.items())
         yield Sheet(
             _sentence(_name(design, answer), "the best plan at each cost"),
             ["", *["data"] * has_several, *design.chosen_axes, "cost", "rate (SE)"],

@@ -23,7 +23,7 @@ from fwsim.report.methods import methods_paragraph, model_methods
 from fwsim.report.style import figure_style, render
 from fwsim.report.summaries import Chosen, View
 from fwsim.study.config.grid import label_text
-from fwsim.study.store.chunks import Inventory, name_some
+from fwsim.study.store.chunks import REPLICATES, Inventory, name_some, parquet_files
 from fwsim.study.store.manifest import read_manifest
 from fwsim.study.summaries.summary import summarize_study
 from fwsim.tables.atomic import write_file
@@ -131,7 +131,7 @@ def _figures(frame: Frame, folder: Path, inventory: Inventory, out: Path, cautio
                 yield _save(plate, out / stem, drawn.total())
     if any("Glyph" in str(each.message) for each in noticed):
         cautions.append("The figures' font lacks some characters of the labels. Set font.family in a matplotlibrc.")
-    if not any(folder.glob("replicates/*.parquet")):
+    if not parquet_files(folder / REPLICATES):
         cautions.append("The replicate files are absent, so there are no sampling distributions.")
 
 

@@ -1,9 +1,9 @@
 """What `fwsim summarize` prints: findings and a few tables, every table, or tables for a manuscript."""
 
 import logging
-import shlex
 from collections.abc import Callable, Sequence
 
+from fwsim.host import quoted_for_shell
 from fwsim.report.brief import brief_tables
 from fwsim.report.findings import findings
 from fwsim.report.layout import as_latex, as_markdown, as_text, bullet, markdown_text, paragraph
@@ -69,7 +69,7 @@ def _opening(view: View) -> str:
 
 
 def _by_name(summaries: Sequence[Summary]) -> str:
-    lines = [f"  fwsim summarize {shlex.quote(str(each.folder))}" for each in summaries[:_MOST_NAMED]]
+    lines = [f"  fwsim summarize {quoted_for_shell(each.folder)}" for each in summaries[:_MOST_NAMED]]
     rest = [f"  and {len(summaries) - _MOST_NAMED:,} more"] if len(summaries) > _MOST_NAMED else []
     return "\n".join([f"For the findings of {counted(len(summaries), 'older folder')}:", *lines, *rest])
 

@@ -65,7 +65,7 @@ def describe_submission(submission: "Submission", ids: list[str]) -> str:
         lines.append(f"  {f'job {ids[position]}' if ids else f'array {position + 1}'}: {counted(len(array), 'task')}")
     lines.append(f"  {f'job {ids[-1]}' if ids else 'a last job'}: summarizes when they have ended")
     asked = {"partition": cluster.partition, "account": cluster.account, "qos": cluster.qos}
-    asked |= {"time": f"{cluster.time} minutes", "memory": submission.memory, "cpus": str(cluster.cpus)}
+    asked |= {"time": f"{cluster.time} minutes", "memory": cluster.task_memory, "cpus": str(cluster.cpus)}
     lines.append("Each task: " + ", ".join(f"{key} {value}" for key, value in asked.items() if value))
     lines += [f"  setup: {line}" for line in cluster.setup]
     return "\n".join(lines)

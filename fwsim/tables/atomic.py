@@ -1,11 +1,19 @@
 """Writing a file so that readers see all of it or none of it."""
 
 import contextlib
+import logging
 import os
+import tempfile
+import time
 import uuid
 from pathlib import Path
 
+from fwsim import host
 from fwsim.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_PAUSES = (0.05, 0.2, 0.75)  # seconds
 
 
 def atomic_write(path: Path, data: bytes) -> None:
@@ -19,20 +27,46 @@ def atomic_write(path: Path, data: bytes) -> None:
             stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())
-        temporary.replace(path)
+        _replace(temporary, path)
     except BaseException:
         with contextlib.suppress(OSError):
             temporary.unlink()
         raise
 
 
-def write_file(path: Path, data: bytes) -> None:
-    """`atomic_write` to a place that the user chose: its folder is made, and a failure is explained."""
+def _replace(new: Path, path: Path) -> None:
+    """Windows refuses while any process has either file open, as a virus scanner does for a moment."""
+    for pause in _PAUSES if host.IS_WINDOWS else ():
+        with contextlib.suppress(PermissionError):
+            new.replace(path)
+            return
+        time.sleep(pause)
+    new.replace(path)
+
+
+def write_file(path: Path, data: bytes, rescue: bool = True) -> None:
+    """`atomic_write` to a place that the user chose: its folder is made, and a failure is explained.
+
+    With `rescue`, what cannot go there is kept under another name, and an error is logged.
+    """
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         atomic_write(path, data)
     except OSError as error:
-        raise unwritable(path, error.strerror or str(error)) from None
+        cause = error.strerror or str(error)
+        if not (rescue and (kept := _kept_elsewhere(path, data))):
+            raise unwritable(path, cause) from None
+        hint = " Is it open in another program?" if isinstance(error, PermissionError) else ""
+        log.error("Cannot write %s: %s.%s Nothing is lost: it is saved as %s.", path, cause, hint, kept)
+
+
+def _kept_elsewhere(path: Path, data: bytes) -> Path | None:
+    name = f"{path.stem[:60]}-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}{path.suffix}"
+    for folder in (lambda: path.parent, Path.cwd, lambda: Path(tempfile.gettempdir())):
+        with contextlib.suppress(OSError):
+            atomic_write(folder() / name, data)
+            return folder() / name
+    return None
 
 
 def unwritable(target: Path, cause: str) -> InputError:

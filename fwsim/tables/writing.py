@@ -20,11 +20,12 @@ SIGNED_NUMBER = re.compile(r"[+-]([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
-def write_table(table: pa.Table, path: str | os.PathLike[str]) -> None:
+def write_table(table: pa.Table, path: str | os.PathLike[str], rescue: bool = True) -> None:
     """Write `table` in the format that the suffix names, in one step, creating its folder if need be."""
     target = Path(path)
-    check_output(target)
-    write_file(target, ENCODERS[target.suffix.lower()](table))
+    if not rescue or target.suffix.lower() not in ENCODERS:
+        check_output(target)
+    write_file(target, ENCODERS[target.suffix.lower()](table), rescue)
 
 
 def check_output(path: str | os.PathLike[str], other_suffixes: Sequence[str] = ()) -> None:

@@ -22,7 +22,7 @@ def free_ports(count):
 
 @pytest.fixture(scope="module")
 def slurm():
-    if os.geteuid() != 0 or not all(map(shutil.which, ["slurmctld", "slurmd", "sbatch", "munged"])):
+    if not all(map(shutil.which, ["slurmctld", "slurmd", "sbatch", "munged"])) or os.geteuid() != 0:
         pytest.skip("needs root, and Debian's slurmctld, slurmd, slurm-client and munge")
     ports = dict(zip(["SLURMCTLD_PORT", "SLURMD_PORT"], free_ports(2), strict=True))
     command = [ROOT / "scripts" / "with-slurm", "sh", "-c", "echo $SLURM_CONF; cat"]
@@ -84,6 +84,40 @@ def test_a_cancelled_task_is_sent_again_and_the_result_equals_a_local_run(slurm,
     assert "is finished" in submit()
     assert len((tmp_path / "setup.log").read_text().splitlines()) == 6 + 1 + 1 + 1
     assert not list(tmp_path.rglob("oops"))
+
+
+def test_a_preempted_task_is_requeued_whatever_the_users_variables_say(slurm, tmp_path):
+    study = small_config(replicates=4000, grid={"sample_size": [30]}, simulate={"sigma": 0.5})
+    study["fit"] = {"candidates": "typeI", "data_models": "abundance"}
+    config, folder = write_config(tmp_path / "study.yaml", study), tmp_path / "out"
+    variables = {"SBATCH_PARTITION": "nowhere", "SBATCH_JOB_NAME": "mine", "SBATCH_TIMELIMIT": "1"}
+    variables |= {"SBATCH_NO_REQUEUE": "1", "SQUEUE_PARTITION": "urgent", "SQUEUE_NAMES": "mine"}
+    arguments = ["submit", config, "--out", folder, "--tasks", 1, "--partition", "debug", "--time", 30]
+    assert "Sent 8 chunks" in cli_process(*arguments, env=variables).stdout
+    assert "Nothing to send" in cli_process(*arguments, env=variables).stdout
+
+    wait_until(lambda: list(folder.glob("replicates/*.parquet")))
+    [task] = queue("--states=RUNNING")
+    subprocess.run(["sbatch", "-p", "urgent", "-c", "2", "-o", os.devnull, "--wrap", "true"], check=True)
+
+    def record():
+        return subprocess.check_output(["scontrol", "-o", "show", "job", task], text=True)
+
+    wait_until(lambda: "JobState=PENDING" in record())
+    assert ("Restarts=1" in record(), "TimeLimit=00:30:00" in record()) == (True, True)
+    assert len(list(folder.glob("replicates/*.parquet"))) < 8
+    subprocess.run(["scontrol", "update", f"job={task}", "StartTime=now"], check=True)  # Slurm would wait two minutes
+    wait_until(lambda: not queue())
+    assert pd.read_parquet(folder / "scenarios.parquet").n_done.tolist() == [4000]
+
+
+def test_a_design_runs_as_a_job(slurm, tmp_path):
+    write_config(tmp_path / "study.yaml", small_config())
+    arguments = ["design", "study.yaml", "--precision", "r=60%", "--target", 0.3, "--out", "sent.csv"]
+    assert "Sent the design" in cli_process(*arguments, "--submit", "--time", 10, cwd=tmp_path).stdout
+    wait_until(lambda: not queue())
+    assert "came from earlier runs" in " ".join(cli_process(*arguments[:-1], "here.csv", cwd=tmp_path).stdout.split())
+    assert (tmp_path / "sent.csv").read_text() == (tmp_path / "here.csv").read_text()
 
 
 def test_slurms_refusal_is_passed_on(slurm, tmp_path):

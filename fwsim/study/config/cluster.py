@@ -55,3 +55,7 @@ class Cluster(Settings):
     cpus: Whole = Field(1, ge=1, le=1024)
     tasks: Whole = Field(20, ge=1, le=10_000)
     setup: Annotated[list[str], ONE_OR_MORE] = []
+
+    @property
+    def task_memory(self) -> str:
+        return self.memory or f"{1024 * (self.cpus + 1)}M"

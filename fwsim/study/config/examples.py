@@ -10,7 +10,8 @@ _PACKAGE = Path(__file__).parents[2]
 def examples() -> dict[str, Path]:
     folder = _PACKAGE / "_configs"  # where a wheel puts the checkout's configs/
     return {
-        path.stem: path for path in sorted((folder if folder.is_dir() else _PACKAGE.parent / "configs").glob("*.yaml"))
+        path.stem: path
+        for path in sorted((folder if folder.is_dir() else _PACKAGE.parent / "configs").glob("[!.]*.yaml"))
     }
 
 

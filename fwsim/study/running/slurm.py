@@ -1,5 +1,7 @@
 """Sends the missing part of a study to Slurm as job arrays, with a last job that summarizes it."""
 
+import contextlib
+import functools
 import getpass
 import json
 import os
@@ -7,30 +9,34 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from fwsim.errors import FwsimError, InputError, MissingExtraError
+from fwsim.locks import exclusively
 from fwsim.models.validation import option_error, validate
 from fwsim.study.config.cluster import Cluster
 from fwsim.study.running.data import stored_study
 from fwsim.study.running.runner import Work, execute
 from fwsim.study.running.tasks import plan
 from fwsim.study.store.chunks import Inventory
-from fwsim.study.store.folder import Unit, claim, exclusively, survey
+from fwsim.study.store.folder import Unit, claim, survey
 from fwsim.study.summaries.summary import summarize_study
 from fwsim.tables import atomic_write
 
 LOGS = "slurm"
 _DEFAULT_MAX_ARRAY_SIZE = 1001
 _REQUEUES = 10
-_MEGABYTES_PER_CPU = 1024
 # These say how to reach the cluster, or are the user's own defaults. They describe no allocation.
-_SITE_VARIABLES = ("SLURM_CONF", "SLURM_JWT", "SBATCH_")
+_SITE_VARIABLES = ("SLURM_CONF", "SLURM_JWT", "SLURM_CLUSTERS", "SBATCH_")
+# sbatch lets the environment override a script, so the variables for what fwsim sets are withheld from it.
+_ALWAYS_SET = ("ARRAY_INX", "ERROR", "JOB_NAME", "NO_REQUEUE", "OPEN_MODE", "OUTPUT", "SIGNAL", "TIMELIMIT", "WAIT")
+_MEMORY = ("MEM_PER_CPU", "MEM_PER_GPU", "MEM_PER_NODE", "CPUS_PER_GPU")
 
 
 @dataclass(frozen=True)
@@ -42,16 +48,10 @@ class Submission:
     arrays: list[list[list[Unit]]]
     waiting_for: list[str]  # earlier jobs that still hold part of the study
 
-    @property
-    def memory(self) -> str:
-        return self.cluster.memory or f"{_MEGABYTES_PER_CPU * (self.cluster.cpus + 1)}M"
-
 
 def plan_submission(work: Work, cluster: Cluster) -> Submission:
-    # Slurm expands % and drops \ in the names of log files, and reads quotes in #SBATCH lines its own way.
-    if found := re.search(r"""[%\\'"\x00-\x1f]""", str(work.folder.absolute())):
-        raise InputError(f"Slurm cannot write logs under a path with {found[0]!r} in it. Give another --out.")
-    held = dict(_live_tasks(work.folder))
+    _check_path(work.folder)
+    held = dict(_live_tasks(work.folder, "tasks.json"))
     taken = {unit for units in held.values() for unit in units}
     missing = ([(scenario.name, task.block.start) for scenario, _ in task.scenarios] for task in work.tasks)
     pieces = [free for units in missing if (free := [unit for unit in units if unit not in taken])]
@@ -60,6 +60,12 @@ def plan_submission(work: Work, cluster: Cluster) -> Submission:
     size = _max_array_size()
     arrays = [tasks[first : first + size] for first in range(0, len(tasks), size)]
     return Submission(work, cluster, arrays, sorted({job.partition("_")[0] for job in held}))
+
+
+def _check_path(folder: Path) -> None:
+    # Slurm expands % and drops \ in the names of log files, and reads quotes in #SBATCH lines its own way.
+    if found := re.search(r"""[%\\'"\x00-\x1f]""", str(folder.absolute())):
+        raise InputError(f"Slurm cannot write logs under a path with {found[0]!r} in it. Give another folder.")
 
 
 def override(cluster: Cluster, options: Mapping[str, Any]) -> Cluster:
@@ -76,79 +82,121 @@ def require_slurm() -> None:
 
 def submit(work: Work, cluster: Cluster) -> tuple[Submission, list[str]]:
     """Returns what was sent, and the ids of its arrays and then of the summarizing job."""
-    try:
-        import submitit
-    except ImportError:
-        raise MissingExtraError("fwsim submit", "submitit", "slurm") from None
+    _require_submitit()
     plan_submission(work, cluster)  # refuse a bad path before creating it
     claim(work.folder, work.manifest)
-    with exclusively(work.folder / ".submit.lock"):
-        submission = plan_submission(work, cluster)
+    folder = work.folder.absolute()
+    with exclusively(folder / ".submit.lock"):
+        submission, ids = plan_submission(work, cluster), []
         if not submission.arrays:
             return submission, []
-        site_settings = {name: value for name, value in os.environ.items() if name.startswith(_SITE_VARIABLES)}
-        try:
-            # Inside an allocation, its SLURM_ variables would otherwise leak into the new jobs.
-            with submitit.helpers.clean_env():
-                os.environ.update(site_settings)
-                return submission, _send(submission, submitit.SlurmExecutor)
-        except submitit.core.utils.FailedJobError as error:
-            raise FwsimError(
-                f"Slurm refused a job: {str(error).strip()}\nJobs that it accepted keep running. Put that right, "
-                "then submit again to send the rest."
-            ) from None
+        with _executor(folder, cluster) as executor:
+            sent: dict[str, list[Unit]] = {}
+            for array in submission.arrays:
+                jobs = executor.map_array(_Resumable(functools.partial(_compute, folder, cluster.cpus)), array)
+                ids.append(jobs[0].job_id.partition("_")[0])
+                sent |= {job.job_id: units for job, units in zip(jobs, array, strict=True)}
+                atomic_write(executor.folder / "tasks.json", json.dumps(sent).encode())
+            after = "afterany:" + ":".join(ids + submission.waiting_for)
+            executor.update_parameters(dependency=after, cpus_per_task=1, srun_args=["--cpus-per-task=1"])
+            return submission, [*ids, executor.submit(_Resumable(_summarize), folder).job_id]
 
 
-def _send(submission: Submission, executor_class: Any) -> list[str]:
-    cluster, folder = submission.cluster, submission.work.folder.absolute()
+def submit_command(folder: Path, cluster: Cluster, arguments: Sequence[str]) -> tuple[str, Path | None]:
+    """Send one fwsim command that resumes from `folder`. Returns its job, and its log unless it was already queued."""
+    _require_submitit()
+    _check_path(folder)
+    (folder / LOGS).mkdir(parents=True, exist_ok=True)
+    with exclusively(folder / ".submit.lock"):
+        for job, _ in _live_tasks(folder, "command.json"):
+            return job, None
+        with _executor(folder.absolute(), cluster) as executor:
+            sent = executor.submit(_Resumable(_run_command), Path.cwd(), list(arguments))
+            atomic_write(executor.folder / "command.json", json.dumps({sent.job_id: []}).encode())
+            return sent.job_id, sent.paths.stdout
+
+
+def _require_submitit() -> None:
+    try:
+        import submitit  # noqa: F401
+    except ImportError:
+        raise MissingExtraError("Sending work to Slurm", "submitit", "slurm") from None
+
+
+@contextlib.contextmanager
+def _executor(folder: Path, cluster: Cluster) -> Iterator[Any]:
+    import submitit
+
     # Job ids are reused, so each submission has its own folder and job name.
     name = f"fwsim-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:6]}"
-    executor = executor_class(folder / LOGS / name, max_num_timeout=_REQUEUES)
+    executor = submitit.SlurmExecutor(folder / LOGS / name, max_num_timeout=_REQUEUES)
+    chosen = cluster.model_dump(include={"partition", "account", "qos"}, exclude_none=True)
     executor.update_parameters(
+        **chosen,
         job_name=name,
-        partition=cluster.partition,
-        account=cluster.account,
-        qos=cluster.qos,
         time=cluster.time,
-        mem=submission.memory,
+        mem=cluster.task_memory,
         cpus_per_task=cluster.cpus,
         srun_args=[f"--cpus-per-task={cluster.cpus}"],  # from Slurm 22.05, srun does not inherit it
         setup=cluster.setup,
         stderr_to_stdout=True,
         array_parallelism=cluster.tasks,
         wckey=None,  # clusters that enforce these keys would refuse submitit's default
+        additional_parameters={"requeue": True},  # a site with JobRequeue=0 allows it only on request
     )
-    ids: list[str] = []
-    sent: dict[str, list[Unit]] = {}
-    for array in submission.arrays:
-        jobs = executor.map_array(_Compute(folder, cluster.cpus), array)
-        ids.append(jobs[0].job_id.partition("_")[0])
-        sent |= {job.job_id: units for job, units in zip(jobs, array, strict=True)}
-        atomic_write(folder / LOGS / name / "tasks.json", json.dumps(sent).encode())
-    after = "afterany:" + ":".join(ids + submission.waiting_for)
-    executor.update_parameters(dependency=after, cpus_per_task=1, srun_args=["--cpus-per-task=1"])
-    return [*ids, executor.submit(_summarize, folder).job_id]
+    withheld = {f"SBATCH_{key.upper()}" for key in (*_ALWAYS_SET, *_MEMORY, *chosen)}
+    kept = {key: value for key, value in os.environ.items() if key.startswith(_SITE_VARIABLES) and key not in withheld}
+    try:
+        # Inside an allocation, its SLURM_ variables would otherwise leak into the new jobs.
+        with submitit.helpers.clean_env():
+            os.environ.update(kept)
+            yield executor
+    except submitit.core.utils.FailedJobError as error:
+        raise FwsimError(
+            f"Slurm refused a job: {str(error).strip()}\nJobs that it accepted keep running. Put that right, "
+            "then submit again to send the rest."
+        ) from None
 
 
 @dataclass(frozen=True)
-class _Compute:
-    """One array task. It reads the study from its folder, so later edits to the config do not reach it."""
+class _Resumable:
+    """Work that goes on from what it has stored, and so can be requeued."""
 
-    folder: Path
-    cpus: int
+    work: Callable[..., None]
 
-    def __call__(self, units: list[Unit]) -> None:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # submitit ignores it, which would delay scancel
-        study, manifest = stored_study(self.folder)
-        # It reads only its own chunks: hundreds of tasks that each checked the whole study would swamp the disk.
-        tasks = plan(study, manifest, survey(Inventory(self.folder, manifest), set(units)))
-        execute(Work(study, self.folder, manifest, tasks), self.cpus, show_progress=True)
+    def __call__(self, *arguments: Any) -> None:
+        signal.signal(signal.SIGTERM, _requeue_if_preempted)
+        self.work(*arguments)
 
-    def checkpoint(self, units: list[Unit]) -> Any:
-        """Having this makes submitit requeue a task that times out or is pre-empted."""
+    def checkpoint(self, *arguments: Any) -> Any:
+        """Having this makes submitit requeue a task when it is warned of its time limit."""
         from submitit.helpers import DelayedSubmission
 
-        return DelayedSubmission(self, units)
+        return DelayedSubmission(self, *arguments)
+
+
+def _requeue_if_preempted(_number: int, _frame: object) -> None:
+    """Pre-emption and scancel both send SIGTERM, which submitit ignores. Only the job's record tells them apart."""
+    from submitit import JobEnvironment
+
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    record = _ask("scontrol", "--oneliner", "show", "job", JobEnvironment().job_id) or ""
+    if "JobState=PREEMPTED" in record or ("JobState=RUNNING" in record and re.search(r" PreemptTime=(?!None)", record)):
+        signal.raise_signal(getattr(signal, f"SIG{JobEnvironment.USR_SIG}"))
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.raise_signal(signal.SIGTERM)
+
+
+def _compute(folder: Path, cpus: int, units: list[Unit]) -> None:
+    """One array task. It reads the study from its folder, so later edits to the config do not reach it."""
+    study, manifest = stored_study(folder)
+    # It reads only its own chunks: hundreds of tasks that each checked the whole study would swamp the disk.
+    tasks = plan(study, manifest, survey(Inventory(folder, manifest), set(units)))
+    execute(Work(study, folder, manifest, tasks), cpus, show_progress=True)
+
+
+def _run_command(folder: Path, arguments: list[str]) -> None:
+    subprocess.run([sys.executable, "-m", "fwsim", *arguments], cwd=folder, check=True)
 
 
 def _summarize(folder: Path) -> None:
@@ -156,19 +204,14 @@ def _summarize(folder: Path) -> None:
         raise FwsimError(f"{folder} is unfinished. Submit it again to send what is missing.")
 
 
-def _live_tasks(folder: Path) -> Iterator[tuple[str, list[Unit]]]:
+def _live_tasks(folder: Path, record_name: str) -> Iterator[tuple[str, list[Unit]]]:
     """Tasks of earlier submissions that are still queued or running. squeue works where sacct is off."""
-    records = sorted((folder / LOGS).glob("*/tasks.json"))
+    records = sorted((folder / LOGS).glob(f"*/{record_name}"))
     if not records or not shutil.which("squeue"):
         return
-    states = "PENDING,RUNNING,SUSPENDED,CONFIGURING,REQUEUED"
+    elsewhere = [f"--clusters={names}"] if (names := os.environ.get("SBATCH_CLUSTERS")) else []
     listing = _ask(
-        "squeue",
-        "--noheader",
-        "--array",
-        f"--user={getpass.getuser()}",
-        f"--states={states}",
-        "--format=%j %i",
+        "squeue", "--noheader", "--all", "--array", f"--user={getpass.getuser()}", "--format=%j %i", *elsewhere
     )
     if listing is None:
         raise FwsimError("squeue does not answer, so fwsim cannot tell what is still queued. Try again shortly.")
@@ -187,7 +230,11 @@ def _max_array_size() -> int:
 
 
 def _ask(*command: str) -> str | None:
+    """Without the user's SQUEUE_ variables, which are filters that would hide jobs."""
+    unfiltered = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
     try:
-        return subprocess.run(command, capture_output=True, text=True, errors="replace", check=True, timeout=60).stdout
+        return subprocess.check_output(
+            command, stderr=subprocess.DEVNULL, text=True, errors="replace", timeout=60, env=unfiltered
+        )
     except (OSError, subprocess.SubprocessError):
         return None

@@ -106,8 +106,12 @@ class Inventory:
         """Files that pandas or arrow would read with the rest, but that the study does not call for."""
         blocks = list(self.manifest.blocks())
         expected = {chunk_path(self.folder, each, block) for each in self.manifest.scenarios for block in blocks}
-        present = (self.folder / REPLICATES).glob("[!._]*.parquet")
-        return sorted(path for path in present if path not in expected)
+        return sorted(path for path in parquet_files(self.folder / REPLICATES) if path not in expected)
+
+
+def parquet_files(folder: Path) -> list[Path]:
+    """Those that pandas or arrow would read. On shared drives, macOS leaves a `._NAME` beside each file."""
+    return list(folder.glob("[!._]*.parquet"))
 
 
 def newest_first(folders: Sequence[Path]) -> list[Path]:
@@ -118,7 +122,7 @@ def newest_first(folders: Sequence[Path]) -> list[Path]:
     """
 
     def last_work(folder: Path) -> tuple[bool, float]:
-        chunks = [path.stat().st_mtime for path in (folder / REPLICATES).glob("*.parquet")]
+        chunks = [path.stat().st_mtime for path in parquet_files(folder / REPLICATES)]
         return (folder / REPLICATES).exists(), max(chunks, default=(folder / MANIFEST).stat().st_mtime)
 
     return sorted(folders, key=last_work, reverse=True)

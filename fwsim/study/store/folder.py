@@ -3,14 +3,13 @@
 import contextlib
 import itertools
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import filelock
-
-from fwsim.errors import FwsimError, InputError
+from fwsim.errors import InputError
+from fwsim.locks import exclusively
 from fwsim.study.config.grid import describe
 from fwsim.study.store.chunks import REPLICATES, Inventory, name_some
 from fwsim.study.store.columns import TABLES
@@ -19,7 +18,6 @@ from fwsim.study.store.revisions import outdated, supersede
 from fwsim.tables import atomic_write
 
 _ABANDONED_AFTER_SECONDS = 600
-_LOCK_PATIENCE_SECONDS = 120
 
 Unit = tuple[str, int]  # a chunk: its scenario's name, and the first replicate of its block
 Backlog = dict[Unit, int]  # the unfinished chunks, and how many replicates each already has
@@ -92,18 +90,6 @@ def claim(folder: Path, manifest: Manifest) -> None:
         with contextlib.suppress(OSError):
             if time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
                 leftover.unlink()
-
-
-@contextlib.contextmanager
-def exclusively(lock: Path) -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        try:
-            stack.enter_context(filelock.FileLock(lock, timeout=_LOCK_PATIENCE_SECONDS))
-        except filelock.Timeout:
-            raise FwsimError(f"Another fwsim is holding {lock}. Try again when it has finished.") from None
-        except (OSError, NotImplementedError):
-            pass  # Some cluster file systems have no locks. Fingerprints still keep studies apart.
-        yield
 
 
 def _check_extends_stored(folder: Path, manifest: Manifest) -> Manifest | None:

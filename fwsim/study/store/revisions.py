@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from fwsim.study.config.grid import describe
-from fwsim.study.store.chunks import REPLICATES, chunk_path
+from fwsim.study.store.chunks import REPLICATES, chunk_path, parquet_files
 from fwsim.study.store.manifest import MANIFEST, SUPERSEDED, Manifest, StoredScenario
 
 
@@ -44,7 +44,7 @@ def supersede(folder: Path, stored: Manifest, scenarios: Sequence[StoredScenario
     """Keep the study whole in a folder of its own, then clear these scenarios away. It is safe to repeat."""
     place = place_for_superseded(folder)
     (place / REPLICATES).mkdir(parents=True, exist_ok=True)
-    for path in [*folder.glob("*.parquet"), *folder.glob(f"{REPLICATES}/*.parquet"), folder / MANIFEST]:
+    for path in [*parquet_files(folder), *parquet_files(folder / REPLICATES), folder / MANIFEST]:
         _keep(path, place / path.relative_to(folder))
     for name in ("report.html", "figures"):
         if (folder / name).exists() and not (place / name).exists():

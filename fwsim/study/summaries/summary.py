@@ -67,7 +67,7 @@ def summarize_study(folder: Path) -> Summary:
     else:
         try:
             for name, table in tables.items():
-                write_table(table, folder / f"{name}.parquet")
+                write_table(table, folder / f"{name}.parquet", rescue=False)
         except InputError as error:
             log.warning("The tables are not saved. %s", error)
     return Summary(folder, tuple(axes), manifest.criterion, **tables)
