@@ -31,9 +31,7 @@ def main(scratch: Path) -> bool:
             (pd.read_parquet(scratch / name / "study/replicates"), (scratch / name / "answer.csv").read_text())
         )
     same = results[0][0].equals(results[1][0]), results[0][1] == results[1][1]
-    print(
-        f"The study is {'the same' if same[0] else 'DIFFERENT'}, and the design {'the same' if same[1] else 'DIFFERENT'}."
-    )
+    print(f"Identical to a straight run: the study {same[0]}, the design {same[1]}")
     return all(same)
 
 
