@@ -1,9 +1,13 @@
-"""What the models' pilots share: which candidates a pilot leaves open, and how many truths each gets."""
+"""What the models' pilots share: which candidates a pilot leaves open, and the truths of each."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from fwsim.models.base import Row
+import numpy as np
+from pydantic import ValidationError
+
+from fwsim.models.base import OK, Model, Row
+from fwsim.models.settings import SettingError, Settings
 
 TRUTHS = 40  # enough to show the ends of a 90% range
 _OF_A_LESSER_RIVAL = 10
@@ -23,3 +27,35 @@ def weighted(truths: Iterable[Mapping[str, Any]], weight: float) -> Iterator[dic
     """They share the weight equally."""
     every = list(truths)
     return ({"weight": weight / len(every), **each} for each in every)
+
+
+def bootstrapped(
+    model: Model[Any, Any, Any],
+    pilot: Mapping[str, Any],
+    fitting: Settings,
+    row: Row,
+    as_settings: Callable[[Row], dict[str, Any]],
+    count: int,
+) -> list[dict[str, Any]]:
+    """A candidate's fits to pilots that are simulated from its own fit, `row`. Those that cannot be simulated are left out.
+
+    `pilot` holds the settings of a study like the pilot, and `as_settings` turns a row into changes to them.
+    """
+
+    def valid(own: Row) -> Any:
+        try:
+            return model.settings(**{**pilot, **as_settings(own)})
+        except ValidationError:
+            return None
+
+    try:
+        data = model.simulate(settings, 0, range(1, count + 1)).data if (settings := valid(row)) else None
+    except SettingError:
+        return []
+    if data is None:
+        return []
+    fits = next(each for each in model.fit(data, fitting) if each.candidate == row["candidate"])
+    values = {name: np.broadcast_to(each.value, count).tolist() for name, each in fits.estimates.items()}
+    fitted = np.flatnonzero(np.broadcast_to(fits.status, count) == OK)
+    refits = [{**row, **{name: own[i] for name, own in values.items()}} for i in fitted]
+    return [as_settings(each) for each in refits if valid(each)] or [as_settings(row)]

@@ -25,9 +25,9 @@ from scipy.special import logsumexp
 from fwsim.errors import FwsimError
 from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel
-from fwsim.numerics.lanes import WIDTH, Floats, Words, lane_zeros, lanes_of, where, words
+from fwsim.numerics.lanes import WIDTH, Floats, Words, any_of, lane_zeros, lanes_of, where, words
 from fwsim.numerics.streams import Key, four_normals
-from fwsim.numerics.vector_math import exp
+from fwsim.numerics.vector_math import exp, maximum
 
 _NEGLIGIBLE = -300.0  # a relative log weight whose square is still a normal number
 
@@ -88,26 +88,33 @@ def choose_ancestors(weight_array: Array, offset: float, ancestors: NDArray[np.u
     Returns the log of the mean weight, and the effective sample size. If no weight is positive and finite,
     the size is 0 and no ancestors are chosen.
     """
-    size, flat, weights = len(ancestors), weight_array.flat, lanes_of(weight_array)
-    top, has_nan = -math.inf, False
-    for j in range(size):
-        top = flat[j] if flat[j] > top else top
-        has_nan |= flat[j] != flat[j]
-    if has_nan or math.isinf(top):
-        return (math.nan if has_nan or top > 0 else top), 0.0
+    size, weights = len(ancestors), lanes_of(weight_array)
+    highest, is_faulty = weights[0], ~(weights[0] < math.inf)
+    for block in range(1, len(weights)):
+        highest, is_faulty = maximum(highest, weights[block]), is_faulty | ~(weights[block] < math.inf)
+    if any_of(is_faulty):
+        return math.nan, 0.0
+    first, weights[0], top = weights[0], highest, -math.inf
+    for lane in range(WIDTH):
+        top = max(top, weight_array[0, lane])
+    weights[0] = first
+    if top == -math.inf:
+        return top, 0.0
     for block in range(len(weights)):
         relative = weights[block] - top
         weights[block] = where(relative > _NEGLIGIBLE, exp(relative), 0.0)
     total = squares = 0.0
+    flat = weight_array.flat
     for j in range(size):
         total += flat[j]
         squares += flat[j] * flat[j]
         flat[j] = total
-        ancestors[j] = 0
+    ancestors[:] = 0
     # Draw i lies at i + offset. Counting the particles that end before it needs no unpredictable branch.
+    spacing = size / total
     for j in range(size - 1):
-        draws_so_far = math.ceil(flat[j] / total * size - offset)
-        if draws_so_far < size:
+        draws_so_far = np.uint64(math.ceil(flat[j] * spacing - offset))
+        if draws_so_far < size and flat[j] < total:
             ancestors[draws_so_far] = j + 1
     latest = ancestors[0]
     for i in range(size):

@@ -26,8 +26,8 @@ _TWO_TO_52_BITS = (1023 + 52) << 52
 EXP_LIMIT = 708.0  # exp(±708) are normal doubles
 
 # The [6/6] Padé approximant of e^x is (even + odd) / (even − odd). These are in powers of x².
-_PADE_EVEN = (2.0, 5 / 22, 1 / 396, 1 / 332640)
-_PADE_ODD = (1.0, 1 / 33, 1 / 7920)
+PADE_EVEN = (2.0, 5 / 22, 1 / 396, 1 / 332640)
+PADE_ODD = (1.0, 1 / 33, 1 / 7920)
 _ATANH_SERIES = tuple(2 / n for n in range(3, 21, 2))
 
 
@@ -65,8 +65,8 @@ def exp_and_expm1(x: Floats) -> tuple[Floats, Floats]:
     exponent = rounded - _ROUNDER
     rest = (x - exponent * _LN2_HIGH) - exponent * _LN2_LOW
     power_of_two = from_bits((to_bits(rounded) << 52) + _ONE_BITS)
-    odd = rest * polynomial(rest * rest, _PADE_ODD)
-    excess = power_of_two * ((odd + odd) / (polynomial(rest * rest, _PADE_EVEN) - odd))
+    odd = rest * polynomial(rest * rest, PADE_ODD)
+    excess = power_of_two * ((odd + odd) / (polynomial(rest * rest, PADE_EVEN) - odd))
     return power_of_two + excess, (power_of_two - 1.0) + excess
 
 

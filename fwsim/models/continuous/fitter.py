@@ -29,7 +29,7 @@ class Fit:
     health: Health
     priors: Priors
     raised: tuple[Name, ...]  # those whose upper limit is that under a flat prior
-    some_draws: Mapping[Name, Array]  # of the rates and their ratios
+    some_draws: Mapping[Name, Array]  # on the same scales
     bands: Mapping[str, Array]  # [lower, median and upper; survey; prey], of log_prey and diet
 
     def as_fits(self) -> Fits:
@@ -85,7 +85,7 @@ def fit_surveys(
         health=Health.of(marginals.values(), draws),
         priors=priors,
         raised=tuple(raised),
-        some_draws={name: each.ravel()[::thinning].copy() for name, each in chains.items() if name.is_log},
+        some_draws={name: each.ravel()[::thinning].copy() for name, each in chains.items()},
         bands={
             key: np.quantile(draws.values[key], [0.025, 0.5, 0.975], axis=(0, 1))
             for key in ("log_prey", "diet")

@@ -1,4 +1,4 @@
-"""A study whose truth is a fit's posterior medians."""
+"""A study of a fit's posterior medians, with posterior draws as its other truths."""
 
 import logging
 from typing import Any
@@ -11,6 +11,8 @@ from fwsim.models.continuous.settings import MAX_SURVEYS, ContinuousOptions
 from fwsim.models.continuous.surveys import Surveys
 
 log = logging.getLogger(__name__)
+
+_TRUTHS = 20  # each costs a design some dozens of fits
 
 
 def pilot_study(surveys: Surveys, fit: Fit, options: ContinuousOptions) -> dict[str, Any]:
@@ -44,7 +46,7 @@ def pilot_study(surveys: Surveys, fit: Fit, options: ContinuousOptions) -> dict[
         dispersion = np.median(surveys.known_dispersion[surveys.has_diet])
         diet_sd = np.clip(np.sqrt(dispersion / (1 + dispersion)) / 2, 0.001, 0.4)
         simulate |= {"diet_sd": float(diet_sd), "diet_scatter": min(scatter.median, 2)}
-    sizes = sorted({min(len(surveys.times) * factor, MAX_SURVEYS) for factor in (1, 2)})
+    sizes = sorted({min(round(len(surveys.times) * factor), MAX_SURVEYS) for factor in (1, 1.5, 2, 3)})
     fitting = {
         "survey_error": survey_error,
         "prior": options.prior,
@@ -52,4 +54,8 @@ def pilot_study(surveys: Surveys, fit: Fit, options: ContinuousOptions) -> dict[
         "chains": 2,
         "draws": 1000,
     }
-    return {"replicates": 200, "grid": {"sample_size": sizes}, "simulate": simulate, "fit": fitting}
+    draws = {kind: np.column_stack([fit.some_draws[Name(kind, i)] for i in prey]) for kind in ("c", "r", "sigma")}
+    draws["c"] = np.exp(draws["c"])
+    chosen = np.linspace(0, len(draws["c"]) - 1, _TRUTHS).astype(int)
+    truths = [{kind: values[draw].tolist() for kind, values in draws.items()} for draw in chosen]
+    return {"replicates": 200, "grid": {"sample_size": sizes}, "simulate": simulate, "fit": fitting, "truths": truths}

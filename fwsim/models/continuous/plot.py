@@ -19,7 +19,7 @@ _PANELS_ACROSS = 4
 def plot_series(figure: Canvas, surveys: Surveys, fits: Sequence[Fit]) -> tuple[float, float]:
     """Returns the width and height wanted, in inches."""
     shares = range(1 if surveys.prey_count == 2 else surveys.prey_count) if surveys.has_diet.any() else range(0)
-    names = list(fits[0].some_draws)
+    names = [name for name in fits[0].some_draws if name.is_log]
     counts = [1 + surveys.prey_count + len(shares), len(names)]
     rows = [math.ceil(count / _PANELS_ACROSS) for count in counts]
     over_time, posteriors = (

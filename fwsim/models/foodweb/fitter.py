@@ -71,7 +71,9 @@ class _Problem:
         first_start: Array | None,
         with_diet: bool,
     ) -> tuple[Jobs, Array]:
-        standard, agreeing = effort_for(self.response, self.scaled.prey, self.scaled.transitions.rows.shape[1], self.fitting)
+        standard, agreeing = effort_for(
+            self.response, self.scaled.prey, self.scaled.transitions.rows.shape[1], self.fitting
+        )
         starts = np.broadcast_to(standard, (len(series), *standard.shape))
         if first_start is not None:
             starts, agreeing = np.concatenate([first_start[:, None], starts], axis=1), agreeing + 1

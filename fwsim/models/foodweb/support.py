@@ -68,9 +68,7 @@ def supported(series: Series, row: Row, fitting: FoodWebFitting, count: int) -> 
     if not np.isfinite(log_density(start, target.carried[seeds])[0]).any():
         return []
     steps = target.steps if response.has_handling else target.steps // 2  # type I has no curved ridge
-    flat, carried = (
-        each[:count] for each in ensemble.sample(log_density, start, target.carried[seeds], steps, random)
-    )
+    flat, carried = (each[:count] for each in ensemble.sample(log_density, start, target.carried[seeds], steps, random))
     values = np.clip(box.coordinates.to_natural(to_search(flat)), box.natural_lower * 1.001, box.natural_upper * 0.999)
     columns = dict(zip(box.coordinates.names, np.where(lower == upper, box.natural_lower, values).T, strict=True))
     if not as_survey:

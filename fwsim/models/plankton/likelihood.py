@@ -29,10 +29,10 @@ from fwsim.models.plankton.survey import Integers, Series
 from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel
 from fwsim.numerics.criteria import LOG_2PI
-from fwsim.numerics.lanes import Floats, LaneArray, floats, lanes_of, scratch, sqrt, where
+from fwsim.numerics.lanes import Floats, LaneArray, any_of, floats, lanes_of, scratch, sqrt, where
 from fwsim.numerics.particle_filter import LANE_NUMBERS, Noise, particle_normals, particle_zeros, repeated
 from fwsim.numerics.streams import Key
-from fwsim.numerics.vector_math import clip, exp, exp_and_expm1, log, maximum
+from fwsim.numerics.vector_math import PADE_EVEN, PADE_ODD, clip, exp, exp_and_expm1, log, maximum, polynomial
 
 # The kernel finds each term by its row among the parameters. A spline's other coefficients follow its first.
 _TERMS = ("lambda1", "kappa", "mu", "log_mu1", "alpha", "log_alpha1", "h", "eta", "epsilon", "phi", "psi")
@@ -42,6 +42,9 @@ _MOST_STEPS = 368  # a year, in whole fours of normals
 _PULSE_DRAW = _MOST_STEPS  # no day's noise has this number
 # These keep the arithmetic finite, whatever the parameters.
 _LEAST_DENSITY, MOST_DENSITY, FASTEST, NEARLY_ZERO = 1e-80, 1e80, 50.0, 1e-30
+
+# Halved, so that a year of steps cannot overflow.
+_EVEN, _ODD = (tuple(each / 2 for each in half) for half in (PADE_EVEN, PADE_ODD))
 
 SMALLEST_VARIANCE = 1e-200
 
@@ -61,10 +64,10 @@ class Dynamics:
     def __len__(self) -> int:
         return len(self._series)
 
-    def advance(self, n: int, states: Array, parameters: Array, noise: Noise) -> None:
+    def advance(self, n: int, states: Array, parameters: Array, noise: Noise, is_filter: bool = True) -> None:
         start, stop, is_first = self._intervals[n]
         drivers = self.drivers[start:stop]
-        _grow(states, parameters, self.rows, drivers, is_first, noise.key, noise.sweep, n, LANE_NUMBERS)
+        _grow(states, parameters, self.rows, drivers, is_first, noise.key, noise.sweep, n, LANE_NUMBERS, is_filter)
 
     def log_density(self, n: int, states: Array, parameters: Array, out: Array) -> None:
         weigh_particles(self._series.prey[n], states, parameters, out)
@@ -77,7 +80,7 @@ class Dynamics:
         states, parameters = particle_zeros(1, runs), repeated(point)
         densities = np.empty((len(self), runs))
         for n in range(len(self)):
-            self.advance(n, states, parameters, Noise(key, 0))
+            self.advance(n, states, parameters, Noise(key, 0), is_filter=False)
             densities[n] = states.ravel()[:runs]
         return densities
 
@@ -105,6 +108,16 @@ def _step(density: Floats, rate: Floats, crowding: Floats) -> Floats:
     return clip(density * (growth * rate) / (rate + crowding * growth_less_1 * density), _LEAST_DENSITY, MOST_DENSITY)
 
 
+@inline
+def _step_as_fraction(above: Floats, below: Floats, rate: Floats, crowding: Floats) -> tuple[Floats, Floats]:
+    """`_step` for V = above / below, with no division. For |r| < 1, Padé's e^r is good to 2e-13."""
+    if any_of(~(abs(rate) < 1.0)):
+        return _step(above / below, rate, crowding), floats(1.0)
+    even, odd_over_rate = polynomial(rate * rate, _EVEN), polynomial(rate * rate, _ODD)
+    odd = rate * odd_over_rate
+    return above * (even + odd), below * (even - odd) + 2.0 * crowding * odd_over_rate * above
+
+
 @kernel
 def _grow(
     state_array: Array,
@@ -116,8 +129,13 @@ def _grow(
     sweep: int,
     n: int,
     lane_array: NDArray[np.uint64],
+    is_filter: bool,
 ) -> None:
-    """Step V, in place, through `drivers`, of shape (days, 6). `rows` says where each of _TERMS is."""
+    """Step V, in place, through `drivers`, of shape (days, 6). `rows` says where each of _TERMS is.
+
+    Drawing the noise is half of the work. So in a filter every second block takes that of the block before, negated.
+    Each particle still has the right distribution, which is all that an unbiased likelihood needs.
+    """
     states, parameters, lanes = lanes_of(state_array), lanes_of(parameter_array), lanes_of(lane_array)[0]
     shocks, births = scratch(_MOST_STEPS), scratch(_MOST_STEPS)
     for block in range(states.shape[1]):
@@ -134,7 +152,8 @@ def _grow(
             for day in range(len(drivers)):
                 births_left = maximum(1.0 - eta * drivers[day, RISK], 0.0)
                 births[day] = seasonal(parameters, rows[BIRTH], own_block, drivers, day) * births_left
-        for draw in range((len(drivers) + 3) // 4):
+        is_mirror = is_filter and block % 2 == 1
+        for draw in range(0 if is_mirror else (len(drivers) + 3) // 4):
             for i, shock in enumerate(particle_normals(key, sweep, lanes, block, n, draw)):
                 shocks[4 * draw + i] = shock
 
@@ -143,13 +162,22 @@ def _grow(
             shock = particle_normals(key, sweep, lanes, block, n, _PULSE_DRAW)[0]
             density = exp(parameters[rows[PHI], own_block] + exp(parameters[rows[PSI], own_block]) * shock)
             density = clip(density, _LEAST_DENSITY, MOST_DENSITY)
+        spread = -epsilon if is_mirror else epsilon
+        if is_filter and rows[SEASONAL_MU] == rows[SEASONAL_ALPHA] == rows[H] == ABSENT:
+            drift = mu + 0.5 * epsilon * epsilon
+            above, below = density, floats(1.0)
+            for day in range(len(drivers)):
+                rate = births[day] - drift - alpha * drivers[day, PREDATOR] + spread * shocks[day]
+                above, below = _step_as_fraction(above, below, rate, births[day] * crowding_per_birth)
+            states[0, block] = clip(above / below, _LEAST_DENSITY, MOST_DENSITY)
+            continue
         for day in range(len(drivers)):
             if rows[SEASONAL_MU] != ABSENT:
                 mu = seasonal(parameters, rows[SEASONAL_MU], own_block, drivers, day)
             if rows[SEASONAL_ALPHA] != ABSENT:
                 alpha = seasonal(parameters, rows[SEASONAL_ALPHA], own_block, drivers, day)
             attacks, crowding = alpha * drivers[day, PREDATOR], births[day] * crowding_per_birth
-            rate = births[day] - mu + epsilon * (shocks[day] - 0.5 * epsilon)
+            rate = births[day] - mu + epsilon * ((-shocks[day] if is_mirror else shocks[day]) - 0.5 * epsilon)
             if rows[H] != ABSENT:
                 saturation = abs(alpha) * handling
                 trial = _step(density, rate - attacks / (1.0 + saturation * density), crowding)
@@ -186,8 +214,9 @@ def _log_density_or_z(observed: float, state_array: Array, parameter_array: Arra
     """ln Normal(y; V, σ²), or −V / σ where y is 0. `out_array` has shape (J / WIDTH, WIDTH)."""
     states, parameters, out = lanes_of(state_array), lanes_of(parameter_array), lanes_of(out_array)
     for block in range(len(out)):
-        own_block, density = min(block, parameters.shape[1] - 1), states[0, block]
-        linear, quadratic = exp(2.0 * parameters[-2, own_block]), exp(2.0 * parameters[-1, own_block])
+        if block < parameters.shape[1]:  # shared parameters need this only once
+            linear, quadratic = exp(2.0 * parameters[-2, block]), exp(2.0 * parameters[-1, block])
+        density = states[0, block]
         variance = maximum(linear * abs(density) + quadratic * density * density, SMALLEST_VARIANCE)
         error = observed - density
         if observed == 0:

@@ -140,7 +140,7 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
         return sheets(data[0], Prepared.of(data[0], options), rows)
 
     def pilot_study(self, data: list[Survey], rows: Sequence[Row], options: PlanktonOptions) -> dict[str, Any]:
-        return pilot_study(data[0], options, rows)
+        return pilot_study(self, data[0], options, rows)
 
     def plot(
         self, figure: Canvas, data: list[Survey], rows: Sequence[Row], options: PlanktonOptions

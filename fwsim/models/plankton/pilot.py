@@ -1,22 +1,29 @@
 """A study whose truth is the best fit to a user's survey, and whose sampling and predator resemble it."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fwsim.errors import InputError
-from fwsim.models.base import OK, Row
+from fwsim.models.base import OK, Model, Row
+from fwsim.models.pilots import bootstrapped, open_candidates, weighted
 from fwsim.models.plankton.candidates import CANDIDATES, MAIN, SIMULATED
 from fwsim.models.plankton.forcing import DAYS
 from fwsim.models.plankton.problem import Prepared
 from fwsim.models.plankton.settings import MAX_SAMPLES, PlanktonFitting
 from fwsim.models.plankton.survey import Survey
 
-_QUICK = {"method": "gaussian", "starts": 2, "particles": 128}
+log = logging.getLogger(__name__)
+
+_FEWER_TRUTHS = 3  # than in other models, as each costs a fit here, and a hundred in a design
+_QUICK: dict[str, Any] = {"method": "gaussian", "starts": 2, "particles": 128}
 
 
-def pilot_study(survey: Survey, fitting: PlanktonFitting, rows: Sequence[Row]) -> dict[str, Any]:
+def pilot_study(
+    model: Model[Any, Any, Any], survey: Survey, fitting: PlanktonFitting, rows: Sequence[Row]
+) -> dict[str, Any]:
     fits = [row for row in rows if row["status"] == OK and row["candidate"] in SIMULATED]
     if not fits:
         raise InputError(f"--save-config needs a fit of one of {', '.join(SIMULATED)}. Add it to --candidates.")
@@ -30,16 +37,28 @@ def pilot_study(survey: Survey, fitting: PlanktonFitting, rows: Sequence[Row]) -
     sizes = {int(np.clip(round(dates / len(series.years) * times), 1, most)) for times in (1, 1.5, 2)}
     constants = {"predator_offset": smoothing.offset, "risk_intercept": smoothing.intercept}
     constants |= {"smoothing_days": smoothing.window, "absent_days": smoothing.absent_days}
-    truth = {"effect": best["candidate"]} | {name: best[name] for name in CANDIDATES[best["candidate"]].parameters}
     design = {"years": len(series.years), "season": [first, last], "tows": tows, "year_round": survey.is_year_round}
     design |= {"pulse_day": min(int(np.median(series.pulse_days)), first)}
     pulse = {"pulse_lead": fitting.pulse_lead} if fitting.pulse_day is None else {"pulse_day": fitting.pulse_day}
+    simulate = _as_settings(best) | design | _predator_season(survey, prepared) | constants
+    rivals, fit = open_candidates(fits), _QUICK | pulse | constants
+    pilot, truths = simulate | {"sample_size": min(sizes)}, list[dict[str, Any]]()
+    log.info("--save-config: refitting simulated pilots, to see how far the estimates could be out.")
+    for row, count in rivals:
+        own = PlanktonFitting(candidates=[row["candidate"]], **fit)
+        truths += weighted(bootstrapped(model, pilot, own, row, _as_settings, count // _FEWER_TRUTHS), row["weight"])
+    fit = {"candidates": list(dict.fromkeys([*MAIN, *(row["candidate"] for row, _ in rivals)]))} | fit
     return {
         "replicates": 200,
         "grid": {"sample_size": sorted(sizes)},
-        "simulate": truth | design | _predator_season(survey, prepared) | constants,
-        "fit": {"candidates": list(dict.fromkeys([*MAIN, best["candidate"]])), **_QUICK} | pulse | constants,
+        "simulate": simulate,
+        "fit": fit,
+        "truths": truths,
     }
+
+
+def _as_settings(row: Row) -> dict[str, Any]:
+    return {"effect": row["candidate"]} | {name: row[name] for name in CANDIDATES[row["candidate"]].parameters}
 
 
 def _predator_season(survey: Survey, prepared: Prepared) -> dict[str, float]:

@@ -9,7 +9,6 @@ import json
 import logging
 import math
 import sys
-import tempfile
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +17,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from tqdm import tqdm
 
+from fwsim.host import try_writing_in
 from fwsim.models.plankton.candidates import MAY_BE_ZERO
 from fwsim.models.plankton.problem import Problem
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonOptions
@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 _DRAWS_FOR_A_START = 20
 _FINAL_PASSES = 10
 
-REVISION = 1  # of the model, so that a checkpoint from another is not reused
+REVISION = 2  # of the model, so that a checkpoint from another is not reused
 Label = TypeVar("Label", bound=Hashable)
 
 _STARTS_PER_FINALIST = 5
@@ -117,8 +117,7 @@ class Task:
 def check_checkpoint(folder: Path) -> None:
     """Refuse a folder that cannot be written, before any work is spent."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        try_writing_in(folder)
     except OSError as error:
         raise SettingError("checkpoint", f"cannot keep files in {folder}: {error.strerror}. Name a folder.") from None
 

@@ -115,7 +115,7 @@ class FieldFit(TableFit[Fields, list[Finding]]):
         return [(name, functools.partial(draw, each, self.options.form, is_wide)) for name, each in _named(groups)]
 
     def pilot_study(self, group: _Group) -> dict[str, Any]:
-        return pilot_study(group.result, self.options)
+        return pilot_study(self.model, group.result, self.options)
 
 
 def _table_of(columns_of: Callable[[Finding], tables.Columns], group: _Group) -> pa.Table:
@@ -168,6 +168,9 @@ class PredatorField(Model[PredatorFieldSettings, PredatorFieldFitting, Sequence[
         candidate = ("regimes" if settings.has_regimes else "static") + ("_predation" if settings.predation else "")
         values = settings.model_dump() | {"productivity": settings.productivity_low}
         return Truth(candidate, {name: values[name] for name in CANDIDATES[candidate]})
+
+    def simplest_truth(self, settings: PredatorFieldSettings, fitting: PredatorFieldFitting) -> dict[str, Any]:
+        return {"predation": 0.0} | dict.fromkeys(["productivity_low", "productivity_high"], settings.mean_productivity)
 
     def parameters(self, settings: PredatorFieldSettings, fitting: PredatorFieldFitting) -> list[str]:
         return parameter_names(fitting)

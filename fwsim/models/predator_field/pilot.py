@@ -1,4 +1,4 @@
-"""A study of stocks like a user's: with its estimated predation, and with none."""
+"""A study of stocks like a user's, with the truths that its fits support."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,14 +6,20 @@ from typing import Any
 import numpy as np
 
 from fwsim.errors import InputError
+from fwsim.models.base import Model, Row
+from fwsim.models.pilots import bootstrapped, open_candidates, weighted
 from fwsim.models.predator_field.findings import Finding
-from fwsim.models.predator_field.settings import MAX_TIMES, PredatorFieldOptions
+from fwsim.models.predator_field.fitter import CANDIDATES
+from fwsim.models.predator_field.settings import MAX_TIMES, PredatorFieldFitting, PredatorFieldOptions
 from fwsim.numerics import Array
 
 _MOST_MEMORY = 0.99
+_MULTIPLES = (1, 1.25, 1.5, 2, 2.5, 3, 4)  # of the pilot's length
 
 
-def pilot_study(findings: Sequence[Finding], options: PredatorFieldOptions) -> dict[str, Any]:
+def pilot_study(
+    model: Model[Any, Any, Any], findings: Sequence[Finding], options: PredatorFieldOptions
+) -> dict[str, Any]:
     fitted = [each for each in findings if each.best]
     if len(fitted) != 1:
         raise InputError(f"--save-config takes one prey with fitted production, and there are {len(fitted)}.")
@@ -24,36 +30,47 @@ def pilot_study(findings: Sequence[Finding], options: PredatorFieldOptions) -> d
     assert production is not None
     assert best is not None
     fit = finding.with_predation(best["candidate"])
-    values = dict(fit.values)
+    values = _as_settings({"candidate": fit.candidate, **fit.values})
     if not (values.get("density_dependence", 0) > 0 and (production.field > 0).all()):
         raise InputError(
             "--save-config needs a field above 0, and production that falls as biomass rises. This fit lacks one of "
             "them. Start from `fwsim init predator_field`."
         )
-    if "productivity" in values:
-        values |= dict.fromkeys(["productivity_low", "productivity_high"], values.pop("productivity"))
 
     logs, size = np.log(production.field), len(production.times)
     catch = production.surplus[:-1] - np.diff(production.biomass)
     assert fit.fitted is not None
     noise = production.response("per_capita") - fit.fitted
+    simulate = values | {
+        "harvest_rate": max(float(np.mean(catch / production.biomass[:-1])), 0.0),
+        "predators": 1,
+        "mean_field": float(production.field.mean()),
+        "predator_sd": float(logs.std(ddof=1)),
+        "predator_autocorrelation": _memory(logs),
+        "noise_autocorrelation": max(_memory(noise), 0.0),
+    }
+    truths: list[dict[str, Any]] = []
+    for row, count in open_candidates(finding.rows):
+        fitting = PredatorFieldFitting(regimes=row["candidate"].startswith("regimes"))
+        truths += weighted(
+            bootstrapped(model, simulate | {"sample_size": size}, fitting, row, _as_settings, count), row["weight"]
+        )
+    sizes = sorted({min(round(times * size), MAX_TIMES - 1) for times in _MULTIPLES})
+    fit_block = {"regimes": options.regimes}
     return {
         "replicates": 1000,
-        "grid": {
-            "predation": [0.0, values.pop("predation")],
-            "sample_size": sorted({min(times * size, MAX_TIMES - 1) for times in (1, 2, 3)}),
-        },
-        "simulate": values
-        | {
-            "harvest_rate": max(float(np.mean(catch / production.biomass[:-1])), 0.0),
-            "predators": 1,
-            "mean_field": float(production.field.mean()),
-            "predator_sd": float(logs.std(ddof=1)),
-            "predator_autocorrelation": _memory(logs),
-            "noise_autocorrelation": max(_memory(noise), 0.0),
-        },
-        "fit": {"regimes": options.regimes},
+        "grid": {"sample_size": sizes},
+        "simulate": simulate,
+        "fit": fit_block,
+        "truths": truths,
     }
+
+
+def _as_settings(row: Row) -> dict[str, Any]:
+    values = {"predation": 0.0} | {name: row[name] for name in CANDIDATES[row["candidate"]]}
+    if "productivity" in values:
+        values |= dict.fromkeys(["productivity_low", "productivity_high"], values.pop("productivity"))
+    return values
 
 
 def _memory(series: Array) -> float:

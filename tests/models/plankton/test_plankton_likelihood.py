@@ -71,7 +71,7 @@ def test_the_kernel_matches_numpy(prepared, candidate):
     states = repeated([7.0], 32)
     Dynamics(series, forcing, names).advance(n, states, parameters, Noise(KEY, 2))
     drivers = daily_drivers(forcing)[0, series.days[n - 1] : series.days[n]]
-    shocks = normals(KEY, (np.arange(32), 2, n), len(drivers))
+    shocks = np.kron([[1], [-1]], normals(KEY, (np.arange(16), 2, n), len(drivers)))
     points = parameters.reshape(len(names), -1).T
     expected = [
         plain.grow(to_values(names, point), drivers, 7.0, own) for point, own in zip(points, shocks, strict=True)

@@ -135,7 +135,8 @@ def test_the_command_plots_and_saves_a_study(stock, tmp_path):
     assert max(map(len, result.stdout.splitlines())) <= 80
     assert (tmp_path / "fit.png").stat().st_size > 10_000
     pilot = fwsim.simulate(tmp_path / "pilot.yaml", replicates=1).to_pandas()
-    assert pilot.predation.nunique() == 2
+    truths = pd.DataFrame(yaml.safe_load((tmp_path / "pilot.yaml").read_text())["truths"])
+    assert truths.predation.min() < 1 < truths.predation.max() < 2
     assert (pilot.catch / pilot.prey_biomass).to_numpy() == pytest.approx(0.15)
 
 

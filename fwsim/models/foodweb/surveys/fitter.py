@@ -105,7 +105,9 @@ class Problem:
                 break
         assert explored is not None
         best = explored.take(first)
-        jobs, states = self.search(every, np.nan_to_num(best.point, nan=1.0), best.states, polish_to=polishing_tolerance(self._fitting))
+        jobs, states = self.search(
+            every, np.nan_to_num(best.point, nan=1.0), best.states, polish_to=polishing_tolerance(self._fitting)
+        )
         if simpler:
             behind = fall_back(jobs, simpler.best, self.response, self.prey, self.box, self._fitting)
             states.mean[behind] = simpler.states.mean[behind]
