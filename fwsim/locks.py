@@ -31,7 +31,7 @@ def exclusively(path: Path) -> Iterator[None]:
         yield
 
 
-def _acquire(path: Path, pulse: Path) -> filelock.AcquireReturnProxy:
+def _acquire(path: Path, pulse: Path) -> contextlib.AbstractContextManager[object]:
     seen, since = _read(pulse), time.monotonic()
     while True:
         with contextlib.suppress(filelock.Timeout):

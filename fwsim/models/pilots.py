@@ -37,7 +37,7 @@ def bootstrapped(
     as_settings: Callable[[Row], dict[str, Any]],
     count: int,
 ) -> list[dict[str, Any]]:
-    """A candidate's fits to pilots that are simulated from its own fit, `row`. Those that cannot be simulated are left out.
+    """A candidate's fits to pilots that are simulated from its own fit, `row`, less any that cannot be simulated.
 
     `pilot` holds the settings of a study like the pilot, and `as_settings` turns a row into changes to them.
     """

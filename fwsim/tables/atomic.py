@@ -62,10 +62,11 @@ def write_file(path: Path, data: bytes, rescue: bool = True) -> None:
 
 def _kept_elsewhere(path: Path, data: bytes) -> Path | None:
     name = f"{path.stem[:60]}-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}{path.suffix}"
-    for folder in (lambda: path.parent, Path.cwd, lambda: Path(tempfile.gettempdir())):
+    for folder in (path.parent, Path(), None):
         with contextlib.suppress(OSError):
-            atomic_write(folder() / name, data)
-            return folder() / name
+            kept = (folder or Path(tempfile.gettempdir())) / name
+            atomic_write(kept, data)
+            return kept
     return None
 
 

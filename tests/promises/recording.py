@@ -110,10 +110,10 @@ def scenario_revisions(folder):
     return [each.get("revision", manifest["model_revision"]) for each in manifest["scenarios"]]
 
 
-def record_digests():
+def record_digests(names):
     """A revision's digests are never replaced: new numbers need a new revision."""
     digests = json.loads(DIGESTS.read_text()) if DIGESTS.exists() else {}
-    for name, config in STUDIES.items():
+    for name, config in ((name, STUDIES[name]) for name in names or STUDIES):
         with tempfile.TemporaryDirectory() as scratch:
             folder = fwsim.run(config, scratch, jobs=1, progress=False)
             data, fits = fwsim.simulate(config).to_pandas(), stored_fits(folder)
@@ -154,4 +154,4 @@ def assert_same_numbers(new, old, is_exact):
 
 if __name__ == "__main__":
     sys.path.insert(0, str(PLUGINS))
-    record_release(HERE / "releases" / sys.argv[2]) if sys.argv[1] == "release" else record_digests()
+    record_release(HERE / "releases" / sys.argv[2]) if sys.argv[1] == "release" else record_digests(sys.argv[2:])

@@ -31,7 +31,7 @@ from fwsim.numerics.vector_math import clip, exp, exp_and_expm1, log
 # A transition has these fields for each species. Prey come first, and the predator is last.
 ABUNDANCE, GROWTH, WEIGHT, AVAILABLE, EXPOSURE, DIET = range(6)
 FIELDS = 6
-# The likelihood is flat in log h as h goes to 0, and a search would stall there. Below this, h is searched for linearly.
+# The likelihood is flat in log h as h goes to 0, and a search would stall there. Below this, the search is linear.
 HANDLING_KNEE = 1.0
 _MAX_SHARED = 2 * MAX_PREY + 1
 

@@ -45,7 +45,7 @@ def pilot_study(
     pilot, truths = simulate | {"sample_size": min(sizes)}, list[dict[str, Any]]()
     log.info("--save-config: refitting simulated pilots, to see how far the estimates could be out.")
     for row, count in rivals:
-        own = PlanktonFitting(candidates=[row["candidate"]], **fit)
+        own = PlanktonFitting.model_validate(fit | {"candidates": [row["candidate"]]})
         truths += weighted(bootstrapped(model, pilot, own, row, _as_settings, count // _FEWER_TRUTHS), row["weight"])
     fit = {"candidates": list(dict.fromkeys([*MAIN, *(row["candidate"] for row, _ in rivals)]))} | fit
     return {
