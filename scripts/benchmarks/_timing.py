@@ -17,11 +17,12 @@ class Cost(NamedTuple):
     seconds: float
     megabytes: float  # the peak of the largest process
     stderr: str
+    cpu_seconds: float  # of the process itself, so it suits a run on one core
 
 
 def measure(*command: object, cores: int = 1, env: dict[str, str] | None = None) -> Cost:
     allowed = sorted(os.sched_getaffinity(0))[:cores]
-    start, peak = time.perf_counter(), 0.0
+    start, peak, used = time.perf_counter(), 0.0, _childrens_cpu()
     process = subprocess.Popen(
         list(map(str, command)),
         stdout=subprocess.DEVNULL,
@@ -38,7 +39,11 @@ def measure(*command: object, cores: int = 1, env: dict[str, str] | None = None)
             peak = max(peak, _high_water_mark(process.pid))
     if process.returncode:
         raise RuntimeError(stderr)
-    return Cost(time.perf_counter() - start, peak, stderr)
+    return Cost(time.perf_counter() - start, peak, stderr, _childrens_cpu() - used)
+
+
+def _childrens_cpu() -> float:
+    return os.times().children_user + os.times().children_system
 
 
 def _high_water_mark(pid: int) -> float:

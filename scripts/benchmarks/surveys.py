@@ -30,12 +30,12 @@ SURVEY = {
 }
 CONFIG = {
     "model": "foodweb",
-    "replicates": 1000,
+    "replicates": 500,
     "simulate": SURVEY | {"sample_size": 30},
     "fit": {"counting_error": "known"},
 }
-FITS = 8 * 1000  # two candidates under four data models
-FOR_R = 4  # of the study's own surveys, in each round
+FITS = 8 * 500  # two candidates under four data models
+FOR_R = 3  # of the study's own surveys, in each round
 
 
 def main(scratch: Path) -> bool:
@@ -47,9 +47,9 @@ def main(scratch: Path) -> bool:
         command = ["Rscript", REFERENCE / "surveys" / "survey.R", scratch / "surveys.csv"]
         theirs = pd.read_csv(io.StringIO(subprocess.run(command, capture_output=True, text=True, check=True).stdout))
         ours = _timing.run_config(scratch, f"run{repeat}", CONFIG)
-        ratios.append(theirs.seconds.mean() / (ours.seconds / FITS))
+        ratios.append(theirs.seconds.mean() / (ours.cpu_seconds / FITS))
         print(
-            f"survey.R {1000 * theirs.seconds.mean():.0f} ms a fit, fwsim {1000 * ours.seconds / FITS:.2f} ms "
+            f"survey.R {1000 * theirs.seconds.mean():.0f} ms a fit, fwsim {1000 * ours.cpu_seconds / FITS:.2f} ms "
             f"and {ours.megabytes:.0f} MB: ratio {ratios[-1]:.0f}"
         )
     print(f"median ratio {statistics.median(ratios):.0f}")
@@ -60,7 +60,7 @@ def main(scratch: Path) -> bool:
 
 def _cost_at(steps: int) -> tuple[float, float]:
     model, fitting = FoodWeb(), FoodWebFitting(counting_error="known", data_models="all")
-    data = model.simulate(FoodWebSettings.model_validate(SURVEY | {"sample_size": steps}), 1, range(1, 65)).data
+    data = model.simulate(FoodWebSettings.model_validate(SURVEY | {"sample_size": steps}), 1, range(1, 49)).data
     list(model.fit(data, fitting))
     tracemalloc.start()
     start = time.process_time()

@@ -15,7 +15,7 @@ SURVEY = {
 FITS = {
     "error ignored": {"counting_error": "none", "intervals": "wald"},
     "Wald": {"counting_error": "known", "intervals": "wald"},
-    "profile": {"counting_error": "known", "intervals": "profile"},
+    "profile": {"counting_error": "known", "intervals": "profile", "data_models": ["integrated", "all"]},
 }
 CONFIG = {
     "model": "foodweb",
