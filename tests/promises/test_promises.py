@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import fwsim
-from fwsim.models.registry import BUILT_IN
+from fwsim.models.registry import BUILT_IN, load_model
 from tests.promises import recording
 from tests.promises.recording import COMMANDS, RELEASES, STUDIES, assert_same_numbers, digest, revision_of, stored_fits
 from tests.support import cli
@@ -92,7 +92,8 @@ def test_a_command_writes_what_it_wrote(release, command, is_exact, tmp_path):
         assert [name for name in new if name in old] == list(old)
         assert len(new) == len(old)
     else:
-        assert_same_numbers(new, old, is_exact(command if command in STUDIES else "plugin"))
+        is_revised = command in BUILT_IN and load_model(command).revision > 1
+    assert_same_numbers(new, old, is_exact(command if command in STUDIES else "plugin") and not is_revised)
 
 
 def test_a_plugin_that_takes_over_fit_still_prints_plots_and_saves(release, tmp_path):
