@@ -18,6 +18,9 @@ from fwsim.models.settings import SettingError
 
 _SIZES = (10, 12, 15, 18, 20, 25, 30, 35, 40, 50, 60, 70, 80, 100, 120, 150, 200, 250, 300, 400)
 _REDRAW_LIMIT = 200
+# A design is for the system, and not for the state that the pilot happened to end in. From a crash or a peak, the first
+# years tell far more or far less than usual.
+_SETTLING = {"burn_in": 30}
 _SURVEY_REPLICATES = 2000  # a survey takes a hundred times as long to fit as exact counts
 
 
@@ -38,7 +41,7 @@ def study_blocks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -
 def _truth(series: Series, row: Row, fitting: FoodWebFitting, simulate: dict[str, Any]) -> dict[str, Any]:
     """An error of observation is part of a truth only if it was estimated."""
     errors = {key: value for key, value in _observation(series, row, fitting).items() if simulate.get(key) != value}
-    return {key: value for key, value in _dynamics(row, series.prey).items() if key != "prey"} | errors
+    return {key: value for key, value in _dynamics(row, series.prey).items() if key != "prey"} | errors | _SETTLING
 
 
 def _sizes_to_try(series: Series) -> list[int]:
