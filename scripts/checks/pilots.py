@@ -15,8 +15,7 @@ DIET = {"diet_scale": "logit", "diet_sd": 0.01}
 SYSTEMS: dict[str, dict[str, Any]] = {
     "weak saturation": {"c1": 7e-4, "c2": 8e-4, "h1": 2.5, "h2": 2, "sigma": 0.15} | DIET,
     "strong saturation": {"c1": 9e-4, "c2": 1.6e-3, "h1": 4, "h2": 4, "sigma": 0.12} | DIET,
-    "other dynamics": {"c1": 5e-4, "c2": 9e-4, "h1": 3, "h2": 1.5, "r1": 2.4, "r2": 2, "mu": 0.2, "sigma": 0.2}
-    | (DIET | {"diet_sd": 0.05}),
+    "other dynamics": {"c1": 6e-4, "c2": 9e-4, "h1": 2, "h2": 3, "r1": 2.2, "r2": 2, "sigma": 0.2} | DIET,
 }
 PILOTS = {30: 40, 400: 5}  # how many of each length
 
@@ -32,6 +31,7 @@ def main(scratch: Path) -> bool:
         [answer] = fwsim.design(truth | {"fit": {"data_models": "integrated"}}, jobs=1, progress=False)[
             "sample_size"
         ].to_pylist()
+        answer = answer or np.inf
         print(f"{name}: the true answer is {answer}")
         for years, own in ranges.items():
             lower, upper = np.array(own).T

@@ -38,6 +38,27 @@ def slurm():
         yield
 
 
+SLOW_MODEL = """
+import os, time
+from fwsim.models.foodweb.model import FoodWeb
+
+class Slow(FoodWeb):
+    chunk_size = 5
+
+    def simulate_together(self, *arguments):
+        time.sleep(3 * ("SLURM_JOB_ID" in os.environ))  # long enough to interrupt, on any machine
+        return super().simulate_together(*arguments)
+"""
+
+
+@pytest.fixture
+def slow_study(tmp_path, monkeypatch):
+    (tmp_path / "slow_model.py").write_text(SLOW_MODEL)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(tmp_path), str(ROOT)]))
+    return small_config(model="slow_model:Slow", fit={"candidates": "typeI", "data_models": "abundance"})
+
+
 def queue(*options):
     return subprocess.check_output(["squeue", "--noheader", "--array", "--format=%i", *options], text=True).split()
 
@@ -50,10 +71,9 @@ def wait_until(condition):
     return found
 
 
-def test_a_cancelled_task_is_sent_again_and_the_result_equals_a_local_run(slurm, tmp_path):
-    study = small_config(replicates=6000, grid={"sample_size": [30, 40, 50]}, simulate={"sigma": 0.5})
-    study["fit"] = {"candidates": "typeI", "data_models": "abundance"}
-    local = fwsim.run(study, tmp_path / "local", progress=False)
+def test_a_cancelled_task_is_sent_again_and_the_result_equals_a_local_run(slurm, slow_study, tmp_path):
+    study = slow_study | {"replicates": 60, "grid": {"sample_size": [30, 40, 50]}}
+    local = fwsim.run(study, tmp_path / "local", jobs=1, progress=False)
     cluster = {"partition": "debug", "tasks": 6, "time": "0:10:00", "setup": [f"echo set up >> {tmp_path}/setup.log"]}
     config = write_config(tmp_path / "study.yaml", study | {"cluster": cluster})
     folder = tmp_path / "a study; $(touch oops) & more"
@@ -80,20 +100,19 @@ def test_a_cancelled_task_is_sent_again_and_the_result_equals_a_local_run(slurm,
     wait_until(lambda: not queue())
 
     assert_same_results(folder, local)
-    assert pd.read_parquet(folder / "scenarios.parquet").n_done.tolist() == [6000] * 3
+    assert pd.read_parquet(folder / "scenarios.parquet").n_done.tolist() == [60] * 3
     assert "is finished" in submit()
     assert len((tmp_path / "setup.log").read_text().splitlines()) == 6 + 1 + 1 + 1
     assert not list(tmp_path.rglob("oops"))
 
 
-def test_a_preempted_task_is_requeued_whatever_the_users_variables_say(slurm, tmp_path):
-    study = small_config(replicates=4000, grid={"sample_size": [30]}, simulate={"sigma": 0.5})
-    study["fit"] = {"candidates": "typeI", "data_models": "abundance"}
+def test_a_preempted_task_is_requeued_whatever_the_users_variables_say(slurm, slow_study, tmp_path):
+    study = slow_study | {"replicates": 30, "grid": {"sample_size": [30]}}
     config, folder = write_config(tmp_path / "study.yaml", study), tmp_path / "out"
     variables = {"SBATCH_PARTITION": "nowhere", "SBATCH_JOB_NAME": "mine", "SBATCH_TIMELIMIT": "1"}
     variables |= {"SBATCH_NO_REQUEUE": "1", "SQUEUE_PARTITION": "urgent", "SQUEUE_NAMES": "mine"}
     arguments = ["submit", config, "--out", folder, "--tasks", 1, "--partition", "debug", "--time", 30]
-    assert "Sent 8 chunks" in cli_process(*arguments, env=variables).stdout
+    assert "Sent 6 chunks" in cli_process(*arguments, env=variables).stdout
     assert "Nothing to send" in cli_process(*arguments, env=variables).stdout
 
     wait_until(lambda: list(folder.glob("replicates/*.parquet")))
@@ -105,10 +124,10 @@ def test_a_preempted_task_is_requeued_whatever_the_users_variables_say(slurm, tm
 
     wait_until(lambda: "JobState=PENDING" in record())
     assert ("Restarts=1" in record(), "TimeLimit=00:30:00" in record()) == (True, True)
-    assert len(list(folder.glob("replicates/*.parquet"))) < 8
+    assert len(list(folder.glob("replicates/*.parquet"))) < 6
     subprocess.run(["scontrol", "update", f"job={task}", "StartTime=now"], check=True)  # Slurm would wait two minutes
     wait_until(lambda: not queue())
-    assert pd.read_parquet(folder / "scenarios.parquet").n_done.tolist() == [4000]
+    assert pd.read_parquet(folder / "scenarios.parquet").n_done.tolist() == [30]
 
 
 def test_a_design_runs_as_a_job(slurm, tmp_path):

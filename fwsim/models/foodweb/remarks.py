@@ -111,7 +111,7 @@ def _on_counting(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -
     if fitting.counting_error != "none" and fitting.intervals != "none" and without_kills:
         yield (
             f"With counting error and no kills ({listed(without_kills)}), 95% intervals for r, s and c held the "
-            "truth only 80 to 90% of the time in simulations. Take them as too narrow."
+            "truth only 78 to 92% of the time in simulations. Take them as too narrow."
         )
 
 
