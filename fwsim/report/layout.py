@@ -42,8 +42,10 @@ def as_text(sheet: Sheet) -> str:
     if not sheet.headings:
         return paragraph(sheet.title)
     table = Table(box=_RULED, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    columns = zip(sheet.headings, *sheet.rows, strict=False)
+    is_tight = sum(2 + max(len(line) for cell in own for line in cell.split("\n")) for own in columns) - 2 > WIDTH
     for position, heading in enumerate(sheet.headings):
-        words = Text("\n".join(map(_printable, heading.split("\n"))))
+        words = Text("\n".join(map(_printable, (heading.replace("_", "_\n") if is_tight else heading).split("\n"))))
         table.add_column(words, justify="left" if position < sheet.labels else "right", overflow="fold")
     for row in sheet.rows:
         table.add_row(*(Text(_printable(cell)) for cell in row))

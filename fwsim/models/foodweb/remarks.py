@@ -89,6 +89,8 @@ def _on_counting(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -
             "Counts are taken as exact. An error of 10 to 20% would bias r and s upward, and their intervals would "
             f"often miss the truth. {advice}"
         )
+        if any(DATA_MODELS[name].kills for name in fitting.data_models):
+            yield "With kills, counting error that is ignored also makes a linear response look saturating."
     if fitting.counting_error == "known" and series.count_sd is not None:
         exact = [name for j, name in enumerate(series.labels.species) if not (series.count_sd[..., j] > 0).any()]
         if exact:
