@@ -56,7 +56,7 @@ def _pairs(tracers: int) -> list[tuple[int, ...]]:
     return sorted(every, key=lambda pair: pair != (pair[0] // 2 * 2, pair[0] + 1)) or [(0,)]
 
 
-def _add_legend(figure: Canvas, entries: Mapping[str, Any], place: str, columns: int) -> None:
+def _add_legend(figure: Any, entries: Mapping[str, Any], place: str, columns: int) -> None:
     for text in figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns).get_texts():
         text.set_parse_math(False)
 

@@ -92,8 +92,9 @@ class DiscriminationTable:
             raise table.error(None, None, "it has no rows. Give one for each source, or one for them all.")
         self.table, self.by, self.sources, self._sets = table, by, sources, table.split(by)
         self.column: str | None = None
+        moments = [stem + each for each in sources.tracers for stem, _ in _MOMENTS]
         try:
-            self.column = _find_source_column(table, column if column and table.has(column) else None, by)
+            self.column = _find_source_column(table, column if column and table.has(column) else None, [*by, *moments])
         except InputError:
             if len(table) > len(self._sets):
                 raise
@@ -104,7 +105,7 @@ class DiscriminationTable:
             self._check_names(labels)
         table.use("names", self.column)
         table.use("the choice of discrimination", *by)
-        table.use("discrimination", *(stem + each for each in sources.tracers for stem, _ in _MOMENTS))
+        table.use("discrimination", *moments)
 
     def _check_names(self, labels: list[str]) -> None:
         table, names, file = self.table, self.sources.names, self.sources.table.name
