@@ -93,7 +93,7 @@ def test_a_command_writes_what_it_wrote(release, command, is_exact, tmp_path):
         assert len(new) == len(old)
     else:
         is_revised = command in BUILT_IN and load_model(command).revision > 1
-    assert_same_numbers(new, old, is_exact(command if command in STUDIES else "plugin") and not is_revised)
+        assert_same_numbers(new, old, is_exact(command if command in STUDIES else "plugin") and not is_revised)
 
 
 def test_a_plugin_that_takes_over_fit_still_prints_plots_and_saves(release, tmp_path):

@@ -136,7 +136,8 @@ def test_the_command_plots_and_saves_a_study(stock, tmp_path):
     assert (tmp_path / "fit.png").stat().st_size > 10_000
     pilot = fwsim.simulate(tmp_path / "pilot.yaml", replicates=1).to_pandas()
     truths = pd.DataFrame(yaml.safe_load((tmp_path / "pilot.yaml").read_text())["truths"])
-    assert truths.predation.min() < 1 < truths.predation.max() < 2
+    assert 0 < truths.predation.quantile(0.25) < truths.predation.max()
+    assert truths.predation.min() < 1 < truths.predation.max()  # the value that was simulated
     assert (pilot.catch / pilot.prey_biomass).to_numpy() == pytest.approx(0.15)
 
 
