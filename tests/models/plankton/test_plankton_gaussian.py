@@ -11,8 +11,8 @@ from fwsim.numerics.particle_filter import estimate_likelihood
 from tests.models.plankton.quadrature import exact_loglik
 
 TABLE_2 = PlanktonSettings().values
-OTHERS = {"alpha": 0.6, "h": 0.1, "lambda4": -0.7, "lambda3": -1.9} | {
-    f"log_{name}{i}": -4 + i / 2 for name in ("mu", "alpha") for i in range(1, 5)
+OTHERS = {"alpha": 0.03, "h": 0.1, "lambda4": -0.7, "lambda3": -1.9} | {
+    f"log_{name}{i}": -4 + i * rise for name, rise in (("mu", 0.5), ("alpha", 0.25)) for i in range(1, 5)
 }
 
 
@@ -30,6 +30,7 @@ def test_the_other_candidates_are_near_the_particle_filter(prepared, name):
     problem = Problem(prepared, CANDIDATES[name], 1)
     point = to_point(problem.names, TABLE_2 | OTHERS)
     exact = estimate_likelihood(problem.model, point, 4096, 4, problem.key("test"))
+    assert exact.se < 1, "the filter has collapsed, so any value would pass"
     assert logliks(problem.model, prepared.series, point[None])[0] == pytest.approx(exact.loglik, abs=1 + 3 * exact.se)
 
 
