@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,29 @@ from fwsim.planning.trials import Trials
 from fwsim.study.config.truths import PossibleTruth
 
 _TAIL = 0.05  # of a candidate's truths, on each side of its range
+_CLOSER_LOOK = 4  # times the replicates, for the truths in those tails
 _MOST_NULLS = 10
+
+
+@dataclass
+class _Range:
+    """The truths of one candidate, and the size that each calls for."""
+
+    answer: Answer
+    candidate: str
+    plans: dict[int, list[Tally]]  # easiest first
+    weight: dict[int, float]
+    place: dict[int, int] = field(default_factory=dict)  # of the first plan that is enough
+    is_firm: dict[int, bool] = field(default_factory=dict)
+
+    def tail(self, share: float, direction: int) -> list[int]:
+        """The easiest truths (direction 1) or the hardest (−1), up to that share of the weight."""
+        ranked = sorted(self.plans, key=lambda truth: (direction * self.place[truth], not self.is_firm[truth]))
+        shares = np.cumsum([self.weight[truth] for truth in ranked]) / sum(self.weight.values())
+        return ranked[: np.searchsorted(shares + 1e-9, share) + 1]
+
+    def rough_tails(self) -> list[int]:
+        return [truth for truth in dict.fromkeys(self.tail(_TAIL, 1) + self.tail(_TAIL, -1)) if not self.is_firm[truth]]
 
 
 def _enough_for_a_rate(trials: Trials) -> int:
@@ -30,23 +53,29 @@ def _by_candidate(trials: Trials, plan: Tally) -> dict[str, tuple[int, ...]]:
 
 def add_calls(trials: Trials, answers: Sequence[Answer], rows: Sequence[Sequence[Tally]], target: float) -> None:
     """`rows` holds, for each answer, the plans that differ from it only in size."""
-    singles = [
-        [plan.under((truth,)) for plan in row]
+    ranges = [
+        _Range(
+            answer,
+            candidate,
+            {truth: [plan.under((truth,)) for plan in row] for truth in truths},
+            {truth: trials.truths[truth].weight for truth in truths},
+        )
         for answer, row in zip(answers, rows, strict=True)
-        for truth in answer.plan.truths
+        for candidate, truths in _by_candidate(trials, answer.plan).items()
     ]
-    found = iter(answers_by_truth(trials, singles, target))
-    for answer in answers:
-        place, sizes = {truth: next(found) for truth in answer.plan.truths}, [*answer.sizes, None]
-        total = sum(trials.truths[truth].weight for truth in place)
-        for candidate, truths in _by_candidate(trials, answer.plan).items():
-            ranked = sorted(truths, key=place.__getitem__)
-            weights = np.array([trials.truths[truth].weight for truth in ranked])
-            rising, falling = (np.cumsum(each) / weights.sum() + 1e-9 for each in (weights, weights[::-1]))
-            ends = np.searchsorted(rising, _TAIL), np.searchsorted(rising, 0.5), -1 - np.searchsorted(falling, _TAIL)
-            lower, middle, upper = (sizes[place[ranked[end]]] for end in ends)
-            at_plan = answer.plan.under(truths)
-            answer.calls.append(Calls(candidate, weights.sum() / total, len(truths), lower, middle, upper, at_plan))
+    wanted, effort = [(each, truth) for each in ranges for truth in each.plans], 1
+    while wanted:
+        places = answers_by_truth(trials, [each.plans[truth] for each, truth in wanted], target, effort)
+        for (each, truth), place in zip(wanted, places, strict=True):
+            each.place[truth], each.is_firm[truth] = place, effort > 1
+        # The most extreme of many rough answers are so partly by chance, which would widen the range.
+        wanted, effort = [(each, truth) for each in ranges for truth in each.rough_tails()], _CLOSER_LOOK
+    for each in ranges:
+        answer, sizes = each.answer, [*each.answer.sizes, None]
+        weight = sum(each.weight.values()) / sum(trials.truths[truth].weight for truth in answer.plan.truths)
+        lower, middle, upper = (sizes[each.place[each.tail(*end)[-1]]] for end in ((_TAIL, 1), (0.5, 1), (_TAIL, -1)))
+        at_plan = answer.plan.under(tuple(each.plans))
+        answer.calls.append(Calls(each.candidate, weight, len(each.plans), lower, middle, upper, at_plan))
     trials.fill((each.at_plan, _enough_for_a_rate(trials)) for answer in answers for each in answer.calls)
 
 

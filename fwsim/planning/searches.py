@@ -66,9 +66,9 @@ def firm_up_frontier(trials: Trials, curves: Sequence[Curve], most: int) -> None
         pass
 
 
-def answers_by_truth(trials: Trials, rows: Sequence[Sequence[Tally]], target: float) -> list[int]:
+def answers_by_truth(trials: Trials, rows: Sequence[Sequence[Tally]], target: float, effort: int = 1) -> list[int]:
     """For each row of plans under one truth, the place of the first that is enough, or the row's length if none is."""
-    most = min(trials.study.replicates, max(_FEWEST_REPLICATES * 2, trials.study.replicates // 75))
+    most = min(trials.study.replicates, effort * max(_FEWEST_REPLICATES * 2, trials.study.replicates // 75))
     searches = {place: _first_enough(row, target, most) for place, row in enumerate(rows)}
     answers = [0] * len(rows)
     while searches:
@@ -86,11 +86,12 @@ def answers_by_truth(trials: Trials, rows: Sequence[Sequence[Tally]], target: fl
 def _first_enough(row: Sequence[Tally], target: float, most: int) -> Generator[tuple[Tally, int], None, int]:
     """Strides up from the easiest, which are the cheapest to try, and then bisects."""
 
+    def is_clear(tally: Tally) -> bool:
+        return tally.done > 0 and abs(tally.rate - target) > _CLEAR * math.sqrt(target * (1 - target) / tally.done)
+
     def is_enough(tally: Tally) -> Generator[tuple[Tally, int], None, bool]:
-        while tally.done < most:
+        while tally.done < most and not is_clear(tally):
             yield tally, min(most, max(8, 2 * tally.done))
-            if abs(tally.rate - target) > _CLEAR * math.sqrt(target * (1 - target) / tally.done):
-                break
         return tally.rate >= target
 
     short, enough = -1, len(row)

@@ -4,12 +4,13 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fwsim.models.foodweb import fitter
+from fwsim.models.foodweb.coordinates import handling_coordinate
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES, Response
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings
+from fwsim.models.foodweb.starts import Effort
 
 REPLICATES = 48
 SCENARIOS = {
@@ -25,14 +26,14 @@ SCENARIOS = {
 }
 
 
-def random_starts(response: Response, prey: int) -> NDArray[np.float64]:
+def every_random_start(response: Response, prey: int, *_: object) -> Effort:
     rng, count = np.random.default_rng(0), 200
     saturation = np.exp(rng.uniform(-6, 8, (count, prey + 1))) * response.has_handling
     saturation[:, -1] *= response.has_interference
     log_c = rng.uniform(-4, 1.5, (count, prey)) + np.log1p(saturation.sum(axis=1, keepdims=True))
-    logs = np.log(saturation + 1e-300)
+    handling = handling_coordinate(np.c_[saturation[:, :-1] / np.exp(log_c), saturation[:, -1]])
     parts = [np.exp(rng.uniform(-4, 1, (count, prey))), rng.uniform(0.05, 1, (count, 1)), np.zeros((count, 2 * prey))]
-    return np.hstack([*parts, log_c, logs[:, :-1] - log_c, logs[:, -1:]])[:, : len(response.parameters(prey))]
+    return Effort(np.hstack([*parts, log_c, handling])[:, : len(response.parameters(prey))], count)
 
 
 def main(_scratch: Path) -> bool:
@@ -45,7 +46,7 @@ def main(_scratch: Path) -> bool:
                 scenario = FoodWebSettings(**settings, sample_size=size)
                 series = model.simulate(scenario, 777, range(1, REPLICATES + 1)).data
                 standard = [fits.loglik for fits in model.fit(series, fitting)]
-                with mock.patch.multiple(fitter, standard_starts=random_starts, enough_agreeing=lambda *_: -1):
+                with mock.patch.object(fitter, "effort_for", every_random_start):
                     gaps.append(np.subtract([fits.loglik for fits in model.fit(series, fitting)], standard))
         reached = np.mean(np.array(gaps) <= 0.05)
         print(f"{name}: {reached:.2%} of {np.size(gaps):,} fits within 0.05; the worst is {np.max(gaps):.2f} short")
