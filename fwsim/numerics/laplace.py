@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from fwsim.numerics.buffers import Buffer
 from fwsim.numerics.compiling import inline
-from fwsim.numerics.lanes import Floats, LaneArray, Mask, floats, scratch, sqrt, where
+from fwsim.numerics.lanes import Floats, Mask, floats, scratch, sqrt, where
 from fwsim.numerics.vector_math import log, maximum
 
 MAX_SIZE = 6
@@ -165,7 +165,7 @@ def observe(size: int, state: Filter, which: int, row: Buffer, weight: Floats) -
 
 
 @inline
-def add_information(state: Filter, count: int, information: LaneArray) -> None:
+def add_information(state: Filter, count: int, information: Buffer) -> None:
     """That of the last `count` observations. `count` must be a compile-time constant."""
     own = scratch(MAX_SIZE)
     for a in range(state.parameters):

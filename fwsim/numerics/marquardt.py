@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fwsim.numerics import Array
+from fwsim.numerics.buffers import Buffer
 from fwsim.numerics.compiling import inline
-from fwsim.numerics.lanes import Floats, LaneArray, Mask, any_of, floats, lane_zeros, lanes_of, where
+from fwsim.numerics.lanes import Floats, Mask, any_of, floats, where
 from fwsim.numerics.vector_math import clip, maximum
 
 _FIRST_DAMPING = 0.01
@@ -25,35 +26,37 @@ _BOUND_PASSES = 2
 class Search(NamedTuple):
     """Every array has a last axis of lanes. Matrices hold their lower triangles."""
 
-    point: Array  # the best so far
-    cost: Array
-    gradient: Array
-    curvature: Array
-    trial: Array
-    trial_gradient: Array
-    trial_curvature: Array
-    lower: Array
-    upper: Array
-    tolerance: Array  # on the fall in cost that is still to be had
-    damping: Array
-    promised: Array  # the fall in cost that the last step predicted
-    steps: Array
-    step: Array
-    is_free: Array
-    factor: Array
-    solution: Array
+    size: int
+    point: Buffer  # the best so far
+    cost: Buffer
+    gradient: Buffer
+    curvature: Buffer
+    trial: Buffer
+    trial_gradient: Buffer
+    trial_curvature: Buffer
+    lower: Buffer
+    upper: Buffer
+    tolerance: Buffer  # on the fall in cost that is still to be had
+    damping: Buffer
+    promised: Buffer  # the fall in cost that the last step predicted
+    steps: Buffer
+    step: Buffer
+    is_free: Buffer
+    factor: Buffer
+    solution: Buffer
 
 
-def new_search(size: int) -> Search:
-    shapes = dict.fromkeys(Search._fields, (size,))
+def new_search(size: int, room: int = 0) -> Search:
+    """Searches of any size up to `room` share one compiled kernel."""
+    shapes = dict.fromkeys(Search._fields[1:], (size,))
     shapes |= dict.fromkeys(["cost", "tolerance", "damping", "promised", "steps"], (1,))
-    matrices = dict.fromkeys(["curvature", "trial_curvature", "factor"], (size, size))
-    return Search(**{name: lane_zeros(*shape) for name, shape in (shapes | matrices).items()})
+    matrices = dict.fromkeys(["curvature", "trial_curvature", "factor"], (size, max(size, room)))
+    return Search(size, **{name: Buffer(*shape) for name, shape in (shapes | matrices).items()})
 
 
 @inline
 def restart(search: Search, lane: int, start: Array, tolerance: float) -> None:
-    for i in range(len(search.trial)):
+    for i in range(search.size):
         search.trial[i, lane] = min(max(start[i], search.lower[i, lane]), search.upper[i, lane])
     search.cost[0, lane] = np.inf
     search.tolerance[0, lane] = tolerance
@@ -67,8 +70,8 @@ def advance(search: Search, trial_cost: Floats, is_ready: Mask) -> Mask:
     A lane whose start has no finite cost ends at once, with an infinite `cost`. One that is not ready must give an
     infinite cost, and gets the same trial again.
     """
-    cost, damping = lanes_of(search.cost), lanes_of(search.damping)
-    promised, steps = lanes_of(search.promised), lanes_of(search.steps)
+    cost, damping = search.cost, search.damping
+    promised, steps = search.promised, search.steps
     is_better = trial_cost < cost[0]
     gain = (cost[0] - trial_cost) / promised[0]
     is_good = is_better & (gain > 0.75)
@@ -81,10 +84,10 @@ def advance(search: Search, trial_cost: Floats, is_ready: Mask) -> Mask:
     _keep_trial(search, is_better | is_unstarted)
 
     promised[0] = _propose(search)
-    for i in range(len(search.trial) if any_of(is_unstarted) else 0):
-        lanes_of(search.trial)[i] = where(is_unstarted, lanes_of(search.point)[i], lanes_of(search.trial)[i])
-    is_small = abs(promised[0]) < lanes_of(search.tolerance)[0]
-    is_stalled = ~is_good & (steps[0] > 0.0) & (abs(promised[0]) < 0.01 * lanes_of(search.tolerance)[0])
+    for i in range(search.size if any_of(is_unstarted) else 0):
+        search.trial[i] = where(is_unstarted, search.point[i], search.trial[i])
+    is_small = abs(promised[0]) < search.tolerance[0]
+    is_stalled = ~is_good & (steps[0] > 0.0) & (abs(promised[0]) < 0.01 * search.tolerance[0])
     steps[0] += where(is_ready, 1.0, 0.0)
     return is_ready & ((is_small & (damping[0] <= _NEGLIGIBLE_DAMPING)) | is_stalled | (cost[0] == np.inf))
 
@@ -92,19 +95,19 @@ def advance(search: Search, trial_cost: Floats, is_ready: Mask) -> Mask:
 @inline
 def stretch_parameter(search: Search, i: int, slope: Floats) -> None:
     """Put the trial's derivatives in terms of the search's coordinate. `slope` is that of the parameter in it."""
-    gradient, curvature = lanes_of(search.trial_gradient), lanes_of(search.trial_curvature)
+    gradient, curvature = search.trial_gradient, search.trial_curvature
     gradient[i] *= slope
     curvature[i, i] *= slope
-    for j in range(len(gradient)):
+    for j in range(search.size):
         curvature[max(i, j), min(i, j)] *= slope
 
 
 @inline
 def _keep_trial(search: Search, keep: Mask) -> None:
-    point, trial = lanes_of(search.point), lanes_of(search.trial)
-    gradient, trial_gradient = lanes_of(search.gradient), lanes_of(search.trial_gradient)
-    curvature, trial_curvature = lanes_of(search.curvature), lanes_of(search.trial_curvature)
-    for i in range(len(point)):
+    point, trial = search.point, search.trial
+    gradient, trial_gradient = search.gradient, search.trial_gradient
+    curvature, trial_curvature = search.curvature, search.trial_curvature
+    for i in range(search.size):
         point[i] = where(keep, trial[i], point[i])
         gradient[i] = where(keep, trial_gradient[i], gradient[i])
         for j in range(i + 1):
@@ -117,10 +120,10 @@ def _propose(search: Search) -> Floats:
 
     A parameter that the step would carry past a bound is pinned there, and the rest are solved again.
     """
-    point, trial, gradient = lanes_of(search.point), lanes_of(search.trial), lanes_of(search.gradient)
-    lower, upper, curvature = lanes_of(search.lower), lanes_of(search.upper), lanes_of(search.curvature)
-    step, is_free, solution = lanes_of(search.step), lanes_of(search.is_free), lanes_of(search.solution)
-    size = len(point)
+    point, trial, gradient = search.point, search.trial, search.gradient
+    lower, upper, curvature = search.lower, search.upper, search.curvature
+    step, is_free, solution = search.step, search.is_free, search.solution
+    size = search.size
     for i in range(size):
         is_held = ((point[i] <= lower[i]) & (gradient[i] >= 0.0)) | ((point[i] >= upper[i]) & (gradient[i] <= 0.0))
         is_free[i] = where(is_held, 0.0, 1.0)
@@ -133,8 +136,8 @@ def _propose(search: Search) -> Floats:
             for i in range(size):
                 for j in range(size):
                     solution[i] -= curvature[max(i, j), min(i, j)] * where(is_free[j] > 0.0, 0.0, step[j])
-        factorise(curvature, is_free, lanes_of(search.damping)[0], lanes_of(search.factor))
-        substitute(lanes_of(search.factor), solution)
+        factorise(size, curvature, is_free, search.damping[0], search.factor)
+        substitute(size, search.factor, solution)
         newly_pinned = 0
         for i in range(size):
             wanted = point[i] + solution[i]
@@ -156,13 +159,12 @@ def _propose(search: Search) -> Floats:
 
 
 @inline
-def factorise(matrix: LaneArray, is_free: LaneArray, ridge: Floats, factor: LaneArray) -> None:
+def factorise(size: int, matrix: Buffer, is_free: Buffer, ridge: Floats, factor: Buffer) -> None:
     """LDL' of the free rows and columns of matrix + ridge·I.
 
     `factor` gets L below its diagonal and 1/D on it; above is scratch. A row that is not free gets
     1/D = 0, which takes it out of every later row and gives it a solution of zero.
     """
-    size = len(matrix)
     for j in range(size):
         pivot = matrix[j, j] + ridge
         for k in range(j):
@@ -179,9 +181,8 @@ def factorise(matrix: LaneArray, is_free: LaneArray, ridge: Floats, factor: Lane
 
 
 @inline
-def substitute(factor: LaneArray, vector: LaneArray) -> None:
+def substitute(size: int, factor: Buffer, vector: Buffer) -> None:
     """Solve in place, given the result of `factorise`."""
-    size = len(vector)
     for i in range(size):
         entry = vector[i]
         for k in range(i):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline
-from fwsim.numerics.lanes import WIDTH, Floats, Mask, any_of, floats, lanes_of, sqrt
+from fwsim.numerics.lanes import WIDTH, Floats, Mask, any_of, floats, sqrt, where
 from fwsim.numerics.marquardt import Search, advance, factorise, restart, substitute
 
 _EXPLORING_TOLERANCE = 3e-3
@@ -80,7 +80,7 @@ def take_job(queue: Queue, jobs: Jobs, search: Search, lane: int) -> int:
         return IDLE
     queue.next_job[0] += 1
     queue.job[lane], queue.start[lane], queue.worst[lane] = job, 0, -np.inf
-    for i in range(len(search.point)):
+    for i in range(search.size):
         search.lower[i, lane], search.upper[i, lane] = jobs.lower[job, i], jobs.upper[job, i]
     restart(search, lane, jobs.starts[job, 0], _EXPLORING_TOLERANCE)
     return int(job)
@@ -90,7 +90,7 @@ def take_job(queue: Queue, jobs: Jobs, search: Search, lane: int) -> int:
 def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats, is_ready: Mask) -> int:
     """Advance each ready lane by one evaluation. Returns a bit for each lane whose job is now done."""
     ended = any_of(advance(search, trial_cost, is_ready))
-    done = 0
+    done = np.int64(0)  # as a literal, it would have the next function compiled twice
     for lane in range(WIDTH):
         job = queue.job[lane]
         has_ended = bool(ended >> lane & 1)
@@ -100,7 +100,7 @@ def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats, is_r
         legs, gain = queue.start[lane] - jobs.starts.shape[1] + 1, jobs.cost[job] - search.cost[0, lane]
         if legs > 0 or gain > 0:
             jobs.cost[job] = search.cost[0, lane]
-            for i in range(len(search.point)):
+            for i in range(search.size):
                 jobs.point[job, i] = search.point[i, lane]
         jobs.converged[job] = legs > 0 and (has_ended or gain < _NEGLIGIBLE_GAIN)
         if jobs.converged[job] or legs == (_POLISHING_LEGS if jobs.polish_to else 0):
@@ -130,16 +130,15 @@ def _next_start(queue: Queue, jobs: Jobs, search: Search, lane: int) -> None:
 @inline
 def _record_standard_errors(queue: Queue, jobs: Jobs, search: Search, done: int) -> None:
     """Square roots of the diagonal of the inverse curvature. A parameter on a bound still counts as free."""
-    is_free, factor, column = lanes_of(search.is_free), lanes_of(search.factor), lanes_of(search.solution)
-    size = len(column)
+    is_free, factor, column = search.is_free, search.factor, search.solution
+    size = search.size
     for i in range(size):
-        for lane in range(WIDTH):
-            search.is_free[i, lane] = search.lower[i, lane] < search.upper[i, lane]
-    factorise(lanes_of(search.curvature), is_free, floats(_RIDGE), factor)
+        is_free[i] = where(search.lower[i] < search.upper[i], 1.0, 0.0)
+    factorise(size, search.curvature, is_free, floats(_RIDGE), factor)
     for i in range(size):
         for j in range(size):
             column[j] = floats(1.0 if i == j else 0.0)
-        substitute(factor, column)
+        substitute(size, factor, column)
         column[i] = sqrt(column[i])
         for lane in range(WIDTH):
             if done >> lane & 1:

@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.numerics import Array
+from fwsim.numerics.buffers import Buffer
 from fwsim.numerics.compiling import inline
-from fwsim.numerics.lanes import Floats, LaneArray, floats, lane_zeros, lanes_of, scratch, where
+from fwsim.numerics.lanes import Floats, floats, scratch, where
 from fwsim.numerics.marquardt import Search
 from fwsim.numerics.vector_math import clip, log, maximum
 
@@ -30,25 +30,24 @@ VARIANCE_FLOOR = 1e-12
 class Blocks(NamedTuple):
     width: NDArray[np.int64]  # [block]: 1 for the residual, plus its parameters
     parameter: NDArray[np.int64]  # [block, column]: which parameter a Jacobian column belongs to
-    gram: Array  # [block, column, column, lane]: the lower triangle
-    n: Array  # [block, lane]
-    known_variance: Array  # [block, lane]: 0 where it is estimated
-    trial_variance: Array  # [block, lane]
-    variance: Array  # [block, lane]: at the search's best point
+    gram: Buffer  # [block, column, column, lane]: the lower triangle
+    n: Buffer  # [block, lane]
+    known_variance: Buffer  # [block, lane]: 0 where it is estimated
+    trial_variance: Buffer  # [block, lane]
+    variance: Buffer  # [block, lane]: at the search's best point
 
 
-def new_blocks(parameters: Sequence[Sequence[int]]) -> Blocks:
-    """Working memory for blocks that each depend on the listed parameters."""
+def new_blocks(parameters: Sequence[Sequence[int]], room: int) -> Blocks:
+    """Working memory for blocks that each depend on the listed parameters. `room` is the most columns that any has."""
     size, width = len(parameters), np.array([1 + len(each) for each in parameters])
     columns = np.zeros((size, width.max()), np.int64)
     for block, each in enumerate(parameters):
         columns[block, 1 : width[block]] = each
-    gram = lane_zeros(size, width.max(), width.max())
-    return Blocks(width, columns, gram, *(lane_zeros(size) for _ in range(4)))
+    return Blocks(width, columns, Buffer(size, room, room), *(Buffer(size) for _ in range(4)))
 
 
 @inline
-def add_tile(gram: LaneArray, tile: LaneArray, width: int, is_first: bool) -> None:
+def add_tile(gram: Buffer, tile: Buffer, width: int, is_first: bool) -> None:
     """Add TILE rows to a block's Gram matrix. `tile` is [column, row]; unused rows are zero."""
     column = scratch(TILE)
     for a in range(width):
@@ -68,8 +67,8 @@ def solve_linear_pair(blocks: Blocks, block: int, search: Search) -> None:
 
     They must belong to no other block. Taking them out of the search straightens its valleys.
     """
-    gram, trial = lanes_of(blocks.gram)[block], lanes_of(search.trial)
-    lower, upper = lanes_of(search.lower), lanes_of(search.upper)
+    gram, trial = blocks.gram[block], search.trial
+    lower, upper = search.lower, search.upper
     i, j = blocks.parameter[block, 1], blocks.parameter[block, 2]
     ii, ij, jj, ie, je = gram[1, 1], gram[2, 1], gram[2, 2], gram[1, 0], gram[2, 0]
     determinant = ii * jj - ij * ij
@@ -94,15 +93,15 @@ def solve_linear_pair(blocks: Blocks, block: int, search: Search) -> None:
 @inline
 def combine(blocks: Blocks, search: Search) -> Floats:
     """Return the cost at the trial point, and leave its gradient and curvature in `search`."""
-    grams, counts, variances = lanes_of(blocks.gram), lanes_of(blocks.n), lanes_of(blocks.trial_variance)
-    gradient, curvature = lanes_of(search.trial_gradient), lanes_of(search.trial_curvature)
-    for i in range(len(gradient)):
+    grams, counts, variances = blocks.gram, blocks.n, blocks.trial_variance
+    gradient, curvature = search.trial_gradient, search.trial_curvature
+    for i in range(search.size):
         gradient[i] = floats(0.0)
         for j in range(i + 1):
             curvature[i, j] = floats(0.0)
     cost = floats(0.0)
-    for block in range(len(grams)):
-        gram, known = grams[block], lanes_of(blocks.known_variance)[block]
+    for block in range(len(blocks.width)):
+        gram, known = grams[block], blocks.known_variance[block]
         estimated = maximum(gram[0, 0] / maximum(counts[block], 1.0), VARIANCE_FLOOR)
         variances[block] = where(known > 0.0, known, estimated)
         precision = 1.0 / variances[block]
@@ -113,7 +112,7 @@ def combine(blocks: Blocks, search: Search) -> Floats:
             for b in range(1, a + 1):
                 j = blocks.parameter[block, b]
                 curvature[max(i, j), min(i, j)] += gram[a, b] * precision
-    is_better, kept = cost < lanes_of(search.cost)[0], lanes_of(blocks.variance)
-    for block in range(len(grams)):
+    is_better, kept = cost < search.cost[0], blocks.variance
+    for block in range(len(blocks.width)):
         kept[block] = where(is_better, variances[block], kept[block])
     return cost

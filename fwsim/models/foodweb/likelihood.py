@@ -21,8 +21,9 @@ from numpy.typing import NDArray
 
 from fwsim.models.foodweb.responses import MAX_PREY
 from fwsim.numerics import Array
+from fwsim.numerics.buffers import Buffer
 from fwsim.numerics.compiling import inline, kernel
-from fwsim.numerics.lanes import WIDTH, Floats, floats, lane_zeros, lanes_of, scratch, where
+from fwsim.numerics.lanes import WIDTH, Floats, floats, scratch, where
 from fwsim.numerics.marquardt import Search, new_search, stretch_parameter
 from fwsim.numerics.multistart import IDLE, Jobs, Queue, new_queue, step_jobs, take_job
 from fwsim.numerics.normal_blocks import TILE, Blocks, add_tile, combine, new_blocks, solve_linear_pair
@@ -55,10 +56,11 @@ def maximise(data: Transitions, data_set: NDArray[np.int64], jobs: Jobs, with_di
     shared = range(3 * prey + 1, size)
     parameters = [[prey + 1 + i, 2 * prey + 1 + i, *shared] for i in range(prey)]
     parameters += [[*range(prey + 1), *shared]] + ([[*shared]] if with_diet else [])
-    blocks = new_blocks(parameters)
-    rows, tiles = lane_zeros(*data.rows.shape[1:]), lane_zeros(2 * prey, blocks.width.max(), TILE)
+    most, columns = 5 * prey + 2, 3 * prey + 3  # under any response, so that one compiled kernel serves them all
+    search, blocks = new_search(size, most), new_blocks(parameters, columns)
+    rows, tiles = Buffer(*data.rows.shape[1:]), Buffer(2 * prey, columns, TILE)
     variance = np.full((len(data_set), len(parameters)), np.nan)
-    _maximise((0,) * prey, data, data_set, jobs, variance, new_queue(), new_search(size), blocks, rows, tiles)
+    _maximise((0,) * prey, data, data_set, jobs, variance, new_queue(), search, blocks, rows, tiles)
     return variance
 
 
@@ -72,8 +74,8 @@ def _maximise(
     queue: Queue,
     search: Search,
     blocks: Blocks,
-    rows: Array,
-    tiles: Array,
+    rows: Buffer,
+    tiles: Buffer,
 ) -> None:
     wanting_work, busy = (1 << WIDTH) - 1, 0
     while True:
@@ -85,8 +87,8 @@ def _maximise(
                     busy += 1
         if not busy:
             return
-        follow_valley(each_prey, search, len(search.trial))
-        cost = _evaluate(each_prey, rows, search, blocks, tiles)
+        follow_valley(each_prey, search, search.size)
+        cost = _evaluate(each_prey, rows, data.rows.shape[1], search, blocks, tiles)
         wanting_work = step_jobs(queue, jobs, search, cost, is_ready=floats(1.0) > 0.0)
         for lane in range(WIDTH):
             if wanting_work >> lane & 1:
@@ -96,9 +98,9 @@ def _maximise(
 
 
 @inline
-def _load(data: Transitions, data_set: int, rows: Array, blocks: Blocks, lane: int) -> None:
-    for t in range(len(rows)):
-        for species in range(rows.shape[1]):
+def _load(data: Transitions, data_set: int, rows: Buffer, blocks: Blocks, lane: int) -> None:
+    for t in range(data.rows.shape[1]):
+        for species in range(data.rows.shape[2]):
             for field in range(FIELDS):
                 rows[t, species, field, lane] = data.rows[data_set, t, species, field]
     for block in range(len(blocks.width)):
@@ -114,8 +116,8 @@ def follow_valley(each_prey: tuple[int, ...], search: Search, parameters: int) -
     straight step would climb its wall. Raising every c and lowering every h by one factor moves g alone.
     """
     prey = len(each_prey)
-    point, trial = lanes_of(search.point), lanes_of(search.trial)
-    lower, upper = lanes_of(search.lower), lanes_of(search.upper)
+    point, trial = search.point, search.trial
+    lower, upper = search.lower, search.upper
     c, h = 3 * prey + 1, 4 * prey + 1  # where each kind of parameter starts
     if parameters == h:  # no handling times
         return
@@ -127,7 +129,7 @@ def follow_valley(each_prey: tuple[int, ...], search: Search, parameters: int) -
         before, after = before + attack * handling, after + exp(new_c) * handling_at(trial[j])[0]
         predicted += attack * handling * (new_c - old_c + stretch * (trial[j] - point[j]))
     bend = log(after / before) - predicted / before
-    can_bend = lanes_of(search.steps)[0] > 0.0
+    can_bend = search.steps[0] > 0.0
     for i in range(c, h):
         can_bend &= (trial[i] > lower[i]) & (trial[i] + bend < upper[i])
     bend = where(can_bend, bend, 0.0)
@@ -149,17 +151,16 @@ def handling_at(coordinate: Floats) -> tuple[Floats, Floats]:
 @inline
 def _evaluate(
     each_prey: tuple[int, ...],
-    row_array: Array,
+    rows: Buffer,
+    length: int,
     search: Search,
     blocks: Blocks,
-    tile_array: Array,
+    tiles: Buffer,
 ) -> Floats:
     """The cost at `search.trial`. Tiles are [prey…, predator, contrasts…][residual, Jacobian…][row]."""
-    prey = len(each_prey)
-    rows, tiles, grams = lanes_of(row_array), lanes_of(tile_array), lanes_of(blocks.gram)
-    trial = lanes_of(search.trial)
-    shared = len(trial) - (3 * prey + 1)
-    has_handling, has_interference, with_diet = shared > prey, shared > 2 * prey, len(grams) > prey + 1
+    prey, trial = len(each_prey), search.trial
+    shared = search.size - (3 * prey + 1)
+    has_handling, has_interference, with_diet = shared > prey, shared > 2 * prey, len(blocks.width) > prey + 1
     groups = 2 * prey if with_diet else prey + 1
 
     c, ch = scratch(MAX_PREY), scratch(MAX_PREY)
@@ -171,8 +172,8 @@ def _evaluate(
     # busy[j] is the share of time spent handling prey j; the last is the share lost to interference.
     busy, slope = scratch(_MAX_SHARED), scratch(MAX_PREY)
     g, depletion, elasticity = scratch(MAX_PREY), scratch(MAX_PREY), scratch(MAX_PREY)
-    for first in range(0, len(rows), TILE):
-        filled = min(TILE, len(rows) - first)
+    for first in range(0, length, TILE):
+        filled = min(TILE, length - first)
         for t in range(filled):
             row = rows[first + t]
             busy[prey] = w * row[prey, ABUNDANCE]
@@ -232,12 +233,12 @@ def _evaluate(
             for t in range(filled, TILE):
                 for column in range(blocks.width[block]):
                     tiles[group, column, t] = floats(0.0)
-            add_tile(grams[block], tiles[group], blocks.width[block], first == 0 and group == block)
+            add_tile(blocks.gram[block], tiles[group], blocks.width[block], first == 0 and group == block)
 
     for i in range(prey):
         solve_linear_pair(blocks, i, search)
     cost = combine(blocks, search)
-    for j in range(4 * prey + 1, len(trial)):
+    for j in range(4 * prey + 1, search.size):
         stretch_parameter(search, j, handling_at(trial[j])[1])
     return cost
 
@@ -245,7 +246,7 @@ def _evaluate(
 @inline
 def _write_shared(
     each_prey: tuple[int, ...],
-    tile: Floats,
+    tile: Buffer,
     column: int,
     t: int,
     slope: Floats,

@@ -54,7 +54,7 @@ from fwsim.models.foodweb.surveys.terms import (
 from fwsim.numerics import Array
 from fwsim.numerics.buffers import Buffer
 from fwsim.numerics.compiling import inline, kernel, merge
-from fwsim.numerics.lanes import WIDTH, Floats, LaneArray, Mask, any_of, floats, lanes_of, scratch, where
+from fwsim.numerics.lanes import WIDTH, Floats, Mask, any_of, floats, scratch, where
 from fwsim.numerics.laplace import (
     MAX_SIZE,
     Chain,
@@ -164,7 +164,8 @@ def maximise(form: Form, data: Surveys, data_set: NDArray[np.int64], jobs: Jobs,
     work = _Work(**arrays, base=base, best=best, chain=new_chain(rows, size), filter=new_filter(size, count))
     work.rows.array[...] = data.rows[0, ..., None]  # idle lanes compute too
     states = States(np.array(start, order="C"), np.full(start.shape, np.nan))
-    _maximise((0,) * (size - 1), form, data, data_set, jobs, states, new_queue(), new_search(count), work)
+    search = new_search(count, room=7 * size)  # the most under any response and data, so one kernel serves them all
+    _maximise((0,) * (size - 1), form, data, data_set, jobs, states, new_queue(), search, work)
     return states
 
 
@@ -192,7 +193,7 @@ def _maximise(
             return
         follow_valley(each_prey, search, form.parameters)
         cost, is_ready = _evaluate(each_prey, form, data, length, busy, search, work)
-        is_better = any_of(cost < lanes_of(search.cost)[0]) & busy
+        is_better = any_of(cost < search.cost[0]) & busy
         for lane in range(WIDTH):
             for t in range(length if is_better >> lane & 1 else 0):
                 for j in range(len(each_prey) + 1):
@@ -226,14 +227,14 @@ def _evaluate(
 
     Also returns the lanes that are ready. The rest are still seeking their mode, and go on at the next call.
     """
-    size, is_cold, to_beat = len(each_prey) + 1, lanes_of(search.steps)[0] == 0.0, lanes_of(search.cost)[0]
+    size, is_cold, to_beat = len(each_prey) + 1, search.steps[0] == 0.0, search.cost[0]
     normaliser = _set_parameters(each_prey, form, data, length, search, work)
     _begin(size, length, is_cold, work)
     cost, is_ready = _find_mode(each_prey, form, length, busy, is_cold, to_beat - normaliser, work)
-    cost += normaliser + _gradient(each_prey, form, data, length, lanes_of(search.trial_gradient), work)
+    cost += normaliser + _gradient(each_prey, form, data, length, search.trial_gradient, work)
     cost = where(abs(cost) < np.inf, cost, np.inf)
     if any_of(cost < to_beat) & busy:
-        _information(each_prey, form, data, length, lanes_of(search.trial_curvature), work)
+        _information(each_prey, form, data, length, search.trial_curvature, work)
         _keep(size, length, cost < to_beat, work, work.best)
     return cost, is_ready
 
@@ -271,7 +272,7 @@ def _set_parameters(
     each_prey: tuple[int, ...], form: Form, data: Surveys, length: int, search: Search, work: _Work
 ) -> Floats:
     """Returns Σ n log σ."""
-    prey, trial, values, stretch = len(each_prey), lanes_of(search.trial), work.values, work.stretch
+    prey, trial, values, stretch = len(each_prey), search.trial, work.values, work.stretch
     for a in range(form.parameters):
         is_linear = a <= prey or 2 * prey < a <= 3 * prey
         stretch[a] = 1.0 / trial[a] if is_linear else floats(1.0)
@@ -439,7 +440,7 @@ def _linearise(each_prey: tuple[int, ...], form: Form, length: int, exactness: F
 
 @inline
 def _add_slopes(
-    each_prey: tuple[int, ...], form: Form, data: Surveys, t: int, weight: float, gradient: LaneArray, work: _Work
+    each_prey: tuple[int, ...], form: Form, data: Surveys, t: int, weight: float, gradient: Buffer, work: _Work
 ) -> None:
     """Add `weight` times the parameters' slopes in `work.derivative`."""
     size, derivative = len(each_prey) + 1, work.derivative
@@ -453,7 +454,7 @@ def _add_slopes(
 
 @inline
 def _gradient(
-    each_prey: tuple[int, ...], form: Form, data: Surveys, length: int, gradient: LaneArray, work: _Work
+    each_prey: tuple[int, ...], form: Form, data: Surveys, length: int, gradient: Buffer, work: _Work
 ) -> Floats:
     """dL/dθ at the mode. Returns the change in L that one more Newton step would make through φ."""
     size, chain, scale = len(each_prey) + 1, work.chain, work.scale
@@ -461,7 +462,7 @@ def _gradient(
     conditional, covariance = chain.covariance, work.covariance
     shift, newton, derivative = work.shift, work.newton, work.derivative
     root, change, next_change, column = scratch(_SQUARE), scratch(MAX_SIZE), scratch(MAX_SIZE), scratch(MAX_SIZE)
-    for a in range(len(gradient)):
+    for a in range(work.filter.parameters):
         gradient[a] = floats(0.0)
     for block, place in enumerate(data.place):
         if place != KNOWN:
@@ -520,20 +521,20 @@ def _gradient(
                 moved = 2.0 * (state[t, i] - rows[t, COUNT, i]) * change[i] - variance[t, i]
                 gradient[data.place[size + i]] += rows[t, PRECISION, i] * scale[size + i] * moved
             change[i] = next_change[i]
-    for a in range(len(gradient)):
+    for a in range(work.filter.parameters):
         gradient[a] *= work.stretch[a]
     return correction
 
 
 @inline
 def _information(
-    each_prey: tuple[int, ...], form: Form, data: Surveys, length: int, information: LaneArray, work: _Work
+    each_prey: tuple[int, ...], form: Form, data: Surveys, length: int, information: Buffer, work: _Work
 ) -> None:
     """The average information. For the log of an SD, √2 times each residual takes the place of a slope."""
     prey, jacobian, scale = len(each_prey), work.jacobian, work.scale
     size, observed, pooled, stretch = prey + 1, jacobian[2 * prey + 1], jacobian[2 * prey + 2], work.stretch
-    width = size + len(information)
-    for a in range(len(information)):
+    width = size + work.filter.parameters
+    for a in range(work.filter.parameters):
         for b in range(a + 1):
             information[a, b] = floats(0.0)
     forget(size, work.filter)
@@ -574,7 +575,7 @@ def _information(
                 before, pull = before + own, pull + at[DIET_SLOPE, i]
             add_information(work.filter, prey - 1, information)
         propagate(size, work.filter, jacobian, precision)
-    for a in range(len(information)):
+    for a in range(work.filter.parameters):
         for b in range(a + 1):
             information[a, b] *= stretch[a] * stretch[b]
 
