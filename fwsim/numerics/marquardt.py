@@ -11,7 +11,7 @@ import numpy as np
 
 from fwsim.numerics import Array
 from fwsim.numerics.buffers import Buffer
-from fwsim.numerics.compiling import inline
+from fwsim.numerics.compiling import inline, merge
 from fwsim.numerics.lanes import Floats, Mask, any_of, floats, where
 from fwsim.numerics.vector_math import clip, maximum
 
@@ -63,7 +63,7 @@ def restart(search: Search, lane: int, start: Array, tolerance: float) -> None:
     search.steps[0, lane] = 0.0
 
 
-@inline
+@merge
 def advance(search: Search, trial_cost: Floats, is_ready: Mask) -> Mask:
     """Keep the trial if it is better, and propose the next. Returns the lanes that have ended.
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.numerics import Array
-from fwsim.numerics.compiling import inline
+from fwsim.numerics.compiling import inline, merge
 from fwsim.numerics.lanes import WIDTH, Floats, Mask, any_of, floats, sqrt, where
 from fwsim.numerics.marquardt import Search, advance, factorise, restart, substitute
 
@@ -86,7 +86,7 @@ def take_job(queue: Queue, jobs: Jobs, search: Search, lane: int) -> int:
     return int(job)
 
 
-@inline
+@merge
 def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats, is_ready: Mask) -> int:
     """Advance each ready lane by one evaluation. Returns a bit for each lane whose job is now done."""
     ended = any_of(advance(search, trial_cost, is_ready))

@@ -29,6 +29,7 @@ from sections import ROOT
 LAKE = ROOT.parent / "shared" / "data" / "lake_michigan" / "offshore_110m_1994_2012.csv"
 PEER = "FWSIM_PYPOMP_PYTHON"
 PARTICLES, PASSES = 4096, 20
+WANTED_RATIO = 6.7  # with AVX2 alone. With AVX-512 it is 10
 
 
 def main(scratch: Path) -> bool:
@@ -54,7 +55,7 @@ def against_pypomp(scratch: Path) -> bool:
         seconds.append(time.process_time() - start)
     own, own_se = _show("fwsim", seconds, logliks)
     if PEER not in os.environ:
-        print(f"No peer. Install pypomp in an environment of its own, and set {PEER}\nto its Python.")
+        print(f"No peer. Install pypomp in an environment of its own, and set {PEER} to its Python.")
         return True
 
     (scratch / "task.json").write_text(json.dumps(_peer_task(prepared, values)))
@@ -64,8 +65,8 @@ def against_pypomp(scratch: Path) -> bool:
     peer = json.loads(output.splitlines()[-1])
     other, other_se = _show(f"pypomp {peer['version']}", peer["seconds"], peer["logliks"])
     ratio, distance = min(peer["seconds"]) / min(seconds), abs(own - other) / np.hypot(own_se, other_se)
-    print(f"fwsim is {ratio:.1f} times as fast (target 3); the logliks are {distance:.1f} SEs apart")
-    return bool(ratio >= 3 and distance < 3)
+    print(f"fwsim is {ratio:.1f} times as fast (target {WANTED_RATIO}); the logliks are {distance:.1f} SEs apart")
+    return bool(ratio >= WANTED_RATIO and distance < 3)
 
 
 def _show(name: str, seconds: list[float], logliks: list[float]) -> tuple[float, float]:

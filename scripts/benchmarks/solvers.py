@@ -59,7 +59,7 @@ def compare(label: str, batches: Iterable[Records], likelihood: str) -> None:
             starts = starting_points(problem)
             for _ in range(2):  # the first pass may compile
                 jobs = new_jobs(starts, problem.lower, problem.upper, enough_agreeing=0)
-                memory = new_search(size), lane_zeros(1), np.zeros((3, size + 5, size)), np.zeros((prey, rows))
+                memory = new_search(size, 6), lane_zeros(1), np.zeros((3, size + 5, size)), np.zeros((prey, rows))
                 began = time.process_time()
                 scalar = minimise(problem, np.arange(sets), Searches.untied(problem.lower, problem.upper, starts))
                 between = time.process_time()

@@ -3,6 +3,7 @@
 import io
 import itertools
 import shutil
+import statistics
 import subprocess
 import time
 from pathlib import Path
@@ -43,18 +44,20 @@ def main(scratch: Path) -> bool:
 def compare(study: Study, name: str, for_r: int, scratch: Path) -> None:
     config, series = ROOT / "configs" / f"{name}.yaml", scratch / "series.csv"
     run, fits = ("run", config, "--replicates", study.replicates, "--out"), 4 * len(study.scenarios) * study.replicates
-    # R runs before and after, on the study's own series, so that drift in the machine's speed cancels.
+    # R runs before and after each, on the study's own series, so that drift in the machine's speed cancels.
     fwsim.simulate(config, series, replicates=for_r)
-    before = baseline_rate(series)
-    one = _timing.fwsim(*run, scratch / name / "one")
-    after = baseline_rate(series)
-    two = _timing.fwsim(*run, scratch / name / "two", cores=2)
-    baseline = 2 / (1 / before + 1 / after)
+    study.warm_up()
     print(f"{name}, {fits:,} fits")
-    print(f"  baseline.R, one core    {baseline:.2f} fits/s ({before:.2f} before, {after:.2f} after)")
-    print(f"  fwsim, one core         {fits / one.seconds:,.0f} fits/s ({one.seconds:.1f} s)")
-    print(f"  ratio to baseline.R     {fits / one.seconds / baseline:,.0f}")
-    print(f"  two cores over one      {one.seconds / two.seconds:.2f} ({two.seconds:.1f} s)")
+    baselines, costs, ratios = [baseline_rate(series)], [], []
+    for repeat in range(3):
+        costs.append(_timing.fwsim(*run, scratch / name / str(repeat)))
+        baselines.append(baseline_rate(series))
+        own, baseline = fits / costs[-1].seconds, statistics.harmonic_mean(baselines[-2:])
+        ratios.append(own / baseline)
+        print(f"  one core: baseline.R {baseline:.2f} fits/s, fwsim {own:,.0f} fits/s: ratio {ratios[-1]:,.0f}")
+    one, two = sorted(costs)[1], _timing.fwsim(*run, scratch / name / "two", cores=2)
+    print(f"  median ratio            {statistics.median(ratios):,.0f}")
+    print(f"  two cores over one      {one.seconds / two.seconds:.2f} ({two.seconds:.1f} s, {two.megabytes:.0f} MB)")
 
     start, blocks = time.perf_counter(), 4
     for family, block in itertools.product(study.families(), range(blocks)):

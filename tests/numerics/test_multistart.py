@@ -40,7 +40,7 @@ def test_reaches_the_bounded_optimum(seed, size, count):
     response = rng.normal(size=(count, 30)) * 5
     lower, upper = -rng.uniform(0, 1, (count, size)), rng.uniform(0, 1, (count, size))
     jobs = new_jobs(rng.normal(size=(count, 2, size)), lower, upper, 0)
-    minimise(design, response, jobs, new_queue(), new_search(size), lane_zeros(1))
+    minimise(design, response, jobs, new_queue(), new_search(size, 12), lane_zeros(1))
 
     assert jobs.converged.all()
     assert ((lower <= jobs.point) & (jobs.point <= upper)).all()
@@ -53,6 +53,6 @@ def test_reaches_the_bounded_optimum(seed, size, count):
 def test_a_job_with_no_finite_cost_ends_and_spares_the_others():
     response = np.array([[1.0, 1], [np.nan, 1], [2, 2]])
     jobs = new_jobs(np.zeros((3, 2, 1)), np.full((3, 1), -5.0), np.full((3, 1), 5.0), 0)
-    minimise(np.ones((3, 2, 1)), response, jobs, new_queue(), new_search(1), lane_zeros(1))
+    minimise(np.ones((3, 2, 1)), response, jobs, new_queue(), new_search(1, 12), lane_zeros(1))
     assert jobs.cost[1] == np.inf
     np.testing.assert_allclose(jobs.point[[0, 2], 0], [1, 2], atol=1e-3)
