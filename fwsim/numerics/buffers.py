@@ -10,6 +10,7 @@ compilation, except in the first axis.
     buffer[t, i, lane]    one number
 """
 
+import functools
 import math
 import operator
 from typing import Any
@@ -86,7 +87,8 @@ def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-typeof_impl.register(Buffer)(lambda buffer, _: _BufferType(buffer.array.shape[1:-1]))
+_type_of = functools.cache(_BufferType)
+typeof_impl.register(Buffer)(lambda buffer, _: _type_of(buffer.array.shape[1:-1]))
 unbox(_BufferType)(_unbox)
 type_callable(operator.getitem)(lambda _: lambda a, i: a.element(i) if isinstance(a, _BufferType) else None)
 type_callable(operator.setitem)(lambda _: lambda a, i, value: types.none if isinstance(a, _BufferType) else None)

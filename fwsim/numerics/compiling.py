@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No fast-math, and no multiply-add is fused unasked: every operation rounds as IEEE 754 says, on every CPU.
+# No fast-math, and no multiply-add is fused: every operation rounds as IEEE 754 says, on every CPU.
 _OPTIONS = {"error_model": "numpy"}
 
 

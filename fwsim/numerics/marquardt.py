@@ -103,6 +103,16 @@ def stretch_parameter(search: Search, i: int, slope: Floats) -> None:
 
 
 @inline
+def couple_parameter(search: Search, i: int, j: int) -> None:
+    """The trial's derivatives are in x_i and x_i + x_j, for i < j. Put them in terms of x_i and x_j."""
+    gradient, curvature = search.trial_gradient, search.trial_curvature
+    gradient[i] += gradient[j]
+    curvature[i, i] += curvature[j, i]
+    for k in range(search.size - 1, -1, -1):  # so that [j, i] is updated before [i, i] takes it again
+        curvature[max(i, k), min(i, k)] += curvature[max(j, k), min(j, k)]
+
+
+@inline
 def _keep_trial(search: Search, keep: Mask) -> None:
     point, trial = search.point, search.trial
     gradient, trial_gradient = search.gradient, search.trial_gradient

@@ -22,7 +22,7 @@ from fwsim.numerics.lanes import Floats, floats, scratch, where
 from fwsim.numerics.marquardt import Search
 from fwsim.numerics.vector_math import clip, log, maximum
 
-TILE = 10
+TILE = 3  # a column of a tile then fits in the 16 registers of AVX2
 # Without a floor, a block that can be fitted exactly has an unbounded likelihood.
 VARIANCE_FLOOR = 1e-12
 
@@ -54,11 +54,10 @@ def add_tile(gram: Buffer, tile: Buffer, width: int, is_first: bool) -> None:
         for row in range(TILE):
             column[row] = tile[a, row]
         for b in range(a + 1):
-            even, odd = column[0] * tile[b, 0], column[1] * tile[b, 1]
-            for row in range(2, TILE, 2):
-                even += column[row] * tile[b, row]
-                odd += column[row + 1] * tile[b, row + 1]
-            gram[a, b] = even + odd if is_first else gram[a, b] + (even + odd)
+            total = column[0] * tile[b, 0]
+            for row in range(1, TILE):
+                total += column[row] * tile[b, row]
+            gram[a, b] = total if is_first else gram[a, b] + total
 
 
 @inline

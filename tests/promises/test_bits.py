@@ -21,7 +21,7 @@ def estimates(data, **fitting):
 
 def test_exact_counts():
     data = FoodWeb().simulate(FoodWebSettings(sigma=0.25, sample_size=30), 1, range(1, 21)).data
-    assert (digest([data.log_abundance, data.log_diet]), digest(estimates(data))) == ("69420d8ba2a3", "8df6ae1b206f")
+    assert (digest([data.log_abundance, data.log_diet]), digest(estimates(data))) == ("69420d8ba2a3", "836dff2048d4")
 
 
 def test_surveys():

@@ -6,6 +6,7 @@ In those units one set of starts and one measure of step length suit any data.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,46 +89,48 @@ class Scaled:
 
     @property
     def prey(self) -> int:
-        return int(self.transitions.rows.shape[2]) - 1
+        return int(self.log_mean.shape[1]) - 1
 
 
 def scale(series: Series, response: Response) -> Scaled:
-    prey = series.prey
-    before, after = series.log_abundance[:, :-1], series.log_abundance[:, 1:]
-    has_growth, diet_is_usable = series.usable()
-    has_diet = diet_is_usable[..., None]
-    has_state = has_growth.any(axis=2, keepdims=True) | has_diet
+    """Arrays here are [species, series, transition], since NumPy is slow along a short last axis."""
+    prey, logs = series.prey, _species_first(series.log_abundance)
+    before, after = logs[..., :-1], logs[..., 1:]
+    has_growth, has_diet = series.usable()
+    has_growth = _species_first(has_growth)
+    has_state = has_growth.any(axis=0) | has_diet
 
-    log_mean = _log_mean(before, has_state)
-    log_state = np.where(has_state, before - log_mean[:, None], 0.0)
-    log_prey, log_predator = log_state[..., :prey], log_state[..., prey:]
+    log_mean = _log_mean(before, has_state)[..., None]
+    log_state = np.where(has_state, before - log_mean, 0.0)
+    log_prey, log_predator = log_state[:prey], log_state[prey]
     log_available = _log_available(response, log_prey, log_predator)
-    log_exposure = log_available + log_predator - log_prey
     # q is in units of N̄ / P̄, so the diet's log ratios shift by those of the mean prey abundances.
-    diet = series.log_diet[:, 1:] - log_available - log_mean[:, None, :prey]
-    diet_weight = has_diet[..., 0] * 1.0
-    if series.diet_sd is not None:
-        diet_weight = np.where(has_diet[..., 0], 1 / series.diet_sd[:, 1:], 0.0)
+    diet = _species_first(series.log_diet[:, 1:]) - log_available - log_mean[:prey]
+    diet_weight = has_diet * 1.0 if series.diet_sd is None else np.where(has_diet, 1 / series.diet_sd[:, 1:], 0.0)
 
-    rows = np.zeros((*before.shape, likelihood.FIELDS))
-    rows[..., likelihood.ABUNDANCE] = _bounded_exp(log_state)
-    rows[..., likelihood.GROWTH] = np.where(has_growth, after - before, 0.0)
-    rows[..., likelihood.WEIGHT] = has_growth
-    rows[..., :prey, likelihood.AVAILABLE] = _bounded_exp(log_available)
-    rows[..., :prey, likelihood.EXPOSURE] = _bounded_exp(log_exposure)
-    rows[..., :prey, likelihood.DIET] = np.where(has_diet, diet, 0.0)
-    rows[..., prey, likelihood.DIET] = diet_weight
+    rows = np.zeros((likelihood.FIELDS, *before.shape))
+    rows[likelihood.ABUNDANCE] = _bounded_exp(log_state)
+    rows[likelihood.GROWTH] = np.where(has_growth, after - before, 0.0)
+    rows[likelihood.WEIGHT] = has_growth
+    rows[likelihood.AVAILABLE, :prey] = _bounded_exp(log_available)
+    rows[likelihood.EXPOSURE, :prey] = _bounded_exp(log_available + log_predator - log_prey)
+    rows[likelihood.DIET, :prey] = np.where(has_diet, diet, 0.0)
+    rows[likelihood.DIET, prey] = diet_weight
 
     diet_rows = has_diet.sum(axis=1)
-    count = np.hstack([has_growth.sum(axis=1), diet_rows * (prey - 1)]).astype(np.float64)
+    count = np.column_stack([*has_growth.sum(axis=2), diet_rows * (prey - 1)]).astype(np.float64)
     known_variance = np.zeros_like(count)
     # The density is that of the log ratios to one prey, whose covariance has determinant K σ^2(K−1) / 2^(K−1).
-    constant = -0.5 * diet_rows[:, 0] * math.log(prey / 2 ** (prey - 1))
+    constant = -0.5 * diet_rows * math.log(prey / 2 ** (prey - 1))
     if series.diet_sd is not None:
         known_variance[:, -1] = 1.0
         constant += (prey - 1) * portable_log(np.where(diet_weight > 0, diet_weight, 1.0)).sum(axis=1)
     transitions = Transitions(rows, count, known_variance)
-    return Scaled(transitions, log_mean, constant, has_state.sum(axis=(1, 2)))
+    return Scaled(transitions, log_mean[..., 0].T, constant, has_state.sum(axis=1))
+
+
+def _species_first(values: NDArray[Any]) -> NDArray[Any]:
+    return np.ascontiguousarray(np.moveaxis(values, -1, 0))
 
 
 def _log_available(response: Response, log_prey: Array, log_predator: Array) -> Array:
@@ -140,7 +143,7 @@ def _bounded_exp(logs: Array) -> Array:
 
 
 def _log_mean(logs: Array, used: NDArray[np.bool_]) -> Array:
-    logs = np.ascontiguousarray(np.where(used, logs, -1e300).transpose(0, 2, 1))
+    logs = np.where(used, logs, -1e300)
     peak = logs.max(axis=2)
     mean = portable_exp(logs - peak[..., None]).sum(axis=2) / np.maximum(used.sum(axis=1), 1)
     return np.asarray(peak + portable_log(mean))

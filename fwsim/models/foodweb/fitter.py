@@ -72,7 +72,7 @@ class _Problem:
         with_diet: bool,
     ) -> tuple[Jobs, Array]:
         standard, agreeing = effort_for(
-            self.response, self.scaled.prey, self.scaled.transitions.rows.shape[1], self.fitting
+            self.response, self.scaled.prey, self.scaled.transitions.rows.shape[-1], self.fitting
         )
         starts = np.broadcast_to(standard, (len(series), *standard.shape))
         if first_start is not None:

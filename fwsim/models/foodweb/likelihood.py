@@ -24,7 +24,7 @@ from fwsim.numerics import Array
 from fwsim.numerics.buffers import Buffer
 from fwsim.numerics.compiling import inline, kernel
 from fwsim.numerics.lanes import WIDTH, Floats, floats, scratch, where
-from fwsim.numerics.marquardt import Search, new_search, stretch_parameter
+from fwsim.numerics.marquardt import Search, couple_parameter, new_search, stretch_parameter
 from fwsim.numerics.multistart import IDLE, Jobs, Queue, new_queue, step_jobs, take_job
 from fwsim.numerics.normal_blocks import TILE, Blocks, add_tile, combine, new_blocks, solve_linear_pair
 from fwsim.numerics.vector_math import clip, exp, exp_and_expm1, log
@@ -45,20 +45,21 @@ class Transitions(NamedTuple):
     predator's DIET field holds the diet's weight: 0 if missing, and 1 / SD if the SD is known.
     """
 
-    rows: Array  # [data set, transition, species, field]
+    rows: Array  # [field, species, data set, transition]
     n: Array  # [data set, block]: residuals of each prey, the predator, then the diet
     known_variance: Array  # [data set, block]
 
 
 def maximise(data: Transitions, data_set: NDArray[np.int64], jobs: Jobs, with_diet: bool) -> Array:
     """Run each job on its data set. Results land in `jobs`; returns the variances, [job, block]."""
-    prey, size = data.rows.shape[2] - 1, jobs.lower.shape[1]
+    _, species, _, length = data.rows.shape
+    prey, size = species - 1, jobs.lower.shape[1]
     shared = range(3 * prey + 1, size)
-    parameters = [[prey + 1 + i, 2 * prey + 1 + i, *shared] for i in range(prey)]
+    parameters = [[prey + 1 + i, 2 * prey + 1 + i, shared[i], *shared[prey:]] for i in range(prey)]
     parameters += [[*range(prey + 1), *shared]] + ([[*shared]] if with_diet else [])
     most, columns = 5 * prey + 2, 3 * prey + 3  # under any response, so that one compiled kernel serves them all
     search, blocks = new_search(size, most), new_blocks(parameters, columns)
-    rows, tiles = Buffer(*data.rows.shape[1:]), Buffer(2 * prey, columns, TILE)
+    rows, tiles = Buffer(length, species, FIELDS), Buffer(2 * prey, columns, TILE)
     variance = np.full((len(data_set), len(parameters)), np.nan)
     _maximise((0,) * prey, data, data_set, jobs, variance, new_queue(), search, blocks, rows, tiles)
     return variance
@@ -88,7 +89,7 @@ def _maximise(
         if not busy:
             return
         follow_valley(each_prey, search, search.size)
-        cost = _evaluate(each_prey, rows, data.rows.shape[1], search, blocks, tiles)
+        cost = _evaluate(each_prey, rows, data.rows.shape[3], search, blocks, tiles)
         wanting_work = step_jobs(queue, jobs, search, cost, is_ready=floats(1.0) > 0.0)
         for lane in range(WIDTH):
             if wanting_work >> lane & 1:
@@ -99,10 +100,10 @@ def _maximise(
 
 @inline
 def _load(data: Transitions, data_set: int, rows: Buffer, blocks: Blocks, lane: int) -> None:
-    for t in range(data.rows.shape[1]):
-        for species in range(data.rows.shape[2]):
+    for t in range(data.rows.shape[3]):
+        for species in range(data.rows.shape[1]):
             for field in range(FIELDS):
-                rows[t, species, field, lane] = data.rows[data_set, t, species, field]
+                rows[t, species, field, lane] = data.rows[field, species, data_set, t]
     for block in range(len(blocks.width)):
         blocks.n[block, lane] = data.n[data_set, block]
         blocks.known_variance[block, lane] = data.known_variance[data_set, block]
@@ -157,7 +158,10 @@ def _evaluate(
     blocks: Blocks,
     tiles: Buffer,
 ) -> Floats:
-    """The cost at `search.trial`. Tiles are [prey…, predator, contrasts…][residual, Jacobian…][row]."""
+    """The cost at `search.trial`. Tiles are [prey…, predator, contrasts…][residual, Jacobian…][row].
+
+    The Jacobian is first taken in log c and log ch, where a prey's residual depends on its own c alone.
+    """
     prey, trial = len(each_prey), search.trial
     shared = search.size - (3 * prey + 1)
     has_handling, has_interference, with_diet = shared > prey, shared > 2 * prey, len(blocks.width) > prey + 1
@@ -170,7 +174,7 @@ def _evaluate(
     w = handling_at(trial[5 * prey + 1])[0] if has_interference else floats(0.0)
 
     # busy[j] is the share of time spent handling prey j; the last is the share lost to interference.
-    busy, slope = scratch(_MAX_SHARED), scratch(MAX_PREY)
+    busy = scratch(_MAX_SHARED)
     g, depletion, elasticity = scratch(MAX_PREY), scratch(MAX_PREY), scratch(MAX_PREY)
     for first in range(0, length, TILE):
         filled = min(TILE, length - first)
@@ -199,9 +203,8 @@ def _evaluate(
                 tile[0, t] = weight * (row[i, GROWTH] - expected)
                 tile[1, t] = -weight
                 tile[2, t] = weight * row[i, ABUNDANCE]
-                for j in range(prey):
-                    slope[j] = weight * g[i] if i == j else floats(0.0)
-                _write_shared(each_prey, tile, 3, t, slope, weight * g[i], busy, shared)
+                tile[3, t] = weight * g[i]
+                _write_saturation(each_prey, tile, 4, t, weight * g[i], busy, shared)
 
             weight, tile = row[prey, WEIGHT], tiles[prey]
             tile[0, t] = weight * (row[prey, GROWTH] - log(growth))
@@ -210,9 +213,9 @@ def _evaluate(
             for i in range(prey):
                 per_epsilon = per_growth * (c[i] * searching * row[i, AVAILABLE] * depletion[i])
                 tile[1 + i, t] = per_epsilon
-                slope[i] = per_epsilon * trial[i] * elasticity[i]
-                total += slope[i]
-            _write_shared(each_prey, tile, 2 + prey, t, slope, total, busy, shared)
+                tile[2 + prey + i, t] = slope = per_epsilon * trial[i] * elasticity[i]
+                total += slope
+            _write_saturation(each_prey, tile, 2 + 2 * prey, t, total, busy, shared)
 
             if with_diet:
                 # Helmert's contrast k sets the first k prey against the next one.
@@ -224,9 +227,9 @@ def _evaluate(
                     earlier += this
                     total = floats(0.0)
                     for j in range(prey):
-                        slope[j] = weight * elasticity[j] * (-1.0 if j < k else k if j == k else 0.0)
-                        total += slope[j]
-                    _write_shared(each_prey, tile, 1, t, slope, total, busy, shared)
+                        tile[1 + j, t] = slope = weight * elasticity[j] * (-1.0 if j < k else k if j == k else 0.0)
+                        total += slope
+                    _write_saturation(each_prey, tile, 1 + prey, t, total, busy, shared)
 
         for group in range(groups):
             block = min(group, prey + 1)
@@ -238,28 +241,21 @@ def _evaluate(
     for i in range(prey):
         solve_linear_pair(blocks, i, search)
     cost = combine(blocks, search)
+    for i in range(prey if has_handling else 0):
+        couple_parameter(search, 3 * prey + 1 + i, 4 * prey + 1 + i)
     for j in range(4 * prey + 1, search.size):
         stretch_parameter(search, j, handling_at(trial[j])[1])
     return cost
 
 
 @inline
-def _write_shared(
-    each_prey: tuple[int, ...],
-    tile: Buffer,
-    column: int,
-    t: int,
-    slope: Floats,
-    total: Floats,
-    busy: Floats,
-    shared: int,
+def _write_saturation(
+    each_prey: tuple[int, ...], tile: Buffer, column: int, t: int, total: Floats, busy: Floats, shared: int
 ) -> None:
-    """The Jacobian for log c, log h and log w, from a residual's slope in each log g and their total."""
-    prey = len(each_prey)
-    for j in range(prey):
-        tile[column + j, t] = slope[j] - total * busy[j]
+    """The Jacobian for log ch and log w, from the total of a residual's slopes in each log g."""
+    prey, slope = len(each_prey), -total
     if shared > prey:
         for j in range(prey):
-            tile[column + prey + j, t] = -(total * busy[j])
+            tile[column + j, t] = slope * busy[j]
     if shared > 2 * prey:
-        tile[column + 2 * prey, t] = -(total * busy[prey])
+        tile[column + prey, t] = slope * busy[prey]

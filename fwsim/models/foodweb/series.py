@@ -78,8 +78,8 @@ class Series:
         Every candidate must be scored on the same observations, and most need the whole state.
         """
         is_counted = np.isfinite(self.log_abundance)
-        has_state = np.asarray(is_counted[:, :-1].all(axis=2)) & (self.durations[:, :-1] > 0)
-        has_diet = np.isfinite(self.log_diet[:, 1:]).all(axis=2) & (self.prey > 1)
+        has_state = _for_all_species(is_counted[:, :-1]) & (self.durations[:, :-1] > 0)
+        has_diet = _for_all_species(np.isfinite(self.log_diet[:, 1:])) & (self.prey > 1)
         return has_state[..., None] & is_counted[:, 1:], has_state & has_diet
 
     def counted_transitions(self) -> NDArray[np.int64]:
@@ -113,3 +113,8 @@ def _padded(arrays: Sequence[Array], filler: float) -> Array:
         joined[(slice(first, first + len(each)), *map(slice, each.shape[1:]))] = each
         first += len(each)
     return joined
+
+
+def _for_all_species(holds: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Many times faster than `all` along the short last axis."""
+    return np.asarray(np.moveaxis(holds, -1, 0).copy().all(axis=0))
