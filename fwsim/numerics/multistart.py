@@ -5,7 +5,7 @@ runs its starts in order at a loose tolerance, stops early if the first few all 
 polishes the best point. Nothing that a job does depends on the other lanes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -90,7 +90,7 @@ def take_job(queue: Queue, jobs: Jobs, search: Search, lane: int) -> int:
 def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats, is_ready: Mask) -> int:
     """Advance each ready lane by one evaluation. Returns a bit for each lane whose job is now done."""
     ended = any_of(advance(search, trial_cost, is_ready))
-    done = np.int64(0)  # as a literal, it would have the next function compiled twice
+    done: Any = np.int64(0)  # as a literal, it would have the next function compiled twice
     for lane in range(WIDTH):
         job = queue.job[lane]
         has_ended = bool(ended >> lane & 1)
@@ -109,7 +109,7 @@ def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats, is_r
             _next_start(queue, jobs, search, lane)
     if done:
         _record_standard_errors(queue, jobs, search, done)
-    return done
+    return int(done)
 
 
 @inline
