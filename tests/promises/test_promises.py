@@ -4,6 +4,7 @@ import json
 import shutil
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 import yaml
 
@@ -56,7 +57,7 @@ def test_a_stored_study_opens_and_gives_the_same_tables(release, stored, name):
     assert "finished." in cli("status", stored).output.split()
     [summary] = fwsim.summarize(stored)
     for table in TABLES:
-        old = pd.read_parquet(release / "studies" / name / f"{table}.parquet")
+        old = pq.read_table(release / "studies" / name / f"{table}.parquet").to_pandas()
         pd.testing.assert_frame_equal(getattr(summary, table).to_pandas()[list(old)], old, rtol=1e-9)
     shutil.rmtree(stored / "replicates")
     assert cli("summarize", stored).exit_code == 0

@@ -1,5 +1,6 @@
 """Holds a sampler's target to a plain statement of its posterior."""
 
+import functools
 import math
 
 import jax
@@ -13,7 +14,7 @@ def assert_same_posterior(target, data, to_parameters, plain_log_density):
     shapes, step = target.shapes(data), 1e-5
     size = sum(map(math.prod, shapes.values()))
 
-    @jax.jit(compiler_options={"xla_backend_optimization_level": 0})
+    @functools.partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
     def evaluate(position):
         free = unpack(position, shapes)
         return free, *target.evaluate(free, data)

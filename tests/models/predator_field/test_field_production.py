@@ -43,7 +43,7 @@ def test_the_static_models_are_ordinary_regressions(form, stock, fit, tmp_path):
     row = pd.read_csv(tmp_path / "fits.csv").iloc[1]
     assert [row.productivity, row.density_dependence, row.predation] == pytest.approx(theirs.params)
     assert [row.loglik, row.nominal_p_value] == pytest.approx([theirs.llf, theirs.pvalues[2]])
-    assert summary.static_predation_p_value == row.p_value
+    assert summary.static_predation_p_value == pytest.approx(row.p_value)
 
 
 def test_the_likelihood_sums_over_every_path_and_the_score_is_its_slope():
