@@ -15,6 +15,7 @@ from fwsim.models.registry import model_name
 from fwsim.planning.answers import Design
 from fwsim.study.config import check_fittable, load_study
 from fwsim.study.config.grid import MAX_LABEL_LENGTH, describe
+from fwsim.study.config.truths import TRUTH_AXIS, truth_label
 from fwsim.tables.atomic import write_file
 
 log = logging.getLogger(__name__)
@@ -52,13 +53,14 @@ def save_plan(design: Design, path: str) -> None:
     grid = {"plan": levels}
     if truths := [study.truths[place] for place in design.truths]:
         total, taken = sum(each.weight for each in truths), {key for own in levels.values() for key in own}
-        grid["truth"] = {
-            f"{number} weight {each.weight / total:.2g}": {
+        grid[TRUTH_AXIS] = {
+            truth_label(number, each.weight / total): {
                 k: v for k, v in each.settings.items() if k not in taken and v is not None
             }
             for number, each in enumerate(truths, 1)
         }
-    replicates = max(20, study.replicates // max(len(truths), 1))
+    # Scenarios share their noise, so many truths do not make up for few replicates.
+    replicates = max(20, study.replicates // min(max(len(truths), 1), 5))
     config = {"model": study.model_name, "seed": (study.seed + 1) % 2**63, "replicates": replicates}
     write_file(Path(path), (_PLAN_HEADER + _as_yaml(config | {"simulate": study.fixed, "grid": grid})).encode())
     log.info("Wrote %s. Next: fwsim run %s", path, quoted_for_shell(path))

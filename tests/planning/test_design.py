@@ -176,6 +176,19 @@ def test_a_chosen_plan_meets_its_target_with_a_new_seed(tmp_path):
     assert rerun.rate > 0.6 - 2 * rerun.mcse
 
 
+def test_the_study_of_a_saved_plan_gives_its_chance_over_the_truths(tmp_path):
+    truths = [{"weight": 3, "response": "typeII"}, {"weight": 1, "response": "typeI"}]
+    config = {"model": "foodweb", "replicates": 200, "grid": {"sample_size": [15]}, "truths": truths}
+    config["fit"] = {"data_models": "abundance"}
+    plan = write_config(tmp_path / "plan.yaml", config)
+    cli("design", plan, "--target", 0.1, "--jobs", 1, "--save-plan", tmp_path / "chosen.yaml")
+    folder = fwsim.run(tmp_path / "chosen.yaml", tmp_path / "run", jobs=1, progress=False)
+    rates = fwsim.summarize(folder)[0].selection.to_pandas().query("is_true and criterion == 'BIC'")
+    chance = rates.rate @ rates.candidate.map({"typeII": 0.75, "typeI": 0.25})
+    text = " ".join(cli("summarize", folder).output.split())
+    assert f"2 possible truths by weight, BIC picks the generating model in {chance:.0%} of" in text
+
+
 def curve(*rights, done=1000, used=1000):
     return Curve({}, "observed", 0.8, [Tally(0, "observed", 10 * (i + 1), done, used, n) for i, n in enumerate(rights)])
 

@@ -77,4 +77,6 @@ def _draw_costs(axes: Axes, design: Design, answer: Answer, name: str) -> None:
         axes.axvline(design.budget, color="0.5", linewidth=0.8, linestyle=":")
     _frame(axes, design, "cost")
     axes.tick_params(axis="x", labelrotation=30)
-    axes.legend(title=plain(symbol(name)), fontsize=7, ncols=1 + len(levels) // 9, handletextpad=0, loc="upper left")
+    columns, title = 1 + len(levels) // 9, plain(symbol(name))
+    # Without a frame, the key's dots would pass for plans.
+    axes.legend(title=title, fontsize=7, ncols=columns, handletextpad=0, loc="upper left", frameon=True, framealpha=1)

@@ -1,12 +1,14 @@
 """How often the generating model wins, from what sample size, and what further data add to that."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from fwsim.report.findings.words import in_some, listed, percent, percent_span
 from fwsim.report.summaries import SAMPLE_SIZE, Record, View, grouped
 from fwsim.study.config.grid import label_text
+from fwsim.study.config.truths import TRUTH_AXIS, weight_in
 from fwsim.study.summaries.evidence import is_clear_change_in_rate, share_limits
 
 TARGET = 0.8
@@ -22,6 +24,7 @@ def picking(view: View) -> Iterator[str]:
         for each in contest
         if each["is_true"]
     ]
+    yield from _over_possible_truths(view)
     by_truth = grouped(truths, ["candidate"])
     for (name,), own in by_truth.items() if len(by_truth) <= _MOST_TRUTHS else [(("the generating model",), truths)]:
         yield _paragraph(view, name, own)
@@ -32,6 +35,25 @@ def picking(view: View) -> Iterator[str]:
         yield (
             f"The generating model is not a candidate{in_some(scenarios, len(view.table('scenarios')))}, so every pick "
             f"there is wrong. {view.criterion} picks {name} in {percent_span(e['rate'] for e in own)} of replicates."
+        )
+
+
+def _over_possible_truths(view: View) -> Iterator[str]:
+    """The chance that a design gave for the plan that it saved. The truths share their noise, so SEs are averaged."""
+    if TRUTH_AXIS not in view.varying or not all(map(weight_in, view.levels[TRUTH_AXIS])):
+        return
+    others = [axis for axis in view.varying if axis != TRUTH_AXIS]
+    records = [each for each in view.records("selection") if each["is_true"] and each["n_used"] + each["n_failed"]]
+    for own in list(grouped(records, [*others, "data_model"]).values())[:_MOST_CURVES]:
+        weights = [weight_in(each[TRUTH_AXIS]) or 0.0 for each in own]
+        counts = [each["n_used"] + each["n_failed"] for each in own]
+        rates = [(each["rate"] or 0) * each["n_used"] / count for each, count in zip(own, counts, strict=True)]
+        error = fmean([math.sqrt(rate * (1 - rate) / n) for rate, n in zip(rates, counts, strict=True)], weights)
+        where = f" at {view.place(own[0], others)}" if others else view.with_data(own[0]["data_model"])
+        yield (
+            f"Averaged over {len(own):,} possible truths by weight, {view.criterion} picks the generating model{where} "
+            f"in {percent(fmean(rates, weights))} of replicates (SE at most {_points([error])}). "
+            "A failed fit is a miss."
         )
 
 

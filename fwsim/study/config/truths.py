@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +16,7 @@ from fwsim.numerics.streams import replicate_generator
 from fwsim.study.config.document import Document
 
 MAX_TRUTHS = 1000
+TRUTH_AXIS = "truth"  # in a saved plan, where the truths are scenarios
 _DRAWN_FROM_RANGES = 40
 
 
@@ -35,6 +37,15 @@ class PossibleTruth:
             return study_seed
         text = json.dumps([study_seed, self.settings], sort_keys=True)
         return int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
+
+
+def truth_label(number: int, weight: float) -> str:
+    return f"{number} weight {weight:.3g}"
+
+
+def weight_in(label: object) -> float | None:
+    found = re.fullmatch(r"\d+ weight (\d+(\.\d+)?(e-\d+)?)", str(label))
+    return float(found[1]) if found else None
 
 
 def read_truths(
