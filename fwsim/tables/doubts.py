@@ -1,6 +1,7 @@
 """Cells that can be read, but probably do not mean what they were read as. Each doubt follows the quoted cell."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -45,12 +46,17 @@ def number_doubts(values: NDArray[np.float64]) -> Iterator[tuple[int, str]]:
 
 
 def label_doubts(names: Sequence[str]) -> Iterator[tuple[int, str]]:
-    """The place of each name that differs from an earlier one only in case or spacing, and the doubt."""
+    """The place of each name that differs from an earlier one only in how it was typed, and the doubt."""
     first: dict[str, str] = {}
     for place, name in enumerate(names):
-        if (earlier := first.setdefault(re.sub(r"(?<!\d)[\s_]+|[\s_]+(?!\d)", "", name).casefold(), name)) != name:
+        if (earlier := first.setdefault(_letters(name).rstrip(".,;"), name)) != name:
+            how = "case or spacing" if _letters(earlier) == _letters(name) else "its closing punctuation"
             yield (
                 place,
-                f"differs from {earlier!r} only in case or spacing, but was taken as another label. If they are "
+                f"differs from {earlier!r} only in {how}, but was taken as another label. If they are "
                 "one, spell them alike.",
             )
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"(?<!\d)[\s_]+|[\s_]+(?!\d)", "", unicodedata.normalize("NFKC", name)).casefold()

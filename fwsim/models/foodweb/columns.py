@@ -1,5 +1,7 @@
 """Finds which column of a user's table holds what. A long table is first made wide."""
 
+import logging
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +15,8 @@ from fwsim.models.foodweb.settings import FoodWebOptions, Uses
 from fwsim.models.settings import SettingError, fold
 from fwsim.tables import Table
 from fwsim.tables.wide import WideTable
+
+log = logging.getLogger(__name__)
 
 ERRORS = ("se", "cv", "lower", "upper")
 _OF_EACH_PREY = ("diet", "diet_sd", "items", "kills", "rate")
@@ -168,6 +172,9 @@ def _widened(table: Table, options: FoodWebOptions) -> tuple[Table, FoodWebOptio
         raise table.error(None, options.species, f"no row is of {name!r}. Name --predator and --prey. {advice}")
     prey, predator = [names[fold(name)] for name in options.prey or ()], names[fold(options.predator)]
     rows = {name: np.array(labels) == fold(name) for name in [*prey, predator]}
+    if others := Counter(names[each] for each in labels if names[each] not in rows):
+        rarest = ", ".join(f"{name!r} ({n:,})" for name, n in others.most_common()[:-11:-1])
+        log.warning("Rows of other species were left out: %s%s.", rarest, ", and more" if len(others) > 10 else "")
     spread = {name: (table.heading(count), own) for name, own in rows.items()}
     changes: dict[str, object] = {"prey": prey, "predator": predator}
 

@@ -51,7 +51,7 @@ def find_layout(table: Table, options: PredatorFieldOptions, by: Sequence[str]) 
         if not named and not table.has(key):
             raise table.error(None, None, f"name the column of values with --{key}. It has {', '.join(table.columns)}.")
         return Layout(time, table.heading(options.predator or "predator"), named or [table.heading(key)])
-    if named := named or [name for name in table.columns if name.casefold().startswith(SIGNAL_PREFIX)]:
+    if named := named or [name for name in table.columns if _is_signal(name)]:
         return Layout(time, None, named)
     others = [time, *by, options.prey_biomass or "prey_biomass", options.catch or "catch", options.production]
     taken = {table.heading(name) for name in others if name and table.has(name)}
@@ -90,7 +90,7 @@ def read_series(table: Table, layout: Layout, fill: str) -> Series:
         values = np.full(len(times), np.nan)
         values[places[own]] = amounts(table.take(own), column)
         found = np.count_nonzero(~np.isnan(values))
-        if found == 0 and name.casefold().startswith(SIGNAL_PREFIX):
+        if found == 0 and _is_signal(name):
             continue  # `fwsim simulate` pads scenarios that have fewer predators than others
         if found < min(FEWEST_TO_SMOOTH, len(times)):
             raise table.unfit(
@@ -157,3 +157,7 @@ def _refuse_repeats(rows: Table, places: NDArray[np.int64], layout: Layout, name
     trouble = f"{name!r} already has a row for this time" if layout.predator else "this time already has a row"
     advice = "" if layout.predator else "Name the column of predators with --predator. "
     rows.require(layout.time, is_first, f"{trouble}. {advice}If the table holds several prey or regions, use --by")
+
+
+def _is_signal(heading: str) -> bool:
+    return heading.casefold().replace(" ", "_").startswith(SIGNAL_PREFIX)

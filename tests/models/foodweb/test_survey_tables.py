@@ -76,7 +76,7 @@ def test_errors_as_cvs_or_limits_and_diets_as_shares(table):
     np.testing.assert_allclose(found.loglik, fit(table).loglik, atol=1e-4)
 
 
-def test_a_long_table_gives_the_same_fit(table):
+def test_a_long_table_gives_the_same_fit(table, caplog):
     parts = [
         pd.DataFrame({"time": table.time, "taxon": name, "count": table[name], "se": table[f"{name}_se"]}).assign(
             items=table.get(f"items{name[1:]}"),
@@ -87,6 +87,9 @@ def test_a_long_table_gives_the_same_fit(table):
     ]
     long = pd.concat([part.dropna(axis=1, how="all") for part in parts], ignore_index=True)
     assert fit(long.sample(frac=1, random_state=1), species="taxon", prey=["n1", "n2"]).equals(fit(table))
+    assert "left out" not in caplog.text
+    fit(long.assign(taxon=long.taxon.mask(long.index == len(long) - 1, "PP")), species="taxon", prey=["n1", "n2"])
+    assert "Rows of other species were left out: 'PP' (1)." in caplog.text
     long.loc[30, "se"] = -2
     with pytest.raises(fwsim.InputError, match=r"row 31, column 'se': a standard error cannot be negative.*'-2'"):
         fit(long, species="taxon")

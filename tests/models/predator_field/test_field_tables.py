@@ -117,6 +117,11 @@ def test_every_layout_gives_the_same_answer(stock, fit, tmp_path):
     ]
 
 
+def test_headings_may_have_spaces_for_underscores(stock, fit):
+    typed = stock().rename(columns=lambda name: name.replace("_", " ").title())
+    assert fit(typed, regimes=False).equals(fit(stock(), regimes=False))
+
+
 def test_a_missing_year_is_filled_for_production_but_not_counted_in_the_portfolio(stock, fit, tmp_path):
     data = stock().drop(index=10)
     found = fit(data, regimes=False, production_out=tmp_path / "production.csv").iloc[0]
