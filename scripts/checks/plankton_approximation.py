@@ -31,13 +31,18 @@ def main(scratch: Path) -> bool:
     Plankton().warm_up(PlanktonSettings(), PlanktonFitting())
     quick, quick_seconds = _fits(scratch / "gaussian")
     exact, exact_seconds = _fits(scratch / "particles", method="particles", starts=3, particles=512)
+    again, _ = _fits(scratch / "again", method="particles", starts=3, particles=512, seed=2)
     print(f"CPU seconds a replicate: gaussian {quick_seconds:.2f}, particles {exact_seconds:.1f}")
     picks = [each.aic.idxmin(axis=1) for each in (quick, exact)]
     print(pd.crosstab(*picks, rownames=["gaussian"], colnames=["particles"]))
     contest = [each.aic.nonconsumptive - each.aic.consumptive for each in (quick, exact)]
-    print(pd.concat([*contest, *picks], axis=1, keys=["gaussian", "particles", "picks", "and"]).round(1))
     errors = (contest[0] - contest[1]).abs()
     print(f"AIC of nonconsumptive less that of consumptive: the methods differ by a median of {errors.median():.2f}")
+    own = (again.aic.nonconsumptive - again.aic.consumptive - contest[1]).abs().median()
+    same = (again.aic.idxmin(axis=1) == picks[1]).sum()
+    print(f"With another seed, the particle search differs from itself by {own:.2f}, and picks the same {same} times")
+    print("Log-likelihood at the quick method's peak, less that at the particle search's:")
+    print(((exact.aic - quick.aic) / 2).groupby("effect").median().round(2))
     lead = [(each.aic.no_effect - each.aic.nonconsumptive)["nonconsumptive"] for each in (quick, exact)]
     excess = lead[0] - lead[1]
     print(f"The lead of a true nonconsumptive over no_effect is larger by {excess.mean():.2f} (SE {excess.sem():.2f})")
