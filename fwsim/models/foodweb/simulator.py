@@ -46,6 +46,7 @@ class Dynamics(NamedTuple):
     extinct_below: float
     steps: int  # states in a run, counting the first
     key: Key
+    block: int = _BLOCK  # as a constant, its loop would be unrolled, and outgrow the CPU's cache of instructions
 
 
 class Runs(NamedTuple):
@@ -147,11 +148,8 @@ def _find_survivors(
             busy &= ~(1 << lane)
             if taken < len(replicates):
                 counter_array[position, lane], counter_array[replicate, lane] = taken, replicates[taken]
-                counter_array[attempt, lane], counter_array[block, lane], counter_array[origin, lane] = (
-                    1,
-                    0,
-                    0,
-                )
+                counter_array[attempt, lane] = 1
+                counter_array[block, lane] = counter_array[origin, lane] = 0
                 for i in range(species):
                     state_array[i, lane] = model.start[i]
                 taken += 1
@@ -166,7 +164,7 @@ def _find_survivors(
             _draw_noise(model, counters[replicate], counters[block], noise)
             states = (counters[block] - counters[origin]) * _BLOCK + 1
             alive = states > 0
-            for step in range(_BLOCK):
+            for step in range(model.block):
                 alive &= _step(model, state, noise, step, unused, unused) | (states + step >= model.steps)
             counters[block] += 1
             for i in range(species):
@@ -188,13 +186,8 @@ def _replay(
 ) -> None:
     prey = len(model.c)
     counters, out, survived = lanes_of(counter_array), lanes_of(out_array), lanes_of(survived_array)
-    state, log_state, log_growth, kill_rate = (
-        scratch(_SPECIES),
-        scratch(_SPECIES),
-        scratch(_SPECIES),
-        scratch(_SPECIES),
-    )
-    noise = scratch(_NOISE)
+    state, log_state, noise = scratch(_SPECIES), scratch(_SPECIES), scratch(_NOISE)
+    log_growth, kill_rate = scratch(_SPECIES), scratch(_SPECIES)
     for vector in range(len(out)):
         survived[vector] = floats(1.0)
         for i in range(prey + 1):
