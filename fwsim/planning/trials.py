@@ -37,6 +37,7 @@ class Trials:
         self._ledger = Ledger(folder, digest(repr(question)))
         self._cells: dict[tuple[int, int], Cell] = {}
         self._counted: dict[tuple[str, str], int] = {}
+        self._probed: set[str] = set()  # cells whose first replicate this search ran ahead of the rest
         self._is_warm = False
         interval = 0.2 if sys.stderr.isatty() else 10  # a log file needs few lines
         self._bar = tqdm(total=0, unit=" data sets", mininterval=interval, delay=1, leave=False, disable=not progress)
@@ -77,7 +78,9 @@ class Trials:
         cells = [self.cell(scenario, AS_CONFIGURED) for scenario in range(len(self.study.scenarios))]
         listed = [getattr(cell.fitting, "data_models", None) for cell in cells]
         unknown = [cell for cell, own in zip(cells, listed, strict=True) if not own]
-        self._run([Job(cell, range(1, 2), ()) for cell in unknown if not self._ledger.data_models(cell.key)])
+        new = [cell for cell in unknown if not self._ledger.data_models(cell.key)]
+        self._run([Job(cell, range(1, 2), ()) for cell in new])
+        self._probed.update(cell.key for cell in new)
         return [list(own or self._ledger.data_models(cell.key)) for cell, own in zip(cells, listed, strict=True)]
 
     def fill(self, wanted: Iterable[tuple[Tally, int]]) -> None:
@@ -105,7 +108,7 @@ class Trials:
             if cell.is_vetted and self._folder and len(lacking := self._lacking(cell, data_model, count)):
                 self._read_chunks(self._folder, cell, lacking)
             lacking = self._lacking(cell, data_model, count)
-            self.reused += max(count - before - len(lacking), 0)
+            self.reused += max(count - max(before, key in self._probed) - len(lacking), 0)
             if len(lacking):
                 replicates = range(int(lacking[0]), int(lacking[-1]) + 1)
                 job = jobs.get((key, replicates), Job(cell, replicates, ()))

@@ -112,13 +112,18 @@ def _verdict(design: Design, answer: Answer) -> Iterator[str]:
         yield _sentence(name, f"the {'cheapest' if design.chosen_axes else 'first'} that reaches it is {words}.")
 
 
+def _false_positives(answer: Answer) -> str:
+    rate = answer.false_positives
+    return with_error(rate, math.sqrt(rate * (1 - rate) / answer.null.done), ".2f") if answer.null else fixed(rate, 2)
+
+
 def _measures(design: Design) -> dict[str, list[str]]:
     """Further columns, each with a cell for each answer."""
     columns = {}
     if design.truths:
         columns["truths\ncall for"] = [_span(design, each, *each.pilot_range) for each in design.answers]
     if any(each.null for each in design.answers):
-        columns["false\npositives"] = [fixed(each.false_positives, 3) for each in design.answers]
+        columns["false\npositives"] = [_false_positives(each) for each in design.answers]
     if not isinstance(design.question, Selection):
         columns["interval\ncovers"] = [fixed(each.plan.coverage, 2) for each in design.answers]
         if any(want.kind != "detect" for want in design.question.wants):

@@ -171,7 +171,8 @@ def test_a_design_finds_the_arenas_for_a_doubling_and_its_false_positives(tmp_pa
     config = {"model": "killrate", "replicates": 100, "grid": {"sample_size": [10, 120]}, "simulate": simulate}
     path = write_config(tmp_path / "study.yaml", config | {"fit": COMPARED})
     outputs = ["--jobs", 1, "--store", tmp_path / "store", "--out", tmp_path / "answer.csv"]
-    assert cli("design", path, "--detect", "a[temp=warm/cold]=1", *outputs).exit_code == 0
+    result = cli("design", path, "--detect", "a[temp=warm/cold]=1", *outputs)
+    assert (result.exit_code, "earlier" in result.output) == (0, False)
     [answer] = pd.read_csv(tmp_path / "answer.csv").itertuples()
     assert answer.sample_size == 120
     assert answer.false_positive_rate < 0.2
