@@ -76,7 +76,11 @@ def add_calls(trials: Trials, answers: Sequence[Answer], rows: Sequence[Sequence
         lower, middle, upper = (sizes[each.place[each.tail(*end)[-1]]] for end in ((_TAIL, 1), (0.5, 1), (_TAIL, -1)))
         at_plan = answer.plan.under(tuple(each.plans))
         answer.calls.append(Calls(each.candidate, weight, len(each.plans), lower, middle, upper, at_plan))
-    trials.fill((each.at_plan, _enough_for_a_rate(trials)) for answer in answers for each in answer.calls)
+    trials.fill(
+        (each.at_plan, max(_enough_for_a_rate(trials), int(each.weight * answer.plan.done)))
+        for answer in answers
+        for each in answer.calls
+    )
 
 
 def add_false_positives(trials: Trials, answers: Sequence[Answer]) -> None:

@@ -20,7 +20,7 @@ CONFIG = {
 
 
 def main(scratch: Path) -> bool:
-    (scratch / "study.yaml").write_text(yaml.safe_dump(CONFIG | {"replicates": 400}))
+    (scratch / "study.yaml").write_text(yaml.safe_dump(CONFIG | {"replicates": 1000}))
     ranges = {"c1": [5e-4, 1e-3], "c2": [6e-4, 1e-3], "h1": [1, 4], "h2": [1, 4]}
     (scratch / "design.yaml").write_text(yaml.safe_dump(CONFIG | {"replicates": 100, "ranges": ranges}))
     results = []

@@ -42,11 +42,12 @@ def main(scratch: Path) -> bool:
     same = (again.aic.idxmin(axis=1) == picks[1]).sum()
     print(f"With another seed, the particle search differs from itself by {own:.2f}, and picks the same {same} times")
     print("Log-likelihood at the quick method's peak, less that at the particle search's:")
-    print(((exact.aic - quick.aic) / 2).groupby("effect").median().round(2))
+    print((heights := ((exact.aic - quick.aic) / 2).groupby("effect").median()).round(2))
     lead = [(each.aic.no_effect - each.aic.nonconsumptive)["nonconsumptive"] for each in (quick, exact)]
     excess = lead[0] - lead[1]
     print(f"The lead of a true nonconsumptive over no_effect is larger by {excess.mean():.2f} (SE {excess.sem():.2f})")
     for name, truth in (("eta", "nonconsumptive"), ("alpha", "consumptive")):
         one, other = (each[name][truth][truth] for each in (quick, exact))
         print(f"{name}: means {one.mean():.4f} and {other.mean():.4f}, correlation {np.corrcoef(one, other)[0, 1]:.3f}")
-    return bool(quick_seconds < SECONDS_ALLOWED and (picks[0] == picks[1]).mean() > 0.8 and errors.median() < 1)
+    # The particle search is too noisy to hold AIC differences to. But one filter measures both peaks' heights.
+    return bool(quick_seconds < SECONDS_ALLOWED and (picks[0] == picks[1]).mean() > 0.8 and heights.min().min() > 0)
