@@ -99,8 +99,8 @@ class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
     def look_alikes(self, options: MixingOptions) -> Iterator[LookAlike]:
         remedy = "name it with --fixed or --random, or with --by to fit each group on its own"
         groups = "group|pack|individual|colony|site|region|area|lake|habitat|season|sex|stage|species|taxa|treatment"
-        yield LookAlike("random", groups, "sorts the consumers into groups", remedy)
-        yield LookAlike("continuous", "length|mass|weight|age|depth", "is a covariate of the diet")
+        yield LookAlike("random", groups, "sorts the consumers into groups", remedy, must_vary=True)
+        yield LookAlike("continuous", "length|mass|weight|age|depth", "is a covariate of the diet", must_vary=True)
 
     def expected_columns(self, options: MixingOptions) -> list[str]:
         effects = [*(options.fixed or []), *(options.random or []), *(options.continuous or [])]

@@ -73,6 +73,10 @@ def test_raw_sources_are_not_pooled_or_split_in_silence(fit):
     assert "This may rest on a misreading of the table" in printed
 
 
+def test_a_group_column_with_one_value_is_no_cause_for_doubt(fit):
+    assert "misreading" not in fit(consumers=case("consumers").assign(group=1))[0]
+
+
 def test_groups_whose_labels_differ_in_spacing_are_remarked_on(fit):
     consumers = case("lone_consumer").replace({"A": "north bay", "B": "North  Bay"})
     assert "only in case or spacing" in fit("--by", "site", consumers=consumers)[1]
