@@ -68,6 +68,13 @@ class View:
     def place(self, record: Record, axes: Sequence[str] | None = None) -> str:
         return describe({axis: record[axis] for axis in (self.varying if axes is None else axes)})
 
+    def differing(self, records: Sequence[Record]) -> list[str]:
+        return [axis for axis in self.varying if len({each[axis] for each in records}) > 1]
+
+    def singling_out(self, some: Sequence[Record], records: Sequence[Record]) -> list[str]:
+        """The axes on which some of the records agree, though not all of them do."""
+        return [axis for axis in self.differing(records) if axis not in self.differing(some)]
+
     def labels(self, record: Record, keys: Sequence[str] | None = None) -> list[str]:
         return [label_text(record[key]) for key in (self.down if keys is None else keys)]
 

@@ -114,6 +114,12 @@ def test_the_simplest_truth_is_not_credited_with_a_sample_size(study):
     assert "over 80%" not in text
 
 
+def test_a_loss_or_a_bias_at_one_level_names_it(study):
+    text = said(study(grid={"site": {1: {"wins": [0.5, 0.5]}, 2: {"wins": [0.5, 0.1], "factor": 3}}}))
+    assert "points in 1 of 2 scenarios (at site=2)" in text
+    assert "is biased (worst at site=2)" in text
+
+
 def test_each_further_kind_of_data_is_judged(study):
     text = said(study(wins=[0.4, 0.4, 0.1, 0.9]))
     assert "diet data make no clear difference to the true model's rate" in text

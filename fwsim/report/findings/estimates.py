@@ -27,6 +27,8 @@ def estimation(view: View) -> Iterator[str]:
         for judge, singular, plural in _FLAWS:
             if flaws := _worst([each for each in largest if each["parameter"] not in named], judge, len(records)):
                 parts.append(f"{_named(flaws)} {singular if len(flaws) == 1 else plural}")
+                if judge is biased:
+                    parts[-1] += _worst_setting(view, largest, *next(iter(flaws.items())), len(records))
                 named.update(flaws)
         where = view.with_data(data_model) + (f" at {view.place(largest[0], [SAMPLE_SIZE])}" if view.grows else "")
         if parts and (settings := len(grouped(largest, view.varying))) > 1:
@@ -49,6 +51,14 @@ def _worst(records: Sequence[Record], judge: Callable[[Record, int], Flaw | None
     for flaw, name in found:
         worst.setdefault(name, flaw)
     return worst
+
+
+def _worst_setting(view: View, records: Sequence[Record], name: str, flaw: Flaw, among: int) -> str:
+    """Where a bias has the size that is quoted, since other settings may have none."""
+    own = [each for each in records if each["parameter"] == name]
+    worst = [each for each in own if biased(each, among) == flaw]
+    axes = view.singling_out(worst, own)
+    return f" (worst at {view.place(worst[0], axes)})" if axes else ""
 
 
 def _named(flaws: dict[str, Flaw]) -> str:

@@ -81,10 +81,6 @@ def _curves(view: View, records: Sequence[Record]) -> list[list[Record]]:
     return [sorted(own, key=lambda each: each.get(along, 0)) for own in groups.values()]
 
 
-def _differing(view: View, records: Sequence[Record]) -> list[str]:
-    return [axis for axis in view.varying if len({each[axis] for each in records}) > 1]
-
-
 def _is_enough(record: Record) -> bool:
     return bool(record["limits"][0] >= TARGET)
 
@@ -96,7 +92,7 @@ def _reach(view: View, records: Sequence[Record]) -> str:
         return f"{'always ' if len(records) > 1 else ''}under {target}"
     if not enough:
         if (best := max(records, key=lambda each: each["rate"]))["rate"] >= TARGET and len(records) > 1:
-            return f"never clearly over {target}; highest at {view.place(best, _differing(view, records))}"
+            return f"never clearly over {target}; highest at {view.place(best, view.differing(records))}"
         return f"{'never' if len(records) > 1 else 'not'} clearly over {target}"
     curves = _curves(view, records)
     if enough == len(records) or not view.along or max(map(len, curves)) == 1:
@@ -106,7 +102,7 @@ def _reach(view: View, records: Sequence[Record]) -> str:
         return f"clearly over {target}{where}"
     reached = [curve for curve in curves if any(map(_is_enough, curve))]
     if len(reached) <= _MOST_CURVES:
-        others = [axis for axis in _differing(view, records) if axis != view.along]
+        others = [axis for axis in view.differing(records) if axis != view.along]
         parts = [_stretch(view.along, own) + (f" if {view.place(own[0], others)}" if others else "") for own in reached]
         return (
             f"clearly over {target} {'; '.join(parts)}{'; not clearly otherwise' if len(reached) < len(curves) else ''}"
@@ -144,7 +140,7 @@ def _dip(view: View, records: Sequence[Record]) -> Iterator[str]:
         ]
     if falls:
         high, low = max(falls, key=lambda pair: pair[0]["rate"] - pair[1]["rate"])
-        others = [axis for axis in _differing(view, records) if axis != SAMPLE_SIZE]
+        others = [axis for axis in view.differing(records) if axis != SAMPLE_SIZE]
         yield (
             f"A larger sample can do worse:{view.with_data(low['data_model'])}"
             f"{f' at {view.place(low, others)},' if others else ''} the rate falls from {percent(high['rate'])} at "
@@ -179,12 +175,13 @@ def gains_in_rate(view: View) -> Iterator[tuple[tuple[str, str], str]]:
     ]
     pairs = grouped(records, ["data_model", "baseline"])
     for (other, baseline), own in pairs.items():
-        clear = [each["difference"] for each in own if is_clear_change_in_rate(each, len(records))]
-        parts = [
-            f"{verb} the true model's rate by {_points(changes)}{in_some(len(changes), len(own))}"
-            for verb, sign in (("raise", 1), ("lower", -1))
-            if (changes := sorted(sign * each for each in clear if sign * each > 0))
-        ]
+        clear, parts = [each for each in own if is_clear_change_in_rate(each, len(records))], []
+        for verb, sign in (("raise", 1), ("lower", -1)):
+            if changed := [each for each in clear if sign * each["difference"] > 0]:
+                points = _points(sorted(sign * each["difference"] for each in changed))
+                shared = view.singling_out(changed, own)
+                where = in_some(len(changed), len(own)) + (f" (at {view.place(changed[0], shared)})" if shared else "")
+                parts.append(f"{verb} the true model's rate by {points}{where}")
         text = ", and ".join(parts).replace("and lower the true model's rate", "and lower it")
         yield (other, baseline), text or "make no clear difference to the true model's rate"
     if len(pairs) > 1:
