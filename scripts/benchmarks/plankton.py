@@ -39,11 +39,19 @@ def main(scratch: Path) -> bool:
         config = scratch / "survey.yaml"
         config.write_text("model: plankton\nreplicates: 1\n")
         fwsim("simulate", config, "--out", survey[0])
-    return all([against_pypomp(scratch), memory(survey), whole_fit(survey)])
+    ratios = [against_pypomp(scratch) for _ in range(3)] if PEER in os.environ else []
+    if ratios:
+        print(f"median ratio {np.median(ratios):.1f} (target {WANTED_RATIO})")
+    else:
+        print(f"No peer. Install pypomp in an environment of its own, and set {PEER} to its Python.")
+    return all([not ratios or np.median(ratios) >= WANTED_RATIO, memory(survey), whole_fit(survey)])
 
 
-def against_pypomp(scratch: Path) -> bool:
-    """On one simulated survey at the paper's Table 2. Times are of the CPU, and leave out compiling."""
+def against_pypomp(scratch: Path) -> float:
+    """On one simulated survey at the paper's Table 2. Times are of the CPU, and leave out compiling.
+
+    The ratio of speeds, or NaN if the likelihoods differ.
+    """
     values = PlanktonSettings().values
     prepared = Prepared.of(simulate_survey(PlanktonSettings(), 1, 1), PlanktonFitting())
     model = Dynamics(prepared.series, prepared.predator, list(values))
@@ -54,9 +62,6 @@ def against_pypomp(scratch: Path) -> bool:
         logliks.append(swarm.filter(Noise((1, 2), sweep)).logliks.sum())
         seconds.append(time.process_time() - start)
     own, own_se = _show("fwsim", seconds, logliks)
-    if PEER not in os.environ:
-        print(f"No peer. Install pypomp in an environment of its own, and set {PEER} to its Python.")
-        return True
 
     (scratch / "task.json").write_text(json.dumps(_peer_task(prepared, values)))
     command = [os.environ[PEER], Path(__file__).with_name("_pypomp_peer.py"), scratch / "task.json"]
@@ -65,8 +70,8 @@ def against_pypomp(scratch: Path) -> bool:
     peer = json.loads(output.splitlines()[-1])
     other, other_se = _show(f"pypomp {peer['version']}", peer["seconds"], peer["logliks"])
     ratio, distance = min(peer["seconds"]) / min(seconds), abs(own - other) / np.hypot(own_se, other_se)
-    print(f"fwsim is {ratio:.1f} times as fast (target {WANTED_RATIO}); the logliks are {distance:.1f} SEs apart")
-    return bool(ratio >= WANTED_RATIO and distance < 3)
+    print(f"fwsim is {ratio:.1f} times as fast; the logliks are {distance:.1f} SEs apart")
+    return ratio if distance < 3 else np.nan
 
 
 def _show(name: str, seconds: list[float], logliks: list[float]) -> tuple[float, float]:
@@ -76,14 +81,12 @@ def _show(name: str, seconds: list[float], logliks: list[float]) -> tuple[float,
 
 
 def _peer_task(prepared: Prepared, values: dict[str, float]) -> dict[str, object]:
-    series, drivers = prepared.series, daily_drivers(prepared.predator)
-    steps, times = [], []
-    for year, start, stop, is_first in zip(
-        series.year_index, series.previous_days, series.days, series.is_first, strict=True
-    ):
+    series = prepared.series
+    days, steps, times = daily_drivers(prepared.predator)[series.steps], [], []
+    for drivers, is_first in zip(np.split(days, np.cumsum(series.gaps)[:-1]), series.is_first, strict=True):
         if is_first:
             steps.append([0, 0, 0, 0, 0, 1])
-        steps += [[*today[:4], today[RISK], 0] for today in drivers[year, start:stop]]
+        steps += [[*today[:4], today[RISK], 0] for today in drivers]
         times.append(len(steps))
     names = ["basis1", "basis2", "basis3", "basis4", "risk", "pulse"]
     covariates = dict(zip(names, np.transpose([*steps, steps[-1]]).tolist(), strict=True))

@@ -30,12 +30,12 @@ SURVEY = {
 }
 CONFIG = {
     "model": "foodweb",
-    "replicates": 500,
+    "replicates": 2000,
     "simulate": SURVEY | {"sample_size": 30},
     "fit": {"counting_error": "known"},
 }
-FITS = 8 * 500  # two candidates under four data models
-FOR_R = 3  # of the study's own surveys, in each round
+FITS = 8 * 2000  # two candidates under four data models
+FOR_R = 8  # of the study's own surveys, in each round
 
 
 def main(scratch: Path) -> bool:
