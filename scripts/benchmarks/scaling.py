@@ -11,8 +11,8 @@ def main(scratch: Path) -> None:
     def cost(replicates: int, sample_size: int) -> tuple[float, float]:
         settings = {"response": "typeI", "steps": 1500, "sample_size": sample_size}
         config = {"model": "foodweb", "replicates": replicates, "simulate": settings}
-        seconds, megabytes, _ = run_config(scratch, f"{replicates}x{sample_size}", config)
-        return seconds, megabytes
+        measured = run_config(scratch, f"{replicates}x{sample_size}", config)
+        return measured.seconds, measured.megabytes
 
     run_config(scratch, "compile", {"model": "foodweb", "replicates": 1})
     start_up = cost(1, 50)[0]
