@@ -30,7 +30,7 @@ from fwsim.tables import Table
 
 log = logging.getLogger(__name__)
 
-_ROWS_IN_A_BATCH = 200_000  # bounds the memory of a fit
+_ROWS_IN_A_BATCH = 60_000  # bounds the memory of a fit
 _DIET_SETTINGS = {"diet_sd", "diet_scale", "diet_every", "diet_items"}
 _COUNTING_SETTINGS = {key for key in FoodWebSettings.model_fields if key.startswith("abundance_sd")}
 _UNIT = re.compile(r"[(\[](.+)[)\]]$")
