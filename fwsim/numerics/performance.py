@@ -30,7 +30,11 @@ def proportion(happened: NDArray[np.bool_]) -> Measure:
     if len(happened) < 2:
         return Measure(*map(float, happened))
     share = float(happened.mean())
-    return Measure(share, math.sqrt(share * (1 - share) / len(happened)))
+    return Measure(share, share_error(share, len(happened)))
+
+
+def share_error(share: float, trials: int) -> float:
+    return math.sqrt(share * (1 - share) / trials) if trials else math.nan
 
 
 def wilson_interval(share: float, trials: int) -> tuple[float, float]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.stats import hypergeom
 
-from fwsim.numerics.performance import wilson_interval
+from fwsim.numerics.performance import share_error, wilson_interval
 from fwsim.planning.questions import PERCENT, Flag, Outcomes
 from fwsim.study.config.grid import Label
 
@@ -52,7 +52,7 @@ class Tally:
 
     @property
     def mcse(self) -> float:
-        return math.sqrt(self.rate * (1 - self.rate) / self.done) if self.done else math.nan
+        return share_error(self.rate, self.done)
 
     @property
     def interval(self) -> tuple[float, float]:

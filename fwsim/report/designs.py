@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from fwsim.numerics.performance import share_error
 from fwsim.planning.answers import Answer, Design
 from fwsim.planning.questions import Selection
 from fwsim.planning.rate_curves import Tally
@@ -114,7 +115,7 @@ def _verdict(design: Design, answer: Answer) -> Iterator[str]:
 
 def _false_positives(answer: Answer) -> str:
     rate = answer.false_positives
-    return with_error(rate, math.sqrt(rate * (1 - rate) / answer.null.done), ".2f") if answer.null else fixed(rate, 2)
+    return with_error(rate, share_error(rate, answer.null.done), ".2f") if answer.null else fixed(rate, 2)
 
 
 def _measures(design: Design) -> dict[str, list[str]]:

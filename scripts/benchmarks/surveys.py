@@ -28,13 +28,14 @@ SURVEY = {
     "diet_items": 50,
     "kill_effort": 300,
 }
+REPLICATES = 2000
 CONFIG = {
     "model": "foodweb",
-    "replicates": 2000,
+    "replicates": REPLICATES,
     "simulate": SURVEY | {"sample_size": 30},
     "fit": {"counting_error": "known"},
 }
-FITS = 8 * 2000  # two candidates under four data models
+FITS = 8 * REPLICATES  # two candidates under four data models
 FOR_R = 8  # of the study's own surveys, in each round
 
 

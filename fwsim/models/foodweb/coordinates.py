@@ -6,7 +6,6 @@ In those units one set of starts and one measure of step length suit any data.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from fwsim.models.foodweb import likelihood
 from fwsim.models.foodweb.likelihood import HANDLING_KNEE, Transitions
 from fwsim.models.foodweb.responses import Response, stem
-from fwsim.models.foodweb.series import Series
+from fwsim.models.foodweb.series import Series, species_first
 from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp, portable_log
 
@@ -93,11 +92,11 @@ class Scaled:
 
 
 def scale(series: Series, response: Response) -> Scaled:
-    """Arrays here are [species, series, transition], since NumPy is slow along a short last axis."""
-    prey, logs = series.prey, _species_first(series.log_abundance)
+    """Arrays here are [species, series, transition]."""
+    prey, logs = series.prey, species_first(series.log_abundance)
     before, after = logs[..., :-1], logs[..., 1:]
     has_growth, has_diet = series.usable()
-    has_growth = _species_first(has_growth)
+    has_growth = species_first(has_growth)
     has_state = has_growth.any(axis=0) | has_diet
 
     log_mean = _log_mean(before, has_state)[..., None]
@@ -105,7 +104,7 @@ def scale(series: Series, response: Response) -> Scaled:
     log_prey, log_predator = log_state[:prey], log_state[prey]
     log_available = _log_available(response, log_prey, log_predator)
     # q is in units of N̄ / P̄, so the diet's log ratios shift by those of the mean prey abundances.
-    diet = _species_first(series.log_diet[:, 1:]) - log_available - log_mean[:prey]
+    diet = species_first(series.log_diet[:, 1:]) - log_available - log_mean[:prey]
     diet_weight = has_diet * 1.0 if series.diet_sd is None else np.where(has_diet, 1 / series.diet_sd[:, 1:], 0.0)
 
     rows = np.zeros((likelihood.FIELDS, *before.shape))
@@ -127,10 +126,6 @@ def scale(series: Series, response: Response) -> Scaled:
         constant += (prey - 1) * portable_log(np.where(diet_weight > 0, diet_weight, 1.0)).sum(axis=1)
     transitions = Transitions(rows, count, known_variance)
     return Scaled(transitions, log_mean[..., 0].T, constant, has_state.sum(axis=1))
-
-
-def _species_first(values: NDArray[Any]) -> NDArray[Any]:
-    return np.ascontiguousarray(np.moveaxis(values, -1, 0))
 
 
 def _log_available(response: Response, log_prey: Array, log_predator: Array) -> Array:

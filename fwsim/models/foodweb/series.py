@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,8 +79,8 @@ class Series:
         Every candidate must be scored on the same observations, and most need the whole state.
         """
         is_counted = np.isfinite(self.log_abundance)
-        has_state = _for_all_species(is_counted[:, :-1]) & (self.durations[:, :-1] > 0)
-        has_diet = _for_all_species(np.isfinite(self.log_diet[:, 1:])) & (self.prey > 1)
+        has_state = np.asarray(species_first(is_counted[:, :-1]).all(axis=0)) & (self.durations[:, :-1] > 0)
+        has_diet = species_first(np.isfinite(self.log_diet[:, 1:])).all(axis=0) & (self.prey > 1)
         return has_state[..., None] & is_counted[:, 1:], has_state & has_diet
 
     def counted_transitions(self) -> NDArray[np.int64]:
@@ -115,6 +116,6 @@ def _padded(arrays: Sequence[Array], filler: float) -> Array:
     return joined
 
 
-def _for_all_species(holds: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Many times faster than `all` along the short last axis."""
-    return np.asarray(np.moveaxis(holds, -1, 0).copy().all(axis=0))
+def species_first(values: NDArray[Any]) -> NDArray[Any]:
+    """The last axis moved to the front, since NumPy is slow along a short last axis."""
+    return np.ascontiguousarray(np.moveaxis(values, -1, 0))

@@ -1,10 +1,10 @@
 """How often the generating model wins, from what sample size, and what further data add to that."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
+from fwsim.numerics.performance import share_error
 from fwsim.report.findings.words import in_some, listed, percent, percent_span
 from fwsim.report.summaries import SAMPLE_SIZE, Record, View, grouped
 from fwsim.study.config.grid import label_text
@@ -48,7 +48,7 @@ def _over_possible_truths(view: View) -> Iterator[str]:
         weights = [weight_in(each[TRUTH_AXIS]) or 0.0 for each in own]
         counts = [each["n_used"] + each["n_failed"] for each in own]
         rates = [(each["rate"] or 0) * each["n_used"] / count for each, count in zip(own, counts, strict=True)]
-        error = fmean([math.sqrt(rate * (1 - rate) / n) for rate, n in zip(rates, counts, strict=True)], weights)
+        error = fmean(map(share_error, rates, counts), weights)
         where = f" at {view.place(own[0], others)}" if others else view.with_data(own[0]["data_model"])
         yield (
             f"Averaged over {len(own):,} possible truths by weight, {view.criterion} picks the generating model{where} "

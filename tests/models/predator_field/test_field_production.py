@@ -40,10 +40,10 @@ def test_the_static_models_are_ordinary_regressions(form, stock, fit, tmp_path):
     y = surplus / biomass if form == "per_capita" else surplus
     theirs = sm.OLS(y, sm.add_constant(-np.column_stack([biomass, field - field.mean()]))).fit()
     summary = fit(data, form=form, regimes=False, fits_out=tmp_path / "fits.csv").iloc[0]
-    row = pd.read_csv(tmp_path / "fits.csv").iloc[1]
+    row = pd.read_csv(tmp_path / "fits.csv", dtype={"p_value": str}).iloc[1]  # pandas can drop the last digits
     assert [row.productivity, row.density_dependence, row.predation] == pytest.approx(theirs.params)
     assert [row.loglik, row.nominal_p_value] == pytest.approx([theirs.llf, theirs.pvalues[2]])
-    assert summary.static_predation_p_value == pytest.approx(row.p_value)
+    assert summary.static_predation_p_value == float(row.p_value)
 
 
 def test_the_likelihood_sums_over_every_path_and_the_score_is_its_slope():
