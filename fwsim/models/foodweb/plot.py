@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from fwsim.models.base import OK, Row
 from fwsim.models.foodweb import plain
@@ -12,12 +11,10 @@ from fwsim.models.foodweb.fitted import fitted_states, kills_per_predator, measu
 from fwsim.models.foodweb.responses import RESPONSES, for_each_species
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
+from fwsim.models.series_plots import DASHES, DATA, Clock, label, use_log_scale
 from fwsim.models.table_fit import Canvas
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
-
-_DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
-_DATA: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3, "linestyle": "none", "zorder": 3}
 
 
 def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> tuple[float, float]:
@@ -26,7 +23,8 @@ def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: Food
     fits = [row for row in rows if row["data_model"] == data_model and row["status"] == OK]
     fits.sort(key=lambda row: np.inf if row["delta"] is None else row["delta"])
     axes = figure.subplots(prey + 1, 3, squeeze=False, width_ratios=[3, 2, 2])
-    clock, has_error = _Clock(series), fitting.counting_error != "none"
+    assert series.labels is not None
+    clock, has_error = Clock(series.labels.time, series.labels.timeline), fitting.counting_error != "none"
     _draw_counts(axes[:, 0], series, clock, fitting.counting_error == "known")
     axes[0, 0].set_title(
         f"{'True abundances, with 95% bands' if has_error else 'Predictions one step ahead'} ({data_model} data)"
@@ -34,7 +32,7 @@ def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: Food
     axes[prey, 2].set_axis_off()
     typical = np.exp(np.nanmedian(series.log_abundance[0], axis=0))
     for position, row in enumerate(fits):
-        style: dict[str, Any] = {"color": f"C{position}", "linestyle": _DASHES[position % 5], "linewidth": 1.2}
+        style: dict[str, Any] = {"color": f"C{position}", "linestyle": DASHES[position % 5], "linewidth": 1.2}
         mean, sd = fitted_states(series, row, fitting)
         states, expected = np.exp(mean), _expected(series, row, mean)
         for j, own in enumerate(axes[:, 0]):
@@ -59,31 +57,6 @@ def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: Food
     return 11.0, 2.3 * (prey + 1) + 0.6
 
 
-class _Clock:
-    """Sites are drawn end to end, and a line stops wherever the series breaks off."""
-
-    def __init__(self, series: Series) -> None:
-        assert series.labels is not None
-        self._name, self._timeline = series.labels.time, series.labels.timeline
-        self.times, sites = self._timeline.times.copy(), self._timeline.sites.values()
-        for site in list(sites)[1:]:
-            gap = 2 * np.median(np.abs(np.diff(self._timeline.times)))
-            self.times[site] += self.times[site.start - 1] + gap - self.times[site.start]
-        self._breaks = np.flatnonzero(self._timeline.duration == 0) + 1
-
-    def line(self, values: Array) -> tuple[Array, Array]:
-        return np.insert(self.times, self._breaks, np.nan), np.insert(values, self._breaks, np.nan)
-
-    def label(self, axes: Any, y: str) -> None:
-        sites = self._timeline.sites
-        _label(axes, self._name if len(sites) == 1 else f"{self._name}, site by site", y)
-        if len(sites) > 1:
-            axes.set_xticks([self.times[site].mean() for site in sites.values()], list(sites), parse_math=False)
-        else:
-            axes.xaxis.set_major_locator(MaxNLocator(6, integer=np.ptp(self.times) >= 3, steps=[1, 2, 5, 10]))
-            axes.ticklabel_format(axis="x", useOffset=False)
-
-
 def _moved_on(series: Series, values: Array) -> Array:
     """From the row that starts a step to the one that ends it."""
     return np.roll(np.where(series.durations[0] > 0, values.T, np.nan).T, 1, axis=0)
@@ -95,29 +68,27 @@ def _expected(series: Series, row: Row, log_states: Array) -> Array:
         return _moved_on(series, plain.expected_log_state(response, row, np.exp(log_states), duration))
 
 
-def _draw_counts(column: Any, series: Series, clock: _Clock, has_bars: bool) -> None:
+def _draw_counts(column: Any, series: Series, clock: Clock, has_bars: bool) -> None:
     assert series.labels is not None
     for j, (axes, name) in enumerate(zip(column, series.labels.species, strict=True)):
         logs = series.counts[0, :, :, j]
         times, is_seen = np.broadcast_to(clock.times[:, None], logs.shape), np.isfinite(logs)
-        axes.plot(times[is_seen], np.exp(logs[is_seen]), label="counted", **_DATA)
+        axes.plot(times[is_seen], np.exp(logs[is_seen]), label="counted", **DATA)
         if has_bars and series.count_sd is not None:
             ends = (np.exp(logs + z * series.count_sd[0, :, :, j])[is_seen] for z in (-Z_95, Z_95))
             axes.vlines(times[is_seen], *ends, color="black", linewidth=0.5, alpha=0.4)
         if series.detection_limit is not None and (zeros := times[np.isneginf(logs)]).size:
             axes.plot(
-                zeros, np.exp(series.detection_limit[0, j]) + 0 * zeros, **(_DATA | {"marker": "v", "color": "C3"})
+                zeros, np.exp(series.detection_limit[0, j]) + 0 * zeros, **(DATA | {"marker": "v", "color": "C3"})
             )
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(LogFormatter())
-        axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
+        use_log_scale(axes)
         clock.label(axes, name)
 
 
 def _draw_residuals(
     column: Any,
     series: Series,
-    clock: _Clock,
+    clock: Clock,
     row: Row,
     fit: tuple[Array, Array, Array],
     fitting: FoodWebFitting,
@@ -136,7 +107,7 @@ def _draw_residuals(
             residuals, kind = ((series.log_abundance[0, :, j] - expected[:, j]) / process_sd)[:, None], "growth"
         axes.axhspan(-Z_95, Z_95, color="0.92", linewidth=0)
         axes.axhline(0, color="0.6", linewidth=0.8)
-        axes.plot(clock.times, np.where(np.isfinite(residuals), residuals, np.nan), **_DATA)
+        axes.plot(clock.times, np.where(np.isfinite(residuals), residuals, np.nan), **DATA)
         clock.label(axes, f"{kind} residual, in SDs")
     column[0].set_title(f"Residuals of {row['candidate']}")
 
@@ -148,20 +119,15 @@ def _draw_kills(column: Any, series: Series, states: Array) -> None:
         if measured is None:
             axes.plot(states[:, i], np.zeros(len(states)), "|", color="black", alpha=0.5)
         else:
-            axes.plot(states[:, i], measured[:, i], **_DATA)
-        _label(axes, series.labels.species[i], "kills per predator per step")
+            axes.plot(states[:, i], measured[:, i], **DATA)
+        label(axes, series.labels.species[i], "kills per predator per step")
     column[0].set_title("Response, others at their medians")
 
 
-def _draw_diet(axes: Any, series: Series, clock: _Clock) -> None:
+def _draw_diet(axes: Any, series: Series, clock: Clock) -> None:
     assert series.labels is not None
     amounts = next(each for each in (series.items, series.shares, np.exp(series.log_diet)) if each is not None)[0]
     axes.set_axis_on()
     with np.errstate(invalid="ignore"):
-        axes.plot(clock.times, amounts[:, 0] / amounts.sum(axis=1), **_DATA)
+        axes.plot(clock.times, amounts[:, 0] / amounts.sum(axis=1), **DATA)
     clock.label(axes, f"share of kills: {series.labels.species[0]}")
-
-
-def _label(axes: Any, x: str, y: str) -> None:
-    axes.set_xlabel(x, parse_math=False)
-    axes.set_ylabel(y, parse_math=False)

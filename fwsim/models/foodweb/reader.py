@@ -9,12 +9,12 @@ from fwsim.models.feeding.columns import read_share_sds, read_shares
 from fwsim.models.foodweb.columns import Columns, find_columns
 from fwsim.models.foodweb.series import Labels, Series
 from fwsim.models.foodweb.settings import MAX_ROWS, FoodWebOptions
-from fwsim.models.foodweb.timeline import Timeline, lay_out
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
 from fwsim.numerics.vector_math import portable_log
 from fwsim.tables import Table
+from fwsim.tables.timeline import Timeline, lay_out
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,7 @@ def read_series(table: Table, options: FoodWebOptions) -> Series:
     table, columns = find_columns(table, options)
     if len(table) > MAX_ROWS:
         raise table.error(None, None, f"a series can have at most {MAX_ROWS:,} rows. Split the table with --by.")
-    timeline = lay_out(table, options)
+    timeline = lay_out(table, options.time, options.site, options.step, options.date_order, has_species_option=True)
     fields = _counts(table, columns, options, timeline)
     fields["log_diet"] = np.full((len(timeline.times), len(columns.prey)), np.nan)
     if columns.items:

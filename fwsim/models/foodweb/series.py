@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.foodweb.timeline import Timeline
 from fwsim.numerics import Array
+from fwsim.tables.timeline import Timeline
 
 
 @dataclass(frozen=True)

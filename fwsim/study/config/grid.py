@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from fwsim.models.base import Model
+from fwsim.models.document import Document
 from fwsim.models.settings import Settings
 from fwsim.models.validation import Blame, KeyPath, convert, validate
-from fwsim.study.config.document import Document
 
 MAX_SCENARIOS = 10_000
 MAX_LABEL_LENGTH = 100

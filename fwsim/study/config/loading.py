@@ -12,12 +12,12 @@ from pydantic import Field
 
 from fwsim.errors import InputError
 from fwsim.models.base import Model
+from fwsim.models.document import Document, read_document
 from fwsim.models.registry import load_model, model_name
 from fwsim.models.settings import CONFIG_FOLDER, SettingError, Settings, Whole
 from fwsim.models.validation import Blame, KeyPath, convert, option_error, validate
 from fwsim.study.config import grid
 from fwsim.study.config.cluster import Cluster
-from fwsim.study.config.document import Document, read_document
 from fwsim.study.config.grid import Scenario
 from fwsim.study.config.prices import Prices, read_prices
 from fwsim.study.config.truths import PossibleTruth, read_truths

@@ -11,9 +11,9 @@ from pydantic import Field
 
 from fwsim.errors import suggest
 from fwsim.models.base import Model
+from fwsim.models.document import Document
 from fwsim.models.settings import Settings
 from fwsim.models.validation import KeyPath, convert
-from fwsim.study.config.document import Document
 from fwsim.study.config.grid import Label, Level, label_text
 
 STEP, FIXED = "step", "fixed"

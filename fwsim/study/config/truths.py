@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from fwsim.models.base import Model
+from fwsim.models.document import Document
 from fwsim.models.settings import Positive, Settings
 from fwsim.models.validation import KeyPath, convert
 from fwsim.numerics.streams import replicate_generator
-from fwsim.study.config.document import Document
 
 MAX_TRUTHS = 1000
 TRUTH_AXIS = "truth"  # in a saved plan, where the truths are scenarios

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fwsim.errors import InputError
+from fwsim.models.document import Document
 from fwsim.study.config import Study, load_study
 from fwsim.study.config.cautions import warn_of_scenarios
-from fwsim.study.config.document import Document
 from fwsim.study.config.grid import Scenario, describe, label_text
 from fwsim.study.running.agreement import MONTE_CARLO, ROUNDING, disagreements
 from fwsim.study.running.tasks import Recipe

@@ -9,8 +9,8 @@ import yaml
 
 import fwsim
 from fwsim.models.foodweb.model import FoodWeb
-from fwsim.models.foodweb.timeline import lay_out
 from fwsim.tables import read_table
+from fwsim.tables.timeline import lay_out
 from tests.support import cli
 
 CASES = Path(__file__).parent / "cases"
@@ -128,7 +128,7 @@ def test_rates_give_much_the_same_fit_as_kills(table):
     ],
 )
 def test_times_become_steps(times, durations):
-    np.testing.assert_allclose(lay_out(read_table({"time": times}), FoodWeb.table_options()).duration, durations)
+    np.testing.assert_allclose(lay_out(read_table({"time": times}), "time").duration, durations)
 
 
 @pytest.mark.parametrize(

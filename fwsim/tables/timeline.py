@@ -1,4 +1,4 @@
-"""Lays a table's rows on the model's steps: repeats share a step, and steps with no row are filled in."""
+"""Lays a table's rows on a model's steps: repeats share a step, and steps with no row are filled in."""
 
 import re
 from dataclasses import dataclass
@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.foodweb.settings import FoodWebOptions
 from fwsim.numerics import Array
-from fwsim.tables import Table
+from fwsim.tables.table import Table
 from fwsim.tables.times import DAYS_IN, read_times
 
 _ROUNDING_IN_STEPS = 0.11  # months are 28 to 31 days long
@@ -46,14 +45,23 @@ class Timeline:
         return np.asarray(self.total(values) / self.total(np.where(np.isnan(values), np.nan, 1.0)))
 
 
-def lay_out(table: Table, options: FoodWebOptions) -> Timeline:
-    times = read_times(table, options.time, options.date_order)
-    labels = np.array(table.labels(options.site) if options.site else [""] * len(table))
+def lay_out(
+    table: Table,
+    time_column: str,
+    site_column: str | None = None,
+    step: float | None = None,
+    date_order: str | None = None,
+    *,
+    has_species_option: bool = False,
+) -> Timeline:
+    """The arguments are the options --time, --site, --step and --date-order. The last only shapes some advice."""
+    times = read_times(table, time_column, date_order)
+    labels = np.array(table.labels(site_column) if site_column else [""] * len(table))
     surveys = {str(site): np.unique(times.values[labels == site]) for site in dict.fromkeys(labels)}
     gaps = np.concatenate([np.diff(each) for each in surveys.values()])
     if not len(gaps):
-        raise table.unfit("too_few_rows", options.time, "a series needs rows at two or more times.")
-    step = options.step or _usual_step(gaps, times.unit == "days")
+        raise table.unfit("too_few_rows", time_column, "a series needs rows at two or more times.")
+    step = step or _usual_step(gaps, times.unit == "days")
     is_even = _is_even(gaps / step)
 
     when: list[float] = []
@@ -70,16 +78,17 @@ def lay_out(table: Table, options: FoodWebOptions) -> Timeline:
         sites[site] = slice(first, len(when))
         place[labels == site] = np.array(places)[np.searchsorted(own, times.values[labels == site])]
     if gaps.min() < 1e-3 * step:
-        raise table.error(None, options.time, f"some times are under a thousandth of a step of {step:g} apart.")
+        raise table.error(None, time_column, f"some times are under a thousandth of a step of {step:g} apart.")
 
-    shown, step_name = np.array(when), f"{step:g} in {table.heading(options.time)}"
+    shown, step_name = np.array(when), f"{step:g} in {table.heading(time_column)}"
     if times.unit:
         unit = next((unit for unit, days in DAYS_IN.items() if step % days == 0), "days")
         step_name = f"{step / DAYS_IN[unit]:g} {unit}" if times.unit == "days" else f"{step:g} years"
         step_name = step_name.removesuffix("s") if step_name.startswith("1 ") else step_name
     if times.unit == "days":
         shown, step = 1970 + shown / DAYS_IN["years"], step / DAYS_IN["years"]
-    return Timeline(shown, np.array(duration), sites, step, step_name, _rows_by_step(table, options, place, len(when)))
+    rows = _rows_by_step(table, time_column, place, len(when), has_species_option)
+    return Timeline(shown, np.array(duration), sites, step, step_name, rows)
 
 
 def _is_even(steps: Array) -> bool:
@@ -100,29 +109,37 @@ def _usual_step(gaps: Array, is_in_days: bool) -> float:
     return next((unit for unit in units if abs(unit / step - 1) <= 0.1), step)
 
 
-def _rows_by_step(table: Table, options: FoodWebOptions, place: NDArray[np.intp], steps: int) -> NDArray[np.intp]:
+def _rows_by_step(
+    table: Table, time_column: str, place: NDArray[np.intp], steps: int, has_species_option: bool
+) -> NDArray[np.intp]:
     order = np.argsort(place, kind="stable")
     repeat = np.arange(len(place)) - np.searchsorted(place[order], place[order])
     if repeat.max():
-        _refuse_other_series(table, options, place, int(order[np.argmax(repeat > 0)]))
+        _refuse_other_series(table, time_column, place, int(order[np.argmax(repeat > 0)]), has_species_option)
     if repeat.max() >= _MOST_REPEATS:
         message = f"a time can have at most {_MOST_REPEATS} rows. Use --site or --by if they are of different series."
-        raise table.error(int(order[repeat.argmax()]), options.time, message)
+        raise table.error(int(order[repeat.argmax()]), time_column, message)
     rows = np.full((steps, repeat.max() + 1), -1)
     rows[place[order], repeat] = order
     return rows
 
 
-def _refuse_other_series(table: Table, options: FoodWebOptions, place: NDArray[np.intp], first_repeat: int) -> None:
+def _refuse_other_series(
+    table: Table, time_column: str, place: NDArray[np.intp], first_repeat: int, has_species_option: bool
+) -> None:
     """Rows of several series must not be averaged as repeat counts of one."""
+    remedies = "--site for series that share parameters, or with --by to fit each alone"
+    if has_species_option:
+        remedies = (
+            "--site for series that share parameters, with --by to fit each alone, or with --species for a long table"
+        )
     for column in (each for each in table.columns if each not in table.roles and _SEPARATES.match(each.casefold())):
         if table.count_distinct(column) > 1 and len(set(zip(place, table.labels(column), strict=True))) > len(
             set(place)
         ):
             raise table.error(
                 first_repeat,
-                options.time,
-                f"this time is repeated, and the column {column!r} tells the rows apart. Name it with --site for "
-                "series that share parameters, with --by to fit each alone, or with --species for a long table. If "
-                "they are repeat counts of one population, remove it.",
+                time_column,
+                f"this time is repeated, and the column {column!r} tells the rows apart. Name it with {remedies}. "
+                "If they are repeat counts of one population, remove it.",
             )

@@ -1,0 +1,48 @@
+"""What the plots of fitted time series share: their marks, and their axes. A user's names are drawn as plain text."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import LogFormatter, MaxNLocator
+
+from fwsim.numerics import Array
+from fwsim.tables.timeline import Timeline
+
+DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
+DATA: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3, "linestyle": "none", "zorder": 3}
+
+
+class Clock:
+    """Sites are drawn end to end, and a line stops wherever the series breaks off."""
+
+    def __init__(self, name: str, timeline: Timeline) -> None:
+        self._name, self._timeline = name, timeline
+        self.times, sites = timeline.times.copy(), timeline.sites.values()
+        for site in list(sites)[1:]:
+            gap = 2 * np.median(np.abs(np.diff(timeline.times)))
+            self.times[site] += self.times[site.start - 1] + gap - self.times[site.start]
+        self._breaks = np.flatnonzero(timeline.duration == 0) + 1
+
+    def line(self, values: Array) -> tuple[Array, Array]:
+        return np.insert(self.times, self._breaks, np.nan), np.insert(values, self._breaks, np.nan)
+
+    def label(self, axes: Any, y: str) -> None:
+        sites = self._timeline.sites
+        if len(sites) > 1:
+            label(axes, f"{self._name}, site by site", y)
+            axes.set_xticks([self.times[site].mean() for site in sites.values()], list(sites), parse_math=False)
+        else:
+            label(axes, self._name, y)
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=np.ptp(self.times) >= 3, steps=[1, 2, 5, 10]))
+            axes.ticklabel_format(axis="x", useOffset=False)
+
+
+def label(axes: Any, x: str, y: str) -> None:
+    axes.set_xlabel(x, parse_math=False)
+    axes.set_ylabel(y, parse_math=False)
+
+
+def use_log_scale(axes: Any) -> None:
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(LogFormatter())
+    axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
