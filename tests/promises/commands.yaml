@@ -11,3 +11,10 @@ predator_field: fit predator-field {predator_field} --by series
 energetics: fit energetics {diet} --by site --replicates 4 --sample-size 50
 plugin: fit two_sites:TwoSites {plugin} --by series
 analysis: fit totals:Totals {plugin} --by series --scale 2
+surveys_known: fit foodweb {surveys_1} --candidates typeI
+surveys_estimated: fit foodweb {surveys_1} --counting-error estimated --candidates typeI --data-models all
+surveys_exact: fit foodweb {surveys_1} --counting-error none --candidates typeII --data-models all
+surveys_rates: fit foodweb {rates} --candidates typeI --data-models kills,all
+surveys_zeros: fit foodweb {zeros} --candidates typeI
+experiments: fit killrate {experiments_1} --likelihood beta_binomial --kills kills --vary temp --candidates prey_hyperbolic
+counts: fit killrate {counts_1} --likelihood negative_binomial --kills kills --effort effort --candidates prey_hyperbolic,free_exponent

@@ -73,7 +73,7 @@ def interface():
 
 
 def run_command(name, data, out):
-    files = {path.stem: path for path in [*data.glob("*.csv"), HERE / "diet.csv"]}
+    files = {path.stem: path for path in [*data.glob("*.csv"), *HERE.glob("tables/*.csv")]}
     arguments = [word.format(**files) for word in COMMANDS[name].split()]
     done = CliRunner().invoke(main, [*arguments, "--out", str(out)], catch_exceptions=False)
     assert done.exit_code == 0, done.output

@@ -25,6 +25,8 @@ def release(request):
 
 @pytest.fixture
 def stored(release, name, tmp_path):
+    if not (release / "studies" / name).exists():
+        pytest.skip("the study is newer than the release")
     return shutil.copytree(release / "studies" / name, tmp_path / name)
 
 
@@ -42,7 +44,7 @@ def test_the_numbers_belong_to_this_revision_of_the_model(name, digests, is_exac
     if is_exact(name, revision):
         assert digest(fits, recorded["fit_columns"].split()) == recorded["fits"]
     for released in (each / "studies" / name for each in RELEASES):
-        if revision_of(released) == revision:
+        if released.exists() and revision_of(released) == revision:
             assert_same_numbers(fits, stored_fits(released), is_exact(name, revision))
 
 
@@ -87,6 +89,8 @@ def test_flags_keys_and_arguments_are_still_there(release):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_command_writes_what_it_wrote(release, command, is_exact, tmp_path):
+    if not (release / "fits" / f"{command}.csv").exists():
+        pytest.skip("the command is newer than the release")
     recording.run_command(command, release / "data", tmp_path / "out.csv")
     new, old = (pd.read_csv(path) for path in (tmp_path / "out.csv", release / "fits" / f"{command}.csv"))
     if command in recording.CORRECTED.get(release.name, {}):
