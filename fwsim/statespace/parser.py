@@ -179,10 +179,10 @@ class _Parser:
     def sum(self) -> Expression:
         result = self._product()
         while mark := self._take("+", "-"):
-            if mark == "+":
-                result = result + self._product()
-            else:
-                result = result - self._product()
+            term = self._product()
+            if mark == "-":
+                term = -term
+            result = result + term
             self._require_finite(result)
         return result
 

@@ -65,6 +65,8 @@ OPERATIONS = {
 def worked_out(tree):
     if not isinstance(tree, tuple):
         return VALUES.get(tree, tree)
+    if tree[0] == "^" and worked_out(tree[1]) < 0 and not isinstance(tree[2], float):
+        raise ValueError("a negative base takes only a whole number, written as one")
     value = OPERATIONS[tree[0]](*map(worked_out, tree[1:]))
     if not 1e-4 < abs(value) < 1e4:  # beyond this, rounding could part two right answers
         raise ValueError(value)
