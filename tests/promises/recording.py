@@ -1,23 +1,17 @@
-"""Records what a release promises, and the digests of each model's numbers. The tests read both the same way.
+"""Records what a release promises, and the numbers of revisions since. The tests read both the same way.
 
 python -m tests.promises.recording release NAME     run with that release's fwsim on the path
-python -m tests.promises.recording digests          adds the digests of revisions that have none
+python -m tests.promises.recording revisions        records the current revisions that have no record
 """
 
 import dataclasses
 import hashlib
 import inspect
 import json
-import os
-import platform
 import sys
-import tempfile
-from importlib import metadata
 from pathlib import Path
 
 import click
-import llvmlite.binding as llvm
-import numpy as np
 import pandas as pd
 import yaml
 from click.testing import CliRunner
@@ -26,21 +20,18 @@ import fwsim
 import fwsim.models
 from fwsim.cli import main
 from fwsim.models.registry import BUILT_IN, load_model
+from fwsim.study.config import load_study
 
 HERE = Path(__file__).parent
 STUDIES = {path.stem: path for path in sorted(HERE.glob("studies/*.yaml"))}
-COMMANDS = yaml.safe_load((HERE / "commands.yaml").read_text())
+COMMANDS_BY_STUDY = yaml.safe_load((HERE / "commands.yaml").read_text())
+COMMANDS = {name: line for commands in COMMANDS_BY_STUDY.values() for name, line in commands.items()}
+STUDY_OF = {name: study for study, commands in COMMANDS_BY_STUDY.items() for name in commands}
 RELEASES = sorted(path.parent for path in HERE.glob("releases/*/interface.json"))
+# A revision's folder is laid out as a release's, but holds one study and its commands.
+RECORDS = [*RELEASES, *sorted(path.parent for path in HERE.glob("revisions/*/studies"))]
 DIGESTS = HERE / "digests.json"
 PLUGINS = HERE / "plugins"
-# By release, the commands whose numbers it got wrong, each with the reason. They must still write the same columns.
-CORRECTED: dict[str, dict[str, str]] = {
-    "38f91d9": {
-        "continuous": "an unidentified c had too low an upper limit, and its r was not flagged",
-        "predator_field": "the F test and its intervals ignored chance agreement between series that drift",
-        "plankton": "with under six starts, only one search was finished, so none was checked",
-    },
-}
 
 
 def interface():
@@ -72,9 +63,13 @@ def interface():
     return found
 
 
+def inputs_of(command, data):
+    files = [*data.glob("*.csv"), *HERE.glob("tables/*.csv")]
+    return {path.stem: path for path in files if f"{{{path.stem}}}" in COMMANDS[command]}
+
+
 def run_command(name, data, out):
-    files = {path.stem: path for path in [*data.glob("*.csv"), *HERE.glob("tables/*.csv")]}
-    arguments = [word.format(**files) for word in COMMANDS[name].split()]
+    arguments = [word.format(**inputs_of(name, data)) for word in COMMANDS[name].split()]
     done = CliRunner().invoke(main, [*arguments, "--out", str(out)], catch_exceptions=False)
     assert done.exit_code == 0, done.output
 
@@ -84,74 +79,105 @@ def stored_fits(folder):
     return rows.sort_values(list(rows.columns[: rows.columns.get_loc("candidate") + 1]), ignore_index=True)
 
 
-def digest(table, columns, digits=17):
-    """Only the named columns count, because files may gain others."""
-    return hashlib.sha256(table[columns].to_csv(float_format=f"%.{digits}g").encode()).hexdigest()[:16]
+def data_digest(table, columns):
+    """Of seven digits, which CPUs agree on. Only the named columns count, because files may gain others."""
+    return hashlib.sha256(table[columns].to_csv(float_format="%.7g").encode()).hexdigest()[:16]
 
 
-def machine():
-    """All that decides the last bits of fits that use the C library, LAPACK or XLA."""
-    versions = [
-        f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba", "jax", "numpyro", "statsmodels")
-    ]
-    features = hashlib.sha256(llvm.get_host_cpu_features().flatten().encode()).hexdigest()[:8]
-    blas = os.environ.get("OPENBLAS_CORETYPE", "default")
-    return ", ".join(
-        [f"{llvm.get_host_cpu_name()} {features}", " ".join(platform.libc_ver()), f"{blas} BLAS", *versions]
-    )
-
-
-def revision_of(folder):
-    return str(json.loads((folder / "study.json").read_text())["model_revision"])
+def manifest_of(folder):
+    return json.loads((folder / "study.json").read_text())
 
 
 def scenario_revisions(folder):
-    manifest = json.loads((folder / "study.json").read_text())
+    manifest = manifest_of(folder)
     return [each.get("revision", manifest["model_revision"]) for each in manifest["scenarios"]]
 
 
-def record_digests(names):
-    """A revision's digests are never replaced: new numbers need a new revision."""
-    digests = json.loads(DIGESTS.read_text()) if DIGESTS.exists() else {}
-    for name, config in ((name, STUDIES[name]) for name in names or STUDIES):
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = fwsim.run(config, scratch, jobs=1, progress=False)
-            data, fits = fwsim.simulate(config).to_pandas(), stored_fits(folder)
-            record = {"data": digest(data, list(data), 7), "fits": digest(fits, list(fits)), "machine": machine()}
-            record |= {"data_columns": " ".join(data), "fit_columns": " ".join(fits)}
-            digests.setdefault(name, {}).setdefault(revision_of(folder), record)
+def model_of(study):
+    return yaml.safe_load(STUDIES[study].read_text())["model"]
+
+
+def recorded_revision(record, study):
+    return manifest_of(record / "studies" / study)["model_revision"]
+
+
+def current_revision(study):
+    loaded = load_study(STUDIES[study])
+    return max(loaded.model.revision_for(each.settings, each.fitting) for each in loaded.scenarios)
+
+
+def records_of_study(study):
+    return [record for record in RECORDS if (record / "studies" / study).exists()]
+
+
+def records_of_command(command):
+    return [record for record in RECORDS if (record / "fits" / f"{command}.csv").exists()]
+
+
+def unrecorded(study):
+    """Which of the study and its commands have no numbers from the current revision."""
+    revision = current_revision(study)
+    current = [record for record in records_of_study(study) if recorded_revision(record, study) == revision]
+    commands = COMMANDS_BY_STUDY.get(study, {})
+    if not current:
+        return [study, *commands]
+    return [command for command in commands if not set(records_of_command(command)) & set(current)]
+
+
+def record_study(folder, study):
+    """Adds what the folder lacks, and replaces nothing: new numbers need a new revision."""
+    stored, data = folder / "studies" / study, fwsim.simulate(STUDIES[study]).to_pandas()
+    if not stored.exists():
+        fwsim.run(STUDIES[study], stored, jobs=1, progress=False)
+
+    commands = COMMANDS_BY_STUDY.get(study, {})
+    (folder / "data").mkdir(exist_ok=True)
+    every_series, first_series = folder / "data" / f"{study}.csv", folder / "data" / f"{study}_1.csv"
+    if f"{{{study}}}" in " ".join(commands.values()) and not every_series.exists():
+        fwsim.simulate(STUDIES[study], every_series)
+    if f"{{{study}_1}}" in " ".join(commands.values()) and not first_series.exists():
+        data[data.series == data.series[0]].to_csv(first_series, index=False)
+    for command in commands:
+        if not (folder / "fits" / f"{command}.csv").exists():
+            run_command(command, folder / "data", folder / "fits" / f"{command}.csv")
+
+    digests = json.loads(DIGESTS.read_text())
+    digest = {"data": data_digest(data, list(data)), "data_columns": " ".join(data)}
+    digests.setdefault(study, {}).setdefault(str(current_revision(study)), digest)
     DIGESTS.write_text(json.dumps(digests, indent=1) + "\n")
 
 
-def record_release(folder):
+def remove_locks(folder):
+    for path in folder.glob("studies/*/.*.lock"):
+        path.unlink()
+
+
+def record_revisions():
+    for study in STUDIES:
+        if unrecorded(study):
+            folder = HERE / "revisions" / f"{study}-{current_revision(study)}"
+            record_study(folder, study)
+            remove_locks(folder)
+            print(f"Recorded {folder}")
+
+
+def record_release(name):
+    print(f"Recording the fwsim in {Path(fwsim.__file__).parent}")
+    folder = HERE / "releases" / name
     folder.mkdir(parents=True)
-    for name, config in STUDIES.items():
-        fwsim.summarize(fwsim.run(config, folder / "studies" / name, jobs=1, progress=False))
-        data = fwsim.simulate(config, folder / "data" / f"{name}.csv").to_pandas()
-        data[data.series == data.series[0]].to_csv(folder / "data" / f"{name}_1.csv", index=False)
-    for name in COMMANDS:
-        run_command(name, folder / "data", folder / "fits" / f"{name}.csv")
-    used = " ".join(COMMANDS.values())
-    for path in [*folder.glob("data/*.csv"), *folder.glob("studies/*/.*.lock")]:
-        if f"{{{path.stem}}}" not in used:
-            path.unlink()
+    for study in STUDIES:
+        record_study(folder, study)
+        fwsim.summarize(folder / "studies" / study)
+    remove_locks(folder)
     (folder / "interface.json").write_text(json.dumps(interface(), indent=0) + "\n")
-
-
-def assert_same_numbers(new, old, is_exact):
-    """`new` may have gained columns. On another machine, samplers and searches take other paths to the same place."""
-    assert [name for name in new if name in old] == list(old)
-    if is_exact:
-        pd.testing.assert_frame_equal(new[list(old)], old, check_exact=True)
-        return
-    assert len(new) == len(old)
-    if "loglik" in old:
-        np.testing.assert_allclose(new.loglik, old.loglik, atol=6 if "loglik_se" in old else 0.01)
-    for name in ("median", "share1", "feeding_efficiency", "portfolio_effect", "total", "sigma1"):
-        if name in old:
-            np.testing.assert_allclose(new[name], old[name], rtol=0.25)
 
 
 if __name__ == "__main__":
     sys.path.insert(0, str(PLUGINS))
-    record_release(HERE / "releases" / sys.argv[2]) if sys.argv[1] == "release" else record_digests(sys.argv[2:])
+    match sys.argv[1:]:
+        case ["release", name]:
+            record_release(name)
+        case ["revisions"]:
+            record_revisions()
+        case _:
+            sys.exit(__doc__)

@@ -9,52 +9,87 @@ import pytest
 import yaml
 
 import fwsim
-from fwsim.models.registry import BUILT_IN, load_model
+from fwsim.models.registry import BUILT_IN
 from tests.promises import recording
-from tests.promises.recording import COMMANDS, RELEASES, STUDIES, assert_same_numbers, digest, revision_of, stored_fits
+from tests.promises.comparing import PORTABLE, differences
+from tests.promises.moved import CORRECTED, moved_between
+from tests.promises.recording import COMMANDS, RELEASES, STUDIES, STUDY_OF, model_of, stored_fits
 from tests.support import cli
 
 TABLES = ("selection", "bias", "differences", "outcomes", "scenarios")
 every_study = pytest.mark.parametrize("name", STUDIES)
-
-
-@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
-def release(request):
-    return request.param
+every_released_study = pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        pytest.param(release, name, id=f"{release.name}-{name}")
+        for release in RELEASES
+        for name in STUDIES
+        if (release / "studies" / name).exists()
+    ],
+)
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
 @pytest.fixture
 def stored(release, name, tmp_path):
-    if not (release / "studies" / name).exists():
-        pytest.skip("the study is newer than the release")
     return shutil.copytree(release / "studies" / name, tmp_path / name)
 
 
-def test_every_model_has_a_digest():
-    assert set(BUILT_IN) <= {yaml.safe_load(path.read_text())["model"] for path in STUDIES.values()}
+def moved_since(record, study):
+    return moved_between(model_of(study), recording.recorded_revision(record, study), recording.current_revision(study))
+
+
+def assert_none(found):
+    if found:
+        advice = 'If this is on purpose, see "Promises, and releasing" in docs/development.md.'
+        pytest.fail("\n".join([*found, advice]), pytrace=False)
+
+
+def test_every_model_has_a_study():
+    assert set(BUILT_IN) <= {model_of(name) for name in STUDIES}
 
 
 @every_study
-def test_the_numbers_belong_to_this_revision_of_the_model(name, digests, is_exact, tmp_path):
-    """If this fails on purpose, raise the model's `revision`, and record its digests: see docs/development.md."""
-    folder = fwsim.run(STUDIES[name], tmp_path, jobs=1, progress=False)
-    revision, fits = revision_of(folder), stored_fits(folder)
-    recorded = digests[name][revision]
-    assert digest(fwsim.simulate(STUDIES[name]).to_pandas(), recorded["data_columns"].split(), 7) == recorded["data"]
-    if is_exact(name, revision):
-        assert digest(fits, recorded["fit_columns"].split()) == recorded["fits"]
-    for released in (each / "studies" / name for each in RELEASES):
-        if released.exists() and revision_of(released) == revision:
-            assert_same_numbers(fits, stored_fits(released), is_exact(name, revision))
+def test_the_current_revision_is_recorded(name):
+    assert recording.unrecorded(name) == [], "run `python -m tests.promises.recording revisions`"
 
 
 @every_study
-def test_a_released_revision_keeps_its_digest(stored, name, digests):
-    recorded = digests[name][revision_of(stored)]
-    assert digest(stored_fits(stored), recorded["fit_columns"].split()) == recorded["fits"]
+def test_a_study_simulates_the_data_of_its_revision(name):
+    recorded = json.loads(recording.DIGESTS.read_text())[name][str(recording.current_revision(name))]
+    data = fwsim.simulate(STUDIES[name]).to_pandas()
+    assert recording.data_digest(data, recorded["data_columns"].split()) == recorded["data"]
 
 
 @every_study
+def test_a_study_gives_the_recorded_numbers(name, tmp_path):
+    model, found = model_of(name), []
+    new = stored_fits(fwsim.run(STUDIES[name], tmp_path, jobs=1, progress=False))
+    for record in recording.records_of_study(name):
+        folder, exact = record / "studies" / name, []
+        if model in PORTABLE and recording.scenario_revisions(folder) == recording.scenario_revisions(tmp_path):
+            exact = recording.manifest_of(folder)["parameters"]
+        own = differences(new, stored_fits(folder), model, moved_since(record, name), exact)
+        found += [f"{record.name}: {each}" for each in own]
+    assert_none(found)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_command_writes_what_it_wrote(command, tmp_path):
+    study, written, found = STUDY_OF[command], {}, []
+    for record in recording.records_of_command(command):
+        # Most records hold the same data, which need fitting only once.
+        inputs = tuple(path.read_bytes() for path in recording.inputs_of(command, record / "data").values())
+        if inputs not in written:
+            recording.run_command(command, record / "data", tmp_path / f"{record.name}.csv")
+            written[inputs] = pd.read_csv(tmp_path / f"{record.name}.csv")
+        old = pd.read_csv(record / "fits" / f"{command}.csv")
+        moved = moved_since(record, study) + CORRECTED.get((record.name, command), [])
+        found += [f"{record.name}: {each}" for each in differences(written[inputs], old, model_of(study), moved)]
+    assert_none(found)
+
+
+@every_released_study
 def test_a_stored_study_opens_and_gives_the_same_tables(release, stored, name):
     assert "finished." in cli("status", stored).output.split()
     [summary] = fwsim.summarize(stored)
@@ -65,7 +100,7 @@ def test_a_stored_study_opens_and_gives_the_same_tables(release, stored, name):
     assert cli("summarize", stored).exit_code == 0
 
 
-@every_study
+@every_released_study
 def test_a_stored_study_resumes(stored, name):
     """Its fits stay, unless their scenario's revision was raised. Then they are set aside, and fitted again."""
     before, revisions = stored_fits(stored), recording.scenario_revisions(stored)
@@ -80,6 +115,7 @@ def test_a_stored_study_resumes(stored, name):
     pd.testing.assert_frame_equal(kept[list(before)], before, check_exact=True)
 
 
+@every_release
 def test_flags_keys_and_arguments_are_still_there(release):
     promised, current = json.loads((release / "interface.json").read_text()), recording.interface()
     assert {name: (was, current.get(name)) for name, was in promised.items() if current.get(name) != was} == {}
@@ -87,20 +123,7 @@ def test_flags_keys_and_arguments_are_still_there(release):
     assert [name for name in is_new_demand if name.partition("(")[0] in promised] == []
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_a_command_writes_what_it_wrote(release, command, is_exact, tmp_path):
-    if not (release / "fits" / f"{command}.csv").exists():
-        pytest.skip("the command is newer than the release")
-    recording.run_command(command, release / "data", tmp_path / "out.csv")
-    new, old = (pd.read_csv(path) for path in (tmp_path / "out.csv", release / "fits" / f"{command}.csv"))
-    if command in recording.CORRECTED.get(release.name, {}):
-        assert [name for name in new if name in old] == list(old)
-        assert len(new) == len(old)
-    else:
-        is_revised = command in BUILT_IN and load_model(command).revision > 1
-        assert_same_numbers(new, old, is_exact(command if command in STUDIES else "plugin") and not is_revised)
-
-
+@every_release
 def test_a_plugin_that_takes_over_fit_still_prints_plots_and_saves(release, tmp_path):
     outputs = ["--plot", tmp_path / "totals.png", "--save-config", tmp_path / "study.yaml"]
     done = cli("fit", "totals:Totals", release / "data" / "plugin.csv", *outputs)

@@ -1,0 +1,38 @@
+"""The columns whose numbers have moved on purpose. Every column that is not named here is still held."""
+
+from typing import NamedTuple
+
+
+class Moved(NamedTuple):
+    columns: str  # shell patterns, between spaces
+    reason: str
+    within: float | None = None  # the share of its value by which each may have moved. By default, any
+
+
+# By model, and the revision that moved them. An entry applies to the records of earlier revisions.
+MOVED = {
+    ("continuous", 2): [Moved("unidentified", "an r whose c is unidentified was not flagged")],
+    ("continuous", 3): [Moved("c?_upper r?_upper", "an unidentified c or r had too low an upper limit")],
+    ("foodweb", 2): [
+        Moved("loglik aic aicc bic delta weight sigma_*", "a new search stops elsewhere on the same peak", 1e-3),
+        Moved("epsilon? mu r? s? h?", "the same, in flatter directions", 0.05),
+        Moved("c? w at_bound", "the same, along ridges"),
+        Moved("epsilon?_* mu_* r?_* s?_* c?_* h?_* w_* unidentified", "Wald limits follow the search's coordinates"),
+    ],
+    ("plankton", 2): [
+        Moved("loglik aic aicc bic", "with under six starts, only one search was finished", 0.15),
+        Moved("lambda? kappa mu epsilon phi psi sigma_? eta *_reduction", "a second search finds other peaks"),
+        Moved("delta weight *_se search_gap", "they are those of the other peaks"),
+    ],
+    ("predator-field", 2): [
+        Moved("*p_value significant detected", "the F test ignored chance agreement between series that drift"),
+        Moved("*predation_lower *predation_upper", "so did its intervals"),
+    ],
+}
+
+# By record and command, as in ("bb51be0", "trials"): what `fwsim fit` got wrong, where no study's numbers changed.
+CORRECTED: dict[tuple[str, str], list[Moved]] = {}
+
+
+def moved_between(model, recorded, current):
+    return [each for revision in range(recorded + 1, current + 1) for each in MOVED.get((model, revision), [])]
