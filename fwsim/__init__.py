@@ -74,7 +74,7 @@ def simulate(
 
 
 def fit(
-    model: str,
+    model: str | PathLike[str],
     data: Any,
     *,
     by: str | Sequence[str] | None = None,
@@ -83,13 +83,14 @@ def fit(
 ) -> pa.Table:
     """Fit a model's candidates to a table, and return a row for each fit. Writes them to `out` if given.
 
+    `model` is a name, or a .yaml file of equations.
     `data` is a file, a pandas or PyArrow table, or a mapping of columns. `options` are those of
     `fwsim fit MODEL --help`, with underscores for hyphens.
     """
     from fwsim.fitting.path import fit_table, log_remarks
     from fwsim.study.config import read_scenario
 
-    result = fit_table(model, data, [by] if isinstance(by, str) else by or [], out, options, read_scenario)
+    result = fit_table(str(model), data, [by] if isinstance(by, str) else by or [], out, options, read_scenario)
     log_remarks(result)
     return result.table
 

@@ -23,7 +23,7 @@ class _Models(click.Group):
         from fwsim.models.registry import available_models
 
         with formatter.section("Models"):  # by name only: loading each one would take seconds
-            formatter.write_text(", ".join(available_models()))
+            formatter.write_text(", ".join(available_models()) + ", or a .yaml file of your own equations")
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return None if cmd_name.startswith("-") else _command_for(cmd_name)

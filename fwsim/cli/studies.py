@@ -52,8 +52,10 @@ def init(example: str, out: str | None, list_only: bool) -> None:
             title = path.read_text("utf-8").splitlines()[0].lstrip("# ")
             click.echo(click.wrap_text(title, 80, f"{name:<17}", " " * 17))
         return
-    written = write_example(example, Path(out) if out else None)
+    written, *equations = write_example(example, Path(out) if out else None)
     click.echo(written)
+    for path in equations:
+        click.echo(f"Its equations are in {path}", err=True)
     click.echo(f"Next: fwsim run {quoted_for_shell(written)}", err=True)
 
 

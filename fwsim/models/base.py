@@ -11,6 +11,7 @@ optional ones, each with a default.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -38,6 +39,8 @@ class Truth:
 
     candidate: str
     parameters: Mapping[str, float]
+    richer: Sequence["Truth"] = ()
+    """The same truth as a case of other candidates, simplest first, for a design to test a parameter that it holds."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,7 @@ class _ForStudies(Generic[Scenario, Fitting]):
     """Further packages that the numbers depend on. Studies record their versions."""
     chunk_size: ClassVar[int] = 500
     """Replicates in a unit of work, which should take seconds to minutes."""
-    observation_settings: ClassVar[frozenset[str]] = frozenset()
+    observation_settings: frozenset[str] = frozenset()
     """Scenarios that differ only in these are passed to `simulate_together` in one call."""
     extra_columns: ClassVar[Mapping[str, type]] = {}
     """The names in `Fits.extras`, each `int`, `float` or `str`."""
@@ -143,6 +146,10 @@ class _ForStudies(Generic[Scenario, Fitting]):
         """Warnings that a scenario can run but makes no sense. They are given before a run, and with its findings."""
         return ()
 
+    def cautions_on_fitting(self, settings: Scenario, fitting: Fitting) -> Iterable[str]:
+        """The same, for those that depend on how the scenario is fitted."""
+        return ()
+
     def warm_up(self, settings: Scenario, fitting: Fitting) -> None:
         """Compile what a run needs. Called once, before any worker starts."""
 
@@ -161,6 +168,10 @@ class _ForDesigns(Generic[Scenario, Fitting, Data]):
     def share_of_steps(self, settings: Scenario, key: str) -> float:
         """Those in which a priced setting is paid for."""
         return 1.0
+
+    def search_bounds(self, fitting: Fitting) -> Mapping[str, tuple[float, float]]:
+        """An interval that reaches one of these is not taken to leave out a value that lies beyond it."""
+        return {}
 
     def truth_with(self, settings: Scenario, parameters: Mapping[str, float]) -> Mapping[str, Any]:
         """The changes of settings that give these true values, to count false positives. None, if it cannot be done."""
@@ -268,3 +279,12 @@ class Model(_ForStudies[Scenario, Fitting], _ForDesigns[Scenario, Fitting, Data]
         """How to fit a user's table. By default, the options that are also fit settings carry over."""
         shared = options.model_dump(include=set(self.fit_settings.model_fields), exclude_none=True)
         return self.fit_settings(**shared)
+
+
+class WrittenModel(Model[Scenario, Fitting, Data]):
+    """A model that is made from a user's text, and so is known by what it says and not by a name."""
+
+    stored: Mapping[str, Any]
+    """All that it says, in a standard form. Given as a config's `model`, this makes the same model."""
+    file: Path | None
+    """None if it is written in a config."""

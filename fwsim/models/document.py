@@ -1,4 +1,4 @@
-"""Reads a YAML config into plain values that remember their lines.
+"""Reads a YAML file into plain values that remember their lines.
 
 Every scalar stays text, and the type of the setting that it feeds converts it. So `1e-3` is a number
 where a number is wanted, and `no` or `010` is a label where a label is: YAML 1.1 gets both wrong.
@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -21,27 +21,49 @@ MAX_VALUES = 200_000  # after aliases are expanded
 MAX_DEPTH = 20
 
 
+class Kind(NamedTuple):
+    """What messages say of a file."""
+
+    noun: str
+    typical_line: str
+    example: str
+
+
+CONFIG = Kind("a config", "model: NAME", "`fwsim init` writes an example config.")
+EQUATIONS = Kind("a file of equations", "states: …", "`fwsim init hare_lynx` writes an example.")
+
+
 @dataclass(frozen=True)
 class Document:
     name: str
     values: Mapping[str, Any]
     lines: Mapping[KeyPath, int] = field(default_factory=dict)
 
-    def error(self, path: KeyPath, message: str) -> InputError:
-        """An error at this key, or at the nearest enclosing one that the file has."""
+    def place(self, path: KeyPath) -> str:
+        """The file, and the line of this key or of the nearest enclosing one that the file has."""
         line = next((self.lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.lines), None)
-        key = ".".join(part for part in path if isinstance(part, str))
-        return InputError(f"{self.name}{f', line {line}' if line else ''}: {key + ': ' if key else ''}{message}")
+        if line is None:
+            return self.name
+        return f"{self.name}, line {line}"
+
+    def error(self, path: KeyPath, message: str) -> InputError:
+        key = ".".join(part for part in path if isinstance(part, str) and part)
+        return InputError(f"{self.place(path)}: {key + ': ' if key else ''}{message}")
+
+    def part(self, key: str) -> "Document":
+        """The keys and values under this key."""
+        lines = {path[1:]: line for path, line in self.lines.items() if path[:1] == (key,)}
+        return Document(self.name, self.values[key], lines)
 
 
-def read_document(path: Path) -> Document:
+def read_document(path: Path, kind: Kind = CONFIG) -> Document:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. `fwsim init` writes an example config.") from None
+        raise InputError(f"Cannot read {path}: {error.strerror}. {kind.example}") from None
     if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: a config can be at most {MAX_BYTES:,} bytes.")
+        raise InputError(f"{path}: {kind.noun} can be at most {MAX_BYTES:,} bytes.")
     try:
         text = decode(data, str(path), None)
     except InputError as error:
@@ -51,11 +73,11 @@ def read_document(path: Path) -> Document:
     # Text pasted from a page or a word processor brings these in.
     text = text.translate({0xA0: " ", 0x2212: "-", 0x201C: '"', 0x201D: '"'})
     try:
-        root = _Builder(str(path), text).document()
+        root = _Builder(str(path), text, kind).document()
     except yaml.YAMLError as error:
         raise _syntax_error(path, text, error) from None
     if root is None or not isinstance(root.value, dict):
-        raise InputError(f"{path}: a config holds lines such as `model: NAME`. `fwsim init` writes an example.")
+        raise InputError(f"{path}: {kind.noun} holds lines such as `{kind.typical_line}`. {kind.example}")
     lines: dict[KeyPath, int] = {}
     return Document(str(path), _unwrap(root, (), lines), lines)
 
@@ -91,8 +113,8 @@ def _unwrap(node: _Node, path: KeyPath, lines: dict[KeyPath, int]) -> Any:
 class _Builder:
     """Works from the parser's events, so that the limits hold before anything is expanded."""
 
-    def __init__(self, name: str, text: str) -> None:
-        self.name = name
+    def __init__(self, name: str, text: str, kind: Kind) -> None:
+        self.name, self.kind = name, kind
         self.events: Iterator[Any] = yaml.parse(text, Loader=yaml.BaseLoader)
         self.anchors: dict[str, _Node] = {}
 
@@ -102,7 +124,7 @@ class _Builder:
             if isinstance(event, yaml.DocumentStartEvent):
                 node = self._node(next(self.events), 0)
                 if root is not None and node.value is not None:
-                    raise self._error(node.line, "a second document starts here. A file holds one study.")
+                    raise self._error(node.line, "a second document starts here. A file holds only one.")
                 root = root or node
         return root
 
@@ -123,7 +145,7 @@ class _Builder:
         else:
             node = _Node(None, line, depth=1)
         if depth + node.depth > MAX_DEPTH:
-            raise self._error(line, f"a config can be nested at most {MAX_DEPTH} deep.")
+            raise self._error(line, f"{self.kind.noun} can be nested at most {MAX_DEPTH} deep.")
         if event.anchor:
             self.anchors[event.anchor] = node
         return node
@@ -135,7 +157,7 @@ class _Builder:
             items.append(self._node(event, depth + 1))
             size += items[-1].size
             if size > MAX_VALUES:
-                raise self._error(line, f"a config can hold at most {MAX_VALUES:,} values, aliases expanded.")
+                raise self._error(line, f"{self.kind.noun} can hold at most {MAX_VALUES:,} values, aliases expanded.")
         height = 1 + max((item.depth for item in items), default=0)
         return _Node(self._mapping(items) if is_mapping else items, line, size, height)
 

@@ -1,14 +1,16 @@
-"""Finds a model by name. Nothing is imported until it is asked for."""
+"""Finds a model by name, or reads it from a file of equations. Nothing is imported until it is asked for."""
 
 import importlib
 import inspect
 from importlib.metadata import entry_points
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fwsim.errors import InputError, suggest
 
 if TYPE_CHECKING:
     from fwsim.models.base import Model
+    from fwsim.models.document import Document
 
 BUILT_IN = {
     "foodweb": "fwsim.models.foodweb.model:FoodWeb",
@@ -28,19 +30,34 @@ def available_models() -> dict[str, str]:
     return BUILT_IN | {name: place for name, place in installed.items() if name not in BUILT_IN}
 
 
+def is_file_name(given: str) -> bool:
+    return given.lower().endswith((".yaml", ".yml"))
+
+
 def model_name(given: str) -> str:
-    """The registered spelling of a name, or `package.module:Class` unchanged."""
-    if ":" in given or given in BUILT_IN:
+    """The registered spelling of a name. A file's name and `package.module:Class` are unchanged."""
+    if ":" in given or given in BUILT_IN or is_file_name(given):
         return given
     names = {name.casefold().replace("_", "-"): name for name in available_models()}
     if (name := names.get(given.strip().casefold().replace("_", "-"))) is None:
-        raise InputError(f"there is no model {given!r}. {suggest(given, names.values())}")
+        advice = f"{suggest(given, names.values())} For your own equations, name their .yaml file."
+        raise InputError(f"there is no model {given!r}. {advice}")
     return name
 
 
-def load_model(given: str) -> "Model[Any, Any, Any]":
-    from fwsim.models.base import Model
+def written_model(document: "Document", file: Path | None = None) -> "Model[Any, Any, Any]":
+    from fwsim.models.equations.model import OwnEquations
 
+    return OwnEquations(document, file)
+
+
+def load_model(given: str, folder: Path = Path()) -> "Model[Any, Any, Any]":
+    """A file of equations is looked for from `folder`."""
+    from fwsim.models.base import Model
+    from fwsim.models.document import EQUATIONS, read_document
+
+    if is_file_name(given):
+        return written_model(read_document(folder / given, EQUATIONS), folder / given)
     name = model_name(given)
     place = name if ":" in name else BUILT_IN.get(name) or available_models()[name]
     module, _, attribute = place.partition(":")

@@ -18,6 +18,7 @@ _LEADING = {"replicate": int, "data_model": str, "candidate": str, "status": str
 _LEADING |= {"k": int, "n_obs": int} | dict.fromkeys(["aic", "aicc", "bic", "delta", "weight"], float)
 _FLAGS = ("at_bound", "unidentified")
 SURVIVAL_FIELDS = [pa.field("attempts", pa.int64()), pa.field("survived", pa.bool_())]
+FIXED_COLUMNS = (*_LEADING, *_FLAGS, *(field.name for field in SURVIVAL_FIELDS))
 
 
 def fit_schema(model: Model[Any, Any, Any], parameters: Sequence[str], outcomes: Iterable[str] = ()) -> pa.Schema:

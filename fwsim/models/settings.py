@@ -27,6 +27,10 @@ class SettingError(InputError):
         return f"{self.key}: {self.message}"
 
 
+class SomeRunsError(SettingError):
+    """From `try_out`, if only some runs fail. It stops a study, but under a design's other truths they are misses."""
+
+
 CONFIG_FOLDER: ContextVar[Path] = ContextVar("CONFIG_FOLDER", default=Path())
 """Where the config being read lies. A setting that names a file looks for it from there."""
 
@@ -97,6 +101,8 @@ def _whole_number(value: Any) -> Any:
 ONE_OR_MORE = BeforeValidator(_as_list)
 Whole: TypeAlias = Annotated[int, BeforeValidator(_whole_number)]
 Positive: TypeAlias = Annotated[float, Field(gt=0)]
+_Bound: TypeAlias = Annotated[float, Field(ge=-1e100, le=1e100)]
+Range: TypeAlias = Annotated[tuple[_Bound, _Bound], BeforeValidator(_split_range), AfterValidator(_check_order)]
 PositiveRange: TypeAlias = Annotated[
     tuple[Positive, Positive], BeforeValidator(_split_range), AfterValidator(_check_order)
 ]

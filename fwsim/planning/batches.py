@@ -1,8 +1,7 @@
 """Simulates, fits and judges some replicates of some cells: the work that a design hands to its workers."""
 
-import contextlib
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +10,7 @@ import pyarrow as pa
 
 from fwsim.models.base import Model, Truth
 from fwsim.models.rows import fit_rows, fit_schema
-from fwsim.models.settings import SettingError, Settings
+from fwsim.models.settings import SettingError, Settings, SomeRunsError
 from fwsim.planning.questions import Outcomes, Question
 
 
@@ -24,6 +23,7 @@ class Cell:
     settings: Settings
     fitting: Settings
     truth: Truth
+    bounds: Mapping[str, tuple[float, float]]  # of the search, if the model tells them
     seed: int
     process: str  # cells that share it are observations of the same runs
     is_vetted: bool  # by `Model.try_out`
@@ -87,11 +87,12 @@ def carry_out(
 
 def _can_run(model: Model[Any, Any, Any], cell: Cell) -> bool:
     """A truth under which the study could never be finished gives only misses."""
-    with contextlib.suppress(SettingError):
+    try:
         if not cell.is_vetted:
             model.try_out(cell.settings, cell.seed)
-        return True
-    return False
+    except SettingError as error:
+        return isinstance(error, SomeRunsError)
+    return True
 
 
 def _fit(
@@ -107,7 +108,7 @@ def _fit(
     columns = as_arrays(question, rows, int(ends[-1]))
     for job, end in zip(jobs, ends.tolist(), strict=True):
         own = {name: values[end - len(job.replicates) : end] for name, values in columns.items()}
-        yield job, judge(question, own, job.cell.truth)
+        yield job, judge(question, own, job.cell)
 
 
 def as_arrays(question: Question, rows: pa.Table, replicates: int) -> dict[str, Any]:
@@ -116,9 +117,11 @@ def as_arrays(question: Question, rows: pa.Table, replicates: int) -> dict[str, 
     return {name: rows[name].to_numpy().reshape(replicates, -1) for name in names}
 
 
-def judge(question: Question, columns: dict[str, Any], truth: Truth) -> dict[str, Outcomes]:
+def judge(question: Question, columns: dict[str, Any], cell: Cell) -> dict[str, Outcomes]:
     names = columns["data_model"][0]
     return {
-        name: question.judge({key: values[:, names == name] for key, values in columns.items()}, truth)
+        name: question.judge(
+            {key: values[:, names == name] for key, values in columns.items()}, cell.truth, cell.bounds
+        )
         for name in dict.fromkeys(names)
     }

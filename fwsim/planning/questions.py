@@ -17,6 +17,7 @@ from fwsim.tables.sheet import listed
 
 Outcomes: TypeAlias = NDArray[np.uint16]  # the flags below, plus PERCENT times the percentage of intervals that cover
 Fitted: TypeAlias = Mapping[str, NDArray[Any]]  # columns of the fits under one data model, [replicate, candidate]
+Bounds: TypeAlias = Mapping[str, tuple[float, float]]
 PERCENT = 256
 
 
@@ -47,7 +48,7 @@ class Selection:
     def applies_to(self, truth: Truth) -> bool:
         return True
 
-    def judge(self, fits: Fitted, truth: Truth) -> Outcomes:
+    def judge(self, fits: Fitted, truth: Truth, bounds: Bounds) -> Outcomes:
         winner, is_fitted = performance.winners(fits[self.criterion.lower()], fits["status"] == OK)
         is_true, k = fits["candidate"][0] == truth.candidate, fits["k"]
         true_k = np.where(is_true, k, np.inf).min(axis=1)
@@ -91,8 +92,10 @@ class Estimation:
     def applies_to(self, truth: Truth) -> bool:
         return all(truth.parameters.keys() & want.parameters for want in self.wants)
 
-    def judge(self, fits: Fitted, truth: Truth) -> Outcomes:
-        """By the generating candidate's fit, or by the only one."""
+    def judge(self, fits: Fitted, truth: Truth, bounds: Bounds) -> Outcomes:
+        """By the generating candidate's fit, or by the only one. If that holds the parameter, by a richer one's."""
+        fitted = [each for each in truth.richer if each.candidate in fits["candidate"][0]]
+        truth = next(filter(self.applies_to, [truth, *fitted]), truth)
         own = int(np.argmax(fits["candidate"][0] == truth.candidate))
         succeeds, covers, is_close, alarms, is_null = [], [], [], [], []
         for want in self.wants:
@@ -101,10 +104,11 @@ class Estimation:
                 true = truth.parameters[name]
                 covers.append((lower <= true) & (true <= upper))
                 if want.kind == "detect":
-                    succeeds.append(
-                        (lower > want.value) & (true > want.value) | (upper < want.value) & (true < want.value)
-                    )
-                    alarms.append((lower > want.value) | (upper < want.value))
+                    # An interval that ends on a bound says nothing of what lies beyond it.
+                    floor, ceiling = bounds.get(name, (-math.inf, math.inf))
+                    is_above, is_below = lower > max(want.value, floor), upper < min(want.value, ceiling)
+                    succeeds.append(is_above & (true > want.value) | is_below & (true < want.value))
+                    alarms.append(is_above | is_below)
                     is_null.append(math.isclose(true, want.value, abs_tol=1e-12))
                 else:
                     margin = want.value * (abs(true) if want.kind == "precision" else 1)

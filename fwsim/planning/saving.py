@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ import yaml
 from fwsim.errors import FwsimError, InputError
 from fwsim.host import quoted_for_shell
 from fwsim.models.analysis import Analysis
-from fwsim.models.registry import model_name
+from fwsim.models.base import WrittenModel
+from fwsim.models.registry import is_file_name, model_name
 from fwsim.planning.answers import Design
 from fwsim.study.config import check_fittable, load_study
 from fwsim.study.config.grid import MAX_LABEL_LENGTH, describe
@@ -61,7 +63,10 @@ def save_plan(design: Design, path: str) -> None:
         }
     # Scenarios share their noise, so many truths do not make up for few replicates.
     replicates = max(20, study.replicates // min(max(len(truths), 1), 5))
-    config = {"model": study.model_name, "seed": (study.seed + 1) % 2**63, "replicates": replicates}
+    model = study.stored_model
+    if isinstance(study.model, WrittenModel) and study.model.file:
+        model = _seen_from(path, study.model.file)
+    config = {"model": model, "seed": (study.seed + 1) % 2**63, "replicates": replicates}
     write_file(Path(path), (_PLAN_HEADER + _as_yaml(config | {"simulate": study.fixed, "grid": grid})).encode())
     log.info("Wrote %s. Next: fwsim run %s", path, quoted_for_shell(path))
 
@@ -69,7 +74,10 @@ def save_plan(design: Design, path: str) -> None:
 def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
     if analysis.pilot_study is None:
         raise InputError("this analysis cannot make a study from a fit. Leave out --save-config.")
-    config: dict[str, Any] = {"model": model_name(name), "seed": 1, "replicates": 10_000, **analysis.pilot_study()}
+    model = model_name(name)
+    if is_file_name(name):
+        model = _seen_from(path, Path(name))
+    config: dict[str, Any] = {"model": model, "seed": 1, "replicates": 10_000, **analysis.pilot_study()}
     truths = config.pop("truths", None)
     text = _PILOT_HEADER + _as_yaml(config) + (_TRUTHS_HEADER + _truths_as_yaml(truths) if truths else "")
     write_file(Path(path), text.encode())
@@ -80,7 +88,8 @@ def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
     except InputError as error:
         raise FwsimError(f"{path} is written, but it needs an edit before it can run. {error}") from None
     command = f"{'design' if 'sample_size' in study.axes else 'run'} {quoted_for_shell(path)}"
-    question = " --precision NAME=30%" if "sample_size" in study.axes and not study.model.criterion else ""
+    has_rivals = study.model.criterion and len(getattr(study.scenarios[0].fitting, "candidates", None) or ()) != 1
+    question = " --precision NAME=30%" if "sample_size" in study.axes and not has_rivals else ""
     log.info(
         "Wrote %s%s. Next: fwsim %s",
         path,
@@ -89,9 +98,18 @@ def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
     )
 
 
+def _seen_from(config: str, file: Path) -> str:
+    """The path to a file from a config's folder."""
+    try:
+        return Path(os.path.relpath(file.resolve(), Path(config).parent.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return file.resolve().as_posix()
+
+
 def _as_yaml(config: Any, on_one_line: bool = False) -> str:
     width = math.inf if on_one_line else 100
-    return str(yaml.dump(config, Dumper=_Dumper, sort_keys=False, default_flow_style=on_one_line, width=width))
+    style: dict[str, Any] = {"default_flow_style": on_one_line, "width": width, "allow_unicode": True}
+    return str(yaml.dump(config, Dumper=_Dumper, sort_keys=False, **style))
 
 
 def _truths_as_yaml(truths: Sequence[Mapping[str, Any]]) -> str:

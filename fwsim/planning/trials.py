@@ -62,11 +62,12 @@ class Trials:
             )
             fit.pop("data_models", None)
             self._cells[scenario, truth] = Cell(
-                key=digest([study.model_name, model.revision_for(own.settings, own.fitting), seed, fit, settings]),
+                key=digest([study.model_key, model.revision_for(own.settings, own.fitting), seed, fit, settings]),
                 scenario=scenario,
                 settings=own.settings,
                 fitting=own.fitting,
                 truth=model.truth(own.settings),
+                bounds=model.search_bounds(own.fitting),
                 seed=seed,
                 process=digest([seed, own.settings.model_dump_json(exclude=set(model.observation_settings))]),
                 is_vetted=truth == AS_CONFIGURED,
@@ -126,7 +127,7 @@ class Trials:
                 chunk = Chunk(chunk_path(folder, stored, range(first, first + size)))
                 if chunk.fingerprint == stored.fingerprint:
                     columns = as_arrays(self.question, chunk.read(), chunk.replicates)
-                    for data_model, outcomes in judge(self.question, columns, cell.truth).items():
+                    for data_model, outcomes in judge(self.question, columns, cell).items():
                         self._ledger.add(cell.key, data_model, first, outcomes)
 
     def _run(self, jobs: Sequence[Job]) -> None:

@@ -26,10 +26,13 @@ def methods_paragraph(manifest: Manifest, criterion: str | None, of_model: str) 
     config, scenarios = manifest.config, len(manifest.scenarios)
     axes = [f"{axis} ({_levels(levels)})" for axis, levels in config["grid"].items()]
     fixed = {key: value for key, value in config["simulate"].items() if key not in manifest.unused_settings}
+    model = f"the {manifest.model_title} model of"
+    if isinstance(config["model"], Mapping):
+        model = "our own equations, in"
     sentences = [
         f"We simulated {manifest.replicates:,} data sets in "
         + (f"each of {scenarios:,} scenarios" if scenarios > 1 else "one scenario")
-        + f", with the {config['model']} model of fwsim {manifest.versions['fwsim']} and the seed {config['seed']}.",
+        + f", with {model} fwsim {manifest.versions['fwsim']} and the seed {config['seed']}.",
         axes and f"The grid {'crossed' if len(axes) > 1 else 'varied'} {listed(axes)}.",
         _settings(fixed) and f"Fixed settings were {_settings(fixed)}.",
         of_model,

@@ -89,7 +89,7 @@ def write_report(folder: Path, chosen: Chosen, criterion: str | None, out: Path)
 <h1>{escape(name)}</h1>
 <nav><a href="#findings">Findings</a><a href="#figures">Figures</a>
 <a href="#tables">Tables</a><a href="#methods">Methods</a></nav>
-<p>{escape(view.headline(f"A study of the {manifest.config['model']} model"))}</p>
+<p>{escape(view.headline(f"A study of the {manifest.model_title} model"))}</p>
 {"".join(f'<p class="caution">{escape(each)}</p>' for each in cautions)}
 <h2 id="findings">Findings</h2>
 <ul>{"".join(f"<li>{escape(each)}</li>" for each in findings(view))}</ul>

@@ -277,6 +277,10 @@ class Table:
             place.append(f"column {self._contents.headings[found[0]] if found else column!r}")
         return (InputError if row is None else RowError)(f"{', '.join(place)}: {message}")
 
+    def place(self, row: int) -> str:
+        """Such as `lynx.csv, line 7`."""
+        return f"{self.name}, {self._position(row)}"
+
     def unfit(self, status: str, column: str | None, message: str) -> UnfitError:
         """An error, for the caller to raise, that costs only this group of --by, and gives it a named status."""
         return UnfitError(str(self.error(None, column, message)), status)

@@ -37,7 +37,8 @@ def standing(view: View) -> Iterator[str]:
             f"With {'only' if fewest == max(done) else 'as few as'} {counted(fewest, 'replicate')}, {rough}, and "
             "only large effects show."
         )
-    if view.manifest.config["model"] in BUILT_IN:  # printing a summary never runs a plug-in's code
+    model = view.manifest.config["model"]
+    if isinstance(model, dict) or model in BUILT_IN:  # printing a summary never runs a plug-in's code
         with contextlib.suppress(FwsimError):
             found = reopen(view.summary.folder)
             if found.outdated:

@@ -37,7 +37,8 @@ def model_cautions(study: Study) -> list[str]:
     for place in sorted({each * (count - 1) // (_MOST_EXAMINED - 1) for each in range(_MOST_EXAMINED)}):
         scenario = study.scenarios[place]
         with contextlib.suppress(SettingError):  # `try_out` reports it, with its line
-            for caution in study.model.cautions(scenario.settings, study.seed):
+            on_fitting = study.model.cautions_on_fitting(scenario.settings, scenario.fitting)
+            for caution in [*study.model.cautions(scenario.settings, study.seed), *on_fitting]:
                 kinds.setdefault(re.sub(r"\d[\d.,e+]*", "", caution), []).append((scenario, caution))
     found = []
     for (scenario, caution), *others in kinds.values():

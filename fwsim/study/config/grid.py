@@ -98,6 +98,10 @@ def fit_key(model: _AnyModel, key: str) -> str | None:
 
 def _plain(document: Document, axis: str, value: Any, place: KeyPath, model: _AnyModel) -> Level:
     converted = convert(*_home(model, axis), value, lambda _, message: document.error(place, message))
+    if isinstance(converted, list) and converted and all(isinstance(each, float) for each in converted):
+        label = f"[{' '.join(map(label_text, converted))}]"
+        if len(label) <= MAX_LABEL_LENGTH:
+            return Level(label, {axis: converted}, {axis: place})
     if not isinstance(converted, Label):
         raise document.error(place, f"a level like this needs a label, as in `first: {{{axis}: ...}}`.")
     return Level(converted, {axis: converted}, {axis: place})

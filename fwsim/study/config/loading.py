@@ -2,6 +2,7 @@
 
 import contextvars
 import dataclasses
+import json
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,9 +12,9 @@ from typing import Any, TypeAlias
 from pydantic import Field
 
 from fwsim.errors import InputError
-from fwsim.models.base import Model
+from fwsim.models.base import Model, WrittenModel
 from fwsim.models.document import Document, read_document
-from fwsim.models.registry import load_model, model_name
+from fwsim.models.registry import load_model, model_name, written_model
 from fwsim.models.settings import CONFIG_FOLDER, SettingError, Settings, Whole
 from fwsim.models.validation import Blame, KeyPath, convert, option_error, validate
 from fwsim.study.config import grid
@@ -24,12 +25,13 @@ from fwsim.study.config.truths import PossibleTruth, read_truths
 
 MAX_REPLICATES = 10_000_000
 MAX_CHUNKS = 500_000
+WRITTEN = "user-written"  # the name of a model whose equations stand in the config
 
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
 
 class _TopLevel(Settings):
-    model: str
+    model: Any  # a name, a file of equations, or the equations themselves
     seed: Whole = Field(2018, ge=0, lt=2**63)
     replicates: Whole = Field(10_000, ge=1, le=MAX_REPLICATES)
     grid: dict[str, Any] | None = None
@@ -55,6 +57,20 @@ class Study:
     cluster: Cluster
     truths: list[PossibleTruth]  # only a design uses these and the prices
     prices: Prices | None
+
+    @property
+    def stored_model(self) -> Any:
+        """As a config's `model`, it gives the same model with no other file."""
+        if isinstance(self.model, WrittenModel):
+            return dict(self.model.stored)
+        return self.model_name
+
+    @property
+    def model_key(self) -> str:
+        """What stands for the model in fingerprints. The order of equations counts, and their file's name does not."""
+        if isinstance(self.model, WrittenModel):
+            return json.dumps(self.model.stored)
+        return self.model_name
 
     def under(self, scenario: Scenario, truth: PossibleTruth) -> Scenario:
         if not truth.path:
@@ -117,7 +133,7 @@ class Study:
         fit_axes = {grid.fit_key(self.model, axis) for axis, levels in self.axes.items() if axis in levels[0].settings}
         fit = _shared([each.fitting for each in self.scenarios], leave_out=fit_axes)
         return {
-            "model": self.model_name,
+            "model": self.stored_model,
             "seed": self.seed,
             "replicates": self.replicates,
             "grid": {axis: grid.as_config(axis, levels) for axis, levels in self.axes.items()},
@@ -150,21 +166,20 @@ def _read_study(document: Document, replicates: int | None) -> Study:
     def within(*section: str) -> Blame:
         return lambda path, message: document.error((*section, *path), message)
 
-    _refuse_misplaced(document)
+    model = _read_model(document)
+    if model is not None:
+        _refuse_misplaced(document, model)
     top = validate(_TopLevel, document.values, within())
     if replicates is not None:
         top.replicates = convert(_TopLevel, "replicates", replicates, option_error)
-    try:
-        model = load_model(top.model)
-    except InputError as error:
-        raise document.error(("model",), str(error)) from None
+    assert model is not None  # the key is required
 
     axes = grid.read_axes(document, top.grid or {}, model)
     fixed = {key: convert(model.settings, key, v, within("simulate")) for key, v in (top.simulate or {}).items()}
     fitting = validate(model.fit_settings, top.fit or {}, within("fit"))
     study = Study(
         document=document,
-        model_name=model_name(top.model),
+        model_name=_name_of(model, top.model),
         model=model,
         seed=top.seed,
         replicates=top.replicates,
@@ -199,12 +214,36 @@ def read_scenario(config: ConfigSource, model: Model[Any, Any, Any]) -> Settings
     return study.scenarios[0].settings
 
 
-def _refuse_misplaced(document: Document) -> None:
-    """A setting at the top level has most likely lost its indent."""
+def _read_model(document: Document) -> Model[Any, Any, Any] | None:
+    """None if the config has no such key, which may be a misspelling for the check of its keys to name."""
+    if "model" not in document.values:
+        if "states" in document.values:
+            message = f"this is a file of equations. A study's config names it, as `model: {Path(document.name).name}`."
+            raise document.error((), f"{message} `fwsim init hare_lynx` writes an example of each.")
+        return None
+    given = document.values["model"]
+    if isinstance(given, Mapping):
+        return written_model(document.part("model"))
+    if isinstance(given, os.PathLike):
+        given = os.fspath(given)
+    if not isinstance(given, str):
+        raise document.error(("model",), "give the name of a model, or of a file of equations.")
     try:
-        model = load_model(str(document.values.get("model")))
-    except InputError:
-        return
+        return load_model(given, CONFIG_FOLDER.get())
+    except InputError as error:
+        raise document.error(("model",), str(error)) from None
+
+
+def _name_of(model: Model[Any, Any, Any], given: Any) -> str:
+    if not isinstance(model, WrittenModel):
+        return model_name(str(given))
+    if model.file is None:
+        return WRITTEN
+    return model.file.name
+
+
+def _refuse_misplaced(document: Document, model: Model[Any, Any, Any]) -> None:
+    """A setting at the top level has most likely lost its indent."""
     for key in document.values.keys() - _TopLevel.model_fields.keys():
         for section, kind in (("simulate or grid", model.settings), ("fit", model.fit_settings)):
             if key in kind.model_fields:

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import json
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -106,9 +107,16 @@ def _check_extends_stored(folder: Path, manifest: Manifest) -> Manifest | None:
 
 def _first_difference(old: Manifest, new: Manifest) -> str | None:
     def top(manifest: Manifest) -> dict[str, Any]:
-        return {key: manifest.config[key] for key in ("model", "seed")}
+        return {"model": manifest.model_title, "seed": manifest.config["seed"]}
 
-    if difference := _compare("", top(old), top(new)):
+    models = old.config["model"], new.config["model"]
+    if all(isinstance(each, dict) for each in models):  # equations are the same under any file's name
+        if json.dumps(models[0]) != json.dumps(models[1]):
+            return f"its equations have been edited: {_compare('', *models) or 'their order has changed'}"
+        difference = _compare("", top(old), top(new) | {"model": old.model_title})
+    else:
+        difference = _compare("", top(old), top(new))
+    if difference:
         return difference
     if new.chunk_size != old.chunk_size and not outdated(old, new):
         return f"its files hold {old.chunk_size} replicates each, and the model now stores {new.chunk_size}"

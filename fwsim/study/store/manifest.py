@@ -46,6 +46,8 @@ class StoredScenario(BaseModel):
 class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     config: dict[str, Any]
+    model_name: str | None = None
+    """For reports. `config` holds a user's equations in full, and not the name of their file."""
     versions: dict[str, str]
     model_revision: int
     """The highest of its scenarios'."""
@@ -66,6 +68,10 @@ class Manifest(BaseModel):
     @property
     def replicates(self) -> int:
         return int(self.config["replicates"])
+
+    @property
+    def model_title(self) -> str:
+        return self.model_name or str(self.config["model"])
 
     @property
     def has_fits(self) -> bool:
@@ -99,8 +105,11 @@ def describe_study(study: Study) -> Manifest:
     axis_columns = {axis: f"true_{axis}" if axis in {*parameters, *outcomes} else axis for axis in study.axes}
     taken = {field.name for field in fields} | SUMMARY_COLUMNS
     for axis, column in axis_columns.items():
-        if column in taken:
-            raise study.document.error(("grid", axis), "results use this name for a column. Rename the axis.")
+        if column in taken or axis in SUMMARY_COLUMNS:
+            advice = "Rename the axis."
+            if axis in model.settings.model_fields:
+                advice = f"Rename the axis, and give its levels labels, as in `level: {{low: {{{axis}: ...}}}}`."
+            raise study.document.error(("grid", axis), f"results use this name for a column. {advice}")
         taken.add(column)
     columns = {axis_columns[axis]: str(ARROW_TYPES[type(levels[0].label)]) for axis, levels in study.axes.items()}
 
@@ -111,7 +120,7 @@ def describe_study(study: Study) -> Manifest:
         fit, own = (
             part.model_dump(mode="json", exclude_defaults=True) for part in (scenario.fitting, scenario.settings)
         )
-        inputs = [study.model_name, study.seed, fit, scenario.levels, own]
+        inputs = [study.model_key, study.seed, fit, scenario.levels, own]
         revision = model.revision_for(scenario.settings, scenario.fitting)
         scenarios.append(
             StoredScenario(
@@ -128,6 +137,7 @@ def describe_study(study: Study) -> Manifest:
     unused = [model.unused_settings(each.settings, each.fitting) for each in study.scenarios]
     return Manifest(
         config=study.as_config(),
+        model_name=study.model_name,
         versions={"python": platform.python_version()} | dict(_versions([*_LIBRARIES, *model.libraries])),
         model_revision=max(each.revision or 0 for each in scenarios),
         chunk_size=model.chunk_size,

@@ -1,0 +1,66 @@
+"""Which names a file of equations may give. They become config keys and columns of results, so some are taken."""
+
+from collections.abc import Collection
+
+from fwsim.models.rows import FIXED_COLUMNS
+from fwsim.models.settings import Settings
+from fwsim.statespace.parser import NAME
+
+MAX_LENGTH = 60
+TIME = "time"  # the column of times that a simulation writes
+
+_OF_RESULTS = {*FIXED_COLUMNS, "transitions", "reason"}
+_OF_CONFIGS = {"sample_size", "burn_in", "if_negative", "candidates", "data_models", "bounds", "fixed", "intervals"}
+_OF_SIMULATED_TABLES = {"series", "replicate"}
+# Pydantic's own. Its older methods, such as `copy`, can be overridden with no harm.
+_OF_SETTINGS = {"Config", *(name for name in dir(Settings) if name.startswith("model_"))}
+
+
+def start_key(state: str) -> str:
+    return f"start_{state}"
+
+
+def fault_in_name(name: str) -> str | None:
+    """For any name that an expression can use."""
+    if not NAME.fullmatch(name) or name.startswith("_") or len(name) > MAX_LENGTH:
+        return f"a name starts with a letter, and has up to {MAX_LENGTH} letters, digits, dots and underscores."
+    return None
+
+
+def fault_in_parameter(name: str, parameters: Collection[str], states: Collection[str]) -> str | None:
+    if name in _OF_RESULTS:
+        return f"results have a column of this name already. {_rename(name)}"
+    for end in ("_lower", "_upper"):
+        if name.endswith(end) and name.removesuffix(end) in parameters:
+            return f"results use this name for a limit of {name.removesuffix(end)}. {_rename(name)}"
+    return _fault_in_key(name, states)
+
+
+def fault_in_input(name: str, states: Collection[str]) -> str | None:
+    if name in _OF_SIMULATED_TABLES:
+        return f"simulated tables have a column of this name already. {_rename(name)}"
+    return _fault_in_key(name, states)
+
+
+def fault_in_column(name: str) -> str | None:
+    if not name.strip() or not name.isprintable() or len(name) > MAX_LENGTH:
+        return f"a column's name has 1 to {MAX_LENGTH} printable characters."
+    if name in (TIME, *_OF_SIMULATED_TABLES):
+        return f"simulated tables have a column of this name already. {_rename(name)}"
+    return None
+
+
+def fault_in_candidate(name: str) -> str | None:
+    if not name.strip() or not name.isprintable() or len(name) > MAX_LENGTH or "," in name:
+        return f"a candidate's name has 1 to {MAX_LENGTH} printable characters, and no comma."
+    return None
+
+
+def _fault_in_key(name: str, states: Collection[str]) -> str | None:
+    if name in _OF_CONFIGS or name in _OF_SETTINGS or name in map(start_key, states):
+        return f"a study's config uses this name for something else. {_rename(name)}"
+    return None
+
+
+def _rename(name: str) -> str:
+    return f"Choose another, such as {name}1."

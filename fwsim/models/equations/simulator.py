@@ -1,0 +1,158 @@
+"""Simulates a scenario: draws its inputs, runs the equations, and keeps the steps that follow the burn-in."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fwsim.models.equations.definition import Definition, parse_distribution, users_name
+from fwsim.models.equations.names import TIME, start_key
+from fwsim.models.equations.series import Series
+from fwsim.models.equations.settings import Scenario
+from fwsim.models.settings import SettingError, SomeRunsError
+from fwsim.models.validation import KeyPath
+from fwsim.numerics import Array
+from fwsim.numerics.streams import normals, stream_key
+from fwsim.numerics.vector_math import EXP_LIMIT, portable_exp
+from fwsim.statespace import simulator as engine
+from fwsim.statespace.distributions import NORMALS_IN_A_DRAW
+from fwsim.statespace.evaluation import evaluate
+from fwsim.statespace.expressions import Expression, names_in
+from fwsim.tables.sheet import listed, number
+
+_TOLERATED = 0.1  # the share of trial runs that can go wrong
+_MOST_TRIAL_RUNS = 200
+_STEPS_IN_A_TRIAL = 200_000  # long runs get fewer
+_FEWEST_TRIAL_RUNS = 10
+
+
+class _Runs(NamedTuple):
+    inputs: dict[str, Array]  # each [replicate, step], with the burn-in
+    simulated: engine.Simulated
+
+
+def true_values(definition: Definition, settings: Scenario) -> dict[str, float]:
+    return {name: vars(settings)[name] for name in definition.bounds}
+
+
+def simulate(definition: Definition, settings: Scenario, seed: int, replicates: range) -> Series:
+    inputs, runs = _run(definition, settings, seed, replicates)
+    columns = {users_name(name): values for name, values in runs.observed.items()} | inputs
+    for column, state in definition.exact.items():
+        logs = runs.log_states[..., list(definition.states).index(state)]
+        columns[column] = np.where(logs > -EXP_LIMIT, portable_exp(logs), np.nan)
+    cells = {name: columns[name][:, settings.burn_in :, None] for name in [*definition.observed, *definition.inputs]}
+    is_real = np.ones((len(replicates), settings.sample_size), bool)
+    is_linked = is_real.copy()
+    is_linked[:, -1] = False
+    return Series(cells, is_linked, is_real, ~np.isin(replicates, [each.replicate for each in runs.faults]))
+
+
+def _run(definition: Definition, settings: Scenario, seed: int, replicates: range) -> _Runs:
+    given = vars(settings)
+    inputs = {name: _input(name, settings, seed, replicates) for name in definition.inputs}
+    start = {name: given[start_key(name)] for name in definition.states}
+    values, steps = true_values(definition, settings), settings.burn_in + settings.sample_size
+    return _Runs(
+        inputs, engine.simulate(definition.equations(), values, start, inputs, steps, seed, np.array(replicates))
+    )
+
+
+def _input(name: str, settings: Scenario, seed: int, replicates: range) -> Array:
+    """[replicate, step]. A list begins at the first row of the sample, and the burn-in leads up to that."""
+    given, rows = vars(settings)[name], np.arange(-settings.burn_in, settings.sample_size)
+    values: Any = np.nan  # nothing reads it
+    if isinstance(given, str):
+        counters = np.array(replicates)[:, None], np.arange(len(rows)), 0
+        values = parse_distribution(given).draw(
+            {}, normals(stream_key(seed, f"input {name}"), counters, NORMALS_IN_A_DRAW)
+        )
+    elif given is not None:
+        values = np.take(np.atleast_1d(given), rows, mode="wrap")
+    elif name == TIME:
+        values = np.maximum(rows, 0) + 1.0
+    return np.broadcast_to(values, (len(replicates), len(rows)))
+
+
+def _trial(definition: Definition, settings: Scenario, seed: int) -> _Runs:
+    affordable = _STEPS_IN_A_TRIAL // (settings.burn_in + settings.sample_size)
+    count = min(_MOST_TRIAL_RUNS, max(_FEWEST_TRIAL_RUNS, affordable))
+    return _run(definition, settings, seed, range(1, count + 1))
+
+
+def try_out(definition: Definition, settings: Scenario, seed: int) -> None:
+    """A rare fault costs only its own replicate, whose fits get a status. A common one is a fault of the scenario."""
+    runs = _trial(definition, settings, seed)
+    share = len(runs.simulated.faults) / len(runs.simulated.log_states)
+    if share <= _TOLERATED or (settings.if_negative == "count" and share < 1):
+        return
+    message = (
+        f"{_describe(definition, settings, runs)} Change the true values, the starts or the inputs, or write the "
+        "equation so that it cannot happen."
+    )
+    if share == 1:
+        raise SettingError("", message)
+    raise SomeRunsError("", f"{message} To count such runs as failed fits, set if_negative: count under simulate.")
+
+
+def cautions(definition: Definition, settings: Scenario, seed: int) -> Iterator[str]:
+    runs = _trial(definition, settings, seed)
+    if runs.simulated.faults:
+        yield f"{_describe(definition, settings, runs)} Such runs count as failed fits."
+    logs = runs.simulated.log_states
+    shares = (logs[:, -1] - logs[:, 0] < np.log(1e-6)).mean(axis=0)
+    for name, share in zip(definition.states, shares, strict=True):
+        if share > _TOLERATED:
+            yield (
+                f"{name} all but dies out in {share:.0%} of runs, ending at under a millionth of its start. Those runs "
+                "are fitted like the rest. If that is not meant, check the true values and the starts."
+            )
+
+
+def _describe(definition: Definition, settings: Scenario, runs: _Runs) -> str:
+    """The first fault, with its line in the equations and the values that led to it."""
+    faults, logs = runs.simulated.faults, runs.simulated.log_states
+    fault = faults[0]
+    at = fault.replicate - 1, fault.step
+    row = {name: float(values[at]) for name, values in (runs.inputs | runs.simulated.observed).items()}
+    row |= zip(definition.states, portable_exp(logs[at]).tolist(), strict=True)
+    path, what, expressions = _cause(definition, fault.name, row | true_values(definition, settings))
+    when = f"row {fault.step - settings.burn_in + 1}"
+    if fault.step < settings.burn_in:
+        when = f"step {fault.step + 1} of the burn-in"
+    return (
+        f"{what} ({definition.document.place(path)}), at {when} of replicate {fault.replicate}"
+        f"{_where(row, names_in(expressions))}. Of {len(logs)} trial runs, {len(faults)} went wrong."
+    )
+
+
+def _cause(definition: Definition, name: str, values: Mapping[str, float]) -> tuple[KeyPath, str, list[Expression]]:
+    """A state that goes negative comes first: a column that cannot be drawn in the same step is then its symptom."""
+    equations = definition.equations()
+    for state in equations.states:
+        median, sd = map(float, evaluate([state.next, state.sd], values))
+        if state.name == name and median > 0 and not sd >= 0:
+            return ("states", name, "sd"), f"the SD of {name} {_fate(sd)}", [state.sd]
+        if state.name == name or median < 0:
+            return ("states", state.name, "next"), f"{state.name} {_fate(median)}", [state.next]
+    [arguments] = [each.distribution.arguments for each in equations.observations if each.column == name]
+    column, numbers = users_name(name), ", ".join(f"{float(each):.3g}" for each in evaluate(arguments, values))
+    kind = definition.observed[column].partition("(")[0].strip()
+    return ("observe", column), f"{column} cannot be drawn from {kind}({numbers})", arguments
+
+
+def _fate(value: float) -> str:
+    if value < 0:
+        return f"goes negative, to {number(value)}"
+    if value == 0:
+        return "falls to 0"
+    if value > 0:
+        return "grows beyond any number"
+    return "becomes undefined, as the log or the root of a negative number is"
+
+
+def _where(row: Mapping[str, float], read: set[str]) -> str:
+    told = [f"{users_name(name)} = {number(value)}" for name, value in row.items() if name in read]
+    if not told:
+        return ""
+    return f", where {listed(told, 8)}"
