@@ -2,7 +2,7 @@
 # Fit it with: fwsim fit equations/stages.yaml TABLE
 
 parameters:
-  f: [0.05, 2]           # calves born to an adult, in a small herd
+  f: [0.05, 4]           # calves born to an adult, in a small herd
   crowding: [1e-6, 0.01] # how births fall with the number of adults
   m_calf: [0.01, 3]      # death rates without wolves
   m_adult: [0.01, 1]

@@ -21,6 +21,7 @@ BUILT_IN = {
     "predator-field": "fwsim.models.predator_field.model:PredatorField",
     "energetics": "fwsim.models.energetics.model:Energetics",
 }
+_OF_EQUATIONS = "fwsim.models.equations.model:OwnEquations"
 ENTRY_POINT_GROUP = "fwsim.models"
 
 
@@ -46,9 +47,13 @@ def model_name(given: str) -> str:
 
 
 def written_model(document: "Document", file: Path | None = None) -> "Model[Any, Any, Any]":
-    from fwsim.models.equations.model import OwnEquations
+    model: Model[Any, Any, Any] = _imported(_OF_EQUATIONS)(document, file)
+    return model
 
-    return OwnEquations(document, file)
+
+def _imported(place: str) -> Any:
+    module, _, attribute = place.partition(":")
+    return getattr(importlib.import_module(module), attribute)
 
 
 def load_model(given: str, folder: Path = Path()) -> "Model[Any, Any, Any]":
@@ -60,9 +65,8 @@ def load_model(given: str, folder: Path = Path()) -> "Model[Any, Any, Any]":
         return written_model(read_document(folder / given, EQUATIONS), folder / given)
     name = model_name(given)
     place = name if ":" in name else BUILT_IN.get(name) or available_models()[name]
-    module, _, attribute = place.partition(":")
     try:
-        found = getattr(importlib.import_module(module), attribute)
+        found = _imported(place)
     except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
         raise InputError(
             f"the model {given!r} cannot be imported: {error}. Install its package, or add its folder to PYTHONPATH."

@@ -100,10 +100,10 @@ def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
 
 def _seen_from(config: str, file: Path) -> str:
     """The path to a file from a config's folder."""
-    try:
-        return Path(os.path.relpath(file.resolve(), Path(config).parent.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return file.resolve().as_posix()
+    file, folder = file.resolve(), Path(config).parent.resolve()
+    if file.parts[:2] != folder.parts[:2]:  # they are in no one project, and perhaps not on one drive
+        return file.as_posix()
+    return Path(os.path.relpath(file, folder)).as_posix()
 
 
 def _as_yaml(config: Any, on_one_line: bool = False) -> str:

@@ -14,7 +14,8 @@ from fwsim.models.equations.series import Series
 from fwsim.models.equations.settings import Fitting
 from fwsim.models.ranked import ranked
 from fwsim.numerics import Array
-from fwsim.statespace.expressions import names_in
+from fwsim.statespace.evaluation import evaluate
+from fwsim.statespace.expressions import Expression, names_in
 from fwsim.statespace.filtering import Predictions, predict
 from fwsim.statespace.smoothing import Smoothed, smooth
 
@@ -62,6 +63,19 @@ class Fitted:
                 expected = [np.where(self._lacks_inputs(name), np.nan, predictions.expected[key][0]) for key in keys]
                 residuals = [predictions.residuals[key][0] for key in keys]
             yield Column(name, np.column_stack(observed), np.column_stack(expected), np.column_stack(residuals))
+
+    def centre(self, column: str) -> Expression | None:
+        """The mean or median of a column, in its first repeat. None if it is exact."""
+        own = (each for each in self.equations.observations if self.problem.cells[each.column].column == column)
+        return next((each.distribution.centre for each in own), None)
+
+    def expected_from_states(self, column: str) -> Array:
+        """[step]: the centre of a column at the smoothed states."""
+        centre = self.centre(column)
+        assert centre is not None
+        values = {name: cells[0] for name, cells in self.problem.data.columns.items()} | self.values
+        values |= zip(self.equations.state_names, np.exp(self.smoothed.mean[0].T), strict=True)
+        return np.where(self._lacks_inputs(column), np.nan, evaluate([centre], values)[0])
 
     def _lacks_inputs(self, column: str) -> NDArray[np.bool_]:
         """[step]: where nothing can be expected of a column, as when its effort is empty."""

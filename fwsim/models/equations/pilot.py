@@ -51,13 +51,8 @@ def study_blocks(
     simulate = as_settings(fits[0]) | conditions
     sizes = [size for size in _sizes_to_try(steps) if _is_enough(model, definition, simulate, size, fit)]
     _warn_of_differences(best)
-    return {
-        "replicates": _REPLICATES,
-        "grid": {"sample_size": sizes},
-        "simulate": simulate,
-        "fit": fit,
-        "truths": truths,
-    }
+    blocks = {"replicates": _REPLICATES, "grid": {"sample_size": sizes}, "simulate": simulate, "fit": fit}
+    return {key: block for key, block in blocks.items() if block} | {"truths": truths}
 
 
 def _data_model(best: Fitted) -> str:

@@ -9,34 +9,41 @@ from fwsim.models.equations.definition import users_name
 from fwsim.models.equations.fitted import Column, Fitted
 from fwsim.models.equations.impossible import counted_states
 from fwsim.models.ranked import fit_name
-from fwsim.models.series_plots import DASHES, DATA, Clock, use_log_scale
+from fwsim.models.series_plots import DASHES, DATA, Clock, label, use_log_scale
 from fwsim.models.table_fit import Canvas, Size
 from fwsim.numerics.profile import Z_95
 from fwsim.statespace.distributions import Lognormal
+from fwsim.statespace.expressions import names_in
 
 MOST_FITS = len(DASHES)
+_MARKS = "+x12|"
 _MOST_COLUMNS = 12
 _ROW_HEIGHT = 2.0  # inches
 
 
 def plot_fits(figure: Canvas, fits: Sequence[Fitted]) -> Size:
-    """The fits are to the same data, best first. Hidden states stand on the left, if there are any."""
+    """The fits are to the same data, best first. On the left stand any hidden states, and then any responses."""
     best = fits[0]
     assert best.series.source is not None
     clock = Clock(best.series.source.time, best.series.source.timeline)
     columns = list(best.columns())[:_MOST_COLUMNS]
     hidden = np.flatnonzero(np.isnan(best.problem.data.known[0]).any(axis=0)).tolist()
-    rows = max(len(columns), len(hidden))
-    if hidden:
+    responses = [(column, state) for column in columns if (state := _driving_state(best, column)) is not None]
+    rows = max(len(columns), len(hidden) + len(responses))
+    if hidden or responses:
         panels = figure.subplots(rows, 3, squeeze=False, width_ratios=[3, 3, 2])
-        for axes, place in zip(panels[:, 0], hidden, strict=False):
-            _draw_state(axes, clock, fits, place)
-        panels[0, 0].set_title("True abundances, with a 95% band")
     else:
         panels = figure.subplots(rows, 2, squeeze=False, width_ratios=[3, 2])
+    for axes, place in zip(panels[:, 0], hidden, strict=False):
+        _draw_state(axes, clock, fits, place)
+    if hidden:
+        panels[0, 0].set_title("Estimated abundances, with a 95% band")
+    for axes, (column, state) in zip(panels[rows - len(responses) :, 0], responses, strict=True):
+        _draw_response(axes, fits, column, state)
     for (predictions, residuals), column in zip(panels[:, -2:], columns, strict=False):
         _draw_predictions(predictions, clock, fits, column)
         _draw_residuals(residuals, clock, column)
+        residuals.set_xlim(predictions.get_xlim())
     panels[0, -2].set_title("Observations, and predictions one step ahead")
     panels[0, -1].set_title(f"Residuals of {fit_name(best.row)}", parse_math=False)
     for axes in panels.flat:
@@ -68,6 +75,32 @@ def _draw_state(axes: Any, clock: Clock, fits: Sequence[Fitted], place: int) -> 
         axes.plot(clock.times, np.where(own > 0, own, np.nan), **DATA)
     use_log_scale(axes)
     clock.label(axes, best.equations.state_names[place])
+
+
+def _driving_state(best: Fitted, column: Column) -> int | None:
+    """For a column that is no plain count, such as kills, the place of the state that its mean follows most."""
+    centre, names = best.centre(column.name), best.equations.state_names
+    if centre is None or centre.name in names:
+        return None
+    read, expected, closeness = names_in([centre]), best.expected_from_states(column.name), {}
+    for place in (place for place, name in enumerate(names) if name in read):
+        logs = best.smoothed.mean[0, :, place]
+        is_used = np.isfinite(logs + expected)
+        if is_used.any() and np.ptp(logs[is_used]) > 0 and np.ptp(expected[is_used]) > 0:
+            closeness[place] = abs(np.corrcoef(logs[is_used], expected[is_used])[0, 1])
+    return max(closeness, key=closeness.__getitem__, default=None)
+
+
+def _draw_response(axes: Any, fits: Sequence[Fitted], column: Column, state: int) -> None:
+    """Marks and not a curve, because the mean of each step also depends on its inputs and its other states."""
+    abundance, is_seen = np.exp(fits[0].smoothed.mean[0, :, state]), ~np.isnan(column.observed[:, 0])
+    axes.plot(abundance, column.observed, **DATA)
+    for position, each in enumerate(fits):
+        own, expected = np.exp(each.smoothed.mean[0, :, state]), each.expected_from_states(column.name)
+        axes.plot(own[is_seen], expected[is_seen], _MARKS[position], color=f"C{position}", markersize=4, zorder=4)
+    name = fits[0].equations.state_names[state]
+    axes.set_title(f"{column.name} against {name}, with each step's fitted mean", parse_math=False)
+    label(axes, name, column.name)
 
 
 def _draw_predictions(axes: Any, clock: Clock, fits: Sequence[Fitted], column: Column) -> None:

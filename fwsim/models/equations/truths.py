@@ -1,10 +1,12 @@
 """Which candidate a scenario's true values belong to."""
 
+import math
 from collections.abc import Mapping
 
 from fwsim.models.base import Truth
 from fwsim.models.equations.definition import Definition
 
+_ROUNDING = 1e-5  # a saved config has six figures
 _UNLISTED = "with every parameter free"
 
 
@@ -12,7 +14,7 @@ def truth(definition: Definition, values: Mapping[str, float]) -> Truth:
     """The simplest that the values satisfy. Of two that are as simple, the first."""
     satisfied = []
     for name, held in sorted(definition.candidates.items(), key=lambda item: -len(item[1])):
-        if all(values[parameter] == value for parameter, value in held.items()):
+        if all(math.isclose(values[parameter], value, rel_tol=_ROUNDING) for parameter, value in held.items()):
             satisfied.append(Truth(name, {key: value for key, value in values.items() if key not in held}))
     if not satisfied:
         return Truth(_UNLISTED, values)
