@@ -71,7 +71,7 @@ def kernel(function: Function) -> Function:
 
     @functools.cache
     def cached() -> tuple[Any, Path]:
-        folder = cache_root() / _build_name(function.__module__)
+        folder = cache_folder(function.__module__)
         users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             return numba.njit(function, cache=True, nogil=True, **_KERNEL), folder
@@ -134,9 +134,20 @@ def _announce_once() -> None:
 
 
 @functools.cache
+def target_cpu() -> tuple[str, str]:
+    """The name and features of the CPU that Numba compiles for."""
+    name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    return name or llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten() if features is None else features
+
+
+def cache_folder(module: str) -> Path:
+    """For machine code that is made by this version of a module, for this CPU."""
+    return cache_root() / _build_name(module)
+
+
+@functools.cache
 def _build_name(module: str) -> str:
-    cpu = numba.config.CPU_NAME or llvm.get_host_cpu_name()
-    features = numba.config.CPU_FEATURES or llvm.get_host_cpu_features().flatten()
+    cpu, features = target_cpu()
     digest = hashlib.sha256(f"{sys.version} {numba.__version__} {cpu} {features}".encode())
     for _, source in sorted(_sources(module).items()):
         digest.update(source)

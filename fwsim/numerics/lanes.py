@@ -215,6 +215,20 @@ def _scratch(_context: Any, size: Any) -> Any:
     return types.CPointer(FLOATS)(size), lower
 
 
+def _call_address(_context: Any, address: Any, first: Any, second: Any, number: Any) -> Any:
+    """Call the machine code at an address, as a C function of two pointers and an integer that returns nothing."""
+
+    def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        pointer = ir.DoubleType().as_pointer()
+        shape = ir.FunctionType(ir.VoidType(), [pointer, pointer, ir.IntType(64)])
+        arguments = [builder.inttoptr(values[1], pointer), builder.inttoptr(values[2], pointer), values[3]]
+        builder.call(builder.inttoptr(values[0], shape.as_pointer()), arguments)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, types.int64, types.int64, types.int64), lower
+
+
 where = intrinsic(_where)
+call_address = intrinsic(_call_address)
 lanes_of = intrinsic(_lanes_of)
 scratch = intrinsic(prefer_literal=True)(_scratch)

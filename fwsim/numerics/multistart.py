@@ -40,6 +40,7 @@ class Jobs(NamedTuple):
     point: Array
     cost: Array  # infinite if no start had a finite cost
     standard_error: Array
+    information: Array  # the curvature in each parameter alone
     converged: NDArray[np.bool_]
     evaluations: NDArray[np.int64]
 
@@ -62,6 +63,7 @@ def new_jobs(starts: Array, lower: Array, upper: Array, enough_agreeing: int, po
         point=np.full(lower.shape, np.nan),
         cost=np.full(count, np.inf),
         standard_error=np.full(lower.shape, np.nan),
+        information=np.full(lower.shape, np.nan),
         converged=np.zeros(count, np.bool_),
         evaluations=np.zeros(count, np.int64),
     )
@@ -143,3 +145,4 @@ def _record_standard_errors(queue: Queue, jobs: Jobs, search: Search, done: int)
         for lane in range(WIDTH):
             if done >> lane & 1:
                 jobs.standard_error[queue.job[lane], i] = search.solution[i, lane]
+                jobs.information[queue.job[lane], i] = search.curvature[i, i, lane]

@@ -1,10 +1,10 @@
-"""Counts drawn by inversion from standard normals, so that each draw keeps its address in a stream."""
+"""Draws by inversion from standard normals, so that each draw keeps its address in a stream."""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betainc, ndtr, pdtr
+from scipy.special import betainc, betaincinv, gammaincinv, ndtr, pdtr
 
 from fwsim.numerics import Array
 
@@ -32,6 +32,19 @@ def multinomial_counts(trials: float, chances: Array, normals: Array) -> Array:
         left = left - counts[..., i]
     counts[..., -1] = left
     return counts
+
+
+def gamma_draws(variance: Array, normal: Array) -> Array:
+    """With a mean of 1. The variance can be 0."""
+    shape = 1 / np.where(variance > 0, variance, 1.0)
+    return np.where(variance > 0, gammaincinv(shape, ndtr(normal)) / shape, 1.0)
+
+
+def beta_draws(mean: Array, phi: Array, normal: Array) -> Array:
+    """The two shapes sum to 1 / phi, which can be infinite."""
+    varies = (phi > 0) & (mean > 0) & (mean < 1)
+    size = 1 / np.where(varies, phi, 1.0)
+    return np.where(varies, betaincinv(mean * size, (1 - mean) * size, ndtr(normal)), mean)
 
 
 def _invert(

@@ -1,0 +1,110 @@
+"""One row's cost, as a list of terms, each of which is a value with a distribution."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fwsim.numerics import Array
+from fwsim.statespace.distributions import Distribution, Lognormal, NormalForm
+from fwsim.statespace.equations import Data, Equations
+from fwsim.statespace.expressions import Expression, Operand, exp, log, symbol, total, where
+
+
+class Term(NamedTuple):
+    name: str  # of the column or the state
+    distribution: Distribution
+    value: Expression
+    is_seen: Expression
+
+    @property
+    def cost(self) -> Expression:
+        return where(self.is_seen, self.distribution.cost(self.value, self.is_seen), 0)
+
+    @property
+    def normal_form(self) -> NormalForm:
+        form = self.distribution.normal_form(self.value, self.is_seen)
+        return form._replace(weight=where(self.is_seen, form.weight, 0))
+
+
+def log_state(name: str) -> Expression:
+    return symbol(f"log: {name}")
+
+
+def next_log_state(name: str) -> Expression:
+    return symbol(f"next log: {name}")
+
+
+def is_pinned(name: str) -> Expression:
+    """Whether a hidden state is known in this row. One in a row of padding is."""
+    return symbol(f"pinned: {name}")
+
+
+def given_state(name: str) -> Expression:
+    """The log of a hidden state where it is pinned. Elsewhere, a guess."""
+    return symbol(f"given: {name}")
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A state that is known in every row is no more than a column, and its move is an observation."""
+
+    hidden: list[str]
+    moves: list[Term]  # of the hidden states
+    others: list[Term]
+
+    @classmethod
+    def of(cls, equations: Equations, hidden: Sequence[str]) -> "Terms":
+        abundances: dict[str, Operand] = {name: exp(log_state(name)) for name in equations.state_names}
+        equations = equations.substituted(abundances)
+        moves, others = {}, []
+        for state in equations.states:
+            following, is_linked = exp(next_log_state(state.name)), symbol(f"linked: {state.name}")
+            moves[state.name] = Term(state.name, Lognormal(state.next, state.sd), following, is_linked)
+            if state.start:
+                others.append(Term(state.name, state.start, exp(log_state(state.name)), symbol(f"first: {state.name}")))
+        for each in equations.observations:
+            is_seen = symbol(f"seen: {each.column}")
+            others.append(Term(each.column, each.distribution, symbol(f"observed: {each.column}"), is_seen))
+        others += [move for name, move in moves.items() if name not in hidden]
+        return cls(list(hidden), [moves[name] for name in hidden], others)
+
+    @property
+    def cost(self) -> Expression:
+        return total(term.cost for term in [*self.moves, *self.others])
+
+    @property
+    def expected(self) -> list[Expression]:
+        """The median of each hidden state in the next row, in logs."""
+        return [log(move.distribution.centre, move.is_seen) for move in self.moves]
+
+
+def column_values(equations: Equations, data: Data, guess: Array) -> dict[str, Array]:
+    """Of every symbol in the terms that is neither a parameter nor hidden, as [series, row]. All are finite.
+
+    `guess` is [series, row, state], and is used where the state is not known.
+    """
+    values = {name: _filled(data.columns[name]) for name in equations.columns}
+    for each in equations.observations:
+        is_seen = data.is_real & ~np.isnan(data.columns[each.column])
+        values[f"seen: {each.column}"] = is_seen.astype(float)
+        values[f"observed: {each.column}"] = np.where(is_seen, data.columns[each.column], 0.0)
+    is_known, is_first = ~np.isnan(data.known), data.is_real[..., None] & ~data.follows
+    given = np.where(is_known, data.known, guess)
+    for i, name in enumerate(equations.state_names):
+        values[f"linked: {name}"] = data.is_linked[..., i].astype(float)
+        values[f"first: {name}"] = is_first[..., i].astype(float)
+        values[is_pinned(name).name] = (is_known[..., i] | ~data.is_real).astype(float)
+        values[given_state(name).name] = values[log_state(name).name] = given[..., i]
+        values[next_log_state(name).name] = np.roll(given[..., i], -1, axis=1)
+    return values
+
+
+def _filled(column: Array) -> Array:
+    """A cell that no used term reads is still worked with. The last value before it is as safe as any."""
+    is_missing = np.isnan(column)
+    if not is_missing.any():
+        return column
+    latest = np.maximum.accumulate(np.where(is_missing, 0, np.arange(column.shape[1])), axis=1)
+    return np.asarray(np.nan_to_num(np.take_along_axis(column, latest, axis=1), nan=1.0))
