@@ -1,6 +1,6 @@
 """The likelihood of several blocks of normal residuals, each with its own variance, on SIMD lanes.
 
-Block b has n_b residuals e with Jacobian J. With its variance profiled out, v_b = e'e / n_b, and
+Block b has n_b residuals e with Jacobian J. Its variance v_b is e'e / n_b, or the nearest within its limits, and
 
     cost      = Σ_b  n_b/2 log v_b + e'e / 2v_b        (minus the log-likelihood, less constants)
     gradient  = Σ_b  J'e / v_b
@@ -23,8 +23,6 @@ from fwsim.numerics.marquardt import Search
 from fwsim.numerics.vector_math import clip, log, maximum
 
 TILE = 3  # a column of a tile then fits in the 16 registers of AVX2
-# Without a floor, a block that can be fitted exactly has an unbounded likelihood.
-VARIANCE_FLOOR = 1e-12
 
 
 class Blocks(NamedTuple):
@@ -32,7 +30,7 @@ class Blocks(NamedTuple):
     parameter: NDArray[np.int64]  # [block, column]: which parameter a Jacobian column belongs to
     gram: Buffer  # [block, column, column, lane]: the lower triangle
     n: Buffer  # [block, lane]
-    known_variance: Buffer  # [block, lane]: 0 where it is estimated
+    limits: Buffer  # [block, side, lane]: of the variance. They are equal if it is known
     trial_variance: Buffer  # [block, lane]
     variance: Buffer  # [block, lane]: at the search's best point
 
@@ -43,7 +41,7 @@ def new_blocks(parameters: Sequence[Sequence[int]], room: int) -> Blocks:
     columns = np.zeros((size, width.max()), np.int64)
     for block, each in enumerate(parameters):
         columns[block, 1 : width[block]] = each
-    return Blocks(width, columns, Buffer(size, room, room), *(Buffer(size) for _ in range(4)))
+    return Blocks(width, columns, Buffer(size, room, room), Buffer(size), Buffer(size, 2), Buffer(size), Buffer(size))
 
 
 @inline
@@ -100,9 +98,8 @@ def combine(blocks: Blocks, search: Search) -> Floats:
             curvature[i, j] = floats(0.0)
     cost = floats(0.0)
     for block in range(len(blocks.width)):
-        gram, known = grams[block], blocks.known_variance[block]
-        estimated = maximum(gram[0, 0] / maximum(counts[block], 1.0), VARIANCE_FLOOR)
-        variances[block] = where(known > 0.0, known, estimated)
+        gram, limits = grams[block], blocks.limits[block]
+        variances[block] = clip(gram[0, 0] / maximum(counts[block], 1.0), limits[0], limits[1])
         precision = 1.0 / variances[block]
         cost += 0.5 * (counts[block] * log(variances[block]) + gram[0, 0] * precision)
         for a in range(1, blocks.width[block]):

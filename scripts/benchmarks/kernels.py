@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from benchmarks._timing import best_seconds
 from fwsim.models.foodweb import sampling, simulator
-from fwsim.models.foodweb.coordinates import scale
 from fwsim.models.foodweb.likelihood import maximise
 from fwsim.models.foodweb.responses import RESPONSES
+from fwsim.models.foodweb.scaling import scale
 from fwsim.models.foodweb.settings import FoodWebSettings
 from fwsim.models.foodweb.starts import standard_starts
 from fwsim.numerics.compiling import kernel
@@ -48,9 +48,10 @@ def main(_scratch: Path) -> None:
         data, starts = scale(batch.data, response).transitions, standard_starts(response, 2)
         lower = np.tile([1e-4, 1e-4, 1e-4, -5, -5, 0, 0, -12, -12, -9, -9], (2000, 1))
         upper = np.tile([10.0, 10, 1, 5, 5, 100, 100, 8, 8, 9, 9], (2000, 1))
+        limits = np.tile([1e-12, 1e12], (2000, 4, 1))
         for _ in range(2):  # the first compiles
             jobs = new_jobs(np.broadcast_to(starts, (2000, *starts.shape)), lower, upper, 0)
-            seconds = best_seconds(functools.partial(maximise, data, np.arange(2000), jobs, True), 1)
+            seconds = best_seconds(functools.partial(maximise, data, np.arange(2000), jobs, limits), 1)
         per_evaluation[rows] = seconds / jobs.evaluations.sum() * 1e9
     per_row = (per_evaluation[101] - per_evaluation[11]) / 90
     report("a row of the integrated type II likelihood, with its normal equations", per_row)

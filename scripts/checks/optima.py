@@ -6,11 +6,11 @@ from unittest import mock
 import numpy as np
 
 from fwsim.models.foodweb import fitter
-from fwsim.models.foodweb.coordinates import handling_coordinate
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES, Response
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings
 from fwsim.models.foodweb.starts import Effort
+from fwsim.statespace.coordinates import Scale
 
 REPLICATES = 48
 SCENARIOS = {
@@ -31,7 +31,7 @@ def every_random_start(response: Response, prey: int, *_: object) -> Effort:
     saturation = np.exp(rng.uniform(-6, 8, (count, prey + 1))) * response.has_handling
     saturation[:, -1] *= response.has_interference
     log_c = rng.uniform(-4, 1.5, (count, prey)) + np.log1p(saturation.sum(axis=1, keepdims=True))
-    handling = handling_coordinate(np.c_[saturation[:, :-1] / np.exp(log_c), saturation[:, -1]])
+    handling = Scale.KNEE.to_search(np.c_[saturation[:, :-1] / np.exp(log_c), saturation[:, -1]])
     parts = [np.exp(rng.uniform(-4, 1, (count, prey))), rng.uniform(0.05, 1, (count, 1)), np.zeros((count, 2 * prey))]
     return Effort(np.hstack([*parts, log_c, handling])[:, : len(response.parameters(prey))], count)
 

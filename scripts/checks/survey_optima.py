@@ -12,8 +12,8 @@ import fwsim
 from checks._surveys import varied_surveys
 from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
-from fwsim.models.foodweb.surveys.fitter import Problem, fit_surveys
-from fwsim.models.foodweb.surveys.packing import pack
+from fwsim.models.foodweb.surveys.fitter import SurveyProblem, fit_surveys
+from fwsim.models.foodweb.surveys.observations import Observations
 from fwsim.models.foodweb.surveys.starts import Regime, starts_in
 from sections import REFERENCE
 
@@ -50,13 +50,13 @@ def _reached(prey: int) -> float:
     for data_model, uses in DATA_MODELS.items():
         if uses.diet and prey == 1:
             continue
-        packed, gaps = pack(surveys, "known", *uses), []
+        seen, gaps = Observations(surveys, "known", uses), []
         for fits in fit_surveys(surveys, data_model, fitting):
-            problem = Problem(packed, RESPONSES[fits.candidate], fitting)
+            problem = SurveyProblem(seen, RESPONSES[fits.candidate], fitting)
             regimes = [_random_regime(random) for _ in range(RANDOM_STARTS)]
-            starts = starts_in(regimes, packed, problem.response, problem.box.coordinates)
+            starts = starts_in(regimes, seen, problem.response, problem.box.coordinates)
             costs = problem.explore(np.repeat(every, RANDOM_STARTS), np.concatenate(starts)).cost
-            gaps.append(packed.constant - costs.reshape(len(every), -1).min(axis=1) - fits.loglik)
+            gaps.append(seen.constant - costs.reshape(len(every), -1).min(axis=1) - fits.loglik)
         shares[data_model] = float(np.mean(np.array(gaps) < CLOSE))
     told = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
     print(f"{prey} prey, random parameters, against {RANDOM_STARTS} random starts: {told}")

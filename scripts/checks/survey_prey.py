@@ -1,4 +1,4 @@
-"""The survey kernel against its plain twin with one, four and five prey. Each takes too long to compile for a test."""
+"""The survey kernel against its plain twin with one, four and seven prey."""
 
 from pathlib import Path
 
@@ -16,14 +16,14 @@ REPLICATES = 32
 
 def main(_scratch: Path) -> bool:
     model, fitting, passed = FoodWeb(), FoodWebFitting(counting_error="known"), True
-    for prey in (1, 4, 5):
+    for prey in (1, 4, 7):
         data_model, diet = ("all", {"diet_items": 100}) if prey > 1 else ("kills", {})
         settings = FoodWebSettings.model_validate(SURVEY | diet | {"prey": prey})
         truth, at_truth = model.truth(settings).parameters, []
         row = {**truth, "candidate": "typeII", "data_model": data_model}
         for replicate in range(1, REPLICATES + 1):
             one = model.simulate(settings, 1, range(replicate, replicate + 1)).data
-            at_truth.append(true_abundances(one, row, fitting)[0])
+            at_truth.append(true_abundances(one, row, fitting).loglik[0])
         error = abs(at_truth[-1] - plain.laplace(one, DATA_MODELS[data_model], RESPONSES["typeII"], truth)[0])
         _, fits = fit_surveys(model.simulate(settings, 1, range(1, REPLICATES + 1)).data, data_model, fitting)
         gain, good = np.subtract(fits.loglik, at_truth), np.mean(np.asarray(fits.status) == "ok")

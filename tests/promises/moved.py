@@ -19,6 +19,13 @@ MOVED = {
         Moved("c? w at_bound", "the same, along ridges"),
         Moved("epsilon?_* mu_* r?_* s?_* c?_* h?_* w_* unidentified", "Wald limits follow the search's coordinates"),
     ],
+    ("foodweb", 3): [
+        Moved("*_lower *_upper unidentified", "exact counts and surveys have one rule for intervals"),
+        Moved("loglik aic aicc bic", "the searches stop elsewhere on a peak, or on one of nearly its height", 5e-3),
+        Moved("delta weight r? s? sigma_* abundance_sd_* diet_dispersion", "the same", 0.05),
+        Moved("epsilon? mu", "the same, in flatter directions", 0.3),
+        Moved("c? h? w at_bound", "the same, along ridges"),
+    ],
     ("plankton", 2): [
         Moved("loglik aic aicc bic", "with under six starts, only one search was finished", 0.15),
         Moved("lambda? kappa mu epsilon phi psi sigma_? eta *_reduction", "a second search finds other peaks"),

@@ -1,17 +1,14 @@
 """The range within which each parameter is sought."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from fwsim.errors import suggest
-from fwsim.models.foodweb.coordinates import Coordinates
 from fwsim.models.foodweb.responses import RESPONSES, stem
 from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.models.settings import SettingError
-from fwsim.numerics import Array
-from fwsim.numerics.vector_math import portable_exp
+from fwsim.statespace.coordinates import Box, Coordinates, Scale
 
 PAPER_BOUNDS = {
     "epsilon": (1e-4, 1.0),
@@ -24,19 +21,9 @@ PAPER_BOUNDS = {
 }
 # In the units of `Coordinates`: the paper's bounds, for its typical abundance of 500.
 _SCALED_BOUNDS = PAPER_BOUNDS | {"epsilon": (1e-4, 1e3), "s": (5e-6, 500.0), "c": (5e-6, 5e3), "w": (5e-6, 5e4)}
-SD_BOUNDS = (1e-3, 10.0)
-_PRECISE_SD_BOUNDS = (1e-5, 10.0)  # for diets and rates, which have no knee
-
-
-@dataclass(frozen=True)
-class Box:
-    """Bounds as [series, parameter], on the natural scale and in the search's coordinates."""
-
-    coordinates: Coordinates
-    natural_lower: Array
-    natural_upper: Array
-    lower: Array
-    upper: Array
+_HIDDEN_SD_BOUNDS = (1e-3, 10.0)  # of the process and the counts, when the true abundances are integrated out
+# Without a floor, residuals that can be matched exactly have an unbounded likelihood.
+SEEN_SD_BOUNDS = (1e-6, 1e100)
 
 
 def user_range(fitting: FoodWebFitting, parameter: str) -> tuple[float, float] | None:
@@ -55,15 +42,15 @@ def is_fixed(fitting: FoodWebFitting, parameter: str) -> bool:
 
 
 @np.errstate(over="ignore")  # a series with no data has no scale
-def box_for(coordinates: Coordinates, fitting: FoodWebFitting) -> Box:
-    unit = portable_exp(coordinates.log_unit)
+def box_for(coordinates: Coordinates, fitting: FoodWebFitting, has_hidden_states: bool) -> Box:
+    unit = coordinates.unit
     lower, upper = np.empty_like(unit), np.empty_like(unit)
-    for i, (name, has_knee) in enumerate(zip(coordinates.names, coordinates.has_knee, strict=True)):
+    for i, (name, scale) in enumerate(zip(coordinates.names, coordinates.scales, strict=True)):
         kind = stem(name)
         if limits := user_range(fitting, name):
             lower[:, i], upper[:, i] = limits
         elif kind not in PAPER_BOUNDS:
-            lower[:, i], upper[:, i] = SD_BOUNDS if has_knee else _PRECISE_SD_BOUNDS
+            lower[:, i], upper[:, i] = _HIDDEN_SD_BOUNDS if has_hidden_states and scale is Scale.SD else SEEN_SD_BOUNDS
         elif kind == "epsilon" and fitting.units == "different":
             lower[:, i], upper[:, i] = np.multiply.outer(_SCALED_BOUNDS[kind], unit[:, i])
         elif fitting.default_bounds == "paper":
@@ -73,8 +60,7 @@ def box_for(coordinates: Coordinates, fitting: FoodWebFitting) -> Box:
             lower[:, i], upper[:, i] = 1e-4 * np.minimum(unit[:, i], 1.0), 1.0
         else:
             lower[:, i], upper[:, i] = np.multiply.outer(_SCALED_BOUNDS[kind], unit[:, i])
-    ends = coordinates.to_search(lower), coordinates.to_search(upper)
-    return Box(coordinates, lower, upper, np.minimum(*ends), np.maximum(*ends))
+    return Box.between(coordinates, lower, upper)
 
 
 def check_names(fitting: FoodWebFitting, prey: int, sds: Sequence[str]) -> None:

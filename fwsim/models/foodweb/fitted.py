@@ -24,10 +24,8 @@ def fitted_states(series: Series, row: Row, fitting: FoodWebFitting) -> tuple[Ar
         return series.log_abundance[0], np.zeros(series.log_abundance.shape[1:])
     from fwsim.models.foodweb.surveys.fitter import true_abundances
 
-    _, mean, sd = true_abundances(series, row, fitting)
-    is_linked = series.durations[0] > 0
-    is_real = (is_linked | np.r_[False, is_linked[:-1]])[:, None]
-    return np.where(is_real, mean, np.nan), np.where(is_real, sd, np.nan)
+    smoothed = true_abundances(series, row, fitting)
+    return smoothed.mean[0], smoothed.sd[0]
 
 
 def kills_per_predator(row: Row, states: Array) -> Array:

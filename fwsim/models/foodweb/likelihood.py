@@ -11,7 +11,7 @@ Each transition from one row to the next gives these residuals:
 The contrasts are scaled so that every log ratio of two shares has the same SD. So the order of the
 K prey does not matter, and for two prey the one contrast is the logit.
 
-The search works on ε, e^−μ, log r, s, log c, log h and log w, in units of the data's own means.
+The search works on ε, e^−μ, log r, s, log c, log(1 + h) and log(1 + w), in units of the data's own means.
 """
 
 from typing import NamedTuple
@@ -32,8 +32,6 @@ from fwsim.numerics.vector_math import clip, exp, exp_and_expm1, log
 # A transition has these fields for each species. Prey come first, and the predator is last.
 ABUNDANCE, GROWTH, WEIGHT, AVAILABLE, EXPOSURE, DIET = range(6)
 FIELDS = 6
-# The likelihood is flat in log h as h goes to 0, and a search would stall there. Below this, the search is linear.
-HANDLING_KNEE = 1.0
 _MAX_SHARED = 2 * MAX_PREY + 1
 
 
@@ -47,21 +45,35 @@ class Transitions(NamedTuple):
 
     rows: Array  # [field, species, data set, transition]
     n: Array  # [data set, block]: residuals of each prey, the predator, then the diet
-    known_variance: Array  # [data set, block]
 
 
-def maximise(data: Transitions, data_set: NDArray[np.int64], jobs: Jobs, with_diet: bool) -> Array:
-    """Run each job on its data set. Results land in `jobs`; returns the variances, [job, block]."""
+def maximise(data: Transitions, data_set: NDArray[np.int64], jobs: Jobs, limits: Array) -> Array:
+    """Run each job on its data set. Results land in `jobs`; returns the variances, [job, block].
+
+    `limits` are those of the variances, [job, block, side]. The diet is used if it has a block there.
+    """
     _, species, _, length = data.rows.shape
     prey, size = species - 1, jobs.lower.shape[1]
-    shared = range(3 * prey + 1, size)
+    shared, with_diet = range(3 * prey + 1, size), limits.shape[1] > species
     parameters = [[prey + 1 + i, 2 * prey + 1 + i, shared[i], *shared[prey:]] for i in range(prey)]
     parameters += [[*range(prey + 1), *shared]] + ([[*shared]] if with_diet else [])
     most, columns = 5 * prey + 2, 3 * prey + 3  # under any response, so that one compiled kernel serves them all
     search, blocks = new_search(size, most), new_blocks(parameters, columns)
     rows, tiles = Buffer(length, species, FIELDS), Buffer(2 * prey, columns, TILE)
     variance = np.full((len(data_set), len(parameters)), np.nan)
-    _maximise((0,) * prey, data, data_set, jobs, variance, new_queue(), search, blocks, rows, tiles)
+    _maximise(
+        (0,) * prey,
+        data,
+        data_set,
+        jobs,
+        np.array(limits, order="C"),
+        variance,
+        new_queue(),
+        search,
+        blocks,
+        rows,
+        tiles,
+    )
     return variance
 
 
@@ -71,6 +83,7 @@ def _maximise(
     data: Transitions,
     data_set: NDArray[np.int64],
     jobs: Jobs,
+    limits: Array,
     variance: Array,
     queue: Queue,
     search: Search,
@@ -84,7 +97,7 @@ def _maximise(
             if wanting_work >> lane & 1:
                 job = take_job(queue, jobs, search, lane)
                 if job != IDLE:
-                    _load(data, data_set[job], rows, blocks, lane)
+                    _load(data, data_set[job], limits[job], rows, blocks, lane)
                     busy += 1
         if not busy:
             return
@@ -99,14 +112,14 @@ def _maximise(
 
 
 @inline
-def _load(data: Transitions, data_set: int, rows: Buffer, blocks: Blocks, lane: int) -> None:
+def _load(data: Transitions, data_set: int, limits: Array, rows: Buffer, blocks: Blocks, lane: int) -> None:
     for t in range(data.rows.shape[3]):
         for species in range(data.rows.shape[1]):
             for field in range(FIELDS):
                 rows[t, species, field, lane] = data.rows[field, species, data_set, t]
     for block in range(len(blocks.width)):
         blocks.n[block, lane] = data.n[data_set, block]
-        blocks.known_variance[block, lane] = data.known_variance[data_set, block]
+        blocks.limits[block, 0, lane], blocks.limits[block, 1, lane] = limits[block, 0], limits[block, 1]
 
 
 @inline
@@ -134,7 +147,7 @@ def follow_valley(each_prey: tuple[int, ...], search: Search, parameters: int) -
     for i in range(c, h):
         can_bend &= (trial[i] > lower[i]) & (trial[i] + bend < upper[i])
     bend = where(can_bend, bend, 0.0)
-    shrink = exp(-bend) / HANDLING_KNEE
+    shrink = exp(-bend)
     for i in range(prey):
         trial[c + i] += bend
         is_inside = can_bend & (trial[h + i] < upper[h + i]) & (trial[h + i] > lower[h + i])
@@ -144,9 +157,9 @@ def follow_valley(each_prey: tuple[int, ...], search: Search, parameters: int) -
 
 @inline
 def handling_at(coordinate: Floats) -> tuple[Floats, Floats]:
-    """h or w, and the slope of its log in the search's coordinate, which is log(1 + h / knee)."""
+    """h or w, and the slope of its log in the search's coordinate, which is log(1 + h)."""
     lifted, excess = exp_and_expm1(coordinate)
-    return HANDLING_KNEE * excess, lifted / excess
+    return excess, lifted / excess
 
 
 @inline

@@ -43,7 +43,7 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
     fit_settings = FoodWebFitting
     table_options = FoodWebOptions
     criterion = "BIC"
-    revision = 2
+    revision = 3
     table_fit = SeriesFit
     observation_settings = frozenset({"sample_size", "kill_effort", *_DIET_SETTINGS, *_COUNTING_SETTINGS})
     extra_columns: ClassVar[Mapping[str, type]] = {"transitions": int}
@@ -126,12 +126,7 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
             "Kills were Poisson, with a mean in proportion to the effort.": uses.kills,
             "Intervals were 95% Wald intervals.": fitting.intervals == "wald",
             "Intervals were 95% profile-likelihood intervals.": fitting.intervals == "profile",
-            "With counting error, items or kills they had a regression's correction for a short series.": (
-                fitting.intervals != "none" and (uses.kills or fitting.counting_error != "none")
-            ),
-            "Those of the SDs were chi-squared instead, in fits to exact counts with no items or kills.": (
-                fitting.intervals != "none" and fitting.counting_error != "estimated"
-            ),
+            "They had a regression's correction for a short series.": fitting.intervals != "none",
         }
         return " ".join(sentence for sentence, applies in sentences.items() if applies)
 

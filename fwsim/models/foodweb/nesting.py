@@ -1,40 +1,36 @@
 """Keeps a richer response from scoring below the simpler one that it becomes as h or w goes to 0."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.foodweb.bounds import Box, user_range
-from fwsim.models.foodweb.responses import RESPONSES, Response
+from fwsim.models.foodweb.bounds import user_range
 from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.numerics import Array
 from fwsim.numerics.multistart import Jobs
+from fwsim.statespace.coordinates import Box
 
 
-def nested_start(simpler: Array, response: Response, prey: int) -> Array:
-    """The simpler response's optimum, with the new parameters as near to 0 as their bounds allow."""
-    own, sds = np.hsplit(simpler, [_shared(response, prey)])
-    return np.hstack([own, np.zeros((len(own), 1 if response.has_interference else prey)), sds])
+def widened(simpler: Array, simpler_names: Sequence[str], names: Sequence[str], filler: Array | float) -> Array:
+    """From the simpler response's columns to the richer one's. The new ones come from `filler`."""
+    result = np.array(np.broadcast_to(filler, (len(simpler), len(names))))
+    result[:, [names.index(name) for name in simpler_names]] = simpler
+    return result
 
 
 def fall_back(
-    jobs: Jobs, simpler: Jobs, response: Response, prey: int, box: Box, fitting: FoodWebFitting
+    jobs: Jobs, simpler: Jobs, simpler_names: Sequence[str], box: Box, fitting: FoodWebFitting
 ) -> NDArray[np.bool_]:
     """Where `jobs` ended behind, they take the simpler optimum. Returns which did.
 
     The new parameters go on their lower bounds, which then stand for 0. A default bound is there to keep the search
     finite, but where c is large even the least h has an effect.
     """
-    shared, names = _shared(response, prey), response.parameters(prey)
-    is_open = not any(user_range(fitting, name) for name in names[shared:])
+    names = box.coordinates.names
+    is_open = not any(user_range(fitting, name) for name in names if name not in simpler_names)
     behind = (jobs.cost > simpler.cost) & is_open
-    new = box.lower[behind, shared : len(names)]
-    for field, filler in (("point", new), ("standard_error", np.full(new.shape, np.inf))):
-        own, sds = np.hsplit(getattr(simpler, field)[behind], [shared])
-        getattr(jobs, field)[behind] = np.hstack([own, filler, sds])
+    jobs.point[behind] = widened(simpler.point, simpler_names, names, box.lower)[behind]
+    jobs.standard_error[behind] = widened(simpler.standard_error, simpler_names, names, np.inf)[behind]
     jobs.cost[behind], jobs.converged[behind] = simpler.cost[behind], simpler.converged[behind]
     return behind
-
-
-def _shared(response: Response, prey: int) -> int:
-    assert response.contains
-    return len(RESPONSES[response.contains].parameters(prey))

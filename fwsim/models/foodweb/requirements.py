@@ -5,7 +5,7 @@ import numpy as np
 from fwsim.models.foodweb.bounds import PAPER_BOUNDS, check_names, is_fixed, user_range
 from fwsim.models.foodweb.columns import Columns
 from fwsim.models.foodweb.responses import RESPONSES, stem
-from fwsim.models.foodweb.routing import is_survey, restricts_sds, sd_names
+from fwsim.models.foodweb.routing import is_survey, sd_names
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, MAX_SURVEY_PREY, FoodWebFitting, FoodWebSettings
 from fwsim.models.settings import SettingError
@@ -42,9 +42,7 @@ def check_scenario(settings: FoodWebSettings, fitting: FoodWebFitting) -> None:
                 f"{_FEWEST_WITH_UNKNOWN_SD}. Lower diet_every, or raise sample_size.",
             )
         has_samples = uses.kills or (uses.diet and settings.diet_items is not None)
-        if settings.prey > MAX_SURVEY_PREY and (
-            has_samples or fitting.counting_error != "none" or restricts_sds(fitting)
-        ):
+        if settings.prey > MAX_SURVEY_PREY and (has_samples or fitting.counting_error != "none"):
             raise SettingError("prey", _TOO_MANY_PREY)
     if transitions < (needed := fewest_transitions(fitting, settings.prey)):
         raise SettingError(

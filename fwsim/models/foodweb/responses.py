@@ -4,6 +4,7 @@ A new one is an entry in RESPONSES, provided that θ and m θ are whole numbers 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 MAX_PREY = 8
 
@@ -26,6 +27,10 @@ class Response:
     def powers(self) -> tuple[int, int]:
         """Those of N and of 1 / P in x."""
         return self.theta, round(self.m * self.theta)
+
+    def log_available(self, log_prey: Any, log_predator: Any) -> Any:
+        """log x, which stays finite where x would not."""
+        return self.powers[0] * log_prey - self.powers[1] * log_predator
 
     def parameters(self, prey: int) -> list[str]:
         """In the order that the kernels use. A simpler response's list is a prefix of a richer one's."""

@@ -1,4 +1,7 @@
-"""Sends each data model to the likelihood that it needs: the quick one for exact counts, or that of a survey."""
+"""Sends each data model to the likelihood that it needs: the quick one for exact counts, or that of a survey.
+
+The data alone decide which, so no bound or fixed value changes the statistics.
+"""
 
 from collections.abc import Iterator
 
@@ -27,12 +30,7 @@ def is_survey(series: Series, data_model: str, fitting: FoodWebFitting) -> bool:
         fitting.counting_error == "known" and series.count_sd is not None
     )
     has_samples = uses.kills or (uses.diet and not (series.items is None and series.shares is None))
-    return has_error or has_samples or not series.has_plain_counts or restricts_sds(fitting)
-
-
-def restricts_sds(fitting: FoodWebFitting) -> bool:
-    """The quick likelihood solves for its SDs, and so cannot hold them."""
-    return any(name.startswith("sigma") for name in [*fitting.bounds, *fitting.fixed])
+    return has_error or has_samples or not series.has_plain_counts
 
 
 def sd_names(prey: int, fitting: FoodWebFitting) -> list[str]:

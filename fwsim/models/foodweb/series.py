@@ -64,7 +64,15 @@ class Series:
     @property
     def kinds(self) -> tuple[object, ...]:
         """Series that agree in this can be joined, and each is then fitted as it would be alone."""
-        return self.has_plain_counts, *(getattr(self, each.name) is None for each in fields(Series))
+        has_counts = ~np.isnan(self.log_abundance).all(axis=(1, 2))
+        has_gaps = [bool(each.any()) for each in species_first(np.isnan(self.log_abundance[has_counts]))]
+        has_errors = [] if self.count_sd is None else [bool(each.any()) for each in species_first(self.count_sd > 0)]
+        shapes = self.has_plain_counts, self.is_even, self.counts.shape[2] > 1, *has_gaps, *has_errors
+        return *shapes, *(getattr(self, each.name) is None for each in fields(Series))
+
+    @property
+    def is_even(self) -> bool:
+        return self.duration is None or bool(np.isin(self.duration, (0, 1)).all())
 
     @property
     def has_plain_counts(self) -> bool:

@@ -10,7 +10,7 @@ from fwsim.tables.dates import ORDERS
 
 MAX_STEPS = 100_000
 MAX_ROWS = 10_000
-MAX_SURVEY_PREY = 5
+MAX_SURVEY_PREY = 7  # with the predator, the most states that the engine takes
 
 
 class Uses(NamedTuple):

@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwsim.models.foodweb.coordinates import handling_coordinate
 from fwsim.models.foodweb.responses import Response
 from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.numerics import Array
-from fwsim.numerics.multistart import FINE
 from fwsim.numerics.streams import normals, stream_key
 from fwsim.numerics.vector_math import portable_exp, portable_log
+from fwsim.statespace.coordinates import Scale
 
 
 class _Regime(NamedTuple):
@@ -58,11 +57,6 @@ class Effort(NamedTuple):
     enough_agreeing: int  # the rest of the starts run only if this many do not all end at one optimum
 
 
-def polishing_tolerance(fitting: FoodWebFitting) -> float:
-    """In log-likelihood. The coarser one leaves an estimate well within 1% of its SE from the optimum."""
-    return FINE if fitting.intervals == "profile" else 1e-6
-
-
 def effort_for(response: Response, prey: int, transitions: int, fitting: FoodWebFitting) -> Effort:
     """Beside a profile the search costs little, so it is then thorough. Otherwise the usual cases get fewer starts."""
     starts = standard_starts(response, prey)
@@ -97,5 +91,5 @@ def _start(response: Response, g: Array, saturation: Array, survival: float, int
     w = interference * (1 + saturation.sum()) if response.has_interference else 0.0
     c = g * (1 + saturation.sum() + w)
     steady_epsilon = (1 - survival) / (1 - portable_exp(-g)).sum()
-    logged = np.r_[portable_log(c), handling_coordinate(np.r_[saturation / c, w])]
+    logged = np.r_[portable_log(c), Scale.KNEE.to_search(np.r_[saturation / c, w])]
     return np.concatenate([[steady_epsilon] * len(g), [survival], np.zeros(2 * len(g)), logged])

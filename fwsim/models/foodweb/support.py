@@ -12,45 +12,45 @@ from typing import NamedTuple
 import numpy as np
 
 from fwsim.models.base import Row
-from fwsim.models.foodweb.bounds import Box, box_for
-from fwsim.models.foodweb.coordinates import KNEE, coordinates_for, handling_coordinate, handling_from, scale
-from fwsim.models.foodweb.likelihood import maximise
-from fwsim.models.foodweb.responses import RESPONSES, Response, for_each_species
+from fwsim.models.foodweb.estimates import is_sd
+from fwsim.models.foodweb.fitter import ExactProblem
+from fwsim.models.foodweb.responses import RESPONSES, stem
 from fwsim.models.foodweb.routing import is_survey
+from fwsim.models.foodweb.scaling import scale
 from fwsim.models.foodweb.series import Series
-from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
+from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.models.foodweb.starts import standard_starts
 from fwsim.numerics import Array, ensemble
-from fwsim.numerics.multistart import new_jobs
+from fwsim.statespace.coordinates import Box, Coordinates, Scale
 
 _RIVAL_OPTIMUM = 3.0  # in log-likelihood, behind the best
 _MOST = 10.0  # of any flat coordinate but log r and s N, which their own bounds hold
 
 
 class _Target(NamedTuple):
-    box: Box
+    box: Box  # of the parameters that are sampled
     optima: Array  # [optimum, parameter], in the search's coordinates
     costs: Array
-    carried: Array  # [optimum, …]: a survey's states, or the variances of exact counts
+    carried: Array  # [optimum, …]: a survey's states, or the SDs of exact counts
     evaluate: Callable[[Array, Array], tuple[Array, Array]]
+    further: Callable[[Array, np.random.Generator], dict[str, Array]]  # parameters drawn from what was carried
     chains: int
     steps: int
 
 
 def supported(series: Series, row: Row, fitting: FoodWebFitting, count: int) -> list[dict[str, float]]:
     """Each has the dynamics' parameters, and the SDs that were estimated."""
-    response, prey, random = RESPONSES[row["candidate"]], series.prey, np.random.default_rng(0)
-    as_survey = is_survey(series, row["data_model"], fitting)
-    target = (_survey if as_survey else _exact_counts)(series, response, row, fitting)
-    box, dynamics = target.box, len(response.parameters(prey))
-    lower, upper, knee = box.lower[0], box.upper[0], np.where(box.coordinates.has_knee[dynamics:], KNEE, 0.0)
+    as_survey, random = is_survey(series, row["data_model"], fitting), np.random.default_rng(0)
+    target = (_survey if as_survey else _exact_counts)(series, row, fitting)
+    box, flat_space = target.box, _Flat(target.box.coordinates)
+    lower, upper = box.lower[0], box.upper[0]
 
     def to_search(flat: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.where(lower == upper, lower, _from_flat(flat, prey, dynamics, knee))
+            return np.where(lower == upper, lower, flat_space.to_search(flat))
 
     def log_density(flat: Array, carried: Array) -> tuple[Array, Array]:
-        points, positive = to_search(flat), np.delete(flat, np.s_[prey + 1 : 3 * prey + 1], axis=1)
+        points, positive = to_search(flat), flat[:, flat_space.is_positive]
         is_inside = ((lower <= points) & (points <= upper)).all(axis=1) & (np.abs(flat) < 1e3).all(axis=1)
         is_inside &= ((positive > 0) & (positive < _MOST)).all(axis=1)
         cost, carried = np.full(len(flat), np.inf), carried.copy()
@@ -63,78 +63,89 @@ def supported(series: Series, row: Row, fitting: FoodWebFitting, count: int) -> 
     seeds = random.choice(len(chances), target.chains, p=chances / chances.sum())
     # Optima sit on bounds. Each chain starts a little way inside.
     inward = np.minimum(1e-4, (upper - lower) / 2) * random.uniform(0.1, 1, (target.chains, len(lower)))
-    start = _to_flat(np.clip(target.optima[seeds], lower + inward, upper - inward), prey, dynamics, knee)
-    start[:, 3 * prey + 1 : 4 * prey + 1] = np.minimum(start[:, 3 * prey + 1 : 4 * prey + 1], 0.99 * _MOST)
+    start = flat_space.from_search(np.clip(target.optima[seeds], lower + inward, upper - inward))
+    start[:, flat_space.attack] = np.minimum(start[:, flat_space.attack], 0.99 * _MOST)
     if not np.isfinite(log_density(start, target.carried[seeds])[0]).any():
         return []
-    steps = target.steps if response.has_handling else target.steps // 2  # type I has no curved ridge
+    steps = target.steps if flat_space.handling else target.steps // 2  # type I has no curved ridge
     flat, carried = (each[:count] for each in ensemble.sample(log_density, start, target.carried[seeds], steps, random))
-    values = np.clip(box.coordinates.to_natural(to_search(flat)), box.natural_lower * 1.001, box.natural_upper * 0.999)
-    columns = dict(zip(box.coordinates.names, np.where(lower == upper, box.natural_lower, values).T, strict=True))
-    if not as_survey:
-        columns |= _sds(series, response, carried, random)
+    margin = 0.001 * np.minimum(np.abs([box.natural_lower, box.natural_upper]), box.natural_upper - box.natural_lower)
+    values = np.clip(box.to_natural(to_search(flat)), box.natural_lower + margin[0], box.natural_upper - margin[1])
+    columns = dict(zip(box.coordinates.names, values.T, strict=True)) | target.further(carried, random)
     return [{name: float(column[i]) for name, column in columns.items()} for i in range(len(flat))]
 
 
-def _to_flat(points: Array, prey: int, dynamics: int, knee: Array) -> Array:
-    flat, c = points.copy(), np.exp(points[:, 3 * prey + 1 : 4 * prey + 1])
-    busy = handling_from(points[:, 4 * prey + 1 : dynamics]) * np.c_[c, np.ones(len(c))][:, : dynamics - 4 * prey - 1]
-    total = 1 + busy.sum(axis=1, keepdims=True)
-    flat[:, 3 * prey + 1 : dynamics] = np.c_[c, busy] / total
-    flat[:, :prey] *= -np.expm1(-c / total)
-    flat[:, dynamics:] = np.sqrt(np.exp(2 * points[:, dynamics:]) - knee**2)
-    return flat
+class _Flat:
+    """Maps the search's coordinates to those in which the prior is flat, and back."""
+
+    def __init__(self, coordinates: Coordinates) -> None:
+        def places(*kinds: str) -> list[int]:
+            return [place for place, name in enumerate(coordinates.names) if stem(name) in kinds]
+
+        self.attack, self.handling = places("c"), places("h", "w")
+        self._recruits = places("epsilon")
+        self._sds = [place for place, name in enumerate(coordinates.names) if is_sd(name)]
+        self._sd_coordinates = coordinates.of(self._sds)
+        self.is_positive = [*self.attack, *self.handling, *self._recruits, *self._sds, *places("mu")]
+
+    def _per(self, of_each_prey: Array, of_interference: Array) -> Array:
+        """A column for each of `handling`."""
+        return np.column_stack([of_each_prey, of_interference])[:, : len(self.handling)]
+
+    def from_search(self, points: Array) -> Array:
+        flat, c = points.copy(), np.exp(points[:, self.attack])
+        busy = Scale.KNEE.to_natural(points[:, self.handling]) * self._per(c, np.ones(len(c)))
+        total = 1 + busy.sum(axis=1, keepdims=True)
+        flat[:, self.attack], flat[:, self.handling] = c / total, busy / total
+        flat[:, self._recruits] *= -np.expm1(-c / total)
+        flat[:, self._sds] = self._sd_coordinates.to_natural(points[:, self._sds])
+        return flat
+
+    def to_search(self, flat: Array) -> Array:
+        points, g, busy = flat.copy(), flat[:, self.attack], flat[:, self.handling]
+        searching = 1 - busy.sum(axis=1, keepdims=True)
+        points[:, self.attack] = np.log(g / searching)
+        points[:, self.handling] = Scale.KNEE.to_search(busy / self._per(g, searching))
+        points[:, self._recruits] /= -np.expm1(-g)
+        points[:, self._sds] = self._sd_coordinates.to_search(flat[:, self._sds])
+        return points
 
 
-def _from_flat(flat: Array, prey: int, dynamics: int, knee: Array) -> Array:
-    points, g, busy = flat.copy(), flat[:, 3 * prey + 1 : 4 * prey + 1], flat[:, 4 * prey + 1 : dynamics]
-    searching = 1 - busy.sum(axis=1, keepdims=True)
-    per = np.c_[g, searching][:, : busy.shape[1]]
-    points[:, 3 * prey + 1 : dynamics] = np.c_[np.log(g / searching), handling_coordinate(busy / per)]
-    points[:, :prey] /= -np.expm1(-g)
-    points[:, dynamics:] = 0.5 * np.log(flat[:, dynamics:] ** 2 + knee**2)
-    return points
-
-
-def _exact_counts(series: Series, response: Response, row: Row, fitting: FoodWebFitting) -> _Target:
+def _exact_counts(series: Series, row: Row, fitting: FoodWebFitting) -> _Target:
     """With the SDs solved for, the cost is also that of integrating them out under Jeffreys' prior."""
-    scaled, with_diet = scale(series, response), row["data_model"] == "integrated"
-    box = box_for(coordinates_for(response, scaled.log_mean), fitting)
+    response = RESPONSES[row["candidate"]]
+    problem = ExactProblem(series, scale(series, response), response, row["data_model"], fitting)
+    names, size = problem.box.coordinates.names, problem.dynamics
 
-    def search(starts: Array, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
-        jobs = new_jobs(starts[:, None], lower + 0 * starts, upper + 0 * starts, 1, polish_to=0.0)
-        variance = maximise(scaled.transitions, np.zeros(len(starts), np.int64), jobs, with_diet)
-        return jobs.point, jobs.cost, variance
+    def search(starts: Array, is_held: bool) -> tuple[Array, Array, Array]:
+        only, points = np.zeros(len(starts), np.int64), np.c_[starts, np.ones((len(starts), len(problem.sds)))]
+        box = problem.box.take(only).holding((np.arange(len(names)) < size) & is_held, points)
+        jobs = problem.search(only, box, starts[:, None], 1, polish_to=0.0)
+        return jobs.point[:, :size], jobs.cost, box.to_natural(jobs.point)[:, size:]
 
-    best = box.coordinates.to_search(np.array([[row[name] for name in box.coordinates.names]]))
-    found = search(np.r_[best, standard_starts(response, series.prey)], box.lower, box.upper)
-    return _Target(box, *found, lambda points, _: search(points, points, points)[1:], chains=160, steps=700)
+    def draw_sds(sds: Array, random: np.random.Generator) -> dict[str, Array]:
+        counts = np.maximum(problem.residuals[0, : sds.shape[1]], 1)
+        drawn = sds * np.sqrt(counts / random.chisquare(counts, sds.shape))
+        drawn = np.clip(drawn, problem.box.natural_lower[:, size:], problem.box.natural_upper[:, size:])
+        return dict(zip(problem.sds, drawn.T, strict=True))
+
+    best = problem.box.to_search(np.array([[row[name] for name in names]]))[:, :size]
+    found = search(np.r_[best, standard_starts(response, series.prey)], is_held=False)
+    return _Target(problem.box.of(range(size)), *found, lambda points, _: search(points, True)[1:], draw_sds, 160, 700)
 
 
-def _sds(series: Series, response: Response, variance: Array, random: np.random.Generator) -> dict[str, Array]:
-    counts = np.maximum(scale(series, response).transitions.n[0, : variance.shape[1]], 1)
-    sds = np.sqrt(variance * counts / random.chisquare(counts, variance.shape))
-    names = [*for_each_species("sigma", series.prey), *["sigma_diet"] * (series.diet_sd is None)]
-    return dict(zip(names, sds.T, strict=False))
+def _survey(series: Series, row: Row, fitting: FoodWebFitting) -> _Target:
+    from fwsim.models.foodweb.surveys.fitter import Solver
 
-
-def _survey(series: Series, response: Response, row: Row, fitting: FoodWebFitting) -> _Target:
-    from fwsim.models.foodweb.surveys.fitter import Problem
-    from fwsim.models.foodweb.surveys.packing import pack
-
-    packed, solution = pack(series, fitting.counting_error, *DATA_MODELS[row["data_model"]]), None
-    nested = [response]
-    while nested[0].contains:
-        nested.insert(0, RESPONSES[nested[0].contains])
-    for each in nested:
-        problem = Problem(packed, each, fitting)
-        solution = problem.solve(solution)
-    assert solution is not None
+    with np.errstate(all="ignore"):
+        solution = Solver(series, row["data_model"], fitting).solution(row["candidate"])
+    box, optima = solution.box, solution.explored
 
     def evaluate(points: Array, states: Array) -> tuple[Array, Array]:
-        jobs, found = problem.search(np.zeros(len(points), np.int64), points, states, (points, points))
-        return jobs.cost, found.mean
+        only = np.zeros(len(points), np.int64)
+        found = solution.problem.search(only, box.take(only).holding(np.asarray(True), points), points, states)
+        return found.jobs.cost, found.states
 
     # A long series costs more to evaluate, and needs fewer steps, since its likelihood is nearer to normal.
-    optima, steps = solution.explored, int(np.clip(20_000 / packed.length[0], 250, 500))
-    return _Target(problem.box, optima.point, optima.cost, optima.states, evaluate, chains=80, steps=steps)
+    steps = int(np.clip(20_000 / optima.states.shape[1], 250, 500))
+    return _Target(box, box.to_search(optima.values), optima.cost, optima.states, evaluate, lambda *_: {}, 80, steps)

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.optimize import minimize
 
 import fwsim
@@ -67,7 +68,8 @@ def test_a_fit_does_not_depend_on_its_batch():
                 )
 
 
-def test_profile_limits_are_where_an_independent_profile_drops_by_1_92():
+def test_profile_limits_are_where_an_independent_profile_reaches_the_cut_off_of_a_regression():
+    cut_off = 59 / 2 * np.log1p(stats.f.ppf(0.95, 1, 56) / 56)  # 59 steps, less r, s and c
     table = simulated()
     [row] = fit(table, candidates="typeI", data_models="integrated", default_bounds="paper").to_dict("records")
     states, shares = table[["N1", "N2", "P"]].to_numpy(), np.c_[table.diet1, 1 - table.diet1]
@@ -83,10 +85,10 @@ def test_profile_limits_are_where_an_independent_profile_drops_by_1_92():
         bounds = np.log([PAPER_BOUNDS[stem(name)] for name in free])
         drop = minimize(cost, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12}).fun + row["loglik"]
         if limit in PAPER_BOUNDS[stem(held)]:
-            assert drop < 1.92
+            assert drop < cut_off
             assert held in row["unidentified"].split()
         else:
-            assert drop == pytest.approx(1.92, abs=0.03), held
+            assert drop == pytest.approx(cut_off, abs=0.03), held
 
 
 def test_a_change_of_units_changes_no_conclusion():
@@ -120,6 +122,31 @@ def test_fixed_parameters_and_bounds():
     assert held.epsilon1_lower.isna().all()
     assert held.mu.between(1, 2).all()
     assert (held.loglik < free.loglik).all()
+
+
+@pytest.mark.parametrize("intervals", ["profile", "wald"])
+def test_a_bound_on_an_sd_that_does_not_bind_changes_nothing(intervals):
+    table = simulated(sample_size=15)
+    table.loc[6, "N1"] = np.nan
+    free, bounded = (fit(table, intervals=intervals, bounds=bounds) for bounds in ({}, {"sigma_P": "0.001:5"}))
+    pd.testing.assert_frame_equal(bounded, free, rtol=2e-3)
+
+
+def test_a_fixed_sd_is_used_and_not_counted():
+    table = simulated()
+    free = fit(table, candidates="typeI", data_models="abundance")
+    held = fit(table, candidates="typeI", data_models="abundance", fixed={"sigma_N1": 2 * free.sigma_N1[0]})
+    assert held.k[0] == free.k[0] - 1
+    assert free.loglik[0] - held.loglik[0] == pytest.approx(59 * (np.log(2) + 1 / 8 - 1 / 2), abs=0.3)
+
+
+def test_intervals_of_sds_hold_the_truth_in_short_series():
+    scenario = FoodWebSettings(response="typeI", sigma=0.25, sample_size=15, diet_scale="logit", diet_sd=0.02)
+    series = MODEL.simulate(scenario, 3, range(1, 1001)).data
+    [fits] = MODEL.fit(series, FoodWebFitting(candidates="typeI", data_models="integrated"))
+    for name, true in {"sigma_N1": 0.25, "sigma_P": 0.25, "sigma_diet": 0.02}.items():
+        covered = (fits.estimates[name].lower <= true) & (true <= fits.estimates[name].upper)
+        assert covered.mean() == pytest.approx(0.95, abs=0.035), name
 
 
 def test_data_that_a_candidate_matches_exactly_are_not_ranked():

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fwsim.models.foodweb import plain
-from fwsim.models.foodweb.coordinates import coordinates_for, scale
+from fwsim.models.foodweb.coordinates import coordinates_for
 from fwsim.models.foodweb.likelihood import maximise
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES
+from fwsim.models.foodweb.scaling import scale
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings
 from fwsim.numerics.multistart import new_jobs
@@ -75,10 +76,13 @@ def test_standard_errors_come_from_the_expected_information():
     scenario = FoodWebSettings(sigma=0.25, sample_size=60, diet_scale="logit", diet_sd=0.01)
     series, response = FoodWeb().simulate(scenario, 1, range(1, 2)).data, scenario.form
     states, scaled = np.exp(series.log_abundance[0]), scale(series, response)
-    coordinates, truth = coordinates_for(response, scaled.log_mean), FoodWeb().truth(scenario).parameters
+    coordinates, truth = (
+        coordinates_for(response, scaled.log_mean, response.parameters(2)),
+        FoodWeb().truth(scenario).parameters,
+    )
     start = coordinates.to_search(np.array([[truth[name] for name in coordinates.names]]))
     jobs = new_jobs(start[:, None], start - 1e-9, start + 1e-9, 1)
-    variance = maximise(scaled.transitions, np.arange(1), jobs, True)[0]
+    variance = maximise(scaled.transitions, np.arange(1), jobs, np.tile([1e-12, 1.0], (1, 4, 1)))[0]
 
     def means(logs):
         values = dict(zip(coordinates.names, np.exp(logs), strict=True))
@@ -89,4 +93,5 @@ def test_standard_errors_come_from_the_expected_information():
     logs = np.log([truth[name] for name in coordinates.names])
     jacobian = np.array([(means(logs + step) - means(logs - step)) / 2e-5 for step in 1e-5 * np.eye(len(logs))])
     expected = np.sqrt(np.diag(np.linalg.inv(jacobian @ jacobian.T)))
-    np.testing.assert_allclose(coordinates.log_scale_error(jobs.point, jobs.standard_error)[0], expected, rtol=1e-4)
+    errors = np.abs(coordinates.stretch(jobs.point)) * jobs.standard_error
+    np.testing.assert_allclose(errors[0] / np.exp(logs), expected, rtol=1e-4)

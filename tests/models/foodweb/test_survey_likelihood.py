@@ -62,7 +62,9 @@ def test_likelihood_and_states_match_the_twin(response, kind):
     fitting = FoodWebFitting(counting_error="estimated" if kind == "estimated" else "known")
     for name, uses in DATA_MODELS.items():
         found = true_abundances(series, values | {"candidate": response, "data_model": name}, fitting)
-        for ours, twins in zip(found, plain.laplace(series, uses, RESPONSES[response], values), strict=True):
+        for ours, twins in zip(
+            [each[0] for each in found[:3]], plain.laplace(series, uses, RESPONSES[response], values), strict=True
+        ):
             np.testing.assert_allclose(ours, twins, atol=3e-4)
 
 
@@ -75,18 +77,23 @@ def test_no_small_move_improves_the_optimum(kind):
     best = {name: each.value[0] for name, each in fits.estimates.items()} | {"candidate": "typeII", "data_model": "all"}
     free = [name for name, each in fits.estimates.items() if not each.at_bound[0]]
     moved = [
-        true_abundances(series, best | {name: best[name] * by}, fitting)[0] for name in free for by in (0.99, 1.01)
+        true_abundances(series, best | {name: best[name] * by}, fitting).loglik for name in free for by in (0.99, 1.01)
     ]
     assert len(free) > 8
     assert fits.loglik[0] - 1 < np.median(moved) <= max(moved) < fits.loglik[0] + 2e-4
 
 
-def test_with_no_counting_error_it_is_the_likelihood_of_exact_counts():
+@pytest.mark.parametrize("intervals", ["profile", "wald"])
+def test_with_no_counting_error_the_engine_and_the_exact_kernel_give_the_same_statistics(intervals):
     series, _ = simulated(4, response="typeI", abundance_sd=0, diet_items=None, diet_scale="logit", diet_sd=0.1)
-    fitting = FoodWebFitting(candidates="typeI", data_models="integrated")
+    fitting = FoodWebFitting(candidates="typeI", data_models="integrated", intervals=intervals)
     [exact], [survey] = FoodWeb().fit(series, fitting), fit_surveys(series, "integrated", fitting)
-    np.testing.assert_allclose(survey.loglik, exact.loglik, atol=1e-3)
-    np.testing.assert_array_equal([survey.n_obs, survey.k + 0 * exact.k], [exact.n_obs, exact.k])
+    np.testing.assert_allclose(survey.loglik, exact.loglik, atol=1e-5)
+    assert (survey.n_obs.tolist(), survey.k) == (exact.n_obs.tolist(), exact.k)
+    for name in ("r1", "s2", "c1", "sigma_N1", "sigma_P", "sigma_diet"):
+        for part in ("value", "lower", "upper"):
+            ours, theirs = (getattr(fits.estimates[name], part) for fits in (survey, exact))
+            np.testing.assert_allclose(ours, theirs, rtol=0.02 if intervals == "wald" else 2e-3, err_msg=name)
 
 
 def test_a_fit_does_not_depend_on_its_batch():

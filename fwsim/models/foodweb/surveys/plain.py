@@ -14,7 +14,7 @@ from fwsim.models.foodweb import plain
 from fwsim.models.foodweb.responses import Response, for_each_species
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import Uses
-from fwsim.models.foodweb.surveys.packing import LEAST_ZERO_SD
+from fwsim.models.foodweb.surveys.observations import LEAST_ZERO_SD
 from fwsim.numerics import Array
 
 _STEP = 2e-4
