@@ -1,5 +1,4 @@
-# Your own equations: hares and lynx, with snow and a harvest. How many years show that kills saturate, with and
-# without tracking lynx to count their kills?
+# Your own equations: how many years of hare and lynx counts show that kills saturate, with and without tracking?
 model: equations/hare_lynx.yaml    # a path from this file's folder
 seed: 1
 replicates: 200

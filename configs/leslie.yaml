@@ -1,5 +1,5 @@
-# The study of Barraquand and Gimenez (2021), near a fixed point: can a functional response be estimated from counts
-# alone, or does it take kill rates?
+# Does a functional response show in counts alone, or does it take kill rates? After Barraquand and Gimenez (2021).
+# This is their scenario near a fixed point.
 model: equations/leslie.yaml
 seed: 2021
 replicates: 1000

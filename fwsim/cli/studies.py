@@ -50,7 +50,7 @@ def init(example: str, out: str | None, list_only: bool) -> None:
     if list_only:
         for name, path in examples().items():
             title = path.read_text("utf-8").splitlines()[0].lstrip("# ")
-            click.echo(click.wrap_text(title, 80, f"{name:<17}", " " * 17))
+            click.echo(click.wrap_text(title, 80, f"{name:<19}", " " * 19))
         return
     written, *equations = write_example(example, Path(out) if out else None)
     click.echo(written)

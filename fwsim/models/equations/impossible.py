@@ -18,7 +18,7 @@ from fwsim.numerics import Array
 from fwsim.statespace.distributions import Lognormal, Poisson
 from fwsim.statespace.equations import Equations
 from fwsim.statespace.evaluation import evaluate
-from fwsim.statespace.expressions import ONE, Expression, log, symbol
+from fwsim.statespace.expressions import ONE, Expression, log, names_in, symbol
 
 _POINTS_FOR_EVERY_ROW = 32
 _POINTS_FOR_A_SUSPECT = 20_000
@@ -64,6 +64,28 @@ def _terms(problem: Problem, equations: Equations) -> Iterator[_Term]:
         is_seen = ~np.isnan(problem.data.columns[each.column][0])
         fault = "a mean, an SD or a chance is out of range, so the observation is impossible"
         yield _Term(("observe", column), each.distribution.cost(symbol(each.column), ONE), is_seen, repeat, fault)
+
+
+class Unanchored(NamedTuple):
+    """A state with a flat prior that nothing observes in a stretch: a site, or what lies between long gaps."""
+
+    state: str
+    first: int  # step
+    is_hopeless: bool  # not even the later rows of other states can tell it
+
+
+def unanchored_states(problem: Problem) -> Iterator[Unanchored]:
+    equations, data = problem.equations, problem.data
+    firsts = np.flatnonzero(~data.follows[0, :, 0])
+    is_seen = ~np.isnan(data.known[0])
+    for each in equations.observations:
+        read = names_in(each.distribution.arguments)
+        is_read = np.array([name in read for name in equations.state_names])
+        is_seen |= ~np.isnan(data.columns[each.column][0, :, None]) & is_read
+    for first, stretch in zip(firsts.tolist(), np.split(is_seen, firsts[1:]), strict=True):
+        for place, state in enumerate(equations.states):
+            if state.start is None and not stretch[:, place].any():
+                yield Unanchored(state.name, first, not stretch[1:].any())
 
 
 def counted_states(problem: Problem) -> Iterator[tuple[int, str]]:

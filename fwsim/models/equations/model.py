@@ -106,8 +106,10 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
         return bounds_in(self.definition, fitting)
 
     def simplest_truth(self, settings: Scenario, fitting: Fitting) -> Mapping[str, Any]:
-        assert fitting.candidates
-        return truths.simplest(self.definition, fitting.candidates)
+        return truths.simplest(self.definition, settings, fitting)
+
+    def truth_with(self, settings: Scenario, parameters: Mapping[str, float]) -> Mapping[str, Any]:
+        return truths.holding(self.definition, settings, parameters)
 
     def unused_settings(self, settings: Scenario, fitting: Fitting) -> set[str]:
         equations = self.definition.equations()

@@ -1,14 +1,14 @@
 """Turns a user's table into a series, and checks it against what the equations need."""
 
+import difflib
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.errors import suggest
 from fwsim.models.equations import data_models
 from fwsim.models.equations.definition import Definition, users_name
-from fwsim.models.equations.impossible import impossible_row
+from fwsim.models.equations.impossible import impossible_row, unanchored_states
 from fwsim.models.equations.likelihood import COUNTS, Problem, efforts, inputs_of_steps, problem_for
 from fwsim.models.equations.requirements import fewest_observations
 from fwsim.models.equations.series import Series, Source
@@ -20,10 +20,12 @@ from fwsim.statespace.equations import Equations
 from fwsim.statespace.evaluation import evaluate
 from fwsim.statespace.expressions import Expression, names_in
 from fwsim.tables import Table
+from fwsim.tables.sheet import listed
 from fwsim.tables.table import UnfitError
 from fwsim.tables.timeline import lay_out
 
 MAX_REPEATS = 20
+_MOST_NAMED = 12
 _LARGEST_COUNT = 1e15
 _SHORTEST_STEP = 0.5  # of the usual one
 
@@ -38,8 +40,10 @@ def find_columns(definition: Definition, table: Table, fitting: Fitting, options
     # A heading that is spelled exactly so belongs to that name, and not to one in another case.
     for name in sorted((name for name in paths if name in needed), key=lambda name: name not in table.columns):
         if not table.has(name) or table.heading(name) in found:
-            spare = [each for each in table.columns if each not in found and each not in needed]
-            advice = suggest(name, spare or table.columns)
+            advice = f"It has {listed(table.columns, _MOST_NAMED)}."
+            spare = [each for each in table.columns if each not in {*found, *needed, options.time}]
+            if near := difflib.get_close_matches(name, spare, n=1):
+                advice = f"Did you mean {near[0]!r}?"
             if name in definition.observed and len(definition.observed) > 1:
                 advice += f" To fit without it, give --data-models {data_models.name_without(name)}."
             raise definition.error(paths[name], f"{table.name} has no column {name!r}. {advice}")
@@ -212,6 +216,13 @@ def _refuse_empty(
 
 
 def _require_possible(definition: Definition, source: Source, problem: Problem) -> None:
+    for each in unanchored_states(problem):
+        if each.is_hopeless:
+            message = (
+                f"{source.place(each.first)}: a series starts here, as a site or after a long gap, and nothing in it "
+                f"tells {each.state}. Remove its rows, or give {each.state} a start distribution."
+            )
+            raise UnfitError(message, "no_data")
     faults = []
     for candidate in problem.candidates:
         fault = impossible_row(definition, source, problem, candidate)

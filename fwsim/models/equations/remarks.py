@@ -8,7 +8,7 @@ from fwsim.models.base import OK, Row
 from fwsim.models.equations import data_models
 from fwsim.models.equations.definition import Definition, column_symbol, users_name
 from fwsim.models.equations.fitted import Fitted
-from fwsim.models.equations.impossible import counted_states, impossible_row
+from fwsim.models.equations.impossible import counted_states, impossible_row, unanchored_states
 from fwsim.models.equations.likelihood import Problem, problem_for
 from fwsim.models.equations.series import Series, Source
 from fwsim.models.equations.settings import Fitting
@@ -16,7 +16,6 @@ from fwsim.models.ranked import fit_name, is_plausible
 from fwsim.models.table_fit import Remark
 from fwsim.statespace.distributions import Binomial, Lognormal, Normal, Poisson
 from fwsim.statespace.evaluation import evaluate
-from fwsim.statespace.expressions import names_in
 from fwsim.tables.sheet import counted, listed, number
 
 _SHORT_SERIES = 30  # steps
@@ -45,8 +44,7 @@ def on_data(definition: Definition, series: Series, fitting: Fitting) -> Iterato
                 f"{column} is empty in {counted(gaps, 'step')} where a state's equation reads it, so its expected "
                 "value stands in. Its scatter in those steps counts as process noise."
             )
-    for name, problem in problems.items():
-        yield from _on_hidden_states(problem, name)
+    yield from dict.fromkeys(text for each in problems.values() for text in _on_hidden_states(series.source, each))
 
 
 def _on_times(source: Source) -> Iterator[str]:
@@ -74,27 +72,25 @@ def _on_times(source: Source) -> Iterator[str]:
         yield f"With under {_SHORT_SERIES} steps, intervals tend to be too narrow."
 
 
-def _on_hidden_states(problem: Problem, data_model: str) -> Iterator[str]:
+def _on_hidden_states(source: Source, problem: Problem) -> Iterator[str]:
+    for each in {each.state: each for each in unanchored_states(problem)}.values():
+        text = (
+            f"Nothing that is fitted observes {each.state} in the series that starts at {source.place(each.first)}, so "
+            "the data may not fix its level. Give it a start distribution."
+        )
+        yield Remark(text, f"unobserved {each.state}")
+    yield from _on_small_counts(problem)
+
+
+def _on_small_counts(problem: Problem) -> Iterator[str]:
     equations, data = problem.equations, problem.data
-    observed = names_in(argument for each in equations.observations for argument in each.distribution.arguments)
-    for place, state in enumerate(equations.states):
-        if state.name not in observed and np.isnan(data.known[..., place]).all() and not state.start:
-            text = f"nothing observes {state.name}, and it has no start, so the data may not fix its level."
-            if data_model == data_models.DEFAULT:
-                yield f"In these equations {text} Give it a start distribution."
-            else:
-                yield f"With {data_model} data, {text} Give it a start distribution."
     for each in equations.observations:
         counts = data.columns[each.column]
         is_of_hidden = isinstance(each.distribution, Poisson | Binomial) and np.isnan(data.known).any()
-        if (
-            is_of_hidden
-            and not problem.cells[each.column].repeat
-            and 0 < np.nansum(counts) < _SMALL_COUNTS * np.isfinite(counts).sum()
-        ):
+        if is_of_hidden and 0 < np.nansum(counts) < _SMALL_COUNTS * np.isfinite(counts).sum():
             yield (
                 f"The counts of {problem.cells[each.column].column} average under {_SMALL_COUNTS}. With so few, "
-                "Laplace's approximation is rough, and tends to put the process SDs too low."
+                "Laplace's approximation is rough, so check the fit with a study of it, from --save-config."
             )
 
 

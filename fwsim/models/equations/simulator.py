@@ -21,6 +21,7 @@ from fwsim.statespace.expressions import Expression, names_in
 from fwsim.tables.sheet import listed, number
 
 _TOLERATED = 0.1  # the share of trial runs that can go wrong
+_NEGLIGIBLE = 0.02
 _MOST_TRIAL_RUNS = 200
 _STEPS_IN_A_TRIAL = 200_000  # long runs get fewer
 _FEWEST_TRIAL_RUNS = 10
@@ -82,6 +83,10 @@ def _trial(definition: Definition, settings: Scenario, seed: int) -> _Runs:
 
 def try_out(definition: Definition, settings: Scenario, seed: int) -> None:
     """A rare fault costs only its own replicate, whose fits get a status. A common one is a fault of the scenario."""
+    if settings.if_negative == "count":  # one sound run will then do, and a design asks of hundreds of truths
+        few = _run(definition, settings, seed, range(1, _FEWEST_TRIAL_RUNS + 1))
+        if len(few.simulated.faults) < _FEWEST_TRIAL_RUNS:
+            return
     runs = _trial(definition, settings, seed)
     share = len(runs.simulated.faults) / len(runs.simulated.log_states)
     if share <= _TOLERATED or (settings.if_negative == "count" and share < 1):
@@ -99,14 +104,25 @@ def cautions(definition: Definition, settings: Scenario, seed: int) -> Iterator[
     runs = _trial(definition, settings, seed)
     if runs.simulated.faults:
         yield f"{_describe(definition, settings, runs)} Such runs count as failed fits."
-    logs = runs.simulated.log_states
-    shares = (logs[:, -1] - logs[:, 0] < np.log(1e-6)).mean(axis=0)
-    for name, share in zip(definition.states, shares, strict=True):
+    for name, share in zip(definition.states, _shares_dying_out(runs), strict=True):
         if share > _TOLERATED:
             yield (
                 f"{name} all but dies out in {share:.0%} of runs, ending at under a millionth of its start. Those runs "
                 "are fitted like the rest. If that is not meant, check the true values and the starts."
             )
+
+
+def is_viable(definition: Definition, settings: Scenario) -> bool:
+    """Whether next to no runs go wrong, and few die out."""
+    runs = _trial(definition, settings, 0)
+    share = len(runs.simulated.faults) / len(runs.simulated.log_states)
+    return bool(share <= _NEGLIGIBLE and _shares_dying_out(runs).max() <= _TOLERATED)
+
+
+def _shares_dying_out(runs: _Runs) -> Array:
+    """[state]"""
+    logs = runs.simulated.log_states
+    return np.asarray((logs[:, -1] - logs[:, 0] < np.log(1e-6)).mean(axis=0))
 
 
 def _describe(definition: Definition, settings: Scenario, runs: _Runs) -> str:

@@ -6,10 +6,12 @@ import pandas as pd
 import pytest
 
 import fwsim
+from fwsim.models.registry import load_model
 from fwsim.study.config import load_study
 from fwsim.study.running import slurm
 from fwsim.study.running.runner import prepare
 from fwsim.study.store.folder import claim
+from tests.docs.test_examples import blocks
 from tests.models.equations.ricker import RICKER, study
 from tests.support import REFERENCE, ROOT, assert_same_results, cli, replicate_rows, write_config
 
@@ -29,7 +31,7 @@ def test_the_reference_studies_run_as_they_are(name, tmp_path):
     assert (rows.status == "ok").mean() > 0.8
 
 
-@pytest.mark.parametrize(("name", "parameter"), [("hare_lynx", "a"), ("two_predators", "a_weasel"), ("stages", "f")])
+@pytest.mark.parametrize(("name", "parameter"), [("two_predators", "a_weasel"), ("stages", "f")])
 def test_an_example_is_written_with_its_equations_and_finds_its_truth(name, parameter, tmp_path):
     config = tmp_path / "mine" / "study.yaml"
     assert cli("init", name, "--out", config).exit_code == 0
@@ -42,6 +44,19 @@ def test_an_example_is_written_with_its_equations_and_finds_its_truth(name, para
     equations.write_text("# my edits")
     assert cli("init", name, "--out", config.with_name("third.yaml")).exit_code == 2
     assert equations.read_text() == "# my edits"
+
+
+def test_the_manual_runs_as_it_is_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for line in blocks("docs/equations.md", "sh")[0].splitlines():
+        arguments = line.partition("#")[0].split()[1:]
+        if arguments[0] == "run":
+            arguments += ["--jobs", 1]
+        done = cli(*arguments)
+        assert done.exit_code == 0, done.stderr
+    assert "Estimates for saturating" in done.stdout
+    (tmp_path / "short.yaml").write_text(blocks("docs/equations.md", "yaml")[0])
+    assert list(load_model("short.yaml").stored["candidates"]) == ["plain", "snow"]
 
 
 def test_kill_rates_identify_what_counts_alone_cannot(tmp_path):
@@ -179,6 +194,22 @@ def test_a_design_counts_false_positives(ricker, question):
     [answer] = design(study(ricker, {"sample_size": [30]}), replicates=1000, **question).itertuples()
     assert answer.rate > 0.9
     assert 0.01 < answer.false_positive_rate < 0.25
+
+
+def test_a_null_truth_is_one_under_which_the_populations_live():
+    loaded = load_study(ROOT / "configs/hare_lynx.yaml")
+    model, scenario = loaded.model, loaded.scenarios[-1]
+
+    def share_sound(changes):
+        return model.simulate(scenario.settings.model_copy(update=changes), 1, range(1, 101)).data.is_sound.mean()
+
+    assert share_sound({"h": 0}) < 0.8
+    for null in (
+        model.simplest_truth(scenario.settings, scenario.fitting),
+        model.truth_with(scenario.settings, {"h": 0}),
+    ):
+        assert null["h"] == 0
+        assert share_sound(null) > 0.95
 
 
 def test_an_interval_that_ends_on_a_bound_does_not_rule_out_what_lies_beyond(ricker):

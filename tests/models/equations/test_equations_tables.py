@@ -147,6 +147,13 @@ def test_sites_share_their_parameters(ricker, counts):
     np.testing.assert_allclose(two.loglik, 2 * one.loglik, atol=1e-3)
 
 
+def test_a_site_with_no_observations_is_named(ricker, counts):
+    table = pd.concat([counts.assign(lake="a"), counts[:3].assign(lake="b", N=np.nan, seen=np.nan)])
+    done = cli("fit", ricker, saved(table, ricker.parent), "--site", "lake")
+    assert done.exit_code == 2
+    assert "line 32: a series starts here" in done.stderr
+
+
 def test_dates_in_any_order_give_the_same_fit(ricker, counts):
     dated = counts.assign(time=[f"03/04/{1990 + year}" for year in counts.time])[::-1]
     assert list(fit(ricker, dated, date_order="dmy").loglik) == list(fit(ricker, counts).loglik)
