@@ -42,7 +42,17 @@ def label(axes: Any, x: str, y: str) -> None:
     axes.set_ylabel(y, parse_math=False)
 
 
+class _PlainLogFormatter(LogFormatter):
+    """0.2, and not 2e-01."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        label = super().__call__(x, pos)
+        if label and 1e-4 <= x < 1e6:
+            return f"{x:g}"
+        return label
+
+
 def use_log_scale(axes: Any) -> None:
     axes.set_yscale("log")
-    axes.yaxis.set_major_formatter(LogFormatter())
-    axes.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.5)))
+    axes.yaxis.set_major_formatter(_PlainLogFormatter())
+    axes.yaxis.set_minor_formatter(_PlainLogFormatter(minor_thresholds=(2, 0.5)))
