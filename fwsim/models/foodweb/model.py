@@ -142,7 +142,8 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         return LOOK_ALIKES
 
     def fitting_for(self, table: Table, options: FoodWebOptions) -> FoodWebFitting:
-        (_, columns), fitting = find_columns(table, options), super().fitting_for(table, options)
+        _, columns = find_columns(table, options)
+        fitting = super().fitting_for(table, options.model_copy(update={"index": None}))
         fitting.data_models = settled_data_models(options.data_models, columns.given)
         fitting.counting_error = options.counting_error or ("known" if columns.has_errors else "none")
         units = {found[1].casefold() for name in columns.species if (found := _UNIT.search(name))}

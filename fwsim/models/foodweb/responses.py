@@ -18,10 +18,17 @@ class Response:
     m: float = 0
     has_interference: bool = False  # w
     contains: str | None = None  # the simpler response that this one becomes as h or w goes to 0
+    lowers_prey: bool = True
+    feeds_predator: bool = True
 
     @property
     def has_handling(self) -> bool:
         return self.usual_h is not None
+
+    @property
+    def has_predation(self) -> bool:
+        """Without it, the predator limits itself, or nothing would."""
+        return self.lowers_prey and self.feeds_predator
 
     @property
     def powers(self) -> tuple[int, int]:
@@ -55,10 +62,27 @@ RESPONSES = {
 }
 
 
+# Kills are those of type I, but they leave the prey's numbers as they were, or the predator's, or both.
+WITHOUT_PREDATION = {
+    response.name: response
+    for response in [
+        Response("independent", (2e-4, 2.4e-4), None, lowers_prey=False, feeds_predator=False),
+        Response("bottom_up", (2e-4, 2.4e-4), None, lowers_prey=False),
+        Response("top_down", (2e-4, 2.4e-4), None, feeds_predator=False),
+    ]
+}
+EXTENDED = RESPONSES | WITHOUT_PREDATION
+
+
 def stem(parameter: str) -> str:
-    """A parameter's name without its species: c for c1, and sigma for sigma_N1 and sigma_P."""
-    return parameter.rstrip("0123456789").removesuffix("_N").removesuffix("_P")
+    """A parameter's name without its species: c for c1, sigma for sigma_N1 and sigma_P, and r[snow] for r1[snow]."""
+    name, bracket, term = parameter.partition("[")
+    return name.rstrip("0123456789").removesuffix("_N").removesuffix("_P") + bracket + term
+
+
+def species_names(prey: int) -> list[str]:
+    return [*(f"N{i}" for i in range(1, prey + 1)), "P"]
 
 
 def for_each_species(kind: str, prey: int) -> list[str]:
-    return [*(f"{kind}_N{i}" for i in range(1, prey + 1)), f"{kind}_P"]
+    return [f"{kind}_{name}" for name in species_names(prey)]

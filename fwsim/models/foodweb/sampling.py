@@ -82,7 +82,8 @@ def _observe(runs: Runs, settings: FoodWebSettings, seed: int, replicates: NDArr
     """Errors are addressed by the step, so a short sample is the end of a long one, errors and all."""
     rows, prey = settings.sample_size, settings.prey
     steps = np.arange(settings.steps - rows, settings.steps)
-    true, sd, fields = runs.log_abundance[:, -rows:], np.array(settings.counting_sd), {}
+    true, sd = runs.log_abundance[:, -rows:], np.array(settings.counting_sd)
+    fields: dict[str, Any] = {}
 
     def errors(purpose: str, count: int) -> Array:
         return normals(stream_key(seed, f"foodweb {purpose}"), (replicates[:, None], steps, 0), count)

@@ -1,7 +1,7 @@
 """Time series of a predator and its prey: what the simulator makes and the fitter takes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,14 @@ class Series:
     effort: Array | None = None  # [series, row]: predator-steps behind the kills
     rates: Array | None = None  # [series, row, prey]: kills per predator per step, in place of kills and effort
     duration: Array | None = None  # [series, row]: steps to the next row, or 0 where a site ends. By default, 1
+    clock: Array | None = None  # [series, row]: the time in steps, with 1 for the earliest. By default, 1, 2, 3, …
+    site: Array | None = None  # [series, row]: the site's number, if there are several
+    # [series, row, species]: taken away, or added if negative, in the step that starts at the row. NaN throughout for
+    # a species that has no such column
+    removed: Array | None = None
+    survey_effort: Array | None = None  # [series, row, repeat, species]: a count's mean is this times the abundance
+    covariates: Mapping[str, Array] = field(default_factory=dict)  # each [series, row], by `Term.key`
+    levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # of each factor, whose values are places here
 
     @property
     def prey(self) -> int:
@@ -57,6 +65,19 @@ class Series:
         return np.broadcast_to(np.where(np.arange(rows) < rows - 1, 1.0, 0.0), (len(self), rows))
 
     @property
+    def clocks(self) -> Array:
+        if self.clock is not None:
+            return self.clock
+        return np.broadcast_to(np.arange(1.0, self.log_abundance.shape[1] + 1), self.log_abundance.shape[:2])
+
+    @property
+    def has_removals(self) -> list[bool]:
+        """For each species: whether any of it was taken away or added."""
+        if self.removed is None:
+            return [False] * (self.prey + 1)
+        return [bool(np.nan_to_num(each).any()) for each in species_first(self.removed)]
+
+    @property
     def counts(self) -> Array:
         """As `log_counts`."""
         return self.log_abundance[:, :, None] if self.log_counts is None else self.log_counts
@@ -67,8 +88,9 @@ class Series:
         has_counts = ~np.isnan(self.log_abundance).all(axis=(1, 2))
         has_gaps = [bool(each.any()) for each in species_first(np.isnan(self.log_abundance[has_counts]))]
         has_errors = [] if self.count_sd is None else [bool(each.any()) for each in species_first(self.count_sd > 0)]
-        shapes = self.has_plain_counts, self.is_even, self.counts.shape[2] > 1, *has_gaps, *has_errors
-        return *shapes, *(getattr(self, each.name) is None for each in fields(Series))
+        shapes = self.has_plain_counts, self.is_even, self.counts.shape[2], *has_gaps, *has_errors
+        terms = *self.has_removals, *self.covariates, *self.levels.items()
+        return shapes, terms, *(getattr(self, each.name) is None for each in fields(Series))
 
     @property
     def is_even(self) -> bool:
@@ -107,12 +129,15 @@ class Series:
     def join(parts: Sequence["Series"]) -> "Series":
         """The parts must have the same kinds of data. Shorter ones are padded with rows that follow from none."""
         rows, joined = max(part.log_abundance.shape[1] for part in parts), {}
-        for name in (each.name for each in fields(Series) if each.name not in ("labels", "duration")):
+        for name in (
+            each.name for each in fields(Series) if each.name not in ("labels", "duration", "covariates", "levels")
+        ):
             if getattr(parts[0], name) is not None:
                 joined[name] = _padded([getattr(part, name) for part in parts], np.nan)
         if any(part.duration is not None or part.log_abundance.shape[1] < rows for part in parts):
             joined["duration"] = _padded([part.durations for part in parts], 0.0)
-        return Series(**joined, labels=None)
+        covariates = {key: _padded([part.covariates[key] for part in parts], np.nan) for key in parts[0].covariates}
+        return Series(**joined, labels=None, covariates=covariates, levels=parts[0].levels)
 
 
 def _padded(arrays: Sequence[Array], filler: float) -> Array:

@@ -2,15 +2,17 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
-from pydantic import Field, create_model, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
-from fwsim.models.foodweb.responses import MAX_PREY, RESPONSES, Response
-from fwsim.models.settings import ONE_OR_MORE, Positive, PositiveRange, SettingError, Settings, Whole, one_of, some_of
+from fwsim.models.foodweb.responses import MAX_PREY, RESPONSES, Response, species_names
+from fwsim.models.foodweb.terms import Candidate, Term
+from fwsim.models.settings import ONE_OR_MORE, Positive, Range, SettingError, Settings, Whole, one_of, some_of
 from fwsim.tables.dates import ORDERS
 
 MAX_STEPS = 100_000
 MAX_ROWS = 10_000
 MAX_SURVEY_PREY = 7  # with the predator, the most states that the engine takes
+COUNT_DISTRIBUTIONS = ("poisson", "negative_binomial")
 
 
 class Uses(NamedTuple):
@@ -36,16 +38,13 @@ def settled_data_models(wanted: list[str] | None, given: Uses) -> list[str]:
     return [name for name, uses in DATA_MODELS.items() if uses.diet <= given.diet and uses.kills <= given.kills]
 
 
-_SPELLINGS = {
-    "type1": "typeI",
-    "type2": "typeII",
-    "type3": "typeIII",
-    "ratio_dependent": "ratio",
-    "predator_dependent": "predator",
-}
-_Candidates = Annotated[list[str], some_of(*RESPONSES, **_SPELLINGS)]
+_Candidates = Annotated[list[str], BeforeValidator(Candidate.checked)]
+_Terms = Annotated[list[str] | None, ONE_OR_MORE, AfterValidator(Term.checked)]
 _Intervals = Annotated[str, one_of("wald", "profile", "none")]
-_CountingError = Annotated[str, one_of("known", "estimated", "none")]
+_CountingError = Annotated[str, one_of("known", "estimated", "none", *COUNT_DISTRIBUTIONS)]
+_Timing = Annotated[str, one_of("start", "end")]
+_Overdispersed = Annotated[list[str] | None, some_of("kills", "diet", items="diet")]
+_Lag = Annotated[Whole, Field(ge=0, le=MAX_SURVEY_PREY - 1)]
 _Units = Annotated[str, one_of("same", "different")]
 _DefaultBounds = Annotated[str, one_of("paper", "scaled")]
 _Parameter = Annotated[float, Field(ge=1e-30, le=1e30)]
@@ -64,7 +63,7 @@ _PER_PREY = {
 
 
 class _CommonSettings(Settings):
-    response: Annotated[str, one_of(*RESPONSES, **_SPELLINGS)] = "typeII"
+    response: Annotated[str, one_of(*RESPONSES, **Candidate.SPELLINGS)] = "typeII"
     prey: Whole = Field(2, ge=1, le=MAX_PREY)
     sigma: _Noise = 0.1
     sigma_P: _Noise | None = None
@@ -164,12 +163,39 @@ class FoodWebSettings(_AllSettings):
 class FoodWebFitting(Settings):
     candidates: _Candidates = ["typeI", "typeII"]
     data_models: Annotated[list[str], _DATA_MODELS] = ["abundance", "integrated"]
-    bounds: dict[str, PositiveRange] = {}
-    fixed: dict[str, Positive] = {}
+    bounds: dict[str, Range] = {}
+    fixed: dict[str, float] = {}
     default_bounds: _DefaultBounds = "paper"
     intervals: _Intervals = "wald"
     counting_error: _CountingError = "none"
     units: _Units = "same"
+    vary: _Terms = None
+    removals: bool = False
+    removal_timing: _Timing = "start"
+    self_limitation: bool = False
+    index: Annotated[list[str] | None, some_of(*species_names(MAX_PREY))] = None
+    overdispersed: _Overdispersed = None
+    recruit_lag: _Lag = 0
+
+    @property
+    def terms(self) -> list[Term]:
+        return [Term.parse(each) for each in self.vary or ()]
+
+    @property
+    def chosen(self) -> list[Candidate]:
+        """Every candidate that is fitted, with its terms."""
+        named = [Candidate.named(name) for name in self.candidates]
+        return Candidate.chosen(named, dict.fromkeys(each.response for each in named), self.terms)
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether abundances are whole numbers with a distribution of their own."""
+        return self.counting_error in COUNT_DISTRIBUTIONS
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the dynamics are the paper's, with no further term."""
+        return not (self.vary or self.removals or self.self_limitation or self.index or self.recruit_lag)
 
 
 class FoodWebOptions(Settings):
@@ -180,7 +206,13 @@ class FoodWebOptions(Settings):
     prey: _Columns = None
     """A column of prey abundances; repeat for each prey. [default: N1, N2, ...]"""
     counting_error: _CountingError | None = None
-    """known, estimated or none. [default: known if the table gives errors, and otherwise none]"""
+    """known, estimated or none; or for small counts and zeros, poisson or negative_binomial.
+    [default: known if the table gives errors, and otherwise none]"""
+    survey_effort: _Columns = None
+    """A column of the effort behind poisson or negative_binomial counts: one, or each prey's and the predator's.
+    [default: survey_effort, or else 1]"""
+    index: _Columns = None
+    """A column of --prey or --predator that is an unknown multiple of the abundance; repeatable."""
     prey_se: _Columns = None
     """A column of standard errors; one for each --prey. [default: N1_se, ..., if they are there]"""
     predator_se: str | None = None
@@ -219,6 +251,23 @@ class FoodWebOptions(Settings):
     """A column of kills per predator per step, in place of --kills; one for each --prey. [default: rate1, ...]"""
     rate_factor: _Parameter = 1.0
     """What turns the rates into kills per step: 12 for monthly rates and yearly steps."""
+    overdispersed: _Overdispersed = None
+    """kills (negative binomial) or diet (Dirichlet-multinomial items), if they vary more than chance; repeatable."""
+    vary: _Terms = None
+    """PARAMETER=COLUMN, for r, s, c, h, epsilon or mu; repeatable. The parameter differs between labels, or is
+    log-linear in a number. In place of a column: the time column, season(12), lag(snow, 1), log(snow) or factor(year).
+    Every subset of the terms is fitted. COLUMN alone varies r and c."""
+    prey_removed: _Columns = None
+    """A column of prey harvested, or added if negative; one for each --prey, or none for a prey with no harvest.
+    [default: N1_removed, ...]"""
+    predator_removed: str | None = None
+    """The same for the predator. [default: P_removed]"""
+    removal_timing: _Timing = "start"
+    """start, if a removal follows its row's count, or end, if it comes just before the next."""
+    self_limitation: bool = False
+    """The predator limits itself: its growth is multiplied by exp(-bP), and mu may be negative."""
+    recruit_lag: _Lag = 0
+    """The steps between a kill and the predators that it yields."""
     site: str | None = None
     """The column that tells apart several series that share their parameters."""
     species: str | None = None
@@ -232,12 +281,16 @@ class FoodWebOptions(Settings):
     units: _Units | None = None
     """same, or different if predator and prey are not in one unit, which lifts the cap of 1 on epsilon.
     [default: different if the headings give different units in brackets]"""
-    candidates: _Candidates = Field(["typeI", "typeII"], description=f"Any of {', '.join(RESPONSES)}, or all.")
+    candidates: _Candidates = ["typeI", "typeII"]
+    """Any of typeI, typeII, typeIII, ratio and predator, or all. Without predation: independent, bottom_up (the prey
+    feeds the predator, and is not lowered) and top_down (the reverse). extended is all eight."""
+    save_equations: str | None = None
+    """A file to write the best fit to, as equations that you can edit and fit: .yaml."""
     data_models: Annotated[list[str] | None, _DATA_MODELS] = None
     """Any of abundance, integrated (with diet), kills and all. [default: each that the columns allow]"""
-    bounds: dict[str, PositiveRange] = {}
+    bounds: dict[str, Range] = {}
     """Bounds on a parameter, such as epsilon1=0.01:0.5. A name without a number covers every prey."""
-    fixed: dict[str, Positive] = {}
+    fixed: dict[str, float] = {}
     """A parameter to hold at a value, such as mu=0.1."""
     default_bounds: _DefaultBounds = "scaled"
     """scaled (to the data) or paper (the fixed bounds that studies use)."""

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from fwsim.models.base import Row
+from fwsim.models.feeding.terms import LEVEL, p_column
 from fwsim.models.killrate.candidates import SHARED, numbered
 from fwsim.models.killrate.fitted import fullest_of
-from fwsim.models.killrate.outcomes import LEVEL, SWITCHING, p_column
+from fwsim.models.killrate.outcomes import SWITCHING
 from fwsim.models.killrate.parameters import Coordinate, mean_coordinates, quantities
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.terms import Candidate, Term

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.models.feeding.terms import Covariate
 from fwsim.models.killrate.records import Arenas, Records
 from fwsim.models.killrate.settings import KillRateSettings
-from fwsim.models.killrate.terms import Covariate
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 

@@ -11,26 +11,12 @@ NO_KILLS = "no_kills"
 NOT_CONVERGED = "not_converged"
 SHORT = 0.01  # in log-likelihood: a search that ends this far below a known point has not converged
 SWITCHING = "switching"
-LEVEL = 0.05
 
 
 def name_status(
     has_kills: NDArray[np.bool_], has_rows: NDArray[np.bool_], is_short: NDArray[np.bool_]
 ) -> NDArray[np.str_]:
     return np.select([~has_kills, ~has_rows, is_short], [NO_KILLS, TOO_FEW_ROWS, NOT_CONVERGED], OK)
-
-
-def p_column(test: str) -> str:
-    return f"p[{test}]"
-
-
-def found_column(test: str) -> str:
-    return f"found[{test}]"
-
-
-def tested(test: str, p: Array) -> dict[str, Array]:
-    """The p-value, and whether it is below `LEVEL`. A study's mean of the second is the test's power."""
-    return {p_column(test): p, found_column(test): np.where(np.isnan(p), np.nan, p < LEVEL)}
 
 
 def pseudo_r2(fitted: Array, observed: Array, is_used: NDArray[np.bool_]) -> Array:

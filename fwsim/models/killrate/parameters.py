@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
+from fwsim.models.feeding.terms import MOST_LEVELS_IN_PAIRS
 from fwsim.models.killrate.candidates import DISPERSIONS, SHARED, numbered
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.terms import Candidate, Term
 from fwsim.numerics import Array
-
-_MOST_LEVELS_PAIRED = 5
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,7 @@ def quantities(found: list[Coordinate], records: Records) -> Iterator[Quantity]:
         base, covariate = bases[term.stem, prey], records.arenas.covariates[term.column]
         labels = {place: covariate.label(each.level or 0) for place, each in members}
         yield from (Quantity(term.estimate(found[base].name, labels[each]), base, each, -1.0) for each in labels)
-        for low, high in itertools.combinations(labels, 2) if len(labels) < _MOST_LEVELS_PAIRED else ():
+        for low, high in itertools.combinations(labels, 2) if len(labels) < MOST_LEVELS_IN_PAIRS else ():
             yield Quantity(term.estimate(found[base].name, labels[high], labels[low]), low, high, 1.0, -1.0)
 
 

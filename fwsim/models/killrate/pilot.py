@@ -17,7 +17,7 @@ from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.remarks import OVERDISPERSED_FORM
 from fwsim.models.killrate.settings import BLOCK, MAX_ROWS, KillRateFitting, KillRateOptions, KillRateSettings
 from fwsim.models.killrate.simulator import simulate
-from fwsim.models.killrate.terms import Candidate, Term, applicable
+from fwsim.models.killrate.terms import Candidate, Term
 from fwsim.models.pilots import open_candidates, weighted
 from fwsim.models.settings import SettingError
 from fwsim.models.validation import KeyPath, validate
@@ -32,7 +32,7 @@ _MOST_TERMS = 3  # with more, a study tests only those of the best fit
 def pilot_study(data: Records, rows: Sequence[Row], options: KillRateOptions) -> dict[str, Any]:
     likelihood, best = options.likelihood, next(row for row in rows if row["delta"] == 0)
     fitted, candidate = fitted_of(data, best, options), Candidate.named(best["candidate"])
-    terms = list(applicable(fitted.response, [Term.parse(each) for each in options.vary or ()]))
+    terms = list(Candidate.applicable(fitted.response, [Term.parse(each) for each in options.vary or ()]))
     terms = list(candidate.terms) if len(terms) > _MOST_TERMS and candidate.terms else terms
     arenas = _each_arena(data, likelihood)
     truth = (

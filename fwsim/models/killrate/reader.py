@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.errors import InputError
+from fwsim.models.feeding.terms import MAX_LEVELS, Covariate
 from fwsim.models.killrate.candidates import DEPLETING
 from fwsim.models.killrate.columns import Columns, find_columns
 from fwsim.models.killrate.parameters import mean_coordinates
 from fwsim.models.killrate.records import Arenas, Labels, Records
 from fwsim.models.killrate.settings import LARGEST, MAX_COUNT, MAX_ROWS, SMALLEST, KillRateOptions
-from fwsim.models.killrate.terms import MAX_LEVELS, Candidate, Covariate, Term, parse_random
+from fwsim.models.killrate.terms import Candidate, Term, parse_random
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.tables import Table

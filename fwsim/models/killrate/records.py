@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.models.feeding.terms import Covariate
 from fwsim.models.killrate.candidates import Response
-from fwsim.models.killrate.terms import Covariate
 from fwsim.numerics import Array
 
 

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from fwsim.models.base import Row
+from fwsim.models.feeding.terms import LEVEL
 from fwsim.models.killrate import contrasts
 from fwsim.models.killrate.candidates import DEPLETING
 from fwsim.models.killrate.fitted import best_of, fitted_of, pearson_statistic
-from fwsim.models.killrate.outcomes import LEVEL, NO_KILLS, NOT_CONVERGED, TOO_FEW_ROWS
+from fwsim.models.killrate.outcomes import NO_KILLS, NOT_CONVERGED, TOO_FEW_ROWS
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.settings import KillRateOptions
 from fwsim.models.killrate.terms import Candidate, Term

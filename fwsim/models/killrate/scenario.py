@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from fwsim.models.base import Truth
+from fwsim.models.feeding.terms import LEVEL, MAX_LEVELS, found_column
 from fwsim.models.killrate.candidates import numbered, parameter_names
 from fwsim.models.killrate.fitter import fit_records, layout_of
-from fwsim.models.killrate.outcomes import LEVEL, SWITCHING, found_column
+from fwsim.models.killrate.outcomes import SWITCHING
 from fwsim.models.killrate.parameters import coordinates, reported
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.settings import BLOCK, KillRateFitting, KillRateSettings
 from fwsim.models.killrate.simulator import check_predator_unit, check_term, design_of, truth_of
-from fwsim.models.killrate.terms import MAX_LEVELS, Candidate, parse_random
+from fwsim.models.killrate.terms import Candidate, parse_random
 from fwsim.models.settings import SettingError
 
 _HAIR = 1e-13

@@ -12,12 +12,11 @@ from fwsim.models.killrate.candidates import (
     MAX_PREY,
     PARAMETERS,
     RESPONSES,
-    SETS,
     Layout,
     Response,
     numbered,
 )
-from fwsim.models.killrate.terms import MAX_TERMS, VARYING, Candidate, Term, parse_random, with_every_subset
+from fwsim.models.killrate.terms import Candidate, Term, parse_random
 from fwsim.models.settings import ONE_OR_MORE, PositiveRange, SettingError, Settings, Whole, one_of
 from fwsim.models.validation import convert
 
@@ -26,44 +25,6 @@ MAX_COUNT = 1e9
 SMALLEST, LARGEST = 1e-15, 1e15  # wide enough for any unit, and P^10 stays finite
 BLOCK = "block"  # the column of a simulated experiment's blocks
 _WRITTEN = r"(prey|kills|rate)\d?|other_prey|predator|effort|duration|block|series|replicate"
-
-
-def _candidates(given: Any) -> list[str] | None:
-    """Responses and sets of them, in a standard order. A name with terms, as results spell it, stands alone."""
-    if given is None:
-        return None
-    choose: Any = one_of(*RESPONSES, *SETS).func
-    items = list(map(str, given if isinstance(given, list | tuple) else [given]))
-    with_terms = [[part.strip() for part in item.partition("+")] for item in items if "+" in item]
-    names = [choose(part) for item in items if "+" not in item for part in item.split(",")]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise ValueError(f"{repeated[0]} is listed twice")
-    chosen = {Candidate(RESPONSES[each]) for name in names for each in SETS.get(name, [name])}
-    for response, _, terms in with_terms:
-        if choose(response) in SETS or not re.match(rf"({'|'.join(VARYING)}):.", terms):
-            raise ValueError(f"write a candidate with terms as prey_hyperbolic + a:temp, not {response} + {terms}")
-        chosen.add(Candidate.named(f"{choose(response)}+{terms}"))
-    if not chosen:
-        raise ValueError(f"name at least one of {', '.join(RESPONSES)}")
-    order = list(RESPONSES.values())
-    ranked = sorted(
-        chosen, key=lambda each: (order.index(each.response), len(each.terms), [t.order for t in each.terms])
-    )
-    return [each.name for each in ranked]
-
-
-def _terms(given: list[str] | None) -> list[str] | None:
-    terms = [
-        Term.parse(each) for item in given or () for each in ([item] if "=" in item else [f"a={item}", f"h={item}"])
-    ]
-    for term in terms:
-        if term.stem not in VARYING or not term.column:
-            raise ValueError(f"write {term.option!r} as PARAMETER=COLUMN, with one of {', '.join(VARYING)}")
-        if terms.count(term) > 1:
-            raise ValueError(f"{term.option} is listed twice")
-    if len(terms) > MAX_TERMS:
-        raise ValueError(f"every subset of the terms is fitted, so the limit is {MAX_TERMS}, not {len(terms)}")
-    return [term.option for term in sorted(terms, key=lambda term: term.order)] or None
 
 
 def _cells(given: Any) -> list[float] | list[str]:
@@ -86,13 +47,13 @@ def _lists(given: Any) -> Any:
     )
 
 
-_Candidates = Annotated[list[str] | None, BeforeValidator(_candidates)]
+_Candidates = Annotated[list[str] | None, BeforeValidator(Candidate.checked)]
 _Likelihood = Annotated[
     str, one_of("least_squares", "poisson", "binomial", "negative_binomial", "beta_binomial", normal="least_squares")
 ]
 _Intervals = Annotated[str, one_of("profile", "leading", "none")]
 _Columns = Annotated[list[str] | None, ONE_OR_MORE]
-_Terms = Annotated[list[str] | None, ONE_OR_MORE, AfterValidator(_terms)]
+_Terms = Annotated[list[str] | None, ONE_OR_MORE, AfterValidator(Term.checked)]
 _Unit = Annotated[str, one_of("count", "density")]
 _Parameter = Annotated[float, Field(ge=1e-60, le=1e60)]
 _Rate = Annotated[float, Field(ge=0, le=1e60)]
@@ -278,9 +239,9 @@ class KillRateSettings(Settings):
 
 def effect_term(key: str) -> tuple[Term, int | None]:
     """From a key of `effects`. `a2=temp` is for the second prey alone, whose place is then 1."""
-    found = re.fullmatch(rf"\s*({'|'.join(VARYING)})([1-{MAX_PREY}]?)\s*=(.+)", key)
+    found = re.fullmatch(rf"\s*({'|'.join(Term.STEMS)})([1-{MAX_PREY}]?)\s*=(.+)", key)
     if not found:
-        raise SettingError("effects", f"write {key!r} as PARAMETER=COLUMN, with one of {', '.join(VARYING)}.")
+        raise SettingError("effects", f"write {key!r} as PARAMETER=COLUMN, with one of {', '.join(Term.STEMS)}.")
     return Term.parse(f"{found[1]}={found[3]}"), int(found[2]) - 1 if found[2] else None
 
 
@@ -303,20 +264,7 @@ class KillRateFitting(Settings):
         """Each response with every subset of the terms, unless some candidates are named with theirs."""
         named = [Candidate.named(name) for name in self.candidates or ()]
         responses = layout.choose([each.response.name for each in named] or None)
-        every = list(with_every_subset(responses, self.terms))
-        for term in self.terms:
-            if not any(term in each.terms for each in every):
-                raise SettingError(
-                    "vary", f"no candidate has {term.stem}. Leave out {term.option}, or add one that has."
-                )
-        if not any(each.terms for each in named):
-            return every
-        for each in named:
-            if each.terms and each not in every:
-                raise SettingError(
-                    "candidates", f"{each.name} has a term that its response lacks, or that vary does not list."
-                )
-        return [each for each in every if each in named]
+        return Candidate.chosen(named, responses, self.terms)
 
 
 class KillRateOptions(Settings):

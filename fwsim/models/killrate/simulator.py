@@ -11,7 +11,7 @@ from fwsim.models.killrate.parameters import Coordinate, block_target, mean_coor
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.records import Arenas, Records
 from fwsim.models.killrate.settings import MAX_COUNT, KillRateSettings, effect_term
-from fwsim.models.killrate.terms import Candidate, Term, applicable
+from fwsim.models.killrate.terms import Candidate, Term
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator
@@ -45,7 +45,7 @@ def design_of(settings: KillRateSettings, seed: int = 0, replicate: int = 1) -> 
 def truth_of(settings: KillRateSettings, design: Records) -> tuple[Candidate, Fitted]:
     """A term belongs to the true candidate only if it has some effect."""
     effects = {effect_term(key): given for key, given in (settings.effects or {}).items()}
-    terms = applicable(settings.form, list({term for term, _ in effects}))
+    terms = Candidate.applicable(settings.form, list({term for term, _ in effects}))
     terms = tuple(term for term in terms if term.stem != "mortality" or settings.has_mortality)
     for term in terms:
         check_term(term, design, "effects")

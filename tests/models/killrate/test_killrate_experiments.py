@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import integrate, special, stats
 
+from fwsim.models.feeding.terms import Covariate
 from fwsim.models.killrate.experiments.likelihood import minimise
 from fwsim.models.killrate.experiments.problem import Experiment, pose
 from fwsim.models.killrate.fitted import band, fitted_of
@@ -13,7 +14,6 @@ from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.reader import read_records
 from fwsim.models.killrate.records import Arenas, Records
 from fwsim.models.killrate.settings import KillRateFitting, KillRateOptions
-from fwsim.models.killrate.terms import Covariate
 from fwsim.numerics.scalar_marquardt import Searches
 from fwsim.tables import read_table
 from tests.models.killrate import independent

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.base import OK, Estimate, Fits
+from fwsim.models.feeding.terms import tested
 from fwsim.models.killrate.candidates import DEPLETING, Layout
 from fwsim.models.killrate.experiments.inference import ZERO_IS_AN_ANSWER, p_value, profile_intervals
 from fwsim.models.killrate.experiments.likelihood import Optima
 from fwsim.models.killrate.experiments.problem import Experiment, Problem, pose
-from fwsim.models.killrate.outcomes import SHORT, SWITCHING, name_status, pseudo_r2, tested
+from fwsim.models.killrate.outcomes import SHORT, SWITCHING, name_status, pseudo_r2
 from fwsim.models.killrate.parameters import quantities
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.terms import Candidate
