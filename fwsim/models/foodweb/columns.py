@@ -10,8 +10,9 @@ import numpy as np
 from fwsim.errors import suggest
 from fwsim.models.base import LookAlike
 from fwsim.models.feeding.columns import companions, find_prey_and_diet, numbered, refuse_repeats, require_one_each
+from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.responses import MAX_PREY
-from fwsim.models.foodweb.settings import FoodWebOptions, Uses
+from fwsim.models.foodweb.settings import Uses
 from fwsim.models.settings import SettingError, fold
 from fwsim.tables import Table
 from fwsim.tables.wide import WideTable

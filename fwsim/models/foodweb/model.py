@@ -1,7 +1,6 @@
 """The food-web model, as the study engine and `fwsim fit` see it."""
 
 import logging
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -9,16 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
-from fwsim.models.foodweb import requirements, routing, sampling
-from fwsim.models.foodweb.bounds import check_names
-from fwsim.models.foodweb.columns import LOOK_ALIKES, find_columns
-from fwsim.models.foodweb.reader import read_series
+from fwsim.models.foodweb import reading, requirements, routing, sampling
+from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.responses import RESPONSES, for_each_species
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import (
     DATA_MODELS,
     FoodWebFitting,
-    FoodWebOptions,
     FoodWebSettings,
     Uses,
     settled_data_models,
@@ -33,7 +29,6 @@ log = logging.getLogger(__name__)
 _ROWS_IN_A_BATCH = 60_000  # bounds the memory of a fit
 _DIET_SETTINGS = {"diet_sd", "diet_scale", "diet_every", "diet_items"}
 _COUNTING_SETTINGS = {key for key in FoodWebSettings.model_fields if key.startswith("abundance_sd")}
-_UNIT = re.compile(r"[(\[](.+)[)\]]$")
 
 
 class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
@@ -134,29 +129,16 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         requirements.check_scenario(settings, fitting)
 
     def expected_columns(self, options: FoodWebOptions) -> list[str]:
-        if options.species:
-            return [options.time, options.species, options.count or "count"]
-        return [options.time, options.predator, *(options.prey or ["N1"])]
+        return reading.expected_columns(options)
 
     def look_alikes(self, options: FoodWebOptions) -> Iterable[LookAlike]:
-        return LOOK_ALIKES
+        return reading.look_alikes(options)
 
     def fitting_for(self, table: Table, options: FoodWebOptions) -> FoodWebFitting:
-        _, columns = find_columns(table, options)
-        fitting = super().fitting_for(table, options.model_copy(update={"index": None}))
-        fitting.data_models = settled_data_models(options.data_models, columns.given)
-        fitting.counting_error = options.counting_error or ("known" if columns.has_errors else "none")
-        units = {found[1].casefold() for name in columns.species if (found := _UNIT.search(name))}
-        fitting.units = options.units or ("different" if len(units) > 1 else "same")
-        requirements.check_columns(table, columns, fitting)
-        others = ["sigma_rate"] * bool(columns.rates) + ["diet_dispersion"] * bool(columns.diet)
-        check_names(fitting, len(columns.prey), routing.sd_names(len(columns.prey), fitting) + others)
-        return fitting
+        return reading.fitting_for(table, options)
 
     def read(self, table: Table, options: FoodWebOptions) -> Series:
-        series = read_series(table, options)
-        requirements.check_series(table, series, self.fitting_for(table, options))
-        return series
+        return reading.read(table, options)
 
     def write(self, data: Series) -> Iterator[dict[str, ArrayLike]]:
         if np.nanmin(data.log_abundance, initial=0) < -EXP_LIMIT:

@@ -7,8 +7,9 @@ import numpy as np
 
 from fwsim.models.feeding.columns import read_share_sds, read_shares
 from fwsim.models.foodweb.columns import Columns, find_columns
+from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.series import Labels, Series
-from fwsim.models.foodweb.settings import MAX_ROWS, FoodWebOptions
+from fwsim.models.foodweb.settings import MAX_ROWS
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95

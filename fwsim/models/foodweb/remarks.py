@@ -7,10 +7,11 @@ import numpy as np
 from fwsim.models.base import OK, Row
 from fwsim.models.foodweb.bounds import user_range
 from fwsim.models.foodweb.fitted import best_fits, fitted_states, kills_per_predator, measured_kills
+from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.responses import for_each_species, stem
 from fwsim.models.foodweb.routing import is_survey
 from fwsim.models.foodweb.series import Series
-from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting, FoodWebOptions
+from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
 from fwsim.models.ranked import is_plausible
 from fwsim.models.table_fit import Remark
 from fwsim.numerics import Array

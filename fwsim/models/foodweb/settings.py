@@ -1,4 +1,4 @@
-"""The food-web model's config keys and options. Defaults are the study of Ferguson et al. (2018)."""
+"""The food-web model's config keys. Defaults are the study of Ferguson et al. (2018)."""
 
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
@@ -6,8 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, create_model, model
 
 from fwsim.models.foodweb.responses import MAX_PREY, RESPONSES, Response, species_names
 from fwsim.models.foodweb.terms import Candidate, Term
-from fwsim.models.settings import ONE_OR_MORE, Positive, Range, SettingError, Settings, Whole, one_of, some_of
-from fwsim.tables.dates import ORDERS
+from fwsim.models.settings import ONE_OR_MORE, Range, SettingError, Settings, Whole, one_of, some_of
 
 MAX_STEPS = 100_000
 MAX_ROWS = 10_000
@@ -28,7 +27,7 @@ DATA_MODELS = {
     "kills": Uses(diet=False, kills=True),
     "all": Uses(diet=True, kills=True),
 }
-_DATA_MODELS = some_of(*DATA_MODELS)
+SOME_DATA_MODELS = some_of(*DATA_MODELS)
 
 
 def settled_data_models(wanted: list[str] | None, given: Uses) -> list[str]:
@@ -38,25 +37,24 @@ def settled_data_models(wanted: list[str] | None, given: Uses) -> list[str]:
     return [name for name, uses in DATA_MODELS.items() if uses.diet <= given.diet and uses.kills <= given.kills]
 
 
-_Candidates = Annotated[list[str], BeforeValidator(Candidate.checked)]
-_Terms = Annotated[list[str] | None, ONE_OR_MORE, AfterValidator(Term.checked)]
-_Intervals = Annotated[str, one_of("wald", "profile", "none")]
-_CountingError = Annotated[str, one_of("known", "estimated", "none", *COUNT_DISTRIBUTIONS)]
-_Timing = Annotated[str, one_of("start", "end")]
-_Overdispersed = Annotated[list[str] | None, some_of("kills", "diet", items="diet")]
-_Lag = Annotated[Whole, Field(ge=0, le=MAX_SURVEY_PREY - 1)]
-_Units = Annotated[str, one_of("same", "different")]
-_DefaultBounds = Annotated[str, one_of("paper", "scaled")]
-_Parameter = Annotated[float, Field(ge=1e-30, le=1e30)]
+Candidates = Annotated[list[str], BeforeValidator(Candidate.checked)]
+Terms = Annotated[list[str] | None, ONE_OR_MORE, AfterValidator(Term.checked)]
+Intervals = Annotated[str, one_of("wald", "profile", "none")]
+CountingError = Annotated[str, one_of("known", "estimated", "none", *COUNT_DISTRIBUTIONS)]
+Timing = Annotated[str, one_of("start", "end")]
+Overdispersed = Annotated[list[str] | None, some_of("kills", "diet", items="diet")]
+Lag = Annotated[Whole, Field(ge=0, le=MAX_SURVEY_PREY - 1)]
+Units = Annotated[str, one_of("same", "different")]
+DefaultBounds = Annotated[str, one_of("paper", "scaled")]
+Parameter = Annotated[float, Field(ge=1e-30, le=1e30)]
 _Noise = Annotated[float, Field(ge=1e-4, le=10)]
 _CountingSd = Annotated[float, Field(ge=0, le=10)]
-_Columns = Annotated[list[str] | None, ONE_OR_MORE]
 
 # For prey 1 and 2; later prey take them in turn.
 _DEFAULTS = {"epsilon{}": (0.6, 0.6), "r{}": (1.8, 1.8), "s{}": (1e-3, 1e-3), "start_N{}": (500.0, 550.0)}
 _DEFAULT_INTERFERENCE = 4e-3
 _PER_PREY = {
-    **dict.fromkeys([*_DEFAULTS, "c{}", "h{}"], _Parameter),
+    **dict.fromkeys([*_DEFAULTS, "c{}", "h{}"], Parameter),
     "sigma_N{}": _Noise,
     "abundance_sd_N{}": _CountingSd,
 }
@@ -68,12 +66,12 @@ class _CommonSettings(Settings):
     sigma: _Noise = 0.1
     sigma_P: _Noise | None = None
     mu: Annotated[float, Field(gt=0, le=20)] = 0.1
-    w: _Parameter | None = None
-    start_P: _Parameter = 380.0
+    w: Parameter | None = None
+    start_P: Parameter = 380.0
     steps: Whole = Field(500, ge=2, le=MAX_STEPS)
     burn_in: Annotated[Whole, Field(ge=0, le=MAX_STEPS - MAX_ROWS)] | None = None
     extinction: Annotated[str, one_of("redraw", "keep")] = "redraw"
-    extinct_below: _Parameter = 1.0
+    extinct_below: Parameter = 1.0
     redraw_limit: Annotated[Whole, Field(ge=1, le=10_000)] | None = None
     sample_size: Whole = Field(100, ge=2, le=MAX_ROWS)
     abundance_sd: _CountingSd = 0.0
@@ -161,21 +159,21 @@ class FoodWebSettings(_AllSettings):
 
 
 class FoodWebFitting(Settings):
-    candidates: _Candidates = ["typeI", "typeII"]
-    data_models: Annotated[list[str], _DATA_MODELS] = ["abundance", "integrated"]
+    candidates: Candidates = ["typeI", "typeII"]
+    data_models: Annotated[list[str], SOME_DATA_MODELS] = ["abundance", "integrated"]
     bounds: dict[str, Range] = {}
     fixed: dict[str, float] = {}
-    default_bounds: _DefaultBounds = "paper"
-    intervals: _Intervals = "wald"
-    counting_error: _CountingError = "none"
-    units: _Units = "same"
-    vary: _Terms = None
+    default_bounds: DefaultBounds = "paper"
+    intervals: Intervals = "wald"
+    counting_error: CountingError = "none"
+    units: Units = "same"
+    vary: Terms = None
     removals: bool = False
-    removal_timing: _Timing = "start"
+    removal_timing: Timing = "start"
     self_limitation: bool = False
     index: Annotated[list[str] | None, some_of(*species_names(MAX_PREY))] = None
-    overdispersed: _Overdispersed = None
-    recruit_lag: _Lag = 0
+    overdispersed: Overdispersed = None
+    recruit_lag: Lag = 0
 
     @property
     def terms(self) -> list[Term]:
@@ -196,103 +194,3 @@ class FoodWebFitting(Settings):
     def is_plain(self) -> bool:
         """Whether the dynamics are the paper's, with no further term."""
         return not (self.vary or self.removals or self.self_limitation or self.index or self.recruit_lag)
-
-
-class FoodWebOptions(Settings):
-    time: str = "time"
-    """The column of times: numbers, dates, or winters such as 2000/01."""
-    predator: str = "P"
-    """The column of predator abundances."""
-    prey: _Columns = None
-    """A column of prey abundances; repeat for each prey. [default: N1, N2, ...]"""
-    counting_error: _CountingError | None = None
-    """known, estimated or none; or for small counts and zeros, poisson or negative_binomial.
-    [default: known if the table gives errors, and otherwise none]"""
-    survey_effort: _Columns = None
-    """A column of the effort behind poisson or negative_binomial counts: one, or each prey's and the predator's.
-    [default: survey_effort, or else 1]"""
-    index: _Columns = None
-    """A column of --prey or --predator that is an unknown multiple of the abundance; repeatable."""
-    prey_se: _Columns = None
-    """A column of standard errors; one for each --prey. [default: N1_se, ..., if they are there]"""
-    predator_se: str | None = None
-    """The same for the predator. [default: P_se]"""
-    prey_cv: _Columns = None
-    """A column of CVs, in place of --prey-se. [default: N1_cv, ...]"""
-    predator_cv: str | None = None
-    """The same for the predator. [default: P_cv]"""
-    prey_lower: _Columns = None
-    """A column of lower 95% limits, in place of --prey-se. [default: N1_lower, ...]"""
-    prey_upper: _Columns = None
-    """A column of upper 95% limits. [default: N1_upper, ...]"""
-    predator_lower: str | None = None
-    """The same for the predator. [default: P_lower]"""
-    predator_upper: str | None = None
-    """The same for the predator. [default: P_upper]"""
-    detection_limit: Annotated[list[Positive] | None, ONE_OR_MORE] = None
-    """The abundance below which 0 is recorded: one, or each prey's and the predator's. [default: the least seen]"""
-    items: _Columns = None
-    """A column of prey items counted in diet samples; one for each --prey. [default: items1, ...]"""
-    diet: _Columns = None
-    """A column of diet shares; repeat in the order of --prey. The last can be left out. [default: diet1, ...]"""
-    diet_n: str | None = None
-    """The column with the number of items behind each row's shares. [default: diet_n]"""
-    diet_sd: _Columns = None
-    """A column of known SDs of the shares; one for each --diet. [default: diet1_sd, ..., or else estimated]"""
-    mass: Annotated[list[Positive] | None, ONE_OR_MORE] = None
-    """The mass of one prey, if the shares are of biomass; repeat in the order of --prey."""
-    digestibility: Annotated[list[Annotated[float, Field(gt=0, le=1)]] | None, ONE_OR_MORE] = None
-    """The digestible share of a prey's mass; repeat in the order of --prey."""
-    kills: _Columns = None
-    """A column of kills seen in the step that starts at each row; one for each --prey. [default: kills1, ...]"""
-    effort: str | None = None
-    """The column of predator-steps of watching behind the kills. [default: effort]"""
-    rate: _Columns = None
-    """A column of kills per predator per step, in place of --kills; one for each --prey. [default: rate1, ...]"""
-    rate_factor: _Parameter = 1.0
-    """What turns the rates into kills per step: 12 for monthly rates and yearly steps."""
-    overdispersed: _Overdispersed = None
-    """kills (negative binomial) or diet (Dirichlet-multinomial items), if they vary more than chance; repeatable."""
-    vary: _Terms = None
-    """PARAMETER=COLUMN, for r, s, c, h, epsilon or mu; repeatable. The parameter differs between labels, or is
-    log-linear in a number. In place of a column: the time column, season(12), lag(snow, 1), log(snow) or factor(year).
-    Every subset of the terms is fitted. COLUMN alone varies r and c."""
-    prey_removed: _Columns = None
-    """A column of prey harvested, or added if negative; one for each --prey, or none for a prey with no harvest.
-    [default: N1_removed, ...]"""
-    predator_removed: str | None = None
-    """The same for the predator. [default: P_removed]"""
-    removal_timing: _Timing = "start"
-    """start, if a removal follows its row's count, or end, if it comes just before the next."""
-    self_limitation: bool = False
-    """The predator limits itself: its growth is multiplied by exp(-bP), and mu may be negative."""
-    recruit_lag: _Lag = 0
-    """The steps between a kill and the predators that it yields."""
-    site: str | None = None
-    """The column that tells apart several series that share their parameters."""
-    species: str | None = None
-    """In a long table, the column of species. --predator and --prey then name species, and not columns."""
-    count: str | None = None
-    """In a long table, the column of abundances. [default: count]"""
-    step: Positive | None = None
-    """The time from one row to the next when none is missing; for dates, in days. [default: the usual gap]"""
-    date_order: Annotated[str, one_of(*ORDERS)] | None = None
-    """dmy, mdy or ymd, for dates that leave it open."""
-    units: _Units | None = None
-    """same, or different if predator and prey are not in one unit, which lifts the cap of 1 on epsilon.
-    [default: different if the headings give different units in brackets]"""
-    candidates: _Candidates = ["typeI", "typeII"]
-    """Any of typeI, typeII, typeIII, ratio and predator, or all. Without predation: independent, bottom_up (the prey
-    feeds the predator, and is not lowered) and top_down (the reverse). extended is all eight."""
-    save_equations: str | None = None
-    """A file to write the best fit to, as equations that you can edit and fit: .yaml."""
-    data_models: Annotated[list[str] | None, _DATA_MODELS] = None
-    """Any of abundance, integrated (with diet), kills and all. [default: each that the columns allow]"""
-    bounds: dict[str, Range] = {}
-    """Bounds on a parameter, such as epsilon1=0.01:0.5. A name without a number covers every prey."""
-    fixed: dict[str, float] = {}
-    """A parameter to hold at a value, such as mu=0.1."""
-    default_bounds: _DefaultBounds = "scaled"
-    """scaled (to the data) or paper (the fixed bounds that studies use)."""
-    intervals: _Intervals = "profile"
-    """profile, wald or none."""
