@@ -68,6 +68,8 @@ class Contents:
         self.row_word = row_word
         self.roles: dict[int, str] = {}  # as a reader declared them
         self.read_as: dict[int, set[str]] = {}  # numbers, labels or dates
+        self.noted_doubts: dict[int, dict[str, str]] = {}  # for each column, a warning of each kind
+        self.kinds_warned_of: set[str] = set()
         self._columns = [column for _, column in columns]
         self._decimal = decimal
         self._point_is_likely = point_is_likely
@@ -194,7 +196,28 @@ class Table:
             labels = self._contents.labels(index)
             twins = itertools.islice(label_doubts(labels.names), _MOST_DOUBTS)
             found += [(int((labels.codes == code).argmax()), doubt) for code, doubt in twins]
-        return (str(whole.error(row, column, f"{whole._quote(row, column)} {doubt}")) for row, doubt in found)
+        for row, doubt in found:
+            yield str(whole.error(row, column, f"{whole._quote(row, column)} {doubt}"))
+        yield from self._contents.noted_doubts.get(index, {}).values()
+
+    def note_doubt(self, kind: str, row: int | None, column: str, message: str) -> None:
+        """Add to a column's `doubts`. Of each kind, the first that any view notes is kept."""
+        noted = self._contents.noted_doubts.setdefault(self._index(self.source_of(column)), {})
+        noted.setdefault(kind, str(self.error(row, column, message)))
+
+    def warn_once(self, kind: str, message: str) -> None:
+        """However often the file is looked at, and in however many groups."""
+        if kind not in self._contents.kinds_warned_of:
+            self._contents.kinds_warned_of.add(kind)
+            logger.warning("%s", message)
+
+    def source_of(self, column: str) -> str:
+        """The column of the file that holds its cells."""
+        return self.heading(column)
+
+    def as_saved(self) -> tuple["Table", NDArray[np.intp]]:
+        """The file's rows behind this view, and the row here that each went into."""
+        return self, np.arange(len(self))
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         """A new array of the column's values: finite, or NaN where one is missing."""

@@ -27,11 +27,50 @@ class Timeline:
     step: float  # in the unit of `times`
     step_name: str  # such as "1 year"
     row: NDArray[np.intp]  # [step, repeat]: of the table, or −1
+    columns: tuple[str, ...]  # that hold the times
 
     @property
     def steps(self) -> int:
         """From the first time of each site to its last."""
         return round(sum(np.ptp(self.times[site]) for site in self.sites.values()) / self.step)
+
+    @property
+    def has_row(self) -> NDArray[np.bool_]:
+        """[step]: false for those that were inserted in a gap."""
+        return np.asarray(self.row[:, 0] >= 0)
+
+    @property
+    def step_of_row(self) -> NDArray[np.intp]:
+        """[table row]"""
+        steps, repeats = np.nonzero(self.row >= 0)
+        return steps[np.argsort(self.row[steps, repeats])]
+
+    @property
+    def site_numbers(self) -> Array:
+        """[step], from 0."""
+        lengths = [site.stop - site.start for site in self.sites.values()]
+        return np.repeat(np.arange(len(lengths), dtype=float), lengths)
+
+    @property
+    def clock(self) -> Array:
+        """[step]: the time in steps, with 1 for the earliest of any site. Whole numbers, if the steps are even."""
+        clock = 1 + (self.times - self.times.min()) / self.step
+        if not np.isin(self.duration, (0, 1)).all():
+            return np.asarray(clock)
+        # Rounding each time could skip or repeat a number where the surveys drift, so only the starts are rounded.
+        places = np.arange(len(clock))
+        is_start = np.append(True, self.duration[:-1] == 0)
+        start = np.maximum.accumulate(np.where(is_start, places, 0))
+        return np.asarray(np.rint(clock[start]) + places - start)
+
+    def carried_over_gaps(self, values: Array) -> Array:
+        """[step]: an inserted step takes the value of the step that starts its gap."""
+        return values[np.maximum.accumulate(np.where(self.has_row, np.arange(len(values)), 0))]
+
+    def limit_repeats(self, table: Table, most: int) -> None:
+        if self.row.shape[1] > most:
+            message = f"a time can have at most {most} rows. Use --site or --by if they are of different series."
+            raise table.error(int(self.row[:, most].max()), self.columns[0], message)
 
     def each(self, values: Array) -> Array:
         """From [table row, …] to [step, repeat, …]."""
@@ -88,7 +127,7 @@ def lay_out(
     if times.unit == "days":
         shown, step = 1970 + shown / DAYS_IN["years"], step / DAYS_IN["years"]
     rows = _rows_by_step(table, time_column, place, len(when), has_species_option)
-    return Timeline(shown, np.array(duration), sites, step, step_name, rows)
+    return Timeline(shown, np.array(duration), sites, step, step_name, rows, (table.heading(time_column),))
 
 
 def _is_even(steps: Array) -> bool:

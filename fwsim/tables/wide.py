@@ -30,7 +30,7 @@ class WideTable(Table):
             repeats[key, name] += 1
             wide_row[row] = places.setdefault((key, repeats[key, name]), len(places))
         super().__init__(long._contents, long._rows[np.unique(wide_row, return_index=True)[1]])
-        self._long = long
+        self._long, self._wide_row = long, wide_row
         self._sources: dict[str, tuple[str, NDArray[np.intp]]] = {}  # the long row behind each cell, or −1
         for heading, (column, supplies) in spread.items():
             rows = np.full(len(places), -1)
@@ -44,8 +44,16 @@ class WideTable(Table):
     def heading(self, column: str) -> str:
         return column if column in self._sources else super().heading(column)
 
+    def source_of(self, column: str) -> str:
+        if column in self._sources:
+            column = self._sources[column][0]
+        return self._long.heading(column)
+
+    def as_saved(self) -> tuple[Table, NDArray[np.intp]]:
+        return self._long, self._wide_row
+
     def use(self, role: str, *columns: str | None) -> None:
-        super().use(role, *(self._sources[each][0] if each in self._sources else each for each in columns))
+        self._long.use(role, *(self.source_of(each) for each in columns if each))
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         if column not in self._sources:

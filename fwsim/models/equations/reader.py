@@ -88,9 +88,7 @@ def read_series(definition: Definition, table: Table, fitting: Fitting, options:
 
 def _check_steps(source: Source) -> None:
     table, timeline = source.table, source.timeline
-    if timeline.row.shape[1] > MAX_REPEATS:
-        message = f"a time can have at most {MAX_REPEATS} rows. Use --site or --by if they are of different series."
-        raise table.error(int(timeline.row[:, MAX_REPEATS].max()), source.time, message)
+    timeline.limit_repeats(table, MAX_REPEATS)
     for step in np.flatnonzero((timeline.duration > 0) & (timeline.duration < _SHORTEST_STEP)):
         raise table.error(
             int(timeline.row[step + 1, 0]),

@@ -1,42 +1,20 @@
 """Finds which column of a user's table holds what. A long table is first made wide."""
 
-import logging
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from fwsim.errors import suggest
-from fwsim.models.base import LookAlike
 from fwsim.models.feeding.columns import companions, find_prey_and_diet, numbered, refuse_repeats, require_one_each
-from fwsim.models.foodweb.options import FoodWebOptions
-from fwsim.models.foodweb.responses import MAX_PREY
+from fwsim.models.foodweb.covariates import declare_covariates
+from fwsim.models.foodweb.long_table import widened
+from fwsim.models.foodweb.options import ERRORS, FoodWebOptions, is_no_column
+from fwsim.models.foodweb.responses import MAX_PREY, species_names
 from fwsim.models.foodweb.settings import Uses
 from fwsim.models.settings import SettingError, fold
 from fwsim.tables import Table
-from fwsim.tables.wide import WideTable
-
-log = logging.getLogger(__name__)
-
-ERRORS = ("se", "cv", "lower", "upper")
-_OF_EACH_PREY = ("diet", "diet_sd", "items", "kills", "rate")
-
-LOOK_ALIKES = [
-    LookAlike("rate", r"(kill|feeding|consumption) rates?|rates?", "holds kills per predator"),
-    LookAlike("kills", r"(\w+ )?(kills|killed|eaten)", "counts the kills seen", "name it with --kills, and --effort"),
-    LookAlike("effort", "effort|tracking", "is the watching behind the kills"),
-    LookAlike("items", r"(\w+ )?items?", "counts prey items in diet samples"),
-    LookAlike("diet_n", "scats|stomachs|diet n|sample size", "is the number of items behind the diet shares"),
-    LookAlike("diet", r"(\w+ )?(diet|share)s?", "holds diet shares"),
-    LookAlike("prey", r"n \d+$|prey( \d+)?$", "is a further prey"),
-    LookAlike(
-        "prey_se",
-        r"(\w+ )*(se|sd|sem|cv|stderr|lcl|ucl|lower|upper)",
-        "is the error of an abundance",
-        "name it with --prey-se or --predator-se, or their like for CVs and limits",
-    ),
-]
+from fwsim.tables.sheet import listed
 
 
 @dataclass(frozen=True)
@@ -53,6 +31,9 @@ class Columns:
     kills: list[str]
     effort: str | None
     rates: list[str]
+    removed: dict[str, str]  # for each species that has a column of removals
+    survey_effort: list[str]  # for each prey and the predator, or none
+    indices: list[str]  # those of `species` that are an unknown multiple of the abundance
 
     @property
     def species(self) -> list[str]:
@@ -66,13 +47,17 @@ class Columns:
     def has_errors(self) -> bool:
         return any(self.errors.values())
 
+    def in_the_model(self, species: str) -> str:
+        """Its name there: N1, N2 or P."""
+        return species_names(len(self.prey))[self.species.index(species)]
+
 
 def find_columns(table: Table, options: FoodWebOptions) -> tuple[Table, Columns]:
     """The table that comes back is wide."""
     table.use("time", options.time)
     table.use("site", options.site)
     if options.species:
-        table, options = _widened(table, options)
+        table, options = widened(table, options)
     elif options.count:
         raise SettingError("count", "it is for a long table. Name the column of species too, with --species.")
     prey, diet = find_prey_and_diet(table, options, MAX_PREY)
@@ -101,9 +86,13 @@ def find_columns(table: Table, options: FoodWebOptions) -> tuple[Table, Columns]
         kills=kills,
         effort=_named_or_found(table, options.effort, "effort" if kills else None),
         rates=rates,
+        removed=_removals(table, options, prey, predator),
+        survey_effort=_survey_effort(table, options, len(prey) + 1),
+        indices=_indices(options, [*prey, predator]),
     )
     _check(table, options, columns)
-    _declare(table, columns)
+    _refuse_idle_options(options, columns)
+    _declare(table, options, columns)
     return table, columns
 
 
@@ -114,6 +103,8 @@ def _named_or_found(table: Table, named: str | None, usual: str | None) -> str |
 def _errors(table: Table, options: FoodWebOptions, prey: Sequence[str], predator: str, kind: str) -> dict[str, str]:
     of_prey, of_predator = getattr(options, f"prey_{kind}"), getattr(options, f"predator_{kind}")
     require_one_each(f"prey_{kind}", of_prey, prey, "prey")
+    if options.has_counts:
+        return {}
     found: dict[str, str] = {}
     for role, owners, named in (("prey", prey, of_prey), ("predator", [predator], of_predator and [of_predator])):
         if named or not any(getattr(options, f"{role}_{other}") for other in ERRORS):
@@ -121,11 +112,45 @@ def _errors(table: Table, options: FoodWebOptions, prey: Sequence[str], predator
     return found
 
 
+def _removals(table: Table, options: FoodWebOptions, prey: Sequence[str], predator: str) -> dict[str, str]:
+    if options.prey_removed and len(options.prey_removed) != len(prey):
+        message = f"give it once for each of the {len(prey)} prey, with none for a prey that is not harvested."
+        raise SettingError("prey_removed", message)
+    named = [*(options.prey_removed or [None] * len(prey)), options.predator_removed]
+    found = {}
+    for species, name in zip([*prey, predator], named, strict=True):
+        if name and is_no_column(table, name):
+            continue
+        if column := _named_or_found(table, name, f"{species}_removed"):
+            found[species] = column
+    return found
+
+
+def _survey_effort(table: Table, options: FoodWebOptions, species: int) -> list[str]:
+    named = options.survey_effort or []
+    if not named and options.has_counts and table.has("survey_effort"):
+        named = ["survey_effort"]
+    if len(named) == 1:
+        named = named * species
+    if named and len(named) != species:
+        raise SettingError("survey_effort", "give it once, or for each prey and then the predator.")
+    return [table.heading(name) for name in named]
+
+
+def _indices(options: FoodWebOptions, species: Sequence[str]) -> list[str]:
+    found = set()
+    for name in options.index or ():
+        matches = [each for each in species if each == name] or [each for each in species if fold(each) == fold(name)]
+        if not matches:
+            raise SettingError("index", f"{name!r} is neither a prey nor the predator. {suggest(name, species)}")
+        found.add(matches[0])
+    return [each for each in species if each in found]
+
+
 def _check(table: Table, options: FoodWebOptions, columns: Columns) -> None:
-    refuse_repeats(
-        table,
-        [table.heading(options.time), *columns.species, *columns.diet, *columns.items, *columns.kills, *columns.rates],
-    )
+    samples = [*columns.diet, *columns.items, *columns.kills, *columns.rates]
+    terms = [*columns.removed.values(), *set(columns.survey_effort)]
+    refuse_repeats(table, [table.heading(options.time), *columns.species, *samples, *terms])
     faults = {
         "give the diet as --items or as --diet shares, not both.": columns.items and columns.diet,
         "give --kills or --rate, not both.": columns.kills and columns.rates,
@@ -146,9 +171,33 @@ def _check(table: Table, options: FoodWebOptions, columns: Columns) -> None:
         raise table.error(None, species, "it has only one limit of its interval. Give a lower and an upper one.")
 
 
-def _declare(table: Table, columns: Columns) -> None:
-    table.use("predator", columns.predator)
-    table.use("prey", *columns.prey)
+def _refuse_idle_options(options: FoodWebOptions, columns: Columns) -> None:
+    if options.has_counts:
+        whose = f"{options.counting_error} counts"
+        if options.detection_limit:
+            raise SettingError("detection_limit", f"{whose} can be 0, so they have no limit. Leave it out.")
+        for key in (f"{role}_{kind}" for role in ("prey", "predator") for kind in ERRORS):
+            if getattr(options, key):
+                raise SettingError(key, f"{whose} have their own error. Leave it out, or give --counting-error known.")
+    elif options.survey_effort:
+        raise SettingError("survey_effort", "it is for counts. Add --counting-error poisson or negative_binomial.")
+    if options.removal_timing == "end" and not columns.removed:
+        raise SettingError("removal_timing", "nothing is removed. Add --prey-removed or --predator-removed.")
+    overdispersed = options.overdispersed or ()
+    if "kills" in overdispersed and not columns.kills:
+        message = "there are no counts of kills. Add --kills and --effort. The scatter of a --rate is always estimated."
+        raise SettingError("overdispersed", message)
+    if "diet" in overdispersed and not (columns.items or columns.diet_n):
+        raise SettingError("overdispersed", "there are no counts of diet items. Add --items, or --diet and --diet-n.")
+
+
+def _declare(table: Table, options: FoodWebOptions, columns: Columns) -> None:
+    if options.species:
+        prey = listed(columns.prey, MAX_PREY)
+        table.use(f"abundances of {columns.predator} (predator) and of {prey} (prey)", columns.predator)
+    else:
+        table.use("predator", columns.predator)
+        table.use("prey", *columns.prey)
     for kind, role in zip(ERRORS, ("standard errors", "CVs", "95% limits", "95% limits"), strict=True):
         table.use(role, *columns.errors[kind].values())
     table.use("diet shares", *columns.diet)
@@ -158,50 +207,6 @@ def _declare(table: Table, columns: Columns) -> None:
     table.use("kills", *columns.kills)
     table.use("effort", columns.effort)
     table.use("kills per predator", *columns.rates)
-
-
-def _widened(table: Table, options: FoodWebOptions) -> tuple[Table, FoodWebOptions]:
-    """--prey and --predator name species, and every other option names one column that serves them all."""
-    assert options.species
-    count, labels = options.count or "count", [fold(label) for label in table.labels(options.species)]
-    names = {fold(label): label for label in reversed(table.labels(options.species))}
-    if not options.prey and fold(options.predator) in names:
-        options = options.model_copy(update={"prey": [names[each] for each in dict.fromkeys(labels)]})
-        options.prey = [each for each in options.prey or () if fold(each) != fold(options.predator)]
-    for name in (name for name in [options.predator, *(options.prey or ())] if fold(name) not in names):
-        advice = suggest(name, list(names.values()))
-        raise table.error(None, options.species, f"no row is of {name!r}. Name --predator and --prey. {advice}")
-    prey, predator = [names[fold(name)] for name in options.prey or ()], names[fold(options.predator)]
-    rows = {name: np.array(labels) == fold(name) for name in [*prey, predator]}
-    if others := Counter(names[each] for each in labels if names[each] not in rows):
-        rarest = ", ".join(f"{name!r} ({n:,})" for name, n in others.most_common()[:-11:-1])
-        log.warning("Rows of other species were left out: %s%s.", rarest, ", and more" if len(others) > 10 else "")
-    spread = {name: (table.heading(count), own) for name, own in rows.items()}
-    changes: dict[str, object] = {"prey": prey, "predator": predator}
-
-    def column_for(key: str, *usual: str) -> str | None:
-        named = getattr(options, key)
-        if isinstance(named, list) and len(set(named)) > 1:
-            raise SettingError(key, "in a long table one column serves every species. Give it once.")
-        return (named[0] if isinstance(named, list) else named) or next(filter(table.has, usual), None)
-
-    def spread_over(owners: Sequence[str], column: str) -> list[str]:
-        spread.update({f"{column} of {owner}": (column, rows[owner]) for owner in owners})
-        return [f"{column} of {owner}" for owner in owners]
-
-    for kind in ERRORS:
-        shared = column_for(f"prey_{kind}", f"{count}_{kind}", kind)
-        if shared:
-            changes[f"prey_{kind}"] = spread_over(prey, shared)
-        if own := getattr(options, f"predator_{kind}") or shared:
-            [changes[f"predator_{kind}"]] = spread_over([predator], own)
-    for key in _OF_EACH_PREY:
-        if column := column_for(key, *([key] if key in ("kills", "rate") or len(prey) > 1 else [])):
-            changes[key] = spread_over(prey, column)
-    for key in ("effort", "diet_n"):
-        if column := column_for(key, key):
-            spread[table.heading(column)] = column, np.any(list(rows.values()), axis=0)
-    table.use("species", options.species)
-    sites = table.labels(options.site) if options.site else [""] * len(table)
-    keys = list(zip(sites, table.labels(options.time), strict=True))
-    return WideTable(table, keys, labels, spread), options.model_copy(update=changes)
+    table.use("removals", *columns.removed.values())
+    table.use("survey effort", *columns.survey_effort)
+    declare_covariates(table, options.terms)

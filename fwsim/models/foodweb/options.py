@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from fwsim.models.foodweb.settings import (
+    COUNT_DISTRIBUTIONS,
     SOME_DATA_MODELS,
     Candidates,
     CountingError,
@@ -17,10 +18,19 @@ from fwsim.models.foodweb.settings import (
     Timing,
     Units,
 )
+from fwsim.models.foodweb.terms import Term
 from fwsim.models.settings import ONE_OR_MORE, Positive, Range, Settings, one_of
+from fwsim.tables import Table
 from fwsim.tables.dates import ORDERS
 
+ERRORS = ("se", "cv", "lower", "upper")  # the ways to give one: each has an option for the prey and the predator
+
 _Columns = Annotated[list[str] | None, ONE_OR_MORE]
+
+
+def is_no_column(table: Table, name: str) -> bool:
+    """Whether it is the word that skips a species, in an option that is given once for each."""
+    return name.casefold() == "none" and not table.has(name)
 
 
 class FoodWebOptions(Settings):
@@ -121,3 +131,12 @@ class FoodWebOptions(Settings):
     """scaled (to the data) or paper (the fixed bounds that studies use)."""
     intervals: Intervals = "profile"
     """profile, wald or none."""
+
+    @property
+    def terms(self) -> list[Term]:
+        return [Term.parse(each) for each in self.vary or ()]
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether abundances are whole numbers with a distribution of their own."""
+        return self.counting_error in COUNT_DISTRIBUTIONS

@@ -7,7 +7,9 @@ import numpy as np
 
 from fwsim.models.feeding.columns import read_share_sds, read_shares
 from fwsim.models.foodweb.columns import Columns, find_columns
+from fwsim.models.foodweb.covariates import read_covariates
 from fwsim.models.foodweb.options import FoodWebOptions
+from fwsim.models.foodweb.removals import check_removals, read_removals
 from fwsim.models.foodweb.series import Labels, Series
 from fwsim.models.foodweb.settings import MAX_ROWS
 from fwsim.models.settings import SettingError
@@ -21,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _LARGEST_LOG_SD = 5.0
 _LARGEST_COUNT = 1e15
+_MOST_WHOLE_COUNTS = 20  # of a time. Each is an observation of its own in the equations
 
 
 def read_series(table: Table, options: FoodWebOptions) -> Series:
@@ -39,8 +42,12 @@ def read_series(table: Table, options: FoodWebOptions) -> Series:
     if columns.rates:
         rates = np.column_stack([_amounts(table, name, "a kill rate") for name in columns.rates])
         fields["rates"] = timeline.mean(rates * options.rate_factor)
+    if columns.removed:
+        fields["removed"] = read_removals(table, timeline, columns, options.removal_timing)
+        _check_removals(table, columns, options, timeline, fields)
     labels = Labels(table.heading(options.time), timeline, columns.species)
     arrays: dict[str, Any] = {name: values[None] for name, values in fields.items()}
+    arrays |= read_covariates(table, timeline, options.terms)
     return Series(**arrays, duration=timeline.duration[None], labels=labels)
 
 
@@ -50,6 +57,8 @@ def _counts(table: Table, columns: Columns, options: FoodWebOptions, timeline: T
     fields = {"log_abundance": timeline.mean(logs)}
     if (counts == 0).any() or timeline.row.shape[1] > 1:
         fields["log_counts"] = timeline.each(np.where(counts == 0, -np.inf, logs))
+    if options.has_counts:
+        return fields | _whole_counts(table, columns, options, timeline)
     if len(options.detection_limit or [0]) not in (1, len(columns.species)):
         raise SettingError("detection_limit", "give it once, or for each prey and then the predator.")
     if (counts == 0).any():
@@ -59,6 +68,40 @@ def _counts(table: Table, columns: Columns, options: FoodWebOptions, timeline: T
         sds = [_log_sd(table, columns, name, counts[:, j]) for j, name in enumerate(columns.species)]
         fields["count_sd"] = timeline.each(np.column_stack(sds))
     return fields
+
+
+def _whole_counts(table: Table, columns: Columns, options: FoodWebOptions, timeline: Timeline) -> dict[str, Array]:
+    timeline.limit_repeats(table, _MOST_WHOLE_COUNTS)
+    advice = (
+        "Give the animals counted, with the area or time searched as --survey-effort. For densities or estimates, "
+        "give --counting-error estimated"
+    )
+    counts = [_tallies(table, name, f"{options.counting_error} counts", advice) for name in columns.species]
+    if not columns.survey_effort:
+        return {}
+    efforts = []
+    for name, own in zip(columns.survey_effort, counts, strict=True):
+        efforts.append(_amounts(table, name, "an effort"))
+        message = "a count needs an effort above 0. If there was no survey, leave the count empty"
+        table.require(name, np.isnan(own) | (efforts[-1] > 0), message)
+    return {"survey_effort": timeline.each(np.column_stack(efforts))}
+
+
+def _check_removals(
+    table: Table, columns: Columns, options: FoodWebOptions, timeline: Timeline, fields: dict[str, Array]
+) -> None:
+    """Only an exact count of the population itself limits what can be taken from it."""
+    if options.counting_error not in (None, "none", "known"):
+        return
+    for place, species in enumerate(columns.species):
+        if species not in columns.removed or species in columns.indices:
+            continue
+        is_zero = timeline.mean(table.numbers(species)) == 0
+        log_counts = np.where(is_zero, -np.inf, fields["log_abundance"][:, place])
+        if "count_sd" in fields and options.counting_error != "none":
+            log_counts[(fields["count_sd"][:, :, place] > 0).any(axis=1)] = np.nan
+        removed = fields["removed"][:, place]
+        check_removals(table, timeline, columns.removed[species], removed, log_counts, options.removal_timing)
 
 
 def _abundance(table: Table, column: str) -> Array:
@@ -113,7 +156,7 @@ def _amounts(table: Table, column: str, noun: str, most: float = _LARGEST_COUNT)
 
 
 def _tallies(table: Table, column: str, noun: str, advice: str) -> Array:
-    values = _amounts(table, column, f"a count of {noun}")
+    values = _amounts(table, column, "a count")
     table.require(column, ~(np.abs(values - np.rint(values)) > 1e-9), f"{noun} must be whole numbers. {advice}")
     return values
 

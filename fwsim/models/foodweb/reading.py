@@ -6,14 +6,53 @@ from collections.abc import Iterable
 from fwsim.models.base import LookAlike
 from fwsim.models.foodweb import requirements, routing
 from fwsim.models.foodweb.bounds import check_names
-from fwsim.models.foodweb.columns import LOOK_ALIKES, find_columns
+from fwsim.models.foodweb.columns import find_columns
 from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.reader import read_series
 from fwsim.models.foodweb.series import Series
-from fwsim.models.foodweb.settings import FoodWebFitting, settled_data_models
+from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting, settled_data_models
+from fwsim.models.settings import SettingError
 from fwsim.tables import Table
 
 _UNIT = re.compile(r"[(\[](.+)[)\]]$")
+
+_NAME_THE_REMOVAL = "name it with --prey-removed or --predator-removed"
+_LOOK_ALIKES = [
+    LookAlike(
+        "prey_removed",
+        r"(\w+ )*(harvest(s|ed)?|catch(es)?|cull(s|ed)?|removals?|removed|shot|bags?|landings|offtake)\b(?! per\b)",
+        "is a harvest",
+        _NAME_THE_REMOVAL,
+    ),
+    LookAlike(
+        "prey_removed",
+        r"(\w+ )*(stocked|stocking|released|releases|immigrants|immigration)",
+        "tells of animals that were added",
+        f"write their numbers with a minus sign, and {_NAME_THE_REMOVAL}",
+        must_vary=True,
+    ),
+    LookAlike("rate", r"(kill|feeding|consumption) rates?|rates?", "holds kills per predator"),
+    LookAlike("kills", r"(\w+ )?(kills|killed|eaten)", "counts the kills seen", "name it with --kills, and --effort"),
+    LookAlike("effort", "effort|tracking", "is the watching behind the kills"),
+    LookAlike("items", r"(\w+ )?items?", "counts prey items in diet samples"),
+    LookAlike("diet_n", "scats|stomachs|diet n|sample size", "is the number of items behind the diet shares"),
+    LookAlike("diet", r"(\w+ )?(diet|share)s?", "holds diet shares"),
+    LookAlike("prey", r"n \d+$|prey( \d+)?$", "is a further prey"),
+    LookAlike(
+        "prey_se",
+        r"(\w+ )*(se|sd|sem|cv|stderr|lcl|ucl|lower|upper)",
+        "is the error of an abundance",
+        "name it with --prey-se or --predator-se, or their like for CVs and limits",
+    ),
+    LookAlike(
+        "vary",
+        r"(\w+ )*(snow\w*|rain(fall)?|precip\w*|temp|temperature|weather|winter severity|drought|nao|enso|sst|ndvi)",
+        "may affect growth or predation",
+        "try it as a covariate, as in --vary r=COLUMN",
+        must_vary=True,
+    ),
+]
+_SURVEY_EFFORT = r"(survey|search|sampling|trap|trapping) (effort|nights|hours|days)|trapnights|area searched"
 
 
 def expected_columns(options: FoodWebOptions) -> list[str]:
@@ -23,18 +62,28 @@ def expected_columns(options: FoodWebOptions) -> list[str]:
 
 
 def look_alikes(options: FoodWebOptions) -> Iterable[LookAlike]:
-    return LOOK_ALIKES
+    meaning = "is the effort behind the counts"
+    if options.has_counts:
+        effort = LookAlike("survey_effort", f"effort|{_SURVEY_EFFORT}", meaning, must_vary=True)
+        return [effort, *(each for each in _LOOK_ALIKES if each.option != "prey_se")]
+    remedy = "name it with --survey-effort, and give --counting-error poisson or negative_binomial"
+    return [LookAlike("survey_effort", _SURVEY_EFFORT, meaning, remedy, must_vary=True), *_LOOK_ALIKES]
 
 
 def fitting_for(table: Table, options: FoodWebOptions) -> FoodWebFitting:
     _, columns = find_columns(table, options)
-    shared = {key: value for key, value in options if key in FoodWebFitting.model_fields and value is not None}
-    fitting = FoodWebFitting.model_validate(shared | {"index": None})
+    shared = options.model_dump(include=set(FoodWebFitting.model_fields) - {"index"}, exclude_none=True)
+    fitting = FoodWebFitting(**shared)
+    fitting.removals = bool(columns.removed)
+    fitting.index = [columns.in_the_model(species) for species in columns.indices] or None
     fitting.data_models = settled_data_models(options.data_models, columns.given)
     fitting.counting_error = options.counting_error or ("known" if columns.has_errors else "none")
     units = {found[1].casefold() for name in columns.species if (found := _UNIT.search(name))}
     fitting.units = options.units or ("different" if len(units) > 1 else "same")
     requirements.check_columns(table, columns, fitting)
+    for sample in fitting.overdispersed or ():
+        if not any(getattr(DATA_MODELS[name], sample) for name in fitting.data_models):
+            raise SettingError("overdispersed", f"none of the --data-models uses the {sample}. Add one that does.")
     others = ["sigma_rate"] * bool(columns.rates) + ["diet_dispersion"] * bool(columns.diet)
     check_names(fitting, len(columns.prey), routing.sd_names(len(columns.prey), fitting) + others)
     return fitting

@@ -1,14 +1,13 @@
 """Turns a user's table into records: whether its cells can be right, and which rows are used."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.errors import InputError
-from fwsim.models.feeding.terms import MAX_LEVELS, Covariate
+from fwsim.models.feeding.covariates import column_of, is_filled, read_cells, require_few_levels, require_variation
+from fwsim.models.feeding.terms import Covariate
 from fwsim.models.killrate.candidates import DEPLETING
 from fwsim.models.killrate.columns import Columns, find_columns
 from fwsim.models.killrate.parameters import mean_coordinates
@@ -24,7 +23,6 @@ from fwsim.tables.table import Key
 _MISREAD = 0.05  # how far above the prey offered a mean can be, from being read off a figure
 _MOST_IMPOSSIBLE = 0.25  # of the means. With more, the prey must have been replaced
 _MOST_CELLS = 2e7  # rows × terms × coordinates, which bounds memory
-_NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?%?", re.IGNORECASE)
 
 
 def read_records(table: Table, options: KillRateOptions) -> Records:
@@ -105,8 +103,8 @@ def _missing(table: Table, columns: Columns, terms: list[Term], blocks: str | No
     """For each column, the rows that need a cell and have none. A control needs none about its predator."""
     is_missing, is_fed = {name: np.isnan(table.numbers(name)) for name in columns.names}, _is_fed(table, columns)
     for term in terms:
-        name = _heading(table, term)
-        is_missing[name] = is_missing.get(name, False) | (~_is_filled(table, name) & term.rows(is_fed))
+        name = column_of(table, term)
+        is_missing[name] = is_missing.get(name, False) | (~is_filled(table, name) & term.rows(is_fed))
     return is_missing | ({blocks: ~table.has_label(blocks) & is_fed} if blocks else {})
 
 
@@ -151,42 +149,13 @@ def _more_than_offered(table: Table, prey: str) -> str:
     )
 
 
-def _heading(table: Table, term: Term) -> str:
-    """A column may itself be called log(mass)."""
-    return term.expression if table.has(term.expression) and not table.has(term.column) else term.column
-
-
-def _holds_numbers(table: Table, name: str) -> bool:
-    """Most cells decide, so that a slip in one is reported, and does not turn a number into a factor."""
-    cells = table.take(table.has_label(name)).labels(name)
-    return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > len(cells)
-
-
-def _is_filled(table: Table, name: str) -> NDArray[np.bool_]:
-    try:
-        return ~np.isnan(table.numbers(name)) if _holds_numbers(table, name) else table.has_label(name)
-    except InputError:  # `_covariate` reports it, unless the cells are to be labels
-        return table.has_label(name)
-
-
 def _covariate(
     table: Table, term: Term, terms: list[Term], is_fed: NDArray[np.bool_], count: Array | None
 ) -> Covariate:
-    name, own = _heading(table, term), [each for each in terms if each.column == term.column]
+    name, own = column_of(table, term), [each for each in terms if each.column == term.column]
     is_used = is_fed | any(each.stem == "mortality" for each in own)
     used, transforms = table.take(is_used), {each.transform for each in own}
-    cells: list[str] | Array = used.labels(name)
-    if "log" in transforms or _holds_numbers(used, name):
-        try:
-            cells = used.numbers(name)
-        except InputError as error:
-            if transforms != {"factor"}:
-                raise type(error)(f"{error} If the cells are labels, write {term.stem}=factor({name}).") from None
-    if isinstance(cells, np.ndarray):
-        most = 700 if name != term.column else LARGEST
-        used.require(name, np.abs(cells) <= most, f"this cannot be beyond ±{most:g}. Use another unit")
-        cells = np.exp(cells) if name != term.column else cells
-        used.require(name, (cells > 0) | ("log" not in transforms), f"log({term.column}) needs numbers above 0")
+    cells = read_cells(used, term, transforms, LARGEST)
     covariate = Covariate.of(cells, None if count is None else count[is_used])
     values = np.full(len(table), 0.0 if covariate.labels else covariate.values[0])  # in controls, it has no effect
     values[is_used] = covariate.values
@@ -209,18 +178,15 @@ def _blocks(table: Table, name: str, is_fed: NDArray[np.bool_]) -> NDArray[np.in
 def _check_terms(table: Table, records: Records, columns: Columns, options: KillRateOptions) -> None:
     terms, is_fed = tuple(map(Term.parse, options.vary or ())), records.is_fed
     for term in terms:
-        name, covariate = _heading(table, term), records.arenas.covariates[term.column]
-        levels = term.levels(covariate, is_fed)
+        covariate = records.arenas.covariates[term.column]
+        levels = [covariate.label(each) for each in term.levels(covariate, is_fed)]
         if term.stem == "mortality" and is_fed.all():
             message = f"{term.option} needs controls: rows in which the --predator column is 0. Or leave it out."
             raise table.unfit("no_controls", None, message)
-        if len(levels) == 1:
-            where = " wherever there is a predator" if not term.rows(is_fed).all() else ""
-            message = f"it never varies: it is {covariate.label(levels[0])}{where}. Leave out --vary {term.option}."
-            raise table.unfit("constant_covariate", name, message)
-        if term.is_factor(covariate) and len(levels) > MAX_LEVELS:
-            message = f"it has {len(levels):,} levels, and the limit is {MAX_LEVELS}. If they are blocks, use --random."
-            raise table.error(None, name, message)
+        where = " wherever there is a predator" if not term.rows(is_fed).all() else ""
+        require_variation(table, term, levels, where)
+        if term.is_factor(covariate):
+            require_few_levels(table, term, levels, "If they are blocks, use --random.")
     responses = columns.layout(options.likelihood).choose(options.responses)
     found = mean_coordinates(Candidate(responses[-1], terms), records, False)
     if len(found) * (3 * len(columns.prey) + 2) * len(table) > _MOST_CELLS:

@@ -1,0 +1,140 @@
+"""Makes a long table wide. There --prey and --predator name species, and one column serves them all."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.errors import suggest
+from fwsim.models.foodweb.options import ERRORS, FoodWebOptions, is_no_column
+from fwsim.models.settings import SettingError, fold
+from fwsim.tables import Table
+from fwsim.tables.sheet import listed
+from fwsim.tables.wide import WideTable
+
+_MOST_NAMED = 10
+
+
+def widened(table: Table, options: FoodWebOptions) -> tuple[Table, FoodWebOptions]:
+    """The wide table, and the options as they would be given for it."""
+    assert options.species
+    table.use("species", options.species)
+    prey, predator = _chosen_species(table, options)
+    table = _without_other_species(table, options.species, [*prey, predator])
+    spreader = _Spreader(table, options, prey, predator)
+    changes: dict[str, object] = {"prey": prey, "predator": predator}
+    changes |= spreader.errors() | spreader.samples() | spreader.removals() | spreader.survey_effort()
+    sites = table.labels(options.site) if options.site else [""] * len(table)
+    keys = list(zip(sites, table.labels(options.time), strict=True))
+    return WideTable(table, keys, spreader.species_of_row, spreader.spread), options.model_copy(update=changes)
+
+
+def _chosen_species(table: Table, options: FoodWebOptions) -> tuple[list[str], str]:
+    """As the table spells them. By default, every species but the predator is a prey."""
+    assert options.species
+    spellings: dict[str, str] = {}
+    for label in table.labels(options.species):
+        spellings.setdefault(fold(label), label)
+    for name in [options.predator, *(options.prey or ())]:
+        if fold(name) not in spellings:
+            advice = suggest(name, list(spellings.values()))
+            raise table.error(None, options.species, f"no row is of {name!r}. Name --predator and --prey. {advice}")
+    predator = spellings[fold(options.predator)]
+    if options.prey:
+        return [spellings[fold(name)] for name in options.prey], predator
+    return [name for name in spellings.values() if name != predator], predator
+
+
+def _without_other_species(table: Table, column: str, chosen: Sequence[str]) -> Table:
+    labels = np.array(table.labels(column))
+    is_chosen = np.isin([fold(label) for label in labels], [fold(name) for name in chosen])
+    if others := Counter(labels[~is_chosen].tolist()):
+        # The rarest come first, since those may be slips of typing.
+        names = [f"{name!r} ({rows:,})" for name, rows in reversed(others.most_common())]
+        table.warn_once("other species", f"Rows of other species were left out: {listed(names, _MOST_NAMED)}.")
+    return table.take(is_chosen)
+
+
+class _Spreader:
+    """Gives each species its own copy of a column. The public methods return the options that name the copies."""
+
+    def __init__(self, table: Table, options: FoodWebOptions, prey: list[str], predator: str) -> None:
+        assert options.species
+        self._table, self._options, self._prey, self._predator = table, options, prey, predator
+        self._count = options.count or "count"
+        self.species_of_row = [fold(label) for label in table.labels(options.species)]
+        self._rows = {name: np.array(self.species_of_row) == fold(name) for name in [*prey, predator]}
+        self.spread: dict[str, tuple[str, NDArray[np.bool_]]] = {
+            name: (table.heading(self._count), rows) for name, rows in self._rows.items()
+        }
+
+    def errors(self) -> dict[str, object]:
+        changes: dict[str, object] = {}
+        for kind in ERRORS:
+            usual = [] if self._options.has_counts else [f"{self._count}_{kind}", kind]
+            shared = self._column_for(f"prey_{kind}", *usual)
+            if shared:
+                changes[f"prey_{kind}"] = [self._copy(shared, each) for each in self._prey]
+            if own := getattr(self._options, f"predator_{kind}") or shared:
+                changes[f"predator_{kind}"] = self._copy(own, self._predator)
+        return changes
+
+    def samples(self) -> dict[str, object]:
+        changes: dict[str, object] = {}
+        for key in ("diet", "diet_sd", "items", "kills", "rate"):
+            is_sought = key in ("kills", "rate") or len(self._prey) > 1
+            usual = [key] if is_sought else []
+            if column := self._column_for(key, *usual):
+                changes[key] = [self._copy(column, each) for each in self._prey]
+        for key in ("effort", "diet_n"):
+            if column := self._column_for(key, key):
+                self.spread[self._table.heading(column)] = column, np.ones(len(self._table), bool)
+        return changes
+
+    def survey_effort(self) -> dict[str, object]:
+        usual = ["survey_effort"] if self._options.has_counts else []
+        if column := self._column_for("survey_effort", *usual):
+            return {"survey_effort": [self._copy(column, each) for each in self._rows]}
+        return {}
+
+    def removals(self) -> dict[str, object]:
+        """A column that is named for the prey is theirs alone, since a predator's row may only repeat it."""
+        usual = next(filter(self._table.has, [f"{self._count}_removed", "removed"]), "none")
+        of_prey = self._options.prey_removed or [usual]
+        if len(of_prey) == 1:
+            of_prey = of_prey * len(self._prey)
+        if len(of_prey) != len(self._prey):
+            raise SettingError("prey_removed", "in a long table give it once, or once for each prey.")
+        of_predator = self._options.predator_removed or usual
+        columns = dict(zip(self._rows, [*of_prey, of_predator], strict=True))
+        named = [column for column in dict.fromkeys(columns.values()) if not is_no_column(self._table, column)]
+        copies = dict.fromkeys(columns, "none")
+        for column in named:
+            values = self._table.numbers(column)
+            for species, rows in self._rows.items():
+                if columns[species] == column:
+                    # Among cells that are filled for other species, empty ones say that this one is not harvested.
+                    if not np.isnan(values[rows]).all() or np.isnan(values).all():
+                        copies[species] = self._copy(column, species)
+                elif np.nan_to_num(values[rows]).any():
+                    self._warn_of_unused_removals(column, species)
+        return {"prey_removed": [copies[each] for each in self._prey], "predator_removed": copies[self._predator]}
+
+    def _warn_of_unused_removals(self, column: str, species: str) -> None:
+        flag = "--predator-removed" if species == self._predator else "--prey-removed"
+        message = f"its numbers in the rows of {species!r} were not used. If they are removals, name it with {flag}."
+        self._table.warn_once(f"removals of {species}", str(self._table.error(None, column, message)))
+
+    def _column_for(self, key: str, *usual: str) -> str | None:
+        named: list[str] | str | None = getattr(self._options, key)
+        if isinstance(named, list):
+            if len(set(named)) > 1:
+                raise SettingError(key, "in a long table one column serves every species. Give it once.")
+            named = next(iter(named), None)
+        return named or next(filter(self._table.has, usual), None)
+
+    def _copy(self, column: str, species: str) -> str:
+        heading = f"{column} of {species}"
+        self.spread[heading] = column, self._rows[species]
+        return heading
