@@ -10,10 +10,9 @@ import pandas as pd
 
 import fwsim
 from checks._surveys import varied_surveys
-from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
-from fwsim.models.foodweb.surveys.fitter import SurveyProblem, fit_surveys
-from fwsim.models.foodweb.surveys.observations import Observations
+from fwsim.models.foodweb.surveys.fitter import Solver
+from fwsim.models.foodweb.surveys.report import report
 from fwsim.models.foodweb.surveys.starts import Regime, starts_in
 from sections import REFERENCE
 
@@ -50,13 +49,16 @@ def _reached(prey: int) -> float:
     for data_model, uses in DATA_MODELS.items():
         if uses.diet and prey == 1:
             continue
-        seen, gaps = Observations(surveys, "known", uses), []
-        for fits in fit_surveys(surveys, data_model, fitting):
-            problem = SurveyProblem(seen, RESPONSES[fits.candidate], fitting)
-            regimes = [_random_regime(random) for _ in range(RANDOM_STARTS)]
-            starts = starts_in(regimes, seen, problem.response, problem.box.coordinates)
-            costs = problem.explore(np.repeat(every, RANDOM_STARTS), np.concatenate(starts)).cost
-            gaps.append(seen.constant - costs.reshape(len(every), -1).min(axis=1) - fits.loglik)
+        solver, gaps = Solver(surveys, data_model, fitting), []
+        for candidate in fitting.chosen:
+            problem, regimes = (
+                solver.problem(candidate.response),
+                [_random_regime(random) for _ in range(RANDOM_STARTS)],
+            )
+            starts = starts_in(regimes, solver.seen, problem.web, problem.log_mean, problem.box.coordinates)
+            costs = problem.explore(problem.box, np.repeat(every, RANDOM_STARTS), np.concatenate(starts)).cost
+            best = solver.seen.constant - costs.reshape(len(every), -1).min(axis=1)
+            gaps.append(best - report(solver, candidate).loglik)
         shares[data_model] = float(np.mean(np.array(gaps) < CLOSE))
     told = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
     print(f"{prey} prey, random parameters, against {RANDOM_STARTS} random starts: {told}")

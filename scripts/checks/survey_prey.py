@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from fwsim.models.foodweb.fitted import Fitted
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting, FoodWebSettings
 from fwsim.models.foodweb.surveys import plain
-from fwsim.models.foodweb.surveys.fitter import fit_surveys, true_abundances
+from fwsim.models.foodweb.surveys.report import fit_surveys
 
 SURVEY = {"sigma": 0.15, "abundance_sd": 0.2, "kill_effort": 300, "burn_in": 20, "sample_size": 30}
 REPLICATES = 32
@@ -23,7 +24,7 @@ def main(_scratch: Path) -> bool:
         row = {**truth, "candidate": "typeII", "data_model": data_model}
         for replicate in range(1, REPLICATES + 1):
             one = model.simulate(settings, 1, range(replicate, replicate + 1)).data
-            at_truth.append(true_abundances(one, row, fitting).loglik[0])
+            at_truth.append(Fitted(one, row, fitting).smoothed.loglik[0])
         error = abs(at_truth[-1] - plain.laplace(one, DATA_MODELS[data_model], RESPONSES["typeII"], truth)[0])
         _, fits = fit_surveys(model.simulate(settings, 1, range(1, REPLICATES + 1)).data, data_model, fitting)
         gain, good = np.subtract(fits.loglik, at_truth), np.mean(np.asarray(fits.status) == "ok")

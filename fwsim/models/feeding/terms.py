@@ -81,7 +81,7 @@ class Term:
     @classmethod
     def checked(cls, given: Sequence[str] | None) -> list[str] | None:
         """The values of --vary, in a standard form and order."""
-        terms: list[Self] = []
+        terms: list[Term] = []
         for item in given or ():
             options = [item] if "=" in item else [f"{stem}={item}" for stem in cls.ALONE]
             terms += [cls.parse(option) for option in options]

@@ -1,13 +1,15 @@
 """The range within which each parameter is sought."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from fwsim.errors import suggest
-from fwsim.models.foodweb.responses import RESPONSES, stem
+from fwsim.models.foodweb.responses import stem
 from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 from fwsim.statespace.coordinates import Box, Coordinates, Scale
 
 PAPER_BOUNDS = {
@@ -18,9 +20,21 @@ PAPER_BOUNDS = {
     "c": (1e-8, 10.0),
     "h": (1e-4, 1e4),
     "w": (1e-8, 100.0),
+    "b": (1e-8, 1.0),
 }
 # In the units of `Coordinates`: the paper's bounds, for its typical abundance of 500.
-_SCALED_BOUNDS = PAPER_BOUNDS | {"epsilon": (1e-4, 1e3), "s": (5e-6, 500.0), "c": (5e-6, 5e3), "w": (5e-6, 5e4)}
+_SCALED_BOUNDS = PAPER_BOUNDS | {
+    "b": (5e-6, 500.0),
+    "epsilon": (1e-4, 1e3),
+    "s": (5e-6, 500.0),
+    "c": (5e-6, 5e3),
+    "w": (5e-6, 5e4),
+}
+_SIGNED_MU_BOUNDS = (-5.0, 10.0)  # a predator that limits itself can grow about as fast as a prey
+_LEAST_MU = 1e-30
+_RATIO_BOUNDS = (1e-4, 1e4)  # of a factor's levels, and of a q to its rough value
+_SLOPE_BOUNDS = (-10.0, 10.0)  # per SD of the covariate
+_PHI_BOUNDS = (1e-4, 100.0)
 _HIDDEN_SD_BOUNDS = (1e-3, 10.0)  # of the process and the counts, when the true abundances are integrated out
 # Without a floor, residuals that can be matched exactly have an unbounded likelihood.
 SEEN_SD_BOUNDS = (1e-6, 1e100)
@@ -42,29 +56,43 @@ def is_fixed(fitting: FoodWebFitting, parameter: str) -> bool:
 
 
 @np.errstate(over="ignore")  # a series with no data has no scale
-def box_for(coordinates: Coordinates, fitting: FoodWebFitting, has_hidden_states: bool) -> Box:
-    unit = coordinates.unit
-    lower, upper = np.empty_like(unit), np.empty_like(unit)
+def box_for(
+    coordinates: Coordinates, fitting: FoodWebFitting, has_hidden_states: bool = False, limits_itself: bool = False
+) -> Box:
+    lower, upper = np.empty_like(coordinates.unit), np.empty_like(coordinates.unit)
     for i, (name, scale) in enumerate(zip(coordinates.names, coordinates.scales, strict=True)):
-        kind = stem(name)
-        if limits := user_range(fitting, name):
-            lower[:, i], upper[:, i] = limits
-        elif kind not in PAPER_BOUNDS:
-            lower[:, i], upper[:, i] = _HIDDEN_SD_BOUNDS if has_hidden_states and scale is Scale.SD else SEEN_SD_BOUNDS
-        elif kind == "epsilon" and fitting.units == "different":
-            lower[:, i], upper[:, i] = np.multiply.outer(_SCALED_BOUNDS[kind], unit[:, i])
-        elif fitting.default_bounds == "paper":
-            lower[:, i], upper[:, i] = PAPER_BOUNDS[kind]
-        elif kind == "epsilon":
-            # In like units, a kill makes at most one predator. That is biology, not a matter of scale.
-            lower[:, i], upper[:, i] = 1e-4 * np.minimum(unit[:, i], 1.0), 1.0
+        kind, unit = stem(name), coordinates.unit[:, i]
+        limits: Any
+        if own := user_range(fitting, name):
+            # One bound on mu can serve candidates whose predator limits itself, and others.
+            limits = np.maximum(own, _LEAST_MU) if kind == "mu" and not limits_itself else own
+        elif kind == "mu" and limits_itself:
+            limits = _SIGNED_MU_BOUNDS
+        elif kind in PAPER_BOUNDS:
+            limits = _of_dynamics(kind, unit, fitting)
+        elif "[" in name or kind == "q":
+            limits = np.multiply.outer(_SLOPE_BOUNDS if scale is Scale.LINEAR else _RATIO_BOUNDS, unit)
+        elif kind.endswith("_phi"):
+            limits = _PHI_BOUNDS
+        elif has_hidden_states and scale is Scale.SD:
+            limits = _HIDDEN_SD_BOUNDS
         else:
-            lower[:, i], upper[:, i] = np.multiply.outer(_SCALED_BOUNDS[kind], unit[:, i])
+            limits = SEEN_SD_BOUNDS
+        lower[:, i], upper[:, i] = limits
     return Box.between(coordinates, lower, upper)
 
 
-def check_names(fitting: FoodWebFitting, prey: int, sds: Sequence[str]) -> None:
-    parameters = [*(name for each in fitting.candidates for name in RESPONSES[each].parameters(prey)), *sds]
+def _of_dynamics(kind: str, unit: Array, fitting: FoodWebFitting) -> Any:
+    is_capped = kind == "epsilon" and fitting.units == "same"
+    if fitting.default_bounds == "paper" and (kind != "epsilon" or is_capped):
+        return PAPER_BOUNDS[kind]
+    if is_capped:  # in like units, a kill makes at most one predator. That is biology, not a matter of scale
+        return 1e-4 * np.minimum(unit, 1.0), 1.0
+    return np.multiply.outer(_SCALED_BOUNDS[kind], unit)
+
+
+def check_names(fitting: FoodWebFitting, parameters: Sequence[str]) -> None:
+    """`parameters` are all that the candidates report."""
     known = [*parameters, *map(stem, parameters)]
     for key, names in (("bounds", fitting.bounds), ("fixed", fitting.fixed)):
         for name in names:
@@ -72,8 +100,23 @@ def check_names(fitting: FoodWebFitting, prey: int, sds: Sequence[str]) -> None:
                 raise SettingError(f"{key}.{name}", f"no candidate has this parameter. {suggest(name, known)}")
             if key == "fixed" and name in fitting.bounds:
                 raise SettingError(f"fixed.{name}", "it also has bounds. Give one or the other.")
-            low, high = user_range(fitting, name) or (1, 1)
-            if not 1e-30 <= low <= high <= (100 if name == "mu" else 1e30):
-                raise SettingError(f"{key}.{name}", "values must lie between 1e-30 and 1e30, or 100 for mu.")
-            if stem(name) not in PAPER_BOUNDS and not 1e-4 <= low <= high <= 100:
-                raise SettingError(f"{key}.{name}", "an SD must lie between 1e-4 and 100.")
+            if fault := _fault_in_range(fitting, name):
+                raise SettingError(f"{key}.{name}", fault)
+
+
+def _fault_in_range(fitting: FoodWebFitting, name: str) -> str | None:
+    (low, high), kind = user_range(fitting, name) or (1, 1), stem(name)
+    if "[" in name and "=" not in name:
+        return None if max(-low, high) <= 1e30 else "a slope must lie within ±1e30."
+    if "[" in name and "/" not in name:
+        return "this follows from the value at the first level and a ratio to it. Restrict those."
+    if kind == "mu" and low <= 0:
+        if not (fitting.self_limitation or any(not each.response.has_predation for each in fitting.chosen)):
+            return "it must be above 0, unless the predator limits itself."
+        return None if -20 <= low <= high <= 100 else "values must lie between -20 and 100."
+    if not 1e-30 <= low <= high <= (100 if name == "mu" else 1e30):
+        return "values must lie between 1e-30 and 1e30, or 100 for mu."
+    is_spread = not (kind in PAPER_BOUNDS or kind == "q" or "[" in name)
+    if is_spread and not 1e-4 <= low <= high <= 100:
+        return "an SD or a dispersion must lie between 1e-4 and 100."
+    return None

@@ -3,7 +3,7 @@
 Units follow the data's own means, so that one set of starts and one measure of step length suit any data.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -20,19 +20,34 @@ _SCALES = {
     "w": Scale.KNEE,
     "sigma": Scale.SD,
     "abundance_sd": Scale.SD,
+    "b": Scale.LINEAR,
+    "count_phi": Scale.KNEE,
+    "kill_phi": Scale.KNEE,
+    "diet_phi": Scale.KNEE,
 }
+_PHI_KNEE = 0.02
 
 
-def coordinates_for(response: Response, log_mean: Array, names: Sequence[str]) -> Coordinates:
-    """`log_mean` is [series, species]."""
-    scales = tuple(_SCALES.get(stem(name), Scale.LOG) for name in names)
+def coordinates_for(
+    response: Response, log_mean: Array, names: Sequence[str], own_units: Mapping[str, Array] | None = None
+) -> Coordinates:
+    """`log_mean` is that of the abundances, [series, species]. Each slope and each q has one of `own_units`."""
+    scales, own_units = [_SCALES.get(stem(name), Scale.LOG) for name in names], own_units or {}
     units = portable_exp(np.column_stack([_log_unit(name, response, log_mean) for name in names]))
-    return Coordinates(tuple(names), scales, np.where([each is Scale.SD for each in scales], SD_KNEE, units))
+    for place, name in enumerate(names):
+        if scales[place] is Scale.SD:
+            units[:, place] = SD_KNEE
+        elif stem(name).endswith("_phi"):
+            units[:, place] = _PHI_KNEE
+        elif name in own_units:
+            units[:, place] = own_units[name]
+            scales[place] = Scale.LOG if stem(name) == "q" else Scale.LINEAR
+    return Coordinates(tuple(names), tuple(scales), units)
 
 
 def _log_unit(name: str, response: Response, log_mean: Array) -> Array:
     kind, log_predator = stem(name), log_mean[:, -1]
-    if kind == "w":
+    if kind in ("w", "b"):
         return -log_predator
     if kind not in ("epsilon", "s", "c", "h"):
         return np.zeros(len(log_mean))

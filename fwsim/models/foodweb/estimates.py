@@ -13,7 +13,7 @@ from fwsim.numerics.multistart import Jobs
 from fwsim.statespace.coordinates import Box
 from fwsim.statespace.intervals import Ridges, Sample, intervals_of
 
-_SPENT_BY_A_PREY = 3  # degrees of freedom: r, s and c
+SPENT_BY_A_PREY = 3  # degrees of freedom: r, s and c
 
 
 def is_sd(name: str) -> bool:
@@ -21,14 +21,21 @@ def is_sd(name: str) -> bool:
 
 
 def estimates_from(
-    box: Box, best: Jobs, intervals: str, ridges: Ridges, transitions: Array, samples: Mapping[str, Array]
+    box: Box,
+    best: Jobs,
+    intervals: str,
+    ridges: Ridges,
+    transitions: Array,
+    samples: Mapping[str, Array],
+    regressors: int = 0,
 ) -> dict[str, Estimate]:
     """`samples` holds the number of observations behind each SD of diets or rates."""
     names = box.coordinates.names
     steps = np.column_stack([samples.get(name, transitions) for name in names])
-    spent = [1 if name in samples else _SPENT_BY_A_PREY for name in names]
+    spent = [1 if name in samples else SPENT_BY_A_PREY + regressors for name in names]
     are_sds = [is_sd(name) for name in names]
-    found = intervals_of(box, best, intervals, ridges, Sample(steps, spent, are_sds, may_vanish=are_sds))
+    may_vanish = [is_sd(name) or stem(name) == "b" or stem(name).endswith("_phi") for name in names]
+    found = intervals_of(box, best, intervals, ridges, Sample(steps, spent, are_sds, may_vanish))
     return {name: Estimate(*interval) for name, interval in found.items()}
 
 

@@ -1,7 +1,5 @@
 """Fits each candidate response to a batch of series whose counts are exact, by maximum likelihood."""
 
-from collections.abc import Iterator, Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,25 +21,27 @@ from fwsim.statespace.coordinates import Box
 from fwsim.statespace.intervals import Ridges, polishing_tolerance
 
 
-def fit_series(series: Series, data_models: Sequence[str], fitting: FoodWebFitting) -> Iterator[Fits]:
-    scalings: dict[tuple[int, int], Scaled] = {}
-    solutions: dict[tuple[str, str], tuple[ExactProblem, Jobs]] = {}
+class ExactSolver:
+    """Each candidate is solved once under each data model, after the one that it contains."""
 
-    def solve(name: str, data_model: str) -> tuple[ExactProblem, Jobs]:
-        if (name, data_model) not in solutions:
+    def __init__(self, series: Series, fitting: FoodWebFitting) -> None:
+        self._series, self._fitting = series, fitting
+        self._scalings: dict[tuple[int, int], Scaled] = {}
+        self._solutions: dict[tuple[str, str], tuple[ExactProblem, Jobs]] = {}
+
+    @np.errstate(all="ignore")  # a failed fit is NaN throughout
+    def fits(self, name: str, data_model: str) -> Fits:
+        return _report(*self._solve(name, data_model), data_model, self._fitting)
+
+    def _solve(self, name: str, data_model: str) -> tuple["ExactProblem", Jobs]:
+        if (name, data_model) not in self._solutions:
             response = RESPONSES[name]
-            if response.powers not in scalings:
-                scalings[response.powers] = scale(series, response)
-            problem = ExactProblem(series, scalings[response.powers], response, data_model, fitting)
-            simpler = solve(response.contains, data_model) if response.contains else None
-            solutions[name, data_model] = problem, problem.solve(simpler)
-        return solutions[name, data_model]
-
-    for data_model in data_models:
-        for name in fitting.candidates:
-            with np.errstate(all="ignore"):  # a failed fit is NaN throughout
-                fits = _report(*solve(name, data_model), data_model, fitting)
-            yield fits
+            if response.powers not in self._scalings:
+                self._scalings[response.powers] = scale(self._series, response)
+            problem = ExactProblem(self._series, self._scalings[response.powers], response, data_model, self._fitting)
+            simpler = self._solve(response.contains, data_model) if response.contains else None
+            self._solutions[name, data_model] = problem, problem.solve(simpler)
+        return self._solutions[name, data_model]
 
 
 class ExactProblem:
@@ -56,7 +56,7 @@ class ExactProblem:
         if self.with_diet and series.diet_sd is None:
             self.sds.append("sigma_diet")
         names = [*response.parameters(series.prey), *self.sds]
-        self.box = box_for(coordinates_for(response, scaled.log_mean, names), fitting, has_hidden_states=False)
+        self.box = box_for(coordinates_for(response, scaled.log_mean, names), fitting)
         self.residuals = scaled.transitions.n[:, : series.prey + 1 + self.with_diet]  # [series, block]
 
     def solve(self, simpler: "tuple[ExactProblem, Jobs] | None") -> Jobs:

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from fwsim.models.base import OK, Row
-from fwsim.models.foodweb import plain
-from fwsim.models.foodweb.fitted import fitted_states, kills_per_predator, measured_kills
-from fwsim.models.foodweb.responses import RESPONSES, for_each_species
+from fwsim.models.foodweb.fitted import Fitted, measured_kills
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
 from fwsim.models.series_plots import DASHES, DATA, Clock, label, use_log_scale
 from fwsim.models.table_fit import Canvas
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
+
+_MOST_FITS = 5
 
 
 def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> tuple[float, float]:
@@ -30,11 +30,10 @@ def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: Food
         f"{'True abundances, with 95% bands' if has_error else 'Predictions one step ahead'} ({data_model} data)"
     )
     axes[prey, 2].set_axis_off()
-    typical = np.exp(np.nanmedian(series.log_abundance[0], axis=0))
-    for position, row in enumerate(fits):
+    for position, row in enumerate(fits[:_MOST_FITS]):
         style: dict[str, Any] = {"color": f"C{position}", "linestyle": DASHES[position % 5], "linewidth": 1.2}
-        mean, sd = fitted_states(series, row, fitting)
-        states, expected = np.exp(mean), _expected(series, row, mean)
+        fitted = Fitted(series, row, fitting)
+        (mean, sd), expected = fitted.abundances(), _expected(fitted)
         for j, own in enumerate(axes[:, 0]):
             name = f"{row['candidate']} (weight {row['weight'] or 0:.2f})"
             own.plot(*clock.line(np.exp(mean if has_error else expected)[:, j]), label=name, **style)
@@ -42,19 +41,22 @@ def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: Food
                 (times, lower), (_, upper) = (clock.line(np.exp(mean + z * sd)[:, j]) for z in (-Z_95, Z_95))
                 own.fill_between(times, lower, upper, color="C0", alpha=0.25, linewidth=0)
         if position == 0:
-            _draw_residuals(axes[:, 1], series, clock, row, (mean, sd, expected), fitting)
-            _draw_kills(axes[:prey, 2], series, states)
+            _draw_residuals(axes[:, 1], series, clock, fitted)
+            _draw_kills(axes[:prey, 2], series, np.exp(mean))
+        if (killed := fitted.kill_rates()) is None:
+            continue
         for i in range(prey):
-            sweep = np.tile(typical, (200, 1))
-            sweep[:, i] = np.linspace(1e-3, 1.05, 200) * np.exp(np.nanmax(series.log_abundance[0, :, i]))
-            axes[i, 2].plot(sweep[:, i], kills_per_predator(row, sweep)[:, i], **style)
+            sweep = np.tile(np.exp(np.nanmedian(mean, axis=0)), (200, 1))
+            sweep[:, i] = np.linspace(1e-3, 1.05, 200) * np.exp(np.nanmax(mean[:, i]))
+            axes[i, 2].plot(sweep[:, i], fitted.response_curve(sweep)[:, i], **style)
         if DATA_MODELS[data_model].diet:
-            killed = kills_per_predator(row, states)
             axes[prey, 2].plot(*clock.line(_moved_on(series, killed[:, 0] / killed.sum(axis=1))), **style)
     if DATA_MODELS[data_model].diet:
         _draw_diet(axes[prey, 2], series, clock)
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    return 11.0, 2.3 * (prey + 1) + 0.6
+    entries = {name: mark for own in axes[:, 0] for mark, name in zip(*own.get_legend_handles_labels(), strict=True)}
+    for text in figure.legend(entries.values(), entries, loc="outside lower center", ncols=3).get_texts():
+        text.set_parse_math(False)
+    return 11.0, 2.3 * (prey + 1) + 0.9
 
 
 def _moved_on(series: Series, values: Array) -> Array:
@@ -62,54 +64,43 @@ def _moved_on(series: Series, values: Array) -> Array:
     return np.roll(np.where(series.durations[0] > 0, values.T, np.nan).T, 1, axis=0)
 
 
-def _expected(series: Series, row: Row, log_states: Array) -> Array:
-    response, duration = RESPONSES[row["candidate"]], series.durations[0, :, None]
-    with np.errstate(divide="ignore"):
-        return _moved_on(series, plain.expected_log_state(response, row, np.exp(log_states), duration))
+def _expected(fitted: Fitted) -> Array:
+    """The log of each count, as predicted from the steps before."""
+    species, is_after = fitted.seen.species, fitted.seen.fitting.removal_timing == "end"
+    states = dict(zip(fitted.web.moves, np.exp(fitted.predictions.state_mean[0]).T, strict=True))
+    with np.errstate(invalid="ignore"):
+        return np.log(
+            fitted.at_states([fitted.web.after_removal(name) if is_after else name for name in species], states)
+        )
 
 
 def _draw_counts(column: Any, series: Series, clock: Clock, has_bars: bool) -> None:
     assert series.labels is not None
     for j, (axes, name) in enumerate(zip(column, series.labels.species, strict=True)):
         logs = series.counts[0, :, :, j]
+        effort = np.ones(logs.shape) if series.survey_effort is None else series.survey_effort[0, :, :, j]
+        with np.errstate(all="ignore"):
+            logs = logs - np.log(effort)
         times, is_seen = np.broadcast_to(clock.times[:, None], logs.shape), np.isfinite(logs)
         axes.plot(times[is_seen], np.exp(logs[is_seen]), label="counted", **DATA)
         if has_bars and series.count_sd is not None:
             ends = (np.exp(logs + z * series.count_sd[0, :, :, j])[is_seen] for z in (-Z_95, Z_95))
             axes.vlines(times[is_seen], *ends, color="black", linewidth=0.5, alpha=0.4)
-        if series.detection_limit is not None and (zeros := times[np.isneginf(logs)]).size:
-            axes.plot(
-                zeros, np.exp(series.detection_limit[0, j]) + 0 * zeros, **(DATA | {"marker": "v", "color": "C3"})
-            )
+        limit = 0.5 / effort if series.detection_limit is None else np.exp(series.detection_limit[0, j]) + 0 * effort
+        if (is_zero := np.isneginf(logs)).any():
+            axes.plot(times[is_zero], limit[is_zero], label="a count of 0", **(DATA | {"marker": "v", "color": "0.4"}))
         use_log_scale(axes)
         clock.label(axes, name)
 
 
-def _draw_residuals(
-    column: Any,
-    series: Series,
-    clock: Clock,
-    row: Row,
-    fit: tuple[Array, Array, Array],
-    fitting: FoodWebFitting,
-) -> None:
-    """Each has an SD of 1 if the model holds. A count's is that of its prediction from all the other data."""
-    mean, sd, expected = fit
-    for j, axes in enumerate(column):
-        process_sd = row[for_each_species("sigma", series.prey)[j]] * np.sqrt(_moved_on(series, series.durations[0]))
-        counting_sd: Any = row.get(for_each_species("abundance_sd", series.prey)[j]) or 0.0
-        if fitting.counting_error == "known" and series.count_sd is not None:
-            counting_sd = series.count_sd[0, :, :, j]
-        if np.any(counting_sd > 0.01):
-            spread = np.sqrt(np.maximum(counting_sd**2 - sd[:, j, None] ** 2, 1e-4 * counting_sd**2 + 1e-12))
-            residuals, kind = (series.counts[0, :, :, j] - mean[:, j, None]) / spread, "count"
-        else:
-            residuals, kind = ((series.log_abundance[0, :, j] - expected[:, j]) / process_sd)[:, None], "growth"
+def _draw_residuals(column: Any, series: Series, clock: Clock, fitted: Fitted) -> None:
+    """Each is that of a prediction from the steps before, and has an SD of 1 if the model holds."""
+    for axes, residuals in zip(column, fitted.count_residuals().T, strict=True):
         axes.axhspan(-Z_95, Z_95, color="0.92", linewidth=0)
         axes.axhline(0, color="0.6", linewidth=0.8)
-        axes.plot(clock.times, np.where(np.isfinite(residuals), residuals, np.nan), **DATA)
-        clock.label(axes, f"{kind} residual, in SDs")
-    column[0].set_title(f"Residuals of {row['candidate']}")
+        axes.plot(clock.times, residuals, **DATA)
+        clock.label(axes, "residual, in SDs")
+    column[0].set_title(f"Residuals of {fitted.candidate.name}", parse_math=False, wrap=True)
 
 
 def _draw_kills(column: Any, series: Series, states: Array) -> None:

@@ -5,19 +5,22 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fwsim.models.base import OK, Row
+from fwsim.models.foodweb import term_remarks
 from fwsim.models.foodweb.bounds import user_range
-from fwsim.models.foodweb.fitted import best_fits, fitted_states, kills_per_predator, measured_kills
+from fwsim.models.foodweb.fitted import Fitted, best_fits, measured_kills
 from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.responses import for_each_species, stem
 from fwsim.models.foodweb.routing import is_survey
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
+from fwsim.models.foodweb.surveys.steps import Steps
 from fwsim.models.ranked import is_plausible
 from fwsim.models.table_fit import Remark
 from fwsim.numerics import Array
 from fwsim.tables.sheet import Sheet, counted, listed, number
 
 _SHORT_SERIES = 30  # transitions
+_SMALL_COUNT = 5
 _COLLAPSED = 0.005  # an SD on the log scale
 _COLLAPSES = [
     ("sigma", "counting error", "That is common, and seldom true, so go by the SD's upper limit."),
@@ -35,20 +38,22 @@ def remarks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting, option
             f"The cap of 1 binds on {listed(capped)}. It assumes that predator and prey are in like units. "
             "If they are not, give --units different."
         )
+    yield from term_remarks.remarks(series, rows, fitting)
     if fitting.units == "different" and not options.units:
         yield "The headings give different units, so epsilon has no cap of 1. For the cap, give --units same."
 
 
 def _on_data(series: Series, fitting: FoodWebFitting, options: FoodWebOptions) -> Iterator[str]:
     assert series.labels is not None
-    timeline, (has_growth, has_diet) = series.labels.timeline, series.usable()
+    timeline, (_, has_diet) = series.labels.timeline, series.usable()
     uses_diet = any(DATA_MODELS[name].diet for name in fitting.data_models)
+    steps = Steps(series, fitting, integrates=all(is_survey(series, name, fitting) for name in fitting.data_models))
     if all(is_survey(series, name, fitting) for name in fitting.data_models):
-        used, diets = int(series.counted_transitions().max()), series.diets()
-        counts, steps = int((~np.isnan(series.counts)).sum()), np.count_nonzero(timeline.duration)
-        told = f"Used {counts:,} counts over {steps:,} steps"
+        used, diets = min(int(series.counted_transitions().max()), int(steps.transitions[0])), series.diets()
+        counts = int((~np.isnan(series.counts[0, steps.is_real[0]])).sum())
+        told = f"Used {counts:,} counts over {steps.transitions[0]:,} steps"
     else:
-        used, diets = int(has_growth.any(axis=2).sum()), int(has_diet.sum())
+        used, diets = int(steps.transitions[0]), int((has_diet & steps.is_used[:, :-1]).sum())
         diets = diets if series.items is None and series.shares is None else series.diets()
         told = f"Used {used} of {timeline.steps} transitions"
     sites = f" at {len(timeline.sites)} sites that share every parameter" if len(timeline.sites) > 1 else ""
@@ -66,7 +71,7 @@ def _on_data(series: Series, fitting: FoodWebFitting, options: FoodWebOptions) -
         pooled = "Rows with the same time are repeats: their samples are pooled, and their counts "
         averaged = "averaged. They could tell the counting error: try --counting-error estimated."
         yield pooled + (averaged if fitting.counting_error == "none" else "each used.")
-    if series.detection_limit is not None:
+    if series.detection_limit is not None and not fitting.has_counts:
         zeros = np.isneginf(series.counts[0]).sum(axis=(0, 1))
         limits = zip(series.labels.species, zeros.tolist(), np.exp(series.detection_limit[0]), strict=True)
         each = [f"{number(limit)} for {name} ({counted(count, 'zero')})" for name, count, limit in limits if count]
@@ -74,8 +79,15 @@ def _on_data(series: Series, fitting: FoodWebFitting, options: FoodWebOptions) -
             "" if options.detection_limit else " That is the least count above 0: to change it, give --detection-limit."
         )
         yield f"A count of 0 is taken as one below a detection limit: {listed(each)}.{advice}"
+        if _are_whole(series):
+            yield "These look like small counts of animals. If so, --counting-error poisson suits them and their zeros."
     if used < _SHORT_SERIES:
         yield f"With under {_SHORT_SERIES} transitions, intervals tend to be too narrow."
+
+
+def _are_whole(series: Series) -> bool:
+    counts = np.exp(series.counts[np.isfinite(series.counts)])
+    return bool(np.allclose(counts, counts.round(), rtol=1e-9, atol=0) and counts.min() <= _SMALL_COUNT)
 
 
 def _on_counting(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> Iterator[str]:
@@ -138,7 +150,8 @@ def _on_samples(series: Series, rows: Sequence[Row], fitting: FoodWebFitting, op
             "If they are per day or per month, convert them with --rate-factor: c and epsilon depend on it."
         )
     for row in best_fits(rows)[-1:]:
-        if DATA_MODELS[row["data_model"]].kills and series.kills is not None and series.effort is not None:
+        is_poisson = DATA_MODELS[row["data_model"]].kills and "kills" not in (fitting.overdispersed or ())
+        if is_poisson and series.kills is not None and series.effort is not None:
             yield from _on_dispersion(series.kills[0], series.effort[0, :, None] * _fitted_kills(series, row, fitting))
 
 
@@ -150,12 +163,13 @@ def _on_dispersion(kills: Array, expected: Array) -> Iterator[str]:
     if count and pearson > 1.5 * count and chdtrc(count, pearson) < _OVERDISPERSED:
         yield (
             f"The kills vary {pearson / count:.1f} times as much as Poisson counts would, so the intervals are too "
-            "narrow and the ranking too sure. Give kills / effort with --rate, which estimates their error."
+            "narrow and the ranking too sure. Give --overdispersed kills."
         )
 
 
 def _fitted_kills(series: Series, row: Row, fitting: FoodWebFitting) -> Array:
-    return kills_per_predator(row, np.exp(fitted_states(series, row, fitting)[0]))
+    rates = Fitted(series, row, fitting).kill_rates()
+    return np.full(series.log_diet.shape[1:], np.nan) if rates is None else rates
 
 
 def kill_sheets(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> Iterator[Sheet]:

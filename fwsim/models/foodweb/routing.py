@@ -1,39 +1,67 @@
-"""Sends each data model to the likelihood that it needs: the quick one for exact counts, or that of a survey.
+"""Sends each fit to the kernel that it needs: the tuned one for the paper's model and exact counts, or the engine.
 
-The data alone decide which, so no bound or fixed value changes the statistics.
+The two give the same statistics where both could run. What the likelihood is depends on `is_survey` alone.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from fwsim.models.base import Fits
-from fwsim.models.foodweb.fitter import fit_series
+from fwsim.models.foodweb.fitter import ExactSolver
 from fwsim.models.foodweb.responses import for_each_species
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
+from fwsim.models.foodweb.terms import Candidate
+from fwsim.models.foodweb.web import Web, effects_of
 
 
 def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
-    exact = [name for name in fitting.data_models if not is_survey(series, name, fitting)]
-    exact_fits = fit_series(series, exact, fitting)
+    exact = ExactSolver(series, fitting)
     for data_model in fitting.data_models:
-        if data_model in exact:
-            yield from (next(exact_fits) for _ in fitting.candidates)
-        else:
-            from fwsim.models.foodweb.surveys.fitter import fit_surveys
+        solver = None
+        for candidate in fitting.chosen:
+            if not needs_engine(series, candidate, data_model, fitting):
+                yield exact.fits(candidate.name, data_model)
+                continue
+            from fwsim.models.foodweb.surveys.fitter import Solver
+            from fwsim.models.foodweb.surveys.report import report
 
-            yield from fit_surveys(series, data_model, fitting)
+            solver = solver or Solver(series, data_model, fitting)
+            yield report(solver, candidate)
+
+
+def needs_engine(series: Series, candidate: Candidate, data_model: str, fitting: FoodWebFitting) -> bool:
+    return is_survey(series, data_model, fitting) or not (fitting.is_plain and candidate.response.has_predation)
 
 
 def is_survey(series: Series, data_model: str, fitting: FoodWebFitting) -> bool:
+    """Whether abundances that are not known are integrated out. If not, a step needs every count at its start."""
     uses = DATA_MODELS[data_model]
-    has_error = fitting.counting_error == "estimated" or (
-        fitting.counting_error == "known" and series.count_sd is not None
-    )
+    is_exact = fitting.counting_error == "none" or (fitting.counting_error == "known" and series.count_sd is None)
     has_samples = uses.kills or (uses.diet and not (series.items is None and series.shares is None))
-    return has_error or has_samples or not series.has_plain_counts
+    # An index says nothing exact of the abundance before a removal, and neither do counts of recruits that wait.
+    hides_states = fitting.recruit_lag > 0 or bool(fitting.index and fitting.removal_timing == "end")
+    return not is_exact or has_samples or hides_states or not series.has_plain_counts
 
 
 def sd_names(prey: int, fitting: FoodWebFitting) -> list[str]:
-    """Those that a study can estimate."""
-    counting = for_each_species("abundance_sd", prey) if fitting.counting_error == "estimated" else []
-    return [*for_each_species("sigma", prey), "sigma_diet", *counting]
+    """The SDs and dispersions that a study can estimate, besides those of rates."""
+    names = [*for_each_species("sigma", prey), "sigma_diet"]
+    if fitting.counting_error == "estimated":
+        names += for_each_species("abundance_sd", prey)
+    if fitting.counting_error == "negative_binomial":
+        names += for_each_species("count_phi", prey)
+    return names + [{"kills": "kill_phi", "diet": "diet_phi"}[each] for each in fitting.overdispersed or ()]
+
+
+def reported_names(prey: int, levels: Mapping[str, tuple[str, ...]], fitting: FoodWebFitting) -> list[str]:
+    """Every estimate that any candidate can have. `levels` holds those of each factor."""
+    sds, names = sd_names(prey, fitting), dict[str, None]()
+    for candidate in sorted(fitting.chosen, key=lambda each: -len(each.response.parameters(prey))):
+        effects = effects_of(candidate.terms, prey, levels)
+        web = Web(candidate.response, prey, effects, (), tuple(fitting.index or ()), fitting.self_limitation)
+        names |= dict.fromkeys(name for name in web.parameters if name not in sds)
+        for term in candidate.terms:
+            own = levels.get(term.key, ())
+            contrasts = [term.contrast(*each) for reference in own[1:] for each in term.contrasts_at(reference, own)]
+            names |= dict.fromkeys(f"{parameter}[{each}]" for parameter in term.parameters(prey) for each in contrasts)
+    return [*names, *sds]

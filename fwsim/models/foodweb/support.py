@@ -15,11 +15,12 @@ from fwsim.models.base import Row
 from fwsim.models.foodweb.estimates import is_sd
 from fwsim.models.foodweb.fitter import ExactProblem
 from fwsim.models.foodweb.responses import RESPONSES, stem
-from fwsim.models.foodweb.routing import is_survey
+from fwsim.models.foodweb.routing import needs_engine
 from fwsim.models.foodweb.scaling import scale
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.models.foodweb.starts import standard_starts
+from fwsim.models.foodweb.terms import Candidate
 from fwsim.numerics import Array, ensemble
 from fwsim.statespace.coordinates import Box, Coordinates, Scale
 
@@ -40,8 +41,8 @@ class _Target(NamedTuple):
 
 def supported(series: Series, row: Row, fitting: FoodWebFitting, count: int) -> list[dict[str, float]]:
     """Each has the dynamics' parameters, and the SDs that were estimated."""
-    as_survey, random = is_survey(series, row["data_model"], fitting), np.random.default_rng(0)
-    target = (_survey if as_survey else _exact_counts)(series, row, fitting)
+    on_engine = needs_engine(series, Candidate.named(row["candidate"]), row["data_model"], fitting)
+    target, random = (_on_engine if on_engine else _exact_counts)(series, row, fitting), np.random.default_rng(0)
     box, flat_space = target.box, _Flat(target.box.coordinates)
     lower, upper = box.lower[0], box.upper[0]
 
@@ -72,6 +73,7 @@ def supported(series: Series, row: Row, fitting: FoodWebFitting, count: int) -> 
     margin = 0.001 * np.minimum(np.abs([box.natural_lower, box.natural_upper]), box.natural_upper - box.natural_lower)
     values = np.clip(box.to_natural(to_search(flat)), box.natural_lower + margin[0], box.natural_upper - margin[1])
     columns = dict(zip(box.coordinates.names, values.T, strict=True)) | target.further(carried, random)
+    columns = {name: column for name, column in columns.items() if row.get(name) is not None}
     return [{name: float(column[i]) for name, column in columns.items()} for i in range(len(flat))]
 
 
@@ -97,7 +99,7 @@ class _Flat:
         busy = Scale.KNEE.to_natural(points[:, self.handling]) * self._per(c, np.ones(len(c)))
         total = 1 + busy.sum(axis=1, keepdims=True)
         flat[:, self.attack], flat[:, self.handling] = c / total, busy / total
-        flat[:, self._recruits] *= -np.expm1(-c / total)
+        flat[:, self._recruits] *= -np.expm1(-c / total)[:, : len(self._recruits)]
         flat[:, self._sds] = self._sd_coordinates.to_natural(points[:, self._sds])
         return flat
 
@@ -106,7 +108,7 @@ class _Flat:
         searching = 1 - busy.sum(axis=1, keepdims=True)
         points[:, self.attack] = np.log(g / searching)
         points[:, self.handling] = Scale.KNEE.to_search(busy / self._per(g, searching))
-        points[:, self._recruits] /= -np.expm1(-g)
+        points[:, self._recruits] /= -np.expm1(-g)[:, : len(self._recruits)]
         points[:, self._sds] = self._sd_coordinates.to_search(flat[:, self._sds])
         return points
 
@@ -134,11 +136,10 @@ def _exact_counts(series: Series, row: Row, fitting: FoodWebFitting) -> _Target:
     return _Target(problem.box.of(range(size)), *found, lambda points, _: search(points, True)[1:], draw_sds, 160, 700)
 
 
-def _survey(series: Series, row: Row, fitting: FoodWebFitting) -> _Target:
+def _on_engine(series: Series, row: Row, fitting: FoodWebFitting) -> _Target:
     from fwsim.models.foodweb.surveys.fitter import Solver
 
-    with np.errstate(all="ignore"):
-        solution = Solver(series, row["data_model"], fitting).solution(row["candidate"])
+    solution = Solver(series, row["data_model"], fitting).solution(Candidate.named(row["candidate"]))
     box, optima = solution.box, solution.explored
 
     def evaluate(points: Array, states: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fwsim.models.base import Row
-from fwsim.models.foodweb import pilot, remarks
+from fwsim.models.foodweb import pilot, remarks, term_remarks
 from fwsim.models.foodweb.fitted import best_fits
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting
@@ -27,6 +27,7 @@ class SeriesFit(RankedFit):
         if len(self.fitting.data_models) > _MOST_TOLD_IN_FULL:
             others = [f"{row['candidate']} with {row['data_model']} data" for row in best_fits(rows)[:-1]]
             sentences += [f"From less of the table, the best is {listed(others)}."] * bool(others)
+        sentences += term_remarks.conclusions(group.data, rows, self.fitting)
         if wider := remarks.wider_bounds(rows, self.fitting):
             sentences += remarks.on_deciding_bounds(rows, self._refit(group.data, wider), self.fitting)
         return " ".join(sentences)
@@ -48,6 +49,7 @@ class SeriesFit(RankedFit):
         for fits in ranked(group.result.rows).values():
             sheets = ranking_sheets(fits, self.model.criterion, {})
             yield from sheets if fits[0] in in_full else itertools.islice(sheets, 1)
+        yield from term_remarks.sheets(group.data, group.result.rows)
         yield from remarks.kill_sheets(group.data, group.result.rows, self.fitting)
 
     def remarks(self, group: _Group) -> Iterator[str]:

@@ -88,6 +88,12 @@ class Term(terms.Term):
         column = self.expression if self.transform == "lag" else self.column
         return "_".join(f"{column}={'/'.join(levels)}".split())
 
+    @staticmethod
+    def contrasts_at(level: str, levels: tuple[str, ...]) -> list[tuple[str, ...]]:
+        """What is reported of a level after the first: its own value, and later levels' ratios to it."""
+        later = levels[levels.index(level) + 1 :] if len(levels) <= terms.MOST_LEVELS_IN_PAIRS else ()
+        return [(level,), *((other, level) for other in later)]
+
     def regressors(self, series: Series) -> list[Regressor]:
         levels = series.levels.get(self.key)
         if self.transform == "season":

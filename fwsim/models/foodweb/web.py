@@ -40,7 +40,7 @@ class Effect(NamedTuple):
 
     @property
     def column(self) -> str:
-        return f"{self.term.stem}: {self.label}"
+        return f"covariate {self.label}"
 
     @property
     def nil(self) -> float:

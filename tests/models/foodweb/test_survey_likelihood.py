@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 
 import fwsim
+from fwsim.models.foodweb.fitted import Fitted
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting, FoodWebSettings
 from fwsim.models.foodweb.surveys import plain
-from fwsim.models.foodweb.surveys.fitter import fit_surveys, true_abundances
+from fwsim.models.foodweb.surveys.report import fit_surveys
 from tests.support import REFERENCE
 
 FIELD = {"sigma": 0.15, "abundance_sd": 0.2, "diet_items": 50, "kill_effort": 300, "burn_in": 20}
@@ -61,7 +62,7 @@ def test_likelihood_and_states_match_the_twin(response, kind):
     series, values = untidy(series, kind), truth | {"sigma_diet": 0.3, "diet_dispersion": 0.2, "sigma_rate": 0.25}
     fitting = FoodWebFitting(counting_error="estimated" if kind == "estimated" else "known")
     for name, uses in DATA_MODELS.items():
-        found = true_abundances(series, values | {"candidate": response, "data_model": name}, fitting)
+        found = Fitted(series, values | {"candidate": response, "data_model": name}, fitting).smoothed
         for ours, twins in zip(
             [each[0] for each in found[:3]], plain.laplace(series, uses, RESPONSES[response], values), strict=True
         ):
@@ -77,7 +78,7 @@ def test_no_small_move_improves_the_optimum(kind):
     best = {name: each.value[0] for name, each in fits.estimates.items()} | {"candidate": "typeII", "data_model": "all"}
     free = [name for name, each in fits.estimates.items() if not each.at_bound[0]]
     moved = [
-        true_abundances(series, best | {name: best[name] * by}, fitting).loglik for name in free for by in (0.99, 1.01)
+        Fitted(series, best | {name: best[name] * by}, fitting).smoothed.loglik for name in free for by in (0.99, 1.01)
     ]
     assert len(free) > 8
     assert fits.loglik[0] - 1 < np.median(moved) <= max(moved) < fits.loglik[0] + 2e-4

@@ -1,121 +1,134 @@
-"""Fits each candidate response to a batch of surveys, with the true abundances integrated out."""
+"""Finds each candidate's optimum with the state-space engine, for a batch of series under one data model."""
 
-from collections.abc import Iterator, Mapping
+import functools
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.base import Fits
-from fwsim.models.foodweb.bounds import box_for, is_fixed
+from fwsim.models.foodweb.bounds import box_for
 from fwsim.models.foodweb.coordinates import coordinates_for
-from fwsim.models.foodweb.estimates import estimates_from
-from fwsim.models.foodweb.formulas import dynamics
+from fwsim.models.foodweb.indices import held_at_one
 from fwsim.models.foodweb.nesting import fall_back, widened
-from fwsim.models.foodweb.responses import RESPONSES, Response, for_each_species
+from fwsim.models.foodweb.responses import RESPONSES, Response
 from fwsim.models.foodweb.series import Series
-from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
-from fwsim.models.foodweb.surveys.observations import Observations
-from fwsim.models.foodweb.surveys.starts import rounds_of_starts
+from fwsim.models.foodweb.settings import FoodWebFitting
+from fwsim.models.foodweb.surveys.observations import Observations, over_rows
+from fwsim.models.foodweb.surveys.starts import rounds_of_starts, starts_in
+from fwsim.models.foodweb.terms import Candidate
+from fwsim.models.foodweb.web import Web, effects_of
 from fwsim.numerics import Array
-from fwsim.statespace.coordinates import Scale
-from fwsim.statespace.equations import Equations, State
-from fwsim.statespace.expressions import symbol
+from fwsim.numerics.vector_math import portable_exp
+from fwsim.statespace.coordinates import Box
+from fwsim.statespace.equations import Equations
 from fwsim.statespace.intervals import polishing_tolerance
 from fwsim.statespace.optima import Optima, Solution, explore
-from fwsim.statespace.parser import parse
 from fwsim.statespace.problem import Problem
-from fwsim.statespace.smoothing import Smoothed, smooth_at
 
-
-def equations_for(response: Response, seen: Observations) -> Equations:
-    prey = seen.series.prey
-    parameters = (*response.parameters(prey), *for_each_species("sigma", prey), *seen.sds)
-    formulas = dynamics(response, prey, seen.series.is_even)
-    names = formulas.parsed({name: symbol(name, is_positive=True) for name in parameters} | seen.symbols)
-    states = (State(name, parse(median, names), parse(sd, names)) for name, (median, sd) in formulas.states.items())
-    return Equations(parameters, tuple(states), seen.of(names))
+_FEW_TERMS = 3  # with more, only the fewest and the most of them get every start
 
 
 class SurveyProblem:
-    """One response under one data model."""
+    """One response with all its terms. A subset of them holds the others' effects at nil, and so shares its code."""
 
-    def __init__(self, seen: Observations, response: Response, fitting: FoodWebFitting) -> None:
-        self.seen, self.response, self._fitting = seen, response, fitting
-        equations = equations_for(response, seen)
-        coordinates = coordinates_for(response, seen.log_mean, equations.parameters)
-        self.box = box_for(coordinates, fitting, has_hidden_states=True)
-        self.engine = Problem(equations, seen.data, coordinates.scales, seen.guess)
+    def __init__(self, seen: Observations, response: Response) -> None:
+        series, fitting = seen.series, seen.fitting
+        self.seen, self.terms = seen, Candidate.applicable(response, fitting.terms)
+        self.unscaled = held_at_one(series, fitting, seen.uses, response)
+        self.web = web = Web(
+            response=response,
+            prey=series.prey,
+            effects=effects_of(self.terms, series.prey, series.levels),
+            removed=seen.removed,
+            indices=tuple(name for name in fitting.index or () if name not in self.unscaled),
+            self_limitation=fitting.self_limitation,
+            recruit_lag=fitting.recruit_lag,
+            is_even=series.is_even,
+            shows_kills=any(seen.uses),
+        )
+        self.equations = Equations((*web.parameters, *seen.sds), web.states, seen.of(web))
+        self.data, self.guess = seen.data_for(web)
 
-    def explore(self, series: NDArray[np.int64], values: Array, states: Array | None = None) -> Optima:
-        return explore(self.engine, series, self.box.take(series), values, states)
+        log_q = np.where([name in web.indices for name in seen.species], seen.log_q, 0.0)
+        units = {f"q_{name}": portable_exp(own) for name, own in zip(seen.species, log_q.T, strict=True)}
+        units |= {each.name: 1 / self._spread(each.column) for each in web.effects if not each.is_ratio}
+        self.log_mean = seen.log_mean - log_q
+        coordinates = coordinates_for(response, self.log_mean, self.equations.parameters, units)
+        if self.unscaled:
+            fitting = fitting.model_copy(update={"units": "different"})
+        self.box = box_for(coordinates, fitting, seen.integrates, web.limits_itself)
 
-    def solve(self, simpler: Solution | None) -> Solution:
-        """Each round of starts goes to the series on whose best optimum no two searches have yet agreed."""
-        every = undecided = np.arange(len(self.seen.series))
-        explored, names = None, self.box.coordinates.names
-        if simpler:
-            simpler_names = simpler.box.coordinates.names
-            explored = self.explore(every, widened(simpler.values, simpler_names, names, 0), simpler.states)
-        is_thorough = self._fitting.intervals == "profile"  # beside a profile, the search costs little
-        for starts in rounds_of_starts(self.seen, self.response, self.box.coordinates, is_thorough):
-            found = self.explore(np.repeat(undecided, starts.shape[1]), np.concatenate(starts[undecided]))
-            explored = found.joined(explored)
-            undecided = explored.undecided()
-            if not len(undecided):
-                break
-        assert explored is not None
-        solution = Solution.polished(self.engine, self.box, explored, polishing_tolerance(self._fitting.intervals))
-        if simpler:
-            behind = fall_back(solution.best, simpler.best, simpler_names, self.box, self._fitting)
-            solution.states[behind] = simpler.states[behind]
-        return solution
+    def _spread(self, column: str) -> Array:
+        is_used = self.seen.steps.is_used
+        squares = over_rows(np.where(is_used, self.seen.columns[column] ** 2, 0.0))
+        return np.where(squares > 0, np.sqrt(squares / np.maximum(is_used.sum(axis=1), 1)), 1.0)
+
+    @functools.cached_property
+    def engine(self) -> Problem:
+        return Problem(self.equations, self.data, self.box.coordinates.scales, self.guess)
+
+    def absent(self, candidate: Candidate) -> dict[str, float]:
+        """The effects that it lacks, each with the value that does nothing."""
+        return {each.name: each.nil for each in self.web.effects if each.term not in candidate.terms}
+
+    def box_of(self, candidate: Candidate) -> Box:
+        lower, upper = self.box.natural_lower.copy(), self.box.natural_upper.copy()
+        for name, nil in self.absent(candidate).items():
+            place = self.equations.parameters.index(name)
+            lower[:, place] = upper[:, place] = nil
+        return Box.between(self.box.coordinates, lower, upper)
+
+    def explore(self, box: Box, series: NDArray[np.int64], values: Array, states: Array | None = None) -> Optima:
+        return explore(self.engine, series, box.take(series), values, states)
 
 
 class Solver:
-    """The candidates under one data model. Each is solved once, after those that it contains."""
+    """Each candidate is solved once, after those that it contains, and starts from their optima too."""
 
+    @np.errstate(all="ignore")  # a failed fit is NaN throughout
     def __init__(self, series: Series, data_model: str, fitting: FoodWebFitting) -> None:
-        self.seen, self._fitting = Observations(series, fitting.counting_error, DATA_MODELS[data_model]), fitting
-        self._solutions: dict[str, Solution] = {}
+        self.seen, self.data_model, self.fitting = Observations(series, data_model, fitting), data_model, fitting
+        self._problems: dict[Response, SurveyProblem] = {}
+        self._solutions: dict[Candidate, Solution] = {}
 
-    def solution(self, candidate: str) -> Solution:
+    @np.errstate(all="ignore")
+    def problem(self, response: Response) -> SurveyProblem:
+        if response not in self._problems:
+            self._problems[response] = SurveyProblem(self.seen, response)
+        return self._problems[response]
+
+    def solution(self, candidate: Candidate) -> Solution:
         if candidate not in self._solutions:
-            response = RESPONSES[candidate]
-            simpler = self.solution(response.contains) if response.contains else None
-            self._solutions[candidate] = SurveyProblem(self.seen, response, self._fitting).solve(simpler)
+            with np.errstate(all="ignore"):
+                self._solutions[candidate] = self._solve(candidate)
         return self._solutions[candidate]
 
+    def _solve(self, candidate: Candidate) -> Solution:
+        """Each round of starts goes to the series on whose best optimum no two searches have yet agreed."""
+        problem, every = self.problem(candidate.response), np.arange(len(self.seen.series))
+        box, names, explored = problem.box_of(candidate), problem.equations.parameters, None
+        simpler = None
+        if candidate.response.contains:
+            response = RESPONSES[candidate.response.contains]
+            simpler = self.solution(Candidate(response, Candidate.applicable(response, candidate.terms)))
+        nils = np.array([problem.absent(Candidate(candidate.response)).get(name, 0.0) for name in names])
+        for inner in filter(None, [simpler, *(self.solution(candidate.without(term)) for term in candidate.terms)]):
+            start = widened(inner.values, inner.box.coordinates.names, names, nils)
+            explored = problem.explore(box, every, start, inner.states).joined(explored)
 
-def fit_surveys(series: Series, data_model: str, fitting: FoodWebFitting) -> Iterator[Fits]:
-    with np.errstate(all="ignore"):  # a failed fit is NaN throughout
-        solver = Solver(series, data_model, fitting)
-        return iter([_report(name, solver, data_model, fitting) for name in fitting.candidates])
-
-
-def _report(candidate: str, solver: Solver, data_model: str, fitting: FoodWebFitting) -> Fits:
-    seen, solution = solver.seen, solver.solution(candidate)
-    has_data, best, transitions = seen.n_obs > 0, solution.best, seen.is_linked.sum(axis=1) * 1.0
-    status = solution.status(has_data)
-    best.point[~has_data] = best.cost[~has_data] = np.nan
-    found = estimates_from(solution.box, best, fitting.intervals, solution.ridges(), transitions, seen.samples)
-    return Fits(
-        candidate=candidate,
-        data_model=data_model,
-        status=status,
-        loglik=np.where(np.isfinite(best.cost), seen.constant - best.cost, np.nan),
-        k=sum(not is_fixed(fitting, name) for name in found),
-        n_obs=seen.n_obs,
-        estimates=found,
-        extras={"transitions": transitions},
-    )
-
-
-def true_abundances(series: Series, fit: Mapping[str, object], fitting: FoodWebFitting) -> Smoothed:
-    """At one row's estimates."""
-    with np.errstate(all="ignore"):
-        seen = Observations(series, fitting.counting_error, DATA_MODELS[str(fit["data_model"])])
-    problem = SurveyProblem(seen, RESPONSES[str(fit["candidate"])], fitting)
-    coordinates = problem.box.coordinates
-    values = np.array([[fit[name] for name in coordinates.names]], np.float64)
-    smoothed = smooth_at(problem.engine, coordinates, values, coordinates.are(Scale.SD))
-    return smoothed._replace(loglik=smoothed.loglik + seen.constant)
+        # Beside a profile, the search costs little.
+        is_in_between = len(problem.terms) > _FEW_TERMS and 0 < len(candidate.terms) < len(problem.terms)
+        is_thorough = self.fitting.intervals == "profile" and not is_in_between
+        undecided = explored.undecided() if explored and is_in_between else every
+        for regimes in rounds_of_starts(self.seen, problem.web, is_thorough):
+            if not len(undecided):
+                break
+            starts = starts_in(regimes, self.seen, problem.web, problem.log_mean, box.coordinates)
+            found = problem.explore(box, np.repeat(undecided, starts.shape[1]), np.concatenate(starts[undecided]))
+            explored = found.joined(explored)
+            undecided = explored.undecided()
+        assert explored is not None
+        solution = Solution.polished(problem.engine, box, explored, polishing_tolerance(self.fitting.intervals))
+        if simpler:
+            behind = fall_back(solution.best, simpler.best, simpler.box.coordinates.names, box, self.fitting)
+            solution.states[behind] = simpler.states[behind]
+        return solution

@@ -1,98 +1,182 @@
 """What a batch of surveys saw, under one data model: the engine's data, and each column's distribution."""
 
+import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.foodweb.responses import for_each_species
+from fwsim.models.foodweb.indices import rough_log_q
+from fwsim.models.foodweb.responses import species_names
+from fwsim.models.foodweb.routing import is_survey
 from fwsim.models.foodweb.series import Series
-from fwsim.models.foodweb.settings import Uses
+from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
 from fwsim.models.foodweb.surveys.distributions import QuasiPoisson, QuasiSplit, Scatter, Split, Tether
+from fwsim.models.foodweb.surveys.steps import Steps
+from fwsim.models.foodweb.web import DURATION, Web, effects_of, removed_column
 from fwsim.numerics import Array
 from fwsim.numerics.criteria import LOG_2PI
 from fwsim.numerics.vector_math import portable_exp, portable_log
-from fwsim.statespace.distributions import Censored, Distribution, Normal, Poisson
+from fwsim.statespace.distributions import BetaBinomial, Censored, Distribution, NegativeBinomial, Normal
 from fwsim.statespace.equations import Data, Observation
-from fwsim.statespace.expressions import ONE, Expression, log, symbol, total
+from fwsim.statespace.expressions import ONE, ZERO, Expression, log, symbol, total
 from fwsim.statespace.guessing import interpolated
 
 LEAST_ZERO_SD = 0.2  # Laplace's method needs the edge of a detection limit to be soft
 _NO_ERROR = 1e-5  # a count with this SD or less is exact
+_ALL_BUT_EXACT = 1e-4  # the SD of an exact count that does not give its state
+_SURVIVORS = 0.2  # a guess at a state leaves at least this share of a removal behind
 
-Names: TypeAlias = Mapping[str, Expression]  # of a candidate's states, its `let`, and its parameters
+Maker: TypeAlias = Callable[[Web], Distribution]
 
 
 class Observations:
     """Arrays are [series, row] unless they say otherwise."""
 
-    def __init__(self, series: Series, counting_error: str, uses: Uses) -> None:
-        self.series, self.uses = series, uses
-        self.species = [*(f"N{i}" for i in range(1, series.prey + 1)), "P"]
-        self.is_linked = (series.durations > 0) & np.reshape(~np.isnan(series.counts).all(axis=(1, 2, 3)), (-1, 1))
-        follows = np.c_[np.zeros(len(series), bool), self.is_linked[:, :-1]]
-        self.is_real = self.is_linked | follows
-        self.log_mean = _log_mean(series.log_abundance, self.is_real)  # [series, species]
+    def __init__(self, series: Series, data_model: str, fitting: FoodWebFitting) -> None:
+        self.series, self.fitting, self.uses = series, fitting, DATA_MODELS[data_model]
+        self.species, self.integrates = species_names(series.prey), is_survey(series, data_model, fitting)
+        self.steps = Steps(series, fitting, self.integrates)
+        self.is_real = self.steps.is_real
+        self.removed = tuple(itertools.compress(self.species, series.has_removals)) if fitting.removals else ()
 
         self.sds: list[str] = []  # the parameters that these distributions add
         self.samples: dict[str, Array] = {}  # [series]: the observations behind an SD of diets or rates
-        self.symbols: dict[str, Expression] = {}  # the columns that the dynamics read
         self.constant = np.zeros(len(series))  # the part of the log-likelihood that no fit changes
-        self.n_obs = -len(self.species) * (self.is_real & ~follows).sum(axis=1)  # each site's first row is given
-        self._columns: dict[str, Array] = {}
-        self._distributions: dict[str, Callable[[Names], Distribution]] = {}
+        self.n_obs = -self.steps.is_first.sum(axis=(1, 2))  # a state that follows from none uses one up
+        self.columns: dict[str, Array] = {}
+        self._distributions: dict[str, Maker] = {}
 
-        self._duration = ONE
-        if not series.is_even:
-            self._duration = self._input("duration", np.where(self.is_linked, series.durations, 1.0), is_positive=True)
-            self.symbols["duration"] = self._duration
-        known, self.guess = self._add_counts(counting_error, self.is_real & ~follows)
-        if uses.diet:
+        logs = self._rough_log_counts()
+        self.log_mean = _log_mean(logs, self.is_real)  # [series, species], in the columns' units
+        self.log_kill_rate = self._log_kill_rate()
+        self.log_q = rough_log_q(series, fitting, self.log_mean, self.log_kill_rate)
+        self._add_inputs()
+        self._known, self._guess = self._add_counts(logs)
+        if self.uses.diet:
             self._add_diet()
-        if uses.kills:
+        if self.uses.kills:
             self._add_kills()
         self.n_obs = np.maximum(self.n_obs, 0)
-        self.data = Data(self._columns, known, np.repeat(self.is_linked[..., None], known.shape[2], 2), self.is_real)
 
-    def of(self, names: Names) -> tuple[Observation, ...]:
-        return tuple(Observation(column, make(names)) for column, make in self._distributions.items())
+    def of(self, web: Web) -> tuple[Observation, ...]:
+        return tuple(Observation(column, make(web)) for column, make in self._distributions.items())
+
+    def data_for(self, web: Web) -> tuple[Data, Array]:
+        """With a guess at the states. Recruits that would come from before a series began are pinned, and unused."""
+        steps, waits = self.steps, np.arange(1, web.waiting + 1)
+        recruits = np.repeat(self._guess[..., -1:] - self.log_q[:, None, -1:] - 1.0, web.waiting, axis=2)
+        known = np.dstack([self._known, np.where(steps.age[..., None] < waits, recruits, np.nan)])
+        is_linked = np.dstack([steps.is_linked, steps.is_used[..., None] & (steps.age[..., None] >= waits - 1)])
+        return Data(self.columns, known, is_linked, self.is_real), np.dstack([self._guess, recruits])
 
     def _input(self, column: str, values: Array, is_positive: bool = False) -> Expression:
-        self._columns[column] = np.broadcast_to(values, self.is_real.shape)
+        self.columns[column] = np.broadcast_to(values, self.is_real.shape)
         return symbol(column, is_positive)
 
-    def _observe(self, column: str, values: Array, make: Callable[[Names], Distribution]) -> Array:
+    def _observe(self, column: str, values: Array, make: Maker) -> Array:
         """Returns how many values each series has."""
-        self._columns[column], self._distributions[column] = np.where(self.is_real, values, np.nan), make
-        return np.asarray((~np.isnan(self._columns[column])).sum(axis=1))
+        self.columns[column], self._distributions[column] = np.where(self.is_real, values, np.nan), make
+        return np.asarray((~np.isnan(self.columns[column])).sum(axis=1))
 
-    def _add_counts(self, error: str, is_first: NDArray[np.bool_]) -> tuple[Array, Array]:
-        """Returns the log abundances that are known, and a guess at them all, as [series, row, species]."""
-        known, guess = np.full((2, *self.series.log_abundance.shape), np.nan)
-        for j in range(len(self.species)):
-            known[..., j], guess[..., j] = self._add_species(j, error)
-        is_unseen_start = is_first[..., None] & np.isnan(guess)
-        guess = interpolated(guess)
-        guess = np.where(np.isnan(guess), self.log_mean[:, None], guess)
+    def _dispersion(self, name: str) -> Expression:
+        if name not in self.sds:
+            self.sds.append(name)
+        return symbol(name, is_positive=True)
+
+    def _add_inputs(self) -> None:
+        """The columns that the dynamics read. A removal at the end of a step is one at the start of the next."""
+        series, steps = self.series, self.steps
+        self._input(DURATION, np.where(steps.is_used, series.durations, 1.0))
+        for effect in effects_of(tuple(self.fitting.terms), series.prey, series.levels):
+            self._input(effect.column, np.nan_to_num(steps.regressors[effect.label]))
+        for name in self.removed:
+            assert series.removed is not None
+            removed = np.nan_to_num(series.removed[..., self.species.index(name)])
+            if self.fitting.removal_timing == "end":
+                removed = np.roll(np.where(steps.is_used, removed, 0.0), 1, axis=1)
+            else:
+                removed = np.where(steps.is_used | self._has_kills().any(axis=2), removed, 0.0)
+            self._input(removed_column(name), removed)
+
+    # Counts
+
+    def _whole_counts(self) -> tuple[Array, Array]:
+        """And their efforts, as [series, row, repeat, species]."""
+        logs, effort = self.series.counts, self.series.survey_effort
+        counts = np.where(np.isneginf(logs), 0.0, np.rint(portable_exp(logs)))
+        return counts, np.ones(counts.shape) if effort is None else effort
+
+    def _rough_log_counts(self) -> Array:
+        """[series, row, species]. A count of 0 is half of the least that could have been seen."""
+        series = self.series
+        if self.fitting.has_counts:
+            counts, effort = self._whole_counts()
+            effort = np.where(np.isnan(counts), 0.0, effort).sum(axis=2)
+            return portable_log(np.maximum(np.nansum(counts, axis=2), 0.5) / np.where(effort > 0, effort, np.nan))
+        if series.detection_limit is None:
+            return series.log_abundance
+        is_zero = np.isneginf(series.counts).any(axis=2) & np.isnan(series.log_abundance)
+        return np.where(is_zero, series.detection_limit[:, None] + portable_log(0.5), series.log_abundance)
+
+    def _add_counts(self, logs: Array) -> tuple[Array, Array]:
+        """Returns the log states that are known, and a guess at them all, as [series, row, species]."""
+        guess = interpolated(np.where(self.is_real[..., None], logs, np.nan))
+        guess, known = np.where(np.isnan(guess), self.log_mean[:, None], guess), np.full(logs.shape, np.nan)
         for j, name in enumerate(self.species):
+            known[..., j] = self._add_whole_counts(j) if self.fitting.has_counts else self._add_estimates(j)
+            if name in self.removed:
+                known[..., j], guess[..., j] = self._before_removal(j, known[..., j], guess[..., j])
+            if not self.integrates:  # a missing count then begins and ends no step, so any value will do
+                self.n_obs += (self.is_real & np.isnan(known[..., j])).sum(axis=1)
+                known[..., j] = np.where(np.isnan(known[..., j]), guess[..., j], known[..., j])
             if (self.is_real & np.isnan(known[..., j])).any():
-                self._tether(name, np.where(is_unseen_start[..., j], guess[..., j], np.nan))
+                has_count = np.isfinite(logs if self.fitting.has_counts else self.series.log_abundance)[..., j]
+                self._tether(name, np.where(self.steps.is_first[..., j] & ~has_count, guess[..., j], np.nan))
         return known, guess
 
-    def _tether(self, name: str, guess: Array) -> None:
-        self._observe(f"first {name}", guess, lambda names: Tether(names[name]))
+    def _before_removal(self, j: int, known: Array, guess: Array) -> tuple[Array, Array]:
+        removed = self.columns[removed_column(self.species[j])] * portable_exp(self.log_q[:, j, None])
+        counted = portable_exp(guess)
+        if self.fitting.removal_timing == "start":
+            return known, portable_log(np.maximum(counted, (1 + _SURVIVORS) * removed))
+        before = portable_log(portable_exp(known) + removed)
+        return before, portable_log(np.maximum(counted + removed, _SURVIVORS * counted))
 
-    def _add_species(self, j: int, error: str) -> tuple[Array, Array]:
-        """Repeats reduce to their weighted mean, and their scatter around it. With no error, they are one count."""
-        series, name = self.series, self.species[j]
+    def _counted(self, j: int, web: Web) -> Expression:
+        name = self.species[j]
+        return web.parsed(web.after_removal(name) if self.fitting.removal_timing == "end" else name)
+
+    def _tether(self, name: str, guess: Array) -> None:
+        self._observe(f"first {name}", guess, lambda web: Tether(web.parsed(name)))
+
+    def _add_whole_counts(self, j: int) -> float:
+        name, (counts, efforts), phi = self.species[j], self._whole_counts(), ZERO
+        if self.fitting.counting_error == "negative_binomial":
+            phi = self._dispersion(f"count_phi_{name}")
+
+        def count_with(effort: Expression) -> Maker:
+            return lambda web: NegativeBinomial(effort * self._counted(j, web), phi)
+
+        for k in range(counts.shape[2]):
+            effort = np.where(efforts[:, :, k, j] > 0, efforts[:, :, k, j], np.nan)
+            make = count_with(self._input(f"{name} effort {k}", effort, is_positive=True))
+            self.n_obs += self._observe(f"{name} count {k}", np.where(effort > 0, counts[:, :, k, j], np.nan), make)
+        return np.nan
+
+    def _add_estimates(self, j: int) -> Array:
+        """Returns those that are exact. Repeats reduce to their weighted mean, and their scatter around it."""
+        series, name, error = self.series, self.species[j], self.fitting.counting_error
         logs = series.log_abundance[:, :, None, j] if error == "none" else series.counts[..., j]
         is_seen, sd = np.isfinite(logs) & self.is_real[..., None], np.full(logs.shape, _NO_ERROR)
         if error == "estimated":
             sd = np.ones(logs.shape)
         elif error == "known" and series.count_sd is not None:
             sd = np.fmax(series.count_sd[..., j], _NO_ERROR)
+        if self.fitting.removal_timing == "end" and name in self.removed and name in (self.fitting.index or ()):
+            sd = np.maximum(sd, _ALL_BUT_EXACT)
         weights, logs = np.where(is_seen, 1 / (sd * sd), 0.0), np.where(is_seen, logs, 0.0)
         precision = np.where(is_seen.any(axis=2), weights.sum(axis=2), np.nan)
         mean = logs[..., 0] + 0 * precision if logs.shape[2] == 1 else (weights * logs).sum(axis=2) / precision
@@ -102,33 +186,34 @@ class Observations:
             self._add_zeros(j, np.where(is_seen, sd, np.nan) * (error == "known"))
         has_error = is_seen.any(axis=2) & ~is_exact
         if error != "estimated" and not has_error.any():
-            return mean, mean
+            return np.asarray(mean)
 
-        factor, of_mean = ONE, self._input(f"{name} sd", 1 / np.sqrt(precision), is_positive=True)
-        if error == "estimated":
-            self.sds.append(for_each_species("abundance_sd", series.prey)[j])
-            factor = symbol(self.sds[-1], is_positive=True)
-        counts = np.where(has_error, mean, np.nan)
-        self._observe(f"{name} count", counts, lambda names: Normal(log(names[name]), factor * of_mean))
+        factor = self._dispersion(f"abundance_sd_{name}") if error == "estimated" else ONE
+        of_mean, counts = self._input(f"{name} sd", 1 / np.sqrt(precision), True), np.where(has_error, mean, np.nan)
+        self._observe(f"{name} count", counts, lambda web: Normal(log(self._counted(j, web)), factor * of_mean))
         if logs.shape[2] > 1:
             freedom, squares = is_seen.sum(axis=2) - 1.0, (weights * (logs - mean[..., None]) ** 2).sum(axis=2)
             scatter = Scatter(self._input(f"{name} freedom", freedom), factor)
             self._observe(f"{name} scatter", np.where(has_error, squares, np.nan), lambda _: scatter)
             log_weights = portable_log(np.where(is_seen, weights, 1.0)).sum(axis=2) - portable_log(precision)
             self.constant += over_rows(np.where(has_error, 0.5 * (log_weights - LOG_2PI * freedom), 0.0))
-        return np.where(is_exact, mean, np.nan), mean
+        return np.where(is_exact, mean, np.nan)
 
     def _add_zeros(self, j: int, sds: Array) -> None:
         assert self.series.detection_limit is not None
         name, zeros = self.species[j], np.isneginf(self.series.counts[..., j]).sum(axis=2) * self.is_real
         edge = self._input(f"{name} edge", np.fmax(np.nanmedian(sds, axis=(1, 2)), LEAST_ZERO_SD)[:, None], True)
         limit = self._input(f"{name} limit", portable_exp(self.series.detection_limit[:, j, None]), True)
-        self._observe(f"{name} zeros", np.where(zeros, zeros, np.nan), lambda names: Censored(names[name], edge, limit))
+        self._observe(
+            f"{name} zeros", np.where(zeros, zeros, np.nan), lambda web: Censored(self._counted(j, web), edge, limit)
+        )
         self.n_obs += zeros.sum(axis=1)
+
+    # Diets
 
     def starting(self, values: Array) -> Array:
         """A diet belongs to the step that ends at its row. This moves it to the row that starts the step."""
-        is_linked = self.is_linked.reshape(*self.is_linked.shape, *[1] * (values.ndim - 2))
+        is_linked = self.steps.is_used.reshape(*self.is_real.shape, *[1] * (values.ndim - 2))
         return np.where(is_linked, np.roll(values, -1, axis=1), np.nan)
 
     def _add_diet(self) -> None:
@@ -144,12 +229,16 @@ class Observations:
             self._add_log_ratios(self.starting(series.log_diet))
 
     def _add_items(self, items: Array, dispersion: str | None) -> None:
-        prey = self.series.prey
+        prey, is_overdispersed = self.series.prey, "diet" in (self.fitting.overdispersed or ()) and not dispersion
+        spread = self._dispersion(dispersion or "diet_phi") if dispersion or is_overdispersed else ZERO
 
-        def split(i: int, trials: Expression) -> Callable[[Names], Distribution]:
-            def make(names: Names) -> Distribution:
-                own, rest = names[f"eaten{i + 1}"], total(names[f"eaten{k + 1}"] for k in range(i + 1, prey))
-                return QuasiSplit(trials, own, rest, names[dispersion]) if dispersion else Split(trials, own, rest)
+        def split(i: int, trials: Expression) -> Maker:
+            def make(web: Web) -> Distribution:
+                eaten = [web.parsed(f"eaten{k + 1}") for k in range(prey)]
+                own, rest = eaten[i], total(eaten[i + 1 :])
+                if is_overdispersed:  # a Dirichlet-multinomial is a chain of beta-binomials
+                    return BetaBinomial(trials, own / (own + rest), spread * total(eaten) / (own + rest))
+                return QuasiSplit(trials, own, rest, spread) if dispersion else Split(trials, own, rest)
 
             return make
 
@@ -158,7 +247,6 @@ class Observations:
             count = self._observe(f"items{i + 1}", items[..., i], split(i, self._input(f"items from {i + 1}", left)))
             self.n_obs += count
         if dispersion:
-            self.sds.append(dispersion)
             self.samples[dispersion] = count * (prey - 1.0)
 
     def _add_log_ratios(self, log_shares: Array) -> None:
@@ -166,14 +254,13 @@ class Observations:
         series, has_diet = self.series, np.isfinite(log_shares).all(axis=2)
         prey, diets = series.prey, has_diet.sum(axis=1)
         if series.diet_sd is None:
-            self.sds.append("sigma_diet")
-            self.samples["sigma_diet"], sd = diets * (prey - 1.0), symbol("sigma_diet", is_positive=True)
+            self.samples["sigma_diet"], sd = diets * (prey - 1.0), self._dispersion("sigma_diet")
         else:
             sd = self._input("diet sd", np.where(has_diet, self.starting(series.diet_sd), 1.0), is_positive=True)
 
-        def contrast(k: int, weight: float) -> Callable[[Names], Distribution]:
-            def make(names: Names) -> Distribution:
-                logs = [log(names[f"eaten{i + 1}"]) for i in range(k + 1)]
+        def contrast(k: int, weight: float) -> Maker:
+            def make(web: Web) -> Distribution:
+                logs = [log(web.parsed(f"eaten{i + 1}")) for i in range(k + 1)]
                 return Normal(weight * (total(logs[:k]) - k * logs[k]), sd)
 
             return make
@@ -184,36 +271,51 @@ class Observations:
             self.n_obs += self._observe(f"diet contrast {k}", np.where(has_diet, values, np.nan), contrast(k, weight))
         self.constant -= 0.5 * diets * float(portable_log(prey / 2 ** (prey - 1)))
 
-    def _add_kills(self) -> None:
-        """Kills are Poisson. A rate has a variance in proportion to its mean, with a CV of σ at its column's mean."""
+    # Kills
+
+    def _kills_and_effort(self) -> tuple[Array, Array]:
+        """Each [series, row, prey]. A rate is the kills in an effort of 1."""
         series = self.series
-        if series.rates is None:
-            assert series.kills is not None
-            assert series.effort is not None
-            effort = self._input("effort", np.where(series.effort > 0, series.effort, np.nan), is_positive=True)
-            for i in range(series.prey):
-                self._add_seen_kills(i, np.where(series.effort > 0, series.kills[..., i], np.nan), effort)
+        kills = series.kills if series.rates is None else series.rates
+        if kills is None or not self.uses.kills:
+            kills = np.full(series.log_diet.shape, np.nan)
+        return kills, np.broadcast_to(1.0 if series.effort is None else series.effort[..., None], kills.shape)
+
+    def _has_kills(self) -> NDArray[np.bool_]:
+        kills, effort = self._kills_and_effort()
+        return np.asarray(np.isfinite(kills) & (effort > 0) & (self.is_real & self.steps.has_covariates)[..., None])
+
+    def _log_kill_rate(self) -> Array:
+        """[series, prey]: of the mean kills per predator per step. NaN if none are used."""
+        kills, effort = (over_rows(np.where(self._has_kills(), each, 0.0)) for each in self._kills_and_effort())
+        least = 0.5 if self.series.rates is None else 1e-30
+        return portable_log((kills + least) / np.where(effort > 0, effort, np.nan))
+
+    def _add_kills(self) -> None:
+        """Kills are counts. A rate has a variance in proportion to its mean, with a CV of σ at its column's mean."""
+        kills, effort = self._kills_and_effort()
+        kills = np.where(self._has_kills(), kills, np.nan)
+        if self.series.rates is None:
+            watched = self._input("effort", np.where(effort[..., 0] > 0, effort[..., 0], np.nan), is_positive=True)
+            phi = self._dispersion("kill_phi") if "kills" in (self.fitting.overdispersed or ()) else ZERO
+            for i in range(self.series.prey):
+                self._add_seen_kills(i + 1, kills[..., i], watched, phi)
         else:
-            self.sds.append("sigma_rate")
-            self.samples["sigma_rate"] = np.sum(
-                [self._add_rates(i, series.rates[..., i]) for i in range(series.prey)], 0
-            )
+            self.samples["sigma_rate"] = np.isfinite(kills).sum(axis=(1, 2)).astype(float)
+            for i in range(self.series.prey):
+                self._add_rates(i + 1, kills[..., i], self._dispersion("sigma_rate"))
 
-    def _kill_rate(self, i: int, names: Names) -> Expression:
-        return names[f"eaten{i + 1}"] / names["P"] / self._duration
-
-    def _add_seen_kills(self, i: int, kills: Array, effort: Expression) -> None:
-        self.n_obs += self._observe(f"kills{i + 1}", kills, lambda names: Poisson(effort * self._kill_rate(i, names)))
-
-    def _add_rates(self, i: int, rates: Array) -> Array:
-        is_seen = np.isfinite(rates) & self.is_real
-        mean = over_rows(np.where(is_seen, rates, 0.0)) / np.maximum(is_seen.sum(axis=1), 1)
-        typical = self._input(f"mean rate{i + 1}", np.where(mean > 0, mean, 1.0)[:, None], is_positive=True)
-        count = self._observe(
-            f"rate{i + 1}", rates, lambda names: QuasiPoisson(self._kill_rate(i, names), names["sigma_rate"], typical)
+    def _add_seen_kills(self, prey: int, kills: Array, effort: Expression, phi: Expression) -> None:
+        self.n_obs += self._observe(
+            f"kills{prey}", kills, lambda web: NegativeBinomial(effort * web.parsed(web.kill_rate(prey)), phi)
         )
-        self.n_obs += count
-        return count
+
+    def _add_rates(self, prey: int, rates: Array, cv: Expression) -> None:
+        mean = over_rows(np.nan_to_num(rates)) / np.maximum(np.isfinite(rates).sum(axis=1), 1)
+        typical = self._input(f"mean rate{prey}", np.where(mean > 0, mean, 1.0)[:, None], is_positive=True)
+        self.n_obs += self._observe(
+            f"rate{prey}", rates, lambda web: QuasiPoisson(web.parsed(web.kill_rate(prey)), cv, typical)
+        )
 
 
 def over_rows(values: Array) -> Array:

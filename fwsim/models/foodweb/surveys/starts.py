@@ -1,12 +1,13 @@
 """Where the searches of a survey start. They never depend on the truth."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fwsim.models.foodweb.responses import Response, stem
+from fwsim.models.foodweb.responses import stem
 from fwsim.models.foodweb.surveys.observations import Observations, over_rows
+from fwsim.models.foodweb.web import Web
 from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp, portable_log
 from fwsim.statespace.coordinates import Coordinates
@@ -59,33 +60,34 @@ _ROUNDS = {
 }
 
 
-def rounds_of_starts(
-    seen: Observations, response: Response, coordinates: Coordinates, is_thorough: bool
-) -> Iterator[Array]:
-    """Each is [series, start, parameter]. Beyond the fits that the rounds were picked on, every start is tried."""
-    rounds: Sequence[list[Regime]] = _ROUNDS[response.has_handling, seen.uses.kills]
-    is_usual = response.name in ("typeI", "typeII") and seen.series.prey <= 2
-    if is_thorough or not is_usual or "abundance_sd_P" in coordinates.names:
-        rounds = [[each for kills in (False, True) for some in _ROUNDS[response.has_handling, kills] for each in some]]
-    return (starts_in(regimes, seen, response, coordinates) for regimes in rounds)
+def rounds_of_starts(seen: Observations, web: Web, is_thorough: bool) -> Sequence[list[Regime]]:
+    """Beyond the fits that the rounds were picked on, every start is tried."""
+    has_handling = web.response.has_handling
+    is_usual = web.response.name not in ("typeIII", "ratio", "predator") and web.prey <= 2
+    if is_usual and not is_thorough and seen.fitting.counting_error != "estimated":
+        return _ROUNDS[has_handling, seen.uses.kills]
+    return [[each for kills in (False, True) for some in _ROUNDS[has_handling, kills] for each in some]]
 
 
-def starts_in(regimes: Sequence[Regime], seen: Observations, response: Response, coordinates: Coordinates) -> Array:
-    prey, starts = seen.series.prey, []
-    ratios, mortality = _diet_ratios(seen), _mortality(seen)
+def starts_in(
+    regimes: Sequence[Regime], seen: Observations, web: Web, log_mean: Array, coordinates: Coordinates
+) -> Array:
+    """[series, start, parameter]. `log_mean` is that of the true abundances."""
+    prey, starts = web.prey, []
+    ratios, mortality = _diet_ratios(seen, log_mean), _mortality(seen, log_mean)
     for regime in regimes:
         is_even = regime.g[0] == regime.g[1] and regime.saturation[0] == regime.saturation[1]
         for focal in range(1 if is_even else prey):
             g, saturation = (np.where(np.arange(prey) == focal, *pair) for pair in regime[:2])
             g = np.where(np.isnan(ratios), g, np.minimum(g.mean() * ratios, 3.0))
             g = np.where(np.isnan(mortality), g, mortality)
-            starts.append(_start(regime, g, saturation * response.has_handling, response, coordinates))
+            starts.append(_start(regime, g, saturation * web.response.has_handling, web, coordinates))
     return np.stack(starts, axis=1)
 
 
-def _diet_ratios(seen: Observations) -> Array:
+def _diet_ratios(seen: Observations, log_mean: Array) -> Array:
     """[series, prey]: each prey's mortality over the mean of all, as the diets show it. NaN if there are none."""
-    series, log_prey = seen.series, seen.log_mean[:, :-1]
+    series, log_prey = seen.series, log_mean[:, :-1]
     if not seen.uses.diet:
         return np.full(log_prey.shape, np.nan)
     amounts = series.shares if series.items is None else series.items
@@ -98,27 +100,24 @@ def _diet_ratios(seen: Observations) -> Array:
     return np.asarray(ratios / ratios.mean(axis=1, keepdims=True))
 
 
-def _mortality(seen: Observations) -> Array:
+def _mortality(seen: Observations, log_mean: Array) -> Array:
     """[series, prey], at mean abundances, as the kills show it. NaN if there are none."""
-    series, log_prey = seen.series, seen.log_mean[:, :-1]
-    kills = series.kills if series.rates is None else series.rates
-    if kills is None or not seen.uses.kills:
-        return np.full(log_prey.shape, np.nan)
-    effort = np.ones(kills.shape) if series.effort is None else series.effort[..., None]
-    is_used = np.isfinite(kills) & (effort > 0) & seen.is_real[..., None]
-    kills, effort = (over_rows(np.where(is_used, each, 0.0)) for each in (kills, effort))
-    killed = (kills + 0.5 * (series.rates is None)) / effort * portable_exp(seen.log_mean[:, -1:] - log_prey)
-    return np.where(effort > 0, -portable_log(1 - np.clip(killed, 1e-9, 0.9)), np.nan)
+    killed = portable_exp(seen.log_kill_rate + log_mean[:, -1:] - log_mean[:, :-1])
+    return -portable_log(1 - np.clip(killed, 1e-9, 0.9))
 
 
-def _start(regime: Regime, g: Array, saturation: Array, response: Response, coordinates: Coordinates) -> Array:
-    """Every species is steady at its mean."""
+def _start(regime: Regime, g: Array, saturation: Array, web: Web, coordinates: Coordinates) -> Array:
+    """Every species is steady at its mean, and no covariate has any effect."""
+    response = web.response
     w = _INTERFERENCE * (1 + saturation.sum()) if response.has_interference else 0.0
-    c = g * (1 + saturation.sum() + w)
-    epsilon = (1 - regime.predator_survival) / (1 - portable_exp(-g)).sum(axis=1)
-    in_units = {"mu": -portable_log(regime.predator_survival), "w": w}
+    c, b = g * (1 + saturation.sum() + w), regime.crowding if web.limits_itself else 0.0
+    survival = regime.predator_survival if response.feeds_predator else 1.0
+    epsilon = portable_exp(b) * (1 - survival) / (1 - portable_exp(-g)).sum(axis=1)
+    in_units = {"mu": -portable_log(survival) - b, "w": w, "b": b} | {f"q_{name}": 1.0 for name in web.indices}
+    in_units |= {effect.name: effect.nil for effect in web.effects}
     for i, (own_g, own_c) in enumerate(zip(g.T, c.T, strict=True), 1):
-        in_units |= {f"epsilon{i}": epsilon, f"r{i}": portable_exp(regime.crowding + own_g), f"s{i}": regime.crowding}
+        losses = regime.crowding + own_g if response.lowers_prey else regime.crowding
+        in_units |= {f"epsilon{i}": epsilon, f"r{i}": portable_exp(losses), f"s{i}": regime.crowding}
         in_units |= {f"c{i}": own_c, f"h{i}": saturation[i - 1] / own_c}
     start = np.empty(coordinates.unit.shape)
     for place, name in enumerate(coordinates.names):
@@ -127,5 +126,5 @@ def _start(regime: Regime, g: Array, saturation: Array, response: Response, coor
         elif stem(name) == "sigma":
             start[:, place] = regime.sd[name == "sigma_P"]
         else:
-            start[:, place] = _OTHER_SD
+            start[:, place] = _OTHER_SD**2 if stem(name).endswith("_phi") else _OTHER_SD
     return start

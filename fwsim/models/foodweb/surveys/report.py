@@ -1,0 +1,121 @@
+"""From the engine's optima to a candidate's results: estimates, a factor's levels, and the test of each term."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import fdtrc
+
+from fwsim.models.base import OK, Estimate, Fits
+from fwsim.models.feeding.terms import tested
+from fwsim.models.foodweb.bounds import is_fixed
+from fwsim.models.foodweb.estimates import SPENT_BY_A_PREY, estimates_from, is_degenerate
+from fwsim.models.foodweb.series import Series
+from fwsim.models.foodweb.settings import FoodWebFitting
+from fwsim.models.foodweb.surveys.fitter import Solver
+from fwsim.models.foodweb.terms import Candidate, Term
+from fwsim.numerics import Array
+from fwsim.statespace.coordinates import Box
+from fwsim.statespace.intervals import polishing_tolerance
+from fwsim.statespace.optima import Solution, explore
+from fwsim.statespace.problem import Problem
+
+
+def fit_surveys(series: Series, data_model: str, fitting: FoodWebFitting) -> Iterator[Fits]:
+    """Every candidate, by the engine, whatever the data."""
+    solver = Solver(series, data_model, fitting)
+    return (report(solver, candidate) for candidate in fitting.chosen)
+
+
+@np.errstate(all="ignore")  # a failed fit is NaN throughout
+def report(solver: Solver, candidate: Candidate) -> Fits:
+    seen, solution = solver.seen, solver.solution(candidate)
+    absent, has_data = solver.problem(candidate.response).absent(candidate), seen.n_obs > 0
+    found = {name: each for name, each in _estimates(solver, candidate, solution).items() if name not in absent}
+    status = solution.status(has_data)
+    extras = {"transitions": seen.steps.transitions}
+    for term in candidate.terms:
+        extras |= tested(term.name, _p_value(solver, candidate, term))
+        if (centre := term.centre(seen.series)) is not None:
+            extras[term.estimate("centre")] = centre
+    return Fits(
+        candidate=candidate.name,
+        data_model=solver.data_model,
+        status=np.where((status == OK) & is_degenerate(found), "degenerate", status),
+        loglik=np.where(has_data & np.isfinite(solution.best.cost), seen.constant - solution.best.cost, np.nan),
+        k=sum(not is_fixed(solver.fitting, name) for name in found),
+        n_obs=seen.n_obs,
+        estimates=found | dict(_further_levels(solver, candidate)),
+        extras=extras,
+    )
+
+
+def _estimates(solver: Solver, candidate: Candidate, solution: Solution) -> dict[str, Estimate]:
+    seen, effects = solver.seen, solver.problem(candidate.response).web.effects
+    has_data, best = seen.n_obs > 0, solution.best
+    best = best._replace(
+        cost=np.where(has_data, best.cost, np.nan), point=np.where(has_data[:, None], best.point, np.nan)
+    )
+    regressors = len({each.label for each in effects if each.term in candidate.terms})
+    method, transitions = solver.fitting.intervals, seen.steps.transitions.astype(float)
+    return estimates_from(solution.box, best, method, solution.ridges(), transitions, seen.samples, regressors)
+
+
+def _p_value(solver: Solver, candidate: Candidate, term: Term) -> Array:
+    """A likelihood-ratio test of dropping the term, with the correction that would make it a regression's F test."""
+    effects = [each for each in solver.problem(candidate.response).web.effects if each.term in candidate.terms]
+    dropped = [each for each in effects if each.term == term and not is_fixed(solver.fitting, each.name)]
+    deviance = 2 * (solver.solution(candidate.without(term)).best.cost - solver.solution(candidate).best.cost)
+    if not dropped:
+        return np.full(len(deviance), np.nan)
+    spent, species = SPENT_BY_A_PREY + len({each.label for each in effects}), len({each.parameter for each in dropped})
+    freedom = species * np.maximum(solver.seen.steps.transitions - spent, 1)
+    ratio = np.expm1(np.clip(deviance / (freedom + species * spent), 0, 500)) * freedom / len(dropped)
+    return np.where(np.isfinite(deviance), fdtrc(len(dropped), freedom, ratio), np.nan)
+
+
+def _further_levels(solver: Solver, candidate: Candidate) -> Iterator[tuple[str, Estimate]]:
+    """Each level in turn changes places with the first. Its value and its ratios are then parameters of the fit."""
+    series = solver.seen.series
+    for expression in dict.fromkeys(term.expression for term in candidate.terms if term.key in series.levels):
+        terms = [term for term in candidate.terms if term.expression == expression]
+        levels = series.levels[terms[0].key]
+        for level in levels[1:]:
+            found = _estimates(solver, candidate, _with_first_level(solver, candidate, terms, level))
+            for term in terms:
+                for parameter in term.parameters(series.prey):
+                    yield f"{parameter}[{term.contrast(level)}]", found[parameter]
+                    for other, _ in term.contrasts_at(level, levels)[1:]:
+                        own = found[f"{parameter}[{term.contrast(other, levels[0])}]"]
+                        yield f"{parameter}[{term.contrast(other, level)}]", own
+
+
+def _with_first_level(solver: Solver, candidate: Candidate, terms: list[Term], level: str) -> Solution:
+    """The same optimum, with the level's column standing for the first level, and every ratio taken to it."""
+    problem, solution = solver.problem(candidate.response), solver.solution(candidate)
+    names, levels = problem.equations.parameters, solver.seen.series.levels[terms[0].key]
+    effects = [each for each in problem.web.effects if each.term in terms]
+    values, lower, upper = solution.values, solution.box.natural_lower.copy(), solution.box.natural_upper.copy()
+    for swapped in (each for each in effects if each.label == each.term.contrast(level, levels[0])):
+        base, own = names.index(swapped.parameter), names.index(swapped.name)
+        ratios = [names.index(each.name) for each in effects if each.parameter == swapped.parameter]
+        ratio = values[:, own].copy()
+        values[:, base], values[:, own] = values[:, base] * ratio, 1.0
+        values[:, ratios] /= ratio[:, None]
+        # The bounds were meant for the first level, and must not move the optimum.
+        for place in (base, *ratios):
+            margin = np.abs(values[:, place])
+            is_held = lower[:, place] == upper[:, place]
+            lower[:, place] = np.where(
+                is_held, values[:, place], np.fmin(lower[:, place], values[:, place] - margin / 2)
+            )
+            upper[:, place] = np.where(
+                is_held, values[:, place], np.fmax(upper[:, place], values[:, place] + margin / 2)
+            )
+        column = swapped.column
+    columns = dict(problem.data.columns)
+    columns[column] = 1 - np.sum([columns[name] for name in dict.fromkeys(each.column for each in effects)], axis=0)
+    box, every = Box.between(solution.box.coordinates, lower, upper), np.arange(len(values))
+    engine = Problem(problem.equations, replace(problem.data, columns=columns), box.coordinates.scales, problem.guess)
+    explored = explore(engine, every, box, np.nan_to_num(values, nan=1.0), solution.states)
+    return Solution.polished(engine, box, explored, polishing_tolerance(solver.fitting.intervals))

@@ -1,0 +1,33 @@
+"""Which steps of a batch of series a fit uses. Every candidate is scored on the same ones."""
+
+import numpy as np
+
+from fwsim.models.foodweb.series import Series
+from fwsim.models.foodweb.settings import FoodWebFitting
+
+
+class Steps:
+    """Arrays are [series, row] unless they say otherwise, and are about the step that starts at the row."""
+
+    def __init__(self, series: Series, fitting: FoodWebFitting, integrates: bool) -> None:
+        """Unless missing abundances are integrated out, a step needs all of them at its start."""
+        self.regressors = {each.label: each.values for term in fitting.terms for each in term.regressors(series)}
+        self.has_covariates = np.ones(series.durations.shape, bool)
+        for values in self.regressors.values():
+            self.has_covariates &= ~np.isnan(values)
+        has_counts = np.reshape(~np.isnan(series.counts).all(axis=(1, 2, 3)), (-1, 1))
+        self.is_used = (series.durations > 0) & self.has_covariates & has_counts
+        is_counted = np.isfinite(series.log_abundance)
+        if not integrates:
+            self.is_used &= is_counted.all(axis=2)
+
+        rows = np.arange(self.is_used.shape[1])
+        follows = np.c_[np.zeros(len(series), bool), self.is_used[:, :-1]]
+        self.is_real = self.is_used | follows
+        self.age = rows - np.maximum.accumulate(np.where(follows, 0, rows), axis=1)  # the steps that lead to the row
+        # [series, row, species]. A step is not predicted if its recruits come from kills before the first row.
+        self.is_linked = np.repeat((self.is_used & (self.age >= fitting.recruit_lag))[..., None], series.prey + 1, 2)
+        if not integrates:
+            self.is_linked &= np.roll(is_counted, -1, axis=1)
+        self.is_first = self.is_real[..., None] & ~np.roll(self.is_linked, 1, axis=1)  # the last row is never linked
+        self.transitions = self.is_linked.any(axis=2).sum(axis=1)
