@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
-from fwsim.models.foodweb import reading, requirements, routing, sampling
+from fwsim.models.foodweb import reading, routing, sampling, scenario_checks
 from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.responses import RESPONSES, for_each_species
 from fwsim.models.foodweb.series import Series
@@ -126,7 +126,7 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
     def check(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> None:
-        requirements.check_scenario(settings, fitting)
+        scenario_checks.check_scenario(settings, fitting)
 
     def expected_columns(self, options: FoodWebOptions) -> list[str]:
         return reading.expected_columns(options)

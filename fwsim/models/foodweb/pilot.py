@@ -7,9 +7,9 @@ import numpy as np
 
 from fwsim.models.base import Row
 from fwsim.models.foodweb.fitted import best_fits, fitted_states
-from fwsim.models.foodweb.requirements import check_scenario
 from fwsim.models.foodweb.responses import RESPONSES, for_each_species
 from fwsim.models.foodweb.routing import is_survey
+from fwsim.models.foodweb.scenario_checks import check_scenario
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, MAX_ROWS, FoodWebFitting, FoodWebSettings
 from fwsim.models.foodweb.support import supported
