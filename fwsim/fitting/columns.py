@@ -8,6 +8,7 @@ from fwsim.fitting.request import FitRequest
 from fwsim.models.base import LookAlike
 from fwsim.models.settings import Settings, fold
 from fwsim.tables import Table
+from fwsim.tables.cells import heading_words
 from fwsim.tables.sheet import listed
 
 _MOST_NAMED = 12
@@ -62,25 +63,27 @@ def _named_after_options(options: Settings) -> Iterator[LookAlike]:
             yield LookAlike(key, key.replace("_", " ") + r"s?$", "belongs in the fit")
 
 
-def _words(heading: str) -> str:
-    """In lower case, with single spaces between them: `TrialTime.h` is `trial time h`."""
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading).casefold()))
-
-
 def _advice(table: Table, heading: str, look_alikes: Iterable[LookAlike], used: Sequence[str]) -> str | None:
-    words = _words(heading)
+    words = heading_words(heading)
     if not (distinct := _distinct(table, heading)):
         return None
     for each in look_alikes:
-        if re.match(rf"(?:{each.heading})\b", words) and distinct > each.must_vary:
+        if re.match(rf"(?:{each.heading})\b", words) and _could_be(table, heading, each, distinct):
             flag = "--" + each.option.replace("_", "-")
             return f"If it {each.meaning}, " + (each.remedy or f"name it with {flag}") + "."
     stem = [word for word in words.split() if word not in _ERROR_WORDS]
-    if stem != words.split() and (owner := next((name for name in used if _words(name).split() == stem), None)):
+    if stem != words.split() and (owner := next((name for name in used if heading_words(name).split() == stem), None)):
         return f"If it is the error of {owner!r}, this fit does not allow for it."
     if _GROUPING.search(words) and 1 < distinct <= len(table) / 2:
         return f"The fit pools its {distinct:,} values. To fit each on its own, name it with --by."
     return None
+
+
+def _could_be(table: Table, heading: str, look_alike: LookAlike, distinct: int) -> bool:
+    """A column of names, such as that of the prey, is no count. Where names vary they may still sort the rows."""
+    if table.holds_only_words(heading):
+        return distinct > 1 and not look_alike.needs_numbers
+    return distinct > 1 or not look_alike.must_vary
 
 
 def _distinct(table: Table, heading: str) -> int:

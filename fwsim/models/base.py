@@ -86,6 +86,7 @@ class LookAlike:
     meaning: str  # follows "If it": "is the length of each trial"
     remedy: str = ""  # in place of "name it with --option"
     must_vary: bool = False  # a column with one value is then harmless
+    needs_numbers: bool = False  # a column of words is then harmless
 
 
 class _ForStudies(Generic[Scenario, Fitting]):

@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import IntEnum
@@ -76,6 +77,24 @@ def spell(value: object) -> tuple[str, Kind]:
 def tidy(heading: str) -> str:
     """A heading on one line, with single spaces."""
     return " ".join(unicodedata.normalize("NFC", heading).strip(PADDING).split())
+
+
+def heading_words(heading: str) -> str:
+    """In lower case, with single spaces between them: `TrialTime.h` is `trial time h`."""
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", heading).casefold()))
+
+
+def with_units_joined(words: Sequence[str]) -> list[str]:
+    """Headings that were split at spaces, with each unit in brackets put back: `prey`, `(per`, `ml)` is one."""
+    headings: list[str] = []
+    open_brackets = 0
+    for word in words:
+        if headings and (open_brackets > 0 or word.startswith(("(", "["))):
+            headings[-1] += f" {word}"
+        else:
+            headings.append(word)
+        open_brackets += word.count("(") + word.count("[") - word.count(")") - word.count("]")
+    return headings
 
 
 def lookup_key(heading: str) -> str:

@@ -36,6 +36,14 @@ def is_serial(cell: str) -> bool:
     return bool(_SERIAL.fullmatch(cell))
 
 
+def month_number(name: str) -> int | None:
+    """Of an English name, or of its first three or more letters."""
+    letters = name.casefold().removesuffix(".")
+    if len(letters) < 3:
+        return None
+    return next((number for number, month in enumerate(_MONTHS, 1) if month.startswith(letters)), None)
+
+
 def part_of_day(cell: str) -> float:
     """The time of day that follows a date, or 0. A time zone is ignored."""
     if not (found := _TIME.search(" ".join(cell.casefold().split()))):
@@ -102,12 +110,12 @@ def _readings(cell: str) -> dict[str, datetime.date]:
 
 
 def _date(y: str, m: str, d: str) -> datetime.date | None:
-    named = [number for number, name in enumerate(_MONTHS, 1) if len(m) >= 3 and name.startswith(m)]
+    named = month_number(m)
     if len(y) not in (2, 4) or len(d) > 2 or (len(m) > 2 and not named):
         return None
     try:
         this_year = datetime.date.today().year
         year = int(y) if len(y) == 4 else this_year - (this_year - int(y)) % 100  # samples are not from the future
-        return datetime.date(year, named[0] if named else int(m), int(d)) if year >= 1000 else None
+        return datetime.date(year, named or int(m), int(d)) if year >= 1000 else None
     except ValueError:
         return None

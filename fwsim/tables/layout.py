@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fwsim.errors import InputError
-from fwsim.tables.cells import Cells, is_word, looks_numeric, lookup_key, matches, quoted, trimmed
+from fwsim.tables.cells import Cells, is_word, looks_numeric, lookup_key, matches, quoted, trimmed, with_units_joined
 from fwsim.tables.limits import check_shape
 from fwsim.tables.table import Contents
 
@@ -107,6 +107,9 @@ def arrange(grid: Grid, expect: Sequence[str], decimal: str | None) -> Contents:
     headings = grid.row(header)
     if grid.separator is not None:
         width = int(grid.widths[header])
+        if grid.separator == " " and len(with_units_joined(headings)) == grid.extents[rows].max() < len(headings):
+            headings = with_units_joined(headings)
+            width = len(headings)
         if _has_row_names(grid, header, rows):
             headings, width = ["", *headings], width + 1
         _check_widths(grid, rows, len(headings), width)

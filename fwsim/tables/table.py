@@ -185,6 +185,10 @@ class Table:
         """Of the filled cells in the whole file. It does not count as reading them."""
         return len(self._contents.labels(self._index(column)).names)
 
+    def holds_only_words(self, column: str) -> bool:
+        """Whether no cell of the whole file has a digit. It does not count as reading them."""
+        return not any(letter.isdigit() for name in self._contents.labels(self._index(column)).names for letter in name)
+
     def doubts(self, column: str) -> Iterator[str]:
         """Warnings about cells of the whole file that may not mean what this column has been read as."""
         index, whole = self._index(column), Table(self._contents)
@@ -218,6 +222,10 @@ class Table:
     def as_saved(self) -> tuple["Table", NDArray[np.intp]]:
         """The file's rows behind this view, and the row here that each went into."""
         return self, np.arange(len(self))
+
+    def parts(self) -> Iterator[tuple["Table", NDArray[np.intp]]]:
+        """As `as_saved`, but in a long table one species at a time."""
+        yield self.as_saved()
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         """A new array of the column's values: finite, or NaN where one is missing."""

@@ -13,7 +13,7 @@ from dataclasses import replace
 from itertools import islice
 
 from fwsim.errors import InputError
-from fwsim.tables.cells import is_word, looks_numeric
+from fwsim.tables.cells import is_word, looks_numeric, with_units_joined
 from fwsim.tables.layout import Grid, SavedRow, collect_grid
 from fwsim.tables.limits import check_shape
 
@@ -154,6 +154,8 @@ def _with_header_uncommented(text: str) -> str:
         comment = COMMENT_MARK.sub("", lines[place].strip())
         for mark in dict.fromkeys([*separator.strip(" "), *SEPARATORS]):
             names = [name.strip(' "') for name in comment.split(None if mark == " " else mark)]
+            if mark == " " and len(names) > len(first_row):
+                names = with_units_joined(names)
             if len(names) == len(first_row) and all(map(is_word, names)):
                 quoted = (f'"{name}"' if '"' not in name else name for name in names)
                 return "\n" * place + separator.join(quoted) + "\n" * (len(lines) - place) + body

@@ -1,20 +1,21 @@
 """Lays a table's rows on a model's steps: repeats share a step, and steps with no row are filled in."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.numerics import Array
-from fwsim.tables.table import Table
-from fwsim.tables.times import DAYS_IN, read_times
+from fwsim.tables.repeats import refuse_other_series
+from fwsim.tables.table import Key, Table
+from fwsim.tables.time_parts import days_from_parts
+from fwsim.tables.times import DAYS_IN, Times, read_times
 
 _ROUNDING_IN_STEPS = 0.11  # months are 28 to 31 days long
 _DRIFT_IN_STEPS = 0.25  # a yearly survey may be held a season early or late
 _LONGEST_BRIDGE = 6  # steps. Across a longer gap, the series starts afresh
 _MOST_REPEATS = 100
-_SEPARATES = re.compile(r"site|series|replicate|scenario|area|region|lake|island|plot|treatment|experiment|run|species")
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Timeline:
     def steps(self) -> int:
         """From the first time of each site to its last."""
         return round(sum(np.ptp(self.times[site]) for site in self.sites.values()) / self.step)
+
+    @property
+    def heading(self) -> str:
+        """Of `times`. Those from several columns are in years."""
+        return self.columns[0] if len(self.columns) == 1 else "year"
 
     @property
     def has_row(self) -> NDArray[np.bool_]:
@@ -86,16 +92,19 @@ class Timeline:
 
 def lay_out(
     table: Table,
-    time_column: str,
-    site_column: str | None = None,
+    time_columns: Sequence[str],
+    site_columns: Sequence[str] | None = None,
     step: float | None = None,
     date_order: str | None = None,
     *,
+    counts: Sequence[str] = (),
+    covariates: Sequence[str] = (),
     has_species_option: bool = False,
 ) -> Timeline:
-    """The arguments are the options --time, --site, --step and --date-order. The last only shapes some advice."""
-    times = read_times(table, time_column, date_order)
-    labels = np.array(table.labels(site_column) if site_column else [""] * len(table))
+    """The arguments are the options --time, --site, --step and --date-order. The rest help to judge repeated times."""
+    columns = tuple(map(table.heading, time_columns))
+    time_column, times = columns[0], _read_times(table, columns, date_order)
+    labels = np.array([", ".join(each) for each in labels_in(table, site_columns or ())])
     surveys = {str(site): np.unique(times.values[labels == site]) for site in dict.fromkeys(labels)}
     gaps = np.concatenate([np.diff(each) for each in surveys.values()])
     if not len(gaps):
@@ -119,15 +128,40 @@ def lay_out(
     if gaps.min() < 1e-3 * step:
         raise table.error(None, time_column, f"some times are under a thousandth of a step of {step:g} apart.")
 
-    shown, step_name = np.array(when), f"{step:g} in {table.heading(time_column)}"
+    shown, step_name = np.array(when), f"{step:g} in {time_column}"
     if times.unit:
         unit = next((unit for unit, days in DAYS_IN.items() if step % days == 0), "days")
         step_name = f"{step / DAYS_IN[unit]:g} {unit}" if times.unit == "days" else f"{step:g} years"
         step_name = step_name.removesuffix("s") if step_name.startswith("1 ") else step_name
     if times.unit == "days":
         shown, step = 1970 + shown / DAYS_IN["years"], step / DAYS_IN["years"]
-    rows = _rows_by_step(table, time_column, place, len(when), has_species_option)
-    return Timeline(shown, np.array(duration), sites, step, step_name, rows, (table.heading(time_column),))
+    if len(np.unique(place)) < len(place):
+        site_of_row = np.unique(labels, return_inverse=True)[1]
+        refuse_other_series(
+            table,
+            place,
+            site_of_row,
+            time_column,
+            counts=counts,
+            covariates=covariates,
+            has_species_option=has_species_option,
+        )
+    rows = _rows_by_step(table, time_column, place, len(when))
+    return Timeline(shown, np.array(duration), sites, step, step_name, rows, columns)
+
+
+def labels_in(table: Table, columns: Sequence[str]) -> list[Key]:
+    """Of each row. With no columns, all have the key ()."""
+    cells = [table.labels(column) for column in columns]
+    return [tuple(each[row] for each in cells) for row in range(len(table))]
+
+
+def _read_times(table: Table, columns: Sequence[str], date_order: str | None) -> Times:
+    if len(columns) == 1:
+        return read_times(table, columns[0], date_order)
+    if date_order:
+        raise table.error(None, None, "--date-order is for one column of dates. With several for --time, leave it out.")
+    return Times(days_from_parts(table, columns), "days")
 
 
 def _is_even(steps: Array) -> bool:
@@ -148,37 +182,12 @@ def _usual_step(gaps: Array, is_in_days: bool) -> float:
     return next((unit for unit in units if abs(unit / step - 1) <= 0.1), step)
 
 
-def _rows_by_step(
-    table: Table, time_column: str, place: NDArray[np.intp], steps: int, has_species_option: bool
-) -> NDArray[np.intp]:
+def _rows_by_step(table: Table, time_column: str, place: NDArray[np.intp], steps: int) -> NDArray[np.intp]:
     order = np.argsort(place, kind="stable")
     repeat = np.arange(len(place)) - np.searchsorted(place[order], place[order])
-    if repeat.max():
-        _refuse_other_series(table, time_column, place, int(order[np.argmax(repeat > 0)]), has_species_option)
     if repeat.max() >= _MOST_REPEATS:
         message = f"a time can have at most {_MOST_REPEATS} rows. Use --site or --by if they are of different series."
         raise table.error(int(order[repeat.argmax()]), time_column, message)
     rows = np.full((steps, repeat.max() + 1), -1)
     rows[place[order], repeat] = order
     return rows
-
-
-def _refuse_other_series(
-    table: Table, time_column: str, place: NDArray[np.intp], first_repeat: int, has_species_option: bool
-) -> None:
-    """Rows of several series must not be averaged as repeat counts of one."""
-    remedies = "--site for series that share parameters, or with --by to fit each alone"
-    if has_species_option:
-        remedies = (
-            "--site for series that share parameters, with --by to fit each alone, or with --species for a long table"
-        )
-    for column in (each for each in table.columns if each not in table.roles and _SEPARATES.match(each.casefold())):
-        if table.count_distinct(column) > 1 and len(set(zip(place, table.labels(column), strict=True))) > len(
-            set(place)
-        ):
-            raise table.error(
-                first_repeat,
-                time_column,
-                f"this time is repeated, and the column {column!r} tells the rows apart. Name it with {remedies}. "
-                "If they are repeat counts of one population, remove it.",
-            )

@@ -1,7 +1,7 @@
 """A long table, with a row for each species and time, seen as a wide one with a column for each species."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,7 @@ class WideTable(Table):
             repeats[key, name] += 1
             wide_row[row] = places.setdefault((key, repeats[key, name]), len(places))
         super().__init__(long._contents, long._rows[np.unique(wide_row, return_index=True)[1]])
-        self._long, self._wide_row = long, wide_row
+        self._long, self._wide_row, self._names = long, wide_row, np.array(names)
         self._sources: dict[str, tuple[str, NDArray[np.intp]]] = {}  # the long row behind each cell, or −1
         for heading, (column, supplies) in spread.items():
             rows = np.full(len(places), -1)
@@ -51,6 +51,11 @@ class WideTable(Table):
 
     def as_saved(self) -> tuple[Table, NDArray[np.intp]]:
         return self._long, self._wide_row
+
+    def parts(self) -> Iterator[tuple[Table, NDArray[np.intp]]]:
+        for name in dict.fromkeys(self._names):
+            is_own = self._names == name
+            yield self._long.take(is_own), self._wide_row[is_own]
 
     def use(self, role: str, *columns: str | None) -> None:
         self._long.use(role, *(self.source_of(each) for each in columns if each))

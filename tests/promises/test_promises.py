@@ -115,10 +115,15 @@ def test_a_stored_study_resumes(stored, name):
     pd.testing.assert_frame_equal(kept[list(before)], before, check_exact=True)
 
 
+def keeps(was, now):
+    """A flag that took one value may come to take many, and its default is then a list of the one that it had."""
+    return now in (was, f"[{was}]") or (was, now) == ("one", "many")
+
+
 @every_release
 def test_flags_keys_and_arguments_are_still_there(release):
     promised, current = json.loads((release / "interface.json").read_text()), recording.interface()
-    assert {name: (was, current.get(name)) for name, was in promised.items() if current.get(name) != was} == {}
+    assert {name: (was, current.get(name)) for name, was in promised.items() if not keeps(was, current.get(name))} == {}
     is_new_demand = [name for name, need in current.items() if need.startswith("required") and name not in promised]
     assert [name for name in is_new_demand if name.partition("(")[0] in promised] == []
 

@@ -146,7 +146,7 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
     # Users' tables
 
     def expected_columns(self, options: Options) -> list[str]:
-        return [options.time, *self.definition.observed]
+        return [*options.time, *self.definition.observed]
 
     def fitting_for(self, table: Table, options: Options) -> Fitting:
         fitting = requirements.settled(self.definition, super().fitting_for(table, options))

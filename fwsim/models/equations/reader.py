@@ -20,6 +20,7 @@ from fwsim.statespace.equations import Equations
 from fwsim.statespace.evaluation import evaluate
 from fwsim.statespace.expressions import Expression, names_in
 from fwsim.tables import Table
+from fwsim.tables.logged import IF_NEGATIVE, doubt_logs
 from fwsim.tables.sheet import listed
 from fwsim.tables.table import UnfitError
 from fwsim.tables.timeline import lay_out
@@ -41,23 +42,25 @@ def find_columns(definition: Definition, table: Table, fitting: Fitting, options
     for name in sorted((name for name in paths if name in needed), key=lambda name: name not in table.columns):
         if not table.has(name) or table.heading(name) in found:
             advice = f"It has {listed(table.columns, _MOST_NAMED)}."
-            spare = [each for each in table.columns if each not in {*found, *needed, options.time}]
+            spare = [each for each in table.columns if each not in {*found, *needed, *options.time}]
             if near := difflib.get_close_matches(name, spare, n=1):
                 advice = f"Did you mean {near[0]!r}?"
             if name in definition.observed and len(definition.observed) > 1:
                 advice += f" To fit without it, give --data-models {data_models.name_without(name)}."
             raise definition.error(paths[name], f"{table.name} has no column {name!r}. {advice}")
         found[table.heading(name)] = name
-    if not table.has(options.time):
-        message = f"there is no column {options.time!r}. Name the column of times with --time, from: "
-        raise table.error(None, None, f"{message}{', '.join(table.columns)}.")
-    table.use("time", options.time)
-    table.use("sites", options.site)
+    for column in options.time:
+        if not table.has(column):
+            message = f"there is no column {column!r}. Name the column of times with --time, from: "
+            raise table.error(None, None, f"{message}{', '.join(table.columns)}.")
+    table.use("time", *options.time)
+    table.use("sites", *(options.site or ()))
     table.use("observations", *(name for name in definition.observed if name in needed))
     table.use("inputs", *(name for name in definition.inputs if name in needed))
-    for key, column in (("--time", options.time), ("--site", options.site)):
-        if column and found.get(table.heading(column)) in definition.observed:
-            raise table.error(None, column, f"the equations observe it, so it cannot also be the {key} column.")
+    for key, columns in (("--time", options.time), ("--site", options.site or [])):
+        for column in columns:
+            if found.get(table.heading(column)) in definition.observed:
+                raise table.error(None, column, f"the equations observe it, so it cannot also be the {key} column.")
     return [name for name in paths if name in needed]
 
 
@@ -65,8 +68,9 @@ def read_series(definition: Definition, table: Table, fitting: Fitting, options:
     needed = find_columns(definition, table, fitting, options)
     if len(table) > MAX_ROWS:
         raise table.error(None, None, f"a series can have at most {MAX_ROWS:,} rows. Split the table with --by.")
-    timeline = lay_out(table, options.time, options.site, options.step, options.date_order)
-    source = Source(table, table.heading(options.time), timeline)
+    observed = [name for name in needed if name in definition.observed]
+    timeline = lay_out(table, options.time, options.site, options.step, options.date_order, counts=observed)
+    source = Source(table, timeline.columns[0], timeline)
     _check_steps(source)
     values = {name: np.full(len(table), np.nan) for name in [*definition.observed, *definition.inputs]}
     values |= {name: table.numbers(name) for name in needed}
@@ -107,13 +111,20 @@ def _check_values(definition: Definition, table: Table, values: dict[str, Array]
         message = (
             f"{definition.exact[column]} must be above 0, because its log is taken. If it is unknown, leave it empty"
         )
-        require(column, values[column] <= 0, message)
+        require(column, values[column] < 0, f"{message}. {IF_NEGATIVE}")
+        require(column, values[column] == 0, message)
+        if not np.isnan(values[column]).all():
+            doubt_logs(table, column)
     for each in definition.equations().observations:
         column, distribution = users_name(each.column), each.distribution
         own, place = values[column], definition.document.place(("observe", column))
         if isinstance(distribution, Lognormal):
             advice = "Leave the cell empty if it is missing. Counts that can be 0 are poisson or negative_binomial"
-            require(column, own <= 0, f"a lognormal observation must be above 0 ({place}). {advice}")
+            message = f"a lognormal observation must be above 0 ({place}). {advice}"
+            require(column, own < 0, f"{message}. {IF_NEGATIVE}")
+            require(column, own == 0, message)
+            if not np.isnan(own).all():
+                doubt_logs(table, column)
         if isinstance(distribution, COUNTS):
             require(column, own < 0, f"a count cannot be negative ({place}). Leave the cell empty if it is missing")
             require(column, own > _LARGEST_COUNT, f"a count can be at most {_LARGEST_COUNT:g}")

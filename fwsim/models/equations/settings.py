@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, create_model
 
 from fwsim.models.equations.definition import SPLIT_AT_A_COMMA, parse_distribution
 from fwsim.models.equations.names import start_key
-from fwsim.models.settings import Positive, Range, Settings, Whole, one_of
+from fwsim.models.settings import ONE_OR_MORE, Positive, Range, Settings, Whole, one_of
 from fwsim.statespace.distributions import NORMALS_IN_A_DRAW
 from fwsim.statespace.parser import respaced
 from fwsim.tables.dates import ORDERS
@@ -111,10 +111,11 @@ class Fitting(Settings):
 
 
 class Options(Settings):
-    time: str = "time"
-    """The column of times: numbers, dates, or winters such as 2000/01."""
-    site: str | None = None
-    """The column that tells apart several series that share their parameters."""
+    time: Annotated[list[str], ONE_OR_MORE, Field(min_length=1)] = ["time"]
+    """The column of times: numbers, dates, or winters such as 2000/01. Repeat it for a year with a month, a month and
+    a day, a day of the year, or a week."""
+    site: Annotated[list[str] | None, ONE_OR_MORE] = None
+    """A column that tells apart several series that share their parameters; repeatable, as for treatment and jar."""
     step: Positive | None = None
     """The time from one row to the next when none is missing; for dates, in days. [default: the usual gap]"""
     date_order: Annotated[str, one_of(*ORDERS)] | None = None

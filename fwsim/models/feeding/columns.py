@@ -17,7 +17,6 @@ _ROUNDING_IN_SHARES = 0.025
 
 
 class Options(Protocol):
-    time: str
     predator: str
     prey: list[str] | None
     diet: list[str] | None

@@ -54,8 +54,8 @@ class Columns:
 
 def find_columns(table: Table, options: FoodWebOptions) -> tuple[Table, Columns]:
     """The table that comes back is wide."""
-    table.use("time", options.time)
-    table.use("site", options.site)
+    table.use("time", *options.time)
+    table.use("site", *(options.site or ()))
     if options.species:
         table, options = widened(table, options)
     elif options.count:
@@ -116,7 +116,7 @@ def _removals(table: Table, options: FoodWebOptions, prey: Sequence[str], predat
     if options.prey_removed and len(options.prey_removed) != len(prey):
         message = f"give it once for each of the {len(prey)} prey, with none for a prey that is not harvested."
         raise SettingError("prey_removed", message)
-    named = [*(options.prey_removed or [None] * len(prey)), options.predator_removed]
+    named = [*(options.prey_removed or [""] * len(prey)), options.predator_removed]
     found = {}
     for species, name in zip([*prey, predator], named, strict=True):
         if name and is_no_column(table, name):
@@ -150,7 +150,7 @@ def _indices(options: FoodWebOptions, species: Sequence[str]) -> list[str]:
 def _check(table: Table, options: FoodWebOptions, columns: Columns) -> None:
     samples = [*columns.diet, *columns.items, *columns.kills, *columns.rates]
     terms = [*columns.removed.values(), *set(columns.survey_effort)]
-    refuse_repeats(table, [table.heading(options.time), *columns.species, *samples, *terms])
+    refuse_repeats(table, [*map(table.heading, options.time), *columns.species, *samples, *terms])
     faults = {
         "give the diet as --items or as --diet shares, not both.": columns.items and columns.diet,
         "give --kills or --rate, not both.": columns.kills and columns.rates,

@@ -16,13 +16,17 @@ _LARGEST = 1e30
 
 
 def declare_covariates(table: Table, terms: Sequence[Term]) -> None:
-    """Before the rows are laid out, so that a covariate is not taken for a label of other series."""
     for term in terms:
         name = column_of(table, term)
         if term.transform == "season" or (name == TIME and not table.has(name)):
             continue
         if table.heading(name) not in table.roles:
             table.use("a covariate", name)
+
+
+def covariate_columns(table: Table) -> list[str]:
+    """Those that play no other part."""
+    return [column for column, role in table.roles.items() if role in ("a covariate", "a factor")]
 
 
 def read_covariates(table: Table, timeline: Timeline, terms: Sequence[Term]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from fwsim.models.foodweb.options import ERRORS, FoodWebOptions, is_no_column
 from fwsim.models.settings import SettingError, fold
 from fwsim.tables import Table
 from fwsim.tables.sheet import listed
+from fwsim.tables.timeline import labels_in
 from fwsim.tables.wide import WideTable
 
 _MOST_NAMED = 10
@@ -25,8 +26,7 @@ def widened(table: Table, options: FoodWebOptions) -> tuple[Table, FoodWebOption
     spreader = _Spreader(table, options, prey, predator)
     changes: dict[str, object] = {"prey": prey, "predator": predator}
     changes |= spreader.errors() | spreader.samples() | spreader.removals() | spreader.survey_effort()
-    sites = table.labels(options.site) if options.site else [""] * len(table)
-    keys = list(zip(sites, table.labels(options.time), strict=True))
+    keys = labels_in(table, [*(options.site or ()), *options.time])
     return WideTable(table, keys, spreader.species_of_row, spreader.spread), options.model_copy(update=changes)
 
 

@@ -34,8 +34,9 @@ def is_no_column(table: Table, name: str) -> bool:
 
 
 class FoodWebOptions(Settings):
-    time: str = "time"
-    """The column of times: numbers, dates, or winters such as 2000/01."""
+    time: Annotated[list[str], ONE_OR_MORE, Field(min_length=1)] = ["time"]
+    """The column of times: numbers, dates, or winters such as 2000/01. Repeat it for a year with a month, a month and
+    a day, a day of the year, or a week."""
     predator: str = "P"
     """The column of predator abundances."""
     prey: _Columns = None
@@ -103,8 +104,8 @@ class FoodWebOptions(Settings):
     """The predator limits itself: its growth is multiplied by exp(-bP), and mu may be negative."""
     recruit_lag: Lag = 0
     """The steps between a kill and the predators that it yields."""
-    site: str | None = None
-    """The column that tells apart several series that share their parameters."""
+    site: _Columns = None
+    """A column that tells apart several series that share their parameters; repeatable, as for treatment and jar."""
     species: str | None = None
     """In a long table, the column of species. --predator and --prey then name species, and not columns."""
     count: str | None = None

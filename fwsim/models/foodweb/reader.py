@@ -7,7 +7,8 @@ import numpy as np
 
 from fwsim.models.feeding.columns import read_share_sds, read_shares
 from fwsim.models.foodweb.columns import Columns, find_columns
-from fwsim.models.foodweb.covariates import read_covariates
+from fwsim.models.foodweb.covariates import covariate_columns, read_covariates
+from fwsim.models.foodweb.excess_kills import doubt_kills
 from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.removals import check_removals, read_removals
 from fwsim.models.foodweb.series import Labels, Series
@@ -17,6 +18,7 @@ from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
 from fwsim.numerics.vector_math import portable_log
 from fwsim.tables import Table
+from fwsim.tables.logged import IF_NEGATIVE, doubt_logs
 from fwsim.tables.timeline import Timeline, lay_out
 
 log = logging.getLogger(__name__)
@@ -30,7 +32,16 @@ def read_series(table: Table, options: FoodWebOptions) -> Series:
     table, columns = find_columns(table, options)
     if len(table) > MAX_ROWS:
         raise table.error(None, None, f"a series can have at most {MAX_ROWS:,} rows. Split the table with --by.")
-    timeline = lay_out(table, options.time, options.site, options.step, options.date_order, has_species_option=True)
+    timeline = lay_out(
+        table,
+        options.time,
+        options.site,
+        options.step,
+        options.date_order,
+        counts=columns.species,
+        covariates=covariate_columns(table),
+        has_species_option=not options.species,
+    )
     fields = _counts(table, columns, options, timeline)
     fields["log_diet"] = np.full((len(timeline.times), len(columns.prey)), np.nan)
     if columns.items:
@@ -45,10 +56,12 @@ def read_series(table: Table, options: FoodWebOptions) -> Series:
     if columns.removed:
         fields["removed"] = read_removals(table, timeline, columns, options.removal_timing)
         _check_removals(table, columns, options, timeline, fields)
-    labels = Labels(table.heading(options.time), timeline, columns.species)
+    labels = Labels(timeline.heading, timeline, columns.species)
     arrays: dict[str, Any] = {name: values[None] for name, values in fields.items()}
     arrays |= read_covariates(table, timeline, options.terms)
-    return Series(**arrays, duration=timeline.duration[None], labels=labels)
+    series = Series(**arrays, duration=timeline.duration[None], labels=labels)
+    doubt_kills(table, columns, options, series)
+    return series
 
 
 def _counts(table: Table, columns: Columns, options: FoodWebOptions, timeline: Timeline) -> dict[str, Array]:
@@ -106,11 +119,13 @@ def _check_removals(
 
 def _abundance(table: Table, column: str) -> Array:
     values = table.numbers(column)
-    table.require(column, ~(values < 0), "an abundance cannot be negative. Leave the cell empty if it is missing")
+    message = f"an abundance cannot be negative. Leave the cell empty if it is missing. {IF_NEGATIVE}"
+    table.require(column, ~(values < 0), message)
     is_extreme = (values > 0) & ((values < 1e-300) | (values > 1e300))
     table.require(column, ~is_extreme, "abundances must lie within 1e-300 to 1e300")
     if not (values > 0).any():
         raise table.unfit("no_data", column, "it has no values above 0.")
+    doubt_logs(table, column)
     return values
 
 

@@ -1,11 +1,11 @@
 """What `fwsim fit` asks of the model about a table: the columns to expect, how to fit them, and the series."""
 
+import functools
 import re
 from collections.abc import Iterable
 
 from fwsim.models.base import LookAlike
-from fwsim.models.foodweb import requirements, routing
-from fwsim.models.foodweb.bounds import check_names
+from fwsim.models.foodweb import requirements
 from fwsim.models.foodweb.columns import find_columns
 from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.reader import read_series
@@ -16,9 +16,10 @@ from fwsim.tables import Table
 
 _UNIT = re.compile(r"[(\[](.+)[)\]]$")
 
+_numbers_like = functools.partial(LookAlike, needs_numbers=True)
 _NAME_THE_REMOVAL = "name it with --prey-removed or --predator-removed"
 _LOOK_ALIKES = [
-    LookAlike(
+    _numbers_like(
         "prey_removed",
         r"(\w+ )*(harvest(s|ed)?|catch(es)?|cull(s|ed)?|removals?|removed|shot|bags?|landings|offtake)\b(?! per\b)",
         "is a harvest",
@@ -31,14 +32,16 @@ _LOOK_ALIKES = [
         f"write their numbers with a minus sign, and {_NAME_THE_REMOVAL}",
         must_vary=True,
     ),
-    LookAlike("rate", r"(kill|feeding|consumption) rates?|rates?", "holds kills per predator"),
-    LookAlike("kills", r"(\w+ )?(kills|killed|eaten)", "counts the kills seen", "name it with --kills, and --effort"),
-    LookAlike("effort", "effort|tracking", "is the watching behind the kills"),
-    LookAlike("items", r"(\w+ )?items?", "counts prey items in diet samples"),
-    LookAlike("diet_n", "scats|stomachs|diet n|sample size", "is the number of items behind the diet shares"),
-    LookAlike("diet", r"(\w+ )?(diet|share)s?", "holds diet shares"),
-    LookAlike("prey", r"n \d+$|prey( \d+)?$", "is a further prey"),
-    LookAlike(
+    _numbers_like("rate", r"(kill|feeding|consumption) rates?|rates?", "holds kills per predator"),
+    _numbers_like(
+        "kills", r"(\w+ )?(kills|killed|eaten)", "counts the kills seen", "name it with --kills, and --effort"
+    ),
+    _numbers_like("effort", "effort|tracking", "is the watching behind the kills"),
+    _numbers_like("items", r"(\w+ )?items?", "counts prey items in diet samples"),
+    _numbers_like("diet_n", "scats|stomachs|diet n|sample size", "is the number of items behind the diet shares"),
+    _numbers_like("diet", r"(\w+ )?(diet|share)s?", "holds diet shares"),
+    _numbers_like("prey", r"n \d+$|prey( \d+)?$", "is a further prey"),
+    _numbers_like(
         "prey_se",
         r"(\w+ )*(se|sd|sem|cv|stderr|lcl|ucl|lower|upper)",
         "is the error of an abundance",
@@ -57,17 +60,17 @@ _SURVEY_EFFORT = r"(survey|search|sampling|trap|trapping) (effort|nights|hours|d
 
 def expected_columns(options: FoodWebOptions) -> list[str]:
     if options.species:
-        return [options.time, options.species, options.count or "count"]
-    return [options.time, options.predator, *(options.prey or ["N1"])]
+        return [*options.time, options.species, options.count or "count"]
+    return [*options.time, options.predator, *(options.prey or ["N1"])]
 
 
 def look_alikes(options: FoodWebOptions) -> Iterable[LookAlike]:
     meaning = "is the effort behind the counts"
     if options.has_counts:
-        effort = LookAlike("survey_effort", f"effort|{_SURVEY_EFFORT}", meaning, must_vary=True)
+        effort = _numbers_like("survey_effort", f"effort|{_SURVEY_EFFORT}", meaning, must_vary=True)
         return [effort, *(each for each in _LOOK_ALIKES if each.option != "prey_se")]
     remedy = "name it with --survey-effort, and give --counting-error poisson or negative_binomial"
-    return [LookAlike("survey_effort", _SURVEY_EFFORT, meaning, remedy, must_vary=True), *_LOOK_ALIKES]
+    return [_numbers_like("survey_effort", _SURVEY_EFFORT, meaning, remedy, must_vary=True), *_LOOK_ALIKES]
 
 
 def fitting_for(table: Table, options: FoodWebOptions) -> FoodWebFitting:
@@ -84,8 +87,6 @@ def fitting_for(table: Table, options: FoodWebOptions) -> FoodWebFitting:
     for sample in fitting.overdispersed or ():
         if not any(getattr(DATA_MODELS[name], sample) for name in fitting.data_models):
             raise SettingError("overdispersed", f"none of the --data-models uses the {sample}. Add one that does.")
-    others = ["sigma_rate"] * bool(columns.rates) + ["diet_dispersion"] * bool(columns.diet)
-    check_names(fitting, len(columns.prey), routing.sd_names(len(columns.prey), fitting) + others)
     return fitting
 
 

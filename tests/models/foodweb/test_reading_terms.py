@@ -78,7 +78,7 @@ def test_the_clock_is_whole_only_if_the_steps_are_even():
 
 
 def test_repeats_average_a_number_and_must_agree_on_a_label():
-    data = table(time=[1, 1, 2, 3, 4, 5], snow=[1, 2, 3, 4, 5, 6], phase=list("abaabb"))
+    data = table(time=[1, 1, 2, 3, 4, 5], snow=[1, 2, 3, 4, 5, 6], phase=list("abaaab"))
     assert read(data.drop(columns="phase"), vary="r=snow").covariates["snow"][0, 0] == 1.5
     with pytest.raises(fwsim.InputError, match=r"row 2, column 'phase': another row has the same time"):
         read(data, vary="r=phase")

@@ -128,7 +128,7 @@ def test_rates_give_much_the_same_fit_as_kills(table):
     ],
 )
 def test_times_become_steps(times, durations):
-    np.testing.assert_allclose(lay_out(read_table({"time": times}), "time").duration, durations)
+    np.testing.assert_allclose(lay_out(read_table({"time": times}), ["time"]).duration, durations)
 
 
 @pytest.mark.parametrize(
