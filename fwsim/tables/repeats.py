@@ -206,11 +206,10 @@ def _error(telling: Sequence[_Labelled], time_column: str, has_species_option: b
     if len(telling) > 1:
         fault, them = f"the columns {names} tell", "them"
     remedies = f"Name {them} with --site for series that share parameters, or with --by to fit each alone."
-    if has_species_option:
+    if parts := [repr(each.column) for each in telling if part_in_heading(each.column)]:
+        remedies = f"If {parts[0]} is a part of the time, give --time for it too. If not, {remedies.lower()}"
+    elif has_species_option:
         remedies += " A column of species is named with --species."
-    for each in telling:
-        if part_in_heading(each.column):
-            remedies = f"If {each.column!r} is a part of the time, give --time for it too. Otherwise: {remedies}"
     return first.table.error(
         first.first_told_apart(),
         time_column,

@@ -253,6 +253,11 @@ class Table:
         names, codes = self._label_codes(column)
         return [names[code] for code in codes.tolist()]
 
+    def month_labels(self, column: str) -> list[str]:
+        """As `labels`, but with no doubt about `Jan` beside `JAN`, since the caller takes them as one."""
+        self._reading(column, "dates")
+        return self.labels(column)
+
     def has_label(self, column: str) -> NDArray[np.bool_]:
         """For each row, whether `labels` would find one."""
         return np.asarray(self._contents.labels(self._index(column)).codes[self._rows] >= 0)

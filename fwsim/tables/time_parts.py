@@ -93,7 +93,7 @@ def _years(table: Table, column: str) -> _Whole:
 
 
 def _months(table: Table, column: str) -> _Whole:
-    cells = table.labels(column)
+    cells = table.month_labels(column)
     numbers = {cell: month_number(cell) for cell in set(cells)}
     for cell in numbers:
         if digits := re.fullmatch(r"0?([1-9]|1[0-2])([.,]0+)?", cell):

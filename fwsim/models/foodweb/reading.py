@@ -50,7 +50,7 @@ _LOOK_ALIKES = [
     LookAlike(
         "vary",
         r"(\w+ )*(snow\w*|rain(fall)?|precip\w*|temp|temperature|weather|winter severity|drought|nao|enso|sst|ndvi)",
-        "may affect growth or predation",
+        "affects growth or predation",
         "try it as a covariate, as in --vary r=COLUMN",
         must_vary=True,
     ),

@@ -45,6 +45,12 @@ def test_year_and_month_give_the_series_of_numbered_months():
         read(CASES / "year_month.csv", time="Year")
 
 
+def test_a_month_can_be_spelled_in_several_ways():
+    data = pd.read_csv(CASES / "year_month.csv").astype({"Month": str})
+    data.loc[[0, 12, 24], "Month"] = ["Jan", "JAN", "Jan."]
+    assert not doubts(data, time=["Year", "Month"])
+
+
 def test_a_covariate_does_not_hide_that_rows_are_of_two_series():
     both = pd.concat([counts().assign(warmth=15), counts().assign(warmth=20, N1=lambda rows: rows.N1 * 2)])
     with pytest.raises(fwsim.InputError, match="'warmth' tells the rows apart"):
