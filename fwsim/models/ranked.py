@@ -35,6 +35,12 @@ class Ranking:
     table: pa.Table
     rows: list[Row]
 
+    def with_numbers(self, columns: Mapping[str, Sequence[float | None]]) -> "Ranking":
+        table = self.table
+        for name, values in columns.items():
+            table = table.append_column(name, pa.array(values, pa.float64()))
+        return Ranking(table, table.to_pylist())
+
 
 _Group: TypeAlias = Group[Any, Ranking]
 
@@ -63,7 +69,11 @@ class RankedFit(TableFit[Any, Ranking]):
             rows, size = table.to_pylist(), len(fits)
             for position, first in zip(positions, range(0, len(rows), size), strict=True):
                 rankings[position] = Ranking(table.slice(first, size), rows[first : first + size])
-        return (rankings[position] for position in sorted(rankings))
+        return (self.examined(data, rankings[position]) for position, data in enumerate(data_sets))
+
+    def examined(self, data: Any, ranking: Ranking) -> Ranking:
+        """The place to add columns that only a user's own fits get."""
+        return ranking
 
     def tabulate(self, group: _Group) -> pa.Table:
         return group.result.table.drop_columns({"replicate"}.intersection(self.request.by))

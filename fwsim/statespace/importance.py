@@ -21,6 +21,8 @@ from fwsim.statespace.smoothing import Smoothed
 from fwsim.statespace.terms import Terms, column_values, log_state, next_log_state
 
 _RUNS, _PARTICLES = 6, 150  # the runs are independent, and their scatter gives the SE
+_BLIND = 0.15  # the share of moves that follow the dynamics alone, and so can find other modes
+_FARTHEST_AHEAD = 5.0
 
 
 class Sampled(NamedTuple):
@@ -28,6 +30,7 @@ class Sampled(NamedTuple):
     se: float
 
 
+@np.errstate(all="ignore")  # a path that the equations do not allow gets no weight
 def sampled_loglik(
     equations: Equations, data: Data, values: Mapping[str, float], smoother: Callable[[Data], Smoothed]
 ) -> Sampled:
@@ -44,33 +47,28 @@ def sampled_loglik(
     is_hidden = np.isnan(data.known[0]) & data.is_real[0, :, None]
 
     random, shape = replicate_generator(0, "importance", 0), (_RUNS, _PARTICLES)
-    x, loglik = np.broadcast_to(mode[0], (*shape, len(names))), np.zeros(_RUNS)
-    log_weight = np.zeros(shape)
+    x, loglik, log_weight = np.broadcast_to(mode[0], (*shape, len(names))), np.zeros(_RUNS), np.zeros(shape)
     for t in range(len(mode)):
         following = min(t + 1, len(mode) - 1)
         row = {name: column[t] for name, column in columns.items()} | dict(values)
         row |= {log_state(name).name: x[..., i] for i, name in enumerate(names)}
-        hidden = np.flatnonzero(is_hidden[following]) if following > t else np.zeros(0, int)
+        hidden = np.flatnonzero(is_hidden[following] & (following > t))
         next_x, ahead = np.tile(mode[following], (*shape, 1)), np.zeros(shape)
         if len(hidden):
-            moved = np.dstack([np.broadcast_to(each, shape) for each in evaluate(expected, row)]) - expected_at_mode[t]
-            covariance, z = (
+            medians = np.dstack([np.broadcast_to(each, shape) for each in evaluate(expected, row)])
+            move = _Move(
+                np.nan_to_num(medians - expected_at_mode[t])[..., hidden],
+                (mode[following] - expected_at_mode[t])[hidden],
+                precision[t, hidden],
+                smoothed.gain[0, t][np.ix_(hidden, hidden)],
                 smoothed.next_covariance[0, t][np.ix_(hidden, hidden)],
-                random.normal(size=(*shape, len(hidden))),
             )
-            variances, axes = np.linalg.eigh(covariance)
-            variances = np.maximum(variances, 1e-14 * variances.max())
-            shift = np.nan_to_num(moved[..., hidden]) @ smoothed.gain[0, t][np.ix_(hidden, hidden)].T
-            shift += (z * np.sqrt(variances)) @ axes.T
+            shift, log_density, ahead = _propose(move, random)
             next_x[..., hidden] += shift
-            log_weight += 0.5 * ((z * z).sum(axis=-1) + np.log(variances).sum() + len(hidden) * LOG_2PI)
-            # The cost of all that is to come, as the normal approximation has it: the whole less this move's part.
-            weight, residual = precision[t, hidden], (mode[following] - expected_at_mode[t])[hidden]
-            ahead = 0.5 * ((shift @ axes) ** 2 / variances).sum(axis=-1)
-            ahead -= (weight * shift * (0.5 * shift + np.where(weight > 0, residual, 0.0))).sum(axis=-1)
+            log_weight = log_weight - log_density
         row |= {next_log_state(name).name: next_x[..., i] for i, name in enumerate(names)}
         own = evaluate([cost], row)[0] if data.is_real[0, t] else 0.0
-        log_weight = np.where(np.isnan(own), -np.inf, log_weight - own - ahead)
+        log_weight = np.where(np.isnan(log_weight - own), -np.inf, log_weight - own - ahead)
         total = logsumexp(log_weight, axis=1)
         if np.isneginf(total).any():
             return Sampled(np.nan, np.nan)
@@ -78,6 +76,39 @@ def sampled_loglik(
         kept = np.arange(_RUNS)[:, None], _resampled(np.exp(log_weight - total[:, None]), random)
         x, log_weight = next_x[kept], ahead[kept]
     return Sampled(float(logsumexp(loglik) - np.log(_RUNS)), float(loglik.std(ddof=1) / np.sqrt(_RUNS)))
+
+
+class _Move(NamedTuple):
+    """To the hidden states of the next row."""
+
+    drift: Array  # [run, particle, state]: of the median, from that of the mode
+    residual: Array  # of the mode's own move
+    precision: Array  # 0 for a state that follows from none
+    gain: Array
+    covariance: Array
+
+
+def _propose(move: _Move, random: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Shifts from the mode, the log of their density, and a guess at the cost of all that is to come."""
+    variances, axes = np.linalg.eigh(move.covariance)
+    variances, is_linked = np.maximum(variances, 1e-14 * variances.max()), move.precision > 0
+    residual = np.where(is_linked, move.residual, 0.0)
+    centre, blind_centre = move.drift @ move.gain.T, np.where(is_linked, move.drift - residual, 0.0)
+    blind_variances = np.where(is_linked, 1 / move.precision, 4 * move.covariance.diagonal())
+    z, is_blind = random.normal(size=centre.shape), random.random((*centre.shape[:2], 1)) < _BLIND
+    shift = np.where(is_blind, blind_centre + z * np.sqrt(blind_variances), centre + (z * np.sqrt(variances)) @ axes.T)
+    log_density = np.logaddexp(
+        np.log(1 - _BLIND) + _log_normal((shift - centre) @ axes, variances),
+        np.log(_BLIND) + _log_normal(shift - blind_centre, blind_variances),
+    )
+    # As the normal approximation has it: the whole, less this move's part. Far from the mode it means little.
+    ahead = 0.5 * ((shift @ axes) ** 2 / variances).sum(axis=-1)
+    ahead -= (move.precision * shift * (0.5 * shift + residual)).sum(axis=-1)
+    return shift, log_density, np.clip(np.nan_to_num(ahead), -_FARTHEST_AHEAD, _FARTHEST_AHEAD)
+
+
+def _log_normal(residuals: Array, variances: Array) -> Array:
+    return np.asarray(-0.5 * (residuals**2 / variances + np.log(variances) + LOG_2PI).sum(axis=-1))
 
 
 def _resampled(weights: Array, random: np.random.Generator) -> NDArray[np.intp]:

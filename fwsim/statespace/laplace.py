@@ -13,6 +13,10 @@ lies B = C_x'x, and C_x'x' is the diagonal precision W of the move. Eliminating 
 Under the normal approximation, x' given x then moves by A δx, for A = −D'⁻¹ B, with covariance D'⁻¹. So φ's slopes
 are those of ½ Σ tr(covariance × Hessian) over the rows, with each covariance held. Every sweep is linear in the rows.
 
+Where two modes of a poorly seen state merge, a pivot of D goes to 0, and L to minus infinity: a false peak that would
+draw any search. So a pivot counts for no less than a share of Gauss and Newton's, which is never 0. While any is on
+that floor, φ is left out of the gradient.
+
 The search's curvature is the average information (Gilmour, Thompson & Cullis 1995): Gauss and Newton's matrix for
 the states and parameters together, with the states eliminated.
 """
@@ -48,10 +52,12 @@ from fwsim.statespace.terms import Terms, given_state, is_pinned, log_state, nex
 
 SWEEPS = ("prepare", "begin", "roll_out", "factorise", "keep_base", "trace", "solve", "follow", "inform", "keep_best")
 # The first lane slots, through which the kernel steers the sweeps and hears from them.
-CHOSEN, FRACTION, EXACTNESS, JOINT, HALF_LOG_DETERMINANT, LEAST_PIVOT, DECREMENT, CORRECTION = range(8)
-CONTROLS = 8
+CHOSEN, FRACTION, EXACTNESS, JOINT, HALF_LOG_DETERMINANT, LEAST_PIVOT, FOLDS, DECREMENT, CORRECTION = range(9)
+CONTROLS = 9
 
 _FARTHEST = 60.0  # of a log abundance from its guess
+_LEAST_CURVATURE = 0.2  # of a state, as a share of Gauss and Newton's
+_VAGUE_PRECISION = 0.25  # of a log state in a first row
 _choose: Any = np.frompyfunc(where, 3, 1)
 
 
@@ -190,6 +196,8 @@ class Laplace:
         slope = gradient(self._cost, x)
         gaps = jacobian([form.gap for form in self._forms], x)
         rough = algebra.weighted_products(gaps, [form.weight for form in self._forms])
+        # Under a flat prior it would be singular where the next row does not depend on a state, as atop a Ricker curve.
+        rough += algebra.diagonal(_choose(self._precision_before, ZERO, _VAGUE_PRECISION))
         hessian = _choose(control[EXACTNESS], jacobian(slope, x), rough)
 
         residual = self._next_x - self._expected
@@ -204,6 +212,14 @@ class Laplace:
         least_pivot = control[LEAST_PIVOT]
         for pivot in pivots:
             least_pivot = minimum(pivot, least_pivot)
+        rough_covariance, rough_below = self.lanes.symmetric(size), gaps[:size] * self._precision[:, None]
+        rough_block = (
+            rough + algebra.diagonal(self._precision_before) - rough_below.T @ (rough_covariance @ rough_below)
+        )
+        rough_inverse, rough_pivots = algebra.inverse(rough_block, self._is_pinned)
+        floors = [_LEAST_CURVATURE * pivot for pivot in rough_pivots]
+        folds = total(where(floor - pivot, 1, 0) for pivot, floor in zip(pivots, floors, strict=True))
+        pivots = list(map(maximum, pivots, floors))
         hidden = total(1 - each for each in self._is_pinned)
         half_log_determinant = 0.5 * (log(functools.reduce(operator.mul, pivots, ONE)) - hidden * LOG_2PI)
         results = assign(
@@ -215,13 +231,20 @@ class Laplace:
             ([self._pull, next_pull], pull),
             (self._newton, newton),
             (next_covariance, covariance),
+            (rough_covariance, rough_inverse),
             (next_x, x),
             (control[DECREMENT], control[DECREMENT] + total(pull * newton)),
             (control[LEAST_PIVOT], least_pivot),
+            (control[FOLDS], control[FOLDS] + folds),
             (control[HALF_LOG_DETERMINANT], control[HALF_LOG_DETERMINANT] + half_log_determinant),
         )
-        sums = control[[JOINT, DECREMENT, HALF_LOG_DETERMINANT]]
-        before = assign(([next_x, next_pull], ZERO), (next_covariance, ZERO), (sums, ZERO), (control[LEAST_PIVOT], ONE))
+        sums = control[[JOINT, FOLDS, DECREMENT, HALF_LOG_DETERMINANT]]
+        before = assign(
+            ([next_x, next_pull], ZERO),
+            ([next_covariance, rough_covariance], ZERO),
+            (sums, ZERO),
+            (control[LEAST_PIVOT], ONE),
+        )
         return Sweep([assign((self._next_x, next_x)), results], before, is_backward=True)
 
     def _along(self, change: Expressions, next_change: Expressions) -> Direction:
@@ -235,8 +258,9 @@ class Laplace:
         next_changes = self._carry @ changes
         directions = [self._along(changes[:, k], next_changes[:, k]) for k in range(size)]
         trace = summed_curvature(self._cost, directions) + total(self._precision * self._next_covariance.diagonal())
-        in_states = gradient(0.5 * trace, [*self._x, *self._next_x])
-        in_parameters = gradient(0.5 * trace, self._parameters)
+        half = where(self._control[FOLDS], 0, 0.5)
+        in_states = gradient(half * trace, [*self._x, *self._next_x])
+        in_parameters = gradient(half * trace, self._parameters)
         results = assign(
             (self._variance, covariance.diagonal()),
             (covariance, self._next_covariance + next_changes @ next_changes.T),

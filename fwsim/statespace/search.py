@@ -15,6 +15,7 @@ from fwsim.numerics.compiling import inline, kernel, merge
 from fwsim.numerics.lanes import WIDTH, Floats, Mask, any_of, call_address, floats, lane_zeros, where
 from fwsim.numerics.marquardt import Search, new_search
 from fwsim.numerics.multistart import IDLE, Jobs, Queue, new_queue, step_jobs, take_job
+from fwsim.numerics.vector_math import clip
 from fwsim.statespace.equations import MAX_PARAMETERS
 from fwsim.statespace.laplace import (
     CHOSEN,
@@ -34,7 +35,9 @@ from fwsim.statespace.program import Program
 _PREPARE, _BEGIN, _ROLL_OUT, _FACTORISE, _KEEP_BASE, _TRACE, _SOLVE, _FOLLOW, _INFORM, _KEEP_BEST = range(len(SWEEPS))
 _PARTS = WIDTH // PART
 _SETTLED = 1e-5  # twice the fall in J that a Newton step would still give
+_ROUNDING = 1e-7  # of J. The cost of a count in the billions is a difference of far larger numbers
 _WARM_PASSES, _COLD_PASSES = 14, 80  # of Newton's method
+_MOST_CORRECTION = 0.02  # a larger one means that H is all but singular, and is no guide
 _HOPELESS = 30.0  # a trial that will cost this much more than the best point is given up
 _PASSES, _LOWEST, _EXACT_BELOW = range(3)
 
@@ -159,13 +162,13 @@ def _evaluate(busy: int, search: Search, work: _Work) -> tuple[Floats, Mask]:
     progress[_LOWEST] = where(is_new, np.inf, progress[_LOWEST])
     progress[_EXACT_BELOW] = where(is_new, 2.0, progress[_EXACT_BELOW])
     lanes[FRACTION] = where(is_new, 0.0, lanes[FRACTION])
-    lanes[EXACTNESS] = where(is_new, where(is_cold, 0.0, 1.0), lanes[EXACTNESS])
+    lanes[EXACTNESS] = where(is_new, 1.0, lanes[EXACTNESS])
     lanes[CHOSEN] = where(is_new, 1.0, 0.0)
     _run(work, _BEGIN, _BEGIN, busy)
 
     cost, is_ready = _find_mode(busy, is_cold, search.cost[0], work)
     _run(work, _TRACE, _FOLLOW, any_of(cost < np.inf) & busy)
-    cost += lanes[CORRECTION]
+    cost += clip(lanes[CORRECTION], -_MOST_CORRECTION, _MOST_CORRECTION)
     _run(work, _INFORM, _INFORM, any_of(cost < search.cost[0]) & busy)
     slot, magnitude = CONTROLS + 3 * size, abs(cost)
     for a in range(size):
@@ -195,8 +198,10 @@ def _find_mode(busy: int, is_cold: Mask, to_beat: Floats, work: _Work) -> tuple[
         lowest, fraction, exactness = progress[_LOWEST], lanes[FRACTION], lanes[EXACTNESS]
         joint, decrement = lanes[JOINT], lanes[DECREMENT]
         cost, is_seeking = joint + lanes[HALF_LOG_DETERMINANT], ~(has_settled | has_failed)
-        is_lower = joint <= lowest + 1e-9
-        can_go_on = is_seeking & is_lower & (lanes[LEAST_PIVOT] > 0.0) & (decrement < np.inf)
+        is_lower = joint <= lowest + _ROUNDING * (1.0 + abs(lowest))
+        is_first = is_cold & (progress[_PASSES] == 0.0)
+        is_far = is_first & ~(decrement < progress[_EXACT_BELOW])
+        can_go_on = is_seeking & is_lower & (lanes[LEAST_PIVOT] > 0.0) & (decrement < np.inf) & ~is_far
         has_settled |= can_go_on & (exactness > 0.0) & (decrement < _SETTLED)
         is_hopeless = can_go_on & (cost - 2.0 * decrement > to_beat + _HOPELESS)
         is_lost = ~(abs(joint) < np.inf) & (lowest == np.inf)
@@ -204,7 +209,7 @@ def _find_mode(busy: int, is_cold: Mask, to_beat: Floats, work: _Work) -> tuple[
         has_ended = has_settled | has_failed
 
         is_indefinite = is_lower & ~can_go_on  # the same states get another pass, with the other Hessian
-        progress[_EXACT_BELOW] *= where(is_indefinite, 0.1, 1.0)
+        progress[_EXACT_BELOW] *= where(is_indefinite & ~is_first, 0.1, 1.0)
         is_near = can_go_on & (decrement < progress[_EXACT_BELOW])
         lanes[EXACTNESS] = where(is_lower & ~has_ended, where(is_near, 1.0, 0.0), exactness)
         lanes[FRACTION] = where(has_ended, fraction, where(can_go_on, 1.0, where(is_lower, 1.0, 0.3) * fraction))

@@ -17,6 +17,8 @@ from fwsim.numerics import Array
 from fwsim.statespace.evaluation import evaluate
 from fwsim.statespace.expressions import Expression, names_in
 from fwsim.statespace.filtering import Predictions, predict
+from fwsim.statespace.importance import Sampled, sampled_loglik
+from fwsim.statespace.problem import hidden_states
 from fwsim.statespace.smoothing import Smoothed, smooth
 
 
@@ -46,6 +48,13 @@ class Fitted:
     @functools.cached_property
     def predictions(self) -> Predictions:
         return predict(self.equations, self.problem.data, self._estimates, self.smoothed.mean)
+
+    def sampled_loglik(self) -> Sampled | None:
+        """None if no state is hidden."""
+        if not hidden_states(self.problem.data).any():
+            return None
+        smoother = functools.partial(smooth, self.equations, values=self._estimates)
+        return sampled_loglik(self.equations, self.problem.data, self._estimates, smoother)
 
     def columns(self) -> Iterator[Column]:
         data, predictions = self.problem.data, self.predictions

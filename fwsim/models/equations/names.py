@@ -9,7 +9,7 @@ from fwsim.statespace.parser import NAME
 MAX_LENGTH = 60
 TIME = "time"  # the column of times that a simulation writes
 
-_OF_RESULTS = {*FIXED_COLUMNS, "transitions", "reason"}
+_OF_RESULTS = {*FIXED_COLUMNS, "transitions", "reason", "loglik_sampled", "loglik_sampled_se"}
 _OF_CONFIGS = {"sample_size", "burn_in", "if_negative", "candidates", "data_models", "bounds", "fixed", "intervals"}
 _OF_SIMULATED_TABLES = {"series", "replicate"}
 # Pydantic's own. Its older methods, such as `copy`, can be overridden with no harm.

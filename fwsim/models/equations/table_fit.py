@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from fwsim.models import sampled
 from fwsim.models.equations import pilot, remarks
 from fwsim.models.equations.definition import Definition
 from fwsim.models.equations.fitted import Fitted, fullest_fits
@@ -29,6 +30,11 @@ class EquationsFit(RankedFit):
         """Those to the fullest data, best first."""
         return [Fitted(self.definition, group.data, self.fitting, row) for row in fullest_fits(group.result.rows)]
 
+    def examined(self, data: Series, ranking: Ranking) -> Ranking:
+        return sampled.with_sampled_logliks(
+            ranking, lambda row: Fitted(self.definition, data, self.fitting, row).sampled_loglik()
+        )
+
     def _misfit(self, group: _Group) -> list[str]:
         best = fullest_fits(group.result.rows)[:1]
         fits = (Fitted(self.definition, group.data, self.fitting, row) for row in best)
@@ -38,10 +44,12 @@ class EquationsFit(RankedFit):
         conclusion = super().conclusion(group)
         if self._misfit(group):
             conclusion += " The equations do not suit all of the data, so read the warnings before the estimates."
-        return conclusion
+        fullest = fullest_fits(group.result.rows)
+        return " ".join([conclusion, *(sampled.doubts(fullest) if fullest else ())])
 
     def remarks(self, group: _Group) -> Iterator[str]:
         yield from self._misfit(group)
+        yield from sampled.remarks(group.result.rows)
         yield from remarks.on_data(self.definition, group.data, self.fitting)
         yield from remarks.on_fits(self.definition, group.data, self.fitting, group.result.rows)
         yield from super().remarks(group)

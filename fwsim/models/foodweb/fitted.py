@@ -21,6 +21,8 @@ from fwsim.statespace.importance import Sampled, sampled_loglik
 from fwsim.statespace.problem import Problem, hidden_states
 from fwsim.statespace.smoothing import Smoothed, smooth_at
 
+_SAME_MODE = 0.05  # in log-likelihood
+
 
 def best_fits(rows: Sequence[Row]) -> list[Row]:
     """The winner under each data model. The last used the most data."""
@@ -32,7 +34,8 @@ class Fitted:
 
     def __init__(self, series: Series, row: Row, fitting: FoodWebFitting) -> None:
         self.series, self.row, self.candidate = series, row, Candidate.named(row["candidate"])
-        self.problem = Solver(series, row["data_model"], fitting).problem(self.candidate.response)
+        self._solver = Solver(series, row["data_model"], fitting)
+        self.problem = self._solver.problem(self.candidate.response)
         self.seen, self.web = self.problem.seen, self.problem.web
         absent = self.problem.absent(self.candidate)
         self.values = {
@@ -45,20 +48,26 @@ class Fitted:
 
     @functools.cached_property
     def smoothed(self) -> Smoothed:
-        smoothed = self._smooth(self.problem.data)
-        return smoothed._replace(loglik=smoothed.loglik + self.seen.constant)
+        """Where the states have several modes, it is the one that the fit found."""
+        smoothed = self._smooth(self.problem.data, None)
+        if self.row.get("loglik") is not None and not abs(smoothed.loglik[0] - self.row["loglik"]) < _SAME_MODE:
+            for candidate in self._solver.fitting.chosen:
+                self._solver.solution(candidate)
+            smoothed = self._smooth(self.problem.data, self._solver.solution(self.candidate).states)
+        return smoothed
 
-    def _smooth(self, data: Data) -> Smoothed:
+    def _smooth(self, data: Data, mode: Array | None) -> Smoothed:
         """The data may have empty rows before their own."""
         coordinates, values = self.problem.box.coordinates, np.array([list(self.values.values())], np.float64)
-        guess = np.pad(
-            self.problem.guess, [(0, 0), (data.known.shape[1] - self.problem.guess.shape[1], 0), (0, 0)], "edge"
-        )
+        guess = self.problem.guess if mode is None else np.where(np.isnan(mode), self.problem.guess, mode)
+        guess = np.pad(guess, [(0, 0), (data.known.shape[1] - guess.shape[1], 0), (0, 0)], "edge")
         engine = Problem(self.problem.equations, data, coordinates.scales, guess)
-        return smooth_at(engine, coordinates, values, coordinates.are(Scale.SD))
+        smoothed = smooth_at(engine, coordinates, values, coordinates.are(Scale.SD) & (mode is None))
+        return smoothed._replace(loglik=smoothed.loglik + self.seen.constant)
 
     def sampled_loglik(self) -> Sampled:
-        found = sampled_loglik(self.problem.equations, self.problem.data, self.values, self._smooth)
+        smoother = functools.partial(self._smooth, mode=self.smoothed.mean)
+        found = sampled_loglik(self.problem.equations, self.problem.data, self.values, smoother)
         return found._replace(loglik=found.loglik + float(self.seen.constant[0]))
 
     @functools.cached_property

@@ -31,7 +31,7 @@ class ExactSolver:
 
     @np.errstate(all="ignore")  # a failed fit is NaN throughout
     def fits(self, name: str, data_model: str) -> Fits:
-        return _report(*self._solve(name, data_model), data_model, self._fitting)
+        return _report(self._series, *self._solve(name, data_model), data_model, self._fitting)
 
     def _solve(self, name: str, data_model: str) -> tuple["ExactProblem", Jobs]:
         if (name, data_model) not in self._solutions:
@@ -91,19 +91,25 @@ class ExactProblem:
         return jobs._replace(point=np.c_[jobs.point, point], standard_error=np.c_[jobs.standard_error, error])
 
 
-def _report(problem: ExactProblem, jobs: Jobs, data_model: str, fitting: FoodWebFitting) -> Fits:
-    def refit(series: NDArray[np.int64], box: Box, start: Array) -> tuple[Array, Array]:
-        held = problem.search_widely(series, box, start)
+def _report(series: Series, problem: ExactProblem, jobs: Jobs, data_model: str, fitting: FoodWebFitting) -> Fits:
+    def refit(which: NDArray[np.int64], box: Box, start: Array) -> tuple[Array, Array]:
+        held = problem.search_widely(which, box, start)
         return held.cost, held.point
 
     scaled, count = problem.scaled, problem.residuals.sum(axis=1)
+    residuals = problem.residuals[:, : series.prey + 1]
     has_fit = np.isfinite(jobs.cost) & (count > 0)
     best = jobs._replace(
         cost=np.where(has_fit, jobs.cost, np.nan), point=np.where(has_fit[:, None], jobs.point, np.nan)
     )
     ridges, diets = Ridges(np.arange(len(count)), best.point, refit), {"sigma_diet": problem.residuals[:, -1]}
-    found = estimates_from(problem.box, best, fitting.intervals, ridges, scaled.used.astype(float), diets)
-    faults = [count == 0, ~has_fit, is_degenerate(found), ~jobs.converged]
+    found = estimates_from(problem.box, best, fitting.intervals, ridges, residuals, diets)
+    faults = [
+        count == 0,
+        ~has_fit,
+        is_degenerate(series, found, residuals, np.ones(series.prey + 1, bool)),
+        ~jobs.converged,
+    ]
     return Fits(
         candidate=problem.response.name,
         data_model=data_model,

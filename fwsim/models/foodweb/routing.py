@@ -15,18 +15,14 @@ from fwsim.models.foodweb.web import Web, effects_of
 
 
 def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
-    exact = ExactSolver(series, fitting)
+    exact, chosen = ExactSolver(series, fitting), fitting.chosen
     for data_model in fitting.data_models:
-        solver = None
-        for candidate in fitting.chosen:
-            if not needs_engine(series, candidate, data_model, fitting):
-                yield exact.fits(candidate.name, data_model)
-                continue
-            from fwsim.models.foodweb.surveys.fitter import Solver
-            from fwsim.models.foodweb.surveys.report import report
+        by_engine: dict[Candidate, Fits] = {}
+        if others := [each for each in chosen if needs_engine(series, each, data_model, fitting)]:
+            from fwsim.models.foodweb.surveys.report import fit_surveys
 
-            solver = solver or Solver(series, data_model, fitting)
-            yield report(solver, candidate)
+            by_engine = dict(zip(others, fit_surveys(series, data_model, fitting, others), strict=True))
+        yield from (by_engine.get(each) or exact.fits(each.name, data_model) for each in chosen)
 
 
 def needs_engine(series: Series, candidate: Candidate, data_model: str, fitting: FoodWebFitting) -> bool:

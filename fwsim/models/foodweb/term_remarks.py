@@ -90,7 +90,7 @@ def remarks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> Ite
         )
     for best in best_fits(rows)[-1:]:
         response = Candidate.named(best["candidate"]).response
-        if response.feeds_predator and best["mu"] < 0:
+        if response.feeds_predator and (best["mu_upper"] or 0) < 0:
             yield "mu is below 0: the predator could grow without these prey, on food that is not in the table."
         if not response.has_predation and not fitting.self_limitation:
             yield (

@@ -7,7 +7,7 @@ the units of its column, so an index is divided by its q on the way in, and mult
 import functools
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from fwsim.models.foodweb.responses import Response, for_each_species, species_names
@@ -92,6 +92,10 @@ class Web:
             names.append("b")
         names += [f"q_{species}" for species in self.indices] + [effect.name for effect in self.effects]
         return names + for_each_species("sigma", self.prey)
+
+    def with_terms(self, terms: tuple[Term, ...]) -> "Web":
+        """Without the effects of any others."""
+        return replace(self, effects=tuple(effect for effect in self.effects if effect.term in terms))
 
     def is_signed(self, parameter: str) -> bool:
         if parameter == "mu":

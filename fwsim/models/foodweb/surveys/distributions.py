@@ -8,8 +8,6 @@ from fwsim.statespace.distributions import Distribution, NormalForm, Poisson
 from fwsim.statespace.expressions import ZERO, Expression, log, maximum, sqrt, where
 from fwsim.statespace.special import log_ways
 
-_TETHER = 0.01  # a precision: an SD of 10 in logs
-
 
 def _x_log_x(x: Expression) -> Expression:
     return x * log(x, wherever=x)
@@ -17,15 +15,19 @@ def _x_log_x(x: Expression) -> Expression:
 
 @dataclass(frozen=True)
 class Tether(Distribution):
-    """Keeps a first state with no count from drifting. It is a penalty on the log, and no density."""
+    """Holds a first state with no count above 0 near a guess at its log. It is a penalty, and no density.
+
+    Without it, a candidate would gain likelihood without limit by making that state irrelevant.
+    """
 
     abundance: Expression
+    sd: Expression
 
     def cost(self, y: Expression, is_seen: Expression) -> Expression:
-        return 0.5 * _TETHER * (log(self.abundance) - y) ** 2
+        return 0.5 * ((log(self.abundance) - y) / self.sd) ** 2
 
     def normal_form(self, y: Expression, is_seen: Expression) -> NormalForm:
-        return NormalForm(log(self.abundance), ZERO + _TETHER, y - log(self.abundance))
+        return NormalForm(log(self.abundance), self.sd**-2, y - log(self.abundance))
 
     @property
     def centre(self) -> Expression:

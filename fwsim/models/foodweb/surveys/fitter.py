@@ -1,6 +1,7 @@
 """Finds each candidate's optimum with the state-space engine, for a batch of series under one data model."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ from fwsim.numerics.vector_math import portable_exp
 from fwsim.statespace.coordinates import Box
 from fwsim.statespace.equations import Equations
 from fwsim.statespace.intervals import polishing_tolerance
-from fwsim.statespace.optima import Optima, Solution, explore
+from fwsim.statespace.optima import SAME_OPTIMUM, Optima, Solution, explore
 from fwsim.statespace.problem import Problem
 
 _FEW_TERMS = 3  # with more, only the fewest and the most of them get every start
@@ -53,7 +54,8 @@ class SurveyProblem:
         units |= {each.name: 1 / self._spread(each.column) for each in web.effects if not each.is_ratio}
         self.log_mean = seen.log_mean - log_q
         coordinates = coordinates_for(response, self.log_mean, self.equations.parameters, units)
-        if self.unscaled:
+        # A predator that limits itself makes fewer recruits from a kill than epsilon says, so the cap is not for it.
+        if self.unscaled or web.limits_itself:
             fitting = fitting.model_copy(update={"units": "different"})
         self.box = box_for(coordinates, fitting, seen.integrates, web.limits_itself)
 
@@ -106,10 +108,8 @@ class Solver:
         """Each round of starts goes to the series on whose best optimum no two searches have yet agreed."""
         problem, every = self.problem(candidate.response), np.arange(len(self.seen.series))
         box, names, explored = problem.box_of(candidate), problem.equations.parameters, None
-        simpler = None
-        if candidate.response.contains:
-            response = RESPONSES[candidate.response.contains]
-            simpler = self.solution(Candidate(response, Candidate.applicable(response, candidate.terms)))
+        contained = _contained(candidate)
+        simpler = self.solution(contained) if contained else None
         nils = np.array([problem.absent(Candidate(candidate.response)).get(name, 0.0) for name in names])
         for inner in filter(None, [simpler, *(self.solution(candidate.without(term)) for term in candidate.terms)]):
             start = widened(inner.values, inner.box.coordinates.names, names, nils)
@@ -128,7 +128,29 @@ class Solver:
             undecided = explored.undecided()
         assert explored is not None
         solution = Solution.polished(problem.engine, box, explored, polishing_tolerance(self.fitting.intervals))
-        if simpler:
+        if contained and simpler:
+            if is_thorough:
+                simpler = self._solutions[contained] = self._tried_from(simpler, solution)
             behind = fall_back(solution.best, simpler.best, simpler.box.coordinates.names, box, self.fitting)
             solution.states[behind] = simpler.states[behind]
         return solution
+
+    def _tried_from(self, simpler: Solution, richer: Solution) -> Solution:
+        """The richer response may have found a peak that needs no h or w, as in another mode of the states."""
+        places = [richer.box.coordinates.names.index(name) for name in simpler.box.coordinates.names]
+        start = np.where(np.isnan(richer.values[:, places]), simpler.values, richer.values[:, places])
+        found = explore(simpler.problem, np.arange(len(start)), simpler.box, start, richer.states)
+        tolerance = polishing_tolerance(self.fitting.intervals)
+        tried = Solution.polished(simpler.problem, simpler.box, found.joined(simpler.explored), tolerance)
+        is_better = tried.best.cost < simpler.best.cost - SAME_OPTIMUM
+        for field in ("point", "cost", "standard_error", "converged"):
+            getattr(simpler.best, field)[is_better] = getattr(tried.best, field)[is_better]
+        simpler.states[is_better] = tried.states[is_better]
+        return replace(simpler, explored=tried.explored)
+
+
+def _contained(candidate: Candidate) -> Candidate | None:
+    if not candidate.response.contains:
+        return None
+    response = RESPONSES[candidate.response.contains]
+    return Candidate(response, Candidate.applicable(response, candidate.terms))

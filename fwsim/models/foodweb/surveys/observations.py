@@ -1,5 +1,6 @@
 """What a batch of surveys saw, under one data model: the engine's data, and each column's distribution."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -60,6 +61,19 @@ class Observations:
         if self.uses.kills:
             self._add_kills()
         self.n_obs = np.maximum(self.n_obs, 0)
+
+    @functools.cached_property
+    def residuals(self) -> Array:
+        """[series, species]: the steps that end in a count which says more than that it is below a limit."""
+        is_counted = ~np.isnan(self.series.counts).all(axis=2)
+        if not self.fitting.has_counts:
+            is_counted = np.isfinite(self.series.log_abundance)
+        return np.asarray((is_counted & np.roll(self.steps.is_linked, 1, axis=1)).sum(axis=1), float)
+
+    @property
+    def is_exact(self) -> NDArray[np.bool_]:
+        """[species]: whether its counts are."""
+        return np.array([not any(key.startswith(f"{name} count") for key in self.columns) for name in self.species])
 
     def of(self, web: Web) -> tuple[Observation, ...]:
         return tuple(Observation(column, make(web)) for column, make in self._distributions.items())
@@ -133,8 +147,7 @@ class Observations:
                 self.n_obs += (self.is_real & np.isnan(known[..., j])).sum(axis=1)
                 known[..., j] = np.where(np.isnan(known[..., j]), guess[..., j], known[..., j])
             if (self.is_real & np.isnan(known[..., j])).any():
-                has_count = np.isfinite(logs if self.fitting.has_counts else self.series.log_abundance)[..., j]
-                self._tether(name, np.where(self.steps.is_first[..., j] & ~has_count, guess[..., j], np.nan))
+                self._tether(j, guess[..., j])
         return known, guess
 
     def _before_removal(self, j: int, known: Array, guess: Array) -> tuple[Array, Array]:
@@ -149,8 +162,14 @@ class Observations:
         name = self.species[j]
         return web.parsed(web.after_removal(name) if self.fitting.removal_timing == "end" else name)
 
-    def _tether(self, name: str, guess: Array) -> None:
-        self._observe(f"first {name}", guess, lambda web: Tether(web.parsed(name)))
+    def _tether(self, j: int, guess: Array) -> None:
+        """Its SD is that of the species' own log counts, or 1 if that is larger."""
+        name, rows = self.species[j], np.maximum(self.is_real.sum(axis=1), 1)
+        mean = over_rows(np.where(self.is_real, guess, 0.0)) / rows
+        variance = over_rows(np.where(self.is_real, (guess - mean[:, None]) ** 2, 0.0)) / rows
+        sd = self._input(f"{name} spread", np.sqrt(np.maximum(variance, 1.0))[:, None], is_positive=True)
+        is_loose = self.steps.is_first[..., j] & ~np.isfinite(self.series.log_abundance[..., j])
+        self._observe(f"first {name}", np.where(is_loose, guess, np.nan), lambda web: Tether(web.parsed(name), sd))
 
     def _add_whole_counts(self, j: int) -> float:
         name, (counts, efforts), phi = self.species[j], self._whole_counts(), ZERO

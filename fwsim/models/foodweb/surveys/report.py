@@ -1,6 +1,6 @@
 """From the engine's optima to a candidate's results: estimates, a factor's levels, and the test of each term."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,10 +21,14 @@ from fwsim.statespace.optima import Solution, explore
 from fwsim.statespace.problem import Problem
 
 
-def fit_surveys(series: Series, data_model: str, fitting: FoodWebFitting) -> Iterator[Fits]:
-    """Every candidate, by the engine, whatever the data."""
-    solver = Solver(series, data_model, fitting)
-    return (report(solver, candidate) for candidate in fitting.chosen)
+def fit_surveys(
+    series: Series, data_model: str, fitting: FoodWebFitting, candidates: Sequence[Candidate] = ()
+) -> list[Fits]:
+    """By the engine, whatever the data. All are solved first, since a richer candidate can improve a simpler one."""
+    solver, candidates = Solver(series, data_model, fitting), candidates or fitting.chosen
+    for candidate in candidates:
+        solver.solution(candidate)
+    return [report(solver, candidate) for candidate in candidates]
 
 
 @np.errstate(all="ignore")  # a failed fit is NaN throughout
@@ -41,7 +45,9 @@ def report(solver: Solver, candidate: Candidate) -> Fits:
     return Fits(
         candidate=candidate.name,
         data_model=solver.data_model,
-        status=np.where((status == OK) & is_degenerate(found), "degenerate", status),
+        status=np.where(
+            (status == OK) & is_degenerate(seen.series, found, seen.residuals, seen.is_exact), "degenerate", status
+        ),
         loglik=np.where(has_data & np.isfinite(solution.best.cost), seen.constant - solution.best.cost, np.nan),
         k=sum(not is_fixed(solver.fitting, name) for name in found),
         n_obs=seen.n_obs,
@@ -57,7 +63,7 @@ def _estimates(solver: Solver, candidate: Candidate, solution: Solution) -> dict
         cost=np.where(has_data, best.cost, np.nan), point=np.where(has_data[:, None], best.point, np.nan)
     )
     regressors = len({each.label for each in effects if each.term in candidate.terms})
-    method, transitions = solver.fitting.intervals, seen.steps.transitions.astype(float)
+    method, transitions = solver.fitting.intervals, seen.residuals
     return estimates_from(solution.box, best, method, solution.ridges(), transitions, seen.samples, regressors)
 
 
