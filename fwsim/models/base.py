@@ -170,7 +170,7 @@ class _ForDesigns(Generic[Scenario, Fitting, Data]):
         """Those in which a priced setting is paid for."""
         return 1.0
 
-    def search_bounds(self, fitting: Fitting) -> Mapping[str, tuple[float, float]]:
+    def search_bounds(self, settings: Scenario, fitting: Fitting) -> Mapping[str, tuple[float, float]]:
         """An interval that reaches one of these is not taken to leave out a value that lies beyond it."""
         return {}
 
@@ -260,13 +260,17 @@ class Model(_ForStudies[Scenario, Fitting], _ForDesigns[Scenario, Fitting, Data]
     def write(self, data: Data) -> Iterable[Mapping[str, ArrayLike]]:
         """The columns of each data set, in the form that `read` takes with its default options."""
 
-    # Three optional members, whose defaults are built from those above.
+    # Four optional members, whose defaults are built from those above.
 
     def simulate_together(
         self, scenarios: Sequence[Scenario], seed: int, replicates: range
     ) -> Iterator[Simulated[Data]]:
         """Override to share work among scenarios that differ only in `observation_settings`."""
         return (self.simulate(settings, seed, replicates) for settings in scenarios)
+
+    def truth_as_fitted(self, settings: Scenario, fitting: Fitting) -> Truth:
+        """What studies and designs judge fits by. Override if the fit settings decide which candidate stands for it."""
+        return self.truth(settings)
 
     def simplest_truth(self, settings: Scenario, fitting: Fitting) -> Mapping[str, Any]:
         """The changes of settings that make the simplest candidate true, for a design to count false positives.

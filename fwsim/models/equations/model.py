@@ -102,7 +102,7 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
     def parameters(self, settings: Scenario, fitting: Fitting) -> list[str]:
         return list(self.definition.bounds)
 
-    def search_bounds(self, fitting: Fitting) -> Mapping[str, tuple[float, float]]:
+    def search_bounds(self, settings: Scenario, fitting: Fitting) -> Mapping[str, tuple[float, float]]:
         return bounds_in(self.definition, fitting)
 
     def simplest_truth(self, settings: Scenario, fitting: Fitting) -> Mapping[str, Any]:

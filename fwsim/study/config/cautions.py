@@ -64,7 +64,7 @@ def idle_axes(study: Study) -> list[str]:
 def truths_not_fitted(study: Study) -> list[str]:
     """Known in advance only for a model that lists its `candidates` under `fit`."""
     pairs = [
-        (study.model.truth(each.settings).candidate, getattr(each.fitting, "candidates", None))
+        (study.model.truth_as_fitted(each.settings, each.fitting).candidate, getattr(each.fitting, "candidates", None))
         for each in study.scenarios
     ]
     return list(dict.fromkeys(truth for truth, candidates in pairs if candidates and truth not in candidates))

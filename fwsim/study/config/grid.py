@@ -2,10 +2,12 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from fwsim.errors import InputError
 from fwsim.models.base import Model
 from fwsim.models.document import Document
 from fwsim.models.settings import Settings
@@ -17,6 +19,10 @@ MAX_LABEL_LENGTH = 100
 Label: TypeAlias = str | int | float | bool
 _AnyModel: TypeAlias = Model[Any, Any, Any]
 _FIT = "fit."  # before a fit key, it tells it from a simulate key of the same name
+
+
+class _Inner(Settings):
+    number: float
 
 
 @dataclass(frozen=True)
@@ -96,8 +102,36 @@ def fit_key(model: _AnyModel, key: str) -> str | None:
     return name if kind is not model.settings else None
 
 
+def _is_inner(model: _AnyModel, key: str) -> bool:
+    """Whether it names one number within a block of `simulate`, as `effects.r=snow` does."""
+    block, _, inner = str(key).partition(".")
+    return bool(inner) and block in model.settings.model_fields and key not in model.settings.model_fields
+
+
+def _convert(model: _AnyModel, key: str, value: Any, blame: Blame) -> Any:
+    """An inner number is checked in full with the rest of its block."""
+    if _is_inner(model, key):
+        return convert(_Inner, "number", value, lambda _, message: blame((key,), message))
+    return convert(*_home(model, key), value, blame)
+
+
+def with_inner_keys_placed(model: _AnyModel, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Each inner number goes into its block, over what is there."""
+
+    def placed(block: Any, path: list[str], value: Any) -> Any:
+        if not path:
+            return value
+        own = dict(block) if isinstance(block, Mapping) else {}
+        return own | {path[0]: placed(own.get(path[0]), path[1:], value)}
+
+    values = {key: value for key, value in given.items() if not _is_inner(model, key)}
+    for key in (key for key in given if key not in values):
+        values = placed(values, re.split(r"\.(?!\d)", key), given[key])
+    return values
+
+
 def _plain(document: Document, axis: str, value: Any, place: KeyPath, model: _AnyModel) -> Level:
-    converted = convert(*_home(model, axis), value, lambda _, message: document.error(place, message))
+    converted = _convert(model, axis, value, lambda _, message: document.error(place, message))
     if isinstance(converted, list) and converted and all(isinstance(each, float) for each in converted):
         label = f"[{' '.join(map(label_text, converted))}]"
         if len(label) <= MAX_LABEL_LENGTH:
@@ -113,7 +147,7 @@ def _labelled(document: Document, axis: str, label: Any, brought: Any, model: _A
     if not isinstance(brought, Mapping | None):
         raise document.error(place, f"a label takes settings, as in `{label}: {{{axis}: ...}}`.")
     settings = {
-        key: convert(*_home(model, key), value, lambda path, message: document.error((*place, *path), message))
+        key: _convert(model, key, value, lambda path, message: document.error((*place, *path), message))
         for key, value in (brought or {}).items()
     }
     paths: dict[str, KeyPath] = {key: (*place, key) for key in settings}
@@ -152,11 +186,16 @@ def expand(
                     values[key], paths[key] = value, level.paths[key]
 
         def blame(section: str, prefix: str) -> Blame:
-            return lambda path, message: document.error(
-                (*paths.get(f"{prefix}{path[0]}", (section, path[0])), *path[1:]) if path else (), message
-            )
+            def error(path: KeyPath, message: str) -> InputError:
+                if not path:
+                    return document.error((), message)
+                if (whole := prefix + ".".join(map(str, path))) in paths:
+                    return document.error(paths[whole], message)
+                return document.error((*paths.get(f"{prefix}{path[0]}", (section, path[0])), *path[1:]), message)
 
-        settings, own = validate(model.settings, values, blame("simulate", "")), fitting
+            return error
+
+        settings, own = validate(model.settings, with_inner_keys_placed(model, values), blame("simulate", "")), fitting
         if fit_values:
             given = fitting.model_dump(exclude_unset=True) | fit_values
             own = validate(model.fit_settings, given, blame("fit", _FIT))

@@ -77,7 +77,8 @@ class Study:
             return scenario
         own = {key: value for key, value in truth.settings.items() if scenario.paths.get(key, "_")[0] != "grid"}
         paths = scenario.paths | {key: (*truth.path, key) for key in own}
-        given = {key: value for key, value in (scenario.given | own | truth.overrules).items() if value is not None}
+        merged = grid.with_inner_keys_placed(self.model, scenario.given | own) | truth.overrules
+        given = {key: value for key, value in merged.items() if value is not None}
 
         def blame(path: KeyPath, message: str) -> InputError:
             return self.document.error(
@@ -125,7 +126,8 @@ class Study:
         if key in type(self.fitting).model_fields:
             return self.document.error((*scenario.paths.get(f"fit.{key}", ("fit", key)), *rest), error.message)
         where = f"in {grid.describe(scenario.levels)}, " if scenario.levels else ""
-        return self.document.error((*scenario.paths.get(key, ("simulate", key)), *rest), where + error.message)
+        path = scenario.paths.get(error.key) or (*scenario.paths.get(key, ("simulate", key)), *rest)
+        return self.document.error(path, where + error.message)
 
     def as_config(self) -> dict[str, Any]:
         """A config for the same study, with every default that its scenarios share filled in."""

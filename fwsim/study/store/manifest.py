@@ -115,7 +115,7 @@ def describe_study(study: Study) -> Manifest:
 
     scenarios = []
     for scenario in study.scenarios:
-        truth = model.truth(scenario.settings)
+        truth = model.truth_as_fitted(scenario.settings, scenario.fitting)
         # Defaults are left out, so that a setting added by a later version changes no fingerprint.
         fit, own = (
             part.model_dump(mode="json", exclude_defaults=True) for part in (scenario.fitting, scenario.settings)
