@@ -1,30 +1,38 @@
-"""Turns a scenario's settings into runs, and runs into what a field worker would record."""
+"""Turns a scenario's settings into runs, and runs into what a field worker would record.
 
-import math
+The paper's model has a tuned kernel. With any further term, the runs come from the web's own equations.
+"""
+
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.base import Simulated
-from fwsim.models.feeding.responses import availability
-from fwsim.models.foodweb import plain
-from fwsim.models.foodweb.responses import RESPONSES
+from fwsim.models.foodweb import fieldwork, plain
+from fwsim.models.foodweb.redrawing import Runner
+from fwsim.models.foodweb.running import Course
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebSettings
-from fwsim.models.foodweb.simulator import Dynamics, Runs, find_survivors, replay
+from fwsim.models.foodweb.simulator import Dynamics, find_survivors, replay
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.lanes import WIDTH
-from fwsim.numerics.quantiles import multinomial_counts, poisson_counts
-from fwsim.numerics.streams import normals, stream_key
+from fwsim.numerics.streams import stream_key
 from fwsim.numerics.vector_math import portable_exp, portable_log
 
 # A scenario is refused if a survivor costs more than about this many steps: a fifth of a second.
 _AFFORDABLE_STEPS = 30_000_000
-_DIET_REDRAWS = 100_000
+_AFFORDABLE_STEPS_WITH_TERMS = 300_000
+_TRIAL_REPLICATES_WITH_TERMS = 4
 _LOG_TRACE = -100.0
+
+
+class _Runs(NamedTuple):
+    course: Course
+    attempts: NDArray[np.int64]
+    survived: NDArray[np.bool_]
 
 
 def dynamics(settings: FoodWebSettings, seed: int) -> Dynamics:
@@ -49,63 +57,78 @@ def dynamics(settings: FoodWebSettings, seed: int) -> Dynamics:
 def check_survival(settings: FoodWebSettings, seed: int) -> None:
     if settings.extinction == "keep" or settings.redraw_limit:
         return
+    attempts, survived = _trial(settings, seed)
+    if survived.mean() >= 0.5:
+        return
+    causes = "sigma, steps or extinct_below"
+    if any(settings.is_harvested):
+        causes = f"the harvest, {causes}"
+    raise SettingError(
+        "extinction",
+        f"only {survived.sum()} of {attempts.sum():,} trial runs survived {settings.steps} steps, too few to redraw. "
+        f"Lower {causes}, choose parameters under which the species coexist, or set extinction: keep.",
+    )
+
+
+def _trial(settings: FoodWebSettings, seed: int) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """The runs that a few replicates take, and whether they find a survivor at a cost that can be afforded."""
+    if not settings.is_plain:
+        replicates = np.arange(1, _TRIAL_REPLICATES_WITH_TERMS + 1)
+        return Runner(settings, seed).survivors(replicates, _affordable_runs(settings))[1:]
     # Within the short budget most scenarios pass, at no cost to speak of.
     for budget in (_AFFORDABLE_STEPS // 100, _AFFORDABLE_STEPS):
         attempts, origins = find_survivors(dynamics(settings, seed), np.arange(1, WIDTH + 1), budget)
         if (origins >= 0).mean() >= 0.5:
-            return
-    raise SettingError(
-        "extinction",
-        f"only {(origins >= 0).sum()} of {attempts.sum():,} trial runs survived {settings.steps} steps, too "
-        "few to redraw. Lower sigma, steps or extinct_below, choose parameters under which the species "
-        "coexist, or set extinction: keep.",
-    )
+            break
+    return attempts, origins >= 0
+
+
+def _affordable_runs(settings: FoodWebSettings) -> float:
+    """Halved, since a run that dies early costs more than the steps that it is charged for."""
+    return _AFFORDABLE_STEPS_WITH_TERMS / (settings.steps * settings.site_count) / 2
 
 
 def simulate(scenarios: Sequence[FoodWebSettings], seed: int, replicates: range) -> Iterator[Simulated[Series]]:
     """The scenarios must differ only in how they are observed."""
-    model, numbers = dynamics(scenarios[0], seed), np.array(replicates)
-    attempts, origins = np.ones_like(numbers), np.zeros_like(numbers)
+    numbers = np.array(replicates)
+    find_runs = _plain_runs if scenarios[0].is_plain else _runs_with_terms
+    for settings, runs in zip(scenarios, find_runs(scenarios, seed, numbers), strict=True):
+        series = fieldwork.record(runs.course, settings, seed, numbers, runs.attempts - 1)
+        yield Simulated(series, runs.attempts, runs.survived)
+
+
+def _runs_with_terms(scenarios: Sequence[FoodWebSettings], seed: int, replicates: NDArray[np.int64]) -> Iterator[_Runs]:
+    """Samples of two sizes share no runs, since covariates are centred on the sample and lists begin with it."""
+    by_size: dict[int, _Runs] = {}
+    for settings in scenarios:
+        if settings.sample_size not in by_size:
+            is_redrawn = settings.extinction == "redraw"
+            budget = (settings.redraw_limit or 100 * _affordable_runs(settings)) if is_redrawn else 0
+            runs = by_size[settings.sample_size] = _Runs(*Runner(settings, seed).survivors(replicates, budget))
+            if is_redrawn:
+                for values in (runs.course.log_abundance, runs.course.log_diet, runs.course.kill_rate):
+                    assert values is not None
+                    values[~runs.survived] = np.nan
+        yield by_size[settings.sample_size]
+
+
+def _plain_runs(scenarios: Sequence[FoodWebSettings], seed: int, replicates: NDArray[np.int64]) -> Iterator[_Runs]:
+    """A short sample is the end of a long one."""
+    model = dynamics(scenarios[0], seed)
+    attempts, origins = np.ones_like(replicates), np.zeros_like(replicates)
     if scenarios[0].extinction == "redraw":
         limit = scenarios[0].redraw_limit
         attempts, origins = find_survivors(
-            model, numbers, limit * (model.steps + 3) if limit else 100 * _AFFORDABLE_STEPS
+            model, replicates, limit * (model.steps + 3) if limit else 100 * _AFFORDABLE_STEPS
         )
-    runs = replay(model, numbers, np.maximum(origins, 0), max(each.sample_size for each in scenarios))
+    runs = replay(model, replicates, np.maximum(origins, 0), max(each.sample_size for each in scenarios))
     runs.log_abundance[origins < 0] = np.nan
     runs.survived[origins < 0] = False
     for settings in scenarios:
-        yield Simulated(_observe(runs, settings, seed, numbers), attempts, runs.survived)
-
-
-def _observe(runs: Runs, settings: FoodWebSettings, seed: int, replicates: NDArray[np.int64]) -> Series:
-    """Errors are addressed by the step, so a short sample is the end of a long one, errors and all."""
-    rows, prey = settings.sample_size, settings.prey
-    steps = np.arange(settings.steps - rows, settings.steps)
-    true, sd = runs.log_abundance[:, -rows:], np.array(settings.counting_sd)
-    fields: dict[str, Any] = {}
-
-    def errors(purpose: str, count: int) -> Array:
-        return normals(stream_key(seed, f"foodweb {purpose}"), (replicates[:, None], steps, 0), count)
-
-    if sd.any():
-        fields["count_sd"] = np.broadcast_to(sd, true.shape)[:, :, None]
-    if (effort := settings.kill_effort) is not None:
-        fields["kills"] = poisson_counts(effort * _kills_per_predator(settings, true), errors("kills", prey))
-        fields["effort"] = np.full(true.shape[:2], effort)
-    log_diet = np.full((len(replicates), rows, prey), np.nan)
-    sampled = np.arange(rows - 1, 0, -settings.diet_every)
-    # Prey first: NumPy is slow along a short last axis.
-    log_kills = np.moveaxis(runs.log_kills[:, -rows:][:, sampled], -1, 0).reshape(prey, -1)
-    if settings.diet_items is not None:
-        shares = portable_exp(_log_shares(log_kills)).T.reshape(len(replicates), len(sampled), prey)
-        fields["items"] = log_diet.copy()
-        fields["items"][:, sampled] = multinomial_counts(settings.diet_items, shares, errors("items", prey)[:, sampled])
-    elif prey > 1:
-        counters = np.repeat(replicates, len(sampled)), np.tile(steps[sampled], len(replicates))
-        observed = _observe_diet(log_kills, settings, seed, *counters)
-        log_diet[:, sampled] = observed.T.reshape(len(replicates), len(sampled), prey)
-    return Series(true + sd * errors("counts", prey + 1) if sd.any() else true, log_diet, labels=None, **fields)
+        course = Course(runs.log_abundance[:, -settings.sample_size :], runs.log_kills[:, -settings.sample_size :])
+        if settings.collects.kills:
+            course = course._replace(kill_rate=_kills_per_predator(settings, course.log_abundance))
+        yield _Runs(course, attempts, runs.survived)
 
 
 def _kills_per_predator(settings: FoodWebSettings, log_state: Array) -> Array:
@@ -113,51 +136,3 @@ def _kills_per_predator(settings: FoodWebSettings, log_state: Array) -> Array:
     values = {name: getattr(settings, name) for name in settings.form.parameters(settings.prey)}
     state = portable_exp(np.clip(log_state, _LOG_TRACE, -_LOG_TRACE))
     return np.minimum(plain.kills(settings.form, values, state)[0] / state[..., -1:], 1e15)
-
-
-def _observe_diet(
-    log_kills: Array,
-    settings: FoodWebSettings,
-    seed: int,
-    replicate: NDArray[np.int64],
-    step: NDArray[np.int64],
-) -> Array:
-    """Log shares, [prey, observation]. The error treats every prey alike."""
-    prey, key = settings.prey, stream_key(seed, "foodweb diet")
-    if settings.diet_scale == "logit":
-        errors = normals(key, (replicate, step, 0), prey).T
-        return _log_shares(log_kills + settings.diet_sd / math.sqrt(2) * errors)
-
-    true = portable_exp(_log_shares(log_kills))
-    observed = np.full_like(true, np.nan)
-    pending = np.flatnonzero(np.isfinite(true).all(axis=0))
-    for redraw in range(_DIET_REDRAWS):
-        if not len(pending):
-            break
-        errors = normals(key, (replicate[pending], step[pending], redraw), prey).T
-        # Centred so that the shares still sum to 1, and rescaled so that each has SD diet_sd.
-        errors = (errors - sum(errors) / prey) * (settings.diet_sd * math.sqrt(prey / (prey - 1)))
-        shares = true[:, pending] + errors
-        is_valid = (shares > 0).all(axis=0)
-        observed[:, pending] = np.where(is_valid, shares, np.nan)
-        pending = pending[~is_valid]
-    return portable_log(observed)
-
-
-def _log_shares(logs: Array) -> Array:
-    logs = logs - logs.max(axis=0)
-    return np.asarray(logs - portable_log(sum(portable_exp(logs))))
-
-
-def as_response(settings: FoodWebSettings, name: str) -> dict[str, Any]:
-    """The changes that give another response, with the same kills at this scenario's usual abundances."""
-    response, prey = RESPONSES[name], range(1, settings.prey + 1)
-    own = settings.model_copy(update={"redraw_limit": settings.redraw_limit or 1000})
-    logs = next(simulate([own], 0, range(1, WIDTH + 1))).data.log_abundance.reshape(-1, settings.prey + 1)
-    state = np.exp(np.nanmedian(logs, axis=0)) if np.isfinite(logs).any() else np.array(settings.start)
-    state = np.maximum(state, settings.extinct_below)
-    values = {each: getattr(settings, each) for each in settings.form.parameters(settings.prey)}
-    rate = plain.kills(settings.form, values, state)[1] * state[:-1] / state[-1]
-    handling = np.array([values.get(f"h{i}", 0.0) * response.has_handling for i in prey])
-    c = rate / (1 - rate @ handling) / availability(state[:-1], state[-1], response.theta, response.m)
-    return {"response": name} | {f"c{i}": float(f"{c[i - 1]:.4g}") for i in prey}

@@ -1,0 +1,78 @@
+"""Fits a simulated batch so that each series gets the fit that it would get alone, as a table.
+
+Zeros and missing counts fall by chance, and they decide which likelihood a series needs.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fwsim.models.base import Estimate, Fits
+from fwsim.models.foodweb import routing
+from fwsim.models.foodweb.series import Series, species_first
+from fwsim.models.foodweb.settings import FoodWebFitting
+
+
+def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
+    groups = _alike(series)
+    if len(groups) == 1:
+        return routing.fit(_as_read(series, fitting), fitting)
+    each_group = [routing.fit(_as_read(_take(series, group), fitting), fitting) for group in groups]
+    return (_merged(parts, groups) for parts in zip(*each_group, strict=True))
+
+
+def _alike(series: Series) -> list[NDArray[np.intp]]:
+    """The places of the series that agree in what `Series.kinds` tells apart. One with no counts can go anywhere."""
+    is_missing = species_first(np.isnan(series.log_abundance))
+    traits = list(is_missing.any(axis=2))
+    if series.log_counts is not None:
+        traits.append(np.isneginf(series.log_counts).any(axis=(1, 2, 3)))
+    if series.removed is not None:
+        traits += list(species_first(np.nan_to_num(series.removed)).any(axis=2))
+    kinds = np.dot(2 ** np.arange(len(traits)), traits)
+    is_empty = is_missing.all(axis=(0, 2))
+    kinds[is_empty] = kinds[is_empty.argmin()]
+    return [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+
+
+def _take(series: Series, places: NDArray[np.intp]) -> Series:
+    values = {each.name: getattr(series, each.name) for each in fields(Series)}
+    arrays: dict[str, Any] = {name: own[places] for name, own in values.items() if isinstance(own, np.ndarray)}
+    return replace(series, **arrays, covariates={key: own[places] for key, own in series.covariates.items()})
+
+
+def _as_read(series: Series, fitting: FoodWebFitting) -> Series:
+    """A fit that does not take the counts as whole numbers ignores their effort, and takes a 0 as below the least."""
+    if fitting.has_counts or series.survey_effort is None:
+        return series
+    series = replace(series, survey_effort=None)
+    if not np.isneginf(series.counts).any():
+        return replace(series, log_counts=None)
+    return replace(series, detection_limit=np.fmin.reduce(series.log_abundance, axis=1))
+
+
+def _merged(parts: Sequence[Fits], groups: Sequence[NDArray[np.intp]]) -> Fits:
+    order = np.argsort(np.concatenate(groups))
+
+    def joined(values: Sequence[ArrayLike]) -> NDArray[Any]:
+        whole = [np.broadcast_to(own, len(group)) for own, group in zip(values, groups, strict=True)]
+        return np.asarray(np.concatenate(whole)[order])
+
+    def estimate(name: str) -> Estimate:
+        own = [part.estimates.get(name, Estimate(np.nan)) for part in parts]
+        return Estimate(*(joined([getattr(each, field.name) for each in own]) for field in fields(Estimate)))
+
+    estimated = dict.fromkeys(name for part in parts for name in part.estimates)
+    extras = dict.fromkeys(name for part in parts for name in part.extras)
+    return replace(
+        parts[0],
+        loglik=joined([part.loglik for part in parts]),
+        k=joined([part.k for part in parts]),
+        n_obs=joined([part.n_obs for part in parts]),
+        status=joined([part.status for part in parts]),
+        estimates={name: estimate(name) for name in estimated},
+        extras={name: joined([part.extras.get(name, np.nan) for part in parts]) for name in extras},
+    )

@@ -1,0 +1,94 @@
+"""What a study's report says of the model: its methods, and the settings that had no part in it."""
+
+from collections.abc import Iterator
+
+from fwsim.models.foodweb.responses import for_each_species
+from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting, FoodWebSettings, Uses
+
+DIET_SETTINGS = frozenset({"diet_sd", "diet_scale", "diet_every", "diet_items", "diet_phi"})
+KILL_SETTINGS = frozenset({"kill_effort", "kill_phi", "sigma_rate"})
+
+
+def unused_settings(settings: FoodWebSettings, fitting: FoodWebFitting) -> set[str]:
+    uses, unused = _uses(fitting), set[str]()
+    if not uses.diet:
+        unused |= DIET_SETTINGS
+    elif settings.diet_items is not None:
+        unused |= {"diet_sd", "diet_scale"}
+    if not uses.kills:
+        unused |= KILL_SETTINGS
+    for kind in ("sigma", "count_phi", "missing"):
+        if all(getattr(settings, name) is not None for name in for_each_species(kind, settings.prey)):
+            unused.add(kind)
+    if not any(settings.is_harvested):
+        unused.add("removed_at")
+    if not settings.form.feeds_predator:
+        unused |= {"recruit_delay", *(f"epsilon{i + 1}" for i in range(settings.prey))}
+    # A study records only the settings that have a value.
+    return {key for key in unused if getattr(settings, key) is not None or key in ("diet_items", "kill_effort")}
+
+
+def sentences(fitting: FoodWebFitting) -> Iterator[str]:
+    yield (
+        "A predator and its prey followed the difference equations of Ferguson et al. (2018) with lognormal "
+        "process noise, and the end of each run was observed."
+    )
+    yield "Candidates were fitted by maximum likelihood, from starts that do not depend on the true values."
+    yield from _of_terms(fitting)
+    yield from _of_observations(fitting)
+    if fitting.intervals == "wald":
+        yield "Intervals were 95% Wald intervals."
+    if fitting.intervals == "profile":
+        yield "Intervals were 95% profile-likelihood intervals."
+    if fitting.intervals != "none":
+        yield "They had a regression's correction for a short series."
+
+
+def _of_terms(fitting: FoodWebFitting) -> Iterator[str]:
+    if any(not each.response.has_predation for each in fitting.chosen):
+        yield (
+            "In candidates without predation the predator limited itself, and kills left the numbers of the prey "
+            "(bottom_up), of the predator (top_down) or of both (independent) as they were."
+        )
+    if fitting.vary:
+        yield (
+            f"Fits with the terms {', '.join(fitting.vary)} took a parameter as log-linear in a covariate about its "
+            "sampled mean, and tested each term by a likelihood ratio."
+        )
+    if fitting.removals:
+        yield f"Fits with removals subtracted the known harvest at the {fitting.removal_timing} of each step."
+    if fitting.self_limitation:
+        yield "Fits with self-limitation multiplied the predator's growth by exp(−bP), and let mu be negative."
+    if fitting.index:
+        yield f"Fits with an index took the counts of {', '.join(fitting.index)} as an unknown multiple of abundance."
+    if fitting.recruit_lag:
+        yield f"Fits with a recruit lag of {fitting.recruit_lag} made recruits from the kills of so many steps before."
+
+
+def _of_observations(fitting: FoodWebFitting) -> Iterator[str]:
+    uses, error, overdispersed = _uses(fitting), fitting.counting_error, fitting.overdispersed or ()
+    if error == "none":
+        yield "Fits with no counting error took the likelihood of each log abundance given the step before."
+    elif fitting.has_counts:
+        name = {"poisson": "Poisson", "negative_binomial": "negative binomial"}[error]
+        yield (
+            f"Fits with {name} counts took their mean as the survey effort times the true abundance, which was "
+            "integrated out by Laplace's method."
+        )
+    else:
+        yield (
+            f"Fits with {error} counting error took counts as lognormal about the true abundances, which were "
+            "integrated out by Laplace's method."
+        )
+    if uses.diet and "diet" in overdispersed:
+        yield "Overdispersed diets entered as Dirichlet-multinomial counts of items."
+    elif uses.diet:
+        yield "Diets entered as normal log ratios of shares, or as multinomial counts of items."
+    if uses.kills and "kills" in overdispersed:
+        yield "Overdispersed kills were negative binomial, with a mean in proportion to the effort."
+    elif uses.kills:
+        yield "Kills were Poisson, with a mean in proportion to the effort, and any kill rates were quasi-Poisson."
+
+
+def _uses(fitting: FoodWebFitting) -> Uses:
+    return Uses(*map(any, zip(*(DATA_MODELS[name] for name in fitting.data_models), strict=True)))

@@ -1,0 +1,169 @@
+"""A scenario's true candidate and parameters, and the null truths under which a design counts false positives."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fwsim.models.base import Truth
+from fwsim.models.feeding.responses import availability
+from fwsim.models.foodweb import effects, plain, sampling
+from fwsim.models.foodweb.fieldwork import errors_of_observation
+from fwsim.models.foodweb.responses import Response, for_each_species, stem
+from fwsim.models.foodweb.schedule import Schedule
+from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings
+from fwsim.models.foodweb.terms import Candidate, Term
+from fwsim.models.foodweb.web import Web, effects_of
+from fwsim.numerics import Array
+from fwsim.numerics.lanes import WIDTH
+
+NEXT_TO_NOTHING = 1e-30  # stands for 0 in a parameter that must be positive
+_USUAL_CROWDING = 0.4  # b P, for a predator that loses its prey and had no b of its own
+
+
+def truth(settings: FoodWebSettings, terms: Iterable[Term] | None = None) -> Truth:
+    """The true response, with those of `terms` that have some effect: by default, the scenario's own.
+
+    A fit's terms may leave a true one out. The candidate that is judged is then the nearest, and shows what that costs.
+    """
+    web, values = effects.true_web(settings)
+    levels = Schedule(settings).levels
+    if terms is None:
+        terms = _terms_of(web)
+    terms = Candidate.applicable(settings.form, terms)
+    common = {name: value for name, value in values.items() if "[" not in name} | errors_of_observation(settings)
+
+    def with_terms(own: tuple[Term, ...]) -> Truth:
+        sizes = {each.name: values.get(each.name, each.nil) for each in effects_of(own, settings.prey, levels)}
+        further = {}
+        for term in (term for term in own if term.key in levels):
+            further |= _further_levels(term, levels[term.key], settings.prey, common | sizes)
+        return Truth(Candidate(settings.form, own).name, common | sizes | further)
+
+    def acts(term: Term) -> bool:
+        return any(values.get(each.name, each.nil) != each.nil for each in effects_of((term,), settings.prey, levels))
+
+    acting = tuple(filter(acts, terms))
+    richer = [Candidate.applicable(settings.form, (*acting, term)) for term in terms if term not in acting]
+    return replace(with_terms(acting), richer=tuple(map(with_terms, dict.fromkeys([*richer, terms] if richer else []))))
+
+
+def _terms_of(web: Web) -> list[Term]:
+    """A column that acts on a parameter of every prey is one term."""
+    own, terms = [effect.term for effect in web.effects], []
+    for term in own:
+        shared = replace(term, stem=term.kind)
+        is_shared = all(replace(term, stem=each) in own for each in shared.parameters(web.prey))
+        terms.append(shared if is_shared else term)
+    return list(dict.fromkeys(terms))
+
+
+def _further_levels(term: Term, levels: tuple[str, ...], prey: int, values: Mapping[str, float]) -> dict[str, float]:
+    """The value at each later level, and its ratios to the others."""
+    found = {}
+    for parameter in term.parameters(prey):
+        ratios = {level: values[f"{parameter}[{term.contrast(level, levels[0])}]"] for level in levels[1:]}
+        for level, ratio in ratios.items():
+            found[f"{parameter}[{term.contrast(level)}]"] = values[parameter] * ratio
+            for other, _ in term.contrasts_at(level, levels)[1:]:
+                found[f"{parameter}[{term.contrast(other, level)}]"] = ratios[other] / ratio
+    return found
+
+
+def simplest(settings: FoodWebSettings, fitting: FoodWebFitting) -> dict[str, Any]:
+    """The response with the fewest parameters, and no effect of a term that is fitted. Other effects stay."""
+
+    def size(response: Response) -> int:
+        return len(Web(response, settings.prey, self_limitation=fitting.self_limitation, shows_kills=False).parameters)
+
+    changes = as_response(settings, min((each.response for each in fitting.chosen), key=size))
+    if settings.effects:
+        fitted = {each.name for each in effects_of(tuple(fitting.terms), settings.prey, Schedule(settings).levels)}
+        sizes = effects.true_effects(settings).items()
+        changes["effects"] = effects.as_settings((each, size) for each, size in sizes if each.name not in fitted)
+    return changes
+
+
+def as_response(settings: FoodWebSettings, response: Response) -> dict[str, Any]:
+    """The changes that give another response, with the same kills at this scenario's usual abundances."""
+    state, prey = _usual_state(settings), range(1, settings.prey + 1)
+    rate = _mortality(settings, state) * state[:-1] / state[-1]
+    handling = np.zeros(settings.prey)
+    if response.has_handling:
+        handling = np.array([each or 0.0 for each in settings.each_prey("h{}")])
+    c = rate / (1 - rate @ handling) / availability(state[:-1], state[-1], response.theta, response.m)
+    changes = {"response": response.name} | {f"c{i}": _rounded(c[i - 1]) for i in prey}
+    if (response.lowers_prey, response.feeds_predator) == (settings.form.lowers_prey, settings.form.feeds_predator):
+        return changes
+    return changes | _making_up(settings, response, _mortality(settings, state), state)
+
+
+def holding(settings: FoodWebSettings, parameters: Mapping[str, float]) -> dict[str, Any]:
+    """The changes that make these values true. None, for a value that is not a setting or an effect."""
+    sizes = effects.true_effects(settings)
+    plain_names = {name for name in parameters if "[" not in name}
+    if not plain_names <= FoodWebSettings.model_fields.keys():
+        return {}
+    changes: dict[str, Any] = {name: parameters[name] for name in plain_names if getattr(settings, name) is not None}
+    if named := parameters.keys() - plain_names:
+        if not named & {each.name for each in sizes}:
+            return {}
+        changes["effects"] = effects.as_settings((each, parameters.get(each.name, own)) for each, own in sizes.items())
+    vanished = [name for name, value in changes.items() if value == 0 and name != "mu"]
+    changes |= dict.fromkeys(vanished, NEXT_TO_NOTHING)
+    if any(stem(name) in ("c", "epsilon", "b") for name in vanished):
+        # Without what it loses, the system would die out or grow without end, and so have no false positives.
+        state, changed = _usual_state(settings), settings.model_copy(update=changes)
+        mortality = _mortality(changed, state)
+        return _making_up(settings, settings.form, mortality, state, changed) | changes
+    return changes
+
+
+def _usual_state(settings: FoodWebSettings) -> Array:
+    unscaled = [*for_each_species("q", settings.prey), "survey_effort"]
+    own = settings.model_copy(update={"redraw_limit": settings.redraw_limit or 1000} | dict.fromkeys(unscaled))
+    logs = next(sampling.simulate([own], 0, range(1, WIDTH + 1))).data.log_abundance.reshape(-1, settings.prey + 1)
+    state = np.exp(np.nanmedian(logs, axis=0)) if np.isfinite(logs).any(axis=0).all() else np.array(settings.start)
+    return np.asarray(np.maximum(state, settings.extinct_below))
+
+
+def _mortality(settings: FoodWebSettings, state: Array) -> Array:
+    """Each prey's g."""
+    values = {name: getattr(settings, name) for name in settings.form.parameters(settings.prey)}
+    return plain.kills(settings.form, values, state)[1]
+
+
+def _recruits(settings: FoodWebSettings, response: Response, mortality: Array, state: Array) -> float:
+    """Per predator."""
+    if not response.feeds_predator:
+        return 0.0
+    return float(np.dot(settings.each_prey("epsilon{}"), -state[:-1] * np.expm1(-mortality)) / state[-1])
+
+
+def _making_up(
+    settings: FoodWebSettings,
+    response: Response,
+    mortality: Array,
+    state: Array,
+    changed: FoodWebSettings | None = None,
+) -> dict[str, float]:
+    """The s, mu and b at which each species grows at `state` as it did, under another response or another mortality."""
+    changed, before, changes = changed or settings, _mortality(settings, state), {}
+    lost = np.where(settings.form.lowers_prey, before, 0.0) - np.where(response.lowers_prey, mortality, 0.0)
+    for i, s in enumerate(settings.each_prey("s{}")):
+        changes[f"s{i + 1}"] = max(s + lost[i] / state[i], s / 100)
+    crowding = (settings.b or 0.0) * state[-1]
+    growth = (_recruits(settings, settings.form, before, state) + math.exp(-settings.mu)) * math.exp(-crowding)
+    recruits, crowding = _recruits(changed, response, mortality, state), (changed.b or 0.0) * state[-1]
+    is_unlimited = not response.has_predation or growth - recruits > 0.999
+    if not changed.b and is_unlimited:
+        crowding = _USUAL_CROWDING
+        changes["b"] = crowding / state[-1]
+    changes["mu"] = -math.log(max(growth * math.exp(crowding) - recruits, 0.01))
+    return {name: _rounded(value) for name, value in changes.items()}
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")
