@@ -10,6 +10,7 @@ from fwsim.tables.timeline import Timeline
 
 DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 DATA: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3, "linestyle": "none", "zorder": 3}
+_MOST_LETTERS_IN_A_ROW = 24
 
 
 class Clock:
@@ -31,6 +32,8 @@ class Clock:
         if len(sites) > 1:
             label(axes, f"{self._name}, site by site", y)
             axes.set_xticks([self.times[site].mean() for site in sites.values()], list(sites), parse_math=False)
+            if sum(map(len, sites)) > _MOST_LETTERS_IN_A_ROW:
+                axes.tick_params(axis="x", labelrotation=90, labelsize="x-small")
         else:
             label(axes, self._name, y)
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=np.ptp(self.times) >= 3, steps=[1, 2, 5, 10]))

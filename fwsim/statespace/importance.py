@@ -75,7 +75,10 @@ def sampled_loglik(
         loglik += total - np.log(_PARTICLES)
         kept = np.arange(_RUNS)[:, None], _resampled(np.exp(log_weight - total[:, None]), random)
         x, log_weight = next_x[kept], ahead[kept]
-    return Sampled(float(logsumexp(loglik) - np.log(_RUNS)), float(loglik.std(ddof=1) / np.sqrt(_RUNS)))
+    # A run that lost its way adds next to nothing to the mean, so the worst is left out of the scatter too.
+    return Sampled(
+        float(logsumexp(loglik) - np.log(_RUNS)), float(np.sort(loglik)[1:].std(ddof=1) / np.sqrt(_RUNS - 1))
+    )
 
 
 class _Move(NamedTuple):

@@ -14,7 +14,8 @@ from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting, settled_d
 from fwsim.models.settings import SettingError
 from fwsim.tables import Table
 
-_UNIT = re.compile(r"[(\[](.+)[)\]]$")
+# What a heading has in brackets, unless it is a Latin name.
+_UNIT = re.compile(r"[(\[](?![A-Z][a-z]*\.? [a-z]{4,}[)\]])(.+)[)\]]$")
 
 _numbers_like = functools.partial(LookAlike, needs_numbers=True)
 _NAME_THE_REMOVAL = "name it with --prey-removed or --predator-removed"

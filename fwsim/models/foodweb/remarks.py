@@ -10,10 +10,9 @@ from fwsim.models.foodweb.bounds import user_range
 from fwsim.models.foodweb.fitted import Fitted, best_fits, measured_kills
 from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.responses import for_each_species, stem
-from fwsim.models.foodweb.routing import is_survey
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
-from fwsim.models.foodweb.surveys.steps import Steps
+from fwsim.models.foodweb.steps import Steps, is_survey
 from fwsim.models.ranked import is_plausible
 from fwsim.models.table_fit import Remark
 from fwsim.numerics import Array

@@ -7,10 +7,10 @@ import numpy as np
 from fwsim.models.foodweb.bounds import check_names, is_fixed
 from fwsim.models.foodweb.columns import Columns
 from fwsim.models.foodweb.estimates import SPENT_BY_A_PREY
-from fwsim.models.foodweb.routing import is_survey, reported_names, sd_names
+from fwsim.models.foodweb.routing import reported_names, sd_names
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, MAX_SURVEY_PREY, FoodWebFitting
-from fwsim.models.foodweb.surveys.steps import Steps
+from fwsim.models.foodweb.steps import Steps, is_survey
 from fwsim.models.foodweb.terms import Candidate
 from fwsim.models.foodweb.web import Web, effects_of
 from fwsim.models.settings import SettingError

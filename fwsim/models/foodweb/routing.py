@@ -9,7 +9,8 @@ from fwsim.models.base import Fits
 from fwsim.models.foodweb.fitter import ExactSolver
 from fwsim.models.foodweb.responses import for_each_species
 from fwsim.models.foodweb.series import Series
-from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
+from fwsim.models.foodweb.settings import FoodWebFitting
+from fwsim.models.foodweb.steps import is_survey
 from fwsim.models.foodweb.terms import Candidate
 from fwsim.models.foodweb.web import Web, effects_of
 
@@ -27,16 +28,6 @@ def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
 
 def needs_engine(series: Series, candidate: Candidate, data_model: str, fitting: FoodWebFitting) -> bool:
     return is_survey(series, data_model, fitting) or not (fitting.is_plain and candidate.response.has_predation)
-
-
-def is_survey(series: Series, data_model: str, fitting: FoodWebFitting) -> bool:
-    """Whether abundances that are not known are integrated out. If not, a step needs every count at its start."""
-    uses = DATA_MODELS[data_model]
-    is_exact = fitting.counting_error == "none" or (fitting.counting_error == "known" and series.count_sd is None)
-    has_samples = uses.kills or (uses.diet and not (series.items is None and series.shares is None))
-    # An index says nothing exact of the abundance before a removal, and neither do counts of recruits that wait.
-    hides_states = fitting.recruit_lag > 0 or bool(fitting.index and fitting.removal_timing == "end")
-    return not is_exact or has_samples or hides_states or not series.has_plain_counts
 
 
 def sd_names(prey: int, fitting: FoodWebFitting) -> list[str]:

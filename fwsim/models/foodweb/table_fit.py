@@ -17,9 +17,9 @@ from fwsim.models.base import Row
 from fwsim.models.foodweb import pilot, remarks, term_remarks
 from fwsim.models.foodweb.export import Export
 from fwsim.models.foodweb.fitted import Fitted, best_fits
-from fwsim.models.foodweb.routing import is_survey
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting
+from fwsim.models.foodweb.steps import is_survey
 from fwsim.models.ranked import RankedFit, Ranking, ranked, ranking_sheets
 from fwsim.models.rows import fit_rows, schema_for
 from fwsim.models.settings import SettingError

@@ -11,7 +11,7 @@ from fwsim.models.foodweb.indices import held_at_one
 from fwsim.models.foodweb.responses import species_names
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
-from fwsim.models.foodweb.surveys.steps import Steps
+from fwsim.models.foodweb.steps import Steps
 from fwsim.models.foodweb.terms import Candidate, Term
 from fwsim.models.table_fit import Remark, with_interval
 from fwsim.tables.sheet import Sheet, counted, listed, number

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 
 from fwsim.models.foodweb.indices import rough_log_q
 from fwsim.models.foodweb.responses import species_names
-from fwsim.models.foodweb.routing import is_survey
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
+from fwsim.models.foodweb.steps import Steps, is_survey
 from fwsim.models.foodweb.surveys.distributions import QuasiPoisson, QuasiSplit, Scatter, Split, Tether
-from fwsim.models.foodweb.surveys.steps import Steps
 from fwsim.models.foodweb.web import DURATION, Web, effects_of, removed_column
 from fwsim.numerics import Array
 from fwsim.numerics.criteria import LOG_2PI

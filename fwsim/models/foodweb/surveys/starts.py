@@ -58,15 +58,17 @@ _ROUNDS = {
         ],
     ),
 }
+_OVERCOMPENSATING = Regime((0.1, 0.1), (1, 1), 0.5, 1.8, (0.03, 0.2))  # counts that swing from step to step
 
 
 def rounds_of_starts(seen: Observations, web: Web, is_thorough: bool) -> Sequence[list[Regime]]:
     """Beyond the fits that the rounds were picked on, every start is tried."""
     has_handling = web.response.has_handling
     is_usual = web.response.name not in ("typeIII", "ratio", "predator") and web.prey <= 2
-    if is_usual and not is_thorough and seen.fitting.counting_error != "estimated":
+    if is_usual and not is_thorough and seen.fitting.counting_error not in ("estimated", "negative_binomial"):
         return _ROUNDS[has_handling, seen.uses.kills]
-    return [[each for kills in (False, True) for some in _ROUNDS[has_handling, kills] for each in some]]
+    usual = [each for kills in (False, True) for some in _ROUNDS[has_handling, kills] for each in some]
+    return [[*usual, _OVERCOMPENSATING]]
 
 
 def starts_in(

@@ -3,7 +3,17 @@
 import numpy as np
 
 from fwsim.models.foodweb.series import Series
-from fwsim.models.foodweb.settings import FoodWebFitting
+from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
+
+
+def is_survey(series: Series, data_model: str, fitting: FoodWebFitting) -> bool:
+    """Whether abundances that are not known are integrated out. If not, a step needs every count at its start."""
+    uses = DATA_MODELS[data_model]
+    is_exact = fitting.counting_error == "none" or (fitting.counting_error == "known" and series.count_sd is None)
+    has_samples = uses.kills or (uses.diet and not (series.items is None and series.shares is None))
+    # An index says nothing exact of the abundance before a removal, and neither do counts of recruits that wait.
+    hides_states = fitting.recruit_lag > 0 or bool(fitting.index and fitting.removal_timing == "end")
+    return not is_exact or has_samples or hides_states or not series.has_plain_counts
 
 
 class Steps:
