@@ -246,6 +246,19 @@ def sqrt(a: Operand) -> Expression:
     a = as_expression(a)
     if a.value is not None and a.value >= 0:
         return constant(math.sqrt(a.value))
+    # The root of 0 has an infinite slope, so what is known to be positive is kept apart from what may be 0.
+    positive, rest = ONE, ONE
+    for factor, power in _factors(a).items():
+        if factor.sign > 0:
+            positive *= _whole_power(factor, power)
+        else:
+            rest *= _whole_power(factor, power)
+    return _sqrt(positive) * _sqrt(rest)
+
+
+def _sqrt(a: Expression) -> Expression:
+    if a is ONE:
+        return ONE
     return _node("sqrt", (a,), max(a.sign, 0))
 
 

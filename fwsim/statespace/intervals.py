@@ -14,11 +14,13 @@ from scipy.special import stdtrit
 
 from fwsim.numerics import Array
 from fwsim.numerics.multistart import FINE, Jobs
-from fwsim.numerics.profile import Z_95, profile_limits
+from fwsim.numerics.profile import Z_95, Deviance, profile_limits
 from fwsim.numerics.vector_math import portable_log
 from fwsim.statespace.coordinates import Box
 
 _LEAST_FREEDOM = 3
+_MOST_LEGS = 6  # of a profile
+_ON_THE_CUT_OFF = 0.05  # in deviance
 
 
 class Interval(NamedTuple):
@@ -99,9 +101,34 @@ def _profile(box: Box, least_cost: Array, ridges: Ridges, wald: Array, critical:
 
     at, top = (side, series, parameter), ridges.start[ridge, parameter]
     guess = np.where((wald[at] > top) == (side == 1), wald[at], np.nan)  # a rival's top can lie beyond it
-    found = profile_limits(deviance, top, np.stack([box.lower, box.upper])[at], guess, ridges.start[ridge])
+    found = _limits(deviance, top, np.stack([box.lower, box.upper])[at], guess, ridges.start[ridge])
     ends = wald.copy()
     ends[at] = found
     for end, widen in enumerate((np.minimum, np.maximum)):
         widen.at(ends[end], (series[side == end], parameter[side == end]), found[side == end])
     return ends
+
+
+def _limits(deviance: Deviance, top: Array, bound: Array, guess: Array, start: Array) -> Array:
+    """As `profile_limits`, which takes a refit that fails, or that finds a poorer optimum, to be beyond the limit.
+
+    It then closes in on a jump, and not on the cut-off. Such a profile sets out again from its last good point.
+    """
+    limit, reached, start, guess = bound.copy(), top.copy(), start.copy(), guess.copy()
+    has_crossed, going = np.zeros(len(top), bool), np.arange(len(top))
+
+    def noted(among: NDArray[np.int64], held: Array, origin: Array) -> tuple[Array, Array]:
+        which = going[among]
+        rise, optimum = deviance(which, held, origin)
+        is_inside = rise <= Z_95**2
+        reached[which[is_inside]], start[which[is_inside]] = held[is_inside], optimum[is_inside]
+        has_crossed[which] = np.abs(rise - Z_95**2) < _ON_THE_CUT_OFF
+        return rise, optimum
+
+    for _ in range(_MOST_LEGS):
+        origin = reached[going]
+        limit[going] = profile_limits(noted, origin, bound[going], guess[going], start[going])
+        has_moved = np.abs(reached[going] - origin) > 0.01 * np.abs(origin - top[going])
+        going = going[has_moved & ~has_crossed[going] & (reached[going] != bound[going])]
+        guess[going] = reached[going] + 0.25 * (reached[going] - top[going])
+    return limit

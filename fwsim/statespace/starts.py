@@ -74,6 +74,8 @@ class Space:
 
     def scattered(self, numbers: NDArray[np.int64]) -> Array:
         """[start, parameter]. Start 0 is the middle of the bounds, and no effect for a parameter that can be none."""
+        if not self.names:
+            return np.empty((len(numbers), 0))
         z = normals(stream_key(0, "starts"), (numbers, 0, 0), len(self.names)) * (numbers > 0)[:, None]
         with np.errstate(all="ignore"):
             low, high = portable_log(self._least), portable_log(self.upper)
