@@ -9,6 +9,7 @@ import click
 _SHARED_OPTIONS = [
     ("--by", "COLUMN", "Fit each group of rows on its own; repeatable."),
     ("--jobs", "N", "Worker processes for the groups of --by.  [default: 1]"),
+    ("--checks", "TEXT", "all, to test each best fit against simulations from it, or none.  [default: all]"),
     ("--out", "FILE", "Write the results: .csv, .tsv, .parquet or .json."),
     ("--plot", "FILE", "Draw the data and the fits: .png, .pdf or .svg."),
     ("--save-config", "FILE", "Write a study of the truths that the fit supports, for `fwsim design`."),

@@ -92,6 +92,7 @@ def _analyse(groups: Groups) -> Analysis:
         draw=lambda figure: _draw(figure, list(steps.panels(fitted))),
         pilot_study=functools.partial(_pilot_study, steps, fitted),
         conclusion="\n".join(_conclusions(groups)),
+        doubts=[titled(group.title, doubt) for group in fitted for doubt in steps.doubts(group)],
     )
 
 

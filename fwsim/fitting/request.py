@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from pydantic import Field
 
@@ -20,8 +20,9 @@ _READING_OPTIONS = ("sheet", "encoding", "decimal")
 ScenarioReader: TypeAlias = Callable[[Any, Model[Any, Any, Any]], Settings]  # configs belong to a higher layer
 
 
-class _Workers(Settings):
+class _Shared(Settings):
     jobs: Whole = Field(1, ge=1, le=1024)
+    checks: Literal["all", "none"] = "all"
 
 
 class FitRequest:
@@ -38,9 +39,10 @@ class FitRequest:
     ) -> None:
         self._read_scenario = read_scenario
         own = {key: value for key, value in options.items() if key not in _READING_OPTIONS}
-        # A model with an option of this name shares out its own work.
-        given = None if "jobs" in model.table_options.model_fields else own.pop("jobs", None)
-        self.jobs = validate(_Workers, {} if given is None else {"jobs": given}, option_error).jobs
+        # A model that has an option of one of these names sees to it itself.
+        given = {key: own.pop(key, None) for key in _Shared.model_fields if key not in model.table_options.model_fields}
+        shared = validate(_Shared, {key: value for key, value in given.items() if value is not None}, option_error)
+        self.jobs, self.checks = shared.jobs, shared.checks == "all"
         self.model, self.options = model, validate(model.table_options, own, option_error)
         self._text_options = {key: options.get(key) for key in ("encoding", "decimal")}
         self._inputs: set[Path] = set()

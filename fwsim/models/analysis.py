@@ -27,6 +27,10 @@ class Request(Protocol):
     def options(self) -> Any:
         """An instance of the model's `table_options`."""
 
+    @property
+    def checks(self) -> bool:
+        """False with --checks none."""
+
     def groups(self) -> dict[tuple[str, ...], Table]:
         """The rows for each combination of the --by labels. Without --by, the one key is ()."""
 
@@ -53,3 +57,5 @@ class Analysis:
     """As `Model.pilot_study`."""
     conclusion: str = ""
     """What was found, in words. It is printed first."""
+    doubts: Sequence[str] = ()
+    """Sentences on the checks that failed. A saved study, and a design made from it, repeat them."""

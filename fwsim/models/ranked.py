@@ -3,15 +3,17 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from fwsim.errors import FwsimError
+from fwsim.models import checks
 from fwsim.models.analysis import Request
 from fwsim.models.base import OK, Model, Row
+from fwsim.models.checks import Checked
 from fwsim.models.rows import fit_rows, schema_for
 from fwsim.models.table_fit import Canvas, Group, Remark, Size, TableFit, with_interval
 from fwsim.tables.sheet import Sheet, fixed, listed, number
@@ -34,12 +36,28 @@ class Ranking:
 
     table: pa.Table
     rows: list[Row]
+    checked: Mapping[str, Checked] = field(default_factory=dict)  # the best fit of each data model
 
     def with_numbers(self, columns: Mapping[str, Sequence[float | None]]) -> "Ranking":
+        return self._with({name: pa.array(values, pa.float64()) for name, values in columns.items()})
+
+    def with_checks(self, checked: Mapping[str, Checked]) -> "Ranking":
+        best = leaders(self.rows)
+        own = [checked.get(row["data_model"]) if any(row is each for each in best) else None for row in self.rows]
+        columns = {
+            "p_fit": pa.array([each and each.p for each in own], pa.float64()),
+            "failed_checks": pa.array([each and each.failed_names for each in own], pa.string()),
+        }
+        return replace(self._with(columns), checked=checked)
+
+    def _with(self, columns: Mapping[str, pa.Array]) -> "Ranking":
         table = self.table
         for name, values in columns.items():
-            table = table.append_column(name, pa.array(values, pa.float64()))
-        return Ranking(table, table.to_pylist())
+            if name in table.column_names:
+                table = table.set_column(table.column_names.index(name), name, values)
+            else:
+                table = table.append_column(name, values)
+        return replace(self, table=table, rows=table.to_pylist())
 
 
 _Group: TypeAlias = Group[Any, Ranking]
@@ -62,14 +80,23 @@ class RankedFit(TableFit[Any, Ranking]):
         batches, rankings = [], {}
         for positions, batch in self.model.batch(data_sets):
             batches.append((positions, list(self.model.fit(batch, self.fitting))))
-            self.advance(len(positions))
+            self.advance(0 if self.request.checks else len(positions))  # the checks take longer than the fits
         schema = schema_for(self.model, [each for _, fits in batches for each in fits])
         for positions, fits in batches:
             table = fit_rows(self.model, fits, np.ones(len(positions), np.int64), schema)
             rows, size = table.to_pylist(), len(fits)
             for position, first in zip(positions, range(0, len(rows), size), strict=True):
                 rankings[position] = Ranking(table.slice(first, size), rows[first : first + size])
-        return (self.examined(data, rankings[position]) for position, data in enumerate(data_sets))
+        return (self._finished(data, rankings[position]) for position, data in enumerate(data_sets))
+
+    def _finished(self, data: Any, ranking: Ranking) -> Ranking:
+        best = leaders(ranking.rows) if self.request.checks else []
+        ranking = ranking.with_checks({row["data_model"]: self.checked(data, row, ranking.rows) for row in best})
+        return self.examined(data, ranking)
+
+    def checked(self, data: Any, best: Row, rows: Sequence[Row]) -> Checked:
+        """Test the best fit of one data model, usually by `checks.calibrated`."""
+        return Checked(why_not="the model cannot simulate from its fit")
 
     def examined(self, data: Any, ranking: Ranking) -> Ranking:
         """The place to add columns that only a user's own fits get."""
@@ -79,9 +106,36 @@ class RankedFit(TableFit[Any, Ranking]):
         return group.result.table.drop_columns({"replicate"}.intersection(self.request.by))
 
     def conclusion(self, group: _Group) -> str:
-        rows = group.result.rows
-        verdicts = [_verdict(fits, self.model.criterion) for fits in ranked(rows).values()]
-        return " ".join([*verdicts, *self.model.conclusions(group.data, rows, self.options)])
+        """Whether the model fits, then whether there is any effect, and only then which candidate is best."""
+        rows, checked = group.result.rows, group.result.checked
+        on_checks = {
+            row["data_model"]: (checked[row["data_model"]], _on_checks(row, checked[row["data_model"]]))
+            for row in leaders(rows)
+            if row["data_model"] in checked
+        }.values()
+        return " ".join(
+            [
+                *self.doubts(group),
+                *(text for found, text in on_checks if found.p is not None and not found.failures),
+                *self.effects(group),
+                *(self.verdict(group, fits) for fits in ranked(rows).values()),
+                *self.model.conclusions(group.data, rows, self.options),
+                *(text for found, text in on_checks if found.p is None),
+            ]
+        )
+
+    def doubts(self, group: _Group) -> Iterator[str]:
+        for row in leaders(group.result.rows):
+            if checks.has_failed(row):
+                yield _on_checks(row, group.result.checked[row["data_model"]])
+
+    def effects(self, group: _Group) -> Iterable[str]:
+        """Sentences on whether there is anything to explain: any predation, or any effect of a treatment."""
+        return ()
+
+    def verdict(self, group: _Group, fits: Sequence[Row]) -> str:
+        """Which candidate is best, of one data model's fits. They are in order."""
+        return _verdict(fits, self.model.criterion)
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
         if self.model.criterion is None:
@@ -91,11 +145,18 @@ class RankedFit(TableFit[Any, Ranking]):
         for group in groups:
             for data_model, fits in ranked(group.result.rows).items():
                 rankings.setdefault(data_model, []).append(fits)
-        return " ".join(_tally(each, self.model.criterion) for each in rankings.values())
+        tallies = [_tally(each, self.model.criterion) for each in rankings.values()]
+        return " ".join([*_tally_of_checks(groups), *tallies])
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:
         yield from ranking_sheets(group.result.rows, self.model.criterion, self.model.ranking_columns)
         yield from self.model.sheets(group.data, group.result.rows, self.options)
+        yield from self.check_sheets(group)
+
+    def check_sheets(self, group: _Group) -> Iterator[Sheet]:
+        for row in leaders(group.result.rows):
+            if checked := group.result.checked.get(row["data_model"]):
+                yield from checks.sheet(checked, fit_name(row))
 
     def remarks(self, group: _Group) -> Iterator[str]:
         rows = group.result.rows
@@ -167,6 +228,30 @@ def ranked(rows: Sequence[Row]) -> dict[str, list[Row]]:
     return by_data_model
 
 
+def leaders(rows: Sequence[Row]) -> list[Row]:
+    """The best fit of each data model that has one. Where none is ranked, the first."""
+    found = (next((row for row in fits if row["status"] == OK), None) for fits in ranked(rows).values())
+    return [row for row in found if row is not None]
+
+
+def _on_checks(row: Row, checked: Checked) -> str:
+    first, *rest = checks.verdict(checked, row["candidate"])
+    return " ".join([_opening(row, first), *rest])
+
+
+def _tally_of_checks(groups: Sequence[_Group]) -> Iterator[str]:
+    tested = [own for group in groups if (own := [each for each in group.result.checked.values() if each.p])]
+    if not tested:
+        return
+    failed = [{failure.name for each in own for failure in each.failures} for own in tested]
+    count, by_chance = sum(map(bool, failed)), checks.LEVEL * sum(map(len, tested))
+    names = [name for name, _ in Counter(name for own in failed for name in sorted(own)).most_common(3)]
+    yield (
+        f"The best fit fails a check in {count:,} of {len(tested):,} groups, where chance alone would give about "
+        f"{by_chance:.2g}{f': most often {listed(names)}' if names else ''}."
+    )
+
+
 def _close_rivals(fits: Sequence[Row]) -> list[str]:
     return [row["candidate"] for row in fits[1:] if is_plausible(row)]
 
@@ -179,6 +264,7 @@ def _best_cells(fits: Sequence[Row]) -> list[str]:
     if fits[0]["status"] != OK:
         return ["-", "-", fits[0]["status"]]
     note = "close" if _close_rivals(fits) else "rivals failed" if any(row["status"] != OK for row in fits) else ""
+    note = "failed a check" if checks.has_failed(fits[0]) else note
     return [fits[0]["candidate"], fixed(fits[0]["weight"], 3), note]
 
 
@@ -203,7 +289,7 @@ def _verdict(fits: Sequence[Row], criterion: str | None) -> str:
             f"not rule out {listed(rivals, 4)}."
         )
     else:
-        clearly = "clearly " if fits[1]["delta"] > _CLEAR_DELTA else ""
+        clearly = "clearly " if fits[1]["delta"] > _CLEAR_DELTA and not checks.has_failed(best) else ""
         text = (
             f"the best candidate is {clearly}{best['candidate']}, {fits[1]['delta']:.1f} {criterion} units ahead of "
             f"{fits[1]['candidate']}."

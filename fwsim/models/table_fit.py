@@ -79,6 +79,10 @@ class TableFit(ABC, Generic[Data, Result]):
         """What was found, and how far to trust it, in a few sentences. It is printed first."""
         return in_words(self.tabulate(group))
 
+    def doubts(self, group: Group[Data, Result]) -> Iterable[str]:
+        """The sentences of the conclusion that tell of failed checks."""
+        return ()
+
     def sheets(self, group: Group[Data, Result]) -> Iterable[Sheet]:
         return ()
 

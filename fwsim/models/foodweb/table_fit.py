@@ -106,6 +106,7 @@ class SeriesFit(RankedFit):
             yield from sheets if fits[0] in in_full else itertools.islice(sheets, 1)
         yield from term_remarks.sheets(group.data, group.result.rows)
         yield from remarks.kill_sheets(group.data, group.result.rows, self.fitting)
+        yield from self.check_sheets(self._told_in_full(group))
 
     def remarks(self, group: _Group) -> Iterator[str]:
         yield from sampled.remarks(group.result.rows)

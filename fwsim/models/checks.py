@@ -1,0 +1,135 @@
+"""Does a model fit? Each way of not fitting is scored in the user's data, and in data simulated from the fit.
+
+The scores are put on one scale, and the worst is set against the worst of each simulation. That gives one p-value,
+however many checks there are and however they overlap (Westfall and Young's single-step method).
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fwsim.numerics import Array
+from fwsim.tables.sheet import Sheet, listed
+
+LEVEL = 0.05
+SEED = 1  # so that a fit gives the same result on every run
+SIMULATIONS = 199
+FEWEST_SIMULATIONS = 39  # with fewer, p hardly gets below the level
+_MOST_TOLD = 3
+
+
+@dataclass(frozen=True)
+class Discrepancy:
+    """One way in which a model may not fit."""
+
+    name: str  # for the column `failed_checks`
+    scores: Array
+    """The user's data set first, and then each simulated one, treated alike. Larger is worse, and NaN is unknown.
+
+    Any scale will do, but a likelihood ratio, a squared z or −ln p gives every check its fair share of the level.
+    """
+    finding: str  # what to say if it fails, as a clause: "the prey's residuals follow the seasons"
+    remedy: str = ""  # what to try: "--vary 'r=season(12)'"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    p: float  # allows for the other checks
+    finding: str
+    remedy: str = ""
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The checks of one fit, worst first. If none could be made, `why_not` ends the sentence that says so."""
+
+    outcomes: Sequence[Outcome] = ()
+    simulations: int = 0
+    why_not: str = ""
+
+    @property
+    def p(self) -> float | None:
+        return min((each.p for each in self.outcomes), default=None)
+
+    @property
+    def failures(self) -> list[Outcome]:
+        return [each for each in self.outcomes if each.p < LEVEL]
+
+    @property
+    def failed_names(self) -> str | None:
+        """The cell of `failed_checks`."""
+        if self.p is None:
+            return None
+        return " ".join(dict.fromkeys("_".join(each.name.split()) for each in self.failures))
+
+
+def calibrated(discrepancies: Iterable[Discrepancy]) -> Checked:
+    usable = [each for each in discrepancies if _is_usable(each.scores)]
+    if not usable:
+        return Checked(why_not="the data are too few for any check")
+    scaled = np.array([_on_common_scale(each.scores) for each in usable])
+    worst = scaled.max(axis=0)
+    outcomes = [
+        Outcome(usable[place].name, p_value(own, worst[1:]), usable[place].finding, usable[place].remedy)
+        for place, own in sorted(enumerate(scaled[:, 0]), key=lambda pair: -pair[1])
+    ]
+    return Checked(outcomes, len(worst) - 1)
+
+
+def p_value(observed: float, simulated: Array) -> float:
+    """The user's data count as one of the simulations, which makes the test exact."""
+    return float((1 + np.count_nonzero(simulated >= observed)) / (1 + len(simulated)))
+
+
+def _is_usable(scores: Array) -> bool:
+    known = scores[~np.isnan(scores)]
+    return not np.isnan(scores[0]) and len(known) > FEWEST_SIMULATIONS and known.min() < known.max()
+
+
+def _on_common_scale(scores: Array) -> Array:
+    """0 at the median and 1 at the 90% point. Ranks would not do: the worst of each check would all tie."""
+    scores = np.clip(scores, -1e100, 1e100)
+    middle, high = np.nanquantile(scores, [0.5, 0.9])
+    spread = high - middle if high > middle else np.nanstd(scores)
+    return np.where(np.isnan(scores), -np.inf, (scores - middle) / spread)
+
+
+def has_failed(row: Mapping[str, Any]) -> bool:
+    """Whether this fit failed a check. If so, nothing that follows from it is "clear"."""
+    return row.get("p_fit") is not None and row["p_fit"] < LEVEL
+
+
+def told_p(p: float, simulations: int) -> str:
+    """The least that so many simulations can give is only a limit."""
+    return f"p {'≤' if p * (simulations + 1) < 1.5 else '='} {p:.2g}"
+
+
+def verdict(checked: Checked, name: str) -> Iterator[str]:
+    """Sentences on the fit called `name`. The first is in lower case, and says it all."""
+    if checked.p is None:
+        yield f"the fit of {name} could not be checked, because {checked.why_not}."
+        return
+    p = told_p(checked.p, checked.simulations)
+    if not (failures := checked.failures[:_MOST_TOLD]):
+        yield f"the checks find no misfit in {name} ({p})."
+        return
+    yield f"the best candidate, {name}, does not fit ({p}): {'; '.join(each.finding for each in failures)}."
+    if remedies := list(dict.fromkeys(each.remedy for each in failures if each.remedy)):
+        yield f"Try {', or '.join(remedies)}."
+
+
+def sheet(checked: Checked, name: str) -> Iterator[Sheet]:
+    if checked.p is None:
+        return
+    title = f"Checks of {name}, against {checked.simulations:,} data sets simulated from it"
+    failed = {each.name for each in checked.failures}
+    passed = list(dict.fromkeys(each.name for each in checked.outcomes if each.name not in failed))
+    note = f"Passed: {listed(passed, len(passed))}." if passed else ""
+    if not failed:
+        yield Sheet(f"{title}. {note} A small data set passes most checks, whatever made it.", [], [])
+        return
+    rows = [[each.name, each.finding, f"{each.p:.2g}"] for each in checked.failures]
+    yield Sheet(title, ["failed", "what was found", "p"], rows, labels=2, note=f"Each p allows for the others. {note}")
