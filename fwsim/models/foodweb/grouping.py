@@ -27,11 +27,11 @@ def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
 def _alike(series: Series) -> list[NDArray[np.intp]]:
     """The places of the series that agree in what `Series.kinds` tells apart. One with no counts can go anywhere."""
     is_missing = species_first(np.isnan(series.log_abundance))
-    traits = list(is_missing.any(axis=2))
+    traits = [each.any(axis=1) for each in is_missing]
     if series.log_counts is not None:
         traits.append(np.isneginf(series.log_counts).any(axis=(1, 2, 3)))
     if series.removed is not None:
-        traits += list(species_first(np.nan_to_num(series.removed)).any(axis=2))
+        traits += [each.any(axis=1) for each in species_first(np.nan_to_num(series.removed))]
     kinds = np.dot(2 ** np.arange(len(traits)), traits)
     is_empty = is_missing.all(axis=(0, 2))
     kinds[is_empty] = kinds[is_empty.argmin()]

@@ -71,7 +71,7 @@ class Runner:
         durations = np.append(schedule.durations[:-1], 0.0)
         start, harvest = portable_log(settings.start), self._harvest(draws)
         whole = run(self._web, self._values, columns, start, durations, shocks, harvest)
-        is_alive = (whole.log_abundance >= portable_log(settings.extinct_below)).all(axis=2).reshape(shape).all(axis=1)
+        is_alive = whole.log_abundance.reshape(*shape, -1).min(axis=(1, 3)) >= portable_log(settings.extinct_below)
         sample = Course._make(None if each is None else schedule.in_sample(each.reshape(*shape, -1)) for each in whole)
         if sample.removed is not None:
             sample = sample._replace(removed=np.where(settings.is_harvested, sample.removed, np.nan))

@@ -28,6 +28,12 @@ def factor_key(name: str) -> str:
     return f"factor({name})"
 
 
+def _steps_in(gap: float) -> list[tuple[float, bool]]:
+    """As in a table, a long gap is cut into steps of about one. Each has its length, and whether a visit starts it."""
+    count = max(1, round(gap))
+    return [(gap / count, place == 0) for place in range(count)]
+
+
 class Schedule:
     """A run has a burn-in and then a sample. Lists begin at the sample's first row, and the burn-in leads up to it."""
 
@@ -37,13 +43,7 @@ class Schedule:
         self.covariates: dict[str, inputs.Input] = dict(settings.covariates or {})
         if self.sites > 1:
             self.covariates[SITE] = {"by_site": [site_label(each) for each in range(self.sites)]}
-        # A long gap is cut into steps of about one, as it is in a table, with no visit between them.
-        cycle = [
-            (gap / links, link == 0)
-            for gap in settings.gaps or [1.0]
-            for links in [max(1, round(gap))]
-            for link in range(links)
-        ]
+        cycle = [step for gap in settings.gaps or [1.0] for step in _steps_in(gap)]
         places = np.arange(-self.burn_in, self.rows) % len(cycle)
         self.durations: Array = np.array([duration for duration, _ in cycle])[places]  # [step]
         self.is_visited: NDArray[np.bool_] = np.array([is_visited for _, is_visited in cycle])[places[self.burn_in :]]

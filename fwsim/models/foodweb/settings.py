@@ -73,7 +73,7 @@ _PER_PREY = {
 # Without predation, these hold the predator near its starting abundance.
 _ON_OTHER_FOOD = {"mu": -0.4, "b": 1e-3}
 _FED_BY_THE_PREY = {"b": 1.5e-4}
-_WRITTEN_COLUMNS = rf"(N\d|P)(_se|_removed)?|(diet|items|kills|rate)\d|(survey_)?effort|{TIME}|{SITE}|series|replicate"
+WRITTEN_COLUMNS = rf"(N\d|P)(_se|_removed)?|(diet|items|kills|rate)\d|(survey_)?effort|{TIME}|{SITE}|series|replicate"
 
 
 class _CommonSettings(Settings):
@@ -239,7 +239,7 @@ class FoodWebSettings(_AllSettings):
             if share is not None and any(not 0 <= each < 1 for each in inputs.listed_cells(share)):
                 raise SettingError(key, "a share is at least 0 and below 1. Write 20% as 0.2.")
         for name in self.covariates or {}:
-            if re.fullmatch(_WRITTEN_COLUMNS, name, re.IGNORECASE):
+            if re.fullmatch(WRITTEN_COLUMNS, name, re.IGNORECASE):
                 raise SettingError(f"covariates.{name}", "this name is taken by another column. Choose another.")
             if not re.fullmatch(r"\w+", name):
                 raise SettingError("covariates", f"write the name {name!r} with letters, digits and _ alone.")

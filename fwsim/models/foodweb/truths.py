@@ -37,7 +37,7 @@ def truth(settings: FoodWebSettings, terms: Iterable[Term] | None = None) -> Tru
 
     def with_terms(own: tuple[Term, ...]) -> Truth:
         sizes = {each.name: values.get(each.name, each.nil) for each in effects_of(own, settings.prey, levels)}
-        further = {}
+        further: dict[str, float] = {}
         for term in (term for term in own if term.key in levels):
             further |= _further_levels(term, levels[term.key], settings.prey, common | sizes)
         return Truth(Candidate(settings.form, own).name, common | sizes | further)

@@ -17,6 +17,8 @@ def chosen_levels(conditions: Sequence[str], scenarios: Sequence[Mapping[str, La
     chosen: dict[str, list[Label]] = {}
     for condition in conditions:
         axis, equals, value = (part.strip() for part in condition.partition("="))
+        if condition.rpartition("=")[0].strip() in scenarios[0]:  # its name can hold one, as effects.r=snow does
+            axis, equals, value = (part.strip() for part in condition.rpartition("="))
         if not equals:
             raise InputError(f"--where {condition}: write it as AXIS=VALUE.")
         if axis not in scenarios[0]:
