@@ -30,6 +30,7 @@ _TRUTHS_HEADER = """\
 # Other truths that the pilot supports, which `fwsim design` averages over by weight. Each overrides `simulate`, and the
 # grid overrides them. Edit or delete any. `fwsim run` ignores them.
 """
+_DOUBTS_HEADER = "# Doubts about the fit behind this study. Its results repeat them, until they are deleted here.\n"
 _PLAN_HEADER = "# The plan that a design chose, as a plain study with a new seed.\n"
 
 
@@ -67,7 +68,8 @@ def save_plan(design: Design, path: str) -> None:
     if isinstance(study.model, WrittenModel) and study.model.file:
         model = _seen_from(path, study.model.file)
     config = {"model": model, "seed": (study.seed + 1) % 2**63, "replicates": replicates}
-    write_file(Path(path), (_PLAN_HEADER + _as_yaml(config | {"simulate": study.fixed, "grid": grid})).encode())
+    text = _doubts_as_yaml(study.doubts) + _PLAN_HEADER + _as_yaml(config | {"simulate": study.fixed, "grid": grid})
+    write_file(Path(path), text.encode())
     log.info("Wrote %s. Next: fwsim run %s", path, quoted_for_shell(path))
 
 
@@ -80,7 +82,9 @@ def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
     config: dict[str, Any] = {"model": model, "seed": 1, "replicates": 10_000, **analysis.pilot_study()}
     truths = config.pop("truths", None)
     text = _PILOT_HEADER + _as_yaml(config) + (_TRUTHS_HEADER + _truths_as_yaml(truths) if truths else "")
-    write_file(Path(path), text.encode())
+    write_file(Path(path), (_doubts_as_yaml(analysis.doubts) + text).encode())
+    if analysis.doubts:
+        log.warning("--save-config: the study takes a doubted fit as its truth. %s", " ".join(analysis.doubts))
     try:
         study = load_study(path)
         check_fittable(study)
@@ -110,6 +114,14 @@ def _as_yaml(config: Any, on_one_line: bool = False) -> str:
     width = math.inf if on_one_line else 100
     style: dict[str, Any] = {"default_flow_style": on_one_line, "width": width, "allow_unicode": True}
     return str(yaml.dump(config, Dumper=_Dumper, sort_keys=False, **style))
+
+
+def _doubts_as_yaml(doubts: Sequence[str]) -> str:
+    """They may hold a user's column names. In single quotes and on one line, no character has a meaning."""
+    if not doubts:
+        return ""
+    lines = ("".join(each if each.isprintable() else " " for each in doubt).replace("'", "''") for doubt in doubts)
+    return _DOUBTS_HEADER + "doubts:\n" + "".join(f"- '{line}'\n" for line in lines) + "\n"
 
 
 def _truths_as_yaml(truths: Sequence[Mapping[str, Any]]) -> str:

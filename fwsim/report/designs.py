@@ -8,6 +8,7 @@ from fwsim.planning.answers import Answer, Design
 from fwsim.planning.questions import Selection
 from fwsim.planning.rate_curves import Tally
 from fwsim.report.layout import as_text, paragraph
+from fwsim.study.config.cautions import inherited_doubts
 from fwsim.study.config.grid import Label, describe, label_text
 from fwsim.tables.sheet import Sheet, counted, fixed, listed, number, with_error
 
@@ -22,14 +23,14 @@ def describe_design(design: Design) -> str:
     sheets = [*(_cost_sheets(design) if design.chosen_axes else [_size_sheet(design)]), *_truth_sheets(design)]
     reused = f" {counted(design.reused, 'data set')} came from earlier runs." if design.reused else ""
     share = f", {design.fits / design.fits_in_full:.1%} of the whole study's" * (not design.truths)
-    words = [*_weakness(design), *_verdicts(design)]
+    words = [*inherited_doubts(design.study.doubts), *_weakness(design), *_verdicts(design)]
     closing = [*_further_cautions(design), f"This took {design.fits:,} fits{share}.{reused}"]
     return "\n\n".join([*map(paragraph, words), *map(as_text, sheets), *map(paragraph, closing)])
 
 
 def cautions(design: Design) -> list[str]:
     unmet = [text for answer in design.answers if not answer.is_enough for text in _verdict(design, answer)]
-    return [*_weakness(design), *unmet[:_MOST_TOLD], *_further_cautions(design)]
+    return [*inherited_doubts(design.study.doubts), *_weakness(design), *unmet[:_MOST_TOLD], *_further_cautions(design)]
 
 
 def _name(design: Design, answer: Answer) -> str:

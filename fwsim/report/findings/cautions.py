@@ -8,7 +8,7 @@ from fwsim.models.registry import BUILT_IN
 from fwsim.numerics.performance import wilson_interval
 from fwsim.report.findings.words import in_some, listed, percent, percent_span
 from fwsim.report.summaries import View, grouped
-from fwsim.study.config.cautions import model_cautions
+from fwsim.study.config.cautions import inherited_doubts, model_cautions
 from fwsim.study.running.data import reopen
 from fwsim.study.store.revisions import describe_outdated
 from fwsim.study.summaries.evidence import (
@@ -27,6 +27,7 @@ _FEW_SURVIVE = 0.5
 
 def standing(view: View) -> Iterator[str]:
     """What colours every other finding."""
+    yield from inherited_doubts(view.manifest.config.get("doubts", ()))
     done = [each["n_done"] for each in view.records("scenarios")]
     if empty := done.count(0):
         yield f"These findings leave out the {counted(empty, 'scenario')} with no results yet."

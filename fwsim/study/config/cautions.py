@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import re
+from collections.abc import Iterator, Sequence
 
 from fwsim.models.settings import SettingError
 from fwsim.study.config.grid import Scenario, describe
@@ -11,6 +12,12 @@ from fwsim.study.config.loading import Study
 log = logging.getLogger(__name__)
 
 _MOST_EXAMINED = 200
+
+
+def inherited_doubts(doubts: Sequence[str]) -> Iterator[str]:
+    """What comes before any result of a study that was made from a doubted fit."""
+    if doubts:
+        yield f"This rests on a fit that is in doubt, so it may not hold for the real system. {' '.join(doubts)}"
 
 
 def warn_of_oddities(study: Study) -> None:

@@ -7,7 +7,7 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 from pydantic import Field
 
@@ -15,7 +15,7 @@ from fwsim.errors import InputError
 from fwsim.models.base import Model, WrittenModel
 from fwsim.models.document import Document, read_document
 from fwsim.models.registry import load_model, model_name, written_model
-from fwsim.models.settings import CONFIG_FOLDER, SettingError, Settings, Whole
+from fwsim.models.settings import CONFIG_FOLDER, ONE_OR_MORE, SettingError, Settings, Whole
 from fwsim.models.validation import Blame, KeyPath, convert, option_error, validate
 from fwsim.study.config import grid
 from fwsim.study.config.cluster import Cluster
@@ -41,6 +41,7 @@ class _TopLevel(Settings):
     truths: list[Any] | None = None
     ranges: dict[str, Any] | None = None
     cost: dict[str, Any] | None = None
+    doubts: Annotated[list[str] | None, ONE_OR_MORE] = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Study:
     cluster: Cluster
     truths: list[PossibleTruth]  # only a design uses these and the prices
     prices: Prices | None
+    doubts: Sequence[str] = ()  # about the fit that the study was made from. They change no number
 
     @property
     def stored_model(self) -> Any:
@@ -138,6 +140,7 @@ class Study:
             "model": self.stored_model,
             "seed": self.seed,
             "replicates": self.replicates,
+            **({"doubts": list(self.doubts)} if self.doubts else {}),
             "grid": {axis: grid.as_config(axis, levels) for axis, levels in self.axes.items()},
             "simulate": simulate | self.fixed,
             "fit": self.fitting.model_dump(
@@ -192,6 +195,7 @@ def _read_study(document: Document, replicates: int | None) -> Study:
         cluster=validate(Cluster, top.cluster or {}, within("cluster")),
         truths=read_truths(document, top.truths or [], top.ranges or {}, model, top.seed),
         prices=read_prices(document, top.cost or {}, axes, model) if "cost" in document.values else None,
+        doubts=[each for each in top.doubts or () if each.strip()],
     )
     if len(study.scenarios) * -(-study.replicates // model.chunk_size) > MAX_CHUNKS:
         raise document.error(
