@@ -1,8 +1,7 @@
 """Levenberg–Marquardt within box bounds, one search at a time.
 
-Prefer `marquardt`. On 12,300 kill-rate fits (`scripts/benchmark solvers`) it reaches the same optima, within 1e-5 in
-log-likelihood, in about half the time. This one stays because that would change the last digits of 84% of those fits,
-so that stored studies could not resume, and because it can tie one coordinate to another, which some profiles need.
+Prefer `marquardt`, which runs a search in each SIMD lane. This one can tie one coordinate to another, which the profile
+of a ratio needs, and follows a plateau all the way to its bound.
 """
 
 import math
@@ -17,6 +16,7 @@ from fwsim.numerics.compiling import inline, merge
 
 _MOST_STEPS = 300
 _LONGEST_STEP = 3.0
+_SAME_PEAK = 0.1  # in every coordinate
 
 
 class Searches(NamedTuple):
@@ -28,11 +28,12 @@ class Searches(NamedTuple):
     follower: NDArray[np.int64]  # [search], like the rest
     leader: NDArray[np.int64]
     slope: Array
+    converged: float = 1e-6  # a search ends at a step that gains less
 
     @classmethod
-    def untied(cls, lower: Array, upper: Array, starts: Array) -> "Searches":
+    def untied(cls, lower: Array, upper: Array, starts: Array, converged: float = 1e-6) -> "Searches":
         first = np.zeros(len(starts), np.int64)
-        return cls(lower, upper, starts, first, first + 1, np.zeros(len(starts)))
+        return cls(lower, upper, starts, first, first, np.zeros(len(starts)), converged)
 
 
 @inline
@@ -95,17 +96,17 @@ def _chain_rule(local: Array, follower: int, leader: int, slope: float) -> None:
 
 
 def minimiser(
-    objective: Callable[[Any, Array, Array], float], converged: float = 1e-9
-) -> Callable[[Any, Searches, int, Array, Array], float]:
+    objective: Callable[[Any, Array, Array], float],
+) -> Callable[[Any, Searches, int, Array, Array, Array], float]:
     """A function for kernels, which runs one search from all its starts, fills `best` and returns the loss there.
 
     `objective(data, point, local)` returns the loss. It fills the first `size` rows of `local` with the curvature
-    (lower triangle) and the next with the gradient. `work` is [4, size + 3, size]. A search ends at a step that
-    gains less than `converged`.
+    (lower triangle) and the next with the gradient. `work` is [4, size + 3, size]. A row of `ends` gets
+    the point that one start led to, and then its loss.
     """
 
     @merge
-    def search(data: Any, searches: Searches, job: int, best: Array, work: Array) -> float:
+    def search(data: Any, searches: Searches, job: int, best: Array, ends: Array, work: Array) -> float:
         local, trial_local, point, trial, step = work[0], work[1], work[3, 0], work[3, 1], work[3, 2]
         lower, upper, size, least = searches.lower[job], searches.upper[job], len(best), np.inf
         follower, leader, slope = searches.follower[job], searches.leader[job], searches.slope[job]
@@ -123,20 +124,26 @@ def minimiser(
                     loss, damping = trial_loss, max(damping / 5, 1e-10)
                     local, trial_local = trial_local, local
                     _chain_rule(local, follower, leader, slope)
+                    distance = 0.0
                     for u in range(size):
-                        point[u] = trial[u]
+                        point[u], distance = trial[u], max(distance, abs(trial[u] - best[u]))
                         best[u] = trial[u] if loss < least else best[u]
+                    if loss > least and distance < _SAME_PEAK:  # an earlier start has been this way
+                        break
                     least = min(least, loss)
                 else:
                     damping = max(damping * 8, 1e-4)
                 # A long stride that gains little is crossing a plateau, towards a bound or away from one.
-                if loss == np.inf or damping > 1e9 or (abs(gain) < converged and (stride < 0.1 or gain == 0)):
+                if loss == np.inf or damping > 1e9 or (abs(gain) < searches.converged and (stride < 0.1 or gain == 0)):
                     break
                 _bounded_step(local, damping, point, lower, upper, step, work[2])
                 stride = 0.0
                 for u in range(size):
                     trial[u] = min(max(point[u] + step[u], lower[u]), upper[u])
                     stride = max(stride, abs(step[u]))
+            for u in range(size):
+                ends[start, u] = point[u]
+            ends[start, size] = loss
         return least
 
     return search

@@ -30,6 +30,11 @@ class Response:
         return self.dependence in ("ratio", "predator")
 
     @property
+    def shape(self) -> tuple[int, bool, bool, str | None]:
+        """All that is left of it if the predators never vary."""
+        return self.theta, self.saturates, self.is_inverse, None if self.extra == "w" else self.extra
+
+    @property
     def interference_range(self) -> tuple[float, float]:
         return (0.0, MAX_INTERFERENCE) if self.estimates_m else (1.0, 1.0) if self.dependence == "ratio" else (0.0, 0.0)
 
@@ -54,12 +59,6 @@ class Response:
         if self.estimates_m:
             return [self.name.replace("predator_", other) for other in ("prey_", "ratio_")]
         return ["prey_hyperbolic"] if self.extra else []
-
-    def parameters(self, prey: int = 1) -> dict[str, int]:
-        """Each of its slots' place in a point, which has three for each prey."""
-        return {
-            numbered(stem, i, prey): 3 * i + slot for i in range(prey) for slot, stem in enumerate(self.slots) if stem
-        }
 
 
 _SHAPES = {
@@ -106,7 +105,7 @@ class Layout:
     prey: int
     has_other_prey: bool
     has_predator: bool
-    omits_interference: bool = False  # from the default candidates, because the predators never vary
+    has_constant_predator: bool = False  # then each candidate with interference has a twin without
 
     def obstacle(self, response: Response) -> str | None:
         if self.likelihood in DEPLETING and (response.is_inverse or not response.theta):
@@ -133,7 +132,8 @@ class Layout:
             if obstacle and response.name not in optional:
                 message = f"{response.name} {obstacle}. Leave it out, or give the data that it needs."
                 raise SettingError("candidates", message)
-            if not obstacle and not (response.name in optional and response.uses_predator and self.omits_interference):
+            is_twin = response.uses_predator and self.has_constant_predator
+            if not obstacle and not (is_twin and response.name in optional):
                 chosen.append(response)
         return chosen
 

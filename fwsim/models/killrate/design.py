@@ -29,12 +29,8 @@ def listed_design(settings: KillRateSettings) -> Records:
             design, predator=np.asarray(design.predator) * is_fed, effort=np.asarray(design.effort) * is_fed
         )
     else:
-        design = full.rows(rows_used(settings))
+        design = full.rows(_share_out(full, settings, settings.rows))
     return replace(design, arenas=replace(design.arenas, block=_blocks(design, settings)))
-
-
-def rows_used(settings: KillRateSettings) -> Indices:
-    return _share_out(full_design(settings), settings, settings.rows)
 
 
 def full_design(settings: KillRateSettings) -> Records:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from fwsim.models.base import OK, Row
-from fwsim.models.killrate.candidates import DEPLETING, DISPERSIONS, numbered
+from fwsim.models.killrate.candidates import DEPLETING, DISPERSIONS
 from fwsim.models.killrate.observations import observations
 from fwsim.models.killrate.parameters import block_target, coordinates
 from fwsim.models.killrate.plain import Fitted
@@ -33,18 +33,19 @@ def fullest_of(rows: Sequence[Row]) -> Row | None:
 
 
 def fitted_of(records: Records, row: Row, options: KillRateOptions) -> Fitted:
-    candidate, prey = Candidate.named(row["candidate"]), records.prey.shape[1]
+    candidate = Candidate.named(row["candidate"])
     random = parse_random(options.random)[0] if options.random else None
     every = coordinates(candidate, records, options.likelihood, random)
     found = [each for each in every if each.stem not in (*DISPERSIONS.values(), "block_sd")]
-    values = {each.name: row.get(each.name) for each in every}
-    fitted = Fitted(candidate.response, found, values, options.likelihood, block_target(candidate, random))
-    if all(value is not None and value == value for value in values.values()):
-        return fitted
-    # The plain least-squares fit does not report its SD.
-    squares = ((records.rates[0] - fitted.mean(records)) ** 2 * records.is_observation[0]).sum(axis=1)
-    sds = np.sqrt(squares / (records.is_observation[0].sum(axis=1) - len(found) / prey))
-    return replace(fitted, values=values | {numbered("rate_sd", i, prey): float(sd) for i, sd in enumerate(sds)})
+    values = {each.name: row[each.name] for each in every}
+    if options.likelihood == "least_squares":  # the maximum-likelihood SD is biased low
+        size = observations(records, options.likelihood).counts.sum()
+        values |= {
+            each.name: values[each.name] * (size / max(size - len(found), 1)) ** 0.5
+            for each in every
+            if each.stem == "rate_sd"
+        }
+    return Fitted(candidate.response, found, values, options.likelihood, block_target(candidate, random))
 
 
 def observed(records: Records, likelihood: str) -> Array:

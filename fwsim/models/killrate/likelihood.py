@@ -1,253 +1,202 @@
-"""The loss (minus the log-likelihood, less constants), with its gradient and expected information, and its minimum.
+"""The loss of a whole experiment, with its gradient and information, and its minimum.
 
-For each prey, over the n rows that had it, with observations y and means μ = kill rate × effort (see `plain`):
+Arenas of one design form a cell, which is solved once. A cell's terms (see `arena`) are linear in the coordinates:
 
-    least squares   n/2 ln(Σ (y − μ)² / n)               y is a rate, and the SD is profiled out
-    poisson         Σ μ − y ln μ
-    binomial        −Σ y ln p + (N − y) ln(1 − p)        p = μ / N, of N prey offered
+    terms = offset + loadings · point
 
-A point holds, for each prey, ln(a or c), ln(h or d) and m. Densities are divided by their geometric means, and kill
-rates by their mean. Starts, bounds and flags are all in these units, so none of them depends on the user's.
+A point holds the coordinates of the mean, then each prey's dispersion, and last ln SD of the blocks. A block's normal
+effect is integrated out by adaptive Gauss–Hermite quadrature. While it is, the effect itself takes the last place.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln
 
-from fwsim.models.killrate.candidates import Response
-from fwsim.models.killrate.records import Records
+from fwsim.models.killrate.arena import STATES, Form, expect
+from fwsim.models.killrate.counts import BINOMIAL, POISSON, loss_of, prepare
 from fwsim.numerics import Array
-from fwsim.numerics.compiling import inline, kernel
-from fwsim.numerics.criteria import LOG_2PI
+from fwsim.numerics.compiling import kernel, merge, subroutine
 from fwsim.numerics.scalar_marquardt import Searches, minimiser
-from fwsim.numerics.vector_math import portable_log
 
-LEAST_SQUARES, POISSON, BINOMIAL = range(3)
-LIKELIHOODS = {"least_squares": LEAST_SQUARES, "poisson": POISSON, "binomial": BINOMIAL}
-
-_LEAST_VARIANCE = 1e-16  # keeps the likelihood of an exact fit finite
-_TINY = 1e-300
-LOG_OF_ZERO = -200.0  # stands for a density of 0
-_LOG_MARGIN = math.log(1e6)  # at a bound, a term is a millionth, or a million times, of what the data can see
-
-
-class Form(NamedTuple):
-    likelihood: int
-    theta: float
-    saturates: bool
-    is_inverse: bool
+_NODES, _NODE_WEIGHTS = (tuple(each.tolist()) for each in np.polynomial.hermite_e.hermegauss(9))
+_ROOT_2PI = math.sqrt(2 * math.pi)
 
 
 class Sample(NamedTuple):
-    """Arrays of [set, prey, row]."""
+    """Data sets with one design, or one each. Rows are sorted by block, and then by cell."""
 
-    log_density: Array
-    log_predator: Array  # [set, row]
-    observed: Array
-    exposure: Array  # turns a scaled kill rate into the expected observation; 0 where there is no observation
-    offered: Array
+    loadings: Array  # [design, cell, term, coordinate]
+    offset: Array  # [design, cell, term]
+    log_prey: Array  # [design, cell, prey]
+    offered: Array  # [design, cell, prey]
+    first_cell: NDArray[np.int64]  # [block + 1]
+    first_row: NDArray[np.int64]  # [cell + 1]
+    observed: Array  # [set, prey, row], like the next two
+    weight: Array
+    pooled: Array
 
 
 class Optima(NamedTuple):
     loss: Array
     point: Array
-    fitted: Array  # [search, prey, row]
+    local: Array  # [search, coordinate + 1, coordinate]: the information's lower triangle, then the gradient
+    expected: Array  # [search, prey, cell]: z or the mean, at the last effect tried if there are blocks
+    ends: Array  # [search, start, coordinate + 1]: where each start led, and then the loss there
 
 
-@inline
-def _rogers_hazard(demand: float, handling: float) -> float:
-    """The z = −ln(1 − p) that solves z + handling p = demand. Newton's method rises to it steadily."""
-    z = max(demand / (1 + handling), demand - handling)
-    for _ in range(100):
-        left = math.exp(-z)
-        # Two forms of one expression, each free of cancellation where it is used.
-        gap = demand - z + handling * math.expm1(-z) if z < 1 else (demand - handling) - z + handling * left
-        step = gap / (1 + handling * left)
-        z += step
-        if not step > 1e-8 * min(z, 1.0):
-            break
-    return z
+class _Room(NamedTuple):
+    terms: Array
+    state: Array
+    stages: Array
+    vectors: Array  # [4, coordinate]
+    block: Array  # like `Optima.local`, for one block
 
 
-@inline
-def _depletion(theta: float, demand: float, handling: float) -> tuple[float, float, float, float]:
-    """The share eaten p and z = −ln(1 − p), then the derivatives of z by ln a and ln h.
-
-    They solve the equation in `plain.expected_rates`, with demand = a x E / N and handling = a x h.
-    """
-    if theta == 1:
-        z = _rogers_hazard(demand, handling)
-        p = -math.expm1(-z)
-        slope = 1 + handling * math.exp(-z)
-        return p, z, z / slope, -handling * p / slope
-    b = 1 + (handling - demand)  # the odds w solve w² + b w − demand = 0
-    root = math.sqrt(b * b + 4 * demand)
-    odds = 2 * demand / (b + root) if b > 0 else (root - b) / 2
-    p, slope = odds / (1 + odds), 1 + odds + handling / (1 + odds)
-    return p, math.log1p(odds), odds / slope, -handling * p / slope
-
-
-@inline
-def evaluate(data: tuple[Form, Sample, int, Array, Array], point: Array, out: Array) -> float:
-    """The loss of set `s`. Fills `fitted` with μ, and `out` with the information (lower triangle) and gradient."""
-    form, sample, s, scratch, fitted = data
-    _, prey, rows = sample.observed.shape
-    size = 3 * prey
-    slopes, encounters = scratch[size + 1], scratch[size + 2]  # a x
-    handling, saturation = scratch[size + 3], scratch[size + 4]  # a x h, and h
-    for j in range(prey):
-        saturation[j] = math.exp(point[3 * j + 1]) if form.saturates else 0.0
+@subroutine
+def _conditional(
+    form: Form, sample: Sample, s: int, block: int, point: Array, out: Array, room: _Room, expected: Array
+) -> float:
+    """The loss of one block, given its effect."""
+    size, prey, terms, state, slopes = len(point), len(room.state), room.terms, room.state, room.vectors[0]
+    has_spread = form.likelihood != BINOMIAL and form.likelihood != POISSON
+    first_spread = size - prey - form.has_blocks
     for u in range(size + 1):
         for v in range(size):
             out[u, v] = 0.0
-    scale = math.exp(point[0])
-    total = 0.0
-    for i in range(prey):
-        for u in range(size + 1):
-            for v in range(size):
-                scratch[u, v] = 0.0
-        loss, counted = 0.0, 0
-        for row in range(rows):
-            y, exposure, log_p = sample.observed[s, i, row], sample.exposure[s, i, row], sample.log_predator[s, row]
-            by_m = -form.theta * log_p
-            counted += exposure > 0
-            denominator = 1.0
-            for j in range(prey):
-                log_x = form.theta * sample.log_density[s, j, row] + by_m * point[3 * j + 2]
-                encounters[j] = math.exp(log_x if form.is_inverse else log_x + point[3 * j])
-                handling[j] = encounters[j] * saturation[j]
-                denominator += handling[j]
-
-            if form.likelihood == BINOMIAL:
-                offered = sample.offered[s, 0, row]
-                p, z, by_a, by_h = _depletion(form.theta, encounters[0] * exposure / offered, handling[0])
-                slopes[0], slopes[1], slopes[2] = by_a, by_h, by_a * by_m
-                p, mean = max(p, _TINY), offered * p
-                loss += (offered - y) * z - y * math.log(p)
-                score, weight = offered - y / p, offered * math.exp(-z) / p
-            else:
-                searching = 1 / denominator
-                mean = (scale if form.is_inverse else encounters[i]) * searching * exposure
-                for j in range(prey):  # derivatives of ln(mean)
-                    share = handling[j] * searching
-                    own = searching if prey == 1 else (i == j) - share
-                    slopes[3 * j], slopes[3 * j + 1] = 1.0 if form.is_inverse else own, -share
-                    slopes[3 * j + 2] = by_m * (-share if form.is_inverse else own)
-                if form.likelihood == POISSON:
-                    loss += mean - y * math.log(max(mean, _TINY))
-                    score, weight = mean - y, mean
-                else:
-                    loss += (mean - y) ** 2
-                    score, weight = (mean - y) * mean, mean * mean
-            fitted[i, row] = mean
+    total, design = 0.0, min(s, len(sample.offset) - 1)
+    # Where prey are replaced, mostly ln A and ln H alone move the mean.
+    moving = len(terms) if form.depletes or form.has_mortality or form.switches or form.interference else 2 * prey
+    for i in range(prey if has_spread else 0):
+        room.vectors[3, i] = math.exp(point[first_spread + i])
+    for cell in range(sample.first_cell[block], sample.first_cell[block + 1]):
+        for t in range(moving):
+            term = sample.offset[design, cell, t]
             for u in range(size):
-                scratch[size, u] += score * slopes[u]
+                term += sample.loadings[design, cell, t, u] * point[u]
+            terms[t] = term
+        expect(form, terms, sample.log_prey[design, cell], state, room.stages)
+        for i in range(prey):
+            z = state[i, 0]
+            expected[i, cell] = z
+            shared, spread = prepare(form.likelihood, z), room.vectors[3, i]
+            offered, log_spread = sample.offered[design, cell, i], point[first_spread + i] if has_spread else 0.0
+            score, information, spread_score, spread_curvature = 0.0, 0.0, 0.0, 0.0
+            for row in range(sample.first_row[cell], sample.first_row[cell + 1]):
+                weight = sample.weight[s, i, row]
+                if weight > 0:
+                    y, pooled = sample.observed[s, i, row], sample.pooled[s, i, row]
+                    each = loss_of(form.likelihood, y, z, shared, offered, pooled, (spread, log_spread))
+                    total += weight * each[0]
+                    score, information = score + weight * each[1], information + weight * each[2]
+                    spread_score, spread_curvature = (
+                        spread_score + weight * each[3],
+                        spread_curvature + weight * each[4],
+                    )
+            for u in range(size):
+                slope = 0.0
+                for t in range(moving):
+                    slope += state[i, 1 + t] * sample.loadings[design, cell, t, u]
+                slopes[u] = slope
+                out[size, u] += score * slope
                 for v in range(u + 1):
-                    scratch[u, v] += weight * slopes[u] * slopes[v]
+                    out[u, v] += information * slope * slopes[v]
+            if has_spread:
+                out[size, first_spread + i] += spread_score
+                out[first_spread + i, first_spread + i] += spread_curvature
+    return total if math.isfinite(total) else math.inf
 
-        precision = 1.0
-        if form.likelihood == LEAST_SQUARES:  # each prey's residual SD is at its own optimum
-            variance = loss / max(counted, 1) + _LEAST_VARIANCE
-            loss, precision = 0.5 * counted * math.log(variance), 1 / variance
-        total += loss
+
+@merge
+def _marginal(
+    form: Form, sample: Sample, s: int, block: int, point: Array, out: Array, room: _Room, expected: Array
+) -> float:
+    """Adds one block to `out`, with its effect integrated out, and returns its loss.
+
+    The gradient is the posterior mean of the conditional one. The information is that at the mode, less the part that
+    the effect takes up.
+    """
+    size, last, local = len(point), len(point) - 1, room.block
+    trial, gradient, precision = room.vectors[1], room.vectors[2], math.exp(-2 * point[last])
+    for u in range(size):
+        trial[u], gradient[u] = point[u], 0.0
+    mode, least, step, curvature = 0.0, math.inf, 0.0, precision
+    for _ in range(60):
+        trial[last] = mode + step
+        loss = _conditional(form, sample, s, block, trial, local, room, expected) + precision * trial[last] ** 2 / 2
+        if loss <= least:
+            mode, least, curvature = trial[last], loss, local[last, last] + precision
+            step = min(max(-(local[size, last] + precision * mode) / curvature, -1.0), 1.0)
+        else:
+            step /= 4
+        if not step * step * curvature > 1e-8:
+            break
+    for u in range(last):
+        for v in range(u + 1):
+            out[u, v] += local[u, v] - local[last, u] * local[last, v] / curvature
+    out[last, last] += 2 * (1 - precision / curvature) ** 2
+
+    mass, width = 0.0, 1 / math.sqrt(curvature)
+    for node in range(len(_NODES)):
+        trial[last] = mode + width * _NODES[node]
+        squared = precision * trial[last] ** 2
+        loss = _conditional(form, sample, s, block, trial, local, room, expected) + squared / 2
+        share = _NODE_WEIGHTS[node] * math.exp(least - loss + _NODES[node] ** 2 / 2)
+        if share > 0:
+            mass += share
+            gradient[last] += share * (1 - squared)
+            for u in range(last):
+                gradient[u] += share * local[size, u]
+    for u in range(size):
+        out[size, u] += gradient[u] / mass
+    return least - math.log(mass * width * math.sqrt(precision) / _ROOT_2PI)
+
+
+@subroutine
+def _evaluate(data: tuple[Form, Sample, int, _Room, Array], point: Array, out: Array) -> float:
+    form, sample, s, room, expected = data
+    size, total = len(point), 0.0
+    if form.has_blocks:
         for u in range(size + 1):
             for v in range(size):
-                out[u, v] += precision * scratch[u, v]
-    return total
-
-
-@dataclass(frozen=True)
-class Problem:
-    """One candidate and a batch of data. In the user's units, ln(parameter) = coordinate + offset − m_slope × m."""
-
-    response: Response
-    form: Form
-    sample: Sample
-    loglik_constant: Array  # [set]
-    lower: Array  # [set, coordinate], like the rest
-    upper: Array
-    offset: Array
-    m_slope: Array
-
-
-def _centred_log(values: Array) -> tuple[Array, Array]:
-    """Logs less their mean over the last axis, and that mean. Zeros take no part in it."""
-    is_positive = values > 0
-    # Starting from the largest makes the result exactly 0 for a column that never varies.
-    largest = np.where(is_positive.any(axis=-1), values.max(axis=-1), 1.0)
-    logs = portable_log(np.where(is_positive, values / largest[..., None], 1.0))
-    mean = logs.sum(axis=-1) / np.maximum(is_positive.sum(axis=-1), 1)
-    return np.where(is_positive, logs - mean[..., None], LOG_OF_ZERO), mean + portable_log(largest)
-
-
-def pose(response: Response, records: Records, likelihood: str) -> Problem:
-    form = Form(LIKELIHOODS[likelihood], float(response.theta), response.saturates, response.is_inverse)
-    sets, prey, rows = records.prey.shape
-    log_density, density_unit = _centred_log(records.driver(response))
-    predator = records.predator if response.uses_predator else np.ones((sets, rows))
-    log_predator, predator_unit = _centred_log(np.asarray(predator))
-    mean_rate = records.rates.mean(axis=-1, keepdims=True)
-    mean_rate[mean_rate == 0] = 1.0
-    rate_unit = portable_log(mean_rate[..., 0])
-
-    if form.likelihood == LEAST_SQUARES:
-        observed, exposure = records.rates / mean_rate, np.ones(records.prey.shape)
-        per_row, absent = 0.5 * (LOG_2PI + 1) + rate_unit, (~records.is_observation).sum(axis=2)
-        constant = -rows * per_row.sum(axis=1) + (absent * per_row).sum(axis=1)
+                out[u, v] = 0.0
+        for block in range(len(sample.first_cell) - 1):
+            total += _marginal(form, sample, s, block, point, out, room, expected)
     else:
-        assert records.effort is not None
-        observed, exposure = records.kills, records.effort[:, None] * mean_rate
-        terms = -gammaln(observed + 1)
-        if form.likelihood != POISSON:
-            terms += gammaln(records.prey + 1) - gammaln(records.prey - observed + 1)
-        constant = terms.sum(axis=2).sum(axis=1)
-
-    least_m, most_m = response.interference_range
-    spread = np.abs(np.where(log_density == LOG_OF_ZERO, 0, log_density)).max(axis=-1)
-    half_width = _LOG_MARGIN + response.theta * (spread + most_m * np.abs(log_predator).max(axis=-1)[:, None])
-    lower, upper, offset, m_slope = np.zeros((4, sets, prey, 3))
-    upper[..., 0] = half_width
-    upper[..., 1] = half_width if response.is_inverse else _LOG_MARGIN if response.saturates else 0.0
-    lower -= upper
-    lower[..., 2], upper[..., 2] = least_m, most_m
-    multiplies_x = 1 if response.is_inverse else 0  # the slot of a or d
-    offset[..., 0] = rate_unit
-    offset[..., 1] = 0.0 if response.is_inverse else -rate_unit
-    offset[..., multiplies_x] -= response.theta * density_unit
-    m_slope[..., multiplies_x] = -response.theta * predator_unit[:, None]
-
-    arrays = (log_density, log_predator, observed, exposure * records.is_observation, records.prey)
-    sample = Sample(*(np.array(each, np.float64, order="C") for each in arrays))
-    return Problem(
-        response, form, sample, constant, *(each.reshape(sets, -1) for each in (lower, upper, offset, m_slope))
-    )
+        total = _conditional(form, sample, s, len(sample.first_cell) - 2, point, out, room, expected)
+    first_spread = size - form.has_blocks - len(room.state) * (form.likelihood not in (BINOMIAL, POISSON))
+    for u in range(first_spread, size):
+        # Far from its optimum a variance's curvature can have either sign. This hurries one that is falling to 0.
+        out[u, u] = max(out[u, u] - max(out[size, u], 0.0), 0.4 * abs(out[size, u]))
+    return total if math.isfinite(total) else math.inf
 
 
-def slot_of_m(slot: Any) -> Any:
-    """Where in a point the same prey's m is."""
-    return slot // 3 * 3 + 2
-
-
-def minimise(problem: Problem, sets: NDArray[np.int64], searches: Searches) -> Optima:
-    """Runs each search on its entry of `sets`."""
-    count, _, size = searches.starts.shape
-    fitted = np.empty((count, *problem.sample.observed.shape[1:]))
-    optima = Optima(np.empty(count), np.full((count, size), np.nan), fitted)
-    packed = Searches._make(np.require(each, requirements=["C", "W"]) for each in searches)  # one compiled signature
-    _minimise(problem.form, problem.sample, sets, packed, optima, np.zeros((5, size + 5, size)))
-    return optima
-
-
-_search = minimiser(evaluate)
+_search = minimiser(_evaluate)
 
 
 @kernel
-def _minimise(form: Form, sample: Sample, sets: Any, searches: Searches, optima: Optima, work: Array) -> None:
+def _minimise(
+    form: Form, sample: Sample, sets: Any, searches: Searches, optima: Optima, room: _Room, work: Array
+) -> None:
     for job in range(len(sets)):
-        data = (form, sample, sets[job], work[4], optima.fitted[job])
-        optima.loss[job] = _search(data, searches, job, optima.point[job], work)
-        evaluate(data, optima.point[job], work[0])  # leaves the fitted values of the best point, not the last
+        data = (form, sample, sets[job], room, optima.expected[job])
+        optima.loss[job] = _search(data, searches, job, optima.point[job], optima.ends[job], work)
+        optima.point[job, searches.follower[job]] += searches.slope[job] * optima.point[job, searches.leader[job]]
+        _evaluate(data, optima.point[job], optima.local[job])
+
+
+def minimise(form: Form, sample: Sample, sets: NDArray[np.int64], searches: Searches) -> Optima:
+    """Runs each search on its entry of `sets`. A point that is returned has its tie applied."""
+    count, starts, size = searches.starts.shape
+    (_, cells, terms), prey = sample.offset.shape, sample.offered.shape[2]
+    shapes = (), (size,), (size + 1, size), (prey, cells), (starts, size + 1)
+    optima = Optima._make(np.zeros((count, *shape)) for shape in shapes)
+    states = np.zeros((STATES + 1, prey, terms + 1))
+    room = _Room(np.zeros(terms), states[0], states[1:], np.zeros((4, size)), np.zeros((size + 1, size)))
+    *arrays, converged = searches
+    packed = Searches._make(
+        [*(np.require(each, requirements=["C", "W"]) for each in arrays), converged]
+    )  # one signature
+    _minimise(form, sample, np.require(sets, np.int64, ["C", "W"]), packed, optima, room, np.zeros((4, size + 3, size)))
+    return optima

@@ -4,13 +4,10 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
-import numpy as np
-
 from fwsim.models.base import Fits, LookAlike, Model, Row, Simulated, Truth
 from fwsim.models.killrate import contrasts, scenario
 from fwsim.models.killrate.candidates import RESPONSES, numbered
 from fwsim.models.killrate.columns import find_columns, look_alikes
-from fwsim.models.killrate.design import rows_used
 from fwsim.models.killrate.fitter import estimated, fit_records
 from fwsim.models.killrate.pilot import pilot_study
 from fwsim.models.killrate.plot import plot_fits, plot_simulated
@@ -39,6 +36,7 @@ class _SharingControls(RankedFit):
 class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
     """Functional responses from kill rates, counts of kills, or feeding trials."""
 
+    revision = 3
     settings = KillRateSettings
     fit_settings = KillRateFitting
     table_options = KillRateOptions
@@ -49,13 +47,6 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
 
     def simulate(self, settings: KillRateSettings, seed: int, replicates: range) -> Simulated[Records]:
         return Simulated(simulate(settings, seed, replicates))
-
-    def revision_for(self, settings: KillRateSettings, fitting: KillRateFitting) -> int:
-        """Revision 1 counted rows without prey as observations, and cut lists to their first rows."""
-        if not settings.prey:
-            return 1
-        is_spread = (rows_used(settings) != np.arange(settings.rows) % len(settings.prey)).any()
-        return 2 if is_spread or 0 in settings.prey else 1
 
     def try_out(self, settings: KillRateSettings, seed: int) -> None:
         self.simulate(settings, seed, range(1, 21))
@@ -173,7 +164,7 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         return contrasts.sheets(data, rows)
 
     def pilot_study(self, data: Records, rows: Sequence[Row], options: KillRateOptions) -> dict[str, Any]:
-        return pilot_study(data, rows, options)
+        return pilot_study(self, data, rows, options)
 
     def plot(self, figure: Canvas, data: Records, rows: Sequence[Row], options: KillRateOptions) -> tuple[float, float]:
         return plot_fits(figure, data, rows, options)

@@ -1,4 +1,4 @@
-"""What both fitters report beside their estimates."""
+"""What the fitter reports beside its estimates."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from fwsim.numerics import Array
 TOO_FEW_ROWS = "too_few_rows"
 NO_KILLS = "no_kills"
 NOT_CONVERGED = "not_converged"
+TWIN = "twin"  # in this design, the same curve as an earlier candidate
 SHORT = 0.01  # in log-likelihood: a search that ends this far below a known point has not converged
 SWITCHING = "switching"
 

@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 
 from fwsim.errors import InputError
-from fwsim.models.base import OK, Row
+from fwsim.models.base import OK, Model, Row
 from fwsim.models.killrate import scenario
 from fwsim.models.killrate.candidates import DEPLETING
 from fwsim.models.killrate.fitted import fitted_of
-from fwsim.models.killrate.fitter import fit_records
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.remarks import OVERDISPERSED_FORM
 from fwsim.models.killrate.settings import BLOCK, MAX_ROWS, KillRateFitting, KillRateOptions, KillRateSettings
-from fwsim.models.killrate.simulator import simulate
 from fwsim.models.killrate.terms import Candidate, Term
-from fwsim.models.pilots import open_candidates, weighted
+from fwsim.models.pilots import bootstrapped, open_candidates, weighted
 from fwsim.models.settings import SettingError
 from fwsim.models.validation import KeyPath, validate
 
@@ -29,7 +27,9 @@ _SLOW_REPLICATES = 2000
 _MOST_TERMS = 3  # with more, a study tests only those of the best fit
 
 
-def pilot_study(data: Records, rows: Sequence[Row], options: KillRateOptions) -> dict[str, Any]:
+def pilot_study(
+    model: Model[Any, Any, Records], data: Records, rows: Sequence[Row], options: KillRateOptions
+) -> dict[str, Any]:
     likelihood, best = options.likelihood, next(row for row in rows if row["delta"] == 0)
     fitted, candidate = fitted_of(data, best, options), Candidate.named(best["candidate"])
     terms = list(Candidate.applicable(fitted.response, [Term.parse(each) for each in options.vary or ()]))
@@ -69,7 +69,7 @@ def pilot_study(data: Records, rows: Sequence[Row], options: KillRateOptions) ->
     truths = [
         each
         for row, count in open_candidates(rivals)
-        for each in weighted(_refitted(data, row, options, truth, fit, count), row["weight"])
+        for each in weighted(_refitted(model, data, row, options, truth, fit, count), row["weight"])
     ]
     grid = {"sample_size": [n for n in sizes if _can_run(n, truth, fit)]}
     slow = {"replicates": _SLOW_REPLICATES} if terms or fitted.block_target else {}
@@ -84,26 +84,24 @@ def _settings(values: Mapping[str, Any]) -> KillRateSettings:
 
 
 def _refitted(
-    data: Records, row: Row, options: KillRateOptions, study: Mapping[str, Any], fit: Mapping[str, Any], count: int
+    model: Model[Any, Any, Records],
+    data: Records,
+    row: Row,
+    options: KillRateOptions,
+    study: Mapping[str, Any],
+    fit: Mapping[str, Any],
+    count: int,
 ) -> list[dict[str, Any]]:
     """A parametric bootstrap: the candidate's fits to pilots that are simulated from its own fit."""
-    prey, candidate = data.prey.shape[1], Candidate.named(row["candidate"])
+    candidate = Candidate.named(row["candidate"])
     cleared = {key: None for key in ("effects", "block_sd") if key in study}
-    own = cleared | scenario.as_settings(fitted_of(data, row, options), prey)
-    fitting = KillRateFitting(
-        **{**fit, "candidates": candidate.name, "vary": [t.option for t in candidate.terms], "intervals": "none"}
-    )
-    try:
-        pilots = simulate(_settings({**study, **own}), 0, range(1, count + 1))
-    except SettingError:  # an estimate on a bound can be too large to simulate
-        return [own]
-    *_, fits = fit_records(pilots, fitting)
-    truths = []
-    for i in np.flatnonzero(np.broadcast_to(fits.status, count) == OK):
-        values = {name: float(np.broadcast_to(each.value, count)[i]) for name, each in fits.estimates.items()}
-        refit = fitted_of(pilots.sets(slice(i, i + 1)), {"candidate": candidate.name, **values}, options)
-        truths.append(cleared | scenario.as_settings(refit, prey))
-    return truths or [own]
+    fitting = KillRateFitting(**{**fit, "candidates": candidate.name, "vary": [t.option for t in candidate.terms]})
+
+    def as_settings(own: Row) -> dict[str, Any]:
+        return cleared | scenario.as_settings(fitted_of(data, own, options), data.prey.shape[1])
+
+    # An estimate on a bound can be too large to simulate.
+    return bootstrapped(model, study, fitting, row, as_settings, count) or [as_settings(row)]
 
 
 def _each_arena(data: Records, likelihood: str) -> Records:

@@ -38,7 +38,7 @@ def _feeding(records: Records, response: Response, values: Mapping[str, Any], de
     encounters = _each_prey(values, "a" if response.theta else "c", prey) * x
     handling = _each_prey(values, "h", prey) if response.saturates else 0.0
     if response.extra == "w":
-        crowding = 1 + values["w"] * records.competitors()
+        crowding = 1 + values["w"] * records.competitors()[0]
         return encounters / crowding, handling * (crowding if response.name == "crowley_martin" else 1.0)
     return encounters, handling
 

@@ -69,9 +69,9 @@ class Records:
         return self.predator is not None and bool(np.ptp(self.predator[:, self.is_fed], axis=1).any())
 
     def competitors(self) -> Array:
-        """Q in the first data set, as [row]. A predator that is counted does not interfere with itself."""
+        """Q, as [set, row]. A predator that is counted does not interfere with itself."""
         assert self.predator is not None
-        return np.asarray(np.maximum(self.predator[0] - (self.arenas.predator_unit == "count"), 0.0))
+        return np.asarray(np.maximum(self.predator - (self.arenas.predator_unit == "count"), 0.0))
 
     def driver(self, response: Response) -> Array:
         """The densities that a response depends on, as [set, prey, row]."""
@@ -80,12 +80,21 @@ class Records:
         assert self.other_prey is not None
         return self.other_prey[:, None]
 
-    def design(self, position: int = 0) -> Array:
-        """All but the kills of one data set, as [row, column]. Blocks come first."""
-        own = [each[position] for each in (self.effort, self.other_prey, self.predator) if each is not None]
-        shared = [self.arenas.duration, *(each.values for each in self.arenas.covariates.values())]
-        columns = [self.arenas.block, *self.prey[position], *own, *shared]
-        return np.column_stack([each for each in columns if each is not None])
+    def design(self) -> Array:
+        """All but the kills, as [column, set, row]."""
+        shared = [self.arenas.block, self.arenas.duration, *(each.values for each in self.arenas.covariates.values())]
+        columns = [*self.prey.swapaxes(0, 1), self.effort, self.other_prey, self.predator, *shared]
+        return np.stack(np.broadcast_arrays(*(each for each in columns if each is not None)))
+
+    def first_alike(self) -> NDArray[np.intp]:
+        """[set, row]: the first row that has the same design."""
+        design = self.design()
+        order = np.lexsort(design)
+        is_new = (np.diff(np.take_along_axis(design, order[None], axis=-1), prepend=np.nan) != 0).any(axis=0)
+        head = np.maximum.accumulate(is_new * np.arange(order.shape[1]), axis=1)
+        first = np.empty_like(order)
+        np.put_along_axis(first, order, np.take_along_axis(order, head, axis=1), axis=1)
+        return first
 
     def batch_key(self) -> tuple[Any, ...]:
         """Data sets with equal keys can be joined, and have the same candidates."""
@@ -104,7 +113,6 @@ class Records:
             self.other_prey is None,
             self.predator is None,
             self.predators_vary,
-            self.prey.all(),
         )
         return *kind, *labels, *(None if each is None else each.tobytes() for each in shared)
 

@@ -6,11 +6,11 @@ import pytest
 from scipy import integrate, special, stats
 
 from fwsim.models.feeding.terms import Covariate
-from fwsim.models.killrate.experiments.likelihood import minimise
-from fwsim.models.killrate.experiments.problem import Experiment, pose
 from fwsim.models.killrate.fitted import band, fitted_of
 from fwsim.models.killrate.fitter import layout_of
+from fwsim.models.killrate.likelihood import minimise
 from fwsim.models.killrate.plain import Fitted
+from fwsim.models.killrate.problem import Experiment, pose
 from fwsim.models.killrate.reader import read_records
 from fwsim.models.killrate.records import Arenas, Records
 from fwsim.models.killrate.settings import KillRateFitting, KillRateOptions

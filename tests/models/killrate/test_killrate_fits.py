@@ -3,9 +3,11 @@ import pytest
 from scipy import integrate, stats
 
 from fwsim.models.killrate.candidates import RESPONSES, Layout
-from fwsim.models.killrate.likelihood import minimise, pose
-from fwsim.models.killrate.plain import expected_rates
+from fwsim.models.killrate.likelihood import minimise
+from fwsim.models.killrate.plain import Fitted, expected_rates
+from fwsim.models.killrate.problem import Experiment, pose
 from fwsim.models.killrate.records import Records
+from fwsim.models.killrate.terms import Candidate
 from fwsim.numerics.scalar_marquardt import Searches
 from tests.models.killrate import independent
 
@@ -110,20 +112,32 @@ def test_trials_follow_the_differential_equation(simulated, fit, candidate):
 @pytest.mark.parametrize(
     ("likelihood", "prey"), [("least_squares", 1), ("poisson", 1), ("poisson", 3), ("binomial", 1)]
 )
-def test_the_kernel_keeps_to_the_definition(likelihood, prey):
+def test_the_kernel_keeps_to_the_definition_when_each_data_set_has_its_own_design(likelihood, prey):
     random = np.random.default_rng(1)
-    offered = random.integers(5, 60, (1, prey, 12)).astype(float)
-    records = Records(offered, np.floor(offered / 3), *random.uniform(1, 4, (3, 1, 12)))
+    offered = random.integers(5, 60, (3, prey, 12)).astype(float)
+    records = Records(offered, np.floor(offered / 3), *random.uniform(1, 4, (3, 3, 12)))
     for response in Layout(likelihood, prey, True, True).choose(None):
-        problem = pose(response, records, likelihood)
-        point = np.clip(random.uniform(0.1, 0.9, (1, 3 * prey)), problem.lower, problem.upper)
-        fitted = minimise(problem, np.arange(1), Searches.untied(point, point, point[:, None])).fitted
-        logs = (point + problem.offset - problem.m_slope * np.repeat(point[:, 2::3], 3))[0]
-        values = {
-            name: point[0, i] if name[0] == "m" else np.exp(logs[i]) for name, i in response.parameters(prey).items()
-        }
-        rates = fitted / problem.sample.exposure * records.rates.mean(axis=-1, keepdims=True)
-        assert rates[0] == pytest.approx(expected_rates(records, response, values, likelihood == "binomial"), rel=1e-9)
+        problem = pose(Experiment(records, likelihood, None), Candidate(response))
+        point = problem.starts[:, 0]
+        means = problem.means(
+            minimise(problem.form, problem.sample, np.arange(3), Searches.untied(point, point, point[:, None]))
+        )
+        for i in range(3):
+            values = {each.name: each.value(x) for each, x in zip(problem.coordinates, point[i], strict=True)}
+            plain = Fitted(response, problem.coordinates, values, likelihood).mean(records.sets(slice(i, i + 1)))
+            assert means[i] == pytest.approx(plain, rel=1e-6)
+
+
+@pytest.mark.parametrize("likelihood", ["poisson", "negative_binomial"])
+def test_twins_never_split_the_weight(simulated, fit, likelihood):
+    data = simulated(sampling="counts", prey=[1000, 3000, 9000, 17000], predator=2, sample_size=24)
+    alone = fit({name: data[name] for name in ("prey", "kills", "effort")}, likelihood=likelihood)
+    assert {name: row["weight"] for name, row in fit(data, likelihood=likelihood).items()} == pytest.approx(
+        {name: row["weight"] for name, row in alone.items()}
+    )
+    named = fit(data, likelihood=likelihood, candidates="interference")
+    assert [name for name, row in named.items() if row["status"] != "twin"] == ["prey_linear", "prey_hyperbolic"]
+    assert named["prey_linear"]["weight"] + named["prey_hyperbolic"]["weight"] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("likelihood", ["least_squares", "poisson"])

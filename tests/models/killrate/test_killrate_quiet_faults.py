@@ -5,10 +5,8 @@ import pandas as pd
 import pytest
 
 import fwsim
-from fwsim.models.killrate import fitter
+from fwsim.models.killrate import problem
 from fwsim.models.killrate.design import choose_rows
-from fwsim.models.killrate.model import KillRate
-from fwsim.models.killrate.settings import KillRateFitting, KillRateSettings
 from tests.models.killrate import independent
 from tests.support import ROOT, cli
 
@@ -42,15 +40,13 @@ def test_ignoring_depletion_is_said(fit, caplog, likelihood):
 
 
 def test_a_search_that_stops_short_has_a_status(simulated, fit, monkeypatch, caplog):
-    data, minimise = simulated(sample_size=30), fitter.minimise
+    data, minimise = simulated(sample_size=30), problem.minimise
 
-    def stop_at_the_start(problem, sets, searches):
-        if searches.starts.shape[1] > 1:
-            start = np.clip(searches.starts[:, 0], problem.lower, problem.upper)
-            searches = searches._replace(lower=start, upper=start)
-        return minimise(problem, sets, searches)
+    def creep(form, sample, sets, searches):
+        start = searches.starts[:, 0]
+        return minimise(form, sample, sets, searches._replace(lower=start - 0.01, upper=start + 0.01))
 
-    monkeypatch.setattr(fitter, "minimise", stop_at_the_start)
+    monkeypatch.setattr(problem, "minimise", creep)
     fits = fit(data, candidates="constant,prey_hyperbolic", intervals="none")
     assert (fits["prey_hyperbolic"]["status"], fits["prey_hyperbolic"]["delta"]) == ("not_converged", None)
     assert "stopped short" in caplog.text
@@ -102,19 +98,3 @@ def test_a_smaller_experiment_keeps_every_predator_level(size):
         counts = np.unique(column, return_counts=True)[1]
         assert len(counts) == levels
         assert np.ptp(counts) <= 2
-
-
-@pytest.mark.parametrize(
-    ("prey", "size", "revision"),
-    [
-        ([2, 4, 8], 20, 1),
-        ([2, 4, 8] * 4, 7, 1),
-        ([8, 2, 32, 4, 64, 16], 4, 1),
-        ([2, 2, 2, 4, 4, 4, 8, 8, 8], 18, 1),
-        ([2, 2, 2, 4, 4, 4, 8, 8, 8], 6, 2),
-        ([2, 4, 8, 16, 32, 64], 4, 2),
-        ([0, 4, 8], 9, 2),
-    ],
-)
-def test_only_scenarios_whose_numbers_change_are_revised(prey, size, revision):
-    assert KillRate().revision_for(KillRateSettings(prey=prey, sample_size=size), KillRateFitting()) == revision

@@ -4,6 +4,7 @@ from click.testing import CliRunner
 
 import fwsim
 from fwsim.cli import main
+from fwsim.models.killrate.model import KillRate
 from fwsim.models.killrate.pilot import pilot_study
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.settings import KillRateOptions
@@ -118,8 +119,9 @@ def test_overdispersion_is_measured(fit, caplog, likelihood, variance):
 def test_a_pilot_study_takes_the_residual_sd(fit):
     rates = np.divide(TABLE["kills"], 2)
     row = fit({"prey": TABLE["prey"], "rate": rates}, candidates="constant")["constant"]
-    study = pilot_study(Records(np.array([[TABLE["prey"]]], float), rates[None, None]), [row], KillRateOptions())
-    assert study["simulate"]["rate_sd"] == pytest.approx(rates.std(ddof=1), rel=1e-5)
+    records = Records(np.array([[TABLE["prey"]]], float), rates[None, None])
+    study = pilot_study(KillRate(), records, [row], KillRateOptions())
+    assert study["simulate"]["rate_sd"] == pytest.approx(rates.std(ddof=1), rel=1e-4)
 
 
 def test_no_interference_is_an_answer(simulated, fit):

@@ -1,4 +1,4 @@
-"""Poses one candidate, for data sets that share a design, as loadings, bounds and starts.
+"""Poses one candidate, for data sets whose rows repeat in one pattern, as loadings, bounds and starts.
 
 Coordinates are in the user's units. Bounds and starts scale with the data, so that no ranking or flag depends on them.
 """
@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.models.killrate import arena, counts
+from fwsim.models.killrate.arena import ABSENT, Form
 from fwsim.models.killrate.candidates import DEPLETING, DISPERSIONS, MAX_INTERFERENCE, Response
-from fwsim.models.killrate.experiments import arena, counts
-from fwsim.models.killrate.experiments.arena import ABSENT, Form
-from fwsim.models.killrate.experiments.likelihood import Optima, Sample, minimise
+from fwsim.models.killrate.likelihood import Optima, Sample, minimise
 from fwsim.models.killrate.observations import Observations, observations
 from fwsim.models.killrate.parameters import Coordinate, block_target, coordinates
 from fwsim.models.killrate.plain import log_constant
@@ -25,14 +25,17 @@ from fwsim.models.killrate.terms import Candidate
 from fwsim.numerics import Array
 from fwsim.numerics.criteria import LOG_2PI
 from fwsim.numerics.scalar_marquardt import Searches
+from fwsim.numerics.streams import replicate_generator
 
 _MARGIN = math.log(1e9)  # at a bound, a term is this far from what the data can see
 _MOST_RATIO = math.log(1e5)  # within the margin, so that a ratio meets its own bound first
 _RANGES = {"m": (0.0, MAX_INTERFERENCE), "theta": (0.2, 5.0), "b": (0.1, 6.0)}
 _RANGES |= {"rho": (-18.0, 7.0), "phi": (-20.0, 7.0), "block_sd": (math.log(1e-3), math.log(10))}
+_SHARP = ("least_squares", "poisson")  # likelihoods whose joint responses often have several peaks
+_ON_A_BOUND = 1e-6
 _INTERFERENCE = {"beddington_deangelis": arena.BEDDINGTON, "crowley_martin": arena.CROWLEY}
 _SATURATIONS = (1.5, 0.1, 30.0)  # handling over searching, at a typical density
-_EXTRAS = {"m": (0.3, 1.2, 3.0), "w": (0.2, 5.0), "theta": (1.0, 2.0), "b": (1.0, 2.0)}
+_EXTRAS = {"m": (0.3, 1.5, 4.5), "w": (0.2, 5.0), "theta": (1.0, 2.0), "b": (1.0, 2.0)}
 
 
 def _log(values: Array) -> Array:
@@ -56,9 +59,12 @@ class Experiment:
 
     def __init__(self, records: Records, likelihood: str, random: str | None) -> None:
         self.records, self.likelihood, self.random = records, likelihood, random
-        _, first, cell = np.unique(records.design(), axis=0, return_index=True, return_inverse=True)
-        self.cell_of_row = cell.ravel()
-        self.cells = records.sets(slice(1)).rows(first)
+        first, cell = np.unique(records.sets(slice(1)).first_alike()[0], return_inverse=True)
+        order = np.argsort(first if records.arenas.block is None else records.arenas.block[first], kind="stable")
+        self.cell_of_row = order.argsort()[cell]
+        design = records.design()
+        # Data sets with one design share its loadings.
+        self.cells = records.sets(slice(1 if (design == design[:, :1]).all() else None)).rows(first[order])
         seen = observations(records, likelihood)
         self.counts = seen.counts
         self.rows = _by_cell(seen, self.cell_of_row)
@@ -101,17 +107,23 @@ class Problem:
     upper: Array
     starts: Array  # [set, start, coordinate]
 
-    def minimise(self, sets: NDArray[np.int64], starts: Array) -> Optima:
-        first = np.zeros(len(sets), np.int64)
-        searches = Searches(self.lower[sets], self.upper[sets], starts, first, first, np.zeros(len(sets)))
+    def minimise(self, sets: NDArray[np.int64], starts: Array, converged: float = 1e-6) -> Optima:
+        searches = Searches.untied(self.lower[sets], self.upper[sets], starts, converged)
         return minimise(self.form, self.sample, sets, searches)
 
-    def expected_in_a_typical_block(self, point: Array) -> Array:
-        """As `Optima.expected`."""
-        still, first = point.copy(), np.zeros(len(point), np.int64)
-        still[:, -1] = -30.0  # an SD of 0
-        searches = Searches(still, still, still[:, None], first, first, np.zeros(len(point)))
-        return minimise(self.form, self.sample, np.arange(len(point)), searches).expected
+    def is_on_bound(self, point: Array) -> NDArray[np.bool_]:
+        return (point < self.lower + _ON_A_BOUND) | (point > self.upper - _ON_A_BOUND)
+
+    def means(self, optima: Optima) -> Array:
+        """[set, prey, row], in a typical block: a rate in least squares, and otherwise a count."""
+        expected = optima.expected
+        if self.form.has_blocks:
+            still = optima.point.copy()
+            still[:, -1] = -30.0  # an SD of 0
+            searches = Searches.untied(still, still, still[:, None])
+            expected = minimise(self.form, self.sample, np.arange(len(still)), searches).expected
+        expected = expected[..., self.experiment.cell_of_row]
+        return -np.expm1(-expected) * self.experiment.records.prey if self.form.depletes else expected
 
 
 def pose(experiment: Experiment, candidate: Candidate) -> Problem:
@@ -122,7 +134,7 @@ def pose(experiment: Experiment, candidate: Candidate) -> Problem:
     code = getattr(counts, likelihood.upper())
     form = Form(code, likelihood in DEPLETING, cells.has_controls, response.extra == "b", interference, bool(target))
     sizes = np.bincount(cells.arenas.block) if target and cells.arenas.block is not None else [len(cells.is_fed)]
-    offered = np.ascontiguousarray(cells.prey[0].T)
+    offered = np.ascontiguousarray(cells.prey.swapaxes(1, 2))
     sample = Sample(
         _loadings(cells, response, found, target),
         _offset(cells, response, likelihood),
@@ -136,56 +148,69 @@ def pose(experiment: Experiment, candidate: Candidate) -> Problem:
     lower, upper = np.empty((2, len(experiment.counts), len(found)))
     for place, each in enumerate(found):
         lower[:, place], upper[:, place] = scales.bounds(each)
-    return Problem(
-        experiment, candidate, found, form, sample, lower, upper, np.stack(list(scales.starts(found)), axis=1)
-    )
+    starts = np.stack(list(scales.starts(found)), axis=1)
+    is_joint = cells.prey.shape[1] > 1 and response.saturates and not response.extra
+    if is_joint and likelihood in _SHARP and not (target or form.has_mortality):
+        starts = np.concatenate([starts, _scattered(starts, found, cells.prey.shape[1])], axis=1)
+    return Problem(experiment, candidate, found, form, sample, lower, upper, starts)
+
+
+def _scattered(starts: Array, found: list[Coordinate], prey: int) -> Array:
+    """Each way of sharing the handling time among the prey may hold a peak. Every data set is scattered alike."""
+    copies = starts.repeat(2 * prey, axis=1)
+    is_moved = [each.stem in ("a", "h") and not each.term for each in found]
+    return copies + is_moved * replicate_generator(0, "killrate starts", prey).normal(0, 3, copies.shape[1:])
 
 
 def _log_predator(cells: Records) -> Array:
-    return np.zeros(len(cells.is_fed)) if cells.predator is None else _log(cells.predator[0])
+    """[design, 1, cell]."""
+    return (np.zeros(cells.prey[:, 0].shape) if cells.predator is None else _log(cells.predator))[:, None]
+
+
+def _mean(values: Array, is_used: NDArray[np.bool_]) -> Array:
+    """Over the last axis. It is 0 if none is used."""
+    return np.asarray((values * is_used).sum(axis=-1) / np.maximum(is_used.sum(axis=-1), 1))
 
 
 def _offset(cells: Records, response: Response, likelihood: str) -> Array:
-    """The terms when every coordinate is 0, as [cell, term]."""
-    density, (prey, size) = cells.driver(response)[0], cells.prey.shape[1:]
+    """The terms when every coordinate is 0, as [design, cell, term]."""
+    density, (designs, prey, size) = cells.driver(response), cells.prey.shape
     theta = 0 if response.extra == "theta" else response.theta
     log_x = theta * (_log(density) - response.interference_range[0] * _log_predator(cells))
     is_there = cells.is_fed & ((density > 0) | (response.theta == 0))
-    log_effort = 0.0 if likelihood == "least_squares" or cells.effort is None else _log(cells.effort[0])
-    log_offered = _log(cells.prey[0])
+    log_effort = 0.0 if likelihood == "least_squares" or cells.effort is None else _log(cells.effort)[:, None]
+    log_offered = _log(cells.prey)
     per_head = log_offered if likelihood in DEPLETING else 0.0
-    offset = np.full((3 * prey + 2, size), ABSENT)
+    offset = np.full((designs, 3 * prey + 2, size), ABSENT)
     if response.is_inverse:
-        offset[:prey] = np.where(cells.is_fed, log_effort, ABSENT)
+        offset[:, :prey] = np.where(cells.is_fed, log_effort, ABSENT)
     else:
-        offset[:prey] = np.where(is_there, log_x + log_effort - per_head, ABSENT)
+        offset[:, :prey] = np.where(is_there, log_x + log_effort - per_head, ABSENT)
     if response.saturates:
-        offset[prey : 2 * prey] = np.where(is_there, log_x, ABSENT)
+        offset[:, prey : 2 * prey] = np.where(is_there, log_x, ABSENT)
     if cells.has_controls and cells.arenas.duration is not None:
         exposed = np.log(cells.arenas.duration) + log_offered - per_head
-        offset[2 * prey : 3 * prey] = np.where(cells.prey[0] > 0, exposed, ABSENT)
-    offset[-2] = 0.0 if response.extra in ("theta", "b") else response.theta
+        offset[:, 2 * prey : 3 * prey] = np.where(cells.prey > 0, exposed, ABSENT)
+    offset[:, -2] = 0.0 if response.extra in ("theta", "b") else response.theta
     if response.extra == "w":
-        offset[-1] = np.where(cells.competitors() > 0, _log(cells.competitors()), ABSENT)
-    return np.ascontiguousarray(offset.T)
+        offset[:, -1] = np.where(cells.competitors() > 0, _log(cells.competitors()), ABSENT)
+    return np.ascontiguousarray(offset.swapaxes(1, 2))
 
 
 def _loadings(cells: Records, response: Response, found: list[Coordinate], target: str | None) -> Array:
-    prey, size = cells.prey.shape[1:]
-    loadings = np.zeros((size, 3 * prey + 2, len(found)))
+    designs, prey, size = cells.prey.shape
+    loadings = np.zeros((designs, size, 3 * prey + 2, len(found)))
     for place, each in enumerate(found):
-        own, attack, handling = loadings[:, :, place], each.prey, prey + each.prey
+        own, attack, handling = loadings[..., place].swapaxes(1, 2), each.prey, prey + each.prey
         if each.stem == "m":
-            own[:, [handling] if response.is_inverse else [attack, handling]] = (
-                -response.theta * _log_predator(cells)[:, None]
-            )
+            own[:, [handling] if response.is_inverse else [attack, handling]] = -response.theta * _log_predator(cells)
         elif each.stem == "theta":
-            own[:, : 2 * prey], own[:, -2] = np.tile(_log(cells.prey[0].T), 2), 1.0
+            own[:, : 2 * prey], own[:, -2] = np.tile(_log(cells.prey), (2, 1)), 1.0
         elif each.stem == "block_sd":
             own[:, prey if target == "h" else 0 : prey if target == "rate" else 2 * prey] = 1.0
         elif each.stem not in DISPERSIONS.values():
             terms = {"a": [attack, handling], "c": [attack], "h": [handling], "d": [handling], "w": [-1], "b": [-2]}
-            own[:, terms.get(each.stem, [2 * prey + each.prey])] = each.column(cells)[:, None]
+            own[:, terms.get(each.stem, [2 * prey + each.prey])] = each.column(cells)
     return loadings
 
 
@@ -195,13 +220,17 @@ class _Scales:
     def __init__(self, experiment: Experiment, response: Response) -> None:
         self.experiment, self.response = experiment, response
         cells = experiment.cells
-        self.density, self.log_predator = cells.driver(response)[0][:, cells.is_fed], _log_predator(cells)[cells.is_fed]
-        competitors = cells.competitors() if response.extra == "w" else np.zeros(1)
-        self.log_w = -math.log(competitors[competitors > 0].mean()) if competitors.any() else 0.0
+        density = cells.driver(response)
+        self.is_there = (density > 0) & cells.is_fed  # [design, prey, cell]
+        self.log_density, self.log_predator = _log(density), _log_predator(cells)
+        competitors = cells.competitors() if response.extra == "w" else np.zeros((1, 1))
+        self.log_w = -_log(_mean(competitors, competitors > 0))
 
-    def _log_x(self, prey: int, theta: float, m: float) -> Array:
-        is_there = self.density[prey] > 0
-        return theta * (_log(self.density[prey]) - m * self.log_predator)[is_there] if is_there.any() else np.zeros(1)
+    def _log_x(self, theta: float, m: float) -> tuple[Array, Array]:
+        """Its mean, as [design, prey], and each cell's distance from that, which is 0 where the prey is absent."""
+        log_x = theta * (self.log_density - m * self.log_predator)
+        middle = _mean(log_x, self.is_there)
+        return middle, (log_x - middle[..., None]) * self.is_there
 
     def bounds(self, each: Coordinate) -> tuple[Array | float, Array | float]:
         if each.term:
@@ -213,9 +242,9 @@ class _Scales:
         if each.stem in ("a", "d"):
             thetas = _RANGES["theta"] if self.response.extra == "theta" else [self.response.theta]
             extremes = itertools.product(thetas, self.response.interference_range)
-            log_x = np.concatenate([self._log_x(each.prey, *pair) for pair in extremes])
-            centre = rate if each.stem == "a" else 0.0
-            return centre - log_x.max() - _MARGIN, centre - log_x.min() + _MARGIN
+            logs = [middle[..., None] + gaps for middle, gaps in itertools.starmap(self._log_x, extremes)]
+            log_x, centre = np.concatenate(logs, axis=-1)[:, each.prey], rate if each.stem == "a" else 0.0
+            return centre - log_x.max(axis=-1) - _MARGIN, centre - log_x.min(axis=-1) + _MARGIN
         if each.stem == "mortality":
             centre = self.experiment.log_mortality[:, each.prey]
         else:
@@ -231,20 +260,19 @@ class _Scales:
         ):
             theta = extra if varied == "theta" else response.theta
             m = extra if varied == "m" else response.interference_range[0]
+            middle, gaps = self._log_x(theta, m)
+            x = np.exp(gaps)
+            scale = rates - _log(_mean((1 if response.is_inverse else x) / (1 + saturation * x), self.is_there))
+            share = math.log(max(saturation, 1e-9) / rates.shape[1])
+            sizes: dict[str, Any] = {"a": scale - middle, "c": scale, "h": share - scale, "d": share - middle}
+            sizes |= {"rate_sd": rates - 1, "rho": -2.5, "phi": -2.0, "block_sd": -1.0}
+            if varied == "w":
+                sizes["w"] = self.log_w[:, None] + math.log(extra)
+            if self.experiment.cells.has_controls:
+                sizes["mortality"] = self.experiment.log_mortality
             start = np.zeros((len(rates), len(found)))
             for place, each in enumerate(found):
-                if each.term:
-                    continue
-                log_x, rate = self._log_x(each.prey, theta, m), rates[:, each.prey]
-                x = np.exp(log_x - log_x.mean())
-                scale = rate - np.log(np.mean((1 if response.is_inverse else x) / (1 + saturation * x)))
-                share = math.log(max(saturation, 1e-9) / len(self.density))
-                if each.stem == "mortality":
-                    start[:, place] = self.experiment.log_mortality[:, each.prey]
-                elif each.stem == "w":
-                    start[:, place] = self.log_w + math.log(extra)
-                else:
-                    sizes = {"a": scale - log_x.mean(), "c": scale, "h": share - scale, "d": share - log_x.mean()}
-                    spreads: dict[str, Any] = {"rate_sd": rate - 1, "rho": -2.5, "phi": -2.0, "block_sd": -1.0}
-                    start[:, place] = (sizes | spreads).get(each.stem, extra)
+                if not each.term:
+                    size = sizes.get(each.stem, extra)
+                    start[:, place] = size[:, each.prey] if isinstance(size, np.ndarray) else size
             yield start

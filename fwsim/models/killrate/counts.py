@@ -20,6 +20,7 @@ from fwsim.numerics.compiling import inline, subroutine
 LEAST_SQUARES, POISSON, BINOMIAL, NEGATIVE_BINOMIAL, BETA_BINOMIAL = range(5)
 
 Loss = tuple[float, float, float, float, float]
+Logged = tuple[float, float]  # a number and its log
 _TINY = 1e-100
 _LOG_OF_TINY = -math.log(_TINY)
 
@@ -71,8 +72,10 @@ def _negative_binomial(y: float, mean: float, pooled: float, phi: float) -> Loss
 
 
 @inline
-def prepare(likelihood: int, expected: float) -> tuple[float, float]:
+def prepare(likelihood: int, expected: float) -> Logged:
     """What all the observations of one arena's design share: the mean or the share eaten, and its log."""
+    if likelihood == LEAST_SQUARES:
+        return expected, 0.0
     is_trial = likelihood in (BINOMIAL, BETA_BINOMIAL)
     mean = max(-math.expm1(-expected) if is_trial else expected, _TINY)
     return mean, math.log(mean)
@@ -80,10 +83,10 @@ def prepare(likelihood: int, expected: float) -> tuple[float, float]:
 
 @inline
 def loss_of(
-    likelihood: int, y: float, z: float, shared: tuple[float, float], offered: float, pooled: float, spread: float
+    likelihood: int, y: float, z: float, shared: Logged, offered: float, pooled: float, dispersion: Logged
 ) -> Loss:
-    """`spread` is e^x."""
-    mean, log_mean = shared
+    """`dispersion` is e^x and x."""
+    (mean, log_mean), (spread, log_spread) = shared, dispersion
     if likelihood == BINOMIAL:
         total = offered * pooled
         return (total - y) * z - y * log_mean, total - y / mean, total * (1 - mean) / mean, 0.0, 0.0
@@ -95,4 +98,4 @@ def loss_of(
         return _negative_binomial(y, mean, pooled, spread)
     error = (pooled * mean - y) / spread
     squared = error * error / pooled
-    return math.log(spread) + squared / 2, error / spread, pooled / spread**2, 1 - squared, 2 * squared
+    return log_spread + squared / 2, error / spread, pooled / spread**2, 1 - squared, 2 * squared

@@ -11,16 +11,16 @@ The variance's own estimate is biased low, so its two limits have different cut-
 profile gives the exact interval, from χ² with n − p degrees of freedom.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, chdtri, fdtrc, stdtrit
 
 from fwsim.models.killrate.candidates import DISPERSIONS
-from fwsim.models.killrate.experiments.likelihood import Optima, minimise
-from fwsim.models.killrate.experiments.problem import Problem
+from fwsim.models.killrate.likelihood import Optima, minimise
 from fwsim.models.killrate.parameters import Coordinate, Quantity
+from fwsim.models.killrate.problem import Problem
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95, profile_limits
 from fwsim.numerics.scalar_marquardt import Searches
@@ -29,6 +29,9 @@ ZERO_IS_AN_ANSWER = ("m", "w", "mortality", "rho", "phi", "block_sd")
 _NATURAL_BOUNDS = ("m", "theta", "b", "rho", "phi", "block_sd")
 _LONGEST_FIRST_STRIDE = 1.5
 _LEAST_CRITICAL = 0.25  # keeps an estimate of a variance inside its interval
+_BEYOND = 0.02  # in a coordinate
+_CLEARLY_INSIDE = 0.99  # of the critical deviance
+_MOST_RESTARTS = 3
 _PRESSING = 0.1  # a slope of the loss at a bound that only stands for 0 or infinity
 
 
@@ -90,18 +93,26 @@ class _Profiles:
     point: Array
     heading: Array  # how the point moves with the quantity, if the likelihood is quadratic
     gradient: Array
+    loss: Array
 
-    def deviance(self, which: NDArray[np.int64], value: Array, start: Array) -> tuple[Array, Array]:
-        """Scaled so that the 95% point is Z_95²."""
+    def take(self, which: NDArray[np.int64]) -> "_Profiles":
+        return replace(self, **{name: each[which] for name, each in vars(self).items() if name != "problem"})
+
+    def deviance(
+        self, which: NDArray[np.int64], value: Array, start: Array, is_thorough: bool = False
+    ) -> tuple[Array, Array]:
+        """Scaled so that the 95% point is Z_95². A thorough search also tries every start of the fit."""
         sets, own, other, slope = self.data_set[which], self.own[which], self.other[which], self.slope[which]
         lower, upper, each = self.problem.lower[sets], self.problem.upper[sets], np.arange(len(which))
         lower[each, own] = upper[each, own] = value
         change = value - (start[each, own] - slope * start[each, other])
         starts = (start + np.clip(change[:, None] * self.heading[which], -2, 2))[:, None]
+        if is_thorough:
+            starts = np.concatenate([starts, self.problem.starts[sets]], axis=1)
         found = minimise(
             self.problem.form, self.problem.sample, sets, Searches(lower, upper, starts, own, other, slope)
         )
-        self.point[which], self.gradient[which] = found.point, found.local[:, -1]
+        self.point[which], self.gradient[which], self.loss[which] = found.point, found.local[:, -1], found.loss
         return 2 * (found.loss - self.least_loss[which]) * Z_95**2 / self.critical[which], found.point
 
     def limits(self, estimate: Array, bound: Array, stride: Array) -> tuple[Array, NDArray[np.bool_]]:
@@ -162,8 +173,40 @@ def profile_intervals(
     critical = np.array([_critical_deviances(problem, each) for each in wanted])[which, data_set, grid[2].ravel()]
 
     heading, losses = shared / variance[:, None], optima.loss[data_set]
-    profiles = _Profiles(problem, data_set, own, other, slope, losses, critical, point, heading, np.zeros_like(point))
+    profiles = _Profiles(
+        problem, data_set, own, other, slope, losses, critical, point, heading, 0 * point, losses.copy()
+    )
     limit, is_open = profiles.limits(
         estimate, bound, np.minimum(2 * np.sqrt(critical * variance), _LONGEST_FIRST_STRIDE)
     )
+    response = problem.candidate.response
+    if response.estimates_m and not problem.candidate.terms and len(closed := np.flatnonzero(~is_open)):
+        profiles.deviance(closed, limit[closed], profiles.point[closed], is_thorough=True)  # m often has two valleys
+    _reach_other_valleys(profiles, optima.ends[sets], np.where(is_upper, 1.0, -1.0), bound, limit, is_open)
     return limit.reshape(grid[0].shape), is_open.reshape(grid[0].shape)
+
+
+def _reach_other_valleys(
+    profiles: _Profiles, peaks: Array, outwards: Array, bound: Array, limit: Array, is_open: NDArray[np.bool_]
+) -> None:
+    """Widens `limit` and `is_open`, in place, to hold every known point that is within the cut-off.
+
+    Those are the peaks, as in `Optima.ends`, and the points at which the fit's other profiles ended.
+    """
+    each, sets = np.arange(len(limit)), len(peaks)
+    fit = each // (len(limit) // sets)
+    for _ in range(_MOST_RESTARTS):
+        reached = np.column_stack([profiles.point, profiles.loss]).reshape(sets, -1, peaks.shape[2])
+        known = np.concatenate([peaks, reached], axis=1)
+        values = known[fit, :, profiles.own] - profiles.slope[:, None] * known[fit, :, profiles.other]
+        share = 2 * (known[fit, :, -1] - profiles.least_loss[:, None]) / profiles.critical[:, None]
+        excess = outwards[:, None] * (values - limit[:, None])
+        shows_more = ((share < 1) & (excess > _BEYOND)) | ((share < _CLEARLY_INSIDE) & (excess > -1e-9))
+        if not len(todo := np.flatnonzero(shows_more.any(axis=1) & ~is_open)):
+            break
+        furthest = np.where(shows_more, excess, -np.inf)[todo].argmax(axis=1)
+        again = profiles.take(todo)
+        again.point, again.heading = known[fit[todo], furthest, :-1], 0 * again.heading
+        start = outwards[todo] * np.minimum(outwards[todo] * values[todo, furthest], outwards[todo] * bound[todo])
+        limit[todo], is_open[todo] = again.limits(start, bound[todo], np.full(len(todo), _LONGEST_FIRST_STRIDE / 5))
+        profiles.point[todo], profiles.loss[todo] = again.point, again.loss

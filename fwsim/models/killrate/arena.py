@@ -167,18 +167,37 @@ def _solve(terms: Array, state: Array, own: Array) -> None:
 
 
 @inline
+def _replaced(terms: Array, state: Array) -> None:
+    """The right side at z = 0, with no switching."""
+    prey, busy = len(state), 1.0
+    for j in range(prey):
+        busy += terms[prey + j]
+    searching = 1 / busy
+    for i in range(prey):
+        eaten, dead = terms[i] * searching, terms[2 * prey + i]
+        state[i, 0], state[i, 1 + i], state[i, 1 + 2 * prey + i] = eaten + dead, eaten, dead
+        for j in range(prey):
+            state[i, 1 + prey + j] = -eaten * terms[prey + j] * searching
+
+
+@inline
 def expect(form: Form, terms: Array, log_prey: Array, state: Array, work: Array) -> None:
     """Fills `state`, and overwrites `terms`. `work` is [STATES, prey, 1 + term]."""
     prey = len(log_prey)
     crowding = math.exp(terms[3 * prey + 1]) if form.interference != NO_INTERFERENCE else 0.0
     for j in range(prey):
-        terms[j] = math.exp(terms[j]) / (1 + crowding)
-        terms[prey + j] = math.exp(terms[prey + j]) / (1 + crowding * (form.interference == BEDDINGTON))
+        terms[j] = math.exp(terms[j])
+        terms[prey + j] = math.exp(terms[prey + j])
+        if crowding:
+            terms[j] /= 1 + crowding
+            terms[prey + j] /= 1 + crowding * (form.interference == BEDDINGTON)
         terms[2 * prey + j] = math.exp(terms[2 * prey + j]) if form.has_mortality else 0.0
         for c in range(state.shape[1]):
             state[j, c] = 0.0
     if form.depletes and not (form.has_mortality or form.switches):
         _solve(terms, state, work[8])
+    elif not (form.depletes or form.switches):
+        _replaced(terms, state)
     else:
         _rates(form.switches, terms, log_prey, state, work[0], work[8])
         if form.depletes:
