@@ -4,6 +4,7 @@ The scores are put on one scale, and the worst is set against the worst of each 
 however many checks there are and however they overlap (Westfall and Young's single-step method).
 """
 
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,8 @@ LEVEL = 0.05
 SEED = 1  # so that a fit gives the same result on every run
 SIMULATIONS = 199
 FEWEST_SIMULATIONS = 39  # with fewer, p hardly gets below the level
-_MOST_TOLD = 3
+_MOST_TOLD = 2
+_TAIL = 0.15
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Discrepancy:
     """
     finding: str  # what to say if it fails, as a clause: "the prey's residuals follow the seasons"
     remedy: str = ""  # what to try: "--vary 'r=season(12)'"
+    weight: float = 1.0  # its share of the level, against the others'
 
 
 @dataclass(frozen=True)
@@ -70,13 +73,19 @@ def calibrated(discrepancies: Iterable[Discrepancy]) -> Checked:
     usable = [each for each in discrepancies if _is_usable(each.scores)]
     if not usable:
         return Checked(why_not="the data are too few for any check")
-    scaled = np.array([_on_common_scale(each.scores) for each in usable])
+    scaled = np.array([_on_common_scale(each.scores) + np.log(each.weight) for each in usable])
     worst = scaled.max(axis=0)
     outcomes = [
         Outcome(usable[place].name, p_value(own, worst[1:]), usable[place].finding, usable[place].remedy)
         for place, own in sorted(enumerate(scaled[:, 0]), key=lambda pair: -pair[1])
     ]
     return Checked(outcomes, len(worst) - 1)
+
+
+def seed_from(*arrays: Array) -> int:
+    """The same for the same data, on any machine. One seed for all would give every user the same Monte Carlo error."""
+    cells = np.concatenate([each[np.isfinite(each)].ravel() for each in arrays])
+    return zlib.crc32(" ".join(f"{cell:.4g}" for cell in cells[:1000].tolist()).encode())
 
 
 def p_value(observed: float, simulated: Array) -> float:
@@ -90,11 +99,17 @@ def _is_usable(scores: Array) -> bool:
 
 
 def _on_common_scale(scores: Array) -> Array:
-    """0 at the median and 1 at the 90% point. Ranks would not do: the worst of each check would all tie."""
+    """About −ln p, plus a constant, by an exponential tail. Ranks would not do: the worst of each check would tie."""
     scores = np.clip(scores, -1e100, 1e100)
-    middle, high = np.nanquantile(scores, [0.5, 0.9])
-    spread = high - middle if high > middle else np.nanstd(scores)
-    return np.where(np.isnan(scores), -np.inf, (scores - middle) / spread)
+    excess = scores - np.nanquantile(scores, 1 - _TAIL)
+    spread = excess[excess > 0].mean() if (excess > 0).any() else np.nanstd(scores)
+    return np.where(np.isnan(scores), -np.inf, excess / spread)
+
+
+def two_sided(z: Array) -> Array:
+    """A score from a signed statistic, which need not be centred on 0 when the model is true."""
+    known = z[~np.isnan(z)]
+    return np.asarray((z - np.median(known)) ** 2) if len(known) else z
 
 
 def has_failed(row: Mapping[str, Any]) -> bool:

@@ -37,6 +37,8 @@ class Ranking:
     table: pa.Table
     rows: list[Row]
     checked: Mapping[str, Checked] = field(default_factory=dict)  # the best fit of each data model
+    findings: Sequence[str] = ()  # sentences that were worked out beside the fits, for `RankedFit.effects`
+    doubted: frozenset[str] = frozenset()  # data models whose best fit, for what those say, is not "clearly" the best
 
     def with_numbers(self, columns: Mapping[str, Sequence[float | None]]) -> "Ranking":
         return self._with({name: pa.array(values, pa.float64()) for name, values in columns.items()})
@@ -107,35 +109,29 @@ class RankedFit(TableFit[Any, Ranking]):
 
     def conclusion(self, group: _Group) -> str:
         """Whether the model fits, then whether there is any effect, and only then which candidate is best."""
-        rows, checked = group.result.rows, group.result.checked
-        on_checks = {
-            row["data_model"]: (checked[row["data_model"]], _on_checks(row, checked[row["data_model"]]))
-            for row in leaders(rows)
-            if row["data_model"] in checked
-        }.values()
+        rows, on_checks = group.result.rows, list(_on_checks(group.result))
         return " ".join(
             [
                 *self.doubts(group),
-                *(text for found, text in on_checks if found.p is not None and not found.failures),
+                *(text for checked, text in on_checks if checked.p is not None and not checked.failures),
                 *self.effects(group),
                 *(self.verdict(group, fits) for fits in ranked(rows).values()),
                 *self.model.conclusions(group.data, rows, self.options),
-                *(text for found, text in on_checks if found.p is None),
+                *(text for checked, text in on_checks if checked.p is None),
             ]
         )
 
     def doubts(self, group: _Group) -> Iterator[str]:
-        for row in leaders(group.result.rows):
-            if checks.has_failed(row):
-                yield _on_checks(row, group.result.checked[row["data_model"]])
+        return (text for checked, text in _on_checks(group.result) if checked.failures)
 
     def effects(self, group: _Group) -> Iterable[str]:
         """Sentences on whether there is anything to explain: any predation, or any effect of a treatment."""
-        return ()
+        return group.result.findings
 
     def verdict(self, group: _Group, fits: Sequence[Row]) -> str:
         """Which candidate is best, of one data model's fits. They are in order."""
-        return _verdict(fits, self.model.criterion)
+        is_doubted = checks.has_failed(fits[0]) or fits[0]["data_model"] in group.result.doubted
+        return _verdict(fits, self.model.criterion, is_doubted)
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
         if self.model.criterion is None:
@@ -234,9 +230,12 @@ def leaders(rows: Sequence[Row]) -> list[Row]:
     return [row for row in found if row is not None]
 
 
-def _on_checks(row: Row, checked: Checked) -> str:
-    first, *rest = checks.verdict(checked, row["candidate"])
-    return " ".join([_opening(row, first), *rest])
+def _on_checks(ranking: Ranking) -> Iterator[tuple[Checked, str]]:
+    for row in leaders(ranking.rows):
+        if checked := ranking.checked.get(row["data_model"]):
+            first, *rest = checks.verdict(checked, row["candidate"])
+            first = _opening(row, first) if len(ranking.checked) > 1 else first[0].upper() + first[1:]
+            yield checked, " ".join([first, *rest])
 
 
 def _tally_of_checks(groups: Sequence[_Group]) -> Iterator[str]:
@@ -273,7 +272,7 @@ def _opening(row: Row, text: str) -> str:
     return text[0].upper() + text[1:] if is_only else f"With {row['data_model']} data, {text}"
 
 
-def _verdict(fits: Sequence[Row], criterion: str | None) -> str:
+def _verdict(fits: Sequence[Row], criterion: str | None, is_doubted: bool) -> str:
     """On the fits of one data model, best first."""
     best, failed = fits[0], [row["candidate"] for row in fits if row["status"] != OK]
     if len(failed) == len(fits):
@@ -289,7 +288,7 @@ def _verdict(fits: Sequence[Row], criterion: str | None) -> str:
             f"not rule out {listed(rivals, 4)}."
         )
     else:
-        clearly = "clearly " if fits[1]["delta"] > _CLEAR_DELTA and not checks.has_failed(best) else ""
+        clearly = "clearly " if fits[1]["delta"] > _CLEAR_DELTA and not is_doubted else ""
         text = (
             f"the best candidate is {clearly}{best['candidate']}, {fits[1]['delta']:.1f} {criterion} units ahead of "
             f"{fits[1]['candidate']}."

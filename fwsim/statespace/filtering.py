@@ -14,7 +14,7 @@ from fwsim.numerics import Array
 from fwsim.statespace.derivatives import jacobian
 from fwsim.statespace.equations import Data, Equations
 from fwsim.statespace.evaluation import evaluate
-from fwsim.statespace.expressions import Expression
+from fwsim.statespace.expressions import ONE, Expression, in_order
 from fwsim.statespace.smoothing import smooth
 from fwsim.statespace.terms import Terms, column_values, log_state
 
@@ -30,6 +30,7 @@ class Predictions(NamedTuple):
     state_sd: Array
     expected: dict[str, Array]  # each observed column's centre, at the predicted states: [series, row]
     residuals: dict[str, Array]  # in SDs, for each column and for each state that is ever known
+    filtered: Array  # [series, row, state], in logs: given the rows before, and this one. Never NaN for want of data
 
 
 def predict(
@@ -58,7 +59,7 @@ def predict(
     )
     drift = at_mode(terms.expected) - np.roll(mode, -1, axis=1)
     moves = _Observed(slopes_at_mode(terms.expected), drift, at_mode([move.normal_form.weight for move in terms.moves]))
-    shift, covariance = _filter(rows, moves, ~np.isnan(data.known))
+    shift, covariance, updated = _filter(rows, moves, ~np.isnan(data.known))
 
     variance = np.einsum("stii->sti", covariance)
     is_predicted = (variance < _UNPREDICTED) & data.is_real[..., None]
@@ -75,7 +76,20 @@ def predict(
     centres = at_mode([term.distribution.centre for term in observed])
     residuals = {name: of_states[..., i] for i, name in enumerate(names) if not np.isnan(data.known[..., i]).all()}
     residuals |= {term.name: standard[..., k] for k, term in enumerate(observed)}
-    return Predictions(mean, sd, {term.name: centres[..., k] for k, term in enumerate(observed)}, residuals)
+    expected = {term.name: centres[..., k] for k, term in enumerate(observed)}
+    return Predictions(mean, sd, expected, residuals, mode + updated)
+
+
+def parameter_slopes(equations: Equations, data: Data, values: Mapping[str, ArrayLike], states: Array) -> list[Array]:
+    """For each state, the slopes of its next log median in the parameters that it has: [series, row, parameter]."""
+    given = column_values(equations, data, states)
+    given |= {name: np.asarray(values[name], np.float64).reshape(-1, 1) for name in equations.parameters}
+    slopes = []
+    for median in Terms.of(equations, equations.state_names).expected:
+        own = [node for node in in_order([median]) if node.operation == "symbol" and node.name in equations.parameters]
+        found = evaluate([ONE, *jacobian([median], own).flat], given)
+        slopes.append(np.stack([np.broadcast_to(each, data.is_real.shape) for each in found], axis=-1)[..., 1:])
+    return slopes
 
 
 class _Observed(NamedTuple):
@@ -86,10 +100,11 @@ class _Observed(NamedTuple):
     weight: Array
 
 
-def _filter(rows: _Observed, moves: _Observed, is_known: NDArray[np.bool_]) -> tuple[Array, Array]:
-    """The mean and covariance of each row's states less their mode, given the rows before."""
+def _filter(rows: _Observed, moves: _Observed, is_known: NDArray[np.bool_]) -> tuple[Array, Array, Array]:
+    """The mean and covariance of each row's states less their mode, given the rows before; then the mean after it."""
     count, length, size = is_known.shape
     means, covariances = np.zeros((count, length, size)), np.zeros((count, length, size, size))
+    updated = np.zeros(means.shape)
     mean, covariance = np.zeros((count, size)), np.tile(_VAGUE * np.eye(size), (count, 1, 1))
 
     def observe(slope: Array, residual: Array, weight: Array) -> None:
@@ -105,9 +120,9 @@ def _filter(rows: _Observed, moves: _Observed, is_known: NDArray[np.bool_]) -> t
             observe(np.tile(np.eye(size)[i], (count, 1)), np.zeros(count), np.where(is_known[:, t, i], _EXACT, 0.0))
         for k in range(rows.weight.shape[2]):
             observe(rows.slope[:, t, k], rows.residual[:, t, k], rows.weight[:, t, k])
-        is_linked = moves.weight[:, t] > 0
+        updated[:, t], is_linked = mean, moves.weight[:, t] > 0
         slope = np.where(is_linked[..., None], moves.slope[:, t], 0.0)
         mean[...] = np.where(is_linked, moves.residual[:, t] + np.einsum("sij,sj->si", slope, mean), 0.0)
         noise = 1 / np.where(is_linked, moves.weight[:, t], 1 / _VAGUE)
         covariance[...] = slope @ covariance @ slope.transpose(0, 2, 1) + noise[..., None] * np.eye(size)
-    return means, covariances
+    return means, covariances, updated

@@ -1,6 +1,6 @@
 """Fits the candidates of any equations to a batch of series, by maximum likelihood."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from fwsim.numerics import Array
 from fwsim.statespace.equations import Data, Equations
-from fwsim.statespace.intervals import Interval, Sample, intervals_of, polishing_tolerance
+from fwsim.statespace.intervals import Interval, Sample, intervals_of, is_profiled, polishing_tolerance
 from fwsim.statespace.optima import Optima, Solution, explore
 from fwsim.statespace.problem import Problem
 from fwsim.statespace.starts import Space, rough_optima
@@ -50,15 +50,47 @@ def fit_candidates(
     bounds: Mapping[str, tuple[float, float]],
     candidates: Mapping[str, Mapping[str, float]],
     intervals: str,
+    calibrate: Callable[[int, str, Mapping[str, float]], Array] | None = None,
 ) -> Iterator[Fit]:
-    """Each candidate holds some parameters at values. A series' fit does not depend on the others in its batch."""
+    """Each candidate holds some parameters at values. A series' fit does not depend on the others in its batch.
+
+    For calibrated intervals, `calibrate` takes a series' place, a candidate and its estimates, and gives the cut-offs.
+    """
     is_known, is_real = ~np.isnan(data.known), data.is_real[..., None]
     patterns = np.c_[(is_known & is_real).any(axis=1), (~is_known & is_real).any(axis=1)]
     kind = np.unique(patterns, axis=0, return_inverse=True)[1].ravel()
     groups = [np.flatnonzero(kind == each) for each in range(kind.max() + 1)]
-    fits = [_fit_alike(equations, data.take(group), bounds, candidates, intervals) for group in groups]
+    fits = []
+    for group in groups:
+        solutions = _solve_alike(equations, data.take(group), bounds, candidates, intervals)
+        with np.errstate(all="ignore"):  # a failed fit is NaN throughout
+            fits.append(
+                {
+                    name: _report(name, each, bounds, intervals, _cut_offs(name, each, group, calibrate))
+                    for name, each in solutions.items()
+                }
+            )
     order = np.argsort(np.concatenate(groups))
     return (_merged([each[name] for each in fits], order) for name in candidates)
+
+
+def solve(equations: Equations, data: Data, bounds: Mapping[str, tuple[float, float]]) -> Solution:
+    """The optima alone, by the quick search."""
+    return _solve_alike(equations, data, bounds, {"": {}}, "none")[""]
+
+
+def _cut_offs(
+    candidate: str,
+    solution: Solution,
+    places: NDArray[np.int64],
+    calibrate: Callable[[int, str, Mapping[str, float]], Array] | None,
+) -> Array:
+    found = np.full(solution.values.shape, np.nan)
+    for i in np.flatnonzero(np.isfinite(solution.best.cost)):
+        if calibrate:
+            estimates = dict(zip(solution.box.coordinates.names, solution.values[i].tolist(), strict=True))
+            found[i] = calibrate(int(places[i]), candidate, estimates)
+    return found
 
 
 def _merged(parts: Sequence[Fit], order: NDArray[np.int64]) -> Fit:
@@ -75,24 +107,22 @@ def _merged(parts: Sequence[Fit], order: NDArray[np.int64]) -> Fit:
     return Fit(candidate=parts[0].candidate, k=parts[0].k, estimates=estimates, **arrays)
 
 
-def _fit_alike(
+def _solve_alike(
     equations: Equations,
     data: Data,
     bounds: Mapping[str, tuple[float, float]],
     candidates: Mapping[str, Mapping[str, float]],
     intervals: str,
-) -> dict[str, Fit]:
+) -> dict[str, Solution]:
     """The simplest first, since a richer candidate starts from the optimum of each that it contains."""
     solutions: dict[str, Solution] = {}
-    fits = {}
     for name, held in sorted(candidates.items(), key=lambda item: -len(item[1])):
         own = equations.holding(held)
         space, inside = Space(own, bounds), [each for each in solutions if held.items() <= candidates[each].items()]
         nested = [_nested_start(solutions[each], candidates[each], space) for each in inside[-2:]]
         with np.errstate(all="ignore"):  # a failed fit is NaN throughout
             solutions[name] = _solve(own, data, space, nested, intervals)
-            fits[name] = _report(name, solutions[name], space, intervals)
-    return fits
+    return solutions
 
 
 def _nested_start(simpler: Solution, held: Mapping[str, float], space: Space) -> tuple[Array, Array]:
@@ -108,7 +138,7 @@ def _solve(
     equations: Equations, data: Data, space: Space, nested: Sequence[tuple[Array, Array]], intervals: str
 ) -> Solution:
     every, explored, problem = np.arange(len(data)), None, None
-    for effort in (*(_THOROUGH if intervals == "profile" else _QUICK), _LAST_RESORT):
+    for effort in (*(_THOROUGH if is_profiled(intervals) else _QUICK), _LAST_RESORT):
         if explored is None or effort.is_for_all:
             series = every
         elif effort is _LAST_RESORT:
@@ -172,10 +202,12 @@ def _has_data(equations: Equations, data: Data) -> NDArray[np.bool_]:
     return _observations(equations, data) > 0
 
 
-def _report(name: str, solution: Solution, space: Space, intervals: str) -> Fit:
+def _report(
+    name: str, solution: Solution, bounds: Mapping[str, tuple[float, float]], intervals: str, cut_offs: Array
+) -> Fit:
     equations, data, best = solution.problem.equations, solution.problem.data, solution.best
     has_data, transitions = _has_data(equations, data), data.is_linked.any(axis=2).sum(axis=1)
-    status = solution.status(has_data)
+    space, status = Space(equations, bounds), solution.status(has_data)
     best.point[~has_data] = best.cost[~has_data] = np.nan
     spent = -(-int((~space.is_dispersion).sum()) // len(equations.states))
     sample = Sample(transitions[:, None], spent, space.is_sd, space.is_dispersion)
@@ -186,5 +218,5 @@ def _report(name: str, solution: Solution, space: Space, intervals: str) -> Fit:
         k=len(space.names),
         n_obs=_observations(equations, data),
         transitions=transitions,
-        estimates=intervals_of(solution.box, best, intervals, solution.ridges(), sample),
+        estimates=intervals_of(solution.box, best, intervals, solution.ridges(), sample, cut_offs),
     )

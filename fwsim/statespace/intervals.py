@@ -51,20 +51,26 @@ class Ridges(NamedTuple):
     """(series, a box for each, start) → (cost, optimum in the form of a start)"""
 
 
+def is_profiled(intervals: str) -> bool:
+    return intervals in ("profile", "calibrated")
+
+
 def polishing_tolerance(intervals: str) -> float:
     """In log-likelihood. The coarser one leaves an estimate well within 1% of its SE from the optimum."""
-    return FINE if intervals == "profile" else 1e-6
+    return FINE if is_profiled(intervals) else 1e-6
 
 
-def intervals_of(box: Box, best: Jobs, method: str, ridges: Ridges, sample: Sample) -> dict[str, Interval]:
-    """`method` is profile, wald or none."""
+def intervals_of(
+    box: Box, best: Jobs, method: str, ridges: Ridges, sample: Sample, cut_offs: ArrayLike = np.nan
+) -> dict[str, Interval]:
+    """`method` is profile, wald or none; or calibrated, for profiles that fall at least as far as `cut_offs`."""
     floor, ceiling, value = box.natural_lower, box.natural_upper, box.to_natural(best.point)
     freedom = np.broadcast_to(np.maximum(np.subtract(sample.steps, sample.spent), _LEAST_FREEDOM), value.shape)
     steps, ratio = freedom + np.asarray(sample.spent), _critical_t(freedom) ** 2 / freedom
     reach = np.sqrt(steps * ratio) * best.standard_error
     ends = np.clip(best.point + np.stack([-reach, reach]), box.lower, box.upper)
-    if method == "profile":
-        ends = _profile(box, best.cost, ridges, ends, steps * portable_log(1 + ratio))
+    if is_profiled(method):
+        ends = _profile(box, best.cost, ridges, ends, np.fmax(steps * portable_log(1 + ratio), cut_offs))
     lower, upper = np.sort(box.to_natural(ends), axis=0)
     correction = np.where(sample.is_sd, np.sqrt(steps / freedom), 1.0)
     lower = np.where(lower > floor, np.minimum(lower * correction, value), lower)

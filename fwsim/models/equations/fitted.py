@@ -35,7 +35,7 @@ class Fitted:
     """From a row of results back to the engine's equations, data and values."""
 
     def __init__(self, definition: Definition, series: Series, fitting: Fitting, row: Row) -> None:
-        self.definition, self.series, self.row = definition, series, row
+        self.definition, self.series, self.fitting, self.row = definition, series, fitting, row
         self.problem = problem_for(definition, series, fitting, row["data_model"])
         self.values = self.problem.values(row)
         self.equations = self.problem.equations.holding(self.problem.candidates[row["candidate"]])

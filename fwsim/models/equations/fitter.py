@@ -1,17 +1,20 @@
 """Has the engine fit a batch, one layout at a time, and gathers what it finds into a `Fits` for each candidate."""
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.base import Estimate, Fits
-from fwsim.models.equations import data_models
+from fwsim.models.equations import checks, data_models
 from fwsim.models.equations.definition import Definition
+from fwsim.models.equations.fitted import Fitted
 from fwsim.models.equations.likelihood import Layout, free_parameters, layouts, problem_for
 from fwsim.models.equations.series import Series
 from fwsim.models.equations.settings import Fitting
+from fwsim.numerics import Array
 from fwsim.statespace.fitter import Fit, fit_candidates
 
 WENT_NEGATIVE = "went_negative"
@@ -29,14 +32,30 @@ def fit(definition: Definition, series: Series, fitting: Fitting) -> Iterator[Fi
             name: [] for name in fitting.candidates or definition.candidates
         }
         for positions in alike.values():
-            problem = problem_for(definition, series.take(positions), fitting, data_model)
+            own, calibrate = series.take(positions), None
+            problem = problem_for(definition, own, fitting, data_model)
+            if fitting.intervals == "calibrated":
+                calibrate = functools.partial(_cut_offs, definition, own, fitting, data_model)
             fits = fit_candidates(
-                problem.equations, problem.data, problem.bounds, problem.candidates, fitting.intervals
+                problem.equations, problem.data, problem.bounds, problem.candidates, fitting.intervals, calibrate
             )
             for candidate, each in zip(problem.candidates, fits, strict=True):
                 found[candidate].append((positions, each))
         for candidate, parts in found.items():
             yield _gathered(definition, series, fitting, data_model, candidate, parts)
+
+
+def _cut_offs(
+    definition: Definition,
+    series: Series,
+    fitting: Fitting,
+    data_model: str,
+    place: int,
+    candidate: str,
+    estimates: Mapping[str, float],
+) -> Array:
+    row = {**estimates, "candidate": candidate, "data_model": data_model}
+    return checks.cut_offs(Fitted(definition, series.take([place]), fitting, row))
 
 
 def _gathered(

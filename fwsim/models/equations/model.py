@@ -8,10 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fwsim.models.base import Fits, Simulated, Truth, WrittenModel
+from fwsim.models import recorded_checks
+from fwsim.models.base import Fits, Row, Simulated, Truth, WrittenModel
+from fwsim.models.checks import Checked
 from fwsim.models.document import Document
-from fwsim.models.equations import data_models, fitter, reader, requirements, simulator, truths
+from fwsim.models.equations import checks, data_models, fitter, reader, requirements, simulator, truths
 from fwsim.models.equations.definition import Definition, users_name
+from fwsim.models.equations.fitted import Fitted
 from fwsim.models.equations.likelihood import bounds_in
 from fwsim.models.equations.names import TIME
 from fwsim.models.equations.series import Series
@@ -71,7 +74,16 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
     # Fitting
 
     def fit(self, data: Series, fitting: Fitting) -> Iterator[Fits]:
-        return fitter.fit(self.definition, data, fitting)
+        def check(place: int, best: Row) -> Checked:
+            return checks.check(Fitted(self.definition, data.take([place]), fitting, best))
+
+        fits = fitter.fit(self.definition, data, fitting)
+        if fitting.checks == "all":
+            return iter(recorded_checks.with_checks(self, list(fits), len(data), check))
+        return fits
+
+    def outcomes(self, settings: Scenario, fitting: Fitting) -> Mapping[str, str]:
+        return recorded_checks.OUTCOMES if fitting.checks == "all" else {}
 
     def fitting_in(self, settings: Scenario, fitting: Fitting) -> Fitting:
         return requirements.settled(self.definition, fitting)
@@ -138,7 +150,7 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
             "Candidates were fitted by maximum likelihood, from starts that do not depend on the true values, with "
             "any hidden states integrated out by Laplace's method."
         )
-        kinds = {"wald": "Wald", "profile": "profile-likelihood"}
+        kinds = {"wald": "Wald", "profile": "profile-likelihood", "calibrated": "simulation-calibrated profile"}
         if fitting.intervals in kinds:
             sentences.append(f"Intervals were 95% {kinds[fitting.intervals]} intervals.")
         return " ".join(sentences)

@@ -22,6 +22,7 @@ from fwsim.statespace.expressions import Expression, names_in
 from fwsim.tables import Table
 from fwsim.tables.logged import IF_NEGATIVE, doubt_logs
 from fwsim.tables.sheet import listed
+from fwsim.tables.spare import spare_columns
 from fwsim.tables.table import UnfitError
 from fwsim.tables.timeline import lay_out
 
@@ -70,7 +71,7 @@ def read_series(definition: Definition, table: Table, fitting: Fitting, options:
         raise table.error(None, None, f"a series can have at most {MAX_ROWS:,} rows. Split the table with --by.")
     observed = [name for name in needed if name in definition.observed]
     timeline = lay_out(table, options.time, options.site, options.step, options.date_order, counts=observed)
-    source = Source(table, timeline.columns[0], timeline)
+    source = Source(table, timeline.columns[0], timeline, spare_columns(table, timeline))
     _check_steps(source)
     values = {name: np.full(len(table), np.nan) for name in [*definition.observed, *definition.inputs]}
     values |= {name: table.numbers(name) for name in needed}

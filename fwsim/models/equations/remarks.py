@@ -6,7 +6,7 @@ import numpy as np
 
 from fwsim.models.base import OK, Row
 from fwsim.models.equations import data_models
-from fwsim.models.equations.definition import Definition, column_symbol, users_name
+from fwsim.models.equations.definition import Definition, column_symbol
 from fwsim.models.equations.fitted import Fitted
 from fwsim.models.equations.impossible import counted_states, impossible_row, unanchored_states
 from fwsim.models.equations.likelihood import Problem, problem_for
@@ -19,8 +19,6 @@ from fwsim.statespace.evaluation import evaluate
 from fwsim.tables.sheet import counted, listed, number
 
 _SHORT_SERIES = 30  # steps
-_OUTLYING = 5.0  # SDs
-_OVERDISPERSED = 1e-3  # the chance of so large a sum of squared residuals
 _SMALL_COUNTS = 3  # their mean
 
 
@@ -139,13 +137,7 @@ def _on_bounds(definition: Definition, fitting: Fitting, row: Row) -> Iterator[s
         yield Remark(text, "bound")
 
 
-def on_misfit(fitted: Fitted) -> Iterator[str]:
-    """Signs that the equations do not suit the data, which should be read beside the estimates."""
-    yield from _on_negative_states(fitted)
-    yield from _on_residuals(fitted)
-
-
-def _on_negative_states(fitted: Fitted) -> Iterator[str]:
+def on_negative_states(fitted: Fitted) -> Iterator[str]:
     """A hidden state can escape going negative by lying far from its count."""
     assert fitted.series.source is not None
     data, logs = fitted.problem.data, fitted.smoothed.mean[0]
@@ -163,31 +155,3 @@ def _on_negative_states(fitted: Fitted) -> Iterator[str]:
                 "fit avoids that only by taking those counts to be wrong."
             )
             yield Remark(text, f"negative {state.name}")
-
-
-def _on_residuals(fitted: Fitted) -> Iterator[str]:
-    from scipy.special import chdtrc
-
-    assert fitted.series.source is not None
-    distributions = {users_name(each.column): each.distribution for each in fitted.definition.equations().observations}
-    for column in fitted.columns():
-        squares, distribution = column.residuals[np.isfinite(column.residuals)] ** 2, distributions.get(column.name)
-        if not len(squares):
-            continue
-        if squares.max() > _OUTLYING**2:
-            sizes = np.where(np.isfinite(column.residuals), np.abs(column.residuals), 0)
-            step, repeat = map(int, np.unravel_index(sizes.argmax(), sizes.shape))
-            text = (
-                f"{column.name} at {fitted.series.source.place(step, repeat)} is {sizes.max():.0f} SDs from what "
-                f"{fit_name(fitted.row)} predicts. Check that row and the one before: they may sway the estimates."
-            )
-            yield Remark(text, f"outlier {column.name}")
-        elif squares.mean() > 1.5 and chdtrc(len(squares), squares.sum()) < _OVERDISPERSED:
-            advice = "Let its SD be a parameter, or look for a missing term."
-            if isinstance(distribution, Poisson):
-                advice = "Try negative_binomial in place of poisson."
-            text = (
-                f"{column.name} varies {squares.mean():.1f} times as much as {fit_name(fitted.row)} allows, so the "
-                f"intervals are too narrow and the ranking too sure. {advice}"
-            )
-            yield Remark(text, f"overdispersed {column.name}")

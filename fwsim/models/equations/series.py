@@ -19,6 +19,7 @@ class Source:
     table: Table
     time: str  # the heading
     timeline: Timeline
+    spare: Mapping[str, Array]  # the unused columns of numbers, each [step]
 
     def place(self, step: int, repeat: int = 0) -> str:
         """A step's line in the table, or else the line before the times that the table skips."""

@@ -58,7 +58,7 @@ def _input(value: Any) -> float | list[float] | str:
 
 _Names = Annotated[list[str] | None, BeforeValidator(_names)]
 _Input = Annotated[Any, BeforeValidator(_input)]
-_Intervals = Annotated[str, one_of("wald", "profile", "none")]
+_Intervals = Annotated[str, one_of("wald", "profile", "calibrated", "none")]
 
 
 class ScenarioKeys(NamedTuple):
@@ -108,6 +108,7 @@ class Fitting(Settings):
     bounds: dict[str, Range] = {}
     fixed: dict[str, float] = {}
     intervals: _Intervals = "wald"
+    checks: Annotated[str, one_of("none", "all")] = "none"
 
 
 class Options(Settings):
@@ -129,4 +130,4 @@ class Options(Settings):
     fixed: dict[str, float] = {}
     """A parameter to hold at a value, such as mu=0.1."""
     intervals: _Intervals = "profile"
-    """profile, wald or none."""
+    """profile, wald or none; or calibrated, for profiles that simulations from the fit widen where they need to."""

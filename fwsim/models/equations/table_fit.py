@@ -1,10 +1,12 @@
 """`fwsim fit NAME.yaml`: the ranked fit, whose reader, remarks, plot and pilot also need to know how it is fitted."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from fwsim.models import sampled
-from fwsim.models.equations import pilot, remarks
+from fwsim.models.base import Row
+from fwsim.models.checks import Checked
+from fwsim.models.equations import checks, pilot, remarks
 from fwsim.models.equations.definition import Definition
 from fwsim.models.equations.fitted import Fitted, fullest_fits
 from fwsim.models.equations.reader import read_series
@@ -17,6 +19,8 @@ _Group = Group[Series, Ranking]
 
 
 class EquationsFit(RankedFit):
+    progress_unit = "fits"
+
     @property
     def definition(self) -> Definition:
         model: Any = self.model
@@ -30,6 +34,15 @@ class EquationsFit(RankedFit):
         """Those to the fullest data, best first."""
         return [Fitted(self.definition, group.data, self.fitting, row) for row in fullest_fits(group.result.rows)]
 
+    def steps(self, data: Series) -> int:
+        """The check of each data model, and then the sampling."""
+        return len(self.fitting.data_models) + 1 if self.request.checks else 1
+
+    def checked(self, data: Series, best: Row, rows: Sequence[Row]) -> Checked:
+        checked = checks.check(Fitted(self.definition, data, self.fitting, best))
+        self.advance(1)
+        return checked
+
     def examined(self, data: Series, ranking: Ranking) -> Ranking:
         return sampled.with_sampled_logliks(
             ranking, lambda row: Fitted(self.definition, data, self.fitting, row).sampled_loglik()
@@ -38,7 +51,7 @@ class EquationsFit(RankedFit):
     def _misfit(self, group: _Group) -> list[str]:
         best = fullest_fits(group.result.rows)[:1]
         fits = (Fitted(self.definition, group.data, self.fitting, row) for row in best)
-        return [remark for each in fits for remark in remarks.on_misfit(each)]
+        return [remark for each in fits for remark in remarks.on_negative_states(each)]
 
     def conclusion(self, group: _Group) -> str:
         conclusion = super().conclusion(group)

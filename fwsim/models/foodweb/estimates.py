@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fwsim.models.base import Estimate
 from fwsim.models.foodweb.bounds import SEEN_SD_BOUNDS
@@ -32,6 +32,7 @@ def estimates_from(
     residuals: Array,
     samples: Mapping[str, Array],
     regressors: int = 0,
+    cut_offs: ArrayLike = np.nan,
 ) -> dict[str, Estimate]:
     """`residuals` counts each species', [series, species], and `samples` those behind an SD of diets or rates."""
     names = box.coordinates.names
@@ -39,7 +40,7 @@ def estimates_from(
     spent = [1 if name in samples else SPENT_BY_A_PREY + regressors for name in names]
     are_sds = [is_sd(name) for name in names]
     may_vanish = [is_sd(name) or stem(name) == "b" or stem(name).endswith("_phi") for name in names]
-    found = intervals_of(box, best, intervals, ridges, Sample(steps, spent, are_sds, may_vanish))
+    found = intervals_of(box, best, intervals, ridges, Sample(steps, spent, are_sds, may_vanish), cut_offs)
     return {name: Estimate(*interval) for name, interval in found.items()}
 
 

@@ -107,6 +107,11 @@ class Fitted:
         values |= dict(zip(self.web.moves, np.exp(self.log_states).T, strict=True)) | self.values | dict(changes or {})
         return np.column_stack(np.broadcast_arrays(*evaluate([self.web.parsed(text) for text in texts], values)))
 
+    def value_of(self, text: str, values: Mapping[str, ArrayLike]) -> Array:
+        """An expression in the names of the web, at the estimates. `values` holds the states and the columns."""
+        with np.errstate(all="ignore"):
+            return np.asarray(evaluate([self.web.parsed(text)], {**values, **self.values})[0])
+
     def kill_rates(self) -> Array | None:
         """Per predator per step, as [row, prey]. None for a candidate that has no kills."""
         if not self.web.has_kills:

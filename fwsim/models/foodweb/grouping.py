@@ -19,8 +19,8 @@ from fwsim.models.foodweb.settings import FoodWebFitting
 def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
     groups = _alike(series)
     if len(groups) == 1:
-        return routing.fit(_as_read(series, fitting), fitting)
-    each_group = [routing.fit(_as_read(_take(series, group), fitting), fitting) for group in groups]
+        return routing.fit(as_read(series, fitting), fitting)
+    each_group = [routing.fit(as_read(series.take(group), fitting), fitting) for group in groups]
     return (_merged(parts, groups) for parts in zip(*each_group, strict=True))
 
 
@@ -38,13 +38,7 @@ def _alike(series: Series) -> list[NDArray[np.intp]]:
     return [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
 
 
-def _take(series: Series, places: NDArray[np.intp]) -> Series:
-    values = {each.name: getattr(series, each.name) for each in fields(Series)}
-    arrays: dict[str, Any] = {name: own[places] for name, own in values.items() if isinstance(own, np.ndarray)}
-    return replace(series, **arrays, covariates={key: own[places] for key, own in series.covariates.items()})
-
-
-def _as_read(series: Series, fitting: FoodWebFitting) -> Series:
+def as_read(series: Series, fitting: FoodWebFitting) -> Series:
     """A fit that does not take the counts as whole numbers ignores their effort, and takes a 0 as below the least."""
     if fitting.has_counts or series.survey_effort is None:
         return series

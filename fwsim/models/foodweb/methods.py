@@ -40,8 +40,14 @@ def sentences(fitting: FoodWebFitting) -> Iterator[str]:
         yield "Intervals were 95% Wald intervals."
     if fitting.intervals == "profile":
         yield "Intervals were 95% profile-likelihood intervals."
+    if fitting.intervals == "calibrated":
+        yield "Intervals were 95% profile-likelihood intervals, widened where simulations from each fit called for it."
     if fitting.intervals != "none":
         yield "They had a regression's correction for a short series."
+    if fitting.checks != "none":
+        yield "The predator's effect on the prey was tested in the counts, against simulations from a fit without it."
+    if fitting.checks == "all":
+        yield "The residuals of each best fit were checked against those of series simulated from it."
 
 
 def _of_terms(fitting: FoodWebFitting) -> Iterator[str]:

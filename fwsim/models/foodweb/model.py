@@ -2,13 +2,27 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
+from fwsim.models import recorded_checks
 from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
 from fwsim.models.feeding.terms import LEVEL, found_column
-from fwsim.models.foodweb import grouping, methods, reading, sampling, scenario_checks, search_limits, truths, writing
+from fwsim.models.foodweb import (
+    checks,
+    grouping,
+    methods,
+    predation,
+    reading,
+    sampling,
+    scenario_checks,
+    search_limits,
+    truths,
+    writing,
+)
+from fwsim.models.foodweb.fitted import Fitted
 from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings, settled_data_models
@@ -57,7 +71,17 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         return min(self.chunk_size, max(WIDTH, _ROWS_IN_A_BATCH // rows))
 
     def fit(self, data: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
-        return grouping.fit(data, fitting)
+        fits = grouping.fit(data, fitting)
+        return fits if fitting.checks == "none" else self._with_checks(data, fitting, list(fits))
+
+    def _with_checks(self, data: Series, fitting: FoodWebFitting, fits: list[Fits]) -> Iterator[Fits]:
+        each_series = [grouping.as_read(data.take([place]), fitting) for place in range(len(data))]
+        if fitting.checks == "all":
+            fits = recorded_checks.with_checks(
+                self, fits, len(data), lambda place, best: checks.check(Fitted(each_series[place], best, fitting))
+            )
+        tests = predation.recorded(each_series, fitting)
+        return (replace(each, extras={**each.extras, **tests}) for each in fits)
 
     def fitting_in(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> FoodWebFitting:
         if fitting.vary:
@@ -95,7 +119,12 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         return scenario_checks.estimated(settings, fitting)
 
     def outcomes(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> Mapping[str, str]:
-        return {found_column(each.name): f"share of tests of {each.name} with p < {LEVEL}" for each in fitting.terms}
+        found = {found_column(each.name): f"share of tests of {each.name} with p < {LEVEL}" for each in fitting.terms}
+        if fitting.checks != "none":
+            found |= predation.OUTCOMES
+        if fitting.checks == "all":
+            found |= recorded_checks.OUTCOMES
+        return found
 
     def unused_settings(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> set[str]:
         return methods.unused_settings(settings, fitting)

@@ -131,7 +131,7 @@ class FoodWebOptions(Settings):
     default_bounds: DefaultBounds = "scaled"
     """scaled (to the data) or paper (the fixed bounds that studies use)."""
     intervals: Intervals = "profile"
-    """profile, wald or none."""
+    """profile, wald or none; or calibrated, for profiles that simulations from the fit widen where they need to."""
 
     @property
     def terms(self) -> list[Term]:

@@ -19,6 +19,7 @@ from fwsim.numerics.profile import Z_95
 from fwsim.numerics.vector_math import portable_log
 from fwsim.tables import Table
 from fwsim.tables.logged import IF_NEGATIVE, doubt_logs
+from fwsim.tables.spare import spare_columns
 from fwsim.tables.timeline import Timeline, lay_out
 
 log = logging.getLogger(__name__)
@@ -56,9 +57,9 @@ def read_series(table: Table, options: FoodWebOptions) -> Series:
     if columns.removed:
         fields["removed"] = read_removals(table, timeline, columns, options.removal_timing)
         _check_removals(table, columns, options, timeline, fields)
-    labels = Labels(timeline.heading, timeline, columns.species)
     arrays: dict[str, Any] = {name: values[None] for name, values in fields.items()}
     arrays |= read_covariates(table, timeline, options.terms)
+    labels = Labels(timeline.heading, timeline, columns.species, spare_columns(table, timeline))
     series = Series(**arrays, duration=timeline.duration[None], labels=labels)
     doubt_kills(table, columns, options, series)
     return series

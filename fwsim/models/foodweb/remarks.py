@@ -122,10 +122,10 @@ def _on_counting(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -
             "errors or repeat counts would settle it."
         )
     without_kills = [name for name in fitting.data_models if not DATA_MODELS[name].kills]
-    if fitting.counting_error != "none" and fitting.intervals != "none" and without_kills:
+    if fitting.counting_error != "none" and fitting.intervals in ("wald", "profile") and without_kills:
         yield (
             f"With counting error and no kills ({listed(without_kills)}), 95% intervals for r, s and c held the "
-            "truth only 78 to 92% of the time in simulations. Take them as too narrow."
+            "truth only 78 to 92% of the time in simulations. Take them as too narrow, or give --intervals calibrated."
         )
 
 

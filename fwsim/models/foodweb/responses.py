@@ -31,6 +31,10 @@ class Response:
         return self.lowers_prey and self.feeds_predator
 
     @property
+    def depends_on_predator(self) -> bool:
+        return self.m > 0 or self.has_interference
+
+    @property
     def powers(self) -> tuple[int, int]:
         """Those of N and of 1 / P in x."""
         return self.theta, round(self.m * self.theta)

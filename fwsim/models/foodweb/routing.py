@@ -27,7 +27,8 @@ def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
 
 
 def needs_engine(series: Series, candidate: Candidate, data_model: str, fitting: FoodWebFitting) -> bool:
-    return is_survey(series, data_model, fitting) or not (fitting.is_plain and candidate.response.has_predation)
+    is_plain = fitting.is_plain and candidate.response.has_predation and fitting.intervals != "calibrated"
+    return is_survey(series, data_model, fitting) or not is_plain
 
 
 def sd_names(prey: int, fitting: FoodWebFitting) -> list[str]:

@@ -1,7 +1,7 @@
 """Time series of a predator and its prey: what the simulator makes and the fitter takes."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ class Labels:
     time: str
     timeline: Timeline
     species: list[str]
+    spare: Mapping[str, Array] = field(default_factory=dict)  # the unused columns of numbers, each [row]
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,11 @@ class Series:
         """How many end a step."""
         amounts = next(each for each in (self.items, self.shares, np.exp(self.log_diet)) if each is not None)
         return int(((amounts.sum(axis=2) > 0)[:, 1:] & (self.durations[:, :-1] > 0)).sum())
+
+    def take(self, places: Sequence[int] | NDArray[np.intp]) -> "Series":
+        values = {each.name: getattr(self, each.name) for each in fields(Series)}
+        arrays: dict[str, Any] = {name: own[places] for name, own in values.items() if isinstance(own, np.ndarray)}
+        return replace(self, **arrays, covariates={key: own[places] for key, own in self.covariates.items()})
 
     @staticmethod
     def join(parts: Sequence["Series"]) -> "Series":

@@ -43,7 +43,7 @@ def settled_data_models(wanted: list[str] | None, given: Uses) -> list[str]:
 
 Candidates = Annotated[list[str], BeforeValidator(Candidate.checked)]
 Terms = Annotated[list[str] | None, ONE_OR_MORE, AfterValidator(Term.checked)]
-Intervals = Annotated[str, one_of("wald", "profile", "none")]
+Intervals = Annotated[str, one_of("wald", "profile", "calibrated", "none")]
 CountingError = Annotated[str, one_of("known", "estimated", "none", *COUNT_DISTRIBUTIONS)]
 Timing = Annotated[str, one_of("start", "end")]
 Overdispersed = Annotated[list[str] | None, some_of("kills", "diet", items="diet")]
@@ -282,6 +282,7 @@ class FoodWebFitting(Settings):
     index: Annotated[list[str] | None, some_of(*species_names(MAX_PREY))] = None
     overdispersed: Overdispersed = None
     recruit_lag: Lag = 0
+    checks: Annotated[str, one_of("none", "predation", "all")] = "none"
 
     @property
     def terms(self) -> list[Term]:

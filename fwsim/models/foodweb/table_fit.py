@@ -14,11 +14,12 @@ from fwsim.host import quoted_for_shell
 from fwsim.models import sampled
 from fwsim.models.analysis import Request
 from fwsim.models.base import Row
-from fwsim.models.foodweb import pilot, remarks, term_remarks
+from fwsim.models.checks import LEVEL, Checked
+from fwsim.models.foodweb import checks, pilot, predation, remarks, term_remarks
 from fwsim.models.foodweb.export import Export
 from fwsim.models.foodweb.fitted import Fitted, best_fits
 from fwsim.models.foodweb.series import Series
-from fwsim.models.foodweb.settings import FoodWebFitting
+from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
 from fwsim.models.foodweb.steps import is_survey
 from fwsim.models.ranked import RankedFit, Ranking, ranked, ranking_sheets
 from fwsim.models.rows import fit_rows, schema_for
@@ -34,6 +35,8 @@ _Group = Group[Series, Ranking]
 
 
 class SeriesFit(RankedFit):
+    progress_unit = "fits"
+
     def __init__(self, model: Any, request: Request) -> None:
         super().__init__(model, request)
         if path := self.options.save_equations:
@@ -46,6 +49,29 @@ class SeriesFit(RankedFit):
             if len(request.groups()) > 1:
                 raise SettingError("save_equations", "it takes one data set, and --by made several. Fit one alone.")
 
+    def steps(self, data: Series) -> int:
+        """The check of each data model, and the test of predation."""
+        return len(self.fitting.data_models) + 1 if self.request.checks else 1
+
+    def checked(self, data: Series, best: Row, rows: Sequence[Row]) -> Checked:
+        checked = checks.check(Fitted(data, best, self.fitting))
+        self.advance(1)
+        return checked
+
+    def _with_predation(self, series: Series, ranking: Ranking) -> Ranking:
+        if not (self.request.checks and (best := best_fits(ranking.rows))):
+            return ranking.with_numbers({predation.COLUMN: [None] * len(ranking.rows)})
+        found = predation.tested(series, self.fitting)
+        from_counts = {name for name in self.fitting.data_models if not any(DATA_MODELS[name])}
+        findings = [predation.sentence(found, has_seen_kills=len(from_counts) < len(self.fitting.data_models))]
+        doubted = set() if found and found.p < LEVEL else from_counts
+        for row in best:
+            if sentence := predation.on_limited_predator(Fitted(series, row, self.fitting)):
+                findings += [sentence] * (row is best[-1])
+                doubted.add(row["data_model"])
+        ranking = replace(ranking, findings=findings, doubted=frozenset(doubted))
+        return ranking.with_numbers({predation.COLUMN: [found and found.p] * len(ranking.rows)})
+
     def examined(self, data: Series, ranking: Ranking) -> Ranking:
         def sample(row: Row) -> Sampled | None:
             if not is_survey(data, row["data_model"], self.fitting):
@@ -53,7 +79,7 @@ class SeriesFit(RankedFit):
             fitted = Fitted(data, row, self.fitting)
             return fitted.sampled_loglik() if fitted.has_hidden_states else None
 
-        return sampled.with_sampled_logliks(ranking, sample)
+        return sampled.with_sampled_logliks(self._with_predation(data, ranking), sample)
 
     def further_tables(self, groups: Sequence[_Group]) -> Iterator[tuple[Any, pa.Table | bytes]]:
         if not (path := self.options.save_equations):

@@ -21,7 +21,7 @@ from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp
 from fwsim.statespace.coordinates import Box
 from fwsim.statespace.equations import Equations
-from fwsim.statespace.intervals import polishing_tolerance
+from fwsim.statespace.intervals import is_profiled, polishing_tolerance
 from fwsim.statespace.optima import SAME_OPTIMUM, Optima, Solution, explore
 from fwsim.statespace.problem import Problem
 
@@ -117,7 +117,7 @@ class Solver:
 
         # Beside a profile, the search costs little.
         is_in_between = len(problem.terms) > _FEW_TERMS and 0 < len(candidate.terms) < len(problem.terms)
-        is_thorough = self.fitting.intervals == "profile" and not is_in_between
+        is_thorough = is_profiled(self.fitting.intervals) and not is_in_between
         undecided = explored.undecided() if explored and is_in_between else every
         for regimes in rounds_of_starts(self.seen, problem.web, is_thorough):
             if not len(undecided):

@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import fdtrc
 
 from fwsim.models.base import OK, Estimate, Fits
 from fwsim.models.feeding.terms import tested
+from fwsim.models.foodweb import calibration
 from fwsim.models.foodweb.bounds import is_fixed
 from fwsim.models.foodweb.estimates import SPENT_BY_A_PREY, estimates_from, is_degenerate
 from fwsim.models.foodweb.series import Series
@@ -35,7 +37,10 @@ def fit_surveys(
 def report(solver: Solver, candidate: Candidate) -> Fits:
     seen, solution = solver.seen, solver.solution(candidate)
     absent, has_data = solver.problem(candidate.response).absent(candidate), seen.n_obs > 0
-    found = {name: each for name, each in _estimates(solver, candidate, solution).items() if name not in absent}
+    cut_offs = calibration.cut_offs(solver, candidate) if solver.fitting.intervals == "calibrated" else np.nan
+    found = {
+        name: each for name, each in _estimates(solver, candidate, solution, cut_offs).items() if name not in absent
+    }
     status = solution.status(has_data)
     extras = {"transitions": seen.steps.transitions}
     for term in candidate.terms:
@@ -51,12 +56,12 @@ def report(solver: Solver, candidate: Candidate) -> Fits:
         loglik=np.where(has_data & np.isfinite(solution.best.cost), seen.constant - solution.best.cost, np.nan),
         k=sum(not is_fixed(solver.fitting, name) for name in found),
         n_obs=seen.n_obs,
-        estimates=found | dict(_further_levels(solver, candidate)),
+        estimates=found | dict(_further_levels(solver, candidate, cut_offs)),
         extras=extras,
     )
 
 
-def _estimates(solver: Solver, candidate: Candidate, solution: Solution) -> dict[str, Estimate]:
+def _estimates(solver: Solver, candidate: Candidate, solution: Solution, cut_offs: ArrayLike) -> dict[str, Estimate]:
     seen, effects = solver.seen, solver.problem(candidate.response).web.effects
     has_data, best = seen.n_obs > 0, solution.best
     best = best._replace(
@@ -64,7 +69,9 @@ def _estimates(solver: Solver, candidate: Candidate, solution: Solution) -> dict
     )
     regressors = len({each.label for each in effects if each.term in candidate.terms})
     method, transitions = solver.fitting.intervals, seen.residuals
-    return estimates_from(solution.box, best, method, solution.ridges(), transitions, seen.samples, regressors)
+    return estimates_from(
+        solution.box, best, method, solution.ridges(), transitions, seen.samples, regressors, cut_offs
+    )
 
 
 def _p_value(solver: Solver, candidate: Candidate, term: Term) -> Array:
@@ -80,14 +87,14 @@ def _p_value(solver: Solver, candidate: Candidate, term: Term) -> Array:
     return np.where(np.isfinite(deviance), fdtrc(len(dropped), freedom, ratio), np.nan)
 
 
-def _further_levels(solver: Solver, candidate: Candidate) -> Iterator[tuple[str, Estimate]]:
+def _further_levels(solver: Solver, candidate: Candidate, cut_offs: ArrayLike) -> Iterator[tuple[str, Estimate]]:
     """Each level in turn changes places with the first. Its value and its ratios are then parameters of the fit."""
     series = solver.seen.series
     for expression in dict.fromkeys(term.expression for term in candidate.terms if term.key in series.levels):
         terms = [term for term in candidate.terms if term.expression == expression]
         levels = series.levels[terms[0].key]
         for level in levels[1:]:
-            found = _estimates(solver, candidate, _with_first_level(solver, candidate, terms, level))
+            found = _estimates(solver, candidate, _with_first_level(solver, candidate, terms, level), cut_offs)
             for term in terms:
                 for parameter in term.parameters(series.prey):
                     yield f"{parameter}[{term.contrast(level)}]", found[parameter]
