@@ -228,6 +228,13 @@ class _ForTables(Generic[Data]):
         """
         raise InputError("this model cannot make a study from a fit. Leave out --save-config.")
 
+    def simulate_from_fit(self, data: Data, row: Row, options: Any, seed: int, replicates: range) -> Data | None:
+        """A batch with the design of `data`, simulated from one of its fits. `fwsim fit` checks the fit against it.
+
+        With None, the checks simulate the study of `pilot_study` instead, if that has the same design.
+        """
+        return None
+
     def analyse(self, request: Request) -> Analysis | None:
         """Takes over the whole command, --by included. `table_fit` does the same with less to write."""
         return None

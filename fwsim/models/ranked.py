@@ -14,6 +14,7 @@ from fwsim.models import checks
 from fwsim.models.analysis import Request
 from fwsim.models.base import OK, Model, Row
 from fwsim.models.checks import Checked
+from fwsim.models.generic_checks import check_by_simulation
 from fwsim.models.rows import fit_rows, schema_for
 from fwsim.models.table_fit import Canvas, Group, Remark, Size, TableFit, with_interval
 from fwsim.tables.sheet import Sheet, fixed, listed, number
@@ -98,7 +99,7 @@ class RankedFit(TableFit[Any, Ranking]):
 
     def checked(self, data: Any, best: Row, rows: Sequence[Row]) -> Checked:
         """Test the best fit of one data model, usually by `checks.calibrated`."""
-        return Checked(why_not="the model cannot simulate from its fit")
+        return check_by_simulation(self.model, data, best, rows, self.options, self.fitting)
 
     def examined(self, data: Any, ranking: Ranking) -> Ranking:
         """The place to add columns that only a user's own fits get."""

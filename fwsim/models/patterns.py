@@ -1,0 +1,53 @@
+"""Patterns in residuals, measured alike in the user's data and in simulations. Arrays are [data set, row].
+
+Each measure has a sign, and none depends on the residuals' scale. `unusual` turns one into a score.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fwsim.numerics import Array
+
+FEWEST_ROWS = 6
+_SURE = 1 - 1e-12
+
+
+def slope(residuals: Array, along: ArrayLike) -> Array:
+    """Fisher's z of their correlation. NaN where either is constant."""
+    one, other = _centred(residuals), _centred(np.asarray(along, float))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        correlation = (one * other).sum(axis=-1) / np.sqrt((one**2).sum(axis=-1) * (other**2).sum(axis=-1))
+    return np.asarray(np.arctanh(np.clip(correlation, -_SURE, _SURE)))
+
+
+def curvature(residuals: Array, along: ArrayLike) -> Array:
+    """Their slope along the part of its square that a line does not explain."""
+    line = _centred(np.asarray(along, float))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        line = line / line.std(axis=-1, keepdims=True)
+    bend = line**2 - 1 - line * (line**3).mean(axis=-1, keepdims=True)
+    return slope(residuals, np.where(bend.std(axis=-1, keepdims=True) > 1e-6, bend, 0))  # two levels cannot bend
+
+
+def memory(residuals: Array) -> Array:
+    return slope(residuals[:, 1:], residuals[:, :-1])
+
+
+def extremity(residuals: Array) -> Array:
+    """The log of the largest, in SDs of the others."""
+    squares = _centred(residuals) ** 2
+    largest, total = squares.max(axis=-1), squares.sum(axis=-1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.asarray(np.log(largest / np.maximum(total - largest, 1e-12 * total) * (squares.shape[-1] - 1)) / 2)
+
+
+def unusual(measures: Array, only_high: bool = False) -> Array:
+    """The squared distance from the median of them all."""
+    if np.isnan(measures).all():
+        return measures
+    distances = measures - np.nanmedian(measures)
+    return np.asarray(distances * np.abs(distances) if only_high else distances**2)
+
+
+def _centred(values: Array) -> Array:
+    return np.asarray(values - values.mean(axis=-1, keepdims=True))
