@@ -32,7 +32,7 @@ _named = functools.partial(click.option, multiple=True, callback=named_values)
 @criterion_option
 @_named("--precision", metavar="NAME=SHARE", help="Ask instead for a parameter to within a share, as in h=30%.")
 @_named("--margin", metavar="NAME=VALUE", help="The same, to within an amount.")
-@_named("--detect", metavar="NAME[=NULL]", callback=_nulls, help="Or for an interval that leaves out 0, or NULL.")
+@_named("--detect", metavar="NAME[=NULL]", callback=_nulls, help="Or to tell NAME from 0, or from NULL.")
 @click.option("--truth", metavar="CANDIDATE", help="Plan for only this candidate's truths.")
 @click.option("--budget", type=float, metavar="AMOUNT", help="Find the best plan that costs at most this.")
 @click.option("--axis", metavar="NAME", default="sample_size", show_default=True, help="The grid's axis to search.")

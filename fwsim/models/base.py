@@ -89,6 +89,15 @@ class LookAlike:
     needs_numbers: bool = False  # a column of words is then harmless
 
 
+@dataclass(frozen=True)
+class Effect:
+    """Something that a test can detect, and that is no one parameter. `truth_with({name: 0})` takes it away."""
+
+    column: str  # of the test's p-value
+    setting: str  # what a config needs under `fit` for that column to be recorded
+    lacking_in: Sequence[str]  # the candidates in which there is no such effect
+
+
 class _ForStudies(Generic[Scenario, Fitting]):
     """Optional members that shape a study's columns, checks and speed."""
 
@@ -161,6 +170,9 @@ class _ForStudies(Generic[Scenario, Fitting]):
 
 class _ForDesigns(Generic[Scenario, Fitting, Data]):
     """Optional members for `fwsim design`."""
+
+    detectable: ClassVar[Mapping[str, Effect]] = {}
+    """What --detect can ask for by name, besides the parameters."""
 
     def join(self, batches: Sequence[Data]) -> Data | None:
         """Simulated batches of one scenario, under several truths, as one. None if they are to be fitted apart."""

@@ -6,7 +6,7 @@ Every array has the user's series first, and then those that were simulated from
 import functools
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +24,17 @@ CALIBRATING_RUNS = 99  # for intervals. Each is fitted once more for each parame
 TOO_LONG = Checked(why_not=f"the series has over {MOST_ROWS:,} rows")
 _ROWS_SIMULATED = 300_000  # over all the runs of a long series, which gets fewer
 _LAGS = (1, 2, 3)
-_PERIODS = (*range(2, 27), 36, 52, 73, 365)  # in steps: short cycles, and the year in the usual units
+_YEARS = (4, 12, 52, 365)  # in quarters, months, weeks and days
+_OTHER_PERIODS = tuple(each for each in (*range(2, 27), 36, 73) if each not in _YEARS)  # in steps
 _CYCLES_NEEDED = 2.5  # for a period to be tried
 _LONGEST_LAG = 60
 _WILD = np.log(1e4)  # a run that goes so many times beyond the range of the data has died out or exploded
 _MOST_ROUNDS = 4
 # A check that points to a cause gets more of the level than one that only finds something odd.
 POINTED = 3.0
-_WEIGHTS = {"unused_column": POINTED} | dict.fromkeys(["cycles", "delay", "shape", "uneven_scatter"], 0.5)
+_WEIGHTS = dict.fromkeys(["unused_column", "trend"], POINTED) | dict.fromkeys(
+    ["cycles", "delay", "shape", "uneven_scatter"], 0.5
+)
 
 
 def simulations_for(rows: int) -> int:
@@ -50,7 +53,7 @@ def tame_runs(run: Callable[[NDArray[np.int64]], Array], log_states: Array, want
     """
     is_known = np.isfinite(log_states)
     lowest, highest = np.fmin.reduce(log_states) - _WILD, np.fmax.reduce(log_states) + _WILD
-    kept, tried, size = np.zeros(0, np.int64), 0, wanted + wanted // 4
+    kept, tried, size = np.zeros(0, np.int64), 0, wanted + max(wanted // 4, FEWEST_SIMULATIONS)
     while len(kept) < wanted and tried < _MOST_ROUNDS * size:
         replicates = np.arange(tried + 1, tried + size + 1)
         logs = run(replicates)
@@ -107,7 +110,7 @@ class Column:
     states: Array  # [series, row, state]: the logs from which it was predicted
     log_counts: Array | None = None  # [series, row], if it counts a state
     level: Array | None = None  # [series, row]: that state's predicted log
-    remedies: Mapping[str, str] = field(default_factory=dict)  # by the name of the check
+    remedies: Mapping[str, str] = field(default_factory=dict)  # by the name of the check, or of one way to fail it
 
     @functools.cached_property
     def left(self) -> Residuals:
@@ -170,7 +173,8 @@ def discrepancies(column: Column, context: Context, quoted: Callable[[str], str]
             finding = f"{column.name} has cycles that simulations from the fit do not make"
             yield column.discrepancy("cycles", _cyclicity(column.log_counts, context.is_linked), finding)
     yield column.discrepancy("trend", two_sided(column.left.z(context.clock)), f"{whose} drift with time")
-    yield from _of_seasons(column, context)
+    yield from (replace(each, weight=POINTED) for each in _of_seasons(column, context, _YEARS))
+    yield from _of_seasons(column, context, _OTHER_PERIODS)
     if column.level is not None:
         with np.errstate(all="ignore"):
             scores = column.left.deviance(np.dstack([column.states, np.exp(column.states)]))
@@ -222,7 +226,7 @@ def _of_size(column: Column, context: Context) -> Iterator[Discrepancy]:
     ratio = largest / ((np.nansum(squares, axis=1) - largest) / (count - 1))
     time = f"{context.times[np.nanargmax(squares[0])]:.6g}"
     finding = f"{column.name} at time {time} is {np.sqrt(ratio[0]):.1f} times as far from its prediction as is usual"
-    yield column.discrepancy("outlier", np.log(ratio), finding, time=time)
+    yield column.discrepancy("outlier", np.log(ratio), finding)
     if column.level is None:
         variance = np.nanmean(squares, axis=1)
         finding = f"{column.name} scatters more than the fit allows"
@@ -230,11 +234,12 @@ def _of_size(column: Column, context: Context) -> Iterator[Discrepancy]:
     else:
         z = Residuals(np.abs(column.residuals), column.tried[..., :0]).z(column.level)
         finding = f"{column.name} scatters more when it is {'low' if z[0] < 0 else 'high'}"
-        yield column.discrepancy("uneven_scatter", two_sided(z), finding)
+        found = column.discrepancy("uneven_scatter", two_sided(z), finding)
+        yield replace(found, remedy=column.remedies.get("scatter_when_low", found.remedy)) if z[0] < 0 else found
 
 
-def _of_seasons(column: Column, context: Context) -> Iterator[Discrepancy]:
-    periods = [each for each in _PERIODS if each * _CYCLES_NEEDED <= np.ptp(context.clock) + 1]
+def _of_seasons(column: Column, context: Context, tried: Sequence[int]) -> Iterator[Discrepancy]:
+    periods = [each for each in tried if each * _CYCLES_NEEDED <= np.ptp(context.clock) + 1]
     if not periods:
         return
     angles = [2 * np.pi / period * (context.clock % period) for period in periods]

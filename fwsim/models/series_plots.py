@@ -11,6 +11,8 @@ from fwsim.tables.timeline import Timeline
 DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 DATA: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3, "linestyle": "none", "zorder": 3}
 _MOST_LETTERS_IN_A_ROW = 24
+RUNS_DRAWN = 4
+SIMULATIONS_TITLE = f"Data, and {RUNS_DRAWN} runs of the best fit"
 
 
 class Clock:
@@ -38,6 +40,19 @@ class Clock:
             label(axes, self._name, y)
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=np.ptp(self.times) >= 3, steps=[1, 2, 5, 10]))
             axes.ticklabel_format(axis="x", useOffset=False)
+
+
+def draw_simulations(axes: Any, clock: Clock, name: str, observed: Array, simulated: Array) -> None:
+    """`observed` is [row], and `simulated` is [run, row]. The runs start as the data do, and then go their own way."""
+    is_seen = np.isfinite(observed)
+    axes.plot(*clock.line(observed), color="black", marker="o", markersize=2.5, linewidth=0.8, zorder=3)
+    for run in simulated:
+        axes.plot(*clock.line(run), color="C0", marker=".", markersize=1.5, linewidth=0.6, alpha=0.5)
+    if not len(simulated):
+        axes.text(0.5, 0.02, "every run dies out or explodes", ha="center", transform=axes.transAxes)
+    if (observed[is_seen] > 0).all():
+        use_log_scale(axes)
+    clock.label(axes, name)
 
 
 def label(axes: Any, x: str, y: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from fwsim.planning.questions import Question, Selection
+from fwsim.planning.questions import Estimation, Question
 from fwsim.planning.rate_curves import Curve, Tally
 from fwsim.study.config import Study
 from fwsim.study.config.grid import Label
@@ -101,7 +101,7 @@ class Design:
         )
 
     def coverage(self, plan: Tally) -> float:
-        return math.nan if isinstance(self.question, Selection) else plan.coverage
+        return plan.coverage if isinstance(self.question, Estimation) else math.nan
 
     @property
     def plans(self) -> pa.Table:

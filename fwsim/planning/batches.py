@@ -104,7 +104,8 @@ def _fit(
         fitting = fitting.model_copy(update={"data_models": data_models})
     fits, ends = list(model.fit(data, fitting)), np.cumsum([len(job.replicates) for job in jobs])
     estimated = [*(name for each in fits for name in each.estimates), *model.parameters(cell.settings, cell.fitting)]
-    rows = fit_rows(model, fits, np.arange(ends[-1]), fit_schema(model, list(dict.fromkeys(estimated))))
+    schema = fit_schema(model, list(dict.fromkeys(estimated)), model.outcomes(cell.settings, cell.fitting))
+    rows = fit_rows(model, fits, np.arange(ends[-1]), schema)
     columns = as_arrays(question, rows, int(ends[-1]))
     for job, end in zip(jobs, ends.tolist(), strict=True):
         own = {name: values[end - len(job.replicates) : end] for name, values in columns.items()}

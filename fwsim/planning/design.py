@@ -13,7 +13,7 @@ from fwsim.numerics.workers import available_cpus
 from fwsim.planning import doubts, searches
 from fwsim.planning.answers import Answer, Design
 from fwsim.planning.costs import Costs
-from fwsim.planning.questions import Estimation, Question, Selection, read_wants
+from fwsim.planning.questions import Detection, Estimation, Question, Selection, read_wants
 from fwsim.planning.rate_curves import Curve, Tally
 from fwsim.planning.trials import AS_CONFIGURED, Trials, rivals_of
 from fwsim.study.config import ConfigSource, Study, check_fittable
@@ -128,7 +128,24 @@ def _check(study: Study, brief: Brief) -> None:
         raise InputError("--largest does not go with a cost block, under which the cheapest plan is sought.")
 
 
+def _detection(study: Study, brief: Brief, name: str) -> Detection:
+    effect = study.model.detectable[name]
+    if (
+        len(brief.detect) > 1
+        or brief.precision
+        or brief.margin
+        or brief.criterion
+        or str(brief.detect[name]) not in ("0", "0.0")
+    ):
+        raise InputError(f"--detect {name} is a question of its own. Give it no value, and ask nothing else with it.")
+    if any(effect.column not in study.model.outcomes(own.settings, own.fitting) for own in study.scenarios):
+        raise study.document.error(("fit",), f"--detect {name} needs the test to be made. Add `{effect.setting}` here.")
+    return Detection(name, effect)
+
+
 def _question(study: Study, brief: Brief) -> Question:
+    for name in brief.detect.keys() & study.model.detectable.keys():
+        return _detection(study, brief, name)
     each = (name for own in study.scenarios for name in study.model.parameters(own.settings, own.fitting))
     parameters = list(dict.fromkeys(each))
     if wants := read_wants({"precision": brief.precision, "margin": brief.margin, "detect": brief.detect}, parameters):

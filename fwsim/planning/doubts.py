@@ -10,7 +10,7 @@ import numpy as np
 from fwsim.errors import InputError
 from fwsim.planning.answers import Answer, Calls
 from fwsim.planning.batches import Cell
-from fwsim.planning.questions import Selection
+from fwsim.planning.questions import Detection, Selection
 from fwsim.planning.rate_curves import Tally
 from fwsim.planning.searches import answers_by_truth, first_look
 from fwsim.planning.trials import Trials
@@ -115,5 +115,7 @@ def _null_settings(trials: Trials, cell: Cell) -> dict[str, Any]:
     model, question = trials.study.model, trials.question
     if isinstance(question, Selection):
         return dict(model.simplest_truth(cell.settings, cell.fitting))
+    if isinstance(question, Detection):
+        return dict(model.truth_with(cell.settings, {question.name: 0}))
     wants = [want for want in question.wants if want.kind == "detect"]
     return dict(model.truth_with(cell.settings, {name: want.value for want in wants for name in want.parameters}))

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.errors import InputError, suggest
-from fwsim.models.base import OK, Truth
+from fwsim.models.base import OK, Effect, Truth
+from fwsim.models.checks import LEVEL
 from fwsim.numerics import Array, performance
 from fwsim.tables.sheet import listed
 
@@ -120,7 +121,31 @@ class Estimation:
         return np.asarray(flags + is_fitted * extras, np.uint16)
 
 
-Question: TypeAlias = Selection | Estimation
+@dataclass(frozen=True)
+class Detection:
+    """A test finds an effect that is no one parameter, such as predation."""
+
+    name: str
+    effect: Effect
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.effect.column]
+
+    @property
+    def aim(self) -> str:
+        return f"the test of {self.name} has p < {LEVEL}"
+
+    def applies_to(self, truth: Truth) -> bool:
+        return True
+
+    def judge(self, fits: Fitted, truth: Truth, bounds: Bounds) -> Outcomes:
+        p = fits[self.effect.column][:, 0].astype(float)
+        is_null = truth.candidate.partition(" + ")[0] in self.effect.lacking_in
+        return _flags(np.isfinite(p), (p < LEVEL) & (not is_null), p < LEVEL, is_null)
+
+
+Question: TypeAlias = Selection | Estimation | Detection
 
 
 def _flags(is_fitted: Any, succeeds: Any, alarms: Any, is_null: Any) -> Outcomes:

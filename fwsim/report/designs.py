@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 from fwsim.numerics.performance import share_error
 from fwsim.planning.answers import Answer, Design
-from fwsim.planning.questions import Selection
+from fwsim.planning.questions import Detection, Estimation, Selection
 from fwsim.planning.rate_curves import Tally
+from fwsim.report.findings.words import percent
 from fwsim.report.layout import as_text, paragraph
 from fwsim.study.config.cautions import inherited_doubts
 from fwsim.study.config.grid import Label, describe, label_text
@@ -72,7 +73,12 @@ def _is_weak(answer: Answer) -> bool:
     easiest, hardest = answer.pilot_range
     if easiest is None or hardest is None:
         return easiest is not None
-    low, high = sorted(map(float, (easiest, hardest)))
+    return _is_surely_weak(answer)
+
+
+def _is_surely_weak(answer: Answer) -> bool:
+    """A range that runs off the grid is only known to be as wide as its part on the grid."""
+    low, high = sorted(float(answer.sizes[-1] if end is None else end) for end in answer.pilot_range)
     return high > _TOO_WIDE * low
 
 
@@ -85,8 +91,9 @@ def _weakness(design: Design) -> Iterator[str]:
             "These ranges are too wide" if "truths" not in design.study.document.values else "This pilot is too weak"
         )
         rivals = f", of {listed([each.candidate for each in answer.calls])}," if len(answer.calls) > 1 else ""
+        unless = "" if _is_surely_weak(answer) else ", unless the grid is only too short"
         yield (
-            f"{source} to plan from with any confidence. "
+            f"{source} to plan from with any confidence{unless}. "
             + _sentence(_name(design, answer), f"the possible truths{rivals} call for a {design.axis} of anything ")
             + f"from {_span(design, answer, *answer.pilot_range)}. Plan to look again when there are more data."
         )
@@ -103,12 +110,14 @@ def _verdicts(design: Design) -> Iterator[str]:
 def _verdict(design: Design, answer: Answer) -> Iterator[str]:
     plan, name = answer.plan, _name(design, answer)
     words = _plan_words(design, answer, plan) if design.chosen_axes else f"{design.axis} {label_text(plan.size)}"
-    chance = f"a chance of {plan.rate:.0%}"
+    chance = f"a chance of {percent(plan.rate)}"
+    if not answer.is_enough and round(100 * plan.rate) >= 100 * design.target:  # rounding would reach the target
+        chance = f"a chance of just under {design.target * 100:g}%"
     if design.budget is not None:
         short = "" if answer.is_enough else " That misses the target."
         yield _sentence(name, f"the best plan within {_money(design.budget)} is {words}, with {chance}.{short}")
     elif not answer.is_enough:
-        nearest = f"The nearest is {words}, with {chance}." if plan.right else "None ever succeeds."
+        nearest = f"The nearest is {words}, with {chance}." if plan.right else "None succeeded in any replicate."
         yield _sentence(name, f"no plan in the grid reaches the target. {nearest}")
     else:
         yield _sentence(name, f"the {'cheapest' if design.chosen_axes else 'first'} that reaches it is {words}.")
@@ -126,7 +135,7 @@ def _measures(design: Design) -> dict[str, list[str]]:
         columns["truths\ncall for"] = [_span(design, each, *each.pilot_range) for each in design.answers]
     if any(each.null for each in design.answers):
         columns["false\npositives"] = [_false_positives(each) for each in design.answers]
-    if not isinstance(design.question, Selection):
+    if isinstance(design.question, Estimation):
         columns["interval\ncovers"] = [fixed(each.plan.coverage, 2) for each in design.answers]
         if any(want.kind != "detect" for want in design.question.wants):
             columns["estimate\nwithin"] = [fixed(each.plan.close / each.plan.done, 2) for each in design.answers]
@@ -137,6 +146,8 @@ def _notes(design: Design) -> str:
     notes = ["A replicate with a failed fit is a miss."]
     if isinstance(design.question, Selection):
         null = "how often a richer candidate wins when the simplest is true"
+    elif isinstance(design.question, Detection):
+        null = f"how often the test finds {design.question.name} when there is none"
     else:
         null = "how often the interval leaves out the null value when that is true"
         if any(want.kind != "detect" for want in design.question.wants):

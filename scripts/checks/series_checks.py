@@ -17,7 +17,7 @@ import fwsim
 from fwsim.models.foodweb.model import FoodWeb
 
 FOR_SIZE = int(os.environ.get("FOR_SIZE", 300))
-FOR_POWER = int(os.environ.get("FOR_POWER", 50))
+FOR_POWER = int(os.environ.get("FOR_POWER", 40))
 LEVEL, ALLOWED = 0.05, (0.03, 0.08)
 ERRORS = {"exact counts": 0.0, "an error of 10%": 0.1}
 

@@ -15,7 +15,7 @@ from fwsim.statespace.expressions import names_in
 _REMEDIES = {
     "autocorrelation": "a further input or state",
     "alternation": "observing the counts with an error",
-    "outlier": "a look at the rows up to time {time}, for a slip or an event",
+    "outlier": "looking for a slip in the table, or for an event such as a release",
     "overdispersion": "a wider distribution, such as negative_binomial for poisson",
     "uneven_scatter": "another distribution for that column",
     "cycles": "a state that carries a delay",

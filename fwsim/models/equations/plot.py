@@ -8,8 +8,18 @@ import numpy as np
 from fwsim.models.equations.definition import users_name
 from fwsim.models.equations.fitted import Column, Fitted
 from fwsim.models.equations.impossible import counted_states
+from fwsim.models.equations.replicas import Replicas
 from fwsim.models.ranked import fit_name
-from fwsim.models.series_plots import DASHES, DATA, Clock, label, use_log_scale
+from fwsim.models.series_plots import (
+    DASHES,
+    DATA,
+    RUNS_DRAWN,
+    SIMULATIONS_TITLE,
+    Clock,
+    draw_simulations,
+    label,
+    use_log_scale,
+)
 from fwsim.models.table_fit import Canvas, Size
 from fwsim.numerics.profile import Z_95
 from fwsim.statespace.distributions import Lognormal
@@ -31,9 +41,9 @@ def plot_fits(figure: Canvas, fits: Sequence[Fitted]) -> Size:
     responses = [(column, state) for column in columns if (state := _driving_state(best, column)) is not None]
     rows = max(len(columns), len(hidden) + len(responses))
     if hidden or responses:
-        panels = figure.subplots(rows, 3, squeeze=False, width_ratios=[3, 3, 2])
+        panels = figure.subplots(rows, 4, squeeze=False, width_ratios=[3, 3, 3, 2])
     else:
-        panels = figure.subplots(rows, 2, squeeze=False, width_ratios=[3, 2])
+        panels = figure.subplots(rows, 3, squeeze=False, width_ratios=[3, 3, 2])
     for axes, place in zip(panels[:, 0], hidden, strict=False):
         _draw_state(axes, clock, fits, place)
     if hidden:
@@ -44,6 +54,12 @@ def plot_fits(figure: Canvas, fits: Sequence[Fitted]) -> Size:
         _draw_predictions(predictions, clock, fits, column)
         _draw_residuals(residuals, clock, column)
         residuals.set_xlim(predictions.get_xlim())
+    replicas = Replicas(best, RUNS_DRAWN)
+    for axes, column in zip(panels[:, -3], columns, strict=False):
+        observed = best.series.step_means(column.name)
+        runs = replicas.series.step_means(column.name) if len(replicas.tame.replicates) else observed[:0]
+        draw_simulations(axes, clock, column.name, observed[0], runs)
+    panels[0, -3].set_title(SIMULATIONS_TITLE)
     panels[0, -2].set_title("Observations, and predictions one step ahead")
     panels[0, -1].set_title(f"Residuals of {fit_name(best.row)}", parse_math=False)
     for axes in panels.flat:

@@ -87,13 +87,13 @@ class _Scores:
         remedies = {
             "autocorrelation": lag,
             "alternation": "--counting-error estimated" if fitting.counting_error == "none" else "",
-            "outlier": "a look at the rows up to time {time}, for a slip or an event",
+            "outlier": "looking for a slip in the table, or for an event such as a release",
             "delay": lag,
             "cycles": "--recruit-lag, or a season in --vary",
             "trend": _vary(growth, "time"),
             "seasons": f"--vary '{growth}=season({{period}})'",
             "shape": "--candidates extended" + ("" if fitting.self_limitation else " with --self-limitation"),
-            "uneven_scatter": "" if fitting.has_counts else "--counting-error poisson, if these are animals counted",
+            "scatter_when_low": "" if fitting.has_counts else "--counting-error poisson, if these are animals counted",
             "unused_column": f"{{column}} (or {removals}, for a harvest) unless that column comes from the counts",
         }
         logs = np.concatenate([each.log_abundance[..., place] for each in (self._series, self._replicas.series)])

@@ -36,7 +36,7 @@ def estimates_from(
 ) -> dict[str, Estimate]:
     """`residuals` counts each species', [series, species], and `samples` those behind an SD of diets or rates."""
     names = box.coordinates.names
-    steps = np.column_stack([samples.get(name, residuals[:, _species_of(name)]) for name in names])
+    steps = np.column_stack([samples.get(name, residuals[:, species_of(name)]) for name in names])
     spent = [1 if name in samples else SPENT_BY_A_PREY + regressors for name in names]
     are_sds = [is_sd(name) for name in names]
     may_vanish = [is_sd(name) or stem(name) == "b" or stem(name).endswith("_phi") for name in names]
@@ -44,7 +44,7 @@ def estimates_from(
     return {name: Estimate(*interval) for name, interval in found.items()}
 
 
-def _species_of(parameter: str) -> int:
+def species_of(parameter: str) -> int:
     """The place of the one whose steps say most of it. The predator's is the last."""
     name = parameter.partition("[")[0]
     number = name.removeprefix(name.rstrip("0123456789"))
@@ -61,7 +61,7 @@ def is_degenerate(
     sds = np.array([each.value for name, each in estimates.items() if is_sd(name)])
     found = (sds <= SEEN_SD_BOUNDS[0]).any(axis=0)
     for j, name in enumerate(for_each_species("sigma", series.prey)):
-        own = [each for each in estimates if _species_of(each) in (j, j - series.prey - 1) and not is_sd(each)]
+        own = [each for each in estimates if species_of(each) in (j, j - series.prey - 1) and not is_sd(each)]
         has_few = is_exact[j] & (residuals[:, j] <= 2 * len(own)) & np.less(estimates[name].value, _SMALL_SD)
         if has_few.any():
             with warnings.catch_warnings(action="ignore"):  # a series may have no two counts in a row

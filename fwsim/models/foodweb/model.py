@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 
 from fwsim.models import recorded_checks
-from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
+from fwsim.models.base import Effect, Fits, LookAlike, Model, Simulated, Truth
 from fwsim.models.feeding.terms import LEVEL, found_column
 from fwsim.models.foodweb import (
     checks,
@@ -27,6 +27,7 @@ from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings, settled_data_models
 from fwsim.models.foodweb.table_fit import SeriesFit
+from fwsim.models.foodweb.terms import on_several_parameters
 from fwsim.models.settings import SettingError
 from fwsim.numerics.lanes import WIDTH
 from fwsim.tables import Table
@@ -49,6 +50,7 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         {"sample_size", *methods.KILL_SETTINGS, *methods.DIET_SETTINGS, *_COUNTING_SETTINGS}
     )
     extra_columns: ClassVar[Mapping[str, type]] = {"transitions": int}
+    detectable: ClassVar[Mapping[str, Effect]] = {predation.TEST: predation.EFFECT}
 
     def simulate(self, settings: FoodWebSettings, seed: int, replicates: range) -> Simulated[Series]:
         return next(sampling.simulate([settings], seed, replicates))
@@ -104,6 +106,8 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         return truths.simplest(settings, fitting)
 
     def truth_with(self, settings: FoodWebSettings, parameters: Mapping[str, float]) -> Mapping[str, Any]:
+        if predation.TEST in parameters:
+            return truths.as_response(settings, predation.NULL)
         return truths.holding(settings, parameters)
 
     def search_bounds(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> Mapping[str, tuple[float, float]]:
@@ -119,7 +123,8 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         return scenario_checks.estimated(settings, fitting)
 
     def outcomes(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> Mapping[str, str]:
-        found = {found_column(each.name): f"share of tests of {each.name} with p < {LEVEL}" for each in fitting.terms}
+        tests = [*(each.name for each in fitting.terms), *on_several_parameters(fitting.terms)]
+        found = {found_column(name): f"share of tests of {name} with p < {LEVEL}" for name in tests}
         if fitting.checks != "none":
             found |= predation.OUTCOMES
         if fitting.checks == "all":

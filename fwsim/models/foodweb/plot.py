@@ -7,9 +7,19 @@ import numpy as np
 
 from fwsim.models.base import OK, Row
 from fwsim.models.foodweb.fitted import Fitted, measured_kills
+from fwsim.models.foodweb.replicas import Replicas
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
-from fwsim.models.series_plots import DASHES, DATA, Clock, label, use_log_scale
+from fwsim.models.series_plots import (
+    DASHES,
+    DATA,
+    RUNS_DRAWN,
+    SIMULATIONS_TITLE,
+    Clock,
+    draw_simulations,
+    label,
+    use_log_scale,
+)
 from fwsim.models.table_fit import Canvas
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
@@ -22,7 +32,8 @@ def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: Food
     data_model, prey = rows[-1]["data_model"], series.prey
     fits = [row for row in rows if row["data_model"] == data_model and row["status"] == OK]
     fits.sort(key=lambda row: np.inf if row["delta"] is None else row["delta"])
-    axes = figure.subplots(prey + 1, 3, squeeze=False, width_ratios=[3, 2, 2])
+    panels = figure.subplots(prey + 1, 4, squeeze=False, width_ratios=[3, 3, 2, 2])
+    axes = panels[:, [0, 2, 3]]
     assert series.labels is not None
     clock, has_error = Clock(series.labels.time, series.labels.timeline), fitting.counting_error != "none"
     _draw_counts(axes[:, 0], series, clock, fitting.counting_error == "known")
@@ -41,6 +52,7 @@ def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: Food
                 (times, lower), (_, upper) = (clock.line(np.exp(mean + z * sd)[:, j]) for z in (-Z_95, Z_95))
                 own.fill_between(times, lower, upper, color="C0", alpha=0.25, linewidth=0)
         if position == 0:
+            _draw_simulations(panels[:, 1], series, clock, fitted)
             _draw_residuals(axes[:, 1], series, clock, fitted)
             _draw_kills(axes[:prey, 2], series, np.exp(mean))
         if (killed := fitted.kill_rates()) is None:
@@ -56,7 +68,7 @@ def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: Food
     entries = {name: mark for own in axes[:, 0] for mark, name in zip(*own.get_legend_handles_labels(), strict=True)}
     for text in figure.legend(entries.values(), entries, loc="outside lower center", ncols=3).get_texts():
         text.set_parse_math(False)
-    return 11.0, 2.3 * (prey + 1) + 0.9
+    return 14.5, 2.3 * (prey + 1) + 0.9
 
 
 def _moved_on(series: Series, values: Array) -> Array:
@@ -91,6 +103,16 @@ def _draw_counts(column: Any, series: Series, clock: Clock, has_bars: bool) -> N
             axes.plot(times[is_zero], limit[is_zero], label="a count of 0", **(DATA | {"marker": "v", "color": "0.4"}))
         use_log_scale(axes)
         clock.label(axes, name)
+
+
+def _draw_simulations(column: Any, series: Series, clock: Clock, fitted: Fitted) -> None:
+    """Predictions one step ahead flatter any model, even a random walk. Whole runs do not."""
+    assert series.labels is not None
+    replicas = Replicas(fitted, RUNS_DRAWN)
+    runs = replicas.series.log_abundance if len(replicas.tame.replicates) else series.log_abundance[:0]
+    for j, (axes, name) in enumerate(zip(column, series.labels.species, strict=True)):
+        draw_simulations(axes, clock, name, np.exp(series.log_abundance[0, :, j]), np.exp(runs[..., j]))
+    column[0].set_title(SIMULATIONS_TITLE)
 
 
 def _draw_residuals(column: Any, series: Series, clock: Clock, fitted: Fitted) -> None:

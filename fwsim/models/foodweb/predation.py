@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fwsim.models import series_checks
+from fwsim.models.base import Effect
 from fwsim.models.checks import FEWEST_SIMULATIONS, LEVEL, p_value, told_p
 from fwsim.models.feeding.terms import found_column
 from fwsim.models.foodweb.checks import count_keys, innovations, limited_predator
@@ -26,7 +27,7 @@ from fwsim.numerics import Array
 
 TEST = "predation"
 COLUMN = "p_predation"
-_NULL = WITHOUT_PREDATION["bottom_up"]
+NULL = WITHOUT_PREDATION["bottom_up"]
 _COUNTS_ALONE = "abundance"
 _AS_GOOD = 4  # in BIC
 _OF_THE_NULL = ("r", "s", "sigma", "abundance_sd", "count_phi", "q")  # a user's bounds on others are for predation
@@ -36,6 +37,9 @@ OUTCOMES = {
     COLUMN: "p of the test of predation",
     found_column(TEST): f"share of series with a sign of predation, at p < {LEVEL}",
 }
+
+
+EFFECT = Effect(COLUMN, "checks: predation", [name for name, each in WITHOUT_PREDATION.items() if not each.lowers_prey])
 
 
 class Predation(NamedTuple):
@@ -71,7 +75,7 @@ def recorded(each_series: Iterable[Series], fitting: FoodWebFitting) -> dict[str
 def _null_fit(series: Series, fitting: FoodWebFitting) -> Fitted | None:
     """With every term on growth and on the predator's deaths, so that a driver in the table is allowed for."""
     terms = [term for term in fitting.terms if term.kind in ("r", "s", "mu")]
-    null = Candidate(_NULL, Candidate.applicable(_NULL, terms))
+    null = Candidate(NULL, Candidate.applicable(NULL, terms))
     changes = {"candidates": [null.name], "vary": [term.option for term in terms] or None, "intervals": "none"}
     own = {
         key: {name: value for name, value in getattr(fitting, key).items() if stem(name).startswith(_OF_THE_NULL)}
@@ -94,8 +98,10 @@ def sentence(found: Predation | None, has_seen_kills: bool) -> str:
             f"The prey grow less when the predator is numerous ({p}), which is a sign of predation, though a shared "
             "driver outside the table can pass for it."
         )
-    basis = "what was seen to be eaten" if has_seen_kills else "an effect that may not exist"
-    return f"The counts show no sign that the predator lowers the prey ({p}), so any response rests on {basis}."
+    moral = (
+        "the response rests on what was seen to be eaten" if has_seen_kills else "they are poor ground for a response"
+    )
+    return f"The counts show no sign that the predator lowers the prey ({p}), so {moral}."
 
 
 def on_limited_predator(best: Fitted) -> str | None:

@@ -25,13 +25,12 @@ _COLLAPSES = [
     ("sigma", "counting error", "That is common, and seldom true, so go by the SD's upper limit."),
     ("abundance_sd", "process noise", "That does not show that the counts are exact."),
 ]
-_OVERDISPERSED = 1e-3  # the chance of so large a Pearson statistic
 
 
 def remarks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting, options: FoodWebOptions) -> Iterator[str]:
     yield from _on_data(series, fitting, options)
     yield from _on_counting(series, rows, fitting)
-    yield from _on_samples(series, rows, fitting, options)
+    yield from _on_samples(series, fitting, options)
     if capped := _capped(rows, fitting):
         yield (
             f"The cap of 1 binds on {listed(capped)}. It assumes that predator and prey are in like units. "
@@ -134,7 +133,7 @@ def _collapsed(row: Row, kind: str, prey: int) -> list[str]:
     return [name for name in estimated if row[name] < _COLLAPSED and (row[f"{name}_upper"] or name in row["at_bound"])]
 
 
-def _on_samples(series: Series, rows: Sequence[Row], fitting: FoodWebFitting, options: FoodWebOptions) -> Iterator[str]:
+def _on_samples(series: Series, fitting: FoodWebFitting, options: FoodWebOptions) -> Iterator[str]:
     assert series.labels is not None
     uses = [DATA_MODELS[name] for name in fitting.data_models]
     if series.shares is not None and any(each.diet for each in uses):
@@ -147,22 +146,6 @@ def _on_samples(series: Series, rows: Sequence[Row], fitting: FoodWebFitting, op
         yield (
             f"Rates are taken as kills per predator in one step of {series.labels.timeline.step_name}{factor}. "
             "If they are per day or per month, convert them with --rate-factor: c and epsilon depend on it."
-        )
-    for row in best_fits(rows)[-1:]:
-        is_poisson = DATA_MODELS[row["data_model"]].kills and "kills" not in (fitting.overdispersed or ())
-        if is_poisson and series.kills is not None and series.effort is not None:
-            yield from _on_dispersion(series.kills[0], series.effort[0, :, None] * _fitted_kills(series, row, fitting))
-
-
-def _on_dispersion(kills: Array, expected: Array) -> Iterator[str]:
-    from scipy.special import chdtrc
-
-    is_used = np.isfinite(kills) & (expected > 1)
-    pearson, count = float(((kills - expected)[is_used] ** 2 / expected[is_used]).sum()), int(is_used.sum())
-    if count and pearson > 1.5 * count and chdtrc(count, pearson) < _OVERDISPERSED:
-        yield (
-            f"The kills vary {pearson / count:.1f} times as much as Poisson counts would, so the intervals are too "
-            "narrow and the ranking too sure. Give --overdispersed kills."
         )
 
 

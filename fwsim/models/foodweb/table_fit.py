@@ -108,10 +108,14 @@ class SeriesFit(RankedFit):
             sentences += [f"From less of the table, the best is {listed(others)}."] * bool(others)
         for best in best_fits(rows)[-1:]:
             sentences += sampled.doubts([row for row in rows if row["data_model"] == best["data_model"]])
-        sentences += term_remarks.conclusions(group.data, rows, self.fitting)
+        sentences += term_remarks.conclusions(rows)
         if wider := remarks.wider_bounds(rows, self.fitting):
             sentences += remarks.on_deciding_bounds(rows, self._refit(group.data, wider), self.fitting)
         return " ".join(sentences)
+
+    def effects(self, group: _Group) -> Iterator[str]:
+        yield from super().effects(group)
+        yield from term_remarks.effects(group.data, group.result.rows)
 
     def _told_in_full(self, group: _Group) -> _Group:
         """Of many data models, only the one that uses most."""

@@ -23,14 +23,18 @@ _WITHOUT_PREDATION = {
 }
 
 
-def conclusions(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> Iterator[str]:
+def conclusions(rows: Sequence[Row]) -> Iterator[str]:
     """On the fits that used the most data."""
     for best in best_fits(rows)[-1:]:
         response = Candidate.named(best["candidate"]).response
         if not response.has_predation:
             yield f"In {response.name}, {_WITHOUT_PREDATION[response.name]}."
+
+
+def effects(series: Series, rows: Sequence[Row]) -> Iterator[str]:
+    for best in best_fits(rows)[-1:]:
         fullest = _fullest(rows, best)
-        yield from contrasts.conclusions(fullest, _described(series, fullest))
+        yield from contrasts.conclusions(fullest, _described(series, fullest), "Growth or predation")
 
 
 def sheets(series: Series, rows: Sequence[Row]) -> Iterator[Sheet]:

@@ -8,6 +8,7 @@ A row's covariate acts in the step that starts there. Two transforms are for ser
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -132,6 +133,12 @@ class Term(terms.Term):
             is_source = np.where(stretch[now] == stretch[then], back == lag, is_near)
             shifted[now] = np.where(is_source, values[then], shifted[now])
         return shifted
+
+
+def on_several_parameters(given: Sequence[Term]) -> dict[str, list[Term]]:
+    """The columns that get a joint test, each with its terms."""
+    found = {term.column: [each for each in given if each.column == term.column] for term in given if term.column}
+    return {column: own for column, own in found.items() if len(own) > 1}
 
 
 def _mean(values: Array) -> Array:

@@ -178,11 +178,11 @@ def test_no_effort_is_no_observation(ricker):
 
 
 def test_a_misfit_is_told_beside_the_answer(ricker, counts):
-    assert "do not suit" not in cli("fit", ricker, saved(counts, ricker.parent), "--intervals", "none").stdout
+    assert "does not fit" not in cli("fit", ricker, saved(counts, ricker.parent), "--intervals", "none").stdout
     counts.loc[9, "seen"] *= 5
-    done = cli("fit", ricker, saved(counts, ricker.parent), "--intervals", "none")
-    assert "do not suit all of the data" in " ".join(done.stdout.split())
-    assert "counts.csv, line 11 is" in done.stderr
+    told = " ".join(cli("fit", ricker, saved(counts, ricker.parent), "--intervals", "none").stdout.split())
+    assert "does not fit" in told.split(":")[0]
+    assert "'seen' at time 10 is" in told
 
 
 def test_a_plot_draws_names_as_text(ricker, counts):

@@ -1,6 +1,6 @@
 """From the engine's optima to a candidate's results: estimates, a factor's levels, and the test of each term."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 from scipy.special import fdtrc
 
 from fwsim.models.base import OK, Estimate, Fits
-from fwsim.models.feeding.terms import tested
+from fwsim.models.feeding.terms import p_column, tested
 from fwsim.models.foodweb import calibration
 from fwsim.models.foodweb.bounds import is_fixed
-from fwsim.models.foodweb.estimates import SPENT_BY_A_PREY, estimates_from, is_degenerate
+from fwsim.models.foodweb.estimates import SPENT_BY_A_PREY, estimates_from, is_degenerate, species_of
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.models.foodweb.surveys.fitter import Solver
-from fwsim.models.foodweb.terms import Candidate, Term
+from fwsim.models.foodweb.terms import Candidate, Term, on_several_parameters
 from fwsim.numerics import Array
 from fwsim.statespace.coordinates import Box
 from fwsim.statespace.intervals import polishing_tolerance
@@ -42,11 +42,16 @@ def report(solver: Solver, candidate: Candidate) -> Fits:
         name: each for name, each in _estimates(solver, candidate, solution, cut_offs).items() if name not in absent
     }
     status = solution.status(has_data)
-    extras = {"transitions": seen.steps.transitions}
+    extras, contrasts = {"transitions": seen.steps.transitions}, {}
     for term in candidate.terms:
-        extras |= tested(term.name, _p_value(solver, candidate, term))
+        extras |= tested(term.name, _p_of_dropping(solver, candidate, [term]))
         if (centre := term.centre(seen.series)) is not None:
             extras[term.estimate("centre")] = centre
+    for column, terms in on_several_parameters(candidate.terms).items():
+        extras |= tested(column, _p_of_dropping(solver, candidate, terms))
+    for name, estimate, p in _contrasts(solver, candidate, found, cut_offs):
+        contrasts[name] = estimate
+        extras |= {} if p is None else {p_column(name): p}
     return Fits(
         candidate=candidate.name,
         data_model=solver.data_model,
@@ -56,7 +61,7 @@ def report(solver: Solver, candidate: Candidate) -> Fits:
         loglik=np.where(has_data & np.isfinite(solution.best.cost), seen.constant - solution.best.cost, np.nan),
         k=sum(not is_fixed(solver.fitting, name) for name in found),
         n_obs=seen.n_obs,
-        estimates=found | dict(_further_levels(solver, candidate, cut_offs)),
+        estimates=found | contrasts,
         extras=extras,
     )
 
@@ -74,33 +79,59 @@ def _estimates(solver: Solver, candidate: Candidate, solution: Solution, cut_off
     )
 
 
-def _p_value(solver: Solver, candidate: Candidate, term: Term) -> Array:
-    """A likelihood-ratio test of dropping the term, with the correction that would make it a regression's F test."""
-    effects = [each for each in solver.problem(candidate.response).web.effects if each.term in candidate.terms]
-    dropped = [each for each in effects if each.term == term and not is_fixed(solver.fitting, each.name)]
-    deviance = 2 * (solver.solution(candidate.without(term)).best.cost - solver.solution(candidate).best.cost)
+def _p_of_dropping(solver: Solver, candidate: Candidate, terms: Sequence[Term]) -> Array:
+    effects = solver.problem(candidate.response).web.effects
+    dropped = [each for each in effects if each.term in terms and not is_fixed(solver.fitting, each.name)]
+    null = solver.solution(replace(candidate, terms=tuple(term for term in candidate.terms if term not in terms)))
+    deviance = 2 * (null.best.cost - solver.solution(candidate).best.cost)
     if not dropped:
         return np.full(len(deviance), np.nan)
-    spent, species = SPENT_BY_A_PREY + len({each.label for each in effects}), len({each.parameter for each in dropped})
+    species = len({species_of(each.parameter) for each in dropped})
+    return _p_value(solver, candidate, deviance, len(dropped), species)
+
+
+def _p_of_ratio(solver: Solver, candidate: Candidate, solution: Solution, name: str) -> Array:
+    """That it is 1."""
+    box, values = solution.box, solution.values
+    is_held = np.broadcast_to(np.array(box.coordinates.names) == name, values.shape)
+    start = np.where(is_held, 1.0, np.nan_to_num(values, nan=1.0))
+    held = box.holding(is_held, box.to_search(start))
+    null = explore(solution.problem, np.arange(len(values)), held, start, solution.states)
+    return _p_value(solver, candidate, 2 * (null.cost - solution.best.cost), 1, 1)
+
+
+def _p_value(solver: Solver, candidate: Candidate, deviance: Array, dropped: int, species: int) -> Array:
+    """Of a likelihood ratio, with the correction that would make it a regression's F test."""
+    effects = [each for each in solver.problem(candidate.response).web.effects if each.term in candidate.terms]
+    spent = SPENT_BY_A_PREY + len({each.label for each in effects})
     freedom = species * np.maximum(solver.seen.steps.transitions - spent, 1)
-    ratio = np.expm1(np.clip(deviance / (freedom + species * spent), 0, 500)) * freedom / len(dropped)
-    return np.where(np.isfinite(deviance), fdtrc(len(dropped), freedom, ratio), np.nan)
+    ratio = np.expm1(np.clip(deviance / (freedom + species * spent), 0, 500)) * freedom / dropped
+    return np.where(np.isfinite(deviance), fdtrc(dropped, freedom, ratio), np.nan)
 
 
-def _further_levels(solver: Solver, candidate: Candidate, cut_offs: ArrayLike) -> Iterator[tuple[str, Estimate]]:
-    """Each level in turn changes places with the first. Its value and its ratios are then parameters of the fit."""
+def _contrasts(
+    solver: Solver, candidate: Candidate, found: Mapping[str, Estimate], cut_offs: ArrayLike
+) -> Iterator[tuple[str, Estimate, Array | None]]:
+    """A factor's values and ratios, each ratio with its own p.
+
+    Each level in turn changes places with the first. Its value and its ratios are then parameters of the fit.
+    """
     series = solver.seen.series
     for expression in dict.fromkeys(term.expression for term in candidate.terms if term.key in series.levels):
         terms = [term for term in candidate.terms if term.expression == expression]
         levels = series.levels[terms[0].key]
         for level in levels[1:]:
-            found = _estimates(solver, candidate, _with_first_level(solver, candidate, terms, level), cut_offs)
+            swapped = _with_first_level(solver, candidate, terms, level)
+            from_level = _estimates(solver, candidate, swapped, cut_offs)
             for term in terms:
                 for parameter in term.parameters(series.prey):
-                    yield f"{parameter}[{term.contrast(level)}]", found[parameter]
+                    name = f"{parameter}[{term.contrast(level, levels[0])}]"
+                    yield name, found[name], _p_of_ratio(solver, candidate, solver.solution(candidate), name)
+                    yield f"{parameter}[{term.contrast(level)}]", from_level[parameter], None
                     for other, _ in term.contrasts_at(level, levels)[1:]:
-                        own = found[f"{parameter}[{term.contrast(other, levels[0])}]"]
-                        yield f"{parameter}[{term.contrast(other, level)}]", own
+                        name = f"{parameter}[{term.contrast(other, levels[0])}]"
+                        p = _p_of_ratio(solver, candidate, swapped, name)
+                        yield f"{parameter}[{term.contrast(other, level)}]", from_level[name], p
 
 
 def _with_first_level(solver: Solver, candidate: Candidate, terms: list[Term], level: str) -> Solution:
