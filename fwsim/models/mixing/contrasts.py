@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from fwsim.models.mixing.diets import Place, at_means, levels_of, main_levels
 from fwsim.models.mixing.fitter import Fit
@@ -34,6 +35,12 @@ class Contrast(NamedTuple):
     @property
     def is_clear(self) -> bool:
         return self.lower > 0 or self.upper < 0
+
+    def stands_out(self, pairs: int) -> bool:
+        """Among many pairs of levels, some interval leaves out 0 by chance. So each is widened by Bonferroni's rule."""
+        widening = special.ndtri(0.025 / pairs) / special.ndtri(0.025)
+        reach = abs(self.median - min(self.lower, self.upper, key=abs))
+        return self.is_clear and bool(abs(self.median) >= widening * reach)
 
 
 def between_sources(group: str, shares: Mapping[str, Array]) -> Iterator[Contrast]:

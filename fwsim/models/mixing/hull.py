@@ -9,11 +9,11 @@ from fwsim.numerics import Array
 FAR = 2.0  # SDs of the sources
 
 
-def is_centre_far(mixture: Mixture) -> bool:
-    """Whether the mean of two or more consumers lies far from the hull of their set of sources."""
+def distance_of_centre(mixture: Mixture) -> float:
+    """The farthest that the mean of two or more consumers lies from the hull of their set of sources."""
     count, means, _ = mixture.with_only([]).cells().moments(mixture.values)
-    return any(
-        distance_from_hull(np.where(own > 1, mean, np.nan), sources.only_present()) > FAR
+    return max(
+        distance_from_hull(np.where(own > 1, mean, np.nan), sources.only_present())
         for own, mean, sources in zip(count, means, mixture.source_sets, strict=True)
     )
 

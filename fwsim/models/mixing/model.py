@@ -13,20 +13,22 @@ from fwsim.models.mixing.diets import along
 from fwsim.models.mixing.fitter import Fit, priors_of, reduce_draws, sample_mixture
 from fwsim.models.mixing.mixture import why_unfittable
 from fwsim.models.mixing.plot import plot_one_space
-from fwsim.models.mixing.settings import MAX_CORRELATED, MixingFitting, MixingOptions, MixingSettings, dirichlet_weights
+from fwsim.models.mixing.predictive import check_fit
+from fwsim.models.mixing.settings import MAX_CORRELATED, MixingOptions, MixingSettings, StudyFitting, dirichlet_weights
 from fwsim.models.mixing.simulator import Specimens, simulate_specimens
 from fwsim.models.mixing.table_fit import MixingFit
 from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Canvas
 
 CANDIDATE = "mixing"
+_CHECK_OUTCOMES = {"misfit_found": "share of fits that fail a check", "p_fit": "p of the checks"}
 
 
-class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
+class Mixing(Model[MixingSettings, StudyFitting, list[Specimens]]):
     """Diet shares from tracers such as stable isotopes, by a Bayesian mixing model. DATA holds the consumers."""
 
     settings = MixingSettings
-    fit_settings = MixingFitting
+    fit_settings = StudyFitting
     table_options = MixingOptions
     table_fit = MixingFit
     criterion = None
@@ -37,37 +39,38 @@ class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
     def simulate(self, settings: MixingSettings, seed: int, replicates: range) -> Simulated[list[Specimens]]:
         return Simulated([simulate_specimens(settings, seed, replicate) for replicate in replicates])
 
-    def check(self, settings: MixingSettings, fitting: MixingFitting) -> None:
+    def check(self, settings: MixingSettings, fitting: StudyFitting) -> None:
         mixture = simulate_specimens(settings, 0, 1).mixture
         priors_of(mixture, fitting)
-        dirichlet_weights(fitting, list(settings.sources))
+        dirichlet_weights(fitting, mixture.source_names)
         if fault := why_unfittable(mixture, fitting):
             raise SettingError("error", fault.replace("--error", "error:"))
         if fitting.fits_covariance and len(settings.sources) * len(settings.tracers) > MAX_CORRELATED:
             raise SettingError("correlated", f"sources × tracers can be at most {MAX_CORRELATED}.")
 
-    def warm_up(self, settings: MixingSettings, fitting: MixingFitting) -> None:
+    def warm_up(self, settings: MixingSettings, fitting: StudyFitting) -> None:
         require_numpyro()
 
-    def fit(self, data: list[Specimens], fitting: MixingFitting) -> list[Fits]:
+    def fit(self, data: list[Specimens], fitting: StudyFitting) -> list[Fits]:
         return [fit_each(data, lambda each: _fit_one(each, fitting), CANDIDATE, "observed")]
 
     def truth(self, settings: MixingSettings) -> Truth:
-        values = {f"share{i + 1}": share for i, share in enumerate(settings.diet.tolist())}
+        values = {f"share{i + 1}": float(settings.diet[i]) for i in settings.sampled}
         values |= {"group_sd": settings.group_sd} if settings.groups > 1 else {}
         values |= {"subgroup_sd": settings.subgroup_sd} if settings.subgroups > 1 else {}
         return Truth(CANDIDATE, values | _true_changes(settings))
 
-    def parameters(self, settings: MixingSettings, fitting: MixingFitting) -> list[str]:
+    def parameters(self, settings: MixingSettings, fitting: StudyFitting) -> list[str]:
         return list(self.truth(settings).parameters)
 
-    def outcomes(self, settings: MixingSettings, fitting: MixingFitting) -> dict[str, str]:
+    def outcomes(self, settings: MixingSettings, fitting: StudyFitting) -> dict[str, str]:
         changes = _true_changes(settings)
-        names = [*changes, *(f"share{i + 1}" for i in range(len(settings.sources)))]
+        names = [*changes, *(f"share{i + 1}" for i in settings.sampled)]
         seen = {f"{name}_seen": f"chance that the 95% interval for the {name} excludes 0" for name in changes}
-        return seen | {f"{name}_width": f"width of the 95% interval for {name}" for name in names} | HEALTH_OUTCOMES
+        widths = {f"{name}_width": f"width of the 95% interval for {name}" for name in names}
+        return (_CHECK_OUTCOMES if fitting.checks == "all" else {}) | seen | widths | HEALTH_OUTCOMES
 
-    def unused_settings(self, settings: MixingSettings, fitting: MixingFitting) -> set[str]:
+    def unused_settings(self, settings: MixingSettings, fitting: StudyFitting) -> set[str]:
         is_used = {"group_sd": settings.groups > 1, "subgroup_sd": settings.subgroups > 1, "shift": settings.levels > 1}
         is_used |= {"changing_source": bool(_true_changes(settings)), "correlation": len(settings.tracers) > 1}
         return {name for name, used in is_used.items() if not used}
@@ -76,7 +79,7 @@ class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
         plot_one_space(figure, data[0].mixture)
         return "Open symbols are consumers. Each source is its samples' mean plus discrimination, ± 1 SD."
 
-    def methods(self, fitting: MixingFitting) -> str:
+    def methods(self, fitting: StudyFitting) -> str:
         prior = "the softmax of standard normals"
         if fitting.share_prior == "dirichlet":
             weights = "".join(f"{weight:g} for {name}, " for name, weight in fitting.alpha.items())
@@ -91,6 +94,8 @@ class Mixing(Model[MixingSettings, MixingFitting, list[Specimens]]):
             "tracers, and whichever effects were simulated: fixed for levels, random for groups and subgroups, and "
             "continuous for a gradient. The prior of the shares was "
             f"{prior}.{others} {fitting.describe()}"
+            + " Each fit had a posterior predictive check."
+            * (fitting.checks == "all")
         )
 
     def write(self, data: list[Specimens]) -> Iterator[dict[str, ArrayLike]]:
@@ -112,13 +117,17 @@ def _true_changes(settings: MixingSettings) -> dict[str, float]:
     return changes | ({} if settings.gradient is None else {"gradient": settings.gradient})
 
 
-def _fit_one(specimens: Specimens, fitting: MixingFitting) -> Fits:
-    fit = reduce_draws(sample_mixture(mixture := specimens.to_fit(fitting), fitting))
-    shares = {f"share{i + 1}": share for i, share in enumerate(fit.diets[0].shares.values())}
+def _fit_one(specimens: Specimens, fitting: StudyFitting) -> Fits:
+    sampled = sample_mixture(mixture := specimens.to_fit(fitting), fitting)
+    fit = reduce_draws(sampled)
+    shares = {f"share{i}": share for i, share in zip(specimens.numbers, fit.diets[0].shares.values(), strict=True)}
     changes = dict(_estimated_changes(fit, mixture.source_names[specimens.changing]))
     marginals = shares | {f"{name}_sd": each for name, each in fit.group_sds.items()} | changes
     extras = {f"{name}_width": each.upper - each.lower for name, each in (shares | changes).items()}
     extras |= {f"{name}_seen": float(each.lower > 0 or each.upper < 0) for name, each in changes.items()}
+    if fitting.checks == "all":
+        check = check_fit(sampled)
+        extras |= {"misfit_found": float(check.has_failed), "p_fit": check.p_fit}
     estimates = {name: Estimate(*each.interval) for name, each in marginals.items()}
     diets = 1 + sum(each.shape[1] for each in mixture.design().values())
     k = diets * (len(shares) - 1) + len(fit.group_sds) + len(fit.errors) + len(fit.correlations)

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, stats
 
+from fwsim.models.checks import LEVEL
 from fwsim.models.mixing.fitter import Sampled
-from fwsim.models.mixing.hull import is_centre_far
+from fwsim.models.mixing.hull import distance_of_centre
 from fwsim.models.mixing.inputs import cells_of
 from fwsim.models.mixing.mixture import Codes, Mixture
 from fwsim.numerics import Array
 
-ALARM = 0.01  # a check fails below this p-value
 _DRAWS_CHECKED, _FEWEST_DRAWS = 400, 20
 _NUMBERS_AT_ONCE, _NUMBERS_CHECKED = 2_000_000, 40_000_000  # in X
 
@@ -44,23 +44,39 @@ class Check:
     scatter: float  # of every consumer
     outlier: float  # of the one that the others predict worst
     worst: int  # that consumer
-    is_far: bool  # from the hull. A few consumers can pass however far out, as their variance grows to reach them
+    hull: float
+    """The chance that even one consumer who scatters as the sources do would lie as far outside them as the mean does.
+
+    A few consumers can pass the other checks however far out they lie, as their variance grows to reach them.
+    """
+    has_effects: bool  # if not, the check of the groups is that of the mean again
 
     @property
     def p_values(self) -> dict[str, float]:
-        return {"mean": self.mean, "groups": self.groups, "scatter": self.scatter, "outlier": self.outlier}
+        groups = {"groups": self.groups} if self.has_effects else {}
+        return {"mean": self.mean, **groups, "scatter": self.scatter, "outlier": self.outlier}
+
+    @property
+    def adjusted(self) -> dict[str, float]:
+        """Each allows for the others, by Šidák's rule. That of the hull is far too high already."""
+        count = len(self.p_values)
+        return {name: float(stats.binom.sf(0, count, p)) for name, p in self.p_values.items()} | {"hull": self.hull}
+
+    @property
+    def p_fit(self) -> float:
+        return min(self.adjusted.values())
 
     @property
     def failures(self) -> list[str]:
-        return [name for name, p_value in self.p_values.items() if p_value < ALARM]
+        return [name for name, p_value in self.adjusted.items() if p_value < LEVEL]
 
     @property
     def misses_sources(self) -> bool:
-        return self.is_far or "mean" in self.failures
+        return "hull" in self.failures or "mean" in self.failures
 
     @property
     def has_failed(self) -> bool:
-        return self.is_far or bool(self.failures)
+        return bool(self.failures)
 
 
 def check_fit(sampled: Sampled) -> Check:
@@ -83,7 +99,8 @@ def check_fit(sampled: Sampled) -> Check:
         scatter,
         float(outlier),
         int(np.bincount(tail.min(axis=1).argmin(axis=1)).argmax()),
-        is_centre_far(mixture),
+        float(2 * stats.norm.sf(distance_of_centre(mixture))),
+        bool(mixture.effects),
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from fwsim.models.bayes.draws import two_humps
+from fwsim.models.checks import LEVEL
 from fwsim.models.mixing.contrasts import along_effect
 from fwsim.models.mixing.effects import effect_cautions, repeated_labels
 from fwsim.models.mixing.fitter import Diet, Fit
@@ -22,30 +23,59 @@ _SURE = 0.95
 _MOST_TOLD = 4  # diets
 _NEAR_DELTA = 4  # LOOIC
 _LOOK = "A source may be missing, or the discrimination wrong: look at --plot before using the shares."
+_AWAY = "they lie away from any mixture of the sources", "another source, or other --discrimination"
+_FINDINGS = {  # each with what to try
+    "hull": _AWAY,
+    "mean": _AWAY,
+    "groups": ("some groups lie away from their fitted diets", "another effect"),
+    "scatter": ("they vary more than it allows", "another effect or --error"),
+    "outlier": ("one lies too far from the others", "checking the consumer that the warning names"),
+}
+
+
+def doubts(result: Result) -> Iterator[str]:
+    if result.check and result.failures:
+        findings, remedies = map(dict.fromkeys, zip(*(_FINDINGS[name] for name in result.failures), strict=True))
+        yield (
+            f"The model does not fit these consumers ({_told_p(result.check.p_fit)}): {'; '.join(findings)}. So the "
+            f"shares may mean little. Try {', or '.join(remedies)}."
+        )
+
+
+def _told_p(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
 def conclusion(result: Result) -> str:
-    fit, mixture = result.fit, result.fit.mixture
-    parts = [*_ranking_in_words(result.ranking), *_diets_in_words(fit)]
-    parts += (_effect_in_words(fit, effect) for effect in (*mixture.fixed, *mixture.covariates))
+    """Whether the model fits, then whether diets differ, and only then what they are."""
+    fit, mixture, is_doubted = result.fit, result.fit.mixture, bool(result.failures)
+    parts = list(doubts(result))
+    if result.check and not is_doubted:
+        parts.append(f"The checks find no misfit ({_told_p(result.check.p_fit)}).")
+    is_doubted |= fit.health.has_failed
+    parts += _ranking_in_words(result.ranking)
+    parts += (_effect_in_words(fit, effect, is_doubted) for effect in (*mixture.fixed, *mixture.covariates))
+    parts += _diets_in_words(fit, is_doubted)
     parts += (f"Each {inner} label is one group across every {outer}." for inner, outer in repeated_labels(mixture))
     if _is_underdetermined(mixture):
         parts.append("With so many sources for the tracers, the shares depend on the prior.")
     if any(_hump_remarks(fit)):
         parts.append("The posterior has two modes, which a median hides: see the warning.")
-    if result.check.has_failed:
-        parts.append("But the model does not fit these consumers, so the shares may mean little: see the warning.")
     return " ".join(filter(None, parts))
 
 
 def joint_conclusion(results: Sequence[Result]) -> str:
     diets = [diet for each in results for diet in each.fit.main_diets]
-    text = _largest_shares(diets, "groups")
+    text = _largest_shares(diets, "groups" if len(diets) == len(results) else "diets")
     if best := Counter(each.ranking[0].name for each in results if each.ranking):
         text += f" The best candidate is {listed([f'{name} in {count:,}' for name, count in best.most_common()])}."
-    if misfits := sum(each.check.has_failed for each in results):
-        text += f" The model does not fit in {counted(misfits, 'group')}."
-    return text
+    if not results[0].check:
+        return text
+    misfits = sum(bool(each.failures) for each in results)
+    return (
+        f"The model fails a check in {misfits:,} of {counted(len(results), 'group')}, where chance alone would give at "
+        f"most about {LEVEL * len(results):.2g}. {text}"
+    )
 
 
 def _largest_shares(diets: Sequence[Diet], noun: str) -> str:
@@ -62,13 +92,13 @@ def _ranking_in_words(ranking: Sequence[Rival]) -> Iterator[str]:
     if ranking:
         best, *others = ranking
         yield f"Of {len(ranking)} candidates, {best.name} predicts best, with {best.standing.weight:.0%} of the weight."
-        if near := [name for name, _, each in others if each.delta < max(_NEAR_DELTA, 2 * each.delta_se)]:
-            yield f"It is not clearly better than {listed(near, _MOST_TOLD)}."
+        if near := [name for name, _, each, _ in others if each.delta < max(_NEAR_DELTA, 2 * each.delta_se)]:
+            yield f"The data do not rule out {listed(near, _MOST_TOLD)}."
         if any(each.standing.n_high_k for each in ranking):
             yield "Some Pareto diagnostics fail, so the ranking is in doubt."
 
 
-def _diets_in_words(fit: Fit) -> Iterator[str]:
+def _diets_in_words(fit: Fit, is_doubted: bool) -> Iterator[str]:
     mixture, diets = fit.mixture, fit.main_diets
     if len(diets) > _MOST_TOLD:
         yield _largest_shares(diets, f"levels of {listed(list(mixture.fixed))}")
@@ -80,21 +110,32 @@ def _diets_in_words(fit: Fit) -> Iterator[str]:
             f"Where {diet.place.title(mixture)}, the" if mixture.fixed else "The overall" if mixture.random else "The"
         )
         yield f"{whose} diet{at} is {listed(told)}."
-    if len(diets) == 1 and not mixture.covariates:
+    if len(diets) == 1 and not (mixture.covariates or is_doubted):
         shares, first = fit.draws.shares(diets[0].place), _by_size(diets[0])[0]
         is_sure = (shares[first] == np.max(list(shares.values()), axis=0)).mean() >= _SURE
-        yield f"The main source is {first}." if is_sure else "The data do not settle which source is the main one."
+        if not is_sure:
+            yield "The data do not settle which source is the main one."
+        elif first not in mixture.source_names or _is_underdetermined(mixture):  # the prior may put it first
+            yield f"With this prior, the main source is {first}."
+        else:
+            yield f"The main source is {first}."
 
 
-def _effect_in_words(fit: Fit, effect: str) -> str:
-    contrasts = along_effect(fit, effect)
-    if not (clear := [each for each in contrasts if each.is_clear]):
-        return f"No share clearly changes with {effect}." if contrasts else ""
+def _effect_in_words(fit: Fit, effect: str, is_doubted: bool) -> str:
+    if not (contrasts := along_effect(fit, effect)):
+        return ""
+    pairs = len({(each.group, each.other_group) for each in contrasts})
+    if not (clear := [each for each in contrasts if each.stands_out(pairs)]):
+        allowing = f", once the {pairs:,} comparisons are allowed for" * any(each.is_clear for each in contrasts)
+        if is_doubted:
+            return f"This fit shows no change with {effect}{allowing}."
+        return f"No share clearly changes with {effect}{allowing}."
     each = max(clear, key=lambda each: round(abs(each.median), 6))
     size, (lower, upper) = abs(each.median), sorted(map(abs, (each.lower, each.upper)))
     return (
-        f"The largest clear change with {effect} is in {each.source}, whose share is {size:.2f} ({lower:.2f} to "
-        f"{upper:.2f}) {'higher' if each.median > 0 else 'lower'} where {each.group} than where {each.other_group}."
+        f"The largest {'apparent' if is_doubted else 'clear'} change with {effect} is in {each.source}, whose share is "
+        f"{size:.2f} ({lower:.2f} to {upper:.2f}) {'higher' if each.median > 0 else 'lower'} where {each.group} than "
+        f"where {each.other_group}."
     )
 
 
@@ -150,7 +191,7 @@ def fit_remarks(problem: Problem, result: Result, error: str, priors: Priors) ->
 
 
 def _misfit_remarks(problem: Problem, result: Result) -> Iterator[str]:
-    mixture, failures = result.fit.mixture, result.check.failures
+    mixture, failures = result.fit.mixture, result.failures
     distances = distances_from_hull(mixture)
     outside, far = (distances > _ON_THE_HULL).sum(), (distances > FAR).sum()
     has_volume = all(each.present.sum() > len(mixture.tracers) for each in mixture.source_sets)  # or all miss the hull
@@ -159,7 +200,7 @@ def _misfit_remarks(problem: Problem, result: Result) -> Iterator[str]:
         where = f"{far:,} {lie_outside}, by more than {FAR:g} of their SDs."
     else:
         where = f"{outside:,} {lie_outside}." if outside and has_volume else ""
-    if result.check.misses_sources:
+    if result.check and result.check.misses_sources:
         parts = ["The model does not fit: the consumers lie away from any mixture of these sources.", where, _LOOK]
         yield Remark(" ".join(filter(None, parts)), "misses the sources")
     elif "groups" in failures and "scatter" not in failures:
@@ -176,9 +217,9 @@ def _misfit_remarks(problem: Problem, result: Result) -> Iterator[str]:
         yield f"{where} The fit puts that down to their scatter, but they may have had another source. See --plot."
     elif has_volume and len(distances) >= _FEWEST_FOR_NEARLY_ALL and outside > _NEARLY_ALL * len(distances):
         yield f"{where} Error in the sources' means could explain it. {_LOOK}"
-    elif where and not failures:
+    elif where and result.check and not failures:
         yield f"{where[:-1]}, though within {FAR:g} of their SDs, which chance can explain. See --plot."
-    if "outlier" in failures:
+    if result.check and "outlier" in failures:
         fault = "the model does not fit this consumer: it lies too far from what the others predict. Check its values."
         yield Remark(str(problem.rows.error(result.check.worst, None, fault)), "outlier")
 
@@ -220,9 +261,9 @@ def _ranking_remarks(problem: Problem, ranking: Sequence[Rival]) -> Iterator[str
     if problem.left_out:
         first, reason = next(iter(problem.left_out.items()))
         yield f"Left out of the comparison: {listed(list(problem.left_out))}. In {first}, {reason}"
-    if failed := [name for name, fit, _ in ranking[1:] if fit.health.has_failed]:
+    if failed := [name for name, fit, *_ in ranking[1:] if fit.health.has_failed]:
         yield f"The sampling failed for {listed(failed)}, so do not trust that part of the ranking. Raise --draws."
-    if doubtful := [f"{name} ({each.n_high_k})" for name, _, each in ranking if each.n_high_k]:
+    if doubtful := [f"{name} ({each.n_high_k})" for name, _, each, _ in ranking if each.n_high_k]:
         yield (
             f"The Pareto diagnostic is too high for some consumers in {listed(doubtful)}, whose LOOIC may be too low. "
             "Each such consumer sways its fit, as an outlier does, or one that is alone in its group."

@@ -27,17 +27,27 @@ class Rival(NamedTuple):
     name: str
     fit: Fit
     standing: Standing
+    check: Check | None
 
 
 @dataclass(frozen=True)
 class Result:
     fit: Fit  # the best, if there are rivals
-    check: Check
+    check: Check | None  # None with --checks none
     ranking: list[Rival]  # empty unless models are compared
+
+    @property
+    def failures(self) -> list[str]:
+        return self.check.failures if self.check else []
 
 
 def solve(
-    problem: Problem, options: MixingOptions, priors: Priors, reporting: Reporting, on_steps: Callable[[int], object]
+    problem: Problem,
+    options: MixingOptions,
+    priors: Priors,
+    reporting: Reporting,
+    on_steps: Callable[[int], object],
+    is_checked: bool = True,
 ) -> Result:
     mixtures, threads = list(problem.mixtures.values()), min(available_cpus(), options.chains)
 
@@ -48,15 +58,15 @@ def solve(
 
     if not options.compares:
         sampled = sample(mixtures[0])
-        return Result(reduce_draws(sampled, reporting), check_fit(sampled), [])
+        return Result(reduce_draws(sampled, reporting), check_fit(sampled) if is_checked else None, [])
     fits, checks, scores = [], [], []
     for mixture in mixtures:
         sampled = sample(mixture, comparison.room_for(mixture, mixtures, has_covariance(mixture, options)))
         fits.append(reduce_draws(sampled, reporting))
-        checks.append(check_fit(sampled))
+        checks.append(check_fit(sampled) if is_checked else None)
         densities = leave_one_out_densities(sampled, comparison.DRAWS_USED)
         scores.append(comparison.psis_loo(densities, min(max(fits[-1].health.ess, 1) / len(densities), 1)))
     standings = comparison.standings(scores, [not fit.health.has_failed for fit in fits])
     order = sorted(range(len(fits)), key=lambda i: (-standings[i].weight, standings[i].delta))
-    rivals = list(map(Rival, problem.mixtures, fits, standings))
+    rivals = list(map(Rival, problem.mixtures, fits, standings, checks))
     return Result(fits[order[0]], checks[order[0]], [rivals[i] for i in order])

@@ -63,6 +63,8 @@ class MixingSettings(Settings):
     variance_factor: float = Field(1.0, ge=0, le=1000)
     residual_sd: _SD = 0.0
     discrimination_error: _DiscriminationError = "individual"
+    missing_source: _Name | None = None  # it is eaten, but never sampled
+    discrimination_bias: Annotated[list[_Value] | None, ONE_OR_MORE] = None  # the stated values less the true
 
     def of_sources(self, key: str) -> Array:
         """[source, tracer]"""
@@ -89,6 +91,7 @@ class MixingSettings(Settings):
             raise SettingError("shares", f"give one for each of the {count} sources, in their order, with a sum of 1.")
         self.shares = shares
         self._check_design()
+        self._check_mistakes()
         if tracers > 1 and self.correlation <= -1 / (tracers - 1):
             raise SettingError("correlation", f"among {tracers} tracers, it must be above {-1 / (tracers - 1):.3g}.")
         return self
@@ -114,6 +117,30 @@ class MixingSettings(Settings):
         in_use = {"level": self.levels > 1, "subgroup": self.subgroups > 1, "covariate": self.gradient is not None}
         for column in (each for each in map(fold, self.tracers) if in_use.get(each)):
             raise SettingError("tracers", f"{column} names the column of an effect. Call the tracer something else.")
+
+    def _check_mistakes(self) -> None:
+        if self.discrimination_bias is not None and len(self.discrimination_bias) not in (1, len(self.tracers)):
+            raise SettingError(
+                "discrimination_bias", f"give one value, or one for each of the {len(self.tracers)} tracers."
+            )
+        if self.missing_source and self.missing is None and fold(self.missing_source) != "none":
+            advice = suggest(self.missing_source, self.sources)
+            raise SettingError("missing_source", f"there is no source {self.missing_source!r}. {advice}")
+        if len(self.sampled) < 2:
+            raise SettingError("missing_source", "a fit needs two sources besides this one. Add a source.")
+        if self.missing == self.changing and (self.levels > 1 or self.gradient is not None):
+            raise SettingError(
+                "missing_source", "the change in its share could not be fitted. Name another changing_source."
+            )
+
+    @property
+    def missing(self) -> int | None:
+        return find_source(self.missing_source or "", list(self.sources))
+
+    @property
+    def sampled(self) -> list[int]:
+        """The places of the sources that a fit is given."""
+        return [place for place in range(len(self.sources)) if place != self.missing]
 
     @property
     def diet(self) -> Array:
@@ -150,6 +177,12 @@ class MixingFitting(Sampling):
     @property
     def fits_covariance(self) -> bool:
         return self.correlated or self.as_mixsiar
+
+
+class StudyFitting(MixingFitting):
+    """A study's. `fwsim fit` has a --checks of its own."""
+
+    checks: Annotated[str, one_of("all", "none")] = "none"
 
 
 class _Tables(Settings):

@@ -8,7 +8,7 @@ from fwsim.models.bayes.draws import DIAGNOSTIC_HEADINGS
 from fwsim.models.mixing.contrasts import Contrast, along_effect
 from fwsim.models.mixing.fitter import Fit
 from fwsim.models.mixing.mixture import Mixture
-from fwsim.models.mixing.predictive import ALARM, Check
+from fwsim.models.mixing.predictive import Check
 from fwsim.models.mixing.reader import Tables
 from fwsim.models.mixing.result import Result, Rival
 from fwsim.models.mixing.settings import ERROR_PARAMETERS, MixingOptions
@@ -31,7 +31,8 @@ def result_sheets(result: Result, error: str) -> Iterator[Sheet]:
     yield from _source_order(fit)
     yield from differences([each for effect in fit.mixture.effects for each in along_effect(fit, effect)])
     yield from _scatter(fit, error)
-    yield _check(result.check, fit.mixture)
+    if result.check:
+        yield _check(result.check)
 
 
 def chance(probability: float) -> str:
@@ -47,10 +48,10 @@ def _ranking(ranking: Sequence[Rival]) -> Sheet:
             fixed(each.weight, 3),
             fixed(each.pareto_k, 2) + "!" * bool(each.n_high_k),
         ]
-        for name, fit, each in ranking
+        for name, fit, each, _ in ranking
     ]
     note = "Lower is better. SE is that of delta, over consumers. Pareto k is the highest of any consumer."
-    if any(fit.health.has_failed or each.n_high_k for _, fit, each in ranking):
+    if any(fit.health.has_failed or each.n_high_k for _, fit, each, _ in ranking):
         note += " ! marks a candidate whose sampling failed, or a k too high for its LOOIC to be trusted."
     headings = ["effects", "LOOIC", "delta", "SE", "p_loo", "weight", "Pareto k"]
     return Sheet("Candidates, by leave-one-out cross-validation (PSIS-LOO)", headings, rows, note=note)
@@ -130,13 +131,14 @@ def _scatter(fit: Fit, error: str) -> Iterator[Sheet]:
         )
 
 
-def _check(check: Check, mixture: Mixture) -> Sheet:
+def _check(check: Check) -> Sheet:
     rows = [
-        [_CHECKS[name], chance(p_value) + "!" * (name in check.failures)]
-        for name, p_value in check.p_values.items()
-        if name != "groups" or mixture.effects
+        [_CHECKS[name], chance(p_value) + "!" * (name in check.failures)] for name, p_value in check.p_values.items()
     ]
-    note = f"p is the chance that new data from the fitted model lie as far from it. Below {ALARM}, it is marked."
+    note = (
+        "p is the chance that new data from the fitted model lie as far from it. ! marks a failure, once the number "
+        "of checks is allowed for. Wrong sources or discrimination pass if some other diet gives the same tracers."
+    )
     return Sheet("Posterior predictive check", ["of", "p"], rows, note=note)
 
 

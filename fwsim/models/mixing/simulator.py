@@ -21,6 +21,7 @@ class Specimens:
     mixture: Mixture
     source_values: Array  # [source, sample, tracer]
     changing: int  # the source whose share is to be compared between levels, or along the covariate
+    numbers: list[int]  # of each source in the scenario, from 1
 
     def to_fit(self, fitting: MixingFitting) -> Mixture:
         if not fitting.fits_covariance:
@@ -70,6 +71,10 @@ def simulate_specimens(settings: MixingSettings, seed: int, replicate: int) -> S
     count, tracers = truth.mean.shape
     source_values = truth.mean + truth.sd * correlated(normals("sources", settings.source_samples, count, tracers))
     sampled = truth._replace(mean=source_values.mean(axis=0), sd=source_values.std(axis=0, ddof=1))
+    if settings.discrimination_bias is not None:
+        sampled = sampled._replace(discrimination=sampled.discrimination + settings.discrimination_bias)
+    kept = settings.sampled
+    sampled = Sources._make(None if each is None else each[kept] for each in sampled)
     if settings.discrimination_error == "shared":
         offsets = truth.discrimination + truth.discrimination_sd * normals("discrimination", count, tracers)
         truth = truth._replace(discrimination=offsets, discrimination_sd=np.zeros_like(offsets))
@@ -102,7 +107,7 @@ def simulate_specimens(settings: MixingSettings, seed: int, replicate: int) -> S
     random |= {"subgroup": Factor.of(subgroup_of, {"group": group_of})} if settings.subgroups > 1 else {}
     mixture = Mixture(
         tracers=settings.tracers,
-        source_names=list(settings.sources),
+        source_names=[list(settings.sources)[place] for place in kept],
         values=(weights * truth.corrected).sum(axis=1) + scatter,
         source_sets=[sampled],
         set_of=Factor.of([""] * len(level)),
@@ -110,7 +115,8 @@ def simulate_specimens(settings: MixingSettings, seed: int, replicate: int) -> S
         fixed={"level": Factor.in_order(level_of)} if settings.levels > 1 else {},
         covariates={} if settings.gradient is None else {"covariate": covariate},
     )
-    return Specimens(mixture, source_values.swapaxes(0, 1), settings.changing)
+    changing = kept.index(settings.changing) if settings.changing in kept else 0
+    return Specimens(mixture, source_values.swapaxes(0, 1)[kept], changing, [place + 1 for place in kept])
 
 
 def _changes(settings: MixingSettings, level: Array, covariate: Array) -> Array:

@@ -11,12 +11,14 @@ import pyarrow as pa
 from fwsim.models.analysis import Request
 from fwsim.models.bayes.draws import Health
 from fwsim.models.bayes.model import PosteriorFit, within_limit
+from fwsim.models.check_columns import with_check_columns
 from fwsim.models.mixing import comparison, contrasts, export, plot, remarks, sheets
 from fwsim.models.mixing.diet_table import plan_diet_table
 from fwsim.models.mixing.diets import DietDraws, Reporting, combined_sources, prior_parameters
 from fwsim.models.mixing.effects import values_asked_for
 from fwsim.models.mixing.fitter import Fit, has_covariance
 from fwsim.models.mixing.pilot import pilot_study
+from fwsim.models.mixing.predictive import Check
 from fwsim.models.mixing.reader import read_mixture, read_tables, refusal
 from fwsim.models.mixing.result import Problem, Result, solve
 from fwsim.models.mixing.settings import dirichlet_weights, effect_parameters, priors_for
@@ -73,7 +75,7 @@ class MixingFit(PosteriorFit[Problem, Result]):
         return super().steps(data) * len(data.mixtures)
 
     def fit(self, data: Problem) -> Result:
-        return solve(data, self.options, self.priors, self.reporting, self.advance)
+        return solve(data, self.options, self.priors, self.reporting, self.advance, self.request.checks)
 
     def health(self, result: Result) -> list[Health]:
         return [result.fit.health]
@@ -82,9 +84,15 @@ class MixingFit(PosteriorFit[Problem, Result]):
         """A row for each diet and source, and for each candidate if they are compared."""
         result = group.result
         if not result.ranking:
-            return self._rows(result.fit, {"check_p": min(result.check.p_values.values())})
-        parts = [self._rows(fit, {"candidate": name} | standing._asdict()) for name, fit, standing in result.ranking]
-        return pa.concat_tables(parts)
+            lowest = min(result.check.p_values.values()) if result.check else None
+            table = self._rows(result.fit, {})
+            return _with_check(
+                table.append_column("check_p", pa.repeat(pa.scalar(lowest, pa.float64()), len(table))), result.check
+            )
+        return pa.concat_tables(
+            _with_check(self._rows(each.fit, {"candidate": each.name} | each.standing._asdict()), each.check)
+            for each in result.ranking
+        )
 
     def _rows(self, fit: Fit, further: dict[str, Any]) -> pa.Table:
         """An effect's column is empty in a diet that leaves it out."""
@@ -104,6 +112,9 @@ class MixingFit(PosteriorFit[Problem, Result]):
 
     def conclusion(self, group: _Group) -> str:
         return self.sampling_verdict([group]) + remarks.conclusion(group.result)
+
+    def doubts(self, group: _Group) -> Iterator[str]:
+        return remarks.doubts(group.result)
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
         return self.sampling_verdict(groups) + remarks.joint_conclusion([group.result for group in groups])
@@ -164,6 +175,12 @@ class MixingFit(PosteriorFit[Problem, Result]):
                 )
             else:
                 yield options.draws_out, export.draws_file(options.draws_out, fits, options.error)
+
+
+def _with_check(table: pa.Table, check: Check | None) -> pa.Table:
+    if check is None:
+        return with_check_columns(table, None, None)
+    return with_check_columns(table, check.p_fit, " ".join(check.failures))
 
 
 def _fits(groups: Sequence[_Group]) -> dict[str, Fit]:

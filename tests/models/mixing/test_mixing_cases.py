@@ -1,10 +1,13 @@
 """Tables that were once misread or refused. The right values come from an independent fitter."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
 
+from fwsim.models.mixing.contrasts import Contrast
 from tests.support import ROOT, cli
 
 CASES = ROOT / "tests" / "cases" / "isotopes"
@@ -39,7 +42,8 @@ def case(name):
 def test_the_conclusion_comes_first_and_matches_the_table(fit):
     printed, _, out = fit()
     crab = out.iloc[0]
-    assert printed.startswith(f"The diet is crab {crab['median']:.0%} ({crab.lower:.0%} to {crab.upper:.0%}), mussel")
+    diet = f"The diet is crab {crab['median']:.0%} ({crab.lower:.0%} to {crab.upper:.0%}), mussel"
+    assert printed.startswith(f"The checks find no misfit (p = {crab.p_fit:.2g}). {diet}")
     assert "The main source is crab." in printed
     assert "used d13C and d15N as tracers" in printed
 
@@ -91,11 +95,32 @@ def test_the_remarks_of_many_groups_are_gathered_and_counted(fit):
 
 
 def test_sixty_of_sixty_consumers_outside_the_sources_is_not_chance(fit):
-    printed, warned, _ = fit(consumers="outside", sources="outside_sources", discrimination="none")
+    printed, warned, out = fit(consumers="outside", sources="outside_sources", discrimination="none")
     assert "A source may be missing, or the discrimination wrong" in warned
     assert "chance can explain" not in warned
     assert "the shares may mean little" in printed
     assert "The model does not fit" in warned
+    assert printed.startswith("The model does not fit these consumers")
+    assert "main source" not in printed
+    assert (out.p_fit[0] < 0.05, "mean" in out.failed_checks[0].split()) == (True, True)
+
+
+def test_checks_can_be_skipped(fit):
+    printed, _, out = fit("--checks", "none")
+    assert printed.startswith("The diet is")
+    assert "predictive check" not in printed
+    assert out[["check_p", "p_fit", "failed_checks"]].isna().all(axis=None)
+
+
+def test_the_widest_gap_among_many_alike_levels_is_seldom_a_clear_change():
+    alone, together = [], []
+    for means in np.random.default_rng(0).normal(size=(400, 10)):
+        gaps = [(one - other) / np.sqrt(2) for one, other in itertools.combinations(means, 2)]
+        contrasts = [Contrast("", "", "", "", gap, gap - 1.96, gap + 1.96, np.nan) for gap in gaps]
+        alone.append(any(each.is_clear for each in contrasts))
+        together.append(any(each.stands_out(len(gaps)) for each in contrasts))
+    assert np.mean(alone) > 0.5
+    assert 0.01 < np.mean(together) < 0.06
 
 
 def test_one_row_of_discrimination_serves_all_sources(fit):

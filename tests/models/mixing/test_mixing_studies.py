@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import fwsim
+from fwsim.errors import InputError
 from fwsim.study.config import load_study
 from tests.support import cli
 
@@ -64,7 +65,7 @@ def test_a_fit_is_drawn_and_becomes_a_study(tmp_path):
     outputs = ["--plot", tmp_path / "fit.svg", "--save-config", tmp_path / "study.yaml", "--out", tmp_path / "out.csv"]
     assert cli("fit", "mixing", tmp_path / "data.csv", *QUICK_OPTIONS, *outputs).exit_code == 0
     columns = ["source", "mean", "sd", "median", "lower", "upper", "rhat", "ess", "divergences", "status", "check_p"]
-    assert list(pd.read_csv(tmp_path / "out.csv")) == columns
+    assert list(pd.read_csv(tmp_path / "out.csv")) == [*columns, "p_fit", "failed_checks"]
     settings = load_study(tmp_path / "study.yaml").scenarios[0].settings
     assert settings.shares == pytest.approx([0.7, 0.3], abs=0.05)
     assert settings.sources["$fish^$"].concentration == [1, 2]
@@ -86,3 +87,35 @@ def test_the_diet_table_is_read_by_the_other_models(tmp_path, monkeypatch):
     assert np.diff(foodweb["n_obs"]) == 4  # the first survey's diet has no step before it
     continuous = fwsim.fit("continuous", "diets.csv", chains=2, draws=100)
     assert np.diff(continuous["n_obs"]) == 5
+
+
+def test_a_missing_source_and_a_bias_change_only_what_the_fit_is_told():
+    sources = {"crab": {"mean": [-12, 2]}} | SOURCES
+    whole, told = (
+        fwsim.simulate(config(sources=sources, shares=[0.2, 0.5, 0.3], **changes)).to_pandas()
+        for changes in ({}, {"missing_source": "crab", "discrimination_bias": [0.5, -1]})
+    )
+    expected = whole[whole.source != "crab"].reset_index(drop=True).drop(columns="sample")
+    expected[["discr_mean_d13C", "discr_mean_d15N"]] += [0.5, -1]
+    pd.testing.assert_frame_equal(told.drop(columns="sample"), expected)
+
+
+def test_a_study_records_the_check_and_judges_the_shares_that_were_fitted(tmp_path):
+    study = config(sources={"crab": {"mean": [-12, 3]}} | SOURCES, shares=[0.2, 0.4, 0.4], missing_source="crab")
+    folder = fwsim.run(study | {"fit": QUICK | {"checks": "all"}}, tmp_path, replicates=2, jobs=1, progress=False)
+    [summary] = fwsim.summarize(folder)
+    assert summary.bias["parameter"].to_pylist() == ["share2", "share3"]
+    assert summary.outcomes.to_pandas().set_index("outcome")["mean"]["misfit_found"] == 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"missing_source": "kril"}, "there is no source"),
+        ({"missing_source": "krill"}, "needs two sources besides"),
+        ({"discrimination_bias": [1, 2, 3]}, "one for each of the 2 tracers"),
+    ],
+)
+def test_impossible_mistakes_are_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        load_study(config(**changes))
