@@ -9,6 +9,7 @@ import numpy as np
 from fwsim.models.base import Estimate, Fits
 from fwsim.models.bayes import require_numpyro
 from fwsim.models.bayes.draws import Health, Marginal, summarize
+from fwsim.models.checks import Checked
 from fwsim.models.continuous.flat_prior import upper_limits
 from fwsim.models.continuous.parameters import Evidence, Name, Priors, names_for, priors_for, weigh_evidence
 from fwsim.models.continuous.settings import DATA_MODELS, ContinuousFitting
@@ -31,6 +32,7 @@ class Fit:
     raised: tuple[Name, ...]  # those whose upper limit is that under a flat prior
     some_draws: Mapping[Name, Array]  # on the same scales
     bands: Mapping[str, Array]  # [lower, median and upper; survey; prey], of log_prey and diet
+    checked: Checked | None = None  # only a user's own fits are checked
 
     def as_fits(self) -> Fits:
         estimates, extras = {}, self.health.columns

@@ -2,18 +2,22 @@
 
 import functools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
+from fwsim.models import checks
 from fwsim.models.analysis import Request
 from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
 from fwsim.models.bayes import LIBRARIES, require_numpyro
 from fwsim.models.bayes.draws import HEALTH_OUTCOMES, Health
 from fwsim.models.bayes.model import PosteriorFit, fit_each
+from fwsim.models.check_columns import tally, with_check_columns
 from fwsim.models.continuous import remarks
+from fwsim.models.continuous.checks import check_fit
 from fwsim.models.continuous.fitter import CANDIDATE, Fit, data_models_for, fit_surveys
 from fwsim.models.continuous.parameters import Name, named_priors, names_for
 from fwsim.models.continuous.pilot import pilot_study
@@ -56,7 +60,10 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
 
     def fit(self, data: Surveys) -> list[Fit]:
         options = self.options
-        return [fit_surveys(data, name, options, options.seed, self.advance) for name in self._data_models(data)]
+        fits = [fit_surveys(data, name, options, options.seed, self.advance) for name in self._data_models(data)]
+        if not self.request.checks:
+            return fits
+        return [replace(fit, checked=check_fit(data, fit, options.survey_error)) for fit in fits]
 
     def health(self, result: list[Fit]) -> list[Health]:
         return [fit.health for fit in result]
@@ -66,17 +73,27 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
         every = [fit.as_fits() for fit in group.result]
         widest = max(every, key=lambda fits: len(fits.estimates))
         schema = fit_schema(self.model, list(widest.estimates), widest.extras)
-        rows = pa.concat_tables(fit_rows(self.model, [fits], np.ones(1, np.int64), schema) for fits in every)
-        return rows.drop_columns({"replicate"}.intersection(self.request.by))
+        parts = []
+        for fits, fit in zip(every, group.result, strict=True):
+            checked, row = fit.checked or checks.Checked(), fit_rows(self.model, [fits], np.ones(1, np.int64), schema)
+            parts.append(with_check_columns(row, checked.p, checked.failed_names))
+        return pa.concat_tables(parts).drop_columns({"replicate"}.intersection(self.request.by))
 
     def conclusion(self, group: _Group) -> str:
-        return self.sampling_verdict([group]) + " ".join(remarks.conclusion(group.data, fit) for fit in group.result)
+        return self.sampling_verdict([group]) + " ".join(remarks.conclusion(group.data, group.result, self.options))
+
+    def doubts(self, group: _Group) -> Iterator[str]:
+        return remarks.doubts(group.result)
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
-        return self.sampling_verdict(groups) + remarks.joint_conclusion([group.result[-1] for group in groups])
+        fits = [group.result[-1] for group in groups]
+        parts = [*tally([fit.checked for fit in fits], "groups"), remarks.joint_conclusion(fits)]
+        return self.sampling_verdict(groups) + " ".join(parts)
 
-    def sheets(self, group: _Group) -> list[Sheet]:
-        return [remarks.fit_sheet(group.data, fit) for fit in group.result]
+    def sheets(self, group: _Group) -> Iterator[Sheet]:
+        for fit in group.result:
+            yield remarks.fit_sheet(group.data, fit)
+            yield from checks.sheet(fit.checked or checks.Checked(), f"the fit to {fit.data_model} data")
 
     def in_brief(self, group: _Group) -> list[list[str]]:
         return [remarks.brief_row(group.result[-1], name) for name in group.result[-1].marginals if name.is_log]

@@ -6,7 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from fwsim.models.bayes.draws import DIAGNOSTIC_HEADINGS
+from fwsim.models.check_columns import in_words
+from fwsim.models.checks import LEVEL
 from fwsim.models.continuous.fitter import Fit
+from fwsim.models.continuous.growth import p_of_predation
 from fwsim.models.continuous.parameters import Name
 from fwsim.models.continuous.reader import Columns
 from fwsim.models.continuous.settings import ContinuousOptions
@@ -17,14 +20,61 @@ from fwsim.tables.sheet import Sheet, fixed, listed, number
 _MUCH_OLD_TISSUE = 0.1
 
 
-def conclusion(surveys: Surveys, fit: Fit) -> str:
+def conclusion(surveys: Surveys, fits: Sequence[Fit], options: ContinuousOptions) -> Iterator[str]:
+    """Whether the model fits, then whether the counts show any predation, and only then its rate."""
+    yield from doubts(fits)
+    yield from (_on_checks(fit) for fit in fits if fit.checked and fit.checked.p and not fit.checked.failures)
+    yield _any_effect(surveys, fits, options.survey_error)
+    yield from (_rates(surveys, fit) for fit in fits)
+    yield from (_on_checks(fit) for fit in fits if fit.checked and fit.checked.p is None)
+
+
+def doubts(fits: Sequence[Fit]) -> Iterator[str]:
+    return (_on_checks(fit) for fit in fits if fit.checked and fit.checked.failures)
+
+
+def _on_checks(fit: Fit) -> str:
+    assert fit.checked is not None
+    return f"With {fit.data_model} data, {in_words(fit.checked, 'the model')}"
+
+
+def _any_effect(surveys: Surveys, fits: Sequence[Fit], survey_error: str) -> str:
+    """The model's prey cannot decline unless they are eaten, so a decline alone can give a narrow interval."""
+    names = surveys.labels.prey
+    slowed = [name for i, name in enumerate(names) if p_of_predation(surveys, i, survey_error) < LEVEL]
+    others, parts = [name for name in names if name not in slowed], []
+    if slowed:
+        parts.append(
+            f"Growth is slower when the predator is commoner in {listed(slowed, 8)} (p < {LEVEL}), though a shared "
+            "driver could also cause that."
+        )
+    if others:
+        parts.append(f"The counts of {listed(others, 8)} do not show slower growth when the predator is commoner.")
+    # A diet ties the rates together, so one prey's counts then speak for all.
+    unshown = [
+        names[i]
+        for fit in fits
+        for i in range(len(names))
+        if names[i] in others
+        and fit.evidence[Name("c", i)].is_identified
+        and not (slowed and fit.data_model == "integrated")
+    ]
+    if unshown:
+        parts.append(
+            f"So the rate on {listed(list(dict.fromkeys(unshown)), 8)} leans on the prior for r, which by default puts "
+            "any decline down to predation."
+        )
+    return " ".join(parts)
+
+
+def _rates(surveys: Surveys, fit: Fit) -> str:
     known = []
     for name, marginal in fit.marginals.items():
         if name.is_log and fit.evidence[name].is_identified:
             prey = surveys.labels.prey
             what = f"the rate on {prey[name.prey]}" + (f" over that on {prey[0]}" if name.kind == "ratio" else "")
             known.append(f"{what} ({name.text}) is {with_interval(*np.exp(marginal.interval))}")
-    found = listed(known) if known else "no consumption rate can be estimated"
+    found = listed(known, 24) if known else "no consumption rate can be estimated"
     vague = [name.text for name, each in fit.evidence.items() if not each.is_identified]
     return f"From {fit.data_model} data, {found}." + (
         f" The data cannot identify {listed(vague, 12)}." if vague else ""
@@ -105,8 +155,8 @@ def fit_remarks(surveys: Surveys, fit: Fit) -> Iterator[str]:
         yield f"The posterior reaches a limit of the prior for {named(at_limit)}. Widen it with --prior."
     if _diets_misfit(surveys, fit):
         yield (
-            "The diets stray from the model by more than their SDs explain, and the intervals allow for that. The "
-            "predator may not eat prey in proportion to their abundance: see --plot."
+            "The diets stray from the model by more than their SDs explain, and the intervals allow for that only if "
+            "it is chance. The predator may not eat prey in proportion to their abundance: see --plot."
         )
 
 

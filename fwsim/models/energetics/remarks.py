@@ -13,7 +13,13 @@ from fwsim.models.energetics.settings import EnergeticsOptions
 from fwsim.models.table_fit import Remark, with_interval
 from fwsim.tables.sheet import Sheet, fixed, listed, number
 
+UNCHECKED = "The fit cannot be checked: the diet is all that it is given, and it is made to match that."
 _MOST_LISTED = 60
+
+
+def _percent(share: float) -> str:
+    """Never 0% by rounding alone."""
+    return f"{share:.1%}" if share >= 0.001 else "under 0.1%"
 
 
 def conclusion(finding: Finding) -> str:
@@ -24,15 +30,19 @@ def conclusion(finding: Finding) -> str:
         f"That is {usual.share_of_most:.0%} of the most that it can eat"
         + (", so check its costs and its appetite." if usual.share_of_most > 1 else "."),
     ]
+    if not np.isfinite(usual.kg):
+        sentences = ["No amount of this diet keeps an animal's mass: digestion and excretion take all its energy."]
     if found.survival < 1:
-        sentences.append(f"Of the simulated animals, {1 - found.survival:.1%} starve.")
-    if eaten := finding.consumption:
+        sentences.append(f"Of the simulated animals, {_percent(1 - found.survival)} starve.")
+    if (eaten := finding.consumption) and np.isfinite(usual.kg):
         total = with_interval(eaten.tonnes[-1], *(each[-1] for each in eaten.limits))
-        sentences.append(f"The population eats {total} tonnes in {eaten.days:g} days.")
+        sentences.append(f"With no growth or breeding, the population needs {total} tonnes in {eaten.days:g} days.")
     if found.is_calibrated:
         estimates = zip(settings.prey, found.efficiency, found.lower, found.upper, strict=True)
         told = [f"{with_interval(*interval)} for {name}" for name, *interval in estimates]
-        sentences.append(f"The diet takes a feeding efficiency of {listed(told)}.")
+        sentences.append(f"The diet takes a feeding efficiency of {listed(told, len(told))}.")
+        if not settings.fallback:
+            sentences.append("It fixes only their ratios: their level is the config's.")
     return " ".join(sentences)
 
 
@@ -53,8 +63,8 @@ def remarks(finding: Finding) -> Iterator[str]:
     yield from (Remark(each, "growth") for each in growth_cautions(finding.calibration.cohorts))
     if survival < 1:
         yield (
-            f"{1 - survival:.1%} of the simulated animals starve, and the calibration covers only their time alive. "
-            "Check swim_speed, swimming_share and the schedule."
+            f"Of the simulated animals, {_percent(1 - survival)} starve, and the calibration covers only their "
+            "time alive. Check swim_speed, swimming_share and the schedule."
         )
 
 
@@ -179,6 +189,7 @@ def _budget(found: Calibration) -> Sheet:
             *([name, fixed(constant, 1), fixed(scheduled, 1)] for name, constant, scheduled in lines),
             ["break-even speed (m/s)", *(fixed(each, 2) for each in speeds)],
         ],
-        note=f"The schedule has {at_sea:.0%} of the time at sea, and {settings.swimming_share:.0%} of that swimming. "
-        "Holding weight takes more than breaking even, because tissue burnt ashore costs more to replace.",
+        note=f"The schedule has {at_sea:.0%} of the time at sea, and {settings.swimming_share:.0%} of that swimming."
+        + " Holding weight takes more than breaking even, because tissue burnt ashore costs more to replace."
+        * (at_sea < 1),
     )

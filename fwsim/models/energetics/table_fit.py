@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from fwsim.models.analysis import Request
+from fwsim.models.check_columns import with_check_columns
 from fwsim.models.energetics import findings, remarks
 from fwsim.models.energetics.consumption import Population, consumption
 from fwsim.models.energetics.diet import Diet
@@ -50,17 +51,19 @@ class DietFit(TableFit[_Data, Finding]):
         return Finding(calibrate(diet, settings, options), list(table), eaten)
 
     def tabulate(self, group: _Group) -> pa.Table:
-        return findings.by_prey(group.result)
+        return with_check_columns(findings.by_prey(group.result), None, None)
 
     def further_tables(self, groups: Sequence[_Group]) -> Iterator[tuple[Any, pa.Table]]:
         if self.options.ration_out:
             yield self.options.ration_out, self.stacked(groups, lambda group: findings.every_ration(group.result))
 
     def conclusion(self, group: _Group) -> str:
-        return remarks.conclusion(group.result)
+        return remarks.conclusion(group.result) + f" {remarks.UNCHECKED}" * self.request.checks
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
-        return remarks.joint_conclusion([group.result for group in groups])
+        return (
+            remarks.joint_conclusion([group.result for group in groups]) + f" {remarks.UNCHECKED}" * self.request.checks
+        )
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:
         return remarks.sheets(group.result, self.options)

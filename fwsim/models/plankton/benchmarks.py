@@ -55,17 +55,17 @@ class Autoregression:
         return information
 
 
-def _months(series: Series) -> Integers:
+def months_of(series: Series) -> Integers:
     return series.dates.astype("datetime64[M]").astype(np.int64) % 12
 
 
 def monthly_parameters(series: Series) -> tuple[str, ...]:
-    return (*(MONTHLY_MEANS[month] for month in np.unique(_months(series))), *ERROR)
+    return (*(MONTHLY_MEANS[month] for month in np.unique(months_of(series))), *ERROR)
 
 
 def fit_monthly_means(series: Series, ranges: Mapping[str, Range]) -> tuple[Array, float]:
     """The logs of `monthly_parameters`, and the log-likelihood, which is exact."""
-    _, month = np.unique(_months(series), return_inverse=True)
+    _, month = np.unique(months_of(series), return_inverse=True)
     bounds = np.array([(ranges[name].lower, ranges[name].upper) for name in monthly_parameters(series)])
     means = np.maximum(np.bincount(month, series.prey) / np.bincount(month), np.exp(bounds[:-2, 0]))
 

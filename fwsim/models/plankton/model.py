@@ -19,6 +19,7 @@ from fwsim.models.plankton.search import REVISION, Schedule, check_checkpoint
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonOptions, PlanktonSettings
 from fwsim.models.plankton.simulator import simulate_survey
 from fwsim.models.plankton.survey import Survey
+from fwsim.models.plankton.table_fit import PlanktonFit
 from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Canvas
 from fwsim.numerics.workers import available_cpus
@@ -34,6 +35,7 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
     settings = PlanktonSettings
     fit_settings = PlanktonFitting
     table_options = PlanktonOptions
+    table_fit = PlanktonFit
     revision = REVISION
     chunk_size = 2
     criterion = "AIC"

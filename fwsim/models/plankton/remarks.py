@@ -11,6 +11,7 @@ from fwsim.models.plankton.forcing import Forcing
 from fwsim.models.plankton.problem import NO_PREDATOR, NO_PREY, TOO_FEW_SAMPLES, TOO_FEW_YEARS, Prepared
 from fwsim.models.plankton.simulator import RUNS, birth_reduction
 from fwsim.models.plankton.survey import Series, Survey, lives_through_winters, unwatched_years
+from fwsim.models.ranked import is_plausible
 from fwsim.models.table_fit import Remark
 from fwsim.tables.sheet import Sheet, number, with_error
 
@@ -20,9 +21,9 @@ _MEANINGS = {
     "nonconsumptive": "the predator lowers the prey's birth rate, rather than eats it",
     "consumptive": "the predator eats the prey, and does not lower its birth rate",
     "both_effects": "the predator eats the prey and lowers its birth rate",
-    "monthly_means": "a benchmark, there is no ecology at all, so no mechanism is supported",
-    "autoregressive": "a benchmark, there is no ecology at all, so no mechanism is supported",
-    "control_predator": "a species that should have no effect has one, so the predator's may be only the season's",
+    "monthly_means": "a benchmark, there is no ecology at all",
+    "autoregressive": "a benchmark, there is no ecology at all",
+    "control_predator": "a species that should have no effect lowers the prey's birth rate",
     "predator_anomaly": "births fall when the predator is commoner than usual for the season",
     "seasonal_mortality": "mortality follows the season, and not the predator",
     "seasonal_attack": "the predator eats the prey, at a rate that follows the season",
@@ -45,18 +46,49 @@ def remarks(survey: Survey, prepared: Prepared, rows: Sequence[Row]) -> Iterator
     yield from _on_fits(rows)
 
 
+def _has_predator(row: Row) -> bool:
+    return CANDIDATES[row["candidate"]].driver in ("predator", "anomaly")
+
+
+def any_effect(rows: Sequence[Row]) -> Iterator[str]:
+    """Sets the best candidate in which the predator acts against the best in which it does not."""
+    fitted = sorted((row for row in rows if row["delta"] is not None), key=lambda row: row["delta"])
+    acting, idle = (next((row for row in fitted if _has_predator(row) == wanted), None) for wanted in (True, False))
+    if acting is None:
+        return
+    if idle is None:
+        yield "Every candidate that was fitted gives the predator an effect, so none tests whether it has one."
+    elif is_plausible(idle):
+        how = "better" if idle is fitted[0] else "nearly as well"
+        yield f"The data do not show that the predator has any effect: {idle['candidate']} does {how} without one."
+    else:
+        yield (
+            f"An effect of the predator gains {idle['delta']:.1f} AIC units over {idle['candidate']}, the best "
+            "candidate without one. A driver that the predator follows could also cause that."
+        )
+
+
 def conclusions(rows: Sequence[Row], method: str) -> Iterator[str]:
     if not (fitted := [row for row in rows if row["delta"] is not None]):
         return
     best = min(fitted, key=lambda row: row["delta"])
     if meaning := _MEANINGS.get(best["candidate"]):
         yield f"In {best['candidate']}, {meaning}."
+    if absent := [name for name in ("eta", "alpha") if best.get(name) == 0]:
+        yield f"But its {' and '.join(absent)} came out as 0, so this fit has no such effect."
+    if _beats_every_mechanism(fitted):
+        yield "No mechanism comes near it."
     if any(row["mc_tie"] == "with best" for row in fitted):
-        yield "Its lead is within Monte Carlo error."
+        yield "The best candidate's lead is within Monte Carlo error."
     if method == "gaussian":
         yield "The searches were approximate: confirm a close ranking with --method particles."
     if any(_search_doubt(row) for row in fitted):
         yield "Some searches may have stopped short of their peak, so the ranking could change with more effort."
+
+
+def _beats_every_mechanism(fitted: Sequence[Row]) -> bool:
+    mechanisms = [row for row in fitted if CANDIDATES[row["candidate"]].is_mechanistic]
+    return bool(mechanisms) and not any(map(is_plausible, mechanisms))
 
 
 def _search_doubt(row: Row) -> str | None:
@@ -78,7 +110,7 @@ def _on_samples(survey: Survey, series: Series) -> Iterator[str]:
     if len(unwatched):
         yield f"Years left out, with no value for the predator or the control: {_listed(unwatched)}."
     if len(empty := np.setdiff1d(survey.years, np.r_[series.years, unwatched])):
-        yield f"Years left out, with no prey after a pulse: {_listed(empty)}."
+        yield f"Years left out, with no prey recorded after a pulse: {_listed(empty)}."
     if not survey.is_year_round and len(single := series.years[np.bincount(series.year_index) == 1]):
         yield f"Years with one sample, which says little beyond the size of the pulse: {_listed(single)}."
     if repeats := int(series.is_repeat.sum()):
@@ -131,10 +163,9 @@ def _on_fits(rows: Sequence[Row]) -> Iterator[str]:
     if rough := [f"{name} in {row['candidate']}" for row in fitted for name in _rough_profiles(row)]:
         yield f"Do not rely on the interval of {_listed(rough)}: the profile is too noisy. Raise --particles."
     best = min(fitted, key=lambda row: row["delta"], default=None)
-    if best and not CANDIDATES[best["candidate"]].is_mechanistic:
-        if any(CANDIDATES[row["candidate"]].is_mechanistic for row in fitted):
-            yield "A benchmark beats every mechanistic candidate, so do not rely on their estimates."
-    elif best and best["candidate"] == "control_predator":
+    if _beats_every_mechanism(fitted):
+        yield "A benchmark beats every mechanistic candidate, so do not rely on their estimates."
+    elif best and best["candidate"] == "control_predator" and any(map(_has_predator, fitted)):
         yield "The control fits best, so an apparent effect of the predator may be only one of the season."
 
 

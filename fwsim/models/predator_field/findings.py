@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from fwsim.models.base import OK, Row
+from fwsim.models.checks import Checked
 from fwsim.models.predator_field.field import Field
 from fwsim.models.predator_field.fitter import Fit, Production
 from fwsim.models.predator_field.portfolio import Portfolio
@@ -22,6 +23,7 @@ class Finding:
     production: Production | None = None
     fits: Sequence[Fit] = ()
     ranking: pa.Table | None = None  # the fits as rows of results
+    checked: Checked | None = None  # of the best fit. None with --checks none
 
     @property
     def prey(self) -> str:
@@ -55,7 +57,7 @@ def tabulate(findings: Sequence[Finding], columns_of: Callable[[Finding], Column
 
 
 def _column(values: Any, size: int) -> Any:
-    if isinstance(values, pa.ChunkedArray):
+    if isinstance(values, pa.ChunkedArray | pa.Array):
         return values
     return pa.array(np.full(size, values) if np.isscalar(values) else values, from_pandas=True)
 
@@ -89,7 +91,16 @@ def summary(finding: Finding, is_inverted: bool) -> Columns:
             columns[fit.candidate] = fit.values.get("predation", np.nan)
             columns |= {f"{fit.candidate}_lower": fit.limits[0], f"{fit.candidate}_upper": fit.limits[1]}
             columns[f"{fit.candidate}_p_value"] = fit.p_value
-    return columns | {"status": next((fit.status for fit in finding.fits if fit.status != OK), OK)}
+    columns["status"] = next((fit.status for fit in finding.fits if fit.status != OK), OK)
+    return {**columns, **_check_columns(finding, [True])}
+
+
+def _check_columns(finding: Finding, is_checked: Sequence[bool]) -> Columns:
+    checked = finding.checked or Checked()
+    return {
+        "p_fit": pa.array([checked.p if each else None for each in is_checked], pa.float64()),
+        "failed_checks": pa.array([checked.failed_names if each else None for each in is_checked], pa.string()),
+    }
 
 
 def field_series(finding: Finding) -> Columns:
@@ -105,7 +116,9 @@ def field_series(finding: Finding) -> Columns:
 def every_fit(finding: Finding) -> Columns:
     if finding.ranking is None:
         return {}
-    return {name: finding.ranking[name] for name in finding.ranking.column_names if name != "replicate"}
+    columns = {name: finding.ranking[name] for name in finding.ranking.column_names if name != "replicate"}
+    best = finding.best["candidate"] if finding.best else None
+    return {**columns, **_check_columns(finding, [row["candidate"] == best for row in finding.rows])}
 
 
 def production_series(finding: Finding) -> Columns:

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from fwsim.models.analysis import Request
 from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
+from fwsim.models.checks import Checked
 from fwsim.models.predator_field import findings as tables
 from fwsim.models.predator_field import remarks
+from fwsim.models.predator_field.checks import check_fit
 from fwsim.models.predator_field.field import Field
 from fwsim.models.predator_field.findings import Finding
 from fwsim.models.predator_field.fitter import (
@@ -77,8 +79,15 @@ class FieldFit(TableFit[Fields, list[Finding]]):
             fits, schema = fit_production(production, fitting), fit_schema(self.model, parameter_names(fitting))
             ranking = fit_rows(self.model, gather([fits], len(production.times)), np.array([1]), schema)
             finding = replace(finding, fits=fits, ranking=ranking)
+        if self.request.checks:
+            finding = replace(finding, checked=self._checked(finding))
         self.advance(1)
         return finding
+
+    def _checked(self, finding: Finding) -> Checked:
+        if finding.production is None or finding.best is None:
+            return Checked(why_not="no model of the prey's production was fitted")
+        return check_fit(finding.production, finding.best, self.options.form)
 
     def tabulate(self, group: _Group) -> pa.Table:
         return tables.tabulate(group.result, functools.partial(tables.summary, is_inverted=self.options.invert))
@@ -89,6 +98,9 @@ class FieldFit(TableFit[Fields, list[Finding]]):
 
     def conclusion(self, group: _Group) -> str:
         return remarks.conclusion(group.result, self.options)
+
+    def doubts(self, group: _Group) -> Iterator[str]:
+        return remarks.doubts(group.result)
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
         return remarks.conclusion([each for group in groups for each in group.result], self.options)

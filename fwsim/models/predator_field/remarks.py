@@ -5,7 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from fwsim.models import checks
 from fwsim.models.base import OK, Row
+from fwsim.models.check_columns import capitalised, tally
 from fwsim.models.predator_field.findings import Finding
 from fwsim.models.predator_field.fitter import CANDIDATES
 from fwsim.models.predator_field.portfolio import FEWEST_TIMES, Interval
@@ -42,15 +44,40 @@ def _ratio(value: float) -> str:
 def conclusion(findings: Sequence[Finding], options: PredatorFieldOptions) -> str:
     if len(findings) <= MOST_IN_FULL:
         return " ".join(titled(each.prey, _conclusion(each, options)) for each in findings)
-    steadier = sum(_is_steadier(each, options) for each in findings)
-    text = f"Of {len(findings):,} fields, {steadier:,} are clearly steadier than their average predator."
+    parts = list(tally([each.checked for each in findings], "fields"))
     if tests := [row for each in findings if (row := _test(each))]:
         harmful = sum(row["p_value"] < _LEVEL and row["predation"] > 0 for row in tests)
-        text += (
-            f" The prey's production falls as the field rises (P < {_LEVEL}) in {harmful:,} of the {len(tests):,} "
-            f"tested, where chance alone would give about {len(tests) * _LEVEL / 2:.2g}."
+        parts.append(
+            f"The prey's {_response(options)} falls as the field rises (P < {_LEVEL}) in {harmful:,} of the "
+            f"{len(tests):,} tested, where chance alone would give about {len(tests) * _LEVEL / 2:.2g}."
         )
-    return text
+        if rising := sum(row["p_value"] < _LEVEL and row["predation"] < 0 for row in tests):
+            parts.append(f"It rises in {rising:,}.")
+    steadier = sum(_is_steadier(each, options) for each in findings)
+    judged = sum(bool(np.isfinite(each.portfolio.effect.lower)) for each in findings)
+    if not judged:
+        return " ".join([*parts, f"None of the {len(findings):,} fields has a portfolio effect with an interval."])
+    which = "fields" if judged == len(findings) else "fields that can be judged"
+    parts.append(
+        f"Of {judged:,} {which}, {steadier:,} are steadier than their average predator by their 95% intervals."
+    )
+    return " ".join(parts)
+
+
+def doubts(findings: Sequence[Finding]) -> Iterator[str]:
+    return (titled(each.prey, _on_checks(each)) for each in findings if each.checked and each.checked.failures)
+
+
+def _on_checks(finding: Finding) -> str:
+    if finding.checked is None:
+        return ""
+    if finding.best is None:
+        return f"There is no fit to check, because {finding.checked.why_not}."
+    return capitalised(" ".join(checks.verdict(finding.checked, finding.best["candidate"])))
+
+
+def _response(options: PredatorFieldOptions) -> str:
+    return "production per unit of biomass" if options.form == "per_capita" else "production"
 
 
 def _is_steadier(finding: Finding, options: PredatorFieldOptions) -> bool:
@@ -68,21 +95,40 @@ def _test(finding: Finding) -> Row | None:
 
 
 def _conclusion(finding: Finding, options: PredatorFieldOptions) -> str:
-    parts = []
+    """Whether the model of production fits, then whether the field has any effect on it, and then the field itself."""
+    parts = [*_on_production(finding, options), _on_portfolio(finding, options)]
+    is_checked = finding.checked is not None and finding.checked.p is not None
+    parts.insert(0 if is_checked else len(parts), _on_checks(finding))
+    return " ".join(filter(None, parts))
+
+
+def _on_production(finding: Finding, options: PredatorFieldOptions) -> Iterator[str]:
     if row := _test(finding):
         effect = with_interval(*(row[f"predation{end}"] for end in ("", "_lower", "_upper")))
-        found = "The data show no clear effect of the field on the prey's production"
+        found = f"The data show no clear effect of the field on the prey's {_response(options)}"
         if row["p_value"] < _LEVEL:
-            found = f"The prey's production {'falls' if row['predation'] > 0 else 'rises'} as the field rises"
+            found = f"The prey's {_response(options)} {'falls' if row['predation'] > 0 else 'rises'} as the field rises"
+        if finding.checked and finding.checked.failures:
+            found = f"Taken at face value, t{found[1:]}"
         model = "with" if row["candidate"].startswith("regimes") else "without"
-        parts.append(f"{found}: the loss is {effect} for each unit of it, in a model {model} regimes.")
+        yield f"{found}: the loss is {effect} for each unit of the field, in a model {model} regimes."
     if failed := [fit.candidate for fit in finding.fits if fit.status != OK]:
-        parts.append(f"{listed(failed)} could not be fitted.")
-    if np.isnan(finding.portfolio.effect.value):
-        return " ".join([*parts, "The field has no portfolio effect to measure."])
-    steadier = "is steadier" if _is_steadier(finding, options) else "is not clearly steadier"
-    ratio = _interval(finding.portfolio.effect)
-    return " ".join([*parts, f"The field {steadier} than its average predator, with a CV ratio of {ratio}."])
+        yield f"{listed(failed)} could not be fitted."
+
+
+def _on_portfolio(finding: Finding, options: PredatorFieldOptions) -> str:
+    effect = finding.portfolio.effect
+    if np.isnan(effect.value):
+        return "The field has no portfolio effect to measure."
+    if finding.field.observed()[1].any(axis=0).sum() == 1:
+        return "The field is that of one predator, so it has no portfolio effect."
+    if np.isnan(effect.lower):
+        return f"The field's CV ratio to its average predator is {_interval(effect)}, with no interval to judge it by."
+    if effect.lower <= 1 <= effect.upper:
+        steadier = "may be no steadier"
+    else:
+        steadier = "is steadier" if _is_steadier(finding, options) else "varies more"
+    return f"The field {steadier} than its average predator, with a CV ratio of {_interval(effect)}."
 
 
 def sheets(findings: Sequence[Finding]) -> Iterator[Sheet]:
@@ -90,7 +136,10 @@ def sheets(findings: Sequence[Finding]) -> Iterator[Sheet]:
     if len(findings) <= MOST_IN_FULL:
         yield from map(_predators, findings)
     if len(fitted := [each for each in findings if each.best]) <= MOST_IN_FULL:
-        yield from map(_candidates, fitted)
+        for each in fitted:
+            yield _candidates(each)
+            if each.checked and each.best:
+                yield from checks.sheet(each.checked, each.best["candidate"])
 
 
 def overview(findings: Named, options: PredatorFieldOptions) -> Iterator[Sheet]:
@@ -201,9 +250,8 @@ def _tests(findings: Named, options: PredatorFieldOptions) -> Sheet:
             estimates = [number(row[f"predation{part}"]) for part in ("", "_lower", "_upper")]
             p_value = "<0.001" if row["p_value"] < 0.001 else fixed(row["p_value"], 3)
             rows.append(["" if position else name, row["candidate"].split("_")[0], *estimates, p_value])
-    lost = "production per unit of biomass" if options.form == "per_capita" else "production"
     return Sheet(
-        f"Predation: the {lost} that is lost for each unit of the field, with 95% intervals",
+        f"Predation: the {_response(options)} that is lost for each unit of the field, with 95% intervals",
         ["field", "model", "effect", "lower", "upper", "P"],
         rows,
         labels=2,
@@ -239,7 +287,7 @@ def _remarks(finding: Finding, options: PredatorFieldOptions) -> Iterator[str]:
     if len(finding.field.observed()[0]) < FEWEST_TIMES[options.detrend]:
         yield "the series are too short for portfolio effects."
     elif np.isnan(finding.portfolio.effect.value):
-        yield "no predator varies, so there is no portfolio effect."
+        yield f"no predator varies{' about its trend' * (options.detrend != 'none')}, so there is no portfolio effect."
     if not signals.values.any(axis=0).all():
         yield "a predator that is always 0 is left out of the portfolio effects."
     if finding.production and finding.production.filled:

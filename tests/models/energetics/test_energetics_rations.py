@@ -139,3 +139,23 @@ def test_a_study_never_speaks_of_fits(tmp_path):
         words = set(cli(command[0], folder, *command[1:]).output.replace(".", " ").replace(",", " ").split())
         assert not words & {"fit", "fits", "failed", "bound", "candidate"}
     assert "survivors" in words
+
+
+def said(tmp_path, settings, *options):
+    pd.DataFrame(DIET).to_csv(tmp_path / "diet.csv", index=False)
+    files = ["--config", write_config(tmp_path / "c.yaml", config(**STEADY | settings)), "--out", tmp_path / "out.csv"]
+    result = cli("fit", "energetics", tmp_path / "diet.csv", "--replicates", 2, *files, *options)
+    assert result.exit_code == 0, result.stderr
+    return " ".join(result.stdout.split("\n\n")[0].split())
+
+
+def test_the_conclusion_says_what_a_diet_cannot_tell(tmp_path):
+    hunted = {"prey": NAMES, "fallback": {}, "feeding_efficiency": dict.fromkeys(NAMES, 10)}
+    conclusion = said(tmp_path, hunted | {"prey_biomass": dict.fromkeys(NAMES, 30)}, "--population", 100)
+    assert "only their ratios" in conclusion
+    assert "With no growth or breeding, the population needs" in conclusion
+    assert "cannot be checked" in conclusion
+    assert pd.read_csv(tmp_path / "out.csv")[["p_fit", "failed_checks"]].isna().all(axis=None)
+    conclusion = said(tmp_path, {}, "--checks", "none")
+    assert "ratios" not in conclusion
+    assert "checked" not in conclusion

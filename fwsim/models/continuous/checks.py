@@ -1,0 +1,110 @@
+"""Tests a fit against series simulated from its posterior, with the user's times, predator, gaps and errors.
+
+Sampling each again would take minutes. So every series, the user's too, goes through `growth`'s regression.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fwsim.models import patterns
+from fwsim.models.checks import SEED, SIMULATIONS, Checked, Discrepancy, calibrated
+from fwsim.models.continuous.fitter import Fit
+from fwsim.models.continuous.growth import Counts, regress
+from fwsim.models.continuous.parameters import Name
+from fwsim.models.continuous.surveys import Surveys
+from fwsim.models.continuous.turnover import tissue_shares
+from fwsim.models.series_checks import Column, Context, discrepancies
+from fwsim.numerics import Array
+from fwsim.numerics.streams import replicate_generator
+
+_FEWEST_SPARE, _FEWEST_DIETS = 4, 6
+_LEAST_COUNT, _LEAST_SHARE = 0.05, 1e-12  # the first as a share of the true abundance
+_OTHER_MODEL = "`fwsim fit foodweb`, whose prey can limit themselves and whose predator can be sated"
+_REMEDIES = dict.fromkeys(("autocorrelation", "cycles", "shape"), _OTHER_MODEL)
+_REMEDIES |= {
+    "outlier": "checking that survey",
+    "trend": "fitting early and late surveys apart, with --by",
+}
+
+
+def check_fit(surveys: Surveys, fit: Fit, survey_error: str) -> Checked:
+    if fit.health.has_failed:
+        return Checked(why_not="the sampling has not converged")
+    generator = replicate_generator(SEED, "continuous/checks", 1)
+    found = [
+        each for prey in range(surveys.prey_count) for each in _of_growth(surveys, fit, prey, survey_error, generator)
+    ]
+    if fit.data_model == "integrated":
+        found += _of_diets(surveys, fit, generator)
+    return calibrated(found)
+
+
+def _draws(fit: Fit, kind: str, prey: int = 0) -> Array:
+    """[simulation, 1]. Every parameter's are from the same places in the chains."""
+    draws = fit.some_draws[Name(kind, prey)]
+    return np.asarray(draws[np.linspace(0, len(draws) - 1, SIMULATIONS).astype(int), None])
+
+
+def _context(surveys: Surveys, places: np.ndarray) -> Context:
+    times = surveys.times[places]
+    return Context((times - times[0]) / np.median(np.diff(surveys.times)), np.ones(len(times), bool), times)
+
+
+def _of_growth(
+    surveys: Surveys, fit: Fit, prey: int, survey_error: str, generator: np.random.Generator
+) -> Iterator[Discrepancy]:
+    counts, name, gaps = Counts.of(surveys, prey, survey_error), surveys.labels.prey[prey], np.diff(surveys.times)
+    if counts.spare < _FEWEST_SPARE:
+        return
+    shape, seen = (SIMULATIONS, len(gaps)), surveys.predator[:-1]
+    predator = seen * generator.lognormal(0, surveys.predator_se[:-1] / seen, shape)
+    drift = (_draws(fit, "r", prey) - np.exp(_draws(fit, "c", prey)) * predator) * gaps
+    steps = drift + _draws(fit, "sigma", prey) * np.sqrt(gaps) * generator.normal(size=shape)
+    errors = generator.normal(0, counts.cv, (SIMULATIONS, len(counts.cv)))
+    if survey_error == "normal":
+        errors = np.log(np.maximum(1 + errors, _LEAST_COUNT))
+    logs = np.vstack([counts.logs, np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0)))[:, counts.places] + errors])
+    logs -= logs.max(axis=1, keepdims=True)
+
+    found, before = regress(counts, logs), logs[:, :-1]
+    column = Column(name, found.residuals, found.design, before[..., None], logs[:, 1:], before, _REMEDIES)
+    yield from discrepancies(column, _context(surveys, counts.places[1:]))
+    if np.isfinite(found.c_se[0]):
+        finding = (
+            f"the counts of {name} alone call for a {'lower' if found.c[0] < np.median(found.c) else 'higher'} rate"
+        )
+        yield Discrepancy("rate", patterns.unusual(found.c), finding, "a --prior for r that allows a decline")
+
+
+def _of_diets(surveys: Surveys, fit: Fit, generator: np.random.Generator) -> Iterator[Discrepancy]:
+    """Simulated along the fitted abundances, since a share's error depends on its size."""
+    is_counted = surveys.prey > 0
+    places = np.flatnonzero(surveys.has_diet & is_counted.all(axis=1))
+    if len(places) < _FEWEST_DIETS:
+        return
+    prey, gaps, path = range(surveys.prey_count), np.diff(surveys.times), fit.bands["log_prey"][1]
+    intake = np.array([fit.marginals[Name("c", i)].median for i in prey]) + np.log(surveys.digestible_mass)
+
+    def shares(log_prey: Array) -> Array:
+        return np.asarray(tissue_shares(log_prey, intake, gaps, np.float64(surveys.turnover))[places])
+
+    dispersion = surveys.known_dispersion[places] + fit.marginals[Name("diet_scatter")].median ** 2
+    weights = np.maximum(shares(path), _LEAST_SHARE) / dispersion[:, None]
+    simulated = np.stack([generator.dirichlet(each, SIMULATIONS) for each in weights], axis=1)
+    diets = np.concatenate([surveys.diet[None, places], simulated])
+    values = np.where(is_counted, surveys.prey, np.exp(path))
+    cv = np.where(is_counted, np.minimum(surveys.prey_se / values, 1), 0)
+    logs = np.concatenate([np.log(values)[None], generator.normal(path, cv, (SIMULATIONS, *path.shape))])
+    expected = np.clip([shares(each) for each in logs], _LEAST_SHARE, 1 - _LEAST_SHARE)
+
+    for i in prey[surveys.prey_count == 2 :]:  # of two shares, each tells the other
+        own, name = expected[..., i], f"the diet's share of {surveys.labels.prey[i]}"
+        residuals = (np.arcsin(np.sqrt(diets[..., i])) - np.arcsin(np.sqrt(own))) / np.sqrt(dispersion)
+        tried = np.sqrt(own * (1 - own) / dispersion)[..., None]  # how a change in c would move them
+        column = Column(name, residuals, tried, tried, remedies={"outlier": _REMEDIES["outlier"]})
+        yield from discrepancies(column, _context(surveys, places))
+        z = column.left.z(tried[..., 0] * np.log(own / (1 - own)))
+        how = "more" if z[0] > np.median(z) else "less"
+        finding = f"{name} changes {how} than in proportion to its abundance"
+        yield Discrepancy("switching", patterns.unusual(z), finding, "--data-models abundance, or another --half-life")

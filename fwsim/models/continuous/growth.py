@@ -1,0 +1,91 @@
+"""A prey's growth between its counts, regressed on the predator: Eq. 2 with no priors, for many series at once.
+
+    log N[later] − log N[earlier] = r Δ − c Σ P Δ + noise
+
+The noise is the process's, and that of the two counts, which neighbouring intervals share. σ is found by restricted
+maximum likelihood on a grid, and r and c by generalized least squares.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, special
+
+from fwsim.models.continuous.surveys import Surveys
+from fwsim.numerics import Array
+
+_VAGUEST = 0.5  # CV. Beyond it, a count with a normal error may be 0, and its log says little
+_SIGMAS = np.geomspace(0.02, 3, 25)  # in SDs of the growth
+
+
+@dataclass(frozen=True)
+class Counts:
+    """The surveys in which one prey's log abundance is known."""
+
+    places: NDArray[np.intp]
+    logs: Array
+    cv: Array
+    design: Array  # [interval, (Δ, −Σ P Δ)]
+
+    @classmethod
+    def of(cls, surveys: Surveys, prey: int, survey_error: str) -> "Counts":
+        values = surveys.prey[:, prey]
+        cv = surveys.prey_se[:, prey] / np.where(values > 0, values, np.nan)
+        places = np.flatnonzero(cv <= (_VAGUEST if survey_error == "normal" else np.inf))
+        exposure = np.r_[0, np.cumsum(surveys.predator[:-1] * np.diff(surveys.times))]
+        design = np.diff([surveys.times[places], -exposure[places]]).T
+        return cls(places, np.log(values[places]), cv[places], design)
+
+    @property
+    def spare(self) -> int:
+        """Degrees of freedom."""
+        return len(self.design) - 2
+
+
+class Regression(NamedTuple):
+    """Each has a first axis for the series. The residuals and the design are whitened."""
+
+    residuals: Array
+    design: Array
+    c: Array
+    c_se: Array
+
+
+def regress(counts: Counts, logs: Array) -> Regression:
+    """`logs` is [series, count], with the errors and the design of `counts`."""
+    growth, gaps = np.diff(logs).T, counts.design[:, 0]
+    differences = np.diff(np.eye(len(counts.cv)), axis=0)
+    of_counts = differences * counts.cv**2 @ differences.T
+    scale = max(float(np.median((growth / np.sqrt(gaps[:, None])).std(axis=0))), 1e-9)
+    units = np.linalg.norm(counts.design, axis=0)
+    costs, fits = [], []
+    for sigma in scale * _SIGMAS:
+        root = np.linalg.cholesky(np.diag(sigma**2 * gaps) + of_counts + 1e-12 * np.diag(np.diag(of_counts)))
+        y, x = (linalg.solve_triangular(root, each, lower=True) for each in (growth, counts.design / units))
+        inverse, lengths = np.linalg.pinv(x, rtol=1e-9), np.linalg.svd(x, compute_uv=False)
+        residuals = y - x @ (inverse @ y)
+        squares, is_free = (residuals**2).sum(axis=0), lengths > 1e-9 * lengths[0]
+        costs.append(squares / 2 + np.log(np.diag(root)).sum() + np.log(lengths[is_free]).sum())
+        # The counts' errors may leave less scatter than they claim, which is no reason to be surer.
+        se = np.linalg.norm(inverse[1]) * np.sqrt(np.maximum(squares / counts.spare, 1)) if is_free.all() else np.inf
+        fits.append(
+            (
+                residuals.T,
+                np.broadcast_to(x, (len(logs), *x.shape)),
+                inverse[1] @ y / units[1],
+                np.broadcast_to(se / units[1], len(logs)),
+            )
+        )
+    best = np.argmin(costs, axis=0)
+    return Regression(*(np.array([fits[own][part][series] for series, own in enumerate(best)]) for part in range(4)))
+
+
+def p_of_predation(surveys: Surveys, prey: int, survey_error: str) -> float:
+    """One-sided, that the prey grows no more slowly when the predator is commoner. 1 if the counts are too few."""
+    counts = Counts.of(surveys, prey, survey_error)
+    if counts.spare < 1:
+        return 1.0
+    found = regress(counts, counts.logs[None])
+    return float(special.stdtr(counts.spare, -found.c[0] / found.c_se[0]))
