@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import pytest
 
 import fwsim
 from fwsim.models.analysis import Analysis
+from fwsim.planning.design import Brief, find_design
 from fwsim.planning.saving import save_pilot_study
+from fwsim.report.designs import cautions
 from fwsim.study.config import load_study
 from tests.support import snapshot
 
@@ -24,3 +28,23 @@ def test_deleting_a_doubt_leaves_the_study_the_same(tmp_path):
     assert before
     assert snapshot(folder / "replicates") == before
     assert "does not fit" not in (folder / "study.json").read_text()
+
+
+def test_a_chance_that_rounds_up_to_the_target_is_not_told_as_reaching_it():
+    study = load_study(STUDY | {"grid": {"sample_size": [30]}})
+    found = find_design(study, Brief(0.99), jobs=1)
+    [answer] = found.answers
+    answer.plan.done, answer.plan.right = 1000, 987
+    found = replace(found, answers=[replace(answer, is_enough=False)])
+    assert "with a chance of just under 99%" in " ".join(cautions(found))
+
+
+@pytest.mark.parametrize(("sizes", "is_hedged"), [([20, 30], True), ([20, 30, 100], False)])
+def test_a_short_grid_is_not_blamed_on_the_pilot(sizes, is_hedged):
+    truths = [{"weight": 1, "a": 1}, {"weight": 1, "a": 1e-4, "h": 1e-4}]
+    config = STUDY | {"replicates": 40, "grid": {"sample_size": sizes}, "truths": truths}
+    config["simulate"] = {"response": "prey_hyperbolic", "rate_sd": 0.05}
+    config["fit"] = {"candidates": ["prey_linear", "prey_hyperbolic"]}
+    first, *_ = cautions(find_design(load_study(config), Brief(0.8), jobs=1))
+    assert first.startswith("This pilot is too weak")
+    assert ("unless the grid is only too short" in first) == is_hedged
