@@ -8,6 +8,7 @@ import click
 
 _SHARED_OPTIONS = [
     ("--by", "COLUMN", "Fit each group of rows on its own; repeatable."),
+    ("--where", "COLUMN=VALUE", "Keep only the rows with this value; repeat it for other values, or other columns."),
     ("--jobs", "N", "Worker processes for the groups of --by.  [default: 1]"),
     ("--checks", "TEXT", "all, to test each best fit against simulations from it, or none.  [default: all]"),
     ("--out", "FILE", "Write the results: .csv, .tsv, .parquet or .json."),
@@ -66,7 +67,7 @@ def _command_for(name: str) -> click.Command:
 
     own = [_option_for(key, field) for key, field in model.table_options.model_fields.items()]
     shared = [
-        click.Option([flag], metavar=metavar, help=text, multiple=flag == "--by")
+        click.Option([flag], metavar=metavar, help=text, multiple=flag in ("--by", "--where"))
         for flag, metavar, text in _SHARED_OPTIONS
         if flag[2:] not in model.table_options.model_fields
     ]

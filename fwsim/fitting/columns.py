@@ -25,6 +25,8 @@ def column_uses(request: FitRequest) -> str:
             by_role.setdefault(role, []).append(heading)
         uses = [listed(names, _MOST_NAMED) + (f" as {role}" if role else "") for role, names in by_role.items()]
         sentences.append(f"From {table.name}, used {'; '.join(uses) or 'no column'}.")
+        if table is request.table and request.where:
+            sentences.append(f"--where kept {len(table):,} of its {request.rows_in_file:,} rows.")
         if unused := [heading for heading in table.columns if heading not in roles]:
             sentences.append(f"Not used: {listed(unused, _MOST_NAMED)}.")
     return " ".join(sentences)
@@ -44,9 +46,9 @@ def column_doubts(request: FitRequest) -> Iterator[tuple[str, str]]:
 
 def _roles(table: Table, request: FitRequest) -> dict[str, str]:
     """A reader that declares none is taken to have used what it read, as the option that names it."""
-    by = request.by if table is request.table else []
+    by, where = (request.by, request.where) if table is request.table else ([], {})
     roles = table.roles or {heading: _option_naming(table, heading, request.options) for heading in table.read_columns}
-    return roles | dict.fromkeys(by, "groups")
+    return roles | {heading: "a filter" for heading in where if not roles.get(heading)} | dict.fromkeys(by, "groups")
 
 
 def _option_naming(table: Table, heading: str, options: Settings) -> str:

@@ -22,6 +22,7 @@ from fwsim.tables.sheet import counted
 from fwsim.tables.table import Key, RowError, UnfitError
 
 _MOST_NAMED = 3
+_MOST_FAULTS = 20
 _PIECES_FOR_A_WORKER = 4
 
 
@@ -68,22 +69,23 @@ class Groups:
 
     @contextlib.contextmanager
     def _setting_aside(self, key: Key) -> Iterator[None]:
-        """A fault in an option or in a row is the user's to mend, and stops the command. Any other is the group's."""
+        """A fault in an option stops the command. Any other costs only its own group."""
         try:
             yield
         except SettingError:
             raise
-        except RowError as error:
-            raise self._naming(key, error) from None
         except InputError as error:
             self.failed[key] = error
 
     def _require_some(self) -> None:
         if self.failed and len(self.failed) == len(self.keys):
-            raise self._naming(*next(iter(self.failed.items())))
+            first, *others = (self._naming(*each) for each in self.failed.items())
+            faults = [str(each) for each in others if isinstance(each, RowError)]
+            raise InputError("\n".join([str(first), *faults[:_MOST_FAULTS]])) if faults else first
 
     def _naming(self, key: Key, error: InputError) -> InputError:
-        return InputError(f"{error} (This is where {self.title(key)}.)") if key else error
+        kind = RowError if isinstance(error, RowError) else InputError
+        return kind(f"{error} (This is where {self.title(key)}.)") if key else error
 
     def table(self) -> pa.Table:
         """The rows of --out. A group that was not fitted has one, with its `status` and `reason`."""
@@ -108,6 +110,8 @@ class Groups:
         for key, error in self.failed.items():
             status = status_of(error)
             kind = status if isinstance(error, UnfitError) else _without_numbers(str(error))
+            if isinstance(error, RowError):  # each names its own rows, so no two are counted together
+                kind = str(error)
             about[self.title(key)] = [Remark(f"Not fitted ({status}). {error}", kind)]
         if len(about) <= self.steps.most_in_full:
             return (titled(heading, remark) for heading, remarks in about.items() for remark in remarks)
@@ -134,6 +138,8 @@ def _fit_piece(steps: TableFit[Any, Any], data_sets: Mapping[Key, Any]) -> list[
 
 
 def status_of(error: InputError) -> str:
+    if isinstance(error, RowError):
+        return "bad_rows"
     return error.status if isinstance(error, UnfitError) else "not_fitted"
 
 

@@ -12,6 +12,7 @@ from fwsim.models.base import Model
 from fwsim.models.settings import Settings, Whole
 from fwsim.models.validation import option_error, validate
 from fwsim.tables import Table, check_output, read_table
+from fwsim.tables.filters import conditions, kept_rows
 from fwsim.tables.table import Key
 
 _READING_OPTIONS = ("sheet", "encoding", "decimal")
@@ -41,6 +42,7 @@ class FitRequest:
         own = {key: value for key, value in options.items() if key not in _READING_OPTIONS}
         # A model that has an option of one of these names sees to it itself.
         given = {key: own.pop(key, None) for key in _Shared.model_fields if key not in model.table_options.model_fields}
+        where = None if "where" in model.table_options.model_fields else own.pop("where", None)
         shared = validate(_Shared, {key: value for key, value in given.items() if value is not None}, option_error)
         self.jobs, self.checks = shared.jobs, shared.checks == "all"
         self.model, self.options = model, validate(model.table_options, own, option_error)
@@ -51,7 +53,9 @@ class FitRequest:
             self._add_output(path)
         self._add_input(source)
         expected = [*model.expected_columns(self.options), *by]
-        self.table = read_table(source, expect=expected, sheet=options.get("sheet"), **self._text_options)
+        whole = read_table(source, expect=expected, sheet=options.get("sheet"), **self._text_options)
+        self.where = conditions(whole, where)
+        self.table, self.rows_in_file = kept_rows(whole, self.where), len(whole)
         self.tables = [self.table]  # and the further ones
         self.by = list(dict.fromkeys(map(self.table.heading, by)))
 

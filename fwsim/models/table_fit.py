@@ -66,7 +66,7 @@ class TableFit(ABC, Generic[Data, Result]):
 
     @abstractmethod
     def read(self, rows: Table, key: Key) -> Data:
-        """Declare columns with `rows.use`. An error that names a row stops the command; any other costs this group."""
+        """Declare columns with `rows.use`. A `SettingError` stops the command; any other error costs this group."""
 
     @abstractmethod
     def fit(self, data: Data) -> Result: ...

@@ -4,7 +4,7 @@ import functools
 import itertools
 import logging
 from collections.abc import Iterator, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -26,6 +26,7 @@ from fwsim.tables.cells import (
 )
 from fwsim.tables.dates import Dates, is_serial, parse_dates
 from fwsim.tables.doubts import label_doubts, number_doubts
+from fwsim.tables.sheet import listed
 
 logger = logging.getLogger(__name__)
 
@@ -34,11 +35,12 @@ Column: TypeAlias = Cells | pa.ChunkedArray
 
 Key: TypeAlias = tuple[str, ...]  # a label in each of several columns
 
+_MOST_BAD_ROWS = 50
 _MOST_DOUBTS = 5  # in one column
 
 
 class RowError(InputError):
-    """A fault in one row, which must be mended before any group is fitted."""
+    """A fault in some rows. With --by, it costs only their group."""
 
 
 class UnfitError(InputError):
@@ -233,7 +235,9 @@ class Table:
         faults = parsed.faults[self._rows]
         if faults.any():
             row = int(np.flatnonzero(faults)[0])
-            raise self.error(row, column, f"{self._quote(row, column)} {parsed.reasons[faults[row]]}")
+            raise self.error(
+                row, column, f"{self._quote(row, column)} {parsed.reasons[faults[row]]}{self._others(faults, column)}"
+            )
         return parsed.values[self._rows]
 
     def dates(self, column: str, order: str | None = None) -> NDArray[np.datetime64]:
@@ -322,11 +326,23 @@ class Table:
         return UnfitError(str(self.error(None, column, message)), status)
 
     def require(self, column: str, ok: ArrayLike, message: str) -> None:
-        """Refuse the first row where `ok` is false, with `message` and then what the cell holds."""
-        failed = np.flatnonzero(~np.broadcast_to(np.asarray(ok, dtype=bool), len(self)))
-        if len(failed):
-            row = int(failed[0])
-            raise self.error(row, column, f"{message.removesuffix('.')}. Found {self._quote(row, column)}.")
+        """Refuse the rows where `ok` is false, with `message` and then what the first one's cell holds."""
+        is_bad = ~np.broadcast_to(np.asarray(ok, dtype=bool), len(self))
+        if is_bad.any():
+            row = int(is_bad.argmax())
+            found = f"Found {self._quote(row, column)}.{self._others(is_bad, column)}"
+            raise self.error(row, column, f"{message.removesuffix('.')}. {found}")
+
+    def _others(self, is_bad: NDArray[Any], column: str) -> str:
+        """A sentence on the bad rows after the first."""
+        rows = np.flatnonzero(is_bad)[1:].tolist()
+        places = [str(self._place_in_file(row, column)) for row in rows[:_MOST_BAD_ROWS]]
+        places += [f"{len(rows) - _MOST_BAD_ROWS:,} more"] * (len(rows) > _MOST_BAD_ROWS)
+        word = self._contents.row_word + "s" * (len(rows) > 1)
+        return f" Mend {word} {listed(places, len(places))} too." if rows else ""
+
+    def _place_in_file(self, row: int, column: str) -> int:
+        return int(self._contents.positions[self._rows[row]])
 
     def _index(self, column: str) -> int:
         found = self._contents.find(column)

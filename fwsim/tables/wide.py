@@ -71,6 +71,11 @@ class WideTable(Table):
             return self._long.error(int(found[1][row]), found[0], message)
         return super().error(row, column, message)
 
+    def _place_in_file(self, row: int, column: str) -> int:
+        if column in self._sources and (found := self._sources[column])[1][row] >= 0:
+            return self._long._place_in_file(int(found[1][row]), found[0])
+        return super()._place_in_file(row, column)
+
     def _quote(self, row: int, column: str) -> str:
         if column not in self._sources:
             return super()._quote(row, column)

@@ -31,11 +31,39 @@ def test_having_no_group_left_stops_the_command():
         fit(ponds(2, 3))
 
 
-def test_a_faulty_cell_stops_the_command():
+def test_faulty_cells_cost_only_their_group_and_are_all_named():
     table = ponds(8, 8)
-    table.loc[10, "rate"] = -1
-    with pytest.raises(fwsim.InputError, match=r"row 11.*negative.*This is where pond = p1"):
+    table.loc[[10, 12, 15], "rate"] = -1
+    fits = fit(table)
+    assert fits.status.tolist() == ["ok", "bad_rows"]
+    assert "row 11" in fits.reason[1]
+    assert "Mend rows 13 and 16 too." in fits.reason[1]
+    table.loc[1, "rate"] = -1
+    with pytest.raises(fwsim.InputError, match=r"(?s)row 2,.*pond = p0.*row 11,.*pond = p1"):
         fit(table)
+
+
+@pytest.mark.parametrize(
+    ("where", "rows"),
+    [("pond=p1", 6), (["pond=p0", "pond = p1"], 14), ({"pond": ["p0", "p1"], "depth": 2}, 8), ("depth=2.0", 15)],
+)
+def test_where_keeps_some_rows(where, rows):
+    table = ponds(8, 6, 7).assign(depth=[2] * 8 + [3.5] * 6 + [2] * 7)
+    assert fwsim.fit("killrate", table, where=where, checks="none")["n_obs"][0].as_py() == rows
+
+
+@pytest.mark.parametrize(
+    ("where", "message"),
+    [
+        ("pond", "COLUMN=VALUE"),
+        ("pond=P1", "no row has 'P1'"),
+        ("pool=p1", "no column"),
+        (["pond=p1", "prey=10"], "all of"),
+    ],
+)
+def test_where_refuses_a_slip(where, message):
+    with pytest.raises(fwsim.InputError, match=message):
+        fwsim.fit("killrate", ponds(8, 6), where=where)
 
 
 def test_the_remarks_of_many_groups_are_gathered_and_counted(caplog):
