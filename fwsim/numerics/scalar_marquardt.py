@@ -16,6 +16,8 @@ from fwsim.numerics.compiling import inline, merge
 
 _MOST_STEPS = 300
 _LONGEST_STEP = 3.0
+_PATIENCE = 30  # a start that trails the best by more steps than this, at its present gain, is given up
+_TRAILING = 3.0  # unless it is within this, and so may lie inside an interval
 _SAME_PEAK = 0.1  # in every coordinate
 
 
@@ -129,6 +131,8 @@ def minimiser(
                         point[u], distance = trial[u], max(distance, abs(trial[u] - best[u]))
                         best[u] = trial[u] if loss < least else best[u]
                     if loss > least and distance < _SAME_PEAK:  # an earlier start has been this way
+                        break
+                    if loss - least > _TRAILING + _PATIENCE * gain and damping < 1e-3:
                         break
                     least = min(least, loss)
                 else:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 import fwsim
+from fwsim.models.killrate.candidates import OVERDISPERSED_FORM
 from fwsim.models.killrate.problem import Experiment, pose
 from fwsim.models.killrate.reader import read_records
-from fwsim.models.killrate.remarks import OVERDISPERSED_FORM
 from fwsim.models.killrate.settings import KillRateOptions
 from fwsim.models.killrate.terms import Candidate
 from fwsim.tables import read_table

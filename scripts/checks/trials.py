@@ -24,6 +24,8 @@ DESIGNS: dict[str, tuple[int, dict[str, Any], dict[str, Any]]] = {
         BOTH | {"likelihood": "negative_binomial"},
     ),
     "controls": (1000, {"rho": 0.1, "controls": 0.25, "mortality": 0.005, "sample_size": 80}, {}),
+    "bootstrap, 24 arenas": (400, {"rho": 0.15, "sample_size": 24}, {"intervals": "bootstrap"}),
+    "bootstrap, binomial": (400, {}, {"likelihood": "binomial", "intervals": "bootstrap"}),
     "two prey": (1000, TWO_PREY | {"rho": 0.1}, {"candidates": ["prey_hyperbolic", "switching"]}),
     "crossed blocks": (500, BLOCKS, {"vary": "a=temp", "random": "block"}),
     "predators within treatments": (500, BLOCKS | {"blocks_within": "temp"}, {"vary": "a=temp", "random": "block"}),
@@ -39,8 +41,9 @@ def run(folder: Path, replicates: int, simulate: dict[str, Any], fit: dict[str, 
 def report(name: str, summary: Any, effects: dict[str, float]) -> bool:
     bias, tests = summary.bias.to_pandas(), summary.outcomes.to_pandas()
     if len(tests):
+        acting = {name for key in effects for name in (key.replace("=", ":"), key.partition("=")[2])}
         fullest = tests[tests.candidate == tests.candidate.iloc[tests.candidate.str.len().argmax()]]
-        tests = fullest[[each[6:-1].replace(":", "=") not in effects for each in fullest.outcome]]
+        tests = fullest[[each[6:-1] not in acting for each in fullest.outcome]]
     covered = [f"{each.parameter} {each.coverage:.1%} ({100 * each.coverage_mcse:.1f})" for each in bias.itertuples()]
     found = [f"{each.outcome} {each.mean:.1%} ({100 * each.mcse:.1f})" for each in tests.itertuples()]
     print(f"{name}: {', '.join(covered + found)}; {summary.scenarios['n_failed'][0]} fits failed", flush=True)

@@ -213,5 +213,13 @@ class Candidate(Generic[Response, OwnTerm]):
     def order(self) -> tuple[Any, ...]:
         return list(self.RESPONSES).index(self.response.name), len(self.terms), [term.order for term in self.terms]
 
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(term.column for term in self.terms))
+
+    def without_column(self, column: str) -> Self:
+        """The null of the column's joint test, which is stored under `p_column(column)`."""
+        return replace(self, terms=tuple(each for each in self.terms if each.column != column))
+
     def without(self, term: OwnTerm) -> Self:
         return replace(self, terms=tuple(each for each in self.terms if each != term))

@@ -13,6 +13,7 @@ MAX_PREY = 5
 PARAMETERS = ("a", "h", "m", "c", "d", "w", "theta", "b")
 SHARED = ("w", "theta", "b", "block_sd")  # one for all the prey
 DEPLETING = ("binomial", "beta_binomial")
+OVERDISPERSED_FORM = {"poisson": "negative_binomial", "binomial": "beta_binomial"}
 DISPERSIONS = {"least_squares": "rate_sd", "negative_binomial": "phi", "beta_binomial": "rho"}
 
 

@@ -41,7 +41,7 @@ def find_columns(table: Table, options: KillRateOptions) -> Columns:
         return name if table.has(name) and not np.isnan(table.numbers(name)).all() else None
 
     def one_or_numbered(stem: str) -> list[str]:
-        numbered = [name for i in range(1, MAX_PREY + 1) if table.has(name := f"{stem}{i}")]
+        numbered = [name for i in range(1, len(table.columns) + 1) if table.has(name := f"{stem}{i}")]
         return [stem] if table.has(stem) else numbered if len(numbered) > 1 else []
 
     listing = f"from: {', '.join(table.columns)}"

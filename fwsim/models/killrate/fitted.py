@@ -12,8 +12,8 @@ from fwsim.models.killrate.observations import observations
 from fwsim.models.killrate.parameters import block_target, coordinates
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.settings import KillRateOptions
-from fwsim.models.killrate.terms import Candidate, parse_random
+from fwsim.models.killrate.settings import KillRateFitting, KillRateOptions
+from fwsim.models.killrate.terms import Candidate
 from fwsim.numerics import Array
 
 _STEP = 1e-3  # for derivatives by a coordinate
@@ -32,20 +32,22 @@ def fullest_of(rows: Sequence[Row]) -> Row | None:
     return max(kin, key=lambda row: row["k"])
 
 
-def fitted_of(records: Records, row: Row, options: KillRateOptions) -> Fitted:
-    candidate = Candidate.named(row["candidate"])
-    random = parse_random(options.random)[0] if options.random else None
-    every = coordinates(candidate, records, options.likelihood, random)
+def fitted_of(records: Records, row: Row, options: KillRateOptions | KillRateFitting) -> Fitted:
+    return fitted_from(records, Candidate.named(row["candidate"]), row, options.likelihood, options.block_target)
+
+
+def fitted_from(records: Records, candidate: Candidate, row: Row, likelihood: str, random: str | None) -> Fitted:
+    every = coordinates(candidate, records, likelihood, random)
     found = [each for each in every if each.stem not in (*DISPERSIONS.values(), "block_sd")]
     values = {each.name: row[each.name] for each in every}
-    if options.likelihood == "least_squares":  # the maximum-likelihood SD is biased low
-        size = observations(records, options.likelihood).counts.sum()
+    if likelihood == "least_squares":  # the maximum-likelihood SD is biased low
+        size = observations(records, likelihood).counts.sum()
         values |= {
             each.name: values[each.name] * (size / max(size - len(found), 1)) ** 0.5
             for each in every
             if each.stem == "rate_sd"
         }
-    return Fitted(candidate.response, found, values, options.likelihood, block_target(candidate, random))
+    return Fitted(candidate.response, found, values, likelihood, block_target(candidate, random))
 
 
 def observed(records: Records, likelihood: str) -> Array:
@@ -78,7 +80,7 @@ def band(records: Records, fitted: Fitted, at: Records) -> tuple[Array, Array, A
     inverse of J' V⁻¹ J, for the derivatives J of the rows' means, and their covariance V with that within blocks.
     """
     mean, curve = fitted.mean(records), fitted.mean(at)
-    slopes, curve_slopes = _slopes(fitted, records, mean), _slopes(fitted, at, curve)
+    slopes, curve_slopes = mean_slopes(fitted, records, mean), mean_slopes(fitted, at, curve)
     count = 1.0 if records.arenas.count is None else records.arenas.count
     weight = records.is_observation[0] * count / np.maximum(fitted.variance(records, mean), 1e-12)
     information = np.einsum("uir,ir,vir->uv", slopes, weight, slopes)
@@ -100,7 +102,7 @@ def band(records: Records, fitted: Fitted, at: Records) -> tuple[Array, Array, A
     return curve, curve / factor / (left + (1 - left) / factor), curve * factor / (left + (1 - left) * factor)
 
 
-def _slopes(fitted: Fitted, records: Records, mean: Array) -> Array:
+def mean_slopes(fitted: Fitted, records: Records, mean: Array) -> Array:
     """[coordinate, prey, row]."""
     moved = ({each.name: each.value(each.at(fitted.values[each.name]) + _STEP)} for each in fitted.coordinates)
     return np.array([replace(fitted, values={**fitted.values, **each}).mean(records) - mean for each in moved]) / _STEP

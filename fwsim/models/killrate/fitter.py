@@ -5,7 +5,7 @@ parameters ─▶ problem ─▶ search ─▶ inference, bootstrap, checks     
 """
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 
 from fwsim.models.base import OK, Estimate, Fits
 from fwsim.models.feeding.terms import tested
+from fwsim.models.killrate.bootstrap import bootstrap_intervals
 from fwsim.models.killrate.candidates import DEPLETING, Layout, parameter_names
 from fwsim.models.killrate.inference import ZERO_IS_AN_ANSWER, p_value, profile_intervals
+from fwsim.models.killrate.likelihood import Optima
 from fwsim.models.killrate.outcomes import NOT_CONVERGED, SHORT, SWITCHING, TWIN, pseudo_r2
-from fwsim.models.killrate.parameters import coordinates, quantities
-from fwsim.models.killrate.problem import Experiment, pose
+from fwsim.models.killrate.parameters import Quantity, coordinates, quantities
+from fwsim.models.killrate.problem import Experiment, Problem, pose
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.search import Solved, solve
 from fwsim.models.killrate.settings import KillRateFitting
@@ -26,6 +28,7 @@ from fwsim.numerics import Array
 from fwsim.numerics.criteria import information_criteria
 
 _LEADERS = 4
+_Intervals = Callable[[Problem, Optima, NDArray[np.int64], list[Quantity]], tuple[Array, NDArray[np.bool_]]]
 
 
 def layout_of(records: Records, fitting: KillRateFitting) -> Layout:
@@ -65,9 +68,10 @@ def _fit_alike(
         fit = solve(pose(experiment, candidate), layout, solved)
         solved[candidate.name] = replace(fit, status=_status_among(fit, solved, layout))
     wanted = np.full((len(candidates), len(records.prey)), fitting.intervals == "profile")
-    if fitting.intervals == "leading":
+    if fitting.intervals in ("leading", "bootstrap"):
         wanted = _leading(list(solved.values()))
-    return [_describe(each, is_wanted, solved) for each, is_wanted in zip(solved.values(), wanted, strict=True)]
+    method = bootstrap_intervals if fitting.intervals == "bootstrap" else profile_intervals
+    return [_describe(each, own, method, solved) for each, own in zip(solved.values(), wanted, strict=True)]
 
 
 def _status_among(fit: Solved, earlier: Mapping[str, Solved], layout: Layout) -> NDArray[np.str_]:
@@ -108,7 +112,9 @@ def _leading(solved: Sequence[Solved]) -> NDArray[np.bool_]:
     return wanted
 
 
-def _describe(fit: Solved, wants_intervals: NDArray[np.bool_], solved: Mapping[str, Solved]) -> Fits:
+def _describe(
+    fit: Solved, wants_intervals: NDArray[np.bool_], intervals: _Intervals, solved: Mapping[str, Solved]
+) -> Fits:
     problem, records, is_fitted = fit.problem, fit.problem.experiment.records, np.isfinite(fit.loglik)
     wanted = list(quantities(problem.coordinates, records))
     limits, is_open = (
@@ -116,7 +122,7 @@ def _describe(fit: Solved, wants_intervals: NDArray[np.bool_], solved: Mapping[s
         np.zeros((len(is_fitted), len(wanted), 2), bool),
     )
     if len(sets := np.flatnonzero(is_fitted & wants_intervals & (fit.status == OK))):
-        limits[sets], is_open[sets] = profile_intervals(problem, fit.optima, sets, wanted)
+        limits[sets], is_open[sets] = intervals(problem, fit.optima, sets, wanted)
     point = np.where(is_fitted[:, None], fit.optima.point, np.nan)
     on_bound = problem.is_on_bound(point)
     estimates = {}
@@ -141,11 +147,13 @@ def _describe(fit: Solved, wants_intervals: NDArray[np.bool_], solved: Mapping[s
 
 
 def _tests(fit: Solved, solved: Mapping[str, Solved]) -> dict[str, Array]:
-    """Of each term, and of switching, against the same candidate without it."""
+    """Of each term, of each column on all its parameters, and of switching, against the same candidate without it."""
     candidate, found = fit.problem.candidate, fit.problem.coordinates
     nulls = {
         term.name: (candidate.without(term).name, [c for c in found if c.term == term]) for term in candidate.terms
     }
+    for column in candidate.columns:
+        nulls[column] = candidate.without_column(column).name, [c for c in found if c.term and c.term.column == column]
     if candidate.response.extra == "b":
         nulls[SWITCHING] = candidate.special_cases[0], [each for each in found if each.stem == "b"]
     results: dict[str, Array] = {}

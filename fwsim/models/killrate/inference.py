@@ -35,7 +35,7 @@ _MOST_RESTARTS = 3
 _PRESSING = 0.1  # a slope of the loss at a bound that only stands for 0 or infinity
 
 
-def _units(problem: Problem, tested: list[Coordinate]) -> tuple[Array, Array] | None:
+def units(problem: Problem, tested: list[Coordinate]) -> tuple[Array, Array] | None:
     """n and n − p, for each data set."""
     experiment, cells = problem.experiment, problem.experiment.cells
     if problem.form.has_blocks and cells.arenas.block is not None:
@@ -60,17 +60,27 @@ def _units(problem: Problem, tested: list[Coordinate]) -> tuple[Array, Array] | 
 
 def p_value(problem: Problem, tested: list[Coordinate], deviance: Array) -> Array:
     deviance, count = np.maximum(deviance, 0.0), len(tested)
-    if (units := _units(problem, tested)) is None:
+    if (found := units(problem, tested)) is None:
         return np.asarray(chdtrc(count, deviance))
-    return np.asarray(fdtrc(count, units[1], np.expm1(np.minimum(deviance / units[0], 500)) * units[1] / count))
+    return np.asarray(fdtrc(count, found[1], np.expm1(np.minimum(deviance / found[0], 500)) * found[1] / count))
+
+
+def deviance_at_zero(problem: Problem, optima: Optima, quantity: Quantity) -> Array:
+    """[set]: of the best fit in which a slope is 0, or a ratio is 1."""
+    lower, upper, sets = problem.lower.copy(), problem.upper.copy(), np.arange(len(problem.lower))
+    lower[:, quantity.own] = upper[:, quantity.own] = 0.0
+    starts = np.concatenate([optima.point[:, None], problem.starts], axis=1)
+    own, other, slope = (np.full(len(sets), each) for each in (quantity.own, quantity.other, quantity.slope))
+    held = minimise(problem.form, problem.sample, sets, Searches(lower, upper, starts, own, other, slope))
+    return np.asarray(2 * (held.loss - optima.loss))
 
 
 def _critical_deviances(problem: Problem, quantity: Quantity) -> Array:
     """[set, side]."""
     own = problem.coordinates[quantity.own]
-    if (units := _units(problem, [own, problem.coordinates[quantity.other]])) is None:
+    if (found := units(problem, [own, problem.coordinates[quantity.other]])) is None:
         return np.full((len(problem.lower), 2), Z_95**2)
-    size, freedom = (each[:, None] for each in units)
+    size, freedom = (each[:, None] for each in found)
     if own.stem not in (*DISPERSIONS.values(), "block_sd"):
         return np.asarray(size * np.log1p(stdtrit(freedom, 0.975) ** 2 / freedom)).repeat(2, axis=1)
     variances = 1 if own.stem == "block_sd" else problem.experiment.counts.shape[1]

@@ -4,33 +4,30 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
+from fwsim.models import recorded_checks
 from fwsim.models.base import Fits, LookAlike, Model, Row, Simulated, Truth
-from fwsim.models.killrate import contrasts, scenario
+from fwsim.models.checks import Checked
+from fwsim.models.killrate import checks, contrasts, scenario
+from fwsim.models.killrate.bootstrap import RESAMPLES
 from fwsim.models.killrate.candidates import RESPONSES, numbered
 from fwsim.models.killrate.columns import find_columns, look_alikes
+from fwsim.models.killrate.conclusions import conclusions
 from fwsim.models.killrate.fitter import estimated, fit_records
 from fwsim.models.killrate.pilot import pilot_study
 from fwsim.models.killrate.plot import plot_fits, plot_simulated
-from fwsim.models.killrate.reader import read_records, share_controls
+from fwsim.models.killrate.reader import read_records
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.remarks import conclusions, remarks
+from fwsim.models.killrate.remarks import remarks
 from fwsim.models.killrate.settings import BLOCK, KillRateFitting, KillRateOptions, KillRateSettings
 from fwsim.models.killrate.simulator import design_of, simulate
-from fwsim.models.ranked import RankedFit
+from fwsim.models.killrate.table_fit import KillRateFit
 from fwsim.models.table_fit import Canvas
 from fwsim.tables import Table
 from fwsim.tables.sheet import Sheet
-from fwsim.tables.table import Key
 
 _ROWS_IN_A_BATCH = 100_000  # bounds the memory of a fit
 _MOST_TERMS_ALL_PROFILED = 3
 _CYCLE = ("period", "prey_range", "other_prey_range", "predator_range", "other_prey_lag", "predator_lag", "density_sd")
-
-
-class _SharingControls(RankedFit):
-    def split(self) -> dict[Key, Table]:
-        groups = super().split()
-        return share_controls(self.request.table, list(self.request.by), self.options) if len(groups) > 1 else groups
 
 
 class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
@@ -40,7 +37,7 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
     settings = KillRateSettings
     fit_settings = KillRateFitting
     table_options = KillRateOptions
-    table_fit = _SharingControls
+    table_fit = KillRateFit
     extra_columns: ClassVar[Mapping[str, type]] = {"pseudo_r2": float}
     ranking_columns: ClassVar[Mapping[str, str]] = {"pseudo_r2": "pseudo R2"}
     candidate_classes: ClassVar[Mapping[str, str]] = {name: each.dependence for name, each in RESPONSES.items()}
@@ -61,7 +58,13 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         return max(min(self.chunk_size, _ROWS_IN_A_BATCH // size), 1)
 
     def fit(self, data: Records, fitting: KillRateFitting) -> Iterator[Fits]:
-        return fit_records(data, fitting)
+        def check(place: int, best: Row) -> Checked:
+            return checks.check(data.sets(slice(place, place + 1)), best, fitting)
+
+        fits = fit_records(data, fitting)
+        if fitting.checks == "all":
+            return iter(recorded_checks.with_checks(self, list(fits), len(data.prey), check))
+        return fits
 
     def truth(self, settings: KillRateSettings) -> Truth:
         return scenario.truth(settings)
@@ -70,7 +73,7 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         return estimated(design_of(settings), fitting)
 
     def outcomes(self, settings: KillRateSettings, fitting: KillRateFitting) -> Mapping[str, str]:
-        return scenario.tests(settings, fitting)
+        return scenario.tests(settings, fitting) | (recorded_checks.OUTCOMES if fitting.checks == "all" else {})
 
     def fitting_in(self, settings: KillRateSettings, fitting: KillRateFitting) -> KillRateFitting:
         return scenario.with_candidates_named(settings, fitting)
@@ -97,6 +100,8 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         has_variance = fitting.likelihood not in ("poisson", "binomial") or fitting.random
         cut_off = "Student's t" if has_variance else "the chi-squared distribution"
         intervals = f" Intervals were 95% profile-likelihood intervals, with a cut-off from {cut_off}."
+        if fitting.intervals == "bootstrap":
+            intervals = f" Intervals were bias-corrected percentiles of {RESAMPLES} parametric bootstrap refits."
         terms = f" Every subset of the terms {', '.join(fitting.vary or ())} was fitted."
         return (
             "Kills were drawn about the generating functional response: rates as gamma with a constant SD, counts as "

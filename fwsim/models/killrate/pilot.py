@@ -9,11 +9,10 @@ import numpy as np
 from fwsim.errors import InputError
 from fwsim.models.base import OK, Model, Row
 from fwsim.models.killrate import scenario
-from fwsim.models.killrate.candidates import DEPLETING
+from fwsim.models.killrate.candidates import DEPLETING, OVERDISPERSED_FORM
 from fwsim.models.killrate.fitted import fitted_of
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.remarks import OVERDISPERSED_FORM
 from fwsim.models.killrate.settings import BLOCK, MAX_ROWS, KillRateFitting, KillRateOptions, KillRateSettings
 from fwsim.models.killrate.terms import Candidate, Term
 from fwsim.models.pilots import bootstrapped, open_candidates, weighted

@@ -95,6 +95,10 @@ class Fitted:
     likelihood: str
     block_target: str | None = None
 
+    @property
+    def depletes(self) -> bool:
+        return self.likelihood in DEPLETING
+
     def mean(self, records: Records, block_effect: Any = 0.0) -> Array:
         """[prey, row]: a rate in least squares, and otherwise a count."""
         prey = records.prey.shape[1]
@@ -112,7 +116,7 @@ class Fitted:
                 )
         if self.likelihood == "least_squares":
             return expected_rates(records, self.response, values, depletes=False)
-        return expected_kills(records, self.response, values, self.likelihood in DEPLETING)
+        return expected_kills(records, self.response, values, self.depletes)
 
     def dispersion(self, prey: int) -> Array:
         """[prey, 1]: σ, φ or ρ, and 0 if the likelihood has none."""
@@ -121,12 +125,7 @@ class Fitted:
 
     def variance(self, records: Records, mean: Array) -> Array:
         """Of one arena, given its block."""
-        offered, dispersion = records.prey[0], self.dispersion(len(mean))
-        if self.likelihood == "least_squares":
-            return np.broadcast_to(dispersion**2, mean.shape)
-        if self.likelihood in DEPLETING:
-            return np.asarray(mean * (1 - mean / np.maximum(offered, 1e-300)) * (1 + (offered - 1) * dispersion))
-        return np.asarray(mean + dispersion * mean**2)
+        return variance_of(self.likelihood, mean, records.prey[0], self.dispersion(len(mean)))
 
     def _row_logliks(self, records: Records, block_effect: Any) -> Array:
         y, weight, pooled = (each[0] for each in observations(records, self.likelihood))
@@ -173,6 +172,14 @@ class Fitted:
         return (self.values["block_sd"] * _EFFECTS @ softmax(self._block_logliks(records), axis=0))[
             records.arenas.block
         ]
+
+
+def variance_of(likelihood: str, mean: Array, offered: Array, dispersion: Array | float) -> Array:
+    if likelihood == "least_squares":
+        return np.broadcast_to(dispersion**2, mean.shape)
+    if likelihood in DEPLETING:
+        return np.asarray(mean * (1 - mean / np.maximum(offered, 1e-300)) * (1 + (offered - 1) * dispersion))
+    return np.asarray(mean + dispersion * mean**2)
 
 
 def log_constant(likelihood: str, y: Array, offered: Array) -> Array:

@@ -1,6 +1,7 @@
 """A user's kills, with the curves of the best candidates, their confidence bands, and their residuals."""
 
 import itertools
+import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +15,7 @@ from fwsim.models.killrate.candidates import DEPLETING, numbered
 from fwsim.models.killrate.fitted import band, fitted_of, observed, pearson_residuals
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.records import Arenas, Labels, Records
+from fwsim.models.killrate.replicas import can_simulate, simulated_like
 from fwsim.models.killrate.settings import KillRateOptions
 from fwsim.models.killrate.terms import Term
 from fwsim.models.table_fit import Canvas
@@ -22,6 +24,9 @@ from fwsim.numerics import Array
 _MOST_SHOWN = 3
 _MOST_CURVES = 8
 _POINTS = 60
+_SIMULATIONS_SHOWN = 3
+_SIMULATED_HEIGHT = 1.9  # inches, for each prey
+_LABEL_WIDTH = 30  # letters
 _DODGE = 0.008  # of the axis, between the points of one group and the next
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255", "#000000")
 _MARKERS = {"o": "●", "^": "▲", "s": "■", "D": "◆", "v": "▼"}  # of each prey
@@ -45,6 +50,10 @@ def plot_fits(figure: Canvas, records: Records, rows: Sequence[Row], options: Ki
     if not best:
         figure.subplots().set_title("No candidate could be fitted")
         return 9.0, 3.0
+    height = 2.8 * prey + 3.2
+    figure, below = np.ravel(
+        figure.subfigures(2, 1, squeeze=False, height_ratios=[height, _SIMULATED_HEIGHT * prey + 0.5])
+    )
     axes = figure.subplots(prey + 1, len(best), squeeze=False, sharey="row", height_ratios=[3] * prey + [2])
     groups = list(_groups(records, [Term.parse(each) for each in options.vary or ()], depletes))
     for column, row in enumerate(best):
@@ -66,7 +75,29 @@ def plot_fits(figure: Canvas, records: Records, rows: Sequence[Row], options: Ki
         list(entries.values()), labels, loc="outside lower center", ncols=2 + (max(map(len, labels)) < 36)
     )
     legend.set_title("Curves are for a typical row, with 95% bands. About 5% of residuals should be beyond ±2.")
-    return 9.0, 2.8 * prey + 3.2 + 0.1 * len(entries)
+    _draw_simulations(below, records, best[0], groups, options)
+    return 9.0, height + 0.1 * len(entries) + _SIMULATED_HEIGHT * prey + 0.5
+
+
+def _draw_simulations(
+    figure: Canvas, records: Records, best: Row, groups: Sequence[_Group], options: KillRateOptions
+) -> None:
+    """If the model fits, the first panel looks like the others."""
+    assert records.labels is not None
+    every, fitted = records, fitted_of(records, best, options)
+    if can_simulate(records):
+        every = Records.join([records, simulated_like(records, fitted, _SIMULATIONS_SHOWN)])
+    shows_counts = fitted.depletes or records.has_controls
+    axes = figure.subplots(records.prey.shape[1], len(every.prey), squeeze=False, sharex="row", sharey="row")
+    for (i, place), panel in np.ndenumerate(axes):
+        x, y = every.prey[place, i], (every.kills if shows_counts else every.rates)[place, i]
+        for group in groups:
+            panel.plot(x[group.rows], y[group.rows], "o", color=group.colour, markersize=2.5, alpha=0.6)
+        panel.set_title("" if i else f"simulation {place}" if place else "observed", fontsize="medium")
+        panel.set_xlabel(textwrap.fill(records.labels.prey[i], _LABEL_WIDTH), parse_math=False, fontsize="small")
+    for panel in axes[:, 0]:
+        panel.set_ylabel("kills" if shows_counts else "kill rate")
+    figure.suptitle("The data, beside simulations from the best fit", fontsize="medium")
 
 
 def plot_simulated(figure: Canvas, records: Records) -> str:
@@ -89,8 +120,9 @@ def plot_simulated(figure: Canvas, records: Records) -> str:
 
 
 def _wrapped(terms: list[str]) -> str:
+    step = 1 if max(map(len, terms)) > _LABEL_WIDTH / 2 else 2
     return "".join(
-        "\n" + " ".join(f"+ {each}" for each in terms[i : i + 2]) for i in range(0, len(terms), 2) if terms[0]
+        "\n" + " ".join(f"+ {each}" for each in terms[i : i + step]) for i in range(0, len(terms), step) if terms[0]
     )
 
 
@@ -164,7 +196,7 @@ def _draw(panel: Any, records: Records, fitted: Fitted, groups: Sequence[_Group]
         if np.abs(np.interp(x[rows], sweep, curve) - each_row[rows]).max() > 0.03 * y.max():
             panel.plot(x[rows] + aside, each_row[rows], "x", color=group.colour, markersize=3.5, markeredgewidth=0.6)
             panel.plot([], [], "x", color="0.3", markersize=3.5, label="fitted, in the row's own conditions")
-    panel.set_xlabel(name, parse_math=False)
+    panel.set_xlabel(textwrap.fill(str(name), _LABEL_WIDTH), parse_math=False)
     panel.locator_params(axis="x", nbins=5)
 
 

@@ -13,6 +13,7 @@ from fwsim.models.killrate.columns import Columns, find_columns
 from fwsim.models.killrate.parameters import mean_coordinates
 from fwsim.models.killrate.records import Arenas, Labels, Records
 from fwsim.models.killrate.settings import LARGEST, MAX_COUNT, MAX_ROWS, SMALLEST, KillRateOptions
+from fwsim.models.killrate.spare import spare_columns
 from fwsim.models.killrate.terms import Candidate, Term, parse_random
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
@@ -30,7 +31,7 @@ def read_records(table: Table, options: KillRateOptions) -> Records:
     if len(table) > MAX_ROWS:
         raise table.error(None, None, f"a data set can have at most {MAX_ROWS:,} rows. Split the table with --by.")
     _check_cells(table, columns, options)
-    blocks = parse_random(options.random)[1] if options.random else None
+    blocks = parse_random(options.random[0])[1] if options.random else None
     is_missing = _missing(table, columns, terms, blocks)
     complete = table.take(np.sum(list(is_missing.values()), axis=0) == 0)
     incomplete = len(table) - len(complete)
@@ -52,7 +53,7 @@ def read_records(table: Table, options: KillRateOptions) -> Records:
         effort=None if columns.rate else _effort(complete, columns)[None],
         other_prey=complete.numbers(columns.other_prey)[None] if columns.other_prey else None,
         predator=complete.numbers(columns.predator)[None] if columns.predator else None,
-        labels=Labels(prey, other_prey, predator, incomplete, has_time, notes),
+        labels=Labels(prey, other_prey, predator, incomplete, has_time, notes, complete.place),
         se=stacked(columns.se) if columns.se else None,
         arenas=Arenas(
             covariates={term.column: _covariate(complete, term, terms, is_fed, count) for term in terms},
@@ -63,7 +64,8 @@ def read_records(table: Table, options: KillRateOptions) -> Records:
         ),
     )
     _check_terms(complete, records, columns, options)
-    return records
+    assert records.labels is not None
+    return replace(records, labels=replace(records.labels, spare=spare_columns(complete, records)))
 
 
 def share_controls(table: Table, by: list[str], options: KillRateOptions) -> dict[Key, Table]:

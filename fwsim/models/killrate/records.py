@@ -1,6 +1,6 @@
 """A batch of data sets of kills, all of one size."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -22,6 +22,8 @@ class Labels:
     incomplete_rows: int
     has_time: bool = True
     notes: Sequence[str] = ()
+    place: Callable[[int], str] = field(default=lambda row: f"row {row + 1}", repr=False)
+    spare: Mapping[str, Array] = field(default_factory=dict)  # the unused columns of numbers, each [row]
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,7 @@ from scipy.special import chdtrc
 
 from fwsim.models.base import Row
 from fwsim.models.feeding.terms import LEVEL
-from fwsim.models.killrate import contrasts
-from fwsim.models.killrate.candidates import DEPLETING
+from fwsim.models.killrate.candidates import DEPLETING, OVERDISPERSED_FORM
 from fwsim.models.killrate.fitted import best_of, fitted_of, pearson_statistic
 from fwsim.models.killrate.outcomes import NO_KILLS, NOT_CONVERGED, TOO_FEW_ROWS
 from fwsim.models.killrate.records import Records
@@ -17,35 +16,9 @@ from fwsim.models.killrate.terms import Candidate, Term
 from fwsim.models.table_fit import Remark
 from fwsim.tables.sheet import counted, listed
 
-OVERDISPERSED_FORM = {"poisson": "negative_binomial", "binomial": "beta_binomial"}
 _SURELY_OVERDISPERSED, _OVERDISPERSED = 1.5, 1.2  # the second needs a test's support
 _DEPLETED = 0.3  # of the prey offered
-_SUPPORTED = 0.9  # a sum of AICc weights
 _FEW_BLOCKS = 6
-_AT_ZERO = {"rho": "overdispersion", "phi": "overdispersion", "block_sd": "differences among blocks"}
-
-
-def conclusions(records: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
-    """What the candidates that share a feature say together, if some ranked candidate lacks it."""
-    weights = [(Candidate.named(row["candidate"]).response, row["weight"]) for row in rows if row["delta"] is not None]
-    features = {
-        "kills level off as prey increase": [w for each, w in weights if each.saturates and not each.is_inverse],
-        "kills depend on the other prey": [w for each, w in weights if each.is_inverse],
-        "each predator's kills depend on the number of predators": [w for each, w in weights if each.uses_predator],
-    }
-    for feature, having in features.items():
-        if 0 < len(having) < len(weights) and sum(having) >= _SUPPORTED:
-            yield f"Candidates in which {feature} hold {sum(having):.2f} of the weight."
-    if best := best_of(rows):
-        on_zero = [name for name in best["at_bound"].split() if name in _AT_ZERO and best[name] < 0.01]
-        yield from (f"{name} is at 0: there is no sign of {_AT_ZERO[name]}." for name in on_zero)
-    yield from contrasts.conclusions(records, rows)
-    yield from _levels_without_kills(records, options)
-    if _overdispersion(records, rows, options):
-        yield (
-            f"The counts scatter more than the {options.likelihood} likelihood allows, so this is less sure than it "
-            f"looks: fit again with --likelihood {OVERDISPERSED_FORM[options.likelihood]}."
-        )
 
 
 def remarks(records: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
@@ -58,16 +31,31 @@ def remarks(records: Records, rows: Sequence[Row], options: KillRateOptions) -> 
     if any(row["status"] == NO_KILLS for row in rows):
         yield "A prey was never killed, so it has no response to estimate."
     responses = {Candidate.named(row["candidate"]).response for row in rows}
-    if records.labels and any(each.uses_predator for each in responses) and not records.predators_vary:
-        yield f"{records.labels.predator} never varies, so prey, ratio and predator dependence cannot be told apart."
+    if (
+        records.labels
+        and records.labels.predator
+        and not records.predators_vary
+        and any(each.uses_predator for each in responses)
+    ):
+        yield (
+            f"{records.labels.predator} never varies, so prey, ratio and predator dependence cannot be told apart. A "
+            "candidate that is then the same curve as another is its twin, and gets no weight."
+        )
+    if records.labels and records.labels.other_prey and not any(each.is_inverse for each in responses):
+        yield (
+            f"No candidate here uses {records.labels.other_prey}: only the inverse ones take --other-prey, and they "
+            "have no form for feeding trials. To test its effect, name it with --vary."
+            if options.likelihood in DEPLETING
+            else f"No candidate here uses {records.labels.other_prey}: only the inverse ones take --other-prey."
+        )
     if any(each.extra == "w" for each in responses) and "predator_unit" not in options.model_fields_set:
         yield "Predators are taken as counted, so each meets P − 1 others. For densities, give --predator-unit density."
-    yield from _levels_without_kills(records, options)
+    yield from levels_without_kills(records, options)
     for column, covariate in records.arenas.covariates.items():
         levels, counts = np.unique(covariate.values, return_counts=True)
         if covariate.labels and (lone := [repr(covariate.label(each)) for each in levels[counts == 1]]):
             yield f"Only one row has {column} = {listed(lone)}. Check the spelling: each label is a level of its own."
-    if found := _overdispersion(records, rows, options):
+    if found := overdispersion(records, rows, options):
         text = (
             f"Around {found[0]}, the counts have {found[1]:.1f} times the {options.likelihood} variance. So the "
             "intervals are too narrow, and the ranking leans to candidates with more parameters. Use --likelihood "
@@ -116,7 +104,7 @@ def _on_the_table(records: Records, options: KillRateOptions) -> Iterator[str]:
         yield f"With only {blocks} blocks, their SD is poorly known and tends to be too small."
 
 
-def _levels_without_kills(records: Records, options: KillRateOptions) -> Iterator[str]:
+def levels_without_kills(records: Records, options: KillRateOptions) -> Iterator[str]:
     feeding = [term for term in map(Term.parse, options.vary or ()) if term.stem != "mortality"]
     for column, term in {term.column: term for term in feeding}.items():
         covariate = records.arenas.covariates[column]
@@ -130,7 +118,7 @@ def _levels_without_kills(records: Records, options: KillRateOptions) -> Iterato
                 )
 
 
-def _overdispersion(records: Records, rows: Sequence[Row], options: KillRateOptions) -> tuple[str, float] | None:
+def overdispersion(records: Records, rows: Sequence[Row], options: KillRateOptions) -> tuple[str, float] | None:
     """The best candidate, and its Pearson statistic over its degrees of freedom."""
     if options.likelihood not in OVERDISPERSED_FORM or (best := best_of(rows)) is None:
         return None

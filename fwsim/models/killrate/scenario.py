@@ -93,6 +93,8 @@ def with_candidates_named(settings: KillRateSettings, fitting: KillRateFitting) 
 def tests(settings: KillRateSettings, fitting: KillRateFitting) -> dict[str, str]:
     """The column of each, with a label for its mean."""
     names = [term.name for term in fitting.terms]
+    columns = [term.column for term in fitting.terms]
+    names += [column for column in dict.fromkeys(columns) if columns.count(column) > 1]
     if settings.more_prey and any(
         each.response.extra == "b" for each in fitting.choose(settings.layout(fitting.likelihood))
     ):

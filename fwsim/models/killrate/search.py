@@ -72,7 +72,7 @@ def _carried_over(parent: Solved, problem: Problem) -> Array:
 
 
 def _mirrored(problem: Problem, start: Array) -> Iterator[Array]:
-    """Starts with each slope turned the other way. A hump along a covariate gives the likelihood a peak on each side."""
+    """Starts with each slope reversed. A hump along a covariate gives the likelihood a peak on each side."""
     for place, each in enumerate(problem.coordinates):
         if each.term and each.level is None:
             mirrored = start.copy()

@@ -47,13 +47,24 @@ def _lists(given: Any) -> Any:
     )
 
 
+def _unlisted(given: Any) -> Any:
+    return given[0] if isinstance(given, list) and len(given) == 1 else given
+
+
+def _only_one(given: list[str] | None) -> list[str] | None:
+    if given and len(given) > 1:
+        raise ValueError("a fit can have one column of blocks. Keep the one that differs most, or --vary the other")
+    return given
+
+
 _Candidates = Annotated[list[str] | None, BeforeValidator(Candidate.checked)]
 _Likelihood = Annotated[
     str, one_of("least_squares", "poisson", "binomial", "negative_binomial", "beta_binomial", normal="least_squares")
 ]
-_Intervals = Annotated[str, one_of("profile", "leading", "none")]
+_Intervals = Annotated[str, one_of("profile", "leading", "bootstrap", "none")]
 _Columns = Annotated[list[str] | None, ONE_OR_MORE]
 _Terms = Annotated[list[str] | None, ONE_OR_MORE, AfterValidator(Term.checked)]
+_Blocks = Annotated[list[str] | None, ONE_OR_MORE, AfterValidator(_only_one)]
 _Unit = Annotated[str, one_of("count", "density")]
 _Parameter = Annotated[float, Field(ge=1e-60, le=1e60)]
 _Rate = Annotated[float, Field(ge=0, le=1e60)]
@@ -250,7 +261,8 @@ class KillRateFitting(Settings):
     likelihood: _Likelihood = "least_squares"
     intervals: _Intervals = "none"
     vary: _Terms = None
-    random: str | None = None
+    random: Annotated[str | None, BeforeValidator(_unlisted)] = None
+    checks: Annotated[str, one_of("none", "all")] = "none"
 
     @property
     def terms(self) -> list[Term]:
@@ -295,7 +307,7 @@ class KillRateOptions(Settings):
     vary: _Terms = None
     """PARAMETER=COLUMN, as in a=temp, h=log(mass) or mortality=factor(year); repeatable. The parameter differs
     between labels, or is log-linear in a number. Every subset of the terms is fitted. COLUMN alone varies a and h."""
-    random: str | None = None
+    random: _Blocks = None
     """The column of blocks, or of predators that are used again. Each has its own feeding rate, or with a=COLUMN or
     h=COLUMN its own a or h."""
     candidates: _Candidates = None
@@ -303,7 +315,12 @@ class KillRateOptions(Settings):
     named, also beddington_deangelis, crowley_martin, free_exponent and switching, or the sets interference, shapes
     and extended. [default: all of the first 16 that the columns allow]"""
     intervals: _Intervals = "profile"
-    """profile, none, or leading: for the best few candidates, which is the default with over three terms."""
+    """profile; leading, which profiles only the best few candidates, and is the default with over three terms;
+    bootstrap, which refits those few to data simulated from them; or none."""
+
+    @property
+    def block_target(self) -> str | None:
+        return parse_random(self.random[0])[0] if self.random else None
 
     @property
     def responses(self) -> list[str] | None:

@@ -106,7 +106,7 @@ def simulate(settings: KillRateSettings, seed: int, replicates: range) -> Record
             design = design_of(settings, seed, replicate)
         if mean is None or not settings.prey or settings.block_sd:
             mean = _mean(settings, truth, design, seed, replicate)
-        kills = _draw(settings, truth, design, mean, replicate_generator(seed, "killrate kills", replicate))
+        kills = draw(truth, design.prey[0], mean, replicate_generator(seed, "killrate kills", replicate))
         parts.append(replace(design, kills=kills[None], effort=None if settings.sampling == "rates" else design.effort))
     return Records.join(parts)
 
@@ -125,15 +125,14 @@ def _mean(settings: KillRateSettings, truth: Fitted, design: Records, seed: int,
     return mean
 
 
-def _draw(
-    settings: KillRateSettings, truth: Fitted, design: Records, mean: Array, random: np.random.Generator
-) -> Array:
-    dispersion, offered = truth.dispersion(len(mean)), design.prey[0]
-    if settings.sampling == "rates":
+def draw(truth: Fitted, offered: Array, mean: Array, random: np.random.Generator) -> Array:
+    """Rates or counts about `mean`, whose last axes are [prey, row]."""
+    dispersion = truth.dispersion(len(offered))
+    if truth.likelihood == "least_squares":
         # A gamma variate has the mean and the constant SD that least squares assumes, and is never negative.
         return np.asarray(random.standard_gamma((mean / dispersion) ** 2) * dispersion**2 / np.maximum(mean, 1e-300))
     size = 1 / np.maximum(dispersion, 1e-12)
-    if settings.sampling == "counts":
+    if not truth.depletes:
         return random.poisson(random.gamma(size, mean / size) if dispersion.any() else mean).astype(np.float64)
     share = np.minimum(mean / np.where(offered > 0, offered, 1.0), 1.0)
     if dispersion.any():
