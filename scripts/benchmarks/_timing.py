@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import psutil
 import yaml
 
+from sections import ROOT
+
 
 class Cost(NamedTuple):
     seconds: float
@@ -61,6 +63,15 @@ def fwsim(*arguments: object, cores: int = 1, env: dict[str, str] | None = None)
 def run_config(scratch: Path, name: str, config: dict[str, Any]) -> Cost:
     (scratch / f"{name}.yaml").write_text(yaml.safe_dump(config))
     return fwsim("run", scratch / f"{name}.yaml", "--out", scratch / name)
+
+
+def unpack_release(commit: str, scratch: Path) -> dict[str, str] | None:
+    """The environment in which commands run its code. None if this is not a clone with its history."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", commit, "fwsim"], capture_output=True, check=False)
+    if archive.returncode:
+        return None
+    subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
+    return {"PYTHONPATH": str(scratch), "PYTHONSAFEPATH": "1"}
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
