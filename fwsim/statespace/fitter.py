@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fwsim.numerics import Array
 from fwsim.statespace.equations import Data, Equations
 from fwsim.statespace.intervals import Interval, Sample, intervals_of, is_profiled, polishing_tolerance
 from fwsim.statespace.optima import Optima, Solution, explore
 from fwsim.statespace.problem import Problem
+from fwsim.statespace.refitting import calibrating_values
 from fwsim.statespace.starts import Space, rough_optima
+
+Calibrate: TypeAlias = Callable[[int, str, Mapping[str, float]], Array]
 
 
 class _Round(NamedTuple):
@@ -50,7 +53,7 @@ def fit_candidates(
     bounds: Mapping[str, tuple[float, float]],
     candidates: Mapping[str, Mapping[str, float]],
     intervals: str,
-    calibrate: Callable[[int, str, Mapping[str, float]], Array] | None = None,
+    calibrate: Calibrate | None = None,
 ) -> Iterator[Fit]:
     """Each candidate holds some parameters at values. A series' fit does not depend on the others in its batch.
 
@@ -60,16 +63,15 @@ def fit_candidates(
     patterns = np.c_[(is_known & is_real).any(axis=1), (~is_known & is_real).any(axis=1)]
     kind = np.unique(patterns, axis=0, return_inverse=True)[1].ravel()
     groups = [np.flatnonzero(kind == each) for each in range(kind.max() + 1)]
-    fits = []
+    fits: list[dict[str, Fit]] = []
     for group in groups:
-        solutions = _solve_alike(equations, data.take(group), bounds, candidates, intervals)
-        with np.errstate(all="ignore"):  # a failed fit is NaN throughout
-            fits.append(
-                {
-                    name: _report(name, each, bounds, intervals, _cut_offs(name, each, group, calibrate))
-                    for name, each in solutions.items()
-                }
-            )
+        fits.append({})
+        for name, solution in _solve_alike(equations, data.take(group), bounds, candidates, intervals).items():
+            with np.errstate(all="ignore"):  # a failed fit is NaN throughout
+                fit = _report(name, solution, bounds, intervals, np.nan)
+                if calibrate:
+                    fit = _report(name, solution, bounds, intervals, _cut_offs(fit, solution, group, calibrate))
+            fits[-1][name] = fit
     order = np.argsort(np.concatenate(groups))
     return (_merged([each[name] for each in fits], order) for name in candidates)
 
@@ -79,17 +81,12 @@ def solve(equations: Equations, data: Data, bounds: Mapping[str, tuple[float, fl
     return _solve_alike(equations, data, bounds, {"": {}}, "none")[""]
 
 
-def _cut_offs(
-    candidate: str,
-    solution: Solution,
-    places: NDArray[np.int64],
-    calibrate: Callable[[int, str, Mapping[str, float]], Array] | None,
-) -> Array:
-    found = np.full(solution.values.shape, np.nan)
+def _cut_offs(profiled: Fit, solution: Solution, places: NDArray[np.int64], calibrate: Calibrate) -> Array:
+    truths = calibrating_values(solution, {name: each.upper for name, each in profiled.estimates.items()})
+    found = np.full(truths.shape, np.nan)
     for i in np.flatnonzero(np.isfinite(solution.best.cost)):
-        if calibrate:
-            estimates = dict(zip(solution.box.coordinates.names, solution.values[i].tolist(), strict=True))
-            found[i] = calibrate(int(places[i]), candidate, estimates)
+        values = dict(zip(solution.box.coordinates.names, truths[i].tolist(), strict=True))
+        found[i] = calibrate(int(places[i]), profiled.candidate, values)
     return found
 
 
@@ -203,7 +200,7 @@ def _has_data(equations: Equations, data: Data) -> NDArray[np.bool_]:
 
 
 def _report(
-    name: str, solution: Solution, bounds: Mapping[str, tuple[float, float]], intervals: str, cut_offs: Array
+    name: str, solution: Solution, bounds: Mapping[str, tuple[float, float]], intervals: str, cut_offs: ArrayLike
 ) -> Fit:
     equations, data, best = solution.problem.equations, solution.problem.data, solution.best
     has_data, transitions = _has_data(equations, data), data.is_linked.any(axis=2).sum(axis=1)

@@ -1,18 +1,33 @@
 """Fits to series that were simulated from a fit. Their truth is known, so one search from it will do for each."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fwsim.numerics import Array
 from fwsim.statespace.coordinates import Box, Scale
-from fwsim.statespace.optima import Optima, explore
+from fwsim.statespace.optima import Optima, Solution, explore
 from fwsim.statespace.problem import Problem
 
 _LEAST_STARTING_SD = 0.05  # a search that starts from an SD of 0 stays there
+_COLLAPSING = 0.1
+_LARGEST_RAISED_SD = 0.3  # an open interval says nothing of the SD
 _COVERAGE = 0.95
 _FEWEST = 39
+
+
+def calibrating_values(solution: Solution, upper: Mapping[str, ArrayLike]) -> Array:
+    """[series, parameter]: the estimates, with each SD at no less than half of its `upper` limit.
+
+    An SD that has collapsed is seldom truly 0, and series simulated without it would be too easy to fit.
+    """
+    coordinates = solution.box.coordinates
+    halves = np.column_stack([np.broadcast_to(upper[name], len(solution.values)) for name in coordinates.names]) / 2
+    return np.where(
+        coordinates.are(Scale.SD), np.fmax(solution.values, np.minimum(halves, _LARGEST_RAISED_SD)), solution.values
+    )
 
 
 @dataclass(frozen=True)
@@ -36,6 +51,16 @@ class Refitted:
     def values(self) -> dict[str, Array]:
         return dict(zip(self.box.coordinates.names, self.optima.values.T, strict=True))
 
+    def _least_costs(self, series: NDArray[np.int64]) -> Array:
+        """A real fit would also find the peaks at which an SD is near 0, and they are what makes intervals miss."""
+        optima = self.optima.take(series)
+        least = optima.cost
+        for place in np.flatnonzero(self.box.coordinates.are(Scale.SD) & (self.box.lower < self.box.upper).any(axis=0)):
+            start = optima.values.copy()
+            start[:, place] *= _COLLAPSING
+            least = np.minimum(least, explore(self.problem, series, self.box.take(series), start, optima.states).cost)
+        return least
+
     def cut_offs(self) -> Array:
         """[parameter]: the deviance within which a profile holds the truth in 95% of these series. NaN if unknown."""
         series, count = np.flatnonzero(self.succeeded), len(self.truth)
@@ -48,8 +73,7 @@ class Refitted:
         for place, parameter in enumerate(free):
             held = box.holding(np.broadcast_to(np.arange(count) == parameter, truth.shape), box.to_search(truth))
             costs[place] = explore(self.problem, series, held, truth, self.optima.states[series]).cost
-        # A search with one value held can find a higher peak than the free search did.
-        deviance = 2 * (costs - np.minimum(self.optima.cost[series], costs.min(axis=0)))
+        deviance = 2 * (costs - np.minimum(self._least_costs(series), costs.min(axis=0)))
         for parameter, own in zip(free, deviance, strict=True):
             if len(own := own[np.isfinite(own)]) >= _FEWEST:
                 cut_offs[parameter] = np.quantile(own, _COVERAGE, method="weibull")

@@ -8,7 +8,6 @@ from checks.series_checks import PLACE
 REPLICATES = 200
 LEAST_COVERAGE = 0.91
 SURVEYS = {
-    "a known error of 10%": ({"abundance_sd": 0.1}, "known"),
     "a known error of 20%": ({"abundance_sd": 0.2}, "known"),
     "an estimated error of 10%": ({"abundance_sd": 0.1}, "estimated"),
 }

@@ -231,7 +231,7 @@ def test_laplaces_value_is_doubted_only_where_sampling_disagrees(tmp_path):
     ("case", "options", "needs_a_table"),
     [
         ("prey_index", {"index": "N1"}, False),
-        ("small_counts", {"counting_error": "negative_binomial", "candidates": "independent"}, False),
+        ("harvest", {"counting_error": "negative_binomial", "candidates": "independent"}, False),
         ("seasons", {"vary": "r=season(12)"}, True),
         ("harvest", {"prey_removed": "catch", "removal_timing": "end"}, True),
     ],

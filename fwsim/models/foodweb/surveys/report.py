@@ -37,7 +37,9 @@ def fit_surveys(
 def report(solver: Solver, candidate: Candidate) -> Fits:
     seen, solution = solver.seen, solver.solution(candidate)
     absent, has_data = solver.problem(candidate.response).absent(candidate), seen.n_obs > 0
-    cut_offs = calibration.cut_offs(solver, candidate) if solver.fitting.intervals == "calibrated" else np.nan
+    cut_offs: ArrayLike = np.nan
+    if solver.fitting.intervals == "calibrated":
+        cut_offs = calibration.cut_offs(solver, candidate, _estimates(solver, candidate, solution, np.nan))
     found = {
         name: each for name, each in _estimates(solver, candidate, solution, cut_offs).items() if name not in absent
     }
