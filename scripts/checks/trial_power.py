@@ -71,7 +71,7 @@ def main(_scratch: Path) -> bool:
 
     misfits: dict[str, tuple[Any, dict[str, Any], Callable[[pd.DataFrame], float]]] = {
         "a dome": (
-            random.poisson(disc(table, fall=0.0012)),
+            random.poisson(disc(table, fall=0.003)),
             poisson,
             lambda t: f_test(root(t), t, [np.log(t.prey) ** power for power in (3, 4, 5)]),
         ),

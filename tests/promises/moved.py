@@ -26,6 +26,12 @@ MOVED = {
         Moved("epsilon? mu", "the same, in flatter directions", 0.3),
         Moved("c? h? w at_bound", "the same, along ridges"),
     ],
+    ("killrate", 3): [
+        Moved("loglik aic aicc bic delta weight pseudo_r2", "one fitter serves every table, and stops elsewhere", 1e-4),
+        Moved("a h m theta rho a[[]*] h_lower", "the same, in flatter directions", 3e-3),
+        Moved("c d at_bound", "the same, along the ridge of an inverse response, whose bounds are now wider"),
+        Moved("a_upper c_upper d_lower d_upper", "an open limit is a bound"),
+    ],
     ("plankton", 2): [
         Moved("loglik aic aicc bic", "with under six starts, only one search was finished", 0.15),
         Moved("lambda? kappa mu epsilon phi psi sigma_? eta *_reduction", "a second search finds other peaks"),

@@ -33,6 +33,7 @@ _RANGES = {"m": (0.0, MAX_INTERFERENCE), "theta": (0.2, 5.0), "b": (0.1, 6.0)}
 _RANGES |= {"rho": (-18.0, 7.0), "phi": (-20.0, 7.0), "block_sd": (math.log(1e-3), math.log(10))}
 _SHARP = ("least_squares", "poisson")  # likelihoods whose joint responses often have several peaks
 _ON_A_BOUND = 1e-6
+_AS_GOOD_AS_ON = math.log(100)  # within the margin, where the likelihood is too flat for a search to go on
 _INTERFERENCE = {"beddington_deangelis": arena.BEDDINGTON, "crowley_martin": arena.CROWLEY}
 _SATURATIONS = (1.5, 0.1, 30.0)  # handling over searching, at a typical density
 _EXTRAS = {"m": (0.3, 1.5, 4.5), "w": (0.2, 5.0), "theta": (1.0, 2.0), "b": (1.0, 2.0)}
@@ -112,7 +113,8 @@ class Problem:
         return minimise(self.form, self.sample, sets, searches)
 
     def is_on_bound(self, point: Array) -> NDArray[np.bool_]:
-        return (point < self.lower + _ON_A_BOUND) | (point > self.upper - _ON_A_BOUND)
+        near = [_ON_A_BOUND if each.term or each.stem in _RANGES else _AS_GOOD_AS_ON for each in self.coordinates]
+        return (point < self.lower + near) | (point > self.upper - near)
 
     def means(self, optima: Optima) -> Array:
         """[set, prey, row], in a typical block: a rate in least squares, and otherwise a count."""

@@ -73,7 +73,7 @@ def test_checks_repeat_and_can_be_skipped(run):
 
 def test_an_outlier_is_named_by_its_line(run, simulated):
     data = simulated(**TRIALS)
-    data["kills"][5] = 55
+    data["kills"] = np.where(np.arange(60) == 5, 55, data["kills"])
     opening, _, rows = run(data, BINOMIAL)
     assert "outlier" in rows.failed_checks.iloc[0]
     assert "line 7 has 55" in opening

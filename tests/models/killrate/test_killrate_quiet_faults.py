@@ -19,7 +19,8 @@ def test_a_column_called_duration_is_used_and_the_conclusion_comes_first(fit):
     assert row["delta"] == 0
     assert (row["a"], row["h"], row["loglik"]) == pytest.approx((0.06445, 0.7161, -53.610), rel=1e-4)
     printed = " ".join(cli("fit", "killrate", DURATIONS, "--likelihood", "binomial").stdout.split())
-    assert printed.startswith("The best candidate is clearly prey_hyperbolic")
+    assert printed.startswith("The checks find no misfit in prey_hyperbolic")
+    assert "The best candidate is clearly prey_hyperbolic" in printed
     assert "prey as prey offered; kills as numbers killed; duration as duration" in printed
 
 
