@@ -1,5 +1,6 @@
 """Which column of a user's table plays which part."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,7 +10,11 @@ from fwsim.models.base import LookAlike
 from fwsim.models.killrate.candidates import DEPLETING, MAX_PREY, Layout
 from fwsim.models.killrate.settings import LARGEST, SMALLEST, KillRateOptions
 from fwsim.models.settings import SettingError
+from fwsim.numerics import Array
 from fwsim.tables import Table
+from fwsim.tables.cells import heading_words
+
+_ALIVE = re.compile(r"\b(n?surviv|n?alive|living|remain|left\b|uneaten|not (eaten|killed))")
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,24 @@ class Columns:
     duration: str | float | None
     se: list[str]
     n: str | float | None
+    counts_survivors: bool = False  # `kills` then names their columns
+
+    def killed(self, table: Table) -> list[Array]:
+        """For each prey: numbers, or rates."""
+        given = [table.numbers(name) for name in self.rate or self.kills]
+        if not self.counts_survivors:
+            return given
+        return [table.numbers(prey) - left for prey, left in zip(self.prey, given, strict=True)]
+
+    @property
+    def misreading(self) -> str:
+        """A warning, if a column of kills is named like one of survivors."""
+        named = [name for name in self.kills if _ALIVE.search(heading_words(name))]
+        if self.counts_survivors or not named:
+            return ""
+        return (
+            f"The column {named[0]!r} is taken as prey killed. If it counts those left alive, name it with --survivors."
+        )
 
     @property
     def names(self) -> list[str]:
@@ -47,12 +70,18 @@ def find_columns(table: Table, options: KillRateOptions) -> Columns:
     listing = f"from: {', '.join(table.columns)}"
     if not (prey := options.prey or one_or_numbered("prey")):
         raise table.error(None, None, f"there is no column 'prey'. Name the prey's densities with --prey, {listing}.")
-    rate, kills = options.rate or [], options.kills or []
+    if options.survivors and (options.kills or options.rate):
+        raise SettingError("survivors", "it takes the place of --kills or --rate. Give one of the three.")
+    if options.survivors and len(options.survivors) != len(prey):
+        raise SettingError("survivors", f"give it once for each --prey: {len(prey)}, not {len(options.survivors)}.")
+    rate, kills = options.rate or [], options.kills or options.survivors or []
     has_time = options.effort is not None or options.duration is not None
     if not rate and not kills:
         rate, kills = one_or_numbered("rate"), one_or_numbered("kills")
         if not rate and not kills:
-            raise table.error(None, None, f"name what was killed with --rate, or --kills and --effort, {listing}.")
+            raise table.error(
+                None, None, f"name what was killed with --rate, or --kills and --effort, or --survivors, {listing}."
+            )
         wants_counts = options.likelihood != "least_squares" or has_time
         rate, kills = ([], kills) if kills and (wants_counts or not rate) else (rate, [])
     effort = options.effort or (standard("effort") if kills and not has_time else None)
@@ -69,6 +98,7 @@ def find_columns(table: Table, options: KillRateOptions) -> Columns:
         else _column_or_number(table, "duration", options.duration, SMALLEST),
         se=options.se or [],
         n=_column_or_number(table, "n", options.n, 1),
+        counts_survivors=bool(options.survivors),
     )
     _check_together(columns, options.likelihood)
     headings = [table.heading(name) for name in (*columns.names, *columns.se)]
@@ -76,7 +106,8 @@ def find_columns(table: Table, options: KillRateOptions) -> Columns:
         raise table.error(None, twice[0], "it is named twice. Each column can play one part.")
     table.use("prey offered" if options.likelihood in DEPLETING else "prey density", *columns.prey)
     table.use("kill rate", *columns.rate)
-    table.use("mean numbers killed" if columns.n else "numbers killed", *columns.kills)
+    counted = "numbers left alive" if columns.counts_survivors else "numbers killed"
+    table.use(f"mean {counted}" if columns.n else counted, *columns.kills)
     table.use("standard errors", *columns.se)
     table.use("arenas behind each mean", columns.n if isinstance(columns.n, str) else None)
     table.use("the other prey's density", columns.other_prey)
@@ -91,7 +122,7 @@ def look_alikes(options: KillRateOptions) -> Iterator[LookAlike]:
     if options.duration is None and options.effort is None:
         if options.likelihood in DEPLETING:  # otherwise the fit has rates, or a time
             yield LookAlike("duration", "time|t$|hours?|hrs?|days|minutes|mins?", "is how long each trial lasted")
-        if options.kills:
+        if options.kills or options.survivors:
             yield LookAlike("effort", "effort|predator (days|hours)", "is the predator-time behind the kills")
     if options.predator is None:
         remedy = "name it with --predator. If it names their kinds, compare them with --vary"

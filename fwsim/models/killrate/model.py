@@ -117,7 +117,7 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         scenario.check(settings, fitting)
 
     def expected_columns(self, options: KillRateOptions) -> list[str]:
-        return [*(options.prey or ["prey"]), *(options.rate or []), *(options.kills or [])]
+        return [*(options.prey or ["prey"]), *(options.rate or []), *(options.kills or options.survivors or [])]
 
     def read(self, table: Table, options: KillRateOptions) -> Records:
         return read_records(table, options)

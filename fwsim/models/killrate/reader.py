@@ -46,14 +46,16 @@ def read_records(table: Table, options: KillRateOptions) -> Records:
     other_prey, predator = (name and table.heading(name) for name in (columns.other_prey, columns.predator))
     prey, has_time = [table.heading(name) for name in columns.prey], bool(columns.effort or columns.duration)
     is_fed, count = _is_fed(complete, columns), _per_row(complete, columns.n) if columns.n else None
-    kills = stacked(columns.rate or columns.kills)
+    kills = np.array([columns.killed(complete)])
     records = Records(
         prey=stacked(columns.prey),
         kills=np.minimum(kills, stacked(columns.prey)) if options.likelihood in DEPLETING else kills,
         effort=None if columns.rate else _effort(complete, columns)[None],
         other_prey=complete.numbers(columns.other_prey)[None] if columns.other_prey else None,
         predator=complete.numbers(columns.predator)[None] if columns.predator else None,
-        labels=Labels(prey, other_prey, predator, incomplete, has_time, notes, complete.place),
+        labels=Labels(
+            prey, other_prey, predator, incomplete, has_time, notes, complete.place, misreading=columns.misreading
+        ),
         se=stacked(columns.se) if columns.se else None,
         arenas=Arenas(
             covariates={term.column: _covariate(complete, term, terms, is_fed, count) for term in terms},
@@ -127,9 +129,7 @@ def _require_enough(
 
 def _without_impossible_means(table: Table, columns: Columns) -> tuple[Table, list[str]]:
     """A published mean cannot be corrected at its source, so a few that exceed the prey offered do not stop the fit."""
-    pairs = [
-        (table.numbers(kills), table.numbers(prey)) for prey, kills in zip(columns.prey, columns.kills, strict=True)
-    ]
+    pairs = list(zip(columns.killed(table), map(table.numbers, columns.prey), strict=True))
     is_above, is_far = (np.array([eaten > offered * (1 + by) for eaten, offered in pairs]) for by in (0, _MISREAD))
     if is_far.any(axis=0).sum() > _MOST_IMPOSSIBLE * len(table):
         for prey, kills, far in zip(columns.prey, columns.kills, is_far, strict=True):
@@ -223,10 +223,12 @@ def _check_cells(table: Table, columns: Columns, options: KillRateOptions) -> No
     if isinstance(columns.n, str):
         count = table.numbers(columns.n)
         table.require(columns.n, ~((count < 1) | (count > MAX_COUNT)), f"a mean needs from 1 to {MAX_COUNT:g} arenas")
+    for name, killed in zip(columns.kills, columns.killed(table), strict=True) if columns.counts_survivors else ():
+        table.require(name, ~(killed < 0), "more prey survive than were offered. Correct the row")
     if options.likelihood == "least_squares":
         return
-    for prey, kills in zip(columns.prey, columns.kills, strict=True):
-        present, killed = table.numbers(prey), table.numbers(kills)
+    for prey, kills, killed in zip(columns.prey, columns.kills, columns.killed(table), strict=True):
+        present = table.numbers(prey)
         table.require(kills, ~(killed > MAX_COUNT), f"a count cannot be above {MAX_COUNT:g}. Use least_squares")
         if options.likelihood not in DEPLETING:
             message = "prey were killed, so their density cannot be 0. Enter the detection limit, or leave it empty"

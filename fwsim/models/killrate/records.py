@@ -24,6 +24,7 @@ class Labels:
     notes: Sequence[str] = ()
     place: Callable[[int], str] = field(default=lambda row: f"row {row + 1}", repr=False)
     spare: Mapping[str, Array] = field(default_factory=dict)  # the unused columns of numbers, each [row]
+    misreading: str = ""  # a warning that the kills may be something else
 
 
 @dataclass(frozen=True)

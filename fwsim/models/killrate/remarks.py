@@ -71,6 +71,8 @@ def _on_the_table(records: Records, options: KillRateOptions) -> Iterator[str]:
         gaps = labels.incomplete_rows
         yield f"Rows left out of every fit for an empty cell: {gaps} of {gaps + size}."
     yield from labels.notes
+    if labels.misreading:
+        yield labels.misreading
     if len(labels.prey) > 1:
         yield "Parameters are numbered by prey: " + ", ".join(f"{i} is {n}" for i, n in enumerate(labels.prey, 1)) + "."
     if absent := int((~records.is_observation).sum()):

@@ -292,6 +292,8 @@ class KillRateOptions(Settings):
     """A column of kills per predator per unit of time; one for each --prey."""
     kills: _Columns = None
     """A column of numbers killed; one for each --prey."""
+    survivors: _Columns = None
+    """In place of --kills: a column of the prey left alive, of those offered; one for each --prey."""
     se: _Columns = None
     """A column of standard errors, if the kills are means; one for each --kills. It needs --n."""
     n: str | float | None = None

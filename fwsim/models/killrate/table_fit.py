@@ -21,6 +21,10 @@ from fwsim.tables.table import Key
 _Group = Group[Records, Ranking]
 
 
+def _misreading(records: Records) -> list[str]:
+    return [records.labels.misreading] if records.labels and records.labels.misreading else []
+
+
 class KillRateFit(RankedFit):
     def split(self) -> dict[Key, Table]:
         groups = super().split()
@@ -39,12 +43,16 @@ class KillRateFit(RankedFit):
 
     def examined(self, data: Records, ranking: Ranking) -> Ranking:
         rows = ranking.rows
-        doubts = [*conclusions.on_the_penalty(rows), overdispersion(data, rows, self.options)]
+        doubts = [*conclusions.on_the_penalty(rows), overdispersion(data, rows, self.options), *_misreading(data)]
         doubted = frozenset(["observed"] if any(doubts) or conclusions.densities(data) < 3 else [])
         fullest = fullest_of(rows)
         tests = contrasts.tests(data, fullest, self.fitting) if fullest else {}
         columns = {p_column(name): [p if row is fullest else None for row in rows] for name, p in tests.items()}
         return replace(ranking.with_numbers(columns) if columns else ranking, doubted=doubted)
+
+    def doubts(self, group: _Group) -> Iterator[str]:
+        yield from _misreading(group.data)
+        yield from super().doubts(group)
 
     def effects(self, group: _Group) -> Iterator[str]:
         return contrasts.effects(group.data, group.result.rows)

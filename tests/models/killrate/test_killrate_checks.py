@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import fwsim
+from fwsim.errors import InputError
 from fwsim.models.killrate.fitted import fitted_of
 from fwsim.models.killrate.records import Arenas, Records
 from fwsim.models.killrate.replicas import Refits, simulated_like
@@ -189,6 +190,29 @@ def test_an_option_is_obeyed_or_refused(run):
     assert "the limit is 5" in cli("fit", "killrate", CASES / "seven_prey.csv", "--likelihood", "poisson").output
     twice = cli("fit", "killrate", CASES / "two_random.csv", *BINOMIAL.split(), "--random", "animal", "--random", "day")
     assert (twice.exit_code, "one column of blocks" in twice.output) == (2, True)
+
+
+def test_survivors_are_not_taken_for_kills_unawares(run):
+    opening = run("survivors", f"{BETA} --prey offered --kills prey_remaining")[0]
+    assert opening.startswith("The column 'prey_remaining' is taken as prey killed")
+    assert "clearly" not in opening
+    opening, _, rows = run("survivors", f"{BINOMIAL} --prey offered --survivors prey_remaining")
+    row = rows.set_index("candidate").loc["prey_hyperbolic"]
+    assert (row.a, row.h) == pytest.approx((1.433, 0.0709), rel=1e-3)
+    assert "--survivors" not in opening
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"survivors": "left"}, "more prey survive than were offered"),
+        ({"survivors": "left", "kills": "left"}, "Give one of the three"),
+        ({"survivors": ["left", "left"]}, "once for each --prey"),
+    ],
+)
+def test_impossible_survivors_are_refused(fit, options, message):
+    with pytest.raises(InputError, match=message):
+        fit({"prey": [4, 8, 16, 32], "left": [1, 9, 10, 25]}, likelihood="binomial", **options)
 
 
 def test_the_bootstrap_of_a_mean_is_near_its_exact_interval(fit):
