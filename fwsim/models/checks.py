@@ -132,7 +132,8 @@ def verdict(checked: Checked, name: str) -> Iterator[str]:
         yield f"the checks find no misfit in {name} ({p})."
         return
     yield f"the best candidate, {name}, does not fit ({p}): {'; '.join(each.finding for each in failures)}."
-    if remedies := list(dict.fromkeys(each.remedy for each in failures if each.remedy)):
+    one_of_each = {each.name: each.remedy for each in reversed(failures)}
+    if remedies := list(dict.fromkeys(filter(None, (one_of_each[each.name] for each in failures)))):
         yield f"Try {', or '.join(remedies)}."
 
 

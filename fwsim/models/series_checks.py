@@ -66,7 +66,7 @@ def without_runs(tame: Tame, remedy: str) -> Checked | None:
     """What to report if too few runs lasted to compare with."""
     if len(tame.replicates) > FEWEST_SIMULATIONS:
         return None
-    finding = f"{1 - tame.share:.0%} of the runs simulated from it die out or explode, which the data do not"
+    finding = "nearly all the runs simulated from it die out or explode, which the data do not"
     checked = Checked([Outcome("persistence", tame.share, finding, remedy)], _MOST_ROUNDS * SIMULATIONS)
     return checked if checked.failures else Checked(why_not="too few of the runs simulated from it last")
 

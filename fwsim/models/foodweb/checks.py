@@ -83,6 +83,7 @@ class _Scores:
         fitting, growth, is_predator = self._fitting, self._growth(place), place == self._series.prey
         missing = f"a covariate, as in --vary {growth}=COLUMN"
         lag = "--recruit-lag" if is_predator and self._fitted.web.response.feeds_predator else missing
+        may_be_tallies = self._series.has_whole_counts and not fitting.has_counts
         removals = f"--{'predator' if is_predator else 'prey'}-removed"
         remedies = {
             "autocorrelation": lag,
@@ -93,7 +94,7 @@ class _Scores:
             "trend": _vary(growth, "time"),
             "seasons": f"--vary '{growth}=season({{period}})'",
             "shape": "--candidates extended" + ("" if fitting.self_limitation else " with --self-limitation"),
-            "scatter_when_low": "" if fitting.has_counts else "--counting-error poisson, if these are animals counted",
+            "scatter_when_low": "--counting-error poisson, if these are animals counted" if may_be_tallies else "",
             "unused_column": f"{{column}} (or {removals}, for a harvest) unless that column comes from the counts",
         }
         logs = np.concatenate([each.log_abundance[..., place] for each in (self._series, self._replicas.series)])

@@ -77,15 +77,10 @@ def _on_data(series: Series, fitting: FoodWebFitting, options: FoodWebOptions) -
             "" if options.detection_limit else " That is the least count above 0: to change it, give --detection-limit."
         )
         yield f"A count of 0 is taken as one below a detection limit: {listed(each)}.{advice}"
-        if _are_whole(series):
+        if series.has_whole_counts and np.exp(series.counts[np.isfinite(series.counts)].min()) <= _SMALL_COUNT:
             yield "These look like small counts of animals. If so, --counting-error poisson suits them and their zeros."
     if used < _SHORT_SERIES:
         yield f"With under {_SHORT_SERIES} transitions, intervals tend to be too narrow."
-
-
-def _are_whole(series: Series) -> bool:
-    counts = np.exp(series.counts[np.isfinite(series.counts)])
-    return bool(np.allclose(counts, counts.round(), rtol=1e-9, atol=0) and counts.min() <= _SMALL_COUNT)
 
 
 def _on_counting(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> Iterator[str]:

@@ -84,6 +84,11 @@ class Series:
         return self.log_abundance[:, :, None] if self.log_counts is None else self.log_counts
 
     @property
+    def has_whole_counts(self) -> bool:
+        counts = np.exp(self.counts[np.isfinite(self.counts)])
+        return bool(np.allclose(counts, counts.round(), rtol=1e-9, atol=0))
+
+    @property
     def kinds(self) -> tuple[object, ...]:
         """Series that agree in this can be joined, and each is then fitted as it would be alone."""
         has_counts = ~np.isnan(self.log_abundance).all(axis=(1, 2))

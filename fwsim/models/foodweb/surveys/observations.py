@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import warnings
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -220,7 +221,9 @@ class Observations:
     def _add_zeros(self, j: int, sds: Array) -> None:
         assert self.series.detection_limit is not None
         name, zeros = self.species[j], np.isneginf(self.series.counts[..., j]).sum(axis=2) * self.is_real
-        edge = self._input(f"{name} edge", np.fmax(np.nanmedian(sds, axis=(1, 2)), LEAST_ZERO_SD)[:, None], True)
+        with warnings.catch_warnings(action="ignore"):  # a simulated series may have no count above 0
+            usual_sd = np.nanmedian(sds, axis=(1, 2))
+        edge = self._input(f"{name} edge", np.fmax(usual_sd, LEAST_ZERO_SD)[:, None], True)
         limit = self._input(f"{name} limit", portable_exp(self.series.detection_limit[:, j, None]), True)
         self._observe(
             f"{name} zeros", np.where(zeros, zeros, np.nan), lambda web: Censored(self._counted(j, web), edge, limit)
