@@ -110,7 +110,7 @@ def _on_samples(survey: Survey, series: Series) -> Iterator[str]:
     if len(unwatched):
         yield f"Years left out, with no value for the predator or the control: {_listed(unwatched)}."
     if len(empty := np.setdiff1d(survey.years, np.r_[series.years, unwatched])):
-        yield f"Years left out, with no prey recorded after a pulse: {_listed(empty)}."
+        yield f"Years left out, with no prey after a pulse: {_listed(empty)}."
     if not survey.is_year_round and len(single := series.years[np.bincount(series.year_index) == 1]):
         yield f"Years with one sample, which says little beyond the size of the pulse: {_listed(single)}."
     if repeats := int(series.is_repeat.sum()):

@@ -48,7 +48,7 @@ def conclusion(findings: Sequence[Finding], options: PredatorFieldOptions) -> st
     if tests := [row for each in findings if (row := _test(each))]:
         harmful = sum(row["p_value"] < _LEVEL and row["predation"] > 0 for row in tests)
         parts.append(
-            f"The prey's {_response(options)} falls as the field rises (P < {_LEVEL}) in {harmful:,} of the "
+            f"{_subject(options)} falls as the field rises (P < {_LEVEL}) in {harmful:,} of the "
             f"{len(tests):,} tested, where chance alone would give about {len(tests) * _LEVEL / 2:.2g}."
         )
         if rising := sum(row["p_value"] < _LEVEL and row["predation"] < 0 for row in tests):
@@ -74,6 +74,10 @@ def _on_checks(finding: Finding) -> str:
     if finding.best is None:
         return f"There is no fit to check, because {finding.checked.why_not}."
     return capitalised(" ".join(checks.verdict(finding.checked, finding.best["candidate"])))
+
+
+def _subject(options: PredatorFieldOptions) -> str:
+    return f"{'Per unit of biomass, the' if options.form == 'per_capita' else 'The'} prey's production"
 
 
 def _response(options: PredatorFieldOptions) -> str:
@@ -107,11 +111,11 @@ def _on_production(finding: Finding, options: PredatorFieldOptions) -> Iterator[
         effect = with_interval(*(row[f"predation{end}"] for end in ("", "_lower", "_upper")))
         found = f"The data show no clear effect of the field on the prey's {_response(options)}"
         if row["p_value"] < _LEVEL:
-            found = f"The prey's {_response(options)} {'falls' if row['predation'] > 0 else 'rises'} as the field rises"
+            found = f"{_subject(options)} {'falls' if row['predation'] > 0 else 'rises'} as the field rises"
         if finding.checked and finding.checked.failures:
-            found = f"Taken at face value, t{found[1:]}"
+            found = f"Taken at face value: {found[0].lower()}{found[1:]}"
         model = "with" if row["candidate"].startswith("regimes") else "without"
-        yield f"{found}: the loss is {effect} for each unit of the field, in a model {model} regimes."
+        yield f"{found}. The loss is {effect} for each unit of the field, in a model {model} regimes."
     if failed := [fit.candidate for fit in finding.fits if fit.status != OK]:
         yield f"{listed(failed)} could not be fitted."
 

@@ -128,7 +128,7 @@ def test_a_fit_opens_with_its_meaning_and_names_its_columns(columns, tmp_path):
     pd.DataFrame(columns | {"Tow volume": 2.5}).to_csv(tmp_path / "tows.csv", index=False)
     result = cli("fit", "plankton", tmp_path / "tows.csv", "--candidates", "e")
     conclusion, _, uses = (" ".join(each.split()) for each in result.stdout.split("\n\n")[:3])
-    assert "no mechanism is supported" in conclusion
+    assert "there is no ecology at all" in conclusion
     assert "used date as the date; prey as the prey; predator as the predator. Not used: Tow volume." in uses
     assert "'Tow volume' was not used. If it is the amount of water sampled" in result.stderr
 

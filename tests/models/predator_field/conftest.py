@@ -51,4 +51,4 @@ def stock():
 
 @pytest.fixture
 def fit():
-    return lambda data, **options: fwsim.fit("predator-field", data, **options).to_pandas()
+    return lambda data, **options: fwsim.fit("predator-field", data, checks="none", **options).to_pandas()

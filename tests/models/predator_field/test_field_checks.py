@@ -25,7 +25,7 @@ def stock(extra=0 * TIME):
 def test_a_true_model_passes_and_the_effect_follows(tmp_path):
     said, row, _ = fit(tmp_path, stock(), "--no-regimes")
     assert said.startswith("The checks find no misfit in static_predation")
-    assert "production per unit of biomass falls" in said
+    assert "Per unit of biomass, the prey's production falls" in said
     assert "one predator, so it has no portfolio effect" in said
     assert row.p_fit >= 0.05
 
@@ -38,7 +38,7 @@ def test_a_misfit_leads_the_conclusion_and_the_saved_study(tmp_path):
     assert "clearly" not in said
     assert "trend" in row.failed_checks.split()
     said, row, _ = fit(tmp_path, drifting, "--no-regimes", "--checks", "none")
-    assert said.startswith("The prey's production")
+    assert said.startswith("Per unit of biomass")
     assert np.isnan(row.p_fit)
 
 

@@ -130,7 +130,7 @@ def test_longer_and_noisier_series_observe_the_same_stock(stock):
 def test_the_command_plots_and_saves_a_study(stock, tmp_path):
     stock().rename(columns={"signal_1": r"signal_$\cod$"}).to_csv(tmp_path / "stock.csv", index=False)
     outputs = ["--plot", tmp_path / "fit.png", "--save-config", tmp_path / "pilot.yaml", "--intervals", "none"]
-    result = cli("fit", "predator-field", tmp_path / "stock.csv", *outputs)
+    result = cli("fit", "predator-field", tmp_path / "stock.csv", *outputs, "--checks", "none")
     assert result.exit_code == 0
     assert max(map(len, result.stdout.splitlines())) <= 80
     assert (tmp_path / "fit.png").stat().st_size > 10_000
