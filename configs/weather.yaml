@@ -13,6 +13,7 @@ grid:
     helps the predator: {effects: {r=snow: -0.15, mu=snow: 0.35}}
   snow:
     ignored: {}
+    capped: {bounds: {epsilon: [1e-4, 1]}}   # ignored too, but a kill can make at most one predator
     fitted: {vary: [r=snow, mu=snow]}   # every subset of the terms is fitted, for each response
   sample_size: [30, 100]
 simulate:
