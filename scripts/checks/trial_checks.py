@@ -23,6 +23,7 @@ TRUE_MODELS: dict[str, tuple[int, dict[str, Any], dict[str, Any]]] = {
     "counts": (600, COUNTS | {"phi": 0.2}, {"likelihood": "negative_binomial"}),
     "rates": (800, COUNTS | {"sampling": "rates", "a": 0.2, "rate_sd": 0.08}, {}),
     "ten winters of lynx": (600, {}, {}),
+    "means of six arenas": (400, TRIALS | {"rho": 0.1, "sample_size": 36}, BETA | {"n": "n", "se": "se"}),
     "blocks": (100, TRIALS | {"block_size": 6, "block_sd": 0.4}, BINOMIAL | {"random": "block"}),
 }
 
@@ -43,6 +44,9 @@ def p_fit(data: pd.DataFrame, **options: Any) -> Array:
 
 def false_alarms(name: str, replicates: int, simulate: dict[str, Any], options: dict[str, Any]) -> bool:
     data = fwsim.simulate({"model": "killrate", "replicates": replicates, "simulate": simulate}).to_pandas()
+    if "se" in options:
+        summaries = {"kills": ("kills", "mean"), "se": ("kills", "sem"), "n": ("kills", "size")}
+        data = data.groupby(["series", "replicate", "prey", "effort"], as_index=False).agg(**summaries)
     is_found = p_fit(data.drop(columns="series"), **options) < LEVEL
     print(f"  {name}: {share(is_found)}", flush=True)
     margin = 2 * np.sqrt(LEVEL * (1 - LEVEL) / replicates)

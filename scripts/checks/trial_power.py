@@ -73,7 +73,7 @@ def main(_scratch: Path) -> bool:
         "a dome": (
             random.poisson(disc(table, fall=0.003)),
             poisson,
-            lambda t: f_test(root(t), t, [np.log(t.prey) ** power for power in (3, 4, 5)]),
+            lambda t: stats.ttest_ind(root(t)[t.prey == 16], root(t)[t.prey == 64], alternative="greater").pvalue,
         ),
         "a hump in temperature": (
             random.poisson(disc(table, -0.6 * warm**2)),
