@@ -126,15 +126,19 @@ class _Scores:
         web = self._fitted.web
         if web.limits_itself:
             return
-        z = column.left.z(np.exp(column.states[..., self._series.prey]))
-        scores = -z * np.abs(z)
-        if web.response.depends_on_predator:
+        if web.response.depends_on_predator or not web.response.has_handling:
             scores = self._lead_of_limited_predator()
+        else:
+            # Only epsilon is taken out. The attack rate could pass for a limit too, but the prey's counts pin it down.
+            assert column.level is not None
+            recruited = self._in_each_step("recruits") / np.exp(column.level)
+            z = Residuals(column.residuals, recruited[..., None]).z(np.exp(column.states[..., self._series.prey]))
+            scores = -z * np.abs(z)
         finding = f"{column.name} seems to limit itself, which the fit leaves out"
         yield Discrepancy("self_limitation", scores, finding, "--self-limitation", POINTED)
 
     def _lead_of_limited_predator(self) -> Array:
-        """In deviance. A response that depends on the predator can stand in for its limit, and leave no residual."""
+        """In deviance. The response can stand in for a limit on the predator, and leave little in the residuals."""
         fitted = self._fitted
         rivals = (limited_predator(each, fitted) for each in (self._series, self._replicas.series))
         own, simulated = (solver.solution(rival).best.cost for solver, rival in rivals)
@@ -171,7 +175,7 @@ class _Scores:
 
 
 def limited_predator(series: Series, fitted: Fitted) -> tuple[Solver, Candidate]:
-    """The rival of a response that depends on the predator: type I, with a predator that limits itself."""
+    """Type I with a predator that limits itself: the rival of plain type I, and of a predator-dependent response."""
     linear = RESPONSES["typeI"]
     changes = {"self_limitation": True, "intervals": "none", "bounds": {}, "default_bounds": "scaled"}
     solver = Solver(series, fitted.row["data_model"], fitted.seen.fitting.model_copy(update=changes))

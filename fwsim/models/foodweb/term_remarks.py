@@ -96,11 +96,24 @@ def remarks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> Ite
         response = Candidate.named(best["candidate"]).response
         if response.feeds_predator and (best["mu_upper"] or 0) < 0:
             yield "mu is below 0: the predator could grow without these prey, on food that is not in the table."
+        if fitting.self_limitation and response.feeds_predator:
+            yield from _on_recruits(best, series.prey, fitting)
         if not response.has_predation and not fitting.self_limitation:
             yield (
                 f"The predator limits itself in {response.name}, and not in the candidates with predation, so that "
                 "alone may be why it wins. To compare like with like, add --self-limitation."
             )
+
+
+def _on_recruits(best: Row, prey: int, fitting: FoodWebFitting) -> Iterator[str]:
+    """With no cap on epsilon, a few kills can stand for any driver that the predator shares with its prey."""
+    names = [f"epsilon{i + 1}" for i in range(prey)]
+    large = [name for name in names if (best[f"{name}_lower"] or best[name]) > 1]
+    if large and fitting.units == "same" and not fitting.index:
+        yield (
+            f"By {listed(large)}, one kill makes more than one predator. If the species are in like units, a shared "
+            "driver such as the weather may be passing for food. To rule that out, give --bounds epsilon=1e-4:1."
+        )
 
 
 def _on_covariates(series: Series, fitting: FoodWebFitting) -> Iterator[str]:

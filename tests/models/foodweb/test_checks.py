@@ -184,3 +184,10 @@ def test_a_column_is_tested_on_all_its_parameters_and_each_contrast_by_itself():
     assert row["p[r1[winter=b/a]]"] > 0.05
     assert max(row["p[r1[winter=c/a]]"], row["p[r1[winter=c/b]]"]) < 1e-4
     assert "Growth or predation depends on winter" in analysed(table, vary="winter", checks="none")[1]
+
+
+@pytest.mark.parametrize(("scale", "is_doubted"), [(1, False), (100, True)])
+def test_many_recruits_from_one_kill_are_doubted(scale, is_doubted, caplog):
+    table = simulated()
+    fwsim.fit("foodweb", table.assign(P=scale * table.P), self_limitation=True, candidates="typeI", checks="none")
+    assert ("one kill makes more than one predator" in caplog.text) == is_doubted
