@@ -11,8 +11,8 @@ import pandas as pd
 import fwsim
 from checks._surveys import varied_surveys
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
+from fwsim.models.foodweb.survey_results import report
 from fwsim.models.foodweb.surveys.fitter import Solver
-from fwsim.models.foodweb.surveys.report import report
 from fwsim.models.foodweb.surveys.starts import Regime, starts_in
 from sections import REFERENCE
 

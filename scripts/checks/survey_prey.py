@@ -8,8 +8,8 @@ from fwsim.models.foodweb.fitted import Fitted
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting, FoodWebSettings
+from fwsim.models.foodweb.survey_results import fit_surveys
 from fwsim.models.foodweb.surveys import plain
-from fwsim.models.foodweb.surveys.report import fit_surveys
 
 SURVEY = {"sigma": 0.15, "abundance_sd": 0.2, "kill_effort": 300, "burn_in": 20, "sample_size": 30}
 REPLICATES = 32

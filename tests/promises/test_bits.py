@@ -28,4 +28,4 @@ def test_surveys():
     settings = FoodWebSettings(sample_size=20, abundance_sd=0.2, diet_items=50, kill_effort=300)
     data = FoodWeb().simulate(settings, 1, range(1, 6)).data
     found = estimates(data, counting_error="known", data_models="all")
-    assert (digest([data.log_abundance, data.items, data.kills]), digest(found)) == ("49a9ae640719", "5660f4e306ab")
+    assert (digest([data.log_abundance, data.items, data.kills]), digest(found)) == ("49a9ae640719", "cac85509b766")

@@ -20,8 +20,8 @@ from fwsim.models.foodweb.replicas import Replicas
 from fwsim.models.foodweb.responses import WITHOUT_PREDATION, stem
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting
+from fwsim.models.foodweb.survey_results import report
 from fwsim.models.foodweb.surveys.fitter import Solver
-from fwsim.models.foodweb.surveys.report import report
 from fwsim.models.foodweb.terms import Candidate
 from fwsim.numerics import Array
 

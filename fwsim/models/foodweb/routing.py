@@ -20,7 +20,7 @@ def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
     for data_model in fitting.data_models:
         by_engine: dict[Candidate, Fits] = {}
         if others := [each for each in chosen if needs_engine(series, each, data_model, fitting)]:
-            from fwsim.models.foodweb.surveys.report import fit_surveys
+            from fwsim.models.foodweb.survey_results import fit_surveys
 
             by_engine = dict(zip(others, fit_surveys(series, data_model, fitting, others), strict=True))
         yield from (by_engine.get(each) or exact.fits(each.name, data_model) for each in chosen)

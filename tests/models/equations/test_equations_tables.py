@@ -178,9 +178,9 @@ def test_no_effort_is_no_observation(ricker):
 
 
 def test_a_misfit_is_told_beside_the_answer(ricker, counts):
-    assert "does not fit" not in cli("fit", ricker, saved(counts, ricker.parent), "--intervals", "none").stdout
+    assert "does not fit" not in cli("fit", ricker, saved(counts, ricker.parent), "--checks", "all").stdout
     counts.loc[9, "seen"] *= 5
-    told = " ".join(cli("fit", ricker, saved(counts, ricker.parent), "--intervals", "none").stdout.split())
+    told = " ".join(cli("fit", ricker, saved(counts, ricker.parent), "--checks", "all").stdout.split())
     assert "does not fit" in told.split(":")[0]
     assert "'seen' at time 10 is" in told
 

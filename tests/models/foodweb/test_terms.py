@@ -8,7 +8,7 @@ from scipy import optimize, stats
 import fwsim
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings
-from fwsim.models.foodweb.surveys.report import fit_surveys
+from fwsim.models.foodweb.survey_results import fit_surveys
 from tests.support import CASES, REFERENCE, cli
 
 SERIES = CASES / "series"
