@@ -113,7 +113,10 @@ class Problem:
         return minimise(self.form, self.sample, sets, searches)
 
     def is_on_bound(self, point: Array) -> NDArray[np.bool_]:
-        near = [_ON_A_BOUND if each.term or each.stem in _RANGES else _AS_GOOD_AS_ON for each in self.coordinates]
+        # The bounds of a and d span every exponent, so a distance from them would depend on the user's units.
+        response = self.candidate.response
+        exact = {*_RANGES, *(("a", "d") if response.estimates_m or response.extra == "theta" else ())}
+        near = [_ON_A_BOUND if each.term or each.stem in exact else _AS_GOOD_AS_ON for each in self.coordinates]
         return (point < self.lower + near) | (point > self.upper - near)
 
     def means(self, optima: Optima) -> Array:
