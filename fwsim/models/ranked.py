@@ -203,10 +203,13 @@ class RankedFit(TableFit[Any, Ranking]):
         if len(groups) > self.most_in_full:
             rows = [row for group in groups for row in group.result.rows]
             failed, vague = sum(row["status"] != OK for row in rows), sum(bool(row["unidentified"]) for row in rows)
-            yield (
-                f"Of {len(rows)} fits, {failed} failed, and {vague} have a parameter that the data cannot "
-                "identify. The columns status and unidentified say which."
-            )
+            if any(map(_has_intervals, rows)):
+                yield (
+                    f"Of {len(rows)} fits, {failed} failed, and {vague} have a parameter that the data cannot "
+                    "identify. The columns status and unidentified say which."
+                )
+            elif failed:
+                yield f"Of {len(rows)} fits, {failed} failed. The column status says which."
 
 
 def fit_name(row: Row) -> str:
@@ -374,6 +377,10 @@ def _estimated(row: Row) -> list[str]:
     return [name for name in row if f"{name}_lower" in row and row[name] is not None]
 
 
+def _has_intervals(row: Row) -> bool:
+    return any(row[name + end] is not None for name in _estimated(row) for end in ("_lower", "_upper"))
+
+
 def _estimates(row: Row) -> Sheet:
     vague, bounded = row["unidentified"].split(), row["at_bound"].split()
 
@@ -384,7 +391,7 @@ def _estimates(row: Row) -> Sheet:
 
     names = _estimated(row)
     return Sheet(
-        f"Estimates for {fit_name(row)}, with 95% intervals",
+        f"Estimates for {fit_name(row)}{', with 95% intervals' if _has_intervals(row) else ''}",
         ["parameter", "estimate", "lower", "upper", ""],
         [[name, *(number(row[name + part]) for part in ("", "_lower", "_upper")), note(name)] for name in names],
         note=f"The other estimates are those at this value of {listed(vague)}, and may move with it."
