@@ -42,7 +42,13 @@ def test_simulate_then_fit_gives_the_studys_own_fits(tmp_path, suffix):
     read = {"csv": pd.read_csv, "parquet": pd.read_parquet, "json": lambda p: pd.DataFrame(json.loads(p.read_text()))}
     fits, stored = read[suffix](tmp_path / f"fits.{suffix}"), replicate_rows(tmp_path / "study")
     assert fits.loglik.tolist() == pytest.approx(stored.loglik.tolist(), abs=1e-3)
-    assert set(fits.columns) == {"series", *stored.columns} - {"response", "sample_size", "attempts", "survived"}
+    checks = {"p_fit", "failed_checks", "p_predation", "loglik_sampled", "loglik_sampled_se"}
+    assert set(fits.columns) == {"series", *checks, *stored.columns} - {
+        "response",
+        "sample_size",
+        "attempts",
+        "survived",
+    }
 
 
 def test_labels_stay_text(tmp_path):

@@ -22,6 +22,8 @@ TOLERANCES = {
         "loglik aic aicc bic delta pseudo_r2": Tolerance(absolute=1e-6),
         # Wald limits invert a curvature that is almost singular along a ridge, which magnifies rounding.
         "*_lower *_upper": Tolerance(relative=1e-3, relative_if_flat=0.1),
+        # Rounding can tip a few of the simulations behind them to the other side.
+        "p_fit p_predation loglik_sampled*": Tolerance(absolute=0.03),
         "*": Tolerance(relative=1e-5),
     },
     # Rounding sends a chain down another path, so another CPU is as another seed.

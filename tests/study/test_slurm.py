@@ -12,6 +12,8 @@ import pytest
 
 import fwsim
 from fwsim.study.config.cluster import Cluster
+from tests.models.equations.ricker import RICKER
+from tests.models.equations.ricker import study as ricker_study
 from tests.support import ROOT, assert_same_results, cli, cli_process, small_config, write_config
 
 
@@ -137,6 +139,16 @@ def test_a_design_runs_as_a_job(slurm, tmp_path):
     wait_until(lambda: not queue())
     assert "came from earlier runs" in " ".join(cli_process(*arguments[:-1], "here.csv", cwd=tmp_path).stdout.split())
     assert (tmp_path / "sent.csv").read_text() == (tmp_path / "here.csv").read_text()
+
+
+def test_a_users_equations_run_as_they_were_when_sent(slurm, tmp_path):
+    (tmp_path / "ricker.yaml").write_text(RICKER)
+    config = write_config(tmp_path / "study.yaml", ricker_study(tmp_path / "ricker.yaml"))
+    local = fwsim.run(config, tmp_path / "local", jobs=2, progress=False)
+    assert "Sent" in cli_process("submit", config, "--out", tmp_path / "out", "--time", 10).stdout
+    (tmp_path / "ricker.yaml").unlink()
+    wait_until(lambda: not queue())
+    assert_same_results(local, tmp_path / "out")
 
 
 def test_slurms_refusal_is_passed_on(slurm, tmp_path):

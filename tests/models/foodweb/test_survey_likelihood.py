@@ -12,8 +12,8 @@ from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting, FoodWebSettings
+from fwsim.models.foodweb.survey_results import fit_surveys
 from fwsim.models.foodweb.surveys import plain
-from fwsim.models.foodweb.surveys.report import fit_surveys
 from tests.support import REFERENCE
 
 FIELD = {"sigma": 0.15, "abundance_sd": 0.2, "diet_items": 50, "kill_effort": 300, "burn_in": 20}
