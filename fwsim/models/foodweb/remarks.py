@@ -119,7 +119,7 @@ def _on_counting(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -
     if fitting.counting_error != "none" and fitting.intervals in ("wald", "profile") and without_kills:
         yield (
             f"With counting error and no kills ({listed(without_kills)}), 95% intervals for r, s and c held the "
-            "truth only 72 to 90% of the time in simulations. Take them as too narrow, or give --intervals calibrated."
+            "truth only 72 to 92% of the time in simulations. Take them as too narrow, or give --intervals calibrated."
         )
 
 
