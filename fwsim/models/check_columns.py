@@ -9,7 +9,7 @@ from fwsim.models.checks import LEVEL, Checked, verdict
 
 def in_words(checked: Checked, name: str) -> str:
     """`checks.verdict` for a model with no rivals, in lower case."""
-    return " ".join(verdict(checked, name)).replace(f"the best candidate, {name},", name, 1)
+    return " ".join(verdict(checked, name, has_rivals=False))
 
 
 def capitalised(text: str) -> str:

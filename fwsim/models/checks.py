@@ -122,7 +122,7 @@ def told_p(p: float, simulations: int) -> str:
     return f"p {'≤' if p * (simulations + 1) < 1.5 else '='} {p:.2g}"
 
 
-def verdict(checked: Checked, name: str) -> Iterator[str]:
+def verdict(checked: Checked, name: str, has_rivals: bool = True) -> Iterator[str]:
     """Sentences on the fit called `name`. The first is in lower case, and says it all."""
     if checked.p is None:
         yield f"the fit of {name} could not be checked, because {checked.why_not}."
@@ -131,7 +131,8 @@ def verdict(checked: Checked, name: str) -> Iterator[str]:
     if not (failures := checked.failures[:_MOST_TOLD]):
         yield f"the checks find no misfit in {name} ({p})."
         return
-    yield f"the best candidate, {name}, does not fit ({p}): {'; '.join(each.finding for each in failures)}."
+    subject = f"the best candidate, {name}," if has_rivals else name
+    yield f"{subject} does not fit ({p}): {'; '.join(each.finding for each in failures)}."
     one_of_each = {each.name: each.remedy for each in reversed(failures)}
     if remedies := list(dict.fromkeys(filter(None, (one_of_each[each.name] for each in failures)))):
         yield f"Try {', or '.join(remedies)}."

@@ -13,6 +13,7 @@ from fwsim.errors import FwsimError
 from fwsim.models import checks
 from fwsim.models.analysis import Request
 from fwsim.models.base import OK, Model, Row
+from fwsim.models.check_columns import capitalised
 from fwsim.models.checks import Checked
 from fwsim.models.generic_checks import check_by_simulation
 from fwsim.models.rows import fit_rows, schema_for
@@ -238,7 +239,7 @@ def _on_checks(ranking: Ranking) -> Iterator[tuple[Checked, str]]:
     for row in leaders(ranking.rows):
         if checked := ranking.checked.get(row["data_model"]):
             first, *rest = checks.verdict(checked, row["candidate"])
-            first = _opening(row, first) if len(ranking.checked) > 1 else first[0].upper() + first[1:]
+            first = _opening(row, first) if len(ranking.checked) > 1 else capitalised(first)
             yield checked, " ".join([first, *rest])
 
 
@@ -273,7 +274,7 @@ def _best_cells(fits: Sequence[Row]) -> list[str]:
 
 def _opening(row: Row, text: str) -> str:
     is_only = row["data_model"] == "observed"
-    return text[0].upper() + text[1:] if is_only else f"With {row['data_model']} data, {text}"
+    return capitalised(text) if is_only else f"With {row['data_model']} data, {text}"
 
 
 def _verdict(fits: Sequence[Row], criterion: str | None, is_doubted: bool) -> str:

@@ -186,9 +186,14 @@ def discrepancies(column: Column, context: Context, quoted: Callable[[str], str]
         yield column.discrepancy("unused_column", _of_spare(column, values), finding, column=quoted(heading))
 
 
+def _stretches(is_linked: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """[row]: the number of its unbroken stretch."""
+    return np.cumsum(np.r_[True, ~is_linked[:-1]])
+
+
 def earlier(states: Array, lag: int, is_linked: NDArray[np.bool_]) -> Array:
     """Those `lag` steps before the start of each step, where they are of the same stretch."""
-    stretch = np.cumsum(np.r_[True, ~is_linked[:-1]])
+    stretch = _stretches(is_linked)
     is_same = (np.roll(stretch, lag + 1) == stretch) & (np.arange(len(stretch)) > lag)
     return np.where(is_same[:, None], np.roll(states, lag, axis=1), np.nan)
 
@@ -205,7 +210,7 @@ def _of_spare(column: Column, values: Array) -> Array:
 
 def _correlation(values: Array, lag: int, is_linked: NDArray[np.bool_]) -> Array:
     """[series], within stretches."""
-    stretch = np.cumsum(np.r_[True, ~is_linked[:-1]])
+    stretch = _stretches(is_linked)
     centred = values - np.nanmean(values, axis=1, keepdims=True)
     products = np.where(stretch[lag:] == stretch[:-lag], centred[:, lag:] * centred[:, :-lag], np.nan)
     correlation = np.nansum(products, axis=1) / np.nansum(centred**2, axis=1)

@@ -9,12 +9,12 @@ Each observation depends on the states of its own row. A symbol that is no state
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.numerics import Array
+from fwsim.numerics.padding import padded
 from fwsim.statespace.distributions import Distribution
 from fwsim.statespace.expressions import Expression, Operand, names_in, substitute
 
@@ -104,22 +104,12 @@ class Data:
 
     @staticmethod
     def join(parts: Sequence["Data"]) -> "Data":
-        rows = max(part.known.shape[1] for part in parts)
-
-        def joined(arrays: Sequence[NDArray[Any]], filler: float) -> NDArray[Any]:
-            result = np.full((sum(map(len, arrays)), rows, *arrays[0].shape[2:]), filler, arrays[0].dtype)
-            first = 0
-            for each in arrays:
-                result[first : first + len(each), : each.shape[1]] = each
-                first += len(each)
-            return result
-
         return Data(
             {
-                name: joined([np.asarray(part.columns[name], float) for part in parts], np.nan)
+                name: padded([np.asarray(part.columns[name], float) for part in parts], np.nan)
                 for name in parts[0].columns
             },
-            joined([part.known for part in parts], np.nan),
-            joined([part.is_linked for part in parts], False),
-            joined([part.is_real for part in parts], False),
+            padded([part.known for part in parts], np.nan),
+            padded([part.is_linked for part in parts], False),
+            padded([part.is_real for part in parts], False),
         )

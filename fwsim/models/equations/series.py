@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.numerics import Array
+from fwsim.numerics.padding import padded
 from fwsim.tables import Table
 from fwsim.tables.timeline import Timeline
 
@@ -67,18 +67,9 @@ class Series:
     @staticmethod
     def join(parts: Sequence["Series"]) -> "Series":
         """They must have the same columns, and the same number of repeats."""
-        steps = max(part.is_real.shape[1] for part in parts)
-
-        def joined(arrays: Sequence[NDArray[Any]], filler: float) -> NDArray[Any]:
-            padded = []
-            for each in arrays:
-                padding = np.full((len(each), steps - each.shape[1], *each.shape[2:]), filler, each.dtype)
-                padded.append(np.concatenate([each, padding], axis=1))
-            return np.concatenate(padded)
-
         return Series(
-            {name: joined([part.cells[name] for part in parts], np.nan) for name in parts[0].cells},
-            joined([part.is_linked for part in parts], False),
-            joined([part.is_real for part in parts], False),
+            {name: padded([part.cells[name] for part in parts], np.nan) for name in parts[0].cells},
+            padded([part.is_linked for part in parts], False),
+            padded([part.is_real for part in parts], False),
             np.concatenate([part.is_sound for part in parts]),
         )

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.numerics import Array
+from fwsim.numerics.padding import padded
 from fwsim.tables.timeline import Timeline
 
 
@@ -144,20 +145,11 @@ class Series:
             each.name for each in fields(Series) if each.name not in ("labels", "duration", "covariates", "levels")
         ):
             if getattr(parts[0], name) is not None:
-                joined[name] = _padded([getattr(part, name) for part in parts], np.nan)
+                joined[name] = padded([getattr(part, name) for part in parts], np.nan)
         if any(part.duration is not None or part.log_abundance.shape[1] < rows for part in parts):
-            joined["duration"] = _padded([part.durations for part in parts], 0.0)
-        covariates = {key: _padded([part.covariates[key] for part in parts], np.nan) for key in parts[0].covariates}
+            joined["duration"] = padded([part.durations for part in parts], 0.0)
+        covariates = {key: padded([part.covariates[key] for part in parts], np.nan) for key in parts[0].covariates}
         return Series(**joined, labels=None, covariates=covariates, levels=parts[0].levels)
-
-
-def _padded(arrays: Sequence[Array], filler: float) -> Array:
-    shape = np.max([each.shape for each in arrays], axis=0)
-    joined, first = np.full((sum(map(len, arrays)), *shape[1:]), filler), 0
-    for each in arrays:
-        joined[(slice(first, first + len(each)), *map(slice, each.shape[1:]))] = each
-        first += len(each)
-    return joined
 
 
 def species_first(values: NDArray[Any]) -> NDArray[Any]:

@@ -1,12 +1,12 @@
 """The ways in which a fit to kills may be wrong, each scored in the user's data and in data simulated from the fit."""
 
 import itertools
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.host import quoted_for_shell
 from fwsim.models.base import Row
 from fwsim.models.checks import SIMULATIONS, Checked, Discrepancy, calibrated, two_sided
 from fwsim.models.feeding.terms import MAX_LEVELS
@@ -129,9 +129,9 @@ def _curvatures(residuals: Residuals, terms: Sequence[Term]) -> Iterator[Discrep
             continue
         [x], remedy = _columns(records, term), ""
         if len(term.levels(covariate, records.is_fed)) <= MAX_LEVELS:
-            remedy = f"--vary {shlex.quote(f'factor({term.column})')} in place of {term.expression}"
+            remedy = f"--vary {quoted_for_shell(f'factor({term.column})')} in place of {term.expression}"
         elif not term.transform and not np.isnan(covariate.mean_log):
-            remedy = f"--vary {shlex.quote(f'log({term.column})')} in place of {term.expression}"
+            remedy = f"--vary {quoted_for_shell(f'log({term.column})')} in place of {term.expression}"
         scores = residuals.explained(_acting(residuals, [x**2]), _acting(residuals, [x]))
         yield Discrepancy(f"curvature:{term.column}", scores, f"the effect of {term.expression} is curved", remedy)
 
@@ -147,7 +147,7 @@ def _interactions(residuals: Residuals, terms: Sequence[Term]) -> Iterator[Discr
             f"interaction:{pair[0].column}*{pair[1].column}",
             scores,
             f"the effect of {pair[0].column} depends on {pair[1].column}",
-            f"--by {shlex.quote(factors[0])} in place of its --vary" if factors else "",
+            f"--by {quoted_for_shell(factors[0])} in place of its --vary" if factors else "",
         )
 
 
@@ -190,4 +190,4 @@ def _unused(residuals: Residuals, records: Records) -> Iterator[Discrepancy]:
         x = _standard(values, records.is_fed & ~np.isnan(values))
         finding = f"the unused column {heading!r} explains some of the residuals"
         scores = residuals.explained(_acting(residuals, [x]))
-        yield Discrepancy(f"column:{heading}", scores, finding, f"--vary {shlex.quote(heading)}", 1 / len(spare))
+        yield Discrepancy(f"column:{heading}", scores, finding, f"--vary {quoted_for_shell(heading)}", 1 / len(spare))
