@@ -19,6 +19,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fwsim.errors import InputError
 from fwsim.models.analysis import Analysis, Request
+from fwsim.models.meanings import Meaning
 from fwsim.models.settings import Settings
 from fwsim.models.table_fit import Canvas, TableFit
 from fwsim.numerics.criteria import Criterion
@@ -50,6 +51,8 @@ class Simulated(Generic[Data]):
     data: Data
     attempts: NDArray[np.int64] | None = None  # runs made for each replicate
     survived: NDArray[np.bool_] | None = None  # whether the last of them survived
+    true_values: Mapping[str, ArrayLike] = field(default_factory=dict)
+    """For estimates whose truth differs among replicates, such as a mean over the series: its value in each."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,10 @@ class _ForStudies(Generic[Scenario, Fitting]):
     def outcomes(self, settings: Scenario, fitting: Fitting) -> Mapping[str, str]:
         """Further numbers in `Fits.extras`, each with an axis label. Summaries give their means over replicates."""
         return {}
+
+    def meaning(self, name: str) -> Meaning | None:
+        """The name in words and the unit of one of `parameters`, which lists derived quantities too."""
+        return None
 
     def unused_settings(self, settings: Scenario, fitting: Fitting) -> set[str]:
         """Those that have no effect in this scenario. Reports leave them out, and an axis of them gets a warning."""

@@ -16,6 +16,8 @@ import pyarrow as pa
 
 from fwsim.errors import InputError
 from fwsim.models.analysis import Request
+from fwsim.models.meanings import Meaning, Methods
+from fwsim.models.predictions import Prediction
 from fwsim.tables.sheet import Sheet, counted, listed, number
 from fwsim.tables.table import Key, Table
 
@@ -88,6 +90,19 @@ class TableFit(ABC, Generic[Data, Result]):
 
     def remarks(self, group: Group[Data, Result]) -> Iterable[str]:
         return ()
+
+    def meaning(self, group: Group[Data, Result], name: str) -> Meaning | None:
+        """Of an estimate, by its name in the results. Override to bring in the user's own names for species."""
+        meaning: Meaning | None = self.model.meaning(name)
+        return meaning
+
+    def predictions(self, group: Group[Data, Result]) -> Iterable[Prediction]:
+        """Called only if they are wanted."""
+        return ()
+
+    def methods(self, group: Group[Data, Result]) -> Methods:
+        """What was done to this table, for a report."""
+        return Methods("")
 
     def plot(self, figure: Canvas, group: Group[Data, Result]) -> Size:
         raise InputError("this model draws no plot. Leave out --plot.")
