@@ -78,8 +78,11 @@ def run(config: str, out: str | None, replicates: int | None, jobs: int | None, 
 @replicates_option
 def simulate(config: str, out: str, replicates: int | None) -> None:
     """Write a study's simulated data, in the form that `fit --by series` reads."""
-    table = fwsim.simulate(config, out, replicates=replicates)
-    click.echo(f"Wrote {len(table['series'].unique()):,} series, {len(table):,} rows, to {out}.", err=True)
+    from fwsim.study.running.data import write_simulated
+
+    table, is_written = write_simulated(config, out, replicates)
+    if is_written:
+        click.echo(f"Wrote {len(table['series'].unique()):,} series, {len(table):,} rows, to {out}.", err=True)
 
 
 @click.command()
@@ -91,17 +94,14 @@ def simulate(config: str, out: str, replicates: int | None) -> None:
 @click.option("--dry-run", is_flag=True, help="Show what would be sent, and send nothing.")
 def submit(config: str, out: str | None, replicates: int | None, dry_run: bool, **given: Any) -> None:
     """Send what a study lacks to Slurm. Options override its cluster block."""
-    from pathlib import Path
-
     from fwsim.report.progress import describe_submission
-    from fwsim.study.config import load_study
     from fwsim.study.running import slurm
-    from fwsim.study.running.runner import default_folder, prepare
+    from fwsim.study.running.runner import load_for_folder, prepare
 
-    study = load_study(config, replicates)
+    study, folder = load_for_folder(config, out, replicates)
     cluster = slurm.override(study.cluster, {key: value for key, value in given.items() if value})
     if not dry_run:
         slurm.require_slurm()
-    work = prepare(study, Path(out) if out else default_folder(config))
+    work = prepare(study, folder)
     submission, ids = (slurm.plan_submission(work, cluster), []) if dry_run else slurm.submit(work, cluster)
     click.echo(describe_submission(submission, ids))

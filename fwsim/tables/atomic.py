@@ -44,10 +44,11 @@ def _replace(new: Path, path: Path) -> None:
     new.replace(path)
 
 
-def write_file(path: Path, data: bytes, rescue: bool = True) -> None:
+def write_file(path: Path, data: bytes, rescue: bool = True) -> bool:
     """`atomic_write` to a place that the user chose: its folder is made, and a failure is explained.
 
-    With `rescue`, what cannot go there is kept under another name, and an error is logged.
+    With `rescue`, what cannot go there is kept under another name, and an error is logged. Returns whether
+    the file is at `path`: only then may a caller say that it was written.
     """
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -58,6 +59,8 @@ def write_file(path: Path, data: bytes, rescue: bool = True) -> None:
             raise unwritable(path, cause) from None
         hint = " Is it open in another program?" if isinstance(error, PermissionError) else ""
         log.error("Cannot write %s: %s.%s Nothing is lost: it is saved as %s.", path, cause, hint, kept)
+        return False
+    return True
 
 
 def _kept_elsewhere(path: Path, data: bytes) -> Path | None:
@@ -68,6 +71,22 @@ def _kept_elsewhere(path: Path, data: bytes) -> Path | None:
             atomic_write(kept, data)
             return kept
     return None
+
+
+def check_writable(target: Path) -> None:
+    """Refuse a place that `write_file` could not write to. Creates nothing."""
+    try:
+        if target.is_dir():
+            raise InputError(f"{target} is a folder. Name a file in it.")
+        folder = next(parent for parent in target.absolute().parents if parent.exists())
+        if not folder.is_dir():
+            raise unwritable(target, f"{folder} is a file, not a folder")
+        if not os.access(folder, os.W_OK | os.X_OK):
+            raise unwritable(target, f"you may not write in {folder}")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise unwritable(target, "it is read-only")
+    except OSError as error:
+        raise unwritable(target, error.strerror or str(error)) from error
 
 
 def unwritable(target: Path, cause: str) -> InputError:

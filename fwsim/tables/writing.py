@@ -11,7 +11,7 @@ from typing import Any
 import pyarrow as pa
 
 from fwsim.errors import InputError
-from fwsim.tables.atomic import unwritable, write_file
+from fwsim.tables.atomic import check_writable, write_file
 
 # Text that a spreadsheet would run. A label that is only a signed number, such as "-1", cannot run.
 FORMULA_START = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
@@ -20,31 +20,20 @@ SIGNED_NUMBER = re.compile(r"[+-]([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
-def write_table(table: pa.Table, path: str | os.PathLike[str], rescue: bool = True) -> None:
-    """Write `table` in the format that the suffix names, in one step, creating its folder if need be."""
+def write_table(table: pa.Table, path: str | os.PathLike[str], rescue: bool = True) -> bool:
+    """`write_file`, in the format that the suffix names."""
     target = Path(path)
     if not rescue or target.suffix.lower() not in ENCODERS:
         check_output(target)
-    write_file(target, ENCODERS[target.suffix.lower()](table), rescue)
+    return write_file(target, ENCODERS[target.suffix.lower()](table), rescue)
 
 
 def check_output(path: str | os.PathLike[str], other_suffixes: Sequence[str] = ()) -> None:
     """Refuse a path that `write_table` could not write, before any work is spent. Creates nothing."""
     target = Path(path)
-    try:
-        if target.is_dir():
-            raise InputError(f"{target} is a folder. Name a file, such as {target / 'results.csv'}.")
-        if target.suffix.lower() not in (suffixes := [*ENCODERS, *other_suffixes]):
-            raise InputError(f"{target}: the name must end in {', '.join(suffixes[:-1])} or {suffixes[-1]}.")
-        folder = next(parent for parent in target.absolute().parents if parent.exists())
-        if not folder.is_dir():
-            raise unwritable(target, f"{folder} is a file, not a folder")
-        if not os.access(folder, os.W_OK | os.X_OK):
-            raise unwritable(target, f"you may not write in {folder}")
-        if target.exists() and not os.access(target, os.W_OK):
-            raise unwritable(target, "it is read-only")
-    except OSError as error:
-        raise unwritable(target, error.strerror or str(error)) from error
+    check_writable(target)
+    if target.suffix.lower() not in (suffixes := [*ENCODERS, *other_suffixes]):
+        raise InputError(f"{target}: the name must end in {', '.join(suffixes[:-1])} or {suffixes[-1]}.")
 
 
 def csv_text(table: pa.Table) -> str:

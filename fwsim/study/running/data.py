@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from fwsim.errors import InputError
 from fwsim.models.document import Document
-from fwsim.study.config import Study, load_study
+from fwsim.study.config import ConfigSource, Study, load_study
 from fwsim.study.config.cautions import warn_of_scenarios
 from fwsim.study.config.grid import Scenario, describe, label_text
 from fwsim.study.running.agreement import MONTE_CARLO, ROUNDING, disagreements
@@ -18,7 +18,19 @@ from fwsim.study.store.chunks import Inventory
 from fwsim.study.store.manifest import MANIFEST, Manifest, StoredScenario, describe_study, read_manifest
 from fwsim.study.store.revisions import describe_outdated, outdated
 from fwsim.study.store.where import chosen_levels, is_chosen
+from fwsim.tables import check_output, write_table
+from fwsim.tables.guard import FileName, Guard
 from fwsim.tables.limits import MAX_ROWS
+
+
+def write_simulated(config: ConfigSource, out: FileName | None, replicates: int | None) -> tuple[pa.Table, bool]:
+    """All of `fwsim simulate`. Returns the data, and whether they are now in `out`."""
+    if out is not None:
+        check_output(out)
+    with Guard(out):
+        study = load_study(config, replicates)
+    table = simulate_study(study)
+    return table, out is not None and write_table(table, out)
 
 
 def simulate_study(study: Study) -> pa.Table:

@@ -18,6 +18,7 @@ from fwsim.study.store.chunks import name_some
 from fwsim.study.store.folder import claim, take_stock
 from fwsim.study.store.manifest import Manifest, describe_study
 from fwsim.study.store.revisions import describe_outdated, place_for_superseded
+from fwsim.tables.guard import FileName, Guard
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,15 @@ def default_folder(config: ConfigSource) -> Path:
     if isinstance(config, Mapping):
         raise InputError("A config that is not a file has no name. Give `out`, the folder for its results.")
     return Path("results", Path(config).stem)
+
+
+def load_for_folder(config: ConfigSource, out: FileName | None, replicates: int | None) -> tuple[Study, Path]:
+    """The study and its folder, which must not hold an input under a name that the study would write to."""
+    with Guard() as guard:
+        study = load_study(config, replicates)
+    folder = Path(out) if out else default_folder(config)
+    guard.add_study(folder)
+    return study, folder
 
 
 def check_jobs(jobs: int | None) -> None:
@@ -81,7 +91,7 @@ def run_study(
     index, shards = shard or (1, 1)
     if not 1 <= index <= shards:
         raise InputError(f"--shard {index}/{shards}: I counts from 1 and can be at most N, as in 1/4 to 4/4.")
-    work = prepare(load_study(config, replicates), out or default_folder(config), (index, shards))
+    work = prepare(*load_for_folder(config, out, replicates), (index, shards))
     claim(work.folder, work.manifest)
     left, total = sum(task.size for task in work.tasks), len(work.study.scenarios) * work.study.replicates
     if shards == 1 and 0 < left < total:

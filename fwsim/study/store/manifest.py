@@ -18,9 +18,10 @@ from fwsim.models.rows import ARROW_TYPES, SURVIVAL_FIELDS, fit_schema
 from fwsim.study.config import Study
 from fwsim.study.config.grid import Label
 from fwsim.study.store.columns import SUMMARY_COLUMNS
+from fwsim.tables import guard
 
 FORMAT_VERSION = 1
-MANIFEST = "study.json"
+MANIFEST = guard.MANIFEST
 SUPERSEDED = "superseded"  # in a study's folder, what it held before a new revision of its model refitted it
 _LIBRARIES = ("fwsim", "numpy", "numba", "llvmlite", "scipy", "pyarrow")
 
