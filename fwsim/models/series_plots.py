@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
+from fwsim.models import figure_parts
 from fwsim.numerics import Array
 from fwsim.tables.timeline import Timeline
 
-DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
+DASHES = figure_parts.DASHES
 DATA: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3, "linestyle": "none", "zorder": 3}
 _MOST_LETTERS_IN_A_ROW = 24
 RUNS_DRAWN = 4
@@ -56,8 +57,7 @@ def draw_simulations(axes: Any, clock: Clock, name: str, observed: Array, simula
 
 
 def label(axes: Any, x: str, y: str) -> None:
-    axes.set_xlabel(x, parse_math=False)
-    axes.set_ylabel(y, parse_math=False)
+    figure_parts.label_axes(axes, x, y, x_width=36, y_width=26)
 
 
 class _PlainLogFormatter(LogFormatter):

@@ -7,7 +7,7 @@ from typing import Any
 from fwsim.errors import InputError
 from fwsim.models.analysis import Analysis
 from fwsim.report.layout import as_text
-from fwsim.report.style import figure_style, render, require_matplotlib
+from fwsim.report.style import figure_style, require_matplotlib
 from fwsim.tables.atomic import write_file
 from fwsim.tables.sheet import Sheet
 
@@ -33,10 +33,10 @@ def save_plot(analysis: Analysis, path: str) -> None:
 
 
 def save_drawing(draw: Callable[[Any], object], path: str) -> None:
-    from matplotlib.figure import Figure
+    from fwsim.report.figures.canvas import StyledFigure
 
     with figure_style():
-        figure = Figure(layout="constrained")
+        figure = StyledFigure(layout="constrained")
         draw(figure)
-        image = render(figure, Path(path).suffix[1:].lower(), dpi=min(200, int(30_000 / figure.get_figheight())))
+        image = figure.render(Path(path).suffix[1:].lower(), 200)
     write_file(Path(path), image)

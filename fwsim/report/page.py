@@ -20,7 +20,7 @@ from fwsim.report.findings import findings
 from fwsim.report.layout import as_html
 from fwsim.report.marked import MarkedView
 from fwsim.report.methods import methods_paragraph, model_methods
-from fwsim.report.style import figure_style, render
+from fwsim.report.style import figure_style
 from fwsim.report.summaries import Chosen, View
 from fwsim.study.config.grid import label_text
 from fwsim.study.store.chunks import REPLICATES, Inventory, name_some, parquet_files
@@ -136,10 +136,10 @@ def _figures(frame: Frame, folder: Path, inventory: Inventory, out: Path, cautio
 
 
 def _save(plate: Plate, stem: Path, number: int) -> str:
-    image = render(plate.figure, "png", _DPI)
+    image = plate.figure.render("png")
     plate.figure.set_layout_engine("none")  # laying it out is half the cost, and once is enough
     write_file(stem.with_suffix(".png"), image)
-    write_file(stem.with_suffix(".pdf"), render(plate.figure, "pdf"))
+    write_file(stem.with_suffix(".pdf"), plate.figure.render("pdf"))
     caption, width = escape(plate.caption), round(120 * plate.figure.get_figwidth())
     plate.figure.clear()  # frees its pixels now, not at the next full collection
     return (

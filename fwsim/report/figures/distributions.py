@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from fwsim.models.figure_parts import COLOURS
 from fwsim.numerics import Array
 from fwsim.report.figures.frame import MOST_PANELS, Frame, Plate, add_legend, new_panels, plain, symbol
-from fwsim.report.style import COLOURS
 from fwsim.study.config.grid import label_text
 from fwsim.study.store.chunks import Inventory
 from fwsim.study.store.manifest import StoredScenario

@@ -2,7 +2,6 @@
 
 import math
 import re
-import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from fwsim.models.figure_parts import legend_below, wrapped
+from fwsim.report.figures.canvas import StyledFigure
 from fwsim.report.summaries import Record, View, grouped
 from fwsim.study.config.grid import Label, label_text
 
@@ -29,14 +30,12 @@ class Plate:
 
     name: str
     caption: str
-    figure: Figure
+    figure: StyledFigure
 
 
 def plain(text: str, width: int = 60) -> str:
     """Wrapped, and safe from matplotlib, which reads text between dollar signs as mathematics."""
-    lines = textwrap.fill(
-        text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"), width, max_lines=5, placeholder="…"
-    )
+    lines = wrapped(text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"), width)
     return lines.replace("$", r"\$")
 
 
@@ -94,12 +93,14 @@ class Frame:
         return ((naming(axes, key), own) for key, own in grouped(records, axes).items())
 
 
-def new_panels(count: int, columns: int | None = None, title: str = "") -> tuple[Figure, list[tuple[Axes, bool, bool]]]:
+def new_panels(
+    count: int, columns: int | None = None, title: str = ""
+) -> tuple[StyledFigure, list[tuple[Axes, bool, bool]]]:
     """Each panel comes with whether it is the first of its row, and the lowest of its column."""
     columns = columns or (count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4)
     rows = math.ceil(count / columns)
     width = min(WIDTH, 1.4 + 2.9 * columns)
-    figure = Figure((width, 0.9 + rows * min(2.4, 0.85 * width / columns)), layout="constrained")
+    figure = StyledFigure((width, 0.9 + rows * min(2.4, 0.85 * width / columns)), layout="constrained")
     if title:
         figure.suptitle(plain(title, int(12 * width)), fontsize=10)
     return figure, [
@@ -110,10 +111,8 @@ def new_panels(count: int, columns: int | None = None, title: str = "") -> tuple
 
 def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
     if len(entries) > 1:
-        columns = max(1, min(len(entries), int(11 * figure.get_figwidth() / (max(map(len, entries)) + 7))))
-        labels = [plain(each) for each in entries]
-        figure.set_figheight(figure.get_figheight() + 0.19 * (math.ceil(len(labels) / columns) - 1))
-        figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=columns, handlelength=3)
+        height = legend_below(figure, entries, figure.get_figwidth())
+        figure.set_figheight(figure.get_figheight() + height - 0.3)  # `new_panels` left room for one row
 
 
 def numbers(records: Sequence[Record], column: str) -> np.ndarray:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fwsim.errors import FwsimError
+from fwsim.report.figures.canvas import StyledFigure
 from fwsim.report.figures.frame import Frame, Plate, add_legend, naming, new_panels, plain
 from fwsim.report.summaries import Record
 from fwsim.study.config import Study
@@ -82,7 +82,7 @@ def series(frame: Frame, folder: Path) -> Iterator[Plate]:
 def _drawn_by_model(study: Study, chosen: Sequence[Record], varying: Sequence[str]) -> Plate | None:
     across = min(len(chosen), 2)
     down = -(-len(chosen) // across)
-    figure = Figure((3.6 * across, 3.4 * down), layout="constrained")
+    figure = StyledFigure((3.6 * across, 3.4 * down), layout="constrained")
     caption = None
     for record, part in zip(chosen, figure.subfigures(down, across, squeeze=False).flat, strict=False):
         data = study.model.simulate(record[""].settings, study.seed, range(1, 2)).data

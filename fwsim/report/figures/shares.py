@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from fwsim.report.figures.canvas import StyledFigure
 from fwsim.report.figures.frame import WIDTH, Frame, Plate, naming, numbers, plain
 from fwsim.report.summaries import grouped
 
@@ -21,7 +21,7 @@ def winners(frame: Frame) -> Iterator[Plate]:
     keys = [key for key in [*frame.levels, "data_model"] if len(grouped(records, [key])) > 1]
     scenarios = iter(grouped(records, keys).items())
     while page := list(itertools.islice(scenarios, _MOST_ROWS)):
-        figure = Figure((WIDTH, 1.6 + 0.3 * len(page)), layout="constrained")
+        figure = StyledFigure((WIDTH, 1.6 + 0.3 * len(page)), layout="constrained")
         axes, rates = figure.add_subplot(), np.full((len(page), len(candidates)), np.nan)
         for row, (_, own) in enumerate(page):
             for each in (each for each in own if each["rate"] is not None):
@@ -40,7 +40,7 @@ def winners(frame: Frame) -> Iterator[Plate]:
 def survival(frame: Frame) -> Iterator[Plate]:
     scenarios = iter(frame.view.survival().items())
     while page := dict(itertools.islice(scenarios, _MOST_ROWS)):
-        figure = Figure((WIDTH, 0.9 + 0.3 * len(page)), layout="constrained")
+        figure = StyledFigure((WIDTH, 0.9 + 0.3 * len(page)), layout="constrained")
         axes = figure.add_subplot()
         share, error = (numbers(list(page.values()), column) for column in ("survival", "survival_mcse"))
         reach = np.minimum(1.96 * error, [share, 1 - share])

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from fwsim.models.figure_parts import COLOURS
 from fwsim.numerics.performance import wilson_interval
 from fwsim.report.figures.frame import MOST_PANELS, Frame, Plate, add_legend, naming, new_panels, numbers, plain, symbol
-from fwsim.report.style import COLOURS
 from fwsim.report.summaries import Record, grouped
 from fwsim.study.summaries import evidence
 
