@@ -36,6 +36,12 @@ def ratio(row: Row, parameter: str, name: str, level: str, first: str) -> str:
     return f"the ratio of {parameter}, {level} to {first}, is {told(row, name)}"
 
 
+def turning_point(row: Row, parameter: str, name: str, curvature: float, column: str, is_inside: bool) -> str:
+    """`name` is the estimate of its position, and `is_inside` whether that lies among the column's values."""
+    text = f"{parameter} is {'highest' if curvature < 0 else 'lowest'} where {column} is {told(row, name)}"
+    return text if is_inside else f"{text}, which is beyond the values that were tried"
+
+
 def told_p(value: float) -> str:
     return "p < 0.0001" if value < 1e-4 else f"p = {value:.2g}"
 
@@ -46,9 +52,9 @@ def conclusions(row: Row, terms: Sequence[Described], subject: str = "Feeding") 
     Parameters can stand in for each other, so the curves may differ when no single term can be shown to.
     """
     alone: list[Described] = []
-    for column in dict.fromkeys(each.term.column for each in terms):
-        own = [each for each in terms if each.term.column == column and _p(row, each) is not None]
-        if len(own) > 1 and (p := row.get(p_column(column))) is not None:
+    for name in dict.fromkeys(each.term.subject for each in sorted(terms, key=lambda each: each.term.degree)):
+        own = [each for each in terms if each.term.subject == name and _p(row, each) is not None]
+        if len(own) > 1 and (p := row.get(p_column(name))) is not None:
             yield from _jointly(row, own, p, subject)
         else:
             alone += own
@@ -62,10 +68,21 @@ def _p(row: Row, described: Described) -> Any:
     return row.get(p_column(described.term.name))
 
 
+def _statement(term: Term, affected: str, variable: str = "") -> str:
+    """That the term acts on `affected`: a parameter, or feeding as a whole."""
+    if term.degree == 1:
+        return f"{affected} depends on {variable or term.expression}"
+    first, *others = sorted(term.parts, key=lambda part: -part.power)
+    if not others:
+        return f"the effect of {first.variable} on {affected} is {'curved' if first.power == 2 else 'cubic'}"
+    what = "the effect" if first.power == 1 else "the bend in the effect"
+    return f"{what} of {first.variable} on {affected} depends on {' and '.join(each.expression for each in others)}"
+
+
 def _claim(row: Row, described: Described, with_sizes: bool = False) -> str:
     term, sizes = described.term, described.sizes
-    claim = f"{term.stem} depends on {term.expression} ({told_p(_p(row, described))})"
-    return f"{claim}: {listed(sizes)}" if with_sizes and len(sizes) <= _MOST_TOLD else claim
+    claim = f"{_statement(term, term.stem)} ({told_p(_p(row, described))})"
+    return f"{claim}: {listed(sizes)}" if with_sizes and 0 < len(sizes) <= _MOST_TOLD else claim
 
 
 def _how_much(row: Row, terms: Sequence[Described]) -> str:
@@ -74,12 +91,13 @@ def _how_much(row: Row, terms: Sequence[Described]) -> str:
 
 
 def _jointly(row: Row, terms: Sequence[Described], p: float, subject: str) -> Iterator[str]:
-    column, stems = terms[0].term.column, listed(list(dict.fromkeys(each.term.stem for each in terms)))
+    statement = _statement(terms[0].term, subject.lower(), terms[0].term.column)
+    stems = listed(list(dict.fromkeys(each.term.stem for each in terms)))
     test = f"{told_p(p)}, for {stems} together"
     if p >= LEVEL:
-        yield f"There is no clear sign that {subject.lower()} depends on {column} ({test}){_how_much(row, terms)}."
+        yield f"There is no clear sign that {statement} ({test}){_how_much(row, terms)}."
         return
-    yield f"{subject} depends on {column} ({test})."
+    yield f"{statement[0].upper()}{statement[1:]} ({test})."
     clear = [_claim(row, each, with_sizes=True) for each in terms if _p(row, each) < LEVEL]
     unclear = [each for each in terms if _p(row, each) >= LEVEL]
     if not clear:
@@ -116,6 +134,7 @@ def sheet(
 
 def _sole_contrast(described: Described) -> str | None:
     labels = [label for label in described.shown if "/" in label or not described.is_factor]
+    labels = [label for label in labels if not label.startswith("peak[")]
     return labels[0] if labels and len(described.sizes) == 1 and (described.is_factor or len(labels) == 1) else None
 
 
@@ -128,6 +147,12 @@ def _how_to_read(terms: Sequence[Described]) -> Iterator[str]:
         yield "x[column=B/A] is the ratio of x at B to x at A."
     if not all(each.is_factor for each in terms):
         yield "For a number, x[column] is the change in ln x per unit."
+    if any(each.term.power > 1 for each in terms):
+        yield "x[column^2] multiplies the squared distance from the column's mean, and peak is where that curve turns."
+    if any(each.term.partners for each in terms):
+        yield "With a * in its name, an estimate is how far one column's effect changes with the other."
+    if any(each.term.degree > 1 for each in terms):
+        yield "The p of a main effect is for dropping it with its curves and interactions."
     if held := list(dict.fromkeys(f"{each.term.column} = {each.held_at}" for each in terms if each.held_at)):
         yield f"Unless named, values are at {listed(held, len(held))}."
     yield "p tests a term or a contrast against no effect, and weight is that of all candidates with the term."

@@ -1,5 +1,6 @@
 """Reads the column behind a term of --vary, as numbers or as labels."""
 
+import itertools
 import re
 from collections.abc import Collection, Sequence
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.errors import InputError
-from fwsim.models.feeding.terms import MAX_LEVELS, Term
+from fwsim.models.feeding.terms import MAX_LEVELS, Term, highest
 from fwsim.numerics import Array
 from fwsim.tables import Table
 
@@ -20,6 +21,17 @@ def column_of(table: Table, term: Term) -> str:
     if term.transform in ("log", "factor") and table.has(term.expression) and not table.has(term.column):
         return term.expression
     return term.column
+
+
+def as_the_table_has_them(table: Table, kind: type[Term], options: Sequence[str] | None) -> list[str] | None:
+    """The values of --vary. A heading such as L*W is a column, and no interaction, if the table lacks L or W."""
+    terms = [kind.parse(each) for each in options or ()]
+    for term in highest(terms):
+        for parts in itertools.permutations(term.parts) if term.partners else ():
+            headings = [operator.join(part.expression for part in parts) for operator in ("*", " * ")]
+            if (found := next(filter(table.has, headings), None)) and not all(table.has(p.column) for p in parts):
+                terms = [each for each in terms if not term.contains(each)] + [kind(term.stem, found)]
+    return kind.checked([term.option for term in terms])
 
 
 def is_filled(table: Table, name: str) -> NDArray[np.bool_]:
@@ -64,6 +76,16 @@ def require_variation(table: Table, term: Term, levels: Sequence[str], where: st
     if len(levels) == 1:
         message = f"it never varies: it is {levels[0]}{where}. Leave out --vary {term.option}."
         raise table.unfit("constant_covariate", column_of(table, term), message)
+
+
+def require_room_to_bend(table: Table, term: Term, levels: Sequence[str], is_factor: bool) -> None:
+    """For one part of a term. A main effect passes."""
+    if term.power > 1 and is_factor:
+        message = f"it holds labels, and {term.expression} needs numbers. Write {term.stem}={term.column}."
+        raise table.error(None, column_of(table, term), message)
+    if 1 < len(levels) <= term.power:
+        message = f"it has {len(levels)} values, and {term.expression} needs {term.power + 1}. Lower the degree."
+        raise table.unfit("too_few_values", column_of(table, term), message)
 
 
 def require_few_levels(table: Table, term: Term, levels: Sequence[str], remedy: str) -> None:

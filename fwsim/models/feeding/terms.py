@@ -2,15 +2,17 @@
 
     ln(parameter in a row) = ln(parameter) + Σ effect × its column
 
-A factor has a column of 0 and 1 for each level but the first. A number's column is its distance from its mean.
+A factor has a column of 0 and 1 for each level but the first. A number's column is its distance from its mean. As in R,
+`x*y` adds the products of two terms' columns, and `poly(x,2)` the square of one. Each brings the terms beneath it.
 A model subclasses `Term` and `Candidate`, to say which parameters can vary, and which responses it has.
 """
 
+import functools
 import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
@@ -18,7 +20,9 @@ import numpy as np
 from fwsim.models.settings import SettingError, one_of
 from fwsim.numerics import Array
 
-MAX_TERMS = 7
+MAX_TERMS = 7  # or more, if they make no more subsets
+MAX_POWER = 3
+MAX_CROSSED = 3
 MAX_LEVELS = 12
 MOST_LEVELS_IN_PAIRS = 5  # with more, each level is compared with the first alone
 LEVEL = 0.05  # of a term's test
@@ -62,37 +66,101 @@ class Covariate:
         return [self.label(each) for each in self.values] if self.labels else self.values.tolist()
 
 
+def _split(text: str, operator: str) -> list[str]:
+    """At each match of `operator` that is outside brackets and backticks."""
+    pieces, start = [], 0
+    for found in re.finditer(operator, text):
+        before = text[: found.start()]
+        if before.count("(") == before.count(")") and before.count("`") % 2 == 0:
+            pieces.append(text[start : found.start()])
+            start = found.end()
+    return [each.strip() for each in (*pieces, text[start:])]
+
+
+def _factors(expression: str) -> list[str]:
+    pieces = _split(expression, r"\*")
+    return pieces if all(pieces) else [expression]  # a heading may end in a star
+
+
 @dataclass(frozen=True)
 class Term:
+    """One addition to a parameter's log. That of `x*y` is the interaction alone, and that of `poly(x,2)` the square."""
+
     STEMS: ClassVar[tuple[str, ...]]  # the parameters that can vary, in order
     ALONE: ClassVar[tuple[str, ...]]  # those that a column varies when it is named alone
 
     stem: str
     column: str
     transform: str = ""  # log or factor, or one of a model's own
+    power: int = field(default=1, kw_only=True)
+    partners: tuple[Self, ...] = field(default=(), kw_only=True)  # the further parts of an interaction
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """From `a=temp`, `h=log(mass)`, or the `a:temp` of a candidate's name."""
-        stem, column = (part.strip() for part in re.split("[=:]", text, maxsplit=1))
-        wrapped = re.fullmatch(r"(log|factor)\((.+)\)", column)
-        return cls(stem, wrapped[2].strip(), wrapped[1]) if wrapped else cls(stem, column)
+        """From `a=temp`, `h=log(mass)*sex`, or the `a:temp` of a candidate's name."""
+        stem, expression = (part.strip() for part in re.split("[=:]", text, maxsplit=1))
+        return cls.product([cls._parse_power(stem, each) for each in _factors(expression)])
+
+    @classmethod
+    def _parse_power(cls, stem: str, text: str) -> Self:
+        found = re.fullmatch(r"poly\((.+?)(?:,\s*(?:degree\s*=)?([^,()]*))?\)|I\((.+)\^(\s*\d+\s*)\)", text)
+        if not found:
+            return cls.parse_variable(stem, text)
+        inside, power = (found[1] or found[3]).strip(), (found[2] or found[4] or "").strip()
+        if not power.isdecimal() or not 1 <= int(power) <= MAX_POWER:
+            raise ValueError(f"write {text} with a degree from 1 to {MAX_POWER}, as in poly({inside},2)")
+        variable = cls.parse_variable(stem, inside)
+        if variable.transform == "factor":
+            raise ValueError(f"a curve needs numbers, so write {text} without factor()")
+        return replace(variable, power=int(power))
+
+    @classmethod
+    def parse_variable(cls, stem: str, text: str) -> Self:
+        """A column, perhaps transformed. Override for a model's own transforms, and `variable` with it."""
+        if wrapped := re.fullmatch(r"(log|factor)\((.+)\)", text):
+            return cls(stem, _unquoted(wrapped[2].strip()), wrapped[1])
+        return cls(stem, _unquoted(text))
+
+    @classmethod
+    def product(cls, parts: Sequence[Self]) -> Self:
+        first, *others = sorted(parts, key=lambda part: part.variable)
+        if len(parts) > MAX_CROSSED:
+            raise ValueError(f"an interaction can have at most {MAX_CROSSED} columns, not {len(parts)}")
+        if len({part.bare for part in parts}) < len(parts):
+            raise ValueError(f"a column cannot interact with itself. For a curve, write poly({first.variable},2)")
+        return replace(first, partners=tuple(others))
 
     @classmethod
     def checked(cls, given: Sequence[str] | None) -> list[str] | None:
-        """The values of --vary, in a standard form and order."""
-        terms: list[Term] = []
+        """The values of --vary, with the terms that they bring, in a standard form and order."""
+        named: list[Term] = []
         for item in given or ():
-            options = [item] if "=" in item else [f"{stem}={item}" for stem in cls.ALONE]
-            terms += [cls.parse(option) for option in options]
-        for term in terms:
+            if "=" in re.sub(r"degree\s*=", "", item):
+                stem, _, formula = item.partition("=")
+                stems: Sequence[str] = [stem]
+            else:
+                stems, formula = cls.ALONE, item
+            named += [cls.parse(f"{stem}={piece}") for stem in stems for piece in _split(formula, r"\s\+\s")]
+        named = [term._with_colons_read(named) for term in named]
+        for term in named:
             if term.kind not in cls.STEMS or not term.expression:
                 raise ValueError(f"write {term.option!r} as PARAMETER=COLUMN, with one of {', '.join(cls.STEMS)}")
-            if terms.count(term) > 1:
+            if named.count(term) > 1:
                 raise ValueError(f"{term.option} is listed twice")
-        if len(terms) > MAX_TERMS:
-            raise ValueError(f"every subset of the terms is fitted, so the limit is {MAX_TERMS}, not {len(terms)}")
-        return [term.option for term in sorted(terms, key=lambda term: term.order)] or None
+        terms = with_those_beneath(named)
+        if next(itertools.islice(subsets(terms), 2**MAX_TERMS, None), None) is not None:
+            raise ValueError(
+                f"every subset of the terms is fitted, so the limit is {MAX_TERMS}, not {len(terms)}. With "
+                f"interactions or curves it is {2**MAX_TERMS} subsets"
+            )
+        return [term.option for term in terms] or None
+
+    def _with_colons_read(self, listed: Sequence["Term"]) -> Self:
+        """R's `x:y` is an interaction if x and y are listed too. Otherwise it is a heading, as in C:N."""
+        parts = [self._parse_power(self.stem, each) for each in _split(self.expression, ":")]
+        if len(parts) > 1 and all(each in listed for each in parts):
+            return self.product(parts)
+        return self
 
     @property
     def kind(self) -> str:
@@ -100,8 +168,42 @@ class Term:
         return self.stem
 
     @property
+    def parts(self) -> tuple[Self, ...]:
+        """The terms whose columns are multiplied. Any but an interaction is its own only part."""
+        return replace(self, partners=()), *self.partners
+
+    @property
+    def bare(self) -> Self:
+        """The main effect of its own column."""
+        return replace(self, power=1, partners=())
+
+    @property
+    def degree(self) -> int:
+        """1 for a main effect."""
+        return sum(part.power for part in self.parts)
+
+    def contains(self, other: "Term") -> bool:
+        """Whether it is `other`, or cannot be fitted without it."""
+        powers = {part.bare: part.power for part in self.parts}
+        return self.stem == other.stem and all(part.power <= powers.get(part.bare, 0) for part in other.parts)
+
+    @property
+    def variable(self) -> str:
+        """Its own column, with the transform but no power or partner."""
+        if self.transform:
+            return f"{self.transform}({self.column})"
+        return f"`{self.column}`" if len(_factors(self.column)) > 1 else self.column
+
+    @property
     def expression(self) -> str:
-        return f"{self.transform}({self.column})" if self.transform else self.column
+        return "*".join(
+            part.variable if part.power == 1 else f"poly({part.variable},{part.power})" for part in self.parts
+        )
+
+    @property
+    def subject(self) -> str:
+        """What it shares with like terms on other parameters, which are tested together."""
+        return self.column if self.degree == 1 else self.expression
 
     @property
     def option(self) -> str:
@@ -112,13 +214,57 @@ class Term:
         return f"{self.stem}:{self.expression}"
 
     @property
-    def order(self) -> tuple[int, str, str]:
-        return self.STEMS.index(self.kind), self.stem, self.expression
+    def order(self) -> tuple[int, str, int, str]:
+        return self.STEMS.index(self.kind), self.stem, self.degree, self.expression
+
+    def label(self, *levels: str) -> str:
+        """Of one part: `mass` is a slope, `mass^2` a square, `temp=warm` a level, and `temp=warm/cold` a ratio."""
+        if levels:
+            text = f"{self.column}={'/'.join(levels)}"
+        elif self.power > 1:
+            text = f"{self.variable}^{self.power}"
+        else:
+            text = self.variable
+        return "_".join(text.split())
 
     def estimate(self, parameter: str, *levels: str) -> str:
-        """`a[mass]` is a slope, `a[temp=warm]` the value at a level, and `a[temp=warm/cold]` a ratio."""
-        inside = f"{self.column}={'/'.join(levels)}" if levels else self.expression
-        return f"{parameter}[{'_'.join(inside.split())}]"
+        return f"{parameter}[{self.label(*levels)}]"
+
+
+OwnTerm = TypeVar("OwnTerm", bound=Term)
+
+
+def _unquoted(column: str) -> str:
+    return column[1:-1] if re.fullmatch("`.+`", column) else column
+
+
+def with_those_beneath(terms: Iterable[OwnTerm]) -> tuple[OwnTerm, ...]:
+    """With the main effects of each interaction, and the lower powers of each curve, in order."""
+    found = set()
+    for term in terms:
+        for powers in itertools.product(*(range(part.power + 1) for part in term.parts)):
+            parts = [replace(part, power=power) for part, power in zip(term.parts, powers, strict=True) if power]
+            if parts:
+                found.add(term.product(parts))
+    return tuple(sorted(found, key=lambda term: term.order))
+
+
+def subsets(terms: Sequence[OwnTerm]) -> Iterator[tuple[OwnTerm, ...]]:
+    """Those that have all the terms beneath their own, smallest first. `terms` are in order."""
+    beneath = [{place for place, other in enumerate(terms) if other != term and term.contains(other)} for term in terms]
+    of_one_size: list[tuple[int, ...]] = [()]
+    while of_one_size:
+        larger = []
+        for places in of_one_size:
+            yield tuple(terms[place] for place in places)
+            later = range(places[-1] + 1 if places else 0, len(terms))
+            larger += [(*places, place) for place in later if beneath[place] <= set(places)]
+        of_one_size = larger
+
+
+def highest(terms: Sequence[OwnTerm]) -> list[OwnTerm]:
+    """Those that no other contains. They imply the rest."""
+    return [term for term in terms if not any(other != term and other.contains(term) for other in terms)]
 
 
 class _Named(Protocol):
@@ -127,7 +273,6 @@ class _Named(Protocol):
 
 
 Response = TypeVar("Response", bound=_Named)
-OwnTerm = TypeVar("OwnTerm", bound=Term)
 
 
 @dataclass(frozen=True)
@@ -144,7 +289,7 @@ class Candidate(Generic[Response, OwnTerm]):
     @classmethod
     def named(cls, name: str) -> Self:
         response, *terms = re.split(rf"\s*\+\s*(?={cls._start_of_a_term()})", name)
-        return cls(cls.RESPONSES[response], tuple(sorted(map(cls.TERM.parse, terms), key=lambda term: term.order)))
+        return cls(cls.RESPONSES[response], with_those_beneath(map(cls.TERM.parse, terms)))
 
     @classmethod
     def _start_of_a_term(cls) -> str:
@@ -183,9 +328,7 @@ class Candidate(Generic[Response, OwnTerm]):
     def with_every_subset(cls, responses: Iterable[Response], terms: Sequence[OwnTerm]) -> Iterator[Self]:
         """Each candidate comes after those that it contains."""
         for response in responses:
-            own = cls.applicable(response, terms)
-            for size in range(len(own) + 1):
-                yield from (cls(response, subset) for subset in itertools.combinations(own, size))
+            yield from (cls(response, subset) for subset in subsets(cls.applicable(response, terms)))
 
     @classmethod
     def chosen(cls, named: Sequence[Self], responses: Iterable[Response], terms: Sequence[OwnTerm]) -> list[Self]:
@@ -205,9 +348,9 @@ class Candidate(Generic[Response, OwnTerm]):
                 )
         return [each for each in every if each in named]
 
-    @property
+    @functools.cached_property
     def name(self) -> str:
-        return " + ".join([self.response.name, *(term.name for term in self.terms)])
+        return " + ".join([self.response.name, *(term.name for term in highest(self.terms))])
 
     @property
     def order(self) -> tuple[Any, ...]:
@@ -215,11 +358,13 @@ class Candidate(Generic[Response, OwnTerm]):
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(term.column for term in self.terms))
+        """The subjects of its terms."""
+        return list(dict.fromkeys(term.subject for term in self.terms))
 
-    def without_column(self, column: str) -> Self:
-        """The null of the column's joint test, which is stored under `p_column(column)`."""
-        return replace(self, terms=tuple(each for each in self.terms if each.column != column))
+    def without_column(self, subject: str) -> Self:
+        """The null of a subject's joint test, which is stored under `p_column(subject)`."""
+        return self.without(*(each for each in self.terms if each.subject == subject))
 
-    def without(self, term: OwnTerm) -> Self:
-        return replace(self, terms=tuple(each for each in self.terms if each != term))
+    def without(self, *terms: OwnTerm) -> Self:
+        """A main effect takes its interactions and its powers with it."""
+        return replace(self, terms=tuple(each for each in self.terms if not any(map(each.contains, terms))))
