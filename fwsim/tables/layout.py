@@ -1,5 +1,6 @@
 """From a sheet as it was saved, with its titles, units, totals and ragged rows, to named columns."""
 
+import datetime
 import logging
 import re
 from collections.abc import Iterable, Sequence
@@ -13,7 +14,18 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fwsim.errors import InputError
-from fwsim.tables.cells import Cells, is_word, looks_numeric, lookup_key, matches, quoted, trimmed, with_units_joined
+from fwsim.tables.cells import (
+    Cells,
+    is_word,
+    looks_numeric,
+    lookup_key,
+    matches,
+    quoted,
+    tidy,
+    trimmed,
+    with_units_joined,
+)
+from fwsim.tables.dates import DAY_ZERO
 from fwsim.tables.limits import check_shape
 from fwsim.tables.table import Contents
 
@@ -43,6 +55,7 @@ class Grid:
     positions: NDArray[np.intp]  # its line or row number
     separator: str | None  # None for a workbook
     quotes_row_names: bool = False
+    day_zero: datetime.date = DAY_ZERO
 
     @property
     def row_word(self) -> str:
@@ -100,6 +113,7 @@ def arrange(grid: Grid, expect: Sequence[str], decimal: str | None) -> Contents:
     if not len(grid.starts):
         raise InputError(f"{grid.name} is empty. It needs a row of headings and rows of data.")
     header = _find_header(grid, expect)
+    _check_header(grid, header)
     rows = _find_body(grid, header)
     if not len(rows):
         raise InputError(f"{grid.place(header)}: there are headings but no rows of data below them.")
@@ -129,7 +143,19 @@ def arrange(grid: Grid, expect: Sequence[str], decimal: str | None) -> Contents:
         decimal=decimal,
         # Spreadsheets set to a decimal comma do not separate cells with commas or spaces.
         point_is_likely=grid.separator in (",", " "),
+        day_zero=grid.day_zero,
     )
+
+
+def headings_in(grid: Grid, expect: Sequence[str]) -> list[str]:
+    """None if it holds no table of numbers, as a sheet of notes does not. Nothing is logged."""
+    if not len(grid.starts):
+        return []
+    header = _find_header(grid, expect)
+    below = range(header + 1, min(len(grid.starts), header + HEADER_SEARCH_ROWS))
+    if not any(looks_numeric(cell) for row in below for cell in grid.row(row)):
+        return []
+    return [tidy(cell) for cell in grid.row(header) if cell] if any(map(is_word, grid.row(header))) else []
 
 
 def _has_row_names(grid: Grid, header: int, rows: NDArray[np.intp]) -> bool:
@@ -204,15 +230,17 @@ def _find_header(grid: Grid, expect: Sequence[str]) -> int:
             touches_next,
         )
 
-    header = max(candidates, key=likeness)
-    if not any(map(is_word, rows[header])):
+    return max(candidates, key=likeness)
+
+
+def _check_header(grid: Grid, header: int) -> None:
+    if not any(map(is_word, grid.row(header))):
         raise InputError(
             f"{grid.place(header)}: found numbers where the headings should be. "
             "Add a row above them that names each column."
         )
-    if any(count > 1 for count in numbers[:header]):
+    if any(sum(map(looks_numeric, grid.row(row))) > 1 for row in range(header)):
         logger.warning("%s: took these as the headings, and skipped the numbers above.", grid.place(header))
-    return header
 
 
 def _find_body(grid: Grid, header: int) -> NDArray[np.intp]:

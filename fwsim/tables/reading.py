@@ -12,11 +12,12 @@ import pyarrow as pa
 from fwsim.errors import InputError
 from fwsim.tables import limits
 from fwsim.tables.cells import Cells, spell, trimmed
-from fwsim.tables.layout import arrange
+from fwsim.tables.guard import note_input
+from fwsim.tables.layout import arrange, headings_in
 from fwsim.tables.limits import check_shape
 from fwsim.tables.table import Column, Contents, Table
 from fwsim.tables.text import decode, read_delimited
-from fwsim.tables.workbook import read_workbook
+from fwsim.tables.workbook import read_workbook, visible_sheets
 
 DECIMAL_MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 UNREAD_SUFFIXES = {".xls", ".xlsb", ".ods", ".numbers", ".json", ".rds", ".rda", ".rdata"}
@@ -27,6 +28,8 @@ UNREAD_SIGNATURES = {
 }
 MARKUP = re.compile(r"\s*(<(!doctype|html|\?xml|table)|\{\\rtf)", re.IGNORECASE)
 WAY_OUT = "Save the table as CSV, .xlsx or Parquet."
+
+ZIP_SIGNATURE = b"PK\x03\x04"
 
 IN_MEMORY_NAME = "the table"
 
@@ -53,6 +56,19 @@ def read_table(
     return Table(_read_in_memory(source, decimal))
 
 
+def sheet_headings(source: object, expect: Sequence[str] = ()) -> dict[str, list[str]]:
+    """The headings of each visible sheet that holds a table, by its title. Empty, unless `source` is a workbook."""
+    if not isinstance(source, str | os.PathLike) or not Path(source).is_file():
+        return {}
+    data, name = _read_bytes(Path(source)), Path(source).name
+    if not data.startswith(ZIP_SIGNATURE):
+        return {}
+    found = {
+        title: headings_in(read_workbook(data, name, title, expect), expect) for title in visible_sheets(data, name)
+    }
+    return {title: headings for title, headings in found.items() if headings}
+
+
 def _read_file(
     path: Path, expect: Sequence[str], sheet: str | None, encoding: str | None, decimal: str | None
 ) -> Contents:
@@ -65,7 +81,7 @@ def _read_file(
             raise InputError(f"{name} is {description}, which fwsim does not read. {WAY_OUT}")
 
     # Files get renamed, so their first bytes count for more than their suffix.
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(ZIP_SIGNATURE):
         return arrange(read_workbook(data, name, sheet, expect), expect, decimal)
     if sheet is not None:
         raise InputError(f"{name} is not an Excel workbook, so it has no sheets. Leave out --sheet.")
@@ -78,6 +94,7 @@ def _read_file(
 
 
 def _read_bytes(path: Path) -> bytes:
+    note_input(path)
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name the CSV, .xlsx or Parquet file that holds the table.")

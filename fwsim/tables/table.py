@@ -1,5 +1,6 @@
 """A user's table, as the models see it."""
 
+import datetime
 import functools
 import itertools
 import logging
@@ -24,7 +25,7 @@ from fwsim.tables.cells import (
     tidy,
     trimmed,
 )
-from fwsim.tables.dates import Dates, is_serial, parse_dates
+from fwsim.tables.dates import DAY_ZERO, Dates, is_serial, parse_dates
 from fwsim.tables.doubts import label_doubts, number_doubts
 from fwsim.tables.sheet import listed
 
@@ -63,6 +64,7 @@ class Contents:
         row_word: str,
         decimal: str | None,
         point_is_likely: bool,
+        day_zero: datetime.date = DAY_ZERO,
     ) -> None:
         self.name = name
         self.headings = [tidy(heading) for heading, _ in columns]
@@ -75,6 +77,7 @@ class Contents:
         self._columns = [column for _, column in columns]
         self._decimal = decimal
         self._point_is_likely = point_is_likely
+        self._day_zero = day_zero
         self._keys = [lookup_key(heading) for heading in self.headings]
         self._found: dict[str, list[int]] = {}
         self._numbers: dict[int, Numbers] = {}
@@ -117,7 +120,7 @@ class Contents:
     def dates(self, index: int, order: str | None) -> Dates:
         """One for each of the column's labels."""
         if (index, order) not in self._dates:
-            self._dates[index, order] = parse_dates(self.labels(index).names, order)
+            self._dates[index, order] = parse_dates(self.labels(index).names, order, self._day_zero)
         return self._dates[index, order]
 
     def _decimal_mark(self, text: NumberText) -> str | None:
@@ -187,16 +190,32 @@ class Table:
         """Of the filled cells in the whole file. It does not count as reading them."""
         return len(self._contents.labels(self._index(column)).names)
 
+    def distinct(self, column: str) -> list[str]:
+        """The filled cells of the whole file, each once. It does not count as reading them."""
+        return list(self._contents.labels(self._index(column)).names)
+
+    def varies_within(self, column: str, groups: Sequence[str] = ()) -> bool:
+        """Whether rows that agree in all of `groups` have several labels here. It does not count as reading them."""
+        codes = np.column_stack(
+            [self._contents.labels(self._index(each)).codes[self._rows] for each in [*groups, column]]
+        )
+        combinations = np.unique(codes[codes[:, -1] >= 0], axis=0)
+        return bool((combinations[1:, :-1] == combinations[:-1, :-1]).all(axis=1).any())
+
+    def whole(self) -> "Table":
+        """Every row of the file."""
+        return Table(self._contents)
+
     def holds_only_words(self, column: str) -> bool:
         """Whether no cell of the whole file has a digit. It does not count as reading them."""
         return not any(letter.isdigit() for name in self._contents.labels(self._index(column)).names for letter in name)
 
     def doubts(self, column: str) -> Iterator[str]:
         """Warnings about cells of the whole file that may not mean what this column has been read as."""
-        index, whole = self._index(column), Table(self._contents)
+        index, whole = self._index(column), self.whole()
         kinds = self._contents.read_as.get(index, set())
         found: list[tuple[int, str]] = []
-        if "numbers" in kinds:
+        if kinds & {"numbers", "dates"} == {"numbers"}:
             found += number_doubts(self._contents.numbers(index).values)
         if kinds & {"labels", "dates"} == {"labels"}:
             labels = self._contents.labels(index)
@@ -249,7 +268,8 @@ class Table:
             row = int(np.isnat(dates).argmax())
             raise self.error(row, column, f"{self._quote(row, column)} {parsed.reasons[codes[row]]}")
         if len(self) and is_serial(first := names[codes[0]]):
-            logger.warning("%s: read %s as a spreadsheet's number for %s.", self.name, first, dates[0])
+            message = f"{self.name}: read {first} as a spreadsheet's number for {dates[0]}."
+            self.warn_once(f"day numbers in {self.heading(column)}", message)
         return dates
 
     def labels(self, column: str) -> list[str]:
@@ -257,8 +277,8 @@ class Table:
         names, codes = self._label_codes(column)
         return [names[code] for code in codes.tolist()]
 
-    def month_labels(self, column: str) -> list[str]:
-        """As `labels`, but with no doubt about `Jan` beside `JAN`, since the caller takes them as one."""
+    def calendar_labels(self, column: str) -> list[str]:
+        """As `labels`, for a caller that reads them as times. `Jan` beside `JAN` then raises no doubt."""
         self._reading(column, "dates")
         return self.labels(column)
 

@@ -1,7 +1,7 @@
 """A time that is spread over several columns: a year, with a month and perhaps a day, a day of the year, or a week."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,9 +30,8 @@ def part_in_heading(heading: str) -> str | None:
     return next((part for part, pattern in _HEADINGS.items() if pattern.search(words)), None)
 
 
-def days_from_parts(table: Table, columns: Sequence[str]) -> NDArray[np.float64]:
+def days_from_parts(table: Table, parts: Mapping[str, str]) -> NDArray[np.float64]:
     """Since 1970. A month with no day is taken as its 15th, as when one cell holds it."""
-    parts = _find_parts(table, columns)
     years = _years(table, parts["year"])
     if "week" in parts:
         return _days_from_weeks(years, _whole(table, parts["week"], "a week", 1, 53))
@@ -44,7 +43,7 @@ def days_from_parts(table: Table, columns: Sequence[str]) -> NDArray[np.float64]
     return _first_days(months) + 14
 
 
-def _find_parts(table: Table, columns: Sequence[str]) -> dict[str, str]:
+def find_parts(table: Table, columns: Sequence[str]) -> dict[str, str]:
     """The column of each part. The headings decide, and else the cells, where they leave no doubt."""
     found = [part_in_heading(table.heading(column)) or _part_in_cells(table, column) for column in columns]
     if len(found) == 3 and set(found) == {"year", "month", None}:
@@ -60,7 +59,7 @@ def _find_parts(table: Table, columns: Sequence[str]) -> dict[str, str]:
             None,
             f"cannot make one time of the columns {listed([repr(table.heading(each)) for each in columns])}. Several "
             "--time columns must be headed year and month; year, month and day; year and day of year; or year and "
-            "week. Rename them, or give one column of dates or numbers.",
+            "week; or be a date and a time of day. Rename them, or give one column of dates or numbers.",
         )
     return parts
 
@@ -93,7 +92,7 @@ def _years(table: Table, column: str) -> _Whole:
 
 
 def _months(table: Table, column: str) -> _Whole:
-    cells = table.month_labels(column)
+    cells = table.calendar_labels(column)
     numbers = {cell: month_number(cell) for cell in set(cells)}
     for cell in numbers:
         if digits := re.fullmatch(r"0?([1-9]|1[0-2])([.,]0+)?", cell):

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from fwsim.numerics import Array
 from fwsim.tables.repeats import refuse_other_series
 from fwsim.tables.table import Key, Table
-from fwsim.tables.time_parts import days_from_parts
-from fwsim.tables.times import DAYS_IN, Times, read_times
+from fwsim.tables.times import DAYS_IN, read_times
 
 _ROUNDING_IN_STEPS = 0.11  # months are 28 to 31 days long
 _DRIFT_IN_STEPS = 0.25  # a yearly survey may be held a season early or late
@@ -92,7 +91,7 @@ class Timeline:
 
 def lay_out(
     table: Table,
-    time_columns: Sequence[str],
+    time_columns: Sequence[str] | None,
     site_columns: Sequence[str] | None = None,
     step: float | None = None,
     date_order: str | None = None,
@@ -102,8 +101,8 @@ def lay_out(
     has_species_option: bool = False,
 ) -> Timeline:
     """The arguments are the options --time, --site, --step and --date-order. The rest help to judge repeated times."""
-    columns = tuple(map(table.heading, time_columns))
-    time_column, times = columns[0], _read_times(table, columns, date_order)
+    times = read_times(table, time_columns, date_order, besides=site_columns or ())
+    time_column = times.columns[0]
     labels = np.array([", ".join(each) for each in labels_in(table, site_columns or ())])
     surveys = {str(site): np.unique(times.values[labels == site]) for site in dict.fromkeys(labels)}
     gaps = np.concatenate([np.diff(each) for each in surveys.values()])
@@ -147,21 +146,13 @@ def lay_out(
             has_species_option=has_species_option,
         )
     rows = _rows_by_step(table, time_column, place, len(when))
-    return Timeline(shown, np.array(duration), sites, step, step_name, rows, columns)
+    return Timeline(shown, np.array(duration), sites, step, step_name, rows, times.columns)
 
 
 def labels_in(table: Table, columns: Sequence[str]) -> list[Key]:
     """Of each row. With no columns, all have the key ()."""
     cells = [table.labels(column) for column in columns]
     return [tuple(each[row] for each in cells) for row in range(len(table))]
-
-
-def _read_times(table: Table, columns: Sequence[str], date_order: str | None) -> Times:
-    if len(columns) == 1:
-        return read_times(table, columns[0], date_order)
-    if date_order:
-        raise table.error(None, None, "--date-order is for one column of dates. With several for --time, leave it out.")
-    return Times(days_from_parts(table, columns), "days")
 
 
 def _is_even(steps: Array) -> bool:

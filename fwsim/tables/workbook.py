@@ -1,11 +1,13 @@
 """From an Excel workbook to a grid of cells."""
 
+import contextlib
 import io
 import logging
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import repeat
 from typing import Any
 
@@ -22,18 +24,31 @@ CALCULATE_ON_OPENING = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
 def read_workbook(data: bytes, name: str, sheet: str | None, expect: Sequence[str]) -> Grid:
+    with _opening(name):
+        has_formulas = _inspect_archive(data, name)
+        book = _open(data, results=True)
+        title = _named_sheet(book, name, sheet) if sheet else _likely_sheet(book, name, expect)
+        # openpyxl shows a formula or its result, never both, so telling a lost result from an empty
+        # cell takes a second pass.
+        formulas = _open(data, results=False)[title] if has_formulas else None
+        place = f"{name}, sheet {title!r}" if len(book.worksheets) > 1 else name
+        has_stand_ins = formulas is not None and _has_stand_ins(data, book[title], formulas)
+        grid = collect_grid(place, _rows(place, book[title], formulas, has_stand_ins), separator=None)
+        return replace(grid, day_zero=book.epoch.date())
+
+
+def visible_sheets(data: bytes, name: str) -> list[str]:
+    with _opening(name):
+        _inspect_archive(data, name)
+        return [sheet.title for sheet in _open(data, results=True).worksheets if sheet.sheet_state == "visible"]
+
+
+@contextlib.contextmanager
+def _opening(name: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            has_formulas = _inspect_archive(data, name)
-            book = _open(data, results=True)
-            title = _named_sheet(book, name, sheet) if sheet else _likely_sheet(book, name, expect)
-            # openpyxl shows a formula or its result, never both, so telling a lost result from an empty
-            # cell takes a second pass.
-            formulas = _open(data, results=False)[title] if has_formulas else None
-            place = f"{name}, sheet {title!r}" if len(book.worksheets) > 1 else name
-            has_stand_ins = formulas is not None and _has_stand_ins(data, book[title], formulas)
-            return collect_grid(place, _rows(place, book[title], formulas, has_stand_ins), separator=None)
+            yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook raises whatever its zip or XML parser happens to
