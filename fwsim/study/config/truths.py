@@ -14,6 +14,7 @@ from fwsim.models.document import Document
 from fwsim.models.settings import Positive, Settings
 from fwsim.models.validation import KeyPath, convert
 from fwsim.numerics.streams import replicate_generator
+from fwsim.study.config.grid import Level
 
 MAX_TRUTHS = 1000
 TRUTH_AXIS = "truth"  # in a saved plan, where the truths are scenarios
@@ -46,6 +47,40 @@ def truth_label(number: int, weight: float) -> str:
 def weight_in(label: object) -> float | None:
     found = re.fullmatch(r"\d+ weight (\d+(\.\d+)?(e-\d+)?)", str(label))
     return float(found[1]) if found else None
+
+
+def read_weights(document: Document, given: Mapping[Any, Any], axes: Mapping[str, list[Level]]) -> dict[str, float]:
+    """A saved plan's `weights`: one for each level of its axis of truths."""
+    if not given:
+        return {}
+    if TRUTH_AXIS not in axes:
+        raise document.error(("weights",), f"these are for the levels of an axis `{TRUTH_AXIS}`, which the grid lacks.")
+    labels, weights = [str(level.label) for level in axes[TRUTH_AXIS]], {}
+    for label, weight in given.items():
+        place = ("weights", label)
+        if str(label) not in labels:
+            raise document.error(place, f"the axis {TRUTH_AXIS} has no such level. Delete its weight too.")
+        weights[str(label)] = _weight(document, place, weight)
+    for label in labels:
+        if label not in weights:
+            raise document.error(("weights",), f"the truth {label} has no weight. Give it one.")
+    return weights
+
+
+def _weight(document: Document, place: KeyPath, given: Any) -> float:
+    return float(convert(_Weighted, "weight", given, lambda _, message: document.error(place, message)))
+
+
+def weights_of(config: Mapping[str, Any]) -> dict[str, float]:
+    """By label, in the stored config of a saved plan. Any other study has none."""
+    if config.get("weights"):
+        return dict(config["weights"])
+    # Plans of an earlier release hold them in their labels.
+    labels = [str(label) for label in config.get("grid", {}).get(TRUTH_AXIS, ())]
+    found = [match for label in labels if (match := re.fullmatch(r"\d+ weight (\d+(\.\d+)?(e-\d+)?)", label))]
+    if len(found) < len(labels):
+        return {}
+    return {match[0]: float(match[1]) for match in found}
 
 
 def read_truths(

@@ -1,0 +1,70 @@
+"""What a model tells `fwsim design` about its parameters and candidates, so that a design need not guess."""
+
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from fwsim.models.settings import Settings
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """Of one scenario. Change what differs from the usual: `replace(super().declare(settings, fitting), nil=…)`."""
+
+    parameters: Sequence[str]
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Names that stand for several parameters, as h does for h1 and h2."""
+    nil: Mapping[str, float] = field(default_factory=dict)
+    """The value at which a parameter has no effect, where that is not 0. For a ratio it is 1."""
+    without_interval: Collection[str] = ()
+    candidates: Sequence[str] = ()
+    """Those that are fitted. Empty if only a fit shows them."""
+    data_models: Sequence[str] = ()
+    """The same."""
+    tested_in: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For a parameter: each candidate that lacks it, and the one that adds it. It is then judged in the partner of the
+    best of those that lack it. Any other parameter is judged in the generating candidate."""
+    on_request: Mapping[str, Any] = field(default_factory=dict)
+    """Costly fit settings that add parameters or intervals. A design switches them on if its question needs them."""
+
+    @classmethod
+    def usual(cls, parameters: Sequence[str], fitting: Settings) -> "Declaration":
+        """By the conventions of naming, and the fit settings `candidates`, `data_models`, `intervals` and `derived`."""
+        has_intervals = getattr(fitting, "intervals", None) != "none"
+        return cls(
+            parameters,
+            groups=grouped(parameters, _shorter_names),
+            without_interval=() if has_intervals else parameters,
+            candidates=getattr(fitting, "candidates", None) or (),
+            data_models=getattr(fitting, "data_models", None) or (),
+            on_request={"derived": True} if hasattr(fitting, "derived") else {},
+        )
+
+    def named(self, name: str) -> Sequence[str]:
+        """The parameters that a user means by a name. One's own name stands for it alone."""
+        if name in self.parameters:
+            return [name]
+        return self.groups.get(name, ())
+
+
+def grouped(parameters: Iterable[str], names_for: Callable[[str], Iterable[str]]) -> dict[str, list[str]]:
+    """`Declaration.groups`, from the names that stand for each parameter."""
+    groups: dict[str, list[str]] = {}
+    for parameter in parameters:
+        for name in dict.fromkeys(names_for(parameter)):
+            groups.setdefault(name, []).append(parameter)
+    return groups
+
+
+def without_number(parameter: str) -> str:
+    """h for h1, and r[snow] for r1[snow]."""
+    name, bracket, label = parameter.partition("[")
+    return re.sub(r"_?\d+$", "", name) + bracket + label
+
+
+def _shorter_names(parameter: str) -> list[str]:
+    """sigma_N and sigma for sigma_N1. For r1[snow], r[snow] and r1."""
+    if "[" in parameter:
+        return [without_number(parameter), parameter.partition("[")[0]]
+    return [without_number(parameter), parameter.partition("_")[0]]

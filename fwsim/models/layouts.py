@@ -1,0 +1,89 @@
+"""What a model supplies for `fwsim design --choose`: how to set up a layout, and what each part of one would teach.
+
+A layout gives some values of one setting, such as prey densities, and the number of repeats at each. A repeat is the
+least that can be added at a value, such as an arena in each treatment.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, TypeAlias
+
+from fwsim.numerics import Array
+from fwsim.tables.sheet import Sheet
+
+Layout: TypeAlias = Mapping[float, int]
+
+
+@dataclass(frozen=True)
+class Information:
+    """The expected information in one repeat at each value, and the slopes of the quantities that it bears on."""
+
+    matrices: Array  # [value, coordinate, coordinate]
+    slopes: Mapping[str, Array]  # [coordinate], each on its own natural scale
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A candidate other than the true one, made linear about its best fit to the true means.
+
+    Its matrices are the information on its coordinates, after a first one that moves its means to the true means.
+    """
+
+    matrices: Array  # [value, 1 + coordinate, 1 + coordinate]
+    k: int
+    true_k: int
+
+
+class Layouts(ABC):
+    """Those of one scenario, under one truth. The constructor raises `SettingError` if none can be chosen."""
+
+    size: ClassVar[str] = "sample_size"
+    """The setting that counts the units."""
+    units: ClassVar[str]
+    """What they are called: "arenas"."""
+    values: ClassVar[str]
+    """And the values: "densities"."""
+
+    def __init__(self, settings: Any, fitting: Any) -> None:
+        self.settings, self.fitting = settings, fitting
+
+    @property
+    @abstractmethod
+    def own(self) -> Layout:
+        """The scenario's own list."""
+
+    @property
+    @abstractmethod
+    def are_whole(self) -> bool:
+        """Whether the values must be whole numbers."""
+
+    @property
+    @abstractmethod
+    def fewest_values(self) -> int:
+        """How many distinct ones it takes to check the candidates' shape."""
+
+    @classmethod
+    @abstractmethod
+    def mean_amount(cls, settings: Any) -> float | None:
+        """What a price is paid on, in the average unit. None if the scenario has no such amount."""
+
+    @abstractmethod
+    def size_of(self, repeats: int) -> int:
+        """The units in so many repeats."""
+
+    @abstractmethod
+    def changes(self, layout: Layout) -> dict[str, Any]:
+        """The settings that give it, with its size."""
+
+    @abstractmethod
+    def information(self, values: Sequence[float]) -> Information:
+        """It only ranks layouts, so it may be rough."""
+
+    @abstractmethod
+    def rivals(self, values: Sequence[float], layout: Layout) -> Sequence[Rival]:
+        """Each as it is fitted under this layout."""
+
+    @abstractmethod
+    def sheet(self) -> Sheet:
+        """How to set up the scenario's own layout."""
