@@ -1,7 +1,8 @@
 """Simulation studies and fits of predator feeding models.
 
-The five functions here do what the commands of the same names do. They raise `InputError` on bad
-input, and send notes and warnings to the `fwsim` logger. Tables are PyArrow's; `.to_pandas()` converts one.
+The functions here do what the commands of the same names do, and `analyse` is `fit` with all that the command
+prints and draws. They raise `InputError` on bad input, and send notes and warnings to the `fwsim` logger.
+Tables are PyArrow's; `.to_pandas()` converts one.
 """
 
 # Everything heavy is imported inside the functions, so that the command line starts at once.
@@ -18,9 +19,10 @@ if TYPE_CHECKING:
 
     import pyarrow as pa
 
+    from fwsim.report.result import Result
     from fwsim.study.summaries.summary import Summary
 
-__all__ = ["FwsimError", "InputError", "design", "fit", "run", "simulate", "summarize"]
+__all__ = ["FwsimError", "InputError", "analyse", "design", "fit", "run", "simulate", "summarize"]
 
 
 def run(
@@ -61,16 +63,30 @@ def simulate(
     replicates: int | None = None,
 ) -> pa.Table:
     """The data that `run` would fit, in the form that `fit(..., by="series")` reads. Writes it to `out` if given."""
-    from fwsim.study.config import load_study
-    from fwsim.study.running.data import simulate_study
-    from fwsim.tables import check_output, write_table
+    from fwsim.study.running.data import write_simulated
 
-    if out is not None:
-        check_output(out)
-    table = simulate_study(load_study(config, replicates))
-    if out is not None:
-        write_table(table, out)
-    return table
+    return write_simulated(config, out, replicates)[0]
+
+
+def analyse(
+    model: str | PathLike[str],
+    data: Any,
+    *,
+    by: str | Sequence[str] | None = None,
+    out: str | PathLike[str] | None = None,
+    **options: Any,
+) -> Result:
+    """Fit a model to a table, for its `conclusion`, `remarks`, `table`, `predictions`, `figure()` and `report()`.
+
+    `model` is a name, or a .yaml file of equations.
+    `data` is a file, a pandas or PyArrow table, or a mapping of columns. `options` are those of
+    `fwsim fit MODEL --help`, with underscores for hyphens: `report="fit.html"` writes that page.
+    """
+    from fwsim.fitting.record import python_call
+    from fwsim.report import result
+
+    named = {key: value for key, value in {"by": by, "out": out}.items() if value is not None}
+    return result.analyse(str(model), data, by, out, options, python_call(str(model), data, named | options))
 
 
 def fit(
@@ -81,17 +97,11 @@ def fit(
     out: str | PathLike[str] | None = None,
     **options: Any,
 ) -> pa.Table:
-    """Fit a model's candidates to a table, and return a row for each fit. Writes them to `out` if given.
+    """As `analyse`, but log the conclusion, and return only the table, which has a row for each fit."""
+    import logging
 
-    `model` is a name, or a .yaml file of equations.
-    `data` is a file, a pandas or PyArrow table, or a mapping of columns. `options` are those of
-    `fwsim fit MODEL --help`, with underscores for hyphens.
-    """
-    from fwsim.fitting.path import fit_table, log_remarks
-    from fwsim.study.config import read_scenario
-
-    result = fit_table(str(model), data, [by] if isinstance(by, str) else by or [], out, options, read_scenario)
-    log_remarks(result)
+    result = analyse(model, data, by=by, out=out, **options)
+    logging.getLogger(__name__).info("%s", result.conclusion)
     return result.table
 
 
@@ -124,11 +134,15 @@ def design(
     from fwsim.report.designs import cautions
     from fwsim.study.config import load_study
     from fwsim.tables import check_output, write_table
+    from fwsim.tables.guard import Guard
 
     if out is not None:
         check_output(out)
     brief = Brief(target, axis, largest, criterion, precision or {}, margin or {}, detect or {}, truth, budget)
-    found = find_design(load_study(config, replicates), brief, store_for(config, store), jobs, progress)
+    with Guard(out) as guard:
+        study, folder = load_study(config, replicates), store_for(config, store)
+        guard.add_study(folder)
+    found = find_design(study, brief, folder, jobs, progress)
     for caution in cautions(found):
         logging.getLogger(__name__).warning("%s", caution)
     if out is not None:

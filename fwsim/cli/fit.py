@@ -6,21 +6,29 @@ from typing import Any
 
 import click
 
+from fwsim.cli.frame import ARGUMENTS, Commands
+
 _SHARED_OPTIONS = [
     ("--by", "COLUMN", "Fit each group of rows on its own; repeatable."),
     ("--where", "COLUMN=VALUE", "Keep only the rows with this value; repeat it for other values, or other columns."),
     ("--jobs", "N", "Worker processes for the groups of --by.  [default: 1]"),
     ("--checks", "TEXT", "all, to test each best fit against simulations from it, or none.  [default: all]"),
     ("--out", "FILE", "Write the results: .csv, .tsv, .parquet or .json."),
-    ("--plot", "FILE", "Draw the data and the fits: .png, .pdf or .svg."),
+    ("--predictions", "FILE", "Write the states, fitted values, residuals and curves as one long table."),
+    ("--report", "FILE", "Write one page for a thesis: .html."),
+    ("--figure", "FILE", "Draw the data, the curve and its band for a journal: .png, .pdf or .svg."),
+    ("--x-label", "[NAME=]TEXT", "The x axis of --figure and --report; repeat it for each panel."),
+    ("--y-label", "[NAME=]TEXT", "The same, for the y axis."),
+    ("--plot", "FILE", "Draw the data and the fits, to judge them: .png, .pdf or .svg."),
     ("--save-config", "FILE", "Write a study of the truths that the fit supports, for `fwsim design`."),
     ("--sheet", "NAME", "The sheet of an Excel file."),
     ("--encoding", "NAME", "The file's encoding, if it is guessed wrongly."),
     ("--decimal", "MARK", "The decimal mark, . or , if the file is ambiguous."),
 ]
+_REPEATABLE = ("--by", "--where", "--x-label", "--y-label")
 
 
-class _Models(click.Group):
+class _Models(Commands):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         from fwsim.models.registry import available_models
 
@@ -44,32 +52,25 @@ def _command_for(name: str) -> click.Command:
 
     model = load_model(name)
 
-    def run(
-        data: str, by: tuple[str, ...], out: str | None, plot: str | None, save_config: str | None, **given: Any
-    ) -> None:
-        from fwsim.fitting.path import fit_table, log_remarks
-        from fwsim.planning.saving import check_config_name, save_pilot_study
-        from fwsim.report.fits import check_plot, describe_analysis, save_plot
-        from fwsim.study.config import read_scenario
+    def run(data: str, by: tuple[str, ...], **given: Any) -> None:
+        from fwsim.fitting.path import log_remarks
+        from fwsim.fitting.record import shell_command
+        from fwsim.report.fits import describe_analysis
+        from fwsim.report.result import Outputs, find
 
-        if plot:
-            check_plot(plot)
-        if save_config:
-            check_config_name("--save-config", save_config)
         options = {key: value for key, value in given.items() if value not in (None, (), {})}
-        result = fit_table(name, data, by, out, options, read_scenario, (plot, save_config))
-        click.echo(describe_analysis(result))
-        log_remarks(result)
-        if plot:
-            save_plot(result, plot)
-        if save_config:
-            save_pilot_study(name, result, save_config)
+        outputs = Outputs.taken_from(options, model.table_options.model_fields)
+        command = shell_command(click.get_current_context().meta.get(ARGUMENTS, ()))
+        findings = find(name, data, by, options, outputs, command)
+        click.echo(describe_analysis(findings))
+        log_remarks(findings)
+        outputs.write(findings)
 
     own = [_option_for(key, field) for key, field in model.table_options.model_fields.items()]
     shared = [
-        click.Option([flag], metavar=metavar, help=text, multiple=flag in ("--by", "--where"))
+        click.Option([flag], metavar=metavar, help=text, multiple=flag in _REPEATABLE)
         for flag, metavar, text in _SHARED_OPTIONS
-        if flag[2:] not in model.table_options.model_fields
+        if flag[2:].replace("-", "_") not in model.table_options.model_fields
     ]
     return click.Command(name, params=[click.Argument(["data"]), *own, *shared], callback=run, help=type(model).__doc__)
 

@@ -5,7 +5,7 @@ import functools
 import inspect
 import itertools
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,21 +30,23 @@ _PIECES_FOR_A_WORKER = 4
 class Groups:
     steps: TableFit[Any, Any]
     keys: list[Key] = field(default_factory=list)  # of all, in the table's order
+    data_sets: dict[Key, Any] = field(default_factory=dict)
     fitted: list[Group[Any, Any]] = field(default_factory=list)
     failed: dict[Key, InputError] = field(default_factory=dict)
 
     def title(self, key: Key) -> str:
         return title(self.steps.request.by, key)
 
-    def fit(self, before_fitting: Callable[[], object], jobs: int = 1) -> None:
+    def read(self) -> None:
         """Every group is read before any is fitted, so that a fault in the table wastes no time."""
-        steps, data_sets = self.steps, {}
-        for key, rows in steps.split().items():
+        for key, rows in self.steps.split().items():
             self.keys.append(key)
             with self._setting_aside(key):
-                data_sets[key] = steps.read(rows, key)
+                self.data_sets[key] = self.steps.read(rows, key)
         self._require_some()
-        before_fitting()
+
+    def fit(self, jobs: int = 1) -> None:
+        steps, data_sets = self.steps, self.data_sets
         total, done, results = sum(map(steps.steps, data_sets.values())), 0, {}
         with tqdm(total=total, unit=f" {steps.progress_unit}", delay=2, leave=False, disable=total == 1 or None) as bar:
             finished: Iterator[tuple[Key, Any]]

@@ -3,22 +3,24 @@
 import functools
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fwsim.errors import InputError
+from fwsim.fitting.adapter import table_fit_for, whole_analysis
 from fwsim.fitting.columns import column_doubts, column_uses
+from fwsim.fitting.findings import Findings, Part
 from fwsim.fitting.groups import Groups, status_of
+from fwsim.fitting.record import Record
 from fwsim.fitting.request import FitRequest, ScenarioReader
 from fwsim.models.analysis import Analysis
-from fwsim.models.ranked import RankedFit
 from fwsim.models.registry import load_model
 from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Group, Panel, TableFit, in_words, titled
-from fwsim.models.validation import option_error
+from fwsim.models.validation import flag_for, option_error
 from fwsim.tables import check_output, write_table
 from fwsim.tables.atomic import write_file
+from fwsim.tables.guard import Guard
 from fwsim.tables.sheet import Sheet, counted, listed
 
 if TYPE_CHECKING:
@@ -38,70 +40,103 @@ def fit_table(
     options: Mapping[str, Any],
     read_scenario: ScenarioReader,
     other_outputs: Iterable[Any] = (),
-) -> Analysis:
+    *,
+    needs_predictions: bool = False,
+    command: str = "",
+) -> Findings:
     """Fit, and write the tables. `options` holds the model's options and the table reader's."""
-    model = load_model(name)
     if out is not None:
         check_output(out)
-    request = FitRequest(model, source, by, options, [out, *other_outputs], read_scenario)
-    doubted: list[str] = []
     try:
-        if analysis := model.analyse(request):
-            _warn_of_columns(request, doubted)
-        else:
-            groups = Groups((model.table_fit or RankedFit)(model, request))
-            groups.fit(before_fitting=functools.partial(_warn_of_columns, request, doubted), jobs=request.jobs)
-            analysis = _analyse(groups)
+        with Guard(out, *other_outputs) as guard:
+            model = load_model(name)
+            request = FitRequest(model, source, by, options, guard, read_scenario)
+            fit = whole_analysis(model, request, needs_predictions) or _read_groups(request, needs_predictions)
+        record, doubts = Record(command, model.libraries, request.inputs()), list(column_doubts(request))
+        for _, warning in doubts:  # at once, because a fit can take minutes
+            log.warning("%s", warning)
+        analysis, parts, overview = (fit, [], []) if isinstance(fit, Analysis) else _fit_groups(fit, request.jobs)
     except SettingError as error:
         raise option_error(tuple(error.key.split(".")), error.message) from None
     if out is not None:
         write_table(analysis.table, out)
-    conclusion = analysis.conclusion or in_words(analysis.table)
-    if doubted:
+    conclusion, columns_used = analysis.conclusion or in_words(analysis.table), column_uses(request)
+    if doubted := list(dict.fromkeys(repr(heading) for heading, _ in doubts)):
         conclusion += f"\nThis may rest on a misreading of the table: see the warnings about {listed(doubted)}."
-    return replace(analysis, conclusion=conclusion, sheets=[Sheet(column_uses(request), [], []), *analysis.sheets])
-
-
-def _warn_of_columns(request: FitRequest, doubted: list[str]) -> None:
-    """At once, because a fit can take minutes. Adds the columns to `doubted`."""
-    for heading, warning in column_doubts(request):
-        log.warning("%s", warning)
-        if repr(heading) not in doubted:
-            doubted.append(repr(heading))
-
-
-def log_remarks(analysis: Analysis) -> None:
-    for remark in analysis.remarks:
-        log.warning("%s", remark)
-
-
-def _analyse(groups: Groups) -> Analysis:
-    steps, fitted = groups.steps, groups.fitted
-    for path, table in steps.further_tables(fitted):
-        if isinstance(table, bytes):
-            write_file(Path(path), table)
-        else:
-            write_table(table, path)
-    sheets: list[Sheet] = []
-    for group in fitted if len(fitted) <= steps.most_in_full else []:
-        sheets += [Sheet(group.title, [], []), *steps.sheets(group)]
-    return Analysis(
-        table=groups.table(),
-        sheets=[*sheets, *steps.overview(fitted)],
-        remarks=[*steps.common_remarks(fitted), *groups.remarks()],
-        draw=lambda figure: _draw(figure, list(steps.panels(fitted))),
-        pilot_study=functools.partial(_pilot_study, steps, fitted),
-        conclusion="\n".join(_conclusions(groups)),
-        doubts=[titled(group.title, doubt) for group in fitted for doubt in steps.doubts(group)],
+    return Findings(
+        table=analysis.table,
+        sheets=[Sheet(columns_used, [], []), *analysis.sheets],
+        remarks=[*(warning for _, warning in doubts), *analysis.remarks],
+        draw=analysis.draw,
+        pilot_study=analysis.pilot_study,
+        conclusion=conclusion,
+        doubts=analysis.doubts,
+        model=name,
+        by=request.by,
+        parts=parts,
+        is_in_full=isinstance(fit, Analysis) or len(parts) <= fit.steps.most_in_full,
+        overview=overview,
+        columns_used=columns_used,
+        already_logged=len(doubts),
+        record=record,
+        guard=guard,
     )
 
 
-def _conclusions(groups: Groups) -> Iterator[str]:
+def log_remarks(findings: Findings) -> None:
+    for remark in findings.remarks[findings.already_logged :]:
+        log.warning("%s", remark)
+
+
+def _read_groups(request: FitRequest, needs_predictions: bool) -> Groups:
+    groups = Groups(table_fit_for(request.model, request))
+    if needs_predictions and not groups.steps.has_predictions:
+        raise SettingError("predictions", "this model predicts no states, curves or fitted values. Leave it out.")
+    groups.read()
+    return groups
+
+
+def _fit_groups(groups: Groups, jobs: int) -> tuple[Analysis, list[Part], list[Sheet]]:
+    """Returns the analysis, its parts, and the sheets of its overview."""
+    groups.fit(jobs)
     steps, fitted = groups.steps, groups.fitted
-    if len(fitted) <= steps.most_in_full:
-        yield from (titled(group.title, " ".join(steps.conclusion(group).split())) for group in fitted)
+    for path, table in steps.further_tables(fitted):
+        if write_file(Path(path), table) if isinstance(table, bytes) else write_table(table, path):
+            steps.written.append(path)
+    parts = [Part(steps, group) for group in fitted]
+    sheets: list[Sheet] = []
+    if len(parts) <= steps.most_in_full:
+        for part in parts:
+            sheets += [Sheet(part.title, [], []), *part.all_sheets]
+    overview = list(steps.overview(fitted))
+    analysis = Analysis(
+        table=groups.table(),
+        sheets=[*sheets, *overview],
+        remarks=[*_on_idle_options(groups, jobs), *steps.common_remarks(fitted), *groups.remarks()],
+        draw=lambda figure: _draw(figure, list(steps.panels(fitted))),
+        pilot_study=functools.partial(_pilot_study, steps, fitted),
+        conclusion="\n".join(_conclusions(groups, parts)),
+        doubts=[titled(part.title, doubt) for part in parts for doubt in part.doubts],
+    )
+    return analysis, parts, overview
+
+
+def _on_idle_options(groups: Groups, jobs: int) -> Iterator[str]:
+    options = groups.steps.options
+    given = {key for key in options.model_fields_set if getattr(options, key) is not None}
+    idle = {key: why for key, why in groups.steps.idle_options(groups.fitted).items() if key in given}
+    if jobs > 1 and len(groups.data_sets) == 1:
+        idle["jobs"] = "workers share out the groups of --by, and there is only one"
+    for key, why in idle.items():
+        flag = flag_for(f"no_{key}" if getattr(options, key, None) is False else key)
+        yield f"{flag} has no effect here: {why}."
+
+
+def _conclusions(groups: Groups, parts: Sequence[Part]) -> Iterator[str]:
+    if len(parts) <= groups.steps.most_in_full:
+        yield from (titled(part.title, part.conclusion) for part in parts)
     else:
-        yield steps.joint_conclusion(fitted)
+        yield groups.steps.joint_conclusion(groups.fitted)
     if groups.failed:
         names = [f"{groups.title(key)} ({status_of(error)})" for key, error in groups.failed.items()]
         yield f"{len(names):,} of {counted(len(groups.keys), 'group')} could not be fitted: {listed(names)}."

@@ -1,18 +1,19 @@
 """The inputs of one `fwsim fit`, checked, and kept apart from its outputs."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from pydantic import Field
 
-from fwsim.errors import InputError
+from fwsim.fitting.record import Input, file_input, memory_input
 from fwsim.models.base import Model
 from fwsim.models.settings import Settings, Whole
 from fwsim.models.validation import option_error, validate
 from fwsim.tables import Table, check_output, read_table
 from fwsim.tables.filters import conditions, kept_rows
+from fwsim.tables.guard import Guard
 from fwsim.tables.table import Key
 
 _READING_OPTIONS = ("sheet", "encoding", "decimal")
@@ -35,7 +36,7 @@ class FitRequest:
         source: Any,
         by: Sequence[str],
         options: Mapping[str, Any],
-        outputs: Iterable[Any],
+        guard: Guard | None,
         read_scenario: ScenarioReader,
     ) -> None:
         self._read_scenario = read_scenario
@@ -47,13 +48,11 @@ class FitRequest:
         self.jobs, self.checks = shared.jobs, shared.checks == "all"
         self.model, self.options = model, validate(model.table_options, own, option_error)
         self._text_options = {key: options.get(key) for key in ("encoding", "decimal")}
-        self._inputs: set[Path] = set()
-        self._outputs: set[Path] = set()
-        for path in filter(None, outputs):
-            self._add_output(path)
-        self._add_input(source)
+        self.guard, self.source = guard or Guard(), source
+        self._in_memory: list[Input] = []
+        self._as_typed: dict[Path, str] = {}
         expected = [*model.expected_columns(self.options), *by]
-        whole = read_table(source, expect=expected, sheet=options.get("sheet"), **self._text_options)
+        whole = self._read(source, expected, options.get("sheet"))
         self.where = conditions(whole, where)
         self.table, self.rows_in_file = kept_rows(whole, self.where), len(whole)
         self.tables = [self.table]  # and the further ones
@@ -64,30 +63,30 @@ class FitRequest:
             raise self.table.error(None, None, "it has no rows.")
         return self.table.split(self.by)
 
-    def read_table(self, source: Any, expect: Sequence[str] = ()) -> Table:
-        self._add_input(source)
-        self.tables.append(read_table(source, expect=expect, **self._text_options))
+    def read_table(self, source: Any, expect: Sequence[str] = (), sheet: str | None = None) -> Table:
+        self.tables.append(self._read(source, expect, sheet))
         return self.tables[-1]
 
+    def _read(self, source: Any, expect: Sequence[str], sheet: str | None) -> Table:
+        self.note_input(source)
+        table = read_table(source, expect=expect, sheet=sheet, **self._text_options)
+        if not isinstance(source, str | os.PathLike):
+            self._in_memory.append(memory_input(source))
+        return table
+
     def read_scenario(self, config: Any) -> Any:
-        self._add_input(config)
+        self.note_input(config)
         return self._read_scenario(config, self.model)
+
+    def note_input(self, path: Any) -> None:
+        if isinstance(path, str | os.PathLike):
+            self.guard.add_input(path)
+            self._as_typed[Path(path).absolute()] = os.fspath(path)
 
     def check_output(self, path: Any, other_suffixes: Sequence[str] = ()) -> None:
         check_output(path, other_suffixes)
-        self._add_output(path)
+        self.guard.add_output(path)
 
-    def _add_input(self, source: Any) -> None:
-        if isinstance(source, str | os.PathLike):
-            self._inputs.add(Path(source).resolve())
-            self._refuse_overwriting(source)
-
-    def _add_output(self, path: Any) -> None:
-        if Path(path).resolve() in self._outputs:
-            raise InputError(f"{path} is named for two outputs. Give each its own name.")
-        self._outputs.add(Path(path).resolve())
-        self._refuse_overwriting(path)
-
-    def _refuse_overwriting(self, path: Any) -> None:
-        if self._inputs & self._outputs:
-            raise InputError(f"{path} is an input file, and would be overwritten. Give the output another name.")
+    def inputs(self) -> list[Input]:
+        """All that have been read so far."""
+        return [*self._in_memory, *(file_input(path, self._as_typed.get(path)) for path in self.guard.inputs)]

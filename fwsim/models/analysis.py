@@ -20,6 +20,10 @@ class Request(Protocol):
     def table(self) -> Table: ...
 
     @property
+    def source(self) -> Any:
+        """What `table` was read from: a path, or a table in memory."""
+
+    @property
     def by(self) -> Sequence[str]:
         """The --by columns, as the table spells them."""
 
@@ -34,8 +38,11 @@ class Request(Protocol):
     def groups(self) -> dict[tuple[str, ...], Table]:
         """The rows for each combination of the --by labels. Without --by, the one key is ()."""
 
-    def read_table(self, source: Any, expect: Sequence[str] = ()) -> Table:
+    def read_table(self, source: Any, expect: Sequence[str] = (), sheet: str | None = None) -> Table:
         """A further input, read with the same --encoding and --decimal, and kept safe from every output."""
+
+    def note_input(self, path: Any) -> None:
+        """A file that the model reads in its own way. It is kept safe too, and a report gives its checksum."""
 
     def read_scenario(self, config: Any) -> Any:
         """The settings of a config of this model that has one scenario."""

@@ -19,6 +19,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from fwsim.errors import InputError
 from fwsim.models.analysis import Analysis, Request
+from fwsim.models.declarations import Declaration
+from fwsim.models.layouts import Layouts
 from fwsim.models.meanings import Meaning
 from fwsim.models.settings import Settings
 from fwsim.models.table_fit import Canvas, TableFit
@@ -180,6 +182,8 @@ class _ForDesigns(Generic[Scenario, Fitting, Data]):
 
     detectable: ClassVar[Mapping[str, Effect]] = {}
     """What --detect can ask for by name, besides the parameters."""
+    layouts: ClassVar[Mapping[str, type[Layouts]]] = {}
+    """The settings whose lists --choose can choose."""
 
     def join(self, batches: Sequence[Data]) -> Data | None:
         """Simulated batches of one scenario, under several truths, as one. None if they are to be fitted apart."""
@@ -286,7 +290,7 @@ class Model(_ForStudies[Scenario, Fitting], _ForDesigns[Scenario, Fitting, Data]
     def write(self, data: Data) -> Iterable[Mapping[str, ArrayLike]]:
         """The columns of each data set, in the form that `read` takes with its default options."""
 
-    # Four optional members, whose defaults are built from those above.
+    # Optional members, whose defaults are built from those above.
 
     def simulate_together(
         self, scenarios: Sequence[Scenario], seed: int, replicates: range
@@ -305,6 +309,10 @@ class Model(_ForStudies[Scenario, Fitting], _ForDesigns[Scenario, Fitting, Data]
         """
         true, candidates = self.truth(settings).candidate, getattr(fitting, "candidates", None)
         return {key: candidates[0] for key, value in settings if candidates and value == true}
+
+    def declare(self, settings: Scenario, fitting: Fitting) -> Declaration:
+        """What a design must know of the parameters and candidates. The default goes by the usual names."""
+        return Declaration.usual(self.parameters(settings, fitting), fitting)
 
     def fitting_for(self, table: Table, options: Any) -> Fitting:
         """How to fit a user's table. By default, the options that are also fit settings carry over."""

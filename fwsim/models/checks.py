@@ -69,6 +69,10 @@ class Checked:
         return " ".join(dict.fromkeys("_".join(each.name.split()) for each in self.failures))
 
 
+class CheckSheet(Sheet):
+    """A report gives these a section of their own."""
+
+
 def calibrated(discrepancies: Iterable[Discrepancy]) -> Checked:
     usable = [each for each in discrepancies if _is_usable(each.scores)]
     if not usable:
@@ -146,7 +150,9 @@ def sheet(checked: Checked, name: str) -> Iterator[Sheet]:
     passed = list(dict.fromkeys(each.name for each in checked.outcomes if each.name not in failed))
     note = f"Passed: {listed(passed, len(passed))}." if passed else ""
     if not failed:
-        yield Sheet(f"{title}. {note} A small data set passes most checks, whatever made it.", [], [])
+        yield CheckSheet(f"{title}. {note} A small data set passes most checks, whatever made it.", [], [])
         return
     rows = [[each.name, each.finding, f"{each.p:.2g}"] for each in checked.failures]
-    yield Sheet(title, ["failed", "what was found", "p"], rows, labels=2, note=f"Each p allows for the others. {note}")
+    yield CheckSheet(
+        title, ["failed", "what was found", "p"], rows, labels=2, note=f"Each p allows for the others. {note}"
+    )

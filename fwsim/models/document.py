@@ -15,6 +15,7 @@ import yaml
 from fwsim.errors import InputError
 from fwsim.models.validation import KeyPath
 from fwsim.tables import decode
+from fwsim.tables.guard import note_input
 
 MAX_BYTES = 1_000_000
 MAX_VALUES = 200_000  # after aliases are expanded
@@ -57,6 +58,7 @@ class Document:
 
 
 def read_document(path: Path, kind: Kind = CONFIG) -> Document:
+    note_input(path)
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)

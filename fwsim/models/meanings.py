@@ -11,6 +11,11 @@ class Meaning(NamedTuple):
     unit: str = ""  # "units of time per kill". A pure number has none
     is_derived: bool = False  # it is not counted in k, and every candidate that has it means the same by it
 
+    @property
+    def label(self) -> str:
+        """As in a table, or on an axis: `handling time (days)`."""
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
 
 class Methods(NamedTuple):
     """How a user's table was analysed, in words that can go into a paper."""

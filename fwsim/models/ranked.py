@@ -4,18 +4,22 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from fwsim.errors import FwsimError
-from fwsim.models import checks
+from fwsim.models import checks, derived
 from fwsim.models.analysis import Request
+from fwsim.models.averaging import Average
 from fwsim.models.base import OK, Model, Row
 from fwsim.models.check_columns import capitalised
 from fwsim.models.checks import Checked
+from fwsim.models.derived import CLEAR_DELTA
+from fwsim.models.derived import contenders as contenders
 from fwsim.models.generic_checks import check_by_simulation
+from fwsim.models.meanings import Meaning
 from fwsim.models.rows import fit_rows, schema_for
 from fwsim.models.table_fit import Canvas, Group, Remark, Size, TableFit, with_interval
 from fwsim.tables.sheet import Sheet, fixed, listed, number
@@ -24,7 +28,6 @@ from fwsim.tables.table import Key, Table
 log = logging.getLogger(__name__)
 
 _PLAUSIBLE_DELTA = 4
-_CLEAR_DELTA = 10
 _MOST_ESTIMATES_SHOWN = 3
 _MOST_ESTIMATES_TOLD = 4
 _MOST_IN_OVERVIEW = 100
@@ -69,10 +72,20 @@ _Group: TypeAlias = Group[Any, Ranking]
 
 class RankedFit(TableFit[Any, Ranking]):
     model: Model[Any, Any, Any]
+    ranking_columns: ClassVar[Mapping[str, str]] = {}
+    """The extra columns that are printed beside the criterion, with their headings."""
 
     def __init__(self, model: Model[Any, Any, Any], request: Request) -> None:
         super().__init__(model, request)
-        self.fitting = model.fitting_for(request.table, request.options)
+        self.fitting = self.fitting_for(request.table)
+
+    def fitting_for(self, table: Table) -> Any:
+        """How to fit this table. By default, the options that are also fit settings carry over."""
+        return self.model.fitting_for(table, self.options)
+
+    def batch(self, data_sets: Sequence[Any]) -> Iterator[tuple[list[int], Any]]:
+        """Join the results of `read` into batches, each with the positions that it holds, to fit faster."""
+        return self.model.batch(data_sets)
 
     def read(self, rows: Table, key: Key) -> Any:
         return self.model.read(rows, self.options)
@@ -82,7 +95,7 @@ class RankedFit(TableFit[Any, Ranking]):
 
     def fit_all(self, data_sets: Sequence[Any]) -> Iterator[Ranking]:
         batches, rankings = [], {}
-        for positions, batch in self.model.batch(data_sets):
+        for positions, batch in self.batch(data_sets):
             batches.append((positions, list(self.model.fit(batch, self.fitting))))
             self.advance(0 if self.request.checks else len(positions))  # the checks take longer than the fits
         schema = schema_for(self.model, [each for _, fits in batches for each in fits])
@@ -107,7 +120,18 @@ class RankedFit(TableFit[Any, Ranking]):
         return ranking
 
     def tabulate(self, group: _Group) -> pa.Table:
-        return group.result.table.drop_columns({"replicate"}.intersection(self.request.by))
+        table = group.result.table.drop_columns({"replicate"}.intersection(self.request.by))
+        if self.model.criterion is None or not (names := list(self._derived(group))):
+            return table
+        averages = {name: derived.averages(fits, names) for name, fits in ranked(group.result.rows).items()}
+        return derived.with_averages(table, averages, names)
+
+    def _meanings(self, group: _Group) -> dict[str, Meaning]:
+        names = _estimate_names(group.result.rows[0])
+        return {name: meaning for name in names if (meaning := self.meaning(group, name))}
+
+    def _derived(self, group: _Group) -> dict[str, Meaning]:
+        return {name: meaning for name, meaning in self._meanings(group).items() if meaning.is_derived}
 
     def conclusion(self, group: _Group) -> str:
         """Whether the model fits, then whether there is any effect, and only then which candidate is best."""
@@ -118,7 +142,8 @@ class RankedFit(TableFit[Any, Ranking]):
                 *(text for checked, text in on_checks if checked.p is not None and not checked.failures),
                 *self.effects(group),
                 *(self.verdict(group, fits) for fits in ranked(rows).values()),
-                *self.model.conclusions(group.data, rows, self.options),
+                *self._on_derived(group),
+                *self.conclusions(group),
                 *(text for checked, text in on_checks if checked.p is None),
             ]
         )
@@ -133,7 +158,30 @@ class RankedFit(TableFit[Any, Ranking]):
     def verdict(self, group: _Group, fits: Sequence[Row]) -> str:
         """Which candidate is best, of one data model's fits. They are in order."""
         is_doubted = checks.has_failed(fits[0]) or fits[0]["data_model"] in group.result.doubted
-        return _verdict(fits, self.model.criterion, is_doubted)
+        return _verdict(fits, self.model.criterion, is_doubted, self._meanings(group))
+
+    def main_fits(self, group: _Group) -> Sequence[Row]:
+        """Those behind `answers`, best first. By default, of the last data model that has a fit."""
+        rankings = ranked(group.result.rows)
+        return rankings[best[-1]["data_model"]] if (best := leaders(group.result.rows)) else []
+
+    def answers(self, group: _Group, quantities: Mapping[str, Average]) -> Iterable[str]:
+        """Sentences on the derived quantities that people came for. Those that no contender has are missing."""
+        return derived.plain_answers(quantities, self._derived(group))
+
+    def _on_derived(self, group: _Group) -> Iterator[str]:
+        fits = self.main_fits(group)
+        quantities = derived.averages(fits, list(self._derived(group)))
+        if not quantities or not (sentences := list(self.answers(group, quantities))):
+            return
+        if len(leaders(group.result.rows)) > 1:
+            yield f"What follows is from the {fits[0]['data_model']} data."
+        yield from sentences
+        yield from derived.on_averaging(fits, list(quantities), self.model.criterion)
+
+    def conclusions(self, group: _Group) -> Iterable[str]:
+        """Further sentences on what the fits mean."""
+        return self.model.conclusions(group.data, group.result.rows, self.options)
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
         if self.model.criterion is None:
@@ -147,9 +195,17 @@ class RankedFit(TableFit[Any, Ranking]):
         return " ".join([*_tally_of_checks(groups), *tallies])
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:
-        yield from ranking_sheets(group.result.rows, self.model.criterion, self.model.ranking_columns)
-        yield from self.model.sheets(group.data, group.result.rows, self.options)
+        yield from self.ranking_sheets(group, group.result.rows)
+        yield from self.further_sheets(group)
         yield from self.check_sheets(group)
+
+    def ranking_sheets(self, group: _Group, rows: Sequence[Row]) -> Iterator[Sheet]:
+        """For each data model among these rows: the candidates, their estimates, and the derived quantities."""
+        columns = self.ranking_columns or self.model.ranking_columns
+        return ranking_sheets(rows, self.model.criterion, columns, self._meanings(group))
+
+    def further_sheets(self, group: _Group) -> Iterable[Sheet]:
+        return self.model.sheets(group.data, group.result.rows, self.options)
 
     def check_sheets(self, group: _Group) -> Iterator[Sheet]:
         for row in leaders(group.result.rows):
@@ -157,7 +213,7 @@ class RankedFit(TableFit[Any, Ranking]):
                 yield from checks.sheet(checked, fit_name(row))
 
     def remarks(self, group: _Group) -> Iterator[str]:
-        rows = group.result.rows
+        rows, quantities = group.result.rows, self._derived(group)
         yield from self.model.remarks(group.data, rows, self.options)
         for status in dict.fromkeys(row["status"] for row in rows if row["status"] != OK):
             names = [fit_name(row) for row in rows if row["status"] == status]
@@ -167,7 +223,7 @@ class RankedFit(TableFit[Any, Ranking]):
             row for fits in ranked(rows).values() for row in fits[: _MOST_DOUBTED if self.model.criterion else None]
         ):
             is_shown = is_plausible(row) or (row["status"] == OK and self.model.criterion is None)
-            if is_shown and (names := row["unidentified"].split()):
+            if is_shown and (names := [name for name in row["unidentified"].split() if name not in quantities]):
                 text = f"{fit_name(row)}: the data cannot identify {', '.join(names)}. Do not rely on the estimate."
                 yield Remark(text, "unidentified")
 
@@ -277,7 +333,7 @@ def _opening(row: Row, text: str) -> str:
     return capitalised(text) if is_only else f"With {row['data_model']} data, {text}"
 
 
-def _verdict(fits: Sequence[Row], criterion: str | None, is_doubted: bool) -> str:
+def _verdict(fits: Sequence[Row], criterion: str | None, is_doubted: bool, meanings: Mapping[str, Meaning]) -> str:
     """On the fits of one data model, best first."""
     best, failed = fits[0], [row["candidate"] for row in fits if row["status"] != OK]
     if len(failed) == len(fits):
@@ -293,25 +349,34 @@ def _verdict(fits: Sequence[Row], criterion: str | None, is_doubted: bool) -> st
             f"not rule out {listed(rivals, 4)}."
         )
     else:
-        clearly = "clearly " if fits[1]["delta"] > _CLEAR_DELTA and not is_doubted else ""
+        clearly = "clearly " if fits[1]["delta"] > CLEAR_DELTA and not is_doubted else ""
         text = (
             f"the best candidate is {clearly}{best['candidate']}, {fits[1]['delta']:.1f} {criterion} units ahead of "
             f"{fits[1]['candidate']}."
         )
     left_out = f"Not compared, for want of a fit: {listed(failed, 4)}." if failed else ""
-    return " ".join(filter(None, [_opening(best, text), *_on_estimates(best), left_out]))
+    return " ".join(filter(None, [_opening(best, text), *_on_estimates(best, meanings), left_out]))
 
 
-def _on_estimates(row: Row) -> Iterator[str]:
-    names, vague = _estimated(row), row["unidentified"].split()
-    bounded = [name for name in row["at_bound"].split() if name not in vague]
+def _on_estimates(row: Row, meanings: Mapping[str, Meaning]) -> Iterator[str]:
+    names = _parameters(_estimated(row), meanings)
+    vague = _parameters(row["unidentified"].split(), meanings)
+    bounded = [name for name in _parameters(row["at_bound"].split(), meanings) if name not in vague]
     if vague:
         yield f"The data cannot identify its {listed(vague)}."
     if bounded:
         yield f"Its {listed(bounded)} ended on a bound."
     if 0 < len(names) <= _MOST_ESTIMATES_TOLD and not (vague or bounded):
-        told = [f"{name} = {with_interval(*(row[name + end] for end in ('', '_lower', '_upper')))}" for name in names]
-        yield f"It has {listed(told)}."
+        yield f"It has {listed([_told(row, name, meanings.get(name)) for name in names])}."
+
+
+def _told(row: Row, name: str, meaning: Meaning | None) -> str:
+    text = f"{name} = {with_interval(row[name], row[f'{name}_lower'], row[f'{name}_upper'])}"
+    return f"{meaning.name} {text} {meaning.unit}".strip() if meaning else text
+
+
+def _parameters(names: Iterable[str], meanings: Mapping[str, Meaning]) -> list[str]:
+    return [name for name in names if not (name in meanings and meanings[name].is_derived)]
 
 
 def _tally(rankings: Sequence[Sequence[Row]], criterion: str) -> str:
@@ -339,16 +404,24 @@ def _caution_if_simplest(rows: Sequence[Row]) -> None:
         )
 
 
-def ranking_sheets(rows: Sequence[Row], criterion: str | None, columns: Mapping[str, str]) -> Iterator[Sheet]:
+def ranking_sheets(
+    rows: Sequence[Row],
+    criterion: str | None,
+    columns: Mapping[str, str],
+    meanings: Mapping[str, Meaning] | None = None,
+) -> Iterator[Sheet]:
     """The candidates, then the estimates of the plausible ones. `columns` are further ones, with their headings."""
+    meanings = meanings or {}
+    quantities = {name: meaning for name, meaning in meanings.items() if meaning.is_derived}
     if criterion is None:
-        yield from (sheet for row in rows if row["status"] == OK and (sheet := _estimates(row)).rows)
+        for row in (row for row in rows if row["status"] == OK):
+            yield from _estimates(row, meanings)
+            yield from derived.sheet([row], quantities, criterion, _on_data(row))
         return
-    for data_model, fits in ranked(rows).items():
+    for fits in ranked(rows).values():
         shown = {name: heading for name, heading in columns.items() if any(row[name] is not None for row in fits)}
         yield Sheet(
-            f"Candidates ranked by {criterion}, on {fits[0]['n_obs']} observations"
-            + ("" if data_model == "observed" else f" ({data_model} data)"),
+            f"Candidates ranked by {criterion}, on {fits[0]['n_obs']} observations{_on_data(fits[0])}",
             ["candidate", "loglik", "k", criterion, "delta", "weight", *shown.values()],
             [
                 [
@@ -366,36 +439,47 @@ def ranking_sheets(rows: Sequence[Row], criterion: str | None, columns: Mapping[
             if len(fits) > _MOST_RANKED_SHOWN
             else "",
         )
-        plausible = list(filter(is_plausible, fits))[:_MOST_ESTIMATES_SHOWN]
-        yield from (sheet for sheet in map(_estimates, plausible) if sheet.rows)
+        for row in list(filter(is_plausible, fits))[:_MOST_ESTIMATES_SHOWN]:
+            yield from _estimates(row, meanings)
+        yield from derived.sheet(fits, quantities, criterion, _on_data(fits[0]))
+
+
+def _on_data(row: Row) -> str:
+    return "" if row["data_model"] == "observed" else f" ({row['data_model']} data)"
 
 
 def _cell(value: float | str | None) -> str:
     return fixed(value, 2) if isinstance(value, float | int) else value or ""
 
 
+def _estimate_names(row: Row) -> list[str]:
+    return [name for name in row if f"{name}_lower" in row]
+
+
 def _estimated(row: Row) -> list[str]:
-    return [name for name in row if f"{name}_lower" in row and row[name] is not None]
+    return [name for name in _estimate_names(row) if row[name] is not None]
 
 
 def _has_intervals(row: Row) -> bool:
     return any(row[name + end] is not None for name in _estimated(row) for end in ("_lower", "_upper"))
 
 
-def _estimates(row: Row) -> Sheet:
-    vague, bounded = row["unidentified"].split(), row["at_bound"].split()
+def _estimates(row: Row, meanings: Mapping[str, Meaning]) -> Iterator[Sheet]:
+    if not (names := _parameters(_estimated(row), meanings)):
+        return
+    vague, bounded = _parameters(row["unidentified"].split(), meanings), row["at_bound"].split()
+    has_meanings = any(name in meanings for name in names)
 
-    def note(name: str) -> str:
+    def cells(name: str) -> list[str]:
         lacks_interval = row[f"{name}_lower"] is None and row[f"{name}_upper"] is None
         flags = {"not identified": name in vague, "on a bound": name in bounded, "no interval": lacks_interval}
-        return ", ".join(text for text, is_set in flags.items() if is_set)
+        labels = [name, meanings.get(name, Meaning("")).label] if has_meanings else [name]
+        numbers = [number(row[name + part]) for part in ("", "_lower", "_upper")]
+        return [*labels, *numbers, ", ".join(text for text, is_set in flags.items() if is_set)]
 
-    names = _estimated(row)
-    return Sheet(
-        f"Estimates for {fit_name(row)}{', with 95% intervals' if _has_intervals(row) else ''}",
-        ["parameter", "estimate", "lower", "upper", ""],
-        [[name, *(number(row[name + part]) for part in ("", "_lower", "_upper")), note(name)] for name in names],
-        note=f"The other estimates are those at this value of {listed(vague)}, and may move with it."
-        if 0 < len(vague) < len(names)
-        else "",
-    )
+    labels = ["parameter", "meaning (unit)"] if has_meanings else ["parameter"]
+    note = ""
+    if 0 < len(vague) < len(names):
+        note = f"The other estimates are those at this value of {listed(vague)}, and may move with it."
+    title = f"Estimates for {fit_name(row)}{', with 95% intervals' if _has_intervals(row) else ''}"
+    yield Sheet(title, [*labels, "estimate", "lower", "upper", ""], list(map(cells, names)), len(labels), note)

@@ -60,6 +60,7 @@ def load_model(given: str, folder: Path = Path()) -> "Model[Any, Any, Any]":
     """A file of equations is looked for from `folder`."""
     from fwsim.models.base import Model
     from fwsim.models.document import EQUATIONS, read_document
+    from fwsim.tables.guard import note_input
 
     if is_file_name(given):
         return written_model(read_document(folder / given, EQUATIONS), folder / given)
@@ -79,5 +80,7 @@ def load_model(given: str, folder: Path = Path()) -> "Model[Any, Any, Any]":
     ]
     if missing:
         raise InputError(f"the model {given!r} must also define: {', '.join(missing)}.")
+    if name not in BUILT_IN:
+        note_input(getattr(inspect.getmodule(found), "__file__", None))
     model: Model[Any, Any, Any] = found()
     return model

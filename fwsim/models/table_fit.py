@@ -65,6 +65,7 @@ class TableFit(ABC, Generic[Data, Result]):
     def __init__(self, model: Any, request: Request) -> None:
         self.model, self.request, self.options = model, request, request.options
         self.advance: Callable[[int], object] = lambda _steps: None  # moves the progress bar within a long fit
+        self.written: list[Any] = []  # gains the path of each of `further_tables`, once the file is in place
 
     @abstractmethod
     def read(self, rows: Table, key: Key) -> Data:
@@ -113,6 +114,11 @@ class TableFit(ABC, Generic[Data, Result]):
 
     # The rest are about all the groups together.
 
+    @property
+    def has_predictions(self) -> bool:
+        """Known before the fit, so that --predictions can be refused at once."""
+        return type(self).predictions is not TableFit.predictions
+
     def split(self) -> dict[Key, Table]:
         return self.request.groups()
 
@@ -134,6 +140,13 @@ class TableFit(ABC, Generic[Data, Result]):
 
     def common_remarks(self, groups: Sequence[Group[Data, Result]]) -> Iterable[str]:
         return ()
+
+    def idle_options(self, groups: Sequence[Group[Data, Result]]) -> Mapping[str, str]:
+        """The options that had no effect on these fits, each with a clause that says why: "no candidate uses it".
+
+        The user is warned of those that were given.
+        """
+        return {}
 
     def panels(self, groups: Sequence[Group[Data, Result]]) -> Iterable[Panel]:
         """The parts of --plot, from top to bottom."""

@@ -27,9 +27,13 @@ def validate(kind: type[Kind], values: Mapping[str, Any], blame: Blame) -> Kind:
         raise blame(*_first_fault(error)) from None
 
 
+def flag_for(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
 def option_error(path: KeyPath, message: str) -> InputError:
     """Blames a command-line option."""
-    flag = "--" + str(path[0]).replace("_", "-") if path else "options"
+    flag = flag_for(str(path[0])) if path else "options"
     return InputError(f"{' '.join([flag, *(part for part in path[1:] if isinstance(part, str))])}: {message}")
 
 

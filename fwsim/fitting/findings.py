@@ -1,0 +1,85 @@
+"""All that one call of `fwsim fit` found. Words, files, figures and pages are made from this alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+from fwsim.fitting.record import Record
+from fwsim.models.analysis import Analysis
+from fwsim.models.checks import CheckSheet
+from fwsim.models.meanings import Meaning, Methods
+from fwsim.models.predictions import Prediction
+from fwsim.models.table_fit import Group, TableFit
+from fwsim.tables.guard import Guard
+from fwsim.tables.sheet import Sheet
+
+
+class Part:
+    """The findings for one group of --by. Each is worked out when it is first wanted."""
+
+    def __init__(self, steps: TableFit[Any, Any], group: Group[Any, Any]) -> None:
+        self._steps, self._group = steps, group
+        self.key, self.title = group.key, group.title
+
+    @cached_property
+    def conclusion(self) -> str:
+        return " ".join(self._steps.conclusion(self._group).split())
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        return list(self._steps.doubts(self._group))
+
+    @cached_property
+    def table(self) -> pa.Table:
+        return self._steps.tabulate(self._group)
+
+    @cached_property
+    def all_sheets(self) -> list[Sheet]:
+        return list(self._steps.sheets(self._group))
+
+    @property
+    def sheets(self) -> list[Sheet]:
+        return [sheet for sheet in self.all_sheets if not isinstance(sheet, CheckSheet)]
+
+    @property
+    def check_sheets(self) -> list[Sheet]:
+        return [sheet for sheet in self.all_sheets if isinstance(sheet, CheckSheet)]
+
+    def meaning(self, name: str) -> Meaning | None:
+        return self._steps.meaning(self._group, name)
+
+    @cached_property
+    def meanings(self) -> dict[str, Meaning]:
+        """Of every estimate that heads a column of the table, or a row of a sheet."""
+        names = [*self.table.column_names, *(row[0] for sheet in self.sheets for row in sheet.rows)]
+        return {name: meaning for name in dict.fromkeys(names) if (meaning := self.meaning(name))}
+
+    @cached_property
+    def predictions(self) -> list[Prediction]:
+        return list(self._steps.predictions(self._group))
+
+    @cached_property
+    def methods(self) -> Methods:
+        return self._steps.methods(self._group)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings(Analysis):
+    model: str
+    """As the user named it."""
+    by: Sequence[str]
+    parts: Sequence[Part]
+    """One for each group that was fitted. A model that defines `analyse` has none."""
+    is_in_full: bool
+    """If not, the groups are many, and `sheets` leaves out theirs."""
+    overview: Sequence[Sheet]
+    """The sheets that are about all the groups."""
+    columns_used: str
+    already_logged: int
+    """How many of the first remarks were logged before the fit."""
+    record: Record
+    guard: Guard
+    """Keeps what is written later off the inputs."""

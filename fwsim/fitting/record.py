@@ -1,0 +1,91 @@
+"""What it takes to repeat a fit: the call, the versions, and a checksum of each input."""
+
+import contextlib
+import hashlib
+import os
+import platform
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from fwsim.host import quoted_for_shell
+
+_LIBRARIES = ("fwsim", "numpy", "numba", "llvmlite", "scipy", "pyarrow")
+
+
+class Input(NamedTuple):
+    name: str
+    sha256: str | None  # a pipe has none, since it can be read only once
+
+
+@dataclass(frozen=True)
+class Record:
+    command: str
+    """A line for the shell, or a call in Python."""
+    libraries: Sequence[str]
+    inputs: Sequence[Input]
+
+    @property
+    def is_python(self) -> bool:
+        return self.command.startswith("fwsim.")
+
+    @property
+    def versions(self) -> dict[str, str]:
+        found = {"python": platform.python_version()}
+        for name in (*_LIBRARIES, *self.libraries):
+            with contextlib.suppress(metadata.PackageNotFoundError):
+                found[name] = metadata.version(name)
+        return found
+
+
+def shell_command(arguments: Iterable[str]) -> str:
+    return " ".join(["fwsim", *map(quoted_for_shell, arguments)])
+
+
+def python_call(model: str, data: Any, options: Mapping[str, Any]) -> str:
+    """A table in memory is called by the name of its argument."""
+    named = [f"{key}={_spelled(value, key)}" for key, value in options.items()]
+    return f"fwsim.analyse({', '.join([repr(model), _spelled(data, 'data'), *named])})"
+
+
+def _spelled(value: Any, name: str) -> str:
+    if isinstance(value, os.PathLike):
+        return repr(os.fspath(value))
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_spelled(each, f'{name}[{place}]') for place, each in enumerate(value))}]"
+    if isinstance(value, pa.Table | pa.RecordBatch) or hasattr(value, "iloc"):
+        return name
+    if isinstance(value, Mapping):
+        is_table = name == "data" or any(len(each) > 2 for each in value.values() if _is_column(each))
+        return name if is_table else "{" + ", ".join(f"{k!r}: {_spelled(v, name)}" for k, v in value.items()) + "}"
+    return repr(value.tolist() if hasattr(value, "tolist") else value)
+
+
+def _is_column(value: Any) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str | Mapping)
+
+
+def file_input(path: Path, as_typed: str | None) -> Input:
+    name = as_typed or str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as stream:
+                return Input(name, hashlib.file_digest(stream, "sha256").hexdigest())
+    return Input(name, None)
+
+
+def memory_input(source: Any) -> Input:
+    """Of a table that `read_table` has accepted. The checksum is of its headings and cells."""
+    if isinstance(source, pa.Table | pa.RecordBatch):
+        columns = zip(source.column_names, (each.to_pylist() for each in source.columns), strict=True)
+    else:
+        columns = source.items()
+    digest = hashlib.sha256()
+    for heading, cells in columns:
+        values = cells.tolist() if hasattr(cells, "tolist") else cells
+        digest.update(repr([str(heading), *map(str, values)]).encode(errors="backslashreplace"))
+    return Input("a table in memory", digest.hexdigest())

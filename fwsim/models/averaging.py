@@ -1,0 +1,147 @@
+"""One estimate and interval from those of several candidates, by their weights.
+
+The limits are model-averaged tail areas (Fletcher and Turek 2011; Turek and Fletcher 2012): the lower is the value at
+which the weighted mean of the candidates' one-sided p-values is 2.5%. Each candidate's p-values are rebuilt from its
+estimate and limits, as those of a shifted log-normal. That is exact for a Wald interval on a plain or a log scale.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from statistics import NormalDist
+from typing import NamedTuple
+
+from fwsim.tables.sheet import number
+
+_TAIL = 0.025
+_Z = NormalDist().inv_cdf(1 - _TAIL)
+_HALVINGS = 200
+
+
+class Average(NamedTuple):
+    """With a 95% interval. A limit is infinite if the interval is open there, and NaN if it was not worked out."""
+
+    value: float
+    lower: float
+    upper: float
+
+    def told(self, percent: bool = False) -> str:
+        """As in a sentence: `9.1% (7.2% to 11%)`."""
+        if percent:
+            value, lower, upper = (f"{number(100 * each)}%" for each in self)
+        else:
+            value, lower, upper = map(number, self)
+        if math.isnan(self.lower) and math.isnan(self.upper):
+            return value
+        if math.isfinite(self.lower) and math.isfinite(self.upper):
+            return f"{value} ({lower} to {upper})"
+        if math.isfinite(self.lower):
+            return f"{value} ({lower} or more, with no upper limit)"
+        if math.isfinite(self.upper):
+            return f"{value} ({upper} or less, with no lower limit)"
+        return f"{value} (with no limit on either side)"
+
+
+class _Weighted(NamedTuple):
+    weight: float
+    value: float
+    lower: float
+    upper: float
+
+    def mirrored(self) -> "_Weighted":
+        return _Weighted(self.weight, -self.value, -self.upper, -self.lower)
+
+
+def average(
+    weights: Iterable[float],
+    values: Iterable[float | None],
+    lowers: Iterable[float | None],
+    uppers: Iterable[float | None],
+) -> Average:
+    """Candidates with no value are left out, and the others share their weight.
+
+    The estimate is the weighted mean. One wild value would swamp that, so it is the weighted median if any interval is
+    open, or if the mean lies outside the averaged interval.
+    """
+    known = [
+        _Weighted(weight, value, _or_nan(lower), _or_nan(upper))
+        for weight, value, lower, upper in zip(weights, values, lowers, uppers, strict=True)
+        if weight > 0 and value is not None and not math.isnan(value)
+    ]
+    if not known:
+        return Average(math.nan, math.nan, math.nan)
+    if len(known) == 1:
+        return Average(*known[0][1:])
+    total = sum(each.weight for each in known)
+    known = [each._replace(weight=each.weight / total) for each in known]
+    lower, upper = _lower_limit(known), -_lower_limit([each.mirrored() for each in known])
+    value = sum(each.weight * each.value for each in known)
+    is_open = any(math.isinf(part) for each in known for part in each)
+    if is_open or value < lower or value > upper:
+        value = _median(known)
+    return Average(value, lower, upper)
+
+
+def _or_nan(limit: float | None) -> float:
+    return math.nan if limit is None else limit
+
+
+def _median(candidates: Sequence[_Weighted]) -> float:
+    passed = 0.0
+    for each in sorted(candidates, key=lambda each: each.value):
+        passed += each.weight
+        if passed >= 0.5:
+            break
+    return each.value
+
+
+def _lower_limit(candidates: Sequence[_Weighted]) -> float:
+    def excess(point: float) -> float:
+        return sum(each.weight * _share_below(each, point) for each in candidates) - _TAIL
+
+    if excess(-math.inf) >= 0:
+        return -math.inf if any(each.lower == -math.inf for each in candidates) else math.nan
+    points = [part for each in candidates for part in each[1:] if math.isfinite(part)]
+    if not points:
+        return math.inf
+    low, high = min(points), max(points)
+    while excess(low) > 1e-12 and math.isfinite(low):  # only an open or a pinned limit puts it below them all
+        if excess(math.nextafter(low, -math.inf)) < 0:
+            return low
+        low -= (high - low) or 1.0
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        if high - low <= 1e-9 * abs(middle):
+            break
+        if excess(middle) < 0:
+            low = middle
+        else:
+            high = middle
+    return high
+
+
+def _share_below(candidate: _Weighted, point: float) -> float:
+    """Of the candidate's confidence distribution. The half on an open side is put at the far end, to be safe."""
+    _, value, lower, upper = candidate
+    if value == math.inf:  # all that is known is that 2.5% lies below the lower limit
+        if not math.isfinite(lower):
+            return 0.0 if lower == math.inf else 0.5
+        if lower <= 0 or point <= 0:
+            return _TAIL if point >= lower else 0.0
+        return _normal(-_Z * lower / point)  # as for the reciprocal of an estimate of 0
+    distance, below, above = point - value, value - lower, upper - value
+    reach = below if distance < 0 else above
+    if not math.isfinite(reach):
+        return 0.5
+    if reach <= 0 or math.isinf(distance):
+        return float(distance >= 0)
+    if not (0 < below < math.inf and 0 < above < math.inf) or math.isclose(below, above, rel_tol=1e-6):
+        return _normal(_Z * distance / reach)
+    skew = above / below
+    stretch = distance * (skew - 1) / above
+    if stretch <= -1:
+        return float(distance >= 0)
+    return _normal(_Z * math.log1p(stretch) / math.log(skew))
+
+
+def _normal(z: float) -> float:
+    return math.erfc(-z / math.sqrt(2)) / 2

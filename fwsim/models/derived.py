@@ -1,0 +1,97 @@
+"""Quantities that are worked out from a fit's parameters: their averages over candidates, and the words for them."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import pyarrow as pa
+
+from fwsim.models.averaging import Average, average
+from fwsim.models.base import OK, Row
+from fwsim.models.meanings import Meaning
+from fwsim.tables.sheet import Sheet, listed, number
+
+CLEAR_DELTA = 10
+_ENDS = ("", "_lower", "_upper")
+_MOST_TOLD = 4
+_NOTABLE_WEIGHT = 0.05
+
+
+def contenders(fits: Sequence[Row]) -> list[Row]:
+    """Those of one data model's fits, best first, that are averaged over. A clear winner stands alone."""
+    close = [row for row in fits if row["delta"] is not None and row["delta"] <= CLEAR_DELTA]
+    return close or [row for row in fits if row["status"] == OK][:1]
+
+
+def averages(fits: Sequence[Row], names: Sequence[str]) -> dict[str, Average]:
+    """Of those quantities that any contender has."""
+    rows = contenders(fits)
+    weights = [row["weight"] or 1.0 for row in rows]
+    found = {name: average(weights, *([row[name + end] for row in rows] for end in _ENDS)) for name in names}
+    return {name: each for name, each in found.items() if not math.isnan(each.value)}
+
+
+def with_averages(
+    table: pa.Table, by_data_model: Mapping[str, Mapping[str, Average]], names: Sequence[str]
+) -> pa.Table:
+    """Every row of a data model has that data model's averages."""
+    data_models = table["data_model"].to_pylist()
+    for name in names:
+        found = [by_data_model[each].get(name, (None, None, None)) for each in data_models]
+        for end, values in zip(_ENDS, zip(*found, strict=True), strict=True):
+            table = table.append_column(f"{name}_averaged{end}", pa.array(values, pa.float64(), from_pandas=True))
+    return table
+
+
+def plain_answers(quantities: Mapping[str, Average], meanings: Mapping[str, Meaning]) -> Iterator[str]:
+    for name in list(quantities)[:_MOST_TOLD]:
+        yield f"The {meanings[name].name} is {quantities[name].told()} {meanings[name].unit}".rstrip() + "."
+
+
+def on_averaging(fits: Sequence[Row], names: Sequence[str], criterion: str | None) -> Iterator[str]:
+    """Sentences to follow those that state the quantities."""
+    rows = contenders(fits)
+    having = [row for row in rows if any(row[name] is not None for name in names)]
+    if len(having) > 1:
+        candidates = listed([row["candidate"] for row in having], 4)
+        yield f"No candidate wins clearly, so these estimates are averaged over {candidates}, by {criterion} weight."
+    lacking: dict[tuple[str, ...], list[str]] = {}
+    for name in names:
+        if _weight([row for row in rows if row[name] is None], rows) > _NOTABLE_WEIGHT:
+            lacking.setdefault(tuple(row["candidate"] for row in rows if row[name] is None), []).append(name)
+    for without, own in lacking.items():
+        share = _weight([row for row in rows if row["candidate"] in without], rows)
+        yield (
+            f"There is no {listed(own, 4)} under {listed(without, 4)} ({share:.0%} of the weight), so take "
+            f"{'it' if len(own) == 1 else 'them'} as true only if another candidate is."
+        )
+    if vague := [name for name in names if _is_vague(rows, name)]:
+        yield f"The data leave {listed(vague, 4)} poorly determined."
+
+
+def _weight(some: Sequence[Row], rows: Sequence[Row]) -> float:
+    return float(sum(row["weight"] or 1.0 for row in some) / sum(row["weight"] or 1.0 for row in rows))
+
+
+def _is_vague(rows: Sequence[Row], name: str) -> bool:
+    having = [row for row in rows if row[name] is not None]
+    return _weight([row for row in having if name in row["unidentified"].split()], having) > _NOTABLE_WEIGHT
+
+
+def sheet(fits: Sequence[Row], meanings: Mapping[str, Meaning], criterion: str | None, data: str) -> Iterator[Sheet]:
+    """`data` follows the title, to name the data model."""
+    if not (found := averages(fits, list(meanings))):
+        return
+    rows = contenders(fits)
+    source = f"from {rows[0]['candidate']}"
+    if len(rows) > 1:
+        source = f"averaged over {listed([row['candidate'] for row in rows], 4)} by {criterion} weight"
+    has_intervals = any(not math.isnan(limit) for each in found.values() for limit in each[1:])
+    cells = [[name, meanings[name].label, *map(number, each)] for name, each in found.items()]
+    vague = [name for name in found if _is_vague(rows, name)]
+    yield Sheet(
+        f"Derived quantities, {source}{data}{', with 95% intervals' if has_intervals else ''}",
+        ["quantity", "meaning (unit)", "estimate", "lower", "upper"],
+        cells,
+        labels=2,
+        note=f"Poorly determined: {listed(vague)}." if vague else "",
+    )

@@ -1,0 +1,163 @@
+"""What `fwsim.analyse` returns, and the files that a fit can write."""
+
+import os
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pyarrow as pa
+
+from fwsim.errors import InputError
+from fwsim.fitting.findings import Findings
+from fwsim.fitting.path import fit_table, log_remarks
+from fwsim.fitting.prediction_table import prediction_table
+from fwsim.models.registry import load_model
+from fwsim.planning.saving import check_config_name, save_pilot_study
+from fwsim.report import fits
+from fwsim.study.config import read_scenario
+from fwsim.tables import check_output, write_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+File: TypeAlias = str | os.PathLike[str]
+Label: TypeAlias = str | Sequence[str] | Mapping[str, str] | None
+
+
+class Result:
+    """A model's fit to a table. It shows itself when printed, and in a notebook."""
+
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+
+    @property
+    def conclusion(self) -> str:
+        """What was found, and how far to trust it. With groups, there is a line for each."""
+        return self._findings.conclusion
+
+    @property
+    def remarks(self) -> list[str]:
+        """Warnings about the table, the options and the fits."""
+        return list(self._findings.remarks)
+
+    @property
+    def table(self) -> pa.Table:
+        """What `fwsim.fit` returns, and --out writes."""
+        return self._findings.table
+
+    @cached_property
+    def predictions(self) -> pa.Table:
+        """What --predictions writes. It has no rows if the model predicts nothing."""
+        return prediction_table(self._findings.by, self._findings.parts)
+
+    def figure(self, path: File | None = None, *, x_label: Label = None, y_label: Label = None) -> "Figure":
+        """The data, the fit and its band, as a Matplotlib figure. It is also saved, if `path` is given.
+
+        Where there are several panels, a label can be a mapping, from each panel's variable.
+        """
+        if path is not None:
+            fits.check_plot(os.fspath(path), "figure")
+            self._findings.guard.check_output(path)
+        figure = fits.journal_figure(self._findings, fits.Labels(x_label, y_label))
+        if path is not None:
+            fits.save_figure(figure, os.fspath(path))
+        return figure
+
+    def report(self, path: File | None = None, *, x_label: Label = None, y_label: Label = None) -> str:
+        """One self-contained page of HTML. It is also saved, if `path` is given."""
+        from fwsim.report.fit_page import check_report, fit_page, write_fit_page
+
+        if path is None:
+            return fit_page(self._findings, fits.Labels(x_label, y_label))
+        check_report(os.fspath(path))
+        self._findings.guard.check_output(path)
+        return write_fit_page(self._findings, os.fspath(path), fits.Labels(x_label, y_label))
+
+    def __repr__(self) -> str:
+        from fwsim.report.layout import bullet
+
+        remarks = "\n".join(map(bullet, self.remarks))
+        return "\n\n".join(filter(None, [fits.describe_analysis(self._findings), remarks]))
+
+    def _repr_html_(self) -> str:
+        from fwsim.report.fit_page import notebook_html
+
+        return notebook_html(self._findings)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files that a fit is asked for. Each field is an option of `fwsim fit`, and of `fwsim.analyse`."""
+
+    out: File | None = None
+    predictions: File | None = None
+    report: File | None = None
+    figure: File | None = None
+    plot: File | None = None
+    save_config: File | None = None
+    x_label: Label = None
+    y_label: Label = None
+
+    @classmethod
+    def taken_from(cls, options: dict[str, Any], models_own: Container[str]) -> "Outputs":
+        """Removes them from `options`. A model that has an option of one of these names keeps it."""
+        names = [field.name for field in fields(cls) if field.name in options and field.name not in models_own]
+        return cls(**{name: options.pop(name) for name in names})
+
+    def check(self) -> None:
+        """Before any time is spent."""
+        if self.predictions is not None:
+            check_output(self.predictions)
+        if self.report is not None:
+            from fwsim.report.fit_page import check_report
+
+            check_report(os.fspath(self.report))
+        if self.figure is not None:
+            fits.check_plot(os.fspath(self.figure), "--figure")
+        if self.plot is not None:
+            fits.check_plot(os.fspath(self.plot))
+        if self.save_config is not None:
+            check_config_name("--save-config", os.fspath(self.save_config))
+        if self.figure is None and self.report is None:
+            for flag, label in (("--x-label", self.x_label), ("--y-label", self.y_label)):
+                if label is not None:
+                    raise InputError(f"{flag} labels the axis of --figure or --report. Add one of them.")
+
+    def write(self, findings: Findings) -> None:
+        """All but --out, which the fit has written."""
+        result = Result(findings)
+        if self.predictions is not None:
+            write_table(result.predictions, self.predictions)
+        if self.plot is not None:
+            fits.save_plot(findings, os.fspath(self.plot))
+        if self.save_config is not None:
+            save_pilot_study(findings.model, findings, os.fspath(self.save_config))
+        if self.figure is not None:
+            result.figure(self.figure, x_label=self.x_label, y_label=self.y_label)
+        if self.report is not None:
+            result.report(self.report, x_label=self.x_label, y_label=self.y_label)
+
+
+def find(
+    model: str, data: Any, by: Sequence[str], options: Mapping[str, Any], outputs: Outputs, command: str
+) -> Findings:
+    """Fit, once it is known that every output can be written. `command` is for the record."""
+    outputs.check()
+    others = [outputs.predictions, outputs.report, outputs.figure, outputs.plot, outputs.save_config]
+    needed = outputs.predictions is not None
+    return fit_table(
+        model, data, by, outputs.out, options, read_scenario, others, needs_predictions=needed, command=command
+    )
+
+
+def analyse(
+    model: str, data: Any, by: str | Sequence[str] | None, out: File | None, options: Mapping[str, Any], call: str
+) -> Result:
+    """A fit from Python, with its files. `call` is for the record."""
+    own = dict(options)
+    outputs = replace(Outputs.taken_from(own, load_model(model).table_options.model_fields), out=out)
+    findings = find(model, data, [by] if isinstance(by, str) else by or [], own, outputs, call)
+    log_remarks(findings)
+    outputs.write(findings)
+    return Result(findings)
