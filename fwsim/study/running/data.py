@@ -134,7 +134,8 @@ def replay(folder: Path, replicate: int, where: Sequence[str]) -> Replay:
         raise InputError(f"{len(pairs)} scenarios have this replicate. Choose one, as in {example}")
 
     only = range(replicate, replicate + 1)
-    [fits] = Recipe.of(study, found.current).rows([(record, scenario)], only)
+    shape = found.current if found.outdated else found.current.with_columns_of(manifest)
+    [fits] = Recipe.of(study, shape).rows([(record, scenario)], only)
     [(_, data)] = _data_sets(study, [scenario], only)
     [was] = [each for each in manifest.scenarios if each.name == record.name]
     chunk = Inventory(folder, manifest).open(was, next(block for block in manifest.blocks() if replicate in block))

@@ -19,6 +19,7 @@ from fwsim.study.store.folder import claim, take_stock
 from fwsim.study.store.manifest import Manifest, describe_study
 from fwsim.study.store.revisions import describe_outdated, place_for_superseded
 from fwsim.tables.guard import FileName, Guard
+from fwsim.tables.sheet import listed
 
 log = logging.getLogger(__name__)
 
@@ -70,13 +71,20 @@ def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1)) -> Work
             "it is" if len(stock.outdated) in (1, len(stock.stored.scenarios)) else "these are",
             place_for_superseded(folder),
         )
-    tasks = plan(study, manifest, stock.backlog)
+    if lacking := [name for name in [*manifest.parameters, *manifest.outcomes] if name not in stock.manifest.columns]:
+        log.warning(
+            "%s was begun before the model gave %s, and goes on without. To have %s, give another --out.",
+            folder,
+            listed(lacking),
+            "it" if len(lacking) == 1 else "them",
+        )
+    tasks = plan(study, stock.manifest, stock.backlog)
     if tasks:
         warn_of_oddities(study)
         if study.truths:
             log.warning("This runs the settings under simulate. Only `fwsim design` uses the truths and ranges.")
         study.try_out()
-    return Work(study, folder, manifest, tasks)
+    return Work(study, folder, stock.manifest, tasks)
 
 
 def run_study(

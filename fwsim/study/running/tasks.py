@@ -2,20 +2,23 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from fwsim.models.base import Model
+from fwsim.errors import FwsimError
+from fwsim.models.base import Fits, Model, Simulated
 from fwsim.models.rows import fit_rows
 from fwsim.study.config import Study
 from fwsim.study.config.grid import Scenario
 from fwsim.study.store.chunks import Chunk, DamagedChunkError, chunk_path, write_chunk
 from fwsim.study.store.folder import Backlog, Unit
 from fwsim.study.store.manifest import Manifest, StoredScenario
+from fwsim.study.store.true_values import derived_among, true_column, true_values
 
 
 @dataclass(frozen=True)
@@ -26,26 +29,47 @@ class Recipe:
     seed: int
     schema: pa.Schema
     axis_columns: dict[str, str]
+    parameters: list[str]
+    derived: list[str]
 
     @classmethod
     def of(cls, study: Study, manifest: Manifest) -> "Recipe":
-        return cls(study.model, study.seed, manifest.arrow_schema, manifest.axis_columns)
+        return cls(
+            study.model, study.seed, manifest.arrow_schema, manifest.axis_columns, manifest.parameters, manifest.derived
+        )
 
     def rows(self, scenarios: Sequence[tuple[StoredScenario, Scenario]], replicates: range) -> Iterator[pa.Table]:
         """The fits of each scenario in turn. The scenarios must be of one family."""
         settings = [each.settings for _, each in scenarios]
         simulations = self.model.simulate_together(settings, self.seed, replicates)
         for (_, scenario), simulated in zip(scenarios, simulations, strict=True):
-            table = fit_rows(
-                self.model, self.model.fit(simulated.data, scenario.fitting), np.array(replicates), self.schema
-            )
+            table = fit_rows(self.model, self._fits(scenario, simulated), np.array(replicates), self.schema)
             filled = {self.axis_columns[axis]: pa.repeat(level, len(table)) for axis, level in scenario.levels.items()}
-            for name, values in (("attempts", simulated.attempts), ("survived", simulated.survived)):
-                if values is not None:
-                    filled[name] = pa.array(np.repeat(values, len(table) // len(replicates)))
+            for name, values in self._of_each_replicate(scenario, simulated, len(replicates)):
+                filled[name] = pa.array(np.repeat(values, len(table) // len(replicates)), from_pandas=True)
             yield pa.Table.from_arrays(
                 [filled.get(name, table[name]) for name in self.schema.names], schema=self.schema
             )
+
+    def _fits(self, scenario: Scenario, simulated: Simulated[Any]) -> Iterator[Fits]:
+        """Without the parameters that the model has gained since the study began."""
+        gained = set(self.model.parameters(scenario.settings, scenario.fitting)).difference(self.parameters)
+        for fits in self.model.fit(simulated.data, scenario.fitting):
+            yield replace(fits, estimates={name: each for name, each in fits.estimates.items() if name not in gained})
+
+    def _of_each_replicate(
+        self, scenario: Scenario, simulated: Simulated[Any], count: int
+    ) -> Iterator[tuple[str, NDArray[Any]]]:
+        for name, values in (("attempts", simulated.attempts), ("survived", simulated.survived)):
+            if values is not None:
+                yield name, values
+        for name in simulated.true_values:
+            if name in self.parameters and not derived_among(self.model, [name]):
+                raise FwsimError(f"The model gives `true_values` for {name!r}, so its `meaning` must say `is_derived`.")
+        truth = self.model.truth_as_fitted(scenario.settings, scenario.fitting)
+        for name in self.model.parameters(scenario.settings, scenario.fitting):
+            if name in self.derived:
+                yield true_column(name), true_values(name, simulated, truth, count)
 
 
 @dataclass(frozen=True)

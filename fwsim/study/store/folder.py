@@ -39,6 +39,7 @@ def survey(inventory: Inventory, units: Iterable[Unit]) -> Backlog:
 class Stock:
     """What a folder holds of a study."""
 
+    manifest: Manifest  # the study as it is to go on
     stored: Manifest | None
     backlog: Backlog
     damaged: list[Path]
@@ -52,7 +53,9 @@ def take_stock(folder: Path, manifest: Manifest, units: Iterable[Unit]) -> Stock
     stored = _check_extends_stored(folder, manifest)
     older = outdated(stored, manifest) if stored else []
     if stored and older and _is_complete(folder, stored, manifest):
-        return Stock(stored, {}, [], older)
+        return Stock(stored, stored, {}, [], older)
+    if stored and not older:
+        manifest = manifest.with_columns_of(stored)
     inventory, names, units = Inventory(folder, manifest), {each.name for each in older}, list(units)
     backlog = survey(inventory, (unit for unit in units if unit[0] not in names))
     backlog |= {unit: 0 for unit in units if unit[0] in names}
@@ -61,7 +64,7 @@ def take_stock(folder: Path, manifest: Manifest, units: Iterable[Unit]) -> Stock
             f"{name_some(unwanted)} came from another config, or from a version of fwsim whose numbers differ. "
             "Move those files away, run the config that made them, or give another --out."
         )
-    return Stock(stored, backlog, inventory.damaged, older)
+    return Stock(manifest, stored, backlog, inventory.damaged, older)
 
 
 def _is_complete(folder: Path, stored: Manifest, wanted: Manifest) -> bool:
@@ -142,8 +145,23 @@ def _first_difference(old: Manifest, new: Manifest) -> str | None:
                 or _compare("", was.settings, now.settings)
                 or "a default has changed"
             )
-    if (columns := sorted(old.columns.items() ^ new.columns.items())) and not outdated(old, new):
-        return f"the new levels would change the column {columns[0][0]}"
+    if not outdated(old, new):
+        return _change_of_columns(old, new)
+    return None
+
+
+def _change_of_columns(old: Manifest, new: Manifest) -> str | None:
+    """Columns that a later version of the model adds are no change: the study goes on without them."""
+    began = {each.name for each in old.scenarios}
+    could_have = {name for each in new.scenarios if each.name in began for name in each.results}
+    for name in [*new.parameters, *new.outcomes]:
+        if name not in could_have and name not in old.columns:
+            return f"the new levels would change the column {name}"
+    renamed = {old.axis_columns[axis]: column for axis, column in new.axis_columns.items()}
+    for column, kind in old.columns.items():
+        if new.columns.get(renamed.get(column, column)) != kind:
+            cause = "new levels" if column in renamed else "model"
+            return f"the {cause} would change the column {column}"
     return None
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import math
 import platform
 import re
 from collections.abc import Iterable, Iterator
@@ -18,6 +19,7 @@ from fwsim.models.rows import ARROW_TYPES, SURVIVAL_FIELDS, fit_schema
 from fwsim.study.config import Study
 from fwsim.study.config.grid import Label
 from fwsim.study.store.columns import SUMMARY_COLUMNS
+from fwsim.study.store.true_values import derived_among, true_column
 from fwsim.tables import guard
 
 FORMAT_VERSION = 1
@@ -39,6 +41,8 @@ class StoredScenario(BaseModel):
     """Of the model, for this scenario. The first release stored only `Manifest.model_revision`."""
     inputs: list[Any] = Field([], exclude=True)
     """What the fingerprint is made of, apart from the revision. Known only for a study read from its config."""
+    results: list[str] = Field([], exclude=True)
+    """Its own parameters and outcomes. Known only for a study read from its config."""
 
     def fingerprint_at(self, revision: int) -> str:
         return _fingerprint(self.inputs, revision)
@@ -56,6 +60,8 @@ class Manifest(BaseModel):
     criterion: str | None
     candidate_classes: dict[str, str]
     parameters: list[str]
+    derived: list[str] = []
+    """The parameters that are worked out from the others. Each has a column for its truth in each replicate."""
     outcomes: dict[str, str]
     """Columns that summaries average, with their labels."""
     methods: str
@@ -90,6 +96,11 @@ class Manifest(BaseModel):
     def revision_of(self, scenario: StoredScenario) -> int:
         return self.model_revision if scenario.revision is None else scenario.revision
 
+    def with_columns_of(self, stored: "Manifest") -> "Manifest":
+        """A study keeps the columns that it began with, so that all its files can be read as one table."""
+        shape = ("parameters", "derived", "outcomes", "axis_columns", "columns")
+        return self.model_copy(update={key: getattr(stored, key) for key in shape})
+
     def blocks(self) -> Iterator[range]:
         """The replicates of each chunk of a scenario. Replicates count from 1."""
         stop = self.replicates + 1
@@ -102,6 +113,11 @@ def describe_study(study: Study) -> Manifest:
     parameters = list(dict.fromkeys(each))
     outcomes = {k: v for each in study.scenarios for k, v in model.outcomes(each.settings, each.fitting).items()}
     fields = [*fit_schema(model, parameters, outcomes), *SURVIVAL_FIELDS]
+    derived = derived_among(model, parameters)
+    for column in map(true_column, derived):
+        if column in {field.name for field in fields}:
+            raise InputError(f"The model names a parameter or column {column!r}, which results already use.")
+        fields.append(pa.field(column, pa.float64()))
     # A parameter's own column holds its estimate, and an outcome's its result.
     axis_columns = {axis: f"true_{axis}" if axis in {*parameters, *outcomes} else axis for axis in study.axes}
     taken = {field.name for field in fields} | SUMMARY_COLUMNS
@@ -130,9 +146,14 @@ def describe_study(study: Study) -> Manifest:
                 levels=scenario.levels,
                 settings=scenario.settings.model_dump(mode="json", exclude_none=True),
                 true_candidate=truth.candidate,
-                true_parameters=dict(truth.parameters),
+                # JSON has no infinity, and an infinite truth, such as 1 / h where h is 0, has no bias.
+                true_parameters={name: value for name, value in truth.parameters.items() if math.isfinite(value)},
                 revision=revision,
                 inputs=inputs,
+                results=[
+                    *model.parameters(scenario.settings, scenario.fitting),
+                    *model.outcomes(scenario.settings, scenario.fitting),
+                ],
             )
         )
     unused = [model.unused_settings(each.settings, each.fitting) for each in study.scenarios]
@@ -145,6 +166,7 @@ def describe_study(study: Study) -> Manifest:
         criterion=model.criterion,
         candidate_classes=dict(model.candidate_classes),
         parameters=parameters,
+        derived=derived,
         outcomes=outcomes,
         methods=_methods(study),
         unused_settings=sorted(set.intersection(*unused)),

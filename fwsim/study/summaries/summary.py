@@ -4,13 +4,11 @@ import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from fwsim.errors import InputError
 from fwsim.numerics import Array, performance
@@ -19,11 +17,12 @@ from fwsim.numerics.performance import Measure
 from fwsim.study.store.chunks import Inventory, name_some
 from fwsim.study.store.columns import TABLES
 from fwsim.study.store.manifest import Manifest, StoredScenario, read_manifest
+from fwsim.study.store.true_values import true_column
+from fwsim.study.summaries.bias import Record, against_truth, derived_records, estimates_by, measure_columns
+from fwsim.study.summaries.fits import StoredFits
 from fwsim.tables import write_table
 
 log = logging.getLogger(__name__)
-
-Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,8 @@ class Summary:
     differences: pa.Table
     outcomes: pa.Table
     scenarios: pa.Table
+    derived: pa.Table
+    """As `bias`, for derived quantities alone, and for wrong candidates too."""
 
     @property
     def is_finished(self) -> bool:
@@ -63,7 +64,7 @@ def summarize_study(folder: Path) -> Summary:
         and not inventory.damaged
         and (folder / "scenarios.parquet").exists()
     ):
-        tables = _read_tables(folder)  # the replicate files are large, and are often left behind
+        tables = _read_tables(folder, tables)  # the replicate files are large, and are often left behind
     else:
         try:
             for name, table in tables.items():
@@ -80,9 +81,14 @@ def warn_of_unused_files(inventory: Inventory) -> None:
         log.warning("From another study, and left out: %s.", name_some(unwanted))
 
 
-def _read_tables(folder: Path) -> dict[str, pa.Table]:
+def _read_tables(folder: Path, empty: Mapping[str, pa.Table]) -> dict[str, pa.Table]:
+    """`empty` has the columns of each."""
+    tables = dict(empty)
     try:
-        return {name: _completed(pq.ParquetFile(folder / f"{name}.parquet").read(), TABLES[name]) for name in TABLES}
+        for name in TABLES:
+            if name != "derived" or (folder / "derived.parquet").exists():  # the first two releases had none
+                tables[name] = _completed(pq.ParquetFile(folder / f"{name}.parquet").read(), TABLES[name])
+        return tables
     except (OSError, pa.ArrowException) as error:
         raise InputError(
             f"{folder} has no replicate files, and its tables cannot be read ({error}). Run the study again."
@@ -102,7 +108,7 @@ def _table(records: list[Record], columns: Mapping[str, pa.DataType]) -> pa.Tabl
 
 
 def _needed(manifest: Manifest, scenario: StoredScenario) -> list[str]:
-    estimated = [name for name in manifest.parameters if name in scenario.true_parameters]
+    estimated = [name for name in manifest.parameters if name in scenario.true_parameters or name in manifest.derived]
     columns = [
         "replicate",
         "data_model",
@@ -115,25 +121,8 @@ def _needed(manifest: Manifest, scenario: StoredScenario) -> list[str]:
         "survived",
     ]
     columns += [criterion.lower() for criterion in CRITERIA] + list(manifest.outcomes)
+    columns += map(true_column, manifest.derived)
     return columns + [name + suffix for name in estimated for suffix in ("", "_lower", "_upper")]
-
-
-class _Fits:
-    """A scenario's rows as arrays of [replicate, fit]: every replicate has the same fits in the same order."""
-
-    def __init__(self, table: pa.Table) -> None:
-        self.table = table
-        replicate = table["replicate"].to_numpy()
-        first = table.slice(0, int((replicate == replicate[0]).sum()))
-        self.data_model = np.array(first["data_model"].to_pylist())
-        self.candidate = np.array(first["candidate"].to_pylist())
-        self.is_ok = self.shaped(pc.equal(table["status"], "ok"))
-
-    def shaped(self, column: pa.ChunkedArray) -> NDArray[Any]:
-        return np.asarray(column.to_numpy()).reshape(-1, len(self.candidate))
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        return self.shaped(self.table[name])
 
 
 def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.Table) -> Iterator[tuple[str, Record]]:
@@ -147,7 +136,7 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
     if not len(table):
         yield "scenarios", counts
         return
-    fits = _Fits(table)
+    fits = StoredFits(table)
     at_bound = fits.is_ok & fits.shaped(pc.not_equal(table["at_bound"], ""))
     counts |= {
         "n_done": len(fits.is_ok),
@@ -157,10 +146,11 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
     survival = Measure()
     if not table["attempts"].null_count:
         survival = performance.success_rate(fits["attempts"][:, 0], fits["survived"][:, 0])
-    yield "scenarios", counts | _columns(survival=survival)
+    yield "scenarios", counts | measure_columns(survival=survival)
 
     yield from (("outcomes", record) for name in manifest.outcomes for record in _outcome(fits, name))
 
+    truths = _truths(manifest, scenario, fits)
     # What each replicate scored under each data model, NaN where it failed, for paired differences.
     scores: dict[tuple[str, str, str], dict[str, Array]] = {}
     for data_model in dict.fromkeys(fits.data_model.tolist()):
@@ -170,12 +160,17 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
             if scenario.true_candidate in fits.candidate:
                 scores.setdefault(("rate", "criterion", criterion), {})[data_model] = is_right
         for position in np.flatnonzero((fits.data_model == data_model) & (fits.candidate == scenario.true_candidate)):
-            for name in (name for name in manifest.parameters if name in scenario.true_parameters):
+            for name, truth in truths.items():
                 if fits.is_ok[:, position].any() and np.isnan(fits[name][:, position]).all():
                     continue  # this data model does not estimate it
-                record, log_error = _bias(fits, int(position), name, scenario.true_parameters[name])
-                yield "bias", {"data_model": data_model} | record
+                record, log_error = against_truth(estimates_by(fits, name, int(position)), truth)
+                names = {"data_model": data_model, "parameter": name, "is_derived": name in manifest.derived}
+                yield "bias", names | record
                 scores.setdefault(("log_bias", "parameter", name), {})[data_model] = log_error
+        for name in (name for name in manifest.derived if name in truths):
+            for record in derived_records(fits, data_model, manifest.criterion, name, truths[name]):
+                is_true = record.get("candidate") == scenario.true_candidate
+                yield "derived", {"data_model": data_model, "parameter": name, "is_true": is_true} | record
 
     for (measure, column, value), by_data_model in scores.items():
         baseline, *others = by_data_model
@@ -187,8 +182,20 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
             yield "differences", names | {"difference": difference, "mcse": mcse, "n_used": len(paired)}
 
 
+def _truths(manifest: Manifest, scenario: StoredScenario, fits: StoredFits) -> dict[str, float | Array]:
+    """Of each parameter that has one: a number, or one for each replicate."""
+    truths: dict[str, float | Array] = {}
+    for name in manifest.parameters:
+        if name in manifest.derived:
+            if np.isfinite(own := fits[true_column(name)][:, 0]).any():
+                truths[name] = own
+        elif name in scenario.true_parameters:
+            truths[name] = scenario.true_parameters[name]
+    return truths
+
+
 def _selection(
-    fits: _Fits, data_model: str, criterion: str, scenario: StoredScenario, classes: Mapping[str, str]
+    fits: StoredFits, data_model: str, criterion: str, scenario: StoredScenario, classes: Mapping[str, str]
 ) -> tuple[list[Record], Array]:
     rivals = fits.data_model == data_model
     candidates, sizes = fits.candidate[rivals], fits["k"][:, rivals].max(axis=0)
@@ -211,46 +218,12 @@ def _selection(
         if candidate in classes:
             is_kin = np.array([classes.get(other) == classes[candidate] for other in candidates])
             record |= {"candidate_class": classes[candidate]}
-            record |= _columns(class_rate=performance.proportion(is_kin[winner[is_used]]))
+            record |= measure_columns(class_rate=performance.proportion(is_kin[winner[is_used]]))
         records.append(record)
     return records, np.where(is_used, candidates[winner] == scenario.true_candidate, np.nan)
 
 
-def _bias(fits: _Fits, position: int, name: str, truth: float) -> tuple[Record, Array]:
-    """Measures on the log scale are left empty unless the truth and every estimate are positive."""
-    every_estimate = fits[name][:, position]
-    is_used = fits.is_ok[:, position] & np.isfinite(every_estimate)
-    estimate = every_estimate[is_used]
-    log_error = np.full(len(is_used), np.nan)
-    if truth > 0 and (estimate > 0).all():
-        log_error[is_used] = np.log(estimate / truth)
-    errors = log_error[np.isfinite(log_error)]
-
-    lower, upper = (fits[f"{name}_{side}"][is_used, position] for side in ("lower", "upper"))
-    has_interval = ~np.isnan(lower) & ~np.isnan(upper)
-    rows = np.flatnonzero(is_used) * len(fits.candidate) + position
-    at_bound, unidentified = (_names(fits.table[flag].take(rows), name) for flag in ("at_bound", "unidentified"))
-
-    log_bias, mcse = performance.mean(errors)
-    record = {"parameter": name, "true_value": truth, "log_bias": log_bias, "mcse": mcse}
-    record |= _columns(
-        median_log_bias=performance.median(errors),
-        empirical_se=performance.empirical_se(errors),
-        rmse=performance.root_mean_square(errors),
-        coverage=performance.proportion(((lower <= truth) & (truth <= upper))[has_interval]),
-        at_bound=performance.proportion(at_bound),
-        unidentified=performance.proportion(unidentified),
-        bias=performance.mean(estimate - truth),
-    )
-    return record | {"n_at_bound": int(at_bound.sum()), "n_used": len(estimate)}, log_error
-
-
-def _names(flags: pa.ChunkedArray, name: str) -> NDArray[np.bool_]:
-    holding = [each for each in flags.unique().to_pylist() if name in each.split()]
-    return np.asarray(pc.is_in(flags, pa.array(holding, pa.string())).to_numpy())
-
-
-def _outcome(fits: _Fits, name: str) -> Iterator[Record]:
+def _outcome(fits: StoredFits, name: str) -> Iterator[Record]:
     for position, column in enumerate(fits[name].T):
         if len(values := column[fits.is_ok[:, position] & np.isfinite(column)]):
             mean, mcse = performance.mean(values)
@@ -261,11 +234,3 @@ def _outcome(fits: _Fits, name: str) -> Iterator[Record]:
                 "sd": performance.empirical_se(values).value,
                 "n_used": len(values),
             }
-
-
-def _columns(**measures: Measure) -> Record:
-    return {
-        column: number
-        for name, measure in measures.items()
-        for column, number in zip((name, f"{name}_mcse"), measure, strict=True)
-    }
