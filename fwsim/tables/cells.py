@@ -41,6 +41,7 @@ class Kind(IntEnum):
     TEXT = 0
     NUMBER = 1  # spelled by us, so the user's decimal mark does not apply
     UNCALCULATED = 2  # a formula saved without its result
+    PERCENTAGE = 3  # a stored number that its workbook shows as one
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,7 @@ class NumberText:
         self._is_plain = bool(np.all(self._missing | matches(cells.text, PLAIN)))
         if not self._is_plain:
             self._text = _in_ascii(cells.text)
-        self._stored = (cells.kinds == Kind.NUMBER) & ~self._missing
+        self._stored = np.isin(cells.kinds, [Kind.NUMBER, Kind.PERCENTAGE]) & ~self._missing
         self._fits = {mark: matches(self._text, _number_pattern(mark)) & ~self._stored for mark in MARK_NAMES}
         self._either = self._fits["."] & self._fits[","] & matches(self._text, ".*[.,].*")
 
@@ -199,7 +200,7 @@ class NumberText:
         used, other = (",", ".") if mark == "," else (".", ",")
         readable = self._fits[used] | self._stored
         values = self._values(used, readable)
-        percent = readable & matches(self._text, ".*%")
+        percent = readable & (matches(self._text, ".*%") | (self._kinds == Kind.PERCENTAGE))
         # A cell formatted as a percentage stores its fraction, so a stored 0.3 beside "45%" is sound.
         bare = readable & ~percent & (np.abs(values) > np.where(self._stored, 1, 0))
         checks = {
@@ -232,4 +233,6 @@ class NumberText:
         return np.asarray(pc.if_else(readable, text, "nan").cast(pa.float64()).to_numpy())
 
     def _first(self, chosen: NDArray[np.bool_]) -> str:
-        return quoted(self._text[int(np.argmax(chosen))].as_py())
+        row = int(np.argmax(chosen))
+        cell = self._text[row].as_py()
+        return quoted(f"{100 * float(cell):g}%" if self._kinds[row] == Kind.PERCENTAGE else cell)

@@ -1,112 +1,41 @@
 """From a sheet as it was saved, with its titles, units, totals and ragged rows, to named columns."""
 
-import datetime
 import logging
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Sequence
+from itertools import takewhile
 from statistics import median_low
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fwsim.errors import InputError
-from fwsim.tables.cells import (
-    Cells,
-    is_word,
-    looks_numeric,
-    lookup_key,
-    matches,
-    quoted,
-    tidy,
-    trimmed,
-    with_units_joined,
-)
-from fwsim.tables.dates import DAY_ZERO
+from fwsim.tables.cells import Cells, is_word, looks_numeric, lookup_key, matches, quoted, tidy, with_units_joined
+from fwsim.tables.grid import Grid
 from fwsim.tables.limits import check_shape
+from fwsim.tables.sheet import counted
+from fwsim.tables.summaries import summary_rows
 from fwsim.tables.table import Contents
+from fwsim.tables.tiers import read_headings
 
 logger = logging.getLogger(__name__)
-
-ROWS_PER_BATCH = 2_000
-
-# The row's number as the user sees it, its cells, and their kinds (empty if they are all text).
-SavedRow = tuple[int, Sequence[str], Sequence[int]]
 
 HEADER_SEARCH_ROWS = 100
 
 UNIT = re.compile(r"\(.*\)|\[.*\]|%|-*")
-SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median|sd|se):?", re.IGNORECASE)
+BARE_UNIT = re.compile(
+    r"\b(n|no\.?|ind\w*\.?|cells|[mkµu]?g)\s?/\s?[^\Wa]|/(k?m|ha|m?l|d|h|yr)[23²³]?$|^per \w|^[‰%]$|^°C$", re.IGNORECASE
+)
+SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median):?", re.IGNORECASE)
+# Each could be a name, so it counts only in a block of rows with a SUMMARY.
+STATISTIC = re.compile(
+    r"(n|count|min(imum)?|max(imum)?|range|cv|sd|sem?|var(iance)?|st(an)?d\w*\.? ?(dev|err)?\w*\.?|s\.[de]\.):?",
+    re.IGNORECASE,
+)
 NOTE = re.compile(r"# |(notes?|sources?|credits?|citation) ?:", re.IGNORECASE)
 FOOTNOTE_MARKS = ("*", "†", "‡", "#", "```")
 FOOTER_SEARCH_ROWS = 100
-
-
-@dataclass(frozen=True)
-class Grid:
-    name: str
-    cells: Cells  # row after row, then one empty cell that stands in for those that short rows lack
-    starts: NDArray[np.intp]  # where each row begins in `cells`
-    widths: NDArray[np.intp]  # how many cells it has
-    extents: NDArray[np.intp]  # how many up to the last filled one; never 0, as blank rows are left out
-    positions: NDArray[np.intp]  # its line or row number
-    separator: str | None  # None for a workbook
-    quotes_row_names: bool = False
-    day_zero: datetime.date = DAY_ZERO
-
-    @property
-    def row_word(self) -> str:
-        return "row" if self.separator is None else "line"
-
-    def place(self, row: int) -> str:
-        return f"{self.name}, {self.row_word} {self.positions[row]}"
-
-    def row(self, row: int) -> list[str]:
-        return list(self.cells.text.slice(self.starts[row], self.extents[row]).to_pylist())
-
-    def column(self, column: int, rows: NDArray[np.intp]) -> Cells:
-        absent = len(self.cells.kinds) - 1
-        return self.cells.take(np.where(column < self.widths[rows], self.starts[rows] + column, absent))
-
-
-def collect_grid(name: str, rows: Iterable[SavedRow], separator: str | None) -> Grid:
-    """Pack rows into arrays a batch at a time: a Python string per cell would take ten times the memory."""
-    texts: list[pa.Array] = []
-    kinds = bytearray()
-    row_widths: list[int] = []
-    positions: list[int] = []
-    remaining = iter(rows)
-    while batch := list(islice(remaining, ROWS_PER_BATCH)):
-        flat: list[str] = []
-        for position, cells, cell_kinds in batch:
-            flat += cells
-            kinds += bytes(cell_kinds or len(cells))
-            row_widths.append(len(cells))
-            positions.append(position)
-        check_shape(name, rows=len(positions), cells=len(kinds))
-        texts.append(trimmed(pa.array(flat, pa.string())))
-    text = pa.concat_arrays([*texts, pa.array([""])])
-    kinds.append(0)
-
-    widths = np.array(row_widths, dtype=np.intp)
-    ends = np.cumsum(widths)
-    starts = ends - widths
-    filled = np.concatenate([[-1], np.flatnonzero(pc.not_equal(text, "").to_numpy(zero_copy_only=False))])
-    extents = filled[np.searchsorted(filled, ends) - 1] + 1 - starts
-    keep = extents > 0
-    check_shape(name, columns=int(extents.max(initial=0)))
-    return Grid(
-        name,
-        Cells(text, np.frombuffer(kinds, dtype=np.int8)),
-        starts[keep],
-        widths[keep],
-        extents[keep],
-        np.array(positions, dtype=np.intp)[keep],
-        separator,
-    )
 
 
 def arrange(grid: Grid, expect: Sequence[str], decimal: str | None) -> Contents:
@@ -114,13 +43,13 @@ def arrange(grid: Grid, expect: Sequence[str], decimal: str | None) -> Contents:
         raise InputError(f"{grid.name} is empty. It needs a row of headings and rows of data.")
     header = _find_header(grid, expect)
     _check_header(grid, header)
-    rows = _find_body(grid, header)
+    headings, last_tier = read_headings(grid, header)
+    rows = _find_body(grid, last_tier, len(headings))
     if not len(rows):
         raise InputError(f"{grid.place(header)}: there are headings but no rows of data below them.")
 
-    headings = grid.row(header)
     if grid.separator is not None:
-        width = int(grid.widths[header])
+        width = max(int(grid.widths[header]), len(headings))
         if grid.separator == " " and len(with_units_joined(headings)) == grid.extents[rows].max() < len(headings):
             headings = with_units_joined(headings)
             width = len(headings)
@@ -129,11 +58,16 @@ def arrange(grid: Grid, expect: Sequence[str], decimal: str | None) -> Contents:
         _check_widths(grid, rows, len(headings), width)
     headings += [""] * (int(grid.extents[rows].max()) - len(headings))
     check_shape(grid.name, cells=len(rows) * len(headings))
+    _warn_of_formats(grid, rows)
 
-    columns = []
+    columns: list[tuple[str, Cells]] = []
+    merged = []
     for index, heading in enumerate(headings):
         cells = grid.column(index, rows)
         if heading or not (matches(cells.text, "").all() or (index == 0 and _counts_rows(cells))):
+            if grid.has_merged(index, rows):
+                cells = grid.shown(index, rows)
+                merged.append(len(columns))
             columns.append((heading or f"column {index + 1}", cells))
     return Contents(
         grid.name,
@@ -143,8 +77,18 @@ def arrange(grid: Grid, expect: Sequence[str], decimal: str | None) -> Contents:
         decimal=decimal,
         # Spreadsheets set to a decimal comma do not separate cells with commas or spaces.
         point_is_likely=grid.separator in (",", " "),
+        sheet=grid.sheet,
         day_zero=grid.day_zero,
+        merged=merged,
     )
+
+
+def _warn_of_formats(grid: Grid, rows: NDArray[np.intp]) -> None:
+    """People hide or strike out what they mean to drop, but a filter that was left on hides rows too."""
+    for positions, state in ((grid.hidden_rows, "that is hidden"), (grid.struck_rows, "with struck-out cells")):
+        if len(found := rows[np.isin(grid.positions[rows], positions)]):
+            message = "%s: read every row %s (%s, from this one on). To leave a row out, delete it or use --where."
+            logger.warning(message, grid.place(found[0]), state, counted(len(found), "row"))
 
 
 def headings_in(grid: Grid, expect: Sequence[str]) -> list[str]:
@@ -155,7 +99,8 @@ def headings_in(grid: Grid, expect: Sequence[str]) -> list[str]:
     below = range(header + 1, min(len(grid.starts), header + HEADER_SEARCH_ROWS))
     if not any(looks_numeric(cell) for row in below for cell in grid.row(row)):
         return []
-    return [tidy(cell) for cell in grid.row(header) if cell] if any(map(is_word, grid.row(header))) else []
+    headings = [tidy(cell) for cell in read_headings(grid, header)[0] if cell]
+    return headings if any(map(is_word, headings)) else []
 
 
 def _has_row_names(grid: Grid, header: int, rows: NDArray[np.intp]) -> bool:
@@ -243,17 +188,20 @@ def _check_header(grid: Grid, header: int) -> None:
         logger.warning("%s: took these as the headings, and skipped the numbers above.", grid.place(header))
 
 
-def _find_body(grid: Grid, header: int) -> NDArray[np.intp]:
+def _find_body(grid: Grid, header: int, width: int) -> NDArray[np.intp]:
     """The indices in `grid` of the rows of data. Says which rows it leaves out, in case it is wrong."""
     headings = grid.row(header)
     rows = np.arange(header + 1, len(grid.starts))
     if not len(rows):
         return rows
-    skipped = _comments(grid, rows) | _repeated_headers(grid, rows, headings)
-    skipped[0] |= all(map(UNIT.fullmatch, grid.row(rows[0])))
-    footer = _footer_length(grid, rows[~skipped], several_columns=len(headings) > 1)
+    skipped, repeats = _comments(grid, rows), _repeated_headers(grid, rows, headings)
+    _refuse_titled_tables(grid, rows[~skipped], repeats[~skipped])
+    skipped |= repeats
+    skipped[0] |= _holds_units(grid.row(rows[0]))
+    footer = _footer_length(grid, rows[~skipped], several_columns=width > 1)
     if footer:
         skipped[rows >= rows[~skipped][-footer]] = True
+    skipped[~skipped] = summary_rows(grid, rows[~skipped], width)
     if skipped.any():
         first, others = int(rows[skipped][0]), int(skipped.sum()) - 1
         logger.warning(
@@ -263,6 +211,24 @@ def _find_body(grid: Grid, header: int) -> NDArray[np.intp]:
             f" and {others} more below it" if others else "",
         )
     return rows[~skipped]
+
+
+def _holds_units(cells: list[str]) -> bool:
+    if all(map(UNIT.fullmatch, cells)):
+        return True
+    words = [cell for cell in cells if is_word(cell)]
+    return not any(map(looks_numeric, cells)) and len(words) > 1 and any(map(BARE_UNIT.search, words))
+
+
+def _refuse_titled_tables(grid: Grid, rows: NDArray[np.intp], is_header: NDArray[np.bool_]) -> None:
+    """Tables one beneath another differ in what their titles say, which no column holds."""
+    for place in np.flatnonzero(is_header[1:] & ~is_header[:-1]):
+        title = [cell for cell in grid.row(rows[place]) if cell]
+        if len(title) == 1 and is_word(title[0]):
+            raise InputError(
+                f"{grid.place(rows[place])}: {quoted(title[0])} seems to be the title of another table. Make one "
+                "table, with a column that says which rows are which, or give each table its own file or sheet."
+            )
 
 
 def _comments(grid: Grid, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
@@ -291,11 +257,16 @@ def _footer_length(grid: Grid, rows: NDArray[np.intp], *, several_columns: bool)
     leads_with_numbers = several_columns and looks_numeric(first_row[margin])
     leads = [lookup_key(cells[margin]) if margin < len(cells) else "" for cells in tail]
 
+    statistics = list(takewhile(lambda lead: SUMMARY.fullmatch(lead) or STATISTIC.fullmatch(lead), reversed(leads)))
+    has_statistics = any(map(SUMMARY.fullmatch, statistics)) and len(statistics) < len(tail) - 1
+
     def is_footer(cells: list[str]) -> bool:
         lead = cells[margin] if margin < len(cells) and not any(cells[:margin]) else cells[0]
         if not is_word(lead) or leads.count(lookup_key(lead)) > 1:
             return False
         if NOTE.match(lead) or (SUMMARY.fullmatch(lead) and not SUMMARY.fullmatch(first_row[margin])):
+            return True
+        if has_statistics and lookup_key(lead) in statistics:
             return True
         if any(map(looks_numeric, cells)):
             return False

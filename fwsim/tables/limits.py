@@ -7,6 +7,7 @@ MAX_UNZIPPED_WORKBOOK_BYTES = 100_000_000
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 30_000_000
+MAX_MERGED_RANGES = 200_000
 
 
 def check_limit(name: str, count: int, limit: int, unit: str) -> None:

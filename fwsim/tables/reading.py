@@ -53,6 +53,8 @@ def read_table(
         decimal = DECIMAL_MARKS[decimal]
     if isinstance(source, str | os.PathLike):
         return Table(_read_file(Path(source), expect, sheet, encoding, decimal))
+    if sheet is not None:
+        raise InputError("a table in memory has no sheets. Leave out `sheet`, or give the workbook's path.")
     return Table(_read_in_memory(source, decimal))
 
 

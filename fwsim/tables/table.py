@@ -18,6 +18,8 @@ from fwsim.tables.cells import (
     Labels,
     Numbers,
     NumberText,
+    is_word,
+    looks_numeric,
     lookup_key,
     parse_labels,
     quoted,
@@ -36,6 +38,10 @@ Column: TypeAlias = Cells | pa.ChunkedArray
 
 Key: TypeAlias = tuple[str, ...]  # a label in each of several columns
 
+_ANOTHER_TABLE = (
+    "is not a number, nor is any cell of its row. If another table starts here, give it its own file or sheet. "
+    "If not, write numbers or remove the row."
+)
 _MOST_BAD_ROWS = 50
 _MOST_DOUBTS = 5  # in one column
 
@@ -64,12 +70,16 @@ class Contents:
         row_word: str,
         decimal: str | None,
         point_is_likely: bool,
+        sheet: str | None = None,
         day_zero: datetime.date = DAY_ZERO,
+        merged: Sequence[int] = (),
     ) -> None:
         self.name = name
         self.headings = [tidy(heading) for heading, _ in columns]
         self.positions = positions
         self.row_word = row_word
+        self.sheet = sheet
+        self.merged = merged  # the columns in which a merged cell stands for several
         self.roles: dict[int, str] = {}  # as a reader declared them
         self.read_as: dict[int, set[str]] = {}  # numbers, labels or dates
         self.noted_doubts: dict[int, dict[str, str]] = {}  # for each column, a warning of each kind
@@ -154,6 +164,15 @@ class Table:
     @property
     def name(self) -> str:
         return self._contents.name
+
+    @property
+    def sheet(self) -> str | None:
+        """Its title, if the file is a workbook."""
+        return self._contents.sheet
+
+    @property
+    def merged_columns(self) -> list[str]:
+        return [self._contents.headings[index] for index in self._contents.merged]
 
     @property
     def columns(self) -> list[str]:
@@ -254,9 +273,8 @@ class Table:
         faults = parsed.faults[self._rows]
         if faults.any():
             row = int(np.flatnonzero(faults)[0])
-            raise self.error(
-                row, column, f"{self._quote(row, column)} {parsed.reasons[faults[row]]}{self._others(faults, column)}"
-            )
+            reason = _ANOTHER_TABLE if self._is_of_headings(row) else parsed.reasons[faults[row]]
+            raise self.error(row, column, f"{self._quote(row, column)} {reason}{self._others(faults, column)}")
         return parsed.values[self._rows]
 
     def dates(self, column: str, order: str | None = None) -> NDArray[np.datetime64]:
@@ -352,6 +370,13 @@ class Table:
             row = int(is_bad.argmax())
             found = f"Found {self._quote(row, column)}.{self._others(is_bad, column)}"
             raise self.error(row, column, f"{message.removesuffix('.')}. {found}")
+
+    def _is_of_headings(self, row: int) -> bool:
+        """Whether it has words alone, in a table that otherwise has numbers in two columns or more."""
+        words = [self._contents.cell(index, int(self._rows[row])) for index in range(len(self.columns))]
+        first = [self._contents.cell(index, 0) for index in range(len(self.columns))]
+        replaced = sum(is_word(word) and looks_numeric(cell) for word, cell in zip(words, first, strict=True))
+        return replaced > 1 and not any(map(looks_numeric, words))
 
     def _others(self, is_bad: NDArray[Any], column: str) -> str:
         """A sentence on the bad rows after the first."""

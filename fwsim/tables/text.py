@@ -14,7 +14,7 @@ from itertools import islice
 
 from fwsim.errors import InputError
 from fwsim.tables.cells import is_word, looks_numeric, with_units_joined
-from fwsim.tables.layout import Grid, SavedRow, collect_grid
+from fwsim.tables.grid import Grid, SavedRow, collect_grid
 from fwsim.tables.limits import check_shape
 
 logger = logging.getLogger(__name__)

@@ -14,7 +14,9 @@ from typing import Any
 from fwsim.errors import InputError, suggest
 from fwsim.tables import limits
 from fwsim.tables.cells import Kind, lookup_key, spell
-from fwsim.tables.layout import HEADER_SEARCH_ROWS, Grid, SavedRow, collect_grid
+from fwsim.tables.grid import Grid, SavedRow, collect_grid
+from fwsim.tables.layout import HEADER_SEARCH_ROWS
+from fwsim.tables.sheet_format import shows_percent, with_format
 
 logger = logging.getLogger(__name__)
 
@@ -33,8 +35,9 @@ def read_workbook(data: bytes, name: str, sheet: str | None, expect: Sequence[st
         formulas = _open(data, results=False)[title] if has_formulas else None
         place = f"{name}, sheet {title!r}" if len(book.worksheets) > 1 else name
         has_stand_ins = formulas is not None and _has_stand_ins(data, book[title], formulas)
-        grid = collect_grid(place, _rows(place, book[title], formulas, has_stand_ins), separator=None)
-        return replace(grid, day_zero=book.epoch.date())
+        struck_rows: list[int] = []
+        grid = collect_grid(place, _rows(place, book[title], formulas, has_stand_ins, struck_rows), separator=None)
+        return replace(with_format(grid, book[title], struck_rows), sheet=title, day_zero=book.epoch.date())
 
 
 def visible_sheets(data: bytes, name: str) -> list[str]:
@@ -123,10 +126,13 @@ def _likely_sheet(book: Any, name: str, expect: Sequence[str]) -> str:
     return best[0]
 
 
-def _rows(name: str, results: Any, formulas: Any | None, has_stand_ins: bool) -> Iterator[SavedRow]:
+def _rows(name: str, results: Any, formulas: Any | None, has_stand_ins: bool, struck: list[int]) -> Iterator[SavedRow]:
+    """Adds to `struck` the rows that have a struck-out cell."""
     formula_rows = repeat(()) if formulas is None else formulas.iter_rows()
     for position, (row, formula_row) in enumerate(zip(results.iter_rows(), formula_rows, strict=False), 1):
-        cells = [spell(cell.value) for cell in row]
+        cells = [_spelled(cell) for cell in row]
+        if any(cell.value is not None and cell.font.strike for cell in row):
+            struck.append(position)
         for column, formula in enumerate(formula_row):
             if formula.data_type != "f":
                 continue
@@ -139,3 +145,10 @@ def _rows(name: str, results: Any, formulas: Any | None, has_stand_ins: bool) ->
         limits.check_shape(name, columns=len(cells))
         if cells:
             yield position, [text for text, _ in cells], [kind for _, kind in cells]
+
+
+def _spelled(cell: Any) -> tuple[str, Kind]:
+    text, kind = spell(cell.value)
+    if kind is Kind.NUMBER and shows_percent(cell.number_format):
+        return text, Kind.PERCENTAGE
+    return text, kind

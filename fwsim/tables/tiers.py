@@ -1,0 +1,98 @@
+"""Headings in two rows, such as Hares above mean and SE, joined into one name for each column."""
+
+from collections import Counter
+from itertools import zip_longest
+
+import numpy as np
+
+from fwsim.tables.cells import is_word, looks_numeric, lookup_key
+from fwsim.tables.grid import Grid
+
+_ROWS_SAMPLED = 20
+
+
+def read_headings(grid: Grid, header: int) -> tuple[list[str], int]:
+    """From the row `header` and the tier above or below it, if there is one. Also the last row that they take up."""
+    if _has_lower_tier(grid, header):
+        return _joined(grid, header, header + 1, prefixes_all=True), header + 1
+    if _has_upper_tier(grid, header):
+        return _joined(grid, header - 1, header, prefixes_all=False), header
+    return _as_shown(grid, header), header
+
+
+def _as_shown(grid: Grid, row: int) -> list[str]:
+    """With a merged heading over each column that it spans and that holds something."""
+    cells, below = grid.row(row), np.arange(row + 1, len(grid.starts))
+    for span in grid.spans_over(row):
+        for column in range(span.left, span.right + 1):
+            if column == span.left or grid.has_cells(column, below):
+                cells += [""] * (column + 1 - len(cells))
+                cells[column] = grid.cells.text[span.cell].as_py()
+    return cells
+
+
+def _touch(grid: Grid, upper: int) -> bool:
+    return 0 <= upper < len(grid.starts) - 1 and grid.positions[upper + 1] == grid.positions[upper] + 1
+
+
+def _has_lower_tier(grid: Grid, header: int) -> bool:
+    """The next row is of words alone, and one of them heads a column of numbers that has no other heading."""
+    if not _touch(grid, header) or grid.separator == " ":
+        return False
+    upper, lower = grid.row(header), grid.row(header + 1)
+    if any(map(looks_numeric, lower)) or sum(map(is_word, lower)) < 2:
+        return False
+    below = np.arange(header + 2, min(header + 2 + _ROWS_SAMPLED, len(grid.starts)))
+    return any(
+        is_word(cell) and not above and any(map(looks_numeric, grid.column(column, below).text.to_pylist()))
+        for column, (above, cell) in enumerate(zip_longest(upper, lower, fillvalue=""))
+    )
+
+
+def _has_upper_tier(grid: Grid, header: int) -> bool:
+    """The row above tells repeated headings apart, or names a column that has none. A lone title does neither."""
+    if not _touch(grid, header - 1) or grid.separator == " ":
+        return False
+    upper, lower = grid.row(header - 1), grid.row(header)
+    if sum(map(bool, upper)) < 2:
+        return False
+    if _repeated(lower):
+        return len(_repeated(_joined(grid, header - 1, header, prefixes_all=False))) < len(_repeated(lower))
+    # In a text file, a title with commas in it also has several cells, but none of them is empty.
+    is_banded = "" in upper or len(upper) < len(lower) or grid.separator is None
+    is_of_words = not any(map(looks_numeric, upper)) and not upper[0].endswith(":")
+    return is_banded and is_of_words and any(above and not cell for above, cell in zip(upper, lower, strict=False))
+
+
+def _repeated(headings: list[str]) -> set[str]:
+    return {key for key, count in Counter(map(lookup_key, headings)).items() if key and count > 1}
+
+
+def _joined(grid: Grid, upper_row: int, lower_row: int, *, prefixes_all: bool) -> list[str]:
+    """Unless `prefixes_all`, a band is put in front of its headings only where one of them needs it."""
+    lower, bands = grid.row(lower_row), _bands(grid, upper_row, lower_row)
+    lower += [""] * (len(bands) - len(lower))
+    repeated = _repeated(lower)
+    needed = {band for band, cell in zip(bands, lower, strict=True) if lookup_key(cell) in repeated}
+    headings = []
+    for band, cell in zip(bands, lower, strict=True):
+        if prefixes_all or band in needed or not cell:
+            headings.append(f"{band} {cell}".strip())
+        else:
+            headings.append(cell)
+    return headings
+
+
+def _bands(grid: Grid, upper_row: int, lower_row: int) -> list[str]:
+    """What stands over each column. A cell reaches as far as it is merged, or else up to the next cell or gap."""
+    upper, lower = grid.row(upper_row), grid.row(lower_row)
+    ends = {span.left: span.right for span in grid.spans_over(upper_row)}
+    bands: list[str] = []
+    band, end = "", None
+    for column, (above, cell) in enumerate(zip_longest(upper, lower, fillvalue="")):
+        if above:
+            band, end = above, ends.get(column)
+        elif not cell or not lower[column - 1] or (end is not None and column > end):
+            band = ""
+        bands.append(band)
+    return bands
