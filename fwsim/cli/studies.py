@@ -4,12 +4,14 @@ from typing import Any
 
 import click
 
-import fwsim
 from fwsim.host import quoted_for_shell
 
 _out = click.option("--out", metavar="DIR", help="The study's folder.  [default: results/<config's name>]")
 replicates_option = click.option("--replicates", type=int, metavar="N", help="Override the config's replicates.")
 jobs_option = click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: every core allowed]")
+_trust_edits = click.option(
+    "--trust-edits", is_flag=True, help="Go on after an edit to a plug-in's code that changes no number."
+)
 
 
 def cluster_options(command: Any) -> Any:
@@ -65,9 +67,21 @@ def init(example: str, out: str | None, list_only: bool) -> None:
 @replicates_option
 @jobs_option
 @click.option("--shard", metavar="I/N", callback=_parse_shard, help="Do only part I of N, counting from 1.")
-def run(config: str, out: str | None, replicates: int | None, jobs: int | None, shard: tuple[int, int] | None) -> None:
+@_trust_edits
+def run(
+    config: str,
+    out: str | None,
+    replicates: int | None,
+    jobs: int | None,
+    shard: tuple[int, int] | None,
+    trust_edits: bool,
+) -> None:
     """Run a study, or resume or extend it."""
-    folder = fwsim.run(config, out, replicates=replicates, jobs=jobs, shard=shard)
+    from pathlib import Path
+
+    from fwsim.study.running.runner import run_study
+
+    folder = run_study(config, Path(out) if out else None, replicates, jobs, shard, True, trust_edits)
     click.echo(folder)
     click.echo(f"Next: fwsim {'status' if shard else 'summarize'} {quoted_for_shell(folder)}", err=True)
 
@@ -92,7 +106,10 @@ def simulate(config: str, out: str, replicates: int | None) -> None:
 @cluster_options
 @click.option("--tasks", metavar="N", help="The most tasks to split the work into.  [default: 20]")
 @click.option("--dry-run", is_flag=True, help="Show what would be sent, and send nothing.")
-def submit(config: str, out: str | None, replicates: int | None, dry_run: bool, **given: Any) -> None:
+@_trust_edits
+def submit(
+    config: str, out: str | None, replicates: int | None, dry_run: bool, trust_edits: bool, **given: Any
+) -> None:
     """Send what a study lacks to Slurm. Options override its cluster block."""
     from fwsim.report.progress import describe_submission
     from fwsim.study.running import slurm
@@ -102,6 +119,6 @@ def submit(config: str, out: str | None, replicates: int | None, dry_run: bool, 
     cluster = slurm.override(study.cluster, {key: value for key, value in given.items() if value})
     if not dry_run:
         slurm.require_slurm()
-    work = prepare(study, folder)
+    work = prepare(study, folder, trust_edits=trust_edits)
     submission, ids = (slurm.plan_submission(work, cluster), []) if dry_run else slurm.submit(work, cluster)
     click.echo(describe_submission(submission, ids))

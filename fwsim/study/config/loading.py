@@ -21,7 +21,7 @@ from fwsim.study.config import grid
 from fwsim.study.config.cluster import Cluster
 from fwsim.study.config.grid import Scenario
 from fwsim.study.config.prices import Prices, read_prices
-from fwsim.study.config.truths import PossibleTruth, read_truths
+from fwsim.study.config.truths import PossibleTruth, read_truths, read_weights
 
 MAX_REPLICATES = 10_000_000
 MAX_CHUNKS = 500_000
@@ -39,6 +39,7 @@ class _TopLevel(Settings):
     fit: dict[str, Any] | None = None
     cluster: dict[str, Any] | None = None
     truths: list[Any] | None = None
+    weights: dict[Any, Any] | None = None
     ranges: dict[str, Any] | None = None
     cost: dict[str, Any] | None = None
     doubts: Annotated[list[str] | None, ONE_OR_MORE] = None
@@ -59,6 +60,7 @@ class Study:
     truths: list[PossibleTruth]  # only a design uses these and the prices
     prices: Prices | None
     doubts: Sequence[str] = ()  # about the fit that the study was made from. They change no number
+    weights: Mapping[str, float] = dataclasses.field(default_factory=dict)  # of a saved plan's truths
 
     @property
     def stored_model(self) -> Any:
@@ -141,6 +143,7 @@ class Study:
             "seed": self.seed,
             "replicates": self.replicates,
             **({"doubts": list(self.doubts)} if self.doubts else {}),
+            **({"weights": dict(self.weights)} if self.weights else {}),
             "grid": {axis: grid.as_config(axis, levels) for axis, levels in self.axes.items()},
             "simulate": simulate | self.fixed,
             "fit": self.fitting.model_dump(
@@ -196,6 +199,7 @@ def _read_study(document: Document, replicates: int | None) -> Study:
         truths=read_truths(document, top.truths or [], top.ranges or {}, model, top.seed),
         prices=read_prices(document, top.cost or {}, axes, model) if "cost" in document.values else None,
         doubts=[each for each in top.doubts or () if each.strip()],
+        weights=read_weights(document, top.weights or {}, axes),
     )
     if len(study.scenarios) * -(-study.replicates // model.chunk_size) > MAX_CHUNKS:
         raise document.error(

@@ -1,5 +1,7 @@
 """A study's simulated data as tables: all of it, or one replicate rebuilt with its fits."""
 
+import logging
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,12 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fwsim.errors import InputError
+from fwsim.models.base import Row
 from fwsim.models.document import Document
 from fwsim.study.config import ConfigSource, Study, load_study
 from fwsim.study.config.cautions import warn_of_scenarios
 from fwsim.study.config.grid import Scenario, describe, label_text
 from fwsim.study.running.agreement import MONTE_CARLO, ROUNDING, disagreements
 from fwsim.study.running.tasks import Recipe
+from fwsim.study.store.changes import edit_of_model, edited_modules
 from fwsim.study.store.chunks import Inventory
 from fwsim.study.store.manifest import MANIFEST, Manifest, StoredScenario, describe_study, read_manifest
 from fwsim.study.store.revisions import describe_outdated, outdated
@@ -21,6 +25,11 @@ from fwsim.study.store.where import chosen_levels, is_chosen
 from fwsim.tables import check_output, write_table
 from fwsim.tables.guard import FileName, Guard
 from fwsim.tables.limits import MAX_ROWS
+from fwsim.tables.sheet import listed
+
+log = logging.getLogger(__name__)
+
+_SCENARIOS_CHECKED, _REPLICATES_CHECKED = 8, 5
 
 
 def write_simulated(config: ConfigSource, out: FileName | None, replicates: int | None) -> tuple[pa.Table, bool]:
@@ -87,6 +96,8 @@ def reopen(folder: Path) -> Reopened:
     found = Reopened(study, stored, describe_study(study))
     expected = {(each.name, each.fingerprint) for each in found.current.scenarios + found.outdated}
     if any((each.name, each.fingerprint) not in expected for each in stored.scenarios):
+        if modules := edited_modules(stored, found.current):
+            raise _edited(folder, f"the code of {listed(modules)} has been edited")
         raise _other_numbers(folder, stored)
     return found
 
@@ -96,7 +107,13 @@ def stored_study(folder: Path) -> tuple[Study, Manifest]:
     found = reopen(folder)
     if found.outdated:
         raise _other_numbers(folder, found.stored)
+    if edit := edit_of_model(found.stored, found.current):
+        raise _edited(folder, edit.text)
     return found.study, found.stored
+
+
+def _edited(folder: Path, change: str) -> InputError:
+    return InputError(f"The model has changed since {folder} was begun: {change}. Undo the edit to work on this study.")
 
 
 def _other_numbers(folder: Path, stored: Manifest) -> InputError:
@@ -141,11 +158,10 @@ def replay(folder: Path, replicate: int, where: Sequence[str]) -> Replay:
     chunk = Inventory(folder, manifest).open(was, next(block for block in manifest.blocks() if replicate in block))
     stored = chunk.read().filter(pc.field("replicate") == replicate).to_pylist() if chunk else []
     rebuilt, agreement, differences = fits.to_pylist(), None, []
-    tolerance = MONTE_CARLO if study.model.fits_are_random else ROUNDING
     if stored and rebuilt == stored:
         agreement = f"They equal the stored {manifest.results_are}."
     elif stored:
-        differences = list(disagreements(rebuilt, stored, manifest.parameters, list(manifest.outcomes), tolerance))
+        differences = _differences(study, manifest, rebuilt, stored)
         within = "Monte Carlo error" if study.model.fits_are_random else "rounding"
         agreement = (
             None
@@ -153,6 +169,8 @@ def replay(folder: Path, replicate: int, where: Sequence[str]) -> Replay:
             else f"They agree with the stored {manifest.results_are} within {within}, as on another machine."
         )
     older = describe_outdated(manifest, found.outdated) if was in found.outdated else ""
+    if edit := edit_of_model(manifest, found.current):
+        log.warning("The model has changed since the study was run: %s.", edit.text)
     return Replay(
         f"Replicate {replicate} of {describe(scenario.levels)}",
         manifest.criterion,
@@ -163,3 +181,25 @@ def replay(folder: Path, replicate: int, where: Sequence[str]) -> Replay:
         older,
         {} if manifest.has_fits else manifest.outcomes,
     )
+
+
+def spot_check(study: Study, inventory: Inventory) -> tuple[int, list[str]]:
+    """Rebuilds the first stored replicates of a few scenarios. Returns how many, and how they differ."""
+    manifest, count = inventory.manifest, 0
+    recipe, pairs = Recipe.of(study, manifest), list(zip(manifest.scenarios, study.scenarios, strict=True))
+    for record, scenario in pairs[:: math.ceil(len(pairs) / _SCENARIOS_CHECKED)]:
+        for block in manifest.blocks():
+            if chunk := inventory.open(record, block):
+                some = block[: min(_REPLICATES_CHECKED, chunk.replicates, study.model.batch_size(scenario.settings))]
+                stored = chunk.read().filter(pc.field("replicate") < some.stop).to_pylist()
+                [rebuilt] = recipe.rows([(record, scenario)], some)
+                count += len(some)
+                if differences := _differences(study, manifest, rebuilt.to_pylist(), stored):
+                    return count, differences
+                break
+    return count, []
+
+
+def _differences(study: Study, manifest: Manifest, rebuilt: Sequence[Row], stored: Sequence[Row]) -> list[str]:
+    tolerance = MONTE_CARLO if study.model.fits_are_random else ROUNDING
+    return list(disagreements(rebuilt, stored, manifest.parameters, list(manifest.outcomes), tolerance))

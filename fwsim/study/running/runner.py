@@ -13,13 +13,15 @@ from fwsim.errors import FwsimError, InputError
 from fwsim.numerics.workers import available_cpus, in_parallel
 from fwsim.study.config import ConfigSource, Study, check_fittable, load_study
 from fwsim.study.config.cautions import warn_of_oddities
+from fwsim.study.running.data import spot_check
 from fwsim.study.running.tasks import Recipe, Task, carry_out, plan, shard_units
-from fwsim.study.store.chunks import name_some
-from fwsim.study.store.folder import claim, take_stock
+from fwsim.study.store.changes import edited_modules
+from fwsim.study.store.chunks import Inventory, name_some
+from fwsim.study.store.folder import Stock, claim, take_stock
 from fwsim.study.store.manifest import Manifest, describe_study
 from fwsim.study.store.revisions import describe_outdated, place_for_superseded
 from fwsim.tables.guard import FileName, Guard
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import counted, listed
 
 log = logging.getLogger(__name__)
 
@@ -54,10 +56,12 @@ def check_jobs(jobs: int | None) -> None:
         raise InputError(f"--jobs must be 1 or more, not {jobs}. Leave it out to use every core.")
 
 
-def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1)) -> Work:
+def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1), trust_edits: bool = False) -> Work:
     check_fittable(study)
     manifest = describe_study(study)
-    stock = take_stock(folder, manifest, shard_units(study, manifest, *shard))
+    stock = take_stock(folder, manifest, shard_units(study, manifest, *shard), trust_edits)
+    if trust_edits:
+        _test_the_trust(folder, study, stock)
     if stock.damaged:
         log.warning("Damaged, and to be computed again: %s.", name_some(stock.damaged))
     if stock.stored and stock.outdated:
@@ -87,6 +91,20 @@ def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1)) -> Work
     return Work(study, folder, stock.manifest, tasks)
 
 
+def _test_the_trust(folder: Path, study: Study, stock: Stock) -> None:
+    """A few replicates cannot prove that an edit is harmless, but they catch most that are not."""
+    if stock.stored is None or stock.outdated or not edited_modules(stock.stored, stock.manifest):
+        log.warning("--trust-edits has no effect here: no stored result rests on code that has been edited.")
+        return
+    count, differences = spot_check(study, Inventory(folder, stock.manifest))
+    if differences:
+        raise InputError(
+            f"--trust-edits: the edited model gives other numbers than those in {folder}: {listed(differences, 2)}. "
+            "Undo the edit, or give another --out to start again."
+        )
+    log.info("The edited model repeats %s of the study. The rest are taken on trust.", counted(count, "data set"))
+
+
 def run_study(
     config: ConfigSource,
     out: Path | None,
@@ -94,12 +112,13 @@ def run_study(
     jobs: int | None,
     shard: tuple[int, int] | None,
     show_progress: bool,
+    trust_edits: bool = False,
 ) -> Path:
     check_jobs(jobs)
     index, shards = shard or (1, 1)
     if not 1 <= index <= shards:
         raise InputError(f"--shard {index}/{shards}: I counts from 1 and can be at most N, as in 1/4 to 4/4.")
-    work = prepare(*load_for_folder(config, out, replicates), (index, shards))
+    work = prepare(*load_for_folder(config, out, replicates), (index, shards), trust_edits)
     claim(work.folder, work.manifest)
     left, total = sum(task.size for task in work.tasks), len(work.study.scenarios) * work.study.replicates
     if shards == 1 and 0 < left < total:

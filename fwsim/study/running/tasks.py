@@ -18,6 +18,7 @@ from fwsim.study.config.grid import Scenario
 from fwsim.study.store.chunks import Chunk, DamagedChunkError, chunk_path, write_chunk
 from fwsim.study.store.folder import Backlog, Unit
 from fwsim.study.store.manifest import Manifest, StoredScenario
+from fwsim.study.store.sources import require_same_code
 from fwsim.study.store.true_values import derived_among, true_column, true_values
 
 
@@ -31,12 +32,13 @@ class Recipe:
     axis_columns: dict[str, str]
     parameters: list[str]
     derived: list[str]
+    sources: dict[str, str]
+    code: str
 
     @classmethod
     def of(cls, study: Study, manifest: Manifest) -> "Recipe":
-        return cls(
-            study.model, study.seed, manifest.arrow_schema, manifest.axis_columns, manifest.parameters, manifest.derived
-        )
+        columns = manifest.arrow_schema, manifest.axis_columns, manifest.parameters, manifest.derived
+        return cls(study.model, study.seed, *columns, manifest.sources, manifest.code)
 
     def rows(self, scenarios: Sequence[tuple[StoredScenario, Scenario]], replicates: range) -> Iterator[pa.Table]:
         """The fits of each scenario in turn. The scenarios must be of one family."""
@@ -110,6 +112,7 @@ def plan(study: Study, manifest: Manifest, backlog: Backlog) -> list[Task]:
 
 def carry_out(recipe: Recipe, task: Task, folder: Path) -> int:
     """Compute and store the task's chunks. Returns its size."""
+    require_same_code(recipe.model, recipe.sources)
     # Another run on the same folder may have got here first.
     scenarios = [each for each in task.scenarios if _stored(folder, each[0], task.block) < len(task.block)]
     if not scenarios:
@@ -123,7 +126,7 @@ def carry_out(recipe: Recipe, task: Task, folder: Path) -> int:
         ):
             own.append(rows)
             if first + step >= len(wanted):
-                _store(folder, scenario, task, pa.concat_tables(own))
+                _store(folder, scenario, task, pa.concat_tables(own), recipe.code)
                 own.clear()
     return task.size
 
@@ -136,11 +139,11 @@ def _stored(folder: Path, scenario: StoredScenario, block: range) -> int:
     return chunk.replicates if chunk.fingerprint == scenario.fingerprint else 0
 
 
-def _store(folder: Path, scenario: StoredScenario, task: Task, rows: pa.Table) -> None:
+def _store(folder: Path, scenario: StoredScenario, task: Task, rows: pa.Table, code: str) -> None:
     if _stored(folder, scenario, task.block) >= len(task.block):
         return
     path = chunk_path(folder, scenario, task.block)
     if task.finished:
         earlier = Chunk(path).read()
         rows = pa.concat_tables([earlier.filter(earlier["replicate"].to_numpy() < task.block[task.finished]), rows])
-    write_chunk(path, rows.combine_chunks(), scenario.fingerprint, len(task.block))
+    write_chunk(path, rows.combine_chunks(), scenario.fingerprint, len(task.block), code)

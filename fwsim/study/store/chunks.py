@@ -25,7 +25,7 @@ def chunk_path(folder: Path, scenario: StoredScenario, block: range) -> Path:
     return folder / REPLICATES / f"{scenario.name}-{block.start:08d}.parquet"
 
 
-def write_chunk(path: Path, rows: pa.Table, fingerprint: str, replicates: int) -> None:
+def write_chunk(path: Path, rows: pa.Table, fingerprint: str, replicates: int, code: str = "") -> None:
     sink = pa.BufferOutputStream()
     # Estimates do not repeat, so a dictionary or statistics for them would only cost time.
     repeating = [each.name for each in rows.schema if each.type != pa.float64()]
@@ -34,6 +34,7 @@ def write_chunk(path: Path, rows: pa.Table, fingerprint: str, replicates: int) -
         stamp = {
             "fingerprint": fingerprint,
             "replicates": str(replicates),
+            "code": code,
             "checksum": _CHECKSUM_MARK + _BLANK,
         }
         writer.add_key_value_metadata({f"fwsim.{key}": value for key, value in stamp.items()})
@@ -63,6 +64,8 @@ class Chunk:
         self._file = pq.ParquetFile(pa.BufferReader(data))
         self.fingerprint: str = self._file.metadata.metadata[b"fwsim.fingerprint"].decode()
         self.replicates = int(self._file.metadata.metadata[b"fwsim.replicates"])
+        self.code: str = self._file.metadata.metadata.get(b"fwsim.code", b"").decode()
+        self.columns: list[str] = self._file.schema_arrow.names
 
     def read(self, columns: Sequence[str] | None = None) -> pa.Table:
         return self._file.read(columns, use_threads=False).replace_schema_metadata()
@@ -87,10 +90,13 @@ class Inventory:
         except DamagedChunkError:
             self.damaged.append(path)
             return None
-        if chunk.fingerprint != scenario.fingerprint:
+        if chunk.fingerprint != scenario.fingerprint or not self._is_trusted(chunk.code):
             self.foreign.append(path)
             return None
         return chunk
+
+    def _is_trusted(self, code: str) -> bool:
+        return code in ("", *self.manifest.trusted_code) or code == self.manifest.code
 
     def fits(self, scenario: StoredScenario, columns: list[str]) -> pa.Table:
         """Every stored fit of one scenario. `columns` must include `replicate`."""

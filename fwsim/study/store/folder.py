@@ -2,21 +2,25 @@
 
 import contextlib
 import itertools
-import json
+import logging
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from fwsim.errors import InputError
 from fwsim.locks import exclusively
-from fwsim.study.config.grid import describe
-from fwsim.study.store.chunks import REPLICATES, Inventory, name_some
+from fwsim.study.store.changes import difference_of_config, edit_of_model
+from fwsim.study.store.chunks import REPLICATES, Inventory, name_some, parquet_files
 from fwsim.study.store.columns import TABLES
 from fwsim.study.store.manifest import MANIFEST, Manifest, StoredScenario, read_manifest
 from fwsim.study.store.revisions import outdated, supersede
 from fwsim.tables import atomic_write
+
+log = logging.getLogger(__name__)
 
 _ABANDONED_AFTER_SECONDS = 600
 
@@ -46,11 +50,13 @@ class Stock:
     outdated: list[StoredScenario]  # by an older revision of the model. They are in the backlog unless nothing else is
 
 
-def take_stock(folder: Path, manifest: Manifest, units: Iterable[Unit]) -> Stock:
+def take_stock(folder: Path, manifest: Manifest, units: Iterable[Unit], trust_edits: bool = False) -> Stock:
     """Which of these chunks are unfinished, and which files are damaged. Changes nothing."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
-    stored = _check_extends_stored(folder, manifest)
+    stored = _stored_to_extend(folder, manifest, trust_edits)
+    if stored:
+        manifest = manifest.trusting(stored)
     older = outdated(stored, manifest) if stored else []
     if stored and older and _is_complete(folder, stored, manifest):
         return Stock(stored, stored, {}, [], older)
@@ -61,7 +67,7 @@ def take_stock(folder: Path, manifest: Manifest, units: Iterable[Unit]) -> Stock
     backlog |= {unit: 0 for unit in units if unit[0] in names}
     if unwanted := inventory.foreign + [path for path in inventory.strays() if path.name.split("-")[0] not in names]:
         raise InputError(
-            f"{name_some(unwanted)} came from another config, or from a version of fwsim whose numbers differ. "
+            f"{name_some(unwanted)} came from another config, or from a version of the model whose numbers differ. "
             "Move those files away, run the config that made them, or give another --out."
         )
     return Stock(manifest, stored, backlog, inventory.damaged, older)
@@ -82,94 +88,69 @@ def claim(folder: Path, manifest: Manifest) -> None:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Give another --out.") from None
     with exclusively(folder / ".study.lock"):
         # Again, because another run may have claimed the folder in the meantime.
-        stored = _check_extends_stored(folder, manifest)
+        stored = _stored_to_extend(folder, manifest)
         older = outdated(stored, manifest) if stored else []
         if stored and older:
             supersede(folder, stored, older)
         if stored is None or older or stored.config != manifest.config:
             for table in TABLES:
                 (folder / f"{table}.parquet").unlink(missing_ok=True)
-            atomic_write(folder / MANIFEST, manifest.model_dump_json(indent=1).encode() + b"\n")
+            _write_manifest(folder, manifest)
+        elif stored.sources != manifest.sources:
+            with contextlib.suppress(OSError):  # a finished study may have been made read-only
+                _write_manifest(folder, manifest)
     for leftover in (folder / REPLICATES).glob(".*.tmp"):
         with contextlib.suppress(OSError):
             if time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
                 leftover.unlink()
 
 
-def _check_extends_stored(folder: Path, manifest: Manifest) -> Manifest | None:
+def _write_manifest(folder: Path, manifest: Manifest) -> None:
+    atomic_write(folder / MANIFEST, manifest.model_dump_json(indent=1).encode() + b"\n")
+
+
+def _stored_to_extend(folder: Path, manifest: Manifest, trust_edits: bool = False) -> Manifest | None:
+    """None if there is none, or if its model was edited before it had any results, as after a crash."""
     if not (folder / MANIFEST).exists():
         return None
     stored = read_manifest(folder)
-    if difference := _first_difference(stored, manifest):
+    edit = edit_of_model(stored, manifest)
+    if edit and not _has_results(folder):
+        return None
+    if difference := difference_of_config(stored, manifest):
         raise InputError(
             f"{folder} holds a different study: {difference}. A study can only gain replicates and grid levels. "
             "Undo the change, give another --out, or delete the folder to start again."
         )
-    return stored
+    if edit is None or (edit.may_be_harmless and (trust_edits or stored.code in manifest.trusted_code)):
+        return stored
+    advice = "Undo the edit, or give another --out to start again."
+    if edit.may_be_harmless:
+        advice += " If the edit changes no number, add --trust-edits to go on."
+    raise InputError(
+        f"The model has changed since {folder} was begun: {edit.text}. Old and new results are never mixed. {advice}"
+    )
 
 
-def _first_difference(old: Manifest, new: Manifest) -> str | None:
-    def top(manifest: Manifest) -> dict[str, Any]:
-        return {"model": manifest.model_title, "seed": manifest.config["seed"]}
-
-    models = old.config["model"], new.config["model"]
-    if all(isinstance(each, dict) for each in models):  # equations are the same under any file's name
-        if json.dumps(models[0]) != json.dumps(models[1]):
-            return f"its equations have been edited: {_compare('', *models) or 'their order has changed'}"
-        difference = _compare("", top(old), top(new) | {"model": old.model_title})
-    else:
-        difference = _compare("", top(old), top(new))
-    if difference:
-        return difference
-    if new.chunk_size != old.chunk_size and not outdated(old, new):
-        return f"its files hold {old.chunk_size} replicates each, and the model now stores {new.chunk_size}"
-    if new.replicates < old.replicates:
-        return f"replicates was {old.replicates} and is now {new.replicates}; --replicates {old.replicates} resumes it"
-    if changed := sorted(old.axis_columns.keys() ^ new.axis_columns.keys()):
-        return f"the axis grid.{changed[0]} was {'removed' if changed[0] in old.axis_columns else 'added'}"
-
-    current = {scenario.name: scenario for scenario in new.scenarios}
-    for was in old.scenarios:
-        now = current.get(was.name)
-        if now is None:
-            gone = [axis for axis, level in was.levels.items() if all(s.levels[axis] != level for s in new.scenarios)]
-            return f"the grid no longer has {describe({axis: was.levels[axis] for axis in gone or was.levels})}"
-        if old.revision_of(was) > new.revision_of(now):
-            return (
-                f"it was run with revision {old.revision_of(was)} of the model, in fwsim {old.versions['fwsim']}, "
-                f"whose numbers differ from those of revision {new.revision_of(now)}; upgrade to resume it"
-            )
-        if now.fingerprint != was.fingerprint and now.fingerprint_at(old.revision_of(was)) != was.fingerprint:
-            return (
-                _compare("fit.", old.config["fit"], new.config["fit"])
-                or _compare("", was.settings, now.settings)
-                or "a default has changed"
-            )
-    if not outdated(old, new):
-        return _change_of_columns(old, new)
-    return None
+def _has_results(folder: Path) -> bool:
+    return bool(parquet_files(folder / REPLICATES)) or done_in_tables(folder) > 0
 
 
-def _change_of_columns(old: Manifest, new: Manifest) -> str | None:
-    """Columns that a later version of the model adds are no change: the study goes on without them."""
-    began = {each.name for each in old.scenarios}
-    could_have = {name for each in new.scenarios if each.name in began for name in each.results}
-    for name in [*new.parameters, *new.outcomes]:
-        if name not in could_have and name not in old.columns:
-            return f"the new levels would change the column {name}"
-    renamed = {old.axis_columns[axis]: column for axis, column in new.axis_columns.items()}
-    for column, kind in old.columns.items():
-        if new.columns.get(renamed.get(column, column)) != kind:
-            cause = "new levels" if column in renamed else "model"
-            return f"the {cause} would change the column {column}"
-    return None
+def done_in_tables(folder: Path) -> int:
+    """The data sets behind the summary tables, which are often kept or copied without the replicate files."""
+    try:
+        return int(sum(pq.ParquetFile(folder / "scenarios.parquet").read(["n_done"])["n_done"].to_pylist()))
+    except (OSError, KeyError, pa.ArrowException):
+        return 0
 
 
-def _compare(prefix: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
-    for key in {**old, **new}:
-        was, now = old.get(key, "not set"), new.get(key, "not set")
-        if isinstance(was, dict) and isinstance(now, dict) and was != now:
-            return _compare(f"{prefix}{key}.", was, now)
-        if was != now:
-            return f"{prefix}{key} was {was} and is now {now}"
-    return None
+def reusable_chunks(folder: Path, manifest: Manifest) -> Inventory | None:
+    """For work that reads what a run has stored, if it can. None if the model has changed since."""
+    try:
+        stored = read_manifest(folder)
+    except InputError:
+        return None
+    if edit := edit_of_model(stored, manifest):
+        log.warning("The model has changed since %s was run: %s. Its fits are not used.", folder, edit.text)
+        return None
+    return Inventory(folder, manifest.trusting(stored))

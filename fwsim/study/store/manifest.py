@@ -15,10 +15,12 @@ import pyarrow as pa
 from pydantic import BaseModel, Field, ValidationError
 
 from fwsim.errors import InputError
+from fwsim.models.meanings import Meaning
 from fwsim.models.rows import ARROW_TYPES, SURVIVAL_FIELDS, fit_schema
 from fwsim.study.config import Study
 from fwsim.study.config.grid import Label
 from fwsim.study.store.columns import SUMMARY_COLUMNS
+from fwsim.study.store.sources import source_digests
 from fwsim.study.store.true_values import derived_among, true_column
 from fwsim.tables import guard
 
@@ -42,7 +44,9 @@ class StoredScenario(BaseModel):
     inputs: list[Any] = Field([], exclude=True)
     """What the fingerprint is made of, apart from the revision. Known only for a study read from its config."""
     results: list[str] = Field([], exclude=True)
-    """Its own parameters and outcomes. Known only for a study read from its config."""
+    """Its own parameters and outcomes. Known as `inputs` is."""
+    fitting: dict[str, Any] = Field({}, exclude=True)
+    """Its own fit settings. Known as `inputs` is."""
 
     def fingerprint_at(self, revision: int) -> str:
         return _fingerprint(self.inputs, revision)
@@ -56,12 +60,18 @@ class Manifest(BaseModel):
     versions: dict[str, str]
     model_revision: int
     """The highest of its scenarios'."""
+    sources: dict[str, str] = {}
+    """A digest of each of a plug-in's own modules."""
+    trusted_code: list[str] = []
+    """Earlier values of `code`, whose chunks stand beside the present ones."""
     chunk_size: int
     criterion: str | None
     candidate_classes: dict[str, str]
     parameters: list[str]
     derived: list[str] = []
     """The parameters that are worked out from the others. Each has a column for its truth in each replicate."""
+    meanings: dict[str, Meaning] = {}
+    """So that a report can name the parameters without loading the model."""
     outcomes: dict[str, str]
     """Columns that summaries average, with their labels."""
     methods: str
@@ -81,6 +91,11 @@ class Manifest(BaseModel):
         return self.model_name or str(self.config["model"])
 
     @property
+    def code(self) -> str:
+        """One digest of all `sources`, which each chunk carries. Empty for fwsim's own models."""
+        return digest(self.sources) if self.sources else ""
+
+    @property
     def has_fits(self) -> bool:
         """A study that estimates and ranks nothing only simulates its outcomes."""
         return bool(self.parameters or self.criterion or not self.outcomes)
@@ -95,6 +110,10 @@ class Manifest(BaseModel):
 
     def revision_of(self, scenario: StoredScenario) -> int:
         return self.model_revision if scenario.revision is None else scenario.revision
+
+    def trusting(self, stored: "Manifest") -> "Manifest":
+        earlier = {*stored.trusted_code, stored.code} - {"", self.code}
+        return self.model_copy(update={"trusted_code": sorted(earlier)})
 
     def with_columns_of(self, stored: "Manifest") -> "Manifest":
         """A study keeps the columns that it began with, so that all its files can be read as one table."""
@@ -150,6 +169,7 @@ def describe_study(study: Study) -> Manifest:
                 true_parameters={name: value for name, value in truth.parameters.items() if math.isfinite(value)},
                 revision=revision,
                 inputs=inputs,
+                fitting=scenario.fitting.model_dump(mode="json", exclude_none=True),
                 results=[
                     *model.parameters(scenario.settings, scenario.fitting),
                     *model.outcomes(scenario.settings, scenario.fitting),
@@ -162,11 +182,13 @@ def describe_study(study: Study) -> Manifest:
         model_name=study.model_name,
         versions={"python": platform.python_version()} | dict(_versions([*_LIBRARIES, *model.libraries])),
         model_revision=max(each.revision or 0 for each in scenarios),
+        sources=source_digests(model, warn_of_edits=True),
         chunk_size=model.chunk_size,
         criterion=model.criterion,
         candidate_classes=dict(model.candidate_classes),
         parameters=parameters,
         derived=derived,
+        meanings={name: meaning for name in parameters if (meaning := model.meaning(name))},
         outcomes=outcomes,
         methods=_methods(study),
         unused_settings=sorted(set.intersection(*unused)),
