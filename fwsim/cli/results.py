@@ -7,9 +7,6 @@ import click
 from fwsim.errors import FwsimError, InputError
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-    from pathlib import Path
-
     from fwsim.report.summaries import Chosen
 
 _where = click.option("--where", metavar="AXIS=VALUE", multiple=True, help="Choose scenarios; repeatable.")
@@ -44,7 +41,7 @@ def status(path: str) -> None:
 @click.option(
     "--table",
     "tables",
-    type=click.Choice(["scenarios", "selection", "bias", "coverage", "outcomes", "differences"]),
+    type=click.Choice(["scenarios", "selection", "bias", "coverage", "outcomes", "differences", "derived"]),
     multiple=True,
     help="Print only this table; repeatable.",
 )
@@ -54,18 +51,21 @@ def summarize(
     path: str, where: tuple[str, ...], style: str, tables: tuple[str, ...], criterion: str | None, full: bool
 ) -> None:
     """Say what each study under PATH found, and write its tables."""
+    from pathlib import Path
+
     from fwsim.report.printing import in_brief, in_full
+    from fwsim.report.studies import each_study
     from fwsim.study.summaries.summary import Summary, summarize_study
 
     studies: list[tuple[Summary, Chosen]] = []
 
-    def take(folder: "Path", chosen: "Chosen") -> None:
+    def take(folder: Path, chosen: "Chosen") -> None:
         if full or tables or style != "text":
             click.echo(in_full(summarize_study(folder), chosen, style, tables, criterion, full))
         else:
             studies.append((summarize_study(folder), chosen))
 
-    faults = _each_study(path, where, take, by_age=style == "text")
+    faults = each_study(Path(path), where, take, by_age=style == "text")
     if studies:
         click.echo(in_brief(studies, criterion))
     if faults:
@@ -81,33 +81,9 @@ def report(path: str, where: tuple[str, ...], criterion: str | None, out: str | 
     """Write report.html and its figures for each study under PATH."""
     from pathlib import Path
 
-    from fwsim.report.style import require_matplotlib
+    from fwsim.report.studies import write_reports
 
-    require_matplotlib("fwsim report")
-    from fwsim.report.page import write_report
-
-    def write(folder: Path, chosen: "Chosen") -> None:
-        click.echo(write_report(folder, chosen, criterion, Path(out) / folder.relative_to(path) if out else folder))
-
-    if faults := _each_study(path, where, write):
-        raise InputError(faults)
-
-
-def _each_study(path: str, where: tuple[str, ...], act: "Callable[[Path, Chosen], None]", by_age: bool = False) -> str:
-    """Returns what went wrong, because one broken study should not hide the others."""
-    from pathlib import Path
-
-    from fwsim.study.store.chunks import newest_first
-    from fwsim.study.store.manifest import find_studies
-    from fwsim.study.store.where import studies_where
-
-    faults, folders = [], find_studies(Path(path))
-    for folder, chosen in studies_where(newest_first(folders) if by_age else folders, where):
-        try:
-            act(folder, chosen)
-        except InputError as error:
-            faults.append(str(error))
-    return "\n".join(faults)
+    write_reports(Path(path), Path(out) if out else None, where, criterion, announce=click.echo)
 
 
 @click.command()
@@ -124,11 +100,13 @@ def replay(folder: str, replicate: int, where: tuple[str, ...], out: str | None)
     from fwsim.report.fits import describe_sheets
     from fwsim.study.running import data
     from fwsim.tables import check_output, write_table
+    from fwsim.tables.guard import Guard
     from fwsim.tables.sheet import Sheet, number
 
     if out:
         check_output(out)
-    replayed = data.replay(Path(folder), replicate, where)
+    with Guard(out or None):
+        replayed = data.replay(Path(folder), replicate, where)
     sheets = list(ranking_sheets(replayed.fits.to_pylist(), replayed.criterion, {}))
     if replayed.outcomes:
         rows = [[label, number(replayed.fits[name][0].as_py(), 4)] for name, label in replayed.outcomes.items()]

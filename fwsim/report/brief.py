@@ -15,9 +15,13 @@ _MOST_OUTCOMES = 3
 _MOST_AXES = 3  # with more, the labels leave no room for numbers
 
 
+def brief_sheets(view: MarkedView) -> list[Sheet]:
+    return [_first_rows(sheet, _MOST_ROWS) for sheet in _sheets(view)]
+
+
 def brief_tables(view: MarkedView, lines: int) -> list[str]:
     """Rows go from the longest table, and then whole tables from the end, until the rest fits."""
-    sheets = [*_rates(view), *_estimates(view), *_outcomes(view)]
+    sheets = _sheets(view)
     while sheets:
         counts = [min(len(sheet.rows), _MOST_ROWS if len(sheets) > 1 else lines) for sheet in sheets]
         texts = [_cut(sheet, count) for sheet, count in zip(sheets, counts, strict=True)]
@@ -32,9 +36,18 @@ def brief_tables(view: MarkedView, lines: int) -> list[str]:
     return []
 
 
+def _sheets(view: MarkedView) -> list[Sheet]:
+    """The findings already tell of the derived quantities, so theirs is the first table to go."""
+    return [*_rates(view), *_estimates(view), *_outcomes(view), *_derived(view)]
+
+
 def _cut(sheet: Sheet, count: int) -> str:
+    return as_text(_first_rows(sheet, count))
+
+
+def _first_rows(sheet: Sheet, count: int) -> Sheet:
     title = sheet.title + (f" (first {count} of {len(sheet.rows):,})" if count < len(sheet.rows) else "")
-    return as_text(explained(replace(sheet, title=title, rows=sheet.rows[:count])))
+    return explained(replace(sheet, title=title, rows=sheet.rows[:count]))
 
 
 def _thinned(view: MarkedView, records: Sequence[Record]) -> tuple[list[Record], str]:
@@ -62,13 +75,22 @@ def _rates(view: MarkedView) -> Iterator[Sheet]:
 
 def _estimates(view: MarkedView) -> Iterator[Sheet]:
     """Each parameter once, where it does worst among the largest samples."""
-    records = view.at_largest([each for each in view.records("bias") if each["n_used"]])
+    records = view.at_largest([each for each in view.parameter_records() if each["n_used"]])
     worst = [max(own, key=_trouble) for own in grouped(records, ["parameter", "data_model"]).values()]
     others = [axis for axis in view.varying if axis != SAMPLE_SIZE or not view.grows]
     where = f", at {view.place(records[0], [SAMPLE_SIZE])}" if records and view.grows else ""
     where += ", worst setting" if others else ", worst first"
     keys = ["parameter", *view.data_column, *(others if len(view.data_column) + len(others) < _MOST_AXES else [])]
     return view.bias_sheets(sorted(worst, key=_trouble, reverse=True), keys, where, ".2f")
+
+
+def _derived(view: MarkedView) -> Iterator[Sheet]:
+    """Each quantity once, where it does worst among the largest samples."""
+    if records := view.at_largest([each for each in view.derived_records() if each["n_used"]]):
+        worst = [max(own, key=_trouble) for own in grouped(records, ["parameter"]).values()]
+        where = f", at {view.place(records[0], [SAMPLE_SIZE])}" if view.grows else ""
+        where += ", worst setting" if len(worst) < len(records) else ""
+        yield view.derived_sheet(worst, ["parameter"], where, ".2f")
 
 
 def _trouble(record: Record) -> tuple[bool, float]:

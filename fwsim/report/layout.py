@@ -3,7 +3,7 @@
 import io
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 
 from rich import box
@@ -11,18 +11,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from fwsim.report.latex import latex_text, needs_unicode_engine
 from fwsim.tables.sheet import Sheet
 
 WIDTH = 80
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "[": "{[}",
-    "]": "{]}",
-}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "*": "{*}"}
-_LATEX |= {each: "\\" + each for each in "&%$#_{}"}
+_LONGEST_UNBROKEN = 24  # letters in a cell of a page
+_LETTERS_IN_A_LINE = 70  # of LaTeX's article class
+_NARROWEST_PARAGRAPH = 12  # letters
+_NUMBER = re.compile(r"[*?^!<>≤≥ ]*([-−+]?(\.?\d|inf\b|∞)|-?$)")
 _RULED = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
 
 
@@ -56,43 +52,100 @@ def as_text(sheet: Sheet) -> str:
 
 
 def markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*|<>\[\]&~$#]|(?<!\w)_|_(?!\w))", r"\\\1", _printable(text))
+    escaped = re.sub(r"([\\`*|<>\[\]&~$#^@]|(?<!\w)_|_(?!\w))", r"\\\1", _printable(text))
+    return re.sub(r"^(\d+(?=[.)] )|(?=[-+] ))", r"\1\\", escaped)  # or else it would start a list
 
 
 def as_markdown(sheet: Sheet) -> str:
-    rule = ["---" if position < sheet.labels else "---:" for position in range(len(sheet.headings))]
+    if not sheet.headings:
+        return markdown_text(sheet.title)
+    rule = ["---" if is_words else "---:" for is_words in _holds_words(sheet)]
     lines = [map(markdown_text, sheet.headings), rule, *(map(markdown_text, row) for row in sheet.rows)]
     body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
     return "\n\n".join(filter(None, [markdown_text(sheet.title), body, markdown_text(sheet.note)]))
 
 
-def latex_text(text: str) -> str:
-    return "".join(_LATEX.get(each, each) for each in _printable(text))
+def _columns(sheet: Sheet) -> list[list[str]]:
+    return [[row[place] for row in sheet.rows if place < len(row)] for place in range(len(sheet.headings))]
+
+
+def _holds_words(sheet: Sheet) -> list[bool]:
+    """For each column. Words are set to the left and may wrap, and numbers are set to the right."""
+    return [
+        place < sheet.labels or not any(_NUMBER.match(cell) for cell in cells if cell not in ("", "-"))
+        for place, cells in enumerate(_columns(sheet))
+    ]
 
 
 def as_latex(sheet: Sheet) -> str:
-    """Needs the packages booktabs and longtable."""
+    """Needs the packages booktabs and longtable, and fontenc with T1."""
+    latex = "\n".join(_longtable(sheet)) if sheet.headings else latex_text(_printable(sheet.title))
+    if needs_unicode_engine(latex):
+        return f"% Compile this with XeLaTeX or LuaLaTeX, and a font that has all of its letters.\n{latex}"
+    return latex
+
+
+def _longtable(sheet: Sheet) -> list[str]:
+    columns = _latex_columns(sheet)
 
     def line(cells: Sequence[str]) -> str:
-        return " & ".join(re.sub(r"^-(?=\d)", "$-$", latex_text(cell)) for cell in cells) + r" \\"
+        return " & ".join(map(_latex_cell, cells, columns)) + r" \\"
 
-    columns = "l" * sheet.labels + "r" * (len(sheet.headings) - sheet.labels)
-    caption = latex_text(f"{sheet.title} {sheet.note}".strip())
-    head = [
-        rf"\begin{{longtable}}{{{columns}}}",
-        rf"\caption{{{caption}}} \\",
+    caption = ". ".join(filter(None, [sheet.title.removesuffix("."), sheet.note.strip()]))
+    return [
+        rf"\begin{{longtable}}{{{''.join(columns)}}}",
+        rf"\caption{{{latex_text(_printable(caption))}}} \\",
         r"\toprule",
         line(sheet.headings),
+        r"\midrule",
+        r"\endhead",
+        *map(line, sheet.rows),
+        r"\bottomrule",
+        r"\end{longtable}",
     ]
-    return "\n".join([*head, r"\midrule", r"\endhead", *map(line, sheet.rows), r"\bottomrule", r"\end{longtable}"])
+
+
+def _latex_columns(sheet: Sheet) -> list[str]:
+    """If the table would run off the page, its long columns of words share the room that the others leave."""
+    holds_words = _holds_words(sheet)
+    widths = [max(map(len, [name, *cells])) for name, cells in zip(sheet.headings, _columns(sheet), strict=True)]
+    columns = ["l" if is_words else "r" for is_words in holds_words]
+    room = _LETTERS_IN_A_LINE - 2 * len(widths)
+    if sum(widths) <= room:
+        return columns
+    long = [place for place, width in enumerate(widths) if holds_words[place] and width > _NARROWEST_PARAGRAPH]
+    room -= sum(width for place, width in enumerate(widths) if place not in long)
+    for place in long:
+        width = max(_NARROWEST_PARAGRAPH, room * widths[place] / sum(widths[each] for each in long))
+        columns[place] = rf"p{{{width / _LETTERS_IN_A_LINE:.2f}\linewidth}}"
+    return columns
+
+
+def _latex_cell(cell: str, column: str) -> str:
+    text = latex_text(_printable(cell))
+    if column == "r":
+        return re.sub(r"(?<![\w}])-(?=\d|inf)", "$-$", text)
+    if column == "l":
+        return re.sub(r"^-(?=\d)", "$-$", text)
+    breakable = re.sub(r"(\\_|=|/)", r"\1\\allowbreak{}", text)
+    return rf"{{\raggedright {breakable}\strut\par}}"
 
 
 def as_html(sheet: Sheet) -> str:
+    """The table alone, without its title and note."""
+    kinds = []
+    for is_words, cells in zip(_holds_words(sheet), _columns(sheet), strict=True):
+        if not is_words:
+            kinds.append("number")
+        else:
+            kinds.append("label long" if any(len(cell) > _LONGEST_UNBROKEN for cell in cells) else "label")
+
     def line(tag: str, cells: Sequence[str]) -> str:
-        kinds = ["label"] * sheet.labels + ["number"] * len(cells)
         parts = (f'<{tag} class="{kind}">{escape(cell)}</{tag}>' for kind, cell in zip(kinds, cells, strict=False))
         return f"<tr>{''.join(parts)}</tr>"
 
-    body = "\n".join([line("th", sheet.headings), *(line("td", row) for row in sheet.rows)])
-    note = f"<p>{escape(sheet.note)}</p>" if sheet.note else ""
-    return f"<table><caption>{escape(sheet.title)}</caption>\n{body}</table>{note}"
+    rows = "\n".join(line("td", row) for row in sheet.rows)
+    return f"<table><thead>{line('th', sheet.headings)}</thead>\n<tbody>{rows}</tbody></table>"
+
+
+LAYOUTS: dict[str, Callable[[Sheet], str]] = {"text": as_text, "markdown": as_markdown, "latex": as_latex}

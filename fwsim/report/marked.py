@@ -33,6 +33,12 @@ class MarkedView(View):
     def coverage_text(self, record: Record, style: str = ".3f") -> str:
         return "!" * evidence.undercovers(record) + super().coverage_text(record, style)
 
+    def bias_text(self, record: Record, style: str) -> str:
+        return ("^" if evidence.mean_misleads(record) else "") + super().bias_text(record, style)
+
+    def derived(self) -> Iterator[Sheet]:
+        return map(explained, super().derived())
+
     def selection(self) -> Iterator[Sheet]:
         return map(explained, super().selection())
 
@@ -40,7 +46,7 @@ class MarkedView(View):
         return map(explained, super().coverage())
 
     def bias(self) -> Iterator[Sheet]:
-        for where, records in self.groups(self.records("bias")):
+        for where, records in self.groups(self.parameter_records()):
             keys = ["parameter", *self.data_column, *self.down]
             ordered = [each for own in grouped(records, keys[: 1 + len(self.data_column)]).values() for each in own]
             ordered = [each for own in grouped(ordered, ["parameter"]).values() for each in own]

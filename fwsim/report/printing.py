@@ -1,12 +1,12 @@
 """What `fwsim summarize` prints: findings and a few tables, every table, or tables for a manuscript."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from fwsim.host import quoted_for_shell
 from fwsim.report.brief import brief_tables
 from fwsim.report.findings import findings
-from fwsim.report.layout import as_latex, as_markdown, as_text, bullet, markdown_text, paragraph
+from fwsim.report.layout import LAYOUTS, bullet, paragraph
 from fwsim.report.marked import MarkedView
 from fwsim.report.summaries import Chosen, View
 from fwsim.study.summaries.summary import Summary
@@ -16,14 +16,9 @@ from fwsim.tables.sheet import Sheet, counted
 log = logging.getLogger(__name__)
 
 LINES_FOR_ONE, LINES_FOR_ALL = 60, 120
-_USUAL_TABLES = ("scenarios", "selection", "bias", "outcomes")
-_EVERY_TABLE = ("scenarios", "selection", "bias", "coverage", "outcomes", "differences")
+_USUAL_TABLES = ("scenarios", "selection", "derived", "bias", "outcomes")
+_EVERY_TABLE = ("scenarios", "selection", "derived", "bias", "coverage", "outcomes", "differences")
 _MOST_NAMED = 20  # of the studies that there is no room to describe
-_STYLES: dict[str, tuple[Callable[[str], str], Callable[[Sheet], str]]] = {
-    "text": (paragraph, as_text),
-    "markdown": (markdown_text, as_markdown),
-    "latex": (lambda text: "% " + " ".join(text.split()), as_latex),
-}
 
 
 def in_full(
@@ -34,16 +29,23 @@ def in_full(
         if not summary.is_finished:
             log.warning(view.headline())
         usual = [name for name in _EVERY_TABLE if name != "coverage"] if everything else list(_USUAL_TABLES[1:])
-        filled = [name for name in usual if len(view.table(name))]
+        # Scripts read the released tables by their places, so the new one is given only by name.
+        filled = [name for name in usual if name != "derived" and len(view.table(name))]
         return "\n".join(csv_text(view.table(name, criterion)) for name in tables or filled).rstrip("\n")
-    line, lay_out = _STYLES[style]
     # Where no candidates are ranked, the intervals are the point of the study.
     usual = list(_EVERY_TABLE) if everything else [*_USUAL_TABLES, *["coverage"] * (summary.criterion is None)]
     sheets = [sheet for name in tables or usual for sheet in getattr(view, name)()]
+    if not tables:
+        sheets += view.glossary()
     if tables and not sheets:
         log.warning("This study has nothing to show in: %s.", ", ".join(tables))
-    opening = _opening(view) if style == "text" and not tables else line(view.headline())
-    return "\n\n".join([opening, *map(lay_out, sheets)]) + "\n"
+    if style == "latex":
+        opening = "% " + " ".join(view.headline().split())
+    elif style == "text" and not tables:
+        opening = _opening(view)
+    else:
+        opening = LAYOUTS[style](Sheet(view.headline(), [], []))
+    return "\n\n".join([opening, *map(LAYOUTS[style], sheets)]) + "\n"
 
 
 def in_brief(studies: Sequence[tuple[Summary, Chosen]], criterion: str | None) -> str:

@@ -8,6 +8,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fwsim.models.meanings import Meaning
+from fwsim.models.registry import BUILT_IN, load_model
 from fwsim.study.config.grid import Label, describe, label_text
 from fwsim.study.store.manifest import Manifest, read_manifest
 from fwsim.study.summaries.summary import Summary
@@ -45,6 +47,27 @@ class View:
     def manifest(self) -> Manifest:
         return read_manifest(self.summary.folder)
 
+    @functools.cached_property
+    def meanings(self) -> dict[str, Meaning]:
+        """A built-in model's present words serve for studies that stored none. A plug-in's code is never run."""
+        model = self.manifest.config["model"]
+        if not (isinstance(model, str) and model in BUILT_IN):
+            return self.manifest.meanings
+        meaning_of = load_model(model).meaning
+        return {name: meaning for name in self.manifest.parameters if (meaning := meaning_of(name))}
+
+    def in_words(self, name: str) -> str:
+        """`handling time h`. A name that already says as much stands alone."""
+        if name not in self.meanings or self.meanings[name].name == name.replace("_", " "):
+            return name
+        return f"{self.meanings[name].name} {name}"
+
+    def glossary(self) -> Iterator[Sheet]:
+        estimated = {each["parameter"] for table in ("bias", "derived") for each in self.records(table)}
+        rows = [[name, own.name, own.unit] for name, own in self.meanings.items() if name in estimated]
+        if rows:
+            yield Sheet("What the symbols stand for", ["symbol", "meaning", "unit"], rows, labels=3)
+
     def table(self, name: str, criterion: str | None = None) -> pa.Table:
         table = narrowed(getattr(self.summary, "bias" if name == "coverage" else name), self.chosen)
         if criterion and "criterion" in table.column_names:
@@ -55,6 +78,15 @@ class View:
         if name not in self._records:
             self._records[name] = self.table(name, self.criterion).to_pylist()
         return self._records[name]
+
+    def parameter_records(self) -> list[Record]:
+        """The rows of `bias`, without derived quantities, which can be many and are told of on their own."""
+        return [each for each in self.records("bias") if not each["is_derived"]]
+
+    def derived_records(self) -> list[Record]:
+        """One for each quantity, scenario and data model: from the best fit, or else from the generating model."""
+        records = [each for each in self.records("derived") if each["estimated_by"] == "best" or each["is_true"]]
+        return [own[-1] for own in grouped(records, [*self.varying, "data_model", "parameter"]).values()]
 
     @functools.cached_property
     def data_column(self) -> list[str]:
@@ -106,7 +138,8 @@ class View:
     @functools.cached_property
     def _true_sizes(self) -> dict[str, int]:
         """Stands in for `k` in tables that were saved without it."""
-        return {each.true_candidate: len(each.true_parameters) for each in self.manifest.scenarios}
+        derived = set(self.manifest.derived)
+        return {each.true_candidate: len(each.true_parameters.keys() - derived) for each in self.manifest.scenarios}
 
     def outcome_lines(self) -> dict[tuple[Any, ...], list[Record]]:
         """By outcome, data model and candidate. Each outcome keeps one candidate: the one most often true."""
@@ -200,7 +233,7 @@ class View:
             )
 
     def bias(self) -> Iterator[Sheet]:
-        for where, records in self.groups(self.table("bias").to_pylist()):
+        for where, records in self.groups(self.parameter_records()):
             data_models = list(dict.fromkeys(each["data_model"] for each in records))
             rows = []
             for parameter, own in grouped(records, ["parameter"]).items():
@@ -223,6 +256,36 @@ class View:
                 + ("* marks the mean of estimate - truth, for a parameter that has no log." if is_natural else ""),
             )
 
+    def derived(self) -> Iterator[Sheet]:
+        for where, records in self.groups(self.records("derived")):
+            ordered = [each for own in grouped(records, ["parameter"]).values() for each in own]
+            yield self.derived_sheet(ordered, ["parameter", *self.data_column, *self.down], where)
+
+    def derived_sheet(self, records: Sequence[Record], keys: Sequence[str], where: str, style: str = ".3f") -> Sheet:
+        rows = []
+        for each in records:
+            fit = (
+                "best" if each["estimated_by"] == "best" else each["candidate"] + (" (true)" if each["is_true"] else "")
+            )
+            bias = self.bias_text(each, style)
+            rows.append(
+                [*self.labels(each, keys), fit, number(each["true_value"]), bias, self.coverage_text(each, style)]
+            )
+        notes = []
+        if any(each["estimated_by"] == "best" for each in records):
+            notes.append(f"The best fit is the one that {self.summary.criterion} picks in each replicate.")
+        if any(each["log_bias"] is None and each["bias"] is not None for each in records):
+            notes.append("† marks the mean of estimate - truth, for a quantity that has no log.")
+        if any(each["n_infinite"] for each in records):
+            notes.append("Infinite estimates count toward coverage, but are left out of the bias.")
+        headings = ["quantity", *keys[1:], "fit", "truth", "log-bias", "coverage"]
+        return Sheet(f"Derived quantities{where}", headings, rows, len(keys) + 1, " ".join(notes))
+
+    def bias_text(self, record: Record, style: str) -> str:
+        if record["log_bias"] is None and record["bias"] is not None:
+            return with_error(record["bias"], record["bias_mcse"], ".3g") + "†"
+        return with_error(record["log_bias"], record["mcse"], style)
+
     def outcomes(self) -> Iterator[Sheet]:
         for where, records in self.groups(self.table("outcomes").to_pylist()):
             fits = [key for key in ("data_model", "candidate") if len(grouped(records, [key])) > 1]
@@ -240,8 +303,7 @@ class View:
             yield Sheet(f"Outcomes, as means over replicates{where}", headings, rows, len(headings) - 2)
 
     def coverage(self) -> Iterator[Sheet]:
-        table = self.table("bias").filter(pc.field("coverage").is_valid())
-        for where, records in self.groups(table.to_pylist()):
+        for where, records in self.groups([each for each in self.parameter_records() if each["coverage"] is not None]):
             data_models = list(dict.fromkeys(each["data_model"] for each in records))
             rows = []
             for parameter, own in grouped(records, ["parameter"]).items():

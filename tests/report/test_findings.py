@@ -12,9 +12,9 @@ import fwsim
 from fwsim.models import Estimate, Fits, Model, Settings, Simulated, Truth
 from fwsim.numerics import performance
 from fwsim.report.figures import trends
+from fwsim.report.figures.canvas import StyledFigure
 from fwsim.report.figures.frame import Frame
 from fwsim.report.marked import MarkedView
-from fwsim.report.style import render
 from fwsim.study.summaries import evidence
 from tests.support import ROOT, cli, small_config
 
@@ -168,11 +168,9 @@ def test_figures_mark_what_misleads_and_keep_shares_within_bounds(study):
 
 @pytest.mark.parametrize("last", [1901, 1904, 1920])
 def test_any_plot_of_years_has_whole_ticks(last):
-    from matplotlib.figure import Figure
-
-    axes = Figure().add_subplot()
+    axes = StyledFigure().add_subplot()
     axes.plot([1900, last], [0, 1])
-    render(axes.figure, "svg")
+    axes.figure.render("svg")
     assert (axes.get_xticks() % 1 == 0).all()
 
 

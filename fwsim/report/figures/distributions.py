@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from fwsim.models.figure_parts import COLOURS
+from fwsim.models.meanings import Meaning
 from fwsim.numerics import Array
 from fwsim.report.figures.frame import MOST_PANELS, Frame, Plate, add_legend, new_panels, plain, symbol
 from fwsim.study.config.grid import label_text
@@ -34,7 +35,7 @@ def distributions(frame: Frame, inventory: Inventory) -> Iterator[Plate]:
             page = [page[i] for i in sorted({0, len(page) // 2, len(page) - 1})]
         scenarios = [each[""] for each in page]
         fits = [_generating_fits(inventory, each) for each in scenarios]
-        found = {name: _errors(name, scenarios, fits) for name in manifest.parameters}
+        found = {name: _errors(name, scenarios, fits) for name in manifest.parameters if name not in manifest.derived}
         shown = [(name, *pair) for name, pair in found.items() if pair[0]][:MOST_PANELS]
         if not shown:
             continue
@@ -45,8 +46,12 @@ def distributions(frame: Frame, inventory: Inventory) -> Iterator[Plate]:
         for (name, errors, is_log), (axes, is_first, is_lowest) in zip(shown, panels, strict=True):
             legend |= _draw(axes, errors, data_models)
             axes.set_yticks(range(len(ridges)), ridges if is_first else [""] * len(ridges))
-            axes.set(title=plain(symbol(name), 22), ylabel=plain(symbol(frame.x or ""), 20) if is_first else "")
-            axes.set_xlabel(("log(estimate / truth)" if is_lowest else "") if is_log else "estimate − truth")
+            axes.set(title=plain(frame.title(name), 22), ylabel=plain(symbol(frame.x or ""), 20) if is_first else "")
+            if not is_log:
+                unit = frame.view.meanings.get(name, Meaning("")).unit
+                axes.set_xlabel(plain(f"estimate − truth ({unit})" if unit else "estimate − truth", 24))
+            elif is_lowest:
+                axes.set_xlabel("log(estimate / truth)")
         add_legend(figure, legend)
         caption = (
             "Sampling distributions under the generating model. Each histogram is scaled to its own peak, and the "

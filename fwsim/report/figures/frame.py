@@ -18,6 +18,7 @@ from fwsim.report.summaries import Record, View, grouped
 from fwsim.study.config.grid import Label, label_text
 
 MOST_PANELS = 24
+MOST_FIGURES = 8  # of one kind
 WIDTH = 7.2  # inches: two columns of a journal
 
 _GREEK = dict(zip(["alpha", "beta", "epsilon", "eta", "kappa", "mu", "sigma"], "αβεηκμσ", strict=True))
@@ -63,6 +64,12 @@ class Frame:
         self.x_levels: list[Label] = self.levels[self.x] if self.x else [""]
         if self.is_numeric:
             self.x_levels.sort()
+
+    def title(self, name: str) -> str:
+        """Of a parameter's panel."""
+        if not (meaning := self.view.meanings.get(name)):
+            return symbol(name)
+        return meaning.name if self.view.in_words(name) == name else f"{symbol(name)}: {meaning.name}"
 
     def position(self, record: Record) -> float:
         if self.x is None:

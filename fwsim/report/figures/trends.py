@@ -11,12 +11,13 @@ from matplotlib.axes import Axes
 
 from fwsim.models.figure_parts import COLOURS
 from fwsim.numerics.performance import wilson_interval
-from fwsim.report.figures.frame import MOST_PANELS, Frame, Plate, add_legend, naming, new_panels, numbers, plain, symbol
+from fwsim.report.figures.frame import MOST_PANELS, Frame, Plate, add_legend, naming, new_panels, numbers, plain
 from fwsim.report.summaries import Record, grouped
 from fwsim.study.summaries import evidence
 
 _Z = 1.96
 _BANDS = "Bands and bars are 95% Monte Carlo intervals."
+_PULLED = "pulled by a bound or by wild fits"
 _MOST_COLOURS = 4  # levels of an axis that share a panel
 _DASHES = ["-", "--", ":", "-."]
 _MARKERS = "os^Dv"
@@ -70,31 +71,31 @@ def failures(frame: Frame) -> Iterator[Plate]:
     yield from _by_scenario(frame, lines, "failures", caption, "share of fits")
 
 
-def bias(frame: Frame) -> Iterator[Plate]:
-    records = frame.view.table("bias").to_pylist()
+def bias(frame: Frame, of_derived: bool = False) -> Iterator[Plate]:
+    records, prefix = _estimates(frame, of_derived)
     # A parameter that can be zero or negative has no log.
     natural = {each["parameter"] for each in records if each["log_bias"] is None and each["bias"] is not None}
-    records = [each | {"doubt": "pulled by a bound or by wild fits" * evidence.mean_misleads(each)} for each in records]
-    logged = [_point(each, "log_bias", "mcse") for each in records if each["parameter"] not in natural]
+    records = [{**each, "doubt": _PULLED if evidence.mean_misleads(each) else ""} for each in records]
+    logged = [_point(frame, each, "log_bias", "mcse") for each in records if each["parameter"] not in natural]
     caption = "the mean of log(estimate / truth) under the generating model. Where fits sit on a bound, it depends"
-    yield from _by_quantity(frame, logged, "log_bias", f"Log-bias: {caption} on that bound.", "log-bias", 0)
-    others = [_point(each, "bias", "bias_mcse") for each in records if each["parameter"] in natural]
-    yield from _by_quantity(frame, others, "bias", "Bias: the mean of estimate − truth.", "bias", 0)
+    yield from _by_quantity(frame, logged, f"{prefix}log_bias", f"Log-bias: {caption} on that bound.", "log-bias", 0)
+    others = [_point(frame, each, "bias", "bias_mcse") for each in records if each["parameter"] in natural]
+    yield from _by_quantity(frame, others, f"{prefix}bias", "Bias: the mean of estimate − truth.", "bias", 0)
 
 
-def coverage(frame: Frame) -> Iterator[Plate]:
-    records = frame.view.table("bias").to_pylist()
+def coverage(frame: Frame, of_derived: bool = False) -> Iterator[Plate]:
+    records, prefix = _estimates(frame, of_derived)
     points = [
         {
-            **_point(each, "coverage", "coverage_mcse"),
+            **_point(frame, each, "coverage", "coverage_mcse"),
             "band": wilson_interval(each["coverage"], evidence.intervals_counted(each)),
             "doubt": f"under {evidence.LOW_COVERAGE:.0%}" * evidence.undercovers(each),
         }
         for each in records
         if each["coverage"] is not None
     ]
-    caption = "How often the 95% interval holds the true value. The grey line is 0.95."
-    yield from _by_quantity(frame, points, "coverage", caption, "coverage", 0.95)
+    caption = "How often the generating model's 95% interval holds the true value. The grey line is 0.95."
+    yield from _by_quantity(frame, points, f"{prefix}coverage", caption, "coverage", 0.95)
 
 
 def outcomes(frame: Frame, labels: Mapping[str, str]) -> Iterator[Plate]:
@@ -111,8 +112,15 @@ def outcomes(frame: Frame, labels: Mapping[str, str]) -> Iterator[Plate]:
     yield from _by_quantity(frame, points, "outcomes", "Outcomes, as means over replicates.", "mean", None)
 
 
-def _point(record: Record, value: str, error: str) -> Record:
-    names = {"panel": symbol(record["parameter"]), "line": record["data_model"]}
+def _estimates(frame: Frame, of_derived: bool) -> tuple[list[Record], str]:
+    """Rows of `bias`, and what the names of their figures start with."""
+    if of_derived:
+        return [each for each in frame.view.records("bias") if each["is_derived"]], "derived_"
+    return frame.view.parameter_records(), ""
+
+
+def _point(frame: Frame, record: Record, value: str, error: str) -> Record:
+    names = {"panel": frame.title(record["parameter"]), "line": record["data_model"]}
     return {**record, **names, "value": record[value], "mcse": record[error]}
 
 

@@ -10,6 +10,7 @@ from fwsim.study.summaries.evidence import FEWEST_TO_REASSURE, LARGE_BIAS, Flaw,
 from fwsim.tables.sheet import number
 
 _MOST_NAMES = 3
+_MOST_IN_WORDS = 2
 _MOST_OUTCOMES = 3
 _FLAWS = [  # a parameter is named under the first that it has
     (inestimable, "cannot be estimated", "cannot be estimated"),
@@ -21,15 +22,10 @@ _WORTHWHILE = math.log(1.25)  # a change in RMSE
 
 def estimation(view: View) -> Iterator[str]:
     """Flaws that the largest sample does not cure come first, each at its worst."""
-    records = [each for each in view.records("bias") if each["n_used"]]
+    records = [each for each in view.parameter_records() if each["n_used"]]
     for (data_model,), own in grouped(records, ["data_model"]).items():
-        largest, parts, named = view.at_largest(own), [], set[str]()
-        for judge, singular, plural in _FLAWS:
-            if flaws := _worst([each for each in largest if each["parameter"] not in named], judge, len(records)):
-                parts.append(f"{_named(flaws)} {singular if len(flaws) == 1 else plural}")
-                if judge is biased:
-                    parts[-1] += _worst_setting(view, largest, *next(iter(flaws.items())), len(records))
-                named.update(flaws)
+        largest = view.at_largest(own)
+        parts, named = flaws_among(view, largest, len(records))
         where = view.with_data(data_model) + (f" at {view.place(largest[0], [SAMPLE_SIZE])}" if view.grows else "")
         if parts and (settings := len(grouped(largest, view.varying))) > 1:
             where += f"{',' if where else ''} in one or more of {settings:,} settings"
@@ -43,6 +39,18 @@ def estimation(view: View) -> Iterator[str]:
         if small := list(dict.fromkeys(name for judge, _, _ in _FLAWS for name in _worst(rest, judge, len(records)))):
             text += f" Smaller samples {'also' if named else 'clearly'} misjudge {listed(small, _MOST_NAMES)}."
         yield text[0].upper() + text[1:]
+
+
+def flaws_among(view: View, records: Sequence[Record], among: int) -> tuple[list[str], set[str]]:
+    """A clause for each kind of flaw, and the names in them."""
+    parts, named = [], set[str]()
+    for judge, singular, plural in _FLAWS:
+        if flaws := _worst([each for each in records if each["parameter"] not in named], judge, among):
+            parts.append(f"{_named(view, flaws)} {singular if len(flaws) == 1 else plural}")
+            if judge is biased:
+                parts[-1] += _worst_setting(view, records, *next(iter(flaws.items())), among)
+            named.update(flaws)
+    return parts, named
 
 
 def _worst(records: Sequence[Record], judge: Callable[[Record, int], Flaw | None], among: int) -> dict[str, Flaw]:
@@ -61,11 +69,11 @@ def _worst_setting(view: View, records: Sequence[Record], name: str, flaw: Flaw,
     return f" (worst at {view.place(worst[0], axes)})" if axes else ""
 
 
-def _named(flaws: dict[str, Flaw]) -> str:
-    """The worst few with their sizes, and the next by name alone."""
-    parts = [
-        f"{name} ({flaw.text})" if place < 2 and flaw.text else name for place, (name, flaw) in enumerate(flaws.items())
-    ]
+def _named(view: View, flaws: dict[str, Flaw]) -> str:
+    """The worst few in words and with their sizes, and the next by their symbols alone."""
+    parts = list(flaws)
+    for place, (name, flaw) in enumerate(list(flaws.items())[:_MOST_IN_WORDS]):
+        parts[place] = view.in_words(name) + (f" ({flaw.text})" if flaw.text else "")
     return listed(parts, 2 * _MOST_NAMES)
 
 
@@ -73,7 +81,7 @@ def gains_in_precision(view: View) -> Iterator[tuple[tuple[str, str], str]]:
     """The RMSEs of one scenario are correlated. The SE of their log ratio is at most the sum of their relative SEs."""
     pairs = [
         (base, other)
-        for base, *others in grouped(view.records("bias"), [*view.varying, "parameter"]).values()
+        for base, *others in grouped(view.parameter_records(), [*view.varying, "parameter"]).values()
         for other in others
         if base["rmse"] and other["rmse"] and None not in (base["rmse_mcse"], other["rmse_mcse"])
     ]

@@ -8,7 +8,7 @@ from fwsim.numerics.performance import share_error
 from fwsim.report.findings.words import in_some, listed, percent, percent_span
 from fwsim.report.summaries import SAMPLE_SIZE, Record, View, grouped
 from fwsim.study.config.grid import label_text
-from fwsim.study.config.truths import TRUTH_AXIS, weight_in
+from fwsim.study.config.truths import TRUTH_AXIS, weights_of
 from fwsim.study.summaries.evidence import is_clear_change_in_rate, share_limits
 
 TARGET = 0.8
@@ -40,12 +40,13 @@ def picking(view: View) -> Iterator[str]:
 
 def _over_possible_truths(view: View) -> Iterator[str]:
     """The chance that a design gave for the plan that it saved. The truths share their noise, so SEs are averaged."""
-    if TRUTH_AXIS not in view.varying or not all(map(weight_in, view.levels[TRUTH_AXIS])):
+    weight_of = weights_of(view.manifest.config)
+    if TRUTH_AXIS not in view.varying or not weight_of:
         return
     others = [axis for axis in view.varying if axis != TRUTH_AXIS]
     records = [each for each in view.records("selection") if each["is_true"] and each["n_used"] + each["n_failed"]]
     for own in list(grouped(records, [*others, "data_model"]).values())[:_MOST_CURVES]:
-        weights = [weight_in(each[TRUTH_AXIS]) or 0.0 for each in own]
+        weights = [weight_of[str(each[TRUTH_AXIS])] for each in own]
         counts = [each["n_used"] + each["n_failed"] for each in own]
         rates = [(each["rate"] or 0) * each["n_used"] / count for each, count in zip(own, counts, strict=True)]
         error = fmean(map(share_error, rates, counts), weights)

@@ -1,0 +1,211 @@
+"""Arranges a fit's predictions as panels of points and lines. Nothing is drawn here."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fwsim.models.figure_parts import MOST_LEVELS
+from fwsim.models.predictions import Prediction
+from fwsim.numerics import Array
+
+TIME, SITE, SCENARIO, DATA_MODEL = "time", "site", "scenario", "data_model"
+
+Levels: TypeAlias = tuple[tuple[str, Any], ...]  # headings and their values, which tell one line from another
+_Columns: TypeAlias = Mapping[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Line:
+    kind: str
+    candidate: str
+    levels: Levels
+    x: NDArray[Any]
+    estimate: Array
+    lower: Array
+    upper: Array
+
+
+@dataclass(frozen=True)
+class Points:
+    """Observations. They belong to the line with these levels, or with None to no line in particular."""
+
+    levels: Levels | None
+    x: NDArray[Any]
+    y: Array
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    along: str
+    variable: str
+    lines: Sequence[Line]
+    points: Sequence[Points]
+
+    @property
+    def is_by_name(self) -> bool:
+        """Whether it runs along names, such as sources, and not along numbers or dates."""
+        return _is_text(self.lines[0].x)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """A `Prediction`, with every column at full length."""
+
+    kind: str
+    variable: str
+    candidate: str
+    at: _Columns
+    values: Array  # [estimate, lower, upper or observed; row]
+
+    @property
+    def along(self) -> str:
+        return next(iter(self.at))
+
+    def take(self, rows: NDArray[np.intp]) -> "_Rows":
+        return replace(self, at={name: column[rows] for name, column in self.at.items()}, values=self.values[:, rows])
+
+    def split(self, names: Sequence[str]) -> Iterator[tuple[Levels, "_Rows"]]:
+        names = [name for name in names if name in self.at]
+        places: dict[Levels, list[int]] = {}
+        columns = [self.at[name].tolist() for name in names]
+        for row in range(self.values.shape[1]):
+            pairs = zip(names, (column[row] for column in columns), strict=True)
+            places.setdefault(tuple(pair for pair in pairs if _is_given(pair[1])), []).append(row)
+        return ((levels, self.take(np.array(rows))) for levels, rows in places.items())
+
+
+def panels_of(predictions: Iterable[Prediction], title: str = "") -> list[Panel]:
+    """Curves through data come first, then series over time, and then curves that have no data."""
+    every = _of_first_candidates(_rows(each) for each in predictions if each.at and each.kind != "residual")
+    homes: dict[tuple[Levels, str, str], list[_Rows]] = {}
+    for rows in every:
+        for site, some in rows.split([SITE] if rows.along == TIME else []):
+            homes.setdefault((site, some.variable, some.along), []).append(some)
+    panels: list[Panel] = []
+    for (site, variable, along), own in homes.items():
+        fitted = [rows for rows in own if rows.kind == "fitted"]
+        if not fitted and along != TIME:  # a series of kills, say, that also tells the density of each
+            fitted = [rows for rows in every if (rows.kind, rows.variable, rows.along) == ("fitted", variable, TIME)]
+        if lines := _lines(own):
+            points = _points([rows for rows in fitted if along in rows.at], along, lines)
+            heading = ", ".join(filter(None, [title, *(str(name) for _, name in site)]))
+            panels += _within_limit(Panel(heading, along, variable, lines, points))
+    return sorted(panels, key=_rank)
+
+
+def _rank(panel: Panel) -> int:
+    kinds = {line.kind for line in panel.lines}
+    if "curve" in kinds:
+        return 0 if panel.points else 3
+    return 2 if kinds == {"fitted"} else 1
+
+
+def _rows(prediction: Prediction) -> _Rows:
+    numbers = (prediction.estimate, prediction.lower, prediction.upper, prediction.observed)
+    arrays = [*map(np.asarray, prediction.at.values()), *(np.asarray(each, float) for each in numbers)]
+    columns = np.broadcast_arrays(*map(np.atleast_1d, arrays))
+    at = dict(zip(prediction.at, columns, strict=False))
+    return _Rows(prediction.kind, prediction.variable, prediction.candidate, at, np.array(columns[len(at) :]))
+
+
+def _of_first_candidates(every: Iterable[_Rows]) -> list[_Rows]:
+    """Models give their best candidate first. Each data model has a best of its own."""
+    first: dict[tuple[Any, ...], str] = {}
+    kept = []
+    for rows in every:
+        for data_model, own in rows.split([DATA_MODEL]):
+            if first.setdefault((rows.kind, rows.variable, data_model), rows.candidate) == rows.candidate:
+                kept.append(own)
+    return kept
+
+
+def _is_text(column: NDArray[Any]) -> bool:
+    return column.dtype.kind in "USb" or (column.dtype.kind == "O" and any(isinstance(each, str) for each in column))
+
+
+def _is_given(value: Any) -> bool:
+    return bool(value is not None and value == value and value != "")
+
+
+def _lines(home: Sequence[_Rows]) -> list[Line]:
+    """What is expected of each observation is drawn only where there is no curve or state to draw."""
+    has_better = any(rows.kind in ("curve", "state") for rows in home)
+    pieces: dict[tuple[str, Levels], list[_Rows]] = {}
+    for rows in home:
+        if rows.kind != "fitted" or not has_better:
+            for levels, own in rows.split(_telling_apart(rows)):
+                pieces.setdefault((rows.kind, levels), []).append(own)
+    lines = []
+    for (kind, levels), parts in pieces.items():
+        x = np.concatenate([rows.at[rows.along] for rows in parts])
+        estimate, lower, upper, _ = np.concatenate([rows.values for rows in parts], axis=1)
+        order = np.arange(len(x)) if _is_text(x) else np.argsort(x, kind="stable")
+        if np.isfinite(estimate).any():
+            lines.append(Line(kind, parts[0].candidate, levels, x[order], estimate[order], lower[order], upper[order]))
+    return _without_shared_levels(lines)
+
+
+def _telling_apart(rows: _Rows) -> list[str]:
+    """Text always does. A number does on a curve, unless it only moves along with the x axis."""
+    others = [name for name in rows.at if name not in (rows.along, SITE if rows.along == TIME else None)]
+    words = [name for name in others if _is_text(rows.at[name])]
+    if rows.kind != "curve":
+        return words
+    sweeps_once = all(
+        (np.diff(own.at[rows.along]) > 0).all() for _, own in rows.split(words) if not _is_text(rows.at[rows.along])
+    )
+    return [name for name in others if name in words or not sweeps_once or len(np.unique(rows.at[name])) == 1]
+
+
+def _without_shared_levels(lines: Sequence[Line]) -> list[Line]:
+    """A value that every line of a kind has tells none from another. A scenario is named even if it is alone."""
+    shared: dict[str, set[tuple[str, Any]]] = {}
+    for line in lines:
+        own = {pair for pair in line.levels if pair[0] != SCENARIO}
+        shared[line.kind] = shared.get(line.kind, own) & own
+    return [
+        replace(line, levels=tuple(pair for pair in line.levels if pair not in shared[line.kind])) for line in lines
+    ]
+
+
+def _points(fitted: Sequence[_Rows], along: str, lines: Sequence[Line]) -> list[Points]:
+    """Every data model is fitted to the same observations, so those are drawn once."""
+    known = {_apart_from_data_model(line.levels): line.levels for line in reversed(lines) if line.kind != "projection"}
+    names = list(dict.fromkeys(name for levels in known for name, _ in levels))
+    data_models = [[levels for levels, _ in rows.split([DATA_MODEL])] for rows in fitted]
+    found: dict[Levels | None, list[_Rows]] = {}
+    for rows, data_model in zip(fitted, data_models, strict=True):
+        if data_model == data_models[0]:
+            for levels, own in rows.split(names):
+                found.setdefault(known.get(levels) if names else None, []).append(own)
+    points = []
+    for owner, parts in found.items():
+        x = np.concatenate([rows.at[along] for rows in parts])
+        y = np.concatenate([rows.values[3] for rows in parts])
+        if (is_seen := np.isfinite(y)).any():
+            points.append(Points(owner, x[is_seen], y[is_seen]))
+    return points
+
+
+def _apart_from_data_model(levels: Levels) -> Levels:
+    return tuple(pair for pair in levels if pair[0] != DATA_MODEL)
+
+
+def _within_limit(panel: Panel) -> list[Panel]:
+    """Levels are never merged. With more than can be told apart, they are dealt evenly among several panels."""
+    levels = list(dict.fromkeys(line.levels for line in panel.lines))
+    if len(levels) <= MOST_LEVELS:
+        return [panel]
+    count = -(-len(levels) // MOST_LEVELS)
+    size = -(-len(levels) // count)
+    panels = []
+    for first in range(0, len(levels), size):
+        own = levels[first : first + size]
+        lines = [line for line in panel.lines if line.levels in own]
+        points = [each for each in panel.points if each.levels is None or each.levels in own]
+        panels.append(replace(panel, lines=lines, points=points))
+    return panels

@@ -1,0 +1,199 @@
+"""The report of a fit: one page for a thesis, and a short form of it for a notebook."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fwsim.errors import InputError
+from fwsim.fitting.findings import Findings, Part
+from fwsim.models.checks import CheckSheet
+from fwsim.report import document
+from fwsim.report.document import Numbering, bullets, paragraphs, subsection
+from fwsim.report.labels import Labels
+from fwsim.report.style import require_matplotlib
+from fwsim.tables.atomic import write_file
+from fwsim.tables.sheet import Sheet, counted
+
+if TYPE_CHECKING:
+    from fwsim.report.figures.frame import Plate
+
+log = logging.getLogger(__name__)
+
+_MOST_GROUPS = 50  # with their own tables
+_MOST_METHODS = 6
+_LARGEST_SVG = 2_000_000  # bytes. A browser is slow to draw more
+_SCREEN_DPI = 150
+
+
+def check_report(path: str) -> None:
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--report {path}: the name must end in .html.")
+    require_matplotlib("--report")
+
+
+def write_fit_page(findings: Findings, path: str, labels: Labels) -> str:
+    page = fit_page(findings, labels)
+    write_file(Path(path), page.encode(errors="replace"))
+    return page
+
+
+def fit_page(findings: Findings, labels: Labels) -> str:
+    require_matplotlib("A report")
+    numbering = Numbering()
+    figures, diagnostics = _figures(findings, labels, numbering)
+    sections = {
+        "Conclusion": _conclusion(findings),
+        "Figures": figures,
+        "Estimates": "".join(_estimates(findings, numbering)),
+        "Checks": "".join(_checks(findings, numbering)) + diagnostics,
+        "Methods": _methods(findings),
+        "Record": _record(findings),
+    }
+    return document.page(_title(findings), "", sections)
+
+
+def _title(findings: Findings) -> str:
+    [data, *_] = [each.name for each in findings.record.inputs if not each.name.endswith((".yaml", ".yml", ".py"))]
+    return f"The {Path(findings.model).name} model, fitted to {Path(data).name}"
+
+
+def _conclusion(findings: Findings) -> str:
+    """Each doubt is marked where it stands."""
+    lines = []
+    for line in filter(None, findings.conclusion.split("\n")):
+        doubted = any(
+            " ".join(doubt.split()) in line for part in findings.parts[:_MOST_GROUPS] for doubt in part.doubts
+        )
+        lines.append(paragraphs([line], "caution" if doubted else ""))
+    return "".join(lines) + subsection("Remarks", bullets(findings.remarks))
+
+
+def _figures(findings: Findings, labels: Labels, numbering: Numbering) -> tuple[str, str]:
+    """Those of the fit, and the model's own plot. That one takes the place of the fit's, if there are none."""
+    from fwsim.report.figures.fit_plates import own_plot, plates
+    from fwsim.report.figures.frame import Plate
+
+    cautions: list[str] = []
+    warning = " The model failed a check, so the fit may mislead." if findings.doubts else ""
+    drawn = [_figure(plate, warning, numbering, cautions) for plate in plates(findings, labels, cautions)]
+    diagnostics = ""
+    if own := own_plot(findings, Labels() if drawn else labels):
+        plate = Plate("plot", "The model's own view of the data and the fits, as --plot draws it.", own)
+        if drawn:
+            diagnostics = _figure(plate, "", numbering, cautions, is_for_print=False)
+        else:
+            drawn.append(_figure(plate, warning, numbering, cautions))
+    elif not drawn and labels != Labels():
+        raise InputError("this model draws no figure, so there are no axes to label. Leave out the labels.")
+    cautions = list(dict.fromkeys(cautions))
+    for caution in cautions:
+        log.warning("%s", caution)
+    return "".join(drawn) + paragraphs(cautions, "note"), diagnostics
+
+
+def _figure(plate: "Plate", warning: str, numbering: Numbering, cautions: list[str], is_for_print: bool = True) -> str:
+    figure = plate.figure
+    files = {"svg": figure.render("svg")}
+    figure.set_layout_engine("none")  # laying it out is half the cost, and once is enough
+    shown = "svg", files["svg"]
+    if len(files["svg"]) > _LARGEST_SVG:
+        shown = "png", figure.render("png", _SCREEN_DPI)
+        del files["svg"]
+    links = ""
+    if is_for_print:
+        links = document.downloads(plate.name, files | {kind: figure.render(kind) for kind in ("pdf", "png")})
+        cautions.extend(filter(None, [figure.find_fonts()]))
+    return numbering.figure(plate.caption + warning, figure.get_figwidth(), *shown, links)
+
+
+def _estimates(findings: Findings, numbering: Numbering) -> Iterator[str]:
+    if not findings.parts:
+        yield from (numbering.table(sheet) for sheet in findings.sheets if not _is_told_elsewhere(findings, sheet))
+        return
+    if not findings.is_in_full:
+        yield from map(numbering.table, findings.overview)
+    for part in findings.parts[:_MOST_GROUPS]:
+        body = "".join(map(numbering.table, [*part.sheets, *_glossary(part)]))
+        if findings.is_in_full:
+            yield subsection(part.title, body)
+        else:
+            yield document.folded(part.title, paragraphs([part.conclusion], "caution" if part.doubts else "") + body)
+    if len(findings.parts) > _MOST_GROUPS:
+        yield paragraphs([f"These are the first {_MOST_GROUPS} of {len(findings.parts):,} groups. --out has them all."])
+    if findings.is_in_full:
+        yield from map(numbering.table, findings.overview)
+
+
+def _is_told_elsewhere(findings: Findings, sheet: Sheet) -> bool:
+    return isinstance(sheet, CheckSheet) or (not sheet.headings and sheet.title == findings.columns_used)
+
+
+def _glossary(part: Part) -> Iterator[Sheet]:
+    """For the estimates that the tables give by their symbols alone."""
+    cells = [cell for sheet in part.sheets for row in [sheet.headings, *sheet.rows] for cell in row]
+    told = " ".join([*cells, *(sheet.note for sheet in part.sheets)])
+    rows = [
+        [name, meaning.name, meaning.unit]
+        for name, meaning in part.meanings.items()
+        if name in cells and meaning.name not in told
+    ]
+    if rows:
+        yield Sheet("What the symbols stand for", ["symbol", "meaning", "unit"], rows, labels=3)
+
+
+def _checks(findings: Findings, numbering: Numbering) -> Iterator[str]:
+    if findings.parts:
+        checked = {part.title: part.check_sheets for part in findings.parts[:_MOST_GROUPS]}
+    else:
+        checked = {"": [sheet for sheet in findings.sheets if isinstance(sheet, CheckSheet)]}
+    if not any(checked.values()):
+        yield paragraphs(["The fit was not tested against data sets simulated from it."])
+    for title, sheets in checked.items():
+        if body := "".join(map(numbering.table, sheets)):
+            yield subsection(title, body) if findings.is_in_full else document.folded(title, body)
+
+
+def _methods(findings: Findings) -> str:
+    """Groups that were analysed in the same way share their words."""
+    parts = findings.parts[:_MOST_GROUPS]
+    titles: dict[str, list[str]] = {}
+    for part in parts:
+        titles.setdefault(part.methods.text, []).append(part.title)
+    version = findings.record.versions.get("fwsim", "")
+    closing = f"The model was fitted with fwsim {version}."
+    if findings.by:
+        closing += f" The table was split by {' and '.join(findings.by)}, into {counted(len(findings.parts), 'group')}"
+        closing += " that could be fitted."
+    texts = [" ".join([*titles, closing]).strip()]
+    if len(titles) > 1:
+        texts = [*_by_group(titles), closing]
+    if not any(titles):
+        texts.append("This model does not describe its methods.")
+    references = sorted({reference for part in parts for reference in part.methods.references}, key=str.casefold)
+    return paragraphs(texts) + subsection("References", bullets(references, "references"))
+
+
+def _by_group(titles: dict[str, list[str]]) -> Iterator[str]:
+    for text, own in list(titles.items())[:_MOST_METHODS]:
+        yield f"Where {'; '.join(own)}: {text}"
+    if len(titles) > _MOST_METHODS:
+        yield "For the methods of another group, report on it alone with --where."
+
+
+def _record(findings: Findings) -> str:
+    record = findings.record
+    sums = "\n".join(f"{each.sha256 or '(no checksum)'}  {each.name}" for each in record.inputs)
+    return document.definitions(
+        {
+            "In Python" if record.is_python else "Command": document.verbatim(record.command),
+            "What was read": paragraphs([findings.columns_used]),
+            "SHA-256 checksums of the inputs": document.verbatim(sums) if sums else "",
+            "Versions": document.versions_used(record.versions),
+        }
+    )
+
+
+def notebook_html(findings: Findings) -> str:
+    sheets = [sheet for sheet in findings.sheets if not _is_told_elsewhere(findings, sheet)]
+    return document.fragment(findings.conclusion.split("\n"), findings.remarks, sheets)
