@@ -33,17 +33,19 @@ def run(
     jobs: int | None = None,
     shard: tuple[int, int] | None = None,
     progress: bool = True,
+    trust_edits: bool = False,
 ) -> Path:
     """Run or resume a study, and return its folder.
 
     `config` is a YAML file or a mapping with the same keys. `out` defaults to `results/<config's stem>`,
     and `jobs` to every core that is allowed. `shard=(i, n)` does the i-th of n parts, counting from 1.
+    `trust_edits` goes on after an edit to a plug-in's code that changes no number.
     """
     from pathlib import Path
 
     from fwsim.study.running.runner import run_study
 
-    return run_study(config, None if out is None else Path(out), replicates, jobs, shard, progress)
+    return run_study(config, None if out is None else Path(out), replicates, jobs, shard, progress, trust_edits)
 
 
 def summarize(path: str | PathLike[str]) -> list[Summary]:

@@ -16,7 +16,7 @@ from fwsim.fitting.request import FitRequest, ScenarioReader
 from fwsim.models.analysis import Analysis
 from fwsim.models.registry import load_model
 from fwsim.models.settings import SettingError
-from fwsim.models.table_fit import Group, Panel, TableFit, in_words, titled
+from fwsim.models.table_fit import NO_PREDICTIONS, Group, Panel, TableFit, in_words, titled
 from fwsim.models.validation import flag_for, option_error
 from fwsim.tables import check_output, write_table
 from fwsim.tables.atomic import write_file
@@ -91,7 +91,7 @@ def log_remarks(findings: Findings) -> None:
 def _read_groups(request: FitRequest, needs_predictions: bool) -> Groups:
     groups = Groups(table_fit_for(request.model, request))
     if needs_predictions and not groups.steps.has_predictions:
-        raise SettingError("predictions", "this model predicts no states, curves or fitted values. Leave it out.")
+        raise SettingError("predictions", NO_PREDICTIONS)
     groups.read()
     return groups
 

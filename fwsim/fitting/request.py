@@ -27,6 +27,9 @@ class _Shared(Settings):
     checks: Literal["all", "none"] = "all"
 
 
+SHARED_OPTIONS = (*_READING_OPTIONS, *_Shared.model_fields, "where")
+
+
 class FitRequest:
     """The engine's side of `fwsim.models.analysis.Request`."""
 

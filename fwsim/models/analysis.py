@@ -61,7 +61,7 @@ class Analysis:
     draw: Callable[["Figure"], None] | None = None
     """Fills the figure for --plot, and sets its size."""
     pilot_study: Callable[[], Mapping[str, Any]] | None = None
-    """As `Model.pilot_study`."""
+    """As `TableFit.pilot_study`."""
     conclusion: str = ""
     """What was found, in words. It is printed first."""
     doubts: Sequence[str] = ()

@@ -32,13 +32,19 @@ class Average(NamedTuple):
             value, lower, upper = map(number, self)
         if math.isnan(self.lower) and math.isnan(self.upper):
             return value
+        if math.isnan(self.upper):
+            return f"{value} (lower limit {lower}; the upper was not found)"
+        if math.isnan(self.lower):
+            return f"{value} (upper limit {upper}; the lower was not found)"
         if math.isfinite(self.lower) and math.isfinite(self.upper):
             return f"{value} ({lower} to {upper})"
         if math.isfinite(self.lower):
-            return f"{value} ({lower} or more, with no upper limit)"
-        if math.isfinite(self.upper):
-            return f"{value} ({upper} or less, with no lower limit)"
-        return f"{value} (with no limit on either side)"
+            limits = f"{lower} or more, with no upper limit"
+        elif math.isfinite(self.upper):
+            limits = f"{upper} or less, with no lower limit"
+        else:
+            limits = "without limit" if math.isinf(self.value) else "with no limit on either side"
+        return limits if math.isinf(self.value) else f"{value} ({limits})"
 
 
 class _Weighted(NamedTuple):

@@ -1,6 +1,6 @@
 """What a model is. One subclass of `Model` gets every study command, and `fwsim fit`.
 
-Start at `Model`, at the foot of this page: its seven members are all that a study needs. Its three bases hold the
+Start at `Model`, at the foot of this page: its seven members are all that a study needs. Its bases hold the
 optional ones, each with a default.
 
     settings ──simulate──▶ a batch of data sets ──fit──▶ a `Fits` for each candidate, set against `truth`
@@ -17,16 +17,13 @@ from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fwsim.errors import InputError
-from fwsim.models.analysis import Analysis, Request
 from fwsim.models.declarations import Declaration
+from fwsim.models.hooks import Hooks
 from fwsim.models.layouts import Layouts
 from fwsim.models.meanings import Meaning
 from fwsim.models.settings import Settings
 from fwsim.models.table_fit import Canvas, TableFit
 from fwsim.numerics.criteria import Criterion
-from fwsim.tables import Table
-from fwsim.tables.sheet import Sheet
 
 OK = "ok"
 
@@ -202,68 +199,24 @@ class _ForDesigns(Generic[Scenario, Fitting, Data]):
         return parameters if parameters.keys() <= type(settings).model_fields.keys() else {}
 
 
-class _ForTables(Generic[Data]):
-    """Optional members for `fwsim fit`. Only `read` is needed."""
+class _ForTables:
+    """Optional members for `fwsim fit`: its `TableFit`, and what must be known before there is a table."""
 
+    table_fit: ClassVar[type[TableFit[Any, Any]] | None] = None
+    """How a user's table is read, fitted and described."""
     table_options: type[Settings] = Settings
     """The options of `fwsim fit`. Each field becomes one, with its docstring as the help."""
-    ranking_columns: ClassVar[Mapping[str, str]] = {}
-    """The extra columns that `fwsim fit` prints beside the criterion, with their headings."""
-    table_fit: ClassVar[type[TableFit[Any, Any]] | None] = None
-    """Takes the place of the methods below, for further input tables or results other than ranked candidates."""
-
-    def read(self, table: Table, options: Any) -> Data:
-        """A user's table, as a batch of one data set."""
-        raise InputError("this model runs studies only: it has no `read` for tables.")
 
     def expected_columns(self, options: Any) -> Sequence[str]:
         """Names that help to find the header row beneath a title."""
         return ()
 
     def look_alikes(self, options: Any) -> Iterable[LookAlike]:
-        """With none, those named after an option that takes a column. This holds with a `table_fit` too."""
+        """With none, those named after an option that takes a column."""
         return ()
 
-    def conclusions(self, data: Data, rows: Sequence[Row], options: Any) -> Iterable[str]:
-        """Sentences on what the fits to one data set mean, to follow those on which candidate is best."""
-        return ()
 
-    def batch(self, data_sets: Sequence[Data]) -> Iterator[tuple[list[int], Data]]:
-        """Join the results of `read` into batches, each with the positions that it holds, to fit faster."""
-        return (([position], data) for position, data in enumerate(data_sets))
-
-    def remarks(self, data: Data, rows: Sequence[Row], options: Any) -> Iterable[str]:
-        """What a user should know about the fits to one data set."""
-        return ()
-
-    def sheets(self, data: Data, rows: Sequence[Row], options: Any) -> Iterable[Sheet]:
-        """Further tables to print after the fits to one data set."""
-        return ()
-
-    def plot(self, figure: Canvas, data: Data, rows: Sequence[Row], options: Any) -> tuple[float, float]:
-        """Draw one data set and its fits, for `fwsim fit --plot`. Return the width and height wanted, in inches."""
-        raise InputError("this model draws no plot. Leave out --plot.")
-
-    def pilot_study(self, data: Data, rows: Sequence[Row], options: Any) -> Mapping[str, Any]:
-        """The `grid`, `simulate` and `fit` blocks of a study whose truth is the best fit, for --save-config.
-
-        Add `truths`, a list of other settings that the data support, each with a `weight`, for designs to use.
-        """
-        raise InputError("this model cannot make a study from a fit. Leave out --save-config.")
-
-    def simulate_from_fit(self, data: Data, row: Row, options: Any, seed: int, replicates: range) -> Data | None:
-        """A batch with the design of `data`, simulated from one of its fits. `fwsim fit` checks the fit against it.
-
-        With None, the checks simulate the study of `pilot_study` instead, if that has the same design.
-        """
-        return None
-
-    def analyse(self, request: Request) -> Analysis | None:
-        """Takes over the whole command, --by included. `table_fit` does the same with less to write."""
-        return None
-
-
-class Model(_ForStudies[Scenario, Fitting], _ForDesigns[Scenario, Fitting, Data], _ForTables[Data], ABC):
+class Model(_ForStudies[Scenario, Fitting], _ForDesigns[Scenario, Fitting, Data], _ForTables, Hooks, ABC):
     """Subclasses take no constructor arguments, and keep no state between calls."""
 
     settings: type[Scenario]
@@ -288,7 +241,7 @@ class Model(_ForStudies[Scenario, Fitting], _ForDesigns[Scenario, Fitting, Data]
 
     @abstractmethod
     def write(self, data: Data) -> Iterable[Mapping[str, ArrayLike]]:
-        """The columns of each data set, in the form that `read` takes with its default options."""
+        """The columns of each data set, in the form that `table_fit` reads with its default options."""
 
     # Optional members, whose defaults are built from those above.
 
@@ -313,11 +266,6 @@ class Model(_ForStudies[Scenario, Fitting], _ForDesigns[Scenario, Fitting, Data]
     def declare(self, settings: Scenario, fitting: Fitting) -> Declaration:
         """What a design must know of the parameters and candidates. The default goes by the usual names."""
         return Declaration.usual(self.parameters(settings, fitting), fitting)
-
-    def fitting_for(self, table: Table, options: Any) -> Fitting:
-        """How to fit a user's table. By default, the options that are also fit settings carry over."""
-        shared = options.model_dump(include=set(self.fit_settings.model_fields), exclude_none=True)
-        return self.fit_settings(**shared)
 
 
 class WrittenModel(Model[Scenario, Fitting, Data]):

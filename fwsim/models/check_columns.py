@@ -1,10 +1,12 @@
-"""The columns and sentences of the checks, for a model whose results are not ranked candidates."""
+"""The columns and sentences of the checks, for every kind of result."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import pyarrow as pa
 
 from fwsim.models.checks import LEVEL, Checked, verdict
+from fwsim.tables.sheet import listed
 
 
 def in_words(checked: Checked, name: str) -> str:
@@ -16,12 +18,15 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def tally(every: Sequence[Checked | None], noun: str) -> Iterator[str]:
-    if tested := [each for each in every if each and each.p is not None]:
-        yield (
-            f"The model fails a check in {sum(bool(each.failures) for each in tested):,} of the {len(tested):,} {noun} "
-            f"that were checked, where chance alone would give about {LEVEL * len(tested):.2g}."
-        )
+def tally(every: Sequence[Checked | None], noun: str, subject: str = "The model") -> Iterator[str]:
+    if not (tested := [each for each in every if each and each.p is not None]):
+        return
+    failed = Counter(name for each in tested for name in dict.fromkeys(failure.name for failure in each.failures))
+    usual = f": most often {listed([name for name, _ in failed.most_common(3)])}" if failed else ""
+    yield (
+        f"{subject} fails a check in {sum(bool(each.failures) for each in tested):,} of the {len(tested):,} {noun} "
+        f"that were checked, where chance alone would give about {LEVEL * len(tested):.2g}{usual}."
+    )
 
 
 def with_check_columns(table: pa.Table, p_fit: float | None, failed_checks: str | None) -> pa.Table:

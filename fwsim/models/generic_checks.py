@@ -16,8 +16,8 @@ import numpy as np
 
 from fwsim.models import patterns
 from fwsim.models.base import Model, Row
-from fwsim.models.checks import SEED, Checked, Discrepancy, calibrated
-from fwsim.models.simulated_tables import Columns, NoSimulationsError, Simulations, simulate_like
+from fwsim.models.checks import Checked, Discrepancy, calibrated
+from fwsim.models.simulated_tables import Columns, NoSimulationsError, Simulations, Simulator, simulate_like
 from fwsim.numerics import Array
 
 log = logging.getLogger(__name__)
@@ -33,12 +33,10 @@ class _Measure:
     only_high: bool = False
 
 
-def check_by_simulation(
-    model: Model[Any, Any, Any], data: Any, best: Row, rows: Sequence[Row], options: Any, fitting: Any
-) -> Checked:
+def check_by_simulation(simulator: Simulator, data: Any, best: Row, rows: Sequence[Row]) -> Checked:
     try:
-        found = simulate_like(model, data, best, rows, options, fitting, SEED)
-        estimates = _estimates(model, found, best, fitting)
+        found = simulate_like(simulator, data, best, rows)
+        estimates = _estimates(simulator.model, found, best, simulator.fitting)
         measures = [each for name in found.responses for each in _measures(name, found.responses[name], found.design)]
         return calibrated(
             replace(each.check, scores=patterns.unusual(_unexplained(each.check.scores, estimates), each.only_high))

@@ -1,10 +1,9 @@
-"""The default `TableFit`: the fitter of the model's studies, with a row for each candidate, ranked."""
+"""The usual `TableFit`: the fitter of the model's studies, with a row for each candidate, ranked."""
 
 import logging
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -14,24 +13,25 @@ from fwsim.models import checks, derived
 from fwsim.models.analysis import Request
 from fwsim.models.averaging import Average
 from fwsim.models.base import OK, Model, Row
-from fwsim.models.check_columns import capitalised
+from fwsim.models.check_columns import capitalised, tally
 from fwsim.models.checks import Checked
-from fwsim.models.derived import CLEAR_DELTA
-from fwsim.models.derived import contenders as contenders
+from fwsim.models.derived import contenders
 from fwsim.models.generic_checks import check_by_simulation
 from fwsim.models.meanings import Meaning
+from fwsim.models.ranked_rows import estimate_names, fit_name, has_intervals, is_plausible, leaders, ranked
+from fwsim.models.ranked_sheets import MOST_RANKED_SHOWN, ranking_sheets
+from fwsim.models.ranked_words import best_cells, opening, tally_of_winners, verdict_on
 from fwsim.models.rows import fit_rows, schema_for
-from fwsim.models.table_fit import Canvas, Group, Remark, Size, TableFit, with_interval
-from fwsim.tables.sheet import Sheet, fixed, listed, number
+from fwsim.models.simulated_tables import Simulator
+from fwsim.models.table_fit import Canvas, Group, Remark, Size, TableFit
+from fwsim.tables.sheet import Sheet, listed
 from fwsim.tables.table import Key, Table
+
+__all__ = ["RankedFit", "Ranking", "contenders", "fit_name", "is_plausible", "leaders", "ranked", "ranking_sheets"]
 
 log = logging.getLogger(__name__)
 
-_PLAUSIBLE_DELTA = 4
-_MOST_ESTIMATES_SHOWN = 3
-_MOST_ESTIMATES_TOLD = 4
 _MOST_IN_OVERVIEW = 100
-_MOST_RANKED_SHOWN = 20
 _MOST_DOUBTED = 8
 
 
@@ -72,7 +72,7 @@ _Group: TypeAlias = Group[Any, Ranking]
 
 class RankedFit(TableFit[Any, Ranking]):
     model: Model[Any, Any, Any]
-    ranking_columns: ClassVar[Mapping[str, str]] = {}
+    ranking_columns: Mapping[str, str] = {}
     """The extra columns that are printed beside the criterion, with their headings."""
 
     def __init__(self, model: Model[Any, Any, Any], request: Request) -> None:
@@ -113,7 +113,27 @@ class RankedFit(TableFit[Any, Ranking]):
 
     def checked(self, data: Any, best: Row, rows: Sequence[Row]) -> Checked:
         """Test the best fit of one data model, usually by `checks.calibrated`."""
-        return check_by_simulation(self.model, data, best, rows, self.options, self.fitting)
+        if not self.can_simulate:
+            return Checked(why_not="the model cannot simulate from its fit")
+        simulator = Simulator(self.model, self.fitting, self.simulate_from_fit, self._pilot_from)
+        return check_by_simulation(simulator, data, best, rows)
+
+    def simulate_from_fit(self, data: Any, row: Row, seed: int, replicates: range) -> Any | None:
+        """A batch with the design of `data`, simulated from one of its fits, for the default `checked`.
+
+        With None, the checks simulate the study of `pilot_blocks` instead, if that has the same design.
+        """
+        return None
+
+    @property
+    def can_simulate(self) -> bool:
+        own = type(self)
+        return (
+            own.simulate_from_fit is not RankedFit.simulate_from_fit or own.pilot_blocks is not RankedFit.pilot_blocks
+        )
+
+    def _pilot_from(self, data: Any, rows: Sequence[Row]) -> Mapping[str, Any]:
+        return self.pilot_blocks(Group((), "", data, Ranking(pa.Table.from_pylist(rows), list(rows))))
 
     def examined(self, data: Any, ranking: Ranking) -> Ranking:
         """The place to add columns that only a user's own fits get."""
@@ -127,7 +147,7 @@ class RankedFit(TableFit[Any, Ranking]):
         return derived.with_averages(table, averages, names)
 
     def _meanings(self, group: _Group) -> dict[str, Meaning]:
-        names = _estimate_names(group.result.rows[0])
+        names = estimate_names(group.result.rows[0])
         return {name: meaning for name in names if (meaning := self.meaning(group, name))}
 
     def _derived(self, group: _Group) -> dict[str, Meaning]:
@@ -158,7 +178,7 @@ class RankedFit(TableFit[Any, Ranking]):
     def verdict(self, group: _Group, fits: Sequence[Row]) -> str:
         """Which candidate is best, of one data model's fits. They are in order."""
         is_doubted = checks.has_failed(fits[0]) or fits[0]["data_model"] in group.result.doubted
-        return _verdict(fits, self.model.criterion, is_doubted, self._meanings(group))
+        return verdict_on(fits, self.model.criterion, is_doubted, self._meanings(group))
 
     def main_fits(self, group: _Group) -> Sequence[Row]:
         """Those behind `answers`, best first. By default, of the last data model that has a fit."""
@@ -191,8 +211,10 @@ class RankedFit(TableFit[Any, Ranking]):
         for group in groups:
             for data_model, fits in ranked(group.result.rows).items():
                 rankings.setdefault(data_model, []).append(fits)
-        tallies = [_tally(each, self.model.criterion) for each in rankings.values()]
-        return " ".join([*_tally_of_checks(groups), *tallies])
+        tallies = [tally_of_winners(each, self.model.criterion) for each in rankings.values()]
+        checked = [each for group in groups for each in group.result.checked.values()]
+        noun = "groups" if len(rankings) == 1 else "pairs of a group and a data model"
+        return " ".join([*tally(checked, noun, "The best fit"), *tallies])
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:
         yield from self.ranking_sheets(group, group.result.rows)
@@ -217,7 +239,7 @@ class RankedFit(TableFit[Any, Ranking]):
         yield from self.model.remarks(group.data, rows, self.options)
         for status in dict.fromkeys(row["status"] for row in rows if row["status"] != OK):
             names = [fit_name(row) for row in rows if row["status"] == status]
-            failed = listed(names) if len(names) > _MOST_RANKED_SHOWN else ", ".join(names)
+            failed = listed(names) if len(names) > MOST_RANKED_SHOWN else ", ".join(names)
             yield Remark(f"Failed ({status}), and left out: {failed}.", f"failed {status}")
         for row in (
             row for fits in ranked(rows).values() for row in fits[: _MOST_DOUBTED if self.model.criterion else None]
@@ -247,7 +269,7 @@ class RankedFit(TableFit[Any, Ranking]):
         if self.model.criterion is None:
             return [Sheet(f"Fitted {len(groups):,} data sets. --out writes every fit.", [], [])]
         rows = [
-            [*group.key, data_model, *_best_cells(fits)]
+            [*group.key, data_model, *best_cells(fits)]
             for group in groups[:_MOST_IN_OVERVIEW]
             for data_model, fits in ranked(group.result.rows).items()
         ]
@@ -260,7 +282,7 @@ class RankedFit(TableFit[Any, Ranking]):
         if len(groups) > self.most_in_full:
             rows = [row for group in groups for row in group.result.rows]
             failed, vague = sum(row["status"] != OK for row in rows), sum(bool(row["unidentified"]) for row in rows)
-            if any(map(_has_intervals, rows)):
+            if any(map(has_intervals, rows)):
                 yield (
                     f"Of {len(rows)} fits, {failed} failed, and {vague} have a parameter that the data cannot "
                     "identify. The columns status and unidentified say which."
@@ -269,130 +291,12 @@ class RankedFit(TableFit[Any, Ranking]):
                 yield f"Of {len(rows)} fits, {failed} failed. The column status says which."
 
 
-def fit_name(row: Row) -> str:
-    return str(row["candidate"]) if row["data_model"] == "observed" else f"{row['candidate']} ({row['data_model']})"
-
-
-def is_plausible(row: Row) -> bool:
-    return row["delta"] is not None and row["delta"] <= _PLAUSIBLE_DELTA
-
-
-def ranked(rows: Sequence[Row]) -> dict[str, list[Row]]:
-    """The fits of each data model, best first. Likelihoods of different data cannot be compared."""
-    by_data_model: dict[str, list[Row]] = {row["data_model"]: [] for row in rows}
-    for row in sorted(rows, key=lambda row: (row["delta"] is None, row["delta"])):
-        by_data_model[row["data_model"]].append(row)
-    return by_data_model
-
-
-def leaders(rows: Sequence[Row]) -> list[Row]:
-    """The best fit of each data model that has one. Where none is ranked, the first."""
-    found = (next((row for row in fits if row["status"] == OK), None) for fits in ranked(rows).values())
-    return [row for row in found if row is not None]
-
-
 def _on_checks(ranking: Ranking) -> Iterator[tuple[Checked, str]]:
     for row in leaders(ranking.rows):
         if checked := ranking.checked.get(row["data_model"]):
             first, *rest = checks.verdict(checked, row["candidate"])
-            first = _opening(row, first) if len(ranking.checked) > 1 else capitalised(first)
+            first = opening(row, first) if len(ranking.checked) > 1 else capitalised(first)
             yield checked, " ".join([first, *rest])
-
-
-def _tally_of_checks(groups: Sequence[_Group]) -> Iterator[str]:
-    tested = [own for group in groups if (own := [each for each in group.result.checked.values() if each.p])]
-    if not tested:
-        return
-    failed = [{failure.name for each in own for failure in each.failures} for own in tested]
-    count, by_chance = sum(map(bool, failed)), checks.LEVEL * sum(map(len, tested))
-    names = [name for name, _ in Counter(name for own in failed for name in sorted(own)).most_common(3)]
-    yield (
-        f"The best fit fails a check in {count:,} of {len(tested):,} groups, where chance alone would give about "
-        f"{by_chance:.2g}{f': most often {listed(names)}' if names else ''}."
-    )
-
-
-def _close_rivals(fits: Sequence[Row]) -> list[str]:
-    return [row["candidate"] for row in fits[1:] if is_plausible(row)]
-
-
-def _is_contested(fits: Sequence[Row]) -> bool:
-    return len(fits) > 1 and fits[1]["delta"] is not None
-
-
-def _best_cells(fits: Sequence[Row]) -> list[str]:
-    if fits[0]["status"] != OK:
-        return ["-", "-", fits[0]["status"]]
-    note = "close" if _close_rivals(fits) else "rivals failed" if any(row["status"] != OK for row in fits) else ""
-    note = "failed a check" if checks.has_failed(fits[0]) else note
-    return [fits[0]["candidate"], fixed(fits[0]["weight"], 3), note]
-
-
-def _opening(row: Row, text: str) -> str:
-    is_only = row["data_model"] == "observed"
-    return capitalised(text) if is_only else f"With {row['data_model']} data, {text}"
-
-
-def _verdict(fits: Sequence[Row], criterion: str | None, is_doubted: bool, meanings: Mapping[str, Meaning]) -> str:
-    """On the fits of one data model, best first."""
-    best, failed = fits[0], [row["candidate"] for row in fits if row["status"] != OK]
-    if len(failed) == len(fits):
-        return _opening(best, f"no candidate could be fitted ({listed(sorted({row['status'] for row in fits}))}).")
-    if criterion is None:
-        best = next(row for row in fits if row["status"] == OK)
-        text = f"the candidates are not ranked, and the first is {best['candidate']}."
-    elif not _is_contested(fits):
-        text = f"only {best['candidate']} was ranked, so nothing was compared."
-    elif rivals := _close_rivals(fits):
-        text = (
-            f"the best candidate is {best['candidate']} ({criterion} weight {best['weight']:.2f}), but the data do "
-            f"not rule out {listed(rivals, 4)}."
-        )
-    else:
-        clearly = "clearly " if fits[1]["delta"] > CLEAR_DELTA and not is_doubted else ""
-        text = (
-            f"the best candidate is {clearly}{best['candidate']}, {fits[1]['delta']:.1f} {criterion} units ahead of "
-            f"{fits[1]['candidate']}."
-        )
-    left_out = f"Not compared, for want of a fit: {listed(failed, 4)}." if failed else ""
-    return " ".join(filter(None, [_opening(best, text), *_on_estimates(best, meanings), left_out]))
-
-
-def _on_estimates(row: Row, meanings: Mapping[str, Meaning]) -> Iterator[str]:
-    names = _parameters(_estimated(row), meanings)
-    vague = _parameters(row["unidentified"].split(), meanings)
-    bounded = [name for name in _parameters(row["at_bound"].split(), meanings) if name not in vague]
-    if vague:
-        yield f"The data cannot identify its {listed(vague)}."
-    if bounded:
-        yield f"Its {listed(bounded)} ended on a bound."
-    if 0 < len(names) <= _MOST_ESTIMATES_TOLD and not (vague or bounded):
-        yield f"It has {listed([_told(row, name, meanings.get(name)) for name in names])}."
-
-
-def _told(row: Row, name: str, meaning: Meaning | None) -> str:
-    text = f"{name} = {with_interval(row[name], row[f'{name}_lower'], row[f'{name}_upper'])}"
-    return f"{meaning.name} {text} {meaning.unit}".strip() if meaning else text
-
-
-def _parameters(names: Iterable[str], meanings: Mapping[str, Meaning]) -> list[str]:
-    return [name for name in names if not (name in meanings and meanings[name].is_derived)]
-
-
-def _tally(rankings: Sequence[Sequence[Row]], criterion: str) -> str:
-    """On the fits of one data model to many groups."""
-    fitted = [fits for fits in rankings if fits[0]["delta"] is not None]
-    if not fitted:
-        return _opening(rankings[0][0], f"no candidate could be ranked in any of the {len(rankings):,} groups.")
-    wins = [f"{name} in {count:,}" for name, count in Counter(fits[0]["candidate"] for fits in fitted).most_common()]
-    clear = sum(_is_contested(fits) and not _close_rivals(fits) for fits in fitted)
-    vague = sum(bool(fits[0]["unidentified"]) for fits in fitted)
-    return _opening(
-        fitted[0][0],
-        f"the best candidate by {criterion}, among {len(rankings):,} groups, is {listed(wins)}. It leads by over "
-        f"{_PLAUSIBLE_DELTA} units in {clear:,}"
-        + (f", and has a parameter that the data cannot identify in {vague:,}." if vague else "."),
-    )
 
 
 def _caution_if_simplest(rows: Sequence[Row]) -> None:
@@ -402,84 +306,3 @@ def _caution_if_simplest(rows: Sequence[Row]) -> None:
             "The best fit is the simplest candidate, which even the smallest samples tend to pick. To ask how much "
             "data would reveal a richer one, make that the truth: fit it alone, with --candidates."
         )
-
-
-def ranking_sheets(
-    rows: Sequence[Row],
-    criterion: str | None,
-    columns: Mapping[str, str],
-    meanings: Mapping[str, Meaning] | None = None,
-) -> Iterator[Sheet]:
-    """The candidates, then the estimates of the plausible ones. `columns` are further ones, with their headings."""
-    meanings = meanings or {}
-    quantities = {name: meaning for name, meaning in meanings.items() if meaning.is_derived}
-    if criterion is None:
-        for row in (row for row in rows if row["status"] == OK):
-            yield from _estimates(row, meanings)
-            yield from derived.sheet([row], quantities, criterion, _on_data(row))
-        return
-    for fits in ranked(rows).values():
-        shown = {name: heading for name, heading in columns.items() if any(row[name] is not None for row in fits)}
-        yield Sheet(
-            f"Candidates ranked by {criterion}, on {fits[0]['n_obs']} observations{_on_data(fits[0])}",
-            ["candidate", "loglik", "k", criterion, "delta", "weight", *shown.values()],
-            [
-                [
-                    row["candidate"],
-                    fixed(row["loglik"], 2),
-                    str(row["k"]),
-                    fixed(row[criterion.lower()], 2),
-                    fixed(row["delta"], 2) if row["status"] == OK else row["status"],
-                    fixed(row["weight"], 3),
-                    *(_cell(row[name]) for name in shown),
-                ]
-                for row in fits[:_MOST_RANKED_SHOWN]
-            ],
-            note=f"These are the best of {len(fits):,}. --out writes them all."
-            if len(fits) > _MOST_RANKED_SHOWN
-            else "",
-        )
-        for row in list(filter(is_plausible, fits))[:_MOST_ESTIMATES_SHOWN]:
-            yield from _estimates(row, meanings)
-        yield from derived.sheet(fits, quantities, criterion, _on_data(fits[0]))
-
-
-def _on_data(row: Row) -> str:
-    return "" if row["data_model"] == "observed" else f" ({row['data_model']} data)"
-
-
-def _cell(value: float | str | None) -> str:
-    return fixed(value, 2) if isinstance(value, float | int) else value or ""
-
-
-def _estimate_names(row: Row) -> list[str]:
-    return [name for name in row if f"{name}_lower" in row]
-
-
-def _estimated(row: Row) -> list[str]:
-    return [name for name in _estimate_names(row) if row[name] is not None]
-
-
-def _has_intervals(row: Row) -> bool:
-    return any(row[name + end] is not None for name in _estimated(row) for end in ("_lower", "_upper"))
-
-
-def _estimates(row: Row, meanings: Mapping[str, Meaning]) -> Iterator[Sheet]:
-    if not (names := _parameters(_estimated(row), meanings)):
-        return
-    vague, bounded = _parameters(row["unidentified"].split(), meanings), row["at_bound"].split()
-    has_meanings = any(name in meanings for name in names)
-
-    def cells(name: str) -> list[str]:
-        lacks_interval = row[f"{name}_lower"] is None and row[f"{name}_upper"] is None
-        flags = {"not identified": name in vague, "on a bound": name in bounded, "no interval": lacks_interval}
-        labels = [name, meanings.get(name, Meaning("")).label] if has_meanings else [name]
-        numbers = [number(row[name + part]) for part in ("", "_lower", "_upper")]
-        return [*labels, *numbers, ", ".join(text for text, is_set in flags.items() if is_set)]
-
-    labels = ["parameter", "meaning (unit)"] if has_meanings else ["parameter"]
-    note = ""
-    if 0 < len(vague) < len(names):
-        note = f"The other estimates are those at this value of {listed(vague)}, and may move with it."
-    title = f"Estimates for {fit_name(row)}{', with 95% intervals' if _has_intervals(row) else ''}"
-    yield Sheet(title, [*labels, "estimate", "lower", "upper", ""], list(map(cells, names)), len(labels), note)

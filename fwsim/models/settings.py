@@ -3,7 +3,7 @@
 import re
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -14,6 +14,14 @@ class Settings(BaseModel):
     """Values from a config or the command line arrive as text, and each field's type converts them."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+_Kind = TypeVar("_Kind", bound=Settings)
+
+
+def carried_over(settings: Settings, kind: type[_Kind]) -> _Kind:
+    """Settings of another kind, with the values of the keys that both have."""
+    return kind(**settings.model_dump(include=set(kind.model_fields), exclude_none=True))
 
 
 class SettingError(InputError):

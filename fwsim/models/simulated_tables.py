@@ -1,8 +1,8 @@
-"""Tables simulated from a fit, row for row like the user's: by `simulate_from_fit`, or else from `pilot_study`."""
+"""Tables simulated from a fit, row for row like the user's: by `simulate_from_fit`, or else from `pilot_blocks`."""
 
 import contextlib
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from fwsim.errors import InputError
 from fwsim.models.base import OK, Model, Row
-from fwsim.models.checks import FEWEST_SIMULATIONS, SIMULATIONS
+from fwsim.models.checks import FEWEST_SIMULATIONS, SIMULATIONS, seed_from
 from fwsim.models.rows import fit_rows, schema_for
 from fwsim.numerics import Array
 from fwsim.tables.sheet import listed
@@ -37,21 +37,26 @@ class Simulations:
     responses: Mapping[str, Array]  # [data set, row], with the user's first
 
 
-def simulate_like(
-    model: _Model, data: Any, best: Row, rows: Sequence[Row], options: Any, fitting: Any, seed: int
-) -> Simulations:
-    has_pilot = type(model).pilot_study is not Model.pilot_study
-    if not has_pilot and type(model).simulate_from_fit is Model.simulate_from_fit:
-        raise NoSimulationsError("the model cannot simulate from its fit")
+@dataclass(frozen=True)
+class Simulator:
+    """A `RankedFit`'s two ways to simulate."""
+
+    model: _Model
+    fitting: Any
+    from_fit: Callable[[Any, Row, int, range], Any]
+    pilot: Callable[[Any, Sequence[Row]], Mapping[str, Any]]
+
+
+def simulate_like(simulator: Simulator, data: Any, best: Row, rows: Sequence[Row]) -> Simulations:
+    model = simulator.model
     [own] = _written(model, data)
+    seed = seed_from(np.zeros(0), *(column for column in own.values() if column.dtype.kind == "f"))
     replicates = range(1, int(np.clip(_MOST_VALUES // _length(own), FEWEST_SIMULATIONS + 1, SIMULATIONS)) + 1)
-    if (batch := model.simulate_from_fit(data, best, options, seed, replicates)) is not None:
+    if (batch := simulator.from_fit(data, best, seed, replicates)) is not None:
         return _aligned(model, own, batch)
-    if not has_pilot:
-        raise NoSimulationsError("the model cannot simulate from this candidate")
 
     rivals = [row for row in rows if row["data_model"] == best["data_model"]]
-    study = _pilot(model, data, rivals, options)
+    study = _pilot(simulator, data, rivals)
     for size in _sizes(model, study, _length(own)):
         with contextlib.suppress(NoSimulationsError, ValidationError, InputError):
             settings = model.settings(**{**study["simulate"], **size})
@@ -62,19 +67,19 @@ def simulate_like(
     if model.truth(settings).candidate != best["candidate"]:
         raise NoSimulationsError("the study that the model makes from it simulates another candidate")
     found = _aligned(model, own, model.simulate(settings, seed, replicates).data)
-    if unfitted := _not_from_fit(model, settings, size, found, best, options, fitting, seed):
+    if unfitted := _not_from_fit(simulator, settings, size, found, best, seed):
         raise NoSimulationsError(f"the model's simulations of {listed(unfitted)} do not follow from the fit")
     return found
 
 
-def _pilot(model: _Model, data: Any, rows: Sequence[Row], options: Any) -> Mapping[str, Any]:
+def _pilot(simulator: Simulator, data: Any, rows: Sequence[Row]) -> Mapping[str, Any]:
     """In silence, since what it has to say is about --save-config."""
     before = logging.root.manager.disable
     logging.disable(logging.WARNING)
     try:
-        return {"simulate": {}, "grid": {}, **model.pilot_study(data, rows, options)}
+        return {"simulate": {}, "grid": {}, **simulator.pilot(data, rows)}
     except InputError:
-        raise NoSimulationsError("the model cannot make a study from this fit") from None
+        raise NoSimulationsError("the model cannot simulate from this fit") from None
     finally:
         logging.disable(before)
 
@@ -92,22 +97,22 @@ def _sizes(model: _Model, study: Mapping[str, Any], rows: int) -> Iterator[dict[
 
 
 def _not_from_fit(
-    model: _Model, settings: Any, size: Any, found: Simulations, best: Row, options: Any, fitting: Any, seed: int
+    simulator: Simulator, settings: Any, size: Any, found: Simulations, best: Row, seed: int
 ) -> list[str]:
     """Columns that stay as they are when the estimates move, or that the user has set out in order.
 
     A study may draw its design at random, or hold a rate fixed. The user's data need not resemble those.
     """
-    names = list(found.responses)
+    model, names = simulator.model, list(found.responses)
     in_order = [name for name in names if _is_sorted(found.responses[name]).tolist()[:3] == [True, False, False]]
     [first], still = _written(model, model.simulate(settings, seed, range(1, 2)).data), names
     for replicate in range(1, _REFITS + 1):
         data = model.simulate(settings, seed, range(replicate, replicate + 1)).data
-        fits = list(model.fit(data, fitting))
+        fits = list(model.fit(data, simulator.fitting))
         rows = fit_rows(model, fits, np.ones(1, np.int64), schema_for(model, fits)).to_pylist()
         rows = [row for row in rows if row["data_model"] == best["data_model"] and row["status"] == OK]
         with contextlib.suppress(NoSimulationsError, ValidationError, InputError):
-            moved = model.settings(**{**_pilot(model, data, rows, options)["simulate"], **size}) if rows else settings
+            moved = model.settings(**{**_pilot(simulator, data, rows)["simulate"], **size}) if rows else settings
             [other] = _written(model, model.simulate(moved, seed, range(1, 2)).data)
             still = [name for name in still if np.array_equal(first[name], other[name], equal_nan=True)]
         if not still:

@@ -2,8 +2,8 @@
 
     table ──by──▶ rows of a group ──read──▶ data ──fit──▶ result ──▶ conclusion, tabulate, sheets, remarks, plot
 
-Most models never see this: the default, `RankedFit`, passes their `read`, `fit` and so on, and ranks the fits.
-A model subclasses `TableFit` if it reads further tables, or if its result is not a row for each candidate.
+Most models subclass `RankedFit`, which fits as their studies do and ranks the candidates, and so write only `read`.
+One whose result is not a row for each candidate subclasses `TableFit` itself.
 """
 
 import functools
@@ -30,7 +30,9 @@ Canvas: TypeAlias = "SubFigure"  # named here, because Matplotlib is optional
 Size: TypeAlias = tuple[float, float]  # width and height, in inches
 Panel: TypeAlias = tuple[str, Callable[[Canvas], Size]]  # a title, and what draws beneath it
 
-
+NO_PLOT = "this model draws no plot. Leave out --plot."
+NO_PREDICTIONS = "this model predicts no states, curves or fitted values. Leave it out."
+NO_PILOT_STUDY = "this model cannot make a study from a fit. Leave out --save-config."
 _MOST_VALUES_TOLD = 4
 
 
@@ -106,11 +108,15 @@ class TableFit(ABC, Generic[Data, Result]):
         return Methods("")
 
     def plot(self, figure: Canvas, group: Group[Data, Result]) -> Size:
-        raise InputError("this model draws no plot. Leave out --plot.")
+        """Draw the data and the fits, for --plot. Return the width and height wanted, in inches."""
+        raise InputError(NO_PLOT)
 
     def pilot_study(self, group: Group[Data, Result]) -> Mapping[str, Any]:
-        """As `Model.pilot_study`."""
-        raise InputError("this model cannot make a study from a fit. Leave out --save-config.")
+        """The `grid`, `simulate` and `fit` blocks of a study whose truth is the best fit, for --save-config.
+
+        Add `truths`, a list of other settings that the data support, each with a `weight`, for designs to use.
+        """
+        raise InputError(NO_PILOT_STUDY)
 
     # The rest are about all the groups together.
 

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pyarrow as pa
 
-from fwsim.errors import InputError
+from fwsim.errors import InputError, suggest
 from fwsim.fitting.findings import Findings
 from fwsim.fitting.path import fit_table, log_remarks
 from fwsim.fitting.prediction_table import prediction_table
+from fwsim.fitting.request import SHARED_OPTIONS
 from fwsim.models.registry import load_model
+from fwsim.models.validation import flag_for, option_error
 from fwsim.planning.saving import check_config_name, save_pilot_study
 from fwsim.report import fits
 from fwsim.study.config import read_scenario
@@ -105,8 +107,15 @@ class Outputs:
         names = [field.name for field in fields(cls) if field.name in options and field.name not in models_own]
         return cls(**{name: options.pop(name) for name in names})
 
+    @property
+    def files(self) -> dict[str, File]:
+        return {key: path for key, path in vars(self).items() if path is not None and not key.endswith("_label")}
+
     def check(self) -> None:
         """Before any time is spent."""
+        for key, path in self.files.items():
+            if not isinstance(path, str | os.PathLike):
+                raise InputError(f"{flag_for(key)}: give the name of a file, not {path!r}.")
         if self.predictions is not None:
             check_output(self.predictions)
         if self.report is not None:
@@ -144,7 +153,7 @@ def find(
 ) -> Findings:
     """Fit, once it is known that every output can be written. `command` is for the record."""
     outputs.check()
-    others = [outputs.predictions, outputs.report, outputs.figure, outputs.plot, outputs.save_config]
+    others = [path for key, path in outputs.files.items() if key != "out"]
     needed = outputs.predictions is not None
     return fit_table(
         model, data, by, outputs.out, options, read_scenario, others, needs_predictions=needed, command=command
@@ -155,8 +164,11 @@ def analyse(
     model: str, data: Any, by: str | Sequence[str] | None, out: File | None, options: Mapping[str, Any], call: str
 ) -> Result:
     """A fit from Python, with its files. `call` is for the record."""
-    own = dict(options)
-    outputs = replace(Outputs.taken_from(own, load_model(model).table_options.model_fields), out=out)
+    own, models_own = dict(options), load_model(model).table_options.model_fields
+    known = [*models_own, *SHARED_OPTIONS, *(field.name for field in fields(Outputs))]
+    if unknown := [key for key in options if key not in known]:
+        raise option_error((unknown[0],), f"this key is not known. {suggest(unknown[0], known)}")
+    outputs = replace(Outputs.taken_from(own, models_own), out=out)
     findings = find(model, data, [by] if isinstance(by, str) else by or [], own, outputs, call)
     log_remarks(findings)
     outputs.write(findings)

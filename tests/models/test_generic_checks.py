@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import fwsim
-from fwsim.models import Estimate, Fits, Model, Settings, Simulated, Truth, replicate_generator
+from fwsim.models import Estimate, Fits, Model, RankedFit, Settings, Simulated, Truth, replicate_generator
 from tests.support import cli
 
 DOSES = np.tile([1.0, 2, 3, 4, 5], 8)
@@ -67,16 +67,27 @@ class RandomDoses(Piloted):
         return generator.uniform(0, 100, 5 * settings.sample_size)
 
 
-class Hooked(Unchecked):
-    def simulate_from_fit(self, data, row, options, seed, replicates):
+class LineFit(RankedFit):
+    def read(self, rows, key):
+        return np.array([[rows.numbers("dose"), rows.numbers("y")]])
+
+    def simulate_from_fit(self, data, row, seed, replicates):
         doses = data[0, 0]
         noise = [replicate_generator(seed, "check", each).normal(0, row["sd"], len(doses)) for each in replicates]
         return np.array([[doses, row["level"] + row["slope"] * doses + each] for each in noise])
 
 
-class Faulty(Unchecked):
-    def simulate_from_fit(self, data, row, options, seed, replicates):
+class Hooked(Unchecked):
+    table_fit = LineFit
+
+
+class FaultyFit(LineFit):
+    def simulate_from_fit(self, data, row, seed, replicates):
         return row["no such parameter"]
+
+
+class Faulty(Unchecked):
+    table_fit = FaultyFit
 
 
 def name_of(model):
