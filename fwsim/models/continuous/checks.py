@@ -3,15 +3,16 @@
 Sampling each again would take minutes. So every series, the user's too, goes through `growth`'s regression.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from fwsim.models import patterns
-from fwsim.models.checks import SEED, SIMULATIONS, Checked, Discrepancy, calibrated
+from fwsim.models.checks import SIMULATIONS, Checked, Discrepancy, calibrated, seed_from
+from fwsim.models.continuous.dynamics import STEPS, run_forward
 from fwsim.models.continuous.fitter import Fit
 from fwsim.models.continuous.growth import Counts, regress
-from fwsim.models.continuous.parameters import Name
+from fwsim.models.continuous.parameters import Form, Name
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.continuous.turnover import tissue_shares
 from fwsim.models.series_checks import Column, Context, discrepancies
@@ -20,30 +21,40 @@ from fwsim.numerics.streams import replicate_generator
 
 _FEWEST_SPARE, _FEWEST_DIETS = 4, 6
 _LEAST_COUNT, _LEAST_SHARE = 0.05, 1e-12  # the first as a share of the true abundance
-_OTHER_MODEL = "`fwsim fit foodweb`, whose prey can limit themselves and whose predator can be sated"
-_REMEDIES = dict.fromkeys(("autocorrelation", "cycles", "shape"), _OTHER_MODEL)
-_REMEDIES |= {
-    "outlier": "checking that survey",
-    "trend": "fitting early and late surveys apart, with --by",
-}
+_OF_OUTLIERS = {"outlier": "checking that survey"}
 
 
 def check_fit(surveys: Surveys, fit: Fit, survey_error: str) -> Checked:
     if fit.health.has_failed:
         return Checked(why_not="the sampling has not converged")
-    generator = replicate_generator(SEED, "continuous/checks", 1)
-    found = [
-        each for prey in range(surveys.prey_count) for each in _of_growth(surveys, fit, prey, survey_error, generator)
-    ]
-    if fit.data_model == "integrated":
+    generator = replicate_generator(seed_from(surveys.prey, surveys.predator), "continuous/checks", 1)
+    paths, found = _simulated_prey(surveys, fit, generator), list[Discrepancy]()
+    for prey in range(surveys.prey_count):
+        found += _of_growth(surveys, paths[..., prey], prey, _remedies(fit.form), survey_error, generator)
+    if fit.form.uses_diet:
         found += _of_diets(surveys, fit, generator)
     return calibrated(found)
 
 
-def _draws(fit: Fit, kind: str, prey: int = 0) -> Array:
-    """[simulation, 1]. Every parameter's are from the same places in the chains."""
-    draws = fit.some_draws[Name(kind, prey)]
-    return np.asarray(draws[np.linspace(0, len(draws) - 1, SIMULATIONS).astype(int), None])
+def _remedies(form: Form) -> dict[str, str]:
+    if not form.is_self_limited:
+        richer = "--self-limitation"
+    elif not form.saturates:
+        richer = "--candidates typeII"
+    else:
+        richer = "`fwsim fit foodweb`, which has covariates and more responses"
+    remedies = dict.fromkeys(("autocorrelation", "cycles", "shape"), richer)
+    return remedies | _OF_OUTLIERS | {"trend": "fitting early and late surveys apart, with --by"}
+
+
+def _simulated_prey(surveys: Surveys, fit: Fit, generator: np.random.Generator) -> Array:
+    """log N, as [simulation, survey, prey]."""
+    gaps, seen = np.diff(surveys.times), surveys.predator[:-1]
+    predator = seen * generator.lognormal(0, surveys.predator_se[:-1] / seen, (SIMULATIONS, len(gaps)))
+    sds = fit.draws_of("sigma", SIMULATIONS)[:, None] * np.sqrt(gaps[:, None])
+    return run_forward(
+        fit.rates(SIMULATIONS), fit.bands["log_prey"][1, 0], predator, gaps, generator.normal(0, sds), STEPS
+    )
 
 
 def _context(surveys: Surveys, places: np.ndarray) -> Context:
@@ -52,23 +63,24 @@ def _context(surveys: Surveys, places: np.ndarray) -> Context:
 
 
 def _of_growth(
-    surveys: Surveys, fit: Fit, prey: int, survey_error: str, generator: np.random.Generator
+    surveys: Surveys,
+    paths: Array,
+    prey: int,
+    remedies: Mapping[str, str],
+    survey_error: str,
+    generator: np.random.Generator,
 ) -> Iterator[Discrepancy]:
-    counts, name, gaps = Counts.of(surveys, prey, survey_error), surveys.labels.prey[prey], np.diff(surveys.times)
+    counts, name = Counts.of(surveys, prey, survey_error), surveys.labels.prey[prey]
     if counts.spare < _FEWEST_SPARE:
         return
-    shape, seen = (SIMULATIONS, len(gaps)), surveys.predator[:-1]
-    predator = seen * generator.lognormal(0, surveys.predator_se[:-1] / seen, shape)
-    drift = (_draws(fit, "r", prey) - np.exp(_draws(fit, "c", prey)) * predator) * gaps
-    steps = drift + _draws(fit, "sigma", prey) * np.sqrt(gaps) * generator.normal(size=shape)
     errors = generator.normal(0, counts.cv, (SIMULATIONS, len(counts.cv)))
     if survey_error == "normal":
         errors = np.log(np.maximum(1 + errors, _LEAST_COUNT))
-    logs = np.vstack([counts.logs, np.pad(steps.cumsum(axis=1), ((0, 0), (1, 0)))[:, counts.places] + errors])
+    logs = np.vstack([counts.logs, paths[:, counts.places] + errors])
     logs -= logs.max(axis=1, keepdims=True)
 
     found, before = regress(counts, logs), logs[:, :-1]
-    column = Column(name, found.residuals, found.design, before[..., None], logs[:, 1:], before, _REMEDIES)
+    column = Column(name, found.residuals, found.design, before[..., None], logs[:, 1:], before, remedies)
     yield from discrepancies(column, _context(surveys, counts.places[1:]))
     if np.isfinite(found.c_se[0]):
         finding = (
@@ -85,6 +97,8 @@ def _of_diets(surveys: Surveys, fit: Fit, generator: np.random.Generator) -> Ite
         return
     prey, gaps, path = range(surveys.prey_count), np.diff(surveys.times), fit.bands["log_prey"][1]
     intake = np.array([fit.marginals[Name("c", i)].median for i in prey]) + np.log(surveys.digestible_mass)
+    if "diet_offset" in fit.bands:
+        intake += fit.bands["diet_offset"][1]
 
     def shares(log_prey: Array) -> Array:
         return np.asarray(tissue_shares(log_prey, intake, gaps, np.float64(surveys.turnover))[places])
@@ -102,7 +116,7 @@ def _of_diets(surveys: Surveys, fit: Fit, generator: np.random.Generator) -> Ite
         own, name = expected[..., i], f"the diet's share of {surveys.labels.prey[i]}"
         residuals = (np.arcsin(np.sqrt(diets[..., i])) - np.arcsin(np.sqrt(own))) / np.sqrt(dispersion)
         tried = np.sqrt(own * (1 - own) / dispersion)[..., None]  # how a change in c would move them
-        column = Column(name, residuals, tried, tried, remedies={"outlier": _REMEDIES["outlier"]})
+        column = Column(name, residuals, tried, tried, remedies=_OF_OUTLIERS)
         yield from discrepancies(column, _context(surveys, places))
         z = column.left.z(tried[..., 0] * np.log(own / (1 - own)))
         how = "more" if z[0] > np.median(z) else "less"

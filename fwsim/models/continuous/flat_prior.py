@@ -9,7 +9,7 @@ regression of growth on the predator. With T the length of the series and P̄ th
     u = r − c P̄ ~ Normal(mean growth, σ² / T),      c ~ Normal(−slope, σ² / Σ Δ (P − P̄)²),      times the priors,
 
 so each draw can be spread over a grid of c, and it is the grid that is reweighted. A diet ties the rates together, and
-the grid is then of their sum.
+the grid is then of their sum. What is eaten is in proportion to c, so it moves along the grid too.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,23 +17,22 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from fwsim.models.continuous.parameters import Name, Priors
+from fwsim.models.continuous.parameters import EATING, LEVEL_ALONE, Name, Priors
 from fwsim.numerics import Array
 
-_MOST_DRAWS, _CELLS, _RESAMPLED = 1000, 96, 5000
+MOST_DRAWS = 1000
+_CELLS, _RESAMPLED = 96, 5000
 _SPAN, _REACH = 1e-4, 5  # the grid's foot, as a share of its top; and that top, in SEs above the estimate
 # Equally likely values of u: a few to weigh each cell, and more for the tail of r.
 _FEW_NODES, _NODES = (special.ndtri((np.arange(count) + 0.5) / count) for count in (12, 64))
 
 
 def upper_limits(draws: Mapping[str, Array], gaps: Array, priors: Priors, uses_diet: bool) -> dict[Name, float]:
-    """Of log c and of r. `draws` are [chain, draw, ...], and the prior of log c must be uniform."""
-    pooled = {key: each.reshape(-1, *each.shape[2:]) for key, each in draws.items()}
-    step = -(-len(pooled["log_c"]) // _MOST_DRAWS)
-    thinned, every = {key: each[::step] for key, each in pooled.items()}, list(range(len(priors.log_c)))
+    """Of log c, of r, and of what follows from them. `draws` are [draw, ...]. The prior of log c must be uniform."""
+    every = list(range(len(priors.log_c)))
     limits: dict[Name, float] = {}
     for tied in [every] if uses_diet else [[prey] for prey in every]:
-        limits |= _limits(thinned, gaps, priors, tied)
+        limits |= _limits(draws, gaps, priors, tied)
     return limits
 
 
@@ -76,6 +75,13 @@ def _limits(draws: Mapping[str, Array], gaps: Array, priors: Priors, tied: Seque
         r = predation[draw, place, cell][:, None] + net[draw, place] + net_se[draw, place] * _NODES
         density = r_density(place, r)
         shares = density / density.sum(axis=1, keepdims=True)
-        limits[Name("c", prey)] = float(np.quantile(np.log(sums[draw, cell] * parts[draw, place]), 0.975))
+        log_c = np.log(sums[draw, cell] * parts[draw, place])
+        limits[Name("c", prey)] = float(np.quantile(log_c, 0.975))
+        for kind in draws.keys() & EATING:
+            scaled = draws[kind][draw, prey] * np.exp(log_c - draws["log_c"][draw, prey])
+            limits[Name(kind, prey)] = float(np.quantile(scaled, 0.975))
         limits[Name("r", prey)] = float(np.quantile(r, 0.975, weights=shares, method="inverted_cdf"))
+        if "s" in draws:
+            level = r / draws["s"][draw, prey, None]
+            limits[Name(LEVEL_ALONE, prey)] = float(np.quantile(level, 0.975, weights=shares, method="inverted_cdf"))
     return limits

@@ -3,10 +3,10 @@
     log N[later] − log N[earlier] = r Δ − c Σ P Δ + noise
 
 The noise is the process's, and that of the two counts, which neighbouring intervals share. σ is found by restricted
-maximum likelihood on a grid, and r and c by generalized least squares.
+maximum likelihood on a grid, and r and c by generalized least squares. Prey that limit themselves add − s N Δ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,7 @@ class Counts:
     places: NDArray[np.intp]
     logs: Array
     cv: Array
-    design: Array  # [interval, (Δ, −Σ P Δ)]
+    design: Array  # [interval, (Δ, −Σ P Δ, and perhaps N Δ)]
 
     @classmethod
     def of(cls, surveys: Surveys, prey: int, survey_error: str) -> "Counts":
@@ -38,10 +38,14 @@ class Counts:
         design = np.diff([surveys.times[places], -exposure[places]]).T
         return cls(places, np.log(values[places]), cv[places], design)
 
+    def with_crowding(self) -> "Counts":
+        crowding = np.exp(self.logs[:-1] - self.logs.max(initial=-np.inf)) * self.design[:, 0]
+        return replace(self, design=np.column_stack([self.design, crowding]))
+
     @property
     def spare(self) -> int:
         """Degrees of freedom."""
-        return len(self.design) - 2
+        return len(self.design) - len(self.design.T)
 
 
 class Regression(NamedTuple):
@@ -82,9 +86,11 @@ def regress(counts: Counts, logs: Array) -> Regression:
     return Regression(*(np.array([fits[own][part][series] for series, own in enumerate(best)]) for part in range(4)))
 
 
-def p_of_predation(surveys: Surveys, prey: int, survey_error: str) -> float:
+def p_of_predation(surveys: Surveys, prey: int, survey_error: str, is_self_limited: bool = False) -> float:
     """One-sided, that the prey grows no more slowly when the predator is commoner. 1 if the counts are too few."""
     counts = Counts.of(surveys, prey, survey_error)
+    if is_self_limited:
+        counts = counts.with_crowding()
     if counts.spare < 1:
         return 1.0
     found = regress(counts, counts.logs[None])

@@ -6,17 +6,21 @@ With x = log N, and Δ the gap from survey t to the next, Eq. 2 with process noi
 
 N is [survey, prey] and P is [interval], each in the unit of its column. With time in --time-unit, r is per time,
 c is per predator per time (the type I response c N), and σ is per √time. Each of these is [prey].
+With a handling time h or a self-limitation s, the mean is the solution in `dynamics`.
 
 Surveys measure N and P with known standard errors. The diet is Dirichlet around the shares of Eq. 3, and
-1 / its precision is that of the stated SDs plus diet_scatter².
+1 / its precision is that of the stated SDs plus diet_scatter². An error that all diets share, as from a wrong
+discrimination, adds one normal vector to the log shares of every survey.
 
 The coordinates change the speed of sampling, never the posterior:
 
 - Abundances cannot tell a small c from 0, so the density of log c is flat up to the rate at which predation shows,
   and then falls steeply. The sampler moves in log c below that rate and in c above it, where the fall is a normal
   tail. So too for an N with a normal error.
-- A diet fixes the ratios of the rates far better than their sum, so the ratios and the sum are sampled.
-- Abundances fix r − c P better than r, so that is sampled.
+- A diet fixes the ratios of the rates far better than their sum, so the ratios and the sum are sampled. With a shared
+  error, they are the ratios as the diets show them.
+- Abundances fix r − c P better than r, so that is sampled, less any crowding too.
+- They fix the kills at the typical abundances better than c or h, so those kills and the saturation are sampled.
 - Where surveys are vague, a small σ pins the abundances into a funnel, in which the sampler diverges. So σ is sampled
   relative to the scatter of the noise.
 """
@@ -33,7 +37,8 @@ from jax.scipy.special import gammaln
 from numpy.typing import NDArray
 
 from fwsim.models.bayes.coordinates import clamp, limits, log_prior, positive
-from fwsim.models.continuous.parameters import LARGEST_LOG_C, Priors
+from fwsim.models.continuous.dynamics import Rates, expected_path
+from fwsim.models.continuous.parameters import CROWDING_PRIOR, LARGEST_LOG_C, SATURATION_LOG_SD, Form, Priors
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.continuous.turnover import tissue_shares
 from fwsim.numerics import Array
@@ -42,6 +47,7 @@ _UNSEEN_LOG_SD = 0.5  # a first guess at the SD of a log abundance that was not 
 # In standard errors of c. A posterior can have both a plateau and a peak, and chains cross between them most often
 # when this makes the two about equally wide.
 _DETECTABLE_C = 0.1
+_LEAST_LOG_SD = 0.05  # of a prey's abundance, for the scale of its crowding
 
 
 class Inputs(NamedTuple):
@@ -65,6 +71,7 @@ class Inputs(NamedTuple):
     growth_scale: Array  # [prey]: about the SE of the mean growth rate
     log_detectable_c: Array  # [prey]: about the log c at which predation starts to show
     rough_log_ratios: Array  # of each later prey's c to the first's
+    shared_error: Array | None  # [prey, factor]
 
 
 def prepare(surveys: Surveys, survey_error: str) -> Inputs:
@@ -105,13 +112,14 @@ def prepare(surveys: Surveys, survey_error: str) -> Inputs:
         growth_scale=growth_scale,
         log_detectable_c=np.log(_DETECTABLE_C * growth_scale / predator_sd),
         rough_log_ratios=rough_log_c[1:] - rough_log_c[0],
+        shared_error=surveys.shared_error,
     )
 
 
 @dataclass(frozen=True)
 class Posterior:
     priors: Priors
-    uses_diet: bool
+    form: Form
     is_correlated: bool = False
 
     def shapes(self, data: Inputs) -> dict[str, tuple[int, ...]]:
@@ -123,24 +131,49 @@ class Posterior:
             "N": data.rough_log_prey.shape,
             "P": data.gaps.shape,
         }
-        return shapes | ({"diet_scatter": (1,)} if self.uses_diet else {})
+        if self.form.saturates:
+            shapes["h"] = each_prey
+        if self.form.is_self_limited:
+            shapes["s"] = each_prey
+        if self.form.uses_diet:
+            shapes["diet_scatter"] = (1,)
+        if self.form.uses_diet and data.shared_error is not None:
+            shapes["shared"] = data.shared_error.shape[1:]
+        return shapes
 
     def evaluate(self, free: Mapping[str, jax.Array], data: Inputs) -> tuple[jax.Array, dict[str, jax.Array]]:
-        log_c, c_density = self._log_consumption(free["c"], data)
+        kept, c_density = self._feeding(free, data)
+        log_c = kept["log_c"]
         c = jnp.exp(log_c)
-        r, r_density = self._growth(free["r"], c, data)
+        losses = c * data.mean_predator
+        if self.form.saturates:
+            losses /= 1 + kept["saturation"].sum()
+        if self.form.is_self_limited:
+            limitation, s_density = _self_limitation(free["s"], data)
+            kept |= limitation
+            losses += kept["crowding"] / data.gaps.mean()
+            c_density += s_density
+        r, r_density = self._growth(free["r"], losses, data)
         predator = jnp.exp(data.log_predator + data.predator_cv * free["P"])
         log_prey, survey_density = _log_prey(free["N"], data)
 
-        gaps = data.gaps[:, None]
-        noise = jnp.diff(log_prey, axis=0) - (r - c * predator[:, None]) * gaps
+        gaps, rates = data.gaps[:, None], Rates(r, c, kept.get("h"), kept.get("s"))
+        if rates.is_linear:
+            noise = jnp.diff(log_prey, axis=0) - (r - c * predator[:, None]) * gaps
+        else:
+            noise = log_prey[1:] - expected_path(rates, log_prey[:-1], predator, data.gaps)[-1]
         sigma, sigma_density = positive(free["sigma"] + self._likely_log_sigma(noise**2 / gaps), self.priors.sigma)
         process = -jnp.sum(noise**2 / (2 * gaps * sigma**2)) - len(gaps) * jnp.log(sigma).sum()
         density = c_density + r_density + sigma_density + process + survey_density - jnp.sum(free["P"] ** 2) / 2
-        kept = {"log_c": log_c, "r": r, "sigma": sigma, "log_prey": log_prey, "predator": predator}
-        if self.uses_diet:
+        kept |= {"r": r, "sigma": sigma, "log_prey": log_prey, "predator": predator}
+        if self.form.uses_diet:
             scatter, scatter_density = positive(free["diet_scatter"], [self.priors.diet_scatter])
-            shares = tissue_shares(log_prey, log_c + data.log_mass, data.gaps, data.turnover)
+            log_intake = log_c + data.log_mass
+            if "shared" in free:
+                kept["diet_offset"] = _diet_offset(free, data)
+                log_intake += kept["diet_offset"]
+                density -= jnp.sum(free["shared"] ** 2) / 2
+            shares = tissue_shares(log_prey, log_intake, data.gaps, data.turnover)
             density += scatter_density + _diet_loglik(shares, scatter, data)
             kept |= {"diet_scatter": scatter[0], "diet": shares}
         return density, kept
@@ -153,28 +186,66 @@ class Posterior:
         )
         return jnp.where(is_conjugate, jnp.log((squares.sum(axis=0) + 2 * rate) / (len(squares) + 2 * shape)) / 2, 0)
 
-    def _log_consumption(self, free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
+    def _feeding(self, free: Mapping[str, jax.Array], data: Inputs) -> tuple[dict[str, jax.Array], jax.Array]:
+        """log_c, and h and the saturation if the predator can be sated; and their density."""
+        if not self.form.saturates:
+            log_c, density = self._log_consumption(free, data, data.log_detectable_c)
+            return {"log_c": log_c}, density
+        log_typical = data.rough_log_prey.mean(axis=0)
+        if self.priors.h:
+            log_c, c_density = self._log_consumption(free, data, data.log_detectable_c)
+            medians = np.array([prior.distribution.median() for prior in self.priors.h])
+            h, h_density = positive(free["h"] + np.log(medians), self.priors.h)
+            saturation = h * jnp.exp(log_c + log_typical)
+        else:
+            saturation = jnp.exp(free["h"]) / len(log_typical)
+            log_detectable_c = data.log_detectable_c + jnp.log1p(saturation.sum())
+            log_c, c_density = self._log_consumption(free, data, log_detectable_c)
+            h = saturation * jnp.exp(-log_c - log_typical)
+            h_density = -jnp.sum((free["h"] / SATURATION_LOG_SD) ** 2) / 2
+        return {"log_c": log_c, "h": h, "saturation": saturation}, c_density + h_density
+
+    def _log_consumption(
+        self, free: Mapping[str, jax.Array], data: Inputs, log_detectable_c: jax.Array | Array
+    ) -> tuple[jax.Array, jax.Array]:
         low, high = np.clip(limits(self.priors.log_c), -LARGEST_LOG_C, LARGEST_LOG_C)
-        if self.uses_diet:
-            ratios, ratio_jacobian = clamp(free[1:] + data.rough_log_ratios, low[1:] - high[0], high[1:] - low[0])
+        if self.form.uses_diet:
+            ratios = free["c"][1:] + data.rough_log_ratios
+            if "shared" in free:
+                offset = _diet_offset(free, data)
+                ratios -= offset[1:] - offset[0]
+            ratios, ratio_jacobian = clamp(ratios, low[1:] - high[0], high[1:] - low[0])
             parts = log_softmax(jnp.concatenate([jnp.zeros(1), ratios]))
             log_sum, sum_jacobian = _log_rate(
-                free[0], data.log_detectable_c.mean(), (low - parts).max(), (high - parts).min()
+                free["c"][0], log_detectable_c.mean(), (low - parts).max(), (high - parts).min()
             )
             log_c, log_jacobian = log_sum + parts, ratio_jacobian + sum_jacobian
         else:
-            log_c, log_jacobian = _log_rate(free, data.log_detectable_c, low, high)
+            log_c, log_jacobian = _log_rate(free["c"], log_detectable_c, low, high)
         return log_c, log_jacobian + log_prior(log_c, self.priors.log_c)
 
-    def _growth(self, free: jax.Array, c: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
+    def _growth(self, free: jax.Array, losses: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
         low, high = limits(self.priors.r)
         scale = data.growth_scale
-        scaled, log_jacobian = clamp(free + c * data.mean_predator / scale, low / scale, high / scale)
+        scaled, log_jacobian = clamp(free + losses / scale, low / scale, high / scale)
         return scaled * scale, log_jacobian + log_prior(scaled * scale, self.priors.r)
 
 
+def _diet_offset(free: Mapping[str, jax.Array], data: Inputs) -> jax.Array:
+    return jnp.asarray(data.shared_error) @ free["shared"]
+
+
+def _self_limitation(free: jax.Array, data: Inputs) -> tuple[dict[str, jax.Array], jax.Array]:
+    """s and the crowding, and their density."""
+    scale = data.growth_scale / jnp.maximum(data.rough_log_prey.std(axis=0), _LEAST_LOG_SD)
+    at_typical = scale * softplus(free)
+    crowding = at_typical * data.gaps.mean()
+    density = log_prior(crowding, [CROWDING_PRIOR]) - softplus(-free).sum()
+    return {"s": at_typical * jnp.exp(-data.rough_log_prey.mean(axis=0)), "crowding": crowding}, density
+
+
 def _log_rate(
-    free: jax.Array, log_detectable_c: Array, low: jax.Array | Array, high: jax.Array | Array
+    free: jax.Array, log_detectable_c: jax.Array | Array, low: jax.Array | Array, high: jax.Array | Array
 ) -> tuple[jax.Array, jax.Array]:
     """A log rate within (low, high), where rate = detectable rate × softplus(coordinate), and the log Jacobian."""
 

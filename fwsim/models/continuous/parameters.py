@@ -1,4 +1,4 @@
-"""The quantities that a fit reports: their names, their priors, and which of them the data determine.
+"""The quantities that a fit reports: their names and their priors.
 
 The default priors of the rates and the process noise are Ferguson et al.'s, who measure time in years.
 They are converted to a series' unit, so that the unit changes no answer.
@@ -6,21 +6,47 @@ They are converted to a series' unit, so that the unit changes no answer.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from fwsim.models.bayes.draws import prior_overlap
 from fwsim.models.bayes.settings import Prior, choose_priors
-from fwsim.models.continuous.settings import MAX_PREY
+from fwsim.models.continuous.settings import MAX_PREY, TYPE_I, TYPE_II, ContinuousFitting
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 
+EATING = ("kill_rate", "predation_rate", "eaten")
+LEVEL_ALONE = "level_alone"
+DERIVED = (*EATING, LEVEL_ALONE)
+
+
+class Form(NamedTuple):
+    """Which model is fitted, and to which data."""
+
+    data_model: str
+    candidate: str = TYPE_I
+    is_self_limited: bool = False
+
+    @property
+    def uses_diet(self) -> bool:
+        return self.data_model == "integrated"
+
+    @property
+    def saturates(self) -> bool:
+        return self.candidate == TYPE_II
+
+    @property
+    def source(self) -> str:
+        """Follows "From" or "With"."""
+        if self.saturates:
+            return f"{self.data_model} data and a type II response"
+        return f"{self.data_model} data"
+
 
 class Name(NamedTuple):
-    kind: str  # c, ratio, r, sigma or diet_scatter
+    kind: str  # c, ratio, h, r, s, sigma, diet_scatter, or one of DERIVED
     prey: int = 0  # counts from 0. A ratio is this prey's c over the first's.
 
     @property
@@ -51,13 +77,29 @@ class Name(NamedTuple):
         return values["log_c" if self.is_log else self.kind][..., self.prey]
 
 
-def names_for(prey_count: int, uses_diet: bool) -> list[Name]:
-    kinds = ("c", "ratio", "r", "sigma")
+def names_for(prey_count: int, form: Form) -> list[Name]:
+    """The parameters, and the ratios of the rates."""
+    kinds = ["c", "ratio", "r", "sigma"]
+    if form.saturates:
+        kinds.append("h")
+    if form.is_self_limited:
+        kinds.append("s")
     names = [Name(kind, prey) for kind in kinds for prey in range(prey_count) if (kind, prey) != ("ratio", 0)]
-    return [*names, Name("diet_scatter")] if uses_diet else names
+    return [*names, Name("diet_scatter")] if form.uses_diet else names
+
+
+def derived_names(prey_count: int, form: Form) -> list[Name]:
+    kinds = DERIVED if form.is_self_limited else EATING
+    return [Name(kind, prey) for kind in kinds for prey in range(prey_count)]
 
 
 LARGEST_LOG_C = 200.0
+
+# The default priors of h and s are set on pure numbers, at each prey's typical abundance N̄:
+#   saturation = c h N̄, the time spent handling for each unit spent searching, is lognormal about 1 / prey;
+#   crowding = s N̄ Δ̄, the growth that it costs in a mean gap, is exponential with a mean of 1.
+SATURATION_LOG_SD = 2.0
+CROWDING_PRIOR = Prior("exponential", (1,))
 
 _GAPS_A_YEAR = 30  # the most for which the published priors reach high enough
 _FOR_EACH_PREY = ("log_c", "r", "sigma")
@@ -76,6 +118,7 @@ class Priors:
     sigma: tuple[Prior, ...]
     diet_scatter: Prior
     has_default_rates: bool
+    h: tuple[Prior, ...] = ()  # the user's. Without them, the prior is on the saturation
 
 
 def _defaults_for(surveys: Surveys) -> dict[str, Prior]:
@@ -97,6 +140,7 @@ def named_priors(
     """The defaults, overlaid with the setting `prior`."""
     numbers = ["", *range(1, prey_count + 1)]
     known = {f"{stem}{number}": stem == "sigma" for stem in _FOR_EACH_PREY for number in numbers}
+    known |= {f"h{number}": True for number in numbers}
     chosen = dict(defaults) | choose_priors(given, known | {"diet_scatter": True})
     for name, prior in chosen.items():
         is_usual = prior.family in ("uniform", "normal") and max(map(abs, prior.arguments)) <= LARGEST_LOG_C
@@ -105,90 +149,24 @@ def named_priors(
     return chosen
 
 
-def priors_for(given: Mapping[str, str], surveys: Surveys) -> Priors:
+def handling_priors(named: Mapping[str, Prior], prey_count: int) -> tuple[Prior, ...]:
+    names = [f"h{number}" if f"h{number}" in named else "h" for number in range(1, prey_count + 1)]
+    priors = tuple(named[name] for name in names if name in named)
+    if 0 < len(priors) < prey_count:
+        raise SettingError("prior", "only some prey have one for h. Give one for each, or one called h for the rest.")
+    return priors
+
+
+def check_priors(fitting: ContinuousFitting, prey_count: int) -> None:
+    if handling_priors(named_priors(fitting.prior, prey_count), prey_count) and TYPE_II not in fitting.responses:
+        raise SettingError("prior.h", "only the candidate typeII has a handling time. Name it, or leave this out.")
+
+
+def priors_for(given: Mapping[str, str], surveys: Surveys, saturates: bool = False) -> Priors:
     """A name with a number, such as r2, is for one prey, and outranks the name without."""
     defaults, numbers = _defaults_for(surveys), range(1, surveys.prey_count + 1)
     named = named_priors(given, surveys.prey_count, defaults)
     each = {stem: tuple(named.get(f"{stem}{number}", named[stem]) for number in numbers) for stem in _FOR_EACH_PREY}
-    is_default = set(each["log_c"]) == {defaults["log_c"]}
-    return Priors(**each, diet_scatter=named["diet_scatter"], has_default_rates=is_default)
-
-
-_MOST_PRIOR_OVERLAP = 0.5
-_NEAR_LIMIT = 0.1  # of the 95% interval's width. A normal posterior is this near when its mean is 2.35 SDs away.
-_UNDETECTABLE_PREDATION = 0.1  # predation over the whole series, in SDs of the process noise over that time
-_QUANTILE_LEVELS = (np.arange(500) + 0.5) / 500
-
-
-@dataclass(frozen=True)
-class Evidence:
-    prior_overlap: float
-    is_at_limit: bool  # of a uniform prior
-    rests_on_prior: bool  # for a reason that the overlap need not show
-    leans_on_rate: bool = False  # counts show growth less predation, so r is no better known than c
-
-    @property
-    def is_mostly_prior(self) -> bool:
-        return self.prior_overlap > _MOST_PRIOR_OVERLAP
-
-    @property
-    def is_identified(self) -> bool:
-        return not (self.is_mostly_prior or self.rests_on_prior or self.leans_on_rate)
-
-
-def weigh_evidence(
-    chains: Mapping[Name, Array], priors: Priors, surveys: Surveys, uses_diet: bool
-) -> dict[Name, Evidence]:
-    own = {name: _prior_of(name, priors) for name in chains if name.kind != "ratio"}
-    at_limit = {name: _is_at_limit(chains[name], prior) for name, prior in own.items()}
-    prior_bounded = _prior_bounded_rates(chains, at_limit, surveys, uses_diet)
-    evidence = {}
-    for name, draws in chains.items():
-        if name.kind == "ratio":
-            overlap = prior_overlap(_difference_cdf(draws, priors.log_c[name.prey], priors.log_c[0]))
-            evidence[name] = Evidence(overlap, False, not uses_diet and (prior_bounded[0] or prior_bounded[name.prey]))
-        else:
-            overlap = prior_overlap(own[name].distribution.cdf(draws))
-            evidence[name] = Evidence(overlap, at_limit[name], name.kind == "c" and prior_bounded[name.prey])
-    for name in (name for name in chains if name.kind == "r"):
-        evidence[name] = replace(evidence[name], leans_on_rate=not evidence[Name("c", name.prey)].is_identified)
-    return evidence
-
-
-def _prior_of(name: Name, priors: Priors) -> Prior:
-    if name.kind == "diet_scatter":
-        return priors.diet_scatter
-    return {"c": priors.log_c, "r": priors.r, "sigma": priors.sigma}[name.kind][name.prey]
-
-
-def _is_at_limit(draws: Array, prior: Prior) -> bool:
-    (lower, upper), (low, high) = np.quantile(draws, [0.025, 0.975]), prior.support
-    return bool(prior.family == "uniform" and min(lower - low, high - upper) < _NEAR_LIMIT * (upper - lower))
-
-
-def _prior_bounded_rates(
-    chains: Mapping[Name, Array], at_limit: Mapping[Name, bool], surveys: Surveys, uses_diet: bool
-) -> list[bool]:
-    """For each prey, whether an end of its rate's interval is set by a prior. A diet ties all the rates together."""
-    prey, duration = range(surveys.prey_count), np.ptp(surveys.times)
-    effects = [
-        np.exp(chains[Name("c", i)]) * surveys.mean_predator * duration**0.5 / chains[Name("sigma", i)] for i in prey
-    ]
-    if uses_diet:
-        effects = [np.max(effects, axis=0)] * len(prey)
-    prior_bounded = [
-        surveys.has_steady_predator
-        or at_limit[Name("c", i)]
-        or bool(np.quantile(effects[i], 0.025) < _UNDETECTABLE_PREDATION)
-        for i in prey
-    ]
-    return [any(prior_bounded)] * len(prey) if uses_diet else prior_bounded
-
-
-def _difference_cdf(values: Array, first: Prior, second: Prior) -> Array:
-    """The distribution function of first − second, for independent priors."""
-    differences = np.sort(
-        np.subtract.outer(first.distribution.ppf(_QUANTILE_LEVELS), second.distribution.ppf(_QUANTILE_LEVELS)),
-        axis=None,
-    )
-    return np.asarray(np.interp(values, differences, np.linspace(0, 1, differences.size)))
+    h = handling_priors(named, surveys.prey_count) if saturates else ()
+    is_default = set(each["log_c"]) == {defaults["log_c"]} and not h
+    return Priors(**each, diet_scatter=named["diet_scatter"], has_default_rates=is_default, h=h)

@@ -9,6 +9,7 @@ from fwsim.models.continuous.fitter import Fit
 from fwsim.models.continuous.parameters import Name
 from fwsim.models.continuous.settings import MAX_SURVEYS, ContinuousOptions
 from fwsim.models.continuous.surveys import Surveys
+from fwsim.tables.sheet import listed
 
 log = logging.getLogger(__name__)
 
@@ -21,16 +22,21 @@ def pilot_study(surveys: Surveys, fit: Fit, options: ContinuousOptions) -> dict[
     if not all(fit.evidence[Name("c", i)].is_identified for i in prey):
         log.warning("--save-config: a rate is not identified, so its value there is the prior's. Set c yourself.")
 
+    if vague := [
+        name.text for name, each in fit.evidence.items() if name.kind in ("h", "s") and not each.is_identified
+    ]:
+        log.warning("--save-config: the data cannot identify %s, so the values there lean on a prior.", listed(vague))
+
     def medians(kind: str) -> list[float]:
         return [fit.marginals[Name(kind, i)].median for i in prey]
 
     predator, is_positive = surveys.predator[:-1], surveys.prey > 0
     survey_cv = min(float(np.median(surveys.prey_se[is_positive] / surveys.prey[is_positive])), 2)
     survey_error = "lognormal" if survey_cv > 0.3 else options.survey_error
+    kinds = [kind for kind in ("c", "h", "r", "s", "sigma") if Name(kind) in fit.marginals]
     simulate = {
         "c": np.exp(medians("c")).tolist(),
-        "r": medians("r"),
-        "sigma": medians("sigma"),
+        **{kind: medians(kind) for kind in kinds[1:]},
         "start": np.exp(fit.bands["log_prey"][1, 0]).tolist(),
         "mass": options.mass or 1.0,
         "digestibility": options.digestibility or 1.0,
@@ -42,10 +48,15 @@ def pilot_study(surveys: Surveys, fit: Fit, options: ContinuousOptions) -> dict[
         "survey_error": survey_error,
         "half_life": options.half_life or 0,
     }
+    if fit.form.saturates:
+        simulate["response"] = fit.form.candidate
     if scatter := fit.marginals.get(Name("diet_scatter")):
         dispersion = np.median(surveys.known_dispersion[surveys.has_diet])
         diet_sd = np.clip(np.sqrt(dispersion / (1 + dispersion)) / 2, 0.001, 0.4)
         simulate |= {"diet_sd": float(diet_sd), "diet_scatter": min(scatter.median, 2)}
+        if surveys.shared_error is not None:
+            pairs = surveys.shared_sds[np.triu_indices(surveys.prey_count, 1)]
+            simulate["diet_shared_sd"] = min(float(np.sqrt(np.mean(pairs**2))), 5)
     sizes = sorted({min(round(len(surveys.times) * factor), MAX_SURVEYS) for factor in (1, 1.5, 2, 3)})
     fitting = {
         "survey_error": survey_error,
@@ -54,8 +65,7 @@ def pilot_study(surveys: Surveys, fit: Fit, options: ContinuousOptions) -> dict[
         "chains": 2,
         "draws": 1000,
     }
-    draws = {kind: np.column_stack([fit.some_draws[Name(kind, i)] for i in prey]) for kind in ("c", "r", "sigma")}
+    draws = {kind: fit.draws_of(kind, _TRUTHS) for kind in kinds}
     draws["c"] = np.exp(draws["c"])
-    chosen = np.linspace(0, len(draws["c"]) - 1, _TRUTHS).astype(int)
-    truths = [{kind: values[draw].tolist() for kind, values in draws.items()} for draw in chosen]
+    truths = [{kind: values[draw].tolist() for kind, values in draws.items()} for draw in range(_TRUTHS)]
     return {"replicates": 200, "grid": {"sample_size": sizes}, "simulate": simulate, "fit": fitting, "truths": truths}

@@ -8,16 +8,20 @@ import numpy as np
 
 from fwsim.models.continuous.fitter import Fit
 from fwsim.models.continuous.parameters import Name
+from fwsim.models.continuous.predictions import diet_variable
 from fwsim.models.continuous.surveys import Surveys
+from fwsim.models.figure_parts import label_axes
 from fwsim.models.table_fit import Canvas
 from fwsim.numerics import Array
 
 _COLOURS = {"abundance": "C1", "integrated": "C0"}
 _PANELS_ACROSS = 4
+_LABEL_WIDTH = 26
 
 
 def plot_series(figure: Canvas, surveys: Surveys, fits: Sequence[Fit]) -> tuple[float, float]:
-    """Returns the width and height wanted, in inches."""
+    """Draws the fits of the last candidate. Returns the width and height wanted, in inches."""
+    fits = [fit for fit in fits if fit.form.candidate == fits[-1].form.candidate]
     shares = range(1 if surveys.prey_count == 2 else surveys.prey_count) if surveys.has_diet.any() else range(0)
     names = [name for name in fits[0].some_draws if name.is_log]
     counts = [1 + surveys.prey_count + len(shares), len(names)]
@@ -37,21 +41,17 @@ def plot_series(figure: Canvas, surveys: Surveys, fits: Sequence[Fit]) -> tuple[
 
 
 def _draw_surveys(panels: Sequence[Any], surveys: Surveys, fit: Fit, shares: range) -> None:
-    times = surveys.times
-    if surveys.labels.is_dated and surveys.time_unit != "years":
-        times = 1970 + times * surveys.years_in_unit
+    times = surveys.shown_times
 
     def draw(panel: Any, name: str, seen: Array, error: Array, band: Array | None) -> None:
         bars = np.minimum(np.nan_to_num(error), seen), np.nan_to_num(error)
         panel.errorbar(times, seen, bars, fmt="o", color="black", ms=3.5, lw=1, label="observed, ± 1 SE")
         if band is not None:
-            colour, label = _COLOURS[fit.data_model], f"{fit.data_model} fit, with 95% interval"
+            colour, label = _COLOURS[fit.form.data_model], f"{fit.form.data_model} fit, with 95% interval"
             panel.plot(times, band[1], color=colour, label=label)
             panel.fill_between(times, band[0], band[2], color=colour, alpha=0.2, lw=0)
-        panel.set_xlabel(surveys.labels.time, parse_math=False)
-        panel.set_ylabel(name, parse_math=False)
-        panel.locator_params(axis="x", nbins=4, integer=True)
-        panel.ticklabel_format(axis="x", useOffset=False)
+        label_axes(panel, surveys.labels.time, name, _LABEL_WIDTH, _LABEL_WIDTH)
+        _tick_times(panel, is_dated=surveys.labels.dates is not None)
         panel.set_ylim(bottom=0)
 
     draw(panels[0], surveys.labels.predator, surveys.predator, surveys.predator_se, None)
@@ -59,14 +59,26 @@ def _draw_surveys(panels: Sequence[Any], surveys: Surveys, fit: Fit, shares: ran
         draw(panels[1 + i], name, surveys.prey[:, i], surveys.prey_se[:, i], np.exp(fit.bands["log_prey"][..., i]))
     for i, panel in zip(shares, panels[1 + surveys.prey_count :], strict=True):
         band = fit.bands["diet"][..., i] if "diet" in fit.bands else None
-        draw(panel, f"share of {surveys.labels.prey[i]} in the diet", surveys.diet[:, i], surveys.diet_sd[:, i], band)
+        draw(panel, diet_variable(surveys.labels.prey[i]), surveys.diet[:, i], surveys.diet_sd[:, i], band)
         panel.set_ylim(0, 1)
+
+
+def _tick_times(panel: Any, is_dated: bool) -> None:
+    if is_dated:
+        from matplotlib import dates
+
+        locator = dates.AutoDateLocator(minticks=2, maxticks=5)  # type: ignore[no-untyped-call]
+        formatter = dates.ConciseDateFormatter(locator)  # type: ignore[no-untyped-call]
+        panel.xaxis.set(major_locator=locator, major_formatter=formatter)
+    else:
+        panel.locator_params(axis="x", nbins=4, integer=True)
+        panel.ticklabel_format(axis="x", useOffset=False)
 
 
 def _draw_posterior(panel: Any, name: Name, surveys: Surveys, fits: Sequence[Fit]) -> None:
     for fit in fits:
         heights, edges = np.histogram(fit.some_draws[name], 40, density=True)
-        style = {"color": _COLOURS[fit.data_model], "alpha": 0.55, "label": f"posterior from {fit.data_model} data"}
+        style = {"color": _COLOURS[fit.form.data_model], "alpha": 0.55, "label": f"posterior from {fit.form.source}"}
         panel.stairs(heights, edges, fill=True, **style)
     prey = surveys.labels.prey[name.prey]
     if name.kind == "c":
@@ -79,5 +91,4 @@ def _draw_posterior(panel: Any, name: Name, surveys: Surveys, fits: Sequence[Fit
         prey += f" over {surveys.labels.prey[0]}"
         low, high = edges[[0, -1]]  # of the last fit: with a diet, it is a sliver of the one without
         panel.set_xlim(low - (high - low) / 2, high + (high - low) / 2)
-    panel.set_xlabel(f"{name.label}: {prey}", parse_math=False)
-    panel.set_ylabel("density")
+    label_axes(panel, f"{name.label}: {prey}", "density", _LABEL_WIDTH)

@@ -4,48 +4,46 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fwsim.models.base import LookAlike
 from fwsim.models.continuous.settings import LARGEST, MAX_PREY, MAX_SURVEYS, MIN_SURVEYS, SMALLEST, ContinuousOptions
 from fwsim.models.continuous.surveys import Labels, Surveys
 from fwsim.models.continuous.turnover import turnover_rate
-from fwsim.models.feeding.columns import (
-    companions,
-    find_prey_and_diet,
-    read_share_sds,
-    read_shares,
-    refuse_repeats,
-    require_one_each,
-)
+from fwsim.models.feeding.columns import companions, read_share_sds, read_shares, refuse_repeats, require_one_each
+from fwsim.models.feeding.diets import DietColumns, find_diet, find_prey, read_shared_error
 from fwsim.numerics import Array
 from fwsim.tables import Table
-from fwsim.tables.times import read_times
+from fwsim.tables.time_columns import time_columns
+from fwsim.tables.times import Times, read_times
 
 
 @dataclass(frozen=True)
 class Columns:
     """Headings, as the table spells them."""
 
-    time: str
+    time: list[str]
     predator: str
     prey: list[str]
-    diet: list[str]
-    errors: dict[str, str]  # the column of SEs or SDs, for each column that has one
+    diet: DietColumns
+    errors: dict[str, str]  # the column of SEs, for each abundance that has one
 
 
 def find_columns(table: Table, options: ContinuousOptions) -> Columns:
-    named = [options.time, *(("date", "year") if options.time == "time" else ())]
-    time, predator = table.heading(next(filter(table.has, named), options.time)), table.heading(options.predator)
-    prey, diet = find_prey_and_diet(table, options, MAX_PREY)
+    time, predator = time_columns(table, options.time), table.heading(options.predator)
+    prey = find_prey(table, options, MAX_PREY)
+    diet = find_diet(table, options, prey)
     require_one_each("prey_se", options.prey_se, prey, "prey")
     errors = companions(table, [predator], [options.predator_se] if options.predator_se else None, "_se")
-    errors |= companions(table, prey, options.prey_se, "_se") | companions(table, diet, options.diet_sd, "_sd")
-    refuse_repeats(table, [time, predator, *prey, *diet, *dict.fromkeys(errors.values())])
-    table.use("time", time)
+    errors |= companions(table, prey, options.prey_se, "_se")
+    refuse_repeats(
+        table, [*time, predator, *prey, *diet.shares, *dict.fromkeys([*errors.values(), *diet.sds.values()])]
+    )
+    table.use("time", *time)
     table.use("the predator", predator)
     table.use("prey", *prey)
-    table.use("diet shares", *diet)
     table.use("their errors", *errors.values())
+    diet.declare(table)
     return Columns(time, predator, prey, diet, errors)
 
 
@@ -60,17 +58,18 @@ def look_alikes() -> Iterator[LookAlike]:
 
 
 def read_surveys(table: Table, columns: Columns, options: ContinuousOptions) -> Surveys:
-    measured = np.column_stack([table.numbers(name) for name in (columns.predator, *columns.prey, *columns.diet)])
+    headings = columns.predator, *columns.prey, *columns.diet.shares
+    measured = np.column_stack([table.numbers(name) for name in headings])
     table = table.take(np.flatnonzero(np.isfinite(measured).any(axis=1)))  # an empty row is only a longer gap
     if not MIN_SURVEYS <= len(table) <= MAX_SURVEYS:
         advice = " If it holds several series, split it with --by." if len(table) > MAX_SURVEYS else ""
         message = f"a series needs {MIN_SURVEYS} to {MAX_SURVEYS} surveys, not {len(table):,}.{advice}"
         raise table.unfit("too_many_rows" if advice else "too_few_rows", None, message)
-    given = read_times(table, columns.time, options.date_order)
-    order = table.order_by(columns.time, given.values)
+    given = read_times(table, columns.time, options.date_order, unit=options.time_unit)
+    order = table.order_by(given.columns[0], given.values)
     table, times = table.take(order), given.in_unit(options.time_unit)[order]
     is_apart = np.r_[True, np.diff(times) > 1e-12]
-    table.require(columns.time, is_apart & (np.abs(times) < 1e12), "times must lie within ±1e12, and 1e-12 apart")
+    table.require(given.columns[0], is_apart & (np.abs(times) < 1e12), "times must lie within ±1e12, and 1e-12 apart")
 
     predator, predator_se = _abundance(table, columns.predator, columns, "lognormal")
     table.require(
@@ -91,8 +90,17 @@ def read_surveys(table: Table, columns: Columns, options: ContinuousOptions) -> 
         digestible_mass=np.ones(len(prey)) * (options.mass or 1.0) * (options.digestibility or 1.0),
         turnover=turnover_rate(options.half_life or 0, options.time_unit),
         time_unit=options.time_unit,
-        labels=Labels(columns.time, columns.predator, tuple(columns.prey), is_dated=given.unit is not None),
+        labels=Labels(given.heading, columns.predator, tuple(columns.prey), _moments(given, order)),
+        shared_error=read_shared_error(table, columns.diet, len(prey)),
     )
+
+
+def _moments(given: Times, order: NDArray[np.intp]) -> NDArray[np.datetime64] | None:
+    if given.unit != "days":
+        return None
+    if (given.values % 1).any():
+        return np.round(given.values[order] * 24 * 3600).astype(np.int64).astype("datetime64[s]")
+    return given.dates[order]
 
 
 def _abundance(table: Table, column: str, columns: Columns, survey_error: str) -> tuple[Array, Array]:
@@ -122,11 +130,11 @@ def _abundance(table: Table, column: str, columns: Columns, survey_error: str) -
 
 def _diet(table: Table, columns: Columns) -> tuple[Array, Array]:
     """[survey, prey], twice: the shares and their SDs."""
-    prey = len(columns.prey)
-    if not columns.diet:
+    prey, diet = len(columns.prey), columns.diet
+    if not diet.shares:
         return np.full((len(table), prey), np.nan), np.full((len(table), prey), np.nan)
-    shares, sds = read_shares(table, columns.diet, prey), read_share_sds(table, columns.diet, columns.errors, prey)
+    shares, sds = read_shares(table, diet.shares, prey), read_share_sds(table, diet.shares, diet.sds, prey)
     for row, i in np.argwhere(sds**2 >= shares * (1 - shares)).tolist():  # it would leave a Dirichlet no precision
         advice = "no share p can have an SD of √(p (1 − p)) or more. Give the SD on the scale of the share."
-        raise table.error(row, columns.errors[columns.diet[i]], advice)
+        raise table.error(row, diet.sds[diet.shares[i]], advice)
     return shares / shares.sum(axis=1, keepdims=True), sds

@@ -1,6 +1,6 @@
 """The printed table of a fit, and what a user should know about it."""
 
-import re
+import functools
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from fwsim.models.bayes.draws import DIAGNOSTIC_HEADINGS
 from fwsim.models.check_columns import in_words
 from fwsim.models.checks import LEVEL
+from fwsim.models.continuous import answers
+from fwsim.models.continuous.dynamics import FINE_STEPS, expected_path
 from fwsim.models.continuous.fitter import Fit
 from fwsim.models.continuous.growth import p_of_predation
 from fwsim.models.continuous.parameters import Name
@@ -18,6 +20,7 @@ from fwsim.models.table_fit import Remark, with_interval
 from fwsim.tables.sheet import Sheet, fixed, listed, number
 
 _MUCH_OLD_TISSUE = 0.1
+_COARSE_SOLUTION = 0.2  # its error, in SDs of the process noise
 
 
 def conclusion(surveys: Surveys, fits: Sequence[Fit], options: ContinuousOptions) -> Iterator[str]:
@@ -26,6 +29,7 @@ def conclusion(surveys: Surveys, fits: Sequence[Fit], options: ContinuousOptions
     yield from (_on_checks(fit) for fit in fits if fit.checked and fit.checked.p and not fit.checked.failures)
     yield _any_effect(surveys, fits, options.survey_error)
     yield from (_rates(surveys, fit) for fit in fits)
+    yield from answers.sentences(surveys, fits[-1])  # they follow on from that fit's rates
     yield from (_on_checks(fit) for fit in fits if fit.checked and fit.checked.p is None)
 
 
@@ -35,13 +39,13 @@ def doubts(fits: Sequence[Fit]) -> Iterator[str]:
 
 def _on_checks(fit: Fit) -> str:
     assert fit.checked is not None
-    return f"With {fit.data_model} data, {in_words(fit.checked, 'the model')}"
+    return f"With {fit.form.source}, {in_words(fit.checked, 'the model')}"
 
 
 def _any_effect(surveys: Surveys, fits: Sequence[Fit], survey_error: str) -> str:
     """The model's prey cannot decline unless they are eaten, so a decline alone can give a narrow interval."""
-    names = surveys.labels.prey
-    slowed = [name for i, name in enumerate(names) if p_of_predation(surveys, i, survey_error) < LEVEL]
+    names, is_limited = surveys.labels.prey, fits[-1].form.is_self_limited
+    slowed = [name for i, name in enumerate(names) if p_of_predation(surveys, i, survey_error, is_limited) < LEVEL]
     others, parts = [name for name in names if name not in slowed], []
     if slowed:
         parts.append(
@@ -55,9 +59,7 @@ def _any_effect(surveys: Surveys, fits: Sequence[Fit], survey_error: str) -> str
         names[i]
         for fit in fits
         for i in range(len(names))
-        if names[i] in others
-        and fit.evidence[Name("c", i)].is_identified
-        and not (slowed and fit.data_model == "integrated")
+        if names[i] in others and fit.evidence[Name("c", i)].shows_predation and not (slowed and fit.form.uses_diet)
     ]
     if unshown:
         parts.append(
@@ -76,9 +78,12 @@ def _rates(surveys: Surveys, fit: Fit) -> str:
             known.append(f"{what} ({name.text}) is {with_interval(*np.exp(marginal.interval))}")
     found = listed(known, 24) if known else "no consumption rate can be estimated"
     vague = [name.text for name, each in fit.evidence.items() if not each.is_identified]
-    return f"From {fit.data_model} data, {found}." + (
-        f" The data cannot identify {listed(vague, 12)}." if vague else ""
-    )
+    sentences = [f"From {fit.form.source}, {found}."]
+    if fit.form.uses_diet and surveys.shared_error is not None:
+        sentences.append("The intervals include the error that all the diets share, which more diets cannot reduce.")
+    if vague:
+        sentences.append(f"The data cannot identify {listed(vague, 12)}.")
+    return " ".join(sentences)
 
 
 def joint_conclusion(fits: Sequence[Fit]) -> str:
@@ -108,7 +113,7 @@ def fit_sheet(surveys: Surveys, fit: Fit) -> Sheet:
         )
     notes.append(str(fit.health))
     return Sheet(
-        f"Posterior medians and 95% intervals, from {fit.data_model} data",
+        f"Posterior medians and 95% intervals, from {fit.form.source}",
         ["parameter", "median", "lower", "upper", *DIAGNOSTIC_HEADINGS, "prior\noverlap", "identified"],
         rows,
         note=" ".join(filter(None, notes)),
@@ -146,6 +151,9 @@ def fit_remarks(surveys: Surveys, fit: Fit) -> Iterator[str]:
         "Counts show only growth less predation, so an unidentified c leaves no estimate": [
             name for name, each in fit.evidence.items() if each.leans_on_rate
         ],
+        "The predator may always be sated, which leaves no upper limit": [
+            name for name, each in fit.evidence.items() if each.is_sated and each.shows_predation
+        ],
     }
     causes = [f"{reason} for {named(names)}." for reason, names in reasons.items() if names]
     if causes:
@@ -153,11 +161,22 @@ def fit_remarks(surveys: Surveys, fit: Fit) -> Iterator[str]:
         yield Remark(text, "unidentified")
     if at_limit := [name for name, each in fit.evidence.items() if each.is_at_limit and each.is_identified]:
         yield f"The posterior reaches a limit of the prior for {named(at_limit)}. Widen it with --prior."
+    if _is_solved_coarsely(surveys, fit):
+        yield "The prey change too fast between surveys for the equations to be solved well. Treat the rates as rough."
     if _diets_misfit(surveys, fit):
         yield (
             "The diets stray from the model by more than their SDs explain, and the intervals allow for that only if "
             "it is chance. The predator may not eat prey in proportion to their abundance: see --plot."
         )
+
+
+def _is_solved_coarsely(surveys: Surveys, fit: Fit) -> bool:
+    draws, gaps = 50, np.diff(surveys.times)
+    solve = functools.partial(
+        expected_path, fit.rates(draws), fit.bands["log_prey"][1, :-1], surveys.predator[:-1], gaps
+    )
+    errors = (solve()[-1] - solve(FINE_STEPS)[-1]) / (fit.draws_of("sigma", draws)[:, None] * np.sqrt(gaps[:, None]))
+    return bool(np.median(np.abs(errors).max(axis=(1, 2))) > _COARSE_SOLUTION)
 
 
 def _diets_misfit(surveys: Surveys, fit: Fit) -> bool:
@@ -166,12 +185,9 @@ def _diets_misfit(surveys: Surveys, fit: Fit) -> bool:
     return scatter is not None and bool(0 < np.median(known) < scatter.lower**2)
 
 
-def table_remarks(columns: Columns, options: ContinuousOptions, uses_diet: bool, is_dated: bool) -> Iterator[str]:
+def table_remarks(columns: Columns, options: ContinuousOptions, uses_diet: bool) -> Iterator[str]:
     if exact := [name for name in (columns.predator, *columns.prey) if name not in columns.errors]:
         yield f"Taken as exact: {', '.join(exact)}. A column such as {exact[0]}_se would give the survey error."
-    unit = re.search("day|week|month", columns.time.casefold())
-    if unit and options.time_unit == "years" and not is_dated:
-        yield f"The times in {columns.time!r} are taken as years. If they are not, give --time-unit {unit[0]}s."
     if uses_diet and options.mass is None:
         yield "All prey are taken to have one mass. If they do not, give --mass: the ratios of the rates depend on it."
     if uses_diet and options.half_life is None:

@@ -14,6 +14,7 @@ from fwsim.tables.times import DAYS_IN
 MAX_PREY, MIN_SURVEYS, MAX_SURVEYS = 8, 3, 300
 SMALLEST, LARGEST = 1e-60, 1e60
 DATA_MODELS = ("abundance", "integrated")
+TYPE_I, TYPE_II = "typeI", "typeII"
 
 _Amount = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
 _Fraction = Annotated[float, Field(ge=SMALLEST, le=1)]
@@ -21,14 +22,18 @@ _Columns = Annotated[list[str] | None, ONE_OR_MORE]
 _SurveyError = Annotated[str, one_of("normal", "lognormal")]
 _TimeUnit = Annotated[str, one_of(*DAYS_IN, **{unit.removesuffix("s"): unit for unit in DAYS_IN})]
 _HalfLife = Annotated[float, Field(ge=0, le=1e9)]
-_FOR_EACH_PREY = ("r", "sigma", "start", "mass", "digestibility")
+_SPELLINGS = {"type1": TYPE_I, "type2": TYPE_II}
+_FOR_EACH_PREY = ("h", "r", "s", "sigma", "start", "mass", "digestibility")
 
 
 class ContinuousSettings(Settings):
     """One scenario. `c` has a value for each prey; one number for another of their settings stands for them all."""
 
     c: Annotated[list[_Amount], Field(min_length=1, max_length=MAX_PREY), ONE_OR_MORE] = [0.002, 0.003]
+    response: Annotated[str, one_of(TYPE_I, TYPE_II, **_SPELLINGS)] = TYPE_I
+    h: _Amount | list[_Amount] = 0.2
     r: float | list[float] = [0.4, 0.6]
+    s: _Amount | list[_Amount] | None = None
     sigma: _Amount | list[_Amount] = 0.15
     start: _Amount | list[_Amount] = 1000.0
     mass: _Amount | list[_Amount] = 1.0
@@ -45,6 +50,7 @@ class ContinuousSettings(Settings):
     half_life: _HalfLife = 14.0
     diet_sd: float = Field(0.05, ge=0.001, le=0.4)
     diet_scatter: float = Field(0.1, ge=0, le=2)
+    diet_shared_sd: float = Field(0.0, ge=0, le=5)
 
     def each_prey(self, key: str) -> Array:
         return np.broadcast_to(np.asarray(getattr(self, key), float), len(self.c))
@@ -64,20 +70,29 @@ class ContinuousSettings(Settings):
 
 
 class ContinuousFitting(Sampling):
+    candidates: Annotated[list[str] | None, some_of(TYPE_I, TYPE_II, **_SPELLINGS)] = None
+    """typeI, or typeII for a predator that can be sated, or both. They are not ranked. [default: typeI]"""
+    self_limitation: bool | None = None
+    """Let crowding slow each prey's growth, which gives it a level with no predator."""
     data_models: Annotated[list[str] | None, some_of(*DATA_MODELS)] = None
     """abundance, integrated or all. [default: all that the columns allow]"""
     survey_error: _SurveyError = "normal"
     """normal or lognormal, for the prey."""
     prior: dict[str, str] = {}
-    """A prior for log_c, r, sigma or diet_scatter, such as 'log_c=uniform(-60,0)'. A name with a number, such as r2,
-    is for one prey."""
+    """A prior for log_c, h, r, sigma or diet_scatter, such as 'log_c=uniform(-60,0)'. A name with a number, such as
+    r2, is for one prey."""
     intervals: Annotated[str, one_of("robust", "posterior")] = "robust"
     """robust takes the upper limit of an unidentified rate from a prior flat in c. posterior leaves it as it is."""
 
+    @property
+    def responses(self) -> list[str]:
+        return self.candidates or [TYPE_I]
+
 
 class _Table(Settings):
-    time: str = "time"
-    """The column of times: numbers, dates, months or winters. If there is none called time, date or year is taken."""
+    time: _Columns = None
+    """The column of times: numbers, dates, or winters such as 2000/01. Repeat it for a year with a month, a month and
+    a day, a day of the year, or a week. [default: time, date, year or the like]"""
     date_order: Annotated[str, one_of(*ORDERS)] | None = None
     """dmy, mdy or ymd, if dates such as 01/02/2024 could be read in more than one way."""
     time_unit: _TimeUnit = "years"
@@ -91,7 +106,8 @@ class _Table(Settings):
     prey_se: _Columns = None
     """A column of their standard errors; one for each --prey. [default: N1_se, ..., if they are there]"""
     diet: _Columns = None
-    """A column of diet shares; repeat in the order of --prey. The last can be left out. [default: diet1, ...]"""
+    """A column of diet shares, or a source's name; repeat in the order of --prey. `none` uses no diet. [default: diet1,
+    ..., matched to the prey by name]"""
     diet_sd: _Columns = None
     """A column of the shares' SDs; one for each --diet. [default: diet1_sd, ..., if they are there]"""
     half_life: _HalfLife | None = None

@@ -1,11 +1,16 @@
-"""Simulates surveys of prey that follow Eq. 2, under a predator whose abundance is redrawn at each survey."""
+"""Simulates surveys of prey that follow `dynamics`, under a predator whose abundance is redrawn at each survey."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fwsim.models.continuous.settings import LARGEST, ContinuousSettings
+from fwsim.models.continuous.consumption import consumption
+from fwsim.models.continuous.dynamics import FINE_STEPS, Rates, run_forward
+from fwsim.models.continuous.parameters import Name
+from fwsim.models.continuous.settings import LARGEST, TYPE_II, ContinuousSettings
 from fwsim.models.continuous.surveys import Labels, Surveys
 from fwsim.models.continuous.turnover import tissue_shares, turnover_rate
-from fwsim.models.feeding.responses import feeding_rate
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator
@@ -13,30 +18,76 @@ from fwsim.numerics.streams import replicate_generator
 _SMALLEST_SHARE = 1e-12
 
 
-def simulate_surveys(settings: ContinuousSettings, seed: int, replicate: int) -> Surveys:
-    """Each source of chance has its own stream, so a longer series extends a shorter one."""
+class Abundances(NamedTuple):
+    """The true ones."""
 
-    def stream(purpose: str) -> np.random.Generator:
-        return replicate_generator(seed, f"continuous/{purpose}", replicate)
+    gaps: Array
+    predator: Array  # [replicate, survey]
+    log_prey: Array  # [replicate, survey, prey]
 
-    shape = settings.sample_size, len(settings.c)
-    gaps = np.resize(np.asarray(settings.gaps, float), shape[0] - 1)
+
+def true_rates(settings: ContinuousSettings) -> Rates:
+    h = settings.each_prey("h") if settings.response == TYPE_II else None
+    s = None if settings.s is None else settings.each_prey("s")
+    return Rates(settings.each_prey("r"), settings.each_prey("c"), h, s)
+
+
+def _stream(seed: int, purpose: str, replicate: int) -> np.random.Generator:
+    """Each source of chance has its own, so a longer series extends a shorter one."""
+    return replicate_generator(seed, f"continuous/{purpose}", replicate)
+
+
+def simulate_abundances(settings: ContinuousSettings, seed: int, replicates: Sequence[int]) -> Abundances:
+    size, rates, start = settings.sample_size, true_rates(settings), np.log(settings.each_prey("start"))
+    gaps = np.resize(np.asarray(settings.gaps, float), size - 1)
     log_sd = np.sqrt(np.log1p(settings.predator_cv**2))
-    predator = settings.predator_mean * stream("predator").lognormal(-(log_sd**2) / 2, log_sd, shape[0])
-    kills_per_prey = feeding_rate(settings.each_prey("c"))  # type I is linear, so f / N is f at N = 1
-    drift = (settings.each_prey("r") - kills_per_prey * predator[:-1, None]) * gaps[:, None]
-    noise = settings.each_prey("sigma") * np.sqrt(gaps[:, None]) * stream("process").normal(size=drift.shape)
-    log_prey = np.vstack([np.log(settings.each_prey("start")), drift + noise]).cumsum(axis=0)
-    if np.abs(log_prey).max() > np.log(LARGEST) - 15:  # leaves room for the survey errors
+    relative = [_stream(seed, "predator", each).lognormal(-(log_sd**2) / 2, log_sd, size) for each in replicates]
+    shocks = [_stream(seed, "process", each).normal(size=(size - 1, len(start))) for each in replicates]
+    predator = settings.predator_mean * np.array(relative)
+    noise = settings.each_prey("sigma") * np.sqrt(gaps[:, None]) * np.array(shocks)
+    if rates.is_linear:
+        changes = (rates.r - rates.c * predator[:, :-1, None]) * gaps[:, None] + noise
+        log_prey = np.insert(changes, 0, start, axis=1).cumsum(axis=1)
+    else:
+        log_prey = run_forward(rates, start, predator[:, :-1], gaps, noise, FINE_STEPS)
+    if not np.abs(log_prey).max() <= np.log(LARGEST) - 15:  # leaves room for the survey errors
         raise SettingError(
             "r", "a prey dies out or grows without limit. Bring each r nearer to its c × predator_mean, or lower sigma."
         )
+    return Abundances(gaps, predator, log_prey)
 
+
+def true_consumption(settings: ContinuousSettings, true: Abundances) -> dict[str, Array]:
+    """Each is [replicate]."""
+    eaten = consumption(true_rates(settings), true.log_prey, true.predator[:, :-1], true.gaps, FINE_STEPS)
+    return {Name(kind, i).column: each[:, i] for kind, each in eaten.items() for i in range(len(settings.c))}
+
+
+def simulate_surveys(settings: ContinuousSettings, seed: int, replicate: int) -> Surveys:
+    return observe(settings, simulate_abundances(settings, seed, [replicate]), seed, [replicate])[0]
+
+
+def observe(settings: ContinuousSettings, true: Abundances, seed: int, replicates: Sequence[int]) -> list[Surveys]:
+    series = zip(true.predator, true.log_prey, replicates, strict=True)
+    return [_observe_one(settings, true.gaps, predator, log_prey, seed, each) for predator, log_prey, each in series]
+
+
+def _observe_one(
+    settings: ContinuousSettings, gaps: Array, predator: Array, log_prey: Array, seed: int, replicate: int
+) -> Surveys:
+    def stream(purpose: str) -> np.random.Generator:
+        return _stream(seed, purpose, replicate)
+
+    shape = log_prey.shape
     seen_predator = predator * stream("predator survey").lognormal(0, settings.survey_cv, shape[0])
     seen_prey, prey_se = _survey(np.exp(log_prey), settings, stream("prey survey"))
     digestible_mass = settings.each_prey("mass") * settings.each_prey("digestibility")
     turnover = turnover_rate(settings.half_life, settings.time_unit)
-    shares = tissue_shares(log_prey, np.log(settings.each_prey("c") * digestible_mass), gaps, np.float64(turnover))
+    log_intake, shared_error = np.log(settings.each_prey("c") * digestible_mass), None
+    if settings.diet_shared_sd and shape[1] > 1:
+        shared_error = np.eye(shape[1]) * settings.diet_shared_sd / np.sqrt(2)
+        log_intake += shared_error @ stream("shared diet").normal(size=shape[1])
+    shares = tissue_shares(log_prey, log_intake, gaps, np.float64(turnover))
     diet, diet_sd = _measure_diet(shares, settings, stream("diet"))
     return Surveys(
         times=np.r_[1.0, 1 + gaps.cumsum()],
@@ -50,6 +101,7 @@ def simulate_surveys(settings: ContinuousSettings, seed: int, replicate: int) ->
         turnover=turnover,
         time_unit=settings.time_unit,
         labels=Labels("time", "P", tuple(f"N{i + 1}" for i in range(shape[1]))),
+        shared_error=shared_error,
     )
 
 

@@ -14,7 +14,7 @@ class Labels:
     time: str
     predator: str
     prey: tuple[str, ...]
-    is_dated: bool = False
+    dates: NDArray[np.datetime64] | None = None  # of the surveys, if the table has any
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Surveys:
     turnover: float  # λ, per unit of time
     time_unit: str
     labels: Labels
+    shared_error: Array | None = None  # [prey, factor]: every diet's log shares are off by this @ z, for one normal z
 
     @property
     def prey_count(self) -> int:
@@ -40,6 +41,21 @@ class Surveys:
     @property
     def years_in_unit(self) -> float:
         return DAYS_IN[self.time_unit] / DAYS_IN["years"]
+
+    @property
+    def one_unit(self) -> str:
+        return self.time_unit.removesuffix("s")
+
+    @property
+    def shown_times(self) -> Array | NDArray[np.datetime64]:
+        return self.times if self.labels.dates is None else self.labels.dates
+
+    @property
+    def shared_sds(self) -> Array:
+        """[prey, prey]: of the error that all diets share in the log of each ratio."""
+        if self.shared_error is None:
+            return np.zeros((self.prey_count, self.prey_count))
+        return np.asarray(np.linalg.norm(self.shared_error[:, None] - self.shared_error, axis=2))
 
     @property
     def has_diet(self) -> NDArray[np.bool_]:

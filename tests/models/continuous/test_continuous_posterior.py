@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from fwsim.models.continuous.likelihood import Posterior, prepare
-from fwsim.models.continuous.parameters import priors_for
+from fwsim.models.continuous.parameters import Form, priors_for
 from fwsim.models.continuous.settings import ContinuousSettings
 from fwsim.models.continuous.simulator import simulate_surveys
 from fwsim.models.continuous.turnover import tissue_shares
@@ -61,4 +61,9 @@ def test_the_coordinates_leave_the_posterior_as_the_manual_states_it(uses_diet, 
             total += stats.expon.logpdf(scatter[0])
         return total
 
-    assert_same_posterior(Posterior(priors_for(PRIORS, surveys), uses_diet), data, to_parameters, plain)
+    assert_same_posterior(
+        Posterior(priors_for(PRIORS, surveys), Form("integrated" if uses_diet else "abundance")),
+        data,
+        to_parameters,
+        plain,
+    )

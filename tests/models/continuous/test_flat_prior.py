@@ -14,7 +14,7 @@ def test_the_limits_are_those_of_a_regression_with_flat_priors(uses_diet):
     surveys = simulate_surveys(ContinuousSettings(sample_size=8, gaps=[1, 2], sigma=0.6, survey_cv=0), 1, 1)
     gaps, predator, log_prey = np.diff(surveys.times), surveys.predator[:-1], np.log(surveys.prey)
     draws = {"log_c": np.log([1e-9, 2e-9]), "sigma": np.full(2, 0.6), "log_prey": log_prey, "predator": predator}
-    chains = {key: each[None, None] for key, each in draws.items()}
+    chains = {key: each[None] for key, each in draws.items()}
     found = upper_limits(chains, gaps, priors_for({"r": "0:1000"}, surveys), uses_diet)
 
     rates = np.array([[1, 0], [2, 0]]) if uses_diet else np.eye(2)  # [prey, coefficient]

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from fwsim.models.continuous.parameters import Name, priors_for, weigh_evidence
+from fwsim.models.continuous.evidence import weigh_evidence
+from fwsim.models.continuous.parameters import Name, priors_for
 from fwsim.models.continuous.settings import ContinuousSettings
 from fwsim.models.continuous.simulator import simulate_surveys
 

@@ -1,0 +1,73 @@
+"""How the prey change between two surveys, while the predator stays at P. Works on NumPy's arrays and on JAX's.
+
+    d log N[i] / dt = r[i] − s[i] N[i] − P f[i] / N[i],        f[i] = c[i] N[i] / (1 + Σ c[j] h[j] N[j])
+
+Eq. 2 has neither h nor s, and its solution is a straight line. Otherwise the gap is cut into steps. Each holds f / N
+at its value midway, and follows the logistic equation's own solution, so no rate of growth can overshoot.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fwsim.models.continuous.turnover import log_mean_decay
+from fwsim.numerics import Array
+
+STEPS, FINE_STEPS = 8, 32  # in a fit; and in a simulation
+_LARGEST_LOG = 300.0
+
+
+class Rates(NamedTuple):
+    """Each is [..., prey]. A type I response has no h, and prey that do not limit themselves have no s."""
+
+    r: Any
+    c: Any
+    h: Any = None
+    s: Any = None
+
+    @classmethod
+    def of(cls, draws: Mapping[str, Array]) -> "Rates":
+        return cls(draws["r"], np.exp(draws["log_c"]), draws.get("h"), draws.get("s"))
+
+    @property
+    def is_linear(self) -> bool:
+        return self.h is None and self.s is None
+
+
+def kills_per_prey(rates: Rates, log_prey: Any) -> Any:
+    """f / N, for one predator. It and `log_prey` are [..., interval, prey]."""
+    xp, c = log_prey.__array_namespace__(), rates.c[..., None, :]
+    if rates.h is None:
+        return c * xp.ones_like(log_prey)
+    handling = c * rates.h[..., None, :] * xp.exp(xp.minimum(log_prey, _LARGEST_LOG))
+    return c / (1 + handling.sum(axis=-1, keepdims=True))
+
+
+def expected_path(rates: Rates, start: Any, predator: Any, gaps: Any, steps: int = STEPS) -> list[Any]:
+    """log N at evenly spaced times in each interval, from `start` to its end. `predator` is [..., interval]."""
+    xp = start.__array_namespace__()
+    steps = 1 if rates.is_linear else steps
+    length = gaps[:, None] / steps
+
+    def advance(log_prey: Any, midway: Any, time: Any) -> Any:
+        growth = (rates.r[..., None, :] - kills_per_prey(rates, midway) * predator[..., None]) * time
+        if rates.s is None:
+            return log_prey + growth
+        log_crowding = xp.log(rates.s[..., None, :] * time) + log_prey + log_mean_decay(-growth)
+        return log_prey + growth - xp.logaddexp(0.0, log_crowding)
+
+    path = [start]
+    for _ in range(steps):
+        midway = path[-1] if rates.h is None else advance(path[-1], path[-1], length / 2)
+        path.append(advance(path[-1], midway, length))
+    return path
+
+
+def run_forward(rates: Rates, start: Array, predator: Array, gaps: Array, noise: Array, steps: int) -> Array:
+    """log N, as [..., survey, prey], from `start`, [..., prey], and each interval's `noise`, [..., interval, prey]."""
+    states = [start[..., None, :] + np.zeros_like(noise[..., :1, :])]
+    for t in range(len(gaps)):
+        now = slice(t, t + 1)
+        states.append(expected_path(rates, states[-1], predator[..., now], gaps[now], steps)[-1] + noise[..., now, :])
+    return np.concatenate(states, axis=-2)

@@ -1,0 +1,121 @@
+"""Which of a fit's quantities the data determine, and which come from the priors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from fwsim.models.bayes.draws import prior_overlap
+from fwsim.models.bayes.settings import Prior
+from fwsim.models.continuous.parameters import CROWDING_PRIOR, SATURATION_LOG_SD, Name, Priors
+from fwsim.models.continuous.surveys import Surveys
+from fwsim.numerics import Array
+
+_MOST_PRIOR_OVERLAP = 0.5
+_NEAR_LIMIT = 0.1  # of the 95% interval's width. A normal posterior is this near when its mean is 2.35 SDs away.
+# The same for s, at 2.94 SDs: a random walk seems to be regulated more often than normal theory says.
+_NEAR_NO_CROWDING = 0.25
+_UNDETECTABLE_PREDATION = 0.1  # predation over the whole series, in SDs of the process noise over that time
+_HARDLY_SATED, _WHOLLY_SATED = 0.1, 20  # time spent handling, for each unit spent searching
+_QUANTILE_LEVELS = (np.arange(500) + 0.5) / 500
+
+
+@dataclass(frozen=True)
+class Evidence:
+    prior_overlap: float
+    is_at_limit: bool  # of a uniform prior
+    rests_on_prior: bool  # for a reason that the overlap need not show
+    leans_on_rate: bool = False  # counts show growth less predation, so r is no better known than c
+    is_sated: bool = False  # the predator may always be full. Its kills then set no upper limit on c
+
+    @property
+    def is_mostly_prior(self) -> bool:
+        return self.prior_overlap > _MOST_PRIOR_OVERLAP
+
+    @property
+    def shows_predation(self) -> bool:
+        """Of a rate: whether the data determine how much is eaten."""
+        return not (self.is_mostly_prior or self.rests_on_prior)
+
+    @property
+    def is_identified(self) -> bool:
+        return self.shows_predation and not (self.leans_on_rate or self.is_sated)
+
+
+def weigh_evidence(
+    chains: Mapping[Name, Array], priors: Priors, surveys: Surveys, uses_diet: bool
+) -> dict[Name, Evidence]:
+    """A saturating fit's `chains` include each prey's `saturation`, and a self-limited one's its `crowding`."""
+    own = {name: prior for name in chains if (prior := _prior_of(name, priors))}
+    at_limit = {name: _is_at_limit(chains[name], prior) for name, prior in own.items()}
+    saturation = sum((draws for name, draws in chains.items() if name.kind == "saturation"), np.zeros(1))
+    prior_bounded = _prior_bounded_rates(chains, at_limit, surveys, uses_diet, 1 / (1 + saturation))
+    evidence = {}
+    for name, draws in chains.items():
+        if name.kind == "ratio":
+            overlap = prior_overlap(_difference_cdf(draws, priors.log_c[name.prey], priors.log_c[0]))
+            evidence[name] = Evidence(overlap, False, not uses_diet and (prior_bounded[0] or prior_bounded[name.prey]))
+        elif name in own:
+            overlap = prior_overlap(own[name].distribution.cdf(draws))
+            evidence[name] = Evidence(overlap, at_limit[name], name.kind == "c" and prior_bounded[name.prey])
+        elif name.kind == "h":
+            evidence[name] = _of_handling(chains[Name("saturation", name.prey)], surveys.prey_count)
+        elif name.kind == "s":
+            evidence[name] = _of_crowding(chains[Name("crowding", name.prey)])
+    is_sated = not priors.h and bool(np.quantile(saturation, 0.975) > _WHOLLY_SATED)
+    for name, each in evidence.items():
+        if name.kind == "c":
+            evidence[name] = replace(each, is_sated=is_sated)
+        elif name.kind in ("r", "h"):
+            evidence[name] = replace(each, leans_on_rate=not evidence[Name("c", name.prey)].shows_predation)
+    return evidence
+
+
+def _prior_of(name: Name, priors: Priors) -> Prior | None:
+    if name.kind == "diet_scatter":
+        return priors.diet_scatter
+    each_prey = {"c": priors.log_c, "r": priors.r, "sigma": priors.sigma, "h": priors.h}.get(name.kind)
+    return each_prey[name.prey] if each_prey else None
+
+
+def _of_handling(saturation: Array, prey_count: int) -> Evidence:
+    overlap = prior_overlap(special.ndtr(np.log(saturation * prey_count) / SATURATION_LOG_SD))
+    return Evidence(overlap, False, bool(np.quantile(saturation, 0.025) < _HARDLY_SATED))
+
+
+def _of_crowding(crowding: Array) -> Evidence:
+    lower, upper = np.quantile(crowding, [0.025, 0.975])
+    overlap = prior_overlap(CROWDING_PRIOR.distribution.cdf(crowding))
+    return Evidence(overlap, False, bool(lower < _NEAR_NO_CROWDING * (upper - lower)))
+
+
+def _is_at_limit(draws: Array, prior: Prior) -> bool:
+    (lower, upper), (low, high) = np.quantile(draws, [0.025, 0.975]), prior.support
+    return bool(prior.family == "uniform" and min(lower - low, high - upper) < _NEAR_LIMIT * (upper - lower))
+
+
+def _prior_bounded_rates(
+    chains: Mapping[Name, Array], at_limit: Mapping[Name, bool], surveys: Surveys, uses_diet: bool, searching: Array
+) -> list[bool]:
+    """For each prey, whether an end of its rate's interval is set by a prior. A diet ties all the rates together."""
+    prey, exposure = range(surveys.prey_count), searching * surveys.mean_predator * np.ptp(surveys.times) ** 0.5
+    effects = [np.exp(chains[Name("c", i)]) * exposure / chains[Name("sigma", i)] for i in prey]
+    if uses_diet:
+        effects = [np.max(effects, axis=0)] * len(prey)
+    prior_bounded = [
+        surveys.has_steady_predator
+        or at_limit[Name("c", i)]
+        or bool(np.quantile(effects[i], 0.025) < _UNDETECTABLE_PREDATION)
+        for i in prey
+    ]
+    return [any(prior_bounded)] * len(prey) if uses_diet else prior_bounded
+
+
+def _difference_cdf(values: Array, first: Prior, second: Prior) -> Array:
+    """The distribution function of first − second, for independent priors."""
+    differences = np.sort(
+        np.subtract.outer(first.distribution.ppf(_QUANTILE_LEVELS), second.distribution.ppf(_QUANTILE_LEVELS)),
+        axis=None,
+    )
+    return np.asarray(np.interp(values, differences, np.linspace(0, 1, differences.size)))
