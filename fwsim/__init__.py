@@ -8,6 +8,7 @@ Tables are PyArrow's; `.to_pandas()` converts one.
 # Everything heavy is imported inside the functions, so that the command line starts at once.
 from __future__ import annotations
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from fwsim.errors import FwsimError, InputError
@@ -20,9 +21,12 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from fwsim.report.result import Result
-    from fwsim.study.summaries.summary import Summary
+    from fwsim.report.studies import StudySummary
 
-__all__ = ["FwsimError", "InputError", "analyse", "design", "fit", "run", "simulate", "summarize"]
+__all__ = ["FwsimError", "InputError", "analyse", "design", "fit", "report", "run", "simulate", "summarize"]
+
+# Python binds a subpackage's name here on its first import. Done later, that would replace the function `report`.
+importlib.import_module("fwsim.report")
 
 
 def run(
@@ -48,14 +52,31 @@ def run(
     return run_study(config, None if out is None else Path(out), replicates, jobs, shard, progress, trust_edits)
 
 
-def summarize(path: str | PathLike[str]) -> list[Summary]:
-    """Write and return the tables of the study at `path`, or of every study under it."""
+def summarize(path: str | PathLike[str]) -> list[StudySummary]:
+    """Write the tables of the study at `path`, or of every study under it. Each also has `findings` and `figures()`."""
     from pathlib import Path
 
-    from fwsim.study.store.manifest import find_studies
-    from fwsim.study.summaries.summary import summarize_study
+    from fwsim.report.studies import summaries
 
-    return [summarize_study(folder) for folder in find_studies(Path(path))]
+    return summaries(Path(path))
+
+
+def report(
+    path: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    where: str | Sequence[str] | Mapping[str, Any] | None = None,
+    criterion: str | None = None,
+) -> list[Path]:
+    """Write report.html and its figures for each study under `path`, and return the pages.
+
+    They go in each study's folder, or under `out`. `where` maps an axis to the level, or levels, to keep.
+    """
+    from pathlib import Path
+
+    from fwsim.report.studies import write_reports
+
+    return write_reports(Path(path), None if out is None else Path(out), where, criterion)
 
 
 def simulate(
@@ -117,9 +138,12 @@ def design(
     criterion: str | None = None,
     precision: Mapping[str, float] | None = None,
     margin: Mapping[str, float] | None = None,
-    detect: Mapping[str, float] | None = None,
+    detect: Mapping[str, float | None] | None = None,
     truth: str | None = None,
     budget: float | None = None,
+    choose: Mapping[str, Any] | str | None = None,
+    distinct: int | None = None,
+    save_plan: str | PathLike[str] | None = None,
     replicates: int | None = None,
     jobs: int | None = None,
     store: str | PathLike[str] | None = None,
@@ -132,21 +156,15 @@ def design(
     """
     import logging
 
-    from fwsim.planning.design import Brief, find_design, store_for
+    from fwsim.planning.brief import Brief
+    from fwsim.planning.command import Outputs, carry_out
     from fwsim.report.designs import cautions
-    from fwsim.study.config import load_study
-    from fwsim.tables import check_output, write_table
-    from fwsim.tables.guard import Guard
 
-    if out is not None:
-        check_output(out)
-    brief = Brief(target, axis, largest, criterion, precision or {}, margin or {}, detect or {}, truth, budget)
-    with Guard(out) as guard:
-        study, folder = load_study(config, replicates), store_for(config, store)
-        guard.add_study(folder)
-    found = find_design(study, brief, folder, jobs, progress)
+    aims = precision or {}, margin or {}, detect or {}
+    brief = Brief(target, axis, largest, criterion, *aims, truth, budget, choose, distinct)
+    outputs = Outputs(out=out, plan=save_plan)
+    found = carry_out(config, brief, outputs, replicates, jobs, store, progress)
     for caution in cautions(found):
         logging.getLogger(__name__).warning("%s", caution)
-    if out is not None:
-        write_table(found.table, out)
+    outputs.write(found)
     return found.table

@@ -52,17 +52,16 @@ def _command_for(name: str) -> click.Command:
 
     model = load_model(name)
 
-    def run(data: str, by: tuple[str, ...], **given: Any) -> None:
+    def run(data: str, by: tuple[str, ...], _style: str = "text", **given: Any) -> None:
         from fwsim.fitting.path import log_remarks
         from fwsim.fitting.record import shell_command
-        from fwsim.report.fits import describe_analysis
-        from fwsim.report.result import Outputs, find
+        from fwsim.report.result import Outputs, Result, find
 
         options = {key: value for key, value in given.items() if value not in (None, (), {})}
         outputs = Outputs.taken_from(options, model.table_options.model_fields)
         command = shell_command(click.get_current_context().meta.get(ARGUMENTS, ()))
         findings = find(name, data, by, options, outputs, command)
-        click.echo(describe_analysis(findings))
+        click.echo(Result(findings).text(_style))
         log_remarks(findings)
         outputs.write(findings)
 
@@ -72,6 +71,11 @@ def _command_for(name: str) -> click.Command:
         for flag, metavar, text in _SHARED_OPTIONS
         if flag[2:].replace("-", "_") not in model.table_options.model_fields
     ]
+    if "format" not in model.table_options.model_fields:
+        styles = click.Choice(["text", "markdown", "latex"], case_sensitive=False)
+        shared.append(
+            click.Option(["--format", "_style"], type=styles, default="text", help="How to print the tables.")
+        )
     return click.Command(name, params=[click.Argument(["data"]), *own, *shared], callback=run, help=type(model).__doc__)
 
 

@@ -70,6 +70,8 @@ class Part:
 class Findings(Analysis):
     model: str
     """As the user named it."""
+    source: str
+    """The main table, likewise."""
     by: Sequence[str]
     parts: Sequence[Part]
     """One for each group that was fitted. A model that defines `analyse` has none."""

@@ -58,20 +58,22 @@ def fit_table(
         analysis, parts, overview = (fit, [], []) if isinstance(fit, Analysis) else _fit_groups(fit, request.jobs)
     except SettingError as error:
         raise option_error(tuple(error.key.split(".")), error.message) from None
+    idle = request.idle_options()
     if out is not None:
         write_table(analysis.table, out)
     conclusion, columns_used = analysis.conclusion or in_words(analysis.table), column_uses(request)
-    if doubted := list(dict.fromkeys(repr(heading) for heading, _ in doubts)):
+    if doubted := list(dict.fromkeys(repr(heading) for heading, _ in doubts if heading)):
         conclusion += f"\nThis may rest on a misreading of the table: see the warnings about {listed(doubted)}."
     return Findings(
         table=analysis.table,
         sheets=[Sheet(columns_used, [], []), *analysis.sheets],
-        remarks=[*(warning for _, warning in doubts), *analysis.remarks],
+        remarks=[*(warning for _, warning in doubts), *_on_idle(idle), *analysis.remarks],
         draw=analysis.draw,
         pilot_study=analysis.pilot_study,
         conclusion=conclusion,
         doubts=analysis.doubts,
         model=name,
+        source=request.source_name,
         by=request.by,
         parts=parts,
         is_in_full=isinstance(fit, Analysis) or len(parts) <= fit.steps.most_in_full,
@@ -112,7 +114,7 @@ def _fit_groups(groups: Groups, jobs: int) -> tuple[Analysis, list[Part], list[S
     analysis = Analysis(
         table=groups.table(),
         sheets=[*sheets, *overview],
-        remarks=[*_on_idle_options(groups, jobs), *steps.common_remarks(fitted), *groups.remarks()],
+        remarks=[*_on_idle(_idle_options(groups, jobs)), *steps.common_remarks(fitted), *groups.remarks()],
         draw=lambda figure: _draw(figure, list(steps.panels(fitted))),
         pilot_study=functools.partial(_pilot_study, steps, fitted),
         conclusion="\n".join(_conclusions(groups, parts)),
@@ -121,15 +123,19 @@ def _fit_groups(groups: Groups, jobs: int) -> tuple[Analysis, list[Part], list[S
     return analysis, parts, overview
 
 
-def _on_idle_options(groups: Groups, jobs: int) -> Iterator[str]:
-    options = groups.steps.options
-    given = {key for key in options.model_fields_set if getattr(options, key) is not None}
-    idle = {key: why for key, why in groups.steps.idle_options(groups.fitted).items() if key in given}
+def _idle_options(groups: Groups, jobs: int) -> dict[str, str]:
+    """Those that were given, as they were spelled."""
+    options, idle = groups.steps.options, {}
+    for key, why in groups.steps.idle_options(groups.fitted).items():
+        if key in options.model_fields_set and (value := getattr(options, key)) is not None:
+            idle[f"no_{key}" if value is False else key] = why
     if jobs > 1 and len(groups.data_sets) == 1:
         idle["jobs"] = "workers share out the groups of --by, and there is only one"
-    for key, why in idle.items():
-        flag = flag_for(f"no_{key}" if getattr(options, key, None) is False else key)
-        yield f"{flag} has no effect here: {why}."
+    return idle
+
+
+def _on_idle(options: Mapping[str, str]) -> list[str]:
+    return [f"{flag_for(key)} has no effect here: {why}." for key, why in options.items()]
 
 
 def _conclusions(groups: Groups, parts: Sequence[Part]) -> Iterator[str]:

@@ -90,6 +90,16 @@ class FitRequest:
         check_output(path, other_suffixes)
         self.guard.add_output(path)
 
+    @property
+    def source_name(self) -> str:
+        return os.fspath(self.source) if isinstance(self.source, str | os.PathLike) else "a table"
+
+    def idle_options(self) -> dict[str, str]:
+        """Of the reader's, as `TableFit.idle_options`."""
+        if self._text_options["encoding"] and not any(table.is_text for table in self.tables):
+            return {"encoding": "it is for files of plain text, such as CSV"}
+        return {}
+
     def inputs(self) -> list[Input]:
         """All that have been read so far."""
         return [*self._in_memory, *(file_input(path, self._as_typed.get(path)) for path in self.guard.inputs)]

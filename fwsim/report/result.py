@@ -17,6 +17,9 @@ from fwsim.models.registry import load_model
 from fwsim.models.validation import flag_for, option_error
 from fwsim.planning.saving import check_config_name, save_pilot_study
 from fwsim.report import fits
+from fwsim.report.fit_page import check_report, fit_page, notebook_html, write_fit_page
+from fwsim.report.labels import Given, Labels
+from fwsim.report.layout import bullet
 from fwsim.study.config import read_scenario
 from fwsim.tables import check_output, write_table
 
@@ -24,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 File: TypeAlias = str | os.PathLike[str]
-Label: TypeAlias = str | Sequence[str] | Mapping[str, str] | None
+FORMATS = ("text", "markdown", "latex")
 
 
 class Result:
@@ -53,7 +56,7 @@ class Result:
         """What --predictions writes. It has no rows if the model predicts nothing."""
         return prediction_table(self._findings.by, self._findings.parts)
 
-    def figure(self, path: File | None = None, *, x_label: Label = None, y_label: Label = None) -> "Figure":
+    def figure(self, path: File | None = None, *, x_label: Given = None, y_label: Given = None) -> "Figure":
         """The data, the fit and its band, as a Matplotlib figure. It is also saved, if `path` is given.
 
         Where there are several panels, a label can be a mapping, from each panel's variable.
@@ -61,30 +64,30 @@ class Result:
         if path is not None:
             fits.check_plot(os.fspath(path), "figure")
             self._findings.guard.check_output(path)
-        figure = fits.journal_figure(self._findings, fits.Labels(x_label, y_label))
+        figure = fits.journal_figure(self._findings, Labels(x_label, y_label))
         if path is not None:
             fits.save_figure(figure, os.fspath(path))
         return figure
 
-    def report(self, path: File | None = None, *, x_label: Label = None, y_label: Label = None) -> str:
+    def report(self, path: File | None = None, *, x_label: Given = None, y_label: Given = None) -> str:
         """One self-contained page of HTML. It is also saved, if `path` is given."""
-        from fwsim.report.fit_page import check_report, fit_page, write_fit_page
-
         if path is None:
-            return fit_page(self._findings, fits.Labels(x_label, y_label))
+            return fit_page(self._findings, Labels(x_label, y_label))
         check_report(os.fspath(path))
         self._findings.guard.check_output(path)
-        return write_fit_page(self._findings, os.fspath(path), fits.Labels(x_label, y_label))
+        return write_fit_page(self._findings, os.fspath(path), Labels(x_label, y_label))
+
+    def text(self, format: str = "text") -> str:
+        """What the command prints: the conclusion and its tables, as plain `text`, `markdown` or `latex`."""
+        if format not in FORMATS:
+            raise InputError(f"there is no format {format!r}. {suggest(str(format), FORMATS)}")
+        return fits.describe_analysis(self._findings, format)
 
     def __repr__(self) -> str:
-        from fwsim.report.layout import bullet
-
         remarks = "\n".join(map(bullet, self.remarks))
-        return "\n\n".join(filter(None, [fits.describe_analysis(self._findings), remarks]))
+        return "\n\n".join(filter(None, [self.text(), remarks]))
 
     def _repr_html_(self) -> str:
-        from fwsim.report.fit_page import notebook_html
-
         return notebook_html(self._findings)
 
 
@@ -98,8 +101,8 @@ class Outputs:
     figure: File | None = None
     plot: File | None = None
     save_config: File | None = None
-    x_label: Label = None
-    y_label: Label = None
+    x_label: Given = None
+    y_label: Given = None
 
     @classmethod
     def taken_from(cls, options: dict[str, Any], models_own: Container[str]) -> "Outputs":
@@ -119,8 +122,6 @@ class Outputs:
         if self.predictions is not None:
             check_output(self.predictions)
         if self.report is not None:
-            from fwsim.report.fit_page import check_report
-
             check_report(os.fspath(self.report))
         if self.figure is not None:
             fits.check_plot(os.fspath(self.figure), "--figure")
