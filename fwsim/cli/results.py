@@ -22,10 +22,15 @@ def status(path: str) -> None:
     from pathlib import Path
 
     from fwsim.report.progress import describe_status
+    from fwsim.report.studies import each_study
     from fwsim.study.running.status import study_status
-    from fwsim.study.store.manifest import find_studies
 
-    click.echo("\n\n".join(describe_status(study_status(folder)) for folder in find_studies(Path(path))))
+    told: list[str] = []
+    faults = each_study(Path(path), (), lambda folder, _: told.append(describe_status(study_status(folder))))
+    if told:
+        click.echo("\n\n".join(told))
+    if faults:
+        raise InputError(faults)
 
 
 @click.command()

@@ -1,7 +1,7 @@
 """The report of a fit: one page for a thesis, and a short form of it for a notebook."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -59,14 +59,26 @@ def _title(findings: Findings) -> str:
 
 
 def _conclusion(findings: Findings) -> str:
-    """Each doubt is marked where it stands."""
-    lines = []
+    blocks: list[str] = []
     for line in filter(None, findings.conclusion.split("\n")):
-        doubted = any(
-            " ".join(doubt.split()) in line for part in findings.parts[:_MOST_GROUPS] for doubt in part.doubts
-        )
-        lines.append(paragraphs([line], "caution" if doubted else ""))
-    return "".join(lines) + subsection("Remarks", bullets(findings.remarks))
+        blocks += _with_doubts_marked(line, findings.parts if findings.is_in_full else [])
+    return "".join(blocks) + subsection("Remarks", bullets(findings.remarks))
+
+
+def _with_doubts_marked(line: str, parts: Sequence[Part]) -> Iterator[str]:
+    """A group's line opens with its title, which stays with the words that follow it."""
+    for part in parts:
+        title = f"{part.title}: " if part.title else ""
+        for doubt in (" ".join(each.split()) for each in part.doubts):
+            if line.startswith(title) and doubt and doubt in line:
+                before, _, rest = line.partition(doubt)
+                if before == title:
+                    before, doubt = "", title + doubt
+                yield paragraphs([before.strip()]) + paragraphs([doubt], "caution")
+                if rest.strip():
+                    yield from _with_doubts_marked(title + rest.strip(), [part])
+                return
+    yield paragraphs([line])
 
 
 def _figures(findings: Findings, labels: Labels, numbering: Numbering) -> tuple[str, str]:

@@ -4,6 +4,7 @@ import io
 import re
 import textwrap
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from html import escape
 
 from rich import box
@@ -11,6 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from fwsim.models.figure_parts import wrapped
 from fwsim.report.latex import latex_text, needs_unicode_engine
 from fwsim.tables.sheet import Sheet
 
@@ -59,6 +61,7 @@ def markdown_text(text: str) -> str:
 def as_markdown(sheet: Sheet) -> str:
     if not sheet.headings:
         return markdown_text(sheet.title)
+    sheet = _without_blank_columns(sheet)
     rule = ["---" if is_words else "---:" for is_words in _holds_words(sheet)]
     lines = [map(markdown_text, sheet.headings), rule, *(map(markdown_text, row) for row in sheet.rows)]
     body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
@@ -67,6 +70,14 @@ def as_markdown(sheet: Sheet) -> str:
 
 def _columns(sheet: Sheet) -> list[list[str]]:
     return [[row[place] for row in sheet.rows if place < len(row)] for place in range(len(sheet.headings))]
+
+
+def _without_blank_columns(sheet: Sheet) -> Sheet:
+    """Such as one for flags, where nothing is flagged."""
+    kept = [place for place, cells in enumerate(_columns(sheet)) if sheet.headings[place] or any(cells)]
+    rows = [[row[place] if place < len(row) else "" for place in kept] for row in sheet.rows]
+    headings, labels = [sheet.headings[place] for place in kept], sum(place < sheet.labels for place in kept)
+    return replace(sheet, headings=headings, rows=rows, labels=labels)
 
 
 def _holds_words(sheet: Sheet) -> list[bool]:
@@ -79,24 +90,27 @@ def _holds_words(sheet: Sheet) -> list[bool]:
 
 def as_latex(sheet: Sheet) -> str:
     """Needs the packages booktabs and longtable, and fontenc with T1."""
-    latex = "\n".join(_longtable(sheet)) if sheet.headings else latex_text(_printable(sheet.title))
+    latex = (
+        "\n".join(_longtable(_without_blank_columns(sheet))) if sheet.headings else latex_text(_printable(sheet.title))
+    )
     if needs_unicode_engine(latex):
         return f"% Compile this with XeLaTeX or LuaLaTeX, and a font that has all of its letters.\n{latex}"
     return latex
 
 
 def _longtable(sheet: Sheet) -> list[str]:
-    columns = _latex_columns(sheet)
+    columns, headings = _latex_columns(sheet)
+    end = r" \tabularnewline" if columns[-1].startswith("p") else r" \\"  # \raggedright gives \\ another meaning
 
     def line(cells: Sequence[str]) -> str:
-        return " & ".join(map(_latex_cell, cells, columns)) + r" \\"
+        return " & ".join(map(_latex_cell, cells, columns)) + end
 
     caption = ". ".join(filter(None, [sheet.title.removesuffix("."), sheet.note.strip()]))
     return [
         rf"\begin{{longtable}}{{{''.join(columns)}}}",
         rf"\caption{{{latex_text(_printable(caption))}}} \\",
         r"\toprule",
-        line(sheet.headings),
+        " & ".join(headings) + end,
         r"\midrule",
         r"\endhead",
         *map(line, sheet.rows),
@@ -105,20 +119,26 @@ def _longtable(sheet: Sheet) -> list[str]:
     ]
 
 
-def _latex_columns(sheet: Sheet) -> list[str]:
-    """If the table would run off the page, its long columns of words share the room that the others leave."""
-    holds_words = _holds_words(sheet)
-    widths = [max(map(len, [name, *cells])) for name, cells in zip(sheet.headings, _columns(sheet), strict=True)]
-    columns = ["l" if is_words else "r" for is_words in holds_words]
-    room = _LETTERS_IN_A_LINE - 2 * len(widths)
+def _latex_columns(sheet: Sheet) -> tuple[list[str], list[str]]:
+    """The kind of each column, and its heading. If the table would run off the page, long words wrap."""
+    holds_words, every_column = _holds_words(sheet), _columns(sheet)
+    widths = [max(map(len, [name, *cells])) for name, cells in zip(sheet.headings, every_column, strict=True)]
+    kinds = ["l" if is_words else "r" for is_words in holds_words]
+    room = _LETTERS_IN_A_LINE - 3 * len(widths)
     if sum(widths) <= room:
-        return columns
+        return kinds, list(map(_latex_cell, sheet.headings, kinds))
+    stacked = {}
+    for place in (place for place, is_words in enumerate(holds_words) if not is_words):
+        widths[place] = max([min(widths[place], _NARROWEST_PARAGRAPH), *map(len, every_column[place])])
+        if len(lines := wrapped(sheet.headings[place], widths[place], most_lines=20).split("\n")) > 1:
+            stack = r"\\".join(latex_text(_printable(line)) for line in lines)
+            stacked[place] = rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{stack}\end{{tabular}}"
     long = [place for place, width in enumerate(widths) if holds_words[place] and width > _NARROWEST_PARAGRAPH]
     room -= sum(width for place, width in enumerate(widths) if place not in long)
     for place in long:
         width = max(_NARROWEST_PARAGRAPH, room * widths[place] / sum(widths[each] for each in long))
-        columns[place] = rf"p{{{width / _LETTERS_IN_A_LINE:.2f}\linewidth}}"
-    return columns
+        kinds[place] = rf"p{{{width / _LETTERS_IN_A_LINE:.2f}\linewidth}}"
+    return kinds, [stacked.get(place) or _latex_cell(name, kinds[place]) for place, name in enumerate(sheet.headings)]
 
 
 def _latex_cell(cell: str, column: str) -> str:
@@ -128,12 +148,12 @@ def _latex_cell(cell: str, column: str) -> str:
     if column == "l":
         return re.sub(r"^-(?=\d)", "$-$", text)
     breakable = re.sub(r"(\\_|=|/)", r"\1\\allowbreak{}", text)
-    return rf"{{\raggedright {breakable}\strut\par}}"
+    return rf"\raggedright {breakable}"
 
 
 def as_html(sheet: Sheet) -> str:
     """The table alone, without its title and note."""
-    kinds = []
+    sheet, kinds = _without_blank_columns(sheet), []
     for is_words, cells in zip(_holds_words(sheet), _columns(sheet), strict=True):
         if not is_words:
             kinds.append("number")

@@ -46,6 +46,7 @@ def describe_status(status: Status) -> str:
         lines.append(as_text(Sheet("", headings, [row[: len(headings)] for row in rows[:_MOST_LINES]], note=more)))
     lines += [f"Damaged: {path}" for path in status.damaged]
     lines += [f"From another study, to be moved away: {path}" for path in status.foreign]
+    lines += status.notes
     if missing:
         lines.append("Run or submit the same config again to compute what is missing.")
     return "\n".join(lines)

@@ -2,7 +2,6 @@ import base64
 import json
 import re
 import shutil
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
@@ -12,24 +11,11 @@ import fwsim
 from fwsim.report.figures import trends
 from fwsim.report.figures.frame import Frame
 from fwsim.report.summaries import View
+from tests.report.pages import Page
 from tests.support import ROOT, cli, small_config
 
 LABEL = r"<script>alert(1)</script> $\frac{$ & co"
 SMALL = {"model": "killrate", "replicates": 12, "fit": {"candidates": ["constant", "prey_linear", "prey_hyperbolic"]}}
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.addresses, self.text = set(), [], ""
-        self.feed(path.read_text("utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.addresses += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
 
 
 def run(config, folder, **options):
@@ -45,7 +31,7 @@ def study(tmp_path_factory):
 def test_the_page_stands_alone_and_labels_stay_text(study):
     result = cli("report", study)
     assert (result.exit_code, result.stdout.strip()) == (0, str(study / "report.html"))
-    page = Page(study / "report.html")
+    page = Page((study / "report.html").read_text("utf-8"))
     assert "script" not in page.tags
     for expected in (LABEL, "20 data sets in each of 4 scenarios", "lowest BIC", f"numpy {np.__version__}"):
         assert expected in page.text
@@ -61,7 +47,7 @@ def test_the_page_opens_with_the_findings_and_mends_stored_methods(study, tmp_pa
     (folder / "study.json").write_text(json.dumps(manifest | {"methods": "Words since corrected."}))
     narrow = ["--where", "site=plain", "--where", "sample_size=10"]
     cli("report", folder, *narrow)
-    text = " ".join(Page(folder / "report.html").text.split())
+    text = " ".join(Page((folder / "report.html").read_text("utf-8")).text.split())
     _, *printed = cli("summarize", folder, *narrow).stdout.split("\n\n")[0].split("\n- ")
     assert len(printed) > 3
     assert all(text.index(" ".join(each.split())) < text.index("Figure 1.") for each in printed)
@@ -94,7 +80,7 @@ def test_unfinished_and_damaged_studies_say_so(tmp_path):
     broken.write_bytes(broken.read_bytes()[:100])
     result = cli("report", folder)
     assert result.exit_code == 0
-    for text in (result.stderr, Page(folder / "report.html").text):
+    for text in (result.stderr, Page((folder / "report.html").read_text("utf-8")).text):
         assert "unfinished" in text
         assert broken.name in text
 

@@ -79,7 +79,7 @@ def _height(panel: Panel, width: float) -> float:
         names = _names_along(panel)
         lines = max(wrapped(name, _NAME_WIDTH).count("\n") + 1 for name in names)
         return 0.9 + len(names) * max(0.08 + 0.15 * lines, 0.09 * len(panel.lines))
-    return _PANEL_HEIGHT if panel.along == TIME else max(2.1, 0.72 * width)
+    return _PANEL_HEIGHT if panel.along == TIME else min(max(2.1, 0.75 * width), 3.6)
 
 
 def _height_of_text(every: Sequence[Axes]) -> float:
@@ -119,7 +119,7 @@ def _draw_line(axes: Axes, panel: Panel, line: Line, style: Mapping[str, Any]) -
         axes.plot(x, estimate, color=style["color"], marker="_", linestyle="none")
         return
     rivals = sum(each.kind == line.kind for each in panel.lines)
-    axes.fill_between(x, *band, color=style["color"], alpha=0.22 if rivals <= 2 else 0.5 / (rivals + 1), linewidth=0)
+    axes.fill_between(x, *band, color=style["color"], alpha=np.clip(0.45 / rivals, 0.09, 0.22), linewidth=0)
     # A marker at the end of each line matches it to its points and its key without the help of colour.
     marker = style["marker"] if rivals > 1 and line.kind == "curve" else "none"
     axes.plot(x, estimate, **{**style, "marker": marker}, markevery=[-1], markersize=5, linewidth=1.2, zorder=4)
