@@ -9,6 +9,7 @@ Each observation depends on the states of its own row. A symbol that is no state
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,6 +102,16 @@ class Data:
     def take(self, which: NDArray[np.int64] | Sequence[int]) -> "Data":
         columns = {name: values[which] for name, values in self.columns.items()}
         return Data(columns, self.known[which], self.is_linked[which], self.is_real[which])
+
+    def after_an_empty_row(self) -> "Data":
+        """The move from that row then stands for the distribution of the first states."""
+
+        def lengthened(values: NDArray[Any], first: float) -> NDArray[Any]:
+            return np.concatenate([np.full_like(values[:, :1], first), values], axis=1)
+
+        columns = {name: np.concatenate([column[:, :1], column], axis=1) for name, column in self.columns.items()}
+        flags = lengthened(self.is_linked, False), lengthened(self.is_real, False)
+        return Data(columns, lengthened(self.known, np.nan), *flags)
 
     @staticmethod
     def join(parts: Sequence["Data"]) -> "Data":

@@ -5,8 +5,7 @@ It is sequential importance sampling. Laplace's normal approximation only propos
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,7 +34,7 @@ def sampled_loglik(
     equations: Equations, data: Data, values: Mapping[str, float], smoother: Callable[[Data], Smoothed]
 ) -> Sampled:
     """`smoother` is given the data with one empty row before the first, whose move then proposes the first states."""
-    data = _after_an_empty_row(data)
+    data = data.after_an_empty_row()
     smoothed, names = smoother(data), equations.state_names
     if not np.isfinite(smoothed.loglik[0]):
         return Sampled(np.nan, np.nan)
@@ -119,12 +118,3 @@ def _resampled(weights: Array, random: np.random.Generator) -> NDArray[np.intp]:
     points = (random.random((_RUNS, 1)) + np.arange(_PARTICLES)) / _PARTICLES
     places = [np.searchsorted(own, at) for own, at in zip(weights.cumsum(axis=1), points, strict=True)]
     return np.asarray(np.minimum(places, _PARTICLES - 1))
-
-
-def _after_an_empty_row(data: Data) -> Data:
-    def lengthened(values: NDArray[Any], first: float) -> NDArray[Any]:
-        return np.concatenate([np.full_like(values[:, :1], first), values], axis=1)
-
-    columns = {name: np.concatenate([column[:, :1], column], axis=1) for name, column in data.columns.items()}
-    data = replace(data, columns=columns, known=lengthened(data.known, np.nan))
-    return replace(data, is_linked=lengthened(data.is_linked, False), is_real=lengthened(data.is_real, False))

@@ -87,6 +87,12 @@ def intervals_of(
     }
 
 
+def wald_reach(steps: Array, spent: int) -> Array:
+    """The SEs from an estimate to either limit of its Wald interval."""
+    freedom = np.maximum(steps - spent, _LEAST_FREEDOM)
+    return np.asarray(_critical_t(freedom) * np.sqrt((freedom + spent) / freedom))
+
+
 def _critical_t(freedom: Array) -> Array:
     """Rounded, since its last bits depend on the C library."""
     distinct, place = np.unique(freedom, return_inverse=True)

@@ -35,10 +35,10 @@ class Problem:
         self.guess = np.where(np.isnan(data.known), guess, data.known)
         self.is_hidden = hidden_states(data)
         hidden = [name for name, is_hidden in zip(equations.state_names, self.is_hidden, strict=True) if is_hidden]
-        self._program, values = program_for(equations, hidden, scales), column_values(equations, data, guess)
-        self._columns = np.empty((*data.is_real.shape, len(self._program.columns)))
-        for place, name in enumerate(self._program.columns):
-            self._columns[..., place] = values[name]
+        self.program, values = program_for(equations, hidden, scales), column_values(equations, data, guess)
+        self.columns = np.empty((*data.is_real.shape, len(self.program.columns)))
+        for place, name in enumerate(self.program.columns):
+            self.columns[..., place] = values[name]
         self._lengths = data.lengths
 
     def search(
@@ -56,9 +56,9 @@ class Problem:
         """
         states = self.guess[series] if states is None else states.copy()
         hidden = np.ascontiguousarray(states[..., self.is_hidden])
-        results = np.zeros((*states.shape[:2], self._program.result_slots if in_full else hidden.shape[2]))
+        results = np.zeros((*states.shape[:2], self.program.result_slots if in_full else hidden.shape[2]))
         jobs, unit = new_jobs(start[:, None], box.lower, box.upper, 1, polish_to), box.coordinates.unit
-        tasks = Tasks(self._columns, self._lengths, np.array(series), np.array(unit, order="C"), hidden, results)
-        maximise(self._program, tasks, jobs)
+        tasks = Tasks(self.columns, self._lengths, np.array(series), np.array(unit, order="C"), hidden, results)
+        maximise(self.program, tasks, jobs)
         states[..., self.is_hidden] = results[..., : hidden.shape[2]]
         return Found(jobs, states, results)

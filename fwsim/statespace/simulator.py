@@ -4,7 +4,7 @@ Each draw is addressed by its replicate, its step, and the name of what it is fo
 batch, a longer run begins as a shorter one does, and observing one more column changes no other.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,8 +47,12 @@ def simulate(
     steps: int,
     seed: int,
     replicates: NDArray[np.int64],
+    settled: Callable[[Array], Array] | None = None,
 ) -> Simulated:
-    """Parameters and starting abundances are numbers, or arrays with one for each replicate."""
+    """Parameters and starting abundances are numbers, or arrays with one for each replicate.
+
+    `settled` is given each step's log states in turn, [replicate, state], and returns those to go on from.
+    """
     names, count = equations.state_names, len(replicates)
     parameters = {name: np.broadcast_to(np.asarray(value, np.float64), count) for name, value in values.items()}
     columns = {name: np.broadcast_to(column, (count, steps)) for name, column in inputs.items()}
@@ -66,6 +70,8 @@ def simulate(
     log_states, observed = np.empty((count, steps, len(names))), {name: np.empty((count, steps)) for name in errors}
     log_states[:, 0] = np.column_stack([np.broadcast_to(portable_log(start[name]), count) for name in names])
     for step in range(steps):
+        if settled:
+            log_states[:, step] = settled(log_states[:, step])
         row = parameters | {name: column[:, step] for name, column in columns.items()}
         row |= {f"log {name}": log_states[:, step, i] for i, name in enumerate(names)}
         if stepwise:

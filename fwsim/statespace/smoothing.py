@@ -48,18 +48,35 @@ def smooth_at(problem: Problem, coordinates: Coordinates, values: Array, is_proc
         box = Box.between(coordinates, staged, staged)
         jobs, states, results = problem.search(every, box, box.lower, states, in_full=True)
 
-    hidden, size = np.flatnonzero(problem.is_hidden), states.shape[2]
+    is_shown = (np.isfinite(jobs.cost)[:, None] & problem.data.is_real)[..., None]
+    found = unpacked(problem, results)
+    mean, sd = (np.where(is_shown, each, np.nan) for each in (states, np.sqrt(np.maximum(found.variance, 0))))
+    loglik = np.where(np.isfinite(jobs.cost), -jobs.cost, np.nan)
+    return Smoothed(loglik, mean, sd, found.expected, found.gain, found.next_covariance)
+
+
+class Results(NamedTuple):
+    """A program's, with a place for every state. Those of a state that is always known are 0."""
+
+    mode: Array
+    expected: Array
+    variance: Array
+    gain: Array
+    next_covariance: Array
+
+
+def unpacked(problem: Problem, results: Array) -> Results:
+    """From [job, row, slot], as in `Laplace`."""
+    hidden, shape = np.flatnonzero(problem.is_hidden), (*results.shape[:2], len(problem.is_hidden))
     count, triangle = len(hidden), np.tril_indices(len(hidden))
-    _, own_expected, own_gain, _ = np.split(results, [count, 2 * count, count * (count + 2)], axis=2)
+    own_mode, own_expected, own_gain, _ = np.split(results, [count, 2 * count, count * (count + 2)], axis=2)
     _, own_variance, own_covariance = np.split(
         results, results.shape[2] - len(triangle[0]) - np.array([count, 0]), axis=2
     )
-    expected, variance = np.zeros((2, *states.shape))
-    gain, covariance = np.zeros((2, *states.shape, size))
-    expected[..., hidden], variance[..., hidden] = own_expected, own_variance
-    gain[..., hidden[:, None], hidden] = own_gain.reshape(*states.shape[:2], count, count)
+    mode, expected, variance = np.zeros((3, *shape))
+    gain, covariance = np.zeros((2, *shape, shape[2]))
+    mode[..., hidden], expected[..., hidden], variance[..., hidden] = own_mode, own_expected, own_variance
+    gain[..., hidden[:, None], hidden] = own_gain.reshape(*shape[:2], count, count)
     covariance[..., hidden[triangle[0]], hidden[triangle[1]]] = own_covariance
     covariance[..., hidden[triangle[1]], hidden[triangle[0]]] = own_covariance
-    is_shown = (np.isfinite(jobs.cost)[:, None] & problem.data.is_real)[..., None]
-    mean, sd = (np.where(is_shown, each, np.nan) for each in (states, np.sqrt(np.maximum(variance, 0))))
-    return Smoothed(np.where(np.isfinite(jobs.cost), -jobs.cost, np.nan), mean, sd, expected, gain, covariance)
+    return Results(mode, expected, variance, gain, covariance)

@@ -70,7 +70,7 @@ def box_for(
             limits = _SIGNED_MU_BOUNDS
         elif kind in PAPER_BOUNDS:
             limits = _of_dynamics(kind, unit, fitting)
-        elif "[" in name or kind == "q":
+        elif "[" in name or kind in ("q", "diet_bias"):
             limits = np.multiply.outer(_SLOPE_BOUNDS if scale is Scale.LINEAR else _RATIO_BOUNDS, unit)
         elif kind.endswith("_phi"):
             limits = _PHI_BOUNDS
@@ -106,7 +106,9 @@ def check_names(fitting: FoodWebFitting, parameters: Sequence[str]) -> None:
 
 def _fault_in_range(fitting: FoodWebFitting, name: str) -> str | None:
     (low, high), kind = user_range(fitting, name) or (1, 1), stem(name)
-    if "[" in name and "=" not in name:
+    if name.startswith("peak["):
+        return "this follows from the two slopes of its curve. Restrict those."
+    if "[" in name and not all("=" in part for part in name.split("*")):
         return None if max(-low, high) <= 1e30 else "a slope must lie within ±1e30."
     if "[" in name and "/" not in name:
         return "this follows from the value at the first level and a ratio to it. Restrict those."
@@ -116,7 +118,7 @@ def _fault_in_range(fitting: FoodWebFitting, name: str) -> str | None:
         return None if -20 <= low <= high <= 100 else "values must lie between -20 and 100."
     if not 1e-30 <= low <= high <= (100 if name == "mu" else 1e30):
         return "values must lie between 1e-30 and 1e30, or 100 for mu."
-    is_spread = not (kind in PAPER_BOUNDS or kind == "q" or "[" in name)
+    is_spread = not (kind in PAPER_BOUNDS or kind in ("q", "diet_bias") or "[" in name)
     if is_spread and not 1e-4 <= low <= high <= 100:
         return "an SD or a dispersion must lie between 1e-4 and 100."
     return None

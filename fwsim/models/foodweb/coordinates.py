@@ -11,6 +11,7 @@ from fwsim.models.foodweb.responses import Response, stem
 from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp
 from fwsim.statespace.coordinates import SD_KNEE, Coordinates, Scale
+from fwsim.statespace.draws import Knee
 
 _SCALES = {
     "epsilon": Scale.LINEAR,
@@ -26,6 +27,10 @@ _SCALES = {
     "diet_phi": Scale.KNEE,
 }
 _PHI_KNEE = 0.02
+# Of the draws' priors, in the units here. At 1, c would kill most of the prey in a step, and h would let all be killed.
+_KNEES = {"c": Knee(1.0, is_tapered=True), "h": Knee(3.0, is_tapered=True), "w": Knee(1.0, is_tapered=True)}
+# The counts tell epsilon × c. A prior that was flat in epsilon would favour the small c that leaves it most room.
+_KNEES["epsilon"] = Knee(1.0)
 
 
 def coordinates_for(
@@ -43,6 +48,17 @@ def coordinates_for(
             units[:, place] = own_units[name]
             scales[place] = Scale.LOG if stem(name) == "q" else Scale.LINEAR
     return Coordinates(tuple(names), tuple(scales), units)
+
+
+def knees_for(coordinates: Coordinates) -> dict[str, Knee]:
+    """For the draws of one series."""
+    knees = {}
+    for name, unit in zip(coordinates.names, coordinates.unit[0].tolist(), strict=True):
+        if knee := _KNEES.get(stem(name)):
+            knees[name] = knee._replace(at=knee.at * unit)
+        elif stem(name).endswith("_phi"):
+            knees[name] = Knee(1.0, is_tapered=True)
+    return knees
 
 
 def _log_unit(name: str, response: Response, log_mean: Array) -> Array:

@@ -5,7 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from fwsim.models.feeding.covariates import column_of, is_filled, read_cells, require_few_levels, require_variation
+from fwsim.models.feeding.covariates import (
+    column_of,
+    is_filled,
+    read_cells,
+    require_few_levels,
+    require_room_to_bend,
+    require_variation,
+)
 from fwsim.models.feeding.terms import Covariate
 from fwsim.models.foodweb.terms import TIME, Term
 from fwsim.numerics import Array
@@ -15,8 +22,13 @@ from fwsim.tables.timeline import Timeline
 _LARGEST = 1e30
 
 
+def _main_effects(terms: Sequence[Term]) -> list[Term]:
+    """Every curve and interaction brings those of its parts."""
+    return [term for term in terms if term.degree == 1]
+
+
 def declare_covariates(table: Table, terms: Sequence[Term]) -> None:
-    for term in terms:
+    for term in _main_effects(terms):
         name = column_of(table, term)
         if term.transform == "season" or (name == TIME and not table.has(name)):
             continue
@@ -33,7 +45,7 @@ def read_covariates(table: Table, timeline: Timeline, terms: Sequence[Term]) -> 
     """The fields of a `Series` that these terms need."""
     covariates: dict[str, Array] = {}
     levels: dict[str, tuple[str, ...]] = {}
-    for term in terms:
+    for term in _main_effects(terms):
         if term.transform == "season":
             continue
         if _is_time(table, timeline, term):
@@ -44,6 +56,10 @@ def read_covariates(table: Table, timeline: Timeline, terms: Sequence[Term]) -> 
         covariates[term.key] = timeline.carried_over_gaps(values)[None]
         if labels:
             levels[term.key] = labels
+    for part in (part for term in terms for part in term.parts if part.power > 1):
+        cells = covariates[part.bare.key]
+        distinct = [f"{each:g}" for each in np.unique(cells[~np.isnan(cells)])]
+        require_room_to_bend(table, part, distinct, is_factor=part.bare.key in levels)
 
     fields: dict[str, Any] = {"covariates": covariates, "levels": levels}
     transforms = {term.transform for term in terms}

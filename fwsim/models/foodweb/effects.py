@@ -1,8 +1,8 @@
 """From a scenario's settings to its `Web` and that web's true values, and from effects back to settings."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 
 from fwsim.errors import suggest
 from fwsim.models.feeding.terms import MAX_LEVELS
@@ -43,7 +43,7 @@ def true_effects(settings: FoodWebSettings) -> dict[Effect, float]:
             raise SettingError(f"effects.{key}", f"{term.option} is given twice. Keep one.")
         check_term(term, schedule, f"effects.{key}")
         for parameter in term.parameters(settings.prey) if Candidate.can_vary(settings.form, term) else ():
-            own = effects_of((replace(term, stem=parameter),), settings.prey, schedule.levels)
+            own = effects_of((term.on(parameter),), settings.prey, schedule.levels)
             found |= zip(own, _checked_sizes(key, own, settings.effects[key], schedule), strict=True)
     return dict(sorted(found.items(), key=lambda item: item[0].term.order))
 
@@ -70,6 +70,13 @@ def _term_of(key: str, prey: int) -> Term:
 
 def check_term(term: Term, schedule: Schedule, key: str) -> None:
     """Whether the scenario has the column that it needs. `key` is the setting that names the term."""
+    for part in term.parts:
+        _check_main_effect(part.bare, schedule, key)
+        if part.power > 1 and part.bare.key in schedule.levels:
+            raise SettingError(key, f"{part.expression} needs numbers, and {part.column!r} holds labels.")
+
+
+def _check_main_effect(term: Term, schedule: Schedule, key: str) -> None:
     if term.transform == "season" or (term.column == TIME and term.transform != "factor"):
         return
     if term.column == SITE and SITE not in schedule.covariates:
@@ -104,7 +111,8 @@ def _checked_sizes(key: str, effects: tuple[Effect, ...], sizes: list[float], sc
         return sizes
     if len(sizes) != len(effects):
         raise SettingError(f"effects.{key}", f"it takes a slope, of the log, for each of {names}.")
-    if max(map(abs, sizes)) * _usual_reach(term, schedule) > _LARGEST_SHIFT:
+    reach = math.prod(_usual_reach(part.bare, schedule) ** part.power for part in term.parts)
+    if max(map(abs, sizes)) * reach > _LARGEST_SHIFT:
         message = f"it would change {term.stem} more than e^{_LARGEST_SHIFT} times. Check the units."
         raise SettingError(f"effects.{key}", message)
     return sizes
@@ -112,7 +120,7 @@ def _checked_sizes(key: str, effects: tuple[Effect, ...], sizes: list[float], sc
 
 def _usual_reach(term: Term, schedule: Schedule) -> float:
     """Roughly how far its column lies from its mean."""
-    if term.transform in ("season", "log") or term.column == TIME:
+    if term.transform in ("season", "log") or term.column == TIME or term.key in schedule.levels:
         return 1.0
     given = schedule.covariates[term.column]
     low, high = inputs.limits(given, sds=1.0)

@@ -182,6 +182,8 @@ class Export:
         """Each is in the row that starts its step."""
         seen, prey = self._seen, self._web.prey
         eaten = [f"eaten{i}" for i in range(1, prey + 1)]
+        if seen.series.shared_diet_error is not None:
+            self._differ("The error that all diets share is left out, so its intervals will be too narrow.")
         for k in range(1, prey):
             if f"diet contrast {k}" in seen.columns:
                 logs = f"{' + '.join(f'log({each})' for each in eaten[:k])} - {k} * log({eaten[k]})"

@@ -2,18 +2,25 @@
 
 import functools
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fwsim.models.base import Row
+from fwsim.models.checks import seed_from
+from fwsim.models.foodweb import quantities
+from fwsim.models.foodweb.coordinates import knees_for
+from fwsim.models.foodweb.futures import future
 from fwsim.models.foodweb.series import Series
-from fwsim.models.foodweb.settings import FoodWebFitting
+from fwsim.models.foodweb.settings import MAX_SURVEY_PREY, FoodWebFitting
 from fwsim.models.foodweb.surveys.fitter import Solver
 from fwsim.models.foodweb.terms import Candidate
 from fwsim.models.foodweb.web import DURATION, removed_column
+from fwsim.models.time_series.fitted import FittedSeries, Future, mean_over
 from fwsim.numerics import Array
 from fwsim.statespace.coordinates import Scale
+from fwsim.statespace.draws import Draws, Optimum
 from fwsim.statespace.equations import Data
 from fwsim.statespace.evaluation import evaluate
 from fwsim.statespace.filtering import Predictions, predict
@@ -22,18 +29,15 @@ from fwsim.statespace.problem import Problem, hidden_states
 from fwsim.statespace.smoothing import Smoothed, smooth_at
 
 _SAME_MODE = 0.05  # in log-likelihood
+_LEAST_LEFT = 1e-6  # by a removal, in a draw of what was there before it
 
 
-def best_fits(rows: Sequence[Row]) -> list[Row]:
-    """The winner under each data model. The last used the most data."""
-    return list({row["data_model"]: row for row in rows if row["delta"] == 0}.values())
-
-
-class Fitted:
+class Fitted(FittedSeries):
     """From a row of results back to the engine's equations, data and values. Arrays have no axis of series."""
 
     def __init__(self, series: Series, row: Row, fitting: FoodWebFitting) -> None:
-        self.series, self.row, self.candidate = series, row, Candidate.named(row["candidate"])
+        super().__init__(row, fitting.intervals, seed_from(series.log_abundance))
+        self.series, self.candidate = series, Candidate.named(row["candidate"])
         self._solver = Solver(series, row["data_model"], fitting)
         self.problem = self._solver.problem(self.candidate.response)
         self.seen, self.web = self.problem.seen, self.problem.web
@@ -65,7 +69,9 @@ class Fitted:
         smoothed = smooth_at(engine, coordinates, values, coordinates.are(Scale.SD) & (mode is None))
         return smoothed._replace(loglik=smoothed.loglik + self.seen.constant)
 
-    def sampled_loglik(self) -> Sampled:
+    def sampled_loglik(self) -> Sampled | None:
+        if not self.has_hidden_states:
+            return None
         smoother = functools.partial(self._smooth, mode=self.smoothed.mean)
         found = sampled_loglik(self.problem.equations, self.problem.data, self.values, smoother)
         return found._replace(loglik=found.loglik + float(self.seen.constant[0]))
@@ -92,10 +98,22 @@ class Fitted:
         is_counted = ~np.isnan(self.series.counts[0]).all(axis=1)
         return np.where(is_counted, np.column_stack(columns), np.nan)
 
+    @property
+    def as_counted(self) -> list[str]:
+        """What each species' count is of, as text in the web's names."""
+        if self.seen.fitting.removal_timing == "end":
+            return [self.web.after_removal(name) for name in self.seen.species]
+        return self.seen.species
+
+    def expected_counts(self, z: float = 0.0) -> Array:
+        """[row, species]: the log of each, as predicted from the steps before, and moved by `z` of its SDs."""
+        logs = self.predictions.state_mean[0] + z * self.predictions.state_sd[0]
+        with np.errstate(invalid="ignore"):
+            return np.log(self.at_states(self.as_counted, dict(zip(self.web.moves, np.exp(logs).T, strict=True))))
+
     def abundances(self) -> tuple[Array, Array]:
         """The mean and SD of the log of what each count is of, [row, species]."""
-        species, is_after = self.seen.species, self.seen.fitting.removal_timing == "end"
-        counted = self.at_states([self.web.after_removal(name) if is_after else name for name in species])
+        species, counted = self.seen.species, self.at_states(self.as_counted)
         if not self.has_hidden_states:
             return np.log(counted), np.zeros(counted.shape)
         before = np.exp(self.log_states[:, : len(species)])
@@ -126,10 +144,44 @@ class Fitted:
         changes |= {removed_column(name): 0.0 for name in self.web.removed}
         return self.at_states([self.web.kill_rate(i + 1) for i in range(self.series.prey)], changes)
 
+    # What follows from it
 
-def fitted_states(series: Series, row: Row, fitting: FoodWebFitting) -> tuple[Array, Array]:
-    """The mean and SD of each log abundance, [row, species]. Exact counts are their own."""
-    return Fitted(series, row, fitting).abundances()
+    @functools.cached_property
+    def _filled_in(self) -> "Fitted":
+        """With exact counts, the fit leaves out the steps from a missing one. Means and projections need them too."""
+        series, fitting = self.series, self.seen.fitting
+        if self.seen.integrates or np.isfinite(series.log_abundance).all() or series.prey > MAX_SURVEY_PREY:
+            return self
+        exact = replace(series, log_counts=None, count_sd=np.zeros(series.log_abundance[:, :, None].shape))
+        filled = Fitted(exact, {**self.row, "loglik": None}, fitting.model_copy(update={"counting_error": "known"}))
+        return filled if np.isfinite(filled.smoothed.loglik[0]) else self
+
+    @functools.cached_property
+    def optimum(self) -> Optimum:
+        fit = self._filled_in
+        problem, values = fit.problem, np.array([list(self.values.values())], np.float64)
+        states = np.where(np.isnan(problem.data.known[0]), problem.guess[0], problem.data.known[0])
+        if fit.has_hidden_states:
+            states = np.where(problem.data.is_real[0, :, None], fit.smoothed.mean[0], states)
+        box = problem.box_of(self.candidate)
+        return Optimum(problem.equations, problem.data, box, values, states, knees_for(box.coordinates))
+
+    def in_draws(self, draws: Draws, texts: Sequence[str]) -> list[Array]:
+        """Expressions in the names of the web, each [draw, row]."""
+        columns = {name: column[0] for name, column in self._filled_in.seen.columns.items()}
+        return draws.of([self.web.parsed(text) for text in texts], list(self.web.moves), columns)
+
+    def quantities_in(self, draws: Draws) -> dict[str, Array]:
+        texts, is_used = quantities.in_each_step(self.web), self._filled_in.seen.steps.is_used[0]
+        means = (mean_over(each, is_used) for each in self.in_draws(draws, list(texts.values())))
+        return dict(zip(texts, means, strict=True)) | quantities.levels_alone(draws.values, self.series.prey)
+
+    def future(self, row: int, levers: Mapping[str, Array], shares: Mapping[str, float]) -> Future:
+        assert self.draws is not None
+        log_start = self.draws.log_states[:, row].copy()
+        for place, counted in enumerate(self.in_draws(self.draws, self.as_counted)):
+            log_start[:, place] = np.log(np.maximum(counted[:, row], _LEAST_LEFT * np.exp(log_start[:, place])))
+        return future(self.web, self.series, row, log_start, levers, shares, self.seen.fitting.removal_timing)
 
 
 def measured_kills(series: Series) -> Array | None:
@@ -137,3 +189,10 @@ def measured_kills(series: Series) -> Array | None:
     if series.kills is None or series.effort is None:
         return None if series.rates is None else series.rates[0]
     return np.asarray(series.kills[0] / np.where(series.effort[0] > 0, series.effort[0], np.nan)[:, None])
+
+
+def measured_diets(series: Series) -> Array:
+    """Shares of the kills, [row, prey]."""
+    amounts = next(each for each in (series.items, series.shares, np.exp(series.log_diet)) if each is not None)[0]
+    with np.errstate(invalid="ignore"):
+        return np.asarray(amounts / amounts.sum(axis=1, keepdims=True))

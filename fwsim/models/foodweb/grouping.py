@@ -14,6 +14,13 @@ from fwsim.models.base import Estimate, Fits
 from fwsim.models.foodweb import routing
 from fwsim.models.foodweb.series import Series, species_first
 from fwsim.models.foodweb.settings import FoodWebFitting
+from fwsim.numerics.lanes import WIDTH
+
+_ROWS_IN_A_BATCH = 60_000  # bounds the memory of a fit
+
+
+def series_in_a_batch(rows: int) -> int:
+    return max(WIDTH, _ROWS_IN_A_BATCH // rows)
 
 
 def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:

@@ -2,11 +2,31 @@
 
 from collections.abc import Iterator
 
-from fwsim.models.foodweb.responses import for_each_species
+from fwsim.models.foodweb.responses import WITHOUT_PREDATION, for_each_species
+from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting, FoodWebSettings, Uses
+from fwsim.models.foodweb.steps import is_survey
+from fwsim.models.meanings import Methods
+from fwsim.models.time_series.fitted import step_word
+from fwsim.models.time_series.methods import LAPLACE, OF_QUANTITIES
+from fwsim.tables.sheet import counted, listed
 
 DIET_SETTINGS = frozenset({"diet_sd", "diet_scale", "diet_every", "diet_items", "diet_phi"})
 KILL_SETTINGS = frozenset({"kill_effort", "kill_phi", "sigma_rate"})
+
+_FERGUSON = (
+    "Ferguson, J. M., Hopkins, J. B. and Witteveen, B. H. (2018). Integrating abundance and diet data to improve "
+    "inferences of food web dynamics. Methods in Ecology and Evolution 9, 1581-1591."
+)
+_OF_PREDATION = "The predator's effect on the prey was tested in the counts, against simulations from a fit without it."
+_RESPONSES = {
+    "typeI": "type I",
+    "typeII": "type II",
+    "typeIII": "type III",
+    "ratio": "ratio-dependent",
+    "predator": "Beddington-DeAngelis",
+    **{name: name for name in WITHOUT_PREDATION},
+}
 
 
 def unused_settings(settings: FoodWebSettings, fitting: FoodWebFitting) -> set[str]:
@@ -36,6 +56,46 @@ def sentences(fitting: FoodWebFitting) -> Iterator[str]:
     yield "Candidates were fitted by maximum likelihood, from starts that do not depend on the true values."
     yield from _of_terms(fitting)
     yield from _of_observations(fitting)
+    yield from _of_intervals(fitting)
+    if fitting.derived:
+        yield OF_QUANTITIES
+    if fitting.checks != "none":
+        yield _OF_PREDATION
+    if fitting.checks == "all":
+        yield "The residuals of each best fit were checked against those of series simulated from it."
+
+
+def of_a_table(series: Series, fitting: FoodWebFitting, is_checked: bool) -> Methods:
+    assert series.labels is not None
+    (*prey, predator), timeline = series.labels.species, series.labels.timeline
+    responses = [_RESPONSES[name] for name in dict.fromkeys(each.response.name for each in fitting.chosen)]
+    sites = f" at {len(timeline.sites)} sites" if len(timeline.sites) > 1 else ""
+    told = [
+        f"Counts of {predator} and {listed(prey, len(prey))} over {counted(timeline.steps, step_word(timeline))}{sites} "
+        "were fitted by maximum likelihood with the difference equations of Ferguson et al. (2018), in which prey have "
+        "Ricker growth, kills feed the predator, and process noise is lognormal.",
+        f"The functional response was {responses[0]}."
+        if len(fitting.chosen) == 1
+        else f"Candidates ({listed(responses, len(responses))}) were ranked by BIC.",
+        *_of_terms(fitting),
+        *_of_observations(fitting),
+    ]
+    references = [_FERGUSON]
+    if any(is_survey(series, name, fitting) for name in fitting.data_models):
+        told.append("Any abundance that was not known exactly was a hidden state, as in Kristensen et al. (2016).")
+        references.append(LAPLACE)
+    if series.shared_diet_error is not None and _uses(fitting).diet:
+        told.append(
+            "An error that all diets share, from the sources and discrimination of the mixing model, was a parameter "
+            "with a known normal error."
+        )
+    told += _of_intervals(fitting)
+    if is_checked:
+        told.append(_OF_PREDATION)
+    return Methods(" ".join(told), references)
+
+
+def _of_intervals(fitting: FoodWebFitting) -> Iterator[str]:
     if fitting.intervals == "wald":
         yield "Intervals were 95% Wald intervals."
     if fitting.intervals == "profile":
@@ -44,10 +104,6 @@ def sentences(fitting: FoodWebFitting) -> Iterator[str]:
         yield "Intervals were 95% profile-likelihood intervals, widened where simulations from each fit called for it."
     if fitting.intervals != "none":
         yield "They had a regression's correction for a short series."
-    if fitting.checks != "none":
-        yield "The predator's effect on the prey was tested in the counts, against simulations from a fit without it."
-    if fitting.checks == "all":
-        yield "The residuals of each best fit were checked against those of series simulated from it."
 
 
 def _of_terms(fitting: FoodWebFitting) -> Iterator[str]:

@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from fwsim.models import recorded_checks
 from fwsim.models.base import Effect, Fits, LookAlike, Model, Simulated, Truth
+from fwsim.models.declarations import Declaration, grouped, without_number
 from fwsim.models.feeding.terms import LEVEL, found_column
 from fwsim.models.foodweb import (
     checks,
     grouping,
+    meanings,
     methods,
     predation,
+    quantities,
     reading,
     sampling,
     scenario_checks,
@@ -24,15 +27,15 @@ from fwsim.models.foodweb import (
 )
 from fwsim.models.foodweb.fitted import Fitted
 from fwsim.models.foodweb.options import FoodWebOptions
+from fwsim.models.foodweb.responses import stem
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings, settled_data_models
 from fwsim.models.foodweb.table_fit import SeriesFit
 from fwsim.models.foodweb.terms import on_several_parameters
+from fwsim.models.meanings import Meaning
 from fwsim.models.settings import SettingError
-from fwsim.numerics.lanes import WIDTH
-from fwsim.tables import Table
+from fwsim.models.time_series.quantities import with_quantities
 
-_ROWS_IN_A_BATCH = 60_000  # bounds the memory of a fit
 _OF_COUNTS = ("abundance_sd", "count_phi", "missing", "q_", "survey_effort")
 _COUNTING_SETTINGS = {key for key in FoodWebSettings.model_fields if key.startswith(_OF_COUNTS)}
 
@@ -67,20 +70,25 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         list(self.fit(self.simulate(settings, 0, range(1, 2)).data, fitting))
 
     def batch_size(self, settings: FoodWebSettings) -> int:
-        return self._series_in_a_batch(settings.sample_size * settings.site_count)
-
-    def _series_in_a_batch(self, rows: int) -> int:
-        return min(self.chunk_size, max(WIDTH, _ROWS_IN_A_BATCH // rows))
+        return min(self.chunk_size, grouping.series_in_a_batch(settings.sample_size * settings.site_count))
 
     def fit(self, data: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
         fits = grouping.fit(data, fitting)
-        return fits if fitting.checks == "none" else self._with_checks(data, fitting, list(fits))
-
-    def _with_checks(self, data: Series, fitting: FoodWebFitting, fits: list[Fits]) -> Iterator[Fits]:
+        if fitting.checks == "none" and not fitting.derived:
+            return fits
         each_series = [grouping.as_read(data.take([place]), fitting) for place in range(len(data))]
+        found = list(fits)
+        if fitting.derived:
+            names = quantities.names(data.prey)
+            found = with_quantities(self, found, len(data), names, lambda at, row: Fitted(each_series[at], row, fitting))
+        if fitting.checks == "none":
+            return iter(found)
+        return self._with_checks(each_series, fitting, found)
+
+    def _with_checks(self, each_series: list[Series], fitting: FoodWebFitting, fits: list[Fits]) -> Iterator[Fits]:
         if fitting.checks == "all":
             fits = recorded_checks.with_checks(
-                self, fits, len(data), lambda place, best: checks.check(Fitted(each_series[place], best, fitting))
+                self, fits, len(each_series), lambda at, best: checks.check(Fitted(each_series[at], best, fitting))
             )
         tests = predation.recorded(each_series, fitting)
         return (replace(each, extras={**each.extras, **tests}) for each in fits)
@@ -120,7 +128,20 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         return truths.truth(settings, fitting.terms)
 
     def parameters(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> list[str]:
-        return scenario_checks.estimated(settings, fitting)
+        names = scenario_checks.estimated(settings, fitting)
+        if fitting.derived:
+            names += quantities.names(settings.prey)
+        return names
+
+    def meaning(self, name: str) -> Meaning | None:
+        return meanings.meaning(name)
+
+    def declare(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> Declaration:
+        """`sigma` is the process SDs, as in a config."""
+        usual = super().declare(settings, fitting)
+        names = [name for name in usual.parameters if name not in ("sigma_diet", "sigma_rate")]
+        groups = grouped(names, lambda name: [stem(name), without_number(name)])
+        return replace(usual, groups=groups, nil={name: 1.0 for name in names if meanings.is_ratio(name)})
 
     def outcomes(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> Mapping[str, str]:
         tests = [*(each.name for each in fitting.terms), *on_several_parameters(fitting.terms)]
@@ -149,21 +170,5 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
     def look_alikes(self, options: FoodWebOptions) -> Iterable[LookAlike]:
         return reading.look_alikes(options)
 
-    def fitting_for(self, table: Table, options: FoodWebOptions) -> FoodWebFitting:
-        return reading.fitting_for(table, options)
-
-    def read(self, table: Table, options: FoodWebOptions) -> Series:
-        return reading.read(table, options)
-
     def write(self, data: Series) -> Iterator[dict[str, ArrayLike]]:
         return writing.tables(data)
-
-    def batch(self, data_sets: Sequence[Series]) -> Iterator[tuple[list[int], Series]]:
-        alike: dict[tuple[int, object], list[int]] = {}
-        for position, series in enumerate(data_sets):
-            alike.setdefault((series.log_abundance.shape[1], series.kinds), []).append(position)
-        for (length, _), positions in alike.items():
-            size = self._series_in_a_batch(length)
-            for first in range(0, len(positions), size):
-                some = positions[first : first + size]
-                yield some, Series.join([data_sets[position] for position in some])

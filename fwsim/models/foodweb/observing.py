@@ -20,7 +20,10 @@ from fwsim.numerics.vector_math import portable_exp, portable_log
 SHARE_SD = "share_sd"  # among the values, for an error that is normal in the shares themselves and not in log ratios
 _DIET_REDRAWS = 100_000
 _LARGEST_MEAN = 1e15
-_COPIED = ("diet_sd", "count_sd", "detection_limit", "effort", "duration", "clock", "site", "survey_effort")
+_COPIED = (
+    *("diet_sd", "shared_diet_error", "count_sd", "detection_limit"),
+    *("effort", "duration", "clock", "site", "survey_effort"),
+)
 
 
 def observe(course: Course, like: Series, counting_error: str, values: Mapping[str, float], draws: Draws) -> Series:
@@ -104,6 +107,9 @@ def _diets(course: Course, like: Series, values: Mapping[str, float], draws: Dra
     runs, rows = np.nonzero(is_sampled)
     # Prey first: NumPy is slow along a short last axis.
     log_kills = np.array([course.log_diet[..., i][is_sampled] for i in range(like.prey)])
+    if like.shared_diet_error is not None:  # each run has its own
+        errors = draws.normals("shared diet error", like.prey - 1)[:, 0]
+        log_kills[1:] += (like.shared_diet_error * errors[:, None]).sum(axis=2)[runs].T
 
     def laid_out(observed: Array) -> Array:
         whole = np.full(course.log_diet.shape, np.nan)

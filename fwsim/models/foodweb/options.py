@@ -20,6 +20,7 @@ from fwsim.models.foodweb.settings import (
 )
 from fwsim.models.foodweb.terms import Term
 from fwsim.models.settings import ONE_OR_MORE, Positive, Range, Settings, one_of
+from fwsim.models.time_series.scenarios import Steps, Texts
 from fwsim.tables import Table
 from fwsim.tables.dates import ORDERS
 
@@ -34,9 +35,9 @@ def is_no_column(table: Table, name: str) -> bool:
 
 
 class FoodWebOptions(Settings):
-    time: Annotated[list[str], ONE_OR_MORE, Field(min_length=1)] = ["time"]
+    time: _Columns = None
     """The column of times: numbers, dates, or winters such as 2000/01. Repeat it for a year with a month, a month and
-    a day, a day of the year, or a week."""
+    a day, a day of the year, or a week. [default: time, date, year or the like]"""
     predator: str = "P"
     """The column of predator abundances."""
     prey: _Columns = None
@@ -70,7 +71,8 @@ class FoodWebOptions(Settings):
     items: _Columns = None
     """A column of prey items counted in diet samples; one for each --prey. [default: items1, ...]"""
     diet: _Columns = None
-    """A column of diet shares; repeat in the order of --prey. The last can be left out. [default: diet1, ...]"""
+    """A column of diet shares, or a source's name; repeat in the order of --prey. The last can be left out, and `none`
+    uses no diet. [default: diet1, ..., matched to the prey by name]"""
     diet_n: str | None = None
     """The column with the number of items behind each row's shares. [default: diet_n]"""
     diet_sd: _Columns = None
@@ -132,6 +134,15 @@ class FoodWebOptions(Settings):
     """scaled (to the data) or paper (the fixed bounds that studies use)."""
     intervals: Intervals = "profile"
     """profile, wald or none; or calibrated, for profiles that simulations from the fit widen where they need to."""
+    derived: bool | None = None
+    """Work out kill rates, predation rates and the like, with intervals. [default: yes, for up to 20 data sets]"""
+    project: Steps = None
+    """Steps to run the fit on from the last row, with all its uncertainty."""
+    scenario: Texts = None
+    """A future to compare with the unchanged one; repeatable. wolves=10 holds a species at a level, and wolves=0.5x at
+    a multiple of its last. harvest(moose)=50, or 10%, sets a harvest, and snow=30 a covariate. Join them with commas."""
+    threshold: Texts = None
+    """SPECIES=LEVEL, or a multiple such as moose=0.5x, for the chance of falling below it; one for each species."""
 
     @property
     def terms(self) -> list[Term]:

@@ -1,5 +1,6 @@
 """A study that carries on from a user's series, observed as it was, with the truths that it supports."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from fwsim.models.base import Row
-from fwsim.models.foodweb.fitted import best_fits, fitted_states
+from fwsim.models.foodweb.fitted import Fitted
 from fwsim.models.foodweb.pilot_place import Place
 from fwsim.models.foodweb.responses import for_each_species, species_names
 from fwsim.models.foodweb.routing import needs_engine
@@ -17,8 +18,11 @@ from fwsim.models.foodweb.settings import DATA_MODELS, MAX_ROWS, FoodWebFitting,
 from fwsim.models.foodweb.support import supported
 from fwsim.models.foodweb.terms import Candidate
 from fwsim.models.pilots import open_candidates, weighted
+from fwsim.models.ranked import leaders
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
+
+log = logging.getLogger(__name__)
 
 _SIZES = (10, 12, 15, 18, 20, 25, 30, 35, 40, 50, 60, 70, 80, 100, 120, 150, 200, 250, 300, 400)
 _SIZES_WITH_SITES = (4, 6, 8)
@@ -41,8 +45,13 @@ _CARRIED_OVER = {
 
 def study_blocks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> dict[str, Any]:
     """The fits that used the most data are preferred, as they know most."""
-    best, place = best_fits(rows)[-1], Place(series, fitting)
-    abundances = np.exp(fitted_states(series, best, fitting)[0]) / _indices(best, series.prey)
+    best, place = leaders(rows)[-1], Place(series, fitting)
+    if series.shared_diet_error is not None and DATA_MODELS[best["data_model"]].diet:
+        log.warning(
+            "--save-config: the study leaves out the error that all diets share, so it will overstate what more years "
+            "can tell of the ratios of c."
+        )
+    abundances = np.exp(Fitted(series, best, fitting).abundances()[0]) / _indices(best, series.prey)
     simulate = _dynamics(best, series.prey, place) | _start(series, abundances, fitting) | place.settings(abundances)
     simulate |= _observation(series, best, fitting)
     simulate = {key: value for key, value in simulate.items() if value is not None}

@@ -26,7 +26,8 @@ class Place:
         self._sites = list(self._timeline.sites.values())
         self.site_count, self.longest = min(len(self._sites), MAX_SITES), max(s.stop - s.start for s in self._sites)
         self._names: dict[str, str] = {}  # of each column, in the study
-        for term in (term for term in fitting.terms if term.transform != "season"):
+        self._main_effects = [term for term in fitting.terms if term.degree == 1]
+        for term in (term for term in self._main_effects if term.transform != "season"):
             self._names[term.column] = self._names.get(term.column) or self._name_for(term)
 
     def settings(self, abundances: Array) -> dict[str, Any]:
@@ -44,7 +45,7 @@ class Place:
         return settings | self._harvests(abundances)
 
     def renamed(self, term: Term) -> Term:
-        return replace(term, column=self._names.get(term.column, term.column))
+        return term.product([replace(part, column=self._names.get(part.column, part.column)) for part in term.parts])
 
     def candidate_name(self, name: str) -> str:
         candidate = Candidate.named(name)
@@ -56,16 +57,15 @@ class Place:
         """Those of a fit, as a config gives them. A trend's slope is for each step."""
         block: dict[str, list[float]] = {}
         for effect in effects_of(Candidate.named(row["candidate"]).terms, self._series.prey, self._series.levels):
-            term, size = self.renamed(effect.term), row[effect.name]
-            if term.column == TIME:
-                size *= self._timeline.step
+            term = self.renamed(effect.term)
+            size = row[effect.name] * self._timeline.step ** sum(p.power for p in term.parts if p.column == TIME)
             block.setdefault(f"{effect.parameter}={term.expression}", []).append(size)
         return block or None
 
     def _name_for(self, term: Term) -> str:
         """The time and the site are in every study. Any other column keeps its name if it can."""
         values, levels = self._series.covariates[term.key][0], self._series.levels.get(term.key)
-        transforms = {each.transform for each in self._fitting.terms if each.column == term.column}
+        transforms = {each.transform for each in self._main_effects if each.column == term.column}
         if transforms <= {"", "lag"} and np.array_equal(values, self._timeline.times):
             return TIME
         is_the_site = levels and len(levels) == len(self._sites) and self._is_constant_in_sites(values)
@@ -79,7 +79,7 @@ class Place:
     def _covariates(self) -> dict[str, Any]:
         covariates, series = {}, self._series
         # A column that is both a number and a factor must keep its levels, so factors come last.
-        for term in sorted(self._fitting.terms, key=lambda term: term.key in series.levels):
+        for term in sorted(self._main_effects, key=lambda term: term.key in series.levels):
             if (name := self._names.get(term.column)) in (None, TIME, SITE):
                 continue
             values = series.covariates[term.key][0]

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fwsim.models.base import OK, Row
-from fwsim.models.foodweb.fitted import Fitted, measured_kills
+from fwsim.models.foodweb.fitted import Fitted, measured_diets, measured_kills
 from fwsim.models.foodweb.replicas import Replicas
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
@@ -24,14 +23,12 @@ from fwsim.models.table_fit import Canvas
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
 
-_MOST_FITS = 5
+MOST_FITS = 5
 
 
-def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> tuple[float, float]:
-    """Shows the fits to the fullest data, best first: a row for each prey, and one for the predator and the diet."""
-    data_model, prey = rows[-1]["data_model"], series.prey
-    fits = [row for row in rows if row["data_model"] == data_model and row["status"] == OK]
-    fits.sort(key=lambda row: np.inf if row["delta"] is None else row["delta"])
+def plot_fits(figure: Canvas, series: Series, fits: Sequence[Fitted], fitting: FoodWebFitting) -> tuple[float, float]:
+    """Shows the fits to one data model, best first: a row for each prey, and one for the predator and the diet."""
+    data_model, prey = fits[0].row["data_model"] if fits else fitting.data_models[-1], series.prey
     panels = figure.subplots(prey + 1, 4, squeeze=False, width_ratios=[3, 3, 2, 2])
     axes = panels[:, [0, 2, 3]]
     assert series.labels is not None
@@ -41,10 +38,10 @@ def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: Food
         f"{'True abundances, with 95% bands' if has_error else 'Predictions one step ahead'} ({data_model} data)"
     )
     axes[prey, 2].set_axis_off()
-    for position, row in enumerate(fits[:_MOST_FITS]):
+    for position, fitted in enumerate(fits):
         style: dict[str, Any] = {"color": f"C{position}", "linestyle": DASHES[position % 5], "linewidth": 1.2}
-        fitted = Fitted(series, row, fitting)
-        (mean, sd), expected = fitted.abundances(), _expected(fitted)
+        row = fitted.row
+        (mean, sd), expected = fitted.abundances(), fitted.expected_counts()
         for j, own in enumerate(axes[:, 0]):
             name = f"{row['candidate']} (weight {row['weight'] or 0:.2f})"
             own.plot(*clock.line(np.exp(mean if has_error else expected)[:, j]), label=name, **style)
@@ -74,16 +71,6 @@ def plot_fits(figure: Canvas, series: Series, rows: Sequence[Row], fitting: Food
 def _moved_on(series: Series, values: Array) -> Array:
     """From the row that starts a step to the one that ends it."""
     return np.roll(np.where(series.durations[0] > 0, values.T, np.nan).T, 1, axis=0)
-
-
-def _expected(fitted: Fitted) -> Array:
-    """The log of each count, as predicted from the steps before."""
-    species, is_after = fitted.seen.species, fitted.seen.fitting.removal_timing == "end"
-    states = dict(zip(fitted.web.moves, np.exp(fitted.predictions.state_mean[0]).T, strict=True))
-    with np.errstate(invalid="ignore"):
-        return np.log(
-            fitted.at_states([fitted.web.after_removal(name) if is_after else name for name in species], states)
-        )
 
 
 def _draw_counts(column: Any, series: Series, clock: Clock, has_bars: bool) -> None:
@@ -139,8 +126,6 @@ def _draw_kills(column: Any, series: Series, states: Array) -> None:
 
 def _draw_diet(axes: Any, series: Series, clock: Clock) -> None:
     assert series.labels is not None
-    amounts = next(each for each in (series.items, series.shares, np.exp(series.log_diet)) if each is not None)[0]
     axes.set_axis_on()
-    with np.errstate(invalid="ignore"):
-        axes.plot(clock.times, amounts[:, 0] / amounts.sum(axis=1), **DATA)
+    axes.plot(clock.times, measured_diets(series)[:, 0], **DATA)
     clock.label(axes, f"share of kills: {series.labels.species[0]}")

@@ -1,7 +1,7 @@
 """The runs of a scenario that has terms. One that dies is drawn again as a whole: every site, and its weather too."""
 
+import functools
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -94,13 +94,14 @@ class Runner:
         """Those of the web's effects, [run, site, step]."""
         covariates = self.schedule.covariate_values(draws) if self._web.effects else {}
         regressors: dict[str, Array] = {}
-        for term in dict.fromkeys(replace(effect.term, stem="r") for effect in self._web.effects):
-            regressors |= _regressors(term, self.schedule, covariates, len(draws.replicates))
+        columns_of = functools.cache(lambda main: _columns(main, self.schedule, covariates, len(draws.replicates)))
+        for term in dict.fromkeys(effect.term.on("r") for effect in self._web.effects):
+            regressors |= term.multiplied(columns_of, self.schedule.levels)
         return {effect.column: regressors[effect.label] for effect in self._web.effects}
 
 
-def _regressors(term: Term, schedule: Schedule, covariates: Mapping[str, Array], runs: int) -> dict[str, Array]:
-    """As a fit has them in the sampled rows, and carried back through the burn-in, where a trend stands still."""
+def _columns(term: Term, schedule: Schedule, covariates: Mapping[str, Array], runs: int) -> list[Array]:
+    """A main effect's, as a fit has them in the sample. They go back through the burn-in, where a trend stands still."""
     shape = runs, schedule.sites, schedule.steps
     covariates = {**covariates, TIME: np.broadcast_to(np.maximum(schedule.clock, 1.0), shape)}
     own = {key: values for key, values in covariates.items() if key == term.key}
@@ -120,7 +121,7 @@ def _regressors(term: Term, schedule: Schedule, covariates: Mapping[str, Array],
             centre, wanted = portable_log(centre), portable_log(wanted)
         shift = centre.reshape(runs, schedule.sites, 1) - wanted[:, None, None]
     # A lag that reaches back before the run has no effect.
-    return {label: np.nan_to_num(values.reshape(shape) + shift) for label, values in term.regressors(each_site)}
+    return [np.nan_to_num(values.reshape(shape) + shift) for _, values in term.regressors(each_site)]
 
 
 def _take(course: Course, runs: NDArray[np.intp]) -> Course:

@@ -7,13 +7,13 @@ import numpy as np
 from fwsim.models.base import OK, Row
 from fwsim.models.foodweb import term_remarks
 from fwsim.models.foodweb.bounds import user_range
-from fwsim.models.foodweb.fitted import Fitted, best_fits, measured_kills
+from fwsim.models.foodweb.fitted import Fitted, measured_kills
 from fwsim.models.foodweb.options import FoodWebOptions
 from fwsim.models.foodweb.responses import for_each_species, stem
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
 from fwsim.models.foodweb.steps import Steps, is_survey
-from fwsim.models.ranked import is_plausible
+from fwsim.models.ranked import is_plausible, leaders
 from fwsim.models.table_fit import Remark
 from fwsim.numerics import Array
 from fwsim.tables.sheet import Sheet, counted, listed, number
@@ -102,7 +102,7 @@ def _on_counting(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -
         if exact:
             yield f"No error is given for {listed(exact)}, so those counts are taken as exact."
     for kind, blamed, moral in _COLLAPSES:
-        found = {row["data_model"]: _collapsed(row, kind, series.prey) for row in best_fits(rows)}
+        found = {row["data_model"]: _collapsed(row, kind, series.prey) for row in leaders(rows)}
         if gone := [f"{' and '.join(names)} with {data_model} data" for data_model, names in found.items() if names]:
             text = f"An SD collapsed to 0: {'; '.join(gone)}. The fit puts all that scatter down to {blamed}. {moral}"
             yield Remark(text, f"collapsed {kind}")
@@ -131,6 +131,11 @@ def _collapsed(row: Row, kind: str, prey: int) -> list[str]:
 def _on_samples(series: Series, fitting: FoodWebFitting, options: FoodWebOptions) -> Iterator[str]:
     assert series.labels is not None
     uses = [DATA_MODELS[name] for name in fitting.data_models]
+    if series.shared_diet_error is not None and any(each.diet for each in uses):
+        yield (
+            "Every diet shares an error, such as that of the sources and their discrimination, which more years do not "
+            "average out. It is fitted as diet_bias, and the intervals allow for it."
+        )
     if series.shares is not None and any(each.diet for each in uses):
         yield (
             "Some shares are 0, so diets are taken as samples of items, whose size is estimated as "
@@ -144,15 +149,10 @@ def _on_samples(series: Series, fitting: FoodWebFitting, options: FoodWebOptions
         )
 
 
-def _fitted_kills(series: Series, row: Row, fitting: FoodWebFitting) -> Array:
-    rates = Fitted(series, row, fitting).kill_rates()
-    return np.full(series.log_diet.shape[1:], np.nan) if rates is None else rates
-
-
-def kill_sheets(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> Iterator[Sheet]:
+def kill_sheets(series: Series, fits: Sequence[Fitted]) -> Iterator[Sheet]:
     """Each best fit's kills beside the measured ones. For a fit that did not use them, this is a test."""
     assert series.labels is not None
-    if (measured := measured_kills(series)) is None or not (fits := best_fits(rows)):
+    if (measured := measured_kills(series)) is None or not fits:
         return
     weight = np.where(np.isnan(measured), 0, 1.0 if series.effort is None else series.effort[0, :, None])
 
@@ -161,9 +161,11 @@ def kill_sheets(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) ->
         with np.errstate(invalid="ignore"):
             return [number(each) for each in np.nansum(own * values, axis=0) / own.sum(axis=0)]
 
-    fitted = [
-        [f"{row['candidate']} ({row['data_model']})", *means(_fitted_kills(series, row, fitting))] for row in fits
-    ]
+    fitted = []
+    for fit in fits:
+        rates = fit.kill_rates()
+        cells = means(np.full(measured.shape, np.nan) if rates is None else rates)
+        fitted.append([f"{fit.row['candidate']} ({fit.row['data_model']})", *cells])
     title = "Mean kills per predator per step, in the steps with a measurement"
     yield Sheet(title, ["", *series.labels.species[:-1]], [["measured", *means(measured)], *fitted])
 
@@ -184,8 +186,8 @@ def wider_bounds(rows: Sequence[Row], fitting: FoodWebFitting) -> FoodWebFitting
 
 
 def on_deciding_bounds(rows: Sequence[Row], freed: Sequence[Row], fitting: FoodWebFitting) -> Iterator[str]:
-    winners = {row["data_model"]: row["candidate"] for row in best_fits(freed)}
-    for row in best_fits(rows):
+    winners = {row["data_model"]: row["candidate"] for row in leaders(freed)}
+    for row in leaders(rows):
         if (winner := winners.get(row["data_model"], row["candidate"])) != row["candidate"]:
             own = [each for each in rows if each["data_model"] == row["data_model"]]
             rivals = [each for each in own if each["candidate"] == winner or is_plausible(each)]

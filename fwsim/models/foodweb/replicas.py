@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.checks import seed_from
 from fwsim.models.foodweb.draws import Draws
 from fwsim.models.foodweb.fitted import Fitted
 from fwsim.models.foodweb.observing import observe
@@ -24,7 +23,7 @@ class Replicas:
 
     def __init__(self, fitted: Fitted, wanted: int | None = None) -> None:
         self.fitted, series, seen = fitted, fitted.series, fitted.seen
-        self._seed = seed_from(series.log_abundance)
+        self._seed = fitted.seed
         self._rows = series.log_abundance.shape[1]
         self._wanted = wanted or simulations_for(self._rows)
         self._log_q = np.log([fitted.values.get(f"q_{name}", 1.0) for name in seen.species])

@@ -11,6 +11,7 @@ from fwsim.models.foodweb.routing import reported_names, sd_names
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, MAX_SURVEY_PREY, FoodWebFitting
 from fwsim.models.foodweb.steps import Steps, is_survey
+from fwsim.models.foodweb.surveys.observations import diet_biases
 from fwsim.models.foodweb.terms import Candidate
 from fwsim.models.foodweb.web import Web, effects_of
 from fwsim.models.settings import SettingError
@@ -76,6 +77,8 @@ def check_series(table: Table, series: Series, fitting: FoodWebFitting) -> None:
     assert series.labels is not None
     check_size(fitting, series.prey, series.levels)
     others = [] if series.rates is None else ["sigma_rate"]
+    if series.shared_diet_error is not None:
+        others += diet_biases(series.prey)
     check_names(fitting, [*reported_names(series.prey, series.levels, fitting), "diet_dispersion", *others])
     needed, (has_growth, has_diet) = fewest_transitions(fitting, series.prey, series.levels), series.usable()
     for name in fitting.data_models:

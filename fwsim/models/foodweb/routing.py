@@ -9,9 +9,9 @@ from fwsim.models.base import Fits
 from fwsim.models.foodweb.fitter import ExactSolver
 from fwsim.models.foodweb.responses import for_each_species
 from fwsim.models.foodweb.series import Series
-from fwsim.models.foodweb.settings import FoodWebFitting
+from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
 from fwsim.models.foodweb.steps import is_survey
-from fwsim.models.foodweb.terms import Candidate
+from fwsim.models.foodweb.terms import Candidate, parabolas
 from fwsim.models.foodweb.web import Web, effects_of
 
 
@@ -27,6 +27,8 @@ def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
 
 
 def needs_engine(series: Series, candidate: Candidate, data_model: str, fitting: FoodWebFitting) -> bool:
+    if series.shared_diet_error is not None and DATA_MODELS[data_model].diet:
+        return True
     is_plain = fitting.is_plain and candidate.response.has_predation and fitting.intervals != "calibrated"
     return is_survey(series, data_model, fitting) or not is_plain
 
@@ -52,4 +54,5 @@ def reported_names(prey: int, levels: Mapping[str, tuple[str, ...]], fitting: Fo
             own = levels.get(term.key, ())
             contrasts = [term.contrast(*each) for reference in own[1:] for each in term.contrasts_at(reference, own)]
             names |= dict.fromkeys(f"{parameter}[{each}]" for parameter in term.parameters(prey) for each in contrasts)
+        names |= {term.peak(each): None for term in parabolas(candidate.terms) for each in term.parameters(prey)}
     return [*names, *sds]

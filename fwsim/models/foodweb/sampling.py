@@ -3,6 +3,7 @@
 The paper's model has a tuned kernel. With any further term, the runs come from the web's own equations.
 """
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.base import Simulated
-from fwsim.models.foodweb import fieldwork, plain
+from fwsim.models.foodweb import fieldwork, peaks, plain, quantities
 from fwsim.models.foodweb.redrawing import Runner
 from fwsim.models.foodweb.running import Course
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebSettings
 from fwsim.models.foodweb.simulator import Dynamics, find_survivors, replay
 from fwsim.models.settings import SettingError
+from fwsim.models.time_series.quantities import WhenWanted
 from fwsim.numerics import Array
 from fwsim.numerics.lanes import WIDTH
 from fwsim.numerics.streams import stream_key
@@ -94,7 +96,15 @@ def simulate(scenarios: Sequence[FoodWebSettings], seed: int, replicates: range)
     find_runs = _plain_runs if scenarios[0].is_plain else _runs_with_terms
     for settings, runs in zip(scenarios, find_runs(scenarios, seed, numbers), strict=True):
         series = fieldwork.record(runs.course, settings, seed, numbers, runs.attempts - 1)
-        yield Simulated(series, runs.attempts, runs.survived)
+        names = [*quantities.names(settings.prey), *peaks.true_names(settings)]
+        true_values = WhenWanted(names, functools.partial(_true_values, settings, runs.course, series))
+        yield Simulated(series, runs.attempts, runs.survived, true_values)
+
+
+def _true_values(settings: FoodWebSettings, course: Course, series: Series) -> dict[str, Array]:
+    if course.kill_rate is None:
+        course = course._replace(kill_rate=_kills_per_predator(settings, course.log_abundance))
+    return quantities.true_values(settings, course) | peaks.true_values(settings, series)
 
 
 def _runs_with_terms(scenarios: Sequence[FoodWebSettings], seed: int, replicates: NDArray[np.int64]) -> Iterator[_Runs]:

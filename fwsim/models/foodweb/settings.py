@@ -283,6 +283,7 @@ class FoodWebFitting(Settings):
     overdispersed: Overdispersed = None
     recruit_lag: Lag = 0
     checks: Annotated[str, one_of("none", "predation", "all")] = "none"
+    derived: bool = False
 
     @property
     def terms(self) -> list[Term]:

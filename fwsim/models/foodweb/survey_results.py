@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 
 from fwsim.models.base import OK, Estimate, Fits
 from fwsim.models.feeding.terms import p_column, tested
-from fwsim.models.foodweb import calibration
+from fwsim.models.foodweb import calibration, peaks
 from fwsim.models.foodweb.bounds import is_fixed
 from fwsim.models.foodweb.estimates import SPENT_BY_A_PREY, estimates_from, is_degenerate, species_of
 from fwsim.models.foodweb.series import Series
@@ -49,8 +49,8 @@ def report(solver: Solver, candidate: Candidate) -> Fits:
         extras |= tested(term.name, _p_of_dropping(solver, candidate, [term]))
         if (centre := term.centre(seen.series)) is not None:
             extras[term.estimate("centre")] = centre
-    for column, terms in on_several_parameters(candidate.terms).items():
-        extras |= tested(column, _p_of_dropping(solver, candidate, terms))
+    for subject, terms in on_several_parameters(candidate.terms).items():
+        extras |= tested(subject, _p_of_dropping(solver, candidate, terms))
     for name, estimate, p in _contrasts(solver, candidate, found, cut_offs):
         contrasts[name] = estimate
         extras |= {} if p is None else {p_column(name): p}
@@ -63,7 +63,7 @@ def report(solver: Solver, candidate: Candidate) -> Fits:
         loglik=np.where(has_data & np.isfinite(solution.best.cost), seen.constant - solution.best.cost, np.nan),
         k=sum(not is_fixed(solver.fitting, name) for name in found),
         n_obs=seen.n_obs,
-        estimates=found | contrasts,
+        estimates=found | contrasts | dict(peaks.estimated(solver, candidate)),
         extras=extras,
     )
 
@@ -83,8 +83,9 @@ def _estimates(solver: Solver, candidate: Candidate, solution: Solution, cut_off
 
 def _p_of_dropping(solver: Solver, candidate: Candidate, terms: Sequence[Term]) -> Array:
     effects = solver.problem(candidate.response).web.effects
-    dropped = [each for each in effects if each.term in terms and not is_fixed(solver.fitting, each.name)]
-    null = solver.solution(replace(candidate, terms=tuple(term for term in candidate.terms if term not in terms)))
+    simpler = candidate.without(*terms)
+    lost = [each for each in effects if each.term in candidate.terms and each.term not in simpler.terms]
+    dropped, null = [each for each in lost if not is_fixed(solver.fitting, each.name)], solver.solution(simpler)
     deviance = 2 * (null.best.cost - solver.solution(candidate).best.cost)
     if not dropped:
         return np.full(len(deviance), np.nan)

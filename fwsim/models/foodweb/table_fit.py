@@ -1,5 +1,6 @@
 """`fwsim fit foodweb`: the ranked fit, whose remarks, plot and pilot also need to know how it was fitted."""
 
+import functools
 import itertools
 import logging
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,20 +14,43 @@ import pyarrow as pa
 from fwsim.host import quoted_for_shell
 from fwsim.models import sampled
 from fwsim.models.analysis import Request
-from fwsim.models.base import Row
+from fwsim.models.averaging import Average
+from fwsim.models.base import OK, Row
 from fwsim.models.checks import LEVEL, Checked
-from fwsim.models.foodweb import checks, pilot, predation, remarks, term_remarks
+from fwsim.models.feeding.covariates import as_the_table_has_them
+from fwsim.models.foodweb import (
+    answers,
+    checks,
+    futures,
+    grouping,
+    meanings,
+    methods,
+    pilot,
+    predation,
+    predictions,
+    quantities,
+    reading,
+    remarks,
+    term_remarks,
+)
 from fwsim.models.foodweb.export import Export
-from fwsim.models.foodweb.fitted import Fitted, best_fits
-from fwsim.models.foodweb.series import Series
+from fwsim.models.foodweb.fitted import Fitted
+from fwsim.models.foodweb.responses import species_names
+from fwsim.models.foodweb.series import Labels, Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
-from fwsim.models.foodweb.steps import is_survey
-from fwsim.models.ranked import RankedFit, Ranking, ranked, ranking_sheets
+from fwsim.models.foodweb.terms import Candidate, Term
+from fwsim.models.meanings import Meaning, Methods
+from fwsim.models.predictions import Prediction
+from fwsim.models.ranked import Ranking, leaders, ranked
 from fwsim.models.rows import fit_rows, schema_for
 from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Canvas, Group, Size
-from fwsim.statespace.importance import Sampled
+from fwsim.models.time_series.fitted import Drawn, step_word
+from fwsim.models.time_series.scenarios import Lever
+from fwsim.models.time_series.table_fit import TimeSeriesFit
+from fwsim.tables import Table
 from fwsim.tables.sheet import Sheet, listed
+from fwsim.tables.timeline import Timeline
 
 log = logging.getLogger(__name__)
 
@@ -34,9 +58,7 @@ _MOST_TOLD_IN_FULL = 2  # data models
 _Group = Group[Series, Ranking]
 
 
-class SeriesFit(RankedFit):
-    progress_unit = "fits"
-
+class SeriesFit(TimeSeriesFit[Series, Fitted]):
     def __init__(self, model: Any, request: Request) -> None:
         super().__init__(model, request)
         if path := self.options.save_equations:
@@ -49,54 +71,117 @@ class SeriesFit(RankedFit):
             if len(request.groups()) > 1:
                 raise SettingError("save_equations", "it takes one data set, and --by made several. Fit one alone.")
 
-    def steps(self, data: Series) -> int:
-        """The check of each data model, and the test of predation."""
-        return len(self.fitting.data_models) + 1 if self.request.checks else 1
+    def fitting_for(self, table: Table) -> FoodWebFitting:
+        """The fitter is not asked for derived quantities, since `examined` adds them from draws that it keeps."""
+        vary = as_the_table_has_them(table, Term, self.options.vary)
+        self.options = self.options.model_copy(update={"vary": vary})
+        return reading.fitting_for(table, self.options).model_copy(update={"derived": False})
+
+    def read_series(self, rows: Table) -> Series:
+        return reading.read(rows, self.options)
+
+    def batch(self, data_sets: Sequence[Series]) -> Iterator[tuple[list[int], Series]]:
+        alike: dict[tuple[int, object], list[int]] = {}
+        for position, series in enumerate(data_sets):
+            alike.setdefault((series.log_abundance.shape[1], series.kinds), []).append(position)
+        for (length, _), positions in alike.items():
+            size = min(self.model.chunk_size, grouping.series_in_a_batch(length))
+            for first in range(0, len(positions), size):
+                some = positions[first : first + size]
+                yield some, Series.join([data_sets[position] for position in some])
+
+    def new_fitted(self, data: Series, row: Row) -> Fitted:
+        return Fitted(data, row, self.fitting)
+
+    def timeline(self, data: Series) -> Timeline:
+        return _labels(data).timeline
+
+    def levers(self, data: Series) -> list[Lever]:
+        options, species = self.options, _labels(data).species
+        columns = {name: f"{state}_removed" for name, state in zip(species, species_names(data.prey), strict=True)}
+        columns |= zip(species, options.prey_removed or (), strict=False)
+        if options.predator_removed:
+            columns[species[-1]] = options.predator_removed
+        return futures.levers(data, self.fitting.terms, columns)
+
+    def quantity_names(self, data: Series) -> list[str]:
+        return quantities.names(data.prey)
+
+    def bands(self, fitted: Fitted) -> Iterator[Drawn]:
+        return predictions.bands(fitted)
+
+    def comparisons(self, fitted: Fitted) -> Iterator[Prediction]:
+        return predictions.comparisons(fitted)
+
+    def meaning(self, group: _Group, name: str) -> Meaning | None:
+        labels = _labels(group.data)
+        responses = [each.response.name for each in self._chosen]
+        return meanings.meaning(name, labels.species, step_word(labels.timeline), responses)
+
+    @functools.cached_property
+    def _chosen(self) -> list[Candidate]:
+        return list(self.fitting.chosen)
+
+    def methods_of_fitting(self, data: Series) -> Methods:
+        return methods.of_a_table(data, self.fitting, self.request.checks)
+
+    def answers(self, group: _Group, quantities: Mapping[str, Average]) -> Iterator[str]:
+        if "predation_rate1" not in quantities:
+            return
+        series, labels, best = group.data, _labels(group.data), self.main_fits(group)[0]
+        most_seen = np.fmax.reduce(futures.counted(series))
+        most_seen[[name in (self.fitting.index or ()) for name in species_names(series.prey)]] = np.nan
+        yield from answers.sentences(quantities, labels.species, step_word(labels.timeline), most_seen.tolist())
+        has_kills = DATA_MODELS[best["data_model"]].kills
+        vague = answers.poorly_known(quantities, labels.species)
+        yield from self.caveats(group, vague, "" if has_kills else " without kills")
+        if not has_kills:
+            yield "No kills were used, so these are the kills that would account for the changes in the counts."
+        if unscaled := self.fitted(series, best).problem.unscaled:
+            names = [name for name, state in zip(labels.species, species_names(series.prey), strict=True) if state in unscaled]
+            yield f"Numbers of {listed(names)} are in the units of an index."
 
     def checked(self, data: Series, best: Row, rows: Sequence[Row]) -> Checked:
-        checked = checks.check(Fitted(data, best, self.fitting))
+        checked = checks.check(self.fitted(data, best))
         self.advance(1)
         return checked
 
     def _with_predation(self, series: Series, ranking: Ranking) -> Ranking:
-        if not (self.request.checks and (best := best_fits(ranking.rows))):
+        if not (self.request.checks and (best := leaders(ranking.rows))):
             return ranking.with_numbers({predation.COLUMN: [None] * len(ranking.rows)})
         found = predation.tested(series, self.fitting)
         from_counts = {name for name in self.fitting.data_models if not any(DATA_MODELS[name])}
         findings = [predation.sentence(found, has_seen_kills=len(from_counts) < len(self.fitting.data_models))]
         doubted = set() if found and found.p < LEVEL else from_counts
         for row in best:
-            if sentence := predation.on_limited_predator(Fitted(series, row, self.fitting)):
-                findings += [sentence] * (row is best[-1])
+            if sentence := predation.on_limited_predator(self.fitted(series, row)):
+                if row is best[-1]:
+                    findings.append(sentence)
                 doubted.add(row["data_model"])
         ranking = replace(ranking, findings=findings, doubted=frozenset(doubted))
         return ranking.with_numbers({predation.COLUMN: [found and found.p] * len(ranking.rows)})
 
     def examined(self, data: Series, ranking: Ranking) -> Ranking:
-        def sample(row: Row) -> Sampled | None:
-            if not is_survey(data, row["data_model"], self.fitting):
-                return None
-            fitted = Fitted(data, row, self.fitting)
-            return fitted.sampled_loglik() if fitted.has_hidden_states else None
-
-        return sampled.with_sampled_logliks(self._with_predation(data, ranking), sample)
+        return super().examined(data, self._with_predation(data, ranking))
 
     def further_tables(self, groups: Sequence[_Group]) -> Iterator[tuple[Any, pa.Table | bytes]]:
         if not (path := self.options.save_equations):
             return
-        if not (best := best_fits(groups[0].result.rows)):
+        if not (best := leaders(groups[0].result.rows)):
             log.warning("--save-equations: every fit failed, so there is nothing to write.")
             return
-        export = Export(Fitted(groups[0].data, best[-1], self.fitting), self.request.table, not self.options.species)
+        export = Export(self.fitted(groups[0].data, best[-1]), self.request.table, not self.options.species)
         if export.columns:
             yield _table_beside(path), export.own_table()
             command = f"{quoted_for_shell(_table_beside(path))} --site stretch"
         else:
             words = [self.request.table.name]
-            for flag, columns in (("--time", self.options.time), ("--site", self.options.site or ())):
+            for flag, columns in (("--time", self.options.time or ()), ("--site", self.options.site or ())):
                 words += [word for column in columns for word in (flag, column)]
             command = " ".join(map(quoted_for_shell, words))
         yield path, export.text(Path(path), command).encode()
+        if path not in self.written:
+            return
         log.info("Wrote %s. To fit it: fwsim fit %s %s", path, quoted_for_shell(path), command)
         for difference in export.differences:
             log.warning("%s is not quite the model that was fitted. %s", path, difference)
@@ -104,9 +189,10 @@ class SeriesFit(RankedFit):
     def conclusion(self, group: _Group) -> str:
         rows, sentences = group.result.rows, [super().conclusion(self._told_in_full(group))]
         if len(self.fitting.data_models) > _MOST_TOLD_IN_FULL:
-            others = [f"{row['candidate']} with {row['data_model']} data" for row in best_fits(rows)[:-1]]
-            sentences += [f"From less of the table, the best is {listed(others)}."] * bool(others)
-        for best in best_fits(rows)[-1:]:
+            others = [f"{row['candidate']} with {row['data_model']} data" for row in leaders(rows)[:-1]]
+            if others:
+                sentences.append(f"From less of the table, the best is {listed(others)}.")
+        for best in leaders(rows)[-1:]:
             sentences += sampled.doubts([row for row in rows if row["data_model"] == best["data_model"]])
         sentences += term_remarks.conclusions(rows)
         if wider := remarks.wider_bounds(rows, self.fitting):
@@ -120,7 +206,7 @@ class SeriesFit(RankedFit):
     def _told_in_full(self, group: _Group) -> _Group:
         """Of many data models, only the one that uses most."""
         rows = group.result.rows
-        if len(self.fitting.data_models) <= _MOST_TOLD_IN_FULL or not (best := best_fits(rows)):
+        if len(self.fitting.data_models) <= _MOST_TOLD_IN_FULL or not (best := leaders(rows)):
             return group
         fullest = [row for row in rows if row["data_model"] == best[-1]["data_model"]]
         return replace(group, result=replace(group.result, rows=fullest))
@@ -132,10 +218,11 @@ class SeriesFit(RankedFit):
     def sheets(self, group: _Group) -> Iterator[Sheet]:
         in_full = self._told_in_full(group).result.rows
         for fits in ranked(group.result.rows).values():
-            sheets = ranking_sheets(fits, self.model.criterion, {})
+            sheets = self.ranking_sheets(group, fits)
             yield from sheets if fits[0] in in_full else itertools.islice(sheets, 1)
         yield from term_remarks.sheets(group.data, group.result.rows)
-        yield from remarks.kill_sheets(group.data, group.result.rows, self.fitting)
+        yield from remarks.kill_sheets(group.data, [self.fitted(group.data, row) for row in leaders(group.result.rows)])
+        yield from self.further_sheets(group)
         yield from self.check_sheets(self._told_in_full(group))
 
     def remarks(self, group: _Group) -> Iterator[str]:
@@ -144,12 +231,18 @@ class SeriesFit(RankedFit):
         yield from super().remarks(self._told_in_full(group))
 
     def plot(self, figure: Canvas, group: _Group) -> Size:
-        from fwsim.models.foodweb.plot import plot_fits
+        from fwsim.models.foodweb.plot import MOST_FITS, plot_fits
 
-        return plot_fits(figure, group.data, group.result.rows, self.fitting)
+        fits = [self.fitted(group.data, row) for row in self.main_fits(group)[:MOST_FITS] if row["status"] == OK]
+        return plot_fits(figure, group.data, fits, self.fitting)
 
     def pilot_blocks(self, group: _Group) -> Mapping[str, Any]:
         return pilot.study_blocks(group.data, group.result.rows, self.fitting)
+
+
+def _labels(series: Series) -> Labels:
+    assert series.labels is not None
+    return series.labels
 
 
 def _table_beside(path: str) -> Path:

@@ -6,13 +6,13 @@ import numpy as np
 
 from fwsim.models.base import OK, Row
 from fwsim.models.feeding import contrasts
-from fwsim.models.foodweb.fitted import best_fits
 from fwsim.models.foodweb.indices import held_at_one
 from fwsim.models.foodweb.responses import species_names
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
 from fwsim.models.foodweb.steps import Steps
-from fwsim.models.foodweb.terms import Candidate, Term
+from fwsim.models.foodweb.terms import Candidate, Term, parabolas
+from fwsim.models.ranked import leaders
 from fwsim.models.table_fit import Remark, with_interval
 from fwsim.tables.sheet import Sheet, counted, listed, number
 
@@ -25,20 +25,20 @@ _WITHOUT_PREDATION = {
 
 def conclusions(rows: Sequence[Row]) -> Iterator[str]:
     """On the fits that used the most data."""
-    for best in best_fits(rows)[-1:]:
+    for best in leaders(rows)[-1:]:
         response = Candidate.named(best["candidate"]).response
         if not response.has_predation:
             yield f"In {response.name}, {_WITHOUT_PREDATION[response.name]}."
 
 
 def effects(series: Series, rows: Sequence[Row]) -> Iterator[str]:
-    for best in best_fits(rows)[-1:]:
+    for best in leaders(rows)[-1:]:
         fullest = _fullest(rows, best)
         yield from contrasts.conclusions(fullest, _described(series, fullest), "Growth or predation")
 
 
 def sheets(series: Series, rows: Sequence[Row]) -> Iterator[Sheet]:
-    for best in best_fits(rows)[-1:]:
+    for best in leaders(rows)[-1:]:
         fullest, rivals = _fullest(rows, best), [row for row in rows if row["data_model"] == best["data_model"]]
         if terms := _described(series, fullest):
             response = Candidate.named(best["candidate"]).response.name
@@ -53,12 +53,35 @@ def _fullest(rows: Sequence[Row], best: Row) -> Row:
 
 
 def _described(series: Series, row: Row) -> list[contrasts.Described]:
-    return [_describe(series, row, term) for term in Candidate.named(row["candidate"]).terms]
+    """The size of a term that another contains holds only at one value of that other, so it is not put into words."""
+    terms, described = Candidate.named(row["candidate"]).terms, []
+    for term in terms:
+        own = _describe(series, row, term)
+        if term in parabolas(terms):
+            own = _with_peaks(series, row, own)
+        if any(other != term and other.contains(term) for other in terms):
+            own = own._replace(sizes=[])
+        described.append(own)
+    return described
+
+
+def _with_peaks(series: Series, row: Row, described: contrasts.Described) -> contrasts.Described:
+    term, sizes, shown = described.term, [], dict(described.shown)
+    cells = term.bare.cells(series)
+    for each in term.parameters(series.prey):
+        if row[name := term.peak(each)] is not None:
+            is_inside = bool(np.nanmin(cells) <= row[name] <= np.nanmax(cells))
+            sizes.append(contrasts.turning_point(row, each, name, row[term.estimate(each)], term.column, is_inside))
+            shown[name] = name
+    return described._replace(sizes=sizes, shown=shown)
 
 
 def _describe(series: Series, row: Row, term: Term) -> contrasts.Described:
     levels, parameters = series.levels.get(term.key), term.parameters(series.prey)
-    shown = {f"{each}[{label}]": f"{each}[{label}]" for each in parameters for label in term.labels(levels)}
+    shown = {f"{each}[{label}]": f"{each}[{label}]" for each in parameters for label in term.labels(series.levels)}
+    if term.degree > 1:
+        sizes = [f"{name} is {contrasts.told(row, name)}" for name in shown]
+        return contrasts.Described(term, sizes, shown, None, term.is_of_factors(series.levels))
     if term.transform == "season":
         sizes = [f"{each} is {_swing(row, each, term)} times as high at its peak as at its low" for each in parameters]
         return contrasts.Described(term, sizes, shown, None, is_factor=False)
@@ -76,7 +99,7 @@ def _describe(series: Series, row: Row, term: Term) -> contrasts.Described:
 
 
 def _swing(row: Row, parameter: str, term: Term) -> str:
-    amplitude = np.linalg.norm([row[f"{parameter}[{label}]"] for label in term.labels(None)])
+    amplitude = np.linalg.norm([row[f"{parameter}[{label}]"] for label in term.labels({})])
     return number(float(np.exp(2 * amplitude)), 2)
 
 
@@ -92,7 +115,7 @@ def remarks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> Ite
             f"Abundances are the numbers expected in {unit}, so s, c and kills are in that unit too. If a count covers "
             "a known share of the population, give that share as --survey-effort."
         )
-    for best in best_fits(rows)[-1:]:
+    for best in leaders(rows)[-1:]:
         response = Candidate.named(best["candidate"]).response
         if response.feeds_predator and (best["mu_upper"] or 0) < 0:
             yield "mu is below 0: the predator could grow without these prey, on food that is not in the table."
@@ -122,18 +145,18 @@ def _on_covariates(series: Series, fitting: FoodWebFitting) -> Iterator[str]:
     lacking = np.flatnonzero((series.durations[0] > 0) & ~steps.has_covariates[0])
     if len(lacking):
         terms = [term for term in fitting.terms if np.isnan(term.regressors(series)[0].values[0, lacking]).any()]
-        columns = listed(list(dict.fromkeys(term.expression for term in terms)))
+        columns = listed(list(dict.fromkeys(term.expression for term in terms if term.degree == 1)))
         times = listed([f"{time:.6g}" for time in timeline.times[lacking]])
         text = f"Every candidate leaves out {counted(len(lacking), 'step')} with no value of {columns}: from {times}."
         yield Remark(text, "steps without a covariate")
-    for term in {term.expression: term for term in fitting.terms if term.transform == "season"}.values():
+    for term in {term.expression: term for term in fitting.terms if term.transform == "season" and term.degree == 1}.values():
         yield f"{term.expression} repeats every {term.steps:g} steps, and a step is {timeline.step_name}."
 
 
 def _on_indices(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> Iterator[str]:
     assert series.labels is not None
     heading = dict(zip(species_names(series.prey), series.labels.species, strict=True))
-    for best in best_fits(rows)[-1:] if fitting.index else ():
+    for best in leaders(rows)[-1:] if fitting.index else ():
         held = held_at_one(
             series, fitting, DATA_MODELS[best["data_model"]], Candidate.named(best["candidate"]).response
         )

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fwsim.models.base import Truth
 from fwsim.models.feeding.responses import availability
+from fwsim.models.feeding.terms import with_those_beneath
 from fwsim.models.foodweb import effects, plain, sampling
 from fwsim.models.foodweb.fieldwork import errors_of_observation
 from fwsim.models.foodweb.responses import Response, for_each_species, stem
@@ -45,17 +45,15 @@ def truth(settings: FoodWebSettings, terms: Iterable[Term] | None = None) -> Tru
     def acts(term: Term) -> bool:
         return any(values.get(each.name, each.nil) != each.nil for each in effects_of((term,), settings.prey, levels))
 
-    acting = tuple(filter(acts, terms))
-    richer = [Candidate.applicable(settings.form, (*acting, term)) for term in terms if term not in acting]
-    return replace(with_terms(acting), richer=tuple(map(with_terms, dict.fromkeys([*richer, terms] if richer else []))))
+    return with_terms(with_those_beneath(filter(acts, terms)))
 
 
 def _terms_of(web: Web) -> list[Term]:
     """A column that acts on a parameter of every prey is one term."""
     own, terms = [effect.term for effect in web.effects], []
     for term in own:
-        shared = replace(term, stem=term.kind)
-        is_shared = all(replace(term, stem=each) in own for each in shared.parameters(web.prey))
+        shared = term.on(term.kind)
+        is_shared = all(term.on(each) in own for each in shared.parameters(web.prey))
         terms.append(shared if is_shared else term)
     return list(dict.fromkeys(terms))
 

@@ -49,10 +49,10 @@ class Effect(NamedTuple):
 
 def effects_of(terms: tuple[Term, ...], prey: int, levels: Mapping[str, tuple[str, ...]]) -> tuple[Effect, ...]:
     return tuple(
-        Effect(term, parameter, label, term.key in levels)
+        Effect(term, parameter, label, term.is_of_factors(levels))
         for term in terms
         for parameter in term.parameters(prey)
-        for label in term.labels(levels.get(term.key))
+        for label in term.labels(levels)
     )
 
 
@@ -177,9 +177,20 @@ class Web:
             moves[waiting_state(steps)] = waiting_state(steps - 1) if steps > 1 else "recruits", f"{WAITING_SD:g}"
         return moves
 
+    def eaten(self, i: int) -> str:
+        """Of prey i, which counts from 1, per step."""
+        return self._as_a_rate(f"eaten{i}")
+
     def kill_rate(self, i: int) -> str:
-        """Of prey i, which counts from 1, per predator per step."""
-        return f"eaten{i} / {self._present('P')}" if self.is_even else f"eaten{i} / {self._present('P')} / {DURATION}"
+        """Per predator per step."""
+        return self._as_a_rate(f"eaten{i} / {self._present('P')}")
+
+    def predation_rate(self, i: int) -> str:
+        """The share of the prey that is killed, per step."""
+        return self._as_a_rate(f"eaten{i} / {self._present(f'N{i}')}")
+
+    def _as_a_rate(self, amount: str) -> str:
+        return amount if self.is_even else f"{amount} / {DURATION}"
 
     def after_removal(self, species: str) -> str:
         """In the units of its column."""

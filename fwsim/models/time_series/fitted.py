@@ -1,0 +1,150 @@
+"""One candidate's fit to one series, with draws of all that is uncertain in it."""
+
+import functools
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fwsim.models.base import Estimate, Row
+from fwsim.models.predictions import Kind, Prediction
+from fwsim.numerics import Array
+from fwsim.statespace.draws import QUICK, THOROUGH, Draws, Optimum, draw
+from fwsim.statespace.equations import Equations
+from fwsim.statespace.expressions import Expression
+from fwsim.statespace.importance import Sampled
+from fwsim.tables.timeline import Timeline
+
+_TAIL = 0.025
+
+
+class Drawn(NamedTuple):
+    """A prediction that still has its draws, so that those of several candidates can be pooled."""
+
+    kind: Kind
+    variable: str
+    at: Mapping[str, ArrayLike]
+    estimate: Array  # [row]
+    draws: Array | None  # [draw, row]
+
+    def summary(self, candidate: str) -> Prediction:
+        return Prediction(self.kind, self.variable, candidate, self.at, *with_limits(self.estimate, self.draws))
+
+
+class Future(NamedTuple):
+    """What it takes to run a fit on from one row. Its first step is that row."""
+
+    equations: Equations
+    log_start: Array  # [draw, state]
+    inputs: Mapping[str, Array]  # the engine's, each [run, step]
+    shown: Mapping[str, Expression]  # each state that is reported, as it would be counted
+
+
+class FittedSeries(ABC):
+    """Arrays have no axis of series."""
+
+    def __init__(self, row: Row, intervals: str, seed: int) -> None:
+        self.row, self.intervals, self.seed = row, intervals, seed
+
+    @property
+    @abstractmethod
+    def optimum(self) -> Optimum: ...
+
+    @abstractmethod
+    def quantities_in(self, draws: Draws) -> dict[str, Array]:
+        """Each derived quantity, [draw]."""
+
+    @abstractmethod
+    def future(self, row: int, levers: Mapping[str, Array], shares: Mapping[str, float]) -> Future:
+        """`levers` has each input and harvest by its key, as [run, step]. Some harvests also take one of `shares`."""
+
+    @abstractmethod
+    def sampled_loglik(self) -> Sampled | None:
+        """None if no state is hidden."""
+
+    @functools.cached_property
+    def draws(self) -> Draws | None:
+        """None if the series is too long, or its states cannot be found."""
+        return draw(self.optimum, QUICK if self.intervals == "wald" else THOROUGH, self.seed)
+
+    @property
+    def draws_for_intervals(self) -> Draws | None:
+        return None if self.intervals == "none" else self.draws
+
+    def quantities(self, has_intervals: bool = True) -> dict[str, Estimate]:
+        estimates = self.quantities_in(self.optimum.as_one_draw)
+        draws = self.draws_for_intervals if has_intervals and estimates else None
+        drawn = self.quantities_in(draws) if draws else {}
+        return {name: Estimate(*with_limits(own[0], drawn.get(name))) for name, own in estimates.items()}
+
+
+def limits(draws: Array) -> tuple[Array, Array]:
+    """Of the middle 95% along the first axis. They are two of the draws, so that infinite ones do no harm."""
+    ordered, count = np.sort(draws, axis=0), (~np.isnan(draws)).sum(axis=0, keepdims=True)
+    outside = np.maximum(np.floor(_TAIL * (count + 1)).astype(int) - 1, 0)
+    places = outside, np.maximum(count - 1 - outside, 0)
+    lower, upper = (np.take_along_axis(ordered, each, axis=0)[0] for each in places)
+    return lower, upper
+
+
+def with_limits(estimate: Array, draws: Array | None) -> tuple[Array, ArrayLike, ArrayLike]:
+    """An optimum on a bound can lie beyond nearly all the draws. The interval is then stretched to hold it."""
+    if draws is None:
+        return estimate, np.nan, np.nan
+    lower, upper = limits(draws)
+    return estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)
+
+
+def mean_over(values: Array, is_counted: NDArray[np.bool_]) -> Array:
+    """From [draw, row] to [draw], over those of the rows that have a value."""
+    is_counted = is_counted & ~np.isnan(values)
+    with np.errstate(all="ignore"):
+        return np.asarray(np.where(is_counted, values, 0.0).sum(axis=-1) / is_counted.sum(axis=-1))
+
+
+def shares_of(weights: Sequence[float], total: int) -> list[int]:
+    """Whole numbers in proportion to the weights, that sum to `total`."""
+    ends = np.rint(np.cumsum(weights) / np.sum(weights) * total).astype(int)
+    return [int(each) for each in np.diff(ends, prepend=0)]
+
+
+def evenly(count: int, among: int) -> NDArray[np.intp]:
+    """`count` places, spread over `among`."""
+    return np.arange(count) * among // max(count, 1)
+
+
+def pooled(weights: Sequence[float], each_fit: Sequence[Sequence[Drawn]]) -> Iterator[Drawn]:
+    """The candidates' bands as one, in which each has draws in proportion to its weight."""
+    for parts in zip(*each_fit, strict=True):
+        estimate = np.average([part.estimate for part in parts], axis=0, weights=weights)
+        drawn = [part.draws for part in parts if part.draws is not None]
+        draws = None
+        if len(drawn) == len(parts):
+            counts = shares_of(weights, 2 * max(map(len, drawn)))
+            draws = np.concatenate([own[evenly(count, len(own))] for own, count in zip(drawn, counts, strict=True)])
+        yield parts[0]._replace(estimate=estimate, draws=draws)
+
+
+def step_word(timeline: Timeline) -> str:
+    """`year`, if a step is known to be one. Otherwise `step`."""
+    found = re.fullmatch(r"1 (?:in )?(hour|day|week|month|year|winter)s?", timeline.step_name, re.IGNORECASE)
+    return found[1].lower().replace("winter", "year") if found else "step"
+
+
+def at_times(timeline: Timeline) -> dict[str, ArrayLike]:
+    """The place of each step, for a prediction."""
+    if len(timeline.sites) == 1:
+        return {"time": timeline.times}
+    return {"time": timeline.times, "site": np.array(list(timeline.sites), object)[timeline.site_numbers.astype(int)]}
+
+
+def where_known(prediction: Prediction) -> Prediction:
+    """Without the rows that have neither an estimate nor an observation."""
+    numbers = np.broadcast_arrays(prediction.estimate, prediction.lower, prediction.upper, prediction.observed)
+    is_kept = ~(np.isnan(numbers[0]) & np.isnan(numbers[3]))
+    at = {name: np.broadcast_to(each, is_kept.shape)[is_kept] for name, each in prediction.at.items()}
+    kept = (each[is_kept] for each in numbers)
+    return Prediction(prediction.kind, prediction.variable, prediction.candidate, at, *kept)
