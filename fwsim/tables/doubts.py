@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ _SERIALS = (25_000, 60_000)  # a spreadsheet's numbers for the days of 1968 to 2
 _FAR_BELOW_SERIALS = 50
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?|(19|20)\d\d\.(0[1-9]|1[12]?)")
 _FEWEST = 3
+_FEWEST_COPIED = 12  # distinct rows. Fewer small counts can repeat by chance
+_MOST_SEARCHED = 100_000  # rows
+_FEWEST_DOUBLED = 6  # the same, where the whole table comes twice
 
 
 def number_doubts(values: NDArray[np.float64]) -> Iterator[tuple[int, str]]:
@@ -56,6 +59,28 @@ def label_doubts(names: Sequence[str]) -> Iterator[tuple[int, str]]:
                 f"differs from {earlier!r} only in {how}, but was taken as another label. If they are "
                 "one, spell them alike.",
             )
+
+
+def copied_run(columns: Iterable[NDArray[np.intp]], rows: int) -> tuple[int, int, int] | None:
+    """Where a long run of rows starts, where its copy does, and its length. `columns` hold each cell's code."""
+    kinds = np.zeros(rows, np.int64)
+    for codes in columns:
+        kinds = np.unique(kinds * (codes.max() + 2) + codes + 1, return_inverse=True)[1]
+        if kinds.max() == rows - 1:  # every row differs
+            return None
+    half = rows // 2
+    if np.array_equal(kinds[:half], kinds[half:]) and len(np.unique(kinds)) >= _FEWEST_DOUBLED:
+        return 0, half, half
+    if rows > _MOST_SEARCHED:
+        return None
+    first_seen: dict[bytes, int] = {}
+    for row in range(rows - _FEWEST_COPIED + 1):
+        run = kinds[row : row + _FEWEST_COPIED]
+        original = first_seen.setdefault(run.tobytes(), row)
+        if original < row and len(set(run.tolist())) == _FEWEST_COPIED:
+            is_same = kinds[row:] == kinds[original : original + rows - row]
+            return original, row, int(np.append(is_same, False).argmin())
+    return None
 
 
 def _letters(name: str) -> str:

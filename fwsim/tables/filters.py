@@ -1,6 +1,8 @@
 """`--where COLUMN=VALUE`: the rows that a fit keeps."""
 
 import contextlib
+import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,21 +45,36 @@ def kept_rows(table: Table, wanted: Mapping[str, list[str]]) -> Table:
     is_kept = np.ones(len(table), bool)
     for column, values in wanted.items():
         is_kept &= np.any([_matching(table, column, value) for value in values], axis=0)
+        _doubt_empty_cells(table, column)
     if wanted and not is_kept.any():
         raise table.error(None, None, f"no row meets --where for all of {listed(list(wanted))}.")
     return table.take(is_kept) if wanted else table
 
 
+def _doubt_empty_cells(table: Table, column: str) -> None:
+    """People write a label once, at the top of its rows, and so does a spreadsheet that saves merged cells as CSV."""
+    is_filled, tally = table.has_label(column), table.tally(column)
+    if is_filled[0] and len(table) >= 2 * tally.total() and 1 < len(tally) == tally.total():
+        message = "--where left out the rows that are empty here. If a label stands for those below it, fill them in."
+        table.note_doubt("empty", int(is_filled.argmin()), column, message)
+
+
 def _matching(table: Table, column: str, value: str) -> NDArray[np.bool_]:
-    """As text, or else as a number, so that 2 finds 2.0. A value that no row has is likely to be a slip."""
+    """As text, or else as a number or a day, so that 2 finds 2.0. A value that no row has is likely to be a slip."""
     labels, is_filled = np.full(len(table), "", object), table.has_label(column)
     labels[is_filled] = table.take(is_filled).labels(column)
-    is_match = np.asarray(labels == value)
-    with contextlib.suppress(ValueError, InputError):
-        number = float(value)
-        is_match |= table.numbers(column) == number
+    is_exact = np.asarray(labels == unicodedata.normalize("NFC", value))
+    is_match = is_exact | (labels == f"{value} 00:00:00")  # as a workbook's dates are spelled
+    with contextlib.suppress(ValueError):
+        is_match |= table.equals(column, float(value))
     if not is_match.any():
         raise table.error(
             None, column, f"no row has {value!r}, for --where. {suggest(value, sorted(set(labels[is_filled])))}"
         )
-    return is_match
+    spellings = list(dict.fromkeys(labels[is_match]))
+    if len({re.sub(r"[.,]0+$", "", each) for each in spellings}) > 1:
+        message = (
+            f"--where took {listed([repr(each) for each in spellings])} as one number. If they differ, rename one."
+        )
+        table.note_doubt("spellings", None, column, message)
+    return np.asarray(is_match)

@@ -41,18 +41,20 @@ def read_table(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    sheet_title: str | None = None,
 ) -> Table:
     """Read a CSV, TSV, xlsx or Parquet file, a pyarrow Table, a pandas DataFrame or a mapping of columns.
 
     `expect` names columns that will probably be asked for, which helps to find the header and the sheet.
     `sheet`, `encoding` and `decimal` ("." or ",") settle what a file leaves ambiguous.
+    `sheet_title` is a pattern for the usual titles of the wanted sheet.
     """
     if decimal is not None:
         if decimal not in DECIMAL_MARKS:
             raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
         decimal = DECIMAL_MARKS[decimal]
     if isinstance(source, str | os.PathLike):
-        return Table(_read_file(Path(source), expect, sheet, encoding, decimal))
+        return Table(_read_file(Path(source), expect, sheet, encoding, decimal, sheet_title))
     if sheet is not None:
         raise InputError("a table in memory has no sheets. Leave out `sheet`, or give the workbook's path.")
     return Table(_read_in_memory(source, decimal))
@@ -72,7 +74,12 @@ def sheet_headings(source: object, expect: Sequence[str] = ()) -> dict[str, list
 
 
 def _read_file(
-    path: Path, expect: Sequence[str], sheet: str | None, encoding: str | None, decimal: str | None
+    path: Path,
+    expect: Sequence[str],
+    sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    sheet_title: str | None,
 ) -> Contents:
     name, suffix = path.name, path.suffix.lower()
     data = _read_bytes(path)
@@ -84,7 +91,7 @@ def _read_file(
 
     # Files get renamed, so their first bytes count for more than their suffix.
     if data.startswith(ZIP_SIGNATURE):
-        return arrange(read_workbook(data, name, sheet, expect), expect, decimal)
+        return arrange(read_workbook(data, name, sheet, expect, sheet_title), expect, decimal)
     if sheet is not None:
         raise InputError(f"{name} is not an Excel workbook, so it has no sheets. Leave out --sheet.")
     if suffix == ".parquet" or (data.startswith(b"PAR1") and data.endswith(b"PAR1")):

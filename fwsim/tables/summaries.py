@@ -39,7 +39,8 @@ def summary_rows(grid: Grid, rows: _Rows, width: int) -> NDArray[np.bool_]:
     # Totals may stand above means, and neither may have a label.
     for above in range(max(len(rows) - 2, _FEWEST_FOR_NO_LABEL), len(rows)):
         block = np.flatnonzero(~found[:above])
-        if all(found[place] or body.is_bare_summary(place, block) for place in range(above, len(rows))):
+        last = [place for place in range(above, len(rows)) if not found[place]]
+        if all(body.sums_up(each, block) for each in last) and any(body.is_no_chance(each, block) for each in last):
             found[above:] = True
     return found
 
@@ -75,11 +76,12 @@ class _Body:
         is_among_words = bool(np.isnan(self._numbers(label_column)[block]).all())
         return not (is_among_words and "constant" in kinds and _BARE_LABEL.fullmatch(label))
 
-    def is_bare_summary(self, place: int, block: _Rows) -> bool:
+    def sums_up(self, place: int, block: _Rows) -> bool:
+        return all(self._kind(column, place, block, 0.0) in ("summary", "constant") for column in self._cells(place))
+
+    def is_no_chance(self, place: int, block: _Rows) -> bool:
         """One column can add up by chance, so it takes two, or the want of a cell that every other row has."""
         cells = self._cells(place)
-        if not all(self._kind(column, place, block, 0.0) in ("summary", "constant") for column in cells):
-            return False
         telling = sum(_is_telling(self._numbers(column)[place], self._numbers(column)[block]) for column in cells)
         if telling != 1:
             return telling > 1

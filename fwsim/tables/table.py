@@ -4,6 +4,7 @@ import datetime
 import functools
 import itertools
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
@@ -28,7 +29,7 @@ from fwsim.tables.cells import (
     trimmed,
 )
 from fwsim.tables.dates import DAY_ZERO, Dates, is_serial, parse_dates
-from fwsim.tables.doubts import label_doubts, number_doubts
+from fwsim.tables.doubts import copied_run, label_doubts, number_doubts
 from fwsim.tables.sheet import listed
 
 logger = logging.getLogger(__name__)
@@ -171,6 +172,11 @@ class Table:
         return self._contents.sheet
 
     @property
+    def is_text(self) -> bool:
+        """Whether it is from a text file, which has an encoding."""
+        return self._contents.row_word == "line"
+
+    @property
     def merged_columns(self) -> list[str]:
         return [self._contents.headings[index] for index in self._contents.merged]
 
@@ -205,9 +211,15 @@ class Table:
         """Those whose cells have been asked for, in any view of this file."""
         return [self._contents.headings[index] for index in sorted(self._contents.read_as)]
 
-    def count_distinct(self, column: str) -> int:
-        """Of the filled cells in the whole file. It does not count as reading them."""
-        return len(self._contents.labels(self._index(column)).names)
+    def is_read_as_labels(self, column: str) -> bool:
+        return "labels" in self._contents.read_as.get(self._index(column), ())
+
+    def tally(self, column: str) -> Counter[str]:
+        """How many of these rows have each label. It does not count as reading them."""
+        labels = self._contents.labels(self._index(column))
+        codes, counts = np.unique(labels.codes[self._rows], return_counts=True)
+        found = zip(codes.tolist(), counts.tolist(), strict=True)
+        return Counter({labels.names[code]: count for code, count in found if code >= 0})
 
     def distinct(self, column: str) -> list[str]:
         """The filled cells of the whole file, each once. It does not count as reading them."""
@@ -229,20 +241,31 @@ class Table:
         """Whether no cell of the whole file has a digit. It does not count as reading them."""
         return not any(letter.isdigit() for name in self._contents.labels(self._index(column)).names for letter in name)
 
-    def doubts(self, column: str) -> Iterator[str]:
-        """Warnings about cells of the whole file that may not mean what this column has been read as."""
-        index, whole = self._index(column), self.whole()
+    def doubts(self, column: str, *, only_labels: bool = False) -> Iterator[str]:
+        """Warnings about cells that may not mean what this column has been read as."""
+        index = self._index(column)
         kinds = self._contents.read_as.get(index, set())
-        found: list[tuple[int, str]] = []
-        if kinds & {"numbers", "dates"} == {"numbers"}:
-            found += number_doubts(self._contents.numbers(index).values)
-        if kinds & {"labels", "dates"} == {"labels"}:
-            labels = self._contents.labels(index)
-            twins = itertools.islice(label_doubts(labels.names), _MOST_DOUBTS)
-            found += [(int((labels.codes == code).argmax()), doubt) for code, doubt in twins]
-        for row, doubt in found:
-            yield str(whole.error(row, column, f"{whole._quote(row, column)} {doubt}"))
+        if kinds & {"numbers", "dates"} == {"numbers"} and not only_labels:
+            for row, doubt in number_doubts(self._contents.numbers(index).values[self._rows]):
+                yield self._doubt(row, column, doubt)
+        if kinds & {"labels", "dates"} == {"labels"}:  # over the whole file, since --where may have missed a twin
+            labels, whole = self._contents.labels(index), self.whole()
+            for code, doubt in itertools.islice(label_doubts(labels.names), _MOST_DOUBTS):
+                yield whole._doubt(int((labels.codes == code).argmax()), column, doubt)
         yield from self._contents.noted_doubts.get(index, {}).values()
+
+    def _doubt(self, row: int, column: str, doubt: str) -> str:
+        return str(self.error(row, column, f"{self._quote(row, column)} {doubt}"))
+
+    def copied_rows(self) -> Iterator[str]:
+        """A warning, if a run of rows repeats an earlier run in every cell."""
+        columns = (self._contents.labels(index).codes[self._rows] for index in range(len(self.columns)))
+        if run := copied_run(columns, len(self)):
+            original, copy, length = run
+            yield (
+                f"{self.place(copy)}: {length:,} rows from here on repeat those from {self._position(original)} in "
+                "every cell, and were fitted as further data. If they were pasted twice, remove them."
+            )
 
     def note_doubt(self, kind: str, row: int | None, column: str, message: str) -> None:
         """Add to a column's `doubts`. Of each kind, the first that any view notes is kept."""
@@ -276,6 +299,11 @@ class Table:
             reason = _ANOTHER_TABLE if self._is_of_headings(row) else parsed.reasons[faults[row]]
             raise self.error(row, column, f"{self._quote(row, column)} {reason}{self._others(faults, column)}")
         return parsed.values[self._rows]
+
+    def equals(self, column: str, number: float) -> NDArray[np.bool_]:
+        """For each row, whether its cell is that number. It does not count as reading them."""
+        parsed = self._contents.numbers(self._index(column))
+        return np.asarray((parsed.values == number) & (parsed.faults == 0))[self._rows]
 
     def dates(self, column: str, order: str | None = None) -> NDArray[np.datetime64]:
         """The column's days. Every row must have one. `order` is dmy, mdy or ymd, for cells that leave it open."""

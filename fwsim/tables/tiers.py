@@ -1,5 +1,6 @@
 """Headings in two rows, such as Hares above mean and SE, joined into one name for each column."""
 
+import re
 from collections import Counter
 from itertools import zip_longest
 
@@ -9,14 +10,15 @@ from fwsim.tables.cells import is_word, looks_numeric, lookup_key
 from fwsim.tables.grid import Grid
 
 _ROWS_SAMPLED = 20
+_NO_NAME = re.compile(r"mean|estimate|s\.?[de]\.?|cv|lower|upper|\(.*\)|\[.*\]", re.IGNORECASE)
 
 
 def read_headings(grid: Grid, header: int) -> tuple[list[str], int]:
     """From the row `header` and the tier above or below it, if there is one. Also the last row that they take up."""
     if _has_lower_tier(grid, header):
-        return _joined(grid, header, header + 1, prefixes_all=True), header + 1
+        return _joined(grid, header, header + 1), header + 1
     if _has_upper_tier(grid, header):
-        return _joined(grid, header - 1, header, prefixes_all=False), header
+        return _joined(grid, header - 1, header), header
     return _as_shown(grid, header), header
 
 
@@ -57,7 +59,7 @@ def _has_upper_tier(grid: Grid, header: int) -> bool:
     if sum(map(bool, upper)) < 2:
         return False
     if _repeated(lower):
-        return len(_repeated(_joined(grid, header - 1, header, prefixes_all=False))) < len(_repeated(lower))
+        return len(_repeated(_joined(grid, header - 1, header))) < len(_repeated(lower))
     # In a text file, a title with commas in it also has several cells, but none of them is empty.
     is_banded = "" in upper or len(upper) < len(lower) or grid.separator is None
     is_of_words = not any(map(looks_numeric, upper)) and not upper[0].endswith(":")
@@ -68,15 +70,19 @@ def _repeated(headings: list[str]) -> set[str]:
     return {key for key, count in Counter(map(lookup_key, headings)).items() if key and count > 1}
 
 
-def _joined(grid: Grid, upper_row: int, lower_row: int, *, prefixes_all: bool) -> list[str]:
-    """Unless `prefixes_all`, a band is put in front of its headings only where one of them needs it."""
+def _joined(grid: Grid, upper_row: int, lower_row: int) -> list[str]:
+    """A band is put in front of its headings only where one of them needs it."""
     lower, bands = grid.row(lower_row), _bands(grid, upper_row, lower_row)
     lower += [""] * (len(bands) - len(lower))
     repeated = _repeated(lower)
-    needed = {band for band, cell in zip(bands, lower, strict=True) if lookup_key(cell) in repeated}
+    needed = {
+        band
+        for band, cell in zip(bands, lower, strict=True)
+        if lookup_key(cell) in repeated or _NO_NAME.fullmatch(cell)
+    }
     headings = []
     for band, cell in zip(bands, lower, strict=True):
-        if prefixes_all or band in needed or not cell:
+        if band in needed or not cell:
             headings.append(f"{band} {cell}".strip())
         else:
             headings.append(cell)

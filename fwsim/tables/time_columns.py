@@ -129,22 +129,18 @@ class _Search:
 
     def _with_finer_parts(self, year: str) -> list[str]:
         """A part that is the same throughout each year, as is the month of a yearly survey, is left out."""
-        whole = self._table.whole()
-
-        def splitting(pattern: str, *coarser: str) -> str | None:
-            found = self.one(pattern)
-            return found if found and whole.varies_within(found, [year, *coarser]) else None
-
-        if day := splitting(_DAY_OF_YEAR):
-            return [year, day]
-        if month := self.one(_MONTH):
-            if day := splitting(_DAY_OF_MONTH, month) or splitting(_DAY, month):
-                return [year, month, day] if self._largest(day) <= _DAYS_IN_A_MONTH else self._with_days(year, day)
-        elif day := splitting(_DAY):
+        for pattern in (_DAY_OF_YEAR, _WEEK):
+            if (finer := self.one(pattern)) and self._splits(year, finer):
+                return [year, finer]
+        month, day = self.one(_MONTH), self.one(_DAY_OF_MONTH) or self.one(_DAY)
+        if not (self._splits(year, month) or self._splits(year, day)):
+            return [year]
+        if day and (not month or self._largest(day) > _DAYS_IN_A_MONTH):
             return self._with_days(year, day)
-        if finer := (month and splitting(_WEEK, month)) or splitting(_MONTH) or splitting(_WEEK):
-            return [year, finer]
-        return [year]
+        return [part for part in (year, month, day) if part]
+
+    def _splits(self, year: str, part: str | None) -> bool:
+        return part is not None and self._table.whole().varies_within(part, [year])
 
     def _with_days(self, year: str, day: str) -> list[str]:
         if _DAYS_IN_A_MONTH < self._largest(day) <= _DAYS_IN_A_YEAR:

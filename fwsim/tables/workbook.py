@@ -25,11 +25,13 @@ FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >]")
 CALCULATE_ON_OPENING = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 
 
-def read_workbook(data: bytes, name: str, sheet: str | None, expect: Sequence[str]) -> Grid:
+def read_workbook(
+    data: bytes, name: str, sheet: str | None, expect: Sequence[str], usual_title: str | None = None
+) -> Grid:
     with _opening(name):
         has_formulas = _inspect_archive(data, name)
         book = _open(data, results=True)
-        title = _named_sheet(book, name, sheet) if sheet else _likely_sheet(book, name, expect)
+        title = _named_sheet(book, name, sheet) if sheet else _likely_sheet(book, name, expect, usual_title)
         # openpyxl shows a formula or its result, never both, so telling a lost result from an empty
         # cell takes a second pass.
         formulas = _open(data, results=False)[title] if has_formulas else None
@@ -103,8 +105,8 @@ def _named_sheet(book: Any, name: str, wanted: str) -> str:
     raise InputError(f"{name} has no sheet {wanted!r}. {suggest(wanted, titles)}")
 
 
-def _likely_sheet(book: Any, name: str, expect: Sequence[str]) -> str:
-    """The one visible sheet with the most expected headings, or else the only one that holds numbers."""
+def _likely_sheet(book: Any, name: str, expect: Sequence[str], usual_title: str | None) -> str:
+    """Of the visible sheets that hold numbers, the one with the usual title, or else the most expected headings."""
     wanted = set(map(lookup_key, expect))
     scores: dict[str, tuple[bool, int]] = {}
     for sheet in book.worksheets:
@@ -115,6 +117,14 @@ def _likely_sheet(book: Any, name: str, expect: Sequence[str]) -> str:
             scores[sheet.title] = (any(kind is Kind.NUMBER for _, kind in cells), len(found))
     if not scores:
         return str(book.worksheets[0].title)
+    if usual_title:
+        titled = [
+            title
+            for title, (has_numbers, _) in scores.items()
+            if has_numbers and re.search(usual_title, title, re.IGNORECASE)
+        ]
+        if len(titled) == 1:
+            return titled[0]
     best = [title for title, score in scores.items() if score == max(scores.values())]
     if len(best) > 1:
         raise InputError(

@@ -3,7 +3,7 @@ import pytest
 
 from fwsim import InputError
 from fwsim.tables import read_table
-from fwsim.tables.times import read_times
+from fwsim.tables.times import read_dates, read_times
 
 
 def times(cells, order=None):
@@ -27,6 +27,79 @@ def times(cells, order=None):
 def test_times_keep_their_gaps(cells, unit, gaps):
     found = times(cells)
     assert (found.unit, np.diff(found.values).tolist()) == (unit, gaps)
+
+
+YEARS, MONTHS, DAYS = [2003, 2004, 2004], [12, 1, 3], [30, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("columns", "found", "gaps"),
+    [
+        ({"Year": [2001, 2002, 2004]}, ["Year"], [1, 2]),
+        ({"year": YEARS, "time": [1, 2, 4]}, ["time"], [1, 2]),
+        ({"Time (days)": [0, 1, 3], "handling time": [1, 1, 1]}, ["Time (days)"], [1, 2]),
+        ({"winter": ["1998/99", "1999/00", "2001/02"]}, ["winter"], [1, 2]),
+        ({"Year": YEARS, "Month": MONTHS}, ["Year", "Month"], [31, 60]),
+        ({"year": YEARS, "month": MONTHS, "day": [30, 2, 1]}, ["year", "month", "day"], [3, 59]),
+        ({"year": YEARS, "doy": [364, 2, 61]}, ["year", "doy"], [3, 59]),
+        ({"year": [2001, 2002, 2003], "month": [2, 3, 2]}, ["year"], [1, 1]),
+        ({"year": [2001] * 3, "day": [1, 2, 4]}, ["day"], [1, 2]),
+        ({"Sampling date": ["2004-02-28", "2004-03-01", "2005-03-01"], "year": YEARS}, ["Sampling date"], [2, 365]),
+        (
+            {"date": ["2004-03-01", "2004-03-01", "2004-03-02"], "time": ["6:00", "18:00", "0:00"]},
+            ["date", "time"],
+            [0.5, 0.25],
+        ),
+        ({"date": [20180115, 20180215, 20190115]}, ["date"], [31, 334]),
+        ({"time": [20181231, 20190101, 20190103]}, ["time"], [1, 2]),
+        ({"date": [15012018, 1022018, 15012019]}, ["date"], [17, 348]),
+        ({"date": [200311, 200312, 200401, 200402]}, ["date"], [30, 31, 31]),
+        ({"date": [38053, 38054.5, 38056]}, ["date"], [1.5, 1.5]),
+        ({"date": [2004.25, 2004.75, 2006.0]}, ["date"], [0.5, 1.25]),
+        ({"time": [38053, 100000, 100001]}, ["time"], [61947, 1]),
+    ],
+)
+def test_the_usual_columns_are_found(columns, found, gaps):
+    table = read_table(columns)
+    own = read_times(table)
+    assert (list(own.columns), np.diff(own.values).tolist()) == (found, gaps)
+    assert not [doubt for column in found for doubt in table.doubts(column)]
+
+
+@pytest.mark.parametrize(
+    ("columns", "named", "message"),
+    [
+        ({"birth year": YEARS, "season": ["wet", "dry", "wet"]}, None, "Name the column of times with --time"),
+        ({"year": YEARS}, "time", "no column 'time'"),
+        ({"time (d)": DAYS, "time (h)": DAYS}, None, r"could be in 'time \(d\)' and 'time \(h\)'"),
+        ({"year": YEARS, "day": DAYS}, None, "could be in 'year' and 'day'"),
+        ({"date": [180115, 180215, 180315]}, None, "ambiguous.*--date-order"),
+        ({"date": [20180115, 20180230, 20180315]}, None, "row 2.*not a date"),
+        ({"date": [1516000000, 1516100000, 1516200000]}, None, "not a date"),
+    ],
+)
+def test_times_that_are_in_doubt_are_refused(columns, named, message):
+    with pytest.raises(InputError, match=message):
+        read_times(read_table(columns), named)
+
+
+@pytest.mark.parametrize(("unit", "is_doubted"), [("years", True), ("days", False)])
+def test_days_are_not_taken_as_years_in_silence(unit, is_doubted):
+    table = read_table({"Day": DAYS})
+    read_times(table, unit=unit)
+    assert ("give --time-unit days" in " ".join(table.doubts("Day"))) == is_doubted
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"date": [20031230, 20040102, 20040301]},
+        {"year": YEARS, "month": ["Dec", "Jan", "Mar"], "day": DAYS},
+        {"year": YEARS, "day": [364, 2, 61]},
+    ],
+)
+def test_the_day_of_each_row(columns):
+    assert read_dates(read_table(columns)).dates.astype(str).tolist() == ["2003-12-30", "2004-01-02", "2004-03-01"]
 
 
 def test_dates_and_winters_become_calendar_years():

@@ -70,6 +70,7 @@ def test_choosing_a_sheet(read):
     data = workbook(Notes=[["Read me"]], Lynx=[["lynx"], [1]], Owls=[["owls"], [2]], Empty=[])
     assert read(data, "a.xlsx", sheet="owls").numbers("owls").tolist() == [2]
     assert read(data, "a.xlsx", expect=["lynx"]).name == "a.xlsx, sheet 'Lynx'"
+    assert read(data, "a.xlsx", sheet_title="owl|read").sheet == "Owls"
     with pytest.raises(InputError, match=r"'Lynx', 'Owls'\. Choose one with --sheet"):
         read(data, "a.xlsx")
     with pytest.raises(InputError, match="Did you mean 'Lynx'"):
