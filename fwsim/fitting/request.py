@@ -55,7 +55,7 @@ class FitRequest:
         self._in_memory: list[Input] = []
         self._as_typed: dict[Path, str] = {}
         expected = [*model.expected_columns(self.options), *by]
-        whole = self._read(source, expected, options.get("sheet"))
+        whole = self._read(source, expected, options.get("sheet"), model.usual_sheet)
         self.where = conditions(whole, where)
         self.table, self.rows_in_file = kept_rows(whole, self.where), len(whole)
         self.tables = [self.table]  # and the further ones
@@ -70,9 +70,9 @@ class FitRequest:
         self.tables.append(self._read(source, expect, sheet))
         return self.tables[-1]
 
-    def _read(self, source: Any, expect: Sequence[str], sheet: str | None) -> Table:
+    def _read(self, source: Any, expect: Sequence[str], sheet: str | None, title: str | None = None) -> Table:
         self.note_input(source)
-        table = read_table(source, expect=expect, sheet=sheet, **self._text_options)
+        table = read_table(source, expect=expect, sheet=sheet, sheet_title=title, **self._text_options)
         if not isinstance(source, str | os.PathLike):
             self._in_memory.append(memory_input(source))
         return table

@@ -206,6 +206,8 @@ class _ForTables:
     """How a user's table is read, fitted and described."""
     table_options: type[Settings] = Settings
     """The options of `fwsim fit`. Each field becomes one, with its docstring as the help."""
+    usual_sheet: ClassVar[str | None] = None
+    """A pattern for the title of the sheet that holds the main table, in a workbook of several."""
 
     def expected_columns(self, options: Any) -> Sequence[str]:
         """Names that help to find the header row beneath a title."""

@@ -87,11 +87,11 @@ def sheet(fits: Sequence[Row], meanings: Mapping[str, Meaning], criterion: str |
         source = f"averaged over {listed([row['candidate'] for row in rows], 4)} by {criterion} weight"
     has_intervals = any(not math.isnan(limit) for each in found.values() for limit in each[1:])
     cells = [[name, meanings[name].label, *map(number, each)] for name, each in found.items()]
-    vague = [name for name in found if _is_vague(rows, name)]
+    vague = [name for name, each in found.items() if _is_vague(rows, name) or any(map(math.isinf, each))]
     yield Sheet(
         f"Derived quantities, {source}{data}{', with 95% intervals' if has_intervals else ''}",
         ["quantity", "meaning (unit)", "estimate", "lower", "upper"],
         cells,
         labels=2,
-        note=f"Poorly determined: {listed(vague)}." if vague else "",
+        note=f"The data leave {listed(vague)} poorly determined: go by the limits, not the estimate." if vague else "",
     )

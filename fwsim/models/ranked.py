@@ -12,7 +12,7 @@ from fwsim.errors import FwsimError
 from fwsim.models import checks, derived
 from fwsim.models.analysis import Request
 from fwsim.models.averaging import Average
-from fwsim.models.base import OK, Model, Row
+from fwsim.models.base import OK, Fits, Model, Row
 from fwsim.models.check_columns import capitalised, tally
 from fwsim.models.checks import Checked
 from fwsim.models.derived import contenders
@@ -93,10 +93,14 @@ class RankedFit(TableFit[Any, Ranking]):
     def fit(self, data: Any) -> Ranking:
         return next(self.fit_all([data]))
 
+    def fit_batch(self, batch: Any) -> Iterable[Fits]:
+        """As in a study. Override to move the progress bar within a long fit."""
+        return self.model.fit(batch, self.fitting)
+
     def fit_all(self, data_sets: Sequence[Any]) -> Iterator[Ranking]:
         batches, rankings = [], {}
         for positions, batch in self.batch(data_sets):
-            batches.append((positions, list(self.model.fit(batch, self.fitting))))
+            batches.append((positions, list(self.fit_batch(batch))))
             self.advance(0 if self.request.checks else len(positions))  # the checks take longer than the fits
         schema = schema_for(self.model, [each for _, fits in batches for each in fits])
         for positions, fits in batches:

@@ -15,7 +15,6 @@ from fwsim.fitting.prediction_table import prediction_table
 from fwsim.fitting.request import SHARED_OPTIONS
 from fwsim.models.registry import load_model
 from fwsim.models.validation import flag_for, option_error
-from fwsim.planning.saving import check_config_name, save_pilot_study
 from fwsim.report import fits
 from fwsim.report.fit_page import check_report, fit_page, notebook_html, write_fit_page
 from fwsim.report.labels import Given, Labels
@@ -128,6 +127,8 @@ class Outputs:
         if self.plot is not None:
             fits.check_plot(os.fspath(self.plot))
         if self.save_config is not None:
+            from fwsim.planning.saving import check_config_name  # planning takes a second to import
+
             check_config_name("--save-config", os.fspath(self.save_config))
         if self.figure is None and self.report is None:
             for flag, label in (("--x-label", self.x_label), ("--y-label", self.y_label)):
@@ -142,6 +143,8 @@ class Outputs:
         if self.plot is not None:
             fits.save_plot(findings, os.fspath(self.plot))
         if self.save_config is not None:
+            from fwsim.planning.saving import save_pilot_study
+
             save_pilot_study(findings.model, findings, os.fspath(self.save_config))
         if self.figure is not None:
             result.figure(self.figure, x_label=self.x_label, y_label=self.y_label)
