@@ -5,7 +5,7 @@ import logging
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import filelock
@@ -18,7 +18,7 @@ DEAD_AFTER_SECONDS = 20.0
 
 @contextlib.contextmanager
 def exclusively(path: Path) -> Iterator[None]:
-    """Where the file system has no locks at all, the work goes on without one.
+    """Where not even a file can stand for the lock, the work goes on without one.
 
     A lock can outlive its holder: NFS keeps that of a node that has crashed, and without `flock` it is only a file.
     So the holder keeps rewriting a second file, and a waiter that sees no change takes over. No clocks are compared.
@@ -32,16 +32,33 @@ def exclusively(path: Path) -> Iterator[None]:
 
 
 def _acquire(path: Path, pulse: Path) -> contextlib.AbstractContextManager[object]:
+    with contextlib.suppress(OSError, NotImplementedError):
+        return filelock.FileLock(path).acquire(timeout=0)
+    kind: Callable[[Path], filelock.BaseFileLock] = filelock.FileLock
+    if not _takes_locks(path.parent):
+        kind, path = filelock.SoftFileLock, path.with_name(f"{path.name}.soft")
     seen, since = _read(pulse), time.monotonic()
     while True:
         with contextlib.suppress(filelock.Timeout):
-            return filelock.FileLock(path).acquire(timeout=_BEAT_SECONDS)
+            return kind(path).acquire(timeout=_BEAT_SECONDS)
         if (latest := _read(pulse)) != seen:
             seen, since = latest, time.monotonic()
         elif time.monotonic() - since > DEAD_AFTER_SECONDS:
             log.warning("Whatever held %s has stopped, so the lock is taken over.", path)
             pulse.write_text(uuid.uuid4().hex)  # other waiters start their wait again
             path.unlink(missing_ok=True)
+
+
+def _takes_locks(folder: Path) -> bool:
+    """Tried on a file that nobody else knows. Up to 3.20, filelock reads ENOLCK, from NFS, as a lock that is held."""
+    probe = folder / f".{uuid.uuid4().hex}.lock"
+    try:
+        with filelock.FileLock(probe, timeout=0):
+            return True
+    except (OSError, NotImplementedError):
+        return False
+    finally:
+        probe.unlink(missing_ok=True)
 
 
 def _read(pulse: Path) -> bytes | None:

@@ -12,6 +12,8 @@ import pytest
 
 import fwsim
 from fwsim.study.config.cluster import Cluster
+from fwsim.study.running.slurm import submit_command
+from fwsim.study.running.status import study_status
 from tests.models.equations.ricker import RICKER
 from tests.models.equations.ricker import study as ricker_study
 from tests.support import ROOT, assert_same_results, cli, cli_process, small_config, write_config
@@ -113,6 +115,7 @@ def test_a_preempted_task_is_requeued_whatever_the_users_variables_say(slurm, sl
     config, folder = write_config(tmp_path / "study.yaml", study), tmp_path / "out"
     variables = {"SBATCH_PARTITION": "nowhere", "SBATCH_JOB_NAME": "mine", "SBATCH_TIMELIMIT": "1"}
     variables |= {"SBATCH_NO_REQUEUE": "1", "SQUEUE_PARTITION": "urgent", "SQUEUE_NAMES": "mine"}
+    variables |= {"SBATCH_EXPORT": "NONE", "SLURM_EXPORT_ENV": "NONE", "SBATCH_INPUT": "/no/such/file"}
     arguments = ["submit", config, "--out", folder, "--tasks", 1, "--partition", "debug", "--time", 30]
     assert "Sent 6 chunks" in cli_process(*arguments, env=variables).stdout
     assert "Nothing to send" in cli_process(*arguments, env=variables).stdout
@@ -149,6 +152,46 @@ def test_a_users_equations_run_as_they_were_when_sent(slurm, tmp_path):
     (tmp_path / "ricker.yaml").unlink()
     wait_until(lambda: not queue())
     assert_same_results(local, tmp_path / "out")
+
+
+@contextlib.contextmanager
+def nothing_starts():
+    subprocess.run(["scontrol", "update", "PartitionName=debug", "State=DOWN"], check=True)
+    try:
+        yield
+    finally:
+        subprocess.run(["scancel", *queue()], check=True)
+        subprocess.run(["scontrol", "update", "PartitionName=debug", "State=UP"], check=True)
+        wait_until(lambda: not queue())
+
+
+def test_replicates_that_are_added_while_a_job_waits_are_sent_too(slurm, tmp_path):
+    config = write_config(tmp_path / "study.yaml", small_config(grid={}))
+    with nothing_starts():
+        said = [cli("submit", config, "--out", tmp_path, "--replicates", n).stdout for n in (20, 20, 500, 600)]
+        assert ["Sent 1 chunk" in each for each in said] == [True, False, True, True]
+        assert study_status(tmp_path).notes == ["Slurm has 3 tasks of this study, queued or running."]
+
+
+def test_only_the_same_question_is_held_back_and_two_never_share_an_output(slurm, tmp_path):
+    def send(key, output):
+        return submit_command(tmp_path, Cluster(), ["--version"], key, [tmp_path / output])
+
+    with nothing_starts():
+        first, again, other = send("one", "a.csv"), send("one", "a.csv"), send("two", "b.csv")
+        assert (again, len(queue())) == ((first[0], None), 2)
+        assert other[1] is not None
+        with pytest.raises(fwsim.InputError, match=f"Job {first[0]} is still to write"):
+            send("three", "A.csv")
+
+
+def test_status_tells_why_a_job_died(slurm, tmp_path):
+    config = write_config(tmp_path / "study.yaml", small_config(grid={}))
+    assert cli("submit", config, "--out", tmp_path, "--setup", "no_such_module || exit").exit_code == 0
+    wait_until(lambda: not queue())
+    gone, why = study_status(tmp_path).notes
+    assert "no task of yours left" in gone
+    assert "no_such_module: command not found" in why
 
 
 def test_slurms_refusal_is_passed_on(slurm, tmp_path):

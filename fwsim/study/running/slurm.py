@@ -2,9 +2,7 @@
 
 import contextlib
 import functools
-import getpass
-import json
-import os
+import itertools
 import re
 import shutil
 import signal
@@ -23,20 +21,17 @@ from fwsim.models.validation import option_error, validate
 from fwsim.study.config.cluster import Cluster
 from fwsim.study.running.data import stored_study
 from fwsim.study.running.runner import Work, execute
+from fwsim.study.running.slurm_environment import for_sbatch, opening_lines, step_options
+from fwsim.study.running.slurm_queue import COMMAND, LOGS, TASKS, LiveJob, ask, live_jobs, record_jobs
 from fwsim.study.running.tasks import plan
 from fwsim.study.store.chunks import Inventory
 from fwsim.study.store.folder import Unit, claim, survey
+from fwsim.study.store.manifest import Manifest, digest
 from fwsim.study.summaries.summary import summarize_study
-from fwsim.tables import atomic_write
+from fwsim.tables.guard import FileName, is_same_file
 
-LOGS = "slurm"
 _DEFAULT_MAX_ARRAY_SIZE = 1001
 _REQUEUES = 10
-# These say how to reach the cluster, or are the user's own defaults. They describe no allocation.
-_SITE_VARIABLES = ("SLURM_CONF", "SLURM_JWT", "SLURM_CLUSTERS", "SBATCH_")
-# sbatch lets the environment override a script, so the variables for what fwsim sets are withheld from it.
-_ALWAYS_SET = ("ARRAY_INX", "ERROR", "JOB_NAME", "NO_REQUEUE", "OPEN_MODE", "OUTPUT", "SIGNAL", "TIMELIMIT", "WAIT")
-_MEMORY = ("MEM_PER_CPU", "MEM_PER_GPU", "MEM_PER_NODE", "CPUS_PER_GPU")
 
 
 @dataclass(frozen=True)
@@ -51,15 +46,23 @@ class Submission:
 
 def plan_submission(work: Work, cluster: Cluster) -> Submission:
     _check_path(work.folder)
-    held = dict(_live_tasks(work.folder, "tasks.json"))
-    taken = {unit for units in held.values() for unit in units}
+    held = list(live_jobs(work.folder, TASKS))
+    taken = {unit for job in held for unit in _in_hand(job, work.manifest)}
     missing = ([(scenario.name, task.block.start) for scenario, _ in task.scenarios] for task in work.tasks)
     pieces = [free for units in missing if (free := [unit for unit in units if unit not in taken])]
     count = min(cluster.tasks, -(-len(pieces) // cluster.cpus))
     tasks = [[unit for piece in pieces[i::count] for unit in piece] for i in range(count)]
     size = _max_array_size()
     arrays = [tasks[first : first + size] for first in range(0, len(tasks), size)]
-    return Submission(work, cluster, arrays, sorted({job.partition("_")[0] for job in held}))
+    return Submission(work, cluster, arrays, sorted({job.id.partition("_")[0] for job in held}))
+
+
+def _in_hand(job: LiveJob, manifest: Manifest) -> list[Unit]:
+    """A job that was sent for fewer replicates may stop short in the last of its blocks."""
+    then = job.purpose.get("replicates", manifest.replicates)
+    if then >= manifest.replicates:
+        return job.units
+    return [(name, first) for name, first in job.units if first + manifest.chunk_size - 1 <= then]
 
 
 def _check_path(folder: Path) -> None:
@@ -96,23 +99,38 @@ def submit(work: Work, cluster: Cluster) -> tuple[Submission, list[str]]:
                 jobs = executor.map_array(_Resumable(functools.partial(_compute, folder, cluster.cpus)), array)
                 ids.append(jobs[0].job_id.partition("_")[0])
                 sent |= {job.job_id: units for job, units in zip(jobs, array, strict=True)}
-                atomic_write(executor.folder / "tasks.json", json.dumps(sent).encode())
+                record_jobs(executor.folder, TASKS, sent, {"replicates": work.manifest.replicates})
             after = "afterany:" + ":".join(ids + submission.waiting_for)
-            executor.update_parameters(dependency=after, cpus_per_task=1, srun_args=["--cpus-per-task=1"])
+            executor.update_parameters(dependency=after, cpus_per_task=1, srun_args=step_options(1))
             return submission, [*ids, executor.submit(_Resumable(_summarize), folder).job_id]
 
 
-def submit_command(folder: Path, cluster: Cluster, arguments: Sequence[str]) -> tuple[str, Path | None]:
-    """Send one fwsim command that resumes from `folder`. Returns its job, and its log unless it was already queued."""
+def submit_command(
+    folder: Path, cluster: Cluster, arguments: Sequence[str], key: str = "", outputs: Sequence[FileName] = ()
+) -> tuple[str, Path | None]:
+    """Send one fwsim command that resumes from `folder`. Returns its job, and its log unless it was already queued.
+
+    `key` tells one question from another. Without it, the arguments do.
+    """
     _require_submitit()
     _check_path(folder)
     (folder / LOGS).mkdir(parents=True, exist_ok=True)
+    files = [Path(each).absolute() for each in outputs]
+    purpose = {"key": key or digest(list(arguments)), "outputs": list(map(str, files))}
     with exclusively(folder / ".submit.lock"):
-        for job, _ in _live_tasks(folder, "command.json"):
-            return job, None
+        live = list(live_jobs(folder, COMMAND))
+        for job in live:
+            if job.purpose.get("key") == purpose["key"]:
+                return job.id, None
+        for job, file in itertools.product(live, files):
+            if any(is_same_file(Path(each), file) for each in job.purpose.get("outputs", ())):
+                raise InputError(
+                    f"Job {job.id} is still to write another answer to {file}. Give this one another name, or "
+                    f"cancel that job: scancel {job.id}"
+                )
         with _executor(folder.absolute(), cluster) as executor:
             sent = executor.submit(_Resumable(_run_command), Path.cwd(), list(arguments))
-            atomic_write(executor.folder / "command.json", json.dumps({sent.job_id: []}).encode())
+            record_jobs(executor.folder, COMMAND, {sent.job_id: []}, purpose)
             return sent.job_id, sent.paths.stdout
 
 
@@ -137,19 +155,15 @@ def _executor(folder: Path, cluster: Cluster) -> Iterator[Any]:
         time=cluster.time,
         mem=cluster.task_memory,
         cpus_per_task=cluster.cpus,
-        srun_args=[f"--cpus-per-task={cluster.cpus}"],  # from Slurm 22.05, srun does not inherit it
-        setup=cluster.setup,
+        srun_args=step_options(cluster.cpus),
+        setup=[*opening_lines(), *cluster.setup],
         stderr_to_stdout=True,
         array_parallelism=cluster.tasks,
         wckey=None,  # clusters that enforce these keys would refuse submitit's default
         additional_parameters={"requeue": True},  # a site with JobRequeue=0 allows it only on request
     )
-    withheld = {f"SBATCH_{key.upper()}" for key in (*_ALWAYS_SET, *_MEMORY, *chosen)}
-    kept = {key: value for key, value in os.environ.items() if key.startswith(_SITE_VARIABLES) and key not in withheld}
     try:
-        # Inside an allocation, its SLURM_ variables would otherwise leak into the new jobs.
-        with submitit.helpers.clean_env():
-            os.environ.update(kept)
+        with for_sbatch(chosen):
             yield executor
     except submitit.core.utils.FailedJobError as error:
         raise FwsimError(
@@ -180,7 +194,7 @@ def _requeue_if_preempted(_number: int, _frame: object) -> None:
     from submitit import JobEnvironment
 
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    record = _ask("scontrol", "--oneliner", "show", "job", JobEnvironment().job_id) or ""
+    record = ask("scontrol", "--oneliner", "show", "job", JobEnvironment().job_id) or ""
     if "JobState=PREEMPTED" in record or ("JobState=RUNNING" in record and re.search(r" PreemptTime=(?!None)", record)):
         signal.raise_signal(getattr(signal, f"SIG{JobEnvironment.USR_SIG}"))
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -204,37 +218,8 @@ def _summarize(folder: Path) -> None:
         raise FwsimError(f"{folder} is unfinished. Submit it again to send what is missing.")
 
 
-def _live_tasks(folder: Path, record_name: str) -> Iterator[tuple[str, list[Unit]]]:
-    """Tasks of earlier submissions that are still queued or running. squeue works where sacct is off."""
-    records = sorted((folder / LOGS).glob(f"*/{record_name}"))
-    if not records or not shutil.which("squeue"):
-        return
-    elsewhere = [f"--clusters={names}"] if (names := os.environ.get("SBATCH_CLUSTERS")) else []
-    listing = _ask(
-        "squeue", "--noheader", "--all", "--array", f"--user={getpass.getuser()}", "--format=%j %i", *elsewhere
-    )
-    if listing is None:
-        raise FwsimError("squeue does not answer, so fwsim cannot tell what is still queued. Try again shortly.")
-    live = set(listing.splitlines())
-    for record in records:
-        for job, units in json.loads(record.read_bytes()).items():
-            if f"{record.parent.name} {job}" in live:
-                yield job, [(scenario, first) for scenario, first in units]
-
-
 def _max_array_size() -> int:
     """MaxArraySize caps an array's indices, and max_array_tasks its length."""
-    config = _ask("scontrol", "show", "config") or ""
+    config = ask("scontrol", "show", "config") or ""
     limits = re.findall(r"(?:^MaxArraySize\s*= |max_array_tasks=)(\d+)", config, re.MULTILINE)
     return max(1, min(map(int, limits), default=_DEFAULT_MAX_ARRAY_SIZE))  # 0 means no arrays: send single jobs
-
-
-def _ask(*command: str) -> str | None:
-    """Without the user's SQUEUE_ variables, which are filters that would hide jobs."""
-    unfiltered = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
-    try:
-        return subprocess.check_output(
-            command, stderr=subprocess.DEVNULL, text=True, errors="replace", timeout=60, env=unfiltered
-        )
-    except (OSError, subprocess.SubprocessError):
-        return None

@@ -1,13 +1,16 @@
 """How far a study has got, from its own files."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow.compute as pc
 
 from fwsim.study.config.grid import Label
+from fwsim.study.running.slurm_queue import news_of_jobs
 from fwsim.study.store.chunks import Inventory
+from fwsim.study.store.folder import done_in_tables
 from fwsim.study.store.manifest import read_manifest
 
 
@@ -27,6 +30,7 @@ class Status:
     damaged: list[Path]
     foreign: list[Path]
     has_fits: bool = True
+    notes: Sequence[str] = ()  # on its Slurm jobs, and on tables that have outlived their replicate files
 
 
 def study_status(folder: Path) -> Status:
@@ -39,4 +43,8 @@ def study_status(folder: Path) -> Status:
         first = pc.min(failed["replicate"]).as_py()
         failures = Counter(failed["status"].to_pylist())
         scenarios.append(ScenarioStatus(scenario.levels, done, manifest.replicates - done, failures, first))
-    return Status(folder, scenarios, inventory.damaged, inventory.foreign + inventory.strays(), manifest.has_fits)
+    notes = list(news_of_jobs(folder)) if any(each.missing for each in scenarios) else []
+    if (summarized := done_in_tables(folder)) > sum(each.done for each in scenarios):
+        notes.append(f"Its summary tables rest on {summarized:,} data sets, more than its replicate files now hold.")
+    foreign = inventory.foreign + inventory.strays()
+    return Status(folder, scenarios, inventory.damaged, foreign, manifest.has_fits, notes)
