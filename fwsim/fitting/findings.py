@@ -25,8 +25,14 @@ class Part:
         self.key, self.title = group.key, group.title
 
     @cached_property
+    def paragraphs(self) -> list[str]:
+        """Of the conclusion."""
+        lines = self._steps.conclusion(self._group).split("\n")
+        return [" ".join(line.split()) for line in lines if line.strip()]
+
+    @property
     def conclusion(self) -> str:
-        return " ".join(self._steps.conclusion(self._group).split())
+        return " ".join(self.paragraphs)
 
     @cached_property
     def doubts(self) -> list[str]:
@@ -73,6 +79,8 @@ class Findings(Analysis):
     source: str
     """The main table, likewise."""
     by: Sequence[str]
+    time_heading: str
+    """Empty unless the times are in one column."""
     parts: Sequence[Part]
     """One for each group that was fitted. A model that defines `analyse` has none."""
     is_in_full: bool

@@ -75,6 +75,7 @@ def fit_table(
         model=name,
         source=request.source_name,
         by=request.by,
+        time_heading=request.time_heading,
         parts=parts,
         is_in_full=isinstance(fit, Analysis) or len(parts) <= fit.steps.most_in_full,
         overview=overview,

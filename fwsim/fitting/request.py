@@ -94,6 +94,11 @@ class FitRequest:
     def source_name(self) -> str:
         return os.fspath(self.source) if isinstance(self.source, str | os.PathLike) else "a table"
 
+    @property
+    def time_heading(self) -> str:
+        headings = [heading for heading, role in self.table.roles.items() if role == "time"]
+        return headings[0] if len(headings) == 1 else ""
+
     def idle_options(self) -> dict[str, str]:
         """Of the reader's, as `TableFit.idle_options`."""
         if self._text_options["encoding"] and not any(table.is_text for table in self.tables):

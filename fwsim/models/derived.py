@@ -13,6 +13,7 @@ from fwsim.tables.sheet import Sheet, listed, number
 CLEAR_DELTA = 10
 _ENDS = ("", "_lower", "_upper")
 _MOST_TOLD = 4
+_LONGEST_LIST = 60  # letters
 _NOTABLE_WEIGHT = 0.05
 
 
@@ -52,20 +53,24 @@ def on_averaging(fits: Sequence[Row], names: Sequence[str], criterion: str | Non
     rows = contenders(fits)
     having = [row for row in rows if any(row[name] is not None for name in names)]
     if len(having) > 1:
-        candidates = listed([row["candidate"] for row in having], 4)
-        yield f"No candidate wins clearly, so these estimates are averaged over {candidates}, by {criterion} weight."
+        yield f"No candidate wins clearly, so these estimates are averaged over {_named(having)}, by {criterion} weight."
     lacking: dict[tuple[str, ...], list[str]] = {}
     for name in names:
         if _weight([row for row in rows if row[name] is None], rows) > _NOTABLE_WEIGHT:
             lacking.setdefault(tuple(row["candidate"] for row in rows if row[name] is None), []).append(name)
     for without, own in lacking.items():
-        share = _weight([row for row in rows if row["candidate"] in without], rows)
+        others = [row for row in rows if row["candidate"] in without]
         yield (
-            f"There is no {listed(own, 4)} under {listed(without, 4)} ({share:.0%} of the weight), so take "
+            f"There is no {listed(own, 4)} under {_named(others)} ({_weight(others, rows):.0%} of the weight), so take "
             f"{'it' if len(own) == 1 else 'them'} as true only if another candidate is."
         )
     if vague := [name for name in names if _is_vague(rows, name)]:
         yield f"The data leave {listed(vague, 4)} poorly determined."
+
+
+def _named(rows: Sequence[Row]) -> str:
+    names = listed([row["candidate"] for row in rows], len(rows))
+    return names if len(rows) == 1 or len(names) <= _LONGEST_LIST else f"{len(rows)} candidates"
 
 
 def _weight(some: Sequence[Row], rows: Sequence[Row]) -> float:
@@ -84,7 +89,7 @@ def sheet(fits: Sequence[Row], meanings: Mapping[str, Meaning], criterion: str |
     rows = contenders(fits)
     source = f"from {rows[0]['candidate']}"
     if len(rows) > 1:
-        source = f"averaged over {listed([row['candidate'] for row in rows], 4)} by {criterion} weight"
+        source = f"averaged over {_named(rows)} by {criterion} weight"
     has_intervals = any(not math.isnan(limit) for each in found.values() for limit in each[1:])
     cells = [[name, meanings[name].label, *map(number, each)] for name, each in found.items()]
     vague = [name for name, each in found.items() if _is_vague(rows, name) or any(map(math.isinf, each))]

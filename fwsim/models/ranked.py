@@ -160,17 +160,15 @@ class RankedFit(TableFit[Any, Ranking]):
     def conclusion(self, group: _Group) -> str:
         """Whether the model fits, then whether there is any effect, and only then which candidate is best."""
         rows, on_checks = group.result.rows, list(_on_checks(group.result))
-        return " ".join(
-            [
-                *self.doubts(group),
-                *(text for checked, text in on_checks if checked.p is not None and not checked.failures),
-                *self.effects(group),
-                *(self.verdict(group, fits) for fits in ranked(rows).values()),
-                *self._on_derived(group),
-                *self.conclusions(group),
-                *(text for checked, text in on_checks if checked.p is None),
-            ]
-        )
+        passed = [text for checked, text in on_checks if checked.p is not None and not checked.failures]
+        unchecked = [text for checked, text in on_checks if checked.p is None]
+        paragraphs = [
+            [*self.doubts(group), *passed],
+            [*self.effects(group), *(self.verdict(group, fits) for fits in ranked(rows).values())],
+            list(self._on_derived(group)),
+            [*self.conclusions(group), *unchecked],
+        ]
+        return "\n".join(" ".join(sentences) for sentences in paragraphs if sentences)
 
     def doubts(self, group: _Group) -> Iterator[str]:
         return (text for checked, text in _on_checks(group.result) if checked.failures)

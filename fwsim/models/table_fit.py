@@ -81,7 +81,10 @@ class TableFit(ABC, Generic[Data, Result]):
         """The group's rows of --out. The engine adds the --by columns."""
 
     def conclusion(self, group: Group[Data, Result]) -> str:
-        """What was found, and how far to trust it, in a few sentences. It is printed first."""
+        """What was found, and how far to trust it, in a few sentences. It is printed first.
+
+        In a report, each line of it is a paragraph.
+        """
         return in_words(self.tabulate(group))
 
     def doubts(self, group: Group[Data, Result]) -> Iterable[str]:
