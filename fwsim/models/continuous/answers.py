@@ -64,7 +64,8 @@ def _on_saturation(surveys: Surveys, fit: Fit) -> Iterator[str]:
         else:
             unknown.append(prey)
     if unknown:
-        yield f"The data do not show where the kills of {listed(unknown, len(unknown))} level off, if they do."
+        names = listed(unknown, len(unknown))
+        yield f"The data do not show where the kills of {names} would level off, so c leans on the prior for h."
 
 
 def _on_no_predator(surveys: Surveys, fit: Fit) -> Iterator[str]:

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fwsim.models.continuous.turnover import log_mean_decay
 from fwsim.numerics import Array
 
 STEPS, FINE_STEPS = 8, 32  # in a fit; and in a simulation
@@ -40,27 +39,38 @@ def kills_per_prey(rates: Rates, log_prey: Any) -> Any:
     xp, c = log_prey.__array_namespace__(), rates.c[..., None, :]
     if rates.h is None:
         return c * xp.ones_like(log_prey)
-    handling = c * rates.h[..., None, :] * xp.exp(xp.minimum(log_prey, _LARGEST_LOG))
+    handling = c * rates.h[..., None, :] * _abundance(log_prey)
     return c / (1 + handling.sum(axis=-1, keepdims=True))
 
 
-def expected_path(rates: Rates, start: Any, predator: Any, gaps: Any, steps: int = STEPS) -> list[Any]:
-    """log N at evenly spaced times in each interval, from `start` to its end. `predator` is [..., interval]."""
-    xp = start.__array_namespace__()
+def step(rates: Rates, log_prey: Any, predator: Any, time: Any) -> Any:
+    """log N a short time later. `predator` is [..., interval], and `time` is [interval]."""
+    midway = log_prey if rates.h is None else _advance(rates, log_prey, log_prey, predator, time / 2)
+    return _advance(rates, log_prey, midway, predator, time)
+
+
+def _advance(rates: Rates, log_prey: Any, midway: Any, predator: Any, time: Any) -> Any:
+    xp = log_prey.__array_namespace__()
+    growth = (rates.r[..., None, :] - kills_per_prey(rates, midway) * predator[..., None]) * time[:, None]
+    if rates.s is None:
+        return log_prey + growth
+    growth = xp.minimum(growth, _LARGEST_LOG)
+    is_small = xp.abs(growth) < 1e-6
+    mean_gain = xp.where(is_small, 1 + growth / 2, xp.expm1(growth) / xp.where(is_small, 1.0, growth))
+    return log_prey + growth - xp.log1p(rates.s[..., None, :] * time[:, None] * _abundance(log_prey) * mean_gain)
+
+
+def _abundance(log_prey: Any) -> Any:
+    xp = log_prey.__array_namespace__()
+    return xp.exp(xp.minimum(log_prey, _LARGEST_LOG))
+
+
+def expected_path(rates: Rates, start: Array, predator: Array, gaps: Array, steps: int = STEPS) -> list[Array]:
+    """log N at evenly spaced times in each interval, from `start` to its end."""
     steps = 1 if rates.is_linear else steps
-    length = gaps[:, None] / steps
-
-    def advance(log_prey: Any, midway: Any, time: Any) -> Any:
-        growth = (rates.r[..., None, :] - kills_per_prey(rates, midway) * predator[..., None]) * time
-        if rates.s is None:
-            return log_prey + growth
-        log_crowding = xp.log(rates.s[..., None, :] * time) + log_prey + log_mean_decay(-growth)
-        return log_prey + growth - xp.logaddexp(0.0, log_crowding)
-
     path = [start]
     for _ in range(steps):
-        midway = path[-1] if rates.h is None else advance(path[-1], path[-1], length / 2)
-        path.append(advance(path[-1], midway, length))
+        path.append(step(rates, path[-1], predator, gaps / steps))
     return path
 
 

@@ -37,7 +37,7 @@ from jax.scipy.special import gammaln
 from numpy.typing import NDArray
 
 from fwsim.models.bayes.coordinates import clamp, limits, log_prior, positive
-from fwsim.models.continuous.dynamics import Rates, expected_path
+from fwsim.models.continuous.dynamics import STEPS, Rates, step
 from fwsim.models.continuous.parameters import CROWDING_PRIOR, LARGEST_LOG_C, SATURATION_LOG_SD, Form, Priors
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.continuous.turnover import tissue_shares
@@ -161,7 +161,7 @@ class Posterior:
         if rates.is_linear:
             noise = jnp.diff(log_prey, axis=0) - (r - c * predator[:, None]) * gaps
         else:
-            noise = log_prey[1:] - expected_path(rates, log_prey[:-1], predator, data.gaps)[-1]
+            noise = log_prey[1:] - _expected(rates, log_prey[:-1], predator, data.gaps)
         sigma, sigma_density = positive(free["sigma"] + self._likely_log_sigma(noise**2 / gaps), self.priors.sigma)
         process = -jnp.sum(noise**2 / (2 * gaps * sigma**2)) - len(gaps) * jnp.log(sigma).sum()
         density = c_density + r_density + sigma_density + process + survey_density - jnp.sum(free["P"] ** 2) / 2
@@ -229,6 +229,12 @@ class Posterior:
         scale = data.growth_scale
         scaled, log_jacobian = clamp(free + losses / scale, low / scale, high / scale)
         return scaled * scale, log_jacobian + log_prior(scaled * scale, self.priors.r)
+
+
+def _expected(rates: Rates, start: jax.Array, predator: jax.Array, gaps: Array) -> jax.Array:
+    """The end of `expected_path`, as a loop that is compiled once."""
+    steps = 1 if rates.h is None else STEPS  # the logistic equation alone is solved exactly
+    return jnp.asarray(jax.lax.fori_loop(0, steps, lambda _, now: step(rates, now, predator, gaps / steps), start))
 
 
 def _diet_offset(free: Mapping[str, jax.Array], data: Inputs) -> jax.Array:

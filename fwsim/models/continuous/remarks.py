@@ -20,7 +20,7 @@ from fwsim.models.table_fit import Remark, with_interval
 from fwsim.tables.sheet import Sheet, fixed, listed, number
 
 _MUCH_OLD_TISSUE = 0.1
-_COARSE_SOLUTION = 0.2  # its error, in SDs of the process noise
+_COARSE_SOLUTION = 0.5  # the length of its errors, in SDs of the noise: the most SEs by which an estimate can move
 
 
 def conclusion(surveys: Surveys, fits: Sequence[Fit], options: ContinuousOptions) -> Iterator[str]:
@@ -176,7 +176,7 @@ def _is_solved_coarsely(surveys: Surveys, fit: Fit) -> bool:
         expected_path, fit.rates(draws), fit.bands["log_prey"][1, :-1], surveys.predator[:-1], gaps
     )
     errors = (solve()[-1] - solve(FINE_STEPS)[-1]) / (fit.draws_of("sigma", draws)[:, None] * np.sqrt(gaps[:, None]))
-    return bool(np.median(np.abs(errors).max(axis=(1, 2))) > _COARSE_SOLUTION)
+    return bool(np.median(np.linalg.norm(errors, axis=(1, 2))) > _COARSE_SOLUTION)
 
 
 def _diets_misfit(surveys: Surveys, fit: Fit) -> bool:

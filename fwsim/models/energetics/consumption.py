@@ -16,6 +16,7 @@ from fwsim.models.energetics.ration import by_prey, kept_share, ration, schedule
 from fwsim.models.energetics.settings import EnergeticsOptions, EnergeticsSettings
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
+from fwsim.tables.sheet import counted
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,12 @@ class Population:
     mass: Array
     count: Array
     count_se: Array
+
+    @property
+    def described(self) -> str:
+        low, high = self.mass[self.count > 0].min(), self.mass[self.count > 0].max()
+        masses = f"{low:g}" if low == high else f"{low:g} to {high:g}"
+        return f"{counted(max(round(self.count.sum()), 1), 'animal')} of {masses} kg"
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,15 @@ def trial_replicates(settings: EnergeticsSettings, options: EnergeticsOptions) -
     return range(1, count + 1)
 
 
-def calibrate(diet: Diet, settings: EnergeticsSettings, options: EnergeticsOptions) -> Calibration:
+def usual_trials(settings: EnergeticsSettings) -> int:
+    """A search takes about three steps, each with a trial for every slope."""
+    free = _free_count(settings)
+    return 3 * (free + 1) + 1 if free else 1
+
+
+def calibrate(
+    diet: Diet, settings: EnergeticsSettings, options: EnergeticsOptions, on_trial: Callable[[], object] = lambda: None
+) -> Calibration:
     """K is in the unit of prey biomass."""
     hunted, free, replicates = len(settings.prey), _free_count(settings), trial_replicates(settings, options)
     rest, supply = diet.shares[hunted:], _typical_supply(settings)
@@ -106,6 +114,7 @@ def calibrate(diet: Diet, settings: EnergeticsSettings, options: EnergeticsOptio
             raise SettingError("config", str(error)) from None
         if not cohorts.eaten.any():
             raise SettingError("config", "its animals never feed. Lower start_fat, or raise max_fat.")
+        on_trial()
         return cohorts
 
     if not free:

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
 from fwsim.models.energetics.cautions import growth_cautions, mass_cautions
 from fwsim.models.energetics.cohorts import OUTCOMES, SHARE_PREFIX, Cohorts, simulate_cohorts
+from fwsim.models.energetics.meanings import MEANINGS
+from fwsim.models.energetics.predictions import CANDIDATE
 from fwsim.models.energetics.settings import GROWTH_CURVE, EnergeticsOptions, EnergeticsSettings
 from fwsim.models.energetics.simulator import EATEN
 from fwsim.models.energetics.table_fit import DietFit
+from fwsim.models.meanings import Meaning
 from fwsim.models.settings import Settings
 
-_CANDIDATE = "budget"
 _NUMBERS_IN_A_BATCH = 4_000_000  # bounds the memory of a run
 
 
@@ -50,13 +52,16 @@ class Energetics(Model[EnergeticsSettings, Settings, Cohorts]):
 
     def fit(self, data: Cohorts, fitting: Settings) -> Iterator[Fits]:
         """A study of this model estimates nothing: it measures how outcomes respond to the settings."""
-        yield Fits(_CANDIDATE, np.nan, 0, data.settings.animals, {}, extras=data.outcomes())
+        yield Fits(CANDIDATE, np.nan, 0, data.settings.animals, {}, extras=data.outcomes())
 
     def truth(self, settings: EnergeticsSettings) -> Truth:
-        return Truth(_CANDIDATE, {})
+        return Truth(CANDIDATE, {})
 
     def parameters(self, settings: EnergeticsSettings, fitting: Settings) -> list[str]:
         return []
+
+    def meaning(self, name: str) -> Meaning | None:
+        return MEANINGS.get(name)
 
     def outcomes(self, settings: EnergeticsSettings, fitting: Settings) -> dict[str, str]:
         return OUTCOMES | {SHARE_PREFIX + name: f"share of {name} in the diet" for name in settings.every_prey}

@@ -6,11 +6,13 @@ import numpy as np
 
 from fwsim.models.energetics import simulator
 from fwsim.models.energetics.fitter import Calibration
+from fwsim.models.figure_parts import wrapped
 from fwsim.models.table_fit import Canvas, Size
 from fwsim.numerics import Array
 
 _STYLES = ("-", "--", ":")  # for when the colours run out
 _COLOURS = 7
+_NAME_WIDTH = 22
 
 
 def draw(figure: Canvas, found: Calibration) -> Size:
@@ -42,9 +44,11 @@ def _diet(panel: Any, found: Calibration) -> None:
         lines += panel.plot(days[has_fed], shares[:, i], color=f"C{i}", linestyle=_STYLES[i // _COLOURS])
         panel.axhline(observed, color=f"C{i}", linewidth=0.6, alpha=0.6)
     names = found.cohorts.settings.every_prey
-    legend = panel.legend(lines, names, loc="center left", bbox_to_anchor=(1, 0.5), ncols=1 + len(names) // 11)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    legend = panel.legend(
+        lines, ["name"] * len(names), loc="center left", bbox_to_anchor=(1, 0.5), ncols=1 + len(names) // 11
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=wrapped(name, _NAME_WIDTH, most_lines=2), parse_math=False)
     panel.set(xlabel="day", ylabel="share of the diet", title="simulated diet; thin lines are the observed means")
     panel.set(xlim=(days[0], days[-1]), ylim=(0, None))
 

@@ -37,6 +37,11 @@ def scheduled_need(settings: EnergeticsSettings, mass: float) -> float:
     return at_sea * afloat + (1 - at_sea) * budget.hauled_out * replacement
 
 
+def swimming_need(settings: EnergeticsSettings, mass: float, speed: float) -> float:
+    budget = _budget(settings, mass)
+    return budget.resting + budget.swimming(speed)
+
+
 def by_prey(settings: EnergeticsSettings, key: str) -> Array:
     return np.array([getattr(settings, key)[name] for name in settings.every_prey])
 
@@ -65,9 +70,8 @@ def rations(
 
 
 def _needs(settings: EnergeticsSettings, mass: float, speeds: Sequence[float]) -> Mapping[str, float]:
-    budget = _budget(settings, mass)
-    swimming = {f"{speed:g} m/s": budget.resting + budget.swimming(speed) for speed in speeds}
-    return {RESTING: budget.hauled_out, SCHEDULE: scheduled_need(settings, mass)} | swimming
+    swimming = {f"{speed:g} m/s": swimming_need(settings, mass, speed) for speed in speeds}
+    return {RESTING: _budget(settings, mass).hauled_out, SCHEDULE: scheduled_need(settings, mass)} | swimming
 
 
 def _budget(settings: EnergeticsSettings, mass: float) -> DailyBudget:

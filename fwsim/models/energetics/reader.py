@@ -16,6 +16,7 @@ from fwsim.tables.table import Key, Table
 
 _ROUNDING = 0.02  # published shares are often whole percentages
 _MOST_ANIMALS, _MOST_CLASSES = 1e15, 10_000
+_OF_TIME = ("year", "date", "season", "month")
 _OTHER_PREY = "For other prey, list them in a config and give --config."
 
 
@@ -135,6 +136,13 @@ class Populations:
                 rows = groups[label]
         if len(rows) > _MOST_CLASSES:
             raise rows.error(None, None, f"{len(rows):,} classes are over the limit of {_MOST_CLASSES:,}. Pool them.")
+        for column in filter(rows.has, _OF_TIME):
+            if len(times := rows.distinct(column)) > 1:
+                message = (
+                    f"{rows.name}: the counts of all {len(times)} values of {rows.heading(column)!r} are added up. "
+                    "If they are the same animals counted again, keep one, or give each its diet and use --by."
+                )
+                rows.warn_once("counts added over time", message)
         mass, count, se = rows.numbers("mass"), rows.numbers("count"), np.zeros(len(rows))
         rows.use("the population", "mass", "count", "count_se" if rows.has("count_se") else None)
         rows.require("mass", (mass >= 1e-3) & (mass <= 1e6), "every class needs a mass, from 0.001 to a million kg")

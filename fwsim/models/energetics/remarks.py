@@ -36,11 +36,20 @@ def conclusion(finding: Finding) -> str:
         sentences.append(f"Of the simulated animals, {_percent(1 - found.survival)} starve.")
     if (eaten := finding.consumption) and np.isfinite(usual.kg):
         total = with_interval(eaten.tonnes[-1], *(each[-1] for each in eaten.limits))
-        sentences.append(f"With no growth or breeding, the population needs {total} tonnes in {eaten.days:g} days.")
+        sentences.append(
+            f"With no growth or breeding, the population needs {total} tonnes in {eaten.days:g} days, for "
+            f"{eaten.population.described}."
+        )
+        if len(settings.every_prey) > 1:
+            most = int(np.argmax(eaten.tonnes[:-1]))
+            amount = with_interval(eaten.tonnes[most], *(each[most] for each in eaten.limits))
+            sentences.append(f"Its main prey is {settings.every_prey[most]}, at {amount} tonnes.")
     if found.is_calibrated:
         estimates = zip(settings.prey, found.efficiency, found.lower, found.upper, strict=True)
         told = [f"{with_interval(*interval)} for {name}" for name, *interval in estimates]
-        sentences.append(f"The diet takes a feeding efficiency of {listed(told, len(told))}.")
+        sentences.append(
+            f"The diet takes a feeding efficiency of {listed(told, len(told))}, in the unit of prey biomass."
+        )
         if not settings.fallback:
             sentences.append("It fixes only their ratios: their level is the config's.")
     return " ".join(sentences)
@@ -108,8 +117,11 @@ def _consumption(finding: Finding, eaten: Consumption, options: EnergeticsOption
         [name, *map(number, values), *(f"{each[i] / whole[i]:.0%}" for each in eaten.variances.values())]
         for i, (name, *values) in enumerate(amounts)
     ]
-    exact = ["the count (give --population-cv)"] * (not eaten.variances["count"].any())
-    exact += ["the diet (give --sample-size)"] * (not finding.calibration.diet.has_error)
+    exact = []
+    if not eaten.variances["count"].any():
+        exact.append("the count (give --population-cv)")
+    if not finding.calibration.diet.has_error:
+        exact.append("the diet (give --sample-size)")
     return Sheet(
         f"Tonnes eaten in {eaten.days:g} days by {eaten.population.count.sum():,.0f} animals, with 95% intervals",
         ["prey", "tonnes", "lower", "upper", *eaten.variances],
@@ -134,7 +146,8 @@ def overview(named: Sequence[tuple[str, Finding]]) -> Iterator[Sheet]:
     for row, (_, each) in zip(rows, named, strict=True):
         if eaten := each.consumption:
             row.append(with_interval(eaten.tonnes[-1], *(limit[-1] for limit in eaten.limits)))
-    headings += ["the population's tonnes"] * (len(rows[0]) > len(headings))
+    if len(rows[0]) > len(headings):
+        headings.append("the population's tonnes")
     yield sheet("Maintenance rations on the schedule", headings, rows, 1)
     rows = [
         [label, name, *cells]
@@ -182,6 +195,9 @@ def _budget(found: Calibration) -> Sheet:
         ("net", budget.net_at_sea(speed), budget.net_on_schedule(speed)),
     ]
     speeds = (budget.break_even_speed, budget.break_even_speed_on_schedule)
+    note = f"The schedule has {at_sea:.0%} of the time at sea, and {settings.swimming_share:.0%} of that swimming."
+    if at_sea < 1:
+        note += " Holding weight takes more than breaking even, because tissue burnt ashore costs more to replace."
     return Sheet(
         f"MJ a day for a {settings.start_mass:g} kg animal that eats all that it can",
         ["", f"at sea, at a\nconstant {speed:g} m/s", "on the\nschedule"],
@@ -189,7 +205,5 @@ def _budget(found: Calibration) -> Sheet:
             *([name, fixed(constant, 1), fixed(scheduled, 1)] for name, constant, scheduled in lines),
             ["break-even speed (m/s)", *(fixed(each, 2) for each in speeds)],
         ],
-        note=f"The schedule has {at_sea:.0%} of the time at sea, and {settings.swimming_share:.0%} of that swimming."
-        + " Holding weight takes more than breaking even, because tissue burnt ashore costs more to replace."
-        * (at_sea < 1),
+        note=note,
     )

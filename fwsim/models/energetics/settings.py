@@ -312,6 +312,9 @@ def _require_whole(key: str, shares: Mapping[str, float]) -> None:
         raise SettingError(key, f"the shares sum to {sum(shares.values()):.4g}, and must sum to 1.")
 
 
+OF_POPULATION = ("population_cv", "metabolism_cv", "energy_cv", "days")
+
+
 class EnergeticsOptions(Settings):
     config: Any = None
     """A config file with one scenario: the predator, its schedule and its prey. [default: the sea lions]"""
@@ -346,7 +349,7 @@ class EnergeticsOptions(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key in ("population_cv", "metabolism_cv", "energy_cv", "days"):
+        for key in OF_POPULATION:
             if getattr(self, key) != type(self).model_fields[key].default and self.population is None:
                 raise SettingError(key, "it is for a population's consumption. Give --population too.")
         return self

@@ -26,7 +26,7 @@ _LARGE_SE, _MORE_PARTICLES = 0.5, (1, 4, 16)
 
 
 def approximate(problems: Sequence[Problem], fitting: PlanktonFitting, schedule: Schedule) -> dict[str, Maximum]:
-    maxima, effort = _search(problems, fitting), Effort(fitting.particles, fitting.iterations)
+    maxima, effort = _search(problems, fitting, schedule), Effort(fitting.particles, fitting.iterations)
     tasks = {name: Task(measure, each.problem, effort, each.best.point) for name, each in maxima.items()}
     for name, [found] in schedule.run("Likelihoods", tasks).items():
         error, maxima[name].best = maxima[name].best.loglik - found.loglik, found
@@ -45,21 +45,27 @@ def measure(problem: Problem, effort: Effort, point: list[float]) -> list[Found]
     return [found]
 
 
-def _search(problems: Sequence[Problem], fitting: PlanktonFitting) -> dict[str, Maximum]:
-    """Each candidate also starts from the highest peak of those that it contains."""
+def _search(problems: Sequence[Problem], fitting: PlanktonFitting, schedule: Schedule) -> dict[str, Maximum]:
     maxima: dict[str, Maximum] = {}
-    for problem in problems:
-        nested = [maxima[name] for name in problem.candidate.contains if name in maxima]
-        starts = [_random_start(problem, number) for number in range(fitting.starts)]
-        if nested:
-            simpler = max(nested, key=lambda each: each.best.loglik)
-            starts.append(problem.embed(dict(zip(simpler.problem.names, simpler.best.point, strict=True))))
-        best, *others = sorted((_climb(problem, problem.space, each) for each in starts), key=lambda each: -each.loglik)
-        maxima[problem.candidate.name] = Maximum(problem, best, best.loglik - others[0].loglik if others else math.nan)
-    for maximum in maxima.values() if fitting.intervals == "profile" else ():
-        for name in (name for name in fitting.profile if name in maximum.problem.names):
-            maximum.profiles[name] = [each for is_up in (False, True) for each in _profile_side(maximum, name, is_up)]
+    with schedule.progress("Candidates", len(problems)) as bar:
+        for problem in problems:
+            nested = [maxima[name] for name in problem.candidate.contains if name in maxima]
+            maximum = maxima[problem.candidate.name] = _maximum(problem, nested, fitting.starts)
+            for name in fitting.profile:
+                if fitting.intervals == "profile" and name in problem.names:
+                    maximum.profiles[name] = _profile_side(maximum, name, False) + _profile_side(maximum, name, True)
+            bar.update()
     return maxima
+
+
+def _maximum(problem: Problem, nested: Sequence[Maximum], random_starts: int) -> Maximum:
+    """It also starts from the highest peak of the candidates that it contains."""
+    starts = [_random_start(problem, number) for number in range(random_starts)]
+    if nested:
+        simpler = max(nested, key=lambda each: each.best.loglik)
+        starts.append(problem.embed(dict(zip(simpler.problem.names, simpler.best.point, strict=True))))
+    best, *others = sorted((_climb(problem, problem.space, each) for each in starts), key=lambda each: -each.loglik)
+    return Maximum(problem, best, best.loglik - others[0].loglik if others else math.nan)
 
 
 def _logliks(problem: Problem, points: Array) -> Array:

@@ -63,6 +63,11 @@ def monthly_parameters(series: Series) -> tuple[str, ...]:
     return (*(MONTHLY_MEANS[month] for month in np.unique(months_of(series))), *ERROR)
 
 
+def monthly_levels(series: Series, values: Mapping[str, float]) -> Array:
+    """The mean of each sample's month."""
+    return np.array([values[MONTHLY_MEANS[month]] for month in months_of(series)])
+
+
 def fit_monthly_means(series: Series, ranges: Mapping[str, Range]) -> tuple[Array, float]:
     """The logs of `monthly_parameters`, and the log-likelihood, which is exact."""
     _, month = np.unique(months_of(series), return_inverse=True)

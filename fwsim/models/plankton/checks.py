@@ -7,8 +7,8 @@ the simulations, and that one rule gives the residuals of every survey.
 import numpy as np
 
 from fwsim.models.base import Row
-from fwsim.models.checks import SEED, SIMULATIONS, Checked, Discrepancy, calibrated
-from fwsim.models.plankton.benchmarks import monthly_parameters, months_of
+from fwsim.models.checks import SIMULATIONS, Checked, Discrepancy, calibrated, seed_from
+from fwsim.models.plankton.benchmarks import monthly_levels
 from fwsim.models.plankton.candidates import CANDIDATES, to_point
 from fwsim.models.plankton.likelihood import Dynamics, draw_samples
 from fwsim.models.plankton.problem import Prepared, Problem
@@ -29,8 +29,9 @@ _REMEDIES = {"outlier": "checking that sample"}
 def check_fit(prepared: Prepared, best: Row, name: str) -> Checked:
     """`name` is the prey's."""
     series = prepared.series
-    densities = _densities(prepared, best, SIMULATIONS + _TO_LEARN_FROM)
-    generator = replicate_generator(SEED, "plankton/checks", 1)
+    seed = seed_from(series.prey / series.prey.max())  # the same in any unit
+    densities = _densities(prepared, best, SIMULATIONS + _TO_LEARN_FROM, seed)
+    generator = replicate_generator(seed, "plankton/checks", 1)
     samples = np.vstack([series.prey, draw_samples(densities.T, best["sigma_a"], best["sigma_b"], generator)])
     logs = _logs(samples, series)
     residuals = _residuals(logs, series)
@@ -57,13 +58,12 @@ def check_fit(prepared: Prepared, best: Row, name: str) -> Checked:
     return calibrated(found)
 
 
-def _densities(prepared: Prepared, row: Row, runs: int) -> Array:
+def _densities(prepared: Prepared, row: Row, runs: int, seed: int) -> Array:
     """[sample, run]"""
-    series, key = prepared.series, stream_key(SEED, "plankton/checks")
+    series, key = prepared.series, stream_key(seed, "plankton/checks")
     if row["candidate"] == "monthly_means":
-        means = np.array([row[name] for name in monthly_parameters(series)])
-        return np.tile(means[np.unique(months_of(series), return_inverse=True)[1], None], runs)
-    problem = Problem(prepared, CANDIDATES[row["candidate"]], SEED)
+        return np.tile(monthly_levels(series, row)[:, None], runs)
+    problem = Problem(prepared, CANDIDATES[row["candidate"]], seed)
     point = to_point(problem.names, row)
     if isinstance(problem.model, Dynamics):
         return problem.model.simulate(point, runs, key)

@@ -1,30 +1,26 @@
 """The plankton model, as the study engine and `fwsim fit` see it."""
 
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from fwsim.models.base import Fits, LookAlike, Model, Row, Simulated, Truth
+from fwsim.models.base import Fits, LookAlike, Model, Simulated, Truth
+from fwsim.models.declarations import Declaration
+from fwsim.models.meanings import Meaning
 from fwsim.models.plankton.candidates import CANDIDATES
 from fwsim.models.plankton.fitter import EXTRA_COLUMNS, fit_surveys
-from fwsim.models.plankton.pilot import pilot_study
-from fwsim.models.plankton.plot import plot_fits
-from fwsim.models.plankton.problem import Prepared, chosen_candidates
-from fwsim.models.plankton.reader import read_survey
-from fwsim.models.plankton.remarks import conclusions, remarks, sheets
-from fwsim.models.plankton.search import REVISION, Schedule, check_checkpoint
+from fwsim.models.plankton.meanings import MEANINGS, on_search
+from fwsim.models.plankton.problem import chosen_candidates
+from fwsim.models.plankton.search import REVISION, Schedule
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonOptions, PlanktonSettings
 from fwsim.models.plankton.simulator import simulate_survey
 from fwsim.models.plankton.survey import Survey
 from fwsim.models.plankton.table_fit import PlanktonFit
 from fwsim.models.settings import SettingError
-from fwsim.models.table_fit import Canvas
 from fwsim.numerics.workers import available_cpus
-from fwsim.tables import Table
-from fwsim.tables.sheet import Sheet
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +37,6 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
     criterion = "AIC"
     fits_are_random = True
     extra_columns = EXTRA_COLUMNS
-    ranking_columns: ClassVar[Mapping[str, str]] = {"loglik_se": "loglik\nMC SE", "mc_tie": "within\nMC error"}
 
     def simulate(self, settings: PlanktonSettings, seed: int, replicates: range) -> Simulated[list[Survey]]:
         return Simulated([simulate_survey(settings, seed, replicate) for replicate in replicates])
@@ -69,6 +64,14 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
         candidates = chosen_candidates(fitting, has_control=False)
         return list(dict.fromkeys(name for each in candidates for name in each.parameters))
 
+    def meaning(self, name: str) -> Meaning | None:
+        return MEANINGS.get(name)
+
+    def declare(self, settings: PlanktonSettings, fitting: PlanktonFitting) -> Declaration:
+        usual = super().declare(settings, fitting)
+        profiled = fitting.profile if fitting.intervals != "none" else []
+        return replace(usual, without_interval=[name for name in usual.parameters if name not in profiled])
+
     def outcomes(self, settings: PlanktonSettings, fitting: PlanktonFitting) -> dict[str, str]:
         if not any(each.driver == "predator" for each in chosen_candidates(fitting, has_control=False)):
             return {}
@@ -95,21 +98,7 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
             "lognormal pulse each year (or once, if present all year), and were sampled with left-censored normal "
             "error. Smoothed samples of the predator drove both the simulations and the fits."
         )
-        if fitting.method == "gaussian":
-            search = (
-                " Estimates maximized an approximate likelihood, from a filter that takes log density as normal, by "
-                f"quasi-Newton searches from {fitting.starts} random starts and from any nested candidates. The "
-                "likelihood at those estimates was measured by independent particle filters."
-            )
-            intervals = " Intervals are from profiles of the approximate likelihood."
-        else:
-            search = (
-                f" Each candidate was searched from {fitting.starts} starts by iterated filtering (IF2; "
-                f"{fitting.particles:,} particles, {fitting.iterations} iterations), the best searches were refined by "
-                "stochastic Fisher scoring, and the likelihood was estimated by independent particle filters."
-            )
-            intervals = " Intervals are from smoothed profile likelihoods, widened for their Monte Carlo noise."
-        return story + search + (intervals if fitting.intervals == "profile" else "")
+        return " ".join([story, *on_search(fitting)])
 
     def write(self, data: list[Survey]) -> Iterator[dict[str, ArrayLike]]:
         for survey in data:
@@ -119,32 +108,7 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
     def expected_columns(self, options: PlanktonOptions) -> list[str]:
         return [options.prey, options.predator]
 
-    def fitting_for(self, table: Table, options: PlanktonOptions) -> PlanktonFitting:
-        if options.checkpoint:
-            check_checkpoint(Path(options.checkpoint))
-        return options
-
-    def read(self, table: Table, options: PlanktonOptions) -> list[Survey]:
-        return [read_survey(table, options)]
-
     def look_alikes(self, options: PlanktonOptions) -> Iterator[LookAlike]:
         yield LookAlike("control", "control", "is a species that should have no effect")
         remedy = "divide the counts by it first: the fit takes densities"
         yield LookAlike("prey", "(tow |sample )?volume|effort", "is the amount of water sampled", remedy)
-
-    def conclusions(self, data: list[Survey], rows: Sequence[Row], options: PlanktonOptions) -> Iterator[str]:
-        return conclusions(rows, options.method)
-
-    def remarks(self, data: list[Survey], rows: Sequence[Row], options: PlanktonOptions) -> Iterator[str]:
-        return remarks(data[0], Prepared.of(data[0], options), rows)
-
-    def sheets(self, data: list[Survey], rows: Sequence[Row], options: PlanktonOptions) -> Iterator[Sheet]:
-        return sheets(data[0], Prepared.of(data[0], options), rows)
-
-    def pilot_study(self, data: list[Survey], rows: Sequence[Row], options: PlanktonOptions) -> dict[str, Any]:
-        return pilot_study(self, data[0], options, rows)
-
-    def plot(
-        self, figure: Canvas, data: list[Survey], rows: Sequence[Row], options: PlanktonOptions
-    ) -> tuple[float, float]:
-        return plot_fits(figure, data[0], rows, options)

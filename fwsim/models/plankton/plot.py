@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fwsim.models.base import OK, Row
+from fwsim.models.figure_parts import wrapped
 from fwsim.models.plankton.candidates import CANDIDATES, LOGGED, to_point
 from fwsim.models.plankton.fitter import Points, read_points, smooth
 from fwsim.models.plankton.forcing import Smoothing, daily_drivers
@@ -18,14 +19,14 @@ from fwsim.models.plankton.survey import Survey
 from fwsim.models.table_fit import Canvas
 from fwsim.numerics.streams import stream_key
 
+_LABEL_WIDTH = 28
 _PAPER_GROWTH_DAYS = (175, 225)
 _MOST_SIMULATED_SAMPLES = 5_000_000  # bounds the memory of a long survey's bands
 _LOW_DENSITY = 1e-80  # at which no predator is ever sated
 _FIT, _PREDATOR, _HUNTED = "C0", "C1", "C2"
 
 
-def plot_fits(figure: Canvas, survey: Survey, rows: Sequence[Row], options: PlanktonOptions) -> tuple[float, float]:
-    prepared = Prepared.of(survey, options)
+def plotted(rows: Sequence[Row]) -> Row | None:
     fits = [
         row
         for row in rows
@@ -33,7 +34,11 @@ def plot_fits(figure: Canvas, survey: Survey, rows: Sequence[Row], options: Plan
         and CANDIDATES[row["candidate"]].is_mechanistic
         and CANDIDATES[row["candidate"]].driver in ("predator", None)
     ]
-    best = min(fits, key=lambda row: row["delta"], default=None)
+    return min(fits, key=lambda row: row["delta"], default=None)
+
+
+def plot_fits(figure: Canvas, survey: Survey, rows: Sequence[Row], options: PlanktonOptions) -> tuple[float, float]:
+    prepared, best = Prepared.of(survey, options), plotted(rows)
     profiles = read_points(best) if best else {}
     heights = [3.8, 2.9, 2.5] if profiles else [3.8, 2.9] if best else [3.8]
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
@@ -63,7 +68,7 @@ def _samples(prey: Any, predator: Any, survey: Survey, prepared: Prepared) -> No
         linear = 10 ** np.ceil(np.log10(smallest))
         panel.set_yscale("symlog", linthresh=linear, linscale=0.7)
         panel.set_yticks([tick for tick in panel.get_yticks() if tick == 0 or tick > linear / 2])
-        panel.set_ylabel(label, parse_math=False)
+        panel.set_ylabel(wrapped(label, 24 if panel is prey else 12, most_lines=4), parse_math=False)
     for year, daily in zip(prepared.series.years, prepared.predator.density, strict=True):
         predator.plot(survey.decimal_years(year, np.arange(len(daily))), daily, color=_PREDATOR, linewidth=1)
     predator.set_ylim(bottom=0)
@@ -97,10 +102,10 @@ def _average_year(
     densities.plot(year.days, year.without_predator.mean(axis=1), "k", label="no predator")
     densities.plot(year.days, year.with_predator.mean(axis=1), "--", color=_HUNTED, label="with the predator")
     densities.set(title="Mean simulated density", xlabel="day of the year")
-    densities.set_ylabel(survey.labels.prey, parse_math=False)
+    densities.set_ylabel(wrapped(survey.labels.prey, _LABEL_WIDTH, most_lines=3), parse_math=False)
     second = densities.twinx()
     second.plot(year.days, predator.density[0, year.days], color=_PREDATOR, linewidth=0.8)
-    second.set_ylabel(survey.labels.predator, color=_PREDATOR, parse_math=False)
+    second.set_ylabel(wrapped(survey.labels.predator, _LABEL_WIDTH, most_lines=3), color=_PREDATOR, parse_math=False)
     second.spines.right.set_visible(True)
     for panel in (rates, densities, second):
         panel.set_ylim(0, 1.4 * panel.get_ylim()[1])  # room for the legend
@@ -119,7 +124,7 @@ def _early_growth(panel: Any, survey: Survey, prepared: Prepared, days: tuple[fl
     for year, x, y in zip(years, exposure, growth, strict=True):
         panel.text(x, y, f"{year % 100:02}", ha="center", va="center", fontsize=8)
     panel.set(title=f"Each year's growth, days {first} to {last}", xscale="log", ylabel="change in ln(prey)")
-    panel.set_xlabel(f"{survey.labels.predator}, geometric mean", parse_math=False)
+    panel.set_xlabel(wrapped(f"{survey.labels.predator}, geometric mean", _LABEL_WIDTH, most_lines=4), parse_math=False)
     if exposure.max() < 100 * exposure.min():  # too few powers of ten to read the axis by
         panel.xaxis.get_major_locator().set_params(subs=[1, 2, 5])
         panel.xaxis.set_major_formatter("{x:g}")

@@ -1,6 +1,6 @@
 """What follows a survey's ranking: remarks on the fits, the predator's effects, and the constants."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def any_effect(rows: Sequence[Row]) -> Iterator[str]:
         )
 
 
-def conclusions(rows: Sequence[Row], method: str) -> Iterator[str]:
+def on_best(rows: Sequence[Row]) -> Iterator[str]:
     if not (fitted := [row for row in rows if row["delta"] is not None]):
         return
     best = min(fitted, key=lambda row: row["delta"])
@@ -78,9 +78,45 @@ def conclusions(rows: Sequence[Row], method: str) -> Iterator[str]:
         yield f"But its {' and '.join(absent)} came out as 0, so this fit has no such effect."
     if _beats_every_mechanism(fitted):
         yield "No mechanism comes near it."
+
+
+def what_is_taken(survey: Survey, prepared: Prepared, rows: Sequence[Row]) -> Iterator[str]:
+    """By the best of the plausible candidates in which the predator's own density acts."""
+    acting = [row for row in rows if is_plausible(row) and row.get("peak_reduction") is not None]
+    if not acting:
+        return
+    row, forcing, labels = min(acting, key=lambda row: row["delta"]), prepared.predator, survey.labels
+    effects = []
+    if row.get("eta") is not None:
+        effects.append(f"lowers births by {_as_share(row, 'eta', lambda eta: birth_reduction(eta, forcing))}")
+    if row.get("alpha") is not None and row.get("h") is None:
+        effects.append(f"eats {_as_share(row, 'alpha', lambda alpha: alpha * forcing.mean_peak)} of the prey a day")
+    opening = "By that fit" if row["delta"] == 0 else f"If {row['candidate']} is right"
+    peak = f"the peak density of {labels.prey} by {row['peak_reduction']:z.0%}"
+    if effects:
+        yield f"{opening}, {labels.predator} at its mean yearly peak {' and '.join(effects)}."
+        yield f"Over an average year, that cuts {peak}."
+    else:
+        yield f"{opening}, {labels.predator} cuts {peak} in an average year."
+    if {"eta", "alpha"} & set(row["unidentified"].split()):
+        yield "The data do not identify that effect, so do not rely on its size."
+
+
+def _as_share(row: Row, name: str, share: Callable[[float], float]) -> str:
+    def percent(column: str) -> str:
+        value = 100 * share(row[column])
+        return f"{value:z.0f}%" if abs(value) >= 10 else f"{value:z.2g}%"
+
+    if row[f"{name}_lower"] is None:
+        return percent(name)
+    return f"{percent(name)} ({percent(f'{name}_lower')} to {percent(f'{name}_upper')})"
+
+
+def on_ranking(rows: Sequence[Row], method: str) -> Iterator[str]:
+    fitted = [row for row in rows if row["delta"] is not None]
     if any(row["mc_tie"] == "with best" for row in fitted):
         yield "The best candidate's lead is within Monte Carlo error."
-    if method == "gaussian":
+    if method == "gaussian" and any(CANDIDATES[row["candidate"]].is_mechanistic for row in fitted):
         yield "The searches were approximate: confirm a close ranking with --method particles."
     if any(_search_doubt(row) for row in fitted):
         yield "Some searches may have stopped short of their peak, so the ranking could change with more effort."

@@ -139,15 +139,17 @@ class Schedule:
         if done:
             log.info("%s: %d of %d are in the checkpoint.", stage, len(done), len(tasks))
         waiting = [(label, task) for label, task in tasks.items() if label not in done]
-        pause = 0.1 if sys.stderr.isatty() else 30  # a log file needs few updates
-        quiet = not self.shows_progress
-        with tqdm(desc=stage, total=len(waiting), delay=3, mininterval=pause, ncols=79, disable=quiet) as bar:
+        with self.progress(stage, len(waiting)) as bar:
             for label, found in in_parallel(_carry_out, waiting, self.jobs):
                 done[label] = found
                 if self.checkpoint:
                     write_file(self.checkpoint / tasks[label].file_name, json.dumps(found).encode())
                 bar.update()
         return {label: done[label] for label in tasks}
+
+    def progress(self, stage: str, total: int) -> Any:
+        pause = 0.1 if sys.stderr.isatty() else 30  # a log file needs few updates
+        return tqdm(desc=stage, total=total, delay=3, mininterval=pause, ncols=79, disable=not self.shows_progress)
 
     def _load(self, task: Task) -> list[Found] | None:
         if self.checkpoint is None:

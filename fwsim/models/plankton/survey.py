@@ -32,6 +32,7 @@ class Survey:
     first_month: int = 1  # of the prey's year
     labels: Labels = Labels()  # noqa: RUF009 - a tuple is immutable
     is_year_round: bool = False  # if not, both species die out at the end of each year
+    had_repeats: bool = False  # whether its table had several rows for one date
 
     @functools.cached_property
     def years(self) -> Integers:

@@ -6,7 +6,7 @@ import pytest
 from fwsim.models.plankton.benchmarks import monthly_parameters
 from fwsim.models.plankton.checks import check_fit
 from fwsim.models.plankton.likelihood import draw_samples
-from fwsim.models.plankton.remarks import any_effect, conclusions
+from fwsim.models.plankton.remarks import any_effect, on_best
 from fwsim.models.plankton.settings import PlanktonSettings
 
 TRUTH = {"candidate": PlanktonSettings().effect, **PlanktonSettings().values}
@@ -37,7 +37,7 @@ def said(deltas, **best):
     plain = {"mc_tie": None, "search_gap": 0, "collapsed_at": None}
     rows = [{"candidate": name, "delta": delta, **plain} for name, delta in deltas.items()]
     rows[0] |= best
-    return " ".join([*any_effect(rows), *conclusions(rows, "particles")])
+    return " ".join([*any_effect(rows), *on_best(rows)])
 
 
 @pytest.mark.parametrize(

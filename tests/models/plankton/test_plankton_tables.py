@@ -50,7 +50,7 @@ def test_a_southern_year_spans_new_year():
         ({"prey": [1, -999]}, {}, "row 2, column 'prey': a density cannot be negative"),
         ({"predator": [None, None]}, {}, "column 'predator': it has no values"),
         ({"prey": [1, 1e30]}, {}, "larger unit"),
-        ({"day_of_year": [5, 366]}, {}, "row 2, column 'day_of_year': this must be a whole day of its year"),
+        ({"day_of_year": [5, 366]}, {}, "row 2, column 'day_of_year': this row's year has no such day"),
         ({"year": [2003, 3]}, {}, "four digits"),
         ({}, {"year_round": True, "pulse_day": 3}, "--pulse-day: it is for species that die out"),
         ({}, {"predator": "prey"}, "two species"),
