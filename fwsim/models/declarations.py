@@ -38,7 +38,7 @@ class Declaration:
             without_interval=() if has_intervals else parameters,
             candidates=getattr(fitting, "candidates", None) or (),
             data_models=getattr(fitting, "data_models", None) or (),
-            on_request={"derived": True} if hasattr(fitting, "derived") else {},
+            on_request={"derived": True} if getattr(fitting, "derived", None) is False else {},
         )
 
     def named(self, name: str) -> Sequence[str]:

@@ -63,6 +63,11 @@ class Layouts(ABC):
     def fewest_values(self) -> int:
         """How many distinct ones it takes to check the candidates' shape."""
 
+    @property
+    @abstractmethod
+    def most_repeats(self) -> int:
+        """In all, within the model's limit on size."""
+
     @classmethod
     @abstractmethod
     def mean_amount(cls, settings: Any) -> float | None:

@@ -6,10 +6,14 @@ from typing import Any
 
 import pyarrow as pa
 
+from fwsim.models.layouts import Layout, Layouts
+from fwsim.planning.mixes import Rules
 from fwsim.planning.questions import Estimation, Question
 from fwsim.planning.rate_curves import Curve, Tally
 from fwsim.study.config import Study
-from fwsim.study.config.grid import Label
+from fwsim.study.config.grid import Label, label_text
+
+LAYOUT = "layout"  # the column that tells a chosen layout from the config's own lists
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Answer:
     sizes: list[Label]  # those that were tried for the plan, easiest first
     calls: list[Calls] = field(default_factory=list)
     null: Tally | None = None  # the plan, when the simplest candidate or the null value is true
+    is_chosen: bool = True  # False for one of the config's own lists, which stands beside a chosen layout
+    raced: list[Tally] = field(default_factory=list)  # the layouts that a chosen one was picked from
 
     @property
     def pilot_range(self) -> tuple[Label | None, Label | None]:
@@ -49,6 +55,17 @@ class Answer:
 
 
 @dataclass(frozen=True)
+class Choice:
+    """What --choose searched among."""
+
+    key: str
+    kind: type[Layouts]
+    rules: Rules
+    largest: int  # size
+    layouts: dict[int, Layout]  # by scenario
+
+
+@dataclass(frozen=True)
 class Design:
     study: Study
     question: Question
@@ -62,6 +79,13 @@ class Design:
     chosen_axes: tuple[str, ...] = ()  # those with a price, and `axis`. None without a cost
     budget: float | None = None
     truths: tuple[int, ...] = ()  # the places in `study.truths` of those that were averaged over
+    notes: tuple[str, ...] = ()  # on what the question leaves out
+    choice: Choice | None = None
+
+    @property
+    def chosen(self) -> list[Answer]:
+        """Without the config's own lists, which a chosen layout is only compared with."""
+        return [each for each in self.answers if each.is_chosen]
 
     def levels(self, plan: Tally) -> dict[str, Label]:
         return self.study.scenarios[plan.scenario].levels
@@ -93,12 +117,22 @@ class Design:
             row |= {f"{self.axis}_lower": limits[0], f"{self.axis}_upper": limits[1], "rate_at": plan.size}
             row |= {"rate": plan.rate, "mcse": plan.mcse, "n_used": plan.used, "n_failed": plan.done - plan.used}
             row |= {"pilot_lower": pilot[0], "pilot_upper": pilot[1], "false_positive_rate": answer.false_positives}
-            rows.append(row | {"coverage": self.coverage(plan), "cost": math.nan if plan.cost is None else plan.cost})
+            row |= {"coverage": self.coverage(plan), "cost": math.nan if plan.cost is None else plan.cost}
+            rows.append(row | self._layout_cells(plan))
         kind = pa.scalar(self.answers[0].plan.size).type
         sizes = {self.axis, f"{self.axis}_lower", f"{self.axis}_upper", "pilot_lower", "pilot_upper"}
         return _table(
             rows, dict.fromkeys(sizes, kind) | dict.fromkeys(["false_positive_rate", "coverage", "cost"], pa.float64())
         )
+
+    def _layout_cells(self, plan: Tally) -> dict[str, str]:
+        if self.choice is None:
+            return {}
+        key, layout = self.choice.key, self.choice.layouts[plan.scenario]
+        return {
+            f"{key}_values": " ".join(map(label_text, layout)),
+            f"{key}_repeats": " ".join(map(str, layout.values())),
+        }
 
     def coverage(self, plan: Tally) -> float:
         return plan.coverage if isinstance(self.question, Estimation) else math.nan
@@ -109,9 +143,14 @@ class Design:
         rows = [
             self.levels(plan)
             | {"data_model": plan.data_model, "cost": plan.cost, "rate": plan.rate, "mcse": plan.mcse}
-            | {"n_used": plan.used, "n_failed": plan.done - plan.used, "chosen": plan is answer.plan}
+            | {
+                "n_used": plan.used,
+                "n_failed": plan.done - plan.used,
+            }
+            | {"chosen": answer.is_chosen and plan is answer.plan}
+            | self._layout_cells(plan)
             for answer in self.answers
-            for plan in answer.curve.tried
+            for plan in dict.fromkeys([*answer.raced, *answer.curve.tried, answer.plan])
         ]
         return _table(rows, {"cost": pa.float64()})
 

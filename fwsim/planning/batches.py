@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fwsim.models.base import Model, Truth
+from fwsim.models.base import Model, Simulated, Truth
 from fwsim.models.rows import fit_rows, fit_schema
 from fwsim.models.settings import SettingError, Settings, SomeRunsError
-from fwsim.planning.questions import Outcomes, Question
+from fwsim.planning.questions import Estimation, Outcomes, Question
+from fwsim.study.store.sources import require_same_code
+from fwsim.study.store.true_values import true_column, true_values
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Cell:
     settings: Settings
     fitting: Settings
     truth: Truth
+    varying: Sequence[str]  # the quantities asked about whose truth differs among replicates
     bounds: Mapping[str, tuple[float, float]]  # of the search, if the model tells them
     seed: int
     process: str  # cells that share it are observations of the same runs
@@ -56,13 +59,14 @@ def into_batches(model: Model[Any, Any, Any], jobs: Sequence[Job], workers: int)
 
 
 def carry_out(
-    model: Model[Any, Any, Any], question: Question, batch: Sequence[Job]
+    model: Model[Any, Any, Any], sources: Mapping[str, str], question: Question, batch: Sequence[Job]
 ) -> list[tuple[Job, dict[str, Outcomes]]]:
-    """Each job's outcomes under each data model."""
+    """Each job's outcomes under each data model. `sources` are the digests of the code that the design began with."""
+    require_same_code(model, sources)
     sharing: dict[tuple[str, range], list[Job]] = {}
     for job in batch:
         sharing.setdefault((job.cell.process, job.replicates), []).append(job)
-    alike: dict[object, list[tuple[Job, Any]]] = {}
+    alike: dict[object, list[tuple[Job, Simulated[Any]]]] = {}
     judged = []
     for (_, replicates), own in sharing.items():
         if not _can_run(model, own[0].cell):
@@ -71,17 +75,15 @@ def carry_out(
         simulations = model.simulate_together([job.cell.settings for job in own], own[0].cell.seed, replicates)
         for job, simulated in zip(own, simulations, strict=True):
             if job.cell.is_vetted:
-                judged += _fit(model, question, [job], simulated.data)
+                judged += _fit(model, question, [(job, simulated)], simulated.data)
             else:  # many truths have a few replicates each, and are much quicker to fit together
-                alike.setdefault((job.cell.scenario, job.data_models, repr(job.cell.fitting)), []).append(
-                    (job, simulated.data)
-                )
+                key = job.cell.scenario, job.data_models, repr(job.cell.fitting)
+                alike.setdefault(key, []).append((job, simulated))
     for pairs in alike.values():
-        jobs, data = zip(*pairs, strict=True)
-        if (joined := model.join(data)) is not None:
-            judged += _fit(model, question, jobs, joined)
+        if (joined := model.join([simulated.data for _, simulated in pairs])) is not None:
+            judged += _fit(model, question, pairs, joined)
         else:
-            judged += [each for job, own_data in pairs for each in _fit(model, question, [job], own_data)]
+            judged += [each for pair in pairs for each in _fit(model, question, [pair], pair[1].data)]
     return judged
 
 
@@ -96,8 +98,9 @@ def _can_run(model: Model[Any, Any, Any], cell: Cell) -> bool:
 
 
 def _fit(
-    model: Model[Any, Any, Any], question: Question, jobs: Sequence[Job], data: Any
+    model: Model[Any, Any, Any], question: Question, pairs: Sequence[tuple[Job, Simulated[Any]]], data: Any
 ) -> Iterator[tuple[Job, dict[str, Outcomes]]]:
+    jobs = [job for job, _ in pairs]
     cell, data_models = jobs[0].cell, list(jobs[0].data_models)
     fitting = cell.fitting
     if data_models and hasattr(fitting, "data_models"):
@@ -107,8 +110,11 @@ def _fit(
     schema = fit_schema(model, list(dict.fromkeys(estimated)), model.outcomes(cell.settings, cell.fitting))
     rows = fit_rows(model, fits, np.arange(ends[-1]), schema)
     columns = as_arrays(question, rows, int(ends[-1]))
-    for job, end in zip(jobs, ends.tolist(), strict=True):
+    for (job, simulated), end in zip(pairs, ends.tolist(), strict=True):
         own = {name: values[end - len(job.replicates) : end] for name, values in columns.items()}
+        for name in job.cell.varying:
+            true = true_values(name, simulated, job.cell.truth, len(job.replicates))
+            own[true_column(name)] = np.broadcast_to(true[:, None], own["status"].shape)
         yield job, judge(question, own, job.cell)
 
 
@@ -120,6 +126,10 @@ def as_arrays(question: Question, rows: pa.Table, replicates: int) -> dict[str, 
 
 def judge(question: Question, columns: dict[str, Any], cell: Cell) -> dict[str, Outcomes]:
     names = columns["data_model"][0]
+    if isinstance(question, Estimation):
+        # A derived quantity has a column for its truth even where this truth has no such quantity.
+        idle = {true_column(name) for name in question.parameters if name not in cell.varying}
+        columns = {name: values for name, values in columns.items() if name not in idle}
     return {
         name: question.judge(
             {key: values[:, names == name] for key, values in columns.items()}, cell.truth, cell.bounds

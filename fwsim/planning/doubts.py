@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from fwsim.errors import InputError
+from fwsim.models.base import Truth
 from fwsim.planning.answers import Answer, Calls
 from fwsim.planning.batches import Cell
-from fwsim.planning.questions import Detection, Selection
+from fwsim.planning.questions import Detection, Estimation, Selection
 from fwsim.planning.rate_curves import Tally
 from fwsim.planning.searches import answers_by_truth, first_look
 from fwsim.planning.trials import Trials
@@ -83,7 +84,7 @@ def add_calls(trials: Trials, answers: Sequence[Answer], rows: Sequence[Sequence
     )
 
 
-def add_false_positives(trials: Trials, answers: Sequence[Answer]) -> None:
+def add_false_positives(trials: Trials, answers: Sequence[Answer], replicates: int = 0) -> None:
     """Under those of the truths that are null, or else under the nearest null ones."""
     for answer in answers:
         plan = answer.plan
@@ -92,7 +93,8 @@ def add_false_positives(trials: Trials, answers: Sequence[Answer]) -> None:
             answer.null = nulls[0]
         elif truths := tuple(_null_truths(trials, plan)):
             answer.null = plan.under(truths)
-    trials.fill((each.null, _enough_for_a_rate(trials)) for each in answers if each.null and not each.null.done)
+    replicates = max(replicates, _enough_for_a_rate(trials))
+    trials.fill((each.null, replicates) for each in answers if each.null and not each.null.done)
     for answer in answers:
         if answer.null and (answer.null.null < answer.null.done or not answer.null.used):
             answer.null = None
@@ -103,9 +105,8 @@ def _null_truths(trials: Trials, plan: Tally) -> Iterator[int]:
         with contextlib.suppress(InputError):  # the model cannot simulate it, so the rate is not given
             cell = trials.cell(plan.scenario, truth)
             if changes := _null_settings(trials, cell):
-                null = trials.add_truth(
-                    PossibleTruth(trials.truths[truth].settings, path=("simulate",), overrules=changes)
-                )
+                possible = PossibleTruth(trials.truths[truth].settings, path=("simulate",), overrules=changes)
+                null = trials.add_truth(possible, _judged_as(trials, cell))
                 own = trials.cell(plan.scenario, null)
                 trials.study.model.check(own.settings, own.fitting)
                 yield null
@@ -117,5 +118,19 @@ def _null_settings(trials: Trials, cell: Cell) -> dict[str, Any]:
         return dict(model.simplest_truth(cell.settings, cell.fitting))
     if isinstance(question, Detection):
         return dict(model.truth_with(cell.settings, {question.name: 0}))
+    if nulls := _null_values(question, cell):
+        return dict(model.truth_with(cell.settings, nulls))
+    return {}
+
+
+def _null_values(question: Estimation, cell: Cell) -> dict[str, float]:
+    known = {*cell.truth.parameters, *cell.varying}
     wants = [want for want in question.wants if want.kind == "detect"]
-    return dict(model.truth_with(cell.settings, {name: want.value for want in wants for name in want.parameters}))
+    return {name: want.value for want in wants for name in want.parameters if name in known}
+
+
+def _judged_as(trials: Trials, cell: Cell) -> Truth | None:
+    """A null truth gets the test that the real one got, though it may be of a candidate that lacks the parameter."""
+    if isinstance(trials.question, Estimation):
+        return Truth(cell.truth.candidate, _null_values(trials.question, cell))
+    return None

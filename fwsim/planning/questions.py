@@ -2,18 +2,17 @@
 
 import enum
 import math
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.errors import InputError, suggest
 from fwsim.models.base import OK, Effect, Truth
 from fwsim.models.checks import LEVEL
 from fwsim.numerics import Array, performance
+from fwsim.study.store.true_values import true_column
 from fwsim.tables.sheet import listed
 
 Outcomes: TypeAlias = NDArray[np.uint16]  # the flags below, plus PERCENT times the percentage of intervals that cover
@@ -28,6 +27,7 @@ class Flag(enum.IntEnum):
     ALARM = 4  # a richer candidate won, or an interval left out the null value
     NULL_IS_TRUE = 8  # the truth is the simplest candidate, or has the null value
     CLOSE = 16  # every estimate is itself within the margin
+    NO_INTERVAL = 32  # the fit succeeded, but gave a parameter no limits
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,6 @@ class Selection:
     @property
     def name(self) -> str:
         return self.criterion
-
-    def applies_to(self, truth: Truth) -> bool:
-        return True
 
     def judge(self, fits: Fitted, truth: Truth, bounds: Bounds) -> Outcomes:
         winner, is_fitted = performance.winners(fits[self.criterion.lower()], fits["status"] == OK)
@@ -77,10 +74,16 @@ class Want:
 @dataclass(frozen=True)
 class Estimation:
     wants: tuple[Want, ...]
+    partners: tuple[tuple[str, str], ...] = ()  # the pairs of `Declaration.tested_in`
+
+    @property
+    def parameters(self) -> list[str]:
+        return list(dict.fromkeys(name for want in self.wants for name in want.parameters))
 
     @property
     def columns(self) -> list[str]:
-        return [name + end for want in self.wants for name in want.parameters for end in ("", "_lower", "_upper")]
+        own = [name + end for name in self.parameters for end in ("", "_lower", "_upper")]
+        return [*own, *map(true_column, self.parameters), "delta"]
 
     @property
     def aim(self) -> str:
@@ -90,35 +93,61 @@ class Estimation:
     def name(self) -> str:
         return " ".join(f"{want.kind}:{want.name}={want.value:g}" for want in self.wants)
 
-    def applies_to(self, truth: Truth) -> bool:
-        return all(truth.parameters.keys() & want.parameters for want in self.wants)
+    def applies_to(self, known: Collection[str]) -> bool:
+        """`known` names all that has a true value."""
+        return all(any(name in known for name in want.parameters) for want in self.wants)
 
     def judge(self, fits: Fitted, truth: Truth, bounds: Bounds) -> Outcomes:
-        """By the generating candidate's fit, or by the only one. If that holds the parameter, by a richer one's."""
-        fitted = [each for each in truth.richer if each.candidate in fits["candidate"][0]]
-        truth = next(filter(self.applies_to, [truth, *fitted]), truth)
-        own = int(np.argmax(fits["candidate"][0] == truth.candidate))
-        succeeds, covers, is_close, alarms, is_null = [], [], [], [], []
+        own, is_there = self._judged_fit(fits, truth)
+        chosen = {name: values[np.arange(len(own)), own] for name, values in fits.items()}
+        succeeds, covers, is_close, alarms, is_null, lacks_limits = [], [], [], [], [], [~is_there]
         for want in self.wants:
-            for name in (name for name in want.parameters if name in truth.parameters):
-                value, lower, upper = (fits[name + end][:, own].astype(float) for end in ("", "_lower", "_upper"))
-                true = truth.parameters[name]
-                covers.append((lower <= true) & (true <= upper))
+            for name in want.parameters:
+                true = _true_values(name, chosen, truth)
+                if true is None:
+                    continue
+                value, lower, upper = (chosen[name + end].astype(float) for end in ("", "_lower", "_upper"))
+                covers.append(is_there & (lower <= true) & (true <= upper))
+                lacks_limits.append(np.isnan(lower) & np.isnan(upper))
                 if want.kind == "detect":
                     # An interval that ends on a bound says nothing of what lies beyond it.
                     floor, ceiling = bounds.get(name, (-math.inf, math.inf))
                     is_above, is_below = lower > max(want.value, floor), upper < min(want.value, ceiling)
                     succeeds.append(is_above & (true > want.value) | is_below & (true < want.value))
                     alarms.append(is_above | is_below)
-                    is_null.append(math.isclose(true, want.value, abs_tol=1e-12))
+                    is_null.append(np.isclose(true, want.value, rtol=1e-9, atol=1e-12))
                 else:
-                    margin = want.value * (abs(true) if want.kind == "precision" else 1)
+                    margin = want.value * np.abs(true) if want.kind == "precision" else want.value
                     succeeds.append(covers[-1] & (upper - lower <= 2 * margin))
                     is_close.append(np.abs(value - true) <= margin)
-        is_fitted = fits["status"][:, own] == OK
-        flags = _flags(is_fitted, np.all(succeeds, axis=0), np.any(alarms, axis=0), bool(is_null) and all(is_null))
-        extras = Flag.CLOSE * np.all(is_close, axis=0) + PERCENT * np.rint(100 * np.mean(covers, axis=0))
-        return np.asarray(flags + is_fitted * extras, np.uint16)
+        if not covers:
+            return np.zeros(len(own), np.uint16)
+        is_fitted, all_null = chosen["status"] == OK, np.all(is_null, axis=0) & bool(is_null)
+        flags = _flags(is_fitted, is_there & np.all(succeeds, axis=0), is_there & np.any(alarms, axis=0), all_null)
+        extras = Flag.CLOSE * np.all(is_close, axis=0) + Flag.NO_INTERVAL * np.any(lacks_limits, axis=0)
+        return np.asarray(flags + is_fitted * (extras + PERCENT * np.rint(100 * np.mean(covers, axis=0))), np.uint16)
+
+    def _judged_fit(self, fits: Fitted, truth: Truth) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+        """In each replicate, its place among the candidates, and whether there is one."""
+        names, count = fits["candidate"][0].tolist(), len(fits["candidate"])
+        if pairs := [
+            (names.index(without), names.index(adding)) for without, adding in self.partners if adding in names
+        ]:
+            without, adding = np.array(pairs).T
+            best, has_best = performance.winners(fits["delta"][:, without], fits["status"][:, without] == OK)
+            return adding[best], has_best
+        if truth.candidate in names:
+            return np.full(count, names.index(truth.candidate)), np.full(count, True)
+        return np.full(count, 0), np.full(count, len(names) == 1)
+
+
+def _true_values(name: str, fit: Fitted, truth: Truth) -> Array | None:
+    """One for each replicate. None if this truth has no such parameter."""
+    if name in truth.parameters:
+        return np.full(len(fit["status"]), truth.parameters[name])
+    if true_column(name) in fit:
+        return np.asarray(fit[true_column(name)], np.float64)
+    return None
 
 
 @dataclass(frozen=True)
@@ -136,9 +165,6 @@ class Detection:
     def aim(self) -> str:
         return f"the test of {self.name} has p < {LEVEL}"
 
-    def applies_to(self, truth: Truth) -> bool:
-        return True
-
     def judge(self, fits: Fitted, truth: Truth, bounds: Bounds) -> Outcomes:
         p = fits[self.effect.column][:, 0].astype(float)
         is_null = truth.candidate.partition(" + ")[0] in self.effect.lacking_in
@@ -151,32 +177,3 @@ Question: TypeAlias = Selection | Estimation | Detection
 def _flags(is_fitted: Any, succeeds: Any, alarms: Any, is_null: Any) -> Outcomes:
     if_fitted: Array = Flag.FITTED + Flag.SUCCESS * succeeds + Flag.ALARM * alarms
     return np.asarray(is_fitted * if_fitted + Flag.NULL_IS_TRUE * is_null, np.uint16)
-
-
-def read_wants(given: Mapping[str, Mapping[str, Any]], parameters: Sequence[str]) -> tuple[Want, ...]:
-    """`given` maps each kind to its parameters' values. A name without a number or a label covers all that have one."""
-    wants = []
-    for kind, values in given.items():
-        for name, text in values.items():
-            covered = [name] if name in parameters else [each for each in parameters if _stem(each) == name]
-            if not covered:
-                raise InputError(f"--{kind} {name}: no such parameter is estimated. {suggest(name, parameters)}")
-            wants.append(Want(kind, name, _value(kind, name, text), tuple(covered)))
-    return tuple(wants)
-
-
-def _stem(parameter: str) -> str:
-    return re.sub(r"_?\d+$|\[.*", "", parameter) if re.search(r"\d$|\[", parameter) else parameter.partition("_")[0]
-
-
-def _value(kind: str, name: str, given: Any) -> float:
-    text = str(given).strip()
-    try:
-        value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
-    except ValueError:
-        value = math.nan
-    if kind == "precision" and not 0 < value <= 2:
-        raise InputError(f"--precision {name}={text}: give a share of the true value, such as 0.3 or 30%.")
-    if not math.isfinite(value) or (kind == "margin" and value <= 0):
-        raise InputError(f"--{kind} {name}={text}: give a number{' above 0' * (kind == 'margin')}.")
-    return value

@@ -33,6 +33,8 @@ class Tally:
     null: int = 0  # replicates under such a truth, or under the null value
     close: int = 0
     coverage: float = math.nan
+    without_interval: int = 0
+    stream: int = 0  # of random numbers. 0 is the config's own, and the others are independent of it
 
     def count(self, outcomes: Outcomes) -> None:
         def having(flags: int) -> int:
@@ -41,10 +43,11 @@ class Tally:
         self.done, self.used, self.right = len(outcomes), having(Flag.FITTED), having(Flag.SUCCESS)
         self.alarms, self.null, self.close = having(Flag.ALARM), having(Flag.NULL_IS_TRUE), having(Flag.CLOSE)
         self.trivial = having(Flag.SUCCESS | Flag.NULL_IS_TRUE)
+        self.without_interval = having(Flag.NO_INTERVAL)
         self.coverage = float((outcomes // PERCENT).sum()) / 100 / self.used if self.used else math.nan
 
     def under(self, truths: tuple[int, ...]) -> "Tally":
-        return Tally(self.scenario, self.data_model, self.size, truths=truths, cost=self.cost)
+        return Tally(self.scenario, self.data_model, self.size, truths=truths, cost=self.cost, stream=self.stream)
 
     @property
     def rate(self) -> float:

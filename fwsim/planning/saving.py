@@ -1,5 +1,6 @@
 """Writes configs: a study that carries on from a user's pilot data, and a design's chosen plan."""
 
+import json
 import logging
 import math
 import os
@@ -15,9 +16,11 @@ from fwsim.models.analysis import Analysis
 from fwsim.models.base import WrittenModel
 from fwsim.models.registry import is_file_name, model_name
 from fwsim.planning.answers import Design
-from fwsim.study.config import check_fittable, load_study
+from fwsim.planning.rate_curves import Tally
+from fwsim.study.config import Study, check_fittable, load_study
 from fwsim.study.config.grid import MAX_LABEL_LENGTH, describe
-from fwsim.study.config.truths import TRUTH_AXIS, truth_label
+from fwsim.study.config.truths import TRUTH_AXIS, PossibleTruth
+from fwsim.study.store.manifest import digest
 from fwsim.tables.atomic import write_file
 
 log = logging.getLogger(__name__)
@@ -32,6 +35,7 @@ _TRUTHS_HEADER = """\
 """
 _DOUBTS_HEADER = "# Doubts about the fit behind this study. Its results repeat them, until they are deleted here.\n"
 _PLAN_HEADER = "# The plan that a design chose, as a plain study with a new seed.\n"
+_SUBMITTED = "submitted"  # within a design's folder
 
 
 def check_config_name(option: str, path: str) -> None:
@@ -42,35 +46,69 @@ def check_config_name(option: str, path: str) -> None:
 
 
 def save_plan(design: Design, path: str) -> None:
-    """Possible truths become an axis of the grid, whose labels give their weights."""
-    study, plans = design.study, [answer.plan for answer in design.answers if answer.is_enough or design.budget]
+    """Possible truths become an axis of the grid, with their weights beside it."""
+    study = design.study
+    plans = [each.plan for each in design.chosen if each.is_enough or design.budget]
     if not plans:
         raise FwsimError("--save-plan: no plan reaches the target, so none is saved.")
-    levels: dict[str, dict[str, Any]] = {}
-    for plan in plans:
-        scenario, name = study.scenarios[plan.scenario], describe(design.levels(plan)).replace(", ", " ")
-        fit = scenario.fitting.model_dump(mode="json", exclude_unset=True)
-        fit |= {"data_models": [plan.data_model]} if hasattr(scenario.fitting, "data_models") else {}
-        chosen = {key: value for key, value in scenario.given.items() if scenario.paths[key][0] == "grid"}
-        levels[f"{plan.data_model} {name}"[:MAX_LABEL_LENGTH]] = chosen | {f"fit.{key}": v for key, v in fit.items()}
-    grid = {"plan": levels}
-    if truths := [study.truths[place] for place in design.truths]:
-        total, taken = sum(each.weight for each in truths), {key for own in levels.values() for key in own}
-        grid[TRUTH_AXIS] = {
-            truth_label(number, each.weight / total): {
-                k: v for k, v in each.settings.items() if k not in taken and v is not None
-            }
-            for number, each in enumerate(truths, 1)
-        }
-    # Scenarios share their noise, so many truths do not make up for few replicates.
-    replicates = max(20, study.replicates // min(max(len(truths), 1), 5))
-    model = study.stored_model
+    levels = dict(zip(_labels(design, plans), (_as_level(study, plan) for plan in plans), strict=True))
+    truths, taken = [study.truths[place] for place in design.truths], {key for own in levels.values() for key in own}
+    # A level cannot take a setting away, so one that some truth lacks is given by each of the others.
+    removed = {key for each in truths for key, value in each.settings.items() if value is None} - taken
+    moved = {key: value for key, value in study.fixed.items() if key in removed}
+    config: dict[str, Any] = {
+        "model": study.stored_model,
+        "seed": (study.seed + 1) % 2**63,
+        # Scenarios share their noise, so many truths do not make up for few replicates.
+        "replicates": max(20, study.replicates // min(max(len(truths), 1), 5)),
+        "simulate": {key: value for key, value in study.fixed.items() if key not in moved.keys() | _in_all(levels)},
+        "grid": {"plan": levels},
+    }
     if isinstance(study.model, WrittenModel) and study.model.file:
-        model = _seen_from(path, study.model.file)
-    config = {"model": model, "seed": (study.seed + 1) % 2**63, "replicates": replicates}
-    text = _doubts_as_yaml(study.doubts) + _PLAN_HEADER + _as_yaml(config | {"simulate": study.fixed, "grid": grid})
-    write_file(Path(path), text.encode())
-    log.info("Wrote %s. Next: fwsim run %s", path, quoted_for_shell(path))
+        config["model"] = _seen_from(path, study.model.file)
+    if truths:
+        total = sum(each.weight for each in truths)
+        config["grid"][TRUTH_AXIS] = {n: _own_settings(each, moved, taken) for n, each in enumerate(truths, 1)}
+        config["weights"] = {n: each.weight / total for n, each in enumerate(truths, 1)}
+    if write_file(Path(path), (_doubts_as_yaml(study.doubts) + _PLAN_HEADER + _as_yaml(config)).encode()):
+        log.info("Wrote %s. Next: fwsim run %s", path, quoted_for_shell(path))
+
+
+def _labels(design: Design, plans: Sequence[Tally]) -> list[str]:
+    """Cut to length, and numbered if that would make two alike."""
+    names = [f"{plan.data_model} {describe(design.levels(plan)).replace(', ', ' ')}" for plan in plans]
+    if len({name[:MAX_LABEL_LENGTH] for name in names}) < len(names):
+        names = [f"{number} {name}" for number, name in enumerate(names, 1)]
+    return [name[:MAX_LABEL_LENGTH] for name in names]
+
+
+def _as_level(study: Study, plan: Tally) -> dict[str, Any]:
+    scenario = study.scenarios[plan.scenario]
+    fit = scenario.fitting.model_dump(mode="json", exclude_unset=True)
+    if hasattr(scenario.fitting, "data_models"):
+        fit["data_models"] = [plan.data_model]
+    chosen = {key: value for key, value in scenario.given.items() if scenario.paths[key][0] == "grid"}
+    return chosen | {f"fit.{key}": value for key, value in fit.items()}
+
+
+def _in_all(levels: Mapping[str, Mapping[str, Any]]) -> set[str]:
+    return set.intersection(*map(set, levels.values()))
+
+
+def _own_settings(truth: PossibleTruth, defaults: Mapping[str, Any], taken: set[str]) -> dict[str, Any]:
+    settings = {**defaults, **truth.settings}
+    return {key: value for key, value in settings.items() if key not in taken and value is not None}
+
+
+def freeze(study: Study, folder: Path) -> Path:
+    """Copies the config as it is now, for a job that starts later. The copy's name depends on all that it says."""
+    config = study.as_config() | {"simulate": study.fixed}
+    config["fit"] = study.fitting.model_dump(mode="json", exclude_unset=True)
+    config |= {key: value for key, value in study.document.values.items() if key in ("truths", "ranges", "cost")}
+    text = json.dumps(config, ensure_ascii=False, separators=(",", ": "))
+    path = folder / _SUBMITTED / f"{digest(text)}.yaml"
+    write_file(path, text.encode(), rescue=False)
+    return path
 
 
 def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
@@ -82,7 +120,8 @@ def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
     config: dict[str, Any] = {"model": model, "seed": 1, "replicates": 10_000, **analysis.pilot_study()}
     truths = config.pop("truths", None)
     text = _PILOT_HEADER + _as_yaml(config) + (_TRUTHS_HEADER + _truths_as_yaml(truths) if truths else "")
-    write_file(Path(path), (_doubts_as_yaml(analysis.doubts) + text).encode())
+    if not write_file(Path(path), (_doubts_as_yaml(analysis.doubts) + text).encode()):
+        return
     if analysis.doubts:
         log.warning("--save-config: the study takes a doubted fit as its truth. %s", " ".join(analysis.doubts))
     try:

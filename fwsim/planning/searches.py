@@ -3,9 +3,12 @@
 import itertools
 import math
 from collections.abc import Generator, Iterable, Sequence
+from typing import TypeAlias
 
 from fwsim.planning.rate_curves import Curve, Tally
 from fwsim.planning.trials import Trials
+
+_Search: TypeAlias = Generator[tuple[Tally, int], None, int]  # it yields the replicates that it wants
 
 _FEWEST_REPLICATES = 20
 _GROWTH = 1.5
@@ -13,6 +16,7 @@ _GROWTH_WITH_TRUTHS = 2.0  # each look then has a cost for every truth
 _WAVE = 48  # plans of one curve that get more replicates at a time
 _SURE = 3.0  # standard errors
 _AS_GOOD_AS_CERTAIN = 0.98
+_FURTHEST = 8  # sizes from the answer, in search of one that is clear of the target
 _GALLOP = 3  # sizes. On a saved grid that is a factor of about 2
 _CLEAR = 2.3  # standard errors, for the answer under one truth of many
 
@@ -69,21 +73,25 @@ def firm_up_frontier(trials: Trials, curves: Sequence[Curve], most: int) -> None
 def answers_by_truth(trials: Trials, rows: Sequence[Sequence[Tally]], target: float, effort: int = 1) -> list[int]:
     """For each row of plans under one truth, the place of the first that is enough, or the row's length if none is."""
     most = min(trials.study.replicates, effort * max(_FEWEST_REPLICATES * 2, trials.study.replicates // 75))
-    searches = {place: _first_enough(row, target, most) for place, row in enumerate(rows)}
-    answers = [0] * len(rows)
-    while searches:
+    return _together(trials, [_first_enough(row, target, most) for row in rows])
+
+
+def _together(trials: Trials, searches: Sequence[_Search]) -> list[int]:
+    """Runs searches side by side, so that their replicates are fitted in large batches."""
+    running, answers = dict(enumerate(searches)), [0] * len(searches)
+    while running:
         wanted = []
-        for place, search in list(searches.items()):
+        for place, search in list(running.items()):
             try:
                 wanted.append(next(search))
             except StopIteration as stop:
                 answers[place] = stop.value
-                del searches[place]
+                del running[place]
         trials.fill(wanted)
     return answers
 
 
-def _first_enough(row: Sequence[Tally], target: float, most: int) -> Generator[tuple[Tally, int], None, int]:
+def _first_enough(row: Sequence[Tally], target: float, most: int) -> _Search:
     """Strides up from the easiest, which are the cheapest to try, and then bisects."""
 
     def is_clear(tally: Tally) -> bool:
@@ -102,3 +110,54 @@ def _first_enough(row: Sequence[Tally], target: float, most: int) -> Generator[t
         else:
             short = place
     return enough
+
+
+def _settle(tally: Tally, target: float, most: int) -> _Search:
+    """Whether `most` replicates would reach the target."""
+    while tally.done < most and not tally.is_settled(target, most):
+        yield tally, min(most, max(first_look(most), 2 * tally.done))
+    return tally.rate >= target
+
+
+def reaches(trials: Trials, tally: Tally, target: float) -> bool:
+    return bool(_together(trials, [_settle(tally, target, trials.study.replicates)])[0])
+
+
+def first_enough_near(
+    trials: Trials, rows: Sequence[tuple[Sequence[Tally], int]], target: float, most: int
+) -> list[int]:
+    """For each row of close sizes and a guess at its answer, the place of that answer, or else the row's length."""
+
+    def search(row: Sequence[Tally], place: int) -> _Search:
+        """Strides out from the guess, and then bisects."""
+        short, enough, stride = -1, len(row), 2
+        while enough - short > 1:
+            if (yield from _settle(row[place], target, most)):
+                enough = place
+            else:
+                short = place
+            if enough == len(row):
+                place = min(short + stride, len(row) - 1)
+            elif short < 0:
+                place = max(enough - stride, 0)
+            else:
+                place = (short + enough) // 2
+            stride *= 2
+        return enough
+
+    return _together(trials, [search(row, place) for row, place in rows])
+
+
+def bracket(trials: Trials, rows: Sequence[tuple[Sequence[Tally], int]], target: float) -> None:
+    """Tries the sizes on each side of each answer, out to one that is clearly short and one that is clearly enough."""
+
+    def walk(row: Sequence[Tally], places: range) -> _Search:
+        for place in places[:_FURTHEST]:
+            yield from _settle(row[place], target, trials.study.replicates)
+            lower, upper = row[place].interval
+            if lower >= target if places.step > 0 else upper < target:
+                break
+        return 0
+
+    downwards = [walk(row, range(place - 1, -1, -1)) for row, place in rows]
+    _together(trials, [*downwards, *(walk(row, range(place, len(row))) for row, place in rows)])

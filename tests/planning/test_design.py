@@ -3,7 +3,8 @@ import pytest
 import yaml
 
 import fwsim
-from fwsim.planning.design import Brief, find_design
+from fwsim.planning.brief import Brief
+from fwsim.planning.design import find_design
 from fwsim.planning.rate_curves import Curve, Tally
 from fwsim.study.config import load_study
 from tests.support import cli, small_config, write_config

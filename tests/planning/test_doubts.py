@@ -4,7 +4,8 @@ import pytest
 
 import fwsim
 from fwsim.models.analysis import Analysis
-from fwsim.planning.design import Brief, find_design
+from fwsim.planning.brief import Brief
+from fwsim.planning.design import find_design
 from fwsim.planning.saving import save_pilot_study
 from fwsim.report.designs import cautions
 from fwsim.study.config import load_study

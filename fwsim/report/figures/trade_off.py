@@ -4,7 +4,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from fwsim.planning.answers import Answer, Design
+from fwsim.planning.answers import LAYOUT, Answer, Design
+from fwsim.planning.rate_curves import Tally
 from fwsim.report.figures.frame import plain, symbol
 from fwsim.study.config.grid import describe, label_text
 
@@ -13,7 +14,7 @@ _MOST_ANSWERS = 8
 
 def draw_design(design: Design, figure: Figure) -> None:
     answers = design.answers[:_MOST_ANSWERS]
-    if not design.chosen_axes:
+    if design.choice or not design.chosen_axes:
         _draw_sizes(figure.subplots(), design, answers)
         figure.set_size_inches(6.5, 4.2)
     else:
@@ -41,19 +42,27 @@ def _frame(axes: Axes, design: Design, x: str) -> None:
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
 
 
+def _along(design: Design, plan: Tally) -> float:
+    return (plan.cost or 0) if design.chosen_axes else float(plan.size)
+
+
 def _draw_sizes(axes: Axes, design: Design, answers: list[Answer]) -> None:
     for answer in answers:
-        plans = answer.curve.tried
-        sizes, (lower, upper) = (
-            [float(each.size) for each in plans],
-            zip(*(each.interval for each in plans), strict=True),
-        )
-        name = plain(describe(answer.curve.levels | {"data": answer.plan.data_model}))
-        [line] = axes.plot(sizes, [each.rate for each in plans], marker="o", markersize=3, label=name)
+        plans = answer.curve.tried or [answer.plan]
+        sizes = [_along(design, each) for each in plans]
+        lower, upper = zip(*(each.interval for each in plans), strict=True)
+        if design.choice:
+            name = describe(answer.curve.levels | {LAYOUT: design.levels(answer.plan)[LAYOUT]})
+        else:
+            name = describe(answer.curve.levels | {"data": answer.plan.data_model})
+        [line] = axes.plot(sizes, [each.rate for each in plans], marker="o", markersize=3, label=plain(name))
         axes.fill_between(sizes, lower, upper, color=line.get_color(), alpha=0.15, linewidth=0)
         if answer.is_enough:
-            axes.plot(float(answer.plan.size), answer.plan.rate, "*", color=line.get_color(), markersize=13)
-    _frame(axes, design, plain(symbol(design.axis)))
+            axes.plot(_along(design, answer.plan), answer.plan.rate, "*", color=line.get_color(), markersize=13)
+    if design.chosen_axes:
+        _frame(axes, design, "cost")
+    else:
+        _frame(axes, design, design.choice.kind.units if design.choice else plain(symbol(design.axis)))
     axes.set_ylabel("chance of success, with its 95% Monte Carlo band")
     axes.legend(fontsize=8)
 

@@ -40,15 +40,6 @@ class PossibleTruth:
         return int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
 
 
-def truth_label(number: int, weight: float) -> str:
-    return f"{number} weight {weight:.3g}"
-
-
-def weight_in(label: object) -> float | None:
-    found = re.fullmatch(r"\d+ weight (\d+(\.\d+)?(e-\d+)?)", str(label))
-    return float(found[1]) if found else None
-
-
 def read_weights(document: Document, given: Mapping[Any, Any], axes: Mapping[str, list[Level]]) -> dict[str, float]:
     """A saved plan's `weights`: one for each level of its axis of truths."""
     if not given:
