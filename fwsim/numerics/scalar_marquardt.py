@@ -1,7 +1,7 @@
 """Levenberg–Marquardt within box bounds, one search at a time.
 
-Prefer `marquardt`, which runs a search in each SIMD lane. This one can tie one coordinate to another, which the profile
-of a ratio needs, and follows a plateau all the way to its bound.
+Prefer `marquardt`, which runs a search in each SIMD lane. This one can tie one coordinate to others, which the profile
+of a sum or a ratio needs, and follows a plateau all the way to its bound.
 """
 
 import math
@@ -22,20 +22,18 @@ _SAME_PEAK = 0.1  # in every coordinate
 
 
 class Searches(NamedTuple):
-    """In each search, coordinate `follower` reaches the objective with `slope` times coordinate `leader` added."""
+    """In each search, coordinate `follower` reaches the objective with Σ `ties` × the others added."""
 
     lower: Array  # [search, coordinate]; equal bounds hold a coordinate
     upper: Array
     starts: Array  # [search, start, coordinate]
-    follower: NDArray[np.int64]  # [search], like the rest
-    leader: NDArray[np.int64]
-    slope: Array
+    follower: NDArray[np.int64]  # [search]
+    ties: Array  # [search, coordinate], and 0 for the follower itself
     converged: float = 1e-6  # a search ends at a step that gains less
 
     @classmethod
     def untied(cls, lower: Array, upper: Array, starts: Array, converged: float = 1e-6) -> "Searches":
-        first = np.zeros(len(starts), np.int64)
-        return cls(lower, upper, starts, first, first, np.zeros(len(starts)), converged)
+        return cls(lower, upper, starts, np.zeros(len(starts), np.int64), np.zeros(lower.shape), converged)
 
 
 @inline
@@ -88,13 +86,24 @@ def _bounded_step(
 
 
 @inline
-def _chain_rule(local: Array, follower: int, leader: int, slope: float) -> None:
+def apply_tie(searches: Searches, job: int, point: Array) -> None:
+    for u in range(len(point)):
+        point[searches.follower[job]] += searches.ties[job, u] * point[u]
+
+
+@inline
+def _chain_rule(local: Array, follower: int, ties: Array) -> None:
     size = local.shape[1]
-    local[leader, leader] += 2 * slope * local[leader, follower] + slope * slope * local[follower, follower]
     for u in range(size):
-        if u != leader and u != follower:
-            local[max(u, leader), min(u, leader)] += slope * local[max(u, follower), min(u, follower)]
-    local[size, leader] += slope * local[size, follower]
+        if ties[u] == 0:
+            continue
+        local[size, u] += ties[u] * local[size, follower]
+        local[u, u] += ties[u] * local[max(u, follower), min(u, follower)]
+        for v in range(size):
+            if v != follower:
+                local[max(u, v), min(u, v)] += ties[u] * local[max(v, follower), min(v, follower)]
+            if v <= u:
+                local[u, v] += ties[u] * ties[v] * local[follower, follower]
 
 
 def minimiser(
@@ -111,21 +120,21 @@ def minimiser(
     def search(data: Any, searches: Searches, job: int, best: Array, ends: Array, work: Array) -> float:
         local, trial_local, point, trial, step = work[0], work[1], work[3, 0], work[3, 1], work[3, 2]
         lower, upper, size, least = searches.lower[job], searches.upper[job], len(best), np.inf
-        follower, leader, slope = searches.follower[job], searches.leader[job], searches.slope[job]
+        follower = searches.follower[job]
         for start in range(searches.starts.shape[1]):
             for u in range(size):
                 trial[u] = min(max(searches.starts[job, start, u], lower[u]), upper[u])
             loss, damping, stride = np.inf, 1e-2, np.inf
             for _ in range(_MOST_STEPS):
                 held = trial[follower]
-                trial[follower] += slope * trial[leader]
+                apply_tie(searches, job, trial)
                 trial_loss = objective(data, trial, trial_local)
                 trial[follower] = held
                 gain = loss - trial_loss
                 if gain >= 0:
                     loss, damping = trial_loss, max(damping / 5, 1e-10)
                     local, trial_local = trial_local, local
-                    _chain_rule(local, follower, leader, slope)
+                    _chain_rule(local, follower, searches.ties[job])
                     distance = 0.0
                     for u in range(size):
                         point[u], distance = trial[u], max(distance, abs(trial[u] - best[u]))

@@ -28,7 +28,7 @@ def fit(table: Any, **options: Any) -> pd.DataFrame:
 def shortfalls(path: Path, options: dict[str, Any]) -> Iterator[float]:
     """How far each candidate's fit is below the best of many scattered starts."""
     fits, random = fit(path, **options, candidates="extended", intervals="none"), np.random.default_rng(0)
-    experiment = Experiment(read_records(read_table(path), KillRateOptions(**options)), options["likelihood"], None)
+    experiment = Experiment(read_records(read_table(path), KillRateOptions(**options)), options["likelihood"])
     for name, loglik in fits.loglik.items():
         problem = pose(experiment, Candidate.named(str(name)))
         starts = problem.starts[:, :1] + random.normal(0, 2.5, (1, STARTS, len(problem.coordinates)))

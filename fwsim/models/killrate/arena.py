@@ -2,15 +2,16 @@
 
 Every candidate is a case of these equations, for the hazard z_i = −ln(share of prey i left):
 
-    dz_i/dt = A_i r_i / (1 + Σ_j H_j r_j e^(−z_j)) + M_i          r_i = e^(−(θ − 1) z_i) g_i
+    dz_i/dt = A_i r_i / (1 + Σ_j H_j r_j e^(−z_j) + D e^((θ − 3) z)) + M_i          r_i = e^(−(θ − 1) z_i) g_i
 
     A_i   a N^(θ − 1) × predator-time, at the start       M_i   mortality × duration
     H_i   a h N^θ, at the start                           g_i   1, or with switching N_i^(b − 1) Σ N / Σ N^b
 
+D is d N^(3 − θ), for one prey: it makes a dome if θ is 1, and Hassell's type III if θ is 2.
 Interference divides A by 1 + w Q, and under Beddington–DeAngelis H too. Where prey are replaced, A and M are
 multiplied by N, and the right side at z = 0 is the expected count.
 
-`terms` holds ln A, ln H and ln M for each prey, then the exponent (θ or b), then ln(w Q). A `state` is
+`terms` holds ln A, ln H and ln M for each prey, then the exponent (θ or b), then ln(w Q) or ln D. A `state` is
 [prey, 1 + term]: z or the count, and its derivative by each term.
 """
 
@@ -21,13 +22,14 @@ from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, merge, subroutine
 
 ABSENT = -200.0  # the log of what is not there
-NO_INTERFERENCE, BEDDINGTON, CROWLEY = range(3)
+UNHINDERED, BEDDINGTON, CROWLEY, DENSITY = range(4)  # what the last term stands for
 STATES = 9  # in `work`: seven stages, a trial, and room for each prey's own numbers
 
 _EXHAUSTED = 600.0  # the z of a prey that has run out, as it can if θ < 1
 _GONE = 30.0  # beyond this z, the few that are left no longer change the rates
 _TOLERANCE = 1e-6  # of the fourth-order error in a step; the fifth-order result is far closer
 _MOST_STEPS = 1000
+_NEARLY_ALL = 1 - 1e-6
 # Dormand and Prince's pair. The last row of weights is the step itself.
 _WEIGHTS = (
     (1 / 5, 0.0, 0.0, 0.0, 0.0, 0.0),
@@ -45,14 +47,21 @@ class Form(NamedTuple):
     depletes: bool
     has_mortality: bool
     switches: bool
-    interference: int
-    has_blocks: bool
+    hindrance: int
+    variances: int  # how many of the last coordinates belong to random effects
+    is_straight: bool = False  # the share eaten is A itself, as if the prey never ran low
+
+
+@inline
+def _width(form: Form, state: Array) -> int:
+    """Of the part of a state that changes with time. The slope by ln(w Q) follows from the others at the end."""
+    return int(state.shape[1] if form.hindrance == DENSITY else state.shape[1] - 1)
 
 
 @subroutine
-def _rates(switches: bool, terms: Array, log_prey: Array, state: Array, out: Array, own: Array) -> None:
+def _rates(form: Form, terms: Array, log_prey: Array, state: Array, out: Array, own: Array) -> None:
     """The right side, and its derivatives through the terms and through z. Here `terms` has A, H and M, not logs."""
-    prey = len(log_prey)
+    prey, switches = len(log_prey), form.switches
     exponent, by_exponent = terms[3 * prey], 1 + 3 * prey
     total, weighted, mean_log = 0.0, 0.0, 0.0
     if switches:
@@ -61,7 +70,10 @@ def _rates(switches: bool, terms: Array, log_prey: Array, state: Array, out: Arr
                 log_left = log_prey[j] - min(max(state[j, 0], 0.0), _GONE)
                 own[j, 0], own[j, 1] = math.exp(log_left), math.exp(exponent * log_left)
                 total, weighted, mean_log = total + own[j, 0], weighted + own[j, 1], mean_log + own[j, 1] * log_left
-    busy = 1.0
+    hindered = 0.0
+    if form.hindrance == DENSITY:
+        hindered = math.exp(terms[-1] + (exponent - 3) * min(max(state[0, 0], 0.0), _GONE))
+    busy = 1.0 + hindered
     for j in range(prey):
         z = min(max(state[j, 0], 0.0), _GONE)
         if not switches:
@@ -77,8 +89,9 @@ def _rates(switches: bool, terms: Array, log_prey: Array, state: Array, out: Arr
     for j in range(prey):
         own[j, 0], own[j, 1] = own[j, 0] / busy, own[j, 1] / busy
         out[j, 0] = own[j, 0] + terms[2 * prey + j]
-    for c in range(1, by_exponent + 1):
-        shared, by_busy = 0.0, 0.0
+    for c in range(1, _width(form, state)):
+        shared = 0.0
+        by_busy = hindered / busy * ((exponent - 3) * own[0, 4] * state[0, c] + (c > by_exponent))
         for j in range(prey):
             shared += own[j, 2] * own[j, 4] * state[j, c]
         for j in range(prey):
@@ -92,9 +105,9 @@ def _rates(switches: bool, terms: Array, log_prey: Array, state: Array, out: Arr
 
 
 @merge
-def _integrate(switches: bool, terms: Array, log_prey: Array, state: Array, work: Array) -> None:
+def _integrate(form: Form, terms: Array, log_prey: Array, state: Array, work: Array) -> None:
     """Adaptive Runge–Kutta from z = 0, with the first stage in work[0]. It leaves NaN if it cannot finish."""
-    prey, width = len(log_prey), state.shape[1] - 1
+    prey, width = len(log_prey), _width(form, state)
     trial, time, step = work[7], 0.0, 1.0
     for j in range(prey):
         step = min(step, 0.5 / work[0, j, 0])
@@ -107,7 +120,7 @@ def _integrate(switches: bool, terms: Array, log_prey: Array, state: Array, work
                     for earlier in range(stage + 1):
                         slope += _WEIGHTS[stage][earlier] * work[earlier, j, c]
                     trial[j, c] = state[j, c] + step * slope
-            _rates(switches, terms, log_prey, trial, work[stage + 1], work[8])
+            _rates(form, terms, log_prey, trial, work[stage + 1], work[8])
         worst = 1e-10
         for j in range(prey):
             error = 0.0
@@ -181,32 +194,45 @@ def _replaced(terms: Array, state: Array) -> None:
 
 
 @inline
+def _straight(terms: Array, state: Array) -> None:
+    """Where the share eaten would pass 1, z goes on along its tangent, so that a search is led back."""
+    prey = len(state)
+    for i in range(prey):
+        share, dead = min(terms[i], _NEARLY_ALL), terms[2 * prey + i]
+        state[i, 0] = -math.log1p(-share) + (terms[i] - share) / (1 - share) + dead
+        state[i, 1 + i], state[i, 1 + 2 * prey + i] = terms[i] / (1 - share), dead
+
+
+@inline
 def expect(form: Form, terms: Array, log_prey: Array, state: Array, work: Array) -> None:
     """Fills `state`, and overwrites `terms`. `work` is [STATES, prey, 1 + term]."""
     prey = len(log_prey)
-    crowding = math.exp(terms[3 * prey + 1]) if form.interference != NO_INTERFERENCE else 0.0
+    crowding = math.exp(terms[3 * prey + 1]) if form.hindrance in (BEDDINGTON, CROWLEY) else 0.0
     for j in range(prey):
         terms[j] = math.exp(terms[j])
         terms[prey + j] = math.exp(terms[prey + j])
         if crowding:
             terms[j] /= 1 + crowding
-            terms[prey + j] /= 1 + crowding * (form.interference == BEDDINGTON)
+            terms[prey + j] /= 1 + crowding * (form.hindrance == BEDDINGTON)
         terms[2 * prey + j] = math.exp(terms[2 * prey + j]) if form.has_mortality else 0.0
         for c in range(state.shape[1]):
             state[j, c] = 0.0
-    if form.depletes and not (form.has_mortality or form.switches):
+    is_simple = not form.switches and form.hindrance != DENSITY
+    if form.is_straight:
+        _straight(terms, state)
+    elif is_simple and form.depletes and not form.has_mortality:
         _solve(terms, state, work[8])
-    elif not (form.depletes or form.switches):
+    elif is_simple and not form.depletes:
         _replaced(terms, state)
     else:
-        _rates(form.switches, terms, log_prey, state, work[0], work[8])
+        _rates(form, terms, log_prey, state, work[0], work[8])
         if form.depletes:
-            _integrate(form.switches, terms, log_prey, state, work)
+            _integrate(form, terms, log_prey, state, work)
         else:
             for j in range(prey):
-                for c in range(state.shape[1] - 1):
+                for c in range(_width(form, state)):
                     state[j, c] = work[0, j, c]
     if crowding:
         for i in range(prey):
-            for c in range(2 * prey if form.interference == BEDDINGTON else prey):
+            for c in range(2 * prey if form.hindrance == BEDDINGTON else prey):
                 state[i, 2 + 3 * prey] -= state[i, 1 + c] * crowding / (1 + crowding)

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri, stdtrit
 
+from fwsim.models.killrate.candidates import ON_RATES
 from fwsim.models.killrate.fitted import fitted_from
 from fwsim.models.killrate.inference import units
 from fwsim.models.killrate.likelihood import Optima
-from fwsim.models.killrate.parameters import Quantity
 from fwsim.models.killrate.problem import Problem
+from fwsim.models.killrate.quantities import Quantity
 from fwsim.models.killrate.replicas import Refits, simulated_like
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
@@ -33,23 +34,23 @@ def bootstrap_intervals(
             values, estimate = quantity.at(points), quantity.at(optima.point[own])
             below = np.mean(values < estimate - _TIED) + np.mean(np.abs(values - estimate) <= _TIED) / 2
             # An estimate on a bound is below most refits through no bias.
-            is_edge = problem.is_on_bound(optima.point)[own, [quantity.own, quantity.other]].any()
+            is_edge = problem.is_on_bound(optima.point)[own, quantity.places].any()
             bias = 0.0 if is_edge else ndtri(np.clip(below, 0.05, 0.95))
             levels = ndtr(2 * bias + _half_width(problem, quantity, own) * np.array([-1, 1]))
             ranks = np.clip((levels * (RESAMPLES + 1)).round().astype(int) - 1, 0, RESAMPLES - 1)
             ends = np.argsort(values)[ranks]
             limits[place, i] = min(values[ends[0]], estimate), max(values[ends[1]], estimate)
-            is_open[place, i] = is_on_bound[ends][:, [quantity.own, quantity.other]].any(axis=1)
+            is_open[place, i] = is_on_bound[ends][:, quantity.places].any(axis=1)
     return limits, is_open
 
 
 def _half_width(problem: Problem, quantity: Quantity, own: int) -> float:
     """In SDs of the refits."""
-    if (found := units(problem, [problem.coordinates[quantity.own], problem.coordinates[quantity.other]])) is None:
+    if (found := units(problem, [problem.coordinates[place] for place in quantity.places])) is None:
         return Z_95
     size, freedom = (each[own] for each in found)
-    # `fitted_from` has already allowed for the bias of a least-squares SD.
-    is_unbiased = problem.experiment.likelihood == "least_squares" and not problem.form.has_blocks
+    # `fitted_from` has already allowed for the bias of a rate's SD.
+    is_unbiased = problem.experiment.likelihood in ON_RATES and not problem.random
     return float(stdtrit(freedom, 0.975) * (1.0 if is_unbiased else np.sqrt(size / freedom)))
 
 

@@ -11,10 +11,13 @@ from fwsim.models.settings import SettingError
 MAX_INTERFERENCE = 5.0
 MAX_PREY = 5
 PARAMETERS = ("a", "h", "m", "c", "d", "w", "theta", "b")
-SHARED = ("w", "theta", "b", "block_sd")  # one for all the prey
+SHARED = ("w", "theta", "b")  # one for all the prey
+ON_LOGS = ("lognormal", "gamma")  # their scatter is in proportion to the rate
+ON_RATES = ("least_squares", *ON_LOGS)
 DEPLETING = ("binomial", "beta_binomial")
 OVERDISPERSED_FORM = {"poisson": "negative_binomial", "binomial": "beta_binomial"}
 DISPERSIONS = {"least_squares": "rate_sd", "negative_binomial": "phi", "beta_binomial": "rho"}
+DISPERSIONS |= {"lognormal": "log_sd", "gamma": "rate_cv"}
 
 
 @dataclass(frozen=True)
@@ -24,16 +27,23 @@ class Response:
     theta: int
     saturates: bool
     is_inverse: bool = False
-    extra: str | None = None  # the parameter that it adds to prey_hyperbolic
+    extra: str | None = None  # the parameter that it adds to prey_hyperbolic or prey_sigmoidal
+    is_from_frair: bool = False  # in a trial, it allows for depletion in that R package's way
 
     @property
     def uses_predator(self) -> bool:
         return self.dependence in ("ratio", "predator")
 
     @property
-    def shape(self) -> tuple[int, bool, bool, str | None]:
+    def shape(self) -> tuple[int, bool, bool, str | None, bool]:
         """All that is left of it if the predators never vary."""
-        return self.theta, self.saturates, self.is_inverse, None if self.extra == "w" else self.extra
+        return (
+            self.theta,
+            self.saturates,
+            self.is_inverse,
+            None if self.extra == "w" else self.extra,
+            self.is_from_frair,
+        )
 
     @property
     def interference_range(self) -> tuple[float, float]:
@@ -59,7 +69,9 @@ class Response:
     def special_cases(self) -> list[str]:
         if self.estimates_m:
             return [self.name.replace("predator_", other) for other in ("prey_", "ratio_")]
-        return ["prey_hyperbolic"] if self.extra else []
+        if not self.extra or self.is_from_frair:
+            return []
+        return ["prey_hyperbolic" if self.theta == 1 else "prey_sigmoidal"]
 
 
 _SHAPES = {
@@ -74,7 +86,7 @@ DEFAULT = {"constant": Response("constant", "constant", 0, False)} | {
     for dependence in ("prey", "ratio", "predator")
     for shape, form in _SHAPES.items()
 }
-RESPONSES = DEFAULT | {
+_FURTHER = DEFAULT | {
     name: Response(name, dependence, 1, True, extra=extra)
     for name, dependence, extra in [
         ("beddington_deangelis", "predator", "w"),
@@ -83,9 +95,19 @@ RESPONSES = DEFAULT | {
         ("switching", "prey", "b"),
     ]
 }
+RESPONSES = _FURTHER | {
+    "dome": Response("dome", "prey", 1, True, extra="d"),
+    "hassell": Response("hassell", "prey", 2, True, extra="d"),
+    "frair_typeI": Response("frair_typeI", "prey", 1, False, is_from_frair=True),
+    "frair_hassIIInr": Response("frair_hassIIInr", "prey", 2, True, extra="d", is_from_frair=True),
+}
+SPELLINGS = {"typeI": "prey_linear", "typeII": "prey_hyperbolic", "typeIII": "prey_sigmoidal", "typeIV": "dome"}
+SPELLINGS |= {f"type{number}": name for number, name in enumerate(SPELLINGS.values(), 1)}
+SPELLINGS |= {"hassell_typeIII": "hassell", "hassIII": "hassell"}
 SETS = {
     "all": list(DEFAULT),
-    "extended": list(RESPONSES),
+    "extended": [*_FURTHER, "dome", "hassell"],
+    "types": ["prey_linear", "prey_hyperbolic", "prey_sigmoidal", "dome", "hassell"],
     "shapes": ["prey_linear", "prey_hyperbolic", "prey_sigmoidal", "free_exponent"],
     "interference": [name for name in RESPONSES if name.endswith(("linear", "hyperbolic", "deangelis", "martin"))],
 }
@@ -119,12 +141,21 @@ class Layout:
             return "needs the density of the predator"
         if response.extra == "b" and self.prey == 1:
             return "needs two or more prey, each with its kills"
+        if response.extra == "d" and self.prey > 1:
+            return "has no joint form: it takes one prey"
+        if response.is_from_frair and self.likelihood not in DEPLETING:
+            same = "hassell" if response.extra else "prey_linear"
+            return f"is for trials with a binomial or beta_binomial likelihood. With prey replaced, it is {same}"
         return None
 
     def choose(self, names: Sequence[str] | None) -> list[Response]:
         """The named responses. No names, `all` and `extended` pass over those that cannot be fitted."""
         names = SETS["all"] if names is None else names
-        optional = next((SETS[each] for each in ("extended", "all") if set(SETS[each]) <= set(names)), [])
+        optional: list[str] = []
+        if _FURTHER.keys() <= set(names):
+            optional = SETS["extended"]
+        elif DEFAULT.keys() <= set(names):
+            optional = SETS["all"]
         if optional and self.likelihood in DEPLETING and self.prey > 1:
             names = [*names, "switching"]
         chosen = []
@@ -145,7 +176,7 @@ class Layout:
     def fewest_rows(self, response: Response) -> int:
         """Enough to define AICc."""
         for_aicc = (self.k(response) + 1) // self.prey + 1
-        if self.likelihood != "least_squares" or not response.saturates:
+        if self.likelihood not in ON_RATES or not response.saturates:
             return for_aicc
         # With fewer, the parameters of all the prey could match one prey exactly, for an unbounded likelihood.
         return max(for_aicc, 2 + self.prey * (2 if response.estimates_m else 1) + bool(response.extra))

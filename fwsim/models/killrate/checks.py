@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +10,8 @@ from numpy.typing import NDArray
 from fwsim.host import quoted_for_shell
 from fwsim.models.base import Row
 from fwsim.models.checks import SIMULATIONS, Checked, Discrepancy, calibrated, two_sided
-from fwsim.models.feeding.terms import MAX_LEVELS
-from fwsim.models.killrate.candidates import OVERDISPERSED_FORM
+from fwsim.models.feeding.terms import MAX_LEVELS, MAX_POWER
+from fwsim.models.killrate.candidates import ON_LOGS, OVERDISPERSED_FORM
 from fwsim.models.killrate.fitted import fitted_of
 from fwsim.models.killrate.fitter import layout_of
 from fwsim.models.killrate.records import Records
@@ -34,13 +35,15 @@ def check(records: Records, best: Row, fitting: KillRateFitting) -> Checked:
     every = Records.join([records, simulated_like(records, fitted, SIMULATIONS)])
     residuals = Residuals(every, fitted, Refits.of(every, candidate, fitted))
     tried = {each.response.name for each in fitting.choose(layout_of(records, fitting))}
-    terms = list({term.column: term for term in fitting.terms if term.stem != "mortality"}.values())
+    terms = list(
+        {term.column: term for term in fitting.terms if term.stem != "mortality" and term.degree == 1}.values()
+    )
     return calibrated(
         [
             *_curves(residuals, records, tried),
             *_interference(residuals, records, tried),
-            *_curvatures(residuals, terms),
-            *_interactions(residuals, terms),
+            *_curvatures(residuals, terms, fitting.terms),
+            *_interactions(residuals, terms, fitting.terms),
             _scatter(residuals),
             _outlier(residuals, records),
             *_unused(residuals, records),
@@ -68,7 +71,9 @@ def _curves(residuals: Residuals, records: Records, tried: set[str]) -> Iterator
             continue
         own, groups = residuals.mean[0] * (np.arange(records.prey.shape[1]) == i)[:, None], _groups(density, is_used)
         finding, has_fallen = _on_the_curve(residuals, records, i, groups)
-        remedy = "" if has_fallen or "free_exponent" in tried else "--candidates extended"
+        remedy = "" if "free_exponent" in tried else "--candidates extended"
+        if has_fallen:
+            remedy = "" if "dome" in tried or records.prey.shape[1] > 1 else "--candidates types, which has a dome"
         x = _standard(np.log(np.where(is_used, density, 1.0)), is_used)
         means, bend = residuals.explained([own * rows for rows in groups]), residuals.explained([own * x, own * x**2])
         yield Discrepancy(CURVE, np.fmax(means, bend), finding, remedy)
@@ -77,7 +82,7 @@ def _curves(residuals: Residuals, records: Records, tried: set[str]) -> Iterator
 def _on_the_curve(
     residuals: Residuals, records: Records, i: int, groups: Sequence[NDArray[np.bool_]]
 ) -> tuple[str, bool]:
-    """The misfit in words, and whether kills fall at high densities, which no candidate allows."""
+    """The misfit in words, and whether kills fall at high densities, which only a dome allows."""
     count = np.ones(len(records.is_fed)) if records.arenas.count is None else records.arenas.count
     density, seen, mean, variance = (
         np.array([np.average(each[0, i, rows], weights=count[rows]) for rows in groups])
@@ -120,34 +125,46 @@ def _acting(residuals: Residuals, columns: Sequence[Array]) -> list[Array]:
     return [direction * column for direction in residuals.directions(_FEEDING) for column in columns]
 
 
-def _curvatures(residuals: Residuals, terms: Sequence[Term]) -> Iterator[Discrepancy]:
+def _remedy(term: Term, given: Sequence[Term]) -> str:
+    """To add it to both a and h, unless it is on both already."""
+    if all(replace(term, stem=stem).option in [each.option for each in given] for stem in Term.ALONE):
+        return ""
+    return f"--vary {quoted_for_shell(term.expression)}"
+
+
+def _curvatures(residuals: Residuals, terms: Sequence[Term], given: Sequence[Term]) -> Iterator[Discrepancy]:
     """In every column that may vary, because a hump leaves no slope, and so no term in the best candidate."""
-    records = residuals.records
+    records, fitted = residuals.records, [each.term for each in residuals.fitted.coordinates if each.term]
     for term in terms:
         covariate = records.arenas.covariates[term.column]
         if term.is_factor(covariate):
             continue
-        [x], remedy = _columns(records, term), ""
-        if len(term.levels(covariate, records.is_fed)) <= MAX_LEVELS:
-            remedy = f"--vary {quoted_for_shell(f'factor({term.column})')} in place of {term.expression}"
-        elif not term.transform and not np.isnan(covariate.mean_log):
-            remedy = f"--vary {quoted_for_shell(f'log({term.column})')} in place of {term.expression}"
-        scores = residuals.explained(_acting(residuals, [x**2]), _acting(residuals, [x]))
-        yield Discrepancy(f"curvature:{term.column}", scores, f"the effect of {term.expression} is curved", remedy)
+        [x] = _columns(records, term)
+        power = 1 + max([1, *(each.power for each in fitted if each.variable == term.variable)])
+        lower_powers = [x**each for each in range(1, power)]
+        scores = residuals.explained(_acting(residuals, [x**power]), _acting(residuals, lower_powers))
+        levels, remedy = len(term.levels(covariate, records.is_fed)), ""
+        if power <= min(MAX_POWER, levels - 1):
+            remedy = _remedy(replace(term, power=power), given)
+        if power > 2 and levels <= MAX_LEVELS:
+            remedy = f"--vary {quoted_for_shell(f'factor({term.column})')} in place of its curve"
+        finding = f"the effect of {term.expression} is curved"
+        if power > 2:
+            finding = f"the fitted curve in {term.expression} misses the shape of its effect"
+        yield Discrepancy(f"curvature:{term.column}", scores, finding, remedy)
 
 
-def _interactions(residuals: Residuals, terms: Sequence[Term]) -> Iterator[Discrepancy]:
+def _interactions(residuals: Residuals, terms: Sequence[Term], given: Sequence[Term]) -> Iterator[Discrepancy]:
     records = residuals.records
     for pair in itertools.combinations(terms, 2):
         first, second = (_columns(records, term) for term in pair)
         products = [x * y for x in first for y in second]
         scores = residuals.explained(_acting(residuals, products), _acting(residuals, first + second))
-        factors = [term.column for term in pair if term.is_factor(records.arenas.covariates[term.column])]
         yield Discrepancy(
             f"interaction:{pair[0].column}*{pair[1].column}",
             scores,
             f"the effect of {pair[0].column} depends on {pair[1].column}",
-            f"--by {quoted_for_shell(factors[0])} in place of its --vary" if factors else "",
+            _remedy(Term.product(pair), given),
         )
 
 
@@ -160,15 +177,22 @@ def _scatter(residuals: Residuals) -> Discrepancy:
     # Ranks within each prey, so that neither one wild row nor the prey's own scales decide it.
     ranks = np.where(is_used, residuals.mean[0], np.nan)
     order = np.array([np.searchsorted(np.sort(each), each) for each in ranks]) / is_used.sum(axis=1, keepdims=True)
-    count = 1.0 if records.arenas.count is None or residuals.fitted.block_target else records.arenas.count
+    count = 1.0 if records.arenas.count is None or residuals.fitted.random else records.arenas.count
     arenas = np.where(np.isnan(records.se[0]), 1.0, count) if records.se is not None else 1.0
     trend = (np.sqrt(residuals.squares / arenas) * _standard(order, is_used)).sum(axis=(1, 2))
     grows = trend[0] > np.median(trend)
+    if likelihood in ON_LOGS:
+        finding = f"the scatter grows {'faster' if grows else 'more slowly'} than the rate, unlike that of {likelihood}"
+        return Discrepancy("scatter", two_sided(trend), finding, "" if grows else "--likelihood least_squares")
     if likelihood != "least_squares":
         finding = f"the scatter grows {'faster' if grows else 'more slowly'} with the kills than the likelihood allows"
         return Discrepancy("scatter", two_sided(trend), finding)
     finding = f"the scatter {'grows' if grows else 'shrinks'} with the rate, and least squares takes it as constant"
-    remedy = "--likelihood negative_binomial" if grows and records.effort is not None else ""
+    remedy = ""
+    if grows and records.effort is not None:
+        remedy = "--likelihood negative_binomial"
+    elif grows and records.arenas.count is None and (records.kills[0][is_used] > 0).all():
+        remedy = "--likelihood lognormal"
     return Discrepancy("scatter", two_sided(trend), finding, remedy)
 
 

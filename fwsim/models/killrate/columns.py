@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fwsim.models.base import LookAlike
-from fwsim.models.killrate.candidates import DEPLETING, MAX_PREY, Layout
+from fwsim.models.killrate.candidates import DEPLETING, MAX_PREY, ON_LOGS, ON_RATES, Layout
 from fwsim.models.killrate.settings import LARGEST, SMALLEST, KillRateOptions
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
@@ -15,6 +15,7 @@ from fwsim.tables import Table
 from fwsim.tables.cells import heading_words
 
 _ALIVE = re.compile(r"\b(n?surviv|n?alive|living|remain|left\b|uneaten|not (eaten|killed))")
+_TIME_UNIT = re.compile(r"\b(second|minute|hour|day|week|month|year)s?\b")
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,20 @@ class Columns:
         return (
             f"The column {named[0]!r} is taken as prey killed. If it counts those left alive, name it with --survivors."
         )
+
+    def kill_names(self, table: Table) -> list[str]:
+        if self.counts_survivors:
+            return [f"{table.heading(name)} killed" for name in self.prey]
+        return [table.heading(name) for name in self.rate or self.kills]
+
+    @property
+    def time_unit(self) -> str | None:
+        """From a heading such as hours, or predator_days."""
+        time = self.effort or self.duration
+        if self.kills and time is None:
+            return "trial"
+        found = _TIME_UNIT.search(heading_words(time)) if isinstance(time, str) else None
+        return found[1] if found else None
 
     @property
     def names(self) -> list[str]:
@@ -82,7 +97,7 @@ def find_columns(table: Table, options: KillRateOptions) -> Columns:
             raise table.error(
                 None, None, f"name what was killed with --rate, or --kills and --effort, or --survivors, {listing}."
             )
-        wants_counts = options.likelihood != "least_squares" or has_time
+        wants_counts = options.likelihood not in ON_RATES or has_time
         rate, kills = ([], kills) if kills and (wants_counts or not rate) else (rate, [])
     effort = options.effort or (standard("effort") if kills and not has_time else None)
     needs_time = kills and not has_time and effort is None
@@ -161,7 +176,7 @@ def _check_together(columns: Columns, likelihood: str) -> None:
         raise SettingError("rate", "give --rate or --kills, not both.")
     if columns.effort and columns.duration:
         raise SettingError("duration", "give --effort or --duration, not both.")
-    if columns.rate and likelihood != "least_squares":
+    if columns.rate and likelihood not in ON_RATES:
         raise SettingError("likelihood", f"{likelihood} needs counts. Give --kills and --effort in place of --rate.")
     if columns.rate and has_time:
         message = "a rate is already per unit of time. Leave this out, or give --kills in place of --rate."
@@ -177,6 +192,8 @@ def _check_together(columns: Columns, likelihood: str) -> None:
         raise SettingError("se", f"give it once for each --prey: {prey}, not {len(columns.se)}.")
     if columns.se and columns.n is None:
         raise SettingError("se", "a standard error needs the number of arenas behind its mean. Add --n.")
+    if columns.n and likelihood in ON_LOGS:
+        raise SettingError("n", f"{likelihood} takes the rate of each arena, and not means. Use least_squares.")
     if columns.other_prey and prey > 1:
         message = "a joint response has no use for it. Leave it out, or give it as a --prey, with its kills."
         raise SettingError("other_prey", message)

@@ -1,10 +1,11 @@
 """What the ranking of the candidates can and cannot say, and the shape of the fitted curve."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from fwsim.models.averaging import Average
 from fwsim.models.base import Row
 from fwsim.models.killrate import contrasts
 from fwsim.models.killrate.candidates import OVERDISPERSED_FORM
@@ -13,16 +14,25 @@ from fwsim.models.killrate.fitted import best_of, fitted_of
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.remarks import levels_without_kills, overdispersion
 from fwsim.models.killrate.settings import KillRateOptions
-from fwsim.models.killrate.terms import Candidate
+from fwsim.models.killrate.terms import Candidate, Term
+from fwsim.models.meanings import Meaning
 from fwsim.numerics import Array
+from fwsim.tables.sheet import listed, number
 
 _SUPPORTED = 0.9  # a sum of AICc weights
 _NEGLIGIBLE = 0.002
 _AIC_LEAD = 2
 _AT_ZERO = {"rho": "overdispersion", "phi": "overdispersion", "block_sd": "differences among blocks"}
 # By the slope of ln kills on ln prey, at the highest density.
-_LEVEL, _SLOWING, _ACCELERATING = 0.25, 0.9, 1.1
-_ENDS = ("levels off", "slows without levelling off", "rises in proportion to the prey", "accelerates")
+_FALLING, _LEVEL, _SLOWING, _ACCELERATING = -0.1, 0.25, 0.9, 1.1
+_MOST_TOLD = 4  # treatments, in a sentence
+_ENDS = (
+    "peaks and then falls",
+    "levels off",
+    "slows without levelling off",
+    "rises in proportion to the prey",
+    "accelerates",
+)
 
 
 def densities(records: Records) -> int:
@@ -56,6 +66,57 @@ def on_the_penalty(rows: Sequence[Row]) -> Iterator[str]:
         )
 
 
+def headlines(best: Row, names: Sequence[str]) -> list[str]:
+    """The ceiling of feeding and how soon it is neared, if the best curve has them."""
+    stems: tuple[str, ...] = ("max_rate", "peak_density")
+    if not Candidate.named(best["candidate"]).response.uses_predator:
+        stems += ("half_saturation",)
+    return [name for name in names if name.startswith(stems) and best[name] is not None]
+
+
+def answers(
+    records: Records, terms: Sequence[Term], quantities: Mapping[str, Average], meanings: Mapping[str, Meaning]
+) -> Iterator[str]:
+    for stem in dict.fromkeys(name.partition("[")[0] for name in quantities):
+        own = {name: each for name, each in quantities.items() if name.partition("[")[0] == stem}
+        yield _answer(own, meanings[next(iter(own))])
+    if quantities and (centres := _centres(records, terms)):
+        yield f"That is at {listed(centres, len(centres))}."
+    halves = [each.value for name, each in quantities.items() if name.startswith("half_saturation")]
+    if records.prey.shape[1] == 1 and halves and max(halves) > records.prey.max():
+        where = "" if min(halves) > records.prey.max() else " in some treatments"
+        yield f"Feeding stayed below half its maximum{where}, so that maximum is an extrapolation."
+
+
+def _centres(records: Records, terms: Sequence[Term]) -> list[str]:
+    """Where each number is held."""
+    numbers = [
+        term for term in terms if term.degree == 1 and not term.is_factor(records.arenas.covariates[term.column])
+    ]
+    return list(
+        dict.fromkeys(
+            f"{term.column} = {number(term.centre(records.arenas.covariates[term.column]), 4)}" for term in numbers
+        )
+    )
+
+
+def _answer(by_treatment: Mapping[str, Average], meaning: Meaning) -> str:
+    values = list(by_treatment.values())
+    if len({number(each.value) for each in values}) == 1:
+        where = " in every treatment" if len(values) > 1 else ""
+        if len(values) == 1 and (label := next(iter(by_treatment)).partition("[")[2]):
+            where = f" with {label[:-1]}"
+        return f"The {meaning.name} is {values[0].told()} {meaning.unit}{where}."
+    labelled = [(each, name.partition("[")[2][:-1]) for name, each in by_treatment.items()]
+    if len(values) <= _MOST_TOLD:
+        each_one = listed([f"{each.told()} with {label}" for each, label in labelled], _MOST_TOLD)
+        return f"The {meaning.name}, in {meaning.unit}, is {each_one}."
+    (low, lowest), (high, highest) = min(labelled), max(labelled)
+    return (
+        f"The {meaning.name}, in {meaning.unit}, runs from {low.told()} with {lowest} to {high.told()} with {highest}."
+    )
+
+
 def conclusions(records: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
     """Those that follow the verdict."""
     if (best := best_of(rows)) is None:
@@ -64,8 +125,9 @@ def conclusions(records: Records, rows: Sequence[Row], options: KillRateOptions)
     if densities(records) > 2 and CURVE not in failed:
         yield from _on_the_shape(records, best, rows, options)
     yield from _on_dependence(rows)
-    on_zero = [name for name in best["at_bound"].split() if name in _AT_ZERO and best[name] < 0.01]
-    yield from (f"{name} is at 0: there is no sign of {_AT_ZERO[name]}." for name in on_zero)
+    for name in best["at_bound"].split():
+        if (absent := _AT_ZERO.get(name.partition("[")[0])) and best[name] < 0.01:
+            yield f"{name} is at 0: there is no sign of {absent}."
     yield from contrasts.on_switching(rows)
     yield from levels_without_kills(records, options)
     if "overdispersion" not in failed and overdispersion(records, rows, options):
@@ -80,14 +142,16 @@ def _on_the_shape(records: Records, best: Row, rows: Sequence[Row], options: Kil
     if response.is_inverse or not response.theta:
         return
     low, high = _elasticities(records, best, options)
-    ends = [_ENDS[each] for each in np.unique(np.searchsorted([_LEVEL, _SLOWING, _ACCELERATING], high))]
+    ends = [_ENDS[each] for each in np.unique(np.searchsorted([_FALLING, _LEVEL, _SLOWING, _ACCELERATING], high))]
     shape = ends[0] if len(ends) == 1 else f"{ends[0]} in some conditions, and {ends[-1]} in others"
-    if low.max() < _LEVEL / 2:
+    if low.max() < _FALLING:
+        shape = "falls"
+    elif low.max() < _LEVEL / 2 and high.min() > _FALLING:
         shape = "is nearly flat"
     elif low.min() > _ACCELERATING and high.max() <= _ACCELERATING:
         shape = f"accelerates at first, and then {shape}"
     ranked, support = [row for row in rows if row["delta"] is not None], ""
-    if high.max() < _LEVEL and not all(Candidate.named(row["candidate"]).response.saturates for row in ranked):
+    if _is_level(high) and not all(Candidate.named(row["candidate"]).response.saturates for row in ranked):
         weighty = [row for row in ranked if row["weight"] > _NEGLIGIBLE]
         weight = sum(row["weight"] for row in weighty if _levels_off(records, row, options))
         support = f" Curves that level off hold {weight:.2f} of the weight."
@@ -96,7 +160,11 @@ def _on_the_shape(records: Records, best: Row, rows: Sequence[Row], options: Kil
 
 def _levels_off(records: Records, row: Row, options: KillRateOptions) -> bool:
     response = Candidate.named(row["candidate"]).response
-    return response.saturates and not response.is_inverse and _elasticities(records, row, options)[1].max() < _LEVEL
+    return response.saturates and not response.is_inverse and _is_level(_elasticities(records, row, options)[1])
+
+
+def _is_level(elasticities: Array) -> bool:
+    return bool(elasticities.min() > _FALLING and elasticities.max() < _LEVEL)
 
 
 def _elasticities(records: Records, row: Row, options: KillRateOptions) -> tuple[Array, Array]:

@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 from fwsim.models.base import Row
 from fwsim.models.checks import has_failed
 from fwsim.models.feeding import contrasts
-from fwsim.models.feeding.terms import LEVEL, p_column
+from fwsim.models.feeding.terms import LEVEL, highest, p_column
 from fwsim.models.killrate.candidates import SHARED, numbered
 from fwsim.models.killrate.fitted import fitted_of, fullest_of
 from fwsim.models.killrate.inference import deviance_at_zero, p_value
 from fwsim.models.killrate.outcomes import SWITCHING
-from fwsim.models.killrate.parameters import coordinates, mean_coordinates, quantities
+from fwsim.models.killrate.parameters import Coordinate, coordinates, mean_coordinates, point_at
+from fwsim.models.killrate.quantities import Quantity, quantities
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.replicas import Refits
 from fwsim.models.killrate.settings import KillRateFitting
@@ -20,17 +21,18 @@ from fwsim.tables.sheet import Sheet, listed, number
 
 
 def tests(records: Records, fullest: Row, fitting: KillRateFitting) -> dict[str, float]:
-    """The p of each slope and ratio, by a likelihood ratio. A term that has only one needs none but its own."""
+    """The p of each slope and ratio, by a likelihood ratio. If it is all that a term adds, it has the term's own."""
     candidate = Candidate.named(fullest["candidate"])
-    found = coordinates(candidate, records, fitting.likelihood, fitting.block_target)
+    found = coordinates(candidate, records, fitting.likelihood, fitting.effects)
     sizes = Counter(each.term for each in found)
-    wanted = [each for each in quantities(found, records) if (term := found[each.own].term) and sizes[term] > 1]
+    alone = [term for term in highest(candidate.terms) if sizes[term] == 1]
+    wanted = [each for each in quantities(found, records) if each.is_contrast and each.term not in alone]
     if not wanted:
         return {}
     fit = Refits.of(records, candidate, fitted_of(records, fullest, fitting))
     deviances = (deviance_at_zero(fit.problem, fit.optima, each) for each in wanted)
     return {
-        each.name: float(p_value(fit.problem, [found[each.other]], deviance)[0])
+        each.name: float(p_value(fit.problem, [found[each.own]], deviance)[0])
         for each, deviance in zip(wanted, deviances, strict=True)
     }
 
@@ -41,7 +43,12 @@ def effects(records: Records, rows: Sequence[Row]) -> Iterator[str]:
     if any(map(has_failed, rows)):
         yield "The tests that follow rest on that model, so they may mislead."
     yield from contrasts.conclusions(fullest, terms)
-    slopes = [(name, each.term.name) for each in terms if not each.is_factor for name in each.shown]
+    slopes = [
+        (name, each.term.name)
+        for each in terms
+        if not each.is_factor and each.sizes and each.term.degree == 1
+        for name in each.shown
+    ]
     if split := [name for name, term in slopes if _has_two_peaks(fullest, name, term)]:
         yield f"The sign of {listed(split)} is not known: the likelihood has a peak on each side of 0."
 
@@ -72,19 +79,52 @@ def _described(records: Records, row: Row) -> Iterator[contrasts.Described]:
     found = mean_coordinates(candidate, records, records.has_controls)
     every = list(quantities(found, records))
     for term in candidate.terms:
-        covariate, own = records.arenas.covariates[term.column], [q for q in every if found[q.other].term == term]
-        shown, sizes = {each.name: each.name for each in own if each.slope != -1}, []
-        first = covariate.label(term.levels(covariate, records.is_fed)[0])
-        for effect in (each for each in found if each.term == term):
-            parameter = effect.name.partition("[")[0]
-            if effect.level is None:
-                sizes.append(contrasts.slope(row, parameter, effect.name))
-            else:
-                sizes.append(contrasts.ratio(row, parameter, effect.name, covariate.label(effect.level), first))
-        if not term.is_factor(covariate):
-            yield contrasts.Described(term, sizes, shown, number(term.centre(covariate), 4), is_factor=False)
-            continue
-        bases = [numbered(term.stem, i, prey) for i in range(1 if term.stem in SHARED else prey)]
-        shown |= {term.estimate(base, first): base for base in bases}
-        shown |= {each.name: each.name for each in own if each.slope == -1}
-        yield contrasts.Described(term, sizes, shown, first, is_factor=True)
+        covariate, own = records.arenas.covariates[term.column], [each for each in every if each.term == term]
+        effects = [each for each in found if each.term == term]
+        shown = {each.name: each.name for each in own if each.is_contrast}
+        # The size of a main effect holds only at one level or value of what it interacts with.
+        sizes = []
+        if peaks := [each for each in own if each.over]:
+            sizes = [_turning_point(records, row, found, each) for each in peaks]
+        elif term in highest(candidate.terms):
+            sizes = [_size(records, row, each) for each in effects]
+        is_factor, held_at = not effects[0].is_slope, None
+        if term.degree == 1 and is_factor:
+            held_at = covariate.label(term.levels(covariate, records.is_fed)[0])
+            bases = [numbered(term.stem, i, prey) for i in range(1 if term.stem in SHARED else prey)]
+            shown |= {term.estimate(base, held_at): base for base in bases}
+        elif term.degree == 1:
+            held_at = number(term.centre(covariate), 4)
+        shown |= {each.name: each.name for each in own if not each.is_contrast}
+        yield contrasts.Described(term, sizes, shown, held_at, is_factor)
+
+
+def _size(records: Records, row: Row, effect: Coordinate) -> str:
+    parameter, term = effect.name.partition("[")[0], effect.term
+    assert term is not None
+    if term.degree > 1:
+        what = "the slope of its log changes by" if effect.is_slope else "the ratio between levels is multiplied by"
+        return (
+            f"{what} {contrasts.told(row, effect.name)}"
+            if term.partners
+            else f"{effect.name} is {contrasts.told(row, effect.name)}"
+        )
+    if effect.is_slope:
+        return contrasts.slope(row, parameter, effect.name)
+    covariate = records.arenas.covariates[term.column]
+    level, first = (
+        covariate.label(each or 0.0) for each in (effect.levels[0], term.levels(covariate, records.is_fed)[0])
+    )
+    return contrasts.ratio(row, parameter, effect.name, level, first)
+
+
+def _turning_point(records: Records, row: Row, found: list[Coordinate], peak: Quantity) -> str:
+    term, point = peak.term, point_at(found, row)
+    assert term is not None
+    tried = term.levels(records.arenas.covariates[term.column], records.is_fed)
+    curvature = sum(weight * point[place] for place, weight in peak.over.items())
+    parameter, _, cell = peak.name.removeprefix("peak[").removesuffix("]").partition(f":{term.bare.label()}")
+    text = contrasts.turning_point(
+        row, parameter, peak.name, curvature, term.column, tried[0] <= row[peak.name] <= tried[-1]
+    )
+    return f"with {cell[1:]}, {text}" if cell else text

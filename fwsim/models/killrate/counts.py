@@ -5,19 +5,21 @@ otherwise the mean), and its first and second derivatives by the dispersion's co
 
     likelihood          variance                        x
     least squares       σ²                              ln σ
+    lognormal           σ², of the log                  ln σ
+    gamma               c² μ²                           ln c
     poisson             μ
     negative binomial   μ + φ μ²                        ln φ
     binomial            N p (1 − p)
     beta-binomial       N p (1 − p) (1 + (N − 1) ρ)     logit ρ
 
-An observation can be the total of `pooled` like arenas. Its variance is then that many times theirs.
+A count, or a rate in least squares, can be the total of `pooled` like arenas, with that many times their variance.
 """
 
 import math
 
 from fwsim.numerics.compiling import inline, subroutine
 
-LEAST_SQUARES, POISSON, BINOMIAL, NEGATIVE_BINOMIAL, BETA_BINOMIAL = range(5)
+LEAST_SQUARES, POISSON, BINOMIAL, NEGATIVE_BINOMIAL, BETA_BINOMIAL, LOGNORMAL, GAMMA = range(7)
 
 Loss = tuple[float, float, float, float, float]
 Logged = tuple[float, float]  # a number and its log
@@ -71,6 +73,23 @@ def _negative_binomial(y: float, mean: float, pooled: float, phi: float) -> Loss
     return loss, weight * (mean - y), weight * pooled, -size * by_size, size * (size * curvature + by_size)
 
 
+@subroutine
+def _gamma(y: float, mean: float, cv: float) -> Loss:
+    """With the shape k, the loss is k (y / μ − 1 − ln(y / μ)) + ln Γ(k) − k ln k + k, by Stirling's series."""
+    shape = 1 / (cv * cv)
+    shift = 8.0 if shape < 8 else 0.0
+    x, rising = shape + shift, log_rising(shape, shift)
+    u, growth = 1 / x, math.log1p(shift / shape)
+    value = (math.log(2 * math.pi) - math.log(x)) / 2 + u * (1 / 12 - u * u * (1 / 360 - u * u / 1260))
+    value += shape * growth + shift * (math.log(x) - 1) - rising[0]
+    first = growth - u * (1 / 2 + u * (1 / 12 - u * u * (1 / 120 - u * u / 252))) - rising[1]
+    second = u * u * (1 / 2 + u * (1 / 6 - u * u / 30)) - shift * u / shape - rising[2]
+    excess = y / mean - 1
+    deviance = excess - math.log(y / mean)
+    by_x = -2 * shape * (deviance + first)
+    return shape * deviance + value, -shape * excess / mean, shape / mean**2, by_x, 4 * shape**2 * second - 2 * by_x
+
+
 @inline
 def prepare(likelihood: int, expected: float) -> Logged:
     """What all the observations of one arena's design share: the mean or the share eaten, and its log."""
@@ -96,6 +115,11 @@ def loss_of(
         return _beta_binomial(y, z, mean, offered, pooled, spread)
     if likelihood == NEGATIVE_BINOMIAL:
         return _negative_binomial(y, mean, pooled, spread)
+    if likelihood == GAMMA:
+        return _gamma(y, mean, spread)
+    if likelihood == LOGNORMAL:
+        error, scale = (log_mean - math.log(y)) / spread, spread * mean
+        return log_spread + error * error / 2, error / scale, 1 / scale**2, 1 - error * error, 2 * error * error
     error = (pooled * mean - y) / spread
     squared = error * error / pooled
     return log_spread + squared / 2, error / spread, pooled / spread**2, 1 - squared, 2 * squared

@@ -12,6 +12,7 @@ from fwsim.models.killrate.records import Arenas, Records
 from fwsim.models.killrate.settings import KillRateSettings
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
+from fwsim.numerics.streams import replicate_generator
 
 Indices = NDArray[np.intp]
 _GOLDEN = (5**0.5 - 1) / 2
@@ -30,7 +31,7 @@ def listed_design(settings: KillRateSettings) -> Records:
         )
     else:
         design = full.rows(_share_out(full, settings, settings.rows))
-    return replace(design, arenas=replace(design.arenas, block=_blocks(design, settings)))
+    return replace(design, arenas=replace(design.arenas, blocks=_blocks(design, settings)))
 
 
 def full_design(settings: KillRateSettings) -> Records:
@@ -48,7 +49,7 @@ def full_design(settings: KillRateSettings) -> Records:
     effort = column(settings.effort) if duration is None else duration * (1 if predator is None else predator)
     covariates = {name: Covariate.of(each) for name, each in cells.items()}
     arenas = Arenas(
-        covariates, None, duration if duration is None else duration[0], None, settings.predator_unit or "count"
+        covariates, {}, duration if duration is None else duration[0], None, settings.predator_unit or "count"
     )
     return Records(prey, np.zeros_like(prey), effort, column(settings.other_prey), predator, arenas=arenas)
 
@@ -76,19 +77,25 @@ def _share_out(full: Records, settings: KillRateSettings, size: int) -> Indices:
     return np.concatenate([rows[choose_rows(design[rows], count)] for rows, count in zip(members, counts, strict=True)])
 
 
-def _blocks(design: Records, settings: KillRateSettings) -> Indices | None:
-    """Arenas are dealt out in turn, so that each block spans the densities, and the treatments that it may."""
-    if not settings.block_size:
-        return None
-    covariates, size = design.arenas.covariates, settings.rows
-    group = _kinds([covariates[name].values for name in settings.blocks_within or ()], size)
-    order = np.lexsort([*design.prey[0], *(each.values for each in covariates.values()), ~design.is_fed])
-    block, used = np.zeros(size, np.intp), 0
-    for each in range(group.max() + 1):
-        rows = order[group[order] == each]
-        count = -(-len(rows) // settings.block_size)
-        block[rows], used = used + np.arange(len(rows)) % count, used + count
-    return block
+def _blocks(design: Records, settings: KillRateSettings) -> dict[str, Indices]:
+    """Arenas are dealt out in turn, so that each block spans the densities, and the treatments that it may.
+
+    A later column's blocks span the earlier ones too, and take their arenas from each in an order that is drawn once.
+    """
+    columns = {name: each.values for name, each in design.arenas.covariates.items()}
+    keys, size = [*design.prey[0], *columns.values()], settings.rows
+    found: dict[str, Indices] = {}
+    for name, blocks in settings.every_blocks.items():
+        if found:
+            keys = [replicate_generator(0, "killrate layout", len(found)).random(size), *found.values()]
+        group = _kinds([(columns | found)[each] for each in blocks.within or ()], size)
+        order = np.lexsort([*keys, ~design.is_fed])
+        found[name], used = np.zeros(size, np.intp), 0
+        for each in range(group.max() + 1):
+            rows = order[group[order] == each]
+            count = -(-len(rows) // blocks.size)
+            found[name][rows], used = used + np.arange(len(rows)) % count, used + count
+    return found
 
 
 def choose_rows(design: Array, size: int) -> Indices:

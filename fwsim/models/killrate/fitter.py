@@ -1,7 +1,7 @@
 """Fits each candidate to a batch of data sets, and describes the fits.
 
 parameters ─▶ problem ─▶ search ─▶ inference, bootstrap, checks       in NumPy
-                 └─▶ likelihood ─▶ arena, counts                      compiled; `plain` is their twin
+                 └─▶ laplace ─▶ likelihood ─▶ arena, counts           compiled; `plain` is their twin
 """
 
 import itertools
@@ -13,13 +13,16 @@ from numpy.typing import NDArray
 
 from fwsim.models.base import OK, Estimate, Fits
 from fwsim.models.feeding.terms import tested
+from fwsim.models.killrate import juliano
 from fwsim.models.killrate.bootstrap import bootstrap_intervals
-from fwsim.models.killrate.candidates import DEPLETING, Layout, parameter_names
+from fwsim.models.killrate.candidates import DEPLETING, ON_RATES, RESPONSES, Layout, parameter_names
+from fwsim.models.killrate.derived import derived_quantities, treatments
 from fwsim.models.killrate.inference import ZERO_IS_AN_ANSWER, p_value, profile_intervals
 from fwsim.models.killrate.likelihood import Optima
 from fwsim.models.killrate.outcomes import NOT_CONVERGED, SHORT, SWITCHING, TWIN, pseudo_r2
-from fwsim.models.killrate.parameters import Quantity, coordinates, quantities
+from fwsim.models.killrate.parameters import coordinates
 from fwsim.models.killrate.problem import Experiment, Problem, pose
+from fwsim.models.killrate.quantities import Cell, Quantity, quantities
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.search import Solved, solve
 from fwsim.models.killrate.settings import KillRateFitting
@@ -28,6 +31,8 @@ from fwsim.numerics import Array
 from fwsim.numerics.criteria import information_criteria
 
 _LEADERS = 4
+_SAME = 1e-5  # in log-likelihood
+_Advance = Callable[[int], object]
 _Intervals = Callable[[Problem, Optima, NDArray[np.int64], list[Quantity]], tuple[Array, NDArray[np.bool_]]]
 
 
@@ -40,13 +45,17 @@ def estimated(records: Records, fitting: KillRateFitting) -> list[str]:
     """Everything that any candidate estimates, in the order of the columns."""
     candidates = fitting.choose(layout_of(records, fitting))
     names = parameter_names([each.response for each in candidates], records.prey.shape[1])
+    cells, derived = treatments(records, fitting.terms), []
     for candidate in reversed(candidates):
-        found = coordinates(candidate, records, fitting.likelihood, fitting.block_target)
+        found = coordinates(candidate, records, fitting.likelihood, fitting.effects)
         names += [each.name for each in quantities(found, records)]
-    return sorted(dict.fromkeys(names), key=lambda name: name.partition("[")[0] if "[" in name else "")
+        derived += [each.name for each in derived_quantities(candidate.response, found, records, cells)]
+    names = sorted(dict.fromkeys(names), key=lambda name: name.partition("[")[0] if "[" in name else "")
+    return names + sorted(dict.fromkeys(derived), key=lambda name: name.partition("[")[0], reverse=True)
 
 
-def fit_records(records: Records, fitting: KillRateFitting) -> Iterator[Fits]:
+def fit_records(records: Records, fitting: KillRateFitting, advance: _Advance = lambda _fits: None) -> Iterator[Fits]:
+    """`advance` is told as each fit is found, and again as it gets its intervals."""
     layout = layout_of(records, fitting)
     candidates = fitting.choose(layout)
     # Every fit names every parameter, so that the columns come in one order, even if some candidates fail.
@@ -54,24 +63,30 @@ def fit_records(records: Records, fitting: KillRateFitting) -> Iterator[Fits]:
     parts, first = [], 0
     for _, alike in itertools.groupby(each.tobytes() for each in records.first_alike()):
         some = records.sets(slice(first, first := first + len(list(alike))))
-        parts.append(_fit_alike(some, candidates, layout, fitting))
+        parts.append(_fit_alike(some, candidates, layout, fitting, advance))
+    of_the_data = juliano.outcomes(records, fitting) if fitting.juliano else {}
     for fits in map(_joined, zip(*parts, strict=True)):
-        yield replace(fits, estimates=blank | dict(fits.estimates))
+        yield replace(fits, estimates=blank | dict(fits.estimates), extras=dict(fits.extras) | of_the_data)
 
 
 def _fit_alike(
-    records: Records, candidates: Sequence[Candidate], layout: Layout, fitting: KillRateFitting
+    records: Records, candidates: Sequence[Candidate], layout: Layout, fitting: KillRateFitting, advance: _Advance
 ) -> list[Fits]:
-    experiment = Experiment(records, layout.likelihood, fitting.block_target)
+    experiment = Experiment(records, layout.likelihood, fitting.effects)
     solved: dict[str, Solved] = {}
     for candidate in candidates:
         fit = solve(pose(experiment, candidate), layout, solved)
         solved[candidate.name] = replace(fit, status=_status_among(fit, solved, layout))
+        advance(len(records.prey))
     wanted = np.full((len(candidates), len(records.prey)), fitting.intervals == "profile")
     if fitting.intervals in ("leading", "bootstrap"):
         wanted = _leading(list(solved.values()))
     method = bootstrap_intervals if fitting.intervals == "bootstrap" else profile_intervals
-    return [_describe(each, own, method, solved) for each, own in zip(solved.values(), wanted, strict=True)]
+    cells, described = treatments(records, fitting.terms), []
+    for fit, own in zip(solved.values(), wanted, strict=True):
+        described.append(_describe(fit, _estimates(fit, cells, own, method), solved))
+        advance(len(records.prey))
+    return described
 
 
 def _status_among(fit: Solved, earlier: Mapping[str, Solved], layout: Layout) -> NDArray[np.str_]:
@@ -82,6 +97,10 @@ def _status_among(fit: Solved, earlier: Mapping[str, Solved], layout: Layout) ->
         rival = other.problem.candidate
         if (rival.response.shape, rival.terms) == (candidate.response.shape, candidate.terms):
             status = np.where(other.status == OK, TWIN, status)
+    if candidate.response.name == "frair_typeI":  # if all trials are as long, both give one share eaten
+        depleted = earlier.get(replace(candidate, response=RESPONSES["prey_linear"]).name)
+        if depleted:
+            status = np.where((depleted.status == OK) & (np.abs(depleted.loglik - fit.loglik) < _SAME), TWIN, status)
     return status
 
 
@@ -112,34 +131,44 @@ def _leading(solved: Sequence[Solved]) -> NDArray[np.bool_]:
     return wanted
 
 
-def _describe(
-    fit: Solved, wants_intervals: NDArray[np.bool_], intervals: _Intervals, solved: Mapping[str, Solved]
-) -> Fits:
+def _estimates(
+    fit: Solved, cells: Sequence[Cell], wants_intervals: NDArray[np.bool_], intervals: _Intervals
+) -> dict[str, Estimate]:
     problem, records, is_fitted = fit.problem, fit.problem.experiment.records, np.isfinite(fit.loglik)
-    wanted = list(quantities(problem.coordinates, records))
-    limits, is_open = (
-        np.full((len(is_fitted), len(wanted), 2), np.nan),
-        np.zeros((len(is_fitted), len(wanted), 2), bool),
-    )
+    found, response = problem.coordinates, problem.candidate.response
+    wanted = [*quantities(found, records), *derived_quantities(response, found, records, cells)]
+    distinct = {each.profile: each for each in wanted}
+    limits = np.full((len(is_fitted), len(distinct), 2), np.nan)
+    is_open = np.zeros(limits.shape, bool)
     if len(sets := np.flatnonzero(is_fitted & wants_intervals & (fit.status == OK))):
-        limits[sets], is_open[sets] = intervals(problem, fit.optima, sets, wanted)
+        limits[sets], is_open[sets] = intervals(problem, fit.optima, sets, list(distinct.values()))
     point = np.where(is_fitted[:, None], fit.optima.point, np.nan)
-    on_bound = problem.is_on_bound(point)
+    on_bound, places = problem.is_on_bound(point), {profile: place for place, profile in enumerate(distinct)}
     estimates = {}
-    for i, quantity in enumerate(wanted):
-        own, sides = problem.coordinates[quantity.own], slice(None, None, int(quantity.sign))
-        lower, upper = own.value(quantity.sign * limits[:, i, sides]).T
-        reaches_zero, is_vague = is_open[:, i, sides].T
-        if own.stem in ZERO_IS_AN_ANSWER and own.term is None:
-            lower = np.where(reaches_zero, 0.0, lower)
-        else:
-            is_vague = is_vague | reaches_zero
-        value, is_on_bound = own.value(quantity.sign * quantity.at(point)), on_bound[:, [quantity.own, quantity.other]]
-        estimates[quantity.name] = Estimate(value, lower, upper, is_on_bound.any(axis=1), is_vague)
+    for quantity in wanted:
+        own, place, sides = (
+            found[quantity.own],
+            places[quantity.profile],
+            slice(None, None, -1 if quantity.falls else 1),
+        )
+        value, (lower, upper) = quantity.value(quantity.at(point)), quantity.value(limits[:, place, sides]).T
+        is_open_below, is_open_above = is_open[:, place, sides].T
+        is_on_bound, is_vague = on_bound[:, quantity.places].any(axis=1), is_open_below | is_open_above
+        if quantity.is_derived:  # its limits say what the flags would
+            lower, upper = np.where(is_open_below, 0.0, lower), np.where(is_open_above, np.inf, upper)
+            is_on_bound = is_vague = np.zeros(len(value), bool)
+        elif own.term is None and (own.stem in ZERO_IS_AN_ANSWER or own.stem == response.extra == "d"):
+            lower, is_vague = np.where(is_open_below, 0.0, lower), is_open_above
+        estimates[quantity.name] = Estimate(value, lower, upper, is_on_bound, is_vague)
+    return estimates
+
+
+def _describe(fit: Solved, estimates: Mapping[str, Estimate], solved: Mapping[str, Solved]) -> Fits:
+    problem, records, is_fitted = fit.problem, fit.problem.experiment.records, np.isfinite(fit.loglik)
     extras = {"pseudo_r2": np.where(is_fitted, _pseudo_r2(fit), np.nan)} | _tests(fit, solved)
     for term in problem.candidate.terms:
-        if not term.is_factor(covariate := records.arenas.covariates[term.column]):
-            extras[term.estimate("centre")] = np.full(len(point), term.centre(covariate))
+        if term.degree == 1 and not term.is_factor(covariate := records.arenas.covariates[term.column]):
+            extras[term.estimate("centre")] = np.full(len(is_fitted), term.centre(covariate))
     n_obs = problem.experiment.counts.sum(axis=1)
     return Fits(
         problem.candidate.name, fit.loglik, len(problem.coordinates), n_obs, estimates, fit.status, extras=extras
@@ -149,17 +178,16 @@ def _describe(
 def _tests(fit: Solved, solved: Mapping[str, Solved]) -> dict[str, Array]:
     """Of each term, of each column on all its parameters, and of switching, against the same candidate without it."""
     candidate, found = fit.problem.candidate, fit.problem.coordinates
-    nulls = {
-        term.name: (candidate.without(term).name, [c for c in found if c.term == term]) for term in candidate.terms
-    }
-    for column in candidate.columns:
-        nulls[column] = candidate.without_column(column).name, [c for c in found if c.term and c.term.column == column]
+    nulls = {term.name: candidate.without(term).name for term in candidate.terms}
+    nulls |= {column: candidate.without_column(column).name for column in candidate.columns}
     if candidate.response.extra == "b":
-        nulls[SWITCHING] = candidate.special_cases[0], [each for each in found if each.stem == "b"]
+        nulls[SWITCHING] = candidate.special_cases[0]
     results: dict[str, Array] = {}
-    for name, (simpler, dropped) in nulls.items():
-        if simpler in solved and dropped:
-            results |= tested(name, p_value(fit.problem, dropped, 2 * (fit.loglik - solved[simpler].loglik)))
+    for name, simpler in nulls.items():
+        if simpler in solved:
+            kept = {each.name for each in solved[simpler].problem.coordinates}
+            if dropped := [each for each in found if each.name not in kept]:
+                results |= tested(name, p_value(fit.problem, dropped, 2 * (fit.loglik - solved[simpler].loglik)))
     return results
 
 
@@ -170,5 +198,5 @@ def _pseudo_r2(fit: Solved) -> Array:
     is_used = records.is_observation & records.is_fed
     if experiment.likelihood in DEPLETING:
         return pseudo_r2(means, records.kills, is_used)
-    rates = means if experiment.likelihood == "least_squares" else replace(records, kills=means).rates
+    rates = means if experiment.likelihood in ON_RATES else replace(records, kills=means).rates
     return pseudo_r2(rates, records.rates, is_used)

@@ -12,21 +12,27 @@ profile gives the exact interval, from χ² with n − p degrees of freedom.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc, chdtri, fdtrc, stdtrit
 
+from fwsim.models.killrate.blocks import POWERS, correlations
 from fwsim.models.killrate.candidates import DISPERSIONS
-from fwsim.models.killrate.likelihood import Optima, minimise
-from fwsim.models.killrate.parameters import Coordinate, Quantity
+from fwsim.models.killrate.likelihood import Optima
+from fwsim.models.killrate.parameters import Coordinate
 from fwsim.models.killrate.problem import Problem
+from fwsim.models.killrate.quantities import Quantity, Weights
 from fwsim.numerics import Array
-from fwsim.numerics.profile import Z_95, profile_limits
+from fwsim.numerics.profile import Z_95
 from fwsim.numerics.scalar_marquardt import Searches
 
 ZERO_IS_AN_ANSWER = ("m", "w", "mortality", "rho", "phi", "block_sd")
-_NATURAL_BOUNDS = ("m", "theta", "b", "rho", "phi", "block_sd")
+_NATURAL_BOUNDS = ("m", "theta", "b", "rho", "phi", "block_sd", "block_cor")
+_REACH = 15.0  # how far from its estimate a ratio of coordinates is followed
+_ROUNDS = 60
+_NEAR = 0.01  # in the root of the deviance. From there, one step of Newton's method is all but exact
 _LONGEST_FIRST_STRIDE = 1.5
 _LEAST_CRITICAL = 0.25  # keeps an estimate of a variance inside its interval
 _BEYOND = 0.02  # in a coordinate
@@ -37,25 +43,33 @@ _PRESSING = 0.1  # a slope of the loss at a bound that only stands for 0 or infi
 
 def units(problem: Problem, tested: list[Coordinate]) -> tuple[Array, Array] | None:
     """n and n − p, for each data set."""
-    experiment, cells = problem.experiment, problem.experiment.cells
-    if problem.form.has_blocks and cells.arenas.block is not None:
-        _, first, block = np.unique(cells.arenas.block[cells.is_fed], return_index=True, return_inverse=True)
-        moved = ("a", "c", "h") if experiment.random == "rate" else (experiment.random,)
-
-        def is_between(each: Coordinate) -> bool:
-            column = each.column(cells)[cells.is_fed]
-            is_affected = each.stem != "mortality" if each.term else each.stem in (*moved, "block_sd")
-            return is_affected and bool((column == column[first][block]).all())
-
-        if any(map(is_between, tested)):
-            columns = [each.column(cells)[cells.is_fed][first] for each in problem.coordinates if is_between(each)]
-            blocks = np.full(len(experiment.counts), float(len(first)))
-            return blocks, np.maximum(blocks - np.linalg.matrix_rank(np.array(columns)), 1)
+    experiment = problem.experiment
+    columns = dict.fromkeys(each.column for each in problem.random)
+    if between := [found for column in columns if (found := _blocks_as_units(problem, column, tested))]:
+        blocks, freedom = min(between, key=lambda found: found[1])
+        return np.full(len(experiment.counts), float(blocks)), np.full(len(experiment.counts), float(freedom))
     if experiment.likelihood not in DISPERSIONS:
         return None
     size = experiment.counts.sum(axis=1)
-    in_the_mean = len(problem.coordinates) - experiment.counts.shape[1] - problem.form.has_blocks
-    return size, np.maximum(size - in_the_mean, 1)
+    return size, np.maximum(size - sum(each.is_in_the_mean for each in problem.coordinates), 1)
+
+
+def _blocks_as_units(problem: Problem, column: str, tested: list[Coordinate]) -> tuple[int, int] | None:
+    """n and n − p, if something that is tested varies only between this column's blocks."""
+    cells, own = problem.experiment.cells, tuple(each for each in problem.random if each.column == column)
+    _, first, block = np.unique(cells.arenas.blocks[column][cells.is_fed], return_index=True, return_inverse=True)
+    moved = {stem for each in own for stem in POWERS[each.target]}
+    variances = [*(each.name for each in own), *(name for name, _, _ in correlations(own))]
+
+    def is_between(each: Coordinate) -> bool:
+        values = each.column(cells)[cells.is_fed]
+        is_affected = each.stem != "mortality" if each.term else each.stem in moved or each.name in variances
+        return is_affected and bool((values == values[first][block]).all())
+
+    if not any(map(is_between, tested)):
+        return None
+    between = [each.column(cells)[cells.is_fed][first] for each in problem.coordinates if is_between(each)]
+    return len(first), max(len(first) - int(np.linalg.matrix_rank(np.array(between))), 1)
 
 
 def p_value(problem: Problem, tested: list[Coordinate], deviance: Array) -> Array:
@@ -70,15 +84,20 @@ def deviance_at_zero(problem: Problem, optima: Optima, quantity: Quantity) -> Ar
     lower, upper, sets = problem.lower.copy(), problem.upper.copy(), np.arange(len(problem.lower))
     lower[:, quantity.own] = upper[:, quantity.own] = 0.0
     starts = np.concatenate([optima.point[:, None], problem.starts], axis=1)
-    own, other, slope = (np.full(len(sets), each) for each in (quantity.own, quantity.other, quantity.slope))
-    held = minimise(problem.form, problem.sample, sets, Searches(lower, upper, starts, own, other, slope))
+    ties = np.tile(-_as_row(quantity.weights, lower.shape[1]), (len(sets), 1))
+    ties[:, quantity.own] = 0.0
+    held = problem.search(sets, Searches(lower, upper, starts, np.full(len(sets), quantity.own), ties))
     return np.asarray(2 * (held.loss - optima.loss))
+
+
+def _as_row(weights: Weights, size: int) -> Array:
+    return np.array([weights.get(place, 0.0) for place in range(size)])
 
 
 def _critical_deviances(problem: Problem, quantity: Quantity) -> Array:
     """[set, side]."""
     own = problem.coordinates[quantity.own]
-    if (found := units(problem, [own, problem.coordinates[quantity.other]])) is None:
+    if (found := units(problem, [problem.coordinates[place] for place in quantity.places])) is None:
         return np.full((len(problem.lower), 2), Z_95**2)
     size, freedom = (each[:, None] for each in found)
     if own.stem not in (*DISPERSIONS.values(), "block_sd"):
@@ -96,66 +115,108 @@ class _Profiles:
     problem: Problem
     data_set: NDArray[np.int64]
     own: NDArray[np.int64]
-    other: NDArray[np.int64]
-    slope: Array
+    weights: Array  # [entry, coordinate], like `over`
+    over: Array
     least_loss: Array
     critical: Array
     point: Array
     heading: Array  # how the point moves with the quantity, if the likelihood is quadratic
-    gradient: Array
+    gradient: Array  # along the profile's own constraint, and 0 for its own coordinate
     loss: Array
 
     def take(self, which: NDArray[np.int64]) -> "_Profiles":
         return replace(self, **{name: each[which] for name, each in vars(self).items() if name != "problem"})
 
-    def deviance(
+    def denominator(self, which: Any, points: Array) -> Array:
+        """`points` is [entry in `which`, point, coordinate]."""
+        over = self.over[which]
+        return np.where(over.any(axis=1)[:, None], np.einsum("epc,ec->ep", points, over), 1.0)
+
+    def value_at(self, which: Any, points: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.asarray(
+                np.nan_to_num(np.einsum("epc,ec->ep", points, self.weights[which]) / self.denominator(which, points))
+            )
+
+    def root_deviance(
         self, which: NDArray[np.int64], value: Array, start: Array, is_thorough: bool = False
     ) -> tuple[Array, Array]:
-        """Scaled so that the 95% point is Z_95². A thorough search also tries every start of the fit."""
-        sets, own, other, slope = self.data_set[which], self.own[which], self.other[which], self.slope[which]
-        lower, upper, each = self.problem.lower[sets], self.problem.upper[sets], np.arange(len(which))
-        lower[each, own] = upper[each, own] = value
-        change = value - (start[each, own] - slope * start[each, other])
+        """Scaled so that the 95% point is Z_95, and its slope. A thorough search also tries every start of the fit."""
+        sets, own, each = self.data_set[which], self.own[which], np.arange(len(which))
+        ties = value[:, None] * self.over[which] - self.weights[which]
+        ties[each, own] = 0.0
+        lower, upper = self.problem.lower[sets], self.problem.upper[sets]
+        lower[each, own] = upper[each, own] = np.where(self.over[which].any(axis=1), 0.0, value)
+        change = value - self.value_at(which, start[:, None])[:, 0]
         starts = (start + np.clip(change[:, None] * self.heading[which], -2, 2))[:, None]
         if is_thorough:
             starts = np.concatenate([starts, self.problem.starts[sets]], axis=1)
-        found = minimise(
-            self.problem.form, self.problem.sample, sets, Searches(lower, upper, starts, own, other, slope)
-        )
-        self.point[which], self.gradient[which], self.loss[which] = found.point, found.local[:, -1], found.loss
-        return 2 * (found.loss - self.least_loss[which]) * Z_95**2 / self.critical[which], found.point
+        found = self.problem.search(sets, Searches(lower, upper, starts, own, ties))
+        by_own = found.local[each, -1, own]
+        gradient = found.local[:, -1] + by_own[:, None] * ties
+        gradient[each, own] = 0.0
+        self.point[which], self.gradient[which], self.loss[which] = found.point, gradient, found.loss
+        scale = Z_95**2 / self.critical[which]
+        root = np.sqrt(np.clip(2 * (found.loss - self.least_loss[which]) * scale, 1e-12, 1e12))
+        return root, by_own * self.denominator(which, found.point[:, None])[:, 0] * scale / root
 
     def limits(self, estimate: Array, bound: Array, stride: Array) -> tuple[Array, NDArray[np.bool_]]:
-        """Strides outwards until the deviance is too large, so as to follow its valley, and then closes in."""
-        optimum, outer, at_outer = self.point.copy(), estimate.copy(), np.zeros(len(bound))
-        todo = np.flatnonzero(np.abs(bound - estimate) > 1e-6)
-        while len(todo):
-            optimum[todo] = self.point[todo]
-            is_last = stride[todo] >= np.abs(bound[todo] - outer[todo])
-            outer[todo] = np.where(is_last, bound[todo], outer[todo] + np.sign(bound - outer)[todo] * stride[todo])
-            at_outer[todo] = self.deviance(todo, outer[todo], optimum[todo])[0]
-            stride, todo = 2 * stride, todo[~is_last & (at_outer[todo] <= Z_95**2)]
-        is_open = at_outer <= Z_95**2
-        todo, limit = np.flatnonzero(~is_open), bound.copy()
+        """By Newton's method on the root of the deviance, which is straight where the likelihood is quadratic.
 
-        def deviance(some: NDArray[np.int64], value: Array, start: Array) -> tuple[Array, Array]:
-            rows = todo[some]
-            return (at_outer[rows], start) if (value == outer[rows]).all() else self.deviance(rows, value, start)
+        Until the cut-off is passed, strides at most double, so as to follow the valley. Then the root is bracketed.
+        """
+        outwards, room = np.sign(bound - estimate), np.abs(bound - estimate)
+        inner, outer, distance = np.zeros(len(room)), np.full(len(room), np.inf), np.minimum(stride, room)
+        start, is_open = self.point.copy(), room <= 1e-6
+        todo = np.flatnonzero(~is_open)
+        for round_ in range(_ROUNDS):
+            if not len(todo):
+                break
+            here = distance[todo]
+            root, slope = self.root_deviance(todo, estimate[todo] + outwards[todo] * here, start[todo])
+            is_inside, slope = root <= Z_95, np.nan_to_num(slope * outwards[todo])
+            inner[todo[is_inside]], outer[todo[~is_inside]] = here[is_inside], here[~is_inside]
+            start[todo[is_inside]] = self.point[todo[is_inside]]
+            is_open[todo] = is_inside & (here >= room[todo])
 
-        guess = estimate[todo] + (outer - estimate)[todo] * Z_95 / np.sqrt(at_outer[todo])
-        limit[todo] = profile_limits(deviance, estimate[todo], outer[todo], guess, optimum[todo])
+            low, high = inner[todo], outer[todo]
+            newton = here + (Z_95 - root) / np.maximum(slope, 1e-9)
+            is_sound = (low <= newton) & (newton < high) & (round_ < 4 or round_ % 2 == 0)
+            bracketed = np.where(is_sound, newton, (low + high) / 2)
+            striding = np.minimum(np.minimum(newton, 2 * here + _LONGEST_FIRST_STRIDE), room[todo])
+            distance[todo] = np.where(np.isfinite(high), bracketed, striding)
+            is_near = (np.abs(root - Z_95) < _NEAR) & (np.abs(distance[todo] - here) < _NEAR * here)
+            todo = todo[~(is_open[todo] | is_near | (high - low < 1e-5 * here))]
         is_open |= self._is_stopped()
-        return np.where(is_open, bound, limit), is_open
+        return np.where(is_open, bound, estimate + outwards * distance), is_open
 
     def _is_stopped(self) -> NDArray[np.bool_]:
         """Whether another coordinate's bound has ended the valley, as when a and w grow together without end."""
-        each, gradient = np.arange(len(self.own)), self.gradient.copy()
-        gradient[each, self.other] += self.slope * gradient[each, self.own]
-        gradient[each, self.own] = 0.0
-        is_low = (self.point < self.problem.lower[self.data_set] + 1e-6) & (gradient > _PRESSING)
-        is_high = (self.point > self.problem.upper[self.data_set] - 1e-6) & (gradient < -_PRESSING)
+        is_low = (self.point < self.problem.lower[self.data_set] + 1e-6) & (self.gradient > _PRESSING)
+        is_high = (self.point > self.problem.upper[self.data_set] - 1e-6) & (self.gradient < -_PRESSING)
         is_artificial = [coordinate.stem not in _NATURAL_BOUNDS for coordinate in self.problem.coordinates]
         return np.asarray(((is_low | is_high) & is_artificial).any(axis=1))
+
+
+def _bounds(problem: Problem, quantity: Quantity, point: Array) -> Array:
+    """[set, side]. Those of a parameter serve for its value in any treatment."""
+    estimate = quantity.at(point)
+    if quantity.over:
+        return np.asarray(np.nan_to_num(estimate)[:, None] + [-_REACH, _REACH])
+    bounds = np.zeros((len(point), 2))
+    for place, weight in quantity.weights.items():
+        if place == quantity.own or problem.coordinates[place].term is None:
+            bounds += np.sort(weight * np.column_stack([problem.lower[:, place], problem.upper[:, place]]))
+    return np.column_stack([np.minimum(bounds[:, 0], estimate), np.maximum(bounds[:, 1], estimate)])
+
+
+def _covariance(optima: Optima, sets: NDArray[np.int64]) -> Array:
+    size = optima.point.shape[1]
+    information = np.tril(optima.local[sets, :size])
+    information = information + np.tril(information, -1).swapaxes(1, 2)
+    # The ridge keeps still a coordinate that the data do not hold.
+    ridge = 0.01 + 1e-10 * np.diagonal(information, axis1=1, axis2=2)
+    return np.asarray(np.linalg.inv(information + ridge[:, None] * np.eye(size)))
 
 
 def profile_intervals(
@@ -163,36 +224,31 @@ def profile_intervals(
 ) -> tuple[Array, NDArray[np.bool_]]:
     """The limits of `Quantity.at`, and whether each is open, as [set in `sets`, quantity, side]."""
     grid = np.meshgrid(sets, np.arange(len(wanted)), [0, 1], indexing="ij")
-    data_set, which, is_upper = grid[0].ravel(), grid[1].ravel(), grid[2].ravel() == 1
-    own, other, slope = (
-        np.array([getattr(each, part) for each in wanted])[which] for part in ("own", "other", "slope")
-    )
-    each, point = np.arange(len(which)), optima.point[data_set]
-    estimate = point[each, own] - slope * point[each, other]
-    bound = np.where(is_upper, problem.upper[data_set, own], problem.lower[data_set, own])
-    bound = np.where(is_upper, np.maximum(bound, estimate), np.minimum(bound, estimate))
-
-    size = point.shape[1]
-    information = np.tril(optima.local[sets, :size])
-    information = information + np.tril(information, -1).swapaxes(1, 2)
-    # The ridge keeps still a coordinate that the data do not hold.
-    ridge = 0.01 + 1e-10 * np.diagonal(information, axis1=1, axis2=2)
-    covariance = np.linalg.inv(information + ridge[:, None] * np.eye(size)).repeat(2 * len(wanted), axis=0)
-    shared = covariance[each, own] - slope[:, None] * covariance[each, other]
-    variance = np.maximum(shared[each, own] - slope * shared[each, other], 1e-12)
-    critical = np.array([_critical_deviances(problem, each) for each in wanted])[which, data_set, grid[2].ravel()]
-
-    heading, losses = shared / variance[:, None], optima.loss[data_set]
+    data_set, which, side = (each.ravel() for each in grid)
+    size, point, losses = optima.point.shape[1], optima.point[data_set], optima.loss[data_set]
+    own = np.array([each.own for each in wanted])[which]
+    weights = np.array([_as_row(each.weights, size) for each in wanted])[which]
+    over = np.array([_as_row(each.over, size) for each in wanted])[which]
+    bound = np.array([_bounds(problem, each, optima.point) for each in wanted])[which, data_set, side]
+    critical = np.array([_critical_deviances(problem, each) for each in wanted])[which, data_set, side]
     profiles = _Profiles(
-        problem, data_set, own, other, slope, losses, critical, point, heading, 0 * point, losses.copy()
+        problem, data_set, own, weights, over, losses, critical, point, 0 * point, 0 * point, losses.copy()
     )
-    limit, is_open = profiles.limits(
-        estimate, bound, np.minimum(2 * np.sqrt(critical * variance), _LONGEST_FIRST_STRIDE)
-    )
+
+    every = slice(None)
+    estimate, denominator = profiles.value_at(every, point[:, None])[:, 0], profiles.denominator(every, point[:, None])
+    slopes = (weights - estimate[:, None] * over) / np.where(denominator == 0, 1e-9, denominator)
+    shared = (slopes.reshape(len(sets), -1, size) @ _covariance(optima, sets)).reshape(-1, size)
+    variance = np.maximum((shared * slopes).sum(axis=1), 1e-12)
+    profiles.heading = shared / variance[:, None]
+
+    limit, is_open = profiles.limits(estimate, bound, np.minimum(np.sqrt(critical * variance), _LONGEST_FIRST_STRIDE))
     response = problem.candidate.response
     if response.estimates_m and not problem.candidate.terms and len(closed := np.flatnonzero(~is_open)):
-        profiles.deviance(closed, limit[closed], profiles.point[closed], is_thorough=True)  # m often has two valleys
-    _reach_other_valleys(profiles, optima.ends[sets], np.where(is_upper, 1.0, -1.0), bound, limit, is_open)
+        profiles.root_deviance(
+            closed, limit[closed], profiles.point[closed], is_thorough=True
+        )  # m often has two valleys
+    _reach_other_valleys(profiles, optima.ends[sets], 2.0 * side - 1, bound, limit, is_open)
     return limit.reshape(grid[0].shape), is_open.reshape(grid[0].shape)
 
 
@@ -208,7 +264,7 @@ def _reach_other_valleys(
     for _ in range(_MOST_RESTARTS):
         reached = np.column_stack([profiles.point, profiles.loss]).reshape(sets, -1, peaks.shape[2])
         known = np.concatenate([peaks, reached], axis=1)
-        values = known[fit, :, profiles.own] - profiles.slope[:, None] * known[fit, :, profiles.other]
+        values = profiles.value_at(each, known[fit, :, :-1])
         share = 2 * (known[fit, :, -1] - profiles.least_loss[:, None]) / profiles.critical[:, None]
         excess = outwards[:, None] * (values - limit[:, None])
         shows_more = ((share < 1) & (excess > _BEYOND)) | ((share < _CLEARLY_INSIDE) & (excess > -1e-9))

@@ -4,8 +4,9 @@ Arenas of one design form a cell, which is solved once. A cell's terms (see `are
 
     terms = offset + loadings · point
 
-A point holds the coordinates of the mean, then each prey's dispersion, and last ln SD of the blocks. A block's normal
-effect is integrated out by adaptive Gauss–Hermite quadrature. While it is, the effect itself takes the last place.
+A point holds the coordinates of the mean, then each prey's dispersion, and last the variances of the blocks. One
+random effect is integrated out here, by adaptive Gauss–Hermite quadrature, and several by `laplace`. While it is, an
+effect itself takes the place of its ln SD.
 """
 
 import math
@@ -17,8 +18,8 @@ from numpy.typing import NDArray
 from fwsim.models.killrate.arena import STATES, Form, expect
 from fwsim.models.killrate.counts import BINOMIAL, POISSON, loss_of, prepare
 from fwsim.numerics import Array
-from fwsim.numerics.compiling import kernel, merge, subroutine
-from fwsim.numerics.scalar_marquardt import Searches, minimiser
+from fwsim.numerics.compiling import inline, kernel, merge, subroutine
+from fwsim.numerics.scalar_marquardt import Searches, apply_tie, minimiser
 
 _NODES, _NODE_WEIGHTS = (tuple(each.tolist()) for each in np.polynomial.hermite_e.hermegauss(9))
 _ROOT_2PI = math.sqrt(2 * math.pi)
@@ -46,7 +47,7 @@ class Optima(NamedTuple):
     ends: Array  # [search, start, coordinate + 1]: where each start led, and then the loss there
 
 
-class _Room(NamedTuple):
+class Room(NamedTuple):
     terms: Array
     state: Array
     stages: Array
@@ -55,19 +56,19 @@ class _Room(NamedTuple):
 
 
 @subroutine
-def _conditional(
-    form: Form, sample: Sample, s: int, block: int, point: Array, out: Array, room: _Room, expected: Array
+def conditional(
+    form: Form, sample: Sample, s: int, block: int, point: Array, out: Array, room: Room, expected: Array
 ) -> float:
     """The loss of one block, given its effect."""
     size, prey, terms, state, slopes = len(point), len(room.state), room.terms, room.state, room.vectors[0]
     has_spread = form.likelihood != BINOMIAL and form.likelihood != POISSON
-    first_spread = size - prey - form.has_blocks
+    first_spread = size - prey - form.variances
     for u in range(size + 1):
         for v in range(size):
             out[u, v] = 0.0
     total, design = 0.0, min(s, len(sample.offset) - 1)
     # Where prey are replaced, mostly ln A and ln H alone move the mean.
-    moving = len(terms) if form.depletes or form.has_mortality or form.switches or form.interference else 2 * prey
+    moving = len(terms) if form.depletes or form.has_mortality or form.switches or form.hindrance else 2 * prey
     for i in range(prey if has_spread else 0):
         room.vectors[3, i] = math.exp(point[first_spread + i])
     for cell in range(sample.first_cell[block], sample.first_cell[block + 1]):
@@ -110,7 +111,7 @@ def _conditional(
 
 @merge
 def _marginal(
-    form: Form, sample: Sample, s: int, block: int, point: Array, out: Array, room: _Room, expected: Array
+    form: Form, sample: Sample, s: int, block: int, point: Array, out: Array, room: Room, expected: Array
 ) -> float:
     """Adds one block to `out`, with its effect integrated out, and returns its loss.
 
@@ -124,7 +125,7 @@ def _marginal(
     mode, least, step, curvature = 0.0, math.inf, 0.0, precision
     for _ in range(60):
         trial[last] = mode + step
-        loss = _conditional(form, sample, s, block, trial, local, room, expected) + precision * trial[last] ** 2 / 2
+        loss = conditional(form, sample, s, block, trial, local, room, expected) + precision * trial[last] ** 2 / 2
         if loss <= least:
             mode, least, curvature = trial[last], loss, local[last, last] + precision
             step = min(max(-(local[size, last] + precision * mode) / curvature, -1.0), 1.0)
@@ -141,7 +142,7 @@ def _marginal(
     for node in range(len(_NODES)):
         trial[last] = mode + width * _NODES[node]
         squared = precision * trial[last] ** 2
-        loss = _conditional(form, sample, s, block, trial, local, room, expected) + squared / 2
+        loss = conditional(form, sample, s, block, trial, local, room, expected) + squared / 2
         share = _NODE_WEIGHTS[node] * math.exp(least - loss + _NODES[node] ** 2 / 2)
         if share > 0:
             mass += share
@@ -154,22 +155,28 @@ def _marginal(
 
 
 @subroutine
-def _evaluate(data: tuple[Form, Sample, int, _Room, Array], point: Array, out: Array) -> float:
+def _evaluate(data: tuple[Form, Sample, int, Room, Array], point: Array, out: Array) -> float:
     form, sample, s, room, expected = data
     size, total = len(point), 0.0
-    if form.has_blocks:
+    if form.variances:
         for u in range(size + 1):
             for v in range(size):
                 out[u, v] = 0.0
         for block in range(len(sample.first_cell) - 1):
             total += _marginal(form, sample, s, block, point, out, room, expected)
     else:
-        total = _conditional(form, sample, s, len(sample.first_cell) - 2, point, out, room, expected)
-    first_spread = size - form.has_blocks - len(room.state) * (form.likelihood not in (BINOMIAL, POISSON))
-    for u in range(first_spread, size):
+        total = conditional(form, sample, s, len(sample.first_cell) - 2, point, out, room, expected)
+    return finish(form, room, total, out)
+
+
+@inline
+def finish(form: Form, room: Room, loss: float, out: Array) -> float:
+    size = out.shape[1]
+    spreads = 0 if form.likelihood in (BINOMIAL, POISSON) else len(room.state)
+    for u in range(size - form.variances - spreads, size):
         # Far from its optimum a variance's curvature can have either sign. This hurries one that is falling to 0.
         out[u, u] = max(out[u, u] - max(out[size, u], 0.0), 0.4 * abs(out[size, u]))
-    return total if math.isfinite(total) else math.inf
+    return loss if math.isfinite(loss) else math.inf
 
 
 _search = minimiser(_evaluate)
@@ -177,26 +184,32 @@ _search = minimiser(_evaluate)
 
 @kernel
 def _minimise(
-    form: Form, sample: Sample, sets: Any, searches: Searches, optima: Optima, room: _Room, work: Array
+    form: Form, sample: Sample, sets: Any, searches: Searches, optima: Optima, room: Room, work: Array
 ) -> None:
     for job in range(len(sets)):
         data = (form, sample, sets[job], room, optima.expected[job])
         optima.loss[job] = _search(data, searches, job, optima.point[job], optima.ends[job], work)
-        optima.point[job, searches.follower[job]] += searches.slope[job] * optima.point[job, searches.leader[job]]
+        apply_tie(searches, job, optima.point[job])
         _evaluate(data, optima.point[job], optima.local[job])
 
 
 def minimise(form: Form, sample: Sample, sets: NDArray[np.int64], searches: Searches) -> Optima:
     """Runs each search on its entry of `sets`. A point that is returned has its tie applied."""
+    sets, searches, optima, room, work = prepared(sample, sets, searches)
+    _minimise(form, sample, sets, searches, optima, room, work)
+    return optima
+
+
+def prepared(
+    sample: Sample, sets: NDArray[np.int64], searches: Searches
+) -> tuple[NDArray[np.int64], Searches, Optima, Room, Array]:
+    """A kernel's arguments, always of the same types so that it is compiled once, and its working arrays."""
     count, starts, size = searches.starts.shape
     (_, cells, terms), prey = sample.offset.shape, sample.offered.shape[2]
     shapes = (), (size,), (size + 1, size), (prey, cells), (starts, size + 1)
     optima = Optima._make(np.zeros((count, *shape)) for shape in shapes)
     states = np.zeros((STATES + 1, prey, terms + 1))
-    room = _Room(np.zeros(terms), states[0], states[1:], np.zeros((4, size)), np.zeros((size + 1, size)))
+    room = Room(np.zeros(terms), states[0], states[1:], np.zeros((4, size)), np.zeros((size + 1, size)))
     *arrays, converged = searches
-    packed = Searches._make(
-        [*(np.require(each, requirements=["C", "W"]) for each in arrays), converged]
-    )  # one signature
-    _minimise(form, sample, np.require(sets, np.int64, ["C", "W"]), packed, optima, room, np.zeros((4, size + 3, size)))
-    return optima
+    packed = Searches._make([*(np.require(each, requirements=["C", "W"]) for each in arrays), converged])
+    return np.require(sets, np.int64, ["C", "W"]), packed, optima, room, np.zeros((4, size + 3, size))

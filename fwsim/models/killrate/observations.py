@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fwsim.models.killrate.candidates import DEPLETING
+from fwsim.models.killrate.candidates import DEPLETING, ON_RATES
 from fwsim.models.killrate.records import Records
 from fwsim.numerics import Array
 
@@ -21,7 +21,7 @@ from fwsim.numerics import Array
 class Observations(NamedTuple):
     """Arrays of [set, prey, row, stand-in]."""
 
-    value: Array  # a rate in least squares, and otherwise a count
+    value: Array  # a rate or a count
     weight: Array
     pooled: Array  # how many arenas the value is the total of
 
@@ -32,7 +32,7 @@ class Observations(NamedTuple):
 
 
 def observations(records: Records, likelihood: str) -> Observations:
-    mean, is_used = records.rates if likelihood == "least_squares" else records.kills, records.is_observation
+    mean, is_used = records.rates if likelihood in ON_RATES else records.kills, records.is_observation
     count = records.arenas.count
     if count is None:
         return Observations(mean[..., None], is_used[..., None].astype(np.float64), np.ones((*mean.shape, 1)))

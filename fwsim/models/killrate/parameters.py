@@ -1,117 +1,132 @@
-"""What a candidate estimates in a given design: its coordinates, and the quantities that are reported from them."""
+"""What a candidate estimates in a given design: its coordinates."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
-from fwsim.models.feeding.terms import MOST_LEVELS_IN_PAIRS
+from fwsim.models.killrate.blocks import VARIANCES, Effects, acting_on, correlations
 from fwsim.models.killrate.candidates import DISPERSIONS, SHARED, numbered
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.terms import Candidate, Term
 from fwsim.numerics import Array
 
+_LINKS: dict[str, Any] = {"rho": (logit, expit), "block_cor": (np.arctanh, np.tanh)}
+
 
 @dataclass(frozen=True)
 class Coordinate:
-    """The log of a parameter or of a ratio, except for exponents, slopes and ρ."""
+    """The log of a parameter or of a ratio, except for exponents, slopes, ρ and correlations."""
 
     name: str
     stem: str
     prey: int
     term: Term | None = None
-    level: float | None = None  # of a factor
-    span: float = 1.0  # of a number. Its coordinate is the slope times this
+    levels: tuple[float | None, ...] = ()  # for each part of the term: its level, or None if it is a number
+    span: float = 1.0  # of a slope's column. The coordinate is the slope times this
 
     @property
-    def is_plain(self) -> bool:
-        return self.stem in ("m", "theta", "b") or (self.term is not None and self.level is None)
+    def is_slope(self) -> bool:
+        return None in self.levels
+
+    @property
+    def is_in_the_mean(self) -> bool:
+        return self.stem not in (*DISPERSIONS.values(), *VARIANCES)
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.stem in ("m", "theta", "b") or self.is_slope
 
     def value(self, coordinate: Any) -> Any:
-        return coordinate / self.span if self.is_plain else (expit if self.stem == "rho" else np.exp)(coordinate)
+        if self._is_plain:
+            return coordinate / self.span
+        return _LINKS.get(self.stem, (np.log, np.exp))[1](coordinate)
 
     def at(self, value: Any) -> Any:
         """The inverse of `value`."""
-        return value * self.span if self.is_plain else (logit if self.stem == "rho" else np.log)(value)
+        if self._is_plain:
+            return value * self.span
+        return _LINKS.get(self.stem, (np.log, np.exp))[0](value)
+
+    def parts(self) -> Iterator[tuple[Term, float | None]]:
+        return zip(self.term.parts if self.term else (), self.levels, strict=True)
 
     def column(self, records: Records) -> Array:
         """What it is multiplied by in each row."""
-        if self.term is None:
-            return np.ones(records.prey.shape[2])
-        covariate = records.arenas.covariates[self.term.column]
-        return (
-            self.term.centred(covariate) / self.span if self.level is None else 1.0 * (covariate.values == self.level)
-        )
+        column = np.ones(records.prey.shape[2])
+        for part, level in self.parts():
+            covariate = records.arenas.covariates[part.column]
+            if level is None:
+                column = column * part.centred(covariate) ** part.power
+            else:
+                column = column * (covariate.values == level)
+        return column / self.span
 
-
-@dataclass(frozen=True)
-class Quantity:
-    """sign × (point[own] − slope × point[other]), on the scale of the coordinate `own`."""
-
-    name: str
-    own: int
-    other: int
-    slope: float = 0.0
-    sign: float = 1.0
-
-    def at(self, point: Array) -> Array:
-        return np.asarray(point[..., self.own] - self.slope * point[..., self.other])
-
-
-def block_target(candidate: Candidate, random: str | None) -> str | None:
-    """What a block's effect multiplies, if this candidate has it."""
-    return random if random in ("rate", *candidate.response.stems) else None
+    def acts_at(self, cell: Mapping[str, float]) -> bool:
+        """Whether its factors have these levels. A factor that `cell` does not name is at its first level."""
+        return all(level is None or cell.get(part.column) == level for part, level in self.parts())
 
 
 def mean_coordinates(candidate: Candidate, records: Records, has_mortality: bool) -> list[Coordinate]:
     """The parameters of the response, mortality, and then the effects of each term."""
     prey = records.prey.shape[1]
-    stems = candidate.response.stems + ["mortality"] * has_mortality
+    stems = [*candidate.response.stems, "mortality"] if has_mortality else candidate.response.stems
     found = [each for stem in stems for each in _for_each_prey(stem, prey)]
     for term in candidate.terms:
-        covariate = records.arenas.covariates[term.column]
         for base in _for_each_prey(term.stem, prey):
-            if term.is_factor(covariate):
-                first, *others = term.levels(covariate, records.is_fed)
-                for level in others:
-                    name = term.estimate(base.name, covariate.label(level), covariate.label(first))
-                    found.append(Coordinate(name, term.stem, base.prey, term, level))
-            else:
-                span = float(np.ptp(term.centred(covariate)[term.rows(records.is_fed)])) or 1.0
-                found.append(Coordinate(term.estimate(base.name), term.stem, base.prey, term, span=span))
+            found += _effects(term, base, records)
     return found
 
 
-def coordinates(candidate: Candidate, records: Records, likelihood: str, random: str | None) -> list[Coordinate]:
+def _effects(term: Term, base: Coordinate, records: Records) -> Iterator[Coordinate]:
+    """One for each combination of the parts' columns."""
+    for columns in itertools.product(*(_columns(part, records) for part in term.parts)):
+        labels, levels = zip(*columns, strict=True)
+        effect = Coordinate(f"{base.name}[{'*'.join(labels)}]", term.stem, base.prey, term, levels)
+        if effect.is_slope:
+            span = float(np.ptp(effect.column(records)[term.rows(records.is_fed)]))
+            effect = replace(effect, span=span if 0 < span < math.inf else 1.0)
+        yield effect
+
+
+def _columns(part: Term, records: Records) -> list[tuple[str, float | None]]:
+    """The label and the level of each."""
+    covariate = records.arenas.covariates[part.column]
+    if not part.is_factor(covariate):
+        return [(part.label(), None)]
+    first, *others = part.levels(covariate, records.is_fed)
+    return [(part.label(covariate.label(level), covariate.label(first)), level) for level in others]
+
+
+def coordinates(candidate: Candidate, records: Records, likelihood: str, random: Effects) -> list[Coordinate]:
+    """Those of the mean, each prey's dispersion, the SD of each random effect, and their correlations."""
     found = mean_coordinates(candidate, records, records.has_controls)
     if likelihood in DISPERSIONS:
         found += _for_each_prey(DISPERSIONS[likelihood], records.prey.shape[1])
-    return found + (_for_each_prey("block_sd", 1) if block_target(candidate, random) else [])
+    own = acting_on(random, candidate.response.stems)
+    found += [Coordinate(each.name, "block_sd", 0) for each in own]
+    return found + [Coordinate(name, "block_cor", 0) for name, _, _ in correlations(own)]
 
 
 def _for_each_prey(stem: str, prey: int) -> list[Coordinate]:
     return [Coordinate(numbered(stem, i, prey), stem, i) for i in range(1 if stem in SHARED else prey)]
 
 
-def quantities(found: list[Coordinate], records: Records) -> Iterator[Quantity]:
-    """Each coordinate. For a factor, also the value at each further level, and with few levels each pair's ratio."""
-    yield from (Quantity(each.name, place, place) for place, each in enumerate(found))
-    bases = {(each.stem, each.prey): place for place, each in enumerate(found) if each.term is None}
-    ratios = [(place, each) for place, each in enumerate(found) if each.level is not None]
-    for (term, prey), members in itertools.groupby(ratios, lambda item: (item[1].term, item[1].prey)):
-        assert term is not None
-        base, covariate = bases[term.stem, prey], records.arenas.covariates[term.column]
-        labels = {place: covariate.label(each.level or 0) for place, each in members}
-        yield from (Quantity(term.estimate(found[base].name, labels[each]), base, each, -1.0) for each in labels)
-        for low, high in itertools.combinations(labels, 2) if len(labels) < MOST_LEVELS_IN_PAIRS else ():
-            yield Quantity(term.estimate(found[base].name, labels[high], labels[low]), low, high, 1.0, -1.0)
+def confounded(found: list[Coordinate], records: Records) -> str | None:
+    """A parameter whose effects cannot all be told apart in these rows."""
+    for stem in dict.fromkeys(each.stem for each in found if each.term):
+        columns = [each.column(records) for each in found if each.term and (each.stem, each.prey) == (stem, 0)]
+        design = np.array([np.ones(len(records.is_fed)), *columns])[:, records.is_fed | (stem == "mortality")]
+        if np.linalg.matrix_rank(design, rtol=1e-9) < len(design):
+            return stem
+    return None
 
 
-def reported(found: list[Coordinate], records: Records, values: Mapping[str, float]) -> dict[str, float]:
-    """Every quantity, from the values of the coordinates."""
-    point = np.array([each.at(values[each.name]) if each.term or values[each.name] else 0.0 for each in found])
-    derived = (each for each in quantities(found, records) if each.slope)
-    return dict(values) | {each.name: float(np.exp(each.sign * each.at(point))) for each in derived}
+def point_at(found: list[Coordinate], values: Mapping[str, float]) -> Array:
+    """A parameter of 0, which a study's truth can have, is at −∞."""
+    with np.errstate(divide="ignore"):
+        return np.array([each.at(np.float64(values[each.name])) for each in found])

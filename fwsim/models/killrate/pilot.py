@@ -9,7 +9,8 @@ import numpy as np
 from fwsim.errors import InputError
 from fwsim.models.base import OK, Model, Row
 from fwsim.models.killrate import scenario
-from fwsim.models.killrate.candidates import DEPLETING, OVERDISPERSED_FORM
+from fwsim.models.killrate.blocks import acting_on
+from fwsim.models.killrate.candidates import DEPLETING, ON_RATES, OVERDISPERSED_FORM
 from fwsim.models.killrate.fitted import fitted_of
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.records import Records
@@ -31,14 +32,12 @@ def pilot_study(
 ) -> dict[str, Any]:
     likelihood, best = options.likelihood, next(row for row in rows if row["delta"] == 0)
     fitted, candidate = fitted_of(data, best, options), Candidate.named(best["candidate"])
-    terms = list(Candidate.applicable(fitted.response, [Term.parse(each) for each in options.vary or ()]))
+    terms = list(Candidate.applicable(fitted.response, options.terms))
     terms = list(candidate.terms) if len(terms) > _MOST_TERMS and candidate.terms else terms
     arenas = _each_arena(data, likelihood)
-    truth = (
-        scenario.as_settings(fitted, data.prey.shape[1])
-        | _design(arenas, likelihood, terms)
-        | _blocks(arenas, fitted, terms)
-    )
+    blocks = _blocks(arenas, fitted, terms)
+    values = scenario.as_settings(fitted, data.prey.shape[1], blocks.get("blocks"))
+    truth = values | _design(arenas, likelihood, terms) | ({} if "blocks" in blocks else blocks)
     if likelihood in OVERDISPERSED_FORM:
         log.warning(
             "The study's counts have only %s noise. If yours have more, it will be optimistic: save it from a fit with "
@@ -55,8 +54,10 @@ def pilot_study(
     else:
         layout = _settings(truth).layout(likelihood)
         fit["candidates"] = [each.name for each in layout.choose(responses if len(responses) > 1 else None)]
-    if fitted.block_target:
-        fit["random"] = BLOCK if fitted.block_target == "rate" else f"{fitted.block_target}={BLOCK}"
+    if "blocks" in blocks:
+        fit["random"] = [each.option for each in fitted.random]
+    elif blocks:
+        fit["random"] = fitted.random[0]._replace(column=BLOCK).option
     sizes = dict.fromkeys(round(len(arenas.is_fed) * times) for times in _MULTIPLES)
     # A truth must be among the study's candidates.
     rivals = [
@@ -64,6 +65,7 @@ def pilot_study(
         for row in rows
         if (each := Candidate.named(row["candidate"])).response.name in fit["candidates"]
         and set(each.terms) <= set(terms)
+        and set(acting_on(options.effects, each.response.stems)) <= set(fitted.random)
     ]
     truths = [
         each
@@ -71,7 +73,7 @@ def pilot_study(
         for each in weighted(_refitted(model, data, row, options, truth, fit, count), row["weight"])
     ]
     grid = {"sample_size": [n for n in sizes if _can_run(n, truth, fit)]}
-    slow = {"replicates": _SLOW_REPLICATES} if terms or fitted.block_target else {}
+    slow = {"replicates": _SLOW_REPLICATES} if terms or fitted.random else {}
     return slow | {"grid": grid, "simulate": truth, "fit": fit, "truths": truths}
 
 
@@ -97,7 +99,7 @@ def _refitted(
     fitting = KillRateFitting(**{**fit, "candidates": candidate.name, "vary": [t.option for t in candidate.terms]})
 
     def as_settings(own: Row) -> dict[str, Any]:
-        return cleared | scenario.as_settings(fitted_of(data, own, options), data.prey.shape[1])
+        return cleared | scenario.as_settings(fitted_of(data, own, options), data.prey.shape[1], study.get("blocks"))
 
     # An estimate on a bound can be too large to simulate.
     return bootstrapped(model, study, fitting, row, as_settings, count) or [as_settings(row)]
@@ -113,7 +115,7 @@ def _each_arena(data: Records, likelihood: str) -> Records:
 
 
 def _design(data: Records, likelihood: str, terms: Sequence[Term]) -> dict[str, Any]:
-    sampling = "rates" if likelihood == "least_squares" else "trials" if likelihood in DEPLETING else "counts"
+    sampling = "rates" if likelihood in ON_RATES else "trials" if likelihood in DEPLETING else "counts"
     first, *more = (data.prey[0].round() if likelihood in DEPLETING else data.prey[0]).tolist()
     design = {"sampling": sampling, "prey": first} | ({"more_prey": more} if more else {})
     lists = {"other_prey": data.other_prey, "predator": data.predator}
@@ -128,13 +130,19 @@ def _design(data: Records, likelihood: str, terms: Sequence[Term]) -> dict[str, 
 
 
 def _blocks(data: Records, fitted: Fitted, terms: Sequence[Term]) -> dict[str, Any]:
-    if not fitted.block_target or data.arenas.block is None:
-        return {}
-    _, first, block = np.unique(data.arenas.block[data.is_fed], return_index=True, return_inverse=True)
-    columns = {term.column: data.arenas.covariates[term.column].values[data.is_fed] for term in terms}
-    within = [name for name, values in columns.items() if (values == values[first][block]).all()]
-    blocks = {"block_size": round(len(data.is_fed) / len(first))}
-    return blocks | {"block_effect": fitted.block_target} | ({"blocks_within": within} if within else {})
+    """Their sizes, and the columns that are constant within each. Those with the fewest blocks come first."""
+    fed, found = data.rows(np.flatnonzero(data.is_fed)), {}
+    columns = {term.column: fed.arenas.covariates[term.column].values for term in terms}
+    for name in sorted({each.column: None for each in fitted.random}, key=lambda name: fed.arenas.blocks[name].max()):
+        _, first, block = np.unique(fed.arenas.blocks[name], return_index=True, return_inverse=True)
+        within = [other for other, values in columns.items() if (values == values[first][block]).all()]
+        found[name] = {"size": round(len(data.is_fed) / len(first)), "within": within or None}
+        columns[name] = block.astype(np.float64)
+    if len(fitted.random) != 1 or fitted.random[0].name != "block_sd":
+        return {"blocks": found} if found else {}
+    [only] = found.values()
+    short = {"block_size": only["size"], "block_effect": fitted.random[0].target}
+    return short | ({"blocks_within": only["within"]} if only["within"] else {})
 
 
 def _can_run(size: int, truth: dict[str, Any], fit: dict[str, Any]) -> bool:

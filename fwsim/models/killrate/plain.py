@@ -8,7 +8,9 @@ import numpy as np
 from scipy.special import betaln, gammaln, logsumexp, softmax, xlogy
 
 from fwsim.models.feeding.responses import availability, feeding_rate
-from fwsim.models.killrate.candidates import DEPLETING, DISPERSIONS, Response, numbered
+from fwsim.models.killrate import blocks
+from fwsim.models.killrate.blocks import POWERS, Effects, Shifts
+from fwsim.models.killrate.candidates import DEPLETING, DISPERSIONS, ON_LOGS, ON_RATES, Response, numbered
 from fwsim.models.killrate.observations import observations
 from fwsim.models.killrate.parameters import Coordinate
 from fwsim.models.killrate.records import Records
@@ -40,6 +42,11 @@ def _feeding(records: Records, response: Response, values: Mapping[str, Any], de
     if response.extra == "w":
         crowding = 1 + values["w"] * records.competitors()[0]
         return encounters / crowding, handling * (crowding if response.name == "crowley_martin" else 1.0)
+    if response.extra == "d":
+        felt = records.prey[0] if response.is_from_frair else density
+        if response.is_from_frair:  # the attack rate stays as it was at the start
+            encounters = values["a"] * felt * density
+        return encounters / (1 + values["d"] * felt ** (3 - response.theta)), handling
     return encounters, handling
 
 
@@ -71,7 +78,10 @@ def expected_kills(records: Records, response: Response, values: Mapping[str, An
     offered, effort = records.prey[0], 1.0 if records.effort is None else records.effort[0]
     prey, has_mortality = len(offered), numbered("mortality", 0, len(offered)) in values
     dying = _each_prey(values, "mortality", prey) * np.asarray(records.arenas.duration) if has_mortality else 0.0
-    has_closed_form = prey == 1 and not has_mortality and response.extra != "theta" and records.is_fed.all()
+    if depletes and response.name == "frair_typeI":
+        eaten = np.minimum(_each_prey(values, "a", prey) * effort, 1.0)
+        return np.asarray(offered * (1 - (1 - eaten) * np.exp(-dying)))
+    has_closed_form = prey == 1 and not has_mortality and response.extra not in ("theta", "d") and records.is_fed.all()
     if not depletes or (has_closed_form and offered.all()):
         return np.asarray(expected_rates(records, response, values, depletes) * effort + dying * offered)
 
@@ -93,33 +103,29 @@ class Fitted:
     coordinates: list[Coordinate]
     values: Mapping[str, Any]
     likelihood: str
-    block_target: str | None = None
+    random: Effects = ()
 
     @property
     def depletes(self) -> bool:
         return self.likelihood in DEPLETING
 
-    def mean(self, records: Records, block_effect: Any = 0.0) -> Array:
-        """[prey, row]: a rate in least squares, and otherwise a count."""
+    def mean(self, records: Records, shifts: Shifts | None = None) -> Array:
+        """[prey, row]: a rate or a count, or a lognormal rate's median. With no `shifts`, it is a typical block's."""
         prey = records.prey.shape[1]
         values = {each.name: self.values[each.name] for each in self.coordinates if each.term is None}
         for each in self.coordinates:
+            base = numbered(each.stem, each.prey, prey)
             if each.term:
-                base = numbered(each.stem, each.prey, prey)
                 values[base] = values[base] * np.exp(each.at(self.values[each.name]) * each.column(records))
-            elif self.block_target:
-                powers = {"a": 1, "c": 1, "h": -1} if self.block_target == "rate" else {self.block_target: 1}
-                values[each.name] = (
-                    values[each.name] * np.exp(powers[each.stem] * block_effect)
-                    if each.stem in powers
-                    else values[each.name]
-                )
-        if self.likelihood == "least_squares":
+                continue
+            for target, shift in (shifts or {}).items():
+                values[base] = values[base] * np.exp(POWERS[target].get(each.stem, 0) * shift)
+        if self.likelihood in ON_RATES:
             return expected_rates(records, self.response, values, depletes=False)
         return expected_kills(records, self.response, values, self.depletes)
 
     def dispersion(self, prey: int) -> Array:
-        """[prey, 1]: σ, φ or ρ, and 0 if the likelihood has none."""
+        """[prey, 1]: σ, c, φ or ρ, and 0 if the likelihood has none."""
         stem = DISPERSIONS.get(self.likelihood)
         return _each_prey(self.values, stem, prey) if stem else np.zeros((prey, 1))
 
@@ -127,15 +133,20 @@ class Fitted:
         """Of one arena, given its block."""
         return variance_of(self.likelihood, mean, records.prey[0], self.dispersion(len(mean)))
 
-    def _row_logliks(self, records: Records, block_effect: Any) -> Array:
+    def _row_logliks(self, records: Records, shifts: Shifts | None = None) -> Array:
         y, weight, pooled = (each[0] for each in observations(records, self.likelihood))
-        mean, offered = self.mean(records, block_effect)[..., None] * pooled, records.prey[0][..., None]
+        mean, offered = self.mean(records, shifts)[..., None] * pooled, records.prey[0][..., None]
         dispersion, total = self.dispersion(len(mean))[..., None], offered * pooled
         with np.errstate(all="ignore"):
             if self.likelihood == "least_squares":
                 terms = (
                     -((y - mean) ** 2) / (2 * pooled * dispersion**2) - np.log(2 * np.pi * dispersion**2 / pooled) / 2
                 )
+            elif self.likelihood == "lognormal":
+                terms = -(np.log(y / mean) ** 2) / (2 * dispersion**2) - np.log(2 * np.pi * dispersion**2) / 2
+            elif self.likelihood == "gamma":
+                shape = dispersion**-2
+                terms = shape * (np.log(shape * y / mean) - y / mean) - gammaln(shape)
             elif self.likelihood == "poisson":
                 terms = xlogy(y, mean) - mean
             elif self.likelihood == "negative_binomial":
@@ -152,38 +163,58 @@ class Fitted:
             terms = terms + log_constant(self.likelihood, y, total)
         return np.asarray((np.where(weight > 0, terms, 0.0) * weight).sum(axis=(0, 2)))
 
-    def _block_logliks(self, records: Records) -> Array:
-        """[effect, block], with the log of each effect's share of the normal distribution added."""
-        size, block = records.prey.shape[2], records.arenas.block
-        assert block is not None
-        repeated = records.rows(np.tile(np.arange(size), len(_EFFECTS)))
-        rows = self._row_logliks(repeated, np.repeat(_EFFECTS, size) * self.values["block_sd"]).reshape(-1, size)
-        return np.asarray([np.bincount(block, each) for each in rows] + np.log(softmax(-(_EFFECTS**2) / 2))[:, None])
-
     def loglik(self, records: Records) -> float:
-        if self.block_target:
-            return float(logsumexp(self._block_logliks(records), axis=0).sum())
-        return float(self._row_logliks(records, 0.0).sum())
+        if len(self.random) > 1:
+            return self.laplace_loglik(records)
+        return self._loglik_on_a_grid(records) if self.random else float(self._row_logliks(records).sum())
 
-    def block_effects(self, records: Records) -> Any:
-        """The posterior mean of each row's."""
-        if not self.block_target:
-            return 0.0
-        return (self.values["block_sd"] * _EFFECTS @ softmax(self._block_logliks(records), axis=0))[
-            records.arenas.block
+    def _loglik_on_a_grid(self, records: Records) -> float:
+        [effect], size = self.random, records.prey.shape[2]
+        repeated = records.rows(np.tile(np.arange(size), len(_EFFECTS)))
+        shifts = {effect.target: np.repeat(_EFFECTS, size) * self.values[effect.name]}
+        rows = self._row_logliks(repeated, shifts).reshape(-1, size)
+        in_blocks = np.array([np.bincount(records.arenas.blocks[effect.column], each) for each in rows])
+        return float(logsumexp(in_blocks + np.log(softmax(-(_EFFECTS**2) / 2))[:, None], axis=0).sum())
+
+    def laplace_loglik(self, records: Records) -> float:
+        from scipy.optimize import minimize
+
+        loadings = blocks.loadings(records, self.random, self.values)
+
+        def loss(scores: Array) -> float:
+            return float(scores @ scores / 2 - self._row_logliks(records, blocks.shifts_at(loadings, scores)).sum())
+
+        steps = 0.01 * np.eye(sum(blocks.block_counts(records, self.random)))
+        mode = minimize(loss, 0 * steps[0], jac="3-point", options={"gtol": 1e-4}).x
+        hessian = [
+            [loss(mode + u + v) + loss(mode - u - v) - loss(mode + u - v) - loss(mode - u + v) for v in steps]
+            for u in steps
         ]
+        return float(-loss(mode) - np.linalg.slogdet(np.array(hessian) / 0.02**2)[1] / 2)
+
+
+def deviations(likelihood: str, observed: Array, mean: Array) -> Array:
+    """Observed less expected, with the variance that `variance_of` gives. A lognormal rate's is from the logs."""
+    if likelihood != "lognormal":
+        return observed - mean
+    is_there = (observed > 0) & (mean > 0)
+    return np.asarray(mean * np.log(np.where(is_there, observed, 1.0) / np.where(is_there, mean, 1.0)))
 
 
 def variance_of(likelihood: str, mean: Array, offered: Array, dispersion: Array | float) -> Array:
     if likelihood == "least_squares":
         return np.broadcast_to(dispersion**2, mean.shape)
+    if likelihood in ON_LOGS:
+        return np.asarray((dispersion * mean) ** 2)
     if likelihood in DEPLETING:
         return np.asarray(mean * (1 - mean / np.maximum(offered, 1e-300)) * (1 + (offered - 1) * dispersion))
     return np.asarray(mean + dispersion * mean**2)
 
 
 def log_constant(likelihood: str, y: Array, offered: Array) -> Array:
-    """The part of a count's log-likelihood that has no parameters. Γ extends it to counts that are not whole."""
+    """The part of a log-likelihood that has no parameters. Γ extends it to counts that are not whole."""
+    if likelihood in ON_LOGS:
+        return -np.log(np.where(y > 0, y, 1.0))
     if likelihood in DEPLETING:
         return np.asarray(gammaln(offered + 1) - gammaln(y + 1) - gammaln(offered - y + 1))
     return np.zeros_like(y) if likelihood == "least_squares" else np.asarray(-gammaln(y + 1))

@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.killrate import arena, counts
+from fwsim.models.killrate import arena, counts, laplace
 from fwsim.models.killrate.arena import ABSENT, Form
-from fwsim.models.killrate.candidates import DEPLETING, DISPERSIONS, MAX_INTERFERENCE, Response
+from fwsim.models.killrate.blocks import VARIANCES, Effects, acting_on
+from fwsim.models.killrate.candidates import DEPLETING, MAX_INTERFERENCE, ON_RATES, Response
 from fwsim.models.killrate.likelihood import Optima, Sample, minimise
 from fwsim.models.killrate.observations import Observations, observations
-from fwsim.models.killrate.parameters import Coordinate, block_target, coordinates
+from fwsim.models.killrate.parameters import Coordinate, coordinates
 from fwsim.models.killrate.plain import log_constant
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.terms import Candidate
@@ -31,12 +32,16 @@ _MARGIN = math.log(1e9)  # at a bound, a term is this far from what the data can
 _MOST_RATIO = math.log(1e5)  # within the margin, so that a ratio meets its own bound first
 _RANGES = {"m": (0.0, MAX_INTERFERENCE), "theta": (0.2, 5.0), "b": (0.1, 6.0)}
 _RANGES |= {"rho": (-18.0, 7.0), "phi": (-20.0, 7.0), "block_sd": (math.log(1e-3), math.log(10))}
-_SHARP = ("least_squares", "poisson")  # likelihoods whose joint responses often have several peaks
+_RANGES |= {"block_cor": (-3.0, 3.0), "log_sd": (-14.0, 3.0), "rate_cv": (-14.0, 3.0)}
+_SHARP = (*ON_RATES, "poisson")  # likelihoods whose joint responses often have several peaks
 _ON_A_BOUND = 1e-6
 _AS_GOOD_AS_ON = math.log(100)  # within the margin, where the likelihood is too flat for a search to go on
-_INTERFERENCE = {"beddington_deangelis": arena.BEDDINGTON, "crowley_martin": arena.CROWLEY}
+_HINDRANCES = {"beddington_deangelis": arena.BEDDINGTON, "crowley_martin": arena.CROWLEY}
+_HINDRANCES |= {"dome": arena.DENSITY, "hassell": arena.DENSITY}
+_HINDRANCES |= {"frair_hassIIInr": arena.BEDDINGTON}  # its attack rate stays as at the start, so d N acts as w Q does
 _SATURATIONS = (1.5, 0.1, 30.0)  # handling over searching, at a typical density
-_EXTRAS = {"m": (0.3, 1.5, 4.5), "w": (0.2, 5.0), "theta": (1.0, 2.0), "b": (1.0, 2.0)}
+_EXTRAS = {"m": (0.3, 1.5, 4.5), "w": (0.2, 5.0), "theta": (1.0, 2.0), "b": (1.0, 2.0), "d": (0.05, 1.0)}
+_VARIANCE_STARTS = {"rho": -2.5, "phi": -2.0, "log_sd": -1.0, "rate_cv": -1.0, "block_sd": -1.0, "block_cor": 0.0}
 
 
 def _log(values: Array) -> Array:
@@ -58,10 +63,10 @@ def _by_cell(seen: Observations, cell_of_row: NDArray[np.intp]) -> tuple[Array, 
 class Experiment:
     """What all candidates share: the observations, sorted into cells."""
 
-    def __init__(self, records: Records, likelihood: str, random: str | None) -> None:
+    def __init__(self, records: Records, likelihood: str, random: Effects = ()) -> None:
         self.records, self.likelihood, self.random = records, likelihood, random
         first, cell = np.unique(records.sets(slice(1)).first_alike()[0], return_inverse=True)
-        order = np.argsort(first if records.arenas.block is None else records.arenas.block[first], kind="stable")
+        order = np.argsort(records.arenas.blocks[random[0].column][first] if random else first, kind="stable")
         self.cell_of_row = order.argsort()[cell]
         design = records.design()
         # Data sets with one design share its loadings.
@@ -71,8 +76,8 @@ class Experiment:
         self.rows = _by_cell(seen, self.cell_of_row)
         self.first_row = np.append(0, np.bincount(self.cell_of_row).cumsum()) * seen.value.shape[3]
         constant = log_constant(likelihood, seen.value, records.prey[..., None] * seen.pooled)
-        if likelihood == "least_squares":
-            constant = (np.log(seen.pooled) - LOG_2PI) / 2
+        if likelihood in ("least_squares", "lognormal"):
+            constant += (np.log(seen.pooled) - LOG_2PI) / 2
         elif likelihood == "poisson":
             constant += seen.value * np.log(seen.pooled)
         self.loglik_constant = (constant * seen.weight).reshape(len(constant), -1).sum(axis=1)
@@ -107,10 +112,16 @@ class Problem:
     lower: Array  # [set, coordinate]
     upper: Array
     starts: Array  # [set, start, coordinate]
+    random: Effects  # those that this candidate has
+    crossing: laplace.Crossing | None  # if the experiment has several
+
+    def search(self, sets: NDArray[np.int64], searches: Searches) -> Optima:
+        if self.crossing is None:
+            return minimise(self.form, self.sample, sets, searches)
+        return laplace.minimise(self.form, self.sample, self.crossing, sets, searches)
 
     def minimise(self, sets: NDArray[np.int64], starts: Array, converged: float = 1e-6) -> Optima:
-        searches = Searches.untied(self.lower[sets], self.upper[sets], starts, converged)
-        return minimise(self.form, self.sample, sets, searches)
+        return self.search(sets, Searches.untied(self.lower[sets], self.upper[sets], starts, converged))
 
     def is_on_bound(self, point: Array) -> NDArray[np.bool_]:
         # The bounds of a and d span every exponent, so a distance from them would depend on the user's units.
@@ -120,13 +131,13 @@ class Problem:
         return (point < self.lower + near) | (point > self.upper - near)
 
     def means(self, optima: Optima) -> Array:
-        """[set, prey, row], in a typical block: a rate in least squares, and otherwise a count."""
+        """[set, prey, row], in a typical block: a rate or a count."""
         expected = optima.expected
-        if self.form.has_blocks:
-            still = optima.point.copy()
-            still[:, -1] = -30.0  # an SD of 0
+        if self.random:
+            still = optima.point[:, : -self.form.variances]
+            sample = self.sample._replace(first_cell=self.sample.first_cell[[0, -1]])
             searches = Searches.untied(still, still, still[:, None])
-            expected = minimise(self.form, self.sample, np.arange(len(still)), searches).expected
+            expected = minimise(self.form._replace(variances=0), sample, np.arange(len(still)), searches).expected
         expected = expected[..., self.experiment.cell_of_row]
         return -np.expm1(-expected) * self.experiment.records.prey if self.form.depletes else expected
 
@@ -134,14 +145,25 @@ class Problem:
 def pose(experiment: Experiment, candidate: Candidate) -> Problem:
     cells, response, likelihood = experiment.cells, candidate.response, experiment.likelihood
     found = coordinates(candidate, experiment.records, likelihood, experiment.random)
-    target = block_target(candidate, experiment.random)
-    interference = _INTERFERENCE.get(response.name, arena.NO_INTERFERENCE)
-    code = getattr(counts, likelihood.upper())
-    form = Form(code, likelihood in DEPLETING, cells.has_controls, response.extra == "b", interference, bool(target))
-    sizes = np.bincount(cells.arenas.block) if target and cells.arenas.block is not None else [len(cells.is_fed)]
+    random, crossing = acting_on(experiment.random, response.stems), None
+    form = Form(
+        getattr(counts, likelihood.upper()),
+        likelihood in DEPLETING,
+        cells.has_controls,
+        response.extra == "b",
+        _HINDRANCES.get(response.name, arena.UNHINDERED),
+        sum(each.stem in VARIANCES for each in found),
+        response.name == "frair_typeI",
+    )
+    sizes = np.array([len(cells.is_fed)])  # of the blocks, in cells
+    # Even a candidate that has only one of several effects gets the approximation that its rivals get.
+    if random and len(experiment.random) > 1:
+        crossing, sizes = laplace.crossing_of(cells, random, len(found)), np.ones(len(cells.is_fed), np.int64)
+    elif random:
+        sizes = np.bincount(cells.arenas.blocks[random[0].column])
     offered = np.ascontiguousarray(cells.prey.swapaxes(1, 2))
     sample = Sample(
-        _loadings(cells, response, found, target),
+        _loadings(cells, response, found, random),
         _offset(cells, response, likelihood),
         np.where(offered > 0, _log(offered), ABSENT),
         offered,
@@ -155,9 +177,9 @@ def pose(experiment: Experiment, candidate: Candidate) -> Problem:
         lower[:, place], upper[:, place] = scales.bounds(each)
     starts = np.stack(list(scales.starts(found)), axis=1)
     is_joint = cells.prey.shape[1] > 1 and response.saturates and not response.extra
-    if is_joint and likelihood in _SHARP and not (target or form.has_mortality):
+    if is_joint and likelihood in _SHARP and not (random or form.has_mortality):
         starts = np.concatenate([starts, _scattered(starts, found, cells.prey.shape[1])], axis=1)
-    return Problem(experiment, candidate, found, form, sample, lower, upper, starts)
+    return Problem(experiment, candidate, found, form, sample, lower, upper, starts, random, crossing)
 
 
 def _scattered(starts: Array, found: list[Coordinate], prey: int) -> Array:
@@ -183,7 +205,7 @@ def _offset(cells: Records, response: Response, likelihood: str) -> Array:
     theta = 0 if response.extra == "theta" else response.theta
     log_x = theta * (_log(density) - response.interference_range[0] * _log_predator(cells))
     is_there = cells.is_fed & ((density > 0) | (response.theta == 0))
-    log_effort = 0.0 if likelihood == "least_squares" or cells.effort is None else _log(cells.effort)[:, None]
+    log_effort = 0.0 if likelihood in ON_RATES or cells.effort is None else _log(cells.effort)[:, None]
     log_offered = _log(cells.prey)
     per_head = log_offered if likelihood in DEPLETING else 0.0
     offset = np.full((designs, 3 * prey + 2, size), ABSENT)
@@ -199,11 +221,16 @@ def _offset(cells: Records, response: Response, likelihood: str) -> Array:
     offset[:, -2] = 0.0 if response.extra in ("theta", "b") else response.theta
     if response.extra == "w":
         offset[:, -1] = np.where(cells.competitors() > 0, _log(cells.competitors()), ABSENT)
+    elif response.extra == "d":
+        offset[:, -1] = np.where(is_there, (3 - theta) * _log(density), ABSENT)[:, 0]
+    if response.is_from_frair:
+        offset[:, -2] = 1.0
     return np.ascontiguousarray(offset.swapaxes(1, 2))
 
 
-def _loadings(cells: Records, response: Response, found: list[Coordinate], target: str | None) -> Array:
+def _loadings(cells: Records, response: Response, found: list[Coordinate], random: Effects) -> Array:
     designs, prey, size = cells.prey.shape
+    targets = {each.name: each.target for each in random}
     loadings = np.zeros((designs, size, 3 * prey + 2, len(found)))
     for place, each in enumerate(found):
         own, attack, handling = loadings[..., place].swapaxes(1, 2), each.prey, prey + each.prey
@@ -212,8 +239,10 @@ def _loadings(cells: Records, response: Response, found: list[Coordinate], targe
         elif each.stem == "theta":
             own[:, : 2 * prey], own[:, -2] = np.tile(_log(cells.prey), (2, 1)), 1.0
         elif each.stem == "block_sd":
-            own[:, prey if target == "h" else 0 : prey if target == "rate" else 2 * prey] = 1.0
-        elif each.stem not in DISPERSIONS.values():
+            own[:, {"rate": slice(prey), "a": slice(2 * prey), "h": slice(prey, 2 * prey)}[targets[each.name]]] = 1.0
+        elif each.stem == "d" and not response.is_inverse:
+            own[:, -1] = each.column(cells)
+        elif each.is_in_the_mean:
             terms = {"a": [attack, handling], "c": [attack], "h": [handling], "d": [handling], "w": [-1], "b": [-2]}
             own[:, terms.get(each.stem, [2 * prey + each.prey])] = each.column(cells)
     return loadings
@@ -239,13 +268,15 @@ class _Scales:
 
     def bounds(self, each: Coordinate) -> tuple[Array | float, Array | float]:
         if each.term:
-            most = _MOST_RATIO * (2 if each.level is None else 1)
+            most = _MOST_RATIO * (2 if each.is_slope else 1)
             return -most, most
         if each.stem in _RANGES:
             return _RANGES[each.stem]
         rate = self.experiment.log_rate[:, each.prey]
         if each.stem in ("a", "d"):
             thetas = _RANGES["theta"] if self.response.extra == "theta" else [self.response.theta]
+            if each.stem == self.response.extra:
+                thetas = [3 - self.response.theta]
             extremes = itertools.product(thetas, self.response.interference_range)
             logs = [middle[..., None] + gaps for middle, gaps in itertools.starmap(self._log_x, extremes)]
             log_x, centre = np.concatenate(logs, axis=-1)[:, each.prey], rate if each.stem == "a" else 0.0
@@ -270,7 +301,9 @@ class _Scales:
             scale = rates - _log(_mean((1 if response.is_inverse else x) / (1 + saturation * x), self.is_there))
             share = math.log(max(saturation, 1e-9) / rates.shape[1])
             sizes: dict[str, Any] = {"a": scale - middle, "c": scale, "h": share - scale, "d": share - middle}
-            sizes |= {"rate_sd": rates - 1, "rho": -2.5, "phi": -2.0, "block_sd": -1.0}
+            sizes |= {"rate_sd": rates - 1} | _VARIANCE_STARTS
+            if varied == "d":
+                sizes["d"] = math.log(extra) - self._log_x(3 - theta, 0.0)[0]
             if varied == "w":
                 sizes["w"] = self.log_w[:, None] + math.log(extra)
             if self.experiment.cells.has_controls:

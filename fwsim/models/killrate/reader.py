@@ -1,20 +1,29 @@
 """Turns a user's table into records: whether its cells can be right, and which rows are used."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.feeding.covariates import column_of, is_filled, read_cells, require_few_levels, require_variation
+from fwsim.models.feeding.covariates import (
+    column_of,
+    is_filled,
+    read_cells,
+    require_few_levels,
+    require_room_to_bend,
+    require_variation,
+)
 from fwsim.models.feeding.terms import Covariate
-from fwsim.models.killrate.candidates import DEPLETING
+from fwsim.models.killrate.blocks import FEWEST_BLOCKS, MAX_BLOCKS, block_counts, checked_random
+from fwsim.models.killrate.candidates import DEPLETING, ON_LOGS, ON_RATES
 from fwsim.models.killrate.columns import Columns, find_columns
-from fwsim.models.killrate.parameters import mean_coordinates
+from fwsim.models.killrate.parameters import confounded, mean_coordinates
 from fwsim.models.killrate.records import Arenas, Labels, Records
 from fwsim.models.killrate.settings import LARGEST, MAX_COUNT, MAX_ROWS, SMALLEST, KillRateOptions
 from fwsim.models.killrate.spare import spare_columns
-from fwsim.models.killrate.terms import Candidate, Term, parse_random
+from fwsim.models.killrate.terms import Candidate, Term
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.tables import Table
@@ -23,15 +32,16 @@ from fwsim.tables.table import Key
 
 _MISREAD = 0.05  # how far above the prey offered a mean can be, from being read off a figure
 _MOST_IMPOSSIBLE = 0.25  # of the means. With more, the prey must have been replaced
+MAX_COORDINATES = 400
 _MOST_CELLS = 2e7  # rows × terms × coordinates, which bounds memory
 
 
 def read_records(table: Table, options: KillRateOptions) -> Records:
-    columns, terms = find_columns(table, options), [Term.parse(each) for each in options.vary or ()]
+    columns, terms = find_columns(table, options), [term for term in options.terms if term.degree == 1]
     if len(table) > MAX_ROWS:
         raise table.error(None, None, f"a data set can have at most {MAX_ROWS:,} rows. Split the table with --by.")
     _check_cells(table, columns, options)
-    blocks = parse_random(options.random[0])[1] if options.random else None
+    blocks = list(dict.fromkeys(each.column for each in options.effects))
     is_missing = _missing(table, columns, terms, blocks)
     complete = table.take(np.sum(list(is_missing.values()), axis=0) == 0)
     incomplete = len(table) - len(complete)
@@ -54,18 +64,28 @@ def read_records(table: Table, options: KillRateOptions) -> Records:
         other_prey=complete.numbers(columns.other_prey)[None] if columns.other_prey else None,
         predator=complete.numbers(columns.predator)[None] if columns.predator else None,
         labels=Labels(
-            prey, other_prey, predator, incomplete, has_time, notes, complete.place, misreading=columns.misreading
+            prey,
+            other_prey,
+            predator,
+            incomplete,
+            has_time,
+            notes,
+            complete.place,
+            kills=columns.kill_names(table),
+            time_unit=columns.time_unit,
+            misreading=columns.misreading,
         ),
         se=stacked(columns.se) if columns.se else None,
         arenas=Arenas(
             covariates={term.column: _covariate(complete, term, terms, is_fed, count) for term in terms},
-            block=_blocks(complete, blocks, is_fed) if blocks else None,
+            blocks={name: _blocks(complete, name, is_fed) for name in blocks},
             duration=None if is_fed.all() else _per_row(complete, columns.duration),
             count=count,
             predator_unit=options.predator_unit,
         ),
     )
     _check_terms(complete, records, columns, options)
+    _check_blocks(complete, records, options)
     assert records.labels is not None
     return replace(records, labels=replace(records.labels, spare=spare_columns(complete, records)))
 
@@ -103,13 +123,15 @@ def _effort(table: Table, columns: Columns) -> Array:
     return _per_row(table, columns.duration) * _per_row(table, columns.predator)
 
 
-def _missing(table: Table, columns: Columns, terms: list[Term], blocks: str | None) -> dict[str, NDArray[np.bool_]]:
+def _missing(table: Table, columns: Columns, terms: list[Term], blocks: list[str]) -> dict[str, NDArray[np.bool_]]:
     """For each column, the rows that need a cell and have none. A control needs none about its predator."""
     is_missing, is_fed = {name: np.isnan(table.numbers(name)) for name in columns.names}, _is_fed(table, columns)
     for term in terms:
         name = column_of(table, term)
         is_missing[name] = is_missing.get(name, False) | (~is_filled(table, name) & term.rows(is_fed))
-    return is_missing | ({blocks: ~table.has_label(blocks) & is_fed} if blocks else {})
+    for name in (name for each in blocks for name in _block_columns(table, each)):
+        is_missing[name] = is_missing.get(name, False) | (~table.has_label(name) & is_fed)
+    return is_missing
 
 
 def _require_enough(
@@ -166,20 +188,46 @@ def _covariate(
     return replace(covariate, values=values)
 
 
+def with_nesting_read(table: Table, options: KillRateOptions) -> list[str] | None:
+    """The values of --random. As in R, site/animal stands for site and site:animal, unless it is a heading."""
+    given = []
+    for effect in options.effects:
+        parts = [effect.column] if table.has(effect.column) else [each.strip() for each in effect.column.split("/")]
+        given += [effect._replace(column=":".join(parts[: depth + 1])).option for depth in range(len(parts))]
+    return checked_random(given)
+
+
+def _block_columns(table: Table, name: str) -> list[str]:
+    """site:animal is each combination of the two."""
+    return [name] if table.has(name) else [each.strip() for each in name.split(":")]
+
+
 def _blocks(table: Table, name: str, is_fed: NDArray[np.bool_]) -> NDArray[np.intp]:
     """Blocks do not affect controls, which all go in the first."""
-    block = np.zeros(len(table), np.intp)
-    block[is_fed] = Covariate.of(table.take(is_fed).labels(name)).values
-    if block.max() < 2:
-        message = f"it has {counted(int(block.max()) + 1, 'block')}, and --random needs 3. Use --vary for it."
-        raise table.unfit("too_few_blocks", name, message)
-    table.use("blocks", name)
+    block, columns, fed = np.zeros(len(table), np.intp), _block_columns(table, name), table.take(is_fed)
+    block[is_fed] = Covariate.of(list(map(repr, zip(*map(fed.labels, columns), strict=True)))).values
+    if (count := int(block.max()) + 1) < FEWEST_BLOCKS:
+        message = f"it has {counted(count, 'block')}, and --random needs {FEWEST_BLOCKS}. Use --vary for it."
+        raise table.unfit("too_few_blocks", columns[-1], message)
+    table.use("blocks", *columns)
     return block
 
 
+def _check_blocks(table: Table, records: Records, options: KillRateOptions) -> None:
+    effects, blocks = options.effects, records.arenas.blocks
+    if len(effects) > 1 and (count := sum(block_counts(records, effects))) > MAX_BLOCKS:
+        message = f"the random effects have {count:,} blocks in all, and the limit for several is {MAX_BLOCKS:,}."
+        raise table.error(None, None, f"{message} Keep one --random, or use --by.")
+    for first, second in itertools.combinations(effects, 2):
+        is_same = first.column != second.column and (blocks[first.column] == blocks[second.column]).all()
+        if is_same and first.target == second.target:
+            message = f"{first.column} and {second.column} mark the same blocks. Keep one --random."
+            raise table.unfit("confounded", None, message)
+
+
 def _check_terms(table: Table, records: Records, columns: Columns, options: KillRateOptions) -> None:
-    terms, is_fed = tuple(map(Term.parse, options.vary or ())), records.is_fed
-    for term in terms:
+    terms, is_fed = tuple(options.terms), records.is_fed
+    for term in (term for term in terms if not term.partners):
         covariate = records.arenas.covariates[term.column]
         levels = [covariate.label(each) for each in term.levels(covariate, is_fed)]
         if term.stem == "mortality" and is_fed.all():
@@ -187,23 +235,28 @@ def _check_terms(table: Table, records: Records, columns: Columns, options: Kill
             raise table.unfit("no_controls", None, message)
         where = " wherever there is a predator" if not term.rows(is_fed).all() else ""
         require_variation(table, term, levels, where)
+        require_room_to_bend(table, term, levels, term.is_factor(covariate))
         if term.is_factor(covariate):
             require_few_levels(table, term, levels, "If they are blocks, use --random.")
-    responses = columns.layout(options.likelihood).choose(options.responses)
-    found = mean_coordinates(Candidate(responses[-1], terms), records, False)
+    response = columns.layout(options.likelihood).choose(options.responses)[-1]
+    found = mean_coordinates(Candidate(response, terms), records, False)
+    if len(found) > MAX_COORDINATES:
+        message = (
+            f"the terms make {len(found):,} parameters, and the limit is {MAX_COORDINATES}. Drop some, or use --by."
+        )
+        raise SettingError("vary", message)
     if len(found) * (3 * len(columns.prey) + 2) * len(table) > _MOST_CELLS:
         raise SettingError(
             "vary", f"{len(found)} parameters are too many for {len(table):,} rows. Drop terms, or use --by."
         )
-    for stem in dict.fromkeys(term.stem for term in terms):
-        own = [each for each in found if each.term and (each.stem, each.prey) == (stem, 0)]
-        rows = is_fed | (stem == "mortality")
-        design = np.array([np.ones(len(is_fed)), *(each.column(records) for each in own)])[:, rows]
-        if np.linalg.matrix_rank(design, rtol=1e-9) < len(design):
-            names = listed([term.option for term in terms if term.stem == stem])
-            raise table.unfit(
-                "confounded", None, f"{names} change together, so their effects cannot be told apart. Drop one."
-            )
+    if stem := confounded([each for each in found if each.term and each.term.degree == 1], records):
+        names = listed([term.option for term in terms if term.stem == stem and term.degree == 1])
+        message = f"{names} change together, so their effects cannot be told apart. Drop one."
+        raise table.unfit("confounded", None, message)
+    if stem := confounded(found, records):
+        names = listed([term.option for term in terms if term.stem == stem and term.degree > 1])
+        message = f"too few combinations of the columns were tried to estimate {names}. Vary each on its own."
+        raise table.unfit("confounded", None, message)
 
 
 def _check_cells(table: Table, columns: Columns, options: KillRateOptions) -> None:
@@ -227,9 +280,16 @@ def _check_cells(table: Table, columns: Columns, options: KillRateOptions) -> No
         table.require(name, ~(killed < 0), "more prey survive than were offered. Correct the row")
     if options.likelihood == "least_squares":
         return
-    for prey, kills, killed in zip(columns.prey, columns.kills, columns.killed(table), strict=True):
+    for prey, kills, killed in zip(columns.prey, columns.rate or columns.kills, columns.killed(table), strict=True):
         present = table.numbers(prey)
-        table.require(kills, ~(killed > MAX_COUNT), f"a count cannot be above {MAX_COUNT:g}. Use least_squares")
+        if options.likelihood in ON_LOGS:
+            message = (
+                f"a rate of 0 is impossible under {options.likelihood}. Use least_squares, or give counts with "
+                "--likelihood negative_binomial"
+            )
+            table.require(kills, ~((present > 0) & (killed == 0)), message)
+        else:
+            table.require(kills, ~(killed > MAX_COUNT), f"a count cannot be above {MAX_COUNT:g}. Use least_squares")
         if options.likelihood not in DEPLETING:
             message = "prey were killed, so their density cannot be 0. Enter the detection limit, or leave it empty"
             table.require(prey, ~((present == 0) & (killed > 0)), message)
@@ -242,7 +302,7 @@ def _check_cells(table: Table, columns: Columns, options: KillRateOptions) -> No
 def _check_predators(table: Table, columns: Columns, options: KillRateOptions) -> None:
     assert columns.predator is not None
     predators = table.numbers(columns.predator)
-    if options.likelihood == "least_squares" or columns.effort:
+    if options.likelihood in ON_RATES or columns.effort:
         message = (
             "with no predators there is no kill rate. To use the row as a control, give --kills and --duration, with "
             "a likelihood for counts. Or remove it"

@@ -24,6 +24,8 @@ class Labels:
     notes: Sequence[str] = ()
     place: Callable[[int], str] = field(default=lambda row: f"row {row + 1}", repr=False)
     spare: Mapping[str, Array] = field(default_factory=dict)  # the unused columns of numbers, each [row]
+    kills: Sequence[str] = ()  # a name for what was killed of each prey
+    time_unit: str | None = None  # such as hour, if a heading shows it
     misreading: str = ""  # a warning that the kills may be something else
 
 
@@ -32,7 +34,7 @@ class Arenas:
     """What every data set of a batch has in common. Arrays are [row]."""
 
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
-    block: NDArray[np.intp] | None = None  # numbered from 0
+    blocks: Mapping[str, NDArray[np.intp]] = field(default_factory=dict)  # of each column, numbered from 0
     duration: Array | None = None  # needed only for mortality
     count: Array | None = None  # of the arenas behind a mean
     predator_unit: str = "count"
@@ -85,7 +87,8 @@ class Records:
 
     def design(self) -> Array:
         """All but the kills, as [column, set, row]."""
-        shared = [self.arenas.block, self.arenas.duration, *(each.values for each in self.arenas.covariates.values())]
+        arenas = self.arenas
+        shared = [*arenas.blocks.values(), arenas.duration, *(each.values for each in arenas.covariates.values())]
         columns = [*self.prey.swapaxes(0, 1), self.effort, self.other_prey, self.predator, *shared]
         return np.stack(np.broadcast_arrays(*(each for each in columns if each is not None)))
 
@@ -103,7 +106,7 @@ class Records:
         """Data sets with equal keys can be joined, and have the same candidates."""
         arenas = self.arenas
         shared = [
-            arenas.block,
+            *arenas.blocks.values(),
             arenas.duration,
             arenas.count,
             self.is_fed,
@@ -129,7 +132,8 @@ class Records:
         shared: dict[str, Any] = {k: v[which] for k, v in vars(self.arenas).items() if isinstance(v, np.ndarray)}
         covariates = {name: replace(each, values=each.values[which]) for name, each in self.arenas.covariates.items()}
         own = {name: value[..., which] for name, value in self._arrays().items()}
-        return replace(self, arenas=replace(self.arenas, covariates=covariates, **shared), **own)
+        blocks = {name: each[which] for name, each in self.arenas.blocks.items()}
+        return replace(self, arenas=replace(self.arenas, covariates=covariates, blocks=blocks, **shared), **own)
 
     @classmethod
     def join(cls, parts: Sequence["Records"]) -> "Records":

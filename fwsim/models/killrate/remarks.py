@@ -7,12 +7,12 @@ from scipy.special import chdtrc
 
 from fwsim.models.base import Row
 from fwsim.models.feeding.terms import LEVEL
-from fwsim.models.killrate.candidates import DEPLETING, OVERDISPERSED_FORM
+from fwsim.models.killrate.candidates import DEPLETING, ON_RATES, OVERDISPERSED_FORM
 from fwsim.models.killrate.fitted import best_of, fitted_of, pearson_statistic
 from fwsim.models.killrate.outcomes import NO_KILLS, NOT_CONVERGED, TOO_FEW_ROWS
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.settings import KillRateOptions
-from fwsim.models.killrate.terms import Candidate, Term
+from fwsim.models.killrate.terms import Candidate
 from fwsim.models.table_fit import Remark
 from fwsim.tables.sheet import counted, listed
 
@@ -41,12 +41,16 @@ def remarks(records: Records, rows: Sequence[Row], options: KillRateOptions) -> 
             f"{records.labels.predator} never varies, so prey, ratio and predator dependence cannot be told apart. A "
             "candidate that is then the same curve as another is its twin, and gets no weight."
         )
-    if records.labels and records.labels.other_prey and not any(each.is_inverse for each in responses):
+    if any(each.name == "frair_typeI" for each in responses):
         yield (
-            f"No candidate here uses {records.labels.other_prey}: only the inverse ones take --other-prey, and they "
-            "have no form for feeding trials. To test its effect, name it with --vary."
-            if options.likelihood in DEPLETING
-            else f"No candidate here uses {records.labels.other_prey}: only the inverse ones take --other-prey."
+            "frair_typeI takes the share eaten to be a × predator-time, as if the prey never ran low. prey_linear "
+            "allows for depletion, so its a is larger. If all trials have one length and as many predators, the two "
+            "fit alike."
+        )
+    if options.likelihood == "lognormal" and (best := best_of(rows)) and best.get("log_sd"):
+        yield (
+            "Under lognormal the curve is the median rate. The mean is "
+            f"{np.exp(best['log_sd'] ** 2 / 2):.3g} times as high, and --likelihood gamma fits it directly."
         )
     if any(each.extra == "w" for each in responses) and "predator_unit" not in options.model_fields_set:
         yield "Predators are taken as counted, so each meets P − 1 others. For densities, give --predator-unit density."
@@ -62,6 +66,20 @@ def remarks(records: Records, rows: Sequence[Row], options: KillRateOptions) -> 
             f"{OVERDISPERSED_FORM[options.likelihood]}, which allows for this overdispersion."
         )
         yield Remark(text, "overdispersed")
+
+
+def idle_options(data_sets: Sequence[Records], rows: Sequence[Row], options: KillRateOptions) -> dict[str, str]:
+    responses, idle = {Candidate.named(row["candidate"]).response for row in rows}, {}
+    if not any(each.is_inverse for each in responses):
+        idle["other_prey"] = "only the inverse candidates use it"
+        if options.likelihood in DEPLETING:
+            idle["other_prey"] += ", and they have no form for feeding trials. To test its effect, name it with --vary"
+    if not any(each.extra == "w" for each in responses):
+        idle["predator_unit"] = "only beddington_deangelis and crowley_martin use it"
+    is_in_effort = options.effort is None and any(each.effort is not None for each in data_sets)
+    if not is_in_effort and not any(each.uses_predator for each in responses):
+        idle["predator"] = "no candidate uses it"
+    return idle
 
 
 def _on_the_table(records: Records, options: KillRateOptions) -> Iterator[str]:
@@ -100,14 +118,15 @@ def _on_the_table(records: Records, options: KillRateOptions) -> Iterator[str]:
         lacks_se = records.is_observation & (True if records.se is None else np.isnan(records.se))
         if count := int((lacks_se & (records.arenas.count > 1)).sum()):
             yield f"Means with no SE: {count}. Each is one observation, whose scatter is judged from the curve."
-    elif likelihood != "least_squares" and (count := int((records.kills % 1 > 0).sum())):
+    elif likelihood not in ON_RATES and (count := int((records.kills % 1 > 0).sum())):
         yield f"Kills that are not whole are taken as part-eaten prey: {count}. If they are means, give --n and --se."
-    if records.arenas.block is not None and (blocks := records.arenas.block.max() + 1) < _FEW_BLOCKS:
-        yield f"With only {blocks} blocks, their SD is poorly known and tends to be too small."
+    for column, block in records.arenas.blocks.items():
+        if (count := block.max() + 1) < _FEW_BLOCKS:
+            yield f"With only {count} blocks in {column}, their SD is poorly known and tends to be too small."
 
 
 def levels_without_kills(records: Records, options: KillRateOptions) -> Iterator[str]:
-    feeding = [term for term in map(Term.parse, options.vary or ()) if term.stem != "mortality"]
+    feeding = [term for term in options.terms if term.stem != "mortality" and term.degree == 1]
     for column, term in {term.column: term for term in feeding}.items():
         covariate = records.arenas.covariates[column]
         for level in term.levels(covariate, records.is_fed) if term.is_factor(covariate) else ():

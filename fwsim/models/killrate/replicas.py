@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fwsim.models.checks import SEED, seed_from
+from fwsim.models.killrate import blocks
+from fwsim.models.killrate.candidates import ON_LOGS
 from fwsim.models.killrate.likelihood import Optima
+from fwsim.models.killrate.parameters import point_at
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.problem import Experiment, Problem, pose
 from fwsim.models.killrate.records import Records
@@ -26,8 +29,8 @@ class Refits:
     @classmethod
     def of(cls, records: Records, candidate: Candidate, fitted: Fitted, peaks: Array | None = None) -> "Refits":
         """Each search starts from `fitted`, and from any `peaks`, as [peak, coordinate]."""
-        problem = pose(Experiment(records, fitted.likelihood, fitted.block_target), candidate)
-        point = np.array([[each.at(fitted.values[each.name]) for each in problem.coordinates]])
+        problem = pose(Experiment(records, fitted.likelihood, fitted.random), candidate)
+        point = point_at(problem.coordinates, fitted.values)[None]
         starts = np.tile(point if peaks is None else np.concatenate([point, peaks]), (len(records.prey), 1, 1))
         if np.abs(point - problem.starts[0, 0]).max() > _FAR:
             starts = np.concatenate([starts, problem.starts[:, :1]], axis=1)
@@ -60,6 +63,8 @@ def _drawn(arenas: Records, fitted: Fitted, mean: Array, random: np.random.Gener
         # Normal, as the likelihood assumes. A study's gamma rates would hide scatter that grows with the mean.
         rates = random.normal(mean, fitted.dispersion(mean.shape[1]))
         kills = rates if arenas.effort is None else rates * arenas.effort
+    elif fitted.likelihood in ON_LOGS:
+        kills = draw(fitted, arenas.prey[0], mean, random) * (1.0 if arenas.effort is None else arenas.effort)
     else:
         whole = np.ceil(arenas.prey[0])  # the mean number offered need not be
         scale = np.divide(arenas.prey[0], whole, out=np.ones(whole.shape), where=fitted.depletes & (whole > 0))
@@ -69,9 +74,10 @@ def _drawn(arenas: Records, fitted: Fitted, mean: Array, random: np.random.Gener
 
 def _means(records: Records, fitted: Fitted, count: int, random: np.random.Generator) -> Array:
     """[set, prey, row], with new effects of the blocks in each set."""
-    (_, prey, size), block = records.prey.shape, records.arenas.block
-    if not fitted.block_target or block is None:
+    _, prey, size = records.prey.shape
+    if not fitted.random:
         return np.broadcast_to(fitted.mean(records), (count, prey, size))
-    effects = random.normal(0, fitted.values["block_sd"], (count, block.max() + 1))[:, block]
+    scores = random.standard_normal((count, sum(blocks.block_counts(records, fitted.random))))
+    shifts = blocks.shifts_at(blocks.loadings(records, fitted.random, fitted.values), scores.T)
     every = records.rows(np.tile(np.arange(size), count))
-    return fitted.mean(every, effects.ravel()).reshape(prey, count, size).swapaxes(0, 1)
+    return fitted.mean(every, shifts).reshape(prey, count, size).swapaxes(0, 1)

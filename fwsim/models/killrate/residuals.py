@@ -7,15 +7,17 @@ that the fit's own parameters allow. So no check needs a fit of its own.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.special import chdtrc
 
-from fwsim.models.killrate.candidates import DISPERSIONS
-from fwsim.models.killrate.fitted import mean_slopes
+from fwsim.models.killrate.candidates import DISPERSIONS, ON_RATES
+from fwsim.models.killrate.fitted import block_pulls, mean_slopes
 from fwsim.models.killrate.observations import observations
-from fwsim.models.killrate.plain import Fitted, variance_of
+from fwsim.models.killrate.plain import Fitted, deviations, variance_of
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.replicas import Refits
 from fwsim.numerics import Array
@@ -39,7 +41,7 @@ class Residuals:
 
     @cached_property
     def observed(self) -> Array:
-        return self.records.rates if self.fitted.likelihood == "least_squares" else self.records.kills
+        return self.records.rates if self.fitted.likelihood in ON_RATES else self.records.kills
 
     @cached_property
     def mean(self) -> Array:
@@ -61,18 +63,20 @@ class Residuals:
 
     @cached_property
     def pearson(self) -> Array:
-        return self._within_blocks((self.observed - self.mean) * self._weight)
+        return self._within_blocks(deviations(self.fitted.likelihood, self.observed, self.mean) * self._weight)
 
     @cached_property
     def symmetric(self) -> Array:
         """On a scale that takes the skew out of counts, so that one kill where few are expected is no outlier."""
-        if self.fitted.likelihood == "least_squares":
+        if self.fitted.likelihood in ("least_squares", "lognormal"):
             return self.pearson
         observed, mean = self.observed, self.mean
         if self.fitted.depletes:
             offered = np.maximum(self.records.prey, 1e-300)
             seen, share = np.clip(observed / offered, 0, 1), np.clip(mean / offered, 0, 1)
             gap = (np.arcsin(np.sqrt(seen)) - np.arcsin(np.sqrt(share))) * np.sqrt(share * (1 - share)) * offered
+        elif self.fitted.likelihood == "gamma":
+            gap = 1.5 * (np.cbrt(observed * mean**2) - mean)
         else:
             gap = (np.sqrt(observed) - np.sqrt(mean)) * np.sqrt(mean)
         return self._within_blocks(2 * gap * self._weight)
@@ -80,7 +84,7 @@ class Residuals:
     @cached_property
     def squares(self) -> Array:
         """Each row's squared Pearson residuals, summed over the arenas behind it."""
-        if self.fitted.block_target:
+        if self.fitted.random or self.fitted.likelihood == "lognormal":
             return self.pearson**2
         value, weight, pooled = observations(self.records, self.fitted.likelihood)
         return np.asarray((weight * (value - self.mean[..., None] * pooled) ** 2 / pooled).sum(axis=-1) / self.variance)
@@ -120,21 +124,24 @@ class Residuals:
         return np.asarray(columns[:, lengths > _UNSEEN] / lengths[lengths > _UNSEEN])
 
     @cached_property
-    def _block_pull(self) -> Array:
-        """How far one SD of a block's effect moves each residual."""
-        own, sd = self.records.sets(slice(1)), self.fitted.values["block_sd"]
-        return np.asarray((self.fitted.mean(own, sd) - self.fitted.mean(own, -sd)) / 2 * self._weight[0])
+    def _blocks(self) -> tuple[sparse.csr_array, Any]:
+        """The pulls U, and the matrix M for which the inverse root of I + U U' is I − U M U'."""
+        pulls = block_pulls(self.records.sets(slice(1)), self.fitted, self._weight[0])
+        products = pulls.T @ pulls
+        if len(self.fitted.random) == 1:  # its blocks do not overlap, and may be thousands
+            squares, axes = products.diagonal(), sparse.eye_array(products.shape[0])
+        else:
+            squares, axes = np.linalg.eigh(products.toarray())
+        root = np.sqrt(1 + np.maximum(squares, 0.0))
+        return pulls, (axes / (root * (1 + root))) @ axes.T
 
     def _within_blocks(self, scaled: Array) -> Array:
-        """Takes out the correlation within blocks: the inverse root of I + u u', for each block's pull u."""
-        if not self.fitted.block_target or (block := self.records.arenas.block) is None:
+        """Takes out the correlation within blocks."""
+        if not self.fitted.random:
             return scaled
-        pull = self._block_pull
-        squares = np.bincount(block, (pull**2).sum(axis=0))
-        sums = np.zeros((len(squares), len(scaled)))
-        np.add.at(sums, block, (scaled * pull).sum(axis=1).T)
-        share = (1 - (1 + squares) ** -0.5) / np.maximum(squares, 1e-300)
-        return np.asarray(scaled - (sums.T * share)[:, None, block] * pull)
+        pulls, shrinking = self._blocks
+        columns = scaled.reshape(-1, self.is_used.size).T
+        return np.asarray(scaled - (pulls @ (shrinking @ (pulls.T @ columns))).T.reshape(scaled.shape))
 
 
 def _basis(columns: Array) -> Array:

@@ -8,14 +8,18 @@ import numpy as np
 
 from fwsim.models.base import Truth
 from fwsim.models.feeding.terms import LEVEL, MAX_LEVELS, found_column
-from fwsim.models.killrate.candidates import numbered, parameter_names
+from fwsim.models.killrate import blocks, juliano
+from fwsim.models.killrate.candidates import ON_LOGS, numbered, parameter_names
+from fwsim.models.killrate.derived import derived_quantities, treatments
 from fwsim.models.killrate.fitter import fit_records, layout_of
 from fwsim.models.killrate.outcomes import SWITCHING
-from fwsim.models.killrate.parameters import coordinates, reported
+from fwsim.models.killrate.parameters import confounded, coordinates, mean_coordinates, point_at
 from fwsim.models.killrate.plain import Fitted
+from fwsim.models.killrate.quantities import quantities
+from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.settings import BLOCK, KillRateFitting, KillRateSettings
-from fwsim.models.killrate.simulator import check_predator_unit, check_term, design_of, truth_of
-from fwsim.models.killrate.terms import Candidate, parse_random
+from fwsim.models.killrate.simulator import check_predator_unit, check_term, design_of, true_variances, truth_of
+from fwsim.models.killrate.terms import Candidate
 from fwsim.models.settings import SettingError
 
 _HAIR = 1e-13
@@ -24,27 +28,44 @@ _SAMPLING_FOR = {"poisson": ["counts", "trials"], "negative_binomial": ["counts"
 _SAMPLING_FOR |= {"binomial": ["trials"], "beta_binomial": ["trials"]}
 
 
-def truth(settings: KillRateSettings) -> Truth:
+def truth(settings: KillRateSettings, fitting: KillRateFitting | None = None) -> Truth:
+    """With `fitting`, treatments and random effects are named as its fits name them."""
     design = design_of(settings)
     candidate, true = truth_of(settings, design)
-    values = reported(true.coordinates, design, true.values)
+    found, point = true.coordinates, point_at(true.coordinates, true.values)
+    cells = treatments(design, fitting.terms if fitting else candidate.terms)
+    values = {name: value for name, value in true.values.items() if not name.startswith(blocks.VARIANCES)}
+    for each in [*quantities(found, design), *derived_quantities(true.response, found, design, cells)]:
+        if each.name not in values and np.isfinite(value := each.value(each.at(point))):
+            values[each.name] = float(value)
+    values |= true_variances(settings, fitting.effects if fitting and fitting.random else true.random)
     unset = {
         name for name in values if name.startswith("rate_sd") or (name.startswith(("rho", "phi")) and not values[name])
     }
     return Truth(candidate.name, {name: value for name, value in values.items() if name not in unset})
 
 
-def as_settings(fitted: Fitted, prey: int) -> dict[str, Any]:
-    """The keys that make this the truth."""
+def as_settings(fitted: Fitted, prey: int, blocks_of: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The keys that make this the truth. Several random effects need `blocks_of`: the `blocks` that hold them."""
     values = {name: float(f"{value:.6g}") for name, value in fitted.values.items()}
     settings: dict[str, Any] = {"response": fitted.response.name}
     for each in fitted.coordinates:
         if each.term:
             key = f"{numbered(each.stem, each.prey, prey)}={each.term.expression}"
             settings.setdefault("effects", {}).setdefault(key, []).append(values.pop(each.name))
+    if blocks_of:
+        settings["blocks"] = {
+            column: {key: each[key] for key in ("size", "within") if each.get(key)}
+            for column, each in blocks_of.items()
+        }
+        for effect in fitted.random:
+            key = "sd" if effect.target == "rate" else f"{effect.target}_sd"
+            settings["blocks"][effect.column][key] = values.pop(effect.name)
+        for name, first, _ in blocks.correlations(fitted.random):
+            settings["blocks"][fitted.random[first].column]["correlation"] = values.pop(name)
     more = {name: value for name, value in values.items() if name[-1] in "2345"}
-    first = {name.removesuffix("1"): value for name, value in values.items() if name not in more}
-    return {"response": fitted.response.name} | first | ({"more_values": more} if more else {}) | settings
+    first_prey = {name.removesuffix("1"): value for name, value in values.items() if name not in more}
+    return {"response": fitted.response.name} | first_prey | ({"more_values": more} if more else {}) | settings
 
 
 def simplest_truth(settings: KillRateSettings, fitting: KillRateFitting) -> dict[str, Any]:
@@ -74,8 +95,10 @@ def truth_with(settings: KillRateSettings, parameters: Mapping[str, float]) -> d
     true = truth_of(settings, design)[1]
     if not parameters.keys() <= true.values.keys():
         return {}
-    prey = len(settings.every_prey)
-    changes = as_settings(replace(true, values={**true.values, **parameters}), prey)
+    held = {column: each.model_dump() for column, each in settings.every_blocks.items()} if settings.blocks else None
+    changes = as_settings(replace(true, values={**true.values, **parameters}), len(settings.every_prey), held)
+    if held:
+        changes |= dict.fromkeys(["block_size", "block_sd", "blocks_within"])
     return changes | {"effects": {key: [v + _HAIR for v in each] for key, each in changes.get("effects", {}).items()}}
 
 
@@ -90,16 +113,40 @@ def with_candidates_named(settings: KillRateSettings, fitting: KillRateFitting) 
     return fitting.model_copy(update={"candidates": [each.name for each in candidates]})
 
 
+def ratios(design: Records, fitting: KillRateFitting) -> list[str]:
+    """The estimates that are 1 where there is no effect."""
+    names = []
+    for candidate in fitting.choose(layout_of(design, fitting)):
+        found = mean_coordinates(candidate, design, design.has_controls)
+        names += [each.name for each in quantities(found, design) if each.is_contrast and not found[each.own].is_slope]
+    return list(dict.fromkeys(names))
+
+
 def tests(settings: KillRateSettings, fitting: KillRateFitting) -> dict[str, str]:
     """The column of each, with a label for its mean."""
     names = [term.name for term in fitting.terms]
-    columns = [term.column for term in fitting.terms]
+    columns = [term.subject for term in fitting.terms]
     names += [column for column in dict.fromkeys(columns) if columns.count(column) > 1]
     if settings.more_prey and any(
         each.response.extra == "b" for each in fitting.choose(settings.layout(fitting.likelihood))
     ):
         names.append(SWITCHING)
-    return {found_column(name): f"share of tests of {name} with p < {LEVEL}" for name in names}
+    labels = {found_column(name): f"share of tests of {name} with p < {LEVEL}" for name in names}
+    return labels | (juliano.OUTCOMES if fitting.juliano else {})
+
+
+def _check_blocks(design: Records, fitting: KillRateFitting) -> None:
+    for each in fitting.effects:
+        if each.column not in design.arenas.blocks:
+            message = f"write {BLOCK}, a={BLOCK} or h={BLOCK}, and give block_size under simulate."
+            raise SettingError("random", f"{message} Or list {each.column} under blocks.")
+    counts = blocks.block_counts(design, fitting.effects)
+    if counts and min(counts) < blocks.FEWEST_BLOCKS:
+        message = f"{len(design.is_fed)} arenas make fewer than 3 blocks. Use more, or a smaller block_size."
+        raise SettingError("sample_size", message)
+    if len(counts) > 1 and sum(counts) > blocks.MAX_BLOCKS:
+        message = f"its random effects have {sum(counts):,} blocks in all, and the limit is {blocks.MAX_BLOCKS:,}."
+        raise SettingError("sample_size", message)
 
 
 def check(settings: KillRateSettings, fitting: KillRateFitting) -> None:
@@ -108,6 +155,11 @@ def check(settings: KillRateSettings, fitting: KillRateFitting) -> None:
         raise SettingError(
             "likelihood", f"{fitting.likelihood} cannot fit {settings.sampling}. Set sampling: {suitable[0]}."
         )
+    if fitting.likelihood in ON_LOGS and settings.likelihood not in ON_LOGS:
+        message = (
+            f"{fitting.likelihood} needs rates above 0. Simulate them with sampling: rates, and log_sd or rate_cv."
+        )
+        raise SettingError("likelihood", message)
     if settings.has_controls and not suitable:
         raise SettingError("likelihood", "controls have no kill rate. Use a likelihood for counts, such as binomial.")
     design = design_of(settings)
@@ -119,20 +171,22 @@ def check(settings: KillRateSettings, fitting: KillRateFitting) -> None:
             raise SettingError("vary", f"{term.option} needs controls. Add them under simulate.")
         if term.is_factor(covariate) and len(term.levels(covariate, design.is_fed)) > MAX_LEVELS:
             raise SettingError("vary", f"{term.column!r} has over {MAX_LEVELS} levels, which is the limit.")
-    if fitting.random:
-        if parse_random(fitting.random)[1] != BLOCK or design.arenas.block is None:
-            raise SettingError("random", f"write {BLOCK}, a={BLOCK} or h={BLOCK}, and give block_size under simulate.")
-        if design.arenas.block.max() < 2:
-            raise SettingError(
-                "sample_size", f"{settings.rows} arenas make fewer than 3 blocks. Use more, or a smaller block_size."
-            )
+    _check_blocks(design, fitting)
+    if fitting.juliano and (
+        obstacle := juliano.obstacle(design, fitting) or (fitting.vary and "studies test one treatment")
+    ):
+        raise SettingError("juliano", f"Juliano's test cannot be made here: {obstacle}.")
     layout = layout_of(design, fitting)
     candidates = fitting.choose(layout)
+    if stem := confounded(
+        mean_coordinates(Candidate(candidates[-1].response, tuple(fitting.terms)), design, False), design
+    ):
+        raise SettingError("vary", f"the terms on {stem} cannot be told apart in these arenas. Cross the treatments.")
     if any(each.response.extra == "w" for each in candidates):
         check_predator_unit(design)
 
     def fewest_rows(candidate: Candidate) -> int:
-        k = len(coordinates(candidate, design, fitting.likelihood, fitting.block_target))
+        k = len(coordinates(candidate, design, fitting.likelihood, fitting.effects))
         return max(layout.fewest_rows(candidate.response), (k + 1) // layout.prey + 1)
 
     largest = max(candidates, key=fewest_rows)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.killrate.candidates import Layout
+from fwsim.models.killrate.candidates import ON_RATES, Layout
 from fwsim.models.killrate.likelihood import Optima
 from fwsim.models.killrate.outcomes import SHORT, name_status
 from fwsim.models.killrate.problem import Problem
@@ -39,19 +39,15 @@ def solve(problem: Problem, layout: Layout, solved: Mapping[str, Solved]) -> Sol
         _keep_better(optima, sets, others)
         optima = optima._replace(ends=np.concatenate([optima.ends, others.ends], axis=1))
     for _ in range(_RESTARTS):
-        # Quadrature leaves the gradient too inexact for a fine finish.
-        again = problem.minimise(
-            unsettled, optima.point[unsettled, None], _ROUGH / 100 if problem.form.has_blocks else _FINE
-        )
+        # Integrating over blocks leaves the gradient too inexact for a fine finish.
+        again = problem.minimise(unsettled, optima.point[unsettled, None], _ROUGH / 100 if problem.random else _FINE)
         gain = _keep_better(optima, unsettled, again)
         if not len(unsettled := unsettled[gain > SHORT / 10]):
             break
     records, counts = experiment.records, experiment.counts
     has_kills = (records.kills * records.is_fed).max(axis=2).min(axis=1) > 0
     has_rows = counts.sum(axis=1) > len(problem.coordinates) + 1
-    has_rows &= counts.min(axis=1) >= (
-        layout.fewest_rows(candidate.response) if layout.likelihood == "least_squares" else 1
-    )
+    has_rows &= counts.min(axis=1) >= (layout.fewest_rows(candidate.response) if layout.likelihood in ON_RATES else 1)
     loglik = np.where(has_kills & has_rows & np.isfinite(optima.loss), experiment.loglik_constant - optima.loss, np.nan)
     return Solved(problem, optima, name_status(has_kills, has_rows, np.isin(sets, unsettled)), loglik)
 
@@ -74,7 +70,7 @@ def _carried_over(parent: Solved, problem: Problem) -> Array:
 def _mirrored(problem: Problem, start: Array) -> Iterator[Array]:
     """Starts with each slope reversed. A hump along a covariate gives the likelihood a peak on each side."""
     for place, each in enumerate(problem.coordinates):
-        if each.term and each.level is None:
+        if each.is_slope and each.term and each.term.degree == 1:
             mirrored = start.copy()
             mirrored[..., place] = np.where(start[..., place] > 0, -_STEEP, _STEEP)
             yield mirrored

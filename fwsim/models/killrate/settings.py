@@ -7,16 +7,20 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fwsim.errors import suggest
+from fwsim.models.killrate.blocks import Effects, acting_on, checked_random, named, parse_random
 from fwsim.models.killrate.candidates import (
+    DISPERSIONS,
     MAX_INTERFERENCE,
     MAX_PREY,
+    ON_RATES,
     PARAMETERS,
     RESPONSES,
+    SPELLINGS,
     Layout,
     Response,
     numbered,
 )
-from fwsim.models.killrate.terms import Candidate, Term, parse_random
+from fwsim.models.killrate.terms import Candidate, Term
 from fwsim.models.settings import ONE_OR_MORE, PositiveRange, SettingError, Settings, Whole, one_of
 from fwsim.models.validation import convert
 
@@ -47,29 +51,26 @@ def _lists(given: Any) -> Any:
     )
 
 
-def _unlisted(given: Any) -> Any:
-    return given[0] if isinstance(given, list) and len(given) == 1 else given
-
-
-def _only_one(given: list[str] | None) -> list[str] | None:
-    if given and len(given) > 1:
-        raise ValueError("a fit can have one column of blocks. Keep the one that differs most, or --vary the other")
-    return given
+def _unlisted(given: list[str] | None) -> list[str] | str | None:
+    """One effect is stored as text."""
+    return given[0] if given and len(given) == 1 else given
 
 
 _Candidates = Annotated[list[str] | None, BeforeValidator(Candidate.checked)]
 _Likelihood = Annotated[
-    str, one_of("least_squares", "poisson", "binomial", "negative_binomial", "beta_binomial", normal="least_squares")
+    str, one_of(*ON_RATES, "poisson", "binomial", "negative_binomial", "beta_binomial", normal="least_squares")
 ]
 _Intervals = Annotated[str, one_of("profile", "leading", "bootstrap", "none")]
 _Columns = Annotated[list[str] | None, ONE_OR_MORE]
 _Terms = Annotated[list[str] | None, ONE_OR_MORE, AfterValidator(Term.checked)]
-_Blocks = Annotated[list[str] | None, ONE_OR_MORE, AfterValidator(_only_one)]
+_Blocks = Annotated[list[str] | None, ONE_OR_MORE, AfterValidator(checked_random)]
 _Unit = Annotated[str, one_of("count", "density")]
 _Parameter = Annotated[float, Field(ge=1e-60, le=1e60)]
 _Rate = Annotated[float, Field(ge=0, le=1e60)]
 _Interference = Annotated[float, Field(ge=0, le=MAX_INTERFERENCE)]
 _Rho = Annotated[float, Field(ge=0, lt=1)]
+_Sd = Annotated[float, Field(ge=0, le=10)]
+_Scatter = Annotated[float, Field(ge=1e-4, le=5)]
 _Phi = Annotated[float, Field(ge=0, le=2000)]
 _Amount = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
 _Amounts = Annotated[list[_Amount], Field(min_length=1, max_length=MAX_ROWS), ONE_OR_MORE]
@@ -78,14 +79,39 @@ _Cells = dict[str, Annotated[list[Any], BeforeValidator(_cells)]]
 
 _PUBLISHED = {"prey_hyperbolic": {"a": 4e-4, "h": 0.661}, "prey_sigmoidal": {"a": 1.59e-7, "h": 0.81}}
 _WINTERS = 10
-_OF_EACH_PREY = ("a", "h", "m", "c", "mortality", "rho", "phi", "rate_sd")
-_OF_EXPERIMENTS = ("more_prey", "treatments", "covariates", "controls", "block_size", "mortality")
+_OF_EACH_PREY = ("a", "h", "m", "c", "mortality", "rho", "phi", "rate_sd", "log_sd", "rate_cv")
+_OF_EXPERIMENTS = ("more_prey", "treatments", "covariates", "controls", "block_size", "blocks", "mortality")
+
+
+class Blocks(Settings):
+    """One column of a simulated experiment's blocks, and the SDs of their effects."""
+
+    size: Annotated[Whole, Field(ge=1)]
+    within: _Columns = None
+    sd: _Sd | None = None
+    a_sd: _Sd | None = None
+    h_sd: _Sd | None = None
+    correlation: Annotated[float, Field(ge=-1, le=1)] = 0.0
+
+    @property
+    def sds(self) -> dict[str, float]:
+        """By target."""
+        given = {"rate": self.sd, "a": self.a_sd, "h": self.h_sd}
+        return {target: sd for target, sd in given.items() if sd is not None} or {"rate": 0.0}
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.sd is not None and len(self.sds) > 1:
+            raise SettingError("sd", "it is for the whole rate. Give it alone, or a_sd and h_sd in its place.")
+        if self.correlation and len(self.sds) < 2:
+            raise SettingError("correlation", "it is between the effects on a and h. Give both a_sd and h_sd.")
+        return self
 
 
 class KillRateSettings(Settings):
     """One scenario. After validation, the parameters of its response are set, and the others are None."""
 
-    response: Annotated[str, one_of(*RESPONSES)] = "prey_hyperbolic"
+    response: Annotated[str, one_of(*RESPONSES, **SPELLINGS)] = "prey_hyperbolic"
     a: _Parameter | None = None
     h: _Parameter | None = None
     m: _Interference | None = None
@@ -99,6 +125,8 @@ class KillRateSettings(Settings):
     sampling: Annotated[str, one_of("rates", "counts", "trials")] = "rates"
     sample_size: Annotated[Whole, Field(ge=1, le=MAX_ROWS)] | None = None
     rate_sd: _Amount = 0.25
+    log_sd: _Scatter | None = None
+    rate_cv: _Scatter | None = None
     rho: _Rho | None = None
     phi: _Phi | None = None
     effort: _Amount | _Amounts = 35.0
@@ -117,8 +145,9 @@ class KillRateSettings(Settings):
     effects: dict[str, Annotated[list[float], ONE_OR_MORE]] | None = None
     block_size: Annotated[Whole, Field(ge=1)] | None = None
     blocks_within: _Columns = None
-    block_sd: Annotated[float, Field(ge=0, le=10)] | None = None
+    block_sd: _Sd | None = None
     block_effect: Annotated[str, one_of("rate", "a", "h")] | None = None
+    blocks: Annotated[dict[str, Blocks], Field(max_length=3)] | None = None
 
     period: float = Field(10.0, ge=2)
     prey_range: PositiveRange = (1000.0, 17000.0)
@@ -148,6 +177,28 @@ class KillRateSettings(Settings):
         """For each prey. What `more_values` leaves out is as for the first, and what is set nowhere is 0."""
         names = [numbered(stem, i, len(self.every_prey)) for i in range(len(self.every_prey))]
         return {name: (self.more_values or {}).get(name, getattr(self, stem) or 0.0) for name in names}
+
+    @property
+    def likelihood(self) -> str:
+        """That which the data are drawn from. With least squares, they are gamma variates of one SD."""
+        if self.sampling != "rates":
+            return "beta_binomial" if self.sampling == "trials" else "negative_binomial"
+        if self.log_sd:
+            return "lognormal"
+        return "gamma" if self.rate_cv else "least_squares"
+
+    @property
+    def every_blocks(self) -> dict[str, Blocks]:
+        """By column. The keys that begin with block_ are short for one that is called `block`."""
+        if not self.block_size:
+            return self.blocks or {}
+        key = "sd" if self.block_effect in (None, "rate") else f"{self.block_effect}_sd"
+        short = Blocks(size=self.block_size, within=self.blocks_within, **{key: self.block_sd or 0.0})
+        return {BLOCK: short} | (self.blocks or {})
+
+    @property
+    def random_effects(self) -> Effects:
+        return named([(target, column) for column, each in self.every_blocks.items() for target in each.sds])
 
     @property
     def arms(self) -> int:
@@ -230,17 +281,30 @@ class KillRateSettings(Settings):
         for key, sampling in (("rho", "trials"), ("phi", "counts")):
             if any(self.values_of(key).values()) and self.sampling != sampling:
                 raise SettingError(key, f"it is for sampling: {sampling}. Trials take rho, and counts take phi.")
+        for key in ("log_sd", "rate_cv"):
+            if any(self.values_of(key).values()) and DISPERSIONS[self.likelihood] != key:
+                raise SettingError(key, "it is for sampling: rates. Give log_sd or rate_cv, and for every prey.")
+        if self.block_size and BLOCK in (self.blocks or {}):
+            raise SettingError("blocks", f"block_size already makes a column called {BLOCK}. Keep one of the two.")
         if (self.block_sd or self.blocks_within) and not self.block_size:
             raise SettingError(
                 "block_sd" if self.block_sd else "blocks_within", "give block_size too: the arenas in a block."
             )
-        named = [(key, name) for key in ("treatments", "covariates") for name in getattr(self, key) or {}]
-        names = [name for _, name in named]
-        for key, name in named:
-            if re.fullmatch(_WRITTEN, name) or names.count(name) > 1:
+        return self
+
+    @model_validator(mode="after")
+    def _check_columns(self) -> Self:
+        columns = [(key, name) for key in ("treatments", "covariates", "blocks") for name in getattr(self, key) or {}]
+        for key, name in columns:
+            is_taken = re.fullmatch(_WRITTEN, name) and (key, name) != ("blocks", BLOCK)
+            if is_taken or [other for _, other in columns].count(name) > 1:
                 raise SettingError(key, f"the name {name!r} is taken by another column. Choose another.")
-        used = [("blocks_within", name) for name in self.blocks_within or ()]
-        for key, name in used + [("effects", effect_term(each)[0].column) for each in self.effects or {}]:
+        names = [name for key, name in columns if key != "blocks"]
+        used = [("effects", part.column) for each in self.effects or {} for part in effect_term(each)[0].parts]
+        for place, (column, each) in enumerate(self.every_blocks.items()):
+            key = f"blocks.{column}.within" if column in (self.blocks or {}) else "blocks_within"
+            used += [(key, name) for name in each.within or () if name not in list(self.every_blocks)[:place]]
+        for key, name in used:
             if name not in names:
                 raise SettingError(
                     key, f"{name!r} is not under treatments or covariates. {suggest(name, names) if names else ''}"
@@ -253,7 +317,11 @@ def effect_term(key: str) -> tuple[Term, int | None]:
     found = re.fullmatch(rf"\s*({'|'.join(Term.STEMS)})([1-{MAX_PREY}]?)\s*=(.+)", key)
     if not found:
         raise SettingError("effects", f"write {key!r} as PARAMETER=COLUMN, with one of {', '.join(Term.STEMS)}.")
-    return Term.parse(f"{found[1]}={found[3]}"), int(found[2]) - 1 if found[2] else None
+    try:
+        term = Term.parse(f"{found[1]}={found[3]}")
+    except ValueError as error:
+        raise SettingError("effects", f"{error}.") from None
+    return term, int(found[2]) - 1 if found[2] else None
 
 
 class KillRateFitting(Settings):
@@ -261,7 +329,10 @@ class KillRateFitting(Settings):
     likelihood: _Likelihood = "least_squares"
     intervals: _Intervals = "none"
     vary: _Terms = None
-    random: Annotated[str | None, BeforeValidator(_unlisted)] = None
+    random: Annotated[
+        list[str] | str | None, ONE_OR_MORE, AfterValidator(checked_random), AfterValidator(_unlisted)
+    ] = None
+    juliano: bool | None = None
     checks: Annotated[str, one_of("none", "all")] = "none"
 
     @property
@@ -269,13 +340,16 @@ class KillRateFitting(Settings):
         return [Term.parse(each) for each in self.vary or ()]
 
     @property
-    def block_target(self) -> str | None:
-        return parse_random(self.random)[0] if self.random else None
+    def effects(self) -> Effects:
+        return parse_random([self.random] if isinstance(self.random, str) else self.random)
 
     def choose(self, layout: Layout) -> list[Candidate]:
         """Each response with every subset of the terms, unless some candidates are named with theirs."""
         named = [Candidate.named(name) for name in self.candidates or ()]
         responses = layout.choose([each.response.name for each in named] or None)
+        for effect in self.effects:
+            if not any(acting_on((effect,), each.stems) for each in responses):
+                raise SettingError("random", f"no candidate has {effect.target}. Leave out {effect.option}.")
         return Candidate.chosen(named, responses, self.terms)
 
 
@@ -304,25 +378,32 @@ class KillRateOptions(Settings):
     """In place of --effort: how long all the predators were watched, as a column or a number. Effort is then
     this times the --predator column, or times 1 without it. [default: duration, if it is there]"""
     likelihood: _Likelihood = "least_squares"
-    """least_squares (on rates); poisson or negative_binomial (on counts, with prey replaced); binomial or
-    beta_binomial (on trials in which they are not). The second of each pair allows for overdispersion."""
+    """least_squares (on rates with one SD); lognormal or gamma (on rates whose scatter grows with them); poisson or
+    negative_binomial (on counts, with prey replaced); binomial or beta_binomial (on trials in which they are not).
+    The second of each pair for counts allows for overdispersion."""
     vary: _Terms = None
     """PARAMETER=COLUMN, as in a=temp, h=log(mass) or mortality=factor(year); repeatable. The parameter differs
-    between labels, or is log-linear in a number. Every subset of the terms is fitted. COLUMN alone varies a and h."""
+    between labels, or is log-linear in a number. As in R, 'a=species*cover' adds an interaction, and
+    'h=poly(temp,2)' a curve. Every subset of the terms is fitted. With no PARAMETER=, it varies a and h."""
     random: _Blocks = None
-    """The column of blocks, or of predators that are used again. Each has its own feeding rate, or with a=COLUMN or
-    h=COLUMN its own a or h."""
+    """A column of blocks, or of predators that are used again; repeatable. Each has its own feeding rate; or with
+    a=COLUMN or h=COLUMN its own a or h; or with a+h=COLUMN both, correlated. site/animal nests one in another."""
     candidates: _Candidates = None
     """constant, or prey_, ratio_ or predator_ followed by linear, hyperbolic, sigmoidal, inverse1 or inverse2. If
-    named, also beddington_deangelis, crowley_martin, free_exponent and switching, or the sets interference, shapes
-    and extended. [default: all of the first 16 that the columns allow]"""
+    named, also beddington_deangelis, crowley_martin, free_exponent, switching, dome, hassell, frair_typeI and
+    frair_hassIIInr, or the sets types, shapes, interference and extended. typeI, typeII, typeIII and typeIV are
+    prey_linear, prey_hyperbolic, prey_sigmoidal and dome. [default: all of the first 16 that the columns allow]"""
     intervals: _Intervals = "profile"
     """profile; leading, which profiles only the best few candidates, and is the default with over three terms;
     bootstrap, which refits those few to data simulated from them; or none."""
 
     @property
-    def block_target(self) -> str | None:
-        return parse_random(self.random[0])[0] if self.random else None
+    def terms(self) -> list[Term]:
+        return [Term.parse(each) for each in self.vary or ()]
+
+    @property
+    def effects(self) -> Effects:
+        return parse_random(self.random)
 
     @property
     def responses(self) -> list[str] | None:

@@ -1,13 +1,14 @@
 """Simulates replicates: densities from a cycle or from lists, an effect for each block, and then kills."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from fwsim.models.feeding.terms import with_those_beneath
+from fwsim.models.killrate import blocks
 from fwsim.models.killrate.candidates import DISPERSIONS
 from fwsim.models.killrate.design import listed_design
-from fwsim.models.killrate.parameters import Coordinate, block_target, mean_coordinates
+from fwsim.models.killrate.parameters import Coordinate, mean_coordinates
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.records import Arenas, Records
 from fwsim.models.killrate.settings import MAX_COUNT, KillRateSettings, effect_term
@@ -15,8 +16,6 @@ from fwsim.models.killrate.terms import Candidate, Term
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator
-
-_LIKELIHOODS = {"rates": "least_squares", "counts": "negative_binomial", "trials": "beta_binomial"}
 
 
 def design_of(settings: KillRateSettings, seed: int = 0, replicate: int = 1) -> Records:
@@ -43,9 +42,9 @@ def design_of(settings: KillRateSettings, seed: int = 0, replicate: int = 1) -> 
 
 
 def truth_of(settings: KillRateSettings, design: Records) -> tuple[Candidate, Fitted]:
-    """A term belongs to the true candidate only if it has some effect."""
+    """A term belongs to the true candidate only if it has some effect, or lies beneath one that has."""
     effects = {effect_term(key): given for key, given in (settings.effects or {}).items()}
-    terms = Candidate.applicable(settings.form, list({term for term, _ in effects}))
+    terms = Candidate.applicable(settings.form, with_those_beneath(term for term, _ in effects))
     terms = tuple(term for term in terms if term.stem != "mortality" or settings.has_mortality)
     for term in terms:
         check_term(term, design, "effects")
@@ -55,27 +54,42 @@ def truth_of(settings: KillRateSettings, design: Records) -> tuple[Candidate, Fi
         for prey in range(design.prey.shape[1]):
             own = [each for each in found if (each.term, each.prey) == (term, prey)]
             values |= _effects(term, own, effects.get((term, prey), effects.get((term, None))))
-    acting = {each.term for each in found if each.term and each.at(values[each.name])}
+    acting = with_those_beneath(each.term for each in found if each.term and each.at(values[each.name]))
     candidate = Candidate(settings.form, tuple(term for term in terms if term in acting))
     found = [each for each in found if each.term is None or each.term in acting]
-    likelihood = _LIKELIHOODS[settings.sampling]
-    values = {each.name: values[each.name] for each in found} | settings.values_of(DISPERSIONS[likelihood])
-    target = block_target(candidate, settings.block_effect or "rate") if settings.block_size else None
+    values = {each.name: values[each.name] for each in found} | settings.values_of(DISPERSIONS[settings.likelihood])
+    random = blocks.acting_on(settings.random_effects, settings.form.stems)
     return candidate, Fitted(
-        settings.form, found, values | (settings.values_of("block_sd") if target else {}), likelihood, target
+        settings.form, found, values | true_variances(settings, random), settings.likelihood, random
     )
 
 
+def true_variances(settings: KillRateSettings, effects: blocks.Effects) -> dict[str, float]:
+    """Under the names that these effects have. One that is not simulated is left out."""
+    every = settings.every_blocks
+    values = {
+        each.name: every[each.column].sds[each.target]
+        for each in effects
+        if each.column in every and each.target in every[each.column].sds
+    }
+    for name, first, second in blocks.correlations(effects):
+        if effects[first].name in values and effects[second].name in values:
+            values[name] = every[effects[first].column].correlation
+    return values
+
+
 def check_term(term: Term, design: Records, key: str) -> None:
-    covariates = design.arenas.covariates
-    if term.column not in covariates:
-        raise SettingError(key, f"{term.column!r} is not under treatments or covariates. List its levels there.")
-    if term.transform == "log" and np.isnan(covariates[term.column].mean_log):
-        raise SettingError(key, f"{term.expression} needs numbers above 0.")
-    if len(term.levels(covariates[term.column], design.is_fed)) < 2:
-        raise SettingError(
-            key, f"{term.column!r} never varies in these {len(design.is_fed)} arenas, so it has no effect."
-        )
+    for part in term.parts:
+        covariate = design.arenas.covariates.get(part.column)
+        if covariate is None:
+            raise SettingError(key, f"{part.column!r} is not under treatments or covariates. List its levels there.")
+        if part.transform == "log" and np.isnan(covariate.mean_log):
+            raise SettingError(key, f"{part.expression} needs numbers above 0.")
+        if (count := len(part.levels(covariate, design.is_fed))) < 2:
+            message = f"{part.column!r} never varies in these {len(design.is_fed)} arenas, so it has no effect."
+            raise SettingError(key, message)
+        if part.power > 1 and (part.is_factor(covariate) or count <= part.power):
+            raise SettingError(key, f"{part.expression} needs {part.power + 1} or more different numbers.")
 
 
 def check_predator_unit(design: Records) -> None:
@@ -86,9 +100,9 @@ def check_predator_unit(design: Records) -> None:
 def _effects(term: Term, own: list[Coordinate], given: list[float] | None) -> dict[str, float]:
     if given is None or not own:
         return {each.name: float(each.value(0.0)) for each in own}
-    is_factor = own[0].level is not None
+    is_factor = not own[0].is_slope
     if len(given) != len(own) or (is_factor and min(given) <= 0):
-        wanted = "a ratio above 0 for each of" if is_factor else "one slope, of the log, for"
+        wanted = "a ratio above 0 for each of" if is_factor else "one slope, of the log, for each of"
         raise SettingError("effects", f"{term.option} takes {wanted} {', '.join(each.name for each in own)}.")
     if max(abs(each.at(value)) for each, value in zip(own, given, strict=True)) > 50:
         raise SettingError("effects", f"{term.option} would change {term.stem} more than e^50 times. Check the units.")
@@ -100,24 +114,25 @@ def simulate(settings: KillRateSettings, seed: int, replicates: range) -> Record
     truth = truth_of(settings, design)[1]
     if settings.form.extra == "w":
         check_predator_unit(design)
-    parts, mean = [], None
+    is_random = any(truth.values[each.name] for each in truth.random)
+    loadings = blocks.loadings(design, truth.random, truth.values) if is_random else {}
+    parts, mean, shifts = [], None, None
     for replicate in replicates:
         if not settings.prey:
             design = design_of(settings, seed, replicate)
-        if mean is None or not settings.prey or settings.block_sd:
-            mean = _mean(settings, truth, design, seed, replicate)
+        if is_random:
+            count = sum(blocks.block_counts(design, truth.random))
+            scores = replicate_generator(seed, "killrate blocks", replicate).standard_normal(count)
+            shifts = blocks.shifts_at(loadings, scores)
+        if mean is None or not settings.prey or is_random:
+            mean = _mean(settings, truth, design, shifts)
         kills = draw(truth, design.prey[0], mean, replicate_generator(seed, "killrate kills", replicate))
         parts.append(replace(design, kills=kills[None], effort=None if settings.sampling == "rates" else design.effort))
     return Records.join(parts)
 
 
-def _mean(settings: KillRateSettings, truth: Fitted, design: Records, seed: int, replicate: int) -> Array:
-    effect: Any = 0.0
-    if settings.block_sd and (block := design.arenas.block) is not None:
-        effect = replicate_generator(seed, "killrate blocks", replicate).normal(0, settings.block_sd, block.max() + 1)[
-            block
-        ]
-    mean, effort = truth.mean(design, effect), np.asarray(design.effort)
+def _mean(settings: KillRateSettings, truth: Fitted, design: Records, shifts: blocks.Shifts | None) -> Array:
+    mean, effort = truth.mean(design, shifts), np.asarray(design.effort)
     rate = mean if settings.sampling == "rates" else replace(design, kills=mean[None]).rates
     if (rate * effort).max() > MAX_COUNT / 2:
         key = str(settings.form.slots[0])
@@ -131,6 +146,11 @@ def draw(truth: Fitted, offered: Array, mean: Array, random: np.random.Generator
     if truth.likelihood == "least_squares":
         # A gamma variate has the mean and the constant SD that least squares assumes, and is never negative.
         return np.asarray(random.standard_gamma((mean / dispersion) ** 2) * dispersion**2 / np.maximum(mean, 1e-300))
+    if truth.likelihood == "lognormal":
+        return np.asarray(mean * random.lognormal(0 * mean, dispersion))
+    if truth.likelihood == "gamma":
+        # With a wide scatter a variate can round to 0, which no such rate can be.
+        return np.asarray(mean * np.maximum(random.gamma(0 * mean + dispersion**-2, dispersion**2), 1e-100))
     size = 1 / np.maximum(dispersion, 1e-12)
     if not truth.depletes:
         return random.poisson(random.gamma(size, mean / size) if dispersion.any() else mean).astype(np.float64)

@@ -1,7 +1,6 @@
 """The terms of `feeding.terms` as kill rates have them: controls take part in those of mortality alone."""
 
 import math
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 
 from fwsim.models.feeding import terms
 from fwsim.models.feeding.terms import Covariate
-from fwsim.models.killrate.candidates import RESPONSES, SETS, Response
+from fwsim.models.killrate.candidates import RESPONSES, SETS, SPELLINGS, Response
 from fwsim.numerics import Array
 
 
@@ -39,7 +38,7 @@ class Term(terms.Term):
 
 @dataclass(frozen=True)
 class Candidate(terms.Candidate[Response, Term]):
-    TERM, RESPONSES, SETS = Term, RESPONSES, SETS
+    TERM, RESPONSES, SETS, SPELLINGS = Term, RESPONSES, SETS, SPELLINGS
     EXAMPLE = "prey_hyperbolic + a:temp"
 
     @staticmethod
@@ -50,9 +49,3 @@ class Candidate(terms.Candidate[Response, Term]):
     def special_cases(self) -> list[str]:
         simpler = [Candidate(RESPONSES[name], self.terms) for name in self.response.special_cases]
         return [each.name for each in (*simpler, *map(self.without, self.terms))]
-
-
-def parse_random(text: str) -> tuple[str, str]:
-    """What a block's effect multiplies (a, h, or the whole rate), and the column of blocks."""
-    found = re.fullmatch(r"\s*(a|h|rate)\s*=\s*(.+)", text)
-    return (found[1], found[2].strip()) if found else ("rate", text.strip())

@@ -41,10 +41,15 @@ def run(tmp_path):
 @pytest.mark.parametrize(
     ("case", "options", "failed", "said"),
     [
-        ("hump", f"{BETA} --vary temp", "curvature:temp", "Try --vary 'factor(temp)'"),
-        ("interaction", f"{BETA} --vary a=species --vary a=cover", "interaction:cover*species", "Try --by cover"),
-        ("constant_cv", "", "scatter", "the scatter grows with the rate"),
-        ("dome", "--likelihood negative_binomial --duration 1 --candidates extended", "curve", "from 21.2 to 4.33"),
+        ("hump", f"{BETA} --vary temp", "curvature:temp", "Try --vary 'poly(temp,2)'"),
+        (
+            "interaction",
+            f"{BETA} --vary a=species --vary a=cover",
+            "interaction:cover*species",
+            "Try --vary 'cover*species'",
+        ),
+        ("constant_cv", "", "scatter", "Try --likelihood lognormal"),
+        ("dome", "--likelihood negative_binomial --duration 1 --candidates shapes", "curve", "from 21.2 to 4.33"),
         ("two_random", f"{BINOMIAL} --vary a=diet", "overdispersion", "Try --likelihood beta_binomial"),
     ],
 )
@@ -59,10 +64,16 @@ def test_a_misfit_comes_first_and_nothing_is_then_clear(run, case, options, fail
 
 
 @pytest.mark.parametrize(
-    ("case", "options"), [("hump", "--vary 'factor(temp)'"), ("interaction", "--vary a=species --by cover")]
+    ("case", "options"),
+    [
+        ("hump", f"{BETA} --vary temp --vary 'poly(temp,2)'"),
+        ("interaction", f"{BETA} --vary a=species --vary a=cover --vary 'cover*species'"),
+        ("constant_cv", "--likelihood lognormal"),
+        ("dome", "--likelihood negative_binomial --duration 1 --candidates types"),
+    ],
 )
 def test_the_option_that_a_check_names_mends_it(run, case, options):
-    assert run(case, f"{BETA} {options} --intervals none")[2].p_fit.min() > 0.05
+    assert run(case, f"{options} --intervals none")[2].p_fit.min() > 0.05
 
 
 def test_checks_repeat_and_can_be_skipped(run):
@@ -186,10 +197,8 @@ def test_interference_is_not_claimed_for_a_candidate_that_wins_by_its_shape(run,
 
 
 def test_an_option_is_obeyed_or_refused(run):
-    assert "No candidate here uses other" in run("other_prey", f"{BINOMIAL} --duration hours --other-prey other")[1]
+    assert "--other-prey has no effect" in run("other_prey", f"{BINOMIAL} --duration hours --other-prey other")[1]
     assert "the limit is 5" in cli("fit", "killrate", CASES / "seven_prey.csv", "--likelihood", "poisson").output
-    twice = cli("fit", "killrate", CASES / "two_random.csv", *BINOMIAL.split(), "--random", "animal", "--random", "day")
-    assert (twice.exit_code, "one column of blocks" in twice.output) == (2, True)
 
 
 def test_survivors_are_not_taken_for_kills_unawares(run):

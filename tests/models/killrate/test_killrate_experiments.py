@@ -6,14 +6,16 @@ import pytest
 from scipy import integrate, special, stats
 
 from fwsim.models.feeding.terms import Covariate
-from fwsim.models.killrate.fitted import band, fitted_of
+from fwsim.models.killrate.blocks import parse_random
+from fwsim.models.killrate.candidates import DEPLETING
+from fwsim.models.killrate.fitted import Uncertain, fitted_of
 from fwsim.models.killrate.fitter import layout_of
-from fwsim.models.killrate.likelihood import minimise
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.problem import Experiment, pose
 from fwsim.models.killrate.reader import read_records
 from fwsim.models.killrate.records import Arenas, Records
 from fwsim.models.killrate.settings import KillRateFitting, KillRateOptions
+from fwsim.models.killrate.terms import Candidate
 from fwsim.numerics.scalar_marquardt import Searches
 from fwsim.tables import read_table
 from tests.models.killrate import independent
@@ -63,7 +65,8 @@ def random_experiment(prey, has_controls, has_means):
     predator, duration = random.integers(1, 5, (1, size)).astype(float), random.uniform(1, 2, size)
     predator[0, :3] *= not has_controls
     covariates = {"kind": Covariate.of(list("xyz" * 5)[:size]), "mass": Covariate.of(random.uniform(1, 9, size))}
-    arenas = Arenas(covariates, np.arange(size) % 4, duration, np.full(size, 5.0) if has_means else None)
+    blocks = {"animal": np.arange(size) % 4, "day": np.arange(size) // 5}
+    arenas = Arenas(covariates, blocks, duration, np.full(size, 5.0) if has_means else None)
     se = np.where(np.arange(size) % 3, offered / 20, np.nan) if has_means else None
     kills = offered * random.uniform(0.1, 0.7, offered.shape)
     return Records(offered, kills, predator * duration, random.uniform(1, 4, (1, size)), predator, None, se, arenas)
@@ -72,10 +75,12 @@ def random_experiment(prey, has_controls, has_means):
 @pytest.mark.parametrize(
     ("likelihood", "prey", "has_controls", "has_means", "random"),
     [
-        ("least_squares", 1, False, True, "rate"),
+        ("least_squares", 1, False, True, ["animal"]),
+        ("lognormal", 1, False, False, None),
+        ("gamma", 2, False, False, None),
         ("poisson", 2, True, True, None),
-        ("negative_binomial", 1, True, True, "h"),
-        ("binomial", 1, False, False, "a"),
+        ("negative_binomial", 1, True, True, ["h=animal"]),
+        ("binomial", 1, False, False, ["a=animal"]),
         ("binomial", 3, False, True, None),
         ("beta_binomial", 1, True, True, None),
         ("beta_binomial", 2, True, False, None),
@@ -83,26 +88,38 @@ def random_experiment(prey, has_controls, has_means):
 )
 def test_the_kernel_and_its_gradient_keep_to_the_plain_twin(likelihood, prey, has_controls, has_means, random):
     records = random_experiment(prey, has_controls, has_means)
-    vary = ["a=kind", "h=log(mass)", "w=mass"] + ["mortality=mass"] * has_controls
-    fitting = KillRateFitting(likelihood=likelihood, candidates="extended", vary=vary)
-    experiment, jitter = Experiment(records, likelihood, random), np.random.default_rng(3)
+    vary = ["a=kind", "h=poly(log(mass),2)", "w=mass"] + ["mortality=mass"] * has_controls
+    candidates = ["extended"] + ["frair_typeI", "frair_hassIIInr"] * (likelihood in DEPLETING and prey == 1)
+    fitting = KillRateFitting(likelihood=likelihood, candidates=candidates, vary=vary)
+    experiment = Experiment(records, likelihood, parse_random(random))
     for candidate in {each.response: each for each in fitting.choose(layout_of(records, fitting))}.values():
-        problem = pose(experiment, candidate)
-        size, found = len(problem.coordinates), problem.coordinates
-        point = problem.starts[0, 0] + jitter.uniform(-0.25, 0.25, size)
-        points = point + 1e-4 * np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)])
-        first = np.zeros(len(points), np.int64)
-        at = minimise(
-            problem.form, problem.sample, first, Searches(points, points, points[:, None], first, first, 0.0 * first)
-        )
-        values = {each.name: each.value(x) for each, x in zip(found, point, strict=True)}
-        in_the_mean = [each for each in found if each.stem not in ("rho", "phi", "rate_sd", "block_sd")]
-        twin = Fitted(candidate.response, in_the_mean, values, likelihood, random if problem.form.has_blocks else None)
-        assert experiment.loglik_constant[0] - at.loss[0] == pytest.approx(
-            twin.loglik(records), abs=2e-3 if random else 1e-4
-        )
-        slopes = (at.loss[1 : size + 1] - at.loss[size + 1 :]) / 2e-4
-        assert at.local[0, -1] == pytest.approx(slopes, rel=1e-3, abs=0.02 if random else 1e-3)
+        hold_to_the_twin(pose(experiment, candidate), records, (2e-3, 0.02) if random else (1e-4, 1e-3))
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "prey", "random"),
+    [("binomial", 1, ["animal", "day"]), ("negative_binomial", 2, ["a+h=animal", "day"])],
+)
+def test_several_random_effects_and_their_gradient_keep_to_the_plain_twin(likelihood, prey, random):
+    records = random_experiment(prey, has_controls=False, has_means=False)
+    experiment = Experiment(records, likelihood, parse_random(random))
+    hold_to_the_twin(pose(experiment, Candidate.named("prey_hyperbolic + a:mass")), records, (1e-3, 5e-3))
+
+
+def hold_to_the_twin(problem, records, tolerances):
+    size, found, experiment = len(problem.coordinates), problem.coordinates, problem.experiment
+    point = problem.starts[0, 0] + np.random.default_rng(3).uniform(-0.25, 0.25, size)
+    if problem.form.is_straight:
+        point[0] -= 1.5  # so that no share eaten passes 1
+    step = 1e-3 if problem.crossing else 1e-4
+    points = point + step * np.concatenate([np.zeros((1, size)), np.eye(size), -np.eye(size)])
+    at = problem.search(np.zeros(len(points), np.int64), Searches.untied(points, points, points[:, None]))
+    values = {each.name: each.value(x) for each, x in zip(found, point, strict=True)}
+    in_the_mean = [each for each in found if each.is_in_the_mean]
+    twin = Fitted(problem.candidate.response, in_the_mean, values, experiment.likelihood, problem.random)
+    assert experiment.loglik_constant[0] - at.loss[0] == pytest.approx(twin.loglik(records), abs=tolerances[0])
+    slopes = (at.loss[1 : size + 1] - at.loss[size + 1 :]) / (2 * step)
+    assert at.local[0, -1] == pytest.approx(slopes, rel=1e-3, abs=tolerances[1])
 
 
 @pytest.mark.parametrize("candidate", ["beddington_deangelis", "crowley_martin", "free_exponent"])
@@ -237,4 +254,4 @@ def test_a_band_is_the_interval_of_a_mean(fit):
     records = read_records(read_table(data), KillRateOptions(**options))
     fitted = fitted_of(records, fit(data, **options)["prey_linear"], KillRateOptions(**options))
     expected = 40 * special.expit(special.logit(0.3) + np.array([0, -1.96, 1.96]) / np.sqrt(320 * 0.3 * 0.7))
-    assert np.array(band(records, fitted, records))[:, 0, 0] == pytest.approx(expected, rel=1e-3)
+    assert np.array(Uncertain.of(records, fitted).band(records))[:, 0, 0] == pytest.approx(expected, rel=1e-3)

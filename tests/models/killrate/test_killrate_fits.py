@@ -117,7 +117,7 @@ def test_the_kernel_keeps_to_the_definition_when_each_data_set_has_its_own_desig
     offered = random.integers(5, 60, (3, prey, 12)).astype(float)
     records = Records(offered, np.floor(offered / 3), *random.uniform(1, 4, (3, 3, 12)))
     for response in Layout(likelihood, prey, True, True).choose(None):
-        problem = pose(Experiment(records, likelihood, None), Candidate(response))
+        problem = pose(Experiment(records, likelihood), Candidate(response))
         point = problem.starts[:, 0]
         means = problem.means(
             minimise(problem.form, problem.sample, np.arange(3), Searches.untied(point, point, point[:, None]))

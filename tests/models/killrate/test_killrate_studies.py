@@ -98,7 +98,7 @@ def test_overdispersed_intervals_cover_and_no_effect_is_found_at_the_nominal_rat
     grid = {"effect": {"none": {"effects": {"a=temp": 1}}, "doubling": {"effects": {"a=temp": 2}}}}
     [summary] = fwsim.summarize(run(tmp_path, 200, grid=grid, simulate=TREATED, fit=COMPARED))
     margin = 3 * np.sqrt(0.95 * 0.05 / 200)
-    assert summary.bias["coverage"].to_pylist() == pytest.approx([0.95] * 8, abs=margin)
+    assert summary.bias["coverage"].to_pylist() == pytest.approx([0.95] * 20, abs=margin)
     false_positives, power = summary.outcomes["mean"].to_pylist()
     assert false_positives == pytest.approx(0.05, abs=margin)
     assert power > 0.5

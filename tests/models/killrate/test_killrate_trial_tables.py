@@ -81,7 +81,13 @@ def test_further_responses_run_only_when_named(fit, trials):
     data, options = trials.assign(predator=[1, 2, 3] * 20), {"likelihood": "binomial", "intervals": "none"}
     default, extended = fit(data, **options), fit(data, candidates="extended", **options)
     assert default == fit(data, candidates="all", **options)
-    assert extended.keys() - default.keys() == {"beddington_deangelis", "crowley_martin", "free_exponent"}
+    assert extended.keys() - default.keys() == {
+        "beddington_deangelis",
+        "crowley_martin",
+        "free_exponent",
+        "dome",
+        "hassell",
+    }
     assert all(extended[name]["loglik"] == row["loglik"] for name, row in default.items())
 
 

@@ -1,0 +1,65 @@
+"""The quantities that papers quote, for each treatment. They mean the same in every candidate that has them.
+
+max_rate          1 / h
+half_saturation   (a h)^(−1/θ): the density at which a lone predator, with no other prey, feeds at half that rate
+a_over_h          a / h, the functional response ratio of Cuthbert et al. (2019), if θ is 1
+peak_density      1 / √d, at which a dome turns down
+"""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fwsim.models.killrate.candidates import Response, numbered
+from fwsim.models.killrate.parameters import Coordinate
+from fwsim.models.killrate.quantities import Cell, Quantity, cell_label, cells_of, log_parameter
+from fwsim.models.killrate.records import Records
+from fwsim.models.killrate.terms import Term
+from fwsim.numerics import Array
+
+MOST_TREATMENTS = 24  # with more, the quantities are for the first level of each factor
+
+
+def treatments(records: Records, terms: Sequence[Term]) -> list[Cell]:
+    """The combinations of the factors that may affect feeding."""
+    parts = [part for term in terms if term.stem in ("a", "h", "d") for part in term.parts]
+    cells = cells_of(records, [part for part in parts if part.is_factor(records.arenas.covariates[part.column])])
+    if len(cells) <= MOST_TREATMENTS:
+        return cells
+    return [{column: min(cell[column] for cell in cells) for column in cells[0]}]
+
+
+def _power(exponent: float, log: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.exp(exponent * log)
+
+
+def derived_quantities(
+    response: Response, found: Sequence[Coordinate], records: Records, cells: Sequence[Cell]
+) -> Iterator[Quantity]:
+    if "h" not in response.stems:
+        return
+    for prey in range(records.prey.shape[1]):
+        for cell in cells:
+            suffix = f"[{cell_label(records, cell)}]" if cell else ""
+            for stem, weights, exponent, over in _definitions(response, found, prey, cell):
+                name = numbered(stem, prey, records.prey.shape[1]) + suffix
+                yield Quantity(name, weights, functools.partial(_power, exponent), over, is_derived=True)
+
+
+def _definitions(
+    response: Response, found: Sequence[Coordinate], prey: int, cell: Cell
+) -> Iterator[tuple[str, dict[int, float], float, dict[int, float]]]:
+    """Each is e to the power: its exponent × a sum of coordinates, perhaps over another such sum."""
+    a, h, d = (log_parameter(found, stem, prey, cell) for stem in "ahd")
+    if response.name == "dome":  # its kills never come near 1 / h
+        yield "peak_density", d, -0.5, {}
+        return
+    yield "max_rate", h, -1.0, {}
+    if response.extra == "theta":
+        yield "half_saturation", a | h, -1.0, log_parameter(found, "theta", 0, {})
+    elif response.extra != "d":
+        yield "half_saturation", a | h, -1 / response.theta, {}
+        if response.theta == 1:
+            yield "a_over_h", a | dict.fromkeys(h, -1.0), 1.0, {}
