@@ -143,4 +143,4 @@ def test_merged_cells_are_all_fitted_and_mentioned():
     options = {"likelihood": "poisson", "candidates": "prey_linear", "checks": "none"}
     result = fwsim.analyse("killrate", CASES / "other" / "merged.xlsx", **options)
     assert result.table["n_obs"].to_pylist() == [90]
-    assert "In prey, a merged cell gave its value to all that it covers." in result.columns_used
+    assert "In prey, a merged cell gave its value to all that it covers." in " ".join(str(result).split())

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fwsim.models.base import Row
-from fwsim.models.checks import SEED, SIMULATIONS, Checked, Discrepancy, calibrated
+from fwsim.models.checks import SIMULATIONS, Checked, Discrepancy, calibrated, seed_from
 from fwsim.models.predator_field.fitter import Production
 from fwsim.models.predator_field.likelihood import likeliest_regimes
 from fwsim.models.series_checks import Column, Context, discrepancies
@@ -38,7 +38,8 @@ def check_fit(production: Production, best: Row, form: str) -> Checked:
 
 def _simulate(production: Production, row: Row, form: str, count: int) -> tuple[Array, Array]:
     """Biomass and the response, each [stock, time]. Production feeds back into biomass, which biases a regression."""
-    generator, seen = replicate_generator(SEED, "predator field/checks", 1), production.biomass
+    seen = production.biomass
+    generator = replicate_generator(seed_from(seen / seen[0]), "predator field/checks", 1)  # the same in any unit
     shape = count, len(seen)
     drive = _productivity(row, generator.random(shape)) + row["sigma"] * generator.normal(size=shape)
     drive -= (row["predation"] or 0) * (production.field - production.field.mean())

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fwsim.errors import suggest
-from fwsim.models.predator_field.ecopath.stages import choose_prey, prey_groups, split_species
+from fwsim.models.predator_field.ecopath.stages import choose_prey, prey_groups, require_known_juveniles, split_species
 from fwsim.models.predator_field.ecopath.web import Ecopath, Places, find_group
 from fwsim.models.predator_field.series import Layout, Series
 from fwsim.models.predator_field.settings import PredatorFieldOptions
@@ -31,6 +31,11 @@ class Weighting:
     coverage: float  # the share of that mortality due to the predators that have series
     largest_missing: str | None
     is_balanced: bool
+
+    @property
+    def is_juvenile(self) -> bool:
+        """Whether the field of its juveniles stands for the prey."""
+        return self.group != self.prey and not self.is_pooled
 
 
 @dataclass(frozen=True)
@@ -104,6 +109,7 @@ def weighted_fields(
                 advice = f"Add a series for {largest_missing!r}" if largest_missing else "Choose another prey"
                 raise SettingError("prey", f"no predator with a series eats {model.title(places)!r}. {advice}.")
             continue
+        require_known_juveniles(model, name, options)
         total = float(by_group @ model.biomass)
         weighting = Weighting(
             prey=name,

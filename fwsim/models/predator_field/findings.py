@@ -38,6 +38,24 @@ class Finding:
     def best(self) -> Row | None:
         return min((row for row in self.rows if row["delta"] is not None), key=lambda row: row["delta"], default=None)
 
+    @property
+    def test(self) -> Row | None:
+        """Of predation, with regimes if they are better without the field. A choice that saw it would favour it."""
+        nulls = [row for row in self.rows if row["delta"] is not None and row["predation"] is None]
+        if not nulls:
+            return None
+        name = self.with_predation(min(nulls, key=lambda row: row["delta"])["candidate"]).candidate
+        return next((row for row in self.rows if row["candidate"] == name and row["p_value"] is not None), None)
+
+    @property
+    def has_gaps(self) -> bool:
+        return bool(self.field.signals.is_filled.any() or (self.production and self.production.filled))
+
+    @property
+    def has_portfolio(self) -> bool:
+        """That of a lone predator is 1, whatever its series."""
+        return bool(np.isfinite(self.portfolio.effect.value) and self.field.observed()[1].any(axis=0).sum() > 1)
+
     def fit_of(self, candidate: str) -> Fit:
         return next(fit for fit in self.fits if fit.candidate == candidate)
 

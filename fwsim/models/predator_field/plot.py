@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from fwsim.models.predator_field.findings import Finding
+from fwsim.models.predator_field.predictions import response_name
 from fwsim.models.table_fit import Canvas, Size
 
 _MOST_PREDATORS = 6
@@ -49,7 +50,7 @@ def _production(through_time: Any, against_field: Any, finding: Finding, form: s
     production = finding.production
     assert production is not None
     response = production.response(form)
-    label = "surplus production / biomass" if form == "per_capita" else "surplus production"
+    label = response_name(form)
     through_time.plot(production.times, response, "ko", markersize=3, label="observed")
     through_time.set(xlabel="time", ylabel=label)
     _whole_ticks(through_time)

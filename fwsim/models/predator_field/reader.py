@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fwsim.errors import InputError, suggest
 from fwsim.models.analysis import Request
@@ -12,7 +13,7 @@ from fwsim.models.predator_field.ecopath.web import Ecopath
 from fwsim.models.predator_field.field import Field, in_model_units, match_predators, unit_remarks, weighted_fields
 from fwsim.models.predator_field.fitter import FEWEST_STATIC, Production, fewest_times, surplus_production
 from fwsim.models.predator_field.portfolio import FEWEST_TIMES
-from fwsim.models.predator_field.series import amounts, find_layout, places_on, read_series, read_times, time_column
+from fwsim.models.predator_field.series import amounts, find_layout, find_times, places_on, read_series, row_times
 from fwsim.models.predator_field.settings import PredatorFieldOptions
 from fwsim.models.predator_field.smoothing import fill_gaps, smooth
 from fwsim.models.settings import SettingError
@@ -35,7 +36,6 @@ class Inputs:
         self.request = request
         self.options: PredatorFieldOptions = request.options
         self.layout = find_layout(request.table, self.options, request.by)
-        request.table.use("time", self.layout.time)
         request.table.use("the predators' names", self.layout.predator)
         request.table.use("their biomass" if self.options.uses_ecopath else "their signals", *self.layout.values)
         self.ecopath = self._read_ecopath() if self.options.uses_ecopath else None
@@ -64,7 +64,7 @@ class Inputs:
     def _prey_table(self) -> Table | None:
         options, table = self.options, self.request.table
         if options.prey_data is not None:
-            named = [self.layout.time, options.prey_biomass, options.catch, options.production, *self.request.by]
+            named = [*self.layout.times, options.prey_biomass, options.catch, options.production, *self.request.by]
             return self.request.read_table(options.prey_data, ["prey_biomass", "catch", *filter(None, named)])
         if options.prey_biomass or options.catch or options.production or table.has("prey_biomass"):
             return table
@@ -74,7 +74,7 @@ class Inputs:
         return None
 
     def _fields(self, table: Table) -> tuple[list[Field], list[str]]:
-        series = read_series(table, self.layout, self.options.fill)
+        series = read_series(table, self.layout, self.options)
         size, needed = len(Field(series).observed()[0]), FEWEST_TIMES[self.options.detrend]
         if size < needed and not (self.ecopath and self.options.field_out):
             advice = " For the fields alone, give --field-out." if self.ecopath else ""
@@ -133,9 +133,21 @@ class Inputs:
             raise rows.error(None, "prey", f"no row is for a prey with a field, such as {wanted[0]!r}. Add some.")
         return [rows.take(groups == group) if group in groups else None for group in wanted]
 
+    def _places(self, rows: Table, field: Field) -> NDArray[np.int64]:
+        """Of each of the prey's rows, among the field's times."""
+        columns, times = find_times(rows, self.options, self.request.by), field.signals.times
+        # In the predators' own table, each predator's row repeats the prey's values.
+        series = self.layout.predator if self.options.prey_data is None else None
+        step = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 1.0
+        places, is_even = places_on(row_times(rows, columns, self.options.date_order, series), times[0], step)
+        rows.require(
+            columns[0], is_even, f"the field's times go from {times[0]:g} in steps of {step:g}, and these must too"
+        )
+        return places
+
     def _production(self, rows: Table, field: Field) -> Production:
         try:
-            return read_production(rows, field, self.options)
+            return read_production(rows, field, self.options, self._places(rows, field))
         except InputError as error:
             if field.weighting:
                 error.args = (f"{error} (The prey is {field.weighting.prey}.)",)
@@ -147,23 +159,22 @@ def _biomass_column(table: Table, options: PredatorFieldOptions) -> str:
     return options.prey_biomass or ("biomass" if is_plain else "prey_biomass")
 
 
-def read_production(table: Table, field: Field, options: PredatorFieldOptions) -> Production:
-    """Over the times that the prey's table and the field share."""
+def read_production(table: Table, field: Field, options: PredatorFieldOptions, places: NDArray[np.int64]) -> Production:
+    """Over the times that the prey's table and the field share. `places` are those of its rows among them."""
     times, column = field.signals.times, _biomass_column(table, options)
     if not table.has(column) and not options.prey_biomass:
         raise table.error(None, None, "name the column of the prey's biomass with --prey-biomass.")
     table.require(column, table.numbers(column) != 0, "it must be above 0. Leave the cell empty if it is not known")
-    biomass = _on_times(table, column, times, options)
-    table.use("time", time_column(table, options.time))
+    biomass = _on_times(table, column, places, len(times))
     table.use("the prey's biomass", column)
     if options.production:
         table.use("its production", options.production)
-        other = _on_times(table, options.production, times, options, may_be_negative=True)
+        other = _on_times(table, options.production, places, len(times), may_be_negative=True)
     elif options.catch == "0" and not table.has("0"):
         other = np.zeros(len(biomass))
     elif options.catch or table.has("catch"):
         table.use("its catch", options.catch or "catch")
-        other = _on_times(table, options.catch or "catch", times, options)
+        other = _on_times(table, options.catch or "catch", places, len(times))
     else:
         raise table.error(None, None, "name the column of catches with --catch. If there are none, give --catch 0.")
 
@@ -187,17 +198,11 @@ def read_production(table: Table, field: Field, options: PredatorFieldOptions) -
     return Production(times[kept], surplus[kept], biomass[kept], field.total[kept], int((~is_known[kept]).sum()))
 
 
-def _on_times(
-    table: Table, column: str, times: Array, options: PredatorFieldOptions, may_be_negative: bool = False
-) -> Array:
-    """A column's value at each of the field's times and the one after. Rows for one time may repeat it."""
-    time = time_column(table, options.time)
-    step = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 1.0
-    places, is_even = places_on(read_times(table, time), times[0], step)
-    table.require(time, is_even, f"the field's times go from {times[0]:g} in steps of {step:g}, and these must too")
+def _on_times(table: Table, column: str, places: NDArray[np.int64], size: int, may_be_negative: bool = False) -> Array:
+    """A column's value at each of the field's `size` times and the one after. Rows for one time may repeat it."""
     given = amounts(table, column, may_be_negative)
-    is_used = (places >= 0) & (places <= len(times)) & ~np.isnan(given)
-    values = np.full(len(times) + 1, np.nan)
+    is_used = (places >= 0) & (places <= size) & ~np.isnan(given)
+    values = np.full(size + 1, np.nan)
     values[places[is_used][::-1]] = given[is_used][::-1]
     table.take(is_used).require(
         column,

@@ -45,7 +45,7 @@ def conclusion(findings: Sequence[Finding], options: PredatorFieldOptions) -> st
     if len(findings) <= MOST_IN_FULL:
         return " ".join(titled(each.prey, _conclusion(each, options)) for each in findings)
     parts = list(tally([each.checked for each in findings], "fields"))
-    if tests := [row for each in findings if (row := _test(each))]:
+    if tests := [row for each in findings if (row := each.test)]:
         harmful = sum(row["p_value"] < _LEVEL and row["predation"] > 0 for row in tests)
         parts.append(
             f"{_subject(options)} falls as the field rises (P < {_LEVEL}) in {harmful:,} of the "
@@ -89,15 +89,6 @@ def _is_steadier(finding: Finding, options: PredatorFieldOptions) -> bool:
     return bool(effect.lower > 1 if options.invert else effect.upper < 1)
 
 
-def _test(finding: Finding) -> Row | None:
-    """Of predation, with regimes if they are better without the field. A choice that saw the field would favour it."""
-    nulls = [row for row in finding.rows if row["delta"] is not None and row["predation"] is None]
-    if not nulls:
-        return None
-    name = finding.with_predation(min(nulls, key=lambda row: row["delta"])["candidate"]).candidate
-    return next((row for row in finding.rows if row["candidate"] == name and row["p_value"] is not None), None)
-
-
 def _conclusion(finding: Finding, options: PredatorFieldOptions) -> str:
     """Whether the model of production fits, then whether the field has any effect on it, and then the field itself."""
     parts = [*_on_production(finding, options), _on_portfolio(finding, options)]
@@ -107,7 +98,7 @@ def _conclusion(finding: Finding, options: PredatorFieldOptions) -> str:
 
 
 def _on_production(finding: Finding, options: PredatorFieldOptions) -> Iterator[str]:
-    if row := _test(finding):
+    if row := finding.test:
         effect = with_interval(*(row[f"predation{end}"] for end in ("", "_lower", "_upper")))
         found = f"The data show no clear effect of the field on the prey's {_response(options)}"
         if row["p_value"] < _LEVEL:
@@ -278,7 +269,7 @@ def remarks(findings: Sequence[Finding], options: PredatorFieldOptions) -> Itera
 def _remarks(finding: Finding, options: PredatorFieldOptions) -> Iterator[str]:
     signals = finding.field.signals
     if weighting := finding.field.weighting:
-        if weighting.group != weighting.prey and not weighting.is_pooled:
+        if weighting.is_juvenile:
             yield f"the field is that of its juveniles, {weighting.group}. --whole-species pools its stages."
         if weighting.coverage < _LOW_COVERAGE:
             yield "the series cover under half of the modelled predation."
@@ -291,7 +282,8 @@ def _remarks(finding: Finding, options: PredatorFieldOptions) -> Iterator[str]:
     if len(finding.field.observed()[0]) < FEWEST_TIMES[options.detrend]:
         yield "the series are too short for portfolio effects."
     elif np.isnan(finding.portfolio.effect.value):
-        yield f"no predator varies{' about its trend' * (options.detrend != 'none')}, so there is no portfolio effect."
+        about = "" if options.detrend == "none" else " about its trend"
+        yield f"no predator varies{about}, so there is no portfolio effect."
     if not signals.values.any(axis=0).all():
         yield "a predator that is always 0 is left out of the portfolio effects."
     if finding.production and finding.production.filled:

@@ -1,5 +1,6 @@
 """Reads predators' series from a table with a row for each predator and time, or a column for each predator."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,9 +13,14 @@ from fwsim.models.predator_field.smoothing import FEWEST_TO_SMOOTH, fill_gaps
 from fwsim.models.settings import SettingError, fold
 from fwsim.numerics import Array
 from fwsim.tables import Table
+from fwsim.tables.cells import heading_words
+from fwsim.tables.time_columns import is_headed_as_dates, time_columns
+from fwsim.tables.times import read_times
 
 SIGNAL_PREFIX = "signal_"
 _LARGEST = 1e100  # squares must stay finite
+_NO_PREDATOR = re.compile(r"id|(\w+ )?(time|date|year|month|week|day|doy|notes?|comments?)")
+_YEARLY, _MONTHLY = 300, 29  # the usual days between surveys, at the least
 _SLACK = 0.05  # of a step: months are often written as rounded fractions of a year
 
 
@@ -28,21 +34,26 @@ class Series:
 
 @dataclass(frozen=True)
 class Layout:
-    time: str
+    times: list[str]
     predator: str | None  # None if each predator has a column
     values: list[str]
     is_guessed: bool = False  # every column without another use was taken for a predator
 
+    @property
+    def time(self) -> str:
+        """The column to blame for a time."""
+        return self.times[0]
 
-def time_column(table: Table, given: str | None) -> str:
-    found = given or next(filter(table.has, ("time", "year")), None)
-    if found is None:
-        raise table.error(None, None, f"name the column of times with --time. It has {', '.join(table.columns)}.")
-    return table.heading(found)
+
+def find_times(table: Table, options: PredatorFieldOptions, by: Sequence[str]) -> list[str]:
+    """Beside a year, a date only tells when that year's survey was made, which may be in the winter after."""
+    has_year = table.has("year") and table.heading("year") not in by
+    dates = [heading for heading in table.columns if has_year and is_headed_as_dates(heading)]
+    return time_columns(table, options.time, [*filter(table.has, by), *dates])
 
 
 def find_layout(table: Table, options: PredatorFieldOptions, by: Sequence[str]) -> Layout:
-    time = time_column(table, options.time)
+    times = find_times(table, options, by)
     key = "biomass" if options.uses_ecopath else "signal"
     named = list(dict.fromkeys(map(table.heading, getattr(options, key) or [])))
     if options.predator or (table.has("predator") and len(named) < 2):
@@ -50,12 +61,16 @@ def find_layout(table: Table, options: PredatorFieldOptions, by: Sequence[str]) 
             raise SettingError(key, "with --predator, one column holds every predator's values. Name only that.")
         if not named and not table.has(key):
             raise table.error(None, None, f"name the column of values with --{key}. It has {', '.join(table.columns)}.")
-        return Layout(time, table.heading(options.predator or "predator"), named or [table.heading(key)])
+        return Layout(times, table.heading(options.predator or "predator"), named or [table.heading(key)])
     if named := named or [name for name in table.columns if _is_signal(name)]:
-        return Layout(time, None, named)
-    others = [time, *by, options.prey_biomass or "prey_biomass", options.catch or "catch", options.production]
+        return Layout(times, None, named)
+    others = [*times, *by, options.prey_biomass or "prey_biomass", options.catch or "catch", options.production]
     taken = {table.heading(name) for name in others if name and table.has(name)}
-    if not (rest := [name for name in table.columns if name not in taken]):
+    if not (
+        rest := [
+            name for name in table.columns if name not in taken and not _NO_PREDATOR.fullmatch(heading_words(name))
+        ]
+    ):
         raise table.error(None, None, "it has no column of predators' values. Add one.")
     try:
         for name in rest:
@@ -65,11 +80,12 @@ def find_layout(table: Table, options: PredatorFieldOptions, by: Sequence[str]) 
             f"{error} If this column holds predators' names, give --predator and --{key}. If it is no predator's, "
             f"name those that are with --{key}."
         ) from None
-    return Layout(time, None, rest, is_guessed=True)
+    return Layout(times, None, rest, is_guessed=True)
 
 
-def read_series(table: Table, layout: Layout, fill: str) -> Series:
-    times, places = _even_times(table, layout.time)
+def read_series(table: Table, layout: Layout, options: PredatorFieldOptions) -> Series:
+    given = row_times(table, layout.times, options.date_order, layout.predator)
+    times, places = _even_times(table, layout.time, given)
     rows = np.arange(len(table))
     if layout.predator:
         labels = np.array(table.labels(layout.predator))
@@ -102,7 +118,7 @@ def read_series(table: Table, layout: Layout, fill: str) -> Series:
         columns[name] = values
     if not columns:
         raise table.unfit("no_values", layout.values[0], "no predator has any values. Fill them in.")
-    filled = np.column_stack([fill_gaps(values, fill) for values in columns.values()])
+    filled = np.column_stack([fill_gaps(values, options.fill) for values in columns.values()])
     return Series(times, list(columns), filled, np.isnan(np.column_stack(list(columns.values()))))
 
 
@@ -116,10 +132,20 @@ def amounts(table: Table, column: str, may_be_negative: bool = False) -> Array:
     return values
 
 
-def read_times(table: Table, column: str) -> Array:
-    times = amounts(table, column, may_be_negative=True)
-    table.require(column, ~np.isnan(times), "every row needs a time. Fill it in or remove the row")
-    return times
+def row_times(table: Table, columns: Sequence[str], date_order: str | None, series: str | None = None) -> Array:
+    """Numbers as they are, and the rest in years. `series` is the column that tells one series from another."""
+    times = read_times(table, columns, date_order)
+    if times.unit != "days":
+        table.require(columns[0], np.abs(times.values) <= _LARGEST, f"a time must be within ±{_LARGEST:g}")
+        return times.values
+    labels = np.array(table.labels(series)) if series else np.zeros(len(table))
+    gaps = np.concatenate([np.diff(np.unique(times.values[labels == label])) for label in np.unique(labels)])
+    # Surveys are seldom on the same day of each year or month, so each is put at the start of its own.
+    if not len(gaps) or np.median(gaps) >= _YEARLY:
+        return 1970 + times.dates.astype("datetime64[Y]").astype(np.float64)
+    if np.median(gaps) >= _MONTHLY and (gaps % gaps.min()).any():
+        return 1970 + times.dates.astype("datetime64[M]").astype(np.float64) / 12
+    return times.in_unit("years")
 
 
 def places_on(times: Array, first: float, step: float) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
@@ -128,9 +154,8 @@ def places_on(times: Array, first: float, step: float) -> tuple[NDArray[np.int64
     return np.rint(steps).astype(np.int64), np.abs(steps - np.rint(steps)) <= _SLACK
 
 
-def _even_times(table: Table, column: str) -> tuple[Array, NDArray[np.int64]]:
+def _even_times(table: Table, column: str, given: Array) -> tuple[Array, NDArray[np.int64]]:
     """The coarsest even spacing that holds every time, and each row's place in it."""
-    given = read_times(table, column)
     distinct = np.unique(given)
     if len(distinct) == 1:
         return distinct, np.zeros(len(given), np.int64)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from fwsim.models.settings import ONE_OR_MORE, Positive, SettingError, Settings, Whole, one_of
+from fwsim.tables.dates import ORDERS
 
 MAX_TIMES = 2_000
 MAX_PREDATORS = 500
@@ -74,8 +75,11 @@ class PredatorFieldFitting(Settings):
 
 
 class PredatorFieldOptions(Settings):
-    time: str | None = None
-    """The column of times. [default: time or year]"""
+    time: _Names = None
+    """The column of times: numbers, dates, or winters such as 2000/01. Repeat it for a year with a month, a month and
+    a day, a day of the year, or a week. [default: time, date, year or the like]"""
+    date_order: Annotated[str, one_of(*ORDERS)] | None = None
+    """dmy, mdy or ymd, for dates that leave it open."""
     predator: str | None = None
     """The column of predators' names. Without one, each predator has a column of its own. [default: predator]"""
     signal: _Names = None
@@ -97,7 +101,7 @@ class PredatorFieldOptions(Settings):
     prey: _Names = None
     """A species or a stanza of the Ecopath model; repeatable. [default: all that the predators eat]"""
     juvenile: dict[str, str] = {}
-    """A split prey and its juvenile group, if their names do not show it; repeatable."""
+    """A split prey and its juvenile group, if the model does not show it; repeatable."""
     all_stages: bool = False
     """Treat each stage of a split prey as a prey of its own."""
     whole_species: bool = False

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from fwsim.errors import InputError
+from fwsim.models.predator_field.ecopath.ages import by_age
+from tests.support import ROOT
 
 SERIES = {"year": [1, 2, 3, 4, 5, 6], "Seals": [0.1, 0.2, 0.1, 0.3, 0.2, 0.1], "Cod": [2, 3, 1, 2, 4, 2]}
 
@@ -67,6 +69,48 @@ def test_an_export_gives_the_fields_of_the_same_model_in_rpath(export, ecopath, 
 )
 def test_the_prey_is_a_species_or_one_stanza(export, fit, options, mortality):
     assert list(fit(SERIES, **export(), **options).predation_mortality) == pytest.approx([mortality])
+
+
+YOUNG, OLD = '3,"Whitebait (0, 1)",2,1,4,4,2,,10,0.625,\n', "4,Spawners,2,1,8,8,0.8,,4,0.47,\n"
+
+
+def test_stanzas_are_ordered_by_consumption_and_not_as_listed(export, fit):
+    [found] = fit(SERIES, **export(base=(YOUNG + OLD, OLD + YOUNG)), prey="Herring").itertuples()
+    assert (found.prey_group, found.predation_mortality) == ("Whitebait (0, 1)", pytest.approx(5 / 4))
+
+
+@pytest.mark.parametrize(
+    ("groups", "consumption", "order"),
+    [
+        (["Hake large", "Hake small"], [2.5, 5.6], (1, 0)),
+        (["Cod 2+", "Cod 0", "Cod 1"], [2, 9, 4], (1, 2, 0)),
+        (["Hake large", "Hake small"], [3, 3], (1, 0)),
+        (["Hake large", "Hake small"], [5.6, 2.5], None),
+        (["Hake A", "Hake B"], [3, 3], None),
+    ],
+)
+def test_names_settle_a_tie_and_must_not_contradict(groups, consumption, order):
+    assert by_age(tuple(range(len(groups))), groups, np.array(consumption)) == order
+
+
+def test_with_no_evidence_the_user_is_asked(export, fit):
+    model = export(base=("2,,10,0.625", "2,,4,0.625"))
+    for name in model.values():
+        name.write_text(name.read_text().replace("Spawners", "Shoals"))
+    with pytest.raises(InputError, match=r"--juvenile: .* does not show which of .* is the youngest"):
+        fit(SERIES, **model)
+    for options, group in [
+        ({"juvenile": {"Herring": "Shoals"}, "prey": "Herring"}, "Shoals"),
+        ({"prey": "Cod"}, "Cod"),
+    ]:
+        assert list(fit(SERIES, **model, **options).prey_group) == [group]
+
+
+def test_the_celtic_seas_small_hake_are_its_juveniles(shared, fit):
+    base, diet = (shared(f"data/ewe_celtic_sea/{name}.csv") for name in ("basic_estimates", "diet_composition"))
+    series = ROOT / "tests" / "cases" / "other" / "celtic_predators.csv"
+    [found] = fit(series, ecopath_base=base, ecopath_diet=diet, prey="Hake").itertuples()
+    assert (found.prey_group, found.mean_field) == ("Hake small", pytest.approx(0.00064, abs=5e-6))
 
 
 def test_a_series_of_a_whole_species_is_divided_among_its_stanzas(export, fit, caplog):

@@ -147,7 +147,7 @@ def test_months_as_rounded_fractions_of_a_year(stock, fit):
         (lambda d: pd.concat([long_form(d)] * 2), {}, "'signal_1' already has a row for this time"),
         (lambda d: long_form(d).rename(columns={"predator": "species"}), {"signal": "signal"}, "--predator"),
         (lambda d: long_form(d).replace("signal_2", "Signal 1"), {}, "spells this predator another way"),
-        (lambda d: d[["time", "catch"]].assign(cod=1, note="x"), {}, "name those that are with --signal"),
+        (lambda d: d[["time", "catch"]].assign(cod=1, observer="x"), {}, "name those that are with --signal"),
         (lambda d: long_form(d).assign(catch=range(164)), {}, "another value for this time"),
         (lambda d: d.assign(time=d.time**1.1), {}, "evenly spaced"),
         (lambda d: d.replace({"time": {41: 19999}}), {}, "over the limit of 2,000 times"),

@@ -8,6 +8,7 @@ import re
 
 import numpy as np
 
+from fwsim.models.predator_field.ecopath.ages import by_age
 from fwsim.models.predator_field.ecopath.diets import read_diets
 from fwsim.models.predator_field.ecopath.web import Ecopath, Places, find_group, group_names, name_key
 from fwsim.models.predator_field.series import amounts
@@ -66,9 +67,13 @@ def read_ewe(base: Table, diet: Table) -> Ecopath:
     stanzas = _stanzas(base.labels(NAME_COLUMN), is_heading.tolist(), is_stanza.tolist(), living.labels(NAME_COLUMN))
     shares, remarks = read_diets(*_diet_layout(diet, names, list(stanzas)), base, names, eats)
     kept = is_living[~is_heading]
-    alpha = shares[np.ix_(kept, kept)] * np.nan_to_num(values(living, "QB")) / biomass[:, None]
+    groups, consumption = living.labels(NAME_COLUMN), np.nan_to_num(values(living, "QB"))
+    alpha = shares[np.ix_(kept, kept)] * consumption / biomass[:, None]
+    ordered = {species: by_age(places, groups, consumption) for species, places in stanzas.items()}
+    stanzas |= {species: places for species, places in ordered.items() if places}
+    unordered = [species for species, places in ordered.items() if not places]
     # Ecopath's own EE allows for catches and migration, which these two tables leave out.
-    return Ecopath(base.name, living.labels(NAME_COLUMN), biomass, alpha, values(living, "EE"), stanzas, remarks)
+    return Ecopath(base.name, groups, biomass, alpha, values(living, "EE"), stanzas, remarks, unordered)
 
 
 def _stanzas(names: list[str], is_heading: list[bool], is_stanza: list[bool], living: list[str]) -> dict[str, Places]:

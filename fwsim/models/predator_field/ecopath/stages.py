@@ -7,6 +7,7 @@ from fwsim.errors import suggest
 from fwsim.models.predator_field.ecopath.web import Ecopath, Places, find_group, name_key
 from fwsim.models.predator_field.settings import PredatorFieldOptions
 from fwsim.models.settings import SettingError
+from fwsim.tables.sheet import listed
 
 _WORD = re.compile(r"[A-Z][a-z]+|[^\W\d_]+")  # also splits JuvCod
 _JUVENILE, _ADULT = ("juv", "juvs", "juvenile", "juveniles"), ("ad", "adu", "adult", "adults")
@@ -58,6 +59,20 @@ def prey_groups(model: Ecopath, options: PredatorFieldOptions) -> dict[str, Plac
             name, places = by_juvenile.get(place, (group, (place,)))
             prey[name] = places if options.whole_species else places[:1]
     return prey
+
+
+def require_known_juveniles(model: Ecopath, prey: str, options: PredatorFieldOptions) -> None:
+    """Where the model does not show a species' youngest stanza, the user must."""
+    if prey not in model.unordered or options.whole_species:
+        return
+    stanzas = [model.groups[place] for place in model.stanzas[prey]]
+    is_named = sum(bool(_without(_JUVENILE, group)) for group in stanzas) == 1
+    if not (is_named or any(find_group(group, stanzas) is not None for group in options.juvenile.values())):
+        raise SettingError(
+            "juvenile",
+            f"{model.name} does not show which of {listed([repr(each) for each in stanzas])} is the youngest. Say so, "
+            f'as in --juvenile "{prey}={stanzas[0]}", or give --whole-species or --all-stages.',
+        )
 
 
 def choose_prey(wanted: Sequence[str], prey: Mapping[str, Places], groups: Sequence[str]) -> dict[str, Places]:

@@ -33,6 +33,7 @@ class Ecopath:
     efficiency: Array  # EE: (predation + catch + accumulation) / production; NaN where the table does not settle it
     stanzas: Mapping[str, Places] = field(default_factory=dict)  # by species, youngest first
     remarks: Sequence[str] = ()
+    unordered: Sequence[str] = ()  # species whose stanzas are as they were listed, since nothing shows their ages
 
     def mean(self, values: Array, places: Places) -> Array:
         """Along the first axis."""
