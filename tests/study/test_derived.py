@@ -69,13 +69,17 @@ def test_each_estimate_is_set_against_its_own_replicates_truth(summary):
 
 def test_wrong_candidates_and_the_best_are_judged_too(summary):
     table = summary.derived.to_pandas().query("parameter == 'herd'")
-    assert table.estimated_by.tolist() == ["candidate", "candidate", "best"]
-    assert table.is_true.tolist() == [True, False, False]
-    _, short, best = table.itertuples()
+    assert table.estimated_by.tolist() == ["candidate", "candidate", "best", "averaged"]
+    assert table.is_true.tolist() == [True, False, False, False]
+    _, short, best, averaged = table.itertuples()
     assert short.bias == pytest.approx(-2, abs=0.07)
     assert short.coverage == pytest.approx(stats.norm.cdf(1.96 - 2), abs=0.035)
     winners = replicate_rows(summary.folder).query("delta == 0")
     assert best.bias == pytest.approx((winners.herd - winners.herd_true).mean())
+    rows = replicate_rows(summary.folder).query("replicate <= 500 and delta <= 10")
+    errors = [np.average(own.herd - own.herd_true, weights=own.weight) for _, own in rows.groupby("replicate")]
+    assert (averaged.n_used, averaged.bias) == (500, pytest.approx(np.mean(errors)))
+    assert short.coverage < averaged.coverage
     assert not summary.bias.to_pandas().duplicated(["data_model", "parameter"]).any()
 
 

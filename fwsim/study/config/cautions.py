@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from fwsim.models.settings import SettingError
 from fwsim.study.config.grid import Scenario, describe
 from fwsim.study.config.loading import Study
+from fwsim.study.progress import with_progress
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,11 @@ def warn_of_oddities(study: Study) -> None:
     warn_of_scenarios(study)
 
 
+def warn_of_unused_truths(study: Study) -> None:
+    if study.truths:
+        log.warning("This runs the settings under simulate. Only `fwsim design` uses the truths and ranges.")
+
+
 def warn_of_scenarios(study: Study) -> None:
     for caution in model_cautions(study):
         log.warning("%s", caution)
@@ -41,7 +47,8 @@ def model_cautions(study: Study) -> list[str]:
     """The first of each kind. A model may simulate to find them, so a large grid is sampled."""
     count = len(study.scenarios)
     kinds: dict[str, list[tuple[Scenario, str]]] = {}
-    for place in sorted({each * (count - 1) // (_MOST_EXAMINED - 1) for each in range(_MOST_EXAMINED)}):
+    places = sorted({each * (count - 1) // (_MOST_EXAMINED - 1) for each in range(_MOST_EXAMINED)})
+    for place in with_progress(places, "Examining"):
         scenario = study.scenarios[place]
         with contextlib.suppress(SettingError):  # `try_out` reports it, with its line
             on_fitting = study.model.cautions_on_fitting(scenario.settings, scenario.fitting)

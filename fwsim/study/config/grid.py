@@ -12,6 +12,7 @@ from fwsim.models.base import Model
 from fwsim.models.document import Document
 from fwsim.models.settings import Settings
 from fwsim.models.validation import Blame, KeyPath, convert, validate
+from fwsim.study.progress import with_progress
 
 MAX_SCENARIOS = 10_000
 MAX_LABEL_LENGTH = 100
@@ -202,7 +203,7 @@ def expand(
         labels = {axis: level.label for axis, level in zip(axes, levels, strict=True)}
         return Scenario(labels, settings, model.fitting_in(settings, own), paths, values)
 
-    return [scenario(levels) for levels in itertools.product(*axes.values())]
+    return [scenario(levels) for levels in with_progress(list(itertools.product(*axes.values())), "Reading")]
 
 
 def as_config(axis: str, levels: list[Level]) -> Any:

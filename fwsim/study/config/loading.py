@@ -22,6 +22,7 @@ from fwsim.study.config.cluster import Cluster
 from fwsim.study.config.grid import Scenario
 from fwsim.study.config.prices import Prices, read_prices
 from fwsim.study.config.truths import PossibleTruth, read_truths, read_weights
+from fwsim.study.progress import with_progress
 
 MAX_REPLICATES = 10_000_000
 MAX_CHUNKS = 500_000
@@ -113,7 +114,7 @@ class Study:
 
     def try_out(self) -> None:
         """Refuse a scenario that could never be finished."""
-        for first, *_ in self.families():
+        for first, *_ in with_progress(self.families(), "Trying out"):
             try:
                 self.model.try_out(first.settings, self.seed)
             except SettingError as error:
@@ -122,7 +123,8 @@ class Study:
 
     def warm_up(self) -> None:
         """Compile what each way of fitting needs, before any worker starts."""
-        for scenario in {each.fitting.model_dump_json(): each for each in reversed(self.scenarios)}.values():
+        ways = {each.fitting.model_dump_json(): each for each in reversed(self.scenarios)}
+        for scenario in with_progress(ways.values(), "Preparing", "ways of fitting"):
             self.model.warm_up(scenario.settings, scenario.fitting)
 
     def blame(self, scenario: Scenario, error: SettingError) -> InputError:
@@ -210,7 +212,7 @@ def _read_study(document: Document, replicates: int | None) -> Study:
 
 
 def check_fittable(study: Study) -> None:
-    for scenario in study.scenarios:
+    for scenario in with_progress(study.scenarios, "Checking"):
         study.check(scenario)
 
 

@@ -13,8 +13,9 @@ from fwsim.errors import InputError
 from fwsim.models.base import Row
 from fwsim.models.document import Document
 from fwsim.study.config import ConfigSource, Study, load_study
-from fwsim.study.config.cautions import warn_of_scenarios
+from fwsim.study.config.cautions import warn_of_scenarios, warn_of_unused_truths
 from fwsim.study.config.grid import Scenario, describe, label_text
+from fwsim.study.progress import with_progress
 from fwsim.study.running.agreement import MONTE_CARLO, ROUNDING, disagreements
 from fwsim.study.running.tasks import Recipe
 from fwsim.study.store.changes import edit_of_model, edited_modules
@@ -44,22 +45,26 @@ def write_simulated(config: ConfigSource, out: FileName | None, replicates: int 
 
 def simulate_study(study: Study) -> pa.Table:
     """Every data set, with a `series` column that tells them apart."""
+    families = study.families()
     study.try_out()
     warn_of_scenarios(study)
-    families = study.families()
-    rows_each = sum(len(table) for family in families for _, table in _data_sets(study, family, range(1, 2)))
+    warn_of_unused_truths(study)
+    rows_each = 0
+    for family in with_progress(families, "Measuring"):
+        rows_each += sum(len(table) for _, table in _data_sets(study, family, range(1, 2)))
     if rows_each * study.replicates > MAX_ROWS:
         raise InputError(
             f"{study.replicates:,} replicates make {rows_each * study.replicates:,} rows, and a table can have "
             f"{MAX_ROWS:,}. Use a smaller grid, or --replicates {max(1, MAX_ROWS // rows_each)} or fewer."
         )
-    parts: dict[int, list[pa.Table]] = {id(scenario): [] for scenario in study.scenarios}
-    every = range(1, study.replicates + 1)
+    every, batches = range(1, study.replicates + 1), []
     for family in families:
         step = min(study.model.batch_size(scenario.settings) for scenario in family)
-        for first in range(0, len(every), step):
-            for scenario, table in _data_sets(study, family, every[first : first + step]):
-                parts[id(scenario)].append(table)
+        batches += [(family, every[first : first + step]) for first in range(0, len(every), step)]
+    parts: dict[int, list[pa.Table]] = {id(scenario): [] for scenario in study.scenarios}
+    for family, replicates in with_progress(batches, "Simulating", "batches"):
+        for scenario, table in _data_sets(study, family, replicates):
+            parts[id(scenario)].append(table)
     return pa.concat_tables([table for own in parts.values() for table in own], promote_options="default")
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from fwsim.errors import FwsimError, InputError
+from fwsim.errors import InputError
 from fwsim.numerics.workers import available_cpus, in_parallel
 from fwsim.study.config import ConfigSource, Study, check_fittable, load_study
-from fwsim.study.config.cautions import warn_of_oddities
+from fwsim.study.config.cautions import warn_of_oddities, warn_of_unused_truths
 from fwsim.study.running.data import spot_check
 from fwsim.study.running.tasks import Recipe, Task, carry_out, plan, shard_units
 from fwsim.study.store.changes import edited_modules
@@ -85,8 +85,7 @@ def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1), trust_e
     tasks = plan(study, stock.manifest, stock.backlog)
     if tasks:
         warn_of_oddities(study)
-        if study.truths:
-            log.warning("This runs the settings under simulate. Only `fwsim design` uses the truths and ranges.")
+        warn_of_unused_truths(study)
         study.try_out()
     return Work(study, folder, stock.manifest, tasks)
 
@@ -119,7 +118,7 @@ def run_study(
     if not 1 <= index <= shards:
         raise InputError(f"--shard {index}/{shards}: I counts from 1 and can be at most N, as in 1/4 to 4/4.")
     work = prepare(*load_for_folder(config, out, replicates), (index, shards), trust_edits)
-    claim(work.folder, work.manifest)
+    claim(work.folder, work.manifest, has_work=bool(work.tasks))
     left, total = sum(task.size for task in work.tasks), len(work.study.scenarios) * work.study.replicates
     if shards == 1 and 0 < left < total:
         log.info("%s of %s data sets are already done.", f"{total - left:,}", f"{total:,}")
@@ -135,16 +134,13 @@ def execute(work: Work, jobs: int | None, show_progress: bool) -> None:
     if not tasks:
         log.info("Nothing is left to compute.")
         return
+    if show_progress:
+        scenarios = {stored.name for task in tasks for stored, _ in task.scenarios}
+        log.info("To do: %s, in %s.", counted(left, "data set"), counted(len(scenarios), "scenario"))
     study.warm_up()
 
     do = functools.partial(carry_out, Recipe.of(study, work.manifest), folder=work.folder.absolute())
     interval = 0.2 if sys.stderr.isatty() else 10  # a log file needs few lines
     with tqdm(total=left, unit=" data sets", smoothing=0, mininterval=interval, disable=not show_progress) as bar:
-        try:
-            for size in in_parallel(do, tasks, jobs or available_cpus()):
-                bar.update(size)
-        except OSError as error:
-            raise FwsimError(
-                f"Cannot write to {work.folder}: {error.strerror or error}. Finished work is kept: put that right, "
-                "then run the same command again."
-            ) from error
+        for size in in_parallel(do, tasks, jobs or available_cpus()):
+            bar.update(size)

@@ -87,7 +87,7 @@ def submit(work: Work, cluster: Cluster) -> tuple[Submission, list[str]]:
     """Returns what was sent, and the ids of its arrays and then of the summarizing job."""
     _require_submitit()
     plan_submission(work, cluster)  # refuse a bad path before creating it
-    claim(work.folder, work.manifest)
+    claim(work.folder, work.manifest, has_work=bool(work.tasks))
     folder = work.folder.absolute()
     with exclusively(folder / ".submit.lock"):
         submission, ids = plan_submission(work, cluster), []

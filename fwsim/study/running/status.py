@@ -8,6 +8,7 @@ from pathlib import Path
 import pyarrow.compute as pc
 
 from fwsim.study.config.grid import Label
+from fwsim.study.progress import with_progress
 from fwsim.study.running.slurm_queue import news_of_jobs
 from fwsim.study.store.chunks import Inventory
 from fwsim.study.store.folder import done_in_tables
@@ -36,7 +37,7 @@ class Status:
 def study_status(folder: Path) -> Status:
     manifest = read_manifest(folder)
     inventory, scenarios = Inventory(folder, manifest), []
-    for scenario in manifest.scenarios:
+    for scenario in with_progress(manifest.scenarios, "Reading"):
         fits = inventory.fits(scenario, ["replicate", "status"])
         done = pc.count_distinct(fits["replicate"]).as_py()
         failed = fits.filter(pc.field("status") != "ok")

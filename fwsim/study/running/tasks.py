@@ -144,6 +144,12 @@ def _store(folder: Path, scenario: StoredScenario, task: Task, rows: pa.Table, c
         return
     path = chunk_path(folder, scenario, task.block)
     if task.finished:
-        earlier = Chunk(path).read()
+        earlier = Chunk(path).read_as(rows.schema)
         rows = pa.concat_tables([earlier.filter(earlier["replicate"].to_numpy() < task.block[task.finished]), rows])
-    write_chunk(path, rows.combine_chunks(), scenario.fingerprint, len(task.block), code)
+    try:
+        write_chunk(path, rows.combine_chunks(), scenario.fingerprint, len(task.block), code)
+    except OSError as error:
+        raise FwsimError(
+            f"Cannot write to {folder}: {error.strerror or error}. Finished work is kept: put that right, "
+            "then run the same command again."
+        ) from None

@@ -70,6 +70,14 @@ class Chunk:
     def read(self, columns: Sequence[str] | None = None) -> pa.Table:
         return self._file.read(columns, use_threads=False).replace_schema_metadata()
 
+    def read_as(self, schema: pa.Schema) -> pa.Table:
+        """A chunk that was copied in from a run by an earlier version may lack some columns, which are left empty."""
+        rows = self.read([name for name in schema.names if name in self.columns])
+        for each in schema:
+            if each.name not in self.columns:
+                rows = rows.append_column(each, pa.nulls(len(rows), each.type))
+        return rows.select(schema.names)
+
 
 @dataclass
 class Inventory:
@@ -103,7 +111,7 @@ class Inventory:
         parts = [self.manifest.arrow_schema.empty_table().select(columns)]
         for block in self.manifest.blocks():
             if chunk := self.open(scenario, block):
-                rows = chunk.read(columns)
+                rows = chunk.read_as(parts[0].schema)
                 is_whole = chunk.replicates <= len(block)
                 parts.append(rows if is_whole else rows.filter(rows["replicate"].to_numpy() < block.stop))
         return pa.concat_tables(parts)

@@ -14,7 +14,7 @@ _AGAINST_TRUTH = (
     | _measures("median_log_bias", "empirical_se", "rmse", "coverage", "at_bound", "bias")
     | {"n_at_bound": _COUNT, "n_used": _COUNT}
     | _measures("unidentified")
-    | {"sd_of_truth": _NUMBER, "n_infinite": _COUNT}
+    | {"sd_of_truth": _NUMBER, "n_infinite": _COUNT, "at_true_bound": _NUMBER}
 )
 
 # The columns of each table, after the axes.

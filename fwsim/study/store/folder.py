@@ -13,11 +13,12 @@ import pyarrow.parquet as pq
 
 from fwsim.errors import InputError
 from fwsim.locks import exclusively
+from fwsim.study.progress import with_progress
 from fwsim.study.store.changes import difference_of_config, edit_of_model
 from fwsim.study.store.chunks import REPLICATES, Inventory, name_some, parquet_files
 from fwsim.study.store.columns import TABLES
 from fwsim.study.store.manifest import MANIFEST, Manifest, StoredScenario, read_manifest
-from fwsim.study.store.revisions import outdated, supersede
+from fwsim.study.store.revisions import outdated, place_for_superseded, supersede
 from fwsim.tables import atomic_write
 
 log = logging.getLogger(__name__)
@@ -32,7 +33,7 @@ def survey(inventory: Inventory, units: Iterable[Unit]) -> Backlog:
     scenarios = {scenario.name: scenario for scenario in inventory.manifest.scenarios}
     blocks = {block.start: block for block in inventory.manifest.blocks()}
     backlog = {}
-    for name, first in units:
+    for name, first in with_progress(list(units), "Looking for", "chunks"):
         chunk = inventory.open(scenarios[name], blocks[first])
         if (finished := chunk.replicates if chunk else 0) < len(blocks[first]):
             backlog[name, first] = finished
@@ -70,18 +71,20 @@ def take_stock(folder: Path, manifest: Manifest, units: Iterable[Unit], trust_ed
             f"{name_some(unwanted)} came from another config, or from a version of the model whose numbers differ. "
             "Move those files away, run the config that made them, or give another --out."
         )
+    if stored and len(older) < len(stored.scenarios):
+        manifest = manifest.after(stored, has_work=bool(backlog))
     return Stock(manifest, stored, backlog, inventory.damaged, older)
 
 
 def _is_complete(folder: Path, stored: Manifest, wanted: Manifest) -> bool:
-    if (stored.replicates, len(stored.scenarios)) != (wanted.replicates, len(wanted.scenarios)):
+    if _size(stored) != _size(wanted):
         return False
     units = itertools.product((each.name for each in stored.scenarios), (block.start for block in stored.blocks()))
     return not survey(Inventory(folder, stored), units)
 
 
-def claim(folder: Path, manifest: Manifest) -> None:
-    """Record the study in its folder, and set aside what an older revision of its model left there."""
+def claim(folder: Path, manifest: Manifest, has_work: bool = True) -> None:
+    """Record the study in its folder, and clear or set aside what the work to come would make stale."""
     try:
         (folder / REPLICATES).mkdir(parents=True, exist_ok=True)
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
@@ -92,17 +95,37 @@ def claim(folder: Path, manifest: Manifest) -> None:
         older = outdated(stored, manifest) if stored else []
         if stored and older:
             supersede(folder, stored, older)
-        if stored is None or older or stored.config != manifest.config:
-            for table in TABLES:
-                (folder / f"{table}.parquet").unlink(missing_ok=True)
+        is_resized = stored is None or _size(stored) != _size(manifest)
+        if older or is_resized or has_work:
+            _clear_results(folder, None if older else stored, is_resized)
+        if stored is None or older or is_resized:
             _write_manifest(folder, manifest)
-        elif stored.sources != manifest.sources:
+        elif (stored.config, stored.sources, stored.versions) != (manifest.config, manifest.sources, manifest.versions):
             with contextlib.suppress(OSError):  # a finished study may have been made read-only
                 _write_manifest(folder, manifest)
     for leftover in (folder / REPLICATES).glob(".*.tmp"):
         with contextlib.suppress(OSError):
             if time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER_SECONDS:
                 leftover.unlink()
+
+
+def _size(manifest: Manifest) -> tuple[int, int]:
+    return manifest.replicates, len(manifest.scenarios)
+
+
+def _clear_results(folder: Path, stored: Manifest | None, is_resized: bool) -> None:
+    """Tables that the replicate files could not make again are never deleted."""
+    if stored:
+        at_most = len(parquet_files(folder / REPLICATES)) * min(stored.chunk_size, stored.replicates)
+        if done_in_tables(folder) > at_most:
+            if not is_resized:
+                return
+            log.warning("The tables of the smaller study are kept in %s.", place_for_superseded(folder))
+            supersede(folder, stored, [])
+        if (folder / "report.html").exists():
+            log.warning("%s will be out of date. `fwsim report` writes it again.", folder / "report.html")
+    for table in TABLES:
+        (folder / f"{table}.parquet").unlink(missing_ok=True)
 
 
 def _write_manifest(folder: Path, manifest: Manifest) -> None:
@@ -112,6 +135,12 @@ def _write_manifest(folder: Path, manifest: Manifest) -> None:
 def _stored_to_extend(folder: Path, manifest: Manifest, trust_edits: bool = False) -> Manifest | None:
     """None if there is none, or if its model was edited before it had any results, as after a crash."""
     if not (folder / MANIFEST).exists():
+        in_the_way = [path for table in TABLES if (path := folder / f"{table}.parquet").exists()]
+        if in_the_way and not parquet_files(folder / REPLICATES):
+            raise InputError(
+                f"{folder} holds no study, but a study there would overwrite {name_some(in_the_way)}. "
+                "Give another --out."
+            )
         return None
     stored = read_manifest(folder)
     edit = edit_of_model(stored, manifest)

@@ -18,7 +18,8 @@ from fwsim.errors import InputError
 from fwsim.models.meanings import Meaning
 from fwsim.models.rows import ARROW_TYPES, SURVIVAL_FIELDS, fit_schema
 from fwsim.study.config import Study
-from fwsim.study.config.grid import Label
+from fwsim.study.config.grid import Label, Scenario
+from fwsim.study.progress import with_progress
 from fwsim.study.store.columns import SUMMARY_COLUMNS
 from fwsim.study.store.sources import source_digests
 from fwsim.study.store.true_values import derived_among, true_column
@@ -58,6 +59,8 @@ class Manifest(BaseModel):
     model_name: str | None = None
     """For reports. `config` holds a user's equations in full, and not the name of their file."""
     versions: dict[str, str]
+    earlier_versions: list[dict[str, str]] = []
+    """Of the runs that began the study, where they differ from the latest."""
     model_revision: int
     """The highest of its scenarios'."""
     sources: dict[str, str] = {}
@@ -115,6 +118,12 @@ class Manifest(BaseModel):
         earlier = {*stored.trusted_code, stored.code} - {"", self.code}
         return self.model_copy(update={"trusted_code": sorted(earlier)})
 
+    def after(self, stored: "Manifest", has_work: bool) -> "Manifest":
+        """With the versions of every run that has computed some of the study, and of no other."""
+        versions = self.versions if has_work else stored.versions
+        earlier = [each for each in [*stored.earlier_versions, stored.versions] if each != versions]
+        return self.model_copy(update={"versions": versions, "earlier_versions": earlier})
+
     def with_columns_of(self, stored: "Manifest") -> "Manifest":
         """A study keeps the columns that it began with, so that all its files can be read as one table."""
         shape = ("parameters", "derived", "outcomes", "axis_columns", "columns")
@@ -128,9 +137,17 @@ class Manifest(BaseModel):
 
 def describe_study(study: Study) -> Manifest:
     model = study.model
-    each = (name for scenario in study.scenarios for name in model.parameters(scenario.settings, scenario.fitting))
-    parameters = list(dict.fromkeys(each))
-    outcomes = {k: v for each in study.scenarios for k, v in model.outcomes(each.settings, each.fitting).items()}
+    scenarios, unused = [], []
+    parameters: list[str] = []
+    outcomes: dict[str, str] = {}
+    for scenario in with_progress(study.scenarios, "Recording"):
+        own_parameters = model.parameters(scenario.settings, scenario.fitting)
+        own_outcomes = model.outcomes(scenario.settings, scenario.fitting)
+        parameters = list(dict.fromkeys([*parameters, *own_parameters]))
+        outcomes |= own_outcomes
+        scenarios.append(_describe_scenario(study, scenario, [*own_parameters, *own_outcomes]))
+        unused.append(model.unused_settings(scenario.settings, scenario.fitting))
+
     fields = [*fit_schema(model, parameters, outcomes), *SURVIVAL_FIELDS]
     derived = derived_among(model, parameters)
     for column in map(true_column, derived):
@@ -149,34 +166,6 @@ def describe_study(study: Study) -> Manifest:
         taken.add(column)
     columns = {axis_columns[axis]: str(ARROW_TYPES[type(levels[0].label)]) for axis, levels in study.axes.items()}
 
-    scenarios = []
-    for scenario in study.scenarios:
-        truth = model.truth_as_fitted(scenario.settings, scenario.fitting)
-        # Defaults are left out, so that a setting added by a later version changes no fingerprint.
-        fit, own = (
-            part.model_dump(mode="json", exclude_defaults=True) for part in (scenario.fitting, scenario.settings)
-        )
-        inputs = [study.model_key, study.seed, fit, scenario.levels, own]
-        revision = model.revision_for(scenario.settings, scenario.fitting)
-        scenarios.append(
-            StoredScenario(
-                name=digest(scenario.levels),
-                fingerprint=_fingerprint(inputs, revision),
-                levels=scenario.levels,
-                settings=scenario.settings.model_dump(mode="json", exclude_none=True),
-                true_candidate=truth.candidate,
-                # JSON has no infinity, and an infinite truth, such as 1 / h where h is 0, has no bias.
-                true_parameters={name: value for name, value in truth.parameters.items() if math.isfinite(value)},
-                revision=revision,
-                inputs=inputs,
-                fitting=scenario.fitting.model_dump(mode="json", exclude_none=True),
-                results=[
-                    *model.parameters(scenario.settings, scenario.fitting),
-                    *model.outcomes(scenario.settings, scenario.fitting),
-                ],
-            )
-        )
-    unused = [model.unused_settings(each.settings, each.fitting) for each in study.scenarios]
     return Manifest(
         config=study.as_config(),
         model_name=study.model_name,
@@ -195,6 +184,27 @@ def describe_study(study: Study) -> Manifest:
         axis_columns=axis_columns,
         columns=columns | {field.name: str(field.type) for field in fields},
         scenarios=scenarios,
+    )
+
+
+def _describe_scenario(study: Study, scenario: Scenario, results: list[str]) -> StoredScenario:
+    truth = study.model.truth_as_fitted(scenario.settings, scenario.fitting)
+    # Defaults are left out, so that a setting added by a later version changes no fingerprint.
+    fit, own = (part.model_dump(mode="json", exclude_defaults=True) for part in (scenario.fitting, scenario.settings))
+    inputs = [study.model_key, study.seed, fit, scenario.levels, own]
+    revision = study.model.revision_for(scenario.settings, scenario.fitting)
+    return StoredScenario(
+        name=digest(scenario.levels),
+        fingerprint=_fingerprint(inputs, revision),
+        levels=scenario.levels,
+        settings=scenario.settings.model_dump(mode="json", exclude_none=True),
+        true_candidate=truth.candidate,
+        # JSON has no infinity, and an infinite truth, such as 1 / h where h is 0, has no bias.
+        true_parameters={name: value for name, value in truth.parameters.items() if math.isfinite(value)},
+        revision=revision,
+        inputs=inputs,
+        results=results,
+        fitting=scenario.fitting.model_dump(mode="json", exclude_none=True),
     )
 
 
@@ -224,6 +234,8 @@ def read_manifest(folder: Path) -> Manifest:
     path = folder / MANIFEST
     try:
         stored = json.loads(path.read_bytes())
+        if "format_version" not in stored:
+            raise InputError(f"{path} was not written by fwsim, so {folder} cannot be a study's folder.")
         if stored["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path} is in format {stored['format_version']}, from a newer fwsim. Upgrade fwsim.")
         return Manifest.model_validate(stored)

@@ -7,12 +7,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fwsim.models.averaging import average
+from fwsim.models.derived import CLEAR_DELTA
 from fwsim.numerics import Array, performance
 from fwsim.numerics.performance import Measure
 from fwsim.study.store.true_values import true_column
 from fwsim.study.summaries.fits import StoredFits
 
 Record = dict[str, Any]
+
+MOST_AVERAGED = 500  # replicates. Each average needs a search for its limits
+_NEARLY_ZERO = 0.01  # as a share of the largest estimate or limit
+_SMALLEST_BOUND = 1e-6
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,7 @@ def against_truth(estimates: Estimates, truth: float | Array) -> tuple[Record, A
         bias=performance.mean(value - true),
     )
     record["n_at_bound"] = int(estimates.at_bound[is_used].sum())
+    record["at_true_bound"] = performance.proportion(_is_bound_at_truth(estimates, truths, is_used)).value
     record["n_used"] = len(value)
     record["n_infinite"] = int((is_judged & ~is_used).sum())
     return record, log_error
@@ -77,21 +84,40 @@ def _centre_and_spread(truths: Array) -> Record:
     return {"true_value": float(truths.mean()), "sd_of_truth": float(truths.std(ddof=1))}
 
 
-def derived_records(
-    fits: StoredFits, data_model: str, criterion: str | None, name: str, truth: float | Array
-) -> Iterator[Record]:
-    """For each candidate that gives the quantity, right or wrong, and then for whichever the criterion picks."""
+def _is_bound_at_truth(estimates: Estimates, truths: Array, is_used: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Such a fit is right. A search on the log scale has a small bound in place of 0."""
+    value, true = estimates.value[is_used], truths[is_used]
+    reached = np.abs(np.concatenate([value, estimates.upper[is_used]]))
+    nearly_zero = max(_SMALLEST_BOUND, _NEARLY_ZERO * reached[np.isfinite(reached)].max(initial=0))
+    is_right = np.where(true == 0, np.abs(value) <= nearly_zero, np.isclose(value, true, rtol=1e-3, atol=0))
+    return estimates.at_bound[is_used] & is_right
+
+
+def derived_records(fits: StoredFits, data_model: str, name: str, truth: float | Array) -> Iterator[Record]:
+    """For each candidate that gives the quantity, right or wrong, then for the best of them, and for their average."""
     rivals = np.flatnonzero(fits.data_model == data_model)
     giving = [int(each) for each in rivals if not np.isnan(fits[name][:, each]).all()]
     for position in giving:
         record, _ = against_truth(estimates_by(fits, name, position), truth)
         yield {"estimated_by": "candidate", "candidate": str(fits.candidate[position])} | record
-    if not (giving and criterion and len(rivals) > 1):
-        return
     # As in `fwsim fit`, the choice is among the fits that succeeded.
-    scores = np.where(fits.is_ok, fits[criterion.lower()], np.nan)[:, rivals]
-    best = rivals[np.nan_to_num(scores, nan=np.inf).argmin(axis=1)]
+    delta = fits["delta"][:, rivals]
+    if not giving or len(rivals) == 1 or np.isnan(delta).all():
+        return
+    best = rivals[np.nan_to_num(delta, nan=np.inf).argmin(axis=1)]
     yield {"estimated_by": "best"} | against_truth(estimates_by(fits, name, best), truth)[0]
+    truths = np.broadcast_to(truth, len(best))[:MOST_AVERAGED]
+    if np.isfinite(truths).any():
+        yield {"estimated_by": "averaged"} | against_truth(_averaged(fits, name, rivals), truths)[0]
+
+
+def _averaged(fits: StoredFits, name: str, rivals: NDArray[np.intp]) -> Estimates:
+    """What `fwsim fit` would report for each of the first replicates."""
+    weights = np.where(fits["delta"] <= CLEAR_DELTA, fits["weight"], 0)
+    parts = (weights, fits[name], fits[f"{name}_lower"], fits[f"{name}_upper"])
+    replicates = zip(*(each[:MOST_AVERAGED, rivals].tolist() for each in parts), strict=True)
+    value, lower, upper = np.array([average(*each) for each in replicates]).T
+    return Estimates(value, lower, upper, np.zeros(len(value), bool), np.isinf(lower) | np.isinf(upper))
 
 
 def measure_columns(**measures: Measure) -> Record:

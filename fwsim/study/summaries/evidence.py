@@ -86,9 +86,16 @@ class Flaw(NamedTuple):
 
 
 def inestimable(record: Record, among: int) -> Flaw | None:
-    """Most fits are on a bound, or have an open interval."""
-    for rank, column, words in ((1, "at_bound", "on a bound"), (0, "unidentified", "unidentified")):
-        if (share := record[column] or 0) > 0.5 and share_limits(share, record["n_used"], among)[0] > 0.5:
+    """Most fits are on a bound, or have an open interval.
+
+    If the truth is itself on a bound, half of all good fits are there too, and nearly all good intervals run to it.
+    """
+    rightly = record.get("at_true_bound") or 0
+    shares = [(1, (record["at_bound"] or 0) - rightly, "on a bound")]
+    if not rightly:
+        shares.append((0, record["unidentified"] or 0, "unidentified"))
+    for rank, share, words in shares:
+        if share > 0.5 and share_limits(share, record["n_used"], among)[0] > 0.5:
             return Flaw(rank + share, f"{share:.0%} {words}")
     return None
 

@@ -14,8 +14,10 @@ from fwsim.errors import InputError
 from fwsim.numerics import Array, performance
 from fwsim.numerics.criteria import CRITERIA
 from fwsim.numerics.performance import Measure
+from fwsim.study.progress import with_progress
 from fwsim.study.store.chunks import Inventory, name_some
 from fwsim.study.store.columns import TABLES
+from fwsim.study.store.folder import done_in_tables
 from fwsim.study.store.manifest import Manifest, StoredScenario, read_manifest
 from fwsim.study.store.true_values import true_column
 from fwsim.study.summaries.bias import Record, against_truth, derived_records, estimates_by, measure_columns
@@ -50,7 +52,7 @@ def summarize_study(folder: Path) -> Summary:
     manifest = read_manifest(folder)
     inventory = Inventory(folder, manifest)
     records: dict[str, list[Record]] = {name: [] for name in TABLES}
-    for scenario in manifest.scenarios:
+    for scenario in with_progress(manifest.scenarios, "Summarizing"):
         for name, record in _summarize_scenario(
             manifest, scenario, inventory.fits(scenario, _needed(manifest, scenario))
         ):
@@ -59,12 +61,17 @@ def summarize_study(folder: Path) -> Summary:
 
     axes = {axis: manifest.arrow_schema.field(column).type for axis, column in manifest.axis_columns.items()}
     tables = {name: _table(records[name], axes | TABLES[name]) for name in TABLES}
-    if (
-        not any(each["n_done"] for each in records["scenarios"])
-        and not inventory.damaged
-        and (folder / "scenarios.parquet").exists()
-    ):
+    done = sum(each["n_done"] for each in records["scenarios"])
+    if not done and not inventory.damaged and (folder / "scenarios.parquet").exists():
         tables = _read_tables(folder, tables)  # the replicate files are large, and are often left behind
+    elif (summarized := done_in_tables(folder)) > done:
+        log.warning(
+            "The tables in %s rest on %s data sets, and its replicate files hold only %s. This summary is of those, "
+            "and the tables are left as they are.",
+            folder,
+            f"{summarized:,}",
+            f"{done:,}",
+        )
     else:
         try:
             for name, table in tables.items():
@@ -121,7 +128,8 @@ def _needed(manifest: Manifest, scenario: StoredScenario) -> list[str]:
         "survived",
     ]
     columns += [criterion.lower() for criterion in CRITERIA] + list(manifest.outcomes)
-    columns += map(true_column, manifest.derived)
+    if manifest.derived:
+        columns += ["delta", "weight", *map(true_column, manifest.derived)]
     return columns + [name + suffix for name in estimated for suffix in ("", "_lower", "_upper")]
 
 
@@ -137,7 +145,7 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
         yield "scenarios", counts
         return
     fits = StoredFits(table)
-    at_bound = fits.is_ok & fits.shaped(pc.not_equal(table["at_bound"], ""))
+    at_bound = fits.is_ok & fits.shaped(pc.not_equal(fits.table["at_bound"], ""))
     counts |= {
         "n_done": len(fits.is_ok),
         "n_failed": int((~fits.is_ok).sum()),
@@ -168,7 +176,7 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
                 yield "bias", names | record
                 scores.setdefault(("log_bias", "parameter", name), {})[data_model] = log_error
         for name in (name for name in manifest.derived if name in truths):
-            for record in derived_records(fits, data_model, manifest.criterion, name, truths[name]):
+            for record in derived_records(fits, data_model, name, truths[name]):
                 is_true = record.get("candidate") == scenario.true_candidate
                 yield "derived", {"data_model": data_model, "parameter": name, "is_true": is_true} | record
 
