@@ -1,12 +1,14 @@
 """Finds which column of a user's table holds what. A long table is first made wide."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fwsim.errors import suggest
-from fwsim.models.feeding.columns import companions, find_prey_and_diet, numbered, refuse_repeats, require_one_each
+from fwsim.models.feeding.columns import companions, numbered, refuse_repeats, require_one_each
+from fwsim.models.feeding.diets import DietColumns, find_diet, find_prey
 from fwsim.models.foodweb.covariates import declare_covariates
 from fwsim.models.foodweb.long_table import widened
 from fwsim.models.foodweb.options import ERRORS, FoodWebOptions, is_no_column
@@ -15,6 +17,7 @@ from fwsim.models.foodweb.settings import Uses
 from fwsim.models.settings import SettingError, fold
 from fwsim.tables import Table
 from fwsim.tables.sheet import listed
+from fwsim.tables.time_columns import time_columns
 
 
 @dataclass(frozen=True)
@@ -24,8 +27,7 @@ class Columns:
     prey: list[str]
     predator: str
     errors: dict[str, dict[str, str]]  # for each kind in ERRORS, the column of each species that has one
-    diet: list[str]  # the last prey's may be left out
-    diet_sd: dict[str, str]  # for each diet column that has one
+    diet: DietColumns
     diet_n: str | None
     items: list[str]
     kills: list[str]
@@ -41,7 +43,7 @@ class Columns:
 
     @property
     def given(self) -> Uses:
-        return Uses(diet=bool(self.diet or self.items), kills=bool(self.kills or self.rates))
+        return Uses(diet=bool(self.diet.shares or self.items), kills=bool(self.kills or self.rates))
 
     @property
     def has_errors(self) -> bool:
@@ -54,34 +56,38 @@ class Columns:
 
 def find_columns(table: Table, options: FoodWebOptions) -> tuple[Table, Columns]:
     """The table that comes back is wide."""
-    table.use("time", *options.time)
+    options = options.model_copy(update={"time": time_columns(table, options.time, options.site or ())})
+    table.use("time", *(options.time or ()))
     table.use("site", *(options.site or ()))
     if options.species:
         table, options = widened(table, options)
     elif options.count:
         raise SettingError("count", "it is for a long table. Name the column of species too, with --species.")
-    prey, diet = find_prey_and_diet(table, options, MAX_PREY)
+    prey = find_prey(table, options, MAX_PREY)
     predator = table.heading(options.predator)
 
     def of_each_prey(key: str, is_sought: bool = True) -> list[str]:
         named = getattr(options, key)
         require_one_each(key, named, prey, "prey")
-        found = numbered(table, key) if is_sought and not named and prey == numbered(table, "N") else []
-        if found and len(found) != len(prey):
-            raise table.error(None, found[-1], f"there are {len(prey)} prey, so {len(prey)} such columns are needed.")
-        return [table.heading(name) for name in named or found]
+        if named or not is_sought or prey != numbered(table, "N"):
+            return [table.heading(name) for name in named or ()]
+        found = [heading for heading in table.columns if re.fullmatch(rf"{key}[1-9]\d?", fold(heading))]
+        if found and not len(found) == len(numbered(table, key)) == len(prey):
+            fault = f"there are {len(prey)} prey, so such columns must be numbered from 1 to {len(prey)}"
+            raise table.error(None, found[-1], f"{fault}. Or name them with --{key}.")
+        return numbered(table, key)
 
     items = of_each_prey("items", is_sought=not options.diet and len(prey) > 1)
     rates = of_each_prey("rate", is_sought=not options.kills)
     kills = of_each_prey("kills", is_sought=not rates)
-    diet = [] if items and not options.diet else diet
+    diet = DietColumns() if items and not options.diet else find_diet(table, options, prey)
+    diet_n = _named_or_found(table, options.diet_n, "diet_n" if diet.shares and not options.diet_sd else None)
     columns = Columns(
         prey=prey,
         predator=predator,
         errors={kind: _errors(table, options, prey, predator, kind) for kind in ERRORS},
-        diet=diet,
-        diet_sd=companions(table, diet, options.diet_sd, "_sd"),
-        diet_n=_named_or_found(table, options.diet_n, "diet_n" if diet else None),
+        diet=replace(diet, sds={}) if diet_n else diet,
+        diet_n=diet_n,
         items=items,
         kills=kills,
         effort=_named_or_found(table, options.effort, "effort" if kills else None),
@@ -148,18 +154,19 @@ def _indices(options: FoodWebOptions, species: Sequence[str]) -> list[str]:
 
 
 def _check(table: Table, options: FoodWebOptions, columns: Columns) -> None:
-    samples = [*columns.diet, *columns.items, *columns.kills, *columns.rates]
+    samples = [*columns.diet.shares, *columns.items, *columns.kills, *columns.rates]
     terms = [*columns.removed.values(), *set(columns.survey_effort)]
-    refuse_repeats(table, [*map(table.heading, options.time), *columns.species, *samples, *terms])
+    refuse_repeats(table, [*map(table.heading, options.time or ()), *columns.species, *samples, *terms])
+    has_shares = bool(columns.diet.shares)
     faults = {
-        "give the diet as --items or as --diet shares, not both.": columns.items and columns.diet,
+        "give the diet as --items or as --diet shares, not both.": columns.items and has_shares,
         "give --kills or --rate, not both.": columns.kills and columns.rates,
         "one prey has no diet. Leave out --items.": columns.items and len(columns.prey) == 1,
-        "--diet-n is the size of the sample behind diet shares. Add --diet.": columns.diet_n and not columns.diet,
+        "--diet-n is the size of the sample behind diet shares. Add --diet.": columns.diet_n and not has_shares,
         "--effort is the watching behind counts of kills. Add --kills.": columns.effort and not columns.kills,
         "--rate-factor converts rates, but there are none. Add --rate.": options.rate_factor != 1 and not columns.rates,
         "--mass and --digestibility describe the diet, but there is none. Add --diet.": (
-            (options.mass or options.digestibility) and not columns.diet
+            (options.mass or options.digestibility) and not has_shares
         ),
     }
     for fault in (fault for fault, is_wrong in faults.items() if is_wrong):
@@ -183,6 +190,8 @@ def _refuse_idle_options(options: FoodWebOptions, columns: Columns) -> None:
         raise SettingError("survey_effort", "it is for counts. Add --counting-error poisson or negative_binomial.")
     if options.removal_timing == "end" and not columns.removed:
         raise SettingError("removal_timing", "nothing is removed. Add --prey-removed or --predator-removed.")
+    if options.diet_sd and (columns.items or columns.diet_n):
+        raise SettingError("diet_sd", "the number of items in each sample sets the diet's error. Leave one out.")
     overdispersed = options.overdispersed or ()
     if "kills" in overdispersed and not columns.kills:
         message = "there are no counts of kills. Add --kills and --effort. The scatter of a --rate is always estimated."
@@ -200,8 +209,7 @@ def _declare(table: Table, options: FoodWebOptions, columns: Columns) -> None:
         table.use("prey", *columns.prey)
     for kind, role in zip(ERRORS, ("standard errors", "CVs", "95% limits", "95% limits"), strict=True):
         table.use(role, *columns.errors[kind].values())
-    table.use("diet shares", *columns.diet)
-    table.use("their SDs", *columns.diet_sd.values())
+    columns.diet.declare(table)
     table.use("items in each diet sample", columns.diet_n)
     table.use("diet items", *columns.items)
     table.use("kills", *columns.kills)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.errors import suggest
+from fwsim.models.feeding.diets import declines_diet
 from fwsim.models.foodweb.options import ERRORS, FoodWebOptions, is_no_column
 from fwsim.models.settings import SettingError, fold
 from fwsim.tables import Table
@@ -26,7 +27,7 @@ def widened(table: Table, options: FoodWebOptions) -> tuple[Table, FoodWebOption
     spreader = _Spreader(table, options, prey, predator)
     changes: dict[str, object] = {"prey": prey, "predator": predator}
     changes |= spreader.errors() | spreader.samples() | spreader.removals() | spreader.survey_effort()
-    keys = labels_in(table, [*(options.site or ()), *options.time])
+    keys = labels_in(table, [*(options.site or ()), *(options.time or ())])
     return WideTable(table, keys, spreader.species_of_row, spreader.spread), options.model_copy(update=changes)
 
 
@@ -84,6 +85,8 @@ class _Spreader:
         changes: dict[str, object] = {}
         for key in ("diet", "diet_sd", "items", "kills", "rate"):
             is_sought = key in ("kills", "rate") or len(self._prey) > 1
+            if key.startswith("diet") and declines_diet(self._table, self._options):
+                continue
             usual = [key] if is_sought else []
             if column := self._column_for(key, *usual):
                 changes[key] = [self._copy(column, each) for each in self._prey]

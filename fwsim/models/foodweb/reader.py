@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fwsim.models.feeding.columns import read_share_sds, read_shares
+from fwsim.models.feeding.diets import read_shared_error
 from fwsim.models.foodweb.columns import Columns, find_columns
 from fwsim.models.foodweb.covariates import covariate_columns, read_covariates
 from fwsim.models.foodweb.excess_kills import doubt_kills
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _LARGEST_LOG_SD = 5.0
 _LARGEST_COUNT = 1e15
+_LEAST_SHARED_SD = 1e-3  # so that two prey whose ratio is exact still have a density
 _MOST_WHOLE_COUNTS = 20  # of a time. Each is an observation of its own in the equations
 
 
@@ -47,8 +49,10 @@ def read_series(table: Table, options: FoodWebOptions) -> Series:
     fields["log_diet"] = np.full((len(timeline.times), len(columns.prey)), np.nan)
     if columns.items:
         fields["items"] = timeline.total(_items(table, columns))
-    if columns.diet:
+    if columns.diet.shares:
         fields |= _diet(table, columns, options, timeline)
+        if (loadings := read_shared_error(table, columns.diet, len(columns.prey))) is not None:
+            fields["shared_diet_error"] = _root_for_ratios(loadings)
     if columns.kills:
         fields |= _kills(table, columns, timeline)
     if columns.rates:
@@ -202,8 +206,14 @@ def _kills(table: Table, columns: Columns, timeline: Timeline) -> dict[str, Arra
     }
 
 
+def _root_for_ratios(loadings: Array) -> Array:
+    """Cholesky's factor of the covariance of each later prey's log ratio to the first."""
+    ratios = loadings[1:] - loadings[0]
+    return np.linalg.cholesky(ratios @ ratios.T + _LEAST_SHARED_SD**2 * np.eye(len(ratios)))
+
+
 def _diet(table: Table, columns: Columns, options: FoodWebOptions, timeline: Timeline) -> dict[str, Array]:
-    shares = read_shares(table, columns.diet, len(columns.prey), allows_zero=True)
+    shares = read_shares(table, columns.diet.shares, len(columns.prey), allows_zero=True)
     shares[np.isnan(shares).any(axis=1)] = np.nan
     in_numbers = shares / np.multiply(options.mass or 1.0, options.digestibility or 1.0)
     of_kills, has_zeros = in_numbers / in_numbers.sum(axis=1, keepdims=True), (shares == 0).any()
@@ -213,13 +223,13 @@ def _diet(table: Table, columns: Columns, options: FoodWebOptions, timeline: Tim
             columns.diet_n, np.isnan(shares[:, 0]) | ~np.isnan(size), "each diet needs the size of its sample"
         )
         return {"items": timeline.total(of_kills * size[:, None])}
-    if not columns.diet_sd:
+    if not columns.diet.sds:
         return (
             {"shares": timeline.mean(of_kills)} if has_zeros else {"log_diet": timeline.mean(portable_log(in_numbers))}
         )
 
-    variances = read_share_sds(table, columns.diet, columns.diet_sd, len(columns.prey)) ** 2
-    total, first = np.nansum(variances, axis=1), next(iter(columns.diet_sd.values()))
+    variances = read_share_sds(table, columns.diet.shares, columns.diet.sds, len(columns.prey)) ** 2
+    total, first = np.nansum(variances, axis=1), next(iter(columns.diet.sds.values()))
     has_spread = (shares > 0).all(axis=1)
     table.require(first, ~has_spread | (total > 0), "each diet needs an SD above 0")
 

@@ -13,6 +13,7 @@ from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting, settled_data_models
 from fwsim.models.settings import SettingError
 from fwsim.tables import Table
+from fwsim.tables.time_columns import USUAL_HEADINGS
 
 # What a heading has in brackets, unless it is a Latin name.
 _UNIT = re.compile(r"[(\[](?![A-Z][a-z]*\.? [a-z]{4,}[)\]])(.+)[)\]]$")
@@ -40,11 +41,13 @@ _LOOK_ALIKES = [
     _numbers_like("effort", "effort|tracking", "is the watching behind the kills"),
     _numbers_like("items", r"(\w+ )?items?", "counts prey items in diet samples"),
     _numbers_like("diet_n", "scats|stomachs|diet n|sample size", "is the number of items behind the diet shares"),
-    _numbers_like("diet", r"(\w+ )?(diet|share)s?", "holds diet shares"),
+    _numbers_like(
+        "diet", r"(\w+ )?(diet|share)s?", "holds diet shares", "name each prey's with --diet, in the order of --prey"
+    ),
     _numbers_like("prey", r"n \d+$|prey( \d+)?$", "is a further prey"),
     _numbers_like(
         "prey_se",
-        r"(\w+ )*(se|sd|sem|cv|stderr|lcl|ucl|lower|upper)",
+        r"(\w+ )*(se|sd|sem|cv|stderr|lcl|ucl|(lower|upper)( (ci|cl|limit|bound|95.*))?$)",
         "is the error of an abundance",
         "name it with --prey-se or --predator-se, or their like for CVs and limits",
     ),
@@ -60,18 +63,21 @@ _SURVEY_EFFORT = r"(survey|search|sampling|trap|trapping) (effort|nights|hours|d
 
 
 def expected_columns(options: FoodWebOptions) -> list[str]:
+    times = options.time or USUAL_HEADINGS
     if options.species:
-        return [*options.time, options.species, options.count or "count"]
-    return [*options.time, options.predator, *(options.prey or ["N1"])]
+        return [*times, options.species, options.count or "count"]
+    return [*times, options.predator, *(options.prey or ["N1"])]
 
 
 def look_alikes(options: FoodWebOptions) -> Iterable[LookAlike]:
-    meaning = "is the effort behind the counts"
+    meaning, usual = "is the effort behind the counts", _LOOK_ALIKES
+    if options.diet == ["none"]:
+        usual = [each for each in usual if not each.option.startswith("diet")]
     if options.has_counts:
         effort = _numbers_like("survey_effort", f"effort|{_SURVEY_EFFORT}", meaning, must_vary=True)
-        return [effort, *(each for each in _LOOK_ALIKES if each.option != "prey_se")]
+        return [effort, *(each for each in usual if each.option != "prey_se")]
     remedy = "name it with --survey-effort, and give --counting-error poisson or negative_binomial"
-    return [_numbers_like("survey_effort", _SURVEY_EFFORT, meaning, remedy, must_vary=True), *_LOOK_ALIKES]
+    return [_numbers_like("survey_effort", _SURVEY_EFFORT, meaning, remedy, must_vary=True), *usual]
 
 
 def fitting_for(table: Table, options: FoodWebOptions) -> FoodWebFitting:

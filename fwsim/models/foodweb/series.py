@@ -49,6 +49,9 @@ class Series:
     # a species that has no such column
     removed: Array | None = None
     survey_effort: Array | None = None  # [series, row, repeat, species]: a count's mean is this times the abundance
+    # [series, prey − 1, prey − 1]: Cholesky's factor of the covariance of an error that every diet shares, in the log
+    # ratio of each later prey to the first
+    shared_diet_error: Array | None = None
     covariates: Mapping[str, Array] = field(default_factory=dict)  # each [series, row], by `Term.key`
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # of each factor, whose values are places here
 

@@ -129,7 +129,7 @@ def test_unused_harvests_and_weather_are_pointed_out(tmp_path):
     harmless = {"catchment": some, "catch per night": some, "rain": 3, "harvest method": some.map("abcde".__getitem__)}
     counts().assign(catch=some, wolves_culled=some, SnowDepth=some, **harmless).to_csv(tmp_path / "a.csv", index=False)
     out, warnings = fit(tmp_path / "a.csv")
-    assert "see the warnings about 'catch', 'wolves_culled' and 'SnowDepth'." in out
+    assert "see the warnings about 'catch' and 'wolves_culled'." in out
     assert "--prey-removed" in warnings
     assert "--vary" in warnings
 

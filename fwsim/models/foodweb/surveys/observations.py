@@ -33,6 +33,11 @@ _SURVIVORS = 0.2  # a guess at a state leaves at least this share of a removal b
 Maker: TypeAlias = Callable[[Web], Distribution]
 
 
+def diet_biases(prey: int) -> list[str]:
+    """The factor by which every diet overstates each later prey, against the first."""
+    return [f"diet_bias{i}" for i in range(2, prey + 1)]
+
+
 class Observations:
     """Arrays are [series, row] unless they say otherwise."""
 
@@ -213,7 +218,7 @@ class Observations:
         if logs.shape[2] > 1:
             freedom, squares = is_seen.sum(axis=2) - 1.0, (weights * (logs - mean[..., None]) ** 2).sum(axis=2)
             scatter = Scatter(self._input(f"{name} freedom", freedom), factor)
-            self._observe(f"{name} scatter", np.where(has_error, squares, np.nan), lambda _: scatter)
+            self._observe(f"{name} scatter", np.where(has_error, squares, np.nan), _always(scatter))
             log_weights = portable_log(np.where(is_seen, weights, 1.0)).sum(axis=2) - portable_log(precision)
             self.constant += over_rows(np.where(has_error, 0.5 * (log_weights - LOG_2PI * freedom), 0.0))
         return np.where(is_exact, mean, np.nan)
@@ -240,6 +245,8 @@ class Observations:
     def _add_diet(self) -> None:
         """Items are multinomial. Shares have normal log ratios, unless one is 0."""
         series = self.series
+        if series.shared_diet_error is not None:
+            self._add_diet_biases(series.shared_diet_error)
         if series.items is not None:
             items = self.starting(series.items)
             self._add_items(np.where(items.sum(axis=2, keepdims=True) > 0, items, np.nan), None)
@@ -249,13 +256,32 @@ class Observations:
         else:
             self._add_log_ratios(self.starting(series.log_diet))
 
+    def _add_diet_biases(self, root: Array) -> None:
+        """Each is a parameter that has been measured once, as 1. More diets do not make it better known."""
+        is_first_row = self.is_real & (self.is_real.cumsum(axis=1) == 1)
+        standard: list[Expression] = []
+        for i, name in enumerate(diet_biases(self.series.prey)):
+            slopes = [self._input(f"{name} slope {k}", root[:, i, k, None]) for k in range(i)]
+            expected = total([slope * each for slope, each in zip(slopes, standard, strict=True)])
+            error, sd = log(self._dispersion(name)) - expected, self._input(f"{name} sd", root[:, i, i, None], True)
+            self.n_obs += self._observe(f"log {name}", np.where(is_first_row, 0.0, np.nan), _always(Normal(error, sd)))
+            standard.append(error / sd)
+
+    def _as_diets_show(self, web: Web) -> list[Expression]:
+        """The numbers of each prey that are eaten, times any bias."""
+        eaten = [web.parsed(f"eaten{i + 1}") for i in range(web.prey)]
+        if self.series.shared_diet_error is not None:
+            for i, name in enumerate(diet_biases(web.prey), 1):
+                eaten[i] = eaten[i] * symbol(name, is_positive=True)
+        return eaten
+
     def _add_items(self, items: Array, dispersion: str | None) -> None:
         prey, is_overdispersed = self.series.prey, "diet" in (self.fitting.overdispersed or ()) and not dispersion
         spread = self._dispersion(dispersion or "diet_phi") if dispersion or is_overdispersed else ZERO
 
         def split(i: int, trials: Expression) -> Maker:
             def make(web: Web) -> Distribution:
-                eaten = [web.parsed(f"eaten{k + 1}") for k in range(prey)]
+                eaten = self._as_diets_show(web)
                 own, rest = eaten[i], total(eaten[i + 1 :])
                 if is_overdispersed:  # a Dirichlet-multinomial is a chain of beta-binomials
                     return BetaBinomial(trials, own / (own + rest), spread * total(eaten) / (own + rest))
@@ -281,7 +307,7 @@ class Observations:
 
         def contrast(k: int, weight: float) -> Maker:
             def make(web: Web) -> Distribution:
-                logs = [log(web.parsed(f"eaten{i + 1}")) for i in range(k + 1)]
+                logs = [log(each) for each in self._as_diets_show(web)[: k + 1]]
                 return Normal(weight * (total(logs[:k]) - k * logs[k]), sd)
 
             return make
@@ -337,6 +363,10 @@ class Observations:
         self.n_obs += self._observe(
             f"rate{prey}", rates, lambda web: QuasiPoisson(web.parsed(web.kill_rate(prey)), cv, typical)
         )
+
+
+def _always(distribution: Distribution) -> Maker:
+    return lambda _web: distribution
 
 
 def over_rows(values: Array) -> Array:

@@ -125,6 +125,8 @@ def _start(regime: Regime, g: Array, saturation: Array, web: Web, coordinates: C
     for place, name in enumerate(coordinates.names):
         if name in in_units:
             start[:, place] = in_units[name] * coordinates.unit[:, place]
+        elif stem(name) == "diet_bias":
+            start[:, place] = 1.0
         elif stem(name) == "sigma":
             start[:, place] = regime.sd[name == "sigma_P"]
         else:
