@@ -61,7 +61,8 @@ def coverage_over_the_prior() -> pd.DataFrame:
         truth = model.truth(settings).parameters
         for fits in model.fit([simulate_surveys(settings, 1, replicate)], fitting):
             for name, estimate in fits.estimates.items() if fits.status == "ok" else ():
-                rows.append((fits.data_model, name, (estimate.lower <= truth[name] <= estimate.upper).item()))
+                if name in truth:  # a derived quantity's truth differs among replicates
+                    rows.append((fits.data_model, name, (estimate.lower <= truth[name] <= estimate.upper).item()))
     covered = pd.DataFrame(rows, columns=["data_model", "parameter", "covered"])
     by_parameter = covered.groupby(["data_model", "parameter"], sort=False).covered
     return by_parameter.agg(coverage="mean", n_used="size").reset_index()

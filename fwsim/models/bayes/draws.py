@@ -5,7 +5,7 @@ R-hat and effective sample size are the rank-normalised ones of Vehtari et al. (
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -22,6 +22,9 @@ HEALTH_OUTCOMES = {"rhat": "largest R-hat", "ess": "smallest effective sample si
 DIAGNOSTIC_HEADINGS = ("R-hat", "ESS")
 _OVERLAP_BINS, _HUMP_BINS = 50, 200
 _LEAST_HUMP, _DEEP_VALLEY = 0.05, 0.4  # of the draws; and of the lower hump's height
+_CROSSINGS_TO_WEIGH = 100  # effective draws of which hump it is: the SE of a probability is then 0.05 at most
+
+Humps: TypeAlias = tuple[tuple[float, float], tuple[float, float]]
 
 
 class NoStartError(UnfitError):
@@ -96,7 +99,7 @@ def _normal_scores(values: Array) -> Array:
     return np.asarray(special.ndtri((ranks - 3 / 8) / (values.size + 1 / 4)))
 
 
-def two_humps(draws: Array) -> tuple[tuple[float, float], tuple[float, float]] | None:
+def two_humps(draws: Array) -> Humps | None:
     """Where draws fall into two clear heaps: the median and the part of the draws in each."""
     from scipy.ndimage import gaussian_filter1d
 
@@ -110,6 +113,16 @@ def two_humps(draws: Array) -> tuple[tuple[float, float], tuple[float, float]] |
     is_low = draws <= edges[depth.argmin() + 1]
     low, high = ((float(np.median(draws[side])), float(side.mean())) for side in (is_low, ~is_low))
     return low, high
+
+
+def weighs_humps(chains: Array, humps: Humps) -> bool:
+    """Whether the chains cross so often that the draws in each hump tell its probability, and not where they began."""
+    from numpyro.diagnostics import effective_sample_size
+
+    is_low = (chains <= np.quantile(chains, humps[0][1])).astype(float)
+    if not np.ptp(is_low, axis=1).all():
+        return False
+    return not 0 <= effective_sample_size(is_low) < _CROSSINGS_TO_WEIGH  # it is negative if they alternate
 
 
 def prior_overlap(prior_quantiles: Array) -> float:

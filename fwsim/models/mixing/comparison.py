@@ -97,12 +97,22 @@ def room_for(mixture: Mixture, rivals: Sequence[Mixture], is_correlated: bool) -
 
 def psis_loo(densities: Array, efficiency: float) -> Loo:
     """`densities` are logs, [draw, consumer]. `efficiency` is the draws' effective sample size over their number."""
-    from arviz_stats.base import array_stats
-
-    with np.errstate(all="ignore"):
-        elpd, pareto_k, _ = array_stats.loo(densities.T[:, None], r_eff=efficiency)
+    elpd, pareto_k = np.array([_left_out(each, efficiency) for each in densities.T]).T
     fitted = logsumexp(densities, axis=0) - np.log(len(densities))
     return Loo(elpd, pareto_k, float((fitted - elpd).sum()), min(1 - 1 / np.log10(len(densities)), 0.7))
+
+
+def _left_out(densities: Array, efficiency: float) -> tuple[float, float]:
+    """One consumer's log predictive density, and its Pareto k."""
+    from arviz_stats.base import array_stats
+
+    try:
+        with np.errstate(all="ignore"):
+            elpd, pareto_k, _ = array_stats.loo(densities[None], r_eff=efficiency)
+    except ValueError:  # the largest weights are all equal, so there is no tail to smooth
+        # That is exact if no draw changes the density. Otherwise a chain has stuck, and the score is in doubt.
+        return float(np.log(len(densities)) - logsumexp(-densities)), np.inf if np.ptp(densities) else 0.0
+    return float(elpd), float(pareto_k)
 
 
 def standings(scores: Sequence[Loo], is_trusted: Sequence[bool]) -> list[Standing]:

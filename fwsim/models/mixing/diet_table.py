@@ -1,30 +1,43 @@
 """The groups' diets, as the table that `fit foodweb` and `fit continuous` read."""
 
 import contextlib
+import itertools
 import logging
 import math
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 
 from fwsim.errors import InputError, suggest
 from fwsim.models.analysis import Request
-from fwsim.models.mixing.fitter import Fit
-from fwsim.models.mixing.reader import Tables, label_or_none
+from fwsim.models.feeding.diets import OWN_SD, SD, SOURCE, shared_sd_heading
+from fwsim.models.mixing.diet_errors import FitErrors, sd_of_log_ratio, sds_of_shares, split_errors
+from fwsim.models.mixing.diets import places_of_groups
+from fwsim.models.mixing.fitter import Diet
+from fwsim.models.mixing.reader import Tables
+from fwsim.models.mixing.result import Result
 from fwsim.models.mixing.settings import MixingOptions, find_source
 from fwsim.models.settings import SettingError, fold
 from fwsim.models.table_fit import title
 from fwsim.tables import Table
 from fwsim.tables.table import Key
+from fwsim.tables.time_columns import USUAL_HEADINGS, time_columns
 
 log = logging.getLogger(__name__)
 
 _Cell: TypeAlias = float | str | None
 _MOST_SURVEYS = 20_000
+_REAL = pa.float64()
+
+
+class _Row(NamedTuple):
+    diet: Diet
+    errors: FitErrors | None
 
 
 @dataclass(frozen=True)
@@ -34,23 +47,52 @@ class DietTable:
     columns: dict[str, pa.Array]
     groups: list[Key | None]  # of each row, in the --by, --fixed and --random columns
     prey: list[str]  # the sources, in the order of the diet columns
+    times: list[int]  # the places in a group's key that tell its time. The others tell one series from another
 
-    def filled(self, fits: Mapping[Key, Fit]) -> pa.Table:
+    def filled(self, results: Mapping[Key, Result]) -> pa.Table:
         """Covariates are at their means. A source that a group lacks has a share of exactly 0."""
-        diets: dict[Any, Any] = {
-            (*key, *diet.place.labels(fit.mixture)[: len(diet.place.levels)]): diet.shares
-            for key, fit in fits.items()
-            for diet in fit.diets
-            if all(value is None for value in diet.place.values)
-        }
+        rows: dict[Any, _Row] = {}
+        for key, result in results.items():
+            diets = {diet.place: diet for diet in result.fit.diets}
+            for place in places_of_groups(result.fit.mixture):
+                labels = place.labels(result.fit.mixture)[: len(place.levels)]
+                rows[*key, *labels] = _Row(diets[place], result.errors)
+        series: dict[Key, dict[Key, _Row]] = {}
+        for group, row in rows.items():
+            others = tuple(label for place, label in enumerate(group) if place not in self.times)
+            series.setdefault(others, {})[group] = row
+        sources = list(next(iter(results.values())).fit.draws.parts)
+        cells = {group: own for each in series.values() for group, own in self._cells(each, sources)}
+
         columns = dict(self.columns)
+        for heading in next(iter(cells.values())):
+            columns[heading] = pa.array(
+                [cells[each][heading] if each in cells else None for each in self.groups], _REAL
+            )
         for number, name in enumerate(self.prey, 1):
-            for column, moment in {f"diet{number}": "mean", f"diet{number}_sd": "sd"}.items():
-                values = [getattr(diets[each].get(name), moment, 0) if each in diets else None for each in self.groups]
-                columns[column] = pa.array(values, pa.float64())
-        order = ", ".join(f"diet{number} is {name}" for number, name in enumerate(self.prey, 1))
-        log.info("In the diet table, %s. The prey's columns must be in that order.", order)
+            columns[f"diet{number}{SOURCE}"] = pa.array([name] * len(self.groups), pa.string())
         return pa.table(columns)
+
+    def _cells(self, series: Mapping[Key, _Row], sources: list[str]) -> Iterator[tuple[Key, dict[str, float | None]]]:
+        """The diet's columns of numbers, for each time of one series."""
+        whole = {
+            group: (errors, diet.place)
+            for group, (diet, errors) in series.items()
+            if errors and diet.place in errors.apart
+        }
+        split = split_errors(list(whole.values())) if whole else None
+        own_errors = dict(zip(whole, split.own if split else (), strict=True))
+        places = {f"diet{number}": sources.index(name) for number, name in enumerate(self.prey, 1)}
+        shared: dict[str, float | None] = {}
+        for (one, i), (other, j) in itertools.combinations(places.items(), 2):
+            shared[shared_sd_heading(one, other)] = sd_of_log_ratio(split.shared, i, j) if split else None
+        for group, (diet, _) in series.items():
+            means, sds = np.transpose([diet.shares[name][:2] if name in diet.shares else (0, 0) for name in sources])
+            own_sds = np.minimum(sds_of_shares(means, own_errors[group]), sds) if group in own_errors else sds
+            cells: dict[str, float | None] = {}
+            for heading, place in places.items():
+                cells |= {heading: means[place], heading + SD: sds[place]}
+            yield group, cells | {heading + OWN_SD: own_sds[place] for heading, place in places.items()} | shared
 
 
 def plan_diet_table(request: Request, tables: Tables, sources: Sequence[str]) -> DietTable | None:
@@ -69,14 +111,25 @@ def plan_diet_table(request: Request, tables: Tables, sources: Sequence[str]) ->
         )
     prey = _prey_order(options.prey or sources, sources)
     groups = list(tables.consumers.split(grouping))
+    found = _times_of(tables.consumers)
+    times = [place for place, column in enumerate(grouping) if column in found] or [len(grouping) - 1]
     if options.abundances is None:
-        names = [*grouping[:-1], grouping[-1] if any(fold(each) == "time" for each in grouping) else "time"]
+        names = list(grouping)
+        if times == [len(names) - 1] and not any(fold(each) == "time" for each in grouping):
+            names[-1] = "time"
         columns = {name: pa.array(labels) for name, labels in zip(names, zip(*groups, strict=True), strict=True)}
-        return DietTable(columns, list(groups), prey)
-    surveys = request.read_table(options.abundances, [*grouping, "time", "P", "N1"])
+        return DietTable(columns, list(groups), prey, times)
+    surveys = request.read_table(options.abundances, [*grouping, *USUAL_HEADINGS, "P", "N1"])
     if len(surveys) > _MOST_SURVEYS:
         raise surveys.error(None, None, f"--abundances takes at most {_MOST_SURVEYS:,} rows. Split the table.")
-    return DietTable(_copy(surveys), _match_rows(surveys, grouping, groups), prey)
+    return DietTable(_copy(surveys), _match_rows(surveys, grouping, times, groups), prey, times)
+
+
+def _times_of(table: Table) -> list[str]:
+    try:
+        return time_columns(table)
+    except InputError:
+        return []
 
 
 def _prey_order(named: Sequence[str], sources: Sequence[str]) -> list[str]:
@@ -90,9 +143,12 @@ def _prey_order(named: Sequence[str], sources: Sequence[str]) -> list[str]:
     return order
 
 
-def _match_rows(surveys: Table, grouping: Sequence[str], groups: Sequence[Key]) -> list[Key | None]:
-    last = "time" if surveys.has("time") and not surveys.has(grouping[-1]) else grouping[-1]
-    columns = [surveys.heading(each) for each in (*grouping[:-1], last)]
+def _match_rows(surveys: Table, grouping: Sequence[str], times: list[int], groups: Sequence[Key]) -> list[Key | None]:
+    """By the columns of the same names. A lone column of times can have another."""
+    names = list(grouping)
+    if len(times) == 1 and not surveys.has(names[times[0]]) and len(found := _times_of(surveys)) == 1:
+        names[times[0]] = found[0]
+    columns = [surveys.heading(each) for each in names]
     rows = [_comparable(row) for row in zip(*(_cells(surveys, each) for each in columns), strict=True)]
     counts = Counter(rows)
     for group in groups:
@@ -113,14 +169,18 @@ def _comparable(cells: Sequence[_Cell]) -> tuple[_Cell, ...]:
 
 
 def _copy(table: Table) -> dict[str, pa.Array]:
-    if old := [name for name in table.columns if re.fullmatch(r"diet\d+(sd)?", fold(name))]:
+    if old := [
+        name for name in table.columns if re.fullmatch(r"diet\d+(sd|ownsd|source|vsdiet\d+sharedsd)?", fold(name))
+    ]:
         log.warning("%s: not copied to the diet table, which has its own: %s.", table.name, ", ".join(old))
     return {name: pa.array(_cells(table, name)) for name in table.columns if name not in old}
 
 
 def _cells(table: Table, column: str) -> Sequence[_Cell]:
     """Numbers where it holds them, because the file may have a decimal comma. A label such as 007 stays text."""
-    labels = [label_or_none(table, row, column) for row in range(len(table))]
+    has_label = table.has_label(column)
+    filled = iter(table.take(has_label).labels(column))
+    labels = [next(filled) if each else None for each in has_label]
     if not any(label and re.fullmatch(r"0\d+", label) for label in labels):
         with contextlib.suppress(InputError):
             numbers = table.numbers(column).tolist()

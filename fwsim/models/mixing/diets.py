@@ -1,6 +1,7 @@
 """Which diets are reported, and their shares in each draw of the parameters."""
 
 import itertools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
@@ -16,6 +17,9 @@ from fwsim.models.mixing.settings import MAX_GROUPS, Priors, find_source
 from fwsim.models.settings import SettingError, fold
 from fwsim.models.table_fit import title
 from fwsim.numerics import Array
+from fwsim.tables.sheet import listed
+
+_MOST_READINGS = 3
 
 Levels: TypeAlias = tuple[int | None, ...]  # one of each factor, or None where a diet leaves that factor out
 Label: TypeAlias = str | float | None
@@ -59,14 +63,12 @@ def combined_sources(combine: Mapping[str, str], sources: Sequence[str]) -> dict
     name_of = dict(enumerate(sources))
     taken: set[int] = set()
     for name, text in combine.items():
-        parts = text.split("+" if "+" in text else ",")
-        if len(parts) < 2 or not name:
+        places = _sources_in(text, sources)
+        if len(places) < 2 or not name:
             raise SettingError(
                 "combine", f"write a name and two or more sources, as in 'both={'+'.join(sources[:2])}'."
             )
-        for part in map(str.strip, parts):
-            if (place := find_source(part, sources)) is None:
-                raise SettingError("combine", f"there is no source {part!r}. {suggest(part, sources)}")
+        for place in places:
             if place in taken:
                 raise SettingError("combine", f"{sources[place]} is named twice, and can count only once.")
             taken.add(place)
@@ -76,6 +78,36 @@ def combined_sources(combine: Mapping[str, str], sources: Sequence[str]) -> dict
     if len(names := list(dict.fromkeys(name_of.values()))) < 2:
         raise SettingError("combine", "that joins every source, and their sum is 1. Leave one out.")
     return {name: [place for place, own in name_of.items() if own == name] for name in names}
+
+
+def _sources_in(text: str, sources: Sequence[str]) -> tuple[int, ...]:
+    """Pluses or commas part the names, and a name may hold either, as `cod 1+` does."""
+    for mark in (",", "+"):
+        readings = _readings(text.split(mark), mark, sources)
+        if len(several := [each for each in readings if len(each) > 1]) == 1:
+            return several[0]
+        if several:
+            ways = " or as ".join(listed([sources[place] for place in each]) for each in several[:2])
+            raise SettingError("combine", f"{text!r} can be read as {ways}. Put commas between the names.")
+    rest = text
+    for source in sorted(sources, key=len, reverse=True):
+        rest = re.sub(rf"(?i)(^|[+,])\s*{re.escape(source)}\s*(?=[+,]|$)", r"\1", rest)
+    for part in filter(None, map(str.strip, re.split("[+,]", rest))):
+        raise SettingError("combine", f"there is no source {part!r}. {suggest(part, sources)}")
+    return ()
+
+
+def _readings(pieces: Sequence[str], mark: str, sources: Sequence[str]) -> list[tuple[int, ...]]:
+    """A few of the ways to join the pieces into the sources' names."""
+    ending_at: list[list[tuple[int, ...]]] = [[()]]
+    longest = 1 + max(source.count(mark) for source in sources)
+    for end in range(1, len(pieces) + 1):
+        found = []
+        for start in range(max(end - longest, 0), end):
+            if (place := find_source(mark.join(pieces[start:end]).strip(), sources)) is not None:
+                found += [(*earlier, place) for earlier in ending_at[start]]
+        ending_at.append(found[:_MOST_READINGS])
+    return ending_at[-1]
 
 
 def levels_of(mixture: Mixture, name: str) -> list[Levels]:
@@ -102,6 +134,11 @@ def reported_levels(mixture: Mixture) -> list[Levels]:
 def _combinations(mixture: Mixture) -> list[Levels]:
     rows = mixture.groups().first
     return sorted({tuple(int(factor.codes[row]) for factor in mixture.factors.values()) for row in rows})
+
+
+def places_of_groups(mixture: Mixture) -> list[Place]:
+    """Each combination of levels that has consumers, with covariates at their means."""
+    return [at_means(mixture, levels) for levels in _combinations(mixture)]
 
 
 def at_means(mixture: Mixture, levels: Levels) -> Place:
@@ -154,6 +191,13 @@ class DietDraws:
         shares = softmax(np.where(is_present, logits, -np.inf), axis=-1)
         return {name: shares[..., own].sum(axis=-1) for name, own in self.parts.items() if is_present[own].any()}
 
+    def offsets(self, name: str) -> Array:
+        """[chain, draw, level, source], of a fixed factor."""
+        sizes = {each: len(factor.levels) - 1 for each, factor in self.mixture.fixed.items()}
+        start = sum(sizes[each] for each in itertools.takewhile(lambda each: each != name, sizes))
+        coefficients = self.parameters["coefficients"][:, :, start : start + sizes[name]]
+        return self.mixture.fixed[name].contrasts @ coefficients
+
     def _is_present(self, place: Place) -> NDArray[np.bool_]:
         """[source]. Only factors that go with the sets count, or a lacking source would pass for another's effect."""
         mixture, sets = self.mixture, self.mixture.set_of
@@ -167,8 +211,7 @@ class DietDraws:
     def _design_row(self, place: Place) -> Array:
         row: list[float] = []
         for factor, level in zip(self.mixture.fixed.values(), place.levels, strict=False):
-            count = len(factor.levels)
-            row += [1 / count if level is None else float(level == other) for other in range(1, count)]
+            row.extend(factor.contrasts.mean(axis=0) if level is None else factor.contrasts[level])
         for name, value in zip(self.mixture.covariates, place.values, strict=True):
             row.append(0.0 if value is None else float(self.mixture.standardised(name, value)))
         return np.array(row)

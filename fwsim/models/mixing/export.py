@@ -46,15 +46,17 @@ def _variables(title: str, fit: Fit, error: str) -> Iterator[Variable]:
         group = {"group": joined(title, diet.place.title(mixture)) or "overall"} if title or mixture.effects else {}
         for source, shares in fit.draws.shares(diet.place).items():
             yield Variable("share", group | {"source": source}, shares)
-    columns = [
-        ("offset", "level", f"{name} = {level}") for name, each in mixture.fixed.items() for level in each.levels[1:]
-    ]
-    for column, (name, dimension, label) in enumerate(
-        columns + [("slope", "covariate", each) for each in mixture.covariates]
-    ):
+    for name, factor in mixture.fixed.items():
+        offsets = fit.draws.offsets(name)
+        for level in range(0 if factor.is_centred else 1, len(factor.levels)):
+            for k, source in enumerate(mixture.source_names):
+                labels = own | {"level": f"{name} = {factor.levels[level]}", "fitted_source": source}
+                yield Variable("offset", labels, offsets[:, :, level, k])
+    first_slope = sum(len(factor.levels) - 1 for factor in mixture.fixed.values())
+    for column, name in enumerate(mixture.covariates, first_slope):
         for k, source in enumerate(mixture.source_names):
-            labels = own | {dimension: label, "fitted_source": source}
-            yield Variable(name, labels, parameters["coefficients"][:, :, column, k])
+            labels = own | {"covariate": name, "fitted_source": source}
+            yield Variable("slope", labels, parameters["coefficients"][:, :, column, k])
     for i, name in enumerate(mixture.random):
         yield Variable("group_sd", own | {"factor": name}, parameters[f"group_sd{i}"])
     for j, tracer in enumerate(fit.errors):

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from fwsim.models.bayes import require_numpyro
 from fwsim.models.bayes.draws import Draws, Health, Marginal, summarize
 from fwsim.models.mixing.diets import DietDraws, Place, Reporting, consumers_places, main_levels, reported_places
 from fwsim.models.mixing.inputs import Inputs, Room, prepare
-from fwsim.models.mixing.mixture import Mixture
+from fwsim.models.mixing.mixture import Codes, Mixture
 from fwsim.models.mixing.settings import MixingFitting, Priors, dirichlet_weights, effect_parameters, priors_for
 from fwsim.numerics import Array
 
@@ -29,7 +29,7 @@ class Sampled:
     inputs: Inputs
     draws: Draws
 
-    def predict(self, draws: Array) -> "Prediction":
+    def predict(self, draws: Codes) -> "Prediction":
         """At these places in the chains, laid end to end. Each array gains a first axis for the draw."""
         import jax
 
@@ -41,6 +41,12 @@ class Sampled:
         with jax.enable_x64(True):
             prediction: Prediction = jax.device_get(_predictor(self.posterior)(free, self.inputs))
         return prediction
+
+    def thinned(self, count: int) -> "Sampled":
+        """With about `count` draws, and only what `predict` needs of them."""
+        step = max(self.draws.count // count, 1)
+        values = {name: own[:, ::step].copy() for name, own in self.draws.values.items() if name.startswith(_FREE)}
+        return replace(self, draws=replace(self.draws, values=values))
 
 
 @functools.lru_cache(maxsize=16)

@@ -11,7 +11,7 @@ Values, μ, σ, δ and τ are in each tracer's unit, such as ‰. The unit of q 
 n samples of a source, with mean m and SD s, give (n − 1) s² / σ² ~ χ²(n − 1) and μ ~ Normal(m, σ² / n). The μ are
 integrated out exactly: left in, they would confine the sampler to a thin, curved sheet when consumers are many.
 
-Effects add to the isometric log ratios (ILR) of p: a normal offset for each level of a fixed factor but the first, a
+Effects add to the isometric log ratios (ILR) of p: a normal offset for each contrast of a fixed factor's levels, a
 normal slope for each standardised covariate, and a normal effect for each level of a random factor, with one SD.
 
 If tracers are correlated, σ² and the residual variance become matrices, and each w² an outer product: see `covariance`.
@@ -85,8 +85,7 @@ class Posterior:
             return density + covariance.correlated_loglik(misfit, variance, weights, mean_variance, data), kept
         density -= jnp.sum(data.consumers * jnp.log(variance) + data.squares / variance) / 2
         precision = jnp.divide(data.consumers, variance)
-        means_loglik = _means_loglik if data.design else _means_loglik_by_pivots
-        return density + means_loglik(misfit, precision, weights, mean_variance, data.in_set), kept
+        return density + _means_loglik(misfit, precision, weights, mean_variance, data.in_set), kept
 
     def predict(self, free: _Named, data: Inputs) -> tuple[Prediction, jax.Array, dict[str, jax.Array]]:
         """Also returns the log density of `free` before the consumers are seen, and the parameters to keep."""
@@ -229,34 +228,12 @@ def _means_loglik(
     w, [cell, source, tracer], and `mean_variance` is that of the sources' means, [set, source, tracer].
     For one set and tracer, the cells' covariance is D + B Bᵀ, with D = diag(1 / precision) and B = w √mean_variance.
     """
+    if len(misfit) == 1:  # that covariance is then one number, and a fit takes half the time
+        inflation = 1 + precision * jnp.sum(weights**2 * mean_variance, axis=1)
+        return -jnp.sum(jnp.log(inflation) + precision * misfit**2 / inflation) / 2
     spread = jnp.sqrt(mean_variance + _TINY).swapaxes(1, 2)  # the gradient of a root fails at 0
     parts = weights.transpose(2, 1, 0) * in_set.T[:, None, None]  # [set, tracer, source, cell]
     weighted = parts * precision.T[:, None]
     information = weighted @ parts.swapaxes(-1, -2) * outer(spread) + jnp.eye(weights.shape[1])
     score = jnp.sum(weighted * misfit.T[:, None], axis=-1) * spread
     return covariance.log_normal_integral(information, score) - jnp.sum(precision * misfit**2) / 2
-
-
-def _means_loglik_by_pivots(
-    misfit: jax.Array, precision: jax.Array, weights: jax.Array, mean_variance: jax.Array, in_set: Array
-) -> jax.Array:
-    """The same, more slowly. Stored studies of models without a design owe their last bits, and so their draws, to it.
-
-    By Woodbury's identity, the pivots of I + [B, misfit]ᵀ D⁻¹ [B, misfit] give the ratio of the covariance's
-    determinant to D's, and then 1 + the quadratic form.
-    """
-    if len(misfit) == 1:
-        inflation = 1 + precision * jnp.sum(weights**2 * mean_variance, axis=1)
-        return -jnp.sum(jnp.log(inflation) + precision * misfit**2 / inflation) / 2
-    columns = jnp.concatenate([weights, misfit[:, None]], axis=1)
-    products = jnp.einsum("cs,cj,caj,cbj->sjab", in_set, precision, columns, columns)
-    mean_variance = jnp.concatenate([mean_variance, jnp.ones_like(mean_variance[:, :1])], axis=1).swapaxes(1, 2)
-    size = columns.shape[1]
-
-    def eliminate(matrix: jax.Array, k: jax.Array) -> tuple[jax.Array, jax.Array]:
-        pivot = matrix[..., k, k]
-        return matrix - matrix[..., :, k, None] * (matrix[..., None, k, :] / pivot[..., None, None]), pivot
-
-    # Scaling the rows by a variance gives the same pivots as scaling both sides by an SD, whose gradient fails at 0.
-    _, pivots = jax.lax.scan(eliminate, jnp.eye(size) + mean_variance[..., None] * products, jnp.arange(size))
-    return -(jnp.log(pivots[:-1]).sum() + jnp.sum(pivots[-1] - 1)) / 2

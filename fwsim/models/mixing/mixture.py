@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import helmert
 
 from fwsim.models.mixing.settings import MixingFitting
 from fwsim.numerics import Array
@@ -55,6 +56,7 @@ class Factor(NamedTuple):
     levels: list[str]  # a label recurs if the factor is nested
     codes: Codes  # [consumer]
     within: tuple[str, ...] = ()  # the columns in which it was said to be nested
+    is_centred: bool = False  # of a fixed factor: its offsets are from the mean of its levels, not from the first
 
     @classmethod
     def of(cls, labels: Sequence[str], within: Mapping[str, Sequence[str]] | None = None) -> "Factor":
@@ -71,6 +73,13 @@ class Factor(NamedTuple):
             levels.sort(key=float)
         places = {label: place for place, label in enumerate(levels)}
         return cls(levels, np.array([places[label] for label in labels]))
+
+    @property
+    def contrasts(self) -> Array:
+        """[level, column]: each level's offset, as a sum of coefficients. Centred ones give every level one prior."""
+        if self.is_centred:
+            return np.asarray(helmert(len(self.levels)).T)
+        return np.eye(len(self.levels))[:, 1:]
 
     def is_nested_in(self, other: "Factor") -> bool:
         """Whether each of its levels lies within one of the other's."""
@@ -124,6 +133,10 @@ class Mixture:
             covariates={name: each for name, each in self.covariates.items() if name in effects},
         )
 
+    def coded(self, coding: str) -> "Mixture":
+        fixed = {name: factor._replace(is_centred=coding == "alike") for name, factor in self.fixed.items()}
+        return replace(self, fixed=fixed)
+
     def cells(self, *further: NDArray[np.generic]) -> Cells:
         """`further` are [consumer] or [consumer, any], and split the cells too."""
         codes = [each.codes for each in (self.set_of, *self.factors.values())]
@@ -141,8 +154,8 @@ class Mixture:
         return np.asarray((values - own.mean()) / own.std(ddof=1))
 
     def design(self) -> dict[str, Array]:
-        """[consumer, column] for each fixed or continuous effect: every level but the first, or the covariate."""
-        offsets = {name: indicators(factor.codes)[:, 1:] for name, factor in self.fixed.items()}
+        """[consumer, column] for each fixed or continuous effect: the factor's contrasts, or the covariate."""
+        offsets = {name: factor.contrasts[factor.codes] for name, factor in self.fixed.items()}
         return offsets | {name: self.standardised(name, each)[:, None] for name, each in self.covariates.items()}
 
     def pooled_variance(self) -> Array:

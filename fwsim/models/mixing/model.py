@@ -9,19 +9,22 @@ from fwsim.models.base import Estimate, Fits, LookAlike, Model, Simulated, Truth
 from fwsim.models.bayes import LIBRARIES, require_numpyro
 from fwsim.models.bayes.draws import HEALTH_OUTCOMES, Marginal, summarize
 from fwsim.models.bayes.model import fit_each
+from fwsim.models.meanings import Meaning
 from fwsim.models.mixing.diets import along
 from fwsim.models.mixing.fitter import Fit, priors_of, reduce_draws, sample_mixture
+from fwsim.models.mixing.meanings import meaning_in_a_study, prior_of_shares
 from fwsim.models.mixing.mixture import why_unfittable
 from fwsim.models.mixing.plot import plot_one_space
 from fwsim.models.mixing.predictive import check_fit
 from fwsim.models.mixing.settings import MAX_CORRELATED, MixingOptions, MixingSettings, StudyFitting, dirichlet_weights
 from fwsim.models.mixing.simulator import Specimens, simulate_specimens
 from fwsim.models.mixing.table_fit import MixingFit
+from fwsim.models.mixing.workbook import CONSUMERS_TITLE
 from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Canvas
 
 CANDIDATE = "mixing"
-_CHECK_OUTCOMES = {"misfit_found": "share of fits that fail a check", "p_fit": "p of the checks"}
+_CHECK_OUTCOMES = {"found[misfit]": "share of fits that fail a check", "p_fit": "p of the checks"}
 
 
 class Mixing(Model[MixingSettings, StudyFitting, list[Specimens]]):
@@ -35,6 +38,15 @@ class Mixing(Model[MixingSettings, StudyFitting, list[Specimens]]):
     libraries = LIBRARIES
     fits_are_random = True
     chunk_size = 25
+    usual_sheet = CONSUMERS_TITLE
+    revision = 2
+
+    def revision_for(self, settings: MixingSettings, fitting: StudyFitting) -> int:
+        """Revision 2 draws otherwise from the same posterior, and only where every effect is random."""
+        return self.revision if settings.groups > 1 and not _true_changes(settings) else 1
+
+    def meaning(self, name: str) -> Meaning | None:
+        return meaning_in_a_study(name)
 
     def simulate(self, settings: MixingSettings, seed: int, replicates: range) -> Simulated[list[Specimens]]:
         return Simulated([simulate_specimens(settings, seed, replicate) for replicate in replicates])
@@ -80,23 +92,18 @@ class Mixing(Model[MixingSettings, StudyFitting, list[Specimens]]):
         return "Open symbols are consumers. Each source is its samples' mean plus discrimination, ± 1 SD."
 
     def methods(self, fitting: StudyFitting) -> str:
-        prior = "the softmax of standard normals"
-        if fitting.share_prior == "dirichlet":
-            weights = "".join(f"{weight:g} for {name}, " for name, weight in fitting.alpha.items())
-            prior = (
-                f"Dirichlet, with weights of {weights}and otherwise 1" if weights else "Dirichlet, with weights of 1"
-            )
         others = "".join(f" That of {name} was {text}." for name, text in fitting.prior.items())
-        return (
+        text = (
             "Consumers' tracers were simulated as normal around the concentration-weighted mean of their sources plus "
             "discrimination, and each source was sampled. A Bayesian mixing model was fitted, with uncertain source "
             f"means and SDs, {fitting.error} error, {'correlated' if fitting.fits_covariance else 'independent'} "
             "tracers, and whichever effects were simulated: fixed for levels, random for groups and subgroups, and "
-            "continuous for a gradient. The prior of the shares was "
-            f"{prior}.{others} {fitting.describe()}"
-            + " Each fit had a posterior predictive check."
-            * (fitting.checks == "all")
+            f"continuous for a gradient. The prior of the shares was {prior_of_shares(fitting)}.{others} "
+            f"{fitting.describe()}"
         )
+        if fitting.checks == "all":
+            text += " Each fit had a posterior predictive check."
+        return text
 
     def write(self, data: list[Specimens]) -> Iterator[dict[str, ArrayLike]]:
         return (each.columns() for each in data)
@@ -127,7 +134,7 @@ def _fit_one(specimens: Specimens, fitting: StudyFitting) -> Fits:
     extras |= {f"{name}_seen": float(each.lower > 0 or each.upper < 0) for name, each in changes.items()}
     if fitting.checks == "all":
         check = check_fit(sampled)
-        extras |= {"misfit_found": float(check.has_failed), "p_fit": check.p_fit}
+        extras |= {"found[misfit]": float(check.has_failed), "p_fit": check.p_fit}
     estimates = {name: Estimate(*each.interval) for name, each in marginals.items()}
     diets = 1 + sum(each.shape[1] for each in mixture.design().values())
     k = diets * (len(shares) - 1) + len(fit.group_sds) + len(fit.errors) + len(fit.correlations)

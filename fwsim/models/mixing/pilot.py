@@ -21,6 +21,8 @@ _MOST_GROUP_SD, _MOST_IN_GROUP, _MOST_SAMPLES = 10, 300, 1000
 def pilot_study(fit: Fit, options: MixingOptions) -> dict[str, Any]:
     mixture, keys = fit.mixture, _keys_of_factors(fit.mixture)
     fit.health.require_converged()
+    if options.as_mixsiar and not options.fits_covariance:
+        raise InputError("--save-config: in a study, as_mixsiar is always correlated. Leave out --no-correlated.")
     [sources] = mixture.source_sets
     source, diets = _diets(fit)
     scatter = {

@@ -2,52 +2,73 @@
 
 import itertools
 import math
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
+from fwsim.models.figure_parts import COLOURS, MOST_LEVELS, label_axes, legend_below, level_style, text_width, wrapped
 from fwsim.models.mixing.contrasts import joined
-from fwsim.models.mixing.diets import DietDraws, along, at_means, main_levels, own_values
+from fwsim.models.mixing.diets import DietDraws, at_means, main_levels, own_values
 from fwsim.models.mixing.fitter import Fit
 from fwsim.models.mixing.mixture import Mixture, Sources
+from fwsim.models.mixing.predictions import curves
 from fwsim.models.table_fit import Canvas, Size, title
 from fwsim.numerics import Array
 
-_MARKERS = "o^svDP*X<>ph"
-_MOST_SPACES, _MOST_DIETS, _MOST_CURVES = 6, 30, 9
+_MOST_SPACES, _MOST_DIETS = 6, 30
 _ACROSS, _SHARES_ACROSS = 3, 5
-_WIDTH = 10
-_BACKING = {"facecolor": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0}
-_POINTS_ON_CURVE = 60
+_WIDTH, _LINE = 10, 0.16  # inches
+_MOST_NAMED, _LONGEST_NAME = 8, 16  # beyond these, the sources in a space are numbered
+_BACKING = {"facecolor": "white", "alpha": 0.8, "pad": 0.4, "linewidth": 0}
+
+
+class _Space(NamedTuple):
+    """A set of sources, and its consumers in each group."""
+
+    name: str
+    sources: Sources
+    consumers: dict[str, Array]
 
 
 def plot_spaces(figure: Canvas, mixtures: Mapping[str, Mixture]) -> Size:
-    """`mixtures` is by the title of each group of --by."""
-    first, spaces = next(iter(mixtures.values())), _spaces(mixtures)
-    views = list(itertools.product(spaces, _pairs(len(first.tracers))))
-    rows = math.ceil(min(len(views), _MOST_SPACES) / _ACROSS)
-    groups = list(dict.fromkeys(name for _, _, consumers in spaces for name in consumers))
+    """`mixtures` is by the title of each group of --by. Groups beyond the number of styles go into further panels."""
+    first = next(iter(mixtures.values()))
+    spaces = [part for space in _spaces(mixtures) for part in _in_parts(space)]
+    views = list(itertools.product(_pairs(len(first.tracers)), spaces))
+    shown, labels = views[:_MOST_SPACES], _source_labels(first.source_names)
+    is_crowded = len(labels) > _MOST_NAMED or max(len(space.consumers) for space in spaces) > 1
+    across = min(len(shown), 2 if is_crowded else _ACROSS)
+    rows, height = math.ceil(len(shown) / across), 0.0
+    groups = list(dict.fromkeys(name for space in spaces for name in space.consumers))
+    has_one_legend = len(groups) <= MOST_LEVELS
     entries: dict[str, Any] = {}
-    for place, ((name, sources, consumers), pair) in enumerate(views[:_MOST_SPACES], 1):
-        panel = figure.add_subplot(rows, min(len(views), _ACROSS), place)
-        entries |= _draw_space(panel, first, sources, consumers, groups, pair)
-        panel.set_title(textwrap.fill(name, 36), parse_math=False)
-    _add_legend(figure, entries, "outside upper center", 4)
-    cut = _note_if_cut(len(views), _MOST_SPACES, "views")
-    figure.supxlabel(f"Sources are means plus discrimination, ± 1 SD.{cut}", size=9)
-    return _WIDTH, 3.4 * rows + 0.8
+    for place, (pair, space) in enumerate(shown, 1):
+        panel = figure.add_subplot(rows, across, place)
+        own = _draw_space(panel, first, space, groups if has_one_legend else list(space.consumers), pair, across)
+        panel.set_title(wrapped(space.name, 100 // across), parse_math=False)
+        if has_one_legend:
+            entries |= own
+        else:
+            _legend_beside(panel, own)
+    if labels != first.source_names:
+        entries |= {f"{label}  {name}": _no_mark() for label, name in zip(labels, first.source_names, strict=True)}
+    note = "Sources (black) are means plus discrimination, ± 1 SD." + _note_if_cut(len(views), _MOST_SPACES, "views")
+    figure.suptitle(note, size=9)
+    if entries:
+        height = legend_below(figure, entries, _WIDTH)
+    if len(labels) > _MOST_NAMED:
+        return _WIDTH, (6.5 if across == 1 else 4.6) * rows + height
+    return _WIDTH, 3.7 * rows + height + 0.3
 
 
 def plot_one_space(figure: Canvas, mixture: Mixture) -> None:
-    """In the first two tracers, with the first set of sources."""
-    [(_, sources, consumers), *_], [pair, *_] = _spaces({"": mixture}), _pairs(len(mixture.tracers))
-    panel = figure.add_subplot()
-    entries = _draw_space(panel, mixture, sources, consumers, list(consumers), pair)
+    """In the first two tracers, with the first set of sources and its first groups."""
+    space, panel = _in_parts(_spaces({"": mixture})[0])[0], figure.add_subplot()
+    entries = _draw_space(panel, mixture, space, list(space.consumers), _pairs(len(mixture.tracers))[0], _ACROSS)
     if 1 < len(entries) <= _ACROSS:
-        _add_legend(figure, entries, "outside lower center", _ACROSS)
+        legend_below(figure, entries)
 
 
 def _pairs(tracers: int) -> list[tuple[int, ...]]:
@@ -56,58 +77,96 @@ def _pairs(tracers: int) -> list[tuple[int, ...]]:
     return sorted(every, key=lambda pair: pair != (pair[0] // 2 * 2, pair[0] + 1)) or [(0,)]
 
 
-def _add_legend(figure: Any, entries: Mapping[str, Any], place: str, columns: int) -> None:
-    for text in figure.legend(entries.values(), entries.keys(), loc=place, ncols=columns).get_texts():
-        text.set_parse_math(False)
+def _no_mark() -> Any:
+    from matplotlib.lines import Line2D
+
+    return Line2D([], [], linestyle="none")
+
+
+def _legend_beside(panel: Any, entries: Mapping[str, Any]) -> None:
+    legend = panel.legend(entries.values(), ["name"] * len(entries), loc="center left", bbox_to_anchor=(1, 0.5))
+    for text, name in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=wrapped(name, 18, 2), parse_math=False, size=8)
 
 
 def _note_if_cut(count: int, most: int, what: str) -> str:
     return f" The first {most} of {count:,} {what} are shown." if count > most else ""
 
 
-def _spaces(mixtures: Mapping[str, Mixture]) -> list[tuple[str, Sources, dict[str, Array]]]:
-    """Each set of sources, with its name and its consumers. These are grouped by --by, or by the first factor."""
-    spaces: dict[str, tuple[str, Sources, dict[str, Array]]] = {}
+def _spaces(mixtures: Mapping[str, Mixture]) -> list[_Space]:
+    """The consumers are grouped by --by, or else by the first factor."""
+    spaces: dict[str, _Space] = {}
     for heading, mixture in mixtures.items():
-        groups = np.array([heading or "consumers"] * len(mixture.values), object)
+        names, codes = [heading or "consumers"], np.zeros(len(mixture.values), np.intp)
         if mixture.factors and not heading:
             column, factor = next(iter(mixture.factors.items()))
-            groups = np.array([title([column], [level]) for level in factor.levels], object)[factor.codes]
+            names, codes = [title([column], [level]) for level in factor.levels], factor.codes
         for code, (name, sources) in enumerate(zip(mixture.set_of.levels, mixture.source_sets, strict=True)):
-            *_, consumers = spaces.setdefault(name, (name, sources, {}))
-            has_set = mixture.set_of.codes == code
-            consumers |= {each: mixture.values[has_set & (groups == each)] for each in dict.fromkeys(groups[has_set])}
+            consumers, has_set = (
+                spaces.setdefault(name, _Space(name, sources, {})).consumers,
+                mixture.set_of.codes == code,
+            )
+            for level in np.unique(codes[has_set]):
+                consumers[names[level]] = mixture.values[has_set & (np.array(names)[codes] == names[level])]
     return list(spaces.values())
 
 
+def _in_parts(space: _Space) -> list[_Space]:
+    groups = list(space.consumers.items())
+    size = math.ceil(len(groups) / math.ceil(len(groups) / MOST_LEVELS))
+    return [space._replace(consumers=dict(groups[start : start + size])) for start in range(0, len(groups), size)]
+
+
+def _source_labels(names: list[str]) -> list[str]:
+    if len(names) <= _MOST_NAMED and max(map(text_width, names)) <= _LONGEST_NAME:
+        return names
+    return [str(number) for number in range(1, len(names) + 1)]
+
+
 def _draw_space(
-    panel: Any,
-    names: Mixture,
-    sources: Sources,
-    consumers: Mapping[str, Array],
-    groups: list[str],
-    pair: Sequence[int],
+    panel: Any, names: Mixture, space: _Space, groups: list[str], pair: Sequence[int], across: int
 ) -> dict[str, Any]:
-    """Returns the legend's entries. With one tracer, the sources are stacked above the consumers."""
-    places, sources = np.flatnonzero(sources.present), sources.only_present()
+    """Returns the legend's entries. With one tracer, the sources are stacked above the groups of consumers."""
+    places, sources = np.flatnonzero(space.sources.present), space.sources.only_present()
     centres, spreads, entries = sources.corrected[:, pair], sources.spread[:, pair], {}
     if len(pair) == 1:
         centres, spreads = np.c_[centres, 1 + np.arange(len(centres))], np.c_[spreads, np.zeros(len(centres))]
         panel.set_yticks([])
     else:
         panel.plot(*_outline(sources, pair).T, "--", color="grey", lw=0.8)
-        panel.set_ylabel(names.tracers[pair[1]], parse_math=False)
-    panel.set_xlabel(names.tracers[pair[0]], parse_math=False)
-    for group, values in consumers.items():
-        label, marker = (group, _MARKERS[groups.index(group)]) if len(groups) <= len(_MARKERS) else ("consumers", "o")
-        y = values[:, pair[1]] if len(pair) > 1 else np.zeros(len(values))
-        [entries[label]] = panel.plot(values[:, pair[0]], y, marker, ms=4, mfc="none", mec="0.2", mew=0.6)
-    for i, (x, y), (dx, dy) in zip(places, centres, spreads, strict=True):
-        name = names.source_names[i]
-        panel.errorbar(x, y, dy, dx, "o", color=f"C{i}")
-        panel.annotate(name, (x, y), (4, 4), textcoords="offset points", color=f"C{i}", parse_math=False, bbox=_BACKING)
+    label_axes(panel, names.tracers[pair[0]], names.tracers[pair[1]] if len(pair) > 1 else "")
+    for row, (group, values) in enumerate(space.consumers.items()):
+        y = values[:, pair[1]] if len(pair) > 1 else np.full(len(values), -0.3 * row)
+        style = level_style(groups.index(group)) | {"linestyle": "none"}
+        [entries[group]] = panel.plot(values[:, pair[0]], y, ms=4.5, mfc="none", mew=0.9, **style)
+    panel.errorbar(*centres.T, spreads[:, 1], spreads[:, 0], "o", ms=4, color="black", ecolor="0.55", elinewidth=0.8)
     panel.margins(0.12)
+    labels = _source_labels(names.source_names)
+    _label_points(panel, centres, [labels[place] for place in places], across)
     return entries
+
+
+def _label_points(panel: Any, points: Array, labels: Sequence[str], across: int) -> None:
+    """Each label takes the nearest place that is clear of the points and of earlier labels. Lengths are in points."""
+    low, high = np.transpose([panel.get_xlim(), panel.get_ylim()])
+    size = np.array([0.65 * 72 * _WIDTH / across, 190])  # no more than the panel will have
+    on_page = (points - low) / (high - low) * size
+    taken = [(point, np.array([3.0, 3.0])) for point in on_page]  # centres, and half of each width and height
+    turns = np.radians([45, 135, -45, -135, 90, -90, 0, 180])
+    directions = np.c_[np.cos(turns), np.sin(turns)]
+    for point, centre, label in zip(points, on_page, labels, strict=True):
+        half = np.array([2.9 * text_width(label) + 1, 5.5])
+        offsets = [gap * way + np.sign(way.round(3)) * half for gap in (4.5, 14, 24, 36, 50) for way in directions]
+        clashes = [
+            sum((np.abs(centre + offset - other) < half + reach).all() for other, reach in taken)
+            + bool((centre + offset < half).any() or (centre + offset > size - half).any())
+            for offset in offsets
+        ]
+        best = int(np.argmin(clashes))
+        taken.append((centre + offsets[best], half))
+        leader = {"arrowstyle": "-", "lw": 0.6, "shrinkA": 0} if best >= len(directions) else None
+        style = {"ha": "center", "va": "center", "size": 9, "parse_math": False, "bbox": _BACKING}
+        panel.annotate(label, point, offsets[best], textcoords="offset points", arrowprops=leader, **style)
 
 
 def _outline(sources: Sources, pair: Sequence[int]) -> Array:
@@ -122,63 +181,68 @@ def _outline(sources: Sources, pair: Sequence[int]) -> Array:
     return np.array([(sources.weights(diet)[:, pair] * corners).sum(axis=0) for diet in diets])
 
 
-def _colours(fit: Fit) -> dict[str, str]:
-    """A combined source has that of its first part in the isotope space."""
-    return {name: f"C{places[0]}" for name, places in fit.draws.parts.items()}
-
-
 def plot_shares(figure: Canvas, fits: Mapping[str, Fit], prior_of: Callable[[Fit], DietDraws]) -> Size:
+    """A panel for each source, and in it a row for each diet."""
     every = [(name, fit, diet.place) for name, fit in fits.items() for diet in fit.diets if diet.is_printed]
-    shown, colours = every[:_MOST_DIETS], _colours(every[0][1])
+    shown, sources = every[:_MOST_DIETS], list(every[0][1].draws.parts)
     priors = {name: prior_of(fits[name]) for name in dict.fromkeys(name for name, _, _ in shown)}
-    rows = math.ceil(len(colours) / _SHARES_ACROSS)
-    panels = figure.subplots(rows, math.ceil(len(colours) / rows), sharey=True, squeeze=False).ravel()
-    panel_of, edges = dict(zip(colours, panels, strict=False)), np.linspace(0, 1, 61)
+    panel_of, rows, title_height = _panels_for(figure, sources)
+    edges = np.linspace(0, 1, 61)
     for row, (name, fit, place) in enumerate(shown):
         prior = priors[name].shares(place)
         for source, draws in fit.draws.shares(place).items():
             after, before = (np.histogram(each, edges, density=True)[0] for each in (draws, prior[source]))
             panel, scale = panel_of[source], 0.8 / after.max()
-            panel.stairs(scale * after - row, edges, baseline=-row, fill=True, color=colours[source], alpha=0.5)
+            panel.stairs(scale * after - row, edges, baseline=-row, fill=True, color=COLOURS[0], alpha=0.45)
             panel.plot((edges[1:] + edges[:-1]) / 2, np.minimum(scale * before, 0.9) - row, color="0.3", lw=0.7)
             lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975])
             panel.errorbar(median, -row, xerr=[[median - lower], [upper - median]], fmt="o", ms=3, lw=1, color="black")
-    labels = [joined(name, place.title(fit.mixture)) or "overall" for name, fit, place in shown]
-    for source, panel in panel_of.items():
-        panel.set_title(source, parse_math=False)
+    labels = [wrapped(joined(name, place.title(fit.mixture)) or "overall", 28, 3) for name, fit, place in shown]
+    for panel in panel_of.values():
         panel.set(xlim=(-0.02, 1.02), ylim=(0.8 - len(shown), 0.95), xticks=[0, 0.5, 1])
         panel.set_yticks(-np.arange(len(shown)), labels, parse_math=False)
-    for panel in panels[len(colours) :]:
-        panel.set_visible(False)
     note = "Share of the diet: posterior (filled), with its median and 95% interval, and prior (line)."
     figure.supxlabel(note + _note_if_cut(len(every), _MOST_DIETS, "groups"), size=9)
-    return _WIDTH, rows * (1.3 + 0.3 * max(len(shown), 3))
+    row_height = 0.14 + _LINE * _most_lines(labels)
+    return _WIDTH, rows * (title_height + 0.45 + max(row_height * len(shown), 0.8)) + 0.3
 
 
 def plot_curves(figure: Canvas, fit: Fit, covariate: str) -> Size:
-    """A panel for each combination of the fixed factors, over the values that its consumers have."""
-    mixture, colours = fit.mixture, _colours(fit)
-    every = main_levels(mixture)
-    shown = every[:_MOST_CURVES]
-    rows = math.ceil(len(shown) / _ACROSS)
-    panels = figure.subplots(rows, math.ceil(len(shown) / rows), sharex=True, sharey=True, squeeze=False).ravel()
+    """A panel for each source, and in it a line for each combination of the fixed factors."""
+    mixture, every = fit.mixture, main_levels(fit.mixture)
+    panel_of, rows, title_height = _panels_for(figure, list(fit.draws.parts))
     entries = {}
-    for levels, panel in zip(shown, panels, strict=False):
-        own = own_values(mixture, levels, covariate)
-        values = np.linspace(own.min(), own.max(), _POINTS_ON_CURVE)
-        diets = [fit.draws.shares(along(mixture, levels, covariate, value)) for value in values]
-        for source in diets[0]:
-            lower, median, upper = np.array([np.quantile(each[source], [0.025, 0.5, 0.975]) for each in diets]).T
-            panel.fill_between(values, lower, upper, color=colours[source], alpha=0.2, lw=0)
-            [entries[source]] = panel.plot(values, median, "-" if np.ptp(own) else "o", color=colours[source])
-        panel.plot(own, np.zeros(len(own)), "|", color="0.2", ms=7, clip_on=False)
-        panel.set_title(textwrap.fill(at_means(mixture, levels).title(mixture), 36), parse_math=False)
-        panel.set_xlabel(covariate, parse_math=False)
-        panel.tick_params(labelbottom=True)
-        panel.set(ylim=(0, 1), ylabel="share of the diet" if panel.get_subplotspec().is_first_col() else "")
-    for panel in panels[len(shown) :]:
-        panel.set_visible(False)
-    _add_legend(figure, entries, "outside right center", 1)
+    for place, levels in enumerate(every[:MOST_LEVELS]):
+        own, style = own_values(mixture, levels, covariate), level_style(place)
+        for source, (values, median, lower, upper) in curves(fit, levels, covariate).items():
+            panel = panel_of[source]
+            panel.fill_between(values, lower, upper, color=style["color"], alpha=0.15, lw=0)
+            [line] = panel.plot(values, median, markevery=15, ms=4, **style)
+            panel.plot(own, np.zeros(len(own)), "|", color=style["color"], ms=7, clip_on=False)
+            entries[at_means(mixture, levels).title(mixture)] = line
+    for panel in panel_of.values():
+        is_first = panel.get_subplotspec().is_first_col()
+        label_axes(panel, covariate, "share of the diet" if is_first else "", x_width=24)
+        panel.set_ylim(0, 1)
     note = "Posterior medians and 95% intervals. Ticks mark the consumers."
-    figure.supxlabel(note + _note_if_cut(len(every), _MOST_CURVES, "groups"), size=9)
-    return _WIDTH, 3 * rows + 0.6
+    figure.suptitle(note + _note_if_cut(len(every), MOST_LEVELS, "groups"), size=9)
+    legend_height = legend_below(figure, entries, _WIDTH) if len(entries) > 1 else 0.0
+    label_height = _LINE * _most_lines([wrapped(covariate, 24)])
+    return _WIDTH, rows * (title_height + label_height + 2.0) + legend_height + 0.3
+
+
+def _panels_for(figure: Canvas, sources: Sequence[str]) -> tuple[dict[str, Any], int, float]:
+    """Each source's panel, under its name. Then the number of rows, and the height of a title."""
+    rows = math.ceil(len(sources) / _SHARES_ACROSS)
+    across = math.ceil(len(sources) / rows)
+    panels = figure.subplots(rows, across, sharey=True, squeeze=False).ravel()
+    titles = [wrapped(name, 95 // across, 4) for name in sources]
+    for panel, text in zip(panels, titles, strict=False):
+        panel.set_title(text, size=9, parse_math=False)
+    for panel in panels[len(sources) :]:
+        panel.set_visible(False)
+    return dict(zip(sources, panels, strict=False)), rows, _LINE * _most_lines(titles)
+
+
+def _most_lines(texts: Sequence[str]) -> int:
+    return 1 + max(text.count("\n") for text in texts)

@@ -33,6 +33,23 @@ class _Whitened(NamedTuple):
     z: Array
     x: Array  # with a last axis for u
     log_scale: Array  # [draw, block, consumer]: half the log determinant of its covariance
+    whitener: Array  # with a last axis for the other tracer
+
+
+class Scores(NamedTuple):
+    """The slopes of the log-likelihood in the data, each per SD of that datum's error."""
+
+    draws: Codes  # places in the chains, laid end to end
+    consumers: Array  # [draw, value]
+    sources: Array  # [draw, set, source, tracer], in their means
+
+
+class Fitted(NamedTuple):
+    """Each is [consumer, tracer], and means nothing where a value is missing."""
+
+    mean: Array
+    error: Array  # the posterior SD of that mean
+    sd: Array  # of a consumer around it
 
 
 @dataclass(frozen=True)
@@ -114,6 +131,40 @@ def leave_one_out_densities(sampled: Sampled, count: int) -> Array:
     return np.concatenate(chunks)
 
 
+def scores(sampled: Sampled, count: int) -> Scores:
+    """For about `count` draws, or fewer if the consumers are very many."""
+    count = int(np.clip(_NUMBERS_CHECKED // _size(sampled), _FEWEST_DRAWS, count))
+    sources, of_consumers, of_sources = len(sampled.mixture.source_names), [], []
+    for sets in _in_chunks(sampled, count):
+        means = [_ridge(each.z, each.x)[0] for each in sets]
+        residuals = [np.einsum("dbniu,dbu->dbni", each.x, u) - each.z for each, u in zip(sets, means, strict=True)]
+        of_consumers.append(np.hstack([each.reshape(len(each), -1) for each in residuals]))
+        of_sources.append(np.stack([_unblocked(u.reshape(*u.shape[:2], sources, -1)) for u in means], axis=1))
+    return Scores(_chunks(sampled, count).ravel(), np.concatenate(of_consumers), np.concatenate(of_sources))
+
+
+def fitted_tracers(sampled: Sampled) -> Fitted:
+    """With the sources' means where the consumers, too, put them."""
+    values, count = sampled.mixture.values, 0
+    sums = np.zeros((3, *values.shape))  # of the misfit, its square, and the consumer's variance
+    for sets in _in_chunks(sampled, int(np.clip(_NUMBERS_CHECKED // _size(sampled), _FEWEST_DRAWS, _DRAWS_CHECKED))):
+        count += len(sets[0].z)
+        for each in sets:
+            (u, covariance), root = _ridge(each.z, each.x), np.asarray(np.linalg.inv(each.whitener), float)
+            x = _times(root, each.x)
+            misfit = _times(root, each.z[..., None])[..., 0] - np.einsum("dbniu,dbu->dbni", x, u)
+            doubt = np.einsum("dbniu,dbuv,dbniv->dbni", x, covariance, x, optimize=True)
+            parts = misfit, misfit**2 + doubt, (root**2).sum(axis=-1)
+            sums[:, each.rows] += [_unblocked(part).sum(axis=0) for part in parts]
+    misfit, squares, variance = sums / count
+    return Fitted(values - misfit, np.sqrt(np.maximum(squares - misfit**2, 0)), np.sqrt(variance))
+
+
+def _unblocked(values: Array) -> Array:
+    """From [draw, block, any, tracer in the block] to [draw, any, tracer]."""
+    return np.moveaxis(values, 1, 2).reshape(len(values), values.shape[2], -1)
+
+
 def _outlier_tails(sets: list[_Whitened]) -> Array:
     """[draw, block, consumer]. Each is set against the others' scatter, since it inflates the fitted variance."""
     order = np.concatenate([each.rows for each in sets]).argsort()
@@ -134,15 +185,19 @@ def _size(sampled: Sampled) -> int:
     return mixture.values.size * len(mixture.source_names) * (len(mixture.tracers) if sampled.inputs.covariation else 1)
 
 
-def _in_chunks(sampled: Sampled, count: int) -> Iterator[list[_Whitened]]:
-    """Evenly spaced draws, in chunks of one size so that they share a compiled program."""
+def _chunks(sampled: Sampled, count: int) -> Codes:
+    """[chunk, draw]: evenly spaced draws, in chunks of one size so that they share a compiled program."""
     count = min(count, sampled.draws.count)
     size = int(np.clip(_NUMBERS_AT_ONCE // _size(sampled), 1, min(count, 200)))
     draws = np.linspace(0, sampled.draws.count - 1, count // size * size).round().astype(int)
-    return (list(_whiten(sampled, chunk)) for chunk in draws.reshape(-1, size))
+    return draws.reshape(-1, size)
 
 
-def _whiten(sampled: Sampled, draws: Array) -> Iterator[_Whitened]:
+def _in_chunks(sampled: Sampled, count: int) -> Iterator[list[_Whitened]]:
+    return (list(_whiten(sampled, chunk)) for chunk in _chunks(sampled, count))
+
+
+def _whiten(sampled: Sampled, draws: Codes) -> Iterator[_Whitened]:
     mixture, is_correlated = sampled.mixture, sampled.inputs.covariation is not None
     weights, mean, variance, mean_variance = map(np.asarray, sampled.predict(draws))
     cell_of = cells_of(mixture, is_correlated).of
@@ -164,10 +219,10 @@ def _whiten(sampled: Sampled, draws: Array) -> Iterator[_Whitened]:
         whitener, log_scale = _whitener(own_variance)
         misfit = np.nan_to_num(blocked(mixture.values[rows] - mean[:, cells]))
         values, axes = np.linalg.eigh(blocked(mean_variance[:, code], True))
-        roots = axes * np.sqrt(np.maximum(values, 0))[..., None, :]  # F, which may be singular
+        roots = axes * np.sqrt(np.maximum(values, 0))[..., None, :] @ axes.mT  # F, which may be singular
         x = np.einsum("dbnki,dbkij->dbnikj", blocked(weights[:, cells]) * is_known[:, :, None], roots)
         x = _times(whitener, x.reshape(*misfit.shape, -1))
-        yield _Whitened(rows, is_known, _times(whitener, misfit[..., None])[..., 0], x, log_scale)
+        yield _Whitened(rows, is_known, _times(whitener, misfit[..., None])[..., 0], x, log_scale, whitener)
 
 
 def _whitener(covariance: Array) -> tuple[Array, Array]:

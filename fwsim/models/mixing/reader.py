@@ -21,7 +21,17 @@ from fwsim.models.mixing.settings import (
     MAX_TRACERS,
     MixingOptions,
 )
-from fwsim.models.mixing.source_table import DiscriminationTable, SourceTable, bounded, element, heading_suffixes
+from fwsim.models.mixing.source_table import (
+    CONCENTRATION,
+    BySource,
+    SourceTable,
+    bounded,
+    element,
+    has_discrimination_columns,
+    heading_suffixes,
+    summarised_tracers,
+)
+from fwsim.models.mixing.workbook import Workbooks
 from fwsim.models.settings import SettingError, fold
 from fwsim.models.table_fit import title
 from fwsim.tables import Table
@@ -29,7 +39,6 @@ from fwsim.tables.table import Key, UnfitError
 
 log = logging.getLogger(__name__)
 
-_SOURCE_HEADINGS = ("source", "n", "Meand13C", "SDd13C")
 _SAMPLE_SIZE = re.compile(r"(n|no|num|number)?\.?(of)?(samples?|obs|reps?|replicates)(size)?|n\W*\d*|count|size")
 
 
@@ -39,19 +48,19 @@ class Tables:
 
     consumers: Table  # those with a value
     sources: SourceTable
-    discrimination: DiscriminationTable | None
+    discrimination: BySource | None
+    concentrations: BySource | None  # if they have a sheet of their own
     by: list[str]
     effects: Effects
 
 
 def read_tables(request: Request) -> Tables:
     options: MixingOptions = request.options
-    consumers, source_rows = _consumers_and_sources(request)
+    workbooks = Workbooks(request)
+    consumers, source_rows = _consumers_and_sources(request, workbooks)
     if not len(source_rows):
         raise source_rows.error(None, None, "it has no sources. Give the file of sources to --sources.")
-    offset_rows = None
-    if options.discrimination is not None and not _is_none(options.discrimination):
-        offset_rows = request.read_table(options.discrimination, _SOURCE_HEADINGS)
+    offset_rows = _discrimination_rows(options, workbooks, source_rows)
     tracers = _find_tracers(consumers, source_rows, offset_rows, options.tracer)
     if not options.tracer and (unused := [each for each in consumers.columns if element(each) and each not in tracers]):
         advice = "To use one, give it for the sources and the discrimination, and name each with --tracer."
@@ -66,7 +75,11 @@ def read_tables(request: Request) -> Tables:
     sources = SourceTable(source_rows, tracers, sources_by, groupings, options)
     discrimination = None
     if offset_rows is not None:
-        discrimination = DiscriminationTable(offset_rows, offsets_by, sources, options.source_column)
+        discrimination = BySource(offset_rows, offsets_by, sources, options.source_column)
+    elif options.discrimination is None and not sources.has_discrimination:
+        advice = "Add --discrimination FILE, or --discrimination none if their values are already corrected."
+        raise source_rows.error(None, None, f"nothing gives these sources' discrimination. {advice}")
+    concentrations = _concentration_sheet(options, workbooks, sources)
     has_covariance = sources.has_correlations or (options.fits_covariance and options.error in ("additive", "residual"))
     if has_covariance and (size := len(tracers) * len(sources.names)) > MAX_CORRELATED:
         raise SettingError("correlated", f"sources × tracers is {size:,}, and can be {MAX_CORRELATED}. Leave it out.")
@@ -81,7 +94,28 @@ def read_tables(request: Request) -> Tables:
     if consumers.has(column := options.source_column or "source") and _is_consumer(consumers, column).all():
         consumers.use("names", column)
     _warn_of_unused(sources, offset_rows, consumers, options)
-    return Tables(consumers.take(has_value), sources, discrimination, by, effects)
+    return Tables(consumers.take(has_value), sources, discrimination, concentrations, by, effects)
+
+
+def _discrimination_rows(options: MixingOptions, workbooks: Workbooks, sources: Table) -> Table | None:
+    if _is_none(options.discrimination):
+        if options.discrimination_sheet:
+            raise SettingError("discrimination_sheet", "it contradicts --discrimination none. Leave one out.")
+        return None
+    if has_discrimination_columns(sources) and options.discrimination is None and not options.discrimination_sheet:
+        return None
+    return workbooks.discrimination()
+
+
+def _concentration_sheet(options: MixingOptions, workbooks: Workbooks, sources: SourceTable) -> BySource | None:
+    if options.concentration_sheet and not options.concentration:
+        raise SettingError("concentration_sheet", "it contradicts --no-concentration. Leave one out.")
+    if options.concentration_sheet and sources.concentrations:
+        raise SettingError("concentration_sheet", f"{sources.table.name} has concentrations already. Keep one set.")
+    if not options.concentration or sources.concentrations or (rows := workbooks.concentrations()) is None:
+        return None
+    by = sources.by if all(map(rows.has, sources.by)) else []
+    return BySource(rows, by, sources, options.source_column, "concentrations", CONCENTRATION)
 
 
 def _find_tracers(consumers: Table, sources: Table, discrimination: Table | None, named: list[str] | None) -> list[str]:
@@ -90,12 +124,9 @@ def _find_tracers(consumers: Table, sources: Table, discrimination: Table | None
         tracers = [consumers.heading(each) for each in named]
     else:
         offered = [
-            (sources, each)
-            for each in heading_suffixes("mean", sources) + heading_suffixes(r"discr[\s_]*mean", sources)
+            (sources, each) for each in summarised_tracers(sources) + heading_suffixes(r"discr[\s_]*mean", sources)
         ]
-        offered += (
-            [(discrimination, each) for each in heading_suffixes("mean", discrimination)] if discrimination else []
-        )
+        offered += [(discrimination, each) for each in summarised_tracers(discrimination)] if discrimination else []
         for table, tracer in offered:
             if not consumers.has(tracer):
                 raise table.error(
@@ -112,13 +143,6 @@ def _find_tracers(consumers: Table, sources: Table, discrimination: Table | None
     return tracers
 
 
-def label_or_none(table: Table, row: int, column: str) -> str | None:
-    try:
-        return table.take([row]).labels(column)[0]
-    except InputError:
-        return None
-
-
 def _warn_of_unused(
     sources: SourceTable, discrimination: Table | None, consumers: Table, options: MixingOptions
 ) -> None:
@@ -129,9 +153,13 @@ def _warn_of_unused(
 
     table = sources.table
     for column in (each for each in table.columns if each not in table.roles):
-        if sources.is_summary and not table.has("n") and _SAMPLE_SIZE.fullmatch(fold(column)):
-            warn(table, column, "If it is the number of samples, call it n: without one, the means are taken as exact.")
-        elif options.sources is not None and not options.sources_by and _groups_both(table, consumers, column):
+        if sources.is_summary and not (table.has("n") or options.source_n) and _SAMPLE_SIZE.fullmatch(fold(column)):
+            warn(
+                table,
+                column,
+                "If it is the number of samples, call it n, or give --source-n. The means are taken as exact.",
+            )
+        elif table.name != consumers.name and not options.sources_by and _groups_both(table, consumers, column):
             warn(table, column, "The sources are pooled over it. To keep them apart, name it with --sources-by.")
     if discrimination is not None and options.concentration and not sources.concentrations:
         for column in (each for each in discrimination.columns if fold(each).startswith("conc")):
@@ -140,7 +168,7 @@ def _warn_of_unused(
 
 def _groups_both(sources: Table, consumers: Table, column: str) -> bool:
     try:
-        ours, theirs = set(sources.labels(column)), set(consumers.labels(column))
+        ours, theirs = set(sources.distinct(column)), set(consumers.labels(column))
     except InputError:
         return False
     return 1 < len(ours) <= len(sources) / 2 and theirs <= ours
@@ -150,16 +178,16 @@ def _is_none(value: object) -> bool:
     return isinstance(value, str) and fold(value) == "none"
 
 
-def _consumers_and_sources(request: Request) -> tuple[Table, Table]:
+def _consumers_and_sources(request: Request, workbooks: Workbooks) -> tuple[Table, Table]:
     table, options = request.table, request.options
     column = options.source_column or "source"
     is_consumer = _is_consumer(table, column)
-    if options.sources is not None:
-        sources = request.read_table(options.sources, [*_SOURCE_HEADINGS, *table.columns])
+    has_both = is_consumer.any() and not is_consumer.all()
+    if (options.sources is not None or options.sources_sheet or not has_both) and (
+        sources := workbooks.sources()
+    ) is not None:
         return table.take(is_consumer) if is_consumer.any() else table, sources.take(~_is_consumer(sources, column))
-    if is_consumer.all() or not is_consumer.any():
-        if table.has(column):
-            table.labels(column)  # names an empty cell, if that is the cause
+    if not has_both:
         raise InputError(
             f"There are no sources. Add --sources FILE, or put their samples in {table.name}, with a column "
             f"{column!r} that holds each one's name, and {CONSUMER!r} for the consumers."
@@ -168,27 +196,30 @@ def _consumers_and_sources(request: Request) -> tuple[Table, Table]:
 
 
 def _is_consumer(table: Table, column: str) -> NDArray[np.bool_]:
-    """All false, unless the table has a full column of labels to say."""
-    try:
-        return np.array([fold(label) == CONSUMER for label in table.labels(column)], bool)
-    except InputError:
-        return np.zeros(len(table), bool)
+    """All false, unless the table has a column of labels to say. Where it also names sources, no cell can be empty."""
+    kinds = set(map(fold, table.distinct(column))) if table.has(column) else set()
+    if CONSUMER not in kinds or len(kinds) == 1:
+        return np.full(len(table), CONSUMER in kinds)
+    return np.array([fold(label) == CONSUMER for label in table.labels(column)], bool)
 
 
 def _differing_by(
     consumers: Table, sources: Table, discrimination: Table | None, groupings: list[str], named: list[str] | None
 ) -> tuple[list[str], list[str]]:
     """The columns by which the sources differ, and those by which their discrimination does."""
+    if named and len(named) > 1 and any(map(_is_none, named)):
+        raise SettingError("sources_by", "none pools the sources, so it cannot go with a column. Leave one out.")
     columns = (
         list(dict.fromkeys(consumers.heading(each) for each in named if not _is_none(each))) if named else groupings
     )
 
     def within(table: Table | None) -> list[str]:
-        return [each for each in columns if table and table.has(each) and label_or_none(table, 0, each)]
+        return [each for each in columns if table and table.has(each) and table.has_label(each).any()]
 
     of_sources, of_discrimination = within(sources), within(discrimination)
-    if named:  # the sources will say why they lack one
-        of_sources = [each for each in columns if each in of_sources or each not in of_discrimination]
+    for column in columns if named else ():
+        if column not in (*of_sources, *of_discrimination):
+            raise sources.error(None, None, f"--sources-by names {column!r}, but no row has a label in such a column.")
     return of_sources, of_discrimination
 
 
@@ -205,11 +236,14 @@ def read_mixture(rows: Table, tables: Tables) -> Mixture:
     set_of = Factor.of([title(every_by, key) for key in keys_in(every_by)])
     sets = list(dict.fromkeys(zip(keys_in(sources.by), keys_in(offsets_by), strict=True)))
     pools = Factor.of([title(sources.by, key) for key, _ in sets])
+    source_sets = [sources.read(key, discrimination, its_key, tables.concentrations) for key, its_key in sets]
+    if any(each.is_present is not None for each in source_sets):
+        source_sets = [each._replace(is_present=each.present) for each in source_sets]
     mixture = Mixture(
         sources.tracers,
         sources.names,
         np.column_stack([rows.numbers(each) for each in sources.tracers]),
-        [sources.read(key, discrimination, its_key) for key, its_key in sets],
+        source_sets,
         set_of,
         *read_effects(rows, tables.effects),
         pool_of=pools.codes if len(pools.levels) < len(sets) else None,

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from fwsim.models.bayes.draws import two_humps
+from fwsim.models.bayes.draws import Humps, two_humps, weighs_humps
 from fwsim.models.checks import LEVEL
+from fwsim.models.mixing.coding import pulled_first_levels
 from fwsim.models.mixing.contrasts import along_effect
 from fwsim.models.mixing.effects import effect_cautions, repeated_labels
 from fwsim.models.mixing.fitter import Diet, Fit
@@ -46,7 +47,7 @@ def _told_p(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
 
 
-def conclusion(result: Result) -> str:
+def conclusion(result: Result, priors: Priors) -> str:
     """Whether the model fits, then whether diets differ, and only then what they are."""
     fit, mixture, is_doubted = result.fit, result.fit.mixture, bool(result.failures)
     parts = list(doubts(result))
@@ -59,6 +60,8 @@ def conclusion(result: Result) -> str:
     parts += (f"Each {inner} label is one group across every {outer}." for inner, outer in repeated_labels(mixture))
     if _is_underdetermined(mixture):
         parts.append("With so many sources for the tracers, the shares depend on the prior.")
+    for name, level, _ in pulled_first_levels(fit, priors):
+        parts.append(f"The prior pulls the diet where {name} = {level} toward the others: try --coding alike.")
     if any(_hump_remarks(fit)):
         parts.append("The posterior has two modes, which a median hides: see the warning.")
     return " ".join(filter(None, parts))
@@ -166,21 +169,34 @@ def cautions(mixture: Mixture, options: MixingOptions) -> Iterator[str]:
                 f"The tracers of {listed(few)} are taken as independent. For their correlations, a source needs over "
                 f"{tracers} samples with every tracer, and no tracer may follow exactly from the others."
             )
-    if (
-        options.correlated
-        and mixture.source_sets[0].correlation is None
-        and options.error in ("multiplicative", "process")
-    ):
-        yield f"--correlated changes nothing here: with {options.error} error it needs the sources' raw samples."
+    if options.diet_out is not None:
+        yield from _on_the_diet_table(mixture, options)
     if options.combine:
         yield "A combined source has the prior of its parts together, so that prior favours it over a single source."
     yield from effect_cautions(mixture)
+
+
+def _on_the_diet_table(mixture: Mixture, options: MixingOptions) -> Iterator[str]:
+    """An error that is left out here is left out of every rate that comes from the table."""
+    if options.discrimination_error != "shared" and any(each.discrimination.any() for each in mixture.source_sets):
+        yield (
+            "The diet table takes the mean discrimination as exact. If it comes from other studies, give its error as "
+            "the SD, and add --discrimination-error shared, or rates from this table will look too sure."
+        )
+    if np.isinf(mixture.source_sets[0].samples).any():
+        yield "The diet table takes the sources' means as exact. Give their sample sizes, in a column n."
 
 
 def fit_remarks(problem: Problem, result: Result, error: str, priors: Priors) -> Iterable[str]:
     yield from _misfit_remarks(problem, result)
     yield from _hump_remarks(result.fit)
     yield from _prior_remarks(result.fit, error, priors)
+    for name, level, source in pulled_first_levels(result.fit, priors):
+        yield Remark(
+            f"The other levels of {name} are offsets from its first, {level}, so the prior pulls that diet toward "
+            f"theirs, above all its share of {source}. To treat every level alike, give --coding alike.",
+            "first level",
+        )
     yield from result.fit.health.warnings()
     if result.fit.peaks > 1 and result.fit.health.has_failed:
         yield (
@@ -231,13 +247,20 @@ def _hump_remarks(fit: Fit) -> Iterator[str]:
         for name, shares in fit.draws.shares(diet.place).items() if None not in levels else ():
             if diet.shares[name].sd and (humps := two_humps(shares)):
                 title = diet.place.title(fit.mixture)
-                told = " or ".join(f"near {share:.2f} (probability {part:.2f})" for share, part in humps)
-                yield Remark(
-                    f"The posterior has two modes: the share of {name}{f' where {title}' if title else ''} is {told}. "
-                    "The mean, median and interval span both, so quote the two. See --plot.",
-                    "two modes",
-                )
+                whose = f"{name} where {title}" if title else name
+                yield _two_modes(whose, humps, not fit.health.has_failed and weighs_humps(shares, humps))
                 return
+
+
+def _two_modes(whose: str, humps: Humps, have_mixed: bool) -> Remark:
+    if have_mixed:
+        told = " or ".join(f"near {share:.2f} (probability {part:.2f})" for share, part in humps)
+        advice = "The mean, median and interval span both, so quote the two."
+    else:
+        told = " or ".join(f"near {share:.2f}" for share, _ in humps)
+        advice = "The chains have not mixed well enough to weigh them, so neither can be called the likelier."
+    text = f"The posterior has two modes: the share of {whose} is {told}. {advice} See --plot."
+    return Remark(text, "two modes" if have_mixed else "two modes, not weighed")
 
 
 def _prior_remarks(fit: Fit, error: str, priors: Priors) -> Iterator[str]:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from fwsim.models.mixing import comparison
 from fwsim.models.mixing.comparison import Standing
-from fwsim.models.mixing.diets import Reporting
+from fwsim.models.mixing.diet_errors import FitErrors, errors_of_fit
+from fwsim.models.mixing.diets import Reporting, places_of_groups
 from fwsim.models.mixing.fitter import Fit, Sampled, has_covariance, reduce_draws, sample_mixture
 from fwsim.models.mixing.inputs import Room
 from fwsim.models.mixing.mixture import Mixture
@@ -14,6 +15,8 @@ from fwsim.models.mixing.predictive import Check, check_fit, leave_one_out_densi
 from fwsim.models.mixing.settings import MixingOptions, Priors
 from fwsim.numerics.workers import available_cpus
 from fwsim.tables import Table
+
+_DRAWS_KEPT = 400
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Result:
     fit: Fit  # the best, if there are rivals
     check: Check | None  # None with --checks none
     ranking: list[Rival]  # empty unless models are compared
+    sampled: Sampled  # a few draws of `fit`, for its predictions
+    errors: FitErrors | None = None  # only for --diet-out
 
     @property
     def failures(self) -> list[str]:
@@ -58,15 +63,19 @@ def solve(
 
     if not options.compares:
         sampled = sample(mixtures[0])
-        return Result(reduce_draws(sampled, reporting), check_fit(sampled) if is_checked else None, [])
-    fits, checks, scores = [], [], []
+        fit, errors = reduce_draws(sampled, reporting), None
+        if options.diet_out is not None:
+            errors = errors_of_fit(sampled, fit.draws, places_of_groups(fit.mixture))
+        return Result(fit, check_fit(sampled) if is_checked else None, [], sampled.thinned(_DRAWS_KEPT), errors)
+    fits, checks, scores, kept = [], [], [], []
     for mixture in mixtures:
         sampled = sample(mixture, comparison.room_for(mixture, mixtures, has_covariance(mixture, options)))
         fits.append(reduce_draws(sampled, reporting))
         checks.append(check_fit(sampled) if is_checked else None)
+        kept.append(sampled.thinned(_DRAWS_KEPT))
         densities = leave_one_out_densities(sampled, comparison.DRAWS_USED)
         scores.append(comparison.psis_loo(densities, min(max(fits[-1].health.ess, 1) / len(densities), 1)))
     standings = comparison.standings(scores, [not fit.health.has_failed for fit in fits])
     order = sorted(range(len(fits)), key=lambda i: (-standings[i].weight, standings[i].delta))
     rivals = list(map(Rival, problem.mixtures, fits, standings, checks))
-    return Result(fits[order[0]], checks[order[0]], [rivals[i] for i in order])
+    return Result(fits[order[0]], checks[order[0]], [rivals[i] for i in order], kept[order[0]])

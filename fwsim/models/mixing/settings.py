@@ -166,11 +166,14 @@ class MixingFitting(Sampling):
     """A source's weight in the Dirichlet prior, such as Deer=2.5. Those not named have 1."""
     prior: dict[str, str] = {}
     """A prior for variance_factor, residual_sd, group_sd, offset or slope, such as 'residual_sd=gamma(3,0.06)'."""
+    coding: Annotated[str, one_of("first", "alike")] = "first"
+    """How a fixed effect's levels get their prior: first (as offsets from the first level, like MixSIAR) or alike (as
+    offsets from the mean of them all)."""
     correlated: bool = False
     """Whether to fit the tracers' covariance in raw sources and in residual error, as MixSIAR does. [default: no]"""
     as_mixsiar: bool = False
-    """Whether to follow MixSIAR in every detail: --correlated, a variance that ignores concentrations, and its
-    treatment of summarised sources. [default: no]"""
+    """Whether to follow MixSIAR in every detail: --correlated (unless you give --no-correlated), a variance that
+    ignores concentrations, and its treatment of summarised sources. [default: no]"""
     mode_starts: _ModeStarts = 0
     """Searches for separate peaks of the posterior, between which the chains then jump."""
 
@@ -187,10 +190,20 @@ class StudyFitting(MixingFitting):
 
 class _Tables(Settings):
     sources: Any = None
-    """The file of sources: raw samples, or means and SDs. [default: the rows of DATA whose source is not
-    "consumer"]"""
+    """The file of sources: raw samples, or means and SDs. [default: another sheet of DATA, or its rows whose source
+    is not "consumer"]"""
     discrimination: Any = None
-    """The file of discrimination means and SDs, or none. [default: discr_mean_ and discr_sd_ columns of the sources]"""
+    """The file of discrimination means and SDs, or none. [default: discr_mean_ and discr_sd_ columns of the sources,
+    or another sheet of their workbook]"""
+    sources_sheet: str | None = None
+    """The sheet of sources, in a workbook. [default: the one called Sources, or the like]"""
+    discrimination_sheet: str | None = None
+    """The sheet of discrimination. [default: the one called TEFs, TDF, Discrimination, or the like]"""
+    concentration_sheet: str | None = None
+    """A sheet of concentrations beside that of the sources, with a Mean column for each tracer, as in simmr.
+    [default: the one called ConcDep, or the like]"""
+    source_n: str | None = None
+    """The column of summarised sources' sample sizes, or none to take their means and SDs as exact. [default: n]"""
     tracer: _Columns = None
     """A column of tracer values to use; repeatable. [default: all that have a Mean column]"""
     source_column: str | None = None
@@ -208,7 +221,7 @@ class _Tables(Settings):
     candidates: Annotated[list[str] | None, ONE_OR_MORE] = None
     """The subsets to compare, if not all: such as none,sex,sex+Length."""
     combine: dict[str, str] = {}
-    """Sources to report as one after the fit, such as 'crabs=shore crab+rock crab'."""
+    """Sources to report as one after the fit, such as 'crabs=shore crab+rock crab'. Commas can part them too."""
     contrasts_out: Any = None
     """A file for the differences between sources and between groups, with the probability that each is positive."""
     draws_out: Any = None
@@ -235,6 +248,10 @@ class MixingOptions(MixingFitting, _Tables):
     @property
     def compares(self) -> bool:
         return self.compare or bool(self.candidates)
+
+    @property
+    def fits_covariance(self) -> bool:
+        return self.correlated if "correlated" in self.model_fields_set else self.as_mixsiar
 
 
 SMALLEST_ALPHA, LARGEST_ALPHA = 0.001, 1e6

@@ -151,16 +151,20 @@ def model_sheet(tables: Tables, mixture: Mixture, options: MixingOptions, has_co
 
     form = "raw samples"
     if sources.is_summary:
-        form = "means and SDs, " + ("with sample sizes" if sources.table.has("n") else "taken as exact (no column n)")
+        form = "means and SDs, " + ("with sample sizes" if sources.sizes else "taken as exact (no sample sizes)")
     rows = [["tracers", ", ".join(sources.tracers)], ["sources", by(form, sources.by)]]
+    if undated := sources.sets.names_serving_all(sources.column):
+        rows.append([f"for every {listed(sources.by)}", listed(undated)])
     if offsets:
         rows.append(
             ["discrimination", by(f"one row for {'all sources' if offsets.serves_all else 'each'}", offsets.by)]
         )
-    rows.append(["concentrations", "used" if sources.concentrations else "not used"])
+    rows.append(["concentrations", "used" if sources.concentrations or tables.concentrations else "not used"])
     tracers = f"{'correlated' if has_covariance else 'independent'} tracers"
     rows.append(["error", f"{options.error}, with {tracers}" + ", as in MixSIAR" * options.as_mixsiar])
-    rows += [[name, f"fixed, as offsets from {factor.levels[0]}"] for name, factor in mixture.fixed.items()]
+    for name, factor in mixture.fixed.items():
+        origin = "the mean of its levels" if factor.is_centred else factor.levels[0]
+        rows.append([name, f"fixed, as offsets from {origin}"])
     for name, factor in mixture.random.items():
         outer = [each for each, other in mixture.factors.items() if each != name and factor.is_nested_in(other)]
         rows.append([name, f"random, {len(factor.levels)} groups" + (f", nested in {listed(outer)}" if outer else "")])

@@ -24,10 +24,11 @@ class Specimens:
     numbers: list[int]  # of each source in the scenario, from 1
 
     def to_fit(self, fitting: MixingFitting) -> Mixture:
+        mixture = self.mixture.coded(fitting.coding)
         if not fitting.fits_covariance:
-            return self.mixture
+            return mixture
         correlation = np.array([sample_correlation(each) for each in self.source_values])
-        return replace(self.mixture, source_sets=[self.mixture.source_sets[0]._replace(correlation=correlation)])
+        return replace(mixture, source_sets=[mixture.source_sets[0]._replace(correlation=correlation)])
 
     def columns(self) -> dict[str, ArrayLike]:
         """One table: the consumers, and then the sources' samples."""

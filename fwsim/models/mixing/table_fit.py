@@ -12,16 +12,21 @@ from fwsim.models.analysis import Request
 from fwsim.models.bayes.draws import Health
 from fwsim.models.bayes.model import PosteriorFit, within_limit
 from fwsim.models.check_columns import with_check_columns
+from fwsim.models.meanings import Meaning, Methods
 from fwsim.models.mixing import comparison, contrasts, export, plot, remarks, sheets
 from fwsim.models.mixing.diet_table import plan_diet_table
 from fwsim.models.mixing.diets import DietDraws, Reporting, combined_sources, prior_parameters
 from fwsim.models.mixing.effects import values_asked_for
 from fwsim.models.mixing.fitter import Fit, has_covariance
+from fwsim.models.mixing.idle import idle_options
+from fwsim.models.mixing.meanings import MEANINGS, methods_of
 from fwsim.models.mixing.pilot import pilot_study
+from fwsim.models.mixing.predictions import predictions_of
 from fwsim.models.mixing.predictive import Check
 from fwsim.models.mixing.reader import read_mixture, read_tables, refusal
 from fwsim.models.mixing.result import Problem, Result, solve
 from fwsim.models.mixing.settings import dirichlet_weights, effect_parameters, priors_for
+from fwsim.models.predictions import Prediction
 from fwsim.models.table_fit import Group, Panel, with_labels
 from fwsim.tables.sheet import Sheet, fixed
 from fwsim.tables.table import Key, Table
@@ -59,7 +64,7 @@ class MixingFit(PosteriorFit[Problem, Result]):
         return within_limit(self.tables.consumers.split(self.request.by))
 
     def read(self, rows: Table, key: Key) -> Problem:
-        whole = read_mixture(rows, self.tables)
+        whole = read_mixture(rows, self.tables).coded(self.options.coding)
         if self.options.compares and not 2 <= len(rows) <= comparison.MOST_CONSUMERS:
             status = "too_few_rows" if len(rows) < 2 else "too_many_rows"
             raise rows.unfit(status, None, f"a comparison takes 2 to {comparison.MOST_CONSUMERS:,} consumers.")
@@ -111,7 +116,7 @@ class MixingFit(PosteriorFit[Problem, Result]):
         return table
 
     def conclusion(self, group: _Group) -> str:
-        return self.sampling_verdict([group]) + remarks.conclusion(group.result)
+        return self.sampling_verdict([group]) + remarks.conclusion(group.result, self.priors)
 
     def doubts(self, group: _Group) -> Iterator[str]:
         return remarks.doubts(group.result)
@@ -131,6 +136,22 @@ class MixingFit(PosteriorFit[Problem, Result]):
 
     def remarks(self, group: _Group) -> Iterator[str]:
         yield from remarks.fit_remarks(group.data, group.result, self.options.error, self.priors)
+
+    def meaning(self, group: _Group, name: str) -> Meaning | None:
+        if name in group.result.fit.draws.parts:
+            return Meaning(f"share of {name} in the diet")
+        return MEANINGS.get(name)
+
+    def methods(self, group: _Group) -> Methods:
+        return methods_of(group.result, self.tables, self.options, self.priors)
+
+    def predictions(self, group: _Group) -> Iterator[Prediction]:
+        result = group.result
+        return predictions_of(result.fit, result.sampled, result.ranking[0].name if result.ranking else "mixing")
+
+    def idle_options(self, groups: Sequence[_Group]) -> dict[str, str]:
+        fitted = [mixture for group in groups for mixture in group.data.mixtures.values()]
+        return dict(idle_options(fitted, self.tables, self.options))
 
     def pilot_study(self, group: _Group) -> dict[str, Any]:
         return pilot_study(group.result.fit, self.options)
@@ -164,7 +185,7 @@ class MixingFit(PosteriorFit[Problem, Result]):
     def further_tables(self, groups: Sequence[_Group]) -> Iterator[tuple[Any, pa.Table | bytes]]:
         options, fits = self.options, _fits(groups)
         if self.diet_table:
-            yield options.diet_out, self.diet_table.filled({group.key: group.result.fit for group in groups})
+            yield options.diet_out, self.diet_table.filled({group.key: group.result for group in groups})
         if options.contrasts_out is not None:
             yield options.contrasts_out, _contrasts_table(fits)
         if options.draws_out is not None:

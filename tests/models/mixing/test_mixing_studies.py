@@ -105,7 +105,7 @@ def test_a_study_records_the_check_and_judges_the_shares_that_were_fitted(tmp_pa
     folder = fwsim.run(study | {"fit": QUICK | {"checks": "all"}}, tmp_path, replicates=2, jobs=1, progress=False)
     [summary] = fwsim.summarize(folder)
     assert summary.bias["parameter"].to_pylist() == ["share2", "share3"]
-    assert summary.outcomes.to_pandas().set_index("outcome")["mean"]["misfit_found"] == 1
+    assert summary.outcomes.to_pandas().set_index("outcome")["mean"]["found[misfit]"] == 1
 
 
 @pytest.mark.parametrize(
