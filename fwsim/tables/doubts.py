@@ -12,6 +12,7 @@ _FAR = 2  # a code lies beyond the other values by this many times their range
 _SERIALS = (25_000, 60_000)  # a spreadsheet's numbers for the days of 1968 to 2064
 _FAR_BELOW_SERIALS = 50
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?|(19|20)\d\d\.(0[1-9]|1[12]?)")
+_MARKUP = re.compile(r"</?[a-z]+ ?/?>|&nbsp;|\x1b\[[\d;]*m|[*`†‡]", re.IGNORECASE)
 _FEWEST = 3
 _FEWEST_COPIED = 12  # distinct rows. Fewer small counts can repeat by chance
 _MOST_SEARCHED = 100_000  # rows
@@ -52,8 +53,8 @@ def label_doubts(names: Sequence[str]) -> Iterator[tuple[int, str]]:
     """The place of each name that differs from an earlier one only in how it was typed, and the doubt."""
     first: dict[str, str] = {}
     for place, name in enumerate(names):
-        if (earlier := first.setdefault(_letters(name).rstrip(".,;"), name)) != name:
-            how = "case or spacing" if _letters(earlier) == _letters(name) else "its closing punctuation"
+        if (earlier := first.setdefault(_letters(_MARKUP.sub("", name)).rstrip(".,;?") or name, name)) != name:
+            how = "case or spacing" if _letters(earlier) == _letters(name) else "punctuation or markup"
             yield (
                 place,
                 f"differs from {earlier!r} only in {how}, but was taken as another label. If they are "

@@ -62,6 +62,8 @@ def _doubt_empty_cells(table: Table, column: str) -> None:
 def _matching(table: Table, column: str, value: str) -> NDArray[np.bool_]:
     """As text, or else as a number or a day, so that 2 finds 2.0. A value that no row has is likely to be a slip."""
     labels, is_filled = np.full(len(table), "", object), table.has_label(column)
+    if not is_filled.any():
+        raise table.error(None, column, "it is empty, so no row meets --where.")
     labels[is_filled] = table.take(is_filled).labels(column)
     is_exact = np.asarray(labels == unicodedata.normalize("NFC", value))
     is_match = is_exact | (labels == f"{value} 00:00:00")  # as a workbook's dates are spelled

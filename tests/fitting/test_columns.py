@@ -59,7 +59,7 @@ def test_labels_that_differ_in_case_or_spacing_get_a_warning(fit, twin):
     assert f"line 6, column 'bay': {twin!r} differs from 'North Bay' only in case or spacing" in warned
 
 
-@pytest.mark.parametrize("twin", ["Bay.", "\uff22ay"])
+@pytest.mark.parametrize("twin", ["Bay.", "Bay*", "<i>Bay</i>", "\uff22ay"])
 def test_so_do_those_with_a_full_stop_or_wide_letters(fit, twin):
     assert f"{twin!r} differs from 'Bay' only in" in fit({"bay": ["Bay"] * 4 + [twin] * 4}, "--by", "bay")[1]
 

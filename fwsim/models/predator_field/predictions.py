@@ -9,7 +9,7 @@ from fwsim.models.predator_field.findings import Finding
 from fwsim.models.predator_field.fitter import Fit, Production
 from fwsim.models.predictions import Prediction
 
-FIELD, EFFECT, HIGH_REGIME = "predator field", "effect of the field", "chance of the high regime"
+FIELD, HIGH_REGIME = "predator field", "chance of the high regime"
 _POINTS = 50
 
 
@@ -25,20 +25,26 @@ def predictions(finding: Finding, form: str) -> Iterator[Prediction]:
     if production:
         for row in sorted((row for row in finding.rows if row["delta"] is not None), key=lambda row: row["delta"]):
             yield from _through_time(production, finding.fit_of(row["candidate"]), form, prey)
+    if production and finding.best:
+        best = finding.fit_of(finding.best["candidate"])
+        if best.high_probability is not None:
+            yield Prediction(
+                "state", HIGH_REGIME, best.candidate, {"time": production.times, **prey}, best.high_probability
+            )
 
 
 def _effect(production: Production, fit: Fit, form: str, prey: dict[str, Any]) -> Iterator[Prediction]:
     """The change in production from that at the mean field. So the interval of `predation` gives the whole band."""
     assert fit.fitted is not None
-    field, loss = production.field, fit.values["predation"]
+    field, loss, name = production.field, fit.values["predation"], f"change in {response_name(form)}"
     grid = np.linspace(field.min(), field.max(), _POINTS)
     shortfall = field.mean() - grid
     with np.errstate(invalid="ignore"):
         lower, upper = np.sort(np.outer(fit.limits, shortfall), axis=0)
-    yield Prediction("curve", EFFECT, fit.candidate, {FIELD: grid, **prey}, loss * shortfall, lower, upper)
+    yield Prediction("curve", name, fit.candidate, {FIELD: grid, **prey}, loss * shortfall, lower, upper)
     effect = loss * (field.mean() - field)
     partial_residuals = effect + production.response(form) - fit.fitted
-    yield Prediction("fitted", EFFECT, fit.candidate, {FIELD: field, **prey}, effect, observed=partial_residuals)
+    yield Prediction("fitted", name, fit.candidate, {FIELD: field, **prey}, effect, observed=partial_residuals)
 
 
 def _through_time(production: Production, fit: Fit, form: str, prey: dict[str, Any]) -> Iterator[Prediction]:
@@ -47,5 +53,3 @@ def _through_time(production: Production, fit: Fit, form: str, prey: dict[str, A
     at, name, observed = {"time": production.times, **prey}, response_name(form), production.response(form)
     yield Prediction("fitted", name, fit.candidate, at, fit.fitted, observed=observed)
     yield Prediction("residual", name, fit.candidate, at, (observed - fit.fitted) / fit.values["sigma"])
-    if fit.high_probability is not None:
-        yield Prediction("state", HIGH_REGIME, fit.candidate, at, fit.high_probability)
