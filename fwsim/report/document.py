@@ -1,6 +1,7 @@
 """The parts of every report, as HTML. A page needs no other file, no network and no script."""
 
 import base64
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib import resources
@@ -10,7 +11,8 @@ from fwsim.tables.sheet import Sheet
 
 _MEDIA_TYPES = {"svg": "image/svg+xml", "pdf": "application/pdf", "png": "image/png"}
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_PIXELS_PER_INCH = 120
+_CODE = re.compile(r"`fwsim [^`]*`|(?<![^ ])--[a-z][a-z-]*")
+_PIXELS_PER_INCH = 102  # so that the width of two columns is that of the text
 _MOST_ROWS_UNBROKEN = 20  # in print
 _MOST_IN_A_NOTEBOOK = 4  # tables that are not folded
 
@@ -36,12 +38,17 @@ def page(title: str, opening: str, sections: Mapping[str, str]) -> str:
 
 
 def paragraphs(texts: Iterable[str], kind: str = "") -> str:
-    return "".join(f"<p{_class(kind)}>{escape(text)}</p>\n" for text in texts if text)
+    return "".join(f"<p{_class(kind)}>{_prose(text)}</p>\n" for text in texts if text)
 
 
 def bullets(texts: Iterable[str], kind: str = "") -> str:
-    items = "".join(f"<li>{escape(text)}</li>\n" for text in texts)
+    items = "".join(f"<li>{_prose(text)}</li>\n" for text in texts)
     return f"<ul{_class(kind)}>{items}</ul>\n" if items else ""
+
+
+def _prose(text: str) -> str:
+    """Options and commands are set as code, so that no line ends on their hyphens."""
+    return _CODE.sub(lambda found: f"<code>{found[0].strip('`')}</code>", escape(text))
 
 
 def _class(kind: str) -> str:
@@ -98,7 +105,7 @@ class Numbering:
         return (
             f'<figure><img alt="{escape(caption)}" width="{round(_PIXELS_PER_INCH * inches)}" '
             f'src="{_address(kind, image)}">\n'
-            f"<figcaption><b>Figure {self._figures}.</b> {escape(caption)} {after}</figcaption></figure>\n"
+            f"<figcaption><b>Figure {self._figures}.</b> {_prose(caption)} {after}</figcaption></figure>\n"
         )
 
 

@@ -1,13 +1,15 @@
 """The report of a fit: one page for a thesis, and a short form of it for a notebook."""
 
 import logging
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fwsim.errors import InputError
 from fwsim.fitting.findings import Findings, Part
 from fwsim.models.checks import CheckSheet
+from fwsim.models.table_fit import titled
 from fwsim.report import document
 from fwsim.report.document import Numbering, bullets, paragraphs, subsection
 from fwsim.report.labels import Labels
@@ -43,42 +45,35 @@ def fit_page(findings: Findings, labels: Labels) -> str:
     numbering = Numbering()
     figures, diagnostics = _figures(findings, labels, numbering)
     sections = {
-        "Conclusion": _conclusion(findings),
+        "Conclusion": "".join(_conclusion(findings)),
         "Figures": figures,
         "Estimates": "".join(_estimates(findings, numbering)),
         "Checks": "".join(_checks(findings, numbering)) + diagnostics,
         "Methods": _methods(findings),
         "Record": _record(findings),
     }
-    return document.page(_title(findings), "", sections)
+    title = f"The {Path(findings.model).name} model, fitted to {Path(findings.source).name}"
+    return document.page(title, "", sections)
 
 
-def _title(findings: Findings) -> str:
-    [data, *_] = [each.name for each in findings.record.inputs if not each.name.endswith((".yaml", ".yml", ".py"))]
-    return f"The {Path(findings.model).name} model, fitted to {Path(data).name}"
-
-
-def _conclusion(findings: Findings) -> str:
-    blocks: list[str] = []
-    for line in filter(None, findings.conclusion.split("\n")):
-        blocks += _with_doubts_marked(line, findings.parts if findings.is_in_full else [])
-    return "".join(blocks) + subsection("Remarks", bullets(findings.remarks))
-
-
-def _with_doubts_marked(line: str, parts: Sequence[Part]) -> Iterator[str]:
-    """A group's line opens with its title, which stays with the words that follow it."""
+def _conclusion(findings: Findings) -> Iterator[str]:
+    """Its lines are one for each group, and then any that are about them all."""
+    parts = findings.parts if findings.is_in_full else []
+    of_groups = {titled(part.title, part.conclusion) for part in parts}
     for part in parts:
-        title = f"{part.title}: " if part.title else ""
-        for doubt in (" ".join(each.split()) for each in part.doubts):
-            if line.startswith(title) and doubt and doubt in line:
-                before, _, rest = line.partition(doubt)
-                if before == title:
-                    before, doubt = "", title + doubt
-                yield paragraphs([before.strip()]) + paragraphs([doubt], "caution")
-                if rest.strip():
-                    yield from _with_doubts_marked(title + rest.strip(), [part])
-                return
-    yield paragraphs([line])
+        yield subsection(part.title, _part_conclusion(part))
+    yield paragraphs(line for line in findings.conclusion.split("\n") if line not in of_groups)
+    yield subsection("Remarks", bullets(findings.remarks))
+
+
+def _part_conclusion(part: Part) -> str:
+    """Each doubt is marked where it stands."""
+    doubts = [" ".join(each.split()) for each in part.doubts if each.strip()]
+    pieces = part.paragraphs
+    if doubts:
+        pattern = re.compile(f"({'|'.join(map(re.escape, doubts))})")
+        pieces = [piece.strip() for paragraph in pieces for piece in pattern.split(paragraph)]
+    return "".join(paragraphs([piece], "caution" if piece in doubts else "") for piece in pieces)
 
 
 def _figures(findings: Findings, labels: Labels, numbering: Numbering) -> tuple[str, str]:
@@ -130,7 +125,7 @@ def _estimates(findings: Findings, numbering: Numbering) -> Iterator[str]:
         if findings.is_in_full:
             yield subsection(part.title, body)
         else:
-            yield document.folded(part.title, paragraphs([part.conclusion], "caution" if part.doubts else "") + body)
+            yield document.folded(part.title, _part_conclusion(part) + body)
     if len(findings.parts) > _MOST_GROUPS:
         yield paragraphs([f"These are the first {_MOST_GROUPS} of {len(findings.parts):,} groups. --out has them all."])
     if findings.is_in_full:

@@ -1,7 +1,7 @@
 """What `fwsim fit` and `fwsim replay` print and draw."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,8 +16,6 @@ from fwsim.tables.sheet import Sheet
 
 if TYPE_CHECKING:
     from fwsim.report.figures.canvas import StyledFigure
-
-__all__ = ["Labels"]
 
 log = logging.getLogger(__name__)
 
@@ -41,12 +39,12 @@ def check_plot(path: str, option: str = "--plot") -> None:
     require_matplotlib(option)
 
 
-def journal_figure(findings: Findings, labels: Labels) -> "StyledFigure":
-    """Drawn from the fit's predictions. A model that has none gives its own plot."""
+def journal_figure(findings: Findings, labels: Labels, panels: str | Sequence[str] | None = None) -> "StyledFigure":
+    """Drawn from the predictions, or else it is the model's own plot. `panels` are the variables to keep."""
     require_matplotlib("A figure")
     from fwsim.report.figures.fit_plates import one_figure
 
-    return one_figure(findings, labels)
+    return one_figure(findings, labels, [panels] if isinstance(panels, str) else panels or ())
 
 
 def save_figure(figure: "StyledFigure", path: str) -> None:

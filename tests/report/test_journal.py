@@ -7,7 +7,8 @@ import fwsim
 from fwsim.models.figure_parts import text_width, wrapped
 from fwsim.models.predictions import Prediction
 from fwsim.report.figures import canvas
-from fwsim.report.figures.journal import axis_names, caption_of, draw_panels
+from fwsim.report.figures.captions import caption_of
+from fwsim.report.figures.journal import axis_names, draw_panels
 from fwsim.report.figures.panels import panels_of
 from fwsim.report.labels import Labels
 from tests.report import lines
@@ -39,11 +40,13 @@ def test_twelve_levels_each_have_their_own_curve_band_points_and_marker():
     curves, points = curves_and_points(axes)
     for slope, (curve, band, own) in enumerate(zip(curves, axes.collections, points, strict=True), 1):
         np.testing.assert_allclose(curve.get_ydata(), slope * curve.get_xdata(), atol=1e-9)
-        np.testing.assert_allclose(own.get_xydata(), np.outer([1, 2, 4], [1, slope]))
+        np.testing.assert_allclose(own.get_xdata(), [1, 2, 4], atol=0.35)
+        np.testing.assert_allclose(own.get_ydata(), [slope, 2 * slope, 4 * slope])
         edges = band.get_paths()[0].vertices[:, 1]
         assert (edges.min(), edges.max()) == pytest.approx((-1, 4 * slope + 2))
         assert (own.get_color(), own.get_marker()) == (curve.get_color(), curve.get_marker())
     assert len({each.get_marker() for each in curves}) == len({each.get_color() for each in curves}) == 12
+    assert len({each.get_xdata()[0] for each in points}) == 12  # so none hides another
     assert keys(figure) == levels
 
 
@@ -91,6 +94,26 @@ def test_projections_run_on_from_the_last_state_and_a_wild_band_is_cut():
     assert keys(figure) == ["fit", "unchanged", "wolves=0"]
     assert 20 < axes.get_ylim()[1] < 30
     assert "beyond the axes" in caption
+
+
+def test_exact_counts_are_set_against_the_fit_and_no_line_crosses_a_long_gap():
+    at, counts = {"time": [1.0, 2, 3, 4, 20, 21]}, [5, 6, 7, 8, 9, 10]
+    figure, caption = drawn(
+        Prediction("state", "moose", "a", at, counts, counts, counts),
+        Prediction("fitted", "moose", "a", at, 7, observed=counts),
+        Prediction("projection", "moose", "a", {"time": [22.0], "scenario": "unchanged"}, 3),
+    )
+    (fit, projection, _), _ = curves_and_points(figure.axes[0])
+    np.testing.assert_array_equal(fit.get_ydata(), [7, 7, 7, 7, np.nan, 7, 7])
+    assert projection.get_xydata().tolist() == [[21, 10], [22, 3]]
+    assert "what the fit expects" in caption
+
+
+def test_many_lines_under_two_headings_get_a_panel_for_each_of_the_last():
+    at = [{"depth": [0, 1], "source": source, "sex": sex} for sex in "fm" for source in "abcdefg"]
+    figure, _ = drawn(*(Prediction("curve", "share", "a", each, 0.1) for each in at))
+    assert [axes.get_title("left") for axes in figure.axes] == ["(a) sex = f", "(b) sex = m"]
+    assert keys(figure) == list("abcdefg")
 
 
 def test_each_site_has_a_panel_and_each_data_model_its_own_best():

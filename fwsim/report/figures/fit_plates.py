@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Iterator, Sequence
 
-from fwsim.errors import InputError
+from fwsim.errors import InputError, suggest
 from fwsim.fitting.findings import Findings
 from fwsim.models.figure_parts import LETTERS_PER_INCH, wrapped
 from fwsim.report.figures.canvas import StyledFigure
+from fwsim.report.figures.captions import caption_of
 from fwsim.report.figures.frame import MOST_FIGURES, MOST_PANELS, Plate
-from fwsim.report.figures.journal import Names, axis_names, caption_of, draw_panels
+from fwsim.report.figures.journal import Names, axis_names, draw_panels
 from fwsim.report.figures.panels import Panel, panels_of
 from fwsim.report.labels import Labels
 from fwsim.report.style import figure_style
@@ -19,8 +20,8 @@ log = logging.getLogger(__name__)
 _PANELS_ON_A_PAGE = 6
 
 
-def one_figure(findings: Findings, labels: Labels) -> StyledFigure:
-    groups, is_whole = _panels_of_groups(findings, MOST_PANELS)
+def one_figure(findings: Findings, labels: Labels, variables: Sequence[str]) -> StyledFigure:
+    groups, is_whole = _panels_of_groups(findings, MOST_PANELS, variables)
     panels = [panel for own in groups for panel in own]
     if not panels:
         if figure := own_plot(findings, labels):
@@ -49,14 +50,23 @@ def plates(findings: Findings, labels: Labels, cautions: list[str]) -> Iterator[
         yield Plate("fit" if number == 1 else f"fit_{number}", caption_of(panels), figure)
 
 
-def _panels_of_groups(findings: Findings, enough: int) -> tuple[list[list[Panel]], bool]:
+def _panels_of_groups(findings: Findings, enough: int, variables: Sequence[str] = ()) -> tuple[list[list[Panel]], bool]:
     """And whether those are all the groups. Predictions take time, so none is made that would not be drawn."""
     groups: list[list[Panel]] = []
+    known: list[str] = []
     for part in findings.parts:
         if sum(map(len, groups)) >= enough:
-            return groups, False
-        groups.append(panels_of(part.predictions, part.title))
-    return groups, True
+            break
+        panels = panels_of(part.predictions, part.title, findings.time_heading)
+        known += [panel.variable for panel in panels]
+        if variables:
+            panels = [panel for name in dict.fromkeys(variables) for panel in panels if panel.variable == name]
+        groups.append(panels)
+    for name in variables:
+        if name not in known:
+            advice = suggest(name, known) if known else "This model's figure cannot be taken apart."
+            raise InputError(f"--panel: no panel shows {name!r}. {advice}")
+    return groups, len(groups) == len(findings.parts)
 
 
 def _pages(groups: Sequence[Sequence[Panel]]) -> list[list[Panel]]:

@@ -44,11 +44,23 @@ class Panel:
     variable: str
     lines: Sequence[Line]
     points: Sequence[Points]
+    time_heading: str  # the user's name for time
+
+    @property
+    def kinds(self) -> set[str]:
+        return {line.kind for line in self.lines}
+
+    @property
+    def past(self) -> list[Line]:
+        return [line for line in self.lines if line.kind != "projection"]
 
     @property
     def is_by_name(self) -> bool:
         """Whether it runs along names, such as sources, and not along numbers or dates."""
         return _is_text(self.lines[0].x)
+
+    def is_series(self, line: Line) -> bool:
+        return self.along == TIME and len(np.unique(line.x)) == len(line.x)
 
 
 @dataclass(frozen=True)
@@ -78,7 +90,7 @@ class _Rows:
         return ((levels, self.take(np.array(rows))) for levels, rows in places.items())
 
 
-def panels_of(predictions: Iterable[Prediction], title: str = "") -> list[Panel]:
+def panels_of(predictions: Iterable[Prediction], title: str = "", time_heading: str = "") -> list[Panel]:
     """Curves through data come first, then series over time, and then curves that have no data."""
     every = _of_first_candidates(_rows(each) for each in predictions if each.at and each.kind != "residual")
     homes: dict[tuple[Levels, str, str], list[_Rows]] = {}
@@ -86,22 +98,29 @@ def panels_of(predictions: Iterable[Prediction], title: str = "") -> list[Panel]
         for site, some in rows.split([SITE] if rows.along == TIME else []):
             homes.setdefault((site, some.variable, some.along), []).append(some)
     panels: list[Panel] = []
+    every_line = {place: _lines(own) for place, own in homes.items()}
+    telling = _telling_levels(every_line.values())
     for (site, variable, along), own in homes.items():
         fitted = [rows for rows in own if rows.kind == "fitted"]
         if not fitted and along != TIME:  # a series of kills, say, that also tells the density of each
             fitted = [rows for rows in every if (rows.kind, rows.variable, rows.along) == ("fitted", variable, TIME)]
-        if lines := _lines(own):
+        lines = [
+            replace(line, levels=tuple(pair for pair in line.levels if pair[0] in telling))
+            for line in every_line[site, variable, along]
+        ]
+        if lines:
             points = _points([rows for rows in fitted if along in rows.at], along, lines)
             heading = ", ".join(filter(None, [title, *(str(name) for _, name in site)]))
-            panels += _within_limit(Panel(heading, along, variable, lines, points))
-    return sorted(panels, key=_rank)
+            panels += _within_limit(Panel(heading, along, variable, lines, points, time_heading or TIME))
+    # Observations that merely lie in a row, with no line through them, are diagnostics. They are a last resort.
+    main = [panel for panel in panels if panel.along == TIME or panel.kinds != {"fitted"}]
+    return sorted(main or panels, key=_rank)
 
 
 def _rank(panel: Panel) -> int:
-    kinds = {line.kind for line in panel.lines}
-    if "curve" in kinds:
-        return 0 if panel.points else 3
-    return 2 if kinds == {"fitted"} else 1
+    if panel.kinds == {"curve"}:
+        return 0 if panel.points else 2
+    return 1
 
 
 def _rows(prediction: Prediction) -> _Rows:
@@ -133,6 +152,7 @@ def _is_given(value: Any) -> bool:
 
 def _lines(home: Sequence[_Rows]) -> list[Line]:
     """What is expected of each observation is drawn only where there is no curve or state to draw."""
+    home = [rows for rows in home if not _only_repeats_data(rows, home)]
     has_better = any(rows.kind in ("curve", "state") for rows in home)
     pieces: dict[tuple[str, Levels], list[_Rows]] = {}
     for rows in home:
@@ -146,7 +166,18 @@ def _lines(home: Sequence[_Rows]) -> list[Line]:
         order = np.arange(len(x)) if _is_text(x) else np.argsort(x, kind="stable")
         if np.isfinite(estimate).any():
             lines.append(Line(kind, parts[0].candidate, levels, x[order], estimate[order], lower[order], upper[order]))
-    return _without_shared_levels(lines)
+    return lines
+
+
+def _only_repeats_data(rows: _Rows, home: Sequence[_Rows]) -> bool:
+    """So does the state, if counts are exact. A line through every point would say nothing of the fit."""
+    observed = [each.values[3] for each in home if each.kind == "fitted"]
+    if rows.kind != "state" or not observed:
+        return False
+    estimate, lower, upper, _ = rows.values
+    is_certain = not (upper - lower > 1e-9 * np.abs(estimate)).any()
+    is_datum = np.isin(estimate.astype(np.float32), np.concatenate(observed).astype(np.float32))
+    return bool(is_certain and is_datum.mean() > 0.5)
 
 
 def _telling_apart(rows: _Rows) -> list[str]:
@@ -161,15 +192,14 @@ def _telling_apart(rows: _Rows) -> list[str]:
     return [name for name in others if name in words or not sweeps_once or len(np.unique(rows.at[name])) == 1]
 
 
-def _without_shared_levels(lines: Sequence[Line]) -> list[Line]:
-    """A value that every line of a kind has tells none from another. A scenario is named even if it is alone."""
-    shared: dict[str, set[tuple[str, Any]]] = {}
-    for line in lines:
-        own = {pair for pair in line.levels if pair[0] != SCENARIO}
-        shared[line.kind] = shared.get(line.kind, own) & own
-    return [
-        replace(line, levels=tuple(pair for pair in line.levels if pair not in shared[line.kind])) for line in lines
-    ]
+def _telling_levels(homes: Iterable[Sequence[Line]]) -> set[str]:
+    """The headings that tell lines apart in some panel. A scenario is named even if it is alone."""
+    headings = {SCENARIO}
+    for lines in homes:
+        for kind in {line.kind for line in lines}:
+            rivals = [dict(line.levels) for line in lines if line.kind == kind]
+            headings |= {name for own in rivals for name in own if any(each.get(name) != own[name] for each in rivals)}
+    return headings
 
 
 def _points(fitted: Sequence[_Rows], along: str, lines: Sequence[Line]) -> list[Points]:
@@ -196,10 +226,12 @@ def _apart_from_data_model(levels: Levels) -> Levels:
 
 
 def _within_limit(panel: Panel) -> list[Panel]:
-    """Levels are never merged. With more than can be told apart, they are dealt evenly among several panels."""
+    """Levels are never merged. More than can be told apart get several panels: by their last heading, or evenly."""
     levels = list(dict.fromkeys(line.levels for line in panel.lines))
     if len(levels) <= MOST_LEVELS:
         return [panel]
+    if min(map(len, levels)) > 1:
+        return [each for last in dict.fromkeys(own[-1] for own in levels) for each in _within_limit(_only(panel, last))]
     count = -(-len(levels) // MOST_LEVELS)
     size = -(-len(levels) // count)
     panels = []
@@ -209,3 +241,24 @@ def _within_limit(panel: Panel) -> list[Panel]:
         points = [each for each in panel.points if each.levels is None or each.levels in own]
         panels.append(replace(panel, lines=lines, points=points))
     return panels
+
+
+def _only(panel: Panel, last: tuple[str, Any]) -> Panel:
+    """The lines and points at one value of the last heading, which moves from their key to the panel's title."""
+    lines = [replace(line, levels=line.levels[:-1]) for line in panel.lines if line.levels[-1] == last]
+    points = [
+        replace(each, levels=each.levels[:-1]) for each in panel.points if each.levels and each.levels[-1] == last
+    ]
+    title = ", ".join(filter(None, [panel.title, level_name((last,))]))
+    return replace(panel, title=title, lines=lines, points=points)
+
+
+def level_name(levels: Levels, with_headings: bool = True) -> str:
+    parts = []
+    for heading, value in levels:
+        text = f"{value:.6g}" if isinstance(value, float) else str(value)
+        if heading == SCENARIO or not with_headings:
+            parts.append(text)
+        else:
+            parts.append(f"{text} data" if heading == DATA_MODEL else f"{heading} = {text}")
+    return ", ".join(parts)
