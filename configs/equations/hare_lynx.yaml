@@ -34,3 +34,15 @@ observe:                 # columns of the table, each with its distribution. An 
 candidates:              # each holds some parameters at a value
   linear: {h: 0}
   saturating: {}
+
+report:                  # worked out from each fit, with intervals, as means over the steps
+  kill_rate: kill_rate
+  predation_rate: 1 - exp(-kill_rate * L / left)
+
+labels:                  # for tables and reports
+  r: {name: growth rate of hares, unit: per year}
+  K: {name: carrying capacity, unit: hares}
+  a: {name: attack rate, unit: per lynx per year}
+  h: {name: handling time, unit: years per kill}
+  kill_rate: {name: kill rate, unit: hares per lynx per year}
+  predation_rate: {name: share of hares killed, unit: per year}

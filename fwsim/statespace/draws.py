@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fwsim.numerics import Array
 from fwsim.numerics.metropolis import Chains, Target
@@ -55,8 +55,8 @@ class Draws:
     def __len__(self) -> int:
         return len(self.log_states)
 
-    def of(self, expressions: Sequence[Expression], states: Sequence[str], columns: Mapping[str, Array]) -> list[Array]:
-        """Each expression, [draw, row]. `states` are their names, and `columns` are [row]."""
+    def of(self, expressions: Sequence[Expression], states: Sequence[str], columns: Mapping[str, ArrayLike]) -> list[Array]:
+        """Each expression, [draw, row]. `states` are their names, and `columns` are [row] or numbers."""
         values = {**columns, **{name: each[:, None] for name, each in self.values.items()}}
         values |= zip(states, np.moveaxis(np.exp(self.log_states), 2, 0), strict=True)
         return [np.broadcast_to(each, self.log_states.shape[:2]) for each in evaluate(expressions, values)]

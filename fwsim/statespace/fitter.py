@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fwsim.numerics import Array
+from fwsim.statespace.coordinates import Box
 from fwsim.statespace.equations import Data, Equations
 from fwsim.statespace.intervals import Interval, Sample, intervals_of, is_profiled, polishing_tolerance
 from fwsim.statespace.optima import Optima, Solution, explore
@@ -157,11 +158,23 @@ def _solve(
     return Solution.polished(problem, space.box(explored.best().error), explored, polishing_tolerance(intervals))
 
 
-def _explore_from(problem: Problem, space: Space, values: Array, states: Array) -> Optima:
-    """One evaluation first, for the curvature that sets the coordinates."""
+def box_around(
+    equations: Equations, data: Data, bounds: Mapping[str, tuple[float, float]], values: Array, states: Array
+) -> Box:
+    """The coordinates of a search from these values, which are [series, parameter]."""
+    space = Space(equations, bounds)
+    return _box_around(Problem(equations, data, space.scales, states), space, values, states)
+
+
+def _box_around(problem: Problem, space: Space, values: Array, states: Array) -> Box:
+    """It takes one evaluation, for the curvature."""
     every, wide = np.arange(len(values)), space.widest_box(len(values))
     here = explore(problem, every, wide.holding(np.asarray(True), wide.to_search(values)), values, states)
-    return explore(problem, every, space.box(here.error), values, states)
+    return space.box(here.error)
+
+
+def _explore_from(problem: Problem, space: Space, values: Array, states: Array) -> Optima:
+    return explore(problem, np.arange(len(values)), _box_around(problem, space, values, states), values, states)
 
 
 def _real_starts(equations: Equations, data: Data, space: Space, series: NDArray[np.int64], effort: _Round) -> Optima:

@@ -3,6 +3,7 @@
 There is no gradient, and Newton's method starts from the walker's last point, so a move costs little.
 """
 
+import numba
 import numpy as np
 
 from fwsim.numerics import Array
@@ -16,11 +17,19 @@ WALKERS = WIDTH
 _EVERY = (1 << WIDTH) - 1
 
 
+class _Typed(Work):
+    """Working out its type would take Numba longer than a move does, so it carries its own."""
+
+    _numba_type_: object
+
+
 class Walkers:
     def __init__(self, problem: Problem, unit: Array, point: Array) -> None:
         """All start at `point`, in the problem's coordinates, and from its guess at the states."""
         length, columns = problem.columns.shape[1:]
-        self._work = work = new_work(problem.program, length)
+        work = new_work(problem.program, length)
+        self._work = _Typed(*work)
+        self._work._numba_type_ = numba.typeof(self._work)
         self._size, self._results = len(point), slice(columns, columns + work.result_slots)
         hidden = problem.guess[0][:, problem.is_hidden]
         work.length[:] = length

@@ -64,5 +64,6 @@ def columns_needed(definition: Definition, data_model: str) -> list[str]:
     """The inputs and observed columns, in the file's order."""
     lacking = left_out(definition, data_model)
     read = names_in(without(definition.equations(), lacking).expressions)
+    read |= names_in(definition.reported.values()).intersection(definition.inputs)
     observed = [name for name in definition.observed if name not in lacking or column_symbol(name) in read]
     return observed + [name for name in definition.inputs if name in read]

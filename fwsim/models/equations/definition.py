@@ -5,11 +5,12 @@ import graphlib
 from collections.abc import Collection, Iterator, Mapping
 from typing import Annotated, Any
 
-from pydantic import ConfigDict
+from pydantic import BeforeValidator, ConfigDict, Field
 
 from fwsim.errors import InputError, suggest
 from fwsim.models.document import Document
 from fwsim.models.equations import names
+from fwsim.models.meanings import Meaning
 from fwsim.models.settings import ONE_OR_MORE, Range, Settings, fold
 from fwsim.models.validation import KeyPath, validate
 from fwsim.statespace import parser
@@ -18,8 +19,10 @@ from fwsim.statespace.equations import MAX_PARAMETERS, MAX_STATES, Equations, Ob
 from fwsim.statespace.expressions import Expression, names_in, symbol
 
 MOST = {"parameters": MAX_PARAMETERS, "inputs": 40, "let": 200, "states": MAX_STATES, "observe": 40, "candidates": 64}
+MOST["report"] = 40
 MAX_CHARACTERS = 20_000  # in all the expressions
 ONLY_CANDIDATE = "full"
+_LONGEST_LABEL = 80
 
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
     "lognormal": Lognormal,
@@ -57,6 +60,25 @@ class _StateText(Settings):
     start: str | None = None
 
 
+class _Label(Settings):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+    name: Annotated[str, Field(min_length=1, max_length=_LONGEST_LABEL)] | None = None
+    unit: Annotated[str, Field(max_length=_LONGEST_LABEL)] = ""
+
+
+def _as_label(given: Any) -> Any:
+    return {"name": given} if isinstance(given, str) else given
+
+
+def _as_report(given: Any) -> Any:
+    """A list names what is under `let` already."""
+    if isinstance(given, str):
+        return {given: given}
+    if isinstance(given, list) and all(isinstance(each, str) for each in given):
+        return {name: name for name in given}
+    return given
+
+
 class _FileText(Settings):
     model_config = ConfigDict(coerce_numbers_to_str=True)
     parameters: dict[str, Range]
@@ -65,6 +87,8 @@ class _FileText(Settings):
     states: dict[str, Any]
     observe: dict[str, str]
     candidates: dict[str, dict[str, float] | None] | None = None
+    report: Annotated[dict[str, str] | None, BeforeValidator(_as_report)] = None
+    labels: dict[str, Annotated[_Label, BeforeValidator(_as_label)]] | None = None
 
 
 class Definition:
@@ -80,12 +104,14 @@ class Definition:
         self.states = {name: self._state_text(name, given) for name, given in text.states.items()}
         self.observed = text.observe
         self.candidates = {name: held or {} for name, held in (text.candidates or {ONLY_CANDIDATE: {}}).items()}
+        self.report, self._labels = text.report or {}, text.labels or {}
         self._check_length()
         self._check_names()
         self.exact = self._exact_columns()
         self._parsed: dict[frozenset[str], Equations] = {}
         self._check_parameters_are_used()
         self._check_candidates()
+        self.reported = self._parse_report()
 
     def error(self, path: KeyPath, message: str) -> InputError:
         return self.document.error(path, message)
@@ -96,6 +122,13 @@ class Definition:
         if key not in self._parsed:
             self._parsed[key] = self._parse(key)
         return self._parsed[key]
+
+    def meaning(self, name: str) -> Meaning | None:
+        """A parameter with no label has none."""
+        if name not in self._labels and name not in self.report:
+            return None
+        label = self._labels.get(name, _Label())
+        return Meaning(label.name or name, label.unit, is_derived=name in self.report)
 
     def as_stored(self) -> dict[str, Any]:
         """All that the file says, without its comments and spacing."""
@@ -109,6 +142,8 @@ class Definition:
             "states": states,
             "observe": {column: parser.respaced(text) for column, text in self.observed.items()},
             "candidates": self.candidates,
+            "report": {name: parser.respaced(text) for name, text in self.report.items()},
+            "labels": {name: label.model_dump(exclude_defaults=True) for name, label in self._labels.items()},
         }
         return {key: value for key, value in stored.items() if value}
 
@@ -147,7 +182,7 @@ class Definition:
         return validate(_StateText, given, lambda path, message: self.error(("states", name, *path), message))
 
     def _check_length(self) -> None:
-        texts = [*self.lets.values(), *self.observed.values()]
+        texts = [*self.lets.values(), *self.observed.values(), *self.report.values()]
         texts += [text for state in self.states.values() for _, text in state if text]
         if sum(map(len, texts)) > MAX_CHARACTERS:
             raise self.error((), f"its expressions can have at most {MAX_CHARACTERS:,} characters in all.")
@@ -177,6 +212,14 @@ class Definition:
                 fault = "this is also an input. A column is either known exactly, or observed: keep one."
             if fault:
                 raise self.error(("observe", column), fault)
+        estimates = [*self.bounds, *self.report]
+        for name in self.report:
+            if fault := names.fault_in_name(name) or names.fault_in_quantity(name, self.bounds, self.report):
+                raise self.error(("report", name), fault)
+        for name in self._labels:
+            if name not in estimates:
+                message = f"a label is for a parameter, or for a name under report. {suggest(name, estimates)}"
+                raise self.error(("labels", name), message)
 
     # Its expressions.
 
@@ -204,12 +247,25 @@ class Definition:
             exact[column] = state
         return exact
 
-    def _parse(self, positive: Collection[str]) -> Equations:
+    def _known(self, positive: Collection[str]) -> dict[str, Expression]:
+        """Every name that an expression can use."""
         known = self._symbols(positive)
         for name, text in self.lets.items():
             with self._blaming("let", name):
                 self._require_earlier_lets(name, known)
                 known[name] = parser.parse(text, known)
+        return known
+
+    def _parse_report(self) -> dict[str, Expression]:
+        known, reported = self._known(()), {}
+        for name, text in self.report.items():
+            with self._blaming("report", name):
+                reported[name] = parser.parse(text, known)
+                parser.check_size([reported[name]])
+        return reported
+
+    def _parse(self, positive: Collection[str]) -> Equations:
+        known = self._known(positive)
         states = []
         for name, state in self.states.items():
             with self._blaming("states", name, "next"):

@@ -1,22 +1,29 @@
 """What one fit says of its data set: the true abundances, the predictions, and how far the data lie from them."""
 
 import functools
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.base import OK, Row
-from fwsim.models.equations.definition import Definition, users_name
+from fwsim.models.checks import seed_from
+from fwsim.models.equations import data_models
+from fwsim.models.equations.definition import Definition, column_symbol, users_name
 from fwsim.models.equations.likelihood import problem_for
 from fwsim.models.equations.series import Series
 from fwsim.models.equations.settings import Fitting
 from fwsim.models.ranked import ranked
+from fwsim.models.time_series.fitted import FittedSeries, Future, mean_over
 from fwsim.numerics import Array
+from fwsim.statespace.draws import Draws, Optimum
+from fwsim.statespace.equations import Equations
 from fwsim.statespace.evaluation import evaluate
-from fwsim.statespace.expressions import Expression, names_in
+from fwsim.statespace.expressions import Expression, names_in, symbol
 from fwsim.statespace.filtering import Predictions, predict
+from fwsim.statespace.fitter import box_around
 from fwsim.statespace.importance import Sampled, sampled_loglik
 from fwsim.statespace.problem import hidden_states
 from fwsim.statespace.smoothing import Smoothed, smooth
@@ -31,11 +38,12 @@ class Column(NamedTuple):
     residuals: Array  # [step, repeat], in SDs
 
 
-class Fitted:
+class Fitted(FittedSeries):
     """From a row of results back to the engine's equations, data and values."""
 
     def __init__(self, definition: Definition, series: Series, fitting: Fitting, row: Row) -> None:
-        self.definition, self.series, self.fitting, self.row = definition, series, fitting, row
+        super().__init__(row, fitting.intervals, seed_from(*series.cells.values()))
+        self.definition, self.series, self.fitting = definition, series, fitting
         self.problem = problem_for(definition, series, fitting, row["data_model"])
         self.values = self.problem.values(row)
         self.equations = self.problem.equations.holding(self.problem.candidates[row["candidate"]])
@@ -93,6 +101,40 @@ class Fitted:
         for name in names_in(written.distribution.arguments) - {*self.definition.bounds, *self.definition.states}:
             is_lacking |= np.isnan(self.series.step_means(users_name(name))[0])
         return is_lacking
+
+    # What follows from it
+
+    @functools.cached_property
+    def optimum(self) -> Optimum:
+        values = np.array([list(self._estimates.values())], np.float64)
+        data, states = self.problem.data, self.smoothed.mean
+        box = box_around(self.equations, data, self.problem.bounds, values, states)
+        return Optimum(self.equations, data, box, values, states[0])
+
+    @property
+    def written(self) -> Equations:
+        """As the file has them, without the columns that this data model leaves out."""
+        return data_models.without(self.definition.equations(), self.problem.layout.left_out)
+
+    def reported_in(self, draws: Draws) -> dict[str, Array]:
+        """Each quantity under `report`, [draw, step]. NaN where it needs a cell or a parameter that the fit lacks."""
+        definition, series = self.definition, self.series
+        known: dict[str, Any] = dict.fromkeys(definition.bounds, np.nan) | self.values
+        known |= {name: series.step_means(name)[0] for name in definition.inputs}
+        known |= {column_symbol(name): series.step_means(name)[0] for name in definition.observed}
+        found = draws.of(list(definition.reported.values()), self.equations.state_names, known)
+        return dict(zip(definition.reported, found, strict=True))
+
+    def quantities_in(self, draws: Draws) -> dict[str, Array]:
+        return {name: mean_over(each, self.series.is_linked[0]) for name, each in self.reported_in(draws).items()}
+
+    def future(self, row: int, levers: Mapping[str, Array], shares: Mapping[str, float]) -> Future:
+        """A column that a state reads is drawn afresh in each step."""
+        assert self.draws is not None
+        written = self.written.holding(self.problem.candidates[self.row["candidate"]])
+        read = data_models.read_by_states(written)
+        equations = replace(written, observations=tuple(each for each in written.observations if each.column in read))
+        return Future(equations, self.draws.log_states[:, row], levers, {name: symbol(name) for name in written.state_names})
 
 
 def fullest_fits(rows: Sequence[Row]) -> list[Row]:

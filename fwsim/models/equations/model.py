@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -10,24 +11,23 @@ from numpy.typing import ArrayLike
 
 from fwsim.models import recorded_checks
 from fwsim.models.base import Fits, Row, Simulated, Truth, WrittenModel
-from fwsim.models.checks import Checked
+from fwsim.models.declarations import Declaration
 from fwsim.models.document import Document
-from fwsim.models.equations import checks, data_models, fitter, reader, requirements, simulator, truths
+from fwsim.models.equations import checks, data_models, fitter, methods, requirements, simulator, truths
 from fwsim.models.equations.definition import Definition, users_name
 from fwsim.models.equations.fitted import Fitted
 from fwsim.models.equations.likelihood import bounds_in
 from fwsim.models.equations.names import TIME
-from fwsim.models.equations.series import Series
+from fwsim.models.equations.series import Series, series_in_a_batch
 from fwsim.models.equations.settings import Fitting, Options, Scenario, ScenarioKeys, scenario_class
 from fwsim.models.equations.table_fit import EquationsFit
-from fwsim.numerics.lanes import WIDTH
+from fwsim.models.meanings import Meaning
+from fwsim.models.time_series.methods import OF_QUANTITIES
+from fwsim.models.time_series.quantities import with_quantities
 from fwsim.statespace.expressions import names_in
-from fwsim.tables import Table
-from fwsim.tables.sheet import listed
+from fwsim.tables.time_columns import USUAL_HEADINGS
 
 log = logging.getLogger(__name__)
-
-_ROWS_IN_A_BATCH = 30_000  # bounds the memory of a fit
 
 
 class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
@@ -43,7 +43,7 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
         self.definition = definition = Definition(document)
         self.stored, self.file = definition.as_stored(), file
         equations = definition.equations()
-        read = names_in(equations.expressions)
+        read = names_in([*equations.expressions, *definition.reported.values()])
         required = tuple(name for name in definition.inputs if name in read and name != TIME)
         optional = tuple(name for name in definition.inputs if name not in required)
         self.settings = scenario_class(ScenarioKeys(equations.parameters, tuple(definition.states), required, optional))
@@ -56,7 +56,7 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
     # Simulating
 
     def simulate(self, settings: Scenario, seed: int, replicates: range) -> Simulated[Series]:
-        return Simulated(simulator.simulate(self.definition, settings, seed, replicates))
+        return simulator.simulate(self.definition, settings, seed, replicates)
 
     def try_out(self, settings: Scenario, seed: int) -> None:
         simulator.try_out(self.definition, settings, seed)
@@ -74,13 +74,15 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
     # Fitting
 
     def fit(self, data: Series, fitting: Fitting) -> Iterator[Fits]:
-        def check(place: int, best: Row) -> Checked:
-            return checks.check(Fitted(self.definition, data.take([place]), fitting, best))
+        def fitted(place: int, row: Row) -> Fitted:
+            return Fitted(self.definition, data.take([place]), fitting, row)
 
-        fits = fitter.fit(self.definition, data, fitting)
+        fits = list(fitter.fit(self.definition, data, fitting))
+        if fitting.derived:
+            fits = with_quantities(self, fits, len(data), list(self.definition.reported), fitted)
         if fitting.checks == "all":
-            return iter(recorded_checks.with_checks(self, list(fits), len(data), check))
-        return fits
+            fits = recorded_checks.with_checks(self, fits, len(data), lambda *best: checks.check(fitted(*best)))
+        return iter(fits)
 
     def outcomes(self, settings: Scenario, fitting: Fitting) -> Mapping[str, str]:
         return recorded_checks.OUTCOMES if fitting.checks == "all" else {}
@@ -98,10 +100,7 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
         list(self.fit(self.simulate(settings, 0, range(1, 2)).data, fitting))
 
     def batch_size(self, settings: Scenario) -> int:
-        return self._series_in_a_batch(settings.burn_in + settings.sample_size)
-
-    def _series_in_a_batch(self, rows: int) -> int:
-        return min(self.chunk_size, max(WIDTH, _ROWS_IN_A_BATCH // rows))
+        return min(self.chunk_size, series_in_a_batch(settings.burn_in + settings.sample_size))
 
     def join(self, batches: Sequence[Series]) -> Series:
         return Series.join(batches)
@@ -112,7 +111,17 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
         return truths.truth(self.definition, simulator.true_values(self.definition, settings))
 
     def parameters(self, settings: Scenario, fitting: Fitting) -> list[str]:
-        return list(self.definition.bounds)
+        return [*self.definition.bounds, *(self.definition.reported if fitting.derived else ())]
+
+    def meaning(self, name: str) -> Meaning | None:
+        return self.definition.meaning(name)
+
+    def declare(self, settings: Scenario, fitting: Fitting) -> Declaration:
+        """A parameter has no effect at the value at which candidates hold it, if they agree on one."""
+        holds = [each for held in self.definition.candidates.values() for each in held.items()]
+        nil = {name: value for name, value in holds if all(value == its for other, its in holds if other == name)}
+        usual = super().declare(settings, fitting)
+        return replace(usual, nil=nil, on_request=usual.on_request if self.definition.reported else {})
 
     def search_bounds(self, settings: Scenario, fitting: Fitting) -> Mapping[str, tuple[float, float]]:
         return bounds_in(self.definition, fitting)
@@ -131,48 +140,22 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
             for each in reversed(equations.observations):
                 if users_name(each.column) not in lacking or each.column in used:
                     used |= names_in(each.distribution.arguments)
+        if fitting.derived:
+            used |= names_in(self.definition.reported.values())
         return {*self.definition.bounds, *self.definition.inputs} - used
 
     def methods(self, fitting: Fitting) -> str:
-        stored = self.stored
-        moves = [f"next {name} = {own['next']}, with SD {own['sd']}" for name, own in stored["states"].items()]
         sentences = [
-            f"Each state was lognormal about its next median, with an SD on the log scale: {'; '.join(moves)}."
-        ]
-        if "let" in stored:
-            sentences.append(f"Here {'; '.join(f'{name} = {text}' for name, text in stored['let'].items())}.")
-        observed = "; ".join(f"{column} ~ {text}" for column, text in stored["observe"].items())
-        sentences.append(f"The observations were {observed}.")
-        for name in fitting.candidates or ():
-            if held := [f"{key} = {value:g}" for key, value in self.definition.candidates[name].items()]:
-                sentences.append(f"The candidate {name} held {listed(held, len(held))}.")
-        sentences.append(
+            *methods.of_equations(self.definition, fitting),
             "Candidates were fitted by maximum likelihood, from starts that do not depend on the true values, with "
-            "any hidden states integrated out by Laplace's method."
-        )
-        kinds = {"wald": "Wald", "profile": "profile-likelihood", "calibrated": "simulation-calibrated profile"}
-        if fitting.intervals in kinds:
-            sentences.append(f"Intervals were 95% {kinds[fitting.intervals]} intervals.")
+            "any hidden states integrated out by Laplace's method.",
+            *methods.of_intervals(fitting),
+        ]
+        if fitting.derived:
+            sentences.append(OF_QUANTITIES)
         return " ".join(sentences)
 
     # Users' tables
 
     def expected_columns(self, options: Options) -> list[str]:
-        return [*options.time, *self.definition.observed]
-
-    def fitting_for(self, table: Table, options: Options) -> Fitting:
-        fitting = requirements.settled(self.definition, super().fitting_for(table, options))
-        requirements.check_fitting(self.definition, fitting)
-        reader.find_columns(self.definition, table, fitting, options)
-        return fitting
-
-    def batch(self, data_sets: Sequence[Series]) -> Iterator[tuple[list[int], Series]]:
-        """Series of much the same length go together, so that little is spent on padding."""
-        alike: dict[tuple[int, int], list[int]] = {}
-        for position, series in enumerate(data_sets):
-            alike.setdefault((series.repeats, series.is_real.shape[1].bit_length()), []).append(position)
-        for positions in alike.values():
-            size = self._series_in_a_batch(max(data_sets[each].is_real.shape[1] for each in positions))
-            for first in range(0, len(positions), size):
-                some = positions[first : first + size]
-                yield some, Series.join([data_sets[position] for position in some])
+        return [*(options.time or USUAL_HEADINGS), *self.definition.observed]

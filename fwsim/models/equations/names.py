@@ -11,6 +11,7 @@ TIME = "time"  # the column of times that a simulation writes
 
 _OF_RESULTS = {*FIXED_COLUMNS, "transitions", "reason", "loglik_sampled", "loglik_sampled_se"}
 _OF_CONFIGS = {"sample_size", "burn_in", "if_negative", "candidates", "data_models", "bounds", "fixed", "intervals"}
+_ENDINGS = {"_lower", "_upper", "_true", "_averaged", "_averaged_lower", "_averaged_upper"}
 _OF_SIMULATED_TABLES = {"series", "replicate"}
 # Pydantic's own. Its older methods, such as `copy`, can be overridden with no harm.
 _OF_SETTINGS = {"Config", *(name for name in dir(Settings) if name.startswith("model_"))}
@@ -34,6 +35,19 @@ def fault_in_parameter(name: str, parameters: Collection[str], states: Collectio
         if name.endswith(end) and name.removesuffix(end) in parameters:
             return f"results use this name for a limit of {name.removesuffix(end)}. {_rename(name)}"
     return _fault_in_key(name, states)
+
+
+def fault_in_quantity(name: str, parameters: Collection[str], quantities: Collection[str]) -> str | None:
+    """For a name under `report`. It brings columns for its limits, its average and its true value."""
+    if name in parameters:
+        return f"{name} is a parameter, and is reported already."
+    if name in _OF_RESULTS:
+        return f"results have a column of this name already. {_rename(name)}"
+    for other in (*parameters, *quantities):
+        for longer, shorter in ((name, other), (other, name)):
+            if longer.removeprefix(shorter) in _ENDINGS and longer.startswith(shorter):
+                return f"results use {longer} for a column of {shorter}. Rename one of them."
+    return None
 
 
 def fault_in_input(name: str, states: Collection[str]) -> str | None:

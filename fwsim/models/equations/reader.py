@@ -24,6 +24,7 @@ from fwsim.tables.logged import IF_NEGATIVE, doubt_logs
 from fwsim.tables.sheet import listed
 from fwsim.tables.spare import spare_columns
 from fwsim.tables.table import UnfitError
+from fwsim.tables.time_columns import time_columns
 from fwsim.tables.timeline import lay_out
 
 MAX_REPEATS = 20
@@ -35,6 +36,7 @@ _SHORTEST_STEP = 0.5  # of the usual one
 def find_columns(definition: Definition, table: Table, fitting: Fitting, options: Options) -> list[str]:
     """The inputs and observed columns that the fits need. Declares what each column is used as."""
     assert fitting.data_models
+    times = time_columns(table, options.time, options.site or ())
     needed = {name for each in fitting.data_models for name in data_models.columns_needed(definition, each)}
     paths: dict[str, KeyPath] = {column: ("observe", column) for column in definition.observed}
     paths |= {name: ("inputs", place) for place, name in enumerate(definition.inputs)}
@@ -43,22 +45,18 @@ def find_columns(definition: Definition, table: Table, fitting: Fitting, options
     for name in sorted((name for name in paths if name in needed), key=lambda name: name not in table.columns):
         if not table.has(name) or table.heading(name) in found:
             advice = f"It has {listed(table.columns, _MOST_NAMED)}."
-            spare = [each for each in table.columns if each not in {*found, *needed, *options.time}]
+            spare = [each for each in table.columns if each not in {*found, *needed, *times}]
             if near := difflib.get_close_matches(name, spare, n=1):
                 advice = f"Did you mean {near[0]!r}?"
             if name in definition.observed and len(definition.observed) > 1:
                 advice += f" To fit without it, give --data-models {data_models.name_without(name)}."
             raise definition.error(paths[name], f"{table.name} has no column {name!r}. {advice}")
         found[table.heading(name)] = name
-    for column in options.time:
-        if not table.has(column):
-            message = f"there is no column {column!r}. Name the column of times with --time, from: "
-            raise table.error(None, None, f"{message}{', '.join(table.columns)}.")
-    table.use("time", *options.time)
+    table.use("time", *times)
     table.use("sites", *(options.site or ()))
     table.use("observations", *(name for name in definition.observed if name in needed))
     table.use("inputs", *(name for name in definition.inputs if name in needed))
-    for key, columns in (("--time", options.time), ("--site", options.site or [])):
+    for key, columns in (("--time", times), ("--site", options.site or [])):
         for column in columns:
             if found.get(table.heading(column)) in definition.observed:
                 raise table.error(None, column, f"the equations observe it, so it cannot also be the {key} column.")

@@ -5,7 +5,6 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from fwsim.models.checks import seed_from
 from fwsim.models.equations import data_models
 from fwsim.models.equations.definition import users_name
 from fwsim.models.equations.fitted import Fitted
@@ -27,21 +26,31 @@ class Replicas:
         self.fitted, series = fitted, fitted.series
         self._rows = int(series.is_real[0].sum())
         self._wanted = wanted or simulations_for(self._rows)
-        self._seed = seed_from(*series.cells.values())
-        self._written = data_models.without(fitted.definition.equations(), fitted.problem.layout.left_out)
+        self._seed = fitted.seed
+        self._written = fitted.written
         # The reader has seen to it that nothing that counts reads an empty input.
         self._inputs = {name: np.nan_to_num(series.step_means(name)[0], nan=1.0) for name in fitted.definition.inputs}
+        self._tried: list[Simulated] = []  # of replicates 1, 2, …, in batches
 
     @functools.cached_property
     def tame(self) -> Tame:
-        return tame_runs(
-            lambda replicates: self._run(replicates).log_states, self.fitted.smoothed.mean[0], self._wanted
-        )
+        def log_states(replicates: NDArray[np.int64]) -> Array:
+            self._tried.append(self._run(replicates))
+            return self._tried[-1].log_states
+
+        return tame_runs(log_states, self.fitted.smoothed.mean[0], self._wanted)
+
+    def _tame_runs(self) -> Simulated:
+        kept = self.tame.replicates - 1
+        observed = {
+            name: np.concatenate([each.observed[name] for each in self._tried])[kept] for name in self._tried[0].observed
+        }
+        return Simulated(np.concatenate([each.log_states for each in self._tried])[kept], observed, [])
 
     @functools.cached_property
     def series(self) -> Series:
         like, definition, replicates = self.fitted.series, self.fitted.definition, self.tame.replicates
-        runs, every = self._run(replicates), np.zeros(len(replicates), np.int64)
+        runs, every = self._tame_runs(), np.zeros(len(replicates), np.int64)
         drawn = {users_name(name): own for name, own in self._in_repeats(runs, replicates).items()}
         for column, state in definition.exact.items():
             drawn[column] = np.exp(runs.log_states[..., self._written.state_names.index(state), None])

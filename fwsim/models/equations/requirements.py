@@ -58,6 +58,8 @@ def fewest_observations(definition: Definition, fitting: Fitting, left_out: froz
 def check_scenario(definition: Definition, settings: Scenario, fitting: Fitting) -> None:
     check_fitting(definition, fitting)
     assert fitting.data_models
+    if fitting.derived and not definition.reported:
+        raise SettingError("derived", "the equations name no quantity. List some under report, in their file.")
     for name in fitting.data_models:
         lacking = data_models.left_out(definition, name)
         # A state with a flat prior spends one on where it starts.

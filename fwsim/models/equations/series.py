@@ -7,9 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.numerics import Array
+from fwsim.numerics.lanes import WIDTH
 from fwsim.numerics.padding import padded
 from fwsim.tables import Table
 from fwsim.tables.timeline import Timeline
+
+_ROWS_IN_A_BATCH = 30_000  # bounds the memory of a fit
+
+
+def series_in_a_batch(rows: int) -> int:
+    return max(WIDTH, _ROWS_IN_A_BATCH // rows)
 
 
 @dataclass(frozen=True)

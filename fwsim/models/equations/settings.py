@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, create_model
 from fwsim.models.equations.definition import SPLIT_AT_A_COMMA, parse_distribution
 from fwsim.models.equations.names import start_key
 from fwsim.models.settings import ONE_OR_MORE, Positive, Range, Settings, Whole, one_of
+from fwsim.models.time_series.scenarios import Steps, Texts
 from fwsim.statespace.distributions import NORMALS_IN_A_DRAW
 from fwsim.statespace.parser import respaced
 from fwsim.tables.dates import ORDERS
@@ -109,12 +110,13 @@ class Fitting(Settings):
     fixed: dict[str, float] = {}
     intervals: _Intervals = "wald"
     checks: Annotated[str, one_of("none", "all")] = "none"
+    derived: bool = False
 
 
 class Options(Settings):
-    time: Annotated[list[str], ONE_OR_MORE, Field(min_length=1)] = ["time"]
+    time: Annotated[list[str] | None, ONE_OR_MORE] = None
     """The column of times: numbers, dates, or winters such as 2000/01. Repeat it for a year with a month, a month and
-    a day, a day of the year, or a week."""
+    a day, a day of the year, or a week. [default: time, date, year or the like]"""
     site: Annotated[list[str] | None, ONE_OR_MORE] = None
     """A column that tells apart several series that share their parameters; repeatable, as for treatment and jar."""
     step: Positive | None = None
@@ -131,3 +133,12 @@ class Options(Settings):
     """A parameter to hold at a value, such as mu=0.1."""
     intervals: _Intervals = "profile"
     """profile, wald or none; or calibrated, for profiles that simulations from the fit widen where they need to."""
+    derived: bool | None = None
+    """Work out the quantities under the file's `report`, with intervals. [default: yes, for up to 20 data sets]"""
+    project: Steps = None
+    """Steps to run the fit on from the last row, with all its uncertainty."""
+    scenario: Texts = None
+    """A future to compare with the unchanged one; repeatable. lynx=10 holds a state at a level, and lynx=0.5x at a
+    multiple of its last. harvest=50 sets an input. Join them with commas."""
+    threshold: Texts = None
+    """STATE=LEVEL, or a multiple such as hares=0.5x, for the chance of falling below it; one for each state."""

@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fwsim.models.base import Simulated
 from fwsim.models.equations.definition import Definition, parse_distribution, users_name
 from fwsim.models.equations.names import TIME, start_key
 from fwsim.models.equations.series import Series
 from fwsim.models.equations.settings import Scenario
 from fwsim.models.settings import SettingError, SomeRunsError
+from fwsim.models.time_series.fitted import mean_over
+from fwsim.models.time_series.quantities import WhenWanted
 from fwsim.models.validation import KeyPath
 from fwsim.numerics import Array
 from fwsim.numerics.streams import normals, stream_key
@@ -36,7 +39,7 @@ def true_values(definition: Definition, settings: Scenario) -> dict[str, float]:
     return {name: vars(settings)[name] for name in definition.bounds}
 
 
-def simulate(definition: Definition, settings: Scenario, seed: int, replicates: range) -> Series:
+def simulate(definition: Definition, settings: Scenario, seed: int, replicates: range) -> Simulated[Series]:
     inputs, runs = _run(definition, settings, seed, replicates)
     columns = {users_name(name): values for name, values in runs.observed.items()} | inputs
     for column, state in definition.exact.items():
@@ -46,7 +49,16 @@ def simulate(definition: Definition, settings: Scenario, seed: int, replicates: 
     is_real = np.ones((len(replicates), settings.sample_size), bool)
     is_linked = is_real.copy()
     is_linked[:, -1] = False
-    return Series(cells, is_linked, is_real, ~np.isin(replicates, [each.replicate for each in runs.faults]))
+    series = Series(cells, is_linked, is_real, ~np.isin(replicates, [each.replicate for each in runs.faults]))
+
+    def reported() -> dict[str, Array]:
+        known = {**true_values(definition, settings), **inputs, **runs.observed}
+        known |= zip(definition.states, np.moveaxis(portable_exp(runs.log_states), 2, 0), strict=True)
+        is_counted, values = np.pad(is_linked, [(0, 0), (settings.burn_in, 0)]), definition.reported.values()
+        means = (mean_over(each, is_counted) for each in evaluate(list(values), known))
+        return dict(zip(definition.reported, means, strict=True))
+
+    return Simulated(series, true_values=WhenWanted(list(definition.reported), reported))
 
 
 def _run(definition: Definition, settings: Scenario, seed: int, replicates: range) -> _Runs:

@@ -17,13 +17,10 @@ _UNLISTED = "with every parameter free"
 
 def truth(definition: Definition, values: Mapping[str, float]) -> Truth:
     """The simplest that the values satisfy. Of two that are as simple, the first."""
-    satisfied = []
     for name, held in sorted(definition.candidates.items(), key=lambda item: -len(item[1])):
         if all(math.isclose(values[parameter], value, rel_tol=_ROUNDING) for parameter, value in held.items()):
-            satisfied.append(Truth(name, {key: value for key, value in values.items() if key not in held}))
-    if not satisfied:
-        return Truth(_UNLISTED, values)
-    return Truth(satisfied[0].candidate, satisfied[0].parameters, richer=tuple(satisfied[1:]))
+            return Truth(name, {key: value for key, value in values.items() if key not in held})
+    return Truth(_UNLISTED, values)
 
 
 def simplest(definition: Definition, settings: Scenario, fitting: Fitting) -> dict[str, float]:
@@ -48,7 +45,7 @@ def _viable(definition: Definition, settings: Scenario, held: Mapping[str, float
     """
     if simulator.is_viable(definition, settings.model_copy(update=held)):
         return dict(held)
-    series = simulator.simulate(definition, settings, 0, range(1, _FITS_FOR_A_NULL + 1))
+    series = simulator.simulate(definition, settings, 0, range(1, _FITS_FOR_A_NULL + 1)).data
     [fits] = fitter.fit(definition, series, null.model_copy(update={"intervals": "none"}))
     is_fitted = np.asarray(fits.status) == OK
     estimates = {name: np.asarray(each.value)[is_fitted] for name, each in fits.estimates.items()}

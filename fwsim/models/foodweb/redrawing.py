@@ -51,12 +51,11 @@ class Runner:
             is_done, last = is_last.any(axis=1), np.where(is_last.any(axis=1), is_last.argmax(axis=1), tries - 1)
             at = np.arange(len(some)), last
             attempts[some], spent[some], survived[some] = redraws[at] + 1, totals[at], lived[at] == 1
-            kept = _take(course, np.flatnonzero(is_done) * tries + last[is_done])
+            kept = course.take(np.flatnonzero(is_done) * tries + last[is_done])
             samples |= {int(place): (kept, i) for i, place in enumerate(some[is_done])}
             pending = np.append(some[~is_done], pending[len(some) :])
-        parts = [_take(own, np.array([i])) for own, i in map(samples.__getitem__, range(count))]
-        fields = (None if each[0] is None else np.concatenate(each) for each in zip(*parts, strict=True))
-        return Course._make(fields), attempts, survived
+        parts = [own.take(np.array([i])) for own, i in map(samples.__getitem__, range(count))]
+        return Course.join(parts), attempts, survived
 
     def _attempt(self, replicates: NDArray[np.int64], redraws: NDArray[np.int64]) -> tuple[Course, Array]:
         """Each run's sample, and the share of its steps that it lived for."""
@@ -122,7 +121,3 @@ def _columns(term: Term, schedule: Schedule, covariates: Mapping[str, Array], ru
         shift = centre.reshape(runs, schedule.sites, 1) - wanted[:, None, None]
     # A lag that reaches back before the run has no effect.
     return [np.nan_to_num(values.reshape(shape) + shift) for _, values in term.regressors(each_site)]
-
-
-def _take(course: Course, runs: NDArray[np.intp]) -> Course:
-    return Course._make(None if each is None else each[runs] for each in course)

@@ -31,11 +31,17 @@ class Replicas:
         self._is_estimated = np.isfinite(counted)
         self._log_true = np.where(self._is_estimated, counted, fitted.problem.guess[0, :, : series.prey + 1])
         self._log_true -= self._log_q
+        self._tried: list[Course] = []  # of replicates 1, 2, …, in batches
 
     @functools.cached_property
     def tame(self) -> Tame:
         estimated = np.where(self._is_estimated, self._log_true, np.nan)
-        return tame_runs(lambda replicates: self._course(replicates).log_abundance, estimated, self._wanted)
+
+        def log_abundances(replicates: NDArray[np.int64]) -> Array:
+            self._tried.append(self._course(replicates))
+            return self._tried[-1].log_abundance
+
+        return tame_runs(log_abundances, estimated, self._wanted)
 
     @functools.cached_property
     def series(self) -> Series:
@@ -46,7 +52,8 @@ class Replicas:
         if not uses.diet:
             like = replace(like, log_diet=np.full(like.log_diet.shape, np.nan), diet_sd=None, items=None, shares=None)
         error = fitted.seen.fitting.counting_error
-        return observe(self._course(replicates), like, error, fitted.values, self._draws(replicates))
+        course = Course.join(self._tried).take(replicates - 1)
+        return observe(course, like, error, fitted.values, self._draws(replicates))
 
     @functools.cached_property
     @np.errstate(all="ignore")  # a failed fit is NaN throughout

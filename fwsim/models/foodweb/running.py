@@ -1,6 +1,6 @@
 """Runs a `Web` forward from given states, with given columns and noise. It knows nothing of scenarios or of tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,6 +29,13 @@ class Course(NamedTuple):
     log_diet: Array  # [run, row, prey]: the kills of the step that ends at the row, up to a constant for each row
     kill_rate: Array | None = None  # [run, row, prey]: per predator per step, in the step that starts at the row
     removed: Array | None = None  # [run, row, species]: as `Series.removed`
+
+    def take(self, runs: NDArray[np.intp]) -> "Course":
+        return Course._make(None if each is None else each[runs] for each in self)
+
+    @staticmethod
+    def join(parts: Sequence["Course"]) -> "Course":
+        return Course._make(None if each[0] is None else np.concatenate(each) for each in zip(*parts, strict=True))
 
 
 def run(

@@ -23,6 +23,7 @@ from fwsim.models.foodweb import (
     checks,
     futures,
     grouping,
+    idle,
     meanings,
     methods,
     pilot,
@@ -229,6 +230,9 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         yield from sampled.remarks(group.result.rows)
         yield from remarks.remarks(group.data, group.result.rows, self.fitting, self.options)
         yield from super().remarks(self._told_in_full(group))
+
+    def idle_options(self, groups: Sequence[_Group]) -> dict[str, str]:
+        return super().idle_options(groups) | idle.options([each.data for each in groups], self.fitting)
 
     def plot(self, figure: Canvas, group: _Group) -> Size:
         from fwsim.models.foodweb.plot import MOST_FITS, plot_fits
