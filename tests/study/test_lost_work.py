@@ -119,7 +119,7 @@ def test_simulate_says_that_it_leaves_out_the_truths(caplog):
 def test_slow_steps_give_their_size_and_progress_and_quick_ones_say_nothing(tmp_path, monkeypatch, caplog):
     def everything(folder):
         caplog.clear()
-        run(folder, 1, grid={"site": {name: {"mean": 50} for name in "abcd"}})
+        run(folder, 1, grid={"site": {f"site{n}": {"mean": n} for n in range(4)}})
         cli("status", folder)
         fwsim.summarize(folder)
         fwsim.simulate(tmp_path / "herd.yaml")

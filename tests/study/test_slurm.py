@@ -44,10 +44,11 @@ def slurm():
 
 SLOW_MODEL = """
 import os, time
-from fwsim.models.foodweb.model import FoodWeb
+from two_sites import TwoSites
 
-class Slow(FoodWeb):
+class Slow(TwoSites):
     chunk_size = 5
+    observation_settings = frozenset({"sample_size"})
 
     def simulate_together(self, *arguments):
         time.sleep(3 * ("SLURM_JOB_ID" in os.environ))  # long enough to interrupt, on any machine
@@ -58,9 +59,10 @@ class Slow(FoodWeb):
 @pytest.fixture
 def slow_study(tmp_path, monkeypatch):
     (tmp_path / "slow_model.py").write_text(SLOW_MODEL)
+    shutil.copy(ROOT / "tests" / "promises" / "plugins" / "two_sites.py", tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(tmp_path), str(ROOT)]))
-    return small_config(model="slow_model:Slow", fit={"candidates": "typeI", "data_models": "abundance"})
+    return {"model": "slow_model:Slow"}
 
 
 def queue(*options):
