@@ -106,9 +106,13 @@ def _first_days(periods: NDArray[np.datetime64]) -> NDArray[np.float64]:
     return periods.astype("datetime64[D]").astype(np.float64)
 
 
+def _following(periods: NDArray[np.datetime64]) -> NDArray[np.datetime64]:
+    return (periods.astype(np.int64) + 1).astype(periods.dtype)  # NumPy 2.5 deprecates adding a bare 1
+
+
 def _days_within(table: Table, column: str, periods: NDArray[np.datetime64], period: str) -> NDArray[np.float64]:
     days = _first_days(periods) + _whole(table, column, "a day", 1, 366) - 1
-    table.require(column, days < _first_days(periods + 1), f"this row's {period} has no such day")
+    table.require(column, days < _first_days(_following(periods)), f"this row's {period} has no such day")
     return days
 
 
@@ -120,7 +124,7 @@ def _days_from_weeks(years: _Whole, weeks: _Whole) -> NDArray[np.float64]:
     new_year = _first_days(starts)
     # An ISO week belongs to the year of its Thursday, and day 0 was a Thursday.
     thursdays = new_year + -new_year % 7 + 7 * (weeks - 1)
-    next_year = _first_days(starts + 1)
+    next_year = _first_days(_following(starts))
     if (thursdays < next_year).all():
         return np.asarray(thursdays)
     # Otherwise weeks are counted from 1 January, and the 53rd is a day or two long.
