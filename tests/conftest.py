@@ -26,16 +26,19 @@ def shared():
 
 
 @pytest.fixture(autouse=True, scope="module")
-def checks_only_where_tested(request):
-    """Checking a series costs hundreds of fits. So outside the tests of checks, it is done only when asked for."""
-    if "check" in request.path.name or request.path.parent.name in ("docs", "promises"):
-        yield
-        return
-    start = FitRequest.__init__
+def slow_steps_only_where_tested(request):
+    """Checking a series costs hundreds of fits, and its rates many draws. Outside their own tests, they are off."""
+    folder, name, start = request.path.parent.name, request.path.name, FitRequest.__init__
+    skipped = {}
+    if folder not in ("docs", "promises"):
+        if "check" not in name:
+            skipped["checks"] = "none"
+        if folder not in ("time_series", "report", "fitting", "cli") and "answers" not in name:
+            skipped["derived"] = False
 
     def unchecked(self, model, source, by, options, *rest):
         if issubclass(model.table_fit or object, SeriesFit | EquationsFit):
-            options = {"checks": "none"} | options
+            options = skipped | options
         start(self, model, source, by, options, *rest)
 
     with pytest.MonkeyPatch.context() as patch:

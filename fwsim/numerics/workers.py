@@ -29,13 +29,15 @@ def available_cpus() -> int:
     return min([int(joblib.cpu_count()), *limits[:1]])
 
 
-def in_parallel(work: Callable[[Item], Result], items: Sequence[Item], jobs: int) -> Iterator[Result]:
-    """Results come in the order that they finish."""
+def in_parallel(work: Callable[[Item], Result], items: Sequence[Item], jobs: int, code: str = "") -> Iterator[Result]:
+    """Results come in the order that they finish. Workers are reused only for the same digest of the `code`."""
     jobs = min(jobs, len(items))
     if jobs <= 1:
         yield from map(work, items)
         return
-    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_set_up_worker, initargs=(os.getpid(),)):
+    with joblib.parallel_config(
+        "loky", inner_max_num_threads=1, initializer=_set_up_worker, initargs=(os.getpid(), code)
+    ):
         parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
         results = parallel(joblib.delayed(work)(item) for item in items)
         try:
@@ -51,7 +53,7 @@ def in_parallel(work: Callable[[Item], Result], items: Sequence[Item], jobs: int
                 results.close()
 
 
-def _set_up_worker(parent: int) -> None:
+def _set_up_worker(parent: int, _code: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which stops its workers
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 

@@ -10,6 +10,7 @@ from fwsim.models.base import Row
 from fwsim.models.killrate import contrasts
 from fwsim.models.killrate.candidates import OVERDISPERSED_FORM
 from fwsim.models.killrate.checks import CURVE
+from fwsim.models.killrate.derived import treatments
 from fwsim.models.killrate.fitted import best_of, fitted_of
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.remarks import levels_without_kills, overdispersion
@@ -89,15 +90,16 @@ def answers(
 
 
 def _centres(records: Records, terms: Sequence[Term]) -> list[str]:
-    """Where each number is held."""
-    numbers = [
-        term for term in terms if term.degree == 1 and not term.is_factor(records.arenas.covariates[term.column])
-    ]
-    return list(
-        dict.fromkeys(
-            f"{term.column} = {number(term.centre(records.arenas.covariates[term.column]), 4)}" for term in numbers
-        )
-    )
+    """Where each number is held, if it does not define the treatments."""
+    cell, centres = treatments(records, terms)[0], {}
+    for term in terms:
+        if term.column not in cell and term.stem in ("a", "h", "d"):
+            centres[term.column] = number(term.centre(records.arenas.covariates[term.column]), 4)
+    return [f"{column} = {centre}" for column, centre in centres.items()]
+
+
+def _spaced(label: str) -> str:
+    return label.replace(",", ", ")
 
 
 def _answer(by_treatment: Mapping[str, Average], meaning: Meaning) -> str:
@@ -109,12 +111,10 @@ def _answer(by_treatment: Mapping[str, Average], meaning: Meaning) -> str:
         return f"The {meaning.name} is {values[0].told()} {meaning.unit}{where}."
     labelled = [(each, name.partition("[")[2][:-1]) for name, each in by_treatment.items()]
     if len(values) <= _MOST_TOLD:
-        each_one = listed([f"{each.told()} with {label}" for each, label in labelled], _MOST_TOLD)
+        each_one = listed([f"{each.told()} with {_spaced(label)}" for each, label in labelled], _MOST_TOLD)
         return f"The {meaning.name}, in {meaning.unit}, is {each_one}."
     (low, lowest), (high, highest) = min(labelled), max(labelled)
-    return (
-        f"The {meaning.name}, in {meaning.unit}, runs from {low.told()} with {lowest} to {high.told()} with {highest}."
-    )
+    return f"The {meaning.name}, in {meaning.unit}, runs from {low.told()} with {_spaced(lowest)} to {high.told()} with {_spaced(highest)}."
 
 
 def conclusions(records: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:

@@ -87,6 +87,10 @@ class Densities(Layouts):
         return max(most + _SPARE_DENSITIES, _FEWEST_DENSITIES)
 
     @property
+    def fewest_repeats(self) -> int:
+        return 1 if self.settings.arms * len(self._conditions) > 1 else 2
+
+    @property
     def most_repeats(self) -> int:
         return int((MAX_ROWS - 1) * (1 - (self.settings.controls or 0))) // (self.settings.arms * len(self._conditions))
 
@@ -117,7 +121,9 @@ class Densities(Layouts):
 
     def _one_of_each(self, values: Sequence[float]) -> tuple[KillRateSettings, Records, Array]:
         """An experiment with a repeat at each value, and the weight of each of its rows in each, as [value, row]."""
-        changes = self.changes(dict.fromkeys(values, 1)) | {"block_size": None, "block_sd": None, "blocks_within": None}
+        changes = self.changes(dict.fromkeys(values, 1)) | dict.fromkeys(
+            ["block_size", "block_sd", "blocks_within", "blocks"]
+        )
         share = self.settings.controls or 0.0
         if share:  # a control for every arena, which the weights then thin out
             changes |= {"controls": 0.5, "sample_size": 2 * len(values) * len(self._conditions) * self.settings.arms}
@@ -213,9 +219,9 @@ class Densities(Layouts):
                 ", ".join(f"{n} {_text(c)}" for n, c in zip(names, cells, strict=True)) for cells in self._conditions
             ]
             yield f"At each density, the arenas are shared equally among: {'; '.join(told)}."
-        if settings.block_size:
-            within = f" within one level of {listed(settings.blocks_within)}" if settings.blocks_within else ""
-            yield f"Deal them in turn into blocks of up to {settings.block_size}{within}, so each spans the densities."
+        for blocks in settings.every_blocks.values():
+            within = f" within one level of {listed(blocks.within)}" if blocks.within else ""
+            yield f"Deal them in turn into blocks of up to {blocks.size}{within}, so each spans the densities."
         if settings.sampling == "trials":
             yield f"It takes {design.prey.sum():,.0f} prey."
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fwsim.models.feeding.terms import MAX_LEVELS
 from fwsim.models.killrate.candidates import Response, numbered
 from fwsim.models.killrate.parameters import Coordinate
 from fwsim.models.killrate.quantities import Cell, Quantity, cell_label, cells_of, log_parameter
@@ -22,12 +23,19 @@ MOST_TREATMENTS = 24  # with more, the quantities are for the first level of eac
 
 
 def treatments(records: Records, terms: Sequence[Term]) -> list[Cell]:
-    """The combinations of the factors that may affect feeding."""
-    parts = [part for term in terms if term.stem in ("a", "h", "d") for part in term.parts]
-    cells = cells_of(records, [part for part in parts if part.is_factor(records.arenas.covariates[part.column])])
-    if len(cells) <= MOST_TREATMENTS:
-        return cells
+    """The combinations of the columns that may affect feeding. A number with many values is left at its centre."""
+    covariates, feeding = records.arenas.covariates, [term for term in terms if term.stem in ("a", "h", "d")]
+    factors = [term for term in feeding if term.is_factor(covariates[term.column])]
+    set_by_design = [term for term in feeding if has_few_values(covariates[term.column].values[records.is_fed])]
+    for columns in (factors + set_by_design, factors):
+        if len(cells := cells_of(records, columns)) <= MOST_TREATMENTS:
+            return cells
     return [{column: min(cell[column] for cell in cells) for column in cells[0]}]
+
+
+def has_few_values(values: Array) -> bool:
+    """As a number has that the experimenter set."""
+    return len(np.unique(values)) <= min(MAX_LEVELS, len(values) // 3)
 
 
 def _power(exponent: float, log: Array) -> Array:
@@ -43,23 +51,23 @@ def derived_quantities(
     for prey in range(records.prey.shape[1]):
         for cell in cells:
             suffix = f"[{cell_label(records, cell)}]" if cell else ""
-            for stem, weights, exponent, over in _definitions(response, found, prey, cell):
+            for stem, weights, exponent, over in _definitions(response, found, records, prey, cell):
                 name = numbered(stem, prey, records.prey.shape[1]) + suffix
                 yield Quantity(name, weights, functools.partial(_power, exponent), over, is_derived=True)
 
 
 def _definitions(
-    response: Response, found: Sequence[Coordinate], prey: int, cell: Cell
+    response: Response, found: Sequence[Coordinate], records: Records, prey: int, cell: Cell
 ) -> Iterator[tuple[str, dict[int, float], float, dict[int, float]]]:
     """Each is e to the power: its exponent × a sum of coordinates, perhaps over another such sum."""
-    a, h, d = (log_parameter(found, stem, prey, cell) for stem in "ahd")
+    a, h, d = (log_parameter(found, records, stem, prey, cell) for stem in "ahd")
     if response.name == "dome":  # its kills never come near 1 / h
         yield "peak_density", d, -0.5, {}
         return
     yield "max_rate", h, -1.0, {}
     if response.extra == "theta":
-        yield "half_saturation", a | h, -1.0, log_parameter(found, "theta", 0, {})
+        yield "half_saturation", a | h, -1.0, log_parameter(found, records, "theta", 0, {})
     elif response.extra != "d":
         yield "half_saturation", a | h, -1 / response.theta, {}
         if response.theta == 1:
-            yield "a_over_h", a | dict.fromkeys(h, -1.0), 1.0, {}
+            yield "a_over_h", a | {place: -weight for place, weight in h.items()}, 1.0, {}

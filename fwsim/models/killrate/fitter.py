@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.base import OK, Estimate, Fits
+from fwsim.models.derived import CLEAR_DELTA
 from fwsim.models.feeding.terms import tested
 from fwsim.models.killrate import juliano
 from fwsim.models.killrate.bootstrap import bootstrap_intervals
@@ -31,6 +32,7 @@ from fwsim.numerics import Array
 from fwsim.numerics.criteria import information_criteria
 
 _LEADERS = 4
+_MOST_CLOSE = 16
 _SAME = 1e-5  # in log-likelihood
 _Advance = Callable[[int], object]
 _Intervals = Callable[[Problem, Optima, NDArray[np.int64], list[Quantity]], tuple[Array, NDArray[np.bool_]]]
@@ -80,7 +82,7 @@ def _fit_alike(
         advance(len(records.prey))
     wanted = np.full((len(candidates), len(records.prey)), fitting.intervals == "profile")
     if fitting.intervals in ("leading", "bootstrap"):
-        wanted = _leading(list(solved.values()))
+        wanted = _leading(list(solved.values()), CLEAR_DELTA if fitting.intervals == "leading" else 0)
     method = bootstrap_intervals if fitting.intervals == "bootstrap" else profile_intervals
     cells, described = treatments(records, fitting.terms), []
     for fit, own in zip(solved.values(), wanted, strict=True):
@@ -117,14 +119,15 @@ def _joined(parts: Sequence[Fits]) -> Fits:
     return Fits(first.candidate, loglik, first.k, n_obs, estimates, status, extras=extras)
 
 
-def _leading(solved: Sequence[Solved]) -> NDArray[np.bool_]:
-    """[candidate, set]: the best few by AICc, and the fullest form of the best one's response."""
+def _leading(solved: Sequence[Solved], within: float) -> NDArray[np.bool_]:
+    """[candidate, set]: the best few by AICc, any `within` this of the best, and the fullest form of the best."""
     k = np.array([len(each.problem.coordinates) for each in solved])
     sizes = solved[0].problem.experiment.counts.sum(axis=1).astype(np.int64)
     logliks = np.array([np.where(each.status == OK, each.loglik, np.nan) for each in solved])
     scores = information_criteria(logliks, k[:, None], sizes)["AICc"]
     order = np.argsort(scores, axis=0)
-    wanted = order.argsort(axis=0) < _LEADERS
+    is_close = scores <= np.take_along_axis(scores, order[:1], axis=0) + within
+    wanted = order.argsort(axis=0) < np.where(is_close, _MOST_CLOSE, _LEADERS)
     responses = np.array([each.problem.candidate.response.name for each in solved])
     is_kin = (responses[:, None] == responses[order[0]]) & np.isfinite(scores)
     wanted[(is_kin * k[:, None]).argmax(axis=0), np.arange(len(sizes))] = True

@@ -32,6 +32,7 @@ ZERO_IS_AN_ANSWER = ("m", "w", "mortality", "rho", "phi", "block_sd")
 _NATURAL_BOUNDS = ("m", "theta", "b", "rho", "phi", "block_sd", "block_cor")
 _REACH = 15.0  # how far from its estimate a ratio of coordinates is followed
 _ROUNDS = 60
+_ROUGH, _FINE = 1e-4, 1e-6  # gains that end a search. With blocks, the last steps are slow and gain little
 _NEAR = 0.01  # in the root of the deviance. From there, one step of Newton's method is all but exact
 _LONGEST_FIRST_STRIDE = 1.5
 _LEAST_CRITICAL = 0.25  # keeps an estimate of a variance inside its interval
@@ -151,7 +152,8 @@ class _Profiles:
         starts = (start + np.clip(change[:, None] * self.heading[which], -2, 2))[:, None]
         if is_thorough:
             starts = np.concatenate([starts, self.problem.starts[sets]], axis=1)
-        found = self.problem.search(sets, Searches(lower, upper, starts, own, ties))
+        converged = _ROUGH if self.problem.random else _FINE
+        found = self.problem.search(sets, Searches(lower, upper, starts, own, ties, converged))
         by_own = found.local[each, -1, own]
         gradient = found.local[:, -1] + by_own[:, None] * ties
         gradient[each, own] = 0.0

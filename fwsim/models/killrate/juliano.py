@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, stdtr
 
-from fwsim.models.feeding.terms import LEVEL, MAX_LEVELS, p_column
+from fwsim.models.feeding.terms import LEVEL, p_column
 from fwsim.models.killrate.candidates import DEPLETING
+from fwsim.models.killrate.derived import has_few_values
 from fwsim.models.killrate.observations import observations
 from fwsim.models.killrate.quantities import Cell, cell_label, cells_of
 from fwsim.models.killrate.records import Records
@@ -123,7 +124,7 @@ def in_each_treatment(records: Records, fitting: KillRateFitting) -> dict[str, T
     terms = [
         term
         for term in fitting.terms
-        if term.stem != "mortality" and len(term.levels(covariates[term.column], records.is_fed)) <= MAX_LEVELS
+        if term.stem != "mortality" and has_few_values(covariates[term.column].values[records.is_fed])
     ]
     cells = cells_of(records, terms)
     if len(cells) > _MOST_TREATMENTS:
@@ -158,7 +159,7 @@ def columns(by_treatment: dict[str, Tested]) -> dict[str, float]:
 def sheet(by_treatment: dict[str, Tested], fitting: KillRateFitting) -> Sheet:
     lines = [
         [
-            label or "all",
+            label.replace(",", ", ") or "all",
             *(cell for _, coefficient, p in _shown_terms(found) for cell in (number(coefficient), f"{p:.2g}")),
             *(str(found.shapes(rule)[0]) for rule in _RULES),
         ]

@@ -312,14 +312,15 @@ def _add_slopes_of_the_variances(crossing: Crossing, work: _Work, out: Array, fi
             learnt[e, f] = -unknown / math.sqrt(crossing.blocks[e])
             for v in range(len(work.prior) - 2):
                 out[out.shape[1], first + v] += work.prior[2 + v, e, f] * (moment + unknown) / 2
-    for v in range(len(work.prior) - 2):
-        for e in range(effects):
-            for f in range(effects):
-                there, back = 0.0, 0.0
-                for g in range(effects):
-                    there += learnt[e, g] * work.prior[2 + v, g, f]
-                    back += learnt[f, g] * work.prior[2 + v, g, e]
-                out[first + v, first + v] += there * back / 2
+    for u in range(len(work.prior) - 2):  # the information is ½ tr(R Q_u R Q_v), for R = `learnt`
+        for v in range(u + 1):
+            for e in range(effects):
+                for f in range(effects):
+                    there, back = 0.0, 0.0
+                    for g in range(effects):
+                        there += learnt[e, g] * work.prior[2 + u, g, f]
+                        back += learnt[f, g] * work.prior[2 + v, g, e]
+                    out[first + u, first + v] += there * back / 2
 
 
 @inline

@@ -11,12 +11,14 @@ from fwsim.models.declarations import Declaration, grouped, without_number
 from fwsim.models.killrate import checks, meanings, scenario
 from fwsim.models.killrate.candidates import RESPONSES, numbered
 from fwsim.models.killrate.columns import look_alikes
+from fwsim.models.killrate.densities import Densities
 from fwsim.models.killrate.fitter import estimated, fit_records, layout_of
 from fwsim.models.killrate.plot import plot_simulated
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.settings import KillRateFitting, KillRateOptions, KillRateSettings
 from fwsim.models.killrate.simulator import design_of, simulate
 from fwsim.models.killrate.table_fit import ROWS_IN_A_BATCH, KillRateFit
+from fwsim.models.layouts import Layouts
 from fwsim.models.meanings import Meaning
 from fwsim.models.table_fit import Canvas
 
@@ -31,6 +33,7 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
     fit_settings = KillRateFitting
     table_options = KillRateOptions
     table_fit = KillRateFit
+    layouts: ClassVar[Mapping[str, type[Layouts]]] = {"prey": Densities}
     extra_columns: ClassVar[Mapping[str, type]] = {"pseudo_r2": float}
     candidate_classes: ClassVar[Mapping[str, str]] = {name: each.dependence for name, each in RESPONSES.items()}
 
@@ -87,6 +90,9 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
 
     def simplest_truth(self, settings: KillRateSettings, fitting: KillRateFitting) -> Mapping[str, Any]:
         return scenario.simplest_truth(settings, fitting)
+
+    def search_bounds(self, settings: KillRateSettings, fitting: KillRateFitting) -> Mapping[str, tuple[float, float]]:
+        return scenario.search_bounds(settings)
 
     def truth_with(self, settings: KillRateSettings, parameters: Mapping[str, float]) -> Mapping[str, Any]:
         return scenario.truth_with(settings, parameters)

@@ -66,6 +66,17 @@ class Coordinate:
                 column = column * (covariate.values == level)
         return column / self.span
 
+    def weight_at(self, records: Records, cell: Mapping[str, float]) -> float:
+        """Its column's value in a treatment. A number that `cell` does not name is at its centre."""
+        weight = float(self.acts_at(cell)) / self.span
+        for part, level in self.parts():
+            if level is None and part.column in cell:
+                alone = replace(records.arenas.covariates[part.column], values=np.array([cell[part.column]]))
+                weight *= float(part.centred(alone)[0]) ** part.power
+            elif level is None:
+                return 0.0
+        return weight
+
     def acts_at(self, cell: Mapping[str, float]) -> bool:
         """Whether its factors have these levels. A factor that `cell` does not name is at its first level."""
         return all(level is None or cell.get(part.column) == level for part, level in self.parts())

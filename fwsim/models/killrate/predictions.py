@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.base import Row
-from fwsim.models.feeding.terms import MAX_LEVELS
 from fwsim.models.killrate.candidates import DEPLETING, ON_RATES, numbered
+from fwsim.models.killrate.derived import has_few_values
 from fwsim.models.killrate.fitted import Uncertain, block_shifts, fitted_of, observed, pearson_residuals
+from fwsim.models.killrate.meanings import meaning
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.records import Arenas, Records
 from fwsim.models.killrate.settings import KillRateOptions
@@ -41,10 +42,10 @@ def treatments_shown(records: Records, terms: Sequence[Term], by_predators: bool
     splits: dict[str, tuple[str, Any, Array]] = {}
     for term in (term for term in terms if term.stem != "mortality"):
         covariate = records.arenas.covariates[term.column]
-        if term.is_factor(covariate) or _has_few_values(covariate.values[is_fed]):
+        if term.is_factor(covariate) or has_few_values(covariate.values[is_fed]):
             splits[term.column] = term.column, covariate.label, covariate.values
     predators = records.predator[0] if records.predator is not None and records.predators_vary else None
-    if by_predators and predators is not None and _has_few_values(predators[is_fed]):
+    if by_predators and predators is not None and has_few_values(predators[is_fed]):
         splits[PREDATORS] = str(labels.predator), "{:g}".format, predators
     found = [Treatment("", is_fed, {})]
     for key, (heading, label, values) in splits.items():
@@ -59,10 +60,6 @@ def treatments_shown(records: Records, terms: Sequence[Term], by_predators: bool
             found = finer
     found = [replace(each, label=each.label.removeprefix(", ") or "observed") for each in found]
     return found if is_fed.all() else [*found, Treatment("controls", ~is_fed, {PREDATORS: 0.0})]
-
-
-def _has_few_values(values: Array) -> bool:
-    return len(np.unique(values)) <= min(MAX_LEVELS, len(values) // 3)
 
 
 def along(records: Records, treatment: Treatment, prey: int, sweep: Array, is_inverse: bool) -> Records:
@@ -170,6 +167,7 @@ def _along_covariates(records: Records, uncertain: Uncertain, candidate: Candida
         name = numbered(term.stem, i, prey)
         if term.is_factor(covariates[term.column]) or (i and name == term.stem):
             continue
+        variable = getattr(meaning(name, prey=records.labels.prey if records.labels else ()), "name", name)
         tried = term.levels(covariates[term.column], records.is_fed)
         sweep = np.linspace(tried[0], tried[-1], POINTS)
         factors = [each for each in main if each.stem == term.stem and each.is_factor(covariates[each.column])]
@@ -180,4 +178,4 @@ def _along_covariates(records: Records, uncertain: Uncertain, candidate: Candida
             swept = dict(at.arenas.covariates) | {term.column: replace(covariates[term.column], values=sweep)}
             band = uncertain.parameter(term.stem, i, replace(at, arenas=replace(at.arenas, covariates=swept)))
             levels = {column: covariates[column].label(level) for column, level in treatment.at.items()}
-            yield Prediction("curve", name, candidate.name, {term.column: sweep, **levels}, *band)
+            yield Prediction("curve", variable, candidate.name, {term.column: sweep, **levels}, *band)

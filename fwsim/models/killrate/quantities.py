@@ -14,7 +14,7 @@ from fwsim.models.killrate.terms import Term
 from fwsim.numerics import Array
 
 Weights: TypeAlias = Mapping[int, float]  # by the place of a coordinate
-Cell: TypeAlias = Mapping[str, float]  # the levels of some factors, by their columns
+Cell: TypeAlias = Mapping[str, float]  # the levels or values of some columns
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,10 @@ def _sum(weights: Weights, point: Array) -> Array:
     return np.asarray(sum(weight * point[..., place] for place, weight in weights.items()))
 
 
-def log_parameter(found: Sequence[Coordinate], stem: str, prey: int, cell: Cell) -> dict[int, float]:
-    """The weights that give its log at these levels, with every number at its centre."""
-    return {
-        place: 1.0
-        for place, each in enumerate(found)
-        if (each.stem, each.prey) == (stem, prey) and not each.is_slope and each.acts_at(cell)
-    }
+def log_parameter(found: Sequence[Coordinate], records: Records, stem: str, prey: int, cell: Cell) -> dict[int, float]:
+    """The weights that give its log in one treatment."""
+    own = {place: each for place, each in enumerate(found) if (each.stem, each.prey) == (stem, prey)}
+    return {place: weight for place, each in own.items() if (weight := each.weight_at(records, cell))}
 
 
 def cell_label(records: Records, cell: Cell) -> str:
@@ -95,7 +92,10 @@ def _at_levels(
     for each in ratios.values():
         cell = {part.column: level or 0.0 for part, level in each.parts()}
         yield Quantity(
-            f"{base}[{cell_label(records, cell)}]", log_parameter(found, term.stem, prey, cell), np.exp, term=term
+            f"{base}[{cell_label(records, cell)}]",
+            log_parameter(found, records, term.stem, prey, cell),
+            np.exp,
+            term=term,
         )
     if not term.partners and len(ratios) < MOST_LEVELS_IN_PAIRS:
         covariate = records.arenas.covariates[term.column]

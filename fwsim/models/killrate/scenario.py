@@ -1,5 +1,6 @@
 """What a study's scenario implies for its fits: the truth, the candidates, and whether they can be fitted."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -22,7 +23,7 @@ from fwsim.models.killrate.simulator import check_predator_unit, check_term, des
 from fwsim.models.killrate.terms import Candidate
 from fwsim.models.settings import SettingError
 
-_HAIR = 1e-13
+_AS_GOOD_AS_0 = 1e-7  # a share of the time that is spent handling
 _PLAIN_LIKELIHOODS = {"rates": "least_squares", "counts": "poisson", "trials": "binomial"}
 _SAMPLING_FOR = {"poisson": ["counts", "trials"], "negative_binomial": ["counts", "trials"]}
 _SAMPLING_FOR |= {"binomial": ["trials"], "beta_binomial": ["trials"]}
@@ -90,16 +91,28 @@ def simplest_truth(settings: KillRateSettings, fitting: KillRateFitting) -> dict
 
 
 def truth_with(settings: KillRateSettings, parameters: Mapping[str, float]) -> dict[str, Any]:
-    """Effects are set a hair off, so that one of nil stays in the true candidate, whose interval is then judged."""
     design = design_of(settings)
     true = truth_of(settings, design)[1]
     if not parameters.keys() <= true.values.keys():
         return {}
+    # No setting can make h exactly 0.
+    parameters = {
+        name: 1e-30 if name.rstrip("12345") == "h" and not value else value for name, value in parameters.items()
+    }
     held = {column: each.model_dump() for column, each in settings.every_blocks.items()} if settings.blocks else None
     changes = as_settings(replace(true, values={**true.values, **parameters}), len(settings.every_prey), held)
     if held:
         changes |= dict.fromkeys(["block_size", "block_sd", "blocks_within"])
-    return changes | {"effects": {key: [v + _HAIR for v in each] for key, each in changes.get("effects", {}).items()}}
+    return changes
+
+
+def search_bounds(settings: KillRateSettings) -> dict[str, tuple[float, float]]:
+    """An interval for h that is open below ends under this."""
+    design = design_of(settings)
+    means = truth_of(settings, design)[1].mean(design)[None]
+    rates = means if settings.sampling == "rates" else replace(design, kills=means).rates
+    prey = len(settings.every_prey)
+    return {numbered("h", i, prey): (_AS_GOOD_AS_0 / float(rates[0, i].mean()), math.inf) for i in range(prey)}
 
 
 def with_candidates_named(settings: KillRateSettings, fitting: KillRateFitting) -> KillRateFitting:

@@ -394,8 +394,8 @@ class KillRateOptions(Settings):
     frair_hassIIInr, or the sets types, shapes, interference and extended. typeI, typeII, typeIII and typeIV are
     prey_linear, prey_hyperbolic, prey_sigmoidal and dome. [default: all of the first 16 that the columns allow]"""
     intervals: _Intervals = "profile"
-    """profile; leading, which profiles only the best few candidates, and is the default with over three terms;
-    bootstrap, which refits those few to data simulated from them; or none."""
+    """profile; leading, which profiles only the best few candidates, and is the default with over three terms
+    or several random effects; bootstrap, which refits those few to data simulated from them; or none."""
 
     @property
     def terms(self) -> list[Term]:

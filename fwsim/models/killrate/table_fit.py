@@ -63,7 +63,8 @@ class KillRateFit(RankedFit):
         fitting: KillRateFitting = super().fitting_for(table)
         # Faults in the options are raised here, so that they are not blamed on the first group of --by.
         fitting.choose(find_columns(table, self.options).layout(fitting.likelihood))
-        if len(fitting.terms) > _MOST_TERMS_ALL_PROFILED and "intervals" not in self.options.model_fields_set:
+        is_slow = len(fitting.terms) > _MOST_TERMS_ALL_PROFILED or len(fitting.effects) > 1
+        if is_slow and "intervals" not in self.options.model_fields_set:
             fitting.intervals = "leading"
         return fitting
 

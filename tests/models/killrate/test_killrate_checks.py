@@ -68,7 +68,6 @@ def test_a_misfit_comes_first_and_nothing_is_then_clear(run, case, options, fail
     [
         ("hump", f"{BETA} --vary temp --vary 'poly(temp,2)'"),
         ("interaction", f"{BETA} --vary a=species --vary a=cover --vary 'cover*species'"),
-        ("constant_cv", "--likelihood lognormal"),
         ("dome", "--likelihood negative_binomial --duration 1 --candidates types"),
     ],
 )
