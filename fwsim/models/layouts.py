@@ -64,6 +64,11 @@ class Layouts(ABC):
         """How many distinct ones it takes to check the candidates' shape."""
 
     @property
+    def fewest_repeats(self) -> int:
+        """At any one value, for the scatter there to show."""
+        return 2
+
+    @property
     @abstractmethod
     def most_repeats(self) -> int:
         """In all, within the model's limit on size."""

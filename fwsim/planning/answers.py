@@ -103,6 +103,8 @@ class Design:
             if each.data_model == plan.data_model and self.levels(each) | {self.axis: None} == others
         ]
         may_be, clearly = Curve({}, plan.data_model, self.target, alike).borderline
+        if self.choice and clearly and float(clearly.size) < float(plan.size):
+            clearly = plan  # a second look did not bear the smaller size out
         return self.ordered(may_be.size if may_be else None, clearly.size if clearly else None)
 
     @property
@@ -149,6 +151,7 @@ class Design:
             }
             | {"chosen": answer.is_chosen and plan is answer.plan}
             | self._layout_cells(plan)
+            | ({"stage": plan.stream.name.lower()} if self.choice else {})
             for answer in self.answers
             for plan in dict.fromkeys([*answer.raced, *answer.curve.tried, answer.plan])
         ]

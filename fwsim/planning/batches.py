@@ -37,6 +37,7 @@ class Job:
     cell: Cell
     replicates: range
     data_models: tuple[str, ...]  # none stands for all that the fit yields
+    has_run: bool = False  # some of the cell's replicates have been fitted, so it needs no trial
 
 
 def into_batches(model: Model[Any, Any, Any], jobs: Sequence[Job], workers: int) -> Iterator[list[Job]]:
@@ -69,7 +70,7 @@ def carry_out(
     alike: dict[object, list[tuple[Job, Simulated[Any]]]] = {}
     judged = []
     for (_, replicates), own in sharing.items():
-        if not _can_run(model, own[0].cell):
+        if not own[0].has_run and not _can_run(model, own[0].cell):
             judged += [(job, dict.fromkeys(job.data_models, np.zeros(len(replicates), np.uint16))) for job in own]
             continue
         simulations = model.simulate_together([job.cell.settings for job in own], own[0].cell.seed, replicates)

@@ -3,9 +3,7 @@
 Each of those steps picks what did best, and so flatters it. The rate that is reported is from replicates of its own.
 """
 
-import enum
 import functools
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,9 +17,9 @@ from fwsim.planning import doubts, searches
 from fwsim.planning.answers import LAYOUT, Answer, Choice
 from fwsim.planning.brief import Brief
 from fwsim.planning.costs import Costs
-from fwsim.planning.forecasts import Forecast
+from fwsim.planning.forecasts import Forecast, hurdles
 from fwsim.planning.mixes import Mix, Rules, best_mixes, ladder_of_values, read_choice
-from fwsim.planning.rate_curves import Curve, Tally
+from fwsim.planning.rate_curves import Curve, Stream, Tally
 from fwsim.planning.trials import Trials, apportion
 from fwsim.study.config import Study
 from fwsim.study.config.grid import Label, Scenario
@@ -32,17 +30,7 @@ MAX_SEARCHES = 50
 _USUAL_LARGEST = 1000  # size, if the grid lists none
 _FINE, _COARSE = 1.03, 1.2  # the ratio of one size to the next: for the answer, and for each truth's own
 _MOST_TRUTHS_RANKED = 20
-_MOST_IN_A_RACE = 2000  # replicates
-_FEWEST_AT_A_VALUE = 2  # units, for the scatter there to show
-
-
-class Stream(enum.IntEnum):
-    """Independent sets of replicates."""
-
-    SIZING = 0  # the config's own, so that its own lists get the rates that a plain design gives them
-    RACE = 1
-    SECOND_LOOK = 2
-    REPORT = 3
+_MOST_IN_A_RACE = 1000  # replicates
 
 
 @dataclass(frozen=True)
@@ -156,7 +144,7 @@ class _Search:
         self.trials, self.brief, self.choice, self.costs = trials, brief, choice, costs
         self.case, self.data_model, self.study = case, data_model, trials.study
         self.layouts = _layouts(self.study, choice.kind, trials.scenarios[case.scenario])
-        self.fewest_each = math.ceil(_FEWEST_AT_A_VALUE / self.layouts.size_of(1))
+        self.fewest_each = self.layouts.fewest_repeats
         self.most_repeats = 1
         while self.layouts.size_of(self.most_repeats + 1) <= choice.largest:
             self.most_repeats += 1
@@ -164,7 +152,6 @@ class _Search:
 
     def answers(self) -> list[Answer]:
         trials, replicates = self.trials, self.study.replicates
-        trials.announce("Ranking layouts")
         mixes, guess = self._shortlist()
         trials.announce("Racing the best")
         winner, raced, guess = self._race([self._sizes_of_mix(each) for each in mixes], guess)
@@ -185,7 +172,8 @@ class _Search:
             chosen.sizes = [each.size for each in row]
             doubts.add_calls(trials, [chosen], [row], self.brief.target)
         trials.announce("False positives")
-        doubts.add_false_positives(trials, answers, min(replicates, _MOST_IN_A_RACE))
+        doubts.add_false_positives(trials, [chosen], min(replicates, _MOST_IN_A_RACE))
+        doubts.add_false_positives(trials, own)
         return answers
 
     # Plans
@@ -266,8 +254,13 @@ class _Search:
         mixes, repeats = [even], float(self.most_repeats)
         for _ in range(2):  # the rivals' fits, and the size that is needed, depend on the layout
             layout = rules.layout(mixes[0], rules.parts, 1)
-            forecast = Forecast.of(self.trials.question, self.choice.kind, cells, rules.values, layout)
-            forecast = replace(forecast, prices=prices, most_repeats=self.most_repeats, units=self.layouts.size_of(1))
+            truths = []
+            with self.trials.counting("Ranking layouts", len(cells), " truths") as advance:
+                for cell, weight in cells:
+                    layouts = self.choice.kind(cell.settings, cell.fitting)
+                    truths.append((weight, hurdles(self.trials.question, cell.truth, layouts, rules.values, layout)))
+                    advance()
+            forecast = Forecast(truths, prices, self.most_repeats, self.layouts.size_of(self.most_repeats))
             shares = rules.shares(mixes[:1])
             if self.brief.budget is None:
                 spend = forecast.spend_for(shares, self.brief.target, self.fewest_each * rules.distinct)
@@ -312,16 +305,7 @@ class _Search:
             raise InputError(
                 f"--budget {spend:g} buys no layout that can be fitted: the cheapest costs {cheapest:,.0f}."
             )
-        curve = Curve(self.case.levels, self.data_model, target, list(runners))
-        searches.find_likeliest(trials, [curve], min(2 * replicates, _MOST_IN_A_RACE))
-        # The leader of many is partly lucky, so it must be clearly ahead to overturn the forecast.
-        leader = max(runners, key=lambda each: (each.done, each.rate))
-        winner = next(
-            each
-            for each in runners
-            if (each.done == leader.done and each.rate >= leader.rate - math.hypot(each.mcse, leader.mcse))
-            or each is leader
-        )
+        winner = searches.challenge(trials, list(runners), min(replicates, _MOST_IN_A_RACE))
         return runners[winner], list(runners), sum(self.choice.layouts[winner.scenario].values())
 
     def _sized(self, rows: Sequence[_Sizes], guess: float) -> list[Answer]:
@@ -331,14 +315,17 @@ class _Search:
             plans = [row.dearest_within(self._spend, budget) for row in rows]
             return [self._answer([], plan, is_enough=False) for plan in plans if plan]
         places = searches.first_enough_near(trials, [(row, row.place_of(guess)) for row in rows], target, replicates)
-        searches.bracket(trials, list(zip(rows, places, strict=True)), target)
-        answers = []
-        for row, place in zip(rows, places, strict=True):
-            # The first size to reach the target is often a lucky one.
-            while place < len(row) and not searches.reaches(trials, _on(Stream.SECOND_LOOK, row[place]), target):
-                place += 1
-            answers.append(self._answer(row.tried, row[min(place, len(row) - 1)], is_enough=place < len(row)))
-        return answers
+        ends = [(row, self._confirmed(row, place)) for row, place in zip(rows, places, strict=True)]
+        searches.bracket(trials, [(row, place) for row, place in ends if place < len(row)], target)
+        return [self._answer(row.tried, row[min(place, len(row) - 1)], place < len(row)) for row, place in ends]
+
+    def _confirmed(self, row: _Sizes, place: int) -> int:
+        """The first size to reach the target is often a lucky one, so it must do so again, or give way to the next."""
+        while place < len(row):
+            if searches.reaches(self.trials, _on(Stream.SECOND_LOOK, row[place]), self.brief.target):
+                break
+            place += 1
+        return place
 
     def _answer(self, tried: list[Tally], plan: Tally, is_enough: bool) -> Answer:
         curve = Curve(self.case.levels, self.data_model, self.brief.target, tried)
@@ -346,4 +333,4 @@ class _Search:
 
 
 def _on(stream: Stream, plan: Tally) -> Tally:
-    return replace(plan.under(plan.truths), stream=int(stream))
+    return replace(plan.under(plan.truths), stream=stream)

@@ -7,15 +7,15 @@ for the coordinate that carries the rival to the truth (Atkinson and Fedorov's T
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
+from fwsim.models.base import Truth
 from fwsim.models.layouts import Layout, Layouts, Rival
 from fwsim.numerics import Array
-from fwsim.planning.batches import Cell
 from fwsim.planning.questions import Estimation, Question, Selection, Want
 
 _Z = 1.96
@@ -24,7 +24,7 @@ _WIDTH_SD = 0.2  # of the log of an interval's width, among replicates
 _NEARLY = 0.98  # of the highest chance, which is aimed at where the target is out of reach
 
 
-class _Hurdle(NamedTuple):
+class Hurdle(NamedTuple):
     """One thing that a replicate must do to succeed."""
 
     matrices: Array  # [value, coordinate, coordinate]
@@ -34,39 +34,19 @@ class _Hurdle(NamedTuple):
 
 @dataclass(frozen=True)
 class Forecast:
-    truths: Sequence[tuple[float, Sequence[_Hurdle]]]  # with their weights
-    prices: Array = field(default_factory=lambda: np.ones(1))  # of a repeat at each value
-    most_repeats: float = math.inf
-    units: int = 1  # in a repeat
-
-    @classmethod
-    def of(
-        cls,
-        question: Question,
-        kind: type[Layouts],
-        cells: Sequence[tuple[Cell, float]],
-        values: Sequence[float],
-        layout: Layout,
-    ) -> "Forecast":
-        """Rivals are fitted under `layout`."""
-        total, truths = sum(weight for _, weight in cells), []
-        for cell, weight in cells:
-            layouts, hurdles = kind(cell.settings, cell.fitting), []
-            if isinstance(question, Selection):
-                hurdles = [_against(each, question.criterion) for each in layouts.rivals(values, layout)]
-            elif isinstance(question, Estimation):
-                hurdles = list(_of_intervals(question, cell, layouts, values))
-            truths.append((weight / total, hurdles))
-        return cls(truths, np.ones(len(values)))
+    truths: Sequence[tuple[float, Sequence[Hurdle]]]  # with their weights
+    prices: Array  # of a repeat at each value
+    most_repeats: int
+    largest: int  # the size of those
 
     def chance(self, shares: Array, spend: Any) -> Array:
         """`shares` is [layout, value]."""
         repeats = np.minimum(spend / (shares @ self.prices), self.most_repeats)
-        total = np.zeros(len(shares))
-        for weight, hurdles in self.truths:
-            chances = [each.chance(repeats / variance(each, shares), repeats * self.units) for each in hurdles]
+        size, total = repeats * self.largest / self.most_repeats, np.zeros(len(shares))
+        for weight, own in self.truths:
+            chances = [each.chance(repeats / variance(each, shares), size) for each in own]
             total += weight * np.prod(chances, axis=0)
-        return total
+        return total / sum(weight for weight, _ in self.truths)
 
     def spend_for(self, shares: Array, target: float, fewest_repeats: int) -> float:
         """What one layout needs to reach the target, or to come as near to it as it can."""
@@ -75,7 +55,18 @@ class Forecast:
         return float(spends[np.argmax(chances >= min(target, _NEARLY * chances.max()))])
 
 
-def variance(hurdle: _Hurdle, shares: Array) -> Array:
+def hurdles(
+    question: Question, truth: Truth, layouts: Layouts, values: Sequence[float], layout: Layout
+) -> list[Hurdle]:
+    """Rivals are fitted under `layout`. What theory cannot forecast is left to simulation."""
+    if isinstance(question, Selection):
+        return [_against(each, question.criterion) for each in layouts.rivals(values, layout)]
+    if isinstance(question, Estimation):
+        return list(_of_intervals(question, truth, layouts, values))
+    return []
+
+
+def variance(hurdle: Hurdle, shares: Array) -> Array:
     """In one repeat, for each layout."""
     information = np.tensordot(shares, hurdle.matrices, 1)
     ridge = np.diag(1e-10 * hurdle.matrices.max(axis=0).diagonal() + 1e-14)
@@ -83,7 +74,7 @@ def variance(hurdle: _Hurdle, shares: Array) -> Array:
     return np.asarray(np.maximum(solved @ hurdle.slopes, 1e-300))
 
 
-def _against(rival: Rival, criterion: str) -> _Hurdle:
+def _against(rival: Rival, criterion: str) -> Hurdle:
     extra = rival.true_k - rival.k
 
     def chance(gap: Array, size: Array) -> Array:
@@ -91,16 +82,16 @@ def _against(rival: Rival, criterion: str) -> _Hurdle:
         penalty = extra * (np.log(size) if criterion == "BIC" else 2)
         return np.asarray(ndtr((gap + extra - penalty) / np.sqrt(4 * gap + 2 * abs(extra) + 1e-9)))
 
-    return _Hurdle(rival.matrices, np.eye(rival.matrices.shape[1])[0], chance)
+    return Hurdle(rival.matrices, np.eye(rival.matrices.shape[1])[0], chance)
 
 
-def _of_intervals(question: Estimation, cell: Cell, layouts: Layouts, values: Sequence[float]) -> Iterator[_Hurdle]:
+def _of_intervals(question: Estimation, truth: Truth, layouts: Layouts, values: Sequence[float]) -> Iterator[Hurdle]:
     information = layouts.information(values)
     for want in question.wants:
         for name in want.parameters:
-            if name in cell.truth.parameters and np.any(information.slopes.get(name, 0)):
-                chance = _chance_of(want, cell.truth.parameters[name])
-                yield _Hurdle(information.matrices, information.slopes[name], chance)
+            if name in truth.parameters and np.any(information.slopes.get(name, 0)):
+                chance = _chance_of(want, truth.parameters[name])
+                yield Hurdle(information.matrices, information.slopes[name], chance)
 
 
 def _chance_of(want: Want, true: float) -> Callable[[Array, Array], Array]:

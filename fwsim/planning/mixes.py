@@ -88,11 +88,11 @@ def _within(low: float, high: float, own: Sequence[float], are_whole: bool) -> l
 
 @dataclass(frozen=True)
 class Rules:
-    """Values that are bunched together, or that have next to no units, would not show the shape of a curve."""
+    """Values that are bunched, or miss an end of the range, or have next to no units, would hide a curve's shape."""
 
     values: Sequence[float]
     distinct: int  # the fewest in a layout
-    spacing: float  # the least ratio of one to the next below it
+    spacing: float  # the least ratio of one to the next below it, and the most by which they may miss either end
 
     @classmethod
     def among(cls, key: str, values: Sequence[float], asked: int | None, usual: int) -> "Rules":
@@ -133,6 +133,10 @@ class Rules:
         values = self.values
         return all(a < b and values[b] >= self.spacing * values[a] * (1 - 1e-9) for a, b in itertools.pairwise(places))
 
+    def allows(self, places: Sequence[int]) -> bool:
+        low, high, reach = self.values[places[0]], self.values[places[-1]], self.spacing * (1 + 1e-9)
+        return self.are_spaced(places) and low <= reach * self.values[0] and reach * high >= self.values[-1]
+
     def _equally(self, places: Sequence[int]) -> Mix:
         return tuple(zip(places, _rounded(np.ones(len(places)), self.parts, _FEWEST_PARTS), strict=True))
 
@@ -141,8 +145,8 @@ class Rules:
         return self._equally([places[round(each)] for each in np.linspace(0, len(places) - 1, count)])
 
     def at_random(self, count: int, random: np.random.Generator) -> Mix:
-        for _ in range(200):
-            if self.are_spaced(places := sorted(random.choice(len(self.values), count, replace=False).tolist())):
+        for _ in range(1000):
+            if self.allows(places := sorted(random.choice(len(self.values), count, replace=False).tolist())):
                 return self._equally(places)
         return self.evenly_spread(count)
 
@@ -152,10 +156,11 @@ class Rules:
             return None
         places = [self.values.index(each) for each in layout]
         parts = _rounded(np.array(list(layout.values())), self.parts, _FEWEST_PARTS)
-        return tuple(zip(places, parts, strict=True)) if self.are_spaced(places) else None
+        return tuple(zip(places, parts, strict=True)) if self.allows(places) else None
 
     def layout(self, mix: Mix, repeats: int, fewest_each: int) -> dict[float, int]:
-        counts = _rounded(np.array([parts for _, parts in mix]), repeats, fewest_each)
+        least = max(fewest_each, min(round(self.least_share * repeats), repeats // len(mix)))
+        counts = _rounded(np.array([parts for _, parts in mix]), repeats, least)
         return {self.values[place]: count for (place, _), count in zip(mix, counts, strict=True)}
 
     def shares(self, mixes: Sequence[Mix]) -> Array:
@@ -177,7 +182,7 @@ class Rules:
         for (first, last), step in itertools.product(itertools.combinations(range(len(mix)), 2), (-1, 1)):
             moves.append([place + step if first <= i <= last else place for i, place in enumerate(places)])
         for move in moves:
-            if min(move) >= 0 and max(move) < len(self.values) and self.are_spaced(sorted(move)):
+            if min(move) >= 0 and max(move) < len(self.values) and self.allows(sorted(move)):
                 yield tuple(sorted(zip(move, parts, strict=True)))
 
 

@@ -1,5 +1,6 @@
 """Chances of success along a row of plans, from the easiest up: which are still in doubt, and the answer they give."""
 
+import enum
 import functools
 import math
 from collections.abc import Iterator
@@ -14,6 +15,15 @@ from fwsim.study.config.grid import Label
 
 _RISK = 1e-3  # at each look, of settling on the other side of the target from the whole study
 _GIVE_UP_AFTER = 200  # replicates that all fail
+
+
+class Stream(enum.IntEnum):
+    """Independent sets of replicates."""
+
+    SIZING = 0  # the config's own, which are those of `fwsim run`
+    RACE = 1
+    SECOND_LOOK = 2
+    REPORT = 3
 
 
 @dataclass(eq=False)
@@ -34,7 +44,7 @@ class Tally:
     close: int = 0
     coverage: float = math.nan
     without_interval: int = 0
-    stream: int = 0  # of random numbers. 0 is the config's own, and the others are independent of it
+    stream: Stream = Stream.SIZING
 
     def count(self, outcomes: Outcomes) -> None:
         def having(flags: int) -> int:

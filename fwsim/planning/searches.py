@@ -16,7 +16,7 @@ _GROWTH_WITH_TRUTHS = 2.0  # each look then has a cost for every truth
 _WAVE = 48  # plans of one curve that get more replicates at a time
 _SURE = 3.0  # standard errors
 _AS_GOOD_AS_CERTAIN = 0.98
-_FURTHEST = 8  # sizes from the answer, in search of one that is clear of the target
+_FURTHEST = 5  # steps from the answer, in search of one that is clear of the target
 _GALLOP = 3  # sizes. On a saved grid that is a factor of about 2
 _CLEAR = 2.3  # standard errors, for the answer under one truth of many
 
@@ -62,6 +62,22 @@ def find_likeliest(trials: Trials, curves: Sequence[Curve], most: int) -> None:
     look_at(trials, (each for curve in curves for each in curve.tallies))
     while _grow(trials, [each for curve in curves for each in running(curve)], most):
         pass
+
+
+def challenge(trials: Trials, runners: Sequence[Tally], most: int) -> Tally:
+    """The first is the favourite. The best of many is partly lucky, so it wins only with a lead of one SE."""
+    favourite, *others = runners
+    count = max(first_look(most), most // 8)
+    while others:
+        trials.fill((each, count) for each in (favourite, *others))
+        rate = (favourite.right + 2) / (count + 4)
+        error, last_error = (math.sqrt(2 * rate * (1 - rate) / each) for each in (count, most))
+        if count == most:
+            leader = max(others, key=lambda each: each.rate)
+            return leader if leader.rate > favourite.rate + error else favourite
+        others = [each for each in others if each.rate + error > favourite.rate + last_error]
+        count = min(2 * count, most)
+    return favourite
 
 
 def firm_up_frontier(trials: Trials, curves: Sequence[Curve], most: int) -> None:
@@ -114,8 +130,10 @@ def _first_enough(row: Sequence[Tally], target: float, most: int) -> _Search:
 
 def _settle(tally: Tally, target: float, most: int) -> _Search:
     """Whether `most` replicates would reach the target."""
+    # Each look has a cost for every truth, so with many there are fewer looks.
+    first, growth = max(first_look(most), len(tally.truths)), 2 if len(tally.truths) == 1 else 4
     while tally.done < most and not tally.is_settled(target, most):
-        yield tally, min(most, max(first_look(most), 2 * tally.done))
+        yield tally, min(most, max(first, growth * tally.done))
     return tally.rate >= target
 
 
@@ -149,7 +167,7 @@ def first_enough_near(
 
 
 def bracket(trials: Trials, rows: Sequence[tuple[Sequence[Tally], int]], target: float) -> None:
-    """Tries the sizes on each side of each answer, out to one that is clearly short and one that is clearly enough."""
+    """Tries every other size on each side of each answer, out to one that is clear of the target."""
 
     def walk(row: Sequence[Tally], places: range) -> _Search:
         for place in places[:_FURTHEST]:
@@ -159,5 +177,5 @@ def bracket(trials: Trials, rows: Sequence[tuple[Sequence[Tally], int]], target:
                 break
         return 0
 
-    downwards = [walk(row, range(place - 1, -1, -1)) for row, place in rows]
-    _together(trials, [*downwards, *(walk(row, range(place, len(row))) for row, place in rows)])
+    downwards = [walk(row, range(place - 2, -1, -2)) for row, place in rows]
+    _together(trials, [*downwards, *(walk(row, range(place, len(row), 2)) for row, place in rows)])

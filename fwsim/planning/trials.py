@@ -110,7 +110,7 @@ class Trials:
         study, model, possible = self.study, self.study.model, self.truths[truth]
         own, seed = study.under(self.scenarios[scenario], possible), possible.seed(study.seed)
         if stream:
-            seed = int(digest(["stream", stream, seed])[:14], 16)
+            seed = int(digest(["stream", int(stream), seed])[:14], 16)
         varying, true = self.varying(scenario), model.truth_as_fitted(own.settings, own.fitting)
         values = {name: each for name, each in true.parameters.items() if math.isfinite(each) and name not in varying}
         null = self._nulls.get(truth, Truth(true.candidate, {}))
@@ -183,7 +183,8 @@ class Trials:
             self.reused += max(count - max(before, key in self._probed) - len(lacking), 0)
             if len(lacking):
                 replicates = range(int(lacking[0]), int(lacking[-1]) + 1)
-                job = jobs.get((key, replicates), Job(cell, replicates, ()))
+                earlier = self._ledger.outcomes(key, data_model, replicates.start - 1)
+                job = jobs.get((key, replicates), Job(cell, replicates, (), has_run=bool(earlier.any())))
                 jobs[key, replicates] = dataclasses.replace(job, data_models=(*job.data_models, data_model))
         return iter(jobs.values())
 

@@ -109,16 +109,23 @@ def _size_cell(design: Design, answer: Answer) -> str:
 def _range_cell(design: Design, answer: Answer) -> str:
     if not answer.is_enough:
         return "-"
-    return " to ".join(dict.fromkeys("more" if end is None else label_text(end) for end in design.limits(answer)))
+    lower, upper = design.limits(answer)
+    if lower is None or upper is None:
+        return f"{label_text(lower or answer.plan.size)} or more"
+    return " to ".join(dict.fromkeys(map(label_text, (lower, upper))))
 
 
 def rules_in_words(choice: Choice) -> str:
     rules = choice.rules
-    spacing = f", each at least {rules.spacing:g} times the one below" if rules.spacing > 1 else ""
+    key, values, units = choice.key, choice.kind.values, choice.kind.units
+    spread = "They include both ends."
+    if rules.spacing > 1:
+        spread = f"They are a factor of {rules.spacing:g} apart or more, and come within that factor of each end."
     return (
-        f"So that the shape can be checked, a layout has at least {rules.distinct} {choice.kind.values} from "
-        f"{rules.values[0]:g} to {rules.values[-1]:g}{spacing}, and about {rules.least_share:.0%} of the "
-        f"{choice.kind.units} or more at each. --distinct sets how many."
+        f"So that the shape can be checked, a layout has at least {rules.distinct} {values} from {rules.values[0]:g} "
+        f"to {rules.values[-1]:g}, with about {rules.least_share:.0%} of the {units} or more at each. {spread} "
+        f"--distinct and --choose {key}=LOW:HIGH change that. It is chosen for this question alone, and may do worse "
+        "for others."
     )
 
 
@@ -131,7 +138,4 @@ def on_layout(design: Design, choice: Choice, answer: Answer) -> Iterator[str]:
         else:
             yield "the fresh replicates fall short of the target, though within their Monte Carlo error."
     if max(choice.layouts[plan.scenario]) == values[-1]:
-        yield (
-            f"the layout reaches the top of the range, {values[-1]:g}. If more is practical, a wider range may do "
-            f"better: --choose {choice.key}=LOW:HIGH."
-        )
+        yield f"the layout reaches the top of the range, {values[-1]:g}. If more is practical, it may do better."

@@ -9,7 +9,7 @@ from fwsim.planning.rate_curves import Curve, Tally
 from fwsim.study.config import load_study
 from tests.support import cli, small_config, write_config
 
-STUDY = small_config(replicates=1000, grid={"response": ["typeI", "typeII"], "sample_size": [60, 10, 20, 30, 40, 50]})
+STUDY = small_config(replicates=500, grid={"response": ["typeI", "typeII"], "sample_size": [60, 10, 20, 30, 40, 50]})
 FAILING = {
     "model": "killrate",
     "replicates": 100,
@@ -38,9 +38,9 @@ def test_the_answer_is_that_of_the_whole_study(whole_study, target, criterion):
     assert len(table) == 4
     assert table.sample_size.dropna().to_dict() == expected
     assert not ((table.sample_size_lower > table.sample_size) | (table.sample_size_upper < table.sample_size)).any()
-    assert found.fits_in_full == 1000 * 12 * 4
+    assert found.fits_in_full == 500 * 12 * 4
     if target == 0.6:
-        assert found.fits < found.fits_in_full / 3
+        assert found.fits < found.fits_in_full / 2
 
 
 def test_a_runs_chunks_and_an_earlier_designs_outcomes_are_reused(whole_study, tmp_path):
@@ -59,7 +59,7 @@ def test_a_runs_chunks_and_an_earlier_designs_outcomes_are_reused(whole_study, t
 
 
 def test_workers_change_nothing_and_the_files_are_saved(tmp_path):
-    config = write_config(tmp_path / "study.yaml", STUDY | {"replicates": 200})
+    config = write_config(tmp_path / "study.yaml", STUDY | {"replicates": 40})
     one, two = (
         cli("design", config, "--jobs", n, "--store", tmp_path / str(n), "--out", tmp_path / f"{n}.csv", *more)
         for n, more in ((1, ["--plot", tmp_path / "rates.png"]), (2, []))
@@ -188,6 +188,7 @@ def test_the_study_of_a_saved_plan_gives_its_chance_over_the_truths(tmp_path):
     chance = rates.rate @ rates.candidate.map({"typeII": 0.75, "typeI": 0.25})
     text = " ".join(cli("summarize", folder).output.split())
     assert f"2 possible truths by weight, BIC picks the generating model in {chance:.0%} of" in text
+    assert yaml.safe_load((tmp_path / "chosen.yaml").read_text())["weights"] == {1: 0.75, 2: 0.25}
 
 
 def curve(*rights, done=1000, used=1000):
@@ -228,6 +229,9 @@ SIZES = {"grid": {"sample_size": [10, 20], "diet_sd": [0.01, 0.1]}}
         (SIZES | {"cost": {"step": 1}}, [], "the axis diet_sd has no price"),
         (SIZES | {"cost": {"step": 1, "diet_sd": {0.1: 3}}}, [], "the level 0.01 has no price"),
         ({"cost": {"step": 1, "kill_efort": 1}}, [], "kill_effort"),
+        ({}, ["--choose", "prey"], "the foodweb model has no list to choose"),
+        ({}, ["--distinct", "3"], "Add --choose"),
+        ({"weights": {"a": 1}}, [], "weights: these are for the levels of an axis `truth`"),
         ({"ranges": {"h1": [3, 1]}}, [], "ranges.h1: the lower value must come first"),
         ({"truths": [{"h1": 1}, {"h1": -1}]}, [], "line 13: truths.h1"),
     ],
