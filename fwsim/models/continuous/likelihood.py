@@ -20,7 +20,7 @@ The coordinates change the speed of sampling, never the posterior:
 - A diet fixes the ratios of the rates far better than their sum, so the ratios and the sum are sampled. With a shared
   error, they are the ratios as the diets show them.
 - Abundances fix r − c P better than r, so that is sampled, less any crowding too.
-- They fix the kills at the typical abundances better than c or h, so those kills and the saturation are sampled.
+- They fix the kills at the mean abundances better than c or h, so those kills and the saturation are sampled.
 - Where surveys are vague, a small σ pins the abundances into a funnel, in which the sampler diverges. So σ is sampled
   relative to the scatter of the noise.
 """
@@ -47,7 +47,7 @@ _UNSEEN_LOG_SD = 0.5  # a first guess at the SD of a log abundance that was not 
 # In standard errors of c. A posterior can have both a plateau and a peak, and chains cross between them most often
 # when this makes the two about equally wide.
 _DETECTABLE_C = 0.1
-_LEAST_LOG_SD = 0.05  # of a prey's abundance, for the scale of its crowding
+_LEAST_CV = 0.05  # of a prey's abundance, for the scale of its crowding
 
 
 class Inputs(NamedTuple):
@@ -191,17 +191,17 @@ class Posterior:
         if not self.form.saturates:
             log_c, density = self._log_consumption(free, data, data.log_detectable_c)
             return {"log_c": log_c}, density
-        log_typical = data.rough_log_prey.mean(axis=0)
+        log_mean = _log_mean_prey(data)
         if self.priors.h:
             log_c, c_density = self._log_consumption(free, data, data.log_detectable_c)
             medians = np.array([prior.distribution.median() for prior in self.priors.h])
             h, h_density = positive(free["h"] + np.log(medians), self.priors.h)
-            saturation = h * jnp.exp(log_c + log_typical)
+            saturation = h * jnp.exp(log_c + log_mean)
         else:
-            saturation = jnp.exp(free["h"]) / len(log_typical)
+            saturation = jnp.exp(free["h"]) / len(log_mean)
             log_detectable_c = data.log_detectable_c + jnp.log1p(saturation.sum())
             log_c, c_density = self._log_consumption(free, data, log_detectable_c)
-            h = saturation * jnp.exp(-log_c - log_typical)
+            h = saturation * jnp.exp(-log_c - log_mean)
             h_density = -jnp.sum((free["h"] / SATURATION_LOG_SD) ** 2) / 2
         return {"log_c": log_c, "h": h, "saturation": saturation}, c_density + h_density
 
@@ -237,17 +237,23 @@ def _expected(rates: Rates, start: jax.Array, predator: jax.Array, gaps: Array) 
     return jnp.asarray(jax.lax.fori_loop(0, steps, lambda _, now: step(rates, now, predator, gaps / steps), start))
 
 
+def _log_mean_prey(data: Inputs) -> jax.Array:
+    """Handling and crowding show when prey are common. After a crash, the mean of the logs is far below that."""
+    return jnp.log(jnp.exp(data.rough_log_prey).mean(axis=0))
+
+
 def _diet_offset(free: Mapping[str, jax.Array], data: Inputs) -> jax.Array:
     return jnp.asarray(data.shared_error) @ free["shared"]
 
 
 def _self_limitation(free: jax.Array, data: Inputs) -> tuple[dict[str, jax.Array], jax.Array]:
     """s and the crowding, and their density."""
-    scale = data.growth_scale / jnp.maximum(data.rough_log_prey.std(axis=0), _LEAST_LOG_SD)
-    at_typical = scale * softplus(free)
-    crowding = at_typical * data.gaps.mean()
+    relative = jnp.exp(data.rough_log_prey - _log_mean_prey(data))
+    scale = data.growth_scale / jnp.maximum(relative.std(axis=0), _LEAST_CV)
+    at_mean = scale * softplus(free)
+    crowding = at_mean * data.gaps.mean()
     density = log_prior(crowding, [CROWDING_PRIOR]) - softplus(-free).sum()
-    return {"s": at_typical * jnp.exp(-data.rough_log_prey.mean(axis=0)), "crowding": crowding}, density
+    return {"s": at_mean * jnp.exp(-_log_mean_prey(data)), "crowding": crowding}, density
 
 
 def _log_rate(

@@ -63,11 +63,11 @@ def on_forms(forms: Sequence[Form], fitting: ContinuousFitting) -> list[str]:
         if not any(name.casefold().startswith("h") for name in fitting.prior):
             sentences.append(
                 "The time spent handling a prey, over that spent searching, had a lognormal prior with a median of "
-                f"1 / the number of prey and a log SD of {SATURATION_LOG_SD:g}, at typical abundances."
+                f"1 / the number of prey and a log SD of {SATURATION_LOG_SD:g}, at the mean abundances."
             )
     if any(form.is_self_limited for form in forms):
         sentences.append(
-            "Each prey grew logistically. The growth lost to crowding in a mean gap between surveys, at its typical "
+            "Each prey grew logistically. The growth lost to crowding in a mean gap between surveys, at its mean "
             "abundance, had an exponential prior with a mean of 1."
         )
     return sentences

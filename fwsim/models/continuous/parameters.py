@@ -95,7 +95,7 @@ def derived_names(prey_count: int, form: Form) -> list[Name]:
 
 LARGEST_LOG_C = 200.0
 
-# The default priors of h and s are set on pure numbers, at each prey's typical abundance N̄:
+# The default priors of h and s are set on pure numbers, at each prey's mean abundance N̄:
 #   saturation = c h N̄, the time spent handling for each unit spent searching, is lognormal about 1 / prey;
 #   crowding = s N̄ Δ̄, the growth that it costs in a mean gap, is exponential with a mean of 1.
 SATURATION_LOG_SD = 2.0

@@ -106,7 +106,7 @@ def _forecasts(surveys: Surveys, fit: Fit, survey_error: str) -> tuple[Array, Ar
 
 
 def _response(surveys: Surveys, fit: Fit, prey: int) -> Prediction:
-    """Up to the highest abundance that the prey reached, with the other prey at their typical ones."""
+    """Up to the highest abundance that the prey reached, with the other prey at their geometric means."""
     states, name = fit.bands["log_prey"][1], surveys.labels.prey[prey]
     grid = np.linspace(0, np.exp(states[:, prey].max()), _POINTS)
     log_prey = np.tile(states.mean(axis=0), (_POINTS, 1))

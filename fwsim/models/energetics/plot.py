@@ -6,18 +6,18 @@ import numpy as np
 
 from fwsim.models.energetics import simulator
 from fwsim.models.energetics.fitter import Calibration
-from fwsim.models.figure_parts import wrapped
+from fwsim.models.figure_parts import legend_below
 from fwsim.models.table_fit import Canvas, Size
 from fwsim.numerics import Array
 
 _STYLES = ("-", "--", ":")  # for when the colours run out
 _COLOURS = 7
-_NAME_WIDTH = 22
+_WIDTH = 10  # inches
 
 
 def draw(figure: Canvas, found: Calibration) -> Size:
     panels = figure.subplot_mosaic([["diet", "diet", "speed"], ["mass", "fat", "survival"]])
-    _diet(panels["diet"], found)
+    legend_height = legend_below(figure, _diet(panels["diet"], found), _WIDTH * 0.85)
     _speed(panels["speed"], found)
     histories = found.cohorts.histories()
     for name, label in (("mass", "mass (kg)"), ("fat", "fat (kg)"), ("survival", "survival")):
@@ -25,7 +25,7 @@ def draw(figure: Canvas, found: Calibration) -> Size:
         panels[name].set(xlabel="day", ylabel=label)
     panels["mass"].set_title("median and 90% of cohorts")
     panels["survival"].set_ylim(-0.03, 1.03)
-    return 10, 5.8
+    return _WIDTH, 5.6 + legend_height
 
 
 def _band(panel: Any, days: Array, values: Array) -> None:
@@ -36,21 +36,17 @@ def _band(panel: Any, days: Array, values: Array) -> None:
     panel.set_xlim(days[0], days[-1])
 
 
-def _diet(panel: Any, found: Calibration) -> None:
+def _diet(panel: Any, found: Calibration) -> dict[str, Any]:
+    """Returns each prey's line."""
     eaten, days = found.cohorts.records[..., simulator.EATEN :].sum(axis=0), found.cohorts.days
     has_fed = eaten.any(axis=1)
     shares, lines = eaten[has_fed] / eaten[has_fed].sum(axis=1, keepdims=True), []
     for i, observed in enumerate(found.diet.shares):
         lines += panel.plot(days[has_fed], shares[:, i], color=f"C{i}", linestyle=_STYLES[i // _COLOURS])
         panel.axhline(observed, color=f"C{i}", linewidth=0.6, alpha=0.6)
-    names = found.cohorts.settings.every_prey
-    legend = panel.legend(
-        lines, ["name"] * len(names), loc="center left", bbox_to_anchor=(1, 0.5), ncols=1 + len(names) // 11
-    )
-    for text, name in zip(legend.get_texts(), names, strict=True):
-        text.set(text=wrapped(name, _NAME_WIDTH, most_lines=2), parse_math=False)
     panel.set(xlabel="day", ylabel="share of the diet", title="simulated diet; thin lines are the observed means")
     panel.set(xlim=(days[0], days[-1]), ylim=(0, None))
+    return dict(zip(found.cohorts.settings.every_prey, lines, strict=True))
 
 
 def _speed(panel: Any, found: Calibration) -> None:

@@ -19,7 +19,7 @@ _SPLINE_DAYS = (0, 91, 183, 274)
 
 def _spline(names: Sequence[str], what: str, unit: str) -> dict[str, Meaning]:
     days = zip(names, _SPLINE_DAYS, strict=True)
-    return {name: Meaning(f"spline of the log {what}, at day {day}", f"ln {unit}") for name, day in days}
+    return {name: Meaning(f"ln {what} near day {day}", unit) for name, day in days}
 
 
 MEANINGS = {
@@ -28,19 +28,19 @@ MEANINGS = {
     "h": Meaning("handling time", "days × predator's unit / prey's unit"),
     "kappa": Meaning("density at which births stop", _PREY),
     "mu": Meaning("background death rate", "per day"),
-    "epsilon": Meaning("SD of the noise in growth", "per √day"),
-    "phi": Meaning("mean log density of the pulse", f"ln {_PREY}"),
-    "psi": Meaning("SD of the pulse's log density"),
-    "sigma_a": Meaning("sampling error that grows as √density", f"√{_PREY}"),
-    "sigma_b": Meaning("sampling error that grows as density"),
+    "epsilon": Meaning("SD of growth", "per √day"),
+    "phi": Meaning("mean ln pulse", _PREY),
+    "psi": Meaning("SD of ln pulse"),
+    "sigma_a": Meaning("sampling SD per √density", f"√{_PREY}"),
+    "sigma_b": Meaning("sampling CV at high density"),
     "ar0": Meaning("intercept of the autoregression", _PREY),
     "ar1": Meaning("slope on the density one date before"),
     "ar2": Meaning("slope on the density two dates before"),
     "ar_sd": Meaning("SD of the autoregression's noise", _PREY),
     "birth_reduction": Meaning("share of births lost at the predator's peak", is_derived=True),
     "peak_reduction": Meaning("share of the prey's peak density lost", is_derived=True),
-    **_spline(BIRTH, "birth rate", "per day"),
-    **_spline(SEASONAL_MU, "death rate", "per day"),
+    **_spline(BIRTH, "births", "per day"),
+    **_spline(SEASONAL_MU, "deaths", "per day"),
     **_spline(SEASONAL_ALPHA, "attack rate", _ATTACK),
     **{name: Meaning(f"mean density in {calendar.month_name[i + 1]}", _PREY) for i, name in enumerate(MONTHLY_MEANS)},
 }

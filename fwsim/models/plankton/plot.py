@@ -68,7 +68,7 @@ def _samples(prey: Any, predator: Any, survey: Survey, prepared: Prepared) -> No
         linear = 10 ** np.ceil(np.log10(smallest))
         panel.set_yscale("symlog", linthresh=linear, linscale=0.7)
         panel.set_yticks([tick for tick in panel.get_yticks() if tick == 0 or tick > linear / 2])
-        panel.set_ylabel(wrapped(label, 24 if panel is prey else 12, most_lines=4), parse_math=False)
+        panel.set_ylabel(wrapped(label, 24 if panel is prey else 15, most_lines=5), parse_math=False)
     for year, daily in zip(prepared.series.years, prepared.predator.density, strict=True):
         predator.plot(survey.decimal_years(year, np.arange(len(daily))), daily, color=_PREDATOR, linewidth=1)
     predator.set_ylim(bottom=0)

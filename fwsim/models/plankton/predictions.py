@@ -9,6 +9,7 @@ from scipy import special
 from fwsim.models.base import Row
 from fwsim.models.plankton.benchmarks import monthly_levels
 from fwsim.models.plankton.candidates import CANDIDATES, to_point
+from fwsim.models.plankton.forcing import PERIOD
 from fwsim.models.plankton.likelihood import draw_samples, log_density, sample_sd
 from fwsim.models.plankton.problem import Prepared, Problem
 from fwsim.models.plankton.survey import Survey
@@ -67,7 +68,7 @@ def run_filter(prepared: Prepared, row: Row, seed: int) -> Filtered:
 
 
 def predictions(survey: Survey, prepared: Prepared, plausible: Sequence[Row], seed: int) -> Iterator[Prediction]:
-    """The fits are best first. Only the best gives densities."""
+    """The fits are best first. The best gives the densities, and the best with a predator gives the curves."""
     series, labels, name = prepared.series, survey.labels, plausible[0]["candidate"]
     found, at = run_filter(prepared, plausible[0], seed), {"time": series.dates}
     is_last_tow = ~np.append(series.is_repeat[1:], False)
@@ -78,11 +79,15 @@ def predictions(survey: Survey, prepared: Prepared, plausible: Sequence[Row], se
 
     is_used = np.isin(survey.years, series.years) & ~np.isnan(survey.predator)
     smoothed = prepared.predator.density[np.searchsorted(series.years, survey.years[is_used]), survey.days[is_used]]
+    days = np.arange(1, PERIOD + 1)
+    dates = survey.new_year(series.years)[:, None] + (days - 1).astype("timedelta64[D]")
+    yield Prediction(
+        "state", labels.predator, name, {"time": dates.ravel()}, prepared.predator.density[:, days].ravel()
+    )
     at = {"time": survey.dates[is_used]}
     yield Prediction("fitted", labels.predator, name, at, smoothed, observed=survey.predator[is_used])
-    for row in plausible:
-        if CANDIDATES[row["candidate"]].driver == "predator":
-            yield from _curves(survey, prepared, row)
+    if acting := [row for row in plausible if CANDIDATES[row["candidate"]].driver == "predator"]:
+        yield from _curves(survey, prepared, acting[0])
 
 
 def _with_limits(row: Row, name: str) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fwsim.models.continuous.dynamics import Rates, expected_path
 from fwsim.models.continuous.likelihood import Posterior, prepare
 from fwsim.models.continuous.parameters import Form, priors_for
 from fwsim.models.continuous.settings import ContinuousSettings
@@ -67,3 +68,40 @@ def test_the_coordinates_leave_the_posterior_as_the_manual_states_it(uses_diet, 
         to_parameters,
         plain,
     )
+
+
+@pytest.mark.parametrize("prior", [{}, {"h": "gamma(3, 10)"}])
+def test_so_do_those_of_handling_crowding_and_a_shared_error(prior):
+    settings = ContinuousSettings(sample_size=3, gaps=[1, 2], survey_error="lognormal", diet_shared_sd=0.4)
+    surveys = simulate_surveys(settings, 1, 1)
+    gaps, typical = np.diff(surveys.times), surveys.prey.mean(axis=0)
+
+    def to_parameters(free, kept):
+        each_prey = [kept[key] for key in ("log_c", "h", "r", "s", "sigma")]
+        return np.r_[
+            *each_prey, free["shared"], np.log(kept["predator"]), kept["log_prey"].ravel(), kept["diet_scatter"]
+        ]
+
+    def plain(parameters):
+        log_c, h, r, s, sigma, shared, log_predator, *x = parameters[:-1].reshape(-1, 2)
+        x, c, scatter = np.array(x), np.exp(log_c), parameters[-1]
+        handling = stats.gamma(3, scale=0.1) if prior else stats.lognorm(2, scale=1 / (2 * c * typical))
+        expected = expected_path(Rates(r, c, h, s), x[:-1], np.exp(log_predator), gaps)[-1]
+        shares = tissue_shares(x, log_c + shared * 0.4 / np.sqrt(2), gaps, surveys.turnover)
+        precision = 1 / (1 / (0.25 / 0.05**2 - 1) + scatter**2)
+        parts = [
+            handling.logpdf(h),
+            stats.expon.logpdf(r, scale=100),
+            stats.expon.logpdf(s * typical * 1.5),
+            stats.gamma.logpdf(sigma**-2, 0.01, scale=100) - 3 * np.log(sigma),
+            stats.norm.logpdf(shared),
+            stats.expon.logpdf(scatter),
+            stats.norm.logpdf(log_predator, np.log(surveys.predator[:-1]), 0.1),
+            stats.norm.logpdf(x, np.log(surveys.prey), 0.1),
+            stats.norm.logpdf(x[1:], expected, sigma * gaps[:, None] ** 0.5),
+            stats.beta.logpdf(surveys.diet[:, 0], *(precision * shares).T),
+        ]
+        return sum(map(np.sum, parts))
+
+    target = Posterior(priors_for(prior, surveys, saturates=True), Form("integrated", "typeII", True))
+    assert_same_posterior(target, prepare(surveys, "lognormal"), to_parameters, plain)

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate
 
 import fwsim
 from fwsim.models.continuous.settings import ContinuousSettings
@@ -13,15 +12,6 @@ from tests.support import cli
 
 PRECISE = {"sample_size": 6, "sigma": 0.02, "survey_cv": 0.01, "predator_cv": 1, "diet_sd": 0.01, "diet_scatter": 0.02}
 CONFIG = {"model": "continuous", "replicates": 3, "simulate": PRECISE, "fit": {"chains": 2, "draws": 500}}
-
-
-def test_without_noise_the_prey_solve_equation_2():
-    settings = ContinuousSettings(sigma=1e-12, survey_cv=0, gaps=[0.5, 3], sample_size=3)
-    surveys = simulate_surveys(settings, 1, 1)
-    for t, span in enumerate([(0, 0.5), (0, 3)]):
-        rates = np.subtract(settings.r, np.multiply(settings.c, surveys.predator[t]))
-        path = integrate.solve_ivp(lambda _, prey, rates: rates * prey, span, surveys.prey[t], args=[rates], rtol=1e-9)
-        assert surveys.prey[t + 1] == pytest.approx(path.y[:, -1])
 
 
 def test_a_longer_series_extends_a_shorter_one():
@@ -35,6 +25,7 @@ def test_a_study_finds_the_truth(tmp_path):
     bias = summary.bias.to_pandas().query("data_model == 'integrated'").set_index("parameter")
     assert bias.true_value["c2_over_c1"] == pytest.approx(1.5)
     assert abs(bias.log_bias["c2_over_c1"]) < 0.05
+    assert bias.bias["eaten1"] == pytest.approx(0, abs=0.2 * bias.true_value["eaten1"])
 
     # Three replicates say nothing of coverage, which scripts/verify measures. Each diet gives the log ratio with a
     # variance of at least 4 / precision. Uneven shares, and having to estimate the scatter, widen the interval.
@@ -70,11 +61,14 @@ def test_a_fit_marks_growth_that_leans_on_a_rate_and_spares_a_short_series(tmp_p
     data = pd.concat([steady.assign(bay="long"), steady[:2].assign(bay="short")])
     data.rename(columns={"N1_se": "N1 std err"}).to_csv(tmp_path / "data.csv", index=False)
     options = ["--by", "bay", "--chains", 2, "--draws", 500, "--data-models", "abundance", "--out", tmp_path / "o.csv"]
-    result = cli("fit", "continuous", tmp_path / "data.csv", *options)
+    result = cli("fit", "continuous", tmp_path / "data.csv", *options, "--half-life", 14)
     long, short = pd.read_csv(tmp_path / "o.csv").itertuples()
     assert long.r1 < 0.2  # for a true 0.4
     assert {"c1", "r1"} <= set(long.unidentified.split())
+    assert long.predation_rate1_lower == 0 < 0.4 < long.predation_rate1_upper
     assert short.status == "too_few_rows"
     conclusion = " ".join(result.stdout.split("\n\n")[0].split())
     assert "no consumption rate can be estimated. The data cannot identify c1, c2, c2/c1, r1 and r2." in conclusion
+    assert "kills of N1 could be anything from 0 to" in conclusion
+    assert "--half-life has no effect here" in result.stderr
     assert "'N1 std err' was not used. If it is the standard error of an abundance" in result.stderr

@@ -27,6 +27,15 @@ def test_a_table_with_gaps_is_read(tmp_path):
     assert surveys.digestible_mass.tolist() == [10, 1]
 
 
+def test_diets_are_matched_to_the_prey_by_name_with_their_shared_error():
+    columns = {"year": [1, 2, 3], "P": [5, 6, 7], "sprat": [9, 8, 7], "krill": [4, 5, 6], "diet1": [0.2] * 3}
+    columns |= {"diet1_source": ["krill"] * 3, "diet2": [0.8] * 3, "diet2_source": ["sprat"] * 3}
+    table = read_table(columns | {"diet1_vs_diet2_shared_sd": [0.3] * 3})
+    options = ContinuousOptions(prey=["sprat", "krill"])
+    surveys = read_surveys(table, find_columns(table, options), options)
+    assert [*surveys.diet[0], surveys.shared_sds[0, 1]] == pytest.approx([0.8, 0.2, 0.3])
+
+
 @pytest.mark.parametrize(
     ("old", "new", "options", "message"),
     [
@@ -45,6 +54,10 @@ def test_a_table_with_gaps_is_read(tmp_path):
         ("", "", ["--mass", 3], "--mass: give it once for each prey"),
         ("", "", ["--prior", "r3=normal(0,1)"], "--prior r3: no parameter"),
         ("", "", ["--prior", "log_c=gamma(1,1)"], "give uniform or normal"),
+        ("", "", ["--prior", "h=lognormal(0,1)"], "only the candidate typeII"),
+        ("", "", ["--candidates", "typeII", "--prior", "h2=lognormal(0,1)"], "only some prey have one for h"),
+        ("", "", ["--diet", "none", "--prior", "diet_scatter=0:1"], "no diet is fitted"),
+        ("N2,", "N3,", [], "column 'N3': it would be left out"),
         ("", "", ["--by", "time"], "not 1. (This is where time = 2004.)"),
     ],
 )

@@ -37,6 +37,26 @@ def test_what_comes_from_the_prior_is_flagged(arguments, flagged):
     assert unidentified(**arguments) == flagged
 
 
+@pytest.mark.parametrize(
+    ("kind", "scaled", "draws", "flagged"),
+    [
+        ("h", "saturation", np.exp(PEAK + 7), []),
+        ("h", "saturation", GENERATOR.uniform(0, 0.2, 4000), ["h1"]),
+        ("h", "saturation", np.exp(PEAK + 9.2), ["c1"]),
+        ("s", "crowding", np.exp(PEAK + 5), []),
+        ("s", "crowding", GENERATOR.normal(0.1, 0.04, 4000).clip(0), ["s1"]),
+    ],
+    ids=["sated at times", "perhaps never sated", "always sated", "regulated", "perhaps a random walk"],
+)
+def test_handling_and_crowding_are_flagged_where_they_may_be_absent(kind, scaled, draws, flagged):
+    chains = {Name("c"): PEAK + 2, Name("r"): np.exp(PEAK + 5), Name("sigma"): np.full(4000, 0.2)}
+    surveys = simulate_surveys(ContinuousSettings(c=0.002, r=0.4), 1, 1)
+    evidence = weigh_evidence(
+        chains | {Name(kind): draws, Name(scaled): draws}, priors_for({}, surveys), surveys, False
+    )
+    assert [name.text for name, each in evidence.items() if not each.is_identified] == flagged
+
+
 def test_growth_is_no_better_known_than_the_predation_that_offsets_it():
     chains = {Name("c", 0): PEAK, Name("c", 1): PLATEAU}
     chains |= {Name(kind, i): np.exp(PEAK + 4.5) for kind in ("r", "sigma") for i in (0, 1)}

@@ -37,12 +37,18 @@ def test_other_ways_to_write_times(times, options, gaps):
     assert (np.diff(surveys.times).tolist(), surveys.predator.tolist()) == (gaps, [1, 2, 3])
 
 
+def test_dates_without_separators_are_dates():
+    packed = read(CASES / "series" / "ymd.csv", **COLUMNS)
+    assert packed.labels.dates[:2].astype(str).tolist() == ["2018-01-15", "2018-02-15"]
+    assert packed.times[1] - packed.times[0] == pytest.approx(31 / 365.25)
+
+
 def test_the_unit_of_time_changes_no_answer():
     options = COLUMNS | {"chains": 2, "warmup": 300, "draws": 1000}
     years = fwsim.fit("continuous", OTTERS, time="date", **options).to_pandas().iloc[0]
     days = fwsim.fit("continuous", OTTERS, time="day", time_unit="days", **options).to_pandas().iloc[0]
     assert [years.sigma1, days.sigma1] == pytest.approx([0.128, 0.0067], rel=0.05)
-    for name in ("c1", "c1_upper", "r1", "r1_lower"):
+    for name in ("c1", "c1_upper", "r1", "r1_lower", "kill_rate1", "predation_rate1"):
         assert days[name] * 365.25 == pytest.approx(years[name], rel=0.02)
 
 

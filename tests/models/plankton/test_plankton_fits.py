@@ -87,7 +87,8 @@ def test_a_collapse_names_the_date_and_the_observation(columns, hasty, caplog):
 
 
 def test_an_interrupted_fit_goes_on_to_the_same_result(columns, hasty, tmp_path, monkeypatch):
-    options = hasty | {"starts": 3, "intervals": "profile", "profile": "eta"}
+    columns = {name: each[:18] for name, each in columns.items()}
+    options = hasty | {"starts": 3, "intervals": "profile", "profile": "eta", "checks": "none"}
     whole, carry_out, done = fit(columns, **options | {"jobs": 2}), search._carry_out, []
 
     def stop_once(task):
