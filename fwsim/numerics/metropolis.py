@@ -58,7 +58,7 @@ class Chains:
 
     def _round(self, moves: int, moments: int, look: Callable[[], Seen]) -> Sample[Seen]:
         (chains, size), random = self._points.shape, self._random
-        root = np.linalg.cholesky(self._covariance)
+        root = np.asarray(np.linalg.cholesky(self._covariance), np.float64)
         whitening = np.linalg.inv(root).T
 
         def leap_cost(points: Array) -> Array:
@@ -101,7 +101,7 @@ class Chains:
     def _try(self, points: Array, allowance: Array) -> float:
         """Move each chain whose cost would rise by less than its allowance. Returns the share that moved."""
         target = self._target
-        is_inside = ((points > target.lower) & (points < target.upper)).all(axis=1)
+        is_inside = np.asarray(((points > target.lower) & (points < target.upper)).all(axis=1))
         points = np.where(is_inside[:, None], points, self._points)
         tilt = points @ target.slope
         limits = np.where(is_inside, self._costs + allowance - tilt, -np.inf)

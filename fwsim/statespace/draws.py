@@ -55,7 +55,15 @@ class Draws:
     def __len__(self) -> int:
         return len(self.log_states)
 
-    def of(self, expressions: Sequence[Expression], states: Sequence[str], columns: Mapping[str, ArrayLike]) -> list[Array]:
+    def central(self) -> "Draws":
+        """One whole draw, because the medians of parameters that trade off need not go together."""
+        ranks = np.array([np.argsort(np.argsort(each)) for each in self.values.values() if np.ptp(each)])
+        place = [((ranks - len(self) / 2) ** 2).sum(axis=0).argmin()]
+        return Draws({name: each[place] for name, each in self.values.items()}, self.log_states[place])
+
+    def of(
+        self, expressions: Sequence[Expression], states: Sequence[str], columns: Mapping[str, ArrayLike]
+    ) -> list[Array]:
         """Each expression, [draw, row]. `states` are their names, and `columns` are [row] or numbers."""
         values = {**columns, **{name: each[:, None] for name, each in self.values.items()}}
         values |= zip(states, np.moveaxis(np.exp(self.log_states), 2, 0), strict=True)

@@ -134,7 +134,9 @@ class Fitted(FittedSeries):
         written = self.written.holding(self.problem.candidates[self.row["candidate"]])
         read = data_models.read_by_states(written)
         equations = replace(written, observations=tuple(each for each in written.observations if each.column in read))
-        return Future(equations, self.draws.log_states[:, row], levers, {name: symbol(name) for name in written.state_names})
+        return Future(
+            equations, self.draws.log_states[:, row], levers, {name: symbol(name) for name in written.state_names}
+        )
 
 
 def fullest_fits(rows: Sequence[Row]) -> list[Row]:

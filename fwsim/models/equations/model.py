@@ -13,7 +13,7 @@ from fwsim.models import recorded_checks
 from fwsim.models.base import Fits, Row, Simulated, Truth, WrittenModel
 from fwsim.models.declarations import Declaration
 from fwsim.models.document import Document
-from fwsim.models.equations import checks, data_models, fitter, methods, requirements, simulator, truths
+from fwsim.models.equations import checks, data_models, fitter, methods, replicas, requirements, simulator, truths
 from fwsim.models.equations.definition import Definition, users_name
 from fwsim.models.equations.fitted import Fitted
 from fwsim.models.equations.likelihood import bounds_in
@@ -79,7 +79,7 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
 
         fits = list(fitter.fit(self.definition, data, fitting))
         if fitting.derived:
-            fits = with_quantities(self, fits, len(data), list(self.definition.reported), fitted)
+            fits = with_quantities(self, fits, len(data), list(self.definition.reported), fitted, replicas.refit)
         if fitting.checks == "all":
             fits = recorded_checks.with_checks(self, fits, len(data), lambda *best: checks.check(fitted(*best)))
         return iter(fits)

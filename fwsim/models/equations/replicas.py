@@ -1,6 +1,7 @@
 """Series that are simulated from a fit and observed as its data were, with the same candidate fitted to each."""
 
 import functools
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,18 +12,34 @@ from fwsim.models.equations.fitted import Fitted
 from fwsim.models.equations.likelihood import Problem, observed_cells, problem_for
 from fwsim.models.equations.series import Series
 from fwsim.models.series_checks import Tame, simulations_for, tame_runs
+from fwsim.models.time_series.fitted import REFITS
 from fwsim.numerics import Array
 from fwsim.numerics.streams import normals, stream_key
+from fwsim.statespace import problem as engine
 from fwsim.statespace.distributions import NORMALS_IN_A_DRAW
 from fwsim.statespace.fitter import solve
+from fwsim.statespace.guessing import guess_states
 from fwsim.statespace.refitting import Refitted
 from fwsim.statespace.simulator import Simulated, simulate
+
+
+def refit(fitted: Fitted, values: Mapping[str, float]) -> Refitted | None:
+    """Its candidate's fits to series in which these values are true, by one search from them. None if no run lasts."""
+    replicas = Replicas(fitted, REFITS, fitted.values | dict(values))
+    if not (count := len(replicas.tame.replicates)):
+        return None
+    equations, data, box = fitted.equations, replicas.problem.data, fitted.optimum.box.take(np.zeros(count, np.int64))
+    guess = guess_states(equations, data, {name: np.full(count, value) for name, value in values.items()})
+    problem = engine.Problem(equations, data, box.coordinates.scales, guess)
+    return Refitted.of(problem, box, np.array([values[name] for name in equations.parameters]))
 
 
 class Replicas:
     """Each run starts where its site was estimated to, and has the site's own inputs, gaps and repeats."""
 
-    def __init__(self, fitted: Fitted, wanted: int | None = None) -> None:
+    def __init__(self, fitted: Fitted, wanted: int | None = None, truth: Mapping[str, float] | None = None) -> None:
+        """The `truth` is the fit's own estimates, by default."""
+        self._truth = truth or fitted.values
         self.fitted, series = fitted, fitted.series
         self._rows = int(series.is_real[0].sum())
         self._wanted = wanted or simulations_for(self._rows)
@@ -43,7 +60,8 @@ class Replicas:
     def _tame_runs(self) -> Simulated:
         kept = self.tame.replicates - 1
         observed = {
-            name: np.concatenate([each.observed[name] for each in self._tried])[kept] for name in self._tried[0].observed
+            name: np.concatenate([each.observed[name] for each in self._tried])[kept]
+            for name in self._tried[0].observed
         }
         return Simulated(np.concatenate([each.log_states for each in self._tried])[kept], observed, [])
 
@@ -67,7 +85,7 @@ class Replicas:
     def refitted(self) -> Refitted:
         equations = self.problem.equations.holding(self.problem.candidates[self.fitted.row["candidate"]])
         solution = solve(equations, self.problem.data, self.problem.bounds)
-        truth = np.array([self.fitted.values[name] for name in equations.parameters])
+        truth = np.array([self._truth[name] for name in equations.parameters])
         return Refitted(solution.problem, solution.box, truth, solution.explored.best())
 
     def _run(self, replicates: NDArray[np.int64]) -> Simulated:
@@ -79,7 +97,7 @@ class Replicas:
         for first, end in zip(firsts, [*firsts[1:], self._rows], strict=True):
             start = dict(zip(names, np.exp(fitted.smoothed.mean[0, first]), strict=True))
             inputs = {name: own[first:end] for name, own in self._inputs.items()}
-            found = simulate(self._written, fitted.values, start, inputs, end - first, self._seed + first, replicates)
+            found = simulate(self._written, self._truth, start, inputs, end - first, self._seed + first, replicates)
             logs[:, first:end] = found.log_states
             for name, own in found.observed.items():
                 observed[name][:, first:end] = own
@@ -97,5 +115,5 @@ class Replicas:
         for each in self._written.observations:
             if each.column not in data_models.read_by_states(self._written):
                 errors = normals(stream_key(self._seed, f"repeat {each.column}"), counters, NORMALS_IN_A_DRAW)
-                drawn[each.column] = each.distribution.draw({**self.fitted.values, **known, **drawn}, errors)
+                drawn[each.column] = each.distribution.draw({**self._truth, **known, **drawn}, errors)
         return drawn

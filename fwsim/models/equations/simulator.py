@@ -52,7 +52,7 @@ def simulate(definition: Definition, settings: Scenario, seed: int, replicates: 
     series = Series(cells, is_linked, is_real, ~np.isin(replicates, [each.replicate for each in runs.faults]))
 
     def reported() -> dict[str, Array]:
-        known = {**true_values(definition, settings), **inputs, **runs.observed}
+        known: dict[str, Any] = {**true_values(definition, settings), **inputs, **runs.observed}
         known |= zip(definition.states, np.moveaxis(portable_exp(runs.log_states), 2, 0), strict=True)
         is_counted, values = np.pad(is_linked, [(0, 0), (settings.burn_in, 0)]), definition.reported.values()
         means = (mean_over(each, is_counted) for each in evaluate(list(values), known))

@@ -7,7 +7,7 @@ from fwsim.models import sampled
 from fwsim.models.averaging import Average
 from fwsim.models.base import Row
 from fwsim.models.checks import Checked
-from fwsim.models.equations import checks, methods, pilot, predictions, reader, remarks, requirements
+from fwsim.models.equations import checks, methods, pilot, predictions, reader, remarks, replicas, requirements
 from fwsim.models.equations.definition import Definition
 from fwsim.models.equations.fitted import Fitted, fullest_fits
 from fwsim.models.equations.series import Series, series_in_a_batch
@@ -20,6 +20,7 @@ from fwsim.models.time_series.fitted import Drawn
 from fwsim.models.time_series.methods import LAPLACE
 from fwsim.models.time_series.scenarios import Lever
 from fwsim.models.time_series.table_fit import TimeSeriesFit, is_poorly_known
+from fwsim.statespace.refitting import Refitted
 from fwsim.tables.table import Table
 from fwsim.tables.timeline import Timeline
 
@@ -58,6 +59,9 @@ class EquationsFit(TimeSeriesFit[Series, Fitted]):
 
     def new_fitted(self, data: Series, row: Row) -> Fitted:
         return Fitted(self.definition, data, self.fitting, row)
+
+    def refit(self, fitted: Fitted, values: Mapping[str, float]) -> Refitted | None:
+        return replicas.refit(fitted, values)
 
     def main_fits(self, group: _Group) -> list[Row]:
         return fullest_fits(group.result.rows)

@@ -81,7 +81,7 @@ def future(
     shares: Mapping[str, float],
     timing: str,
 ) -> Future:
-    """`log_start` has the abundances as they were counted, so a harvest at the end of a step is first due in the next."""
+    """`log_start` has the abundances as counted, so a harvest at the end of a step is first due in the next row."""
     species = species_names(web.prey)
     web = replace(web, removed=tuple(species), is_even=True)
     columns, taken = _regressors(web, series, row, inputs), dict[str, Operand]()

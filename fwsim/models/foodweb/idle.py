@@ -13,7 +13,7 @@ _OF_ERRORS = tuple(f"{role}_{kind}" for role in ("prey", "predator") for kind in
 
 def options(each_series: Sequence[Series], fitting: FoodWebFitting) -> dict[str, str]:
     """Kills that no data model uses are still set beside the fits, so their options are never idle."""
-    responses, idle = {each.response for each in fitting.chosen}, {}
+    responses, idle = {each.response for each in fitting.chosen}, dict[str, str]()
     has_diets = any(each.diets() for each in each_series)
     if has_diets and not any(DATA_MODELS[name].diet for name in fitting.data_models):
         idle |= dict.fromkeys(_OF_DIETS, "none of the --data-models uses the diet")

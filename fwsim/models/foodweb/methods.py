@@ -70,8 +70,9 @@ def of_a_table(series: Series, fitting: FoodWebFitting, is_checked: bool) -> Met
     (*prey, predator), timeline = series.labels.species, series.labels.timeline
     responses = [_RESPONSES[name] for name in dict.fromkeys(each.response.name for each in fitting.chosen)]
     sites = f" at {len(timeline.sites)} sites" if len(timeline.sites) > 1 else ""
+    length = counted(timeline.steps, step_word(timeline))
     told = [
-        f"Counts of {predator} and {listed(prey, len(prey))} over {counted(timeline.steps, step_word(timeline))}{sites} "
+        f"Counts of {predator} and {listed(prey, len(prey))} over {length}{sites} "
         "were fitted by maximum likelihood with the difference equations of Ferguson et al. (2018), in which prey have "
         "Ricker growth, kills feed the predator, and process noise is lognormal.",
         f"The functional response was {responses[0]}."

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 
 from fwsim.models import recorded_checks
-from fwsim.models.base import Effect, Fits, LookAlike, Model, Simulated, Truth
+from fwsim.models.base import Effect, Fits, LookAlike, Model, Row, Simulated, Truth
 from fwsim.models.declarations import Declaration, grouped, without_number
 from fwsim.models.feeding.terms import LEVEL, found_column
 from fwsim.models.foodweb import (
@@ -19,6 +19,7 @@ from fwsim.models.foodweb import (
     predation,
     quantities,
     reading,
+    replicas,
     sampling,
     scenario_checks,
     search_limits,
@@ -78,20 +79,16 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
             return fits
         each_series = [grouping.as_read(data.take([place]), fitting) for place in range(len(data))]
         found = list(fits)
-        if fitting.derived:
-            names = quantities.names(data.prey)
-            found = with_quantities(self, found, len(data), names, lambda at, row: Fitted(each_series[at], row, fitting))
-        if fitting.checks == "none":
-            return iter(found)
-        return self._with_checks(each_series, fitting, found)
 
-    def _with_checks(self, each_series: list[Series], fitting: FoodWebFitting, fits: list[Fits]) -> Iterator[Fits]:
+        def fitted(place: int, row: Row) -> Fitted:
+            return Fitted(each_series[place], row, fitting)
+
+        if fitting.derived:
+            found = with_quantities(self, found, len(data), quantities.names(data.prey), fitted, replicas.refit)
         if fitting.checks == "all":
-            fits = recorded_checks.with_checks(
-                self, fits, len(each_series), lambda at, best: checks.check(Fitted(each_series[at], best, fitting))
-            )
-        tests = predation.recorded(each_series, fitting)
-        return (replace(each, extras={**each.extras, **tests}) for each in fits)
+            found = recorded_checks.with_checks(self, found, len(data), lambda *best: checks.check(fitted(*best)))
+        tests = {} if fitting.checks == "none" else predation.recorded(each_series, fitting)
+        return (replace(each, extras={**each.extras, **tests}) for each in found)
 
     def fitting_in(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> FoodWebFitting:
         if fitting.vary:

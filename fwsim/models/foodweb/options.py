@@ -140,7 +140,7 @@ class FoodWebOptions(Settings):
     """Steps to run the fit on from the last row, with all its uncertainty."""
     scenario: Texts = None
     """A future to compare with the unchanged one; repeatable. wolves=10 holds a species at a level, and wolves=0.5x at
-    a multiple of its last. harvest(moose)=50, or 10%, sets a harvest, and snow=30 a covariate. Join them with commas."""
+    a multiple of its last. harvest(moose)=50, or 10%, sets a harvest, and snow=30 a covariate. Commas join them."""
     threshold: Texts = None
     """SPECIES=LEVEL, or a multiple such as moose=0.5x, for the chance of falling below it; one for each species."""
 

@@ -11,7 +11,8 @@ from fwsim.models.foodweb.futures import counted
 from fwsim.models.foodweb.series import Labels
 from fwsim.models.foodweb.web import DURATION, removed_column
 from fwsim.models.predictions import Prediction
-from fwsim.models.time_series.fitted import Drawn, at_times, step_word, with_limits
+from fwsim.models.time_series.fitted import Drawn, at_times, step_word
+from fwsim.models.time_series.limits import with_limits
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
 from fwsim.statespace.draws import Draws
@@ -82,9 +83,9 @@ def _effects(fitted: Fitted) -> Iterator[Drawn]:
 def comparisons(fitted: Fitted) -> Iterator[Prediction]:
     labels, name, counts = _labels(fitted), fitted.row["candidate"], counted(fitted.series)
     at, residuals = at_times(labels.timeline), fitted.count_residuals()
-    ends = [np.exp(fitted.expected_counts(z)) for z in (0.0, -Z_95, Z_95)]
+    median, lower, upper = (np.exp(fitted.expected_counts(z)).T for z in (0.0, -Z_95, Z_95))
     for place, species in enumerate(labels.species):
-        yield Prediction("fitted", species, name, at, *(each[:, place] for each in ends), counts[:, place])
+        yield Prediction("fitted", species, name, at, median[place], lower[place], upper[place], counts[:, place])
         yield Prediction("residual", species, name, at, residuals[:, place])
     if fitted.web.has_kills:
         yield from _kills(fitted, at)

@@ -20,7 +20,7 @@ def names(prey: int) -> list[str]:
 
 def in_each_step(web: Web) -> dict[str, str]:
     """As text in the web's names. A candidate in which nothing is killed has 0 for all."""
-    texts = {}
+    texts: dict[str, str] = {}
     for i in range(1, web.prey + 1):
         own = web.kill_rate(i), web.predation_rate(i), web.eaten(i)
         texts |= {f"{kind}{i}": text if web.has_kills else "0" for kind, text in zip(OF_EACH_STEP, own, strict=True)}
@@ -29,9 +29,7 @@ def in_each_step(web: Web) -> dict[str, str]:
 
 def levels_alone(values: Mapping[str, Array | float], prey: int) -> dict[str, Array]:
     """Where r N exp(−s N) is N. A prey that cannot grow even when it is rare has 0."""
-    return {
-        f"{LEVEL_ALONE}{i}": np.maximum(np.log(values[f"r{i}"]), 0.0) / values[f"s{i}"] for i in range(1, prey + 1)
-    }
+    return {f"{LEVEL_ALONE}{i}": np.maximum(np.log(values[f"r{i}"]), 0.0) / values[f"s{i}"] for i in range(1, prey + 1)}
 
 
 @np.errstate(all="ignore")  # a run that died has no values

@@ -100,7 +100,7 @@ class Runner:
 
 
 def _columns(term: Term, schedule: Schedule, covariates: Mapping[str, Array], runs: int) -> list[Array]:
-    """A main effect's, as a fit has them in the sample. They go back through the burn-in, where a trend stands still."""
+    """A main effect's, as a fit has them in the sample. In the burn-in, a trend stands still."""
     shape = runs, schedule.sites, schedule.steps
     covariates = {**covariates, TIME: np.broadcast_to(np.maximum(schedule.clock, 1.0), shape)}
     own = {key: values for key, values in covariates.items() if key == term.key}

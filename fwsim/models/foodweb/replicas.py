@@ -1,6 +1,7 @@
 """Series that are simulated from a fit and observed as its data were, with the same candidate fitted to each."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,19 +15,28 @@ from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.surveys.fitter import SurveyProblem
 from fwsim.models.foodweb.surveys.observations import Observations
 from fwsim.models.series_checks import Tame, simulations_for, tame_runs
+from fwsim.models.time_series.fitted import REFITS
 from fwsim.numerics import Array
 from fwsim.statespace.refitting import Refitted
+
+
+def refit(fitted: Fitted, values: Mapping[str, float]) -> Refitted | None:
+    """Its candidate's fits to series in which these values are true. None if no run lasts."""
+    replicas = Replicas(fitted, REFITS, values)
+    return replicas.refitted if len(replicas.tame.replicates) else None
 
 
 class Replicas:
     """Each run starts where its site was estimated to, and has the site's own covariates, gaps and efforts."""
 
-    def __init__(self, fitted: Fitted, wanted: int | None = None) -> None:
+    def __init__(self, fitted: Fitted, wanted: int | None = None, truth: Mapping[str, float] | None = None) -> None:
+        """The `truth` is the fit's own estimates, by default."""
+        self._truth = dict(truth or fitted.values)
         self.fitted, series, seen = fitted, fitted.series, fitted.seen
         self._seed = fitted.seed
         self._rows = series.log_abundance.shape[1]
         self._wanted = wanted or simulations_for(self._rows)
-        self._log_q = np.log([fitted.values.get(f"q_{name}", 1.0) for name in seen.species])
+        self._log_q = np.log([self._truth.get(f"q_{name}", 1.0) for name in seen.species])
         counted = fitted.abundances()[0]
         self._is_estimated = np.isfinite(counted)
         self._log_true = np.where(self._is_estimated, counted, fitted.problem.guess[0, :, : series.prey + 1])
@@ -53,7 +63,7 @@ class Replicas:
             like = replace(like, log_diet=np.full(like.log_diet.shape, np.nan), diet_sd=None, items=None, shares=None)
         error = fitted.seen.fitting.counting_error
         course = Course.join(self._tried).take(replicates - 1)
-        return observe(course, like, error, fitted.values, self._draws(replicates))
+        return observe(course, like, error, self._truth, self._draws(replicates))
 
     @functools.cached_property
     @np.errstate(all="ignore")  # a failed fit is NaN throughout
@@ -61,7 +71,7 @@ class Replicas:
         fitted = self.fitted
         seen = Observations(self.series, fitted.row["data_model"], fitted.seen.fitting)
         problem = SurveyProblem(seen, fitted.candidate.response)
-        truth = np.array([fitted.values[name] for name in problem.equations.parameters])
+        truth = np.array([self._truth[name] for name in problem.equations.parameters])
         return Refitted.of(problem.engine, problem.box_of(fitted.candidate), truth)
 
     def _draws(self, replicates: NDArray[np.int64]) -> Draws:
@@ -74,7 +84,7 @@ class Replicas:
         shocks = self._draws(replicates).normals("checks", len(seen.species))
         durations = np.where(is_run, fitted.series.durations[0], 0.0)
         # Kills that are not seen and do nothing have no estimate, and any will do.
-        values = {f"c{i + 1}": 1.0 for i in range(fitted.series.prey)} | fitted.values
+        values = {f"c{i + 1}": 1.0 for i in range(fitted.series.prey)} | self._truth
         with np.errstate(all="ignore"):
             return run(fitted.web, values, columns, self._log_true, durations, shocks, self._harvest())
 

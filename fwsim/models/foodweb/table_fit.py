@@ -32,6 +32,7 @@ from fwsim.models.foodweb import (
     quantities,
     reading,
     remarks,
+    replicas,
     term_remarks,
 )
 from fwsim.models.foodweb.export import Export
@@ -49,6 +50,7 @@ from fwsim.models.table_fit import Canvas, Group, Size
 from fwsim.models.time_series.fitted import Drawn, step_word
 from fwsim.models.time_series.scenarios import Lever
 from fwsim.models.time_series.table_fit import TimeSeriesFit
+from fwsim.statespace.refitting import Refitted
 from fwsim.tables import Table
 from fwsim.tables.sheet import Sheet, listed
 from fwsim.tables.timeline import Timeline
@@ -93,6 +95,9 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
 
     def new_fitted(self, data: Series, row: Row) -> Fitted:
         return Fitted(data, row, self.fitting)
+
+    def refit(self, fitted: Fitted, values: Mapping[str, float]) -> Refitted | None:
+        return replicas.refit(fitted, values)
 
     def timeline(self, data: Series) -> Timeline:
         return _labels(data).timeline
@@ -139,7 +144,11 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         if not has_kills:
             yield "No kills were used, so these are the kills that would account for the changes in the counts."
         if unscaled := self.fitted(series, best).problem.unscaled:
-            names = [name for name, state in zip(labels.species, species_names(series.prey), strict=True) if state in unscaled]
+            names = [
+                name
+                for name, state in zip(labels.species, species_names(series.prey), strict=True)
+                if state in unscaled
+            ]
             yield f"Numbers of {listed(names)} are in the units of an index."
 
     def checked(self, data: Series, best: Row, rows: Sequence[Row]) -> Checked:

@@ -58,15 +58,15 @@ def _described(series: Series, row: Row) -> list[contrasts.Described]:
     for term in terms:
         own = _describe(series, row, term)
         if term in parabolas(terms):
-            own = _with_peaks(series, row, own)
+            own = _with_peaks(series, row, term, own)
         if any(other != term and other.contains(term) for other in terms):
             own = own._replace(sizes=[])
         described.append(own)
     return described
 
 
-def _with_peaks(series: Series, row: Row, described: contrasts.Described) -> contrasts.Described:
-    term, sizes, shown = described.term, [], dict(described.shown)
+def _with_peaks(series: Series, row: Row, term: Term, described: contrasts.Described) -> contrasts.Described:
+    sizes, shown = [], dict(described.shown)
     cells = term.bare.cells(series)
     for each in term.parameters(series.prey):
         if row[name := term.peak(each)] is not None:
@@ -149,7 +149,9 @@ def _on_covariates(series: Series, fitting: FoodWebFitting) -> Iterator[str]:
         times = listed([f"{time:.6g}" for time in timeline.times[lacking]])
         text = f"Every candidate leaves out {counted(len(lacking), 'step')} with no value of {columns}: from {times}."
         yield Remark(text, "steps without a covariate")
-    for term in {term.expression: term for term in fitting.terms if term.transform == "season" and term.degree == 1}.values():
+    for term in {
+        term.expression: term for term in fitting.terms if term.transform == "season" and term.degree == 1
+    }.values():
         yield f"{term.expression} repeats every {term.steps:g} steps, and a step is {timeline.step_name}."
 
 

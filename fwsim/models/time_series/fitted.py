@@ -3,22 +3,28 @@
 import functools
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fwsim.models.base import Estimate, Row
 from fwsim.models.predictions import Kind, Prediction
+from fwsim.models.time_series.limits import of_a_quantity, with_limits
 from fwsim.numerics import Array
 from fwsim.statespace.draws import QUICK, THOROUGH, Draws, Optimum, draw
 from fwsim.statespace.equations import Equations
 from fwsim.statespace.expressions import Expression
 from fwsim.statespace.importance import Sampled
+from fwsim.statespace.refitting import Refitted
 from fwsim.tables.timeline import Timeline
 
-_TAIL = 0.025
+REFITS = 48  # series that are simulated from a fit, to measure its bias
+_FEWEST_REFITS = 16
+
+Refit: TypeAlias = Callable[[Any, Mapping[str, float]], Refitted | None]
+"""(a fit, values of its parameters) → its candidate's fits to series like its own, in which those values are true"""
 
 
 class Drawn(NamedTuple):
@@ -74,28 +80,31 @@ class FittedSeries(ABC):
     def draws_for_intervals(self) -> Draws | None:
         return None if self.intervals == "none" else self.draws
 
-    def quantities(self, has_intervals: bool = True) -> dict[str, Estimate]:
-        estimates = self.quantities_in(self.optimum.as_one_draw)
-        draws = self.draws_for_intervals if has_intervals and estimates else None
-        drawn = self.quantities_in(draws) if draws else {}
-        return {name: Estimate(*with_limits(own[0], drawn.get(name))) for name, own in estimates.items()}
+    def quantities(self, refit: Refit | None) -> dict[str, Estimate]:
+        """Without `refit`, they have no intervals."""
+        estimates = {name: float(own[0]) for name, own in self.quantities_in(self.optimum.as_one_draw).items()}
+        if not (refit and (draws := self.draws_for_intervals)):
+            return {name: Estimate(value) for name, value in estimates.items()}
+        drawn, biases = self.quantities_in(draws), self._biases(draws, refit)
+        return {
+            name: Estimate(value, *of_a_quantity(value, drawn[name], biases.get(name, 0.0)))
+            for name, value in estimates.items()
+        }
 
-
-def limits(draws: Array) -> tuple[Array, Array]:
-    """Of the middle 95% along the first axis. They are two of the draws, so that infinite ones do no harm."""
-    ordered, count = np.sort(draws, axis=0), (~np.isnan(draws)).sum(axis=0, keepdims=True)
-    outside = np.maximum(np.floor(_TAIL * (count + 1)).astype(int) - 1, 0)
-    places = outside, np.maximum(count - 1 - outside, 0)
-    lower, upper = (np.take_along_axis(ordered, each, axis=0)[0] for each in places)
-    return lower, upper
-
-
-def with_limits(estimate: Array, draws: Array | None) -> tuple[Array, ArrayLike, ArrayLike]:
-    """An optimum on a bound can lie beyond nearly all the draws. The interval is then stretched to hold it."""
-    if draws is None:
-        return estimate, np.nan, np.nan
-    lower, upper = limits(draws)
-    return estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)
+    @np.errstate(all="ignore")  # a quantity may be infinite
+    def _biases(self, draws: Draws, refit: Refit) -> dict[str, float]:
+        """The truth is a central draw, since an estimate may be on a bound, or have lost its process noise."""
+        if not any(np.ptp(each) for each in draws.values.values()):
+            return {}
+        truth = draws.central()
+        refitted = refit(self, {name: float(each[0]) for name, each in truth.values.items()})
+        if refitted is None or (count := int(refitted.succeeded.sum())) < _FEWEST_REFITS:
+            return {}
+        values = {name: np.repeat(own, count) for name, own in truth.values.items()}
+        values |= {name: own[refitted.succeeded] for name, own in refitted.values.items()}
+        found = self.quantities_in(Draws(values, np.repeat(truth.log_states, count, axis=0)))
+        errors = {name: float(np.median(found[name] - own)) for name, own in self.quantities_in(truth).items()}
+        return {name: error for name, error in errors.items() if np.isfinite(error)}
 
 
 def mean_over(values: Array, is_counted: NDArray[np.bool_]) -> Array:

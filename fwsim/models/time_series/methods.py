@@ -20,7 +20,11 @@ OF_DRAWS = (
     "vague priors within their bounds, and any hidden states from their normal approximation at each draw. Intervals "
     "of what follows from them held the middle 95% of the draws."
 )
-OF_QUANTITIES = f"{OF_ESTIMATES} {OF_DRAWS}"
+OF_WIDENING = (
+    "Those of derived quantities were widened to allow for a bound at 0, and for the bias seen in fits to series "
+    "simulated from the fit."
+)
+OF_QUANTITIES = f"{OF_ESTIMATES} {OF_DRAWS} {OF_WIDENING}"
 
 
 def of_projection(steps: int) -> str:

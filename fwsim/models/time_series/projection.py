@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fwsim.models.time_series.fitted import FittedSeries, evenly, limits, shares_of
+from fwsim.models.time_series.fitted import FittedSeries, evenly, shares_of
 from fwsim.models.time_series.futures import continued
+from fwsim.models.time_series.limits import limits
 from fwsim.models.time_series.scenarios import Change, Question, Scenario, harvest_of
 from fwsim.numerics import Array
 from fwsim.numerics.streams import replicate_generator
@@ -73,7 +75,7 @@ def project(fits: Sequence[FittedSeries], question: Question, timeline: Timeline
         if lever.kind != "species"
     }
     counts = shares_of([fit.row["weight"] or 1.0 for fit in fits], RUNS)
-    numbers = np.split(np.arange(RUNS), np.cumsum(counts)[:-1])
+    numbers = np.split(np.arange(RUNS, dtype=np.int64), np.cumsum(counts)[:-1])
 
     def runs_of(scenario: Scenario) -> _Runs:
         inputs = _inputs({name: each.values for name, each in usual.items()}, scenario)
@@ -116,7 +118,7 @@ def _run(
     last: int,
     scenario: Scenario,
     inputs: Mapping[str, Array],
-    numbers: Array,
+    numbers: NDArray[np.int64],
     steps: int,
     seed: int,
 ) -> _Runs:

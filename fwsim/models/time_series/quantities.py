@@ -8,7 +8,7 @@ import numpy as np
 
 from fwsim.models.base import OK, Estimate, Fits, Model, Row
 from fwsim.models.rows import fit_rows, schema_for
-from fwsim.models.time_series.fitted import FittedSeries
+from fwsim.models.time_series.fitted import FittedSeries, Refit
 from fwsim.numerics import Array
 
 
@@ -18,6 +18,7 @@ def with_quantities(
     size: int,
     names: Sequence[str],
     fitted: Callable[[int, Row], FittedSeries],
+    refit: Refit,
 ) -> list[Fits]:
     """`fitted` takes the place of a data set in the batch, and one of its fits."""
     rows = fit_rows(model, fits, np.ones(size, np.int64), schema_for(model, fits)).to_pylist()
@@ -25,7 +26,7 @@ def with_quantities(
     for number, row in enumerate(rows):
         place, position = divmod(number, len(fits))
         if row["status"] == OK:
-            for name, each in fitted(place, row).quantities().items():
+            for name, each in fitted(place, row).quantities(refit).items():
                 found[position, names.index(name), :, place] = each.value, each.lower, each.upper
     return [
         replace(each, estimates={**each.estimates, **{n: Estimate(*own) for n, own in zip(names, parts, strict=True)}})

@@ -1,9 +1,9 @@
 """The options --project, --scenario and --threshold, read against what a model can set.
 
-    wolves=10            hold a species at a level
-    wolves=0.5x          or at a multiple of its last level, which 50% also means
-    snow=30,zone=B       several changes at once
-    cull: wolves=0.5x    with a name
+wolves=10            hold a species at a level
+wolves=0.5x          or at a multiple of its last level, which 50% also means
+snow=30,zone=B       several changes at once
+cull: wolves=0.5x    with a name
 """
 
 import math
@@ -136,7 +136,7 @@ def _refuse_repeats(changes: Sequence[Change], option: str) -> None:
 
 def _changes(text: str, levers: Sequence[Lever], option: str) -> list[Change]:
     """A value ends at its first comma, so that a heading can hold one."""
-    changes, rest = [], text
+    changes, rest = list[Change](), text
     while rest.strip() or not changes:
         name, equals, rest = rest.partition("=")
         if not equals:

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
 from fwsim.models import checks, sampled
@@ -20,6 +20,7 @@ from fwsim.models.time_series.outlook import Outlook
 from fwsim.models.time_series.projection import project
 from fwsim.models.time_series.scenarios import Lever, Question
 from fwsim.statespace.draws import MOST_ROWS
+from fwsim.statespace.refitting import Refitted
 from fwsim.tables.sheet import Sheet, listed
 from fwsim.tables.table import Key, Table
 from fwsim.tables.timeline import Timeline
@@ -57,6 +58,10 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
 
     @abstractmethod
     def new_fitted(self, data: Data, row: Row) -> Fitted: ...
+
+    @abstractmethod
+    def refit(self, fitted: Fitted, values: Mapping[str, float]) -> Refitted | None:
+        """As `Refit`."""
 
     @abstractmethod
     def timeline(self, data: Data) -> Timeline: ...
@@ -120,7 +125,7 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
         for row in ranking.rows:
             found = {}
             if row["status"] == OK:
-                found = self.fitted(data, row).quantities(has_intervals=id(row) in drawn)
+                found = self.fitted(data, row).quantities(self.refit if id(row) in drawn else None)
                 draws = self.fitted(data, row).draws_for_intervals if id(row) in drawn else None
                 if draws and draws.effective < _FEWEST_EFFECTIVE and row["delta"] is not None and row["weight"] > 0.05:
                     self._unsettled.setdefault(id(data), []).append(fit_name(row))
@@ -219,6 +224,8 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
             sentences.append(methods.OF_ESTIMATES)
         if (has_quantities and options.intervals != "none") or options.project:
             sentences.append(methods.OF_DRAWS)
+        if has_quantities and options.intervals != "none":
+            sentences.append(methods.OF_WIDENING)
         if options.project:
             sentences.append(methods.of_projection(options.project))
         if (has_quantities or options.project) and len(contenders(self.main_fits(group))) > 1:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import fwsim
-from fwsim.models.foodweb import plain
+from fwsim.models.foodweb import plain, reading
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.tables import read_table
@@ -117,5 +117,5 @@ def test_isle_royale(shared, tmp_path):
 
 
 def test_the_sd_of_a_share_becomes_that_of_its_logit(table):
-    series = FoodWeb().read(read_table(table.assign(diet1_sd=0.02)), FoodWeb.table_options())
+    series = reading.read(read_table(table.assign(diet1_sd=0.02)), FoodWeb.table_options())
     np.testing.assert_allclose(series.diet_sd[0], 0.02 / (table.diet1 * (1 - table.diet1)))

@@ -68,8 +68,7 @@ def test_the_truth_has_the_names_of_the_estimates():
     assert truth.candidate == "typeI + r:snow + c1:site"
     expected = {"r1[snow]": 0.1, "r2[snow]": -0.1, "c1[site=C/A]": 3, "c1[site=C/B]": 1.5, "c1[site=B]": 4e-4}
     assert {name: truth.parameters[name] for name in expected} == pytest.approx(expected)
-    assert truth.richer[0].parameters["mu[time]"] == 0
-    assert truth.richer[0].parameters.keys() <= set(FoodWeb().parameters(settings, fitting))
+    assert truth.parameters.keys() <= set(FoodWeb().parameters(settings, fitting))
 
 
 @pytest.mark.parametrize("change", ["simplest", "no predation"])

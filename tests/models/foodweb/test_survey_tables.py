@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 import fwsim
+from fwsim.models.foodweb import reading
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.tables import read_table
 from fwsim.tables.timeline import lay_out
@@ -39,7 +40,7 @@ def fit(data, **options):
 
 
 def read(data, **options):
-    return FoodWeb().read(read_table(data), FoodWeb.table_options(**options))
+    return reading.read(read_table(data), FoodWeb.table_options(**options))
 
 
 def test_a_written_survey_is_fitted_as_in_its_study(table, tmp_path):
