@@ -19,13 +19,14 @@ _SHARED_OPTIONS = [
     ("--figure", "FILE", "Draw the data, the curve and its band for a journal: .png, .pdf or .svg."),
     ("--x-label", "[NAME=]TEXT", "The x axis of --figure and --report; repeat it for each panel."),
     ("--y-label", "[NAME=]TEXT", "The same, for the y axis."),
+    ("--panel", "VARIABLE", "Keep only this variable's panels in --figure; repeatable."),
     ("--plot", "FILE", "Draw the data and the fits, to judge them: .png, .pdf or .svg."),
     ("--save-config", "FILE", "Write a study of the truths that the fit supports, for `fwsim design`."),
     ("--sheet", "NAME", "The sheet of an Excel file."),
     ("--encoding", "NAME", "The file's encoding, if it is guessed wrongly."),
     ("--decimal", "MARK", "The decimal mark, . or , if the file is ambiguous."),
 ]
-_REPEATABLE = ("--by", "--where", "--x-label", "--y-label")
+_REPEATABLE = ("--by", "--where", "--x-label", "--y-label", "--panel")
 
 
 class _Models(Commands):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from fwsim.fitting.request import FitRequest
 from fwsim.models.analysis import Analysis, Request
 from fwsim.models.base import Model
 from fwsim.models.ranked import RankedFit, Ranking
@@ -53,8 +54,8 @@ def table_fit_for(model: Model[Any, Any, Any], request: Request) -> TableFit[Any
     return (model.table_fit or HookedFit)(model, request)
 
 
-def whole_analysis(model: Model[Any, Any, Any], request: Request, needs_predictions: bool) -> Analysis | None:
+def whole_analysis(model: Model[Any, Any, Any], request: FitRequest) -> Analysis | None:
     """From a model that takes over the whole command. Any other gives None."""
-    if needs_predictions and type(model).analyse is not Model.analyse:
+    if "predictions" in request.wanted and type(model).analyse is not Model.analyse:
         raise SettingError("predictions", NO_PREDICTIONS)
     return model.analyse(request)

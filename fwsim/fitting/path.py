@@ -2,7 +2,7 @@
 
 import functools
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -41,24 +41,28 @@ def fit_table(
     read_scenario: ScenarioReader,
     other_outputs: Iterable[Any] = (),
     *,
-    needs_predictions: bool = False,
+    wanted: Collection[str] = ("figure",),
     command: str = "",
 ) -> Findings:
-    """Fit, and write the tables. `options` holds the model's options and the table reader's."""
+    """Fit, and write the tables. `options` holds the model's options and the table reader's.
+
+    `wanted` names the options whose files may be made from the findings, and `command` is for the record.
+    """
     if out is not None:
         check_output(out)
     try:
         with Guard(out, *other_outputs) as guard:
             model = load_model(name)
             request = FitRequest(model, source, by, options, guard, read_scenario)
-            fit = whole_analysis(model, request, needs_predictions) or _read_groups(request, needs_predictions)
+            request.wanted = wanted
+            fit = whole_analysis(model, request) or _read_groups(request)
         record, doubts = Record(command, model.libraries, request.inputs()), list(column_doubts(request))
         for _, warning in doubts:  # at once, because a fit can take minutes
             log.warning("%s", warning)
         analysis, parts, overview = (fit, [], []) if isinstance(fit, Analysis) else _fit_groups(fit, request.jobs)
     except SettingError as error:
         raise option_error(tuple(error.key.split(".")), error.message) from None
-    idle = request.idle_options()
+    idle = request.idle_options(analysis.table)
     if out is not None:
         write_table(analysis.table, out)
     conclusion, columns_used = analysis.conclusion or in_words(analysis.table), column_uses(request)
@@ -91,9 +95,9 @@ def log_remarks(findings: Findings) -> None:
         log.warning("%s", remark)
 
 
-def _read_groups(request: FitRequest, needs_predictions: bool) -> Groups:
+def _read_groups(request: FitRequest) -> Groups:
     groups = Groups(table_fit_for(request.model, request))
-    if needs_predictions and not groups.steps.has_predictions:
+    if "predictions" in request.wanted and not groups.steps.has_predictions:
         raise SettingError("predictions", NO_PREDICTIONS)
     groups.read()
     return groups

@@ -1,10 +1,11 @@
 """The inputs of one `fwsim fit`, checked, and kept apart from its outputs."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+import pyarrow as pa
 from pydantic import Field
 
 from fwsim.fitting.record import Input, file_input, memory_input
@@ -48,10 +49,12 @@ class FitRequest:
         given = {key: own.pop(key, None) for key in _Shared.model_fields if key not in model.table_options.model_fields}
         where = None if "where" in model.table_options.model_fields else own.pop("where", None)
         shared = validate(_Shared, {key: value for key, value in given.items() if value is not None}, option_error)
+        self._asks_for_checks = given.get("checks") == "all"
         self.jobs, self.checks = shared.jobs, shared.checks == "all"
         self.model, self.options = model, validate(model.table_options, own, option_error)
         self._text_options = {key: options.get(key) for key in ("encoding", "decimal")}
         self.guard, self.source = guard or Guard(), source
+        self.wanted: Collection[str] = ()  # the options that ask for files
         self._in_memory: list[Input] = []
         self._as_typed: dict[Path, str] = {}
         expected = [*model.expected_columns(self.options), *by]
@@ -91,6 +94,10 @@ class FitRequest:
         self.guard.add_output(path)
 
     @property
+    def wants_plot(self) -> bool:
+        return any(name in self.wanted for name in ("plot", "figure", "report"))
+
+    @property
     def source_name(self) -> str:
         return os.fspath(self.source) if isinstance(self.source, str | os.PathLike) else "a table"
 
@@ -99,11 +106,15 @@ class FitRequest:
         headings = [heading for heading, role in self.table.roles.items() if role == "time"]
         return headings[0] if len(headings) == 1 else ""
 
-    def idle_options(self) -> dict[str, str]:
-        """Of the reader's, as `TableFit.idle_options`."""
+    def idle_options(self, results: pa.Table) -> dict[str, str]:
+        """Of those that every model has, as `TableFit.idle_options`."""
+        idle = {}
         if self._text_options["encoding"] and not any(table.is_text for table in self.tables):
-            return {"encoding": "it is for files of plain text, such as CSV"}
-        return {}
+            idle["encoding"] = "it is for files of plain text, such as CSV"
+        is_checked = "p_fit" in results.column_names and results["p_fit"].null_count < len(results)
+        if self._asks_for_checks and not is_checked:
+            idle["checks"] = "there is no fit that can be checked"
+        return idle
 
     def inputs(self) -> list[Input]:
         """All that have been read so far."""

@@ -35,6 +35,10 @@ class Request(Protocol):
     def checks(self) -> bool:
         """False with --checks none."""
 
+    @property
+    def wants_plot(self) -> bool:
+        """False if it is certain that nothing will be drawn."""
+
     def groups(self) -> dict[tuple[str, ...], Table]:
         """The rows for each combination of the --by labels. Without --by, the one key is ()."""
 

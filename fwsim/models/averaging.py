@@ -14,6 +14,7 @@ from fwsim.tables.sheet import number
 
 _TAIL = 0.025
 _Z = NormalDist().inv_cdf(1 - _TAIL)
+_WILD = 100
 _HALVINGS = 200
 
 
@@ -65,8 +66,9 @@ def average(
 ) -> Average:
     """Candidates with no value are left out, and the others share their weight.
 
-    The estimate is the weighted mean. One wild value would swamp that, so it is the weighted median if any interval is
-    open, or if the mean lies outside the averaged interval.
+    So do those with no interval, for the limits alone, unless they hold half of it. The estimate is the weighted mean.
+    One wild value would swamp that, so it is the weighted median if any interval is open, if the values span a factor
+    of 100, or if the mean lies outside the averaged interval.
     """
     known = [
         _Weighted(weight, value, _or_nan(lower), _or_nan(upper))
@@ -77,14 +79,23 @@ def average(
         return Average(math.nan, math.nan, math.nan)
     if len(known) == 1:
         return Average(*known[0][1:])
-    total = sum(each.weight for each in known)
-    known = [each._replace(weight=each.weight / total) for each in known]
-    lower, upper = _lower_limit(known), -_lower_limit([each.mirrored() for each in known])
+    known = _sharing_all(known)
+    limited = [each for each in known if not (math.isnan(each.lower) and math.isnan(each.upper))]
+    lower = upper = math.nan
+    if sum(each.weight for each in limited) > 0.5:
+        limited = _sharing_all(limited)
+        lower, upper = _lower_limit(limited), -_lower_limit([each.mirrored() for each in limited])
     value = sum(each.weight * each.value for each in known)
     is_open = any(math.isinf(part) for each in known for part in each)
-    if is_open or value < lower or value > upper:
+    least, most = min(each.value for each in known), max(each.value for each in known)
+    if is_open or 0 < _WILD * least < most or value < lower or value > upper:
         value = _median(known)
     return Average(value, lower, upper)
+
+
+def _sharing_all(candidates: Sequence[_Weighted]) -> list[_Weighted]:
+    total = sum(each.weight for each in candidates)
+    return [each._replace(weight=each.weight / total) for each in candidates]
 
 
 def _or_nan(limit: float | None) -> float:

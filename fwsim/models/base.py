@@ -39,8 +39,6 @@ class Truth:
 
     candidate: str
     parameters: Mapping[str, float]
-    richer: Sequence["Truth"] = ()
-    """The same truth as a case of other candidates, simplest first, for a design to test a parameter that it holds."""
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import pyarrow as pa
 
 from fwsim.models.averaging import Average, average
 from fwsim.models.base import OK, Row
+from fwsim.models.checks import has_failed
 from fwsim.models.meanings import Meaning
 from fwsim.tables.sheet import Sheet, listed, number
 
 CLEAR_DELTA = 10
 _ENDS = ("", "_lower", "_upper")
-_MOST_TOLD = 4
 _LONGEST_LIST = 60  # letters
 _NOTABLE_WEIGHT = 0.05
 
@@ -44,7 +44,7 @@ def with_averages(
 
 
 def plain_answers(quantities: Mapping[str, Average], meanings: Mapping[str, Meaning]) -> Iterator[str]:
-    for name in list(quantities)[:_MOST_TOLD]:
+    for name in quantities:
         yield f"The {meanings[name].name} is {quantities[name].told()} {meanings[name].unit}".rstrip() + "."
 
 
@@ -53,19 +53,26 @@ def on_averaging(fits: Sequence[Row], names: Sequence[str], criterion: str | Non
     rows = contenders(fits)
     having = [row for row in rows if any(row[name] is not None for name in names)]
     if len(having) > 1:
-        yield f"No candidate wins clearly, so these estimates are averaged over {_named(having)}, by {criterion} weight."
-    lacking: dict[tuple[str, ...], list[str]] = {}
-    for name in names:
-        if _weight([row for row in rows if row[name] is None], rows) > _NOTABLE_WEIGHT:
-            lacking.setdefault(tuple(row["candidate"] for row in rows if row[name] is None), []).append(name)
-    for without, own in lacking.items():
-        others = [row for row in rows if row["candidate"] in without]
-        yield (
-            f"There is no {listed(own, 4)} under {_named(others)} ({_weight(others, rows):.0%} of the weight), so take "
-            f"{'it' if len(own) == 1 else 'them'} as true only if another candidate is."
-        )
+        yield f"No one candidate is far ahead, so these are averaged over {_named(having)}, by {criterion} weight."
+    yield from _on_lacking(rows, names)
     if vague := [name for name in names if _is_vague(rows, name)]:
         yield f"The data leave {listed(vague, 4)} poorly determined."
+    if has_failed(fits[0]):
+        yield "They rest on a model that does not fit, so their intervals may mislead."
+
+
+def _on_lacking(rows: Sequence[Row], names: Sequence[str]) -> Iterator[str]:
+    lacking: dict[tuple[str, ...], list[str]] = {}
+    for name in names:
+        without = [row for row in rows if row[name] is None]
+        if _weight(without, rows) > _NOTABLE_WEIGHT:
+            lacking.setdefault(tuple(row["candidate"] for row in without), []).append(name)
+    for candidates, own in lacking.items():
+        without = [row for row in rows if row["candidate"] in candidates]
+        yield (
+            f"There is no {listed(own, 4)} under {_named(without)} ({_weight(without, rows):.0%} of the weight), so "
+            f"{'it holds' if len(own) == 1 else 'they hold'} only if another candidate is true."
+        )
 
 
 def _named(rows: Sequence[Row]) -> str:
@@ -92,11 +99,11 @@ def sheet(fits: Sequence[Row], meanings: Mapping[str, Meaning], criterion: str |
         source = f"averaged over {_named(rows)} by {criterion} weight"
     has_intervals = any(not math.isnan(limit) for each in found.values() for limit in each[1:])
     cells = [[name, meanings[name].label, *map(number, each)] for name, each in found.items()]
-    vague = [name for name, each in found.items() if _is_vague(rows, name) or any(map(math.isinf, each))]
-    yield Sheet(
-        f"Derived quantities, {source}{data}{', with 95% intervals' if has_intervals else ''}",
-        ["quantity", "meaning (unit)", "estimate", "lower", "upper"],
-        cells,
-        labels=2,
-        note=f"The data leave {listed(vague)} poorly determined: go by the limits, not the estimate." if vague else "",
-    )
+    notes = list(_on_lacking(rows, list(found)))
+    if vague := [name for name, each in found.items() if _is_vague(rows, name) or any(map(math.isinf, each))]:
+        notes.append(f"The data leave {listed(vague)} poorly determined: go by the limits, not the estimate.")
+    unlimited = [row for row in rows if all(row[name + end] is None for name in found for end in _ENDS[1:])]
+    if has_intervals and (share := _weight(unlimited, rows)) > _NOTABLE_WEIGHT:
+        notes.append(f"The limits leave out {_named(unlimited)} ({share:.0%} of the weight), for want of intervals.")
+    title = f"Derived quantities, {source}{data}{', with 95% intervals' if has_intervals else ''}"
+    yield Sheet(title, ["quantity", "meaning (unit)", "estimate", "lower", "upper"], cells, 2, " ".join(notes))

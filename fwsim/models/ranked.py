@@ -1,6 +1,7 @@
 """The usual `TableFit`: the fitter of the model's studies, with a row for each candidate, ranked."""
 
 import logging
+from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
@@ -8,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from fwsim.errors import FwsimError
+from fwsim.errors import FwsimError, InputError
 from fwsim.models import checks, derived
 from fwsim.models.analysis import Request
 from fwsim.models.averaging import Average
@@ -22,8 +23,9 @@ from fwsim.models.ranked_rows import estimate_names, fit_name, has_intervals, is
 from fwsim.models.ranked_sheets import MOST_RANKED_SHOWN, ranking_sheets
 from fwsim.models.ranked_words import best_cells, opening, tally_of_winners, verdict_on
 from fwsim.models.rows import fit_rows, schema_for
+from fwsim.models.settings import carried_over
 from fwsim.models.simulated_tables import Simulator
-from fwsim.models.table_fit import Canvas, Group, Remark, Size, TableFit
+from fwsim.models.table_fit import NO_PILOT_STUDY, Group, Remark, TableFit
 from fwsim.tables.sheet import Sheet, listed
 from fwsim.tables.table import Key, Table
 
@@ -31,6 +33,7 @@ __all__ = ["RankedFit", "Ranking", "contenders", "fit_name", "is_plausible", "le
 
 log = logging.getLogger(__name__)
 
+_MOST_ANSWERS = 4
 _MOST_IN_OVERVIEW = 100
 _MOST_DOUBTED = 8
 
@@ -81,14 +84,15 @@ class RankedFit(TableFit[Any, Ranking]):
 
     def fitting_for(self, table: Table) -> Any:
         """How to fit this table. By default, the options that are also fit settings carry over."""
-        return self.model.fitting_for(table, self.options)
+        return carried_over(self.options, self.model.fit_settings)
 
     def batch(self, data_sets: Sequence[Any]) -> Iterator[tuple[list[int], Any]]:
         """Join the results of `read` into batches, each with the positions that it holds, to fit faster."""
-        return self.model.batch(data_sets)
+        return (([position], data) for position, data in enumerate(data_sets))
 
+    @abstractmethod
     def read(self, rows: Table, key: Key) -> Any:
-        return self.model.read(rows, self.options)
+        """A batch of one data set, in the form that the model's `fit` takes."""
 
     def fit(self, data: Any) -> Ranking:
         return next(self.fit_all([data]))
@@ -187,13 +191,19 @@ class RankedFit(TableFit[Any, Ranking]):
         rankings = ranked(group.result.rows)
         return rankings[best[-1]["data_model"]] if (best := leaders(group.result.rows)) else []
 
+    def headlines(self, group: _Group, names: list[str]) -> list[str]:
+        """Which of the derived quantities the conclusion speaks of."""
+        if type(self).answers is RankedFit.answers:
+            return names[:_MOST_ANSWERS]
+        return names
+
     def answers(self, group: _Group, quantities: Mapping[str, Average]) -> Iterable[str]:
-        """Sentences on the derived quantities that people came for. Those that no contender has are missing."""
+        """Sentences on the `headlines`. Those that no contender has are missing."""
         return derived.plain_answers(quantities, self._derived(group))
 
     def _on_derived(self, group: _Group) -> Iterator[str]:
         fits = self.main_fits(group)
-        quantities = derived.averages(fits, list(self._derived(group)))
+        quantities = derived.averages(fits, self.headlines(group, list(self._derived(group))))
         if not quantities or not (sentences := list(self.answers(group, quantities))):
             return
         if len(leaders(group.result.rows)) > 1:
@@ -203,7 +213,7 @@ class RankedFit(TableFit[Any, Ranking]):
 
     def conclusions(self, group: _Group) -> Iterable[str]:
         """Further sentences on what the fits mean."""
-        return self.model.conclusions(group.data, group.result.rows, self.options)
+        return ()
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
         if self.model.criterion is None:
@@ -225,11 +235,10 @@ class RankedFit(TableFit[Any, Ranking]):
 
     def ranking_sheets(self, group: _Group, rows: Sequence[Row]) -> Iterator[Sheet]:
         """For each data model among these rows: the candidates, their estimates, and the derived quantities."""
-        columns = self.ranking_columns or self.model.ranking_columns
-        return ranking_sheets(rows, self.model.criterion, columns, self._meanings(group))
+        return ranking_sheets(rows, self.model.criterion, self.ranking_columns, self._meanings(group))
 
     def further_sheets(self, group: _Group) -> Iterable[Sheet]:
-        return self.model.sheets(group.data, group.result.rows, self.options)
+        return ()
 
     def check_sheets(self, group: _Group) -> Iterator[Sheet]:
         for row in leaders(group.result.rows):
@@ -238,7 +247,6 @@ class RankedFit(TableFit[Any, Ranking]):
 
     def remarks(self, group: _Group) -> Iterator[str]:
         rows, quantities = group.result.rows, self._derived(group)
-        yield from self.model.remarks(group.data, rows, self.options)
         for status in dict.fromkeys(row["status"] for row in rows if row["status"] != OK):
             names = [fit_name(row) for row in rows if row["status"] == status]
             failed = listed(names) if len(names) > MOST_RANKED_SHOWN else ", ".join(names)
@@ -251,9 +259,6 @@ class RankedFit(TableFit[Any, Ranking]):
                 text = f"{fit_name(row)}: the data cannot identify {', '.join(names)}. Do not rely on the estimate."
                 yield Remark(text, "unidentified")
 
-    def plot(self, figure: Canvas, group: _Group) -> Size:
-        return self.model.plot(figure, group.data, group.result.rows, self.options)
-
     def pilot_study(self, group: _Group) -> Mapping[str, Any]:
         rows = group.result.rows
         if not any(row["status"] == OK for row in rows):
@@ -263,7 +268,8 @@ class RankedFit(TableFit[Any, Ranking]):
         return blocks
 
     def pilot_blocks(self, group: _Group) -> Mapping[str, Any]:
-        return self.model.pilot_study(group.data, group.result.rows, self.options)
+        """As `TableFit.pilot_study`, given that some candidate was fitted."""
+        raise InputError(NO_PILOT_STUDY)
 
     def overview(self, groups: Sequence[_Group]) -> Iterable[Sheet]:
         if len(groups) <= self.most_in_full:

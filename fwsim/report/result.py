@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 File: TypeAlias = str | os.PathLike[str]
+_FILES = ("out", "predictions", "report", "figure", "plot", "save_config")
 FORMATS = ("text", "markdown", "latex")
 
 
@@ -55,15 +56,23 @@ class Result:
         """What --predictions writes. It has no rows if the model predicts nothing."""
         return prediction_table(self._findings.by, self._findings.parts)
 
-    def figure(self, path: File | None = None, *, x_label: Given = None, y_label: Given = None) -> "Figure":
+    def figure(
+        self,
+        path: File | None = None,
+        *,
+        x_label: Given = None,
+        y_label: Given = None,
+        panels: str | Sequence[str] | None = None,
+    ) -> "Figure":
         """The data, the fit and its band, as a Matplotlib figure. It is also saved, if `path` is given.
 
-        Where there are several panels, a label can be a mapping, from each panel's variable.
+        Where there are several panels, a label can be a mapping, from each panel's variable. `panels` names the
+        variables to keep.
         """
         if path is not None:
             fits.check_plot(os.fspath(path), "figure")
             self._findings.guard.check_output(path)
-        figure = fits.journal_figure(self._findings, Labels(x_label, y_label))
+        figure = fits.journal_figure(self._findings, Labels(x_label, y_label), panels)
         if path is not None:
             fits.save_figure(figure, os.fspath(path))
         return figure
@@ -102,6 +111,7 @@ class Outputs:
     save_config: File | None = None
     x_label: Given = None
     y_label: Given = None
+    panel: str | Sequence[str] | None = None
 
     @classmethod
     def taken_from(cls, options: dict[str, Any], models_own: Container[str]) -> "Outputs":
@@ -111,7 +121,7 @@ class Outputs:
 
     @property
     def files(self) -> dict[str, File]:
-        return {key: path for key, path in vars(self).items() if path is not None and not key.endswith("_label")}
+        return {key: path for key in _FILES if (path := getattr(self, key)) is not None}
 
     def check(self) -> None:
         """Before any time is spent."""
@@ -130,6 +140,8 @@ class Outputs:
             from fwsim.planning.saving import check_config_name  # planning takes a second to import
 
             check_config_name("--save-config", os.fspath(self.save_config))
+        if self.figure is None and self.panel is not None:
+            raise InputError("--panel chooses among the panels of --figure. Add that.")
         if self.figure is None and self.report is None:
             for flag, label in (("--x-label", self.x_label), ("--y-label", self.y_label)):
                 if label is not None:
@@ -147,7 +159,7 @@ class Outputs:
 
             save_pilot_study(findings.model, findings, os.fspath(self.save_config))
         if self.figure is not None:
-            result.figure(self.figure, x_label=self.x_label, y_label=self.y_label)
+            result.figure(self.figure, x_label=self.x_label, y_label=self.y_label, panels=self.panel)
         if self.report is not None:
             result.report(self.report, x_label=self.x_label, y_label=self.y_label)
 
@@ -158,10 +170,10 @@ def find(
     """Fit, once it is known that every output can be written. `command` is for the record."""
     outputs.check()
     others = [path for key, path in outputs.files.items() if key != "out"]
-    needed = outputs.predictions is not None
-    return fit_table(
-        model, data, by, outputs.out, options, read_scenario, others, needs_predictions=needed, command=command
-    )
+    wanted = set(outputs.files)
+    if command.startswith("fwsim."):  # a result in Python can be drawn at any time
+        wanted.add("figure")
+    return fit_table(model, data, by, outputs.out, options, read_scenario, others, wanted=wanted, command=command)
 
 
 def analyse(

@@ -36,7 +36,7 @@ def test_simulate_then_fit_gives_the_studys_own_fits(tmp_path, suffix):
     config = write_config(tmp_path / "study.yaml", small_config(replicates=2))
     cli("run", config, "--out", "study", "--jobs", 1)
     cli("simulate", config, "--out", "data.csv")
-    as_in_studies = ["--default-bounds", "paper", "--intervals", "wald"]
+    as_in_studies = ["--default-bounds", "paper", "--intervals", "wald", "--no-derived", "--checks", "none"]
     result = cli("fit", "foodweb", "data.csv", "--by", "series", "--out", f"fits.{suffix}", *as_in_studies)
     assert "The best candidate for each series" in result.stdout
     read = {"csv": pd.read_csv, "parquet": pd.read_parquet, "json": lambda p: pd.DataFrame(json.loads(p.read_text()))}
@@ -54,7 +54,9 @@ def test_simulate_then_fit_gives_the_studys_own_fits(tmp_path, suffix):
 def test_labels_stay_text(tmp_path):
     cli("simulate", write_config(tmp_path / "study.yaml", small_config(replicates=1, grid={})), "--out", "data.csv")
     pd.read_csv("data.csv").assign(site="=1+1 [red]$\\x$").to_csv("data.csv", index=False)
-    result = cli("fit", "foodweb", "data.csv", "--by", "site", "--out", "fits.csv", "--plot", "fits.svg")
+    result = cli(
+        "fit", "foodweb", "data.csv", "--by", "site", "--out", "fits.csv", "--plot", "fits.svg", "--no-derived"
+    )
     assert "site = =1+1 [red]$\\x$" in result.stdout
     assert set(pd.read_csv("fits.csv").site) == {"'=1+1 [red]$\\x$"}
     assert max(map(len, result.stdout.splitlines())) <= 80

@@ -45,6 +45,14 @@ def test_a_limit_that_was_not_worked_out_is_not_made_up():
     assert average([0.5, 0.5], [1, 3], [None, 2], [None, 4]) == pytest.approx([2, NAN, NAN], nan_ok=True)
 
 
+def test_limits_come_from_the_candidates_that_have_them_if_those_hold_most_of_the_weight():
+    assert average([0.2, 0.8], [2.5, 3], [None, 2], [None, 4]) == pytest.approx([2.9, 2, 4])
+
+
+def test_one_wild_value_does_not_swamp_the_estimate():
+    assert average([0.4, 0.3, 0.3], [10, 12, 1e6], [None] * 3, [None] * 3).value == 12
+
+
 def test_an_estimate_on_its_bound_pins_the_limit():
     assert average([0.5, 0.5], [0, 1], [0, 0.5], [1, 2]).lower == 0
 
@@ -83,5 +91,6 @@ def test_the_words_say_when_a_likely_candidate_lacks_the_quantity():
         {"candidate": "linear", "delta": 0, "weight": 0.7, "top": None, **common},
         {"candidate": "curved", "delta": 1.7, "weight": 0.3, "top": 5, **common},
     ]
+    assert "does not fit" in list(derived.on_averaging([fits[0] | {"p_fit": 0.01}, fits[1]], ["top"], "AICc"))[-1]
     [sentence] = derived.on_averaging(fits, ["top"], "AICc")
     assert sentence.startswith("There is no top under linear (70% of the weight)")
