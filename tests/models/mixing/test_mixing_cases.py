@@ -1,6 +1,7 @@
 """Tables that were once misread or refused. The right values come from an independent fitter."""
 
 import itertools
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from fwsim.models.mixing.contrasts import Contrast
 from tests.support import ROOT, cli
 
 CASES = ROOT / "tests" / "cases" / "isotopes"
-QUICK = ["--chains", 2, "--warmup", 300, "--draws", 600, "--mode-starts", 0]
+QUICK = {"--chains": 2, "--warmup": 300, "--draws": 600, "--mode-starts": 0}
 
 
 @pytest.fixture
@@ -27,7 +28,8 @@ def fit(tmp_path):
     def run(*options, consumers="consumers", sources="sources", discrimination="discrimination"):
         files = [path_of(consumers, "consumers"), "--sources", path_of(sources, "sources")]
         files += ["--discrimination", path_of(discrimination, "discrimination"), "--out", tmp_path / "out.csv"]
-        result = cli("fit", "mixing", *files, *QUICK, *options)
+        quick = [part for pair in QUICK.items() if pair[0] not in options for part in pair]
+        result = cli("fit", "mixing", *files, *quick, *options)
         assert result.exit_code == 0, result.stderr
         assert max(map(len, result.stdout.splitlines())) <= 80
         return " ".join(result.stdout.split()), " ".join(result.stderr.split()), pd.read_csv(tmp_path / "out.csv")
@@ -181,4 +183,76 @@ def test_two_modes_are_found_weighed_and_told(fit):
     assert 0.1 < exact[share > 0.5].sum() < 0.3
     assert (out["mean"][0], out.status[0]) == (pytest.approx(exact @ share, abs=0.03), "ok")
     assert "The posterior has two modes" in printed
-    assert "the share of a is near 0.1" in warned
+    assert re.search(r"the share of a is near 0\.1\d \(probability 0\.[78]", warned)
+
+    # Without jumps, each chain stays in the mode where it began.
+    _, warned, _ = fit(
+        *options[:2], "--chains", 6, consumers=pd.DataFrame({"d13C": values}), sources=sources, discrimination="none"
+    )
+    assert "have not mixed well enough to weigh them" in warned
+    assert "probability" not in warned
+
+
+def test_a_source_with_no_year_serves_every_year(fit):
+    printed, _, out = fit("--by", "Year", consumers="years", sources="years_sources", discrimination="tdf")
+    assert list(out.query("source == 'clam'")["mean"]) == pytest.approx([0.47, 0.46], abs=0.02)
+    assert "for every Year shrimp" in printed
+
+
+def test_a_first_level_that_is_pulled_is_named_and_can_be_freed(fit):
+    tables = {"consumers": "many_levels", "sources": "clam_sources", "discrimination": "tdf"}
+    options = ["--fixed", "id", "--error", "process", "--checks", "none"]
+    printed, warned, out = fit(*options, **tables)
+    first, twin = out.query("source == 'shrimp'")["mean"][:2]
+    assert twin - first > 0.2
+    assert "The prior pulls the diet where id = a00" in printed
+    assert "above all its share of shrimp. To treat every level alike, give --coding alike" in warned
+
+    printed, warned, out = fit(*options, "--coding", "alike", **tables)
+    first, twin = out.query("source == 'shrimp'")["mean"][:2]
+    assert (first, twin) == pytest.approx((0.76, 0.76), abs=0.03)
+    assert "pulls" not in printed + warned
+
+    typical = case("many_levels")
+    typical.loc[0, ["d13C", "d15N"]] = typical[["d13C", "d15N"]].mean()
+    assert "pulls" not in fit(*options, **tables | {"consumers": typical})[1]
+
+
+@pytest.mark.parametrize("sources_differ", [False, True])
+def test_the_diet_table_splits_its_error_as_linear_algebra_does(fit, tmp_path, sources_differ):
+    """Three sources and two tracers fix the shares, so each error passes to them through one matrix."""
+    shares, scatter = np.array([0.4, 0.35, 0.25]), 0.36 * stats.zscore(np.random.default_rng(1).normal(size=(30, 2)))
+    sources = case("clam_sources").assign(n=10)
+    means = sources[["Meand13C", "Meand15N"]].to_numpy()
+    year = pd.DataFrame(shares @ means + scatter, columns=["d13C", "d15N"])
+    consumers = pd.concat([year.assign(year=2001 + i, d13C=year.d13C + i / 1000) for i in range(4)])
+    if sources_differ:
+        sources = pd.concat(
+            [
+                sources.assign(year=2001 + i, Meand13C=means[:, 0] + i / 1000, Meand15N=means[:, 1] + i / 1000)
+                for i in range(4)
+            ]
+        )
+    options = [
+        "--by",
+        "year",
+        "--diet-out",
+        tmp_path / "diets.csv",
+        "--prey",
+        "worm",
+        "--prey",
+        "clam",
+        "--prey",
+        "shrimp",
+    ]
+    fit(*options, "--draws", 1500, consumers=consumers, sources=sources, discrimination="none")
+    row = pd.read_csv(tmp_path / "diets.csv").iloc[0]
+    assert [row[f"diet{i}_source"] for i in (1, 2, 3)] == ["worm", "clam", "shrimp"]
+
+    slopes = np.linalg.inv(np.vstack([means.T, np.ones(3)]))[:, :2]  # of the shares, in the consumers' mean
+    of_consumers, of_sources = 0.36**2 / 30, shares @ shares * 0.6**2 / 10 * 9 / 7
+    common = 1 / 4 if sources_differ else 1
+    ratio = np.linalg.norm(slopes[1] / shares[1] - slopes[0] / shares[0])
+    assert row.diet1_vs_diet2_shared_sd == pytest.approx(ratio * np.sqrt(common * of_sources), rel=0.2)
+    own = np.linalg.norm(slopes[1]) * np.sqrt(of_consumers + (1 - common) * of_sources)
+    assert row.diet1_own_sd == pytest.approx(own, rel=0.2)

@@ -86,7 +86,14 @@ def test_a_fit_gives_each_level_along_the_covariate_and_becomes_a_study(tmp_path
     data, out, draws, study = (tmp_path / name for name in ("data.csv", "out.csv", "draws.nc", "study.yaml"))
     fwsim.simulate(config(**DESIGN), data)
     outputs = ["--out", out, "--draws-out", draws, "--save-config", study, "--plot", tmp_path / "fit.svg"]
-    printed = fit(data, "--at", "covariate=0,1", *outputs)
+    printed = fit(data, "--at", "covariate=0,1", *outputs, "--predictions", tmp_path / "predictions.csv")
+    assert "pulls" not in printed
+    predictions = dict(list(pd.read_csv(tmp_path / "predictions.csv").groupby("kind")))
+    curve = predictions["curve"].query("source == 'fish' and level == 1")
+    assert list(curve.estimate.iloc[[0, -1]]) == pytest.approx([0.65, 0.35], abs=0.05)
+    fitted = predictions["fitted"].query("variable == 'd13C' and level == 1")
+    assert list(fitted.estimate.iloc[[0, -1]]) == pytest.approx([-24 + 8 * 0.65, -24 + 8 * 0.35], abs=0.4)
+    assert predictions["residual"].estimate.agg(["mean", "std"]).tolist() == pytest.approx([0, 1], abs=0.1)
     assert "The largest clear change with level is in fish" in printed
 
     fish = pd.read_csv(out).query("source == 'fish'")
@@ -125,6 +132,12 @@ def test_psis_loo_matches_the_closed_form_for_a_normal_mean():
     worse, failed = loo._replace(elpd=loo.elpd - np.log(3) / 12), loo._replace(elpd=loo.elpd + 1)
     standings = comparison.standings([worse, loo, failed], [True, True, False])
     assert [each.weight for each in standings] == pytest.approx([0.25, 0.75, 0])
+
+
+def test_densities_that_never_change_are_exact_and_a_stuck_chain_is_doubted():
+    loo = comparison.psis_loo(np.c_[np.full(400, -1.5), np.repeat([-1.0, -2.0], 200)], 1)
+    assert loo.elpd == pytest.approx([-1.5, -np.log((np.e + np.e**2) / 2)])
+    assert list(loo.pareto_k > loo.highest_good_k) == [False, True]
 
 
 def test_a_consumer_that_decides_its_own_fit_has_a_high_pareto_k():

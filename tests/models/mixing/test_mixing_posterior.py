@@ -12,7 +12,7 @@ from fwsim.models.mixing import covariance
 from fwsim.models.mixing.fitter import Sampled, posterior_of
 from fwsim.models.mixing.inputs import Room
 from fwsim.models.mixing.mixture import Factor, Mixture, Sources
-from fwsim.models.mixing.predictive import leave_one_out_densities
+from fwsim.models.mixing.predictive import fitted_tracers, leave_one_out_densities
 from fwsim.models.mixing.settings import MixingFitting
 from tests.models.bayes.densities import assert_same_posterior
 
@@ -139,6 +139,12 @@ class Plain:
         return total + stats.norm.logpdf(named.get("coefficients", 0), scale=[[1], [1000**0.5]]).sum()
 
     def loglik(self, named, is_used):
+        values, (mean, scatter, doubt) = self.mixture.values, self.moments(named)
+        kept = (np.isfinite(values) & is_used[:, None]).ravel()
+        return stats.multivariate_normal.logpdf(values.ravel()[kept], mean[kept], (scatter + doubt)[kept][:, kept])
+
+    def moments(self, named):
+        """Of every value: the mean, the covariance given the sources' means, and that which those add."""
         mixture, error, is_shared = self.mixture, self.fitting.error, self.fitting.discrimination_error == "shared"
         logits = np.tile(np.log(named["powers"]) / ALPHA, (7, 1))
         if "coefficients" in named:
@@ -174,11 +180,7 @@ class Plain:
                     doubt + np.diag(sources.discrimination_sd[k] ** 2) * (is_shared and "pooled" not in self.parts)
                 )
         loadings = loadings.reshape(14, -1)
-        joint = linalg.block_diag(*scatters) + loadings @ linalg.block_diag(*doubts) @ loadings.T
-        kept = (np.isfinite(mixture.values) & is_used[:, None]).ravel()
-        return stats.multivariate_normal.logpdf(
-            mixture.values.ravel()[kept], np.ravel(means)[kept], joint[kept][:, kept]
-        )
+        return np.ravel(means), linalg.block_diag(*scatters), loadings @ linalg.block_diag(*doubts) @ loadings.T
 
 
 MODELS = [
@@ -216,6 +218,15 @@ def test_a_consumer_left_out_has_the_density_that_the_rest_give_it(parts, fittin
     [found] = leave_one_out_densities(Sampled(plain.mixture, plain.posterior, plain.inputs, draws), 1)
     whole = plain.loglik(named, np.ones(7, bool))
     assert found == pytest.approx([whole - plain.loglik(named, np.arange(7) != i) for i in range(7)], rel=1e-6)
+
+    # The fitted values are those of the same joint normal.
+    mean, scatter, doubt = plain.moments(named)
+    is_seen = np.isfinite(plain.mixture.values).ravel()
+    gain = doubt[:, is_seen] @ np.linalg.inv((scatter + doubt)[is_seen][:, is_seen])
+    mean += gain @ (plain.mixture.values.ravel() - mean)[is_seen]
+    expected = mean, np.sqrt(np.diag(doubt - gain @ doubt[is_seen])), np.sqrt(np.diag(scatter))
+    fitted = fitted_tracers(Sampled(plain.mixture, plain.posterior, plain.inputs, draws))
+    np.testing.assert_allclose(np.reshape(fitted, (3, -1))[:, is_seen], np.array(expected)[:, is_seen], rtol=1e-6)
 
 
 @pytest.mark.parametrize("parts", ["sex", "sex raw"])

@@ -1,4 +1,7 @@
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from fwsim.fitting.request import FitRequest
@@ -9,7 +12,8 @@ from fwsim.models.mixing.model import Mixing
 from fwsim.models.mixing.remarks import cautions
 from fwsim.models.mixing.sheets import kruskal_wallis
 from fwsim.models.mixing.table_fit import MixingFit
-from tests.support import cli
+from fwsim.models.settings import SettingError
+from tests.support import CASES, cli
 
 FILES = {
     "consumers.csv": "d13C,d15N,site,sex\n-20,10,a,f\n-21,11,a,m\n-19,,a,m\n-18,12,b,f\n-17,14.5,b,m\n-16,30,b,f\n",
@@ -36,12 +40,18 @@ def folder(tmp_path, monkeypatch):
 
 def start(sources, by=(), consumers="consumers.csv", **options):
     options = {"sources": sources, "discrimination": "offsets.csv"} | options
-    return MixingFit(Mixing(), FitRequest(Mixing(), consumers, by, options, [], None))
+    return MixingFit(Mixing(), FitRequest(Mixing(), consumers, by, options, None, None))
 
 
 def mixtures(sources, by=(), **options):
     steps = start(sources, by, **options)
     return {key: next(iter(steps.read(rows, key).mixtures.values())) for key, rows in steps.split().items()}
+
+
+def fit_with(consumers, options):
+    files = {"--sources": "means.csv", "--discrimination": "offsets.csv"}
+    usual = [part for pair in files.items() if pair[0] not in options.split() for part in pair]
+    return cli("fit", "mixing", consumers, *usual, *options.split())
 
 
 def with_effects(**options):
@@ -145,6 +155,97 @@ def test_combined_sources_keep_their_place():
     assert combined_sources({"both": "d + B"}, "abcd") == {"a": [0], "both": [1, 3], "c": [2]}
 
 
+@pytest.mark.parametrize("text", ["cod 1++C3+C4", "cod 1+ + C3+C4", "cod 1+,C3+C4"])
+def test_a_combined_name_can_hold_a_plus(text):
+    assert combined_sources({"a+b": text}, ["cod 1+", "cod 1", "C3+C4"]) == {"a+b": [0, 2], "cod 1": [1]}
+
+
+def test_a_combination_that_reads_two_ways_is_refused():
+    with pytest.raises(SettingError, match="Put commas between the names"):
+        combined_sources({"x": "a+b+c"}, ["a", "b", "c", "a+b", "d"])
+    with pytest.raises(SettingError, match="no source .krl"):
+        combined_sources({"x": "cod 1++krl"}, ["cod 1+", "krill", "eel"])
+
+
+def test_no_correlated_is_obeyed_beside_as_mixsiar():
+    assert mixtures("raw.csv", as_mixsiar=True)[()].source_sets[0].correlation is not None
+    assert mixtures("raw.csv", as_mixsiar=True, correlated=False)[()].source_sets[0].correlation is None
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "samples"),
+    [
+        ({"N": [10.4, 9.0]}, {}, np.inf),
+        ({"N": [10, 9], "C": [45, 40]}, {}, np.inf),
+        ({"N": [10, 9]}, {}, 10),
+        ({"N": [10.4, 9.0], "n": [5, 6]}, {}, 5),
+        ({"N": [10, 9], "C": [45, 40]}, {"source_n": "N"}, 10),
+        ({"N": [10, 9]}, {"source_n": "none"}, np.inf),
+    ],
+)
+def test_per_cent_nitrogen_is_no_sample_size(columns, options, samples):
+    sources = pd.read_csv("means.csv").drop(columns="n").assign(**columns)
+    assert mixtures(sources, **options)[()].source_sets[0].samples[0, 0] == samples
+
+
+def test_rows_without_a_site_serve_the_sites_that_have_none(folder):
+    (folder / "by_site.csv").write_text(FILES["by_site.csv"].replace("fish,b", "fish,"))
+    (folder / "site_offsets.csv").write_text(FILES["site_offsets.csv"].replace("b,1", ",1"))
+    found = mixtures("by_site.csv", by=["site"], discrimination="site_offsets.csv")
+    assert [found[(site,)].source_sets[0].corrected[0, 0] for site in "ab"] == [-16 + 2, -15 + 1]
+
+
+def test_a_mean_can_follow_its_tracer(folder):
+    (folder / "two.csv").write_text(re.sub(r"(Mean|SD)(d\d+.)", r"\2 \1", FILES["means.csv"]))
+    assert mixtures("two.csv")[()].source_sets[0].sd.tolist() == [[1, 2], [2, 1]]
+
+
+def workbook(**sheets):
+    with pd.ExcelWriter("book.xlsx") as writer:
+        for title, file in sheets.items():
+            pd.read_csv(file).to_excel(writer, sheet_name=title, index=False)
+    return "book.xlsx"
+
+
+def assert_same_sources(one, other):
+    assert np.array_equal(one[()].values, other[()].values, equal_nan=True)
+    assert np.array_equal(one[()].source_sets[0][:6], other[()].source_sets[0][:6])
+
+
+@pytest.mark.parametrize("named", [None, CASES / "isotopes" / "book.xlsx"])
+def test_a_workbook_is_the_same_as_its_three_files(named):
+    consumers, sources, offsets = (
+        CASES / "isotopes" / f"{each}.csv" for each in ("clam_consumers", "clam_sources", "tdf")
+    )
+    found = mixtures(named, consumers=CASES / "isotopes" / "book.xlsx", discrimination=named)
+    assert_same_sources(found, mixtures(sources, consumers=consumers, discrimination=offsets))
+
+
+@pytest.mark.parametrize(
+    ("sheets", "sources"),
+    [
+        ({"Source_TDFs": "offsets.csv", "Prey": "raw.csv", "Targets": "consumers.csv"}, "raw.csv"),
+        ({"A": "offsets.csv", "B": "means.csv", "C": "consumers.csv"}, "means.csv"),
+    ],
+)
+def test_sheets_are_found_by_their_titles_or_their_headings(sheets, sources):
+    assert_same_sources(mixtures(None, consumers=workbook(**sheets), discrimination=None), mixtures(sources))
+
+
+def test_sheets_that_look_alike_must_be_named():
+    book = workbook(A="offsets.csv", B="offsets.csv", C="consumers.csv")
+    with pytest.raises(SettingError, match=r"has the sheets 'A' and 'B'. Name that of the sources"):
+        start(None, consumers=book, discrimination=None)
+    tables = start(None, consumers=book, discrimination=None, sources_sheet="b").tables
+    assert (tables.sources.table.sheet, tables.discrimination.table.sheet) == ("B", "A")
+
+
+def test_a_sheet_of_concentrations_is_used():
+    book = workbook(Targets="consumers.csv", Sources="means.csv", TEFs="offsets.csv", ConcDep="offsets.csv")
+    [sources] = mixtures(None, consumers=book, discrimination=None)[()].source_sets
+    assert sources.concentration.tolist() == [[2, 4], [1, 3]]
+
+
 def test_distance_from_the_hull_follows_concentrations():
     corners, ones = np.array([[0.0, 0], [10, 0], [0, 10]]), np.ones((3, 2))
     straight = Sources(corners, ones, ones, 0 * ones, 0 * ones, ones)
@@ -179,6 +280,14 @@ def test_distance_from_the_hull_follows_concentrations():
         (None, "--random site --random sex --tracer d15N --by d13C", "a random effect needs two or more groups"),
         (None, "--by d13C --tracer d15N", "For single consumers, use --error process"),
         (None, "--by site --random site", "Each column can play one part"),
+        (None, "--sources-by none --sources-by site", "cannot go with a column"),
+        (None, "--sources-by sex", "no row has a label in such a column"),
+        (None, "--sources-sheet Prey", "Only an .xlsx file has sheets"),
+        (
+            ("consumers.csv", FILES["consumers.csv"], "source,d13C\nconsumer,1\n,2\nfish,3\n"),
+            "",
+            "line 3, column 'source'",
+        ),
         (None, "--alpha fsh=2", "Did you mean 'fish'?"),
         (None, "--alpha fish=0", "use 0.01"),
         (None, "--prior residual_sd=halfnormal(1)", "Choose from: variance_factor"),
@@ -192,8 +301,7 @@ def test_bad_input_is_named_before_sampling(folder, edit, options, message):
     if edit:
         name, old, new = edit
         (folder / name).write_text(FILES[name].replace(old, new))
-    files = ["consumers.csv", "--sources", "means.csv", "--discrimination", "offsets.csv"]
-    result = cli("fit", "mixing", *files, *options.split())
+    result = fit_with("consumers.csv", options)
     assert result.exit_code == 2
     assert message in result.stderr
     assert "Sampling" not in result.stderr
@@ -226,8 +334,7 @@ def test_bad_input_is_named_before_sampling(folder, edit, options, message):
     ],
 )
 def test_bad_effects_are_named_before_sampling(options, message):
-    files = ["effects.csv", "--sources", "means.csv", "--discrimination", "offsets.csv"]
-    result = cli("fit", "mixing", *files, *options.split())
+    result = fit_with("effects.csv", options)
     assert (result.exit_code, "Sampling" in result.stderr) == (2, False)
     assert message in result.stderr
 
