@@ -97,7 +97,7 @@ def _metavar(kinds: set[Any], description: str) -> str:
     if kinds & {int, float}:
         return "VALUE" if str in kinds else "NUMBER"
     opening = description.split(".")[0][:20]
-    return next((word.upper() for word in ("column", "file") if re.search(rf"\b{word}", opening)), "TEXT")
+    return next((word.upper() for word in ("column", "file") if re.search(rf"\b{word}s?\b(?!')", opening)), "TEXT")
 
 
 def _kinds(annotation: Any) -> set[Any]:

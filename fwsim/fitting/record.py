@@ -82,6 +82,8 @@ def memory_input(source: Any) -> Input:
     """Of a table that `read_table` has accepted. The checksum is of its headings and cells."""
     if isinstance(source, pa.Table | pa.RecordBatch):
         columns = zip(source.column_names, (each.to_pylist() for each in source.columns), strict=True)
+    elif hasattr(source, "iloc") and any(source.index.names):  # a named index is read as columns
+        columns = source.reset_index(allow_duplicates=True).items()
     else:
         columns = source.items()
     digest = hashlib.sha256()

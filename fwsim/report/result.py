@@ -165,14 +165,21 @@ class Outputs:
 
 
 def find(
-    model: str, data: Any, by: Sequence[str], options: Mapping[str, Any], outputs: Outputs, command: str
+    model: str,
+    data: Any,
+    by: Sequence[str],
+    options: Mapping[str, Any],
+    outputs: Outputs,
+    command: str,
+    later: Sequence[str] = (),
 ) -> Findings:
-    """Fit, once it is known that every output can be written. `command` is for the record."""
+    """Fit, once it is known that every output can be written.
+
+    `command` is for the record, and `later` names the outputs that may be asked for afterwards.
+    """
     outputs.check()
     others = [path for key, path in outputs.files.items() if key != "out"]
-    wanted = set(outputs.files)
-    if command.startswith("fwsim."):  # a result in Python can be drawn at any time
-        wanted.add("figure")
+    wanted = {*outputs.files, *later}
     return fit_table(model, data, by, outputs.out, options, read_scenario, others, wanted=wanted, command=command)
 
 
@@ -185,7 +192,7 @@ def analyse(
     if unknown := [key for key in options if key not in known]:
         raise option_error((unknown[0],), f"this key is not known. {suggest(unknown[0], known)}")
     outputs = replace(Outputs.taken_from(own, models_own), out=out)
-    findings = find(model, data, [by] if isinstance(by, str) else by or [], own, outputs, call)
+    findings = find(model, data, [by] if isinstance(by, str) else by or [], own, outputs, call, later=["figure"])
     log_remarks(findings)
     outputs.write(findings)
     return Result(findings)
