@@ -21,7 +21,7 @@ def predictions(finding: Finding, form: str) -> Iterator[Prediction]:
     prey = {"prey": finding.prey} if finding.prey else {}
     if (production := finding.production) and (test := finding.test):
         yield from _effect(production, finding.fit_of(test["candidate"]), form, prey)
-    yield Prediction("state", FIELD, "data", {"time": finding.field.signals.times, **prey}, finding.field.total)
+    yield Prediction("state", FIELD, "", {"time": finding.field.signals.times, **prey}, finding.field.total)
     if production:
         for row in sorted((row for row in finding.rows if row["delta"] is not None), key=lambda row: row["delta"]):
             yield from _through_time(production, finding.fit_of(row["candidate"]), form, prey)
