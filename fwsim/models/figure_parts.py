@@ -83,6 +83,6 @@ def legend_below(figure: Any, entries: Mapping[str, Any], width: float = 7.2, ti
     lines = rows * (max(name.count("\n") for name in names) + 1.4)
     if title:
         legend.set_title(wrapped(title, room))
-        legend.get_title().set_parse_math(False)
+        legend.get_title().set(parse_math=False, fontweight="bold")  # or it would pass for part of the x label
         lines += wrapped(title, room).count("\n") + 1.4
     return _LINE_HEIGHT * lines + 0.1

@@ -16,12 +16,18 @@ _MOST_AXES = 3  # with more, the labels leave no room for numbers
 
 
 def brief_sheets(view: MarkedView) -> list[Sheet]:
-    return [_first_rows(sheet, _MOST_ROWS) for sheet in _sheets(view)]
+    sheets = [*_rates(view), *_derived(view), *_estimates(view), *_outcomes(view)]
+    return [_first_rows(sheet, _MOST_ROWS) for sheet in sheets]
 
 
 def brief_tables(view: MarkedView, lines: int) -> list[str]:
+    """The findings already tell of derived quantities, so their table gets only the lines that the others leave."""
+    texts = _within([*_rates(view), *_estimates(view), *_outcomes(view)], lines)
+    return texts + _within(list(_derived(view)), lines - sum(text.count("\n") + 2 for text in texts))
+
+
+def _within(sheets: list[Sheet], lines: int) -> list[str]:
     """Rows go from the longest table, and then whole tables from the end, until the rest fits."""
-    sheets = _sheets(view)
     while sheets:
         counts = [min(len(sheet.rows), _MOST_ROWS if len(sheets) > 1 else lines) for sheet in sheets]
         texts = [_cut(sheet, count) for sheet, count in zip(sheets, counts, strict=True)]
@@ -34,11 +40,6 @@ def brief_tables(view: MarkedView, lines: int) -> list[str]:
             return texts
         sheets.pop()
     return []
-
-
-def _sheets(view: MarkedView) -> list[Sheet]:
-    """The findings already tell of the derived quantities, so theirs is the first table to go."""
-    return [*_rates(view), *_estimates(view), *_outcomes(view), *_derived(view)]
 
 
 def _cut(sheet: Sheet, count: int) -> str:

@@ -13,6 +13,7 @@ _MEDIA_TYPES = {"svg": "image/svg+xml", "pdf": "application/pdf", "png": "image/
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CODE = re.compile(r"`fwsim [^`]*`|(?<![^ ])--[a-z][a-z-]*")
 _PIXELS_PER_INCH = 102  # so that the width of two columns is that of the text
+_NARROWEST_FIGURE = 460  # pixels
 _MOST_ROWS_UNBROKEN = 20  # in print
 _MOST_IN_A_NOTEBOOK = 4  # tables that are not folded
 
@@ -103,7 +104,7 @@ class Numbering:
         """`kind` is svg or png, and `after` is HTML that ends the caption."""
         self._figures += 1
         return (
-            f'<figure><img alt="{escape(caption)}" width="{round(_PIXELS_PER_INCH * inches)}" '
+            f'<figure><img alt="{escape(caption)}" width="{max(_NARROWEST_FIGURE, round(_PIXELS_PER_INCH * inches))}" '
             f'src="{_address(kind, image)}">\n'
             f"<figcaption><b>Figure {self._figures}.</b> {_prose(caption)} {after}</figcaption></figure>\n"
         )

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ from fwsim.report.document import Numbering, bullets, paragraphs, subsection
 from fwsim.report.labels import Labels
 from fwsim.report.style import require_matplotlib
 from fwsim.tables.atomic import write_file
-from fwsim.tables.sheet import Sheet, counted
+from fwsim.tables.sheet import Sheet, counted, listed
 
 if TYPE_CHECKING:
     from fwsim.report.figures.frame import Plate
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _MOST_GROUPS = 50  # with their own tables
-_MOST_METHODS = 6
 _LARGEST_SVG = 2_000_000  # bytes. A browser is slow to draw more
 _SCREEN_DPI = 150
 
@@ -121,7 +120,7 @@ def _estimates(findings: Findings, numbering: Numbering) -> Iterator[str]:
     if not findings.is_in_full:
         yield from map(numbering.table, findings.overview)
     for part in findings.parts[:_MOST_GROUPS]:
-        body = "".join(map(numbering.table, [*part.sheets, *_glossary(part)]))
+        body = "".join(map(numbering.table, part.sheets))
         if findings.is_in_full:
             yield subsection(part.title, body)
         else:
@@ -130,23 +129,26 @@ def _estimates(findings: Findings, numbering: Numbering) -> Iterator[str]:
         yield paragraphs([f"These are the first {_MOST_GROUPS} of {len(findings.parts):,} groups. --out has them all."])
     if findings.is_in_full:
         yield from map(numbering.table, findings.overview)
+    yield from map(numbering.table, _glossary(findings.parts[:_MOST_GROUPS]))
 
 
 def _is_told_elsewhere(findings: Findings, sheet: Sheet) -> bool:
     return isinstance(sheet, CheckSheet) or (not sheet.headings and sheet.title == findings.columns_used)
 
 
-def _glossary(part: Part) -> Iterator[Sheet]:
+def _glossary(parts: Sequence[Part]) -> Iterator[Sheet]:
     """For the estimates that the tables give by their symbols alone."""
-    cells = [cell for sheet in part.sheets for row in [sheet.headings, *sheet.rows] for cell in row]
-    told = " ".join([*cells, *(sheet.note for sheet in part.sheets)])
-    rows = [
-        [name, meaning.name, meaning.unit]
-        for name, meaning in part.meanings.items()
-        if name in cells and meaning.name not in told
-    ]
+    rows: dict[tuple[str, str, str], None] = {}
+    for part in parts:
+        cells = [cell for sheet in part.sheets for row in [sheet.headings, *sheet.rows] for cell in row]
+        told = " ".join([*cells, *(sheet.note for sheet in part.sheets)])
+        for name, meaning in part.meanings.items():
+            speaks_for_itself = f" {name} " in f" {meaning.name} " and not meaning.unit
+            if name in cells and meaning.name not in told and not speaks_for_itself:
+                rows[name, meaning.name, meaning.unit] = None
     if rows:
-        yield Sheet("What the symbols stand for", ["symbol", "meaning", "unit"], rows, labels=3)
+        unit = "unit" if any(unit for _, _, unit in rows) else ""
+        yield Sheet("What the symbols stand for", ["symbol", "meaning", unit], list(rows), labels=3)
 
 
 def _checks(findings: Findings, numbering: Numbering) -> Iterator[str]:
@@ -155,37 +157,35 @@ def _checks(findings: Findings, numbering: Numbering) -> Iterator[str]:
     else:
         checked = {"": [sheet for sheet in findings.sheets if isinstance(sheet, CheckSheet)]}
     if not any(checked.values()):
-        yield paragraphs(["The fit was not tested against data sets simulated from it."])
+        table = findings.table
+        if "p_fit" in table.column_names and table["p_fit"].null_count < len(table):
+            yield paragraphs(["The conclusion says what the checks found."])
+        else:
+            yield paragraphs(["The fit was not put through fwsim's checks."])
     for title, sheets in checked.items():
         if body := "".join(map(numbering.table, sheets)):
             yield subsection(title, body) if findings.is_in_full else document.folded(title, body)
 
 
 def _methods(findings: Findings) -> str:
-    """Groups that were analysed in the same way share their words."""
+    """Groups that were analysed in the same way share their words. If they differ, all but the first are folded."""
     parts = findings.parts[:_MOST_GROUPS]
     titles: dict[str, list[str]] = {}
     for part in parts:
         titles.setdefault(part.methods.text, []).append(part.title)
-    version = findings.record.versions.get("fwsim", "")
-    closing = f"The model was fitted with fwsim {version}."
-    if findings.by:
-        closing += f" The table was split by {' and '.join(findings.by)}, into {counted(len(findings.parts), 'group')}"
-        closing += " that could be fitted."
-    texts = [" ".join([*titles, closing]).strip()]
-    if len(titles) > 1:
-        texts = [*_by_group(titles), closing]
+    first, *others = list(titles) or [""]
+    sentences = [first, f"The model was fitted with fwsim {findings.record.versions['fwsim']}."]
+    if others:
+        sentences.insert(0, f"Where {'; '.join(titles[first])}:")
+    if findings.by and findings.parts:
+        sentences.append(f"The table was split by {listed(findings.by)}, into {counted(len(findings.parts), 'group')}")
+        sentences[-1] += " that could be fitted."
+    body = paragraphs([" ".join(sentences).strip()])
     if not any(titles):
-        texts.append("This model does not describe its methods.")
+        body += paragraphs(["This model does not describe its methods."])
+    body += "".join(document.folded(f"Where {'; '.join(titles[text])}", paragraphs([text])) for text in others)
     references = sorted({reference for part in parts for reference in part.methods.references}, key=str.casefold)
-    return paragraphs(texts) + subsection("References", bullets(references, "references"))
-
-
-def _by_group(titles: dict[str, list[str]]) -> Iterator[str]:
-    for text, own in list(titles.items())[:_MOST_METHODS]:
-        yield f"Where {'; '.join(own)}: {text}"
-    if len(titles) > _MOST_METHODS:
-        yield "For the methods of another group, report on it alone with --where."
+    return body + subsection("References", bullets(references, "references"))
 
 
 def _record(findings: Findings) -> str:

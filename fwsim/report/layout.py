@@ -8,6 +8,7 @@ from dataclasses import replace
 from html import escape
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
@@ -20,6 +21,7 @@ WIDTH = 80
 _LONGEST_UNBROKEN = 24  # letters in a cell of a page
 _LETTERS_IN_A_LINE = 70  # of LaTeX's article class
 _NARROWEST_PARAGRAPH = 12  # letters
+_JOINT = re.compile(r"(?<=\w)(?=\[)|(?<=[,/])(?=\w)")  # as in a[temp=warm/cold]
 _NUMBER = re.compile(r"[*?^!<>≤≥ ]*([-−+]?(\.?\d|inf\b|∞)|-?$)")
 _RULED = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
 
@@ -40,17 +42,44 @@ def as_text(sheet: Sheet) -> str:
     if not sheet.headings:
         return paragraph(sheet.title)
     table = Table(box=_RULED, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    columns = zip(sheet.headings, *sheet.rows, strict=False)
-    is_tight = sum(2 + max(len(line) for cell in own for line in cell.split("\n")) for own in columns) - 2 > WIDTH
-    for position, heading in enumerate(sheet.headings):
-        words = Text("\n".join(map(_printable, (heading.replace("_", "_\n") if is_tight else heading).split("\n"))))
-        table.add_column(words, justify="left" if position < sheet.labels else "right", overflow="fold")
+    headings, room = list(sheet.headings), WIDTH - 2 * (len(sheet.headings) - 1)
+    if sum(_widest_lines(headings, sheet)) > room:
+        headings = [heading.replace("_", "_\n") for heading in headings]
+    for position, (heading, width) in enumerate(zip(headings, _text_widths(headings, sheet, room), strict=True)):
+        words = Text("\n".join(map(_printable, heading.split("\n"))))
+        table.add_column(words, justify="left" if position < sheet.labels else "right", overflow="fold", width=width)
     for row in sheet.rows:
         table.add_row(*(Text(_printable(cell)) for cell in row))
     output = io.StringIO()
     Console(file=output, width=WIDTH, color_system=None, force_jupyter=False, legacy_windows=False).print(table)
     body = "\n".join(line.rstrip() for line in output.getvalue().splitlines())
     return "\n".join(filter(None, [paragraph(sheet.title), body, *map(paragraph, sheet.note.split("\n"))]))
+
+
+def _widest_lines(headings: Sequence[str], sheet: Sheet) -> list[int]:
+    columns = zip(headings, _columns(sheet), strict=True)
+    return [max(map(cell_len, [*heading.split("\n"), *cells])) for heading, cells in columns]
+
+
+def _text_widths(headings: Sequence[str], sheet: Sheet, room: int) -> Sequence[int | None]:
+    """Sentences wrap first. Then the longest names are broken, and only then numbers. None leaves it to Rich."""
+    wanted, holds_words = _widest_lines(headings, sheet), _holds_words(sheet)
+    if sum(wanted) <= room:
+        return [None] * len(wanted)
+    widths = []
+    for heading, cells, is_words in zip(headings, _columns(sheet), holds_words, strict=True):
+        unbroken = " ".join(cells).split() if is_words else cells
+        widths.append(max(map(cell_len, [*heading.split(), *unbroken, " "])))
+    while sum(widths) > room:
+        names = [
+            place for place, is_words in enumerate(holds_words) if is_words and widths[place] > _NARROWEST_PARAGRAPH
+        ]
+        if not names:
+            return [None] * len(wanted)
+        widths[max(names, key=widths.__getitem__)] -= 1
+    while sum(widths) < room:
+        widths[max(range(len(widths)), key=lambda place: wanted[place] / widths[place])] += 1
+    return widths
 
 
 def markdown_text(text: str) -> str:
@@ -151,6 +180,17 @@ def _latex_cell(cell: str, column: str) -> str:
     return rf"\raggedright {breakable}"
 
 
+def _kind_of_words(cells: Sequence[str]) -> str:
+    """Short ones stay on a line, and long ones wrap between words. Only a word that is long by itself is broken."""
+    if any(len(word) > _LONGEST_UNBROKEN for cell in cells for part in _JOINT.split(cell) for word in part.split()):
+        return "label long unbroken"
+    return "label long" if any(len(cell) > _LONGEST_UNBROKEN for cell in cells) else "label"
+
+
+def _breakable(cell: str) -> str:
+    return "<wbr>".join(map(escape, _JOINT.split(cell))) if len(cell) > _LONGEST_UNBROKEN else escape(cell)
+
+
 def as_html(sheet: Sheet) -> str:
     """The table alone, without its title and note."""
     sheet, kinds = _without_blank_columns(sheet), []
@@ -158,10 +198,10 @@ def as_html(sheet: Sheet) -> str:
         if not is_words:
             kinds.append("number")
         else:
-            kinds.append("label long" if any(len(cell) > _LONGEST_UNBROKEN for cell in cells) else "label")
+            kinds.append(_kind_of_words(cells))
 
     def line(tag: str, cells: Sequence[str]) -> str:
-        parts = (f'<{tag} class="{kind}">{escape(cell)}</{tag}>' for kind, cell in zip(kinds, cells, strict=False))
+        parts = (f'<{tag} class="{kind}">{_breakable(cell)}</{tag}>' for kind, cell in zip(kinds, cells, strict=False))
         return f"<tr>{''.join(parts)}</tr>"
 
     rows = "\n".join(line("td", row) for row in sheet.rows)

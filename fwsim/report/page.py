@@ -49,6 +49,8 @@ def write_report(folder: Path, chosen: Chosen, criterion: str | None, out: Path)
         raise InputError(f"{folder} has no finished replicates to report on. Run its config with `fwsim run`.")
     manifest, numbering = view.manifest, Numbering()
     inventory = Inventory(folder, manifest)
+    for scenario in manifest.scenarios:
+        inventory.fits(scenario, ["replicate"])  # a damaged file shows itself only when it is read
     cautions: list[str] = []
     if not summary.is_finished:
         cautions.append("The study is unfinished, so these results will change. `fwsim run` finishes it.")
@@ -62,7 +64,10 @@ def write_report(folder: Path, chosen: Chosen, criterion: str | None, out: Path)
         cautions.append(f"This page shows only the scenarios where {levels}.")
 
     config = yaml.safe_dump(manifest.config, sort_keys=False, allow_unicode=True, default_flow_style=None)
-    record = document.definitions({"Versions": document.versions_used(manifest.versions)})
+    earlier = "<br>".join(map(document.versions_used, manifest.earlier_versions))
+    record = document.definitions(
+        {"Versions": document.versions_used(manifest.versions), "Versions of earlier runs of this study": earlier}
+    )
     sections = {
         "Findings": bullets(findings(view)),
         "Figures": "".join(figures),

@@ -19,6 +19,7 @@ Record = Mapping[str, Any]
 Chosen = Mapping[str, list[Label]]
 
 SAMPLE_SIZE = "sample_size"
+_ESTIMATORS = ["averaged", "best", "candidate"]  # of a derived quantity, from the nearest to what a user is told
 
 
 def narrowed(table: pa.Table, chosen: Chosen) -> pa.Table:
@@ -57,10 +58,10 @@ class View:
         return {name: meaning for name in self.manifest.parameters if (meaning := meaning_of(name))}
 
     def in_words(self, name: str) -> str:
-        """`handling time h`. A name that already says as much stands alone."""
+        """What a symbol stands for. Empty if that is unknown, or the symbol already says as much."""
         if name not in self.meanings or self.meanings[name].name == name.replace("_", " "):
-            return name
-        return f"{self.meanings[name].name} {name}"
+            return ""
+        return self.meanings[name].name
 
     def glossary(self) -> Iterator[Sheet]:
         estimated = {each["parameter"] for table in ("bias", "derived") for each in self.records(table)}
@@ -84,9 +85,10 @@ class View:
         return [each for each in self.records("bias") if not each["is_derived"]]
 
     def derived_records(self) -> list[Record]:
-        """One for each quantity, scenario and data model: from the best fit, or else from the generating model."""
-        records = [each for each in self.records("derived") if each["estimated_by"] == "best" or each["is_true"]]
-        return [own[-1] for own in grouped(records, [*self.varying, "data_model", "parameter"]).values()]
+        """One for each quantity, scenario and data model: as `fwsim fit` would give it, or else the true model's."""
+        records = [each for each in self.records("derived") if each["estimated_by"] != "candidate" or each["is_true"]]
+        rivals = grouped(records, [*self.varying, "data_model", "parameter"]).values()
+        return [min(own, key=lambda each: _ESTIMATORS.index(each["estimated_by"])) for own in rivals]
 
     @functools.cached_property
     def data_column(self) -> list[str]:
@@ -264,9 +266,9 @@ class View:
     def derived_sheet(self, records: Sequence[Record], keys: Sequence[str], where: str, style: str = ".3f") -> Sheet:
         rows = []
         for each in records:
-            fit = (
-                "best" if each["estimated_by"] == "best" else each["candidate"] + (" (true)" if each["is_true"] else "")
-            )
+            fit = each["candidate"] or each["estimated_by"]
+            if each["is_true"]:
+                fit += " (true)"
             bias = self.bias_text(each, style)
             rows.append(
                 [*self.labels(each, keys), fit, number(each["true_value"]), bias, self.coverage_text(each, style)]
@@ -274,6 +276,8 @@ class View:
         notes = []
         if any(each["estimated_by"] == "best" for each in records):
             notes.append(f"The best fit is the one that {self.summary.criterion} picks in each replicate.")
+        if any(each["estimated_by"] == "averaged" for each in records):
+            notes.append("The average is over the candidates by weight, as in `fwsim fit`.")
         if any(each["log_bias"] is None and each["bias"] is not None for each in records):
             notes.append("† marks the mean of estimate - truth, for a quantity that has no log.")
         if any(each["n_infinite"] for each in records):

@@ -75,7 +75,7 @@ class OnlyPlotFit(LinesFit):
     predictions = TableFit.predictions
 
     def plot(self, figure, group):
-        figure.subplots().set(xlabel="own x", ylabel="own y")
+        figure.subplots().set(xlabel="own x", ylabel="own y", title=MATHEMATICS)
         return 3, 2
 
 

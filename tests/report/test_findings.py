@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy.stats import binomtest
 
 import fwsim
 from fwsim.models import Estimate, Fits, Model, Settings, Simulated, Truth
+from fwsim.models.meanings import Meaning
 from fwsim.numerics import performance
 from fwsim.report.figures import trends
 from fwsim.report.figures.canvas import StyledFigure
@@ -172,6 +174,35 @@ def test_any_plot_of_years_has_whole_ticks(last):
     axes.plot([1900, last], [0, 1])
     axes.figure.render("svg")
     assert (axes.get_xticks() % 1 == 0).all()
+
+
+class WithRate(Scripted):
+    """Its derived rate is always 20% too high, and its intervals always hold the truth."""
+
+    def fit(self, data, fitting):
+        for fits in super().fit(data, fitting):
+            yield replace(fits, estimates={**fits.estimates, "rate": Estimate(np.full(data[2], 2.4), 1, 3)})
+
+    def truth(self, settings):
+        return Truth(settings.truth, {"a": 1, "b": 0, "rate": 2})
+
+    def parameters(self, settings, fitting):
+        return ["a", "b", "rate"]
+
+    def meaning(self, name):
+        return {"a": Meaning("attack rate", "per day"), "rate": Meaning("kill rate", is_derived=True)}.get(name)
+
+
+def test_derived_quantities_lead_and_parameters_have_their_names(tmp_path):
+    config = {"model": f"{__name__}:WithRate", "replicates": 100, "simulate": {"factor": 3}}
+    folder = fwsim.run(config, tmp_path, jobs=1, progress=False)
+    derived, parameters = (each for each in fwsim.summarize(folder)[0].findings if "is biased" in each)
+    assert "averaged by BIC weight, rate (kill rate) is off by a factor of 1.2 (RMSE)" in derived
+    assert "interval 100% of the time; rate (kill rate, 20% high) is biased" in derived
+    assert "a (attack rate, " in parameters
+    assert "kill rate" not in parameters
+    assert "| rate | best | 2 | 0.182 (0.000) | 1.000" in said(folder, "--table", "derived", "--format", "markdown")
+    assert "a attack rate per day" in said(folder, "--full")
 
 
 def test_the_tests_of_shares_are_the_exact_ones():

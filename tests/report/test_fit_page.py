@@ -88,7 +88,7 @@ def test_a_model_that_gives_only_a_table_still_gets_a_page():
     result = fwsim.analyse(f"{lines.__name__}:Bare", lines.table(["a"]))
     page = Page(result.report())
     assert "img" not in page.tags
-    for expected in ("was not tested", "does not describe its methods", "fwsim.analyse("):
+    for expected in ("not put through", "does not describe its methods", "fwsim.analyse("):
         assert expected in page.text
     with pytest.raises(fwsim.InputError, match="no axes to label"):
         result.report(x_label="prey")

@@ -178,7 +178,16 @@ def test_a_model_with_no_predictions_gives_its_own_plot_with_the_users_labels():
     figure = fwsim.analyse(f"{lines.__name__}:OnlyPlot", lines.table(["a"])).figure(x_label="$5 or $6")
     [axes] = figure.axes
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("$5 or $6", "own y")
-    assert "$5or$6" in text_of_svg(figure.render("svg"))
+    text = text_of_svg(figure.render("svg"))
+    assert "$5or$6" in text
+    assert squeezed(lines.MATHEMATICS) in text  # which the plug-in did nothing to protect
+
+
+def test_panels_can_be_chosen_by_their_variable():
+    result = fwsim.analyse(MODEL, lines.table(["a"]))
+    assert result.figure(panels="eaten").axes[0].get_ylabel() == "eaten"
+    with pytest.raises(fwsim.InputError, match="Did you mean 'eaten'"):
+        result.figure(panels=["eatn"])
 
 
 def test_letters_that_no_font_has_are_told_of_once(tmp_path, caplog, monkeypatch):

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 from markdown_it import MarkdownIt
 
-from fwsim.report.layout import as_latex, as_markdown
+from fwsim.report.layout import as_latex, as_markdown, as_text
 from fwsim.tables.sheet import Sheet
 from tests.report import lines
 from tests.report.pages import Page, squeezed
@@ -17,6 +17,13 @@ PREAMBLE = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{booktabs
 
 def sheet_of(labels):
     return Sheet("1. " + labels[0], ["name", labels[0]], [[label, "-1.5"] for label in labels], note="- " + labels[1])
+
+
+def test_the_terminal_wraps_sentences_before_it_breaks_a_name_or_a_number():
+    row = ["h[spp=G.d.celticus/G.pulex]", "ratio of the handling time (trials per kill)", "0.000879", "-1.58 (0.25)"]
+    text = as_text(Sheet("", ["parameter", "meaning (unit)", "quadratic", "estimate"], [row], labels=2))
+    assert [each for each in [row[0], *row[1].split(), *row[2:], "quadratic"] if each not in text] == []
+    assert max(map(len, text.splitlines())) <= 80
 
 
 def test_markdown_gives_back_every_label():

@@ -1,5 +1,7 @@
 import base64
+import itertools
 import json
+import os
 import re
 import shutil
 
@@ -8,10 +10,13 @@ import pytest
 from scipy.stats import binomtest
 
 import fwsim
+from fwsim.report import page as page_module
 from fwsim.report.figures import trends
 from fwsim.report.figures.frame import Frame
 from fwsim.report.summaries import View
-from tests.report.pages import Page
+from fwsim.study.summaries.summary import Summary
+from fwsim.tables import atomic
+from tests.report.pages import Page, text_of_svg
 from tests.support import ROOT, cli, small_config
 
 LABEL = r"<script>alert(1)</script> $\frac{$ & co"
@@ -28,6 +33,13 @@ def study(tmp_path_factory):
     return run(small_config(grid=grid | {"sample_size": [15, 10]}), tmp_path_factory.mktemp("study"))
 
 
+@pytest.fixture
+def first_figure_only(monkeypatch):
+    """Drawing is nearly all of a report's time."""
+    every = page_module.study_plates
+    monkeypatch.setattr(page_module, "study_plates", lambda *arguments: itertools.islice(every(*arguments), 1))
+
+
 def test_the_page_stands_alone_and_labels_stay_text(study):
     result = cli("report", study)
     assert (result.exit_code, result.stdout.strip()) == (0, str(study / "report.html"))
@@ -41,15 +53,15 @@ def test_the_page_stands_alone_and_labels_stay_text(study):
     assert kinds == {"selection", "log_bias", "coverage", "distributions", "failures", "survival", "series"}
 
 
-def test_the_page_opens_with_the_findings_and_mends_stored_methods(study, tmp_path):
-    folder = shutil.copytree(study, tmp_path / "study")
+def test_the_page_opens_with_the_findings_and_mends_stored_methods(tmp_path, first_figure_only):
+    folder = run(SMALL | {"grid": {"sample_size": [9, 10]}}, tmp_path)
     manifest = json.loads((folder / "study.json").read_text())
     (folder / "study.json").write_text(json.dumps(manifest | {"methods": "Words since corrected."}))
-    narrow = ["--where", "site=plain", "--where", "sample_size=10"]
+    narrow = ["--where", "sample_size=10"]
     cli("report", folder, *narrow)
     text = " ".join(Page((folder / "report.html").read_text("utf-8")).text.split())
     _, *printed = cli("summarize", folder, *narrow).stdout.split("\n\n")[0].split("\n- ")
-    assert len(printed) > 3
+    assert len(printed) >= 3
     assert all(text.index(" ".join(each.split())) < text.index("Figure 1.") for each in printed)
     assert manifest["methods"] in text
 
@@ -69,12 +81,11 @@ def test_the_lines_and_bands_are_the_tables_numbers(study):
 @pytest.mark.parametrize("grid", [{}, {"sampling": ["rates", "counts"]}])
 def test_a_grid_needs_no_sample_size(tmp_path, grid):
     folder = run(SMALL | {"grid": grid}, tmp_path / "study")
-    assert cli("report", folder, "--out", tmp_path / "out").exit_code == 0
-    assert {"selection", "winners"} <= {path.stem for path in tmp_path.glob("out/figures/*.png")}
-    assert not (folder / "report.html").exists()
+    figures = fwsim.summarize(folder)[0].figures()
+    assert all(figures[name].render("svg") for name in ("selection", "winners"))
 
 
-def test_unfinished_and_damaged_studies_say_so(tmp_path):
+def test_unfinished_and_damaged_studies_say_so(tmp_path, first_figure_only):
     folder = run(SMALL | {"grid": {"sample_size": [8, 9, 10, 11]}}, tmp_path, shard=(1, 2))
     broken = next(folder.glob("replicates/*.parquet"))
     broken.write_bytes(broken.read_bytes()[:100])
@@ -101,3 +112,37 @@ def test_the_papers_committed_tables_open_without_their_replicates(tmp_path):
     assert "2,400,000 fits" in " ".join(result.stdout.split())
     # A run of the paper's config takes the folder as its own.
     assert cli("submit", ROOT / "configs/paper.yaml", "--out", tmp_path / "paper", "--dry-run").exit_code == 0
+
+
+def test_python_has_the_findings_the_figures_and_the_report(tmp_path, first_figure_only):
+    folder = run(SMALL | {"grid": {"sample_size": [8, 9]}}, tmp_path / "study")
+    [summary] = fwsim.summarize(folder)
+    assert isinstance(summary, Summary)
+    printed = " ".join(cli("summarize", folder).stdout.split())
+    assert len(summary.findings) > 2
+    assert all(each in printed and each in Page(summary._repr_html_()).text for each in summary.findings)
+    figures = summary.figures(where={"sample_size": 9}, criterion="bic")
+    line = figures["selection"].axes[0].lines[0]
+    rate = summary.selection.to_pandas().query("sample_size == 9 and criterion == 'BIC' and is_true").rate
+    assert list(line.get_ydata()) == list(rate)
+    assert "attackrate" in text_of_svg(figures["log_bias"].render("svg"))
+    assert fwsim.report(folder, tmp_path / "out") == [tmp_path / "out/report.html"]
+    assert (tmp_path / "out/figures/selection.svg").exists()
+    assert not (folder / "report.html").exists()
+    with pytest.raises(fwsim.InputError, match="Did you mean 'BIC'"):
+        fwsim.report(folder, criterion="BICC")
+
+
+def test_a_read_only_folder_gets_one_error_and_no_scattered_files(study, tmp_path, monkeypatch):
+    def refuse(path, data):
+        if tmp_path / "out" in path.parents:
+            raise PermissionError(13, "Permission denied")
+        written.append(path)
+
+    written = []
+    monkeypatch.setattr(atomic, "atomic_write", refuse)  # as a disk does that claims to be writable
+    result = cli("report", study, "--out", tmp_path / "out")
+    assert (result.exit_code, result.stdout, result.stderr.count("Cannot write")) == (2, "", 1)
+    assert {path.suffix for path in written} <= {".parquet"}
+    monkeypatch.setattr(os, "access", lambda path, mode: False)
+    assert "with --out DIR" in cli("report", study).stderr

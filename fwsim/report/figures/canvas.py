@@ -8,6 +8,7 @@ from typing import Any
 
 from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, MaxNLocator
 
@@ -23,6 +24,7 @@ class StyledFigure(Figure):
         with figure_style(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # `find_fonts` tells of them all at once
             self.find_fonts()
+            _spare_dollar_signs(self)
             _tick_whole_numbers(self)
             super().savefig(*arguments, **options)
 
@@ -87,6 +89,17 @@ def _installed_fonts() -> Iterator[tuple[str, Any]]:
 def _font_files() -> list[str]:
     """TrueType first, which a PDF embeds best, and then the plainest names."""
     return sorted(font_manager.findSystemFonts(), key=lambda path: (path.lower().endswith(".otf"), len(path), path))
+
+
+def _spare_dollar_signs(figure: Figure) -> None:
+    """A plug-in may pass a user's label to Matplotlib as it is. If it is not mathematics, it must not stop the plot."""
+    for text in figure.findobj(Text):
+        if text.get_parse_math() and text.get_text().count("$") > 1:
+            try:
+                for line in text.get_text().split("\n"):
+                    MathTextParser("path").parse(line)
+            except ValueError:
+                text.set_parse_math(False)
 
 
 def _tick_whole_numbers(figure: Figure) -> None:

@@ -67,9 +67,8 @@ class Frame:
 
     def title(self, name: str) -> str:
         """Of a parameter's panel."""
-        if not (meaning := self.view.meanings.get(name)):
-            return symbol(name)
-        return meaning.name if self.view.in_words(name) == name else f"{symbol(name)}: {meaning.name}"
+        words = self.view.in_words(name)
+        return f"{symbol(name)}: {words}" if words else symbol(name)
 
     def position(self, record: Record) -> float:
         if self.x is None:

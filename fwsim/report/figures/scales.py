@@ -50,7 +50,7 @@ def set_scales(axes: Axes, panel: Panel) -> None:
         axes.set_ylim(low - margin, high + margin)
     x = panel.lines[0].x
     if x.dtype.kind in "MO":
-        locator = AutoDateLocator(minticks=3, maxticks=6)  # type: ignore[no-untyped-call]
+        locator = AutoDateLocator(minticks=2, maxticks=4)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     elif panel.along != TIME and _needs_log_x(panel):

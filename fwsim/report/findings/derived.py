@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from fwsim.report.findings.estimates import flaws_among
-from fwsim.report.findings.words import percent_span
+from fwsim.report.findings.words import percent_span, with_asides
 from fwsim.report.summaries import SAMPLE_SIZE, Record, View, grouped
 from fwsim.study.summaries.evidence import FEWEST_TO_REASSURE
 
@@ -17,15 +17,21 @@ def derived_quantities(view: View) -> Iterator[str]:
     records = view.at_largest(every)
     if not records or max(each["n_used"] for each in records) < FEWEST_TO_REASSURE:
         return
+    first_of_kind: dict[str, list[Record]] = {}  # one treatment stands for the others
+    for (name,), own in grouped(records, ["parameter"]).items():
+        first_of_kind.setdefault(name.partition("[")[0], own)
     sentences = []
-    for (name,), own in list(grouped(records, ["parameter"]).items())[:_MOST_DESCRIBED]:
+    for own in list(first_of_kind.values())[:_MOST_DESCRIBED]:
         if clauses := list(_performance(own)):
-            sentences.append(f"{view.in_words(name)} {', and '.join(clauses)}")
+            name = own[0]["parameter"]
+            sentences.append(f"{with_asides(name, view.in_words(name))} {', and '.join(clauses)}")
     if flaws := flaws_among(view, records, len(every))[0]:
         several = len(grouped(records, [*view.varying, "data_model"])) > 1
         sentences.append(f"{'in at least one setting, ' if several else ''}{'; '.join(flaws)}")
     fit = "the generating model"
-    if any(each["estimated_by"] == "best" for each in records):
+    if any(each["estimated_by"] == "averaged" for each in records):
+        fit = f"the candidates averaged by {view.summary.criterion} weight"
+    elif any(each["estimated_by"] == "best" for each in records):
         fit = f"the best fit by {view.summary.criterion}"
     where = f" at {view.place(records[0], [SAMPLE_SIZE])}" if view.grows else ""
     if sentences:

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from statistics import median
 
-from fwsim.report.findings.words import in_some, listed
+from fwsim.report.findings.words import in_some, listed, with_asides
 from fwsim.report.summaries import SAMPLE_SIZE, Record, View, grouped
 from fwsim.study.summaries.evidence import FEWEST_TO_REASSURE, LARGE_BIAS, Flaw, biased, erratic, inestimable, is_clear
 from fwsim.tables.sheet import number
 
 _MOST_NAMES = 3
-_MOST_IN_WORDS = 2
+_MOST_WITH_SIZES = 2
 _MOST_OUTCOMES = 3
 _FLAWS = [  # a parameter is named under the first that it has
     (inestimable, "cannot be estimated", "cannot be estimated"),
@@ -70,10 +70,10 @@ def _worst_setting(view: View, records: Sequence[Record], name: str, flaw: Flaw,
 
 
 def _named(view: View, flaws: dict[str, Flaw]) -> str:
-    """The worst few in words and with their sizes, and the next by their symbols alone."""
+    """The worst with its meaning, the worst few with their sizes, and the next by their symbols alone."""
     parts = list(flaws)
-    for place, (name, flaw) in enumerate(list(flaws.items())[:_MOST_IN_WORDS]):
-        parts[place] = view.in_words(name) + (f" ({flaw.text})" if flaw.text else "")
+    for place, (name, flaw) in enumerate(list(flaws.items())[:_MOST_WITH_SIZES]):
+        parts[place] = with_asides(name, view.in_words(name) if place == 0 else "", flaw.text)
     return listed(parts, 2 * _MOST_NAMES)
 
 

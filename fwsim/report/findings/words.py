@@ -25,3 +25,9 @@ def in_some(count: int, total: int, noun: str = "scenario") -> str:
     if total == 1:
         return ""
     return f" in every {noun}" if count == total else f" in {count:,} of {total:,} {noun}s"
+
+
+def with_asides(name: str, *asides: str) -> str:
+    """`h (handling time, 30% high)`. Empty ones are left out."""
+    text = ", ".join(filter(None, asides))
+    return f"{name} ({text})" if text else name
