@@ -141,3 +141,15 @@ def test_an_edit_that_python_has_not_loaded_is_pointed_out_and_reaches_no_chunk(
     plugin.forget()  # as in a new worker
     with pytest.raises(fwsim.FwsimError, match="a worker has loaded another version"):
         sources.require_same_code(load_study(CONFIG).model, began)
+
+
+def test_workers_take_up_a_model_that_has_been_reloaded(plugin, tmp_path, monkeypatch):
+    def rows(name, jobs):
+        config = CONFIG | {"grid": {"sample_size": [5, 6]}}
+        return replicate_rows(fwsim.run(config, tmp_path / name, jobs=jobs, progress=False))
+
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    before = rows("before", jobs=2)
+    plugin.edit("2", "5", "edited_rates")
+    assert rows("after", jobs=2).equals(rows("alone", jobs=1))
+    assert not rows("after", jobs=2).equals(before)

@@ -142,5 +142,5 @@ def execute(work: Work, jobs: int | None, show_progress: bool) -> None:
     do = functools.partial(carry_out, Recipe.of(study, work.manifest), folder=work.folder.absolute())
     interval = 0.2 if sys.stderr.isatty() else 10  # a log file needs few lines
     with tqdm(total=left, unit=" data sets", smoothing=0, mininterval=interval, disable=not show_progress) as bar:
-        for size in in_parallel(do, tasks, jobs or available_cpus()):
+        for size in in_parallel(do, tasks, jobs or available_cpus(), work.manifest.code):
             bar.update(size)
