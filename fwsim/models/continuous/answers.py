@@ -42,10 +42,12 @@ def _on_kills(surveys: Surveys, fit: Fit) -> Iterator[str]:
     for i, prey in enumerate(names):
         rate, lower, upper = _values(fit.derived[Name("predation_rate", i)])
         if _is_shown(fit, Name("predation_rate", i)):
-            share = f"{_percent(rate)} ({_percent(lower)} to {_percent(upper)})"
+            share = f"{_percent(rate)} ({_percent(lower)} to {_percent(upper)}) of"
+            if rate > 1:
+                share = f"{with_interval(rate, lower, upper)} times"
             each, total = (with_interval(*_values(fit.derived[Name(kind, i)])) for kind in ("kill_rate", "eaten"))
             numbers = f": {each} for each predator, and {total} in all" if len(names) <= _MOST_PREY_IN_FULL else ""
-            yield f"On average, a {unit}'s kills of {prey} come to {share} of its abundance{numbers}."
+            yield f"On average, a {unit}'s kills of {prey} come to {share} its abundance{numbers}."
         elif lower == 0 and np.isfinite(upper):
             yield f"A {unit}'s kills of {prey} could be anything from 0 to {_percent(upper)} of its abundance."
         else:

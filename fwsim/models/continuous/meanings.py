@@ -114,6 +114,8 @@ def _each_or_all(values: Sequence[str]) -> str:
 def _on_survey_errors(surveys: Surveys, survey_error: str) -> str:
     prey = f"had known {survey_error} errors" if (surveys.prey_se > 0).any() else "were taken as exact"
     predator = "had known lognormal errors" if (surveys.predator_se > 0).any() else "were taken as exact"
+    if prey == predator:
+        return f"All counts {prey}."
     return f"Counts of the prey {prey}, and those of the predator {predator}."
 
 

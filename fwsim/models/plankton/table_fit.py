@@ -95,7 +95,9 @@ class PlanktonFit(RankedFit):
             idle["pulse_lead"] = "--pulse-day places the pulse"
         if not any(survey.had_repeats for survey in surveys):
             idle["tows"] = "no date has more than one row"
-        if not any(plotted(group.result.rows) for group in groups):
+        if not self.request.wants_plot:
+            idle["growth_days"] = "it is for --plot"
+        elif not any(plotted(group.result.rows) for group in groups):
             idle["growth_days"] = "no candidate that --plot draws was fitted"
         return idle
 
