@@ -1,5 +1,6 @@
 """What a design found, and its tables."""
 
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -86,6 +87,10 @@ class Design:
     def chosen(self) -> list[Answer]:
         """Without the config's own lists, which a chosen layout is only compared with."""
         return [each for each in self.answers if each.is_chosen]
+
+    @functools.cached_property
+    def has_several_data_models(self) -> bool:
+        return len({each.curve.data_model for each in self.answers}) > 1
 
     def levels(self, plan: Tally) -> dict[str, Label]:
         return self.study.scenarios[plan.scenario].levels

@@ -45,7 +45,8 @@ def find_design(
 ) -> Design:
     """Outcomes are kept in `folder`, and those already there are used."""
     check_jobs(jobs)
-    study, question, costs = check_design(study, brief)
+    given = study
+    study, question, costs = check_design(given, brief)
     with contextlib.closing(Trials(study, question, folder, jobs or available_cpus(), progress)) as trials:
         truths_of = scope.truths_by_scenario(trials, brief)
         warn_of_oddities(study)
@@ -68,7 +69,7 @@ def find_design(
         chosen_axes=tuple(costs.chosen_axes) if costs else (),
         budget=brief.budget,
         truths=tuple(sorted({truth - 1 for own in set(truths_of) for truth in own if truth != AS_CONFIGURED})),
-        notes=tuple(scope.left_out(trials, brief, truths_of)),
+        notes=(*scope.overridden(given, study), *scope.left_out(trials, brief, truths_of)),
         choice=choice,
     )
 

@@ -51,6 +51,10 @@ def save_plan(design: Design, path: str) -> None:
     plans = [each.plan for each in design.chosen if each.is_enough or design.budget]
     if not plans:
         raise FwsimError("--save-plan: no plan reaches the target, so none is saved.")
+    if len(plans) < len(design.chosen):
+        log.warning(
+            "--save-plan: only %s of the %s answers reach the target, and are saved.", len(plans), len(design.chosen)
+        )
     levels = dict(zip(_labels(design, plans), (_as_level(study, plan) for plan in plans), strict=True))
     truths, taken = [study.truths[place] for place in design.truths], {key for own in levels.values() for key in own}
     # A level cannot take a setting away, so one that some truth lacks is given by each of the others.

@@ -101,6 +101,17 @@ def _refuse_shares_of_nothing(trials: Trials, cells: Sequence[Cell]) -> None:
                 )
 
 
+def overridden(given: Study, used: Study) -> Iterator[str]:
+    """Sentences on what the config says that the design does not follow."""
+    before = given.fitting.model_dump(mode="json")
+    for key, value in used.fitting.model_dump(mode="json").items():
+        if value != before[key]:
+            yield f"The question needs `{key}: {str(value).lower()}` under fit, so that is used."
+    for key in given.document.values.get("ranges") or ():
+        if all(each.paths.get(key, ("simulate",))[0] == "grid" for each in given.scenarios):
+            yield f"The range of {key} has no effect, because the grid sets it."
+
+
 def left_out(trials: Trials, brief: Brief, truths_of: Sequence[tuple[int, ...]]) -> Iterator[str]:
     """Sentences on the scenarios and truths that the question is not about. --truth asks for some to go."""
     study = trials.study

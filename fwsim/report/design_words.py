@@ -12,7 +12,7 @@ def case_of(design: Design, answer: Answer) -> str:
     parts = []
     if answer.curve.levels:
         parts.append(describe(answer.curve.levels))
-    if len({each.curve.data_model for each in design.answers}) > 1:
+    if design.has_several_data_models:
         parts.append(f"{answer.plan.data_model} data")
     return " and ".join(parts)
 

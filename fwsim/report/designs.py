@@ -3,6 +3,9 @@
 import math
 from collections.abc import Iterator
 
+from scipy.stats import binom
+
+from fwsim.models.checks import LEVEL
 from fwsim.planning.answers import Answer, Design
 from fwsim.planning.questions import Detection, Estimation, Selection
 from fwsim.planning.rate_curves import Tally
@@ -17,6 +20,7 @@ from fwsim.tables.sheet import Sheet, counted, fixed, listed, with_error
 _TOO_WIDE = 4  # the ratio of the ends of a pilot's range
 _POOR_COVERAGE = 0.9
 _MANY_FALSE_POSITIVES = 0.1
+_BY_CHANCE = 0.025
 _MOST_TOLD = 4  # answers, in words
 _MOST_ON_FRONTIER = 10
 
@@ -36,7 +40,7 @@ def cautions(design: Design) -> list[str]:
 
 def _effort(design: Design) -> str:
     text = f"This took {design.fits:,} fits"
-    if not design.truths and not design.choice:
+    if not design.truths and design.fits < design.fits_in_full:
         text += f", {design.fits / design.fits_in_full:.1%} of the whole study's"
     if design.reused:
         return f"{text}. {counted(design.reused, 'data set')} came from earlier runs."
@@ -225,6 +229,13 @@ def _further_cautions(design: Design) -> Iterator[str]:
         yield "This takes the config's settings as the truth. If they are in doubt, give `ranges` for them."
 
 
+def _has_many_false_positives(answer: Answer) -> bool:
+    """With few replicates, a sound test can have that many by chance."""
+    if answer.null is None or answer.false_positives <= _MANY_FALSE_POSITIVES:
+        return False
+    return bool(binom.sf(answer.null.alarms - 1, answer.null.done, LEVEL) < _BY_CHANCE)
+
+
 def _on_fits(design: Design, answer: Answer) -> Iterator[str]:
     plan = answer.plan
     if isinstance(design.question, Selection) and answer.is_enough and plan.trivial > plan.right / 2:
@@ -234,7 +245,7 @@ def _on_fits(design: Design, answer: Answer) -> Iterator[str]:
             f"this succeeds {'mostly' if richer else 'only'} because the truth is the simplest candidate, which small "
             f"samples pick whatever is true. To learn what it takes to find more than that, {advice}."
         )
-    if answer.false_positives > _MANY_FALSE_POSITIVES:
+    if _has_many_false_positives(answer):
         yield f"{answer.false_positives:.0%} find an effect when there is none, so success proves little."
     if answer.null is None and (asks_for(design, "detect") or isinstance(design.question, Detection)):
         yield (

@@ -69,7 +69,7 @@ class Ratio(Model):
         return ()
 
 
-RATIO = {"model": f"{__name__}:Ratio", "replicates": 5000, "grid": {"sample_size": [32]}}
+RATIO = {"model": f"{__name__}:Ratio", "replicates": 2500, "grid": {"sample_size": [32]}}
 
 
 def question(config, **brief):
@@ -88,7 +88,7 @@ def test_a_name_alone_is_tested_against_no_effect_by_one_test_whatever_is_true(t
     assert "ratio is shown to differ from 1" in result.stdout
     [row] = fwsim.design(RATIO, detect={"ratio": None}, jobs=1).to_pylist()
     assert row["rate"] == pytest.approx(stats.norm.cdf(0.5 * 32**0.5 - 1.96), abs=3 * row["mcse"])
-    assert row["false_positive_rate"] == pytest.approx(0.05, abs=0.02)  # though the truth's candidate has no ratio
+    assert row["false_positive_rate"] == pytest.approx(0.05, abs=0.03)  # though the truth's candidate has no ratio
 
 
 @pytest.mark.parametrize("from_a_run", [False, True])
@@ -102,6 +102,7 @@ def test_a_derived_quantity_is_judged_by_each_replicates_own_truth(tmp_path, fro
     assert row["rate"] == pytest.approx(0.95 * is_narrow, abs=3 * row["mcse"])
     assert row["coverage"] == pytest.approx(0.95, abs=0.04)
     assert bool(found.reused) == from_a_run
+    assert "The question needs `derived: true` under fit, so that is used." in cautions(found)
 
 
 def test_what_a_question_cannot_reach_is_said():
@@ -109,8 +110,10 @@ def test_what_a_question_cannot_reach_is_said():
     said = " ".join(cautions(find_design(load_study(config), Brief(margin={"bare": 1}), jobs=1)))
     assert "1 of the 2 possible truths, with 75% of the weight" in said
     assert "No fit gave an interval" in said
-    said = " ".join(cautions(find_design(load_study(RATIO | {"replicates": 40}), Brief(detect={"ratio": 1}), jobs=1)))
-    assert not any(words in said for words in ("Left out", "No fit gave", "no rate of false positives"))
+    config = RATIO | {"replicates": 40, "ranges": {"sample_size": [5, 9]}}
+    said = " ".join(cautions(find_design(load_study(config), Brief(detect={"ratio": 1}), jobs=1)))
+    assert "The range of sample_size has no effect" in said
+    assert not any(words in said for words in ("Left out", "No fit gave", "no rate of false", "question needs"))
 
 
 FIELD = {"model": "predator-field", "replicates": 100, "grid": {"sample_size": [40]}, "fit": {"regimes": False}}

@@ -49,3 +49,11 @@ def test_a_short_grid_is_not_blamed_on_the_pilot(sizes, is_hedged):
     first, *_ = cautions(find_design(load_study(config), Brief(0.8), jobs=1))
     assert first.startswith("This pilot is too weak")
     assert ("unless the grid is only too short" in first) == is_hedged
+
+
+@pytest.mark.parametrize(("alarms", "done", "is_told"), [(3, 20, False), (30, 200, True)])
+def test_false_positives_are_called_many_only_beyond_chance(alarms, done, is_told):
+    found = find_design(load_study(STUDY | {"grid": {"sample_size": [30]}}), Brief(0.99), jobs=1)
+    [answer] = found.answers
+    answer.null = replace(answer.plan, done=done, alarms=alarms)
+    assert ("15% find an effect" in " ".join(cautions(found))) == is_told

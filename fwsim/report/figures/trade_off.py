@@ -28,7 +28,10 @@ def draw_design(design: Design, figure: Figure) -> None:
                 )
             )
         figure.set_size_inches(max(6.5, 3 * len(design.chosen_axes)), 0.5 + 3.4 * len(answers))
-    figure.suptitle(plain(f"How often {design.question.aim}", 90), fontsize=10)
+    title = f"How often {design.question.aim}"
+    if len(answers) < len(design.answers):
+        title += f" (the first {len(answers)} of {len(design.answers):,} answers)"
+    figure.suptitle(plain(title, 90), fontsize=10)
 
 
 def _frame(axes: Axes, design: Design, x: str) -> None:
