@@ -33,6 +33,7 @@ MOST_ROWS = 2_000
 _MOST_NUMBERS = 30_000_000  # in the matrices of all the draws' rows
 _WIDEST_FIRST_STEP = 0.3  # in coordinates, where the curvature says nothing
 _WIDEST_FIRST_STEP_OF_AN_SD = 0.05
+_LOWEST_PART = 20  # a twentieth of the draws lie around a lower limit
 _WITHIN_REACH = 25.0  # of the optimum's cost, for a chain's first point
 
 _Flags: TypeAlias = NDArray[np.bool_]  # [parameter]
@@ -55,11 +56,15 @@ class Draws:
     def __len__(self) -> int:
         return len(self.log_states)
 
-    def central(self) -> "Draws":
-        """One whole draw, because the medians of parameters that trade off need not go together."""
-        ranks = np.array([np.argsort(np.argsort(each)) for each in self.values.values() if np.ptp(each)])
-        place = [((ranks - len(self) / 2) ** 2).sum(axis=0).argmin()]
-        return Draws({name: each[place] for name, each in self.values.items()}, self.log_states[place])
+    def typical_of_the_lowest(self, quantities: Sequence[Array]) -> dict[str, float]:
+        """Among the draws in which these are lowest, the one whose parameters are nearest to their medians.
+
+        It is one whole draw, because the medians of parameters that trade off need not go together.
+        """
+        lowest = np.argsort(_ranks(quantities).sum(axis=0))[: max(len(self) // _LOWEST_PART, 1)]
+        ranks = _ranks([each for each in self.values.values() if np.ptp(each)])[:, lowest]
+        place = lowest[((ranks - len(self) / 2) ** 2).sum(axis=0).argmin()]
+        return {name: float(each[place]) for name, each in self.values.items()}
 
     def of(
         self, expressions: Sequence[Expression], states: Sequence[str], columns: Mapping[str, ArrayLike]
@@ -68,6 +73,10 @@ class Draws:
         values = {**columns, **{name: each[:, None] for name, each in self.values.items()}}
         values |= zip(states, np.moveaxis(np.exp(self.log_states), 2, 0), strict=True)
         return [np.broadcast_to(each, self.log_states.shape[:2]) for each in evaluate(expressions, values)]
+
+
+def _ranks(rows: Sequence[Array]) -> NDArray[np.intp]:
+    return np.argsort(np.argsort(rows, axis=1), axis=1)
 
 
 class Knee(NamedTuple):
@@ -146,7 +155,7 @@ def _chains(
     widest = np.minimum(np.where(is_sd, _WIDEST_FIRST_STEP_OF_AN_SD, _WIDEST_FIRST_STEP)[is_free], (upper - lower) / 3)
     curvature = np.nan_to_num(walkers.curvature[np.ix_(is_free, is_free)], posinf=0.0, neginf=0.0)
     sizes, axes = np.linalg.eigh(curvature * np.outer(widest, widest))
-    covariance = (axes / (np.clip(sizes, 0, 1e12) + 1)) @ axes.T * np.outer(widest, widest)
+    covariance = (axes / (np.clip(sizes, 0, 1e10) + 1)) @ axes.T * np.outer(widest, widest)
     reach = 1 / np.sqrt(np.maximum(curvature.diagonal(), 0) + widest**-2)
 
     points, costs = np.tile(start[is_free], (WALKERS, 1)), np.full(WALKERS, walkers.first_cost)

@@ -51,15 +51,14 @@ class Refitted:
     def values(self) -> dict[str, Array]:
         return dict(zip(self.box.coordinates.names, self.optima.values.T, strict=True))
 
-    def _least_costs(self, series: NDArray[np.int64]) -> Array:
+    def best_optima(self, series: NDArray[np.int64]) -> Optima:
         """A real fit would also find the peaks at which an SD is near 0, and they are what makes intervals miss."""
-        optima = self.optima.take(series)
-        least = optima.cost
+        found = optima = self.optima.take(series)
         for place in np.flatnonzero(self.box.coordinates.are(Scale.SD) & (self.box.lower < self.box.upper).any(axis=0)):
             start = optima.values.copy()
             start[:, place] *= _COLLAPSING
-            least = np.minimum(least, explore(self.problem, series, self.box.take(series), start, optima.states).cost)
-        return least
+            found = explore(self.problem, series, self.box.take(series), start, optima.states).joined(found)
+        return found.best()
 
     def cut_offs(self) -> Array:
         """[parameter]: the deviance within which a profile holds the truth in 95% of these series. NaN if unknown."""
@@ -73,7 +72,7 @@ class Refitted:
         for place, parameter in enumerate(free):
             held = box.holding(np.broadcast_to(np.arange(count) == parameter, truth.shape), box.to_search(truth))
             costs[place] = explore(self.problem, series, held, truth, self.optima.states[series]).cost
-        deviance = 2 * (costs - np.minimum(self._least_costs(series), costs.min(axis=0)))
+        deviance = 2 * (costs - np.minimum(self.best_optima(series).cost, costs.min(axis=0)))
         for parameter, own in zip(free, deviance, strict=True):
             if len(own := own[np.isfinite(own)]) >= _FEWEST:
                 cut_offs[parameter] = np.quantile(own, _COVERAGE, method="weibull")

@@ -176,6 +176,11 @@ class Fitted(FittedSeries):
         means = (mean_over(each, is_used) for each in self.in_draws(draws, list(texts.values())))
         return dict(zip(texts, means, strict=True)) | quantities.levels_alone(draws.values, self.series.prey)
 
+    @property
+    def inferred_rates(self) -> list[str]:
+        """Kills measure the rates directly."""
+        return [] if self.seen.uses.kills else list(quantities.in_each_step(self.web))
+
     def future(self, row: int, levers: Mapping[str, Array], shares: Mapping[str, float]) -> Future:
         assert self.draws is not None
         log_start = self.draws.log_states[:, row].copy()

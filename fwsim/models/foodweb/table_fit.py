@@ -132,12 +132,15 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         return methods.of_a_table(data, self.fitting, self.request.checks)
 
     def answers(self, group: _Group, quantities: Mapping[str, Average]) -> Iterator[str]:
-        if "predation_rate1" not in quantities:
-            return
         series, labels, best = group.data, _labels(group.data), self.main_fits(group)[0]
         most_seen = np.fmax.reduce(futures.counted(series))
         most_seen[[name in (self.fitting.index or ()) for name in species_names(series.prey)]] = np.nan
-        yield from answers.sentences(quantities, labels.species, step_word(labels.timeline), most_seen.tolist())
+        told = list(answers.sentences(quantities, labels.species, step_word(labels.timeline), most_seen.tolist()))
+        if not told:
+            if "predation_rate1" in quantities:
+                yield "There is no kill rate to give, since nothing is killed in the candidate that has the weight."
+            return
+        yield from told
         has_kills = DATA_MODELS[best["data_model"]].kills
         vague = answers.poorly_known(quantities, labels.species)
         yield from self.caveats(group, vague, "" if has_kills else " without kills")

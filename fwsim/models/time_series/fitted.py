@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fwsim.models.base import Estimate, Row
 from fwsim.models.predictions import Kind, Prediction
-from fwsim.models.time_series.limits import of_a_quantity, with_limits
+from fwsim.models.time_series.limits import limits, of_a_quantity, with_limits
 from fwsim.numerics import Array
 from fwsim.statespace.draws import QUICK, THOROUGH, Draws, Optimum, draw
 from fwsim.statespace.equations import Equations
@@ -20,7 +20,7 @@ from fwsim.statespace.importance import Sampled
 from fwsim.statespace.refitting import Refitted
 from fwsim.tables.timeline import Timeline
 
-REFITS = 48  # series that are simulated from a fit, to measure its bias
+REFITS = 48  # series that are simulated from a fit, to see how far its estimates can overshoot
 _FEWEST_REFITS = 16
 
 Refit: TypeAlias = Callable[[Any, Mapping[str, float]], Refitted | None]
@@ -63,6 +63,11 @@ class FittedSeries(ABC):
     def quantities_in(self, draws: Draws) -> dict[str, Array]:
         """Each derived quantity, [draw]."""
 
+    @property
+    @abstractmethod
+    def inferred_rates(self) -> Sequence[str]:
+        """The quantities that may rest on the changes in the counts alone. Their lower limits are tested."""
+
     @abstractmethod
     def future(self, row: int, levers: Mapping[str, Array], shares: Mapping[str, float]) -> Future:
         """`levers` has each input and harvest by its key, as [run, step]. Some harvests also take one of `shares`."""
@@ -85,26 +90,27 @@ class FittedSeries(ABC):
         estimates = {name: float(own[0]) for name, own in self.quantities_in(self.optimum.as_one_draw).items()}
         if not (refit and (draws := self.draws_for_intervals)):
             return {name: Estimate(value) for name, value in estimates.items()}
-        drawn, biases = self.quantities_in(draws), self._biases(draws, refit)
+        drawn = self.quantities_in(draws)
+        overshoots = self._overshoots(draws, {name: drawn[name] for name in self.inferred_rates}, refit)
         return {
-            name: Estimate(value, *of_a_quantity(value, drawn[name], biases.get(name, 0.0)))
+            name: Estimate(value, *of_a_quantity(value, drawn[name], overshoots.get(name, 0.0)))
             for name, value in estimates.items()
         }
 
     @np.errstate(all="ignore")  # a quantity may be infinite
-    def _biases(self, draws: Draws, refit: Refit) -> dict[str, float]:
-        """The truth is a central draw, since an estimate may be on a bound, or have lost its process noise."""
-        if not any(np.ptp(each) for each in draws.values.values()):
+    def _overshoots(self, draws: Draws, rates: Mapping[str, Array], refit: Refit) -> dict[str, float]:
+        """The upper 2.5% point of each rate's error, in series that are simulated from a draw at its lower limit."""
+        rates = {name: each for name, each in rates.items() if np.isfinite(each).all() and np.ptp(each)}
+        if not rates or not any(np.ptp(each) for each in draws.values.values()):
             return {}
-        truth = draws.central()
-        refitted = refit(self, {name: float(each[0]) for name, each in truth.values.items()})
-        if refitted is None or (count := int(refitted.succeeded.sum())) < _FEWEST_REFITS:
+        truth = draws.typical_of_the_lowest(list(rates.values()))
+        if (refitted := refit(self, truth)) is None or refitted.succeeded.sum() < _FEWEST_REFITS:
             return {}
-        values = {name: np.repeat(own, count) for name, own in truth.values.items()}
-        values |= {name: own[refitted.succeeded] for name, own in refitted.values.items()}
-        found = self.quantities_in(Draws(values, np.repeat(truth.log_states, count, axis=0)))
-        errors = {name: float(np.median(found[name] - own)) for name, own in self.quantities_in(truth).items()}
-        return {name: error for name, error in errors.items() if np.isfinite(error)}
+        optima = refitted.best_optima(np.flatnonzero(refitted.succeeded))
+        true = {name: np.full(len(optima.cost), value) for name, value in truth.items()}
+        estimated = true | dict(zip(refitted.box.coordinates.names, optima.values.T, strict=True))
+        found, right = (self.quantities_in(Draws(each, optima.states)) for each in (estimated, true))
+        return {name: float(np.nan_to_num(limits(found[name] - right[name])[1])) for name in rates}
 
 
 def mean_over(values: Array, is_counted: NDArray[np.bool_]) -> Array:

@@ -6,7 +6,8 @@ for two reasons, and each has its remedy here. Both only ever widen the interval
 - A quantity that cannot be negative has its draws cut off at 0. Their 2.5% point is then above 0 however weak the
   evidence, so a true value near 0 is missed.
 - In a short series, a chance rise of the prey raises the predator, and the prey's return to normal then passes for
-  predation. That bias, about half of an SE, is in the likelihood itself.
+  predation. With counting error, a cycle that is not there can do the same. Those errors are in the likelihood itself,
+  and are worst where the rate is low. So they are measured there, in series simulated from a draw at the lower limit.
 """
 
 import numpy as np
@@ -39,16 +40,15 @@ def with_limits(estimate: Array, draws: Array | None) -> tuple[Array, ArrayLike,
     return estimate, np.minimum(lower, estimate), np.maximum(upper, estimate)
 
 
-def of_a_quantity(estimate: float, draws: Array, bias: float) -> tuple[float, float]:
-    """`bias` is the median error of the estimate in series that were simulated from the fit, or 0 if it is unknown."""
+def of_a_quantity(estimate: float, draws: Array, overshoot: float) -> tuple[float, float]:
+    """`overshoot` is how far above a low true value its estimate can lie, or 0 if that was not measured."""
     if not len(draws := draws[~np.isnan(draws)]):
         return np.nan, np.nan
     lower, upper = map(float, limits(draws))
-    if draws.min() < 0:
-        lower -= max(bias, 0.0)
-    else:
-        lower = _lowered(_uncut(lower, float(np.median(draws))), float(np.median(draws)), max(bias, 0.0))
-    return min(lower, estimate), max(upper - min(bias, 0.0), estimate)
+    least = estimate - max(overshoot, 0.0)
+    if draws.min() >= 0:
+        lower, least = _uncut(lower, float(np.median(draws))), max(least, 0.0)
+    return min(lower, least), max(upper, estimate)
 
 
 def _uncut(lower: float, median: float) -> float:
@@ -56,10 +56,3 @@ def _uncut(lower: float, median: float) -> float:
     if not 0 < median < np.inf or lower / median >= _LOWS[-1] / _MEDIANS[-1]:
         return lower
     return median * float(np.interp(lower / median, _LOWS / _MEDIANS, (_CENTRES - _Z) / _MEDIANS))
-
-
-def _lowered(lower: float, median: float, bias: float) -> float:
-    """By no more than one of its SEs: a larger bias comes from a long upper tail, and says nothing of this end."""
-    if not np.isfinite(median):
-        return lower
-    return max(lower - min(bias, (median - lower) / _Z), 0.0)

@@ -21,8 +21,8 @@ OF_DRAWS = (
     "of what follows from them held the middle 95% of the draws."
 )
 OF_WIDENING = (
-    "Those of derived quantities were widened to allow for a bound at 0, and for the bias seen in fits to series "
-    "simulated from the fit."
+    "The lower limits of derived quantities allowed for a bound at 0. Those of rates that rested on the counts were "
+    "lowered further where fits to simulated series called for it."
 )
 OF_QUANTITIES = f"{OF_ESTIMATES} {OF_DRAWS} {OF_WIDENING}"
 

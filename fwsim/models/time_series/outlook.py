@@ -56,7 +56,7 @@ class Outlook:
             for each in self._species[:_MOST_SPECIES_TOLD]
         ]
         place = f" at {projection.site}" if self.has_sites else ""
-        yield f"With nothing changed{place}, {self.time} {first} to {last} would take {listed(told)}."
+        yield f"With nothing changed{place}, the steps from {self.time} {first} to {last} would take {listed(told)}."
         for outcome in others[:_MOST_SCENARIOS_TOLD]:
             free = [each for each in self._species if not outcome.scenario.holds(each.key)][:_MOST_SPECIES_TOLD]
             effects = [
