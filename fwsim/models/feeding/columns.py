@@ -30,25 +30,6 @@ def numbered(table: Table, stem: str) -> list[str]:
     return [table.heading(name) for name in itertools.takewhile(table.has, (f"{stem}{i}" for i in itertools.count(1)))]
 
 
-def find_prey_and_diet(table: Table, options: Options, most_prey: int) -> tuple[list[str], list[str]]:
-    """Headings, as the table spells them."""
-    prey = [table.heading(name) for name in options.prey or numbered(table, "N")]
-    if not 1 <= len(prey) <= most_prey:
-        fault = f"there are {len(prey)} prey" if prey else "there is no column 'N1'"
-        advice = f"Name 1 to {most_prey} prey with --prey, from: {', '.join(table.columns)}."
-        raise table.error(None, None, f"{fault}. {advice}")
-    diet = [table.heading(name) for name in options.diet or ()]
-    if not diet and len(prey) > 1 and prey == numbered(table, "N"):  # diet1 belongs to N1
-        diet = numbered(table, "diet")
-    if diet and (len(prey) == 1 or len(diet) not in (len(prey) - 1, len(prey))):
-        advice = "A diet needs two or more prey, and a --diet for each, or for all but the last."
-        raise table.error(None, diet[0], f"with {len(prey)} prey, {len(diet)} diet columns do not work. {advice}")
-    for key in ("mass", "digestibility"):
-        require_one_each(key, getattr(options, key), prey, "prey")
-    require_one_each("diet_sd", options.diet_sd, diet, "diet column")
-    return prey, diet
-
-
 def require_one_each(key: str, given: Sequence[object] | None, owners: Sequence[str], owner: str) -> None:
     if given and len(given) != len(owners):
         raise SettingError(key, f"give it once for each {owner}: {len(owners)} times, not {len(given)}.")

@@ -114,7 +114,8 @@ def _answer(by_treatment: Mapping[str, Average], meaning: Meaning) -> str:
         each_one = listed([f"{each.told()} with {_spaced(label)}" for each, label in labelled], _MOST_TOLD)
         return f"The {meaning.name}, in {meaning.unit}, is {each_one}."
     (low, lowest), (high, highest) = min(labelled), max(labelled)
-    return f"The {meaning.name}, in {meaning.unit}, runs from {low.told()} with {_spaced(lowest)} to {high.told()} with {_spaced(highest)}."
+    ends = f"from {low.told()} with {_spaced(lowest)} to {high.told()} with {_spaced(highest)}"
+    return f"The {meaning.name}, in {meaning.unit}, runs {ends}."
 
 
 def conclusions(records: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
