@@ -316,6 +316,10 @@ class Table:
         if len(self) and is_serial(first := names[codes[0]]):
             message = f"{self.name}: read {first} as a spreadsheet's number for {dates[0]}."
             self.warn_once(f"day numbers in {self.heading(column)}", message)
+        # Plain digits may be dates only because an order was given.
+        is_worded = order and not all(names[code].isdecimal() for code in set(codes.tolist()))
+        if is_worded and np.array_equal(self._contents.dates(self._index(column), None).values[codes], dates):
+            self.warn_once("idle order", "--date-order has no effect here: the dates can be read in only one way.")
         return dates
 
     def labels(self, column: str) -> list[str]:

@@ -96,3 +96,11 @@ def test_stored_dates(tmp_path):
 def test_a_serial_number_is_shown_as_it_was_read(caplog):
     dates(38053)
     assert "38053 as a spreadsheet's number for 2004-03-07" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("cells", "is_idle"), [(["2001-06-15", "2002-07-01"], True), (["1/2/2003", "4/5/2006"], False)]
+)
+def test_an_order_that_the_dates_do_not_need_is_said_to_be_idle(caplog, cells, is_idle):
+    read_table({"date": cells}).dates("date", "ymd" if is_idle else "dmy")
+    assert ("--date-order has no effect" in caplog.text) == is_idle
