@@ -65,7 +65,7 @@ def find_prey(table: Table, options: Options, most_prey: int) -> list[str]:
         raise table.error(None, None, f"{fault}. {advice}")
     if not options.prey:
         for heading in table.columns:
-            if (found := re.fullmatch(r"n([1-9]\d?)", fold(heading))) and int(found[1]) > len(prey):
+            if (found := re.fullmatch(r"n(\d)", fold(heading))) and int(found[1]) > len(prey):  # N15 is an isotope
                 fault = f"it would be left out, since there is no column 'N{len(prey) + 1}'"
                 raise table.error(None, heading, f"{fault}. Name each prey with --prey.")
     for key in ("mass", "digestibility"):

@@ -71,7 +71,7 @@ def find_columns(table: Table, options: FoodWebOptions) -> tuple[Table, Columns]
         require_one_each(key, named, prey, "prey")
         if named or not is_sought or prey != numbered(table, "N"):
             return [table.heading(name) for name in named or ()]
-        found = [heading for heading in table.columns if re.fullmatch(rf"{key}[1-9]\d?", fold(heading))]
+        found = [heading for heading in table.columns if re.fullmatch(rf"{key}[1-9]", fold(heading))]
         if found and not len(found) == len(numbered(table, key)) == len(prey):
             fault = f"there are {len(prey)} prey, so such columns must be numbered from 1 to {len(prey)}"
             raise table.error(None, found[-1], f"{fault}. Or name them with --{key}.")

@@ -85,8 +85,10 @@ class _Spreader:
         changes: dict[str, object] = {}
         for key in ("diet", "diet_sd", "items", "kills", "rate"):
             is_sought = key in ("kills", "rate") or len(self._prey) > 1
-            if key.startswith("diet") and declines_diet(self._table, self._options):
+            if key == "diet" and declines_diet(self._table, self._options):
                 continue
+            if key == "diet_sd":  # the size of the sample comes first
+                is_sought = "diet" in changes and not self._column_for("diet_n", "diet_n")
             usual = [key] if is_sought else []
             if column := self._column_for(key, *usual):
                 changes[key] = [self._copy(column, each) for each in self._prey]

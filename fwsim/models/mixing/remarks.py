@@ -63,7 +63,8 @@ def conclusion(result: Result, priors: Priors) -> str:
     for name, level, _ in pulled_first_levels(fit, priors):
         parts.append(f"The prior pulls the diet where {name} = {level} toward the others: try --coding alike.")
     if any(_hump_remarks(fit)):
-        parts.append("The posterior has two modes, which a median hides: see the warning.")
+        verb = "may have" if fit.health.has_failed else "has"
+        parts.append(f"The posterior {verb} two modes, which a median hides: see the warning.")
     return " ".join(filter(None, parts))
 
 
@@ -259,7 +260,8 @@ def _two_modes(whose: str, humps: Humps, have_mixed: bool) -> Remark:
     else:
         told = " or ".join(f"near {share:.2f}" for share, _ in humps)
         advice = "The chains have not mixed well enough to weigh them, so neither can be called the likelier."
-    text = f"The posterior has two modes: the share of {whose} is {told}. {advice} See --plot."
+    verb = "has" if have_mixed else "may have"
+    text = f"The posterior {verb} two modes: the share of {whose} is {told}. {advice} See --plot."
     return Remark(text, "two modes" if have_mixed else "two modes, not weighed")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fwsim.models.bayes.draws import DIAGNOSTIC_HEADINGS
+from fwsim.models.checks import CheckSheet
 from fwsim.models.mixing.contrasts import Contrast, along_effect
 from fwsim.models.mixing.fitter import Fit
 from fwsim.models.mixing.mixture import Mixture
@@ -139,7 +140,7 @@ def _check(check: Check) -> Sheet:
         "p is the chance that new data from the fitted model lie as far from it. ! marks a failure, once the number "
         "of checks is allowed for. Wrong sources or discrimination pass if some other diet gives the same tracers."
     )
-    return Sheet("Posterior predictive check", ["of", "p"], rows, note=note)
+    return CheckSheet("Posterior predictive check", ["of", "p"], rows, note=note)
 
 
 def model_sheet(tables: Tables, mixture: Mixture, options: MixingOptions, has_covariance: bool) -> Sheet:

@@ -163,7 +163,7 @@ def test_a_combined_name_can_hold_a_plus(text):
 def test_a_combination_that_reads_two_ways_is_refused():
     with pytest.raises(SettingError, match="Put commas between the names"):
         combined_sources({"x": "a+b+c"}, ["a", "b", "c", "a+b", "d"])
-    with pytest.raises(SettingError, match="no source .krl"):
+    with pytest.raises(SettingError, match="no source 'krl'"):
         combined_sources({"x": "cod 1++krl"}, ["cod 1+", "krill", "eel"])
 
 
