@@ -17,7 +17,7 @@ from fwsim.models.foodweb import plain
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.settings import FoodWebSettings
 
-AHEAD = 5
+AHEAD, SEED = 5, 11
 REPLICATES = int(os.environ.get("REPLICATES", "200"))
 LINEAR = {"response": "typeI", "prey": 1, "c1": 1e-3, "epsilon1": 0.6, "mu": 0.2, "sigma": 0.15, "burn_in": 50}
 WEAK = LINEAR | {
@@ -50,11 +50,11 @@ SURVEYS = {
 def hits(truth: dict, observed: dict, rows: int, options: dict, replicates: int) -> dict[str, float]:
     model, numbers = FoodWeb(), range(1, replicates + 1)
     settings = FoodWebSettings.model_validate(truth | {"sample_size": rows + AHEAD})
-    states = np.exp(model.simulate(settings, 7, numbers).data.log_abundance)
+    states = np.exp(model.simulate(settings, SEED, numbers).data.log_abundance)
     values = {name: getattr(settings, name) for name in settings.form.parameters(settings.prey)}
     true_rates = (plain.kills(settings.form, values, states)[0] / states[..., :-1])[:, : rows - 1].mean(axis=1)
     surveys = model.simulate(
-        FoodWebSettings.model_validate(truth | observed | {"sample_size": rows + AHEAD}), 7, numbers
+        FoodWebSettings.model_validate(truth | observed | {"sample_size": rows + AHEAD}), SEED, numbers
     )
 
     held: dict[str, list[bool]] = {"predation rate": [], "prey": [], "predator": []}

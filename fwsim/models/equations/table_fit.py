@@ -19,7 +19,7 @@ from fwsim.models.table_fit import Canvas, Group, Size
 from fwsim.models.time_series.fitted import Drawn
 from fwsim.models.time_series.methods import LAPLACE
 from fwsim.models.time_series.scenarios import Lever
-from fwsim.models.time_series.table_fit import TimeSeriesFit, is_poorly_known
+from fwsim.models.time_series.table_fit import TimeSeriesFit, is_poorly_known, on_poorly_known
 from fwsim.statespace.refitting import Refitted
 from fwsim.tables.table import Table
 from fwsim.tables.timeline import Timeline
@@ -103,7 +103,8 @@ class EquationsFit(TimeSeriesFit[Series, Fitted]):
 
     def answers(self, group: _Group, quantities: Mapping[str, Average]) -> Iterator[str]:
         yield from super().answers(group, quantities)
-        yield from self.caveats(group, [name for name, each in quantities.items() if is_poorly_known(each)])
+        vague = [self.definition.meaning(name) for name, each in quantities.items() if is_poorly_known(each)]
+        yield from on_poorly_known([each.name for each in vague if each])
 
     def conclusion(self, group: _Group) -> str:
         conclusion = super().conclusion(group)

@@ -35,4 +35,4 @@ def sentences(
 
 def poorly_known(quantities: Mapping[str, Average], species: Sequence[str]) -> list[str]:
     rates = {prey: quantities.get(f"predation_rate{i}") for i, prey in enumerate(species[:-1], 1)}
-    return [f"the share of {prey} killed" for prey, rate in rates.items() if rate and is_poorly_known(rate)]
+    return [f"share of {prey} killed" for prey, rate in rates.items() if rate and is_poorly_known(rate)]

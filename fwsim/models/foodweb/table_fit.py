@@ -49,7 +49,7 @@ from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Canvas, Group, Size
 from fwsim.models.time_series.fitted import Drawn, step_word
 from fwsim.models.time_series.scenarios import Lever
-from fwsim.models.time_series.table_fit import TimeSeriesFit
+from fwsim.models.time_series.table_fit import TimeSeriesFit, on_poorly_known
 from fwsim.statespace.refitting import Refitted
 from fwsim.tables import Table
 from fwsim.tables.sheet import Sheet, listed
@@ -143,7 +143,7 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         yield from told
         has_kills = DATA_MODELS[best["data_model"]].kills
         vague = answers.poorly_known(quantities, labels.species)
-        yield from self.caveats(group, vague, "" if has_kills else " without kills")
+        yield from on_poorly_known(vague, "" if has_kills else " without kills")
         if not has_kills:
             yield "No kills were used, so these are the kills that would account for the changes in the counts."
         if unscaled := self.fitted(series, best).problem.unscaled:

@@ -148,21 +148,13 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
         return self._outlooks[id(group.data)][1] if self.options.project else None
 
     def doubt(self, group: Group[Data, Ranking]) -> str:
-        """Why the answers should not be trusted, as a clause. Empty if there is no reason."""
+        """Why a projection should not be trusted, as a clause. Empty if there is no reason."""
         fits = self.main_fits(group)
         if fits and checks.has_failed(fits[0]):
             return "the fit failed its checks"
         if any(map(sampled.is_untrusted, contenders(fits))):
             return "the likelihood is a poor approximation here"
         return ""
-
-    def caveats(self, group: Group[Data, Ranking], vague: Sequence[str], why: str = "") -> Iterator[str]:
-        """Sentences to follow those that state derived quantities. `vague` names those that are poorly known."""
-        if vague:
-            text = f"{listed(vague)} {'is' if len(vague) == 1 else 'are'} poorly known{why}"
-            yield f"{text[0].upper()}{text[1:]}: go by the interval, and not the estimate."
-        if doubt := self.doubt(group):
-            yield f"{doubt[0].upper()}{doubt[1:]}, so these figures may be wrong by more than their intervals."
 
     def conclusions(self, group: Group[Data, Ranking]) -> Iterator[str]:
         if outlook := self.outlook(group):
@@ -232,6 +224,13 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
             sentences.append(methods.of_averaging(self.model.criterion))
             references.append(methods.WEIGHTS)
         return Methods(" ".join(sentences), references)
+
+
+def on_poorly_known(names: Sequence[str], why: str = "") -> Iterator[str]:
+    """A sentence to follow those that state derived quantities."""
+    if names:
+        verb = "is" if len(names) == 1 else "are"
+        yield f"The {listed(names)} {verb} poorly known{why}: go by the interval, and not the estimate."
 
 
 def is_poorly_known(quantity: Average) -> bool:

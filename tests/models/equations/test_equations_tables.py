@@ -89,7 +89,7 @@ def test_fixed_values_and_bounds_are_obeyed(ricker, counts):
         ("--candidates snow", "Did you mean 'snowy'?"),
         ("--data-models no-sen", "Did you mean 'no-seen'?"),
         ("--data-models no-seen+N", "leaves no column"),
-        ("--time year", "Name the column of times with --time"),
+        ("--time year", "there is no column 'year'"),
     ],
 )
 def test_an_option_is_obeyed_or_refused(ricker, counts, options, message):
