@@ -1,6 +1,7 @@
 # How many arenas, at which densities, to detect a doubling of the attack rate?
 #   fwsim design killrate_trials.yaml --detect 'a[temp=warm/cold]=1'    by a test at 5%
 #   fwsim design killrate_trials.yaml                                   by AICc, which is more lenient
+#   fwsim design killrate_trials.yaml --detect 'a[temp=warm/cold]=1' --choose prey=2:64    and at the best densities
 #   fwsim run killrate_trials.yaml                                      power, bias and coverage at every size
 model: killrate
 seed: 1972

@@ -27,7 +27,6 @@ from fwsim.numerics import Array
 from fwsim.tables.sheet import Sheet, listed
 
 _BY_ROW = ("predator", "other_prey", "effort", "duration")
-_PLAIN_LIKELIHOODS = {"rates": "least_squares", "counts": "poisson", "trials": "binomial"}
 _NOT_OF_SHAPE = ("m", "w")
 _SPARE_DENSITIES = 2  # beyond the parameters of a curve, for a misfit to show in
 _FEWEST_DENSITIES = 4
@@ -184,7 +183,9 @@ class Densities(Layouts):
         if settings.sampling == "trials":
             exact = replace(exact, kills=np.minimum(exact.kills, exact.prey))
         fitting = KillRateFitting(
-            likelihood=_PLAIN_LIKELIHOODS[settings.sampling], candidates=self.fitting.candidates, vary=self.fitting.vary
+            likelihood=scenario.PLAIN_LIKELIHOODS[settings.sampling],
+            candidates=self.fitting.candidates,
+            vary=self.fitting.vary,
         )
         for fits in fit_records(exact, fitting):
             if np.ravel(fits.status)[0] == OK:

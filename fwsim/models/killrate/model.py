@@ -76,6 +76,7 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
             usual,
             groups=grouped(usual.parameters, _shorter_names),
             nil=dict.fromkeys([*scenario.ratios(design, fitting), "theta", "b"], 1.0),
+            on_request={"intervals": "profile"} if fitting.intervals == "none" else {},
             candidates=[each.name for each in fitting.choose(layout_of(design, fitting))],
         )
 

@@ -24,7 +24,7 @@ from fwsim.models.killrate.terms import Candidate
 from fwsim.models.settings import SettingError
 
 _AS_GOOD_AS_0 = 1e-7  # a share of the time that is spent handling
-_PLAIN_LIKELIHOODS = {"rates": "least_squares", "counts": "poisson", "trials": "binomial"}
+PLAIN_LIKELIHOODS = {"rates": "least_squares", "counts": "poisson", "trials": "binomial"}
 _SAMPLING_FOR = {"poisson": ["counts", "trials"], "negative_binomial": ["counts", "trials"]}
 _SAMPLING_FOR |= {"binomial": ["trials"], "beta_binomial": ["trials"]}
 
@@ -79,7 +79,7 @@ def simplest_truth(settings: KillRateSettings, fitting: KillRateFitting) -> dict
     exact = replace(design, kills=truth_of(settings, design)[1].mean(design)[None])
     exact = replace(exact, effort=None) if settings.sampling == "rates" else exact
     [fits] = fit_records(
-        exact, KillRateFitting(likelihood=_PLAIN_LIKELIHOODS[settings.sampling], candidates=[simplest.name])
+        exact, KillRateFitting(likelihood=PLAIN_LIKELIHOODS[settings.sampling], candidates=[simplest.name])
     )
     values = {name: float(np.ravel(fits.estimates[name].value)[0]) for name in parameter_names([simplest], layout.prey)}
     if not np.isfinite(list(values.values())).all():
