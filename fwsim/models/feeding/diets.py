@@ -230,11 +230,17 @@ def _shared_columns(
 def _sd_columns(
     table: Table, options: Options, given: Sequence[str], shares: Sequence[str], has_shared: bool
 ) -> dict[str, str]:
-    """With a shared error, the SD from every cause would count that error twice."""
+    """With a shared error, the SD from every cause would count that error twice. Its own part stands for it."""
     suffixes = (OWN_SD, SD) if has_shared else (SD,)
     usual = {each: [table.heading(each + end) for end in suffixes if table.has(each + end)] for each in shares}
     if not options.diet_sd:
         return {share: found[0] for share, found in usual.items() if found}
     named = [table.heading(name) for name in options.diet_sd]
     owners = {column: share for share, found in usual.items() for column in found}
-    return {owners.get(column, share): column for share, column in zip(given, named, strict=True)}
+    sds = {}
+    for share, column in zip(given, named, strict=True):
+        if column in owners:
+            sds[owners[column]] = usual[owners[column]][0]
+        else:
+            sds[share] = column
+    return sds

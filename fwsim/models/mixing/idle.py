@@ -22,8 +22,12 @@ def idle_options(mixtures: Sequence[Mixture], tables: Tables, options: MixingOpt
         yield "correlated", f"with {options.error} error it needs the sources' raw samples"
     if options.as_mixsiar and not (is_correlated or has_concentrations or np.isfinite(sets[0].samples).any()):
         yield "as_mixsiar", "the two programs fit these tables in the same way"
-    if options.concentration and not has_concentrations:
+    if not (has_concentrations or tables.offers_concentrations):
         yield "concentration", "the sources have no concentrations"
+    groupings, offsets = [*tables.by, *tables.effects.factors], tables.discrimination
+    is_grouped = any(map(sources.table.has, groupings)) or bool(offsets and any(map(offsets.table.has, groupings)))
+    if not (is_grouped or sources.by or (offsets and offsets.by)):
+        yield "sources_by", "the sources are the same for every consumer"
     if not any(each.discrimination_sd.any() for each in sets):
         yield "discrimination_error", "every SD of the discrimination is 0"
     if not sources.is_summary:

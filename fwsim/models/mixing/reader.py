@@ -52,6 +52,7 @@ class Tables:
     concentrations: BySource | None  # if they have a sheet of their own
     by: list[str]
     effects: Effects
+    offers_concentrations: bool  # whether or not they are used
 
 
 def read_tables(request: Request) -> Tables:
@@ -94,7 +95,8 @@ def read_tables(request: Request) -> Tables:
     if consumers.has(column := options.source_column or "source") and _is_consumer(consumers, column).all():
         consumers.use("names", column)
     _warn_of_unused(sources, offset_rows, consumers, options)
-    return Tables(consumers.take(has_value), sources, discrimination, concentrations, by, effects)
+    is_offered = bool(heading_suffixes("conc", source_rows)) or workbooks.has_concentrations
+    return Tables(consumers.take(has_value), sources, discrimination, concentrations, by, effects, is_offered)
 
 
 def _discrimination_rows(options: MixingOptions, workbooks: Workbooks, sources: Table) -> Table | None:

@@ -151,7 +151,11 @@ class MixingFit(PosteriorFit[Problem, Result]):
 
     def idle_options(self, groups: Sequence[_Group]) -> dict[str, str]:
         fitted = [mixture for group in groups for mixture in group.data.mixtures.values()]
-        return dict(idle_options(fitted, self.tables, self.options))
+        idle = dict(idle_options(fitted, self.tables, self.options))
+        fits = [*_fits(groups).values(), *(rival.fit for group in groups for rival in group.result.ranking)]
+        if self.options.mode_starts and all(fit.peaks == 1 for fit in fits):
+            idle["mode_starts"] = "no second peak was found"
+        return idle
 
     def pilot_study(self, group: _Group) -> dict[str, Any]:
         return pilot_study(group.result.fit, self.options)

@@ -45,6 +45,10 @@ class Workbooks:
     def concentrations(self) -> Table | None:
         return self._read("concentration", self._workbook(), is_named=False)
 
+    @property
+    def has_concentrations(self) -> bool:
+        return "concentration" in map(_role_of, self._sheets(self._workbook()))
+
     def _workbook(self) -> Any:
         """That of the sources, or else that of the consumers."""
         return self._of_sources if self._sheets(self._of_sources) else self._request.source

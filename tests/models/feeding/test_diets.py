@@ -97,6 +97,8 @@ def test_the_shared_error_has_the_stated_sd_for_every_pair_in_any_order():
     c, a, b = read_shared_error(table, columns, 3)
     assert np.linalg.norm([a - b, a - c, b - c], axis=1) == pytest.approx([0.3, 0.4, 0.5])
     assert columns.sds["diet1"] == "diet1_own_sd"
+    named = FoodWebOptions(diet_sd=["diet3_sd", "diet1_sd", "diet2_sd"])
+    assert find_diet(table, named, list("cab")).sds == columns.sds
 
     table = read_table(table_of("a", "b", "c", prey="abc", **pairs | {"diet1_vs_diet2_shared_sd": 2}))
     with pytest.raises(InputError, match="contradict"):

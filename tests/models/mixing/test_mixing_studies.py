@@ -84,7 +84,7 @@ def test_the_diet_table_is_read_by_the_other_models(tmp_path, monkeypatch):
     np.testing.assert_allclose(diets[["diet1", "diet1_sd"]], [*shares[["mean", "sd"]].to_numpy(), [np.nan] * 2])
     sds = ["diet1_sd", "diet2_sd"]
     foodweb = fwsim.fit("foodweb", "diets.csv", candidates="typeI", diet_sd=sds, intervals="wald")
-    assert np.diff(foodweb["n_obs"]) == 4  # the first survey's diet has no step before it
+    assert np.diff(foodweb["n_obs"]) == 4 + 1  # the diets that end a step, and their shared error
     continuous = fwsim.fit("continuous", "diets.csv", chains=2, draws=100)
     assert np.diff(continuous["n_obs"]) == 5
 
