@@ -114,7 +114,8 @@ def _want(study: Study, declared: Sequence[Declaration], kind: str, name: str, g
             raise InputError(
                 f"--{kind} {name}: these fits give no interval for {listed(lacking)}, only for {listed(others, 12)}."
             )
-        raise study.document.error(("fit", "intervals"), "a question about a parameter needs its intervals.")
+        message = "a question about a parameter needs its intervals. Name a method here, in place of none."
+        raise study.document.error(("fit", "intervals"), message)
     if kind == "detect" and given is None:
         nils = {each.nil.get(own, 0.0) for each in declared for own in each.named(name)}
         if len(nils) > 1:

@@ -125,12 +125,12 @@ class _Sizes(Sequence[Tally]):
     def place_of(self, repeats: float) -> int:
         return min(int(np.searchsorted(self.repeats, repeats)), len(self) - 1)
 
-    def dearest_within(self, spend: Callable[[Tally], float], most: float) -> Tally | None:
+    def dearest_within(self, most: float) -> Tally | None:
         """Within rounding, since a layout's counts are whole."""
         low, high = -1, len(self)
         while high - low > 1:
             middle = (low + high) // 2
-            if spend(self[middle]) <= most:
+            if self[middle].spend <= most:
                 low = middle
             else:
                 high = middle
@@ -233,9 +233,6 @@ class _Search:
 
         return self._sizes(min(len(own.own), self.most_repeats), build)
 
-    def _spend(self, plan: Tally) -> float:
-        return float(plan.size) if plan.cost is None else plan.cost
-
     # Ranking
 
     def _shortlist(self) -> tuple[list[Mix], float]:
@@ -297,11 +294,11 @@ class _Search:
             favourite = _Sizes(rows[0].repeats, lambda count: _on(Stream.RACE, rows[0][rows[0].place_of(count)]))
             rough = max(searches.first_look(replicates), replicates // 4)
             [place] = searches.first_enough_near(trials, [(favourite, favourite.place_of(guess))], target, rough)
-            spend = self._spend(favourite[min(place, len(favourite) - 1)])
-        entries = [(row, row.dearest_within(self._spend, spend)) for row in rows]
+            spend = favourite[min(place, len(favourite) - 1)].spend
+        entries = [(row, row.dearest_within(spend)) for row in rows]
         runners = {_on(Stream.RACE, plan): row for row, plan in entries if plan}
         if not runners:
-            cheapest = min(self._spend(row[0]) for row in rows)
+            cheapest = min(row[0].spend for row in rows)
             raise InputError(
                 f"--budget {spend:g} buys no layout that can be fitted: the cheapest costs {cheapest:,.0f}."
             )
@@ -312,7 +309,7 @@ class _Search:
         """Each one's plan has no replicates yet."""
         trials, target, replicates = self.trials, self.brief.target, self.study.replicates
         if (budget := self.brief.budget) is not None:
-            plans = [row.dearest_within(self._spend, budget) for row in rows]
+            plans = [row.dearest_within(budget) for row in rows]
             return [self._answer([], plan, is_enough=False) for plan in plans if plan]
         places = searches.first_enough_near(trials, [(row, row.place_of(guess)) for row in rows], target, replicates)
         ends = [(row, self._confirmed(row, place)) for row, place in zip(rows, places, strict=True)]

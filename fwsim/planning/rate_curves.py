@@ -60,6 +60,11 @@ class Tally:
         return Tally(self.scenario, self.data_model, self.size, truths=truths, cost=self.cost, stream=self.stream)
 
     @property
+    def spend(self) -> float:
+        """Its cost, or with no prices its size."""
+        return float(self.size) if self.cost is None else self.cost
+
+    @property
     def rate(self) -> float:
         return self.right / self.done if self.done else math.nan
 

@@ -55,7 +55,8 @@ class Trials:
 
     def _new_bar(self, **options: Any) -> "tqdm[Any]":
         interval = 0.2 if sys.stderr.isatty() else 10  # a log file needs few lines
-        return tqdm(mininterval=interval, miniters=0, delay=1, leave=False, disable=not self._progress, **options)
+        options |= {"position": 0, "miniters": 0}  # bars take turns on one line
+        return tqdm(mininterval=interval, delay=1, leave=False, disable=not self._progress, **options)
 
     @contextlib.contextmanager
     def counting(self, stage: str, total: int, unit: str) -> Iterator[Callable[[], object]]:
@@ -222,7 +223,7 @@ class Trials:
         self._bar.total = self._bar.n + sum(len(job.replicates) for job in jobs)
         batches = list(into_batches(self.study.model, jobs, self._workers))
         work = functools.partial(carry_out, self.study.model, self._manifest.sources, self.question)
-        for judged in in_parallel(work, batches, self._workers):
+        for judged in in_parallel(work, batches, self._workers, code=self._manifest.code):
             for job, by_data_model in judged:
                 for data_model, outcomes in by_data_model.items():
                     self._ledger.add(job.cell.key, data_model, job.replicates.start, outcomes)

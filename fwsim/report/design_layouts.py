@@ -8,7 +8,7 @@ from fwsim.planning.choosing import CONFIGURED
 from fwsim.planning.rate_curves import Tally
 from fwsim.report.design_words import about, measures, money, notes_on_measures
 from fwsim.report.findings.words import percent
-from fwsim.study.config.grid import label_text
+from fwsim.study.config.grid import Label, label_text
 from fwsim.tables.sheet import Sheet, with_error
 
 
@@ -20,10 +20,6 @@ def own_lists(design: Design, chosen: Answer) -> list[Answer]:
 def _amount(choice: Choice, plan: Tally) -> str:
     size = f"{plan.size:,} {choice.kind.units}"
     return size if plan.cost is None else f"{size}, for {money(plan.cost)}"
-
-
-def _spend(answer: Answer) -> float:
-    return float(answer.plan.size) if answer.plan.cost is None else answer.plan.cost
 
 
 def _own_name(design: Design, answer: Answer, count: int) -> str:
@@ -57,19 +53,29 @@ def _against_own(design: Design, choice: Choice, answer: Answer) -> Iterator[str
             rival = max(own, key=lambda each: each.plan.rate)
             yield f"{_own_name(design, rival, len(own))} succeeded in {percent(rival.plan.rate)} within that budget."
         return
-    best = min((each for each in own if each.is_enough), key=_spend, default=None)
+    best = min((each for each in own if each.is_enough), key=lambda each: each.plan.spend, default=None)
     if best is None:
         yield f"No list in the config reaches the target with up to {choice.largest:,} {choice.kind.units}."
         return
     yield f"{_own_name(design, best, len(own))} needs {_amount(choice, best.plan)}."
-    if answer.is_enough and _spend(answer) < _spend(best):
-        may_be, clearly = design.limits(best)[0], design.limits(answer)[1]
-        if answer.plan.cost is None and (may_be is None or clearly is None or float(may_be) <= float(clearly)):
+    if answer.is_enough and answer.plan.spend < best.plan.spend:
+        if _ranges_meet(design, answer, best):
             yield "Their Monte Carlo ranges meet, so more --replicates would be needed to be sure of the saving."
     elif choice.rules.mix_of(choice.layouts[best.plan.scenario]):
         yield "So nothing is gained by changing it."
     else:
         yield f"So it does at least as well, but its {choice.kind.values} do not keep to the rules below."
+
+
+def _ranges_meet(design: Design, chosen: Answer, own: Answer) -> bool:
+    """In size, or in cost. A range that was left open reaches at least as far as it was followed."""
+
+    def spend_at(answer: Answer, size: Label | None) -> float:
+        plan = next((each for each in answer.curve.tallies if each.size == size), answer.plan)
+        return plan.spend
+
+    upper = design.limits(chosen)[1] or chosen.curve.tallies[-1].size
+    return spend_at(own, design.limits(own)[0]) <= spend_at(chosen, upper)
 
 
 def sheets(design: Design, choice: Choice, answer: Answer) -> Iterator[Sheet]:

@@ -194,6 +194,15 @@ def test_weights_are_read_from_the_labels_of_an_older_plan():
     assert weights_of({"grid": {"truth": old | {"mine": {}}}}) == {}
 
 
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [({1: 1}, "2 has no weight"), ({1: 1, 2: 1, 3: 1}, "no such level"), ({1: 1, 2: -1}, "weights.*must be")],
+)
+def test_weights_that_do_not_match_the_truths_are_refused(weights, message):
+    with pytest.raises(InputError, match=message):
+        load_study(RATIO | {"grid": {"truth": {1: {"ratio": 2}, 2: {"ratio": 3}}}, "weights": weights})
+
+
 def test_a_job_answers_the_question_as_it_was_sent(tmp_path, monkeypatch):
     sent = []
     monkeypatch.setattr(slurm, "require_slurm", lambda: None)
