@@ -70,7 +70,8 @@ def label_axes(axes: Any, x: str, y: str, x_width: int = 44, y_width: int = 30) 
 def legend_below(figure: Any, entries: Mapping[str, Any], width: float = 7.2, title: str = "") -> float:
     """In as many columns as fit in `width` inches. Returns the height that it needs, also in inches."""
     room = int(LETTERS_PER_INCH * width)
-    names = [wrapped(name, min(room - _KEY_WIDTH, 60)) for name in entries]
+    longest = 60 if len(entries) <= 8 else 34  # one long name must not force many into a single column
+    names = [wrapped(name, min(room - _KEY_WIDTH, longest)) for name in entries]
     columns = max(1, min(len(names), room // (max(map(text_width, names)) + _KEY_WIDTH)))
     rows = math.ceil(len(names) / columns)
     # The names are set afterwards, because some versions of Matplotlib drop one that starts with an underscore.
@@ -83,6 +84,8 @@ def legend_below(figure: Any, entries: Mapping[str, Any], width: float = 7.2, ti
     lines = rows * (max(name.count("\n") for name in names) + 1.4)
     if title:
         legend.set_title(wrapped(title, room))
-        legend.get_title().set(parse_math=False, fontweight="bold")  # or it would pass for part of the x label
+        legend.get_title().set_parse_math(False)
+        if not title.endswith("."):  # a bare heading would pass for part of the x label
+            legend.get_title().set_fontweight("bold")
         lines += wrapped(title, room).count("\n") + 1.4
     return _LINE_HEIGHT * lines + 0.1

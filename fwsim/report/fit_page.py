@@ -84,7 +84,9 @@ def _figures(findings: Findings, labels: Labels, numbering: Numbering) -> tuple[
     warning = " The model failed a check, so the fit may mislead." if findings.doubts else ""
     drawn = [_figure(plate, warning, numbering, cautions) for plate in plates(findings, labels, cautions)]
     diagnostics = ""
-    if own := own_plot(findings, Labels() if drawn else labels):
+    if drawn and not findings.is_in_full:
+        diagnostics = paragraphs(["With so many groups, the model's own diagnostics are left out. --plot draws them."])
+    elif own := own_plot(findings, Labels() if drawn else labels):
         plate = Plate("plot", "The model's own view of the data and the fits, as --plot draws it.", own)
         if drawn:
             diagnostics = _figure(plate, "", numbering, cautions, is_for_print=False)

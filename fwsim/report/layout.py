@@ -19,7 +19,7 @@ from fwsim.tables.sheet import Sheet
 
 WIDTH = 80
 _LONGEST_UNBROKEN = 24  # letters in a cell of a page
-_LETTERS_IN_A_LINE = 70  # of LaTeX's article class
+_LETTERS_IN_A_LINE, _SMALL_LETTERS_IN_A_LINE = 68, 80  # of LaTeX's article class
 _NARROWEST_PARAGRAPH = 12  # letters
 _JOINT = re.compile(r"(?<=\w)(?=\[)|(?<=[,/])(?=\w)")  # as in a[temp=warm/cold]
 _NUMBER = re.compile(r"[*?^!<>≤≥ ]*([-−+]?(\.?\d|inf\b|∞)|-?$)")
@@ -128,6 +128,8 @@ def as_latex(sheet: Sheet) -> str:
 
 
 def _longtable(sheet: Sheet) -> list[str]:
+    widths = _widest_lines(sheet.headings, sheet)
+    is_wide = sum(widths) + 3 * len(widths) > _LETTERS_IN_A_LINE
     columns, headings = _latex_columns(sheet)
     end = r" \tabularnewline" if columns[-1].startswith("p") else r" \\"  # \raggedright gives \\ another meaning
 
@@ -135,7 +137,7 @@ def _longtable(sheet: Sheet) -> list[str]:
         return " & ".join(map(_latex_cell, cells, columns)) + end
 
     caption = ". ".join(filter(None, [sheet.title.removesuffix("."), sheet.note.strip()]))
-    return [
+    lines = [
         rf"\begin{{longtable}}{{{''.join(columns)}}}",
         rf"\caption{{{latex_text(_printable(caption))}}} \\",
         r"\toprule",
@@ -146,6 +148,9 @@ def _longtable(sheet: Sheet) -> list[str]:
         r"\bottomrule",
         r"\end{longtable}",
     ]
+    if is_wide:
+        return [r"{\footnotesize\setlength{\tabcolsep}{3pt}", *lines, "}"]
+    return lines
 
 
 def _latex_columns(sheet: Sheet) -> tuple[list[str], list[str]]:
@@ -153,7 +158,7 @@ def _latex_columns(sheet: Sheet) -> tuple[list[str], list[str]]:
     holds_words, every_column = _holds_words(sheet), _columns(sheet)
     widths = [max(map(len, [name, *cells])) for name, cells in zip(sheet.headings, every_column, strict=True)]
     kinds = ["l" if is_words else "r" for is_words in holds_words]
-    room = _LETTERS_IN_A_LINE - 3 * len(widths)
+    room = _SMALL_LETTERS_IN_A_LINE - 2 * len(widths)
     if sum(widths) <= room:
         return kinds, list(map(_latex_cell, sheet.headings, kinds))
     stacked = {}
@@ -166,7 +171,7 @@ def _latex_columns(sheet: Sheet) -> tuple[list[str], list[str]]:
     room -= sum(width for place, width in enumerate(widths) if place not in long)
     for place in long:
         width = max(_NARROWEST_PARAGRAPH, room * widths[place] / sum(widths[each] for each in long))
-        kinds[place] = rf"p{{{width / _LETTERS_IN_A_LINE:.2f}\linewidth}}"
+        kinds[place] = rf"p{{{width / _SMALL_LETTERS_IN_A_LINE:.2f}\linewidth}}"
     return kinds, [stacked.get(place) or _latex_cell(name, kinds[place]) for place, name in enumerate(sheet.headings)]
 
 

@@ -11,6 +11,7 @@ from fwsim.report.figures.captions import caption_of
 from fwsim.report.figures.journal import axis_names, draw_panels
 from fwsim.report.figures.panels import panels_of
 from fwsim.report.labels import Labels
+from fwsim.report.style import figure_style
 from tests.report import lines
 from tests.report.pages import squeezed, text_of_svg
 
@@ -21,7 +22,9 @@ YEARS = np.arange(2000.0, 2004)
 
 def drawn(*predictions):
     panels = panels_of(predictions)
-    return draw_panels(panels, Labels().for_axes(*zip(*map(axis_names, panels), strict=True))), caption_of(panels)
+    names = Labels().for_axes(*zip(*map(axis_names, panels), strict=True))
+    with figure_style():
+        return draw_panels(panels, names), caption_of(panels)
 
 
 def curves_and_points(axes):
@@ -146,10 +149,11 @@ def test_points_at_other_values_than_the_curves_are_not_given_to_one():
 def test_names_run_down_the_side_and_dates_along_the_bottom():
     days = np.datetime64("2020-01-01") + np.arange(0, 400, 100)
     figure, _ = drawn(
-        Prediction("state", "share", "", {"source": ["$a$", "b"]}, [0.2, 0.8], [0.1, 0.7], [0.3, 0.9]),
+        Prediction("state", "share", "", {"source": ["$a$", "b"]}, [0.2, 0.8], [0.1, 0.7], [0.3, 9]),
         Prediction("state", "otters", "", {"time": days}, [1, 2, 3, 4]),
     )
     assert figure.axes[0].lines[0].get_xydata().tolist() == [[0.2, 0], [0.8, 1]]
+    assert figure.axes[0].get_xlim()[1] > 9
     text = text_of_svg(figure.render("svg"))
     assert "$a$" in text
     assert "2020" in text

@@ -30,7 +30,8 @@ def run(config, folder, **options):
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     grid = {"site": {LABEL: {"response": "typeI"}, "plain": {"response": "typeI", "sigma": 0.2}}}
-    return run(small_config(grid=grid | {"sample_size": [15, 10]}), tmp_path_factory.mktemp("study"))
+    config = small_config(grid=grid | {"sample_size": [15, 10]}, simulate={"prey": 1}, fit={"data_models": "abundance"})
+    return run(config, tmp_path_factory.mktemp("study"))
 
 
 @pytest.fixture

@@ -46,10 +46,11 @@ def draw_panels(panels: Sequence[Panel], names: Names) -> StyledFigure:
     shares_legend = len(styles) <= MOST_LEVELS
     columns = 1 if len(panels) == 1 else 3 if len(panels) > 6 and shares_legend else 2
     rows, width = math.ceil(len(panels) / columns), _width(panels)
-    height = max(_height(panel, width / columns) for panel in panels)
+    heights = [_height(panel, width / columns) for panel in panels]
+    row_heights = [max(heights[first : first + columns]) for first in range(0, len(panels), columns)]
     figure = StyledFigure(layout="constrained")
-    grid, legend_height = figure.add_gridspec(rows, columns), 0.0
-    for place, panel in enumerate(panels):
+    grid, legend_heights = figure.add_gridspec(rows, columns), np.zeros((rows, columns))
+    for place, (panel, height) in enumerate(zip(panels, heights, strict=True)):
         if shares_legend:
             axes = figure.add_subplot(grid[place])
             _draw_panel(axes, panel, styles)
@@ -57,16 +58,19 @@ def draw_panels(panels: Sequence[Panel], names: Names) -> StyledFigure:
             part = figure.add_subfigure(grid[place])
             axes = part.add_subplot()
             _draw_panel(axes, panel, _styles([panel]))
-            legend_height = max(legend_height, rows * _add_legend(part, [panel], width / columns))
+            legend_heights.flat[place] = _add_legend(part, [panel], width / columns)
+        if not panel.is_by_name and row_heights[place // columns] > 1.5 * height:  # beside a long list of names
+            axes.set(box_aspect=height * columns / width, anchor="N")
         x, y = axis_names(panel)
         room = int(LETTERS_PER_INCH * (width / columns - 0.7))
-        label_axes(axes, names[0][x], names[1][y], room, int(LETTERS_PER_INCH * (height - 0.2)))
+        label_axes(axes, names[0][x], names[1][y], room, int(LETTERS_PER_INCH * (max(height, 2) - 0.2)))
         letter = f"({string.ascii_lowercase[place]})" if len(panels) > 1 else ""
         axes.set_title(wrapped(f"{letter} {panel.title}", room), loc="left", parse_math=False)
-    if shares_legend:
-        legend_height = _add_legend(figure, panels, width)
+    shared_height = _add_legend(figure, panels, width) if shares_legend else 0
+    full_heights = legend_heights.max(axis=1) + row_heights + _height_of_text(figure.axes)
+    grid.set_height_ratios(full_heights)
     _share_scales(panels, figure.axes)
-    figure.set_size_inches(width, rows * (height + _height_of_text(figure.axes)) + legend_height)
+    figure.set_size_inches(width, full_heights.sum() + shared_height)
     return figure
 
 
@@ -144,7 +148,7 @@ def _draw_line(axes: Axes, panel: Panel, line: Line, style: Mapping[str, Any]) -
         x = np.insert(x, gaps, x[gaps])
         estimate, band = np.insert(estimate, gaps, np.nan), np.insert(band, gaps, np.nan, axis=1)
     rivals = sum(each.kind == line.kind for each in panel.lines)
-    axes.fill_between(x, *band, color=style["color"], alpha=np.clip(0.45 / rivals, 0.09, 0.22), linewidth=0)
+    axes.fill_between(x, *band, color=style["color"], alpha=np.clip(0.45 / rivals, 0.06, 0.22), linewidth=0)
     marker = style["marker"] if _has_marker(panel, line) else "none"
     axes.plot(x, estimate, **{**style, "marker": marker}, markevery=[-1], markersize=5, linewidth=1.2, zorder=4)
 

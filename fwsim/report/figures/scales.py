@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator
 
 from fwsim.models.series_plots import use_log_scale
 from fwsim.numerics import Array
@@ -10,6 +11,7 @@ from fwsim.report.figures.panels import TIME, Panel
 
 _LOG_SPAN = 200  # a series whose values span this factor gets a log axis
 _MOST_HEADROOM = 1.5  # how far a band may stretch an axis, as a multiple of the span of lines and points
+_LONG_TICKS = 10_000
 _SHIFT = 0.018  # between the points of two levels, as a share of the x axis
 
 
@@ -26,6 +28,9 @@ def _is_logged(panel: Panel) -> bool:
 def reach(panel: Panel) -> tuple[float, float]:
     """How far the y axis may go. A band that runs wild must not flatten the data."""
     low, high = (float(pick(_central_values(panel))) for pick in (np.min, np.max))
+    if panel.is_by_name:  # here the intervals are the point, and only an open one is cut
+        ends = np.concatenate([[low, high], limits(panel)])
+        low, high = float(ends[np.isfinite(ends)].min()), float(ends[np.isfinite(ends)].max())
     if _is_logged(panel):
         return low / 10, high * 10
     room = _MOST_HEADROOM * max(high - low, abs(high) / 2, abs(low) / 2) or 1.0
@@ -55,6 +60,8 @@ def set_scales(axes: Axes, panel: Panel) -> None:
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     elif panel.along != TIME and _needs_log_x(panel):
         axes.set_xscale("log")
+    elif np.abs(axes.get_xlim()).max() >= _LONG_TICKS:
+        axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
 
 
 def _needs_log_x(panel: Panel) -> bool:
