@@ -53,7 +53,7 @@ def on_averaging(fits: Sequence[Row], names: Sequence[str], criterion: str | Non
     rows = contenders(fits)
     having = [row for row in rows if any(row[name] is not None for name in names)]
     if len(having) > 1:
-        yield f"More than one candidate has support, so these are averaged over {_named(having)}, by {criterion} weight."
+        yield f"Several candidates have support, so these are averaged over {_named(having)}, by {criterion} weight."
     yield from _on_lacking(rows, names)
     if vague := [name for name in names if _is_vague(rows, name)]:
         yield f"The data leave {listed(vague, 4)} poorly determined."

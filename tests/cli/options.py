@@ -21,7 +21,6 @@ from fwsim.fitting.path import fit_table
 from fwsim.report.fits import describe_sheets
 from fwsim.report.result import Outputs, Result
 from fwsim.study.config import read_scenario
-from tests.models.equations import ricker
 from tests.models.predator_field import conftest as ecopath
 from tests.support import CASES
 
@@ -168,7 +167,9 @@ def _write_foodweb():
     table.assign(**{name: (table[name] / 10).round() for name in ("P", "N1", "N2")}).to_csv("counts.csv", index=False)
     table.assign(N1=table.N1.mask(table.index == 7, 0)).to_csv("zeros.csv", index=False)
     long = table.melt("time", ["P", "N1"], "u_kind", "count")
-    _with_spares(long, u_other=long["count"] * np.linspace(0.9, 1.1, len(long))).to_csv("long.csv", index=False)
+    _with_spares(
+        long, u_other=long["count"] * np.linspace(0.9, 1.1, len(long)), u_swapped=long.u_kind.to_numpy()[::-1]
+    ).to_csv("long.csv", index=False)
 
 
 _ENDS = {"least": 0.8, "below": 0.9, "above": 1.1, "most": 1.25}
@@ -241,7 +242,7 @@ FOODWEB = Case(
         "self_limitation": True,
         "recruit_lag": 1,
         "site": "u_half",
-        "species": "u_label",
+        "species": "u_swapped",
         "count": "u_other",
         "step": 2,
         "date_order": "mdy",
@@ -262,33 +263,45 @@ FOODWEB = Case(
 )
 
 
+_RICKER = """\
+parameters: {r: [0.05, 3], K: [50, 1e4], q: [1e-3, 1], sigma: [0.01, 2]}
+states:
+  N: {next: N * exp(r * (1 - N / K)), sd: sigma}
+observe:
+  N: lognormal(N, 0.1)
+  seen: poisson(q * N)
+candidates: {free: {}, slow: {r: 0.2}}
+report: {fullness: N / K}
+"""
+
+
 def _write_equations():
-    Path("ricker.yaml").write_text(ricker.RICKER + "report:\n  share_taken: harvest / N\n")
-    table = fwsim.simulate(ricker.study("ricker.yaml", sample_size=20) | {"replicates": 1}).to_pandas()
-    _with_spares(table, u_date=_dates(len(table)), u_back=table.time.to_numpy()[::-1]).to_csv("series.csv", index=False)
+    Path("ricker.yaml").write_text(_RICKER)
+    table = _simulated("ricker.yaml", r=0.8, K=500, q=0.05, sigma=0.15, start_N=400, sample_size=20)
+    _with_spares(table, u_date=_dates(len(table))).to_csv("series.csv", index=False)
 
 
 EQUATIONS = Case(
     "ricker.yaml",
     _write_equations,
-    always={"candidates": "calm", "intervals": "wald", "checks": "none"},
+    always={"candidates": "free", "intervals": "wald", "checks": "none", "derived": False},
     settings={
         "plain": _SERIES,
         "dates": _SERIES | {"time": "u_date", "date_order": "dmy"},
         "future": _SERIES | {"project": 2},
     },
     values={
-        "time": "u_back",
+        "time": "u_step",
         "site": "u_half",
         "step": 0.5,
         "date_order": "mdy",
-        "candidates": "snowy",
+        "candidates": "slow",
         "data_models": "no-seen",
         "bounds": {"r": "2:3"},
         "fixed": {"r": 0.5},
-        "derived": False,
+        "derived": True,
         "project": 3,
-        "scenario": "snow=2",
+        "scenario": "N=0.5x",
         "threshold": "N=0.9x",
         "intervals": "none",
         "checks": "all",
