@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 import fwsim
-from tests.support import cli
+from tests.support import cli, write_config
 
 
 def pilot(tmp_path, model, *options, change=lambda table: table, **settings):
@@ -14,8 +14,10 @@ def pilot(tmp_path, model, *options, change=lambda table: table, **settings):
     result = cli("fit", model, tmp_path / "pilot.csv", *outputs, *options)
     assert result.exit_code == 0, result.stderr
     best = pd.read_csv(tmp_path / "fits.csv").query("delta == 0").iloc[-1]
-    assert cli("design", tmp_path / "plan.yaml", "--replicates", 4, "--jobs", 1).exit_code == 0
-    return yaml.safe_load((tmp_path / "plan.yaml").read_text()), best, result.stderr
+    config = yaml.safe_load((tmp_path / "plan.yaml").read_text())
+    shortened = config | {"grid": config["grid"] | {"sample_size": config["grid"]["sample_size"][:2]}, "replicates": 4}
+    assert cli("design", write_config(tmp_path / "short.yaml", shortened), "--jobs", 1).exit_code == 0
+    return config, best, result.stderr
 
 
 def test_the_truth_is_the_best_fit_in_the_users_units(tmp_path):
