@@ -15,6 +15,7 @@ from fwsim.tables.sheet import number
 _TAIL = 0.025
 _Z = NormalDist().inv_cdf(1 - _TAIL)
 _WILD = 100
+_ROUNDING = 1e-12
 _HALVINGS = 200
 
 
@@ -121,7 +122,9 @@ def _lower_limit(candidates: Sequence[_Weighted]) -> float:
     if not points:
         return math.inf
     low, high = min(points), max(points)
-    while excess(low) > 1e-12 and math.isfinite(low):  # only an open or a pinned limit puts it below them all
+    if abs(excess(low)) <= _ROUNDING:  # they share this limit, which may be exactly 0
+        return low
+    while excess(low) > 0 and math.isfinite(low):  # only an open or a pinned limit puts it below them all
         if excess(math.nextafter(low, -math.inf)) < 0:
             return low
         low -= (high - low) or 1.0

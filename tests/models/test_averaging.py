@@ -53,6 +53,10 @@ def test_one_wild_value_does_not_swamp_the_estimate():
     assert average([0.4, 0.3, 0.3], [10, 12, 1e6], [None] * 3, [None] * 3).value == 12
 
 
+def test_a_limit_that_all_share_is_kept_exactly():
+    assert average([0.88, 0.12], [8.2, 7.8], [0, 0], [12.2, 10.9]).lower == 0
+
+
 def test_an_estimate_on_its_bound_pins_the_limit():
     assert average([0.5, 0.5], [0, 1], [0, 0.5], [1, 2]).lower == 0
 
