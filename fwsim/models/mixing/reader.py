@@ -62,6 +62,9 @@ def read_tables(request: Request) -> Tables:
     if not len(source_rows):
         raise source_rows.error(None, None, "it has no sources. Give the file of sources to --sources.")
     offset_rows = _discrimination_rows(options, workbooks, source_rows)
+    if (named := options.source_column) and not any(each.has(named) for each in (source_rows, offset_rows) if each):
+        advice = suggest(named, source_rows.columns)
+        raise SettingError("source_column", f"{source_rows.name} has no column {named!r}. {advice}")
     tracers = _find_tracers(consumers, source_rows, offset_rows, options.tracer)
     if not options.tracer and (unused := [each for each in consumers.columns if element(each) and each not in tracers]):
         advice = "To use one, give it for the sources and the discrimination, and name each with --tracer."

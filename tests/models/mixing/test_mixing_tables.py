@@ -288,6 +288,7 @@ def test_distance_from_the_hull_follows_concentrations():
             "",
             "line 3, column 'source'",
         ),
+        (None, "--source-column taxon", "means.csv has no column 'taxon'"),
         (None, "--alpha fsh=2", "Did you mean 'fish'?"),
         (None, "--alpha fish=0", "use 0.01"),
         (None, "--prior residual_sd=halfnormal(1)", "Choose from: variance_factor"),
