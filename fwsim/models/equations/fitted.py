@@ -129,12 +129,14 @@ class Fitted(FittedSeries):
         return {name: mean_over(each, self.series.is_linked[0]) for name, each in self.reported_in(draws).items()}
 
     @property
-    def inferred_rates(self) -> list[str]:
+    def inferred_rates(self) -> dict[str, str]:
         """Any that has both a state and a parameter."""
-        read = {name: names_in([each]) for name, each in self.definition.reported.items()}
-        return [
-            name for name, own in read.items() if own & self.definition.states.keys() and own & self._estimates.keys()
-        ]
+        rates = {}
+        for name, expression in self.definition.reported.items():
+            read = names_in([expression])
+            if read & self.definition.states.keys() and read & self._estimates.keys():
+                rates[name] = name
+        return rates
 
     def future(self, row: int, levers: Mapping[str, Array], shares: Mapping[str, float]) -> Future:
         """A column that a state reads is drawn afresh in each step."""

@@ -177,9 +177,12 @@ class Fitted(FittedSeries):
         return dict(zip(texts, means, strict=True)) | quantities.levels_alone(draws.values, self.series.prey)
 
     @property
-    def inferred_rates(self) -> list[str]:
-        """Kills measure the rates directly."""
-        return [] if self.seen.uses.kills else list(quantities.in_each_step(self.web))
+    def inferred_rates(self) -> dict[str, str]:
+        """Kills measure the rates directly. The share killed is tested, since it is free of a run's own abundances."""
+        if self.seen.uses.kills:
+            return {}
+        prey = range(1, self.series.prey + 1)
+        return {f"{kind}{i}": f"predation_rate{i}" for kind in quantities.OF_EACH_STEP for i in prey}
 
     def future(self, row: int, levers: Mapping[str, Array], shares: Mapping[str, float]) -> Future:
         assert self.draws is not None

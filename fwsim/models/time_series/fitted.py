@@ -65,8 +65,11 @@ class FittedSeries(ABC):
 
     @property
     @abstractmethod
-    def inferred_rates(self) -> Sequence[str]:
-        """The quantities that may rest on the changes in the counts alone. Their lower limits are tested."""
+    def inferred_rates(self) -> Mapping[str, str]:
+        """The quantities that may rest on the changes in the counts alone, and whose lower limits are tested.
+
+        Each is given the rate that is tested for it. Those that are one rate in other units must reach 0 together.
+        """
 
     @abstractmethod
     def future(self, row: int, levers: Mapping[str, Array], shares: Mapping[str, float]) -> Future:
@@ -92,10 +95,14 @@ class FittedSeries(ABC):
             return {name: Estimate(value) for name, value in estimates.items()}
         drawn = self.quantities_in(draws)
         overshoots = self._overshoots(draws, {name: drawn[name] for name in self.inferred_rates}, refit)
-        return {
-            name: Estimate(value, *of_a_quantity(value, drawn[name], overshoots.get(name, 0.0)))
-            for name, value in estimates.items()
-        }
+        found = {}
+        for name, value in estimates.items():
+            tested = self.inferred_rates.get(name, name)
+            overshoot = overshoots.get(tested, 0.0)
+            if tested != name and estimates[tested]:
+                overshoot *= value / estimates[tested]
+            found[name] = Estimate(value, *of_a_quantity(value, drawn[name], overshoot))
+        return found
 
     @np.errstate(all="ignore")  # a quantity may be infinite
     def _overshoots(self, draws: Draws, rates: Mapping[str, Array], refit: Refit) -> dict[str, float]:

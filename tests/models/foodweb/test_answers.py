@@ -144,3 +144,12 @@ def test_a_projection_carries_lags_and_seasons_on_from_the_data():
         r = 1.8 * np.exp(0.1 * (snow - table.snow.mean()) + 0.2 * np.sin(np.pi * time / 2))
         prey, predators = step(prey, predators, r)
     assert end_of(result, "N1", "snow=5").estimate == pytest.approx(prey, rel=1e-4)
+
+
+def test_the_rates_of_isle_royale_agree_with_each_other_and_with_its_own_column(shared):
+    table = pd.read_csv(shared("data/isle_royale/wolves_moose.csv"))
+    options = OPTIONS | {"predator": "wolves", "prey": "moose", "rate": "kill_rate", "rate_factor": 6}
+    from_counts, from_kills = fwsim.analyse("foodweb", table, **options).table.to_pylist()
+    assert from_kills["predation_rate1_lower"] < table.predation_rate.mean() < from_kills["predation_rate1_upper"]
+    shares = [from_counts[f"{name}_lower"] / from_counts[name] for name in ("predation_rate1", "kill_rate1", "eaten1")]
+    assert 0 < min(shares) <= max(shares) < 1.3 * min(shares)

@@ -125,3 +125,27 @@ def test_a_study_judges_what_the_file_reports(model, tmp_path):
     np.testing.assert_allclose(rows.mean_deer, rows.mean_deer_true)
     np.testing.assert_allclose(rows.level_true, np.exp(5))
     assert ((rows.level_lower < np.exp(5)) & (np.exp(5) < rows.level_upper)).sum() >= 5
+
+
+def test_a_projection_from_a_fit_that_fails_its_checks_says_so(model):
+    years = np.arange(40)
+    cycling = pd.DataFrame({"year": years, "deer": np.exp(5 + np.sin(years)), "snow": np.cos(years**2)})
+    result = fwsim.analyse(model, cycling, project=1, checks="all", intervals="wald", derived=False)
+    assert "The fit failed its checks, so this projection" in result.conclusion
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("mean_deer: N", "mean_deer: M", "M"),
+        ("mean_deer: N", "sigma: N", "is a parameter"),
+        ("mean_deer: N", "weight: N", "column of this name"),
+        ("mean_deer: N", "level_lower: N", "for a column of level"),
+        ("b: persistence", "N: persistence", "a label is for a parameter"),
+        ("unit: deer", "units: deer", "units"),
+    ],
+)
+def test_a_fault_under_report_or_labels_is_refused(table, tmp_path, old, new, message):
+    (tmp_path / "faulty.yaml").write_text(GOMPERTZ.replace(old, new))
+    with pytest.raises(InputError, match=message):
+        fwsim.analyse(str(tmp_path / "faulty.yaml"), table)
