@@ -24,7 +24,7 @@ WEAK = LINEAR | {
     "c1": 6e-4,
     "epsilon1": 0.4,
     "mu": 0.15,
-}  # kills about 5% of the prey in a step, and the others 15 to 25%
+}  # kills about 5% of the prey in a step, and the others 10 to 25%
 SATURATING = LINEAR | {"response": "typeII", "c1": 1.2e-3, "h1": 1.5, "epsilon1": 0.5, "mu": 0.15}
 TWO_PREY = {"response": "typeII", "c1": 7e-4, "c2": 8e-4, "h1": 2.5, "h2": 2, "sigma": 0.15, "burn_in": 50}
 NOISY, KILLS = {"abundance_sd": 0.2}, {"kill_effort": 100}
