@@ -92,6 +92,11 @@ def _moments(row: Table, stems: Mapping[str, float], tracers: Sequence[str]) -> 
     return [[_filled(row, _moment(row, stem, each), lowest)[0] for each in tracers] for stem, lowest in stems.items()]
 
 
+def _without_point(label: str) -> str:
+    """Some programs write 2021 as 2021.0, once its column has an empty cell."""
+    return re.sub(r"^(\d+)\.0$", r"\1", label)
+
+
 class Sets:
     """A table's rows, in a set for each combination of labels in the `by` columns. An empty cell matches any label."""
 
@@ -100,12 +105,13 @@ class Sets:
         self._labels = np.full((len(table), len(by)), "", object)
         for place, column in enumerate(by):
             has_label = table.has_label(column)
-            self._labels[has_label, place] = table.take(has_label).labels(column)
+            self._labels[has_label, place] = [_without_point(each) for each in table.take(has_label).labels(column)]
         self._gaps = (self._labels == "").sum(axis=1)
         self.keys: list[Key] = list(dict.fromkeys(map(tuple, self._labels)))
 
     def sources_where(self, key: Key, column: str | None, lack: str, is_pooled: bool = False) -> dict[str, Table]:
         """Each source's rows. Unless they are pooled, those that name the set take the place of those that do not."""
+        key = tuple(map(_without_point, key))
         is_in = ((self._labels == np.array(key, object)) | (self._labels == "")).all(axis=1)
         names = np.array(self.table.labels(column) if column else [""] * len(self.table))
         is_unknown = any(label not in own for label, own in zip(key, self._labels.T, strict=True))

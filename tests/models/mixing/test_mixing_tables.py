@@ -195,6 +195,12 @@ def test_rows_without_a_site_serve_the_sites_that_have_none(folder):
     assert [found[(site,)].source_sets[0].corrected[0, 0] for site in "ab"] == [-16 + 2, -15 + 1]
 
 
+def test_years_match_with_or_without_a_decimal_point():
+    pd.read_csv(CASES / "isotopes" / "years_sources.csv").to_csv("years.csv", index=False)
+    found = mixtures("years.csv", ["Year"], CASES / "isotopes" / "years.csv", discrimination="none")
+    assert [round(each.source_sets[0].mean[:, 0].min()) for each in found.values()] == [-24, -20]
+
+
 def test_a_mean_can_follow_its_tracer(folder):
     (folder / "two.csv").write_text(re.sub(r"(Mean|SD)(d\d+.)", r"\2 \1", FILES["means.csv"]))
     assert mixtures("two.csv")[()].source_sets[0].sd.tolist() == [[1, 2], [2, 1]]
