@@ -197,7 +197,7 @@ def test_rows_without_a_site_serve_the_sites_that_have_none(folder):
 
 def test_years_match_with_or_without_a_decimal_point():
     pd.read_csv(CASES / "isotopes" / "years_sources.csv").to_csv("years.csv", index=False)
-    found = mixtures("years.csv", ["Year"], CASES / "isotopes" / "years.csv", discrimination="none")
+    found = mixtures("years.csv", ["Year"], consumers=CASES / "isotopes" / "years.csv", discrimination="none")
     assert [round(each.source_sets[0].mean[:, 0].min()) for each in found.values()] == [-24, -20]
 
 
