@@ -7,6 +7,9 @@ its own values.
 
 A likelihood is no density until it has a measure, or prior. Here that is flat in the coordinates of the search, unless
 a model gives a parameter θ a `Knee`. An SD on the log scale has a tapered one at 1.
+
+Counting error can stand in for the process noise of a hidden state, and draws with no such noise would make the future
+too sure. So that SD's prior has a further factor σ / (1 + σ), which keeps it off 0 (Chung et al. 2013, Psychometrika).
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,7 +26,7 @@ from fwsim.statespace.coordinates import Box, Coordinates, Scale
 from fwsim.statespace.derivatives import jacobian
 from fwsim.statespace.equations import Data, Equations
 from fwsim.statespace.evaluation import evaluate
-from fwsim.statespace.expressions import Expression
+from fwsim.statespace.expressions import Expression, names_in
 from fwsim.statespace.problem import Problem
 from fwsim.statespace.smoothing import unpacked
 from fwsim.statespace.terms import Terms, column_values, log_state
@@ -123,7 +126,10 @@ def draw(optimum: Optimum, effort: Effort, seed: int) -> Draws | None:
     moments = max(min(effort.draws // WALKERS, affordable), 1)
     points, results, effective = np.tile(start, (moments * WALKERS, 1)), [walkers.results] * moments, np.inf
     if is_free.any():
-        chains = _chains(walkers, box, start, is_tapered, optimum.box.coordinates.are(Scale.SD), random)
+        is_sd = optimum.box.coordinates.are(Scale.SD)
+        hidden = [state.sd for state, own in zip(optimum.equations.states, problem.is_hidden, strict=True) if own]
+        is_kept_off_0 = is_sd & is_free & np.isin(box.coordinates.names, list(names_in(hidden)))
+        chains = _chains(walkers, box, start, is_tapered, is_sd, is_kept_off_0, random)
         points[:, is_free], results, effective = chains.sample(moments, effort.effective, lambda: walkers.results)
     values = dict(zip(box.coordinates.names, box.to_natural(points).T, strict=True))
     log_states = _paths(problem, values, np.concatenate(results), random)[:, 1:]
@@ -142,15 +148,28 @@ def _sampling_box(optimum: Optimum) -> tuple[Box, _Flags]:
 
 
 def _chains(
-    walkers: Walkers, box: Box, start: Array, is_tapered: _Flags, is_sd: _Flags, random: np.random.Generator
+    walkers: Walkers,
+    box: Box,
+    start: Array,
+    is_tapered: _Flags,
+    is_sd: _Flags,
+    is_kept_off_0: _Flags,
+    random: np.random.Generator,
 ) -> Chains:
     """They set out from around the optimum, and off any bound that it is on."""
     is_free, whole = (box.lower < box.upper)[0], np.tile(start, (WALKERS, 1))
     lower, upper = box.lower[0, is_free], box.upper[0, is_free]
 
+    def cost_of_small_sds() -> Array:
+        sds = np.maximum(box.to_natural(whole)[:, is_kept_off_0], 1e-12)
+        return np.asarray(np.log1p(1 / sds).sum(axis=1))
+
     def move(points: Array, limits: Array) -> Array:
         whole[:, is_free] = points
-        return walkers.move(whole, limits)
+        added = cost_of_small_sds()
+        return walkers.move(whole, limits - added) + added
+
+    first_cost = walkers.first_cost + cost_of_small_sds()[0]
 
     widest = np.minimum(np.where(is_sd, _WIDEST_FIRST_STEP_OF_AN_SD, _WIDEST_FIRST_STEP)[is_free], (upper - lower) / 3)
     curvature = np.nan_to_num(walkers.curvature[np.ix_(is_free, is_free)], posinf=0.0, neginf=0.0)
@@ -158,11 +177,11 @@ def _chains(
     covariance = (axes / (np.clip(sizes, 0, 1e10) + 1)) @ axes.T * np.outer(widest, widest)
     reach = 1 / np.sqrt(np.maximum(curvature.diagonal(), 0) + widest**-2)
 
-    points, costs = np.tile(start[is_free], (WALKERS, 1)), np.full(WALKERS, walkers.first_cost)
+    points, costs = np.tile(start[is_free], (WALKERS, 1)), np.full(WALKERS, first_cost)
     for shrunk in (1.0, 0.3, 0.1, 0.01):
         tried = start[is_free] + shrunk * reach * random.normal(size=points.shape)
         tried = np.clip(upper - np.abs(upper - lower - np.abs(tried - lower)), lower, upper)  # reflected
-        limits = np.where(costs == walkers.first_cost, walkers.first_cost + _WITHIN_REACH, -np.inf)
+        limits = np.where(costs == first_cost, first_cost + _WITHIN_REACH, -np.inf)
         found = move(tried, limits)
         points[found < limits], costs[found < limits] = tried[found < limits], found[found < limits]
     return Chains(Target(move, lower, upper, is_tapered[is_free] * 1.0), points, costs, covariance, random)
