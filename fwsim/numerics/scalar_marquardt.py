@@ -30,6 +30,7 @@ class Searches(NamedTuple):
     follower: NDArray[np.int64]  # [search]
     ties: Array  # [search, coordinate], and 0 for the follower itself
     converged: float = 1e-6  # a search ends at a step that gains less
+    needs_only_gradient: bool = False  # which saves evaluating the best point once more
 
     @classmethod
     def untied(cls, lower: Array, upper: Array, starts: Array, converged: float = 1e-6) -> "Searches":
@@ -113,7 +114,7 @@ def minimiser(
 
     `objective(data, point, local)` returns the loss. It fills the first `size` rows of `local` with the curvature
     (lower triangle) and the next with the gradient. `work` is [4, size + 3, size]. A row of `ends` gets
-    the point that one start led to, and then its loss.
+    the point that one start led to, and then its loss. The gradient at `best`, with the ties, is left in `work[3, 3]`.
     """
 
     @merge
@@ -138,7 +139,8 @@ def minimiser(
                     distance = 0.0
                     for u in range(size):
                         point[u], distance = trial[u], max(distance, abs(trial[u] - best[u]))
-                        best[u] = trial[u] if loss < least else best[u]
+                        if loss < least:
+                            best[u], work[3, 3, u] = trial[u], local[size, u]
                     if loss > least and distance < _SAME_PEAK:  # an earlier start has been this way
                         break
                     if loss - least > _TRAILING + _PATIENCE * gain and damping < 1e-3:

@@ -32,6 +32,7 @@ MOVED = {
         Moved("c d at_bound", "the same, along the ridge of an inverse response, whose bounds are now wider"),
         Moved("a_upper c_upper d_lower d_upper", "an open limit is a bound"),
     ],
+    ("killrate", 4): [Moved("*_lower *_upper", "limits are found by Newton's method, which stops elsewhere", 0.01)],
     ("plankton", 2): [
         Moved("loglik aic aicc bic", "with under six starts, only one search was finished", 0.15),
         Moved("lambda? kappa mu epsilon phi psi sigma_? eta *_reduction", "a second search finds other peaks"),

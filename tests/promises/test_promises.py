@@ -116,8 +116,11 @@ def test_a_stored_study_resumes(stored, name):
 
 
 def keeps(was, now):
-    """A flag that took one value may come to take many, and its default is then a list of the one that it had."""
-    return now in (was, f"[{was}]") or (was, now) == ("one", "many")
+    """A flag that took one value may come to take many, and its default is then a list of the one that it had.
+
+    With no --time, a column called time is still taken first, and others are then looked for.
+    """
+    return now in (was, f"[{was}]") or (was, now) in [("one", "many"), ("'time'", "None")]
 
 
 @every_release

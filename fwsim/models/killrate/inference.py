@@ -32,7 +32,7 @@ ZERO_IS_AN_ANSWER = ("m", "w", "mortality", "rho", "phi", "block_sd")
 _NATURAL_BOUNDS = ("m", "theta", "b", "rho", "phi", "block_sd", "block_cor")
 _REACH = 15.0  # how far from its estimate a ratio of coordinates is followed
 _ROUNDS = 60
-_CONVERGED = 1e-4  # the gain that ends a search. What is left would move a limit by under a ten-thousandth of an SE
+_ROUGH, _FINE = 1e-4, 1e-6  # gains that end a search. With blocks, the last steps are slow and gain little
 _NEAR = 0.01  # in the root of the deviance. From there, one step of Newton's method is all but exact
 _LONGEST_FIRST_STRIDE = 1.5
 _LEAST_CRITICAL = 0.25  # keeps an estimate of a variance inside its interval
@@ -152,9 +152,11 @@ class _Profiles:
         starts = (start + np.clip(change[:, None] * self.heading[which], -2, 2))[:, None]
         if is_thorough:
             starts = np.concatenate([starts, self.problem.starts[sets]], axis=1)
-        found = self.problem.search(sets, Searches(lower, upper, starts, own, ties, _CONVERGED))
-        by_own = found.local[each, -1, own]
-        gradient = found.local[:, -1] + by_own[:, None] * ties
+        converged = _ROUGH if self.problem.random else _FINE
+        found = self.problem.search(
+            sets, Searches(lower, upper, starts, own, ties, converged, needs_only_gradient=True)
+        )
+        by_own, gradient = found.local[each, -1, own], found.local[:, -1]
         gradient[each, own] = 0.0
         self.point[which], self.gradient[which], self.loss[which] = found.point, gradient, found.loss
         scale = Z_95**2 / self.critical[which]

@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 from fwsim.models.killrate.arena import Form
 from fwsim.models.killrate.blocks import Effects, block_counts, correlations
-from fwsim.models.killrate.likelihood import Optima, Room, Sample, conditional, finish, prepared
+from fwsim.models.killrate.likelihood import Optima, Room, Sample, conditional, finish, prepared, record_best
 from fwsim.models.killrate.records import Records
 from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel, merge, subroutine
-from fwsim.numerics.scalar_marquardt import Searches, apply_tie, minimiser
+from fwsim.numerics.scalar_marquardt import Searches, minimiser
 
 Indices = NDArray[np.int64]
 _PROBE = 0.01  # in a shift
@@ -388,8 +388,8 @@ def _minimise(
         _clear(work.modes)
         data = (form, sample, sets[job], room, optima.expected[job], crossing, work)
         optima.loss[job] = _search(data, searches, job, optima.point[job], optima.ends[job], search_work)
-        apply_tie(searches, job, optima.point[job])
-        _evaluate(data, optima.point[job], optima.local[job])
+        if record_best(searches, job, optima, search_work):
+            _evaluate(data, optima.point[job], optima.local[job])
 
 
 def minimise(form: Form, sample: Sample, crossing: Crossing, sets: Indices, searches: Searches) -> Optima:

@@ -182,6 +182,16 @@ def finish(form: Form, room: Room, loss: float, out: Array) -> float:
 _search = minimiser(_evaluate)
 
 
+@inline
+def record_best(searches: Searches, job: int, optima: Optima, work: Array) -> bool:
+    """Returns whether the best point must be evaluated again, for its information and what it expects."""
+    size = optima.point.shape[1]
+    apply_tie(searches, job, optima.point[job])
+    for u in range(size):
+        optima.local[job, size, u] = work[3, 3, u]
+    return not searches.needs_only_gradient
+
+
 @kernel
 def _minimise(
     form: Form, sample: Sample, sets: Any, searches: Searches, optima: Optima, room: Room, work: Array
@@ -189,8 +199,8 @@ def _minimise(
     for job in range(len(sets)):
         data = (form, sample, sets[job], room, optima.expected[job])
         optima.loss[job] = _search(data, searches, job, optima.point[job], optima.ends[job], work)
-        apply_tie(searches, job, optima.point[job])
-        _evaluate(data, optima.point[job], optima.local[job])
+        if record_best(searches, job, optima, work):
+            _evaluate(data, optima.point[job], optima.local[job])
 
 
 def minimise(form: Form, sample: Sample, sets: NDArray[np.int64], searches: Searches) -> Optima:
@@ -210,6 +220,8 @@ def prepared(
     optima = Optima._make(np.zeros((count, *shape)) for shape in shapes)
     states = np.zeros((STATES + 1, prey, terms + 1))
     room = Room(np.zeros(terms), states[0], states[1:], np.zeros((4, size)), np.zeros((size + 1, size)))
-    *arrays, converged = searches
-    packed = Searches._make([*(np.require(each, requirements=["C", "W"]) for each in arrays), converged])
+    *arrays, converged, needs_only_gradient = searches
+    packed = Searches._make(
+        [*(np.require(each, requirements=["C", "W"]) for each in arrays), converged, needs_only_gradient]
+    )
     return np.require(sets, np.int64, ["C", "W"]), packed, optima, room, np.zeros((4, size + 3, size))

@@ -28,7 +28,7 @@ _CYCLE = ("period", "prey_range", "other_prey_range", "predator_range", "other_p
 class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
     """Functional responses from kill rates, counts of kills, or feeding trials."""
 
-    revision = 3
+    revision = 4
     settings = KillRateSettings
     fit_settings = KillRateFitting
     table_options = KillRateOptions
