@@ -19,6 +19,7 @@ from fwsim.tables.sheet import listed
 # Options have one name in every model.
 _EFFECTS = {"vary", "fixed", "random", "continuous"}
 _FURTHER_DATA = {"rate", "kills", "items", "diet", "diet_n", "diet_sd", "control", "prey_biomass"}
+_TAKEN_AS_ONE = {"predator", "n", "effort", "duration"}  # when they are not given
 
 _ERROR_WORDS = {"se", "sd", "sem", "cv", "stderr", "stdev", "std", "err", "error"}
 _ANNOTATION = re.compile(r"\b(notes?|comments?|remarks?|description|flag|lat|latitude|lon|long|longitude)$")
@@ -81,7 +82,7 @@ class UnusedColumns:
         # A column of names, such as the predator's, is no count. But where the names vary they may sort the rows.
         if (look_alike.must_vary or not is_numeric) and not self._table.varies_within(heading, self._by):
             return None
-        if set(cells) <= {"0", "0.0"}:
+        if set(cells) <= {"0", "0.0"} or (look_alike.option in _TAKEN_AS_ONE and set(cells) <= {"1", "1.0"}):
             return None
         return Advice(text, look_alike.option not in _FURTHER_DATA)
 

@@ -40,7 +40,7 @@ class Average(NamedTuple):
             return f"{value} (upper limit {upper}; the lower was not found)"
         if math.isfinite(self.lower) and math.isfinite(self.upper):
             return f"{value} ({lower} to {upper})"
-        if math.isfinite(self.lower):
+        if math.isfinite(self.lower) and self.lower != 0:
             limits = f"{lower} or more, with no upper limit"
         elif math.isfinite(self.upper):
             limits = f"{upper} or less, with no lower limit"

@@ -69,9 +69,10 @@ def _on_lacking(rows: Sequence[Row], names: Sequence[str]) -> Iterator[str]:
             lacking.setdefault(tuple(row["candidate"] for row in without), []).append(name)
     for candidates, own in lacking.items():
         without = [row for row in rows if row["candidate"] in candidates]
+        kinds = list(dict.fromkeys(name.partition("[")[0] for name in own))
         yield (
-            f"There is no {listed(own, 4)} under {_named(without)} ({_weight(without, rows):.0%} of the weight), so "
-            f"{'it holds' if len(own) == 1 else 'they hold'} only if another candidate is true."
+            f"There is no {listed(kinds, 4)} under {_named(without)} ({_weight(without, rows):.0%} of the weight), so "
+            f"{'it holds' if len(kinds) == 1 else 'they hold'} only if another candidate is true."
         )
 
 

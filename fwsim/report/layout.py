@@ -45,13 +45,17 @@ def as_text(sheet: Sheet) -> str:
     headings, room = list(sheet.headings), WIDTH - 2 * (len(sheet.headings) - 1)
     if sum(_widest_lines(headings, sheet)) > room:
         headings = [heading.replace("_", "_\n") for heading in headings]
-    for position, (heading, width) in enumerate(zip(headings, _text_widths(headings, sheet, room), strict=True)):
+    widths = _text_widths(headings, sheet, room)
+    for position, (heading, width) in enumerate(zip(headings, widths, strict=True)):
         words = Text("\n".join(map(_printable, heading.split("\n"))))
         table.add_column(words, justify="left" if position < sheet.labels else "right", overflow="fold", width=width)
     for row in sheet.rows:
         table.add_row(*(Text(_printable(cell)) for cell in row))
     output = io.StringIO()
-    Console(file=output, width=WIDTH, color_system=None, force_jupyter=False, legacy_windows=False).print(table)
+    excess = max(sum(filter(None, widths)) - room, 0)
+    Console(file=output, width=WIDTH + excess, color_system=None, force_jupyter=False, legacy_windows=False).print(
+        table
+    )
     body = "\n".join(line.rstrip() for line in output.getvalue().splitlines())
     return "\n".join(filter(None, [paragraph(sheet.title), body, *map(paragraph, sheet.note.split("\n"))]))
 
@@ -62,7 +66,7 @@ def _widest_lines(headings: Sequence[str], sheet: Sheet) -> list[int]:
 
 
 def _text_widths(headings: Sequence[str], sheet: Sheet, room: int) -> Sequence[int | None]:
-    """Sentences wrap first. Then the longest names are broken, and only then numbers. None leaves it to Rich."""
+    """Sentences wrap first, and then the longest names are broken. None leaves it to Rich."""
     wanted, holds_words = _widest_lines(headings, sheet), _holds_words(sheet)
     if sum(wanted) <= room:
         return [None] * len(wanted)
@@ -74,8 +78,8 @@ def _text_widths(headings: Sequence[str], sheet: Sheet, room: int) -> Sequence[i
         names = [
             place for place, is_words in enumerate(holds_words) if is_words and widths[place] > _NARROWEST_PARAGRAPH
         ]
-        if not names:
-            return [None] * len(wanted)
+        if not names:  # a line that is too long is better than a number in two parts
+            break
         widths[max(names, key=widths.__getitem__)] -= 1
     while sum(widths) < room:
         widths[max(range(len(widths)), key=lambda place: wanted[place] / widths[place])] += 1

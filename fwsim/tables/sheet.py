@@ -18,7 +18,7 @@ class Sheet:
 def number(value: float | None, digits: int = 3) -> str:
     if value is None or value != value:
         return "-"
-    return f"{value:.{digits}g}" if abs(value) < 1000 or abs(value) >= 1e6 else f"{value:.0f}"
+    return f"{value:.{digits}g}" if abs(value) < 999.5 or abs(value) >= 1e6 else f"{value:.0f}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -143,3 +143,8 @@ def test_what_cannot_be_chosen_is_refused(simulate, brief, message):
     settings = {key: value for key, value in (COUNTS | simulate).items() if value}
     with pytest.raises(InputError, match=message):
         fwsim.design(STUDY | {"simulate": settings}, **{"choose": "prey"} | brief)
+
+
+def test_an_unbalanced_pilot_has_its_treatments_crossed_with_the_chosen_densities():
+    pilot = densities(prey=[2, 2, 2, 8, 8, 32, 32, 64], covariates={"sex": list("ffmfmfmm")})
+    assert pilot.changes({5: 1, 9: 1}) == {"prey": [5, 5, 9, 9], "sample_size": 4, "covariates": {"sex": list("fmfm")}}

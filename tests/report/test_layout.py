@@ -58,3 +58,8 @@ def test_latex_compiles_and_a_long_table_stays_on_the_page(tmp_path):
 def test_latex_escapes_its_own_signs_and_says_when_it_needs_another_engine():
     assert squeezed(r"\$\textbackslash{}frac\{\$ 5\% \_a\_") in squeezed(as_latex(Sheet(lines.MATHEMATICS, [], [])))
     assert as_latex(sheet_of([lines.SCRIPTS, "b"])).startswith("% Compile this with XeLaTeX")
+
+
+def test_a_table_of_many_numbers_runs_wide_and_keeps_them_whole():
+    text = as_text(Sheet("", list("abcdefghijk"), [["label", *["-0.000966"] * 10]]))
+    assert text.split().count("-0.000966") == 10

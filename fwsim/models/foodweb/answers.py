@@ -7,6 +7,7 @@ from fwsim.models.foodweb.quantities import LEVEL_ALONE
 from fwsim.models.time_series.table_fit import is_poorly_known
 
 _MOST_PREY_TOLD = 3
+_FAR_APART = 2.0  # between the nearer limits
 _FAR_BEYOND = 1.5  # times the most that were counted
 
 
@@ -36,3 +37,16 @@ def sentences(
 def poorly_known(quantities: Mapping[str, Average], species: Sequence[str]) -> list[str]:
     rates = {prey: quantities.get(f"predation_rate{i}") for i, prey in enumerate(species[:-1], 1)}
     return [f"share of {prey} killed" for prey, rate in rates.items() if rate and is_poorly_known(rate)]
+
+
+def on_disagreement(
+    with_kills: Mapping[str, Average], without: Mapping[str, Average], species: Sequence[str]
+) -> Iterator[str]:
+    """If the two intervals for a prey's predation rate do not meet, and lie several times apart."""
+    for i, prey in enumerate(species[:-1], 1):
+        own, other = with_kills.get(f"predation_rate{i}"), without.get(f"predation_rate{i}")
+        if own and other and (other.lower > _FAR_APART * own.upper or own.lower > _FAR_APART * other.upper):
+            yield (
+                f"But without the kills, the data put the share of {prey} killed at {other.told(percent=True)}. Check "
+                "that the kills are per predator per step: --rate-factor converts a rate from another unit of time."
+            )

@@ -9,6 +9,7 @@ from fwsim.models.foodweb.fitted import Fitted, measured_diets, measured_kills
 from fwsim.models.foodweb.replicas import Replicas
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
+from fwsim.models.foodweb.surveys.observations import diet_biases
 from fwsim.models.series_plots import (
     DASHES,
     DATA,
@@ -59,6 +60,7 @@ def plot_fits(figure: Canvas, series: Series, fits: Sequence[Fitted], fitting: F
             sweep[:, i] = np.linspace(1e-3, 1.05, 200) * np.exp(np.nanmax(mean[:, i]))
             axes[i, 2].plot(sweep[:, i], fitted.response_curve(sweep)[:, i], **style)
         if DATA_MODELS[data_model].diet:
+            killed = killed * [1.0, *(fitted.row.get(name) or 1.0 for name in diet_biases(prey))]
             axes[prey, 2].plot(*clock.line(_moved_on(series, killed[:, 0] / killed.sum(axis=1))), **style)
     if DATA_MODELS[data_model].diet:
         _draw_diet(axes[prey, 2], series, clock)

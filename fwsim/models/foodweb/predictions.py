@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fwsim.models.foodweb.fitted import Fitted, measured_diets, measured_kills
 from fwsim.models.foodweb.futures import counted
 from fwsim.models.foodweb.series import Labels
+from fwsim.models.foodweb.surveys.observations import diet_biases
 from fwsim.models.foodweb.web import DURATION, removed_column
 from fwsim.models.predictions import Prediction
 from fwsim.models.time_series.fitted import Drawn, at_times, step_word
@@ -110,12 +111,15 @@ def _kills(fitted: Fitted, at: Mapping[str, ArrayLike]) -> Iterator[Prediction]:
     if not fitted.seen.uses.diet:
         return
 
-    def shares(kills: Array) -> Array:
-        """From [prey, draw, row]."""
+    def shares(kills: Array, values: Mapping[str, Array]) -> Array:
+        """From [prey, draw, row], as diets show them: with any error that they all share."""
+        for place, bias in enumerate(diet_biases(series.prey), 1):
+            if bias in values:
+                kills = kills * np.where(np.arange(series.prey)[:, None] == place, values[bias], 1.0)[..., None]
         return np.roll(np.where(series.durations[0] > 0, kills / kills.sum(axis=0), np.nan), 1, axis=2)
 
-    seen, expected = measured_diets(series), shares(rates)
-    drawn = shares(np.asarray(drawn)) if draws else drawn
+    seen, expected = measured_diets(series), shares(rates, estimate.values)
+    drawn = shares(np.asarray(drawn), draws.values) if draws else drawn
     for place in range(series.prey):
         variable = f"share of kills: {labels.species[place]}"
         yield Prediction("fitted", variable, name, at, *with_limits(expected[place, 0], drawn[place]), seen[:, place])

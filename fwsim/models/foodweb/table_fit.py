@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from fwsim.host import quoted_for_shell
-from fwsim.models import sampled
+from fwsim.models import derived, sampled
 from fwsim.models.analysis import Request
 from fwsim.models.averaging import Average
 from fwsim.models.base import OK, Row
@@ -146,6 +146,10 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         yield from on_poorly_known(vague, "" if has_kills else " without kills")
         if not has_kills:
             yield "No kills were used, so these are the kills that would account for the changes in the counts."
+        else:
+            without_kills = [fits for name, fits in ranked(group.result.rows).items() if not DATA_MODELS[name].kills]
+            for fits in without_kills[-1:]:
+                yield from answers.on_disagreement(quantities, derived.averages(fits, list(quantities)), labels.species)
         if unscaled := self.fitted(series, best).problem.unscaled:
             names = [
                 name

@@ -156,7 +156,10 @@ class Layout:
             optional = SETS["extended"]
         elif DEFAULT.keys() <= set(names):
             optional = SETS["all"]
-        if optional and self.likelihood in DEPLETING and self.prey > 1:
+        is_default = bool(optional)
+        if set(SETS["types"]) <= set(names):
+            optional = [*optional, "dome", "hassell"]
+        if is_default and self.likelihood in DEPLETING and self.prey > 1:
             names = [*names, "switching"]
         chosen = []
         for response in (each for each in RESPONSES.values() if each.name in names):

@@ -30,6 +30,7 @@ _BY_ROW = ("predator", "other_prey", "effort", "duration")
 _NOT_OF_SHAPE = ("m", "w")
 _SPARE_DENSITIES = 2  # beyond the parameters of a curve, for a misfit to show in
 _FEWEST_DENSITIES = 4
+_MOST_CONDITIONS = 24
 _STEP = 0.01
 _RIDGE = 1e-5  # stands for the bounds of a coordinate that the data do not hold
 
@@ -62,18 +63,22 @@ class Densities(Layouts):
             {cells: count // math.gcd(*own.values()) for cells, count in own.items()} for own in at.values()
         )
         if any(each != first for each in others):
-            key = next(key for key, cells in self._lists.items() if len(set(cells)) > 1)
+            # A real pilot is seldom balanced. It is enough that each set of conditions spans the densities.
+            spans = Counter(cells for own in at.values() for cells in own)
+            if len(spans) <= _MOST_CONDITIONS and 2 * min(spans.values()) > len(at):
+                return list(spans)
+            key = max(self._lists, key=lambda key: len(set(self._lists[key])))
             raise SettingError(
                 key,
                 "its values go with particular densities, so --choose cannot change those. Give one value, or give "
-                "every density the same ones. For a covariate, list its levels under treatments.",
+                "every density the same ones. For a covariate, list a few levels under treatments.",
             )
         return list(Counter(first).elements())
 
     @property
     def own(self) -> Layout:
         counts = Counter(self.settings.prey)
-        return {density: counts[density] // len(self._conditions) for density in sorted(counts)}
+        return {density: max(counts[density] // len(self._conditions), 1) for density in sorted(counts)}
 
     @property
     def are_whole(self) -> bool:

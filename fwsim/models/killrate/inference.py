@@ -32,6 +32,7 @@ ZERO_IS_AN_ANSWER = ("m", "w", "mortality", "rho", "phi", "block_sd")
 _NATURAL_BOUNDS = ("m", "theta", "b", "rho", "phi", "block_sd", "block_cor")
 _REACH = 15.0  # how far from its estimate a ratio of coordinates is followed
 _ROUNDS = 60
+_SLACK = 20.0
 _ROUGH, _FINE = 1e-4, 1e-6  # gains that end a search. With blocks, the last steps are slow and gain little
 _NEAR = 0.01  # in the root of the deviance. From there, one step of Newton's method is all but exact
 _LONGEST_FIRST_STRIDE = 1.5
@@ -190,15 +191,27 @@ class _Profiles:
             distance[todo] = np.where(np.isfinite(high), bracketed, striding)
             is_near = (np.abs(root - Z_95) < _NEAR) & (np.abs(distance[todo] - here) < _NEAR * here)
             todo = todo[~(is_open[todo] | is_near | (high - low < 1e-5 * here))]
-        is_open |= self._is_stopped()
-        return np.where(is_open, bound, estimate + outwards * distance), is_open
+        limit = estimate + outwards * distance
+        if len(stopped := np.flatnonzero(self._is_pressed() & ~is_open)):
+            is_open[stopped] = self.take(stopped)._goes_on((limit + outwards * _LONGEST_FIRST_STRIDE)[stopped])
+        return np.where(is_open, bound, limit), is_open
 
-    def _is_stopped(self) -> NDArray[np.bool_]:
-        """Whether another coordinate's bound has ended the valley, as when a and w grow together without end."""
+    @property
+    def _is_artificial(self) -> NDArray[np.bool_]:
+        """[coordinate]: whether its bounds only stand for 0 and infinity."""
+        return np.array([coordinate.stem not in _NATURAL_BOUNDS for coordinate in self.problem.coordinates])
+
+    def _goes_on(self, beyond: Array) -> NDArray[np.bool_]:
+        """Whether these values are within the cut-off, once the artificial bounds are moved out of the way."""
+        slack, problem = _SLACK * self._is_artificial, self.problem
+        self.problem = replace(problem, lower=problem.lower - slack, upper=problem.upper + slack)
+        return self.root_deviance(np.arange(len(beyond)), beyond, self.point)[0] <= Z_95
+
+    def _is_pressed(self) -> NDArray[np.bool_]:
+        """Whether another coordinate's bound may have ended the valley, as when a and w grow together without end."""
         is_low = (self.point < self.problem.lower[self.data_set] + 1e-6) & (self.gradient > _PRESSING)
         is_high = (self.point > self.problem.upper[self.data_set] - 1e-6) & (self.gradient < -_PRESSING)
-        is_artificial = [coordinate.stem not in _NATURAL_BOUNDS for coordinate in self.problem.coordinates]
-        return np.asarray(((is_low | is_high) & is_artificial).any(axis=1))
+        return np.asarray(((is_low | is_high) & self._is_artificial).any(axis=1))
 
 
 def _bounds(problem: Problem, quantity: Quantity, point: Array) -> Array:

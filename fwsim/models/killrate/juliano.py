@@ -160,7 +160,11 @@ def sheet(by_treatment: dict[str, Tested], fitting: KillRateFitting) -> Sheet:
     lines = [
         [
             label.replace(",", ", ") or "all",
-            *(cell for _, coefficient, p in _shown_terms(found) for cell in (number(coefficient), f"{p:.2g}")),
+            *(
+                cell
+                for _, coefficient, p in _shown_terms(found)
+                for cell in (number(coefficient), f"{p:.2g}" if p >= 0.001 else "<.001")
+            ),
             *(str(found.shapes(rule)[0]) for rule in _RULES),
         ]
         for label, found in by_treatment.items()

@@ -137,7 +137,7 @@ def _draw(panel: Any, records: Records, fitted: Fitted, groups: Sequence[Treatme
         entries[group.label] = panel.errorbar(x[rows] + aside, y[rows], bars, elinewidth=0.8, **_points(place))
         sweep = np.linspace(1e-3, 1.05, POINTS) * x[rows].max()
         crowding = np.median(np.asarray(records.predator)[0, group.rows]) ** m if is_one_curve else 1.0
-        at = along(records, group, i, sweep * crowding, response.is_inverse)
+        at = along(records, group, i, sweep * crowding, fitted)
         curve, lower, upper = (shown(each, at) for each in uncertain.band(at))
         panel.plot(sweep, curve, color=colour)
         panel.fill_between(sweep, lower, np.minimum(upper, 2 * y.max()), color=colour, alpha=0.18, linewidth=0)

@@ -36,7 +36,7 @@ class Treatment:
 
 
 def treatments_shown(records: Records, terms: Sequence[Term], by_predators: bool) -> list[Treatment]:
-    """Each level of each factor, and of each number that has few. A number with many values is held at its median."""
+    """Each level of each factor, and of each number that has few. A number with many values is held at its centre."""
     is_fed, labels = records.is_fed, records.labels
     assert labels is not None
     splits: dict[str, tuple[str, Any, Array]] = {}
@@ -62,7 +62,7 @@ def treatments_shown(records: Records, terms: Sequence[Term], by_predators: bool
     return found if is_fed.all() else [*found, Treatment("controls", ~is_fed, {PREDATORS: 0.0})]
 
 
-def along(records: Records, treatment: Treatment, prey: int, sweep: Array, is_inverse: bool) -> Records:
+def along(records: Records, treatment: Treatment, prey: int, sweep: Array, fitted: Fitted) -> Records:
     """Arenas with these densities, and all else as is typical of the treatment."""
 
     def typical(values: Any) -> Any:
@@ -70,13 +70,17 @@ def along(records: Records, treatment: Treatment, prey: int, sweep: Array, is_in
             return None
         return np.repeat(np.median(values[..., treatment.rows], axis=-1, keepdims=True), len(sweep), axis=-1)
 
-    covariates = {}
+    # As for the derived quantities: a factor at its first level, and a number at its centre.
+    covariates, held = {}, {}
     for name, each in records.arenas.covariates.items():
-        ordered = np.sort(each.values[treatment.rows])
-        value = treatment.at.get(name, ordered[len(ordered) // 2])
-        covariates[name] = replace(each, values=np.full(len(sweep), value))
+        held[name] = each.values[treatment.rows].min() if each.labels else each.mean
+    for part, level in (pair for coordinate in fitted.coordinates for pair in coordinate.parts()):
+        own = records.arenas.covariates[part.column]
+        held[part.column] = part.centre(own) if level is None else own.values[treatment.rows].min()
+    for name, each in records.arenas.covariates.items():
+        covariates[name] = replace(each, values=np.full(len(sweep), treatment.at.get(name, held[name])))
     density, other_prey, predator = map(typical, (records.prey, records.other_prey, records.predator))
-    (other_prey if is_inverse else density[0])[prey] = sweep
+    (other_prey if fitted.response.is_inverse else density[0])[prey] = sweep
     arenas = Arenas(covariates, duration=typical(records.arenas.duration), predator_unit=records.arenas.predator_unit)
     return Records(density, density, typical(records.effort), other_prey, predator, records.labels, arenas=arenas)
 
@@ -102,7 +106,7 @@ def predictions(records: Records, rows: Sequence[Row], options: KillRateOptions)
         treatments = treatments_shown(records, options.terms, by_predators)
         for prey, variable in enumerate(variables):
             for treatment in treatments:
-                at = along(records, treatment, prey, _sweep(records, fitted, prey), fitted.response.is_inverse)
+                at = along(records, treatment, prey, _sweep(records, fitted, prey), fitted)
                 band = (rescaled(each, at, fitted.likelihood, as_counts)[prey] for each in uncertain.band(at))
                 yield Prediction("curve", variable, candidate.name, _conditions(at, fitted, prey, options), *band)
         yield from _of_each_row(records, uncertain, candidate, variables, as_counts, options)
@@ -132,7 +136,8 @@ def _conditions(records: Records, fitted: Fitted, prey: int, options: KillRateOp
             cells = zip(covariate.values, term.rows(records.is_fed), strict=True)
             columns[term.column] = [covariate.label(value) if acts else "control" for value, acts in cells]
         else:
-            columns.setdefault(term.column, covariate.values)
+            acts = np.any([each.rows(records.is_fed) for each in options.terms if each.column == term.column], axis=0)
+            columns.setdefault(term.column, np.where(acts, covariate.values, np.nan))
     if records.predator is not None:
         columns.setdefault(str(labels.predator), records.predator[0])
     return columns
@@ -174,7 +179,7 @@ def _along_covariates(records: Records, uncertain: Uncertain, candidate: Candida
         for treatment in treatments_shown(records, factors, False):
             if PREDATORS in treatment.at:
                 continue
-            at = along(records, treatment, 0, np.ones(POINTS), False)
+            at = along(records, treatment, 0, np.ones(POINTS), uncertain.fitted)
             swept = dict(at.arenas.covariates) | {term.column: replace(covariates[term.column], values=sweep)}
             band = uncertain.parameter(term.stem, i, replace(at, arenas=replace(at.arenas, covariates=swept)))
             levels = {column: covariates[column].label(level) for column, level in treatment.at.items()}

@@ -8,15 +8,15 @@ cull: wolves=0.5x    with a name
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal, NamedTuple, TypeAlias
+from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from fwsim.errors import suggest
-from fwsim.models.settings import ONE_OR_MORE, SettingError, Whole, fold
+from fwsim.models.settings import SettingError, Whole, fold
 from fwsim.numerics import Array
 from fwsim.tables.sheet import number
 
@@ -26,7 +26,17 @@ UNCHANGED = "unchanged"
 _LARGEST = 1e30
 
 Steps = Annotated[Whole, Field(ge=1, le=MOST_STEPS)] | None
-Texts = Annotated[list[str] | None, ONE_OR_MORE]
+
+
+def _as_texts(given: Any) -> Any:
+    """From Python, a scenario can be a mapping of what it sets."""
+    if given is None:
+        return None
+    items = given if isinstance(given, list | tuple) else [given]
+    return [",".join(f"{k}={v}" for k, v in each.items()) if isinstance(each, Mapping) else each for each in items]
+
+
+Texts = Annotated[list[str] | None, BeforeValidator(_as_texts)]
 Kind: TypeAlias = Literal["species", "harvest", "input"]
 Form: TypeAlias = Literal["level", "multiple", "share"]
 

@@ -198,20 +198,24 @@ def _telling_levels(homes: Iterable[Sequence[Line]]) -> set[str]:
     for lines in homes:
         for kind in {line.kind for line in lines}:
             rivals = [dict(line.levels) for line in lines if line.kind == kind]
-            headings |= {name for own in rivals for name in own if any(each.get(name) != own[name] for each in rivals)}
+            for name in {name for own in rivals for name in own}:
+                values = [own[name] for own in rivals if name in own]
+                # A number that every line either shares or lacks, as controls do, tells none apart.
+                if len(set(values)) > 1 or (len(values) < len(rivals) and isinstance(values[0], str)):
+                    headings.add(name)
     return headings
 
 
 def _points(fitted: Sequence[_Rows], along: str, lines: Sequence[Line]) -> list[Points]:
     """Every data model is fitted to the same observations, so those are drawn once."""
     known = {_apart_from_data_model(line.levels): line.levels for line in reversed(lines) if line.kind != "projection"}
-    names = list(dict.fromkeys(name for levels in known for name, _ in levels))
+    names = sorted({name for levels in known for name, _ in levels})
     data_models = [[levels for levels, _ in rows.split([DATA_MODEL])] for rows in fitted]
     found: dict[Levels | None, list[_Rows]] = {}
     for rows, data_model in zip(fitted, data_models, strict=True):
         if data_model == data_models[0]:
             for levels, own in rows.split(names):
-                found.setdefault(known.get(levels) if names else None, []).append(own)
+                found.setdefault(known.get(frozenset(levels)) if names else None, []).append(own)
     points = []
     for owner, parts in found.items():
         x = np.concatenate([rows.at[along] for rows in parts])
@@ -221,8 +225,8 @@ def _points(fitted: Sequence[_Rows], along: str, lines: Sequence[Line]) -> list[
     return points
 
 
-def _apart_from_data_model(levels: Levels) -> Levels:
-    return tuple(pair for pair in levels if pair[0] != DATA_MODEL)
+def _apart_from_data_model(levels: Levels) -> frozenset[tuple[str, Any]]:
+    return frozenset(pair for pair in levels if pair[0] != DATA_MODEL)
 
 
 def _within_limit(panel: Panel) -> list[Panel]:

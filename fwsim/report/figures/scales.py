@@ -12,6 +12,7 @@ from fwsim.report.figures.panels import TIME, Panel
 _LOG_SPAN = 200  # a series whose values span this factor gets a log axis
 _MOST_HEADROOM = 1.5  # how far a band may stretch an axis, as a multiple of the span of lines and points
 _LONG_TICKS = 10_000
+_WIDEST_SPREAD = 0.04  # of all the levels at one density
 _SHIFT = 0.018  # between the points of two levels, as a share of the x axis
 
 
@@ -79,5 +80,5 @@ def sideways_shifts(panel: Panel) -> list[float]:
     shared = np.unique(np.concatenate(own))
     if len(shared) < 2 or len(shared) == sum(map(len, own)):
         return [0.0] * count
-    step = min(_SHIFT * np.ptp(shared), 0.7 * np.diff(shared).min() / count)
+    step = min(min(_SHIFT, _WIDEST_SPREAD / (count - 1)) * np.ptp(shared), 0.7 * np.diff(shared).min() / count)
     return [float(step * (place - (count - 1) / 2)) for place in range(count)]

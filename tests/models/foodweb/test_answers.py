@@ -153,3 +153,19 @@ def test_the_rates_of_isle_royale_agree_with_each_other_and_with_its_own_column(
     assert from_kills["predation_rate1_lower"] < table.predation_rate.mean() < from_kills["predation_rate1_upper"]
     shares = [from_counts[f"{name}_lower"] / from_counts[name] for name in ("predation_rate1", "kill_rate1", "eaten1")]
     assert 0 < min(shares) <= max(shares) < 1.3 * min(shares)
+
+
+@pytest.mark.parametrize(("factor", "is_doubted"), [(1, False), (30, True)])
+def test_kills_in_the_wrong_unit_of_time_are_set_against_the_counts(factor, is_doubted):
+    table = table_of(c1=1e-3, epsilon1=0.6, mu=0.2, sigma=0.05, sample_size=100, kill_effort=100)
+    table["effort"] *= factor
+    said = fwsim.analyse("foodweb", table, data_models="abundance,kills", **OPTIONS).conclusion
+    assert ("But without the kills" in said) == is_doubted
+
+
+def test_a_scenario_can_be_a_mapping():
+    text, mapping = (
+        fwsim.analyse("foodweb", table_of(), project=2, scenario=given, **OPTIONS)
+        for given in ("P=0.5x", {"P": "0.5x"})
+    )
+    assert text.conclusion == mapping.conclusion

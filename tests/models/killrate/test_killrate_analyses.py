@@ -273,3 +273,33 @@ def test_the_lobsters_and_the_crabs_are_as_their_sources_say(shared):
     )
     assert with_it == "prey_hyperbolic + a:Clam*Sediment"
     assert "h:Clam" in without
+
+
+def test_a_slope_on_its_bound_does_not_open_the_interval_of_mortality(shared):
+    columns = {"prey": "N0", "kills": "NE", "predator": "P0", "duration": "Time", "likelihood": "beta_binomial"}
+    table = pd.read_csv(shared("data/treatments/archer_2019.csv")).query("Setting == 'laboratory'")
+    own = table[(table.Predator == "Limnophora_riparia") | (table.P0 == 0)]
+    row = analysed(own, vary="a=poly(Temperature,2)", **columns)[1]["prey_hyperbolic + a:poly(Temperature,2)"]
+    assert row["mortality_upper"] < 2 * row["mortality"]
+
+
+def test_every_point_of_a_figure_has_its_curve_and_controls_have_no_treatment(simulated):
+    design = {"treatments": {"temp": [10, 20]}, "controls": 0.2, "mortality": 0.01, "sample_size": 60}
+    data = simulated(**DESIGN | design) | {"mass": np.random.default_rng(1).lognormal(size=60)}
+    options = {"likelihood": "binomial", "vary": ["a=temp", "h=log(mass)"], "intervals": "none"}
+    figure = fwsim.analyse("killrate", data, **QUICK | options).figure(panels="kills")
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == [
+        "temp = 10, predator = 1",
+        "temp = 20, predator = 1",
+        "predator = 0",
+    ]
+    points = [line for line in figure.axes[0].lines if line.get_linestyle() == "None"]
+    assert sorted(len(line.get_xdata()) for line in points) == [12, 24, 24]
+
+
+def test_a_set_passes_over_what_cannot_be_fitted_and_one_predator_is_no_alarm(simulated):
+    data = simulated(**DESIGN, more_prey=[8, 4, 2, 32, 16, 4], sample_size=24)
+    options = {"likelihood": "binomial", "candidates": "types", "intervals": "none"}
+    said, fits = analysed(data | {"Npredator": np.ones(24)}, **options)
+    assert (len(fits), "misreading" in said) == (3, False)
+    assert "misreading" in analysed(data | {"Npredator": np.resize([1, 2], 24)}, **options)[0]
