@@ -30,11 +30,10 @@ def slow_steps_only_where_tested(request):
     """Checking a series costs hundreds of fits, and its rates many draws. Outside their own tests, they are off."""
     folder, name, start = request.path.parent.name, request.path.name, FitRequest.__init__
     skipped = {}
-    if folder not in ("docs", "promises"):
-        if "check" not in name:
-            skipped["checks"] = "none"
-        if folder not in ("time_series", "report", "fitting", "cli") and "answers" not in name:
-            skipped["derived"] = False
+    if folder not in ("docs", "promises") and "check" not in name:
+        skipped["checks"] = "none"
+    if folder not in ("docs", "time_series", "report", "fitting", "cli") and "answers" not in name:
+        skipped["derived"] = False
 
     def unchecked(self, model, source, by, options, *rest):
         if issubclass(model.table_fit or object, SeriesFit | EquationsFit):

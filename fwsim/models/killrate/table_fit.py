@@ -149,9 +149,9 @@ class KillRateFit(RankedFit):
         return " ".join([*limits, super().verdict(group, fits), *conclusions.on_the_penalty(fits)])
 
     def headlines(self, group: _Group, names: Sequence[str]) -> list[str]:
-        if conclusions.densities(group.data) < 2:
+        if conclusions.densities(group.data) < 2 or not (fits := self.main_fits(group)):
             return []
-        return conclusions.headlines(self.main_fits(group)[0], names)
+        return conclusions.headlines(fits[0], names)
 
     def answers(self, group: _Group, quantities: Mapping[str, Average]) -> Iterable[str]:
         known = {name: meaning for name in quantities if (meaning := self.meaning(group, name))}
