@@ -29,9 +29,15 @@ def run_shell(page, folder, count=None):
     return done.stdout
 
 
+def without_limits(text):
+    """They come from a Markov chain, which can take another path on another CPU."""
+    return re.sub(r"\([\d.%]+ to [\d.%]+\)", "", " ".join(text.split()))
+
+
 def test_the_tutorial_prints_what_it_shows(tmp_path):
     """Up to its designs, which take minutes. Its last grid and prices must at least fit the saved study."""
-    assert blocks("docs/tutorial.md", "text")[0] in run_shell("docs/tutorial.md", tmp_path, count=2)
+    shown, printed = blocks("docs/tutorial.md", "text")[0], run_shell("docs/tutorial.md", tmp_path, count=2)
+    assert without_limits(shown) in without_limits(printed)
     plan = yaml.safe_load((tmp_path / "plan.yaml").read_text()) | yaml.safe_load(blocks("docs/tutorial.md", "yaml")[0])
     plan["simulate"] = {key: value for key, value in plan["simulate"].items() if key not in plan["grid"]}
     assert check_design(load_study(plan), Brief())[1].chosen_axes == list(plan["grid"])

@@ -135,6 +135,11 @@ class Records:
         blocks = {name: each[which] for name, each in self.arenas.blocks.items()}
         return replace(self, arenas=replace(self.arenas, covariates=covariates, blocks=blocks, **shared), **own)
 
+    def end_to_end(self) -> "Records":
+        """All the sets as one, with the rows of each in turn. They must have no covariates, blocks or counts."""
+        own: dict[str, Any] = {name: np.concatenate(list(each), axis=-1)[None] for name, each in self._arrays().items()}
+        return replace(self, **own)
+
     @classmethod
     def join(cls, parts: Sequence["Records"]) -> "Records":
         joined: dict[str, Any] = {

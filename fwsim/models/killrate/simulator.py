@@ -114,21 +114,31 @@ def simulate(settings: KillRateSettings, seed: int, replicates: range) -> Record
     truth = truth_of(settings, design)[1]
     if settings.form.extra == "w":
         check_predator_unit(design)
-    is_random = any(truth.values[each.name] for each in truth.random)
-    loadings = blocks.loadings(design, truth.random, truth.values) if is_random else {}
-    parts, mean, shifts = [], None, None
-    for replicate in replicates:
-        if not settings.prey:
-            design = design_of(settings, seed, replicate)
-        if is_random:
-            count = sum(blocks.block_counts(design, truth.random))
-            scores = replicate_generator(seed, "killrate blocks", replicate).standard_normal(count)
-            shifts = blocks.shifts_at(loadings, scores)
-        if mean is None or not settings.prey or is_random:
-            mean = _mean(settings, truth, design, shifts)
-        kills = draw(truth, design.prey[0], mean, replicate_generator(seed, "killrate kills", replicate))
-        parts.append(replace(design, kills=kills[None], effort=None if settings.sampling == "rates" else design.effort))
-    return Records.join(parts)
+    if settings.prey:
+        designs, means = [design] * len(replicates), _means_of_an_experiment(settings, truth, design, seed, replicates)
+    else:
+        designs = [design_of(settings, seed, replicate) for replicate in replicates]
+        means = np.split(_mean(settings, truth, Records.join(designs).end_to_end(), None), len(designs), axis=1)
+    kills = [
+        draw(truth, own.prey[0], mean, replicate_generator(seed, "killrate kills", replicate))
+        for own, mean, replicate in zip(designs, means, replicates, strict=True)
+    ]
+    records = replace(Records.join(designs), kills=np.array(kills))
+    return replace(records, effort=None) if settings.sampling == "rates" else records
+
+
+def _means_of_an_experiment(
+    settings: KillRateSettings, truth: Fitted, design: Records, seed: int, replicates: range
+) -> list[Array]:
+    """They differ among replicates only by the effects of the blocks."""
+    if not any(truth.values[each.name] for each in truth.random):
+        return [_mean(settings, truth, design, None)] * len(replicates)
+    loadings, count = (
+        blocks.loadings(design, truth.random, truth.values),
+        sum(blocks.block_counts(design, truth.random)),
+    )
+    scores = (replicate_generator(seed, "killrate blocks", each).standard_normal(count) for each in replicates)
+    return [_mean(settings, truth, design, blocks.shifts_at(loadings, each)) for each in scores]
 
 
 def _mean(settings: KillRateSettings, truth: Fitted, design: Records, shifts: blocks.Shifts | None) -> Array:
