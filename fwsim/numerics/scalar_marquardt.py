@@ -31,6 +31,7 @@ class Searches(NamedTuple):
     ties: Array  # [search, coordinate], and 0 for the follower itself
     converged: float = 1e-6  # a search ends at a step that gains less
     needs_only_gradient: bool = False  # which saves evaluating the best point once more
+    stops_on_plateaus: bool = False  # for a first look, whose best point will be searched from again
 
     @classmethod
     def untied(cls, lower: Array, upper: Array, starts: Array, converged: float = 1e-6) -> "Searches":
@@ -125,7 +126,7 @@ def minimiser(
         for start in range(searches.starts.shape[1]):
             for u in range(size):
                 trial[u] = min(max(searches.starts[job, start, u], lower[u]), upper[u])
-            loss, damping, stride = np.inf, 1e-2, np.inf
+            loss, damping, stride, last_gain = np.inf, 1e-2, np.inf, np.inf
             for _ in range(_MOST_STEPS):
                 held = trial[follower]
                 apply_tie(searches, job, trial)
@@ -146,6 +147,10 @@ def minimiser(
                     if loss - least > _TRAILING + _PATIENCE * gain and damping < 1e-3:
                         break
                     least = min(least, loss)
+                    # Gains fade on the way to a bound, and grow on the way from one.
+                    if searches.stops_on_plateaus and gain < searches.converged and gain < last_gain < 10 * gain:
+                        break
+                    last_gain = gain
                 else:
                     damping = max(damping * 8, 1e-4)
                 # A long stride that gains little is crossing a plateau, towards a bound or away from one.

@@ -220,8 +220,5 @@ def prepared(
     optima = Optima._make(np.zeros((count, *shape)) for shape in shapes)
     states = np.zeros((STATES + 1, prey, terms + 1))
     room = Room(np.zeros(terms), states[0], states[1:], np.zeros((4, size)), np.zeros((size + 1, size)))
-    *arrays, converged, needs_only_gradient = searches
-    packed = Searches._make(
-        [*(np.require(each, requirements=["C", "W"]) for each in arrays), converged, needs_only_gradient]
-    )
+    packed = Searches._make(np.require(each, requirements=["C", "W"]) if np.ndim(each) else each for each in searches)
     return np.require(sets, np.int64, ["C", "W"]), packed, optima, room, np.zeros((4, size + 3, size))

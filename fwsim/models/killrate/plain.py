@@ -21,6 +21,8 @@ _EFFECTS = np.linspace(-8, 8, 129)  # of a block, in SDs
 
 def _each_prey(values: Mapping[str, Any], stem: str, prey: int) -> Array:
     """[prey, row or 1]."""
+    if prey == 1:
+        return np.reshape(values[stem], (1, -1))
     each = [np.atleast_1d(values[numbered(stem, i, prey)]) for i in range(prey)]
     return np.stack(np.broadcast_arrays(*each))
 
