@@ -173,6 +173,7 @@ class _Profiles:
         inner, outer, distance = np.zeros(len(room)), np.full(len(room), np.inf), np.minimum(stride, room)
         start, is_open = self.point.copy(), room <= 1e-6
         todo = np.flatnonzero(~is_open)
+        narrowest = 1e-2 if self.problem.crossing else 1e-5  # a bracket. Laplace's profile can have small jumps
         for round_ in range(_ROUNDS):
             if not len(todo):
                 break
@@ -190,7 +191,7 @@ class _Profiles:
             striding = np.minimum(np.minimum(newton, 2 * here + _LONGEST_FIRST_STRIDE), room[todo])
             distance[todo] = np.where(np.isfinite(high), bracketed, striding)
             is_near = (np.abs(root - Z_95) < _NEAR) & (np.abs(distance[todo] - here) < _NEAR * here)
-            todo = todo[~(is_open[todo] | is_near | (high - low < 1e-5 * here))]
+            todo = todo[~(is_open[todo] | is_near | (high - low < narrowest * here))]
         limit = estimate + outwards * distance
         if len(stopped := np.flatnonzero(self._is_pressed() & ~is_open)):
             is_open[stopped] = self.take(stopped)._goes_on((limit + outwards * _LONGEST_FIRST_STRIDE)[stopped])
