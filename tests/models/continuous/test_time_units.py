@@ -38,7 +38,7 @@ def test_other_ways_to_write_times(times, options, gaps):
 
 
 def test_dates_without_separators_are_dates():
-    packed = read(CASES / "series" / "ymd.csv", **COLUMNS)
+    packed = read(CASES / "other" / "ymd.csv", **COLUMNS)
     assert packed.labels.dates[:2].astype(str).tolist() == ["2018-01-15", "2018-02-15"]
     assert packed.times[1] - packed.times[0] == pytest.approx(31 / 365.25)
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import yaml
+from matplotlib.figure import Figure
 from scipy import integrate, optimize, stats
 
 import fwsim
@@ -303,3 +304,20 @@ def test_a_set_passes_over_what_cannot_be_fitted_and_one_predator_is_no_alarm(si
     said, fits = analysed(data | {"Npredator": np.ones(24)}, **options)
     assert (len(fits), "misreading" in said) == (3, False)
     assert "misreading" in analysed(data | {"Npredator": np.resize([1, 2], 24)}, **options)[0]
+
+
+def test_the_gammarus_curves_are_redrawn_from_predictions_in_ten_lines(shared):
+    options = {"prey": "density", "kills": "eaten", "likelihood": "beta_binomial", "vary": "spp"}
+    rows = fwsim.analyse("killrate", shared("data/frair/gammarus.csv"), **QUICK | options).predictions.to_pandas()
+    axes = Figure().subplots()
+    for species, own in rows[rows.candidate == rows.candidate[0]].groupby("spp"):
+        curve, data = own[own.kind == "curve"], own[own.kind == "fitted"]
+        axes.fill_between(curve.density, curve.lower, curve.upper, alpha=0.25)
+        axes.plot(curve.density, curve.estimate, label=species)
+        axes.scatter(data.density, data.observed)
+
+    means = pd.read_csv(shared("data/frair/gammarus.csv")).groupby(["spp", "density"]).eaten.agg(["mean", "sem"])
+    assert len(axes.lines) == 2
+    for line in axes.lines:
+        own = means.loc[line.get_label()].query("sem > 0")
+        assert (np.abs(np.interp(own.index, *line.get_data()) - own["mean"]) < 3 * own["sem"]).all()
