@@ -31,7 +31,6 @@ class Searches(NamedTuple):
     ties: Array  # [search, coordinate], and 0 for the follower itself
     converged: float = 1e-6  # a search ends at a step that gains less
     needs_only_gradient: bool = False  # which saves evaluating the best point once more
-    stops_on_plateaus: bool = False  # for a first look, whose best point will be searched from again
 
     @classmethod
     def untied(cls, lower: Array, upper: Array, starts: Array, converged: float = 1e-6) -> "Searches":
@@ -147,8 +146,8 @@ def minimiser(
                     if loss - least > _TRAILING + _PATIENCE * gain and damping < 1e-3:
                         break
                     least = min(least, loss)
-                    # Gains fade on the way to a bound, and grow on the way from one.
-                    if searches.stops_on_plateaus and gain < searches.converged and gain < last_gain < 10 * gain:
+                    # Only the best start need cross a plateau. Gains fade on the way to a bound, and grow from one.
+                    if loss > least and gain < searches.converged and gain < last_gain < 10 * gain:
                         break
                     last_gain = gain
                 else:

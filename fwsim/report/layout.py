@@ -66,21 +66,23 @@ def _widest_lines(headings: Sequence[str], sheet: Sheet) -> list[int]:
 
 
 def _text_widths(headings: Sequence[str], sheet: Sheet, room: int) -> Sequence[int | None]:
-    """Sentences wrap first, and then the longest names are broken. None leaves it to Rich."""
+    """Sentences wrap, then long names are broken, and then an SE goes below its number. None leaves it to Rich."""
     wanted, holds_words = _widest_lines(headings, sheet), _holds_words(sheet)
     if sum(wanted) <= room:
         return [None] * len(wanted)
-    widths = []
+    widths, longest = [], []
     for heading, cells, is_words in zip(headings, _columns(sheet), holds_words, strict=True):
         unbroken = " ".join(cells).split() if is_words else cells
         widths.append(max(map(cell_len, [*heading.split(), *unbroken, " "])))
+        longest.append(max(map(cell_len, [*heading.split(), *" ".join(cells).split(), " "])))
     while sum(widths) > room:
         names = [
             place for place, is_words in enumerate(holds_words) if is_words and widths[place] > _NARROWEST_PARAGRAPH
         ]
-        if not names:  # a line that is too long is better than a number in two parts
+        in_parts = [place for place, width in enumerate(widths) if not holds_words[place] and width > longest[place]]
+        if not (narrowed := names or in_parts):  # a line that is too long is better than a broken number
             break
-        widths[max(names, key=widths.__getitem__)] -= 1
+        widths[max(narrowed, key=widths.__getitem__)] -= 1
     while sum(widths) < room:
         widths[max(range(len(widths)), key=lambda place: wanted[place] / widths[place])] += 1
     return widths

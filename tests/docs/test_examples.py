@@ -40,7 +40,7 @@ def test_the_tutorial_prints_what_it_shows(tmp_path):
     assert without_limits(shown) in without_limits(printed)
     plan = yaml.safe_load((tmp_path / "plan.yaml").read_text()) | yaml.safe_load(blocks("docs/tutorial.md", "yaml")[0])
     plan["simulate"] = {key: value for key, value in plan["simulate"].items() if key not in plan["grid"]}
-    assert check_design(load_study(plan), Brief())[1].chosen_axes == list(plan["grid"])
+    assert check_design(load_study(plan), Brief())[2].chosen_axes == list(plan["grid"])
 
 
 def test_a_users_own_model_gets_every_command(tmp_path):

@@ -34,7 +34,6 @@ _RANGES = {"m": (0.0, MAX_INTERFERENCE), "theta": (0.2, 5.0), "b": (0.1, 6.0)}
 _RANGES |= {"rho": (-18.0, 7.0), "phi": (-20.0, 7.0), "block_sd": (math.log(1e-3), math.log(10))}
 _RANGES |= {"block_cor": (-3.0, 3.0), "log_sd": (-14.0, 3.0), "rate_cv": (-14.0, 3.0)}
 _SHARP = (*ON_RATES, "poisson")  # likelihoods whose joint responses often have several peaks
-_ROUGH = 1e-4  # the gain that ends a search from a start
 _ON_A_BOUND = 1e-6
 _AS_GOOD_AS_ON = math.log(100)  # within the margin, where the likelihood is too flat for a search to go on
 _HINDRANCES = {"beddington_deangelis": arena.BEDDINGTON, "crowley_martin": arena.CROWLEY}
@@ -123,11 +122,6 @@ class Problem:
 
     def minimise(self, sets: NDArray[np.int64], starts: Array, converged: float = 1e-6) -> Optima:
         return self.search(sets, Searches.untied(self.lower[sets], self.upper[sets], starts, converged))
-
-    def first_look(self, sets: NDArray[np.int64], starts: Array) -> Optima:
-        """Enough to tell which start is best."""
-        searches = Searches.untied(self.lower[sets], self.upper[sets], starts, _ROUGH)
-        return self.search(sets, searches._replace(stops_on_plateaus=True))
 
     def is_on_bound(self, point: Array) -> NDArray[np.bool_]:
         # The bounds of a and d span every exponent, so a distance from them would depend on the user's units.

@@ -13,7 +13,7 @@ from fwsim.models.killrate.problem import Problem
 from fwsim.numerics import Array
 
 _RESTARTS = 3
-_FINE, _FINE_WITH_BLOCKS = 1e-8, 1e-6  # gains that end the search that finishes the best
+_ROUGH, _FINE = 1e-4, 1e-8  # gains that end a search from a start, and the one that finishes the best
 _STEEP = 4.0  # a change in the log of a parameter, over the range of its covariate
 
 
@@ -33,16 +33,14 @@ def solve(problem: Problem, layout: Layout, solved: Mapping[str, Solved]) -> Sol
         inherited = np.stack([_carried_over(each, problem) for each in parents], axis=1)
         best = np.argmin([each.optima.loss for each in parents], axis=0)
         starts = np.concatenate([inherited[sets, best][:, None], starts[:, :2]], axis=1)
-    optima, unsettled = problem.first_look(sets, starts), sets
+    optima, unsettled = problem.minimise(sets, starts, _ROUGH), sets
     if mirrored := list(_mirrored(problem, optima.point[:, None])):
-        others = problem.first_look(sets, np.concatenate(mirrored, axis=1))
+        others = problem.minimise(sets, np.concatenate(mirrored, axis=1), _ROUGH)
         _keep_better(optima, sets, others)
         optima = optima._replace(ends=np.concatenate([optima.ends, others.ends], axis=1))
     for _ in range(_RESTARTS):
         # Integrating over blocks leaves the gradient too inexact for a fine finish.
-        again = problem.minimise(
-            unsettled, optima.point[unsettled, None], _FINE_WITH_BLOCKS if problem.random else _FINE
-        )
+        again = problem.minimise(unsettled, optima.point[unsettled, None], _ROUGH / 100 if problem.random else _FINE)
         gain = _keep_better(optima, unsettled, again)
         if not len(unsettled := unsettled[gain > SHORT / 10]):
             break
