@@ -16,6 +16,7 @@ _TAIL = 0.025
 _Z = NormalDist().inv_cdf(1 - _TAIL)
 _WILD = 100
 _ROUNDING = 1e-12
+_ON_A_BOUND = 1000  # times its only limit. Such an estimate is where the search stopped
 _HALVINGS = 200
 
 
@@ -40,6 +41,8 @@ class Average(NamedTuple):
             return f"{value} (upper limit {upper}; the lower was not found)"
         if math.isfinite(self.lower) and math.isfinite(self.upper):
             return f"{value} ({lower} to {upper})"
+        if self.upper == math.inf and 0 < _ON_A_BOUND * self.lower < self.value:
+            return f"at least {lower} (with no upper limit)"
         if math.isfinite(self.lower) and self.lower != 0:
             limits = f"{lower} or more, with no upper limit"
         elif math.isfinite(self.upper):
