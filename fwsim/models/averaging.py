@@ -41,15 +41,14 @@ class Average(NamedTuple):
             return f"{value} (upper limit {upper}; the lower was not found)"
         if math.isfinite(self.lower) and math.isfinite(self.upper):
             return f"{value} ({lower} to {upper})"
-        if self.upper == math.inf and 0 < _ON_A_BOUND * self.lower < self.value:
-            return f"at least {lower} (with no upper limit)"
         if math.isfinite(self.lower) and self.lower != 0:
             limits = f"{lower} or more, with no upper limit"
         elif math.isfinite(self.upper):
             limits = f"{upper} or less, with no lower limit"
         else:
             limits = "without limit" if math.isinf(self.value) else "with no limit on either side"
-        return limits if math.isinf(self.value) else f"{value} ({limits})"
+        marks_a_bound = math.isinf(self.value) or 0 < _ON_A_BOUND * self.lower < self.value
+        return limits if marks_a_bound else f"{value} ({limits})"
 
 
 class _Weighted(NamedTuple):

@@ -82,6 +82,7 @@ def test_the_average_lies_among_the_candidates(candidates):
         ((0.5, 0.2, INF), "50% (20% or more, with no upper limit)"),
         ((0.5, 0.2, NAN), "50% (lower limit 20%; the upper was not found)"),
         ((INF, 0.2, INF), "20% or more, with no upper limit"),
+        ((8e5, 0.2, INF), "20% or more, with no upper limit"),
         ((0.5, NAN, NAN), "50%"),
     ],
 )
@@ -98,8 +99,3 @@ def test_the_words_say_when_a_likely_candidate_lacks_the_quantity():
     assert "does not fit" in list(derived.on_averaging([fits[0] | {"p_fit": 0.01}, fits[1]], ["top"], "AICc"))[-1]
     [sentence] = derived.on_averaging(fits, ["top"], "AICc")
     assert sentence.startswith("There is no top under linear (70% of the weight)")
-
-
-def test_an_estimate_that_only_marks_a_bound_is_not_quoted():
-    assert Average(8e5, 2.25, float("inf")).told() == "at least 2.25 (with no upper limit)"
-    assert Average(8, 2.25, float("inf")).told() == "8 (2.25 or more, with no upper limit)"
