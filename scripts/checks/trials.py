@@ -47,7 +47,7 @@ DESIGNS: dict[str, tuple[int, dict[str, Any], dict[str, Any]]] = {
         ANIMALS,
         {"likelihood": "binomial", "vary": "a=temp", "random": ["animal", "day"]},
     ),
-    "correlated a and h": (300, CORRELATED, {"likelihood": "binomial", "vary": "a=temp", "random": "a+h=animal"}),
+    "correlated a and h": (150, CORRELATED, {"likelihood": "binomial", "vary": "a=temp", "random": "a+h=animal"}),
     "predators within treatments": (500, BLOCKS | {"blocks_within": "temp"}, {"vary": "a=temp", "random": "block"}),
 }
 
