@@ -36,16 +36,21 @@ def without_limits(text):
 
 def test_the_tutorial_prints_what_it_shows(tmp_path):
     """Up to its designs, which take minutes. Its last grid and prices must at least fit the saved study."""
-    shown, printed = blocks("docs/tutorial.md", "text")[0], run_shell("docs/tutorial.md", tmp_path, count=2)
+    shown, printed = (
+        blocks("docs/guides/plan-a-study.md", "text")[0],
+        run_shell("docs/guides/plan-a-study.md", tmp_path, count=2),
+    )
     assert without_limits(shown) in without_limits(printed)
-    plan = yaml.safe_load((tmp_path / "plan.yaml").read_text()) | yaml.safe_load(blocks("docs/tutorial.md", "yaml")[0])
+    plan = yaml.safe_load((tmp_path / "plan.yaml").read_text()) | yaml.safe_load(
+        blocks("docs/guides/plan-a-study.md", "yaml")[0]
+    )
     plan["simulate"] = {key: value for key, value in plan["simulate"].items() if key not in plan["grid"]}
     assert check_design(load_study(plan), Brief())[2].chosen_axes == list(plan["grid"])
 
 
 def test_a_users_own_model_gets_every_command(tmp_path):
-    (tmp_path / "two_sites.py").write_text(blocks("docs/own-model.md", "python")[0])
-    printed = run_shell("docs/own-model.md", tmp_path)
+    (tmp_path / "two_sites.py").write_text(blocks("docs/reference/own-model.md", "python")[0])
+    printed = run_shell("docs/reference/own-model.md", tmp_path)
     assert "Estimates for different" in printed
     assert (tmp_path / "results/sites/figures/selection.pdf").exists()
     bias = pd.read_parquet(tmp_path / "results/sites/bias.parquet")
@@ -53,7 +58,7 @@ def test_a_users_own_model_gets_every_command(tmp_path):
 
 
 def test_a_users_own_table_fit_gets_groups_and_files(tmp_path):
-    (tmp_path / "two_sites.py").write_text("".join(blocks("docs/own-model.md", "python")))
+    (tmp_path / "two_sites.py").write_text("".join(blocks("docs/reference/own-model.md", "python")))
     (tmp_path / "days.csv").write_text("wood,second\noak,2\nash,3\noak,5\n")
     arguments = ["fit", "two_sites:CountingSites", "days.csv", "--by", "wood", "--out", "totals.csv"]
     assert "Kills at the second" in cli_process(*arguments, cwd=tmp_path, env={"PYTHONPATH": f".:{ROOT}"}).stdout
@@ -61,7 +66,7 @@ def test_a_users_own_table_fit_gets_groups_and_files(tmp_path):
 
 
 def test_a_model_is_found_through_its_entry_point(tmp_path):
-    (tmp_path / "two_sites.py").write_text(blocks("docs/own-model.md", "python")[0])
+    (tmp_path / "two_sites.py").write_text(blocks("docs/reference/own-model.md", "python")[0])
     installed = tmp_path / "two_sites-1.0.dist-info"
     installed.mkdir()
     (installed / "METADATA").write_text("Name: two-sites\nVersion: 1.0\n")
@@ -72,7 +77,7 @@ def test_a_model_is_found_through_its_entry_point(tmp_path):
     assert len(pd.read_parquet(tmp_path / "out/replicates")) == 14
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -159,7 +159,9 @@ def test_a_bad_output_is_refused_before_anything_is_written(options, message):
 
 
 def test_the_manuals_example_redraws_the_fitted_curve():
-    blocks = re.findall(r"^```python\n(.*?)^```", (ROOT / "docs/python.md").read_text(), re.DOTALL | re.MULTILINE)
+    blocks = re.findall(
+        r"^```python\n(.*?)^```", (ROOT / "docs/reference/python.md").read_text(), re.DOTALL | re.MULTILINE
+    )
     names = {}
     exec("".join(blocks), names)
     names["plt"].close()

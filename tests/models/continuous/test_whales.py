@@ -1,4 +1,4 @@
-"""Against the authors' model in JAGS. docs/continuous.md lists how the two differ."""
+"""Against the authors' model in JAGS. docs/models/continuous.md lists how the two differ."""
 
 import math
 

@@ -48,14 +48,14 @@ def test_an_example_is_written_with_its_equations_and_finds_its_truth(name, para
 
 def test_the_manual_runs_as_it_is_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for line in blocks("docs/equations.md", "sh")[0].splitlines():
+    for line in blocks("docs/models/equations.md", "sh")[0].splitlines():
         arguments = line.partition("#")[0].split()[1:]
         if arguments[0] == "run":
             arguments += ["--jobs", 1]
         done = cli(*arguments)
         assert done.exit_code == 0, done.stderr
     assert "Estimates for saturating" in done.stdout
-    (tmp_path / "short.yaml").write_text(blocks("docs/equations.md", "yaml")[0])
+    (tmp_path / "short.yaml").write_text(blocks("docs/models/equations.md", "yaml")[0])
     assert list(load_model("short.yaml").stored["candidates"]) == ["plain", "snow"]
 
 
