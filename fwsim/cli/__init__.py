@@ -11,7 +11,16 @@ from fwsim.cli.frame import Program
 def main() -> None:
     """Find out what your data can tell you about who eats whom.
 
-    Start with `fwsim init`, then `fwsim run quick.yaml` and `fwsim summarize results`.
+    To analyse data that you have, start with `fwsim fit --help`. To find out how much data you need, use
+    `fwsim design`. The other commands run simulation studies, which show how often a method gets the right answer.
+
+    \b
+    Example of a first study:
+      fwsim init
+      fwsim run quick.yaml
+      fwsim summarize results
+
+    `fwsim COMMAND --help` explains a command, and gives an example.
     """
 
 

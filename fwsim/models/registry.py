@@ -21,6 +21,19 @@ BUILT_IN = {
     "predator-field": "fwsim.models.predator_field.model:PredatorField",
     "energetics": "fwsim.models.energetics.model:Energetics",
 }
+# What each model is for. The text is here so that `fwsim fit --help` can print it without loading any model.
+_PURPOSES = {
+    "foodweb": "Find how a predator's feeding depends on its prey, from repeated surveys of their abundances. "
+    "Diet samples and kills can be added.",
+    "killrate": "Fit functional responses to feeding trials, or to kill rates measured in the field.",
+    "mixing": "Estimate what share of a diet comes from each source, from stable isotopes or other tracers.",
+    "continuous": "Estimate consumption rates from noisy surveys at uneven times, with diet shares. "
+    "The fit is Bayesian, and in continuous time.",
+    "plankton": "Tell whether a predator lowers its prey by eating it or by scaring it, from seasonal samples.",
+    "predator-field": "Combine many predators into one index of predation, and test whether it explains a prey's "
+    "production.",
+    "energetics": "Work out how much a predator must eat of an observed diet to meet its energy needs.",
+}
 _OF_EQUATIONS = "fwsim.models.equations.model:OwnEquations"
 ENTRY_POINT_GROUP = "fwsim.models"
 
@@ -29,6 +42,16 @@ def available_models() -> dict[str, str]:
     """Where each built-in or installed model lives."""
     installed = {entry.name: entry.value for entry in entry_points(group=ENTRY_POINT_GROUP)}
     return BUILT_IN | {name: place for name, place in installed.items() if name not in BUILT_IN}
+
+
+def purposes() -> dict[str, str]:
+    """Say what each model is for, without loading any. An installed model is described by its package's summary."""
+    found = dict(_PURPOSES)
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        summary = entry.dist and entry.dist.metadata.json.get("summary")
+        found.setdefault(entry.name, str(summary or "This model comes from a package that you installed."))
+    found["FILE.yaml"] = "Fit your own equations to time series. `fwsim init hare_lynx` writes an example."
+    return found
 
 
 def is_file_name(given: str) -> bool:
