@@ -15,7 +15,9 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with: {python-version: "3.11"}
-      - run: .ci/run
+      - run: .ci/run  # this also builds the manual, and fails on a broken link or formula
+      - uses: actions/upload-artifact@v4
+        with: {name: manual, path: build/docs}
 
   lowest-versions:
     runs-on: ubuntu-latest
