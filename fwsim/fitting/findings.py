@@ -10,6 +10,7 @@ import pyarrow as pa
 from fwsim.fitting.record import Record
 from fwsim.models.analysis import Analysis
 from fwsim.models.checks import CheckSheet
+from fwsim.models.glossary import Glossary
 from fwsim.models.meanings import Meaning, Methods
 from fwsim.models.predictions import Prediction
 from fwsim.models.table_fit import Group, TableFit
@@ -17,34 +18,34 @@ from fwsim.tables.guard import Guard
 from fwsim.tables.sheet import Sheet
 
 
+def explained_paragraphs(text: str, glossary: Glossary) -> list[str]:
+    """Split text into its lines, and explain the terms that each is the first to use."""
+    return [glossary.explain(" ".join(line.split())) for line in text.split("\n") if line.strip()]
+
+
 class Part:
     """The findings for one group of --by. Each is worked out when it is first wanted."""
 
-    def __init__(self, steps: TableFit[Any, Any], group: Group[Any, Any]) -> None:
-        self._steps, self._group = steps, group
+    def __init__(self, table_fit: TableFit[Any, Any], group: Group[Any, Any], glossary: Glossary) -> None:
+        self._table_fit, self._group, self._glossary = table_fit, group, glossary
         self.key, self.title = group.key, group.title
 
     @cached_property
     def paragraphs(self) -> list[str]:
-        """Of the conclusion."""
-        lines = self._steps.conclusion(self._group).split("\n")
-        return [" ".join(line.split()) for line in lines if line.strip()]
-
-    @property
-    def conclusion(self) -> str:
-        return " ".join(self.paragraphs)
+        """The conclusion, with each term explained unless an earlier group's conclusion has done so."""
+        return explained_paragraphs(self._table_fit.conclusion(self._group), self._glossary)
 
     @cached_property
     def doubts(self) -> list[str]:
-        return list(self._steps.doubts(self._group))
+        return list(self._table_fit.doubts(self._group))
 
     @cached_property
     def table(self) -> pa.Table:
-        return self._steps.tabulate(self._group)
+        return self._table_fit.tabulate(self._group)
 
     @cached_property
     def all_sheets(self) -> list[Sheet]:
-        return list(self._steps.sheets(self._group))
+        return [self._glossary.explain_sheet(sheet) for sheet in self._table_fit.sheets(self._group)]
 
     @property
     def sheets(self) -> list[Sheet]:
@@ -55,7 +56,7 @@ class Part:
         return [sheet for sheet in self.all_sheets if isinstance(sheet, CheckSheet)]
 
     def meaning(self, name: str) -> Meaning | None:
-        return self._steps.meaning(self._group, name)
+        return self._table_fit.meaning(self._group, name)
 
     @cached_property
     def meanings(self) -> dict[str, Meaning]:
@@ -65,11 +66,11 @@ class Part:
 
     @cached_property
     def predictions(self) -> list[Prediction]:
-        return list(self._steps.predictions(self._group))
+        return list(self._table_fit.predictions(self._group))
 
     @cached_property
     def methods(self) -> Methods:
-        return self._steps.methods(self._group)
+        return self._table_fit.methods(self._group)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,6 +86,8 @@ class Findings(Analysis):
     """One for each group that was fitted. A model that defines `analyse` has none."""
     is_in_full: bool
     """If not, the groups are many, and `sheets` leaves out theirs."""
+    joint_paragraphs: Sequence[str]
+    """The paragraphs of the conclusion that are about all the groups."""
     overview: Sequence[Sheet]
     """The sheets that are about all the groups."""
     columns_used: str

@@ -3,17 +3,19 @@
 import functools
 import logging
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from fwsim.errors import InputError
 from fwsim.fitting.adapter import table_fit_for, whole_analysis
 from fwsim.fitting.columns import column_doubts, column_uses
-from fwsim.fitting.findings import Findings, Part
+from fwsim.fitting.findings import Findings, Part, explained_paragraphs
 from fwsim.fitting.groups import Groups, status_of
 from fwsim.fitting.record import Record
 from fwsim.fitting.request import FitRequest, ScenarioReader
 from fwsim.models.analysis import Analysis
+from fwsim.models.glossary import Glossary
 from fwsim.models.registry import load_model
 from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import NO_PREDICTIONS, Group, Panel, TableFit, in_words, titled
@@ -29,7 +31,18 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _MOST_PANELS = 20
+_MOST_FAILURES_NAMED = 6
 _Groups: TypeAlias = Sequence[Group[Any, Any]]
+
+
+class _Fitted(NamedTuple):
+    """What the model found, before the warnings about the table are added."""
+
+    analysis: Analysis  # its conclusion holds only what is about all the groups
+    parts: Sequence[Part] = ()
+    paragraphs_of_groups: Sequence[str] = ()
+    overview: Sequence[Sheet] = ()
+    is_in_full: bool = True
 
 
 def fit_table(
@@ -59,30 +72,36 @@ def fit_table(
         record, doubts = Record(command, model.libraries, request.inputs()), list(column_doubts(request))
         for _, warning in doubts:  # at once, because a fit can take minutes
             log.warning("%s", warning)
-        analysis, parts, overview = (fit, [], []) if isinstance(fit, Analysis) else _fit_groups(fit, request.jobs)
+        if isinstance(fit, Analysis):
+            fitted = _Fitted(replace(fit, conclusion=fit.conclusion or in_words(fit.table)))
+        else:
+            fitted = _fit_groups(fit, request.jobs)
     except SettingError as error:
         raise option_error(tuple(error.key.split(".")), error.message) from None
+    analysis = fitted.analysis
     idle = request.idle_options(analysis.table)
     if out is not None:
         write_table(analysis.table, out)
-    conclusion, columns_used = analysis.conclusion or in_words(analysis.table), column_uses(request)
+    columns_used, joint = column_uses(request), analysis.conclusion.splitlines()
     if doubted := list(dict.fromkeys(repr(heading) for heading, _ in doubts if heading)):
-        conclusion += f"\nThis may rest on a misreading of the table: see the warnings about {listed(doubted)}."
+        columns = listed(doubted, len(doubted))
+        joint.append(f"This may rest on a misreading of the table: see the warnings about {columns}.")
     return Findings(
         table=analysis.table,
         sheets=[Sheet(columns_used, [], []), *analysis.sheets],
         remarks=[*(warning for _, warning in doubts), *_on_idle(idle), *analysis.remarks],
         draw=analysis.draw,
         pilot_study=analysis.pilot_study,
-        conclusion=conclusion,
+        conclusion="\n".join([*fitted.paragraphs_of_groups, *joint]) or in_words(analysis.table),
         doubts=analysis.doubts,
         model=name,
         source=request.source_name,
         by=request.by,
         time_heading=request.time_heading,
-        parts=parts,
-        is_in_full=isinstance(fit, Analysis) or len(parts) <= fit.steps.most_in_full,
-        overview=overview,
+        parts=fitted.parts,
+        is_in_full=fitted.is_in_full,
+        joint_paragraphs=joint,
+        overview=fitted.overview,
         columns_used=columns_used,
         already_logged=len(doubts),
         record=record,
@@ -103,29 +122,50 @@ def _read_groups(request: FitRequest) -> Groups:
     return groups
 
 
-def _fit_groups(groups: Groups, jobs: int) -> tuple[Analysis, list[Part], list[Sheet]]:
-    """Returns the analysis, its parts, and the sheets of its overview."""
+def _fit_groups(groups: Groups, jobs: int) -> _Fitted:
     groups.fit(jobs)
-    steps, fitted = groups.steps, groups.fitted
-    for path, table in steps.further_tables(fitted):
-        if write_file(Path(path), table) if isinstance(table, bytes) else write_table(table, path):
-            steps.written.append(path)
-    parts = [Part(steps, group) for group in fitted]
+    table_fit, fitted = groups.steps, groups.fitted
+    _write_further_tables(table_fit, fitted)
+    glossary = Glossary(table_fit.terms())
+    parts = [Part(table_fit, group, glossary) for group in fitted]
+    is_in_full = len(parts) <= table_fit.most_in_full
+    # The glossary must meet the words in the order in which they are printed: every conclusion, and then the tables.
+    joint: list[str] = []
     sheets: list[Sheet] = []
-    if len(parts) <= steps.most_in_full:
+    if is_in_full:
+        paragraphs = [paragraph for part in parts for paragraph in _titled_paragraphs(part)]
         for part in parts:
             sheets += [Sheet(part.title, [], []), *part.all_sheets]
-    overview = list(steps.overview(fitted))
+    else:
+        paragraphs = []
+        joint += explained_paragraphs(table_fit.joint_conclusion(fitted), glossary)
+    joint += _on_failed_groups(groups)
+    overview = [glossary.explain_sheet(sheet) for sheet in table_fit.overview(fitted)]
     analysis = Analysis(
         table=groups.table(),
         sheets=[*sheets, *overview],
-        remarks=[*_on_idle(_idle_options(groups, jobs)), *steps.common_remarks(fitted), *groups.remarks()],
-        draw=lambda figure: _draw(figure, list(steps.panels(fitted))),
-        pilot_study=functools.partial(_pilot_study, steps, fitted),
-        conclusion="\n".join(_conclusions(groups, parts)),
+        remarks=[*_on_idle(_idle_options(groups, jobs)), *table_fit.common_remarks(fitted), *groups.remarks()],
+        draw=lambda figure: _draw(figure, list(table_fit.panels(fitted))),
+        pilot_study=functools.partial(_pilot_study, table_fit, fitted),
+        conclusion="\n".join(joint),
         doubts=[titled(part.title, doubt) for part in parts for doubt in part.doubts],
     )
-    return analysis, parts, overview
+    return _Fitted(analysis, parts, paragraphs, overview, is_in_full)
+
+
+def _write_further_tables(table_fit: TableFit[Any, Any], groups: _Groups) -> None:
+    for path, table in table_fit.further_tables(groups):
+        if isinstance(table, bytes):
+            is_written = write_file(Path(path), table)
+        else:
+            is_written = write_table(table, path)
+        if is_written:
+            table_fit.written.append(path)
+
+
+def _titled_paragraphs(part: Part) -> list[str]:
+    """Give a group's conclusion, with the group's title before its first paragraph."""
+    return [*(titled(part.title, first) for first in part.paragraphs[:1]), *part.paragraphs[1:]]
 
 
 def _idle_options(groups: Groups, jobs: int) -> dict[str, str]:
@@ -143,14 +183,15 @@ def _on_idle(options: Mapping[str, str]) -> list[str]:
     return [f"{flag_for(key)} has no effect here: {why}." for key, why in options.items()]
 
 
-def _conclusions(groups: Groups, parts: Sequence[Part]) -> Iterator[str]:
-    if len(parts) <= groups.steps.most_in_full:
-        yield from (titled(part.title, part.conclusion) for part in parts)
+def _on_failed_groups(groups: Groups) -> Iterator[str]:
+    if not groups.failed:
+        return
+    names = [f"{groups.title(key)} ({status_of(error)})" for key, error in groups.failed.items()]
+    opening = f"{len(names):,} of {counted(len(groups.keys), 'group')} could not be fitted"
+    if len(names) > _MOST_FAILURES_NAMED:
+        yield f"{opening}. The first is {names[0]}, and the column status of --out marks them all."
     else:
-        yield groups.steps.joint_conclusion(groups.fitted)
-    if groups.failed:
-        names = [f"{groups.title(key)} ({status_of(error)})" for key, error in groups.failed.items()]
-        yield f"{len(names):,} of {counted(len(groups.keys), 'group')} could not be fitted: {listed(names)}."
+        yield f"{opening}: {listed(names, len(names))}."
 
 
 def _draw(figure: "Figure", panels: Sequence[Panel]) -> None:

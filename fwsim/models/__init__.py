@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from fwsim.models.analysis import Analysis, Request
     from fwsim.models.averaging import Average
     from fwsim.models.base import Estimate, Fits, LookAlike, Model, Simulated, Truth
+    from fwsim.models.glossary import Term
+    from fwsim.models.help import Help
     from fwsim.models.meanings import Meaning, Methods
     from fwsim.models.predictions import Prediction
     from fwsim.models.ranked import RankedFit
@@ -22,6 +24,7 @@ __all__ = [
     "Estimate",
     "Fits",
     "Group",
+    "Help",
     "LookAlike",
     "Meaning",
     "Methods",
@@ -35,6 +38,7 @@ __all__ = [
     "Simulated",
     "Table",
     "TableFit",
+    "Term",
     "Truth",
     "replicate_generator",
 ]
@@ -43,6 +47,8 @@ _HOMES = {
     "models.analysis": ("Analysis", "Request"),
     "models.averaging": ("Average",),
     "models.base": ("Estimate", "Fits", "LookAlike", "Model", "Simulated", "Truth"),
+    "models.glossary": ("Term",),
+    "models.help": ("Help",),
     "models.meanings": ("Meaning", "Methods"),
     "models.predictions": ("Prediction",),
     "models.ranked": ("RankedFit",),

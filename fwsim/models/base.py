@@ -131,6 +131,14 @@ class _ForStudies(Generic[Scenario, Fitting]):
         """The name in words and the unit of one of `parameters`, which lists derived quantities too."""
         return None
 
+    def why_bound_is_usual(self, name: str) -> str:
+        """Say why it does no harm that this parameter often ends on a bound, or is not identified. Empty if it does.
+
+        Findings then call that usual, and give this reason, which must be whole sentences. Parameters that have the
+        same reason are spoken of together.
+        """
+        return ""
+
     def unused_settings(self, settings: Scenario, fitting: Fitting) -> set[str]:
         """Those that have no effect in this scenario. Reports leave them out, and an axis of them gets a warning."""
         return set()

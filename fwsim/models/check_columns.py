@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import pyarrow as pa
 
 from fwsim.models.checks import LEVEL, Checked, verdict
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import listed, number
 
 
 def in_words(checked: Checked, name: str) -> str:
@@ -19,14 +19,21 @@ def capitalised(text: str) -> str:
 
 
 def tally(every: Sequence[Checked | None], noun: str, subject: str = "The model") -> Iterator[str]:
-    if not (tested := [each for each in every if each and each.p is not None]):
+    """Say how many of many fits failed a check, if any were checked. `noun` is what was fitted, in the plural."""
+    tested = [checked for checked in every if checked and checked.p is not None]
+    if not tested:
         return
-    failed = Counter(name for each in tested for name in dict.fromkeys(failure.name for failure in each.failures))
-    usual = f": most often {listed([name for name, _ in failed.most_common(3)])}" if failed else ""
-    yield (
-        f"{subject} fails a check in {sum(bool(each.failures) for each in tested):,} of the {len(tested):,} {noun} "
-        f"that were checked, where chance alone would give about {LEVEL * len(tested):.2g}{usual}."
+    failed = sum(bool(checked.failures) for checked in tested)
+    text = (
+        f"{subject} fails a check in {failed:,} of the {len(tested):,} {noun} that were checked. Chance alone would "
+        f"give about {number(LEVEL * len(tested), 2)}."
     )
+    counts: Counter[str] = Counter()
+    for checked in tested:
+        counts.update(list(dict.fromkeys(failure.name for failure in checked.failures)))
+    if commonest := [name for name, _ in counts.most_common(3)]:
+        text += f" It most often fails on {listed(commonest)}."
+    yield text
 
 
 def with_check_columns(table: pa.Table, p_fit: float | None, failed_checks: str | None) -> pa.Table:

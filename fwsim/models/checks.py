@@ -137,8 +137,10 @@ def verdict(checked: Checked, name: str, has_rivals: bool = True) -> Iterator[st
         return
     subject = f"the best candidate, {name}," if has_rivals else name
     yield f"{subject} does not fit ({p}): {'; '.join(each.finding for each in failures)}."
-    one_of_each = {each.name: each.remedy for each in reversed(failures)}
-    if remedies := list(dict.fromkeys(filter(None, (one_of_each[each.name] for each in failures)))):
+    remedy_by_check: dict[str, str] = {}
+    for failure in failures:
+        remedy_by_check.setdefault(failure.name, failure.remedy)
+    if remedies := list(dict.fromkeys(filter(None, remedy_by_check.values()))):
         yield f"Try {', or '.join(remedies)}."
 
 
@@ -148,11 +150,15 @@ def sheet(checked: Checked, name: str) -> Iterator[Sheet]:
     title = f"Checks of {name}, against {checked.simulations:,} data sets simulated from it"
     failed = {each.name for each in checked.failures}
     passed = list(dict.fromkeys(each.name for each in checked.outcomes if each.name not in failed))
-    note = f"Passed: {listed(passed, len(passed))}." if passed else ""
+    note = f"It passed these checks: {listed(passed, len(passed))}." if passed else ""
     if not failed:
         yield CheckSheet(f"{title}. {note} A small data set passes most checks, whatever made it.", [], [])
         return
     rows = [[each.name, each.finding, f"{each.p:.2g}"] for each in checked.failures]
     yield CheckSheet(
-        title, ["failed", "what was found", "p"], rows, labels=2, note=f"Each p allows for the others. {note}"
+        title,
+        ["failed", "what was found", "p"],
+        rows,
+        labels=2,
+        note=f"Each p allows for the number of checks that were made. {note}",
     )

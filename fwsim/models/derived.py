@@ -2,109 +2,160 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import pyarrow as pa
 
 from fwsim.models.averaging import Average, average
 from fwsim.models.base import OK, Row
 from fwsim.models.checks import has_failed
-from fwsim.models.meanings import Meaning
+from fwsim.models.meanings import MOST_NAMED, Meaning, all_named
+from fwsim.models.ranked_rows import CLEAR_DELTA as CLEAR_DELTA
+from fwsim.models.ranked_rows import ENDS
 from fwsim.tables.sheet import Sheet, listed, number
 
-CLEAR_DELTA = 10
-_ENDS = ("", "_lower", "_upper")
 _LONGEST_LIST = 60  # letters
 _NOTABLE_WEIGHT = 0.05
 
 
+class Lacking(NamedTuple):
+    """Quantities that do not exist under some of the candidates that are averaged over."""
+
+    quantities: list[str]
+    candidates: list[Row]
+    share_of_weight: float
+
+
 def contenders(fits: Sequence[Row]) -> list[Row]:
-    """Those of one data model's fits, best first, that are averaged over. A clear winner stands alone."""
+    """Choose the fits to average over, from one data model's fits, best first. A clear winner stands alone."""
     close = [row for row in fits if row["delta"] is not None and row["delta"] <= CLEAR_DELTA]
     return close or [row for row in fits if row["status"] == OK][:1]
 
 
 def averages(fits: Sequence[Row], names: Sequence[str]) -> dict[str, Average]:
-    """Of those quantities that any contender has."""
+    """Average each quantity over the contenders. A quantity that no contender has is left out."""
     rows = contenders(fits)
-    weights = [row["weight"] or 1.0 for row in rows]
-    found = {name: average(weights, *([row[name + end] for row in rows] for end in _ENDS)) for name in names}
-    return {name: each for name, each in found.items() if not math.isnan(each.value)}
+    weights = [_weight(row) for row in rows]
+    found = {}
+    for name in names:
+        values, lowers, uppers = ([row[name + end] for row in rows] for end in ENDS)
+        quantity = average(weights, values, lowers, uppers)
+        if not math.isnan(quantity.value):
+            found[name] = quantity
+    return found
 
 
 def with_averages(
     table: pa.Table, by_data_model: Mapping[str, Mapping[str, Average]], names: Sequence[str]
 ) -> pa.Table:
-    """Every row of a data model has that data model's averages."""
+    """Add the columns of averages. Every row of a data model has that data model's averages."""
     data_models = table["data_model"].to_pylist()
     for name in names:
-        found = [by_data_model[each].get(name, (None, None, None)) for each in data_models]
-        for end, values in zip(_ENDS, zip(*found, strict=True), strict=True):
+        found = [by_data_model[data_model].get(name, (None, None, None)) for data_model in data_models]
+        for end, values in zip(ENDS, zip(*found, strict=True), strict=True):
             table = table.append_column(f"{name}_averaged{end}", pa.array(values, pa.float64(), from_pandas=True))
     return table
 
 
+def lacking(rows: Sequence[Row], names: Sequence[str]) -> list[Lacking]:
+    """Find the quantities that a notable share of these contenders do not have, grouped by who lacks them."""
+    found: dict[tuple[str, ...], Lacking] = {}
+    for name in names:
+        without = [row for row in rows if row[name] is None]
+        share = _share_of_weight(without, rows)
+        if share > _NOTABLE_WEIGHT:
+            candidates = tuple(row["candidate"] for row in without)
+            found.setdefault(candidates, Lacking([], without, share)).quantities.append(name)
+    return list(found.values())
+
+
+def _is_unidentified(rows: Sequence[Row], name: str) -> bool:
+    having = [row for row in rows if row[name] is not None]
+    return _share_of_weight([row for row in having if name in row["unidentified"].split()], having) > _NOTABLE_WEIGHT
+
+
+def _weight(row: Row) -> float:
+    """A fit that was not ranked has no weight, and stands alone."""
+    return float(row["weight"] or 1.0)
+
+
+def _share_of_weight(part: Sequence[Row], rows: Sequence[Row]) -> float:
+    return sum(map(_weight, part)) / sum(map(_weight, rows))
+
+
 def plain_answers(quantities: Mapping[str, Average], meanings: Mapping[str, Meaning]) -> Iterator[str]:
-    for name in quantities:
-        yield f"The {meanings[name].name} is {quantities[name].told()} {meanings[name].unit}".rstrip() + "."
+    """State each quantity in a sentence, with its name and unit."""
+    for name, quantity in quantities.items():
+        yield f"The {meanings[name].name} is {quantity.told()} {meanings[name].unit}".rstrip() + "."
 
 
-def on_averaging(fits: Sequence[Row], names: Sequence[str], criterion: str | None) -> Iterator[str]:
-    """Sentences to follow those that state the quantities."""
+def on_averaging(
+    fits: Sequence[Row], names: Sequence[str], criterion: str | None, meanings: Mapping[str, Meaning] | None = None
+) -> Iterator[str]:
+    """Write the sentences that follow those which state the quantities: where they come from, and any doubts."""
+    meanings = meanings or {}
     rows = contenders(fits)
     having = [row for row in rows if any(row[name] is not None for name in names)]
     if len(having) > 1:
-        yield f"Several candidates have support, so these are averaged over {_named(having)}, by {criterion} weight."
-    yield from _on_lacking(rows, names)
-    if vague := [name for name in names if _is_vague(rows, name)]:
-        yield f"The data leave {listed(vague, 4)} poorly determined."
-    if has_failed(fits[0]):
-        yield "They rest on a model that does not fit, so their intervals may mislead."
-
-
-def _on_lacking(rows: Sequence[Row], names: Sequence[str]) -> Iterator[str]:
-    lacking: dict[tuple[str, ...], list[str]] = {}
-    for name in names:
-        without = [row for row in rows if row[name] is None]
-        if _weight(without, rows) > _NOTABLE_WEIGHT:
-            lacking.setdefault(tuple(row["candidate"] for row in without), []).append(name)
-    for candidates, own in lacking.items():
-        without = [row for row in rows if row["candidate"] in candidates]
-        kinds = list(dict.fromkeys(name.partition("[")[0] for name in own))
         yield (
-            f"There is no {listed(kinds, 4)} under {_named(without)} ({_weight(without, rows):.0%} of the weight), so "
-            f"{'it holds' if len(kinds) == 1 else 'they hold'} only if another candidate is true."
+            f"Several candidates have support, so these figures are averaged over {_candidates(having)}, by "
+            f"{criterion} weight."
         )
+    for gap in lacking(rows, names):
+        yield _on_lacking(gap, meanings)
+    if unidentified := [name for name in names if _is_unidentified(rows, name)]:
+        yield f"The data leave {_quantities(unidentified, meanings)} poorly determined."
+    if has_failed(fits[0]):
+        yield "These figures rest on a model that does not fit, so their intervals may mislead."
 
 
-def _named(rows: Sequence[Row]) -> str:
+def _on_lacking(gap: Lacking, meanings: Mapping[str, Meaning]) -> str:
+    # A quantity that has a value for each treatment, such as max_rate[temp=warm], is named once.
+    kinds = {name.partition("[")[0]: meanings.get(name, Meaning("")) for name in gap.quantities}
+    where = f"under {_candidates(gap.candidates)} ({gap.share_of_weight:.0%} of the weight)"
+    if len(kinds) == 1:
+        return f"There is no {all_named(list(kinds), kinds)} {where}, so it holds only if another candidate is true."
+    return f"There is no value for {_quantities(list(kinds), kinds)} {where}. They hold only if another is true."
+
+
+def _quantities(names: Sequence[str], meanings: Mapping[str, Meaning]) -> str:
+    if len(names) > MOST_NAMED:
+        return f"{len(names)} of these quantities"
+    return all_named(names, meanings)
+
+
+def _candidates(rows: Sequence[Row]) -> str:
     names = listed([row["candidate"] for row in rows], len(rows))
-    return names if len(rows) == 1 or len(names) <= _LONGEST_LIST else f"{len(rows)} candidates"
-
-
-def _weight(some: Sequence[Row], rows: Sequence[Row]) -> float:
-    return float(sum(row["weight"] or 1.0 for row in some) / sum(row["weight"] or 1.0 for row in rows))
-
-
-def _is_vague(rows: Sequence[Row], name: str) -> bool:
-    having = [row for row in rows if row[name] is not None]
-    return _weight([row for row in having if name in row["unidentified"].split()], having) > _NOTABLE_WEIGHT
+    if len(rows) > 1 and len(names) > _LONGEST_LIST:
+        return f"{len(rows)} candidates"
+    return names
 
 
 def sheet(fits: Sequence[Row], meanings: Mapping[str, Meaning], criterion: str | None, data: str) -> Iterator[Sheet]:
-    """`data` follows the title, to name the data model."""
-    if not (found := averages(fits, list(meanings))):
+    """Tabulate the derived quantities, if there are any. `data` follows the title, to name the data model."""
+    found = averages(fits, list(meanings))
+    if not found:
         return
     rows = contenders(fits)
-    source = f"from {rows[0]['candidate']}"
     if len(rows) > 1:
-        source = f"averaged over {_named(rows)} by {criterion} weight"
-    has_intervals = any(not math.isnan(limit) for each in found.values() for limit in each[1:])
-    cells = [[name, meanings[name].label, *map(number, each)] for name, each in found.items()]
-    notes = list(_on_lacking(rows, list(found)))
-    if vague := [name for name, each in found.items() if _is_vague(rows, name) or any(map(math.isinf, each))]:
-        notes.append(f"The data leave {listed(vague)} poorly determined: go by the limits, not the estimate.")
-    unlimited = [row for row in rows if all(row[name + end] is None for name in found for end in _ENDS[1:])]
-    if has_intervals and (share := _weight(unlimited, rows)) > _NOTABLE_WEIGHT:
-        notes.append(f"The limits leave out {_named(unlimited)} ({share:.0%} of the weight), for want of intervals.")
-    title = f"Derived quantities, {source}{data}{', with 95% intervals' if has_intervals else ''}"
+        title = f"Derived quantities, averaged over {_candidates(rows)} by {criterion} weight{data}"
+    else:
+        title = f"Derived quantities, from {rows[0]['candidate']}{data}"
+    notes = [_on_lacking(gap, meanings) for gap in lacking(rows, list(found))]
+    vague = [name for name in found if _is_unidentified(rows, name) or any(map(math.isinf, found[name]))]
+    if vague:
+        # These are listed by symbol, since the table above the note gives each one's name and unit.
+        notes.append(f"The data leave {listed(vague, len(vague))} poorly determined, so go by the limits.")
+    if any(not (math.isnan(quantity.lower) and math.isnan(quantity.upper)) for quantity in found.values()):
+        title += ", with 95% intervals"
+        notes += _on_missing_intervals(rows, list(found))
+    cells = [[name, meanings[name].label, *map(number, quantity)] for name, quantity in found.items()]
     yield Sheet(title, ["quantity", "meaning (unit)", "estimate", "lower", "upper"], cells, 2, " ".join(notes))
+
+
+def _on_missing_intervals(rows: Sequence[Row], names: Sequence[str]) -> Iterator[str]:
+    limits = [name + end for name in names for end in ("_lower", "_upper")]
+    without = [row for row in rows if all(row[limit] is None for limit in limits)]
+    share = _share_of_weight(without, rows)
+    if share > _NOTABLE_WEIGHT:
+        yield f"The limits leave out {_candidates(without)} ({share:.0%} of the weight), which gave no intervals."

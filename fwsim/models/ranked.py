@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from fwsim.errors import FwsimError, InputError
-from fwsim.models import checks, derived
+from fwsim.models import checks, derived, glossary, ranked_words
 from fwsim.models.analysis import Request
 from fwsim.models.averaging import Average
 from fwsim.models.base import OK, Fits, Model, Row
@@ -18,15 +18,15 @@ from fwsim.models.check_columns import capitalised, tally
 from fwsim.models.checks import Checked
 from fwsim.models.derived import contenders
 from fwsim.models.generic_checks import check_by_simulation
-from fwsim.models.meanings import Meaning
-from fwsim.models.ranked_rows import estimate_names, fit_name, has_intervals, is_plausible, leaders, ranked
-from fwsim.models.ranked_sheets import MOST_RANKED_SHOWN, ranking_sheets
-from fwsim.models.ranked_words import best_cells, opening, tally_of_winners, verdict_on
+from fwsim.models.meanings import Meaning, listed_or_counted
+from fwsim.models.ranked_rows import ONLY_DATA_MODEL, estimate_names, fit_name, has_intervals, is_plausible, leaders, ranked
+from fwsim.models.ranked_sheets import MOST_RANKED_SHOWN, best_cells, ranking_sheets
+from fwsim.models.ranked_verdicts import Standing, compare, count_winners, weak_estimates
 from fwsim.models.rows import fit_rows, schema_for
 from fwsim.models.settings import carried_over
 from fwsim.models.simulated_tables import Simulator
 from fwsim.models.table_fit import NO_PILOT_STUDY, Group, Remark, TableFit
-from fwsim.tables.sheet import Sheet, listed
+from fwsim.tables.sheet import Sheet
 from fwsim.tables.table import Key, Table
 
 __all__ = ["RankedFit", "Ranking", "contenders", "fit_name", "is_plausible", "leaders", "ranked", "ranking_sheets"]
@@ -40,7 +40,7 @@ _MOST_DOUBTED = 8
 
 @dataclass(frozen=True)
 class Ranking:
-    """The fits to one data set, in two forms."""
+    """The fits to one data set, as a table and as the rows of that table."""
 
     table: pa.Table
     rows: list[Row]
@@ -52,11 +52,12 @@ class Ranking:
         return self._with({name: pa.array(values, pa.float64()) for name, values in columns.items()})
 
     def with_checks(self, checked: Mapping[str, Checked]) -> "Ranking":
-        best = leaders(self.rows)
-        own = [checked.get(row["data_model"]) if any(row is each for each in best) else None for row in self.rows]
+        """Add the columns of the checks. Only the best fit of each data model has values in them."""
+        of_best = {id(row): checked.get(row["data_model"], Checked()) for row in leaders(self.rows)}
+        of_rows = [of_best.get(id(row), Checked()) for row in self.rows]
         columns = {
-            "p_fit": pa.array([each and each.p for each in own], pa.float64()),
-            "failed_checks": pa.array([each and each.failed_names for each in own], pa.string()),
+            "p_fit": pa.array([outcome.p for outcome in of_rows], pa.float64()),
+            "failed_checks": pa.array([outcome.failed_names for outcome in of_rows], pa.string()),
         }
         return replace(self._with(columns), checked=checked)
 
@@ -74,6 +75,8 @@ _Group: TypeAlias = Group[Any, Ranking]
 
 
 class RankedFit(TableFit[Any, Ranking]):
+    """Fits a user's table as the model's studies fit their data, and ranks the candidates. Subclasses write `read`."""
+
     model: Model[Any, Any, Any]
     ranking_columns: Mapping[str, str] = {}
     """The extra columns that are printed beside the criterion, with their headings."""
@@ -105,8 +108,9 @@ class RankedFit(TableFit[Any, Ranking]):
         batches, rankings = [], {}
         for positions, batch in self.batch(data_sets):
             batches.append((positions, list(self.fit_batch(batch))))
-            self.advance(0 if self.request.checks else len(positions))  # the checks take longer than the fits
-        schema = schema_for(self.model, [each for _, fits in batches for each in fits])
+            if not self.request.checks:  # if there are checks, they take most of the time, and move the bar
+                self.advance(len(positions))
+        schema = schema_for(self.model, [fit for _, fits in batches for fit in fits])
         for positions, fits in batches:
             table = fit_rows(self.model, fits, np.ones(len(positions), np.int64), schema)
             rows, size = table.to_pylist(), len(fits)
@@ -135,10 +139,10 @@ class RankedFit(TableFit[Any, Ranking]):
 
     @property
     def can_simulate(self) -> bool:
-        own = type(self)
-        return (
-            own.simulate_from_fit is not RankedFit.simulate_from_fit or own.pilot_blocks is not RankedFit.pilot_blocks
-        )
+        return self._overrides("simulate_from_fit") or self._overrides("pilot_blocks")
+
+    def _overrides(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(RankedFit, method)
 
     def _pilot_from(self, data: Any, rows: Sequence[Row]) -> Mapping[str, Any]:
         return self.pilot_blocks(Group((), "", data, Ranking(pa.Table.from_pylist(rows), list(rows))))
@@ -161,39 +165,70 @@ class RankedFit(TableFit[Any, Ranking]):
     def _derived(self, group: _Group) -> dict[str, Meaning]:
         return {name: meaning for name, meaning in self._meanings(group).items() if meaning.is_derived}
 
+    def terms(self) -> Iterator[glossary.Term]:
+        yield from super().terms()
+        yield from (glossary.CANDIDATE, glossary.DATA_MODEL, glossary.ON_A_BOUND, glossary.IDENTIFIED)
+        if self.model.criterion is not None:
+            yield from (glossary.criterion_term(self.model.criterion), glossary.WEIGHT, glossary.RANKING_COLUMNS)
+
     def conclusion(self, group: _Group) -> str:
-        """Whether the model fits, then whether there is any effect, and only then which candidate is best."""
-        rows, on_checks = group.result.rows, list(_on_checks(group.result))
+        """Say whether the model fits, then whether there is any effect, and only then which candidate is best."""
+        on_checks = list(self._on_checks(group.result))
         passed = [text for checked, text in on_checks if checked.p is not None and not checked.failures]
         unchecked = [text for checked, text in on_checks if checked.p is None]
         paragraphs = [
-            [*self.doubts(group), *passed],
-            [*self.effects(group), *(self.verdict(group, fits) for fits in ranked(rows).values())],
-            list(self._on_derived(group)),
-            [*self.conclusions(group), *unchecked],
+            *self.doubts(group),
+            " ".join(passed),
+            " ".join(self.effects(group)),
+            *(self.verdict(group, fits) for fits in ranked(group.result.rows).values()),
+            *self._on_derived(group),
+            " ".join(self.conclusions(group)),
+            " ".join(unchecked),
         ]
-        return "\n".join(" ".join(sentences) for sentences in paragraphs if sentences)
+        return "\n".join(filter(None, paragraphs))
 
     def doubts(self, group: _Group) -> Iterator[str]:
-        return (text for checked, text in _on_checks(group.result) if checked.failures)
+        return (text for checked, text in self._on_checks(group.result) if checked.failures)
+
+    def _on_checks(self, ranking: Ranking) -> Iterator[tuple[Checked, str]]:
+        """Give the checks of each data model's best fit, with what to say of them."""
+        for row in leaders(ranking.rows):
+            if checked := ranking.checked.get(row["data_model"]):
+                data = self.data_model_words(row["data_model"]) if len(ranking.checked) > 1 else ""
+                yield checked, ranked_words.opening(data, " ".join(checks.verdict(checked, row["candidate"])))
+
+    def data_model_words(self, name: str) -> str:
+        """Word a data model, to follow "With" or "from". Override to say what it uses: "the counts and diets"."""
+        if name == ONLY_DATA_MODEL:
+            return ""
+        return f"the {name} data model"
 
     def effects(self, group: _Group) -> Iterable[str]:
         """Sentences on whether there is anything to explain: any predation, or any effect of a treatment."""
         return group.result.findings
 
     def verdict(self, group: _Group, fits: Sequence[Row]) -> str:
-        """Which candidate is best, of one data model's fits. They are in order."""
+        """Say which of one data model's fits is best, and what its estimates are. The fits come best first."""
         is_doubted = checks.has_failed(fits[0]) or fits[0]["data_model"] in group.result.doubted
-        return verdict_on(fits, self.model.criterion, is_doubted, self._meanings(group))
+        verdict = compare(fits, self.model.criterion is not None, is_doubted)
+        data = self.data_model_words(fits[0]["data_model"])
+        paragraphs = [ranked_words.on_verdict(verdict, self.model.criterion, data)]
+        if verdict.standing is not Standing.NONE_FITTED:
+            meanings = self._meanings(group)
+            weak = weak_estimates(verdict.best, meanings, self.model.why_bound_is_usual)
+            paragraphs += ranked_words.on_estimates(verdict.best, weak, meanings)
+        return "\n".join(paragraphs)
 
     def main_fits(self, group: _Group) -> Sequence[Row]:
-        """Those behind `answers`, best first. By default, of the last data model that has a fit."""
-        rankings = ranked(group.result.rows)
-        return rankings[best[-1]["data_model"]] if (best := leaders(group.result.rows)) else []
+        """Give the fits behind `answers`, best first. By default they are of the last data model that has a fit."""
+        best = leaders(group.result.rows)
+        if not best:
+            return []
+        return ranked(group.result.rows)[best[-1]["data_model"]]
 
     def headlines(self, group: _Group, names: list[str]) -> list[str]:
-        """Which of the derived quantities the conclusion speaks of."""
-        if type(self).answers is RankedFit.answers:
+        """Choose the derived quantities that the conclusion speaks of."""
+        if not self._overrides("answers"):
             return names[:_MOST_ANSWERS]
         return names
 
@@ -202,14 +237,16 @@ class RankedFit(TableFit[Any, Ranking]):
         return derived.plain_answers(quantities, self._derived(group))
 
     def _on_derived(self, group: _Group) -> Iterator[str]:
-        fits = self.main_fits(group)
-        quantities = derived.averages(fits, self.headlines(group, list(self._derived(group))))
+        """Write a paragraph of answers, and then one on how they were averaged."""
+        fits, meanings = self.main_fits(group), self._derived(group)
+        quantities = derived.averages(fits, self.headlines(group, list(meanings)))
         if not quantities or not (sentences := list(self.answers(group, quantities))):
             return
         if len(leaders(group.result.rows)) > 1:
-            yield f"What follows is from the {fits[0]['data_model']} data."
-        yield from sentences
-        yield from derived.on_averaging(fits, list(quantities), self.model.criterion)
+            data = self.data_model_words(fits[0]["data_model"]) or "the observed data"
+            sentences.insert(0, f"What follows is from {data}.")
+        yield " ".join(sentences)
+        yield " ".join(derived.on_averaging(fits, list(quantities), self.model.criterion, meanings))
 
     def conclusions(self, group: _Group) -> Iterable[str]:
         """Further sentences on what the fits mean."""
@@ -223,10 +260,13 @@ class RankedFit(TableFit[Any, Ranking]):
         for group in groups:
             for data_model, fits in ranked(group.result.rows).items():
                 rankings.setdefault(data_model, []).append(fits)
-        tallies = [tally_of_winners(each, self.model.criterion) for each in rankings.values()]
-        checked = [each for group in groups for each in group.result.checked.values()]
+        checked = [outcome for group in groups for outcome in group.result.checked.values()]
         noun = "groups" if len(rankings) == 1 else "pairs of a group and a data model"
-        return " ".join([*tally(checked, noun, "The best fit"), *tallies])
+        paragraphs = list(tally(checked, noun, "The best fit"))
+        for data_model, of_groups in rankings.items():
+            data = self.data_model_words(data_model)
+            paragraphs.append(ranked_words.on_winners(count_winners(of_groups), self.model.criterion, data))
+        return "\n".join(paragraphs)
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:
         yield from self.ranking_sheets(group, group.result.rows)
@@ -235,7 +275,8 @@ class RankedFit(TableFit[Any, Ranking]):
 
     def ranking_sheets(self, group: _Group, rows: Sequence[Row]) -> Iterator[Sheet]:
         """For each data model among these rows: the candidates, their estimates, and the derived quantities."""
-        return ranking_sheets(rows, self.model.criterion, self.ranking_columns, self._meanings(group))
+        meanings, why_usual = self._meanings(group), self.model.why_bound_is_usual
+        return ranking_sheets(rows, self.model.criterion, self.ranking_columns, meanings, why_usual)
 
     def further_sheets(self, group: _Group) -> Iterable[Sheet]:
         return ()
@@ -246,18 +287,23 @@ class RankedFit(TableFit[Any, Ranking]):
                 yield from checks.sheet(checked, fit_name(row))
 
     def remarks(self, group: _Group) -> Iterator[str]:
-        rows, quantities = group.result.rows, self._derived(group)
+        rows, meanings = group.result.rows, self._meanings(group)
         for status in dict.fromkeys(row["status"] for row in rows if row["status"] != OK):
             names = [fit_name(row) for row in rows if row["status"] == status]
-            failed = listed(names) if len(names) > MOST_RANKED_SHOWN else ", ".join(names)
-            yield Remark(f"Failed ({status}), and left out: {failed}.", f"failed {status}")
-        for row in (
-            row for fits in ranked(rows).values() for row in fits[: _MOST_DOUBTED if self.model.criterion else None]
-        ):
-            is_shown = is_plausible(row) or (row["status"] == OK and self.model.criterion is None)
-            if is_shown and (names := [name for name in row["unidentified"].split() if name not in quantities]):
-                text = f"{fit_name(row)}: the data cannot identify {', '.join(names)}. Do not rely on the estimate."
-                yield Remark(text, "unidentified")
+            failed = listed_or_counted(names, "fits", MOST_RANKED_SHOWN)
+            yield Remark(f"These could not be fitted ({status}), and are left out: {failed}.", f"failed {status}")
+        for row in self._worth_a_warning(rows):
+            weak = weak_estimates(row, meanings, self.model.why_bound_is_usual)
+            if weak.unidentified:
+                yield Remark(ranked_words.warning_of_unidentified(fit_name(row), weak, meanings), "unidentified")
+
+    def _worth_a_warning(self, rows: Sequence[Row]) -> Iterator[Row]:
+        """Give the fits whose estimates a reader might use."""
+        for fits in ranked(rows).values():
+            if self.model.criterion is None:
+                yield from (row for row in fits if row["status"] == OK)
+            else:
+                yield from filter(is_plausible, fits[:_MOST_DOUBTED])
 
     def pilot_study(self, group: _Group) -> Mapping[str, Any]:
         rows = group.result.rows
@@ -283,28 +329,24 @@ class RankedFit(TableFit[Any, Ranking]):
         ]
         title = f"The best candidate for each {' and '.join(self.request.by)}, by {self.model.criterion}"
         headings = [*self.request.by, "data model", "best", "weight", ""]
-        more = f"These are the first {_MOST_IN_OVERVIEW} groups. " if len(groups) > _MOST_IN_OVERVIEW else ""
-        return [Sheet(title, headings, rows, len(headings) - 2, f"{more}--out writes every fit.")]
+        note = "--out writes every fit."
+        if len(groups) > _MOST_IN_OVERVIEW:
+            note = f"These are the first {_MOST_IN_OVERVIEW} groups. {note}"
+        return [Sheet(title, headings, rows, len(headings) - 2, note)]
 
     def common_remarks(self, groups: Sequence[_Group]) -> Iterator[str]:
-        if len(groups) > self.most_in_full:
-            rows = [row for group in groups for row in group.result.rows]
-            failed, vague = sum(row["status"] != OK for row in rows), sum(bool(row["unidentified"]) for row in rows)
-            if any(map(has_intervals, rows)):
-                yield (
-                    f"Of {len(rows)} fits, {failed} failed, and {vague} have a parameter that the data cannot "
-                    "identify. The columns status and unidentified say which."
-                )
-            elif failed:
-                yield f"Of {len(rows)} fits, {failed} failed. The column status says which."
-
-
-def _on_checks(ranking: Ranking) -> Iterator[tuple[Checked, str]]:
-    for row in leaders(ranking.rows):
-        if checked := ranking.checked.get(row["data_model"]):
-            first, *rest = checks.verdict(checked, row["candidate"])
-            first = opening(row, first) if len(ranking.checked) > 1 else capitalised(first)
-            yield checked, " ".join([first, *rest])
+        if len(groups) <= self.most_in_full:
+            return
+        rows = [row for group in groups for row in group.result.rows]
+        failed = sum(row["status"] != OK for row in rows)
+        if any(map(has_intervals, rows)):
+            unidentified = sum(bool(row["unidentified"]) for row in rows)
+            yield (
+                f"Of {len(rows)} fits, {failed} failed, and {unidentified} have a parameter that the data cannot "
+                "identify. The columns status and unidentified say which."
+            )
+        elif failed:
+            yield f"Of {len(rows)} fits, {failed} failed. The column status says which."
 
 
 def _caution_if_simplest(rows: Sequence[Row]) -> None:

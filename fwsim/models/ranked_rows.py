@@ -5,11 +5,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from fwsim.models.base import OK, Row
 from fwsim.models.meanings import Meaning
 
-PLAUSIBLE_DELTA = 4
+# Both are in units of the criterion, behind the best fit.
+PLAUSIBLE_DELTA = 4  # a candidate within this is not ruled out
+CLEAR_DELTA = 10  # one beyond this has no support worth averaging over
+ONLY_DATA_MODEL = "observed"  # the name that a model uses if it has just one
+ENDS = ("", "_lower", "_upper")  # of the names of an estimate's three columns
 
 
 def fit_name(row: Row) -> str:
-    return str(row["candidate"]) if row["data_model"] == "observed" else f"{row['candidate']} ({row['data_model']})"
+    if row["data_model"] == ONLY_DATA_MODEL:
+        return str(row["candidate"])
+    return f"{row['candidate']} ({row['data_model']})"
 
 
 def is_plausible(row: Row) -> bool:
@@ -17,7 +23,7 @@ def is_plausible(row: Row) -> bool:
 
 
 def ranked(rows: Sequence[Row]) -> dict[str, list[Row]]:
-    """The fits of each data model, best first. Likelihoods of different data cannot be compared."""
+    """Sort the fits of each data model, best first. Likelihoods of different data cannot be compared."""
     by_data_model: dict[str, list[Row]] = {row["data_model"]: [] for row in rows}
     for row in sorted(rows, key=lambda row: (row["delta"] is None, row["delta"])):
         by_data_model[row["data_model"]].append(row)
@@ -25,9 +31,11 @@ def ranked(rows: Sequence[Row]) -> dict[str, list[Row]]:
 
 
 def leaders(rows: Sequence[Row]) -> list[Row]:
-    """The best fit of each data model that has one. Where none is ranked, the first."""
-    found = (next((row for row in fits if row["status"] == OK), None) for fits in ranked(rows).values())
-    return [row for row in found if row is not None]
+    """Find the best fit of each data model that has one. Where none is ranked, that is the first."""
+    best = []
+    for fits in ranked(rows).values():
+        best += [row for row in fits if row["status"] == OK][:1]
+    return best
 
 
 def estimate_names(row: Row) -> list[str]:
@@ -43,4 +51,5 @@ def has_intervals(row: Row) -> bool:
 
 
 def parameters_among(names: Iterable[str], meanings: Mapping[str, Meaning]) -> list[str]:
+    """Leave the derived quantities out of these names."""
     return [name for name in names if not (name in meanings and meanings[name].is_derived)]

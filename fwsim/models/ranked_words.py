@@ -1,94 +1,105 @@
-"""Sentences on which candidate is best, and on its estimates."""
+"""Sentences on which candidate is best, and on its estimates. `ranked_verdicts` decides what they say."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
-from fwsim.models import checks
-from fwsim.models.base import OK, Row
+from fwsim.models.base import Row
 from fwsim.models.check_columns import capitalised
-from fwsim.models.derived import CLEAR_DELTA
-from fwsim.models.meanings import Meaning
-from fwsim.models.ranked_rows import PLAUSIBLE_DELTA, estimated, is_plausible, parameters_among
-from fwsim.models.table_fit import with_interval
-from fwsim.tables.sheet import fixed, listed
-
-_MOST_ESTIMATES_TOLD = 4
+from fwsim.models.meanings import MOST_NAMED, Meaning, all_named, listed_or_counted, stated
+from fwsim.models.ranked_rows import PLAUSIBLE_DELTA
+from fwsim.models.ranked_verdicts import Standing, Verdict, WeakEstimates, Winners
+from fwsim.tables.sheet import counted, listed
 
 
-def _close_rivals(fits: Sequence[Row]) -> list[str]:
-    return [row["candidate"] for row in fits[1:] if is_plausible(row)]
+def opening(data: str, text: str) -> str:
+    """Begin a sentence by saying which data it is about. `data` is empty if the model has only one data model."""
+    if not data:
+        return capitalised(text)
+    return f"With {data}, {text}"
 
 
-def _is_contested(fits: Sequence[Row]) -> bool:
-    return len(fits) > 1 and fits[1]["delta"] is not None
+def on_verdict(verdict: Verdict, criterion: str | None, data: str = "") -> str:
+    """Write the paragraph that says which candidate is best."""
+    paragraph = opening(data, _on_standing(verdict, criterion))
+    if verdict.failures and verdict.standing is not Standing.NONE_FITTED:
+        failed = listed_or_counted(list(verdict.failures), "candidates")
+        paragraph += f" The comparison leaves out {failed}, which could not be fitted."
+    return paragraph
 
 
-def best_cells(fits: Sequence[Row]) -> list[str]:
-    if fits[0]["status"] != OK:
-        return ["-", "-", fits[0]["status"]]
-    note = "close" if _close_rivals(fits) else "rivals failed" if any(row["status"] != OK for row in fits) else ""
-    note = "failed a check" if checks.has_failed(fits[0]) else note
-    return [fits[0]["candidate"], fixed(fits[0]["weight"], 3), note]
+def _on_standing(verdict: Verdict, criterion: str | None) -> str:
+    best = verdict.best["candidate"]
+    match verdict.standing:
+        case Standing.NONE_FITTED:
+            statuses = sorted(set(verdict.failures.values()))
+            return f"no candidate could be fitted ({listed(statuses, len(statuses))})."
+        case Standing.UNRANKED:
+            return f"the candidates are not ranked, and the first is {best}."
+        case Standing.ALONE:
+            return f"only {best} was ranked, so nothing was compared."
+        case Standing.CLOSE:
+            rivals = listed_or_counted(verdict.close_rivals, "other candidates")
+            weight = f"{criterion} weight {verdict.best['weight']:.2f}"
+            return f"the best candidate is {best} ({weight}), but the data do not rule out {rivals}."
+    assert verdict.runner_up is not None
+    lead = f"{verdict.runner_up['delta']:.1f} {criterion} units ahead of {verdict.runner_up['candidate']}"
+    if verdict.standing is Standing.CLEAR:
+        return f"the best candidate is clearly {best}, {lead}."
+    return f"the best candidate is {best}, {lead}."
 
 
-def opening(row: Row, text: str) -> str:
-    is_only = row["data_model"] == "observed"
-    return capitalised(text) if is_only else f"With {row['data_model']} data, {text}"
+def on_estimates(row: Row, weak: WeakEstimates, meanings: Mapping[str, Meaning]) -> Iterator[str]:
+    """Write paragraphs on one fit's estimates: the weak ones, or else their values if they are few."""
+    if weak.are_worrying:
+        yield " ".join(_on_worrying(row["candidate"], weak, meanings))
+    elif 0 < len(weak.parameters) <= MOST_NAMED and not weak.usual:
+        clauses = [
+            stated(name, meanings.get(name), row[name], row[f"{name}_lower"], row[f"{name}_upper"])
+            for name in weak.parameters
+        ]
+        yield " ".join(f"The estimate of {clause}." for clause in clauses)
+    for reason, names in weak.usual.items():
+        yield f"As is usual, the data do not pin down {_some_parameters(names, weak, meanings)}. {reason}"
 
 
-def verdict_on(fits: Sequence[Row], criterion: str | None, is_doubted: bool, meanings: Mapping[str, Meaning]) -> str:
-    """On the fits of one data model, best first."""
-    best, failed = fits[0], [row["candidate"] for row in fits if row["status"] != OK]
-    if len(failed) == len(fits):
-        return opening(best, f"no candidate could be fitted ({listed(sorted({row['status'] for row in fits}))}).")
-    if criterion is None:
-        best = next(row for row in fits if row["status"] == OK)
-        text = f"the candidates are not ranked, and the first is {best['candidate']}."
-    elif not _is_contested(fits):
-        text = f"only {best['candidate']} was ranked, so nothing was compared."
-    elif rivals := _close_rivals(fits):
-        text = (
-            f"the best candidate is {best['candidate']} ({criterion} weight {best['weight']:.2f}), but the data do "
-            f"not rule out {listed(rivals, 4)}."
-        )
-    else:
-        clearly = "clearly " if fits[1]["delta"] > CLEAR_DELTA and not is_doubted else ""
-        text = (
-            f"the best candidate is {clearly}{best['candidate']}, {fits[1]['delta']:.1f} {criterion} units ahead of "
-            f"{fits[1]['candidate']}."
-        )
-    left_out = f"Not compared, for want of a fit: {listed(failed, 4)}." if failed else ""
-    return " ".join(filter(None, [opening(best, text), *_on_estimates(best, meanings), left_out]))
+def _on_worrying(candidate: str, weak: WeakEstimates, meanings: Mapping[str, Meaning]) -> Iterator[str]:
+    if weak.unidentified:
+        yield f"In {candidate}, the data cannot identify {_some_parameters(weak.unidentified, weak, meanings)}."
+    if weak.on_a_bound:
+        yield f"In {candidate}, {_some_parameters(weak.on_a_bound, weak, meanings)} ended on a bound."
+    if max(len(weak.unidentified), len(weak.on_a_bound)) > MOST_NAMED:
+        yield "The table of estimates marks them."
 
 
-def _on_estimates(row: Row, meanings: Mapping[str, Meaning]) -> Iterator[str]:
-    names = parameters_among(estimated(row), meanings)
-    vague = parameters_among(row["unidentified"].split(), meanings)
-    bounded = [name for name in parameters_among(row["at_bound"].split(), meanings) if name not in vague]
-    if vague:
-        yield f"The data cannot identify its {listed(vague)}."
-    if bounded:
-        yield f"Its {listed(bounded)} ended on a bound."
-    if 0 < len(names) <= _MOST_ESTIMATES_TOLD and not (vague or bounded):
-        yield f"It has {listed([_told(row, name, meanings.get(name)) for name in names])}."
+def _some_parameters(names: Sequence[str], weak: WeakEstimates, meanings: Mapping[str, Meaning]) -> str:
+    if len(names) > MOST_NAMED:
+        return f"{len(names)} of the {len(weak.parameters)} parameters"
+    return all_named(names, meanings)
 
 
-def _told(row: Row, name: str, meaning: Meaning | None) -> str:
-    text = f"{name} = {with_interval(row[name], row[f'{name}_lower'], row[f'{name}_upper'])}"
-    return f"{text} {meaning.unit}".strip() if meaning else text
+def warning_of_unidentified(fit: str, weak: WeakEstimates, meanings: Mapping[str, Meaning]) -> str:
+    """Write the remark on a fit, called `fit`, that has parameters which the data cannot identify."""
+    warning = f"{fit}: the data cannot identify {_some_parameters(weak.unidentified, weak, meanings)}."
+    if len(weak.unidentified) == 1:
+        return f"{warning} Do not rely on its estimate."
+    if len(weak.unidentified) > MOST_NAMED:
+        warning += " The column unidentified of --out lists them."
+    return f"{warning} Do not rely on their estimates."
 
 
-def tally_of_winners(rankings: Sequence[Sequence[Row]], criterion: str) -> str:
-    """On the fits of one data model to many groups."""
-    fitted = [fits for fits in rankings if fits[0]["delta"] is not None]
-    if not fitted:
-        return opening(rankings[0][0], f"no candidate could be ranked in any of the {len(rankings):,} groups.")
-    wins = [f"{name} in {count:,}" for name, count in Counter(fits[0]["candidate"] for fits in fitted).most_common()]
-    clear = sum(_is_contested(fits) and not _close_rivals(fits) for fits in fitted)
-    vague = sum(bool(fits[0]["unidentified"]) for fits in fitted)
-    return opening(
-        fitted[0][0],
-        f"the best candidate by {criterion}, among {len(rankings):,} groups, is {listed(wins)}. It leads by over "
-        f"{PLAUSIBLE_DELTA} units in {clear:,}"
-        + (f", and has a parameter that the data cannot identify in {vague:,}." if vague else "."),
+def on_winners(winners: Winners, criterion: str, data: str = "") -> str:
+    """Write the paragraph on the best candidates of many groups."""
+    if not winners.wins:
+        return opening(data, f"no candidate could be ranked in any of the {winners.groups:,} groups.")
+    wins = [f"{name} in {count:,}" for name, count in winners.wins.items()]
+    commonest = f"{listed(wins[:MOST_NAMED])} of the {winners.groups:,} groups"
+    sentences = [opening(data, f"the best candidate by {criterion} is {commonest}.")]
+    if other_wins := list(winners.wins.values())[MOST_NAMED:]:
+        sentences.append(f"A less common candidate is best in {counted(sum(other_wins), 'group')}.")
+    sentences.append(
+        f"The best leads by over {PLAUSIBLE_DELTA} {criterion} units in "
+        f"{counted(winners.without_close_rival, 'group')}."
     )
+    if winners.with_unidentified:
+        groups = counted(winners.with_unidentified, "group")
+        sentences.append(f"In {groups}, it has a parameter that the data cannot identify.")
+    return " ".join(sentences)

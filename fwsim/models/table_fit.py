@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from fwsim.errors import InputError
 from fwsim.models.analysis import Request
+from fwsim.models.glossary import CHECKS, Term
 from fwsim.models.meanings import Meaning, Methods
 from fwsim.models.predictions import Prediction
 from fwsim.tables.sheet import Sheet, counted, listed, number
@@ -81,10 +82,7 @@ class TableFit(ABC, Generic[Data, Result]):
         """The group's rows of --out. The engine adds the --by columns."""
 
     def conclusion(self, group: Group[Data, Result]) -> str:
-        """What was found, and how far to trust it, in a few sentences. It is printed first.
-
-        In a report, each line of it is a paragraph.
-        """
+        """Say what was found, and how far to trust it. This is printed first, and each of its lines is a paragraph."""
         return in_words(self.tabulate(group))
 
     def doubts(self, group: Group[Data, Result]) -> Iterable[str]:
@@ -127,6 +125,10 @@ class TableFit(ABC, Generic[Data, Result]):
     def has_predictions(self) -> bool:
         """Known before the fit, so that --predictions can be refused at once."""
         return type(self).predictions is not TableFit.predictions
+
+    def terms(self) -> Iterable[Term]:
+        """Give the terms to explain. Each explanation follows the first paragraph or table that uses the term."""
+        return [CHECKS]
 
     def split(self) -> dict[Key, Table]:
         return self.request.groups()

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from fwsim.errors import InputError
 from fwsim.fitting.findings import Findings, Part
 from fwsim.models.checks import CheckSheet
-from fwsim.models.table_fit import titled
 from fwsim.report import document
 from fwsim.report.document import Numbering, bullets, paragraphs, subsection
 from fwsim.report.labels import Labels
@@ -56,12 +55,10 @@ def fit_page(findings: Findings, labels: Labels) -> str:
 
 
 def _conclusion(findings: Findings) -> Iterator[str]:
-    """Its lines are one for each group, and then any that are about them all."""
-    parts = findings.parts if findings.is_in_full else []
-    of_groups = {titled(part.title, part.conclusion) for part in parts}
-    for part in parts:
-        yield subsection(part.title, _part_conclusion(part))
-    yield paragraphs(line for line in findings.conclusion.split("\n") if line not in of_groups)
+    if findings.is_in_full:
+        for part in findings.parts:
+            yield subsection(part.title, _part_conclusion(part))
+    yield paragraphs(findings.joint_paragraphs)
     yield subsection("Remarks", bullets(findings.remarks))
 
 

@@ -41,9 +41,8 @@ def test_a_clear_winner_is_not_averaged_and_its_derived_quantity_is_no_parameter
     best = result.table.to_pylist()[1]
     assert (best["rate_averaged"], best["rate_averaged_lower"]) == (9.5, best["rate_lower"])
     assert "averaged" not in repr(result)
-    assert "It has ratio of the kill rates" not in result.conclusion
-    assert "ratio = 3.8 (" in result.conclusion
-    assert "rate = " not in result.conclusion
+    assert "The estimate of ratio (ratio of the kill rates) is 3.8 (95% interval " in result.conclusion
+    assert "The estimate of rate" not in result.conclusion
     assert "kill rate at the second site (kills a day)" in repr(result)
 
 
