@@ -14,12 +14,20 @@ from fwsim.models import checks, derived, glossary, ranked_words
 from fwsim.models.analysis import Request
 from fwsim.models.averaging import Average
 from fwsim.models.base import OK, Fits, Model, Row
-from fwsim.models.check_columns import capitalised, tally
+from fwsim.models.check_columns import tally
 from fwsim.models.checks import Checked
 from fwsim.models.derived import contenders
 from fwsim.models.generic_checks import check_by_simulation
 from fwsim.models.meanings import Meaning, listed_or_counted
-from fwsim.models.ranked_rows import ONLY_DATA_MODEL, estimate_names, fit_name, has_intervals, is_plausible, leaders, ranked
+from fwsim.models.ranked_rows import (
+    ONLY_DATA_MODEL,
+    estimate_names,
+    fit_name,
+    has_intervals,
+    is_plausible,
+    leaders,
+    ranked,
+)
 from fwsim.models.ranked_sheets import MOST_RANKED_SHOWN, best_cells, ranking_sheets
 from fwsim.models.ranked_verdicts import Standing, compare, count_winners, weak_estimates
 from fwsim.models.rows import fit_rows, schema_for
