@@ -1,4 +1,4 @@
-"""Word of a step that is quick in most studies, and takes minutes in the largest."""
+"""Reports the progress of work that is quick in most studies, but takes minutes in the largest."""
 
 import logging
 import time
@@ -13,7 +13,10 @@ FIRST_WORD_SECONDS, NEXT_WORD_SECONDS = 3.0, 15.0
 
 
 def with_progress(items: Collection[Item], doing: str, noun: str = "scenarios") -> Iterator[Item]:
-    """Logs lines, which suit a job's log as well as a terminal: `Checking 9,000 scenarios: 12%, about 40 s left.`"""
+    """Yield the items, and log a line now and then: `Checking 9,000 scenarios: 12%, about 40 s left.`
+
+    Whole lines suit a job's log as well as a terminal.
+    """
     start = time.monotonic()
     due = start + FIRST_WORD_SECONDS
     for done, item in enumerate(items):

@@ -18,11 +18,11 @@ _PAUSES = (0.05, 0.2, 0.75)  # seconds
 
 def atomic_write(path: Path, data: bytes) -> None:
     """Replace `path` with `data` in one step. A failure leaves the old file and raises OSError."""
-    # Random, because hosts that share a disk reuse process numbers. Hidden, so that Parquet readers skip
-    # it. Cut short, so that it fits wherever the real name does.
+    # The temporary name is random, because hosts that share a disk reuse process numbers. It is hidden, so that
+    # Parquet readers skip it, and cut short, so that it fits wherever the real name does.
     temporary = path.parent / f".{path.name[:40]}.{uuid.uuid4().hex}.tmp"
     try:
-        # Not tempfile: its files are private whatever the umask, which locks out a shared project's group.
+        # The tempfile module makes private files whatever the umask, which would lock out a shared project's group.
         with temporary.open("xb") as stream:
             stream.write(data)
             stream.flush()
@@ -35,19 +35,24 @@ def atomic_write(path: Path, data: bytes) -> None:
 
 
 def _replace(new: Path, path: Path) -> None:
-    """Windows refuses while any process has either file open, as a virus scanner does for a moment."""
-    for pause in _PAUSES if host.IS_WINDOWS else ():
-        with contextlib.suppress(PermissionError):
-            new.replace(path)
-            return
-        time.sleep(pause)
+    """Move the new file into place.
+
+    Windows refuses while any process has either file open, as a virus scanner does for a moment. So there the move is
+    tried a few times.
+    """
+    if host.IS_WINDOWS:
+        for pause in _PAUSES:
+            with contextlib.suppress(PermissionError):
+                new.replace(path)
+                return
+            time.sleep(pause)
     new.replace(path)
 
 
 def write_file(path: Path, data: bytes, rescue: bool = True) -> bool:
-    """`atomic_write` to a place that the user chose: its folder is made, and a failure is explained.
+    """Write a file that the user named. Its folder is made if need be, and a failure is explained.
 
-    With `rescue`, what cannot go there is kept under another name, and an error is logged. Returns whether
+    With `rescue`, data that cannot go to `path` are saved under another name, and an error is logged. Returns whether
     the file is at `path`: only then may a caller say that it was written.
     """
     try:
@@ -55,15 +60,21 @@ def write_file(path: Path, data: bytes, rescue: bool = True) -> bool:
         atomic_write(path, data)
     except OSError as error:
         cause = error.strerror or str(error)
-        if not (rescue and (kept := _kept_elsewhere(path, data))):
+        if not rescue:
             raise unwritable(path, cause) from None
-        hint = " Is it open in another program?" if isinstance(error, PermissionError) else ""
+        kept = _save_elsewhere(path, data)
+        if kept is None:
+            raise unwritable(path, cause) from None
+        hint = ""
+        if isinstance(error, PermissionError):
+            hint = " Is it open in another program?"
         log.error("Cannot write %s: %s.%s Nothing is lost: it is saved as %s.", path, cause, hint, kept)
         return False
     return True
 
 
-def _kept_elsewhere(path: Path, data: bytes) -> Path | None:
+def _save_elsewhere(path: Path, data: bytes) -> Path | None:
+    """Try a new name in the same folder, the current folder and the temporary one. Returns the place that worked."""
     name = f"{path.stem[:60]}-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}{path.suffix}"
     for folder in (path.parent, Path(), None):
         with contextlib.suppress(OSError):

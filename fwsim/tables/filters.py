@@ -15,52 +15,64 @@ from fwsim.tables.table import Table
 
 
 def conditions(table: Table, given: Any) -> dict[str, list[str]]:
-    """Each column's values, by its heading. `given` is COLUMN=VALUE, a list of those, or a mapping."""
+    """Return the values wanted in each column, by heading. `given` is COLUMN=VALUE, a list of those, or a mapping."""
     if isinstance(given, Mapping):
         pairs = [(column, value) for column, values in given.items() for value in _as_list(values)]
     else:
         pairs = [_split(table, str(text)) for text in _as_list(given)]
-    found: dict[str, list[str]] = {}
+    wanted: dict[str, list[str]] = {}
     for column, value in pairs:
-        found.setdefault(table.heading(str(column)), []).append(str(value).strip())
-    return found
+        wanted.setdefault(table.heading(str(column)), []).append(str(value).strip())
+    return wanted
 
 
 def _as_list(given: Any) -> list[Any]:
     if given is None:
         return []
-    return list(given) if isinstance(given, list | tuple | set) else [given]
+    if isinstance(given, list | tuple | set):
+        return list(given)
+    return [given]
 
 
 def _split(table: Table, text: str) -> tuple[str, str]:
-    """Both a heading and a value can hold an equals sign."""
-    ways = [(text[:place].strip(), text[place + 1 :]) for place, letter in enumerate(text) if letter == "="]
-    if not ways or not ways[0][0]:
+    """Split COLUMN=VALUE. Both can hold an equals sign, so the first split that names a column is taken."""
+    splits = [(text[:place].strip(), text[place + 1 :]) for place, letter in enumerate(text) if letter == "="]
+    if not splits or not splits[0][0]:
         raise InputError(f"--where {text}: write it as COLUMN=VALUE.")
-    return next((way for way in ways if table.has(way[0])), ways[0])
+    return next((split for split in splits if table.has(split[0])), splits[0])
 
 
 def kept_rows(table: Table, wanted: Mapping[str, list[str]]) -> Table:
-    """Those that have, in every column, one of its values."""
+    """Return the rows that have one of the wanted values in every one of those columns."""
+    if not wanted:
+        return table
     is_kept = np.ones(len(table), bool)
     for column, values in wanted.items():
         is_kept &= np.any([_matching(table, column, value) for value in values], axis=0)
         _doubt_empty_cells(table, column)
-    if wanted and not is_kept.any():
+    if not is_kept.any():
         raise table.error(None, None, f"no row meets --where for all of {listed(list(wanted))}.")
-    return table.take(is_kept) if wanted else table
+    return table.take(is_kept)
 
 
 def _doubt_empty_cells(table: Table, column: str) -> None:
-    """People write a label once, at the top of its rows, and so does a spreadsheet that saves merged cells as CSV."""
+    """Note a doubt if each label seems to be written only once, at the top of its rows.
+
+    People do that, and so does a spreadsheet that saves merged cells as CSV.
+    """
     is_filled, tally = table.has_label(column), table.tally(column)
-    if is_filled[0] and len(table) >= 2 * tally.total() and 1 < len(tally) == tally.total():
+    is_mostly_empty = len(table) >= 2 * tally.total()
+    has_each_label_once = len(tally) > 1 and len(tally) == tally.total()
+    if is_filled[0] and is_mostly_empty and has_each_label_once:
         message = "--where left out the rows that are empty here. If a label stands for those below it, fill them in."
         table.note_doubt("empty", int(is_filled.argmin()), column, message)
 
 
 def _matching(table: Table, column: str, value: str) -> NDArray[np.bool_]:
-    """As text, or else as a number or a day, so that 2 finds 2.0. A value that no row has is likely to be a slip."""
+    """Return which rows have this value, as text, as a day, or as a number, so that 2 finds 2.0.
+
+    A value that no row has is likely to be a slip, and is refused.
+    """
     labels, is_filled = np.full(len(table), "", object), table.has_label(column)
     if not is_filled.any():
         raise table.error(None, column, "it is empty, so no row meets --where.")
@@ -74,9 +86,8 @@ def _matching(table: Table, column: str, value: str) -> NDArray[np.bool_]:
             None, column, f"no row has {value!r}, for --where. {suggest(value, sorted(set(labels[is_filled])))}"
         )
     spellings = list(dict.fromkeys(labels[is_match]))
-    if len({re.sub(r"[.,]0+$", "", each) for each in spellings}) > 1:
-        message = (
-            f"--where took {listed([repr(each) for each in spellings])} as one number. If they differ, rename one."
-        )
+    if len({re.sub(r"[.,]0+$", "", spelling) for spelling in spellings}) > 1:
+        names = listed([repr(spelling) for spelling in spellings])
+        message = f"--where took {names} as one number. If they differ, rename one."
         table.note_doubt("spellings", None, column, message)
     return np.asarray(is_match)

@@ -34,6 +34,8 @@ class Span(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
+    """The rows of a file or a sheet that are not blank. They may differ in length."""
+
     name: str
     cells: Cells  # row after row, then one empty cell that stands in for those that short rows lack
     starts: NDArray[np.intp]  # where each row begins in `cells`
@@ -46,7 +48,7 @@ class Grid:
     sheet: str | None = None
     day_zero: datetime.date = DAY_ZERO
     spans: Sequence[Span] = ()
-    hidden_rows: Sequence[int] = ()  # as `positions`
+    hidden_rows: Sequence[int] = ()  # these and the next are numbered as `positions` are
     struck_rows: Sequence[int] = ()
 
     @property
@@ -54,6 +56,7 @@ class Grid:
         return "row" if self.separator is None else "line"
 
     def place(self, row: int) -> str:
+        """Name a row as messages do, such as `lynx.csv, line 7`."""
         return f"{self.name}, {self.row_word} {self.positions[row]}"
 
     def row(self, row: int) -> list[str]:
@@ -66,25 +69,28 @@ class Grid:
         return not matches(self.column(column, rows).text, "").all()
 
     def shown(self, column: int, rows: NDArray[np.intp]) -> Cells:
-        """As `column`, with the value of merged cells in each of them. `rows` must rise."""
+        """Return a column as the user sees it, with a merged cell's value in each of its rows. `rows` must rise."""
         indices = self._indices(column, rows)
-        spans = self._spans_within(column, rows)
-        for first, end, cell in zip(*np.searchsorted(rows, [spans[:, 0], spans[:, 1] + 1]), spans[:, 4], strict=True):
+        tops, bottoms, _, _, shown_cells = self._spans_within(column, rows).T
+        firsts, ends = np.searchsorted(rows, tops), np.searchsorted(rows, bottoms + 1)
+        for first, end, cell in zip(firsts, ends, shown_cells, strict=True):
             indices[first:end] = cell
         return self.cells.take(indices)
 
     def has_merged(self, column: int, rows: NDArray[np.intp]) -> bool:
-        """Whether `shown` differs from `column`."""
-        return (
-            bool(len(self._spans_within(column, rows)))
-            and self.shown(column, rows).text != self.column(column, rows).text
-        )
+        """Return whether a merged cell gives its value to any of these rows that would otherwise lack it."""
+        if not len(self._spans_within(column, rows)):
+            return False
+        return bool(self.shown(column, rows).text != self.column(column, rows).text)
 
     def spans_over(self, row: int) -> list[Span]:
         return [span for span in self.spans if span.top <= row <= span.bottom]
 
     def _spans_within(self, column: int, rows: NDArray[np.intp]) -> NDArray[np.intp]:
-        """[span, field]. A heading that reaches down among the rows is no value of theirs."""
+        """Return the merged cells of this column that start in one of these rows, as [span, field of `Span`].
+
+        A heading that reaches down among the rows is left out, since it is no value of theirs.
+        """
         if not self.spans:
             return self._span_fields
         top, _, left, right, _ = self._span_fields.T
@@ -110,7 +116,10 @@ def collect_grid(name: str, rows: Iterable[SavedRow], separator: str | None) -> 
         flat: list[str] = []
         for position, cells, cell_kinds in batch:
             flat += cells
-            kinds += bytes(cell_kinds or len(cells))
+            if cell_kinds:
+                kinds += bytes(cell_kinds)
+            else:
+                kinds += bytes(len(cells))  # that many zeros, which are Kind.TEXT
             row_widths.append(len(cells))
             positions.append(position)
         check_shape(name, rows=len(positions), cells=len(kinds))
@@ -122,7 +131,8 @@ def collect_grid(name: str, rows: Iterable[SavedRow], separator: str | None) -> 
     ends = np.cumsum(widths)
     starts = ends - widths
     filled = np.concatenate([[-1], np.flatnonzero(pc.not_equal(text, "").to_numpy(zero_copy_only=False))])
-    extents = filled[np.searchsorted(filled, ends) - 1] + 1 - starts
+    last_filled = filled[np.searchsorted(filled, ends) - 1]  # for a blank row, this lies before the row's start
+    extents = last_filled + 1 - starts
     keep = extents > 0
     check_shape(name, columns=int(extents.max(initial=0)))
     return Grid(

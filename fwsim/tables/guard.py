@@ -19,8 +19,8 @@ FileName: TypeAlias = str | os.PathLike[str]
 
 MANIFEST = "study.json"
 _STUDY_TABLES = ("selection", "bias", "derived", "differences", "outcomes", "scenarios")
-_KEPT_BY_A_STUDY = {MANIFEST, "replicates", "superseded", "design", "slurm"}
-_KEPT_BY_A_STUDY |= {f"{table}.parquet" for table in _STUDY_TABLES}
+_NAMES_IN_A_STUDY = {MANIFEST, "replicates", "superseded", "design", "slurm"}
+_NAMES_IN_A_STUDY |= {f"{table}.parquet" for table in _STUDY_TABLES}
 
 _listening: ContextVar[tuple["Guard", ...]] = ContextVar("listening", default=())
 
@@ -45,7 +45,7 @@ class Guard:
         _listening.reset(self._tokens.pop())
 
     def add_input(self, source: object) -> None:
-        """A table or a config that is held in memory is no file, and is passed over."""
+        """Note a file that is read. A table or a config that is held in memory is no file, and is passed over."""
         if not isinstance(source, str | os.PathLike):
             return
         path = Path(source).absolute()
@@ -55,18 +55,20 @@ class Guard:
             self.inputs.append(path)
 
     def add_output(self, path: FileName | None) -> None:
-        """Also refuses a place that cannot be written, before any work is spent. Creates nothing."""
+        """Note a file to be written. A place that cannot be written is refused now, before any work is spent."""
         if path is None:
             return
         output = Path(path)
         self.check_output(output)
         for other in self._outputs:
             if is_same_file(other, output):
-                raise InputError(f"{output} is named for two outputs{_alias(other, output)}. Give each its own name.")
+                raise InputError(
+                    f"{output} is named for two outputs{_explain_alias(other, output)}. Give each its own name."
+                )
         self._outputs.append(output)
 
     def check_output(self, path: FileName) -> None:
-        """As `add_output`, for a file that may be written again and again, as from a notebook."""
+        """Check an output without noting it, so that it can be written again and again, as from a notebook."""
         output = Path(path)
         for source in self.inputs:
             _refuse_overwriting(source, output)
@@ -74,14 +76,14 @@ class Guard:
         check_writable(output)
 
     def add_study(self, folder: Path | None) -> None:
-        """A folder that is about to hold a study. One that already does is known without this."""
+        """Note a folder that is about to hold a study. One that already holds a study is recognised without this."""
         if folder is None:
             return
         self._studies.append(folder)
         for output in self._outputs:
             _refuse_within_study(output, self._studies)
         for source in self.inputs:
-            if _is_kept_by(folder, source):
+            if _belongs_to_study(folder, source):
                 raise InputError(
                     f"{source} is an input file, and a study in {folder} would take it for one of its own. "
                     "Give the study another folder."
@@ -89,13 +91,16 @@ class Guard:
 
 
 def note_input(source: object) -> None:
-    """Tells the guards of the enclosing `with` blocks, if there are any."""
+    """Tell the guards of the enclosing `with` blocks, if there are any, that this file is being read."""
     for guard in _listening.get():
         guard.add_input(source)
 
 
 def is_same_file(one: Path, other: Path) -> bool:
-    """Through links too. Names that differ only in case are one file on Windows, on macOS and on most shared drives."""
+    """Return whether two paths lead to one file, perhaps through links.
+
+    Names that differ only in letter case are one file on Windows, on macOS and on most shared drives.
+    """
     try:
         return one.samefile(other)
     except (OSError, ValueError):  # one of them is still to be written
@@ -109,12 +114,13 @@ def _folded(path: Path) -> Path:
 def _refuse_overwriting(source: Path, output: Path) -> None:
     if is_same_file(source, output):
         raise InputError(
-            f"{output} is an input file{_alias(source, output)}, and would be overwritten. "
+            f"{output} is an input file{_explain_alias(source, output)}, and would be overwritten. "
             "Give the output another name."
         )
 
 
-def _alias(known: Path, given: Path) -> str:
+def _explain_alias(known: Path, given: Path) -> str:
+    """Return a remark in brackets on why two paths are one file, or nothing if they are spelled alike."""
     if os.path.normpath(known.absolute()) == os.path.normpath(given.absolute()):
         return ""
     if str(known.absolute()).casefold() == str(given.absolute()).casefold():
@@ -123,15 +129,16 @@ def _alias(known: Path, given: Path) -> str:
 
 
 def _refuse_within_study(output: Path, new_studies: list[Path]) -> None:
-    # Not Path.exists, which raises an error in a folder that is closed to the user.
-    stored = [each for each in Path(os.path.realpath(output)).parents if os.access(each / MANIFEST, os.F_OK)]
-    for folder in [*new_studies, *filter(_holds_study, stored)]:
-        if _is_kept_by(folder, output):
+    # Path.exists would raise an error in a folder that is closed to the user.
+    parents = Path(os.path.realpath(output)).parents
+    stored_studies = [folder for folder in parents if os.access(folder / MANIFEST, os.F_OK) and _holds_study(folder)]
+    for folder in [*new_studies, *stored_studies]:
+        if _belongs_to_study(folder, output):
             raise InputError(f"{output} would go among the files of the study in {folder}. Give it another name.")
 
 
 def _holds_study(folder: Path) -> bool:
-    """A user's config or table may be called study.json too."""
+    """Look inside the folder's study.json, since a user's config or table may have that name too."""
     try:
         with (folder / MANIFEST).open("rb") as file:
             return b'"format_version"' in file.read(100)
@@ -139,6 +146,6 @@ def _holds_study(folder: Path) -> bool:
         return False
 
 
-def _is_kept_by(study: Path, path: Path) -> bool:
+def _belongs_to_study(study: Path, path: Path) -> bool:
     folder, file = _folded(study), _folded(path)
-    return folder in file.parents and file.relative_to(folder).parts[0] in _KEPT_BY_A_STUDY
+    return folder in file.parents and file.relative_to(folder).parts[0] in _NAMES_IN_A_STUDY

@@ -28,7 +28,7 @@ BARE_UNIT = re.compile(
     r"\b(n|no\.?|ind\w*\.?|cells|[mkµu]?g)\s?/\s?[^\Wa]|/(k?m|ha|m?l|d|h|yr)[23²³]?$|^per \w|^[‰%]$|^°C$", re.IGNORECASE
 )
 SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median):?", re.IGNORECASE)
-# Each could be a name, so it counts only in a block of rows with a SUMMARY.
+# Each of these could be a real label, so it marks a footer only in a block of rows that has a SUMMARY too.
 STATISTIC = re.compile(
     r"(n|count|min(imum)?|max(imum)?|range|cv|sd|sem?|var(iance)?|st(an)?d\w*\.? ?(dev|err)?\w*\.?|s\.[de]\.):?",
     re.IGNORECASE,
@@ -39,24 +39,20 @@ FOOTER_SEARCH_ROWS = 100
 
 
 def arrange(grid: Grid, expect: Sequence[str], decimal: str | None) -> Contents:
+    """Find the headings and the rows of data in a grid. `expect` names columns that the header is likely to have."""
     if not len(grid.starts):
         raise InputError(f"{grid.name} is empty. It needs a row of headings and rows of data.")
     header = _find_header(grid, expect)
     _check_header(grid, header)
-    headings, last_tier = read_headings(grid, header)
-    rows = _find_body(grid, last_tier, len(headings))
+    headings, last_header_row = read_headings(grid, header)
+    rows = _find_body(grid, last_header_row, len(headings))
     if not len(rows):
         raise InputError(f"{grid.place(header)}: there are headings but no rows of data below them.")
 
     if grid.separator is not None:
-        width = max(int(grid.widths[header]), len(headings))
-        if grid.separator == " " and len(with_units_joined(headings)) == grid.extents[rows].max() < len(headings):
-            headings = with_units_joined(headings)
-            width = len(headings)
-        if _has_row_names(grid, header, rows):
-            headings, width = ["", *headings], width + 1
-        _check_widths(grid, rows, len(headings), width)
-    headings += [""] * (int(grid.extents[rows].max()) - len(headings))
+        headings = _matched_to_lines(grid, header, rows, headings)
+    unnamed_columns = int(grid.extents[rows].max()) - len(headings)
+    headings += [""] * unnamed_columns
     check_shape(grid.name, cells=len(rows) * len(headings))
     _warn_of_formats(grid, rows)
 
@@ -64,11 +60,12 @@ def arrange(grid: Grid, expect: Sequence[str], decimal: str | None) -> Contents:
     merged = []
     for index, heading in enumerate(headings):
         cells = grid.column(index, rows)
-        if heading or not (matches(cells.text, "").all() or (index == 0 and _counts_rows(cells))):
-            if grid.has_merged(index, rows):
-                cells = grid.shown(index, rows)
-                merged.append(len(columns))
-            columns.append((heading or f"column {index + 1}", cells))
+        if not heading and _holds_no_data(cells, index):
+            continue
+        if grid.has_merged(index, rows):
+            cells = grid.shown(index, rows)
+            merged.append(len(columns))
+        columns.append((heading or f"column {index + 1}", cells))
     return Contents(
         grid.name,
         columns,
@@ -83,8 +80,29 @@ def arrange(grid: Grid, expect: Sequence[str], decimal: str | None) -> Contents:
     )
 
 
+def _matched_to_lines(grid: Grid, header: int, rows: NDArray[np.intp], headings: list[str]) -> list[str]:
+    """Return a text file's headings so that each stands over its own cells, or refuse lines that do not match them."""
+    width = max(int(grid.widths[header]), len(headings))
+    if grid.separator == " " and len(with_units_joined(headings)) == grid.extents[rows].max() < len(headings):
+        headings = with_units_joined(headings)
+        width = len(headings)
+    if _has_row_names(grid, header, rows):
+        headings = ["", *headings]
+        width += 1
+    _check_widths(grid, rows, len(headings), width)
+    return headings
+
+
+def _holds_no_data(cells: Cells, column: int) -> bool:
+    """Return whether a column is empty, or is the first and only numbers the rows."""
+    return bool(matches(cells.text, "").all()) or (column == 0 and _counts_rows(cells))
+
+
 def _warn_of_formats(grid: Grid, rows: NDArray[np.intp]) -> None:
-    """People hide or strike out what they mean to drop, but a filter that was left on hides rows too."""
+    """Warn of hidden and struck-out rows, which are read like any other.
+
+    People hide or strike out what they mean to drop, but a filter that was left on hides rows too.
+    """
     for positions, state in ((grid.hidden_rows, "that is hidden"), (grid.struck_rows, "with struck-out cells")):
         if len(found := rows[np.isin(grid.positions[rows], positions)]):
             message = "%s: read every row %s (%s, from this one on). To leave a row out, delete it or use --where."
@@ -92,7 +110,10 @@ def _warn_of_formats(grid: Grid, rows: NDArray[np.intp]) -> None:
 
 
 def headings_in(grid: Grid, expect: Sequence[str]) -> list[str]:
-    """None if it holds no table of numbers, as a sheet of notes does not. Nothing is logged."""
+    """Return a grid's headings, or none if it holds no table of numbers, as a sheet of notes does not.
+
+    Nothing is logged.
+    """
     if not len(grid.starts):
         return []
     header = _find_header(grid, expect)
@@ -100,11 +121,13 @@ def headings_in(grid: Grid, expect: Sequence[str]) -> list[str]:
     if not any(looks_numeric(cell) for row in below for cell in grid.row(row)):
         return []
     headings = [tidy(cell) for cell in read_headings(grid, header)[0] if cell]
-    return headings if any(map(is_word, headings)) else []
+    if not any(map(is_word, headings)):
+        return []
+    return headings
 
 
 def _has_row_names(grid: Grid, header: int, rows: NDArray[np.intp]) -> bool:
-    """R's write.table gives its column of row names no heading, not even an empty one."""
+    """Return whether each line starts with a row name that has no heading, as R's write.table writes them."""
     width = grid.widths[header] + 1
     if np.any(grid.widths[rows] != width) or grid.extents[rows].max() != width:
         return False
@@ -121,7 +144,7 @@ def _has_row_names(grid: Grid, header: int, rows: NDArray[np.intp]) -> bool:
 
 
 def _check_widths(grid: Grid, rows: NDArray[np.intp], headings: int, width: int) -> None:
-    """A row with a cell too many or too few may have the others under the wrong headings."""
+    """Refuse or warn of lines with too many or too few cells, whose values may be under the wrong headings."""
     long, short = rows[grid.extents[rows] > width], rows[grid.widths[rows] < headings]
     if len(long):
         raise InputError(
@@ -137,7 +160,7 @@ def _check_widths(grid: Grid, rows: NDArray[np.intp], headings: int, width: int)
 
 
 def _counts_rows(cells: Cells) -> bool:
-    """Whether these are the row numbers that R (from 1) and pandas (from 0) write."""
+    """Return whether these are the row numbers that R (from 1) and pandas (from 0) write."""
     if not matches(cells.text, r"\d{1,9}").all():
         return False
     numbers = cells.text.cast("int64").to_numpy()
@@ -145,37 +168,43 @@ def _counts_rows(cells: Cells) -> bool:
 
 
 def _find_header(grid: Grid, expect: Sequence[str]) -> int:
-    """The index in `grid` of the row that names the columns."""
+    """Return the index in `grid` of the row that names the columns."""
     rows = [grid.row(row) for row in range(min(len(grid.starts), HEADER_SEARCH_ROWS))]
-    numbers = [sum(map(looks_numeric, cells)) for cells in rows]
-    like_data = [row for row, count in enumerate(numbers) if count] or range(len(rows))
-    margin = min(next(column for column, cell in enumerate(rows[row]) if cell) for row in like_data)
-    extent = median_low(len(rows[row]) for row in like_data)
-    width = median_low(int(grid.widths[row]) for row in like_data)
-    wide = [row for row, cells in enumerate(rows) if 2 * (len(cells) - margin) > extent - margin]
+    numbers_in = [sum(map(looks_numeric, cells)) for cells in rows]
+    data_rows = [row for row, count in enumerate(numbers_in) if count] or range(len(rows))
+    margin = min(_first_filled(rows[row]) for row in data_rows)
+    usual_extent = median_low(len(rows[row]) for row in data_rows)
+    usual_width = median_low(int(grid.widths[row]) for row in data_rows)
+    # A header spans more than half of the data's columns, and a title seldom does.
+    wide_rows = [row for row, cells in enumerate(rows) if 2 * (len(cells) - margin) > usual_extent - margin]
 
-    wanted = set(map(lookup_key, expect))
-    found = {row: len(wanted.intersection(map(lookup_key, rows[row]))) for row in wide}
-    if most_found := max(found.values()):
-        candidates = [row for row in wide if found[row] == most_found and rows[row] not in rows[:row]]
-    elif any(numbers):
-        # Nothing below the first row of numbers: the rows above a header are thrown away.
-        first_data = next((row for row in wide if numbers[row] > 1), like_data[-1])
-        candidates = [row for row in wide if row <= first_data] or wide[:1]
+    expected = set(map(lookup_key, expect))
+    expected_in = {row: len(expected.intersection(map(lookup_key, rows[row]))) for row in wide_rows}
+    if most_expected := max(expected_in.values()):
+        candidates = [row for row in wide_rows if expected_in[row] == most_expected and rows[row] not in rows[:row]]
+    elif any(numbers_in):
+        # The rows above a header are thrown away, so it must not lie below the first row of numbers.
+        first_data = next((row for row in wide_rows if numbers_in[row] > 1), data_rows[-1])
+        candidates = [row for row in wide_rows if row <= first_data] or wide_rows[:1]
     else:
-        candidates = wide[:1]
+        candidates = wide_rows[:1]
 
-    def likeness(row: int) -> tuple[int, ...]:
+    def signs_of_a_header(row: int) -> tuple[int, ...]:
+        """They are compared in this order, so a later sign only breaks a tie."""
         touches_next = row + 1 < len(rows) and grid.positions[row + 1] == grid.positions[row] + 1
         return (
-            numbers[row] == 0,
-            grid.separator is None or len(rows[row]) <= width,  # commas can split a title into many cells
+            numbers_in[row] == 0,
+            grid.separator is None or len(rows[row]) <= usual_width,  # commas can split a title into many cells
             sum(map(is_word, rows[row])),
             not rows[row][0].startswith("#"),
             touches_next,
         )
 
-    return max(candidates, key=likeness)
+    return max(candidates, key=signs_of_a_header)
+
+
+def _first_filled(cells: Sequence[str]) -> int:
+    return next(column for column, cell in enumerate(cells) if cell)
 
 
 def _check_header(grid: Grid, header: int) -> None:
@@ -189,7 +218,7 @@ def _check_header(grid: Grid, header: int) -> None:
 
 
 def _find_body(grid: Grid, header: int, width: int) -> NDArray[np.intp]:
-    """The indices in `grid` of the rows of data. Says which rows it leaves out, in case it is wrong."""
+    """Return the indices in `grid` of the rows of data. A warning names what is left out, in case that is wrong."""
     headings = grid.row(header)
     rows = np.arange(header + 1, len(grid.starts))
     if not len(rows):
@@ -203,14 +232,16 @@ def _find_body(grid: Grid, header: int, width: int) -> NDArray[np.intp]:
         skipped[rows >= rows[~skipped][-footer]] = True
     skipped[~skipped] = summary_rows(grid, rows[~skipped], width)
     if skipped.any():
-        first, others = int(rows[skipped][0]), int(skipped.sum()) - 1
-        logger.warning(
-            "%s: skipped %s%s as not data.",
-            grid.place(first),
-            quoted(" ".join(filter(None, grid.row(first)))),
-            f" and {others} more below it" if others else "",
-        )
+        _warn_of_skipped(grid, rows[skipped])
     return rows[~skipped]
+
+
+def _warn_of_skipped(grid: Grid, skipped: NDArray[np.intp]) -> None:
+    first = int(skipped[0])
+    what = quoted(" ".join(filter(None, grid.row(first))))
+    if len(skipped) > 1:
+        what += f" and {counted(len(skipped) - 1, f'other {grid.row_word}')} below it"
+    logger.warning("%s: skipped %s as not data.", grid.place(first), what)
 
 
 def _holds_units(cells: list[str]) -> bool:
@@ -221,7 +252,10 @@ def _holds_units(cells: list[str]) -> bool:
 
 
 def _refuse_titled_tables(grid: Grid, rows: NDArray[np.intp], is_header: NDArray[np.bool_]) -> None:
-    """Tables one beneath another differ in what their titles say, which no column holds."""
+    """Refuse a repeated header that has a title above it.
+
+    Tables one beneath another differ in what their titles say, and no column holds that.
+    """
     for place in np.flatnonzero(is_header[1:] & ~is_header[:-1]):
         title = [cell for cell in grid.row(rows[place]) if cell]
         if len(title) == 1 and is_word(title[0]):
@@ -233,11 +267,13 @@ def _refuse_titled_tables(grid: Grid, rows: NDArray[np.intp], is_header: NDArray
 
 def _comments(grid: Grid, rows: NDArray[np.intp]) -> NDArray[np.bool_]:
     comments = matches(grid.column(0, rows).text, "#( .*)?")
-    return comments & (not comments.all())  # in every row, "# 1" is a way of numbering
+    if comments.all():  # in every row, "# 1" is a way of numbering
+        return np.zeros_like(comments)
+    return comments
 
 
 def _repeated_headers(grid: Grid, rows: NDArray[np.intp], headings: list[str]) -> NDArray[np.bool_]:
-    """Files joined end to end keep each one's header."""
+    """Return which rows repeat the header, as happens when files are joined end to end."""
     last = grid.column(len(headings) - 1, rows).text
     repeats = np.array(pc.equal(last, headings[-1]).to_numpy(zero_copy_only=False))
     if len(headings) == 1 or not is_word(headings[-1]):
@@ -249,19 +285,22 @@ def _repeated_headers(grid: Grid, rows: NDArray[np.intp], headings: list[str]) -
 
 
 def _footer_length(grid: Grid, rows: NDArray[np.intp], *, several_columns: bool) -> int:
+    """Return how many of the last rows are notes or summary statistics."""
     tail = [grid.row(row) for row in rows[-FOOTER_SEARCH_ROWS:]]
     if len(tail) < 2:
         return 0
     first_row = grid.row(rows[0])
-    margin = next(column for column, cell in enumerate(first_row) if cell)
+    margin = _first_filled(first_row)
     leads_with_numbers = several_columns and looks_numeric(first_row[margin])
-    leads = [lookup_key(cells[margin]) if margin < len(cells) else "" for cells in tail]
+    leads = [lookup_key(_cell_at(cells, margin)) for cells in tail]  # the cell that would label each row
 
     statistics = list(takewhile(lambda lead: SUMMARY.fullmatch(lead) or STATISTIC.fullmatch(lead), reversed(leads)))
     has_statistics = any(map(SUMMARY.fullmatch, statistics)) and len(statistics) < len(tail) - 1
 
     def is_footer(cells: list[str]) -> bool:
-        lead = cells[margin] if margin < len(cells) and not any(cells[:margin]) else cells[0]
+        lead = cells[0]
+        if not any(cells[:margin]):
+            lead = _cell_at(cells, margin)
         if not is_word(lead) or leads.count(lookup_key(lead)) > 1:
             return False
         if NOTE.match(lead) or (SUMMARY.fullmatch(lead) and not SUMMARY.fullmatch(first_row[margin])):
@@ -277,3 +316,7 @@ def _footer_length(grid: Grid, rows: NDArray[np.intp], *, several_columns: bool)
     while length < len(tail) - 1 and is_footer(tail[-1 - length]):
         length += 1
     return length
+
+
+def _cell_at(cells: Sequence[str], column: int) -> str:
+    return cells[column] if column < len(cells) else ""

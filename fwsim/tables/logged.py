@@ -1,4 +1,4 @@
-"""Abundances that were logged before they were saved, which a model of abundances would log again."""
+"""Recognises abundances that were logged before they were saved, which a model of abundances would log again."""
 
 import re
 
@@ -17,7 +17,10 @@ _COINCIDENCE = 1e-6
 
 
 def doubt_logs(table: Table, column: str) -> None:
-    """Small, steady densities resemble logs, so size is not enough: the heading or the digits must show it."""
+    """Note a doubt if the column seems to hold logs.
+
+    Small, steady densities resemble logs, so size is not enough: the heading or the digits must show it.
+    """
     values = table.numbers(column)
     values = np.unique(values[values > 0])
     if (values % 1 == 0).all() or values.max() > _LARGEST_LOG:
@@ -36,11 +39,11 @@ def doubt_logs(table: Table, column: str) -> None:
 
 
 def _are_logs_of_whole_numbers(values: Array, base: float) -> bool:
-    """To within their rounding, and too exactly to be so by chance."""
+    """Return whether each value is such a log to within its rounding, too exactly to be so by chance."""
     decimals = next((places for places in range(_MOST_DECIMALS) if (values.round(places) == values).all()), None)
     rounding = 10.0 ** -(decimals or _MOST_DECIMALS) / 2
     lowest, highest = base ** (values - rounding), base ** (values + rounding)
-    if (np.floor(highest) < lowest).any():
+    if (np.floor(highest) < lowest).any():  # no whole number lies between the two
         return False
     chances = np.minimum(highest - lowest, 1.0)
     return bool(np.prod(chances) < _COINCIDENCE)

@@ -61,7 +61,7 @@ def read_table(
 
 
 def sheet_headings(source: object, expect: Sequence[str] = ()) -> dict[str, list[str]]:
-    """The headings of each visible sheet that holds a table, by its title. Empty, unless `source` is a workbook."""
+    """Return the headings of each visible sheet that holds a table, by its title. Only a workbook has any."""
     if not isinstance(source, str | os.PathLike) or not Path(source).is_file():
         return {}
     data, name = _read_bytes(Path(source)), Path(source).name
@@ -159,7 +159,7 @@ def _contents(name: str, named: Iterable[tuple[object, Any]], decimal: str | Non
                 f"{name}: column {heading!r} has {len(values)} values, but {columns[0][0]!r} has "
                 f"{len(columns[0][1])}. Give every column one value per row."
             )
-    rows = len(columns[0][1]) if columns else 0
+    rows = max((len(values) for _, values in columns), default=0)
     if not rows:
         raise InputError(f"{name} has no rows of data.")
     check_shape(name, rows=rows, columns=len(columns), cells=rows * len(columns))
@@ -174,12 +174,15 @@ def _contents(name: str, named: Iterable[tuple[object, Any]], decimal: str | Non
 
 
 def _column(values: Any) -> Column:
+    """Convert one column of Parquet or of a table in memory. Integers and floats are kept, and the rest become text."""
     if not isinstance(values, pa.Array | pa.ChunkedArray):
         try:
             values = pa.array(values, from_pandas=True)
         except (pa.ArrowException, TypeError, OverflowError):  # numbers and text in one column
             return _spelled(values)
-    array = values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])
+    array = values
+    if not isinstance(array, pa.ChunkedArray):
+        array = pa.chunked_array([array])
     if pa.types.is_dictionary(array.type):
         array = array.cast(array.type.value_type)
     if pa.types.is_integer(array.type):

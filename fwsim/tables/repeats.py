@@ -1,7 +1,8 @@
-"""Decides whether rows with one time are repeat counts of a population, or belong to several series.
+"""Decides whether rows with the same time are repeat counts of one population, or belong to several series.
 
-A column can mark series only if its labels last: a row number, a note or a measurement changes from time to time.
-Observers last too. So the heading and the counts then decide, and where they do not, the user must.
+A column can mark series only if its labels last from one time to the next, which a row number, a note or a measurement
+does not. But the names of observers last too. So the heading and the counts then decide, and where they cannot, the
+user must.
 """
 
 import itertools
@@ -20,11 +21,11 @@ from fwsim.tables.sheet import listed
 from fwsim.tables.table import Table
 from fwsim.tables.time_parts import part_in_heading
 
-_OF_SERIES = re.compile(
+_SERIES_HEADING = re.compile(
     r"(site|series|scenario|area|region|lake|island|plot|treatment|experiment|run|species|population|culture|jar|"
     r"flask|bottle|tank|pond|cage|enclosure|[a-z]+cosm|chemostat)s?( id| no| number| name| code)?"
 )
-_OF_REPEATS = re.compile(
+_REPEAT_HEADING = re.compile(
     r"\b(observer|obs|counter|counted by|recorder|surveyor|repeat|recount|visit|pass|sub ?sample|aliquot|tow|haul|"
     r"note|comment|remark)s?\b|^(count|sample|survey) (no|number)$"
 )
@@ -34,28 +35,28 @@ _TIES_BY_CHANCE = 5  # if so many are expected, to have none is no accident
 _SMALL_VARIANCE = 0.1  # between repeats, relative to that over time
 _FEWEST_PAIRS = 10  # of successive differences between repeats, to judge them by
 
-_Whole = NDArray[np.intp]
+_Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
-class _Labelled:
+class _LabelledRows:
     """The rows that have a label in one column. Arrays are [row], in the order of the file."""
 
     table: Table
     column: str
-    step: _Whole
-    site: _Whole
-    label: _Whole
+    step: _Indices
+    site: _Indices
+    label: _Indices
 
     def labels_by_step(self) -> dict[tuple[int, int], Counter[int]]:
-        """For each site and step, in order."""
+        """Count the labels at each site and time step, in the order of those."""
         found: dict[tuple[int, int], Counter[int]] = {}
         for site, step, label in sorted(zip(self.site.tolist(), self.step.tolist(), self.label.tolist(), strict=True)):
             found.setdefault((site, step), Counter())[label] += 1
         return found
 
     def first_told_apart(self) -> int | None:
-        """The first row whose label differs from that of an earlier row with its time."""
+        """Return the first row whose label differs from that of an earlier row with the same time."""
         _, first, place = np.unique(self.step, return_index=True, return_inverse=True)
         differing = np.flatnonzero(self.label != self.label[first[place]])
         return int(differing[0]) if len(differing) else None
@@ -63,15 +64,19 @@ class _Labelled:
 
 def refuse_other_series(
     table: Table,
-    step: _Whole,
-    site: _Whole,
+    step: _Indices,
+    site: _Indices,
     time_column: str,
     *,
     counts: Sequence[str],
     covariates: Sequence[str],
     has_species_option: bool,
 ) -> None:
-    """`step` and `site` number those of each row. Unused columns are looked at, and so are the `covariates`."""
+    """Refuse the table if a column shows that rows with the same time belong to different series.
+
+    `step` and `site` give the number of each row's time step and site. The unused columns and the `covariates` are
+    examined.
+    """
     suspects = [
         column
         for column in table.columns
@@ -79,32 +84,34 @@ def refuse_other_series(
     ]
     saved_counts = list(dict.fromkeys(map(table.source_of, counts)))
     for part, rows in table.parts():
-        telling = []
+        series_columns = []
         for column in suspects:
             is_filled = part.has_label(column)
             filled, places = part.take(is_filled), rows[is_filled]
             labels = np.unique(filled.labels(column), return_inverse=True)[1]
-            labelled = _Labelled(filled, column, step[places], site[places], labels)
+            labelled = _LabelledRows(filled, column, step[places], site[places], labels)
             if labelled.first_told_apart() is not None and _marks_series(labelled, saved_counts):
-                telling.append(labelled)
-        if telling:
-            raise _error(telling, time_column, has_species_option)
+                series_columns.append(labelled)
+        if series_columns:
+            raise _error(series_columns, time_column, has_species_option)
 
 
-def _marks_series(rows: _Labelled, counts: Sequence[str]) -> bool:
+def _marks_series(rows: _LabelledRows, counts: Sequence[str]) -> bool:
+    """Return whether this column's labels stand for separate series, and not for repeat counts."""
     words = heading_words(rows.column)
     is_text = not all(map(looks_numeric, set(rows.table.labels(rows.column))))
-    is_named_series = bool(_OF_SERIES.fullmatch(words))
+    is_named_series = bool(_SERIES_HEADING.fullmatch(words))
     if is_named_series and is_text:
         return True
     if not _labels_last(rows, is_text):
         return False
     if is_named_series or part_in_heading(rows.column):
         return True
-    differences = [each for column in counts if (each := _Differences.of(rows, rows.table.numbers(column)))]
-    if _OF_REPEATS.search(words):
-        return any(each.have_their_own_course for each in differences)
-    if not differences or not all(each.are_counting_error for each in differences):
+    measured = [_Differences.of(rows, rows.table.numbers(column)) for column in counts]
+    differences = [species for species in measured if species is not None]
+    if _REPEAT_HEADING.search(words):
+        return any(species.have_their_own_course for species in differences)
+    if not differences or not all(species.are_counting_error for species in differences):
         return True
     rows.table.warn_once(
         f"repeats in {rows.column}",
@@ -114,8 +121,8 @@ def _marks_series(rows: _Labelled, counts: Sequence[str]) -> bool:
     return False
 
 
-def _labels_last(rows: _Labelled, is_text: bool) -> bool:
-    """Whether nearly every repeated time is split by labels that could each be followed through time."""
+def _labels_last(rows: _LabelledRows, is_text: bool) -> bool:
+    """Return whether nearly every repeated time is split by labels that could each be followed through time."""
     by_step = rows.labels_by_step()
     times_seen = Counter(label for labels in by_step.values() for label in labels)
     repeated = [labels for labels in by_step.values() if labels.total() > 1]
@@ -131,7 +138,7 @@ def _labels_last(rows: _Labelled, is_text: bool) -> bool:
     ]
     if are_alike and np.mean(are_alike) >= _MOST:
         return True
-    # Or each has its own times. It is then written in one block of rows, or at least never twice at a time.
+    # Or each series has its own times. It is then written in one block of rows, or at least never twice at one time.
     if np.mean(rows.label[1:] == rows.label[:-1]) >= _MOST:
         return True
     if any(max(labels.values()) > 1 for labels in repeated):
@@ -143,17 +150,22 @@ def _labels_last(rows: _Labelled, is_text: bool) -> bool:
 
 @dataclass(frozen=True)
 class _Differences:
-    """Of each count from the mean of its time. Populations stay high or low for a while, and counting errors do not."""
+    """How each count differs from the mean of the counts at its time.
 
-    pairs: float  # of successive ones with the same label, less those that follow from the rest
-    persistence: float  # their correlation
-    persistence_without_bias: float  # the same, once each label's mean is taken off
-    relative_variance: float  # to that of the means over time
+    A separate population stays high or low for a while, and a counting error does not.
+    """
+
+    pairs: float  # how many independent pairs of successive differences have the same label
+    persistence: float  # the correlation within those pairs
+    persistence_without_bias: float  # that correlation, once each label's mean difference is taken off
+    relative_variance: float  # the variance of the differences, divided by that of the means over time
 
     @classmethod
-    def of(cls, rows: _Labelled, counts: Array) -> "_Differences | None":
+    def of(cls, rows: _LabelledRows, counts: Array) -> "_Differences | None":
+        """Measure the differences in one column of counts. Returns None if they are too few or too alike."""
         is_counted = ~np.isnan(counts)
-        values, series = counts[is_counted], (rows.site * len(counts) + rows.label)[is_counted]
+        values = counts[is_counted]
+        series = (rows.site * len(counts) + rows.label)[is_counted]  # a number for each site and label
         if len(np.unique(values)) < 2:
             return None
         if (values >= 0).all():
@@ -175,7 +187,8 @@ class _Differences:
 
     @property
     def have_their_own_course(self) -> bool:
-        """An observer who always counts high does not. Large differences need less evidence than small ones."""
+        """Whether the labels drift apart. An observer who always counts high does not drift."""
+        # Large differences need less evidence than small ones.
         standard_errors = 3.5 if self.relative_variance < _SMALL_VARIANCE else 2.5
         return bool(self.persistence_without_bias > max(0.5, standard_errors / np.sqrt(self.pairs)))
 
@@ -184,14 +197,14 @@ class _Differences:
         return self.pairs >= _FEWEST_PAIRS and self.persistence < 0.3 and self.relative_variance < _SMALL_VARIANCE
 
 
-def _group_means(groups: _Whole, values: Array) -> Array:
-    """[row]"""
+def _group_means(groups: _Indices, values: Array) -> Array:
+    """Return the mean of each row's group, for each row."""
     places = np.unique(groups, return_inverse=True)[1]
     return np.asarray((np.bincount(places, values) / np.bincount(places))[places])
 
 
 def _correlation(values: Array, follows: NDArray[np.bool_]) -> float:
-    """Of each value with the next, about 0."""
+    """Return the correlation about 0 of each value with the next, over the pairs that `follows` marks."""
     earlier, later = values[:-1][follows], values[1:][follows]
     size = np.sqrt(np.sum(earlier**2) * np.sum(later**2))
     if size < 1e-20:
@@ -199,17 +212,23 @@ def _correlation(values: Array, follows: NDArray[np.bool_]) -> float:
     return float(np.sum(earlier * later) / size)
 
 
-def _error(telling: Sequence[_Labelled], time_column: str, has_species_option: bool) -> InputError:
-    first = telling[0]
-    names = listed([repr(each.column) for each in telling])
+def _error(series_columns: Sequence[_LabelledRows], time_column: str, has_species_option: bool) -> InputError:
+    headings = [rows.column for rows in series_columns]
+    names = listed([repr(heading) for heading in headings])
     fault, them = f"the column {names} tells", "it"
-    if len(telling) > 1:
+    if len(headings) > 1:
         fault, them = f"the columns {names} tell", "them"
-    remedies = f"Name {them} with --site for series that share parameters, or with --by to fit each alone."
-    if parts := [repr(each.column) for each in telling if part_in_heading(each.column)]:
-        remedies = f"If {parts[0]} is a part of the time, give --time for it too. If not, {remedies.lower()}"
+    options = "with --site for series that share parameters, or with --by to fit each alone."
+    parts_of_time = [heading for heading in headings if part_in_heading(heading)]
+    if parts_of_time:
+        remedies = (
+            f"If {parts_of_time[0]!r} is a part of the time, give --time for it too. If not, name {them} {options}"
+        )
     elif has_species_option:
-        remedies += " A column of species is named with --species."
+        remedies = f"Name {them} {options} A column of species is named with --species."
+    else:
+        remedies = f"Name {them} {options}"
+    first = series_columns[0]
     return first.table.error(
         first.first_told_apart(),
         time_column,

@@ -16,24 +16,27 @@ _LITERAL = re.compile(r'"[^"]*"|\\.')
 
 
 def with_format(grid: Grid, sheet: Any, struck_rows: list[int]) -> Grid:
-    """openpyxl keeps these only if it loads every cell, at many times the memory. So they are read from the XML."""
+    """Add a sheet's merged cells, hidden rows and struck-out rows to its grid.
+
+    openpyxl keeps the first two only if it loads every cell, at many times the memory. So they are read from the XML.
+    """
     with sheet._get_source() as source:
         xml = source.read()
     ranges = _MERGED.findall(xml)
     check_limit(grid.name, len(ranges), MAX_MERGED_RANGES, "ranges of merged cells")
-    spans = [span for each in ranges if (span := _span(grid, each.decode()))]
+    spans = [span for reference in ranges if (span := _span(grid, reference.decode()))]
     hidden_rows = [int(row) for row in _HIDDEN_ROW.findall(xml)]
     return replace(grid, spans=spans, hidden_rows=hidden_rows, struck_rows=struck_rows)
 
 
 @functools.lru_cache
 def shows_percent(number_format: str | None) -> bool:
-    """Whether 0.45 is shown as 45%. A % in quotes is only a unit."""
+    """Return whether a cell with this format shows 0.45 as 45%. A % in quotes is only a unit."""
     return "%" in _LITERAL.sub("", number_format or "")
 
 
 def _span(grid: Grid, reference: str) -> Span | None:
-    """None if the merged cell is empty."""
+    """Find a range of merged cells, such as `A2:A9`, in the grid. Returns None if the merged cell is empty."""
     from openpyxl.utils.cell import range_boundaries
 
     left, top, right, bottom = range_boundaries(reference)

@@ -1,4 +1,4 @@
-"""The columns of numbers that a fit left unused, laid out by step, in case one explains what the fit could not."""
+"""Finds the columns of numbers that a fit left unused, in case one of them explains what the fit could not."""
 
 import numpy as np
 
@@ -9,24 +9,39 @@ from fwsim.tables.timeline import Timeline
 
 MOST_SPARE_COLUMNS = 20
 _FEWEST_STEPS = 6
-_A_CLOCK = 0.999  # a column so closely correlated with the time, such as a row number, only repeats it
+_CLOCK_CORRELATION = 0.999  # a column that follows the time so closely, such as a row number, only repeats it
 
 
 def spare_columns(table: Table, timeline: Timeline) -> dict[str, Array]:
-    """Each [step], by its heading. Call it once the reader has declared the columns that it uses."""
-    (saved, places), found = table.as_saved(), dict[str, Array]()
-    steps, count = timeline.step_of_row[places], len(timeline.times)
+    """Return each unused column's mean at each time step, by its heading.
+
+    Call this after the reader has declared the columns that it uses.
+    """
+    saved, rows = table.as_saved()
+    step_of_row = timeline.step_of_row[rows]
+    spare: dict[str, Array] = {}
     for heading in saved.columns:
-        if heading in saved.roles or len(found) == MOST_SPARE_COLUMNS:
+        if heading in saved.roles or len(spare) == MOST_SPARE_COLUMNS:
             continue
         try:
             values = saved.numbers(heading)
-        except InputError:  # words
+        except InputError:  # the column holds words
             continue
         is_filled = ~np.isnan(values)
+        totals = np.bincount(step_of_row[is_filled], weights=values[is_filled], minlength=len(timeline.times))
+        counts = np.bincount(step_of_row[is_filled], minlength=len(timeline.times))
         with np.errstate(all="ignore"):
-            means = np.bincount(steps[is_filled], values[is_filled], count) / np.bincount(steps[is_filled], None, count)
-            own, times = means[np.isfinite(means)], timeline.times[np.isfinite(means)]
-            if len(own) >= _FEWEST_STEPS and np.ptp(own) > 0 and not abs(np.corrcoef(own, times)[0, 1]) > _A_CLOCK:
-                found[heading] = means
-    return found
+            means = totals / counts
+            if _could_explain(means, timeline.times):
+                spare[heading] = means
+    return spare
+
+
+def _could_explain(means: Array, times: Array) -> bool:
+    """Return whether a column has enough values, varies, and is more than a clock."""
+    is_known = np.isfinite(means)
+    known = means[is_known]
+    if len(known) < _FEWEST_STEPS or np.ptp(known) == 0:
+        return False
+    is_clock = abs(np.corrcoef(known, times[is_known])[0, 1]) > _CLOCK_CORRELATION
+    return not is_clock

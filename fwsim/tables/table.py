@@ -30,7 +30,7 @@ from fwsim.tables.cells import (
 )
 from fwsim.tables.dates import DAY_ZERO, Dates, is_serial, parse_dates
 from fwsim.tables.doubts import copied_run, label_doubts, number_doubts
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import all_listed
 
 logger = logging.getLogger(__name__)
 
@@ -96,7 +96,7 @@ class Contents:
         self._dates: dict[tuple[int, str | None], Dates] = {}
 
     def find(self, column: str) -> list[int]:
-        """The columns with exactly this heading, or else those that are spelled all but the same."""
+        """Return the columns with exactly this heading, or else those that differ from it only in case or spacing."""
         if column not in self._found:
             heading, key = tidy(column), lookup_key(column)
             exact = [index for index, other in enumerate(self.headings) if other == heading]
@@ -105,7 +105,10 @@ class Contents:
 
     def cell(self, index: int, row: int) -> str:
         column = self._columns[index]
-        return spell((column.text if isinstance(column, Cells) else column)[row].as_py())[0]
+        if isinstance(column, Cells):
+            column = column.text
+        text, _ = spell(column[row].as_py())
+        return text
 
     def numbers(self, index: int) -> Numbers:
         if index not in self._numbers:
@@ -129,14 +132,14 @@ class Contents:
         return self._labels[index]
 
     def dates(self, index: int, order: str | None) -> Dates:
-        """One for each of the column's labels."""
+        """Return a date for each of the column's distinct labels."""
         if (index, order) not in self._dates:
             self._dates[index, order] = parse_dates(self.labels(index).names, order, self._day_zero)
         return self._dates[index, order]
 
     def _decimal_mark(self, text: NumberText) -> str | None:
-        """The user's word, then the column's own cells, then the other columns if they agree."""
-        if mark := self._decimal or text.own_mark():
+        """Take the mark from --decimal, or else the column's own cells, or else the other columns if they agree."""
+        if mark := self._decimal or text.evident_mark():
             return mark
         doubtful = text.doubtful_marks()
         if not doubtful:
@@ -144,18 +147,23 @@ class Contents:
         marks = self._marks_in_file
         if self._point_is_likely and doubtful == {"."}:
             marks = marks | {"."}
-        return next(iter(marks)) if len(marks) == 1 else None
+        if len(marks) != 1:
+            return None
+        return next(iter(marks))
 
     @functools.cached_property
     def _marks_in_file(self) -> set[str]:
         texts = (NumberText(column) for column in self._columns if isinstance(column, Cells))
-        return {mark for text in texts if text.is_mostly_numbers() and (mark := text.own_mark())}
+        return {mark for text in texts if text.is_mostly_numbers() and (mark := text.evident_mark())}
 
 
 class Table:
     """Some rows of a file, in some order, each of which remembers where in the file it came from.
 
     The `row` and `indices` of its methods count from 0 within this view.
+
+    The methods `numbers`, `dates` and `labels`, and those built on them, mark a column as read. `fwsim fit` later uses
+    those marks to choose its warnings. The other methods only look at a column, and leave no mark.
     """
 
     def __init__(self, contents: Contents, rows: NDArray[np.intp] | None = None) -> None:
@@ -168,12 +176,12 @@ class Table:
 
     @property
     def sheet(self) -> str | None:
-        """Its title, if the file is a workbook."""
+        """The sheet's title, if the file is a workbook."""
         return self._contents.sheet
 
     @property
     def is_text(self) -> bool:
-        """Whether it is from a text file, which has an encoding."""
+        """Whether the table is from a text file, which has an encoding."""
         return self._contents.row_word == "line"
 
     @property
@@ -194,7 +202,7 @@ class Table:
         return bool(self._contents.find(column))
 
     def heading(self, column: str) -> str:
-        """The column's heading as the file spells it."""
+        """Return the column's heading as the file spells it."""
         return self._contents.headings[self._index(column)]
 
     def use(self, role: str, *columns: str | None) -> None:
@@ -203,52 +211,55 @@ class Table:
 
     @property
     def roles(self) -> dict[str, str]:
-        """What `use` was told, in any view of this file."""
+        """What each column is used as, by its heading, as `use` was told in any view of this file."""
         return {self._contents.headings[index]: role for index, role in self._contents.roles.items()}
 
     @property
     def read_columns(self) -> list[str]:
-        """Those whose cells have been asked for, in any view of this file."""
+        """The headings of the columns that have been read, in any view of this file."""
         return [self._contents.headings[index] for index in sorted(self._contents.read_as)]
 
     def is_read_as_labels(self, column: str) -> bool:
         return "labels" in self._contents.read_as.get(self._index(column), ())
 
     def tally(self, column: str) -> Counter[str]:
-        """How many of these rows have each label. It does not count as reading them."""
+        """Count how many of these rows have each label."""
         labels = self._contents.labels(self._index(column))
         codes, counts = np.unique(labels.codes[self._rows], return_counts=True)
         found = zip(codes.tolist(), counts.tolist(), strict=True)
         return Counter({labels.names[code]: count for code, count in found if code >= 0})
 
     def distinct(self, column: str) -> list[str]:
-        """The filled cells of the whole file, each once. It does not count as reading them."""
+        """Return the column's distinct labels, over the whole file."""
         return list(self._contents.labels(self._index(column)).names)
 
     def varies_within(self, column: str, groups: Sequence[str] = ()) -> bool:
-        """Whether rows that agree in all of `groups` have several labels here. It does not count as reading them."""
+        """Return whether rows that agree in all of the columns `groups` have several labels in `column`."""
         codes = np.column_stack(
-            [self._contents.labels(self._index(each)).codes[self._rows] for each in [*groups, column]]
+            [self._contents.labels(self._index(heading)).codes[self._rows] for heading in [*groups, column]]
         )
-        combinations = np.unique(codes[codes[:, -1] >= 0], axis=0)
-        return bool((combinations[1:, :-1] == combinations[:-1, :-1]).all(axis=1).any())
+        has_label = codes[:, -1] >= 0
+        # The distinct combinations come out sorted, so a group with two labels appears in two neighbouring rows.
+        group_codes = np.unique(codes[has_label], axis=0)[:, :-1]
+        return bool((group_codes[1:] == group_codes[:-1]).all(axis=1).any())
 
     def whole(self) -> "Table":
-        """Every row of the file."""
+        """Return a view of every row of the file."""
         return Table(self._contents)
 
     def holds_only_words(self, column: str) -> bool:
-        """Whether no cell of the whole file has a digit. It does not count as reading them."""
+        """Return whether no cell of the column has a digit, over the whole file."""
         return not any(letter.isdigit() for name in self._contents.labels(self._index(column)).names for letter in name)
 
     def doubts(self, column: str, *, only_labels: bool = False) -> Iterator[str]:
-        """Warnings about cells that may not mean what this column has been read as."""
+        """Yield warnings about cells that may not mean what this column has been read as."""
         index = self._index(column)
         kinds = self._contents.read_as.get(index, set())
-        if kinds & {"numbers", "dates"} == {"numbers"} and not only_labels:
+        if "numbers" in kinds and "dates" not in kinds and not only_labels:
             for row, doubt in number_doubts(self._contents.numbers(index).values[self._rows]):
                 yield self._doubt(row, column, doubt)
-        if kinds & {"labels", "dates"} == {"labels"}:  # over the whole file, since --where may have missed a twin
+        if "labels" in kinds and "dates" not in kinds:
+            # The whole file is searched, since --where may have dropped the rows with the other spelling.
             labels, whole = self._contents.labels(index), self.whole()
             for code, doubt in itertools.islice(label_doubts(labels.names), _MOST_DOUBTS):
                 yield whole._doubt(int((labels.codes == code).argmax()), column, doubt)
@@ -258,7 +269,7 @@ class Table:
         return str(self.error(row, column, f"{self._quote(row, column)} {doubt}"))
 
     def copied_rows(self) -> Iterator[str]:
-        """A warning, if a run of rows repeats an earlier run in every cell."""
+        """Yield a warning if a run of rows repeats an earlier run in every cell."""
         columns = (self._contents.labels(index).codes[self._rows] for index in range(len(self.columns)))
         if run := copied_run(columns, len(self)):
             original, copy, length = run
@@ -273,40 +284,42 @@ class Table:
         noted.setdefault(kind, str(self.error(row, column, message)))
 
     def warn_once(self, kind: str, message: str) -> None:
-        """However often the file is looked at, and in however many groups."""
+        """Log a warning of this kind once, however often the file is looked at and in however many groups."""
         if kind not in self._contents.kinds_warned_of:
             self._contents.kinds_warned_of.add(kind)
             logger.warning("%s", message)
 
     def source_of(self, column: str) -> str:
-        """The column of the file that holds its cells."""
+        """Return the heading of the file's column that holds these cells. It differs only in a `WideTable`."""
         return self.heading(column)
 
     def as_saved(self) -> tuple["Table", NDArray[np.intp]]:
-        """The file's rows behind this view, and the row here that each went into."""
+        """Return the file's rows behind this view, and the row of this view that each went into."""
         return self, np.arange(len(self))
 
     def parts(self) -> Iterator[tuple["Table", NDArray[np.intp]]]:
-        """As `as_saved`, but in a long table one species at a time."""
+        """Yield what `as_saved` returns, but for a long table one species at a time."""
         yield self.as_saved()
 
     def numbers(self, column: str) -> NDArray[np.float64]:
-        """A new array of the column's values: finite, or NaN where one is missing."""
+        """Return a new array of the column's values, which are finite, or NaN where one is missing."""
         parsed = self._contents.numbers(self._reading(column, "numbers"))
         faults = parsed.faults[self._rows]
         if faults.any():
             row = int(np.flatnonzero(faults)[0])
-            reason = _ANOTHER_TABLE if self._is_of_headings(row) else parsed.reasons[faults[row]]
-            raise self.error(row, column, f"{self._quote(row, column)} {reason}{self._others(faults, column)}")
+            reason = parsed.reasons[faults[row]]
+            if self._looks_like_headings(row):
+                reason = _ANOTHER_TABLE
+            raise self.error(row, column, f"{self._quote(row, column)} {reason}{self._other_bad_rows(faults, column)}")
         return parsed.values[self._rows]
 
     def equals(self, column: str, number: float) -> NDArray[np.bool_]:
-        """For each row, whether its cell is that number. It does not count as reading them."""
+        """Return, for each row, whether its cell is that number."""
         parsed = self._contents.numbers(self._index(column))
         return np.asarray((parsed.values == number) & (parsed.faults == 0))[self._rows]
 
     def dates(self, column: str, order: str | None = None) -> NDArray[np.datetime64]:
-        """The column's days. Every row must have one. `order` is dmy, mdy or ymd, for cells that leave it open."""
+        """Return each row's day, which it must have. `order` is dmy, mdy or ymd, for cells that leave that open."""
         parsed = self._contents.dates(self._reading(column, "dates"), order)
         names, codes = self._label_codes(column, "date")
         dates = parsed.values[codes]
@@ -323,21 +336,21 @@ class Table:
         return dates
 
     def labels(self, column: str) -> list[str]:
-        """The column as text. Every row must have a label."""
+        """Return the column as text. Every row must have a label."""
         names, codes = self._label_codes(column)
         return [names[code] for code in codes.tolist()]
 
     def calendar_labels(self, column: str) -> list[str]:
-        """As `labels`, for a caller that reads them as times. `Jan` beside `JAN` then raises no doubt."""
+        """Return the labels of a column that holds times. `Jan` beside `JAN` then raises no doubt."""
         self._reading(column, "dates")
         return self.labels(column)
 
     def has_label(self, column: str) -> NDArray[np.bool_]:
-        """For each row, whether `labels` would find one."""
+        """Return, for each row, whether `labels` would find one."""
         return np.asarray(self._contents.labels(self._index(column)).codes[self._rows] >= 0)
 
     def groups(self, column: str) -> dict[str, "Table"]:
-        """The rows that share each label, in order of first appearance."""
+        """Return the rows that share each label, in order of first appearance."""
         names, codes = self._label_codes(column)
         if not len(self):
             return {}
@@ -347,24 +360,26 @@ class Table:
         return {names[codes[rows[0]]]: self.take(rows) for rows in groups}
 
     def split(self, columns: Sequence[str]) -> dict[Key, "Table"]:
-        """The rows for each combination of labels. With no columns, the one key is ()."""
+        """Return the rows for each combination of labels. With no columns, the one key is ()."""
         parts: dict[Key, Table] = {(): self}
         for column in columns:
             parts = {(*key, label): part for key, rows in parts.items() for label, part in rows.groups(column).items()}
         return parts
 
     def take(self, indices: Sequence[int] | NDArray[np.integer] | NDArray[np.bool_]) -> "Table":
-        """The rows at these indices, or where this mask is true."""
-        return Table(self._contents, self._rows[np.asarray(indices)] if len(indices) else self._rows[:0])
+        """Return the rows at these indices, or where this mask is true."""
+        if not len(indices):  # NumPy would take an empty list for floats
+            return Table(self._contents, self._rows[:0])
+        return Table(self._contents, self._rows[np.asarray(indices)])
 
     def sorted_by(self, column: str) -> "Table":
-        """The rows in rising order of a numeric column, such as time, with no gaps or repeats in it."""
+        """Return the rows in rising order of a numeric column, such as time. Empty cells and repeats are refused."""
         values = self.numbers(column)
         self.require(column, ~np.isnan(values), "every row needs a value here. Fill it in or remove the row")
         return self.take(self.order_by(column, values))
 
     def order_by(self, column: str, values: NDArray[np.number]) -> NDArray[np.intp]:
-        """The indices that sort `values`, which were read from `column`. A repeat is refused."""
+        """Return the indices that sort `values`, which were read from `column`. A repeat is refused."""
         order = np.argsort(values, kind="stable")
         repeats = np.flatnonzero(np.diff(values[order]) == 0)
         if len(repeats):
@@ -378,21 +393,25 @@ class Table:
         return order
 
     def error(self, row: int | None, column: str | None, message: str) -> InputError:
-        """An error, for the caller to raise, that says where in the user's file the trouble is."""
+        """Return an error, for the caller to raise, that says where in the user's file the trouble is."""
         place = [self.name]
         if row is not None:
             place.append(self._position(row))
         if column is not None:
-            found = self._contents.find(column)
-            place.append(f"column {self._contents.headings[found[0]] if found else column!r}")
-        return (InputError if row is None else RowError)(f"{', '.join(place)}: {message}")
+            if found := self._contents.find(column):
+                column = self._contents.headings[found[0]]
+            place.append(f"column {column!r}")
+        text = f"{', '.join(place)}: {message}"
+        if row is None:
+            return InputError(text)
+        return RowError(text)
 
     def place(self, row: int) -> str:
-        """Such as `lynx.csv, line 7`."""
+        """Name a row as messages do, such as `lynx.csv, line 7`."""
         return f"{self.name}, {self._position(row)}"
 
     def unfit(self, status: str, column: str | None, message: str) -> UnfitError:
-        """An error, for the caller to raise, that costs only this group of --by, and gives it a named status."""
+        """Return an error, for the caller to raise, that costs only this group of --by and gives it a status."""
         return UnfitError(str(self.error(None, column, message)), status)
 
     def require(self, column: str, ok: ArrayLike, message: str) -> None:
@@ -400,23 +419,28 @@ class Table:
         is_bad = ~np.broadcast_to(np.asarray(ok, dtype=bool), len(self))
         if is_bad.any():
             row = int(is_bad.argmax())
-            found = f"Found {self._quote(row, column)}.{self._others(is_bad, column)}"
+            found = f"Found {self._quote(row, column)}.{self._other_bad_rows(is_bad, column)}"
             raise self.error(row, column, f"{message.removesuffix('.')}. {found}")
 
-    def _is_of_headings(self, row: int) -> bool:
-        """Whether it has words alone, in a table that otherwise has numbers in two columns or more."""
+    def _looks_like_headings(self, row: int) -> bool:
+        """Return whether a row has only words, where the first row has numbers in two columns or more."""
         words = [self._contents.cell(index, int(self._rows[row])) for index in range(len(self.columns))]
         first = [self._contents.cell(index, 0) for index in range(len(self.columns))]
         replaced = sum(is_word(word) and looks_numeric(cell) for word, cell in zip(words, first, strict=True))
         return replaced > 1 and not any(map(looks_numeric, words))
 
-    def _others(self, is_bad: NDArray[Any], column: str) -> str:
-        """A sentence on the bad rows after the first."""
+    def _other_bad_rows(self, is_bad: NDArray[Any], column: str) -> str:
+        """Return a sentence that names the bad rows after the first, or nothing if there is only one."""
         rows = np.flatnonzero(is_bad)[1:].tolist()
+        if not rows:
+            return ""
         places = [str(self._place_in_file(row, column)) for row in rows[:_MOST_BAD_ROWS]]
-        places += [f"{len(rows) - _MOST_BAD_ROWS:,} more"] * (len(rows) > _MOST_BAD_ROWS)
-        word = self._contents.row_word + "s" * (len(rows) > 1)
-        return f" Mend {word} {listed(places, len(places))} too." if rows else ""
+        if len(rows) > _MOST_BAD_ROWS:
+            places.append(f"{len(rows) - _MOST_BAD_ROWS:,} more")
+        noun = self._contents.row_word
+        if len(rows) > 1:
+            noun += "s"
+        return f" Mend {noun} {all_listed(places)} too."
 
     def _place_in_file(self, row: int, column: str) -> int:
         return int(self._contents.positions[self._rows[row]])
@@ -431,6 +455,7 @@ class Table:
         return found[0]
 
     def _reading(self, column: str, kind: str) -> int:
+        """Mark a column as read in this way, and return its index."""
         index = self._index(column)
         self._contents.read_as.setdefault(index, set()).add(kind)
         return index

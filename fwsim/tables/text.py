@@ -44,7 +44,7 @@ SAMPLE_ROWS = 200
 
 
 def decode(data: bytes, name: str, encoding: str | None) -> str:
-    """The file's text. A byte-order mark outranks `encoding`, which outranks a guess."""
+    """Return the file's text. A byte-order mark outranks `encoding`, which outranks a guess."""
     marked = next((codec for mark, codec in BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
     try:
@@ -71,7 +71,7 @@ def _refuse_binary(text: str, name: str) -> None:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Digits and separators in UTF-16 leave every second byte zero."""
+    """Recognise UTF-16 with no byte-order mark, in which digits and separators leave every second byte zero."""
     even, odd = data[0:2000:2], data[1:2000:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
@@ -81,10 +81,14 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _mostly_utf8(data: bytes) -> bool:
-    """A file pasted together from two encodings would spell one label in two ways."""
+    """Return whether at least half of the characters beyond ASCII are valid UTF-8.
+
+    Such a file was pasted together from two encodings. Read in a code page, it would spell one label in two ways.
+    """
     text = data.decode("utf-8", "replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
     invalid = text.count("\ufffd")
-    return len(text) - len(text.encode("ascii", "ignore")) - invalid >= invalid
+    return beyond_ascii - invalid >= invalid
 
 
 def _decode_code_page(data: bytes, name: str) -> str:
@@ -117,10 +121,13 @@ def _guess_code_page(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=CODE_PAGES).best()
-    return best.encoding if best else "cp1252"
+    if not best:
+        return "cp1252"
+    return best.encoding
 
 
 def read_delimited(text: str, name: str) -> Grid:
+    """Split the text of a CSV file, or of one of its relatives, into a grid of cells."""
     check_shape(name, rows=text.count("\n") or text.count("\r"))
     if declared := DECLARED_SEPARATOR.match(text):
         separator, text = declared[1], text[declared.end() :]
@@ -138,32 +145,52 @@ def read_delimited(text: str, name: str) -> Grid:
 
 
 def _with_header_uncommented(text: str) -> str:
-    """Where numbers follow comment lines, the last comment that names every column becomes the header."""
-    if not (comments := LEADING_COMMENTS.match(text)):
+    """Where numbers follow comment lines, turn the last comment that names every column into the header."""
+    comments = LEADING_COMMENTS.match(text)
+    if not comments:
         return text
     body = text[comments.end() :]
-    separator = _find_separator("x x,x;x\tx|x\n" + body[:SAMPLE_CHARACTERS])  # so that bare numbers are split too
-    first_row = [
-        cell.strip() for cell in next(csv.reader(body[:SAMPLE_BYTES].splitlines()[:1], delimiter=separator), [])
-    ]
-    first_row = list(filter(None, first_row)) if separator == " " else first_row
+    # A separator must split some heading, so a made-up one lets rows of bare numbers be split too.
+    separator = _find_separator("x x,x;x\tx|x\n" + body[:SAMPLE_CHARACTERS])
+    first_row = _first_row(body, separator)
     if len(first_row) < 2 or 2 * sum(map(is_word, first_row)) > len(first_row):
         return text
     lines = comments[0].splitlines()
     for place in reversed(range(len(lines))):
-        comment = COMMENT_MARK.sub("", lines[place].strip())
-        for mark in dict.fromkeys([*separator.strip(" "), *SEPARATORS]):
-            names = [name.strip(' "') for name in comment.split(None if mark == " " else mark)]
-            if mark == " " and len(names) > len(first_row):
-                names = with_units_joined(names)
-            if len(names) == len(first_row) and all(map(is_word, names)):
-                quoted = (f'"{name}"' if '"' not in name else name for name in names)
-                return "\n" * place + separator.join(quoted) + "\n" * (len(lines) - place) + body
+        if names := _headings_in_comment(lines[place], separator, len(first_row)):
+            header = separator.join(name if '"' in name else f'"{name}"' for name in names)
+            # The other comments become blank lines, so that messages give the right line numbers.
+            new_lines = [""] * len(lines)
+            new_lines[place] = header
+            return "\n".join([*new_lines, body])
     return text
 
 
+def _first_row(text: str, separator: str) -> list[str]:
+    first_line = text[:SAMPLE_BYTES].splitlines()[:1]
+    cells = [cell.strip() for cell in next(csv.reader(first_line, delimiter=separator), [])]
+    if separator == " ":  # several spaces in a row are one separator
+        return [cell for cell in cells if cell]
+    return cells
+
+
+def _headings_in_comment(line: str, separator: str, columns: int) -> list[str]:
+    """Return the comment's words if some separator splits it into one for each column. The data's is tried first."""
+    comment = COMMENT_MARK.sub("", line.strip())
+    for mark in dict.fromkeys([*separator.strip(" "), *SEPARATORS]):
+        if mark == " ":
+            names = [name.strip(' "') for name in comment.split()]
+            if len(names) > columns:
+                names = with_units_joined(names)
+        else:
+            names = [name.strip(' "') for name in comment.split(mark)]
+        if len(names) == columns and all(map(is_word, names)):
+            return names
+    return []
+
+
 def _find_separator(sample: str) -> str:
-    """The separator that frees the most digits into cells of their own, and then gives the evenest rows."""
+    """Return the separator that frees the most digits into cells of their own, and then gives the evenest rows."""
     scores = {}
     splits_most_lines = False
     for separator in SEPARATORS:
@@ -187,7 +214,7 @@ def _find_separator(sample: str) -> str:
 
 
 def _rows(text: str, name: str, separator: str) -> Iterator[SavedRow]:
-    # Strict, because otherwise one stray quote swallows the rest of the file without a word.
+    # The reader is strict, because otherwise one stray quote swallows the rest of the file without a word.
     lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     line = 1
@@ -205,8 +232,15 @@ def _rows(text: str, name: str, separator: str) -> Iterator[SavedRow]:
 
 
 def _swallows_a_row(row: list[str], separator: str) -> bool:
-    """Two ditto marks in a column of notes are valid CSV for one cell that holds the rows between them."""
-    hidden_rows = (line.split(separator) for cell in row for line in cell.splitlines()[1:])
-    return separator != " " and any(
-        len(cells) == len(row) > 1 and 2 * sum(map(looks_numeric, cells)) >= len(cells) - 1 for cells in hidden_rows
-    )
+    """Return whether a cell of several lines hides rows of data.
+
+    Two ditto marks (") in a column of notes are valid CSV for one cell that holds all the rows between them.
+    """
+    if separator == " " or len(row) < 2:
+        return False
+    for cell in row:
+        for line in cell.splitlines()[1:]:
+            hidden = line.split(separator)
+            if len(hidden) == len(row) and 2 * sum(map(looks_numeric, hidden)) >= len(hidden) - 1:
+                return True
+    return False

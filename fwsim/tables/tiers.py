@@ -1,4 +1,7 @@
-"""Headings in two rows, such as Hares above mean and SE, joined into one name for each column."""
+"""Joins headings in two rows, such as Hares above mean and SE, into one name for each column.
+
+Each of the two rows is a tier. A cell of the upper tier, with the columns that it stands over, is a band.
+"""
 
 import re
 from collections import Counter
@@ -10,11 +13,14 @@ from fwsim.tables.cells import is_word, looks_numeric, lookup_key
 from fwsim.tables.grid import Grid
 
 _ROWS_SAMPLED = 20
-_NO_NAME = re.compile(r"mean|estimate|s\.?[de]\.?|cv|lower|upper|\(.*\)|\[.*\]", re.IGNORECASE)
+_NEEDS_ITS_BAND = re.compile(r"mean|estimate|s\.?[de]\.?|cv|lower|upper|\(.*\)|\[.*\]", re.IGNORECASE)
 
 
 def read_headings(grid: Grid, header: int) -> tuple[list[str], int]:
-    """From the row `header` and the tier above or below it, if there is one. Also the last row that they take up."""
+    """Return the headings, and the last row that they take up.
+
+    They come from the row `header`, and from the tier above or below it if there is one.
+    """
     if _has_lower_tier(grid, header):
         return _joined(grid, header, header + 1), header + 1
     if _has_upper_tier(grid, header):
@@ -23,23 +29,25 @@ def read_headings(grid: Grid, header: int) -> tuple[list[str], int]:
 
 
 def _as_shown(grid: Grid, row: int) -> list[str]:
-    """With a merged heading over each column that it spans and that holds something."""
+    """Return a row's cells, with a merged heading over each column that it spans and that holds something."""
     cells, below = grid.row(row), np.arange(row + 1, len(grid.starts))
     for span in grid.spans_over(row):
         for column in range(span.left, span.right + 1):
             if column == span.left or grid.has_cells(column, below):
-                cells += [""] * (column + 1 - len(cells))
+                while len(cells) <= column:
+                    cells.append("")
                 cells[column] = grid.cells.text[span.cell].as_py()
     return cells
 
 
-def _touch(grid: Grid, upper: int) -> bool:
+def _touches_next(grid: Grid, upper: int) -> bool:
+    """Return whether another row follows this one with no blank line between."""
     return 0 <= upper < len(grid.starts) - 1 and grid.positions[upper + 1] == grid.positions[upper] + 1
 
 
 def _has_lower_tier(grid: Grid, header: int) -> bool:
-    """The next row is of words alone, and one of them heads a column of numbers that has no other heading."""
-    if not _touch(grid, header) or grid.separator == " ":
+    """Return whether the next row has only words, one of which heads numbers that have no other heading."""
+    if not _touches_next(grid, header) or grid.separator == " ":
         return False
     upper, lower = grid.row(header), grid.row(header + 1)
     if any(map(looks_numeric, lower)) or sum(map(is_word, lower)) < 2:
@@ -52,8 +60,11 @@ def _has_lower_tier(grid: Grid, header: int) -> bool:
 
 
 def _has_upper_tier(grid: Grid, header: int) -> bool:
-    """The row above tells repeated headings apart, or names a column that has none. A lone title does neither."""
-    if not _touch(grid, header - 1) or grid.separator == " ":
+    """Return whether the row above tells repeated headings apart, or names a column that has no heading.
+
+    A lone title does neither.
+    """
+    if not _touches_next(grid, header - 1) or grid.separator == " ":
         return False
     upper, lower = grid.row(header - 1), grid.row(header)
     if sum(map(bool, upper)) < 2:
@@ -71,14 +82,14 @@ def _repeated(headings: list[str]) -> set[str]:
 
 
 def _joined(grid: Grid, upper_row: int, lower_row: int) -> list[str]:
-    """A band is put in front of its headings only where one of them needs it."""
+    """Join two tiers. A band's name is put in front of its headings only if one of them needs it."""
     lower, bands = grid.row(lower_row), _bands(grid, upper_row, lower_row)
     lower += [""] * (len(bands) - len(lower))
     repeated = _repeated(lower)
     needed = {
         band
         for band, cell in zip(bands, lower, strict=True)
-        if lookup_key(cell) in repeated or _NO_NAME.fullmatch(cell)
+        if lookup_key(cell) in repeated or _NEEDS_ITS_BAND.fullmatch(cell)
     }
     headings = []
     for band, cell in zip(bands, lower, strict=True):
@@ -90,7 +101,7 @@ def _joined(grid: Grid, upper_row: int, lower_row: int) -> list[str]:
 
 
 def _bands(grid: Grid, upper_row: int, lower_row: int) -> list[str]:
-    """What stands over each column. A cell reaches as far as it is merged, or else up to the next cell or gap."""
+    """Return the band over each column. It reaches as far as it is merged, or else up to the next band or gap."""
     upper, lower = grid.row(upper_row), grid.row(lower_row)
     ends = {span.left: span.right for span in grid.spans_over(upper_row)}
     bands: list[str] = []

@@ -31,34 +31,35 @@ _DAY = rf"{_OF_A_SURVEY}days?"
 _DAY_OF_MONTH = "day ?of ?(the )?month"
 _DAY_OF_YEAR = "doy|[jy] ?day|julian ?(day|date)|day ?of ?(the )?year"
 _WINTER = "winter|season"
-_ALONE = [_DAY_OF_YEAR, _DAY, _WEEK, _MONTH, "hours?", "generations?|steps?"]
+_LAST_RESORTS = [_DAY_OF_YEAR, _DAY, _WEEK, _MONTH, "hours?", "generations?|steps?"]
 _DAYS_IN_A_MONTH, _DAYS_IN_A_YEAR = 31, 366
 
 
 def time_columns(table: Table, named: Sequence[str] | str | None = None, besides: Sequence[str] = ()) -> list[str]:
-    """The headings of those that --time named, or else of the usual ones. `besides` have other uses, as sites do."""
+    """Return the headings that --time named, or else the usual ones. `besides` have other uses, as sites do."""
     if isinstance(named, str):
         named = [named]
     if named:
         return list(dict.fromkeys(map(table.heading, named)))
-    if found := _Search(table, besides).times():
+    if found := _HeadingSearch(table, besides).times():
         return found
     raise table.error(
         None,
         None,
-        f"there is no column 'time', 'date' or 'year'. Name the column of times with --time, from: {_all(table)}.",
+        "there is no column 'time', 'date' or 'year'. Name the column of times with --time, from: "
+        f"{_headings_to_offer(table)}.",
     )
 
 
 def date_parts(table: Table, year: str | None = None, day_of_year: str | None = None) -> dict[str, str]:
-    """For a model that needs the day of each row: the column of dates, or else that of each part of them."""
-    search = _Search(table, (), option="--date")
-    if not (year or day_of_year) and (date := search.one(_DATE)):
+    """Return the column of dates, or else the column of each part of a date, for a model that needs the day."""
+    search = _HeadingSearch(table, (), option="--date")
+    if not (year or day_of_year) and (date := search.find(_DATE)):
         return {"date": date}
-    year, day_of_year = year or search.one(_YEAR), day_of_year or search.one(_DAY_OF_YEAR)
+    year, day_of_year = year or search.find(_YEAR), day_of_year or search.find(_DAY_OF_YEAR)
     if year and day_of_year:
         return {"year": table.heading(year), "day of the year": table.heading(day_of_year)}
-    month, day = search.one(_MONTH), search.one(_DAY_OF_MONTH) or search.one(_DAY)
+    month, day = search.find(_MONTH), search.find(_DAY_OF_MONTH) or search.find(_DAY)
     if year and month and day:
         return {"year": table.heading(year), "month": month, "day": day}
     if year and day:
@@ -67,7 +68,7 @@ def date_parts(table: Table, year: str | None = None, day_of_year: str | None = 
         None,
         None,
         "there is no column 'date', nor 'year' and 'day_of_year'. Name yours with --date, or with --year and "
-        f"--day-of-year. It has: {_all(table)}.",
+        f"--day-of-year. It has: {_headings_to_offer(table)}.",
     )
 
 
@@ -76,7 +77,7 @@ def is_headed_as_dates(heading: str) -> bool:
 
 
 def unit_in_heading(heading: str) -> str | None:
-    """Such as days, for `time (d)` or `Day`."""
+    """Return the unit of time that a heading states, such as days for `time (d)` or `Day`."""
     words = heading_words(heading)
     if re.fullmatch(_DAY_OF_YEAR, words):
         return "days"
@@ -86,35 +87,40 @@ def unit_in_heading(heading: str) -> str | None:
     return None
 
 
-def _all(table: Table) -> str:
+def _headings_to_offer(table: Table) -> str:
     return ", ".join(table.columns[:20])
 
 
-class _Search:
+class _HeadingSearch:
+    """Looks for columns of times by their headings. A tie is refused, with `option` as the way to settle it."""
+
     def __init__(self, table: Table, besides: Sequence[str], option: str = "--time") -> None:
         self._table, self._option = table, option
         taken = set(map(table.heading, besides))
         self._words = {heading: heading_words(heading) for heading in table.columns if heading not in taken}
 
     def times(self) -> list[str]:
-        time = self.one(_TIME)
+        """Return the first usual column of times that the table has, with any finer parts of it."""
+        time = self.find(_TIME)
         if time and not all(map(is_time_of_day, self._table.distinct(time))):
             return [time]
-        if date := self.one(_DATE):
-            return [date, time] if time else [date]
-        if year := self.one(_YEAR):
+        if date := self.find(_DATE):
+            if time:  # it holds times of day
+                return [date, time]
+            return [date]
+        if year := self.find(_YEAR):
             return self._with_finer_parts(year)
-        winter = self.one(_WINTER)
+        winter = self.find(_WINTER)
         if winter and not self._table.holds_only_words(winter):
             return [winter]
         if "t" in self._words:  # T is more often a temperature
             return ["t"]
-        alone = [found for pattern in _ALONE if (found := self.one(pattern))]
+        alone = [found for pattern in _LAST_RESORTS if (found := self.find(pattern))]
         self._refuse_several(alone)
         return alone
 
-    def one(self, pattern: str) -> str | None:
-        """The filled column that is headed so. The plain word wins over `time (days)` or `survey date`."""
+    def find(self, pattern: str) -> str | None:
+        """Return the filled column whose heading fits. The plain word wins over `time (days)` or `survey date`."""
         found = [heading for heading, words in self._words.items() if re.fullmatch(pattern, words)]
         if plain := [heading for heading in found if self._words[heading] in USUAL_HEADINGS]:
             found = [heading for heading in plain if heading in USUAL_HEADINGS] or plain
@@ -124,15 +130,15 @@ class _Search:
 
     def _refuse_several(self, found: Sequence[str]) -> None:
         if len(found) > 1:
-            names = listed([repr(each) for each in found])
+            names = listed([repr(heading) for heading in found])
             raise self._table.error(None, None, f"the times could be in {names}. Choose with {self._option}.")
 
     def _with_finer_parts(self, year: str) -> list[str]:
-        """A part that is the same throughout each year, as is the month of a yearly survey, is left out."""
+        """Add the parts that vary within a year. The month of a yearly survey does not, and is left out."""
         for pattern in (_DAY_OF_YEAR, _WEEK):
-            if (finer := self.one(pattern)) and self._splits(year, finer):
+            if (finer := self.find(pattern)) and self._splits(year, finer):
                 return [year, finer]
-        month, day = self.one(_MONTH), self.one(_DAY_OF_MONTH) or self.one(_DAY)
+        month, day = self.find(_MONTH), self.find(_DAY_OF_MONTH) or self.find(_DAY)
         if not (self._splits(year, month) or self._splits(year, day)):
             return [year]
         if day and (not month or self._largest(day) > _DAYS_IN_A_MONTH):
@@ -143,6 +149,7 @@ class _Search:
         return part is not None and self._table.whole().varies_within(part, [year])
 
     def _with_days(self, year: str, day: str) -> list[str]:
+        """Decide whether `day` is the day of the year, or a count of days that needs no year."""
         if _DAYS_IN_A_MONTH < self._largest(day) <= _DAYS_IN_A_YEAR:
             return [year, day]
         if self._table.varies_within(year):

@@ -29,12 +29,14 @@ _FEWEST_PACKED_MONTHS = 4
 class Times:
     values: NDArray[np.float64]  # dates and months are days since 1970, and a winter is the year that it starts in
     unit: str | None  # days, years, or None for plain numbers
-    columns: tuple[str, ...]  # that they were read from
+    columns: tuple[str, ...]  # the headings that they were read from
 
     @property
     def heading(self) -> str:
-        """For an axis or a column of results."""
-        return self.columns[0] if len(self.columns) == 1 else "time"
+        """A heading for an axis or a column of results."""
+        if len(self.columns) > 1:
+            return "time"
+        return self.columns[0]
 
     @property
     def dates(self) -> NDArray[np.datetime64]:
@@ -42,11 +44,15 @@ class Times:
         return np.floor(self.values).astype(np.int64).astype("datetime64[D]")
 
     def in_unit(self, unit: str) -> NDArray[np.float64]:
-        """Plain numbers are taken to be in that unit already. Years are those of the calendar."""
+        """Convert to a unit of `DAYS_IN`. Plain numbers are taken to be in it already, and years are calendar years."""
         if self.unit in (None, unit):
             return self.values
-        days = self.values if self.unit == "days" else (self.values - 1970) * DAYS_IN["years"]
-        return days / DAYS_IN[unit] + (1970 if unit == "years" else 0)
+        days = self.values
+        if self.unit == "years":
+            days = (self.values - 1970) * DAYS_IN["years"]
+        if unit == "years":
+            return days / DAYS_IN[unit] + 1970
+        return days / DAYS_IN[unit]
 
 
 def read_times(
@@ -57,7 +63,7 @@ def read_times(
     besides: Sequence[str] = (),
     unit: str | None = None,
 ) -> Times:
-    """From the columns that --time named, or else the usual ones. Every row must have a time.
+    """Read each row's time from the columns that --time named, or else from the usual ones.
 
     `besides` are columns with other uses. `unit` is that of --time-unit, in which the caller will take plain numbers.
     """
@@ -85,8 +91,11 @@ def read_dates(
     year: str | None = None,
     day_of_year: str | None = None,
 ) -> Times:
-    """For a model that needs the day of each row. The arguments are the options of those names."""
-    parts = {"date": table.heading(date)} if date else date_parts(table, year, day_of_year)
+    """Read each row's day, for a model that needs it. The arguments are the options of those names."""
+    if date:
+        parts = {"date": table.heading(date)}
+    else:
+        parts = date_parts(table, year, day_of_year)
     columns = tuple(parts.values())
     table.use("the date", *columns)
     if "date" in parts:
@@ -103,7 +112,7 @@ def _refuse_order(table: Table, date_order: str | None, columns: Sequence[str]) 
 
 
 def _plain_numbers(table: Table, column: str) -> NDArray[np.float64] | None:
-    """None if the cells are those of a calendar."""
+    """Return the column as numbers, or None if it holds dates, months or winters."""
     cells = table.distinct(column)
     if _are_numbered_dates(cells, table.heading(column)):
         return None
@@ -118,7 +127,11 @@ def _plain_numbers(table: Table, column: str) -> NDArray[np.float64] | None:
 
 
 def _are_numbered_dates(cells: Sequence[str], heading: str) -> bool:
-    """20040307 shows what it is. Shorter numbers need the heading too, unless they run through a year's months."""
+    """Return whether cells of digits are dates.
+
+    20040307 shows what it is, and so does 200403 in a run of months. Other numbers are dates only if the heading says
+    so.
+    """
     if _is_most(np.array([bool(_PACKED_DATE.fullmatch(cell)) for cell in cells])) or _are_packed_months(cells):
         return True
     is_long = np.array([bool(_LONG_NUMBER.fullmatch(cell)) for cell in cells])
@@ -126,7 +139,10 @@ def _are_numbered_dates(cells: Sequence[str], heading: str) -> bool:
 
 
 def _are_packed_months(cells: Sequence[str]) -> bool:
-    """200403 could also be 3 April 2020. But days would not all fall on the 12th or before, in month after month."""
+    """Return whether the cells are months such as 200403.
+
+    That could also be 3 April 2020. But days would not all fall on the 12th or before, in month after month.
+    """
     if not all(_PACKED_MONTH.fullmatch(cell) for cell in cells):
         return False
     years, months = {cell[:4] for cell in cells}, {cell[4:] for cell in cells}
@@ -134,18 +150,20 @@ def _are_packed_months(cells: Sequence[str]) -> bool:
 
 
 def _doubt_unit(table: Table, column: str, unit: str | None) -> None:
+    """Note a doubt if the column's heading states another unit than --time-unit does."""
     stated = unit_in_heading(table.heading(column))
-    if unit and stated and stated != unit:
-        remedy = (
-            f"give --time-unit {stated}" if stated in DAYS_IN else "convert them to days, and give --time-unit days"
-        )
-        message = (
-            f"its heading suggests {stated}, but its numbers were taken as {unit}. If they are {stated}, {remedy}."
-        )
-        table.note_doubt("unit", None, column, message)
+    if not unit or not stated or stated == unit:
+        return
+    if stated in DAYS_IN:
+        remedy = f"give --time-unit {stated}"
+    else:
+        remedy = "convert them to days, and give --time-unit days"
+    message = f"its heading suggests {stated}, but its numbers were taken as {unit}. If they are {stated}, {remedy}."
+    table.note_doubt("unit", None, column, message)
 
 
 def _calendar_times(table: Table, column: str, date_order: str | None) -> Times:
+    """Read one column of months, winters or dates."""
     cells = table.calendar_labels(column)
     if not date_order and _are_packed_months(table.distinct(column)):
         cells = [f"{cell[:4]}-{cell[4:]}-15" for cell in cells]
@@ -171,24 +189,35 @@ def _is_most(flags: NDArray[np.bool_]) -> bool:
 
 
 def _is_mostly_calendar(cells: list[str]) -> bool:
-    """If not, the column is one of numbers with a faulty cell."""
+    """Return whether most cells are dates, months or winters. If not, they are numbers with a faulty cell."""
     dates = parse_dates(cells, "dmy").values, parse_dates(cells, "mdy").values, _months(cells)
     is_calendar = ~np.isnat(dates).all(axis=0) | ~np.isnan([_winter(cell) for cell in cells])
     return _is_most(is_calendar & [not _PLAIN_NUMBER.fullmatch(cell) for cell in cells])
 
 
 def _winter(cell: str) -> float:
+    """Return the year in which a winter such as 2000/01 starts, or NaN if the cell is no winter."""
     found = _WINTER.fullmatch(cell)
-    if not found or (int(found[2]) - int(found[1])) % 10 ** min(len(found[1]), len(found[2])) != 1:
+    if not found:
         return np.nan
-    start = parse_dates([f"1 Jan {found[1]}"], None).values[0]  # which settles a two-digit year
-    return np.nan if np.isnat(start) else float(start.astype("datetime64[Y]").astype(int) + 1970)
+    first, second = found.groups()
+    shared_digits = min(len(first), len(second))
+    if (int(second) - int(first)) % 10**shared_digits != 1:
+        return np.nan
+    new_year = parse_dates([f"1 Jan {first}"], None).values[0]  # this settles the century of a two-digit year
+    if np.isnat(new_year):
+        return np.nan
+    return float(new_year.astype("datetime64[Y]").astype(int) + 1970)
 
 
 def _months(cells: list[str]) -> NDArray[np.datetime64]:
-    """The 15th of each cell's month, or NaT."""
-    dated = [
-        f"{cell}-15" if _YEAR_FIRST_MONTH.fullmatch(cell) else "" if looks_numeric(cell) else f"15 {cell}"
-        for cell in cells
-    ]
-    return parse_dates(dated, "dmy").values
+    """Return the 15th of each cell's month, or NaT if the cell is no month."""
+    return parse_dates([_with_a_day(cell) for cell in cells], "dmy").values
+
+
+def _with_a_day(month: str) -> str:
+    if _YEAR_FIRST_MONTH.fullmatch(month):
+        return f"{month}-15"
+    if looks_numeric(month):
+        return ""
+    return f"15 {month}"

@@ -11,9 +11,10 @@ from fwsim.tables.table import Table
 
 
 class WideTable(Table):
-    """Rows that share a key become one row, and a repeat starts another. Errors name the cells of the long table.
+    """A view in which rows that share a key are one row, and a repeat starts another.
 
-    `spread` maps each new heading to a column of the long table, and to the rows that supply it.
+    Errors name the cells of the long table. `keys` and `names` give each long row's key, such as its site and time, and
+    its species. `spread` maps each new heading to a column of the long table, and to the rows that supply it.
     """
 
     def __init__(
@@ -29,7 +30,8 @@ class WideTable(Table):
         for row, (key, name) in enumerate(zip(keys, names, strict=True)):
             repeats[key, name] += 1
             wide_row[row] = places.setdefault((key, repeats[key, name]), len(places))
-        super().__init__(long._contents, long._rows[np.unique(wide_row, return_index=True)[1]])
+        _, first_long_rows = np.unique(wide_row, return_index=True)
+        super().__init__(long._contents, long._rows[first_long_rows])
         self._long, self._wide_row, self._names = long, wide_row, np.array(names)
         self._sources: dict[str, tuple[str, NDArray[np.intp]]] = {}  # the long row behind each cell, or −1
         for heading, (column, supplies) in spread.items():
@@ -42,7 +44,9 @@ class WideTable(Table):
         return column in self._sources or super().has(column)
 
     def heading(self, column: str) -> str:
-        return column if column in self._sources else super().heading(column)
+        if column in self._sources:
+            return column
+        return super().heading(column)
 
     def source_of(self, column: str) -> str:
         if column in self._sources:
@@ -54,11 +58,11 @@ class WideTable(Table):
 
     def parts(self) -> Iterator[tuple[Table, NDArray[np.intp]]]:
         for name in dict.fromkeys(self._names):
-            is_own = self._names == name
-            yield self._long.take(is_own), self._wide_row[is_own]
+            is_species = self._names == name
+            yield self._long.take(is_species), self._wide_row[is_species]
 
     def use(self, role: str, *columns: str | None) -> None:
-        self._long.use(role, *(self.source_of(each) for each in columns if each))
+        self._long.use(role, *(self.source_of(column) for column in columns if column))
 
     def numbers(self, column: str) -> NDArray[np.float64]:
         if column not in self._sources:
@@ -67,17 +71,27 @@ class WideTable(Table):
         return np.where(rows >= 0, self._long.numbers(source)[rows], np.nan)
 
     def error(self, row: int | None, column: str | None, message: str) -> InputError:
-        if row is not None and column in self._sources and (found := self._sources[column])[1][row] >= 0:
-            return self._long.error(int(found[1][row]), found[0], message)
+        if cell := self._long_cell(row, column):
+            return self._long.error(*cell, message)
         return super().error(row, column, message)
 
+    def _long_cell(self, row: int | None, column: str | None) -> tuple[int, str] | None:
+        """Return the row and the column of the long table that a spread cell came from, if there is such a row."""
+        if row is None or column is None or column not in self._sources:
+            return None
+        source, rows = self._sources[column]
+        if rows[row] < 0:
+            return None
+        return int(rows[row]), source
+
     def _place_in_file(self, row: int, column: str) -> int:
-        if column in self._sources and (found := self._sources[column])[1][row] >= 0:
-            return self._long._place_in_file(int(found[1][row]), found[0])
+        if cell := self._long_cell(row, column):
+            return self._long._place_in_file(*cell)
         return super()._place_in_file(row, column)
 
     def _quote(self, row: int, column: str) -> str:
         if column not in self._sources:
             return super()._quote(row, column)
-        source, rows = self._sources[column]
-        return self._long._quote(int(rows[row]), source) if rows[row] >= 0 else "no row for it"
+        if cell := self._long_cell(row, column):
+            return self._long._quote(*cell)
+        return "no row for it"

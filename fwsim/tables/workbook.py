@@ -28,17 +28,25 @@ CALCULATE_ON_OPENING = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 def read_workbook(
     data: bytes, name: str, sheet: str | None, expect: Sequence[str], usual_title: str | None = None
 ) -> Grid:
+    """Read the sheet that is named, or else the likeliest. `usual_title` is a pattern for that sheet's title."""
     with _opening(name):
         has_formulas = _inspect_archive(data, name)
         book = _open(data, results=True)
-        title = _named_sheet(book, name, sheet) if sheet else _likely_sheet(book, name, expect, usual_title)
-        # openpyxl shows a formula or its result, never both, so telling a lost result from an empty
-        # cell takes a second pass.
-        formulas = _open(data, results=False)[title] if has_formulas else None
-        place = f"{name}, sheet {title!r}" if len(book.worksheets) > 1 else name
-        has_stand_ins = formulas is not None and _has_stand_ins(data, book[title], formulas)
+        if sheet:
+            title = _named_sheet(book, name, sheet)
+        else:
+            title = _likely_sheet(book, name, expect, usual_title)
+        formulas = None
+        if has_formulas:
+            # openpyxl shows a formula or its result, never both, so telling a lost result from an empty
+            # cell takes a second pass.
+            formulas = _open(data, results=False)[title]
+        place = name
+        if len(book.worksheets) > 1:
+            place += f", sheet {title!r}"
+        has_placeholders = formulas is not None and _has_placeholder_zeros(data, book[title], formulas)
         struck_rows: list[int] = []
-        grid = collect_grid(place, _rows(place, book[title], formulas, has_stand_ins, struck_rows), separator=None)
+        grid = collect_grid(place, _rows(place, book[title], formulas, has_placeholders, struck_rows), separator=None)
         return replace(with_format(grid, book[title], struck_rows), sheet=title, day_zero=book.epoch.date())
 
 
@@ -77,13 +85,19 @@ def _inspect_archive(data: bytes, name: str) -> bool:
         return any(FORMULA_TAG.search(archive.read(part)) for part in sheets)
 
 
-def _has_stand_ins(data: bytes, results: Any, formulas: Any) -> bool:
-    """Whether the formulas' zeros only hold the place of results. Any other saved result shows that they do not."""
+def _has_placeholder_zeros(data: bytes, results: Any, formulas: Any) -> bool:
+    """Return whether the formulas' zeros only hold the place of results that were never worked out.
+
+    Any other saved result shows that they do not.
+    """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if not CALCULATE_ON_OPENING.search(archive.read("xl/workbook.xml")):
             return False
-    rows = zip(results.iter_rows(), formulas.iter_rows(), strict=False)
-    return not any(cell.value for pair in rows for cell, own in zip(*pair, strict=False) if own.data_type == "f")
+    for result_row, formula_row in zip(results.iter_rows(), formulas.iter_rows(), strict=False):
+        for result, formula in zip(result_row, formula_row, strict=False):
+            if formula.data_type == "f" and result.value:
+                return False
+    return True
 
 
 def _open(data: bytes, *, results: bool) -> Any:
@@ -106,7 +120,7 @@ def _named_sheet(book: Any, name: str, wanted: str) -> str:
 
 
 def _likely_sheet(book: Any, name: str, expect: Sequence[str], usual_title: str | None) -> str:
-    """Of the visible sheets that hold numbers, the one with the usual title, or else the most expected headings."""
+    """Choose the visible sheet of numbers that has the usual title, or else the most expected headings."""
     wanted = set(map(lookup_key, expect))
     scores: dict[str, tuple[bool, int]] = {}
     for sheet in book.worksheets:
@@ -136,8 +150,10 @@ def _likely_sheet(book: Any, name: str, expect: Sequence[str], usual_title: str 
     return best[0]
 
 
-def _rows(name: str, results: Any, formulas: Any | None, has_stand_ins: bool, struck: list[int]) -> Iterator[SavedRow]:
-    """Adds to `struck` the rows that have a struck-out cell."""
+def _rows(
+    name: str, results: Any, formulas: Any | None, has_placeholders: bool, struck: list[int]
+) -> Iterator[SavedRow]:
+    """Yield the sheet's filled rows. The numbers of those with a struck-out cell are added to `struck`."""
     formula_rows = repeat(()) if formulas is None else formulas.iter_rows()
     for position, (row, formula_row) in enumerate(zip(results.iter_rows(), formula_rows, strict=False), 1):
         cells = [_spelled(cell) for cell in row]
@@ -148,7 +164,7 @@ def _rows(name: str, results: Any, formulas: Any | None, has_stand_ins: bool, st
                 continue
             # A formula whose result is "" also has no value, but is marked as a string.
             result = row[column]
-            if (result.value is None and result.data_type != "str") or (has_stand_ins and result.value == 0):
+            if (result.value is None and result.data_type != "str") or (has_placeholders and result.value == 0):
                 cells[column] = (str(getattr(formula.value, "text", formula.value)), Kind.UNCALCULATED)
         while cells and not cells[-1][0]:
             cells.pop()

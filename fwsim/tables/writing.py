@@ -21,7 +21,7 @@ NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
 def write_table(table: pa.Table, path: str | os.PathLike[str], rescue: bool = True) -> bool:
-    """`write_file`, in the format that the suffix names."""
+    """Write a table in the format that the suffix names. `rescue` and the result are those of `write_file`."""
     target = Path(path)
     if not rescue or target.suffix.lower() not in ENCODERS:
         check_output(target)
@@ -37,7 +37,7 @@ def check_output(path: str | os.PathLike[str], other_suffixes: Sequence[str] = (
 
 
 def csv_text(table: pa.Table) -> str:
-    """The table as `write_table` writes it to a .csv file."""
+    """Return the text that `write_table` would write to a .csv file."""
     return _delimited_text(table, ",")
 
 
@@ -49,14 +49,17 @@ def _delimited_text(table: pa.Table, separator: str) -> str:
 
 
 def _field(value: object) -> str:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else repr(value)
-    if value is None:
+    """Write one value as a cell of CSV or TSV. Floats keep every digit."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
+    if isinstance(value, float):
+        return repr(value)
     text = str(value)
     if FORMULA_START.match(text) and not SIGNED_NUMBER.fullmatch(text):
         text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if NEEDS_QUOTES.search(text) else text
+    if NEEDS_QUOTES.search(text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def _json_bytes(table: pa.Table) -> bytes:
@@ -67,12 +70,14 @@ def _json_bytes(table: pa.Table) -> bytes:
 
 
 def _finite(value: Any) -> Any:
-    """`value` with None for each NaN and infinity, which JSON cannot spell."""
+    """Return `value` with None for each NaN and infinity, which JSON cannot spell."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
 def _parquet_bytes(table: pa.Table) -> bytes:

@@ -16,12 +16,13 @@ _MOST_EXAMINED = 200
 
 
 def inherited_doubts(doubts: Sequence[str]) -> Iterator[str]:
-    """What comes before any result of a study that was made from a doubted fit."""
+    """Yield the warning that comes before any result of a study that was made from a doubted fit."""
     if doubts:
         yield f"This rests on a fit that is in doubt, so it may not hold for the real system. {' '.join(doubts)}"
 
 
 def warn_of_oddities(study: Study) -> None:
+    """Warn of axes that change nothing, of true models that are not fitted, and of the model's own cautions."""
     for axis in idle_axes(study):
         log.warning(
             "The axis %s changes nothing: other settings override it, or leave it unused. Its levels will give the "
@@ -44,41 +45,59 @@ def warn_of_scenarios(study: Study) -> None:
 
 
 def model_cautions(study: Study) -> list[str]:
-    """The first of each kind. A model may simulate to find them, so a large grid is sampled."""
+    """Return the model's first caution of each kind, with the scenario that raised it.
+
+    A model may simulate to find its cautions, so only an even sample of a large grid is examined.
+    """
     count = len(study.scenarios)
-    kinds: dict[str, list[tuple[Scenario, str]]] = {}
-    places = sorted({each * (count - 1) // (_MOST_EXAMINED - 1) for each in range(_MOST_EXAMINED)})
-    for place in with_progress(places, "Examining"):
-        scenario = study.scenarios[place]
+    sample = sorted({index * (count - 1) // (_MOST_EXAMINED - 1) for index in range(_MOST_EXAMINED)})
+    by_kind: dict[str, list[tuple[Scenario, str]]] = {}
+    for index in with_progress(sample, "Examining"):
+        scenario = study.scenarios[index]
         with contextlib.suppress(SettingError):  # `try_out` reports it, with its line
             on_fitting = study.model.cautions_on_fitting(scenario.settings, scenario.fitting)
             for caution in [*study.model.cautions(scenario.settings, study.seed), *on_fitting]:
-                kinds.setdefault(re.sub(r"\d[\d.,e+]*", "", caution), []).append((scenario, caution))
-    found = []
-    for (scenario, caution), *others in kinds.values():
-        where = f"At {describe(scenario.levels)}{', among others' if others else ''}: " if count > 1 else ""
-        found.append(where + caution)
-    return found
+                kind = re.sub(r"\d[\d.,e+]*", "", caution)  # cautions of one kind differ only in their numbers
+                by_kind.setdefault(kind, []).append((scenario, caution))
+    cautions = []
+    for (scenario, caution), *others in by_kind.values():
+        if count == 1:
+            cautions.append(caution)
+        elif others:
+            cautions.append(f"At {describe(scenario.levels)}, among others: {caution}")
+        else:
+            cautions.append(f"At {describe(scenario.levels)}: {caution}")
+    return cautions
 
 
 def idle_axes(study: Study) -> list[str]:
-    in_effect = [
-        each.settings.model_dump_json(exclude=study.model.unused_settings(each.settings, each.fitting))
-        + each.fitting.model_dump_json()
-        for each in study.scenarios
-    ]
+    """Return the axes whose levels all give the same settings in effect."""
+    in_effect = [_settings_in_effect(study, scenario) for scenario in study.scenarios]
     idle = []
-    for axis in (axis for axis, levels in study.axes.items() if len(levels) > 1):
-        others = [tuple(v for key, v in each.levels.items() if key != axis) for each in study.scenarios]
-        if len(set(zip(others, in_effect, strict=True))) == len(set(others)):
+    for axis, levels in study.axes.items():
+        if len(levels) == 1:
+            continue
+        other_levels = [tuple(scenario.levels_besides(axis).values()) for scenario in study.scenarios]
+        # The axis is idle if the other axes alone decide the settings.
+        if len(set(zip(other_levels, in_effect, strict=True))) == len(set(other_levels)):
             idle.append(axis)
     return idle
 
 
+def _settings_in_effect(study: Study, scenario: Scenario) -> str:
+    unused = study.model.unused_settings(scenario.settings, scenario.fitting)
+    return scenario.settings.model_dump_json(exclude=unused) + scenario.fitting.model_dump_json()
+
+
 def truths_not_fitted(study: Study) -> list[str]:
-    """Known in advance only for a model that lists its `candidates` under `fit`."""
-    pairs = [
-        (study.model.truth_as_fitted(each.settings, each.fitting).candidate, getattr(each.fitting, "candidates", None))
-        for each in study.scenarios
-    ]
-    return list(dict.fromkeys(truth for truth, candidates in pairs if candidates and truth not in candidates))
+    """Return the generating models that are not among the candidates.
+
+    That is known in advance only for a model that lists its `candidates` under `fit`.
+    """
+    missing = []
+    for scenario in study.scenarios:
+        truth = study.model.truth_as_fitted(scenario.settings, scenario.fitting).candidate
+        candidates = getattr(scenario.fitting, "candidates", None)
+        if candidates and truth not in candidates and truth not in missing:
+            missing.append(truth)
+    return missing

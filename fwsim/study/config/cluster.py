@@ -8,16 +8,27 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from fwsim.models.settings import ONE_OR_MORE, Settings, Whole
 
+_MINUTES_IN = {"d": 1440, "h": 60, "m": 1, "min": 1, None: 1}
+_MEGABYTES_IN = {"T": 1024**2, "G": 1024, "M": 1, None: 1}
+_SLURM_TIMES = (
+    re.compile(r"(?P<days>\d{1,9})-(?P<hours>\d{1,9})(?::(?P<minutes>\d+))?(?::(?P<seconds>\d+))?"),
+    re.compile(r"(?:(?P<hours>\d{1,9}):)?(?P<minutes>\d{1,9}):(?P<seconds>\d\d?)"),
+)
+
 
 def _minutes(value: Any) -> int:
-    """Slurm's own forms, in which 10:30 is minutes and seconds, or a number with a unit."""
+    """Read a number with a unit, such as 2h, or one of Slurm's own forms, in which 10:30 is minutes and seconds."""
     text = str(value).strip().lower()
     if found := re.fullmatch(r"(\d{1,9}(?:\.\d+)?)\s*(m|min|h|d)?", text):
-        return math.ceil(float(found[1]) * {"h": 60, "d": 1440}.get(found[2], 1))
-    if found := re.fullmatch(r"(\d{1,9})-(\d{1,9})(?::(\d+))?(?::(\d+))?|()(?:(\d{1,9}):)?(\d{1,9}):(\d\d?)", text):
-        parts = found.groups()[:4] if found[1] else found.groups()[4:]
-        days, hours, minutes, seconds = (int(part or 0) for part in parts)
-        return math.ceil(1440 * days + 60 * hours + minutes + seconds / 60)
+        amount, unit = found.groups()
+        return math.ceil(float(amount) * _MINUTES_IN[unit])
+    for form in _SLURM_TIMES:
+        if found := form.fullmatch(text):
+            parts = found.groupdict()
+            days, hours, minutes, seconds = (
+                int(parts.get(key) or 0) for key in ("days", "hours", "minutes", "seconds")
+            )
+            return math.ceil(1440 * days + 60 * hours + minutes + seconds / 60)
     raise ValueError(f"{value!r} is not a time. Write minutes, 2h, HH:MM:SS or D-HH:MM:SS")
 
 
@@ -29,8 +40,11 @@ def _long_enough(minutes: int) -> int:
 
 
 def _memory(value: Any) -> str:
-    found = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)\s*([MGT])?(?:I?B)?", str(value).strip().upper())
-    megabytes = math.ceil(float(found[1]) * 1024 ** "MGT".index(found[2] or "M")) if found else 0
+    """Read an amount such as 4G, and write it in megabytes for Slurm."""
+    megabytes = 0
+    if found := re.fullmatch(r"(\d{1,9}(?:\.\d+)?)\s*([MGT])?(?:I?B)?", str(value).strip().upper()):
+        amount, unit = found.groups()
+        megabytes = math.ceil(float(amount) * _MEGABYTES_IN[unit])
     if megabytes < 100:
         raise ValueError(f"{value!r} is not enough memory. Write an amount with its unit, such as 4G or 1500M")
     return f"{megabytes}M"
@@ -58,4 +72,5 @@ class Cluster(Settings):
 
     @property
     def task_memory(self) -> str:
+        """The memory that was asked for, or else 1 GB for each CPU and 1 GB more."""
         return self.memory or f"{1024 * (self.cpus + 1)}M"

@@ -9,15 +9,15 @@ _PACKAGE = Path(__file__).parents[2]
 
 
 def examples() -> dict[str, Path]:
+    """Return the path of each example, by its name."""
     folder = _PACKAGE / "_configs"  # where a wheel puts the checkout's configs/
-    return {
-        path.stem: path
-        for path in sorted((folder if folder.is_dir() else _PACKAGE.parent / "configs").glob("[!.]*.yaml"))
-    }
+    if not folder.is_dir():
+        folder = _PACKAGE.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("[!.]*.yaml"))}
 
 
 def write_example(name: str, out: Path | None) -> list[Path]:
-    """Returns the config, and then its file of equations if it has one."""
+    """Copy an example for the user. Returns the new config, and then its file of equations if it has one."""
     name = name.removesuffix(".yaml")
     if name not in examples():
         raise InputError(f"There is no example {name!r}. {suggest(name, examples())}")

@@ -3,6 +3,7 @@
 import contextvars
 import dataclasses
 import json
+import math
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -48,6 +49,8 @@ class _TopLevel(Settings):
 
 @dataclass(frozen=True)
 class Study:
+    """A config that has been read and checked, with its grid expanded into scenarios."""
+
     document: Document
     model_name: str
     model: Model[Any, Any, Any]
@@ -58,14 +61,14 @@ class Study:
     scenarios: list[Scenario]
     fitting: Settings  # the `fit` block. Each scenario has its own, which the grid or the model may have changed
     cluster: Cluster
-    truths: list[PossibleTruth]  # only a design uses these and the prices
+    truths: list[PossibleTruth]  # only a design uses the truths and the prices
     prices: Prices | None
     doubts: Sequence[str] = ()  # about the fit that the study was made from. They change no number
     weights: Mapping[str, float] = dataclasses.field(default_factory=dict)  # of a saved plan's truths
 
     @property
     def stored_model(self) -> Any:
-        """As a config's `model`, it gives the same model with no other file."""
+        """The value of `model` that gives this same model in a config, with no need of another file."""
         if isinstance(self.model, WrittenModel):
             return dict(self.model.stored)
         return self.model_name
@@ -78,34 +81,38 @@ class Study:
         return self.model_name
 
     def under(self, scenario: Scenario, truth: PossibleTruth) -> Scenario:
+        """Return the scenario as it would be if this truth held. The truth overrides `simulate`, but not the grid."""
         if not truth.path:
             return scenario
-        own = {key: value for key, value in truth.settings.items() if scenario.paths.get(key, "_")[0] != "grid"}
-        paths = scenario.paths | {key: (*truth.path, key) for key in own}
-        merged = grid.with_inner_keys_placed(self.model, scenario.given | own) | truth.overrules
+        from_truth = {key: value for key, value in truth.settings.items() if not scenario.is_set_by_grid(key)}
+        paths = scenario.paths | {key: (*truth.path, key) for key in from_truth}
+        merged = grid.with_inner_keys_placed(self.model, scenario.given | from_truth) | truth.overrules
         given = {key: value for key, value in merged.items() if value is not None}
 
         def blame(path: KeyPath, message: str) -> InputError:
-            return self.document.error(
-                (*paths.get(str(path[0]), truth.path), *path[1:]) if path else truth.path, message
-            )
+            if not path:
+                return self.document.error(truth.path, message)
+            key, *rest = path
+            return self.document.error((*paths.get(str(key), truth.path), *rest), message)
 
         return Scenario(scenario.levels, validate(self.model.settings, given, blame), scenario.fitting, paths, given)
 
     def check(self, scenario: Scenario) -> None:
+        """Refuse a scenario that the model could not fit."""
         try:
             self.model.check(scenario.settings, scenario.fitting)
         except SettingError as error:
             raise self.blame(scenario, error) from None
 
     def unused_settings(self, scenario: Scenario, data_model: str) -> set[str]:
+        """Return the settings that have no effect if only this data model is fitted."""
         fitting = scenario.fitting
         if hasattr(fitting, "data_models"):
             fitting = fitting.model_copy(update={"data_models": [data_model]})
         return self.model.unused_settings(scenario.settings, fitting)
 
     def families(self) -> list[list[Scenario]]:
-        """The scenarios, grouped by the simulated process that they observe."""
+        """Group the scenarios by the simulated process that they observe."""
         groups: dict[str, list[Scenario]] = {}
         for scenario in self.scenarios:
             process = scenario.settings.model_dump_json(exclude=set(self.model.observation_settings))
@@ -118,45 +125,46 @@ class Study:
             try:
                 self.model.try_out(first.settings, self.seed)
             except SettingError as error:
-                shaping = {k: v for k, v in first.levels.items() if k not in self.model.observation_settings}
-                raise self.blame(dataclasses.replace(first, levels=shaping), error) from None
+                process_levels = first.levels_besides(*self.model.observation_settings)
+                raise self.blame(dataclasses.replace(first, levels=process_levels), error) from None
 
     def warm_up(self) -> None:
         """Compile what each way of fitting needs, before any worker starts."""
-        ways = {each.fitting.model_dump_json(): each for each in reversed(self.scenarios)}
+        ways = {scenario.fitting.model_dump_json(): scenario for scenario in reversed(self.scenarios)}
         for scenario in with_progress(ways.values(), "Preparing", "ways of fitting"):
             self.model.warm_up(scenario.settings, scenario.fitting)
 
     def blame(self, scenario: Scenario, error: SettingError) -> InputError:
+        """Turn a model's complaint about a setting into an error that points at the setting's line in the config."""
         key, *rest = error.key.split(".")
         if key in type(self.fitting).model_fields:
             return self.document.error((*scenario.paths.get(f"fit.{key}", ("fit", key)), *rest), error.message)
-        where = f"in {grid.describe(scenario.levels)}, " if scenario.levels else ""
         path = scenario.paths.get(error.key) or (*scenario.paths.get(key, ("simulate", key)), *rest)
-        return self.document.error(path, where + error.message)
+        if not scenario.levels:
+            return self.document.error(path, error.message)
+        return self.document.error(path, f"in {grid.describe(scenario.levels)}, {error.message}")
 
     def as_config(self) -> dict[str, Any]:
-        """A config for the same study, with every default that its scenarios share filled in."""
-        simulate = _shared([each.settings for each in self.scenarios], leave_out=set(self.axes))
+        """Return a config for the same study, with every default that its scenarios share filled in."""
+        shared_simulate = _shared([scenario.settings for scenario in self.scenarios], leave_out=set(self.axes))
         fit_axes = {grid.fit_key(self.model, axis) for axis, levels in self.axes.items() if axis in levels[0].settings}
-        fit = _shared([each.fitting for each in self.scenarios], leave_out=fit_axes)
-        return {
-            "model": self.stored_model,
-            "seed": self.seed,
-            "replicates": self.replicates,
-            **({"doubts": list(self.doubts)} if self.doubts else {}),
-            **({"weights": dict(self.weights)} if self.weights else {}),
-            "grid": {axis: grid.as_config(axis, levels) for axis, levels in self.axes.items()},
-            "simulate": simulate | self.fixed,
-            "fit": self.fitting.model_dump(
-                mode="json", exclude_none=True, include=self.fitting.model_fields_set - set(fit)
-            )
-            | fit,
-        }
+        shared_fit = _shared([scenario.fitting for scenario in self.scenarios], leave_out=fit_axes)
+        other_fit_keys = self.fitting.model_fields_set - set(shared_fit)
+
+        config: dict[str, Any] = {"model": self.stored_model, "seed": self.seed, "replicates": self.replicates}
+        if self.doubts:
+            config["doubts"] = list(self.doubts)
+        if self.weights:
+            config["weights"] = dict(self.weights)
+        config["grid"] = {axis: grid.as_config(axis, levels) for axis, levels in self.axes.items()}
+        config["simulate"] = shared_simulate | self.fixed
+        config["fit"] = self.fitting.model_dump(mode="json", exclude_none=True, include=other_fit_keys) | shared_fit
+        return config
 
 
-def _shared(every: Sequence[Settings], leave_out: Collection[str | None]) -> dict[str, Any]:
-    first, *others = (each.model_dump(mode="json", exclude_none=True) for each in every)
+def _shared(by_scenario: Sequence[Settings], leave_out: Collection[str | None]) -> dict[str, Any]:
+    """Return the settings that have the same value in every scenario."""
+    first, *others = (settings.model_dump(mode="json", exclude_none=True) for settings in by_scenario)
     return {
         key: value
         for key, value in first.items()
@@ -165,8 +173,12 @@ def _shared(every: Sequence[Settings], leave_out: Collection[str | None]) -> dic
 
 
 def load_study(source: ConfigSource | Document, replicates: int | None = None) -> Study:
-    if isinstance(source, Mapping | Document):
-        return _read_study(source if isinstance(source, Document) else Document("the config", source), replicates)
+    """Read a config from a file or a mapping. `replicates` overrides the config's own number."""
+    if isinstance(source, Document):
+        return _read_study(source, replicates)
+    if isinstance(source, Mapping):
+        return _read_study(Document("the config", source), replicates)
+    # Files that the config names are looked for from its folder. A copy of the context keeps that to this one call.
     context = contextvars.copy_context()
     context.run(CONFIG_FOLDER.set, Path(source).parent)
     return context.run(_read_study, read_document(Path(source)), replicates)
@@ -185,8 +197,15 @@ def _read_study(document: Document, replicates: int | None) -> Study:
     assert model is not None  # the key is required
 
     axes = grid.read_axes(document, top.grid or {}, model)
-    fixed = {key: convert(model.settings, key, v, within("simulate")) for key, v in (top.simulate or {}).items()}
+    simulate = top.simulate or {}
+    fixed = {key: convert(model.settings, key, value, within("simulate")) for key, value in simulate.items()}
     fitting = validate(model.fit_settings, top.fit or {}, within("fit"))
+    scenarios = grid.expand(document, axes, fixed, fitting, model)
+    cluster = validate(Cluster, top.cluster or {}, within("cluster"))
+    truths = read_truths(document, top.truths or [], top.ranges or {}, model, top.seed)
+    prices = None
+    if "cost" in document.values:
+        prices = read_prices(document, top.cost or {}, axes, model)
     study = Study(
         document=document,
         model_name=_name_of(model, top.model),
@@ -195,15 +214,15 @@ def _read_study(document: Document, replicates: int | None) -> Study:
         replicates=top.replicates,
         axes=axes,
         fixed=fixed,
-        scenarios=grid.expand(document, axes, fixed, fitting, model),
+        scenarios=scenarios,
         fitting=fitting,
-        cluster=validate(Cluster, top.cluster or {}, within("cluster")),
-        truths=read_truths(document, top.truths or [], top.ranges or {}, model, top.seed),
-        prices=read_prices(document, top.cost or {}, axes, model) if "cost" in document.values else None,
-        doubts=[each for each in top.doubts or () if each.strip()],
+        cluster=cluster,
+        truths=truths,
+        prices=prices,
+        doubts=[doubt for doubt in top.doubts or () if doubt.strip()],
         weights=read_weights(document, top.weights or {}, axes),
     )
-    if len(study.scenarios) * -(-study.replicates // model.chunk_size) > MAX_CHUNKS:
+    if len(scenarios) * math.ceil(study.replicates / model.chunk_size) > MAX_CHUNKS:
         raise document.error(
             ("replicates",),
             f"the study would write over {MAX_CHUNKS:,} files. Use fewer replicates or scenarios.",
@@ -217,7 +236,7 @@ def check_fittable(study: Study) -> None:
 
 
 def read_scenario(config: ConfigSource, model: Model[Any, Any, Any]) -> Settings:
-    """The settings of a config of this model that has one scenario."""
+    """Return the settings of a config, which must be of this model and have only one scenario."""
     study = load_study(config)
     if type(study.model) is not type(model):
         raise study.document.error(("model",), "this is not the model being fitted.")
@@ -227,7 +246,10 @@ def read_scenario(config: ConfigSource, model: Model[Any, Any, Any]) -> Settings
 
 
 def _read_model(document: Document) -> Model[Any, Any, Any] | None:
-    """None if the config has no such key, which may be a misspelling for the check of its keys to name."""
+    """Load the config's model.
+
+    Returns None if there is no key `model`. It may be misspelled, which the later check of the keys will point out.
+    """
     if "model" not in document.values:
         if "states" in document.values:
             message = f"this is a file of equations. A study's config names it, as `model: {Path(document.name).name}`."
@@ -255,7 +277,7 @@ def _name_of(model: Model[Any, Any, Any], given: Any) -> str:
 
 
 def _refuse_misplaced(document: Document, model: Model[Any, Any, Any]) -> None:
-    """A setting at the top level has most likely lost its indent."""
+    """Refuse a model's setting at the top level of the config, where it has most likely lost its indent."""
     for key in document.values.keys() - _TopLevel.model_fields.keys():
         for section, kind in (("simulate or grid", model.settings), ("fit", model.fit_settings)):
             if key in kind.model_fields:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -27,13 +28,15 @@ class _Weighted(Settings):
 
 @dataclass(frozen=True)
 class PossibleTruth:
+    """One set of settings that may be true, with its weight among the others."""
+
     settings: dict[str, Any]  # they override `simulate`, and the grid overrides them. None takes a setting away
     weight: float = 1.0
     path: KeyPath = ()  # where the config gives it
     overrules: dict[str, Any] = field(default_factory=dict)  # these override the grid too
 
     def seed(self, study_seed: int) -> int:
-        """Each has its own noise, which stays the same when others are added or removed."""
+        """Return this truth's own seed, which stays the same when other truths are added or removed."""
         if not self.path:
             return study_seed
         text = json.dumps([study_seed, self.settings], sort_keys=True)
@@ -41,7 +44,7 @@ class PossibleTruth:
 
 
 def read_weights(document: Document, given: Mapping[Any, Any], axes: Mapping[str, list[Level]]) -> dict[str, float]:
-    """A saved plan's `weights`: one for each level of its axis of truths."""
+    """Read a saved plan's `weights`, of which there is one for each level of its axis of truths."""
     if not given:
         return {}
     if TRUTH_AXIS not in axes:
@@ -63,10 +66,10 @@ def _weight(document: Document, place: KeyPath, given: Any) -> float:
 
 
 def weights_of(config: Mapping[str, Any]) -> dict[str, float]:
-    """By label, in the stored config of a saved plan. Any other study has none."""
+    """Return each truth's weight, by its label, from the stored config of a saved plan. Other studies have none."""
     if config.get("weights"):
         return dict(config["weights"])
-    # Plans of an earlier release hold them in their labels.
+    # Plans that an earlier release saved hold the weights in their labels, such as `3 weight 0.25`.
     labels = [str(label) for label in config.get("grid", {}).get(TRUTH_AXIS, ())]
     found = [match for label in labels if (match := re.fullmatch(r"\d+ weight (\d+(\.\d+)?(e-\d+)?)", label))]
     if len(found) < len(labels):
@@ -77,14 +80,14 @@ def weights_of(config: Mapping[str, Any]) -> dict[str, float]:
 def read_truths(
     document: Document, listed: Sequence[Any], ranges: Mapping[str, Any], model: Model[Any, Any, Any], seed: int
 ) -> list[PossibleTruth]:
-    """With both blocks, each truth takes a draw from the ranges."""
+    """Read the blocks `truths` and `ranges`. If there are both, each listed truth takes draws from the ranges."""
     if len(listed) > MAX_TRUTHS:
         raise document.error(("truths",), f"there are {len(listed):,}, and the limit is {MAX_TRUTHS:,}.")
     truths = [_read_truth(document, ("truths", place), given, model) for place, given in enumerate(listed)]
     if not ranges:
         return truths
     truths = truths or [PossibleTruth({}, path=("ranges",))]
-    truths *= -(-_DRAWN_FROM_RANGES // len(truths))
+    truths *= math.ceil(_DRAWN_FROM_RANGES / len(truths))  # each copy gets its own draw
     draws = {key: _draw(document, key, ends, model, seed, len(truths)) for key, ends in ranges.items()}
     return [
         PossibleTruth(truth.settings | {key: values[i] for key, values in draws.items()}, truth.weight, truth.path)
@@ -99,16 +102,22 @@ def _read_truth(document: Document, place: KeyPath, given: Any, model: Model[Any
     def converted(kind: type[Settings], key: str, value: Any) -> Any:
         return convert(kind, key, value, lambda path, message: document.error((*place, *path), message))
 
-    settings = {
-        key: None if value is None and key in model.settings.model_fields else converted(model.settings, key, value)
-        for key, value in given.items()
-        if key != "weight"
-    }
+    settings: dict[str, Any] = {}
+    for key, value in given.items():
+        if key == "weight":
+            continue
+        if value is None and key in model.settings.model_fields:
+            settings[key] = None
+        else:
+            settings[key] = converted(model.settings, key, value)
     return PossibleTruth(settings, converted(_Weighted, "weight", given.get("weight", 1)), place)
 
 
 def _draw(document: Document, key: str, ends: Any, model: Model[Any, Any, Any], seed: int, count: int) -> list[Any]:
-    """One from each of `count` equal slices, in random order: evenly in logs if the range is above 0."""
+    """Draw from a range by Latin hypercube: take the middle of each of `count` equal slices, in random order.
+
+    The slices are equal on the log scale if the range lies above 0.
+    """
     place = ("ranges", key)
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise document.error(place, "give a lower and an upper value, as [LOW, HIGH].")
@@ -121,7 +130,10 @@ def _draw(document: Document, key: str, ends: Any, model: Model[Any, Any, Any], 
         raise document.error(place, "the lower value must come first.")
     random = replicate_generator(seed, f"range of {key}", 0)
     shares = (np.argsort(random.random((count, *low.shape)), axis=0) + 0.5) / count
-    values = low * (high / low) ** shares if np.all(low > 0) else low + (high - low) * shares
+    if np.all(low > 0):
+        values = low * (high / low) ** shares
+    else:
+        values = low + (high - low) * shares
     if np.array(given).dtype.kind == "i":
         return list(np.rint(values).astype(int).tolist())
     return list(np.vectorize(lambda value: float(f"{value:.4g}"))(values).tolist())
