@@ -9,3 +9,4 @@ simulate:
   response: typeII
   sigma: 0.1
   diet_scale: logit
+  extinction: resample

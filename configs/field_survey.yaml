@@ -15,5 +15,6 @@ simulate:
   diet_items: 50
   kill_effort: 300
   burn_in: 100
+  extinction: resample
 fit:
   data_models: [abundance, integrated, kills, all]

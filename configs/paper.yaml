@@ -1,5 +1,5 @@
 # The simulation study of Ferguson, Hopkins & Witteveen (2018), in full.
-# 60 scenarios and 2.4 million fits. Every value under simulate and fit is the default.
+# 60 scenarios and 2.4 million fits. Every value under simulate and fit but `extinction` is the default.
 model: foodweb
 seed: 2018
 replicates: 10000
@@ -18,7 +18,7 @@ simulate:
   s1: 0.001
   s2: 0.001
   steps: 500
-  extinction: redraw
+  extinction: resample   # the default, redraw, is exact but slower
   extinct_below: 1
   diet_sd: 0.001
   diet_scale: proportion

@@ -16,8 +16,8 @@ simulate:                   # fixed settings; any of them can be a grid axis ins
   r1: 1.8                   # growth rate of prey 1
   s1: 0.001                 # its density dependence
   steps: 500                # length of each run
-  extinction: redraw        # or keep: what to do when a population falls below extinct_below
-  extinct_below: 1
+  extinction: resample      # study only runs that survive. `redraw` does so exactly but slowly; `keep` takes all
+  extinct_below: 1          # a run dies when any population falls below this
   diet_sd: 0.001            # error in the diet shares
   diet_scale: proportion    # or logit
 

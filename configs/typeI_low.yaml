@@ -6,3 +6,5 @@ grid:
   response: [typeI]          # brings the values in the paper's Table 1
   sigma: [0.1]
   sample_size: [10, 20, 30, 40, 50, 60, 70, 80, 90, 100]
+simulate:
+  extinction: resample       # finds the runs that survive without drawing each of those that die

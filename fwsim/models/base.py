@@ -50,6 +50,8 @@ class Simulated(Generic[Data]):
     survived: NDArray[np.bool_] | None = None  # whether the last of them survived
     true_values: Mapping[str, ArrayLike] = field(default_factory=dict)
     """For estimates whose truth differs among replicates, such as a mean over the series: its value in each."""
+    particle_survival: NDArray[np.float64] | None = None
+    """Where every attempt died and particles found the survivor, their estimate of a run's chance. Otherwise NaN."""
 
 
 @dataclass(frozen=True)
@@ -122,6 +124,10 @@ class _ForStudies(Generic[Scenario, Fitting]):
     def revision_for(self, settings: Scenario, fitting: Fitting) -> int:
         """Override when a change moves only some scenarios' numbers, so that stored fits of the others stay current."""
         return self.revision
+
+    def slower_equivalent(self, settings: Scenario) -> Scenario | None:
+        """The same scenario by a slower method, if there is one. A study stored from it is upgraded, not refused."""
+        return None
 
     def outcomes(self, settings: Scenario, fitting: Fitting) -> Mapping[str, str]:
         """Further numbers in `Fits.extras`, each with an axis label. Summaries give their means over replicates."""

@@ -17,7 +17,11 @@ ARROW_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.s
 _LEADING = {"replicate": int, "data_model": str, "candidate": str, "status": str, "loglik": float}
 _LEADING |= {"k": int, "n_obs": int} | dict.fromkeys(["aic", "aicc", "bic", "delta", "weight"], float)
 _FLAGS = ("at_bound", "unidentified")
-SURVIVAL_FIELDS = [pa.field("attempts", pa.int64()), pa.field("survived", pa.bool_())]
+SURVIVAL_FIELDS = [
+    pa.field("attempts", pa.int64()),
+    pa.field("survived", pa.bool_()),
+    pa.field("particle_survival", pa.float64()),
+]
 FIXED_COLUMNS = (*_LEADING, *_FLAGS, *(field.name for field in SURVIVAL_FIELDS))
 
 

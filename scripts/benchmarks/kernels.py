@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks._timing import best_seconds
-from fwsim.models.foodweb import sampling, simulator
+from fwsim.models.foodweb import rejection, sampling, survivors
 from fwsim.models.foodweb.likelihood import maximise
 from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.scaling import scale
@@ -36,11 +36,10 @@ def main(_scratch: Path) -> None:
     def report(name: str, nanoseconds: float) -> None:
         print(f"{name}: {nanoseconds:.1f} ns, in which the peak rate would do {nanoseconds * peak:.0f} operations")
 
-    dynamics, replicates = sampling.dynamics(FoodWebSettings(sigma=0.5), 1), np.arange(1, 2001)
-    steps = 4 * simulator.find_survivors(dynamics, replicates, 10**9)[1].sum() + 500 * len(replicates)
-    report(
-        "a simulated step", best_seconds(lambda: simulator.find_survivors(dynamics, replicates, 10**9), 1) / steps * 1e9
-    )
+    dynamics, replicates = survivors.dynamics_of(FoodWebSettings(sigma=0.5), 1), np.arange(1, 2001)
+    search = functools.partial(rejection.find_survivors, dynamics, replicates)
+    steps = 4 * search()[1].sum() + 500 * len(replicates)
+    report("a simulated step", best_seconds(search, 1) / steps * 1e9)
 
     response, per_evaluation = RESPONSES["typeII"], {}
     for rows in (11, 101):

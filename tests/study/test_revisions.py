@@ -92,3 +92,29 @@ def test_another_config_is_still_refused_and_so_is_a_queued_task(old):
     assert "mu was 0.1" in done.stderr
     with pytest.raises(fwsim.InputError, match="other numbers"):
         stored_study(old)
+
+
+@pytest.fixture
+def redrawn(tmp_path):
+    folder = fwsim.run(CONFIG, tmp_path / "results" / "redrawn", jobs=1, progress=False)
+    shutil.copytree(folder, tmp_path / "before")
+    return folder
+
+
+def test_a_config_that_takes_up_a_faster_method_upgrades_its_study(redrawn, tmp_path):
+    faster = {"simulate": CONFIG.get("simulate", {}) | {"extinction": "resample"}}
+    done = run(redrawn, **faster)
+    assert done.exit_code == 0
+    assert "run with `extinction: redraw`. The config now has `extinction: resample`" in done.stderr
+    assert "older revision" not in done.stderr
+    assert_same_results(redrawn, fwsim.run(CONFIG | faster, tmp_path / "fresh", jobs=1, progress=False))
+    assert_same_results(redrawn / "superseded" / "1", tmp_path / "before")
+    assert "Nothing is left to compute" in run(redrawn, **faster).stderr
+    assert run(redrawn).exit_code == 2
+
+
+@pytest.mark.parametrize("changes", [{"extinction": "resample", "mu": 0.11}, {"extinction": "keep"}])
+def test_any_other_change_is_no_upgrade(redrawn, changes):
+    before = snapshot(redrawn)
+    assert run(redrawn, simulate=CONFIG.get("simulate", {}) | changes).exit_code == 2
+    assert snapshot(redrawn) == before

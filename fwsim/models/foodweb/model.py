@@ -67,6 +67,11 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
     def try_out(self, settings: FoodWebSettings, seed: int) -> None:
         sampling.check_survival(settings, seed)
 
+    def slower_equivalent(self, settings: FoodWebSettings) -> FoodWebSettings | None:
+        if settings.extinction == "resample":
+            return settings.model_copy(update={"extinction": "redraw"})
+        return None
+
     def warm_up(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> None:
         list(self.fit(self.simulate(settings, 0, range(1, 2)).data, fitting))
 

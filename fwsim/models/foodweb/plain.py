@@ -43,6 +43,28 @@ def run(response: Response, values: Mapping[str, float], start: Array, noise: Ar
     return np.array(states)
 
 
+def resampled_run(
+    response: Response, values: Mapping[str, float], start: Array, noise: Array, choices: Array, extinct_below: float
+) -> tuple[Array, float]:
+    """The states of the survivor of a system of particles, and the system's estimate of a run's chance of survival.
+
+    `noise` is [step, particle, species]. The dead are replaced after every four steps, and `choices` are the fractions,
+    [block of steps, particle], that pick their parents. If every particle dies, the estimate is 0.
+    """
+    histories, survival = np.tile(start, (1, noise.shape[1], 1)), 1.0  # [state, particle, species]
+    for block, fractions in enumerate(choices):
+        states = run(response, values, histories[-1], noise[4 * block : 4 * block + 4])[1:]
+        histories = np.concatenate([histories, states])
+        is_alive = (states >= extinct_below).all(axis=(0, 2))
+        survival *= is_alive.mean()
+        if not is_alive.any():
+            break
+        living = np.flatnonzero(is_alive)
+        parents = living[(fractions[~is_alive] * len(living)).astype(int)]
+        histories[:, ~is_alive] = histories[:, parents]
+    return histories[:, 0], survival
+
+
 def log_likelihood(
     response: Response,
     values: Mapping[str, float],

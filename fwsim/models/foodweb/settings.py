@@ -86,7 +86,7 @@ class _CommonSettings(Settings):
     start_P: Parameter = 380.0
     steps: Whole = Field(500, ge=2, le=MAX_STEPS)
     burn_in: Annotated[Whole, Field(ge=0, le=MAX_STEPS - MAX_ROWS)] | None = None
-    extinction: Annotated[str, one_of("redraw", "keep")] = "redraw"
+    extinction: Annotated[str, one_of("redraw", "resample", "keep")] = "redraw"
     extinct_below: Parameter = 1.0
     redraw_limit: Annotated[Whole, Field(ge=1, le=10_000)] | None = None
     sample_size: Whole = Field(100, ge=2, le=MAX_ROWS)

@@ -19,7 +19,7 @@ from fwsim.study.store.changes import edited_modules
 from fwsim.study.store.chunks import Inventory, name_some
 from fwsim.study.store.folder import Stock, claim, take_stock
 from fwsim.study.store.manifest import Manifest, describe_study
-from fwsim.study.store.revisions import describe_outdated, place_for_superseded
+from fwsim.study.store.revisions import describe_faster_method, describe_outdated, place_for_superseded
 from fwsim.tables.guard import FileName, Guard
 from fwsim.tables.sheet import counted, listed
 
@@ -65,14 +65,19 @@ def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1), trust_e
     if stock.damaged:
         log.warning("Damaged, and to be computed again: %s.", name_some(stock.damaged))
     if stock.stored and stock.outdated:
-        older = f"{folder}: {describe_outdated(stock.stored, stock.outdated)}"
+        reason = describe_faster_method(stock.stored, manifest) or describe_outdated(stock.stored, stock.outdated)
         if not stock.backlog:
-            log.warning("%s It is left as it is. For this version's numbers, give another --out.", older)
+            log.warning("%s: %s It is left as it is. For this version's numbers, give another --out.", folder, reason)
             return Work(study, folder, stock.stored, [])
+        refitted = "these are"
+        if len(stock.outdated) in (1, len(stock.stored.scenarios)):
+            refitted = "it is"
         log.warning(
-            "%s Old and new fits are never mixed, so %s fitted again from the start. The old results are kept in %s.",
-            older,
-            "it is" if len(stock.outdated) in (1, len(stock.stored.scenarios)) else "these are",
+            "%s: %s Old and new fits are never mixed, so %s fitted again from the start. "
+            "The old results are kept in %s.",
+            folder,
+            reason,
+            refitted,
             place_for_superseded(folder),
         )
     if lacking := [name for name in [*manifest.parameters, *manifest.outcomes] if name not in stock.manifest.columns]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fwsim.errors import FwsimError
 from fwsim.models.base import Fits, Model, Simulated
-from fwsim.models.rows import fit_rows
+from fwsim.models.rows import SURVIVAL_FIELDS, fit_rows
 from fwsim.study.config import Study
 from fwsim.study.config.grid import Scenario
 from fwsim.study.store.chunks import Chunk, DamagedChunkError, chunk_path, write_chunk
@@ -62,8 +62,8 @@ class Recipe:
     def _of_each_replicate(
         self, scenario: Scenario, simulated: Simulated[Any], count: int
     ) -> Iterator[tuple[str, NDArray[Any]]]:
-        for name, values in (("attempts", simulated.attempts), ("survived", simulated.survived)):
-            if values is not None:
+        for name in (field.name for field in SURVIVAL_FIELDS):
+            if (values := getattr(simulated, name)) is not None:
                 yield name, values
         for name in simulated.true_values:
             if name in self.parameters and not derived_among(self.model, [name]):

@@ -85,7 +85,9 @@ def difference_of_config(old: Manifest, new: Manifest) -> str | None:
                 f"it was run with revision {old.revision_of(was)} of the model, in fwsim {old.versions['fwsim']}, "
                 f"whose numbers differ from those of revision {new.revision_of(now)}; upgrade to resume it"
             )
-        if now.fingerprint != was.fingerprint and now.fingerprint_at(old.revision_of(was)) != was.fingerprint:
+        revision = old.revision_of(was)
+        is_same = now.fingerprint == was.fingerprint or now.fingerprint_at(revision) == was.fingerprint
+        if not is_same and not now.is_faster_than(was, revision):
             return (
                 _compare("fit.", old.config["fit"], new.config["fit"])
                 or _compare("", was.settings, now.settings)

@@ -32,6 +32,7 @@ TABLES: dict[str, dict[str, pa.DataType]] = {
     "outcomes": dict.fromkeys(["data_model", "candidate", "outcome"], _TEXT)
     | {"mean": _NUMBER, "mcse": _NUMBER, "sd": _NUMBER, "n_used": _COUNT},
     "scenarios": dict.fromkeys(["n_planned", "n_done", "n_fits", "n_failed", "n_at_bound"], _COUNT)
-    | _measures("survival"),
+    | _measures("survival")
+    | {"n_resampled": _COUNT},
 }
 SUMMARY_COLUMNS = {column for columns in TABLES.values() for column in columns}

@@ -18,7 +18,7 @@ from fwsim.study.store.changes import difference_of_config, edit_of_model
 from fwsim.study.store.chunks import REPLICATES, Inventory, name_some, parquet_files
 from fwsim.study.store.columns import TABLES
 from fwsim.study.store.manifest import MANIFEST, Manifest, StoredScenario, read_manifest
-from fwsim.study.store.revisions import outdated, place_for_superseded, supersede
+from fwsim.study.store.revisions import by_slower_method, outdated, place_for_superseded, supersede
 from fwsim.tables import atomic_write
 
 log = logging.getLogger(__name__)
@@ -48,7 +48,8 @@ class Stock:
     stored: Manifest | None
     backlog: Backlog
     damaged: list[Path]
-    outdated: list[StoredScenario]  # by an older revision of the model. They are in the backlog unless nothing else is
+    outdated: list[StoredScenario]
+    """By an older revision or a slower method. They are in the backlog, unless the study is left as it is."""
 
 
 def take_stock(folder: Path, manifest: Manifest, units: Iterable[Unit], trust_edits: bool = False) -> Stock:
@@ -59,7 +60,7 @@ def take_stock(folder: Path, manifest: Manifest, units: Iterable[Unit], trust_ed
     if stored:
         manifest = manifest.trusting(stored)
     older = outdated(stored, manifest) if stored else []
-    if stored and older and _is_complete(folder, stored, manifest):
+    if stored and older and not by_slower_method(stored, manifest) and _is_complete(folder, stored, manifest):
         return Stock(stored, stored, {}, [], older)
     if stored and not older:
         manifest = manifest.with_columns_of(stored)

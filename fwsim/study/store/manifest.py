@@ -17,6 +17,7 @@ from pydantic import BaseModel, Field, ValidationError
 from fwsim.errors import InputError
 from fwsim.models.meanings import Meaning
 from fwsim.models.rows import ARROW_TYPES, SURVIVAL_FIELDS, fit_schema
+from fwsim.models.settings import Settings
 from fwsim.study.config import Study
 from fwsim.study.config.grid import Label, Scenario
 from fwsim.study.progress import with_progress
@@ -44,6 +45,8 @@ class StoredScenario(BaseModel):
     """Of the model, for this scenario. The first release stored only `Manifest.model_revision`."""
     inputs: list[Any] = Field([], exclude=True)
     """What the fingerprint is made of, apart from the revision. Known only for a study read from its config."""
+    slower_inputs: list[Any] | None = Field(None, exclude=True)
+    """The same for `Model.slower_equivalent`, if the scenario has one."""
     results: list[str] = Field([], exclude=True)
     """Its own parameters and outcomes. Known as `inputs` is."""
     fitting: dict[str, Any] = Field({}, exclude=True)
@@ -51,6 +54,10 @@ class StoredScenario(BaseModel):
 
     def fingerprint_at(self, revision: int) -> str:
         return _fingerprint(self.inputs, revision)
+
+    def is_faster_than(self, stored: "StoredScenario", revision: int) -> bool:
+        """Whether `stored`, of this revision, is the same scenario by a slower method."""
+        return self.slower_inputs is not None and _fingerprint(self.slower_inputs, revision) == stored.fingerprint
 
 
 class Manifest(BaseModel):
@@ -189,9 +196,9 @@ def describe_study(study: Study) -> Manifest:
 
 def _describe_scenario(study: Study, scenario: Scenario, results: list[str]) -> StoredScenario:
     truth = study.model.truth_as_fitted(scenario.settings, scenario.fitting)
-    # Defaults are left out, so that a setting added by a later version changes no fingerprint.
-    fit, own = (part.model_dump(mode="json", exclude_defaults=True) for part in (scenario.fitting, scenario.settings))
-    inputs = [study.model_key, study.seed, fit, scenario.levels, own]
+    inputs, slower_inputs = _inputs(study, scenario, scenario.settings), None
+    if slower := study.model.slower_equivalent(scenario.settings):
+        slower_inputs = _inputs(study, scenario, slower)
     revision = study.model.revision_for(scenario.settings, scenario.fitting)
     return StoredScenario(
         name=digest(scenario.levels),
@@ -203,9 +210,17 @@ def _describe_scenario(study: Study, scenario: Scenario, results: list[str]) -> 
         true_parameters={name: value for name, value in truth.parameters.items() if math.isfinite(value)},
         revision=revision,
         inputs=inputs,
+        slower_inputs=slower_inputs,
         results=results,
         fitting=scenario.fitting.model_dump(mode="json", exclude_none=True),
     )
+
+
+def _inputs(study: Study, scenario: Scenario, settings: Settings) -> list[Any]:
+    """Defaults are left out, so that a setting added by a later version changes no fingerprint."""
+    fitted = scenario.fitting.model_dump(mode="json", exclude_defaults=True)
+    simulated = settings.model_dump(mode="json", exclude_defaults=True)
+    return [study.model_key, study.seed, fitted, scenario.levels, simulated]
 
 
 def _methods(study: Study) -> str:

@@ -1,4 +1,4 @@
-"""What becomes of stored results when a later revision of their model gives other numbers."""
+"""What becomes of stored results when a later revision of their model, or a faster method, gives other numbers."""
 
 import itertools
 import os
@@ -14,10 +14,39 @@ from fwsim.study.store.manifest import MANIFEST, SUPERSEDED, Manifest, StoredSce
 def outdated(stored: Manifest, current: Manifest) -> list[StoredScenario]:
     """The stored scenarios that cannot stand beside fits by the current model."""
     revisions = {each.name: current.revision_of(each) for each in current.scenarios}
-    older = [each for each in stored.scenarios if stored.revision_of(each) < revisions.get(each.name, 0)]
+    slower = {scenario.name for scenario in by_slower_method(stored, current)}
+    older = [
+        scenario
+        for scenario in stored.scenarios
+        if scenario.name in slower or stored.revision_of(scenario) < revisions.get(scenario.name, 0)
+    ]
     if older and (stored.columns, stored.chunk_size) != (current.columns, current.chunk_size):
         return stored.scenarios  # a study's files are all cut alike
     return older
+
+
+def by_slower_method(stored: Manifest, current: Manifest) -> list[StoredScenario]:
+    """The stored scenarios for which the config now asks a faster method, and no other change."""
+    wanted = {scenario.name: scenario for scenario in current.scenarios}
+    return [
+        scenario
+        for scenario in stored.scenarios
+        if scenario.name in wanted and wanted[scenario.name].is_faster_than(scenario, stored.revision_of(scenario))
+    ]
+
+
+def describe_faster_method(stored: Manifest, current: Manifest) -> str | None:
+    """Name the setting that has changed, if the config asks for a faster method."""
+    slower = by_slower_method(stored, current)
+    if not slower:
+        return None
+    was = slower[0].settings
+    now = next(scenario.settings for scenario in current.scenarios if scenario.name == slower[0].name)
+    key = next(key for key in was if was[key] != now.get(key))
+    return (
+        f"The study was run with `{key}: {was[key]}`. The config now has `{key}: {now[key]}`, which answers the same "
+        "question faster, from other simulated data."
+    )
 
 
 def describe_outdated(stored: Manifest, scenarios: Sequence[StoredScenario]) -> str:

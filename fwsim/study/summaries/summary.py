@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from fwsim.errors import InputError
+from fwsim.models.rows import SURVIVAL_FIELDS
 from fwsim.numerics import Array, performance
 from fwsim.numerics.criteria import CRITERIA
-from fwsim.numerics.performance import Measure
 from fwsim.study.progress import with_progress
 from fwsim.study.store.chunks import Inventory, name_some
 from fwsim.study.store.columns import TABLES
@@ -124,9 +124,8 @@ def _needed(manifest: Manifest, scenario: StoredScenario) -> list[str]:
         "k",
         "at_bound",
         "unidentified",
-        "attempts",
-        "survived",
     ]
+    columns += [field.name for field in SURVIVAL_FIELDS if field.name in manifest.columns]
     columns += [criterion.lower() for criterion in CRITERIA] + list(manifest.outcomes)
     if manifest.derived:
         columns += ["delta", "weight", *map(true_column, manifest.derived)]
@@ -151,10 +150,7 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
         "n_failed": int((~fits.is_ok).sum()),
         "n_at_bound": int(at_bound.sum()),
     }
-    survival = Measure()
-    if not table["attempts"].null_count:
-        survival = performance.success_rate(fits["attempts"][:, 0], fits["survived"][:, 0])
-    yield "scenarios", counts | measure_columns(survival=survival)
+    yield "scenarios", counts | _survival(fits)
 
     yield from (("outcomes", record) for name in manifest.outcomes for record in _outcome(fits, name))
 
@@ -188,6 +184,23 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
             difference, mcse = performance.mean(paired)
             names = {"data_model": other, "baseline": baseline, "measure": measure, column: value}
             yield "differences", names | {"difference": difference, "mcse": mcse, "n_used": len(paired)}
+
+
+def _survival(fits: StoredFits) -> Record:
+    """The share of plain runs that survive, from those runs, or from the particles if most replicates needed them."""
+    if fits.table["attempts"].null_count:
+        return {}
+    attempts, survived = fits["attempts"][:, 0], fits["survived"][:, 0]
+    estimates = np.full(len(attempts), np.nan)
+    if "particle_survival" in fits.table.column_names:
+        estimates = fits["particle_survival"][:, 0]
+
+    is_resampled = ~np.isnan(estimates)
+    if is_resampled.mean() > 0.5:
+        survival = performance.mean(estimates[is_resampled])
+    else:
+        survival = performance.success_rate(attempts, survived & ~is_resampled)
+    return measure_columns(survival=survival) | {"n_resampled": int(is_resampled.sum())}
 
 
 def _truths(manifest: Manifest, scenario: StoredScenario, fits: StoredFits) -> dict[str, float | Array]:

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from fwsim.models.foodweb import plain, sampling, simulator
+from fwsim.models.foodweb import plain, rejection, survivors
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.settings import FoodWebSettings
@@ -20,7 +20,7 @@ def simulate(replicates, **values):
 def plain_run(scenario, replicate, origin=0):
     """The plain equations, on the noise that the kernel reads from this place in the replicate's stream."""
     blocks, species = np.arange(origin, origin + scenario.steps // 4 + 1), scenario.prey + 1
-    draws = normals(sampling.dynamics(scenario, 3).key, (replicate, blocks, 0), 4 * species)
+    draws = normals(survivors.dynamics_of(scenario, 3).key, (replicate, blocks, 0), 4 * species)
     noise = draws.reshape(-1, species, 4).transpose(0, 2, 1).reshape(-1, species)[: scenario.steps - 1]
     with np.errstate(all="ignore"):
         return plain.run(
@@ -52,7 +52,7 @@ def test_runs_follow_the_plain_equations(response, prey, sigma, log_factor, repl
 @pytest.mark.parametrize("steps", [60, 61, 62, 63])
 def test_the_survivor_is_the_first_run_in_the_stream_to_survive(steps):
     scenario = FoodWebSettings(sigma=0.5, steps=steps, sample_size=steps)
-    attempts, origins = simulator.find_survivors(sampling.dynamics(scenario, 3), np.arange(1, 21), 10**8)
+    attempts, origins = rejection.find_survivors(survivors.dynamics_of(scenario, 3), np.arange(1, 21), 10**8)
     assert attempts.max() > 3
     for replicate in range(1, 21):
         origin, count = 0, 1
