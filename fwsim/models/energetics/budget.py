@@ -1,9 +1,12 @@
-"""A day's energy budget, in MJ, for an animal of mass W that eats its fill of a given diet.
+"""A day's energy budget, in MJ, for an animal that eats its fill of a given diet.
 
-intake      C W Σ α_i E_i
-waste       intake (HIF + Σ α_i ω_i)
-resting     0.0864 × 3.4 W^0.75
-swimming    0.0864 × 2.1 exp(0.48 U) W
+    intake      C W Σ α_i E_i
+    waste       intake × (HIF + Σ α_i ω_i)
+    resting     0.0864 × 3.4 W^0.75
+    swimming    0.0864 × 2.1 exp(0.48 U) W
+
+W is the animal's mass, U its speed, C the share of its mass that it can eat in a day, and HIF the share of the energy
+that digestion takes. Prey i makes up the share α_i of the food and holds E_i MJ a kg, of which ω_i is excreted.
 """
 
 import math
@@ -16,20 +19,23 @@ MJ_A_DAY_PER_WATT = 0.0864
 
 
 def swimming_cost(settings: EnergeticsSettings, speed: float, share: float = 1.0) -> float:
-    """MJ a day for each kg, if this share of the time at sea is spent at this speed and the rest at none."""
+    """Return the MJ that a day at sea costs for each kg of the animal, beyond the cost of resting.
+
+    The animal spends `share` of that time at `speed`, and the rest at a speed of 0.
+    """
     return MJ_A_DAY_PER_WATT * settings.swimming_rate * (1 + share * math.expm1(settings.speed_cost * speed))
 
 
 @dataclass(frozen=True)
 class DailyBudget:
-    """At the starting mass."""
+    """The gains and costs of one day, in MJ, for an animal of the settings' starting mass."""
 
     settings: EnergeticsSettings
-    shares: Sequence[float]  # of the most that it can eat, for every prey
+    shares: Sequence[float]  # how much of each prey it eats, as a share of the most that it can eat
 
     @property
     def intake(self) -> float:
-        return self.settings.max_consumption * self.settings.start_mass * self._sum("energy_density")
+        return self.settings.max_consumption * self.settings.start_mass * self._weighted_by_diet("energy_density")
 
     @property
     def digestion(self) -> float:
@@ -37,7 +43,9 @@ class DailyBudget:
 
     @property
     def excretion(self) -> float:
-        return self.intake and self.intake * self._sum("energy_loss") / sum(self.shares)
+        if not self.intake:
+            return self.intake
+        return self.intake * self._weighted_by_diet("energy_loss") / sum(self.shares)
 
     @property
     def resting(self) -> float:
@@ -65,16 +73,18 @@ class DailyBudget:
 
     @property
     def break_even_speed_on_schedule(self) -> float:
-        """The swim_speed at which trips just pay for haul-outs."""
+        """The swim_speed at which the gains of trips just pay for the time ashore."""
         return self._speed_that_spends(
             self.net_on_schedule(0), self.settings.share_at_sea * self.settings.swimming_share
         )
 
     def _speed_that_spends(self, surplus: float, share_of_day: float) -> float:
+        """Return the speed whose extra cost uses up `surplus`, if it is kept for this share of the day."""
         if surplus < 0 or share_of_day == 0:
             return math.nan
         return math.log1p(surplus / (share_of_day * self.swimming(0))) / self.settings.speed_cost
 
-    def _sum(self, key: str) -> float:
+    def _weighted_by_diet(self, key: str) -> float:
+        """Sum a setting that has a value for each prey, with the prey's shares as weights."""
         values: dict[str, float] = getattr(self.settings, key)
         return sum(share * values[name] for share, name in zip(self.shares, self.settings.every_prey, strict=True))

@@ -1,4 +1,4 @@
-"""Simulated cohorts, and what users read from their records."""
+"""Simulates cohorts of animals, and turns their records into the series and outcomes that users read."""
 
 from dataclasses import dataclass
 
@@ -25,13 +25,15 @@ OUTCOMES = {
 }
 
 
-def _ratio(top: Array, bottom: Array) -> Array:
-    """NaN where there is nothing to average over."""
-    return top / np.where(bottom > 0, bottom, np.nan)
+def _ratio(total: Array, count: Array) -> Array:
+    """Divide, and give NaN where there is nothing to average over."""
+    return total / np.where(count > 0, count, np.nan)
 
 
 @dataclass(frozen=True)
 class Cohorts:
+    """The records of several simulated cohorts. `simulator` names their columns."""
+
     settings: EnergeticsSettings
     records: Array  # [cohort, record, column]
 
@@ -42,53 +44,60 @@ class Cohorts:
 
     @property
     def eaten(self) -> Array:
-        """kg in the whole run, as [cohort, prey]."""
+        """The kg eaten over the whole run, as [cohort, prey]."""
         return np.asarray(self.records[..., simulator.EATEN :].sum(axis=1))
 
     def histories(self) -> dict[str, Array]:
-        """Each as [cohort, record]: the mean state of the living, and mean rates since the record before."""
+        """Return the mean state of the living animals, and their mean rates since the record before.
+
+        Each array is [cohort, record].
+        """
         sums = np.moveaxis(self.records, -1, 0)
         states = {"mass": simulator.MASS, "fat": simulator.FAT, "protein": simulator.PROTEIN}
-        states |= {"length": simulator.LENGTH, "age": simulator.AGE} if self.settings.grows else {}
+        if self.settings.grows:
+            states |= {"length": simulator.LENGTH, "age": simulator.AGE}
         hours = {
             "at_sea": simulator.SEA_HOURS,
             "sated": simulator.SATED_HOURS,
             "optimal_growth": simulator.OPTIMAL_HOURS,
             "negative_growth": simulator.LOSING_HOURS,
         }
-        return (
-            {"survival": sums[simulator.ALIVE] / self.settings.animals}
-            | {name: _ratio(sums[column], sums[simulator.ALIVE]) for name, column in states.items()}
-            | self._rates(sums)
-            | {name: _ratio(sums[column], sums[simulator.HOURS]) for name, column in hours.items()}
-        )
+        histories = {"survival": sums[simulator.ALIVE] / self.settings.animals}
+        histories |= {name: _ratio(sums[column], sums[simulator.ALIVE]) for name, column in states.items()}
+        histories |= self._rates(sums)
+        histories |= {name: _ratio(sums[column], sums[simulator.HOURS]) for name, column in hours.items()}
+        return histories
 
     def outcomes(self) -> dict[str, Array]:
-        """Each as [cohort]."""
-        last, totals = self.records[:, -1].T, self.records.sum(axis=1).T
+        """Return a study's outcomes, each with one value for each cohort."""
+        last = self.records[:, -1].T
+        totals = self.records.sum(axis=1).T
         rates = self._rates(totals)
         diets = _ratio(totals[simulator.EATEN :], totals[simulator.APPETITE]).T
-        return {
+        speeds = [DailyBudget(self.settings, diet).break_even_speed for diet in diets.tolist()]
+        outcomes = {
             "survival": last[simulator.ALIVE] / self.settings.animals,
             "final_mass": _ratio(last[simulator.MASS], last[simulator.ALIVE]),
             "final_fat": _ratio(last[simulator.FAT], last[simulator.ALIVE]),
             "mean_fat": _ratio(totals[simulator.FAT_HOURS], totals[simulator.HOURS]),
             "net_energy": rates["intake"] - rates["metabolism"] - rates["waste"],
             "sated": _ratio(totals[simulator.SATED_HOURS], totals[simulator.HOURS]),
-            "break_even_speed": np.array(
-                [DailyBudget(self.settings, diet).break_even_speed for diet in diets.tolist()]
-            ),
-        } | {name: values for name, values in rates.items() if name == "consumption" or name.startswith(SHARE_PREFIX)}
+            "break_even_speed": np.array(speeds),
+            "consumption": rates["consumption"],
+        }
+        for prey in self.settings.every_prey:
+            outcomes[SHARE_PREFIX + prey] = rates[SHARE_PREFIX + prey]
+        return outcomes
 
     def _rates(self, sums: Array) -> dict[str, Array]:
-        animal_days, eaten = sums[simulator.HOURS] / HOURS_A_DAY, sums[simulator.EATEN :]
+        """Turn sums over animals and hours into the diet's shares, and into amounts for one animal and one day."""
+        animal_days = sums[simulator.HOURS] / HOURS_A_DAY
+        eaten = sums[simulator.EATEN :]
+        rates = {"consumption": _ratio(eaten.sum(axis=0), animal_days)}
+        for prey, share in zip(self.settings.every_prey, _ratio(eaten, eaten.sum(axis=0)), strict=True):
+            rates[SHARE_PREFIX + prey] = share
         energy = {"intake": simulator.INTAKE, "metabolism": simulator.METABOLISM, "waste": simulator.WASTE}
-        shares = zip(self.settings.every_prey, _ratio(eaten, eaten.sum(axis=0)), strict=True)
-        return (
-            {"consumption": _ratio(eaten.sum(axis=0), animal_days)}
-            | {SHARE_PREFIX + name: share for name, share in shares}
-            | {name: _ratio(sums[column], animal_days) for name, column in energy.items()}
-        )
+        return rates | {name: _ratio(sums[column], animal_days) for name, column in energy.items()}
 
 
 def simulate_cohorts(settings: EnergeticsSettings, seed: int, replicates: range) -> Cohorts:

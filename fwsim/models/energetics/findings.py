@@ -24,36 +24,48 @@ class Finding:
         return self.calibration.cohorts.settings
 
     @property
-    def usual(self) -> Ration:
-        """At the first mass, on the observed diet and the schedule."""
-        return next(each for each in self.rations if (each.diet, each.activity) == (OBSERVED, SCHEDULE))
+    def main_ration(self) -> Ration:
+        """The ration that the conclusion quotes: at the first mass, on the observed diet and the schedule."""
+        return next(ration for ration in self.rations if (ration.diet, ration.activity) == (OBSERVED, SCHEDULE))
 
 
 def by_prey(finding: Finding) -> pa.Table:
-    found, settings, budget = finding.calibration, finding.settings, finding.calibration.budget
-    size, blank = len(settings.every_prey), np.full(len(settings.fallback), np.nan)
-    columns: dict[str, Any] = {"prey": settings.every_prey}
-    columns |= {"observed_share": found.diet.shares, "simulated_share": found.simulated}
-    parts = {"": found.efficiency, "_lower": found.lower, "_upper": found.upper, "_mcse": found.mcse}
-    columns |= {f"feeding_efficiency{suffix}": np.append(values, blank) for suffix, values in parts.items()}
+    """Make the table of --out. It has a row for each prey, and repeats in every row what they have in common."""
+    calibration, settings = finding.calibration, finding.settings
+    budget = calibration.budget
+    size = len(settings.every_prey)
+    columns: dict[str, Any] = {
+        "prey": settings.every_prey,
+        "observed_share": calibration.diet.shares,
+        "simulated_share": calibration.simulated,
+    }
+    of_hunted_prey = {
+        "feeding_efficiency": calibration.efficiency,
+        "feeding_efficiency_lower": calibration.lower,
+        "feeding_efficiency_upper": calibration.upper,
+        "feeding_efficiency_mcse": calibration.mcse,
+    }
+    for name, values in of_hunted_prey.items():
+        columns[name] = np.append(values, np.full(len(settings.fallback), np.nan))
     columns["fallback_share"] = [settings.fallback.get(name, np.nan) for name in settings.every_prey]
     shared = {
         "net_energy_at_sea": budget.net_at_sea(settings.swim_speed),
         "break_even_speed": budget.break_even_speed,
         "net_energy_on_schedule": budget.net_on_schedule(settings.swim_speed),
         "break_even_speed_on_schedule": budget.break_even_speed_on_schedule,
-        "survival": found.survival,
+        "survival": calibration.survival,
         "status": OK,
-        "maintenance_kg": finding.usual.kg,
-        "maintenance_mj": finding.usual.mj,
+        "maintenance_kg": finding.main_ration.kg,
+        "maintenance_mj": finding.main_ration.mj,
     }
     columns |= {name: np.full(size, value) for name, value in shared.items()}
-    if eaten := finding.consumption:
-        amounts = dict(zip(("tonnes", "tonnes_lower", "tonnes_upper"), (eaten.tonnes, *eaten.limits), strict=True))
+    if finding.consumption:
+        lower, upper = finding.consumption.limits
+        amounts = {"tonnes": finding.consumption.tonnes, "tonnes_lower": lower, "tonnes_upper": upper}
         columns |= {name: values[:-1] for name, values in amounts.items()}
         columns |= {f"total_{name}": np.full(size, values[-1]) for name, values in amounts.items()}
-    return pa.table({name: pa.array(np.asarray(each), from_pandas=True) for name, each in columns.items()})
+    return pa.table({name: pa.array(np.asarray(values), from_pandas=True) for name, values in columns.items()})
 
 
 def every_ration(finding: Finding) -> pa.Table:
-    return pa.Table.from_pylist([each._asdict() for each in finding.rations])
+    return pa.Table.from_pylist([ration._asdict() for ration in finding.rations])

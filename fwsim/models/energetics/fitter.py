@@ -1,14 +1,16 @@
 """Finds the feeding efficiencies K at which simulated cohorts eat an observed diet.
 
-With steady prey, α_i / α_fallback = B_i v_i / K_i, which gives the first guess. Seasons, patches and growth bend that
-relation, so the log odds are then matched by simulation, on the same random numbers at every trial. Errors in the
-odds, from sampling and from simulation, pass to log K by the delta method.
+Prey i has biomass B_i and vulnerability v_i, and makes up the share α_i of the diet. With steady prey,
+α_i / α_fallback = B_i v_i / K_i, which gives the first guess at K. Seasons, patches and growth bend that relation. So
+log K is then shifted until the simulated log odds match the observed ones, with the same random numbers in every
+trial. The delta method carries errors in the odds, from sampling and from simulation, into log K.
 
-With no fall-back, the odds are against the last prey, and fix only the ratios of K. Σ B_i v_i / K_i, which sets how
-much of its ration an animal finds, is then held where the config has it.
+With no fall-back prey, the odds are taken against the last prey, and they fix only the ratios of K. The sum
+Σ B_i v_i / K_i, which sets how much of its ration an animal finds, is then held where the config has it.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -27,11 +29,11 @@ from fwsim.tables.table import UnfitError
 MAX_TRIAL_HOURS = 2 * 10**9  # animal-hours in one trial
 _USUAL_TRIAL_HOURS = 10**8
 _MOST_RECORDS = 200
-_STEP = 0.02  # in log K: wide enough to step over the jumps that single deaths make
-_FURTHEST = 25.0
-_MATCH = 5e-3  # in log odds
+_SLOPE_STEP = 0.02  # in log K: wide enough to step over the jumps that single deaths make
+_LARGEST_SHIFT = 25.0
+_TOLERANCE = 5e-3  # in log odds
 _MOST_TRIALS = 40
-_NO_RESPONSE = 1e-3  # of the log odds to log K, which is near 1 in size as a rule
+_LEAST_SLOPE = 1e-3  # of the log odds in log K. Its size is usually near 1
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Calibration:
 
     @property
     def is_calibrated(self) -> bool:
-        """A diet of one prey, or of the fall-back alone, says nothing of K."""
+        """Whether K was estimated. A diet of one prey, or of fall-back prey alone, says nothing of it."""
         return _free_count(self.cohorts.settings) > 0
 
     @property
@@ -69,7 +71,7 @@ class Calibration:
 
 
 def trial_replicates(settings: EnergeticsSettings, options: EnergeticsOptions) -> range:
-    """Refuses a scenario whose diet is fixed already, or that would take too long."""
+    """Choose the cohorts of each trial. Refuse a scenario whose diet is fixed, or that would take too long."""
     if settings.fixed_diet:
         raise SettingError("config", "its fixed_diet would override the observed one. Remove it.")
     work = settings.animals * settings.hours
@@ -84,21 +86,29 @@ def trial_replicates(settings: EnergeticsSettings, options: EnergeticsOptions) -
 
 
 def usual_trials(settings: EnergeticsSettings) -> int:
-    """A search takes about three steps, each with a trial for every slope."""
+    """Guess how many trials a calibration takes: about three steps, each with a further trial for every slope."""
     free = _free_count(settings)
-    return 3 * (free + 1) + 1 if free else 1
+    if not free:
+        return 1
+    return 3 * (free + 1) + 1
 
 
 def calibrate(
     diet: Diet, settings: EnergeticsSettings, options: EnergeticsOptions, on_trial: Callable[[], object] = lambda: None
 ) -> Calibration:
-    """K is in the unit of prey biomass."""
-    hunted, free, replicates = len(settings.prey), _free_count(settings), trial_replicates(settings, options)
-    rest, supply = diet.shares[hunted:], _typical_supply(settings)
-    fallback = dict(zip(settings.fallback, (rest / rest.sum()).tolist(), strict=True))
-    changes = {"fallback": fallback, "record_hours": max(settings.record_hours, -(-settings.hours // _MOST_RECORDS))}
+    """Find the feeding efficiencies, in the unit of prey biomass, and their 95% intervals."""
+    hunted = len(settings.prey)
+    free = _free_count(settings)
+    replicates = trial_replicates(settings, options)
+    supply = _typical_supply(settings)
+    fallback_shares = diet.shares[hunted:]
+    changes = {
+        "fallback": dict(zip(settings.fallback, (fallback_shares / fallback_shares.sum()).tolist(), strict=True)),
+        "record_hours": max(settings.record_hours, math.ceil(settings.hours / _MOST_RECORDS)),
+    }
 
     def efficiencies(shift: Array) -> Array:
+        """Return K, when log K lies `shift` away from its first guess."""
         if settings.fallback:
             return np.asarray(supply / np.exp(diet.log_odds(hunted)) * np.exp(shift))
         weights = diet.shares * np.exp(-np.append(shift, 0))
@@ -117,31 +127,40 @@ def calibrate(
         on_trial()
         return cohorts
 
+    unknown = np.full(hunted, np.nan)
     if not free:
-        unknown = np.full(hunted, np.nan)
         return Calibration(trial(np.zeros(0)), diet, efficiencies(np.zeros(0)), unknown, unknown, unknown)
     shift, slopes = _match(lambda shift: Diet(trial(shift).eaten), diet, settings.every_prey, free)
-    cohorts, efficiency = trial(shift), efficiencies(shift)
+    cohorts = trial(shift)
+    efficiency = efficiencies(shift)
+
+    # The derivatives of log K, first in the shift and then in the diet's log odds.
     by_shift = np.eye(hunted)
     if not settings.fallback:
         by_shift = by_shift[:, :free] - (supply / efficiency / np.sum(supply / efficiency))[:free]
-    by_odds = by_shift @ np.linalg.pinv(slopes)  # of log K
+    by_odds = by_shift @ np.linalg.pinv(slopes)
 
-    def errors(of: Diet) -> Array:
-        return np.sqrt(np.abs(np.diag(by_odds @ of.log_odds_covariance(free) @ by_odds.T)))
+    def log_errors(source: Diet) -> Array:
+        """Return the SEs of log K that follow from the error in this diet."""
+        return np.sqrt(np.abs(np.diag(by_odds @ source.log_odds_covariance(free) @ by_odds.T)))
 
-    half_width = diet.quantile * errors(diet) if diet.has_error else np.full(hunted, np.nan)
+    half_width = unknown
+    if diet.has_error:
+        half_width = diet.quantile * log_errors(diet)
     with np.errstate(over="ignore"):
         lower, upper = efficiency * np.exp(-half_width), efficiency * np.exp(half_width)
-    return Calibration(cohorts, diet, efficiency, lower, upper, efficiency * errors(Diet(cohorts.eaten)))
+    return Calibration(cohorts, diet, efficiency, lower, upper, efficiency * log_errors(Diet(cohorts.eaten)))
 
 
 def _free_count(settings: EnergeticsSettings) -> int:
-    return len(settings.prey) - (not settings.fallback)
+    """Count the feeding efficiencies that a diet can fix. Without fall-back prey, it fixes only their ratios."""
+    if settings.fallback:
+        return len(settings.prey)
+    return len(settings.prey) - 1
 
 
 def _match(simulate: Callable[[Array], Diet], observed: Diet, names: list[str], free: int) -> tuple[Array, Array]:
-    """The shift in log K at which the diets agree, and the slopes of the log odds there."""
+    """Return the shift in log K at which the two diets agree, and the slopes of the log odds there."""
 
     @functools.cache  # the slopes start from the point just tried
     def diet_at(*shift: float) -> Diet:
@@ -150,20 +169,21 @@ def _match(simulate: Callable[[Array], Diet], observed: Diet, names: list[str], 
     def miss(shift: Array) -> Array:
         return diet_at(*shift).log_odds(free) - observed.log_odds(free)
 
-    found = optimize.least_squares(
+    search = optimize.least_squares(
         miss,
         np.zeros(free),
-        jac=lambda shift: optimize.approx_fprime(shift, miss, _STEP).reshape(free, free),
-        bounds=(-_FURTHEST, _FURTHEST),
+        jac=lambda shift: optimize.approx_fprime(shift, miss, _SLOPE_STEP).reshape(free, free),
+        bounds=(-_LARGEST_SHIFT, _LARGEST_SHIFT),
         method="dogbox",
         xtol=1e-5,
         gtol=1e-4,
         max_nfev=_MOST_TRIALS,
     )
-    if np.abs(found.fun).max() > _MATCH:
-        nearest = diet_at(*found.x).shares
-        worst = int(np.argmin(nearest / np.maximum(observed.shares, 1e-300) + (observed.shares == 0)))
-        if not found.success:
+    if np.abs(search.fun).max() > _TOLERANCE:
+        nearest = diet_at(*search.x).shares
+        is_eaten = observed.shares > 0
+        worst = int(np.argmin(np.where(is_eaten, nearest / np.maximum(observed.shares, 1e-300), np.inf)))
+        if not search.success:
             raise UnfitError(
                 f"the search stopped after {_MOST_TRIALS} trials, short of the observed diet. More --replicates "
                 "make it smoother.",
@@ -176,17 +196,17 @@ def _match(simulate: Callable[[Array], Diet], observed: Diet, names: list[str], 
             "out_of_reach",
         )
     # Errors pass through the inverse of these slopes, and a flat direction would get none at all.
-    if np.linalg.svd(found.jac, compute_uv=False).min() < _NO_RESPONSE:
+    if np.linalg.svd(search.jac, compute_uv=False).min() < _LEAST_SLOPE:
         raise UnfitError(
             "near the observed diet, the simulated one does not respond to some feeding efficiency, so many values "
             "give it. Check whether a prey's biomass is 0 for much of the run.",
             "unidentified",
         )
-    return found.x, found.jac
+    return search.x, search.jac
 
 
 def _typical_supply(settings: EnergeticsSettings) -> Array:
-    """The mean of B v for each hunted prey."""
+    """Return each hunted prey's biomass times its vulnerability, averaged over time."""
     forage = build_forage(settings.model_copy(update={"feeding_efficiency": dict.fromkeys(settings.prey, 1.0)}), 0)
     supply = np.trapezoid(forage.supply[:, : forage.hunted], forage.days, axis=0) / np.ptp(forage.days)
     if not supply.all():

@@ -1,6 +1,6 @@
 """The results' names and units, and how a diet was analysed, in words."""
 
-from fwsim.models.energetics.cautions import borrowed
+from fwsim.models.energetics.cautions import sea_lion_parts
 from fwsim.models.energetics.findings import Finding
 from fwsim.models.energetics.settings import EnergeticsOptions
 from fwsim.models.meanings import Meaning, Methods
@@ -28,13 +28,14 @@ _FIECHTER = (
 
 
 def methods(finding: Finding, options: EnergeticsOptions) -> Methods:
-    settings, found = finding.settings, finding.calibration
+    """Describe how this diet was analysed, in words that can go into a paper."""
+    settings, calibration = finding.settings, finding.calibration
     sentences = [
-        f"We used the energy budget of Fiechter et al. (2016), for an animal of {finding.usual.mass:g} kg that spends "
-        f"{settings.share_at_sea:.0%} of its time at sea, and {settings.swimming_share:.0%} of that swimming at "
-        f"{settings.swim_speed:g} m/s."
+        f"We used the energy budget of Fiechter et al. (2016), for an animal of {finding.main_ration.mass:g} kg "
+        f"that spends {settings.share_at_sea:.0%} of its time at sea, and {settings.swimming_share:.0%} of that "
+        f"swimming at {settings.swim_speed:g} m/s."
     ]
-    if parts := borrowed(settings):
+    if parts := sea_lion_parts(settings):
         sentences.append(f"It had the {listed(parts)} of their male California sea lions.")
     sentences.append(
         "Its maintenance ration was a day's cost, including that of replacing any tissue burnt ashore, divided by the "
@@ -43,20 +44,21 @@ def methods(finding: Finding, options: EnergeticsOptions) -> Methods:
     if eaten := finding.consumption:
         sentences.append(
             f"Consumption was the sum of those rations for {eaten.population.described} over {eaten.days:g} days. Its "
-            f"95% intervals are lognormal, by the delta method, and assume CVs of {options.metabolism_cv:g} in "
-            f"metabolism and {options.energy_cv:g} in each prey's energy density."
+            f"95% intervals are lognormal, by the delta method, and assume coefficients of variation of "
+            f"{options.metabolism_cv:g} in metabolism and {options.energy_cv:g} in each prey's energy density."
         )
-        errors = {"the count": eaten.variances["count"].any(), "the diet": found.diet.has_error}
+        errors = {"the count": eaten.variances["count"].any(), "the diet": calibration.diet.has_error}
         if exact := [name for name, has_error in errors.items() if not has_error]:
             sentences.append(f"They take {listed(exact)} as exact.")
-    if found.is_calibrated:
+    if calibration.is_calibrated:
         sentences.append(
-            f"Feeding efficiencies were adjusted until {len(found.cohorts.records):,} simulated cohorts of "
+            f"Feeding efficiencies were adjusted until {len(calibration.cohorts.records):,} simulated cohorts of "
             f"{counted(settings.animals, 'animal')}, followed hourly for {settings.days:g} days, ate the observed diet."
         )
-        if found.diet.has_error:
-            source = counted(len(found.diet.eaten), "sample")
-            if found.diet.sample_size:
-                source = f"{found.diet.sample_size:,} independent items"
+        if calibration.diet.has_error:
+            if calibration.diet.sample_size:
+                source = f"{calibration.diet.sample_size:,} independent items"
+            else:
+                source = counted(len(calibration.diet.eaten), "sample")
             sentences.append(f"Their 95% intervals carry the sampling error of {source}, by the delta method.")
     return Methods(" ".join(sentences), [_FIECHTER])

@@ -20,7 +20,14 @@ _NUMBERS_IN_A_BATCH = 4_000_000  # bounds the memory of a run
 
 
 class Energetics(Model[EnergeticsSettings, Settings, Cohorts]):
-    """What a predator, or a population, must eat of an observed diet, and the feeding efficiencies that give it."""
+    """Work out how much a predator, or a population of them, must eat of an observed diet.
+
+    DATA holds the share of the diet, by mass, that each prey makes up. It has either a row for each prey, or a row
+    for each sample and a column for each prey. The predator is a male California sea lion, unless --config
+    describes another.
+
+    The fit also finds the feeding efficiencies (K) at which simulated animals eat that diet.
+    """
 
     settings = EnergeticsSettings
     fit_settings = Settings
@@ -37,11 +44,13 @@ class Energetics(Model[EnergeticsSettings, Settings, Cohorts]):
 
     def cautions(self, settings: EnergeticsSettings, seed: int) -> Iterator[str]:
         yield from mass_cautions(settings, [settings.start_mass])
-        few = {"animals": 4, "record_hours": max(settings.hours // 12, 1)}
-        yield from growth_cautions(simulate_cohorts(settings.model_copy(update=few), seed, range(1, 5)))
+        small_run = {"animals": 4, "record_hours": max(settings.hours // 12, 1)}
+        yield from growth_cautions(simulate_cohorts(settings.model_copy(update=small_run), seed, range(1, 5)))
 
     def unused_settings(self, settings: EnergeticsSettings, fitting: Settings) -> set[str]:
-        return set() if settings.grows else {"start_age", *GROWTH_CURVE}
+        if settings.grows:
+            return set()
+        return {"start_age", *GROWTH_CURVE}
 
     def warm_up(self, settings: EnergeticsSettings, fitting: Settings) -> None:
         self.simulate(settings.model_copy(update={"animals": 1, "days": 1}), 0, range(1, 2))

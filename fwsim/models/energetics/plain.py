@@ -3,7 +3,18 @@
 import numpy as np
 
 from fwsim.models.energetics.settings import DAYS_A_YEAR, HOURS_A_DAY
-from fwsim.models.energetics.simulator import EATEN, HOURS, YEARS_AN_HOUR, Animals, Body, Forage, World
+from fwsim.models.energetics.simulator import (
+    ALIVE,
+    EATEN,
+    FAT,
+    HOURS,
+    MASS,
+    YEARS_AN_HOUR,
+    Animals,
+    Body,
+    Forage,
+    World,
+)
 from fwsim.models.feeding.responses import feeding_rate
 from fwsim.numerics import Array
 from fwsim.numerics.streams import normals
@@ -20,7 +31,8 @@ def simulate(world: World, animals: Animals, records: int) -> Array:
     year_factor, patch_factor = np.ones((2, count, forage.hunted))
 
     for hour in range(world.hours):
-        if len(leaving := np.flatnonzero(rest_end <= hour + 0.5)):
+        leaving = np.flatnonzero(rest_end <= hour + 0.5)
+        if len(leaving):
             trip[leaving] += 1
             names = animals.replicate[leaving], animals.number[leaving], trip[leaving]
             z = normals(schedule.key, names, 4 + forage.hunted)
@@ -33,7 +45,9 @@ def simulate(world: World, animals: Animals, records: int) -> Array:
             z = normals(forage.year_key, (animals.replicate, 0, year), 4 + forage.hunted)
             year_factor = np.exp(forage.year_sd * z[:, 4:] - forage.year_sd**2 / 2)
 
-        alive, mass, fat = state[0] > 0, np.where(state[0] > 0, state[1], 0), state[0] * state[2]
+        alive = state[ALIVE] > 0
+        mass = np.where(alive, state[MASS], 0)
+        fat = state[ALIVE] * state[FAT]
         at_sea = alive & (trip_end > hour + 0.5)
         is_sated = at_sea & (fat > body.max_fat * mass)
         appetite = np.where(at_sea & ~is_sated, body.appetite * mass, 0)
@@ -47,23 +61,27 @@ def simulate(world: World, animals: Animals, records: int) -> Array:
         flows += [alive, at_sea, is_sated, is_optimal, net < 0, fat, intake, metabolism, waste, appetite, *eaten.T]
 
         if (hour + 1) % world.record_hours == 0 or hour + 1 == world.hours:
-            np.add.at(out[:, hour // world.record_hours + 1], cohorts, np.vstack([state[0] * state, flows]).T)
+            np.add.at(out[:, hour // world.record_hours + 1], cohorts, np.vstack([state[ALIVE] * state, flows]).T)
             flows[:] = 0
     return out
 
 
 def _shares(forage: Forage, hour: int, factor: Array) -> Array:
-    """α as [animal, prey]: type II in units of the ration, in which only hunted prey take handling time."""
+    """Return the diet's shares α, as [animal, prey].
+
+    They follow a type II response in units of the ration, in which only the hunted prey take handling time.
+    """
     day = forage.start_day + hour / HOURS_A_DAY
-    day = day % DAYS_A_YEAR if forage.is_seasonal else day
-    supply = np.tile([np.interp(day, forage.days, each) for each in forage.supply.T], (len(factor), 1))
+    if forage.is_seasonal:
+        day %= DAYS_A_YEAR
+    supply = np.tile([np.interp(day, forage.days, prey_supply) for prey_supply in forage.supply.T], (len(factor), 1))
     supply[:, : forage.hunted] *= factor
     handling = np.where(np.arange(supply.shape[1]) < forage.hunted, 1.0, 0.0)
     return np.asarray(feeding_rate(supply, handling, interference=forage.unsated - 1))
 
 
 def _grow(body: Body, net: Array, state: Array) -> Array:
-    """Changes `state` in place, and returns which animals grew as fast as their curve asks."""
+    """Spend the hour's net energy, changing `state` in place. Return which animals grew as fast as their curve asks."""
     alive, mass, fat, protein, length, age = state
     lengthening = body.growth_step * (body.max_length - length)
     wanted = body.mass_coefficient * length**body.mass_exponent * lengthening

@@ -16,28 +16,30 @@ from fwsim.tables.table import Key, Table
 
 _ROUNDING = 0.02  # published shares are often whole percentages
 _MOST_ANIMALS, _MOST_CLASSES = 1e15, 10_000
-_OF_TIME = ("year", "date", "season", "month")
+_TIME_COLUMNS = ("year", "date", "season", "month")
 _OTHER_PREY = "For other prey, list them in a config and give --config."
 
 
 def read_diets(table: Table, settings: EnergeticsSettings, options: EnergeticsOptions) -> Array:
-    """[sample, prey], with each row summing to its weight."""
-    is_by_prey = options.prey or options.share or table.has("prey")
-    diets = (_one_diet if is_by_prey else _samples)(table, settings.every_prey, options)
+    """Return the diet as [sample, prey]. Each row sums to that sample's weight."""
+    if options.prey or options.share or table.has("prey"):
+        diets = _read_row_per_prey(table, settings.every_prey, options)
+    else:
+        diets = _read_row_per_sample(table, settings.every_prey, options)
     totals = diets.sum(axis=0)
     for name, total in zip(settings.prey, totals, strict=False):
         if total == 0:
             raise table.unfit(
                 "never_eaten",
                 None,
-                f"{name!r} is never eaten, which no feeding efficiency gives. Leave it out of the config.",
+                f"{name!r} is never eaten, and no feeding efficiency can give that. Leave it out of the config.",
             )
     if settings.fallback and not totals[len(settings.prey) :].any():
         raise table.unfit(
             "never_eaten",
             None,
-            f"the fall-back ({', '.join(settings.fallback)}) is never eaten, which no feeding efficiencies give. "
-            "In a config, set `fallback: {}`.",
+            f"the fall-back ({', '.join(settings.fallback)}) is never eaten, and no feeding efficiencies can give "
+            "that. In a config, set `fallback: {}`.",
         )
     return diets
 
@@ -48,18 +50,21 @@ def _shares(table: Table, column: str) -> Array:
     return shares
 
 
-def _is_whole(totals: Array) -> NDArray[np.bool_]:
+def _sums_to_whole(totals: Array) -> NDArray[np.bool_]:
+    """Tell which totals are 1 or 100, give or take rounding."""
     return np.asarray(np.minimum(np.abs(totals - 1), np.abs(totals / 100 - 1)) <= _ROUNDING + 1e-12)
 
 
-def _one_diet(table: Table, names: list[str], options: EnergeticsOptions) -> Array:
+def _read_row_per_prey(table: Table, names: list[str], options: EnergeticsOptions) -> Array:
     prey, column = options.prey or "prey", options.share or "share"
     if options.weight:
         raise table.error(None, prey, "--weight is for a table with a row for each sample. Leave it out.")
     table.use("the prey's names", prey)
+
     table.use("diet shares", column)
     places = {fold(name): place for place, name in enumerate(names)}
-    given, shares = _shares(table, column), np.full(len(names), np.nan)
+    given = _shares(table, column)
+    shares = np.full(len(names), np.nan)
     table.require(column, ~np.isnan(given), "every prey needs a share. Write 0 if it is not eaten")
     for row, label in enumerate(table.labels(prey)):
         if fold(label) not in places:
@@ -70,12 +75,12 @@ def _one_diet(table: Table, names: list[str], options: EnergeticsOptions) -> Arr
     if np.isnan(shares).any():
         lacking = names[np.isnan(shares).argmax()]
         raise table.error(None, prey, f"there is no row for {lacking!r}. Add one. {_OTHER_PREY}")
-    if not _is_whole(shares.sum()):
+    if not _sums_to_whole(shares.sum()):
         raise table.error(None, column, f"the shares sum to {shares.sum():.4g}. They must sum to 1, or to 100.")
     return np.asarray(shares[None] / shares.sum())
 
 
-def _samples(table: Table, names: list[str], options: EnergeticsOptions) -> Array:
+def _read_row_per_sample(table: Table, names: list[str], options: EnergeticsOptions) -> Array:
     columns = []
     for name in names:
         if (found := next(filter(table.has, (SHARE_PREFIX + name, name)), None)) is None:
@@ -99,13 +104,14 @@ def _samples(table: Table, names: list[str], options: EnergeticsOptions) -> Arra
     if not len(table):
         raise table.unfit("too_few_rows", None, "no row has any shares. Fill them in.")
     totals = shares.sum(axis=1)
-    if not _is_whole(totals).all():
-        row = int(_is_whole(totals).argmin())
+    if not _sums_to_whole(totals).all():
+        row = int(_sums_to_whole(totals).argmin())
         raise table.error(
             row, None, f"the shares of {', '.join(names)} sum to {totals[row]:.4g}, not to 1 or 100. {_OTHER_PREY}"
         )
     weights = np.ones(len(table))
-    if weight := options.weight or ("consumption" if table.has("consumption") else None):
+    if options.weight or table.has("consumption"):
+        weight = options.weight or "consumption"
         table.use("weights", weight)
         weights = table.numbers(weight)
         table.require(weight, weights > 0, "every sample needs a weight above 0")
@@ -113,43 +119,64 @@ def _samples(table: Table, names: list[str], options: EnergeticsOptions) -> Arra
 
 
 class Populations:
-    """From --population: a number of animals of the config's mass, or a table with a row for each class."""
+    """Reads --population, which is a number of animals of the config's mass, or a table with a row for each class."""
 
     def __init__(self, request: Request, settings: EnergeticsSettings) -> None:
-        self.by, self.mass, given = request.by, settings.start_mass, request.options.population
+        self.by = request.by
+        self.mass = settings.start_mass
         self.count: float | None = None
+        self.table: Table | None = None
+        given = request.options.population
         with contextlib.suppress(TypeError, ValueError):
             self.count = float(given)
         if self.count is not None and not 0 < self.count <= _MOST_ANIMALS:
             raise SettingError("population", f"give a file, or a number above 0 and up to {_MOST_ANIMALS:g}.")
-        is_table = given is not None and self.count is None
-        self.table = request.read_table(given, ["mass", "count"]) if is_table else None
+        if given is not None and self.count is None:
+            self.table = request.read_table(given, ["mass", "count"])
 
     def of(self, key: Key) -> Population | None:
-        if (rows := self.table) is None:
-            return None if self.count is None else Population(*np.array([[self.mass], [self.count], [0.0]]))
+        """Return the animals that eat the diet with these --by labels, or None without --population."""
+        if self.table is not None:
+            return _read_classes(self._rows_of(self.table, key))
+        if self.count is not None:
+            return Population(np.array([self.mass], float), np.array([self.count]), np.zeros(1))
+        return None
+
+    def _rows_of(self, rows: Table, key: Key) -> Table:
+        """Keep the rows with these labels, in those of the --by columns that the table has."""
         for column, label in zip(self.by, key, strict=True):
             if rows.has(column):
                 rows.use("groups", column)
-                if label not in (groups := rows.groups(column)):
+                groups = rows.groups(column)
+                if label not in groups:
                     raise rows.unfit("no_population", column, f"no row is for {label!r}. {suggest(label, groups)}")
                 rows = groups[label]
-        if len(rows) > _MOST_CLASSES:
-            raise rows.error(None, None, f"{len(rows):,} classes are over the limit of {_MOST_CLASSES:,}. Pool them.")
-        for column in filter(rows.has, _OF_TIME):
-            if len(times := rows.distinct(column)) > 1:
-                message = (
-                    f"{rows.name}: the counts of all {len(times)} values of {rows.heading(column)!r} are added up. "
-                    "If they are the same animals counted again, keep one, or give each its diet and use --by."
-                )
-                rows.warn_once("counts added over time", message)
-        mass, count, se = rows.numbers("mass"), rows.numbers("count"), np.zeros(len(rows))
-        rows.use("the population", "mass", "count", "count_se" if rows.has("count_se") else None)
-        rows.require("mass", (mass >= 1e-3) & (mass <= 1e6), "every class needs a mass, from 0.001 to a million kg")
-        rows.require("count", (count >= 0) & (count <= _MOST_ANIMALS), f"it must be from 0 to {_MOST_ANIMALS:g}")
-        if rows.has("count_se"):
-            se = rows.numbers("count_se")
-            rows.require("count_se", (se >= 0) & (se <= _MOST_ANIMALS), "every count needs an SE, or 0 if it is exact")
-        if not count.any():
-            raise rows.unfit("no_population", "count", "there are no animals. Fill in the counts.")
-        return Population(mass, count, se)
+        return rows
+
+
+def _read_classes(rows: Table) -> Population:
+    if len(rows) > _MOST_CLASSES:
+        raise rows.error(None, None, f"{len(rows):,} classes are over the limit of {_MOST_CLASSES:,}. Pool them.")
+    _warn_of_several_times(rows)
+    mass, count = rows.numbers("mass"), rows.numbers("count")
+    rows.use("the population", *filter(rows.has, ["mass", "count", "count_se"]))
+    rows.require("mass", (mass >= 1e-3) & (mass <= 1e6), "every class needs a mass, from 0.001 to a million kg")
+    rows.require("count", (count >= 0) & (count <= _MOST_ANIMALS), f"it must be from 0 to {_MOST_ANIMALS:g}")
+    se = np.zeros(len(rows))
+    if rows.has("count_se"):
+        se = rows.numbers("count_se")
+        rows.require("count_se", (se >= 0) & (se <= _MOST_ANIMALS), "every count needs an SE, or 0 if it is exact")
+    if not count.any():
+        raise rows.unfit("no_population", "count", "there are no animals. Fill in the counts.")
+    return Population(mass, count, se)
+
+
+def _warn_of_several_times(rows: Table) -> None:
+    for column in filter(rows.has, _TIME_COLUMNS):
+        times = rows.distinct(column)
+        if len(times) > 1:
+            message = (
+                f"{rows.name}: the counts of all {len(times)} values of {rows.heading(column)!r} are added up. "
+                "If they are the same animals counted again, keep one, or give each its diet and use --by."
+            )
+            rows.warn_once("counts added over time", message)

@@ -4,12 +4,13 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from fwsim.errors import InputError, suggest
+from fwsim.models.help import Help
 from fwsim.models.settings import CONFIG_FOLDER, ONE_OR_MORE, SettingError, Settings, Whole, fold
 from fwsim.tables import Table, read_table
 
@@ -56,16 +57,18 @@ class PreyTable(Settings):
     file: str = "the table"
     curves: dict[str, Curve]
     faults: dict[str, str] = {}
-    """Why each other column is no curve. That matters only if it turns out to be a prey's."""
+    """Why each other column could not be read as a curve. That is reported only if the column is a prey's."""
 
     def spanning(self, prey: list[str], first_day: float, last_day: float) -> "PreyTable":
-        """The curves of just these prey, each of which must cover these days."""
+        """Keep the curves of just these prey, and refuse any that does not cover these days."""
         names = {fold(name): name for name in [*self.curves, *self.faults]}
         curves = {}
         for name in prey:
             found = names.get(fold(name))
             if found is None:
-                advice = suggest(name, names.values()) if names else "Add a column for it."
+                advice = "Add a column for it."
+                if names:
+                    advice = suggest(name, names.values())
                 raise SettingError("prey_table", f"{self.file} has no biomass of {name!r}. {advice}")
             if found in self.faults:
                 raise SettingError("prey_table", self.faults[found])
@@ -81,7 +84,7 @@ class PreyTable(Settings):
 
 
 def _read_prey_table(source: Any) -> Any:
-    """From a column for each prey, or from the columns prey and biomass."""
+    """Read a file with a column for each prey, or with the columns prey and biomass. Pass anything else through."""
     if not isinstance(source, str | os.PathLike):
         return source
     table = read_table(CONFIG_FOLDER.get() / source, expect=["day"])
@@ -184,8 +187,8 @@ class EnergeticsSettings(Settings):
 
     @property
     def records(self) -> int:
-        """With the start and the end."""
-        return -(-self.hours // self.record_hours) + 1
+        """The number of records in a run, counting those at its start and its end."""
+        return math.ceil(self.hours / self.record_hours) + 1
 
     @property
     def share_at_sea(self) -> float:
@@ -198,7 +201,10 @@ class EnergeticsSettings(Settings):
 
     @property
     def first_length(self) -> float:
-        """From the age if that is given, or else from the mass, by the integral of dW = a L^b dL."""
+        """The starting length. It follows from start_age if that is given, and otherwise from start_mass.
+
+        The mass at a length L is the integral of dW = a L^b dL.
+        """
         if not self.grows:
             return self.max_length  # where the curve asks for no more tissue
         if self.start_age is not None:
@@ -283,7 +289,7 @@ class EnergeticsSettings(Settings):
     @model_validator(mode="after")
     def _check_size(self) -> Self:
         if self.records > MAX_RECORDS + 1:
-            fewest = -(-self.hours // MAX_RECORDS)
+            fewest = math.ceil(self.hours / MAX_RECORDS)
             raise SettingError("record_hours", f"a run can keep {MAX_RECORDS:,} records. Use {fewest} or more.")
         if self.animals * self.hours > MAX_ANIMAL_HOURS:
             most = MAX_ANIMAL_HOURS // self.hours
@@ -293,10 +299,13 @@ class EnergeticsSettings(Settings):
     def _refuse_unknown(self, key: str, names: list[str]) -> None:
         for name in getattr(self, key):
             if name not in names:
-                lists = "prey or fallback" if names == self.every_prey else "prey"
+                lists = "prey"
+                if names == self.every_prey:
+                    lists = "prey or fallback"
                 raise SettingError(f"{key}.{name}", f"{name!r} is not listed under {lists}. {suggest(name, names)}")
 
     def _fill_in(self, key: str, names: list[str], is_needed: bool) -> None:
+        """Give the setting `key` a value for each of these prey, from the defaults where the user gave none."""
         self._refuse_unknown(key, names)
         if not is_needed:
             return
@@ -312,44 +321,67 @@ def _require_whole(key: str, shares: Mapping[str, float]) -> None:
         raise SettingError(key, f"the shares sum to {sum(shares.values()):.4g}, and must sum to 1.")
 
 
-OF_POPULATION = ("population_cv", "metabolism_cv", "energy_cv", "days")
+POPULATION_OPTIONS = ("population_cv", "metabolism_cv", "energy_cv", "days")
 
 
 class EnergeticsOptions(Settings):
+    command_help: ClassVar[Help] = Help(
+        examples={
+            "Find what one sea lion must eat each day.": "fwsim fit energetics diet.csv",
+            "Find what 5,000 of them eat in a year, from a diet of 120 items.": (
+                "fwsim fit energetics diet.csv --population 5000 --sample-size 120"
+            ),
+            "Use another predator, which `fwsim init energetics_species` helps you to describe.": (
+                "fwsim fit energetics diet.csv --config energetics_species.yaml"
+            ),
+        },
+        groups={
+            "Columns of the table": ["--prey", "--share", "--weight", "--sample-size"],
+            "The predator and its rations": ["--config", "--mass", "--speed"],
+            "What a population eats": ["--population", "--days", "--population-cv", "--metabolism-cv", "--energy-cv"],
+            "Calibrating the feeding efficiencies": ["--replicates", "--seed"],
+            "Saving the results": ["--ration-out"],
+        },
+        placeholders={"--config": "FILE", "--population": "NUMBER|FILE", "--ration-out": "FILE", "--mass": "KG"},
+    )
+
     config: Any = None
-    """A config file with one scenario: the predator, its schedule and its prey. [default: the sea lions]"""
+    """A config file with one scenario, which describes the predator, its trips to sea and its prey.
+    [default: male California sea lions]"""
     prey: str | None = None
-    """The column of prey names. Without one, each prey has a column and each row is a sample. [default: prey]"""
+    """The column of prey names. Without one, each prey has a column, and each row is a sample. [default: prey]"""
     share: str | None = None
-    """The column of their shares of the diet, by mass. [default: share]"""
+    """The column of each prey's share of the diet by mass. The shares sum to 1, or to 100. [default: share]"""
     weight: str | None = None
     """The column that weights samples, such as the mass of each. [default: consumption, if there is one]"""
     sample_size: Annotated[Whole, Field(ge=2, le=10**9)] | None = None
-    """How many independent items lie behind the shares, for intervals. Otherwise the rows give them."""
+    """The number of independent items behind the shares. Without it, intervals come from the rows' scatter."""
     mass: Annotated[list[Annotated[float, Field(ge=1e-3, le=1e6)]] | None, Field(max_length=50), ONE_OR_MORE] = None
-    """A body mass to give rations for, in kg; repeatable. [default: the config's, and a quarter less and more]"""
+    """A body mass to give rations for, in kg. Repeat it for several. [default: the config's, and a quarter less and
+    a quarter more]"""
     speed: Annotated[list[Annotated[float, Field(ge=0, le=20)]] | None, Field(max_length=20), ONE_OR_MORE] = None
-    """A speed to give rations for, in m/s; repeatable. [default: the config's]"""
+    """A swimming speed to give rations for, in m/s. Repeat it for several. [default: the config's]"""
     ration_out: Path | None = None
-    """A file for the ration at every mass, diet and activity."""
+    """Write the ration to this file, for every mass, diet and activity."""
     population: Any = None
-    """How many animals of the config's mass there are, or a file with the columns mass, count and perhaps count_se."""
+    """The number of animals, each of the config's mass. For animals of several sizes, give a file with the columns
+    mass (kg), count and, if it is known, count_se."""
     population_cv: _Cv = 0.0
-    """The CV of their total number, beyond any count_se."""
+    """The coefficient of variation (SE / estimate) of the total number of animals, on top of any count_se."""
     metabolism_cv: _Cv = 0.2
-    """The CV that is assumed for their energy needs."""
+    """The coefficient of variation that is assumed for the animals' energy needs."""
     energy_cv: _Cv = 0.1
-    """The CV that is assumed for each prey's energy density."""
+    """The coefficient of variation that is assumed for each prey's energy density."""
     days: _Positive | None = None
-    """The period of the population's consumption. [default: the config's days]"""
+    """The number of days over which the population's consumption is added up. [default: the config's days]"""
     replicates: Annotated[Whole, Field(ge=2, le=10_000)] | None = None
-    """Cohorts to simulate at each trial. [default: 100, or fewer if they are large]"""
+    """The number of cohorts to simulate for each value of K that is tried. [default: 100, or fewer if they are large]"""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
-    """For those cohorts."""
+    """The seed of the random numbers for those cohorts."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key in OF_POPULATION:
+        for key in POPULATION_OPTIONS:
             if getattr(self, key) != type(self).model_fields[key].default and self.population is None:
                 raise SettingError(key, "it is for a population's consumption. Give --population too.")
         return self

@@ -55,6 +55,8 @@ EATEN = 16  # the first of a column for each prey
 
 
 class Body(NamedTuple):
+    """The animal's physiology, with rates per hour."""
+
     appetite: float  # kg of prey for each kg
     heat_increment: float
     resting_cost: float
@@ -76,6 +78,8 @@ class Body(NamedTuple):
 
 
 class Schedule(NamedTuple):
+    """The lengths of trips and haul-outs, in hours. Each is uniform, from the shortest to that plus the spread."""
+
     shortest_trip: float
     trip_spread: float
     shortest_rest: float
@@ -143,17 +147,20 @@ def _body(settings: EnergeticsSettings) -> Body:
 
 
 def build_forage(settings: EnergeticsSettings, seed: int) -> Forage:
+    """Work out the supply of each prey through time, from a fixed diet, a table of biomasses or the seasons."""
     fallback = np.array(list(settings.fallback.values())) / sum(settings.fallback.values())
     is_seasonal = not (settings.fixed_diet or settings.prey_table)
     if settings.fixed_diet:
         days = settings.start_day + np.array([0.0, settings.days])
         hunted = np.tile([settings.fixed_diet[name] for name in settings.prey], (2, 1))
         unsated = max(1 - hunted[0].sum(), 0.0)
-        fallback = np.array(
-            [settings.fixed_diet.get(*each) for each in zip(settings.fallback, unsated * fallback, strict=True)]
-        )
+        left_over = dict(zip(settings.fallback, unsated * fallback, strict=True))
+        fallback = np.array([settings.fixed_diet.get(name, left_over[name]) for name in settings.fallback])
     else:
-        days, biomass = _seasons(settings) if settings.prey_table is None else _tabled(settings)
+        if settings.prey_table is None:
+            days, biomass = _seasonal_biomass(settings)
+        else:
+            days, biomass = _tabled_biomass(settings)
         hunted = biomass * [settings.vulnerability[name] / settings.feeding_efficiency[name] for name in settings.prey]
         unsated = 1.0
     return Forage(
@@ -171,7 +178,7 @@ def build_forage(settings: EnergeticsSettings, seed: int) -> Forage:
     )
 
 
-def _seasons(settings: EnergeticsSettings) -> tuple[Array, Array]:
+def _seasonal_biomass(settings: EnergeticsSettings) -> tuple[Array, Array]:
     days = np.arange(DAYS_A_YEAR + 1.0)
     mean, amplitude, peak = (
         np.array([values[name] for name in settings.prey])
@@ -180,7 +187,7 @@ def _seasons(settings: EnergeticsSettings) -> tuple[Array, Array]:
     return days, mean * (1 + amplitude * np.cos(2 * np.pi * (days[:, None] - peak) / DAYS_A_YEAR))
 
 
-def _tabled(settings: EnergeticsSettings) -> tuple[Array, Array]:
+def _tabled_biomass(settings: EnergeticsSettings) -> tuple[Array, Array]:
     assert settings.prey_table is not None
     curves = [settings.prey_table.curves[name] for name in settings.prey]
     ends = (settings.start_day, settings.start_day + settings.days)
@@ -200,7 +207,7 @@ def first_animals(settings: EnergeticsSettings, seed: int, replicates: range) ->
 
 
 def simulate(world: World, animals: Animals, records: int) -> Array:
-    """[cohort, record, column], with the columns from ALIVE to EATEN."""
+    """Run every animal through every hour. Return [cohort, record, column], with the columns from ALIVE to EATEN."""
     count, columns = len(animals.number), EATEN + len(world.forage.energy_density)
     vectors = -(-count // WIDTH)
     names, states = lane_zeros(2, vectors, dtype=np.uint64), lane_zeros(HOURS, vectors)
@@ -221,7 +228,11 @@ def _simulate(
     tally_array: Array,
     out: Array,
 ) -> None:
-    """Names and states are [column, vector, lane]. `tally` is [column, lane], for the vector of animals in hand."""
+    """Simulate one vector of animals at a time, and add their records to `out`.
+
+    A name is an animal's replicate and its number, which select its random numbers. Names and states are
+    [column, vector, lane]. `tally` is [column, lane], and holds the record of the vector in hand.
+    """
     names, states, tally, forage = lanes_of(name_array), lanes_of(state_array), lanes_of(tally_array), world.forage
     year_factor, patch_factor, supply = scratch(MAX_PREY), scratch(MAX_PREY), scratch(MAX_PREY)
     for vector in range(names.shape[1]):
@@ -259,7 +270,7 @@ def _simulate(
 
 @inline
 def _draw_trip(schedule: Schedule, replicate: Words, number: Words, trip: Words) -> tuple[Floats, Floats]:
-    """The hours of a trip, and of the haul-out after it. For two normals, exp(−r²/2) is uniform."""
+    """Draw the hours of a trip, and of the haul-out after it. For normals a and b, exp(−(a² + b²)/2) is uniform."""
     a, b, c, d = four_normals(schedule.key, replicate, number, trip, words(0))
     return (
         schedule.shortest_trip + schedule.trip_spread * exp(-0.5 * (a * a + b * b)),
@@ -269,7 +280,7 @@ def _draw_trip(schedule: Schedule, replicate: Words, number: Words, trip: Words)
 
 @inline
 def _draw_factors(key: Key, a: Words, b: Words, c: Words, sd: float, prey: int, factor: Floats) -> None:
-    """A log-normal factor with mean 1 for each prey. Block 0 of the stream is left for `_draw_trip`."""
+    """Draw a log-normal factor with mean 1 for each prey. Block 0 of the stream is left for `_draw_trip`."""
     for first in range(0, prey, 4):
         draws = four_normals(key, a, b, c, words(1 + first // 4))
         for i in range(min(4, prey - first)):
@@ -280,7 +291,10 @@ def _draw_factors(key: Key, a: Words, b: Words, c: Words, sd: float, prey: int, 
 def _find_supply(
     forage: Forage, hour: int, knot: int, year_factor: Floats, patch_factor: Floats, supply: Floats
 ) -> int:
-    """Fills `supply` with each prey's x at the start of the hour. Returns where in the days that falls."""
+    """Fill `supply` with each prey's x at the start of the hour.
+
+    `knot` is the index in `forage.days` at which to start looking. Return the index that was used.
+    """
     day = forage.start_day + hour / HOURS_A_DAY
     if forage.is_seasonal:
         day -= DAYS_A_YEAR * np.floor(day / DAYS_A_YEAR)
@@ -291,13 +305,16 @@ def _find_supply(
     fraction = (day - forage.days[knot]) / (forage.days[knot + 1] - forage.days[knot])
     for i in range(forage.supply.shape[1]):
         usual = (1 - fraction) * forage.supply[knot, i] + fraction * forage.supply[knot + 1, i]
-        supply[i] = usual * year_factor[i] * patch_factor[i] if i < forage.hunted else floats(usual)
+        if i < forage.hunted:
+            supply[i] = usual * year_factor[i] * patch_factor[i]
+        else:
+            supply[i] = floats(usual)
     return knot
 
 
 @inline
 def _feed(body: Body, forage: Forage, supply: Floats, at_sea: Mask, tally: LaneArray) -> Floats:
-    """Returns the energy that is left after digestion and excretion."""
+    """Feed the animals for an hour, and return the energy that is left after digestion and excretion."""
     saturation = floats(forage.unsated)
     for i in range(forage.hunted):
         saturation += supply[i]
@@ -321,6 +338,7 @@ def _feed(body: Body, forage: Forage, supply: Floats, at_sea: Mask, tally: LaneA
 
 @inline
 def _metabolise(body: Body, is_alive: Mask, at_sea: Mask, tally: LaneArray) -> Floats:
+    """Return the energy that the animals spend in an hour."""
     resting = body.resting_cost * exp(body.resting_exponent * log(tally[MASS]))
     hauled_out = where(is_alive, body.haul_out_factor * resting, 0.0)
     spent = where(at_sea, resting + body.swimming_cost * tally[MASS], hauled_out)
@@ -332,7 +350,7 @@ def _metabolise(body: Body, is_alive: Mask, at_sea: Mask, tally: LaneArray) -> F
 
 @inline
 def _grow(body: Body, net: Floats, is_alive: Mask, tally: LaneArray) -> None:
-    """The dead net nothing, and so do not change."""
+    """Turn the hour's net energy into tissue, or burn tissue to make it up. The dead net nothing, and do not change."""
     gain, shortfall = maximum(net, 0.0), maximum(-net, 0.0)
     lengthening = body.growth_step * (body.max_length - tally[LENGTH])
     wanted = body.mass_coefficient * exp(body.mass_exponent * log(tally[LENGTH])) * lengthening
@@ -359,7 +377,8 @@ def _grow(body: Body, net: Floats, is_alive: Mask, tally: LaneArray) -> None:
 def _record(tally: LaneArray, tally_array: Array, cohorts: NDArray[np.int64], out: Array, record: int) -> None:
     """Adds the animals to their cohorts in order, so that a sum does not depend on how the lanes were filled."""
     for lane in range(len(cohorts)):
-        for column in range(0 if tally_array[ALIVE, lane] else HOURS, len(tally)):
+        first_column = 0 if tally_array[ALIVE, lane] else HOURS  # the dead add their flows, but not their state
+        for column in range(first_column, len(tally)):
             out[cohorts[lane], record, column] += tally_array[column, lane]
     for column in range(HOURS, len(tally)):
         tally[column] = floats(0.0)

@@ -1,5 +1,6 @@
-"""The steps of `fwsim fit energetics`."""
+"""The energetics model's side of `fwsim fit`."""
 
+import itertools
 import logging
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
@@ -8,7 +9,7 @@ import pyarrow as pa
 
 from fwsim.models.analysis import Request
 from fwsim.models.check_columns import with_check_columns
-from fwsim.models.energetics import findings, remarks
+from fwsim.models.energetics import findings, remarks, sheets
 from fwsim.models.energetics.consumption import Population, consumption
 from fwsim.models.energetics.diet import Diet
 from fwsim.models.energetics.findings import Finding
@@ -18,7 +19,7 @@ from fwsim.models.energetics.plot import draw
 from fwsim.models.energetics.predictions import predictions
 from fwsim.models.energetics.ration import rations
 from fwsim.models.energetics.reader import Populations, read_diets
-from fwsim.models.energetics.settings import OF_POPULATION, EnergeticsSettings
+from fwsim.models.energetics.settings import POPULATION_OPTIONS, EnergeticsSettings
 from fwsim.models.meanings import Methods
 from fwsim.models.predictions import Prediction
 from fwsim.models.table_fit import Canvas, Group, Size, TableFit
@@ -30,7 +31,7 @@ log = logging.getLogger(__name__)
 _Data: TypeAlias = tuple[Diet, Population | None]
 _Group: TypeAlias = Group[_Data, Finding]
 
-_OTHER_MASSES = (0.75, 1.25)  # of the config's
+_OTHER_MASSES = (0.75, 1.25)  # times the config's
 _LONG_JOB = 10**9  # animal-hours
 
 
@@ -40,8 +41,10 @@ class DietFit(TableFit[_Data, Finding]):
 
     def __init__(self, model: Any, request: Request) -> None:
         super().__init__(model, request)
-        config = self.options.config
-        self.settings = EnergeticsSettings() if config is None else request.read_scenario(config)
+        if self.options.config is None:
+            self.settings = EnergeticsSettings()
+        else:
+            self.settings = request.read_scenario(self.options.config)
         self.replicates = trial_replicates(self.settings, self.options)
         self.populations = Populations(request, self.settings)
         if self.options.ration_out:
@@ -67,13 +70,18 @@ class DietFit(TableFit[_Data, Finding]):
         return usual_trials(self.settings)
 
     def fit(self, data: _Data) -> Finding:
-        (diet, population), settings, options = data, self.settings, self.options
-        masses = options.mass or [settings.start_mass, *(settings.start_mass * each for each in _OTHER_MASSES)]
-        table = rations(settings, diet.shares, list(dict.fromkeys(masses)), options.speed or [settings.swim_speed])
-        eaten = consumption(settings, diet, population, options) if population else None
-        steps = iter([1] * (self.steps(data) - 1))  # a long search must not run past the end of the bar
-        calibration = calibrate(diet, settings, options, lambda: self.advance(next(steps, 0)))
-        return Finding(calibration, list(table), eaten)
+        diet, population = data
+        settings, options = self.settings, self.options
+        masses = options.mass or [settings.start_mass, *(settings.start_mass * factor for factor in _OTHER_MASSES)]
+        speeds = options.speed or [settings.swim_speed]
+        every_ration = list(rations(settings, diet.shares, list(dict.fromkeys(masses)), speeds))
+        eaten = None
+        if population:
+            eaten = consumption(settings, diet, population, options)
+        # A long search must not run past the end of the progress bar, so its later trials move the bar by 0.
+        ticks = itertools.repeat(1, self.steps(data) - 1)
+        calibration = calibrate(diet, settings, options, lambda: self.advance(next(ticks, 0)))
+        return Finding(calibration, every_ration, eaten)
 
     def tabulate(self, group: _Group) -> pa.Table:
         return with_check_columns(findings.by_prey(group.result), None, None)
@@ -83,20 +91,22 @@ class DietFit(TableFit[_Data, Finding]):
             yield self.options.ration_out, self.stacked(groups, lambda group: findings.every_ration(group.result))
 
     def conclusion(self, group: _Group) -> str:
-        return self._unchecked(remarks.conclusion(group.result))
+        return self._with_note_on_checks(remarks.conclusion(group.result))
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
-        return self._unchecked(remarks.joint_conclusion([group.result for group in groups]))
+        return self._with_note_on_checks(remarks.joint_conclusion([group.result for group in groups]))
 
-    def _unchecked(self, conclusion: str) -> str:
-        return f"{conclusion} {remarks.UNCHECKED}" if self.request.checks else conclusion
+    def _with_note_on_checks(self, conclusion: str) -> str:
+        if self.request.checks:
+            return f"{conclusion} {remarks.UNCHECKED}"
+        return conclusion
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:
-        return remarks.sheets(group.result, self.options)
+        return sheets.sheets(group.result, self.options)
 
     def overview(self, groups: Sequence[_Group]) -> Iterator[Sheet]:
         if len(groups) > self.most_in_full:
-            yield from remarks.overview([(", ".join(group.key), group.result) for group in groups])
+            yield from sheets.overview([(", ".join(group.key), group.result) for group in groups])
 
     def remarks(self, group: _Group) -> Iterator[str]:
         return remarks.remarks(group.result)
@@ -114,7 +124,7 @@ class DietFit(TableFit[_Data, Finding]):
     def idle_options(self, groups: Sequence[_Group]) -> dict[str, str]:
         if self.options.population is not None:
             return {}
-        idle = dict.fromkeys(OF_POPULATION, "it is for --population")
+        idle = dict.fromkeys(POPULATION_OPTIONS, "it is for --population")
         if not any(group.result.calibration.is_calibrated for group in groups):
             idle["sample_size"] = "there is no feeding efficiency to estimate, and no --population"
         return idle

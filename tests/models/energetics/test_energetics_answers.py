@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 import fwsim
+from fwsim.models.energetics.cautions import excess_growth, masses_unlike_a_sea_lion
+from fwsim.models.energetics.cohorts import simulate_cohorts
 from fwsim.models.energetics.model import Energetics
+from fwsim.models.energetics.settings import EnergeticsSettings
 
 DIET = {"prey": ["anchovy", "sardine", "squid", "mackerel"], "share": [33, 18, 38, 11]}
 
@@ -37,3 +40,20 @@ def test_a_mass_for_the_rations_is_not_passed_off_as_the_populations():
 def test_counts_from_several_years_are_not_added_in_silence(caplog, years, is_warned):
     analyse(population={"year": years, "mass": [100, 100], "count": [50, 60]})
     assert ("are added up" in caplog.text) == is_warned
+
+
+def test_only_masses_far_from_a_sea_lion_s_are_singled_out():
+    assert masses_unlike_a_sea_lion([4.5, 9.4, 160, 720, 721, 4.5]) == [4.5, 721]
+
+
+@pytest.mark.parametrize(
+    ("changes", "blames_the_curve"),
+    [
+        ({}, None),
+        ({"max_fat": 1, "swim_speed": 0.5}, False),
+        ({"start_mass": 60, "start_age": 9, "max_fat": 1, "swim_speed": 0.5}, True),
+    ],
+)
+def test_excess_growth_is_traced_to_its_cause(changes, blames_the_curve):
+    excess = excess_growth(simulate_cohorts(EnergeticsSettings(animals=1, days=700, **changes), 1, range(1, 2)))
+    assert (excess and excess.curve_is_too_large) == blames_the_curve
