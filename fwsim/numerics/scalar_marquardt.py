@@ -22,7 +22,11 @@ _SAME_PEAK = 0.1  # in every coordinate
 
 
 class Searches(NamedTuple):
-    """In each search, coordinate `follower` reaches the objective with Σ `ties` × the others added."""
+    """A batch of searches, each with its own bounds and starts.
+
+    A search can tie one coordinate, its `follower`, to the others. The objective then sees that coordinate with
+    Σ `ties` × the others added to it. Holding the follower still holds a sum of coordinates still.
+    """
 
     lower: Array  # [search, coordinate]; equal bounds hold a coordinate
     upper: Array
@@ -37,9 +41,25 @@ class Searches(NamedTuple):
         return cls(lower, upper, starts, np.zeros(len(starts), np.int64), np.zeros(lower.shape), converged)
 
 
+class Workspace(NamedTuple):
+    """The arrays that a search works in. A kernel allocates nothing, so its caller makes them."""
+
+    local: Array  # [coordinate + 1, coordinate], like the next two: the curvature's lower triangle, then the gradient
+    trial_local: Array
+    system: Array  # the equations for a step
+    point: Array  # [coordinate], like the rest
+    trial: Array
+    step: Array
+    pinned: Array  # the step of a coordinate that is held at a limit, or NaN for one that is free
+
+    @classmethod
+    def for_size(cls, size: int) -> "Workspace":
+        return cls(*np.zeros((3, size + 1, size)), *np.zeros((4, size)))
+
+
 @inline
 def _solve(system: Array, size: int, step: Array) -> None:
-    """By Cholesky, in place. The right-hand side is the row after the matrix."""
+    """Solve for `step` by Cholesky's method, in place. The right-hand side is the row after the matrix."""
     for u in range(size + 1):
         for v in range(min(u + 1, size)):
             rest = system[u, v]
@@ -54,28 +74,39 @@ def _solve(system: Array, size: int, step: Array) -> None:
 
 
 @inline
-def _bounded_step(
-    local: Array, damping: float, point: Array, lower: Array, upper: Array, step: Array, work: Array
-) -> None:
-    """The damped step. The coordinate that overshoots most is pinned, and the rest are solved for again."""
+def _set_system(local: Array, damping: float, pinned: Array, system: Array) -> None:
+    """Write the damped Newton equations for the free coordinates, given the steps of those that are pinned."""
+    size = len(pinned)
+    for u in range(size):
+        if not math.isnan(pinned[u]):
+            for v in range(u):
+                system[u, v] = 0.0
+            system[u, u], system[size, u] = 1.0, pinned[u]
+            continue
+        system[size, u] = -local[size, u]
+        for v in range(size):
+            entry = local[max(u, v), min(u, v)]
+            if math.isnan(pinned[v]):
+                system[u, v] = entry
+            else:
+                system[u, v] = 0.0
+                system[size, u] -= entry * pinned[v]
+        # The second term lets damping shorten a step along a plateau too.
+        system[u, u] = local[u, u] * (1 + damping) + damping * abs(local[size, u])
+
+
+@inline
+def _bounded_step(local: Array, damping: float, lower: Array, upper: Array, work: Workspace) -> None:
+    """Fill `work.step`. The coordinate that overshoots most is pinned, and the rest are solved for again."""
+    point, step, pinned = work.point, work.step, work.pinned
     size = len(point)
-    pinned = work[size + 1]
     for u in range(size):
         slope = local[size, u]
         is_stuck = (point[u] <= lower[u] and slope >= 0) or (point[u] >= upper[u] and slope <= 0)
         pinned[u] = 0.0 if is_stuck or slope == 0 else np.nan
     for _ in range(size + 1):
-        for u in range(size):
-            is_free = math.isnan(pinned[u])
-            work[size, u] = -local[size, u] if is_free else pinned[u]
-            for v in range(size):
-                entry = local[max(u, v), min(u, v)]
-                work[u, v] = entry if is_free and math.isnan(pinned[v]) else 0.0
-                if is_free and not math.isnan(pinned[v]):
-                    work[size, u] -= entry * pinned[v]
-            # The second term lets damping shorten a step along a plateau too.
-            work[u, u] = local[u, u] * (1 + damping) + damping * abs(local[size, u]) if is_free else 1.0
-        _solve(work, size, step)
+        _set_system(local, damping, pinned, work.system)
+        _solve(work.system, size, step)
         worst, least, limit = -1, 1.0, 0.0
         for u in range(size):
             allowed = min(max(step[u], lower[u] - point[u], -_LONGEST_STEP), upper[u] - point[u], _LONGEST_STEP)
@@ -94,6 +125,7 @@ def apply_tie(searches: Searches, job: int, point: Array) -> None:
 
 @inline
 def _chain_rule(local: Array, follower: int, ties: Array) -> None:
+    """Turn the derivatives by the tied point into derivatives by the coordinates that the search moves."""
     size = local.shape[1]
     for u in range(size):
         if ties[u] == 0:
@@ -107,20 +139,35 @@ def _chain_rule(local: Array, follower: int, ties: Array) -> None:
                 local[u, v] += ties[u] * ties[v] * local[follower, follower]
 
 
+@inline
+def _is_same_peak(point: Array, best: Array) -> bool:
+    """Whether a point is so near the best that an earlier start has already been this way."""
+    distance = 0.0
+    for u in range(len(point)):
+        distance = max(distance, abs(point[u] - best[u]))
+    return distance < _SAME_PEAK
+
+
 def minimiser(
     objective: Callable[[Any, Array, Array], float],
-) -> Callable[[Any, Searches, int, Array, Array, Array], float]:
-    """A function for kernels, which runs one search from all its starts, fills `best` and returns the loss there.
+) -> Callable[[Any, Searches, int, Array, Array, Array, Workspace], float]:
+    """Make a function for kernels, which runs one search from each of its starts and returns the least loss.
 
     `objective(data, point, local)` returns the loss. It fills the first `size` rows of `local` with the curvature
-    (lower triangle) and the next with the gradient. `work` is [4, size + 3, size]. A row of `ends` gets
-    the point that one start led to, and then its loss. The gradient at `best`, with the ties, is left in `work[3, 3]`.
+    (lower triangle) and the next with the gradient.
+
+    The search fills `best` with the best point, and `gradient` with the gradient there, allowing for the ties.
+    Each row of `ends` gets the point that one start led to, and then its loss.
     """
 
     @merge
-    def search(data: Any, searches: Searches, job: int, best: Array, ends: Array, work: Array) -> float:
-        local, trial_local, point, trial, step = work[0], work[1], work[3, 0], work[3, 1], work[3, 2]
-        lower, upper, size, least = searches.lower[job], searches.upper[job], len(best), np.inf
+    def search(
+        data: Any, searches: Searches, job: int, best: Array, gradient: Array, ends: Array, work: Workspace
+    ) -> float:
+        local, trial_local = work.local, work.trial_local
+        point, trial, step = work.point, work.trial, work.step
+        lower, upper = searches.lower[job], searches.upper[job]
+        size, least = len(best), np.inf
         follower = searches.follower[job]
         for start in range(searches.starts.shape[1]):
             for u in range(size):
@@ -136,12 +183,11 @@ def minimiser(
                     loss, damping = trial_loss, max(damping / 5, 1e-10)
                     local, trial_local = trial_local, local
                     _chain_rule(local, follower, searches.ties[job])
-                    distance = 0.0
                     for u in range(size):
-                        point[u], distance = trial[u], max(distance, abs(trial[u] - best[u]))
+                        point[u] = trial[u]
                         if loss < least:
-                            best[u], work[3, 3, u] = trial[u], local[size, u]
-                    if loss > least and distance < _SAME_PEAK:  # an earlier start has been this way
+                            best[u], gradient[u] = trial[u], local[size, u]
+                    if loss > least and _is_same_peak(point, best):
                         break
                     if loss - least > _TRAILING + _PATIENCE * gain and damping < 1e-3:
                         break
@@ -155,11 +201,13 @@ def minimiser(
                 # A long stride that gains little is crossing a plateau, towards a bound or away from one.
                 if loss == np.inf or damping > 1e9 or (abs(gain) < searches.converged and (stride < 0.1 or gain == 0)):
                     break
-                _bounded_step(local, damping, point, lower, upper, step, work[2])
+                _bounded_step(local, damping, lower, upper, work)
                 stride = 0.0
                 for u in range(size):
                     trial[u] = min(max(point[u] + step[u], lower[u]), upper[u])
                     stride = max(stride, abs(step[u]))
+                if loss > least and _is_same_peak(trial, best):
+                    break
             for u in range(size):
                 ends[start, u] = point[u]
             ends[start, size] = loss

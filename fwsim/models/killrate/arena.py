@@ -20,15 +20,19 @@ from typing import NamedTuple
 
 from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, merge, subroutine
+from fwsim.numerics.lanes import WIDTH, Floats, any_of, floats, lanes_of, where
+from fwsim.numerics.vector_math import exp, exp_and_expm1, log, maximum, minimum
 
 ABSENT = -200.0  # the log of what is not there
 UNHINDERED, BEDDINGTON, CROWLEY, DENSITY = range(4)  # what the last term stands for
-STATES = 9  # in `work`: seven stages, a trial, and room for each prey's own numbers
+STATES = 9  # in `work`: seven Runge–Kutta stages, and then these two
+_TRIAL, _NOTES = 7, 8  # the state that is being tried, and each prey's intermediate results
 
 _EXHAUSTED = 600.0  # the z of a prey that has run out, as it can if θ < 1
 _GONE = 30.0  # beyond this z, the few that are left no longer change the rates
 _TOLERANCE = 1e-6  # of the fourth-order error in a step; the fifth-order result is far closer
 _MOST_STEPS = 1000
+_LAST_STEP = 1e-4  # Halley's method is cubic, so it leaves an error of about 1e-13
 _NEARLY_ALL = 1 - 1e-6
 # Dormand and Prince's pair. The last row of weights is the step itself.
 _WEIGHTS = (
@@ -43,6 +47,8 @@ _ERRORS = (71 / 57600, 0.0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -
 
 
 class Form(NamedTuple):
+    """Which case of the equations a candidate is, and how its counts scatter."""
+
     likelihood: int
     depletes: bool
     has_mortality: bool
@@ -50,56 +56,79 @@ class Form(NamedTuple):
     hindrance: int
     variances: int  # how many of the last coordinates belong to random effects
     is_straight: bool = False  # the share eaten is A itself, as if the prey never ran low
+    is_rogers: bool = False  # one prey that depletes, with θ held at 1 and no D
 
 
 @inline
 def _width(form: Form, state: Array) -> int:
-    """Of the part of a state that changes with time. The slope by ln(w Q) follows from the others at the end."""
+    """How many columns of a state change with time. The slope by ln(w Q) follows from the others at the end."""
     return int(state.shape[1] if form.hindrance == DENSITY else state.shape[1] - 1)
 
 
+# The columns of the notes in `_rates`.
+_EATEN, _HANDLED, _PULL, _BY_EXPONENT, _MOVES = range(5)
+
+
+@inline
+def _effective(z: float) -> float:
+    return min(max(z, 0.0), _GONE)
+
+
 @subroutine
-def _rates(form: Form, terms: Array, log_prey: Array, state: Array, out: Array, own: Array) -> None:
-    """The right side, and its derivatives through the terms and through z. Here `terms` has A, H and M, not logs."""
+def _rates(form: Form, terms: Array, log_prey: Array, state: Array, out: Array, notes: Array) -> None:
+    """Fill `out` with the right side, and its derivatives through the terms and through z.
+
+    Here `terms` has A, H and M themselves, not their logs.
+    """
     prey, switches = len(log_prey), form.switches
     exponent, by_exponent = terms[3 * prey], 1 + 3 * prey
     total, weighted, mean_log = 0.0, 0.0, 0.0
     if switches:
         for j in range(prey):
             if log_prey[j] != ABSENT:
-                log_left = log_prey[j] - min(max(state[j, 0], 0.0), _GONE)
-                own[j, 0], own[j, 1] = math.exp(log_left), math.exp(exponent * log_left)
-                total, weighted, mean_log = total + own[j, 0], weighted + own[j, 1], mean_log + own[j, 1] * log_left
+                log_left = log_prey[j] - _effective(state[j, 0])
+                notes[j, 0], notes[j, 1] = math.exp(log_left), math.exp(exponent * log_left)  # N and N^b, for now
+                total += notes[j, 0]
+                weighted += notes[j, 1]
+                mean_log += notes[j, 1] * log_left
     hindered = 0.0
     if form.hindrance == DENSITY:
-        hindered = math.exp(terms[-1] + (exponent - 3) * min(max(state[0, 0], 0.0), _GONE))
+        hindered = math.exp(terms[-1] + (exponent - 3) * _effective(state[0, 0]))
     busy = 1.0 + hindered
     for j in range(prey):
-        z = min(max(state[j, 0], 0.0), _GONE)
+        z = _effective(state[j, 0])
+        r, pull, direct = 1.0, 0.0, 0.0  # `pull` is how this z moves every ln r, and `direct` how the exponent does
         if not switches:
-            r, pull, direct = 1.0 if exponent == 1 else math.exp((1 - exponent) * z), 0.0, -z
-        elif log_prey[j] == ABSENT:
-            r, pull, direct = 1.0, 0.0, 0.0
-        else:
-            r = own[j, 1] / own[j, 0] * total / weighted
-            pull, direct = exponent * own[j, 1] / weighted - own[j, 0] / total, log_prey[j] - z - mean_log / weighted
-        own[j, 0], own[j, 1], own[j, 2], own[j, 3] = terms[j] * r, terms[prey + j] * r * math.exp(-z), pull, direct
-        own[j, 4] = 1.0 if state[j, 0] < _GONE else 0.0
-        busy += own[j, 1]
+            direct = -z
+            if exponent != 1:
+                r = math.exp((1 - exponent) * z)
+        elif log_prey[j] != ABSENT:
+            left, preferred = notes[j, 0], notes[j, 1]
+            r = preferred / left * total / weighted
+            pull = exponent * preferred / weighted - left / total
+            direct = log_prey[j] - z - mean_log / weighted
+        notes[j, _EATEN] = terms[j] * r
+        notes[j, _HANDLED] = terms[prey + j] * r * math.exp(-z)
+        notes[j, _PULL], notes[j, _BY_EXPONENT] = pull, direct
+        notes[j, _MOVES] = state[j, 0] < _GONE
+        busy += notes[j, _HANDLED]
     for j in range(prey):
-        own[j, 0], own[j, 1] = own[j, 0] / busy, own[j, 1] / busy
-        out[j, 0] = own[j, 0] + terms[2 * prey + j]
+        notes[j, _EATEN] /= busy
+        notes[j, _HANDLED] /= busy
+        out[j, 0] = notes[j, _EATEN] + terms[2 * prey + j]
     for c in range(1, _width(form, state)):
         shared = 0.0
-        by_busy = hindered / busy * ((exponent - 3) * own[0, 4] * state[0, c] + (c > by_exponent))
+        by_busy = hindered / busy * ((exponent - 3) * notes[0, _MOVES] * state[0, c] + (c > by_exponent))
         for j in range(prey):
-            shared += own[j, 2] * own[j, 4] * state[j, c]
+            shared += notes[j, _PULL] * notes[j, _MOVES] * state[j, c]
         for j in range(prey):
-            by_z = own[j, 4] * state[j, c]
-            out[j, c] = (1 - exponent) * by_z + shared + (own[j, 3] if c == by_exponent else 0.0)  # of ln r
-            by_busy += own[j, 1] * (out[j, c] - by_z + (c == 1 + prey + j))
+            by_z = notes[j, _MOVES] * state[j, c]
+            out[j, c] = (1 - exponent) * by_z + shared  # the derivative of ln r, for now
+            if c == by_exponent:
+                out[j, c] += notes[j, _BY_EXPONENT]
+            by_busy += notes[j, _HANDLED] * (out[j, c] - by_z + (c == 1 + prey + j))
         for j in range(prey):
-            out[j, c] = own[j, 0] * (out[j, c] + (c == 1 + j) - by_busy)
+            out[j, c] = notes[j, _EATEN] * (out[j, c] + (c == 1 + j) - by_busy)
     for j in range(prey):
         out[j, 1 + 2 * prey + j] += terms[2 * prey + j]
 
@@ -108,7 +137,7 @@ def _rates(form: Form, terms: Array, log_prey: Array, state: Array, out: Array, 
 def _integrate(form: Form, terms: Array, log_prey: Array, state: Array, work: Array) -> None:
     """Adaptive Runge–Kutta from z = 0, with the first stage in work[0]. It leaves NaN if it cannot finish."""
     prey, width = len(log_prey), _width(form, state)
-    trial, time, step = work[7], 0.0, 1.0
+    trial, time, step = work[_TRIAL], 0.0, 1.0
     for j in range(prey):
         step = min(step, 0.5 / work[0, j, 0])
     for _ in range(_MOST_STEPS):
@@ -120,7 +149,7 @@ def _integrate(form: Form, terms: Array, log_prey: Array, state: Array, work: Ar
                     for earlier in range(stage + 1):
                         slope += _WEIGHTS[stage][earlier] * work[earlier, j, c]
                     trial[j, c] = state[j, c] + step * slope
-            _rates(form, terms, log_prey, trial, work[stage + 1], work[8])
+            _rates(form, terms, log_prey, trial, work[stage + 1], work[_NOTES])
         worst = 1e-10
         for j in range(prey):
             error = 0.0
@@ -138,19 +167,24 @@ def _integrate(form: Form, terms: Array, log_prey: Array, state: Array, work: Ar
     state[0, 0] = math.nan
 
 
+# The columns of the notes in `_solve`: H / A, the slope of z by ln(A τ), the share eaten, and the slope of z by θ.
+_COST, _BY_SEARCH, _SHARE, _BY_THETA = range(4)
+
+
 @merge
-def _solve(terms: Array, state: Array, own: Array) -> None:
+def _solve(terms: Array, state: Array, notes: Array) -> None:
     """With no mortality or switching, all the prey fall with the one time τ that is spent searching:
 
         z_i = ln(1 + (θ − 1) A_i τ) / (θ − 1),        τ + Σ_j (H_j / A_j) (1 − e^(−z_j)) = 1
 
-    The left side is concave, so Newton's method rises to τ steadily. For one prey and θ = 1 it is Rogers' equation.
+    The left side is concave, so Newton's method rises to τ steadily.
     """
     prey = len(state)
     bend, busy, handling_all = terms[3 * prey] - 1, 1.0, 0.0
     for j in range(prey):
-        own[j, 0] = terms[prey + j] / terms[j]
-        busy, handling_all = busy + terms[prey + j], handling_all + own[j, 0]
+        notes[j, _COST] = terms[prey + j] / terms[j]
+        busy += terms[prey + j]
+        handling_all += notes[j, _COST]
     searching, slope = max(1 / busy, 1 - handling_all), 1.0
     for _ in range(200):
         gap, slope = 1 - searching, searching
@@ -158,25 +192,74 @@ def _solve(terms: Array, state: Array, own: Array) -> None:
             u = terms[j] * searching
             if bend * u <= -1:
                 z, by_u = _EXHAUSTED, 0.0
+            elif bend == 0:
+                z, by_u = u, u
             else:
-                z, by_u = u if bend == 0 else math.log1p(bend * u) / bend, u / (1 + bend * u)
+                z, by_u = math.log1p(bend * u) / bend, u / (1 + bend * u)
             eaten = -math.expm1(-z)
-            state[j, 0], own[j, 1], own[j, 2] = z, by_u, eaten
-            gap, slope = gap - own[j, 0] * eaten, slope + own[j, 0] * (1 - eaten) * by_u
+            state[j, 0], notes[j, _BY_SEARCH], notes[j, _SHARE] = z, by_u, eaten
+            gap -= notes[j, _COST] * eaten
+            slope += notes[j, _COST] * (1 - eaten) * by_u
         if not gap > 1e-11 * slope + 1e-15:
             break
         searching *= 1 + gap / slope
     by_exponent = 0.0
     for j in range(prey):
-        z, by_u = state[j, 0], own[j, 1]
-        own[j, 3] = 0.0 if by_u == 0 else -z * z / 2 if abs(bend * z) < 1e-6 else (by_u - z) / bend
-        by_exponent -= own[j, 0] * (1 - own[j, 2]) * own[j, 3] / slope
+        z, by_u = state[j, 0], notes[j, _BY_SEARCH]
+        if by_u == 0:
+            notes[j, _BY_THETA] = 0.0
+        elif abs(bend * z) < 1e-6:
+            notes[j, _BY_THETA] = -z * z / 2
+        else:
+            notes[j, _BY_THETA] = (by_u - z) / bend
+        by_exponent -= notes[j, _COST] * (1 - notes[j, _SHARE]) * notes[j, _BY_THETA] / slope
     for i in range(prey):
+        by_u = notes[i, _BY_SEARCH]
         for j in range(prey):
-            ratio, eaten = own[j, 0] / slope, own[j, 2]
-            state[i, 1 + j] = own[i, 1] * ((i == j) + ratio * (eaten - (1 - eaten) * own[j, 1]))
-            state[i, 1 + prey + j] = -own[i, 1] * ratio * eaten
-        state[i, 1 + 3 * prey] = own[i, 1] * by_exponent + own[i, 3]
+            ratio, eaten = notes[j, _COST] / slope, notes[j, _SHARE]
+            state[i, 1 + j] = by_u * ((i == j) + ratio * (eaten - (1 - eaten) * notes[j, _BY_SEARCH]))
+            state[i, 1 + prey + j] = -by_u * ratio * eaten
+        state[i, 1 + 3 * prey] = by_u * by_exponent + notes[i, _BY_THETA]
+
+
+@inline
+def _rogers(attack: Floats, handling: Floats, mortality: Floats, has_mortality: bool) -> tuple[Floats, ...]:
+    """Return z for one prey with θ = 1, and its slopes by ln A, ln H and ln M. Each lane holds one arena.
+
+    The equation integrates to Rogers', which mortality extends to
+
+        z + (A / M) ln(1 + M w) = A + M,        w = H (1 − e^(−z)) / (A + M + M H e^(−z))
+
+    The middle term is the hazard that is lost to handling. With no mortality it is H (1 − e^(−z)).
+    Halley's method starts below the root, and the derivatives follow by implicit differentiation.
+    """
+    hazard = attack + mortality
+    share = attack / hazard
+    lowest = maximum(attack / (1.0 + handling) + mortality, hazard - share * handling)
+    z, is_moving = lowest, lowest > 0.0
+    for _ in range(200):
+        left, minus_gone = exp_and_expm1(-z)
+        over_end = 1.0 / (hazard + mortality * handling * left)
+        w = -minus_gone * handling * over_end
+        lost = attack * w
+        if has_mortality:
+            grown = 1.0 + mortality * w
+            lost = where(grown > 1.0, lost * log(grown) / (grown - 1.0), lost)  # this undoes the rounding of `grown`
+        excess_slope = attack * handling * left * over_end
+        over_slope = 1.0 / (1.0 + excess_slope)
+        if not any_of(is_moving):
+            break
+        newton = (hazard - z - lost) * over_slope
+        bend = excess_slope * hazard * over_end * over_slope
+        step = newton / maximum(1.0 - 0.5 * newton * bend, floats(0.5))
+        # A lane that has settled is left alone, so that its result does not depend on its neighbours.
+        z = where(is_moving, maximum(z + step, lowest), z)
+        is_moving = is_moving & (abs(step) > _LAST_STEP * minimum(z, floats(1.0)))
+    by_handling = attack * hazard * w / (hazard + mortality * handling)
+    # This is A − lost + A² w / (A + M + M H), written so that it does not cancel when A and H are huge.
+    by_attack = z - mortality + share * by_handling
+    by_mortality = mortality + lost - share * by_handling
+    return z, by_attack * over_slope, -by_handling * over_slope, by_mortality * over_slope
 
 
 @inline
@@ -204,16 +287,64 @@ def _straight(terms: Array, state: Array) -> None:
 
 
 @inline
+def _crowding(form: Form, terms: Array) -> float:
+    """w Q, or 0 if the predators do not interfere in that way."""
+    if form.hindrance in (BEDDINGTON, CROWLEY):
+        return math.exp(terms[-1])
+    return 0.0
+
+
+@inline
+def _add_crowding_slope(form: Form, crowding: float, state: Array) -> None:
+    prey = len(state)
+    divided = 2 * prey if form.hindrance == BEDDINGTON else prey
+    for i in range(prey):
+        state[i, -1] = 0.0
+        for c in range(divided):
+            state[i, -1] -= state[i, 1 + c] * crowding / (1 + crowding)
+
+
+@inline
+def expect_rogers(form: Form, terms: Array, states: Array, work: Array) -> None:
+    """As `expect` if `form.is_rogers`, for many arenas at once. They are the first axis of `terms` and `states`.
+
+    `work` comes from `lane_zeros(4)`.
+    """
+    lanes = lanes_of(work)
+    for first in range(0, len(terms), WIDTH):
+        count = min(WIDTH, len(terms) - first)
+        for lane in range(WIDTH):
+            cell = first + min(lane, count - 1)
+            work[0, lane], work[1, lane], work[2, lane] = terms[cell, 0], terms[cell, 1], terms[cell, 2]
+            work[3, lane] = terms[cell, -1]
+        attack, handling, mortality = exp(lanes[0]), exp(lanes[1]), floats(0.0)
+        if form.has_mortality:
+            mortality = exp(lanes[2])
+        if form.hindrance != UNHINDERED:
+            slowed = 1.0 / (1.0 + exp(lanes[3]))
+            attack *= slowed
+            if form.hindrance == BEDDINGTON:
+                handling *= slowed
+        lanes[0], lanes[1], lanes[2], lanes[3] = _rogers(attack, handling, mortality, form.has_mortality)
+        for lane in range(count):
+            cell = first + lane
+            for c in range(4):
+                states[cell, 0, c] = work[c, lane]
+            if form.hindrance != UNHINDERED:
+                _add_crowding_slope(form, _crowding(form, terms[cell]), states[cell])
+
+
+@inline
 def expect(form: Form, terms: Array, log_prey: Array, state: Array, work: Array) -> None:
-    """Fills `state`, and overwrites `terms`. `work` is [STATES, prey, 1 + term]."""
-    prey = len(log_prey)
-    crowding = math.exp(terms[3 * prey + 1]) if form.hindrance in (BEDDINGTON, CROWLEY) else 0.0
+    """Fill `state` for one arena. This overwrites `terms`. `work` is [STATES, prey, 1 + term]."""
+    prey, crowding = len(log_prey), _crowding(form, terms)
     for j in range(prey):
         terms[j] = math.exp(terms[j])
         terms[prey + j] = math.exp(terms[prey + j])
         if crowding:
             terms[j] /= 1 + crowding
-            terms[prey + j] /= 1 + crowding * (form.hindrance == BEDDINGTON)
+            if form.hindrance == BEDDINGTON:
+                terms[prey + j] /= 1 + crowding
         terms[2 * prey + j] = math.exp(terms[2 * prey + j]) if form.has_mortality else 0.0
         for c in range(state.shape[1]):
             state[j, c] = 0.0
@@ -221,11 +352,11 @@ def expect(form: Form, terms: Array, log_prey: Array, state: Array, work: Array)
     if form.is_straight:
         _straight(terms, state)
     elif is_simple and form.depletes and not form.has_mortality:
-        _solve(terms, state, work[8])
+        _solve(terms, state, work[_NOTES])
     elif is_simple and not form.depletes:
         _replaced(terms, state)
     else:
-        _rates(form, terms, log_prey, state, work[0], work[8])
+        _rates(form, terms, log_prey, state, work[0], work[_NOTES])
         if form.depletes:
             _integrate(form, terms, log_prey, state, work)
         else:
@@ -233,6 +364,4 @@ def expect(form: Form, terms: Array, log_prey: Array, state: Array, work: Array)
                 for c in range(_width(form, state)):
                     state[j, c] = work[0, j, c]
     if crowding:
-        for i in range(prey):
-            for c in range(2 * prey if form.hindrance == BEDDINGTON else prey):
-                state[i, 2 + 3 * prey] -= state[i, 1 + c] * crowding / (1 + crowding)
+        _add_crowding_slope(form, crowding, state)

@@ -1,6 +1,6 @@
-"""The loss of one observation: minus its log-likelihood, less what does not depend on the parameters.
+"""The loss of observations: minus its log-likelihood, less what does not depend on the parameters.
 
-Each function returns five numbers: the loss, its derivative and information by what `arena` expects (z in trials,
+A `Loss` is five numbers: the loss, its derivative and information by what `arena` expects (z in trials,
 otherwise the mean), and its first and second derivatives by the dispersion's coordinate x.
 
     likelihood          variance                        x
@@ -16,15 +16,37 @@ A count, or a rate in least squares, can be the total of `pooled` like arenas, w
 """
 
 import math
+from typing import NamedTuple
 
+from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, subroutine
+from fwsim.numerics.lanes import WIDTH, Floats, lane_zeros, lanes_of
+from fwsim.numerics.vector_math import log, polynomial
 
 LEAST_SQUARES, POISSON, BINOMIAL, NEGATIVE_BINOMIAL, BETA_BINOMIAL, LOGNORMAL, GAMMA = range(7)
 
 Loss = tuple[float, float, float, float, float]
 Logged = tuple[float, float]  # a number and its log
+Shares = tuple[float, float]  # of the prey: those expected to die, and those left
+_NO_LOSS = (0.0, 0.0, 0.0, 0.0, 0.0)
 _TINY = 1e-100
 _LOG_OF_TINY = -math.log(_TINY)
+# Stirling's series for ln Γ and for its derivative, in powers of 1 / x². They hold from x = 8.
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
+_STIRLING_SLOPE = (1 / 12, -1 / 120, 1 / 252)
+# The rows of a queue of rising factorials: two arguments, and then three results.
+_X, _N, _VALUE, _FIRST, _SECOND = range(5)
+
+
+class Rows(NamedTuple):
+    """The distinct observations of one prey in one cell. They are the entries from `first` up to `end`."""
+
+    value: Array
+    weight: Array
+    pooled: Array
+    first: int
+    end: int
+    offered: float
 
 
 @subroutine
@@ -49,17 +71,127 @@ def log_rising(x: float, n: float) -> tuple[float, float, float]:
 
 
 @inline
-def _beta_binomial(y: float, z: float, p: float, offered: float, pooled: float, odds: float) -> Loss:
-    """`odds` is ρ / (1 − ρ), and s is the sum of the beta distribution's two shapes."""
-    total, left = offered * pooled, math.exp(-min(z, _LOG_OF_TINY))
-    dilution = 1.0 if pooled == 1 else max((offered - 1) / (total - 1), 1e-6)
-    s, by_x = (1 + 1 / odds) / dilution - 1, -1 / (odds * dilution)
-    eaten, alive, both = log_rising(s * p, y), log_rising(s * left, total - y), log_rising(s, total)
-    loss = both[0] - eaten[0] - alive[0] + (max(z - _LOG_OF_TINY, 0.0) if y < total else 0.0)
-    by_s = both[1] - p * eaten[1] - left * alive[1]
-    curvature = both[2] - p * p * eaten[2] - left * left * alive[2]
-    information = total * left / p / (1 + max(total - 1, 0.0) / (s + 1))
-    return loss, s * left * (alive[1] - eaten[1]), information, by_s * by_x, (curvature * by_x - by_s) * by_x
+def _rising_eight(x: Floats) -> tuple[Floats, Floats, Floats]:
+    """x (x + 1) … (x + 7), and the first two derivatives of its log. It is a quartic in x (x + 7)."""
+    t, t_slope = x * (x + 7.0), x + x + 7.0
+    product = t * polynomial(t, (720.0, 252.0, 28.0, 1.0))
+    inverse = 1.0 / product
+    first = polynomial(t, (720.0, 504.0, 84.0, 4.0)) * inverse
+    second = polynomial(t, (504.0, 168.0, 12.0)) * inverse - first * first
+    return product, first * t_slope, second * t_slope * t_slope + first + first
+
+
+@subroutine
+def work_through(queue: Array, count: int) -> None:
+    """Find `log_rising` of the first `count` entries of a queue. Each x is moved up by 8, so that no lane branches."""
+    lanes = lanes_of(queue)
+    for i in range((count + WIDTH - 1) // WIDTH):
+        x, n = lanes[_X, i], lanes[_N, i]
+        below, above = _rising_eight(x), _rising_eight(x + n)
+        x = x + 8.0
+        uv = 1.0 / (x * (x + n))
+        u, v = uv * (x + n), uv * x
+        u2, v2, gap, ratio = u * u, v * v, n * uv, n * u
+        rounded = 1.0 + ratio
+        growth = log(rounded) + (ratio - (rounded - 1.0)) * x * v  # ln(1 + ratio), with its rounding put back
+        series = v * polynomial(v2, _STIRLING) - u * polynomial(u2, _STIRLING)
+        series_slope = u2 * polynomial(u2, _STIRLING_SLOPE) - v2 * polynomial(v2, _STIRLING_SLOPE)
+        lanes[_VALUE, i] = (x - 0.5) * growth + n * (log(x + n) - 1.0) + log(below[0] / above[0]) + series
+        lanes[_FIRST, i] = (below[1] - above[1]) + growth + gap * 0.5 + series_slope
+        lanes[_SECOND, i] = (below[2] - above[2]) - gap * (1.0 + (u + v) * 0.5) - (u * u2 - v * v2) * (1 / 6)
+
+
+def queue_for(rows: int) -> Array:
+    """Make a queue that is long enough for the beta-binomial loss of this many observations."""
+    return lane_zeros(5, 3 * rows // WIDTH + 1)
+
+
+@inline
+def _enqueue(queue: Array, place: int, x: float, n: float) -> None:
+    i, lane = place // WIDTH, place % WIDTH
+    queue[_X, i, lane], queue[_N, i, lane] = x, n
+
+
+@inline
+def _result(queue: Array, place: int) -> tuple[float, float, float]:
+    i, lane = place // WIDTH, place % WIDTH
+    return queue[_VALUE, i, lane], queue[_FIRST, i, lane], queue[_SECOND, i, lane]
+
+
+@inline
+def _plus(total: Loss, weight: float, loss: Loss) -> Loss:
+    return (
+        total[0] + weight * loss[0],
+        total[1] + weight * loss[1],
+        total[2] + weight * loss[2],
+        total[3] + weight * loss[3],
+        total[4] + weight * loss[4],
+    )
+
+
+@inline
+def shares_of(z: float) -> Shares:
+    if z < 1:
+        p = -math.expm1(-z)
+        return max(p, _TINY), 1 - p
+    left = math.exp(-min(z, _LOG_OF_TINY))
+    return 1 - left, left
+
+
+@inline
+def _beta_size(offered: float, pooled: float, odds: float) -> tuple[float, float]:
+    """Return s, the sum of the beta distribution's two shapes, and its slope by x. `odds` is ρ / (1 − ρ)."""
+    if pooled == 1:
+        return 1 / odds, -1 / odds
+    dilution = max((offered - 1) / (offered * pooled - 1), 1e-6)
+    return (1 + 1 / odds) / dilution - 1, -1 / (odds * dilution)
+
+
+@inline
+def enqueue_beta_binomial(rows: Rows, shares: Shares, odds: float, queue: Array, place: int) -> int:
+    """Put the rising factorials that a cell needs in the queue, from `place` on. Return the next free place.
+
+    Each row needs one for the prey that were eaten, and one for those left alive. A third, for the total, serves
+    every row that pools the same number of arenas.
+    """
+    (p, left), pooled, s = shares, 0.0, 0.0
+    for row in range(rows.first, rows.end):
+        if rows.weight[row] > 0:
+            if rows.pooled[row] != pooled:
+                pooled = rows.pooled[row]
+                s = _beta_size(rows.offered, pooled, odds)[0]
+                _enqueue(queue, place, s, rows.offered * pooled)
+                place += 1
+            _enqueue(queue, place, s * p, rows.value[row])
+            _enqueue(queue, place + 1, s * left, rows.offered * pooled - rows.value[row])
+            place += 2
+    return place
+
+
+@inline
+def beta_binomial(rows: Rows, z: float, shares: Shares, odds: float, queue: Array, place: int) -> tuple[Loss, int]:
+    """Sum the loss of a cell from its entries in the queue. Also return the place of the next cell's entries."""
+    (p, left), summed = shares, _NO_LOSS
+    pooled, total, s, by_x, information, both = 0.0, 0.0, 0.0, 0.0, 0.0, (0.0, 0.0, 0.0)
+    for row in range(rows.first, rows.end):
+        if rows.weight[row] > 0:
+            if rows.pooled[row] != pooled:
+                pooled, total = rows.pooled[row], rows.offered * rows.pooled[row]
+                s, by_x = _beta_size(rows.offered, pooled, odds)
+                information = total * left * (s + 1) / (p * (s + 1 + max(total - 1, 0.0)))
+                both = _result(queue, place)
+                place += 1
+            eaten, alive = _result(queue, place), _result(queue, place + 1)
+            place += 2
+            loss = both[0] - eaten[0] - alive[0]
+            if z > _LOG_OF_TINY and rows.value[row] < total:
+                loss += z - _LOG_OF_TINY
+            by_z = s * left * (alive[1] - eaten[1])
+            by_s = both[1] - p * eaten[1] - left * alive[1]
+            curvature = both[2] - p * p * eaten[2] - left * left * alive[2]
+            of_row = loss, by_z, information, by_s * by_x, (curvature * by_x - by_s) * by_x
+            summed = _plus(summed, rows.weight[row], of_row)
+    return summed, place
 
 
 @inline
@@ -91,28 +223,11 @@ def _gamma(y: float, mean: float, cv: float) -> Loss:
 
 
 @inline
-def prepare(likelihood: int, expected: float) -> Logged:
-    """What all the observations of one arena's design share: the mean or the share eaten, and its log."""
-    if likelihood == LEAST_SQUARES:
-        return expected, 0.0
-    is_trial = likelihood in (BINOMIAL, BETA_BINOMIAL)
-    mean = max(-math.expm1(-expected) if is_trial else expected, _TINY)
-    return mean, math.log(mean)
-
-
-@inline
-def loss_of(
-    likelihood: int, y: float, z: float, shared: Logged, offered: float, pooled: float, dispersion: Logged
-) -> Loss:
-    """`dispersion` is e^x and x."""
-    (mean, log_mean), (spread, log_spread) = shared, dispersion
-    if likelihood == BINOMIAL:
-        total = offered * pooled
-        return (total - y) * z - y * log_mean, total - y / mean, total * (1 - mean) / mean, 0.0, 0.0
+def _loss_of_one(likelihood: int, y: float, pooled: float, expected: Logged, dispersion: Logged) -> Loss:
+    """The loss of a rate, or of a count of prey that were replaced."""
+    (mean, log_mean), (spread, log_spread) = expected, dispersion
     if likelihood == POISSON:
         return pooled * mean - y * log_mean, pooled - y / mean, pooled / mean, 0.0, 0.0
-    if likelihood == BETA_BINOMIAL:
-        return _beta_binomial(y, z, mean, offered, pooled, spread)
     if likelihood == NEGATIVE_BINOMIAL:
         return _negative_binomial(y, mean, pooled, spread)
     if likelihood == GAMMA:
@@ -123,3 +238,27 @@ def loss_of(
     error = (pooled * mean - y) / spread
     squared = error * error / pooled
     return log_spread + squared / 2, error / spread, pooled / spread**2, 1 - squared, 2 * squared
+
+
+@inline
+def binomial(rows: Rows, z: float, shares: Shares) -> Loss:
+    """Sum the loss of a cell. It depends only on how many prey were eaten and left in all."""
+    (p, left), eaten, alive = shares, 0.0, 0.0
+    for row in range(rows.first, rows.end):
+        eaten += rows.weight[row] * rows.value[row]
+        alive += rows.weight[row] * (rows.offered * rows.pooled[row] - rows.value[row])
+    odds_against = left / p
+    return alive * z - eaten * math.log(p), alive - eaten * odds_against, (eaten + alive) * odds_against, 0.0, 0.0
+
+
+@inline
+def undepleted(likelihood: int, rows: Rows, expected: float, dispersion: Logged) -> Loss:
+    """Sum the loss of a cell of rates, or of counts of prey that were replaced. `dispersion` is e^x and x."""
+    mean, summed = (expected, 0.0), _NO_LOSS
+    if likelihood != LEAST_SQUARES:
+        mean = max(expected, _TINY), math.log(max(expected, _TINY))
+    for row in range(rows.first, rows.end):
+        if rows.weight[row] > 0:
+            loss = _loss_of_one(likelihood, rows.value[row], rows.pooled[row], mean, dispersion)
+            summed = _plus(summed, rows.weight[row], loss)
+    return summed

@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 from fwsim.models.killrate.arena import Form
 from fwsim.models.killrate.blocks import Effects, block_counts, correlations
-from fwsim.models.killrate.likelihood import Optima, Room, Sample, conditional, finish, prepared, record_best
+from fwsim.models.killrate.likelihood import Optima, Sample, Scratch, conditional, finish, kernel_arguments
 from fwsim.models.killrate.records import Records
 from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, kernel, merge, subroutine
-from fwsim.numerics.scalar_marquardt import Searches, minimiser
+from fwsim.numerics.scalar_marquardt import Searches, Workspace, apply_tie, minimiser
 
 Indices = NDArray[np.int64]
 _PROBE = 0.01  # in a shift
@@ -41,7 +41,7 @@ class Crossing(NamedTuple):
 
 
 def crossing_of(cells: Records, effects: Effects, size: int) -> Crossing:
-    """`size` counts all the coordinates."""
+    """Number the effects of all the blocks. `size` counts all the coordinates of the candidate."""
     counts, targets = np.array(block_counts(cells, effects)), [each.target for each in effects]
     order, first = np.argsort(-counts, kind="stable"), np.empty(len(effects), np.int64)
     first[order] = np.cumsum(counts[order]) - counts[order]
@@ -57,7 +57,9 @@ def crossing_of(cells: Records, effects: Effects, size: int) -> Crossing:
     )
 
 
-class _Work(NamedTuple):
+class _Integration(NamedTuple):
+    """The arrays in which the effects are integrated out."""
+
     modes: Array  # [slot], like the next five. It carries over to the next point of a search
     trial: Array
     step: Array
@@ -73,7 +75,7 @@ class _Work(NamedTuple):
     small: Array  # [channel, channel]
 
 
-_Data = tuple[Form, Sample, int, Room, Array, Crossing, _Work]
+_Data = tuple[Form, Sample, int, Scratch, Array, Crossing, _Integration]
 
 
 @inline
@@ -151,9 +153,9 @@ def _set_prior(crossing: Crossing, variances: Array, prior: Array) -> float:
         prior[0, e, f] = prior[0, f, e] = math.tanh(angle) * both
         prior[1, e, f] = prior[1, f, e] = -math.sinh(2 * angle) / 2 / both
         slopes[e, f] = slopes[f, e] = -math.cosh(2 * angle) / both
-        for own in (e, f):
-            slopes[own, own] = prior[1, own, own] * math.sinh(2 * angle)
-            prior[1, own, own] *= math.cosh(angle) ** 2
+        for g in (e, f):
+            slopes[g, g] = prior[1, g, g] * math.sinh(2 * angle)
+            prior[1, g, g] *= math.cosh(angle) ** 2
         half_log -= crossing.blocks[e] * math.log(math.cosh(angle))
     for e in range(effects):
         for f in range(effects):
@@ -163,14 +165,16 @@ def _set_prior(crossing: Crossing, variances: Array, prior: Array) -> float:
 
 
 @subroutine
-def _start_from_prior(crossing: Crossing, work: _Work, effects: Array) -> float:
+def _start_from_prior(crossing: Crossing, work: _Integration, effects: Array) -> float:
     """Sets H to Q and the slope to Q b, and returns ½ b'Q b."""
     _clear(work.curvature)
     _clear(work.slope)
     precision, loss = work.prior[1], 0.0
     for e in range(len(precision)):
         for f in range(len(precision)):
-            for block in range(crossing.blocks[e] if precision[e, f] != 0 else 0):
+            if precision[e, f] == 0:
+                continue
+            for block in range(crossing.blocks[e]):
                 i, j = crossing.first[e] + block, crossing.first[f] + block
                 work.curvature[max(i, j), min(i, j)] = precision[e, f]
                 work.slope[i] += precision[e, f] * effects[j]
@@ -180,19 +184,22 @@ def _start_from_prior(crossing: Crossing, work: _Work, effects: Array) -> float:
 
 @merge
 def _cell_loss(data: _Data, effects: Array, cell: int, along: tuple[int, int], distance: float) -> float:
-    """Leaves its gradient and information in `room.block`. It is moved by `distance` along one channel or two."""
-    form, sample, s, room, expected, crossing, _ = data
-    point = room.vectors[1]
+    """Return the loss of a cell that is moved by `distance` along one channel or two.
+
+    Its gradient and information are left in `scratch.block`.
+    """
+    form, sample, s, scratch, expected, crossing, _ = data
+    point = scratch.shifted
     for u in range(len(point) - form.variances, len(point)):
         point[u] = 0.0
     point[crossing.place[along[0]]] = point[crossing.place[along[1]]] = distance
     for e in range(len(crossing.first)):
         point[crossing.place[crossing.channel[e]]] += effects[crossing.slot[cell, e]]
-    return conditional(form, sample, s, cell, point, room.block, room, expected)
+    return conditional(form, sample, s, cell, point, scratch.block, scratch, expected)
 
 
 @subroutine
-def _add_cell(crossing: Crossing, work: _Work, cell: int) -> None:
+def _add_cell(crossing: Crossing, work: _Integration, cell: int) -> None:
     """Adds Z' W Z to H, for the W in `work.small`."""
     for e in range(len(crossing.first)):
         for f in range(e + 1):
@@ -202,9 +209,9 @@ def _add_cell(crossing: Crossing, work: _Work, cell: int) -> None:
 
 @merge
 def _find_modes(data: _Data, floor: float) -> bool:
-    """By Fisher scoring, whose last factor is left in `work.factor`."""
-    _, _, _, room, _, crossing, work = data
-    local, least = room.block, math.inf
+    """Find the likeliest effects by Fisher scoring, and say if that worked. Its last factor stays in `work.factor`."""
+    _, _, _, scratch, _, crossing, work = data
+    local, least = scratch.block, math.inf
     _clear(work.step)
     for _ in range(100):
         for i in range(len(work.modes)):
@@ -226,12 +233,12 @@ def _find_modes(data: _Data, floor: float) -> bool:
             if _forwards(work.factor, work.step) < _SETTLED:
                 break
             _backwards(work.factor, work.step)
-            for each in work.step:
-                longest = max(longest, abs(each))
+            for change in work.step:
+                longest = max(longest, abs(change))
         else:
             longest, still_to_go = 3.0, 0.0
-            for each in work.step:
-                still_to_go = max(still_to_go, abs(each))
+            for change in work.step:
+                still_to_go = max(still_to_go, abs(change))
             if not still_to_go > 1e-7:
                 break
         for i in range(len(work.step)):
@@ -241,9 +248,9 @@ def _find_modes(data: _Data, floor: float) -> bool:
 
 @merge
 def _probe(data: _Data, out: Array) -> float:
-    """At the modes: the joint loss, its gradient and information, the exact H, and `work.probes`."""
-    form, _, _, room, _, crossing, work = data
-    local, centre, size = room.block, room.vectors[2], out.shape[1]
+    """Return the joint loss at the modes. Also fill in its gradient and information, the exact H and `work.probes`."""
+    form, _, _, scratch, _, crossing, work = data
+    local, centre, size = scratch.block, scratch.gradient, out.shape[1]
     loss = _start_from_prior(crossing, work, work.modes)
     _clear(out)
     _clear(work.shared)
@@ -275,8 +282,8 @@ def _probe(data: _Data, out: Array) -> float:
 
 
 @inline
-def _add_slopes_of_the_determinant(crossing: Crossing, work: _Work, gradient: Array, in_the_mean: int) -> None:
-    """Those of ½ ln det H at fixed effects: by each coordinate into `gradient`, and by each effect into `work.pull`."""
+def _add_slopes_of_the_determinant(crossing: Crossing, work: _Integration, gradient: Array, in_the_mean: int) -> None:
+    """Add the slopes of ½ ln det H: those by each coordinate to `gradient`, and by each effect to `work.pull`."""
     _clear(work.pull)
     for cell in range(len(crossing.slot)):
         probes = work.probes[cell]
@@ -298,8 +305,8 @@ def _add_slopes_of_the_determinant(crossing: Crossing, work: _Work, gradient: Ar
 
 
 @inline
-def _add_slopes_of_the_variances(crossing: Crossing, work: _Work, out: Array, first: int) -> None:
-    """`work.pull` is now how far the effects must move, with its sign reversed."""
+def _add_slopes_of_the_variances(crossing: Crossing, work: _Integration, out: Array, first: int) -> None:
+    """Add the gradient and information of the variances. `work.pull` is now minus how far the effects must move."""
     covariance, effects = work.prior[0], len(crossing.first)
     learnt = work.prior[1]  # the precision is no longer needed. This is how far the data shrink the covariance
     for e in range(effects):
@@ -333,11 +340,11 @@ def _are_paired(crossing: Crossing, e: int, f: int) -> bool:
 
 @subroutine
 def _evaluate(data: _Data, point: Array, out: Array) -> float:
-    form, _, _, room, _, crossing, work = data
+    form, _, _, scratch, _, crossing, work = data
     size, first, floor = len(point), len(point) - form.variances, math.inf
     loss = _set_prior(crossing, point[first:], work.prior)
     for u in range(size):
-        room.vectors[1, u] = point[u]
+        scratch.shifted[u] = point[u]
     for e in range(len(crossing.first)):
         floor = min(floor, _FLOOR / work.prior[0, e, e])
     if not _find_modes(data, floor):
@@ -366,7 +373,7 @@ def _evaluate(data: _Data, point: Array, out: Array) -> float:
             for u in range(first):
                 out[size, u] -= work.pull[crossing.slot[cell, e]] * work.probes[cell, k, k, 0, u]
     _add_slopes_of_the_variances(crossing, work, out, first)
-    return finish(form, room, loss, out)
+    return finish(form, scratch, loss, out)
 
 
 _search = minimiser(_evaluate)
@@ -379,34 +386,40 @@ def _minimise(
     sets: Any,
     searches: Searches,
     optima: Optima,
-    room: Room,
-    search_work: Array,
+    scratch: Scratch,
+    search_work: Workspace,
     crossing: Crossing,
-    work: _Work,
+    work: _Integration,
 ) -> None:
     for job in range(len(sets)):
         _clear(work.modes)
-        data = (form, sample, sets[job], room, optima.expected[job], crossing, work)
-        optima.loss[job] = _search(data, searches, job, optima.point[job], optima.ends[job], search_work)
-        if record_best(searches, job, optima, search_work):
-            _evaluate(data, optima.point[job], optima.local[job])
+        data = (form, sample, sets[job], scratch, optima.expected[job], crossing, work)
+        best, local = optima.point[job], optima.local[job]
+        optima.loss[job] = _search(data, searches, job, best, local[-1], optima.ends[job], search_work)
+        apply_tie(searches, job, best)
+        if not searches.needs_only_gradient:
+            _evaluate(data, best, local)
 
 
 def minimise(form: Form, sample: Sample, crossing: Crossing, sets: Indices, searches: Searches) -> Optima:
     """As `likelihood.minimise`. In `sample`, each cell is a block of its own."""
     size, slots = searches.starts.shape[2], int(crossing.blocks.sum())
     (cells, effects), channels = crossing.slot.shape, len(crossing.place)
-    work = _Work._make(
-        [
-            *np.zeros((5, slots)),
-            np.zeros(slots, np.int64),
-            *np.zeros((3, slots, slots)),
-            np.zeros((size, slots)),
-            np.zeros((cells, channels, channels, 2, size)),
-            np.zeros((2 + form.variances, effects, effects)),
-            np.zeros((channels, channels)),
-        ]
+    work = _Integration(
+        modes=np.zeros(slots),
+        trial=np.zeros(slots),
+        step=np.zeros(slots),
+        slope=np.zeros(slots),
+        pull=np.zeros(slots),
+        nonzero=np.zeros(slots, np.int64),
+        curvature=np.zeros((slots, slots)),
+        factor=np.zeros((slots, slots)),
+        inverse=np.zeros((slots, slots)),
+        shared=np.zeros((size, slots)),
+        probes=np.zeros((cells, channels, channels, 2, size)),
+        prior=np.zeros((2 + form.variances, effects, effects)),
+        small=np.zeros((channels, channels)),
     )
-    sets, searches, optima, room, search_work = prepared(sample, sets, searches)
-    _minimise(form, sample, sets, searches, optima, room, search_work, crossing, work)
+    sets, searches, optima, scratch, search_work = kernel_arguments(sample, sets, searches)
+    _minimise(form, sample, sets, searches, optima, scratch, search_work, crossing, work)
     return optima

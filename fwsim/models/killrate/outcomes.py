@@ -23,14 +23,21 @@ def name_status(
 def pseudo_r2(fitted: Array, observed: Array, is_used: NDArray[np.bool_]) -> Array:
     """The squared correlation over the rows, averaged over the prey. Arrays are [set, prey, row]."""
 
-    def average(values: Array) -> Array:
-        return np.asarray((values * is_used).sum(axis=-1) / np.maximum(is_used.sum(axis=-1), 1))
+    count = np.maximum(is_used.sum(axis=-1), 1)
 
-    pair = np.stack([fitted, observed])
-    mean = average(pair)[..., None]
-    variance = average((pair - mean) ** 2)
-    # A curve that is flat but for the margin left by a bound explains nothing, whatever its correlation.
-    varies = (variance > 1e-10 * mean[..., 0] ** 2).all(axis=0)
-    covariance = average((pair - mean).prod(axis=0))
-    squared = np.divide(covariance**2, variance.prod(axis=0), out=np.zeros_like(covariance), where=varies)
+    def average(values: Array) -> Array:
+        return np.asarray(values.sum(axis=-1) / count)
+
+    def centred(values: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
+        mean = average(values * is_used)
+        gaps = (values - mean[..., None]) * is_used
+        variance = average(gaps * gaps)
+        # A curve that is flat but for the margin left by a bound explains nothing, whatever its correlation.
+        return gaps, variance, variance > 1e-10 * mean**2
+
+    fitted_gaps, fitted_variance, curve_varies = centred(fitted)
+    observed_gaps, observed_variance, data_vary = centred(observed)
+    covariance = average(fitted_gaps * observed_gaps)
+    squared = np.zeros_like(covariance)
+    np.divide(covariance**2, fitted_variance * observed_variance, out=squared, where=curve_varies & data_vary)
     return np.asarray(squared.mean(axis=1))

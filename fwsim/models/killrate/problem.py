@@ -49,15 +49,24 @@ def _log(values: Array) -> Array:
 
 
 def _by_cell(seen: Observations, cell_of_row: NDArray[np.intp]) -> tuple[Array, Array, Array]:
-    """Sorted by cell, as [set, prey, row]. The first of several equal observations takes the weight of all."""
-    value, weight, pooled = (each.reshape(*each.shape[:2], -1) for each in seen)
-    keys = np.stack([value, pooled, np.broadcast_to(cell_of_row.repeat(seen.value.shape[3]), value.shape)])
-    order = np.lexsort(keys)
-    keys, weight = np.take_along_axis(keys, order[None], axis=-1), np.take_along_axis(weight, order, axis=-1)
-    is_first = (np.diff(keys, prepend=np.nan) != 0).any(axis=0)
+    """Return the values, their weights and how many arenas each pools, as [set, prey, row], sorted by cell.
+
+    The first of several equal observations takes the weight of all, so that the kernel can skip the others.
+    """
+    value, weight, pooled = (array.reshape(*array.shape[:2], -1) for array in seen)
+    cell = cell_of_row.repeat(seen.value.shape[3])
+    sorted_cell = np.sort(cell)
+    if (pooled == 1).all() and (value == value.round()).all() and np.ptp(value) < 1e9:
+        order = np.argsort(value + cell * (np.ptp(value) + 1), kind="stable")  # one key sorts faster than three
+    else:
+        order = np.lexsort([value, pooled, np.broadcast_to(cell, value.shape)])
+    order += len(cell) * np.arange(order.size // len(cell)).reshape(*order.shape[:2], 1)
+    value, weight, pooled = (array.take(order) for array in (value, weight, pooled))
+    is_first = np.ones(value.shape, bool)
+    is_first[..., 1:] = (np.diff(value) != 0) | (np.diff(pooled) != 0) | (np.diff(sorted_cell) != 0)
     merged = np.zeros(value.shape)
     merged[is_first] = np.add.reduceat(weight.ravel(), np.flatnonzero(is_first))
-    return np.ascontiguousarray(keys[0]), merged, np.ascontiguousarray(keys[1])
+    return value, merged, pooled
 
 
 class Experiment:
@@ -68,19 +77,27 @@ class Experiment:
         first, cell = np.unique(records.sets(slice(1)).first_alike()[0], return_inverse=True)
         order = np.argsort(records.arenas.blocks[random[0].column][first] if random else first, kind="stable")
         self.cell_of_row = order.argsort()[cell]
-        design = records.design()
-        # Data sets with one design share its loadings.
-        self.cells = records.sets(slice(1 if (design == design[:, :1]).all() else None)).rows(first[order])
+        designs = records.sets(slice(1)) if records.has_one_design else records  # one design needs one set of loadings
+        self.cells = designs.rows(first[order])
         seen = observations(records, likelihood)
         self.counts = seen.counts
         self.rows = _by_cell(seen, self.cell_of_row)
         self.first_row = np.append(0, np.bincount(self.cell_of_row).cumsum()) * seen.value.shape[3]
-        constant = log_constant(likelihood, seen.value, records.prey[..., None] * seen.pooled)
-        if likelihood in ("least_squares", "lognormal"):
-            constant += (np.log(seen.pooled) - LOG_2PI) / 2
-        elif likelihood == "poisson":
-            constant += seen.value * np.log(seen.pooled)
-        self.loglik_constant = (constant * seen.weight).reshape(len(constant), -1).sum(axis=1)
+        self.loglik_constant = self._loglik_constant()
+
+    def _loglik_constant(self) -> Array:
+        """[set]: the part of the log-likelihood that has no parameters, which the kernel leaves out."""
+        value, weight, pooled = self.rows
+        offered = np.broadcast_to(self.cells.prey.repeat(np.diff(self.first_row), axis=-1), value.shape)
+        is_used = weight > 0
+        value, pooled = value[is_used], pooled[is_used]
+        constant = log_constant(self.likelihood, value, offered[is_used] * pooled)
+        if self.likelihood in ("least_squares", "lognormal"):
+            constant += (np.log(pooled) - LOG_2PI) / 2
+        elif self.likelihood == "poisson":
+            constant += value * np.log(pooled)
+        data_set = np.arange(len(weight)).repeat(is_used.sum(axis=(1, 2)))
+        return np.bincount(data_set, constant * weight[is_used], len(weight)).astype(np.float64)
 
     def _per_time(self, rows: NDArray[np.bool_], time: Array) -> Array:
         """Losses over time in these rows, as [set, prey]."""
@@ -142,19 +159,28 @@ class Problem:
         return -np.expm1(-expected) * self.experiment.records.prey if self.form.depletes else expected
 
 
+def _form(experiment: Experiment, response: Response, found: list[Coordinate]) -> Form:
+    depletes = experiment.likelihood in DEPLETING
+    hindrance = _HINDRANCES.get(response.name, arena.UNHINDERED)
+    is_straight = response.name == "frair_typeI"
+    is_type_two = response.is_from_frair or (response.theta == 1 and response.extra in (None, "w"))
+    return Form(
+        likelihood=getattr(counts, experiment.likelihood.upper()),
+        depletes=depletes,
+        has_mortality=experiment.cells.has_controls,
+        switches=response.extra == "b",
+        hindrance=hindrance,
+        variances=sum(coordinate.stem in VARIANCES for coordinate in found),
+        is_straight=is_straight,
+        is_rogers=depletes and experiment.cells.prey.shape[1] == 1 and is_type_two and not is_straight,
+    )
+
+
 def pose(experiment: Experiment, candidate: Candidate) -> Problem:
     cells, response, likelihood = experiment.cells, candidate.response, experiment.likelihood
     found = coordinates(candidate, experiment.records, likelihood, experiment.random)
     random, crossing = acting_on(experiment.random, response.stems), None
-    form = Form(
-        getattr(counts, likelihood.upper()),
-        likelihood in DEPLETING,
-        cells.has_controls,
-        response.extra == "b",
-        _HINDRANCES.get(response.name, arena.UNHINDERED),
-        sum(each.stem in VARIANCES for each in found),
-        response.name == "frair_typeI",
-    )
+    form = _form(experiment, response, found)
     sizes = np.array([len(cells.is_fed)])  # of the blocks, in cells
     # Even a candidate that has only one of several effects gets the approximation that its rivals get.
     if random and len(experiment.random) > 1:

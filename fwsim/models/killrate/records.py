@@ -92,8 +92,16 @@ class Records:
         columns = [*self.prey.swapaxes(0, 1), self.effort, self.other_prey, self.predator, *shared]
         return np.stack(np.broadcast_arrays(*(each for each in columns if each is not None)))
 
+    @property
+    def has_one_design(self) -> bool:
+        """Whether the data sets differ in nothing but their kills."""
+        columns = self.prey, self.effort, self.other_prey, self.predator
+        return all((column == column[:1]).all() for column in columns if column is not None)
+
     def first_alike(self) -> NDArray[np.intp]:
         """[set, row]: the first row that has the same design."""
+        if len(self.prey) > 1 and self.has_one_design:
+            return np.broadcast_to(self.sets(slice(1)).first_alike(), self.prey[:, 0].shape)
         design = self.design()
         order = np.lexsort(design)
         is_new = (np.diff(np.take_along_axis(design, order[None], axis=-1), prepend=np.nan) != 0).any(axis=0)
