@@ -70,8 +70,16 @@ def model_name(given: str) -> str:
 
 
 def written_model(document: "Document", file: Path | None = None) -> "Model[Any, Any, Any]":
+    """Make a model from a user's equations. `file` is None if they are written inside a config."""
     model: Model[Any, Any, Any] = _imported(_OF_EQUATIONS)(document, file)
     return model
+
+
+def _place_of(name: str) -> str:
+    """Where a model's class is, written as `package.module:Class`."""
+    if ":" in name:
+        return name
+    return BUILT_IN.get(name) or available_models()[name]
 
 
 def _imported(place: str) -> Any:
@@ -80,7 +88,7 @@ def _imported(place: str) -> Any:
 
 
 def load_model(given: str, folder: Path = Path()) -> "Model[Any, Any, Any]":
-    """A file of equations is looked for from `folder`."""
+    """Load a model by its name, its `package.module:Class`, or the path from `folder` to its file of equations."""
     from fwsim.models.base import Model
     from fwsim.models.document import EQUATIONS, read_document
     from fwsim.tables.guard import note_input
@@ -88,7 +96,7 @@ def load_model(given: str, folder: Path = Path()) -> "Model[Any, Any, Any]":
     if is_file_name(given):
         return written_model(read_document(folder / given, EQUATIONS), folder / given)
     name = model_name(given)
-    place = name if ":" in name else BUILT_IN.get(name) or available_models()[name]
+    place = _place_of(name)
     try:
         found = _imported(place)
     except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
@@ -97,10 +105,8 @@ def load_model(given: str, folder: Path = Path()) -> "Model[Any, Any, Any]":
         ) from error
     if not (inspect.isclass(found) and issubclass(found, Model)):
         raise InputError(f"{place} is not a subclass of fwsim.models.Model.")
-    missing = [
-        *sorted(found.__abstractmethods__),
-        *(n for n in ("settings", "fit_settings") if not hasattr(found, n)),
-    ]
+    missing = sorted(found.__abstractmethods__)
+    missing += [attribute for attribute in ("settings", "fit_settings") if not hasattr(found, attribute)]
     if missing:
         raise InputError(f"the model {given!r} must also define: {', '.join(missing)}.")
     if name not in BUILT_IN:

@@ -20,7 +20,7 @@ _Kind = TypeVar("_Kind", bound=Settings)
 
 
 def carried_over(settings: Settings, kind: type[_Kind]) -> _Kind:
-    """Settings of another kind, with the values of the keys that both have."""
+    """Make settings of another class, and copy into them the values of the keys that both classes have."""
     return kind(**settings.model_dump(include=set(kind.model_fields), exclude_none=True))
 
 
@@ -36,7 +36,10 @@ class SettingError(InputError):
 
 
 class SomeRunsError(SettingError):
-    """From `try_out`, if only some runs fail. It stops a study, but under a design's other truths they are misses."""
+    """`Model.try_out` raises this if only some of its trial runs fail.
+
+    It stops a study. A design goes on if it arises under one of its other truths, and counts those runs as misses.
+    """
 
 
 CONFIG_FOLDER: ContextVar[Path] = ContextVar("CONFIG_FOLDER", default=Path())
@@ -50,7 +53,7 @@ def fold(name: str) -> str:
 
 def one_of(*names: str, **other_spellings: str) -> BeforeValidator:
     """Accept any of these names, however it is cased or spaced: `Annotated[str, one_of("a", "b")]`."""
-    known = {fold(spelling): name for spelling, name in ({n: n for n in names} | other_spellings).items()}
+    known = {fold(spelling): name for spelling, name in ({name: name for name in names} | other_spellings).items()}
 
     def choose(value: Any) -> str:
         if fold(str(value)) not in known:
@@ -61,7 +64,9 @@ def one_of(*names: str, **other_spellings: str) -> BeforeValidator:
 
 
 def _as_list(value: Any) -> Any:
-    return value if value is None or isinstance(value, list | tuple) else [value]
+    if value is None or isinstance(value, list | tuple):
+        return value
+    return [value]
 
 
 def some_of(*names: str, **other_spellings: str) -> BeforeValidator:
@@ -72,11 +77,9 @@ def some_of(*names: str, **other_spellings: str) -> BeforeValidator:
         if value is None:
             return None
         given = [part for item in _as_list(value) for part in str(item).split(",")]
-        chosen = (
-            list(names)
-            if [fold(part) for part in given] == ["all"] and "all" not in names
-            else [choose(part) for part in given]
-        )
+        if [fold(part) for part in given] == ["all"] and "all" not in names:
+            return list(names)
+        chosen = [choose(part) for part in given]
         if not chosen:
             raise ValueError(f"name at least one of {', '.join(names)}")
         if repeated := [name for name in names if chosen.count(name) > 1]:
@@ -87,7 +90,9 @@ def some_of(*names: str, **other_spellings: str) -> BeforeValidator:
 
 
 def _split_range(value: Any) -> Any:
-    pair = re.split("[:,]", value) if isinstance(value, str) else value
+    pair = value
+    if isinstance(value, str):
+        pair = re.split("[:,]", value)
     if not isinstance(pair, list | tuple) or len(pair) != 2:
         raise ValueError("give a lower and an upper bound, as [LOW, HIGH] in a config or LOW:HIGH in an option")
     return pair

@@ -28,6 +28,7 @@ _REMEDIES = {
 
 
 def check(fitted: Fitted) -> Checked:
+    """Test whether the real series looks like series that are simulated from its fit."""
     if fitted.series.is_real.shape[1] > series_checks.MOST_ROWS:
         return series_checks.TOO_LONG
     replicas = Replicas(fitted)
@@ -37,31 +38,38 @@ def check(fitted: Fitted) -> Checked:
 
 
 def cut_offs(fitted: Fitted) -> Array:
-    """[parameter]: how far each profile must fall to hold the truth, in series like this one. NaN if unknown."""
+    """Find by simulation how far each parameter's profile must fall for its interval to hold the truth.
+
+    The cut-offs are NaN if the series is too long to simulate, or too few simulations stay near the data.
+    """
     replicas = Replicas(fitted, series_checks.CALIBRATING_RUNS)
     with np.errstate(all="ignore"):
-        if (
-            fitted.series.is_real.shape[1] > series_checks.MOST_ROWS
-            or len(replicas.tame.replicates) <= FEWEST_SIMULATIONS
-        ):
+        is_too_long = fitted.series.is_real.shape[1] > series_checks.MOST_ROWS
+        if is_too_long or len(replicas.tame.replicates) <= FEWEST_SIMULATIONS:
             return np.full(len(fitted.equations.parameters), np.nan)
         return replicas.refitted.cut_offs()
 
 
 def _discrepancies(replicas: Replicas) -> Iterator[Discrepancy]:
-    fitted, series, source = replicas.fitted, replicas.fitted.series, replicas.fitted.series.source
-    own = Innovations.of(fitted.equations, fitted.problem.data, fitted.values, fitted.smoothed.mean)
-    parts, steps = [own, Innovations.of_refits(replicas.refitted)], np.arange(1.0, series.is_real.shape[1] + 1)
-    context = Context(steps, series.is_linked[0], steps)
+    """Measure each way in which each observed column could differ from its simulations."""
+    fitted = replicas.fitted
+    series = fitted.series
+    source = series.source
+    real = Innovations.of(fitted.equations, fitted.problem.data, fitted.values, fitted.smoothed.mean)
+    parts = [real, Innovations.of_refits(replicas.refitted)]
     if source:
         context = Context(source.timeline.clock, series.is_linked[0], source.timeline.times, source.spare)
+    else:
+        times = np.arange(1.0, series.is_real.shape[1] + 1)
+        context = Context(times, series.is_linked[0], times)
     for name in fitted.definition.observed:
         if name in fitted.problem.layout.left_out:
             continue
         keys = [key for key, cell in fitted.problem.cells.items() if cell.column == name]
-        state, logs = _counted_state(fitted, name), None
+        state = _counted_state(fitted, name)
+        logs = None
         if state is not None:
-            means = np.concatenate([each.step_means(name) for each in (series, replicas.series)])
+            means = np.concatenate([series.step_means(name), replicas.series.step_means(name)])
             logs = np.log(np.where(means > 0, means, np.nan))
             keys = keys or [fitted.equations.state_names[state]]
         column = series_checks.column_from(parts, repr(name), keys, _REMEDIES, state, logs)
@@ -69,7 +77,12 @@ def _discrepancies(replicas: Replicas) -> Iterator[Discrepancy]:
 
 
 def _counted_state(fitted: Fitted, column: str) -> int | None:
-    """The place of the one state that a column depends on, as a count or an index does."""
-    names, centre = fitted.equations.state_names, fitted.centre(column)
-    read = {fitted.definition.exact[column]} if centre is None else names_in([centre]).intersection(names)
-    return names.index(read.pop()) if len(read) == 1 else None
+    """If a column depends on just one state, as a count or an index does, return that state's place."""
+    names = fitted.equations.state_names
+    centre = fitted.centre(column)
+    if centre is None:
+        return names.index(fitted.definition.exact[column])
+    states_read = names_in([centre]).intersection(names)
+    if len(states_read) != 1:
+        return None
+    return names.index(states_read.pop())

@@ -13,12 +13,13 @@ from fwsim.statespace.equations import Equations
 from fwsim.statespace.expressions import Expression, names_in
 
 DEFAULT = "observed"  # as in every model that has only one
-_WHOLE = (DEFAULT, "all")
+_WITH_EVERY_COLUMN = (DEFAULT, "all")
 _WITHOUT = "no-"
 
 
 def left_out(definition: Definition, data_model: str) -> frozenset[str]:
-    if data_model in _WHOLE:
+    """Read the name of a data model, and return the columns that it leaves out."""
+    if data_model in _WITH_EVERY_COLUMN:
         return frozenset()
     named = data_model.removeprefix(_WITHOUT)
     columns = named.split("+")
@@ -43,25 +44,26 @@ def state_expressions(equations: Equations) -> list[Expression]:
 def read_by_states(equations: Equations) -> set[str]:
     """The symbols that the states depend on, directly or through the distribution of an observed column."""
     needed = names_in(state_expressions(equations))
-    for each in reversed(equations.observations):
-        if each.column in needed:
-            needed |= names_in(each.distribution.arguments)
+    for observation in reversed(equations.observations):
+        if observation.column in needed:
+            needed |= names_in(observation.distribution.arguments)
     return needed
 
 
 def without(equations: Equations, columns: Collection[str]) -> Equations:
-    """With no observation of these columns, and without the parameters that only they could tell."""
-    gone, states = set(map(column_symbol, columns)), equations.states
-    for each in reversed(equations.observations):
-        if each.column in gone:
-            states = Equations((), states, ()).substituted({each.column: each.distribution.centre}).states
-    kept = tuple(each for each in equations.observations if each.column not in gone)
+    """Remove these columns from the equations, with the parameters that nothing else could estimate."""
+    removed = set(map(column_symbol, columns))
+    states = equations.states
+    for observation in reversed(equations.observations):
+        if observation.column in removed:
+            states = Equations((), states, ()).substituted({observation.column: observation.distribution.centre}).states
+    kept = tuple(observation for observation in equations.observations if observation.column not in removed)
     used = names_in(Equations((), states, kept).expressions)
     return Equations(tuple(name for name in equations.parameters if name in used), states, kept)
 
 
 def columns_needed(definition: Definition, data_model: str) -> list[str]:
-    """The inputs and observed columns, in the file's order."""
+    """List the observed columns and the inputs that a table must have for this data model, in the file's order."""
     lacking = left_out(definition, data_model)
     read = names_in(without(definition.equations(), lacking).expressions)
     read |= names_in(definition.reported.values()).intersection(definition.inputs)

@@ -18,8 +18,15 @@ from fwsim.statespace.distributions import Binomial, Distribution, Lognormal, Ne
 from fwsim.statespace.equations import MAX_PARAMETERS, MAX_STATES, Equations, Observation, State
 from fwsim.statespace.expressions import Expression, names_in, symbol
 
-MOST = {"parameters": MAX_PARAMETERS, "inputs": 40, "let": 200, "states": MAX_STATES, "observe": 40, "candidates": 64}
-MOST["report"] = 40
+MAX_ENTRIES = {
+    "parameters": MAX_PARAMETERS,
+    "inputs": 40,
+    "let": 200,
+    "states": MAX_STATES,
+    "observe": 40,
+    "candidates": 64,
+    "report": 40,
+}
 MAX_CHARACTERS = 20_000  # in all the expressions
 ONLY_CANDIDATE = "full"
 _LONGEST_LABEL = 80
@@ -44,12 +51,12 @@ _COLUMN = "column "  # no name has a space, so a column's symbol is never a stat
 
 
 def column_symbol(column: str) -> str:
-    """What the engine calls an observed column. Its random numbers depend on this."""
+    """The engine's name for an observed column. It seeds the column's random numbers, so it must not change."""
     return _COLUMN + column
 
 
 def users_name(name: str) -> str:
-    """Of any symbol."""
+    """The name that the user wrote, for any of the engine's symbols."""
     return name.removeprefix(_COLUMN)
 
 
@@ -67,14 +74,17 @@ class _Label(Settings):
 
 
 def _as_label(given: Any) -> Any:
-    return {"name": given} if isinstance(given, str) else given
+    """A label can be written as its name alone."""
+    if isinstance(given, str):
+        return {"name": given}
+    return given
 
 
 def _as_report(given: Any) -> Any:
-    """A list names what is under `let` already."""
+    """`report` can be written as one name or a list of names, each of which is then reported as itself."""
     if isinstance(given, str):
         return {given: given}
-    if isinstance(given, list) and all(isinstance(each, str) for each in given):
+    if isinstance(given, list) and all(isinstance(name, str) for name in given):
         return {name: name for name in given}
     return given
 
@@ -104,7 +114,8 @@ class Definition:
         self.states = {name: self._state_text(name, given) for name, given in text.states.items()}
         self.observed = text.observe
         self.candidates = {name: held or {} for name, held in (text.candidates or {ONLY_CANDIDATE: {}}).items()}
-        self.report, self._labels = text.report or {}, text.labels or {}
+        self.report = text.report or {}
+        self._labels = text.labels or {}
         self._check_length()
         self._check_names()
         self.exact = self._exact_columns()
@@ -117,18 +128,31 @@ class Definition:
         return self.document.error(path, message)
 
     def equations(self, positive: Collection[str] = ()) -> Equations:
-        """`positive` names the parameters that will only be above 0, which lets the engine simplify their logs."""
+        """Parse the equations. `positive` names parameters that stay above 0, so the engine can simplify their logs."""
         key = frozenset(positive)
         if key not in self._parsed:
             self._parsed[key] = self._parse(key)
         return self._parsed[key]
 
+    @property
+    def distributions(self) -> dict[str, Distribution]:
+        """The distribution of each column that is not exact, by the user's name for the column."""
+        observations = self.equations().observations
+        return {users_name(observation.column): observation.distribution for observation in observations}
+
     def meaning(self, name: str) -> Meaning | None:
-        """A parameter with no label has none."""
+        """The name and unit of a parameter or a reported quantity. It is None for a parameter with no label."""
         if name not in self._labels and name not in self.report:
             return None
         label = self._labels.get(name, _Label())
         return Meaning(label.name or name, label.unit, is_derived=name in self.report)
+
+    def titled(self, name: str) -> str:
+        """A parameter as a sentence names it: `K (carrying capacity, deer)`, or `K` if it has no label."""
+        label = self._labels.get(name, _Label())
+        if explanation := ", ".join(part for part in (label.name, label.unit) if part):
+            return f"{name} ({explanation})"
+        return name
 
     def as_stored(self) -> dict[str, Any]:
         """All that the file says, without its comments and spacing."""
@@ -148,15 +172,15 @@ class Definition:
         return {key: value for key, value in stored.items() if value}
 
     def impossible_sd(self, held: Mapping[str, float]) -> KeyPath | None:
-        """The place of an SD that is not above 0 once these parameters are held."""
+        """Find an SD that is not above 0 once these parameters are held, and return its place in the file."""
         equations = self.equations().holding(held)
-        sds: dict[KeyPath, Expression] = {("states", each.name, "sd"): each.sd for each in equations.states}
+        sds: dict[KeyPath, Expression] = {("states", state.name, "sd"): state.sd for state in equations.states}
         for state in equations.states:
             if isinstance(state.start, Normal | Lognormal):
                 sds["states", state.name, "start"] = state.start.sd
-        for each in equations.observations:
-            if isinstance(each.distribution, Normal | Lognormal):
-                sds["observe", users_name(each.column)] = each.distribution.sd
+        for observation in equations.observations:
+            if isinstance(observation.distribution, Normal | Lognormal):
+                sds["observe", users_name(observation.column)] = observation.distribution.sd
         return next((path for path, sd in sds.items() if sd.value is not None and sd.value <= 0), None)
 
     # The file's form, and its names.
@@ -165,15 +189,17 @@ class Definition:
         values = self.document.values
         if "model" in values:
             raise self.error(("model",), "this is a study's config, and a file of equations is wanted here.")
-        for section, most in MOST.items():
+        for section, most in MAX_ENTRIES.items():
             entries = values.get(section)
             if isinstance(entries, Mapping | list) and len(entries) > most:
                 raise self.error((section,), f"there are {len(entries):,}, and the limit is {most}.")
             if section in ("parameters", "states", "observe") and entries in ({}, []):
                 raise self.error((section,), "give at least one.")
         for path in self.document.lines:
-            last = str(path[-1]) if path else ""
-            if last.count(")") > last.count("(") and path[0] in ("states", "observe"):
+            if not path or path[0] not in ("states", "observe"):
+                continue
+            key = str(path[-1])
+            if key.count(")") > key.count("("):  # YAML has taken the end of a distribution for a key
                 raise self.error(path[:-1], f"a distribution is cut in two. {SPLIT_AT_A_COMMA}")
 
     def _state_text(self, name: str, given: Any) -> _StateText:
@@ -194,6 +220,11 @@ class Definition:
         yield from ((name, ("let", name)) for name in self.lets)
 
     def _check_names(self) -> None:
+        self._check_declared_names()
+        self._check_column_names()
+        self._check_reported_names()
+
+    def _check_declared_names(self) -> None:
         kinds: dict[str, str] = {}
         for name, path in self._declared():
             fault = names.fault_in_name(name)
@@ -206,12 +237,16 @@ class Definition:
             if fault:
                 raise self.error(path, fault)
             kinds[name] = _KINDS[str(path[0])]
+
+    def _check_column_names(self) -> None:
         for column in self.observed:
             fault = names.fault_in_column(column)
             if column in self.inputs:
                 fault = "this is also an input. A column is either known exactly, or observed: keep one."
             if fault:
                 raise self.error(("observe", column), fault)
+
+    def _check_reported_names(self) -> None:
         estimates = [*self.bounds, *self.report]
         for name in self.report:
             if fault := names.fault_in_name(name) or names.fault_in_quantity(name, self.bounds, self.report):
@@ -225,13 +260,14 @@ class Definition:
 
     @contextlib.contextmanager
     def _blaming(self, *path: str) -> Iterator[None]:
+        """Report an error of the parser at this place in the file."""
         try:
             yield
         except parser.ParseError as error:
             raise self.error(path, str(error)) from None
 
     def _exact_columns(self) -> dict[str, str]:
-        """The state that each gives."""
+        """Find the columns that are written as exact(STATE), each with the state that it gives."""
         exact: dict[str, str] = {}
         for column, text in self.observed.items():
             with self._blaming("observe", column):
@@ -248,7 +284,7 @@ class Definition:
         return exact
 
     def _known(self, positive: Collection[str]) -> dict[str, Expression]:
-        """Every name that an expression can use."""
+        """Give the meaning of every name that an expression can use, including those under `let`."""
         known = self._symbols(positive)
         for name, text in self.lets.items():
             with self._blaming("let", name):
@@ -257,7 +293,8 @@ class Definition:
         return known
 
     def _parse_report(self) -> dict[str, Expression]:
-        known, reported = self._known(()), {}
+        known = self._known(())
+        reported = {}
         for name, text in self.report.items():
             with self._blaming("report", name):
                 reported[name] = parser.parse(text, known)
@@ -278,9 +315,11 @@ class Definition:
                     start = _distribution(state.start, known, SIGNATURES)
             states.append(State(name, median, sd, start))
         observations = {}
-        for column in (each for each in self.observed if each not in self.exact):
+        for column, text in self.observed.items():
+            if column in self.exact:
+                continue
             with self._blaming("observe", column):
-                distribution = _distribution(self.observed[column], known, SIGNATURES | {"exact": ["state"]})
+                distribution = _distribution(text, known, SIGNATURES | {"exact": ["state"]})
             observations[column_symbol(column)] = Observation(column_symbol(column), distribution)
         equations = Equations(tuple(self.bounds), tuple(states), self._in_order_of_need(observations))
         with self._blaming():
@@ -288,34 +327,34 @@ class Definition:
         return equations
 
     def _symbols(self, positive: Collection[str]) -> dict[str, Expression]:
-        """A column's name means the column only if it means nothing else."""
+        """Give a symbol to each column, parameter, input and state. If a column shares a name, the other one wins."""
         known = {}
         for column in self.observed:
             if column in self.exact:
                 known[column] = symbol(self.exact[column], is_positive=True)
             else:
                 known[column] = symbol(column_symbol(column))
-        known = {name: each for name, each in known.items() if parser.NAME.fullmatch(name) and name not in self.lets}
+        known = {name: known[name] for name in known if parser.NAME.fullmatch(name) and name not in self.lets}
         known |= {name: symbol(name, is_positive=name in positive) for name in self.bounds}
         known |= {name: symbol(name) for name in self.inputs}
         return known | {name: symbol(name, is_positive=True) for name in self.states}
 
     def _require_earlier_lets(self, name: str, known: Collection[str]) -> None:
-        later = [each for each in parser.names_written(self.lets[name]) if each in self.lets and each not in known]
+        later = [used for used in parser.names_written(self.lets[name]) if used in self.lets and used not in known]
         if not later:
             return
         needs = {}
         for other, text in self.lets.items():
             with self._blaming("let", other):
-                needs[other] = [each for each in parser.names_written(text) if each in self.lets]
-        self._sorted("let", needs)
+                needs[other] = [used for used in parser.names_written(text) if used in self.lets]
+        self._sorted("let", needs)  # a circle gets its own message, since no order would mend it
         raise self.error(("let", name), f"it uses {later[0]}, which is defined below it. Move {later[0]} up.")
 
     def _in_order_of_need(self, observations: Mapping[str, Observation]) -> tuple[Observation, ...]:
-        """One column's distribution can use another column, which must then be drawn first."""
+        """Sort the observations so that a column comes after any column that its distribution uses."""
         needs = {}
-        for name, each in observations.items():
-            read = names_in(each.distribution.arguments)
+        for name, observation in observations.items():
+            read = names_in(observation.distribution.arguments)
             needs[users_name(name)] = [users_name(other) for other in observations if other in read]
         return tuple(observations[column_symbol(column)] for column in self._sorted("observe", needs))
 
@@ -348,10 +387,10 @@ class Definition:
                 if parameter not in self.bounds:
                     message = f"there is no such parameter. {suggest(parameter, self.bounds)}"
                     raise self.error((*place, parameter), message)
-            for other, its_held in earlier.items():
+            for other, held_by_other in earlier.items():
                 if fold(other) == fold(name):
                     raise self.error(place, f"only letter case or spacing tells it from {other}. Rename one.")
-                if its_held == held:
+                if held_by_other == held:
                     raise self.error(place, f"it is the same model as {other}. Keep one.")
             if path := self.impossible_sd(held):
                 message = (
@@ -367,5 +406,5 @@ def _distribution(text: str, known: Mapping[str, Expression], signatures: Mappin
 
 
 def parse_distribution(text: str) -> Distribution:
-    """One whose arguments are numbers."""
+    """Parse a distribution whose arguments are all numbers, such as `normal(0, 1)`."""
     return _distribution(text, {}, SIGNATURES)

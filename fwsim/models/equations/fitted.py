@@ -39,11 +39,13 @@ class Column(NamedTuple):
 
 
 class Fitted(FittedSeries):
-    """From a row of results back to the engine's equations, data and values."""
+    """One fit, rebuilt from its row of results, with the engine's equations, data and values."""
 
     def __init__(self, definition: Definition, series: Series, fitting: Fitting, row: Row) -> None:
         super().__init__(row, fitting.intervals, seed_from(*series.cells.values()))
-        self.definition, self.series, self.fitting = definition, series, fitting
+        self.definition = definition
+        self.series = series
+        self.fitting = fitting
         self.problem = problem_for(definition, series, fitting, row["data_model"])
         self.values = self.problem.values(row)
         self.equations = self.problem.equations.holding(self.problem.candidates[row["candidate"]])
@@ -58,14 +60,15 @@ class Fitted(FittedSeries):
         return predict(self.equations, self.problem.data, self._estimates, self.smoothed.mean)
 
     def sampled_loglik(self) -> Sampled | None:
-        """None if no state is hidden."""
+        """Check Laplace's log-likelihood by importance sampling. With no hidden state it is exact: return None."""
         if not hidden_states(self.problem.data).any():
             return None
         smoother = functools.partial(smooth, self.equations, values=self._estimates)
         return sampled_loglik(self.equations, self.problem.data, self._estimates, smoother)
 
     def columns(self) -> Iterator[Column]:
-        data, predictions = self.problem.data, self.predictions
+        data = self.problem.data
+        predictions = self.predictions
         for name in self.definition.observed:
             if name in self.problem.layout.left_out:
                 continue
@@ -83,11 +86,13 @@ class Fitted(FittedSeries):
 
     def centre(self, column: str) -> Expression | None:
         """The mean or median of a column, in its first repeat. None if it is exact."""
-        own = (each for each in self.equations.observations if self.problem.cells[each.column].column == column)
-        return next((each.distribution.centre for each in own), None)
+        for observation in self.equations.observations:
+            if self.problem.cells[observation.column].column == column:
+                return observation.distribution.centre
+        return None
 
     def expected_from_states(self, column: str) -> Array:
-        """[step]: the centre of a column at the smoothed states."""
+        """Work out a column's mean or median in each step, from the states that the whole series suggests."""
         centre = self.centre(column)
         assert centre is not None
         values = {name: cells[0] for name, cells in self.problem.data.columns.items()} | self.values
@@ -95,10 +100,10 @@ class Fitted(FittedSeries):
         return np.where(self._lacks_inputs(column), np.nan, evaluate([centre], values)[0])
 
     def _lacks_inputs(self, column: str) -> NDArray[np.bool_]:
-        """[step]: where nothing can be expected of a column, as when its effort is empty."""
-        [written] = [each for each in self.definition.equations().observations if users_name(each.column) == column]
+        """Mark the steps in which a column has no expected value, as when its effort is empty."""
+        distribution = self.definition.distributions[column]
         is_lacking = np.zeros(self.series.is_real.shape[1], bool)
-        for name in names_in(written.distribution.arguments) - {*self.definition.bounds, *self.definition.states}:
+        for name in names_in(distribution.arguments) - {*self.definition.bounds, *self.definition.states}:
             is_lacking |= np.isnan(self.series.step_means(users_name(name))[0])
         return is_lacking
 
@@ -107,13 +112,14 @@ class Fitted(FittedSeries):
     @functools.cached_property
     def optimum(self) -> Optimum:
         values = np.array([list(self._estimates.values())], np.float64)
-        data, states = self.problem.data, self.smoothed.mean
+        data = self.problem.data
+        states = self.smoothed.mean
         box = box_around(self.equations, data, self.problem.bounds, values, states)
         return Optimum(self.equations, data, box, values, states[0])
 
     @property
     def written(self) -> Equations:
-        """As the file has them, without the columns that this data model leaves out."""
+        """The equations as the file has them, without the columns that this data model leaves out."""
         return data_models.without(self.definition.equations(), self.problem.layout.left_out)
 
     def reported_in(self, draws: Draws) -> dict[str, Array]:
@@ -126,11 +132,12 @@ class Fitted(FittedSeries):
         return dict(zip(definition.reported, found, strict=True))
 
     def quantities_in(self, draws: Draws) -> dict[str, Array]:
-        return {name: mean_over(each, self.series.is_linked[0]) for name, each in self.reported_in(draws).items()}
+        """Average each quantity under `report` over the steps, which leaves one value for each draw."""
+        return {name: mean_over(values, self.series.is_linked[0]) for name, values in self.reported_in(draws).items()}
 
     @property
     def inferred_rates(self) -> dict[str, str]:
-        """Any that has both a state and a parameter."""
+        """The reported quantities that depend on both a state and an estimated parameter."""
         rates = {}
         for name, expression in self.definition.reported.items():
             read = names_in([expression])
@@ -139,17 +146,16 @@ class Fitted(FittedSeries):
         return rates
 
     def future(self, row: int, levers: Mapping[str, Array], shares: Mapping[str, float]) -> Future:
-        """A column that a state reads is drawn afresh in each step."""
+        """Set up a projection from this row. A column that a state reads is drawn afresh in each step."""
         assert self.draws is not None
         written = self.written.holding(self.problem.candidates[self.row["candidate"]])
         read = data_models.read_by_states(written)
-        equations = replace(written, observations=tuple(each for each in written.observations if each.column in read))
-        return Future(
-            equations, self.draws.log_states[:, row], levers, {name: symbol(name) for name in written.state_names}
-        )
+        needed = tuple(observation for observation in written.observations if observation.column in read)
+        states = {name: symbol(name) for name in written.state_names}
+        return Future(replace(written, observations=needed), self.draws.log_states[:, row], levers, states)
 
 
 def fullest_fits(rows: Sequence[Row]) -> list[Row]:
-    """Those that succeeded, best first, of the data model with the most observations that has any."""
+    """Return the successful fits of one data model, best first. It is the one whose fits use most observations."""
     rankings = [[row for row in fits if row["status"] == OK] for fits in ranked(rows).values()]
     return max(filter(None, rankings), key=lambda fits: fits[0]["n_obs"], default=[])

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,30 +19,42 @@ from fwsim.statespace.fitter import Fit, fit_candidates
 
 WENT_NEGATIVE = "went_negative"
 _NO_DATA = "no_data"
-_PARTS = {"value": np.nan, "lower": np.nan, "upper": np.nan, "at_bound": False, "unidentified": False}
+_BLANK_ESTIMATE = {"value": np.nan, "lower": np.nan, "upper": np.nan, "at_bound": False, "unidentified": False}
+
+
+class _Part(NamedTuple):
+    """One candidate's fits to the series that share a layout."""
+
+    positions: list[int]  # of those series in the batch
+    fit: Fit
 
 
 def fit(definition: Definition, series: Series, fitting: Fitting) -> Iterator[Fits]:
+    """Fit every candidate under every data model to each series of the batch."""
     for data_model in fitting.data_models or [data_models.DEFAULT]:
-        alike: dict[Layout, list[int]] = {}
-        for position, layout in enumerate(layouts(definition, series, data_model)):
-            if series.is_sound[position] and layout.left_out != definition.observed.keys():
-                alike.setdefault(layout, []).append(position)
-        found: dict[str, list[tuple[list[int], Fit]]] = {
-            name: [] for name in fitting.candidates or definition.candidates
-        }
-        for positions in alike.values():
-            own, calibrate = series.take(positions), None
-            problem = problem_for(definition, own, fitting, data_model)
+        parts: dict[str, list[_Part]] = {name: [] for name in fitting.candidates or definition.candidates}
+        for positions in _positions_by_layout(definition, series, data_model):
+            batch = series.take(positions)
+            problem = problem_for(definition, batch, fitting, data_model)
+            calibrate = None
             if fitting.intervals == "calibrated":
-                calibrate = functools.partial(_cut_offs, definition, own, fitting, data_model)
+                calibrate = functools.partial(_cut_offs, definition, batch, fitting, data_model)
             fits = fit_candidates(
                 problem.equations, problem.data, problem.bounds, problem.candidates, fitting.intervals, calibrate
             )
-            for candidate, each in zip(problem.candidates, fits, strict=True):
-                found[candidate].append((positions, each))
-        for candidate, parts in found.items():
-            yield _gathered(definition, series, fitting, data_model, candidate, parts)
+            for candidate, candidate_fit in zip(problem.candidates, fits, strict=True):
+                parts[candidate].append(_Part(positions, candidate_fit))
+        for candidate in parts:
+            yield _gathered(definition, series, fitting, data_model, candidate, parts[candidate])
+
+
+def _positions_by_layout(definition: Definition, series: Series, data_model: str) -> list[list[int]]:
+    """Group the series that can be fitted together. One that went negative, or has no observations, is in no group."""
+    groups: dict[Layout, list[int]] = {}
+    for position, layout in enumerate(layouts(definition, series, data_model)):
+        if series.is_sound[position] and layout.left_out != definition.observed.keys():
+            groups.setdefault(layout, []).append(position)
+    return list(groups.values())
 
 
 def _cut_offs(
@@ -64,24 +76,26 @@ def _gathered(
     fitting: Fitting,
     data_model: str,
     candidate: str,
-    parts: Sequence[tuple[list[int], Fit]],
+    parts: Sequence[_Part],
 ) -> Fits:
+    """Put one candidate's fits back in the order of the batch. A series that was not fitted gets blanks."""
+
     def column(field: str, otherwise: Any, dtype: Any = None) -> NDArray[Any]:
         values = np.full(len(series), otherwise, dtype)
-        for positions, each in parts:
-            values[positions] = getattr(each, field)
+        for part in parts:
+            values[part.positions] = getattr(part.fit, field)
         return values
 
     # Every parameter has an entry, so that results have their columns in the file's order.
     estimates = {}
     for name in definition.bounds:
-        arrays = {part: np.full(len(series), otherwise) for part, otherwise in _PARTS.items()}
+        arrays = {field: np.full(len(series), blank) for field, blank in _BLANK_ESTIMATE.items()}
         if name in fitting.fixed and name not in definition.candidates[candidate]:
             arrays["value"][:] = fitting.fixed[name]
-        for positions, each in parts:
-            if name in each.estimates:
-                for part, values in arrays.items():
-                    values[positions] = getattr(each.estimates[name], part)
+        for part in parts:
+            if name in part.fit.estimates:
+                for field, values in arrays.items():
+                    values[part.positions] = getattr(part.fit.estimates[name], field)
         estimates[name] = Estimate(**arrays)
     k = len(free_parameters(definition, fitting, candidate, data_models.left_out(definition, data_model)))
     return Fits(

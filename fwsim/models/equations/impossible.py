@@ -28,6 +28,8 @@ _ANY_ABUNDANCE = np.log([1e-6, 1e12])
 
 
 class _Term(NamedTuple):
+    """One part of the equations that can make a row impossible."""
+
     path: KeyPath
     cost: Expression  # finite wherever the term is possible
     is_used: NDArray[np.bool_]  # [step]
@@ -36,12 +38,13 @@ class _Term(NamedTuple):
 
 
 def impossible_row(definition: Definition, source: Source, problem: Problem, candidate: str) -> str | None:
-    """A message about the first, with its lines in the table and in the equations."""
-    ranges, every = _state_ranges(problem), np.arange(len(source.timeline.times))
+    """Describe the first impossible row, with its lines in the table and in the equations. None if there is none."""
+    ranges = _state_ranges(problem)
+    all_steps = np.arange(len(source.timeline.times))
     terms = list(_terms(problem, problem.equations.holding(problem.candidates[candidate])))
-    costs = evaluate([term.cost for term in terms], _points(problem, ranges, every, _POINTS_FOR_EVERY_ROW))
+    costs = evaluate([term.cost for term in terms], _points(problem, ranges, all_steps, _POINTS_FOR_EVERY_ROW))
     for term, cost in zip(terms, costs, strict=True):
-        is_possible = np.isfinite(np.broadcast_to(cost, (_POINTS_FOR_EVERY_ROW, len(every)))).any(axis=0)
+        is_possible = np.isfinite(np.broadcast_to(cost, (_POINTS_FOR_EVERY_ROW, len(all_steps)))).any(axis=0)
         for step in np.flatnonzero(term.is_used & ~is_possible)[:_MOST_SUSPECTS].tolist():
             [closer] = evaluate([term.cost], _points(problem, ranges, np.array([step]), _POINTS_FOR_A_SUSPECT))
             if not np.isfinite(closer).any():
@@ -59,11 +62,13 @@ def _terms(problem: Problem, equations: Equations) -> Iterator[_Term]:
         fault = f"{state.name} goes negative, to 0, or undefined"
         yield _Term(("states", state.name, "next"), log(state.next), is_linked, 0, fault)
         yield _Term(("states", state.name, "sd"), log(state.sd), is_linked, 0, "the SD is not above 0")
-    for each in equations.observations:
-        column, repeat = problem.cells[each.column]
-        is_seen = ~np.isnan(problem.data.columns[each.column][0])
-        fault = "a mean, an SD or a chance is out of range, so the observation is impossible"
-        yield _Term(("observe", column), each.distribution.cost(symbol(each.column), ONE), is_seen, repeat, fault)
+    for observation in equations.observations:
+        column, repeat = problem.cells[observation.column]
+        is_seen = ~np.isnan(problem.data.columns[observation.column][0])
+        fault = "a mean, an SD or a probability is out of range, so the observation is impossible"
+        yield _Term(
+            ("observe", column), observation.distribution.cost(symbol(observation.column), ONE), is_seen, repeat, fault
+        )
 
 
 class Unanchored(NamedTuple):
@@ -75,13 +80,14 @@ class Unanchored(NamedTuple):
 
 
 def unanchored_states(problem: Problem) -> Iterator[Unanchored]:
-    equations, data = problem.equations, problem.data
+    equations = problem.equations
+    data = problem.data
     firsts = np.flatnonzero(~data.follows[0, :, 0])
     is_seen = ~np.isnan(data.known[0])
-    for each in equations.observations:
-        read = names_in(each.distribution.arguments)
+    for observation in equations.observations:
+        read = names_in(observation.distribution.arguments)
         is_read = np.array([name in read for name in equations.state_names])
-        is_seen |= ~np.isnan(data.columns[each.column][0, :, None]) & is_read
+        is_seen |= ~np.isnan(data.columns[observation.column][0, :, None]) & is_read
     for first, stretch in zip(firsts.tolist(), np.split(is_seen, firsts[1:]), strict=True):
         for place, state in enumerate(equations.states):
             if state.start is None and not stretch[:, place].any():
@@ -91,18 +97,19 @@ def unanchored_states(problem: Problem) -> Iterator[Unanchored]:
 def counted_states(problem: Problem) -> Iterator[tuple[int, str]]:
     """The place of each state that a column observes as it is, with the engine's name for that column."""
     names = problem.equations.state_names
-    for each in problem.equations.observations:
-        if each.distribution.centre.name in names:
-            yield names.index(each.distribution.centre.name), each.column
+    for observation in problem.equations.observations:
+        if observation.distribution.centre.name in names:
+            yield names.index(observation.distribution.centre.name), observation.column
 
 
 def _state_ranges(problem: Problem) -> Array:
-    """[end, step, state], in logs."""
+    """Find the lowest and highest log abundance that the counts allow, as [end, step, state]."""
     known = problem.data.known[0]
     ranges = np.broadcast_to(_ANY_ABUNDANCE[:, None, None], (2, *known.shape)).copy()
-    distributions = {each.column: each.distribution for each in problem.equations.observations}
+    distributions = {observation.column: observation.distribution for observation in problem.equations.observations}
     for state, key in counted_states(problem):
-        counts, distribution = problem.data.columns[key][0], distributions[key]
+        distribution = distributions[key]
+        counts = problem.data.columns[key][0]
         counts = np.where(counts > 0, counts, np.nan)
         if isinstance(distribution, Lognormal) and distribution.sd.value is not None:
             sd = np.full(len(counts), distribution.sd.value)
@@ -116,7 +123,7 @@ def _state_ranges(problem: Problem) -> Array:
 
 
 def _points(problem: Problem, ranges: Array, steps: NDArray[np.intp], count: int) -> Mapping[str, Array]:
-    """The value of every symbol, to broadcast as [point, step]."""
+    """Draw `count` random values of every parameter and state. With the data, they broadcast as [point, step]."""
     random = np.random.default_rng(0)
     values = {name: column[0, steps] for name, column in problem.data.columns.items()}
     for name, (low, high) in problem.bounds.items():

@@ -27,7 +27,7 @@ COUNTS = (Poisson, NegativeBinomial, Binomial)
 
 
 class Layout(NamedTuple):
-    """What the form of the equations depends on."""
+    """Which columns a series lacks, in whole or in part. Series of one layout give the engine the same equations."""
 
     left_out: frozenset[str]  # by the data model, or for having no values
     with_gaps: frozenset[str]  # columns that a state reads, and that have empty cells
@@ -48,7 +48,7 @@ class Problem:
     cells: dict[str, Cell]  # the place in the user's table of each of the engine's observed columns
 
     def values(self, row: Row) -> dict[str, float]:
-        """Of every parameter, in one fit."""
+        """The value of every parameter in one fit, whether it was estimated or held."""
         held = self.candidates[row["candidate"]]
         return {name: row[name] for name in self.equations.parameters if name not in held} | held
 
@@ -58,7 +58,7 @@ def bounds_in(definition: Definition, fitting: Fitting) -> dict[str, tuple[float
 
 
 def held_by(definition: Definition, fitting: Fitting, candidate: str) -> dict[str, float]:
-    """What a candidate holds makes it that candidate, so it overrides `fixed`."""
+    """The values that are held in a candidate's fit. Its own values define it, so they override `fixed`."""
     return fitting.fixed | definition.candidates[candidate]
 
 
@@ -68,7 +68,7 @@ def free_parameters(definition: Definition, fitting: Fitting, candidate: str, le
 
 
 def efforts(definition: Definition, distribution: Distribution) -> list[str]:
-    """The inputs which, at 0, leave nothing to be counted."""
+    """Find the inputs that act as sampling effort: where one of them is 0, the expected count is 0."""
     if not isinstance(distribution, COUNTS):
         return []
     read = names_in([distribution.centre])
@@ -77,18 +77,18 @@ def efforts(definition: Definition, distribution: Distribution) -> list[str]:
 
 
 def observed_cells(definition: Definition, series: Series) -> dict[str, Array]:
-    """Each [series, step, repeat]. A count of 0 that was made with no effort is no observation."""
+    """Each observed column, as [series, step, repeat]. A count of 0 that was made with no effort is made empty."""
     cells = {column: series.cells[column] for column in definition.observed}
-    for each in definition.equations().observations:
-        column = users_name(each.column)
-        for effort in efforts(definition, each.distribution):
+    for column, distribution in definition.distributions.items():
+        for effort in efforts(definition, distribution):
             cells[column] = np.where((series.cells[effort] == 0) & (cells[column] == 0), np.nan, cells[column])
     return cells
 
 
 def layouts(definition: Definition, series: Series, data_model: str) -> Iterator[Layout]:
-    """Each series' own, so that none is fitted differently for the company that it keeps."""
-    lacking, read = data_models.left_out(definition, data_model), data_models.read_by_states(definition.equations())
+    """Give each series its own layout, so that its fit does not depend on the other series in its batch."""
+    lacking = data_models.left_out(definition, data_model)
+    read = data_models.read_by_states(definition.equations())
     is_empty: dict[str, Any] = {}
     has_gaps: dict[str, Any] = {}
     for column, cells in observed_cells(definition, series).items():
@@ -101,13 +101,14 @@ def layouts(definition: Definition, series: Series, data_model: str) -> Iterator
 
 
 def problem_for(definition: Definition, series: Series, fitting: Fitting, data_model: str) -> Problem:
-    """The series must share their layout."""
-    layout, bounds = next(layouts(definition, series, data_model)), bounds_in(definition, fitting)
+    """Put the equations and the data in the engine's form. The series must all have the same layout."""
+    layout = next(layouts(definition, series, data_model))
+    bounds = bounds_in(definition, fitting)
     every_hold = [fitting.fixed, *definition.candidates.values()]
     positive = [name for name in bounds if bounds[name][0] > 0 and all(held.get(name, 1) > 0 for held in every_hold)]
     written = data_models.without(definition.equations(positive), layout.left_out)
     observed = observed_cells(definition, series)
-    equations, columns, cells = _on_steps(definition, written, series, observed, layout)
+    equations, columns, cells = _with_engine_columns(definition, written, series, observed, layout)
 
     known = np.full((*series.is_real.shape, len(definition.states)), np.nan)
     for column, state in definition.exact.items():
@@ -120,49 +121,54 @@ def problem_for(definition: Definition, series: Series, fitting: Fitting, data_m
     for candidate in fitting.candidates or definition.candidates:
         held = held_by(definition, fitting, candidate)
         candidates[candidate] = {name: held[name] for name in equations.parameters if name in held}
-    own_bounds = {name: bounds[name] for name in equations.parameters}
-    return Problem(equations, Data(columns, known, is_linked, series.is_real), own_bounds, candidates, layout, cells)
+    used_bounds = {name: bounds[name] for name in equations.parameters}
+    return Problem(equations, Data(columns, known, is_linked, series.is_real), used_bounds, candidates, layout, cells)
 
 
 def inputs_of_steps(definition: Definition) -> set[str]:
-    """Those that have one value in a step, because a state reads them. Any other has one in each repeat."""
+    """Find the inputs that a state reads. Each has one value in a step, while other inputs have one in each repeat."""
     return names_in(data_models.state_expressions(definition.equations())).intersection(definition.inputs)
 
 
-def _on_steps(
+def _with_engine_columns(
     definition: Definition, written: Equations, series: Series, observed: Mapping[str, Array], layout: Layout
 ) -> tuple[Equations, dict[str, Array], dict[str, Cell]]:
     """The equations with a symbol for each column of numbers that the engine is to read, and those columns."""
-    readable = [*definition.inputs, *(each.column for each in definition.equations().observations)]
-    of_steps, columns = inputs_of_steps(definition), {}
+    readable = [*definition.inputs, *(observation.column for observation in definition.equations().observations)]
+    step_inputs = inputs_of_steps(definition)
+    columns = {}
 
     def reading(name: str, repeat: int | None = None) -> Expression:
-        if repeat is None or series.repeats == 1 or name in of_steps:
-            key, values = f"value of {name}", series.step_means(users_name(name))
+        """Add a column of this name's values for the engine, and return the symbol that stands for it."""
+        if repeat is None or series.repeats == 1 or name in step_inputs:
+            key = f"value of {name}"
+            values = series.step_means(users_name(name))
         else:
-            key, values = f"value of {name} in repeat {repeat + 1}", series.cells[users_name(name)][..., repeat]
-        # The reader has seen to it that no term that counts reads an empty cell.
+            key = f"value of {name} in repeat {repeat + 1}"
+            values = series.cells[users_name(name)][..., repeat]
+        # The 1 never reaches the likelihood: the reader refuses a table in which an empty cell is needed.
         columns[key] = np.where(np.isnan(values), 1.0, values)
         return symbol(key)
 
     in_states = {name: reading(name) for name in readable}
-    for each in written.observations:
-        if users_name(each.column) in layout.with_gaps:
-            flag = f"{each.column} is filled"
-            columns[flag] = np.where(np.isnan(series.step_means(users_name(each.column))), 0.0, 1.0)
-            [expected] = substitute([each.distribution.centre], in_states)
-            in_states[each.column] = where(symbol(flag), in_states[each.column], expected)
+    for observation in written.observations:
+        if users_name(observation.column) in layout.with_gaps:
+            flag = f"{observation.column} is filled"
+            columns[flag] = np.where(np.isnan(series.step_means(users_name(observation.column))), 0.0, 1.0)
+            [expected] = substitute([observation.distribution.centre], in_states)
+            in_states[observation.column] = where(symbol(flag), in_states[observation.column], expected)
     states = Equations((), written.states, ()).substituted(in_states).states
 
-    observations, cells = [], {}
+    observations = []
+    cells = {}
     for repeat in range(series.repeats):
         in_repeat = {name: reading(name, repeat) for name in readable}
-        for each in written.observations:
-            key = each.column
+        for observation in written.observations:
+            key = observation.column
             if repeat:
-                key = f"repeat {repeat + 1} of {each.column}"
-            cells[key] = Cell(users_name(each.column), repeat)
-            columns[key] = observed[users_name(each.column)][..., repeat]
-            observations.append(Observation(key, each.distribution.substituted(in_repeat)))
+                key = f"repeat {repeat + 1} of {observation.column}"
+            cells[key] = Cell(users_name(observation.column), repeat)
+            columns[key] = observed[users_name(observation.column)][..., repeat]
+            observations.append(Observation(key, observation.distribution.substituted(in_repeat)))
     equations = Equations(written.parameters, states, tuple(observations))
     return equations, {name: columns[name] for name in equations.columns}, cells

@@ -11,10 +11,11 @@ _INTERVALS = {"wald": "Wald", "profile": "profile-likelihood", "calibrated": "si
 
 def of_equations(definition: Definition, fitting: Fitting) -> Iterator[str]:
     stored = definition.as_stored()
-    moves = [f"next {name} = {own['next']}, with SD {own['sd']}" for name, own in stored["states"].items()]
-    yield f"Each state was lognormal about its next median, with an SD on the log scale: {'; '.join(moves)}."
+    states = [f"next {name} = {state['next']}, with SD {state['sd']}" for name, state in stored["states"].items()]
+    yield f"Each state was lognormal about its next median, with an SD on the log scale: {'; '.join(states)}."
     if "let" in stored:
-        yield f"Here {'; '.join(f'{name} = {text}' for name, text in stored['let'].items())}."
+        lets = "; ".join(f"{name} = {text}" for name, text in stored["let"].items())
+        yield f"Here {lets}."
     observed = "; ".join(f"{column} ~ {text}" for column, text in stored["observe"].items())
     yield f"The observations were {observed}."
     for name in fitting.candidates or ():

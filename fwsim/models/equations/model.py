@@ -31,7 +31,11 @@ log = logging.getLogger(__name__)
 
 
 class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
-    """Your own equations, fitted to time series."""
+    """Fit your own equations to time series.
+
+    DATA is a table with a column of times, and a column for each name under `observe` and `inputs` in your file of
+    equations. fwsim fits each of the file's candidates by maximum likelihood, and ranks them by AICc.
+    """
 
     fit_settings = Fitting
     table_options = Options
@@ -40,8 +44,10 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
     extra_columns: ClassVar[Mapping[str, type]] = {"transitions": int}
 
     def __init__(self, document: Document, file: Path | None) -> None:
-        self.definition = definition = Definition(document)
-        self.stored, self.file = definition.as_stored(), file
+        definition = Definition(document)
+        self.definition = definition
+        self.stored = definition.as_stored()
+        self.file = file
         equations = definition.equations()
         read = names_in([*equations.expressions, *definition.reported.values()])
         required = tuple(name for name in definition.inputs if name in read and name != TIME)
@@ -85,7 +91,9 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
         return iter(fits)
 
     def outcomes(self, settings: Scenario, fitting: Fitting) -> Mapping[str, str]:
-        return recorded_checks.OUTCOMES if fitting.checks == "all" else {}
+        if fitting.checks == "all":
+            return recorded_checks.OUTCOMES
+        return {}
 
     def fitting_in(self, settings: Scenario, fitting: Fitting) -> Fitting:
         return requirements.settled(self.definition, fitting)
@@ -111,17 +119,25 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
         return truths.truth(self.definition, simulator.true_values(self.definition, settings))
 
     def parameters(self, settings: Scenario, fitting: Fitting) -> list[str]:
-        return [*self.definition.bounds, *(self.definition.reported if fitting.derived else ())]
+        names = list(self.definition.bounds)
+        if fitting.derived:
+            names += self.definition.reported
+        return names
 
     def meaning(self, name: str) -> Meaning | None:
         return self.definition.meaning(name)
 
     def declare(self, settings: Scenario, fitting: Fitting) -> Declaration:
         """A parameter has no effect at the value at which candidates hold it, if they agree on one."""
-        holds = [each for held in self.definition.candidates.values() for each in held.items()]
-        nil = {name: value for name, value in holds if all(value == its for other, its in holds if other == name)}
-        usual = super().declare(settings, fitting)
-        return replace(usual, nil=nil, on_request=usual.on_request if self.definition.reported else {})
+        values_held: dict[str, set[float]] = {}
+        for held in self.definition.candidates.values():
+            for name, value in held.items():
+                values_held.setdefault(name, set()).add(value)
+        nil = {name: values.pop() for name, values in values_held.items() if len(values) == 1}
+        declaration = replace(super().declare(settings, fitting), nil=nil)
+        if not self.definition.reported:
+            return replace(declaration, on_request={})
+        return declaration
 
     def search_bounds(self, settings: Scenario, fitting: Fitting) -> Mapping[str, tuple[float, float]]:
         return bounds_in(self.definition, fitting)
@@ -137,9 +153,9 @@ class OwnEquations(WrittenModel[Scenario, Fitting, Series]):
         used = data_models.read_by_states(equations)
         for name in fitting.data_models or [data_models.DEFAULT]:
             lacking = data_models.left_out(self.definition, name)
-            for each in reversed(equations.observations):
-                if users_name(each.column) not in lacking or each.column in used:
-                    used |= names_in(each.distribution.arguments)
+            for observation in reversed(equations.observations):
+                if users_name(observation.column) not in lacking or observation.column in used:
+                    used |= names_in(observation.distribution.arguments)
         if fitting.derived:
             used |= names_in(self.definition.reported.values())
         return {*self.definition.bounds, *self.definition.inputs} - used

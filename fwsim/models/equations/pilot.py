@@ -8,7 +8,7 @@ import numpy as np
 
 from fwsim.models.base import Model, Row
 from fwsim.models.equations import data_models, requirements
-from fwsim.models.equations.definition import Definition, users_name
+from fwsim.models.equations.definition import Definition
 from fwsim.models.equations.fitted import Fitted
 from fwsim.models.equations.likelihood import efforts, held_by, inputs_of_steps
 from fwsim.models.equations.names import TIME, start_key
@@ -28,7 +28,7 @@ _REPLICATES = 1000
 def study_blocks(
     model: Model[Any, Any, Any], definition: Definition, series: Series, fitting: Fitting, fits: Sequence[Row]
 ) -> dict[str, Any]:
-    """`fits` are to the same data, best first."""
+    """Write the blocks of the config that --save-config saves. `fits` are all to the same data, best first."""
     best = Fitted(definition, series, fitting, fits[0])
     data_model = _data_model(best)
     conditions = _starts(best) | _inputs(definition, series) | {"if_negative": "count"}
@@ -56,28 +56,35 @@ def study_blocks(
 
 
 def _data_model(best: Fitted) -> str:
-    """The pilot's, with any column that it had no values of."""
+    """Name the data model of the pilot's fit. It also leaves out any column that was empty in the pilot."""
     if lacking := [name for name in best.definition.observed if name in best.problem.layout.left_out]:
         return data_models.name_without("+".join(lacking))
     return data_models.DEFAULT
 
 
 def _true_values(definition: Definition, fitting: Fitting, row: Row) -> dict[str, Any]:
-    held, values = held_by(definition, fitting, row["candidate"]), dict[str, Any]()
+    """Take a fit's estimates as true values."""
+    held = held_by(definition, fitting, row["candidate"])
+    values: dict[str, Any] = {}
     for name, (low, high) in (definition.bounds | fitting.bounds).items():
         if name in held:
             values[name] = _unrounded(held[name])
         elif row[name] is not None and np.isfinite(row[name]):
             values[name] = row[name]
-        else:  # only a column that was left out could tell it
-            values[name] = (low + high) / 2
-            if low > 0:
-                values[name] = float(np.sqrt(low * high))
+        else:  # only a column that was left out could estimate it
+            values[name] = _middle(low, high)
     return values
 
 
+def _middle(low: float, high: float) -> float:
+    """The middle of a parameter's bounds, on the scale on which it is searched."""
+    if low > 0:
+        return float(np.sqrt(low * high))
+    return (low + high) / 2
+
+
 def _unrounded(value: float) -> float | str:
-    """Saved numbers are rounded, and a truth would then no longer be of the candidate that holds this one."""
+    """Write a held value as text if saving would round it, since the truth would then leave its candidate."""
     if float(f"{value:.4g}") == value:
         return value
     return repr(value)
@@ -89,24 +96,25 @@ def _starts(best: Fitted) -> dict[str, Any]:
 
 
 def _inputs(definition: Definition, series: Series) -> dict[str, Any]:
-    """One number if it never varies, and otherwise the pilot's own values, which repeat in a longer study."""
-    of_effort = {
-        name for each in definition.equations().observations for name in efforts(definition, each.distribution)
-    }
+    """Give each input as one number if it never varies, and otherwise as the list of the pilot's values."""
+    effort_inputs: set[str] = set()
+    for distribution in definition.distributions.values():
+        effort_inputs.update(efforts(definition, distribution))
     inputs: dict[str, Any] = {}
     for name in definition.inputs:
         values: Array = series.step_means(name)[0, :MAX_ROWS]
         if np.isnan(values).all():
             inputs[name] = 1.0  # only a column that was left out reads it
             continue
-        if name in of_effort - inputs_of_steps(definition):
+        if name in effort_inputs - inputs_of_steps(definition):  # the efforts of repeats add up
             values = np.nansum(series.cells[name][0, :MAX_ROWS], axis=1)
         values = np.where(np.isnan(values), np.nanmedian(values), values)
         if name == TIME and np.array_equal(values, np.arange(1, len(values) + 1)):
             continue  # as it is by default, and it then runs on
-        inputs[name] = values.tolist()
         if np.ptp(values) == 0:
             inputs[name] = float(values[0])
+        else:
+            inputs[name] = values.tolist()
     return inputs
 
 
@@ -118,6 +126,7 @@ def _sizes_to_try(steps: int) -> list[int]:
 def _is_enough(
     model: Model[Any, Any, Any], definition: Definition, simulate: Mapping[str, Any], size: int, fit: Mapping[str, Any]
 ) -> bool:
+    """Whether a series of this size has enough observations to fit every candidate."""
     fitting = requirements.settled(definition, Fitting(**fit))
     try:
         model.check(model.settings(**simulate, sample_size=size), fitting)
@@ -127,7 +136,9 @@ def _is_enough(
 
 
 def _warn_of_differences(best: Fitted) -> None:
-    definition, series = best.definition, best.series
+    """Say where the saved study cannot copy the pilot."""
+    definition = best.definition
+    series = best.series
     assert series.source is not None
     differences = []
     if len(series.source.timeline.sites) > 1:
@@ -135,11 +146,7 @@ def _warn_of_differences(best: Fitted) -> None:
     if series.repeats > 1:
         differences.append("repeated times")
     used = [name for name in definition.observed if name not in best.problem.layout.left_out]
-    by_effort = {
-        users_name(each.column)
-        for each in definition.equations().observations
-        if efforts(definition, each.distribution)
-    }
+    by_effort = {name for name, distribution in definition.distributions.items() if efforts(definition, distribution)}
     if any(np.isnan(series.step_means(name)).any() for name in used if name not in by_effort):
         differences.append("gaps")
     if differences:
@@ -147,4 +154,5 @@ def _warn_of_differences(best: Fitted) -> None:
             "The pilot has %s. The saved study has one series, observed once in every step.", listed(differences)
         )
     if unknown := [name for name in definition.bounds if name not in best.values]:
-        log.warning("The pilot cannot tell %s, so the saved study takes the middle of the bounds.", listed(unknown))
+        names = listed([definition.titled(name) for name in unknown], len(unknown))
+        log.warning("The pilot has no data to estimate %s, so the saved study takes the middle of the bounds.", names)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from fwsim.models.equations.definition import users_name
 from fwsim.models.equations.fitted import Column, Fitted
 from fwsim.models.equations.impossible import counted_states
 from fwsim.models.equations.replicas import Replicas
@@ -32,7 +31,11 @@ _ROW_HEIGHT = 2.0  # inches
 
 
 def plot_fits(figure: Canvas, fits: Sequence[Fitted]) -> Size:
-    """The fits are to the same data, best first. On the left stand any hidden states, and then any responses."""
+    """Draw several fits to the same data, which are given best first.
+
+    Each observed column gets a row of three panels: simulations, predictions and residuals. Any hidden states, and
+    below them any responses, go in a further panel to the left.
+    """
     best = fits[0]
     assert best.series.source is not None
     clock = Clock(best.series.source.time, best.series.source.timeline)
@@ -50,27 +53,37 @@ def plot_fits(figure: Canvas, fits: Sequence[Fitted]) -> Size:
         panels[0, 0].set_title("Estimated abundances, with a 95% band")
     for axes, (column, state) in zip(panels[rows - len(responses) :, 0], responses, strict=True):
         _draw_response(axes, fits, column, state)
-    for (predictions, residuals), column in zip(panels[:, -2:], columns, strict=False):
-        _draw_predictions(predictions, clock, fits, column)
-        _draw_residuals(residuals, clock, column)
-        residuals.set_xlim(predictions.get_xlim())
-    replicas = Replicas(best, RUNS_DRAWN)
-    for axes, column in zip(panels[:, -3], columns, strict=False):
-        observed = best.series.step_means(column.name)
-        runs = replicas.series.step_means(column.name) if len(replicas.tame.replicates) else observed[:0]
-        draw_simulations(axes, clock, column.name, observed[0], runs)
-    panels[0, -3].set_title(SIMULATIONS_TITLE)
-    panels[0, -2].set_title("Observations, and predictions one step ahead")
-    panels[0, -1].set_title(f"Residuals of {fit_name(best.row)}", parse_math=False)
+    _draw_columns(panels[:, -3:], clock, fits, columns)
     for axes in panels.flat:
         if not axes.has_data():
             axes.set_axis_off()
-    names = ["observed", *(f"{each.row['candidate']} (weight {each.row['weight'] or 0:.2f})" for each in fits)]
-    lines = panels[0, -2].get_lines()
+    _add_legend(figure, panels[0, -2].get_lines(), fits)
+    return 3.7 * panels.shape[1] + 0.5, _ROW_HEIGHT * rows + 0.7
+
+
+def _draw_columns(panels: Any, clock: Clock, fits: Sequence[Fitted], columns: Sequence[Column]) -> None:
+    best = fits[0]
+    replicas = Replicas(best, RUNS_DRAWN)
+    for (simulations, predictions, residuals), column in zip(panels, columns, strict=False):
+        observed = best.series.step_means(column.name)[0]
+        if len(replicas.tame.replicates):
+            runs = replicas.series.step_means(column.name)
+        else:
+            runs = np.empty((0, len(observed)))
+        draw_simulations(simulations, clock, column.name, observed, runs)
+        _draw_predictions(predictions, clock, fits, column)
+        _draw_residuals(residuals, clock, column)
+        residuals.set_xlim(predictions.get_xlim())
+    panels[0, 0].set_title(SIMULATIONS_TITLE)
+    panels[0, 1].set_title("Observations, and predictions one step ahead")
+    panels[0, 2].set_title(f"Residuals of {fit_name(best.row)}", parse_math=False)
+
+
+def _add_legend(figure: Canvas, lines: Sequence[Any], fits: Sequence[Fitted]) -> None:
+    names = ["observed", *(f"{fit.row['candidate']} (weight {fit.row['weight'] or 0:.2f})" for fit in fits)]
     legend = figure.legend(lines, names, loc="outside lower center", ncols=min(len(names), 4))
     for text in legend.get_texts():
         text.set_parse_math(False)
-    return 3.7 * panels.shape[1] + 0.5, _ROW_HEIGHT * rows + 0.7
 
 
 def _style(position: int) -> dict[str, Any]:
@@ -79,27 +92,34 @@ def _style(position: int) -> dict[str, Any]:
 
 def _draw_state(axes: Any, clock: Clock, fits: Sequence[Fitted], place: int) -> None:
     best = fits[0]
-    for position, each in enumerate(fits):
-        axes.plot(*clock.line(np.exp(each.smoothed.mean[0, :, place])), **_style(position))
-    mean, sd = best.smoothed.mean[0, :, place], best.smoothed.sd[0, :, place]
+    for position, fit in enumerate(fits):
+        axes.plot(*clock.line(np.exp(fit.smoothed.mean[0, :, place])), **_style(position))
+    mean = best.smoothed.mean[0, :, place]
+    sd = best.smoothed.sd[0, :, place]
     # A state that the data leave open would otherwise flatten the rest of its panel.
     reach = np.minimum(Z_95 * sd, 5)
-    (times, lower), (_, upper) = clock.line(np.exp(mean - reach)), clock.line(np.exp(mean + reach))
+    times, lower = clock.line(np.exp(mean - reach))
+    _, upper = clock.line(np.exp(mean + reach))
     axes.fill_between(times, lower, upper, color="C0", alpha=0.25, linewidth=0)
     counts = [best.problem.data.columns[key][0] for state, key in counted_states(best.problem) if state == place]
-    for own in [*counts, np.exp(best.problem.data.known[0, :, place])]:
-        axes.plot(clock.times, np.where(own > 0, own, np.nan), **DATA)
+    for observed in [*counts, np.exp(best.problem.data.known[0, :, place])]:
+        axes.plot(clock.times, np.where(observed > 0, observed, np.nan), **DATA)
     use_log_scale(axes)
     clock.label(axes, best.equations.state_names[place])
 
 
 def _driving_state(best: Fitted, column: Column) -> int | None:
     """For a column that is no plain count, such as kills, the place of the state that its mean follows most."""
-    centre, names = best.centre(column.name), best.equations.state_names
+    centre = best.centre(column.name)
+    names = best.equations.state_names
     if centre is None or centre.name in names:
         return None
-    read, expected, closeness = names_in([centre]), best.expected_from_states(column.name), {}
-    for place in (place for place, name in enumerate(names) if name in read):
+    read = names_in([centre])
+    expected = best.expected_from_states(column.name)
+    closeness = {}
+    for place, name in enumerate(names):
+        if name not in read:
+            continue
         logs = best.smoothed.mean[0, :, place]
         is_used = np.isfinite(logs + expected)
         if is_used.any() and np.ptp(logs[is_used]) > 0 and np.ptp(expected[is_used]) > 0:
@@ -108,26 +128,27 @@ def _driving_state(best: Fitted, column: Column) -> int | None:
 
 
 def _draw_response(axes: Any, fits: Sequence[Fitted], column: Column, state: int) -> None:
-    """Marks and not a curve, because the mean of each step also depends on its inputs and its other states."""
-    abundance, is_seen = np.exp(fits[0].smoothed.mean[0, :, state]), ~np.isnan(column.observed[:, 0])
+    """Draw a column against a state. The fit is drawn as marks, since each step also has its own inputs and states."""
+    abundance = np.exp(fits[0].smoothed.mean[0, :, state])
+    is_seen = ~np.isnan(column.observed[:, 0])
     axes.plot(abundance, column.observed, **DATA)
-    for position, each in enumerate(fits):
-        own, expected = np.exp(each.smoothed.mean[0, :, state]), each.expected_from_states(column.name)
-        axes.plot(own[is_seen], expected[is_seen], _MARKS[position], color=f"C{position}", markersize=4, zorder=4)
+    for position, fit in enumerate(fits):
+        estimated = np.exp(fit.smoothed.mean[0, :, state])[is_seen]
+        expected = fit.expected_from_states(column.name)[is_seen]
+        axes.plot(estimated, expected, _MARKS[position], color=f"C{position}", markersize=4, zorder=4)
     name = fits[0].equations.state_names[state]
-    axes.set_title(f"{column.name} against {name}, with each step's fitted mean", parse_math=False)
+    axes.set_title(f"{column.name} against {name}, with fit step's fitted mean", parse_math=False)
     label(axes, name, column.name)
 
 
 def _draw_predictions(axes: Any, clock: Clock, fits: Sequence[Fitted], column: Column) -> None:
     times = np.broadcast_to(clock.times[:, None], column.observed.shape)
     axes.plot(times.ravel(), column.observed.ravel(), **DATA)
-    for position, each in enumerate(fits):
-        [own] = [other for other in each.columns() if other.name == column.name]
-        axes.plot(*clock.line(own.expected[:, 0]), **_style(position))
+    for position, fit in enumerate(fits):
+        [predicted] = [other for other in fit.columns() if other.name == column.name]
+        axes.plot(*clock.line(predicted.expected[:, 0]), **_style(position))
     definition = fits[0].definition
-    written = {users_name(each.column): each.distribution for each in definition.equations().observations}
-    if column.name in definition.exact or isinstance(written[column.name], Lognormal):
+    if column.name in definition.exact or isinstance(definition.distributions[column.name], Lognormal):
         use_log_scale(axes)
     clock.label(axes, column.name)
 

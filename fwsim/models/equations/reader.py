@@ -1,7 +1,7 @@
 """Turns a user's table into a series, and checks it against what the equations need."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,22 +34,20 @@ _SHORTEST_STEP = 0.5  # of the usual one
 
 
 def find_columns(definition: Definition, table: Table, fitting: Fitting, options: Options) -> list[str]:
-    """The inputs and observed columns that the fits need. Declares what each column is used as."""
+    """Find the inputs and observed columns that the fits need, and tell the table what each column is used as."""
     assert fitting.data_models
     times = time_columns(table, options.time, options.site or ())
-    needed = {name for each in fitting.data_models for name in data_models.columns_needed(definition, each)}
+    needed: set[str] = set()
+    for data_model in fitting.data_models:
+        needed.update(data_models.columns_needed(definition, data_model))
     paths: dict[str, KeyPath] = {column: ("observe", column) for column in definition.observed}
     paths |= {name: ("inputs", place) for place, name in enumerate(definition.inputs)}
-    found: dict[str, str] = {}
-    # A heading that is spelled exactly so belongs to that name, and not to one in another case.
-    for name in sorted((name for name in paths if name in needed), key=lambda name: name not in table.columns):
+    names = [name for name in paths if name in needed]
+    found: dict[str, str] = {}  # the name that each heading stands for
+    # Exact spellings go first, so that a heading is not taken by a name that differs from it only in case.
+    for name in sorted(names, key=lambda name: name not in table.columns):
         if not table.has(name) or table.heading(name) in found:
-            advice = f"It has {listed(table.columns, _MOST_NAMED)}."
-            spare = [each for each in table.columns if each not in {*found, *needed, *times}]
-            if near := difflib.get_close_matches(name, spare, n=1):
-                advice = f"Did you mean {near[0]!r}?"
-            if name in definition.observed and len(definition.observed) > 1:
-                advice += f" To fit without it, give --data-models {data_models.name_without(name)}."
+            advice = _advice_on_missing(definition, table, name, taken={*found, *needed, *times})
             raise definition.error(paths[name], f"{table.name} has no column {name!r}. {advice}")
         found[table.heading(name)] = name
     table.use("time", *times)
@@ -60,7 +58,18 @@ def find_columns(definition: Definition, table: Table, fitting: Fitting, options
         for column in columns:
             if found.get(table.heading(column)) in definition.observed:
                 raise table.error(None, column, f"the equations observe it, so it cannot also be the {key} column.")
-    return [name for name in paths if name in needed]
+    return names
+
+
+def _advice_on_missing(definition: Definition, table: Table, name: str, taken: Collection[str]) -> str:
+    spare = [heading for heading in table.columns if heading not in taken]
+    if near := difflib.get_close_matches(name, spare, n=1):
+        advice = f"Did you mean {near[0]!r}?"
+    else:
+        advice = f"It has {listed(table.columns, _MOST_NAMED)}."
+    if name in definition.observed and len(definition.observed) > 1:
+        advice += f" To fit without it, give --data-models {data_models.name_without(name)}."
+    return advice
 
 
 def read_series(definition: Definition, table: Table, fitting: Fitting, options: Options) -> Series:
@@ -90,7 +99,8 @@ def read_series(definition: Definition, table: Table, fitting: Fitting, options:
 
 
 def _check_steps(source: Source) -> None:
-    table, timeline = source.table, source.timeline
+    table = source.table
+    timeline = source.timeline
     timeline.limit_repeats(table, MAX_REPEATS)
     for step in np.flatnonzero((timeline.duration > 0) & (timeline.duration < _SHORTEST_STEP)):
         raise table.error(
@@ -102,6 +112,8 @@ def _check_steps(source: Source) -> None:
 
 
 def _check_values(definition: Definition, table: Table, values: dict[str, Array]) -> None:
+    """Refuse a value that its column's distribution could never give."""
+
     def require(column: str, is_wrong: NDArray[np.bool_], message: str) -> None:
         if is_wrong.any():
             table.require(column, ~is_wrong, message)
@@ -114,32 +126,36 @@ def _check_values(definition: Definition, table: Table, values: dict[str, Array]
         require(column, values[column] == 0, message)
         if not np.isnan(values[column]).all():
             doubt_logs(table, column)
-    for each in definition.equations().observations:
-        column, distribution = users_name(each.column), each.distribution
-        own, place = values[column], definition.document.place(("observe", column))
+    for column, distribution in definition.distributions.items():
+        cells = values[column]
+        place = definition.document.place(("observe", column))
         if isinstance(distribution, Lognormal):
             advice = "Leave the cell empty if it is missing. Counts that can be 0 are poisson or negative_binomial"
             message = f"a lognormal observation must be above 0 ({place}). {advice}"
-            require(column, own < 0, f"{message}. {IF_NEGATIVE}")
-            require(column, own == 0, message)
-            if not np.isnan(own).all():
+            require(column, cells < 0, f"{message}. {IF_NEGATIVE}")
+            require(column, cells == 0, message)
+            if not np.isnan(cells).all():
                 doubt_logs(table, column)
         if isinstance(distribution, COUNTS):
-            require(column, own < 0, f"a count cannot be negative ({place}). Leave the cell empty if it is missing")
-            require(column, own > _LARGEST_COUNT, f"a count can be at most {_LARGEST_COUNT:g}")
+            require(column, cells < 0, f"a count cannot be negative ({place}). Leave the cell empty if it is missing")
+            require(column, cells > _LARGEST_COUNT, f"a count can be at most {_LARGEST_COUNT:g}")
             advice = "An estimate or a density is lognormal or normal"
-            require(column, np.abs(own - np.rint(own)) > 1e-9, f"a count must be a whole number ({place}). {advice}")
+            require(
+                column, np.abs(cells - np.rint(cells)) > 1e-9, f"a count must be a whole number ({place}). {advice}"
+            )
         for effort in efforts(definition, distribution):
-            require(column, (own > 0) & (values[effort] == 0), f"nothing can be counted where {effort} is 0 ({place})")
+            require(
+                column, (cells > 0) & (values[effort] == 0), f"nothing can be counted where {effort} is 0 ({place})"
+            )
         if isinstance(distribution, Binomial):
             read = names_in([distribution.trials])
             if read.isdisjoint([*definition.bounds, *definition.states]):
                 [trials] = evaluate([distribution.trials], {name: values[users_name(name)] for name in read})
-                require(column, own > trials, f"a binomial count cannot be above its n ({place})")
+                require(column, cells > trials, f"a binomial count cannot be above its n ({place})")
 
 
 def _require_one_value(source: Source, column: str, cells: Array) -> None:
-    """`cells` is [step, repeat]."""
+    """Refuse repeats of one time that disagree on a value that is known exactly. `cells` is [step, repeat]."""
     differs = cells > np.fmin.reduce(cells, axis=1, keepdims=True)
     for step, repeat in np.argwhere(differs):
         raise source.table.error(
@@ -151,11 +167,13 @@ def _require_one_value(source: Source, column: str, cells: Array) -> None:
 
 
 def _require_enough(definition: Definition, source: Source, problem: Problem, fitting: Fitting) -> None:
+    """Refuse a series that has too few observations for its parameters."""
     data = problem.data
-    count = sum(int((~np.isnan(data.columns[key])).sum()) for key in problem.cells)
-    # A state with a flat prior spends one on each of its starts.
+    observations = sum(int((~np.isnan(data.columns[key])).sum()) for key in problem.cells)
+    observations += int((~np.isnan(data.known)).sum())
+    # A state with a flat prior uses up one observation each time that the series starts.
     is_flat = np.array([state.start is None for state in problem.equations.states])
-    count = max(0, count + int((~np.isnan(data.known)).sum() - (~data.follows & is_flat).sum()))
+    count = max(0, observations - int((~data.follows & is_flat).sum()))
     if problem.layout.left_out == definition.observed.keys():
         raise source.table.unfit("no_data", None, "the observed columns are empty.")
     needed = fewest_observations(definition, fitting, problem.layout.left_out)
@@ -172,10 +190,11 @@ def _require_enough(definition: Definition, source: Source, problem: Problem, fi
 
 
 def _require_what_is_read(definition: Definition, series: Series, problem: Problem) -> None:
-    """An input is known exactly, so nothing is made up for an empty cell that an equation reads."""
+    """Refuse an empty input that an equation needs. An input is known exactly, so fwsim never makes one up."""
     assert series.source is not None
-    source, written = series.source, data_models.without(definition.equations(), problem.layout.left_out)
-    centres = {each.column: each.distribution.centre for each in written.observations}
+    source = series.source
+    written = data_models.without(definition.equations(), problem.layout.left_out)
+    centres = {observation.column: observation.distribution.centre for observation in written.observations}
 
     def require_in_steps(expressions: Iterable[Expression], is_used: NDArray[np.bool_], path: KeyPath) -> None:
         for name in sorted(names_in(expressions)):
@@ -195,14 +214,14 @@ def _require_what_is_read(definition: Definition, series: Series, problem: Probl
 
 def _require_in_observations(definition: Definition, series: Series, written: Equations, problem: Problem) -> None:
     assert series.source is not None
-    of_steps = inputs_of_steps(definition)
-    for each in written.observations:
-        column = users_name(each.column)
+    step_inputs = inputs_of_steps(definition)
+    for observation in written.observations:
+        column = users_name(observation.column)
         keys = [key for key, cell in problem.cells.items() if cell.column == column]
         is_seen = ~np.isnan(np.column_stack([problem.data.columns[key][0] for key in keys]))
-        for name in sorted(names_in(each.distribution.arguments) - {*definition.bounds, *definition.states}):
+        for name in sorted(names_in(observation.distribution.arguments) - {*definition.bounds, *definition.states}):
             cells = series.cells[users_name(name)][0]
-            if name in of_steps:
+            if name in step_inputs:
                 cells = series.step_means(name)[0, :, None]
             _refuse_empty(definition, series.source, users_name(name), is_seen & np.isnan(cells), ("observe", column))
 
@@ -210,7 +229,7 @@ def _require_in_observations(definition: Definition, series: Series, written: Eq
 def _refuse_empty(
     definition: Definition, source: Source, column: str, is_lacking: NDArray[np.bool_], path: KeyPath
 ) -> None:
-    """`is_lacking` is [step, repeat]."""
+    """Raise an error for the first cell that is marked in `is_lacking`, which is [step, repeat]."""
     for step, repeat in np.argwhere(is_lacking):
         need = f"{'.'.join(map(str, path))} needs it ({definition.document.place(path)})"
         if (row := source.timeline.row[step, repeat]) >= 0:
@@ -224,11 +243,13 @@ def _refuse_empty(
 
 
 def _require_possible(definition: Definition, source: Source, problem: Problem) -> None:
-    for each in unanchored_states(problem):
-        if each.is_hopeless:
+    """Refuse a series that no candidate could be fitted to, with the reason."""
+    for unanchored in unanchored_states(problem):
+        if unanchored.is_hopeless:
             message = (
-                f"{source.place(each.first)}: a series starts here, as a site or after a long gap, and nothing in it "
-                f"tells {each.state}. Remove its rows, or give {each.state} a start distribution."
+                f"{source.place(unanchored.first)}: a series starts here, as a new site or after a long gap, and it "
+                f"has no observation from which to estimate {unanchored.state}. Remove its rows, or give "
+                f"{unanchored.state} a start distribution in the equations."
             )
             raise UnfitError(message, "no_data")
     faults = []

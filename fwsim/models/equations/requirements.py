@@ -1,5 +1,6 @@
 """What a fit needs of its settings and of a scenario, checked before any time is spent."""
 
+import math
 from collections.abc import Iterator
 
 from fwsim.errors import suggest
@@ -11,7 +12,7 @@ from fwsim.models.settings import SettingError, fold
 
 
 def settled(definition: Definition, fitting: Fitting) -> Fitting:
-    """With its defaults filled in, and the candidates in the file's spelling and order. Unknown ones come last."""
+    """Fill in the defaults, and give the candidates the file's spelling and order. Unknown candidates come last."""
     candidates = list(definition.candidates)
     spellings = {fold(name): name for name in candidates}
     if fitting.candidates and (fitting.candidates != ["all"] or "all" in spellings):
@@ -23,7 +24,7 @@ def settled(definition: Definition, fitting: Fitting) -> Fitting:
 
 
 def check_fitting(definition: Definition, fitting: Fitting) -> None:
-    """It must be settled."""
+    """Refuse settings that do not suit the equations. `fitting` must come from `settled`."""
     assert fitting.candidates
     assert fitting.data_models
     for name in fitting.candidates:
@@ -38,7 +39,7 @@ def check_fitting(definition: Definition, fitting: Fitting) -> None:
         for name in given:
             if name not in definition.bounds:
                 raise SettingError(f"{key}.{name}", f"there is no such parameter. {suggest(name, definition.bounds)}")
-            if all(name in definition.candidates[each] for each in fitting.candidates):
+            if all(name in definition.candidates[candidate] for candidate in fitting.candidates):
                 raise SettingError(f"{key}.{name}", "every candidate that is fitted holds it at a value of its own.")
     for name in fitting.bounds:
         if name in fitting.fixed:
@@ -50,7 +51,7 @@ def check_fitting(definition: Definition, fitting: Fitting) -> None:
 
 
 def fewest_observations(definition: Definition, fitting: Fitting, left_out: frozenset[str]) -> int:
-    """Enough to define AICc for every candidate."""
+    """The fewest observations with which AICc is defined for every candidate."""
     assert fitting.candidates
     return 2 + max(len(free_parameters(definition, fitting, name, left_out)) for name in fitting.candidates)
 
@@ -62,10 +63,10 @@ def check_scenario(definition: Definition, settings: Scenario, fitting: Fitting)
         raise SettingError("derived", "the equations name no quantity. List some under report, in their file.")
     for name in fitting.data_models:
         lacking = data_models.left_out(definition, name)
-        # A state with a flat prior spends one on where it starts.
+        # A state with a flat prior uses up one observation on where it starts.
         wanted = fewest_observations(definition, fitting, lacking)
         wanted += sum(state.start is None for state in definition.states.values())
-        rows = -(-wanted // len(definition.observed.keys() - lacking))
+        rows = math.ceil(wanted / len(definition.observed.keys() - lacking))
         if settings.sample_size < rows:
             message = f"{settings.sample_size} rows hold too few observations for the parameters. Use {rows} or more."
             raise SettingError("sample_size", message)
@@ -79,6 +80,6 @@ def beyond_bounds(definition: Definition, settings: Scenario, fitting: Fitting, 
         value = vars(settings)[name]
         if name not in held_by(definition, fitting, candidate) and not low <= value <= high:
             yield (
-                f"The true {name}, {value:g}, lies outside its bounds, {low:g} to {high:g}, so no fit of {candidate} "
-                "can find it. Widen the bounds, or add a candidate that holds it there."
+                f"The true {definition.titled(name)}, {value:g}, lies outside its bounds, {low:g} to {high:g}, so no "
+                f"fit of {candidate} can find it. Widen the bounds, or add a candidate that holds it there."
             )

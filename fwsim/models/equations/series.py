@@ -41,7 +41,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Series:
-    """Sites lie end to end. A short series is padded with steps that are not real."""
+    """A batch of data sets. Within each, sites lie end to end. A short one is padded with steps that are not real."""
 
     cells: Mapping[str, Array]  # each input and observed column: [series, step, repeat], and NaN where it is empty
     is_linked: NDArray[np.bool_]  # [series, step]: whether the next step follows from it
@@ -58,11 +58,12 @@ class Series:
 
     @property
     def is_first(self) -> NDArray[np.bool_]:
-        """[series, step]: whether it follows from no other. A last step is never linked, so it can wrap around."""
+        """Mark the steps that follow from no other, as [series, step]."""
+        # A last step is never linked, so it does no harm that `roll` carries it round to the front.
         return np.asarray(self.is_real & ~np.roll(self.is_linked, 1, axis=1))
 
     def step_means(self, column: str) -> Array:
-        """[series, step]: over the repeats that are filled."""
+        """Average a column over the repeats that are filled, which gives [series, step]."""
         cells = self.cells[column]
         with np.errstate(invalid="ignore"):
             return np.asarray(np.nansum(cells, axis=2) / (~np.isnan(cells)).sum(axis=2))
@@ -73,7 +74,7 @@ class Series:
 
     @staticmethod
     def join(parts: Sequence["Series"]) -> "Series":
-        """They must have the same columns, and the same number of repeats."""
+        """Join batches that have the same columns and the same number of repeats."""
         return Series(
             {name: padded([part.cells[name] for part in parts], np.nan) for name in parts[0].cells},
             padded([part.is_linked for part in parts], False),

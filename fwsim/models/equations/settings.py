@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, create_model
 
 from fwsim.models.equations.definition import SPLIT_AT_A_COMMA, parse_distribution
 from fwsim.models.equations.names import start_key
+from fwsim.models.help import Help
 from fwsim.models.settings import ONE_OR_MORE, Positive, Range, Settings, Whole, one_of
 from fwsim.models.time_series.scenarios import Steps, Texts
 from fwsim.statespace.distributions import NORMALS_IN_A_DRAW
@@ -20,7 +21,7 @@ MAX_ROWS = 10_000
 
 
 def _names(value: Any) -> Any:
-    """A list, one name, or names with commas between."""
+    """Accept a list of names, one name, or names with commas between."""
     if value is None:
         return None
     if not isinstance(value, list | tuple):
@@ -44,10 +45,11 @@ def _number(value: Any) -> float:
 
 
 def _input(value: Any) -> float | list[float] | str:
+    """Accept what a scenario can give for an input: a number, a list of numbers, or a distribution."""
     if isinstance(value, list | tuple | np.ndarray):
         if not 1 <= len(value) <= MAX_ROWS:
             raise ValueError(f"a list has 1 to {MAX_ROWS:,} numbers")
-        return [_number(each) for each in value]
+        return [_number(item) for item in value]
     if not isinstance(value, str) or "(" not in value:
         return _number(value)
     if value.count("(") > value.count(")"):
@@ -63,6 +65,8 @@ _Intervals = Annotated[str, one_of("wald", "profile", "calibrated", "none")]
 
 
 class ScenarioKeys(NamedTuple):
+    """The names in a file of equations that become keys under `simulate`."""
+
     parameters: tuple[str, ...]
     states: tuple[str, ...]
     inputs: tuple[str, ...]
@@ -70,7 +74,7 @@ class ScenarioKeys(NamedTuple):
 
 
 class Scenario(Settings):
-    """A subclass adds each parameter's true value, each state's start, and each input."""
+    """The keys that every scenario has. `scenario_class` adds the true values, the starts and the inputs."""
 
     model_config = ConfigDict(protected_namespaces=())
     _keys: ClassVar[ScenarioKeys]
@@ -90,6 +94,7 @@ def _blank_scenario(keys: ScenarioKeys) -> Scenario:
 
 @functools.cache
 def scenario_class(keys: ScenarioKeys) -> type[Scenario]:
+    """Make the class of settings for one file of equations, with a field for each of its names."""
     fields: dict[str, Any] = {name: (float, Field()) for name in keys.parameters}
     fields |= {start_key(name): (float, Field(ge=1e-300, le=1e300)) for name in keys.states}
     fields |= {name: (_Input, Field()) for name in keys.inputs}
@@ -102,7 +107,7 @@ def scenario_class(keys: ScenarioKeys) -> type[Scenario]:
 
 
 class Fitting(Settings):
-    """Its names are checked against the equations by `requirements.check_fitting`."""
+    """The keys under `fit`. `requirements.check_fitting` checks the names in them against the equations."""
 
     candidates: _Names = None
     data_models: _Names = None
@@ -114,31 +119,67 @@ class Fitting(Settings):
 
 
 class Options(Settings):
+    """The options of `fwsim fit FILE.yaml`."""
+
+    command_help: ClassVar[Help] = Help(
+        examples={
+            "Fit every candidate in the file, and draw the fits.": "fwsim fit deer.yaml counts.csv --plot fits.png",
+            "Hold one parameter, and forecast ten steps with no harvest.": (
+                "fwsim fit deer.yaml counts.csv --fixed r=0.8 --project 10 --scenario harvest=0"
+            ),
+        },
+        groups={
+            "Columns of the table": ["--time", "--site", "--step", "--date-order"],
+            "What to fit": ["--candidates", "--data-models", "--bounds", "--fixed"],
+            "Intervals": ["--intervals", "--derived"],
+            "Projections": ["--project", "--scenario", "--threshold"],
+        },
+        placeholders={
+            "--time": "COLUMN",
+            "--site": "COLUMN",
+            "--date-order": "ORDER",
+            "--candidates": "NAMES",
+            "--data-models": "NAMES",
+            "--bounds": "NAME=LOW:HIGH",
+            "--intervals": "METHOD",
+            "--project": "STEPS",
+            "--scenario": "NAME=VALUE",
+            "--threshold": "STATE=LEVEL",
+        },
+    )
+
     time: Annotated[list[str] | None, ONE_OR_MORE] = None
-    """The column of times: numbers, dates, or winters such as 2000/01. Repeat it for a year with a month, a month and
-    a day, a day of the year, or a week. [default: time, date, year or the like]"""
+    """This column holds the times: numbers, dates, or winters such as 2000/01. If the time is split over columns, such
+    as a year and a month, repeat the option for each. [default: time, date, year or the like]"""
     site: Annotated[list[str] | None, ONE_OR_MORE] = None
-    """A column that tells apart several series that share their parameters; repeatable, as for treatment and jar."""
+    """This column tells apart several series, which are fitted together with the same parameters. Repeat the option if
+    that takes more than one column, such as treatment and jar."""
     step: Positive | None = None
-    """The time from one row to the next when none is missing; for dates, in days. [default: the usual gap]"""
+    """One step of the equations lasts this long, in the unit of the time column, or in days for dates.
+    [default: the usual gap between rows]"""
     date_order: Annotated[str, one_of(*ORDERS)] | None = None
-    """dmy, mdy or ymd, for dates that leave it open."""
+    """Read a date such as 03/04/2001 in this order: dmy, mdy or ymd."""
     candidates: _Names = None
-    """Some of the file's candidates. [default: all]"""
+    """Fit only these of the file's candidates. Put commas between their names. [default: all]"""
     data_models: _Names = None
-    """all, or no-COLUMN to fit without an observed column; repeatable. no-A+B leaves out two. [default: all]"""
+    """Choose which observed columns the fit uses. `all` uses every one, `no-kills` leaves out the column kills, and
+    `no-kills+lynx` leaves out two. Repeat the option to fit in several ways. [default: all]"""
     bounds: dict[str, Range] = {}
-    """Bounds on a parameter, in place of the file's, such as r=0.5:4."""
+    """Search for a parameter between these bounds, in place of those in the file, as in r=0.5:4."""
     fixed: dict[str, float] = {}
-    """A parameter to hold at a value, such as mu=0.1."""
+    """Hold a parameter at a value, and do not estimate it, as in mu=0.1."""
     intervals: _Intervals = "profile"
-    """profile, wald or none; or calibrated, for profiles that simulations from the fit widen where they need to."""
+    """Find 95% intervals by this method: profile (from the likelihood), wald (from standard errors), calibrated
+    (profile intervals, widened where simulations from the fit show the need) or none."""
     derived: bool | None = None
-    """Work out the quantities under the file's `report`, with intervals. [default: yes, for up to 20 data sets]"""
+    """Work out the quantities that the file lists under `report`, with intervals.
+    [default: yes, for up to 20 data sets]"""
     project: Steps = None
-    """Steps to run the fit on from the last row, with all its uncertainty."""
+    """Forecast this many steps beyond the last row, allowing for all the uncertainty in the fit."""
     scenario: Texts = None
-    """A future to compare with the unchanged one; repeatable. lynx=10 holds a state at a level, and lynx=0.5x at a
-    multiple of its last. harvest=50 sets an input. Join them with commas."""
+    """Also forecast a changed future, and compare it with the unchanged one. lynx=10 holds a state at 10, lynx=0.5x
+    holds it at half its last value, and harvest=50 sets an input. Join several changes with commas, and repeat the
+    option for further futures."""
     threshold: Texts = None
-    """STATE=LEVEL, or a multiple such as hares=0.5x, for the chance of falling below it; one for each state."""
+    """Report the chance that a state falls below this level, as in hares=200. hares=0.5x means half its last value.
+    Repeat the option for other states."""

@@ -34,6 +34,10 @@ class _Runs(NamedTuple):
     inputs: dict[str, Array]  # each [replicate, step], with the burn-in
     simulated: engine.Simulated
 
+    @property
+    def share_gone_wrong(self) -> float:
+        return len(self.simulated.faults) / len(self.simulated.log_states)
+
 
 def true_values(definition: Definition, settings: Scenario) -> dict[str, float]:
     return {name: vars(settings)[name] for name in definition.bounds}
@@ -49,13 +53,13 @@ def simulate(definition: Definition, settings: Scenario, seed: int, replicates: 
     is_real = np.ones((len(replicates), settings.sample_size), bool)
     is_linked = is_real.copy()
     is_linked[:, -1] = False
-    series = Series(cells, is_linked, is_real, ~np.isin(replicates, [each.replicate for each in runs.faults]))
+    series = Series(cells, is_linked, is_real, ~np.isin(replicates, [fault.replicate for fault in runs.faults]))
 
     def reported() -> dict[str, Array]:
         known: dict[str, Any] = {**true_values(definition, settings), **inputs, **runs.observed}
         known |= zip(definition.states, np.moveaxis(portable_exp(runs.log_states), 2, 0), strict=True)
-        is_counted, values = np.pad(is_linked, [(0, 0), (settings.burn_in, 0)]), definition.reported.values()
-        means = (mean_over(each, is_counted) for each in evaluate(list(values), known))
+        is_counted = np.pad(is_linked, [(0, 0), (settings.burn_in, 0)])  # the burn-in is not
+        means = [mean_over(values, is_counted) for values in evaluate(list(definition.reported.values()), known)]
         return dict(zip(definition.reported, means, strict=True))
 
     return Simulated(series, true_values=WhenWanted(list(definition.reported), reported))
@@ -65,15 +69,17 @@ def _run(definition: Definition, settings: Scenario, seed: int, replicates: rang
     given = vars(settings)
     inputs = {name: _input(name, settings, seed, replicates) for name in definition.inputs}
     start = {name: given[start_key(name)] for name in definition.states}
-    values, steps = true_values(definition, settings), settings.burn_in + settings.sample_size
+    values = true_values(definition, settings)
+    steps = settings.burn_in + settings.sample_size
     return _Runs(
         inputs, engine.simulate(definition.equations(), values, start, inputs, steps, seed, np.array(replicates))
     )
 
 
 def _input(name: str, settings: Scenario, seed: int, replicates: range) -> Array:
-    """[replicate, step]. A list begins at the first row of the sample, and the burn-in leads up to that."""
-    given, rows = vars(settings)[name], np.arange(-settings.burn_in, settings.sample_size)
+    """Make one input, as [replicate, step]. A list begins at the sample's first row, so the burn-in takes its end."""
+    given = vars(settings)[name]
+    rows = np.arange(-settings.burn_in, settings.sample_size)
     values: Any = np.nan  # nothing reads it
     if isinstance(given, str):
         counters = np.array(replicates)[:, None], np.arange(len(rows)), 0
@@ -94,13 +100,13 @@ def _trial(definition: Definition, settings: Scenario, seed: int) -> _Runs:
 
 
 def try_out(definition: Definition, settings: Scenario, seed: int) -> None:
-    """A rare fault costs only its own replicate, whose fits get a status. A common one is a fault of the scenario."""
+    """Refuse a scenario in which many runs go wrong. A rare fault costs only its own replicate, so it is let pass."""
     if settings.if_negative == "count":  # one sound run will then do, and a design asks of hundreds of truths
         few = _run(definition, settings, seed, range(1, _FEWEST_TRIAL_RUNS + 1))
         if len(few.simulated.faults) < _FEWEST_TRIAL_RUNS:
             return
     runs = _trial(definition, settings, seed)
-    share = len(runs.simulated.faults) / len(runs.simulated.log_states)
+    share = runs.share_gone_wrong
     if share <= _TOLERATED or (settings.if_negative == "count" and share < 1):
         return
     message = (
@@ -127,27 +133,28 @@ def cautions(definition: Definition, settings: Scenario, seed: int) -> Iterator[
 def is_viable(definition: Definition, settings: Scenario) -> bool:
     """Whether next to no runs go wrong, and few die out."""
     runs = _trial(definition, settings, 0)
-    share = len(runs.simulated.faults) / len(runs.simulated.log_states)
-    return bool(share <= _NEGLIGIBLE and _shares_dying_out(runs).max() <= _TOLERATED)
+    return bool(runs.share_gone_wrong <= _NEGLIGIBLE and _shares_dying_out(runs).max() <= _TOLERATED)
 
 
 def _shares_dying_out(runs: _Runs) -> Array:
-    """[state]"""
+    """For each state, the share of runs in which it ends at under a millionth of its start."""
     logs = runs.simulated.log_states
     return np.asarray((logs[:, -1] - logs[:, 0] < np.log(1e-6)).mean(axis=0))
 
 
 def _describe(definition: Definition, settings: Scenario, runs: _Runs) -> str:
     """The first fault, with its line in the equations and the values that led to it."""
-    faults, logs = runs.simulated.faults, runs.simulated.log_states
+    faults = runs.simulated.faults
+    logs = runs.simulated.log_states
     fault = faults[0]
     at = fault.replicate - 1, fault.step
     row = {name: float(values[at]) for name, values in (runs.inputs | runs.simulated.observed).items()}
     row |= zip(definition.states, portable_exp(logs[at]).tolist(), strict=True)
     path, what, expressions = _cause(definition, fault.name, row | true_values(definition, settings))
-    when = f"row {fault.step - settings.burn_in + 1}"
     if fault.step < settings.burn_in:
         when = f"step {fault.step + 1} of the burn-in"
+    else:
+        when = f"row {fault.step - settings.burn_in + 1}"
     return (
         f"{what} ({definition.document.place(path)}), at {when} of replicate {fault.replicate}"
         f"{_where(row, names_in(expressions))}. Of {len(logs)} trial runs, {len(faults)} went wrong."
@@ -155,7 +162,10 @@ def _describe(definition: Definition, settings: Scenario, runs: _Runs) -> str:
 
 
 def _cause(definition: Definition, name: str, values: Mapping[str, float]) -> tuple[KeyPath, str, list[Expression]]:
-    """A state that goes negative comes first: a column that cannot be drawn in the same step is then its symptom."""
+    """Find why a step failed: the place in the file, words for what happened, and the expressions involved.
+
+    States are tried first, because a column that cannot be drawn is often only a symptom of a negative state.
+    """
     equations = definition.equations()
     for state in equations.states:
         median, sd = map(float, evaluate([state.next, state.sd], values))
@@ -163,8 +173,9 @@ def _cause(definition: Definition, name: str, values: Mapping[str, float]) -> tu
             return ("states", name, "sd"), f"the SD of {name} {_fate(sd)}", [state.sd]
         if state.name == name or median < 0:
             return ("states", state.name, "next"), f"{state.name} {_fate(median)}", [state.next]
-    [arguments] = [each.distribution.arguments for each in equations.observations if each.column == name]
-    column, numbers = users_name(name), ", ".join(f"{float(each):.3g}" for each in evaluate(arguments, values))
+    column = users_name(name)
+    arguments = definition.distributions[column].arguments
+    numbers = ", ".join(f"{float(value):.3g}" for value in evaluate(arguments, values))
     kind = definition.observed[column].partition("(")[0].strip()
     return ("observe", column), f"{column} cannot be drawn from {kind}({numbers})", arguments
 
@@ -183,4 +194,4 @@ def _where(row: Mapping[str, float], read: set[str]) -> str:
     told = [f"{users_name(name)} = {number(value)}" for name, value in row.items() if name in read]
     if not told:
         return ""
-    return f", where {listed(told, 8)}"
+    return f", where {listed(told, len(told))}"

@@ -51,11 +51,11 @@ class EquationsFit(TimeSeriesFit[Series, Fitted]):
         for position, series in enumerate(data_sets):
             alike.setdefault((series.repeats, series.is_real.shape[1].bit_length()), []).append(position)
         for positions in alike.values():
-            longest = max(data_sets[each].is_real.shape[1] for each in positions)
+            longest = max(data_sets[position].is_real.shape[1] for position in positions)
             size = min(self.model.chunk_size, series_in_a_batch(longest))
             for first in range(0, len(positions), size):
-                some = positions[first : first + size]
-                yield some, Series.join([data_sets[position] for position in some])
+                batch = positions[first : first + size]
+                yield batch, Series.join([data_sets[position] for position in batch])
 
     def new_fitted(self, data: Series, row: Row) -> Fitted:
         return Fitted(self.definition, data, self.fitting, row)
@@ -98,20 +98,23 @@ class EquationsFit(TimeSeriesFit[Series, Fitted]):
         return checked
 
     def _misfit(self, group: _Group) -> list[str]:
-        fits = (self.fitted(group.data, row) for row in self.main_fits(group)[:1])
-        return [remark for each in fits for remark in remarks.on_negative_states(each)]
+        """Warn of each state that the best fit would send below 0 if it took the counts at face value."""
+        if fits := self.main_fits(group):
+            return list(remarks.on_negative_states(self.fitted(group.data, fits[0])))
+        return []
 
     def answers(self, group: _Group, quantities: Mapping[str, Average]) -> Iterator[str]:
         yield from super().answers(group, quantities)
-        vague = [self.definition.meaning(name) for name, each in quantities.items() if is_poorly_known(each)]
-        yield from on_poorly_known([each.name for each in vague if each])
+        vague = [self.definition.meaning(name) for name, average in quantities.items() if is_poorly_known(average)]
+        yield from on_poorly_known([meaning.name for meaning in vague if meaning])
 
     def conclusion(self, group: _Group) -> str:
-        conclusion = super().conclusion(group)
+        sentences = [super().conclusion(group)]
         if self._misfit(group):
-            conclusion += " The equations do not suit all of the data, so read the warnings before the estimates."
-        fullest = self.main_fits(group)
-        return " ".join([conclusion, *(sampled.doubts(fullest) if fullest else ())])
+            sentences.append("The equations do not suit all of the data, so read the warnings before the estimates.")
+        if fits := self.main_fits(group):
+            sentences += sampled.doubts(fits)
+        return " ".join(sentences)
 
     def remarks(self, group: _Group) -> Iterator[str]:
         yield from self._misfit(group)

@@ -16,7 +16,7 @@ _UNLISTED = "with every parameter free"
 
 
 def truth(definition: Definition, values: Mapping[str, float]) -> Truth:
-    """The simplest that the values satisfy. Of two that are as simple, the first."""
+    """Find the simplest candidate that these true values satisfy. Of two that are equally simple, take the first."""
     for name, held in sorted(definition.candidates.items(), key=lambda item: -len(item[1])):
         if all(math.isclose(values[parameter], value, rel_tol=_ROUNDING) for parameter, value in held.items()):
             return Truth(name, {key: value for key, value in values.items() if key not in held})
@@ -26,7 +26,7 @@ def truth(definition: Definition, values: Mapping[str, float]) -> Truth:
 def simplest(definition: Definition, settings: Scenario, fitting: Fitting) -> dict[str, float]:
     """The changes of true values that make the simplest of the fitted candidates true."""
     assert fitting.candidates
-    name = max(fitting.candidates, key=lambda each: len(definition.candidates[each]))
+    name = max(fitting.candidates, key=lambda candidate: len(definition.candidates[candidate]))
     return _viable(definition, settings, definition.candidates[name], Fitting(candidates=[name], bounds=fitting.bounds))
 
 
@@ -39,16 +39,17 @@ def holding(definition: Definition, settings: Scenario, values: Mapping[str, flo
 
 
 def _viable(definition: Definition, settings: Scenario, held: Mapping[str, float], null: Fitting) -> dict[str, float]:
-    """Taking a term away can wreck a system, as when a predator that no longer saturates eats all its prey.
+    """Return the true values to change so that `held` is true, and the populations still persist.
 
-    The other parameters then make up for it: they are those of a typical fit of `null` to the scenario's own data.
+    Taking a term away can wreck a system, as when a predator that no longer saturates eats all its prey. The other
+    parameters then make up for it: they are those of a typical fit of `null` to the scenario's own data.
     """
     if simulator.is_viable(definition, settings.model_copy(update=held)):
         return dict(held)
     series = simulator.simulate(definition, settings, 0, range(1, _FITS_FOR_A_NULL + 1)).data
     [fits] = fitter.fit(definition, series, null.model_copy(update={"intervals": "none"}))
     is_fitted = np.asarray(fits.status) == OK
-    estimates = {name: np.asarray(each.value)[is_fitted] for name, each in fits.estimates.items()}
+    estimates = {name: np.asarray(estimate.value)[is_fitted] for name, estimate in fits.estimates.items()}
     estimates = {name: values for name, values in estimates.items() if np.isfinite(values).all()}
     if not is_fitted.any() or not estimates:
         return dict(held)

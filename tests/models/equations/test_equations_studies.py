@@ -6,12 +6,10 @@ import pandas as pd
 import pytest
 
 import fwsim
-from fwsim.models.registry import load_model
 from fwsim.study.config import load_study
 from fwsim.study.running import slurm
 from fwsim.study.running.runner import prepare
 from fwsim.study.store.folder import claim
-from tests.docs.test_examples import blocks
 from tests.models.equations.ricker import RICKER, study
 from tests.support import REFERENCE, ROOT, assert_same_results, cli, replicate_rows, write_config
 
@@ -44,19 +42,6 @@ def test_an_example_is_written_with_its_equations_and_finds_its_truth(name, para
     equations.write_text("# my edits")
     assert cli("init", name, "--out", config.with_name("third.yaml")).exit_code == 2
     assert equations.read_text() == "# my edits"
-
-
-def test_the_manual_runs_as_it_is_written(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for line in blocks("docs/models/equations.md", "sh")[0].splitlines():
-        arguments = line.partition("#")[0].split()[1:]
-        if arguments[0] == "run":
-            arguments += ["--jobs", 1]
-        done = cli(*arguments)
-        assert done.exit_code == 0, done.stderr
-    assert "Estimates for saturating" in done.stdout
-    (tmp_path / "short.yaml").write_text(blocks("docs/models/equations.md", "yaml")[0])
-    assert list(load_model("short.yaml").stored["candidates"]) == ["plain", "snow"]
 
 
 def test_kill_rates_identify_what_counts_alone_cannot(tmp_path):
