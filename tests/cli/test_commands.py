@@ -43,12 +43,8 @@ def test_simulate_then_fit_gives_the_studys_own_fits(tmp_path, suffix):
     fits, stored = read[suffix](tmp_path / f"fits.{suffix}"), replicate_rows(tmp_path / "study")
     assert fits.loglik.tolist() == pytest.approx(stored.loglik.tolist(), abs=1e-3)
     checks = {"p_fit", "failed_checks", "p_predation", "loglik_sampled", "loglik_sampled_se"}
-    assert set(fits.columns) == {"series", *checks, *stored.columns} - {
-        "response",
-        "sample_size",
-        "attempts",
-        "survived",
-    }
+    only_in_studies = {"response", "sample_size", "attempts", "survived", "particle_survival"}
+    assert set(fits.columns) == {"series", *checks, *stored.columns} - only_in_studies
 
 
 def test_labels_stay_text(tmp_path):

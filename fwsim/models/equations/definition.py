@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 from fwsim.errors import InputError, suggest
 from fwsim.models.document import Document
 from fwsim.models.equations import names
-from fwsim.models.meanings import Meaning
+from fwsim.models.meanings import Meaning, named
 from fwsim.models.settings import ONE_OR_MORE, Range, Settings, fold
 from fwsim.models.validation import KeyPath, validate
 from fwsim.statespace import parser
@@ -147,12 +147,9 @@ class Definition:
         label = self._labels.get(name, _Label())
         return Meaning(label.name or name, label.unit, is_derived=name in self.report)
 
-    def titled(self, name: str) -> str:
+    def named(self, name: str) -> str:
         """A parameter as a sentence names it: `K (carrying capacity, deer)`, or `K` if it has no label."""
-        label = self._labels.get(name, _Label())
-        if explanation := ", ".join(part for part in (label.name, label.unit) if part):
-            return f"{name} ({explanation})"
-        return name
+        return named(name, self.meaning(name))
 
     def as_stored(self) -> dict[str, Any]:
         """All that the file says, without its comments and spacing."""

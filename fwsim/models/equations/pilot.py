@@ -154,5 +154,5 @@ def _warn_of_differences(best: Fitted) -> None:
             "The pilot has %s. The saved study has one series, observed once in every step.", listed(differences)
         )
     if unknown := [name for name in definition.bounds if name not in best.values]:
-        names = listed([definition.titled(name) for name in unknown], len(unknown))
+        names = listed([definition.named(name) for name in unknown], len(unknown))
         log.warning("The pilot has no data to estimate %s, so the saved study takes the middle of the bounds.", names)

@@ -83,7 +83,7 @@ def read_series(definition: Definition, table: Table, fitting: Fitting, options:
     values = {name: np.full(len(table), np.nan) for name in [*definition.observed, *definition.inputs]}
     values |= {name: table.numbers(name) for name in needed}
     _check_values(definition, table, values)
-    cells = {name: timeline.each(column)[None] for name, column in values.items()}
+    cells = {name: timeline.by_repeat(column)[None] for name, column in values.items()}
     is_linked = timeline.duration[None] > 0
     series = Series(cells, is_linked, np.ones_like(is_linked), np.ones(1, bool), source)
     for name in needed:

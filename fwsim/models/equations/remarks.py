@@ -106,7 +106,7 @@ def on_fits(definition: Definition, series: Series, fitting: Fitting, rows: Sequ
 
 
 def _on_bounds(definition: Definition, fit: str, reached: Sequence[diagnosis.BoundReached]) -> Iterator[str]:
-    if sds := [definition.titled(bound.parameter) for bound in reached if bound.is_collapsed_sd]:
+    if sds := [definition.named(bound.parameter) for bound in reached if bound.is_collapsed_sd]:
         text = (
             f"{fit}: {listed(sds, len(sds))} fell to the lower bound. This is common for an SD, because one source of "
             "noise is hard to tell from another. The true SD is seldom so small, so go by the upper limit of its "
@@ -114,7 +114,7 @@ def _on_bounds(definition: Definition, fit: str, reached: Sequence[diagnosis.Bou
         )
         yield Remark(text, "collapsed")
     sentences = [
-        f"{definition.titled(bound.parameter)} is at its {bound.side} bound, {number(bound.value)}."
+        f"{definition.named(bound.parameter)} is at its {bound.side} bound, {number(bound.value)}."
         for bound in reached
         if not bound.is_collapsed_sd
     ]

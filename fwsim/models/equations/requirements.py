@@ -80,6 +80,6 @@ def beyond_bounds(definition: Definition, settings: Scenario, fitting: Fitting, 
         value = vars(settings)[name]
         if name not in held_by(definition, fitting, candidate) and not low <= value <= high:
             yield (
-                f"The true {definition.titled(name)}, {value:g}, lies outside its bounds, {low:g} to {high:g}, so no "
+                f"The true {definition.named(name)}, {value:g}, lies outside its bounds, {low:g} to {high:g}, so no "
                 f"fit of {candidate} can find it. Widen the bounds, or add a candidate that holds it there."
             )
