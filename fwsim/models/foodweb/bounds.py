@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fwsim.errors import suggest
-from fwsim.models.foodweb.responses import stem
+from fwsim.models.foodweb.parameters import ParameterName, kind_of
 from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
@@ -41,8 +41,8 @@ SEEN_SD_BOUNDS = (1e-6, 1e100)
 
 
 def user_range(fitting: FoodWebFitting, parameter: str) -> tuple[float, float] | None:
-    """What the user has said about a parameter. Its own name overrides one that covers every species."""
-    for name in (parameter, stem(parameter)):
+    """Return the range that --fixed or --bounds gives the parameter. Its full name overrides one for every species."""
+    for name in (parameter, kind_of(parameter)):
         if name in fitting.fixed:
             return fitting.fixed[name], fitting.fixed[name]
         if name in fitting.bounds:
@@ -59,20 +59,23 @@ def is_fixed(fitting: FoodWebFitting, parameter: str) -> bool:
 def box_for(
     coordinates: Coordinates, fitting: FoodWebFitting, has_hidden_states: bool = False, limits_itself: bool = False
 ) -> Box:
+    """Work out the bounds of every parameter in every series: the user's where they are given, or else the defaults."""
     lower, upper = np.empty_like(coordinates.unit), np.empty_like(coordinates.unit)
     for i, (name, scale) in enumerate(zip(coordinates.names, coordinates.scales, strict=True)):
-        kind, unit = stem(name), coordinates.unit[:, i]
+        parameter, unit = ParameterName.of(name), coordinates.unit[:, i]
         limits: Any
-        if own := user_range(fitting, name):
-            # One bound on mu can serve candidates whose predator limits itself, and others.
-            limits = np.maximum(own, _LEAST_MU) if kind == "mu" and not limits_itself else own
-        elif kind == "mu" and limits_itself:
+        if given := user_range(fitting, name):
+            limits = given
+            if parameter.kind == "mu" and not limits_itself:
+                # A negative bound may have been meant for other candidates, whose predator limits itself.
+                limits = np.maximum(given, _LEAST_MU)
+        elif parameter.kind == "mu" and limits_itself:
             limits = _SIGNED_MU_BOUNDS
-        elif kind in PAPER_BOUNDS:
-            limits = _of_dynamics(kind, unit, fitting)
-        elif "[" in name or kind in ("q", "diet_bias"):
+        elif parameter.kind in PAPER_BOUNDS:
+            limits = _of_dynamics(parameter.kind, unit, fitting)
+        elif _is_effect_or_factor(parameter):
             limits = np.multiply.outer(_SLOPE_BOUNDS if scale is Scale.LINEAR else _RATIO_BOUNDS, unit)
-        elif kind.endswith("_phi"):
+        elif parameter.is_overdispersion:
             limits = _PHI_BOUNDS
         elif has_hidden_states and scale is Scale.SD:
             limits = _HIDDEN_SD_BOUNDS
@@ -80,6 +83,11 @@ def box_for(
             limits = SEEN_SD_BOUNDS
         lower[:, i], upper[:, i] = limits
     return Box.between(coordinates, lower, upper)
+
+
+def _is_effect_or_factor(parameter: ParameterName) -> bool:
+    """Whether it is a covariate's effect, or a factor by which an observation differs from the truth."""
+    return bool(parameter.contrast) or parameter.kind in ("q", "diet_bias")
 
 
 def _of_dynamics(kind: str, unit: Array, fitting: FoodWebFitting) -> Any:
@@ -92,8 +100,8 @@ def _of_dynamics(kind: str, unit: Array, fitting: FoodWebFitting) -> Any:
 
 
 def check_names(fitting: FoodWebFitting, parameters: Sequence[str]) -> None:
-    """`parameters` are all that the candidates report."""
-    known = [*parameters, *map(stem, parameters)]
+    """Refuse bounds or fixed values that are impossible, or are not for any of `parameters`."""
+    known = [*parameters, *map(kind_of, parameters)]
     for key, names in (("bounds", fitting.bounds), ("fixed", fitting.fixed)):
         for name in names:
             if name not in known:
@@ -105,20 +113,25 @@ def check_names(fitting: FoodWebFitting, parameters: Sequence[str]) -> None:
 
 
 def _fault_in_range(fitting: FoodWebFitting, name: str) -> str | None:
-    (low, high), kind = user_range(fitting, name) or (1, 1), stem(name)
-    if name.startswith("peak["):
+    low, high = user_range(fitting, name) or (1, 1)
+    parameter = ParameterName.of(name)
+    if parameter.symbol == "peak":
         return "this follows from the two slopes of its curve. Restrict those."
-    if "[" in name and not all("=" in part for part in name.split("*")):
-        return None if max(-low, high) <= 1e30 else "a slope must lie within ±1e30."
-    if "[" in name and "/" not in name:
+    if parameter.is_slope:
+        if max(-low, high) <= 1e30:
+            return None
+        return "a slope must lie within ±1e30."
+    if parameter.contrast and "/" not in parameter.contrast:
         return "this follows from the value at the first level and a ratio to it. Restrict those."
-    if kind == "mu" and low <= 0:
-        if not (fitting.self_limitation or any(not each.response.has_predation for each in fitting.chosen)):
+    if parameter.kind == "mu" and low <= 0:
+        if not fitting.self_limitation and all(candidate.response.has_predation for candidate in fitting.chosen):
             return "it must be above 0, unless the predator limits itself."
-        return None if -20 <= low <= high <= 100 else "values must lie between -20 and 100."
-    if not 1e-30 <= low <= high <= (100 if name == "mu" else 1e30):
+        if -20 <= low <= high <= 100:
+            return None
+        return "values must lie between -20 and 100."
+    if not 1e-30 <= low <= high <= 1e30 or (name == "mu" and high > 100):
         return "values must lie between 1e-30 and 1e30, or 100 for mu."
-    is_spread = not (kind in PAPER_BOUNDS or kind in ("q", "diet_bias") or "[" in name)
+    is_spread = parameter.kind not in PAPER_BOUNDS and not _is_effect_or_factor(parameter)
     if is_spread and not 1e-4 <= low <= high <= 100:
         return "an SD or a dispersion must lie between 1e-4 and 100."
     return None

@@ -16,7 +16,7 @@ from fwsim.statespace.refitting import calibrating_values
 
 
 def cut_offs(solver: Solver, candidate: Candidate, profiled: Mapping[str, Estimate]) -> Array:
-    """[series, parameter], in deviance. NaN where the fit failed, or its runs do not last."""
+    """Return the fall in deviance for each [series, parameter]. It is NaN if the fit failed, or its runs die out."""
     series, solution = solver.seen.series, solver.solution(candidate)
     truths = calibrating_values(solution, {name: each.upper for name, each in profiled.items()})
     found = np.full(truths.shape, np.nan)

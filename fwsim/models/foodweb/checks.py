@@ -24,22 +24,29 @@ _OTHER_UNITS = "--index, if a count is only an index, or --rate-factor, if the k
 
 
 def check(fitted: Fitted) -> Checked:
+    """Compare the fit's residuals with those of series that are simulated from it and fitted again."""
     if fitted.series.log_abundance.shape[1] > series_checks.MOST_ROWS:
         return series_checks.TOO_LONG
     replicas = Replicas(fitted)
-    remedy = "" if fitted.web.limits_itself else "--self-limitation"
-    if outcome := series_checks.without_runs(replicas.tame, _OTHER_UNITS if fitted.seen.uses.kills else remedy):
+    if outcome := series_checks.without_runs(replicas.tame, _remedy_for_lost_runs(fitted)):
         return outcome
     with np.errstate(all="ignore"):  # a failed fit is NaN throughout
         return calibrated(_Scores(replicas).discrepancies())
 
 
+def _remedy_for_lost_runs(fitted: Fitted) -> str:
+    if fitted.seen.uses.kills:
+        return _OTHER_UNITS
+    if fitted.web.limits_itself:
+        return ""
+    return "--self-limitation"
+
+
 def innovations(replicas: Replicas) -> list[Innovations]:
-    """Of the user's series, and of the simulated ones."""
+    """Return the errors of prediction in the user's series, and then in the simulated ones."""
     fitted, problem = replicas.fitted, replicas.fitted.problem
-    mode = fitted.smoothed.mean if fitted.has_hidden_states else problem.data.known
     return [
-        Innovations.of(problem.equations, problem.data, fitted.values, mode),
+        Innovations.of(problem.equations, problem.data, fitted.values, fitted.likeliest_states),
         Innovations.of_refits(replicas.refitted),
     ]
 
@@ -50,18 +57,28 @@ def count_keys(species: str, series: Series) -> list[str]:
 
 
 class _Scores:
+    """Scores each kind of misfit. Every array of scores has the user's series first, and then the simulated ones."""
+
     def __init__(self, replicas: Replicas) -> None:
-        self._replicas, self._fitted, self._parts = replicas, replicas.fitted, innovations(replicas)
-        self._series, self._fitting = self._fitted.series, self._fitted.seen.fitting
-        labels = self._series.labels
-        self._names = labels.species if labels else self._fitted.seen.species
+        self._replicas = replicas
+        self._innovations = innovations(replicas)
+        self._fitted = replicas.fitted
+        self._series = self._fitted.series
+        self._fitting = self._fitted.seen.fitting
+        self._names = self._fitted.seen.species
+        if self._series.labels:
+            self._names = self._series.labels.species
+
+    def _context(self) -> Context:
+        series = self._series
+        is_linked = series.durations[0] > 0
+        if labels := series.labels:
+            return Context(labels.timeline.clock, is_linked, labels.timeline.times, labels.spare)
+        return Context(series.clocks[0], is_linked, series.clocks[0])
 
     def discrepancies(self) -> Iterator[Discrepancy]:
-        series, labels = self._series, self._series.labels
-        clock = labels.timeline.clock if labels else series.clocks[0]
-        times, spare = (labels.timeline.times, labels.spare) if labels else (clock, {})
-        context = Context(clock, series.durations[0] > 0, times, spare)
-        counts = [self._counts(place) for place in range(series.prey + 1)]
+        context = self._context()
+        counts = [self._counts(place) for place in range(self._series.prey + 1)]
         for place, column in enumerate(counts):
             quoted = functools.partial(_vary, self._growth(place))
             yield from series_checks.discrepancies(column, context, quoted)
@@ -77,50 +94,66 @@ class _Scores:
         """The parameter that a covariate of this species would vary."""
         if place == self._series.prey:
             return "mu"
-        return "r" if self._series.prey == 1 else f"r{place + 1}"
+        if self._series.prey == 1:
+            return "r"
+        return f"r{place + 1}"
 
     def _counts(self, place: int) -> Column:
-        fitting, growth, is_predator = self._fitting, self._growth(place), place == self._series.prey
-        missing = f"a covariate, as in --vary {growth}=COLUMN"
-        lag = "--recruit-lag" if is_predator and self._fitted.web.response.feeds_predator else missing
-        may_be_tallies = self._series.has_whole_counts and not fitting.has_counts
-        removals = f"--{'predator' if is_predator else 'prey'}-removed"
+        logs = np.concatenate([batch.log_abundance[..., place] for batch in (self._series, self._replicas.series)])
+        keys = count_keys(self._fitted.seen.species[place], self._series)
+        remedies = self._remedies_for_counts(place)
+        return series_checks.column_from(self._innovations, repr(self._names[place]), keys, remedies, place, logs)
+
+    def _remedies_for_counts(self, place: int) -> dict[str, str]:
+        """Say what to try after each check that a species' counts can fail. The check fills in any {field}."""
+        fitting, growth = self._fitting, self._growth(place)
+        for_delays = f"a covariate, as in --vary {growth}=COLUMN"
+        removal_flag = "--prey-removed"
+        if place == self._series.prey:
+            removal_flag = "--predator-removed"
+            if self._fitted.web.response.feeds_predator:
+                for_delays = "--recruit-lag"
         remedies = {
-            "autocorrelation": lag,
-            "alternation": "--counting-error estimated" if fitting.counting_error == "none" else "",
+            "autocorrelation": for_delays,
             "outlier": "looking for a slip in the table, or for an event such as a release",
-            "delay": lag,
+            "delay": for_delays,
             "cycles": "--recruit-lag, or a season in --vary",
             "trend": _vary(growth, "time"),
             "seasons": f"--vary '{growth}=season({{period}})'",
-            "shape": "--candidates extended" + ("" if fitting.self_limitation else " with --self-limitation"),
-            "scatter_when_low": "--counting-error poisson, if these are animals counted" if may_be_tallies else "",
-            "unused_column": f"{{column}} (or {removals}, for a harvest) unless that column comes from the counts",
+            "shape": "--candidates extended",
+            "unused_column": f"{{column}} (or {removal_flag}, for a harvest) unless that column comes from the counts",
         }
-        logs = np.concatenate([each.log_abundance[..., place] for each in (self._series, self._replicas.series)])
-        keys = count_keys(self._fitted.seen.species[place], self._series)
-        return series_checks.column_from(self._parts, repr(self._names[place]), keys, remedies, place, logs)
+        if not fitting.self_limitation:
+            remedies["shape"] += " with --self-limitation"
+        if fitting.counting_error == "none":
+            remedies["alternation"] = "--counting-error estimated"
+        if self._series.has_whole_counts and not fitting.has_counts:
+            remedies["scatter_when_low"] = "--counting-error poisson, if these are animals counted"
+        return remedies
 
     def _samples(self) -> Iterator[Column]:
-        prey, series = self._series.prey, self._series
+        """Yield the columns of kills and of diets that the fit used."""
+        series, uses = self._series, self._fitted.seen.uses
+        if uses.kills:
+            for i, prey in enumerate(self._names[:-1], 1):
+                keys = [f"kills{i}", f"rate{i}"]
+                yield self._sample(f"the kill rate of {prey!r}", keys, "kills", is_counted=series.kills is not None)
+        if uses.diet:
+            for i in range(1, series.prey):
+                name = "the diet" if series.prey == 2 else f"part {i} of the diet"
+                keys = [f"items{i}", f"diet contrast {i}"]
+                yield self._sample(name, keys, "diet", is_counted=series.items is not None)
+
+    def _sample(self, name: str, keys: Sequence[str], kind: str, is_counted: bool) -> Column:
         remedies = {
             "trend": _vary("c", "time"),
             "seasons": "--vary 'c=season({period})'",
             "autocorrelation": "a covariate, as in --vary c=COLUMN",
             "unused_column": "{column}",
         }
-
-        def column(name: str, keys: Sequence[str], sample: str, is_counted: bool) -> Column:
-            can_widen = is_counted and sample not in (self._fitting.overdispersed or ())
-            own = remedies | {"overdispersion": f"--overdispersed {sample}" if can_widen else ""}
-            return series_checks.column_from(self._parts, name, keys, own)
-
-        for i in range(1, prey + 1) if self._fitted.seen.uses.kills else ():
-            keys = [f"kills{i}", f"rate{i}"]
-            yield column(f"the kill rate of {self._names[i - 1]!r}", keys, "kills", series.kills is not None)
-        for i in range(1, prey) if self._fitted.seen.uses.diet else ():
-            name = "the diet" if prey == 2 else f"part {i} of the diet"
-            yield column(name, [f"items{i}", f"diet contrast {i}"], "diet", series.items is not None)
+        if is_counted and kind not in (self._fitting.overdispersed or ()):
+            remedies["overdispersion"] = f"--overdispersed {kind}"
+        return series_checks.column_from(self._innovations, name, keys, remedies)
 
     def _of_predator(self, column: Column) -> Iterator[Discrepancy]:
         web = self._fitted.web
@@ -138,22 +171,28 @@ class _Scores:
         yield Discrepancy("self_limitation", scores, finding, "--self-limitation", POINTED)
 
     def _lead_of_limited_predator(self) -> Array:
-        """In deviance. The response can stand in for a limit on the predator, and leave little in the residuals."""
+        """Return how much better, in deviance, type I with a limited predator fits each series.
+
+        Residuals would not do here: the response can stand in for a limit on the predator, and leave little in them.
+        """
         fitted = self._fitted
-        rivals = (limited_predator(each, fitted) for each in (self._series, self._replicas.series))
-        own, simulated = (solver.solution(rival).best.cost for solver, rival in rivals)
-        own_cost = fitted.seen.constant - fitted.row["loglik"]
-        lead = 2 * np.r_[own_cost - own, self._replicas.refitted.optima.cost - simulated]
+
+        def rival_cost(series: Series) -> Array:
+            solver, rival = limited_predator(series, fitted)
+            return solver.solution(rival).best.cost
+
+        in_data = fitted.seen.constant - fitted.row["loglik"] - rival_cost(self._series)
+        in_simulations = self._replicas.refitted.optima.cost - rival_cost(self._replicas.series)
+        lead = 2 * np.r_[in_data, in_simulations]
         return np.where(np.isfinite(lead), lead, np.nan)
 
     def _of_kills(self, counts: Sequence[Column]) -> Iterator[Discrepancy]:
-        """The kills set c, so counts that want another c leave residuals that follow the share killed."""
+        """Test whether the counts agree with the kills about c. If not, their residuals follow the share killed."""
         for place, column in enumerate(counts):
             killed = self._in_each_step(f"g{place + 1}")
             z = Residuals(column.residuals, np.exp(column.states[..., place : place + 1])).z(killed)
-            finding = (
-                f"the counts of {column.name} fall by {'more' if z[0] < 0 else 'less'} than the kills would make them"
-            )
+            comparison = "more" if z[0] < 0 else "less"
+            finding = f"the counts of {column.name} fall by {comparison} than the kills would make them"
             yield Discrepancy("kills_and_counts", two_sided(z), finding, _OTHER_UNITS, POINTED)
 
     def _of_recruits(self, column: Column, context: Context) -> Iterator[Discrepancy]:
@@ -167,8 +206,8 @@ class _Scores:
         yield Discrepancy("recruit_lag", np.fmax.reduce(z * np.abs(z)), finding, f"--recruit-lag {lag}", POINTED)
 
     def _in_each_step(self, name: str) -> Array:
-        """[series, row]: one of the web's named expressions, at the estimates, in the step that ends at the row."""
-        states = np.exp(np.concatenate([part.states for part in self._parts]))
+        """Evaluate one of the web's named expressions in the step that ends at each row, as [series, row]."""
+        states = np.exp(np.concatenate([part.states for part in self._innovations]))
         values = {key: np.roll(column[0], 1) for key, column in self._fitted.seen.columns.items()}
         values |= zip(self._fitted.web.moves, np.moveaxis(states, -1, 0), strict=True)
         return self._fitted.value_of(name, values)

@@ -19,10 +19,12 @@ from fwsim.tables import Table
 from fwsim.tables.sheet import listed
 from fwsim.tables.time_columns import time_columns
 
+ONCE_OR_FOR_EACH_SPECIES = "give it once, or for each prey and then the predator."
+
 
 @dataclass(frozen=True)
 class Columns:
-    """Lists have a heading for each prey, or none."""
+    """The heading of each column that the fit uses. Unless a comment says otherwise, a list has one for each prey."""
 
     prey: list[str]
     predator: str
@@ -50,12 +52,12 @@ class Columns:
         return any(self.errors.values())
 
     def in_the_model(self, species: str) -> str:
-        """Its name there: N1, N2 or P."""
+        """Return the model's name for the species with this heading: N1, N2, … or P."""
         return species_names(len(self.prey))[self.species.index(species)]
 
 
 def find_columns(table: Table, options: FoodWebOptions) -> tuple[Table, Columns]:
-    """The table that comes back is wide."""
+    """Decide what each column holds, from the options and the default names. The table that is returned is wide."""
     options = options.model_copy(update={"time": time_columns(table, options.time, options.site or ())})
     table.use("time", *(options.time or ()))
     table.use("site", *(options.site or ()))
@@ -67,6 +69,7 @@ def find_columns(table: Table, options: FoodWebOptions) -> tuple[Table, Columns]
     predator = table.heading(options.predator)
 
     def of_each_prey(key: str, is_sought: bool = True) -> list[str]:
+        """Return the columns that the option names. Failing that, look for `key1`, `key2`, … if `is_sought`."""
         named = getattr(options, key)
         require_one_each(key, named, prey, "prey")
         if named or not is_sought or prey != numbered(table, "N"):
@@ -80,17 +83,21 @@ def find_columns(table: Table, options: FoodWebOptions) -> tuple[Table, Columns]
     items = of_each_prey("items", is_sought=not options.diet and len(prey) > 1)
     rates = of_each_prey("rate", is_sought=not options.kills)
     kills = of_each_prey("kills", is_sought=not rates)
-    diet = DietColumns() if items and not options.diet else find_diet(table, options, prey)
-    diet_n = _named_or_found(table, options.diet_n, "diet_n" if diet.shares and not options.diet_sd else None)
+    diet = DietColumns()
+    if options.diet or not items:
+        diet = find_diet(table, options, prey)
+    diet_n = _named_or_found(table, options.diet_n, "diet_n", is_sought=bool(diet.shares) and not options.diet_sd)
+    if diet_n:
+        diet = replace(diet, sds={})  # the size of the sample sets the error
     columns = Columns(
         prey=prey,
         predator=predator,
         errors={kind: _errors(table, options, prey, predator, kind) for kind in ERRORS},
-        diet=replace(diet, sds={}) if diet_n else diet,
+        diet=diet,
         diet_n=diet_n,
         items=items,
         kills=kills,
-        effort=_named_or_found(table, options.effort, "effort" if kills else None),
+        effort=_named_or_found(table, options.effort, "effort", is_sought=bool(kills)),
         rates=rates,
         removed=_removals(table, options, prey, predator),
         survey_effort=_survey_effort(table, options, len(prey) + 1),
@@ -102,11 +109,17 @@ def find_columns(table: Table, options: FoodWebOptions) -> tuple[Table, Columns]
     return table, columns
 
 
-def _named_or_found(table: Table, named: str | None, usual: str | None) -> str | None:
-    return table.heading(named) if named else table.heading(usual) if usual and table.has(usual) else None
+def _named_or_found(table: Table, named: str | None, usual: str, is_sought: bool = True) -> str | None:
+    """Return the column that the user named. Failing that, return the one with the usual name, if `is_sought`."""
+    if named:
+        return table.heading(named)
+    if is_sought and table.has(usual):
+        return table.heading(usual)
+    return None
 
 
 def _errors(table: Table, options: FoodWebOptions, prey: Sequence[str], predator: str, kind: str) -> dict[str, str]:
+    """Find each species' column of one kind of error. Naming any kind for the prey or the predator turns off the rest."""
     of_prey, of_predator = getattr(options, f"prey_{kind}"), getattr(options, f"predator_{kind}")
     require_one_each(f"prey_{kind}", of_prey, prey, "prey")
     if options.has_counts:
@@ -122,7 +135,8 @@ def _removals(table: Table, options: FoodWebOptions, prey: Sequence[str], predat
     if options.prey_removed and len(options.prey_removed) != len(prey):
         message = f"give it once for each of the {len(prey)} prey, with none for a prey that is not harvested."
         raise SettingError("prey_removed", message)
-    named = [*(options.prey_removed or [""] * len(prey)), options.predator_removed]
+    of_prey = options.prey_removed or [""] * len(prey)
+    named = [*of_prey, options.predator_removed]
     found = {}
     for species, name in zip([*prey, predator], named, strict=True):
         if name and is_no_column(table, name):
@@ -137,55 +151,69 @@ def _survey_effort(table: Table, options: FoodWebOptions, species: int) -> list[
     if not named and options.has_counts and table.has("survey_effort"):
         named = ["survey_effort"]
     if len(named) == 1:
-        named = named * species
+        named = [named[0] for _ in range(species)]
     if named and len(named) != species:
-        raise SettingError("survey_effort", "give it once, or for each prey and then the predator.")
+        raise SettingError("survey_effort", ONCE_OR_FOR_EACH_SPECIES)
     return [table.heading(name) for name in named]
 
 
 def _indices(options: FoodWebOptions, species: Sequence[str]) -> list[str]:
     found = set()
     for name in options.index or ():
-        matches = [each for each in species if each == name] or [each for each in species if fold(each) == fold(name)]
+        matches = [heading for heading in species if heading == name] or [
+            heading for heading in species if fold(heading) == fold(name)
+        ]
         if not matches:
             raise SettingError("index", f"{name!r} is neither a prey nor the predator. {suggest(name, species)}")
         found.add(matches[0])
-    return [each for each in species if each in found]
+    return [heading for heading in species if heading in found]
 
 
 def _check(table: Table, options: FoodWebOptions, columns: Columns) -> None:
     samples = [*columns.diet.shares, *columns.items, *columns.kills, *columns.rates]
     terms = [*columns.removed.values(), *set(columns.survey_effort)]
     refuse_repeats(table, [*map(table.heading, options.time or ()), *columns.species, *samples, *terms])
-    has_shares = bool(columns.diet.shares)
-    faults = {
-        "give the diet as --items or as --diet shares, not both.": columns.items and has_shares,
-        "give --kills or --rate, not both.": columns.kills and columns.rates,
-        "one prey has no diet. Leave out --items.": columns.items and len(columns.prey) == 1,
-        "--diet-n is the size of the sample behind diet shares. Add --diet.": columns.diet_n and not has_shares,
-        "--effort is the watching behind counts of kills. Add --kills.": columns.effort and not columns.kills,
-        "--rate-factor converts rates, but there are none. Add --rate.": options.rate_factor != 1 and not columns.rates,
-        "--mass and --digestibility describe the diet, but there is none. Add --diet.": (
-            (options.mass or options.digestibility) and not has_shares
-        ),
-    }
-    for fault in (fault for fault, is_wrong in faults.items() if is_wrong):
+    if fault := _fault_in_samples(options, columns):
         raise table.error(None, None, fault)
     if columns.kills and not columns.effort:
-        message = "kills need the effort behind them, in predator-steps. Name it with --effort, or give --rate."
-        raise table.error(int(np.argmax(~np.isnan(table.numbers(columns.kills[0])))), columns.kills[0], message)
+        first_row = int(np.argmax(~np.isnan(table.numbers(columns.kills[0]))))
+        message = (
+            "kills need the effort behind them, which is the number of predators watched times the steps for which "
+            "they were watched. Name it with --effort, or give --rate."
+        )
+        raise table.error(first_row, columns.kills[0], message)
     for species in columns.errors["lower"].keys() ^ columns.errors["upper"].keys():
         raise table.error(None, species, "it has only one limit of its interval. Give a lower and an upper one.")
 
 
+def _fault_in_samples(options: FoodWebOptions, columns: Columns) -> str | None:
+    """Say what is wrong, if the columns of diets and kills contradict each other or lack a partner."""
+    has_shares = bool(columns.diet.shares)
+    if columns.items and has_shares:
+        return "give the diet as --items or as --diet shares, not both."
+    if columns.kills and columns.rates:
+        return "give --kills or --rate, not both."
+    if columns.items and len(columns.prey) == 1:
+        return "with only one prey, a diet says nothing. Leave out --items."
+    if columns.diet_n and not has_shares:
+        return "--diet-n is the size of the sample behind diet shares. Add --diet."
+    if columns.effort and not columns.kills:
+        return "--effort is the time spent watching for kills, but the table has no counts of kills. Add --kills."
+    if options.rate_factor != 1 and not columns.rates:
+        return "--rate-factor converts kill rates, but there are none. Add --rate."
+    if (options.mass or options.digestibility) and not has_shares:
+        return "--mass and --digestibility describe the diet, but there is none. Add --diet."
+    return None
+
+
 def _refuse_idle_options(options: FoodWebOptions, columns: Columns) -> None:
     if options.has_counts:
-        whose = f"{options.counting_error} counts"
+        counts = f"{options.counting_error} counts"
         if options.detection_limit:
-            raise SettingError("detection_limit", f"{whose} can be 0, so they have no limit. Leave it out.")
+            raise SettingError("detection_limit", f"{counts} can be 0, so they have no limit. Leave it out.")
         for key in (f"{role}_{kind}" for role in ("prey", "predator") for kind in ERRORS):
             if getattr(options, key):
-                raise SettingError(key, f"{whose} have their own error. Leave it out, or give --counting-error known.")
+                raise SettingError(key, f"{counts} have their own error. Leave it out, or give --counting-error known.")
     elif options.survey_effort:
         raise SettingError("survey_effort", "it is for counts. Add --counting-error poisson or negative_binomial.")
     if options.removal_timing == "end" and not columns.removed:
@@ -201,6 +229,7 @@ def _refuse_idle_options(options: FoodWebOptions, columns: Columns) -> None:
 
 
 def _declare(table: Table, options: FoodWebOptions, columns: Columns) -> None:
+    """Record the role of each column, for the note that says how the table was read."""
     if options.species:
         prey = listed(columns.prey, MAX_PREY)
         table.use(f"abundances of {columns.predator} (predator) and of {prey} (prey)", columns.predator)

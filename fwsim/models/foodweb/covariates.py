@@ -23,7 +23,7 @@ _LARGEST = 1e30
 
 
 def _main_effects(terms: Sequence[Term]) -> list[Term]:
-    """Every curve and interaction brings those of its parts."""
+    """Return the terms that are one column each. Every curve and interaction comes with such terms for its parts."""
     return [term for term in terms if term.degree == 1]
 
 
@@ -37,12 +37,12 @@ def declare_covariates(table: Table, terms: Sequence[Term]) -> None:
 
 
 def covariate_columns(table: Table) -> list[str]:
-    """Those that play no other part."""
+    """Return the columns that are used only as covariates."""
     return [column for column, role in table.roles.items() if role in ("a covariate", "a factor")]
 
 
 def read_covariates(table: Table, timeline: Timeline, terms: Sequence[Term]) -> dict[str, Any]:
-    """The fields of a `Series` that these terms need."""
+    """Read the covariates of these terms, and return them as fields of a `Series`."""
     covariates: dict[str, Array] = {}
     levels: dict[str, tuple[str, ...]] = {}
     for term in _main_effects(terms):
@@ -88,7 +88,7 @@ def _times(table: Table, timeline: Timeline, term: Term) -> Array:
 
 
 def _read_column(table: Table, timeline: Timeline, term: Term, transforms: set[str]) -> tuple[Array, tuple[str, ...]]:
-    """Its value in each step, and its levels if it is a factor."""
+    """Return a covariate's value in each step, and its levels if it is a factor."""
     # In a long table, the row of any species can give the value.
     saved, places = table.as_saved()
     name = column_of(saved, term)
@@ -121,5 +121,5 @@ def _read_column(table: Table, timeline: Timeline, term: Term, transforms: set[s
 
 
 def _mean_of_repeats(values: Array) -> float:
-    """Exact when they agree, so that a long table gives the same numbers as a wide one."""
+    """Average a step's values. The mean is exact if they agree, so a long table gives the same numbers as a wide one."""
     return float(values[0] + np.mean(values - values[0]))

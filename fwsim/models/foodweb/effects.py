@@ -18,7 +18,7 @@ _LARGEST_SHIFT = 50  # of a parameter's log
 
 
 def true_web(settings: FoodWebSettings) -> tuple[Web, dict[str, float]]:
-    """Its effects are those of single parameters, and it has no index and no removal."""
+    """Build the scenario's true web, with the value of each parameter. The simulator adds indices and removals."""
     effects = true_effects(settings)
     web = Web(
         settings.form,
@@ -33,7 +33,11 @@ def true_web(settings: FoodWebSettings) -> tuple[Web, dict[str, float]]:
 
 
 def true_effects(settings: FoodWebSettings) -> dict[Effect, float]:
-    """`r2=snow` overrides `r=snow`. One block can serve several responses, so it can name a parameter they lack."""
+    """Read the scenario's `effects` block into the size of each effect on a single parameter.
+
+    `r2=snow` overrides `r=snow`. One block can serve several responses, so an effect on a parameter that this response
+    lacks is ignored.
+    """
     if not settings.effects:
         return {}
     schedule, terms = Schedule(settings), {key: _term_of(key, settings.prey) for key in settings.effects}
@@ -42,14 +46,16 @@ def true_effects(settings: FoodWebSettings) -> dict[Effect, float]:
         if list(terms.values()).count(term) > 1:
             raise SettingError(f"effects.{key}", f"{term.option} is given twice. Keep one.")
         check_term(term, schedule, f"effects.{key}")
-        for parameter in term.parameters(settings.prey) if Candidate.can_vary(settings.form, term) else ():
-            own = effects_of((term.on(parameter),), settings.prey, schedule.levels)
-            found |= zip(own, _checked_sizes(key, own, settings.effects[key], schedule), strict=True)
+        if not Candidate.can_vary(settings.form, term):
+            continue
+        for parameter in term.parameters(settings.prey):
+            effects = effects_of((term.on(parameter),), settings.prey, schedule.levels)
+            found |= zip(effects, _checked_sizes(key, effects, settings.effects[key], schedule), strict=True)
     return dict(sorted(found.items(), key=lambda item: item[0].term.order))
 
 
 def as_settings(sizes: Iterable[tuple[Effect, float]]) -> dict[str, list[float]] | None:
-    """The `effects` block that makes these true."""
+    """Write the `effects` block of a config in which the effects have these sizes."""
     block: dict[str, list[float]] = {}
     for effect, size in sizes:
         block.setdefault(f"{effect.parameter}={effect.term.expression}", []).append(size)
@@ -63,13 +69,13 @@ def _term_of(key: str, prey: int) -> Term:
         term = Term.parse(key)
     except ValueError as error:
         raise SettingError(f"effects.{key}", f"{error}.") from None
-    if term.stem != term.kind and not 1 <= int(term.stem.removeprefix(term.kind)) <= prey:
-        raise SettingError(f"effects.{key}", f"there is no {term.stem}: the prey are numbered from 1 to {prey}.")
+    if fault := term.fault_in_prey_number(prey):
+        raise SettingError(f"effects.{key}", fault)
     return term
 
 
 def check_term(term: Term, schedule: Schedule, key: str) -> None:
-    """Whether the scenario has the column that it needs. `key` is the setting that names the term."""
+    """Refuse a term if the scenario lacks a column that it needs. `key` is the setting that names the term."""
     for part in term.parts:
         _check_main_effect(part.bare, schedule, key)
         if part.power > 1 and part.bare.key in schedule.levels:
@@ -104,7 +110,7 @@ def _check_main_effect(term: Term, schedule: Schedule, key: str) -> None:
 
 
 def _checked_sizes(key: str, effects: tuple[Effect, ...], sizes: list[float], schedule: Schedule) -> list[float]:
-    term, names = effects[0].term, ", ".join(each.name for each in effects)
+    term, names = effects[0].term, ", ".join(effect.name for effect in effects)
     if effects[0].is_ratio:
         if len(sizes) != len(effects) or min(sizes) <= 0:
             raise SettingError(f"effects.{key}", f"it takes a ratio above 0 for each of {names}.")

@@ -16,9 +16,10 @@ _SCATTER = 1.5  # by which a rate, or an overdispersed count of kills, may well 
 
 
 def doubt_kills(table: Table, columns: Columns, options: FoodWebOptions, series: Series) -> None:
+    """Note a doubt on the table for each prey whose kills exceed its numbers by more than error could explain."""
     if columns.indices or not (columns.kills or columns.rates):
         return
-    assert series.labels is not None
+
     abundance, variance = _abundances(series, options)
     if series.removed is not None and options.removal_timing == "start":
         abundance = abundance - np.nan_to_num(series.removed[0])
@@ -39,11 +40,11 @@ def doubt_kills(table: Table, columns: Columns, options: FoodWebOptions, series:
             "column is an index, name it with --index. Otherwise check the units: both must cover the same area, and "
             "kills must be per predator and per step."
         )
-        table.note_doubt("excess kills", int(series.labels.timeline.row[worst, 0]), column, message)
+        table.note_doubt("excess kills", int(series.named.timeline.row[worst, 0]), column, message)
 
 
 def _abundances(series: Series, options: FoodWebOptions) -> tuple[Array, Array]:
-    """[step, species]: the counts as abundances, and the variances of their logs."""
+    """Return the counts as abundances, and the variances of their logs, each as [step, species]."""
     abundance = np.exp(series.log_abundance[0])
     if options.has_counts:
         counts = np.exp(series.counts[0])
@@ -62,7 +63,7 @@ def _abundances(series: Series, options: FoodWebOptions) -> tuple[Array, Array]:
 
 
 def _rates(series: Series, prey: int, allowed: Array, is_overdispersed: bool) -> tuple[Array, bool]:
-    """[step]: kills per predator per step. And whether they exceed `allowed` by more than their own error."""
+    """Return the kills per predator in each step, and whether they exceed `allowed` by more than their own error."""
     if series.rates is not None:
         rate = series.rates[0, :, prey]
         return rate, _are_often_above(rate, allowed)

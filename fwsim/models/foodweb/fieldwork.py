@@ -20,7 +20,10 @@ from fwsim.numerics import Array
 def record(
     course: Course, settings: FoodWebSettings, seed: int, replicates: NDArray[np.int64], redraws: NDArray[np.int64]
 ) -> Series:
-    """Errors are addressed by the step, so a short sample has those of the end of a long one."""
+    """Observe the runs as the scenario says, and return the series that a field worker would have.
+
+    Each error is tied to its step, so a short sample has the same errors as the end of a long one.
+    """
     schedule = Schedule(settings)
     of_runs = schedule.draws(seed, replicates, redraws)
     of_sample = Draws(seed, replicates, steps_of_sites(schedule.sites, range(schedule.burn_in, schedule.steps)))
@@ -33,7 +36,7 @@ def record(
 
 
 def errors_of_observation(settings: FoodWebSettings) -> dict[str, float]:
-    """Those that a fit can estimate, by the names that it gives them."""
+    """Return the true parameters of observation that a fit can estimate, under the names that it gives them."""
     values = {name: getattr(settings, name) for name in ("kill_phi", "diet_phi", "sigma_rate")}
     if settings.diet_scale == "logit" and settings.diet_items is None:
         values["sigma_diet"] = settings.diet_sd
@@ -43,7 +46,7 @@ def errors_of_observation(settings: FoodWebSettings) -> dict[str, float]:
 
 
 def diet_rows(settings: FoodWebSettings, schedule: Schedule) -> NDArray[np.bool_]:
-    """[row of a site]. They are counted back from the last visit, and the first row ends no step."""
+    """Mark the rows of a site that have a diet. They are counted back from the last visit, and never include the first."""
     has_diet = np.zeros(schedule.rows, bool)
     has_diet[np.flatnonzero(schedule.is_visited)[: 0 : -settings.diet_every]] = settings.prey > 1
     return has_diet
@@ -62,13 +65,16 @@ def _counts(settings: FoodWebSettings, schedule: Schedule, of_runs: Draws, of_sa
     if settings.survey_effort is not None:
         effort = schedule.in_sample(schedule.values_of(settings.survey_effort, "survey effort", of_runs))
         fields["survey_effort"] = np.repeat(effort[..., None, None], settings.prey + 1, axis=3)
-    if any(chances := [each or 0.0 for each in settings.each_species("missing")]):
+    chances = [chance or 0.0 for chance in settings.each_species("missing")]
+    if any(chances):
         counts = np.where(ndtr(of_sample.normals("missing", settings.prey + 1)) < chances, np.nan, counts)
     return fields | {"log_abundance": counts}
 
 
 def _samples(settings: FoodWebSettings, schedule: Schedule) -> dict[str, Any]:
-    sites, each_prey, has_diet = schedule.sites, np.zeros(settings.prey), diet_rows(settings, schedule)
+    sites = schedule.sites
+    each_prey = np.zeros(settings.prey)
+    has_diet = diet_rows(settings, schedule)
     fields = {}
     if settings.diet_items is None:
         fields["log_diet"] = _placeholders(has_diet, sites, each_prey)

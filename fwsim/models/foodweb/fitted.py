@@ -33,7 +33,7 @@ _LEAST_LEFT = 1e-6  # by a removal, in a draw of what was there before it
 
 
 class Fitted(FittedSeries):
-    """From a row of results back to the engine's equations, data and values. Arrays have no axis of series."""
+    """One fit, with the engine's equations, data and values rebuilt from its row. Arrays have no axis of series."""
 
     def __init__(self, series: Series, row: Row, fitting: FoodWebFitting) -> None:
         super().__init__(row, fitting.intervals, seed_from(series.log_abundance))
@@ -42,9 +42,8 @@ class Fitted(FittedSeries):
         self.problem = self._solver.problem(self.candidate.response)
         self.seen, self.web = self.problem.seen, self.problem.web
         absent = self.problem.absent(self.candidate)
-        self.values = {
-            name: absent[name] if name in absent else row[name] for name in self.problem.equations.parameters
-        }
+        values = {**row, **absent}
+        self.values = {name: values[name] for name in self.problem.equations.parameters}
 
     @property
     def has_hidden_states(self) -> bool:
@@ -52,7 +51,7 @@ class Fitted(FittedSeries):
 
     @functools.cached_property
     def smoothed(self) -> Smoothed:
-        """Where the states have several modes, it is the one that the fit found."""
+        """The states given the whole series. If they have several modes, this is the one that the fit found."""
         smoothed = self._smooth(self.problem.data, None)
         if self.row.get("loglik") is not None and not abs(smoothed.loglik[0] - self.row["loglik"]) < _SAME_MODE:
             for candidate in self._solver.fitting.chosen:
@@ -61,9 +60,11 @@ class Fitted(FittedSeries):
         return smoothed
 
     def _smooth(self, data: Data, mode: Array | None) -> Smoothed:
-        """The data may have empty rows before their own."""
+        """Estimate the states, starting from `mode` if it is given. `data` may begin with extra, empty rows."""
         coordinates, values = self.problem.box.coordinates, np.array([list(self.values.values())], np.float64)
-        guess = self.problem.guess if mode is None else np.where(np.isnan(mode), self.problem.guess, mode)
+        guess = self.problem.guess
+        if mode is not None:
+            guess = np.where(np.isnan(mode), guess, mode)
         guess = np.pad(guess, [(0, 0), (data.known.shape[1] - guess.shape[1], 0), (0, 0)], "edge")
         engine = Problem(self.problem.equations, data, coordinates.scales, guess)
         smoothed = smooth_at(engine, coordinates, values, coordinates.are(Scale.SD) & (mode is None))
@@ -84,23 +85,30 @@ class Fitted(FittedSeries):
         is_counted = self.seen.is_real[0, :, None] & np.isfinite(self.series.log_abundance[0])
         return np.where(is_counted, self.problem.data.known[0], np.nan)
 
+    @property
+    def likeliest_states(self) -> Array:
+        """[1, row, state], in logs: the estimated states if any is hidden, and otherwise the counts."""
+        if self.has_hidden_states:
+            return self.smoothed.mean
+        return self.problem.data.known
+
     @functools.cached_property
     def predictions(self) -> Predictions:
-        mode = self.smoothed.mean if self.has_hidden_states else self.problem.data.known
-        return predict(self.problem.equations, self.problem.data, self.values, mode)
+        """The prediction of each row from the rows before it."""
+        return predict(self.problem.equations, self.problem.data, self.values, self.likeliest_states)
 
     def count_residuals(self) -> Array:
-        """[row, species], one step ahead and in SDs. Of repeats that are whole counts, the first's."""
+        """Return each count's error of prediction, in SDs, as [row, species]. Of repeated whole counts, the first is used."""
         found, columns = self.predictions.residuals, []
         for name in self.seen.species:
-            own = [found[key][0] for key in (name, f"{name} count", f"{name} count 0") if key in found]
-            columns.append(np.fmax.reduce(own))  # a row has at most one of them
+            of_species = [found[key][0] for key in (name, f"{name} count", f"{name} count 0") if key in found]
+            columns.append(np.fmax.reduce(of_species))  # a row has at most one of them
         is_counted = ~np.isnan(self.series.counts[0]).all(axis=1)
         return np.where(is_counted, np.column_stack(columns), np.nan)
 
     @property
     def as_counted(self) -> list[str]:
-        """What each species' count is of, as text in the web's names."""
+        """For each species, the expression that its count measures: the state, or what a removal has left of it."""
         if self.seen.fitting.removal_timing == "end":
             return [self.web.after_removal(name) for name in self.seen.species]
         return self.seen.species
@@ -120,7 +128,7 @@ class Fitted(FittedSeries):
         return np.log(counted), self.smoothed.sd[0, :, : len(species)] * before / counted
 
     def at_states(self, texts: Sequence[str], changes: Mapping[str, ArrayLike] | None = None) -> Array:
-        """Expressions in the names of the web, as [row, expression]."""
+        """Evaluate expressions in the web's names at the estimated states, as [row, expression]."""
         values: dict[str, ArrayLike] = {name: column[0] for name, column in self.seen.columns.items()}
         values |= dict(zip(self.web.moves, np.exp(self.log_states).T, strict=True)) | self.values | dict(changes or {})
         return np.column_stack(np.broadcast_arrays(*evaluate([self.web.parsed(text) for text in texts], values)))
@@ -137,24 +145,32 @@ class Fitted(FittedSeries):
         rates = self.at_states([self.web.kill_rate(i + 1) for i in range(self.series.prey)])
         return np.where(self.seen.steps.has_covariates[0, :, None], rates, np.nan)
 
+    @property
+    def ordinary_step(self) -> dict[str, ArrayLike]:
+        """The inputs of a step of the usual length, with no removal and no effect of any covariate."""
+        inputs: dict[str, ArrayLike] = {DURATION: 1.0}
+        inputs |= {effect.column: 0.0 for effect in self.web.effects}
+        inputs |= {removed_column(name): 0.0 for name in self.web.removed}
+        return inputs
+
     def response_curve(self, abundances: Array) -> Array:
-        """Kills per predator in one step, [point, prey], at abundances [point, species], with no covariate's effect."""
-        changes: dict[str, ArrayLike] = dict(zip(self.seen.species, abundances.T, strict=True))
-        changes |= {each.column: 0.0 for each in self.web.effects} | {DURATION: 1.0}
-        changes |= {removed_column(name): 0.0 for name in self.web.removed}
+        """Return the kills per predator in an ordinary step, [point, prey], at abundances [point, species]."""
+        changes = self.ordinary_step | dict(zip(self.seen.species, abundances.T, strict=True))
         return self.at_states([self.web.kill_rate(i + 1) for i in range(self.series.prey)], changes)
 
     # What follows from it
 
     @functools.cached_property
     def _filled_in(self) -> "Fitted":
-        """With exact counts, the fit leaves out the steps from a missing one. Means and projections need them too."""
+        """The same fit, with missing exact counts estimated. Means and projections need the steps that it left out."""
         series, fitting = self.series, self.seen.fitting
         if self.seen.integrates or np.isfinite(series.log_abundance).all() or series.prey > MAX_SURVEY_PREY:
             return self
         exact = replace(series, log_counts=None, count_sd=np.zeros(series.log_abundance[:, :, None].shape))
         filled = Fitted(exact, {**self.row, "loglik": None}, fitting.model_copy(update={"counting_error": "known"}))
-        return filled if np.isfinite(filled.smoothed.loglik[0]) else self
+        if np.isfinite(filled.smoothed.loglik[0]):
+            return filled
+        return self
 
     @functools.cached_property
     def optimum(self) -> Optimum:
@@ -193,14 +209,17 @@ class Fitted(FittedSeries):
 
 
 def measured_kills(series: Series) -> Array | None:
-    """Per predator per step, [row, prey]."""
-    if series.kills is None or series.effort is None:
-        return None if series.rates is None else series.rates[0]
-    return np.asarray(series.kills[0] / np.where(series.effort[0] > 0, series.effort[0], np.nan)[:, None])
+    """Return the measured kills per predator per step, as [row, prey], or None if the series has none."""
+    if series.kills is not None and series.effort is not None:
+        effort = np.where(series.effort[0] > 0, series.effort[0], np.nan)
+        return np.asarray(series.kills[0] / effort[:, None])
+    if series.rates is not None:
+        return np.asarray(series.rates[0])
+    return None
 
 
 def measured_diets(series: Series) -> Array:
     """Shares of the kills, [row, prey]."""
-    amounts = next(each for each in (series.items, series.shares, np.exp(series.log_diet)) if each is not None)[0]
+    amounts = series.diet_amounts[0]
     with np.errstate(invalid="ignore"):
         return np.asarray(amounts / amounts.sum(axis=1, keepdims=True))

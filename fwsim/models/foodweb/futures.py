@@ -20,25 +20,28 @@ _MOST_TAKEN = 1 - 1e-12  # a harvest takes what there is, and no more
 
 
 def levers(series: Series, terms: Sequence[Term], harvest_columns: Mapping[str, str]) -> list[Lever]:
-    """`harvest_columns` has the heading of each species' removals, by the species' own heading."""
-    assert series.labels is not None
-    species, harvests = [], []
-    for place, (state, name) in enumerate(zip(species_names(series.prey), series.labels.species, strict=True)):
+    """List all that a scenario can set: the species, their harvests, and the covariates.
+
+    `harvest_columns` maps a species' heading to the heading of its removals.
+    """
+    species, harvests, covariates = [], [], []
+    for place, (state, name) in enumerate(zip(species_names(series.prey), series.named.species, strict=True)):
         species.append(Lever("species", state, (name,), counted(series)[:, place]))
-        names = [f"harvest({name})", *([harvest_columns[name]] if name in harvest_columns else [])]
+        names = [f"harvest({name})"]
+        if name in harvest_columns:
+            names.append(harvest_columns[name])
         if series.has_removals[place] and sum(series.has_removals) == 1:
             names.append("harvest")
         harvests.append(Lever("harvest", state, tuple(names), _harvests(series, place), memory=_HARVESTS_REMEMBERED))
-    covariates = []
-    for key, own in _by_column(series, terms).items():
-        is_logged = any(term.transform == "log" for term in own)
+    for key, its_terms in _by_column(series, terms).items():
+        is_logged = any(term.transform == "log" for term in its_terms)
         values, levels = series.covariates[key][0], series.levels.get(key, ())
-        covariates.append(Lever("input", key, (key, own[0].column), values, levels, must_be_positive=is_logged))
+        covariates.append(Lever("input", key, (key, its_terms[0].column), values, levels, must_be_positive=is_logged))
     return [*species, *harvests, *covariates]
 
 
 def counted(series: Series) -> Array:
-    """[row, species]: the mean of a row's counts for each unit of effort, in logs unless one is 0."""
+    """Average each row's counts per unit of effort, as [row, species]. The mean is geometric unless a count is 0."""
     logs = series.counts[0]
     if series.survey_effort is not None:
         with np.errstate(all="ignore"):
@@ -50,7 +53,7 @@ def counted(series: Series) -> Array:
 
 
 def _harvests(series: Series, place: int) -> Array:
-    """A site's last row often leaves its harvest empty, which is read as 0."""
+    """Return one species' past harvests. A 0 in a site's last row counts as unknown, since that cell is often empty."""
     if series.removed is None or not series.has_removals[place]:
         return np.zeros(series.durations.shape[1])
     removed = np.nan_to_num(series.removed[0, :, place])
@@ -81,7 +84,10 @@ def future(
     shares: Mapping[str, float],
     timing: str,
 ) -> Future:
-    """`log_start` has the abundances as counted, so a harvest at the end of a step is first due in the next row."""
+    """Set the web up to run on from `row`, with a harvest of every species that can be numbers or a share.
+
+    `log_start` holds the abundances as they were counted, so a harvest at a step's end is first due in the next row.
+    """
     species = species_names(web.prey)
     web = replace(web, removed=tuple(species), is_even=True)
     columns, taken = _regressors(web, series, row, inputs), dict[str, Operand]()
@@ -91,16 +97,22 @@ def future(
         if timing == "end":
             numbers, share = (np.pad(each[:, :-1], [(0, 0), (1, 0)]) for each in (numbers, share))
         columns |= {f"{name} taken": numbers, f"{name} share": share}
-        animals = web.parsed(f"{name} / q_{name}" if name in web.indices else name)
+        animals = web.parsed(web.in_animals(name))
         wanted = symbol(f"{name} taken") + symbol(f"{name} share") * animals
         taken[removed_column(name)] = minimum(wanted, _MOST_TAKEN * animals)
-    shown = [web.parsed(web.after_removal(name) if timing == "end" else name) for name in species]
+    as_counted = species
+    if timing == "end":
+        as_counted = [web.after_removal(name) for name in species]
+    shown = [web.parsed(text) for text in as_counted]
     equations = Equations(tuple(web.parameters), web.states, ()).substituted(taken)
     return Future(equations, log_start, columns, dict(zip(species, substitute(shown, taken), strict=True)))
 
 
 def _regressors(web: Web, series: Series, row: int, inputs: Mapping[str, Array]) -> dict[str, Array]:
-    """Each [run, step], centred as in the fit. A lag reaches back into the data, and has no effect if that is empty."""
+    """Work out the future columns of the terms, each as [run, step], centred as they were in the fit.
+
+    A lag reaches back into the data. Where the data have no value, it has no effect.
+    """
     terms = list(dict.fromkeys(effect.term for effect in web.effects))
     lag = max((int(part.steps) for term in terms for part in term.parts if part.transform == "lag"), default=0)
     runs, steps = inputs[harvest_of("P")].shape

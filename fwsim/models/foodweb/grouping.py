@@ -32,21 +32,24 @@ def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
 
 
 def _alike(series: Series) -> list[NDArray[np.intp]]:
-    """The places of the series that agree in what `Series.kinds` tells apart. One with no counts can go anywhere."""
+    """Group the series by which counts are missing or 0, and which species are harvested. An empty one joins any group."""
     is_missing = species_first(np.isnan(series.log_abundance))
-    traits = [each.any(axis=1) for each in is_missing]
+    traits = [of_species.any(axis=1) for of_species in is_missing]
     if series.log_counts is not None:
         traits.append(np.isneginf(series.log_counts).any(axis=(1, 2, 3)))
     if series.removed is not None:
-        traits += [each.any(axis=1) for each in species_first(np.nan_to_num(series.removed))]
-    kinds = np.dot(2 ** np.arange(len(traits)), traits)
+        traits += [of_species.any(axis=1) for of_species in species_first(np.nan_to_num(series.removed))]
+    kinds = np.dot(2 ** np.arange(len(traits)), traits)  # each trait is one binary digit
     is_empty = is_missing.all(axis=(0, 2))
     kinds[is_empty] = kinds[is_empty.argmin()]
     return [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
 
 
 def as_read(series: Series, fitting: FoodWebFitting) -> Series:
-    """A fit that does not take the counts as whole numbers ignores their effort, and takes a 0 as below the least."""
+    """Return simulated whole counts as `fwsim fit` would read them from a table under these settings.
+
+    Unless they are fitted as Poisson or negative binomial, their effort is ignored, and a 0 lies below the least count.
+    """
     if fitting.has_counts or series.survey_effort is None:
         return series
     series = replace(series, survey_effort=None)
@@ -56,15 +59,16 @@ def as_read(series: Series, fitting: FoodWebFitting) -> Series:
 
 
 def _merged(parts: Sequence[Fits], groups: Sequence[NDArray[np.intp]]) -> Fits:
+    """Put one candidate's fits to several groups back into the order of the batch."""
     order = np.argsort(np.concatenate(groups))
 
     def joined(values: Sequence[ArrayLike]) -> NDArray[Any]:
-        whole = [np.broadcast_to(own, len(group)) for own, group in zip(values, groups, strict=True)]
+        whole = [np.broadcast_to(part, len(group)) for part, group in zip(values, groups, strict=True)]
         return np.asarray(np.concatenate(whole)[order])
 
     def estimate(name: str) -> Estimate:
-        own = [part.estimates.get(name, Estimate(np.nan)) for part in parts]
-        return Estimate(*(joined([getattr(each, field.name) for each in own]) for field in fields(Estimate)))
+        of_groups = [part.estimates.get(name, Estimate(np.nan)) for part in parts]
+        return Estimate(*(joined([getattr(each, field.name) for each in of_groups]) for field in fields(Estimate)))
 
     estimated = dict.fromkeys(name for part in parts for name in part.estimates)
     extras = dict.fromkeys(name for part in parts for name in part.extras)

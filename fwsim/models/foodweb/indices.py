@@ -28,6 +28,7 @@ def anchored(series: Series, fitting: FoodWebFitting) -> list[str]:
 
 
 def held_at_one(series: Series, fitting: FoodWebFitting, uses: Uses, response: Response) -> list[str]:
+    """List the species whose q the data cannot give, and which is therefore held at 1."""
     species, known = species_names(series.prey), anchored(series, fitting)
     groups = [[name] for name in species]
     if response.lowers_prey and uses.kills:
@@ -38,7 +39,7 @@ def held_at_one(series: Series, fitting: FoodWebFitting, uses: Uses, response: R
 
 
 def rough_log_q(series: Series, fitting: FoodWebFitting, log_mean: Array, log_kill_rate: Array) -> Array:
-    """[series, species]. It only sets where searches start, and the units of the bounds.
+    """Guess the log of each q, as [series, species]. The guess sets only where searches start, and the units of bounds.
 
     `log_kill_rate` is [series, prey], and NaN where no kills are used.
     """

@@ -45,6 +45,7 @@ class _Drawn(Settings):
 
 
 def _checked(given: Any) -> Input:
+    """Check what a config gives for a column, and put it in a standard form."""
     if isinstance(given, list | tuple):
         return _cells(given)
     if isinstance(given, Mapping) and "by_site" in given:
@@ -62,14 +63,14 @@ def _checked(given: Any) -> Input:
 
 
 def _cells(given: Any) -> list[float] | list[str]:
-    """Numbers if all are, and otherwise labels."""
-    if not 1 <= len(given) <= _LONGEST_LIST or any(isinstance(each, list | Mapping | None) for each in given):
+    """Read a list as numbers if every cell is one, and otherwise as labels."""
+    if not 1 <= len(given) <= _LONGEST_LIST or any(isinstance(cell, list | Mapping | None) for cell in given):
         raise ValueError(f"a list has 1 to {_LONGEST_LIST:,} numbers or labels, as in [wet, dry]")
     try:
-        numbers = [float(each) for each in given]
+        numbers = [float(cell) for cell in given]
     except ValueError:
         return list(map(str, given))
-    if not all(abs(each) <= _LARGEST for each in numbers):
+    if not all(abs(cell) <= _LARGEST for cell in numbers):
         raise ValueError(f"a number must lie within ±{_LARGEST:g}")
     return numbers
 

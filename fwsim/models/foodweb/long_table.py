@@ -19,7 +19,7 @@ _MOST_NAMED = 10
 
 
 def widened(table: Table, options: FoodWebOptions) -> tuple[Table, FoodWebOptions]:
-    """The wide table, and the options as they would be given for it."""
+    """Return the table with a column for each species, and the options as they would be given for that table."""
     assert options.species
     table.use("species", options.species)
     prey, predator = _chosen_species(table, options)
@@ -32,7 +32,7 @@ def widened(table: Table, options: FoodWebOptions) -> tuple[Table, FoodWebOption
 
 
 def _chosen_species(table: Table, options: FoodWebOptions) -> tuple[list[str], str]:
-    """As the table spells them. By default, every species but the predator is a prey."""
+    """Return the prey and the predator, as the table spells them. By default, every other species is a prey."""
     assert options.species
     spellings: dict[str, str] = {}
     for label in table.labels(options.species):
@@ -73,12 +73,12 @@ class _Spreader:
     def errors(self) -> dict[str, object]:
         changes: dict[str, object] = {}
         for kind in ERRORS:
-            usual = [] if self._options.has_counts else [f"{self._count}_{kind}", kind]
-            shared = self._column_for(f"prey_{kind}", *usual)
+            usual = [f"{self._count}_{kind}", kind]
+            shared = self._column_for(f"prey_{kind}", *usual, is_sought=not self._options.has_counts)
             if shared:
-                changes[f"prey_{kind}"] = [self._copy(shared, each) for each in self._prey]
-            if own := getattr(self._options, f"predator_{kind}") or shared:
-                changes[f"predator_{kind}"] = self._copy(own, self._predator)
+                changes[f"prey_{kind}"] = [self._copy(shared, name) for name in self._prey]
+            if of_predator := getattr(self._options, f"predator_{kind}") or shared:
+                changes[f"predator_{kind}"] = self._copy(of_predator, self._predator)
         return changes
 
     def samples(self) -> dict[str, object]:
@@ -89,18 +89,16 @@ class _Spreader:
                 continue
             if key == "diet_sd":  # the size of the sample comes first
                 is_sought = "diet" in changes and not self._column_for("diet_n", "diet_n")
-            usual = [key] if is_sought else []
-            if column := self._column_for(key, *usual):
-                changes[key] = [self._copy(column, each) for each in self._prey]
+            if column := self._column_for(key, key, is_sought=is_sought):
+                changes[key] = [self._copy(column, name) for name in self._prey]
         for key in ("effort", "diet_n"):
             if column := self._column_for(key, key):
                 self.spread[self._table.heading(column)] = column, np.ones(len(self._table), bool)
         return changes
 
     def survey_effort(self) -> dict[str, object]:
-        usual = ["survey_effort"] if self._options.has_counts else []
-        if column := self._column_for("survey_effort", *usual):
-            return {"survey_effort": [self._copy(column, each) for each in self._rows]}
+        if column := self._column_for("survey_effort", "survey_effort", is_sought=self._options.has_counts):
+            return {"survey_effort": [self._copy(column, name) for name in self._rows]}
         return {}
 
     def removals(self) -> dict[str, object]:
@@ -124,20 +122,25 @@ class _Spreader:
                         copies[species] = self._copy(column, species)
                 elif np.nan_to_num(values[rows]).any():
                     self._warn_of_unused_removals(column, species)
-        return {"prey_removed": [copies[each] for each in self._prey], "predator_removed": copies[self._predator]}
+        return {"prey_removed": [copies[name] for name in self._prey], "predator_removed": copies[self._predator]}
 
     def _warn_of_unused_removals(self, column: str, species: str) -> None:
         flag = "--predator-removed" if species == self._predator else "--prey-removed"
         message = f"its numbers in the rows of {species!r} were not used. If they are removals, name it with {flag}."
         self._table.warn_once(f"removals of {species}", str(self._table.error(None, column, message)))
 
-    def _column_for(self, key: str, *usual: str) -> str | None:
+    def _column_for(self, key: str, *usual: str, is_sought: bool = True) -> str | None:
+        """Return the column that the option `key` names. Failing that, look for a `usual` one, if `is_sought`."""
         named: list[str] | str | None = getattr(self._options, key)
         if isinstance(named, list):
             if len(set(named)) > 1:
                 raise SettingError(key, "in a long table one column serves every species. Give it once.")
             named = next(iter(named), None)
-        return named or next(filter(self._table.has, usual), None)
+        if named:
+            return named
+        if is_sought:
+            return next(filter(self._table.has, usual), None)
+        return None
 
     def _copy(self, column: str, species: str) -> str:
         heading = f"{column} of {species}"

@@ -40,8 +40,11 @@ def observe(course: Course, like: Series, counting_error: str, values: Mapping[s
     def for_each_run(shared: Array) -> Array:
         return np.broadcast_to(shared, (runs, *shared.shape[1:])).copy()
 
-    fields: dict[str, Any] = {name: for_each_run(own) for name in _COPIED if (own := getattr(like, name)) is not None}
-    fields["covariates"] = {key: for_each_run(own) for key, own in like.covariates.items()}
+    fields: dict[str, Any] = {}
+    for name in _COPIED:
+        if getattr(like, name) is not None:
+            fields[name] = for_each_run(getattr(like, name))
+    fields["covariates"] = {key: for_each_run(column) for key, column in like.covariates.items()}
     fields |= _counts(course, like, counting_error, values, draws)
     fields |= _diets(course, like, values, draws)
     fields |= _kills(course, like, values, draws)
@@ -55,7 +58,8 @@ def _counts(course: Course, like: Series, error: str, values: Mapping[str, float
     def errors(purpose: str) -> Array:
         return draws.normals(purpose, repeats * species).reshape(logs.shape)
 
-    (repeats, species), logs = like.counts.shape[2:], course.log_abundance[:, :, None]
+    repeats, species = like.counts.shape[2:]
+    logs = course.log_abundance[:, :, None]
     if ((q := of_each_species("q", 1.0)) != 1).any():
         logs = logs + portable_log(q)
     if repeats > 1 or np.isnan(like.counts).any():
@@ -131,7 +135,11 @@ def _diets(course: Course, like: Series, values: Mapping[str, float], draws: Dra
         return unobserved
     if SHARE_SD in values:
         return {"log_diet": laid_out(_shares_with_error(log_kills, values[SHARE_SD], draws, runs, rows))}
-    sd = values["sigma_diet"] if like.diet_sd is None else in_samples(like.diet_sd)
+    sd: Array | float
+    if like.diet_sd is None:
+        sd = values["sigma_diet"]
+    else:
+        sd = in_samples(like.diet_sd)
     errors = draws.normals_at("diet", like.prey, runs, rows, 0).T
     return {"log_diet": laid_out(_log_shares(log_kills + sd / math.sqrt(2) * errors))}
 
@@ -139,9 +147,12 @@ def _diets(course: Course, like: Series, values: Mapping[str, float], draws: Dra
 def _items(
     log_kills: Array, sizes: Array, phi: float | None, draws: Draws, runs: NDArray[np.intp], rows: NDArray[np.intp]
 ) -> Array:
-    """[prey, sample], as a chain of binomials. With phi, beta-binomials make a Dirichlet-multinomial."""
-    prey, shares = len(log_kills), portable_exp(_log_shares(log_kills)).T
-    errors, items, left = draws.normals_at("items", prey, runs, rows, 0), np.empty(log_kills.shape), sizes
+    """Draw the items in each diet, [prey, sample], as a chain of binomials. With phi, they are Dirichlet-multinomial."""
+    prey = len(log_kills)
+    shares = portable_exp(_log_shares(log_kills)).T
+    errors = draws.normals_at("items", prey, runs, rows, 0)
+    items = np.empty(log_kills.shape)
+    left = sizes
     for i in range(prey - 1):
         remaining = shares[:, i:].sum(axis=1)
         remaining = np.where(remaining > 0, remaining, 1)
@@ -157,7 +168,10 @@ def _items(
 def _shares_with_error(
     log_kills: Array, sd: float, draws: Draws, runs: NDArray[np.intp], rows: NDArray[np.intp]
 ) -> Array:
-    """Log shares, [prey, sample]. The error treats every prey alike, and is drawn again if a share is not above 0."""
+    """Add normal errors to the shares, and return their logs as [prey, sample].
+
+    The errors treat every prey alike. They are drawn again for a sample in which any share is not above 0.
+    """
     prey, true = len(log_kills), portable_exp(_log_shares(log_kills))
     observed = np.full_like(true, np.nan)
     pending = np.flatnonzero(np.isfinite(true).all(axis=0))

@@ -12,6 +12,7 @@ Results, configs and options all refer to a parameter by its name. This module i
 
 import functools
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 PREDATOR = "P"
@@ -52,6 +53,12 @@ class ParameterName:
             return PREDATOR
         return None
 
+    def species_among(self, headings: Sequence[str]) -> str:
+        """Pick its species' heading from those of each prey and then the predator. With no prey, it is the last."""
+        if self.prey is None:
+            return headings[-1]
+        return headings[self.prey - 1]
+
     @property
     def is_sd(self) -> bool:
         return self.kind in _SDS
@@ -59,6 +66,11 @@ class ParameterName:
     @property
     def is_overdispersion(self) -> bool:
         return self.kind in _OVERDISPERSIONS
+
+    @property
+    def is_slope(self) -> bool:
+        """Whether it is the effect of a number or a season, alone or in an interaction."""
+        return bool(self.contrast) and not all("=" in part for part in self.contrast.split("*"))
 
     @property
     def is_ratio(self) -> bool:

@@ -25,16 +25,20 @@ from fwsim.statespace.problem import Problem
 
 
 def estimated(solver: Solver, candidate: Candidate) -> Iterator[tuple[str, Estimate]]:
-    effects = [each for each in solver.problem(candidate.response).web.effects if each.term in candidate.terms]
-    spent = SPENT_BY_A_PREY + len({each.label for each in effects})
-    for square in (each for each in effects if each.term in parabolas(candidate.terms)):
-        [line] = [each for each in effects if each.term == square.term.bare and each.parameter == square.parameter]
+    """Yield the name and the estimate of the turning point of each parabola in the candidate."""
+    web = solver.problem(candidate.response).web.with_terms(candidate.terms)
+    spent = SPENT_BY_A_PREY + web.regressor_count
+    for square in web.effects:
+        if square.term not in parabolas(candidate.terms):
+            continue
+        [line] = [each for each in web.effects if each.term == square.term.bare and each.parameter == square.parameter]
         slope, bend, covariance = _slopes(solver, candidate, line, square)
-        reach = wald_reach(solver.seen.residuals[:, species_of(square.parameter)], spent)
-        turns = [-slope / (2 * bend), *_fieller(slope, bend, covariance * reach**2)]
-        if solver.fitting.intervals == "none":
-            turns = turns[:1]
-        yield square.term.peak(square.parameter), Estimate(*(_at(square.term, solver.seen.series, u) for u in turns))
+        distances = [-slope / (2 * bend)]
+        if solver.fitting.intervals != "none":
+            reach = wald_reach(solver.seen.residuals[:, species_of(square.parameter)], spent)
+            distances += _fieller(slope, bend, covariance * reach**2)
+        positions = [_at(square.term, solver.seen.series, distance) for distance in distances]
+        yield square.term.peak(square.parameter), Estimate(*positions)
 
 
 def _slopes(solver: Solver, candidate: Candidate, line: Effect, square: Effect) -> tuple[Array, Array, Array]:
@@ -65,7 +69,7 @@ def _slopes(solver: Solver, candidate: Candidate, line: Effect, square: Effect) 
 
 
 def _fieller(slope: Array, bend: Array, covariance: Array) -> tuple[Array, Array]:
-    """The covariance is already multiplied by the square of the critical value."""
+    """Return Fieller's two limits for u. The covariance comes multiplied by the square of the critical value."""
     a, half_b, c = 4 * (bend**2 - covariance[2]), 2 * (slope * bend - covariance[1]), slope**2 - covariance[0]
     root = np.sqrt(np.maximum(half_b**2 - a * c, 0.0))
     return np.where(a <= 0, -np.inf, (-half_b - root) / a), np.where(a <= 0, np.inf, (-half_b + root) / a)
@@ -81,17 +85,21 @@ def _at(term: Term, series: Series, distance: Array | float) -> Array:
 
 
 def _true_distances(settings: FoodWebSettings) -> dict[Effect, float]:
+    """For each true square, return how far from the covariate's mean its parabola turns."""
     sizes = true_effects(settings)
-    lines = {each.term: size for each, size in sizes.items()}
-    squares = [each for each in sizes if each.term in parabolas(list(lines)) and sizes[each]]
-    return {each: -lines.get(each.term.bare, 0.0) / (2 * sizes[each]) for each in squares}
+    by_term = {effect.term: size for effect, size in sizes.items()}
+    distances = {}
+    for effect, bend in sizes.items():
+        if bend and effect.term in parabolas(list(by_term)):
+            distances[effect] = -by_term.get(effect.term.bare, 0.0) / (2 * bend)
+    return distances
 
 
 def true_names(settings: FoodWebSettings) -> list[str]:
-    return [each.term.peak(each.parameter) for each in _true_distances(settings)]
+    return [square.term.peak(square.parameter) for square in _true_distances(settings)]
 
 
 def true_values(settings: FoodWebSettings, series: Series) -> dict[str, Array]:
     """Each [run]. A true effect is measured from the mean of the run's own sample."""
     distances = _true_distances(settings).items()
-    return {each.term.peak(each.parameter): _at(each.term, series, distance) for each, distance in distances}
+    return {square.term.peak(square.parameter): _at(square.term, series, distance) for square, distance in distances}

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from fwsim.models.base import Row
 from fwsim.models.foodweb.fitted import Fitted
+from fwsim.models.foodweb.parameters import ParameterName
 from fwsim.models.foodweb.pilot_place import Place
 from fwsim.models.foodweb.responses import for_each_species, species_names
 from fwsim.models.foodweb.routing import needs_engine
@@ -44,12 +45,12 @@ _CARRIED_OVER = {
 
 
 def study_blocks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> dict[str, Any]:
-    """The fits that used the most data are preferred, as they know most."""
+    """Write the blocks of a study's config. Its truth is the best fit of the data model that used the most data."""
     best, place = leaders(rows)[-1], Place(series, fitting)
     if series.shared_diet_error is not None and DATA_MODELS[best["data_model"]].diet:
         log.warning(
-            "--save-config: the study leaves out the error that all diets share, so it will overstate what more years "
-            "can tell of the ratios of c."
+            "--save-config: the study leaves out the error that all diets share. It will therefore overstate what "
+            "more years can tell of the ratios between attack rates (c)."
         )
     abundances = np.exp(Fitted(series, best, fitting).abundances()[0]) / _indices(best, series.prey)
     simulate = _dynamics(best, series.prey, place) | _start(series, abundances, fitting) | place.settings(abundances)
@@ -59,8 +60,8 @@ def study_blocks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -
     sizes = [size for size in _sizes_to_try(place) if _can_fit(simulate | {"sample_size": size}, fit)]
     truths: list[dict[str, Any]] = []
     for row, count in open_candidates([row for row in rows if row["data_model"] == best["data_model"]]):
-        draws = [{**row, **drawn} for drawn in supported(series, row, fitting, count)] or [dict(row)]
-        truths += weighted((_truth(series, each, fitting, place, simulate) for each in draws), row["weight"])
+        plausible_rows = [{**row, **drawn} for drawn in supported(series, row, fitting, count)] or [dict(row)]
+        truths += weighted((_truth(series, each, fitting, place, simulate) for each in plausible_rows), row["weight"])
     blocks = {"grid": {"sample_size": sizes}, "simulate": simulate, "fit": fit, "truths": truths}
     if any(needs_engine(series, each, best["data_model"], fitting) for each in fitting.chosen):
         return {"replicates": _SURVEY_REPLICATES} | blocks
@@ -70,12 +71,17 @@ def study_blocks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -
 def _truth(
     series: Series, row: Row, fitting: FoodWebFitting, place: Place, simulate: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """An error of observation is part of a truth only if it was estimated. None takes away a term of the best fit's."""
+    """Write the settings by which one plausible truth differs from `simulate`.
+
+    An error of observation is part of a truth only if it was estimated. None takes away a term of the best fit.
+    """
     dynamics = _dynamics(row, series.prey, place).items()
     truth = {key: value for key, value in dynamics if key != "prey" and (value is not None or key in simulate)}
     truth |= {key: value for key, value in _observation(series, row, fitting).items() if simulate.get(key) != value}
     # Under another q, the same counts are of another number of animals.
-    for name in (name for name in species_names(series.prey) if f"q_{name}" in truth):
+    for name in species_names(series.prey):
+        if f"q_{name}" not in truth:
+            continue
         ratio = simulate[f"q_{name}"] / truth[f"q_{name}"]
         truth[f"start_{name}"] = simulate[f"start_{name}"] * ratio
         truth["extinct_below"] = min(truth.get("extinct_below", np.inf), simulate["extinct_below"] * min(ratio, 1))
@@ -91,7 +97,7 @@ def _sizes_to_try(place: Place) -> list[int]:
 
 
 def _can_fit(simulate: dict[str, Any], fit: dict[str, Any]) -> bool:
-    """Any fault but the size is the user's to see and mend, when the config is loaded."""
+    """Whether the sample is large enough to fit. Any other fault is left for the user to see when the config loads."""
     try:
         check_scenario(FoodWebSettings(**simulate), FoodWebFitting(**fit))
     except SettingError as error:
@@ -102,7 +108,7 @@ def _can_fit(simulate: dict[str, Any], fit: dict[str, Any]) -> bool:
 
 
 def _dynamics(row: Row, prey: int, place: Place) -> dict[str, Any]:
-    """What the candidate lacks is None."""
+    """Return the fit's response and parameters as settings. A parameter that its candidate lacks is None."""
     response = Candidate.named(row["candidate"]).response
     names = [*response.parameters(prey), "b", *for_each_species("sigma", prey)]
     values = {name: row.get(name) for name in names}
@@ -115,11 +121,9 @@ def _indices(row: Row, prey: int) -> Array:
 
 
 def _start(series: Series, abundances: Array, fitting: FoodWebFitting) -> dict[str, Any]:
-    """Sampling starts now. Whole numbers are counts, and die out below one; densities have no such floor."""
-    latest, seen = (
-        abundances[np.isfinite(abundances).all(axis=1)][-1],
-        np.exp(series.counts[np.isfinite(series.counts)]),
-    )
+    """Start at the latest abundances. Counts of animals die out below 1, and densities far below the least seen."""
+    latest = abundances[np.isfinite(abundances).all(axis=1)][-1]
+    seen = np.exp(series.counts[np.isfinite(series.counts)])
     if fitting.has_counts or fitting.index:
         floor = float(np.nanmin(abundances) / 100)
     elif min(seen.min(), latest.min()) > 0.5 and np.allclose(seen, seen.round(), rtol=1e-12, atol=0):
@@ -145,9 +149,9 @@ def _counts(series: Series, row: Row, fitting: FoodWebFitting) -> dict[str, Any]
     repeats = (~np.isnan(series.counts[0])).sum(axis=1)  # [row, species]
     if fitting.has_counts:
         settings["survey_effort"] = _usual_effort(_efforts(series)[:, -1])
-        for name, own in zip(species, repeats.T, strict=True):
+        for name, of_species in zip(species, repeats.T, strict=True):
             if phi := row.get(f"count_phi_{name}"):
-                settings[f"count_phi_{name}"] = phi / float(own[own > 0].mean())
+                settings[f"count_phi_{name}"] = phi / float(of_species[of_species > 0].mean())
     elif fitting.counting_error != "none":
         settings |= _counting_sds(series, row, fitting)
     for name, q, ratio in zip(species, _indices(row, series.prey), _effort_ratios(series, fitting), strict=True):
@@ -160,19 +164,23 @@ def _counts(series: Series, row: Row, fitting: FoodWebFitting) -> dict[str, Any]
 
 
 def _counting_sds(series: Series, row: Row, fitting: FoodWebFitting) -> dict[str, float]:
+    """Return each species' median counting error, once the repeats of a step are pooled."""
     names = for_each_species("abundance_sd", series.prey)
-    sds: Any = [row[name] for name in names] if fitting.counting_error == "estimated" else series.count_sd
+    is_estimated = fitting.counting_error == "estimated"
+    sds: Any = series.count_sd
+    if is_estimated:
+        sds = [row[name] for name in names]
     precision = np.where(np.isfinite(series.counts), 1 / np.maximum(sds, 1e-9) ** 2, 0).sum(axis=2)[0]
     usual = (np.nanmedian(np.where(precision > 0, precision, np.nan), axis=0) ** -0.5).round(4).tolist()
-    if len(set(usual)) == 1 and sds is series.count_sd:
+    if len(set(usual)) == 1 and not is_estimated:
         return {"abundance_sd": usual[0]}
     return dict(zip(names, usual, strict=True))
 
 
 def _efforts(series: Series) -> Array:
-    """[row, species], and NaN where there is no count."""
-    each = 1.0 if series.survey_effort is None else series.survey_effort[0]
-    totals = np.where(np.isnan(series.counts[0]), 0.0, each).sum(axis=1)
+    """Return the total survey effort, as [row, species]. It is NaN where there is no count."""
+    of_counts = 1.0 if series.survey_effort is None else series.survey_effort[0]
+    totals = np.where(np.isnan(series.counts[0]), 0.0, of_counts).sum(axis=1)
     return np.where(totals > 0, totals, np.nan)
 
 
@@ -186,7 +194,7 @@ def _usual_effort(efforts: Array) -> float | str:
 def _effort_ratios(series: Series, fitting: FoodWebFitting) -> list[float]:
     """A study has one effort, the predator's. That of each other species is a known multiple of it, like a q."""
     if not fitting.has_counts:
-        return [1.0] * (series.prey + 1)
+        return [1.0 for _ in species_names(series.prey)]
     efforts = _efforts(series)
     return [float(f"{ratio:.4g}") for ratio in np.nan_to_num(np.nanmedian(efforts / efforts[:, -1:], axis=0), nan=1.0)]
 
@@ -199,7 +207,10 @@ def _diets(series: Series, row: Row) -> dict[str, Any]:
     elif series.shares is not None:
         settings["diet_items"] = max(1, min(10**9, round(row["diet_dispersion"] ** -2)))
     else:
-        diet_sd = row["sigma_diet"] if series.diet_sd is None else float(np.nanmedian(series.diet_sd[:, 1:]))
+        if series.diet_sd is None:
+            diet_sd = row["sigma_diet"]
+        else:
+            diet_sd = float(np.nanmedian(series.diet_sd[:, 1:]))
         settings |= {"diet_scale": "logit", "diet_sd": float(np.clip(diet_sd, 1e-5, 10))}
     if phi := row.get("diet_phi"):
         settings["diet_phi"] = phi
@@ -208,8 +219,8 @@ def _diets(series: Series, row: Row) -> dict[str, Any]:
 
 def _kills(series: Series, row: Row) -> dict[str, float]:
     """A study watches in every step. If the pilot did not, the same information is spread over them all."""
-    assert series.labels is not None
-    rows = np.count_nonzero(series.durations) + len(series.labels.timeline.sites)
+
+    rows = np.count_nonzero(series.durations) + len(series.named.timeline.sites)
     if series.rates is not None:
         share_of_rows = np.isfinite(series.rates).sum() / (series.prey * rows)
         return {"sigma_rate": float(np.clip(row["sigma_rate"] / np.sqrt(share_of_rows), 1e-4, 10))}
@@ -233,10 +244,11 @@ def _fit_block(series: Series, best: Row, fitting: FoodWebFitting, place: Place)
     if fitting.vary:
         fit["vary"] = [place.renamed(term).option for term in fitting.terms]
     dropped = ["sigma_rate", "diet_dispersion"]
-    dropped += [name for name in (*fitting.bounds, *fitting.fixed) if "[" in name and fit["vary"] != fitting.vary]
+    if fitting.vary and fit["vary"] != fitting.vary:  # a column was renamed, and so were its effects
+        dropped += [name for name in (*fitting.bounds, *fitting.fixed) if ParameterName.of(name).contrast]
     for key in ("bounds", "fixed"):
-        if own := {name: value for name, value in getattr(fitting, key).items() if name not in dropped}:
-            fit[key] = own
+        if kept := {name: value for name, value in getattr(fitting, key).items() if name not in dropped}:
+            fit[key] = kept
     for name, ratio in zip(species_names(series.prey), _effort_ratios(series, fitting), strict=True):
         if ratio != 1 and name not in (fitting.index or ()):
             fit["index"] = [*fit.get("index", ()), name]

@@ -20,15 +20,20 @@ _MOST_AUTOCORRELATION = 0.95
 
 
 class Place:
+    """Describes a pilot's sites, times, covariates and harvests in the keys of a study's config."""
+
     def __init__(self, series: Series, fitting: FoodWebFitting) -> None:
-        assert series.labels is not None
-        self._series, self._fitting, self._timeline = series, fitting, series.labels.timeline
+        self._series = series
+        self._fitting = fitting
+        self._timeline = series.named.timeline
         self._sites = list(self._timeline.sites.values())
-        self.site_count, self.longest = min(len(self._sites), MAX_SITES), max(s.stop - s.start for s in self._sites)
-        self._names: dict[str, str] = {}  # of each column, in the study
+        self.site_count = min(len(self._sites), MAX_SITES)
+        self.longest = max(site.stop - site.start for site in self._sites)  # in rows
         self._main_effects = [term for term in fitting.terms if term.degree == 1]
-        for term in (term for term in self._main_effects if term.transform != "season"):
-            self._names[term.column] = self._names.get(term.column) or self._name_for(term)
+        self._names: dict[str, str] = {}  # what the study calls each of the pilot's columns
+        for term in self._main_effects:
+            if term.transform != "season" and term.column not in self._names:
+                self._names[term.column] = self._name_for(term)
 
     def settings(self, abundances: Array) -> dict[str, Any]:
         """`abundances` are the true ones at each count, [row, species]."""
@@ -48,17 +53,18 @@ class Place:
         return term.product([replace(part, column=self._names.get(part.column, part.column)) for part in term.parts])
 
     def candidate_name(self, name: str) -> str:
+        """Return the candidate's name in the study, where its columns may be called something else."""
         candidate = Candidate.named(name)
-        return Candidate(
-            candidate.response, Candidate.applicable(candidate.response, map(self.renamed, candidate.terms))
-        ).name
+        terms = Candidate.applicable(candidate.response, map(self.renamed, candidate.terms))
+        return Candidate(candidate.response, terms).name
 
     def effects(self, row: Row) -> dict[str, list[float]] | None:
-        """Those of a fit, as a config gives them. A trend's slope is for each step."""
+        """Write a fit's effects as a config's block. A study counts time in steps, so a trend's slope is rescaled."""
         block: dict[str, list[float]] = {}
         for effect in effects_of(Candidate.named(row["candidate"]).terms, self._series.prey, self._series.levels):
             term = self.renamed(effect.term)
-            size = row[effect.name] * self._timeline.step ** sum(p.power for p in term.parts if p.column == TIME)
+            power_of_time = sum(part.power for part in term.parts if part.column == TIME)
+            size = row[effect.name] * self._timeline.step**power_of_time
             block.setdefault(f"{effect.parameter}={term.expression}", []).append(size)
         return block or None
 
@@ -91,24 +97,29 @@ class Place:
         return covariates
 
     def _in_each_site(self, values: Array) -> list[Array]:
-        return [own for site in self._sites if len(own := values[site][~np.isnan(values[site])])]
+        """Return the values that are not missing, for each site that has any."""
+        known = [values[site][~np.isnan(values[site])] for site in self._sites]
+        return [at_site for at_site in known if len(at_site)]
 
     def _is_constant_in_sites(self, values: Array) -> bool:
-        return not any(np.ptp(own) for own in self._in_each_site(values))
+        return not any(np.ptp(at_site) for at_site in self._in_each_site(values))
 
     def _factor(self, places: Array, levels: Sequence[str]) -> Any:
-        """Its levels must first appear in their own order, since each effect is a ratio to the first."""
+        """Write a factor as a list. Its levels must first appear in order, since each effect is a ratio to the first."""
         each_site = self._in_each_site(places)
         if self._is_constant_in_sites(places):
-            return {"by_site": [levels[int(place)] for place in sorted(own[0] for own in each_site)]}
+            return {"by_site": [levels[int(place)] for place in sorted(at_site[0] for at_site in each_site)]}
         cells = max(each_site, key=len).astype(int).tolist()
         if list(dict.fromkeys(cells)) != list(range(len(levels))):
-            spells = sum(1 + np.count_nonzero(np.diff(own)) for own in each_site)
+            spells = sum(1 + np.count_nonzero(np.diff(at_site)) for at_site in each_site)
             cells = np.repeat(np.arange(len(levels)), round(sum(map(len, each_site)) / spells)).tolist()
         return [levels[place] for place in cells]
 
     def _numbers(self, values: Array, is_logged: bool) -> Any:
-        """Normal, or lognormal, with the pilot's mean, SD and autocorrelation. A switch keeps its own pattern."""
+        """Write a covariate as a distribution with the pilot's mean, SD and autocorrelation.
+
+        One that has only two values, or is constant at each site, keeps its own pattern instead.
+        """
         if self._is_constant_in_sites(values) or len(np.unique(values[~np.isnan(values)])) == 2:
             return self._repeated(values)
         if is_logged:
@@ -131,13 +142,13 @@ class Place:
     def _repeated(self, values: Array) -> Any:
         """Each site's mean, if sites differ more than times do. Otherwise the values of the site that varies most."""
         each_site = self._in_each_site(values)
-        means = [float(own.mean()) for own in each_site]
-        if np.var(means) > np.mean([own.var() for own in each_site]):
+        means = [float(at_site.mean()) for at_site in each_site]
+        if np.var(means) > np.mean([at_site.var() for at_site in each_site]):
             return {"by_site": means}
         return max(each_site, key=np.var).tolist()
 
     def _harvests(self, abundances: Array) -> dict[str, Any]:
-        """As shares, since the same numbers would wipe out a run in a poor spell. Additions stay numbers."""
+        """Write harvests as shares, since the same numbers would wipe out a run in a poor spell. Additions stay numbers."""
         series, settings = self._series, dict[str, Any]()
         for j, name in enumerate(species_names(series.prey)):
             if not (self._fitting.removals and series.has_removals[j]):

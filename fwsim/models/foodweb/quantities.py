@@ -19,22 +19,25 @@ def names(prey: int) -> list[str]:
 
 
 def in_each_step(web: Web) -> dict[str, str]:
-    """As text in the web's names. A candidate in which nothing is killed has 0 for all."""
+    """Write each quantity's value in one step, in the web's names. If the candidate has no kills, each is 0."""
     texts: dict[str, str] = {}
     for i in range(1, web.prey + 1):
-        own = web.kill_rate(i), web.predation_rate(i), web.eaten(i)
-        texts |= {f"{kind}{i}": text if web.has_kills else "0" for kind, text in zip(OF_EACH_STEP, own, strict=True)}
+        texts[f"kill_rate{i}"] = web.kill_rate(i)
+        texts[f"predation_rate{i}"] = web.predation_rate(i)
+        texts[f"eaten{i}"] = web.eaten(i)
+    if not web.has_kills:
+        return dict.fromkeys(texts, "0")
     return texts
 
 
 def levels_alone(values: Mapping[str, Array | float], prey: int) -> dict[str, Array]:
-    """Where r N exp(−s N) is N. A prey that cannot grow even when it is rare has 0."""
+    """Find where each prey settles with no predator: the N at which r N exp(−s N) = N. It is 0 if r is below 1."""
     return {f"{LEVEL_ALONE}{i}": np.maximum(np.log(values[f"r{i}"]), 0.0) / values[f"s{i}"] for i in range(1, prey + 1)}
 
 
 @np.errstate(all="ignore")  # a run that died has no values
 def true_values(settings: FoodWebSettings, course: Course) -> dict[str, Array]:
-    """Each [run]. The course must have its kill rates."""
+    """Work out each quantity's true value in each run. The course must have its kill rates."""
     assert course.kill_rate is not None
     present = np.exp(course.log_abundance)
     if course.removed is not None and settings.removed_at != "end":

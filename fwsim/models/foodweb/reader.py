@@ -7,7 +7,7 @@ import numpy as np
 
 from fwsim.models.feeding.columns import read_share_sds, read_shares
 from fwsim.models.feeding.diets import read_shared_error
-from fwsim.models.foodweb.columns import Columns, find_columns
+from fwsim.models.foodweb.columns import ONCE_OR_FOR_EACH_SPECIES, Columns, find_columns
 from fwsim.models.foodweb.covariates import covariate_columns, read_covariates
 from fwsim.models.foodweb.excess_kills import doubt_kills
 from fwsim.models.foodweb.options import FoodWebOptions
@@ -74,17 +74,20 @@ def _counts(table: Table, columns: Columns, options: FoodWebOptions, timeline: T
     logs = portable_log(np.where(counts > 0, counts, np.nan))
     fields = {"log_abundance": timeline.mean(logs)}
     if (counts == 0).any() or timeline.row.shape[1] > 1:
-        fields["log_counts"] = timeline.each(np.where(counts == 0, -np.inf, logs))
+        fields["log_counts"] = timeline.by_repeat(np.where(counts == 0, -np.inf, logs))
     if options.has_counts:
         return fields | _whole_counts(table, columns, options, timeline)
-    if len(options.detection_limit or [0]) not in (1, len(columns.species)):
-        raise SettingError("detection_limit", "give it once, or for each prey and then the predator.")
+    limits = options.detection_limit
+    if limits and len(limits) not in (1, len(columns.species)):
+        raise SettingError("detection_limit", ONCE_OR_FOR_EACH_SPECIES)
     if (counts == 0).any():
-        given = options.detection_limit
-        fields["detection_limit"] = portable_log(given * np.ones(logs.shape[1])) if given else np.nanmin(logs, axis=0)
+        if limits:
+            fields["detection_limit"] = portable_log(np.full(len(columns.species), limits))
+        else:
+            fields["detection_limit"] = np.nanmin(logs, axis=0)
     if columns.has_errors:
         sds = [_log_sd(table, columns, name, counts[:, j]) for j, name in enumerate(columns.species)]
-        fields["count_sd"] = timeline.each(np.column_stack(sds))
+        fields["count_sd"] = timeline.by_repeat(np.column_stack(sds))
     return fields
 
 
@@ -98,17 +101,17 @@ def _whole_counts(table: Table, columns: Columns, options: FoodWebOptions, timel
     if not columns.survey_effort:
         return {}
     efforts = []
-    for name, own in zip(columns.survey_effort, counts, strict=True):
+    for name, of_species in zip(columns.survey_effort, counts, strict=True):
         efforts.append(_amounts(table, name, "an effort"))
         message = "a count needs an effort above 0. If there was no survey, leave the count empty"
-        table.require(name, np.isnan(own) | (efforts[-1] > 0), message)
-    return {"survey_effort": timeline.each(np.column_stack(efforts))}
+        table.require(name, np.isnan(of_species) | (efforts[-1] > 0), message)
+    return {"survey_effort": timeline.by_repeat(np.column_stack(efforts))}
 
 
 def _check_removals(
     table: Table, columns: Columns, options: FoodWebOptions, timeline: Timeline, fields: dict[str, Array]
 ) -> None:
-    """Only an exact count of the population itself limits what can be taken from it."""
+    """Refuse a removal that is larger than the population. Only an exact count of animals can show that."""
     if options.counting_error not in (None, "none", "known"):
         return
     for place, species in enumerate(columns.species):
@@ -135,24 +138,19 @@ def _abundance(table: Table, column: str) -> Array:
 
 
 def _log_sd(table: Table, columns: Columns, species: str, counts: Array) -> Array:
-    """SE / estimate, the CV, or the log-normal SD behind 95% limits: the first that a row has. With none, 0."""
-    own = {kind: found[species] for kind, found in columns.errors.items() if species in found}
-    if not own:
-        return np.zeros(len(counts))
+    """Return the SD of the log of each count, from the first of an SE, a CV and 95% limits that its row has.
+
+    A species with no errors at all is exact, and gets 0. A single count with no error gets the median of the rest.
+    """
+    headings = {kind: found[species] for kind, found in columns.errors.items() if species in found}
     counts = np.where(counts > 0, counts, np.nan)
     given: list[tuple[str, Array]] = []
-    if "se" in own:
-        given.append((own["se"], _amounts(table, own["se"], "a standard error", most=np.inf) / counts))
-    if "cv" in own:
-        given.append((own["cv"], _amounts(table, own["cv"], "a CV") + 0 * counts))
-    if "lower" in own:
-        lower, upper = table.numbers(own["lower"]), table.numbers(own["upper"])
-        table.require(own["lower"], ~(lower > counts), f"a lower limit cannot be above its estimate in {species!r}")
-        table.require(own["upper"], ~(upper < counts), f"an upper limit cannot be below its estimate in {species!r}")
-        width = np.where(
-            lower > 0, np.log((upper + 0 * counts) / np.where(lower > 0, lower, 1)), (upper - lower) / counts
-        )
-        given.append((own["upper"], width / (2 * Z_95)))
+    if column := headings.get("se"):
+        given.append((column, _amounts(table, column, "a standard error", most=np.inf) / counts))
+    if column := headings.get("cv"):
+        given.append((column, np.where(np.isnan(counts), np.nan, _amounts(table, column, "a CV"))))
+    if column := headings.get("upper"):
+        given.append((column, _log_sd_from_limits(table, headings["lower"], column, species, counts)))
     sd = np.full(len(counts), np.nan)
     for column, values in given:
         advice = f"this error is over {_LARGEST_LOG_SD:g} times its estimate. Write a CV of 20% as 0.2 or 20%"
@@ -166,6 +164,17 @@ def _log_sd(table: Table, columns: Columns, species: str, counts: Array) -> Arra
             *(table.name, lacking, species, np.nanmedian(sd)),
         )
     return np.where(np.isnan(sd), np.nanmedian(sd), sd)
+
+
+def _log_sd_from_limits(table: Table, of_lower: str, of_upper: str, species: str, counts: Array) -> Array:
+    """Take 95% limits as lognormal, or as normal where the lower one is not above 0."""
+    lower, upper = table.numbers(of_lower), table.numbers(of_upper)
+    table.require(of_lower, ~(lower > counts), f"a lower limit cannot be above its estimate in {species!r}")
+    table.require(of_upper, ~(upper < counts), f"an upper limit cannot be below its estimate in {species!r}")
+    upper = np.where(np.isnan(counts), np.nan, upper)
+    lognormal_width = np.log(upper / np.where(lower > 0, lower, 1))
+    width = np.where(lower > 0, lognormal_width, (upper - lower) / counts)
+    return np.asarray(width / (2 * Z_95))
 
 
 def _amounts(table: Table, column: str, noun: str, most: float = _LARGEST_COUNT) -> Array:
@@ -184,8 +193,8 @@ def _tallies(table: Table, column: str, noun: str, advice: str) -> Array:
 def _items(table: Table, columns: Columns) -> Array:
     advice = "Give shares with --diet, and the sizes of their samples with --diet-n"
     items = np.column_stack([_tallies(table, name, "items", advice) for name in columns.items])
-    for name, own in zip(columns.items, items.T, strict=True):
-        is_whole_row = ~np.isnan(own) | np.isnan(items).all(axis=1)
+    for name, of_prey in zip(columns.items, items.T, strict=True):
+        is_whole_row = ~np.isnan(of_prey) | np.isnan(items).all(axis=1)
         table.require(name, is_whole_row, "a diet sample needs a count for every prey. Write 0 if there was none")
     return items
 
@@ -197,7 +206,9 @@ def _kills(table: Table, columns: Columns, timeline: Timeline) -> dict[str, Arra
     effort = _amounts(table, columns.effort, "an effort")
     has_kills = ~np.isnan(kills).all(axis=1)
     table.require(columns.effort, ~(has_kills & np.isnan(effort)), "this row has kills, so it needs their effort")
-    table.require(columns.effort, ~((kills > 0).any(axis=1) & (effort == 0)), "kills were seen, so the effort is not 0")
+    table.require(
+        columns.effort, ~((kills > 0).any(axis=1) & (effort == 0)), "this row has kills, so its effort cannot be 0"
+    )
     # Repeats pool their effort, so a prey that one of them did not record has no count for it.
     unrecorded = timeline.total(np.where(np.isnan(kills).T & has_kills, 1.0, 0.0).T) > 0
     return {
@@ -213,38 +224,37 @@ def _root_for_ratios(loadings: Array) -> Array:
 
 
 def _diet(table: Table, columns: Columns, options: FoodWebOptions, timeline: Timeline) -> dict[str, Array]:
+    """Read diet shares into the fields that suit what is known of their error, and whether any share is 0."""
     shares = read_shares(table, columns.diet.shares, len(columns.prey), allows_zero=True)
     shares[np.isnan(shares).any(axis=1)] = np.nan
     in_numbers = shares / np.multiply(options.mass or 1.0, options.digestibility or 1.0)
-    of_kills, has_zeros = in_numbers / in_numbers.sum(axis=1, keepdims=True), (shares == 0).any()
+    of_kills = in_numbers / in_numbers.sum(axis=1, keepdims=True)
+    has_zeros = (shares == 0).any()
     if columns.diet_n:
         size = _amounts(table, columns.diet_n, "a sample size")
-        table.require(
-            columns.diet_n, np.isnan(shares[:, 0]) | ~np.isnan(size), "each diet needs the size of its sample"
-        )
+        is_complete = np.isnan(shares[:, 0]) | ~np.isnan(size)
+        table.require(columns.diet_n, is_complete, "each diet needs the size of its sample")
         return {"items": timeline.total(of_kills * size[:, None])}
     if not columns.diet.sds:
-        return (
-            {"shares": timeline.mean(of_kills)} if has_zeros else {"log_diet": timeline.mean(portable_log(in_numbers))}
-        )
+        if has_zeros:
+            return {"shares": timeline.mean(of_kills)}
+        return {"log_diet": timeline.mean(portable_log(in_numbers))}
 
     variances = read_share_sds(table, columns.diet.shares, columns.diet.sds, len(columns.prey)) ** 2
-    total, first = np.nansum(variances, axis=1), next(iter(columns.diet.sds.values()))
-    has_spread = (shares > 0).all(axis=1)
-    table.require(first, ~has_spread | (total > 0), "each diet needs an SD above 0")
-
-    def spread(of_each_share: Array) -> Array:
-        """The rows' stated variance, over the sum of these terms for the shares that state one."""
-        terms = np.where(np.isnan(variances), 0, of_each_share).sum(axis=1)
-        return np.asarray(total / np.where((terms > 0) & (total > 0), terms, np.nan))
-
-    if has_zeros:  # the multinomial sample whose shares have that variance; one that cannot show it is like the rest
-        size = 1 / spread(shares * (1 - shares))
+    needs_an_sd = (shares > 0).all(axis=1)
+    has_an_sd = np.nansum(variances, axis=1) > 0
+    table.require(next(iter(columns.diet.sds.values())), ~needs_an_sd | has_an_sd, "each diet needs an SD above 0")
+    if has_zeros:
+        # Each diet becomes the multinomial sample whose shares have that variance. A row that cannot show its size,
+        # such as one that is all of one prey, gets the median size.
+        size = 1 / _variance_ratio(variances, shares * (1 - shares))
         if np.isnan(size).all():
             return {"shares": timeline.mean(of_kills)}
-        return {"items": timeline.total(of_kills * np.where(np.isnan(size), np.nanmedian(size), size)[:, None])}
+        size = np.where(np.isnan(size), np.nanmedian(size), size)
+        return {"items": timeline.total(of_kills * size[:, None])}
+
     # The variance of a log ratio, by the delta method. For two prey its SD is sd / (p (1 − p)), that of a logit.
-    variance = spread(shares**2 * (1 - 2 * shares + (shares**2).sum(axis=1, keepdims=True)) / 2)
+    variance = _variance_ratio(variances, shares**2 * (1 - 2 * shares + (shares**2).sum(axis=1, keepdims=True)) / 2)
     if timeline.row.shape[1] == 1:
         return {"log_diet": timeline.mean(portable_log(in_numbers)), "diet_sd": np.sqrt(timeline.mean(variance))}
     weight = timeline.total(1 / variance)
@@ -252,3 +262,10 @@ def _diet(table: Table, columns: Columns, options: FoodWebOptions, timeline: Tim
         "log_diet": timeline.total(portable_log(in_numbers) / variance[:, None]) / weight[:, None],
         "diet_sd": np.sqrt(1 / weight),
     }
+
+
+def _variance_ratio(stated: Array, expected: Array) -> Array:
+    """For each row, divide the sum of the stated variances by that of the expected ones, over the same shares."""
+    total_stated = np.nansum(stated, axis=1)
+    total_expected = np.where(np.isnan(stated), 0, expected).sum(axis=1)
+    return np.asarray(total_stated / np.where((total_expected > 0) & (total_stated > 0), total_expected, np.nan))

@@ -38,7 +38,7 @@ _LOOK_ALIKES = [
     _numbers_like(
         "kills", r"(\w+ )?(kills|killed|eaten)", "counts the kills seen", "name it with --kills, and --effort"
     ),
-    _numbers_like("effort", "effort|tracking", "is the watching behind the kills"),
+    _numbers_like("effort", "effort|tracking", "is the time spent watching for kills"),
     _numbers_like("items", r"(\w+ )?items?", "counts prey items in diet samples"),
     _numbers_like("diet_n", "scats|stomachs|diet n|sample size", "is the number of items behind the diet shares"),
     _numbers_like(
@@ -49,7 +49,7 @@ _LOOK_ALIKES = [
         "prey_se",
         r"(\w+ )*(se|sd|sem|cv|stderr|lcl|ucl|(lower|upper)( (ci|cl|limit|bound|95.*))?$)",
         "is the error of an abundance",
-        "name it with --prey-se or --predator-se, or their like for CVs and limits",
+        "name it with --prey-se or --predator-se, or with the matching options for CVs and limits",
     ),
     LookAlike(
         "vary",
@@ -70,6 +70,7 @@ def expected_columns(options: FoodWebOptions) -> list[str]:
 
 
 def look_alikes(options: FoodWebOptions) -> Iterable[LookAlike]:
+    """List the headings that suggest a use, so that the user can be told if such a column is left unused."""
     meaning, usual = "is the effort behind the counts", _LOOK_ALIKES
     if options.diet == ["none"]:
         usual = [each for each in usual if not each.option.startswith("diet")]
@@ -81,15 +82,18 @@ def look_alikes(options: FoodWebOptions) -> Iterable[LookAlike]:
 
 
 def fitting_for(table: Table, options: FoodWebOptions) -> FoodWebFitting:
+    """Settle how to fit this table. What the options leave open is decided from its columns."""
     _, columns = find_columns(table, options)
     shared = options.model_dump(include=set(FoodWebFitting.model_fields) - {"index"}, exclude_none=True)
     fitting = FoodWebFitting(**shared)
     fitting.removals = bool(columns.removed)
     fitting.index = [columns.in_the_model(species) for species in columns.indices] or None
     fitting.data_models = settled_data_models(options.data_models, columns.given)
-    fitting.counting_error = options.counting_error or ("known" if columns.has_errors else "none")
+    if not options.counting_error and columns.has_errors:
+        fitting.counting_error = "known"
     units = {found[1].casefold() for name in columns.species if (found := _UNIT.search(name))}
-    fitting.units = options.units or ("different" if len(units) > 1 else "same")
+    if not options.units and len(units) > 1:
+        fitting.units = "different"
     requirements.check_columns(table, columns, fitting)
     for sample in fitting.overdispersed or ():
         if not any(getattr(DATA_MODELS[name], sample) for name in fitting.data_models):

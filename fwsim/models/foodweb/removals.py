@@ -17,7 +17,7 @@ _LARGEST = 1e300
 
 
 def read_removals(table: Table, timeline: Timeline, columns: Columns, timing: str) -> Array:
-    """[step, species], as `Series.removed`."""
+    """Read the number of each species that was removed in each step, as [step, species]."""
     removed = np.full((len(timeline.times), len(columns.species)), np.nan)
     empty: dict[str, int] = {}
     for place, species in enumerate(columns.species):
@@ -42,7 +42,7 @@ def read_removals(table: Table, timeline: Timeline, columns: Columns, timing: st
 def _one_for_each_step(table: Table, timeline: Timeline, column: str) -> Array:
     values = table.numbers(column)
     table.require(column, ~(np.abs(values) > _LARGEST), f"a removal cannot be beyond ±{_LARGEST:g}")
-    largest = np.fmax.reduce(timeline.each(values), axis=1)
+    largest = np.fmax.reduce(timeline.by_repeat(values), axis=1)
     message = (
         "another row has the same time and another removal, but repeat counts are of one population. Give its whole "
         "removal in one row and leave the others empty, or use --site if the rows are of different series"
@@ -59,7 +59,7 @@ def _moved_to_ends_of_gaps(timeline: Timeline, removed: Array) -> Array:
 def check_removals(
     table: Table, timeline: Timeline, column: str, removed: Array, log_counts: Array, timing: str
 ) -> None:
-    """For one species with exact counts, in each step: no removal may imply an abundance of 0 or less."""
+    """Refuse a removal that would leave none of a species whose counts are exact."""
     if timing == "start":
         amounts, limits = removed, log_counts
     else:

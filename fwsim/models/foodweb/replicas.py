@@ -21,18 +21,19 @@ from fwsim.statespace.refitting import Refitted
 
 
 def refit(fitted: Fitted, values: Mapping[str, float]) -> Refitted | None:
-    """Its candidate's fits to series in which these values are true. None if no run lasts."""
+    """Simulate series in which these values are true, and fit the same candidate to them. None if every run dies."""
     replicas = Replicas(fitted, REFITS, values)
     return replicas.refitted if len(replicas.tame.replicates) else None
 
 
 class Replicas:
-    """Each run starts where its site was estimated to, and has the site's own covariates, gaps and efforts."""
+    """Series simulated from a fit. Each starts at the site's estimated abundances, with its covariates, gaps and efforts."""
 
     def __init__(self, fitted: Fitted, wanted: int | None = None, truth: Mapping[str, float] | None = None) -> None:
         """The `truth` is the fit's own estimates, by default."""
         self._truth = dict(truth or fitted.values)
-        self.fitted, series, seen = fitted, fitted.series, fitted.seen
+        self.fitted = fitted
+        series, seen = fitted.series, fitted.seen
         self._seed = fitted.seed
         self._rows = series.log_abundance.shape[1]
         self._wanted = wanted or simulations_for(self._rows)
@@ -45,6 +46,7 @@ class Replicas:
 
     @functools.cached_property
     def tame(self) -> Tame:
+        """The runs that neither die out nor explode."""
         estimated = np.where(self._is_estimated, self._log_true, np.nan)
 
         def log_abundances(replicates: NDArray[np.int64]) -> Array:
@@ -89,7 +91,7 @@ class Replicas:
             return run(fitted.web, values, columns, self._log_true, durations, shocks, self._harvest())
 
     def _harvest(self) -> Harvest | None:
-        """As shares of what was there. The same numbers would often be more than a run has."""
+        """Take the same shares of the population as were taken in the data. The same numbers would often empty a run."""
         series, timing = self.fitted.series, self.fitted.seen.fitting.removal_timing
         if not self.fitted.seen.removed or series.removed is None:
             return None

@@ -11,19 +11,23 @@ from fwsim.models.foodweb.responses import for_each_species
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
 from fwsim.models.foodweb.steps import is_survey
-from fwsim.models.foodweb.terms import Candidate, parabolas
+from fwsim.models.foodweb.terms import Candidate, Term, parabolas
 from fwsim.models.foodweb.web import Web, effects_of
+
+_OVERDISPERSION_OF = {"kills": "kill_phi", "diet": "diet_phi"}
 
 
 def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
+    """Fit every candidate under every data model, in the order of the results."""
     exact, chosen = ExactSolver(series, fitting), fitting.chosen
     for data_model in fitting.data_models:
         by_engine: dict[Candidate, Fits] = {}
-        if others := [each for each in chosen if needs_engine(series, each, data_model, fitting)]:
+        if others := [candidate for candidate in chosen if needs_engine(series, candidate, data_model, fitting)]:
             from fwsim.models.foodweb.survey_results import fit_surveys
 
             by_engine = dict(zip(others, fit_surveys(series, data_model, fitting, others), strict=True))
-        yield from (by_engine.get(each) or exact.fits(each.name, data_model) for each in chosen)
+        for candidate in chosen:
+            yield by_engine.get(candidate) or exact.fits(candidate.name, data_model)
 
 
 def needs_engine(series: Series, candidate: Candidate, data_model: str, fitting: FoodWebFitting) -> bool:
@@ -40,19 +44,24 @@ def sd_names(prey: int, fitting: FoodWebFitting) -> list[str]:
         names += for_each_species("abundance_sd", prey)
     if fitting.counting_error == "negative_binomial":
         names += for_each_species("count_phi", prey)
-    return names + [{"kills": "kill_phi", "diet": "diet_phi"}[each] for each in fitting.overdispersed or ()]
+    return names + [_OVERDISPERSION_OF[sample] for sample in fitting.overdispersed or ()]
 
 
 def reported_names(prey: int, levels: Mapping[str, tuple[str, ...]], fitting: FoodWebFitting) -> list[str]:
-    """Every estimate that any candidate can have. `levels` holds those of each factor."""
-    sds, names = sd_names(prey, fitting), dict[str, None]()
-    for candidate in sorted(fitting.chosen, key=lambda each: -len(each.response.parameters(prey))):
+    """Name every estimate that any candidate can have. `levels` holds the levels of each factor."""
+    sds = sd_names(prey, fitting)
+    names: list[str] = []
+    for candidate in sorted(fitting.chosen, key=lambda candidate: -len(candidate.response.parameters(prey))):
         effects = effects_of(candidate.terms, prey, levels)
         web = Web(candidate.response, prey, effects, (), tuple(fitting.index or ()), fitting.self_limitation)
-        names |= dict.fromkeys(name for name in web.parameters if name not in sds)
+        names += [name for name in web.parameters if name not in sds]
         for term in candidate.terms:
-            own = levels.get(term.key, ())
-            contrasts = [term.contrast(*each) for reference in own[1:] for each in term.contrasts_at(reference, own)]
-            names |= dict.fromkeys(f"{parameter}[{each}]" for parameter in term.parameters(prey) for each in contrasts)
-        names |= {term.peak(each): None for term in parabolas(candidate.terms) for each in term.parameters(prey)}
-    return [*names, *sds]
+            names += _names_at_later_levels(term, prey, levels.get(term.key, ()))
+        for term in parabolas(candidate.terms):
+            names += map(term.peak, term.parameters(prey))
+    return [*dict.fromkeys(names), *sds]
+
+
+def _names_at_later_levels(term: Term, prey: int, levels: tuple[str, ...]) -> list[str]:
+    contrasts = [term.contrast(*compared) for level in levels[1:] for compared in term.contrasts_at(level, levels)]
+    return [f"{parameter}[{contrast}]" for parameter in term.parameters(prey) for contrast in contrasts]

@@ -38,8 +38,11 @@ class Schedule:
     """A run has a burn-in and then a sample. Lists begin at the sample's first row, and the burn-in leads up to it."""
 
     def __init__(self, settings: FoodWebSettings) -> None:
-        self.sites, self.steps, self.rows = settings.site_count, settings.steps, settings.sample_size
-        self.burn_in, self._is_timed = self.steps - self.rows, bool(settings.gaps) or self.sites > 1
+        self.sites = settings.site_count
+        self.steps = settings.steps  # of a whole run at one site
+        self.rows = settings.sample_size  # at one site
+        self.burn_in = self.steps - self.rows
+        self._is_timed = bool(settings.gaps) or self.sites > 1
         self.covariates: dict[str, inputs.Input] = dict(settings.covariates or {})
         if self.sites > 1:
             self.covariates[SITE] = {"by_site": [site_label(each) for each in range(self.sites)]}
@@ -51,11 +54,11 @@ class Schedule:
         self.clock: Array = (1 + elapsed - elapsed[self.burn_in]).round(9)  # [step]
 
     def draws(self, seed: int, replicates: NDArray[np.int64], redraws: NDArray[np.int64]) -> Draws:
-        """For every step of whole runs."""
+        """Return the random numbers for every step of whole runs, with their burn-in."""
         return Draws(seed, replicates, steps_of_sites(self.sites, range(self.steps)), redraws)
 
     def values_of(self, given: inputs.Input, purpose: str, draws: Draws) -> Array:
-        """[run, site, step]"""
+        """Return a column's values over whole runs, as [run, site, step]."""
         return inputs.values_of(given, purpose, draws, self.sites, self.burn_in)
 
     def in_sample(self, values: Array) -> Array:
@@ -64,7 +67,7 @@ class Schedule:
 
     @property
     def levels(self) -> dict[str, tuple[str, ...]]:
-        """Of each column that is a factor, or that `factor()` can make one, by `Term.key`."""
+        """The levels of each column that is a factor, or that `factor()` can make into one, by `Term.key`."""
         levels = {}
         for name, given in self.covariates.items():
             cells = inputs.sampled_cells(given, self.sites, self.rows)

@@ -14,7 +14,7 @@ from fwsim.tables.timeline import Timeline
 
 @dataclass(frozen=True)
 class Labels:
-    """What a user's table calls things."""
+    """The names and times of a user's table, which a simulated series lacks."""
 
     time: str
     timeline: Timeline
@@ -63,6 +63,12 @@ class Series:
         return len(self.log_abundance)
 
     @property
+    def named(self) -> Labels:
+        """The labels of a series that was read from a table."""
+        assert self.labels is not None
+        return self.labels
+
+    @property
     def durations(self) -> Array:
         if self.duration is not None:
             return self.duration
@@ -76,16 +82,33 @@ class Series:
         return np.broadcast_to(np.arange(1.0, self.log_abundance.shape[1] + 1), self.log_abundance.shape[:2])
 
     @property
+    def stretches(self) -> NDArray[np.int64]:
+        """[series, row]: the number of the row's unbroken stretch of steps, counted from 1."""
+        starts_a_stretch = np.c_[np.ones(len(self), bool), self.durations[:, :-1] == 0]
+        return np.cumsum(starts_a_stretch, axis=1)
+
+    @property
     def has_removals(self) -> list[bool]:
         """For each species: whether any of it was taken away or added."""
         if self.removed is None:
             return [False] * (self.prey + 1)
-        return [bool(np.nan_to_num(each).any()) for each in species_first(self.removed)]
+        return _any_for_each_species(np.nan_to_num(self.removed))
 
     @property
     def counts(self) -> Array:
-        """As `log_counts`."""
-        return self.log_abundance[:, :, None] if self.log_counts is None else self.log_counts
+        """The log of every count, as [series, row, repeat, species], whether or not there are repeats."""
+        if self.log_counts is None:
+            return self.log_abundance[:, :, None]
+        return self.log_counts
+
+    @property
+    def diet_amounts(self) -> Array:
+        """[series, row, prey]: the diets as items or as shares, whichever the series holds."""
+        if self.items is not None:
+            return self.items
+        if self.shares is not None:
+            return self.shares
+        return np.exp(self.log_diet)
 
     @property
     def has_whole_counts(self) -> bool:
@@ -96,8 +119,10 @@ class Series:
     def kinds(self) -> tuple[object, ...]:
         """Series that agree in this can be joined, and each is then fitted as it would be alone."""
         has_counts = ~np.isnan(self.log_abundance).all(axis=(1, 2))
-        has_gaps = [bool(each.any()) for each in species_first(np.isnan(self.log_abundance[has_counts]))]
-        has_errors = [] if self.count_sd is None else [bool(each.any()) for each in species_first(self.count_sd > 0)]
+        has_gaps = _any_for_each_species(np.isnan(self.log_abundance[has_counts]))
+        has_errors = []
+        if self.count_sd is not None:
+            has_errors = _any_for_each_species(self.count_sd > 0)
         shapes = self.has_plain_counts, self.is_even, self.counts.shape[2], *has_gaps, *has_errors
         terms = *self.has_removals, *self.covariates, *self.levels.items()
         return shapes, terms, *(getattr(self, each.name) is None for each in fields(Series))
@@ -108,7 +133,7 @@ class Series:
 
     @property
     def has_plain_counts(self) -> bool:
-        """No zeros, and one step from each count to the next."""
+        """Whether no count is 0, and each follows the one before it by exactly one step."""
         if self.duration is None:
             return self.detection_limit is None
         return self.detection_limit is None and not (self.usable()[0].any(axis=2) & (self.duration[:, :-1] != 1)).any()
@@ -125,29 +150,30 @@ class Series:
 
     def counted_transitions(self) -> NDArray[np.int64]:
         """[series, species]: the counts that follow an earlier one, with no break between them."""
-        stretch = np.cumsum(np.c_[np.ones(len(self), bool), self.durations[:, :-1] == 0], axis=1)[..., None]
+        stretch = self.stretches[..., None]
         is_counted = np.asarray(~np.isnan(self.counts).all(axis=2))
         latest = np.maximum.accumulate(np.where(is_counted, stretch, 0), axis=1)
         return np.asarray((is_counted[:, 1:] & (latest[:, :-1] == stretch[:, 1:])).sum(axis=1))
 
     def diets(self) -> int:
-        """How many end a step."""
-        amounts = next(each for each in (self.items, self.shares, np.exp(self.log_diet)) if each is not None)
-        return int(((amounts.sum(axis=2) > 0)[:, 1:] & (self.durations[:, :-1] > 0)).sum())
+        """Count the diets that a fit can use, which are those at the end of a step."""
+        has_diet = self.diet_amounts.sum(axis=2) > 0
+        return int((has_diet[:, 1:] & (self.durations[:, :-1] > 0)).sum())
 
     def take(self, places: Sequence[int] | NDArray[np.intp]) -> "Series":
         values = {each.name: getattr(self, each.name) for each in fields(Series)}
-        arrays: dict[str, Any] = {name: own[places] for name, own in values.items() if isinstance(own, np.ndarray)}
-        return replace(self, **arrays, covariates={key: own[places] for key, own in self.covariates.items()})
+        arrays: dict[str, Any] = {
+            name: array[places] for name, array in values.items() if isinstance(array, np.ndarray)
+        }
+        return replace(self, **arrays, covariates={key: array[places] for key, array in self.covariates.items()})
 
     @staticmethod
     def join(parts: Sequence["Series"]) -> "Series":
-        """The parts must have the same kinds of data. Shorter ones are padded with rows that follow from none."""
-        rows, joined = max(part.log_abundance.shape[1] for part in parts), {}
-        for name in (
-            each.name for each in fields(Series) if each.name not in ("labels", "duration", "covariates", "levels")
-        ):
-            if getattr(parts[0], name) is not None:
+        """Join batches that have the same `kinds`. Shorter ones are padded with rows that no step leads to."""
+        rows = max(part.log_abundance.shape[1] for part in parts)
+        joined = {}
+        for name, value in vars(parts[0]).items():
+            if isinstance(value, np.ndarray) and name != "duration":
                 joined[name] = padded([getattr(part, name) for part in parts], np.nan)
         if any(part.duration is not None or part.log_abundance.shape[1] < rows for part in parts):
             joined["duration"] = padded([part.durations for part in parts], 0.0)
@@ -158,3 +184,7 @@ class Series:
 def species_first(values: NDArray[Any]) -> NDArray[Any]:
     """The last axis moved to the front, since NumPy is slow along a short last axis."""
     return np.ascontiguousarray(np.moveaxis(values, -1, 0))
+
+
+def _any_for_each_species(values: NDArray[Any]) -> list[bool]:
+    return [bool(of_species.any()) for of_species in species_first(values)]

@@ -14,7 +14,8 @@ import numpy as np
 from fwsim.models.base import Row
 from fwsim.models.foodweb.estimates import is_sd
 from fwsim.models.foodweb.fitter import ExactProblem
-from fwsim.models.foodweb.responses import RESPONSES, stem
+from fwsim.models.foodweb.parameters import kind_of
+from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.routing import needs_engine
 from fwsim.models.foodweb.scaling import scale
 from fwsim.models.foodweb.series import Series
@@ -29,6 +30,8 @@ _MOST = 10.0  # of any flat coordinate but log r and s N, which their own bounds
 
 
 class _Target(NamedTuple):
+    """The likelihood that is sampled, with its optima, from which the chains start."""
+
     box: Box  # of the parameters that are sampled
     optima: Array  # [optimum, parameter], in the search's coordinates
     costs: Array
@@ -36,14 +39,17 @@ class _Target(NamedTuple):
     evaluate: Callable[[Array, Array], tuple[Array, Array]]
     further: Callable[[Array, np.random.Generator], dict[str, Array]]  # parameters drawn from what was carried
     chains: int
-    steps: int
+    iterations: int
 
 
 def supported(series: Series, row: Row, fitting: FoodWebFitting, count: int) -> list[dict[str, float]]:
-    """Each has the dynamics' parameters, and the SDs that were estimated."""
-    on_engine = needs_engine(series, Candidate.named(row["candidate"]), row["data_model"], fitting)
-    target, random = (_on_engine if on_engine else _exact_counts)(series, row, fitting), np.random.default_rng(0)
-    box, flat_space = target.box, _Flat(target.box.coordinates)
+    """Draw `count` sets of parameters. Each has those of the dynamics, and the SDs that were estimated."""
+    if needs_engine(series, Candidate.named(row["candidate"]), row["data_model"], fitting):
+        target = _on_engine(series, row, fitting)
+    else:
+        target = _exact_counts(series, row, fitting)
+    random = np.random.default_rng(0)
+    box, flat_space = target.box, _FlatCoordinates(target.box.coordinates)
     lower, upper = box.lower[0], box.upper[0]
 
     def to_search(flat: Array) -> Array:
@@ -68,8 +74,11 @@ def supported(series: Series, row: Row, fitting: FoodWebFitting, count: int) -> 
     start[:, flat_space.attack] = np.minimum(start[:, flat_space.attack], 0.99 * _MOST)
     if not np.isfinite(log_density(start, target.carried[seeds])[0]).any():
         return []
-    steps = target.steps if flat_space.handling else target.steps // 2  # type I has no curved ridge
-    flat, carried = (each[:count] for each in ensemble.sample(log_density, start, target.carried[seeds], steps, random))
+    iterations = target.iterations
+    if not flat_space.handling:  # type I has no curved ridge to follow
+        iterations //= 2
+    flat, carried = ensemble.sample(log_density, start, target.carried[seeds], iterations, random)
+    flat, carried = flat[:count], carried[:count]
     margin = 0.001 * np.minimum(np.abs([box.natural_lower, box.natural_upper]), box.natural_upper - box.natural_lower)
     values = np.clip(box.to_natural(to_search(flat)), box.natural_lower + margin[0], box.natural_upper - margin[1])
     columns = dict(zip(box.coordinates.names, values.T, strict=True)) | target.further(carried, random)
@@ -77,12 +86,12 @@ def supported(series: Series, row: Row, fitting: FoodWebFitting, count: int) -> 
     return [{name: float(column[i]) for name, column in columns.items()} for i in range(len(flat))]
 
 
-class _Flat:
+class _FlatCoordinates:
     """Maps the search's coordinates to those in which the prior is flat, and back."""
 
     def __init__(self, coordinates: Coordinates) -> None:
         def places(*kinds: str) -> list[int]:
-            return [place for place, name in enumerate(coordinates.names) if stem(name) in kinds]
+            return [place for place, name in enumerate(coordinates.names) if kind_of(name) in kinds]
 
         self.attack, self.handling = places("c"), places("h", "w")
         self._recruits = places("epsilon")
@@ -133,7 +142,14 @@ def _exact_counts(series: Series, row: Row, fitting: FoodWebFitting) -> _Target:
 
     best = problem.box.to_search(np.array([[row[name] for name in names]]))[:, :size]
     found = search(np.r_[best, standard_starts(response, series.prey)], is_held=False)
-    return _Target(problem.box.of(range(size)), *found, lambda points, _: search(points, True)[1:], draw_sds, 160, 700)
+    return _Target(
+        problem.box.of(range(size)),
+        *found,
+        evaluate=lambda points, _: search(points, is_held=True)[1:],
+        further=draw_sds,
+        chains=160,
+        iterations=700,
+    )
 
 
 def _on_engine(series: Series, row: Row, fitting: FoodWebFitting) -> _Target:
@@ -147,6 +163,15 @@ def _on_engine(series: Series, row: Row, fitting: FoodWebFitting) -> _Target:
         found = solution.problem.search(only, box.take(only).holding(np.asarray(True), points), points, states)
         return found.jobs.cost, found.states
 
-    # A long series costs more to evaluate, and needs fewer steps, since its likelihood is nearer to normal.
-    steps = int(np.clip(20_000 / optima.states.shape[1], 250, 500))
-    return _Target(box, box.to_search(optima.values), optima.cost, optima.states, evaluate, lambda *_: {}, 80, steps)
+    # A long series costs more to evaluate, and needs fewer iterations, since its likelihood is nearer to normal.
+    iterations = int(np.clip(20_000 / optima.states.shape[1], 250, 500))
+    return _Target(
+        box,
+        box.to_search(optima.values),
+        optima.cost,
+        optima.states,
+        evaluate,
+        further=lambda *_: {},
+        chains=80,
+        iterations=iterations,
+    )

@@ -26,7 +26,10 @@ from fwsim.statespace.problem import Problem
 def fit_surveys(
     series: Series, data_model: str, fitting: FoodWebFitting, candidates: Sequence[Candidate] = ()
 ) -> list[Fits]:
-    """By the engine, whatever the data. All are solved first, since a richer candidate can improve a simpler one."""
+    """Fit the candidates on the engine, even if the tuned kernel could.
+
+    All are solved before any is reported, since a richer candidate's search can improve a simpler one's optimum.
+    """
     solver, candidates = Solver(series, data_model, fitting), candidates or fitting.chosen
     for candidate in candidates:
         solver.solution(candidate)
@@ -35,31 +38,35 @@ def fit_surveys(
 
 @np.errstate(all="ignore")  # a failed fit is NaN throughout
 def report(solver: Solver, candidate: Candidate) -> Fits:
+    """Turn one candidate's optima into its rows of results."""
     seen, solution = solver.seen, solver.solution(candidate)
-    absent, has_data = solver.problem(candidate.response).absent(candidate), seen.n_obs > 0
+    has_data = seen.n_obs > 0
     cut_offs: ArrayLike = np.nan
     if solver.fitting.intervals == "calibrated":
         cut_offs = calibration.cut_offs(solver, candidate, _estimates(solver, candidate, solution, np.nan))
-    found = {
-        name: each for name, each in _estimates(solver, candidate, solution, cut_offs).items() if name not in absent
-    }
+    absent = solver.problem(candidate.response).absent(candidate)
+    of_whole_web = _estimates(solver, candidate, solution, cut_offs)
+    found = {name: estimate for name, estimate in of_whole_web.items() if name not in absent}
     status = solution.status(has_data)
-    extras, contrasts = {"transitions": seen.steps.transitions}, {}
+
+    extras = {"transitions": seen.steps.transitions}
     for term in candidate.terms:
         extras |= tested(term.name, _p_of_dropping(solver, candidate, [term]))
         if (centre := term.centre(seen.series)) is not None:
             extras[term.estimate("centre")] = centre
     for subject, terms in on_several_parameters(candidate.terms).items():
         extras |= tested(subject, _p_of_dropping(solver, candidate, terms))
+    contrasts = {}
     for name, estimate, p in _contrasts(solver, candidate, found, cut_offs):
         contrasts[name] = estimate
-        extras |= {} if p is None else {p_column(name): p}
+        if p is not None:
+            extras[p_column(name)] = p
+
+    is_accident = (status == OK) & is_degenerate(seen.series, found, seen.residuals, seen.is_exact)
     return Fits(
         candidate=candidate.name,
         data_model=solver.data_model,
-        status=np.where(
-            (status == OK) & is_degenerate(seen.series, found, seen.residuals, seen.is_exact), "degenerate", status
-        ),
+        status=np.where(is_accident, "degenerate", status),
         loglik=np.where(has_data & np.isfinite(solution.best.cost), seen.constant - solution.best.cost, np.nan),
         k=sum(not is_fixed(solver.fitting, name) for name in found),
         n_obs=seen.n_obs,
@@ -68,13 +75,17 @@ def report(solver: Solver, candidate: Candidate) -> Fits:
     )
 
 
+def _regressor_count(solver: Solver, candidate: Candidate) -> int:
+    return solver.problem(candidate.response).web.with_terms(candidate.terms).regressor_count
+
+
 def _estimates(solver: Solver, candidate: Candidate, solution: Solution, cut_offs: ArrayLike) -> dict[str, Estimate]:
-    seen, effects = solver.seen, solver.problem(candidate.response).web.effects
+    seen = solver.seen
     has_data, best = seen.n_obs > 0, solution.best
     best = best._replace(
         cost=np.where(has_data, best.cost, np.nan), point=np.where(has_data[:, None], best.point, np.nan)
     )
-    regressors = len({each.label for each in effects if each.term in candidate.terms})
+    regressors = _regressor_count(solver, candidate)
     method, transitions = solver.fitting.intervals, seen.residuals
     return estimates_from(
         solution.box, best, method, solution.ridges(), transitions, seen.samples, regressors, cut_offs
@@ -82,19 +93,21 @@ def _estimates(solver: Solver, candidate: Candidate, solution: Solution, cut_off
 
 
 def _p_of_dropping(solver: Solver, candidate: Candidate, terms: Sequence[Term]) -> Array:
+    """Test the candidate against itself without these terms. The p-value is NaN if all their effects are fixed."""
     effects = solver.problem(candidate.response).web.effects
     simpler = candidate.without(*terms)
-    lost = [each for each in effects if each.term in candidate.terms and each.term not in simpler.terms]
-    dropped, null = [each for each in lost if not is_fixed(solver.fitting, each.name)], solver.solution(simpler)
+    lost = [effect for effect in effects if effect.term in candidate.terms and effect.term not in simpler.terms]
+    dropped = [effect for effect in lost if not is_fixed(solver.fitting, effect.name)]
+    null = solver.solution(simpler)
     deviance = 2 * (null.best.cost - solver.solution(candidate).best.cost)
     if not dropped:
         return np.full(len(deviance), np.nan)
-    species = len({species_of(each.parameter) for each in dropped})
+    species = len({species_of(effect.parameter) for effect in dropped})
     return _p_value(solver, candidate, deviance, len(dropped), species)
 
 
 def _p_of_ratio(solver: Solver, candidate: Candidate, solution: Solution, name: str) -> Array:
-    """That it is 1."""
+    """Test whether the ratio called `name` is 1."""
     box, values = solution.box, solution.values
     is_held = np.broadcast_to(np.array(box.coordinates.names) == name, values.shape)
     start = np.where(is_held, 1.0, np.nan_to_num(values, nan=1.0))
@@ -104,9 +117,8 @@ def _p_of_ratio(solver: Solver, candidate: Candidate, solution: Solution, name: 
 
 
 def _p_value(solver: Solver, candidate: Candidate, deviance: Array, dropped: int, species: int) -> Array:
-    """Of a likelihood ratio, with the correction that would make it a regression's F test."""
-    effects = [each for each in solver.problem(candidate.response).web.effects if each.term in candidate.terms]
-    spent = SPENT_BY_A_PREY + len({each.label for each in effects})
+    """Return the p-value of a likelihood ratio, with the correction that would make it a regression's F test."""
+    spent = SPENT_BY_A_PREY + _regressor_count(solver, candidate)
     freedom = species * np.maximum(solver.seen.steps.transitions - spent, 1)
     ratio = np.expm1(np.clip(deviance / (freedom + species * spent), 0, 500)) * freedom / dropped
     return np.where(np.isfinite(deviance), fdtrc(dropped, freedom, ratio), np.nan)
@@ -141,13 +153,13 @@ def _with_first_level(solver: Solver, candidate: Candidate, terms: list[Term], l
     """The same optimum, with the level's column standing for the first level, and every ratio taken to it."""
     problem, solution = solver.problem(candidate.response), solver.solution(candidate)
     names, levels = problem.equations.parameters, solver.seen.series.levels[terms[0].key]
-    effects = [each for each in problem.web.effects if each.term in terms]
+    effects = [effect for effect in problem.web.effects if effect.term in terms]
     values, lower, upper = solution.values, solution.box.natural_lower.copy(), solution.box.natural_upper.copy()
-    for swapped in (each for each in effects if each.label == each.term.contrast(level, levels[0])):
-        base, own = names.index(swapped.parameter), names.index(swapped.name)
-        ratios = [names.index(each.name) for each in effects if each.parameter == swapped.parameter]
-        ratio = values[:, own].copy()
-        values[:, base], values[:, own] = values[:, base] * ratio, 1.0
+    for swapped in (effect for effect in effects if effect.label == effect.term.contrast(level, levels[0])):
+        base, of_level = names.index(swapped.parameter), names.index(swapped.name)
+        ratios = [names.index(effect.name) for effect in effects if effect.parameter == swapped.parameter]
+        ratio = values[:, of_level].copy()
+        values[:, base], values[:, of_level] = values[:, base] * ratio, 1.0
         values[:, ratios] /= ratio[:, None]
         # The bounds were meant for the first level, and must not move the optimum.
         for place in (base, *ratios):
@@ -161,7 +173,7 @@ def _with_first_level(solver: Solver, candidate: Candidate, terms: list[Term], l
             )
         column = swapped.column
     columns = dict(problem.data.columns)
-    columns[column] = 1 - np.sum([columns[name] for name in dict.fromkeys(each.column for each in effects)], axis=0)
+    columns[column] = 1 - np.sum([columns[name] for name in dict.fromkeys(effect.column for effect in effects)], axis=0)
     box, every = Box.between(solution.box.coordinates, lower, upper), np.arange(len(values))
     engine = Problem(problem.equations, replace(problem.data, columns=columns), box.coordinates.scales, problem.guess)
     explored = explore(engine, every, box, np.nan_to_num(values, nan=1.0), solution.states)

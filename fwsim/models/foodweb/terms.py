@@ -18,7 +18,8 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 
 from fwsim.models.feeding import terms
-from fwsim.models.foodweb.responses import EXTENDED, RESPONSES, Response, stem
+from fwsim.models.foodweb.parameters import ParameterName, kind_of
+from fwsim.models.foodweb.responses import EXTENDED, RESPONSES, Response
 from fwsim.models.foodweb.series import Series
 from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp, portable_log
@@ -36,7 +37,7 @@ class Regressor(NamedTuple):
 
 @dataclass(frozen=True)
 class Term(terms.Term):
-    """Its stem is r for every prey, or r2 for the second alone."""
+    """One term of --vary. Its stem is `r` if it varies the r of every prey, or `r2` if it varies that of the second."""
 
     STEMS = ("r", "s", "c", "h", "epsilon", "mu")
     ALONE = ("r", "c")
@@ -65,7 +66,20 @@ class Term(terms.Term):
 
     @property
     def kind(self) -> str:
-        return self.stem if self.stem.startswith("mu") else stem(self.stem)
+        if kind_of(self.stem) == "mu":
+            return self.stem  # mu takes no number, so mu2 is left as an unknown kind
+        return kind_of(self.stem)
+
+    @property
+    def prey_number(self) -> int | None:
+        """The one prey that it is for, counted from 1. None if it is for every prey, or for the predator."""
+        return ParameterName.of(self.stem).prey
+
+    def fault_in_prey_number(self, prey: int) -> str | None:
+        """Say what is wrong, if the term names a prey that a web with so many prey lacks."""
+        if self.prey_number is None or 1 <= self.prey_number <= prey:
+            return None
+        return f"there is no {self.stem}: the prey are numbered from 1 to {prey}."
 
     @property
     def variable(self) -> str:
@@ -77,33 +91,42 @@ class Term(terms.Term):
 
     @property
     def key(self) -> str:
-        """Of its column in `Series.covariates`. A season has none, and nor has a curve or an interaction."""
-        return self.expression if self.transform == "factor" or self.degree > 1 else self.column
+        """The key of its column in `Series.covariates`. A season, a curve or an interaction has no column there."""
+        if self.transform == "factor" or self.degree > 1:
+            return self.expression
+        return self.column
 
     def on(self, stem: str) -> Self:
-        """The same term, for another parameter."""
+        """Return the same term, acting on another parameter."""
         return self.product([replace(part, stem=stem) for part in self.parts])
 
     def parameters(self, prey: int) -> list[str]:
-        """Those that it varies."""
-        if self.stem == "mu" or self.stem != self.kind:
+        """Name the parameters that it varies, in a web with so many prey."""
+        if self.stem == "mu" or self.prey_number is not None:
             return [self.stem]
         return [f"{self.stem}{i}" for i in range(1, prey + 1)]
 
     def labels(self, levels: Levels) -> list[str]:
-        """Of its regressors."""
-        return ["*".join(each) for each in itertools.product(*(part._own_labels(levels) for part in self.parts))]
+        """Label each of its columns of numbers, as between the brackets of an effect's name."""
+        labels_of_parts = [part._labels_of_part(levels) for part in self.parts]
+        return ["*".join(combination) for combination in itertools.product(*labels_of_parts)]
 
-    def _own_labels(self, levels: Levels) -> list[str]:
+    def _labels_of_part(self, levels: Levels) -> list[str]:
         if self.transform == "season":
-            # Sampled twice in a cycle, the sine is always 0.
-            return [f"{wave}({self.steps:g})" for wave in ("sin", "cos")[self.steps == 2 :]]
-        if own := levels.get(self.key):
-            return [self.contrast(level, own[0]) for level in own[1:]]
+            return [f"{wave}({self.steps:g})" for wave in self._waves]
+        if factor_levels := levels.get(self.key):
+            first, *others = factor_levels
+            return [self.contrast(level, first) for level in others]
         return [self.label()]
 
+    @property
+    def _waves(self) -> dict[str, Callable[[Array], Array]]:
+        if self.steps == 2:  # sampled twice in a cycle, the sine is always 0
+            return {"cos": np.cos}
+        return {"sin": np.sin, "cos": np.cos}
+
     def is_of_factors(self, levels: Levels) -> bool:
-        """Its effects are then ratios, and otherwise slopes."""
+        """Whether all its parts are factors. Its effects are then ratios; otherwise they are slopes."""
         return all(part.key in levels for part in self.parts)
 
     def peak(self, parameter: str) -> str:
@@ -117,53 +140,61 @@ class Term(terms.Term):
 
     @staticmethod
     def contrasts_at(level: str, levels: tuple[str, ...]) -> list[tuple[str, ...]]:
-        """What is reported of a level after the first: its own value, and later levels' ratios to it."""
-        later = levels[levels.index(level) + 1 :] if len(levels) <= terms.MOST_LEVELS_IN_PAIRS else ()
-        return [(level,), *((other, level) for other in later)]
+        """List what is reported for a level after the first: its value, and the ratios of later levels to it."""
+        contrasts: list[tuple[str, ...]] = [(level,)]
+        if len(levels) <= terms.MOST_LEVELS_IN_PAIRS:
+            contrasts += [(later, level) for later in levels[levels.index(level) + 1 :]]
+        return contrasts
 
     def regressors(self, series: Series, centred_as: Series | None = None) -> list[Regressor]:
-        """A number is measured from its mean in `centred_as`: by default, the series itself."""
+        """Work out its columns. A number is measured from its mean in `centred_as`, by default the series itself."""
         if centred_as is None:
             centred_as = series
         return self.multiplied(lambda main: main._columns(series, centred_as), series.levels)
 
     def multiplied(self, columns_of: Callable[[Self], list[Array]], levels: Levels) -> list[Regressor]:
-        """From the columns of each part's main effect."""
-        factors = [[math.prod([each] * part.power) for each in columns_of(part.bare)] for part in self.parts]
-        products = (np.asarray(math.prod(each)) for each in itertools.product(*factors))
+        """Multiply out a curve or an interaction. `columns_of` gives the columns of one part's main effect."""
+        factors = [[math.prod([column] * part.power) for column in columns_of(part.bare)] for part in self.parts]
+        products = (np.asarray(math.prod(columns)) for columns in itertools.product(*factors))
         return list(map(Regressor, self.labels(levels), products))
 
     def _columns(self, series: Series, centred_as: Series) -> list[Array]:
         if self.transform == "season":
             # Rounded, since the last bits of a sine depend on the C library.
             angle = 2 * math.pi / self.steps * (series.clocks % self.steps)
-            return [np.sin(angle).round(10), np.cos(angle).round(10)][self.steps == 2 :]
+            return [wave(angle).round(10) for wave in self._waves.values()]
         if levels := series.levels.get(self.key):
             places = self._shifted(series, series.covariates[self.key])
             return [np.where(np.isnan(places), np.nan, places == place) for place in range(1, len(levels))]
         return [self._shifted(series, self._numbers(series) - _mean(self._numbers(centred_as))[:, None])]
 
     def centre(self, series: Series) -> Array | None:
-        """[series]: the value of a number at which the parameter has its own. None for any other term."""
+        """Return the covariate's value at which the parameter is reported, as [series]. Only a number has one."""
         if self.transform == "season" or self.key in series.levels or self.degree > 1:
             return None
         mean = _mean(self._numbers(series))
-        return portable_exp(mean) if self.transform == "log" else mean
+        if self.transform == "log":
+            return portable_exp(mean)
+        return mean
 
     def cells(self, series: Series) -> Array:
-        """[series, row]: of a number's column."""
-        return series.clocks if self.key == TIME and TIME not in series.covariates else series.covariates[self.key]
+        """Return its column of numbers before any transform, as [series, row]."""
+        if self.key == TIME and TIME not in series.covariates:
+            return series.clocks
+        return series.covariates[self.key]
 
     def _numbers(self, series: Series) -> Array:
-        return portable_log(self.cells(series)) if self.transform == "log" else self.cells(series)
+        if self.transform == "log":
+            return portable_log(self.cells(series))
+        return self.cells(series)
 
     def _shifted(self, series: Series, values: Array) -> Array:
-        """Within a stretch of steps a lag counts rows. From one stretch of a site to the next, it goes by the clock."""
+        """Apply any lag. Within an unbroken stretch it counts rows; across a break at one site it goes by the clock."""
         if self.transform != "lag":
             return values
-        lag, shifted = int(self.steps), np.full(values.shape, np.nan)
-        clock, site = series.clocks, np.zeros(values.shape) if series.site is None else series.site
-        stretch = np.cumsum(np.c_[np.ones(len(series), bool), series.durations[:, :-1] == 0], axis=1)
+        lag, clock, stretch = int(self.steps), series.clocks, series.stretches
+        site = np.zeros(values.shape) if series.site is None else series.site
+        shifted = np.full(values.shape, np.nan)
         for back in range(1, min(lag, values.shape[1] - 1) + 1):
             now, then = np.s_[:, back:], np.s_[:, :-back]
             is_near = (site[now] == site[then]) & (np.abs(clock[now] - clock[then] - lag) < 0.5)
@@ -173,9 +204,12 @@ class Term(terms.Term):
 
 
 def on_several_parameters(given: Sequence[Term]) -> dict[str, list[Term]]:
-    """The subjects that get a joint test, each with its terms."""
-    found = {term.subject: [each for each in given if each.subject == term.subject] for term in given if term.subject}
-    return {subject: own for subject, own in found.items() if len(own) > 1}
+    """Find the columns that vary more than one parameter, and so get a joint test. Each comes with its terms."""
+    by_subject: dict[str, list[Term]] = {}
+    for term in given:
+        if term.subject:
+            by_subject.setdefault(term.subject, []).append(term)
+    return {subject: its_terms for subject, its_terms in by_subject.items() if len(its_terms) > 1}
 
 
 def parabolas(given: Sequence[Term]) -> list[Term]:
@@ -185,7 +219,7 @@ def parabolas(given: Sequence[Term]) -> list[Term]:
 
 
 def _mean(values: Array) -> Array:
-    """Over the rows that have one, in order, so that padding cannot change the last bits."""
+    """Average the rows that have a value. They are added in order, so that padding cannot change the last bits."""
     is_seen = ~np.isnan(values)
     return np.asarray(np.where(is_seen, values, 0.0).cumsum(axis=1)[:, -1] / np.maximum(is_seen.sum(axis=1), 1))
 
@@ -204,6 +238,10 @@ class Candidate(terms.Candidate[Response, Term]):
 
     @staticmethod
     def can_vary(response: Response, term: Term) -> bool:
-        has = {"h": response.has_handling, "epsilon": response.feeds_predator}
-        has["c"] = response.lowers_prey or response.feeds_predator
-        return has.get(term.kind, True)
+        if term.kind == "h":
+            return response.has_handling
+        if term.kind == "epsilon":
+            return response.feeds_predator
+        if term.kind == "c":
+            return response.lowers_prey or response.feeds_predator
+        return True

@@ -11,11 +11,12 @@ from fwsim.models.feeding.responses import availability
 from fwsim.models.feeding.terms import with_those_beneath
 from fwsim.models.foodweb import effects, plain, sampling
 from fwsim.models.foodweb.fieldwork import errors_of_observation
-from fwsim.models.foodweb.responses import Response, for_each_species, stem
+from fwsim.models.foodweb.parameters import ParameterName, kind_of
+from fwsim.models.foodweb.responses import Response, for_each_species
 from fwsim.models.foodweb.schedule import Schedule
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings
 from fwsim.models.foodweb.terms import Candidate, Term
-from fwsim.models.foodweb.web import Web, effects_of
+from fwsim.models.foodweb.web import Effect, Web, effects_of
 from fwsim.numerics import Array
 from fwsim.numerics.lanes import WIDTH
 
@@ -24,36 +25,38 @@ _USUAL_CROWDING = 0.4  # b P, for a predator that loses its prey and had no b of
 
 
 def truth(settings: FoodWebSettings, terms: Iterable[Term] | None = None) -> Truth:
-    """The true response, with those of `terms` that have some effect: by default, the scenario's own.
+    """Name the true candidate, and give the true value of each of its estimates.
 
-    A fit's terms may leave a true one out. The candidate that is judged is then the nearest, and shows what that costs.
+    It is the true response, with those of `terms` that have some effect. By default these are the scenario's terms. A
+    fit's terms may leave a true one out: the nearest candidate is then judged, which shows what the omission costs.
     """
     web, values = effects.true_web(settings)
     levels = Schedule(settings).levels
     if terms is None:
         terms = _terms_of(web)
-    terms = Candidate.applicable(settings.form, terms)
-    common = {name: value for name, value in values.items() if "[" not in name} | errors_of_observation(settings)
 
-    def with_terms(own: tuple[Term, ...]) -> Truth:
-        sizes = {each.name: values.get(each.name, each.nil) for each in effects_of(own, settings.prey, levels)}
-        further: dict[str, float] = {}
-        for term in (term for term in own if term.key in levels):
-            further |= _further_levels(term, levels[term.key], settings.prey, common | sizes)
-        return Truth(Candidate(settings.form, own).name, common | sizes | further)
+    def size_of(effect: Effect) -> float:
+        return values.get(effect.name, effect.nil)
 
-    def acts(term: Term) -> bool:
-        return any(values.get(each.name, each.nil) != each.nil for each in effects_of((term,), settings.prey, levels))
+    def has_an_effect(term: Term) -> bool:
+        return any(size_of(effect) != effect.nil for effect in effects_of((term,), settings.prey, levels))
 
-    return with_terms(with_those_beneath(filter(acts, terms)))
+    true_terms = with_those_beneath(filter(has_an_effect, Candidate.applicable(settings.form, terms)))
+    parameters = {name: value for name, value in values.items() if not ParameterName.of(name).contrast}
+    parameters |= errors_of_observation(settings)
+    parameters |= {effect.name: size_of(effect) for effect in effects_of(true_terms, settings.prey, levels)}
+    for term in true_terms:
+        if term.key in levels:
+            parameters |= _further_levels(term, levels[term.key], settings.prey, parameters)
+    return Truth(Candidate(settings.form, true_terms).name, parameters)
 
 
 def _terms_of(web: Web) -> list[Term]:
-    """A column that acts on a parameter of every prey is one term."""
-    own, terms = [effect.term for effect in web.effects], []
-    for term in own:
+    """List the web's terms. A column that acts on the same parameter of every prey counts as one term."""
+    single_terms, terms = [effect.term for effect in web.effects], []
+    for term in single_terms:
         shared = term.on(term.kind)
-        is_shared = all(term.on(each) in own for each in shared.parameters(web.prey))
+        is_shared = all(term.on(parameter) in single_terms for parameter in shared.parameters(web.prey))
         terms.append(shared if is_shared else term)
     return list(dict.fromkeys(terms))
 
@@ -71,7 +74,10 @@ def _further_levels(term: Term, levels: tuple[str, ...], prey: int, values: Mapp
 
 
 def simplest(settings: FoodWebSettings, fitting: FoodWebFitting) -> dict[str, Any]:
-    """The response with the fewest parameters, and no effect of a term that is fitted. Other effects stay."""
+    """Return the changes that make the simplest candidate true.
+
+    That is the response with the fewest parameters, and no effect of any term that is fitted. Other effects stay.
+    """
 
     def size(response: Response) -> int:
         return len(Web(response, settings.prey, self_limitation=fitting.self_limitation, shows_kills=False).parameters)
@@ -99,19 +105,20 @@ def as_response(settings: FoodWebSettings, response: Response) -> dict[str, Any]
 
 
 def holding(settings: FoodWebSettings, parameters: Mapping[str, float]) -> dict[str, Any]:
-    """The changes that make these values true. None, for a value that is not a setting or an effect."""
+    """Return the changes that make these values true. There are none if a name is not a setting or an effect."""
     sizes = effects.true_effects(settings)
-    plain_names = {name for name in parameters if "[" not in name}
-    if not plain_names <= FoodWebSettings.model_fields.keys():
+    setting_names = {name for name in parameters if not ParameterName.of(name).contrast}
+    if not setting_names <= FoodWebSettings.model_fields.keys():
         return {}
-    changes: dict[str, Any] = {name: parameters[name] for name in plain_names if getattr(settings, name) is not None}
-    if named := parameters.keys() - plain_names:
-        if not named & {each.name for each in sizes}:
+    changes: dict[str, Any] = {name: parameters[name] for name in setting_names if getattr(settings, name) is not None}
+    if effect_names := parameters.keys() - setting_names:
+        if not effect_names & {effect.name for effect in sizes}:
             return {}
-        changes["effects"] = effects.as_settings((each, parameters.get(each.name, own)) for each, own in sizes.items())
+        new_sizes = [(effect, parameters.get(effect.name, size)) for effect, size in sizes.items()]
+        changes["effects"] = effects.as_settings(new_sizes)
     vanished = [name for name, value in changes.items() if value == 0 and name != "mu"]
     changes |= dict.fromkeys(vanished, NEXT_TO_NOTHING)
-    if any(stem(name) in ("c", "epsilon", "b") for name in vanished):
+    if any(kind_of(name) in ("c", "epsilon", "b") for name in vanished):
         # Without what it loses, the system would die out or grow without end, and so have no false positives.
         state, changed = _usual_state(settings), settings.model_copy(update=changes)
         mortality = _mortality(changed, state)
@@ -120,21 +127,25 @@ def holding(settings: FoodWebSettings, parameters: Mapping[str, float]) -> dict[
 
 
 def _usual_state(settings: FoodWebSettings) -> Array:
-    unscaled = [*for_each_species("q", settings.prey), "survey_effort"]
-    own = settings.model_copy(update={"redraw_limit": settings.redraw_limit or 1000} | dict.fromkeys(unscaled))
-    logs = next(sampling.simulate([own], 0, range(1, WIDTH + 1))).data.log_abundance.reshape(-1, settings.prey + 1)
-    state = np.exp(np.nanmedian(logs, axis=0)) if np.isfinite(logs).any(axis=0).all() else np.array(settings.start)
+    """Find each species' median abundance in a few runs. If none survives, return the starting abundances."""
+    changes: dict[str, Any] = dict.fromkeys([*for_each_species("q", settings.prey), "survey_effort"])
+    changes["redraw_limit"] = settings.redraw_limit or 1000
+    runs = next(sampling.simulate([settings.model_copy(update=changes)], 0, range(1, WIDTH + 1)))
+    logs = runs.data.log_abundance.reshape(-1, settings.prey + 1)
+    state = np.array(settings.start)
+    if np.isfinite(logs).any(axis=0).all():
+        state = np.exp(np.nanmedian(logs, axis=0))
     return np.asarray(np.maximum(state, settings.extinct_below))
 
 
 def _mortality(settings: FoodWebSettings, state: Array) -> Array:
-    """Each prey's g."""
+    """Return each prey's mortality from predation, g, at these abundances."""
     values = {name: getattr(settings, name) for name in settings.form.parameters(settings.prey)}
     return plain.kills(settings.form, values, state)[1]
 
 
 def _recruits(settings: FoodWebSettings, response: Response, mortality: Array, state: Array) -> float:
-    """Per predator."""
+    """Return the new predators per predator in one step, at these abundances."""
     if not response.feeds_predator:
         return 0.0
     return float(np.dot(settings.each_prey("epsilon{}"), -state[:-1] * np.expm1(-mortality)) / state[-1])
@@ -148,7 +159,9 @@ def _making_up(
     changed: FoodWebSettings | None = None,
 ) -> dict[str, float]:
     """The s, mu and b at which each species grows at `state` as it did, under another response or another mortality."""
-    changed, before, changes = changed or settings, _mortality(settings, state), {}
+    changed = changed or settings
+    before = _mortality(settings, state)
+    changes = {}
     lost = np.where(settings.form.lowers_prey, before, 0.0) - np.where(response.lowers_prey, mortality, 0.0)
     for i, s in enumerate(settings.each_prey("s{}")):
         changes[f"s{i + 1}"] = max(s + lost[i] / state[i], s / 100)

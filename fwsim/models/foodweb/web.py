@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from fwsim.models.foodweb.parameters import kind_of
 from fwsim.models.foodweb.responses import Response, for_each_species, species_names
 from fwsim.models.foodweb.terms import Term
 from fwsim.statespace.equations import State
@@ -29,6 +30,8 @@ def waiting_state(steps: int) -> str:
 
 
 class Effect(NamedTuple):
+    """The parameter that says how much one column of a term changes another parameter, such as `r1[snow]`."""
+
     term: Term
     parameter: str
     label: str  # of its regressor
@@ -44,10 +47,12 @@ class Effect(NamedTuple):
 
     @property
     def nil(self) -> float:
+        """The value at which it has no effect."""
         return 1.0 if self.is_ratio else 0.0
 
 
 def effects_of(terms: tuple[Term, ...], prey: int, levels: Mapping[str, tuple[str, ...]]) -> tuple[Effect, ...]:
+    """List the parameters that these terms add: one for each column of a term, on each parameter that it varies."""
     return tuple(
         Effect(term, parameter, label, term.is_of_factors(levels))
         for term in terms
@@ -58,6 +63,8 @@ def effects_of(terms: tuple[Term, ...], prey: int, levels: Mapping[str, tuple[st
 
 @dataclass(frozen=True)
 class Web:
+    """The equations of one candidate. The properties `let` and `moves` hold them as text."""
+
     response: Response
     prey: int
     effects: tuple[Effect, ...] = ()
@@ -78,34 +85,43 @@ class Web:
 
     @property
     def waiting(self) -> int:
-        """The states that hold recruits."""
-        return self.recruit_lag if self.response.feeds_predator else 0
+        """The number of extra states, which hold recruits until their lag has passed."""
+        if self.response.feeds_predator:
+            return self.recruit_lag
+        return 0
+
+    @property
+    def regressor_count(self) -> int:
+        """The number of columns that its terms add. Each costs a prey one degree of freedom."""
+        return len({effect.label for effect in self.effects})
 
     @property
     def parameters(self) -> list[str]:
         names = self.response.parameters(self.prey)
         if not self.response.feeds_predator:
-            names = [name for name in names if not name.startswith("epsilon")]
+            names = [name for name in names if kind_of(name) != "epsilon"]
         if not self.has_kills:
-            names = [name for name in names if not name.startswith("c")]
+            names = [name for name in names if kind_of(name) != "c"]
         if self.limits_itself:
             names.append("b")
         names += [f"q_{species}" for species in self.indices] + [effect.name for effect in self.effects]
         return names + for_each_species("sigma", self.prey)
 
     def with_terms(self, terms: tuple[Term, ...]) -> "Web":
-        """Without the effects of any others."""
+        """Return the same web with only the effects of these terms."""
         return replace(self, effects=tuple(effect for effect in self.effects if effect.term in terms))
 
     def is_signed(self, parameter: str) -> bool:
+        """Whether the parameter may be negative."""
         if parameter == "mu":
             return self.limits_itself
         return any(effect.name == parameter and not effect.is_ratio for effect in self.effects)
 
     @functools.cached_property
     def spelled(self) -> dict[str, str]:
-        """How the text writes each parameter and column. An effect's own name is no name in an equation."""
-        spelled = {name: name for name in self.parameters if "[" not in name}
+        """How the equations write each parameter and column. They cannot use a name with brackets, like `r1[snow]`."""
+        effect_names = {effect.name for effect in self.effects}
+        spelled = {name: name for name in self.parameters if name not in effect_names}
         spelled |= {removed_column(species): removed_column(species) for species in self.removed}
         if not self.is_even:
             spelled[DURATION] = DURATION
@@ -122,10 +138,10 @@ class Web:
 
     @functools.cached_property
     def let(self) -> dict[str, str]:
-        """Named expressions, in order."""
+        """The named expressions that `moves` is built from. Each can use those before it."""
         let: dict[str, str] = {}
         for species in species_names(self.prey):
-            text = f"{species} / q_{species}" if species in self.indices else species
+            text = self.in_animals(species)
             if species in self.removed:
                 text += f" - {removed_column(species)}"
             if text != species:
@@ -140,77 +156,120 @@ class Web:
         return let
 
     def _predation(self) -> dict[str, str]:
-        numbers, (prey_power, predator_power) = range(1, self.prey + 1), self.response.powers
-        predators, busy = self._present("P"), []
-        for i in numbers if self.response.has_handling else ():
-            rates = {self._now(f"c{i}"): 1, self._now(f"h{i}"): 1}
-            busy.append(_product(rates | {self._present(f"N{i}"): prey_power, predators: -predator_power}))
+        """Write the share of time spent searching, each prey's mortality g, and the number of it that is eaten."""
+        prey_power, predator_power = self.response.powers
+        predators = self._present("P")
+        numbers = range(1, self.prey + 1)
+
+        time_lost = []  # for each unit of time spent searching
+        if self.response.has_handling:
+            for i in numbers:
+                rates = {self._now(f"c{i}"): 1, self._now(f"h{i}"): 1}
+                time_lost.append(_product(rates | {self._present(f"N{i}"): prey_power, predators: -predator_power}))
         if self.response.has_interference:
-            busy.append(f"w * {predators}")
-        let = {"searching": f"1 / (1 + {' + '.join(busy)})"} if busy else {}
+            time_lost.append(f"w * {predators}")
+
+        let = {}
+        if time_lost:
+            let["searching"] = f"1 / (1 + {' + '.join(time_lost)})"
         for i in numbers:
-            prey, search = self._present(f"N{i}"), {self._now(f"c{i}"): 1, "searching": int(bool(busy))}
-            let[f"g{i}"] = self._per_step(_product(search | {prey: prey_power - 1, predators: 1 - predator_power}))
+            prey = self._present(f"N{i}")
+            powers = {self._now(f"c{i}"): 1}
+            if time_lost:
+                powers["searching"] = 1
+            powers |= {prey: prey_power - 1, predators: 1 - predator_power}
+            let[f"g{i}"] = self._per_step(_product(powers))
             let[f"eaten{i}"] = f"{prey} * (1 - exp(-g{i}))"
         return let
 
     @functools.cached_property
     def moves(self) -> dict[str, tuple[str, str]]:
         """Each state's median in the next row, and the SD of its log."""
-        medians = {}
-        for i in range(1, self.prey + 1):
-            prey = self._present(f"N{i}")
-            growth = self._per_step(f"(log({self._now(f'r{i}')}) - {self._now(f's{i}')} * {prey})")
-            medians[f"N{i}"] = (
-                f"{prey} * exp({growth} - g{i})" if self.response.lowers_prey else f"{prey} * exp({growth})"
-            )
-        medians["P"] = f"{self._present('P')} * exp(-{self._per_step(self._now('mu'))})"
-        if self.response.feeds_predator:
-            medians["P"] = f"{waiting_state(self.waiting) if self.waiting else 'recruits'} + {medians['P']}"
-        if self.limits_itself:
-            medians["P"] = f"({medians['P']}) * exp(-{self._per_step('b')} * {self._present('P')})"
+        medians = {f"N{i}": self._next_prey(i) for i in range(1, self.prey + 1)}
+        medians["P"] = self._next_predators()
         moves = {}
         for species, median in medians.items():
-            sd = f"sigma_{species}" if self.is_even else f"sigma_{species} * sqrt({DURATION})"
-            moves[species] = f"q_{species} * ({median})" if species in self.indices else median, sd
+            if species in self.indices:
+                median = f"q_{species} * ({median})"
+            sd = f"sigma_{species}"
+            if not self.is_even:
+                sd += f" * sqrt({DURATION})"
+            moves[species] = median, sd
         for steps in range(1, self.waiting + 1):
-            moves[waiting_state(steps)] = waiting_state(steps - 1) if steps > 1 else "recruits", f"{WAITING_SD:g}"
+            moves[waiting_state(steps)] = _recruits_from(steps - 1), f"{WAITING_SD:g}"
         return moves
 
+    def _next_prey(self, i: int) -> str:
+        prey = self._present(f"N{i}")
+        growth = self._per_step(f"(log({self._now(f'r{i}')}) - {self._now(f's{i}')} * {prey})")
+        if self.response.lowers_prey:
+            growth += f" - g{i}"
+        return f"{prey} * exp({growth})"
+
+    def _next_predators(self) -> str:
+        predators = self._present("P")
+        text = f"{predators} * exp(-{self._per_step(self._now('mu'))})"
+        if self.response.feeds_predator:
+            text = f"{_recruits_from(self.waiting)} + {text}"
+        if self.limits_itself:
+            text = f"({text}) * exp(-{self._per_step('b')} * {predators})"
+        return text
+
     def eaten(self, i: int) -> str:
-        """Of prey i, which counts from 1, per step."""
+        """Write the number of prey i that is killed per step. Prey are counted from 1."""
         return self._as_a_rate(f"eaten{i}")
 
     def kill_rate(self, i: int) -> str:
-        """Per predator per step."""
+        """Write the kills of prey i per predator per step."""
         return self._as_a_rate(f"eaten{i} / {self._present('P')}")
 
     def predation_rate(self, i: int) -> str:
-        """The share of the prey that is killed, per step."""
+        """Write the share of prey i that is killed per step."""
         return self._as_a_rate(f"eaten{i} / {self._present(f'N{i}')}")
 
     def _as_a_rate(self, amount: str) -> str:
-        return amount if self.is_even else f"{amount} / {DURATION}"
+        if self.is_even:
+            return amount
+        return f"{amount} / {DURATION}"
+
+    def in_animals(self, species: str) -> str:
+        """Write the species' abundance in animals, even if its column is an index."""
+        if species in self.indices:
+            return f"{species} / q_{species}"
+        return species
 
     def after_removal(self, species: str) -> str:
-        """In the units of its column."""
+        """Write what is left of the species after any removal, in the units of its column."""
         if species not in self.removed:
             return species
-        return f"q_{species} * {self._present(species)}" if species in self.indices else self._present(species)
+        if species in self.indices:
+            return f"q_{species} * {self._present(species)}"
+        return self._present(species)
 
     def _present(self, species: str) -> str:
-        """Those that take part in the step."""
-        return f"{species}_present" if species in (*self.removed, *self.indices) else species
+        """Name the number of animals that take part in the step, after any removal."""
+        if species in self.removed or species in self.indices:
+            return f"{species}_present"
+        return species
 
     def _now(self, parameter: str) -> str:
-        return f"{parameter}_now" if any(effect.parameter == parameter for effect in self.effects) else parameter
+        """Name the parameter's value in this step, which covariates may have changed."""
+        if any(effect.parameter == parameter for effect in self.effects):
+            return f"{parameter}_now"
+        return parameter
 
     def _shift(self, effect: Effect) -> str:
+        """Write what the effect adds to the log of its parameter."""
         size, column = self.spelled[effect.name], self.spelled[effect.column]
-        return f"log({size}) * {column}" if effect.is_ratio else f"{size} * {column}"
+        if effect.is_ratio:
+            return f"log({size}) * {column}"
+        return f"{size} * {column}"
 
     def _per_step(self, rate: str) -> str:
-        return rate if self.is_even else f"{DURATION} * {rate}"
+        """Scale a rate by the length of the step, if steps differ in length."""
+        if self.is_even:
+            return rate
+        return f"{DURATION} * {rate}"
 
     @functools.cached_property
     def _names(self) -> dict[str, Expression]:
@@ -229,10 +288,20 @@ class Web:
         return tuple(State(name, self.parsed(median), self.parsed(sd)) for name, (median, sd) in self.moves.items())
 
 
+def _recruits_from(steps_before: int) -> str:
+    if steps_before == 0:
+        return "recruits"
+    return waiting_state(steps_before)
+
+
 def _product(powers: Mapping[str, int]) -> str:
-    text = ""
+    """Write a product such as `c1 * N1^2 / P`. The first power must be positive."""
+    pieces = []
     for name, power in powers.items():
-        if power:
-            text += " * " if power > 0 else " / "
-            text += name if abs(power) == 1 else f"{name}^{abs(power)}"
-    return text.removeprefix(" * ")
+        if power == 0:
+            continue
+        factor = name
+        if abs(power) > 1:
+            factor += f"^{abs(power)}"
+        pieces += ["*" if power > 0 else "/", factor]
+    return " ".join(pieces[1:])

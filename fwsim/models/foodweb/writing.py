@@ -18,6 +18,7 @@ _Columns = dict[str, NDArray[Any]]  # each [series, row]
 
 
 def tables(series: Series) -> Iterator[dict[str, ArrayLike]]:
+    """Yield the columns of one table for each series."""
     time = series.clocks
     if (time % 1 == 0).all():
         time = time.astype(np.int64)
@@ -38,9 +39,9 @@ def _observations(series: Series, species: dict[str, int]) -> _Columns:
         columns |= {f"diet{i + 1}": portable_exp(series.log_diet[..., i]) for i in range(series.prey - 1)}
     if series.count_sd is not None:
         columns |= {f"{name}_se": counts[..., j] * series.count_sd[:, :, 0, j] for name, j in species.items()}
-    for stem, samples in (("items", series.items), ("kills", series.kills), ("rate", series.rates)):
+    for prefix, samples in (("items", series.items), ("kills", series.kills), ("rate", series.rates)):
         if samples is not None:
-            columns |= {f"{stem}{i + 1}": samples[..., i] for i in range(series.prey)}
+            columns |= {f"{prefix}{i + 1}": samples[..., i] for i in range(series.prey)}
     if series.effort is not None:
         columns["effort"] = series.effort
     if series.survey_effort is not None:
