@@ -119,7 +119,10 @@ def _named_or_found(table: Table, named: str | None, usual: str, is_sought: bool
 
 
 def _errors(table: Table, options: FoodWebOptions, prey: Sequence[str], predator: str, kind: str) -> dict[str, str]:
-    """Find each species' column of one kind of error. Naming any kind for the prey or the predator turns off the rest."""
+    """Find each species' column of one kind of error.
+
+    Naming any kind for the prey or the predator turns off the rest.
+    """
     of_prey, of_predator = getattr(options, f"prey_{kind}"), getattr(options, f"predator_{kind}")
     require_one_each(f"prey_{kind}", of_prey, prey, "prey")
     if options.has_counts:

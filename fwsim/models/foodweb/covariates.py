@@ -121,5 +121,8 @@ def _read_column(table: Table, timeline: Timeline, term: Term, transforms: set[s
 
 
 def _mean_of_repeats(values: Array) -> float:
-    """Average a step's values. The mean is exact if they agree, so a long table gives the same numbers as a wide one."""
+    """Average a step's values.
+
+    The mean is exact if they agree, so a long table gives the same numbers as a wide one.
+    """
     return float(values[0] + np.mean(values - values[0]))

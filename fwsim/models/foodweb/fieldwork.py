@@ -46,7 +46,10 @@ def errors_of_observation(settings: FoodWebSettings) -> dict[str, float]:
 
 
 def diet_rows(settings: FoodWebSettings, schedule: Schedule) -> NDArray[np.bool_]:
-    """Mark the rows of a site that have a diet. They are counted back from the last visit, and never include the first."""
+    """Mark the rows of a site that have a diet.
+
+    They are counted back from the last visit, and never include the first.
+    """
     has_diet = np.zeros(schedule.rows, bool)
     has_diet[np.flatnonzero(schedule.is_visited)[: 0 : -settings.diet_every]] = settings.prey > 1
     return has_diet

@@ -98,7 +98,10 @@ class Fitted(FittedSeries):
         return predict(self.problem.equations, self.problem.data, self.values, self.likeliest_states)
 
     def count_residuals(self) -> Array:
-        """Return each count's error of prediction, in SDs, as [row, species]. Of repeated whole counts, the first is used."""
+        """Return each count's error of prediction, in SDs, as [row, species].
+
+        Of repeated whole counts, the first is used.
+        """
         found, columns = self.predictions.residuals, []
         for name in self.seen.species:
             of_species = [found[key][0] for key in (name, f"{name} count", f"{name} count 0") if key in found]

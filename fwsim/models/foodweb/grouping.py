@@ -32,7 +32,10 @@ def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
 
 
 def _alike(series: Series) -> list[NDArray[np.intp]]:
-    """Group the series by which counts are missing or 0, and which species are harvested. An empty one joins any group."""
+    """Group the series by which counts are missing or 0, and which species are harvested.
+
+    An empty one joins any group.
+    """
     is_missing = species_first(np.isnan(series.log_abundance))
     traits = [of_species.any(axis=1) for of_species in is_missing]
     if series.log_counts is not None:

@@ -11,7 +11,7 @@ from fwsim.models.feeding.diets import declines_diet
 from fwsim.models.foodweb.options import ERRORS, FoodWebOptions, is_no_column
 from fwsim.models.settings import SettingError, fold
 from fwsim.tables import Table
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import all_listed
 from fwsim.tables.timeline import labels_in
 from fwsim.tables.wide import WideTable
 
@@ -53,7 +53,11 @@ def _without_other_species(table: Table, column: str, chosen: Sequence[str]) -> 
     if others := Counter(labels[~is_chosen].tolist()):
         # The rarest come first, since those may be slips of typing.
         names = [f"{name!r} ({rows:,})" for name, rows in reversed(others.most_common())]
-        table.warn_once("other species", f"Rows of other species were left out: {listed(names, _MOST_NAMED)}.")
+        warning = f"Rows of other species were left out: {all_listed(names)}."
+        if len(names) > _MOST_NAMED:
+            rarest = all_listed(names[:_MOST_NAMED])
+            warning = f"Rows of {len(names):,} other species were left out. The rarest are {rarest}."
+        table.warn_once("other species", warning)
     return table.take(is_chosen)
 
 

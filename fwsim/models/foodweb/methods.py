@@ -1,4 +1,4 @@
-"""What a study's report says of the model: its methods, and the settings that had no part in it."""
+"""The methods paragraphs of a study's report and of a fit's, and the settings that had no part in a study."""
 
 from collections.abc import Iterator
 
@@ -10,6 +10,7 @@ from fwsim.models.meanings import Methods
 from fwsim.models.time_series.fitted import step_word
 from fwsim.models.time_series.methods import LAPLACE, OF_QUANTITIES
 from fwsim.tables.sheet import counted, listed
+from fwsim.tables.sheet import all_listed
 
 DIET_SETTINGS = frozenset({"diet_sd", "diet_scale", "diet_every", "diet_items", "diet_phi"})
 KILL_SETTINGS = frozenset({"kill_effort", "kill_phi", "sigma_rate"})
@@ -18,7 +19,10 @@ _FERGUSON = (
     "Ferguson, J. M., Hopkins, J. B. and Witteveen, B. H. (2018). Integrating abundance and diet data to improve "
     "inferences of food web dynamics. Methods in Ecology and Evolution 9, 1581-1591."
 )
-_OF_PREDATION = "The predator's effect on the prey was tested in the counts, against simulations from a fit without it."
+_OF_PREDATION = (
+    "The predator's effect on the prey was tested in the counts, by comparison with series simulated from a fit that "
+    "lacked this effect."
+)
 _RESPONSES = {
     "typeI": "type I",
     "typeII": "type II",
@@ -66,34 +70,37 @@ def sentences(fitting: FoodWebFitting) -> Iterator[str]:
 
 
 def of_a_table(series: Series, fitting: FoodWebFitting, is_checked: bool) -> Methods:
-    assert series.labels is not None
-    (*prey, predator), timeline = series.labels.species, series.labels.timeline
-    responses = [_RESPONSES[name] for name in dict.fromkeys(each.response.name for each in fitting.chosen)]
-    sites = f" at {len(timeline.sites)} sites" if len(timeline.sites) > 1 else ""
-    length = counted(timeline.steps, step_word(timeline))
-    told = [
-        f"Counts of {predator} and {listed(prey, len(prey))} over {length}{sites} "
-        "were fitted by maximum likelihood with the difference equations of Ferguson et al. (2018), in which prey have "
-        "Ricker growth, kills feed the predator, and process noise is lognormal.",
-        f"The functional response was {responses[0]}."
-        if len(fitting.chosen) == 1
-        else f"Candidates ({listed(responses, len(responses))}) were ranked by BIC.",
-        *_of_terms(fitting),
-        *_of_observations(fitting),
+    """Describe how a user's table was fitted, in words that can go into a paper."""
+    *prey, predator = series.named.species
+    timeline = series.named.timeline
+    extent = counted(timeline.steps, step_word(timeline))
+    if len(timeline.sites) > 1:
+        extent += f" at {len(timeline.sites)} sites"
+    text = [
+        f"Counts of {predator} and {all_listed(prey)} over {extent} were fitted by maximum likelihood with the "
+        "difference equations of Ferguson et al. (2018).",
+        "In these, prey have Ricker growth, kills feed the predator, and process noise is lognormal.",
     ]
+    responses = list(dict.fromkeys(_RESPONSES[candidate.response.name] for candidate in fitting.chosen))
+    if len(fitting.chosen) == 1:
+        text.append(f"The functional response was {responses[0]}.")
+    else:
+        text.append(f"Candidates ({all_listed(responses)}) were ranked by BIC.")
+    text += _of_terms(fitting)
+    text += _of_observations(fitting)
     references = [_FERGUSON]
     if any(is_survey(series, name, fitting) for name in fitting.data_models):
-        told.append("Any abundance that was not known exactly was a hidden state, as in Kristensen et al. (2016).")
+        text.append("Any abundance that was not known exactly was a hidden state, as in Kristensen et al. (2016).")
         references.append(LAPLACE)
     if series.shared_diet_error is not None and _uses(fitting).diet:
-        told.append(
+        text.append(
             "An error that all diets share, from the sources and discrimination of the mixing model, was a parameter "
             "with a known normal error."
         )
-    told += _of_intervals(fitting)
+    text += _of_intervals(fitting)
     if is_checked:
-        told.append(_OF_PREDATION)
-    return Methods(" ".join(told), references)
+        text.append(_OF_PREDATION)
+    return Methods(" ".join(text), references)
 
 
 def _of_intervals(fitting: FoodWebFitting) -> Iterator[str]:
@@ -104,7 +111,7 @@ def _of_intervals(fitting: FoodWebFitting) -> Iterator[str]:
     if fitting.intervals == "calibrated":
         yield "Intervals were 95% profile-likelihood intervals, widened where simulations from each fit called for it."
     if fitting.intervals != "none":
-        yield "They had a regression's correction for a short series."
+        yield "They were widened for the short length of a series, as those of a regression are."
 
 
 def _of_terms(fitting: FoodWebFitting) -> Iterator[str]:
@@ -125,7 +132,8 @@ def _of_terms(fitting: FoodWebFitting) -> Iterator[str]:
     if fitting.index:
         yield f"Fits with an index took the counts of {', '.join(fitting.index)} as an unknown multiple of abundance."
     if fitting.recruit_lag:
-        yield f"Fits with a recruit lag of {fitting.recruit_lag} made recruits from the kills of so many steps before."
+        lag = counted(fitting.recruit_lag, "step")
+        yield f"In fits with a recruit lag, new predators came from the kills of {lag} before."
 
 
 def _of_observations(fitting: FoodWebFitting) -> Iterator[str]:
@@ -154,4 +162,6 @@ def _of_observations(fitting: FoodWebFitting) -> Iterator[str]:
 
 
 def _uses(fitting: FoodWebFitting) -> Uses:
-    return Uses(*map(any, zip(*(DATA_MODELS[name] for name in fitting.data_models), strict=True)))
+    """Return what any of the data models uses."""
+    uses = [DATA_MODELS[name] for name in fitting.data_models]
+    return Uses(diet=any(use.diet for use in uses), kills=any(use.kills for use in uses))

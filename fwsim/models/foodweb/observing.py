@@ -147,7 +147,10 @@ def _diets(course: Course, like: Series, values: Mapping[str, float], draws: Dra
 def _items(
     log_kills: Array, sizes: Array, phi: float | None, draws: Draws, runs: NDArray[np.intp], rows: NDArray[np.intp]
 ) -> Array:
-    """Draw the items in each diet, [prey, sample], as a chain of binomials. With phi, they are Dirichlet-multinomial."""
+    """Draw the items in each diet, [prey, sample], as a chain of binomials.
+
+    With phi, they are Dirichlet-multinomial.
+    """
     prey = len(log_kills)
     shares = portable_exp(_log_shares(log_kills)).T
     errors = draws.normals_at("items", prey, runs, rows, 0)

@@ -105,7 +105,10 @@ class Place:
         return not any(np.ptp(at_site) for at_site in self._in_each_site(values))
 
     def _factor(self, places: Array, levels: Sequence[str]) -> Any:
-        """Write a factor as a list. Its levels must first appear in order, since each effect is a ratio to the first."""
+        """Write a factor as a list.
+
+        Its levels must first appear in order, since each effect is a ratio to the first.
+        """
         each_site = self._in_each_site(places)
         if self._is_constant_in_sites(places):
             return {"by_site": [levels[int(place)] for place in sorted(at_site[0] for at_site in each_site)]}
@@ -148,7 +151,10 @@ class Place:
         return max(each_site, key=np.var).tolist()
 
     def _harvests(self, abundances: Array) -> dict[str, Any]:
-        """Write harvests as shares, since the same numbers would wipe out a run in a poor spell. Additions stay numbers."""
+        """Write harvests as shares, since the same numbers would wipe out a run in a poor spell.
+
+        Additions stay numbers.
+        """
         series, settings = self._series, dict[str, Any]()
         for j, name in enumerate(species_names(series.prey)):
             if not (self._fitting.removals and series.has_removals[j]):

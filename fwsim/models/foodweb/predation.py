@@ -17,20 +17,24 @@ from fwsim.models.feeding.terms import found_column
 from fwsim.models.foodweb.checks import count_keys, innovations, limited_predator
 from fwsim.models.foodweb.fitted import Fitted
 from fwsim.models.foodweb.replicas import Replicas
-from fwsim.models.foodweb.responses import WITHOUT_PREDATION, stem
+from fwsim.models.foodweb.responses import WITHOUT_PREDATION
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.models.foodweb.survey_results import report
 from fwsim.models.foodweb.surveys.fitter import Solver
 from fwsim.models.foodweb.terms import Candidate
 from fwsim.numerics import Array
+from fwsim.models.foodweb.parameters import ParameterName
+from collections.abc import Mapping
+from typing import Any
 
 TEST = "predation"
 COLUMN = "p_predation"
 NULL = WITHOUT_PREDATION["bottom_up"]
 _COUNTS_ALONE = "abundance"
 _AS_GOOD = 4  # in BIC
-_OF_THE_NULL = ("r", "s", "sigma", "abundance_sd", "count_phi", "q")  # a user's bounds on others are for predation
+# A user's bounds on these also hold in the null. Those on other parameters were meant for candidates with predation.
+_OF_THE_NULL = ("r", "s", "sigma", "abundance_sd", "count_phi", "q")
 
 
 OUTCOMES = {
@@ -43,12 +47,25 @@ EFFECT = Effect(COLUMN, "checks: predation", [name for name, each in WITHOUT_PRE
 
 
 class Predation(NamedTuple):
+    """The result of the test."""
+
     p: float
     simulations: int
 
+    @property
+    def is_found(self) -> bool:
+        return self.p < LEVEL
+
+
+class LimitedRival(NamedTuple):
+    """Type I with a predator that limits itself fits about as well as a response that depends on the predator."""
+
+    candidate: str  # the one that depends on the predator
+    bic_behind: float  # how far the rival trails it. Negative if the rival is better
+
 
 def tested(series: Series, fitting: FoodWebFitting) -> Predation | None:
-    """For one series. None if the null cannot be fitted, or its runs do not last."""
+    """Test one series. The result is None if the null cannot be fitted, or if its runs die out."""
     if series.log_abundance.shape[1] > series_checks.MOST_ROWS or not (null := _null_fit(series, fitting)):
         return None
     replicas = Replicas(null)
@@ -66,22 +83,31 @@ def tested(series: Series, fitting: FoodWebFitting) -> Predation | None:
     return Predation(p_value(scores[0], simulated), len(simulated))
 
 
-def recorded(each_series: Iterable[Series], fitting: FoodWebFitting) -> dict[str, Array]:
-    """A study's `OUTCOMES`."""
-    p = np.array([found.p if (found := tested(series, fitting)) else np.nan for series in each_series])
-    return dict(zip(OUTCOMES, (p, np.where(np.isnan(p), np.nan, p < LEVEL)), strict=True))
+def recorded(data_sets: Iterable[Series], fitting: FoodWebFitting) -> dict[str, Array]:
+    """Test each series of a study, and return the columns of `OUTCOMES`."""
+    results = [tested(series, fitting) for series in data_sets]
+    p = np.array([result.p if result else np.nan for result in results])
+    return {COLUMN: p, found_column(TEST): np.where(np.isnan(p), np.nan, p < LEVEL)}
+
+
+def _of_the_null(by_parameter: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in by_parameter.items() if ParameterName.of(name).symbol in _OF_THE_NULL}
 
 
 def _null_fit(series: Series, fitting: FoodWebFitting) -> Fitted | None:
-    """With every term on growth and on the predator's deaths, so that a driver in the table is allowed for."""
+    """Fit the null, with every term on growth and on the predator's deaths. That allows for any driver in the table."""
     terms = [term for term in fitting.terms if term.kind in ("r", "s", "mu")]
     null = Candidate(NULL, Candidate.applicable(NULL, terms))
-    changes = {"candidates": [null.name], "vary": [term.option for term in terms] or None, "intervals": "none"}
-    own = {
-        key: {name: value for name, value in getattr(fitting, key).items() if stem(name).startswith(_OF_THE_NULL)}
-        for key in ("bounds", "fixed")
+    changes = {
+        "candidates": [null.name],
+        "vary": [term.option for term in terms] or None,
+        "intervals": "none",
+        "bounds": _of_the_null(fitting.bounds),
+        "fixed": _of_the_null(fitting.fixed),
+        "default_bounds": "scaled",
+        "overdispersed": None,
     }
-    fitting = fitting.model_copy(update={**changes, **own, "default_bounds": "scaled", "overdispersed": None})
+    fitting = fitting.model_copy(update=changes)
     solution = Solver(series, _COUNTS_ALONE, fitting).solution(null)
     if not np.isfinite(solution.best.cost[0]):
         return None
@@ -89,31 +115,36 @@ def _null_fit(series: Series, fitting: FoodWebFitting) -> Fitted | None:
     return Fitted(series, {"candidate": null.name, "data_model": _COUNTS_ALONE, **values}, fitting)
 
 
-def sentence(found: Predation | None, has_seen_kills: bool) -> str:
-    if found is None:
-        return "Whether the predator affects the prey could not be tested in these counts."
-    p = told_p(*found)
-    if found.p < LEVEL:
-        return (
-            f"The prey grow less when the predator is numerous ({p}), which is a sign of predation, though a shared "
-            "driver outside the table can pass for it."
-        )
-    moral = (
-        "the response rests on what was seen to be eaten" if has_seen_kills else "they are poor ground for a response"
-    )
-    return f"The counts show no sign that the predator lowers the prey ({p}), so {moral}."
-
-
-def on_limited_predator(best: Fitted) -> str | None:
-    """A response that depends on the predator often wins only because the predator has no other way to be limited."""
+def limited_rival(best: Fitted) -> LimitedRival | None:
+    """Check whether a response that depends on the predator may have won only because nothing else could limit it."""
     if best.web.limits_itself or not best.web.response.depends_on_predator:
         return None
     rival = report(*limited_predator(best.series, best))
-    behind = float(np.ravel(rival.k * np.log(rival.n_obs) - 2 * np.asarray(rival.loglik))[0]) - best.row["bic"]
-    if not behind <= _AS_GOOD:
-        return None
+    bic = float(np.ravel(rival.k * np.log(rival.n_obs) - 2 * np.asarray(rival.loglik))[0])
+    if bic - best.row["bic"] <= _AS_GOOD:
+        return LimitedRival(best.candidate.name, bic - best.row["bic"])
+    return None
+
+
+def on_test(found: Predation | None, has_diets_or_kills: bool) -> str:
+    if found is None:
+        return "Whether the predator affects the prey could not be tested in these counts."
+    p = told_p(found.p, found.simulations)
+    if found.is_found:
+        return (
+            f"The prey grow less when the predator is numerous ({p}), which is a sign of predation. A driver that "
+            "moves both species and is not in the table, such as the weather, could give the same sign."
+        )
+    no_sign = f"The counts show no sign that the predator lowers the prey ({p})."
+    if has_diets_or_kills:
+        return f"{no_sign} The choice of functional response therefore rests on what was seen to be eaten."
+    return f"{no_sign} They are therefore poor ground for choosing a functional response."
+
+
+def on_limited_rival(rival: LimitedRival) -> str:
+    comparison = "better than" if rival.bic_behind < 0 else "about as well as"
     return (
-        f"Type I with a predator that limits itself fits {'better than' if behind < 0 else 'about as well as'} "
-        f"{best.candidate.name} (by {abs(behind):.1f} BIC units), so this is no evidence that the response depends on "
-        "the predator: compare them with --self-limitation."
+        f"Type I with a predator that limits itself fits {comparison} {rival.candidate}: they differ by "
+        f"{abs(rival.bic_behind):.1f} BIC units. So there is no evidence here that the response depends on the "
+        "predator. To compare them fairly, add --self-limitation."
     )

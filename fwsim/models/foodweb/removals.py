@@ -8,7 +8,7 @@ from fwsim.models.foodweb.columns import Columns
 from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_log
 from fwsim.tables import Table
-from fwsim.tables.sheet import counted, listed
+from fwsim.tables.sheet import counted, all_listed
 from fwsim.tables.timeline import Timeline
 
 log = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ def read_removals(table: Table, timeline: Timeline, columns: Columns, timing: st
     if empty:
         log.warning(
             "%s: took %s of %s as 0, for nothing removed. If a removal is unknown, enter an estimate.",
-            *(table.name, counted(sum(empty.values()), "empty cell"), listed(list(empty))),
+            *(table.name, counted(sum(empty.values()), "empty cell"), all_listed(list(empty))),
         )
     return removed
 

@@ -27,7 +27,10 @@ def refit(fitted: Fitted, values: Mapping[str, float]) -> Refitted | None:
 
 
 class Replicas:
-    """Series simulated from a fit. Each starts at the site's estimated abundances, with its covariates, gaps and efforts."""
+    """Series simulated from a fit.
+
+    Each starts at the site's estimated abundances, with its covariates, gaps and efforts.
+    """
 
     def __init__(self, fitted: Fitted, wanted: int | None = None, truth: Mapping[str, float] | None = None) -> None:
         """The `truth` is the fit's own estimates, by default."""
@@ -91,7 +94,10 @@ class Replicas:
             return run(fitted.web, values, columns, self._log_true, durations, shocks, self._harvest())
 
     def _harvest(self) -> Harvest | None:
-        """Take the same shares of the population as were taken in the data. The same numbers would often empty a run."""
+        """Take the same shares of the population as were taken in the data.
+
+        The same numbers would often empty a run.
+        """
         series, timing = self.fitted.series, self.fitted.seen.fitting.removal_timing
         if not self.fitted.seen.removed or series.removed is None:
             return None

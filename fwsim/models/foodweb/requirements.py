@@ -18,7 +18,7 @@ from fwsim.models.foodweb.web import Web, effects_of
 from fwsim.models.settings import SettingError
 from fwsim.statespace.equations import MAX_PARAMETERS, MAX_STATES
 from fwsim.tables import Table
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import all_listed
 
 # With fewer, the response's parameters can match the diets exactly, and the likelihood is unbounded.
 FEWEST_WITH_UNKNOWN_SD = 5
@@ -167,6 +167,6 @@ def _check_terms(table: Table, series: Series, fitting: FoodWebFitting, steps: S
                 raise table.unfit("constant_covariate", None, message)
         centred = columns - columns.mean(axis=1, keepdims=True)
         if np.linalg.matrix_rank(centred / centred.std(axis=1, keepdims=True), rtol=1e-7) < len(its_effects):
-            options = listed(list(dict.fromkeys(effect.term.option for effect in its_effects)))
+            options = all_listed(list(dict.fromkeys(effect.term.option for effect in its_effects)))
             message = f"{options} change together, so their effects cannot be told apart. Leave out one."
             raise table.unfit("confounded", None, message)

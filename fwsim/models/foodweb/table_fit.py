@@ -1,4 +1,4 @@
-"""`fwsim fit foodweb`: the ranked fit, whose remarks, plot and pilot also need to know how it was fitted."""
+"""`fwsim fit foodweb`: fits the candidates to a user's series, and gathers all that is said and saved about them."""
 
 import functools
 import itertools
@@ -52,8 +52,12 @@ from fwsim.models.time_series.scenarios import Lever
 from fwsim.models.time_series.table_fit import TimeSeriesFit, on_poorly_known
 from fwsim.statespace.refitting import Refitted
 from fwsim.tables import Table
-from fwsim.tables.sheet import Sheet, listed
+from fwsim.tables.sheet import Sheet, all_listed
 from fwsim.tables.timeline import Timeline
+from fwsim.models import glossary
+from fwsim.models.foodweb import diagnoses
+from fwsim.models.time_series.table_fit import is_poorly_known
+from fwsim.models.foodweb.answers import Disagreement
 
 log = logging.getLogger(__name__)
 
@@ -67,15 +71,15 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         if path := self.options.save_equations:
             if Path(path).suffix.lower() not in (".yaml", ".yml"):
                 raise SettingError("save_equations", "the name must end in .yaml or .yml.")
-            for each in (Path(path), _table_beside(path)):
-                if each.exists():
-                    raise SettingError("save_equations", f"{each} exists, and may hold your edits. Give another name.")
-                request.check_output(each, [".yaml", ".yml"])
+            for file in (Path(path), _table_beside(path)):
+                if file.exists():
+                    raise SettingError("save_equations", f"{file} exists, and may hold your edits. Give another name.")
+                request.check_output(file, [".yaml", ".yml"])
             if len(request.groups()) > 1:
                 raise SettingError("save_equations", "it takes one data set, and --by made several. Fit one alone.")
 
     def fitting_for(self, table: Table) -> FoodWebFitting:
-        """The fitter is not asked for derived quantities, since `examined` adds them from draws that it keeps."""
+        """Settle how to fit the table. The fitter gets no derived quantities, since `examined` adds them later."""
         vary = as_the_table_has_them(table, Term, self.options.vary)
         self.options = self.options.model_copy(update={"vary": vary})
         return reading.fitting_for(table, self.options).model_copy(update={"derived": False})
@@ -90,8 +94,8 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         for (length, _), positions in alike.items():
             size = min(self.model.chunk_size, grouping.series_in_a_batch(length))
             for first in range(0, len(positions), size):
-                some = positions[first : first + size]
-                yield some, Series.join([data_sets[position] for position in some])
+                in_batch = positions[first : first + size]
+                yield in_batch, Series.join([data_sets[position] for position in in_batch])
 
     def new_fitted(self, data: Series, row: Row) -> Fitted:
         return Fitted(data, row, self.fitting)
@@ -100,10 +104,10 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         return replicas.refit(fitted, values)
 
     def timeline(self, data: Series) -> Timeline:
-        return _labels(data).timeline
+        return data.named.timeline
 
     def levers(self, data: Series) -> list[Lever]:
-        options, species = self.options, _labels(data).species
+        options, species = self.options, data.named.species
         columns = {name: f"{state}_removed" for name, state in zip(species, species_names(data.prey), strict=True)}
         columns |= zip(species, options.prey_removed or (), strict=False)
         if options.predator_removed:
@@ -120,43 +124,51 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         return predictions.comparisons(fitted)
 
     def meaning(self, group: _Group, name: str) -> Meaning | None:
-        labels = _labels(group.data)
-        responses = [each.response.name for each in self._chosen]
-        return meanings.meaning(name, labels.species, step_word(labels.timeline), responses)
+        return meanings.meaning_in(group.data, name, self._responses)
+
+    def data_model_words(self, name: str) -> str:
+        return meanings.data_model_words(name)
+
+    def terms(self) -> Iterator[glossary.Term]:
+        yield from super().terms()
+        yield from meanings.glossary_terms(self._responses)
 
     @functools.cached_property
-    def _chosen(self) -> list[Candidate]:
-        return list(self.fitting.chosen)
+    def _responses(self) -> list[str]:
+        return [candidate.response.name for candidate in self.fitting.chosen]
 
     def methods_of_fitting(self, data: Series) -> Methods:
         return methods.of_a_table(data, self.fitting, self.request.checks)
 
     def answers(self, group: _Group, quantities: Mapping[str, Average]) -> Iterator[str]:
-        series, labels, best = group.data, _labels(group.data), self.main_fits(group)[0]
+        series, best = group.data, self.main_fits(group)[0]
+        *prey, predator = series.named.species
+        headings = dict(zip(species_names(series.prey), series.named.species, strict=True))
         most_seen = np.fmax.reduce(futures.counted(series))
-        most_seen[[name in (self.fitting.index or ()) for name in species_names(series.prey)]] = np.nan
-        told = list(answers.sentences(quantities, labels.species, step_word(labels.timeline), most_seen.tolist()))
-        if not told:
+        most_seen[np.isin(list(headings), self.fitting.index or [])] = np.nan
+        losses = answers.losses(quantities, prey, most_seen.tolist())
+        if not losses:
             if "predation_rate1" in quantities:
-                yield "There is no kill rate to give, since nothing is killed in the candidate that has the weight."
+                yield "There is no kill rate to give, since nothing is killed in the candidates that have support."
             return
-        yield from told
-        has_kills = DATA_MODELS[best["data_model"]].kills
-        vague = answers.poorly_known(quantities, labels.species)
-        yield from on_poorly_known(vague, "" if has_kills else " without kills")
-        if not has_kills:
-            yield "No kills were used, so these are the kills that would account for the changes in the counts."
+        yield from answers.on_losses(losses, predator, step_word(series.named.timeline))
+        poorly_known = [f"share of {found.prey} killed" for found in losses if is_poorly_known(found.share)]
+        if DATA_MODELS[best["data_model"]].kills:
+            yield from on_poorly_known(poorly_known)
+            yield from map(answers.on_disagreement, self._disagreements(group, quantities))
         else:
-            without_kills = [fits for name, fits in ranked(group.result.rows).items() if not DATA_MODELS[name].kills]
-            for fits in without_kills[-1:]:
-                yield from answers.on_disagreement(quantities, derived.averages(fits, list(quantities)), labels.species)
+            yield from on_poorly_known(poorly_known, " without kills")
+            yield "No kills were used, so these are the kills that would account for the changes in the counts."
         if unscaled := self.fitted(series, best).problem.unscaled:
-            names = [
-                name
-                for name, state in zip(labels.species, species_names(series.prey), strict=True)
-                if state in unscaled
-            ]
-            yield f"Numbers of {listed(names)} are in the units of an index."
+            names = [heading for species, heading in headings.items() if species in unscaled]
+            yield f"Numbers of {all_listed(names)} are in the units of an index."
+
+    def _disagreements(self, group: _Group, quantities: Mapping[str, Average]) -> Iterator[Disagreement]:
+        """Compare the quantities with those from the fullest data model that has no kills."""
+        without_kills = [fits for name, fits in ranked(group.result.rows).items() if not DATA_MODELS[name].kills]
+        if without_kills:
+            inferred = derived.averages(without_kills[-1], list(quantities))
+            yield from answers.disagreements(quantities, inferred, group.data.named.species[:-1])
 
     def checked(self, data: Series, best: Row, rows: Sequence[Row]) -> Checked:
         checked = checks.check(self.fitted(data, best))
@@ -164,19 +176,23 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         return checked
 
     def _with_predation(self, series: Series, ranking: Ranking) -> Ranking:
-        if not (self.request.checks and (best := leaders(ranking.rows))):
+        """Add the test of predation, and doubt any winner that it, or a predator that limits itself, undermines."""
+        best_fits = leaders(ranking.rows)
+        if not (self.request.checks and best_fits):
             return ranking.with_numbers({predation.COLUMN: [None] * len(ranking.rows)})
-        found = predation.tested(series, self.fitting)
-        from_counts = {name for name in self.fitting.data_models if not any(DATA_MODELS[name])}
-        findings = [predation.sentence(found, has_seen_kills=len(from_counts) < len(self.fitting.data_models))]
-        doubted = set() if found and found.p < LEVEL else from_counts
-        for row in best:
-            if sentence := predation.on_limited_predator(self.fitted(series, row)):
-                if row is best[-1]:
-                    findings.append(sentence)
-                doubted.add(row["data_model"])
+        test = predation.tested(series, self.fitting)
+        findings = [predation.on_test(test, has_diets_or_kills=self.fitting.data_models != ["abundance"])]
+        doubted = set()
+        if test is None or not test.is_found:
+            doubted.add("abundance")
+        for best in best_fits:
+            if rival := predation.limited_rival(self.fitted(series, best)):
+                doubted.add(best["data_model"])
+                if best is best_fits[-1]:
+                    findings.append(predation.on_limited_rival(rival))
         ranking = replace(ranking, findings=findings, doubted=frozenset(doubted))
-        return ranking.with_numbers({predation.COLUMN: [found and found.p] * len(ranking.rows)})
+        p = test.p if test else None
+        return ranking.with_numbers({predation.COLUMN: [p] * len(ranking.rows)})
 
     def examined(self, data: Series, ranking: Ranking) -> Ranking:
         return super().examined(data, self._with_predation(data, ranking))
@@ -204,24 +220,30 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
             log.warning("%s is not quite the model that was fitted. %s", path, difference)
 
     def conclusion(self, group: _Group) -> str:
-        rows, sentences = group.result.rows, [super().conclusion(self._told_in_full(group))]
-        if len(self.fitting.data_models) > _MOST_TOLD_IN_FULL:
-            others = [f"{row['candidate']} with {row['data_model']} data" for row in leaders(rows)[:-1]]
-            if others:
-                sentences.append(f"From less of the table, the best is {listed(others)}.")
-        for best in leaders(rows)[-1:]:
-            sentences += sampled.doubts([row for row in rows if row["data_model"] == best["data_model"]])
-        sentences += term_remarks.conclusions(rows)
-        if wider := remarks.wider_bounds(rows, self.fitting):
-            sentences += remarks.on_deciding_bounds(rows, self._refit(group.data, wider), self.fitting)
-        return " ".join(sentences)
+        paragraphs = [super().conclusion(self._told_in_full(group))]
+        rows = group.result.rows
+        if best_fits := leaders(rows):
+            *from_less_data, best = best_fits
+            if len(self.fitting.data_models) > _MOST_TOLD_IN_FULL and from_less_data:
+                paragraphs.append(remarks.on_other_data_models(best, from_less_data))
+        if wider := diagnoses.wider_bounds(rows, self.fitting):
+            for found in diagnoses.deciding_bounds(rows, self._refit(group.data, wider), self.fitting):
+                paragraphs.append(remarks.on_deciding_bound(group.data, found))
+        return "\n".join(paragraphs)
+
+    def verdict(self, group: _Group, fits: Sequence[Row]) -> str:
+        paragraphs = [super().verdict(group, fits)]
+        if fits[0] in leaders(group.result.rows)[-1:]:  # what follows is said once, for the data model that uses most
+            paragraphs += remarks.on_sds_at_zero(group.data, fits[0])
+            paragraphs += sampled.doubts(fits)
+        return "\n".join(paragraphs)
 
     def effects(self, group: _Group) -> Iterator[str]:
         yield from super().effects(group)
         yield from term_remarks.effects(group.data, group.result.rows)
 
     def _told_in_full(self, group: _Group) -> _Group:
-        """Of many data models, only the one that uses most."""
+        """Return the fits to describe in full. If there are many data models, those are of the one that uses most."""
         rows = group.result.rows
         if len(self.fitting.data_models) <= _MOST_TOLD_IN_FULL or not (best := leaders(rows)):
             return group
@@ -233,14 +255,16 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         return list(fit_rows(self.model, fits, np.ones(1, np.int64), schema_for(self.model, fits)).to_pylist())
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:
-        in_full = self._told_in_full(group).result.rows
+        in_full = self._told_in_full(group)
         for fits in ranked(group.result.rows).values():
-            sheets = self.ranking_sheets(group, fits)
-            yield from sheets if fits[0] in in_full else itertools.islice(sheets, 1)
+            ranking, *details = self.ranking_sheets(group, fits)
+            yield ranking
+            if fits[0] in in_full.result.rows:
+                yield from details
         yield from term_remarks.sheets(group.data, group.result.rows)
         yield from remarks.kill_sheets(group.data, [self.fitted(group.data, row) for row in leaders(group.result.rows)])
         yield from self.further_sheets(group)
-        yield from self.check_sheets(self._told_in_full(group))
+        yield from self.check_sheets(in_full)
 
     def remarks(self, group: _Group) -> Iterator[str]:
         yield from sampled.remarks(group.result.rows)
@@ -248,7 +272,7 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         yield from super().remarks(self._told_in_full(group))
 
     def idle_options(self, groups: Sequence[_Group]) -> dict[str, str]:
-        return super().idle_options(groups) | idle.options([each.data for each in groups], self.fitting)
+        return super().idle_options(groups) | idle.options([group.data for group in groups], self.fitting)
 
     def plot(self, figure: Canvas, group: _Group) -> Size:
         from fwsim.models.foodweb.plot import MOST_FITS, plot_fits
@@ -260,9 +284,6 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         return pilot.study_blocks(group.data, group.result.rows, self.fitting)
 
 
-def _labels(series: Series) -> Labels:
-    assert series.labels is not None
-    return series.labels
 
 
 def _table_beside(path: str) -> Path:

@@ -50,7 +50,7 @@ class Future(NamedTuple):
 
 
 class FittedSeries(ABC):
-    """Arrays have no axis of series."""
+    """What a model must provide of one fit to one series. Its arrays have no axis of series."""
 
     def __init__(self, row: Row, intervals: str, seed: int) -> None:
         self.row, self.intervals, self.seed = row, intervals, seed
@@ -81,16 +81,19 @@ class FittedSeries(ABC):
 
     @functools.cached_property
     def draws(self) -> Draws | None:
-        """None if the series is too long, or its states cannot be found."""
-        return draw(self.optimum, QUICK if self.intervals == "wald" else THOROUGH, self.seed)
+        """Joint draws of the parameters and states. None if the series is too long, or its states cannot be found."""
+        effort = QUICK if self.intervals == "wald" else THOROUGH
+        return draw(self.optimum, effort, self.seed)
 
     @property
     def draws_for_intervals(self) -> Draws | None:
-        return None if self.intervals == "none" else self.draws
+        if self.intervals == "none":
+            return None
+        return self.draws
 
     def quantities(self, refit: Refit | None) -> dict[str, Estimate]:
-        """Without `refit`, they have no intervals."""
-        estimates = {name: float(own[0]) for name, own in self.quantities_in(self.optimum.as_one_draw).items()}
+        """Estimate each derived quantity. Without `refit`, the estimates have no intervals."""
+        estimates = {name: float(at_optimum[0]) for name, at_optimum in self.quantities_in(self.optimum.as_one_draw).items()}
         if not (refit and (draws := self.draws_for_intervals)):
             return {name: Estimate(value) for name, value in estimates.items()}
         drawn = self.quantities_in(draws)
@@ -106,9 +109,13 @@ class FittedSeries(ABC):
 
     @np.errstate(all="ignore")  # a quantity may be infinite
     def _overshoots(self, draws: Draws, rates: Mapping[str, Array], refit: Refit) -> dict[str, float]:
-        """The upper 2.5% point of each rate's error, in series that are simulated from a draw at its lower limit."""
-        rates = {name: each for name, each in rates.items() if np.isfinite(each).all() and np.ptp(each)}
-        if not rates or not any(np.ptp(each) for each in draws.values.values()):
+        """Measure how far above a low true value each rate's estimate can lie.
+
+        Series are simulated from a draw at the rates' lower limits, and fitted again. The overshoot is the upper 2.5% point
+        of the errors of those fits.
+        """
+        rates = {name: drawn for name, drawn in rates.items() if np.isfinite(drawn).all() and np.ptp(drawn)}
+        if not rates or not any(np.ptp(drawn) for drawn in draws.values.values()):
             return {}
         truth = draws.typical_of_the_lowest(list(rates.values()))
         if (refitted := refit(self, truth)) is None or refitted.succeeded.sum() < _FEWEST_REFITS:
@@ -116,44 +123,50 @@ class FittedSeries(ABC):
         optima = refitted.best_optima(np.flatnonzero(refitted.succeeded))
         true = {name: np.full(len(optima.cost), value) for name, value in truth.items()}
         estimated = true | dict(zip(refitted.box.coordinates.names, optima.values.T, strict=True))
-        found, right = (self.quantities_in(Draws(each, optima.states)) for each in (estimated, true))
-        return {name: float(np.nan_to_num(limits(found[name] - right[name])[1])) for name in rates}
+        at_estimates = self.quantities_in(Draws(estimated, optima.states))
+        at_truth = self.quantities_in(Draws(true, optima.states))
+        return {name: float(np.nan_to_num(limits(at_estimates[name] - at_truth[name])[1])) for name in rates}
 
 
 def mean_over(values: Array, is_counted: NDArray[np.bool_]) -> Array:
-    """From [draw, row] to [draw], over those of the rows that have a value."""
+    """Average [draw, row] over the rows that are marked in `is_counted` and have a value."""
     is_counted = is_counted & ~np.isnan(values)
     with np.errstate(all="ignore"):
         return np.asarray(np.where(is_counted, values, 0.0).sum(axis=-1) / is_counted.sum(axis=-1))
 
 
 def shares_of(weights: Sequence[float], total: int) -> list[int]:
-    """Whole numbers in proportion to the weights, that sum to `total`."""
+    """Split `total` into whole numbers, in proportion to the weights."""
     ends = np.rint(np.cumsum(weights) / np.sum(weights) * total).astype(int)
     return [int(each) for each in np.diff(ends, prepend=0)]
 
 
 def evenly(count: int, among: int) -> NDArray[np.intp]:
-    """`count` places, spread over `among`."""
+    """Pick `count` positions, spread evenly over a list of length `among`."""
     return np.arange(count) * among // max(count, 1)
 
 
 def pooled(weights: Sequence[float], each_fit: Sequence[Sequence[Drawn]]) -> Iterator[Drawn]:
-    """The candidates' bands as one, in which each has draws in proportion to its weight."""
+    """Pool the candidates' predictions, taking draws from each in proportion to its weight."""
     for parts in zip(*each_fit, strict=True):
         estimate = np.average([part.estimate for part in parts], axis=0, weights=weights)
         drawn = [part.draws for part in parts if part.draws is not None]
         draws = None
         if len(drawn) == len(parts):
             counts = shares_of(weights, 2 * max(map(len, drawn)))
-            draws = np.concatenate([own[evenly(count, len(own))] for own, count in zip(drawn, counts, strict=True)])
+            chosen = [of_fit[evenly(count, len(of_fit))] for of_fit, count in zip(drawn, counts, strict=True)]
+            draws = np.concatenate(chosen)
         yield parts[0]._replace(estimate=estimate, draws=draws)
 
 
 def step_word(timeline: Timeline) -> str:
-    """`year`, if a step is known to be one. Otherwise `step`."""
-    found = re.fullmatch(r"1 (?:in )?(hour|day|week|month|year|winter)s?", timeline.step_name, re.IGNORECASE)
-    return found[1].lower().replace("winter", "year") if found else "step"
+    """Return the word for one step: `year` or `month`, say, if it is known to be one, and otherwise `step`."""
+    found = re.fullmatch(r"1 (?:in )?(hour|day|week|month|year|winter)s?", timeline.step_name.lower())
+    if not found:
+        return "step"
+    if found[1] == "winter":
+        return "year"
+    return found[1]
 
 
 def at_times(timeline: Timeline) -> dict[str, ArrayLike]:
@@ -164,9 +177,10 @@ def at_times(timeline: Timeline) -> dict[str, ArrayLike]:
 
 
 def where_known(prediction: Prediction) -> Prediction:
-    """Without the rows that have neither an estimate nor an observation."""
-    numbers = np.broadcast_arrays(prediction.estimate, prediction.lower, prediction.upper, prediction.observed)
-    is_kept = ~(np.isnan(numbers[0]) & np.isnan(numbers[3]))
-    at = {name: np.broadcast_to(each, is_kept.shape)[is_kept] for name, each in prediction.at.items()}
-    kept = (each[is_kept] for each in numbers)
+    """Drop the rows that have neither an estimate nor an observation."""
+    columns = np.broadcast_arrays(prediction.estimate, prediction.lower, prediction.upper, prediction.observed)
+    estimate, _, _, observed = columns
+    is_kept = ~(np.isnan(estimate) & np.isnan(observed))
+    at = {name: np.broadcast_to(values, is_kept.shape)[is_kept] for name, values in prediction.at.items()}
+    kept = (column[is_kept] for column in columns)
     return Prediction(prediction.kind, prediction.variable, prediction.candidate, at, *kept)

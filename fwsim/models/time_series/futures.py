@@ -11,52 +11,76 @@ import numpy as np
 from fwsim.models.time_series.scenarios import Lever
 from fwsim.numerics import Array
 from fwsim.tables.sheet import counted, number
+from enum import Enum, auto
 
 _FEWEST_IN_A_TREND = 4
 _LONGEST_CYCLE = 366
 _SAME = 1e-3  # of the values' range
 
 
+class Rule(Enum):
+    CONSTANT = auto()
+    TREND = auto()
+    CYCLE = auto()
+    RANDOM = auto()
+
+
+class Assumption(NamedTuple):
+    """How one harvest or input goes on after the last row."""
+
+    lever: Lever
+    rule: Rule
+    value: float = 0.0  # the constant, the change in each step, or the mean of the values that are drawn from
+    steps: int = 0  # the length of the cycle, or the number of values that are drawn from
+
+    @property
+    def goes_without_saying(self) -> bool:
+        """A species that was never harvested is not harvested in future."""
+        return self.lever.kind == "harvest" and self.lever.is_always_zero
+
+
 class Continued(NamedTuple):
     values: Array  # [run, step], from the last row on
-    told: str  # a clause. Empty if there is nothing to say
+    assumption: Assumption
 
 
 def continued(lever: Lever, rows: slice, chances: Array) -> Continued:
-    """`rows` are a site's, up to the one that the runs start from.
+    """Carry a harvest or an input on into the future.
 
-    `chances` are uniform, [run, step]. Levers share them, so that those with one memory come from the same past step.
+    Args:
+        rows: those of one site, up to the row that the runs start from.
+        chances: uniform random numbers, [run, step]. All levers get the same ones, so that those with the same
+            memory are drawn from the same past step.
     """
     past, ahead = lever.past[rows], np.arange(chances.shape[1])
-    if np.isnan(past).all():  # the site has none of its own
+    if np.isnan(past).all():  # the site has no values, so it borrows those of all sites
         past = lever.past
-    last = np.flatnonzero(~np.isnan(past))[-1]
-    whole, late = past[: last + 1], len(past) - 1 - last
-    pool = whole[~np.isnan(whole)][-(lever.memory or len(whole)) :]
-    if not np.ptp(pool):
-        is_nothing = lever.kind == "harvest" and not np.nan_to_num(lever.past).any()
-        values, told = np.full(len(ahead), pool[0]), "" if is_nothing else f"stays at {_value(lever, pool[0])}"
-    elif not lever.levels and (slope := _trend(whole)) is not None:
-        values, told = whole[-1] + slope * (ahead + late), f"goes on changing by {number(slope)} a step"
-    elif period := _period(whole):
-        values, told = whole[-period:][(ahead + late - 1) % period], f"repeats its cycle of {period} steps"
+    last_known = np.flatnonzero(~np.isnan(past))[-1]
+    history = past[: last_known + 1]
+    steps_since = len(past) - 1 - last_known
+    recent = history[~np.isnan(history)][-(lever.memory or len(history)) :]
+    if not np.ptp(recent):
+        values = np.full(len(ahead), recent[0])
+        assumption = Assumption(lever, Rule.CONSTANT, recent[0])
+    elif not lever.levels and (slope := _trend(history)) is not None:
+        values = history[-1] + slope * (ahead + steps_since)
+        assumption = Assumption(lever, Rule.TREND, slope)
+    elif period := _period(history):
+        values = history[-period:][(ahead + steps_since - 1) % period]
+        assumption = Assumption(lever, Rule.CYCLE, steps=period)
     else:
-        values = pool[(chances * len(pool)).astype(int)]
-        told = f"is drawn at random from its last {counted(len(pool), 'value')}"
-        if not lever.levels:
-            told += f" (mean {number(pool.mean())})"
+        values = recent[(chances * len(recent)).astype(int)]
+        assumption = Assumption(lever, Rule.RANDOM, recent.mean(), len(recent))
     values = np.array(np.broadcast_to(values, chances.shape))
-    if not late:
-        values[:, 0] = whole[-1]
-    return Continued(values, told and f"{lever.name} {told}")
+    if not steps_since:
+        values[:, 0] = history[-1]
+    return Continued(values, assumption)
 
 
-def _value(lever: Lever, value: float) -> str:
-    return lever.levels[int(value)] if lever.levels else number(value)
 
 
 def _trend(values: Array) -> float | None:
-    """The slope, if they lie on a line, as times do."""
+    """Return the slope of the values if they lie on a line, as times do."""
     line = np.linspace(values[0], values[-1], len(values))
     if len(values) < _FEWEST_IN_A_TREND or not _are_same(values, line):
         return None
@@ -64,7 +88,7 @@ def _trend(values: Array) -> float | None:
 
 
 def _period(values: Array) -> int | None:
-    """The shortest cycle that they have gone through twice or more, exactly."""
+    """Return the length of the shortest cycle that the values have gone through exactly, twice or more."""
     for period in range(2, min(len(values) // 2, _LONGEST_CYCLE) + 1):
         if _are_same(values[period:], values[:-period]):
             return period

@@ -24,16 +24,16 @@ _LOWS, _MEDIANS = (_CENTRES - ndtri((1 - share) * ndtr(_CENTRES)) for share in (
 
 
 def limits(draws: Array) -> tuple[Array, Array]:
-    """Of the middle 95% along the first axis. They are two of the draws, so that infinite ones do no harm."""
+    """Return the limits of the middle 95% along the first axis. They are two of the draws, so infinite ones do no harm."""
     ordered, count = np.sort(draws, axis=0), (~np.isnan(draws)).sum(axis=0, keepdims=True)
     outside = np.maximum(np.floor(_TAIL * (count + 1)).astype(int) - 1, 0)
     places = outside, np.maximum(count - 1 - outside, 0)
-    lower, upper = (np.take_along_axis(ordered, each, axis=0)[0] for each in places)
+    lower, upper = (np.take_along_axis(ordered, place, axis=0)[0] for place in places)
     return lower, upper
 
 
 def with_limits(estimate: Array, draws: Array | None) -> tuple[Array, ArrayLike, ArrayLike]:
-    """An optimum on a bound can lie beyond nearly all the draws. The interval is then stretched to hold it."""
+    """Return the estimate and its limits, which are stretched to hold it. An optimum on a bound can lie beyond the draws."""
     if draws is None:
         return estimate, np.nan, np.nan
     lower, upper = limits(draws)
@@ -41,7 +41,7 @@ def with_limits(estimate: Array, draws: Array | None) -> tuple[Array, ArrayLike,
 
 
 def of_a_quantity(estimate: float, draws: Array, overshoot: float) -> tuple[float, float]:
-    """`overshoot` is how far above a low true value its estimate can lie, or 0 if that was not measured."""
+    """Return a derived quantity's limits. `overshoot` is how far its estimate can exceed a low truth, or else 0."""
     if not len(draws := draws[~np.isnan(draws)]):
         return np.nan, np.nan
     lower, upper = map(float, limits(draws))

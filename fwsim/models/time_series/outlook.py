@@ -9,12 +9,18 @@ from fwsim.models.predictions import Prediction
 from fwsim.models.time_series.projection import RUNS, Band, Outcome, Projection
 from fwsim.models.time_series.scenarios import Change, Lever, Question
 from fwsim.tables.sheet import Sheet, counted, listed, number
+from fwsim.models.time_series.excursions import Excursion, excursions
+from fwsim.models.time_series.futures import Assumption, Rule
+from fwsim.tables.sheet import all_listed
+from fwsim.models.meanings import listed_or_counted
+from fwsim.models.check_columns import capitalised
+from numpy.typing import ArrayLike
+from collections.abc import Callable
 
 _MOST_SITES_TOLD = 2
 _MOST_SPECIES_TOLD = 3
 _MOST_SCENARIOS_TOLD = 3
 _NOTABLE_SHARE = 0.01
-_MARGIN = 0.1  # a projected median must be beyond the data by this share, to be worth a word
 
 
 @dataclass(frozen=True)
@@ -28,66 +34,74 @@ class Outlook:
 
     @property
     def _species(self) -> list[Lever]:
-        return [each for each in self.question.levers if each.kind == "species"]
+        return [lever for lever in self.question.levers if lever.kind == "species"]
 
-    def sentences(self) -> Iterator[str]:
-        is_brief = len(self.projections) > _MOST_SITES_TOLD
-        if is_brief:
+    def paragraphs(self) -> Iterator[str]:
+        """Say what would happen at each site, and then why that might be wrong."""
+        if len(self.projections) > _MOST_SITES_TOLD:
             steps = counted(self.question.steps, "step")
-            yield f"Each of {len(self.projections)} sites is projected {steps} on, in the table."
-        for projection in [] if is_brief else self.projections:
-            yield from self._on_site(projection)
+            yield f"Each of {len(self.projections)} sites is projected {steps} on. The table has the results."
+        else:
+            for projection in self.projections:
+                yield from self._on_site(projection)
+        if cautions := [*self._on_doubt(), *self._on_excursions(), *self._on_lost_runs(), *self._on_assumptions()]:
+            yield " ".join(cautions)
+
+    def _on_doubt(self) -> Iterator[str]:
         if self.doubt:
-            yield f"{self.doubt[0].upper()}{self.doubt[1:]}, so this projection may be wrong by more than its bands."
-        yield from self._on_extrapolation()
-        yield from self._on_lost_runs()
-        if assumed := list(dict.fromkeys(clause for each in self.projections for clause in each.assumed)):
-            if len(assumed) > len(self.projections[0].assumed):
-                site = self.projections[0].site
-                yield f"Each site's future follows its own past. At {site}, {'; '.join(self.projections[0].assumed)}."
-            else:
-                yield f"Unless a scenario sets it, {'; '.join(assumed)}."
+            yield f"{capitalised(self.doubt)}, so this projection may be wrong by more than its intervals allow."
+
+    def _on_assumptions(self) -> Iterator[str]:
+        first, *others = [_assumed(projection) for projection in self.projections] or [[]]
+        if any(set(clauses) - set(first) for clauses in others):
+            yield "At each site, harvests and inputs go on as they did there in the past."
+            yield from (f"At {self.projections[0].site}, {clause}." for clause in first)
+        else:
+            yield from (f"Unless a scenario sets it, {clause}." for clause in first)
 
     def _on_site(self, projection: Projection) -> Iterator[str]:
         unchanged, *others = projection.outcomes
-        first, last = (f"{each:.6g}" for each in projection.times[[0, -1]])
-        told = [
-            f"{each.name} from {number(unchanged.levels[each.key].median[0])} to {_told(unchanged.levels[each.key])}"
-            for each in self._species[:_MOST_SPECIES_TOLD]
-        ]
-        place = f" at {projection.site}" if self.has_sites else ""
-        yield f"With nothing changed{place}, the steps from {self.time} {first} to {last} would take {listed(told)}."
+        yield self._on_unchanged(projection, unchanged)
         for outcome in others[:_MOST_SCENARIOS_TOLD]:
-            free = [each for each in self._species if not outcome.scenario.holds(each.key)][:_MOST_SPECIES_TOLD]
-            effects = [
-                f"{each.name} would end at {_told(outcome.levels[each.key])}, a difference of "
-                f"{_told(outcome.differences[each.key], is_signed=True)}"
-                for each in free
-            ]
-            if effects:
-                yield f"With {_setting(outcome)}, {'; '.join(effects)}."
+            if sentences := list(self._on_scenario(outcome)):
+                yield " ".join(sentences)
         if len(others) > _MOST_SCENARIOS_TOLD:
             yield "The table has the other scenarios."
         for threshold in self.question.thresholds:
-            chances = [f"{_percent(unchanged.chances[threshold.lever.key][-1])} with nothing changed"]
-            for outcome in others[:_MOST_SCENARIOS_TOLD]:
-                chances.append(f"{_percent(outcome.chances[threshold.lever.key][-1])} under {outcome.scenario.name}")
-            yield f"The chance of {threshold.lever.name} falling below {threshold.told} by then is {listed(chances)}."
+            yield _on_threshold(threshold, unchanged, others[:_MOST_SCENARIOS_TOLD])
 
-    def _on_extrapolation(self) -> Iterator[str]:
-        """What each scenario sets, and where it leads."""
+    def _on_unchanged(self, projection: Projection, unchanged: Outcome) -> str:
+        subject = "The projection"
+        if self.has_sites:
+            subject += f" at {projection.site}"
+        courses = []
+        for species in self._species[:_MOST_SPECIES_TOLD]:
+            band = unchanged.levels[species.key]
+            courses.append(f"{species.name} would go from {number(band.median[0])} to {_at_the_end(band)}")
+        return (
+            f"{subject} runs from {self.time} {projection.times[0]:.6g} to {projection.times[-1]:.6g}. "
+            f"With nothing changed, {all_listed(courses)}."
+        )
+
+    def _on_scenario(self, outcome: Outcome) -> Iterator[str]:
+        free = [species for species in self._species if not outcome.scenario.holds(species.key)]
+        if free:
+            yield f"In the scenario {outcome.scenario.name}, {_setting(outcome)}."
+        for species in free[:_MOST_SPECIES_TOLD]:
+            level = _at_the_end(outcome.levels[species.key])
+            difference = _at_the_end(outcome.differences[species.key], _signed)
+            yield f"Then {species.name} would end at {level}, a difference of {difference} from the unchanged future."
+
+    def _on_excursions(self) -> Iterator[str]:
         for place, scenario in enumerate(self.question.scenarios):
-            outcomes = [each.outcomes[place] for each in self.projections]
-            beyond = [clause for change in scenario.changes for clause in _set_beyond(change, outcomes)]
-            for lever in (each for each in self._species if not scenario.holds(each.key)):
-                medians = np.concatenate([each.levels[lever.key].median[1:] for each in outcomes])
-                beyond += _beyond(lever, medians, _MARGIN)
-            if beyond:
+            outcomes = [projection.outcomes[place] for projection in self.projections]
+            if found := excursions(scenario, outcomes, self._species):
                 subject = f"The scenario {scenario.name}" if scenario.changes else "The unchanged future"
-                yield f"{subject} goes outside the data, so it rests on the equations alone: {'; '.join(beyond)}."
+                yield f"{subject} goes outside the data, so it rests on the equations alone."
+                yield from map(_on_excursion, found)
 
     def _on_lost_runs(self) -> Iterator[str]:
-        share = max(outcome.share_lost for each in self.projections for outcome in each.outcomes)
+        share = max(outcome.share_lost for projection in self.projections for outcome in projection.outcomes)
         if share > _NOTABLE_SHARE:
             yield (
                 f"In up to {share:.0%} of runs an equation went negative or undefined, as when a harvest takes more "
@@ -95,34 +109,36 @@ class Outlook:
             )
 
     def sheet(self) -> Sheet:
-        thresholds = {each.lever.key: each for each in self.question.thresholds}
-        labels = ["site", "scenario", "variable"] if self.has_sites else ["scenario", "variable"]
+        labels = ["scenario", "variable"]
+        if self.has_sites:
+            labels.insert(0, "site")
         headings = [*labels, "median", "lower", "upper"]
         if len(self.question.scenarios) > 1:
             headings += ["difference", "lower", "upper"]
-        if thresholds:
+        if self.question.thresholds:
             headings.append("chance below")
         rows = []
         for projection in self.projections:
             for outcome in projection.outcomes:
-                for lever in self._species:
-                    cells = [projection.site, outcome.scenario.name, lever.name][-len(labels) :]
-                    rows.append(cells + self._numbers(outcome, lever))
-        notes = [f"From {RUNS:,} runs, with the uncertainty of the parameters, the last states and the process."]
-        if len(self.candidates) > 1:
-            notes.append(f"They are shared among {listed(self.candidates, 4)} by weight.")
-        if len(self.question.scenarios) > 1:
-            notes.append("A difference is from the same run with nothing changed.")
-        if thresholds:
-            told = listed([f"{each.told} for {each.lever.name}" for each in thresholds.values()])
-            notes.append(f"The chance is of being below the threshold in any step: {told}.")
+                for species in self._species:
+                    cells = {"site": projection.site, "scenario": outcome.scenario.name, "variable": species.name}
+                    rows.append([cells[label] for label in labels] + self._numbers(outcome, species))
         title = f"Projection {counted(self.question.steps, 'step')} on, with 95% bands"
-        return Sheet(title, headings, rows, len(labels), " ".join(notes))
+        return Sheet(title, headings, rows, len(labels), " ".join(self._notes()))
+
+    def _notes(self) -> Iterator[str]:
+        yield f"These come from {RUNS:,} runs, which differ in their parameters, their starting states and their luck."
+        if len(self.candidates) > 1:
+            yield f"The runs are shared among {listed_or_counted(self.candidates, 'candidates')} by weight."
+        if len(self.question.scenarios) > 1:
+            yield "A difference compares each run with the same run with nothing changed."
+        if thresholds := [f"{limit.in_words} for {limit.lever.name}" for limit in self.question.thresholds]:
+            yield f"The chance is that of being below the threshold in any step: {all_listed(thresholds)}."
 
     def _numbers(self, outcome: Outcome, lever: Lever) -> list[str]:
-        cells = [number(each[-1]) for each in outcome.levels[lever.key]]
+        cells = [number(course[-1]) for course in outcome.levels[lever.key]]
         if outcome.scenario.changes:
-            cells += [_signed(each[-1]) for each in outcome.differences[lever.key]]
+            cells += [_signed(course[-1]) for course in outcome.differences[lever.key]]
         elif len(self.question.scenarios) > 1:
             cells += ["", "", ""]
         if lever.key in outcome.chances:
@@ -134,70 +150,91 @@ class Outlook:
     def predictions(self, candidate: str) -> Iterator[Prediction]:
         for projection in self.projections:
             for outcome in projection.outcomes:
-                at = {"time": projection.times} | ({"site": projection.site} if self.has_sites else {})
+                at: dict[str, ArrayLike] = {"time": projection.times}
+                if self.has_sites:
+                    at["site"] = projection.site
                 at["scenario"] = outcome.scenario.name
                 for lever in self._species:
                     yield Prediction("projection", lever.name, candidate, at, *outcome.levels[lever.key])
                     if outcome.scenario.changes and not outcome.scenario.holds(lever.key):
                         variable = f"{lever.name}: difference from unchanged"
                         yield Prediction("projection", variable, candidate, at, *outcome.differences[lever.key])
-                for each in self.question.thresholds:
-                    variable = f"{each.lever.name}: chance of falling below {each.told}"
-                    yield Prediction("projection", variable, candidate, at, outcome.chances[each.lever.key])
+                for threshold in self.question.thresholds:
+                    variable = f"{threshold.lever.name}: chance of falling below {threshold.in_words}"
+                    yield Prediction("projection", variable, candidate, at, outcome.chances[threshold.lever.key])
 
 
 def _setting(outcome: Outcome) -> str:
-    """As in `wolves held at 0.5 times the last level (7.5)`."""
+    """Say what the scenario sets, as in `snow is set to 30`."""
     clauses = []
     for change in outcome.scenario.changes:
         if change.lever.kind != "species":
-            clauses.append(f"{change.lever.name} at {change.told}")
+            clauses.append(f"{change.lever.name} is set to {change.in_words}")
         elif change.form == "level":
-            clauses.append(f"{change.lever.name} held at {change.told}")
+            clauses.append(f"the number of {change.lever.name} is held at {change.in_words}")
         else:
             level = number(outcome.levels[change.lever.key].median[0])
-            clauses.append(f"{change.lever.name} held at {change.told} ({level})")
-    return listed(clauses)
+            clauses.append(f"the number of {change.lever.name} is held at {change.in_words} ({level})")
+    return all_listed(clauses)
 
 
-def _set_beyond(change: Change, outcomes: Sequence[Outcome]) -> list[str]:
-    lever = change.lever
-    if lever.kind == "species":
-        return _beyond(lever, np.array([each.levels[lever.key].median[0] for each in outcomes]), 1e-9)
-    if lever.kind == "harvest" and change.value and not np.nan_to_num(lever.past).any():
-        return [f"the data have no {lever.name}"]
-    if change.form == "share":
-        taken = np.concatenate([change.value * each.levels[lever.key].median for each in outcomes])
-        return _beyond(lever, taken, 0.0)
-    if change.form == "multiple":
-        return _beyond(lever, change.value * np.nanmean(lever.past[-(lever.memory or 0) :], keepdims=True), 0.0)
-    return _beyond(lever, np.array([change.value]), 0.0)
+def _on_threshold(threshold: Change, unchanged: Outcome, others: Sequence[Outcome]) -> str:
+    def chance(outcome: Outcome) -> str:
+        return _percent(outcome.chances[threshold.lever.key][-1])
+
+    text = (
+        f"With nothing changed, the chance of {threshold.lever.name} falling below {threshold.in_words} in any step "
+        f"is {chance(unchanged)}."
+    )
+    if others:
+        text += f" It is {all_listed([f'{chance(outcome)} in {outcome.scenario.name}' for outcome in others])}."
+    return text
 
 
-def _beyond(lever: Lever, values: np.ndarray, margin: float) -> list[str]:
-    """A clause, if the values leave the range of the data. A state that was never observed has none."""
-    if np.isnan(lever.past).all():
-        return []
-    least, most = np.nanmin(lever.past), np.nanmax(lever.past)
-    if values.max() > most + margin * abs(most):
-        return [f"{lever.name} at {number(values.max())} is above the most seen, {number(most)}"]
-    if values.min() < least - margin * abs(least):
-        return [f"{lever.name} at {number(values.min())} is below the least seen, {number(least)}"]
-    return []
+def _on_excursion(found: Excursion) -> str:
+    name = found.lever.name
+    if found.value is None:
+        return f"It has a harvest, and the data have no {name}."
+    if found.value > found.nearest_seen:
+        return f"It takes {name} to {number(found.value)}, and the most seen was {number(found.nearest_seen)}."
+    return f"It takes {name} to {number(found.value)}, and the least seen was {number(found.nearest_seen)}."
 
 
-def _told(band: Band, is_signed: bool = False) -> str:
-    """Its last step."""
-    median, lower, upper = ((_signed if is_signed else number)(each[-1]) for each in band)
-    return f"{median} ({lower} to {upper})"
+def _assumed(projection: Projection) -> list[str]:
+    return [assumption_in_words(found) for found in projection.assumptions if not found.goes_without_saying]
+
+
+def assumption_in_words(assumption: Assumption) -> str:
+    lever = assumption.lever
+    match assumption.rule:
+        case Rule.CONSTANT if lever.levels:
+            return f"{lever.name} stays at {lever.levels[int(assumption.value)]}"
+        case Rule.CONSTANT:
+            return f"{lever.name} stays at {number(assumption.value)}"
+        case Rule.TREND:
+            return f"{lever.name} goes on changing by {number(assumption.value)} a step"
+        case Rule.CYCLE:
+            return f"{lever.name} repeats its cycle of {assumption.steps} steps"
+    text = f"{lever.name} is drawn at random from its last {counted(assumption.steps, 'value')}"
+    if lever.levels:
+        return text
+    return f"{text} (mean {number(assumption.value)})"
+
+
+def _at_the_end(band: Band, write: Callable[[float], str] = number) -> str:
+    return f"{write(band.median[-1])} ({write(band.lower[-1])} to {write(band.upper[-1])})"
 
 
 def _signed(value: float) -> str:
-    return f"+{number(value)}" if value > 0 else number(value + 0.0)
+    if value > 0:
+        return f"+{number(value)}"
+    return number(value + 0.0)  # adding 0 turns −0 into 0
 
 
 def _percent(chance: float) -> str:
     """Runs cannot show that anything is impossible, or certain."""
     if chance < _NOTABLE_SHARE:
         return "under 1%"
-    return "over 99%" if chance > 1 - _NOTABLE_SHARE else f"{chance:.0%}"
+    if chance > 1 - _NOTABLE_SHARE:
+        return "over 99%"
+    return f"{chance:.0%}"

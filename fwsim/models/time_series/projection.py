@@ -20,6 +20,7 @@ from fwsim.numerics.streams import replicate_generator
 from fwsim.statespace.evaluation import evaluate
 from fwsim.statespace.simulator import simulate
 from fwsim.tables.timeline import Timeline
+from fwsim.models.time_series.futures import Assumption
 
 RUNS = 4_000
 _LOG_TRACE = -25.0  # a state that has died out is held this far below its last level, since 0 has no log
@@ -27,7 +28,7 @@ _NONE_LEFT = 1e-5  # of its last level. Below this, a state is reported as 0
 
 
 class Band(NamedTuple):
-    """Each is [step]."""
+    """The median of the runs and the limits of their middle 95%, each as [step]."""
 
     median: Array
     lower: Array
@@ -40,7 +41,7 @@ class Band(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """Of one scenario. Mappings are by state, and their first step is the last row."""
+    """What happens in one scenario. The mappings are by state, and the first step of each array is the last row of data."""
 
     scenario: Scenario
     levels: Mapping[str, Band]
@@ -54,7 +55,7 @@ class Projection:
     site: str
     times: Array  # [step], from the last row
     outcomes: Sequence[Outcome]  # the unchanged future comes first
-    assumed: Sequence[str]  # a clause for each harvest and input
+    assumptions: Sequence[Assumption]  # on the harvests and inputs
 
 
 class _Runs(NamedTuple):
@@ -63,7 +64,10 @@ class _Runs(NamedTuple):
 
 
 def project(fits: Sequence[FittedSeries], question: Question, timeline: Timeline, site: str) -> Projection | None:
-    """Each fit must have draws, and gets runs in proportion to its weight. None if no row of the site was fitted."""
+    """Project one site under every scenario. The result is None if no row of the site was fitted.
+
+    Each fit must have draws, and gets a share of the runs in proportion to its weight.
+    """
     rows = timeline.sites[site]
     if not len(real := np.flatnonzero(fits[0].optimum.data.is_real[0, rows])):
         return None
@@ -75,29 +79,28 @@ def project(fits: Sequence[FittedSeries], question: Question, timeline: Timeline
         if lever.kind != "species"
     }
     counts = shares_of([fit.row["weight"] or 1.0 for fit in fits], RUNS)
-    numbers = np.split(np.arange(RUNS, dtype=np.int64), np.cumsum(counts)[:-1])
+    runs_of_fits = np.split(np.arange(RUNS, dtype=np.int64), np.cumsum(counts)[:-1])
 
     def runs_of(scenario: Scenario) -> _Runs:
-        inputs = _inputs({name: each.values for name, each in usual.items()}, scenario)
-        parts = [
-            _run(fit, last, scenario, {name: each[own] for name, each in inputs.items()}, own, question.steps, seed)
-            for fit, own in zip(fits, numbers, strict=True)
-            if len(own)
-        ]
+        inputs = _inputs({name: future.values for name, future in usual.items()}, scenario)
+        parts = []
+        for fit, numbers in zip(fits, runs_of_fits, strict=True):
+            if len(numbers):
+                its_inputs = {name: values[numbers] for name, values in inputs.items()}
+                parts.append(_run(fit, last, scenario, its_inputs, numbers, question.steps, seed))
         levels = {name: np.concatenate([part.levels[name] for part in parts]) for name in parts[0].levels}
         return _Runs(levels, np.concatenate([part.is_lost for part in parts]))
 
-    unchanged = runs_of(question.scenarios[0])
-    outcomes = [
-        _outcome(scenario, runs_of(scenario) if scenario.changes else unchanged, unchanged, question.thresholds)
-        for scenario in question.scenarios
-    ]
+    no_change, *others = question.scenarios
+    unchanged = runs_of(no_change)
+    outcomes = [_outcome(no_change, unchanged, unchanged, question.thresholds)]
+    outcomes += [_outcome(scenario, runs_of(scenario), unchanged, question.thresholds) for scenario in others]
     times = timeline.times[last] + timeline.step * np.arange(question.steps + 1)
-    return Projection(site, times, outcomes, [each.told for each in usual.values() if each.told])
+    return Projection(site, times, outcomes, [future.assumption for future in usual.values()])
 
 
 def _inputs(usual: Mapping[str, Array], scenario: Scenario) -> dict[str, Array]:
-    """A species that is held has no harvest, and one in shares takes the place of that in numbers."""
+    """Apply a scenario to the usual inputs. Holding a species, or taking a share of it, ends its harvest in numbers."""
     inputs = dict(usual)
     for lever, form, value in scenario.changes:
         column = harvest_of(lever.key) if lever.kind == "species" else lever.column
@@ -122,35 +125,45 @@ def _run(
     steps: int,
     seed: int,
 ) -> _Runs:
+    """Run one fit on from the row `last`. `numbers` are those of its runs, and choose their random numbers."""
     assert fit.draws is not None
-    shares = {each.lever.key: each.value for each in scenario.changes if each.form == "share"}
-    future, own = fit.future(last, inputs, shares), evenly(len(numbers), len(fit.draws))
-    names, log_start = future.equations.state_names, future.log_start[own]
-    values, floor = {name: each[own] for name, each in fit.draws.values.items()}, log_start + _LOG_TRACE
+    shares = {change.lever.key: change.value for change in scenario.changes if change.form == "share"}
+    future = fit.future(last, inputs, shares)
+    names = future.equations.state_names
+    draw_of_run = evenly(len(numbers), len(fit.draws))
+    values = {name: drawn[draw_of_run] for name, drawn in fit.draws.values.items()}
+    log_start = future.log_start[draw_of_run]
+    floor = log_start + _LOG_TRACE
+
     held = np.full(log_start.shape, np.nan)
-    for change in (each for each in scenario.changes if each.lever.kind == "species"):
-        place = names.index(change.lever.key)
-        held[:, place] = np.maximum(np.log(_level(change, np.exp(log_start[:, place]))), floor[:, place])
-    is_gone, is_lost = np.zeros(log_start.shape, bool), np.zeros(len(numbers), bool)
+    for change in scenario.changes:
+        if change.lever.kind == "species":
+            place = names.index(change.lever.key)
+            held[:, place] = np.maximum(np.log(_level(change, np.exp(log_start[:, place]))), floor[:, place])
+    is_free = np.isnan(held)
+    is_gone = np.zeros(log_start.shape, bool)
+    is_lost = np.zeros(len(numbers), bool)
 
     def settled(logs: Array) -> Array:
-        is_free = np.isnan(held)
+        """After each step, put held species at their levels, and keep those that have died out at the floor."""
         is_lost[(np.isnan(logs) & is_free & ~is_gone).any(axis=1)] = True
         is_gone[~(logs > floor)] = True
         return np.where(is_free, np.where(is_gone, floor, logs), held)
 
     start = dict(zip(names, np.exp(log_start).T, strict=True))
     logs = simulate(future.equations, values, start, future.inputs, steps + 1, seed, numbers, settled).log_states
-    known = {**future.inputs, **{name: each[:, None] for name, each in values.items()}}
+    known = {**future.inputs, **{name: drawn[:, None] for name, drawn in values.items()}}
     known |= zip(names, np.moveaxis(np.exp(logs), 2, 0), strict=True)
-    levels = dict(zip(future.shown, evaluate(list(future.shown.values()), known), strict=True))
-    return _Runs(
-        {name: np.where(each > _NONE_LEFT * start[name][:, None], each, 0.0) for name, each in levels.items()}, is_lost
-    )
+    levels = {}
+    for name, level in zip(future.shown, evaluate(list(future.shown.values()), known), strict=True):
+        levels[name] = np.where(level > _NONE_LEFT * start[name][:, None], level, 0.0)
+    return _Runs(levels, is_lost)
 
 
 def _level(change: Change, last: Array) -> Array:
-    return change.value * last if change.form == "multiple" else np.full(last.shape, change.value)
+    if change.form == "multiple":
+        return change.value * last
+    return np.full(last.shape, change.value)
 
 
 def _outcome(scenario: Scenario, runs: _Runs, unchanged: _Runs, thresholds: Sequence[Change]) -> Outcome:
@@ -160,6 +173,6 @@ def _outcome(scenario: Scenario, runs: _Runs, unchanged: _Runs, thresholds: Sequ
         is_below = runs.levels[state] < _level(threshold, unchanged.levels[state][:, :1])
         is_below[:, 0] = False
         chances[state] = np.logical_or.accumulate(is_below, axis=1).mean(axis=0)
-    levels = {name: Band.of(each) for name, each in runs.levels.items()}
-    differences = {name: Band.of(each - unchanged.levels[name]) for name, each in runs.levels.items()}
+    levels = {name: Band.of(level) for name, level in runs.levels.items()}
+    differences = {name: Band.of(level - unchanged.levels[name]) for name, level in runs.levels.items()}
     return Outcome(scenario, levels, differences, chances, float(runs.is_lost.mean()))

@@ -20,18 +20,22 @@ def with_quantities(
     fitted: Callable[[int, Row], FittedSeries],
     refit: Refit,
 ) -> list[Fits]:
-    """`fitted` takes the place of a data set in the batch, and one of its fits."""
+    """Add the derived quantities to the estimates of a batch of `size` data sets.
+
+    `fitted` rebuilds a fit from the place of its data set in the batch, and its row of results.
+    """
     rows = fit_rows(model, fits, np.ones(size, np.int64), schema_for(model, fits)).to_pylist()
     found = np.full((len(fits), len(names), 3, size), np.nan)
     for number, row in enumerate(rows):
         place, position = divmod(number, len(fits))
         if row["status"] == OK:
-            for name, each in fitted(place, row).quantities(refit).items():
-                found[position, names.index(name), :, place] = each.value, each.lower, each.upper
-    return [
-        replace(each, estimates={**each.estimates, **{n: Estimate(*own) for n, own in zip(names, parts, strict=True)}})
-        for each, parts in zip(fits, found, strict=True)
-    ]
+            for name, quantity in fitted(place, row).quantities(refit).items():
+                found[position, names.index(name), :, place] = quantity.value, quantity.lower, quantity.upper
+    extended = []
+    for fit, of_fit in zip(fits, found, strict=True):
+        quantities = {name: Estimate(*interval) for name, interval in zip(names, of_fit, strict=True)}
+        extended.append(replace(fit, estimates={**fit.estimates, **quantities}))
+    return extended
 
 
 class WhenWanted(Mapping[str, Array]):

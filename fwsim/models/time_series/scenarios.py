@@ -29,11 +29,18 @@ Steps = Annotated[Whole, Field(ge=1, le=MOST_STEPS)] | None
 
 
 def _as_texts(given: Any) -> Any:
-    """From Python, a scenario can be a mapping of what it sets."""
+    """From Python, a scenario can be a mapping of what it sets. This writes it as the command line would."""
     if given is None:
         return None
-    items = given if isinstance(given, list | tuple) else [given]
-    return [",".join(f"{k}={v}" for k, v in each.items()) if isinstance(each, Mapping) else each for each in items]
+    if not isinstance(given, list | tuple):
+        given = [given]
+    return [_as_text(scenario) for scenario in given]
+
+
+def _as_text(scenario: Any) -> Any:
+    if isinstance(scenario, Mapping):
+        return ",".join(f"{name}={value}" for name, value in scenario.items())
+    return scenario
 
 
 Texts = Annotated[list[str] | None, BeforeValidator(_as_texts)]
@@ -43,7 +50,7 @@ Form: TypeAlias = Literal["level", "multiple", "share"]
 
 @dataclass(frozen=True, eq=False)
 class Lever:
-    """Something that a scenario can set."""
+    """Something that a scenario can set: a species, its harvest, or an input such as a covariate."""
 
     kind: Kind
     key: str  # the model's own name for it. That of a species, or of its harvest, is the state's
@@ -59,8 +66,14 @@ class Lever:
 
     @property
     def column(self) -> str:
-        """Tells a harvest from its species, in a mapping of inputs."""
-        return harvest_of(self.key) if self.kind == "harvest" else self.key
+        """Its key among the inputs of a run, which tells a harvest from its species."""
+        if self.kind == "harvest":
+            return harvest_of(self.key)
+        return self.key
+
+    @property
+    def is_always_zero(self) -> bool:
+        return not np.nan_to_num(self.past).any()
 
 
 def harvest_of(state: str) -> str:
@@ -68,20 +81,24 @@ def harvest_of(state: str) -> str:
 
 
 class Change(NamedTuple):
+    """What a scenario sets one lever to. A threshold has the same form."""
+
     lever: Lever
     form: Form
     value: float
 
     @property
-    def told(self) -> str:
-        """What it is set to: `0.5 times its last level`."""
+    def in_words(self) -> str:
+        """The value, as in `0.5 times the last level`."""
         if self.lever.levels:
             return self.lever.levels[int(self.value)]
         if self.form == "level":
             return f"{self.value:g}"
         if self.form == "share":
             return f"{number(100 * self.value)}% of the population"
-        return f"{self.value:g} times {'the last level' if self.lever.kind == 'species' else 'what it would be'}"
+        if self.lever.kind == "species":
+            return f"{self.value:g} times the last level"
+        return f"{self.value:g} times what it would have been"
 
 
 class Scenario(NamedTuple):
@@ -89,10 +106,11 @@ class Scenario(NamedTuple):
     changes: tuple[Change, ...] = ()
 
     def holds(self, state: str) -> bool:
-        return any(each.lever.kind == "species" and each.lever.key == state for each in self.changes)
+        return any(change.lever.kind == "species" and change.lever.key == state for change in self.changes)
 
 
 class Question(NamedTuple):
+    """All that the user asked about the future."""
     steps: int
     levers: Sequence[Lever]
     scenarios: Sequence[Scenario]  # the unchanged future comes first
@@ -102,7 +120,7 @@ class Question(NamedTuple):
 def check_options(steps: int | None, scenarios: Sequence[str] | None, thresholds: Sequence[str] | None) -> None:
     for key, given in (("scenario", scenarios), ("threshold", thresholds)):
         if given and not steps:
-            raise SettingError(key, "it is about the future, so say how far to look, as in --project 5.")
+            raise SettingError(key, "this needs a projection. Say how far to look, as in --project 5.")
     if len(scenarios or ()) > MOST_SCENARIOS:
         raise SettingError("scenario", f"there can be at most {MOST_SCENARIOS}.")
 
@@ -125,7 +143,7 @@ def read_question(
 
 
 def _scenario(text: str, levers: Sequence[Lever]) -> Scenario:
-    """A heading may itself hold a colon."""
+    """Read one --scenario. Text before a colon is its name, unless the colon is part of a column's heading."""
     name, changes = text.strip(), text
     before = text.partition("=")[0]
     if ":" in before and _find(before, levers) is None:
@@ -145,7 +163,7 @@ def _refuse_repeats(changes: Sequence[Change], option: str) -> None:
 
 
 def _changes(text: str, levers: Sequence[Lever], option: str) -> list[Change]:
-    """A value ends at its first comma, so that a heading can hold one."""
+    """Read NAME=VALUE pairs. Only a comma after a value separates them, so a heading can hold one."""
     changes, rest = list[Change](), text
     while rest.strip() or not changes:
         name, equals, rest = rest.partition("=")
@@ -161,12 +179,12 @@ def _changes(text: str, levers: Sequence[Lever], option: str) -> list[Change]:
 
 
 def _find(name: str, levers: Sequence[Lever]) -> Lever | None:
-    """A usual name before another's alias, and the very spelling before a like one."""
+    """Find a lever by name. An exact spelling beats a similar one, and a lever's usual name beats another's alias."""
     for spelled in (str.strip, fold):
-        for names in (slice(1), slice(None)):
-            for lever in levers:
-                if spelled(name) in map(spelled, lever.names[names]):
-                    return lever
+        by_usual_name = [lever for lever in levers if spelled(name) == spelled(lever.name)]
+        by_any_name = [lever for lever in levers if spelled(name) in map(spelled, lever.names)]
+        if found := by_usual_name or by_any_name:
+            return found[0]
     return None
 
 
@@ -177,28 +195,33 @@ def _change(lever: Lever, text: str, option: str) -> Change:
         return Change(lever, "level", lever.levels.index(text))
     form, value = _amount(text, lever)
     if not abs(value) <= _LARGEST:
-        forms = "a number, or a multiple such as 0.5x"
-        raise SettingError(option, f"give {lever.name} {forms}, and not {text!r}.")
+        raise SettingError(option, f"give {lever.name} a number, or a multiple such as 0.5x, and not {text!r}.")
     if value < 0 and (lever.kind == "species" or form != "level"):
         raise SettingError(option, f"{lever.name} cannot be {text}. To halve it, write 0.5x.")
     if value <= 0 and lever.must_be_positive:
         raise SettingError(option, f"the fit takes the log of {lever.name}, so it must be above 0.")
     if form == "share" and value >= 1:
         raise SettingError(option, "a harvest in % is a share of the population, so it must be below 100%.")
-    if form == "multiple" and lever.kind == "harvest" and not np.nan_to_num(lever.past).any():
+    if form == "multiple" and lever.kind == "harvest" and lever.is_always_zero:
         raise SettingError(option, f"the table has no {lever.name} to multiply. Give a number, or a share such as 10%.")
     return Change(lever, form, value)
 
 
 def _amount(text: str, lever: Lever) -> tuple[Form, float]:
-    """NaN if it is no amount."""
-    form: Form = "level"
-    digits, scale = text, 1.0
+    """Read a level, a multiple or a percentage. The value is NaN if the text is none of them."""
     if found := re.fullmatch(r"[x×*](.+)|(.+)[x×]", text, re.IGNORECASE):
-        form, digits = "multiple", found[1] or found[2]
-    elif text.endswith("%") and lever.kind != "input" and not text.startswith("+"):
-        form, digits, scale = "share" if lever.kind == "harvest" else "multiple", text[:-1], 100.0
+        return "multiple", _number(found[1] or found[2])
+    if text.endswith("%") and not text.startswith("+"):  # +10% could mean 110%
+        fraction = _number(text.removesuffix("%")) / 100
+        if lever.kind == "harvest":
+            return "share", fraction
+        if lever.kind == "species":
+            return "multiple", fraction
+    return "level", _number(text)
+
+
+def _number(text: str) -> float:
     try:
-        return form, float(digits) / scale
+        return float(text)
     except ValueError:
-        return form, math.nan
+        return math.nan

@@ -24,6 +24,10 @@ from fwsim.statespace.refitting import Refitted
 from fwsim.tables.sheet import Sheet, listed
 from fwsim.tables.table import Key, Table
 from fwsim.tables.timeline import Timeline
+from fwsim.models import glossary
+from fwsim.models.base import Estimate
+from fwsim.models.meanings import listed_or_counted
+from fwsim.tables.sheet import all_listed
 
 Data = TypeVar("Data")
 Fitted = TypeVar("Fitted", bound=FittedSeries)
@@ -36,9 +40,15 @@ _MOST_SITES = 50  # in a projection
 _FEWEST_EFFECTIVE = 30
 _POORLY_KNOWN = 4.0  # the upper limit over the lower
 
+_NOTABLE_WEIGHT = 0.05
+_BRACKETS = glossary.Term(r"\d%? \([-+]?\d[^ ()]* to [-+]?\d[^ ()]*\)", "The numbers in brackets are 95% intervals.")
+
 
 class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
-    """Its options must have `derived`, `project`, `scenario`, `threshold` and `intervals`."""
+    """A ranked fit that also derives quantities and makes projections.
+
+    Its options must include `derived`, `project`, `scenario`, `threshold` and `intervals`.
+    """
 
     progress_unit = "fits"
 
@@ -48,8 +58,9 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
         self._is_derived = self.options.derived
         if self._is_derived is None:
             self._is_derived = len(request.groups()) <= _MOST_DERIVED_UNASKED
-        # Both are for one data set, by its id, and hold on to it so that the id stays its own.
-        self._fitted: tuple[Data | None, dict[tuple[str, str], Fitted]] = None, {}
+        self._latest_data: Data | None = None
+        self._fits_to_latest: dict[tuple[str, str], Fitted] = {}
+        # These go by the id of a data set. Holding on to the data set keeps its id from being used again.
         self._outlooks: dict[int, tuple[Data, Outlook | None]] = {}
         self._unsettled: dict[int, list[str]] = {}
 
@@ -99,17 +110,24 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
         return scenarios.read_question(options.project, options.scenario, options.threshold, self.levers(data))
 
     def fitted(self, data: Data, row: Row) -> Fitted:
-        """Those of the latest data set are kept, with their states and draws."""
-        if self._fitted[0] is not data:
-            self._fitted = data, {}
-        kept, key = self._fitted[1], (row["data_model"], row["candidate"])
-        if key not in kept:
-            kept[key] = self.new_fitted(data, row)
-        return kept[key]
+        """Rebuild the fit in a row of results. Those of the latest data set are kept, with their states and draws."""
+        if self._latest_data is not data:
+            self._latest_data = data
+            self._fits_to_latest = {}
+        key = row["data_model"], row["candidate"]
+        if key not in self._fits_to_latest:
+            self._fits_to_latest[key] = self.new_fitted(data, row)
+        return self._fits_to_latest[key]
 
     def steps(self, data: Data) -> int:
-        """The check of each data model, and then all that follows."""
-        return len(self.fitting.data_models) + 1 if self.request.checks else 1
+        """The progress bar moves once for the check of each data model, and once for all that follows."""
+        if self.request.checks:
+            return len(self.fitting.data_models) + 1
+        return 1
+
+    def terms(self) -> Iterator[glossary.Term]:
+        yield from super().terms()
+        yield _BRACKETS
 
     def examined(self, data: Data, ranking: Ranking) -> Ranking:
         ranking = sampled.with_sampled_logliks(ranking, lambda row: self.fitted(data, row).sampled_loglik())
@@ -120,32 +138,43 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
         return ranking
 
     def _with_quantities(self, data: Data, ranking: Ranking, names: Sequence[str]) -> Ranking:
-        drawn = {id(row) for fits in ranked(ranking.rows).values() for row in fits[:_ALWAYS_DRAWN] + contenders(fits)}
-        columns: dict[str, list[float | None]] = {name + end: [] for name in names for end in ("", "_lower", "_upper")}
-        for row in ranking.rows:
-            found = {}
-            if row["status"] == OK:
-                found = self.fitted(data, row).quantities(self.refit if id(row) in drawn else None)
-                draws = self.fitted(data, row).draws_for_intervals if id(row) in drawn else None
-                if draws and draws.effective < _FEWEST_EFFECTIVE and row["delta"] is not None and row["weight"] > 0.05:
-                    self._unsettled.setdefault(id(data), []).append(fit_name(row))
-            for name in names:
-                for end, part in (("", "value"), ("_lower", "lower"), ("_upper", "upper")):
-                    value = float(getattr(found.get(name), part, math.nan))
-                    columns[name + end].append(None if math.isnan(value) else value)
+        """Add the columns of the derived quantities. Only the leading fits get intervals, since draws are slow."""
+        leading = {id(row) for fits in ranked(ranking.rows).values() for row in fits[:_ALWAYS_DRAWN] + contenders(fits)}
+        of_rows = [self._quantities_of(data, row, id(row) in leading) for row in ranking.rows]
+        columns = {}
+        for name in names:
+            estimates = [of_row.get(name, Estimate(math.nan)) for of_row in of_rows]
+            columns[name] = [_cell(estimate.value) for estimate in estimates]
+            columns[f"{name}_lower"] = [_cell(estimate.lower) for estimate in estimates]
+            columns[f"{name}_upper"] = [_cell(estimate.upper) for estimate in estimates]
         return ranking.with_numbers(columns)
+
+    def _quantities_of(self, data: Data, row: Row, with_intervals: bool) -> dict[str, Estimate]:
+        if row["status"] != OK:
+            return {}
+        fitted = self.fitted(data, row)
+        if not with_intervals:
+            return fitted.quantities(None)
+        draws = fitted.draws_for_intervals
+        has_weight = row["delta"] is not None and row["weight"] > _NOTABLE_WEIGHT
+        if draws and draws.effective < _FEWEST_EFFECTIVE and has_weight:
+            self._unsettled.setdefault(id(data), []).append(fit_name(row))
+        return fitted.quantities(self.refit)
 
     def _outlook(self, group: Group[Data, Ranking]) -> Outlook | None:
         fits = [self.fitted(group.data, row) for row in contenders(self.main_fits(group))]
-        if not (fits := [each for each in fits if each.draws]):
+        if not (fits := [fit for fit in fits if fit.draws]):
             return None
         question, timeline = self._question(group.data), self.timeline(group.data)
         projections = [found for site in timeline.sites if (found := project(fits, question, timeline, site))]
-        names = [each.row["candidate"] for each in fits]
+        names = [fit.row["candidate"] for fit in fits]
         return Outlook(question, projections, names, timeline.heading, len(timeline.sites) > 1, self.doubt(group))
 
     def outlook(self, group: Group[Data, Ranking]) -> Outlook | None:
-        return self._outlooks[id(group.data)][1] if self.options.project else None
+        if not self.options.project:
+            return None
+        _, outlook = self._outlooks[id(group.data)]
+        return outlook
 
     def doubt(self, group: Group[Data, Ranking]) -> str:
         """Why a projection should not be trusted, as a clause. Empty if there is no reason."""
@@ -158,9 +187,9 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
 
     def conclusions(self, group: Group[Data, Ranking]) -> Iterator[str]:
         if outlook := self.outlook(group):
-            yield from outlook.sentences()
+            yield "\n".join(outlook.paragraphs())
         elif self.options.project:
-            yield "Nothing could be projected, for want of a fit whose last states can be found."
+            yield "Nothing could be projected, because no fit gave an estimate of the last states."
 
     def further_sheets(self, group: Group[Data, Ranking]) -> Iterator[Sheet]:
         if outlook := self.outlook(group):
@@ -172,8 +201,9 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
             yield f"Derived quantities have no intervals, because the series has over {MOST_ROWS:,} steps."
         if unsettled := self._unsettled.get(id(group.data)):
             text = (
-                f"{listed(unsettled)}: the draws behind derived quantities and projections did not settle, so take "
-                "their limits as rough. That happens when the data leave several parameters all but free."
+                f"For {listed_or_counted(unsettled, 'fits')}, the random draws behind derived quantities and "
+                "projections did not settle, so take their limits as rough. That happens when the data say almost "
+                "nothing about several parameters."
             )
             yield Remark(text, "unsettled draws")
         yield from super().remarks(group)
@@ -192,24 +222,28 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
         return idle
 
     def predictions(self, group: Group[Data, Ranking]) -> Iterator[Prediction]:
-        """The states and curves of the contenders, with their average first. The best fit alone is set against data."""
+        """Yield the states and curves of the fits that have support, with their average first.
+
+        Only the best fit is set against the observations.
+        """
         fits = [self.fitted(group.data, row) for row in contenders(self.main_fits(group))]
         bands = [list(self.bands(each)) for each in fits]
         found = []
         if len(fits) > 1:
             found += [each.summary(AVERAGED) for each in pooled([fit.row["weight"] for fit in fits], bands)]
-        for fit, own in zip(fits[:_MOST_PREDICTED], bands, strict=False):
-            found += [each.summary(fit.row["candidate"]) for each in own]
+        for fit, its_bands in zip(fits[:_MOST_PREDICTED], bands, strict=False):
+            found += [each.summary(fit.row["candidate"]) for each in its_bands]
         for best in fits[:1]:
             found += self.comparisons(best)
         yield from map(where_known, found)
         if outlook := self.outlook(group):
-            yield from outlook.predictions(AVERAGED if len(outlook.candidates) > 1 else outlook.candidates[0])
+            candidate = AVERAGED if len(outlook.candidates) > 1 else outlook.candidates[0]
+            yield from outlook.predictions(candidate)
 
     def methods(self, group: Group[Data, Ranking]) -> Methods:
-        own, options = self.methods_of_fitting(group.data), self.options
+        of_fitting, options = self.methods_of_fitting(group.data), self.options
         has_quantities = bool(self._is_derived and self.quantity_names(group.data))
-        sentences, references = [own.text], list(own.references)
+        sentences, references = [of_fitting.text], list(of_fitting.references)
         if self.request.checks:
             sentences.append(methods.OF_CHECKS)
         if has_quantities:
@@ -226,15 +260,21 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
         return Methods(" ".join(sentences), references)
 
 
+def _cell(value: Any) -> float | None:
+    if math.isnan(value):
+        return None
+    return float(value)
+
+
 def on_poorly_known(names: Sequence[str], why: str = "") -> Iterator[str]:
-    """A sentence to follow those that state derived quantities."""
+    """Write a sentence to follow those that state derived quantities, if any of them is poorly known."""
     if names:
         verb = "is" if len(names) == 1 else "are"
-        yield f"The {listed(names)} {verb} poorly known{why}: go by the interval, and not the estimate."
+        yield f"The {all_listed(names)} {verb} poorly known{why}, so go by the interval and not by the estimate."
 
 
 def is_poorly_known(quantity: Average) -> bool:
-    """Its limits differ several times over, in a quantity that keeps its sign."""
+    """Whether its interval is open, or is all above 0 with limits that differ several times over."""
     if math.isinf(quantity.lower) or math.isinf(quantity.upper):
         return True
     return quantity.lower >= 0 and quantity.upper > _POORLY_KNOWN * quantity.lower
