@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from benchmarks._timing import best_seconds
 from fwsim.models.foodweb.bounds import PAPER_BOUNDS
-from fwsim.models.foodweb.responses import stem
+from fwsim.models.foodweb.parameters import kind_of
 from fwsim.models.foodweb.routing import fit
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting
@@ -20,7 +20,7 @@ from sections import REFERENCE
 
 Array = NDArray[np.float64]
 NAMES = ["epsilon1", "epsilon2", "mu", "r1", "r2", "s1", "s2", "c1", "c2", "h1", "h2"]
-BOUNDS = np.log([PAPER_BOUNDS[stem(name)] for name in NAMES])
+BOUNDS = np.log([PAPER_BOUNDS[kind_of(name)] for name in NAMES])
 MOST_STARTS = 40
 
 

@@ -120,8 +120,8 @@ def deciding_bounds(rows: Sequence[Row], freed: Sequence[Row], fitting: FoodWebF
     winners = {row["data_model"]: row["candidate"] for row in leaders(freed)}
     for best in leaders(rows):
         data_model = best["data_model"]
-        winner = winners.get(data_model, best["candidate"])
-        if winner == best["candidate"]:
+        winner = winners.get(data_model)
+        if winner is None or winner == best["candidate"]:
             continue
         fits = [row for row in rows if row["data_model"] == data_model]
         rivals = [row for row in fits if row["candidate"] == winner or is_plausible(row)]

@@ -9,8 +9,7 @@ from fwsim.models.foodweb.steps import is_survey
 from fwsim.models.meanings import Methods
 from fwsim.models.time_series.fitted import step_word
 from fwsim.models.time_series.methods import LAPLACE, OF_QUANTITIES
-from fwsim.tables.sheet import counted, listed
-from fwsim.tables.sheet import all_listed
+from fwsim.tables.sheet import all_listed, counted
 
 DIET_SETTINGS = frozenset({"diet_sd", "diet_scale", "diet_every", "diet_items", "diet_phi"})
 KILL_SETTINGS = frozenset({"kill_effort", "kill_phi", "sigma_rate"})

@@ -13,7 +13,7 @@ from fwsim.statespace.coordinates import Box
 
 
 def widened(simpler: Array, simpler_names: Sequence[str], names: Sequence[str], filler: Array | float) -> Array:
-    """Spread the simpler response's columns among the richer one's. The new columns are taken from `filler`."""
+    """From the simpler response's columns to the richer one's. The new ones come from `filler`."""
     result = np.array(np.broadcast_to(filler, (len(simpler), len(names))))
     result[:, [names.index(name) for name in simpler_names]] = simpler
     return result
@@ -22,10 +22,10 @@ def widened(simpler: Array, simpler_names: Sequence[str], names: Sequence[str], 
 def fall_back(
     jobs: Jobs, simpler: Jobs, simpler_names: Sequence[str], box: Box, fitting: FoodWebFitting
 ) -> NDArray[np.bool_]:
-    """Give the simpler response's optimum to the `jobs` that ended behind it, and return which those were.
+    """Where `jobs` ended behind, they take the simpler optimum. Returns which did.
 
-    The new parameters go on their lower bounds, which then stand for 0. This is needed because where c is large, even
-    the least h that the search allows has an effect. It is not done if the user has restricted a new parameter.
+    The new parameters go on their lower bounds, which then stand for 0. A default bound is there to keep the search
+    finite, but where c is large even the least h has an effect.
     """
     names = box.coordinates.names
     is_open = not any(user_range(fitting, name) for name in names if name not in simpler_names)

@@ -1,6 +1,6 @@
 """The options of `fwsim fit foodweb`."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
@@ -19,12 +19,11 @@ from fwsim.models.foodweb.settings import (
     Units,
 )
 from fwsim.models.foodweb.terms import Term
+from fwsim.models.help import Help
 from fwsim.models.settings import ONE_OR_MORE, Positive, Range, Settings, one_of
 from fwsim.models.time_series.scenarios import Steps, Texts
 from fwsim.tables import Table
 from fwsim.tables.dates import ORDERS
-from typing import ClassVar
-from fwsim.models.help import Help
 
 ERRORS = ("se", "cv", "lower", "upper")  # the ways to give one: each has an option for the prey and the predator
 

@@ -5,8 +5,8 @@ statistic is the score for a term −d P in each prey's log growth, with d > 0, 
 are simulated from the null and fitted again.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from fwsim.models.checks import FEWEST_SIMULATIONS, LEVEL, p_value, told_p
 from fwsim.models.feeding.terms import found_column
 from fwsim.models.foodweb.checks import count_keys, innovations, limited_predator
 from fwsim.models.foodweb.fitted import Fitted
+from fwsim.models.foodweb.parameters import ParameterName
 from fwsim.models.foodweb.replicas import Replicas
 from fwsim.models.foodweb.responses import WITHOUT_PREDATION
 from fwsim.models.foodweb.series import Series
@@ -24,9 +25,6 @@ from fwsim.models.foodweb.survey_results import report
 from fwsim.models.foodweb.surveys.fitter import Solver
 from fwsim.models.foodweb.terms import Candidate
 from fwsim.numerics import Array
-from fwsim.models.foodweb.parameters import ParameterName
-from collections.abc import Mapping
-from typing import Any
 
 TEST = "predation"
 COLUMN = "p_predation"
@@ -137,7 +135,7 @@ def on_test(found: Predation | None, has_diets_or_kills: bool) -> str:
         )
     no_sign = f"The counts show no sign that the predator lowers the prey ({p})."
     if has_diets_or_kills:
-        return f"{no_sign} The choice of functional response therefore rests on what was seen to be eaten."
+        return f"{no_sign} Any choice of functional response therefore rests on what was seen to be eaten."
     return f"{no_sign} They are therefore poor ground for choosing a functional response."
 
 

@@ -119,7 +119,9 @@ def _on_counts_taken_as_exact(series: Series, fitting: FoodWebFitting) -> Iterat
         return
     advice = "The table's errors were not used."
     if series.count_sd is None:
-        advice = "If you have standard errors, give --prey-se and --predator-se. If not, try --counting-error estimated."
+        advice = (
+            "If you have standard errors, give --prey-se and --predator-se. If not, try --counting-error estimated."
+        )
     yield (
         "Counts are taken as exact. If they have an error, the prey's growth factor (r) and self-limitation (s) will "
         f"tend to be too high, and their intervals will often miss the truth. {advice}"
@@ -201,7 +203,9 @@ def on_deciding_bound(series: Series, found: DecidingBound) -> str:
     widened = "With wider bounds"
     if 0 < len(found.parameters) <= MOST_NAMED:
         widened += f" on {named_in(series, found.parameters)}"
-    text = f"A bound decides the result from {data_model_words(found.data_model)}. {widened}, {found.winner} wins instead."
+    text = (
+        f"A bound decides the result from {data_model_words(found.data_model)}. {widened}, {found.winner} wins instead."
+    )
     if found.is_epsilon_capped:
         text += " If predator and prey are in different units, give --units different."
     return text
@@ -212,7 +216,9 @@ def on_other_data_models(best: Row, from_less_data: Sequence[Row]) -> str:
     if all(row["candidate"] == best["candidate"] for row in from_less_data):
         names = _data_models([row["data_model"] for row in from_less_data])
         return f"From less of the table, the best is {best['candidate']} too, with {names}."
-    sentences = [f"With {data_model_words(row['data_model'])}, the best is {row['candidate']}." for row in from_less_data]
+    sentences = [
+        f"With {data_model_words(row['data_model'])}, the best is {row['candidate']}." for row in from_less_data
+    ]
     return " ".join(["From less of the table, the winner can differ.", *sentences])
 
 

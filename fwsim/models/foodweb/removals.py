@@ -8,7 +8,7 @@ from fwsim.models.foodweb.columns import Columns
 from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_log
 from fwsim.tables import Table
-from fwsim.tables.sheet import counted, all_listed
+from fwsim.tables.sheet import all_listed, counted
 from fwsim.tables.timeline import Timeline
 
 log = logging.getLogger(__name__)

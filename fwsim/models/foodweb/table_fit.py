@@ -1,7 +1,6 @@
 """`fwsim fit foodweb`: fits the candidates to a user's series, and gathers all that is said and saved about them."""
 
 import functools
-import itertools
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -12,15 +11,16 @@ import numpy as np
 import pyarrow as pa
 
 from fwsim.host import quoted_for_shell
-from fwsim.models import derived, sampled
+from fwsim.models import derived, glossary, sampled
 from fwsim.models.analysis import Request
 from fwsim.models.averaging import Average
 from fwsim.models.base import OK, Row
-from fwsim.models.checks import LEVEL, Checked
+from fwsim.models.checks import Checked
 from fwsim.models.feeding.covariates import as_the_table_has_them
 from fwsim.models.foodweb import (
     answers,
     checks,
+    diagnoses,
     futures,
     grouping,
     idle,
@@ -35,12 +35,13 @@ from fwsim.models.foodweb import (
     replicas,
     term_remarks,
 )
+from fwsim.models.foodweb.answers import Disagreement
 from fwsim.models.foodweb.export import Export
 from fwsim.models.foodweb.fitted import Fitted
 from fwsim.models.foodweb.responses import species_names
-from fwsim.models.foodweb.series import Labels, Series
+from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
-from fwsim.models.foodweb.terms import Candidate, Term
+from fwsim.models.foodweb.terms import Term
 from fwsim.models.meanings import Meaning, Methods
 from fwsim.models.predictions import Prediction
 from fwsim.models.ranked import Ranking, leaders, ranked
@@ -49,15 +50,11 @@ from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Canvas, Group, Size
 from fwsim.models.time_series.fitted import Drawn, step_word
 from fwsim.models.time_series.scenarios import Lever
-from fwsim.models.time_series.table_fit import TimeSeriesFit, on_poorly_known
+from fwsim.models.time_series.table_fit import TimeSeriesFit, is_poorly_known, on_poorly_known
 from fwsim.statespace.refitting import Refitted
 from fwsim.tables import Table
 from fwsim.tables.sheet import Sheet, all_listed
 from fwsim.tables.timeline import Timeline
-from fwsim.models import glossary
-from fwsim.models.foodweb import diagnoses
-from fwsim.models.time_series.table_fit import is_poorly_known
-from fwsim.models.foodweb.answers import Disagreement
 
 log = logging.getLogger(__name__)
 
@@ -239,8 +236,9 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
         return "\n".join(paragraphs)
 
     def effects(self, group: _Group) -> Iterator[str]:
-        yield from super().effects(group)
-        yield from term_remarks.effects(group.data, group.result.rows)
+        of_predation = " ".join(super().effects(group))
+        of_terms = " ".join(term_remarks.effects(group.data, group.result.rows))
+        yield "\n".join(filter(None, [of_predation, of_terms]))
 
     def _told_in_full(self, group: _Group) -> _Group:
         """Return the fits to describe in full. If there are many data models, those are of the one that uses most."""
@@ -282,8 +280,6 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
 
     def pilot_blocks(self, group: _Group) -> Mapping[str, Any]:
         return pilot.study_blocks(group.data, group.result.rows, self.fitting)
-
-
 
 
 def _table_beside(path: str) -> Path:

@@ -1,12 +1,15 @@
 """What to tell a user about the further terms of a fit: what each does, and what the data can say of it."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from fwsim.models.base import OK, Row
 from fwsim.models.feeding import contrasts
 from fwsim.models.foodweb.indices import held_at_one
+from fwsim.models.foodweb.meanings import named_in
+from fwsim.models.foodweb.parameters import PREDATOR
 from fwsim.models.foodweb.responses import species_names
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
@@ -14,11 +17,7 @@ from fwsim.models.foodweb.steps import Steps
 from fwsim.models.foodweb.terms import Candidate, Term, parabolas
 from fwsim.models.ranked import leaders
 from fwsim.models.table_fit import Remark, with_interval
-from fwsim.tables.sheet import Sheet, counted, listed, number
-from fwsim.models.foodweb.meanings import named_in
-from fwsim.tables.sheet import all_listed
-from typing import NamedTuple
-from fwsim.models.foodweb.parameters import PREDATOR
+from fwsim.tables.sheet import Sheet, all_listed, counted, number
 
 _MOST_TIMES_TOLD = 6
 
@@ -28,8 +27,6 @@ class MissingCovariates(NamedTuple):
 
     times: list[float]  # at which those steps start
     columns: list[str]
-
-
 
 
 def effects(series: Series, rows: Sequence[Row]) -> Iterator[str]:
@@ -78,19 +75,28 @@ def _with_peaks(series: Series, row: Row, term: Term, described: contrasts.Descr
     for parameter in term.parameters(series.prey):
         if row[name := term.peak(parameter)] is not None:
             is_inside = bool(np.nanmin(cells) <= row[name] <= np.nanmax(cells))
-            sizes.append(contrasts.turning_point(row, parameter, name, row[term.estimate(parameter)], term.column, is_inside))
+            sizes.append(
+                contrasts.turning_point(row, parameter, name, row[term.estimate(parameter)], term.column, is_inside)
+            )
             shown[name] = name
     return described._replace(sizes=sizes, shown=shown)
 
 
 def _describe(series: Series, row: Row, term: Term) -> contrasts.Described:
     levels, parameters = series.levels.get(term.key), term.parameters(series.prey)
-    shown = {f"{parameter}[{label}]": f"{parameter}[{label}]" for parameter in parameters for label in term.labels(series.levels)}
+    shown = {
+        f"{parameter}[{label}]": f"{parameter}[{label}]"
+        for parameter in parameters
+        for label in term.labels(series.levels)
+    }
     if term.degree > 1:
         sizes = [f"{name} is {contrasts.told(row, name)}" for name in shown]
         return contrasts.Described(term, sizes, shown, None, term.is_of_factors(series.levels))
     if term.transform == "season":
-        sizes = [f"{parameter} is {_swing(row, parameter, term)} times as high at its peak as at its low" for parameter in parameters]
+        sizes = [
+            f"{parameter} is {_swing(row, parameter, term)} times as high at its peak as at its low"
+            for parameter in parameters
+        ]
         return contrasts.Described(term, sizes, shown, None, is_factor=False)
     if not levels:
         sizes = [contrasts.slope(row, parameter, term.estimate(parameter)) for parameter in parameters]
@@ -99,7 +105,9 @@ def _describe(series: Series, row: Row, term: Term) -> contrasts.Described:
     for parameter in parameters:
         shown[f"{parameter}[{term.contrast(levels[0])}]"] = parameter
         for level in levels[1:]:
-            sizes.append(contrasts.ratio(row, parameter, f"{parameter}[{term.contrast(level, levels[0])}]", level, levels[0]))
+            sizes.append(
+                contrasts.ratio(row, parameter, f"{parameter}[{term.contrast(level, levels[0])}]", level, levels[0])
+            )
             names = [f"{parameter}[{term.contrast(*compared)}]" for compared in term.contrasts_at(level, levels)]
             shown |= dict(zip(names, names, strict=True))
     return contrasts.Described(term, sizes, shown, levels[0], is_factor=True)
@@ -122,7 +130,7 @@ def remarks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> Ite
         yield from _on_indices(series, best_fits[-1], fitting)
     if fitting.recruit_lag:
         lag = counted(fitting.recruit_lag, "step")
-        yield f"New predators come from the kills of {lag} before, so the first {lag} of a series are not predicted."
+        yield f"New predators come from the kills of {lag} before, so the fit predicts no growth in the first {lag}."
     if fitting.has_counts:
         unit = "one count" if series.survey_effort is None else "one unit of survey effort"
         yield (

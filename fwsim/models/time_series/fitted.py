@@ -93,7 +93,9 @@ class FittedSeries(ABC):
 
     def quantities(self, refit: Refit | None) -> dict[str, Estimate]:
         """Estimate each derived quantity. Without `refit`, the estimates have no intervals."""
-        estimates = {name: float(at_optimum[0]) for name, at_optimum in self.quantities_in(self.optimum.as_one_draw).items()}
+        estimates = {
+            name: float(at_optimum[0]) for name, at_optimum in self.quantities_in(self.optimum.as_one_draw).items()
+        }
         if not (refit and (draws := self.draws_for_intervals)):
             return {name: Estimate(value) for name, value in estimates.items()}
         drawn = self.quantities_in(draws)
@@ -111,8 +113,8 @@ class FittedSeries(ABC):
     def _overshoots(self, draws: Draws, rates: Mapping[str, Array], refit: Refit) -> dict[str, float]:
         """Measure how far above a low true value each rate's estimate can lie.
 
-        Series are simulated from a draw at the rates' lower limits, and fitted again. The overshoot is the upper 2.5% point
-        of the errors of those fits.
+        Series are simulated from a draw at the rates' lower limits, and fitted again. The overshoot is the upper 2.5%
+        point of the errors of those fits.
         """
         rates = {name: drawn for name, drawn in rates.items() if np.isfinite(drawn).all() and np.ptp(drawn)}
         if not rates or not any(np.ptp(drawn) for drawn in draws.values.values()):

@@ -4,14 +4,13 @@ Holding the weather at its mean would leave its share of the variation out of th
 its values from a past step, chosen at random. Only what plainly follows a rule goes on by that rule.
 """
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from fwsim.models.time_series.scenarios import Lever
 from fwsim.numerics import Array
-from fwsim.tables.sheet import counted, number
-from enum import Enum, auto
 
 _FEWEST_IN_A_TREND = 4
 _LONGEST_CYCLE = 366
@@ -75,8 +74,6 @@ def continued(lever: Lever, rows: slice, chances: Array) -> Continued:
     if not steps_since:
         values[:, 0] = history[-1]
     return Continued(values, assumption)
-
-
 
 
 def _trend(values: Array) -> float | None:

@@ -24,7 +24,10 @@ _LOWS, _MEDIANS = (_CENTRES - ndtri((1 - share) * ndtr(_CENTRES)) for share in (
 
 
 def limits(draws: Array) -> tuple[Array, Array]:
-    """Return the limits of the middle 95% along the first axis. They are two of the draws, so infinite ones do no harm."""
+    """Return the limits of the middle 95% along the first axis.
+
+    They are two of the draws, so infinite ones do no harm.
+    """
     ordered, count = np.sort(draws, axis=0), (~np.isnan(draws)).sum(axis=0, keepdims=True)
     outside = np.maximum(np.floor(_TAIL * (count + 1)).astype(int) - 1, 0)
     places = outside, np.maximum(count - 1 - outside, 0)
@@ -33,7 +36,10 @@ def limits(draws: Array) -> tuple[Array, Array]:
 
 
 def with_limits(estimate: Array, draws: Array | None) -> tuple[Array, ArrayLike, ArrayLike]:
-    """Return the estimate and its limits, which are stretched to hold it. An optimum on a bound can lie beyond the draws."""
+    """Return the estimate and its limits, which are stretched to hold it.
+
+    An optimum on a bound can lie beyond the draws.
+    """
     if draws is None:
         return estimate, np.nan, np.nan
     lower, upper = limits(draws)

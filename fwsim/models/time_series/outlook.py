@@ -1,21 +1,18 @@
 """A projection in words, in a table, and as predictions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
+from numpy.typing import ArrayLike
 
+from fwsim.models.check_columns import capitalised
+from fwsim.models.meanings import listed_or_counted
 from fwsim.models.predictions import Prediction
-from fwsim.models.time_series.projection import RUNS, Band, Outcome, Projection
-from fwsim.models.time_series.scenarios import Change, Lever, Question
-from fwsim.tables.sheet import Sheet, counted, listed, number
 from fwsim.models.time_series.excursions import Excursion, excursions
 from fwsim.models.time_series.futures import Assumption, Rule
-from fwsim.tables.sheet import all_listed
-from fwsim.models.meanings import listed_or_counted
-from fwsim.models.check_columns import capitalised
-from numpy.typing import ArrayLike
-from collections.abc import Callable
+from fwsim.models.time_series.projection import RUNS, Band, Outcome, Projection
+from fwsim.models.time_series.scenarios import Change, Lever, Question
+from fwsim.tables.sheet import Sheet, all_listed, counted, number
 
 _MOST_SITES_TOLD = 2
 _MOST_SPECIES_TOLD = 3
@@ -56,8 +53,9 @@ class Outlook:
         if any(set(clauses) - set(first) for clauses in others):
             yield "At each site, harvests and inputs go on as they did there in the past."
             yield from (f"At {self.projections[0].site}, {clause}." for clause in first)
-        else:
-            yield from (f"Unless a scenario sets it, {clause}." for clause in first)
+        elif first:
+            yield f"Unless a scenario sets it, {first[0]}."
+            yield from (f"Likewise, {clause}." for clause in first[1:])
 
     def _on_site(self, projection: Projection) -> Iterator[str]:
         unchanged, *others = projection.outcomes
@@ -90,7 +88,7 @@ class Outlook:
         for species in free[:_MOST_SPECIES_TOLD]:
             level = _at_the_end(outcome.levels[species.key])
             difference = _at_the_end(outcome.differences[species.key], _signed)
-            yield f"Then {species.name} would end at {level}, a difference of {difference} from the unchanged future."
+            yield f"By the end, {species.name} would be at {level}, a difference of {difference} from no change."
 
     def _on_excursions(self) -> Iterator[str]:
         for place, scenario in enumerate(self.question.scenarios):
@@ -127,7 +125,7 @@ class Outlook:
         return Sheet(title, headings, rows, len(labels), " ".join(self._notes()))
 
     def _notes(self) -> Iterator[str]:
-        yield f"These come from {RUNS:,} runs, which differ in their parameters, their starting states and their luck."
+        yield f"These come from {RUNS:,} runs, which differ in parameters, starting states and process noise."
         if len(self.candidates) > 1:
             yield f"The runs are shared among {listed_or_counted(self.candidates, 'candidates')} by weight."
         if len(self.question.scenarios) > 1:
@@ -187,7 +185,7 @@ def _on_threshold(threshold: Change, unchanged: Outcome, others: Sequence[Outcom
         f"is {chance(unchanged)}."
     )
     if others:
-        text += f" It is {all_listed([f'{chance(outcome)} in {outcome.scenario.name}' for outcome in others])}."
+        text += f" It is {all_listed([f'{chance(outcome)} under {outcome.scenario.name}' for outcome in others])}."
     return text
 
 

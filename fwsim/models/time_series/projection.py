@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.time_series.fitted import FittedSeries, evenly, shares_of
-from fwsim.models.time_series.futures import continued
+from fwsim.models.time_series.futures import Assumption, continued
 from fwsim.models.time_series.limits import limits
 from fwsim.models.time_series.scenarios import Change, Question, Scenario, harvest_of
 from fwsim.numerics import Array
@@ -20,7 +20,6 @@ from fwsim.numerics.streams import replicate_generator
 from fwsim.statespace.evaluation import evaluate
 from fwsim.statespace.simulator import simulate
 from fwsim.tables.timeline import Timeline
-from fwsim.models.time_series.futures import Assumption
 
 RUNS = 4_000
 _LOG_TRACE = -25.0  # a state that has died out is held this far below its last level, since 0 has no log
@@ -41,7 +40,10 @@ class Band(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What happens in one scenario. The mappings are by state, and the first step of each array is the last row of data."""
+    """What happens in one scenario.
+
+    The mappings are by state, and the first step of each array is the last row of data.
+    """
 
     scenario: Scenario
     levels: Mapping[str, Band]

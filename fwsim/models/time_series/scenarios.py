@@ -111,6 +111,7 @@ class Scenario(NamedTuple):
 
 class Question(NamedTuple):
     """All that the user asked about the future."""
+
     steps: int
     levers: Sequence[Lever]
     scenarios: Sequence[Scenario]  # the unchanged future comes first

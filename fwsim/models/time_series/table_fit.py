@@ -5,11 +5,11 @@ from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Generic, TypeVar
 
-from fwsim.models import checks, sampled
+from fwsim.models import checks, glossary, sampled
 from fwsim.models.analysis import Request
 from fwsim.models.averaging import Average
-from fwsim.models.base import OK, Row
-from fwsim.models.meanings import Methods
+from fwsim.models.base import OK, Estimate, Row
+from fwsim.models.meanings import Methods, listed_or_counted
 from fwsim.models.predictions import Prediction
 from fwsim.models.ranked import RankedFit, Ranking, contenders, fit_name, ranked
 from fwsim.models.settings import SettingError
@@ -21,13 +21,9 @@ from fwsim.models.time_series.projection import project
 from fwsim.models.time_series.scenarios import Lever, Question
 from fwsim.statespace.draws import MOST_ROWS
 from fwsim.statespace.refitting import Refitted
-from fwsim.tables.sheet import Sheet, listed
+from fwsim.tables.sheet import Sheet, all_listed
 from fwsim.tables.table import Key, Table
 from fwsim.tables.timeline import Timeline
-from fwsim.models import glossary
-from fwsim.models.base import Estimate
-from fwsim.models.meanings import listed_or_counted
-from fwsim.tables.sheet import all_listed
 
 Data = TypeVar("Data")
 Fitted = TypeVar("Fitted", bound=FittedSeries)

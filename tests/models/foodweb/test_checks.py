@@ -55,7 +55,7 @@ def test_a_true_model_passes_and_says_the_same_each_time():
     row, told = analysed(simulated())
     assert (row.p_fit > 0.05, row.failed_checks, row.p_predation < 0.05) == (True, "", True)
     assert told.startswith("The checks find no misfit")
-    assert "a shared driver outside the table can pass for it" in told
+    assert "is not in the table, such as the weather, could give the same sign" in told
     assert told == analysed(simulated())[1]
 
 
@@ -140,7 +140,7 @@ def test_with_exact_counts_the_test_of_predation_is_near_a_regression():
 
 
 def test_ratio_dependence_is_doubted_only_where_a_limited_predator_does_as_well():
-    assert "no evidence that the response depends on" in analysed("territorial", candidates=["typeI", "ratio"])[1]
+    assert "no evidence here that the response depends on" in analysed("territorial", candidates=["typeI", "ratio"])[1]
     truly = simulated(response="ratio", c1=1.5, h1=1.0, epsilon1=0.6, mu=0.3, r1=3.0, kill_effort=300)
     row, told = analysed(truly, candidates=["typeI", "ratio"], data_models="kills")
     assert row.candidate == "ratio"

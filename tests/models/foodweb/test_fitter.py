@@ -8,7 +8,8 @@ import fwsim
 from fwsim.models.foodweb import plain
 from fwsim.models.foodweb.bounds import PAPER_BOUNDS
 from fwsim.models.foodweb.model import FoodWeb
-from fwsim.models.foodweb.responses import RESPONSES, stem
+from fwsim.models.foodweb.parameters import kind_of
+from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings
 from tests.support import REFERENCE
@@ -82,9 +83,9 @@ def test_profile_limits_are_where_an_independent_profile_reaches_the_cut_off_of_
             )
 
         start = np.log([0.5 if "epsilon" in name else row[name] for name in free])
-        bounds = np.log([PAPER_BOUNDS[stem(name)] for name in free])
+        bounds = np.log([PAPER_BOUNDS[kind_of(name)] for name in free])
         drop = minimize(cost, start, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12}).fun + row["loglik"]
-        if limit in PAPER_BOUNDS[stem(held)]:
+        if limit in PAPER_BOUNDS[kind_of(held)]:
             assert drop < cut_off
             assert held in row["unidentified"].split()
         else:

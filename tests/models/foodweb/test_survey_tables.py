@@ -158,7 +158,7 @@ def test_dates_and_winters_give_the_fit_to_years():
     [
         ("N1_se", -3, "column 'N1_se': a standard error cannot be negative"),
         ("effort", np.nan, "column 'effort': this row has kills, so it needs their effort"),
-        ("effort", 0, "column 'effort': kills were seen"),
+        ("effort", 0, "column 'effort': this row has kills, so its effort cannot be 0"),
         ("items1", 0.4, "column 'items1': items must be whole numbers"),
         ("items2", np.nan, "column 'items2': a diet sample needs a count for every prey"),
         ("kills2", 1.5, "column 'kills2': kills must be whole numbers.*--rate"),

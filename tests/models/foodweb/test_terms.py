@@ -171,7 +171,7 @@ def test_steps_without_a_covariate_are_left_out_of_every_candidate(tmp_path):
     table.to_csv(tmp_path / "gaps.csv", index=False)
     assert set(fit(table, vary="r=snow", data_models="abundance").n_obs) == {2 * 37}
     _, remarks = printed(tmp_path / "gaps.csv", "--vary", "r=snow", "--data-models", "abundance")
-    assert "leaves out 2 steps with no value of snow: from 8 and 31" in remarks
+    assert "leaves out 2 steps with no value of snow: from time 8 and 31" in remarks
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,9 @@ from scipy import stats
 
 import fwsim
 from fwsim.errors import InputError
-from fwsim.models.time_series.futures import continued
+from fwsim.models.time_series.excursions import Excursion, beyond
+from fwsim.models.time_series.futures import Rule, continued
+from fwsim.models.time_series.outlook import assumption_in_words
 from fwsim.models.time_series.scenarios import Lever
 
 GOMPERTZ = """\
@@ -103,19 +105,28 @@ def test_a_question_that_cannot_be_answered_is_refused(model, table, options, me
 
 
 @pytest.mark.parametrize(
-    ("past", "future", "told"),
+    ("past", "future", "rule", "words"),
     [
-        ([1, 2, 3, 4, 5], [5, 6, 7, 8], "goes on changing by 1 a step"),
-        ([0, 0, 9, 0, 0, 9, 0], [0, 0, 9, 0], "repeats its cycle of 3 steps"),
-        ([0, 0, 9, 0, 0, 9, 0, np.nan], [0, 9, 0, 0], "repeats its cycle of 3 steps"),
-        ([7, 1, 4, 4, 4], [4, 4, 4, 4], "stays at 4"),
-        ([7, 1, 4, 2, 9], [9, 4, 2, 9], "is drawn at random from its last 3 values (mean 5)"),
+        ([1, 2, 3, 4, 5], [5, 6, 7, 8], Rule.TREND, "goes on changing by 1 a step"),
+        ([0, 0, 9, 0, 0, 9, 0], [0, 0, 9, 0], Rule.CYCLE, "repeats its cycle of 3 steps"),
+        ([0, 0, 9, 0, 0, 9, 0, np.nan], [0, 9, 0, 0], Rule.CYCLE, "repeats its cycle of 3 steps"),
+        ([7, 1, 4, 4, 4], [4, 4, 4, 4], Rule.CONSTANT, "stays at 4"),
+        ([7, 1, 4, 2, 9], [9, 4, 2, 9], Rule.RANDOM, "is drawn at random from its last 3 values (mean 5)"),
     ],
 )
-def test_an_input_goes_on_by_its_own_rule(past, future, told):
+def test_an_input_goes_on_by_its_own_rule(past, future, rule, words):
     lever = Lever("input", "x", ("x",), np.array(past, float), memory=3)
-    found = continued(lever, slice(None), np.array([[0.1, 0.1, 0.5, 0.9]]))
-    assert (found.values[0].tolist(), found.told) == (future, f"x {told}")
+    values, assumption = continued(lever, slice(None), np.array([[0.1, 0.1, 0.5, 0.9]]))
+    assert (values[0].tolist(), assumption.rule) == (future, rule)
+    assert assumption_in_words(assumption) == f"x {words}"
+
+
+def test_values_are_outside_the_data_only_beyond_the_margin_and_if_there_are_data():
+    deer = Lever("species", "N", ("deer",), np.array([100, np.nan, 200]))
+    assert beyond(deer, np.array([95.0, 215.0]), margin=0.1) is None
+    assert beyond(deer, np.array([150.0, 230.0]), margin=0.1) == Excursion(deer, 230, nearest_seen=200)
+    assert beyond(deer, np.array([95.0])) == Excursion(deer, 95, nearest_seen=100)
+    assert beyond(Lever("species", "N", ("deer",), np.full(3, np.nan)), np.array([1e9])) is None
 
 
 def test_a_study_judges_what_the_file_reports(model, tmp_path):
