@@ -34,6 +34,11 @@ def bullet(text: str) -> str:
     return textwrap.fill(_printable(text), WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
 
 
+def count_lines(parts: Sequence[str]) -> int:
+    """Count the lines that these take when printed, with a blank one after each."""
+    return sum(part.count("\n") + 2 for part in parts)
+
+
 def _printable(text: str) -> str:
     return "".join(each if each.isprintable() else " " for each in text)
 

@@ -11,11 +11,11 @@ import yaml
 from fwsim.errors import InputError
 from fwsim.report import document
 from fwsim.report.document import Numbering, bullets, paragraphs
-from fwsim.report.figures.frame import Plate
+from fwsim.report.figures.frame import Frame, Plate
 from fwsim.report.figures.study_plates import study_plates
-from fwsim.report.findings import findings
-from fwsim.report.marked import MarkedView
-from fwsim.report.methods import methods_paragraph, model_methods
+from fwsim.report.findings import findings, flaw_sheets, headline
+from fwsim.report.marked_tables import MarkedTables
+from fwsim.report.methods import methods_paragraph
 from fwsim.report.summaries import Chosen, View
 from fwsim.study.config.grid import label_text
 from fwsim.study.store.chunks import Inventory, name_some
@@ -44,8 +44,8 @@ def write_report(folder: Path, chosen: Chosen, criterion: str | None, out: Path)
     except InputError as error:
         raise InputError(f"{str(error).removesuffix('.')}, with --out DIR.") from None
     summary = summarize_study(folder)
-    view = MarkedView(summary, chosen, summary.criterion and (criterion or summary.criterion))
-    if not any(view.table("scenarios")["n_done"].to_pylist()):
+    view = View(summary, chosen, summary.criterion and (criterion or summary.criterion))
+    if not view.total("n_done"):
         raise InputError(f"{folder} has no finished replicates to report on. Run its config with `fwsim run`.")
     manifest, numbering = view.manifest, Numbering()
     inventory = Inventory(folder, manifest)
@@ -60,8 +60,8 @@ def write_report(folder: Path, chosen: Chosen, criterion: str | None, out: Path)
     for caution in cautions:
         log.warning("%s: %s", folder, caution)
     if chosen:
-        levels = "; ".join(f"{axis} is {' or '.join(map(label_text, own))}" for axis, own in chosen.items())
-        cautions.append(f"This page shows only the scenarios where {levels}.")
+        conditions = [f"{axis} is {' or '.join(map(label_text, levels))}" for axis, levels in chosen.items()]
+        cautions.append(f"This page shows only the scenarios where {'; '.join(conditions)}.")
 
     config = yaml.safe_dump(manifest.config, sort_keys=False, allow_unicode=True, default_flow_style=None)
     earlier = "<br>".join(map(document.versions_used, manifest.earlier_versions))
@@ -69,13 +69,13 @@ def write_report(folder: Path, chosen: Chosen, criterion: str | None, out: Path)
         {"Versions": document.versions_used(manifest.versions), "Versions of earlier runs of this study": earlier}
     )
     sections = {
-        "Findings": bullets(findings(view)),
-        "Figures": "".join(figures),
+        "Findings": bullets(findings(view)) + "".join(map(numbering.table, flaw_sheets(view))),
+        "Figures": paragraphs([Frame(view).on_colours()]) + "".join(figures),
         "Tables": "".join(_tables(view, numbering)),
-        "Methods": paragraphs([methods_paragraph(manifest, view.criterion, model_methods(folder, manifest))]),
+        "Methods": paragraphs([methods_paragraph(view)]),
         "Record": record + document.folded("The config, with its defaults", document.verbatim(config)),
     }
-    opening = paragraphs([view.headline(f"A study of the {manifest.model_title} model")])
+    opening = paragraphs([headline(view, f"A study of the {manifest.model_title} model")])
     page = document.page(folder.resolve().name, opening + paragraphs(cautions, "caution"), sections)
     write_file(out / "report.html", page.encode(errors="replace"), rescue=False)
     return out / "report.html"
@@ -96,9 +96,10 @@ def _save(plate: Plate, folder: Path, numbering: Numbering, cautions: list[str])
 
 
 def _tables(view: View, numbering: Numbering) -> Iterator[str]:
-    yield from map(numbering.table, view.glossary())
+    tables = MarkedTables(view)
+    yield from map(numbering.table, tables.symbols())
     for name, heading in _TABLES.items():
-        if sheets := list(itertools.islice(getattr(view, name)(), _MOST_TABLES + 1)):
+        if sheets := list(itertools.islice(tables.sheets(name), _MOST_TABLES + 1)):
             body = "".join(map(numbering.table, sheets[:_MOST_TABLES]))
             if len(sheets) > _MOST_TABLES:
                 body += paragraphs([f"`fwsim summarize --table {name}` prints the rest."])

@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from fwsim.errors import InputError, suggest
 from fwsim.numerics.criteria import CRITERIA
 from fwsim.report import document
-from fwsim.report.brief import brief_sheets
-from fwsim.report.findings import findings
-from fwsim.report.marked import MarkedView
+from fwsim.report.short_tables import short_sheets
+from fwsim.report.findings import findings, headline
 from fwsim.report.printing import in_brief
 from fwsim.report.style import require_matplotlib
-from fwsim.report.summaries import Chosen
+from fwsim.report.summaries import Chosen, View
 from fwsim.study.config.grid import label_text
 from fwsim.study.store.chunks import Inventory, newest_first
 from fwsim.study.store.manifest import find_studies
@@ -44,7 +43,7 @@ class StudySummary(Summary):
 
         [(_, chosen)] = studies_where([self.folder], _conditions(where))
         view = self._view(chosen, _checked(criterion))
-        if not any(each["n_done"] for each in view.records("scenarios")):
+        if not view.total("n_done"):
             raise InputError(f"{self.folder} has no finished replicates to draw. Run its config with `fwsim run`.")
         cautions: list[str] = []
         drawn: dict[str, Figure] = {
@@ -54,20 +53,23 @@ class StudySummary(Summary):
             log.warning("%s", caution)
         return drawn
 
-    def _view(self, chosen: Chosen | None = None, criterion: str | None = None) -> MarkedView:
-        return MarkedView(self, chosen or {}, self.criterion and (criterion or self.criterion))
+    def _view(self, chosen: Chosen | None = None, criterion: str | None = None) -> View:
+        return View(self, chosen or {}, self.criterion and (criterion or self.criterion))
 
     def __repr__(self) -> str:
         return in_brief([(self, {})], None)
 
     def _repr_html_(self) -> str:
         view = self._view()
-        return document.fragment([view.headline()], findings(view), brief_sheets(view))
+        return document.fragment([headline(view)], findings(view), short_sheets(view))
 
 
 def summaries(path: Path) -> list[StudySummary]:
-    found = map(summarize_study, find_studies(path))
-    return [StudySummary(**{field.name: getattr(each, field.name) for field in fields(each)}) for each in found]
+    """Summarize every study under a folder."""
+    found = []
+    for summary in map(summarize_study, find_studies(path)):
+        found.append(StudySummary(**{field.name: getattr(summary, field.name) for field in fields(summary)}))
+    return found
 
 
 def write_reports(
@@ -77,7 +79,10 @@ def write_reports(
     criterion: str | None = None,
     announce: Callable[[Path], object] | None = None,
 ) -> list[Path]:
-    """Returns the pages. `announce` is given each as soon as it is written."""
+    """Write the report of every study under a folder, and return the pages.
+
+    `announce` is given each as soon as it is written.
+    """
     require_matplotlib("fwsim report")
     from fwsim.report.page import write_report
 
@@ -94,9 +99,11 @@ def write_reports(
 
 
 def each_study(path: Path, where: Sequence[str], act: Callable[[Path, Chosen], None], by_age: bool = False) -> str:
-    """Returns what went wrong, because one broken study should not hide the others."""
+    """Act on every study under a folder. Return what went wrong, so that one broken study does not hide the others."""
     faults, folders = [], find_studies(path)
-    for folder, chosen in studies_where(newest_first(folders) if by_age else folders, where):
+    if by_age:
+        folders = newest_first(folders)
+    for folder, chosen in studies_where(folders, where):
         try:
             act(folder, chosen)
         except InputError as error:
@@ -105,7 +112,7 @@ def each_study(path: Path, where: Sequence[str], act: Callable[[Path, Chosen], N
 
 
 def _conditions(where: Where) -> list[str]:
-    """As --where takes them."""
+    """Write the conditions as --where takes them."""
     if isinstance(where, str):
         return [where]
     if not isinstance(where, Mapping):

@@ -1,6 +1,7 @@
 """Sampling distributions of the generating model's estimates."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,8 @@ from matplotlib.axes import Axes
 from fwsim.models.figure_parts import COLOURS
 from fwsim.models.meanings import Meaning
 from fwsim.numerics import Array
-from fwsim.report.figures.frame import MOST_PANELS, Frame, Plate, add_legend, new_panels, plain, symbol
+from fwsim.report.figures.frame import MOST_PANELS, SCENARIO, Frame, Plate, Slot, add_legend, make_room_for_titles, new_panels, plain, symbol
+from fwsim.report.summaries import Record
 from fwsim.study.config.grid import label_text
 from fwsim.study.store.chunks import Inventory
 from fwsim.study.store.manifest import StoredScenario
@@ -20,44 +22,54 @@ from fwsim.study.store.where import is_chosen
 _BINS = 60
 _TAIL = 0.005
 
-Errors = dict[tuple[int, str], Array]  # by ridge and data model
+
+class _Errors(NamedTuple):
+    """How far one parameter's estimates are from the truth."""
+
+    values: dict[tuple[int, str], Array]  # by ridge and data model
+    are_logs: bool
 
 
 def distributions(frame: Frame, inventory: Inventory) -> Iterator[Plate]:
-    """Histograms, not smoothed densities, which would blur the spikes at the bounds."""
+    """Draw histograms, and not smoothed densities, which would blur the spikes at the bounds."""
     manifest = inventory.manifest
-    records = [
-        each.levels | {"": each} for each in manifest.scenarios if is_chosen(each.levels, frame.view.chosen)
-    ]  # no axis is named ""
-    for title, page in frame.pages(records, frame.others):
+    for title, page in frame.pages(frame.scenario_records(manifest.scenarios), frame.others):
         page.sort(key=frame.position)
         if frame.is_numeric:
-            page = [page[i] for i in sorted({0, len(page) // 2, len(page) - 1})]
-        scenarios = [each[""] for each in page]
-        fits = [_generating_fits(inventory, each) for each in scenarios]
+            page = [page[place] for place in sorted({0, len(page) // 2, len(page) - 1})]
+        scenarios = [record[SCENARIO] for record in page]
+        fits = [_generating_fits(inventory, scenario) for scenario in scenarios]
         found = {name: _errors(name, scenarios, fits) for name in manifest.parameters if name not in manifest.derived}
-        shown = [(name, *pair) for name, pair in found.items() if pair[0]][:MOST_PANELS]
+        shown = [(name, errors) for name, errors in found.items() if errors.values][:MOST_PANELS]
         if not shown:
             continue
-        figure, panels = new_panels(len(shown), title=title)
-        data_models = list(dict.fromkeys(key[1] for _, errors, _ in shown for key in errors))
-        ridges = [plain(label_text(each[frame.x]), 16) if frame.x else "" for each in page]
+        figure, slots = new_panels(len(shown), title=title)
         legend: dict[str, Artist] = {}
-        for (name, errors, is_log), (axes, is_first, is_lowest) in zip(shown, panels, strict=True):
-            legend |= _draw(axes, errors, data_models)
-            axes.set_yticks(range(len(ridges)), ridges if is_first else [""] * len(ridges))
-            axes.set(title=plain(frame.title(name), 22), ylabel=plain(symbol(frame.x or ""), 20) if is_first else "")
-            if not is_log:
-                unit = frame.view.meanings.get(name, Meaning("")).unit
-                axes.set_xlabel(plain(f"estimate − truth ({unit})" if unit else "estimate − truth", 24))
-            elif is_lowest:
-                axes.set_xlabel("log(estimate / truth)")
+        for (name, errors), slot in zip(shown, slots, strict=True):
+            legend |= _draw(frame, slot.axes, errors, page)
+            _label(frame, slot, name, errors, page)
+        make_room_for_titles(figure, slots)
         add_legend(figure, legend)
         caption = (
-            "Sampling distributions under the generating model. Each histogram is scaled to its own peak, and the "
-            f"outer {_TAIL:.1%} on each side is not drawn. A spike at an end is a bound."
+            "How far the generating model's estimates fall from the truth, which is at 0. Each histogram is scaled to "
+            f"its own peak, and the outer {_TAIL:.1%} on each side is not drawn. A spike at an end is a bound."
         )
-        yield Plate("distributions", caption + (f" Here {title}." if title else ""), figure)
+        if title:
+            caption += f" Here {title}."
+        yield Plate("distributions", caption, figure)
+
+
+def _label(frame: Frame, slot: Slot, name: str, errors: _Errors, ridges: Sequence[Record]) -> None:
+    slot.axes.set_title(plain(frame.title(name), 22))
+    if slot.is_first and frame.x:
+        slot.axes.set_yticks(range(len(ridges)), [plain(label_text(ridge[frame.x]), 16) for ridge in ridges])
+        slot.axes.set_ylabel(plain(symbol(frame.x), 20))
+    else:
+        slot.axes.set_yticks(range(len(ridges)), [""] * len(ridges))
+    if not errors.are_logs:
+        slot.axes.set_xlabel("estimate − truth")
+    elif slot.is_lowest:
+        slot.axes.set_xlabel("log(estimate / truth)")
 
 
 def _generating_fits(inventory: Inventory, scenario: StoredScenario) -> pa.Table:
@@ -66,32 +78,32 @@ def _generating_fits(inventory: Inventory, scenario: StoredScenario) -> pa.Table
     return fits.filter((pc.field("candidate") == scenario.true_candidate) & (pc.field("status") == "ok"))
 
 
-def _errors(name: str, scenarios: Sequence[StoredScenario], fits: Sequence[pa.Table]) -> tuple[Errors, bool]:
-    """And whether they are on the log scale."""
+def _errors(name: str, scenarios: Sequence[StoredScenario], fits: Sequence[pa.Table]) -> _Errors:
     pairs = {}
     for ridge, (scenario, table) in enumerate(zip(scenarios, fits, strict=True)):
-        for data_model in table["data_model"].unique().to_pylist() if name in scenario.true_parameters else ():
+        if name not in scenario.true_parameters:
+            continue
+        for data_model in table["data_model"].unique().to_pylist():
             values = table[name].filter(pc.equal(table["data_model"], data_model)).to_numpy()
             if len(values := values[np.isfinite(values)]):
                 pairs[ridge, data_model] = values, scenario.true_parameters[name]
-    is_log = all(truth > 0 and values.min() > 0 for values, truth in pairs.values())
-    return {key: np.log(values / truth) if is_log else values - truth for key, (values, truth) in pairs.items()}, is_log
+    if all(truth > 0 and values.min() > 0 for values, truth in pairs.values()):
+        return _Errors({key: np.log(values / truth) for key, (values, truth) in pairs.items()}, are_logs=True)
+    return _Errors({key: values - truth for key, (values, truth) in pairs.items()}, are_logs=False)
 
 
-def _draw(axes: Axes, errors: Errors, data_models: Sequence[str]) -> Mapping[str, Artist]:
-    ends = [np.quantile(values, [_TAIL, 1 - _TAIL]) for values in errors.values()]
-    bins = min(_BINS, max(10, 2 * int(np.sqrt(max(map(len, errors.values()))))))
+def _draw(frame: Frame, axes: Axes, errors: _Errors, ridges: Sequence[Record]) -> Mapping[str, Artist]:
+    """Fill the first data model's histograms, and outline the others'. Return entries for the legend."""
+    ends = [np.quantile(values, [_TAIL, 1 - _TAIL]) for values in errors.values.values()]
+    bins = min(_BINS, max(10, 2 * int(np.sqrt(max(map(len, errors.values.values()))))))
     edges, handles = np.histogram_bin_edges(np.ravel(ends), bins), {}
-    for (ridge, data_model), values in errors.items():
-        counts, style = np.histogram(values, edges)[0], data_models.index(data_model)
-        handles[data_model] = axes.stairs(
-            ridge + 0.9 * counts / max(1, counts.max()),
-            edges,
-            baseline=ridge,
-            fill=style == 0,
-            color=COLOURS[style % len(COLOURS)],
-            alpha=0.45 if style == 0 else 1,
-            linewidth=0 if style == 0 else 0.8,
-        )
+    for (ridge, data_model), values in errors.values.items():
+        counts = np.histogram(values, edges)[0]
+        style: dict[str, Any] = {"fill": True, "alpha": 0.45, "linewidth": 0}
+        if data_model not in frame.view.data_models[:1]:
+            style = {"fill": False, "linewidth": 0.8}
+        colour = frame.colour({**ridges[ridge], "data_model": data_model})
+        heights = ridge + 0.9 * counts / max(1, counts.max())
+        handles[data_model] = axes.stairs(heights, edges, baseline=ridge, color=colour, **style)
     axes.axvline(0, color="0.4", linewidth=0.6)
     return handles

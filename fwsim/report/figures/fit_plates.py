@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Iterator, Sequence
 
+from matplotlib.text import Text
+
 from fwsim.errors import InputError, suggest
 from fwsim.fitting.findings import Findings
 from fwsim.models.figure_parts import LETTERS_PER_INCH, wrapped
 from fwsim.report.figures.canvas import StyledFigure
 from fwsim.report.figures.captions import caption_of
-from fwsim.report.figures.frame import MOST_FIGURES, MOST_PANELS, Plate
+from fwsim.report.figures.frame import MOST_FIGURES, MOST_PANELS, Plate, in_batches, numbered
 from fwsim.report.figures.journal import Names, axis_names, draw_panels
 from fwsim.report.figures.panels import Panel, panels_of
 from fwsim.report.labels import Labels
@@ -22,7 +24,7 @@ _PANELS_ON_A_PAGE = 6
 
 def one_figure(findings: Findings, labels: Labels, variables: Sequence[str]) -> StyledFigure:
     groups, is_whole = _panels_of_groups(findings, MOST_PANELS, variables)
-    panels = [panel for own in groups for panel in own]
+    panels = [panel for group in groups for panel in group]
     if not panels:
         if figure := own_plot(findings, labels):
             return figure
@@ -35,7 +37,7 @@ def one_figure(findings: Findings, labels: Labels, variables: Sequence[str]) -> 
 
 
 def plates(findings: Findings, labels: Labels, cautions: list[str]) -> Iterator[Plate]:
-    """None if the model has no predictions. Adds to `cautions` if some are left out."""
+    """Draw a report's figures, of which a model with no predictions has none. Add to `cautions` if some are left out."""
     groups, is_whole = _panels_of_groups(findings, MOST_FIGURES * _PANELS_ON_A_PAGE)
     pages = _pages(groups)
     if not is_whole or len(pages) > MOST_FIGURES:
@@ -43,15 +45,16 @@ def plates(findings: Findings, labels: Labels, cautions: list[str]) -> Iterator[
         cautions.append(f"Only the first {counted(sum(map(len, pages)), 'panel')} are drawn. Choose with --where.")
     if not pages:
         return
-    names = _names([panel for own in pages for panel in own], labels)
+    every_panel = [panel for page in pages for panel in page]
+    names = _names(every_panel, labels)
     for number, panels in enumerate(pages, 1):
         with figure_style():
-            figure = draw_panels(panels, names)
-        yield Plate("fit" if number == 1 else f"fit_{number}", caption_of(panels), figure)
+            figure = draw_panels(panels, names, every_panel)
+        yield Plate(numbered("fit", number), caption_of(panels), figure)
 
 
 def _panels_of_groups(findings: Findings, enough: int, variables: Sequence[str] = ()) -> tuple[list[list[Panel]], bool]:
-    """And whether those are all the groups. Predictions take time, so none is made that would not be drawn."""
+    """Give each group's panels, and whether that is every group. Predictions take time, so stop at `enough`."""
     groups: list[list[Panel]] = []
     known: list[str] = []
     for part in findings.parts:
@@ -70,14 +73,13 @@ def _panels_of_groups(findings: Findings, enough: int, variables: Sequence[str] 
 
 
 def _pages(groups: Sequence[Sequence[Panel]]) -> list[list[Panel]]:
-    """A group's panels stay together if they can."""
+    """Deal panels among figures, keeping those of a group together where they fit."""
     pages: list[list[Panel]] = []
-    for own in groups:
-        for first in range(0, len(own), _PANELS_ON_A_PAGE):
-            some = own[first : first + _PANELS_ON_A_PAGE]
-            if not pages or len(pages[-1]) + len(some) > _PANELS_ON_A_PAGE:
+    for group in groups:
+        for panels in in_batches(group, _PANELS_ON_A_PAGE):
+            if not pages or len(pages[-1]) + len(panels) > _PANELS_ON_A_PAGE:
                 pages.append([])
-            pages[-1] += some
+            pages[-1] += panels
     return pages
 
 
@@ -101,13 +103,18 @@ def own_plot(findings: Findings, labels: Labels) -> StyledFigure | None:
 
 
 def _relabel(figure: StyledFigure, labels: Labels) -> None:
-    across, down = [axes.xaxis.label for axes in figure.axes], [axes.yaxis.label for axes in figure.axes]
-    names = [[" ".join(text.get_text().split()) for text in texts] for texts in (across, down)]
-    if len(figure.axes) > 1:  # of several panels, those with no label share a neighbour's
-        chosen = labels.for_axes(*([name for name in own if name] for own in names))
-    else:
-        chosen = labels.for_axes(*names)
-    for texts, own, label_of in zip((across, down), names, chosen, strict=True):
-        for text, name in zip(texts, own, strict=True):
-            if label_of.get(name, name) != name:
-                text.set(text=wrapped(label_of[name], int(2.5 * LETTERS_PER_INCH)), parse_math=False)
+    x_texts, y_texts = [axes.xaxis.label for axes in figure.axes], [axes.yaxis.label for axes in figure.axes]
+
+    def name_of(text: Text) -> str:
+        return " ".join(text.get_text().split())
+
+    def names_of(texts: Sequence[Text]) -> list[str]:
+        """Of several panels, those with no label share a neighbour's."""
+        return [name_of(text) for text in texts if name_of(text) or len(texts) == 1]
+
+    x_labels, y_labels = labels.for_axes(names_of(x_texts), names_of(y_texts))
+    for texts, new_labels in ((x_texts, x_labels), (y_texts, y_labels)):
+        for text in texts:
+            label = new_labels.get(name_of(text), name_of(text))
+            if label != name_of(text):
+                text.set(text=wrapped(label, int(2.5 * LETTERS_PER_INCH)), parse_math=False)

@@ -36,15 +36,20 @@ Names = tuple[Mapping[str, str], Mapping[str, str]]  # the label for each x axis
 
 
 def axis_names(panel: Panel) -> tuple[str, str]:
-    """Names run down the side, where there is room to read them."""
+    """Name the x and y axes. Names, such as those of sources, run down the side, where there is room to read them."""
     along = panel.time_heading if panel.along == TIME else panel.along
-    return (panel.variable, along) if panel.is_by_name else (along, panel.variable)
+    if panel.is_by_name:
+        return panel.variable, along
+    return along, panel.variable
 
 
-def draw_panels(panels: Sequence[Panel], names: Names) -> StyledFigure:
-    styles = _styles(panels)
+def draw_panels(panels: Sequence[Panel], names: Names, of_report: Sequence[Panel] = ()) -> StyledFigure:
+    """Draw one figure. `of_report` has the panels of all of a report's figures, which then share their colours."""
+    styles = _styles(of_report or panels)
+    if len(styles) > MOST_LEVELS:
+        styles = _styles(panels)
     shares_legend = len(styles) <= MOST_LEVELS
-    columns = 1 if len(panels) == 1 else 3 if len(panels) > 6 and shares_legend else 2
+    columns = 3 if len(panels) > 6 and shares_legend else min(len(panels), 2)
     rows, width = math.ceil(len(panels) / columns), _width(panels)
     heights = [_height(panel, width / columns) for panel in panels]
     row_heights = [max(heights[first : first + columns]) for first in range(0, len(panels), columns)]
@@ -58,7 +63,7 @@ def draw_panels(panels: Sequence[Panel], names: Names) -> StyledFigure:
             part = figure.add_subfigure(grid[place])
             axes = part.add_subplot()
             _draw_panel(axes, panel, _styles([panel]))
-            legend_heights.flat[place] = _add_legend(part, [panel], width / columns)
+            legend_heights.flat[place] = _add_legend(part, [panel], _styles([panel]), width / columns)
         if not panel.is_by_name and row_heights[place // columns] > 1.5 * height:  # beside a long list of names
             axes.set(box_aspect=height * columns / width, anchor="N")
         x, y = axis_names(panel)
@@ -66,7 +71,7 @@ def draw_panels(panels: Sequence[Panel], names: Names) -> StyledFigure:
         label_axes(axes, names[0][x], names[1][y], room, int(LETTERS_PER_INCH * (max(height, 2) - 0.2)))
         letter = f"({string.ascii_lowercase[place]})" if len(panels) > 1 else ""
         axes.set_title(wrapped(f"{letter} {panel.title}", room), loc="left", parse_math=False)
-    shared_height = _add_legend(figure, panels, width) if shares_legend else 0
+    shared_height = _add_legend(figure, panels, styles, width) if shares_legend else 0
     full_heights = legend_heights.max(axis=1) + row_heights + _height_of_text(figure.axes)
     grid.set_height_ratios(full_heights)
     _share_scales(panels, figure.axes)
@@ -75,15 +80,17 @@ def draw_panels(panels: Sequence[Panel], names: Names) -> StyledFigure:
 
 
 def _keyed_levels(panels: Sequence[Panel]) -> list[Levels]:
-    """Those that need a key. A line with no levels needs none if it has its panel to itself."""
+    """List the levels that need a key. A line with no levels needs none if it has its panel to itself."""
     lines = (line for panel in panels for line in panel.lines if line.levels or len(panel.lines) > 1)
     return list(dict.fromkeys(line.levels for line in lines))
 
 
 def _styles(panels: Sequence[Panel]) -> Styles:
     styles = {levels: level_style(place) for place, levels in enumerate(_keyed_levels(panels))}
+    if not styles:
+        return {(): level_style(0)}
     if any(not line.levels for panel in panels for line in panel.lines):
-        styles.setdefault((), level_style(0) | {"color": "0.3"} if styles else level_style(0))
+        styles.setdefault((), level_style(0) | {"color": "0.3"})  # grey, since the colours stand for levels
     return styles
 
 
@@ -109,7 +116,9 @@ def _height(panel: Panel, width: float) -> float:
         names = _names_along(panel)
         lines = max(wrapped(name, _NAME_WIDTH).count("\n") + 1 for name in names)
         return 0.9 + len(names) * max(0.08 + 0.15 * lines, 0.09 * len(panel.lines))
-    return _PANEL_HEIGHT if panel.along == TIME else min(max(2.1, 0.75 * width), 3.6)
+    if panel.along == TIME:
+        return _PANEL_HEIGHT
+    return min(max(2.1, 0.75 * width), 3.6)
 
 
 def _height_of_text(every: Sequence[Axes]) -> float:
@@ -187,8 +196,8 @@ def _point_style(panel: Panel, points: Points, styles: Styles) -> dict[str, Any]
     style: dict[str, Any] = {"linestyle": "none", "zorder": 3, "rasterized": count > _MOST_POINTS_AS_SHAPES}
     style |= {"markersize": 4 if count < 300 else 2.5, "markeredgewidth": 0.6, "markerfacecolor": "none"}
     if points.levels is not None:
-        own = styles[points.levels]
-        return style | {"color": own["color"], "marker": own["marker"], "alpha": 0.8}
+        of_line = styles[points.levels]
+        return style | {"color": of_line["color"], "marker": of_line["marker"], "alpha": 0.8}
     if len(panel.points) > 1:
         return style | {"color": "0.6", "marker": "."}
     if panel.along == TIME:
@@ -216,23 +225,27 @@ def _draw_by_name(axes: Axes, panel: Panel, styles: Styles) -> None:
     axes.set_ylim(len(places) - 0.5, -0.5)
 
 
-def _add_legend(figure: Any, panels: Sequence[Panel], width: float) -> float:
-    """Returns its height. A heading that all the lines share is said once, as its title."""
-    levels = _keyed_levels(panels)
-    if levels in ([], [()]):
+def _add_legend(figure: Any, panels: Sequence[Panel], styles: Styles, width: float) -> float:
+    """Add a key, if one is needed, and return its height. A heading that all the lines share becomes its title."""
+    keyed = _keyed_levels(panels)
+    if keyed in ([], [()]):
         return 0.0
-    headings = {tuple(name for name, _ in own) for own in levels if own}
-    title = ", ".join(next(iter(headings))) if len(headings) == 1 and () not in levels else ""
+    headings = {tuple(heading for heading, _ in levels) for levels in keyed}
+    title = ""
+    if len(headings) == 1:
+        title = ", ".join("data model" if heading == DATA_MODEL else heading for heading in headings.pop())
     entries = {}
-    for place, own in enumerate(levels):
-        lines = [(panel, line) for panel in panels for line in panel.lines if line.levels == own]
-        style = level_style(place)
-        if lines[0][0].is_by_name:
+    for levels in keyed:
+        lines = [(panel, line) for panel in panels for line in panel.lines if line.levels == levels]
+        (first_panel, first_line), style = lines[0], dict(styles[levels])
+        if first_panel.is_by_name:
             style["linestyle"] = "-"
         elif not any(_has_marker(panel, line) for panel, line in lines):
             style["marker"] = "none"
-        name = level_name(own, with_headings=not title) or ("projection" if lines[0][1].kind == "projection" else "fit")
+        name = level_name(levels, with_headings=not title)
+        if not name:
+            name = "projection" if first_line.kind == "projection" else "fit"
         while name in entries:
             name += "\N{ZERO WIDTH SPACE}"
         entries[name] = Line2D([], [], **style, markersize=5, linewidth=1.2)
-    return legend_below(figure, entries, width, title.replace(DATA_MODEL, "data model"))
+    return legend_below(figure, entries, width, title)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from fwsim.report.figures import shares, trends
 from fwsim.report.figures.distributions import distributions
-from fwsim.report.figures.frame import MOST_FIGURES, Frame, Plate
+from fwsim.report.figures.frame import MOST_FIGURES, Frame, Plate, numbered
 from fwsim.report.figures.series import series
 from fwsim.report.style import figure_style
 from fwsim.report.summaries import View
@@ -14,7 +14,7 @@ from fwsim.study.store.chunks import REPLICATES, Inventory, parquet_files
 
 
 def study_plates(view: View, inventory: Inventory, cautions: list[str]) -> Iterator[Plate]:
-    """Each has a name of its own. Adds to `cautions` if some are left out."""
+    """Draw the figures one at a time, each with a name of its own. Add to `cautions` if some are left out."""
     frame, folder = Frame(view), view.summary.folder
     kinds = [
         trends.selection(frame),
@@ -36,7 +36,7 @@ def study_plates(view: View, inventory: Inventory, cautions: list[str]) -> Itera
                 cautions.append(f"Only the first {count} {plate.name} figures are drawn. Choose with --where.")
                 break
             drawn[plate.name] += 1
-            yield plate if drawn[plate.name] == 1 else replace(plate, name=f"{plate.name}_{drawn[plate.name]}")
+            yield replace(plate, name=numbered(plate.name, drawn[plate.name]))
     if not parquet_files(folder / REPLICATES):
         cautions.append("The replicate files are absent, so there are no sampling distributions.")
 

@@ -1,210 +1,257 @@
 """Measures against the x axis of the grid, with Monte Carlo bands."""
 
-import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from fwsim.models.figure_parts import COLOURS
+from fwsim.models.figure_parts import DASHES
 from fwsim.numerics.performance import wilson_interval
-from fwsim.report.figures.frame import MOST_PANELS, Frame, Plate, add_legend, naming, new_panels, numbers, plain
-from fwsim.report.summaries import Record, grouped
+from fwsim.report.figures.frame import (
+    MOST_PANELS,
+    NEUTRAL,
+    Frame,
+    Plate,
+    add_legend,
+    in_batches,
+    make_room_for_titles,
+    naming,
+    new_panels,
+    plain,
+)
+from fwsim.report.summaries import Record, distinct, grouped_by, has_no_log
 from fwsim.study.summaries import evidence
 
 _Z = 1.96
-_BANDS = "Bands and bars are 95% Monte Carlo intervals."
-_PULLED = "pulled by a bound or by wild fits"
-_MOST_COLOURS = 4  # levels of an axis that share a panel
-_DASHES = ["-", "--", ":", "-."]
+_BANDS = "Bands and bars are 95% Monte Carlo intervals, which narrow with more replicates."
 _MARKERS = "os^Dv"
 _SHARE = re.compile(r"\b(share|proportion|probability|fraction)\b", re.IGNORECASE)  # in an outcome's label
 
 
-class _Style(NamedTuple):
-    colour: int
-    dash: int
-    place: int  # among the lines of its panel
-    lines: int
+class _Point(NamedTuple):
+    """One number of a summary, as it is drawn."""
+
+    record: Record  # its row, which has its scenario's levels
+    value: float | None
+    band: tuple[float, float]
+    line: str  # the name of its line in the legend
+    colour: str
+    pattern: int = 0  # tells apart, by dash and marker, the lines that have the same colour
+    panel: str = ""
+    doubt: str = ""  # why it is crossed out
 
 
 def selection(frame: Frame) -> Iterator[Plate]:
     view = frame.view
-    records = view.table("selection", view.criterion).to_pylist()
-    if len({each["candidate"] for each in records}) < 2:
+    if len(distinct(view.records("selection"), "candidate")) < 2:
         return
-    has_rivals = len(grouped(records, ["data_model"])) > 1
-    lines = [each | {"line": each["data_model"] if has_rivals else "true model"} for each in records if each["is_true"]]
-    lines += [
-        each
-        | {"line": (f"{each['line']}, " if has_rivals else "") + "any of its class"}
-        | {"rate": each["class_rate"], "mcse": each["class_rate_mcse"]}
-        for each in lines
-        if each["candidate_class"]
-    ]
-    lines = [
-        {
-            **_with_wilson(each, "rate"),
-            "doubt": "failed fits leave out many replicates" * evidence.is_often_left_out(each),
-            "is_simplest": view.is_simplest(view.rivals_of(each)),
-        }
-        for each in lines
-    ]
+    truths = [record for record in view.records("selection") if record["is_true"]]
+    points = [_rate(frame, record, of_class=False) for record in truths]
+    points += [_rate(frame, record, of_class=True) for record in truths if record["candidate_class"]]
     caption = f"How often {view.criterion} picks the generating model. {_BANDS}"
-    if any(each["is_simplest"] for each in lines):
+    if any(view.is_simplest(view.rivals_of(record)) for record in truths):
         caption += " Weak data favour the simplest candidate, so its high rate says little."
-    yield from _by_scenario(frame, lines, "selection", caption, "selection rate")
+    yield from _by_scenario(frame, points, "selection", caption, "selection rate")
+
+
+def _rate(frame: Frame, record: Record, of_class: bool) -> _Point:
+    """Make a point of the rate at which the truth is picked, or any candidate of its class."""
+    names = [record[key] for key in frame.view.data_column]
+    rate = record["rate"]
+    if of_class:
+        rate = record["class_rate"]
+        names.append("any of its class")
+    band = wilson_interval(rate or 0.0, record["n_used"])
+    doubt = "failed fits leave out many replicates" if evidence.is_often_left_out(record) else ""
+    return _Point(record, rate, band, ", ".join(names) or "true model", frame.colour(record), int(of_class), "", doubt)
 
 
 def failures(frame: Frame) -> Iterator[Plate]:
     if not frame.view.manifest.has_fits:
         return
-    lines = []
-    for each in frame.view.table("scenarios").to_pylist():
-        for line, column in (("failed", "n_failed"), ("an estimate on a bound", "n_at_bound")):
-            share = each[column] / each["n_fits"] if each["n_fits"] else None
-            lines.append(each | {"line": line, "rate": share, "mcse": None})
-    caption = "The share of all fits that failed, and that have at least one estimate on a bound."
-    yield from _by_scenario(frame, lines, "failures", caption, "share of fits")
+    points = []
+    for record in frame.view.records("scenarios"):
+        for pattern, (line, column) in enumerate({"failed": "n_failed", "an estimate on a bound": "n_at_bound"}.items()):
+            share = record[column] / record["n_fits"] if record["n_fits"] else None
+            points.append(_Point(record, share, (np.nan, np.nan), line, NEUTRAL, pattern))
+    caption = (
+        "The share of all fits that failed, and the share that have at least one estimate on a bound. A fit on a "
+        "bound has not failed, and one parameter that the data say little about can put most fits there."
+    )
+    yield from _by_scenario(frame, points, "failures", caption, "share of fits")
 
 
 def bias(frame: Frame, of_derived: bool = False) -> Iterator[Plate]:
     records, prefix = _estimates(frame, of_derived)
     # A parameter that can be zero or negative has no log.
-    natural = {each["parameter"] for each in records if each["log_bias"] is None and each["bias"] is not None}
-    records = [{**each, "doubt": _PULLED if evidence.mean_misleads(each) else ""} for each in records]
-    logged = [_point(frame, each, "log_bias", "mcse") for each in records if each["parameter"] not in natural]
-    caption = "the mean of log(estimate / truth) under the generating model. Where fits sit on a bound, it depends"
-    yield from _by_quantity(frame, logged, f"{prefix}log_bias", f"Log-bias: {caption} on that bound.", "log-bias", 0)
-    others = [_point(frame, each, "bias", "bias_mcse") for each in records if each["parameter"] in natural]
-    yield from _by_quantity(frame, others, f"{prefix}bias", "Bias: the mean of estimate − truth.", "bias", 0)
+    without_log = distinct(list(filter(has_no_log, records)), "parameter")
+    logged, unlogged = [], []
+    for record in records:
+        doubt = "pulled by a bound or by wild fits" if evidence.mean_misleads(record) else ""
+        if record["parameter"] in without_log:
+            band = _normal_band(record["bias"], record["bias_mcse"])
+            unlogged.append(_estimate(frame, record, record["bias"], band, doubt))
+        else:
+            band = _normal_band(record["log_bias"], record["mcse"])
+            logged.append(_estimate(frame, record, record["log_bias"], band, doubt))
+    caption = (
+        "Log-bias: the mean of log(estimate / truth) under the generating model. At 0 there is no bias, and at 0.7 "
+        "estimates are about twice the truth. Where fits sit on a bound, the mean depends on that bound."
+    )
+    yield from _by_quantity(frame, logged, f"{prefix}log_bias", caption, "log-bias", 0)
+    yield from _by_quantity(frame, unlogged, f"{prefix}bias", "Bias: the mean of estimate − truth.", "bias", 0)
 
 
 def coverage(frame: Frame, of_derived: bool = False) -> Iterator[Plate]:
     records, prefix = _estimates(frame, of_derived)
-    points = [
-        {
-            **_point(frame, each, "coverage", "coverage_mcse"),
-            "band": wilson_interval(each["coverage"], evidence.intervals_counted(each)),
-            "doubt": f"under {evidence.LOW_COVERAGE:.0%}" * evidence.undercovers(each),
-        }
-        for each in records
-        if each["coverage"] is not None
-    ]
-    caption = "How often the generating model's 95% interval holds the true value. The grey line is 0.95."
+    points = []
+    for record in records:
+        if record["coverage"] is not None:
+            band = wilson_interval(record["coverage"], evidence.intervals_counted(record))
+            doubt = f"under {evidence.LOW_COVERAGE:.0%}" if evidence.undercovers(record) else ""
+            points.append(_estimate(frame, record, record["coverage"], band, doubt))
+    caption = "Coverage: how often the generating model's 95% interval holds the true value. The grey line is 0.95."
     yield from _by_quantity(frame, points, f"{prefix}coverage", caption, "coverage", 0.95)
 
 
 def outcomes(frame: Frame, labels: Mapping[str, str]) -> Iterator[Plate]:
-    records = frame.view.table("outcomes").to_pylist()
-    fits = [key for key in ("data_model", "candidate") if len(grouped(records, [key])) > 1]
-    points = [
-        each | {"panel": labels[each["outcome"]], "line": ", ".join(each[key] for key in fits), "value": each["mean"]}
-        for each in records
-    ]
-    for (outcome,), own in grouped(records, ["outcome"]).items():
-        if _SHARE.search(labels[outcome]) and all(0 <= each["mean"] <= 1 for each in own):
-            for point in (each for each in points if each["outcome"] == outcome):
-                point["band"] = np.clip(point["mean"] + _Z * np.array([-1, 1]) * numbers([point], "mcse"), 0, 1)
+    records = frame.view.records("outcomes")
+    fit_keys = [key for key in ("data_model", "candidate") if len(distinct(records, key)) > 1]
+    points = []
+    for outcome, of_outcome in grouped_by(records, "outcome").items():
+        is_share = _SHARE.search(labels[outcome]) and all(0 <= record["mean"] <= 1 for record in of_outcome)
+        for record in of_outcome:
+            band = _normal_band(record["mean"], record["mcse"])
+            if is_share:
+                band = tuple(np.clip(band, 0, 1))
+            line = ", ".join(record[key] for key in fit_keys)
+            points.append(_Point(record, record["mean"], band, line, frame.colour(record), panel=labels[outcome]))
     yield from _by_quantity(frame, points, "outcomes", "Outcomes, as means over replicates.", "mean", None)
 
 
 def _estimates(frame: Frame, of_derived: bool) -> tuple[list[Record], str]:
-    """Rows of `bias`, and what the names of their figures start with."""
+    """Give rows of `bias`, and what the names of their figures start with."""
     if of_derived:
-        return [each for each in frame.view.records("bias") if each["is_derived"]], "derived_"
+        return [record for record in frame.view.records("bias") if record["is_derived"]], "derived_"
     return frame.view.parameter_records(), ""
 
 
-def _point(frame: Frame, record: Record, value: str, error: str) -> Record:
-    names = {"panel": frame.title(record["parameter"]), "line": record["data_model"]}
-    return {**record, **names, "value": record[value], "mcse": record[error]}
+def _estimate(frame: Frame, record: Record, value: float | None, band: tuple[float, float], doubt: str) -> _Point:
+    line = record["data_model"] if frame.view.data_column else ""
+    return _Point(record, value, band, line, frame.colour(record), panel=frame.title(record["parameter"]), doubt=doubt)
 
 
-def _with_wilson(record: Record, column: str) -> Record:
-    return {**record, "band": wilson_interval(record[column] or 0.0, record["n_used"])}
+def _normal_band(value: float | None, mcse: float | None) -> tuple[float, float]:
+    if value is None or mcse is None:
+        return np.nan, np.nan
+    return value - _Z * mcse, value + _Z * mcse
 
 
-def _by_scenario(frame: Frame, records: Sequence[Record], name: str, caption: str, measure: str) -> Iterator[Plate]:
-    """A panel for each combination of the other axes."""
-    lines = list(dict.fromkeys(each["line"] for each in records))
-    across = len(frame.levels[frame.others[-1]]) if frame.others else 1
-    pages = frame.pages(records, frame.others)
-    while page := list(itertools.islice(pages, MOST_PANELS)):
-        figure, panels = new_panels(
-            len(page), 4 if across == 2 and len(page) > 6 else across if 1 < across <= 4 else None
-        )
+def _split(points: Sequence[_Point], key: Callable[[_Point], str]) -> dict[str, list[_Point]]:
+    groups: dict[str, list[_Point]] = {}
+    for point in points:
+        groups.setdefault(key(point), []).append(point)
+    return groups
+
+
+def _levels_of(point: _Point, axes: Sequence[str]) -> str:
+    return naming(axes, [point.record[axis] for axis in axes])
+
+
+def _by_scenario(frame: Frame, points: Sequence[_Point], name: str, caption: str, measure: str) -> Iterator[Plate]:
+    """Draw a panel for each combination of the axes that do not run along x."""
+    by_panel = _split(points, lambda point: _levels_of(point, frame.others))
+    for page in in_batches(by_panel.items(), MOST_PANELS):
+        figure, slots = new_panels(len(page), _columns_by_last_axis(frame, len(page)))
         legend: dict[str, Artist] = {}
-        for (title, own), (axes, is_first, is_lowest) in zip(page, panels, strict=True):
-            for (line,), points in grouped(own, ["line"]).items():
-                place = lines.index(line)
-                legend |= _draw(frame, axes, points, "rate", _Style(place, place, place, len(lines)), line)
-            easy = "(truth is simplest)" if all(each.get("is_simplest") for each in own) else ""
-            axes.set(
-                title=f"{plain(title, 28)}\n{easy}".strip(), ylim=(-0.03, 1.03), ylabel=measure if is_first else ""
-            )
-            frame.label_x(axes, is_lowest)
+        for (title, of_panel), slot in zip(page, slots, strict=True):
+            legend |= _draw_lines(frame, slot.axes, of_panel)
+            title = plain(title, 28)
+            if name == "selection" and all(frame.view.is_simplest(frame.view.rivals_of(p.record)) for p in of_panel):
+                title += "\n(truth is simplest)"
+            slot.axes.set(title=title.strip(), ylim=(-0.03, 1.03), ylabel=measure if slot.is_first else "")
+            frame.label_x(slot.axes, slot.is_lowest)
         add_legend(figure, legend)
         yield Plate(name, caption, figure)
 
 
+def _columns_by_last_axis(frame: Frame, panels: int) -> int | None:
+    """Keep each level of the last axis to its own columns, if it has few."""
+    levels = len(frame.levels[frame.others[-1]]) if frame.others else 1
+    if levels == 2 and panels > 6:
+        return 4
+    return levels if 1 < levels <= 4 else None
+
+
 def _by_quantity(
-    frame: Frame, records: Sequence[Record], name: str, caption: str, measure: str, ideal: float | None
+    frame: Frame, points: Sequence[_Point], name: str, caption: str, measure: str, ideal: float | None
 ) -> Iterator[Plate]:
-    """A panel for each quantity. The last of the other axes sets the colour, if it is short; the rest make pages."""
-    coloured = [axis for axis in frame.others[-1:] if len(frame.levels[axis]) <= _MOST_COLOURS]
-    lines = list(dict.fromkeys(each["line"] for each in records))
-    for title, page in frame.pages(records, [axis for axis in frame.others if axis not in coloured]):
-        quantities = iter(grouped(page, ["panel"]).items())
-        while some := list(itertools.islice(quantities, MOST_PANELS)):
-            figure, panels = new_panels(len(some), title=title)
+    """Draw a panel for each quantity. The levels of the overlaid axis share a panel, and other axes make pages."""
+    paged = [axis for axis in frame.others if axis not in frame.overlaid]
+    for title, page in _split(_with_overlaid(frame, points), lambda point: _levels_of(point, paged)).items():
+        for quantities in in_batches(_split(page, lambda point: point.panel).items(), MOST_PANELS):
+            figure, slots = new_panels(len(quantities), title=title)
             legend: dict[str, Artist] = {}
-            for ((quantity,), own), (axes, is_first, is_lowest) in zip(some, panels, strict=True):
+            for (quantity, of_panel), slot in zip(quantities, slots, strict=True):
                 if ideal is not None:
-                    axes.axhline(ideal, color="0.6", linewidth=0.7)
-                curves = grouped(own, [*coloured, "line"])
-                for place, ((*level, line), points) in enumerate(curves.items()):
-                    colour = frame.levels[coloured[0]].index(level[0]) if coloured else lines.index(line)
-                    label = ", ".join(filter(None, [naming(coloured, level), line if len(lines) > 1 else ""]))
-                    legend |= _draw(
-                        frame, axes, points, "value", _Style(colour, lines.index(line), place, len(curves)), label
-                    )
-                axes.set(title=plain(quantity, 22), ylabel=measure if is_first else "")
-                frame.label_x(axes, is_lowest)
+                    slot.axes.axhline(ideal, color="0.6", linewidth=0.7)
+                legend |= _draw_lines(frame, slot.axes, of_panel)
+                slot.axes.set(title=plain(quantity, 22), ylabel=measure if slot.is_first else "")
+                frame.label_x(slot.axes, slot.is_lowest)
+            make_room_for_titles(figure, slots)
             add_legend(figure, legend)
-            yield Plate(name, " ".join(filter(None, [caption, _BANDS, title and f"Here {title}."])), figure)
+            where = f" Here {title}." if title else ""
+            yield Plate(name, f"{caption} {_BANDS}{where}", figure)
 
 
-def _draw(
-    frame: Frame, axes: Axes, records: Sequence[Record], column: str, style: _Style, label: str
-) -> dict[str, Artist]:
-    """Marker and dash repeat what colour says, for readers who cannot use it. Returns entries for the legend."""
-    records, (colour, dash, place, lines) = sorted(records, key=frame.position), style
-    x, y, margin = list(map(frame.position, records)), numbers(records, column), _Z * numbers(records, "mcse")
-    low, high = np.transpose(numbers(records, "band")) if "band" in records[0] else (y - margin, y + margin)
-    ink = COLOURS[colour % len(COLOURS)]
-    if frame.is_numeric:
-        axes.fill_between(x, low, high, color=ink, alpha=0.25 if lines <= 3 else 0.12, linewidth=0)
-    else:
-        x = [each + 0.5 * (place - (lines - 1) / 2) / lines for each in x]
-        axes.vlines(x, low, high, color=ink, linewidth=1)
-    [line] = axes.plot(
-        x,
-        y,
-        color=ink,
-        linestyle=_DASHES[dash % len(_DASHES)] if frame.is_numeric else "none",
-        linewidth=1,
-        marker=_MARKERS[colour % len(_MARKERS)],
-        markersize=2.8 if frame.is_numeric else 4.5,
-        markerfacecolor="white" if dash % 2 else ink,
-        markeredgewidth=0.7,
-    )
-    entries: dict[str, Artist] = {label or "estimate": line}
-    if doubted := [i for i, each in enumerate(records) if each.get("doubt")]:
-        entries[records[doubted[0]]["doubt"]] = axes.scatter(
-            np.take(x, doubted), y[doubted], s=26, marker="x", color="black", linewidths=0.5, zorder=3
-        )
-    return entries
+def _with_overlaid(frame: Frame, points: Sequence[_Point]) -> list[_Point]:
+    """Give each level of the overlaid axis its own lines, and a pattern to whatever colour does not tell apart."""
+    keys = [key for key in (*frame.overlaid, "candidate") if key != frame.colour_key]
+    patterns: dict[tuple[object, ...], int] = {}
+    styled = []
+    for point in points:
+        pattern = patterns.setdefault(tuple(point.record.get(key) for key in keys), len(patterns))
+        line = ", ".join(filter(None, [_levels_of(point, frame.overlaid), point.line]))
+        styled.append(point._replace(line=line, pattern=pattern))
+    return styled
+
+
+def _draw_lines(frame: Frame, axes: Axes, points: Sequence[_Point]) -> dict[str, Artist]:
+    """Draw the lines of one panel, and return their entries for the legend, with that of any doubt last."""
+    lines = _split(points, lambda point: point.line)
+    has_patterns = any(point.pattern for point in points)
+    entries: dict[str, Artist] = {}
+    doubts: dict[str, Artist] = {}
+    for place, (name, line) in enumerate(lines.items()):
+        line.sort(key=lambda point: frame.position(point.record))
+        x = np.array([frame.position(point.record) for point in line])
+        y = np.array([point.value for point in line], float)
+        low, high = np.transpose([point.band for point in line])
+        if frame.is_numeric:
+            axes.fill_between(x, low, high, color=line[0].colour, alpha=0.25 if len(lines) <= 3 else 0.12, linewidth=0)
+        else:
+            x += 0.5 * (place - (len(lines) - 1) / 2) / len(lines)  # side by side
+            axes.vlines(x, low, high, color=line[0].colour, linewidth=1)
+        [entries[name or "estimate"]] = axes.plot(x, y, **_line_style(frame, line[0], has_patterns))
+        if doubted := [index for index, point in enumerate(line) if point.doubt]:
+            crosses = axes.scatter(x[doubted], y[doubted], s=26, marker="x", color="black", linewidths=0.5, zorder=3)
+            doubts[line[doubted[0]].doubt] = crosses
+    return entries | doubts
+
+
+def _line_style(frame: Frame, point: _Point, has_patterns: bool) -> dict[str, Any]:
+    """For readers who cannot use colour, open markers repeat what it says. So do dashes and shapes, if they are free."""
+    colour_number = 0 if point.colour == NEUTRAL else frame.colour_number(point.record)
+    pattern = point.pattern if has_patterns else colour_number
+    return {
+        "color": point.colour,
+        "linestyle": DASHES[pattern % len(DASHES)] if frame.is_numeric else "none",
+        "linewidth": 1,
+        "marker": _MARKERS[pattern % len(_MARKERS)],
+        "markersize": 2.8 if frame.is_numeric else 4.5,
+        "markerfacecolor": "white" if colour_number % 2 else point.colour,
+        "markeredgewidth": 0.7,
+    }

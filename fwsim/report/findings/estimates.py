@@ -1,135 +1,248 @@
-"""Which parameters are biased or cannot be estimated, what further data do for them, and how outcomes vary."""
+"""Decides which estimates are biased or cannot be had, what further data do for them, and how outcomes vary."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from enum import Enum, auto
 from statistics import median
+from typing import NamedTuple
 
-from fwsim.report.findings.words import in_some, listed, with_asides
-from fwsim.report.summaries import SAMPLE_SIZE, Record, View, grouped
-from fwsim.study.summaries.evidence import FEWEST_TO_REASSURE, LARGE_BIAS, Flaw, biased, erratic, inestimable, is_clear
-from fwsim.tables.sheet import number
+from fwsim.report.findings.words import Count, Span
+from fwsim.report.summaries import Place, Record, View, distinct, grouped, grouped_by
+from fwsim.study.summaries import evidence
+from fwsim.study.summaries.evidence import FEWEST_TO_REASSURE, Flaw, is_clear
 
-_MOST_NAMES = 3
-_MOST_WITH_SIZES = 2
 _MOST_OUTCOMES = 3
-_FLAWS = [  # a parameter is named under the first that it has
-    (inestimable, "cannot be estimated", "cannot be estimated"),
-    (biased, "is biased", "are biased"),
-    (erratic, "can be off tenfold", "can be off tenfold"),
-]
+_MOST_DERIVED = 2  # that are described in full
 _WORTHWHILE = math.log(1.25)  # a change in RMSE
+_LARGEST_LOG = 700  # that has an exponential
+_CHANGE = "change in error"  # a key that `gains_in_precision` adds to each record
 
 
-def estimation(view: View) -> Iterator[str]:
-    """Flaws that the largest sample does not cure come first, each at its worst."""
-    records = [each for each in view.parameter_records() if each["n_used"]]
-    for (data_model,), own in grouped(records, ["data_model"]).items():
-        largest = view.at_largest(own)
-        parts, named = flaws_among(view, largest, len(records))
-        where = view.with_data(data_model) + (f" at {view.place(largest[0], [SAMPLE_SIZE])}" if view.grows else "")
-        if parts and (settings := len(grouped(largest, view.varying))) > 1:
-            where += f"{',' if where else ''} in one or more of {settings:,} settings"
-        if parts:
-            text = f"{where.strip() or 'under the generating model'}, {'; '.join(parts)}."
-        elif max(each["n_used"] for each in largest) < FEWEST_TO_REASSURE:
-            text = f"there are too few fits to judge bias{where}."
-        else:
-            text = f"no parameter is clearly biased by over {LARGE_BIAS:.0%}{where}."
-        rest = [each for each in own if each["parameter"] not in named]
-        if small := list(dict.fromkeys(name for judge, _, _ in _FLAWS for name in _worst(rest, judge, len(records)))):
-            text += f" Smaller samples {'also' if named else 'clearly'} misjudge {listed(small, _MOST_NAMES)}."
-        yield text[0].upper() + text[1:]
+class Fault(Enum):
+    """The ways in which estimates go wrong, gravest first. A parameter is reported under the first that it has."""
+
+    INESTIMABLE = auto()
+    BIASED = auto()
+    ERRATIC = auto()
 
 
-def flaws_among(view: View, records: Sequence[Record], among: int) -> tuple[list[str], set[str]]:
-    """A clause for each kind of flaw, and the names in them."""
-    parts, named = [], set[str]()
-    for judge, singular, plural in _FLAWS:
-        if flaws := _worst([each for each in records if each["parameter"] not in named], judge, among):
-            parts.append(f"{_named(view, flaws)} {singular if len(flaws) == 1 else plural}")
-            if judge is biased:
-                parts[-1] += _worst_setting(view, records, *next(iter(flaws.items())), among)
-            named.update(flaws)
-    return parts, named
+_TESTS: dict[Fault, Callable[[Record, int], Flaw | None]] = {
+    Fault.INESTIMABLE: evidence.inestimable,
+    Fault.BIASED: evidence.biased,
+    Fault.ERRATIC: evidence.erratic,
+}
 
 
-def _worst(records: Sequence[Record], judge: Callable[[Record, int], Flaw | None], among: int) -> dict[str, Flaw]:
-    found = sorted(((flaw, each["parameter"]) for each in records if (flaw := judge(each, among))), reverse=True)
-    worst: dict[str, Flaw] = {}
-    for flaw, name in found:
-        worst.setdefault(name, flaw)
-    return worst
+class Flawed(NamedTuple):
+    """A parameter that has a fault, in the scenario where it is worst."""
+
+    parameter: str
+    flaw: Flaw
+    place: Place  # the levels that single out that scenario, since others may have no fault
 
 
-def _worst_setting(view: View, records: Sequence[Record], name: str, flaw: Flaw, among: int) -> str:
-    """Where a bias has the size that is quoted, since other settings may have none."""
-    own = [each for each in records if each["parameter"] == name]
-    worst = [each for each in own if biased(each, among) == flaw]
-    axes = view.singling_out(worst, own)
-    return f" (worst at {view.place(worst[0], axes)})" if axes else ""
+Faults = Mapping[Fault, Sequence[Flawed]]  # each list is worst first, and none is empty
 
 
-def _named(view: View, flaws: dict[str, Flaw]) -> str:
-    """The worst with its meaning, the worst few with their sizes, and the next by their symbols alone."""
-    parts = list(flaws)
-    for place, (name, flaw) in enumerate(list(flaws.items())[:_MOST_WITH_SIZES]):
-        parts[place] = with_asides(name, view.in_words(name) if place == 0 else "", flaw.text)
-    return listed(parts, 2 * _MOST_NAMES)
+class Estimation(NamedTuple):
+    """How well one data model estimates the generating model's parameters, at the largest sample size."""
+
+    data_model: str
+    sample_size: Place  # empty if it does not vary
+    settings: int  # the scenarios of that size
+    has_enough_fits: bool  # for a lack of faults to mean anything
+    faults: Faults
+    usual: Sequence[str]  # parameters that cannot be estimated, as the model expects. They are not among `faults`
+    only_in_smaller_samples: Sequence[str]
 
 
-def gains_in_precision(view: View) -> Iterator[tuple[tuple[str, str], str]]:
-    """The RMSEs of one scenario are correlated. The SE of their log ratio is at most the sum of their relative SEs."""
-    pairs = [
-        (base, other)
-        for base, *others in grouped(view.parameter_records(), [*view.varying, "parameter"]).values()
-        for other in others
-        if base["rmse"] and other["rmse"] and None not in (base["rmse_mcse"], other["rmse_mcse"])
+class Accuracy(NamedTuple):
+    """Of one derived quantity, over the scenarios and data models."""
+
+    quantity: str
+    error_factors: Span | None  # the exponential of the RMSE of its log
+    coverage: Span | None
+
+
+class DerivedQuantities(NamedTuple):
+    """How well a study estimates what is worked out from the parameters, such as a rate of predation."""
+
+    estimated_by: str  # averaged, best or candidate
+    sample_size: Place
+    settings: int  # pairs of a scenario and a data model
+    accuracies: Sequence[Accuracy]  # of the model's first few
+    faults: Faults
+
+
+class ErrorChange(NamedTuple):
+    """Clear changes in the RMSE, all in one direction."""
+
+    is_gain: bool
+    parameters: Sequence[str]  # first those that change in most scenarios, and then by most
+    scenarios: Count | None  # None if that differs among the parameters
+
+
+class GainInPrecision(NamedTuple):
+    data_model: str
+    baseline: str
+    changes: Sequence[ErrorChange]
+
+
+class Extremes(NamedTuple):
+    """The scenarios in which an outcome's mean is lowest and highest, with one data model."""
+
+    data_model: str
+    lowest: Record
+    highest: Record
+    scenarios: int
+    differ_clearly: bool
+
+
+class Outcome(NamedTuple):
+    label: str
+    candidate: str | None  # None if there is only one
+    extremes: Sequence[Extremes]
+
+
+def estimation(view: View) -> list[Estimation]:
+    """Judge each data model. Faults that the largest sample does not cure are told apart from those that it does."""
+    records = [record for record in view.parameter_records() if record["n_used"]]
+    return [_estimation(view, group, len(records)) for group in grouped_by(records, "data_model").values()]
+
+
+def _estimation(view: View, records: Sequence[Record], comparisons: int) -> Estimation:
+    largest = view.at_largest(records)
+    excused = [record for record in largest if view.why_bound_is_usual(record["parameter"])]
+    usual = distinct([record for record in excused if evidence.inestimable(record, comparisons)], "parameter")
+    faults = _faults(view, _without(largest, usual), comparisons)
+    in_smaller_samples = _faults(view, _without(records, [*usual, *_parameters_in(faults)]), comparisons)
+    return Estimation(
+        data_model=records[0]["data_model"],
+        sample_size=view.sample_size_of(largest[0]),
+        settings=view.count_scenarios(largest),
+        has_enough_fits=max(record["n_used"] for record in largest) >= FEWEST_TO_REASSURE,
+        faults=faults,
+        usual=usual,
+        only_in_smaller_samples=_parameters_in(in_smaller_samples),
+    )
+
+
+def _without(records: Sequence[Record], parameters: Sequence[str]) -> list[Record]:
+    return [record for record in records if record["parameter"] not in parameters]
+
+
+def _parameters_in(faults: Faults) -> list[str]:
+    return [flawed.parameter for of_fault in faults.values() for flawed in of_fault]
+
+
+def _faults(view: View, records: Sequence[Record], comparisons: int) -> Faults:
+    faults: dict[Fault, list[Flawed]] = {}
+    for parameter, of_parameter in grouped_by(records, "parameter").items():
+        for fault, test in _TESTS.items():
+            flaws = [test(record, comparisons) for record in of_parameter]
+            if worst := max(filter(None, flaws), default=None):
+                at_worst = [record for record, flaw in zip(of_parameter, flaws, strict=True) if flaw == worst]
+                faults.setdefault(fault, []).append(Flawed(parameter, worst, view.singling_out(at_worst, of_parameter)))
+                break
+    return {
+        fault: sorted(faults[fault], key=lambda flawed: (flawed.flaw, flawed.parameter), reverse=True)
+        for fault in Fault
+        if fault in faults
+    }
+
+
+def derived_quantities(view: View) -> DerivedQuantities | None:
+    """Judge the derived quantities as `fwsim fit` would report them. None if there is nothing to say."""
+    every = [record for record in view.derived_records() if record["n_used"]]
+    records = view.at_largest(every)
+    if not records or max(record["n_used"] for record in records) < FEWEST_TO_REASSURE:
+        return None
+    first_of_kind: dict[str, list[Record]] = {}  # one treatment, as in max_rate[temp=warm], stands for the others
+    for name, of_quantity in grouped_by(records, "parameter").items():
+        first_of_kind.setdefault(name.partition("[")[0], of_quantity)
+    accuracies = [_accuracy(of_quantity) for of_quantity in list(first_of_kind.values())[:_MOST_DERIVED]]
+    accuracies = [accuracy for accuracy in accuracies if accuracy.error_factors or accuracy.coverage]
+    faults = _faults(view, records, len(every))
+    if not (accuracies or faults):
+        return None
+    estimators = distinct(records, "estimated_by")
+    estimated_by = next((name for name in ("averaged", "best") if name in estimators), "candidate")
+    settings = len(grouped(records, [*view.varying, "data_model"]))
+    return DerivedQuantities(estimated_by, view.sample_size_of(records[0]), settings, accuracies, faults)
+
+
+def _accuracy(records: Sequence[Record]) -> Accuracy:
+    factors = None
+    # An error that left out some scenarios, or infinite estimates, would flatter.
+    if all(record["rmse"] is not None and not record["n_infinite"] for record in records):
+        factors = Span.of([math.exp(min(record["rmse"], _LARGEST_LOG)) for record in records])
+    coverages = [record["coverage"] for record in records if record["coverage"] is not None]
+    return Accuracy(records[0]["parameter"], factors, Span.of(coverages) if coverages else None)
+
+
+def gains_in_precision(view: View) -> list[GainInPrecision]:
+    """Compare each data model with the first, by the RMSE of each parameter."""
+    pairs = []
+    for baseline, *others in grouped(view.parameter_records(), [*view.varying, "parameter"]).values():
+        pairs += [(baseline, other) for other in others if _has_rmse(baseline) and _has_rmse(other)]
+    changes = [
+        {**other, "baseline": baseline["data_model"], _CHANGE: _change_in_error(baseline, other, len(pairs))}
+        for baseline, other in pairs
     ]
-    changes = []
-    for base, other in pairs:
-        change = math.log(other["rmse"] / base["rmse"])
-        mcse, n = sum(each["rmse_mcse"] / each["rmse"] for each in (base, other)), min(base["n_used"], other["n_used"])
-        matters = abs(change) > _WORTHWHILE and is_clear(change, mcse, n, len(pairs))
-        changes.append({**other, "baseline": base["data_model"], "change": change if matters else 0})
-    for (other_name, baseline), own in grouped(changes, ["data_model", "baseline"]).items():
-        parts = []
-        for verb, sign in (("cut", -1), ("add to", 1)):
-            clear = grouped([each for each in own if sign * each["change"] > 0], ["parameter"])
-            if sizes := {name: median(abs(each["change"]) for each in same) for (name,), same in clear.items()}:
-                names = sorted(sizes, key=lambda name: (-len(clear[name,]), -sizes[name]))
-                total, counts = len(grouped(own, view.varying)), {len(same) for same in clear.values()}
-                where = (
-                    in_some(min(counts), total)
-                    if len(names) == 1 or counts == {total}
-                    else " in at least some scenarios"
-                )
-                parts.append(f"{verb} the error (RMSE) of {listed(names, _MOST_NAMES + 1)}{where}")
-        yield (other_name, baseline), "; they ".join(parts) or "make no clear difference to any parameter's error"
+    return [
+        GainInPrecision(data_model, baseline, list(_error_changes(view, of_pair)))
+        for (data_model, baseline), of_pair in grouped(changes, ["data_model", "baseline"]).items()
+    ]
 
 
-def outcomes(view: View) -> Iterator[str]:
-    """The model's first few, each between its extremes if they clearly differ."""
-    lines = list(view.outcome_lines().items())
-    shown = list(dict.fromkeys(outcome for (outcome, _, _), _ in lines))[:_MOST_OUTCOMES]
-    among = sum(math.comb(len(own), 2) for _, own in lines) or 1
-    has_rivals = len(grouped(view.records("outcomes"), ["candidate"])) > 1
-    for name in shown:
-        clauses = []
-        for (_, data_model, candidate), own in (line for line in lines if line[0][0] == name):
-            low, high = (pick(own, key=lambda each: each["mean"]) for pick in (min, max))
-            gap, mcse = high["mean"] - low["mean"], None if low["mcse"] is None else low["mcse"] + (high["mcse"] or 0)
-            ends = [number(each["mean"]) for each in (low, high)]
-            if len(own) == 1:
-                text = f"{ends[0]} (SE {number(low['mcse'], 2)})"
-            elif ends[0] != ends[1] and is_clear(gap, mcse, min(low["n_used"], high["n_used"]), among):
-                text = f"from {ends[0]} ({view.place(low)}) to {ends[1]} ({view.place(high)})"
-            else:
-                text = (
-                    f"{ends[0]} in every scenario"
-                    if ends[0] == ends[1]
-                    else f"{' to '.join(ends)} (no clear difference)"
-                )
-            clauses.append(text + view.with_data(data_model))
-            fit = f", in fits of {candidate}," if has_rivals else ""
-        label = view.manifest.outcomes.get(name, name)
-        yield f"{label[:1].upper()}{label[1:]}{fit} averages {'; '.join(clauses)}."
+def _has_rmse(record: Record) -> bool:
+    return bool(record["rmse"]) and record["rmse_mcse"] is not None
+
+
+def _change_in_error(baseline: Record, other: Record, comparisons: int) -> float:
+    """Give the log of the ratio of two RMSEs, or 0 unless it is both clear and worthwhile."""
+    change = math.log(other["rmse"] / baseline["rmse"])
+    # The RMSEs of one scenario are correlated. The SE of their log ratio is at most the sum of their relative SEs.
+    mcse = sum(record["rmse_mcse"] / record["rmse"] for record in (baseline, other))
+    if abs(change) > _WORTHWHILE and is_clear(change, mcse, min(baseline["n_used"], other["n_used"]), comparisons):
+        return change
+    return 0
+
+
+def _error_changes(view: View, records: Sequence[Record]) -> Iterator[ErrorChange]:
+    total = view.count_scenarios(records)
+    gains = [record for record in records if record[_CHANGE] < 0]
+    losses = [record for record in records if record[_CHANGE] > 0]
+    for changed in filter(None, (gains, losses)):
+        by_parameter = grouped_by(changed, "parameter")
+        importance = {
+            name: (len(rows), median(abs(row[_CHANGE]) for row in rows)) for name, rows in by_parameter.items()
+        }
+        counts = {len(rows) for rows in by_parameter.values()}
+        scenarios = Count(min(counts), total) if len(by_parameter) == 1 or counts == {total} else None
+        yield ErrorChange(changed is gains, sorted(importance, key=importance.__getitem__, reverse=True), scenarios)
+
+
+def outcomes(view: View) -> list[Outcome]:
+    """Find the range of each of the model's first few outcomes."""
+    by_outcome = {name: grouped_by(records, "data_model") for name, records in view.outcome_records().items()}
+    sizes = [len(records) for by_data_model in by_outcome.values() for records in by_data_model.values()]
+    comparisons = sum(math.comb(size, 2) for size in sizes) or 1
+    has_rivals = len(distinct(view.records("outcomes"), "candidate")) > 1
+    found = []
+    for name, by_data_model in list(by_outcome.items())[:_MOST_OUTCOMES]:
+        extremes = [_extremes(records, comparisons) for records in by_data_model.values()]
+        candidate = extremes[0].lowest["candidate"] if has_rivals else None
+        found.append(Outcome(view.manifest.outcomes.get(name, name), candidate, extremes))
+    return found
+
+
+def _extremes(records: Sequence[Record], comparisons: int) -> Extremes:
+    lowest = min(records, key=lambda record: record["mean"])
+    highest = max(records, key=lambda record: record["mean"])
+    mcse = lowest["mcse"]
+    if mcse is not None:
+        mcse += highest["mcse"] or 0
+    replicates = min(lowest["n_used"], highest["n_used"])
+    differ_clearly = is_clear(highest["mean"] - lowest["mean"], mcse, replicates, comparisons)
+    return Extremes(lowest["data_model"], lowest, highest, len(records), differ_clearly)

@@ -1,207 +1,344 @@
-"""How often the generating model wins, from what sample size, and what further data add to that."""
+"""Decides how often the generating model wins, from what sample size, and what further data add to that."""
 
 import itertools
 from collections.abc import Iterator, Sequence
+from enum import Enum, auto
 from statistics import fmean
+from typing import NamedTuple, TypeAlias
 
 from fwsim.numerics.performance import share_error
-from fwsim.report.findings.words import in_some, listed, percent, percent_span
-from fwsim.report.summaries import SAMPLE_SIZE, Record, View, grouped
-from fwsim.study.config.grid import label_text
+from fwsim.report.findings.words import Count, Span
+from fwsim.report.summaries import SAMPLE_SIZE, Place, Record, View, grouped, grouped_by
+from fwsim.study.config.grid import Label
 from fwsim.study.config.truths import TRUTH_AXIS, weights_of
 from fwsim.study.summaries.evidence import is_clear_change_in_rate, share_limits
 
 TARGET = 0.8
-_MOST_TRUTHS = 3  # that get a paragraph each
-_MOST_CURVES = 3  # whose answers are given one by one
+_MOST_TRUTHS = 3  # that are described one by one
+_MOST_CURVES = 3  # likewise
+_MOST_PLACES = 2
+_LOWER, _UPPER = "lower limit", "upper limit"  # keys that `picks` adds to each rate's record
 
 
-def picking(view: View) -> Iterator[str]:
-    contests = view.contests()
-    truths: list[Record] = [
-        {**each, "limits": share_limits(each["rate"], each["n_used"], len(contests)), "rivals": contest}
-        for contest in contests
-        for each in contest
-        if each["is_true"]
-    ]
-    yield from _over_possible_truths(view)
-    by_truth = grouped(truths, ["candidate"])
-    for (name,), own in by_truth.items() if len(by_truth) <= _MOST_TRUTHS else [(("the generating model",), truths)]:
-        yield _paragraph(view, name, own)
-    if absent := [contest for contest in contests if not any(each["is_true"] for each in contest)]:
-        rates = grouped([each for contest in absent for each in contest], ["candidate"])
-        (name,), own = max(rates.items(), key=lambda item: sum(each["rate"] for each in item[1]))
-        scenarios = len(grouped([contest[0] for contest in absent], view.varying))
-        yield (
-            f"The generating model is not a candidate{in_some(scenarios, len(view.table('scenarios')))}, so every pick "
-            f"there is wrong. {view.criterion} picks {name} in {percent_span(e['rate'] for e in own)} of replicates."
-        )
+class Below(NamedTuple):
+    """Every rate is clearly below the target."""
+
+    scenarios: int
 
 
-def _over_possible_truths(view: View) -> Iterator[str]:
-    """The chance that a design gave for the plan that it saved. The truths share their noise, so SEs are averaged."""
+class Unclear(NamedTuple):
+    """No rate is clearly above the target, though some may be."""
+
+    scenarios: int
+    highest_at: Place  # empty unless the highest of several estimates reaches the target
+
+
+class Above(NamedTuple):
+    """The rate is clearly above the target in some scenarios."""
+
+    scenarios: Count
+    only_at: Sequence[Place] = ()  # which ones, if they are very few
+
+
+class Extent(Enum):
+    """Which part of a curve is clearly above the target."""
+
+    ALL = auto()
+    FROM = auto()  # some level, and every larger one
+    UP_TO = auto()
+    SCATTERED = auto()
+
+
+class Stretch(NamedTuple):
+    """The levels of one curve at which the rate is clearly above the target."""
+
+    curve: Place  # its levels on the other axes
+    extent: Extent
+    levels: Sequence[Label]
+    perhaps_from: Label | None = None  # a smaller level, from which the rate may be above the target
+
+
+class AboveAlong(NamedTuple):
+    """A few curves are clearly above the target for some of their length."""
+
+    axis: str
+    stretches: Sequence[Stretch]
+    has_other_curves: bool
+
+
+class AboveFromSize(NamedTuple):
+    """Many curves stay clearly above the target, each from some sample size."""
+
+    curves: Count
+    sizes: Span
+
+
+Reach: TypeAlias = Below | Unclear | Above | AboveAlong | AboveFromSize
+
+
+class Rates(NamedTuple):
+    """How often the truth is picked with one data model, over the scenarios."""
+
+    data_model: str
+    span: Span
+    reach: Reach | None  # None if the truth is always the simplest candidate, which needs no data to win
+
+
+class Dip(NamedTuple):
+    """A clear fall in the rate as the sample grows."""
+
+    data_model: str
+    curve: Place
+    sizes: tuple[Label, Label]
+    rates: tuple[float, float]
+
+
+class WrongWinner(NamedTuple):
+    """A candidate that is picked clearly more often than the truth, and its highest such rate."""
+
+    candidate: str
+    rate: float
+
+
+class Picks(NamedTuple):
+    """How a true candidate fares."""
+
+    truth: str | None  # None stands for whichever is true, in a study of many
+    rates: Sequence[Rates]
+    simplest: Count  # the scenarios in which it is the simplest candidate
+    dip: Dip | None
+    wrong_winner: WrongWinner | None
+    class_rates: Span | None  # of picking any candidate of its class, if that is another matter
+
+
+class AbsentTruth(NamedTuple):
+    """In some scenarios the truth is not a candidate. The favourite is picked most in its place."""
+
+    scenarios: Count
+    favourite: str
+    rates: Span
+
+
+class AverageOverTruths(NamedTuple):
+    """The chance that a design gave for the plan that it saved."""
+
+    truths: int
+    place: Place
+    data_model: str
+    rate: float
+    largest_se: float
+
+
+class RateChange(NamedTuple):
+    """Clear changes in the rate, all in one direction."""
+
+    is_gain: bool
+    sizes: Span
+    scenarios: Count
+    shared: Place  # the levels that single out those scenarios
+
+
+class Lead(NamedTuple):
+    """Where the data model that adds most is clearly ahead of the next."""
+
+    runner_up: str
+    scenarios: Count
+
+
+class GainInRate(NamedTuple):
+    data_model: str
+    baseline: str
+    changes: Sequence[RateChange]
+    lead: Lead | None
+
+
+def picks(view: View) -> list[Picks]:
+    """Judge each true candidate, or all of them together if they are many."""
+    comparisons = len(view.contests())
+    truths: list[Record] = []
+    for record in view.true_candidates():
+        lower, upper = share_limits(record["rate"], record["n_used"], comparisons)
+        truths.append({**record, _LOWER: lower, _UPPER: upper})
+    by_truth = grouped_by(truths, "candidate")
+    if len(by_truth) > _MOST_TRUTHS:
+        by_truth = {None: truths}
+    return [_picks_of(view, truth, records) for truth, records in by_truth.items()]
+
+
+def _picks_of(view: View, truth: str | None, records: Sequence[Record]) -> Picks:
+    simplest = [record for record in records if view.is_simplest(view.rivals_of(record))]
+    rates = []
+    for data_model, of_data_model in grouped_by(records, "data_model").items():
+        reach = _reach(view, of_data_model) if len(simplest) < len(records) else None
+        rates.append(Rates(data_model, Span.of([record["rate"] for record in of_data_model]), reach))
+    # With two candidates, the other's rate and the rate of the class go without saying.
+    among_many = [record for record in records if len(view.rivals_of(record)) > 2]
+    return Picks(
+        truth,
+        rates,
+        Count(view.count_scenarios(simplest), view.count_scenarios(records)),
+        _largest_dip(view, records),
+        _wrong_winner(view, among_many),
+        _class_rates(among_many),
+    )
+
+
+def _curves(view: View, records: Sequence[Record], axis: str) -> list[list[Record]]:
+    others = [other for other in view.varying if other != axis]
+    curves = grouped(records, [*others, "data_model"]).values()
+    return [sorted(curve, key=lambda record: record[axis]) for curve in curves]
+
+
+def _is_enough(record: Record) -> bool:
+    return bool(record[_LOWER] >= TARGET)
+
+
+def _reach(view: View, records: Sequence[Record]) -> Reach:
+    """Find where one data model's rate is clearly above the target."""
+    if all(record[_UPPER] < TARGET for record in records):
+        return Below(len(records))
+    enough = list(filter(_is_enough, records))
+    if not enough:
+        best = max(records, key=lambda record: record["rate"])
+        return Unclear(len(records), view.place(best, view.differing(records)) if best["rate"] >= TARGET else {})
+    scenarios = Count(len(enough), len(records))
+    if len(enough) == len(records):
+        return Above(scenarios)
+    axis = view.curve_axis
+    if axis is None or max(map(len, _curves(view, records, axis))) == 1:
+        return Above(scenarios, [view.place(record) for record in enough] if len(enough) <= _MOST_PLACES else ())
+    return _reach_along(view, records, axis) or Above(scenarios)
+
+
+def _reach_along(view: View, records: Sequence[Record], axis: str) -> AboveAlong | AboveFromSize | None:
+    curves = _curves(view, records, axis)
+    reaching = [curve for curve in curves if any(map(_is_enough, curve))]
+    if len(reaching) <= _MOST_CURVES:
+        others = [other for other in view.differing(records) if other != axis]
+        stretches = [_stretch(curve, axis, view.place(curve[0], others)) for curve in reaching]
+        return AboveAlong(axis, stretches, has_other_curves=len(reaching) < len(curves))
+    starts = []
+    for curve in curves:
+        if tail := list(itertools.takewhile(_is_enough, reversed(curve))):
+            starts.append(tail[-1][axis])
+    if axis != SAMPLE_SIZE or not starts:
+        return None
+    return AboveFromSize(Count(len(starts), len(curves)), Span.of(starts))
+
+
+def _stretch(curve: Sequence[Record], axis: str, place: Place) -> Stretch:
+    positions = [position for position, record in enumerate(curve) if _is_enough(record)]
+    levels = [curve[position][axis] for position in positions]
+    if len(positions) == len(curve):
+        return Stretch(place, Extent.ALL, levels)
+    if positions == list(range(positions[0], len(curve))):
+        smaller = reversed(curve[: positions[0]])
+        possible = list(itertools.takewhile(lambda record: record[_UPPER] >= TARGET, smaller))
+        return Stretch(place, Extent.FROM, levels, possible[-1][axis] if possible else None)
+    if positions == list(range(len(positions))):
+        return Stretch(place, Extent.UP_TO, levels)
+    return Stretch(place, Extent.SCATTERED, levels)
+
+
+def _largest_dip(view: View, records: Sequence[Record]) -> Dip | None:
+    if not view.sample_size_varies:
+        return None
+    falls = []
+    for curve in _curves(view, records, SAMPLE_SIZE):
+        peak = curve[0]
+        for record in curve:
+            if record[_LOWER] > peak[_LOWER]:
+                peak = record
+            if record[_UPPER] < peak[_LOWER]:
+                falls.append((peak, record))
+    if not falls:
+        return None
+    high, low = max(falls, key=lambda fall: fall[0]["rate"] - fall[1]["rate"])
+    others = [axis for axis in view.differing(records) if axis != SAMPLE_SIZE]
+    sizes = high[SAMPLE_SIZE], low[SAMPLE_SIZE]
+    return Dip(low["data_model"], view.place(low, others), sizes, (high["rate"], low["rate"]))
+
+
+def _wrong_winner(view: View, truths: Sequence[Record]) -> WrongWinner | None:
+    pairs = [(truth, rival) for truth in truths for rival in view.rivals_of(truth) if not rival["is_true"]]
+    ahead = []
+    for truth, rival in pairs:
+        lower, _ = share_limits(rival["rate"], rival["n_used"], len(pairs))
+        if lower > truth[_UPPER]:
+            ahead.append(WrongWinner(rival["candidate"], rival["rate"]))
+    return max(ahead, key=lambda winner: winner.rate, default=None)
+
+
+def _class_rates(truths: Sequence[Record]) -> Span | None:
+    rates = [truth["class_rate"] for truth in truths if truth["class_rate"] is not None]
+    if not rates or rates == [truth["rate"] for truth in truths]:
+        return None
+    return Span.of(rates)
+
+
+def absent_truth(view: View) -> AbsentTruth | None:
+    contests = [contest for contest in view.contests() if not any(record["is_true"] for record in contest)]
+    records = [record for contest in contests for record in contest]
+    if not records:
+        return None
+    rates = {name: [row["rate"] for row in rows] for name, rows in grouped_by(records, "candidate").items()}
+    favourite = max(rates, key=lambda name: sum(rates[name]))
+    scenarios = Count(view.count_scenarios(records), len(view.records("scenarios")))
+    return AbsentTruth(scenarios, favourite, Span.of(rates[favourite]))
+
+
+def averages_over_truths(view: View) -> Iterator[AverageOverTruths]:
+    """Average the rate over a design's possible truths. They share their noise, so their SEs are averaged too."""
     weight_of = weights_of(view.manifest.config)
     if TRUTH_AXIS not in view.varying or not weight_of:
         return
     others = [axis for axis in view.varying if axis != TRUTH_AXIS]
-    records = [each for each in view.records("selection") if each["is_true"] and each["n_used"] + each["n_failed"]]
-    for own in list(grouped(records, [*others, "data_model"]).values())[:_MOST_CURVES]:
-        weights = [weight_of[str(each[TRUTH_AXIS])] for each in own]
-        counts = [each["n_used"] + each["n_failed"] for each in own]
-        rates = [(each["rate"] or 0) * each["n_used"] / count for each, count in zip(own, counts, strict=True)]
+    records = [row for row in view.records("selection") if row["is_true"] and row["n_used"] + row["n_failed"]]
+    for truths in list(grouped(records, [*others, "data_model"]).values())[:_MOST_CURVES]:
+        weights = [weight_of[str(truth[TRUTH_AXIS])] for truth in truths]
+        counts = [truth["n_used"] + truth["n_failed"] for truth in truths]
+        rates = [(truth["rate"] or 0) * truth["n_used"] / count for truth, count in zip(truths, counts, strict=True)]
         error = fmean(map(share_error, rates, counts), weights)
-        where = f" at {view.place(own[0], others)}" if others else view.with_data(own[0]["data_model"])
-        yield (
-            f"Averaged over {len(own):,} possible truths by weight, {view.criterion} picks the generating model{where} "
-            f"in {percent(fmean(rates, weights))} of replicates (SE at most {_points([error])}). "
-            "A failed fit is a miss."
+        first = truths[0]
+        yield AverageOverTruths(
+            len(truths), view.place(first, others), first["data_model"], fmean(rates, weights), error
         )
 
 
-def _paragraph(view: View, name: str, records: Sequence[Record]) -> str:
-    simplest = [each for each in records if view.is_simplest(each["rivals"])]
-    # A sample size at which the simplest candidate wins is no guide to how much data is enough.
-    wins_by_default = len(simplest) == len(records)
-    clauses: list[str] = []
-    for (data_model,), own in grouped(records, ["data_model"]).items():
-        rates = f"{percent_span(each['rate'] for each in own)}{'' if clauses else ' of replicates'}"
-        clauses.append(f"{rates}{view.with_data(data_model)}" + ("" if wins_by_default else f" ({_reach(view, own)})"))
-    sentences = [f"{view.criterion} picks {name}, when it is true, in {listed(clauses)}."]
-    if simplest:
-        where = "It is" if wins_by_default else f"In {len(grouped(simplest, view.varying)):,} scenarios it is"
-        sentences.append(
-            f"{where} the simplest candidate, which weak data favour whatever the truth: a high rate does not show "
-            "that the data can tell the candidates apart."
-        )
-    return " ".join([*sentences, *_dip(view, records), *_rival(records)])
-
-
-def _curves(view: View, records: Sequence[Record]) -> list[list[Record]]:
-    along = view.along or ""
-    groups = grouped(records, [*(axis for axis in view.varying if axis != along), "data_model"])
-    return [sorted(own, key=lambda each: each.get(along, 0)) for own in groups.values()]
-
-
-def _is_enough(record: Record) -> bool:
-    return bool(record["limits"][0] >= TARGET)
-
-
-def _reach(view: View, records: Sequence[Record]) -> str:
-    """Where one data model's rate is clearly above the target."""
-    target, enough = percent(TARGET), sum(map(_is_enough, records))
-    if all(each["limits"][1] < TARGET for each in records):
-        return f"{'always ' if len(records) > 1 else ''}under {target}"
-    if not enough:
-        if (best := max(records, key=lambda each: each["rate"]))["rate"] >= TARGET and len(records) > 1:
-            return f"never clearly over {target}; highest at {view.place(best, view.differing(records))}"
-        return f"{'never' if len(records) > 1 else 'not'} clearly over {target}"
-    curves = _curves(view, records)
-    if enough == len(records) or not view.along or max(map(len, curves)) == 1:
-        where = in_some(enough, len(records))
-        if enough < len(records) and enough <= 2:
-            where = " only for " + " and for ".join(view.place(each) for each in records if _is_enough(each))
-        return f"clearly over {target}{where}"
-    reached = [curve for curve in curves if any(map(_is_enough, curve))]
-    if len(reached) <= _MOST_CURVES:
-        others = [axis for axis in view.differing(records) if axis != view.along]
-        parts = [_stretch(view.along, own) + (f" if {view.place(own[0], others)}" if others else "") for own in reached]
-        return (
-            f"clearly over {target} {'; '.join(parts)}{'; not clearly otherwise' if len(reached) < len(curves) else ''}"
-        )
-    starts = sorted(
-        stay[-1][view.along] for own in curves if (stay := list(itertools.takewhile(_is_enough, own[::-1])))
-    )
-    if view.along != SAMPLE_SIZE or not starts:
-        return f"clearly over {target}{in_some(enough, len(records))}"
-    span = " to ".join(dict.fromkeys(map(label_text, (starts[0], starts[-1]))))
-    return f"clearly over {target}{in_some(len(starts), len(curves), 'setting')}, from a {view.along} of {span}"
-
-
-def _stretch(axis: str, curve: Sequence[Record]) -> str:
-    """The levels that are enough. "From" is said only if every larger one is too."""
-    places = [place for place, each in enumerate(curve) if _is_enough(each)]
-    levels = [label_text(curve[place][axis]) for place in places]
-    if len(places) == len(curve):
-        return f"at every {axis}"
-    if places == list(range(places[0], len(curve))):
-        maybe = list(itertools.takewhile(lambda each: each["limits"][1] >= TARGET, curve[: places[0]][::-1]))
-        return f"from {axis}={levels[0]}" + (f" or perhaps {label_text(maybe[-1][axis])}" if maybe else "")
-    if places == list(range(len(places))):
-        return f"up to {axis}={levels[-1]}"
-    return f"only at {axis}={listed(levels, 4)}"
-
-
-def _dip(view: View, records: Sequence[Record]) -> Iterator[str]:
-    """The largest clear fall in a rate as the sample grows."""
-    falls: list[tuple[Record, Record]] = []
-    for curve in _curves(view, records) if view.along == SAMPLE_SIZE else ():
-        peaks = itertools.accumulate(curve, _surer)
-        falls += [
-            (peak, each) for peak, each in zip(peaks, curve, strict=True) if each["limits"][1] < peak["limits"][0]
-        ]
-    if falls:
-        high, low = max(falls, key=lambda pair: pair[0]["rate"] - pair[1]["rate"])
-        others = [axis for axis in view.differing(records) if axis != SAMPLE_SIZE]
-        yield (
-            f"A larger sample can do worse:{view.with_data(low['data_model'])}"
-            f"{f' at {view.place(low, others)},' if others else ''} the rate falls from {percent(high['rate'])} at "
-            f"{view.place(high, [SAMPLE_SIZE])} to {percent(low['rate'])} at {label_text(low[SAMPLE_SIZE])}."
-        )
-
-
-def _surer(one: Record, other: Record) -> Record:
-    return one if one["limits"][0] >= other["limits"][0] else other
-
-
-def _rival(records: Sequence[Record]) -> Iterator[str]:
-    """With two candidates, it goes without saying."""
-    contests = [each for each in records if len(each["rivals"]) > 2]
-    pairs = [(truth, rival) for truth in contests for rival in truth["rivals"] if not rival["is_true"]]
-    ahead = [r for truth, r in pairs if share_limits(r["rate"], r["n_used"], len(pairs))[0] > truth["limits"][1]]
-    if ahead:
-        best = max(ahead, key=lambda each: each["rate"])
-        yield f"A wrong candidate can be picked more often: {best['candidate']}, in up to {percent(best['rate'])}."
-    kin = [each["class_rate"] for each in contests if each["class_rate"] is not None]
-    if kin and kin != [each["rate"] for each in contests]:
-        yield f"One of the right class is picked in {percent_span(kin)}."
-
-
-def gains_in_rate(view: View) -> Iterator[tuple[tuple[str, str], str]]:
-    """For each data model and its baseline, a clause whose subject is the data."""
+def gains_in_rate(view: View) -> list[GainInRate]:
+    """Compare each data model with its baseline, by how often the truth is picked."""
     contested = grouped([contest[0] for contest in view.contests()], view.varying)
     records = [
-        each
-        for each in view.records("differences")
-        if each["measure"] == "rate" and each["n_used"] and tuple(each[axis] for axis in view.varying) in contested
+        record
+        for record in view.records("differences")
+        if record["measure"] == "rate" and record["n_used"] and tuple(view.place(record).values()) in contested
     ]
     pairs = grouped(records, ["data_model", "baseline"])
-    for (other, baseline), own in pairs.items():
-        clear, parts = [each for each in own if is_clear_change_in_rate(each, len(records))], []
-        for verb, sign in (("raise", 1), ("lower", -1)):
-            if changed := [each for each in clear if sign * each["difference"] > 0]:
-                points = _points(sorted(sign * each["difference"] for each in changed))
-                shared = view.singling_out(changed, own)
-                where = in_some(len(changed), len(own)) + (f" (at {view.place(changed[0], shared)})" if shared else "")
-                parts.append(f"{verb} the true model's rate by {points}{where}")
-        text = ", and ".join(parts).replace("and lower the true model's rate", "and lower it")
-        yield (other, baseline), text or "make no clear difference to the true model's rate"
+    leads = {}
     if len(pairs) > 1:
-        *_, second, best = sorted(pairs, key=lambda pair: fmean(each["difference"] for each in pairs[pair]))
-        yield best, _lead(view, best[0], second[0])
+        *_, second, best = sorted(pairs, key=lambda pair: fmean(record["difference"] for record in pairs[pair]))
+        leads[best] = _lead(view, best[0], second[0])
+    return [
+        GainInRate(pair[0], pair[1], list(_rate_changes(view, of_pair, len(records))), leads.get(pair))
+        for pair, of_pair in pairs.items()
+    ]
 
 
-def _lead(view: View, best: str, second: str) -> str:
+def _rate_changes(view: View, records: Sequence[Record], comparisons: int) -> Iterator[RateChange]:
+    clear = [record for record in records if is_clear_change_in_rate(record, comparisons)]
+    gains = [record for record in clear if record["difference"] > 0]
+    losses = [record for record in clear if record["difference"] < 0]
+    for changed in filter(None, (gains, losses)):
+        sizes = Span.of([abs(record["difference"]) for record in changed])
+        yield RateChange(changed is gains, sizes, Count(len(changed), len(records)), view.singling_out(changed, records))
+
+
+def _lead(view: View, best: str, second: str) -> Lead:
     """Only differences from the baseline are paired, so this asks more: that the two rates' intervals are apart."""
-    truths = [each for contest in view.contests() for each in contest if each["is_true"]]
+    truths = view.true_candidates()
     scenarios, ahead = grouped(truths, view.varying), 0
-    for own in scenarios.values():
-        limits = {each["data_model"]: share_limits(each["rate"], each["n_used"], len(truths)) for each in own}
-        ahead += best in limits and second in limits and limits[best][0] > limits[second][1]
-    if not ahead:
-        return f"are not clearly better at that than {second} data"
-    return f"also beat {second} data{in_some(ahead, len(scenarios))}"
-
-
-def _points(changes: Sequence[float]) -> str:
-    ends = dict.fromkeys(f"{100 * each:.{0 if each >= 0.01 else 1}f}" for each in (changes[0], changes[-1]))
-    return " to ".join(ends) + (" point" if list(ends) == ["1"] else " points")
+    for records in scenarios.values():
+        limits = {row["data_model"]: share_limits(row["rate"], row["n_used"], len(truths)) for row in records}
+        if best in limits and second in limits and limits[best][0] > limits[second][1]:
+            ahead += 1
+    return Lead(second, Count(ahead, len(scenarios)))
