@@ -113,7 +113,9 @@ def summarize(
 @click.argument("path")
 @_where
 @criterion_option
-@click.option("--out", metavar="DIR", help="Write the page and its figures in this folder.  [default: the study's folder]")
+@click.option(
+    "--out", metavar="DIR", help="Write the page and its figures in this folder.  [default: the study's folder]"
+)
 def report(path: str, where: tuple[str, ...], criterion: str | None, out: str | None) -> None:
     """Write a study's findings and figures as a web page.
 
@@ -138,7 +140,9 @@ def report(path: str, where: tuple[str, ...], criterion: str | None, out: str | 
     ),
 )
 @click.argument("folder", metavar="DIR")
-@click.option("--replicate", type=int, metavar="N", required=True, help="Rebuild the replicate with this number, counting from 1.")
+@click.option(
+    "--replicate", type=int, metavar="N", required=True, help="Rebuild the replicate with this number, counting from 1."
+)
 @_where
 @click.option("--out", metavar="FILE", help="Save the replicate's data, in the form that `fit` reads.")
 def replay(folder: str, replicate: int, where: tuple[str, ...], out: str | None) -> None:

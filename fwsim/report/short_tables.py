@@ -12,7 +12,8 @@ from fwsim.study.summaries import evidence
 from fwsim.tables.sheet import Sheet
 
 _MOST_ROWS = 12
-_FEWEST_ROWS = 2
+_FEWEST_ROWS = 3
+_FEWEST_RATES = 4
 _MOST_OUTCOMES = 3
 _MOST_AXES = 3  # with more, the labels leave no room for numbers
 
@@ -24,37 +25,37 @@ def short_sheets(view: View) -> list[Sheet]:
 
 
 def short_tables(view: View, lines: int, needs_one: bool = False) -> list[str]:
-    """Lay out what fits in so many lines. With `needs_one`, the main table is given even if there is no room."""
-    if needs_one and (main := [*_rates(view), *_outcomes(view)]):
-        lines = max(lines, count_lines([as_text(_first_rows(view, main[0], 2 * _FEWEST_ROWS))]))
-    texts = _within(view, [*_rates(view), *_estimates(view), *_outcomes(view)], lines)
+    """Lay out what fits in so many lines. With `needs_one`, the table of rates is given even if there is no room."""
+    texts = _rates_within(view, lines)
+    if not needs_one and count_lines(texts) > lines:
+        return []
+    texts += _within(view, [*_estimates(view), *_outcomes(view)], lines - count_lines(texts))
     # The findings already tell of derived quantities, so their table gets only the lines that the others leave.
     return texts + _within(view, list(_derived(view)), lines - count_lines(texts))
+
+
+def _rates_within(view: View, lines: int) -> list[str]:
+    """The rates are the study's main result, so they get all the rows that fit, and never fewer than a few."""
+    for rows in range(_MOST_ROWS, _FEWEST_RATES - 1, -1):
+        texts = [as_text(_first_rows(view, sheet, rows)) for sheet in _rates(view, rows)]
+        if count_lines(texts) <= lines:
+            break
+    return texts
 
 
 def _within(view: View, sheets: list[Sheet], lines: int) -> list[str]:
     """Take rows from the longest table, and then whole tables from the end, until the rest fits."""
     while sheets:
-        most_rows = _MOST_ROWS if len(sheets) > 1 else max(lines, _FEWEST_ROWS)
-        counts = [min(len(sheet.rows), most_rows) for sheet in sheets]
+        counts = [min(len(sheet.rows), _MOST_ROWS if len(sheets) > 1 else max(lines, _FEWEST_ROWS)) for sheet in sheets]
         texts = [as_text(_first_rows(view, sheet, count)) for sheet, count in zip(sheets, counts, strict=True)]
         while count_lines(texts) > lines and max(counts) > _FEWEST_ROWS:
-            longest = _next_to_shorten(counts)
+            longest = max(range(len(counts)), key=lambda place: (counts[place], place))
             counts[longest] -= 1
             texts[longest] = as_text(_first_rows(view, sheets[longest], counts[longest]))
-        # A further table is not worth having at the price of most of the first.
-        keeps_first = len(sheets) == 1 or 2 * counts[0] >= min(len(sheets[0].rows), _MOST_ROWS)
-        if count_lines(texts) <= lines and keeps_first:
+        if count_lines(texts) <= lines:
             return texts
         sheets.pop()
     return []
-
-
-def _next_to_shorten(counts: Sequence[int]) -> int:
-    """The first table is the study's main result, so it keeps twice the rows of the others."""
-    lengths = [counts[0] / 2, *counts[1:]]
-    can_lose_a_row = [place for place, count in enumerate(counts) if count > _FEWEST_ROWS]
-    return max(can_lose_a_row, key=lambda place: (lengths[place], place))
 
 
 def _first_rows(view: View, sheet: Sheet, count: int) -> Sheet:
@@ -67,20 +68,20 @@ def _first_rows(view: View, sheet: Sheet, count: int) -> Sheet:
     return replace(sheet, note=f"{key}\n{sheet.note}".strip())
 
 
-def _thinned(view: View, records: Sequence[Record]) -> tuple[list[Record], str]:
+def _thinned(view: View, records: Sequence[Record], most_rows: int = _MOST_ROWS) -> tuple[list[Record], str]:
     """Keep only some sample sizes of many scenarios, spread evenly from the largest. Also give words for the title."""
     scenarios = view.count_scenarios(records)
-    if scenarios <= _MOST_ROWS or not view.sample_size_varies:
+    if scenarios <= most_rows or not view.sample_size_varies:
         return list(records), ""
     sizes = sorted(distinct(records, SAMPLE_SIZE), reverse=True)
-    count = max(1, _MOST_ROWS * len(sizes) // scenarios)
+    count = max(1, most_rows * len(sizes) // scenarios)
     kept = {sizes[round(i * (len(sizes) - 1) / max(1, count - 1))] for i in range(count)}
     which = f", at {len(kept)} of {len(sizes)} sample sizes"
     return [record for record in records if record[SAMPLE_SIZE] in kept], which
 
 
-def _rates(view: View) -> Iterator[Sheet]:
-    truths, which = _thinned(view, view.true_candidates())
+def _rates(view: View, most_rows: int = _MOST_ROWS) -> Iterator[Sheet]:
+    truths, which = _thinned(view, view.true_candidates(), most_rows)
     tables, data_models, rows = MarkedTables(view), distinct(truths, "data_model"), []
     for records in grouped(truths, view.varying).values():
         cells = {record["data_model"]: tables.rate_text(record) for record in records}

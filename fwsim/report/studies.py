@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from fwsim.errors import InputError, suggest
 from fwsim.numerics.criteria import CRITERIA
 from fwsim.report import document
-from fwsim.report.short_tables import short_sheets
 from fwsim.report.findings import findings, headline
 from fwsim.report.printing import in_brief
+from fwsim.report.short_tables import short_sheets
 from fwsim.report.style import require_matplotlib
 from fwsim.report.summaries import Chosen, View
 from fwsim.study.config.grid import label_text

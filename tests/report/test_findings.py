@@ -1,22 +1,29 @@
 """Findings are held to tables whose right reading is known."""
 
 import os
+import re
 import shutil
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.lines import Line2D
 from scipy.stats import binomtest
 
 import fwsim
 from fwsim.models import Estimate, Fits, Model, Settings, Simulated, Truth
+from fwsim.models.figure_parts import COLOURS
 from fwsim.models.meanings import Meaning
 from fwsim.numerics import performance
 from fwsim.report.figures import trends
 from fwsim.report.figures.canvas import StyledFigure
 from fwsim.report.figures.frame import Frame
-from fwsim.report.marked import MarkedView
+from fwsim.report.findings import caution_words, cautions, estimates, findings, selection
+from fwsim.report.findings.estimates import Fault
+from fwsim.report.findings.selection import AboveAlong, Below, Extent, Stretch, Unclear
+from fwsim.report.findings.words import Count, small_share
+from fwsim.report.summaries import View
 from fwsim.study.summaries import evidence
 from tests.support import ROOT, cli, small_config
 
@@ -84,66 +91,130 @@ def curve(*rates):
     return {"sample_size": {10 * place: {"wins": [rate]} for place, rate in enumerate(rates, 1)}}
 
 
+def viewed(folder):
+    return View(fwsim.summarize(folder)[0], {}, "BIC")
+
+
+def along_sizes(*stretch):
+    return AboveAlong("sample_size", [Stretch({}, *stretch)], has_other_curves=False)
+
+
 @pytest.mark.parametrize(
-    ("rates", "expected"),
+    ("rates", "reach", "words"),
     [
-        ((0.3, 0.6, 0.95, 0.99), "(clearly over 80% from sample_size=30)"),
-        ((0.3, 0.8, 0.95), "from sample_size=30 or perhaps 20"),
-        ((0.3, 0.97, 0.5, 0.97), "only at sample_size=20 and 40). A larger sample can do worse"),
-        ((0.3, 0.81), "never clearly over 80%"),
-        ((0.3, 0.5), "always under 80%"),
+        ((0.3, 0.6, 0.95, 0.99), along_sizes(Extent.FROM, [30, 40]), "clearly over 80% from sample_size=30."),
+        ((0.3, 0.8, 0.95), along_sizes(Extent.FROM, [30], 20), "from sample_size=30 (or perhaps from 20)"),
+        ((0.3, 0.97, 0.5, 0.97), along_sizes(Extent.SCATTERED, [20, 40]), "only at sample_size=20 and 40."),
+        ((0.97, 0.3), along_sizes(Extent.UP_TO, [10]), "up to sample_size=10."),
+        ((0.3, 0.81), Unclear(2, {}), "never clearly over 80%"),
+        ((0.3, 0.5), Below(2), "always under 80%"),
     ],
 )
-def test_the_sample_size_named_is_one_that_the_rates_support(study, rates, expected):
-    assert expected in said(study(grid=curve(*rates)))
+def test_the_sample_size_named_is_one_that_the_rates_support(study, rates, reach, words):
+    view = viewed(study(grid=curve(*rates)))
+    [picks] = selection.picks(view)
+    assert [each.reach for each in picks.rates] == [reach]
+    assert words in findings(view)[0]
+    has_dip = list(rates) != sorted(rates)
+    assert (picks.dip is not None) == ("A larger sample can do worse" in findings(view)[0]) == has_dip
 
 
 def test_a_large_grid_with_nothing_in_it_yields_no_findings(study):
     folder = study(30, {"site": list(range(60)), "sample_size": [10, 20, 30]}, wins=[0.5, 0.5])
-    gains = fwsim.summarize(folder)[0].differences.to_pandas().query("criterion == 'BIC'")
+    view = viewed(folder)
+    gains = view.summary.differences.to_pandas().query("criterion == 'BIC'")
     assert (gains.difference.abs() > 1.96 * gains.mcse).sum() > 3  # each of which would pass on its own
-    text = said(folder)
+    assert [gain.changes for gain in (*selection.gains_in_rate(view), *estimates.gains_in_precision(view))] == [[], []]
+    assert [(each.faults, each.only_in_smaller_samples) for each in estimates.estimation(view)] == [({}, [])] * 2
+    printed = cli("summarize", folder).stdout
+    text = " ".join(printed.split())
     assert "make no clear difference to the true model's rate" in text
-    for claim in ("do worse", "is biased", "misjudge", "Distrust", "RMSE"):
+    for claim in ("do worse", "are biased", "misjudge", "Distrust", "RMSE", "on a bound", "resampling"):
         assert claim not in text
-    assert cli("summarize", folder).stdout.count("\n") <= 60
+    assert printed.count("\n") <= 60
 
 
 def test_the_simplest_truth_is_not_credited_with_a_sample_size(study):
-    text = said(study(grid=curve(0.02, 0.01), truth="simple"))
+    folder = study(grid=curve(0.02, 0.01), truth="simple")
+    [picks] = selection.picks(viewed(folder))
+    assert (picks.simplest, picks.rates[0].reach) == (Count(2, 2), None)
+    text = said(folder)
     assert "It is the simplest candidate" in text
     assert "*0.9" in text
     assert "over 80%" not in text
 
 
 def test_a_loss_or_a_bias_at_one_level_names_it(study):
-    text = said(study(grid={"site": {1: {"wins": [0.5, 0.5]}, 2: {"wins": [0.5, 0.1], "factor": 3}}}))
+    view = viewed(study(grid={"site": {1: {"wins": [0.5, 0.5]}, 2: {"wins": [0.5, 0.1], "factor": 3}}}))
+    [[loss]] = [gain.changes for gain in selection.gains_in_rate(view)]
+    assert (loss.is_gain, loss.scenarios, loss.shared) == (False, Count(1, 2), {"site": 2})
+    [flawed] = estimates.estimation(view)[0].faults[Fault.BIASED]
+    assert (flawed.parameter, flawed.place) == ("a", {"site": 2})
+    text = " ".join(findings(view))
     assert "points in 1 of 2 scenarios (at site=2)" in text
-    assert "is biased (worst at site=2)" in text
+    assert "times too high at site=2" in text
 
 
 def test_each_further_kind_of_data_is_judged(study):
-    text = said(study(wins=[0.4, 0.4, 0.1, 0.9]))
+    view = viewed(study(wins=[0.4, 0.4, 0.1, 0.9]))
+    gains = {gain.data_model: gain for gain in selection.gains_in_rate(view)}
+    directions = {name: [change.is_gain for change in gain.changes] for name, gain in gains.items()}
+    assert directions == {"diet": [], "kills": [False], "all": [True]}
+    assert gains["all"].lead == ("diet", Count(1, 1))
+    text = " ".join(findings(view))
     assert "diet data make no clear difference to the true model's rate" in text
     assert "kills data lower the true model's rate" in text
     assert "all data raise the true model's rate" in text
     assert "also beat diet data" in text
+    assert text.count("are data models") == text.count("Bayesian information criterion") == 1
 
 
 @pytest.mark.parametrize(
-    ("settings", "expected"),
+    ("settings", "faults", "expected"),
     [
-        ({"factor": 3}, ["times too high) is biased"]),
-        ({"on_bound": 0.94}, ["on a bound) cannot be estimated", "the mean bias of a", "^-1", "median"]),
-        ({"width": 0.84}, ["Distrust the 95% intervals of a", "!0."]),
-        ({"fails": 0.3}, ["failed fits leave out", "?0."]),
-        ({"truth": "another"}, ["not a candidate"]),
-        ({}, ["No parameter is clearly biased", "none is clearly far short", "Bias, estimate - truth"]),
+        ({"factor": 3}, [Fault.BIASED], ["estimates of a are biased. At worst, a is 3"]),
+        ({"on_bound": 0.94}, [Fault.INESTIMABLE], ["cannot pin down a.", "the mean bias of a", "^-1", "not failed"]),
+        ({"width": 0.84}, [], ["Distrust the 95% intervals of a", "!0."]),
+        ({"fails": 0.3}, [], ["failed fits leave out", "?0."]),
+        ({}, [], ["No parameter is clearly biased", "none is clearly far short", "Bias, estimate - truth"]),
     ],
 )
-def test_flaws_are_named_and_marked(study, settings, expected):
-    text = said(study(**settings))
+def test_flaws_are_named_and_marked(study, settings, faults, expected):
+    folder = study(**settings)
+    assert list(estimates.estimation(viewed(folder))[0].faults) == faults
+    text = said(folder)
     assert [each for each in expected if each not in text] == []
+    assert "As is usual" not in text
+    assert ("hard to estimate" in said(folder, "--full")) == bool(faults)
+
+
+def test_a_truth_that_is_no_candidate_is_never_picked(study):
+    view = viewed(study(truth="another", wins=[0.9]))
+    assert (selection.picks(view), selection.absent_truth(view).favourite) == ([], "rich")
+    assert "not a candidate" in findings(view)[0]
+
+
+def test_a_bound_that_the_model_expects_is_no_fault(study, monkeypatch):
+    monkeypatch.setattr(View, "why_bound_is_usual", lambda self, name: "It does no harm." if name == "a" else "")
+    view = viewed(study(on_bound=0.94))
+    [estimation] = estimates.estimation(view)
+    assert (estimation.usual, estimation.faults) == (["a"], {})
+    text = " ".join(findings(view))
+    assert "As is usual, the data often cannot pin down a. It does no harm." in text
+    assert "No other parameter is clearly biased" in text
+
+
+@pytest.mark.parametrize(
+    ("share", "words"), [(0.123, "12%"), (0.004, "0.4%"), (1 / 5_870, "1 in 5,900"), (1 / 1.5e14, "1 in 1.5 x 10^14")]
+)
+def test_a_rare_survival_can_be_read(share, words):
+    assert small_share(share) == words
+
+
+def test_resampling_is_told_only_if_it_was_used():
+    assert list(caution_words.on_resampling(cautions.Survival(0.1, False, 0.0))) == []
+    [sentence] = caution_words.on_resampling(cautions.Survival(0.1, False, 0.25))
+    assert sentence.startswith("In 25% of replicates the survivor was found by resampling")
 
 
 @pytest.mark.parametrize("replicates", [1, 2])
@@ -155,12 +226,27 @@ def test_a_study_that_has_barely_begun_claims_nothing(study, replicates):
 
 
 def test_a_study_whose_fits_all_fail_says_so(study):
-    assert "failed fits leave out as many as 100%" in said(study(5, fails=1, truth="simple"))
+    folder = study(5, fails=1, truth="simple")
+    assert cautions.cautions(viewed(folder)).failed_fits.worst_share == 1
+    assert "failed fits leave out as many as 100%" in said(folder)
+
+
+@pytest.mark.parametrize(("wins", "meaning"), [([0.5, 0.9], ("counts", "diet")), ([0.5], ("site = 1", "site = 2"))])
+def test_a_colour_means_one_thing_in_every_figure(study, wins, meaning):
+    [summary] = fwsim.summarize(study(20, {"site": [1, 2], "sample_size": [10, 20]}, wins=wins))
+    coloured = 0
+    for figure in summary.figures().values():
+        for legend in figure.legends:
+            for handle, text in zip(legend.legend_handles, legend.get_texts(), strict=True):
+                if isinstance(handle, Line2D) and handle.get_color() in COLOURS[:4]:
+                    assert meaning[COLOURS.index(handle.get_color())] in text.get_text().replace("\xa0", " ")
+                    coloured += 1
+    assert coloured >= 6
 
 
 def test_figures_mark_what_misleads_and_keep_shares_within_bounds(study):
     [summary] = fwsim.summarize(study(30, {"sample_size": [1901, 1902, 1903]}, on_bound=0.9))
-    frame = Frame(MarkedView(summary, {}, "BIC"))
+    frame = Frame(View(summary, {}, "BIC"))
     assert "pulled by a bound" in next(trends.bias(frame)).figure.legends[0].get_texts()[-1].get_text()
     shares = summary.outcomes.to_pandas()
     assert (shares["mean"] < 1.96 * shares.mcse).any()
@@ -196,10 +282,13 @@ class WithRate(Scripted):
 def test_derived_quantities_lead_and_parameters_have_their_names(tmp_path):
     config = {"model": f"{__name__}:WithRate", "replicates": 100, "simulate": {"factor": 3}}
     folder = fwsim.run(config, tmp_path, jobs=1, progress=False)
-    derived, parameters = (each for each in fwsim.summarize(folder)[0].findings if "is biased" in each)
-    assert "averaged by BIC weight, rate (kill rate) is off by a factor of 1.2 (RMSE)" in derived
-    assert "interval 100% of the time; rate (kill rate, 20% high) is biased" in derived
-    assert "a (attack rate, " in parameters
+    derived, parameters = (each for each in fwsim.summarize(folder)[0].findings if "are biased" in each)
+    [accuracy] = estimates.derived_quantities(viewed(folder)).accuracies
+    assert (accuracy.error_factors, accuracy.coverage) == (pytest.approx((1.2, 1.2)), (1, 1))
+    assert "averaged by BIC weight. Estimates of rate (kill rate) are off by a factor of 1.2 (RMSE)" in derived
+    assert "100% of the time. Estimates of rate (kill rate) are biased. At worst, rate is 20%" in derived
+    assert "a (attack rate, per day)" in parameters
+    assert "a: attack rate (per day)." in said(folder)
     assert "kill rate" not in parameters
     assert "| rate | best | 2 | 0.182 (0.000) | 1.000" in said(folder, "--table", "derived", "--format", "markdown")
     assert "a attack rate per day" in said(folder, "--full")
@@ -227,8 +316,9 @@ def test_the_users_newest_study_comes_first_and_the_lines_are_few(tmp_path):
     assert pd.read_parquet(tmp_path / "a/bias.parquet").unidentified.max() > 0.5
     for folder in (mine, tmp_path / "paper"):
         assert cli("summarize", folder).stdout.count("\n") <= 60 < cli("summarize", folder, "--full").stdout.count("\n")
-    assert "typeI, when it is true, in 94%" in said(tmp_path / "paper")
+    assert "When typeI is true, BIC picks it in 94%" in said(tmp_path / "paper")
     assert "simplest candidate" in said(tmp_path / "paper")
+    assert not re.search(r"and \d+ more", said(tmp_path / "paper"))
 
 
 def test_tables_for_a_manuscript_have_no_marks(tmp_path):

@@ -9,15 +9,23 @@ import pyarrow.compute as pc
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from fwsim.models.figure_parts import COLOURS
-from fwsim.models.meanings import Meaning
 from fwsim.numerics import Array
-from fwsim.report.figures.frame import MOST_PANELS, SCENARIO, Frame, Plate, Slot, add_legend, make_room_for_titles, new_panels, plain, symbol
+from fwsim.report.figures.frame import (
+    MOST_PANELS,
+    SCENARIO,
+    Frame,
+    Plate,
+    Slot,
+    add_legend,
+    make_room_for_titles,
+    new_panels,
+    plain,
+    symbol,
+)
 from fwsim.report.summaries import Record
 from fwsim.study.config.grid import label_text
 from fwsim.study.store.chunks import Inventory
 from fwsim.study.store.manifest import StoredScenario
-from fwsim.study.store.where import is_chosen
 
 _BINS = 60
 _TAIL = 0.005

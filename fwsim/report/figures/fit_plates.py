@@ -37,7 +37,7 @@ def one_figure(findings: Findings, labels: Labels, variables: Sequence[str]) -> 
 
 
 def plates(findings: Findings, labels: Labels, cautions: list[str]) -> Iterator[Plate]:
-    """Draw a report's figures, of which a model with no predictions has none. Add to `cautions` if some are left out."""
+    """Draw a report's figures, if the model has predictions. Add to `cautions` if some are left out."""
     groups, is_whole = _panels_of_groups(findings, MOST_FIGURES * _PANELS_ON_A_PAGE)
     pages = _pages(groups)
     if not is_whole or len(pages) > MOST_FIGURES:

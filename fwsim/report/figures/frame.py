@@ -15,10 +15,10 @@ from matplotlib.ticker import MaxNLocator
 
 from fwsim.models.figure_parts import COLOURS, legend_below, wrapped
 from fwsim.models.meanings import Meaning
-from fwsim.study.store.where import is_chosen
 from fwsim.report.figures.canvas import StyledFigure
 from fwsim.report.summaries import Record, View, distinct, grouped
 from fwsim.study.config.grid import Label, label_text
+from fwsim.study.store.where import is_chosen
 
 MOST_PANELS = 24
 MOST_FIGURES = 8  # of one kind
@@ -126,7 +126,7 @@ class Frame:
     def position(self, record: Record) -> float:
         """Find a record's place along the x axis."""
         if self.x is None:
-            return 0
+            return 0.0
         if self.is_numeric:
             return float(record[self.x])
         return float(self.x_levels.index(record[self.x]))

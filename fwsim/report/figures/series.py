@@ -2,16 +2,16 @@
 
 import logging
 import math
-from dataclasses import replace
-from typing import Any, TypeAlias
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from fwsim.errors import FwsimError
 from fwsim.report.figures.canvas import StyledFigure
@@ -19,7 +19,6 @@ from fwsim.report.figures.frame import SCENARIO, Frame, Plate, add_legend, namin
 from fwsim.report.summaries import Record
 from fwsim.study.config import Study
 from fwsim.study.running.data import reopen
-from fwsim.study.store.where import is_chosen
 
 log = logging.getLogger(__name__)
 

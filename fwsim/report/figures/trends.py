@@ -74,7 +74,9 @@ def failures(frame: Frame) -> Iterator[Plate]:
         return
     points = []
     for record in frame.view.records("scenarios"):
-        for pattern, (line, column) in enumerate({"failed": "n_failed", "an estimate on a bound": "n_at_bound"}.items()):
+        for pattern, (line, column) in enumerate(
+            {"failed": "n_failed", "an estimate on a bound": "n_at_bound"}.items()
+        ):
             share = record[column] / record["n_fits"] if record["n_fits"] else None
             points.append(_Point(record, share, (np.nan, np.nan), line, NEUTRAL, pattern))
     caption = (
@@ -243,7 +245,7 @@ def _draw_lines(frame: Frame, axes: Axes, points: Sequence[_Point]) -> dict[str,
 
 
 def _line_style(frame: Frame, point: _Point, has_patterns: bool) -> dict[str, Any]:
-    """For readers who cannot use colour, open markers repeat what it says. So do dashes and shapes, if they are free."""
+    """For readers who cannot use colour, open markers repeat what it says. So do dashes, if they are free."""
     colour_number = 0 if point.colour == NEUTRAL else frame.colour_number(point.record)
     pattern = point.pattern if has_patterns else colour_number
     return {

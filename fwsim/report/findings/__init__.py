@@ -9,9 +9,8 @@ from collections.abc import Iterator
 from fwsim.models import glossary
 from fwsim.models.glossary import Glossary, Term
 from fwsim.report.findings import caution_words, cautions, estimate_words, estimates, selection, selection_words
-from fwsim.tables.sheet import all_listed
 from fwsim.report.summaries import View
-from fwsim.tables.sheet import Sheet
+from fwsim.tables.sheet import Sheet, all_listed
 
 
 def headline(view: View, name: str | None = None) -> str:

@@ -30,7 +30,9 @@ from fwsim.tables.sheet import counted
 def on_size(size: Size, name: str) -> str:
     done, planned = size.data_sets
     replicates = planned // size.scenarios
-    sentences = [f"{name}: {counted(size.scenarios, 'scenario')}, {replicates:,} replicates (simulated data sets) each."]
+    sentences = [
+        f"{name}: {counted(size.scenarios, 'scenario')}, {replicates:,} replicates (simulated data sets) each."
+    ]
     if done < planned:
         sentences.append(f"The study is UNFINISHED: {done:,} of {planned:,} data sets are done.")
     if size.fits is not None:
@@ -97,8 +99,8 @@ def _on_pulled_means(pulled: PulledMeans, view: View) -> str:
     if pulled.by_wild_fits:
         causes.append("a few wild fits")
     return (
-        f"Distrust the mean bias of {parameters(pulled.parameters, view)}, which {' or '.join(causes)} pull. Go by "
-        "the median."
+        f"Distrust the mean bias of {parameters(pulled.parameters, view)}, and go by the median. The mean is pulled "
+        f"by {' or by '.join(causes)}."
     )
 
 

@@ -330,7 +330,9 @@ def _rate_changes(view: View, records: Sequence[Record], comparisons: int) -> It
     losses = [record for record in clear if record["difference"] < 0]
     for changed in filter(None, (gains, losses)):
         sizes = Span.of([abs(record["difference"]) for record in changed])
-        yield RateChange(changed is gains, sizes, Count(len(changed), len(records)), view.singling_out(changed, records))
+        yield RateChange(
+            changed is gains, sizes, Count(len(changed), len(records)), view.singling_out(changed, records)
+        )
 
 
 def _lead(view: View, best: str, second: str) -> Lead:

@@ -19,9 +19,9 @@ from fwsim.report.findings.selection import (
     Unclear,
 )
 from fwsim.report.findings.words import Span, at, from_to, in_some, percent, percent_span, with_data
-from fwsim.tables.sheet import all_listed
 from fwsim.report.summaries import SAMPLE_SIZE, View
 from fwsim.study.config.grid import describe, label_text
+from fwsim.tables.sheet import all_listed
 
 _TARGET = percent(TARGET)
 
@@ -86,7 +86,7 @@ def _on_stretches(reach: AboveAlong) -> str:
     for stretch in reach.stretches:
         condition = f" if {describe(stretch.curve)}" if stretch.curve else ""
         clauses.append(_levels(stretch, reach.axis) + condition)
-    text = f"That is clearly over {_TARGET} {'; '.join(clauses)}."
+    text = f"That is clearly over {_TARGET} {', and '.join(clauses)}."
     if reach.has_other_curves:
         text += " In other settings it is not clearly so."
     return text
