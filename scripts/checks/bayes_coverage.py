@@ -60,7 +60,9 @@ def coverage_over_the_prior() -> pd.DataFrame:
         settings = ContinuousSettings(sample_size=7, gaps=[1, 2], predator_cv=0.3, half_life=60, **drawn)
         truth = model.truth(settings).parameters
         for fits in model.fit([simulate_surveys(settings, 1, replicate)], fitting):
-            for name, estimate in fits.estimates.items() if fits.status == "ok" else ():
+            if fits.status != "ok":
+                continue
+            for name, estimate in fits.estimates.items():
                 if name in truth:  # a derived quantity's truth differs among replicates
                     rows.append((fits.data_model, name, (estimate.lower <= truth[name] <= estimate.upper).item()))
     covered = pd.DataFrame(rows, columns=["data_model", "parameter", "covered"])

@@ -91,9 +91,9 @@ def is_calibrated(name: str, effects: list[str], priors: dict[str, str]) -> bool
     print(f"\n{name}: {alarms} false alarms in {REPLICATES} fits")
     print(f"{'':<24}{'p of uniform ranks':>20}{'coverage of 95%':>18} (SE {math.sqrt(0.0475 / REPLICATES):.3f})")
     p_values = []
-    for quantity, own in ranks.items():
-        p_values.append(stats.chisquare(np.histogram(own, BINS, (0, 1))[0]).pvalue)
-        print(f"{quantity:<24}{p_values[-1]:20.3f}{np.mean(np.abs(np.array(own) - 0.5) < 0.475):18.3f}", flush=True)
+    for quantity, values in ranks.items():
+        p_values.append(stats.chisquare(np.histogram(values, BINS, (0, 1))[0]).pvalue)
+        print(f"{quantity:<24}{p_values[-1]:20.3f}{np.mean(np.abs(np.array(values) - 0.5) < 0.475):18.3f}", flush=True)
     return min(p_values) > LEAST_P and alarms <= MOST_FALSE_ALARMS * REPLICATES
 
 

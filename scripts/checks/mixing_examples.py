@@ -65,7 +65,11 @@ def main(scratch: Path) -> bool:
         ours, theirs = ours_and_theirs(name, fit)
         difference = np.abs(ours[theirs.index].to_numpy() - theirs.to_numpy()).max()
         passed.append(difference <= tolerance and fit.rhat.max() < HIGHEST_RHAT and seconds < MOST_SECONDS)
-        label = name + ", as MixSIAR" * ("--as-mixsiar" in options)
+        label = name
+        if "--as-mixsiar" in options:
+            label += ", as MixSIAR"
         figures = f"{difference:20.3f}{fit.rhat.max():8.3f}{fit.ess.min():8,.0f}{seconds:8.0f}"
-        print(f"{label:<24}{figures}{'' if passed[-1] else '  FAILED'}", flush=True)
+        if not passed[-1]:
+            figures += "  FAILED"
+        print(f"{label:<24}{figures}", flush=True)
     return all(passed)

@@ -16,13 +16,14 @@ _NEARLY_INFINITE = 1e100  # infinity itself has NaN gradients
 
 
 def unpack(position: jax.Array, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, jax.Array]:
+    """Split the sampler's flat vector into named blocks with the given shapes."""
     ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
     parts = jnp.split(position, ends[:-1])
     return {name: part.reshape(shape) for (name, shape), part in zip(shapes.items(), parts, strict=True)}
 
 
 def limits(priors: Sequence[Prior]) -> Array:
-    """[2, prior]: the lower ends of their supports, then the upper."""
+    """Return the supports of the priors as [2, prior]: first the lower ends, and then the upper ends."""
     return np.asarray(np.clip([prior.support for prior in priors], -_NEARLY_INFINITE, _NEARLY_INFINITE)).T
 
 
@@ -37,14 +38,14 @@ def clamp(free: jax.Array, low: ArrayLike, high: ArrayLike) -> tuple[jax.Array, 
 
 
 def log_prior(values: jax.Array, priors: Sequence[Prior]) -> jax.Array:
-    """Of a vector with a prior for each element."""
+    """Return the log prior density of a vector that has one prior for each element."""
     if len(set(priors)) == 1:
         return jnp.sum(priors[0].log_kernel(values, jnp.log))
     return jnp.stack([prior.log_kernel(values[i], jnp.log) for i, prior in enumerate(priors)]).sum()
 
 
 def positive(free: jax.Array, priors: Sequence[Prior]) -> tuple[jax.Array, jax.Array]:
-    """Parameters that are sampled on the log scale, and the log prior density of `free`."""
+    """Turn log-scale coordinates into positive parameters. Also return the log prior density of `free`."""
     log_value, log_jacobian = free, jnp.zeros(())
     if any(prior.family == "uniform" for prior in priors):
         log_value, log_jacobian = clamp(free, *np.log(np.maximum(limits(priors), 1 / _NEARLY_INFINITE)))

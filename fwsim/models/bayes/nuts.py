@@ -56,16 +56,17 @@ def sample(
     mode_starts: int = 0,
     threads: int = 1,
 ) -> Draws:
-    """`data` is a tuple of arrays. They join `seed`, so that no two data sets share their Monte Carlo error.
+    """Draw from the posterior `target`, given `data`, which is a tuple of arrays.
 
-    `mode_starts` is the number of searches for separate peaks. The draws do not depend on `threads`.
+    The data are hashed into the seed, so that no two data sets share their Monte Carlo error. `mode_starts` is the
+    number of searches for separate peaks. The draws do not depend on `threads`.
     """
-    digest = hashlib.sha256(b"".join(np.asarray(each).tobytes() for each in jax.tree.leaves(data))).digest()
+    digest = hashlib.sha256(b"".join(np.asarray(array).tobytes() for array in jax.tree.leaves(data))).digest()
     generator = np.random.default_rng([seed, int.from_bytes(digest)])
     size = sum(map(math.prod, target.shapes(data).values()))
     begin, advance = _kernels(target, sampling.warmup, sampling.target_accept, size <= _MOST_DENSE)
-    steps = sampling.warmup + sampling.draws
-    if sampling.chains * steps * size > _MOST_NUMBERS:
+    iterations = sampling.warmup + sampling.draws
+    if sampling.chains * iterations * size > _MOST_NUMBERS:
         most = _MOST_NUMBERS // size
         raise SettingError("draws", f"with {size:,} unknowns, all chains together can take {most:,} steps. Use fewer.")
 
@@ -76,25 +77,42 @@ def sample(
 
     with jax.enable_x64(True), ThreadPoolExecutor(threads) as pool:
         data = jax.device_put(data)
-        peaks = find_peaks(_potential(target, data), size, mode_starts, generator.spawn(1)[0]) if mode_starts else None
+        peaks = None
+        if mode_starts:
+            peaks = find_peaks(_potential(target, data), size, mode_starts, generator.spawn(1)[0])
         states = [_start(begin, data, size, generator, peaks, chain) for chain in range(sampling.chains)]
-        peaks, blocks = jax.device_put(peaks), []
-        for done in range(0, steps, _BLOCK):
-            each_chain: Any = pool.map if done and threads > 1 else map  # the first block compiles
-            states, block = zip(*each_chain(next_block, states), strict=True)  # type: ignore[assignment]
-            blocks.append(jax.tree.map(lambda *chains: np.stack(chains), *block))
+        peaks = jax.device_put(peaks)
+        blocks = []
+        for done in range(0, iterations, _BLOCK):
+            if done and threads > 1:
+                advanced = list(pool.map(next_block, states))
+            else:  # the first block compiles the kernel, which one thread should do alone
+                advanced = [next_block(state) for state in states]
+            states = [state for state, _ in advanced]
+            blocks.append(jax.tree.map(lambda *chains: np.stack(chains), *(block for _, block in advanced)))
             if on_steps:
-                on_steps(sampling.chains * min(_BLOCK, steps - done))
-    values, diverged = jax.tree.map(lambda *parts: np.concatenate(parts, 1)[:, sampling.warmup : steps].copy(), *blocks)
-    return Draws(values, int(diverged.sum()), 1 if peaks is None else int(np.isfinite(peaks.log_masses).sum()))
+                on_steps(sampling.chains * min(_BLOCK, iterations - done))
+
+    def after_warmup(*parts: Array) -> Array:
+        return np.concatenate(parts, 1)[:, sampling.warmup : iterations].copy()
+
+    values, diverged = jax.tree.map(after_warmup, *blocks)
+    if peaks is None:
+        return Draws(values, int(diverged.sum()))
+    return Draws(values, int(diverged.sum()), int(np.isfinite(peaks.log_masses).sum()))
 
 
 def _start(
     begin: Callable[..., Any], data: Any, size: int, generator: np.random.Generator, peaks: Peaks | None, chain: int
 ) -> Any:
+    """Return a chain's first state, from the first random position that has a finite density and gradient."""
     for _ in range(_ATTEMPTS_TO_START):
         seed = generator.integers(2**32)
-        state = begin(seed, generator.uniform(-1, 1, size) if peaks is None else peaks.start(chain, generator), data)
+        if peaks is None:
+            position = generator.uniform(-1, 1, size)
+        else:
+            position = peaks.start(chain, generator)
+        state = begin(seed, position, data)
         if np.isfinite(state.potential_energy) and np.isfinite(state.z_grad).all():
             return state
     raise NoStartError("The sampler found no values that both the data and the priors allow. Widen the priors.")
@@ -120,6 +138,8 @@ def _potential_and_gradient(target: Target) -> Callable[..., Any]:
 def _kernels(
     target: Target, warmup: int, target_accept: float, is_small: bool
 ) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Return two compiled functions. The first begins a chain, and the second advances it by `_BLOCK` iterations."""
+
     def evaluate(position: jax.Array, data: Any) -> tuple[jax.Array, dict[str, jax.Array]]:
         return target.evaluate(unpack(position, target.shapes(data)), data)
 
@@ -151,7 +171,9 @@ def _kernels(
         _, step = kernel(0, state.z, data)  # NumPyro's step works only after its own initialiser has run
 
         def keep(state: Any, _: None) -> tuple[Any, Any]:
-            state = step(state if peaks is None else jump(state, data, peaks))
+            if peaks is not None:
+                state = jump(state, data, peaks)
+            state = step(state)
             return state, (evaluate(state.z, data)[1], state.diverging)
 
         return jax.lax.scan(keep, state, length=_BLOCK)
@@ -160,15 +182,17 @@ def _kernels(
 
 
 def compiled(function: Callable[..., Any], effort: int) -> Callable[..., Any]:
+    """Compile a function with JAX. `effort` is XLA's optimisation level."""
     _start_xla()
     return jax.jit(function, compiler_options={"xla_backend_optimization_level": effort, **_quick_emitters()})
 
 
 @functools.cache
 def _start_xla() -> None:
-    """XLA runs a loop one operation at a time unless it counts the loop as small. Whole, ours are four times as fast.
+    """Start XLA with a setting that makes it compile the sampler's loops whole, which is much faster.
 
-    Only the environment can set that threshold, and XLA reads it once, as it starts. So it is there for just that long.
+    XLA runs a loop one operation at a time unless it counts the loop as small. Only an environment variable can raise
+    that threshold, and XLA reads it once, as it starts. So the variable is set for just that long.
     """
     before = os.environ.get("XLA_FLAGS")
     if "xla_backend_extra_options" in (before or ""):
@@ -185,7 +209,7 @@ def _start_xla() -> None:
 
 @functools.cache
 def _quick_emitters() -> dict[str, bool]:
-    """XLA's older code generator takes half the time to compile these programs. Later versions may drop it."""
+    """Return the option for XLA's older code generator, which compiles faster, if this XLA still has it."""
     options = {"xla_cpu_use_fusion_emitters": False}
     try:
         jax.jit(abs, compiler_options=options)(0)

@@ -15,15 +15,18 @@ Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 Steps = Annotated[Whole, Field(ge=50, le=100_000)]
 
 
+SAMPLER_FLAGS = ("--chains", "--warmup", "--draws", "--target-accept", "--seed")
+
+
 class Sampling(Settings):
     chains: Whole = Field(4, ge=2, le=16)
-    """Markov chains."""
+    """The number of Markov chains to run."""
     warmup: Steps = 1000
-    """Steps in which each chain tunes itself. They are not kept."""
+    """The number of steps in which each chain tunes itself. These steps are not kept."""
     draws: Steps = 2000
-    """Draws kept from each chain."""
+    """The number of draws to keep from each chain."""
     target_accept: float = Field(0.9, ge=0.5, lt=1)
-    """The acceptance rate to tune for. Nearer to 1 is slower, with fewer divergences."""
+    """The acceptance rate that the sampler tunes for. A value nearer to 1 is slower, but gives fewer divergences."""
 
     def describe(self) -> str:
         return (
@@ -36,6 +39,8 @@ _LARGEST = 1e12
 
 
 class _Family(NamedTuple):
+    """A kind of prior distribution."""
+
     arguments: tuple[str, ...]
     in_scipy: Callable[..., Any]  # takes scipy.stats, then the arguments
     log_kernel: Callable[..., Any]  # takes x and a logarithm that suits it, then the arguments
@@ -64,7 +69,6 @@ _FAMILIES = {
         lambda x, log, a, b: -(2 * a + 1) * log(x) - b / x**2,
     ),
 }
-_ANY_SIGN = ("low", "high", "mean", "meanlog")
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,7 @@ class Prior:
     arguments: tuple[float, ...]
 
     def __str__(self) -> str:
-        return f"{self.family}({', '.join(f'{each:.12g}' for each in self.arguments)})"
+        return f"{self.family}({', '.join(f'{argument:.12g}' for argument in self.arguments)})"
 
     @property
     def support(self) -> tuple[float, float]:
@@ -93,11 +97,14 @@ class Prior:
 
 
 def parse_prior(text: str) -> Prior:
-    """`LOW:HIGH` is short for a uniform prior. Raises ValueError."""
+    """Read a prior such as `normal(0, 1)`, or raise ValueError. `LOW:HIGH` is short for a uniform prior."""
     call = re.fullmatch(r"\s*([A-Za-z_ -]+?)\s*\((.*)\)\s*", text)
     if not call and ":" not in text:
         raise ValueError(f"{text!r} is not a prior. Write one like 'uniform(-40, 0)', with the quotes.")
-    given, parts = (call[1], call[2].split(",")) if call else ("uniform", text.split(":"))
+    if call:
+        given, parts = call[1], call[2].split(",")
+    else:
+        given, parts = "uniform", text.split(":")
     family = next((name for name in _FAMILIES if fold(name) == fold(given)), None)
     if family is None:
         raise ValueError(f"there is no prior {given!r}. {suggest(given, _FAMILIES)}")
@@ -107,13 +114,21 @@ def parse_prior(text: str) -> Prior:
     except ValueError:
         raise ValueError(f"write {text!r} as {family}({', '.join(names)}), with numbers.") from None
     for name, value in values.items():
-        largest = 100 if name == "meanlog" else _LARGEST
-        smallest = -largest if name in _ANY_SIGN else 1 / largest
+        smallest, largest = _range_of(name)
         if not smallest <= value <= largest:
             raise ValueError(f"in {text!r}, {name} must lie within {smallest:g} to {largest:g}.")
     if family == "uniform" and values["low"] >= values["high"]:
         raise ValueError(f"in {text!r}, low must be below high.")
     return Prior(family, tuple(values.values()))
+
+
+def _range_of(argument: str) -> tuple[float, float]:
+    """Return the smallest and largest values that an argument of a prior may have."""
+    if argument == "meanlog":
+        return -100, 100
+    if argument in ("low", "high", "mean"):
+        return -_LARGEST, _LARGEST
+    return 1 / _LARGEST, _LARGEST
 
 
 def choose_priors(given: Mapping[str, str], known: Mapping[str, bool]) -> dict[str, Prior]:
@@ -122,7 +137,9 @@ def choose_priors(given: Mapping[str, str], known: Mapping[str, bool]) -> dict[s
     for key, text in given.items():
         name = next((name for name in known if fold(name) == fold(key)), None)
         if name is None:
-            advice = suggest(key, known) if known else "This model has none to set."
+            advice = "This model has no priors to set."
+            if known:
+                advice = suggest(key, known)
             raise SettingError(f"prior.{key}", f"no parameter of this fit has that name. {advice}")
         try:
             chosen[name] = parse_prior(text)

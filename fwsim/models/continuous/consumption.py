@@ -18,38 +18,45 @@ from fwsim.numerics import Array
 
 
 def consumption(rates: Rates, log_prey: Array, predator: Array, gaps: Array, steps: int = STEPS) -> dict[str, Array]:
-    """Each is [..., prey], from `log_prey`, [..., survey, prey], and `predator`, [..., interval]."""
+    """Return the kill rate, the predation rate and the amount eaten, each as [..., prey].
+
+    `log_prey` is [..., survey, prey], and `predator` is [..., interval].
+    """
     expected = expected_path(rates, log_prey[..., :-1, :], predator, gaps, steps)
     noise = log_prey[..., 1:, :] - expected[-1]
-    path = [each + share * noise for each, share in zip(expected, np.linspace(0, 1, len(expected)), strict=True)]
-    log_risks = [np.log(kills_per_prey(rates, each)) for each in path]
-    kills = _mean_of_exp([risk + each for risk, each in zip(log_risks, path, strict=True)])
+    elapsed = np.linspace(0, 1, len(expected))
+    path = [state + share * noise for state, share in zip(expected, elapsed, strict=True)]
+    log_risks = [np.log(kills_per_prey(rates, state)) for state in path]
+    kills = _mean_of_exp([risk + state for risk, state in zip(log_risks, path, strict=True)])
     per_interval = {
         "kill_rate": kills,
         "predation_rate": _mean_of_exp(log_risks) * predator[..., None],
         "eaten": kills * predator[..., None],
     }
-    return {kind: np.average(each, axis=-2, weights=gaps) for kind, each in per_interval.items()}
+    return {kind: np.average(values, axis=-2, weights=gaps) for kind, values in per_interval.items()}
 
 
 def level_alone(rates: Rates) -> Array:
-    """Where a prey that limits itself settles with no predator."""
+    """Return the abundance at which a prey that limits itself settles when there is no predator."""
     return np.asarray(np.maximum(rates.r, 0) / rates.s)
 
 
 def as_type_one(draws: Mapping[str, Array], gaps: Array) -> dict[str, Array]:
-    """The same draws as a case of Eq. 2: the predators that are searching, and growth with no crowding."""
+    """Rewrite the draws as a case of Eq. 2, which has neither handling nor crowding.
+
+    The predator becomes the number of predators that are searching, and the prey grow as they would with no crowding.
+    """
     rates = Rates.of(draws)
     if rates.is_linear:
         return dict(draws)
     path = expected_path(rates, draws["log_prey"][:, :-1], draws["predator"], gaps)
-    risk = _mean_of_exp([np.log(kills_per_prey(rates, each)) for each in path]) * draws["predator"][..., None]
+    risk = _mean_of_exp([np.log(kills_per_prey(rates, state)) for state in path]) * draws["predator"][..., None]
     changes = draws["log_prey"][:, 1:] - path[-1] + (rates.r[:, None] - risk) * gaps[:, None]
     log_prey = np.pad(changes.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
     return dict(draws) | {"predator": risk[..., 0] / rates.c[:, :1], "log_prey": log_prey}
 
 
 def _mean_of_exp(logs: list[Array]) -> Array:
-    """Over a stretch of time, from values that are evenly spaced in it and joined by straight lines."""
+    """Return the mean of exp(x) over an interval, where x runs in straight lines between evenly spaced values."""
     parts = [np.exp(later + log_mean_decay(later - earlier)) for earlier, later in itertools.pairwise(logs)]
     return np.asarray(sum(parts) / len(parts))

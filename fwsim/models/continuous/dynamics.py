@@ -13,7 +13,8 @@ import numpy as np
 
 from fwsim.numerics import Array
 
-STEPS, FINE_STEPS = 8, 32  # in a fit; and in a simulation
+STEPS = 8  # time steps between two surveys, in a fit
+FINE_STEPS = 32  # the same, in a simulation
 _LARGEST_LOG = 300.0
 
 
@@ -35,7 +36,7 @@ class Rates(NamedTuple):
 
 
 def kills_per_prey(rates: Rates, log_prey: Any) -> Any:
-    """f / N, for one predator. It and `log_prey` are [..., interval, prey]."""
+    """Return f / N, the risk that one predator poses to one prey. It and `log_prey` are [..., interval, prey]."""
     xp, c = log_prey.__array_namespace__(), rates.c[..., None, :]
     if rates.h is None:
         return c * xp.ones_like(log_prey)
@@ -44,12 +45,15 @@ def kills_per_prey(rates: Rates, log_prey: Any) -> Any:
 
 
 def step(rates: Rates, log_prey: Any, predator: Any, time: Any) -> Any:
-    """log N a short time later. `predator` is [..., interval], and `time` is [interval]."""
-    midway = log_prey if rates.h is None else _advance(rates, log_prey, log_prey, predator, time / 2)
+    """Return log N a short time later. `predator` is [..., interval], and `time` is [interval]."""
+    midway = log_prey
+    if rates.h is not None:
+        midway = _advance(rates, log_prey, log_prey, predator, time / 2)
     return _advance(rates, log_prey, midway, predator, time)
 
 
 def _advance(rates: Rates, log_prey: Any, midway: Any, predator: Any, time: Any) -> Any:
+    """Follow the logistic equation for `time`, with the risk of predation held at its value at `midway`."""
     xp = log_prey.__array_namespace__()
     growth = (rates.r[..., None, :] - kills_per_prey(rates, midway) * predator[..., None]) * time[:, None]
     if rates.s is None:
@@ -66,8 +70,9 @@ def _abundance(log_prey: Any) -> Any:
 
 
 def expected_path(rates: Rates, start: Array, predator: Array, gaps: Array, steps: int = STEPS) -> list[Array]:
-    """log N at evenly spaced times in each interval, from `start` to its end."""
-    steps = 1 if rates.is_linear else steps
+    """Return log N at evenly spaced times in each interval, from `start` to the interval's end."""
+    if rates.is_linear:
+        steps = 1
     path = [start]
     for _ in range(steps):
         path.append(step(rates, path[-1], predator, gaps / steps))
@@ -75,7 +80,7 @@ def expected_path(rates: Rates, start: Array, predator: Array, gaps: Array, step
 
 
 def run_forward(rates: Rates, start: Array, predator: Array, gaps: Array, noise: Array, steps: int) -> Array:
-    """log N, as [..., survey, prey], from `start`, [..., prey], and each interval's `noise`, [..., interval, prey]."""
+    """Simulate log N, as [..., survey, prey]. `start` is [..., prey], and `noise` is [..., interval, prey]."""
     states = [start[..., None, :] + np.zeros_like(noise[..., :1, :])]
     for t in range(len(gaps)):
         now = slice(t, t + 1)

@@ -22,28 +22,39 @@ from fwsim.numerics import Array
 
 MOST_DRAWS = 1000
 _CELLS, _RESAMPLED = 96, 5000
-_SPAN, _REACH = 1e-4, 5  # the grid's foot, as a share of its top; and that top, in SEs above the estimate
+_SPAN = 1e-4  # the foot of the grid, as a share of its top
+_REACH = 5  # the top of the grid, in SEs above the estimate
 # Equally likely values of u: a few to weigh each cell, and more for the tail of r.
 _FEW_NODES, _NODES = (special.ndtri((np.arange(count) + 0.5) / count) for count in (12, 64))
 
 
 def upper_limits(draws: Mapping[str, Array], gaps: Array, priors: Priors, uses_diet: bool) -> dict[Name, float]:
-    """Of log c, of r, and of what follows from them. `draws` are [draw, ...]. The prior of log c must be uniform."""
-    every = list(range(len(priors.log_c)))
+    """Return the upper 95% limits of log c, of r, and of what follows from them.
+
+    Each of `draws` is [draw, ...]. The prior of log c must be uniform.
+    """
+    all_prey = range(len(priors.log_c))
+    if uses_diet:
+        return _limits(draws, gaps, priors, list(all_prey))
     limits: dict[Name, float] = {}
-    for tied in [every] if uses_diet else [[prey] for prey in every]:
-        limits |= _limits(draws, gaps, priors, tied)
+    for prey in all_prey:
+        limits |= _limits(draws, gaps, priors, [prey])
     return limits
 
 
 def _limits(draws: Mapping[str, Array], gaps: Array, priors: Priors, tied: Sequence[int]) -> dict[Name, float]:
-    parts = special.softmax(draws["log_c"][:, tied], axis=1)  # [draw, prey]: of the sum
-    changes, variance = np.diff(draws["log_prey"][..., tied], axis=1), draws["sigma"][:, tied] ** 2
+    """Return the limits for the prey in `tied`, whose rates keep their ratios and move along one grid."""
+    parts = special.softmax(draws["log_c"][:, tied], axis=1)  # [draw, prey]: each rate's part of their sum
+
+    # Regress growth on the predator, for each draw.
+    changes = np.diff(draws["log_prey"][..., tied], axis=1)
+    variance = draws["sigma"][:, tied] ** 2
     mean_predator = draws["predator"] @ gaps / gaps.sum()
     anomaly = draws["predator"] - mean_predator[:, None]
     precision = np.maximum(anomaly**2 @ gaps * np.sum(parts**2 / variance, axis=1), 1e-200)
     estimate = -np.sum(np.einsum("dt,dtp->dp", anomaly, changes) * parts / variance, axis=1) / precision
 
+    # Spread each draw over a grid of the sum of the rates.
     bounds = np.array([priors.log_c[prey].support for prey in tied]).T[:, None] - np.log(parts)
     low, high = bounds[0].max(axis=1), bounds[1].min(axis=1)
     top = np.clip(np.log(np.maximum(estimate, 0) + _REACH * precision**-0.5), np.minimum(low + 1, high), high)
@@ -52,7 +63,9 @@ def _limits(draws: Mapping[str, Array], gaps: Array, priors: Priors, tied: Seque
     with np.errstate(divide="ignore"):
         log_mass = np.log(np.diff(edges)) - precision[:, None] / 2 * sums * (sums - 2 * estimate[:, None])
 
-    net, net_se = changes.sum(axis=1)[..., None] / gaps.sum(), np.sqrt(variance / gaps.sum())[..., None]
+    # Weigh each cell by the prior of the r that it implies.
+    net = changes.sum(axis=1)[..., None] / gaps.sum()
+    net_se = np.sqrt(variance / gaps.sum())[..., None]
     predation = (parts * mean_predator[:, None])[..., None] * sums[:, None]  # [draw, prey, cell]
 
     def r_density(place: int, r: Array) -> Array:
@@ -60,9 +73,8 @@ def _limits(draws: Mapping[str, Array], gaps: Array, priors: Priors, tied: Seque
 
     mass = np.exp(log_mass - log_mass.max(axis=1, keepdims=True))
     for place in range(len(tied)):
-        mass *= r_density(place, predation[:, place, :, None] + (net + net_se * _FEW_NODES)[:, place, None]).mean(
-            axis=2
-        )
+        implied_r = predation[:, place, :, None] + (net + net_se * _FEW_NODES)[:, place, None]
+        mass *= r_density(place, implied_r).mean(axis=2)
     weights = sums * mass / np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
     if not weights.any():
         return {}

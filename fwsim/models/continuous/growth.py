@@ -33,7 +33,8 @@ class Counts:
     def of(cls, surveys: Surveys, prey: int, survey_error: str) -> "Counts":
         values = surveys.prey[:, prey]
         cv = surveys.prey_se[:, prey] / np.where(values > 0, values, np.nan)
-        places = np.flatnonzero(cv <= (_VAGUEST if survey_error == "normal" else np.inf))
+        highest_cv = _VAGUEST if survey_error == "normal" else np.inf
+        places = np.flatnonzero(cv <= highest_cv)
         exposure = np.r_[0, np.cumsum(surveys.predator[:-1] * np.diff(surveys.times))]
         design = np.diff([surveys.times[places], -exposure[places]]).T
         return cls(places, np.log(values[places]), cv[places], design)
@@ -44,7 +45,7 @@ class Counts:
 
     @property
     def spare(self) -> int:
-        """Degrees of freedom."""
+        """The residual degrees of freedom."""
         return len(self.design) - len(self.design.T)
 
 
@@ -58,36 +59,52 @@ class Regression(NamedTuple):
 
 
 def regress(counts: Counts, logs: Array) -> Regression:
-    """`logs` is [series, count], with the errors and the design of `counts`."""
+    """Regress growth on the predator for each series in `logs`, which is [series, count].
+
+    Every series has the errors and the design of `counts`, and gets the σ on the grid that suits it best.
+    """
     growth, gaps = np.diff(logs).T, counts.design[:, 0]
     differences = np.diff(np.eye(len(counts.cv)), axis=0)
-    of_counts = differences * counts.cv**2 @ differences.T
+    count_covariance = differences * counts.cv**2 @ differences.T
     scale = max(float(np.median((growth / np.sqrt(gaps[:, None])).std(axis=0))), 1e-9)
     units = np.linalg.norm(counts.design, axis=0)
     costs, fits = [], []
     for sigma in scale * _SIGMAS:
-        root = np.linalg.cholesky(np.diag(sigma**2 * gaps) + of_counts + 1e-12 * np.diag(np.diag(of_counts)))
-        y, x = (linalg.solve_triangular(root, each, lower=True) for each in (growth, counts.design / units))
-        inverse, lengths = np.linalg.pinv(x, rtol=1e-9), np.linalg.svd(x, compute_uv=False)
+        root = np.linalg.cholesky(
+            np.diag(sigma**2 * gaps) + count_covariance + 1e-12 * np.diag(np.diag(count_covariance))
+        )
+        y, x = (linalg.solve_triangular(root, side, lower=True) for side in (growth, counts.design / units))
+        inverse = np.linalg.pinv(x, rtol=1e-9)
+        lengths = np.linalg.svd(x, compute_uv=False)
         residuals = y - x @ (inverse @ y)
-        squares, is_free = (residuals**2).sum(axis=0), lengths > 1e-9 * lengths[0]
+        squares = (residuals**2).sum(axis=0)
+        is_free = lengths > 1e-9 * lengths[0]
         costs.append(squares / 2 + np.log(np.diag(root)).sum() + np.log(lengths[is_free]).sum())
-        # The counts' errors may leave less scatter than they claim, which is no reason to be surer.
-        se = np.linalg.norm(inverse[1]) * np.sqrt(np.maximum(squares / counts.spare, 1)) if is_free.all() else np.inf
+        se = np.inf
+        if is_free.all():
+            # The counts' errors may leave less scatter than they claim, which is no reason to be surer.
+            se = np.linalg.norm(inverse[1]) * np.sqrt(np.maximum(squares / counts.spare, 1))
         fits.append(
-            (
-                residuals.T,
-                np.broadcast_to(x, (len(logs), *x.shape)),
-                inverse[1] @ y / units[1],
-                np.broadcast_to(se / units[1], len(logs)),
+            Regression(
+                residuals=residuals.T,
+                design=np.broadcast_to(x, (len(logs), *x.shape)),
+                c=inverse[1] @ y / units[1],
+                c_se=np.broadcast_to(se / units[1], len(logs)),
             )
         )
-    best = np.argmin(costs, axis=0)
-    return Regression(*(np.array([fits[own][part][series] for series, own in enumerate(best)]) for part in range(4)))
+    best_sigmas = np.argmin(costs, axis=0)
+
+    def at_best_sigma(by_sigma: tuple[Array, ...]) -> Array:
+        return np.array([by_sigma[best][series] for series, best in enumerate(best_sigmas)])
+
+    return Regression._make(map(at_best_sigma, zip(*fits, strict=True)))
 
 
 def p_of_predation(surveys: Surveys, prey: int, survey_error: str, is_self_limited: bool = False) -> float:
-    """One-sided, that the prey grows no more slowly when the predator is commoner. 1 if the counts are too few."""
+    """Test whether a prey grows more slowly when the predator is commoner.
+
+    Return the one-sided p-value, or 1 if there are too few counts.
+    """
     counts = Counts.of(surveys, prey, survey_error)
     if is_self_limited:
         counts = counts.with_crowding()

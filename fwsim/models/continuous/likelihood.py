@@ -75,6 +75,7 @@ class Inputs(NamedTuple):
 
 
 def prepare(surveys: Surveys, survey_error: str) -> Inputs:
+    """Turn a series into the arrays that the posterior reads."""
     gaps, is_seen = np.diff(surveys.times), np.isfinite(surveys.prey)
     prey, se = np.nan_to_num(surveys.prey), np.where(is_seen, surveys.prey_se, 0)
     # A normal error alone would leave the first log abundance with an improper posterior.
@@ -88,10 +89,13 @@ def prepare(surveys: Surveys, survey_error: str) -> Inputs:
         ]
     )
     unit = np.where(is_normal, se, 1)
-    predator, mean_predator, duration = surveys.predator[:-1], surveys.mean_predator, gaps.sum()
+    predator = surveys.predator[:-1]
+    mean_predator = surveys.mean_predator
+    duration = gaps.sum()
     predator_sd = max(np.sqrt((predator - mean_predator) ** 2 @ gaps / duration), 0.1 * mean_predator)
     growth_scale = np.maximum(np.linalg.norm(np.diff(rough_log_prey, axis=0), axis=0), 0.01) / duration
-    log_diet, log_mass = np.log(np.nan_to_num(surveys.diet, nan=1.0)), np.log(surveys.digestible_mass)
+    log_diet = np.log(np.nan_to_num(surveys.diet, nan=1.0))
+    log_mass = np.log(surveys.digestible_mass)
     rough_log_c = (log_diet - log_mass - rough_log_prey)[surveys.has_diet].sum(axis=0) / max(surveys.has_diet.sum(), 1)
     return Inputs(
         gaps=gaps,
@@ -118,6 +122,8 @@ def prepare(surveys: Surveys, survey_error: str) -> Inputs:
 
 @dataclass(frozen=True)
 class Posterior:
+    """The posterior as a `nuts.Target`. Each helper maps coordinates to parameters, and returns a log density too."""
+
     priors: Priors
     form: Form
     is_correlated: bool = False
@@ -179,15 +185,18 @@ class Posterior:
         return density, kept
 
     def _likely_log_sigma(self, squares: jax.Array) -> jax.Array:
-        """[prey], from the squared noise per time, as [interval, prey]. It is 0 where the prior is not conjugate."""
+        """Guess each prey's log σ from `squares`, the squared noise per time, which is [interval, prey].
+
+        The guess is 0 where the prior is not conjugate.
+        """
         is_conjugate = np.array([prior.family == "precision_gamma" for prior in self.priors.sigma])
-        shape, rate = np.transpose(
-            [p.arguments if p.family == "precision_gamma" else (1, 1) for p in self.priors.sigma]
-        )
+        shape, rate = np.ones((2, len(is_conjugate)))
+        for prey in np.flatnonzero(is_conjugate):
+            shape[prey], rate[prey] = self.priors.sigma[prey].arguments
         return jnp.where(is_conjugate, jnp.log((squares.sum(axis=0) + 2 * rate) / (len(squares) + 2 * shape)) / 2, 0)
 
     def _feeding(self, free: Mapping[str, jax.Array], data: Inputs) -> tuple[dict[str, jax.Array], jax.Array]:
-        """log_c, and h and the saturation if the predator can be sated; and their density."""
+        """Return log c, with h and the saturation if the predator can be sated, and their log density."""
         if not self.form.saturates:
             log_c, density = self._log_consumption(free, data, data.log_detectable_c)
             return {"log_c": log_c}, density
@@ -232,13 +241,16 @@ class Posterior:
 
 
 def _expected(rates: Rates, start: jax.Array, predator: jax.Array, gaps: Array) -> jax.Array:
-    """The end of `expected_path`, as a loop that is compiled once."""
+    """Return the last state of `expected_path`, by a loop that is compiled once."""
     steps = 1 if rates.h is None else STEPS  # the logistic equation alone is solved exactly
     return jnp.asarray(jax.lax.fori_loop(0, steps, lambda _, now: step(rates, now, predator, gaps / steps), start))
 
 
 def _log_mean_prey(data: Inputs) -> jax.Array:
-    """Handling and crowding show when prey are common. After a crash, the mean of the logs is far below that."""
+    """Return the log of each prey's mean abundance, which sets the scales of handling and crowding.
+
+    Both show when the prey are common. After a crash, the mean of the logs would be far too low.
+    """
     return jnp.log(jnp.exp(data.rough_log_prey).mean(axis=0))
 
 
@@ -247,7 +259,7 @@ def _diet_offset(free: Mapping[str, jax.Array], data: Inputs) -> jax.Array:
 
 
 def _self_limitation(free: jax.Array, data: Inputs) -> tuple[dict[str, jax.Array], jax.Array]:
-    """s and the crowding, and their density."""
+    """Return s and the crowding, and their log density."""
     relative = jnp.exp(data.rough_log_prey - _log_mean_prey(data))
     scale = data.growth_scale / jnp.maximum(relative.std(axis=0), _LEAST_CV)
     at_mean = scale * softplus(free)
@@ -271,13 +283,13 @@ def _log_rate(
 
 
 def _log_softplus(x: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The function, and the log of its slope."""
+    """Return log(softplus(x)), and the log of that function's slope."""
     value = jnp.log(softplus(x))
     return value, -softplus(-x) - value
 
 
 def _log_prey(free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
-    """log N, and the log of the surveys' likelihood times the Jacobian."""
+    """Return log N, and the log of the surveys' likelihood times the Jacobian."""
     in_se = free + data.prey_in_se
     log_in_se, log_slope = _log_softplus(in_se)
     normal = log_slope - (free + softplus(-in_se)) ** 2 / 2  # the bracket is (N − survey) / SE
@@ -289,5 +301,5 @@ def _diet_loglik(shares: jax.Array, scatter: jax.Array, data: Inputs) -> jax.Arr
     """diet[t] ~ Dirichlet(φ[t] shares[t]), both [survey, prey], with 1 / φ = known dispersion + scatter²."""
     precision = 1 / (data.known_dispersion + scatter**2)
     weights = precision[:, None] * shares
-    each = gammaln(precision) + jnp.sum(weights * data.log_diet - gammaln(weights), axis=1)
-    return jnp.sum(jnp.where(data.has_diet, each, 0))
+    by_survey = gammaln(precision) + jnp.sum(weights * data.log_diet - gammaln(weights), axis=1)
+    return jnp.sum(jnp.where(data.has_diet, by_survey, 0))

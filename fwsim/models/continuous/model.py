@@ -29,17 +29,22 @@ from fwsim.models.continuous.settings import TYPE_II, ContinuousFitting, Continu
 from fwsim.models.continuous.simulator import observe, simulate_abundances, true_consumption, true_rates
 from fwsim.models.continuous.surveys import Surveys
 from fwsim.models.continuous.table_fit import ContinuousFit
-from fwsim.models.declarations import Declaration, grouped, without_number
+from fwsim.models.declarations import Declaration, grouped
 from fwsim.models.feeding.diets import shared_sd_heading
 from fwsim.models.meanings import Meaning
 from fwsim.models.settings import SettingError
 from fwsim.tables.time_columns import USUAL_HEADINGS
 
-_OF_DIETS = ("mass", "digestibility", "half_life", "time_unit", "diet_sd", "diet_scatter", "diet_shared_sd")
+_DIET_SETTINGS = ("mass", "digestibility", "half_life", "time_unit", "diet_sd", "diet_scatter", "diet_shared_sd")
 
 
 class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
-    """Consumption rates from uneven, noisy surveys and diet shares, by a Bayesian state-space model."""
+    """Estimate how fast a predator eats each of its prey, and how many it takes.
+
+    DATA has a row for each survey, with its time and the abundances of the predator and the prey. The surveys can be
+    unevenly spaced, and can have standard errors and diet shares. The model is a Bayesian state-space model in
+    continuous time.
+    """
 
     settings = ContinuousSettings
     fit_settings = ContinuousFitting
@@ -84,20 +89,28 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
             yield fit_each(data, functools.partial(_fit_one, form, fitting), form.candidate, form.data_model)
 
     def truth(self, settings: ContinuousSettings) -> Truth:
-        rates, form, prey = true_rates(settings), _true_form(settings), range(len(settings.c))
+        rates = true_rates(settings)
+        form = _true_form(settings)
         values = rates._asdict() | {"log_c": np.log(rates.c), "sigma": settings.each_prey("sigma")}
         values["diet_scatter"] = np.asarray(settings.diet_scatter)
-        picked = {name: name.pick(values) for name in names_for(len(prey), form)}
+        parameters = {}
+        for name in names_for(len(settings.c), form):
+            value = name.pick(values)
+            if name.is_log:
+                value = np.exp(value)
+            parameters[name.column] = float(value)
         if form.is_self_limited:
-            picked |= {Name(LEVEL_ALONE, i): level_alone(rates)[i] for i in prey}
-        return Truth(
-            form.candidate, {name.column: float(np.exp(v) if name.is_log else v) for name, v in picked.items()}
-        )
+            for i, level in enumerate(level_alone(rates)):
+                parameters[Name(LEVEL_ALONE, i).column] = float(level)
+        return Truth(form.candidate, parameters)
 
     def parameters(self, settings: ContinuousSettings, fitting: ContinuousFitting) -> list[str]:
-        prey, fitting = len(settings.c), self.fitting_in(settings, fitting)
-        widest = forms_for([_true_form(settings).data_model], fitting)[-1]
-        return [name.column for name in (*names_for(prey, widest), *derived_names(prey, widest))]
+        return [name.column for name in self._reported(settings, fitting)]
+
+    def _reported(self, settings: ContinuousSettings, fitting: ContinuousFitting) -> list[Name]:
+        """List every quantity of the fit that has the most."""
+        widest = forms_for([_true_form(settings).data_model], self.fitting_in(settings, fitting))[-1]
+        return [*names_for(len(settings.c), widest), *derived_names(len(settings.c), widest)]
 
     def outcomes(self, settings: ContinuousSettings, fitting: ContinuousFitting) -> dict[str, str]:
         logged = [name for name in names_for(len(settings.c), _true_form(settings)) if name.is_log]
@@ -105,17 +118,19 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
         return widths | HEALTH_OUTCOMES
 
     def unused_settings(self, settings: ContinuousSettings, fitting: ContinuousFitting) -> set[str]:
-        uses_diet = "integrated" in data_models_for(len(settings.c) > 1, fitting)
-        unused = set() if uses_diet else set(_OF_DIETS)
+        unused: set[str] = set()
+        if "integrated" not in data_models_for(len(settings.c) > 1, fitting):
+            unused.update(_DIET_SETTINGS)
         if settings.response != TYPE_II:
             unused.add("h")
         return unused
 
     def declare(self, settings: ContinuousSettings, fitting: ContinuousFitting) -> Declaration:
-        ratios = [Name("ratio", i).column for i in range(1, len(settings.c))]
+        kind_of = {name.column: name.kind for name in self._reported(settings, fitting)}
+        ratios = [column for column, kind in kind_of.items() if kind == "ratio"]
         usual = super().declare(settings, fitting)
-        own = [name for name in usual.parameters if name not in ratios]
-        return replace(usual, groups=grouped(own, lambda name: [without_number(name)]), nil=dict.fromkeys(ratios, 1.0))
+        others = [column for column in usual.parameters if column not in ratios]
+        return replace(usual, groups=grouped(others, lambda column: [kind_of[column]]), nil=dict.fromkeys(ratios, 1.0))
 
     def meaning(self, name: str) -> Meaning | None:
         return meanings.meaning(name)
@@ -138,16 +153,17 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
         return " ".join(sentences)
 
     def write(self, data: list[Surveys]) -> Iterator[dict[str, ArrayLike]]:
-        for each in data:
-            columns: dict[str, ArrayLike] = {"time": each.times, "P": each.predator, "P_se": each.predator_se}
-            for i, name in enumerate(each.labels.prey):
-                columns |= {name: each.prey[:, i], f"{name}_se": each.prey_se[:, i]}
-            for i in range(each.prey_count if each.has_diet.any() else 0):
-                columns |= {f"diet{i + 1}": each.diet[:, i], f"diet{i + 1}_sd": each.diet_sd[:, i]}
-            if each.shared_error is not None:
-                for i, j in itertools.combinations(range(each.prey_count), 2):
+        for surveys in data:
+            columns: dict[str, ArrayLike] = {"time": surveys.times, "P": surveys.predator, "P_se": surveys.predator_se}
+            for i, name in enumerate(surveys.labels.prey):
+                columns |= {name: surveys.prey[:, i], f"{name}_se": surveys.prey_se[:, i]}
+            if surveys.has_diet.any():
+                for i in range(surveys.prey_count):
+                    columns |= {f"diet{i + 1}": surveys.diet[:, i], f"diet{i + 1}_sd": surveys.diet_sd[:, i]}
+            if surveys.shared_error is not None:
+                for i, j in itertools.combinations(range(surveys.prey_count), 2):
                     heading = shared_sd_heading(f"diet{i + 1}", f"diet{j + 1}")
-                    columns[heading] = np.full(len(each.times), each.shared_sds[i, j])
+                    columns[heading] = np.full(len(surveys.times), surveys.shared_sds[i, j])
             yield columns
 
     def look_alikes(self, options: ContinuousOptions) -> Iterator[LookAlike]:
@@ -158,7 +174,8 @@ class Continuous(Model[ContinuousSettings, ContinuousFitting, list[Surveys]]):
 
 
 def _true_form(settings: ContinuousSettings) -> Form:
-    return Form("integrated" if len(settings.c) > 1 else "abundance", settings.response, settings.s is not None)
+    data_model = "integrated" if len(settings.c) > 1 else "abundance"
+    return Form(data_model, settings.response, settings.s is not None)
 
 
 def _fit_one(form: Form, fitting: ContinuousFitting, surveys: Surveys) -> Fits:

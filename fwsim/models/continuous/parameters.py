@@ -38,14 +38,20 @@ class Form(NamedTuple):
         return self.candidate == TYPE_II
 
     @property
-    def source(self) -> str:
-        """Follows "From" or "With"."""
+    def description(self) -> str:
+        """Words that can follow "From" or "With" in a sentence."""
+        if self.uses_diet:
+            data = "the counts and diets (integrated)"
+        else:
+            data = "the counts alone (abundance)"
         if self.saturates:
-            return f"{self.data_model} data and a type II response"
-        return f"{self.data_model} data"
+            return f"{data} under a type II response"
+        return data
 
 
 class Name(NamedTuple):
+    """Identifies one reported quantity by its kind and its prey."""
+
     kind: str  # c, ratio, h, r, s, sigma, diet_scatter, or one of DERIVED
     prey: int = 0  # counts from 0. A ratio is this prey's c over the first's.
 
@@ -56,40 +62,56 @@ class Name(NamedTuple):
 
     @property
     def column(self) -> str:
+        """Its heading in the results."""
         if self.kind == "ratio":
             return f"c{self.prey + 1}_over_c1"
-        return self.kind if self.kind == "diet_scatter" else f"{self.kind}{self.prey + 1}"
+        if self.kind == "diet_scatter":
+            return self.kind
+        return f"{self.kind}{self.prey + 1}"
 
     @property
     def text(self) -> str:
-        return self.column.replace("_over_", "/")
+        """Its symbol in a sentence."""
+        if self.kind == "ratio":
+            return f"c{self.prey + 1}/c1"
+        return self.column
 
     @property
     def label(self) -> str:
-        return f"log({self.text})" if self.is_log else self.text
+        """Its symbol on the scale on which it is sampled."""
+        if self.is_log:
+            return f"log({self.text})"
+        return self.text
 
     def pick(self, values: Mapping[str, Array]) -> Array:
-        """Its draws, from those that the sampler kept."""
+        """Return this quantity's draws, from all those that the sampler kept."""
         if self.kind == "ratio":
             return values["log_c"][..., self.prey] - values["log_c"][..., 0]
         if self.kind == "diet_scatter":
             return values[self.kind]
-        return values["log_c" if self.is_log else self.kind][..., self.prey]
+        if self.kind == "c":
+            return values["log_c"][..., self.prey]
+        return values[self.kind][..., self.prey]
 
 
 def names_for(prey_count: int, form: Form) -> list[Name]:
-    """The parameters, and the ratios of the rates."""
+    """List the parameters of a fit, with the ratio of each later prey's rate to the first's."""
     kinds = ["c", "ratio", "r", "sigma"]
     if form.saturates:
         kinds.append("h")
     if form.is_self_limited:
         kinds.append("s")
     names = [Name(kind, prey) for kind in kinds for prey in range(prey_count) if (kind, prey) != ("ratio", 0)]
-    return [*names, Name("diet_scatter")] if form.uses_diet else names
+    if form.uses_diet:
+        names.append(Name("diet_scatter"))
+    return names
 
 
 def derived_names(prey_count: int, form: Form) -> list[Name]:
-    kinds = DERIVED if form.is_self_limited else EATING
+    """List the quantities that are worked out from the parameters, such as the kill rates."""
+    kinds = list(EATING)
+    if form.is_self_limited:
+        kinds.append(LEVEL_ALONE)
     return [Name(kind, prey) for kind in kinds for prey in range(prey_count)]
 
 
@@ -100,6 +122,8 @@ LARGEST_LOG_C = 200.0
 #   crowding = s N̄ Δ̄, the growth that it costs in a mean gap, is exponential with a mean of 1.
 SATURATION_LOG_SD = 2.0
 CROWDING_PRIOR = Prior("exponential", (1,))
+
+HANDLING_PRIOR_NAMES = {"h", *(Name("h", prey).column for prey in range(MAX_PREY))}
 
 _GAPS_A_YEAR = 30  # the most for which the published priors reach high enough
 _FOR_EACH_PREY = ("log_c", "r", "sigma")
@@ -122,11 +146,16 @@ class Priors:
 
 
 def _defaults_for(surveys: Surveys) -> dict[str, Prior]:
-    """Life is faster where surveys are days apart, so the priors of c and r then reach higher, by powers of ten."""
+    """Convert the default priors to a series' unit of time.
+
+    Life is faster where surveys are days apart, so the priors of c and r then reach higher, by powers of ten.
+    """
     unit = surveys.years_in_unit
     gap = float(np.median(np.diff(surveys.times))) * unit
     pace = 10.0 ** max(math.ceil(-math.log10(_GAPS_A_YEAR * gap)), 0)
-    (low, high), (rate,), (shape, spread) = (_DEFAULTS[name].arguments for name in _FOR_EACH_PREY)
+    low, high = _DEFAULTS["log_c"].arguments
+    [rate] = _DEFAULTS["r"].arguments
+    shape, spread = _DEFAULTS["sigma"].arguments
     return _DEFAULTS | {
         "log_c": Prior("uniform", (low + math.log(unit), high + math.log(unit * pace))),
         "r": Prior("exponential", (rate / (unit * pace),)),
@@ -137,24 +166,30 @@ def _defaults_for(surveys: Surveys) -> dict[str, Prior]:
 def named_priors(
     given: Mapping[str, str], prey_count: int = MAX_PREY, defaults: Mapping[str, Prior] = _DEFAULTS
 ) -> dict[str, Prior]:
-    """The defaults, overlaid with the setting `prior`."""
-    numbers = ["", *range(1, prey_count + 1)]
-    known = {f"{stem}{number}": stem == "sigma" for stem in _FOR_EACH_PREY for number in numbers}
-    known |= {f"h{number}": True for number in numbers}
-    chosen = dict(defaults) | choose_priors(given, known | {"diet_scatter": True})
+    """Return the default priors by name, with those of the setting `prior` in their place."""
+    suffixes = ["", *range(1, prey_count + 1)]
+    stem_of = {f"{stem}{suffix}": stem for stem in (*_FOR_EACH_PREY, "h") for suffix in suffixes}
+    stem_of["diet_scatter"] = "diet_scatter"
+    must_be_positive = {name: stem not in ("log_c", "r") for name, stem in stem_of.items()}
+    chosen = dict(defaults) | choose_priors(given, must_be_positive)
     for name, prior in chosen.items():
         is_usual = prior.family in ("uniform", "normal") and max(map(abs, prior.arguments)) <= LARGEST_LOG_C
-        if name.startswith("log_c") and not is_usual:
+        if stem_of[name] == "log_c" and not is_usual:
             raise SettingError(f"prior.{name}", f"give uniform or normal, with numbers within ±{LARGEST_LOG_C:g}.")
     return chosen
 
 
 def handling_priors(named: Mapping[str, Prior], prey_count: int) -> tuple[Prior, ...]:
-    names = [f"h{number}" if f"h{number}" in named else "h" for number in range(1, prey_count + 1)]
-    priors = tuple(named[name] for name in names if name in named)
+    """Return the user's prior for each prey's handling time, or nothing if the user gave none."""
+    priors = []
+    for number in range(1, prey_count + 1):
+        if prior := named.get(f"h{number}", named.get("h")):
+            priors.append(prior)
     if 0 < len(priors) < prey_count:
-        raise SettingError("prior", "only some prey have one for h. Give one for each, or one called h for the rest.")
-    return priors
+        raise SettingError(
+            "prior", "only some prey have a prior for h. Give one for each prey, or one called h for the rest."
+        )
+    return tuple(priors)
 
 
 def check_priors(fitting: ContinuousFitting, prey_count: int) -> None:
@@ -163,10 +198,16 @@ def check_priors(fitting: ContinuousFitting, prey_count: int) -> None:
 
 
 def priors_for(given: Mapping[str, str], surveys: Surveys, saturates: bool = False) -> Priors:
-    """A name with a number, such as r2, is for one prey, and outranks the name without."""
-    defaults, numbers = _defaults_for(surveys), range(1, surveys.prey_count + 1)
+    """Choose every prior of a fit. A name with a number, such as r2, is for one prey, and outranks the plain name."""
+    defaults = _defaults_for(surveys)
     named = named_priors(given, surveys.prey_count, defaults)
-    each = {stem: tuple(named.get(f"{stem}{number}", named[stem]) for number in numbers) for stem in _FOR_EACH_PREY}
-    h = handling_priors(named, surveys.prey_count) if saturates else ()
-    is_default = set(each["log_c"]) == {defaults["log_c"]} and not h
-    return Priors(**each, diet_scatter=named["diet_scatter"], has_default_rates=is_default, h=h)
+
+    def for_each_prey(stem: str) -> tuple[Prior, ...]:
+        return tuple(named.get(f"{stem}{number}", named[stem]) for number in range(1, surveys.prey_count + 1))
+
+    log_c = for_each_prey("log_c")
+    h: tuple[Prior, ...] = ()
+    if saturates:
+        h = handling_priors(named, surveys.prey_count)
+    has_default_rates = set(log_c) == {defaults["log_c"]} and not h
+    return Priors(log_c, for_each_prey("r"), for_each_prey("sigma"), named["diet_scatter"], has_default_rates, h)

@@ -1,4 +1,4 @@
-"""A study of a fit's posterior medians, with posterior draws as its other truths."""
+"""Turns a fit into a study, for --save-config. Its truth is the posterior medians, and draws give others."""
 
 import logging
 from typing import Any
@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from fwsim.models.continuous.fitter import Fit
+from fwsim.models.continuous.meanings import in_a_sentence
 from fwsim.models.continuous.parameters import Name
 from fwsim.models.continuous.settings import MAX_SURVEYS, ContinuousOptions
 from fwsim.models.continuous.surveys import Surveys
-from fwsim.tables.sheet import listed
 
 log = logging.getLogger(__name__)
 
@@ -20,19 +20,25 @@ def pilot_study(surveys: Surveys, fit: Fit, options: ContinuousOptions) -> dict[
     fit.health.require_converged()
     prey = range(surveys.prey_count)
     if not all(fit.evidence[Name("c", i)].is_identified for i in prey):
-        log.warning("--save-config: a rate is not identified, so its value there is the prior's. Set c yourself.")
-
-    if vague := [
-        name.text for name, each in fit.evidence.items() if name.kind in ("h", "s") and not each.is_identified
-    ]:
-        log.warning("--save-config: the data cannot identify %s, so the values there lean on a prior.", listed(vague))
+        log.warning(
+            "--save-config: a consumption rate is not identified, so its saved value comes from the prior. "
+            "Set c in the config yourself."
+        )
+    vague = [name for name in fit.evidence if name.kind in ("h", "s") and not fit.evidence[name].is_identified]
+    if vague:
+        log.warning(
+            "--save-config: the data cannot identify %s, so the saved values depend on a prior.",
+            in_a_sentence(vague, surveys),
+        )
 
     def medians(kind: str) -> list[float]:
         return [fit.marginals[Name(kind, i)].median for i in prey]
 
     predator, is_positive = surveys.predator[:-1], surveys.prey > 0
     survey_cv = min(float(np.median(surveys.prey_se[is_positive] / surveys.prey[is_positive])), 2)
-    survey_error = "lognormal" if survey_cv > 0.3 else options.survey_error
+    survey_error = options.survey_error
+    if survey_cv > 0.3:  # normal errors this large would make simulated counts negative
+        survey_error = "lognormal"
     kinds = [kind for kind in ("c", "h", "r", "s", "sigma") if Name(kind) in fit.marginals]
     simulate = {
         "c": np.exp(medians("c")).tolist(),

@@ -7,37 +7,47 @@ from typing import Any
 import numpy as np
 
 from fwsim.models.continuous.fitter import Fit
+from fwsim.models.continuous.meanings import meaning_of
 from fwsim.models.continuous.parameters import Name
 from fwsim.models.continuous.predictions import diet_variable
 from fwsim.models.continuous.surveys import Surveys
-from fwsim.models.figure_parts import label_axes
+from fwsim.models.figure_parts import COLOURS, label_axes
 from fwsim.models.table_fit import Canvas
 from fwsim.numerics import Array
 
-_COLOURS = {"abundance": "C1", "integrated": "C0"}
+_COLOURS = {"abundance": COLOURS[1], "integrated": COLOURS[0]}
 _PANELS_ACROSS = 4
 _LABEL_WIDTH = 26
 
 
 def plot_series(figure: Canvas, surveys: Surveys, fits: Sequence[Fit]) -> tuple[float, float]:
-    """Draws the fits of the last candidate. Returns the width and height wanted, in inches."""
+    """Draw the fits of the last candidate. Return the width and height wanted, in inches."""
     fits = [fit for fit in fits if fit.form.candidate == fits[-1].form.candidate]
-    shares = range(1 if surveys.prey_count == 2 else surveys.prey_count) if surveys.has_diet.any() else range(0)
-    names = [name for name in fits[0].some_draws if name.is_log]
+    shares = _shares_to_draw(surveys)
+    names = [name for name in fits[0].kept_draws if name.is_log]
     counts = [1 + surveys.prey_count + len(shares), len(names)]
     rows = [math.ceil(count / _PANELS_ACROSS) for count in counts]
-    over_time, posteriors = (
-        [part.add_subplot(down, min(count, _PANELS_ACROSS), i + 1) for i in range(count)]
-        for part, down, count in zip(
-            figure.subfigures(2, squeeze=False, height_ratios=rows).flat, rows, counts, strict=True
-        )
-    )
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=rows).flat
+    over_time = _add_panels(top, rows[0], counts[0])
+    posteriors = _add_panels(bottom, rows[1], counts[1])
     _draw_surveys(over_time, surveys, fits[-1], shares)
     for panel, name in zip(posteriors, names, strict=True):
         _draw_posterior(panel, name, surveys, fits)
     for panel in (over_time[1], posteriors[0]):
         panel.figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return 10.0, 2.7 * sum(rows) + 0.4
+
+
+def _shares_to_draw(surveys: Surveys) -> range:
+    if not surveys.has_diet.any():
+        return range(0)
+    if surveys.prey_count == 2:  # the second share is the rest
+        return range(1)
+    return range(surveys.prey_count)
+
+
+def _add_panels(figure: Any, rows: int, count: int) -> list[Any]:
+    return [figure.add_subplot(rows, min(count, _PANELS_ACROSS), i + 1) for i in range(count)]
 
 
 def _draw_surveys(panels: Sequence[Any], surveys: Surveys, fit: Fit, shares: range) -> None:
@@ -58,7 +68,9 @@ def _draw_surveys(panels: Sequence[Any], surveys: Surveys, fit: Fit, shares: ran
     for i, name in enumerate(surveys.labels.prey):
         draw(panels[1 + i], name, surveys.prey[:, i], surveys.prey_se[:, i], np.exp(fit.bands["log_prey"][..., i]))
     for i, panel in zip(shares, panels[1 + surveys.prey_count :], strict=True):
-        band = fit.bands["diet"][..., i] if "diet" in fit.bands else None
+        band = None
+        if "diet" in fit.bands:
+            band = fit.bands["diet"][..., i]
         draw(panel, diet_variable(surveys.labels.prey[i]), surveys.diet[:, i], surveys.diet_sd[:, i], band)
         panel.set_ylim(0, 1)
 
@@ -77,10 +89,9 @@ def _tick_times(panel: Any, is_dated: bool) -> None:
 
 def _draw_posterior(panel: Any, name: Name, surveys: Surveys, fits: Sequence[Fit]) -> None:
     for fit in fits:
-        heights, edges = np.histogram(fit.some_draws[name], 40, density=True)
-        style = {"color": _COLOURS[fit.form.data_model], "alpha": 0.55, "label": f"posterior from {fit.form.source}"}
-        panel.stairs(heights, edges, fill=True, **style)
-    prey = surveys.labels.prey[name.prey]
+        heights, edges = np.histogram(fit.kept_draws[name], 40, density=True)
+        label = f"posterior, {fit.form.data_model} fit"
+        panel.stairs(heights, edges, fill=True, color=_COLOURS[fit.form.data_model], alpha=0.55, label=label)
     if name.kind == "c":
         left, right = panel.get_xlim()
         grid = np.linspace(left, right, 400)
@@ -88,7 +99,6 @@ def _draw_posterior(panel: Any, name: Name, surveys: Surveys, fits: Sequence[Fit
             grid, fits[0].priors.log_c[name.prey].distribution.pdf(grid), "--", color="black", lw=1, label="prior"
         )
     else:
-        prey += f" over {surveys.labels.prey[0]}"
-        low, high = edges[[0, -1]]  # of the last fit: with a diet, it is a sliver of the one without
+        low, high = edges[[0, -1]]  # zoom in on the last fit, because a diet makes the ratio's posterior far narrower
         panel.set_xlim(low - (high - low) / 2, high + (high - low) / 2)
-    label_axes(panel, f"{name.label}: {prey}", "density", _LABEL_WIDTH)
+    label_axes(panel, f"{name.label}: {meaning_of(name, surveys).label}", "density", _LABEL_WIDTH)

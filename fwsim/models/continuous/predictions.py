@@ -13,16 +13,26 @@ from fwsim.models.predictions import Kind, Prediction
 from fwsim.numerics import Array
 from fwsim.numerics.profile import Z_95
 
-_FILTERS, _CURVES, _POINTS = 400, 2000, 50
+_FILTERS = 400  # posterior draws for which a Kalman filter is run
+_CURVES = 2000  # posterior draws of the functional response
+_POINTS = 50  # along that response
 _MEDIAN_AND_LIMITS = (0.5, 0.025, 0.975)
 _NUDGE = 1e-5  # in a log abundance
 
 
 def predictions(surveys: Surveys, fit: Fit, survey_error: str) -> Iterator[Prediction]:
+    """Yield the rows of --predictions for one fit."""
     labels, times = surveys.labels, surveys.shown_times
 
-    def over_time(kind: Kind, variable: str, rows: Any, *values: Array, observed: Any = np.nan) -> Prediction:
-        estimate, lower, upper = values if len(values) > 1 else (values[0], np.nan, np.nan)
+    def over_time(
+        kind: Kind,
+        variable: str,
+        rows: Any,
+        estimate: Array,
+        lower: Any = np.nan,
+        upper: Any = np.nan,
+        observed: Any = np.nan,
+    ) -> Prediction:
         at = {"time": times[rows], "data_model": fit.form.data_model}
         return Prediction(kind, variable, fit.form.candidate, at, estimate, lower, upper, observed)
 
@@ -33,7 +43,8 @@ def predictions(surveys: Surveys, fit: Fit, survey_error: str) -> Iterator[Predi
         rows = np.isfinite(surveys.prey[:, i])
         seen, centre = surveys.prey[rows, i], expected[rows, i]
         residuals, spread = _errors(surveys, i, rows, centre, sd[rows, i], survey_error)
-        yield over_time("fitted", name, rows, *np.exp([centre, centre - spread, centre + spread]), observed=seen)
+        forecast, lower, upper = np.exp([centre, centre - spread, centre + spread])
+        yield over_time("fitted", name, rows, forecast, lower, upper, observed=seen)
         yield over_time("residual", name, np.flatnonzero(rows)[1:], residuals[1:])
     lower, median, upper = fit.bands["predator"]
     yield over_time("state", labels.predator, slice(-1), median, lower, upper)
@@ -43,7 +54,8 @@ def predictions(surveys: Surveys, fit: Fit, survey_error: str) -> Iterator[Predi
         rows = surveys.has_diet
         dispersion = surveys.known_dispersion[rows] + fit.marginals[Name("diet_scatter")].median ** 2
         for i, name in enumerate(labels.prey):
-            (lower, median, upper), seen = fit.bands["diet"][:, rows, i], surveys.diet[rows, i]
+            lower, median, upper = fit.bands["diet"][:, rows, i]
+            seen = surveys.diet[rows, i]
             yield over_time("fitted", diet_variable(name), rows, median, lower, upper, observed=seen)
             variance = np.maximum(median * (1 - median), 1e-300) * dispersion / (1 + dispersion)
             yield over_time("residual", diet_variable(name), rows, (seen - median) / np.sqrt(variance))
@@ -66,7 +78,9 @@ def _errors(surveys: Surveys, prey: int, rows: Any, centre: Array, sd: Array, su
 
 def _as_lognormal(seen: Array, se: Array, survey_error: str) -> tuple[Array, Array]:
     """The logs of counts, and their SDs. With a normal error, a count below its SE is taken as about that SE."""
-    level = np.maximum(seen, se) if survey_error == "normal" else seen
+    level = seen
+    if survey_error == "normal":
+        level = np.maximum(seen, se)
     return np.log(level), se / level
 
 
@@ -75,7 +89,9 @@ def _forecasts(surveys: Surveys, fit: Fit, survey_error: str) -> tuple[Array, Ar
 
     The posterior's states have seen each count, and would hide its error. So each draw runs an extended Kalman filter.
     """
-    rates, sigma, gaps = fit.rates(_FILTERS), fit.draws_of("sigma", _FILTERS), np.diff(surveys.times)
+    rates = fit.rates(_FILTERS)
+    sigma = fit.draws_of("sigma", _FILTERS)
+    gaps = np.diff(surveys.times)
     log_seen, cv = _as_lognormal(surveys.prey, surveys.prey_se, survey_error)
     predator_cv, is_seen = surveys.predator_se / surveys.predator, np.isfinite(log_seen)
 
@@ -91,7 +107,10 @@ def _forecasts(surveys: Surveys, fit: Fit, survey_error: str) -> tuple[Array, Ar
         sds[t, is_started] = np.sqrt(variance.mean(axis=0) + mean.var(axis=0))[is_started]
         for i in range(surveys.prey_count):
             if not is_started[i]:
-                mean[:, i] = log_seen[t, i] if is_seen[t, i] else fit.bands["log_prey"][1, t, i]
+                if is_seen[t, i]:
+                    mean[:, i] = log_seen[t, i]
+                else:
+                    mean[:, i] = fit.bands["log_prey"][1, t, i]
                 variance[:, i] = np.nan_to_num(cv[t, i] ** 2)
             elif is_seen[t, i]:
                 gain = variance[:, i] / (variance[:, i] + cv[t, i] ** 2)
@@ -101,12 +120,13 @@ def _forecasts(surveys: Surveys, fit: Fit, survey_error: str) -> tuple[Array, Ar
             ahead = advance(mean, t)
             by_prey = (advance(mean + _NUDGE, t) - ahead) / _NUDGE
             by_predator = (advance(mean, t, _NUDGE) - ahead) / _NUDGE
-            mean, variance = ahead, by_prey**2 * variance + (by_predator * predator_cv[t]) ** 2 + sigma**2 * gaps[t]
+            mean = ahead
+            variance = by_prey**2 * variance + (by_predator * predator_cv[t]) ** 2 + sigma**2 * gaps[t]
     return means, sds
 
 
 def _response(surveys: Surveys, fit: Fit, prey: int) -> Prediction:
-    """Up to the highest abundance that the prey reached, with the other prey at their geometric means."""
+    """Return the kill rate against one prey's abundance, with the other prey at their geometric means."""
     states, name = fit.bands["log_prey"][1], surveys.labels.prey[prey]
     grid = np.linspace(0, np.exp(states[:, prey].max()), _POINTS)
     log_prey = np.tile(states.mean(axis=0), (_POINTS, 1))

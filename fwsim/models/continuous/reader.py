@@ -34,7 +34,10 @@ def find_columns(table: Table, options: ContinuousOptions) -> Columns:
     prey = find_prey(table, options, MAX_PREY)
     diet = find_diet(table, options, prey)
     require_one_each("prey_se", options.prey_se, prey, "prey")
-    errors = companions(table, [predator], [options.predator_se] if options.predator_se else None, "_se")
+    predator_se = None
+    if options.predator_se:
+        predator_se = [options.predator_se]
+    errors = companions(table, [predator], predator_se, "_se")
     errors |= companions(table, prey, options.prey_se, "_se")
     refuse_repeats(
         table, [*time, predator, *prey, *diet.shares, *dict.fromkeys([*errors.values(), *diet.sds.values()])]
@@ -48,6 +51,7 @@ def find_columns(table: Table, options: ContinuousOptions) -> Columns:
 
 
 def look_alikes() -> Iterator[LookAlike]:
+    """Yield the headings that suggest an input, so that the user is told if such a column goes unused."""
     error = "(se|sd|sem|stderr|std err|error)"
     yield LookAlike("diet_sd", f"(diet|share).* {error}$|{error} diet", "is the SD of a diet share")
     remedy = "name it with --predator-se or --prey-se"
@@ -61,10 +65,13 @@ def read_surveys(table: Table, columns: Columns, options: ContinuousOptions) -> 
     headings = columns.predator, *columns.prey, *columns.diet.shares
     measured = np.column_stack([table.numbers(name) for name in headings])
     table = table.take(np.flatnonzero(np.isfinite(measured).any(axis=1)))  # an empty row is only a longer gap
-    if not MIN_SURVEYS <= len(table) <= MAX_SURVEYS:
-        advice = " If it holds several series, split it with --by." if len(table) > MAX_SURVEYS else ""
-        message = f"a series needs {MIN_SURVEYS} to {MAX_SURVEYS} surveys, not {len(table):,}.{advice}"
-        raise table.unfit("too_many_rows" if advice else "too_few_rows", None, message)
+    wrong_length = f"a series needs {MIN_SURVEYS} to {MAX_SURVEYS} surveys, not {len(table):,}."
+    if len(table) < MIN_SURVEYS:
+        raise table.unfit("too_few_rows", None, wrong_length)
+    if len(table) > MAX_SURVEYS:
+        raise table.unfit(
+            "too_many_rows", None, f"{wrong_length} If the table holds several series, split it with --by."
+        )
     given = read_times(table, columns.time, options.date_order, unit=options.time_unit)
     order = table.order_by(given.columns[0], given.values)
     table, times = table.take(order), given.in_unit(options.time_unit)[order]
@@ -90,12 +97,13 @@ def read_surveys(table: Table, columns: Columns, options: ContinuousOptions) -> 
         digestible_mass=np.ones(len(prey)) * (options.mass or 1.0) * (options.digestibility or 1.0),
         turnover=turnover_rate(options.half_life or 0, options.time_unit),
         time_unit=options.time_unit,
-        labels=Labels(given.heading, columns.predator, tuple(columns.prey), _moments(given, order)),
+        labels=Labels(given.heading, columns.predator, tuple(columns.prey), _survey_dates(given, order)),
         shared_error=read_shared_error(table, columns.diet, len(prey)),
     )
 
 
-def _moments(given: Times, order: NDArray[np.intp]) -> NDArray[np.datetime64] | None:
+def _survey_dates(given: Times, order: NDArray[np.intp]) -> NDArray[np.datetime64] | None:
+    """Return the date of each survey, with the time of day if there is one, or None if times are numbers."""
     if given.unit != "days":
         return None
     if (given.values % 1).any():
@@ -104,6 +112,7 @@ def _moments(given: Times, order: NDArray[np.intp]) -> NDArray[np.datetime64] | 
 
 
 def _abundance(table: Table, column: str, columns: Columns, survey_error: str) -> tuple[Array, Array]:
+    """Read and check one species' abundances and their standard errors."""
     values, se = table.numbers(column), np.zeros(len(table))
     is_seen = np.isfinite(values)
     table.require(column, ~(values < 0), "an abundance cannot be negative. Leave the cell empty if it is missing")
@@ -129,7 +138,7 @@ def _abundance(table: Table, column: str, columns: Columns, survey_error: str) -
 
 
 def _diet(table: Table, columns: Columns) -> tuple[Array, Array]:
-    """[survey, prey], twice: the shares and their SDs."""
+    """Return the diet shares and their SDs, each as [survey, prey]."""
     prey, diet = len(columns.prey), columns.diet
     if not diet.shares:
         return np.full((len(table), prey), np.nan), np.full((len(table), prey), np.nan)

@@ -1,11 +1,12 @@
 """The continuous model's config keys and options."""
 
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from fwsim.models.bayes.settings import Sampling, Seed, Steps
+from fwsim.models.bayes.settings import SAMPLER_FLAGS, Sampling, Seed, Steps
+from fwsim.models.help import Help
 from fwsim.models.settings import ONE_OR_MORE, SettingError, Settings, Whole, one_of, some_of
 from fwsim.numerics import Array
 from fwsim.tables.dates import ORDERS
@@ -71,18 +72,22 @@ class ContinuousSettings(Settings):
 
 class ContinuousFitting(Sampling):
     candidates: Annotated[list[str] | None, some_of(TYPE_I, TYPE_II, **_SPELLINGS)] = None
-    """typeI, or typeII for a predator that can be sated, or both. They are not ranked. [default: typeI]"""
+    """The functional response to fit: typeI (kills rise in proportion to the prey), typeII (the predator can be sated)
+    or all. The two are not ranked. [default: typeI]"""
     self_limitation: bool | None = None
-    """Let crowding slow each prey's growth, which gives it a level with no predator."""
+    """Let crowding slow each prey's growth. The fit can then estimate the prey's abundance with no predator."""
     data_models: Annotated[list[str] | None, some_of(*DATA_MODELS)] = None
-    """abundance, integrated or all. [default: all that the columns allow]"""
+    """Which data to fit: abundance (the counts alone), integrated (the counts and the diets) or all. [default: all
+    that the columns allow]"""
     survey_error: _SurveyError = "normal"
-    """normal or lognormal, for the prey."""
+    """The distribution of the errors in the prey's counts: normal or lognormal."""
     prior: dict[str, str] = {}
-    """A prior for log_c, h, r, sigma or diet_scatter, such as 'log_c=uniform(-60,0)'. A name with a number, such as
-    r2, is for one prey."""
+    """A prior for log_c (the log consumption rate), h (handling time), r (growth rate), sigma (process noise) or
+    diet_scatter, such as 'log_c=uniform(-60,0)'. Rates are per --time-unit. A name with a number, such as r2, is for
+    one prey."""
     intervals: Annotated[str, one_of("robust", "posterior")] = "robust"
-    """robust takes the upper limit of an unidentified rate from a prior flat in c. posterior leaves it as it is."""
+    """How to set the upper limit of a rate that the data do not identify. With robust it comes from a prior that is
+    flat in the rate, and with posterior it is the posterior's own, which can be too low."""
 
     @property
     def responses(self) -> list[str]:
@@ -94,32 +99,65 @@ class _Table(Settings):
     """The column of times: numbers, dates, or winters such as 2000/01. Repeat it for a year with a month, a month and
     a day, a day of the year, or a week. [default: time, date, year or the like]"""
     date_order: Annotated[str, one_of(*ORDERS)] | None = None
-    """dmy, mdy or ymd, if dates such as 01/02/2024 could be read in more than one way."""
+    """The order of day, month and year in dates such as 01/02/2024: dmy, mdy or ymd."""
     time_unit: _TimeUnit = "years"
-    """That of the rates, and of times that are numbers: years, months, weeks or days."""
+    """The unit of time for the rates, and for times that are numbers: years, months, weeks or days."""
     predator: str = "P"
     """The column of predator abundances."""
     predator_se: str | None = None
-    """The column of their standard errors. [default: P_se, if it is there]"""
+    """The column of the predator's standard errors, in the unit of its abundances. [default: P_se, if it is there]"""
     prey: _Columns = None
-    """A column of prey abundances; repeat for each prey. [default: N1, N2, ...]"""
+    """A column of prey abundances. Repeat it for each prey. [default: N1, N2, ...]"""
     prey_se: _Columns = None
-    """A column of their standard errors; one for each --prey. [default: N1_se, ..., if they are there]"""
+    """A column of a prey's standard errors, in the unit of its abundances. Give one for each --prey. [default: N1_se,
+    ..., if they are there]"""
     diet: _Columns = None
-    """A column of diet shares, or a source's name; repeat in the order of --prey. `none` uses no diet. [default: diet1,
-    ..., matched to the prey by name]"""
+    """A column of a prey's share of the diet, from 0 to 1, or the name of a source from `fit mixing`. Repeat it in the
+    order of --prey, or give none to use no diet. [default: diet1, ..., matched to the prey by name]"""
     diet_sd: _Columns = None
-    """A column of the shares' SDs; one for each --diet. [default: diet1_sd, ..., if they are there]"""
+    """A column of the SDs of a diet share. Give one for each --diet. [default: diet1_sd, ..., if they are there]"""
     half_life: _HalfLife | None = None
-    """The half-life of the sampled tissue, in days. [default: 0, the diet at the time of the survey]"""
+    """The half-life of the sampled tissue, in days. [default: 0, which means the diet at the time of the survey]"""
     mass: Annotated[list[_Amount] | None, ONE_OR_MORE] = None
-    """The mass of one prey; repeat in the order of --prey. [default: all equal]"""
+    """The mass of one counted prey, in any unit that is the same for all the prey. Repeat it in the order of --prey.
+    [default: all equal]"""
     digestibility: Annotated[list[_Fraction] | None, ONE_OR_MORE] = None
-    """The digestible share of a prey's mass; repeat in the order of --prey. [default: 1]"""
+    """The share of a prey's mass that is digested, from 0 to 1. Repeat it in the order of --prey. [default: 1]"""
 
 
 class ContinuousOptions(ContinuousFitting, _Table):
-    draws: Steps = 5000  # more than in a study: they cost less than compiling does
-    """Draws kept from each chain."""
+    command_help: ClassVar[Help] = Help(
+        examples={
+            "Fit counts of seals and two of their prey.": "fwsim fit continuous surveys.csv --predator seals "
+            "--prey sprat --prey krill",
+            "Use diet shares too, from a tissue with a half-life of 14 days.": "fwsim fit continuous surveys.csv "
+            "--diet diet1 --half-life 14 --plot fit.png",
+        },
+        groups={
+            "Columns of the table": [
+                "--time",
+                "--date-order",
+                "--time-unit",
+                "--predator",
+                "--predator-se",
+                "--prey",
+                "--prey-se",
+            ],
+            "Diets": ["--diet", "--diet-sd", "--half-life", "--mass", "--digestibility"],
+            "What to fit": [
+                "--candidates",
+                "--self-limitation",
+                "--data-models",
+                "--survey-error",
+                "--prior",
+                "--intervals",
+            ],
+            "The sampler": SAMPLER_FLAGS,
+        },
+        placeholders={"--half-life": "DAYS", "--time-unit": "UNIT", "--date-order": "ORDER", "--intervals": "METHOD"},
+    )
+
+    draws: Steps = 5000  # more than in a study, because they cost less than compiling does
+    """The number of draws to keep from each chain."""
     seed: Seed = 1
-    """The same seed and data give the same draws."""
+    """The seed of the sampler. The same seed and data give the same draws."""

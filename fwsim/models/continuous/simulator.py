@@ -19,7 +19,7 @@ _SMALLEST_SHARE = 1e-12
 
 
 class Abundances(NamedTuple):
-    """The true ones."""
+    """The true abundances, before any survey error."""
 
     gaps: Array
     predator: Array  # [replicate, survey]
@@ -27,22 +27,29 @@ class Abundances(NamedTuple):
 
 
 def true_rates(settings: ContinuousSettings) -> Rates:
-    h = settings.each_prey("h") if settings.response == TYPE_II else None
-    s = None if settings.s is None else settings.each_prey("s")
-    return Rates(settings.each_prey("r"), settings.each_prey("c"), h, s)
+    rates = Rates(settings.each_prey("r"), settings.each_prey("c"))
+    if settings.response == TYPE_II:
+        rates = rates._replace(h=settings.each_prey("h"))
+    if settings.s is not None:
+        rates = rates._replace(s=settings.each_prey("s"))
+    return rates
 
 
 def _stream(seed: int, purpose: str, replicate: int) -> np.random.Generator:
-    """Each source of chance has its own, so a longer series extends a shorter one."""
+    """Return the random stream of one source of chance. Each has its own, so a longer series extends a shorter one."""
     return replicate_generator(seed, f"continuous/{purpose}", replicate)
 
 
 def simulate_abundances(settings: ContinuousSettings, seed: int, replicates: Sequence[int]) -> Abundances:
-    size, rates, start = settings.sample_size, true_rates(settings), np.log(settings.each_prey("start"))
+    size = settings.sample_size
+    rates = true_rates(settings)
+    start = np.log(settings.each_prey("start"))
     gaps = np.resize(np.asarray(settings.gaps, float), size - 1)
     log_sd = np.sqrt(np.log1p(settings.predator_cv**2))
-    relative = [_stream(seed, "predator", each).lognormal(-(log_sd**2) / 2, log_sd, size) for each in replicates]
-    shocks = [_stream(seed, "process", each).normal(size=(size - 1, len(start))) for each in replicates]
+    relative = [
+        _stream(seed, "predator", replicate).lognormal(-(log_sd**2) / 2, log_sd, size) for replicate in replicates
+    ]
+    shocks = [_stream(seed, "process", replicate).normal(size=(size - 1, len(start))) for replicate in replicates]
     predator = settings.predator_mean * np.array(relative)
     noise = settings.each_prey("sigma") * np.sqrt(gaps[:, None]) * np.array(shocks)
     if rates.is_linear:
@@ -58,9 +65,9 @@ def simulate_abundances(settings: ContinuousSettings, seed: int, replicates: Seq
 
 
 def true_consumption(settings: ContinuousSettings, true: Abundances) -> dict[str, Array]:
-    """Each is [replicate]."""
+    """Return what was truly eaten in each replicate, by the name of its column."""
     eaten = consumption(true_rates(settings), true.log_prey, true.predator[:, :-1], true.gaps, FINE_STEPS)
-    return {Name(kind, i).column: each[:, i] for kind, each in eaten.items() for i in range(len(settings.c))}
+    return {Name(kind, i).column: values[:, i] for kind, values in eaten.items() for i in range(len(settings.c))}
 
 
 def simulate_surveys(settings: ContinuousSettings, seed: int, replicate: int) -> Surveys:
@@ -68,8 +75,12 @@ def simulate_surveys(settings: ContinuousSettings, seed: int, replicate: int) ->
 
 
 def observe(settings: ContinuousSettings, true: Abundances, seed: int, replicates: Sequence[int]) -> list[Surveys]:
+    """Add survey errors and measured diets to each replicate's true abundances."""
     series = zip(true.predator, true.log_prey, replicates, strict=True)
-    return [_observe_one(settings, true.gaps, predator, log_prey, seed, each) for predator, log_prey, each in series]
+    return [
+        _observe_one(settings, true.gaps, predator, log_prey, seed, replicate)
+        for predator, log_prey, replicate in series
+    ]
 
 
 def _observe_one(
@@ -83,7 +94,8 @@ def _observe_one(
     seen_prey, prey_se = _survey(np.exp(log_prey), settings, stream("prey survey"))
     digestible_mass = settings.each_prey("mass") * settings.each_prey("digestibility")
     turnover = turnover_rate(settings.half_life, settings.time_unit)
-    log_intake, shared_error = np.log(settings.each_prey("c") * digestible_mass), None
+    log_intake = np.log(settings.each_prey("c") * digestible_mass)
+    shared_error = None
     if settings.diet_shared_sd and shape[1] > 1:
         shared_error = np.eye(shape[1]) * settings.diet_shared_sd / np.sqrt(2)
         log_intake += shared_error @ stream("shared diet").normal(size=shape[1])

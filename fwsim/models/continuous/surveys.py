@@ -19,7 +19,7 @@ class Labels:
 
 @dataclass(frozen=True)
 class Surveys:
-    """NaN marks a missing value. A standard error of 0 marks an exact one."""
+    """One series of surveys. NaN marks a missing value, and a standard error of 0 marks an exact one."""
 
     times: Array  # [survey]
     predator: Array
@@ -48,11 +48,14 @@ class Surveys:
 
     @property
     def shown_times(self) -> Array | NDArray[np.datetime64]:
-        return self.times if self.labels.dates is None else self.labels.dates
+        """The dates of the surveys if the table has any, and otherwise their times."""
+        if self.labels.dates is None:
+            return self.times
+        return self.labels.dates
 
     @property
     def shared_sds(self) -> Array:
-        """[prey, prey]: of the error that all diets share in the log of each ratio."""
+        """The SD of the error that all diets share in the log ratio of each pair of prey, as [prey, prey]."""
         if self.shared_error is None:
             return np.zeros((self.prey_count, self.prey_count))
         return np.asarray(np.linalg.norm(self.shared_error[:, None] - self.shared_error, axis=2))
@@ -63,7 +66,7 @@ class Surveys:
 
     @property
     def known_dispersion(self) -> Array:
-        """[survey]: 1 / precision of the Dirichlet whose total variance is that of the stated SDs, or 0 without any."""
+        """For each survey, 1 / precision of the Dirichlet that matches the stated SDs, or 0 without any."""
         is_stated = np.isfinite(self.diet_sd) & np.isfinite(self.diet)
         variance = np.where(is_stated, self.diet_sd**2, 0).sum(axis=1)
         largest = np.where(is_stated, self.diet * (1 - self.diet), 0).sum(axis=1)
@@ -75,6 +78,9 @@ class Surveys:
 
     @property
     def has_steady_predator(self) -> bool:
-        """Whether it varies by no more than its survey error, or 1%. Growth and predation then look alike."""
+        """Whether the predator varies by no more than its survey error, or 1%.
+
+        Growth and predation then look alike.
+        """
         predator, se = self.predator[:-1], self.predator_se[:-1]
         return bool(np.log(predator).var(ddof=1) <= max(np.mean((se / predator) ** 2), 1e-4))

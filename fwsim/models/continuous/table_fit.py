@@ -1,6 +1,6 @@
-"""The steps of `fwsim fit continuous`."""
+"""The continuous model's side of `fwsim fit`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -12,7 +12,7 @@ from fwsim.models.analysis import Request
 from fwsim.models.bayes.draws import Health
 from fwsim.models.bayes.model import PosteriorFit
 from fwsim.models.check_columns import tally, with_check_columns
-from fwsim.models.continuous import answers, meanings, remarks
+from fwsim.models.continuous import conclusion, meanings, remarks, sheets
 from fwsim.models.continuous.checks import check_fit
 from fwsim.models.continuous.fitter import Fit, data_models_for, fit_surveys, forms_for
 from fwsim.models.continuous.parameters import Form, check_priors, named_priors
@@ -21,6 +21,7 @@ from fwsim.models.continuous.plot import plot_series
 from fwsim.models.continuous.predictions import predictions
 from fwsim.models.continuous.reader import find_columns, read_surveys
 from fwsim.models.continuous.surveys import Surveys
+from fwsim.models.glossary import Term
 from fwsim.models.meanings import Meaning, Methods
 from fwsim.models.predictions import Prediction
 from fwsim.models.rows import fit_rows, fit_schema
@@ -33,7 +34,7 @@ _Group: TypeAlias = Group[Surveys, list[Fit]]  # the last fit has the most data,
 
 
 class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
-    brief_headings = ("parameter", "median", "lower", "upper", "identified")
+    overview_headings = ("parameter", "median", "lower", "upper", "identified")
 
     def __init__(self, model: Any, request: Request) -> None:
         super().__init__(model, request)
@@ -51,6 +52,7 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
         return surveys
 
     def _forms(self, surveys: Surveys) -> list[Form]:
+        """List the fits to make to one series."""
         has_diet = bool(surveys.has_diet.any())
         if self.request.by and self.columns.diet.shares and not has_diet:  # other groups may have diets
             return forms_for(["abundance"], self.options)
@@ -71,42 +73,53 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
 
     def tabulate(self, group: _Group) -> pa.Table:
         """A row for each fit, with the columns of a study's rows."""
-        every = [fit.as_fits() for fit in group.result]
-        widest = max(every, key=lambda fits: len(fits.estimates))
+        results = [fit.as_fits() for fit in group.result]
+        widest = max(results, key=lambda fits: len(fits.estimates))
         schema = fit_schema(self.model, list(widest.estimates), widest.extras)
         parts = []
-        for fits, fit in zip(every, group.result, strict=True):
-            checked, row = fit.checked or checks.Checked(), fit_rows(self.model, [fits], np.ones(1, np.int64), schema)
+        for fits, fit in zip(results, group.result, strict=True):
+            checked = fit.checked or checks.Checked()
+            row = fit_rows(self.model, [fits], np.ones(1, np.int64), schema)
             parts.append(with_check_columns(row, checked.p, checked.failed_names))
         return pa.concat_tables(parts).drop_columns({"replicate"}.intersection(self.request.by))
 
     def conclusion(self, group: _Group) -> str:
-        return self.sampling_verdict([group]) + " ".join(remarks.conclusion(group.data, group.result, self.options))
+        return self.sampling_verdict([group]) + conclusion.conclusion(
+            group.data, group.result, self.options.survey_error
+        )
 
     def doubts(self, group: _Group) -> Iterator[str]:
-        return remarks.doubts(group.result)
+        return conclusion.doubts(group.result)
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
         fits = [group.result[-1] for group in groups]
-        parts = [*tally([fit.checked for fit in fits], "groups"), remarks.joint_conclusion(fits)]
+        parts = [*tally([fit.checked for fit in fits], "groups"), conclusion.joint_conclusion(groups[0].data, fits)]
         return self.sampling_verdict(groups) + " ".join(parts)
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:
+        yield sheets.key_sheet(group.data, group.result[-1])
         for fit in group.result:
-            yield remarks.fit_sheet(group.data, fit)
-            yield answers.sheet(group.data, fit)
-            yield from checks.sheet(fit.checked or checks.Checked(), f"the fit with {fit.form.source}")
+            yield sheets.parameter_sheet(fit)
+            yield sheets.eaten_sheet(group.data, fit)
+            yield from checks.sheet(fit.checked or checks.Checked(), f"the fit to {fit.form.description}")
 
-    def in_brief(self, group: _Group) -> list[list[str]]:
-        fit = group.result[-1]
-        return [*(remarks.brief_row(fit, name) for name in fit.marginals if name.is_log), *answers.brief_rows(fit)]
+    def overview_rows(self, group: _Group) -> list[list[str]]:
+        return sheets.overview_rows(group.result[-1])
+
+    def overview_note(self, groups: Sequence[_Group]) -> str:
+        return sheets.overview_note(groups[0].data, groups[0].result[-1])
 
     def remarks(self, group: _Group) -> Iterator[str]:
         yield from remarks.series_remarks(group.data, group.result[-1].form.uses_diet)
         for fit in group.result:
             for remark in remarks.fit_remarks(group.data, fit):
-                kind = remark.kind if isinstance(remark, Remark) else remark
-                yield Remark(f"From {fit.form.source}: {remark}", f"{fit.form.source} {kind}")
+                kind = remark
+                if isinstance(remark, Remark):
+                    kind = remark.kind
+                yield Remark(f"From {fit.form.description}: {remark}", f"{fit.form.description} {kind}")
+
+    def terms(self) -> Iterable[Term]:
+        return [*super().terms(), *meanings.TERMS]
 
     def meaning(self, group: _Group, name: str) -> Meaning | None:
         return meanings.meaning(name, group.data.labels.prey, group.data.time_unit)
@@ -139,7 +152,9 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
         fits = [fit for group in groups for fit in group.result]
         if not any(fit.priors.has_default_rates for fit in fits):
             idle["intervals"] = "with your own prior for log_c or h, the intervals are always the posterior's"
-        elif all(each.is_identified for fit in fits for name, each in fit.evidence.items() if name.kind in ("c", "r")):
+        elif all(
+            evidence.is_identified for fit in fits for name, evidence in fit.evidence.items() if name.kind in ("c", "r")
+        ):
             idle["intervals"] = "every rate is identified"
         return idle
 

@@ -17,7 +17,7 @@ _SHORTEST_HALF_LIFE = 1e-12  # days; stands for 0
 
 
 def turnover_rate(half_life: float, time_unit: str) -> float:
-    """λ per unit of time, from a half-life in days."""
+    """Return the tissue's turnover rate λ, per unit of time, from its half-life in days."""
     return math.log(2) * DAYS_IN[time_unit] / max(half_life, _SHORTEST_HALF_LIFE)
 
 
@@ -30,9 +30,9 @@ def log_mean_decay(z: Any) -> Any:
 
 
 def tissue_shares(log_prey: Any, log_intake: Any, gaps: Any, turnover: Any) -> Any:
-    """[survey, prey], from `log_prey` of that shape and `log_intake`, the log of c × digestible mass.
+    """Return each prey's share of the tissue, as [survey, prey], from `log_prey` of that shape.
 
-    Before the first survey, abundances are taken as steady.
+    `log_intake` is the log of c × digestible mass. Before the first survey, abundances are taken as steady.
     """
     xp = log_prey.__array_namespace__()
     memory = log_mean_decay(turnover * gaps[:, None] + log_prey[1:] - log_prey[:-1])

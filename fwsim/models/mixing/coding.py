@@ -20,12 +20,15 @@ _LEAST_PRECISION = 0.1  # of the data, in units of the pull's. Draws cannot tell
 
 
 class Pull(NamedTuple):
+    """A first level whose diet the prior has moved toward those of the other levels."""
+
     factor: str
     level: str
     source: str  # the one that moved most
 
 
 def pulled_first_levels(fit: Fit, priors: Priors) -> Iterator[Pull]:
+    """Yield each fixed factor whose first level has a share that the pull has moved noticeably."""
     mixture = fit.mixture
     for name, factor in mixture.fixed.items():
         if factor.is_centred or fit.health.has_failed:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from fwsim.errors import MissingExtraError, suggest
-from fwsim.models.mixing.inputs import Room, cells_of
+from fwsim.models.mixing.inputs import Padding, cells_of
 from fwsim.models.mixing.mixture import Mixture
 from fwsim.models.settings import SettingError, fold
 from fwsim.numerics import Array
@@ -22,10 +22,12 @@ Candidate: TypeAlias = tuple[str, ...]  # its effects
 NO_EFFECT = "none"
 DRAWS_USED = 4000
 MOST_CANDIDATES, MOST_CONSUMERS = 32, 10_000
-_MOST_IDLE = 24  # coordinates
+_MOST_PADDED_COORDINATES = 24
 
 
 class Loo(NamedTuple):
+    """One candidate's leave-one-out scores."""
+
     elpd: Array  # [consumer]: the log density of each, as predicted from the others
     pareto_k: Array  # [consumer]
     effective_parameters: float
@@ -56,17 +58,23 @@ def require_arviz() -> None:
 
 
 def choose_candidates(
-    effects: Sequence[str], named: Sequence[str] | None, needs: Mapping[str, Sequence[str]]
+    effects: Sequence[str], named: Sequence[str] | None, nested_in: Mapping[str, Sequence[str]]
 ) -> list[Candidate]:
-    """Those named, or else every subset in which each effect has those that it `needs`, as rafts do their bays."""
+    """Return the candidates that were named, or else every subset of the effects.
+
+    A subset that has a nested effect must also have those that it is `nested_in`, as rafts need their bays.
+    """
     key = "candidates" if named else "compare"
     if not effects:
         raise SettingError(key, "there are no effects to compare. Name some with --fixed, --random or --continuous.")
     if named:
         chosen = list(dict.fromkeys(_parse(part, effects) for text in named for part in text.split(",")))
     else:
-        subsets = (each for size in range(len(effects) + 1) for each in itertools.combinations(effects, size))
-        chosen = [each for each in subsets if all(other in each for name in each for other in needs.get(name, ()))]
+        chosen = []
+        for size in range(len(effects) + 1):
+            for subset in itertools.combinations(effects, size):
+                if all(outer in subset for name in subset for outer in nested_in.get(name, ())):
+                    chosen.append(subset)
     if not 2 <= len(chosen) <= MOST_CANDIDATES:
         example = f"--candidates {NO_EFFECT},{effects[0]}"
         raise SettingError(key, f"it takes 2 to {MOST_CANDIDATES} candidates, not {len(chosen)}. List them: {example}.")
@@ -74,11 +82,15 @@ def choose_candidates(
 
 
 def _parse(text: str, effects: Sequence[str]) -> Candidate:
+    """Read one candidate, such as `sex+Length`."""
     by_folded = {fold(name): name for name in effects}
     if fold(text) in (NO_EFFECT, "null") and fold(text) not in by_folded:
         return ()
+    parts = text.split("+")
+    if fold(text) in by_folded:  # a column's own name can hold a plus
+        parts = [text]
     names = set()
-    for part in [text] if fold(text) in by_folded else text.split("+"):
+    for part in parts:
         if not (name := by_folded.get(fold(part)) or by_folded.get(fold(part.rpartition("/")[2]))):
             advice = suggest(part, [NO_EFFECT, *effects])
             raise SettingError("candidates", f"{part!r} is not a --fixed, --random or --continuous column. {advice}")
@@ -86,18 +98,24 @@ def _parse(text: str, effects: Sequence[str]) -> Candidate:
     return tuple(name for name in effects if name in names)
 
 
-def room_for(mixture: Mixture, rivals: Sequence[Mixture], is_correlated: bool) -> Room:
-    """Compiling takes longer than sampling, so rivals of about one size are padded to the same."""
-    alike = [each for each in rivals if bool(each.covariates) == bool(mixture.covariates) and not each.random]
-    columns = max((sum(part.shape[1] for part in each.design().values()) for each in alike), default=0)
-    if mixture.random or columns * (len(mixture.source_names) - 1) > _MOST_IDLE:
-        return Room()
-    return Room(max(len(cells_of(each, is_correlated).first) for each in alike), columns)
+def padding_for(mixture: Mixture, rivals: Sequence[Mixture], is_correlated: bool) -> Padding:
+    """Return the size to pad a candidate to, so that rivals of about one size can share a compiled sampler.
+
+    Compiling takes longer than sampling, so that saves time.
+    """
+    alike = [rival for rival in rivals if bool(rival.covariates) == bool(mixture.covariates) and not rival.random]
+    columns = max((rival.design_columns for rival in alike), default=0)
+    if mixture.random or columns * (len(mixture.source_names) - 1) > _MOST_PADDED_COORDINATES:
+        return Padding()
+    return Padding(max(len(cells_of(rival, is_correlated).first) for rival in alike), columns)
 
 
 def psis_loo(densities: Array, efficiency: float) -> Loo:
-    """`densities` are logs, [draw, consumer]. `efficiency` is the draws' effective sample size over their number."""
-    elpd, pareto_k = np.array([_left_out(each, efficiency) for each in densities.T]).T
+    """Score a candidate from the consumers' log densities, which are [draw, consumer].
+
+    `efficiency` is the draws' effective sample size, divided by their number.
+    """
+    elpd, pareto_k = np.array([_left_out(column, efficiency) for column in densities.T]).T
     fitted = logsumexp(densities, axis=0) - np.log(len(densities))
     return Loo(elpd, pareto_k, float((fitted - elpd).sum()), min(1 - 1 / np.log10(len(densities)), 0.7))
 
@@ -111,14 +129,22 @@ def _left_out(densities: Array, efficiency: float) -> tuple[float, float]:
             elpd, pareto_k, _ = array_stats.loo(densities[None], r_eff=efficiency)
     except ValueError:  # the largest weights are all equal, so there is no tail to smooth
         # That is exact if no draw changes the density. Otherwise a chain has stuck, and the score is in doubt.
-        return float(np.log(len(densities)) - logsumexp(-densities)), np.inf if np.ptp(densities) else 0.0
+        unsmoothed = float(np.log(len(densities)) - logsumexp(-densities))
+        if np.ptp(densities):
+            return unsmoothed, np.inf
+        return unsmoothed, 0.0
     return float(elpd), float(pareto_k)
 
 
 def standings(scores: Sequence[Loo], is_trusted: Sequence[bool]) -> list[Standing]:
-    """Weights are proportional to exp(−delta / 2). One whose sampling failed has none, unless all did."""
-    totals = np.array([each.elpd.sum() for each in scores])
-    counted = np.where(is_trusted, totals, -np.inf) if any(is_trusted) else totals
+    """Rank the candidates, with weights in proportion to exp(−delta / 2).
+
+    A candidate whose sampling failed gets no weight, unless the sampling of all of them failed.
+    """
+    totals = np.array([score.elpd.sum() for score in scores])
+    counted = totals
+    if any(is_trusted):
+        counted = np.where(is_trusted, totals, -np.inf)
     best = scores[int(counted.argmax())]
 
     def error_of_sum(values: Array) -> float:
@@ -127,14 +153,14 @@ def standings(scores: Sequence[Loo], is_trusted: Sequence[bool]) -> list[Standin
     return [
         Standing(
             elpd_loo=total,
-            elpd_loo_se=error_of_sum(each.elpd),
-            p_loo=each.effective_parameters,
+            elpd_loo_se=error_of_sum(score.elpd),
+            p_loo=score.effective_parameters,
             looic=-2 * total,
             delta=2 * (counted.max() - total),
-            delta_se=2 * error_of_sum(best.elpd - each.elpd),
+            delta_se=2 * error_of_sum(best.elpd - score.elpd),
             weight=weight,
-            pareto_k=float(each.pareto_k.max()),
-            n_high_k=int((each.pareto_k > each.highest_good_k).sum()),
+            pareto_k=float(score.pareto_k.max()),
+            n_high_k=int((score.pareto_k > score.highest_good_k).sum()),
         )
-        for each, total, weight in zip(scores, totals.tolist(), softmax(counted).tolist(), strict=True)
+        for score, total, weight in zip(scores, totals.tolist(), softmax(counted).tolist(), strict=True)
     ]

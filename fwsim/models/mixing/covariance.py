@@ -17,11 +17,12 @@ _LEAST_SD = 1e-6  # of a source's mean, in tracer ranges; it keeps an exact one'
 
 
 def triangle(tracers: int) -> int:
+    """Return the number of entries in the lower triangle of a covariance matrix, with its diagonal."""
     return tracers * (tracers + 1) // 2
 
 
 def diagonal(values: jax.Array | Array) -> jax.Array:
-    """From [..., tracer] to [..., tracer, tracer]."""
+    """Put values on the diagonals of matrices, from [..., tracer] to [..., tracer, tracer]."""
     return jnp.asarray(values)[..., None] * np.eye(values.shape[-1])
 
 
@@ -34,7 +35,7 @@ def _diagonal_of(matrices: jax.Array) -> jax.Array:
 
 
 def _product(left: jax.Array | Array, right: jax.Array | Array) -> jax.Array:
-    """Small products are quickest when XLA can fuse them with their neighbours."""
+    """Multiply matrices. Small ones are written out, so that XLA can fuse the product with its neighbours."""
     if left.shape[-1] > _MOST_SWEPT:
         return jnp.matmul(left, right)
     return jnp.sum(left[..., :, :, None] * right[..., None, :, :], axis=-2)
@@ -80,7 +81,7 @@ def log_normal_integral(precision: jax.Array, score: jax.Array) -> jax.Array:
 
 @log_normal_integral.defjvp
 def _integral_changes(primals: tuple[jax.Array, ...], tangents: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
-    """From the moments of u, which spares two products of matrices."""
+    """Give the derivative from the moments of u, which spares two products of matrices."""
     (precision, score), (precision_change, score_change) = primals, tangents
     inverse, log_determinant = invert(precision)
     mean = jnp.sum(inverse * score[..., None, :], axis=-1)
@@ -89,8 +90,11 @@ def _integral_changes(primals: tuple[jax.Array, ...], tangents: tuple[jax.Array,
 
 
 def _bartlett(free: jax.Array, df: jax.Array | Array) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """`free` is [..., triangle] and `df` [..., tracer]. Returns the part of A below its diagonal, the log of the
-    diagonal, and the log density of `free` if A[i, i]² ~ χ²(df[i])."""
+    """Build Bartlett's factor A from `free`, which is [..., triangle], and `df`, which is [..., tracer].
+
+    Return the part of A below its diagonal, the log of its diagonal, and the log density of `free` if A[i, i]² ~
+    χ²(df[i]).
+    """
     size = df.shape[-1]
     places = np.zeros((size, size), int)
     places[np.tril_indices(size, -1)] = np.arange(size, triangle(size))
@@ -129,7 +133,9 @@ def inverse_wishart(free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array
     """A residual covariance, and the log density of `free`. In pooled SDs, its inverse is Wishart(I, tracers + 1)."""
     assert data.covariation
     size = len(data.tracer_range)
-    prior_df, scale = (size + 1, 1.0) if size > 1 else (_VAGUE, _VAGUE)
+    prior_df, scale = _VAGUE, _VAGUE
+    if size > 1:
+        prior_df, scale = size + 1, 1.0
     below, log_diagonal, _ = _bartlett(free, data.consumers.sum(axis=0) + prior_df - np.arange(size))
     precision = _square(_product(data.covariation.residual_whitener.T, below + diagonal(jnp.exp(log_diagonal))))
     density = jnp.sum((prior_df - np.arange(size)) * log_diagonal)

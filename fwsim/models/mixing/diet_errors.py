@@ -23,7 +23,7 @@ _LEAST_SHARE = 1e-4  # a share that is all but 0 has a log of no importance
 
 
 class FitErrors(NamedTuple):
-    """Of the diets of one fit that have every source. Covariances are [source, source]."""
+    """The errors in those diets of one fit that have every source. Covariances are [source, source]."""
 
     apart: Mapping[Place, Array]  # the covariance of each diet's distance from the mean of them all
     scatter: Array  # the covariance that the consumers give to that mean
@@ -31,16 +31,19 @@ class FitErrors(NamedTuple):
 
 
 class SplitErrors(NamedTuple):
-    own: list[Array]  # a covariance for each diet
+    """The errors in a series of diets, as covariances of their centred log shares."""
+
+    unshared: list[Array]  # a covariance for each diet
     shared: Array
 
 
 def errors_of_fit(sampled: Sampled, diets: DietDraws, places: Sequence[Place]) -> FitErrors | None:
+    """Trace the error in a fit's diets to its causes. Return None if no diet has every source."""
     logs = {}
     for place in places:
         if len(shares := diets.shares(place)) == len(diets.parts):
-            own = np.log(np.column_stack([each.ravel() for each in shares.values()]) + _LEAST_SHARE)
-            logs[place] = own - own.mean(axis=1, keepdims=True)
+            log_shares = np.log(np.column_stack([draws.ravel() for draws in shares.values()]) + _LEAST_SHARE)
+            logs[place] = log_shares - log_shares.mean(axis=1, keepdims=True)
     if not logs:
         return None
     mean = np.mean(list(logs.values()), axis=0)
@@ -51,21 +54,28 @@ def errors_of_fit(sampled: Sampled, diets: DietDraws, places: Sequence[Place]) -
         return np.asarray(np.tensordot(score, centred, (0, 0)) / len(draws))
 
     by_consumer = sensitivity(of_consumers).reshape(-1, mean.shape[1])
-    scatter, loadings = by_consumer.T @ by_consumer, dict[Hashable, Array]()
+    scatter = by_consumer.T @ by_consumer
+    loadings: dict[Hashable, Array] = {}
     for cause, loading in _causes(sampled, sensitivity(of_sources)):
         loadings[cause] = loadings.get(cause, 0) + loading
-    left = np.cov(centred.T) - scatter - sum(np.outer(each, each) for each in loadings.values())
-    variances, axes = np.linalg.eigh(left)
+    unexplained = np.cov(centred.T) - scatter - sum(np.outer(loading, loading) for loading in loadings.values())
+    variances, axes = np.linalg.eigh(unexplained)
     root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T  # the symmetric one, whose signs agree among fits
-    loadings |= {("prior", k): each for k, each in enumerate(root)}
-    return FitErrors({place: np.cov((own - mean).T) for place, own in logs.items()}, scatter, loadings)
+    loadings |= {("prior", k): loading for k, loading in enumerate(root)}
+    return FitErrors({place: np.cov((values - mean).T) for place, values in logs.items()}, scatter, loadings)
 
 
 def _causes(sampled: Sampled, sensitivities: Array) -> Iterator[tuple[Hashable, Array]]:
-    """`sensitivities` is [set, source, tracer, share]. Equal values in two fits come from the same measurements."""
+    """Yield a key for each error in the sources, with how far 1 SD of it moves the log shares.
+
+    `sensitivities` is [set, source, tracer, share]. A key holds the measured values, because equal values in two fits
+    come from the same measurements.
+    """
     sources = sampled.inputs.sources
     of_mean = sources.sd / np.sqrt(sources.samples)
-    of_discrimination = sources.discrimination_sd * (1.0 if sampled.posterior.shares_discrimination else 0.0)
+    of_discrimination = np.zeros_like(of_mean)
+    if sampled.posterior.shares_discrimination:
+        of_discrimination = sources.discrimination_sd
     whole = np.hypot(of_mean, of_discrimination)
     for at in map(tuple, np.argwhere(whole > 0).tolist()):
         per_sd = sensitivities[at] / whole[at]
@@ -74,20 +84,20 @@ def _causes(sampled: Sampled, sensitivities: Array) -> Iterator[tuple[Hashable, 
 
 
 def split_errors(series: Sequence[tuple[FitErrors, Place]]) -> SplitErrors:
-    """The shared error is that of the diets' mean. What each has beyond it counts as its own."""
+    """Split the errors of a series of diets. The error of their mean is shared, and the rest is each diet's own."""
     causes = list(dict.fromkeys(cause for fit, _ in series for cause in fit.loadings))
     nothing = np.zeros(len(series[0][0].scatter))
     loadings = np.array([[fit.loadings.get(cause, nothing) for cause in causes] for fit, _ in series])
     common = loadings.mean(axis=0)
-    own = [
+    unshared = [
         fit.apart[place] + fit.scatter + beyond.T @ beyond
         for (fit, place), beyond in zip(series, loadings - common, strict=True)
     ]
-    return SplitErrors(own, common.T @ common)
+    return SplitErrors(unshared, common.T @ common)
 
 
 def sds_of_shares(shares: Array, covariance: Array) -> Array:
-    """From the covariance of their logs, by the delta method."""
+    """Return the SDs of the shares from the covariance of their logs, by the delta method."""
     slopes = np.diag(shares) - np.outer(shares, shares)
     return np.sqrt(np.maximum(np.diag(slopes @ covariance @ slopes), 0))
 

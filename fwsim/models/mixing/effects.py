@@ -13,9 +13,10 @@ from fwsim.models.mixing.settings import LARGEST, MAX_EFFECTS, MAX_FACTORS, Mixi
 from fwsim.models.settings import SettingError, fold
 from fwsim.numerics import Array
 from fwsim.tables import Table
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import all_listed
 
 _FEW_LEVELS = 5
+_MOST_LEVELS_NAMED = 6
 _MOST_VALUES = 50  # in --at
 _NEARLY_CONFOUNDED = 0.95  # the correlation of one effect's columns with the others'
 
@@ -38,19 +39,10 @@ class Effects:
 
 
 def name_effects(table: Table, options: MixingOptions, by: Sequence[str], tracers: Sequence[str]) -> Effects:
-    """In `--random bay/raft`, bay gets a random effect too, unless it is fixed or in --by."""
-    fixed, continuous = (
-        list(dict.fromkeys(map(table.heading, each or ()))) for each in (options.fixed, options.continuous)
-    )
-    random: dict[str, tuple[str, ...]] = {}
-    for text in options.random or ():
-        path = [table.heading(each) for each in ([text] if table.has(text) else text.split("/"))]
-        for depth, column in enumerate(path):
-            if column == path[-1] or column not in (*by, *fixed):
-                outer = [*random.get(column, ()), *(each for each in path[:depth] if each not in by)]
-                random[column] = tuple(dict.fromkeys(outer))
-    if circle := [name for name, outer in random.items() if any(name in random.get(each, ()) for each in outer)]:
-        raise SettingError("random", f"{circle[0]} is nested both ways. Write the larger groups first, as in bay/raft.")
+    """Find the columns that --fixed, --random and --continuous name, and check that each plays only one part."""
+    fixed = list(dict.fromkeys(map(table.heading, options.fixed or ())))
+    continuous = list(dict.fromkeys(map(table.heading, options.continuous or ())))
+    random = _random_effects(table, options.random or (), by, fixed)
     parts = dict.fromkeys(by, "a --by column") | dict.fromkeys(tracers, "a tracer")
     for key, columns in {"fixed": fixed, "random": list(random), "continuous": continuous}.items():
         if both := [column for column in columns if column in parts]:
@@ -58,24 +50,52 @@ def name_effects(table: Table, options: MixingOptions, by: Sequence[str], tracer
         parts |= dict.fromkeys(columns, f"a --{key} column")
         table.use(f"{key} effects", *columns)
     if len(random) > MAX_FACTORS:
-        raise SettingError("random", f"a fit takes at most {MAX_FACTORS} of these.")
+        raise SettingError("random", f"a fit takes at most {MAX_FACTORS} random effects.")
     if len(fixed) + len(random) + len(continuous) > MAX_EFFECTS:
         raise SettingError("fixed" if fixed else "continuous", f"a fit takes at most {MAX_EFFECTS} effects in all.")
     return Effects(fixed, random, continuous)
 
 
+def _random_effects(
+    table: Table, named: Sequence[str], by: Sequence[str], fixed: Sequence[str]
+) -> dict[str, tuple[str, ...]]:
+    """Return each random effect, with the columns in which it is nested.
+
+    In `--random bay/raft`, bay gets a random effect too, unless it is fixed or in --by.
+    """
+    nested_in: dict[str, tuple[str, ...]] = {}
+    for text in named:
+        if table.has(text):  # a heading can hold a slash, as C/N does
+            path = [table.heading(text)]
+        else:
+            path = [table.heading(part) for part in text.split("/")]
+        for depth, column in enumerate(path):
+            if column == path[-1] or column not in (*by, *fixed):
+                outer = [*nested_in.get(column, ()), *(name for name in path[:depth] if name not in by)]
+                nested_in[column] = tuple(dict.fromkeys(outer))
+    for column, outer_columns in nested_in.items():
+        if any(column in nested_in.get(name, ()) for name in outer_columns):
+            raise SettingError(
+                "random", f"{column} is nested both ways. Write the larger groups first, as in bay/raft."
+            )
+    return nested_in
+
+
 def values_asked_for(at: Mapping[str, str], covariates: Sequence[str]) -> dict[str, list[float]]:
-    """Parses --at."""
+    """Read --at, and return the sorted values for each covariate that it names."""
     found = {}
     for key, text in at.items():
-        if not (name := next((each for each in covariates if fold(each) == fold(key)), None)):
-            advice = suggest(key, covariates) if covariates else "Name it with --continuous too."
+        name = next((covariate for covariate in covariates if fold(covariate) == fold(key)), None)
+        if not name:
+            advice = "Name it with --continuous too."
+            if covariates:
+                advice = suggest(key, covariates)
             raise SettingError("at", f"{key} is not a continuous effect. {advice}")
         try:
             found[name] = sorted(map(float, text.split(",")))
         except ValueError:
             found[name] = [math.nan]
-        if len(found[name]) > _MOST_VALUES or not all(abs(each) <= LARGEST for each in found[name]):
+        if len(found[name]) > _MOST_VALUES or not all(abs(value) <= LARGEST for value in found[name]):
             raise SettingError("at", f"give up to {_MOST_VALUES} numbers with commas between, as in {name}=1.5,3.")
     return found
 
@@ -83,7 +103,7 @@ def values_asked_for(at: Mapping[str, str], covariates: Sequence[str]) -> dict[s
 def read_effects(rows: Table, effects: Effects) -> tuple[dict[str, Factor], dict[str, Factor], dict[str, Array]]:
     """The random effects, the fixed ones and the covariates."""
     random = {
-        column: Factor.of(rows.labels(column), {each: rows.labels(each) for each in outer})
+        column: Factor.of(rows.labels(column), {name: rows.labels(name) for name in outer})
         for column, outer in effects.random.items()
     }
     fixed = {column: Factor.in_order(rows.labels(column)) for column in effects.fixed}
@@ -94,15 +114,15 @@ def read_effects(rows: Table, effects: Effects) -> tuple[dict[str, Factor], dict
         if np.ptp(values) == 0:
             raise rows.unfit("one_level", column, "a covariate needs two or more values. Leave it out of --continuous.")
     for kind, factors in {"random": random, "fixed": fixed}.items():
-        for column in (column for column, factor in factors.items() if len(factor.levels) < 2):
-            raise rows.unfit(
-                "one_level", column, f"a {kind} effect needs two or more groups. Leave it out of --{kind}."
-            )
+        for column, factor in factors.items():
+            if len(factor.levels) < 2:
+                message = f"a {kind} effect needs two or more groups. Leave it out of --{kind}."
+                raise rows.unfit("one_level", column, message)
     return random, fixed, covariates
 
 
 def why_confounded(mixture: Mixture) -> str | None:
-    """Where only the priors would decide which effect a difference in diet belongs to."""
+    """Say why only the priors could decide which effect a difference in diet belongs to, or return None."""
     for (one, fixed), (other, factor) in itertools.product(mixture.fixed.items(), mixture.factors.items()):
         if one != other and factor.is_nested_in(fixed) and fixed.is_nested_in(factor):
             return f"{one} and {other} are confounded: they group the consumers in the same way. Leave one out."
@@ -115,31 +135,41 @@ def why_confounded(mixture: Mixture) -> str | None:
     for size in range(2, len(design) + 1):
         for names in itertools.combinations(design, size):
             if _overlap(mixture, design, names[0], names[1:]) > 1 - 1e-10:
-                return f"{listed(names)} are confounded: the rest determine one of them, or a part of it. Leave it out."
+                return (
+                    f"{all_listed(names)} are confounded: one of them, or a part of it, follows from the "
+                    "others. Leave that one out."
+                )
     return None
 
 
 def _overlap(mixture: Mixture, design: Mapping[str, Array], name: str, others: Sequence[str]) -> float:
     """The largest canonical correlation between an effect's columns and those of the others."""
     rows = mixture.cells().first
-    own, rest = (np.hstack([design[each][rows] for each in names]) for names in ([name], others))
-    own, rest = (np.linalg.qr(each - each.mean(axis=0))[0] for each in (own, rest))
-    return float(np.linalg.norm(own.T @ rest, 2))
+
+    def basis(names: Sequence[str]) -> Array:
+        columns = np.hstack([design[effect][rows] for effect in names])
+        return np.asarray(np.linalg.qr(columns - columns.mean(axis=0))[0])
+
+    return float(np.linalg.norm(basis([name]).T @ basis(others), 2))
 
 
 def effect_cautions(mixture: Mixture) -> Iterator[str]:
+    """Yield warnings about effects that can be fitted, but that the data will say little about."""
     for name, factor in mixture.random.items():
         if len(factor.levels) < _FEW_LEVELS:
             yield (
-                f"{name} has only {len(factor.levels)} groups, so the SD among them and the overall diet depend on "
-                "the prior for group_sd."
+                f"{name} has only {len(factor.levels)} groups, which is too few to estimate the SD of the diet among "
+                "groups (group_sd). That SD and the overall diet therefore depend on its prior."
             )
     for name, factor in mixture.fixed.items():
         lone = [factor.levels[code] for code in np.flatnonzero(np.bincount(factor.codes) == 1)]
         if lone and len(lone) < len(factor.levels):
+            which = f"{name} = {all_listed(lone)}"
+            if len(lone) > _MOST_LEVELS_NAMED:
+                which = f"each of {len(lone):,} levels of {name}, such as {lone[0]}"
             yield (
-                f"Only one consumer has {name} = {listed(lone)}. Such a diet rests on that one, on the scatter of the "
-                "other levels, and on the prior."
+                f"Only one consumer has {which}. Such a diet rests on that consumer, on the scatter in the other "
+                "levels, and on the prior."
             )
     for inner, outer in repeated_labels(mixture):
         yield (
@@ -148,11 +178,14 @@ def effect_cautions(mixture: Mixture) -> Iterator[str]:
         )
     for (name, random), (other, factor) in itertools.product(mixture.random.items(), mixture.factors.items()):
         if factor.is_nested_in(random) and (other in mixture.fixed or (other > name and random.is_nested_in(factor))):
-            yield f"{other} and {name} are confounded: only their priors share out a difference in diet between them."
+            yield f"{other} and {name} are confounded: only the priors decide which of them explains a difference."
     design = mixture.design()
-    for name in design if len(design) > 1 else ():
-        if _overlap(mixture, design, name, others := [each for each in design if each != name]) > _NEARLY_CONFOUNDED:
-            yield f"{name} nearly follows from {listed(others)}, so the data can hardly say which of them matters."
+    for name in design:
+        others = [other for other in design if other != name]
+        if others and _overlap(mixture, design, name, others) > _NEARLY_CONFOUNDED:
+            yield (
+                f"{name} nearly follows from {all_listed(others)}, so the data can hardly say which of them matters."
+            )
             break
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from fwsim.models.bayes import require_numpyro
 from fwsim.models.bayes.draws import Draws, Health, Marginal, summarize
 from fwsim.models.mixing.diets import DietDraws, Place, Reporting, consumers_places, main_levels, reported_places
-from fwsim.models.mixing.inputs import Inputs, Room, prepare
+from fwsim.models.mixing.inputs import Inputs, Padding, prepare
 from fwsim.models.mixing.mixture import Codes, Mixture
 from fwsim.models.mixing.settings import MixingFitting, Priors, dirichlet_weights, effect_parameters, priors_for
 from fwsim.numerics import Array
@@ -19,18 +19,23 @@ from fwsim.numerics import Array
 if TYPE_CHECKING:
     from fwsim.models.mixing.likelihood import Posterior, Prediction
 
-_FREE = "free/"
+_FREE = "free/"  # starts the names of the sampler's own coordinates, which are kept to make predictions from
 
 
 @dataclass(frozen=True)
 class Sampled:
+    """A mixture, with its posterior and all the draws from it."""
+
     mixture: Mixture
     posterior: "Posterior"
     inputs: Inputs
     draws: Draws
 
     def predict(self, draws: Codes) -> "Prediction":
-        """At these places in the chains, laid end to end. Each array gains a first axis for the draw."""
+        """Return the consumers' distribution at these draws, which count through the chains laid end to end.
+
+        Each array gains a first axis for the draw.
+        """
         import jax
 
         free = {
@@ -43,9 +48,11 @@ class Sampled:
         return prediction
 
     def thinned(self, count: int) -> "Sampled":
-        """With about `count` draws, and only what `predict` needs of them."""
+        """Return a copy with about `count` draws, which holds only what `predict` needs."""
         step = max(self.draws.count // count, 1)
-        values = {name: own[:, ::step].copy() for name, own in self.draws.values.items() if name.startswith(_FREE)}
+        values = {
+            name: chains[:, ::step].copy() for name, chains in self.draws.values.items() if name.startswith(_FREE)
+        }
         return replace(self, draws=replace(self.draws, values=values))
 
 
@@ -60,6 +67,8 @@ def _predictor(posterior: "Posterior") -> Callable[..., Any]:
 
 @dataclass(frozen=True)
 class Diet:
+    """The posterior of one reported diet."""
+
     place: Place
     shares: Mapping[str, Marginal]  # a source that its consumers lack has none
     is_printed: bool
@@ -67,6 +76,8 @@ class Diet:
 
 @dataclass(frozen=True)
 class Fit:
+    """All that is reported of one mixture's posterior."""
+
     draws: DietDraws
     diets: list[Diet]  # the main ones come first
     errors: Mapping[str, Marginal]  # the error structure's parameter, for each tracer
@@ -81,7 +92,12 @@ class Fit:
 
     @property
     def main_diets(self) -> list[Diet]:
+        """The diet of each combination of the fixed levels, or else the overall diet."""
         return self.diets[: len(main_levels(self.mixture))]
+
+    @property
+    def printed_diets(self) -> list[Diet]:
+        return [diet for diet in self.diets if diet.is_printed]
 
 
 def priors_of(mixture: Mixture, fitting: MixingFitting) -> Priors:
@@ -89,13 +105,13 @@ def priors_of(mixture: Mixture, fitting: MixingFitting) -> Priors:
 
 
 def has_covariance(mixture: Mixture, fitting: MixingFitting) -> bool:
-    """Whether there is anything to correlate."""
+    """Say whether the fit has a covariance matrix. Only raw sources and residual errors can have one."""
     has_samples = mixture.source_sets[0].correlation is not None
     return fitting.fits_covariance and (has_samples or fitting.error in ("additive", "residual"))
 
 
 def posterior_of(
-    mixture: Mixture, fitting: MixingFitting, priors: Priors | None = None, room: Room | None = None
+    mixture: Mixture, fitting: MixingFitting, priors: Priors | None = None, padding: Padding | None = None
 ) -> tuple["Posterior", Inputs]:
     require_numpyro()
     from fwsim.models.mixing.likelihood import Posterior
@@ -109,7 +125,7 @@ def posterior_of(
         as_mixsiar=fitting.as_mixsiar,
     )
     alpha = dirichlet_weights(fitting, mixture.source_names)
-    return posterior, prepare(mixture, alpha, posterior.priors, has_covariance(mixture, fitting), room)
+    return posterior, prepare(mixture, alpha, posterior.priors, has_covariance(mixture, fitting), padding)
 
 
 def sample_mixture(
@@ -118,11 +134,11 @@ def sample_mixture(
     seed: int = 1,
     *,
     priors: Priors | None = None,
-    room: Room | None = None,
+    padding: Padding | None = None,
     on_steps: Callable[[int], object] | None = None,
     threads: int = 1,
 ) -> Sampled:
-    posterior, inputs = posterior_of(mixture, fitting, priors, room)
+    posterior, inputs = posterior_of(mixture, fitting, priors, padding)
     from fwsim.models.bayes.nuts import sample
 
     draws = sample(posterior, inputs, fitting, seed, on_steps, mode_starts=fitting.mode_starts, threads=threads)
@@ -130,23 +146,36 @@ def sample_mixture(
 
 
 def reduce_draws(sampled: Sampled, reporting: Reporting | None = None) -> Fit:
-    mixture, reporting = sampled.mixture, reporting or Reporting()
+    """Summarize the draws of every diet and parameter that is reported."""
+    mixture = sampled.mixture
+    reporting = reporting or Reporting()
     kept = {name: values for name, values in sampled.draws.values.items() if not name.startswith(_FREE)}
-    draws, printed = DietDraws(mixture, kept, reporting.combined), reported_places(mixture, reporting)
-    diets = [
-        Diet(place, {name: _summarize(each) for name, each in draws.shares(place).items()}, place in printed)
-        for place in dict.fromkeys([*printed, *(consumers_places(mixture) if reporting.each_consumer else ())])
-    ]
-    tracers = list(enumerate(mixture.tracers))
-    errors = {tracer: summarize(kept["error"][..., j]) for j, tracer in tracers if "error" in kept}
-    pairs = itertools.combinations(tracers if "correlation" in kept else [], 2)
-    correlations = {(one, other): summarize(kept["correlation"][..., i, j]) for (i, one), (j, other) in pairs}
+    draws = DietDraws(mixture, kept, reporting.combined)
+
+    printed = reported_places(mixture, reporting)
+    places = list(printed)
+    if reporting.each_consumer:
+        places += consumers_places(mixture)
+    diets = []
+    for place in dict.fromkeys(places):
+        shares = {source: _summarize_share(values) for source, values in draws.shares(place).items()}
+        diets.append(Diet(place, shares, place in printed))
+
+    errors = {}
+    if "error" in kept:
+        errors = {tracer: summarize(kept["error"][..., j]) for j, tracer in enumerate(mixture.tracers)}
+    correlations = {}
+    if "correlation" in kept:
+        for (i, one), (j, other) in itertools.combinations(enumerate(mixture.tracers), 2):
+            correlations[one, other] = summarize(kept["correlation"][..., i, j])
     group_sds = {name: summarize(kept[f"group_sd{i}"]) for i, name in enumerate(mixture.random)}
+
     marginals = [share for diet in diets for share in diet.shares.values()]
     health = Health.of([*marginals, *errors.values(), *correlations.values(), *group_sds.values()], sampled.draws)
     return Fit(draws, diets, errors, correlations, group_sds, health, sampled.draws.peaks)
 
 
-def _summarize(shares: Array) -> Marginal:
-    """A share is 1 in every draw if all of a group's sources were combined."""
-    return Marginal(1, 0, 1, 1, 1, 1, shares.size) if shares.min() > 1 - 1e-12 else summarize(shares)
+def _summarize_share(shares: Array) -> Marginal:
+    if shares.min() > 1 - 1e-12:  # all of this group's sources were combined into one
+        return Marginal(mean=1, sd=0, median=1, lower=1, upper=1, rhat=1, ess=shares.size)
+    return summarize(shares)

@@ -1,4 +1,4 @@
-"""How far consumers lie from any mixture of their sources."""
+"""How far consumers lie from the hull, which is the region that mixtures of their sources can reach."""
 
 import numpy as np
 from scipy.optimize import nnls
@@ -13,14 +13,14 @@ def distance_of_centre(mixture: Mixture) -> float:
     """The farthest that the mean of two or more consumers lies from the hull of their set of sources."""
     count, means, _ = mixture.with_only([]).cells().moments(mixture.values)
     return max(
-        distance_from_hull(np.where(own > 1, mean, np.nan), sources.only_present())
-        for own, mean, sources in zip(count, means, mixture.source_sets, strict=True)
+        distance_from_hull(np.where(measured > 1, mean, np.nan), sources.only_present())
+        for measured, mean, sources in zip(count, means, mixture.source_sets, strict=True)
     )
 
 
 def distances_from_hull(mixture: Mixture) -> Array:
-    """[consumer]"""
-    sets = [each.only_present() for each in mixture.source_sets]
+    """Return each consumer's distance from the hull of its own set of sources."""
+    sets = [sources.only_present() for sources in mixture.source_sets]
     pairs = zip(mixture.values, mixture.set_of.codes, strict=True)
     return np.array([distance_from_hull(values, sets[code]) for values, code in pairs])
 
@@ -44,5 +44,7 @@ def distance_from_hull(values: Array, sources: Sources) -> float:
         np.r_[np.zeros(is_known.sum()), 1],
         maxiter=10_000,
     )
-    weights = sources.weights(amounts if amounts.any() else np.ones(len(weighted_offsets)))
+    if not amounts.any():
+        amounts = np.ones(len(weighted_offsets))
+    weights = sources.weights(amounts)
     return float(np.linalg.norm((weights * offsets).sum(axis=0)[is_known]) / np.sqrt(max(is_known.sum() / 2, 1)))

@@ -36,6 +36,8 @@ class Covariation(NamedTuple):
 
 
 class Inputs(NamedTuple):
+    """The arrays that the posterior reads. Consumers enter only through the sums over each cell."""
+
     consumers: Array  # [cell, tracer]: how many have a value. Those in a cell share their sources and diet.
     mean: Array  # [cell, tracer]
     squares: Array  # [cell, tracer]: the sum of squares around that mean
@@ -49,45 +51,56 @@ class Inputs(NamedTuple):
     covariation: Covariation | None = None
 
 
-class Room(NamedTuple):
-    """Sizes to pad to, with empty cells and idle columns, so that several mixtures share one compiled sampler."""
+class Padding(NamedTuple):
+    """Sizes to pad to, with empty cells and columns of zeros, so that several mixtures share one compiled sampler."""
 
     cells: int = 0
     columns: int = 0
 
 
 def cells_of(mixture: Mixture, is_correlated: bool) -> Cells:
-    return mixture.cells(np.isnan(mixture.values)) if is_correlated else mixture.cells()
+    """Sort the consumers into cells. With correlated tracers, those in a cell must also lack the same values."""
+    if is_correlated:
+        return mixture.cells(np.isnan(mixture.values))
+    return mixture.cells()
 
 
 def prepare(
-    mixture: Mixture, alpha: Array | None, priors: Priors, is_correlated: bool = False, room: Room | None = None
+    mixture: Mixture, alpha: Array | None, priors: Priors, is_correlated: bool = False, padding: Padding | None = None
 ) -> Inputs:
-    cells, room = cells_of(mixture, is_correlated), room or Room()
-    spare = max(room.cells - len(cells.first), 0)
+    """Reduce a mixture to the arrays that the posterior reads."""
+    cells = cells_of(mixture, is_correlated)
+    padding = padding or Padding()
+    spare = max(padding.cells - len(cells.first), 0)
     first = np.pad(cells.first, (0, spare), "edge")
 
     def padded(values: Array) -> Array:
         return np.concatenate([values, np.zeros((spare, *values.shape[1:]))])
 
-    fields = zip(*mixture.source_sets, strict=True)
-    sources = Sources._make(None if each[0] is None else np.stack(each) for each in fields)
+    sources = Sources.stack(mixture.source_sets)
     every_value = np.vstack([mixture.values, *sources.corrected])
-    set_of, discrimination = mixture.set_of.codes[first], None
-    if mixture.pool_of is not None:
+    set_of = mixture.set_of.codes[first]
+    discrimination = None
+    if mixture.pool_of is not None:  # keep one copy of the shared samples, and the discrimination apart from it
         discrimination = Discrimination(indicators(set_of), sources.discrimination, sources.discrimination_sd)
-        set_of, (_, one_of_each) = mixture.pool_of[set_of], np.unique(mixture.pool_of, return_index=True)
-        sources = Sources._make(None if each is None else each[one_of_each] for each in sources)
+        set_of = mixture.pool_of[set_of]
+        _, one_set_of_each = np.unique(mixture.pool_of, return_index=True)
+        sources = sources.take(one_set_of_each)
         sources = sources._replace(discrimination=0 * sources.mean, discrimination_sd=0 * sources.mean)
 
     count, mean, squares = cells.moments(mixture.values)
     covariation = None
     if is_correlated:
-        deviations, residuals = mixture.values - mean[cells.of], mixture.residuals()
+        deviations = mixture.values - mean[cells.of]
+        residuals = mixture.residuals()
+        pooled = mixture.pooled_variance()
+        is_known = None
+        if np.isnan(mixture.values).any():
+            is_known = padded((count > 0).astype(float))
         covariation = Covariation(
             padded(cells.totals(deviations[:, :, None] * deviations[:, None])),
-            padded((count > 0).astype(float)) if np.isnan(mixture.values).any() else None,
-            pooled := mixture.pooled_variance(),
+            is_known,
+            pooled,
             np.linalg.inv(np.linalg.cholesky(residuals.T @ residuals + np.diag(pooled))),
             *_source_roots(sources.correlation),
         )
@@ -100,26 +113,29 @@ def prepare(
         sources=sources._replace(correlation=None),
         tracer_range=np.nanmax(every_value, axis=0) - np.nanmin(every_value, axis=0),
         alpha=alpha,
-        design=_design(mixture, first, priors, room.columns),
+        design=_design(mixture, first, priors, padding.columns),
         discrimination=discrimination,
         covariation=covariation,
     )
 
 
 def prior_sds(mixture: Mixture, priors: Priors) -> Array:
-    """[column of the design]"""
+    """Return the prior SD of each column of the design: first the offsets, and then the slopes."""
     offsets = sum(len(factor.levels) - 1 for factor in mixture.fixed.values())
     return np.array([priors.offset_sd] * offsets + [priors.slope_sd] * len(mixture.covariates))
 
 
 def _design(mixture: Mixture, rows: Codes, priors: Priors, columns: int) -> Design | None:
     sds = prior_sds(mixture, priors)
-    idle = max(columns - len(sds), 0)
-    matrix = np.hstack([*(each[rows] for each in mixture.design().values()), np.zeros((len(rows), idle))])
-    return Design(matrix, np.r_[sds, np.ones(idle)]) if matrix.size else None
+    spare = max(columns - len(sds), 0)
+    matrix = np.hstack([*(block[rows] for block in mixture.design().values()), np.zeros((len(rows), spare))])
+    if not matrix.size:
+        return None
+    return Design(matrix, np.r_[sds, np.ones(spare)])
 
 
 def _source_roots(correlation: Array | None) -> tuple[Array | None, Array | None]:
+    """Return the Cholesky factors of the sources' sample correlations, and which sources have one."""
     if correlation is None:
         return None, None
     has_root = np.isfinite(correlation[..., 0, 0])

@@ -33,8 +33,8 @@ from fwsim.models.mixing.inputs import Inputs
 from fwsim.models.mixing.settings import Priors
 from fwsim.numerics import Array
 
-# About how well data fix the effects of the finest factor, and how well those fix the effects of a coarser one.
-_FINE_RESOLUTION, _COARSE_RESOLUTION = 0.4, 1.5
+_FINE_RESOLUTION = 0.4  # about how well the data fix the effects of the finest random factor
+_COARSE_RESOLUTION = 1.5  # about how well those effects fix the effects of a coarser factor
 _TINY = 1e-100
 
 _Named: TypeAlias = Mapping[str, jax.Array]
@@ -51,6 +51,8 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True)
 class Posterior:
+    """The posterior as a `nuts.Target`. Each helper maps coordinates to parameters, and returns a log density too."""
+
     priors: Priors
     error: str
     shares_discrimination: bool  # whether its error is common to all consumers
@@ -79,7 +81,7 @@ class Posterior:
 
     def evaluate(self, free: _Named, data: Inputs) -> tuple[jax.Array, dict[str, jax.Array]]:
         (weights, mean, variance, mean_variance), density, kept = self.predict(free, data)
-        kept |= {f"free/{name}": each for name, each in free.items()}
+        kept |= {f"free/{name}": values for name, values in free.items()}
         misfit = mean - data.mean
         if data.covariation:
             return density + covariance.correlated_loglik(misfit, variance, weights, mean_variance, data), kept
@@ -88,13 +90,21 @@ class Posterior:
         return density + _means_loglik(misfit, precision, weights, mean_variance, data.in_set), kept
 
     def predict(self, free: _Named, data: Inputs) -> tuple[Prediction, jax.Array, dict[str, jax.Array]]:
-        """Also returns the log density of `free` before the consumers are seen, and the parameters to keep."""
+        """Return the consumers' distribution, the log density of `free` before they are seen, and the parameters to
+        keep.
+        """
         cell_logits, density, kept = self._diets(free, data)
         variance, mean_variance, density = self._source_variances(free, data, density)
-        as_variance = diagonal if data.covariation else jnp.asarray
+
+        def as_variance(squares: jax.Array | Array) -> jax.Array:
+            if data.covariation:
+                return diagonal(squares)
+            return jnp.asarray(squares)
 
         def in_cells(values: jax.Array | Array, is_in: Array = data.in_set) -> jax.Array:
-            return jnp.sum(is_in.reshape(*is_in.shape, *[1] * (values.ndim - 1)) * values, axis=1)
+            """Give each cell the values of its own set."""
+            further_axes = tuple(range(2, values.ndim + 1))
+            return jnp.sum(jnp.expand_dims(is_in, further_axes) * values, axis=1)
 
         if self.shares_discrimination:
             mean_variance += as_variance(data.sources.discrimination_sd**2)
@@ -106,24 +116,32 @@ class Posterior:
         amounts = shares * in_cells(data.sources.concentration)
         weights = amounts / amounts.sum(axis=1, keepdims=True)
         variance, means = in_cells(variance), in_cells(data.sources.corrected)
-        if own := data.discrimination:
-            means += in_cells(own.mean, own.in_variant)
+        if variants := data.discrimination:
+            means += in_cells(variants.mean, variants.in_variant)
             if self.shares_discrimination:
-                means += in_cells(own.sd * free["discrimination"], own.in_variant)
+                means += in_cells(variants.sd * free["discrimination"], variants.in_variant)
                 density -= jnp.sum(free["discrimination"] ** 2) / 2
             else:
-                variance += as_variance(in_cells(own.sd**2, own.in_variant))
+                variance += as_variance(in_cells(variants.sd**2, variants.in_variant))
 
         parts = shares if self.as_mixsiar else weights
-        variance = jnp.sum((outer(parts) if data.covariation else parts**2) * variance, axis=1)
+        if data.covariation:
+            variance = jnp.sum(outer(parts) * variance, axis=1)
+        else:
+            variance = jnp.sum(parts**2 * variance, axis=1)
         if self.error != "process":
             error, error_density, error_kept = self._error(free, data)
-            variance = {"multiplicative": variance * error, "additive": variance + error}.get(self.error, error)
+            if self.error == "multiplicative":
+                variance = variance * error
+            elif self.error == "additive":
+                variance = variance + error
+            else:
+                variance = error
             density, kept = density + error_density, kept | error_kept
         return Prediction(weights, jnp.sum(weights * means, axis=1), variance, mean_variance), density, kept
 
     def _diets(self, free: _Named, data: Inputs) -> tuple[jax.Array, jax.Array, dict[str, jax.Array]]:
-        """[cell, source], on the logit scale."""
+        """Return each cell's diet as logits, [cell, source], with their log density and the parameters to keep."""
         logits, density = _overall_logits(free["shares"], data.alpha)
         kept, cell_logits = {"logits": logits}, jnp.tile(logits, (len(data.consumers), 1))
         if data.design:
@@ -131,9 +149,10 @@ class Posterior:
             kept["coefficients"] = jnp.sum(coefficients[:, :, None] * helmert(len(logits)), axis=1)
             cell_logits += jnp.sum(data.design.matrix[:, :, None] * kept["coefficients"], axis=1)
             density += coefficient_density
-        coarse_to_fine = sorted(enumerate(data.in_level), key=lambda each: each[1].shape[1])
+        coarse_to_fine = sorted(enumerate(data.in_level), key=lambda item: item[1].shape[1])
         for factor, levels in coarse_to_fine:
-            resolution = _FINE_RESOLUTION if factor == coarse_to_fine[-1][0] else _COARSE_RESOLUTION
+            is_finest = factor == coarse_to_fine[-1][0]
+            resolution = _FINE_RESOLUTION if is_finest else _COARSE_RESOLUTION
             inherited = (levels / levels.sum(axis=0)).T @ cell_logits
             sd, sd_density = positive(free[f"group_sd{factor}"], [self.priors.group_sd])
             effects, effect_density = _effects(free[f"effects{factor}"], sd[0], inherited, resolution)
@@ -144,11 +163,11 @@ class Posterior:
     def _source_variances(
         self, free: _Named, data: Inputs, density: jax.Array
     ) -> tuple[jax.Array, jax.Array, jax.Array]:
-        """Those of the sources and of their means, and `density` with what their samples add."""
+        """Return the variances of the sources and of their means, and `density` with what their samples add."""
         sources = data.sources
         if "source_covariance" in free:
-            variance, own_density = covariance.source_covariances(free["source_covariance"], data)
-            return variance, variance / outer(jnp.sqrt(sources.samples)), density + own_density
+            variance, sample_density = covariance.source_covariances(free["source_covariance"], data)
+            return variance, variance / outer(jnp.sqrt(sources.samples)), density + sample_density
         variance = stated = jnp.square(sources.sd)
         if self.estimates_sources:
             half_df = (sources.samples - 1) / 2
@@ -157,23 +176,33 @@ class Posterior:
             density += jnp.sum(half_df * (log_ratio - jnp.expm1(log_ratio)))
             if self.as_mixsiar:  # one more degree of freedom
                 density += log_ratio.sum() / 2
-        mean_variance = (stated if self.as_mixsiar else variance) / sources.samples
+        if self.as_mixsiar:
+            mean_variance = stated / sources.samples
+        else:
+            mean_variance = variance / sources.samples
         if data.covariation:
             return diagonal(variance), diagonal(mean_variance), density
         return variance, mean_variance, density
 
     def _error(self, free: _Named, data: Inputs) -> tuple[jax.Array, jax.Array, dict[str, jax.Array]]:
-        """What multiplies the process variance, is added to it, or takes its place."""
+        """Return the term that multiplies the process variance, is added to it, or takes its place."""
         if self.priors.error is None:
             residual, density = covariance.inverse_wishart(free["residual"], data)
             sd = jnp.sqrt(jnp.diagonal(residual))
             return residual[None], density, {"error": sd, "correlation": residual / outer(sd)}
-        unit = data.tracer_range if self.priors.error_is_relative else 1.0
-        first_guess = 1.0 if self.error == "multiplicative" else 0.1 * data.tracer_range
+        unit: Array | float = 1.0
+        if self.priors.error_is_relative:
+            unit = data.tracer_range
+        first_guess: Array | float = 1.0
+        if self.error != "multiplicative":
+            first_guess = 0.1 * data.tracer_range
         value, density = positive(free["error"] + jnp.log(first_guess / unit), [self.priors.error])
-        kept = {"error": (error := value * unit)}
+        error = value * unit
+        kept = {"error": error}
         if self.error == "multiplicative":
-            return outer(jnp.sqrt(error)) if data.covariation else error, density, kept
+            if data.covariation:
+                return outer(jnp.sqrt(error)), density, kept
+            return error, density, kept
         if not data.covariation:
             return error**2, density, kept
         kept["correlation"], correlation_density = covariance.uniform_correlation(free["residual"], len(error))

@@ -1,6 +1,5 @@
 """What the mixing model's estimates are called, and its methods in words for a paper."""
 
-import re
 from collections.abc import Iterator
 
 from fwsim.models.meanings import Meaning, Methods
@@ -8,8 +7,8 @@ from fwsim.models.mixing.fitter import has_covariance
 from fwsim.models.mixing.mixture import Mixture
 from fwsim.models.mixing.reader import Tables
 from fwsim.models.mixing.result import Result
-from fwsim.models.mixing.settings import MixingFitting, MixingOptions, Priors
-from fwsim.tables.sheet import counted, listed
+from fwsim.models.mixing.settings import MAX_SOURCES, MixingFitting, MixingOptions, Priors
+from fwsim.tables.sheet import all_listed, counted
 
 SHARE = "share of the diet"
 _ON_LOG_RATIOS = "log ratios of the shares"
@@ -21,9 +20,12 @@ MEANINGS = {
     "subgroup_sd": Meaning("SD of the diet among the subgroups of a group", _ON_LOG_RATIOS),
     "offset": Meaning("effect of a level on the diet", _ON_LOG_RATIOS),
     "slope": Meaning("effect of a covariate on the diet", f"{_ON_LOG_RATIOS}, per SD"),
-    "variance_factor": Meaning("consumers' variance, over that which the sources give them"),
+    "variance_factor": Meaning("ratio of the consumers' variance to what their sources would give"),
     "residual_sd": Meaning("SD of the consumers' residual scatter", "the tracer's unit"),
     "correlation": Meaning("correlation between two tracers' residuals"),
+}
+_SHARES_IN_A_STUDY = {
+    f"share{number}": Meaning(f"share of source {number} in the diet") for number in range(1, MAX_SOURCES + 1)
 }
 _ERRORS = {
     "multiplicative": "that which the sources and discrimination give it, times a fitted factor (Stock & Semmens 2016)",
@@ -53,9 +55,7 @@ _REFERENCES = {
 
 
 def meaning_in_a_study(name: str) -> Meaning | None:
-    if found := re.fullmatch(r"share(\d+)", name):
-        return Meaning(f"share of source {found[1]} in the diet")
-    return MEANINGS.get(name)
+    return _SHARES_IN_A_STUDY.get(name, MEANINGS.get(name))
 
 
 def prior_of_shares(fitting: MixingFitting) -> str:
@@ -67,6 +67,7 @@ def prior_of_shares(fitting: MixingFitting) -> str:
 
 
 def methods_of(result: Result, tables: Tables, options: MixingOptions, priors: Priors) -> Methods:
+    """Describe one group's analysis, in words that can go into a paper."""
     mixture = result.fit.mixture
     text = " ".join(
         [
@@ -80,17 +81,18 @@ def methods_of(result: Result, tables: Tables, options: MixingOptions, priors: P
 
 
 def _on_tables(mixture: Mixture, tables: Tables, options: MixingOptions) -> Iterator[str]:
-    sources, names, tracers = tables.sources, mixture.source_names, mixture.tracers
+    sources = tables.sources
+    names, tracers = mixture.source_names, mixture.tracers
     yield (
-        f"The shares of {listed(names, len(names))} in the diet of {counted(len(mixture.values), 'consumer')} were "
-        f"estimated from {listed(tracers, len(tracers))} by a Bayesian mixing model (Stock et al. 2018)."
+        f"The shares of {all_listed(names)} in the diet of {counted(len(mixture.values), 'consumer')} were "
+        f"estimated from {all_listed(tracers)} by a Bayesian mixing model (Stock et al. 2018)."
     )
     if sources.is_summary and not sources.sizes:
         yield "The sources' means and SDs were taken as exact."
     else:
-        yield "The sources' means and SDs were as uncertain as their numbers of samples leave them."
+        yield "The uncertainty in the sources' means and SDs was set by their sample sizes."
     if sources.by:
-        yield f"The sources differed by {listed(sources.by)}."
+        yield f"The sources differed by {all_listed(sources.by)}."
     if not (tables.discrimination or sources.has_discrimination):
         yield "No trophic discrimination was added to the sources."
     elif options.discrimination_error == "shared":
@@ -108,22 +110,25 @@ def _on_the_model(mixture: Mixture, options: MixingOptions, priors: Priors) -> I
         yield "That variance and any summarised sources were treated as MixSIAR treats them."
     yield f"The prior of the shares was {prior_of_shares(options)}."
     if priors.error:
-        unit = ", in units of each tracer's range" if priors.error_is_relative else ""
-        parameter = "factor" if options.error == "multiplicative" else "residual SD"
-        yield f"That of the {parameter} was {priors.error}{unit}."
+        parameter = "variance factor" if options.error == "multiplicative" else "residual SD"
+        if priors.error_is_relative:
+            yield f"The prior of the {parameter} was {priors.error}, in units of each tracer's range."
+        else:
+            yield f"The prior of the {parameter} was {priors.error}."
     elif options.error == "residual":
-        yield "That of the residual covariance was inverse Wishart."
+        yield "The prior of the residual covariance was inverse Wishart."
 
 
 def _on_effects(mixture: Mixture, priors: Priors) -> Iterator[str]:
     if mixture.effects:
-        yield "Effects added to the isometric log ratios of the shares."
+        yield "Effects were added to the isometric log ratios of the shares."
     for name, factor in mixture.fixed.items():
-        origin = "the mean of its levels" if factor.is_centred else f"the level {factor.levels[0]}"
-        yield f"The effect of {name} was fixed, with normal(0, {priors.offset_sd:.3g}) contrasts from {origin}."
+        yield f"The effect of {name} was fixed, with normal(0, {priors.offset_sd:.3g}) contrasts from {factor.origin}."
     for name, factor in mixture.random.items():
-        nesting = f" nested in {listed(factor.within)}" if factor.within else ""
-        yield f"The effect of {name} was random, in {len(factor.levels)} groups{nesting}, with a {priors.group_sd} SD."
+        groups = f"{len(factor.levels)} groups"
+        if factor.within:
+            groups += f" nested in {all_listed(factor.within)}"
+        yield f"The effect of {name} was random, in {groups}, with a {priors.group_sd} prior on its SD."
     for name in mixture.covariates:
         yield f"The effect of {name} was linear, with a normal(0, {priors.slope_sd:.3g}) slope per SD."
 
@@ -143,7 +148,7 @@ def _on_fitting(result: Result, options: MixingOptions) -> Iterator[str]:
     for name, places in result.fit.draws.combined.items():
         if len(places) > 1:
             parts = [result.fit.mixture.source_names[place] for place in places]
-            yield f"The shares of {listed(parts, len(parts))} were summed in each draw, as {name}."
+            yield f"The shares of {all_listed(parts)} were summed in each draw, as {name}."
     if result.check:
         yield "The fit was tested by posterior predictive checks of the consumers' means, scatter and outliers."
     yield "Estimates are posterior medians, with central 95% intervals."

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,19 +30,32 @@ class Sources(NamedTuple):
 
     @property
     def corrected(self) -> Array:
-        """Where a consumer of that source alone would lie."""
+        """The tracer values of a consumer that eats only that source: its mean plus its discrimination."""
         return self.mean + self.discrimination
 
     @property
     def spread(self) -> Array:
+        """The SD of a source and its discrimination together."""
         return np.hypot(self.sd, self.discrimination_sd)
 
     @property
     def present(self) -> NDArray[np.bool_]:
-        return np.ones(len(self.mean), bool) if self.is_present is None else self.is_present
+        """[source]: whether this set has that source."""
+        if self.is_present is None:
+            return np.ones(len(self.mean), bool)
+        return self.is_present
 
     def only_present(self) -> "Sources":
-        return Sources._make(None if each is None else each[self.present] for each in self)
+        return self.take(self.present)
+
+    def take(self, index: Sequence[int] | NDArray[Any]) -> "Sources":
+        """Index the first axis of every array."""
+        return Sources._make(None if values is None else values[index] for values in self)
+
+    @classmethod
+    def stack(cls, sets: Sequence["Sources"]) -> "Sources":
+        """Join sets of sources, so that each array gains a first axis for the set."""
+        return cls._make(None if values[0] is None else np.stack(values) for values in zip(*sets, strict=True))
 
     def weights(self, shares: Array) -> Array:
         """[..., source, tracer]: the part of each tracer that comes from each source."""
@@ -60,14 +73,17 @@ class Factor(NamedTuple):
 
     @classmethod
     def of(cls, labels: Sequence[str], within: Mapping[str, Sequence[str]] | None = None) -> "Factor":
-        """Levels in order of appearance. A label is a new level under each combination of the labels `within`."""
+        """Make a factor whose levels are in order of appearance.
+
+        If it is nested `within` other columns, a label is a new level under each combination of their labels.
+        """
         keys = list(zip(labels, *(within or {}).values(), strict=True))
         places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
         return cls([key[0] for key in places], np.array([places[key] for key in keys]), tuple(within or ()))
 
     @classmethod
     def in_order(cls, labels: Sequence[str]) -> "Factor":
-        """Levels in numerical order, or else alphabetical, so that the first does not depend on the rows' order."""
+        """Make a factor whose levels are in numerical or else alphabetical order, whatever the rows' order."""
         levels = sorted(set(labels), key=lambda label: (label.casefold(), label))
         if all(label.removeprefix("-").replace(".", "", 1).isdecimal() for label in levels):
             levels.sort(key=float)
@@ -81,6 +97,13 @@ class Factor(NamedTuple):
             return np.asarray(helmert(len(self.levels)).T)
         return np.eye(len(self.levels))[:, 1:]
 
+    @property
+    def origin(self) -> str:
+        """What a fixed factor's offsets are measured from, in words."""
+        if self.is_centred:
+            return "the mean of its levels"
+        return f"the level {self.levels[0]}"
+
     def is_nested_in(self, other: "Factor") -> bool:
         """Whether each of its levels lies within one of the other's."""
         return len(np.unique(self.codes * len(other.levels) + other.codes)) == len(self.levels)
@@ -93,13 +116,13 @@ class Cells(NamedTuple):
     of: Codes  # [consumer]
 
     def totals(self, values: Array) -> Array:
-        """From [consumer, ...] to [cell, ...]. NaN counts as 0."""
+        """Sum values over each cell, from [consumer, ...] to [cell, ...]. NaN counts as 0."""
         columns = np.nan_to_num(values).reshape(len(values), -1).T
-        totals = np.column_stack([np.bincount(self.of, each, len(self.first)) for each in columns])
+        totals = np.column_stack([np.bincount(self.of, column, len(self.first)) for column in columns])
         return totals.reshape(-1, *values.shape[1:]).astype(float)
 
     def moments(self, values: Array) -> tuple[Array, Array, Array]:
-        """[cell, tracer], three times: the count, the mean, and the sum of squares around it."""
+        """Return the count, the mean, and the sum of squares around that mean, each as [cell, tracer]."""
         count = self.totals(np.isfinite(values).astype(float))
         mean = self.totals(values) / np.maximum(count, 1)
         return count, mean, self.totals((values - mean[self.of]) ** 2)
@@ -107,6 +130,8 @@ class Cells(NamedTuple):
 
 @dataclass(frozen=True)
 class Mixture:
+    """The data of one fit: the consumers' tracers, their sources, and the effects on their diets."""
+
     tracers: list[str]
     source_names: list[str]
     values: Array  # [consumer, tracer]; NaN if missing
@@ -126,20 +151,22 @@ class Mixture:
         return [*self.factors, *self.covariates]
 
     def with_only(self, effects: Sequence[str]) -> "Mixture":
+        """Return the same consumers, with only these effects."""
         return replace(
             self,
-            random={name: each for name, each in self.random.items() if name in effects},
-            fixed={name: each for name, each in self.fixed.items() if name in effects},
-            covariates={name: each for name, each in self.covariates.items() if name in effects},
+            random={name: factor for name, factor in self.random.items() if name in effects},
+            fixed={name: factor for name, factor in self.fixed.items() if name in effects},
+            covariates={name: values for name, values in self.covariates.items() if name in effects},
         )
 
     def coded(self, coding: str) -> "Mixture":
+        """Apply --coding to every fixed factor."""
         fixed = {name: factor._replace(is_centred=coding == "alike") for name, factor in self.fixed.items()}
         return replace(self, fixed=fixed)
 
     def cells(self, *further: NDArray[np.generic]) -> Cells:
-        """`further` are [consumer] or [consumer, any], and split the cells too."""
-        codes = [each.codes for each in (self.set_of, *self.factors.values())]
+        """Sort the consumers into cells. Arrays in `further` have a row for each consumer, and split the cells too."""
+        codes = [factor.codes for factor in (self.set_of, *self.factors.values())]
         keys = np.column_stack([*codes, *self.covariates.values(), *further])
         _, first, cell_of = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         return Cells(first, cell_of.ravel())
@@ -149,20 +176,28 @@ class Mixture:
         return replace(self, covariates={}).cells(*further)
 
     def standardised(self, covariate: str, values: Array | float) -> Array:
-        """In the consumers' SDs from their mean."""
-        own = self.covariates[covariate]
-        return np.asarray((values - own.mean()) / own.std(ddof=1))
+        """Express values of a covariate in SDs from its mean among the consumers."""
+        observed = self.covariates[covariate]
+        return np.asarray((values - observed.mean()) / observed.std(ddof=1))
 
     def design(self) -> dict[str, Array]:
         """[consumer, column] for each fixed or continuous effect: the factor's contrasts, or the covariate."""
         offsets = {name: factor.contrasts[factor.codes] for name, factor in self.fixed.items()}
-        return offsets | {name: self.standardised(name, each)[:, None] for name, each in self.covariates.items()}
+        return offsets | {name: self.standardised(name, values)[:, None] for name, values in self.covariates.items()}
+
+    @property
+    def design_columns(self) -> int:
+        return sum(block.shape[1] for block in self.design().values())
 
     def pooled_variance(self) -> Array:
         """[tracer]: of the consumers and the sources' samples together. An exact source counts as many samples."""
-        one_of_each = range(len(self.source_sets)) if self.pool_of is None else np.unique(self.pool_of, True)[1]
-        sets = [self.source_sets[code].only_present() for code in one_of_each]
-        mean, sd, samples = (np.vstack([getattr(each, key) for each in sets]) for key in ("mean", "sd", "samples"))
+        sets = self.source_sets
+        if self.pool_of is not None:  # count shared samples only once
+            sets = [sets[code] for code in np.unique(self.pool_of, return_index=True)[1]]
+        sets = [sources.only_present() for sources in sets]
+        mean = np.vstack([sources.mean for sources in sets])
+        sd = np.vstack([sources.sd for sources in sets])
+        samples = np.vstack([sources.samples for sources in sets])
         samples = np.where(np.isfinite(samples), samples, _MANY_SAMPLES)
         count = np.isfinite(self.values).sum(axis=0) + samples.sum(axis=0)
         centre = (np.nansum(self.values, axis=0) + (samples * mean).sum(axis=0)) / count
@@ -174,8 +209,8 @@ class Mixture:
         """[consumer, tracer], from least squares on the sets and every effect. They are 0 where a value is missing."""
         cells = self.cells()
         count, mean, _ = cells.moments(self.values)
-        columns = [indicators(each.codes[cells.first]) for each in (self.set_of, *self.random.values())]
-        design = np.hstack([*columns, *(each[cells.first] for each in self.design().values())])
+        columns = [indicators(factor.codes[cells.first]) for factor in (self.set_of, *self.random.values())]
+        design = np.hstack([*columns, *(block[cells.first] for block in self.design().values())])
         fitted = [
             design @ np.linalg.lstsq(design * weight[:, None], target * weight)[0]
             for weight, target in zip(np.sqrt(count.T), mean.T, strict=True)
@@ -184,22 +219,32 @@ class Mixture:
 
 
 def indicators(codes: Codes) -> Array:
-    """[item, code], 1 or 0."""
+    """Turn codes into a matrix of 1s and 0s, as [item, code]."""
     return np.eye(codes.max() + 1)[codes]
 
 
-def why_unfittable(mixture: Mixture, fitting: MixingFitting) -> str | None:
-    """Why the posterior would not exist, if it would not."""
+def why_unfittable(mixture: Mixture, fitting: MixingFitting, error_option: str = "--error") -> str | None:
+    """Say why the posterior would not exist, or return None if it would.
+
+    `error_option` is how the advice spells that setting, which differs between a command and a config.
+    """
     residuals = mixture.residuals()
+    spreads = [sources.spread for sources in mixture.source_sets]
+    if fitting.discrimination_error == "shared":
+        spreads = [sources.sd for sources in mixture.source_sets]
     for j, tracer in enumerate(mixture.tracers):
         if np.isnan(mixture.values[:, j]).all():
             return f"no consumer has a value of {tracer}. Choose the other tracers with --tracer."
         varies = np.abs(residuals[:, j]).max() > 1e-11 * np.nanmax(np.abs(mixture.values[:, j]))
         if fitting.error != "process" and not varies:
-            fault = "no two consumers in a group differ in"
-            fault = "the effects leave nothing over of the consumers'" if mixture.covariates else fault
-            return f"{fault} {tracer}, so their scatter cannot be estimated. For single consumers, use --error process."
-        spreads = (each.sd if fitting.discrimination_error == "shared" else each.spread for each in mixture.source_sets)
-        if fitting.error in ("process", "multiplicative") and not all(each[:, j].any() for each in spreads):
-            return f"every source's SD of {tracer} is 0, which leaves the consumers no variance. Use --error residual."
+            if mixture.covariates:
+                fault = f"the effects explain the consumers' {tracer} exactly"
+            else:
+                fault = f"no two consumers in a group differ in {tracer}"
+            return f"{fault}, so their scatter cannot be estimated. For single consumers, use {error_option} process."
+        if fitting.error in ("process", "multiplicative") and not all(spread[:, j].any() for spread in spreads):
+            return (
+                f"every source's SD of {tracer} is 0, which leaves the consumers no variance. "
+                f"Use {error_option} residual."
+            )
     return None

@@ -28,7 +28,12 @@ _CHECK_OUTCOMES = {"found[misfit]": "share of fits that fail a check", "p_fit": 
 
 
 class Mixing(Model[MixingSettings, StudyFitting, list[Specimens]]):
-    """Diet shares from tracers such as stable isotopes, by a Bayesian mixing model. DATA holds the consumers."""
+    """Estimate what share of a diet comes from each source, with a Bayesian mixing model.
+
+    DATA has a row for each consumer, with its stable isotopes or other tracers. The sources, and the discrimination
+    between diet and tissue, can be further files, sheets of the same workbook, or rows of DATA. MixSIAR's files are
+    read unchanged.
+    """
 
     settings = MixingSettings
     fit_settings = StudyFitting
@@ -42,8 +47,10 @@ class Mixing(Model[MixingSettings, StudyFitting, list[Specimens]]):
     revision = 2
 
     def revision_for(self, settings: MixingSettings, fitting: StudyFitting) -> int:
-        """Revision 2 draws otherwise from the same posterior, and only where every effect is random."""
-        return self.revision if settings.groups > 1 and not _true_changes(settings) else 1
+        """Revision 2 takes other draws from the same posterior, and only where every effect is random."""
+        if settings.groups > 1 and not _true_changes(settings):
+            return self.revision
+        return 1
 
     def meaning(self, name: str) -> Meaning | None:
         return meaning_in_a_study(name)
@@ -55,8 +62,8 @@ class Mixing(Model[MixingSettings, StudyFitting, list[Specimens]]):
         mixture = simulate_specimens(settings, 0, 1).mixture
         priors_of(mixture, fitting)
         dirichlet_weights(fitting, mixture.source_names)
-        if fault := why_unfittable(mixture, fitting):
-            raise SettingError("error", fault.replace("--error", "error:"))
+        if fault := why_unfittable(mixture, fitting, error_option="error:"):
+            raise SettingError("error", fault)
         if fitting.fits_covariance and len(settings.sources) * len(settings.tracers) > MAX_CORRELATED:
             raise SettingError("correlated", f"sources × tracers can be at most {MAX_CORRELATED}.")
 
@@ -64,12 +71,14 @@ class Mixing(Model[MixingSettings, StudyFitting, list[Specimens]]):
         require_numpyro()
 
     def fit(self, data: list[Specimens], fitting: StudyFitting) -> list[Fits]:
-        return [fit_each(data, lambda each: _fit_one(each, fitting), CANDIDATE, "observed")]
+        return [fit_each(data, lambda specimens: _fit_one(specimens, fitting), CANDIDATE, "observed")]
 
     def truth(self, settings: MixingSettings) -> Truth:
         values = {f"share{i + 1}": float(settings.diet[i]) for i in settings.sampled}
-        values |= {"group_sd": settings.group_sd} if settings.groups > 1 else {}
-        values |= {"subgroup_sd": settings.subgroup_sd} if settings.subgroups > 1 else {}
+        if settings.groups > 1:
+            values["group_sd"] = settings.group_sd
+        if settings.subgroups > 1:
+            values["subgroup_sd"] = settings.subgroup_sd
         return Truth(CANDIDATE, values | _true_changes(settings))
 
     def parameters(self, settings: MixingSettings, fitting: StudyFitting) -> list[str]:
@@ -80,7 +89,10 @@ class Mixing(Model[MixingSettings, StudyFitting, list[Specimens]]):
         names = [*changes, *(f"share{i + 1}" for i in settings.sampled)]
         seen = {f"{name}_seen": f"chance that the 95% interval for the {name} excludes 0" for name in changes}
         widths = {f"{name}_width": f"width of the 95% interval for {name}" for name in names}
-        return (_CHECK_OUTCOMES if fitting.checks == "all" else {}) | seen | widths | HEALTH_OUTCOMES
+        outcomes = seen | widths | HEALTH_OUTCOMES
+        if fitting.checks == "all":
+            return _CHECK_OUTCOMES | outcomes
+        return outcomes
 
     def unused_settings(self, settings: MixingSettings, fitting: StudyFitting) -> set[str]:
         is_used = {"group_sd": settings.groups > 1, "subgroup_sd": settings.subgroups > 1, "shift": settings.levels > 1}
@@ -92,7 +104,7 @@ class Mixing(Model[MixingSettings, StudyFitting, list[Specimens]]):
         return "Open symbols are consumers. Each source is its samples' mean plus discrimination, ± 1 SD."
 
     def methods(self, fitting: StudyFitting) -> str:
-        others = "".join(f" That of {name} was {text}." for name, text in fitting.prior.items())
+        others = "".join(f" The prior of {name} was {text}." for name, text in fitting.prior.items())
         text = (
             "Consumers' tracers were simulated as normal around the concentration-weighted mean of their sources plus "
             "discrimination, and each source was sampled. A Bayesian mixing model was fitted, with uncertain source "
@@ -106,7 +118,7 @@ class Mixing(Model[MixingSettings, StudyFitting, list[Specimens]]):
         return text
 
     def write(self, data: list[Specimens]) -> Iterator[dict[str, ArrayLike]]:
-        return (each.columns() for each in data)
+        return (specimens.columns() for specimens in data)
 
     def look_alikes(self, options: MixingOptions) -> Iterator[LookAlike]:
         remedy = "name it with --fixed or --random, or with --by to fit each group on its own"
@@ -120,32 +132,45 @@ class Mixing(Model[MixingSettings, StudyFitting, list[Specimens]]):
 
 
 def _true_changes(settings: MixingSettings) -> dict[str, float]:
-    changes = {"shift": settings.shift} if settings.levels > 1 else {}
-    return changes | ({} if settings.gradient is None else {"gradient": settings.gradient})
+    """Return the scenario's shift and gradient, if it has them."""
+    changes = {}
+    if settings.levels > 1:
+        changes["shift"] = settings.shift
+    if settings.gradient is not None:
+        changes["gradient"] = settings.gradient
+    return changes
 
 
 def _fit_one(specimens: Specimens, fitting: StudyFitting) -> Fits:
-    sampled = sample_mixture(mixture := specimens.to_fit(fitting), fitting)
+    """Fit one simulated data set, and return its row of a study's results."""
+    mixture = specimens.to_fit(fitting)
+    sampled = sample_mixture(mixture, fitting)
     fit = reduce_draws(sampled)
     shares = {f"share{i}": share for i, share in zip(specimens.numbers, fit.diets[0].shares.values(), strict=True)}
     changes = dict(_estimated_changes(fit, mixture.source_names[specimens.changing]))
-    marginals = shares | {f"{name}_sd": each for name, each in fit.group_sds.items()} | changes
-    extras = {f"{name}_width": each.upper - each.lower for name, each in (shares | changes).items()}
-    extras |= {f"{name}_seen": float(each.lower > 0 or each.upper < 0) for name, each in changes.items()}
+    marginals = shares | {f"{name}_sd": marginal for name, marginal in fit.group_sds.items()} | changes
+    extras = {f"{name}_width": marginal.upper - marginal.lower for name, marginal in (shares | changes).items()}
+    extras |= {f"{name}_seen": float(marginal.lower > 0 or marginal.upper < 0) for name, marginal in changes.items()}
     if fitting.checks == "all":
         check = check_fit(sampled)
         extras |= {"found[misfit]": float(check.has_failed), "p_fit": check.p_fit}
-    estimates = {name: Estimate(*each.interval) for name, each in marginals.items()}
-    diets = 1 + sum(each.shape[1] for each in mixture.design().values())
+    estimates = {name: Estimate(*marginal.interval) for name, marginal in marginals.items()}
+    diets = 1 + mixture.design_columns
     k = diets * (len(shares) - 1) + len(fit.group_sds) + len(fit.errors) + len(fit.correlations)
     n_obs = np.isfinite(mixture.values).sum()
     return Fits(CANDIDATE, np.nan, k, n_obs, estimates, fit.health.status, extras=extras | fit.health.columns)
 
 
 def _estimated_changes(fit: Fit, source: str) -> Iterator[tuple[str, Marginal]]:
-    """In this source's share: from the first level to the last, and along the whole covariate in the first level."""
-    mixture, first = fit.mixture, fit.main_diets[0].place
-    ends = {"shift": (first, fit.main_diets[-1].place)} if mixture.fixed else {}
+    """Yield the changes in one source's share: the shift, and the gradient.
+
+    The shift is from the first level to the last. The gradient is along the whole covariate, in the first level.
+    """
+    mixture = fit.mixture
+    first = fit.main_diets[0].place
+    ends = {}
+    if mixture.fixed:
+        ends["shift"] = first, fit.main_diets[-1].place
     for name in mixture.covariates:
         ends["gradient"] = along(mixture, first.levels, name, 0), along(mixture, first.levels, name, 1)
     for name, (start, end) in ends.items():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fwsim.models.mixing.diets import Levels, along, at_means, main_levels, own_values
+from fwsim.models.mixing.diets import Levels, along, at_means, main_levels, observed_values
 from fwsim.models.mixing.fitter import Fit, Sampled
 from fwsim.models.mixing.meanings import SHARE
 from fwsim.models.mixing.mixture import Mixture
@@ -28,31 +28,34 @@ class Curve(NamedTuple):
 
 
 def curves(fit: Fit, levels: Levels, covariate: str) -> dict[str, Curve]:
-    """For each source, over the values that the consumers of these levels have."""
-    own = own_values(fit.mixture, levels, covariate)
-    values = np.unique(np.linspace(own.min(), own.max(), _POINTS_ON_CURVE))
+    """Return each source's share along a covariate, over the range that the consumers of these levels have."""
+    observed = observed_values(fit.mixture, levels, covariate)
+    values = np.unique(np.linspace(observed.min(), observed.max(), _POINTS_ON_CURVE))
     limits: dict[str, list[Array]] = {}
     for value in values:
         for source, draws in fit.draws.shares(along(fit.mixture, levels, covariate, value)).items():
             limits.setdefault(source, []).append(np.quantile(draws, [0.5, 0.025, 0.975]))
-    return {source: Curve(values, *np.transpose(each)) for source, each in limits.items()}
+    return {source: Curve(values, *np.transpose(quantiles)) for source, quantiles in limits.items()}
 
 
 def predictions_of(fit: Fit, sampled: Sampled, candidate: str) -> Iterator[Prediction]:
+    """Yield the rows of --predictions for one fit."""
     mixture = fit.mixture
     source = _free_name("source", mixture)
     for diet in fit.main_diets:
         at = {source: list(diet.shares), **_labels(mixture, diet.place.levels)}
-        yield Prediction("state", SHARE, candidate, at, *np.transpose([each.interval for each in diet.shares.values()]))
+        yield Prediction(
+            "state", SHARE, candidate, at, *np.transpose([share.interval for share in diet.shares.values()])
+        )
     for covariate in mixture.covariates:
         for levels in main_levels(mixture):
             for name, (values, *interval) in curves(fit, levels, covariate).items():
                 at = {covariate: values, source: name, **_labels(mixture, levels)}
                 yield Prediction("curve", SHARE, candidate, at, *interval)
-    yield from _of_consumers(sampled, candidate)
+    yield from _consumers_predictions(sampled, candidate)
 
 
-def _of_consumers(sampled: Sampled, candidate: str) -> Iterator[Prediction]:
+def _consumers_predictions(sampled: Sampled, candidate: str) -> Iterator[Prediction]:
     mixture, fitted = sampled.mixture, fitted_tracers(sampled)
     places: dict[str, NDArray[Any]] = dict(mixture.covariates)
     places[_free_name("consumer", mixture)] = np.arange(len(mixture.values)) + 1
@@ -60,7 +63,7 @@ def _of_consumers(sampled: Sampled, candidate: str) -> Iterator[Prediction]:
     for j, tracer in enumerate(mixture.tracers):
         rows = np.isfinite(mixture.values[:, j])
         at = {name: values[rows] for name, values in places.items()}
-        seen, mean, error, sd = (each[rows, j] for each in (mixture.values, *fitted))
+        seen, mean, error, sd = (array[rows, j] for array in (mixture.values, *fitted))
         yield Prediction("fitted", tracer, candidate, at, mean, mean - Z_95 * error, mean + Z_95 * error, seen)
         yield Prediction("residual", tracer, candidate, at, (seen - mean) / sd)
 
@@ -71,4 +74,7 @@ def _labels(mixture: Mixture, levels: Levels) -> dict[str, ArrayLike]:
 
 
 def _free_name(name: str, mixture: Mixture) -> str:
-    return f"{name}_" if name in mixture.effects else name
+    """Return a heading that does not clash with the column of an effect."""
+    if name in mixture.effects:
+        return f"{name}_"
+    return name

@@ -56,7 +56,7 @@ class Fitted(NamedTuple):
 class Check:
     """Posterior predictive p-values: the chance that new data from the fitted model would lie as far from it."""
 
-    mean: float  # of all the consumers of each set of sources
+    mean: float  # of the mean of all the consumers of each set of sources
     groups: float  # of the means of each group, and of each third of a covariate's values
     scatter: float  # of every consumer
     outlier: float  # of the one that the others predict worst
@@ -70,12 +70,14 @@ class Check:
 
     @property
     def p_values(self) -> dict[str, float]:
-        groups = {"groups": self.groups} if self.has_effects else {}
-        return {"mean": self.mean, **groups, "scatter": self.scatter, "outlier": self.outlier}
+        p_values = {"mean": self.mean, "groups": self.groups, "scatter": self.scatter, "outlier": self.outlier}
+        if not self.has_effects:
+            del p_values["groups"]
+        return p_values
 
     @property
     def adjusted(self) -> dict[str, float]:
-        """Each allows for the others, by Šidák's rule. That of the hull is far too high already."""
+        """The p-values after Šidák's correction for their number. That of the hull is conservative already."""
         count = len(self.p_values)
         return {name: float(stats.binom.sf(0, count, p)) for name, p in self.p_values.items()} | {"hull": self.hull}
 
@@ -97,65 +99,81 @@ class Check:
 
 
 def check_fit(sampled: Sampled) -> Check:
+    """Run the posterior predictive check, on evenly spaced draws."""
     mixture = sampled.mixture
     consumers = len(mixture.values)
-    count = int(np.clip(_NUMBERS_CHECKED // _size(sampled), _FEWEST_DRAWS, _DRAWS_CHECKED))
+    count = _affordable_draws(sampled, _DRAWS_CHECKED)
     binnings = [mixture.set_of.codes, mixture.groups(*_thirds(mixture)).of, np.arange(consumers)]
     p_values, tails = [], []
     for sets in _in_chunks(sampled, count):
-        totals = [[_distance(each, bins[each.rows]) for each in sets] for bins in binnings]
-        p_values.append([stats.chi2.sf(sum(d for d, _ in each), sum(df for _, df in each)) for each in totals])
+        p_values.append([_p_of_means(sets, bins) for bins in binnings])
         tails.append(_outlier_tails(sets))
     tail = np.concatenate(tails)
     # A mean would be ruled by the few draws that stray toward the outlier.
     outlier = np.median(1 - (1 - tail.min(axis=(1, 2))) ** tail[0].size)
     mean, groups, scatter = np.concatenate(p_values, axis=1).mean(axis=1).tolist()
+    worst_in_each_draw = tail.min(axis=1).argmin(axis=1)
     return Check(
-        mean,
-        groups,
-        scatter,
-        float(outlier),
-        int(np.bincount(tail.min(axis=1).argmin(axis=1)).argmax()),
-        float(2 * stats.norm.sf(distance_of_centre(mixture))),
-        bool(mixture.effects),
+        mean=mean,
+        groups=groups,
+        scatter=scatter,
+        outlier=float(outlier),
+        worst=int(np.bincount(worst_in_each_draw).argmax()),
+        hull=float(2 * stats.norm.sf(distance_of_centre(mixture))),
+        has_effects=bool(mixture.effects),
     )
 
 
+def _p_of_means(sets: list[_Whitened], bins: Codes) -> Array:
+    """Return, for each draw, the chance that the means of these bins would lie as far from what is expected."""
+    distances, dfs = zip(*(_distance(whitened, bins[whitened.rows]) for whitened in sets), strict=True)
+    return np.asarray(stats.chi2.sf(sum(distances), sum(dfs)))
+
+
+def _affordable_draws(sampled: Sampled, wanted: int) -> int:
+    """Return `wanted`, or fewer draws if the consumers are very many."""
+    return int(np.clip(_NUMBERS_CHECKED // _size(sampled), _FEWEST_DRAWS, wanted))
+
+
 def leave_one_out_densities(sampled: Sampled, count: int) -> Array:
-    """[draw, consumer], for about `count` draws: the log density of each, given the draw and all the others."""
+    """Return each consumer's log density given all the others, as [draw, consumer], for about `count` draws."""
     chunks = []
     for sets in _in_chunks(sampled, count):
         chunks.append(np.empty((len(sets[0].z), len(sampled.mixture.values))))
-        for each in sets:
-            chunks[-1][:, each.rows] = _left_out(each)[1]
+        for whitened in sets:
+            chunks[-1][:, whitened.rows] = _left_out(whitened)[1]
     return np.concatenate(chunks)
 
 
 def scores(sampled: Sampled, count: int) -> Scores:
-    """For about `count` draws, or fewer if the consumers are very many."""
-    count = int(np.clip(_NUMBERS_CHECKED // _size(sampled), _FEWEST_DRAWS, count))
-    sources, of_consumers, of_sources = len(sampled.mixture.source_names), [], []
+    """Return the slopes of the log-likelihood in the data, for about `count` draws."""
+    count = _affordable_draws(sampled, count)
+    sources = len(sampled.mixture.source_names)
+    of_consumers, of_sources = [], []
     for sets in _in_chunks(sampled, count):
-        means = [_ridge(each.z, each.x)[0] for each in sets]
-        residuals = [np.einsum("dbniu,dbu->dbni", each.x, u) - each.z for each, u in zip(sets, means, strict=True)]
-        of_consumers.append(np.hstack([each.reshape(len(each), -1) for each in residuals]))
+        means = [_ridge(whitened.z, whitened.x)[0] for whitened in sets]
+        residuals = [
+            np.einsum("dbniu,dbu->dbni", whitened.x, u) - whitened.z for whitened, u in zip(sets, means, strict=True)
+        ]
+        of_consumers.append(np.hstack([block.reshape(len(block), -1) for block in residuals]))
         of_sources.append(np.stack([_unblocked(u.reshape(*u.shape[:2], sources, -1)) for u in means], axis=1))
     return Scores(_chunks(sampled, count).ravel(), np.concatenate(of_consumers), np.concatenate(of_sources))
 
 
 def fitted_tracers(sampled: Sampled) -> Fitted:
-    """With the sources' means where the consumers, too, put them."""
+    """Return each consumer's expected tracers, with the sources' means updated by the consumers too."""
     values, count = sampled.mixture.values, 0
     sums = np.zeros((3, *values.shape))  # of the misfit, its square, and the consumer's variance
-    for sets in _in_chunks(sampled, int(np.clip(_NUMBERS_CHECKED // _size(sampled), _FEWEST_DRAWS, _DRAWS_CHECKED))):
+    for sets in _in_chunks(sampled, _affordable_draws(sampled, _DRAWS_CHECKED)):
         count += len(sets[0].z)
-        for each in sets:
-            (u, covariance), root = _ridge(each.z, each.x), np.asarray(np.linalg.inv(each.whitener), float)
-            x = _times(root, each.x)
-            misfit = _times(root, each.z[..., None])[..., 0] - np.einsum("dbniu,dbu->dbni", x, u)
+        for whitened in sets:
+            u, covariance = _ridge(whitened.z, whitened.x)
+            root = np.asarray(np.linalg.inv(whitened.whitener), float)
+            x = _times(root, whitened.x)
+            misfit = _times(root, whitened.z[..., None])[..., 0] - np.einsum("dbniu,dbu->dbni", x, u)
             doubt = np.einsum("dbniu,dbuv,dbniv->dbni", x, covariance, x, optimize=True)
             parts = misfit, misfit**2 + doubt, (root**2).sum(axis=-1)
-            sums[:, each.rows] += [_unblocked(part).sum(axis=0) for part in parts]
+            sums[:, whitened.rows] += [_unblocked(part).sum(axis=0) for part in parts]
     misfit, squares, variance = sums / count
     return Fitted(values - misfit, np.sqrt(np.maximum(squares - misfit**2, 0)), np.sqrt(variance))
 
@@ -166,23 +184,31 @@ def _unblocked(values: Array) -> Array:
 
 
 def _outlier_tails(sets: list[_Whitened]) -> Array:
-    """[draw, block, consumer]. Each is set against the others' scatter, since it inflates the fitted variance."""
-    order = np.concatenate([each.rows for each in sets]).argsort()
-    distance = np.concatenate([_left_out(each)[0] for each in sets], axis=-1)[..., order]
-    df = np.concatenate([each.is_known.sum(axis=-1) for each in sets], axis=-1)[..., order]
-    others, others_df = distance.sum(axis=-1, keepdims=True) - distance, df.sum(axis=-1, keepdims=True) - df
+    """Return the tail probability of each consumer, as [draw, block, consumer].
+
+    Each is set against the scatter of the others, because an outlier inflates the fitted variance.
+    """
+    order = np.concatenate([whitened.rows for whitened in sets]).argsort()
+    distance = np.concatenate([_left_out(whitened)[0] for whitened in sets], axis=-1)[..., order]
+    df = np.concatenate([whitened.is_known.sum(axis=-1) for whitened in sets], axis=-1)[..., order]
+    others = distance.sum(axis=-1, keepdims=True) - distance
+    others_df = df.sum(axis=-1, keepdims=True) - df
     with np.errstate(divide="ignore", invalid="ignore"):  # a missing value, or a lone consumer
         return np.asarray(np.nan_to_num(stats.f.sf(distance / df / (others / others_df), df, others_df), nan=1))
 
 
 def _thirds(mixture: Mixture) -> Iterator[Codes]:
-    return (np.searchsorted(np.quantile(each, [1 / 3, 2 / 3]), each) for each in mixture.covariates.values())
+    """Say, for each covariate, which third of its values each consumer is in."""
+    return (np.searchsorted(np.quantile(values, [1 / 3, 2 / 3]), values) for values in mixture.covariates.values())
 
 
 def _size(sampled: Sampled) -> int:
-    """Of X, in one draw."""
+    """Return how many numbers X holds in one draw."""
     mixture = sampled.mixture
-    return mixture.values.size * len(mixture.source_names) * (len(mixture.tracers) if sampled.inputs.covariation else 1)
+    size = mixture.values.size * len(mixture.source_names)
+    if sampled.inputs.covariation:
+        size *= len(mixture.tracers)
+    return size
 
 
 def _chunks(sampled: Sampled, count: int) -> Codes:
@@ -198,6 +224,7 @@ def _in_chunks(sampled: Sampled, count: int) -> Iterator[list[_Whitened]]:
 
 
 def _whiten(sampled: Sampled, draws: Codes) -> Iterator[_Whitened]:
+    """Yield the whitened consumers of each set of sources, at these draws."""
     mixture, is_correlated = sampled.mixture, sampled.inputs.covariation is not None
     weights, mean, variance, mean_variance = map(np.asarray, sampled.predict(draws))
     cell_of = cells_of(mixture, is_correlated).of
@@ -207,16 +234,21 @@ def _whiten(sampled: Sampled, draws: Codes) -> Iterator[_Whitened]:
         """From [draw, ..., tracer] to [draw, block, ..., tracer in the block], and the other tracer in a variance."""
         if is_correlated:
             return values[:, None]
-        return np.expand_dims(np.moveaxis(values, -1, 1), (-1, -2) if is_variance else -1)
+        by_tracer = np.moveaxis(values, -1, 1)
+        if is_variance:
+            return by_tracer[..., None, None]
+        return by_tracer[..., None]
 
-    variance = variance if is_correlated or variance.ndim == 3 else variance[:, None]
+    if not is_correlated and variance.ndim != 3:  # a residual variance alone has no axis for the cell
+        variance = variance[:, None]
     variance = np.broadcast_to(variance, (*mean.shape[:2], *variance.shape[2:]))
     for code in range(set_of.max() + 1):
         rows = np.flatnonzero(set_of == code)
-        cells, [is_known] = cell_of[rows], blocked(np.isfinite(mixture.values[None, rows]))
+        cells = cell_of[rows]
+        [is_known] = blocked(np.isfinite(mixture.values[None, rows]))
         is_pair = is_known[..., :, None] & is_known[..., None, :]
-        own_variance = np.where(is_pair, blocked(variance[:, cells], True), np.eye(is_known.shape[-1]))
-        whitener, log_scale = _whitener(own_variance)
+        known_variance = np.where(is_pair, blocked(variance[:, cells], True), np.eye(is_known.shape[-1]))
+        whitener, log_scale = _whitener(known_variance)
         misfit = np.nan_to_num(blocked(mixture.values[rows] - mean[:, cells]))
         values, axes = np.linalg.eigh(blocked(mean_variance[:, code], True))
         roots = axes * np.sqrt(np.maximum(values, 0))[..., None, :] @ axes.mT  # F, which may be singular
@@ -234,7 +266,10 @@ def _whitener(covariance: Array) -> tuple[Array, Array]:
 
 
 def _times(matrices: Array, others: Array) -> Array:
-    return np.asarray(matrices * others if matrices.shape[-1] == 1 else matrices @ others)
+    """Multiply batches of matrices, with a short cut for those of size 1."""
+    if matrices.shape[-1] == 1:
+        return matrices * others
+    return matrices @ others
 
 
 def _ridge(z: Array, x: Array) -> tuple[Array, Array]:
@@ -244,7 +279,7 @@ def _ridge(z: Array, x: Array) -> tuple[Array, Array]:
     return (covariance @ (x.mT @ z))[..., 0], np.asarray(covariance, float)
 
 
-def _distance(each: _Whitened, bins: Codes) -> tuple[Array, int]:
+def _distance(whitened: _Whitened, bins: Codes) -> tuple[Array, int]:
     """The squared Mahalanobis distance of the bins' means from what is expected, [draw], and its χ²'s df."""
     _, bins = np.unique(bins, return_inverse=True)
     summing = sparse.csr_array((np.ones(len(bins)), (bins, np.arange(len(bins)))))
@@ -253,26 +288,26 @@ def _distance(each: _Whitened, bins: Codes) -> tuple[Array, int]:
         values = np.moveaxis(values, 2, 0)
         return np.moveaxis(np.asarray(summing @ values.reshape(len(bins), -1)).reshape(-1, *values.shape[1:]), 0, 2)
 
-    count = totals(each.is_known[None].astype(float))
+    count = totals(whitened.is_known[None].astype(float))
     scale = np.sqrt(np.maximum(count, 1))
-    z, x = totals(each.z) / scale, totals(each.x) / scale[..., None]
+    z, x = totals(whitened.z) / scale, totals(whitened.x) / scale[..., None]
     u, _ = _ridge(z, x)
     residuals = z - np.einsum("dbniu,dbu->dbni", x, u)
     return (residuals**2).sum(axis=(1, 2, 3)) + (u**2).sum(axis=(1, 2)), int((count > 0).sum())
 
 
-def _left_out(each: _Whitened) -> tuple[Array, Array]:
+def _left_out(whitened: _Whitened) -> tuple[Array, Array]:
     """Each consumer's squared Mahalanobis distance from what the others predict, [draw, block, consumer], and its log
     density, [draw, consumer].
 
     With residual r and leverage H from all the consumers, its own error of prediction is (I − H)⁻¹ r, with covariance
     (I − H)⁻¹.
     """
-    u, covariance = _ridge(each.z, each.x)
-    residuals = each.z - np.einsum("dbniu,dbu->dbni", each.x, u)
-    spread = (each.x.reshape(*u.shape[:2], -1, u.shape[-1]) @ covariance).reshape(each.x.shape)
-    leverage = np.einsum("dbniu,dbnju->dbnij", spread, each.x)
+    u, covariance = _ridge(whitened.z, whitened.x)
+    residuals = whitened.z - np.einsum("dbniu,dbu->dbni", whitened.x, u)
+    spread = (whitened.x.reshape(*u.shape[:2], -1, u.shape[-1]) @ covariance).reshape(whitened.x.shape)
+    leverage = np.einsum("dbniu,dbnju->dbnij", spread, whitened.x)
     whitener, log_scale = _whitener(np.eye(leverage.shape[-1]) * (1 + 1e-12) - leverage)
     distance = (_times(whitener, residuals[..., None]) ** 2).sum(axis=(3, 4))
-    constant = each.is_known.sum(axis=(0, 2)) * np.log(2 * np.pi) / 2
-    return distance, (log_scale - each.log_scale - distance / 2).sum(axis=1) - constant
+    constant = whitened.is_known.sum(axis=(0, 2)) * np.log(2 * np.pi) / 2
+    return distance, (log_scale - whitened.log_scale - distance / 2).sum(axis=1) - constant

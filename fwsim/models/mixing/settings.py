@@ -2,20 +2,22 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from fwsim.errors import suggest
-from fwsim.models.bayes.settings import Prior, Sampling, Seed, choose_priors
+from fwsim.models.bayes.settings import SAMPLER_FLAGS, Prior, Sampling, Seed, choose_priors
+from fwsim.models.help import Help
 from fwsim.models.settings import ONE_OR_MORE, SettingError, Settings, Whole, fold, one_of
 from fwsim.numerics import Array
 
 MAX_SOURCES, MAX_TRACERS, MAX_CONSUMERS = 30, 60, 100_000
 MAX_FACTORS = 3  # with random effects
 MAX_EFFECTS = 8  # of all kinds
-MAX_GROUPS, MAX_CELLS = 300, 2000  # combinations of the factors; and of the factors and covariates
+MAX_GROUPS = 300  # combinations of the factors' levels
+MAX_CELLS = 2000  # combinations of the factors' levels and the covariates' values
 MAX_CORRELATED = 200  # sources × tracers
 LARGEST = 1e9
 CONSUMER = "consumer"  # the label of a consumer's row, in a table that holds the sources too
@@ -30,7 +32,7 @@ _DiscriminationError = Annotated[str, one_of("individual", "shared")]
 
 
 class SourceSettings(Settings):
-    """Each has a value for every tracer, or one for them all."""
+    """One simulated source. Each key has a value for every tracer, or one value for them all."""
 
     mean: Annotated[list[_Value], ONE_OR_MORE]
     sd: Annotated[list[_SD], ONE_OR_MORE] = [1.0]
@@ -67,9 +69,9 @@ class MixingSettings(Settings):
     discrimination_bias: Annotated[list[_Value] | None, ONE_OR_MORE] = None  # the stated values less the true
 
     def of_sources(self, key: str) -> Array:
-        """[source, tracer]"""
+        """Return one key of the sources, as [source, tracer]."""
         return np.array(
-            [np.broadcast_to(getattr(each, key), len(self.tracers)) for each in self.sources.values()], float
+            [np.broadcast_to(getattr(source, key), len(self.tracers)) for source in self.sources.values()], float
         )
 
     @model_validator(mode="after")
@@ -98,8 +100,10 @@ class MixingSettings(Settings):
 
     def _check_design(self) -> None:
         if (groups := self.levels * self.groups * self.subgroups) > MAX_GROUPS:
-            raise SettingError("groups", f"levels × groups × subgroups is {groups:,}, and can be {MAX_GROUPS}.")
-        most = MAX_CONSUMERS if self.gradient is None else MAX_CELLS
+            raise SettingError("groups", f"levels × groups × subgroups is {groups:,}, and the limit is {MAX_GROUPS}.")
+        most = MAX_CONSUMERS
+        if self.gradient is not None:
+            most = MAX_CELLS
         if groups * self.sample_size > most:
             raise SettingError("sample_size", f"all the groups together can have {most:,} consumers.")
         if self.subgroups > 1 and self.groups == 1:
@@ -115,10 +119,11 @@ class MixingSettings(Settings):
             name = list(self.sources)[self.changing]
             raise SettingError("shift", f"it takes the share of {name} to {shifted:.3g}, which must lie within 0 to 1.")
         in_use = {"level": self.levels > 1, "subgroup": self.subgroups > 1, "covariate": self.gradient is not None}
-        for column in (each for each in map(fold, self.tracers) if in_use.get(each)):
+        for column in (tracer for tracer in map(fold, self.tracers) if in_use.get(tracer)):
             raise SettingError("tracers", f"{column} names the column of an effect. Call the tracer something else.")
 
     def _check_mistakes(self) -> None:
+        """Check the settings that give the fit wrong information on purpose."""
         if self.discrimination_bias is not None and len(self.discrimination_bias) not in (1, len(self.tracers)):
             raise SettingError(
                 "discrimination_bias", f"give one value, or one for each of the {len(self.tracers)} tracers."
@@ -155,27 +160,30 @@ class MixingSettings(Settings):
 
 class MixingFitting(Sampling):
     error: Annotated[str, one_of("multiplicative", "additive", "process", "residual")] = "multiplicative"
-    """How consumers scatter: multiplicative (the sources' variance times a factor), additive (plus a residual
-    variance), process (that variance alone) or residual (a residual variance alone)."""
+    """How the consumers' variance is modelled: multiplicative (the variance that the sources give, times a fitted
+    factor), additive (that variance plus a fitted residual), process (that variance alone) or residual (a fitted
+    residual alone)."""
     discrimination_error: _DiscriminationError = "individual"
-    """individual (the SD is variation among consumers) or shared (it is uncertainty in the mean, which more
-    consumers do not reduce)."""
+    """What the SD of the discrimination stands for: individual (variation among consumers) or shared (uncertainty in
+    the mean, which more consumers do not reduce)."""
     share_prior: Annotated[str, one_of("dirichlet", "softmax_normal")] = "dirichlet"
-    """dirichlet, or softmax_normal as in simmr."""
+    """The prior of the shares: dirichlet as in MixSIAR, or softmax_normal as in simmr."""
     alpha: dict[str, float] = {}
-    """A source's weight in the Dirichlet prior, such as Deer=2.5. Those not named have 1."""
+    """A source's weight in the Dirichlet prior, such as Deer=2.5. A source that is not named has a weight of 1."""
     prior: dict[str, str] = {}
-    """A prior for variance_factor, residual_sd, group_sd, offset or slope, such as 'residual_sd=gamma(3,0.06)'."""
+    """A prior for variance_factor, residual_sd, group_sd, offset or slope, such as 'residual_sd=gamma(3,0.06)'. A
+    residual_sd is in the tracer's unit."""
     coding: Annotated[str, one_of("first", "alike")] = "first"
-    """How a fixed effect's levels get their prior: first (as offsets from the first level, like MixSIAR) or alike (as
-    offsets from the mean of them all)."""
+    """How the levels of a fixed effect get their prior: first (as offsets from the first level, like MixSIAR) or alike
+    (as offsets from the mean of all the levels)."""
     correlated: bool = False
-    """Whether to fit the tracers' covariance in raw sources and in residual error, as MixSIAR does. [default: no]"""
+    """Whether to fit correlations among the tracers, in raw sources and in residual error, as MixSIAR does. [default:
+    no]"""
     as_mixsiar: bool = False
-    """Whether to follow MixSIAR in every detail: --correlated (unless you give --no-correlated), a variance that
-    ignores concentrations, and its treatment of summarised sources. [default: no]"""
+    """Whether to follow MixSIAR where its model differs. This implies --correlated, unless you give --no-correlated.
+    It also leaves concentrations out of the variance, and treats summarised sources as MixSIAR does. [default: no]"""
     mode_starts: _ModeStarts = 0
-    """Searches for separate peaks of the posterior, between which the chains then jump."""
+    """The number of searches for separate peaks of the posterior. The chains then jump between any that are found."""
 
     @property
     def fits_covariance(self) -> bool:
@@ -183,67 +191,118 @@ class MixingFitting(Sampling):
 
 
 class StudyFitting(MixingFitting):
-    """A study's. `fwsim fit` has a --checks of its own."""
+    """The `fit` block of a study. `fwsim fit` has a --checks of its own."""
 
     checks: Annotated[str, one_of("all", "none")] = "none"
 
 
 class _Tables(Settings):
     sources: Any = None
-    """The file of sources: raw samples, or means and SDs. [default: another sheet of DATA, or its rows whose source
-    is not "consumer"]"""
+    """The file of sources, with raw samples or with means and SDs. [default: another sheet of DATA, or its rows whose
+    source is not "consumer"]"""
     discrimination: Any = None
-    """The file of discrimination means and SDs, or none. [default: discr_mean_ and discr_sd_ columns of the sources,
-    or another sheet of their workbook]"""
+    """The file of discrimination means and SDs, in the tracers' units. Discrimination is the change in a tracer from
+    diet to tissue. Give none if the sources are already corrected. [default: the sources' discr_mean_ and discr_sd_
+    columns, or another sheet of their workbook]"""
     sources_sheet: str | None = None
-    """The sheet of sources, in a workbook. [default: the one called Sources, or the like]"""
+    """The sheet of a workbook that holds the sources. [default: the one called Sources, or the like]"""
     discrimination_sheet: str | None = None
-    """The sheet of discrimination. [default: the one called TEFs, TDF, Discrimination, or the like]"""
+    """The sheet that holds the discrimination. [default: the one called TEFs, TDF, Discrimination, or the like]"""
     concentration_sheet: str | None = None
-    """A sheet of concentrations beside that of the sources, with a Mean column for each tracer, as in simmr.
-    [default: the one called ConcDep, or the like]"""
+    """The sheet that holds the sources' concentrations, with a Mean column for each tracer, as in simmr. [default: the
+    one called ConcDep, or the like]"""
     source_n: str | None = None
-    """The column of summarised sources' sample sizes, or none to take their means and SDs as exact. [default: n]"""
+    """The column of sample sizes, for sources that are given as means and SDs. Give none to take those as exact.
+    [default: n]"""
     tracer: _Columns = None
-    """A column of tracer values to use; repeatable. [default: all that have a Mean column]"""
+    """A column of tracer values to use. Repeat it for each tracer. [default: all that have a Mean column]"""
     source_column: str | None = None
     """The column of the sources' names. [default: source, or else the first]"""
     fixed: _Columns = None
-    """A column of levels whose diets differ by a fixed effect; repeatable."""
+    """A column, such as sex, whose levels differ in diet by a fixed effect. It can be repeated."""
     random: _Columns = None
-    """A column of groups whose diets differ by a random effect, or bay/raft for rafts nested in bays; repeatable."""
+    """A column, such as pack, whose groups differ in diet by a random effect. Write bay/raft for rafts nested in bays.
+    It can be repeated."""
     continuous: _Columns = None
-    """A column of numbers with which the diet changes; repeatable."""
+    """A column of numbers, such as body length, with which the diet changes. It can be repeated."""
     at: dict[str, str] = {}
-    """Values of a covariate at which to give the diet, such as Length=100,200. [default: lowest, median and highest]"""
+    """The values of a --continuous column at which to report the diet, such as Length=100,200. [default: its lowest,
+    median and highest]"""
     compare: bool = False
-    """Whether to fit every subset of the effects, and rank them by PSIS-LOO. [default: no]"""
+    """Whether to fit every subset of the effects, and rank them by leave-one-out cross-validation. [default: no]"""
     candidates: Annotated[list[str] | None, ONE_OR_MORE] = None
-    """The subsets to compare, if not all: such as none,sex,sex+Length."""
+    """The subsets of the effects to compare, such as none,sex,sex+Length, if you do not want them all."""
     combine: dict[str, str] = {}
-    """Sources to report as one after the fit, such as 'crabs=shore crab+rock crab'. Commas can part them too."""
+    """Sources to sum after the fit and report as one, such as 'crabs=shore crab+rock crab'. Commas can separate the
+    names too."""
     contrasts_out: Any = None
     """A file for the differences between sources and between groups, with the probability that each is positive."""
     draws_out: Any = None
-    """A file for the draws: .csv or .parquet for R's posterior package, or .nc for ArviZ."""
+    """A file for the posterior draws: .csv or .parquet for R's posterior package, or .nc for ArviZ."""
     sources_by: _Columns = None
-    """A column by which the sources or their discrimination differ, or none; repeatable. [default: the --by, --fixed
-    and --random columns that those tables have too]"""
+    """A column, such as region, by which the sources or their discrimination differ. It can be repeated. Give none to
+    pool them. [default: the --by, --fixed and --random columns that those tables have too]"""
     concentration: bool = True
-    """Whether to use the sources' Conc columns, if there are any. [default: yes]"""
+    """Whether to weigh each source by its concentration of the tracer, if there are Conc columns. [default: yes]"""
     diet_out: Any = None
     """A file for the groups' diets, in the form that `fit foodweb` and `fit continuous` read."""
     abundances: Any = None
-    """A file of surveys, to which --diet-out adds the diets."""
+    """A file of surveys. --diet-out writes a copy of it with the diets added."""
     prey: Annotated[list[str] | None, ONE_OR_MORE] = None
-    """The source that is prey 1 in --diet-out; repeat for prey 2 and so on. [default: the sources' order]"""
+    """The source that is prey 1 in --diet-out. Repeat it for prey 2, and so on. [default: the sources' order]"""
 
 
 class MixingOptions(MixingFitting, _Tables):
+    command_help: ClassVar[Help] = Help(
+        examples={
+            "Estimate one diet from MixSIAR's three files.": "fwsim fit mixing consumers.csv --sources sources.csv "
+            "--discrimination discrimination.csv --plot diet.png",
+            "Let the diet differ between the sexes and among packs, with every table in one workbook.": "fwsim fit "
+            "mixing wolves.xlsx --fixed sex --random pack",
+        },
+        groups={
+            "Sources and tracers": [
+                "--sources",
+                "--discrimination",
+                "--tracer",
+                "--source-column",
+                "--source-n",
+                "--sources-by",
+                "--concentration",
+                "--sources-sheet",
+                "--discrimination-sheet",
+                "--concentration-sheet",
+            ],
+            "Effects on the diet": ["--fixed", "--random", "--continuous", "--coding", "--compare", "--candidates"],
+            "Error and priors": [
+                "--error",
+                "--discrimination-error",
+                "--correlated",
+                "--as-mixsiar",
+                "--share-prior",
+                "--alpha",
+                "--prior",
+            ],
+            "What to report": ["--at", "--combine", "--contrasts-out", "--draws-out"],
+            "A diet table for other models": ["--diet-out", "--abundances", "--prey"],
+            "The sampler": [*SAMPLER_FLAGS, "--mode-starts"],
+        },
+        placeholders={
+            "--prey": "SOURCE",
+            "--error": "KIND",
+            "--discrimination-error": "KIND",
+            "--share-prior": "KIND",
+            "--coding": "KIND",
+            "--sources-sheet": "SHEET",
+            "--discrimination-sheet": "SHEET",
+            "--concentration-sheet": "SHEET",
+        },
+    )
+
     seed: Seed = 1
-    """The same seed and data give the same draws."""
+    """The seed of the sampler. The same seed and data give the same draws."""
     mode_starts: _ModeStarts = 32
-    """Searches for separate peaks of the posterior, between which the chains then jump."""
+    """The number of searches for separate peaks of the posterior. The chains then jump between any that are found."""
 
     @property
     def compares(self) -> bool:
@@ -251,7 +310,9 @@ class MixingOptions(MixingFitting, _Tables):
 
     @property
     def fits_covariance(self) -> bool:
-        return self.correlated if "correlated" in self.model_fields_set else self.as_mixsiar
+        if "correlated" in self.model_fields_set:  # --no-correlated outranks --as-mixsiar
+            return self.correlated
+        return self.as_mixsiar
 
 
 SMALLEST_ALPHA, LARGEST_ALPHA = 0.001, 1e6
@@ -267,7 +328,7 @@ _DEFAULTS = {
 
 @dataclass(frozen=True)
 class Priors:
-    """Of all but the shares."""
+    """The priors of everything but the shares."""
 
     error: Prior | None  # of the error structure's parameter, unless it has none or its covariance is inverse Wishart
     error_is_relative: bool  # to the range of each tracer, whose unit is not known
@@ -277,7 +338,7 @@ class Priors:
 
 
 def priors_for(fitting: MixingFitting, effects: Collection[str] = ()) -> Priors:
-    """`effects` holds those of group_sd, offset and slope that the fit has."""
+    """Choose the priors of a fit. `effects` holds those of group_sd, offset and slope that the fit has."""
     parameter = ERROR_PARAMETERS.get(fitting.error)
     is_positive = {name: name not in ("offset", "slope") for name in (parameter, *effects) if name}
     given = choose_priors(fitting.prior, is_positive)
@@ -286,8 +347,11 @@ def priors_for(fitting: MixingFitting, effects: Collection[str] = ()) -> Priors:
         if named[name].family != "normal" or named[name].arguments[0]:
             raise SettingError(f"prior.{name}", "no source is favoured, so write it as normal(0, SD).")
     is_wishart = fitting.fits_covariance and fitting.error == "residual" and parameter not in given
+    error = None
+    if parameter and not is_wishart:
+        error = named[parameter]
     return Priors(
-        error=named[parameter] if parameter and not is_wishart else None,
+        error=error,
         error_is_relative=parameter == "residual_sd" and parameter not in given,
         group_sd=named["group_sd"],
         offset_sd=named["offset"].arguments[1],
@@ -296,19 +360,22 @@ def priors_for(fitting: MixingFitting, effects: Collection[str] = ()) -> Priors:
 
 
 def effect_parameters(fixed: object, random: object, continuous: object) -> list[str]:
-    """The names under `prior` of the kinds of effect that are not empty."""
+    """Return the name under `prior` of each kind of effect that the fit has."""
     return [name for name, effects in {"offset": fixed, "group_sd": random, "slope": continuous}.items() if effects]
 
 
 def find_source(name: str, sources: Sequence[str]) -> int | None:
-    """By its exact name, or else by one that differs only in case and spacing."""
-    matches = [i for i, each in enumerate(sources) if each == name]
-    matches = matches or [i for i, each in enumerate(sources) if fold(each) == fold(name)]
-    return matches[0] if len(matches) == 1 else None
+    """Return the index of the one source with this name. Case and spacing matter only if they tell sources apart."""
+    matches = [i for i, source in enumerate(sources) if source == name]
+    if not matches:
+        matches = [i for i, source in enumerate(sources) if fold(source) == fold(name)]
+    if len(matches) != 1:
+        return None
+    return matches[0]
 
 
 def dirichlet_weights(fitting: MixingFitting, sources: Sequence[str]) -> Array | None:
-    """None if the shares' prior is the softmax of standard normals."""
+    """Return each source's weight in the Dirichlet prior, or None if the shares have simmr's prior."""
     if fitting.share_prior != "dirichlet":
         if fitting.alpha:
             raise SettingError("alpha", f"it belongs to the Dirichlet prior, not to {fitting.share_prior}. Drop one.")

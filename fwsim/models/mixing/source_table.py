@@ -13,7 +13,7 @@ from fwsim.models.settings import fold
 from fwsim.models.table_fit import title
 from fwsim.numerics import Array
 from fwsim.tables import Table
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import all_listed
 from fwsim.tables.table import Key
 
 log = logging.getLogger(__name__)
@@ -25,37 +25,44 @@ _SINGULAR = 1e-6  # the least eigenvalue of a matrix of correlations
 
 
 def heading_suffixes(stem: str, table: Table) -> list[str]:
-    """What follows the stem in each heading that starts with it. `stem` is a pattern."""
-    return [found[1] for each in table.columns if (found := re.fullmatch(rf"(?i){stem}[\s_]*(.+)", each))]
+    """Return what follows the stem in each heading that starts with it. `stem` is a regular expression."""
+    return [found[1] for heading in table.columns if (found := re.fullmatch(rf"(?i){stem}[\s_]*(.+)", heading))]
 
 
 def summarised_tracers(table: Table) -> list[str]:
-    """d13C, for Meand13C. Beneath a heading of two rows it is `d13C Mean`, which counts only beside `d13C SD`."""
-    reversed_ = [found[1] for each in table.columns if (found := re.fullmatch(r"(?i)(.+?)[\s_]*mean", each))]
-    return heading_suffixes("mean", table) + [each for each in reversed_ if table.has(f"{each}SD")]
+    """Return the tracers that have a column of means, such as d13C for Meand13C.
+
+    Beneath a heading of two rows that column is `d13C Mean`, which counts only if `d13C SD` is there too.
+    """
+    before_mean = [found[1] for heading in table.columns if (found := re.fullmatch(r"(?i)(.+?)[\s_]*mean", heading))]
+    return heading_suffixes("mean", table) + [tracer for tracer in before_mean if table.has(f"{tracer}SD")]
 
 
-def _moment(table: Table, stem: str, tracer: str) -> str:
-    """The heading of a tracer's Mean or SD."""
-    return tracer + stem if table.has(tracer + stem) and not table.has(stem + tracer) else stem + tracer
+def _moment_heading(table: Table, stem: str, tracer: str) -> str:
+    """Return the heading of a tracer's Mean or SD, in whichever order the table writes it."""
+    if table.has(tracer + stem) and not table.has(stem + tracer):
+        return tracer + stem
+    return stem + tracer
 
 
 def element(tracer: str) -> str | None:
-    """C for d13C, and None for what is not an isotope ratio."""
-    return found[1] if (found := _ISOTOPE.fullmatch(tracer)) else None
+    """Return the element of an isotope ratio, such as C for d13C, or None for any other tracer."""
+    if found := _ISOTOPE.fullmatch(tracer):
+        return found[1]
+    return None
 
 
 def is_summary(sources: Table, tracers: Sequence[str]) -> bool:
-    return any(sources.has(_moment(sources, "Mean", each)) for each in tracers)
+    return any(sources.has(_moment_heading(sources, "Mean", tracer)) for tracer in tracers)
 
 
 def _find_source_column(table: Table, named: str | None, others: Sequence[str]) -> str:
-    """`others` are columns with another part to play."""
+    """Find the column of the sources' names. `others` are columns that have another part to play."""
     for name in (named, "source", "sources"):
         if name and table.has(name):
             return table.heading(name)
-    taken = [table.heading(each) for each in others if table.has(each)]
-    texts = [each for each in table.columns if each not in taken and _holds_text(table, each)]
+    taken = [table.heading(column) for column in others if table.has(column)]
+    texts = [column for column in table.columns if column not in taken and _holds_text(table, column)]
     if named is None and (table.columns[0] in texts or len(texts) == 1):
         return texts[0]
     raise table.error(
@@ -75,6 +82,7 @@ def _holds_text(table: Table, column: str) -> bool:
 
 
 def bounded(table: Table, column: str, lowest: float = -LARGEST) -> Array:
+    """Read a column of numbers, which may have empty cells, and refuse any that are out of range."""
     values = table.numbers(column)
     table.require(
         column, ~((values < lowest) | (values > LARGEST)), f"values must lie within {lowest:g} to {LARGEST:g}"
@@ -83,17 +91,21 @@ def bounded(table: Table, column: str, lowest: float = -LARGEST) -> Array:
 
 
 def _filled(table: Table, column: str, lowest: float = -LARGEST) -> Array:
+    """Read a column of numbers in which no cell may be empty."""
     values = bounded(table, column, lowest)
     table.require(column, np.isfinite(values), "every source needs a value here")
     return values
 
 
 def _moments(row: Table, stems: Mapping[str, float], tracers: Sequence[str]) -> list[list[float]]:
-    return [[_filled(row, _moment(row, stem, each), lowest)[0] for each in tracers] for stem, lowest in stems.items()]
+    return [
+        [_filled(row, _moment_heading(row, stem, tracer), lowest)[0] for tracer in tracers]
+        for stem, lowest in stems.items()
+    ]
 
 
 def _without_point(label: str) -> str:
-    """Some programs write 2021 as 2021.0, once its column has an empty cell."""
+    """Turn 2021.0 into 2021. Some programs write years that way once their column has an empty cell."""
     return re.sub(r"^(\d+)\.0$", r"\1", label)
 
 
@@ -105,27 +117,32 @@ class Sets:
         self._labels = np.full((len(table), len(by)), "", object)
         for place, column in enumerate(by):
             has_label = table.has_label(column)
-            self._labels[has_label, place] = [_without_point(each) for each in table.take(has_label).labels(column)]
+            self._labels[has_label, place] = [_without_point(label) for label in table.take(has_label).labels(column)]
         self._gaps = (self._labels == "").sum(axis=1)
         self.keys: list[Key] = list(dict.fromkeys(map(tuple, self._labels)))
 
     def sources_where(self, key: Key, column: str | None, lack: str, is_pooled: bool = False) -> dict[str, Table]:
-        """Each source's rows. Unless they are pooled, those that name the set take the place of those that do not."""
+        """Return each source's rows in the set with these labels. `lack` words the error, as in "are no sources".
+
+        Unless rows are pooled, those that name the set take the place of those that have empty labels.
+        """
         key = tuple(map(_without_point, key))
         is_in = ((self._labels == np.array(key, object)) | (self._labels == "")).all(axis=1)
-        names = np.array(self.table.labels(column) if column else [""] * len(self.table))
-        is_unknown = any(label not in own for label, own in zip(key, self._labels.T, strict=True))
+        names = np.full(len(self.table), "")
+        if column:
+            names = np.array(self.table.labels(column))
+        is_unknown = any(label not in known for label, known in zip(key, self._labels.T, strict=True))
         if not is_in.any() or (is_unknown and len(set(names[is_in])) < len(set(names))):
-            others = "; ".join([title(self.by, each) for each in self.keys if all(each)][:5])
+            others = "; ".join([title(self.by, other) for other in self.keys if all(other)][:5])
             advice = "Use the consumers' labels, or pool the groups' sources with --sources-by none."
             fault = f"there {lack} where {title(self.by, key)}, only for such as {others}"
             raise self.table.unfit("no_sources", None, f"{fault}. {advice}")
         found = {}
         for name in dict.fromkeys(names[is_in].tolist()):
-            is_own = is_in & (names == name)
+            is_chosen = is_in & (names == name)
             if not is_pooled:
-                is_own &= self._gaps == self._gaps[is_own].min()
-            found[name] = self.table.take(is_own)
+                is_chosen &= self._gaps == self._gaps[is_chosen].min()
+            found[name] = self.table.take(is_chosen)
         return found
 
     def names_serving_all(self, column: str) -> list[str]:
@@ -134,14 +151,17 @@ class Sets:
         return [name for name in self.table.groups(column) if self.by and name not in labelled]
 
     def warn_of_gaps(self, column: str, is_pooled: bool) -> None:
-        """Where only some of a source's rows lack a label, it may have been left out by mistake."""
+        """Warn if only some of a source's rows lack a label, since it may have been left out by mistake."""
         for by in self.by:
             has_label = self.table.has_label(by)
             labelled, unlabelled = (self.table.take(rows).groups(column) for rows in (has_label, ~has_label))
             if mixed := [name for name in unlabelled if name in labelled]:
-                use = f"every {by}" if is_pooled else f"each {by} that has no row of its own"
+                if is_pooled:
+                    use = f"every {by}"
+                else:
+                    use = f"each {by} that has no row of its own"
                 message = (
-                    f"some rows of {listed(mixed)} are empty here, and serve {use}. If that is wrong, fill them in."
+                    f"some rows of {all_listed(mixed)} are empty here, and serve {use}. If that is wrong, fill them in."
                 )
                 log.warning("%s", unlabelled[mixed[0]].error(0, by, message))
 
@@ -163,13 +183,17 @@ class BySource:
         self.table, self.by, self.sources, self._sets = table, by, sources, Sets(table, by)
         self._role, self._stems = role, stems
         self.column: str | None = None
-        moments = [_moment(table, stem, each) for each in sources.tracers for stem in stems]
+        moments = [_moment_heading(table, stem, tracer) for tracer in sources.tracers for stem in stems]
+        if column and not table.has(column):
+            column = None
         try:
-            self.column = _find_source_column(table, column if column and table.has(column) else None, [*by, *moments])
+            self.column = _find_source_column(table, column, [*by, *moments])
         except InputError:
             if len(table) > len(self._sets.keys):
                 raise
-        labels = list(table.groups(self.column)) if self.column else []
+        labels = []
+        if self.column:
+            labels = list(table.groups(self.column))
         known = [find_source(label, sources.names) is not None for label in labels]
         self.serves_all = len(table) == len(self._sets.keys) and not any(known)
         if not self.serves_all:
@@ -179,24 +203,34 @@ class BySource:
         table.use(role, *moments)
 
     def _check_names(self, labels: list[str]) -> None:
-        table, names, file = self.table, self.sources.names, self.sources.table.name
+        """Require a row for each source, and warn of rows for sources that do not exist."""
+        table = self.table
+        names = self.sources.names
+        file = self.sources.table.name
         unused = [label for label in labels if find_source(label, names) is None]
-        for name in (name for name in names if find_source(name, labels) is None):
-            advice = f"{suggest(name, unused)} Use one name in both files." if unused else "Add one."
-            raise table.error(None, self.column, f"there is no row for {name!r}, which is in {file}. {advice}")
+        for name in names:
+            if find_source(name, labels) is None:
+                advice = "Add one."
+                if unused:
+                    advice = f"{suggest(name, unused)} Use one name in both files."
+                raise table.error(None, self.column, f"there is no row for {name!r}, which is in {file}. {advice}")
         if unused:
-            log.warning("%s: not in %s, and so not used: %s.", table.name, file, ", ".join(unused))
+            log.warning(
+                "%s: these sources are not in %s, and so were not used: %s.", table.name, file, ", ".join(unused)
+            )
 
     def read(self, key: Key, names: Sequence[str]) -> Array:
-        """[stem, source, tracer]"""
-        found = self._sets.sources_where(key, None if self.serves_all else self.column, f"is no {self._role}")
+        """Return the values for the named sources in one set, as [Mean or SD, source, tracer]."""
+        column = None if self.serves_all else self.column
+        found = self._sets.sources_where(key, column, f"is no {self._role}")
         for label, rows in found.items():
             if len(rows) > 1:
                 advice = "Keep one for each source, or name the column by which they differ with --sources-by."
                 raise rows.error(1, self.column, f"{label or 'this group'} has a row already. {advice}")
         values = []
         for name in names:
-            if (place := 0 if self.serves_all else find_source(name, list(found))) is None:
+            place = 0 if self.serves_all else find_source(name, list(found))
+            if place is None:
                 raise self.table.unfit(
                     "no_sources", None, f"there is no {name} where {title(self.by, key)}. Add a row."
                 )
@@ -221,14 +255,20 @@ class SourceTable:
                 "another column, give --source-column.",
             )
         self.is_summary = is_summary(table, tracers)
-        self.concentrations = _concentration_columns(table, tracers) if options.concentration else []
-        self.sizes = _sample_size_column(table, options.source_n) if self.is_summary else None
+        self.concentrations = []
+        if options.concentration:
+            self.concentrations = _concentration_columns(table, tracers)
+        self.sizes = None
+        if self.is_summary:
+            self.sizes = _sample_size_column(table, options.source_n)
         self.sets = Sets(table, by)
         self.sets.warn_of_gaps(self.column, is_pooled=not self.is_summary)
         table.use("names", self.column)
         table.use("the choice of sources", *by)
         if self.is_summary:
-            table.use("means and SDs", *(_moment(table, stem, each) for each in tracers for stem in MOMENTS))
+            table.use(
+                "means and SDs", *(_moment_heading(table, stem, tracer) for tracer in tracers for stem in MOMENTS)
+            )
             table.use("sample sizes", self.sizes)
         else:
             table.use("tracers", *tracers)
@@ -237,39 +277,49 @@ class SourceTable:
         self.has_discrimination = options.discrimination is None and options.discrimination_sheet is None
         self.has_discrimination &= has_discrimination_columns(table)
         if self.has_discrimination:
-            table.use("discrimination", *(f"discr_{stem}_{each}" for each in tracers for stem in ("mean", "sd")))
+            table.use("discrimination", *(f"discr_{stem}_{tracer}" for tracer in tracers for stem in ("mean", "sd")))
 
-    def read(self, key: Key, discrimination: BySource | None, its_key: Key, concentrations: BySource | None) -> Sources:
-        """The set with these labels in the `by` columns."""
-        where = f" where {title(self.by, key)}" if key else ""
+    def read(
+        self, key: Key, discrimination: BySource | None, discrimination_key: Key, concentrations: BySource | None
+    ) -> Sources:
+        """Read the set of sources that has these labels in the `by` columns."""
+        where = ""
+        if key:
+            where = f" where {title(self.by, key)}"
         rows = self.sets.sources_where(key, self.column, "are no sources", is_pooled=not self.is_summary)
-        if len(names := [name for name in self.names if name in rows]) < 2:
+        names = [name for name in self.names if name in rows]
+        if len(names) < 2:
             raise self.table.unfit("no_sources", None, f"there is only {names[0]}{where}, and a mixture needs two.")
         parts = [rows[name] for name in names]
         read_moments = self._from_summary if self.is_summary else self._from_samples
-        moments = [read_moments(part, f"{name}{where}") for name, part in zip(names, parts, strict=True)]
+        moments = [read_moments(rows[name], f"{name}{where}") for name in names]
         mean, sd, samples = np.stack(moments, axis=1)
-        offsets = discrimination.read(its_key, names) if discrimination else np.zeros((2, *mean.shape))
+
+        offset, offset_sd = np.zeros((2, *mean.shape))
+        if discrimination:
+            offset, offset_sd = discrimination.read(discrimination_key, names)
         if self.has_discrimination:
-            offsets[0] = _averages(parts, [f"discr_mean_{each}" for each in self.tracers], -LARGEST)
-            offsets[1] = _averages(parts, [f"discr_sd_{each}" for each in self.tracers], 0)
-        concentration = (
-            _averages(parts, self.concentrations, 1 / LARGEST) if self.concentrations else np.ones_like(mean)
-        )
+            offset = _averages(parts, [f"discr_mean_{tracer}" for tracer in self.tracers], -LARGEST)
+            offset_sd = _averages(parts, [f"discr_sd_{tracer}" for tracer in self.tracers], 0)
+        concentration = np.ones_like(mean)
+        if self.concentrations:
+            concentration = _averages(parts, self.concentrations, 1 / LARGEST)
         if concentrations:
             [concentration] = concentrations.read(key if concentrations.by else (), names)
-        correlation = (
-            np.array([sample_correlation(self._values(each)) for each in parts]) if self.has_correlations else None
-        )
-        sources = Sources(mean, sd, samples, offsets[0], offsets[1], concentration, correlation)
+        correlation = None
+        if self.has_correlations:
+            correlation = np.array([sample_correlation(self._values(part)) for part in parts])
+
+        sources = Sources(mean, sd, samples, offset, offset_sd, concentration, correlation)
         if len(names) == len(self.names):
             return sources
-        places = [names.index(name) if name in names else 0 for name in self.names]
-        sources = Sources._make(None if each is None else each[places] for each in sources)
-        return sources._replace(is_present=np.isin(self.names, names))
+        # An absent source is filled in with the first one's values, so that every set has the same shape.
+        index_of = {name: index for index, name in enumerate(names)}
+        filled = sources.take([index_of.get(name, 0) for name in self.names])
+        return filled._replace(is_present=np.isin(self.names, names))
 
     def _values(self, rows: Table) -> Array:
-        return np.column_stack([bounded(rows, each) for each in self.tracers])
+        return np.column_stack([bounded(rows, tracer) for tracer in self.tracers])
 
     def _from_summary(self, rows: Table, name: str) -> Array:
         if len(rows) > 1:
@@ -307,9 +357,14 @@ def has_discrimination_columns(sources: Table) -> bool:
 
 
 def _sample_size_column(table: Table, named: str | None) -> str | None:
-    """A capital N may be the per cent of nitrogen. It is, if it has fractions or a column of carbon goes with it."""
+    """Find the column of sample sizes, or return None if the means and SDs are to be taken as exact.
+
+    A capital N is taken for per cent nitrogen if it has fractions, or if a column of carbon goes with it.
+    """
+    if named and fold(named) == "none" and not table.has(named):
+        return None
     if named:
-        return None if fold(named) == "none" and not table.has(named) else table.heading(named)
+        return table.heading(named)
     if not table.has("n"):
         return None
     column = table.heading("n")
@@ -327,7 +382,7 @@ def _sample_size_column(table: Table, named: str | None) -> str | None:
 
 
 def _averages(sources: Sequence[Table], columns: Sequence[str], lowest: float) -> Array:
-    """[source, column], over the rows of each source that have a value."""
+    """Return the mean of each column over each source's rows, as [source, column]. Empty cells are skipped."""
 
     def average(rows: Table, column: str) -> float:
         values = bounded(rows, column, lowest)
@@ -338,21 +393,25 @@ def _averages(sources: Sequence[Table], columns: Sequence[str], lowest: float) -
 
 
 def _concentration_columns(table: Table, tracers: Sequence[str]) -> list[str]:
-    """Concd13C or conc_C, for every tracer or for none."""
-    found = {
-        tracer: next((f"Conc{name}" for name in (tracer, element(tracer)) if name and table.has(f"Conc{name}")), "")
-        for tracer in tracers
-    }
-    lacking = [tracer for tracer, column in found.items() if not column]
-    if lacking and heading_suffixes("conc", table):
-        raise table.error(
-            None, None, f"it has concentrations, but no column Conc{lacking[0]}. Add it, or give --no-concentration."
-        )
-    return [] if lacking else list(found.values())
+    """Find a column such as Concd13C or conc_C for every tracer. Return none if the table has no concentrations."""
+    columns = []
+    for tracer in tracers:
+        found = [f"Conc{name}" for name in (tracer, element(tracer)) if name and table.has(f"Conc{name}")]
+        if found:
+            columns.append(found[0])
+        elif heading_suffixes("conc", table):
+            message = f"it has concentrations, but no column Conc{tracer}. Add it, or give --no-concentration."
+            raise table.error(None, None, message)
+        else:
+            return []
+    return columns
 
 
 def sample_correlation(values: Array) -> Array:
-    """Of [sample, tracer]. NaN unless the samples that have every tracer vary in every direction."""
+    """Return the correlations among the tracers in `values`, which is [sample, tracer].
+
+    They are NaN unless the samples that have every tracer vary in every direction.
+    """
     whole, size = values[np.isfinite(values).all(axis=1)], values.shape[1]
     if len(whole) > size and np.ptp(whole, axis=0).all():
         correlation = np.atleast_2d(np.corrcoef(whole.T))

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import pyarrow as pa
@@ -12,8 +12,9 @@ from fwsim.models.analysis import Request
 from fwsim.models.bayes.draws import Health
 from fwsim.models.bayes.model import PosteriorFit, within_limit
 from fwsim.models.check_columns import with_check_columns
+from fwsim.models.glossary import CANDIDATE, WEIGHT, Term
 from fwsim.models.meanings import Meaning, Methods
-from fwsim.models.mixing import comparison, contrasts, export, plot, remarks, sheets
+from fwsim.models.mixing import comparison, conclusion, contrasts, export, plot, remarks, sheets
 from fwsim.models.mixing.diet_table import plan_diet_table
 from fwsim.models.mixing.diets import DietDraws, Reporting, combined_sources, prior_parameters
 from fwsim.models.mixing.effects import values_asked_for
@@ -39,15 +40,17 @@ _MOST_CONTRASTS = 50_000
 
 
 class MixingFit(PosteriorFit[Problem, Result]):
-    brief_headings = ("source", "median", "lower", "upper")
+    overview_headings = ("source", "median", "lower", "upper")
 
     def __init__(self, model: Any, request: Request) -> None:
         super().__init__(model, request)
-        options, self.tables = self.options, read_tables(request)
+        options = self.options
+        self.tables = read_tables(request)
         effects, sources = self.tables.effects, self.tables.sources.names
         self.priors = priors_for(options, effect_parameters(effects.fixed, effects.random, effects.continuous))
         self.alpha = dirichlet_weights(options, sources)
-        combined, at = combined_sources(options.combine, sources), values_asked_for(options.at, effects.continuous)
+        combined = combined_sources(options.combine, sources)
+        at = values_asked_for(options.at, effects.continuous)
         self.reporting = Reporting(combined, at, each_consumer=not options.compares)
         self.candidates = [tuple(effects.names)]
         if options.compares:
@@ -65,15 +68,21 @@ class MixingFit(PosteriorFit[Problem, Result]):
 
     def read(self, rows: Table, key: Key) -> Problem:
         whole = read_mixture(rows, self.tables).coded(self.options.coding)
-        if self.options.compares and not 2 <= len(rows) <= comparison.MOST_CONSUMERS:
-            status = "too_few_rows" if len(rows) < 2 else "too_many_rows"
-            raise rows.unfit(status, None, f"a comparison takes 2 to {comparison.MOST_CONSUMERS:,} consumers.")
-        mixtures = {comparison.name_of(each): whole.with_only(each) for each in self.candidates}
-        faults = {name: fault for name, each in mixtures.items() if (fault := refusal(each, self.options))}
-        if len(mixtures) - len(faults) < (2 if self.options.compares else 1):
-            fault = next(iter(faults.values()))
-            raise rows.unfit(fault.status, None, str(fault))
-        fittable = {name: each for name, each in mixtures.items() if name not in faults}
+        needed = 1
+        if self.options.compares:
+            needed = 2
+            _require_comparable(rows)
+        fittable, faults = {}, {}
+        for candidate in self.candidates:
+            name = comparison.name_of(candidate)
+            mixture = whole.with_only(candidate)
+            if fault := refusal(mixture, self.options):
+                faults[name] = fault
+            else:
+                fittable[name] = mixture
+        if len(fittable) < needed:
+            first = next(iter(faults.values()))
+            raise rows.unfit(first.status, None, str(first))
         return Problem(rows, fittable, {name: str(fault) for name, fault in faults.items()})
 
     def steps(self, data: Problem) -> int:
@@ -88,54 +97,61 @@ class MixingFit(PosteriorFit[Problem, Result]):
     def tabulate(self, group: _Group) -> pa.Table:
         """A row for each diet and source, and for each candidate if they are compared."""
         result = group.result
-        if not result.ranking:
-            lowest = min(result.check.p_values.values()) if result.check else None
-            table = self._rows(result.fit, {})
-            return _with_check(
-                table.append_column("check_p", pa.repeat(pa.scalar(lowest, pa.float64()), len(table))), result.check
+        if result.ranking:
+            return pa.concat_tables(
+                _with_check(self._rows(rival.fit, {"candidate": rival.name} | rival.standing._asdict()), rival.check)
+                for rival in result.ranking
             )
-        return pa.concat_tables(
-            _with_check(self._rows(each.fit, {"candidate": each.name} | each.standing._asdict()), each.check)
-            for each in result.ranking
-        )
+        lowest_p = None
+        if result.check:
+            lowest_p = min(result.check.p_values.values())
+        table = self._rows(result.fit, {})
+        table = table.append_column("check_p", pa.repeat(pa.scalar(lowest_p, pa.float64()), len(table)))
+        return _with_check(table, result.check)
 
     def _rows(self, fit: Fit, further: dict[str, Any]) -> pa.Table:
-        """An effect's column is empty in a diet that leaves it out."""
+        """Return a row for each diet and source. An effect's column is empty in a diet that leaves it out."""
         further = {"divergences": fit.health.divergences, "status": fit.health.status} | further
-        effects, labels, rows = self.tables.effects, [], []
+        effects = self.tables.effects
+        keys, rows = [], []
         for diet in fit.diets:
+            labels = zip(fit.mixture.effects, diet.place.labels(fit.mixture), strict=True)
+            texts = {effect: str(label) for effect, label in labels if label is not None}
             for source, share in diet.shares.items():
-                labels.append(dict(zip(fit.mixture.effects, diet.place.labels(fit.mixture), strict=True)))
+                keys.append([texts.get(effect) for effect in effects.names])
                 rows.append({"source": source, **share._asdict(), **further})
-        keys = [
-            [None if (label := each.get(name)) is None else str(label) for name in effects.names] for each in labels
-        ]
         table = with_labels(pa.Table.from_pylist(rows), effects.names, keys)
         for place in range(len(effects.factors), len(effects.names)):
             table = table.set_column(place, table.column_names[place], table[place].cast(pa.float64()))
         return table
 
     def conclusion(self, group: _Group) -> str:
-        return self.sampling_verdict([group]) + remarks.conclusion(group.result, self.priors)
+        return self.sampling_verdict([group]) + conclusion.conclusion(group.result, self.priors)
 
     def doubts(self, group: _Group) -> Iterator[str]:
-        return remarks.doubts(group.result)
+        return conclusion.doubts(group.result)
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
-        return self.sampling_verdict(groups) + remarks.joint_conclusion([group.result for group in groups])
+        return self.sampling_verdict(groups) + conclusion.joint_conclusion([group.result for group in groups])
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:
         return sheets.result_sheets(group.result, self.options.error)
 
-    def in_brief(self, group: _Group) -> Iterator[list[str]]:
+    def overview_rows(self, group: _Group) -> Iterator[list[str]]:
         fit = group.result.fit
         for diet in fit.main_diets:
             for source, share in diet.shares.items():
                 name = contrasts.joined(diet.place.title(fit.mixture), source)
-                yield [name, *(fixed(each, 3) for each in share.interval)]
+                yield [name, *(fixed(value, 3) for value in share.interval)]
+
+    def overview_note(self, groups: Sequence[_Group]) -> str:
+        return "Each estimate is a source's share of the diet, from 0 to 1."
 
     def remarks(self, group: _Group) -> Iterator[str]:
         yield from remarks.fit_remarks(group.data, group.result, self.options.error, self.priors)
+
+    def terms(self) -> Iterable[Term]:
+        return [*super().terms(), CANDIDATE, WEIGHT]
 
     def meaning(self, group: _Group, name: str) -> Meaning | None:
         if name in group.result.fit.draws.parts:
@@ -147,7 +163,10 @@ class MixingFit(PosteriorFit[Problem, Result]):
 
     def predictions(self, group: _Group) -> Iterator[Prediction]:
         result = group.result
-        return predictions_of(result.fit, result.sampled, result.ranking[0].name if result.ranking else "mixing")
+        candidate = "mixing"
+        if result.ranking:
+            candidate = result.ranking[0].name
+        return predictions_of(result.fit, result.sampled, candidate)
 
     def idle_options(self, groups: Sequence[_Group]) -> dict[str, str]:
         fitted = [mixture for group in groups for mixture in group.data.mixtures.values()]
@@ -162,15 +181,18 @@ class MixingFit(PosteriorFit[Problem, Result]):
 
     def overview(self, groups: Sequence[_Group]) -> Iterator[Sheet]:
         yield from super().overview(groups)
-        note = "The groups were fitted apart, so errors in any sources that they share do not cancel, as with --fixed."
+        note = (
+            "The groups were fitted separately, so the error in any sources that they share does not cancel. "
+            "--fixed fits them together, and sees a difference better."
+        )
         yield from sheets.differences(list(contrasts.between_fits(_fits(groups))), note)
         mixture = groups[0].result.fit.mixture
         yield sheets.model_sheet(self.tables, mixture, self.options, has_covariance(mixture, self.options))
         yield from sheets.kruskal_wallis(self.tables)
 
     def common_remarks(self, groups: Sequence[_Group]) -> Iterator[str]:
-        every = (remarks.cautions(group.result.fit.mixture, self.options) for group in groups)
-        yield from dict.fromkeys(itertools.chain.from_iterable(every))
+        by_group = (remarks.cautions(group.result.fit.mixture, self.options) for group in groups)
+        yield from dict.fromkeys(itertools.chain.from_iterable(by_group))
         yield from super().common_remarks(groups)
 
     def panels(self, groups: Sequence[_Group]) -> Iterator[Panel]:
@@ -182,9 +204,8 @@ class MixingFit(PosteriorFit[Problem, Result]):
         yield "", functools.partial(plot.plot_spaces, mixtures={name: fit.mixture for name, fit in fits.items()})
         yield "", functools.partial(plot.plot_shares, fits=fits, prior_of=prior)
         for name, fit in fits.items():
-            yield from (
-                (name, functools.partial(plot.plot_curves, fit=fit, covariate=each)) for each in fit.mixture.covariates
-            )
+            for covariate in fit.mixture.covariates:
+                yield name, functools.partial(plot.plot_curves, fit=fit, covariate=covariate)
 
     def further_tables(self, groups: Sequence[_Group]) -> Iterator[tuple[Any, pa.Table | bytes]]:
         options, fits = self.options, _fits(groups)
@@ -193,13 +214,22 @@ class MixingFit(PosteriorFit[Problem, Result]):
         if options.contrasts_out is not None:
             yield options.contrasts_out, _contrasts_table(fits)
         if options.draws_out is not None:
-            shares = sum(len(diet.shares) for fit in fits.values() for diet in fit.diets if diet.is_printed)
+            shares = sum(len(diet.shares) for fit in fits.values() for diet in fit.printed_diets)
             if shares * options.chains * options.draws > export.MOST_NUMBERS:
                 log.warning(
-                    "--draws-out is not written: it takes %s numbers. Fit fewer groups.", f"{export.MOST_NUMBERS:,}"
+                    "--draws-out is not written: it would hold over %s numbers. Fit fewer groups.",
+                    f"{export.MOST_NUMBERS:,}",
                 )
             else:
                 yield options.draws_out, export.draws_file(options.draws_out, fits, options.error)
+
+
+def _require_comparable(rows: Table) -> None:
+    message = f"a comparison takes 2 to {comparison.MOST_CONSUMERS:,} consumers."
+    if len(rows) < 2:
+        raise rows.unfit("too_few_rows", None, message)
+    if len(rows) > comparison.MOST_CONSUMERS:
+        raise rows.unfit("too_many_rows", None, message)
 
 
 def _with_check(table: pa.Table, check: Check | None) -> pa.Table:
@@ -213,7 +243,7 @@ def _fits(groups: Sequence[_Group]) -> dict[str, Fit]:
 
 
 def _contrasts_table(fits: dict[str, Fit]) -> pa.Table:
-    rows = [each._asdict() for each in itertools.islice(contrasts.every_contrast(fits), _MOST_CONTRASTS + 1)]
+    rows = [contrast._asdict() for contrast in itertools.islice(contrasts.every_contrast(fits), _MOST_CONTRASTS + 1)]
     if len(rows) > _MOST_CONTRASTS:
         log.warning("--contrasts-out has only the first %s differences.", f"{_MOST_CONTRASTS:,}")
     sizes = [len(fits), *(len(factor.levels) for fit in fits.values() for factor in fit.mixture.factors.values())]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from fwsim.models.bayes.draws import Health, prior_overlap, summarize
+from fwsim.models.bayes.draws import Health, SamplingFault, prior_overlap, summarize
 
 
 def noise(*shape):
@@ -51,3 +51,9 @@ def test_warnings_match_the_trouble(rhat, ess, divergences, verdict):
     health = Health(rhat, ess, divergences, 4000)
     assert [each[: len(verdict)] for each in health.warnings()] == [verdict] * bool(verdict)
     assert (health.status == "ok") == (verdict != "Do not trust")
+
+
+def test_each_diagnostic_is_a_fault_of_its_own():
+    assert Health(1.01, 400, 0, 4000).faults == []
+    assert Health(1.02, 400, 0, 4000).faults == [SamplingFault.CHAINS_DISAGREE]
+    assert Health(1.01, 399, 1, 4000).faults == [SamplingFault.FEW_EFFECTIVE_DRAWS, SamplingFault.DIVERGENCES]

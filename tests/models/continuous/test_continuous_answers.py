@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fwsim.models.continuous import answers
+from fwsim.models.base import Estimate
+from fwsim.models.continuous import findings
 from fwsim.models.continuous.checks import check_fit
+from fwsim.models.continuous.conclusion import on_what_is_eaten
 from fwsim.models.continuous.evidence import Evidence
 from fwsim.models.continuous.fitter import fit_surveys
 from fwsim.models.continuous.meanings import meaning, methods
@@ -39,15 +41,32 @@ def test_the_truth_is_recovered(fit):
     assert check_fit(SURVEYS, fit, "normal").p > 0.01
 
 
+def doubting(fit, *kinds):
+    return replace(fit, evidence=fit.evidence | {Name(kind): Evidence(0.9, False, True) for kind in kinds})
+
+
+def test_what_is_eaten_is_known_only_as_far_as_its_parameters_are(fit):
+    assert findings.kills_known(fit, 0) is findings.KillsKnown.ESTIMATE
+    for upper, known in {0.4: findings.KillsKnown.UPPER_LIMIT, np.inf: findings.KillsKnown.NOTHING}.items():
+        vague = replace(doubting(fit, "c"), derived={Name("predation_rate"): Estimate(0.1, 0.0, upper)})
+        assert findings.kills_known(vague, 0) is known
+
+    highest = findings.highest_kill_rate(fit, 0)
+    assert highest.lower < 1 / SATED["h"] < highest.upper
+    assert findings.highest_kill_rate(doubting(fit, "h"), 0) is None
+    assert findings.is_determined(fit, Name("level_alone"))
+    assert not any(findings.is_determined(doubting(fit, kind), Name("level_alone")) for kind in "crs")
+    assert findings.unidentified(doubting(fit, "s")) == ([Name("s")], [], [], [])
+
+
 def test_only_what_the_data_determine_is_told(fit):
-    def said(**doubted):
-        evidence = fit.evidence | {Name(kind): Evidence(0.9, False, True) for kind in doubted}
-        return " ".join(answers.sentences(SURVEYS, replace(fit, evidence=evidence)))
+    def said(*doubted):
+        return " ".join(on_what_is_eaten(SURVEYS, doubting(fit, *doubted)))
 
     assert all(words in said() for words in ("a year's kills of N1 come to", "A sated predator", "would settle at"))
-    assert "would settle" not in said(s=True)
-    assert "A sated predator" not in said(h=True)
-    assert "cannot tell how much of N1 is eaten" in said(c=True)
+    assert "would settle" not in said("s")
+    assert "A sated predator" not in said("h")
+    assert "cannot tell how much of N1 is eaten" in said("c")
 
 
 def test_predictions_follow_the_truth(fit):

@@ -10,6 +10,7 @@ from scipy import stats
 from fwsim.models.continuous.growth import p_of_predation
 from fwsim.models.continuous.settings import ContinuousSettings
 from fwsim.models.continuous.simulator import simulate_surveys
+from tests.printed import conclusion_in
 from tests.support import cli
 
 YEARS = np.arange(30)
@@ -22,7 +23,7 @@ def fit(tmp_path, growth, *options):
     pd.DataFrame({"time": YEARS, "P": PREDATOR, "N1": prey}).to_csv(tmp_path / "data.csv", index=False)
     quick = ["--chains", 2, "--warmup", 300, "--draws", 1000, "--out", tmp_path / "out.csv"]
     result = cli("fit", "continuous", tmp_path / "data.csv", *quick, *options)
-    return " ".join(result.stdout.split("\n\n")[0].split()), pd.read_csv(tmp_path / "out.csv").iloc[0]
+    return conclusion_in(result.stdout), pd.read_csv(tmp_path / "out.csv").iloc[0]
 
 
 def test_with_exact_counts_the_test_of_predation_is_that_of_least_squares():
@@ -34,14 +35,14 @@ def test_with_exact_counts_the_test_of_predation_is_that_of_least_squares():
 
 def test_the_fit_comes_first_then_the_effect_then_the_rate(tmp_path):
     said, row = fit(tmp_path, 0.5 - 0.003 * PREDATOR + NOISE)
-    assert 0 < said.index("no misfit") < said.index("Growth is slower") < said.index("the rate on N1")
+    assert 0 < said.index("no misfit") < said.index("growth of N1 is slower") < said.index("consumption rate on N1")
     assert row.p_fit >= 0.05
 
 
 def test_growth_that_drifts_fails_unless_checks_are_off(tmp_path):
     growth = 0.5 - 0.003 * PREDATOR + NOISE + 0.02 * (YEARS - 15)
     said, row = fit(tmp_path, growth)
-    assert said.startswith("With abundance data, the model does not fit")
+    assert said.startswith("With the counts alone (abundance), the model does not fit")
     assert "trend" in row.failed_checks.split()
     said, row = fit(tmp_path, growth, "--checks", "none")
     assert "fit" not in said
@@ -51,4 +52,4 @@ def test_growth_that_drifts_fails_unless_checks_are_off(tmp_path):
 def test_a_decline_that_ignores_the_predator_is_not_passed_off_as_predation(tmp_path):
     said, row = fit(tmp_path, -0.3 + 2 * NOISE, "--checks", "none")
     assert row.c1_lower > 1e-3  # though the truth is 0
-    assert "the rate on N1 leans on the prior for r" in said
+    assert "the rate on N1 depends on the prior for the growth rate" in said

@@ -8,6 +8,7 @@ import fwsim
 from fwsim.models.continuous.settings import ContinuousSettings
 from fwsim.models.continuous.simulator import simulate_surveys
 from fwsim.study.config import load_study
+from tests.printed import conclusion_in
 from tests.support import cli
 
 PRECISE = {"sample_size": 6, "sigma": 0.02, "survey_cv": 0.01, "predator_cv": 1, "diet_sd": 0.01, "diet_scatter": 0.02}
@@ -67,8 +68,10 @@ def test_a_fit_marks_growth_that_leans_on_a_rate_and_spares_a_short_series(tmp_p
     assert {"c1", "r1"} <= set(long.unidentified.split())
     assert long.predation_rate1_lower == 0 < 0.4 < long.predation_rate1_upper
     assert short.status == "too_few_rows"
-    conclusion = " ".join(result.stdout.split("\n\n")[0].split())
-    assert "no consumption rate can be estimated. The data cannot identify c1, c2, c2/c1, r1 and r2." in conclusion
+    conclusion = conclusion_in(result.stdout)
+    assert "no consumption rate can be estimated." in conclusion
+    assert "The data cannot identify the consumption rates (c1 and c2), " in conclusion
+    assert "(c2/c1) and the growth rates (r1 and r2)." in conclusion
     assert "kills of N1 could be anything from 0 to" in conclusion
     assert "--half-life has no effect here" in result.stderr
     assert "'N1 std err' was not used. If it is the standard error of an abundance" in result.stderr

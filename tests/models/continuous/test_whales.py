@@ -1,4 +1,4 @@
-"""Against the authors' model in JAGS. docs/models/continuous.md lists how the two differ."""
+"""Against the authors' model in JAGS. docs/validation/continuous.md lists how the two differ."""
 
 import math
 
@@ -21,7 +21,7 @@ def test_the_diet_identifies_the_ratio_and_neither_rate(shared, tmp_path):
     assert integrated.log_c2_over_c1_width == pytest.approx(math.log(ratio_of_limits))
     assert (abundance.unidentified, integrated.unidentified) == ("c1 c2 c2_over_c1 r1 r2", "c1 c2 r1 r2")
     assert abundance.divergences == integrated.divergences == 0
-    assert "Neither rate alone is identified, but their ratio is." in result.stdout
+    assert "Neither rate alone is identified, but their ratio is." in " ".join(result.stdout.split())
     assert "diets stray from the model" in result.stderr
     assert max(map(len, result.stdout.splitlines())) <= 80
-    assert "log(c2/c1): N2 over N1" in (tmp_path / "fits.svg").read_text()
+    assert "log(c2/c1): rate on N2" in (tmp_path / "fits.svg").read_text()

@@ -99,7 +99,7 @@ def test_the_remarks_of_many_groups_are_gathered_and_counted(fit):
 def test_sixty_of_sixty_consumers_outside_the_sources_is_not_chance(fit):
     printed, warned, out = fit(consumers="outside", sources="outside_sources", discrimination="none")
     assert "A source may be missing, or the discrimination wrong" in warned
-    assert "chance can explain" not in warned
+    assert "harmless" not in warned
     assert "the shares may mean little" in printed
     assert "The model does not fit" in warned
     assert printed.startswith("The model does not fit these consumers")

@@ -112,7 +112,8 @@ def test_a_fit_gives_each_level_along_the_covariate_and_becomes_a_study(tmp_path
 def test_the_true_effects_win_a_comparison(tmp_path):
     fwsim.simulate(config(**DESIGN), tmp_path / "data.csv")
     printed = fit(tmp_path / "data.csv", "--compare", "--out", tmp_path / "out.csv")
-    assert printed.split("). ", 1)[1].startswith("Of 4 candidates, level+covariate predicts best")  # after the check
+    ranked = printed.index("Of 4 candidates, level+covariate predicts best")
+    assert printed.index("The checks find") < ranked < printed.index("The largest clear change")
     ranking = pd.read_csv(tmp_path / "out.csv").drop_duplicates("candidate").set_index("candidate")
     assert (ranking.index[0], ranking.index[-1]) == ("level+covariate", "none")
     assert ranking.weight.iloc[0] > 0.99

@@ -10,7 +10,7 @@ from scipy import linalg, special, stats
 from fwsim.models.bayes.draws import Draws
 from fwsim.models.mixing import covariance
 from fwsim.models.mixing.fitter import Sampled, posterior_of
-from fwsim.models.mixing.inputs import Room
+from fwsim.models.mixing.inputs import Padding
 from fwsim.models.mixing.mixture import Factor, Mixture, Sources
 from fwsim.models.mixing.predictive import fitted_tracers, leave_one_out_densities
 from fwsim.models.mixing.settings import MixingFitting
@@ -232,7 +232,7 @@ def test_a_consumer_left_out_has_the_density_that_the_rest_give_it(parts, fittin
 @pytest.mark.parametrize("parts", ["sex", "sex raw"])
 def test_padding_leaves_the_density_as_it_was(parts):
     plain, generator = Plain(parts, correlated=True), np.random.default_rng(4)
-    posterior, padded = posterior_of(plain.mixture, plain.fitting, room=Room(cells=6, columns=3))
+    posterior, padded = posterior_of(plain.mixture, plain.fitting, padding=Padding(cells=6, columns=3))
     free = {name: generator.normal(size=shape) for name, shape in posterior.shapes(plain.inputs).items()}
     with jax.enable_x64(True):
         before, _ = evaluated(posterior, plain.inputs, free)
