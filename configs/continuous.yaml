@@ -1,7 +1,7 @@
 # How many surveys pin down two consumption rates, with and without diet data?
 model: continuous
 seed: 2018
-replicates: 100             # a fit takes about a second
+replicates: 100
 
 grid:
   sample_size: [8, 20]      # surveys
@@ -14,14 +14,14 @@ simulate:
   predator_mean: 200
   predator_cv: 0.5          # how much the predator varies between surveys; this is what tells c from r
   gaps: [1, 1, 2]           # years between surveys, repeated as needed
-  survey_cv: 0.1            # each count's standard error, as a share of it
-  half_life: 14             # of the sampled tissue, in days
+  survey_cv: 0.1            # each count's standard error, as a share of the count
+  half_life: 14             # half-life of the sampled tissue, in days
   diet_sd: 0.05             # the known SD of a share of one half
   diet_scatter: 0.1         # further error in the diet, which the fit estimates
 
 fit:
   data_models: [abundance, integrated]
-  intervals: robust         # posterior keeps the upper limits that the paper's prior gives to an unidentified rate
+  intervals: robust         # or posterior, whose upper limit for an unidentified rate can be too low
   chains: 2
   warmup: 500
   draws: 1000

@@ -5,7 +5,7 @@ seed: 2018
 replicates: 200
 
 grid:
-  source_samples: [3, 10, 30]     # of each source
+  source_samples: [3, 10, 30]     # samples of each source
   sample_size: [4, 6, 9, 13, 20]  # consumers in each level
 
 simulate:
@@ -17,8 +17,8 @@ simulate:
   shares: [0.4, 0.35, 0.25]       # the diet in the first level
   levels: 2                       # such as before and after; they are fitted with a fixed effect
   changing_source: fish
-  shift: 0.15                     # so fish is 0.55 in the second. The others give way in proportion
-  variance_factor: 2              # the consumers' variance, over what the sources' own would give
+  shift: 0.15                     # fish rises to 0.55 in the second level, and the others fall in proportion
+  variance_factor: 2              # the consumers vary twice as much as their sources alone would make them
 
 fit:
   chains: 2

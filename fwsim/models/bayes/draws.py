@@ -157,7 +157,7 @@ def weighs_humps(chains: Array, humps: Humps) -> bool:
 
 
 def prior_overlap(prior_quantiles: Array) -> float:
-    """The area that a posterior shares with its prior, given the prior's distribution function at each draw."""
+    """Return the area that a posterior shares with its prior, given the prior's distribution function at each draw."""
     counts, _ = np.histogram(prior_quantiles, _OVERLAP_BINS, (0, 1))
     return float(np.minimum(counts / prior_quantiles.size, 1 / _OVERLAP_BINS).sum())
 

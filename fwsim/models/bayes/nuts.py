@@ -40,10 +40,10 @@ class Target(Hashable, Protocol):
         """Whether a dense mass matrix repays its cost."""
 
     def shapes(self, data: Any) -> Mapping[str, tuple[int, ...]]:
-        """The blocks of unbounded coordinates. Chains start within 1 of their origin."""
+        """Return the blocks of unbounded coordinates. Chains start within 1 of their origin."""
 
     def evaluate(self, free: Mapping[str, jax.Array], data: Any) -> tuple[jax.Array, dict[str, jax.Array]]:
-        """The log density, up to a constant, and the quantities to keep."""
+        """Return the log density, up to a constant, and the quantities to keep."""
 
 
 def sample(

@@ -92,7 +92,7 @@ class Prior:
         return _FAMILIES[self.family].in_scipy(stats, *self.arguments)
 
     def log_kernel(self, x: Any, log: Callable[[Any], Any]) -> Any:
-        """The log density within the support, up to a constant. `log` is NumPy's or JAX's."""
+        """Return the log density within the support, up to a constant. `log` is NumPy's or JAX's."""
         return _FAMILIES[self.family].log_kernel(x, log, *self.arguments)
 
 

@@ -127,7 +127,7 @@ def _prior_bounded_rates(
 
 
 def _difference_cdf(values: Array, first: Prior, second: Prior) -> Array:
-    """The distribution function of first − second, for independent priors."""
+    """Return the distribution function of first − second, for independent priors."""
     differences = np.sort(
         np.subtract.outer(first.distribution.ppf(_QUANTILE_LEVELS), second.distribution.ppf(_QUANTILE_LEVELS)),
         axis=None,

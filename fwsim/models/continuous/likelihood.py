@@ -271,7 +271,10 @@ def _self_limitation(free: jax.Array, data: Inputs) -> tuple[dict[str, jax.Array
 def _log_rate(
     free: jax.Array, log_detectable_c: jax.Array | Array, low: jax.Array | Array, high: jax.Array | Array
 ) -> tuple[jax.Array, jax.Array]:
-    """A log rate within (low, high), where rate = detectable rate × softplus(coordinate), and the log Jacobian."""
+    """Return a log rate within (low, high), and the log Jacobian.
+
+    The rate is the detectable rate × softplus(coordinate).
+    """
 
     def coordinate(log_rate: jax.Array | Array) -> jax.Array:
         rate = jnp.exp(log_rate - log_detectable_c)

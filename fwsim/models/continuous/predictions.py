@@ -69,7 +69,7 @@ def diet_variable(prey: str) -> str:
 
 
 def _errors(surveys: Surveys, prey: int, rows: Any, centre: Array, sd: Array, survey_error: str) -> tuple[Array, Array]:
-    """Each count's residual, and half the width of its 95% interval on the log scale."""
+    """Return each count's residual, and half the width of its 95% interval on the log scale."""
     seen, se = surveys.prey[rows, prey], surveys.prey_se[rows, prey]
     log_seen, cv = _as_lognormal(seen, se, survey_error)
     total = np.hypot(sd, cv)
@@ -77,7 +77,7 @@ def _errors(surveys: Surveys, prey: int, rows: Any, centre: Array, sd: Array, su
 
 
 def _as_lognormal(seen: Array, se: Array, survey_error: str) -> tuple[Array, Array]:
-    """The logs of counts, and their SDs. With a normal error, a count below its SE is taken as about that SE."""
+    """Return the logs of counts, and their SDs. With a normal error, a count below its SE is taken as about that SE."""
     level = seen
     if survey_error == "normal":
         level = np.maximum(seen, se)
@@ -85,7 +85,7 @@ def _as_lognormal(seen: Array, se: Array, survey_error: str) -> tuple[Array, Arr
 
 
 def _forecasts(surveys: Surveys, fit: Fit, survey_error: str) -> tuple[Array, Array]:
-    """The mean and SD of each log N, [survey, prey], given the counts before it. NaN until a prey has been counted.
+    """Return the mean and SD of each log N given the counts before it, as [survey, prey]. NaN precedes a first count.
 
     The posterior's states have seen each count, and would hide its error. So each draw runs an extended Kalman filter.
     """

@@ -118,7 +118,7 @@ def _observe_one(
 
 
 def _survey(prey: Array, settings: ContinuousSettings, generator: np.random.Generator) -> tuple[Array, Array]:
-    """Counts and their standard errors. As in the fit, the first survey's error is always lognormal."""
+    """Return counts and their standard errors. As in the fit, the first survey's error is always lognormal."""
     errors = generator.normal(0, settings.survey_cv, prey.shape)
     is_normal = (np.arange(len(prey))[:, None] > 0) & (settings.survey_error == "normal")
     seen = prey * np.where(is_normal, np.maximum(1 + errors, 0), np.exp(errors))

@@ -72,7 +72,7 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
         return [fit.health for fit in result]
 
     def tabulate(self, group: _Group) -> pa.Table:
-        """A row for each fit, with the columns of a study's rows."""
+        """Return a row for each fit, with the columns of a study's rows."""
         results = [fit.as_fits() for fit in group.result]
         widest = max(results, key=lambda fits: len(fits.estimates))
         schema = fit_schema(self.model, list(widest.estimates), widest.extras)

@@ -121,7 +121,7 @@ def psis_loo(densities: Array, efficiency: float) -> Loo:
 
 
 def _left_out(densities: Array, efficiency: float) -> tuple[float, float]:
-    """One consumer's log predictive density, and its Pareto k."""
+    """Return one consumer's log predictive density, and its Pareto k."""
     from arviz_stats.base import array_stats
 
     try:

@@ -47,7 +47,7 @@ def _square(root: jax.Array) -> jax.Array:
 
 @jax.custom_jvp
 def invert(matrices: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The inverses of positive definite matrices, and the logs of their determinants."""
+    """Return the inverses of positive definite matrices, and the logs of their determinants."""
     size = matrices.shape[-1]
     if size > _MOST_SWEPT:
         root = jnp.linalg.cholesky(matrices)
@@ -74,7 +74,7 @@ def _invert_changes(
 
 @jax.custom_jvp
 def log_normal_integral(precision: jax.Array, score: jax.Array) -> jax.Array:
-    """log ∫ exp(scoreᵀ u − uᵀ precision u / 2) du, up to a constant, and summed over a batch."""
+    """Return log ∫ exp(scoreᵀ u − uᵀ precision u / 2) du, up to a constant, and summed over a batch."""
     inverse, log_determinant = invert(precision)
     return (jnp.sum(inverse * outer(score)) - log_determinant.sum()) / 2
 
@@ -105,7 +105,8 @@ def _bartlett(free: jax.Array, df: jax.Array | Array) -> tuple[jax.Array, jax.Ar
 
 
 def source_covariances(free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
-    """[set, source, tracer, tracer], and the log density of `free`, given the sources' samples.
+    """Return the sources' covariances, [set, source, tracer, tracer], and the log density of `free` given their
+    samples.
 
     Under Jeffreys' prior the precision would be Wishart. This prior is 1 / σ for each SD, and uniform over correlation
     matrices R, which is Jeffreys' times |R|^((tracers + 1) / 2).
@@ -123,14 +124,20 @@ def source_covariances(free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Ar
 
 
 def uniform_correlation(free: jax.Array, size: int) -> tuple[jax.Array, jax.Array]:
-    """A correlation matrix with a uniform prior, and the log density of `free`: a Wishart(size + 1), rescaled."""
+    """Return a correlation matrix with a uniform prior, and the log density of `free`.
+
+    The matrix is a rescaled Wishart(size + 1).
+    """
     below, log_diagonal, density = _bartlett(free, size + 1.0 - jnp.arange(size))
     wishart = _square(below + diagonal(jnp.exp(log_diagonal)))
     return wishart / outer(jnp.sqrt(_diagonal_of(wishart))), density
 
 
 def inverse_wishart(free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array]:
-    """A residual covariance, and the log density of `free`. In pooled SDs, its inverse is Wishart(I, tracers + 1)."""
+    """Return a residual covariance, and the log density of `free`.
+
+    In units of the pooled SDs, its inverse is Wishart(I, tracers + 1).
+    """
     assert data.covariation
     size = len(data.tracer_range)
     prior_df, scale = _VAGUE, _VAGUE
@@ -146,12 +153,12 @@ def inverse_wishart(free: jax.Array, data: Inputs) -> tuple[jax.Array, jax.Array
 def correlated_loglik(
     misfit: jax.Array, covariance: jax.Array, weights: jax.Array, mean_covariance: jax.Array, data: Inputs
 ) -> jax.Array:
-    """The consumers' log-likelihood, with each source's mean integrated out.
+    """Return the consumers' log-likelihood, with each source's mean integrated out.
 
     `misfit` (expected − observed mean) is [cell, tracer]; `covariance` V is [cell or 1, tracer, tracer]; `weights` is
-    w, [cell, source, tracer]; `mean_covariance` M is [set, source, tracer, tracer]. With P = consumers × V⁻¹, and W
-    the matrix that takes a set's means to a cell's, let G = Σ Wᵀ P W and b = Σ Wᵀ P misfit. The integral multiplies
-    the likelihood at the samples' means by exp(bᵀ (M⁻¹ + G)⁻¹ b / 2) / √(|M| |M⁻¹ + G|).
+    w, [cell, source, tracer]; `mean_covariance` M is [set, source, tracer, tracer]. With P = consumers × V⁻¹, and W the
+    matrix that takes a set's means to a cell's, let G = Σ Wᵀ P W and b = Σ Wᵀ P misfit. The integral multiplies the
+    likelihood at the samples' means by exp(bᵀ (M⁻¹ + G)⁻¹ b / 2) / √(|M| |M⁻¹ + G|).
     """
     assert isinstance(data.covariation, Covariation)
     is_known, count = data.covariation.is_known, data.consumers.max(axis=1)

@@ -144,7 +144,7 @@ def main_levels(mixture: Mixture) -> list[Levels]:
 
 
 def reported_levels(mixture: Mixture) -> list[Levels]:
-    """The main diets, each factor's levels, and each combination that has consumers."""
+    """Return the main diets, each factor's levels, and each combination that has consumers."""
     each_level = (levels for name in mixture.factors for levels in levels_of(mixture, name))
     return list(dict.fromkeys([*main_levels(mixture), *each_level, *_combinations(mixture)]))
 
@@ -155,7 +155,7 @@ def _combinations(mixture: Mixture) -> list[Levels]:
 
 
 def places_of_groups(mixture: Mixture) -> list[Place]:
-    """Each combination of levels that has consumers, with covariates at their means."""
+    """Return each combination of levels that has consumers, with covariates at their means."""
     return [at_means(mixture, levels) for levels in _combinations(mixture)]
 
 

@@ -101,7 +101,7 @@ def values_asked_for(at: Mapping[str, str], covariates: Sequence[str]) -> dict[s
 
 
 def read_effects(rows: Table, effects: Effects) -> tuple[dict[str, Factor], dict[str, Factor], dict[str, Array]]:
-    """The random effects, the fixed ones and the covariates."""
+    """Return the random effects, the fixed ones and the covariates."""
     random = {
         column: Factor.of(rows.labels(column), {name: rows.labels(name) for name in outer})
         for column, outer in effects.random.items()
@@ -143,7 +143,7 @@ def why_confounded(mixture: Mixture) -> str | None:
 
 
 def _overlap(mixture: Mixture, design: Mapping[str, Array], name: str, others: Sequence[str]) -> float:
-    """The largest canonical correlation between an effect's columns and those of the others."""
+    """Return the largest canonical correlation between an effect's columns and those of the others."""
     rows = mixture.cells().first
 
     def basis(names: Sequence[str]) -> Array:
@@ -190,7 +190,7 @@ def effect_cautions(mixture: Mixture) -> Iterator[str]:
 
 
 def repeated_labels(mixture: Mixture) -> Iterator[tuple[str, str]]:
-    """Each random effect that is crossed with an earlier factor, and that factor."""
+    """Yield each random effect that is crossed with an earlier factor, and that factor."""
     for (outer, earlier), (inner, later) in itertools.combinations(mixture.factors.items(), 2):
         if inner in mixture.random and not later.is_nested_in(earlier) and not earlier.is_nested_in(later):
             yield inner, outer

@@ -10,7 +10,7 @@ FAR = 2.0  # SDs of the sources
 
 
 def distance_of_centre(mixture: Mixture) -> float:
-    """The farthest that the mean of two or more consumers lies from the hull of their set of sources."""
+    """Return the farthest that the mean of two or more consumers lies from the hull of their set of sources."""
     count, means, _ = mixture.with_only([]).cells().moments(mixture.values)
     return max(
         distance_from_hull(np.where(measured > 1, mean, np.nan), sources.only_present())
@@ -26,7 +26,7 @@ def distances_from_hull(mixture: Mixture) -> Array:
 
 
 def distance_from_hull(values: Array, sources: Sources) -> float:
-    """From a consumer to the nearest mixture of the sources' means, in their typical SD of each tracer.
+    """Return how far a consumer is from the nearest mixture of the sources' means, in the sources' typical SDs.
 
     Concentrations bend the hull, but a diet p still matches tracer j just when Σ p q (source − value) = 0, which is
     linear in p. So whether the distance is 0 is exact; with concentrations, its size is a close upper bound.

@@ -90,9 +90,7 @@ class Posterior:
         return density + _means_loglik(misfit, precision, weights, mean_variance, data.in_set), kept
 
     def predict(self, free: _Named, data: Inputs) -> tuple[Prediction, jax.Array, dict[str, jax.Array]]:
-        """Return the consumers' distribution, the log density of `free` before they are seen, and the parameters to
-        keep.
-        """
+        """Return the consumers' distribution, the log prior density of `free`, and the parameters to keep."""
         cell_logits, density, kept = self._diets(free, data)
         variance, mean_variance, density = self._source_variances(free, data, density)
 
@@ -210,7 +208,7 @@ class Posterior:
 
 
 def _overall_logits(free: jax.Array, alpha: Array | None) -> tuple[jax.Array, jax.Array]:
-    """The logs of numbers that are proportional to the shares, and the log density of `free`."""
+    """Return the logs of numbers that are proportional to the shares, and the log density of `free`."""
     if alpha is None:
         return free, -jnp.sum(free**2) / 2
     # Under a small α, a log share has a tail of length 1 / α. This folds it into a few units of the coordinate.
@@ -224,7 +222,7 @@ def _overall_logits(free: jax.Array, alpha: Array | None) -> tuple[jax.Array, ja
 
 
 def _coefficients(free: jax.Array, prior_sd: Array) -> tuple[jax.Array, jax.Array]:
-    """[column, ILR], and the log density of `free`.
+    """Return the offsets and slopes, as [column, ILR], and the log density of `free`.
 
     Under a wide prior, a gentle slope and a sudden step can both fit, and differ thirtyfold in size. So each row keeps
     its direction, while its length grows exponentially with the coordinates' from 1 up to the prior's SD.
@@ -237,7 +235,7 @@ def _coefficients(free: jax.Array, prior_sd: Array) -> tuple[jax.Array, jax.Arra
 
 
 def _effects(free: jax.Array, sd: jax.Array, inherited: jax.Array, resolution: float) -> tuple[jax.Array, jax.Array]:
-    """[level, source], on the logit scale, and the log density of `free`.
+    """Return a random factor's effects on the logits, as [level, source], and the log density of `free`.
 
     Under a small SD the coordinate is the effect in SDs. Under a large one it is the effect plus what the level
     inherits, which is what the data fix. Either alone would make a funnel at the other extreme.
@@ -251,11 +249,11 @@ def _effects(free: jax.Array, sd: jax.Array, inherited: jax.Array, resolution: f
 def _means_loglik(
     misfit: jax.Array, precision: jax.Array, weights: jax.Array, mean_variance: jax.Array, in_set: Array
 ) -> jax.Array:
-    """The part of the likelihood that the cells' means give, with each source's mean integrated out.
+    """Return the part of the likelihood that the cells' means give, with each source's mean integrated out.
 
-    `misfit` (expected − observed mean) and `precision` (consumers / their variance) are [cell, tracer]. `weights` is
-    w, [cell, source, tracer], and `mean_variance` is that of the sources' means, [set, source, tracer].
-    For one set and tracer, the cells' covariance is D + B Bᵀ, with D = diag(1 / precision) and B = w √mean_variance.
+    `misfit` (expected − observed mean) and `precision` (consumers / their variance) are [cell, tracer]. `weights` is w,
+    [cell, source, tracer], and `mean_variance` is that of the sources' means, [set, source, tracer]. For one set and
+    tracer, the cells' covariance is D + B Bᵀ, with D = diag(1 / precision) and B = w √mean_variance.
     """
     if len(misfit) == 1:  # that covariance is then one number, and a fit takes half the time
         inflation = 1 + precision * jnp.sum(weights**2 * mean_variance, axis=1)

@@ -40,7 +40,7 @@ class Sources(NamedTuple):
 
     @property
     def present(self) -> NDArray[np.bool_]:
-        """[source]: whether this set has that source."""
+        """For each source, whether this set has it."""
         if self.is_present is None:
             return np.ones(len(self.mean), bool)
         return self.is_present
@@ -58,7 +58,7 @@ class Sources(NamedTuple):
         return cls._make(None if values[0] is None else np.stack(values) for values in zip(*sets, strict=True))
 
     def weights(self, shares: Array) -> Array:
-        """[..., source, tracer]: the part of each tracer that comes from each source."""
+        """Return the part of each tracer that comes from each source, as [..., source, tracer]."""
         amounts = shares[..., None] * self.concentration
         return np.asarray(amounts / amounts.sum(axis=-2, keepdims=True))
 
@@ -92,7 +92,7 @@ class Factor(NamedTuple):
 
     @property
     def contrasts(self) -> Array:
-        """[level, column]: each level's offset, as a sum of coefficients. Centred ones give every level one prior."""
+        """Each level's offset as a sum of coefficients, [level, column]. Centring gives every level one prior."""
         if self.is_centred:
             return np.asarray(helmert(len(self.levels)).T)
         return np.eye(len(self.levels))[:, 1:]
@@ -105,7 +105,7 @@ class Factor(NamedTuple):
         return f"the level {self.levels[0]}"
 
     def is_nested_in(self, other: "Factor") -> bool:
-        """Whether each of its levels lies within one of the other's."""
+        """Say whether each of this factor's levels lies within one level of the other."""
         return len(np.unique(self.codes * len(other.levels) + other.codes)) == len(self.levels)
 
 
@@ -172,7 +172,7 @@ class Mixture:
         return Cells(first, cell_of.ravel())
 
     def groups(self, *further: NDArray[np.generic]) -> Cells:
-        """The cells that there would be without the covariates."""
+        """Return the cells that there would be without the covariates."""
         return replace(self, covariates={}).cells(*further)
 
     def standardised(self, covariate: str, values: Array | float) -> Array:
@@ -181,7 +181,7 @@ class Mixture:
         return np.asarray((values - observed.mean()) / observed.std(ddof=1))
 
     def design(self) -> dict[str, Array]:
-        """[consumer, column] for each fixed or continuous effect: the factor's contrasts, or the covariate."""
+        """Return each fixed or continuous effect's columns of the design matrix, as [consumer, column]."""
         offsets = {name: factor.contrasts[factor.codes] for name, factor in self.fixed.items()}
         return offsets | {name: self.standardised(name, values)[:, None] for name, values in self.covariates.items()}
 
@@ -190,7 +190,10 @@ class Mixture:
         return sum(block.shape[1] for block in self.design().values())
 
     def pooled_variance(self) -> Array:
-        """[tracer]: of the consumers and the sources' samples together. An exact source counts as many samples."""
+        """Return each tracer's variance among the consumers and the sources' samples together.
+
+        An exact source counts as many samples.
+        """
         sets = self.source_sets
         if self.pool_of is not None:  # count shared samples only once
             sets = [sets[code] for code in np.unique(self.pool_of, return_index=True)[1]]
@@ -206,7 +209,10 @@ class Mixture:
         return np.where(variance > 0, variance, 1.0)
 
     def residuals(self) -> Array:
-        """[consumer, tracer], from least squares on the sets and every effect. They are 0 where a value is missing."""
+        """Return the residuals from least squares on the sets and every effect, as [consumer, tracer].
+
+        They are 0 where a value is missing.
+        """
         cells = self.cells()
         count, mean, _ = cells.moments(self.values)
         columns = [indicators(factor.codes[cells.first]) for factor in (self.set_of, *self.random.values())]

@@ -179,7 +179,7 @@ def fitted_tracers(sampled: Sampled) -> Fitted:
 
 
 def _unblocked(values: Array) -> Array:
-    """From [draw, block, any, tracer in the block] to [draw, any, tracer]."""
+    """Reshape [draw, block, any, tracer in the block] into [draw, any, tracer]."""
     return np.moveaxis(values, 1, 2).reshape(len(values), values.shape[2], -1)
 
 
@@ -212,7 +212,7 @@ def _size(sampled: Sampled) -> int:
 
 
 def _chunks(sampled: Sampled, count: int) -> Codes:
-    """[chunk, draw]: evenly spaced draws, in chunks of one size so that they share a compiled program."""
+    """Choose evenly spaced draws, as [chunk, draw]. Chunks have one size, so that they share a compiled program."""
     count = min(count, sampled.draws.count)
     size = int(np.clip(_NUMBERS_AT_ONCE // _size(sampled), 1, min(count, 200)))
     draws = np.linspace(0, sampled.draws.count - 1, count // size * size).round().astype(int)
@@ -231,7 +231,7 @@ def _whiten(sampled: Sampled, draws: Codes) -> Iterator[_Whitened]:
     set_of = sampled.inputs.in_set.argmax(axis=1)[cell_of]
 
     def blocked(values: Array, is_variance: bool = False) -> Array:
-        """From [draw, ..., tracer] to [draw, block, ..., tracer in the block], and the other tracer in a variance."""
+        """Reshape [draw, ..., tracer] into [draw, block, ..., tracer in the block]. A variance gets a further axis."""
         if is_correlated:
             return values[:, None]
         by_tracer = np.moveaxis(values, -1, 1)
@@ -258,7 +258,7 @@ def _whiten(sampled: Sampled, draws: Codes) -> Iterator[_Whitened]:
 
 
 def _whitener(covariance: Array) -> tuple[Array, Array]:
-    """The inverse of Cholesky's factor, and the log of the factor's determinant."""
+    """Return the inverse of Cholesky's factor, and the log of the factor's determinant."""
     if covariance.shape[-1] == 1:
         return 1 / np.sqrt(covariance), np.log(covariance[..., 0, 0]) / 2
     root = np.linalg.cholesky(covariance)
@@ -273,14 +273,17 @@ def _times(matrices: Array, others: Array) -> Array:
 
 
 def _ridge(z: Array, x: Array) -> tuple[Array, Array]:
-    """The mean of u given z, [draw, block, u], and its covariance."""
+    """Return the mean of u given z, [draw, block, u], and its covariance."""
     x, z = x.reshape(*x.shape[:2], -1, x.shape[-1]), z.reshape(*z.shape[:2], -1, 1)
     covariance = np.linalg.inv(np.eye(x.shape[-1]) + x.mT @ x)
     return (covariance @ (x.mT @ z))[..., 0], np.asarray(covariance, float)
 
 
 def _distance(whitened: _Whitened, bins: Codes) -> tuple[Array, int]:
-    """The squared Mahalanobis distance of the bins' means from what is expected, [draw], and its χ²'s df."""
+    """Return how far the bins' means are from what is expected, for each draw, and the degrees of freedom.
+
+    The distance is a squared Mahalanobis distance, which is χ² in replicated data.
+    """
     _, bins = np.unique(bins, return_inverse=True)
     summing = sparse.csr_array((np.ones(len(bins)), (bins, np.arange(len(bins)))))
 
@@ -297,8 +300,8 @@ def _distance(whitened: _Whitened, bins: Codes) -> tuple[Array, int]:
 
 
 def _left_out(whitened: _Whitened) -> tuple[Array, Array]:
-    """Each consumer's squared Mahalanobis distance from what the others predict, [draw, block, consumer], and its log
-    density, [draw, consumer].
+    """Return each consumer's squared Mahalanobis distance from what the others predict, [draw, block, consumer], and
+    its log density, [draw, consumer].
 
     With residual r and leverage H from all the consumers, its own error of prediction is (I − H)⁻¹ r, with covariance
     (I − H)⁻¹.

@@ -243,7 +243,7 @@ def _is_consumer(table: Table, column: str) -> NDArray[np.bool_]:
 def _differing_by(
     consumers: Table, sources: Table, discrimination: Table | None, groupings: list[str], named: list[str] | None
 ) -> tuple[list[str], list[str]]:
-    """The columns by which the sources differ, and those by which their discrimination does."""
+    """Return the columns by which the sources differ, and those by which their discrimination does."""
     if named and len(named) > 1 and any(map(_is_none, named)):
         raise SettingError("sources_by", "none pools the sources, so it cannot go with a column. Leave one out.")
     columns = groupings
@@ -301,7 +301,7 @@ def read_mixture(rows: Table, tables: Tables) -> Mixture:
 
 
 def refusal(mixture: Mixture, options: MixingOptions) -> UnfitError | None:
-    """Why these effects cannot be fitted to these consumers, if they cannot."""
+    """Say why these effects cannot be fitted to these consumers, or return None if they can."""
     if fault := why_confounded(mixture):
         return UnfitError(fault, "confounded")
     if fault := why_unfittable(mixture, options):

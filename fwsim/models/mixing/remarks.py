@@ -106,7 +106,8 @@ def on_misfit(misfit: Misfit, outsiders: Outsiders) -> str:
     else:
         sentences = [
             *outside,
-            f"None is over {FAR:g} of the sources' SDs from it, so chance can explain this, and it is usually harmless.",
+            f"None is more than {FAR:g} of the sources' SDs from it.",
+            "Chance can explain this, and it is usually harmless.",
         ]
     return " ".join(sentences)
 

@@ -146,7 +146,7 @@ class Sets:
         return found
 
     def names_serving_all(self, column: str) -> list[str]:
-        """The sources that have no label in any row."""
+        """Return the sources that have no label in any row."""
         labelled = self.table.take(self._gaps < len(self.by)).groups(column)
         return [name for name in self.table.groups(column) if self.by and name not in labelled]
 

@@ -95,7 +95,7 @@ class MixingFit(PosteriorFit[Problem, Result]):
         return [result.fit.health]
 
     def tabulate(self, group: _Group) -> pa.Table:
-        """A row for each diet and source, and for each candidate if they are compared."""
+        """Return a row for each diet and source, and for each candidate if they are compared."""
         result = group.result
         if result.ranking:
             return pa.concat_tables(

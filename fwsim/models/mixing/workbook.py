@@ -88,7 +88,7 @@ class Workbooks:
         return next(iter(found), None)
 
     def _free(self, file: Any, role: str | None) -> dict[str, list[str]]:
-        """The sheets that have no part yet, and whose titles suggest this one."""
+        """Return the sheets that have no part yet, and whose titles suggest this one."""
         named = [fold(getattr(self._options, f"{other}_sheet", None) or "") for other in _TITLES]
         return {
             title: headings

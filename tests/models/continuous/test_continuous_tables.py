@@ -55,7 +55,7 @@ def test_diets_are_matched_to_the_prey_by_name_with_their_shared_error():
         ("", "", ["--prior", "r3=normal(0,1)"], "--prior r3: no parameter"),
         ("", "", ["--prior", "log_c=gamma(1,1)"], "give uniform or normal"),
         ("", "", ["--prior", "h=lognormal(0,1)"], "only the candidate typeII"),
-        ("", "", ["--candidates", "typeII", "--prior", "h2=lognormal(0,1)"], "only some prey have one for h"),
+        ("", "", ["--candidates", "typeII", "--prior", "h2=lognormal(0,1)"], "only some prey have a prior for h"),
         ("", "", ["--diet", "none", "--prior", "diet_scatter=0:1"], "no diet is fitted"),
         ("N2,", "N3,", [], "column 'N3': it would be left out"),
         ("", "", ["--by", "time"], "not 1. (This is where time = 2004.)"),

@@ -85,8 +85,8 @@ def test_the_diet_table_is_read_by_the_other_models(tmp_path, monkeypatch):
     sds = ["diet1_sd", "diet2_sd"]
     foodweb = fwsim.fit("foodweb", "diets.csv", candidates="typeI", diet_sd=sds, intervals="wald")
     assert np.diff(foodweb["n_obs"]) == 4 + 1  # the diets that end a step, and their shared error
-    continuous = fwsim.fit("continuous", "diets.csv", chains=2, draws=100)
-    assert np.diff(continuous["n_obs"]) == 5
+    continuous = fwsim.fit("continuous", "diets.csv", data_models="integrated", chains=2, draws=100, checks="none")
+    assert continuous["n_obs"].to_pylist() == [2 * 6 + 5 + 5]  # counts of the prey, counts of the predator, and diets
 
 
 def test_a_missing_source_and_a_bias_change_only_what_the_fit_is_told():
