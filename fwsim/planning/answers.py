@@ -8,6 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from fwsim.models.layouts import Layout, Layouts
+from fwsim.planning.cautions import ScopeNote
 from fwsim.planning.mixes import Rules
 from fwsim.planning.questions import Estimation, Question
 from fwsim.planning.rate_curves import Curve, Tally
@@ -18,41 +19,47 @@ LAYOUT = "layout"  # the column that tells a chosen layout from the config's own
 
 
 @dataclass(frozen=True)
-class Calls:
-    """What the truths of one candidate call for. Each is a size, or None if no level is enough."""
+class SizesNeeded:
+    """The sizes that the possible truths of one candidate would each need. None means that no level is enough."""
 
     candidate: str
-    weight: float
-    truths: int
-    lower: Label | None
-    middle: Label | None
-    upper: Label | None
-    at_plan: Tally
+    weight: float  # the share of all the truths' weight that these have
+    lower: Label | None  # the 5% quantile, counting from the easiest truth
+    middle: Label | None  # the median
+    upper: Label | None  # the 95% quantile
+    at_plan: Tally  # how the answer's plan does under these truths alone
 
 
 @dataclass
 class Answer:
+    """The plan that a design found for one case: one combination of the axes that are not searched."""
+
     curve: Curve
     plan: Tally  # the one that is chosen, or else that comes nearest
     is_enough: bool
     sizes: list[Label]  # those that were tried for the plan, easiest first
-    calls: list[Calls] = field(default_factory=list)
+    sizes_needed: list[SizesNeeded] = field(default_factory=list)
     null: Tally | None = None  # the plan, when the simplest candidate or the null value is true
     is_chosen: bool = True  # False for one of the config's own lists, which stands beside a chosen layout
     raced: list[Tally] = field(default_factory=list)  # the layouts that a chosen one was picked from
 
     @property
     def pilot_range(self) -> tuple[Label | None, Label | None]:
-        """From the easiest to the hardest. It spans that of every candidate, as the pilot rules none of them out."""
+        """The sizes that the truths need, from the easiest to the hardest.
+
+        The range spans that of every candidate, since the pilot rules none of them out.
+        """
         order = [*self.sizes, None]
         return (
-            min((each.lower for each in self.calls), key=order.index, default=None),
-            max((each.upper for each in self.calls), key=order.index, default=None),
+            min((needed.lower for needed in self.sizes_needed), key=order.index, default=None),
+            max((needed.upper for needed in self.sizes_needed), key=order.index, default=None),
         )
 
     @property
     def false_positives(self) -> float:
-        return self.null.alarms / self.null.done if self.null else math.nan
+        if self.null is None:
+            return math.nan
+        return self.null.positives / self.null.simulated
 
 
 @dataclass(frozen=True)
@@ -62,75 +69,99 @@ class Choice:
     key: str
     kind: type[Layouts]
     rules: Rules
-    largest: int  # size
-    layouts: dict[int, Layout]  # by scenario
+    largest: int  # the largest size that may be tried
+    layouts: dict[int, Layout]  # by the index of their scenario
 
 
 @dataclass(frozen=True)
 class Design:
+    """All that a design found."""
+
     study: Study
     question: Question
     axis: str
     target: float
     answers: list[Answer]
-    fits: int
-    fits_in_full: int
-    reused: int = 0
+    fits: int  # how many the answers rest on
+    fits_in_full: int  # how many a run of the whole grid would take
+    reused: int = 0  # how many data sets came from earlier runs
     seeks_largest: bool = False
-    chosen_axes: tuple[str, ...] = ()  # those with a price, and `axis`. None without a cost
+    chosen_axes: tuple[str, ...] = ()  # those with a price, and `axis`. Empty if there is no cost block
     budget: float | None = None
     truths: tuple[int, ...] = ()  # the places in `study.truths` of those that were averaged over
-    notes: tuple[str, ...] = ()  # on what the question leaves out
+    notes: tuple[ScopeNote, ...] = ()
     choice: Choice | None = None
 
     @property
     def chosen(self) -> list[Answer]:
-        """Without the config's own lists, which a chosen layout is only compared with."""
-        return [each for each in self.answers if each.is_chosen]
+        """The answers, without the config's own lists, which a chosen layout is only compared with."""
+        return [answer for answer in self.answers if answer.is_chosen]
 
     @functools.cached_property
     def has_several_data_models(self) -> bool:
-        return len({each.curve.data_model for each in self.answers}) > 1
+        return len({answer.curve.data_model for answer in self.answers}) > 1
 
     def levels(self, plan: Tally) -> dict[str, Label]:
         return self.study.scenarios[plan.scenario].levels
 
     def ordered(self, easiest: Label | None, hardest: Label | None) -> tuple[Label | None, Label | None]:
-        """The lower, then the upper."""
-        return (hardest, easiest) if self.seeks_largest else (easiest, hardest)
+        """Return the two ends of a range of sizes, with the lower first."""
+        if self.seeks_largest:
+            return hardest, easiest
+        return easiest, hardest
+
+    def has_plan(self, answer: Answer) -> bool:
+        """Return whether an answer's plan is one to follow, and not just the one that came nearest to the target."""
+        return answer.is_enough or self.budget is not None
 
     def limits(self, answer: Answer) -> tuple[Label | None, Label | None]:
-        """Those of Monte Carlo error, among the plans that differ from the answer only in size."""
-        plan, others = answer.plan, self.levels(answer.plan) | {self.axis: None}
-        alike = [
-            each
-            for each in answer.curve.tallies
-            if each.data_model == plan.data_model and self.levels(each) | {self.axis: None} == others
-        ]
-        may_be, clearly = Curve({}, plan.data_model, self.target, alike).borderline
+        """Return the range in which Monte Carlo error leaves the answer's size, with the rest of its plan fixed."""
+        plan = answer.plan
+        same_but_for_size = [tally for tally in answer.curve.tallies if self._differ_only_in_size(tally, plan)]
+        may_be, clearly = Curve({}, plan.data_model, self.target, same_but_for_size).borderline
         if self.choice and clearly and float(clearly.size) < float(plan.size):
             clearly = plan  # a second look did not bear the smaller size out
         return self.ordered(may_be.size if may_be else None, clearly.size if clearly else None)
 
+    def _differ_only_in_size(self, one: Tally, other: Tally) -> bool:
+        return one.data_model == other.data_model and self._other_levels(one) == self._other_levels(other)
+
+    def _other_levels(self, plan: Tally) -> dict[str, Label]:
+        return self.study.scenarios[plan.scenario].levels_besides(self.axis)
+
     @property
     def table(self) -> pa.Table:
-        rows = []
-        for answer in self.answers:
-            plan, is_given = answer.plan, answer.is_enough or self.budget is not None
-            limits, pilot = self.limits(answer), self.ordered(*answer.pilot_range)
-            row: dict[str, Any] = {key: level for key, level in self.levels(plan).items() if key != self.axis}
-            row |= {"data_model": plan.data_model, "criterion": self.question.name, "target": self.target}
-            row |= {self.axis: plan.size if is_given else None}
-            row |= {f"{self.axis}_lower": limits[0], f"{self.axis}_upper": limits[1], "rate_at": plan.size}
-            row |= {"rate": plan.rate, "mcse": plan.mcse, "n_used": plan.used, "n_failed": plan.done - plan.used}
-            row |= {"pilot_lower": pilot[0], "pilot_upper": pilot[1], "false_positive_rate": answer.false_positives}
-            row |= {"coverage": self.coverage(plan), "cost": math.nan if plan.cost is None else plan.cost}
-            rows.append(row | self._layout_cells(plan))
-        kind = pa.scalar(self.answers[0].plan.size).type
-        sizes = {self.axis, f"{self.axis}_lower", f"{self.axis}_upper", "pilot_lower", "pilot_upper"}
-        return _table(
-            rows, dict.fromkeys(sizes, kind) | dict.fromkeys(["false_positive_rate", "coverage", "cost"], pa.float64())
-        )
+        """A row for each answer, as --out writes it."""
+        # A column that may be wholly empty must be told its type.
+        sizes = [self.axis, f"{self.axis}_lower", f"{self.axis}_upper", "pilot_lower", "pilot_upper"]
+        types = dict.fromkeys(sizes, pa.scalar(self.answers[0].plan.size).type)
+        types |= dict.fromkeys(["false_positive_rate", "coverage", "cost"], pa.float64())
+        return _table([self._answer_row(answer) for answer in self.answers], types)
+
+    def _answer_row(self, answer: Answer) -> dict[str, Any]:
+        plan = answer.plan
+        lower, upper = self.limits(answer)
+        pilot_lower, pilot_upper = self.ordered(*answer.pilot_range)
+        return {
+            **self._other_levels(plan),
+            "data_model": plan.data_model,
+            "criterion": self.question.name,
+            "target": self.target,
+            self.axis: plan.size if self.has_plan(answer) else None,
+            f"{self.axis}_lower": lower,
+            f"{self.axis}_upper": upper,
+            "rate_at": plan.size,
+            "rate": plan.rate,
+            "mcse": plan.mcse,
+            "n_used": plan.fitted,
+            "n_failed": plan.failed,
+            "pilot_lower": pilot_lower,
+            "pilot_upper": pilot_upper,
+            "false_positive_rate": answer.false_positives,
+            "coverage": self.coverage(plan),
+            "cost": plan.cost,
+            **self._layout_cells(plan),
+        }
 
     def _layout_cells(self, plan: Tally) -> dict[str, str]:
         if self.choice is None:
@@ -142,26 +173,33 @@ class Design:
         }
 
     def coverage(self, plan: Tally) -> float:
-        return plan.coverage if isinstance(self.question, Estimation) else math.nan
+        """Return how often the plan's intervals hold the truth, or NaN if the question is not about intervals."""
+        if isinstance(self.question, Estimation):
+            return plan.coverage
+        return math.nan
 
     @property
     def plans(self) -> pa.Table:
-        """Every plan that was tried."""
-        rows = [
-            self.levels(plan)
-            | {"data_model": plan.data_model, "cost": plan.cost, "rate": plan.rate, "mcse": plan.mcse}
-            | {
-                "n_used": plan.used,
-                "n_failed": plan.done - plan.used,
-            }
-            | {"chosen": answer.is_chosen and plan is answer.plan}
-            | self._layout_cells(plan)
-            | ({"stage": plan.stream.name.lower()} if self.choice else {})
-            for answer in self.answers
-            for plan in dict.fromkeys([*answer.raced, *answer.curve.tried, answer.plan])
-        ]
+        """A row for every plan that was tried, as --plans writes it."""
+        rows = []
+        for answer in self.answers:
+            for plan in dict.fromkeys([*answer.raced, *answer.curve.tried, answer.plan]):
+                row = {
+                    **self.levels(plan),
+                    "data_model": plan.data_model,
+                    "cost": plan.cost,
+                    "rate": plan.rate,
+                    "mcse": plan.mcse,
+                    "n_used": plan.fitted,
+                    "n_failed": plan.failed,
+                    "chosen": answer.is_chosen and plan is answer.plan,
+                    **self._layout_cells(plan),
+                }
+                if self.choice:
+                    row["stage"] = plan.stream.name.lower()
+                rows.append(row)
         return _table(rows, {"cost": pa.float64()})
 
 
-def _table(rows: list[dict[str, Any]], kinds: dict[str, pa.DataType]) -> pa.Table:
-    return pa.table({key: pa.array([row[key] for row in rows], kinds.get(key), from_pandas=True) for key in rows[0]})
+def _table(rows: list[dict[str, Any]], types: dict[str, pa.DataType]) -> pa.Table:
+    return pa.table({key: pa.array([row[key] for row in rows], types.get(key), from_pandas=True) for key in rows[0]})

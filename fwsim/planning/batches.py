@@ -1,4 +1,4 @@
-"""Simulates, fits and judges some replicates of some cells: the work that a design hands to its workers."""
+"""Simulates, fits and judges batches of replicates: the work that a design hands to its workers."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,38 +20,41 @@ from fwsim.study.store.true_values import true_column, true_values
 class Cell:
     """One scenario of the grid, under one truth."""
 
-    key: str  # depends on everything that decides its numbers
-    scenario: int
+    key: str  # a digest of everything that decides its numbers
+    scenario: int  # an index into `Evaluator.scenarios`
     settings: Settings
     fitting: Settings
     truth: Truth
     varying: Sequence[str]  # the quantities asked about whose truth differs among replicates
     bounds: Mapping[str, tuple[float, float]]  # of the search, if the model tells them
     seed: int
-    process: str  # cells that share it are observations of the same runs
-    is_vetted: bool  # by `Model.try_out`
+    process: str  # cells that share this digest are different observations of the same simulated runs
+    is_as_configured: bool  # its truth is the config's own, which `Study.try_out` has already tried
 
 
 @dataclass(frozen=True)
 class Job:
+    """Some replicates of one cell that are still to be fitted."""
+
     cell: Cell
     replicates: range
-    data_models: tuple[str, ...]  # none stands for all that the fit yields
-    has_run: bool = False  # some of the cell's replicates have been fitted, so it needs no trial
+    data_models: tuple[str, ...]  # if it is empty, all that the fit yields are wanted
+    has_run: bool = False  # some of the cell's replicates have been fitted, so it need not be tried out
 
 
 def into_batches(model: Model[Any, Any, Any], jobs: Sequence[Job], workers: int) -> Iterator[list[Job]]:
-    """Jobs that can share their runs stay together, and small ones are gathered. No result depends on the cut."""
-    sharing: dict[tuple[str, range], list[Job]] = {}
-    for job in jobs:
-        sharing.setdefault((job.cell.process, job.replicates), []).append(job)
-    share = max(8, sum(len(job.replicates) for job in jobs) // (2 * workers))
+    """Cut jobs into batches for the workers. No result depends on where the cuts fall.
+
+    Jobs that can share their simulated runs stay together, large ones are split, and small ones are gathered.
+    """
+    fair_share = max(8, _replicates_in(jobs) // (2 * workers))
     batch: list[Job] = []
-    for (_, replicates), own in sorted(sharing.items(), key=lambda item: item[1][0].cell.scenario):
-        most = min(share, *(model.batch_size(job.cell.settings) for job in own))
+    for group in sorted(_sharing_runs(jobs), key=lambda group: group[0].cell.scenario):
+        replicates = group[0].replicates
+        most = min(fair_share, *(model.batch_size(job.cell.settings) for job in group))
         for first in range(0, len(replicates), most):
-            part = [dataclasses.replace(job, replicates=replicates[first : first + most]) for job in own]
-            if batch and sum(len(job.replicates) for job in [*batch, *part]) > most:
+            part = [dataclasses.replace(job, replicates=replicates[first : first + most]) for job in group]
+            if batch and _replicates_in([*batch, *part]) > most:
                 yield batch
                 batch = []
             batch += part
@@ -59,39 +62,56 @@ def into_batches(model: Model[Any, Any, Any], jobs: Sequence[Job], workers: int)
         yield batch
 
 
-def carry_out(
+def _replicates_in(jobs: Sequence[Job]) -> int:
+    return sum(len(job.replicates) for job in jobs)
+
+
+def _sharing_runs(jobs: Sequence[Job]) -> list[list[Job]]:
+    """Group the jobs that observe the same replicates of the same process."""
+    groups: dict[tuple[str, range], list[Job]] = {}
+    for job in jobs:
+        groups.setdefault((job.cell.process, job.replicates), []).append(job)
+    return list(groups.values())
+
+
+def run_batch(
     model: Model[Any, Any, Any], sources: Mapping[str, str], question: Question, batch: Sequence[Job]
 ) -> list[tuple[Job, dict[str, Outcomes]]]:
-    """Each job's outcomes under each data model. `sources` are the digests of the code that the design began with."""
+    """Return each job's outcomes under each data model.
+
+    `sources` are the digests of the model's code when the design began. If it has been edited since, nothing is run.
+    """
     require_same_code(model, sources)
-    sharing: dict[tuple[str, range], list[Job]] = {}
-    for job in batch:
-        sharing.setdefault((job.cell.process, job.replicates), []).append(job)
-    alike: dict[object, list[tuple[Job, Simulated[Any]]]] = {}
     judged = []
-    for (_, replicates), own in sharing.items():
-        if not own[0].has_run and not _can_run(model, own[0].cell):
-            judged += [(job, dict.fromkeys(job.data_models, np.zeros(len(replicates), np.uint16))) for job in own]
+    # Possible truths have only a few replicates each, and are much quicker to fit together.
+    to_fit_together: dict[object, list[tuple[Job, Simulated[Any]]]] = {}
+    for group in _sharing_runs(batch):
+        first = group[0]
+        if not first.has_run and not _can_run(model, first.cell):
+            misses = np.zeros(len(first.replicates), np.uint16)
+            judged += [(job, dict.fromkeys(job.data_models, misses)) for job in group]
             continue
-        simulations = model.simulate_together([job.cell.settings for job in own], own[0].cell.seed, replicates)
-        for job, simulated in zip(own, simulations, strict=True):
-            if job.cell.is_vetted:
+        simulations = model.simulate_together([job.cell.settings for job in group], first.cell.seed, first.replicates)
+        for job, simulated in zip(group, simulations, strict=True):
+            if job.cell.is_as_configured:
                 judged += _fit(model, question, [(job, simulated)], simulated.data)
-            else:  # many truths have a few replicates each, and are much quicker to fit together
-                key = job.cell.scenario, job.data_models, repr(job.cell.fitting)
-                alike.setdefault(key, []).append((job, simulated))
-    for pairs in alike.values():
-        if (joined := model.join([simulated.data for _, simulated in pairs])) is not None:
+            else:
+                way_of_fitting = job.cell.scenario, job.data_models, repr(job.cell.fitting)
+                to_fit_together.setdefault(way_of_fitting, []).append((job, simulated))
+    for pairs in to_fit_together.values():
+        joined = model.join([simulated.data for _, simulated in pairs])
+        if joined is not None:
             judged += _fit(model, question, pairs, joined)
         else:
-            judged += [each for pair in pairs for each in _fit(model, question, [pair], pair[1].data)]
+            for job, simulated in pairs:
+                judged += _fit(model, question, [(job, simulated)], simulated.data)
     return judged
 
 
 def _can_run(model: Model[Any, Any, Any], cell: Cell) -> bool:
-    """A truth under which the study could never be finished gives only misses."""
+    """Return False for a truth under which the study could never be finished. All its replicates are misses."""
     try:
-        if not cell.is_vetted:
+        if not cell.is_as_configured:
             model.try_out(cell.settings, cell.seed)
     except SettingError as error:
         return isinstance(error, SomeRunsError)
@@ -101,39 +121,41 @@ def _can_run(model: Model[Any, Any, Any], cell: Cell) -> bool:
 def _fit(
     model: Model[Any, Any, Any], question: Question, pairs: Sequence[tuple[Job, Simulated[Any]]], data: Any
 ) -> Iterator[tuple[Job, dict[str, Outcomes]]]:
+    """Fit `data`, which holds the data sets of all these jobs in order, and judge each job's share of the fits."""
     jobs = [job for job, _ in pairs]
     cell, data_models = jobs[0].cell, list(jobs[0].data_models)
     fitting = cell.fitting
     if data_models and hasattr(fitting, "data_models"):
         fitting = fitting.model_copy(update={"data_models": data_models})
-    fits, ends = list(model.fit(data, fitting)), np.cumsum([len(job.replicates) for job in jobs])
-    estimated = [*(name for each in fits for name in each.estimates), *model.parameters(cell.settings, cell.fitting)]
+    fits = list(model.fit(data, fitting))
+    ends = np.cumsum([len(job.replicates) for job in jobs])
+    estimated = [*(name for fit in fits for name in fit.estimates), *model.parameters(cell.settings, cell.fitting)]
     schema = fit_schema(model, list(dict.fromkeys(estimated)), model.outcomes(cell.settings, cell.fitting))
     rows = fit_rows(model, fits, np.arange(ends[-1]), schema)
     columns = as_arrays(question, rows, int(ends[-1]))
     for (job, simulated), end in zip(pairs, ends.tolist(), strict=True):
-        own = {name: values[end - len(job.replicates) : end] for name, values in columns.items()}
+        job_columns = {name: values[end - len(job.replicates) : end] for name, values in columns.items()}
         for name in job.cell.varying:
             true = true_values(name, simulated, job.cell.truth, len(job.replicates))
-            own[true_column(name)] = np.broadcast_to(true[:, None], own["status"].shape)
-        yield job, judge(question, own, job.cell)
+            job_columns[true_column(name)] = np.broadcast_to(true[:, None], job_columns["status"].shape)
+        yield job, judge(question, job_columns, job.cell)
 
 
 def as_arrays(question: Question, rows: pa.Table, replicates: int) -> dict[str, Any]:
-    """The columns that the question needs, as [replicate, fit]."""
+    """Return the columns that the question needs, each as an array of [replicate, fit]."""
     names = [name for name in ("data_model", "candidate", "status", *question.columns) if name in rows.column_names]
     return {name: rows[name].to_numpy().reshape(replicates, -1) for name in names}
 
 
 def judge(question: Question, columns: dict[str, Any], cell: Cell) -> dict[str, Outcomes]:
-    names = columns["data_model"][0]
+    """Return the outcome of each replicate under each data model."""
     if isinstance(question, Estimation):
-        # A derived quantity has a column for its truth even where this truth has no such quantity.
+        # A derived quantity has a column for its true value even where this truth has no such quantity.
         idle = {true_column(name) for name in question.parameters if name not in cell.varying}
         columns = {name: values for name, values in columns.items() if name not in idle}
-    return {
-        name: question.judge(
-            {key: values[:, names == name] for key, values in columns.items()}, cell.truth, cell.bounds
-        )
-        for name in dict.fromkeys(names)
-    }
+    data_model_of_fit = columns["data_model"][0]
+    outcomes = {}
+    for data_model in dict.fromkeys(data_model_of_fit):
+        fits = {name: values[:, data_model_of_fit == data_model] for name, values in columns.items()}
+        outcomes[data_model] = question.judge(fits, cell.truth, cell.bounds)
+    return outcomes

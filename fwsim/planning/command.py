@@ -7,8 +7,8 @@ from typing import TypeAlias
 
 from fwsim.errors import FwsimError
 from fwsim.planning.answers import Design
-from fwsim.planning.brief import Brief
 from fwsim.planning.design import find_design, store_for
+from fwsim.planning.options import DesignOptions
 from fwsim.planning.saving import check_config_name, save_plan
 from fwsim.study.config import ConfigSource, Study, load_study
 from fwsim.study.store.manifest import digest
@@ -21,6 +21,8 @@ _File: TypeAlias = str | os.PathLike[str] | None
 
 @dataclass(frozen=True)
 class Outputs:
+    """The files that a design is asked to write."""
+
     out: _File = None
     plans: _File = None
     plan: _File = None
@@ -28,7 +30,7 @@ class Outputs:
 
     @property
     def files(self) -> list[str | os.PathLike[str]]:
-        return [each for each in (self.out, self.plans, self.plan, self.plot) if each is not None]
+        return [file for file in (self.out, self.plans, self.plan, self.plot) if file is not None]
 
     def write(self, design: Design) -> None:
         self.write_tables(design)
@@ -41,13 +43,13 @@ class Outputs:
             write_table(design.plans, self.plans)
 
     def write_plan(self, design: Design) -> None:
-        """It comes last, since it is an error if no plan is enough."""
+        """Save the chosen plan. Call this last, since it raises an error if no plan is enough."""
         if self.plan is not None:
             save_plan(design, os.fspath(self.plan))
 
 
 def prepare(config: ConfigSource, outputs: Outputs, replicates: int | None, store: _File) -> tuple[Study, Path | None]:
-    """The study and the folder for its work. Refuses any output that could not be written, before work is spent."""
+    """Return the study and the folder for its work. An output that could not be written is refused now."""
     for table in (outputs.out, outputs.plans):
         if table is not None:
             check_output(table)
@@ -61,24 +63,25 @@ def prepare(config: ConfigSource, outputs: Outputs, replicates: int | None, stor
 
 
 def code_of(study: Study) -> str:
-    """A digest of a plug-in's code, which a copy of the config cannot hold."""
+    """Return a digest of a plug-in's code, which a copy of the config cannot hold."""
     return digest(source_digests(study.model))
 
 
 def require_code(study: Study, sent: str) -> None:
+    """Refuse to go on if the model's code has changed since the design was sent to a cluster."""
     if code_of(study) != sent:
         raise FwsimError(f"The code of {study.model_name} has been edited since this design was sent. Submit it again.")
 
 
 def carry_out(
     config: ConfigSource,
-    brief: Brief,
+    options: DesignOptions,
     outputs: Outputs,
     replicates: int | None,
     jobs: int | None,
     store: _File,
     progress: bool,
 ) -> Design:
-    """The outputs are checked, and left to be written once the answer has been shown."""
+    """Check the outputs, and find the design. The caller writes the outputs once it has shown the answer."""
     study, folder = prepare(config, outputs, replicates, store)
-    return find_design(study, brief, folder, jobs, progress)
+    return find_design(study, options, folder, jobs, progress)

@@ -1,4 +1,8 @@
-"""Layouts of no particular size, the rules that they keep, and a search among them."""
+"""Mixes, the rules that they must keep, and a search among them.
+
+A mix is a layout of no particular size: some values, such as prey densities, and the share of the units at each. Shares
+are counted in whole `parts`, of which there are usually 20.
+"""
 
 import itertools
 import math
@@ -29,7 +33,7 @@ _UNLIKE = 0.2  # how far apart in logs the values of two layouts on the shortlis
 
 
 def read_choice(given: Mapping[str, Any] | str | None) -> tuple[str, Any]:
-    """The setting, and what is said of its values."""
+    """Split --choose into the setting's name, and what is said of its values."""
     if isinstance(given, str):
         key, _, values = given.partition("=")
         return key.strip(), values.strip() or None
@@ -39,13 +43,16 @@ def read_choice(given: Mapping[str, Any] | str | None) -> tuple[str, Any]:
     return str(key), values
 
 
-def ladder_of_values(key: str, given: Any, own: Collection[float], are_whole: bool) -> list[float]:
-    """Those that are listed, or the round numbers in a range. With neither, the range is that of the config's own."""
-    positive = sorted(each for each in own if each > 0)
+def ladder_of_values(key: str, given: Any, configured: Collection[float], are_whole: bool) -> list[float]:
+    """Return the values that a layout may use: those that are listed, or the round numbers in a range.
+
+    If neither is given, the range is that of the config's own lists, whose values are `configured`.
+    """
+    positive = sorted(value for value in configured if value > 0)
     if given is None:
         return _within(positive[0], positive[-1], positive, are_whole)
     numbers, is_range = _numbers(key, given)
-    if are_whole and any(each % 1 for each in numbers):
+    if are_whole and any(value % 1 for value in numbers):
         raise InputError(f"--choose {key}: these must be whole numbers.")
     if not is_range:
         return sorted(set(numbers))
@@ -56,46 +63,59 @@ def ladder_of_values(key: str, given: Any, own: Collection[float], are_whole: bo
 
 
 def _numbers(key: str, given: Any) -> tuple[list[float], bool]:
-    """And whether they are the ends of a range."""
+    """Return the numbers that were given, and whether they are the ends of a range."""
     advice = f"--choose {key}: give a range, as in {key}=2:64, or the values to pick from, as in {key}=2,4,8,16,32,64."
     try:
-        numbers = [float(each) for each in (re.split("[:,]", given) if isinstance(given, str) else given)]
+        if isinstance(given, str):
+            numbers = [float(part) for part in re.split("[:,]", given)]
+            is_range = ":" in given
+        else:
+            numbers = [float(item) for item in given]
+            is_range = len(numbers) == 2
     except (TypeError, ValueError):
         raise InputError(advice) from None
-    is_range = ":" in given if isinstance(given, str) else len(numbers) == 2
     if (is_range and len(numbers) != 2) or not numbers:
         raise InputError(advice)
-    if not all(0 < each < math.inf for each in numbers):
+    if not all(0 < value < math.inf for value in numbers):
         raise InputError(f"--choose {key}: every value must be a number above 0.")
     if len(numbers) > MAX_LISTED:
         raise InputError(f"--choose {key}: there are {len(numbers):,} values, and the limit is {MAX_LISTED}.")
     return numbers, is_range
 
 
-def _within(low: float, high: float, own: Sequence[float], are_whole: bool) -> list[float]:
+def _within(low: float, high: float, configured: Sequence[float], are_whole: bool) -> list[float]:
+    """Return the round numbers in a range, with its ends and the config's own values."""
+
     def kept(numbers: Collection[float]) -> set[float]:
-        return {each for each in numbers if low <= each <= high and not (are_whole and each % 1)}
+        return {value for value in numbers if low <= value <= high and not (are_whole and value % 1)}
 
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    values = kept([low, high, *(float(f"{each}e{power}") for power in powers for each in _ROUND_NUMBERS)])
-    if len(own) <= MAX_DISTINCT:
-        values |= kept(own)
+    values = kept([low, high, *(float(f"{value}e{power}") for power in powers for value in _ROUND_NUMBERS)])
+    if len(configured) <= MAX_DISTINCT:
+        values |= kept(configured)
     if len(values) < _FEWEST_IN_A_RANGE:
-        steps = np.geomspace(low, high, _FEWEST_IN_A_RANGE)
-        values |= kept([float(round(each) if are_whole else f"{each:.3g}") for each in steps])
+        evenly_spaced = np.geomspace(low, high, _FEWEST_IN_A_RANGE)
+        if are_whole:
+            values |= kept([float(round(value)) for value in evenly_spaced])
+        else:
+            values |= kept([float(f"{value:.3g}") for value in evenly_spaced])
     return sorted(values)
 
 
 @dataclass(frozen=True)
 class Rules:
-    """Values that are bunched, or miss an end of the range, or have next to no units, would hide a curve's shape."""
+    """What a layout must be like, so that the shape of a fitted curve can be checked.
 
-    values: Sequence[float]
-    distinct: int  # the fewest in a layout
-    spacing: float  # the least ratio of one to the next below it, and the most by which they may miss either end
+    Values that are bunched, or miss an end of the range, or have next to no units, would hide that shape.
+    """
+
+    values: Sequence[float]  # those that a layout may use, in rising order. A `place` is an index into them
+    distinct: int  # the fewest values in a layout
+    spacing: float  # the least ratio between neighbouring values, and the most by which they may miss either end
 
     @classmethod
     def among(cls, key: str, values: Sequence[float], asked: int | None, usual: int) -> "Rules":
+        """Make rules with the widest spacing, up to a doubling, at which enough of the values fit in."""
         distinct = usual if asked is None else asked
         if not 2 <= distinct <= MAX_DISTINCT:
             raise InputError(f"--distinct {distinct}: give a number from 2 to {MAX_DISTINCT}.")
@@ -122,7 +142,7 @@ class Rules:
         return len(self._upwards(0))
 
     def _upwards(self, start: int) -> list[int]:
-        """As many places as can follow this one."""
+        """Return the longest run of well-spaced places that starts at this one."""
         places = [start]
         for place in range(start + 1, len(self.values)):
             if self.are_spaced([places[-1], place]):
@@ -142,7 +162,7 @@ class Rules:
 
     def evenly_spread(self, count: int) -> Mix:
         places = [*self._upwards(0)[:-1], len(self.values) - 1]
-        return self._equally([places[round(each)] for each in np.linspace(0, len(places) - 1, count)])
+        return self._equally([places[round(position)] for position in np.linspace(0, len(places) - 1, count)])
 
     def at_random(self, count: int, random: np.random.Generator) -> Mix:
         for _ in range(1000):
@@ -151,20 +171,23 @@ class Rules:
         return self.evenly_spread(count)
 
     def mix_of(self, layout: Layout) -> Mix | None:
-        """None if it breaks a rule."""
+        """Return the mix that a layout has, or None if it breaks a rule."""
         if not (self.distinct <= len(layout) <= self.parts // _FEWEST_PARTS and set(layout) <= set(self.values)):
             return None
-        places = [self.values.index(each) for each in layout]
+        places = [self.values.index(value) for value in layout]
         parts = _rounded(np.array(list(layout.values())), self.parts, _FEWEST_PARTS)
-        return tuple(zip(places, parts, strict=True)) if self.allows(places) else None
+        if not self.allows(places):
+            return None
+        return tuple(zip(places, parts, strict=True))
 
     def layout(self, mix: Mix, repeats: int, fewest_each: int) -> dict[float, int]:
+        """Share this many repeats among a mix's values."""
         least = max(fewest_each, min(round(self.least_share * repeats), repeats // len(mix)))
         counts = _rounded(np.array([parts for _, parts in mix]), repeats, least)
         return {self.values[place]: count for (place, _), count in zip(mix, counts, strict=True)}
 
     def shares(self, mixes: Sequence[Mix]) -> Array:
-        """[mix, value]."""
+        """Return each value's share of the units, as [mix, value]."""
         shares = np.zeros((len(mixes), len(self.values)))
         for row, mix in zip(shares, mixes, strict=True):
             for place, parts in mix:
@@ -172,37 +195,47 @@ class Rules:
         return shares
 
     def neighbours(self, mix: Mix) -> Iterator[Mix]:
-        """With a part handed from one value to another, one value moved anywhere, or a run of them moved a step."""
+        """Yield the mixes that are one change away.
+
+        A change hands a part from one value to another, moves one value anywhere, or shifts a run of values by one
+        place.
+        """
         places, parts = [place for place, _ in mix], [count for _, count in mix]
         for giver, taker in itertools.permutations(range(len(mix)), 2):
             if parts[giver] > _FEWEST_PARTS:
                 moved = dict(mix) | {places[giver]: parts[giver] - 1, places[taker]: parts[taker] + 1}
                 yield tuple(moved.items())
         moves = [[*places[:i], new, *places[i + 1 :]] for i in range(len(mix)) for new in range(len(self.values))]
-        for (first, last), step in itertools.product(itertools.combinations(range(len(mix)), 2), (-1, 1)):
-            moves.append([place + step if first <= i <= last else place for i, place in enumerate(places)])
+        for first, last in itertools.combinations(range(len(mix)), 2):
+            for shift in (-1, 1):
+                shifted = [place + shift for place in places[first : last + 1]]
+                moves.append([*places[:first], *shifted, *places[last + 1 :]])
         for move in moves:
             if min(move) >= 0 and max(move) < len(self.values) and self.allows(sorted(move)):
                 yield tuple(sorted(zip(move, parts, strict=True)))
 
 
 def _rounded(weights: Array, total: int, least: int) -> list[int]:
-    """Whole numbers in proportion to the weights, by largest remainders."""
+    """Return whole numbers that sum to `total`, in proportion to the weights, by largest remainders."""
     due = weights * total / weights.sum()
     counts = np.maximum(due.astype(int), least)
     while counts.sum() < total:
         counts[np.argmax(due - counts)] += 1
     while counts.sum() > total:
         counts[np.argmax(np.where(counts > least, counts - due, -np.inf))] -= 1
-    return [int(each) for each in counts]
+    return [int(count) for count in counts]
 
 
 def best_mixes(rules: Rules, score: Callable[[Array], Array], given: Sequence[Mix] = ()) -> list[Mix]:
-    """The best that climbs from many starts can find, then others that score well and are unlike it, then `given`."""
+    """Climb to the highest score from many starts, and return a shortlist.
+
+    It holds the best mix that was found, then others that score well and are unlike it, and then those that are
+    `given`.
+    """
     scores: dict[Mix, float] = {}
 
     def best_of(mixes: Sequence[Mix]) -> Mix:
-        if new := [each for each in dict.fromkeys(mixes) if each not in scores]:
+        if new := [mix for mix in dict.fromkeys(mixes) if mix not in scores]:
             # Rounding keeps the last bits, which differ among CPUs, from deciding a tie.
             scores.update(zip(new, score(rules.shares(new)).round(9).tolist(), strict=True))
         return max(mixes, key=scores.__getitem__)
@@ -214,15 +247,19 @@ def best_mixes(rules: Rules, score: Callable[[Array], Array], given: Sequence[Mi
     for mix in starts:
         while (better := best_of([mix, *rules.neighbours(mix)])) != mix:
             mix = better
-    return list(dict.fromkeys([*_unlike(rules, sorted(scores, key=lambda each: -scores[each])), *given]))
+    ranked = sorted(scores, key=lambda mix: -scores[mix])
+    return list(dict.fromkeys([*_unlike(rules, ranked), *given]))
 
 
 def _unlike(rules: Rules, ranked: Sequence[Mix]) -> Iterator[Mix]:
-    """The forecast is rough, so the race should be among layouts that differ. The distance is the earth mover's."""
+    """Yield the best mixes that are not close to a better one, by the earth mover's distance on the log scale.
+
+    The forecast is rough, so the race should be among layouts that differ.
+    """
     below = np.cumsum(rules.shares(ranked), axis=1)[:, :-1] * np.diff(np.log(rules.values))
-    is_open = np.ones(len(ranked), bool)
+    is_eligible = np.ones(len(ranked), bool)
     for _ in range(_SHORTLIST):
-        if is_open.any():
-            place = int(np.argmax(is_open))
-            is_open &= np.abs(below - below[place]).sum(axis=1) >= _UNLIKE
+        if is_eligible.any():
+            place = int(np.argmax(is_eligible))
+            is_eligible &= np.abs(below - below[place]).sum(axis=1) >= _UNLIKE
             yield ranked[place]

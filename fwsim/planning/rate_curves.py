@@ -1,19 +1,21 @@
-"""Chances of success along a row of plans, from the easiest up: which are still in doubt, and the answer they give."""
+"""Counts each plan's successes, and reads an answer from a row of plans that runs from the easiest up."""
 
 import enum
 import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from scipy.stats import hypergeom
+from scipy.special import gammaln
 
+from fwsim.numerics import Array
 from fwsim.numerics.performance import share_error, wilson_interval
 from fwsim.planning.questions import PERCENT, Flag, Outcomes
 from fwsim.study.config.grid import Label
 
-_RISK = 1e-3  # at each look, of settling on the other side of the target from the whole study
+_RISK = 1e-3  # the chance, at each look, of settling on the other side of the target from the whole study
 _GIVE_UP_AFTER = 200  # replicates that all fail
 
 
@@ -28,67 +30,113 @@ class Stream(enum.IntEnum):
 
 @dataclass(eq=False)
 class Tally:
-    """One plan, which is a scenario and a data model, under some of the truths."""
+    """One plan, which is a scenario and a data model, with the counts of its replicates so far."""
 
-    scenario: int
+    scenario: int  # an index into `Evaluator.scenarios`
     data_model: str
-    size: Label
-    done: int = 0
-    used: int = 0  # those that could be fitted. The rest are misses
-    right: int = 0
-    truths: tuple[int, ...] = (0,)
+    size: Label  # its level of the axis that is searched
+    simulated: int = 0
+    fitted: int = 0  # the rest failed, and are misses
+    successes: int = 0
+    truths: tuple[int, ...] = (0,)  # those that it is averaged over, as indices into `Evaluator.truths`
     cost: float | None = None
-    alarms: int = 0
-    trivial: int = 0  # successes under a truth that is the simplest candidate
-    null: int = 0  # replicates under such a truth, or under the null value
-    close: int = 0
-    coverage: float = math.nan
+    positives: int = 0  # as `Flag.POSITIVE` defines them
+    under_null: int = 0  # replicates whose truth is the simplest candidate, or has the null value
+    null_successes: int = 0  # the successes among those
+    close_estimates: int = 0
+    coverage: float = math.nan  # the share of the fitted replicates' intervals that hold the truth
     without_interval: int = 0
     stream: Stream = Stream.SIZING
 
     def count(self, outcomes: Outcomes) -> None:
-        def having(flags: int) -> int:
-            return int(np.count_nonzero(outcomes & flags == flags))
+        """Set the counts from the outcomes of all the replicates so far."""
 
-        self.done, self.used, self.right = len(outcomes), having(Flag.FITTED), having(Flag.SUCCESS)
-        self.alarms, self.null, self.close = having(Flag.ALARM), having(Flag.NULL_IS_TRUE), having(Flag.CLOSE)
-        self.trivial = having(Flag.SUCCESS | Flag.NULL_IS_TRUE)
+        def having(flags: int) -> int:
+            return int(np.count_nonzero((outcomes & flags) == flags))
+
+        self.simulated = len(outcomes)
+        self.fitted = having(Flag.FITTED)
+        self.successes = having(Flag.SUCCESS)
+        self.positives = having(Flag.POSITIVE)
+        self.under_null = having(Flag.NULL_IS_TRUE)
+        self.null_successes = having(Flag.SUCCESS | Flag.NULL_IS_TRUE)
+        self.close_estimates = having(Flag.CLOSE)
         self.without_interval = having(Flag.NO_INTERVAL)
-        self.coverage = float((outcomes // PERCENT).sum()) / 100 / self.used if self.used else math.nan
+        self.coverage = math.nan
+        if self.fitted:
+            self.coverage = float((outcomes // PERCENT).sum()) / 100 / self.fitted
 
     def under(self, truths: tuple[int, ...]) -> "Tally":
+        """Return the same plan under other truths, with no replicates yet."""
         return Tally(self.scenario, self.data_model, self.size, truths=truths, cost=self.cost, stream=self.stream)
 
     @property
+    def failed(self) -> int:
+        return self.simulated - self.fitted
+
+    @property
+    def is_wholly_null(self) -> bool:
+        """Whether there was nothing to find in any replicate, so that every positive is a false one."""
+        return self.under_null == self.simulated
+
+    @property
     def spend(self) -> float:
-        """Its cost, or with no prices its size."""
-        return float(self.size) if self.cost is None else self.cost
+        """The plan's cost or, if there are no prices, its size."""
+        if self.cost is None:
+            return float(self.size)
+        return self.cost
 
     @property
     def rate(self) -> float:
-        return self.right / self.done if self.done else math.nan
+        """The estimated chance of success."""
+        if not self.simulated:
+            return math.nan
+        return self.successes / self.simulated
 
     @property
     def mcse(self) -> float:
-        return share_error(self.rate, self.done)
+        """The Monte Carlo standard error of the rate."""
+        return share_error(self.rate, self.simulated)
 
     @property
     def interval(self) -> tuple[float, float]:
-        return wilson_interval(self.rate, self.done)
+        """The rate's 95% Wilson interval."""
+        return wilson_interval(self.rate, self.simulated)
 
     def is_settled(self, target: float, replicates: int) -> bool:
-        """The replicates so far are a random sample of the whole study's, so the test is hypergeometric."""
-        if self.done == replicates or not self.used:
-            return self.done >= min(replicates, _GIVE_UP_AFTER) or (self.done > 0 and (1 - target) ** self.done < _RISK)
-        return _is_settled(self.right, self.done, target, replicates)
+        """Return whether it is clear on which side of the target all `replicates` would put the rate."""
+        if self.simulated == replicates:
+            return True
+        if not self.fitted:
+            is_hopeless = self.simulated > 0 and (1 - target) ** self.simulated < _RISK
+            return is_hopeless or self.simulated >= min(replicates, _GIVE_UP_AFTER)
+        return _is_settled(self.successes, self.simulated, target, replicates)
 
 
 @functools.lru_cache(maxsize=100_000)
-def _is_settled(right: int, done: int, target: float, replicates: int) -> bool:
+def _is_settled(successes: int, simulated: int, target: float, replicates: int) -> bool:
+    """Test the count so far against a whole study that lies only just on the other side of the target.
+
+    The replicates so far are a sample of the whole study's without replacement, so the count is hypergeometric.
+    """
     enough = math.ceil(target * replicates)
-    if right / done >= target:
-        return bool(hypergeom.sf(right - 1, replicates, enough - 1, done) < _RISK)
-    return bool(hypergeom.cdf(right, replicates, enough, done) < _RISK)
+    if successes / simulated >= target:
+        return hypergeometric_chance(successes, simulated, simulated, enough - 1, replicates) < _RISK
+    return hypergeometric_chance(0, successes, simulated, enough, replicates) < _RISK
+
+
+def hypergeometric_chance(fewest: int, most: int, drawn: int, marked: int, total: int) -> float:
+    """Return the chance of drawing from `fewest` to `most` marked items, without replacement.
+
+    This stands in for scipy.stats, which is slow to import.
+    """
+    counts = np.arange(max(fewest, drawn - (total - marked)), min(most, marked, drawn) + 1)
+    log_ways = _log_choose(marked, counts) + _log_choose(total - marked, drawn - counts)
+    return float(np.exp(log_ways - _log_choose(total, drawn)).sum())
+
+
+def _log_choose(n: int, k: Any) -> Array:
+    return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1))
 
 
 @dataclass(frozen=True)
@@ -102,9 +150,10 @@ class Curve:
 
     @property
     def tried(self) -> list[Tally]:
-        return [each for each in self.tallies if each.done]
+        return [tally for tally in self.tallies if tally.simulated]
 
     def in_doubt(self, replicates: int) -> Iterator[Tally]:
+        """Yield the plans that could still be the answer, and need more replicates to tell."""
         for tally in self.tallies:
             if not tally.is_settled(self.target, replicates):
                 yield tally
@@ -115,7 +164,8 @@ class Curve:
 
     @property
     def answer(self) -> Tally | None:
-        return next((each for each in self.tallies if each.rate >= self.target), None)
+        """The easiest plan that reaches the target, if any does."""
+        return next((tally for tally in self.tallies if tally.rate >= self.target), None)
 
     @property
     def best(self) -> Tally:
@@ -124,27 +174,29 @@ class Curve:
 
     @property
     def likeliest(self) -> Tally:
-        return max(self.tried, key=lambda each: each.rate)
+        return max(self.tried, key=lambda tally: tally.rate)
 
     @property
     def borderline(self) -> tuple[Tally | None, Tally | None]:
         """The first plan that may be enough, and the first that is clearly enough."""
-        may_be, clearly = (
-            next((each for each in self.tallies if each.interval[side] >= self.target), None) for side in (1, 0)
-        )
+        may_be = next((tally for tally in self.tallies if tally.interval[1] >= self.target), None)
+        clearly = next((tally for tally in self.tallies if tally.interval[0] >= self.target), None)
         return may_be, clearly
 
     @property
     def relapses(self) -> list[Label]:
         """Sizes past the answer that clearly fall short again."""
-        later = self.tallies[self.tallies.index(self.answer) :] if self.answer else []
-        return [each.size for each in later if each.interval[1] < self.target]
+        if self.answer is None:
+            return []
+        later = self.tallies[self.tallies.index(self.answer) :]
+        return [tally.size for tally in later if tally.interval[1] < self.target]
 
     @property
     def frontier(self) -> list[Tally]:
-        """The plans that do better than every easier one."""
-        front: list[Tally] = []
+        """The plans that do better than every easier one. Of those with equal costs, only the best is kept."""
+        frontier: list[Tally] = []
         for tally in self.tried:
-            if not front or tally.rate > front[-1].rate:
-                front = [*(each for each in front if each.cost is None or each.cost != tally.cost), tally]
-        return front
+            if not frontier or tally.rate > frontier[-1].rate:
+                frontier = [easier for easier in frontier if easier.cost is None or easier.cost != tally.cost]
+                frontier.append(tally)
+        return frontier

@@ -27,11 +27,11 @@ log = logging.getLogger(__name__)
 
 _PILOT_HEADER = """\
 # A study that carries on from pilot data. `simulate` holds the best fit, and the way that the pilot was observed.
-# Any setting there can move to the grid, as a list.
+# To compare several values of a setting, move it from `simulate` to `grid`, and give it a list.
 """
 _TRUTHS_HEADER = """\
-# Other truths that the pilot supports, which `fwsim design` averages over by weight. Each overrides `simulate`, and the
-# grid overrides them. Edit or delete any. `fwsim run` ignores them.
+# Each line is a possible truth: a set of values that the pilot supports. `fwsim design` averages over them by weight,
+# and `fwsim run` ignores them. A truth overrides `simulate`, and the grid overrides both. You may edit or delete any.
 """
 _DOUBTS_HEADER = "# Doubts about the fit behind this study. Its results repeat them, until they are deleted here.\n"
 _PLAN_HEADER = "# The plan that a design chose, as a plain study with a new seed.\n"
@@ -46,66 +46,79 @@ def check_config_name(option: str, path: str) -> None:
 
 
 def save_plan(design: Design, path: str) -> None:
-    """Possible truths become an axis of the grid, with their weights beside it."""
+    """Write the chosen plans as a study. Possible truths become an axis of its grid, with their weights beside it."""
     study = design.study
-    plans = [each.plan for each in design.chosen if each.is_enough or design.budget]
+    plans = [answer.plan for answer in design.chosen if design.has_plan(answer)]
     if not plans:
         raise FwsimError("--save-plan: no plan reaches the target, so none is saved.")
     if len(plans) < len(design.chosen):
         log.warning(
             "--save-plan: only %s of the %s answers reach the target, and are saved.", len(plans), len(design.chosen)
         )
-    levels = dict(zip(_labels(design, plans), (_as_level(study, plan) for plan in plans), strict=True))
-    truths, taken = [study.truths[place] for place in design.truths], {key for own in levels.values() for key in own}
-    # A level cannot take a setting away, so one that some truth lacks is given by each of the others.
-    removed = {key for each in truths for key, value in each.settings.items() if value is None} - taken
-    moved = {key: value for key, value in study.fixed.items() if key in removed}
+    config = _plan_config(design, plans)
+    if isinstance(study.model, WrittenModel) and study.model.file:
+        config["model"] = _seen_from(path, study.model.file)
+    if write_file(Path(path), (_doubts_as_yaml(study.doubts) + _PLAN_HEADER + _as_yaml(config)).encode()):
+        log.info("Wrote %s. Next: fwsim run %s", path, quoted_for_shell(path))
+
+
+def _plan_config(design: Design, plans: Sequence[Tally]) -> dict[str, Any]:
+    study = design.study
+    levels = {label: _as_level(study, plan) for label, plan in zip(_labels(design, plans), plans, strict=True)}
+    set_by_any_plan = {key for settings in levels.values() for key in settings}
+    set_by_every_plan = set.intersection(*map(set, levels.values()))
+    truths = [study.truths[place] for place in design.truths]
+
+    # A truth can take a setting away, but a level cannot. So such a setting moves from `simulate` to the other truths.
+    taken_away = {key for truth in truths for key, value in truth.settings.items() if value is None} - set_by_any_plan
+    moved = {key: value for key, value in study.fixed.items() if key in taken_away}
+    simulate = {key: value for key, value in study.fixed.items() if key not in taken_away | set_by_every_plan}
     config: dict[str, Any] = {
         "model": study.stored_model,
         "seed": (study.seed + 1) % 2**63,
         # Scenarios share their noise, so many truths do not make up for few replicates.
         "replicates": max(20, study.replicates // min(max(len(truths), 1), 5)),
-        "simulate": {key: value for key, value in study.fixed.items() if key not in moved.keys() | _in_all(levels)},
+        "simulate": simulate,
         "grid": {"plan": levels},
     }
-    if isinstance(study.model, WrittenModel) and study.model.file:
-        config["model"] = _seen_from(path, study.model.file)
     if truths:
-        total = sum(each.weight for each in truths)
-        config["grid"][TRUTH_AXIS] = {n: _own_settings(each, moved, taken) for n, each in enumerate(truths, 1)}
-        config["weights"] = {n: each.weight / total for n, each in enumerate(truths, 1)}
-    if write_file(Path(path), (_doubts_as_yaml(study.doubts) + _PLAN_HEADER + _as_yaml(config)).encode()):
-        log.info("Wrote %s. Next: fwsim run %s", path, quoted_for_shell(path))
+        numbered = dict(enumerate(truths, 1))
+        total_weight = sum(truth.weight for truth in truths)
+        config["grid"][TRUTH_AXIS] = {
+            number: _truth_as_level(truth, moved, set_by_any_plan) for number, truth in numbered.items()
+        }
+        config["weights"] = {number: truth.weight / total_weight for number, truth in numbered.items()}
+    return config
 
 
 def _labels(design: Design, plans: Sequence[Tally]) -> list[str]:
-    """Cut to length, and numbered if that would make two alike."""
-    names = [f"{plan.data_model} {describe(design.levels(plan)).replace(', ', ' ')}" for plan in plans]
+    """Return a label for each plan. They are cut to length, and numbered if that would make two alike."""
+    names = []
+    for plan in plans:
+        # The label becomes a cell of the results, so it has no commas between its parts.
+        names.append(" ".join([plan.data_model, *describe(design.levels(plan)).split(", ")]))
     if len({name[:MAX_LABEL_LENGTH] for name in names}) < len(names):
         names = [f"{number} {name}" for number, name in enumerate(names, 1)]
     return [name[:MAX_LABEL_LENGTH] for name in names]
 
 
 def _as_level(study: Study, plan: Tally) -> dict[str, Any]:
+    """Return the settings that make a level of a grid into this plan."""
     scenario = study.scenarios[plan.scenario]
     fit = scenario.fitting.model_dump(mode="json", exclude_unset=True)
     if hasattr(scenario.fitting, "data_models"):
         fit["data_models"] = [plan.data_model]
-    chosen = {key: value for key, value in scenario.given.items() if scenario.paths[key][0] == "grid"}
+    chosen = {key: value for key, value in scenario.given.items() if scenario.is_set_by_grid(key)}
     return chosen | {f"fit.{key}": value for key, value in fit.items()}
 
 
-def _in_all(levels: Mapping[str, Mapping[str, Any]]) -> set[str]:
-    return set.intersection(*map(set, levels.values()))
-
-
-def _own_settings(truth: PossibleTruth, defaults: Mapping[str, Any], taken: set[str]) -> dict[str, Any]:
+def _truth_as_level(truth: PossibleTruth, defaults: Mapping[str, Any], set_by_plans: set[str]) -> dict[str, Any]:
     settings = {**defaults, **truth.settings}
-    return {key: value for key, value in settings.items() if key not in taken and value is not None}
+    return {key: value for key, value in settings.items() if key not in set_by_plans and value is not None}
 
 
 def freeze(study: Study, folder: Path) -> Path:
-    """Copies the config as it is now, for a job that starts later. The copy's name depends on all that it says."""
+    """Copy the config as it is now, for a job that starts later. The copy's name is a digest of its text."""
     config = study.as_config() | {"simulate": study.fixed}
     config["fit"] = study.fitting.model_dump(mode="json", exclude_unset=True)
     config |= {key: value for key, value in study.document.values.items() if key in ("truths", "ranges", "cost")}
@@ -116,6 +129,7 @@ def freeze(study: Study, folder: Path) -> Path:
 
 
 def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
+    """Write a config whose truth is a fit to the user's data, for --save-config. `name` is the model's."""
     if analysis.pilot_study is None:
         raise InputError("this analysis cannot make a study from a fit. Leave out --save-config.")
     model = model_name(name)
@@ -123,7 +137,9 @@ def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
         model = _seen_from(path, Path(name))
     config: dict[str, Any] = {"model": model, "seed": 1, "replicates": 10_000, **analysis.pilot_study()}
     truths = config.pop("truths", None)
-    text = _PILOT_HEADER + _as_yaml(config) + (_TRUTHS_HEADER + _truths_as_yaml(truths) if truths else "")
+    text = _PILOT_HEADER + _as_yaml(config)
+    if truths:
+        text += _TRUTHS_HEADER + _truths_as_yaml(truths)
     if not write_file(Path(path), (_doubts_as_yaml(analysis.doubts) + text).encode()):
         return
     if analysis.doubts:
@@ -134,19 +150,24 @@ def save_pilot_study(name: str, analysis: Analysis, path: str) -> None:
         study.try_out()
     except InputError as error:
         raise FwsimError(f"{path} is written, but it needs an edit before it can run. {error}") from None
-    command = f"{'design' if 'sample_size' in study.axes else 'run'} {quoted_for_shell(path)}"
-    has_rivals = study.model.criterion and len(getattr(study.scenarios[0].fitting, "candidates", None) or ()) != 1
-    question = " --precision NAME=30%" if "sample_size" in study.axes and not has_rivals else ""
-    log.info(
-        "Wrote %s%s. Next: fwsim %s",
-        path,
-        f", with {len(truths)} possible truths" if truths else "",
-        command + question,
-    )
+    written = str(path)
+    if truths:
+        written += f", with {len(truths)} possible truths"
+    log.info("Wrote %s. Next: %s", written, _next_command(study, path))
+
+
+def _next_command(study: Study, path: str) -> str:
+    config = quoted_for_shell(path)
+    if "sample_size" not in study.axes:
+        return f"fwsim run {config}"
+    candidates = getattr(study.scenarios[0].fitting, "candidates", None) or ()
+    if study.model.criterion and len(candidates) != 1:
+        return f"fwsim design {config}"
+    return f"fwsim design {config} --precision NAME=30%"  # there are no rivals to pick among
 
 
 def _seen_from(config: str, file: Path) -> str:
-    """The path to a file from a config's folder."""
+    """Return the path to a file from a config's folder."""
     file, folder = file.resolve(), Path(config).parent.resolve()
     if file.parts[:2] != folder.parts[:2]:  # they are in no one project, and perhaps not on one drive
         return file.as_posix()
@@ -160,25 +181,35 @@ def _as_yaml(config: Any, on_one_line: bool = False) -> str:
 
 
 def _doubts_as_yaml(doubts: Sequence[str]) -> str:
-    """They may hold a user's column names. In single quotes and on one line, no character has a meaning."""
+    """Write the block `doubts`.
+
+    A doubt may hold a user's column names. So each goes on one line and in single quotes, where no character has a
+    meaning in YAML.
+    """
     if not doubts:
         return ""
-    lines = ("".join(each if each.isprintable() else " " for each in doubt).replace("'", "''") for doubt in doubts)
-    return _DOUBTS_HEADER + "doubts:\n" + "".join(f"- '{line}'\n" for line in lines) + "\n"
+    text = _DOUBTS_HEADER + "doubts:\n"
+    for doubt in doubts:
+        one_line = "".join(letter if letter.isprintable() else " " for letter in doubt)
+        escaped = one_line.replace("'", "''")
+        text += f"- '{escaped}'\n"
+    return text + "\n"
 
 
 def _truths_as_yaml(truths: Sequence[Mapping[str, Any]]) -> str:
-    """A line for each, with numbers to four figures."""
-    lines = (_as_yaml(_rounded(each), on_one_line=True) for each in truths)
+    """Write the block `truths`, with a line for each and numbers to four figures."""
+    lines = (_as_yaml(_rounded(truth), on_one_line=True) for truth in truths)
     return "truths:\n" + "".join(f"- {line}" for line in lines)
 
 
 def _rounded(value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _rounded(each) for key, each in value.items()}
+        return {key: _rounded(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_rounded(each) for each in value]
-    return float(f"{value:.4g}") if isinstance(value, float) else value
+        return [_rounded(item) for item in value]
+    if isinstance(value, float):
+        return float(f"{value:.4g}")
+    return value
 
 
 class _Dumper(yaml.SafeDumper):

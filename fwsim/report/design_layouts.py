@@ -6,34 +6,17 @@ from dataclasses import replace
 from fwsim.planning.answers import LAYOUT, Answer, Choice, Design
 from fwsim.planning.choosing import CONFIGURED
 from fwsim.planning.rate_curves import Tally
-from fwsim.report.design_words import about, measures, money, notes_on_measures
+from fwsim.report import design_tables as tables
+from fwsim.report.design_findings import Saving, configured_lists, saving
+from fwsim.report.design_words import about, money
 from fwsim.report.findings.words import percent
-from fwsim.study.config.grid import Label, label_text
 from fwsim.tables.sheet import Sheet, with_error
 
 
-def own_lists(design: Design, chosen: Answer) -> list[Answer]:
-    case = chosen.curve.levels, chosen.plan.data_model
-    return [each for each in design.answers if not each.is_chosen and (each.curve.levels, each.plan.data_model) == case]
-
-
-def _amount(choice: Choice, plan: Tally) -> str:
-    size = f"{plan.size:,} {choice.kind.units}"
-    return size if plan.cost is None else f"{size}, for {money(plan.cost)}"
-
-
-def _own_name(design: Design, answer: Answer, count: int) -> str:
-    label = design.levels(answer.plan)[LAYOUT]
-    if label == CONFIGURED:
-        return "The config's own list"
-    if count == 1:
-        return f"The config's own list, {label},"
-    return f"The best of the config's own lists, {label},"
-
-
 def verdict(design: Design, choice: Choice, answer: Answer) -> Iterator[str]:
+    """Yield sentences on a chosen layout, and on how the config's own lists compare with it."""
     plan, amount = answer.plan, _amount(choice, answer.plan)
-    fresh = f"It succeeded in {percent(plan.rate)} of {plan.done:,} fresh replicates."
+    fresh = f"It succeeded in {percent(plan.rate)} of {plan.simulated:,} fresh replicates."
     if design.budget is not None:
         yield about(design, answer, f"the best layout found within {money(design.budget)} has {amount}. {fresh}")
         if not answer.is_enough:
@@ -43,71 +26,81 @@ def verdict(design: Design, choice: Choice, answer: Answer) -> Iterator[str]:
     else:
         yield about(design, answer, f"no layout was found that reaches the target. The nearest has {amount}. {fresh}")
         yield f"To try more {choice.kind.units}, list a larger {choice.kind.size} in the grid."
-    yield from _against_own(design, choice, answer)
+    yield from _against_configured(design, choice, answer)
 
 
-def _against_own(design: Design, choice: Choice, answer: Answer) -> Iterator[str]:
-    own = own_lists(design, answer)
+def _amount(choice: Choice, plan: Tally) -> str:
+    size = f"{plan.size:,} {choice.kind.units}"
+    if plan.cost is None:
+        return size
+    return f"{size}, at a cost of {money(plan.cost)}"
+
+
+def _name_of_list(design: Design, answer: Answer, lists: int) -> str:
+    label = design.levels(answer.plan)[LAYOUT]
+    if label == CONFIGURED:
+        return "The config's own list"
+    if lists == 1:
+        return f"The config's own list, {label},"
+    return f"The best of the config's own lists, {label},"
+
+
+def _against_configured(design: Design, choice: Choice, chosen: Answer) -> Iterator[str]:
+    lists = configured_lists(design, chosen)
     if design.budget is not None:
-        if own:
-            rival = max(own, key=lambda each: each.plan.rate)
-            yield f"{_own_name(design, rival, len(own))} succeeded in {percent(rival.plan.rate)} within that budget."
+        if lists:
+            best = max(lists, key=lambda answer: answer.plan.rate)
+            name = _name_of_list(design, best, len(lists))
+            yield f"{name} succeeded in {percent(best.plan.rate)} within that budget."
         return
-    best = min((each for each in own if each.is_enough), key=lambda each: each.plan.spend, default=None)
-    if best is None:
+    enough = [answer for answer in lists if answer.is_enough]
+    if not enough:
         yield f"No list in the config reaches the target with up to {choice.largest:,} {choice.kind.units}."
         return
-    yield f"{_own_name(design, best, len(own))} needs {_amount(choice, best.plan)}."
-    if answer.is_enough and answer.plan.spend < best.plan.spend:
-        if _ranges_meet(design, answer, best):
-            yield "Their Monte Carlo ranges meet, so more --replicates would be needed to be sure of the saving."
-    elif choice.rules.mix_of(choice.layouts[best.plan.scenario]):
-        yield "So nothing is gained by changing it."
-    else:
-        yield f"So it does at least as well, but its {choice.kind.values} do not keep to the rules below."
-
-
-def _ranges_meet(design: Design, chosen: Answer, own: Answer) -> bool:
-    """In size, or in cost. A range that was left open reaches at least as far as it was followed."""
-
-    def spend_at(answer: Answer, size: Label | None) -> float:
-        plan = next((each for each in answer.curve.tallies if each.size == size), answer.plan)
-        return plan.spend
-
-    upper = design.limits(chosen)[1] or chosen.curve.tallies[-1].size
-    return spend_at(own, design.limits(own)[0]) <= spend_at(chosen, upper)
+    best = min(enough, key=lambda answer: answer.plan.spend)
+    yield f"{_name_of_list(design, best, len(lists))} needs {_amount(choice, best.plan)}."
+    match saving(design, choice, chosen, best):
+        case Saving.WITHIN_ERROR:
+            yield "The difference is within Monte Carlo error, so you need more --replicates to be sure of the saving."
+        case Saving.NONE:
+            yield "So nothing is gained by changing it."
+        case Saving.NONE_BUT_LIST_BREAKS_RULES:
+            yield f"So it does at least as well, but its {choice.kind.values} do not keep to the rules below."
 
 
 def sheets(design: Design, choice: Choice, answer: Answer) -> Iterator[Sheet]:
+    """Yield the layout to set up, and its comparison with the config's own lists."""
     scenario = design.study.scenarios[answer.plan.scenario]
     sheet = choice.kind(scenario.settings, scenario.fitting).sheet()
-    title = "the chosen layout" if answer.is_enough or design.budget is not None else "the nearest layout"
+    title = "the chosen layout" if design.has_plan(answer) else "the nearest layout"
     yield replace(sheet, title=about(design, answer, title))
-    yield _comparison(design, choice, [answer, *own_lists(design, answer)])
+    yield _comparison(design, choice, [answer, *configured_lists(design, answer)])
 
 
 def _comparison(design: Design, choice: Choice, answers: list[Answer]) -> Sheet:
-    kind, own = choice.kind, replace(design, answers=answers)
-    columns = {
-        "": [str(design.levels(each.plan)[LAYOUT]) for each in answers],
-        f"distinct\n{kind.values}": [str(len(choice.layouts[each.plan.scenario])) for each in answers],
-        kind.units: [_size_cell(design, each) for each in answers],
-    }
-    note = "Each rate is from replicates that took no part in the search."
+    columns = [
+        ("layout", [str(design.levels(answer.plan)[LAYOUT]) for answer in answers]),
+        (f"distinct\n{choice.kind.values}", [str(len(choice.layouts[answer.plan.scenario])) for answer in answers]),
+        (choice.kind.units, [_size_cell(design, answer) for answer in answers]),
+    ]
+    notes = ["Each chance is from fresh replicates, which took no part in the search.", tables.CHANCE_NOTE]
     if design.budget is None:
-        columns["MC range"] = [_range_cell(design, each) for each in answers]
-        note += " The MC range is that of Monte Carlo error in the size."
+        columns.append((tables.MONTE_CARLO_RANGE, [_range_cell(design, answer) for answer in answers]))
+        notes.append(tables.RANGE_NOTE)
     if answers[0].plan.cost is not None:
-        columns["cost"] = [money(each.plan.cost) for each in answers]
-    columns["rate (SE)"] = [with_error(each.plan.rate, each.plan.mcse) for each in answers]
-    columns |= {heading: cells for heading, cells in measures(own).items() if heading != "estimate\nwithin"}
-    rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    title = "Beside the config's own, with sizes searched in the same way"
-    return Sheet(title, list(columns), rows, note=f"{note} {notes_on_measures(own)}")
+        columns.append(("cost", [money(answer.plan.cost) for answer in answers]))
+    columns.append((tables.CHANCE, [with_error(answer.plan.rate, answer.plan.mcse) for answer in answers]))
+    for measure in tables.measures(design, answers):
+        if measure.heading != tables.CLOSE_ESTIMATES:  # the table has no room for it
+            columns.append((measure.heading, measure.cells))
+            notes.append(measure.explanation)
+    return tables.sheet_of(
+        "That layout beside the config's own lists, each at the size found for it", columns, 1, notes
+    )
 
 
 def _size_cell(design: Design, answer: Answer) -> str:
-    if answer.is_enough or design.budget is not None:
+    if design.has_plan(answer):
         return f"{answer.plan.size:,}"
     return f"over {answer.plan.size:,}"
 
@@ -115,33 +108,23 @@ def _size_cell(design: Design, answer: Answer) -> str:
 def _range_cell(design: Design, answer: Answer) -> str:
     if not answer.is_enough:
         return "-"
-    lower, upper = design.limits(answer)
-    if lower is None or upper is None:
-        return f"{label_text(lower or answer.plan.size)} or more"
-    return " to ".join(dict.fromkeys(map(label_text, (lower, upper))))
+    if design.limits(answer)[0] is None:
+        return f"{answer.plan.size} or more"
+    return tables.monte_carlo_range(design, answer)
 
 
 def rules_in_words(choice: Choice) -> str:
     rules = choice.rules
-    key, values, units = choice.key, choice.kind.values, choice.kind.units
-    spread = "They include both ends."
+    values, units = choice.kind.values, choice.kind.units
+    spread = f"The {values} include both ends of that range."
     if rules.spacing > 1:
-        spread = f"They are a factor of {rules.spacing:g} apart or more, and come within that factor of each end."
+        spread = (
+            f"The {values} are at least a factor of {rules.spacing:g} apart, and come within that factor of each end "
+            "of the range."
+        )
     return (
-        f"So that the shape can be checked, a layout has at least {rules.distinct} {values} from {rules.values[0]:g} "
-        f"to {rules.values[-1]:g}, with about {rules.least_share:.0%} of the {units} or more at each. {spread} "
-        f"--distinct and --choose {key}=LOW:HIGH change that. It is chosen for this question alone, and may do worse "
-        "for others."
+        "The layout keeps to rules that let you check the shape of the curve. It has at least "
+        f"{rules.distinct} {values} from {rules.values[0]:g} to {rules.values[-1]:g}, and each has about "
+        f"{rules.least_share:.0%} of the {units} or more. {spread} To change the rules, give --distinct or "
+        f"--choose {choice.key}=LOW:HIGH. The layout is chosen for this question alone, and may do worse for others."
     )
-
-
-def on_layout(design: Design, choice: Choice, answer: Answer) -> Iterator[str]:
-    """Cautions, as clauses."""
-    plan, values = answer.plan, choice.rules.values
-    if answer.is_enough and design.budget is None and plan.rate < design.target:
-        if plan.interval[1] < design.target:
-            yield "the fresh replicates fall clearly short of the target. Run it again with more --replicates."
-        else:
-            yield "the fresh replicates fall short of the target, though within their Monte Carlo error."
-    if max(choice.layouts[plan.scenario]) == values[-1]:
-        yield f"the layout reaches the top of the range, {values[-1]:g}. If more is practical, it may do better."

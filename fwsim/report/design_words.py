@@ -1,75 +1,72 @@
-"""The phrases and columns that every kind of design's answer shares."""
+"""The phrases that the parts of a design's answer share."""
 
-from fwsim.numerics.performance import share_error
 from fwsim.planning.answers import Answer, Design
-from fwsim.planning.questions import Detection, Estimation, Selection
+from fwsim.planning.rate_curves import Tally
 from fwsim.study.config.grid import Label, describe, label_text
-from fwsim.tables.sheet import fixed, number, with_error
+from fwsim.tables.sheet import all_listed, number
+
+MOST_ANSWERS_IN_WORDS = 4  # more are left to the table
 
 
 def case_of(design: Design, answer: Answer) -> str:
-    """What tells it from the other answers. Empty if there are none."""
+    """Name what tells an answer from the others, such as `response=typeII and the abundance data model`."""
     parts = []
     if answer.curve.levels:
         parts.append(describe(answer.curve.levels))
     if design.has_several_data_models:
-        parts.append(f"{answer.plan.data_model} data")
+        parts.append(f"the {answer.plan.data_model} data model")
     return " and ".join(parts)
 
 
 def about(design: Design, answer: Answer, clause: str) -> str:
-    """A sentence on one answer."""
+    """Make a clause into a sentence about one answer, which names its case if there are others."""
     if case := case_of(design, answer):
         return f"With {case}, {clause}"
+    return capitalised(clause)
+
+
+def capitalised(clause: str) -> str:
     return clause[0].upper() + clause[1:]
 
 
 def money(amount: float | None) -> str:
-    return f"{amount:,.0f}" if amount and amount >= 100 else number(amount)
+    if amount and amount >= 100:
+        return f"{amount:,.0f}"
+    return number(amount)
+
+
+def target_in_words(design: Design) -> str:
+    return f"{design.target * 100:g}%"
 
 
 def span(design: Design, answer: Answer, easiest: Label | None, hardest: Label | None) -> str:
-    beyond = f"{'under' if design.seeks_largest else 'over'} {label_text(answer.sizes[-1])}"
-    ends = [beyond if end is None else label_text(end) for end in design.ordered(easiest, hardest)]
+    """Word a range of sizes, such as `20 to over 80`. An end that is None lies beyond the grid."""
+    direction = "under" if design.seeks_largest else "over"
+    ends = []
+    for size in design.ordered(easiest, hardest):
+        if size is None:
+            ends.append(f"{direction} {label_text(answer.sizes[-1])}")
+        else:
+            ends.append(label_text(size))
     return " to ".join(dict.fromkeys(ends))
 
 
-def asks_for(design: Design, *kinds: str) -> bool:
-    return isinstance(design.question, Estimation) and any(want.kind in kinds for want in design.question.wants)
+def levels_bought(design: Design, plan: Tally) -> dict[str, str]:
+    """Return a plan's level of each priced axis, leaving out those that its data model does not use."""
+    unused = design.study.unused_settings(design.study.scenarios[plan.scenario], plan.data_model)
+    levels = design.levels(plan)
+    return {axis: label_text(levels[axis]) for axis in design.chosen_axes if axis not in unused}
 
 
-def _false_positives(answer: Answer) -> str:
-    if answer.null is None:
-        return "-"
-    return with_error(answer.false_positives, share_error(answer.false_positives, answer.null.done), ".2f")
+def chooses_data_model(answer: Answer) -> bool:
+    return len({plan.data_model for plan in answer.curve.tallies}) > 1
 
 
-def measures(design: Design) -> dict[str, list[str]]:
-    """Further columns, each with a cell for each answer."""
-    columns = {}
-    if all(each.calls for each in design.answers):
-        columns["truths\ncall for"] = [span(design, each, *each.pilot_range) for each in design.answers]
-    if any(each.null for each in design.answers):
-        columns["false\npositives"] = [_false_positives(each) for each in design.answers]
-    if isinstance(design.question, Estimation):
-        columns["interval\ncovers"] = [fixed(each.plan.coverage, 2) for each in design.answers]
-    if asks_for(design, "precision", "margin"):
-        columns["estimate\nwithin"] = [fixed(each.plan.close / each.plan.done, 2) for each in design.answers]
-    return columns
-
-
-def notes_on_measures(design: Design) -> str:
-    notes = ["A replicate with a failed fit is a miss."]
-    if asks_for(design, "precision", "margin"):
-        notes.append(
-            "To succeed, a 95% interval must hold the truth and be that narrow, so 95% is the most to hope for."
-        )
-    if any(each.null for each in design.answers):
-        if isinstance(design.question, Selection):
-            null = "how often a richer candidate wins when the simplest is true"
-        elif isinstance(design.question, Detection):
-            null = f"how often the test finds {design.question.name} when there is none"
-        else:
-            null = "how often the interval leaves out the null value when that is true"
-        notes.append(f"False positives: {null}.")
-    return " ".join(notes)
+def plan_in_words(design: Design, answer: Answer, plan: Tally) -> str:
+    """Word what a plan has, such as `sample_size 20, diet_items 100 and the integrated data model`."""
+    if not design.chosen_axes:
+        return f"{design.axis} {label_text(plan.size)}"
+    parts = [f"{axis} {level}" for axis, level in levels_bought(design, plan).items()]
+    if chooses_data_model(answer):
+        parts.append(f"the {plan.data_model} data model")
+    return all_listed(parts)

@@ -11,9 +11,9 @@ from scipy import optimize
 import fwsim
 from fwsim.errors import InputError
 from fwsim.models.killrate.densities import Densities
-from fwsim.planning.brief import Brief
 from fwsim.planning.design import find_design
 from fwsim.planning.mixes import Rules, best_mixes, ladder_of_values
+from fwsim.planning.options import DesignOptions
 from fwsim.planning.rate_curves import Stream
 from fwsim.report.designs import describe_design
 from fwsim.study.config import load_study
@@ -111,7 +111,7 @@ def test_a_chosen_layout_beats_a_poor_list_and_holds_up_in_a_run(tmp_path):
 def test_dear_prey_move_arenas_to_lower_densities_within_a_budget():
     def mean_density(price):
         config = HARD | {"replicates": 20, "cost": {"fixed": 10, "step": 1, "prey": price}}
-        found = find_design(load_study(config), Brief(choose="prey=2:60", budget=100), jobs=1)
+        found = find_design(load_study(config), DesignOptions(choose="prey=2:60", budget=100), jobs=1)
         plan = found.answers[0].plan
         prey = found.study.scenarios[plan.scenario].settings.prey
         assert plan.cost == pytest.approx(10 + len(prey) + price * sum(prey))
@@ -124,7 +124,7 @@ def test_dear_prey_move_arenas_to_lower_densities_within_a_budget():
 
 
 @pytest.mark.parametrize(
-    ("simulate", "brief", "message"),
+    ("simulate", "options", "message"),
     [
         ({"prey": None}, {}, "is for an experiment"),
         ({"more_prey": [1, 2, 3, 4]}, {}, "is for one prey"),
@@ -139,10 +139,10 @@ def test_dear_prey_move_arenas_to_lower_densities_within_a_budget():
         ({}, {"largest": True}, "--largest does not go with --choose"),
     ],
 )
-def test_what_cannot_be_chosen_is_refused(simulate, brief, message):
+def test_what_cannot_be_chosen_is_refused(simulate, options, message):
     settings = {key: value for key, value in (COUNTS | simulate).items() if value}
     with pytest.raises(InputError, match=message):
-        fwsim.design(STUDY | {"simulate": settings}, **{"choose": "prey"} | brief)
+        fwsim.design(STUDY | {"simulate": settings}, **{"choose": "prey"} | options)
 
 
 def test_an_unbalanced_pilot_has_its_treatments_crossed_with_the_chosen_densities():

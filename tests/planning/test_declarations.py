@@ -14,8 +14,9 @@ from fwsim.models import Estimate, Fits, Model, Settings, Simulated, Truth, repl
 from fwsim.models.declarations import Declaration
 from fwsim.models.meanings import Meaning
 from fwsim.planning import saving
-from fwsim.planning.brief import Brief, pose
 from fwsim.planning.design import find_design
+from fwsim.planning.options import DesignOptions
+from fwsim.planning.posing import pose_question
 from fwsim.report.designs import cautions
 from fwsim.study.config import load_study
 from fwsim.study.config.truths import weights_of
@@ -72,8 +73,8 @@ class Ratio(Model):
 RATIO = {"model": f"{__name__}:Ratio", "replicates": 2500, "grid": {"sample_size": [32]}}
 
 
-def question(config, **brief):
-    return pose(load_study(config), Brief(**brief))[1]
+def question(config, **options):
+    return pose_question(load_study(config), DesignOptions(**options))[1]
 
 
 def test_a_name_stands_for_what_the_model_declares():
@@ -96,7 +97,7 @@ def test_a_derived_quantity_is_judged_by_each_replicates_own_truth(tmp_path, fro
     config = RATIO | {"replicates": 1000}
     if from_a_run:
         fwsim.run(config | {"fit": {"derived": True}}, tmp_path, jobs=1, progress=False)
-    found = find_design(load_study(config), Brief(0.55, precision={"herd": 0.4}), tmp_path, jobs=1)
+    found = find_design(load_study(config), DesignOptions(0.55, precision={"herd": 0.4}), tmp_path, jobs=1)
     [row] = found.table.to_pylist()
     is_narrow = stats.norm.sf(np.log(1.96 * 32**-0.5 / 0.4))
     assert row["rate"] == pytest.approx(0.95 * is_narrow, abs=3 * row["mcse"])
@@ -107,13 +108,15 @@ def test_a_derived_quantity_is_judged_by_each_replicates_own_truth(tmp_path, fro
 
 def test_what_a_question_cannot_reach_is_said():
     config = RATIO | {"replicates": 40, "truths": [{"ratio": 2}, {"ratio": 1, "weight": 3}]}
-    said = " ".join(cautions(find_design(load_study(config), Brief(margin={"bare": 1}), jobs=1)))
-    assert "1 of the 2 possible truths, with 75% of the weight" in said
+    said = " ".join(cautions(find_design(load_study(config), DesignOptions(margin={"bare": 1}), jobs=1)))
+    assert "leaves out the truths that have no such parameter: 1 of the 2 possible truths, with 75% of the" in said
     assert "No fit gave an interval" in said
     config = RATIO | {"replicates": 40, "ranges": {"sample_size": [5, 9]}}
-    said = " ".join(cautions(find_design(load_study(config), Brief(detect={"ratio": 1}), jobs=1)))
+    said = " ".join(cautions(find_design(load_study(config), DesignOptions(detect={"ratio": 1}), jobs=1)))
     assert "The range of sample_size has no effect" in said
-    assert not any(words in said for words in ("Left out", "No fit gave", "no rate of false", "question needs"))
+    assert not any(
+        words in said for words in ("leaves out the truths", "No fit gave", "no rate of false", "question needs")
+    )
 
 
 FIELD = {"model": "predator-field", "replicates": 100, "grid": {"sample_size": [40]}, "fit": {"regimes": False}}
@@ -172,7 +175,7 @@ def test_no_output_takes_the_place_of_another_file(tmp_path, outputs):
 
 
 def test_a_plan_that_went_elsewhere_is_not_said_to_be_written(monkeypatch, caplog):
-    found = find_design(load_study(RATIO | {"replicates": 20}), Brief(0.1, detect={"ratio": 1}), jobs=1)
+    found = find_design(load_study(RATIO | {"replicates": 20}), DesignOptions(0.1, detect={"ratio": 1}), jobs=1)
     caplog.set_level(logging.INFO, "fwsim")
     for is_written in (False, True):
         monkeypatch.setattr(saving, "write_file", lambda *_, is_written=is_written: is_written)

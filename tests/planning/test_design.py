@@ -1,11 +1,13 @@
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from scipy import stats
 
 import fwsim
-from fwsim.planning.brief import Brief
 from fwsim.planning.design import find_design
-from fwsim.planning.rate_curves import Curve, Tally
+from fwsim.planning.options import DesignOptions
+from fwsim.planning.rate_curves import Curve, Tally, hypergeometric_chance
 from fwsim.study.config import load_study
 from tests.support import cli, small_config, write_config
 
@@ -30,7 +32,7 @@ def said(result):
 
 @pytest.mark.parametrize(("target", "criterion"), [(0.1, "BIC"), (0.6, "BIC"), (0.75, "AIC"), (0.99, "BIC")])
 def test_the_answer_is_that_of_the_whole_study(whole_study, target, criterion):
-    found = find_design(load_study(STUDY), Brief(target, criterion=criterion), jobs=1)
+    found = find_design(load_study(STUDY), DesignOptions(target, criterion=criterion), jobs=1)
     rates = fwsim.summarize(whole_study)[0].selection.to_pandas().query("is_true")
     enough = rates[(rates.criterion == criterion) & (rates.rate >= target)]
     expected = enough.groupby(["response", "data_model"]).sample_size.min().to_dict()
@@ -44,9 +46,9 @@ def test_the_answer_is_that_of_the_whole_study(whole_study, target, criterion):
 
 
 def test_a_runs_chunks_and_an_earlier_designs_outcomes_are_reused(whole_study, tmp_path):
-    study, brief = load_study(STUDY), Brief(0.6)
-    fresh, from_chunks = (find_design(study, brief, folder, jobs=1) for folder in (tmp_path, whole_study))
-    again = find_design(study, brief, tmp_path, jobs=1)
+    study, options = load_study(STUDY), DesignOptions(0.6)
+    fresh, from_chunks = (find_design(study, options, folder, jobs=1) for folder in (tmp_path, whole_study))
+    again = find_design(study, options, tmp_path, jobs=1)
     assert fresh.table.equals(from_chunks.table)
     assert fresh.table.equals(again.table)
     assert (fresh.reused, again.reused) == (0, again.fits // 2)
@@ -54,8 +56,8 @@ def test_a_runs_chunks_and_an_earlier_designs_outcomes_are_reused(whole_study, t
 
     [*_, last] = sorted((tmp_path / "design").iterdir())
     last.write_bytes(last.read_bytes()[:-40])
-    assert find_design(study, brief, tmp_path, jobs=1).table.equals(fresh.table)
-    assert find_design(load_study(STUDY | {"seed": 6}), Brief(0.1), tmp_path, jobs=1).reused == 0
+    assert find_design(study, options, tmp_path, jobs=1).table.equals(fresh.table)
+    assert find_design(load_study(STUDY | {"seed": 6}), DesignOptions(0.1), tmp_path, jobs=1).reused == 0
 
 
 def test_workers_change_nothing_and_the_files_are_saved(tmp_path):
@@ -67,7 +69,10 @@ def test_workers_change_nothing_and_the_files_are_saved(tmp_path):
     assert (one.exit_code, one.stdout) == (0, two.stdout)
     assert max(map(len, one.stdout.splitlines())) <= 80
     assert "no level is enough" in said(one)
-    assert "With response=typeI and abundance data; response=typeI and integrated data: this succeeds only" in said(one)
+    assert (
+        "With response=typeI and the abundance data model, and with response=typeI and the integrated data model, "
+        "the plan succeeds only because the truth is the simplest candidate."
+    ) in said(one)
     assert pd.read_csv(tmp_path / "1.csv").sample_size.isna().any()
     assert (tmp_path / "rates.png").exists()
 
@@ -116,8 +121,8 @@ def test_the_chance_is_averaged_over_truths_by_weight_and_their_range_is_given(t
     base = small_config(replicates=600, grid={"sample_size": [10, 20, 40, 80]}, fit={"data_models": "integrated"})
     base["simulate"] = {"diet_scale": "logit", "burn_in": 20}
     truths = [{"diet_sd": 0.001, "weight": 3}, {"diet_sd": 1.0}]
-    alone = [find_design(load_study(base | {"truths": [each]}), Brief(0.99), jobs=1) for each in truths]
-    both = find_design(load_study(base | {"truths": truths}), Brief(0.99), jobs=1)
+    alone = [find_design(load_study(base | {"truths": [each]}), DesignOptions(0.99), jobs=1) for each in truths]
+    both = find_design(load_study(base | {"truths": truths}), DesignOptions(0.99), jobs=1)
     easy, hard, mixed = (each.answers[0].curve.tallies[-1].rate for each in [*alone, both])
     assert easy - hard > 0.3
     assert mixed == pytest.approx(0.75 * easy + 0.25 * hard, abs=0.12)
@@ -191,8 +196,9 @@ def test_the_study_of_a_saved_plan_gives_its_chance_over_the_truths(tmp_path):
     assert yaml.safe_load((tmp_path / "chosen.yaml").read_text())["weights"] == {1: 0.75, 2: 0.25}
 
 
-def curve(*rights, done=1000, used=1000):
-    return Curve({}, "observed", 0.8, [Tally(0, "observed", 10 * (i + 1), done, used, n) for i, n in enumerate(rights)])
+def curve(*successes, fitted=1000):
+    tallies = [Tally(0, "observed", 10 * place, 1000, fitted, count) for place, count in enumerate(successes, 1)]
+    return Curve({}, "observed", 0.8, tallies)
 
 
 def test_a_rate_that_falls_again_is_noticed():
@@ -203,7 +209,17 @@ def test_a_rate_that_falls_again_is_noticed():
 def test_only_sizes_that_could_be_the_answer_get_more_replicates():
     assert [each.size for each in curve(500, 790, 810, 805, 900).in_doubt(10_000)] == [20, 30]
     assert list(curve(500, 790, 810).in_doubt(1000)) == []
-    assert list(curve(0, 0, used=0).in_doubt(10_000)) == []
+    assert list(curve(0, 0, fitted=0).in_doubt(10_000)) == []
+
+
+@pytest.mark.parametrize(
+    ("drawn", "marked", "total"), [(20, 399, 500), (499, 400, 500), (20, 0, 40), (100_000, 8_000_000, 10_000_000)]
+)
+def test_hypergeometric_tails_are_those_of_scipy(drawn, marked, total):
+    exact = stats.hypergeom(total, marked, drawn)
+    for count in np.unique([0, drawn, *exact.ppf([1e-3, 0.5, 0.999])]).astype(int).tolist():
+        assert hypergeometric_chance(0, count, drawn, marked, total) == pytest.approx(exact.cdf(count), rel=1e-6)
+        assert hypergeometric_chance(count, drawn, drawn, marked, total) == pytest.approx(exact.sf(count - 1), rel=1e-6)
 
 
 SIZES = {"grid": {"sample_size": [10, 20], "diet_sd": [0.01, 0.1]}}

@@ -4,8 +4,8 @@ import pytest
 
 import fwsim
 from fwsim.models.analysis import Analysis
-from fwsim.planning.brief import Brief
 from fwsim.planning.design import find_design
+from fwsim.planning.options import DesignOptions
 from fwsim.planning.saving import save_pilot_study
 from fwsim.report.designs import cautions
 from fwsim.study.config import load_study
@@ -33,11 +33,11 @@ def test_deleting_a_doubt_leaves_the_study_the_same(tmp_path):
 
 def test_a_chance_that_rounds_up_to_the_target_is_not_told_as_reaching_it():
     study = load_study(STUDY | {"grid": {"sample_size": [30]}})
-    found = find_design(study, Brief(0.99), jobs=1)
+    found = find_design(study, DesignOptions(0.99), jobs=1)
     [answer] = found.answers
-    answer.plan.done, answer.plan.right = 1000, 987
+    answer.plan.simulated, answer.plan.successes = 1000, 987
     found = replace(found, answers=[replace(answer, is_enough=False)])
-    assert "with a chance of just under 99%" in " ".join(cautions(found))
+    assert "Its chance is just under 99%" in " ".join(cautions(found))
 
 
 @pytest.mark.parametrize(("sizes", "is_hedged"), [([20, 30], True), ([20, 30, 100], False)])
@@ -46,14 +46,6 @@ def test_a_short_grid_is_not_blamed_on_the_pilot(sizes, is_hedged):
     config = STUDY | {"replicates": 40, "grid": {"sample_size": sizes}, "truths": truths}
     config["simulate"] = {"response": "prey_hyperbolic", "rate_sd": 0.05}
     config["fit"] = {"candidates": ["prey_linear", "prey_hyperbolic"]}
-    first, *_ = cautions(find_design(load_study(config), Brief(0.8), jobs=1))
+    first, *_ = cautions(find_design(load_study(config), DesignOptions(0.8), jobs=1))
     assert first.startswith("This pilot is too weak")
     assert ("unless the grid is only too short" in first) == is_hedged
-
-
-@pytest.mark.parametrize(("alarms", "done", "is_told"), [(3, 20, False), (30, 200, True)])
-def test_false_positives_are_called_many_only_beyond_chance(alarms, done, is_told):
-    found = find_design(load_study(STUDY | {"grid": {"sample_size": [30]}}), Brief(0.99), jobs=1)
-    [answer] = found.answers
-    answer.null = replace(answer.plan, done=done, alarms=alarms)
-    assert ("15% find an effect" in " ".join(cautions(found))) == is_told

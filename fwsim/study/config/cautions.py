@@ -30,7 +30,10 @@ def warn_of_oddities(study: Study) -> None:
             axis,
         )
     if missing := truths_not_fitted(study):
-        log.warning("Not among the candidates, and so never picked: the generating model %s.", ", ".join(missing))
+        log.warning(
+            "The data are simulated from %s, but that is not among the candidates. So it can never be picked.",
+            " or ".join(missing),
+        )
     warn_of_scenarios(study)
 
 
