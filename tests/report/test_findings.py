@@ -106,7 +106,7 @@ def along_sizes(*stretch):
         ((0.3, 0.8, 0.95), along_sizes(Extent.FROM, [30], 20), "from sample_size=30 (or perhaps from 20)"),
         ((0.3, 0.97, 0.5, 0.97), along_sizes(Extent.SCATTERED, [20, 40]), "only at sample_size=20 and 40."),
         ((0.97, 0.3), along_sizes(Extent.UP_TO, [10]), "up to sample_size=10."),
-        ((0.3, 0.81), Unclear(2, {}), "never clearly over 80%"),
+        ((0.3, 0.81), Unclear(2, {"sample_size": 20}), "never clearly over 80%"),
         ((0.3, 0.5), Below(2), "always under 80%"),
     ],
 )
