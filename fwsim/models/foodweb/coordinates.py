@@ -12,6 +12,7 @@ from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp
 from fwsim.statespace.coordinates import SD_KNEE, Coordinates, Scale
 from fwsim.statespace.draws import Knee
+from fwsim.models.foodweb.parameters import ParameterName, kind_of
 
 _SCALES = {
     "epsilon": Scale.LINEAR,
@@ -27,47 +28,57 @@ _SCALES = {
     "diet_phi": Scale.KNEE,
 }
 _PHI_KNEE = 0.02
-# Of the draws' priors, in the units here. At 1, c would kill most of the prey in a step, and h would let all be killed.
+# Where the priors of the draws change shape, in the units of this module. At 1, c would kill most of the prey in a
+# step, and h would let all be killed.
 _KNEES = {"c": Knee(1.0, is_tapered=True), "h": Knee(3.0, is_tapered=True), "w": Knee(1.0, is_tapered=True)}
 # The counts tell epsilon × c. A prior that was flat in epsilon would favour the small c that leaves it most room.
 _KNEES["epsilon"] = Knee(1.0)
 
 
 def coordinates_for(
-    response: Response, log_mean: Array, names: Sequence[str], own_units: Mapping[str, Array] | None = None
+    response: Response, log_mean: Array, names: Sequence[str], given_units: Mapping[str, Array] | None = None
 ) -> Coordinates:
-    """`log_mean` is that of the abundances, [series, species]. Each slope and each q has one of `own_units`."""
-    scales, own_units = [_SCALES.get(stem(name), Scale.LOG) for name in names], own_units or {}
+    """Choose the scale and the unit of each parameter.
+
+    Args:
+        log_mean: the logs of the mean abundances, as [series, species].
+        given_units: the unit of each slope and each q, which the abundances cannot tell.
+    """
+    given_units = given_units or {}
+    scales = [_SCALES.get(kind_of(name), Scale.LOG) for name in names]
     units = portable_exp(np.column_stack([_log_unit(name, response, log_mean) for name in names]))
     for place, name in enumerate(names):
         if scales[place] is Scale.SD:
             units[:, place] = SD_KNEE
-        elif stem(name).endswith("_phi"):
+        elif ParameterName.of(name).is_overdispersion:
             units[:, place] = _PHI_KNEE
-        elif name in own_units:
-            units[:, place] = own_units[name]
-            scales[place] = Scale.LOG if stem(name) == "q" else Scale.LINEAR
+        elif name in given_units:
+            units[:, place] = given_units[name]
+            if kind_of(name) != "q":  # a slope can have either sign
+                scales[place] = Scale.LINEAR
     return Coordinates(tuple(names), tuple(scales), units)
 
 
 def knees_for(coordinates: Coordinates) -> dict[str, Knee]:
-    """For the draws of one series."""
+    """Return the point at which each prior changes its shape, for the draws of one series."""
     knees = {}
     for name, unit in zip(coordinates.names, coordinates.unit[0].tolist(), strict=True):
-        if knee := _KNEES.get(stem(name)):
+        if knee := _KNEES.get(kind_of(name)):
             knees[name] = knee._replace(at=knee.at * unit)
-        elif stem(name).endswith("_phi"):
+        elif ParameterName.of(name).is_overdispersion:
             knees[name] = Knee(1.0, is_tapered=True)
     return knees
 
 
 def _log_unit(name: str, response: Response, log_mean: Array) -> Array:
-    kind, log_predator = stem(name), log_mean[:, -1]
+    parameter = ParameterName.of(name)
+    kind, log_predator = parameter.kind, log_mean[:, -1]
     if kind in ("w", "b"):
         return -log_predator
     if kind not in ("epsilon", "s", "c", "h"):
         return np.zeros(len(log_mean))
-    log_prey = log_mean[:, int(name.removeprefix(kind)) - 1]
+    assert parameter.prey is not None
+    log_prey = log_mean[:, parameter.prey - 1]
     if kind == "s":
         return -log_prey
     if kind == "c":

@@ -110,7 +110,7 @@ class _Spreader:
         usual = next(filter(self._table.has, [f"{self._count}_removed", "removed"]), "none")
         of_prey = self._options.prey_removed or [usual]
         if len(of_prey) == 1:
-            of_prey = of_prey * len(self._prey)
+            of_prey = [of_prey[0] for _ in self._prey]
         if len(of_prey) != len(self._prey):
             raise SettingError("prey_removed", "in a long table give it once, or once for each prey.")
         of_predator = self._options.predator_removed or usual

@@ -101,8 +101,6 @@ def _species_word(parameter: ParameterName, headings: Sequence[str]) -> str:
     return f"prey {parameter.prey}"
 
 
-def is_ratio(name: str) -> bool:
-    return ParameterName.of(name).is_ratio
 
 
 def meaning_in(series: Series, name: str, responses: Sequence[str] = ()) -> Meaning | None:

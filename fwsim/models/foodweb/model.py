@@ -36,13 +36,18 @@ from fwsim.models.foodweb.terms import on_several_parameters
 from fwsim.models.meanings import Meaning
 from fwsim.models.settings import SettingError
 from fwsim.models.time_series.quantities import with_quantities
+from fwsim.models.foodweb.parameters import ParameterName, kind_of
 
-_OF_COUNTS = ("abundance_sd", "count_phi", "missing", "q_", "survey_effort")
-_COUNTING_SETTINGS = {key for key in FoodWebSettings.model_fields if key.startswith(_OF_COUNTS)}
+_OF_COUNTS = ("abundance_sd", "count_phi", "missing", "q", "survey_effort")
+_COUNTING_SETTINGS = {key for key in FoodWebSettings.model_fields if kind_of(key) in _OF_COUNTS}
 
 
 class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
-    """Functional responses from time series of a predator, its prey and its diet."""
+    """Find which functional response best explains counts of a predator and its prey.
+
+    DATA is a table with a row for each time, and a column of abundances for each species. It can also hold the errors
+    of the counts, diets, kills, harvests and covariates. A column that has the default name needs no option.
+    """
 
     settings = FoodWebSettings
     fit_settings = FoodWebFitting
@@ -92,25 +97,32 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
             found = with_quantities(self, found, len(data), quantities.names(data.prey), fitted, replicas.refit)
         if fitting.checks == "all":
             found = recorded_checks.with_checks(self, found, len(data), lambda *best: checks.check(fitted(*best)))
-        tests = {} if fitting.checks == "none" else predation.recorded(each_series, fitting)
-        return (replace(each, extras={**each.extras, **tests}) for each in found)
+        if fitting.checks != "none":
+            tests = predation.recorded(each_series, fitting)
+            found = [replace(fits, extras={**fits.extras, **tests}) for fits in found]
+        return iter(found)
 
     def fitting_in(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> FoodWebFitting:
         if fitting.vary:
             # Named in full, so that a study can see whether the truth is among them. `check` reports any fault.
             with contextlib.suppress(SettingError):
-                fitting = fitting.model_copy(update={"candidates": [each.name for each in fitting.chosen]})
-        is_open = "data_models" not in fitting.model_fields_set
-        if is_open and not settings.collects.kills:
-            return fitting
-        data_models = settled_data_models(None if is_open else fitting.data_models, settings.collects)
-        return fitting.model_copy(update={"data_models": data_models})
+                fitting = fitting.model_copy(update={"candidates": [candidate.name for candidate in fitting.chosen]})
+        wanted = None
+        if "data_models" in fitting.model_fields_set:
+            wanted = fitting.data_models
+        elif not settings.collects.kills:
+            return fitting  # the paper's two data models are the default
+        return fitting.model_copy(update={"data_models": settled_data_models(wanted, settings.collects)})
 
     def join(self, batches: Sequence[Series]) -> Series | None:
-        return Series.join(batches) if len({each.kinds for each in batches}) == 1 else None
+        if len({batch.kinds for batch in batches}) != 1:
+            return None
+        return Series.join(batches)
 
     def share_of_steps(self, settings: FoodWebSettings, key: str) -> float:
-        return 1 / settings.diet_every if key in methods.DIET_SETTINGS else 1.0
+        if key in methods.DIET_SETTINGS:
+            return 1 / settings.diet_every
+        return 1.0
 
     def simplest_truth(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> Mapping[str, Any]:
         return truths.simplest(settings, fitting)
@@ -138,15 +150,19 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
     def meaning(self, name: str) -> Meaning | None:
         return meanings.meaning(name)
 
+    def why_bound_is_usual(self, name: str) -> str:
+        return meanings.why_bound_is_usual(name)
+
     def declare(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> Declaration:
-        """`sigma` is the process SDs, as in a config."""
+        """Group the parameters by kind. As in a config, the group `sigma` holds only the process SDs."""
         usual = super().declare(settings, fitting)
         names = [name for name in usual.parameters if name not in ("sigma_diet", "sigma_rate")]
-        groups = grouped(names, lambda name: [stem(name), without_number(name)])
-        return replace(usual, groups=groups, nil={name: 1.0 for name in names if meanings.is_ratio(name)})
+        groups = grouped(names, lambda name: [kind_of(name), without_number(name)])
+        ratios = [name for name in names if ParameterName.of(name).is_ratio]
+        return replace(usual, groups=groups, nil=dict.fromkeys(ratios, 1.0))
 
     def outcomes(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> Mapping[str, str]:
-        tests = [*(each.name for each in fitting.terms), *on_several_parameters(fitting.terms)]
+        tests = [*(term.name for term in fitting.terms), *on_several_parameters(fitting.terms)]
         found = {found_column(name): f"share of tests of {name} with p < {LEVEL}" for name in tests}
         if fitting.checks != "none":
             found |= predation.OUTCOMES

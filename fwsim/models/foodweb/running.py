@@ -12,6 +12,7 @@ from fwsim.numerics import Array
 from fwsim.numerics.vector_math import EXP_LIMIT, portable_exp, portable_log
 from fwsim.statespace.evaluation import evaluate
 from fwsim.statespace.expressions import Expression, exp, log, substitute, symbol
+import itertools
 
 
 class Harvest(NamedTuple):
@@ -31,11 +32,12 @@ class Course(NamedTuple):
     removed: Array | None = None  # [run, row, species]: as `Series.removed`
 
     def take(self, runs: NDArray[np.intp]) -> "Course":
-        return Course._make(None if each is None else each[runs] for each in self)
+        return Course(**{name: values[runs] for name, values in self._asdict().items() if values is not None})
 
     @staticmethod
     def join(parts: Sequence["Course"]) -> "Course":
-        return Course._make(None if each[0] is None else np.concatenate(each) for each in zip(*parts, strict=True))
+        recorded = [name for name, values in parts[0]._asdict().items() if values is not None]
+        return Course(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in recorded})
 
 
 def run(
@@ -47,7 +49,7 @@ def run(
     shocks: Array,
     harvest: Harvest | None = None,
 ) -> Course:
-    """Abundances are true ones, whether or not the web has indices, and removals come from `harvest` alone.
+    """Run the web forward. Abundances are true ones even if it has indices, and only `harvest` removes animals.
 
     Args:
         values: each parameter, as a number or as [run].
@@ -60,20 +62,21 @@ def run(
     runs, rows, _ = shocks.shape
     is_even = bool(np.isin(durations, (0, 1)).all())
     step = _Step(replace(web, removed=(), indices=(), is_even=is_even, shows_kills=True))
-    log_start, taker = np.broadcast_to(log_start, shocks.shape), _Taker(harvest, shocks.shape)
+    log_start = np.broadcast_to(log_start, shocks.shape)
+    harvester = _Harvester(harvest, shocks.shape)
     log_abundance = np.full(shocks.shape, np.nan)
     log_diet, kill_rate = np.full((2, runs, rows, web.prey), np.nan)
     is_first = np.append(True, durations[:-1] == 0)
 
     for row in range(rows):
-        known = {**values, DURATION: durations[row] or 1.0} | {name: each[..., row] for name, each in columns.items()}
+        known = {**values, DURATION: durations[row] or 1.0} | {name: column[..., row] for name, column in columns.items()}
         if is_first[row]:
             log_abundance[:, row] = log_start[:, row]
-        present = taker.take("start", row, log_abundance[:, row])
+        present = harvester.take("start", row, log_abundance[:, row])
         if is_first[row]:
             waiting = step.first_waiting(known, present)
         moved, waiting, log_eaten, kill_rate[:, row] = step.take(known, present, waiting, shocks[:, row])
-        moved = taker.take("end", row, moved)
+        moved = harvester.take("end", row, moved)
         if durations[row] and row + 1 < rows:
             log_abundance[:, row + 1], log_diet[:, row + 1] = moved, log_eaten
         log_abundance[np.isnan(present).any(axis=1), row] = np.nan
@@ -82,14 +85,16 @@ def run(
 
     is_over = np.isnan(log_abundance).any(axis=2)
     log_abundance[is_over] = log_diet[is_over] = kill_rate[is_over] = np.nan
-    return Course(log_abundance, log_diet, kill_rate, taker.removed(is_over))
+    return Course(log_abundance, log_diet, kill_rate, harvester.removed(is_over))
 
 
 class _Step:
     """The web's equations in logs, so that a population that is dying out does not underflow."""
 
     def __init__(self, web: Web) -> None:
-        self._states, self._species, numbers = list(web.moves), web.prey + 1, range(1, web.prey + 1)
+        self._states = list(web.moves)
+        self._species = web.prey + 1
+        numbers = range(1, web.prey + 1)
         self._parts = {
             "medians": [log(state.next) for state in web.states],
             "sds": [state.sd for state in web.states[: self._species]],
@@ -97,10 +102,10 @@ class _Step:
             "kill rates": [web.parsed(web.kill_rate(i)) for i in numbers],
         }
         in_logs = {name: exp(symbol(f"log {name}")) for name in self._states}
-        self._expressions = substitute([each for part in self._parts.values() for each in part], in_logs)
+        self._expressions = substitute(list(itertools.chain(*self._parts.values())), in_logs)
         self._recruits: list[Expression] = []
         if web.waiting:
-            self._recruits = substitute([log(web.parsed("recruits"))] * web.waiting, in_logs)
+            self._recruits = substitute([log(web.parsed("recruits")) for _ in range(web.waiting)], in_logs)
 
     def first_waiting(self, known: Mapping[str, ArrayLike], present: Array) -> Array:
         return self._evaluate(self._recruits, known, present)
@@ -108,7 +113,7 @@ class _Step:
     def take(
         self, known: Mapping[str, ArrayLike], present: Array, waiting: Array, shocks: Array
     ) -> tuple[Array, Array, Array, Array]:
-        """The logs of the next abundances, of the recruits that then wait and of the kills; and the kill rates."""
+        """Take one step. Return the logs of the next abundances, waiting recruits and kills, and then the kill rates."""
         results = self._evaluate(self._expressions, known, np.column_stack([present, waiting]))
         ends = np.cumsum([len(part) for part in self._parts.values()])
         medians, sds, log_eaten, kill_rates = np.split(results, ends[:-1], axis=1)
@@ -125,7 +130,7 @@ class _Step:
         return results
 
 
-class _Taker:
+class _Harvester:
     """Carries out a harvest, and keeps a record of the numbers."""
 
     def __init__(self, harvest: Harvest | None, shape: tuple[int, ...]) -> None:
@@ -135,7 +140,7 @@ class _Taker:
             self._shares = np.broadcast_to(harvest.shares, shape)
 
     def take(self, timing: str, row: int, logs: Array) -> Array:
-        """The logs of what is left, or NaN if nothing is."""
+        """Take the harvest if it is due at this `timing`. Return the logs of what is left, or NaN if nothing is."""
         if self._harvest is None or self._harvest.timing != timing:
             return logs
         abundance, taken = portable_exp(logs), self._taken[:, row]

@@ -8,15 +8,18 @@ from fwsim.models.foodweb.bounds import PAPER_BOUNDS, check_names, user_range
 from fwsim.models.foodweb.effects import check_term, true_web
 from fwsim.models.foodweb.fieldwork import diet_rows
 from fwsim.models.foodweb.requirements import FEWEST_WITH_UNKNOWN_SD, TOO_MANY_PREY, check_size, fewest_transitions
-from fwsim.models.foodweb.responses import species_names, stem
+from fwsim.models.foodweb.responses import species_names
 from fwsim.models.foodweb.routing import reported_names
 from fwsim.models.foodweb.schedule import Schedule
 from fwsim.models.foodweb.settings import DATA_MODELS, MAX_SURVEY_PREY, FoodWebFitting, FoodWebSettings
 from fwsim.models.foodweb.truths import NEXT_TO_NOTHING
 from fwsim.models.settings import SettingError
+from fwsim.models.foodweb.parameters import kind_of
+import math
 
 
 def estimated(settings: FoodWebSettings, fitting: FoodWebFitting) -> list[str]:
+    """Name every parameter that the fits of this scenario can estimate."""
     names = reported_names(settings.prey, Schedule(settings).levels, fitting)
     if settings.sigma_rate is not None:
         names.append("sigma_rate")
@@ -32,7 +35,7 @@ def check_scenario(settings: FoodWebSettings, fitting: FoodWebFitting) -> None:
     check_names(fitting, estimated(settings, fitting))
     _check_data_models(settings, fitting, schedule)
     _check_length(settings, fitting, schedule)
-    if any(each.response == settings.form for each in fitting.chosen):
+    if any(candidate.response == settings.form for candidate in fitting.chosen):
         _check_bounds(settings, fitting, true_web(settings)[1])
 
 
@@ -75,24 +78,28 @@ def _check_data_models(settings: FoodWebSettings, fitting: FoodWebFitting, sched
 
 
 def _check_length(settings: FoodWebSettings, fitting: FoodWebFitting, schedule: Schedule) -> None:
-    """A site's first steps are lost to any lag."""
+    """Refuse a sample that is too short to fit. The first steps at each site are lost to any lag."""
     lag = max((int(term.steps) for term in fitting.terms if term.transform == "lag"), default=0)
     needed = fewest_transitions(fitting, settings.prey, schedule.levels) - fitting.recruit_lag
-    visits = -(-needed // schedule.sites) + 1 + lag + fitting.recruit_lag
+    visits = math.ceil(needed / schedule.sites) + 1 + lag + fitting.recruit_lag
     if schedule.is_visited.sum() < visits:
-        responses = ", ".join(dict.fromkeys(each.response.name for each in fitting.chosen))
-        rows = int(np.ceil(visits / schedule.is_visited.mean()))
+        responses = ", ".join(dict.fromkeys(candidate.response.name for candidate in fitting.chosen))
+        rows = math.ceil(visits / schedule.is_visited.mean())
         raise SettingError("sample_size", f"{settings.sample_size} is too short for {responses}: use {rows} or more.")
 
 
 def _check_bounds(settings: FoodWebSettings, fitting: FoodWebFitting, values: Mapping[str, float]) -> None:
-    """A value of next to nothing is a design's null, and a mu below 0 is a term that the fit may leave out."""
+    """Refuse a true value that lies outside the default bounds, where no fit could find it.
+
+    A design's null, of next to nothing, is let through. So is the mu of a predator that limits itself, since the fit
+    may leave that term out on purpose.
+    """
     for name, value in values.items():
-        if stem(name) not in PAPER_BOUNDS or value == NEXT_TO_NOTHING or (name == "mu" and settings.b):
+        if kind_of(name) not in PAPER_BOUNDS or value == NEXT_TO_NOTHING or (name == "mu" and settings.b):
             continue
-        lower, upper = PAPER_BOUNDS[stem(name)]
+        lower, upper = PAPER_BOUNDS[kind_of(name)]
         is_default = fitting.default_bounds == "paper" and not user_range(fitting, name)
-        is_lifted = stem(name) == "epsilon" and fitting.units == "different"
+        is_lifted = kind_of(name) == "epsilon" and fitting.units == "different"
         if is_default and not is_lifted and not lower <= value <= upper:
             raise SettingError(
                 name,

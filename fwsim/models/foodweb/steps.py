@@ -7,7 +7,7 @@ from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
 
 
 def is_survey(series: Series, data_model: str, fitting: FoodWebFitting) -> bool:
-    """Whether abundances that are not known are integrated out. If not, a step needs every count at its start."""
+    """Whether the fit integrates out abundances that are not known. If not, a step needs every count at its start."""
     uses = DATA_MODELS[data_model]
     is_exact = fitting.counting_error == "none" or (fitting.counting_error == "known" and series.count_sd is None)
     has_samples = uses.kills or (uses.diet and not (series.items is None and series.shares is None))
@@ -17,11 +17,23 @@ def is_survey(series: Series, data_model: str, fitting: FoodWebFitting) -> bool:
 
 
 class Steps:
-    """Arrays are [series, row] unless they say otherwise, and are about the step that starts at the row."""
+    """Marks the steps that a fit uses.
+
+    Arrays are [series, row] unless a comment says otherwise.
+
+    Attributes:
+        has_covariates: every term has a value in the step that starts at the row.
+        is_used: the fit uses the step that starts at the row.
+        is_real: the row is the start or the end of a step that is used.
+        age: the number of used steps that lead up to the row without a break.
+        is_linked: [series, row, species]. The species' next abundance is predicted from this row.
+        is_first: [series, row, species]. The row is real, but no earlier row predicts the species in it.
+        transitions: [series]. The number of steps in which any species is predicted.
+    """
 
     def __init__(self, series: Series, fitting: FoodWebFitting, integrates: bool) -> None:
         """Unless missing abundances are integrated out, a step needs all of them at its start."""
-        self.regressors = {each.label: each.values for term in fitting.terms for each in term.regressors(series)}
+        self.regressors = {column.label: column.values for term in fitting.terms for column in term.regressors(series)}
         self.has_covariates = np.ones(series.durations.shape, bool)
         for values in self.regressors.values():
             self.has_covariates &= ~np.isnan(values)
@@ -34,8 +46,8 @@ class Steps:
         rows = np.arange(self.is_used.shape[1])
         follows = np.c_[np.zeros(len(series), bool), self.is_used[:, :-1]]
         self.is_real = self.is_used | follows
-        self.age = rows - np.maximum.accumulate(np.where(follows, 0, rows), axis=1)  # the steps that lead to the row
-        # [series, row, species]. A step is not predicted if its recruits come from kills before the first row.
+        self.age = rows - np.maximum.accumulate(np.where(follows, 0, rows), axis=1)
+        # A step is not predicted if its recruits come from kills before the first row.
         self.is_linked = np.repeat((self.is_used & (self.age >= fitting.recruit_lag))[..., None], series.prey + 1, 2)
         if not integrates:
             self.is_linked &= np.roll(is_counted, -1, axis=1)
