@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fwsim.models.foodweb.responses import Response, stem
+from fwsim.models.foodweb.parameters import ParameterName, kind_of
+from fwsim.models.foodweb.responses import Response
 from fwsim.numerics import Array
 from fwsim.numerics.vector_math import portable_exp
 from fwsim.statespace.coordinates import SD_KNEE, Coordinates, Scale
 from fwsim.statespace.draws import Knee
-from fwsim.models.foodweb.parameters import ParameterName, kind_of
 
 _SCALES = {
     "epsilon": Scale.LINEAR,

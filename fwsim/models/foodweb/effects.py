@@ -29,7 +29,8 @@ def true_web(settings: FoodWebSettings) -> tuple[Web, dict[str, float]]:
     )
     values = {effect.name: value for effect, value in effects.items()}
     values |= zip(for_each_species("sigma", settings.prey), settings.process_sd, strict=True)
-    return web, {name: values[name] if name in values else getattr(settings, name) for name in web.parameters}
+    values = vars(settings) | values
+    return web, {name: values[name] for name in web.parameters}
 
 
 def true_effects(settings: FoodWebSettings) -> dict[Effect, float]:

@@ -48,10 +48,10 @@ def _abundances(series: Series, options: FoodWebOptions) -> tuple[Array, Array]:
     abundance = np.exp(series.log_abundance[0])
     if options.has_counts:
         counts = np.exp(series.counts[0])
-        effort = 1.0 if series.survey_effort is None else series.survey_effort[0]
+
         total = np.nansum(counts, axis=1)
         total[total == 0] = np.nan
-        abundance = total / np.where(np.isnan(counts), 0, effort).sum(axis=1)
+        abundance = total / np.where(np.isnan(counts), 0, series.count_efforts[0]).sum(axis=1)
         if options.counting_error == "negative_binomial":
             return abundance, 1 / total + _UNKNOWN_COUNTING_SD**2
         return abundance, 1 / total

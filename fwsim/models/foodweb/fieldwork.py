@@ -32,7 +32,8 @@ def record(
     values = errors_of_observation(settings)
     if settings.diet_scale == "proportion":
         values[SHARE_SD] = settings.diet_sd
-    return observe(course, plan, "known" if settings.survey_effort is None else "poisson", values, of_sample)
+    counting_error = "known" if settings.survey_effort is None else "poisson"
+    return observe(course, plan, counting_error, values, of_sample)
 
 
 def errors_of_observation(settings: FoodWebSettings) -> dict[str, float]:

@@ -101,8 +101,6 @@ def _species_word(parameter: ParameterName, headings: Sequence[str]) -> str:
     return f"prey {parameter.prey}"
 
 
-
-
 def meaning_in(series: Series, name: str, responses: Sequence[str] = ()) -> Meaning | None:
     """Return the meaning of an estimate, in the words of the table that the series was read from."""
     return meaning(name, series.named.species, step_word(series.named.timeline), responses)

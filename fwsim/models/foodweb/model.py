@@ -28,7 +28,7 @@ from fwsim.models.foodweb import (
 )
 from fwsim.models.foodweb.fitted import Fitted
 from fwsim.models.foodweb.options import FoodWebOptions
-from fwsim.models.foodweb.responses import stem
+from fwsim.models.foodweb.parameters import ParameterName, kind_of
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings, settled_data_models
 from fwsim.models.foodweb.table_fit import SeriesFit
@@ -36,7 +36,6 @@ from fwsim.models.foodweb.terms import on_several_parameters
 from fwsim.models.meanings import Meaning
 from fwsim.models.settings import SettingError
 from fwsim.models.time_series.quantities import with_quantities
-from fwsim.models.foodweb.parameters import ParameterName, kind_of
 
 _OF_COUNTS = ("abundance_sd", "count_phi", "missing", "q", "survey_effort")
 _COUNTING_SETTINGS = {key for key in FoodWebSettings.model_fields if kind_of(key) in _OF_COUNTS}

@@ -106,7 +106,7 @@ def _kills(course: Course, like: Series, values: Mapping[str, float], draws: Dra
 
 
 def _diets(course: Course, like: Series, values: Mapping[str, float], draws: Draws) -> dict[str, Array]:
-    samples = next(each for each in (like.items, like.shares, like.log_diet) if each is not None)
+    samples = next(field for field in (like.items, like.shares, like.log_diet) if field is not None)
     is_sampled = np.broadcast_to(~np.isnan(samples[..., 0]), course.log_diet.shape[:2])
     runs, rows = np.nonzero(is_sampled)
     # Prey first: NumPy is slow along a short last axis.

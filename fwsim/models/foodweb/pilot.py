@@ -47,7 +47,8 @@ _CARRIED_OVER = {
 def study_blocks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -> dict[str, Any]:
     """Write the blocks of a study's config. Its truth is the best fit of the data model that used the most data."""
     best, place = leaders(rows)[-1], Place(series, fitting)
-    if series.shared_diet_error is not None and DATA_MODELS[best["data_model"]].diet:
+    data_model = best["data_model"]
+    if series.shared_diet_error is not None and DATA_MODELS[data_model].diet:
         log.warning(
             "--save-config: the study leaves out the error that all diets share. It will therefore overstate what "
             "more years can tell of the ratios between attack rates (c)."
@@ -58,12 +59,15 @@ def study_blocks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting) -
     simulate = {key: value for key, value in simulate.items() if value is not None}
     fit = _fit_block(series, best, fitting, place)
     sizes = [size for size in _sizes_to_try(place) if _can_fit(simulate | {"sample_size": size}, fit)]
+
     truths: list[dict[str, Any]] = []
-    for row, count in open_candidates([row for row in rows if row["data_model"] == best["data_model"]]):
-        plausible_rows = [{**row, **drawn} for drawn in supported(series, row, fitting, count)] or [dict(row)]
-        truths += weighted((_truth(series, each, fitting, place, simulate) for each in plausible_rows), row["weight"])
+    for row, count in open_candidates([row for row in rows if row["data_model"] == data_model]):
+        draws = supported(series, row, fitting, count) or [{}]  # with no draws, the estimates stand alone
+        plausible = (_truth(series, {**row, **drawn}, fitting, place, simulate) for drawn in draws)
+        truths += weighted(plausible, row["weight"])
+
     blocks = {"grid": {"sample_size": sizes}, "simulate": simulate, "fit": fit, "truths": truths}
-    if any(needs_engine(series, each, best["data_model"], fitting) for each in fitting.chosen):
+    if any(needs_engine(series, candidate, data_model, fitting) for candidate in fitting.chosen):
         return {"replicates": _SURVEY_REPLICATES} | blocks
     return blocks
 
@@ -179,8 +183,7 @@ def _counting_sds(series: Series, row: Row, fitting: FoodWebFitting) -> dict[str
 
 def _efforts(series: Series) -> Array:
     """Return the total survey effort, as [row, species]. It is NaN where there is no count."""
-    of_counts = 1.0 if series.survey_effort is None else series.survey_effort[0]
-    totals = np.where(np.isnan(series.counts[0]), 0.0, of_counts).sum(axis=1)
+    totals = np.where(np.isnan(series.counts[0]), 0.0, series.count_efforts[0]).sum(axis=1)
     return np.where(totals > 0, totals, np.nan)
 
 

@@ -114,7 +114,7 @@ def _moved_on(series: Series, values: Array) -> Array:
 def _draw_counts(column: Any, series: Series, clock: Clock, has_bars: bool) -> None:
     for j, (axes, name) in enumerate(zip(column, series.named.species, strict=True)):
         logs = series.counts[0, :, :, j]
-        effort = np.ones(logs.shape) if series.survey_effort is None else series.survey_effort[0, :, :, j]
+        effort = series.count_efforts[0, :, :, j]
         with np.errstate(all="ignore"):
             logs = logs - np.log(effort)
         times, is_seen = np.broadcast_to(clock.times[:, None], logs.shape), np.isfinite(logs)

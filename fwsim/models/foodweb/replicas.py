@@ -23,7 +23,9 @@ from fwsim.statespace.refitting import Refitted
 def refit(fitted: Fitted, values: Mapping[str, float]) -> Refitted | None:
     """Simulate series in which these values are true, and fit the same candidate to them. None if every run dies."""
     replicas = Replicas(fitted, REFITS, values)
-    return replicas.refitted if len(replicas.tame.replicates) else None
+    if len(replicas.tame.replicates) == 0:
+        return None
+    return replicas.refitted
 
 
 class Replicas:
@@ -84,7 +86,7 @@ class Replicas:
 
     def _course(self, replicates: NDArray[np.int64]) -> Course:
         fitted, seen = self.fitted, self.fitted.seen
-        columns = {each.column: seen.columns[each.column][0] for each in fitted.web.effects}
+        columns = {effect.column: seen.columns[effect.column][0] for effect in fitted.web.effects}
         is_run = seen.steps.has_covariates[0] & (np.cumsum(seen.is_real[0]) > 0)
         shocks = self._draws(replicates).normals("checks", len(seen.species))
         durations = np.where(is_run, fitted.series.durations[0], 0.0)

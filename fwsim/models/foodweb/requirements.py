@@ -49,7 +49,8 @@ def check_size(fitting: FoodWebFitting, prey: int, levels: Mapping[str, tuple[st
     for response in {each.response for each in fitting.chosen}:
         if prey > MAX_SURVEY_PREY and not (fitting.is_plain and response.has_predation):
             message = f"terms and candidates without predation can be fitted for up to {MAX_SURVEY_PREY} prey."
-            raise SettingError("candidates" if fitting.is_plain else "prey", message)
+            to_blame = "candidates" if fitting.is_plain else "prey"
+            raise SettingError(to_blame, message)
         effects = effects_of(Candidate.applicable(response, fitting.terms), prey, levels)
         web = Web(response, prey, effects, (), tuple(fitting.index or ()), fitting.self_limitation)
         if (count := len({*web.parameters, *sd_names(prey, fitting), "sigma_rate"})) > MAX_PARAMETERS:

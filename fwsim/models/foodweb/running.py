@@ -1,5 +1,6 @@
 """Runs a `Web` forward from given states, with given columns and noise. It knows nothing of scenarios or of tables."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,7 +13,6 @@ from fwsim.numerics import Array
 from fwsim.numerics.vector_math import EXP_LIMIT, portable_exp, portable_log
 from fwsim.statespace.evaluation import evaluate
 from fwsim.statespace.expressions import Expression, exp, log, substitute, symbol
-import itertools
 
 
 class Harvest(NamedTuple):
@@ -69,7 +69,9 @@ def run(
     is_first = np.append(True, durations[:-1] == 0)
 
     for row in range(rows):
-        known = {**values, DURATION: durations[row] or 1.0} | {name: column[..., row] for name, column in columns.items()}
+        known = {**values, DURATION: durations[row] or 1.0} | {
+            name: column[..., row] for name, column in columns.items()
+        }
         if is_first[row]:
             log_abundance[:, row] = log_start[:, row]
         present = harvester.take("start", row, log_abundance[:, row])
@@ -113,7 +115,10 @@ class _Step:
     def take(
         self, known: Mapping[str, ArrayLike], present: Array, waiting: Array, shocks: Array
     ) -> tuple[Array, Array, Array, Array]:
-        """Take one step. Return the logs of the next abundances, waiting recruits and kills, and then the kill rates."""
+        """Take one step.
+
+        Return the logs of the next abundances, waiting recruits and kills, and then the kill rates.
+        """
         results = self._evaluate(self._expressions, known, np.column_stack([present, waiting]))
         ends = np.cumsum([len(part) for part in self._parts.values()])
         medians, sds, log_eaten, kill_rates = np.split(results, ends[:-1], axis=1)

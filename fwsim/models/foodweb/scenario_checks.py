@@ -1,12 +1,12 @@
 """Whether a study's scenario can be fitted as its config asks, checked before any time is spent."""
 
+import math
 from collections.abc import Iterator, Mapping
-
-import numpy as np
 
 from fwsim.models.foodweb.bounds import PAPER_BOUNDS, check_names, user_range
 from fwsim.models.foodweb.effects import check_term, true_web
 from fwsim.models.foodweb.fieldwork import diet_rows
+from fwsim.models.foodweb.parameters import kind_of
 from fwsim.models.foodweb.requirements import FEWEST_WITH_UNKNOWN_SD, TOO_MANY_PREY, check_size, fewest_transitions
 from fwsim.models.foodweb.responses import species_names
 from fwsim.models.foodweb.routing import reported_names
@@ -14,8 +14,6 @@ from fwsim.models.foodweb.schedule import Schedule
 from fwsim.models.foodweb.settings import DATA_MODELS, MAX_SURVEY_PREY, FoodWebFitting, FoodWebSettings
 from fwsim.models.foodweb.truths import NEXT_TO_NOTHING
 from fwsim.models.settings import SettingError
-from fwsim.models.foodweb.parameters import kind_of
-import math
 
 
 def estimated(settings: FoodWebSettings, fitting: FoodWebFitting) -> list[str]:

@@ -4,10 +4,10 @@ import math
 
 from fwsim.models.foodweb.bounds import box_for, user_range
 from fwsim.models.foodweb.coordinates import coordinates_for
+from fwsim.models.foodweb.parameters import ParameterName, kind_of
 from fwsim.models.foodweb.responses import for_each_species
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings
 from fwsim.numerics.vector_math import portable_log
-from fwsim.models.foodweb.parameters import ParameterName, kind_of
 
 # Scaled bounds move with each data set's mean abundances, which are taken to lie within this factor of the start.
 _MARGIN = 100

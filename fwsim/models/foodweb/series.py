@@ -91,7 +91,7 @@ class Series:
     def has_removals(self) -> list[bool]:
         """For each species: whether any of it was taken away or added."""
         if self.removed is None:
-            return [False] * (self.prey + 1)
+            return [False for _ in range(self.prey + 1)]
         return _any_for_each_species(np.nan_to_num(self.removed))
 
     @property
@@ -100,6 +100,13 @@ class Series:
         if self.log_counts is None:
             return self.log_abundance[:, :, None]
         return self.log_counts
+
+    @property
+    def count_efforts(self) -> Array:
+        """The survey effort behind each of `counts`. If the series has none, it is 1."""
+        if self.survey_effort is None:
+            return np.ones(self.counts.shape)
+        return self.survey_effort
 
     @property
     def diet_amounts(self) -> Array:
@@ -125,7 +132,7 @@ class Series:
             has_errors = _any_for_each_species(self.count_sd > 0)
         shapes = self.has_plain_counts, self.is_even, self.counts.shape[2], *has_gaps, *has_errors
         terms = *self.has_removals, *self.covariates, *self.levels.items()
-        return shapes, terms, *(getattr(self, each.name) is None for each in fields(Series))
+        return shapes, terms, *(getattr(self, attribute.name) is None for attribute in fields(Series))
 
     @property
     def is_even(self) -> bool:
@@ -161,7 +168,7 @@ class Series:
         return int((has_diet[:, 1:] & (self.durations[:, :-1] > 0)).sum())
 
     def take(self, places: Sequence[int] | NDArray[np.intp]) -> "Series":
-        values = {each.name: getattr(self, each.name) for each in fields(Series)}
+        values = {attribute.name: getattr(self, attribute.name) for attribute in fields(Series)}
         arrays: dict[str, Any] = {
             name: array[places] for name, array in values.items() if isinstance(array, np.ndarray)
         }

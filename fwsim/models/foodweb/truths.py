@@ -82,26 +82,29 @@ def simplest(settings: FoodWebSettings, fitting: FoodWebFitting) -> dict[str, An
     def size(response: Response) -> int:
         return len(Web(response, settings.prey, self_limitation=fitting.self_limitation, shows_kills=False).parameters)
 
-    changes = as_response(settings, min((each.response for each in fitting.chosen), key=size))
+    changes = as_response(settings, min((candidate.response for candidate in fitting.chosen), key=size))
     if settings.effects:
-        fitted = {each.name for each in effects_of(tuple(fitting.terms), settings.prey, Schedule(settings).levels)}
+        fitted = {effect.name for effect in effects_of(tuple(fitting.terms), settings.prey, Schedule(settings).levels)}
         sizes = effects.true_effects(settings).items()
-        changes["effects"] = effects.as_settings((each, size) for each, size in sizes if each.name not in fitted)
+        changes["effects"] = effects.as_settings((effect, size) for effect, size in sizes if effect.name not in fitted)
     return changes
 
 
 def as_response(settings: FoodWebSettings, response: Response) -> dict[str, Any]:
-    """The changes that give another response, with the same kills at this scenario's usual abundances."""
-    state, prey = _usual_state(settings), range(1, settings.prey + 1)
-    rate = _mortality(settings, state) * state[:-1] / state[-1]
+    """Return the changes that give another response, with the same kills at this scenario's usual abundances."""
+    state = _usual_state(settings)
+    prey, predators = state[:-1], state[-1]
+    mortality = _mortality(settings, state)
+    kill_rates = mortality * prey / predators
     handling = np.zeros(settings.prey)
     if response.has_handling:
-        handling = np.array([each or 0.0 for each in settings.each_prey("h{}")])
-    c = rate / (1 - rate @ handling) / availability(state[:-1], state[-1], response.theta, response.m)
-    changes = {"response": response.name} | {f"c{i}": _rounded(c[i - 1]) for i in prey}
+        handling = np.array([h or 0.0 for h in settings.each_prey("h{}")])
+    attack_rates = kill_rates / (1 - kill_rates @ handling) / availability(prey, predators, response.theta, response.m)
+    changes: dict[str, Any] = {"response": response.name}
+    changes |= {f"c{i}": _rounded(c) for i, c in enumerate(attack_rates, 1)}
     if (response.lowers_prey, response.feeds_predator) == (settings.form.lowers_prey, settings.form.feeds_predator):
         return changes
-    return changes | _making_up(settings, response, _mortality(settings, state), state)
+    return changes | _compensating(settings, response, mortality, state)
 
 
 def holding(settings: FoodWebSettings, parameters: Mapping[str, float]) -> dict[str, Any]:
@@ -122,7 +125,7 @@ def holding(settings: FoodWebSettings, parameters: Mapping[str, float]) -> dict[
         # Without what it loses, the system would die out or grow without end, and so have no false positives.
         state, changed = _usual_state(settings), settings.model_copy(update=changes)
         mortality = _mortality(changed, state)
-        return _making_up(settings, settings.form, mortality, state, changed) | changes
+        return _compensating(settings, settings.form, mortality, state, changed) | changes
     return changes
 
 
@@ -151,14 +154,17 @@ def _recruits(settings: FoodWebSettings, response: Response, mortality: Array, s
     return float(np.dot(settings.each_prey("epsilon{}"), -state[:-1] * np.expm1(-mortality)) / state[-1])
 
 
-def _making_up(
+def _compensating(
     settings: FoodWebSettings,
     response: Response,
     mortality: Array,
     state: Array,
     changed: FoodWebSettings | None = None,
 ) -> dict[str, float]:
-    """The s, mu and b at which each species grows at `state` as it did, under another response or another mortality."""
+    """Find the s, mu and b that keep each species growing at `state` as it did, under another response or mortality.
+
+    `changed` holds the new settings, if epsilon or b has changed too.
+    """
     changed = changed or settings
     before = _mortality(settings, state)
     changes = {}
