@@ -9,10 +9,13 @@ _FEWEST_SPARE = 3  # degrees of freedom
 
 
 class Residuals:
-    """[series, row], with NaN for none. A constant and the directions that the fit has tried are taken out first."""
+    """The residuals of a batch of series, ready to be regressed on further variables.
+
+    A constant, and the directions that the fit has already tried, are taken out of them first.
+    """
 
     def __init__(self, values: Array, tried: Array) -> None:
-        """`tried` is [series, row, direction]."""
+        """`values` is [series, row], with NaN where there is no residual. `tried` is [series, row, direction]."""
         self._is_used = np.isfinite(values)
         self._count = self._is_used.sum(axis=1)
         self._basis = _orthonormal(self._centred(tried))
@@ -20,7 +23,10 @@ class Residuals:
         self._spare = self._count - 1 - self._basis.any(axis=1).sum(axis=1)
 
     def deviance(self, added: Array) -> Array:
-        """[series]: twice the gain in log-likelihood from a regression on `added`, which is [series, row, variable]."""
+        """Return, for each series, twice the gain in log-likelihood from a regression on `added`.
+
+        `added` is [series, row, variable]. The result is NaN where it adds nothing new, or too few rows are left.
+        """
         basis = _orthonormal(self._beyond_basis(self._centred(added)))
         with np.errstate(all="ignore"):
             explained = (np.einsum("str,st->sr", basis, self._left) ** 2).sum(axis=1) / (self._left**2).sum(axis=1)
@@ -29,12 +35,12 @@ class Residuals:
         return np.where((rank > 0) & (self._spare - rank >= _FEWEST_SPARE), deviance, np.nan)
 
     def z(self, added: Array) -> Array:
-        """[series]: the root of the deviance for one variable, [series, row], with the sign of its slope."""
+        """Return the root of the deviance for one variable, of shape [series, row], with the sign of its slope."""
         sign = np.sign(np.einsum("st,st->s", self._centred(added[..., None])[..., 0], self._left))
         return np.asarray(sign * np.sqrt(self.deviance(added[..., None])))
 
     def _centred(self, columns: Array) -> Array:
-        """And of length 1. An unknown value is at the mean, and so has no say."""
+        """Centre each column and scale it to length 1. An unknown value is put at the mean, so that it has no say."""
         columns = np.broadcast_to(columns, (*self._is_used.shape, columns.shape[-1]))
         is_known = self._is_used[..., None] & np.isfinite(columns)
         columns = np.where(is_known, columns, 0.0)
@@ -45,16 +51,19 @@ class Residuals:
         return np.asarray(columns / np.where(length > 1e-12, length, np.inf))
 
     def _beyond_basis(self, columns: Array) -> Array:
+        """Remove from the columns what the tried directions explain."""
         return np.asarray(columns - self._basis @ (self._basis.transpose(0, 2, 1) @ columns))
 
 
 def _orthonormal(columns: Array) -> Array:
-    """By Gram and Schmidt. A column that adds nothing becomes 0."""
+    """Make the columns orthonormal by the Gram–Schmidt process. A column that adds nothing becomes 0."""
     basis = np.zeros(columns.shape)
     for place in range(columns.shape[2]):
-        own, earlier = columns[..., place : place + 1], basis[..., :place]
-        for _ in range(2 if place else 0):  # a second pass removes the first one's rounding
-            own = own - earlier @ (earlier.transpose(0, 2, 1) @ own)
-        length = np.sqrt((own**2).sum(axis=1, keepdims=True))
-        basis[..., place : place + 1] = own / np.where(length > _DEPENDENT, length, np.inf)
+        column = columns[..., place : place + 1]
+        earlier = basis[..., :place]
+        if place > 0:
+            for _ in range(2):  # a second pass removes the first one's rounding
+                column = column - earlier @ (earlier.transpose(0, 2, 1) @ column)
+        length = np.sqrt((column**2).sum(axis=1, keepdims=True))
+        basis[..., place : place + 1] = column / np.where(length > _DEPENDENT, length, np.inf)
     return basis

@@ -4,11 +4,11 @@
 observation, and are resampled with it. The swarm passes from one iteration to the next while the steps
 shrink. It finds a peak from far away, but resampling makes the swarm drift around the top.
 
-`climb` finishes the job. Where the state starts afresh, it draws θ_j ~ Normal(θ, Σ) anew. Filtering the
-stretch that follows moves their mean by about Σ times that stretch's score, so with Σ = c² I⁻¹ the sum of
-the moves, over c², is a step of Fisher scoring. Unlike drift, the noise of these steps averages out.
+`climb` finishes the job. Wherever the state starts afresh, it draws new parameters θ_j ~ Normal(θ, Σ). Filtering the
+stretch of data that follows moves their mean by about Σ times that stretch's score. With Σ = c² I⁻¹, the sum of
+those moves, divided by c², is therefore a step of Fisher scoring. Unlike drift, the noise of these steps averages out.
 
-Both take their shape from a rough information matrix I. It decides how fast they converge, not where.
+Both shape their steps by a rough information matrix I. It decides how fast they converge, but not where.
 """
 
 import math
@@ -52,18 +52,19 @@ class Space:
     """A positive definite guess at minus the Hessian of the log-likelihood."""
 
     def holding(self, index: int, value: float) -> "Space":
+        """Return the same space with one parameter held at a value."""
         is_held = np.arange(len(self.lower)) == index
         return replace(self, lower=np.where(is_held, value, self.lower), upper=np.where(is_held, value, self.upper))
 
     def spread(self, information: Array) -> Array:
-        """The lower Cholesky factor of the covariance of the parameters that are free."""
+        """Return the lower Cholesky factor of the free parameters' covariance, with zeros for those that are held."""
         free = np.ix_(self.lower < self.upper, self.lower < self.upper)
         factor, units = np.zeros_like(information), np.sqrt(np.diag(information))
         factor[free] = np.linalg.cholesky(np.linalg.inv((information / np.outer(units, units))[free]))
         return np.asarray(factor / units[:, None])
 
     def nearest(self, point: Array, information: Array) -> Array:
-        """The closest point within the bounds, in standard errors. Clipping would step off a ridge."""
+        """Return the closest point within the bounds, measured in standard errors. Clipping would step off a ridge."""
         inside, free = np.clip(point, self.lower, self.upper), self.lower < self.upper
         if (inside != point).any():
             units = np.sqrt(np.diag(information))
@@ -101,22 +102,24 @@ def perturb(parameters: Array, factor: Array, bounds: Array, noise: Noise, n: in
 
 
 def iterated_filter(model: StateSpaceModel, space: Space, start: Array, effort: Effort, key: Key) -> Array:
-    """The swarm's mean over the last third of the iterations."""
+    """Run IF2 from `start`, and return the swarm's mean parameters over the last third of the iterations."""
     swarm = Swarm(model, repeated(start, effort.particles), effort.particles)
     bounds = np.array([space.lower, space.upper])
-    walks = np.geomspace(_FIRST_WALK, _LAST_WALK, effort.iterations) / math.sqrt(len(model))
-    centre, total, averaged = start, np.zeros(len(start)), math.ceil(effort.iterations / 3)
-    for sweep, walk in enumerate(walks):
+    step_sizes = np.geomspace(_FIRST_WALK, _LAST_WALK, effort.iterations) / math.sqrt(len(model))
+    centre = start
+    total = np.zeros(len(start))
+    averaged = math.ceil(effort.iterations / 3)
+    for sweep, step_size in enumerate(step_sizes):
         if sweep % _ITERATIONS_PER_SHAPE == 0:
             spread = space.spread(space.information(centre))
-        centre = _if2_iteration(swarm, walk * spread, bounds, Noise(key, sweep))
+        centre = _if2_iteration(swarm, step_size * spread, bounds, Noise(key, sweep))
         if sweep >= effort.iterations - averaged:
             total += centre
     return np.asarray(np.clip(total / averaged, space.lower, space.upper))
 
 
 def _if2_iteration(swarm: Swarm, step: Array, bounds: Array, noise: Noise) -> Array:
-    """One iteration of IF2. Returns the swarm's mean along the way, since its end favours the latest data."""
+    """Run one iteration, and return the swarm's mean along the way. Its mean at the end favours the latest data."""
     means = []
 
     def before_each(n: int) -> None:
@@ -131,14 +134,17 @@ def _if2_iteration(swarm: Swarm, step: Array, bounds: Array, noise: Noise) -> Ar
 def climb(
     model: StateSpaceModel, space: Space, start: Array, restarts: NDArray[np.bool_], effort: Effort, key: Key
 ) -> Array:
-    """`restarts` marks the observations that are independent of all before them, the first among them.
+    """Climb from `start` to the nearest peak by stochastic Fisher scoring, and return the peak.
 
-    The model must be defined a little beyond the bounds too: draws that were clipped would misjudge the slope.
+    `restarts` marks each observation that is independent of all those before it, including the first. The model must
+    be defined a little beyond the bounds too, because draws that were clipped would misjudge the slope.
     """
     swarm = Swarm(model, repeated(start, effort.particles), effort.particles)
     # Wide draws blur the peak, by c⁴ / stretches. Narrow ones measure the slope with a noise of stretches / c².
     width = 0.5 * (restarts.sum() / 16) ** (1 / 3)
-    point, total, averaged = start, np.zeros(len(start)), effort.iterations - effort.iterations // 4
+    point = start
+    total = np.zeros(len(start))
+    averaged = effort.iterations - effort.iterations // 4
     for sweep in range(effort.iterations):
         if sweep % _ITERATIONS_PER_SHAPE == 0:
             information = space.information(point)
@@ -152,7 +158,7 @@ def climb(
 
 
 def _shift_of_mean(swarm: Swarm, point: Array, spread: Array, restarts: NDArray[np.bool_], noise: Noise) -> Array:
-    """How far the data move the mean of draws around `point`, summed over the independent stretches."""
+    """Return how far the data move the mean of draws around `point`, summed over the independent stretches."""
     unbounded = np.full((2, len(point)), [[-np.inf], [np.inf]])
     before, after = [], []
 

@@ -57,12 +57,12 @@ class StateSpaceModel(Protocol):
 
 
 def particle_zeros(variables: int, particles: int) -> Array:
-    """The number of particles is rounded up to fill the lanes."""
+    """Return zeros of shape (variables, J / WIDTH, WIDTH). The number of particles is rounded up to fill the lanes."""
     return lane_zeros(variables, math.ceil(particles / WIDTH))
 
 
 def repeated(values: ArrayLike, particles: int = 1) -> Array:
-    """The same values for every particle."""
+    """Return an array of particles that all hold the same values."""
     column = np.asarray(values, np.float64)
     array = particle_zeros(len(column), particles)
     array[...] = column[:, None, None]
@@ -77,16 +77,16 @@ LANE_NUMBERS[0] = np.arange(WIDTH)
 def particle_normals(
     key: Key, sweep: int, lanes: Words, block: int, n: int, draw: int
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Four normals for each particle of a block. `lanes` holds LANE_NUMBERS, and `draw` counts the fours."""
+    """Draw four normals for each particle of a block. `lanes` holds LANE_NUMBERS, and `draw` counts the fours."""
     return four_normals(key, lanes + block * WIDTH, words(sweep), words(n), words(draw))
 
 
 @kernel
 def choose_ancestors(weight_array: Array, offset: float, ancestors: NDArray[np.uint32]) -> tuple[float, float]:
-    """Systematic resampling from log weights, which are overwritten. `offset` is uniform on [0, 1).
+    """Resample systematically from log weights, which are overwritten. `offset` is uniform on [0, 1).
 
-    Returns the log of the mean weight, and the effective sample size. If no weight is positive and finite,
-    the size is 0 and no ancestors are chosen.
+    Fill `ancestors` with the particle that each new one copies. Return the log of the mean weight, and the effective
+    sample size. If no weight is positive and finite, that size is 0 and no ancestors are chosen.
     """
     size, weights = len(ancestors), lanes_of(weight_array)
     highest, is_faulty = weights[0], ~(weights[0] < math.inf)
@@ -94,10 +94,13 @@ def choose_ancestors(weight_array: Array, offset: float, ancestors: NDArray[np.u
         highest, is_faulty = maximum(highest, weights[block]), is_faulty | ~(weights[block] < math.inf)
     if any_of(is_faulty):
         return math.nan, 0.0
-    first, weights[0], top = weights[0], highest, -math.inf
+    # A vector's lanes can be read only through memory, so the first block briefly holds each lane's maximum.
+    first_block = weights[0]
+    weights[0] = highest
+    top = -math.inf
     for lane in range(WIDTH):
         top = max(top, weight_array[0, lane])
-    weights[0] = first
+    weights[0] = first_block
     if top == -math.inf:
         return top, 0.0
     for block in range(len(weights)):
@@ -140,7 +143,10 @@ class Pass:
 
 
 class Swarm:
-    """Particles, with parameters that are either shared or each particle's own, and resampled with it."""
+    """A set of particles that can be run through the data.
+
+    The particles either share their parameters, or each carries its own, which are then resampled along with it.
+    """
 
     def __init__(self, model: StateSpaceModel, parameters: Array, particles: int) -> None:
         self.model, self.parameters = model, parameters
@@ -150,6 +156,7 @@ class Swarm:
         self._ancestors = np.zeros(self._weights.size, np.uint32)
 
     def filter(self, noise: Noise, before_each: Callable[[int], None] | None = None) -> Pass:
+        """Make one pass through the data. `before_each` is called with the number of each observation in turn."""
         model = self.model
         offsets = np.random.default_rng([*noise.key, noise.sweep]).random(len(model)).tolist()
         logliks, sizes = np.empty(len(model)), np.empty(len(model))
@@ -159,10 +166,10 @@ class Swarm:
                 before_each(n)
             model.advance(n, self._states, self.parameters, noise)
             model.log_density(n, self._states, self.parameters, self._weights)
-            logliks[n], sizes[n] = loglik, size = choose_ancestors(self._weights, offset, self._ancestors)
-            if math.isnan(loglik):
+            logliks[n], sizes[n] = choose_ancestors(self._weights, offset, self._ancestors)
+            if math.isnan(logliks[n]):
                 raise self._fault(n)
-            if size:
+            if sizes[n]:
                 self._resample()
         return Pass(logliks, sizes)
 
@@ -177,6 +184,7 @@ class Swarm:
             self.parameters, self._next_parameters = self._next_parameters, self.parameters
 
     def _fault(self, n: int) -> FwsimError:
+        """Make an error that names the first particle whose density of observation n is not a number."""
         block, lane = np.argwhere(~(self._weights < np.inf))[0]
         parameters = self.parameters[:, min(block, self.parameters.shape[1] - 1), lane]
         return FwsimError(
@@ -194,21 +202,26 @@ class Likelihood:
 
 
 def log_mean_exp(logliks: Array) -> tuple[float, float]:
-    """The log of the mean likelihood, and its jackknife SE."""
+    """Return the log of the mean likelihood, and its jackknife SE."""
     count = len(logliks)
     if np.isneginf(logliks).all():
         return -math.inf, math.nan
     without_each = logsumexp(np.where(np.eye(count, dtype=bool), -np.inf, logliks), axis=1)
-    se = math.sqrt(count - 1) * without_each.std() if np.isfinite(without_each).all() else math.inf
+    se = math.inf
+    if np.isfinite(without_each).all():
+        se = math.sqrt(count - 1) * without_each.std()
     return float(logsumexp(logliks) - math.log(count)), float(se)
 
 
 def estimate_likelihood(
     model: StateSpaceModel, parameters: ArrayLike, particles: int, passes: int, key: Key
 ) -> Likelihood:
-    """From two or more independent passes. Their likelihoods are averaged, since their logs are biased low."""
+    """Estimate the likelihood from two or more independent passes.
+
+    It is their likelihoods that are averaged, because the log of each is biased low.
+    """
     swarm = Swarm(model, repeated(parameters), particles)
     results = [swarm.filter(Noise(key, sweep)) for sweep in range(passes)]
-    sizes = np.mean([each.effective_sizes for each in results], axis=0)
-    loglik, se = log_mean_exp(np.array([each.logliks.sum() for each in results]))
+    sizes = np.mean([result.effective_sizes for result in results], axis=0)
+    loglik, se = log_mean_exp(np.array([result.logliks.sum() for result in results]))
     return Likelihood(loglik, se, int(sizes.argmin()), float(sizes.min()))

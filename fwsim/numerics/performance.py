@@ -14,14 +14,17 @@ from fwsim.numerics import Array
 
 
 class Measure(NamedTuple):
+    """An estimate, and its Monte Carlo standard error."""
+
     value: float = math.nan
     mcse: float = math.nan
 
 
 def winners(scores: Array, is_ok: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
-    """From [replicate, rival], each replicate's lowest score, and whether it counts. A tie goes to the first.
+    """Return the rival with the lowest score in each replicate, and whether that replicate counts.
 
-    A replicate counts only if every rival was fitted: otherwise the missing one might have won.
+    The arguments are [replicate, rival], and a tie goes to the first rival. A replicate counts only if every rival was
+    fitted, since otherwise the missing one might have won.
     """
     return scores.argmin(axis=1), np.asarray((is_ok & np.isfinite(scores)).all(axis=1))
 
@@ -34,15 +37,19 @@ def proportion(happened: NDArray[np.bool_]) -> Measure:
 
 
 def share_error(share: float, trials: int) -> float:
-    return math.sqrt(share * (1 - share) / trials) if trials else math.nan
+    """Return the binomial standard error of a share."""
+    if not trials:
+        return math.nan
+    return math.sqrt(share * (1 - share) / trials)
 
 
 def wilson_interval(share: float, trials: int) -> tuple[float, float]:
-    """At 95%. Unlike ± 1.96 SE, it keeps a width at 0 and 1."""
+    """Return Wilson's 95% interval for a share. Unlike ± 1.96 SE, it keeps some width at 0 and at 1."""
     if not trials:
         return math.nan, math.nan
     z2_over_n = 1.96**2 / trials
-    centre, half_width = share + z2_over_n / 2, math.sqrt(z2_over_n * share * (1 - share) + z2_over_n**2 / 4)
+    centre = share + z2_over_n / 2
+    half_width = math.sqrt(z2_over_n * share * (1 - share) + z2_over_n**2 / 4)
     return (centre - half_width) / (1 + z2_over_n), (centre + half_width) / (1 + z2_over_n)
 
 
@@ -53,7 +60,7 @@ def mean(values: Array) -> Measure:
 
 
 def median(values: Array) -> Measure:
-    """The error comes from the order statistics of a 95% interval, so it assumes no shape."""
+    """Return the median. Its error comes from the order statistics of a 95% interval, so it assumes no shape."""
     if len(values) < 2:
         return Measure(*values.tolist())
     half_width = min(0.5, 1.96 * 0.5 / math.sqrt(len(values)))
@@ -62,7 +69,7 @@ def median(values: Array) -> Measure:
 
 
 def empirical_se(values: Array) -> Measure:
-    """The error assumes near-normal estimates, and is too small for heavy tails."""
+    """Return the SD of the estimates. Its error assumes that they are near normal, and is too small for heavy tails."""
     if len(values) < 2:
         return Measure()
     sd = float(values.std(ddof=1))
@@ -70,14 +77,16 @@ def empirical_se(values: Array) -> Measure:
 
 
 def root_mean_square(errors: Array) -> Measure:
-    """The error is that of the mean square, through the delta method."""
+    """Return the root mean square. Its error follows from that of the mean square, by the delta method."""
     square = mean(errors**2)
     root = math.sqrt(square.value)
-    return Measure(root, square.mcse / (2 * root) if root else 0.0)
+    if not root:
+        return Measure(root, 0.0)
+    return Measure(root, square.mcse / (2 * root))
 
 
 def success_rate(trials: NDArray[np.int64], successes: NDArray[np.bool_]) -> Measure:
-    """Successes per trial, when each replicate took its own number of trials: a ratio estimator."""
+    """Return the successes per trial, as a ratio estimator, when each replicate took its own number of trials."""
     if not len(trials):
         return Measure()
     rate = float(successes.sum() / trials.sum())

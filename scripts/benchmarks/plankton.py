@@ -20,7 +20,7 @@ from benchmarks._timing import fwsim
 from fwsim.models.plankton.candidates import to_point
 from fwsim.models.plankton.forcing import RISK, daily_drivers
 from fwsim.models.plankton.likelihood import Dynamics
-from fwsim.models.plankton.problem import Prepared
+from fwsim.models.plankton.problem import PreparedSurvey
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonSettings
 from fwsim.models.plankton.simulator import simulate_survey
 from fwsim.numerics.particle_filter import Noise, Swarm, log_mean_exp, repeated
@@ -53,7 +53,7 @@ def against_pypomp(scratch: Path) -> float:
     The ratio of speeds, or NaN if the likelihoods differ.
     """
     values = PlanktonSettings().values
-    prepared = Prepared.of(simulate_survey(PlanktonSettings(), 1, 1), PlanktonFitting())
+    prepared = PreparedSurvey.of(simulate_survey(PlanktonSettings(), 1, 1), PlanktonFitting())
     model = Dynamics(prepared.series, prepared.predator, list(values))
     swarm = Swarm(model, repeated(to_point(list(values), values)), PARTICLES)
     seconds, logliks = [], []
@@ -80,7 +80,7 @@ def _show(name: str, seconds: list[float], logliks: list[float]) -> tuple[float,
     return loglik, se
 
 
-def _peer_task(prepared: Prepared, values: dict[str, float]) -> dict[str, object]:
+def _peer_task(prepared: PreparedSurvey, values: dict[str, float]) -> dict[str, object]:
     series = prepared.series
     days, steps, times = daily_drivers(prepared.predator)[series.steps], [], []
     for drivers, is_first in zip(np.split(days, np.cumsum(series.gaps)[:-1]), series.is_first, strict=True):

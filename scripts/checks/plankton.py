@@ -6,7 +6,7 @@ import pandas as pd
 
 import fwsim
 from fwsim.models.plankton.candidates import CANDIDATES, to_point
-from fwsim.models.plankton.problem import Prepared, Problem
+from fwsim.models.plankton.problem import PreparedSurvey, Problem
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonSettings
 from fwsim.models.plankton.simulator import simulate_survey
 from fwsim.numerics.particle_filter import estimate_likelihood
@@ -39,7 +39,7 @@ def main(scratch: Path) -> bool:
 
 def _true_loglik(sample_size: int, replicate: int) -> float:
     settings = PlanktonSettings(sample_size=sample_size)
-    prepared = Prepared.of(simulate_survey(settings, CONFIG["seed"], replicate), PlanktonFitting(**CONFIG["fit"]))
+    prepared = PreparedSurvey.of(simulate_survey(settings, CONFIG["seed"], replicate), PlanktonFitting(**CONFIG["fit"]))
     problem = Problem(prepared, CANDIDATES[settings.effect], 1)
     point = to_point(problem.names, settings.values)
     return estimate_likelihood(problem.model, point, 4096, 10, problem.key("truth")).loglik

@@ -7,7 +7,7 @@ from scipy import optimize
 from scipy.interpolate import BSpline
 
 from fwsim.models.plankton.forcing import Forcing, Smoothing
-from fwsim.models.plankton.problem import Prepared
+from fwsim.models.plankton.problem import PreparedSurvey
 from fwsim.models.plankton.reader import read_survey
 from fwsim.models.plankton.settings import PlanktonOptions, PlanktonSettings
 from fwsim.models.plankton.simulator import AverageYear
@@ -46,7 +46,7 @@ def main(scratch: Path) -> bool:
         return True
     options = PlanktonOptions(prey="daphnia", predator="bythotrephes")
     survey = read_survey(read_table(SURVEY), options)
-    series = Prepared.of(survey, options).series
+    series = PreparedSurvey.of(survey, options).series
 
     def forcing(mass: float) -> Forcing:
         return Forcing.of(SMOOTHING.daily(survey, survey.predator * mass, series.years), SMOOTHING)

@@ -1,7 +1,8 @@
-"""Maximizes and profiles the likelihood of `gaussian_filter`, then measures each peak with particles.
+"""The quick method: it maximizes and profiles the likelihood of `gaussian_filter`, and then uses particles.
 
 The approximation finds nearly the right point, but understates the likelihood of a candidate that fits badly, since it
-gives log density no long lower tail. Left uncorrected, that would overstate the evidence for an effect.
+gives log density no long lower tail. Left uncorrected, that would overstate the evidence for an effect. So the height
+of each peak is measured by the particle filter.
 """
 
 import math
@@ -13,32 +14,39 @@ from scipy import optimize
 from fwsim.models.plankton.gaussian_filter import logliks
 from fwsim.models.plankton.likelihood import Dynamics
 from fwsim.models.plankton.problem import Problem
-from fwsim.models.plankton.search import Found, Maximum, Schedule, Task, confirm, respect_nesting
+from fwsim.models.plankton.schedule import MeasuredPoint, Schedule, Task
+from fwsim.models.plankton.search import Maximum, confirm, gap_between_best, respect_nesting, walk_profile
 from fwsim.models.plankton.settings import PlanktonFitting
 from fwsim.numerics import Array
 from fwsim.numerics.iterated_filtering import Effort, Space
 from fwsim.numerics.lanes import WIDTH
-from fwsim.numerics.noisy_profile import walk
 
-_NUDGE, _TOLERANCE, _MOST_STEPS = 1e-6, 1e-4, 150  # the first in rough SEs, and the second in log-likelihood
-_WORST = 1e12
-_LARGE_SE, _MORE_PARTICLES = 0.5, (1, 4, 16)
+_NUDGE = 1e-6  # the step of a finite difference, in rough SEs
+_TOLERANCE = 1e-4  # in log-likelihood
+_MOST_STEPS = 150
+_WORST = 1e12  # a finite cost, for a point that is impossible
+_LARGE_SE = 0.5
+_PARTICLE_FACTORS = (1, 4, 16)
 
 
 def approximate(problems: Sequence[Problem], fitting: PlanktonFitting, schedule: Schedule) -> dict[str, Maximum]:
-    maxima, effort = _search(problems, fitting, schedule), Effort(fitting.particles, fitting.iterations)
-    tasks = {name: Task(measure, each.problem, effort, each.best.point) for name, each in maxima.items()}
-    for name, [found] in schedule.run("Likelihoods", tasks).items():
-        error, maxima[name].best = maxima[name].best.loglik - found.loglik, found
-        for profile in maxima[name].profiles.values():
-            profile[:] = [each._replace(loglik=each.loglik - error) for each in profile]
+    """Find each candidate's maximum and profiles, and raise or lower them to the height that particles measure."""
+    maxima = _search(problems, fitting, schedule)
+    effort = Effort(fitting.particles, fitting.iterations)
+    tasks = {name: Task(measure, maximum.problem, effort, maximum.best.point) for name, maximum in maxima.items()}
+    for name, [measured] in schedule.run("Likelihoods", tasks).items():
+        maximum = maxima[name]
+        error = maximum.best.loglik - measured.loglik
+        maximum.best = measured
+        for profile in maximum.profiles.values():
+            profile[:] = [point._replace(loglik=point.loglik - error) for point in profile]
     respect_nesting(maxima, effort, schedule)
     return maxima
 
 
-def measure(problem: Problem, effort: Effort, point: list[float]) -> list[Found]:
-    """One unlikely sample can starve a small filter, so a noisy result is replaced by one from more particles."""
-    for factor in _MORE_PARTICLES:
+def measure(problem: Problem, effort: Effort, point: list[float]) -> list[MeasuredPoint]:
+    """Measure the likelihood at a point. One unlikely sample can starve a small filter, so use more if it is noisy."""
+    for factor in _PARTICLE_FACTORS:
         [found] = confirm(problem, Effort(factor * effort.particles, effort.iterations), point)
         if found.se <= _LARGE_SE:
             break
@@ -50,22 +58,25 @@ def _search(problems: Sequence[Problem], fitting: PlanktonFitting, schedule: Sch
     with schedule.progress("Candidates", len(problems)) as bar:
         for problem in problems:
             nested = [maxima[name] for name in problem.candidate.contains if name in maxima]
-            maximum = maxima[problem.candidate.name] = _maximum(problem, nested, fitting.starts)
-            for name in fitting.profile:
-                if fitting.intervals == "profile" and name in problem.names:
-                    maximum.profiles[name] = _profile_side(maximum, name, False) + _profile_side(maximum, name, True)
+            maximum = _maximum(problem, nested, fitting.starts)
+            maxima[problem.candidate.name] = maximum
+            for name in fitting.profiled:
+                if name in problem.names:
+                    below = _profile_side(maximum, name, upwards=False)
+                    above = _profile_side(maximum, name, upwards=True)
+                    maximum.profiles[name] = below + above
             bar.update()
     return maxima
 
 
 def _maximum(problem: Problem, nested: Sequence[Maximum], random_starts: int) -> Maximum:
-    """It also starts from the highest peak of the candidates that it contains."""
+    """Climb from random starts, and from the highest peak of the simpler candidates that this one contains."""
     starts = [_random_start(problem, number) for number in range(random_starts)]
     if nested:
-        simpler = max(nested, key=lambda each: each.best.loglik)
-        starts.append(problem.embed(dict(zip(simpler.problem.names, simpler.best.point, strict=True))))
-    best, *others = sorted((_climb(problem, problem.space, each) for each in starts), key=lambda each: -each.loglik)
-    return Maximum(problem, best, best.loglik - others[0].loglik if others else math.nan)
+        simpler = max(nested, key=lambda maximum: maximum.best.loglik)
+        starts.append(problem.embed(simpler.coordinates))
+    peaks = sorted((_climb(problem, problem.space, start) for start in starts), key=lambda peak: -peak.loglik)
+    return Maximum(problem, peaks[0], gap_between_best(peaks))
 
 
 def _logliks(problem: Problem, points: Array) -> Array:
@@ -74,15 +85,17 @@ def _logliks(problem: Problem, points: Array) -> Array:
 
 
 def _random_start(problem: Problem, number: int) -> Array:
+    """Return the likeliest of a few random points."""
     generator = np.random.default_rng(problem.key(f"draw start {number}"))
     draws = generator.uniform(problem.lowest_start, problem.highest_start, (WIDTH, len(problem.names)))
     return np.asarray(draws[_logliks(problem, draws).argmax()])
 
 
-def _climb(problem: Problem, space: Space, start: Array) -> Found:
+def _climb(problem: Problem, space: Space, start: Array) -> MeasuredPoint:
+    """Return the best point that a quasi-Newton search sees. It works in rough SEs from `start`."""
     scale = np.diag(space.information(start)) ** -0.5
     nudges = np.vstack([np.zeros(len(start)), np.diag(_NUDGE * scale)])
-    best = Found(start.tolist(), -math.inf, 0.0, 0, math.inf)
+    best = MeasuredPoint(start.tolist(), -math.inf, 0.0, 0, math.inf)
 
     def cost(scaled: Array) -> tuple[float, Array]:
         nonlocal best
@@ -100,16 +113,8 @@ def _climb(problem: Problem, space: Space, start: Array) -> Found:
     return best
 
 
-def _profile_side(maximum: Maximum, name: str, upwards: bool) -> list[Found]:
-    problem, kept, tried = maximum.problem, [maximum.best], []
-    index, space, peak = problem.names.index(name), problem.space, np.array(maximum.best.point)
+def _profile_side(maximum: Maximum, name: str, upwards: bool) -> list[MeasuredPoint]:
+    def climb(space: Space, start: Array, _attempt: int) -> MeasuredPoint:
+        return _climb(maximum.problem, space, start)
 
-    def profile(value: float) -> float:
-        held, latest = space.holding(index, value), np.array(kept[-1].point)
-        tried.append(_climb(problem, held, held.nearest(latest, space.information(latest))))
-        return tried[-1].loglik
-
-    se = float(np.linalg.norm(space.spread(space.information(peak))[index]))
-    for _ in walk(profile, peak[index], se, (space.upper if upwards else space.lower)[index]):
-        kept.append(tried[-1])
-    return kept[1:]
+    return walk_profile(maximum.problem, maximum.best, name, upwards, climb)

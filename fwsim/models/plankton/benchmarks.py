@@ -1,9 +1,9 @@
-"""Two candidates without a mechanism. Both are sampled as the prey is in `likelihood`, in its unit.
+"""The two benchmark candidates, which have no mechanism. Their samples have the same error as in `likelihood`.
 
     monthly means     V = the mean of the sample's month, so samples are independent (Marino et al., eqs 9 and 10)
     autoregression    V_n = ar0 + ar1 V_{n−1} + ar2 V_{n−2} + ar_sd Z
 
-n counts dates, however far apart they are, and V is 0 before the first after each pulse.
+Here n counts the sampling dates, however far apart they are. V is 0 before the first date after each pulse.
 """
 
 from collections.abc import Mapping
@@ -19,6 +19,8 @@ from fwsim.numerics.particle_filter import Noise
 
 
 class Autoregression:
+    """The autoregression, as a model that a particle filter can run. Its states are the two latest densities."""
+
     state_size = 2
 
     def __init__(self, series: Series) -> None:
@@ -33,7 +35,8 @@ class Autoregression:
         if self._series.is_first[n]:
             states[...] = 0
         shocks = np.random.default_rng([*noise.key, noise.sweep, n + 1]).standard_normal(states.shape[1:])
-        latest = parameters[0] + parameters[1] * states[0] + parameters[2] * states[1] + np.exp(parameters[3]) * shocks
+        ar0, ar1, ar2, log_sd = parameters[:4]
+        latest = ar0 + ar1 * states[0] + ar2 * states[1] + np.exp(log_sd) * shocks
         states[1] = states[0]
         states[0] = np.clip(latest, -MOST_DENSITY, MOST_DENSITY)
 
@@ -44,7 +47,7 @@ class Autoregression:
         return self._series.describe(n)
 
     def rough_information(self, point: Array) -> Array:
-        """That of a regression of each sample on the two before it."""
+        """Return the information matrix of a regression of each sample on the two before it."""
         prey, is_first = self._series.prey, self._series.is_first
         last = np.where(is_first, 0, np.roll(prey, 1))
         design = np.array([np.ones(len(prey)), last, np.where(is_first, 0, np.roll(last, 1))])
@@ -64,12 +67,12 @@ def monthly_parameters(series: Series) -> tuple[str, ...]:
 
 
 def monthly_levels(series: Series, values: Mapping[str, float]) -> Array:
-    """The mean of each sample's month."""
+    """Return the fitted mean of each sample's month."""
     return np.array([values[MONTHLY_MEANS[month]] for month in months_of(series)])
 
 
 def fit_monthly_means(series: Series, ranges: Mapping[str, Range]) -> tuple[Array, float]:
-    """The logs of `monthly_parameters`, and the log-likelihood, which is exact."""
+    """Return the logs of the estimates of `monthly_parameters`, and the log-likelihood, which is exact."""
     _, month = np.unique(months_of(series), return_inverse=True)
     bounds = np.array([(ranges[name].lower, ranges[name].upper) for name in monthly_parameters(series)])
     means = np.maximum(np.bincount(month, series.prey) / np.bincount(month), np.exp(bounds[:-2, 0]))
@@ -82,6 +85,8 @@ def fit_monthly_means(series: Series, ranges: Mapping[str, Range]) -> tuple[Arra
     typical = np.sqrt(series.prey.mean())
     starts = [np.log([*means, share * typical, sigma_b]) for share, sigma_b in ((1, 0.1), (0.3, 0.7), (0.01, 1.5))]
     options = {"ftol": 1e-13, "gtol": 1e-6}
-    fits = [minimize(cost, np.clip(each, *bounds.T), jac="3-point", bounds=bounds, options=options) for each in starts]
+    fits = [
+        minimize(cost, np.clip(start, *bounds.T), jac="3-point", bounds=bounds, options=options) for start in starts
+    ]
     best = min(fits, key=lambda fit: fit.fun)
     return best.x, -float(best.fun)

@@ -26,12 +26,18 @@ class Candidate:
     name: str
     letter: str
     parameters: tuple[str, ...]
-    driver: Literal["predator", "control", "anomaly"] | None = None
+    driver: Literal["predator", "control", "anomaly"] | None = None  # the series that acts on the prey, if any
     contains: tuple[str, ...] = ()  # the candidates that are special cases of this one
 
     @property
     def is_mechanistic(self) -> bool:
+        """Whether the prey follows the logistic equation, as it does in all but the two benchmarks."""
         return "kappa" in self.parameters
+
+    @property
+    def has_predator(self) -> bool:
+        """Whether the predator acts on the prey, through its density or through its anomaly."""
+        return self.driver in ("predator", "anomaly")
 
 
 def _logistic(*effects: str, mortality: tuple[str, ...] = ("mu",)) -> tuple[str, ...]:
@@ -39,10 +45,10 @@ def _logistic(*effects: str, mortality: tuple[str, ...] = ("mu",)) -> tuple[str,
 
 
 _NULL = ("no_effect",)
-# Each comes after those that it contains.
+# Each candidate comes after those that it contains.
 CANDIDATES = {
-    each.name: each
-    for each in [
+    candidate.name: candidate
+    for candidate in [
         Candidate("no_effect", "a", _logistic()),
         Candidate("nonconsumptive", "b", _logistic("eta"), "predator", _NULL),
         Candidate("consumptive", "c", _logistic("alpha"), "predator", _NULL),
@@ -62,17 +68,27 @@ MAIN = list(CANDIDATES)[:4]
 SIMULATED = [*MAIN, "consumptive_type2"]
 
 
-# Searches, and the filter's kernels, hold the logs of these.
+# Searches and kernels hold the logs of these parameters, and the rest as they are. That is "the search's scale".
 LOGGED = frozenset(["kappa", "mu", "h", "epsilon", "psi", "sigma_a", "sigma_b", "ar_sd", *MONTHLY_MEANS])
 MAY_BE_ZERO = frozenset(["eta", "alpha"])
 
 
 def to_point(names: Sequence[str], values: Mapping[str, float]) -> Array:
-    return np.array([math.log(values[name]) if name in LOGGED else values[name] for name in names], np.float64)
+    """Put the named values in order, on the search's scale."""
+    return np.array([_coordinate(name, values[name]) for name in names], np.float64)
+
+
+def _coordinate(name: str, value: float) -> float:
+    if name in LOGGED:
+        return math.log(value)
+    return value
 
 
 def natural(name: str, coordinate: float) -> float:
-    return math.exp(coordinate) if name in LOGGED else float(coordinate)
+    """Bring a value back from the search's scale."""
+    if name in LOGGED:
+        return math.exp(coordinate)
+    return float(coordinate)
 
 
 def to_values(names: Sequence[str], point: Sequence[float] | Array) -> dict[str, float]:
@@ -80,7 +96,7 @@ def to_values(names: Sequence[str], point: Sequence[float] | Array) -> dict[str,
 
 
 class Range(NamedTuple):
-    """On the search's scale."""
+    """A parameter's bounds, and the narrower range of its random starts, on the search's scale."""
 
     lower: float
     lowest_start: float
@@ -89,40 +105,40 @@ class Range(NamedTuple):
     stride: float  # the largest SE that a search assumes, so that it stays near where the data say little
 
 
-def _times(unit: float, *multiples: float) -> Range:
-    return Range(*(unit * each for each in multiples))
+def _scaled_range(unit: float, *multiples: float) -> Range:
+    return Range(*(unit * multiple for multiple in multiples))
 
 
-def _logs(unit: float, multiples: tuple[float, float, float, float], stride: float) -> Range:
-    lower, lowest, highest, upper = (math.log(unit * each) for each in multiples)
+def _log_range(unit: float, multiples: tuple[float, float, float, float], stride: float) -> Range:
+    lower, lowest, highest, upper = (math.log(unit * multiple) for multiple in multiples)
     return Range(lower, lowest, highest, upper, stride)
 
 
 def ranges(series: Series, forcing: Forcing) -> dict[str, Range]:
-    """The series must hold some prey."""
+    """Return every parameter's range, in proportion to the data's own units. The series must hold some prey."""
     positive = series.prey > 0
     low, high = np.quantile(series.prey[positive], [0.1, 0.95])
     _, first = np.unique(series.year_index[positive], return_index=True)
     first_catch = float(np.exp(np.log(series.prey[positive][first]).mean()))
-    # Attack rates are in units that would eat the prey once a day, at the predator's peak.
-    attack, effect = 1 / (forcing.mean_peak or 1), 1 / (float(np.abs(forcing.risk).max()) or 1)
+    attack = 1 / (forcing.mean_peak or 1)  # the α at which the predator's peak would eat the prey once a day
+    effect = 1 / (float(np.abs(forcing.risk).max()) or 1)  # the η at which the highest risk would stop all births
     return {
         **dict.fromkeys(BIRTH, Range(-25, -5, -0.5, 6, 2)),
         **dict.fromkeys(SEASONAL_MU, Range(-25, -5, -2, 6, 1.5)),
-        **dict.fromkeys(SEASONAL_ALPHA, _logs(attack, (1e-11, 0.003, 0.1, 400), 2)),
-        **dict.fromkeys(MONTHLY_MEANS, _logs(high, (1e-12, 1, 1, 1e3), 1)),
-        "eta": _times(effect, 0, 0, 0.8, 3, 0.3),
-        "alpha": _times(attack, 0, 0, 0.05, 20, 0.1),
-        "h": _logs(1 / (attack * high), (1e-5, 1, 100, 1e6), 1.5),
-        "kappa": _logs(high, (1e-3, 0.4, 3, 1e3), 1),
-        "mu": _logs(1, (1e-4, 0.005, 0.15, 3), 0.7),
-        "epsilon": _logs(1, (0.002, 0.05, 0.4, 2), 0.4),
-        "phi": _logs(first_catch, (1e-9, 0.1, 2, 1e4), 1),
-        "psi": _logs(1, (0.02, 0.5, 2, 10), 0.5),
-        "sigma_a": _logs(math.sqrt(low), (1e-3, 0.2, 2, 10 * math.sqrt(high / low)), 0.5),
-        "sigma_b": _logs(1, (0.005, 0.1, 0.6, 20), 0.5),
-        "ar0": _times(high, -3, 0, 0.2, 3, 0.2),
+        **dict.fromkeys(SEASONAL_ALPHA, _log_range(attack, (1e-11, 0.003, 0.1, 400), 2)),
+        **dict.fromkeys(MONTHLY_MEANS, _log_range(high, (1e-12, 1, 1, 1e3), 1)),
+        "eta": _scaled_range(effect, 0, 0, 0.8, 3, 0.3),
+        "alpha": _scaled_range(attack, 0, 0, 0.05, 20, 0.1),
+        "h": _log_range(1 / (attack * high), (1e-5, 1, 100, 1e6), 1.5),
+        "kappa": _log_range(high, (1e-3, 0.4, 3, 1e3), 1),
+        "mu": _log_range(1, (1e-4, 0.005, 0.15, 3), 0.7),
+        "epsilon": _log_range(1, (0.002, 0.05, 0.4, 2), 0.4),
+        "phi": _log_range(first_catch, (1e-9, 0.1, 2, 1e4), 1),
+        "psi": _log_range(1, (0.02, 0.5, 2, 10), 0.5),
+        "sigma_a": _log_range(math.sqrt(low), (1e-3, 0.2, 2, 10 * math.sqrt(high / low)), 0.5),
+        "sigma_b": _log_range(1, (0.005, 0.1, 0.6, 20), 0.5),
+        "ar0": _scaled_range(high, -3, 0, 0.2, 3, 0.2),
         "ar1": Range(-3, 0, 1, 3, 0.3),
         "ar2": Range(-3, -0.4, 0.2, 3, 0.3),
-        "ar_sd": _logs(high, (1e-6, 0.02, 0.5, 10), 0.3),
+        "ar_sd": _log_range(high, (1e-6, 0.02, 0.5, 10), 0.3),
     }

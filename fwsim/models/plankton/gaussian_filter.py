@@ -1,9 +1,10 @@
-"""An approximate likelihood without particles: x = ln V is taken as normal, with mean m and variance v.
+"""An approximate likelihood that needs no particles. It takes x = ln V as normal, with mean m and variance v.
 
-A day adds half its noise to v, moves three Gauss–Hermite points of x along `likelihood`'s logistic step, takes their
-mean and variance, and adds the other half. A sample's likelihood, and the m and v that it leaves, are integrals over x.
-Their nodes are dense where the prediction and the sample agree, and spread out as sinh does, since a sample's
-likelihood has a long tail.
+Each day adds half of its noise to v. Three Gauss–Hermite points of x then move along the logistic step of
+`likelihood`, and their mean and variance become the new m and v. Last, the other half of the noise is added.
+
+A sample's likelihood, and the m and v that follow the sample, are integrals over x. Their nodes are dense where the
+prediction and the sample agree. Further out they spread as sinh does, because a sample's likelihood has a long tail.
 
 The result is smooth in the parameters. Each SIMD lane holds one point, so one pass gives a gradient.
 """
@@ -51,7 +52,7 @@ _TAIL_SCALE, _TAIL = 0.2316419, (0.0, 0.319381530, -0.356563782, 1.781477937, -1
 
 
 def logliks(model: Dynamics, series: Series, points: Array) -> Array:
-    """Of up to WIDTH points, as [point, parameter] on the search's scale."""
+    """Return the log-likelihood at up to WIDTH points, which are [point, parameter] on the search's scale."""
     parameters, out = lane_zeros(points.shape[1], 1), lane_zeros(1)
     parameters[:, 0] = np.resize(points, (WIDTH, points.shape[1])).T
     _filter(parameters, model.rows, model.drivers, series.gaps, series.is_first, series.prey, out)
@@ -85,20 +86,26 @@ def _filter(
             if rows[SEASONAL_ALPHA] != ABSENT:
                 alpha = seasonal(parameters, rows[SEASONAL_ALPHA], 0, drivers, day)
             births = seasonal(parameters, rows[BIRTH], 0, drivers, day) * maximum(1.0 - eta * drivers[day, RISK], 0.0)
-            rate, attacks = births - mu - 0.5 * noise, alpha * drivers[day, PREDATOR]
-            reach, crowding = _ROOT_3 * sqrt(variance + 0.5 * noise), births * per_kappa
+            rate = births - mu - 0.5 * noise
+            attacks = alpha * drivers[day, PREDATOR]
+            crowding = births * per_kappa
+            # The three points lie at m and m ± reach. low, centre and high are what the day adds to each.
+            reach = _ROOT_3 * sqrt(variance + 0.5 * noise)
             middle, ratio = _density(mean), _density(reach)
             if rows[H] == ABSENT:
                 rate, crowding = _over_the_day(rate - attacks, crowding)
-                low, centre = rate - log(1.0 + crowding * middle / ratio), rate - log(1.0 + crowding * middle)
+                low = rate - log(1.0 + crowding * middle / ratio)
+                centre = rate - log(1.0 + crowding * middle)
                 high = rate - log(1.0 + crowding * middle * ratio)
             else:
                 low = _sated_change(middle / ratio, rate, crowding, attacks, alpha * handling)
                 centre = _sated_change(middle, rate, crowding, attacks, alpha * handling)
                 high = _sated_change(middle * ratio, rate, crowding, attacks, alpha * handling)
+            # Measure the outer points from the central one. Each has a weight of 1/6.
             low, high = low - centre - reach, high - centre + reach
             shift = (low + high) / 6.0
-            mean, variance = mean + centre + shift, (low * low + high * high) / 6.0 - shift * shift + 0.5 * noise
+            mean = mean + centre + shift
+            variance = (low * low + high * high) / 6.0 - shift * shift + 0.5 * noise
         first_day += gaps[n]
         loglik, mean, variance = _weigh(prey[n], mean, variance, linear, quadratic)
         total += loglik
@@ -112,13 +119,14 @@ def _density(x: Floats) -> Floats:
 
 @inline
 def _over_the_day(rate: Floats, crowding: Floats) -> tuple[Floats, Floats]:
-    """r, and c (e^r − 1) / r. A day adds to x the first, less ln(1 + V × the second)."""
+    """Return r, and c (e^r − 1) / r. A day adds the first to x, and takes away ln(1 + V × the second)."""
     rate = where(rate == 0.0, NEARLY_ZERO, clip(rate, -FASTEST, FASTEST))
     return rate, crowding * exp_and_expm1(rate)[1] / rate
 
 
 @inline
 def _sated_change(density: Floats, rate: Floats, crowding: Floats, attacks: Floats, saturation: Floats) -> Floats:
+    """Return what a day adds to x under a type II response, where deaths depend on the density."""
     rate, crowding = _over_the_day(rate - attacks / (1.0 + saturation * density), crowding)
     return rate - log(1.0 + crowding * density)
 
@@ -127,7 +135,10 @@ def _sated_change(density: Floats, rate: Floats, crowding: Floats, attacks: Floa
 def _weigh(
     observed: float, mean: Floats, variance: Floats, linear: Floats, quadratic: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The sample's log-likelihood, and the mean and variance of x after it."""
+    """Return a sample's log-likelihood, and the mean and variance of x after it.
+
+    The sample's variance is linear × V + quadratic × V².
+    """
     centre, spread = mean, sqrt(variance)
     if observed > 0:
         error = log(1.0 + linear / observed + quadratic)
@@ -146,10 +157,16 @@ def _weigh(
             factor = log(polynomial(1.0 / (1.0 + _TAIL_SCALE * sqrt(square)), _TAIL))
         heights[i] = _LOG_WEIGHTS[i] + factor - 0.5 * (square + (x - mean) * (x - mean) / variance)
         top = maximum(top, heights[i])
-    mass = first = second = floats(0.0)
+    mass = first_moment = second_moment = floats(0.0)
     for i in range(_NODE_COUNT):
         weight = exp(maximum(heights[i] - top, _NEGLIGIBLE))
-        mass, first, second = mass + weight, first + weight * _NODES[i], second + weight * _NODES[i] ** 2
-    first /= mass
+        mass += weight
+        first_moment += weight * _NODES[i]
+        second_moment += weight * _NODES[i] ** 2
+    first_moment /= mass
     loglik = top + log(mass * spread / sqrt(variance)) - LOG_2PI
-    return loglik, centre + spread * first, maximum(spread * spread * (second / mass - first * first), _LEAST_VARIANCE)
+    return (
+        loglik,
+        centre + spread * first_moment,
+        maximum(spread * spread * (second_moment / mass - first_moment * first_moment), _LEAST_VARIANCE),
+    )

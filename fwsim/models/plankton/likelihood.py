@@ -44,22 +44,28 @@ _PULSE_DRAW = _MOST_STEPS  # no day's noise has this number
 _LEAST_DENSITY, MOST_DENSITY, FASTEST, NEARLY_ZERO = 1e-80, 1e80, 50.0, 1e-30
 
 # Halved, so that a year of steps cannot overflow.
-_EVEN, _ODD = (tuple(each / 2 for each in half) for half in (PADE_EVEN, PADE_ODD))
+_EVEN, _ODD = (tuple(term / 2 for term in terms) for terms in (PADE_EVEN, PADE_ODD))
 
 SMALLEST_VARIANCE = 1e-200
 
 
 class Dynamics:
-    """`names` are the parameters in order. Those in `candidates.LOGGED` are held as logs."""
+    """The prey's logistic growth and its samples, as a model that a particle filter can run.
+
+    `names` are the parameters in order. Those in `candidates.LOGGED` are held as logs.
+    """
 
     state_size = 1
 
     def __init__(self, series: Series, forcing: Forcing, names: Sequence[str]) -> None:
         self._series = series
-        self.rows = np.array([names.index(term) if term in names else ABSENT for term in _TERMS])
+        row_of = {name: row for row, name in enumerate(names)}
+        self.rows = np.array([row_of.get(term, ABSENT) for term in _TERMS])
         self.drivers = daily_drivers(forcing)[series.steps]  # [step, driver]
-        intervals = (np.cumsum(series.gaps) - series.gaps, np.cumsum(series.gaps), series.is_first)
-        self._intervals = list(zip(*(each.tolist() for each in intervals), strict=True))
+        # For each sample: the range of the daily steps that lead to it, and whether they start from a pulse.
+        stops = np.cumsum(series.gaps)
+        starts = stops - series.gaps
+        self._intervals = list(zip(starts.tolist(), stops.tolist(), series.is_first.tolist(), strict=True))
 
     def __len__(self) -> int:
         return len(self._series)
@@ -76,7 +82,7 @@ class Dynamics:
         return self._series.describe(n)
 
     def simulate(self, point: Array, runs: int, key: Key) -> Array:
-        """True densities on the days of the samples, with shape (samples, runs)."""
+        """Simulate the true densities on the days of the samples, with shape (samples, runs)."""
         states, parameters = particle_zeros(1, runs), repeated(point)
         densities = np.empty((len(self), runs))
         for n in range(len(self)):
@@ -86,23 +92,27 @@ class Dynamics:
 
 
 @inline
-def seasonal(parameters: LaneArray, row: int, own_block: int, drivers: Array, day: int) -> Floats:
-    total = parameters[row, own_block] * drivers[day, 0]
+def seasonal(parameters: LaneArray, row: int, parameter_block: int, drivers: Array, day: int) -> Floats:
+    """Return a rate on one day, from the spline whose first coefficient is in this row of the parameters."""
+    total = parameters[row, parameter_block] * drivers[day, 0]
     for i in range(1, BASES):
-        total += parameters[row + i, own_block] * drivers[day, i]
+        total += parameters[row + i, parameter_block] * drivers[day, i]
     return exp(total)
 
 
 @inline
-def constant(parameters: LaneArray, row: int, own_block: int, is_log: bool) -> Floats:
+def constant(parameters: LaneArray, row: int, parameter_block: int, is_log: bool) -> Floats:
+    """Return a parameter on its natural scale, or 0 if the candidate lacks it."""
     if row == ABSENT:
         return floats(0.0)
-    return exp(parameters[row, own_block]) if is_log else parameters[row, own_block]
+    if is_log:
+        return exp(parameters[row, parameter_block])
+    return parameters[row, parameter_block]
 
 
 @inline
 def _step(density: Floats, rate: Floats, crowding: Floats) -> Floats:
-    """A day's step of V, given r and c."""
+    """Return V a day later, given the r and c of the module's equations."""
     rate = where(rate == 0.0, NEARLY_ZERO, clip(rate, -FASTEST, FASTEST))
     growth, growth_less_1 = exp_and_expm1(rate)
     return clip(density * (growth * rate) / (rate + crowding * growth_less_1 * density), _LEAST_DENSITY, MOST_DENSITY)
@@ -110,7 +120,7 @@ def _step(density: Floats, rate: Floats, crowding: Floats) -> Floats:
 
 @inline
 def _step_as_fraction(above: Floats, below: Floats, rate: Floats, crowding: Floats) -> tuple[Floats, Floats]:
-    """`_step` for V = above / below, with no division. For |r| < 1, Padé's e^r is good to 2e-13."""
+    """Do `_step` for V = above / below, with no division. For |r| < 1, Padé's e^r is good to 2e-13."""
     if any_of(~(abs(rate) < 1.0)):
         return _step(above / below, rate, crowding), floats(1.0)
     even, odd_over_rate = polynomial(rate * rate, _EVEN), polynomial(rate * rate, _ODD)
@@ -139,31 +149,31 @@ def _grow(
     states, parameters, lanes = lanes_of(state_array), lanes_of(parameter_array), lanes_of(lane_array)[0]
     shocks, births = scratch(_MOST_STEPS), scratch(_MOST_STEPS)
     for block in range(states.shape[1]):
-        own_block = min(block, parameters.shape[1] - 1)
-        if own_block == block:  # shared parameters need this only once
-            epsilon = exp(parameters[rows[EPSILON], own_block])
-            mu = constant(parameters, rows[MU], own_block, True)
-            eta, alpha = (
-                constant(parameters, rows[ETA], own_block, False),
-                constant(parameters, rows[ALPHA], own_block, False),
-            )
-            crowding_per_birth = exp(epsilon * epsilon / 12.0 - parameters[rows[KAPPA], own_block])
-            handling = constant(parameters, rows[H], own_block, True)
+        parameter_block = min(block, parameters.shape[1] - 1)
+        if parameter_block == block:  # shared parameters need this only once
+            epsilon = exp(parameters[rows[EPSILON], parameter_block])
+            mu = constant(parameters, rows[MU], parameter_block, True)
+            eta = constant(parameters, rows[ETA], parameter_block, False)
+            alpha = constant(parameters, rows[ALPHA], parameter_block, False)
+            crowding_per_birth = exp(epsilon * epsilon / 12.0 - parameters[rows[KAPPA], parameter_block])
+            handling = constant(parameters, rows[H], parameter_block, True)
             for day in range(len(drivers)):
                 births_left = maximum(1.0 - eta * drivers[day, RISK], 0.0)
-                births[day] = seasonal(parameters, rows[BIRTH], own_block, drivers, day) * births_left
+                births[day] = seasonal(parameters, rows[BIRTH], parameter_block, drivers, day) * births_left
         is_mirror = is_filter and block % 2 == 1
-        for draw in range(0 if is_mirror else (len(drivers) + 3) // 4):
-            for i, shock in enumerate(particle_normals(key, sweep, lanes, block, n, draw)):
-                shocks[4 * draw + i] = shock
+        if not is_mirror:
+            for draw in range((len(drivers) + 3) // 4):
+                for i, shock in enumerate(particle_normals(key, sweep, lanes, block, n, draw)):
+                    shocks[4 * draw + i] = shock
 
         density = states[0, block]
         if from_pulse:
             shock = particle_normals(key, sweep, lanes, block, n, _PULSE_DRAW)[0]
-            density = exp(parameters[rows[PHI], own_block] + exp(parameters[rows[PSI], own_block]) * shock)
+            density = exp(parameters[rows[PHI], parameter_block] + exp(parameters[rows[PSI], parameter_block]) * shock)
             density = clip(density, _LEAST_DENSITY, MOST_DENSITY)
         spread = -epsilon if is_mirror else epsilon
         if is_filter and rows[SEASONAL_MU] == rows[SEASONAL_ALPHA] == rows[H] == ABSENT:
+            # The main candidates take a faster path, which divides only once.
             drift = mu + 0.5 * epsilon * epsilon
             above, below = density, floats(1.0)
             for day in range(len(drivers)):
@@ -173,9 +183,9 @@ def _grow(
             continue
         for day in range(len(drivers)):
             if rows[SEASONAL_MU] != ABSENT:
-                mu = seasonal(parameters, rows[SEASONAL_MU], own_block, drivers, day)
+                mu = seasonal(parameters, rows[SEASONAL_MU], parameter_block, drivers, day)
             if rows[SEASONAL_ALPHA] != ABSENT:
-                alpha = seasonal(parameters, rows[SEASONAL_ALPHA], own_block, drivers, day)
+                alpha = seasonal(parameters, rows[SEASONAL_ALPHA], parameter_block, drivers, day)
             attacks, crowding = alpha * drivers[day, PREDATOR], births[day] * crowding_per_birth
             rate = births[day] - mu + epsilon * ((-shocks[day] if is_mirror else shocks[day]) - 0.5 * epsilon)
             if rows[H] != ABSENT:
@@ -196,14 +206,14 @@ def draw_samples(density: Array, sigma_a: float, sigma_b: float, generator: np.r
 
 
 def log_density(observed: ArrayLike, density: Array, sigma_a: float, sigma_b: float) -> Array:
-    """ln Normal(y; V, σ²), or ln Φ(−V / σ) where y is 0. V is negative in the autoregression only."""
+    """Return ln Normal(y; V, σ²), or ln Φ(−V / σ) where y is 0. V can be negative only in the autoregression."""
     sd = sample_sd(density, sigma_a, sigma_b)
     z = (np.asarray(observed) - density) / sd
     return np.asarray(np.where(np.asarray(observed) > 0, -0.5 * (z * z + LOG_2PI) - np.log(sd), log_ndtr(z)))
 
 
 def weigh_particles(observed: float, states: Array, parameters: Array, out: Array) -> None:
-    """`log_density` for a filter. V is the first state, and the last two parameters are ln σa and ln σb."""
+    """Write `log_density` for each particle. V is the first state, and the last two parameters are ln σa and ln σb."""
     _log_density_or_z(observed, states, parameters, out)
     if observed == 0:
         log_ndtr(out, out=out)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fwsim.models.base import OK, Row
 from fwsim.models.meanings import Meaning, Methods
 from fwsim.models.plankton.candidates import BIRTH, MONTHLY_MEANS, SEASONAL_ALPHA, SEASONAL_MU
-from fwsim.models.plankton.problem import Prepared
+from fwsim.models.plankton.problem import PreparedSurvey
 from fwsim.models.plankton.settings import PlanktonFitting
 from fwsim.models.plankton.simulator import RUNS
 from fwsim.models.plankton.survey import Survey
@@ -17,30 +17,30 @@ _ATTACK = "per day and unit of predator"
 _SPLINE_DAYS = (0, 91, 183, 274)
 
 
-def _spline(names: Sequence[str], what: str, unit: str) -> dict[str, Meaning]:
+def _spline(names: Sequence[str], rate: str, unit: str) -> dict[str, Meaning]:
     days = zip(names, _SPLINE_DAYS, strict=True)
-    return {name: Meaning(f"ln {what} near day {day}", unit) for name, day in days}
+    return {name: Meaning(f"log {rate} near day {day}", unit) for name, day in days}
 
 
 MEANINGS = {
-    "eta": Meaning("non-consumptive effect", "share of births per ln predator"),
+    "eta": Meaning("non-consumptive effect", "share of births lost per unit of log predator density"),
     "alpha": Meaning("attack rate", _ATTACK),
     "h": Meaning("handling time", "days × predator's unit / prey's unit"),
     "kappa": Meaning("density at which births stop", _PREY),
     "mu": Meaning("background death rate", "per day"),
-    "epsilon": Meaning("SD of growth", "per √day"),
-    "phi": Meaning("mean ln pulse", _PREY),
-    "psi": Meaning("SD of ln pulse"),
-    "sigma_a": Meaning("sampling SD per √density", f"√{_PREY}"),
-    "sigma_b": Meaning("sampling CV at high density"),
+    "epsilon": Meaning("SD of random changes in growth", "per √day"),
+    "phi": Meaning("mean log density at the start of a year", _PREY),
+    "psi": Meaning("SD of log density at the start of a year"),
+    "sigma_a": Meaning("sampling error at low density, as SD / √density", f"√{_PREY}"),
+    "sigma_b": Meaning("sampling error at high density, as SD / density"),
     "ar0": Meaning("intercept of the autoregression", _PREY),
     "ar1": Meaning("slope on the density one date before"),
     "ar2": Meaning("slope on the density two dates before"),
     "ar_sd": Meaning("SD of the autoregression's noise", _PREY),
     "birth_reduction": Meaning("share of births lost at the predator's peak", is_derived=True),
     "peak_reduction": Meaning("share of the prey's peak density lost", is_derived=True),
-    **_spline(BIRTH, "births", "per day"),
-    **_spline(SEASONAL_MU, "deaths", "per day"),
+    **_spline(BIRTH, "birth rate", "per day"),
+    **_spline(SEASONAL_MU, "death rate", "per day"),
     **_spline(SEASONAL_ALPHA, "attack rate", _ATTACK),
     **{name: Meaning(f"mean density in {calendar.month_name[i + 1]}", _PREY) for i, name in enumerate(MONTHLY_MEANS)},
 }
@@ -56,6 +56,7 @@ _IONIDES = (
 
 
 def on_search(fitting: PlanktonFitting) -> list[str]:
+    """Describe the search, and any intervals, for a section on methods."""
     if fitting.method == "gaussian":
         search = (
             "Estimates maximized an approximate likelihood, from a filter that takes log density as normal, by "
@@ -71,10 +72,13 @@ def on_search(fitting: PlanktonFitting) -> list[str]:
             "particle filters."
         )
         intervals = "Intervals are from smoothed profile likelihoods, widened for their Monte Carlo noise."
-    return [search, intervals] if fitting.intervals == "profile" else [search]
+    if fitting.intervals == "profile":
+        return [search, intervals]
+    return [search]
 
 
-def methods(survey: Survey, prepared: Prepared, rows: Sequence[Row], fitting: PlanktonFitting) -> Methods:
+def methods(survey: Survey, prepared: PreparedSurvey, rows: Sequence[Row], fitting: PlanktonFitting) -> Methods:
+    """Describe how this survey was analysed, in words that can go into a paper."""
     series, smoothing = prepared.series, prepared.predator.smoothing
     fitted = [row["candidate"] for row in rows if row["status"] == OK]
     sentences = [

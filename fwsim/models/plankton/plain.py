@@ -19,15 +19,18 @@ class Rates(NamedTuple):
 
 
 def daily_rates(values: Mapping[str, float], drivers: Array) -> Rates:
-    """For rows of `daily_drivers`."""
+    """Return the birth rate, the background death rate and the attack rate, for rows of `daily_drivers`."""
 
     def seasonal(names: tuple[str, ...]) -> Array:
         return np.asarray(np.exp(drivers[..., :BASES] @ np.array([values[name] for name in names])))
 
-    mu = values["mu"] if "mu" in values else seasonal(SEASONAL_MU)
-    alpha = seasonal(SEASONAL_ALPHA) if SEASONAL_ALPHA[0] in values else values.get("alpha", 0.0)
+    def rate(name: str, spline: tuple[str, ...]) -> Array | float:
+        if spline[0] in values:
+            return seasonal(spline)
+        return values.get(name, 0.0)
+
     births = seasonal(BIRTH) * np.maximum(1 - values.get("eta", 0.0) * drivers[..., RISK], 0)
-    return Rates(births, mu, alpha)
+    return Rates(births, rate("mu", SEASONAL_MU), rate("alpha", SEASONAL_ALPHA))
 
 
 def deaths(values: Mapping[str, float], drivers: Array, density: Array | float) -> Array:
@@ -38,7 +41,7 @@ def deaths(values: Mapping[str, float], drivers: Array, density: Array | float) 
 
 
 def grow(values: Mapping[str, float], drivers: Array, density: Array, shocks: Array) -> Array:
-    """`drivers` and `shocks` have a row for each day."""
+    """Step the density through several days. `drivers` and `shocks` have a row for each day."""
     epsilon = values["epsilon"]
 
     def step(start: Array, midway: Array, today: Array, shock: Array) -> Array:
@@ -48,5 +51,6 @@ def grow(values: Mapping[str, float], drivers: Array, density: Array, shocks: Ar
         return np.asarray(start * np.exp(rate) / (1 + crowding * start * exprel(rate)))
 
     for today, shock in zip(drivers, shocks, strict=True):
-        density = step(density, np.sqrt(density * step(density, density, today, shock)), today, shock)
+        trial = step(density, density, today, shock)
+        density = step(density, np.sqrt(density * trial), today, shock)
     return density

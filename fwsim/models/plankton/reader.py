@@ -1,4 +1,4 @@
-"""From a user's table to a survey."""
+"""Reads a user's table as a survey."""
 
 from dataclasses import replace
 
@@ -13,31 +13,33 @@ from fwsim.tables.times import read_dates
 _TINY = 1e-60
 
 
-def read_survey(table: Table, columns: PlanktonOptions) -> Survey:
-    species = [table.heading(name) for name in (columns.prey, columns.predator, columns.control) if name]
+def read_survey(table: Table, options: PlanktonOptions) -> Survey:
+    species = [table.heading(name) for name in (options.prey, options.predator, options.control) if name]
     if repeated := [name for name in species if species.count(name) > 1]:
         raise table.error(None, repeated[0], "it is named for two species. Give each its own column.")
-    found = read_dates(table, columns.date, columns.date_order, year=columns.year, day_of_year=columns.day_of_year)
+    calendar = read_dates(table, options.date, options.date_order, year=options.year, day_of_year=options.day_of_year)
     for role, name in zip(("the prey", "the predator", "the control"), species, strict=False):
         table.use(role, name)
     if len(table) > MAX_SAMPLES:
         raise table.error(None, None, f"it has {len(table):,} samples, and the limit is {MAX_SAMPLES:,}. Fit a part.")
     densities = [_densities(table, name) for name in species]
-    order = np.lexsort([*densities, found.dates])  # so that the order of a day's tows changes nothing
-    dates, densities = found.dates[order], [each[order] for each in densities]
+    order = np.lexsort([*densities, calendar.dates])  # so that the order of a day's tows changes nothing
+    dates = calendar.dates[order]
+    densities = [values[order] for values in densities]
     had_repeats = len(np.unique(dates)) < len(dates)
-    if columns.tows == "mean":
-        dates, densities = np.unique(dates), [daily_means(dates, each)[1] for each in densities]
+    if options.tows == "mean":
+        densities = [daily_means(dates, values)[1] for values in densities]
+        dates = np.unique(dates)
     prey, predator, *control = densities
     labels = Labels(*species[:2])
     survey = Survey(
-        dates, prey, predator, next(iter(control), None), columns.first_month, labels, had_repeats=had_repeats
+        dates, prey, predator, next(iter(control), None), options.first_month, labels, had_repeats=had_repeats
     )
     if (years := len(np.unique(survey.years))) > MAX_YEARS:
-        raise table.error(None, found.columns[0], f"it has {years} years, and the limit is {MAX_YEARS}. Fit a part.")
-    if columns.year_round is not None:
-        return replace(survey, is_year_round=columns.year_round)
-    is_seasonal = columns.pulse_day is not None or columns.absent_days is not None
+        raise table.error(None, calendar.columns[0], f"it has {years} years, and the limit is {MAX_YEARS}. Fit a part.")
+    if options.year_round is not None:
+        return replace(survey, is_year_round=options.year_round)
+    is_seasonal = options.pulse_day is not None or options.absent_days is not None
     return replace(survey, is_year_round=not is_seasonal and seems_year_round(survey))
 
 

@@ -1,165 +1,148 @@
-"""What follows a survey's ranking: remarks on the fits, the predator's effects, and the constants."""
+"""Words the conclusion and the remarks of `fwsim fit plankton`, from the records in `findings`."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-import numpy as np
-
-from fwsim.models.base import OK, Row
+from fwsim.models.base import Row
+from fwsim.models.plankton import findings
 from fwsim.models.plankton.candidates import CANDIDATES
-from fwsim.models.plankton.fitter import read_points, smooth
-from fwsim.models.plankton.forcing import Forcing
-from fwsim.models.plankton.problem import NO_PREDATOR, NO_PREY, TOO_FEW_SAMPLES, TOO_FEW_YEARS, Prepared
-from fwsim.models.plankton.simulator import RUNS, birth_reduction
-from fwsim.models.plankton.survey import Series, Survey, lives_through_winters, unwatched_years
-from fwsim.models.ranked import is_plausible
+from fwsim.models.plankton.findings import LARGE_GAP, LARGE_SE, Share, best_first, has_predator
+from fwsim.models.plankton.meanings import MEANINGS
+from fwsim.models.plankton.problem import NO_PREDATOR, NO_PREY, TOO_FEW_SAMPLES, TOO_FEW_YEARS, PreparedSurvey
+from fwsim.models.plankton.survey import Survey, lives_through_winters
 from fwsim.models.table_fit import Remark
-from fwsim.tables.sheet import Sheet, number, with_error
+from fwsim.tables.sheet import counted
 
-_LARGE_SE, _LARGE_GAP = 0.5, 1.0  # in log-likelihood: enough to move AIC by 1 and by 2
-_MEANINGS = {
+_WHAT_HAPPENS = {
     "no_effect": "the predator does not affect the prey",
-    "nonconsumptive": "the predator lowers the prey's birth rate, rather than eats it",
+    "nonconsumptive": "the predator lowers the prey's birth rate, and does not eat it",
     "consumptive": "the predator eats the prey, and does not lower its birth rate",
     "both_effects": "the predator eats the prey and lowers its birth rate",
-    "monthly_means": "a benchmark, there is no ecology at all",
-    "autoregressive": "a benchmark, there is no ecology at all",
+    "monthly_means": "a benchmark, there is no ecology at all: each month just has its own mean",
+    "autoregressive": "a benchmark, there is no ecology at all: each density just follows the two before it",
     "control_predator": "a species that should have no effect lowers the prey's birth rate",
     "predator_anomaly": "births fall when the predator is commoner than usual for the season",
     "seasonal_mortality": "mortality follows the season, and not the predator",
     "seasonal_attack": "the predator eats the prey, at a rate that follows the season",
     "consumptive_type2": "the predator eats the prey, and can be sated",
 }
-_CAUSES = {
+_WHY_NOT_FITTED = {
     NO_PREY: "No sample that could be used holds any prey.",
     NO_PREDATOR: "The predator or the control was never seen in the years used, so it has no effect to estimate.",
     TOO_FEW_SAMPLES: "A candidate needs two more samples than it has parameters.",
-    TOO_FEW_YEARS: "An anomaly needs two years or more.",
+    TOO_FEW_YEARS: "The candidate predator_anomaly compares years, so it needs two or more.",
 }
 
 
-def remarks(survey: Survey, prepared: Prepared, rows: Sequence[Row]) -> Iterator[str]:
-    yield from _on_samples(survey, prepared.series)
-    absent_days = prepared.predator.smoothing.absent_days
-    if early := int(((survey.predator > 0) & (survey.days <= absent_days)).sum()):
-        yield f"--absent-days {absent_days} overrides {early} samples in which the predator was seen."
-    yield from (cause for status, cause in _CAUSES.items() if any(row["status"] == status for row in rows))
-    yield from _on_fits(rows)
-
-
-def _has_predator(row: Row) -> bool:
-    return CANDIDATES[row["candidate"]].driver in ("predator", "anomaly")
-
-
 def any_effect(rows: Sequence[Row]) -> Iterator[str]:
-    """Sets the best candidate in which the predator acts against the best in which it does not."""
-    fitted = sorted((row for row in rows if row["delta"] is not None), key=lambda row: row["delta"])
-    acting, idle = (next((row for row in fitted if _has_predator(row) == wanted), None) for wanted in (True, False))
-    if acting is None:
+    """Say whether the predator has any effect, by comparing the best candidates with and without one."""
+    if not any(map(has_predator, best_first(rows))):
         return
-    if idle is None:
+    rival = findings.best_without_predator(rows)
+    if rival is None:
         yield "Every candidate that was fitted gives the predator an effect, so none tests whether it has one."
-    elif is_plausible(idle):
-        how = "better" if idle is fitted[0] else "nearly as well"
-        yield f"The data do not show that the predator has any effect: {idle['candidate']} does {how} without one."
+    elif rival.is_best:
+        yield f"The data do not show that the predator has any effect: {rival.candidate} does better without one."
+    elif rival.is_plausible:
+        yield (
+            f"The data do not show that the predator has any effect: {rival.candidate} does nearly as well without one."
+        )
     else:
         yield (
-            f"An effect of the predator gains {idle['delta']:.1f} AIC units over {idle['candidate']}, the best "
-            "candidate without one. A driver that the predator follows could also cause that."
+            f"An effect of the predator gains {rival.delta:.1f} AIC units over {rival.candidate}, the best "
+            "candidate without one. Something else that rises and falls with the predator could also cause that."
         )
 
 
 def on_best(rows: Sequence[Row]) -> Iterator[str]:
-    if not (fitted := [row for row in rows if row["delta"] is not None]):
+    """Say what the best candidate means."""
+    fitted = best_first(rows)
+    if not fitted:
         return
-    best = min(fitted, key=lambda row: row["delta"])
-    if meaning := _MEANINGS.get(best["candidate"]):
-        yield f"In {best['candidate']}, {meaning}."
-    if absent := [name for name in ("eta", "alpha") if best.get(name) == 0]:
-        yield f"But its {' and '.join(absent)} came out as 0, so this fit has no such effect."
-    if _beats_every_mechanism(fitted):
-        yield "No mechanism comes near it."
+    best = fitted[0]
+    yield f"In {best['candidate']}, {_WHAT_HAPPENS[best['candidate']]}."
+    for name in ("eta", "alpha"):
+        if best.get(name) == 0:
+            yield f"But its {_named(name)} came out as 0, so this fit has no such effect."
+    if findings.only_benchmarks_are_plausible(rows):
+        yield "No candidate with births and deaths fits nearly as well."
 
 
-def what_is_taken(survey: Survey, prepared: Prepared, rows: Sequence[Row]) -> Iterator[str]:
-    """By the best of the plausible candidates in which the predator's own density acts."""
-    acting = [row for row in rows if is_plausible(row) and row.get("peak_reduction") is not None]
-    if not acting:
+def what_is_taken(survey: Survey, prepared: PreparedSurvey, rows: Sequence[Row]) -> Iterator[str]:
+    """Say what the predator takes from the prey, by the best plausible fit in which its density acts."""
+    toll = findings.plausible_toll(rows, prepared.predator)
+    if toll is None:
         return
-    row, forcing, labels = min(acting, key=lambda row: row["delta"]), prepared.predator, survey.labels
+    prey, predator = _species(survey.labels.prey, "prey"), _species(survey.labels.predator, "predator")
+    opening = f"If {toll.candidate} is right"
+    if toll.is_best:
+        opening = "By that fit"
     effects = []
-    if row.get("eta") is not None:
-        effects.append(f"lowers births by {_as_share(row, 'eta', lambda eta: birth_reduction(eta, forcing))}")
-    if row.get("alpha") is not None and row.get("h") is None:
-        effects.append(f"eats {_as_share(row, 'alpha', lambda alpha: alpha * forcing.mean_peak)} of the prey a day")
-    opening = "By that fit" if row["delta"] == 0 else f"If {row['candidate']} is right"
-    peak = f"the peak density of {labels.prey} by {row['peak_reduction']:z.0%}"
+    if toll.births_lost:
+        effects.append(f"lowers births by {_percent(toll.births_lost.value)}{_interval(toll.births_lost)}")
+    if toll.eaten_in_a_day:
+        eaten = toll.eaten_in_a_day
+        effects.append(f"eats {_percent(eaten.value)} of the prey a day{_interval(eaten)}")
+    cuts_peak = f"cuts the peak density of {prey} by {toll.peak_lost:z.0%}"
     if effects:
-        yield f"{opening}, {labels.predator} at its mean yearly peak {' and '.join(effects)}."
-        yield f"Over an average year, that cuts {peak}."
+        yield f"{opening}, {predator} at its mean yearly peak {' and '.join(effects)}."
+        yield f"Over an average year, that {cuts_peak}."
     else:
-        yield f"{opening}, {labels.predator} cuts {peak} in an average year."
-    if {"eta", "alpha"} & set(row["unidentified"].split()):
-        yield "The data do not identify that effect, so do not rely on its size."
-
-
-def _as_share(row: Row, name: str, share: Callable[[float], float]) -> str:
-    def percent(column: str) -> str:
-        value = 100 * share(row[column])
-        return f"{value:z.0f}%" if abs(value) >= 10 else f"{value:z.2g}%"
-
-    if row[f"{name}_lower"] is None:
-        return percent(name)
-    return f"{percent(name)} ({percent(f'{name}_lower')} to {percent(f'{name}_upper')})"
+        yield f"{opening}, {predator} {cuts_peak} in an average year."
+    if not toll.is_identified:
+        yield "The interval of that effect runs to a bound of the search, so do not rely on its size."
 
 
 def on_ranking(rows: Sequence[Row], method: str) -> Iterator[str]:
-    fitted = [row for row in rows if row["delta"] is not None]
-    if any(row["mc_tie"] == "with best" for row in fitted):
-        yield "The best candidate's lead is within Monte Carlo error."
-    if method == "gaussian" and any(CANDIDATES[row["candidate"]].is_mechanistic for row in fitted):
-        yield "The searches were approximate: confirm a close ranking with --method particles."
-    if any(_search_doubt(row) for row in fitted):
+    """Say what could change the order of the candidates."""
+    doubts = findings.search_doubts(rows)
+    if doubts.tied:
+        yield "The best candidate's lead is within Monte Carlo error, which is the noise in a simulated likelihood."
+    if method == "gaussian" and any(CANDIDATES[row["candidate"]].is_mechanistic for row in best_first(rows)):
+        yield "The searches were approximate, so confirm a close ranking with --method particles."
+    if doubts.may_have_stopped_short:
         yield "Some searches may have stopped short of their peak, so the ranking could change with more effort."
 
 
-def _beats_every_mechanism(fitted: Sequence[Row]) -> bool:
-    mechanisms = [row for row in fitted if CANDIDATES[row["candidate"]].is_mechanistic]
-    return bool(mechanisms) and not any(map(is_plausible, mechanisms))
+def remarks(survey: Survey, prepared: PreparedSurvey, rows: Sequence[Row]) -> Iterator[str]:
+    yield from _on_samples(survey, prepared)
+    yield from _on_seasons(survey)
+    for status, reason in _WHY_NOT_FITTED.items():
+        if any(row["status"] == status for row in rows):
+            yield reason
+    yield from _on_searches(rows)
+    yield from _on_winner(rows)
 
 
-def _search_doubt(row: Row) -> str | None:
-    if row["candidate"] == "monthly_means":  # it needs no search
-        return None
-    if row["search_gap"] is None:
-        return "unchecked"
-    return "unsettled" if row["search_gap"] > _LARGE_GAP else "collapsed" if row["collapsed_at"] else None
-
-
-def _listed(items: Iterable[object]) -> str:
-    return ", ".join(map(str, items))
-
-
-def _on_samples(survey: Survey, series: Series) -> Iterator[str]:
-    unwatched = unwatched_years(survey)
-    if missing := int(np.isnan(survey.prey).sum()):
-        yield f"Rows with no value for {survey.labels.prey}: {missing}. Their predator values are still used."
-    if len(unwatched):
-        yield f"Years left out, with no value for the predator or the control: {_listed(unwatched)}."
-    if len(empty := np.setdiff1d(survey.years, np.r_[series.years, unwatched])):
-        yield f"Years left out, with no prey after a pulse: {_listed(empty)}."
-    if not survey.is_year_round and len(single := series.years[np.bincount(series.year_index) == 1]):
-        yield f"Years with one sample, which says little beyond the size of the pulse: {_listed(single)}."
-    if repeats := int(series.is_repeat.sum()):
-        copies = int((series.is_repeat & (series.prey > 0) & (series.prey == np.roll(series.prey, 1))).sum())
-        yield (
-            f"Rows that repeat a date: {repeats}. Each is taken as another tow of the same water. If a day's tows "
-            "share their error, give --tows mean. If they are from different sites, use --by."
-            + (f" Of these, {copies} repeat the prey's value too: check for a row entered twice." if copies else "")
+def _on_samples(survey: Survey, prepared: PreparedSurvey) -> Iterator[str]:
+    notes = findings.sample_notes(survey, prepared)
+    if count := notes.rows_without_prey_value:
+        yield f"Rows with no value for {survey.labels.prey}: {count}. Their predator values are still used."
+    if years := notes.years_without_predator_value:
+        yield f"These years are left out, because they have no value for the predator or the control: {_joined(years)}."
+    if years := notes.years_without_prey:
+        yield f"These years are left out, because none of their usable samples holds any prey: {_joined(years)}."
+    if years := notes.years_with_one_sample:
+        yield f"These years have one usable sample, which says little beyond how the prey started: {_joined(years)}."
+    if notes.repeated_dates:
+        text = (
+            f"Rows that repeat a date: {notes.repeated_dates}. Each is taken as another tow of the same water. If a "
+            "day's tows share their error, give --tows mean. If they are from different sites, use --by."
         )
+        if notes.repeated_values:
+            text += f" Of these rows, {notes.repeated_values} repeat the prey's value too: check for one entered twice."
+        yield text
+    if notes.overridden_sightings:
+        yield (
+            f"--absent-days {prepared.predator.smoothing.absent_days} overrides "
+            f"{counted(notes.overridden_sightings, 'sample')} in which the predator was seen."
+        )
+
+
+def _on_seasons(survey: Survey) -> Iterator[str]:
     if survey.is_year_round:
         yield (
-            "Both species are taken to be present all year, so phi and psi describe only the first sample. For a "
-            "pulse of prey each year, give --no-year-round."
+            "Both species are taken to be present all year. So phi and psi, the mean and SD of the prey's starting "
+            "log density, describe only the first sample. If the prey starts afresh each year, give --no-year-round."
         )
     elif lives_through_winters(survey):
         yield (
@@ -168,71 +151,67 @@ def _on_samples(survey: Survey, series: Series) -> Iterator[str]:
         )
 
 
-def _rough_profiles(row: Row) -> Iterator[str]:
-    for name, points in read_points(row).items():
-        curve = smooth(name, points)
-        if curve.scatter > _LARGE_GAP or curve.logliks.max(initial=-np.inf) < row["loglik"] - 2 * _LARGE_GAP:
-            yield name
-
-
-def _on_fits(rows: Sequence[Row]) -> Iterator[str]:
+def _on_searches(rows: Sequence[Row]) -> Iterator[str]:
     for row in rows:
         if row["collapsed_at"]:
             yield (
-                f"{row['candidate']}: the filter collapsed at {row['collapsed_at']}, which almost no particle "
-                "could explain, so the log-likelihood may be far too low. Check that value, or raise --particles."
+                f"{row['candidate']}: the particle filter collapsed at {row['collapsed_at']}. Almost no simulated path "
+                "came near that value, so the log-likelihood may be far too low. Check the value, or raise --particles."
             )
-    fitted = [row for row in rows if row["status"] == OK]
-    if tied := [row["candidate"] for row in fitted if row["mc_tie"] == "with best"]:
-        text = f"Within Monte Carlo error of the best AIC: {_listed(tied)}. More --particles may settle the order."
-        yield Remark(text, "tied")
-    if noisy := [row["candidate"] for row in fitted if row["loglik_se"] > _LARGE_SE]:
-        yield Remark(f"The Monte Carlo SE is over {_LARGE_SE} for {_listed(noisy)}. Raise --particles.", "noisy")
-    if unsettled := [row["candidate"] for row in fitted if (row["search_gap"] or 0) > _LARGE_GAP]:
-        text = (
-            f"The two best searches differ by over {_LARGE_GAP:g} in log-likelihood for {_listed(unsettled)}, so a "
-            "higher peak may have been missed. Raise --starts and --iterations."
-        )
-        yield Remark(text, "unsettled")
-    if any(_search_doubt(row) == "unchecked" for row in fitted):
+    doubts = findings.search_doubts(rows)
+    if doubts.tied:
+        text = f"The AIC of {_joined(doubts.tied)} is within Monte Carlo error of the best."
+        yield Remark(f"{text} More --particles may settle the order.", "tied")
+    if doubts.noisy:
+        text = f"The log-likelihood of {_joined(doubts.noisy)} has a Monte Carlo standard error of over {LARGE_SE}."
+        yield Remark(f"{text} Raise --particles.", "noisy")
+    if doubts.unsettled:
+        text = f"The two best searches differ by over {LARGE_GAP:g} in log-likelihood for {_joined(doubts.unsettled)}."
+        yield Remark(f"{text} A higher peak may have been missed, so raise --starts and --iterations.", "unsettled")
+    if doubts.unchecked:
         yield "With one start, nothing checks that a search found the highest peak. Raise --starts."
-    if rough := [f"{name} in {row['candidate']}" for row in fitted for name in _rough_profiles(row)]:
-        yield f"Do not rely on the interval of {_listed(rough)}: the profile is too noisy. Raise --particles."
-    best = min(fitted, key=lambda row: row["delta"], default=None)
-    if _beats_every_mechanism(fitted):
-        yield "A benchmark beats every mechanistic candidate, so do not rely on their estimates."
-    elif best and best["candidate"] == "control_predator" and any(map(_has_predator, fitted)):
-        yield "The control fits best, so an apparent effect of the predator may be only one of the season."
-
-
-def sheets(survey: Survey, prepared: Prepared, rows: Sequence[Row]) -> Iterator[Sheet]:
-    if with_effect := [row for row in rows if row.get("peak_reduction") is not None]:
-        lines = [_effects(row, prepared.predator) for row in sorted(with_effect, key=lambda row: row["delta"])]
-        yield Sheet(
-            "What the predator takes from the prey, in %",
-            ["candidate", "birth rate", "95% interval", "peak density (MC SE)"],
-            lines,
-            note=f"Births are at the predator's mean yearly peak, {number(prepared.predator.mean_peak)}. Peaks are "
-            f"of the mean of {RUNS:,} simulations of an average year, with the predator and without."
-            + (" ? rests on an effect that is not identified." if any("?" in line[1] for line in lines) else ""),
+    rough = []
+    for row in best_first(rows):
+        rough += [f"the {_named(name)} in {row['candidate']}" for name in findings.rough_profiles(row)]
+    if rough:
+        yield (
+            f"Do not rely on the interval of {_joined(rough)}. The profile likelihood behind it is too noisy, so "
+            "raise --particles."
         )
-    smoothing, series = prepared.predator.smoothing, prepared.series
-    yield Sheet(
-        f"Used {len(series)} of {len(survey.prey)} samples, in {len(series.years)} years, with these constants",
-        ["option", "value"],
-        [
-            ["--predator-offset", number(smoothing.offset, 6)],
-            ["--risk-intercept", number(smoothing.intercept, 6)],
-            ["--smoothing-days", str(smoothing.window)],
-            ["--absent-days", str(smoothing.absent_days)],
-        ],
-        note="" if survey.is_year_round else "Samples before a year's pulse are not used.",
-    )
 
 
-def _effects(row: Row, forcing: Forcing) -> list[str]:
-    limits = [row.get(f"eta_{side}") for side in ("lower", "upper")]
-    interval = " to ".join(f"{100 * birth_reduction(eta, forcing):.0f}" for eta in limits if eta is not None)
-    peak = with_error(100 * row["peak_reduction"], 100 * row["peak_reduction_se"], ".1f")
-    mark = "?" if {"eta", "alpha"} & set(row["unidentified"].split()) else ""
-    return [row["candidate"], f"{100 * row['birth_reduction']:.0f}{mark}", interval or "-", peak + mark]
+def _on_winner(rows: Sequence[Row]) -> Iterator[str]:
+    fitted = best_first(rows)
+    if findings.only_benchmarks_are_plausible(rows):
+        yield "A benchmark with no ecology beats every other candidate, so do not rely on their estimates."
+    elif any(map(has_predator, fitted)) and fitted[0]["candidate"] == "control_predator":
+        yield "The control species fits best, so what looks like an effect of the predator may be one of the season."
+
+
+def _named(parameter: str) -> str:
+    return f"{MEANINGS[parameter].name} ({parameter})"
+
+
+def _species(heading: str, role: str) -> str:
+    """Name a species by its column's heading, or as "the prey" or "the predator" if that is all the heading says."""
+    if heading.casefold() == role:
+        return f"the {role}"
+    return heading
+
+
+def _percent(share: float) -> str:
+    percent = 100 * share
+    if abs(percent) >= 10:
+        return f"{percent:z.0f}%"
+    return f"{percent:z.2g}%"
+
+
+def _interval(share: Share) -> str:
+    if share.limits is None:
+        return ""
+    lower, upper = share.limits
+    return f" (95% interval {_percent(lower)} to {_percent(upper)})"
+
+
+def _joined(items: Iterable[object]) -> str:
+    return ", ".join(map(str, items))

@@ -1,9 +1,11 @@
 """The plankton model's config keys and options. The default truth is Table 2 of Marino et al. (2019)."""
 
-from typing import Annotated, Self
+from pathlib import Path
+from typing import Annotated, ClassVar, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from fwsim.models.help import Help
 from fwsim.models.plankton.candidates import CANDIDATES, MAIN, SIMULATED
 from fwsim.models.plankton.forcing import LONGEST_WINDOW, PAPER_ABSENT_DAYS
 from fwsim.models.settings import PositiveRange, SettingError, Settings, Whole, one_of, some_of
@@ -26,7 +28,7 @@ def _whole_days(days: tuple[float, float]) -> tuple[float, float]:
     return days
 
 
-_LETTERS = {each.letter: name for name, each in CANDIDATES.items()}
+_LETTERS = {candidate.letter: name for name, candidate in CANDIDATES.items()}
 _CANDIDATES = some_of(*CANDIDATES, **_LETTERS)
 _Intervals = Annotated[str, one_of("profile", "none")]
 _Amount = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
@@ -114,28 +116,42 @@ class PlanktonFitting(Settings):
     candidates: Annotated[list[str] | None, _CANDIDATES] = MAIN
     intervals: _Intervals = "none"
     profile: Annotated[list[str], some_of(*PROFILED)] = ["eta", "alpha", "kappa"]
-    """The parameters that get an interval: any of eta, alpha, h, kappa, mu, epsilon, phi, psi, sigma_a and sigma_b."""
+    """The parameters that get a 95% interval, separated by commas. Choose from eta (the non-consumptive effect), alpha
+    (the attack rate), h, kappa, mu, epsilon, phi, psi, sigma_a and sigma_b."""
 
     pulse_lead: _Day = 7
-    """Days by which a year's pulse precedes its first sample with prey."""
+    """Each year the prey starts from a random density, called the pulse. It comes this many days before the year's
+    first sample with prey."""
     pulse_day: _Day | None = None
-    """One day of the year for every pulse, in place of --pulse-lead. The zeros after it are then used too."""
+    """Put every year's pulse on this day of the year, in place of --pulse-lead. All later samples are then used."""
     predator_offset: _Amount | None = None
-    """Added to predator densities before logs are taken. [default: half the smallest above zero]"""
+    """A small density that is added to the predator's before logs are taken. The estimate of eta depends on it.
+    [default: half the smallest density above zero]"""
     risk_intercept: _Intercept | None = None
-    """The constant in g(P) = intercept + ln(P + offset). [default: -ln(offset), so that g(0) = 0]"""
+    """The constant in the risk, intercept + ln(predator density + offset). The risk is what lowers births.
+    [default: -ln(offset), so that there is no risk without predators]"""
     smoothing_days: _Window | None = None
-    """The window of the predator's moving average; odd. [default: twice the mean gap between samples, plus 1]"""
+    """The width in days of the moving average that smooths the predator. It must be odd. [default: twice the mean
+    gap between samples, plus 1]"""
     absent_days: _Day | None = None
-    """Days at the start of each year without the predator. [default: 50, or up to the earliest that it was seen]"""
+    """The number of days at the start of each year on which the predator is taken to be absent. [default: 50, or
+    fewer if it was ever seen earlier]"""
 
     method: Annotated[str, one_of("particles", "gaussian")] = "particles"
-    """How to search: particles, or gaussian, which climbs an approximate likelihood and is far faster."""
+    """How to search for the best fit. particles uses particle filters throughout. gaussian searches an approximate
+    likelihood, and is far faster."""
     starts: _Starts = 3
     particles: _Particles = 512
     iterations: _Iterations = 30
     seed: Annotated[Whole, Field(ge=0)] = 1
-    """Of the searches and filters."""
+    """The seed of the random numbers in the searches and filters."""
+
+    @property
+    def profiled(self) -> list[str]:
+        """The parameters that get an interval."""
+        if self.intervals == "profile":
+            return self.profile
+        return []
 
 
 class Columns(Settings):
@@ -148,38 +164,81 @@ class Columns(Settings):
     date: str | None = None
     """The column of dates. [default: date]"""
     date_order: Annotated[str, one_of(*ORDERS)] | None = None
-    """dmy, mdy or ymd, if dates such as 01/02/2024 could be read in more than one way."""
+    """The order of day, month and year (dmy, mdy or ymd), if dates such as 01/02/2024 could be read in two ways."""
     year: str | None = None
     """The column of years, in place of --date. [default: year]"""
     day_of_year: str | None = None
     """The column of days, from 1 on 1 January. [default: day_of_year]"""
     first_month: Annotated[Whole, Field(ge=1, le=12)] = 1
-    """The month in which the prey's year begins, as 7 might in the south. Other options count days from then."""
+    """The month in which the prey's year begins, such as 7 in the southern hemisphere. Other options then count days
+    from the first of that month."""
     year_round: bool | None = None
-    """Whether the species live through the winter, in place of a pulse each year. [default: as the samples show]"""
+    """Whether both species live through the winter, rather than start afresh each year. [default: as the samples
+    show]"""
     tows: Annotated[str, one_of("separate", "mean")] = "separate"
-    """Several rows of one date are separate samples of the same density, or are replaced by their mean."""
+    """How to treat several rows of one date: as separate samples of the same density, or by taking their mean."""
 
 
 class PlanktonOptions(PlanktonFitting, Columns):
+    command_help: ClassVar[Help] = Help(
+        examples={
+            "Compare the four main candidates, by the quick method.": (
+                "fwsim fit plankton lake.csv --prey daphnia --predator bythotrephes --candidates a,b,c,d "
+                "--method gaussian"
+            ),
+            "Fit every candidate with particle filters, and keep the work in case the command is stopped.": (
+                "fwsim fit plankton lake.csv --prey daphnia --predator bythotrephes --checkpoint searches"
+            ),
+        },
+        groups={
+            "Columns of the table": [
+                *("--prey", "--predator", "--control", "--tows"),
+                *("--date", "--date-order", "--year", "--day-of-year"),
+            ],
+            "What to fit": ["--candidates"],
+            "The prey's year": ["--first-month", "--year-round", "--pulse-lead", "--pulse-day"],
+            "Smoothing the predator": ["--smoothing-days", "--absent-days", "--predator-offset", "--risk-intercept"],
+            "Intervals": ["--intervals", "--profile"],
+            "The search": ["--method", "--starts", "--particles", "--iterations", "--seed", "--jobs", "--checkpoint"],
+            "Saving the results": ["--growth-days"],
+        },
+        placeholders={
+            "--candidates": "NAMES",
+            "--profile": "NAMES",
+            "--tows": "METHOD",
+            "--date-order": "ORDER",
+            "--intervals": "METHOD",
+            "--method": "METHOD",
+            "--checkpoint": "FOLDER",
+            "--growth-days": "FIRST:LAST",
+        },
+    )
+
     candidates: Annotated[list[str] | None, _CANDIDATES] = None
-    """no_effect, nonconsumptive, consumptive, both_effects, monthly_means, autoregressive, control_predator,
-    predator_anomaly, seasonal_mortality, seasonal_attack or consumptive_type2; or the paper's letters for them,
-    a to k. [default: all that the columns allow]"""
+    """The versions of the model to compare, by name or letter, separated by commas. The main four are no_effect (a),
+    nonconsumptive (b), consumptive (c) and both_effects (d). The others are monthly_means (e), autoregressive (f),
+    control_predator (g), predator_anomaly (h), seasonal_mortality (i), seasonal_attack (j) and consumptive_type2 (k).
+    [default: all that the columns allow]"""
     intervals: _Intervals = "profile"
-    """How to find 95% intervals: profile or none."""
+    """How to find 95% intervals: profile uses the profile likelihood, and none skips them to save time."""
     starts: _Starts = 10
-    """Searches for each candidate."""
+    """The number of searches for each candidate, each from a different random start."""
     particles: _Particles = 1024
-    """In a search. Later stages use up to eight times as many."""
+    """The number of particles, or simulated paths of the prey, in a search. Later stages use several times as many."""
     iterations: _Iterations = 40
-    """Passes through the data in a search."""
+    """The number of passes through the data in each search."""
     jobs: Annotated[Whole, Field(ge=1, le=1024)] | None = None
-    """Searches to run at once. [default: one for each core]"""
+    """The number of searches to run at once. [default: one for each core]"""
     checkpoint: str | None = None
     """A folder that keeps each finished search, so that the same command goes on from where it stopped."""
     growth_days: _Days | None = None
-    """FIRST:LAST, the days of the year over which --plot shows each year's growth. [default: 175:225]"""
+    """The days of the year between which --plot shows each year's growth. [default: 175:225]"""
+
+    @property
+    def checkpoint_folder(self) -> Path | None:
+        if not self.checkpoint:
+            return None
+        return Path(self.checkpoint)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -42,14 +42,15 @@ class Survey:
 
     @functools.cached_property
     def days(self) -> Integers:
-        """The first day of a year is 1."""
+        """Each sample's day of its year. The first day is 1."""
         return np.asarray((self.dates - self.new_year(self.years)).astype(np.int64) + 1)
 
     def decimal_years(self, years: Integers, days: Integers) -> Array:
-        """For a plot's axis."""
+        """Return times as years with a fraction, for a plot's axis."""
         return np.asarray(years + (self.first_month - 1) / 12 + (days - 1) / 366)
 
     def new_year(self, years: Integers) -> Dates:
+        """Return the date on which each of these years began."""
         return ((years - 1970) * 12 + self.first_month - 1).astype("datetime64[M]").astype("datetime64[D]")
 
 
@@ -70,6 +71,7 @@ class Series:
 
     @functools.cached_property
     def opens_year(self) -> NDArray[np.bool_]:
+        """Whether each sample is the first of its year."""
         return np.asarray(np.diff(self.year_index, prepend=-1) > 0)
 
     @functools.cached_property
@@ -81,7 +83,7 @@ class Series:
 
     @functools.cached_property
     def is_repeat(self) -> NDArray[np.bool_]:
-        """Whether each sample is a further tow of the day before it in the series."""
+        """Whether each sample is a further tow on the same date as the sample before it."""
         return np.asarray(~self.opens_year & (self.days == np.roll(self.days, 1)))
 
     @functools.cached_property
@@ -104,7 +106,7 @@ class Series:
 
 
 def unwatched_years(survey: Survey) -> Integers:
-    """Years in which the predator, or the control, was never measured. No candidate uses them."""
+    """Return the years in which the predator, or the control, was never measured. No candidate uses them."""
     watched = survey.years
     for densities in (survey.predator, survey.control):
         if densities is not None:
@@ -113,26 +115,30 @@ def unwatched_years(survey: Survey) -> Integers:
 
 
 def select_series(survey: Survey, pulse_lead: int, pulse_day: int | None) -> Series:
-    """Use the samples from `pulse_day` on or, without one, from each year's first date with prey.
+    """Choose the samples that a fit uses, and place each year's pulse.
 
-    Of a prey that is present all year, every sample is used.
+    Those are the samples from `pulse_day` on or, without one, from each year's first date with prey. If the prey is
+    present all year, every sample is used.
     """
     used = ~np.isnan(survey.prey) & ~np.isin(survey.years, unwatched_years(survey))
     if survey.is_year_round:
         pulse_lead, pulse_day = 0, None
     elif pulse_day is None:
         has_prey = np.isin(survey.dates, survey.dates[survey.prey > 0])
-        used &= np.maximum.accumulate(np.where(has_prey, survey.years, -1)) == survey.years
+        latest_year_with_prey = np.maximum.accumulate(np.where(has_prey, survey.years, -1))
+        used &= latest_year_with_prey == survey.years
     else:
         used &= survey.days >= pulse_day
     days = survey.days[used]
     years, first, year_index = np.unique(survey.years[used], return_index=True, return_inverse=True)
-    pulse_days = np.maximum(days[first] - pulse_lead, 0) if pulse_day is None else np.full(len(years), pulse_day)
+    pulse_days = np.maximum(days[first] - pulse_lead, 0)
+    if pulse_day is not None:
+        pulse_days = np.full(len(years), pulse_day)
     return Series(years, pulse_days, year_index, days, survey.dates[used], survey.prey[used], survey.is_year_round)
 
 
 def daily_means(dates: Dates, densities: Array) -> tuple[Dates, Array]:
-    """Of each date's measured tows, or NaN if it has none."""
+    """Return the distinct dates, and the mean of each one's measured tows. That is NaN if it has none."""
     distinct, place = np.unique(dates, return_inverse=True)
     counts = np.bincount(place, ~np.isnan(densities))
     return distinct, np.bincount(place, np.nan_to_num(densities)) / np.where(counts > 0, counts, np.nan)
@@ -147,8 +153,9 @@ def lives_through_winters(survey: Survey) -> bool:
 
 
 def seems_year_round(survey: Survey) -> bool:
-    """Whether it also has no season without prey, nor without samples."""
+    """Whether the prey lives through winters, and no two months in a row lack either prey or samples."""
     months = survey.dates.astype("datetime64[M]").astype(np.int64) % 12
-    found, missed = (np.bincount(months[each], minlength=12) for each in (survey.prey > 0, survey.prey == 0))
-    is_absent = found <= missed
+    with_prey = np.bincount(months[survey.prey > 0], minlength=12)
+    without_prey = np.bincount(months[survey.prey == 0], minlength=12)
+    is_absent = with_prey <= without_prey
     return lives_through_winters(survey) and not (is_absent & np.roll(is_absent, 1)).any()

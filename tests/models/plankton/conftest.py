@@ -1,6 +1,6 @@
 import pytest
 
-from fwsim.models.plankton.problem import Prepared
+from fwsim.models.plankton.problem import PreparedSurvey
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonSettings
 from fwsim.models.plankton.simulator import simulate_survey
 
@@ -13,7 +13,7 @@ def survey():
 
 @pytest.fixture(scope="session")
 def prepared(survey):
-    return Prepared.of(survey, PlanktonFitting())
+    return PreparedSurvey.of(survey, PlanktonFitting())
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 import fwsim
 from fwsim.errors import InputError
-from fwsim.models.plankton import search
+from fwsim.models.plankton import schedule
 from fwsim.models.plankton.candidates import CANDIDATES
 from fwsim.models.plankton.settings import PlanktonSettings
 from fwsim.models.plankton.simulator import simulate_survey
@@ -89,7 +89,7 @@ def test_a_collapse_names_the_date_and_the_observation(columns, hasty, caplog):
 def test_an_interrupted_fit_goes_on_to_the_same_result(columns, hasty, tmp_path, monkeypatch):
     columns = {name: each[:18] for name, each in columns.items()}
     options = hasty | {"starts": 3, "intervals": "profile", "profile": "eta", "checks": "none"}
-    whole, carry_out, done = fit(columns, **options | {"jobs": 2}), search._carry_out, []
+    whole, carry_out, done = fit(columns, **options | {"jobs": 2}), schedule._carry_out, []
 
     def stop_once(task):
         done.append(task)
@@ -97,7 +97,7 @@ def test_an_interrupted_fit_goes_on_to_the_same_result(columns, hasty, tmp_path,
             raise KeyboardInterrupt
         return carry_out(task)
 
-    monkeypatch.setattr(search, "_carry_out", stop_once)
+    monkeypatch.setattr(schedule, "_carry_out", stop_once)
     with pytest.raises(KeyboardInterrupt):
         fit(columns, **options, checkpoint=str(tmp_path))
     next(tmp_path.iterdir()).write_text("[[")

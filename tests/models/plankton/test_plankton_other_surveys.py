@@ -8,7 +8,7 @@ import fwsim
 from fwsim.models.plankton import plain
 from fwsim.models.plankton.candidates import CANDIDATES, to_point
 from fwsim.models.plankton.forcing import daily_drivers
-from fwsim.models.plankton.problem import Prepared, Problem
+from fwsim.models.plankton.problem import PreparedSurvey, Problem
 from fwsim.models.plankton.settings import PlanktonOptions, PlanktonSettings
 from fwsim.models.plankton.simulator import AverageYear, simulate_survey
 from fwsim.numerics.particle_filter import estimate_likelihood
@@ -22,12 +22,12 @@ ALL_YEAR |= {"lambda1": -3, "lambda2": -2, "lambda3": -1.2, "lambda4": -2, "eta"
 
 
 def prepare(columns, **options):
-    return Prepared.of(read(columns, **options), PlanktonOptions(**options))
+    return PreparedSurvey.of(read(columns, **options), PlanktonOptions(**options))
 
 
 def test_tows_of_one_day_sample_one_density():
     settings = PlanktonSettings(years=3, sample_size=6, tows=3)
-    prepared = Prepared.of(simulate_survey(settings, 1, 1), PlanktonOptions(predator_offset=0.0005))
+    prepared = PreparedSurvey.of(simulate_survey(settings, 1, 1), PlanktonOptions(predator_offset=0.0005))
     problem = Problem(prepared, CANDIDATES["nonconsumptive"], 1)
     found = estimate_likelihood(problem.model, to_point(problem.names, settings.values), 4096, 6, problem.key("test"))
     exact = exact_loglik(prepared.series, prepared.predator, settings.values)
@@ -86,7 +86,7 @@ def test_a_year_round_simulation_is_recognized_and_fitted_better_than_by_its_tru
 
 def test_a_year_round_prey_s_average_year_forgets_its_start():
     settings = PlanktonSettings(**ALL_YEAR)
-    prepared = Prepared.of(simulate_survey(settings, 1, 1), PlanktonOptions())
+    prepared = PreparedSurvey.of(simulate_survey(settings, 1, 1), PlanktonOptions())
     low, high = (
         AverageYear.simulate(settings.values | {"phi": phi}, prepared.series, prepared.predator, 1) for phi in (-3, 3)
     )

@@ -9,7 +9,7 @@ from fwsim.models.plankton.candidates import CANDIDATES, to_point
 from fwsim.models.plankton.likelihood import Dynamics, draw_samples
 from fwsim.models.plankton.model import Plankton
 from fwsim.models.plankton.predictions import run_filter
-from fwsim.models.plankton.problem import Prepared
+from fwsim.models.plankton.problem import PreparedSurvey
 from fwsim.models.plankton.remarks import what_is_taken
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonSettings
 from fwsim.models.plankton.simulator import simulate_survey
@@ -18,7 +18,10 @@ from fwsim.numerics.streams import stream_key
 
 def test_states_hold_the_truth_and_residuals_are_standard_normal():
     settings = PlanktonSettings(years=30, sigma_a=0.02, sigma_b=0.25)
-    prepared, values = Prepared.of(simulate_survey(settings, 1, 1), PlanktonFitting(pulse_day=145)), settings.values
+    prepared, values = (
+        PreparedSurvey.of(simulate_survey(settings, 1, 1), PlanktonFitting(pulse_day=145)),
+        settings.values,
+    )
     model = Dynamics(prepared.series, prepared.predator, list(values))
     true = model.simulate(to_point(list(values), values), 1, stream_key(1, "test"))[:, 0]
     seen = draw_samples(true, 0.02, 0.25, np.random.default_rng(1))

@@ -5,7 +5,8 @@ import pytest
 
 from fwsim.models.plankton.candidates import CANDIDATES, MAIN, to_point
 from fwsim.models.plankton.problem import Problem
-from fwsim.models.plankton.search import Found, maximize
+from fwsim.models.plankton.schedule import MeasuredPoint
+from fwsim.models.plankton.search import maximize
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonSettings
 from tests.models.plankton.quadrature import exact_loglik
 
@@ -24,7 +25,7 @@ class Scripted:
 
     def _found(self, problem):
         point = to_point(problem.names, TABLE_2 | {"alpha": self.alpha})
-        return Found(point.tolist(), self.logliks[problem.candidate.name], 0.1, 0, 100)
+        return MeasuredPoint(point.tolist(), self.logliks[problem.candidate.name], 0.1, 0, 100)
 
 
 @pytest.mark.parametrize(

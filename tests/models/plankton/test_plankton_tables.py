@@ -4,7 +4,7 @@ import pytest
 
 import fwsim
 from fwsim.errors import InputError
-from fwsim.models.plankton.problem import Prepared
+from fwsim.models.plankton.problem import PreparedSurvey
 from fwsim.models.plankton.reader import read_survey
 from fwsim.models.plankton.settings import PlanktonOptions
 from fwsim.tables import read_table
@@ -20,7 +20,7 @@ def read(source, **options):
 
 def test_the_lake_michigan_survey_has_the_papers_134_observations(shared):
     survey = read(shared("data/lake_michigan/offshore_110m_1994_2012.csv"), prey="daphnia", predator="bythotrephes")
-    series = Prepared.of(survey, PlanktonOptions()).series
+    series = PreparedSurvey.of(survey, PlanktonOptions()).series
     assert (len(series), len(series.years)) == (134, 16)
 
 
@@ -79,7 +79,7 @@ def test_a_long_table_is_refused():
 def test_the_pulse_precedes_the_first_prey_unless_its_day_is_given():
     columns = {"year": [2003] * 5, "doy": [60, 90, 120, 150, 180], "prey": [0, 0, 4, None, 0], "predator": [1] * 5}
     for options, days, pulse in [({}, [120, 180], 113), ({"pulse_day": 70}, [90, 120, 180], 70)]:
-        series = Prepared.of(read(columns), PlanktonOptions(**options)).series
+        series = PreparedSurvey.of(read(columns), PlanktonOptions(**options)).series
         assert (series.days.tolist(), series.pulse_days.tolist()) == (days, [pulse])
 
 
