@@ -19,5 +19,5 @@ simulate:
   animals: 20               # in a cohort
   days: 365
   start_mass: 160           # kg
-  swimming_share: 0.5       # of the time at sea
+  swimming_share: 0.5       # share of the time at sea spent swimming
   fallback: {squid: 0.77, mackerel: 0.23}

@@ -28,7 +28,7 @@ simulate:
   haul_out_min_hours: 12
   haul_out_max_hours: 24
   swim_speed: 2             # m/s
-  swimming_share: 0.5       # of the time at sea
+  swimming_share: 0.5       # share of the time at sea spent swimming
 
   prey: [krill, silverfish]                         # if you want only rations, make this [] and list all as fallback
   fallback: {}                                      # prey that never run short, with their shares

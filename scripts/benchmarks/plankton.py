@@ -61,15 +61,15 @@ def against_pypomp(scratch: Path) -> float:
         start = time.process_time()
         logliks.append(swarm.filter(Noise((1, 2), sweep)).logliks.sum())
         seconds.append(time.process_time() - start)
-    own, own_se = _show("fwsim", seconds, logliks)
+    loglik, se = _show("fwsim", seconds, logliks)
 
     (scratch / "task.json").write_text(json.dumps(_peer_task(prepared, values)))
     command = [os.environ[PEER], Path(__file__).with_name("_pypomp_peer.py"), scratch / "task.json"]
     core = sorted(os.sched_getaffinity(0))[:1]
     output = subprocess.check_output(command, preexec_fn=lambda: os.sched_setaffinity(0, core))
     peer = json.loads(output.splitlines()[-1])
-    other, other_se = _show(f"pypomp {peer['version']}", peer["seconds"], peer["logliks"])
-    ratio, distance = min(peer["seconds"]) / min(seconds), abs(own - other) / np.hypot(own_se, other_se)
+    peer_loglik, peer_se = _show(f"pypomp {peer['version']}", peer["seconds"], peer["logliks"])
+    ratio, distance = min(peer["seconds"]) / min(seconds), abs(loglik - peer_loglik) / np.hypot(se, peer_se)
     print(f"fwsim is {ratio:.1f} times as fast; the logliks are {distance:.1f} SEs apart")
     return ratio if distance < 3 else np.nan
 

@@ -22,13 +22,14 @@ RUNS, STEP = 10_000, 0.1
 
 
 def _births(predator: Array) -> Array:
-    """[with and without the predator, day]."""
+    """Return the birth rate on each day, with the predator in the first row and without it in the second."""
     coefficients = np.array([TABLE_2[f"lambda{i}"] for i in range(1, 5)])[np.arange(-1, 6) % 4]
     free = np.exp(BSpline(np.arange(-3, 8) * 365 / 4, coefficients, 3)(np.arange(365)))
     return np.array([free * (1 - TABLE_2["eta"] * (7.601 + np.log(predator[:365] + 0.0005))), free])
 
 
 def _fall(name: str, predator: Array, first_day: int) -> float:
+    """Print and return the fall in the prey's peak density, by Euler steps from a pulse on `first_day`."""
     random, births, peaks = np.random.default_rng(1), _births(predator), np.zeros(2)
     density = np.tile(random.lognormal(TABLE_2["phi"], TABLE_2["psi"], RUNS), (2, 1))
     for day in np.arange(first_day, 340, STEP):
@@ -52,11 +53,11 @@ def main(scratch: Path) -> bool:
         return Forcing.of(SMOOTHING.daily(survey, survey.predator * mass, series.years), SMOOTHING)
 
     scaled = forcing(optimize.brentq(lambda mass: forcing(mass).mean_peak - PEAK, 1e-6, 1))
-    own, se = AverageYear.simulate(TABLE_2, series, scaled, 1).peak_reduction()
-    print(f"fwsim: {own:.1%} (Monte Carlo SE {se:.1%})")
+    by_fwsim, se = AverageYear.simulate(TABLE_2, series, scaled, 1).peak_reduction()
+    print(f"fwsim: {by_fwsim:.1%} (Monte Carlo SE {se:.1%})")
     average, pulse = scaled.average_year().density[0], int(np.median(series.pulse_days))
     euler = _fall("Euler steps", average, pulse)
     _fall("the average year's own peak at that biomass", average * PEAK / average.max(), pulse)
     _fall("the predator at that biomass all year", np.full(365, PEAK), pulse)
     _fall("the pulse on day 200", average, 200)
-    return abs(own - euler) < 0.02
+    return abs(by_fwsim - euler) < 0.02

@@ -14,15 +14,15 @@ from fwsim.models.predator_field.simulator import mean_signals, simulate_signals
 SERIES, SEARCHES, RANDOM_STARTS, STOCKS = 1000, 60, 20, 300
 
 
-def _portfolio_coverage(years: int, memory: float) -> float:
-    settings, random = PredatorFieldSettings(predator_autocorrelation=memory), np.random.default_rng(1)
+def _portfolio_coverage(years: int, autocorrelation: float) -> float:
+    settings, random = PredatorFieldSettings(predator_autocorrelation=autocorrelation), np.random.default_rng(1)
     correlation = np.where(np.eye(settings.predators), 1, settings.predator_correlation)
     covariance, shares = np.expm1(settings.predator_sd**2 * correlation), mean_signals(settings) / settings.mean_field
     synchrony = shares @ covariance @ shares / covariance[0, 0]  # with equal CVs, the square of the CV ratio
-    found = [portfolio(np.arange(float(years)), simulate_signals(settings, years, random)) for _ in range(SERIES)]
-    effect = np.mean([each.effect.lower < np.sqrt(synchrony) < each.effect.upper for each in found])
-    in_step = np.mean([each.synchrony.lower < synchrony < each.synchrony.upper for each in found])
-    print(f"{years} years, autocorrelation {memory}: CV ratio {effect:.3f}, synchrony {in_step:.3f}")
+    portfolios = [portfolio(np.arange(float(years)), simulate_signals(settings, years, random)) for _ in range(SERIES)]
+    effect = np.mean([effects.effect.lower < np.sqrt(synchrony) < effects.effect.upper for effects in portfolios])
+    in_step = np.mean([effects.synchrony.lower < synchrony < effects.synchrony.upper for effects in portfolios])
+    print(f"{years} years, autocorrelation {autocorrelation}: CV ratio {effect:.3f}, synchrony {in_step:.3f}")
     return float(min(effect, in_step))
 
 
@@ -42,12 +42,12 @@ def _share_missed() -> float:
 def _predation_coverage(scratch: Path) -> float:
     config = {"model": "predator-field", "replicates": STOCKS, "fit": {"intervals": "profile"}}
     [summary] = fwsim.summarize(fwsim.run(config, scratch, jobs=1, progress=False))
-    [row] = [each for each in summary.bias.to_pylist() if each["parameter"] == "predation"]
+    [row] = [row for row in summary.bias.to_pylist() if row["parameter"] == "predation"]
     print(f"predation under regimes, 40 years: coverage {row['coverage']:.3f} ({row['coverage_mcse']:.3f})")
     return float(row["coverage"])
 
 
 def main(scratch: Path) -> bool:
-    coverages = [_portfolio_coverage(years, memory) for years in (20, 40) for memory in (0, 0.8)]
+    coverages = [_portfolio_coverage(years, autocorrelation) for years in (20, 40) for autocorrelation in (0, 0.8)]
     missed, predation = _share_missed(), _predation_coverage(scratch)
     return min(coverages) > 0.9 and missed < 0.05 and predation > 0.92

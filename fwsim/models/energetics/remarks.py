@@ -10,7 +10,7 @@ from fwsim.models.energetics.findings import Finding
 from fwsim.models.energetics.fitter import Calibration
 from fwsim.models.energetics.ration import Ration
 from fwsim.models.table_fit import Remark
-from fwsim.tables.sheet import listed, number
+from fwsim.tables.sheet import all_listed, number
 
 UNCHECKED = "As always with this model, the fit cannot be checked, because it is made to match the diet exactly."
 
@@ -61,7 +61,7 @@ def _on_efficiencies(calibration: Calibration) -> str:
         estimates.append(f"{number(calibration.efficiency[i])} for {prey}{interval}")
     text = (
         "A prey's feeding efficiency, K, is in the unit of prey biomass, and a larger K means that less is eaten. "
-        f"Simulated animals eat this diet when K is {listed(estimates, len(estimates))}."
+        f"Simulated animals eat this diet when K is {all_listed(estimates)}."
     )
     if not settings.fallback:
         text += " The diet fixes only their ratios, so their overall level comes from the config."

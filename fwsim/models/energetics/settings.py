@@ -375,7 +375,7 @@ class EnergeticsOptions(Settings):
     days: _Positive | None = None
     """The number of days over which the population's consumption is added up. [default: the config's days]"""
     replicates: Annotated[Whole, Field(ge=2, le=10_000)] | None = None
-    """The number of cohorts to simulate for each value of K that is tried. [default: 100, or fewer if they are large]"""
+    """The number of cohorts to simulate for each trial value of K. [default: 100, or fewer if they are large]"""
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
     """The seed of the random numbers for those cohorts."""
 

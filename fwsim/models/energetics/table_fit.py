@@ -98,7 +98,7 @@ class DietFit(TableFit[_Data, Finding]):
 
     def _with_note_on_checks(self, conclusion: str) -> str:
         if self.request.checks:
-            return f"{conclusion} {remarks.UNCHECKED}"
+            return f"{conclusion}\n{remarks.UNCHECKED}"
         return conclusion
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:

@@ -10,7 +10,7 @@ from fwsim.models.plankton.problem import PreparedSurvey
 from fwsim.models.plankton.settings import PlanktonFitting
 from fwsim.models.plankton.simulator import RUNS
 from fwsim.models.plankton.survey import Survey
-from fwsim.tables.sheet import counted, listed, number
+from fwsim.tables.sheet import all_listed, counted, number
 
 _PREY = "prey's unit"
 _ATTACK = "per day and unit of predator"
@@ -91,7 +91,7 @@ def methods(survey: Survey, prepared: PreparedSurvey, rows: Sequence[Row], fitti
         f"{smoothing.window}-day geometric mean with an offset of {number(smoothing.offset)}.",
     ]
     if len(fitted) > 1:
-        sentences.append(f"The candidates {listed(fitted, len(fitted))} were ranked by AIC.")
+        sentences.append(f"The candidates {all_listed(fitted)} were ranked by AIC.")
     elif fitted:
         sentences.append(f"Only the candidate {fitted[0]} was fitted.")
     references = [_MARINO]

@@ -73,6 +73,11 @@ class Plankton(Model[PlanktonSettings, PlanktonFitting, list[Survey]]):
     def meaning(self, name: str) -> Meaning | None:
         return MEANINGS.get(name)
 
+    def why_bound_is_usual(self, name: str) -> str:
+        if name == "lambda1":
+            return "It sets the birth rate at the turn of the year, when most plankton are absent or barely breed."
+        return ""
+
     def declare(self, settings: PlanktonSettings, fitting: PlanktonFitting) -> Declaration:
         usual = super().declare(settings, fitting)
         return replace(usual, without_interval=[name for name in usual.parameters if name not in fitting.profiled])

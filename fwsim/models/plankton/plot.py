@@ -18,6 +18,7 @@ from fwsim.models.plankton.settings import PlanktonOptions
 from fwsim.models.plankton.simulator import RUNS, AverageYear
 from fwsim.models.plankton.survey import Survey
 from fwsim.models.table_fit import Canvas
+from fwsim.numerics import Array
 from fwsim.numerics.streams import stream_key
 
 _LABEL_WIDTH = 28
@@ -137,11 +138,16 @@ def _draw_early_growth(panel: Any, survey: Survey, prepared: PreparedSurvey, day
         panel.text(x, y, f"{year % 100:02}", ha="center", va="center", fontsize=8)
     panel.set(title=f"Each year's growth, days {first} to {last}", xscale="log", ylabel="change in ln(prey)")
     panel.set_xlabel(wrapped(f"{survey.labels.predator}, geometric mean", _LABEL_WIDTH, most_lines=4), parse_math=False)
-    if exposure.max() < 100 * exposure.min():  # too few powers of ten to read the axis by
+    _label_short_log_axis(panel, exposure)
+    panel.margins(0.08)
+
+
+def _label_short_log_axis(panel: Any, values: Array) -> None:
+    """Label a logarithmic x axis at 1, 2 and 5, if it spans too few powers of ten to be read by those."""
+    if values.max() < 100 * values.min():
         panel.xaxis.get_major_locator().set_params(subs=[1, 2, 5])
         panel.xaxis.set_major_formatter("{x:g}")
         panel.tick_params(axis="x", which="minor", labelbottom=False)
-    panel.margins(0.08)
 
 
 def _draw_profile(panel: Any, name: str, points: Points, fit: Row) -> None:
@@ -159,5 +165,6 @@ def _draw_profile(panel: Any, name: str, points: Points, fit: Row) -> None:
     panel.ticklabel_format(axis="y", useOffset=False)
     if name in LOGGED and values.max() > 20 * values.min():
         panel.set_xscale("log")
+        _label_short_log_axis(panel, values)
     else:
         panel.locator_params(axis="x", nbins=6)

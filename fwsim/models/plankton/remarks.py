@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from fwsim.models.base import Row
+from fwsim.models.meanings import named
 from fwsim.models.plankton import findings
 from fwsim.models.plankton.candidates import CANDIDATES
 from fwsim.models.plankton.findings import LARGE_GAP, LARGE_SE, Share, best_first, has_predator
@@ -89,14 +90,14 @@ def what_is_taken(survey: Survey, prepared: PreparedSurvey, rows: Sequence[Row])
     else:
         yield f"{opening}, {predator} {cuts_peak} in an average year."
     if not toll.is_identified:
-        yield "The interval of that effect runs to a bound of the search, so do not rely on its size."
+        yield "The data cannot identify that effect, so do not rely on its size."
 
 
 def on_ranking(rows: Sequence[Row], method: str) -> Iterator[str]:
     """Say what could change the order of the candidates."""
     doubts = findings.search_doubts(rows)
     if doubts.tied:
-        yield "The best candidate's lead is within Monte Carlo error, which is the noise in a simulated likelihood."
+        yield "The best candidate's lead is within Monte Carlo error."
     if method == "gaussian" and any(CANDIDATES[row["candidate"]].is_mechanistic for row in best_first(rows)):
         yield "The searches were approximate, so confirm a close ranking with --method particles."
     if doubts.may_have_stopped_short:
@@ -172,7 +173,7 @@ def _on_searches(rows: Sequence[Row]) -> Iterator[str]:
         yield "With one start, nothing checks that a search found the highest peak. Raise --starts."
     rough = []
     for row in best_first(rows):
-        rough += [f"the {_named(name)} in {row['candidate']}" for name in findings.rough_profiles(row)]
+        rough += [f"{_named(name)} in {row['candidate']}" for name in findings.rough_profiles(row)]
     if rough:
         yield (
             f"Do not rely on the interval of {_joined(rough)}. The profile likelihood behind it is too noisy, so "
@@ -189,7 +190,7 @@ def _on_winner(rows: Sequence[Row]) -> Iterator[str]:
 
 
 def _named(parameter: str) -> str:
-    return f"{MEANINGS[parameter].name} ({parameter})"
+    return named(parameter, MEANINGS[parameter])
 
 
 def _species(heading: str, role: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 from fwsim.models.base import Row
 from fwsim.models.checks import Checked
+from fwsim.models.glossary import Term
 from fwsim.models.meanings import Methods
 from fwsim.models.plankton import meanings, remarks
 from fwsim.models.plankton.checks import check_fit
@@ -65,7 +66,16 @@ class PlanktonFit(RankedFit):
     def conclusions(self, group: _Group) -> Iterator[str]:
         yield from remarks.on_best(group.result.rows)
         yield from remarks.what_is_taken(group.data[0], self._prepared(group.data), group.result.rows)
-        yield from remarks.on_ranking(group.result.rows, self.options.method)
+        if on_ranking := " ".join(remarks.on_ranking(group.result.rows, self.options.method)):
+            yield f"\n{on_ranking}"
+
+    def terms(self) -> Iterator[Term]:
+        yield from super().terms()
+        yield Term(r"\bno interval\b", "Only the parameters in --profile get an interval, because each takes time.")
+        yield Term(
+            r"\bMonte Carlo error\b|\bMC SE\b",
+            "The likelihood is found by simulation, so it has a little random noise, called Monte Carlo (MC) error.",
+        )
 
     def further_sheets(self, group: _Group) -> Iterator[Sheet]:
         return sheets(group.data[0], self._prepared(group.data), group.result.rows)

@@ -1,8 +1,9 @@
-"""What `fwsim fit` finds for each field, and the tables that it writes."""
+"""What `fwsim fit predator-field` finds for each field, as data. `remarks` and `sheets` put it into words."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,14 +11,19 @@ import pyarrow as pa
 from fwsim.models.base import OK, Row
 from fwsim.models.checks import Checked
 from fwsim.models.predator_field.field import Field
-from fwsim.models.predator_field.fitter import Fit, Production
-from fwsim.models.predator_field.portfolio import Portfolio
+from fwsim.models.predator_field.fitter import WITH_PREDATION, Fit, Production
+from fwsim.models.predator_field.portfolio import FEWEST_TIMES, Portfolio
+from fwsim.models.predator_field.settings import PredatorFieldOptions
 
-Columns: TypeAlias = Mapping[str, Any]  # a scalar stands for every row
+LEVEL = 0.05  # of the test of predation
+HEAVILY_FILLED = 0.2  # of the predators' values
+_LOW_COVERAGE = 0.5
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One prey's field, its portfolio effects, and any fits of the prey's production."""
+
     field: Field
     portfolio: Portfolio
     production: Production | None = None
@@ -27,24 +33,36 @@ class Finding:
 
     @property
     def prey(self) -> str:
-        """Empty for a ready field, which is the only one of its group."""
-        return self.field.weighting.prey if self.field.weighting else ""
+        """The prey's name. It is empty for a ready field, which is the only one of its group."""
+        if self.field.weighting is None:
+            return ""
+        return self.field.weighting.prey
 
     @property
     def rows(self) -> list[Row]:
-        return [] if self.ranking is None else list(self.ranking.to_pylist())
+        if self.ranking is None:
+            return []
+        return list(self.ranking.to_pylist())
+
+    @property
+    def best_first(self) -> list[Row]:
+        """The fits that succeeded, in order of AICc."""
+        return sorted((row for row in self.rows if row["delta"] is not None), key=lambda row: row["delta"])
 
     @property
     def best(self) -> Row | None:
-        return min((row for row in self.rows if row["delta"] is not None), key=lambda row: row["delta"], default=None)
+        return next(iter(self.best_first), None)
 
     @property
     def test(self) -> Row | None:
-        """Of predation, with regimes if they are better without the field. A choice that saw it would favour it."""
-        nulls = [row for row in self.rows if row["delta"] is not None and row["predation"] is None]
-        if not nulls:
+        """The fit whose test of predation the conclusion quotes.
+
+        It has regimes if those fit better without the field. A choice that saw the field would favour it.
+        """
+        without_field = [row for row in self.best_first if row["predation"] is None]
+        if not without_field:
             return None
-        name = self.with_predation(min(nulls, key=lambda row: row["delta"])["candidate"]).candidate
+        name = WITH_PREDATION[without_field[0]["candidate"]]
         return next((row for row in self.rows if row["candidate"] == name and row["p_value"] is not None), None)
 
     @property
@@ -53,95 +71,150 @@ class Finding:
 
     @property
     def has_portfolio(self) -> bool:
-        """That of a lone predator is 1, whatever its series."""
-        return bool(np.isfinite(self.portfolio.effect.value) and self.field.observed()[1].any(axis=0).sum() > 1)
+        """Whether there is a portfolio effect to speak of. That of a lone predator is 1, whatever its series."""
+        return bool(np.isfinite(self.portfolio.effect.value) and self.field.active_predators > 1)
+
+    @property
+    def fails_checks(self) -> bool:
+        return bool(self.checked and self.checked.failures)
+
+    @property
+    def failed_fits(self) -> list[Fit]:
+        return [fit for fit in self.fits if fit.status != OK]
 
     def fit_of(self, candidate: str) -> Fit:
         return next(fit for fit in self.fits if fit.candidate == candidate)
 
     def with_predation(self, candidate: str) -> Fit:
-        return self.fit_of(candidate.removesuffix("_predation") + "_predation")
+        """Return the fit of this candidate with the field added, which is its own fit if it has the field already."""
+        return self.fit_of(WITH_PREDATION.get(candidate, candidate))
 
 
-def tabulate(findings: Sequence[Finding], columns_of: Callable[[Finding], Columns]) -> pa.Table:
-    """The rows of every finding, one beneath another, behind the name of its prey."""
-    tables = []
-    for finding in findings:
-        if own := columns_of(finding):
-            own = {"prey": finding.prey, **own} if finding.prey else own
-            size = max((len(values) for values in own.values() if not np.isscalar(values)), default=1)
-            tables.append(pa.table({name: _column(values, size) for name, values in own.items()}))
-    return pa.concat_tables(tables, promote_options="default")
+class Response(Enum):
+    """What the prey's production does as the field rises."""
+
+    FALLS = auto()
+    RISES = auto()
+    UNCLEAR = auto()
 
 
-def _column(values: Any, size: int) -> Any:
-    if isinstance(values, pa.ChunkedArray | pa.Array):
-        return values
-    return pa.array(np.full(size, values) if np.isscalar(values) else values, from_pandas=True)
+def response_to_field(test: Row) -> Response:
+    if test["p_value"] >= LEVEL:
+        return Response.UNCLEAR
+    if test["predation"] > 0:
+        return Response.FALLS
+    return Response.RISES
 
 
-def summary(finding: Finding, is_inverted: bool) -> Columns:
-    signals, weighting, found = finding.field.signals, finding.field.weighting, finding.portfolio
-    times, observed = finding.field.observed()
-    columns: dict[str, Any] = {
-        "n_times": len(times),
-        "n_predators": len(signals.names),
-        "n_filled": int(signals.is_filled.sum()),
-        "mean_field": observed.sum(axis=1).mean(),
-    }
-    if weighting:
-        columns |= {"prey_group": weighting.group, "predation_mortality": weighting.predation_mortality}
-        columns["share_covered"] = weighting.coverage
-    intervals = {"portfolio_effect": found.effect, "synchrony": found.synchrony}
-    for name, interval in (intervals | {"mean_variance_effect": found.mean_variance}).items():
-        columns |= dict(zip([name, f"{name}_lower", f"{name}_upper"], interval, strict=True))
-    columns |= {
-        "mean_variance_effect_t_lower": found.mean_variance_t.lower,
-        "mean_variance_effect_t_upper": found.mean_variance_t.upper,
-        "taylor_intercept": found.taylor_intercept,
-        "taylor_slope": found.taylor_slope,
-        "inverted": is_inverted,
-    }
-    if best := finding.best:
-        columns["best_candidate"] = best["candidate"]
-    for fit in finding.fits:
-        if fit.candidate.endswith("_predation"):
-            columns[fit.candidate] = fit.values.get("predation", np.nan)
-            columns |= {f"{fit.candidate}_lower": fit.limits[0], f"{fit.candidate}_upper": fit.limits[1]}
-            columns[f"{fit.candidate}_p_value"] = fit.p_value
-    columns["status"] = next((fit.status for fit in finding.fits if fit.status != OK), OK)
-    return {**columns, **_check_columns(finding, [True])}
+class Steadiness(Enum):
+    """How a field's variability compares with that of its average predator."""
+
+    STEADIER = auto()
+    MORE_VARIABLE = auto()
+    UNCLEAR = auto()  # the 95% interval of the ratio holds 1
+    NO_INTERVAL = auto()
+    ONE_PREDATOR = auto()
+    UNDEFINED = auto()
 
 
-def _check_columns(finding: Finding, is_checked: Sequence[bool]) -> Columns:
-    checked = finding.checked or Checked()
-    return {
-        "p_fit": pa.array([checked.p if each else None for each in is_checked], pa.float64()),
-        "failed_checks": pa.array([checked.failed_names if each else None for each in is_checked], pa.string()),
-    }
+def steadiness(finding: Finding, is_inverted: bool) -> Steadiness:
+    effect = finding.portfolio.effect
+    if np.isnan(effect.value):
+        return Steadiness.UNDEFINED
+    if finding.field.active_predators == 1:
+        return Steadiness.ONE_PREDATOR
+    if np.isnan(effect.lower):
+        return Steadiness.NO_INTERVAL
+    if effect.lower <= 1 <= effect.upper:
+        return Steadiness.UNCLEAR
+    if is_inverted:
+        effect = effect.inverted()
+    if effect.upper < 1:
+        return Steadiness.STEADIER
+    return Steadiness.MORE_VARIABLE
 
 
-def field_series(finding: Finding) -> Columns:
+class Tally(NamedTuple):
+    """Counts of what was found among many fields."""
+
+    fields: int
+    tested: int  # those with a test of predation
+    falling: int
+    rising: int
+    judged: int  # those whose portfolio effect has an interval
+    steadier: int
+
+
+def tally_of(findings: Sequence[Finding], is_inverted: bool) -> Tally:
+    responses = [response_to_field(test) for finding in findings if (test := finding.test)]
+    return Tally(
+        fields=len(findings),
+        tested=len(responses),
+        falling=responses.count(Response.FALLS),
+        rising=responses.count(Response.RISES),
+        judged=sum(bool(np.isfinite(finding.portfolio.effect.lower)) for finding in findings),
+        steadier=sum(steadiness(finding, is_inverted) is Steadiness.STEADIER for finding in findings),
+    )
+
+
+class Caveat(Enum):
+    """Something that a reader should know before relying on a field's results."""
+
+    JUVENILES_ONLY = auto()
+    LOW_COVERAGE = auto()
+    UNBALANCED = auto()
+    MANY_GAPS = auto()
+    SOME_GAPS = auto()
+    TOO_SHORT = auto()
+    NO_VARIATION = auto()
+    NO_VARIATION_ABOUT_TREND = auto()
+    ABSENT_PREDATOR = auto()
+    FILLED_PRODUCTION = auto()
+    SMOOTHED_BIOMASS = auto()
+    NO_DISTINCT_REGIMES = auto()
+    PRODUCTION_RISES = auto()
+
+
+def caveats(finding: Finding, options: PredatorFieldOptions) -> list[Caveat]:
+    return [*_field_caveats(finding, options.detrend), *_production_caveats(finding, options.smooth_biomass)]
+
+
+def _field_caveats(finding: Finding, detrend: str) -> list[Caveat]:
     signals, weighting = finding.field.signals, finding.field.weighting
-    repeats = len(signals.names)
-    columns = {"time": np.tile(signals.times, repeats), "predator": np.repeat(signals.names, len(signals.times))}
-    if weighting:
-        columns |= {"alpha": np.repeat(weighting.alpha, len(signals.times)), "biomass": weighting.biomass.T.ravel()}
-    columns |= {"signal": signals.values.T.ravel(), "field": np.tile(finding.field.total, repeats)}
-    return columns | {"filled": signals.is_filled.T.ravel()}
+    found = []
+    if weighting and weighting.is_juvenile:
+        found.append(Caveat.JUVENILES_ONLY)
+    if weighting and weighting.coverage < _LOW_COVERAGE:
+        found.append(Caveat.LOW_COVERAGE)
+    if weighting and not weighting.is_balanced:
+        found.append(Caveat.UNBALANCED)
+    if signals.is_filled.mean() > HEAVILY_FILLED:
+        found.append(Caveat.MANY_GAPS)
+    elif signals.is_filled.any():
+        found.append(Caveat.SOME_GAPS)
+    is_undefined = np.isnan(finding.portfolio.effect.value)
+    if finding.field.observed_count < FEWEST_TIMES[detrend]:
+        found.append(Caveat.TOO_SHORT)
+    elif is_undefined and detrend == "none":
+        found.append(Caveat.NO_VARIATION)
+    elif is_undefined:
+        found.append(Caveat.NO_VARIATION_ABOUT_TREND)
+    if not signals.values.any(axis=0).all():
+        found.append(Caveat.ABSENT_PREDATOR)
+    return found
 
 
-def every_fit(finding: Finding) -> Columns:
-    if finding.ranking is None:
-        return {}
-    columns = {name: finding.ranking[name] for name in finding.ranking.column_names if name != "replicate"}
-    best = finding.best["candidate"] if finding.best else None
-    return {**columns, **_check_columns(finding, [row["candidate"] == best for row in finding.rows])}
-
-
-def production_series(finding: Finding) -> Columns:
-    if (production := finding.production) is None:
-        return {}
-    columns = {"time": production.times, "prey_biomass": production.biomass, "field": production.field}
-    high = {f"high_{fit.candidate}": fit.high_probability for fit in finding.fits if fit.high_probability is not None}
-    return columns | {"production": production.surplus} | high
+def _production_caveats(finding: Finding, is_smoothed: bool) -> list[Caveat]:
+    if finding.production is None:
+        return []
+    found = []
+    if finding.production.filled:
+        found.append(Caveat.FILLED_PRODUCTION)
+    if is_smoothed:
+        found.append(Caveat.SMOOTHED_BIOMASS)
+    if any(fit.regimes_coincide for fit in finding.fits):
+        found.append(Caveat.NO_DISTINCT_REGIMES)
+    best = finding.best
+    if best and best["predation"] is not None and best["predation"] < 0:
+        found.append(Caveat.PRODUCTION_RISES)
+    return found

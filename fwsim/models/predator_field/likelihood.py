@@ -24,10 +24,12 @@ STAYS, LEVELS, BIOMASS, FIELD, LOG_SIGMA = slice(0, 2), slice(2, 4), 4, 5, 6
 NO_SCATTER = -13.0  # a log σ below this is on its way to −∞
 _STAY_BOUNDS = tuple(special.logit(STAY_RANGE))
 _BOUNDS = [_STAY_BOUNDS, _STAY_BOUNDS, *[(-1e3, 1e3)] * 4, (-14.0, 3.0)]
-_HIGHER = 0.01
+_HIGHER = 0.01  # a gain in log-likelihood that shows that a search had not finished
 _EM_ROUNDS = 12
-_CUTS, _SPELLS, _SCRAMBLES = 12, (1, 2, 4), 30
-_KEPT = 3
+_CUTS = 12  # the times at which a guessed spell may start or end
+_SPELLS = (1, 2, 4)  # the widths of the running sums from which regimes are guessed
+_SCRAMBLES = 30  # arbitrary guesses
+_KEPT = 3  # guesses from which to climb
 _ALIKE = 0.05  # the mean difference in probabilities below which two guesses climb to the same peak
 _TINY = 1e-12
 _FLAT = 0.05  # a score below this is that of a peak
@@ -53,17 +55,20 @@ class RegimeModel:
 
     @staticmethod
     def parameters(point: Array) -> Array:
-        """As statsmodels takes them."""
+        """Put a point in the form that statsmodels takes."""
         stay = special.expit(point[STAYS])
         return np.array([stay[0], 1 - stay[1], *point[LEVELS.start : LOG_SIGMA], np.exp(2 * point[LOG_SIGMA])])
 
     def probabilities(self, point: Array) -> Array:
-        """Of each regime given all the data, as [time, regime]."""
+        """Return the probability of each regime given all the data, as [time, regime]."""
         smoothed = self.model.smooth(self.parameters(point), return_raw=True)
         return np.transpose(smoothed.smoothed_marginal_probabilities)
 
     def loglik_and_score(self, point: Array) -> tuple[float, Array]:
-        """The score is the expected score of the data and the regimes together (Fisher's identity)."""
+        """Return the log-likelihood and its gradient.
+
+        By Fisher's identity, the gradient is the expected score of the data and the regimes together.
+        """
         smoothed = self.model.smooth(self.parameters(point), return_raw=True)
         probabilities = smoothed.smoothed_marginal_probabilities.T
         moves = smoothed.smoothed_joint_probabilities[..., 1:].sum(axis=-1)  # [to, from]
@@ -81,7 +86,7 @@ class RegimeModel:
         return float(smoothed.llf_obs.sum()), np.array(score)
 
     def climb(self, starts: Iterable[Array], field_slope: float | None = None) -> Peak:
-        """The highest peak reached from these starts, with c held at `field_slope` if that is given."""
+        """Return the highest peak reached from these starts, with c held at `field_slope` if that is given."""
         bounds = list(_BOUNDS)
         if field_slope is not None:
             bounds[FIELD] = (field_slope, field_slope)
@@ -111,7 +116,7 @@ class RegimeModel:
         return bool(np.abs(step).max() < _FLAT or self.climb([peak.point], field_slope).loglik < peak.loglik + _HIGHER)
 
     def fit(self) -> tuple[Peak, Peak]:
-        """Without the field, and with it. Each search also starts from the other's peak."""
+        """Return the peaks without the field and with it. Each search also starts from the other's peak."""
         without = self.climb(self._starts(field_slope=0.0), field_slope=0.0)
         full = self.climb([without.point, *self._starts()])
         again = self.climb([full.point], field_slope=0.0)
@@ -128,29 +133,31 @@ class RegimeModel:
 
 
 def starting_points(y: Array, x: Array) -> list[Array]:
-    """Each point has a slope for each column of x. The last has no regimes."""
-    plain, residuals = _least_squares(y, x)[2:]
-    logliks, probabilities, points = improve(y, x, _guesses(y, residuals), _EM_ROUNDS)
-    static = np.array([2.0, 2.0, plain[0], *plain, np.log(max(residuals.var(), _TINY)) / 2])
+    """Return a few points from which to climb, each with a slope for every column of x. The last has no regimes."""
+    regression = _least_squares(y, x)
+    logliks, probabilities, points = improve(y, x, _guesses(y, regression.residuals), _EM_ROUNDS)
+    intercept = regression.coefficients[0]
+    log_sigma = np.log(max(regression.residuals.var(), _TINY)) / 2
+    static = np.array([2.0, 2.0, intercept, *regression.coefficients, log_sigma])
     return [*points.T[_best_unlike(logliks, probabilities)], static]
 
 
 def likeliest_regimes(y: Array, x: Array) -> Array:
-    """[guess, time]: P(regime 1) near each of the few highest peaks."""
-    logliks, probabilities, _ = improve(y, x, _guesses(y, _least_squares(y, x)[3]), _EM_ROUNDS)
+    """Return P(regime 1) near each of the few highest peaks, as [guess, time]."""
+    logliks, probabilities, _ = improve(y, x, _guesses(y, _least_squares(y, x).residuals), _EM_ROUNDS)
     return probabilities.T[_best_unlike(logliks, probabilities)]
 
 
 def improve(y: Array, x: Array, probabilities: Array, rounds: int) -> tuple[Array, Array, Array]:
-    """EM from many guesses at the regimes, as [time, guess].
+    """Run the EM algorithm from many guesses at the regimes, which are [time, guess].
 
-    Returns log-likelihoods without their constant, better guesses, and points as [parameter, guess].
+    Return the log-likelihoods without their constant, the improved guesses, and their points as [parameter, guess].
     """
-    design, hat, plain, residuals = _least_squares(y, x)
+    design, inverse, coefficients, residuals = _least_squares(y, x)
     stays = np.full((2, probabilities.shape[1]), 0.85)
     for _ in range(rounds):
         # Least squares on the expected regimes, after taking out what the design explains (Frisch–Waugh).
-        absorbed = hat @ probabilities
+        absorbed = inverse @ probabilities
         explained = design @ absorbed
         overlap = residuals @ probabilities
         shift = overlap / np.maximum(np.sum(probabilities * (1 - explained), axis=0), _TINY)
@@ -158,7 +165,7 @@ def improve(y: Array, x: Array, probabilities: Array, rounds: int) -> tuple[Arra
         errors = residuals[:, None] + shift * explained
         densities = -0.5 * (np.stack([errors, errors - shift]) ** 2 / variance + np.log(variance))
         logliks, probabilities, stays = _expect(densities, stays)
-    level, *slopes = plain[:, None] - shift * absorbed
+    level, *slopes = coefficients[:, None] - shift * absorbed
     return (
         logliks,
         probabilities,
@@ -166,15 +173,25 @@ def improve(y: Array, x: Array, probabilities: Array, rounds: int) -> tuple[Arra
     )
 
 
-def _least_squares(y: Array, x: Array) -> tuple[Array, Array, Array, Array]:
-    """The design, its pseudo-inverse, the coefficients and the residuals."""
+class _Regression(NamedTuple):
+    design: Array
+    inverse: Array  # the design's pseudo-inverse
+    coefficients: Array
+    residuals: Array
+
+
+def _least_squares(y: Array, x: Array) -> _Regression:
     design = np.column_stack([np.ones(len(y)), x])
-    hat = np.linalg.pinv(design)
-    return design, hat, hat @ y, y - design @ (hat @ y)
+    inverse = np.linalg.pinv(design)
+    coefficients = inverse @ y
+    return _Regression(design, inverse, coefficients, y - design @ coefficients)
 
 
 def _guesses(y: Array, residuals: Array) -> Array:
-    """One spell anywhere, the times when y or its residuals run high, and some arbitrary sequences."""
+    """Guess at the regimes, as [time, guess].
+
+    The guesses are one spell anywhere, the times when y or its residuals run high, and some arbitrary sequences.
+    """
     time = np.arange(len(y))
     cuts = np.unique(np.linspace(1, len(y), _CUTS).astype(int))
     guesses = [(time >= start) & (time < end) for start in cuts for end in cuts if start < end]
@@ -187,20 +204,26 @@ def _guesses(y: Array, residuals: Array) -> Array:
 
 
 def _expect(densities: Array, stays: Array) -> tuple[Array, Array, Array]:
-    """From the log densities in each regime: log-likelihoods, smoothed P(regime 1), and better stays."""
+    """Do the forward and backward passes of EM, from the log densities in each regime.
+
+    Return the log-likelihoods, the smoothed P(regime 1), and better probabilities of staying in each regime.
+    """
     odds = np.exp(np.clip(densities[1] - densities[0], -200, 200))
     rises, memory = 1 - stays[0], stays[0] + stays[1] - 1
     predicted, filtered = np.empty((2, *odds.shape))
     ahead = rises / (1 - memory)
     for t in range(len(odds)):
-        predicted[t], weight = ahead, ahead * odds[t]
+        predicted[t] = ahead
+        weight = ahead * odds[t]
         filtered[t] = weight / (weight + 1 - ahead)
         ahead = rises + memory * filtered[t]
     logliks = np.logaddexp(densities[0] + np.log1p(-predicted), densities[1] + np.log(predicted)).sum(axis=0)
 
     # The probability of regime 1 now, if the next time is in regime 0, and if it is in regime 1.
-    before_0, before_1 = filtered[:-1] * (1 - stays[1]) / (1 - predicted[1:]), filtered[:-1] * stays[1] / predicted[1:]
-    probabilities, gap = filtered, before_1 - before_0
+    before_0 = filtered[:-1] * (1 - stays[1]) / (1 - predicted[1:])
+    before_1 = filtered[:-1] * stays[1] / predicted[1:]
+    gap = before_1 - before_0
+    probabilities = filtered  # smoothed in place, from the end
     for t in reversed(range(len(gap))):
         probabilities[t] = before_0[t] + gap[t] * probabilities[t + 1]
     stayed = np.stack([(1 - before_0) * (1 - probabilities[1:]), before_1 * probabilities[1:]]).sum(axis=1)
@@ -209,10 +232,11 @@ def _expect(densities: Array, stays: Array) -> tuple[Array, Array, Array]:
 
 
 def _best_unlike(logliks: Array, probabilities: Array) -> list[int]:
+    """Choose the likeliest few guesses that differ from each other, even with the regimes' labels swapped."""
     chosen: list[int] = []
     for guess in np.argsort(-logliks, kind="stable").tolist():
-        others, own = probabilities[:, chosen], probabilities[:, [guess]]
-        distance = np.minimum(np.abs(others - own).mean(axis=0), np.abs(1 - others - own).mean(axis=0))
+        others, candidate = probabilities[:, chosen], probabilities[:, [guess]]
+        distance = np.minimum(np.abs(others - candidate).mean(axis=0), np.abs(1 - others - candidate).mean(axis=0))
         if (distance > _ALIKE).all():
             chosen.append(guess)
             if len(chosen) == _KEPT:

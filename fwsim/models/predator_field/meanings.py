@@ -8,6 +8,7 @@ from fwsim.models.predator_field.settings import PredatorFieldOptions
 from fwsim.models.predator_field.surrogates import FIELDS
 from fwsim.tables.sheet import counted
 
+RESPONSE_NAMES = {"per_capita": "production per unit of biomass", "total": "production"}
 _REFERENCES = {
     "Anderson et al. 2013": "Anderson, S. C., Cooper, A. B. and Dulvy, N. K. (2013). Ecological prophets: quantifying "
     "metapopulation portfolio effects. Methods in Ecology and Evolution 4, 971-981.",
@@ -23,12 +24,12 @@ _REFERENCES = {
 
 
 def meaning(name: str, form: str = "per_capita", is_inverted: bool = False) -> Meaning | None:
-    """Of a parameter, or of a column of --out. A step is the time from one row to the next."""
-    rate = "per step" if form == "per_capita" else "units of biomass per step"
+    """Return the name and unit of a parameter, or of a column of --out. A step is the time from one row to the next."""
+    rate = {"per_capita": "per step", "total": "units of biomass per step"}[form]
     loss = f"{rate}, for each unit of the field"
-    field, parts = "the field", "its average predator"
+    cv_ratio = "CV of the field, over that of its average predator"
     if is_inverted:
-        field, parts = parts, field
+        cv_ratio = "CV of the average predator, over that of the field"
     return {
         "predation": Meaning("production lost to the field", loss),
         "static_predation": Meaning("production lost to the field, without regimes", loss),
@@ -43,7 +44,7 @@ def meaning(name: str, form: str = "per_capita", is_inverted: bool = False) -> M
         "mean_field": Meaning("mean predator field", "as the signals"),
         "predation_mortality": Meaning("predation mortality in the Ecopath model", "per year"),
         "share_covered": Meaning("share of that mortality due to the predators with series"),
-        "portfolio_effect": Meaning(f"CV of {field}, over that of {parts}"),
+        "portfolio_effect": Meaning(cv_ratio),
         "mean_variance_effect": Meaning("mean-variance portfolio effect"),
         "synchrony": Meaning("synchrony of the predators, from 0 to 1"),
         "taylor_slope": Meaning("slope of log variance on log mean, among predators"),
@@ -52,13 +53,14 @@ def meaning(name: str, form: str = "per_capita", is_inverted: bool = False) -> M
 
 
 def methods(findings: Sequence[Finding], options: PredatorFieldOptions) -> Methods:
-    steps = [*_on_fields(findings, options), *_on_portfolios(findings, options), *_on_production(findings, options)]
-    text = " ".join(steps)
+    """Describe how these fields were analysed, in words that can go into a paper."""
+    parts = [*_on_fields(findings, options), *_on_portfolios(findings, options), *_on_production(findings, options)]
+    text = " ".join(parts)
     return Methods(text, [reference for citation, reference in _REFERENCES.items() if citation in text])
 
 
 def _on_fields(findings: Sequence[Finding], options: PredatorFieldOptions) -> Iterator[str]:
-    weightings = [each.field.weighting for each in findings if each.field.weighting]
+    weightings = [finding.field.weighting for finding in findings if finding.field.weighting]
     if not weightings:
         yield f"The predator field was the sum of {counted(len(findings[0].field.signals.names), 'signal')}."
     else:
@@ -66,26 +68,28 @@ def _on_fields(findings: Sequence[Finding], options: PredatorFieldOptions) -> It
             "A prey's predator field was the sum of its predators' biomasses, each weighted by the share of the prey "
             "that a unit of that predator eats in a year in an Ecopath model (Christensen and Pauly 1992)."
         )
-    if any(each.is_juvenile for each in weightings):
+    if any(weighting.is_juvenile for weighting in weightings):
         yield "Where the model splits a prey into stages, the field was that of its juveniles."
-    if any(each.is_pooled for each in weightings):
+    if any(weighting.is_pooled for weighting in weightings):
         yield "Where the model splits a prey into stages, their fields were averaged by biomass."
     if options.relative:
         yield "Each series was scaled to have the model's biomass as its mean."
     if options.area:
         yield f"Biomasses were divided by an area of {options.area:g}."
-    if any(each.has_gaps for each in findings):
-        filling = "a local-level Kalman smoother" if options.fill == "kalman" else "the mean of their series"
+    if any(finding.has_gaps for finding in findings):
+        filling = {"kalman": "a local-level Kalman smoother", "mean": "the mean of their series"}[options.fill]
         yield f"Gaps were filled by {filling}, and the filled values were taken as observed."
 
 
 def _on_portfolios(findings: Sequence[Finding], options: PredatorFieldOptions) -> Iterator[str]:
-    if not any(each.has_portfolio for each in findings):
+    if not any(finding.has_portfolio for finding in findings):
         return
     ratio = "the CV of the field over the mean CV of its predators"
     if options.invert:
         ratio = "the mean CV of the predators over the CV of the field"
-    trend = "" if options.detrend == "none" else f", after a {options.detrend} trend was taken from each series"
+    trend = ""
+    if options.detrend != "none":
+        trend = f", after a {options.detrend} trend was taken from each series"
     yield (
         f"The portfolio effect (Anderson et al. 2013) was {ratio}{trend}. Its 95% interval, and that of synchrony "
         "(Loreau and de Mazancourt 2008), came from a block jackknife (Künsch 1989)."
@@ -93,22 +97,24 @@ def _on_portfolios(findings: Sequence[Finding], options: PredatorFieldOptions) -
 
 
 def _on_production(findings: Sequence[Finding], options: PredatorFieldOptions) -> Iterator[str]:
-    fitted = [each for each in findings if each.best]
+    fitted = [finding for finding in findings if finding.best]
     if not fitted:
         return
     if options.smooth_biomass:
         yield "The prey's biomass was smoothed by a local-level Kalman smoother."
     if not options.production:
         yield "Surplus production was the change in the prey's biomass to the next time, plus the catch."
-    response = "Surplus production per unit of biomass" if options.form == "per_capita" else "Surplus production"
     regimes = ""
     if options.regimes:
         regimes = ", and by maximum likelihood with an intercept that switches between two regimes (Hamilton 1989)"
-    yield f"{response} was regressed on biomass, with and without the field, by least squares{regimes}."
+    yield (
+        f"Surplus {RESPONSE_NAMES[options.form]} was regressed on biomass, with and without the field, by least "
+        f"squares{regimes}."
+    )
     yield (
         f"The models were ranked by AICc. Predation was tested by ranking the field's likelihood among those of "
         f"{FIELDS - 1:,} surrogates, made by flipping the signs of its cosine coefficients, which allows for "
         "autocorrelation. Any 95% interval for its effect inverted that test."
     )
-    if any(each.checked and each.checked.p is not None for each in fitted):
+    if any(finding.checked and finding.checked.p is not None for finding in fitted):
         yield "The best model was checked against stocks simulated from it."

@@ -1,4 +1,4 @@
-"""A study of stocks like a user's, with the truths that its fits support."""
+"""Writes a study of stocks like a user's, with the truths that its fits support."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,18 +9,19 @@ from fwsim.errors import InputError
 from fwsim.models.base import Model, Row
 from fwsim.models.pilots import bootstrapped, open_candidates, weighted
 from fwsim.models.predator_field.findings import Finding
-from fwsim.models.predator_field.fitter import CANDIDATES
+from fwsim.models.predator_field.fitter import CANDIDATES, REGIME_LEVELS, has_regimes
 from fwsim.models.predator_field.settings import MAX_TIMES, PredatorFieldFitting, PredatorFieldOptions
 from fwsim.numerics import Array
 
-_MOST_MEMORY = 0.99
+_MOST_AUTOCORRELATION = 0.99
 _MULTIPLES = (1, 1.25, 1.5, 2, 2.5, 3, 4)  # of the pilot's length
 
 
 def pilot_study(
     model: Model[Any, Any, Any], findings: Sequence[Finding], options: PredatorFieldOptions
 ) -> dict[str, Any]:
-    fitted = [each for each in findings if each.best]
+    """Return the blocks of the config that --save-config writes."""
+    fitted = [finding for finding in findings if finding.best]
     if len(fitted) != 1:
         raise InputError(f"--save-config takes one prey with fitted production, and there are {len(fitted)}.")
     if options.form != "per_capita":
@@ -46,22 +47,21 @@ def pilot_study(
         "predators": 1,
         "mean_field": float(production.field.mean()),
         "predator_sd": float(logs.std(ddof=1)),
-        "predator_autocorrelation": _memory(logs),
-        "noise_autocorrelation": max(_memory(noise), 0.0),
+        "predator_autocorrelation": _autocorrelation(logs),
+        "noise_autocorrelation": max(_autocorrelation(noise), 0.0),
     }
     truths: list[dict[str, Any]] = []
     for row, count in open_candidates(finding.rows):
-        fitting = PredatorFieldFitting(regimes=row["candidate"].startswith("regimes"))
+        fitting = PredatorFieldFitting(regimes=has_regimes(row["candidate"]))
         truths += weighted(
             bootstrapped(model, simulate | {"sample_size": size}, fitting, row, _as_settings, count), row["weight"]
         )
-    sizes = sorted({min(round(times * size), MAX_TIMES - 1) for times in _MULTIPLES})
-    fit_block = {"regimes": options.regimes}
+    sizes = sorted({min(round(factor * size), MAX_TIMES - 1) for factor in _MULTIPLES})
     return {
         "replicates": 1000,
         "grid": {"sample_size": sizes},
         "simulate": simulate,
-        "fit": fit_block,
+        "fit": {"regimes": options.regimes},
         "truths": truths,
     }
 
@@ -69,9 +69,9 @@ def pilot_study(
 def _as_settings(row: Row) -> dict[str, Any]:
     values = {"predation": 0.0} | {name: row[name] for name in CANDIDATES[row["candidate"]]}
     if "productivity" in values:
-        values |= dict.fromkeys(["productivity_low", "productivity_high"], values.pop("productivity"))
+        values |= dict.fromkeys(REGIME_LEVELS, values.pop("productivity"))
     return values
 
 
-def _memory(series: Array) -> float:
-    return float(np.clip(np.corrcoef(series[1:], series[:-1])[0, 1], -_MOST_MEMORY, _MOST_MEMORY))
+def _autocorrelation(series: Array) -> float:
+    return float(np.clip(np.corrcoef(series[1:], series[:-1])[0, 1], -_MOST_AUTOCORRELATION, _MOST_AUTOCORRELATION))

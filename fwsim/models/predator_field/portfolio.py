@@ -7,6 +7,7 @@
 Both effects are below 1 when the field is the steadier.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
@@ -36,6 +37,7 @@ class Interval(NamedTuple):
     upper: float = np.nan
 
     def inverted(self) -> "Interval":
+        """Return the interval of the reciprocal."""
         with np.errstate(divide="ignore"):
             return Interval(*np.reciprocal([self.value, self.upper, self.lower]).tolist())
 
@@ -57,7 +59,7 @@ class Portfolio(NamedTuple):
 
 
 def portfolio(times: Array, signals: Array, trend: str = "none") -> Portfolio:
-    """`signals` is [time, predator], with no gaps. What the data leave undefined is NaN."""
+    """Measure the portfolio effects of signals that are [time, predator], with no gaps. What is undefined is NaN."""
     signals = signals[:, signals.any(axis=0)]
     if len(times) < FEWEST_TIMES[trend] or not signals.size:
         return Portfolio()
@@ -69,10 +71,9 @@ def portfolio(times: Array, signals: Array, trend: str = "none") -> Portfolio:
         return Portfolio(Interval(1.0), Interval(1.0))
 
     def cv_ratio(rows: Rows) -> float:
-        own_means = signals[rows].mean(axis=0)
-        return float(
-            deviations[rows].sum(axis=1).std() / own_means.sum() / np.mean(deviations[rows].std(axis=0) / own_means)
-        )
+        predator_means = signals[rows].mean(axis=0)
+        field_cv = deviations[rows].sum(axis=1).std() / predator_means.sum()
+        return float(field_cv / np.mean(deviations[rows].std(axis=0) / predator_means))
 
     def synchrony(rows: Rows) -> float:
         return min(float(deviations[rows].sum(axis=1).var() / deviations[rows].std(axis=0).sum() ** 2), 1.0)
@@ -86,9 +87,12 @@ def portfolio(times: Array, signals: Array, trend: str = "none") -> Portfolio:
 def _jackknife(
     statistic: Callable[[Rows], float], size: int, link: Callable[[Array], Array], unlink: Callable[[Array], Array]
 ) -> Interval:
-    """Leaves out each run of consecutive times in turn, which allows for autocorrelation (Künsch 1989)."""
+    """Return a statistic with a 95% interval, from a block jackknife on the scale of `link`.
+
+    It leaves out each run of consecutive times in turn, which allows for autocorrelation (Künsch 1989).
+    """
     length, rows = size // _BLOCKS, np.arange(size)
-    firsts = rows[:: -(-size // _MOST_RUNS)]
+    firsts = rows[:: math.ceil(size / _MOST_RUNS)]
     with np.errstate(all="ignore"):
         value = statistic(rows)
         without = link(np.array([statistic(np.roll(rows, -first)[length:]) for first in firsts]))
@@ -98,11 +102,14 @@ def _jackknife(
 
 
 def _mean_variance(means: Array, deviations: Array) -> Portfolio:
+    """Fit the line of log variance on log mean, and compare the field with what it predicts for one predator."""
     varies = deviations.any(axis=0)
     x, y = np.log(means[varies]), np.log(deviations[:, varies].var(axis=0, ddof=1))
     if len(x) < 3 or np.ptp(x) < _ROUNDING:
         return Portfolio()
-    centred, extrapolation, error_df = x - x.mean(), np.log(means.sum()) - x.mean(), len(x) - 2
+    centred = x - x.mean()
+    extrapolation = np.log(means.sum()) - x.mean()
+    error_df = len(x) - 2
     slope = centred @ y / (centred @ centred)
     error_variance = np.sum((y - y.mean() - slope * centred) ** 2) / error_df
     error = np.sqrt(error_variance * (1 / len(x) + extrapolation**2 / (centred @ centred)))
@@ -121,23 +128,24 @@ def _mean_variance(means: Array, deviations: Array) -> Portfolio:
 
 
 def residuals(times: Array, values: Array, trend: str) -> Array:
-    """Each column of [time, series], less its mean, line or loess curve."""
+    """Return each column of `values`, which is [time, series], less its mean, its line or its loess curve."""
     x = (times - times[0]) / (times[-1] - times[0])
     if trend == "loess":
         return values - _loess(x, values)
-    basis = np.vander(x, 2 if trend == "linear" else 1)
+    basis = np.vander(x, {"none": 1, "linear": 2}[trend])
     fitted: Array = basis @ np.linalg.lstsq(basis, values)[0]
     return values - fitted
 
 
 def _loess(x: Array, values: Array) -> Array:
-    """Local quadratics are fitted at the edges of small cells, and joined by cubics (Cleveland & Grosse 1991)."""
+    """Fit local quadratics at the edges of small cells, and join them by cubics (Cleveland & Grosse 1991)."""
     edges = np.array([-_MARGIN, *_cuts(x, max(1, int(len(x) * _SPAN * _CELL))), 1 + _MARGIN])
     heights, slopes = np.stack([_local_quadratic(x - edge, values)[:2] for edge in edges], axis=1)
     return np.asarray(CubicHermiteSpline(edges, heights, slopes)(x))
 
 
 def _cuts(x: Array, most_in_cell: int) -> Iterator[float]:
+    """Yield the edges between cells, found by halving the points until every cell is small enough."""
     if len(x) > most_in_cell:
         half = (len(x) + 1) // 2
         yield from _cuts(x[:half], most_in_cell)

@@ -14,29 +14,32 @@ _POINTS = 50
 
 
 def response_name(form: str) -> str:
-    return "surplus production / biomass" if form == "per_capita" else "surplus production"
+    return {"per_capita": "surplus production / biomass", "total": "surplus production"}[form]
 
 
 def predictions(finding: Finding, form: str) -> Iterator[Prediction]:
-    prey = {"prey": finding.prey} if finding.prey else {}
-    if (production := finding.production) and (test := finding.test):
+    production = finding.production
+    prey: dict[str, Any] = {}
+    if finding.prey:
+        prey["prey"] = finding.prey
+    if production and (test := finding.test):
         yield from _effect(production, finding.fit_of(test["candidate"]), form, prey)
     yield Prediction("state", FIELD, "", {"time": finding.field.signals.times, **prey}, finding.field.total)
-    if production:
-        for row in sorted((row for row in finding.rows if row["delta"] is not None), key=lambda row: row["delta"]):
-            yield from _through_time(production, finding.fit_of(row["candidate"]), form, prey)
-    if production and finding.best:
-        best = finding.fit_of(finding.best["candidate"])
-        if best.high_probability is not None:
-            yield Prediction(
-                "state", HIGH_REGIME, best.candidate, {"time": production.times, **prey}, best.high_probability
-            )
+    if production is None:
+        return
+    fits = [finding.fit_of(row["candidate"]) for row in finding.best_first]
+    for fit in fits:
+        yield from _through_time(production, fit, form, prey)
+    if fits and fits[0].high_probability is not None:
+        at = {"time": production.times, **prey}
+        yield Prediction("state", HIGH_REGIME, fits[0].candidate, at, fits[0].high_probability)
 
 
 def _effect(production: Production, fit: Fit, form: str, prey: dict[str, Any]) -> Iterator[Prediction]:
-    """The change in production from that at the mean field. So the interval of `predation` gives the whole band."""
+    """Yield the change in production from its value at the mean field. The interval of `predation` gives its band."""
     assert fit.fitted is not None
-    field, loss, name = production.field, fit.values["predation"], f"change in {response_name(form)}"
+    field, loss = production.field, fit.values["predation"]
+    name = f"change in {response_name(form)}"
     grid = np.linspace(field.min(), field.max(), _POINTS)
     shortfall = field.mean() - grid
     with np.errstate(invalid="ignore"):
@@ -48,8 +51,9 @@ def _effect(production: Production, fit: Fit, form: str, prey: dict[str, Any]) -
 
 
 def _through_time(production: Production, fit: Fit, form: str, prey: dict[str, Any]) -> Iterator[Prediction]:
-    """With no limits, since those of the regression would take the noise as independent."""
+    """Yield fitted values and residuals. They have no limits, since a regression's would assume independent noise."""
     assert fit.fitted is not None
-    at, name, observed = {"time": production.times, **prey}, response_name(form), production.response(form)
+    at = {"time": production.times, **prey}
+    name, observed = response_name(form), production.response(form)
     yield Prediction("fitted", name, fit.candidate, at, fit.fitted, observed=observed)
     yield Prediction("residual", name, fit.candidate, at, (observed - fit.fitted) / fit.values["sigma"])

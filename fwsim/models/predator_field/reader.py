@@ -19,7 +19,7 @@ from fwsim.models.predator_field.smoothing import fill_gaps, smooth
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.tables import Table
-from fwsim.tables.sheet import counted, listed
+from fwsim.tables.sheet import all_listed, counted
 from fwsim.tables.table import Key
 
 
@@ -32,21 +32,30 @@ class Fields:
 
 
 class Inputs:
+    """The tables of one command: the predators' series, any Ecopath model, and any series of the prey."""
+
     def __init__(self, request: Request) -> None:
         self.request = request
         self.options: PredatorFieldOptions = request.options
         self.layout = find_layout(request.table, self.options, request.by)
+        self.ecopath: Ecopath | None = None
         request.table.use("the predators' names", self.layout.predator)
-        request.table.use("their biomass" if self.options.uses_ecopath else "their signals", *self.layout.values)
-        self.ecopath = self._read_ecopath() if self.options.uses_ecopath else None
+        if self.options.uses_ecopath:
+            request.table.use("the predators' biomass", *self.layout.values)
+            self.ecopath = self._read_ecopath()
+        else:
+            request.table.use("the predators' signals", *self.layout.values)
         self.prey_table = self._prey_table()
 
     def read(self, table: Table, key: Key) -> Fields:
         fields, remarks = self._fields(table)
-        pairs = zip(fields, self._prey_rows(key, table, fields), strict=True)
-        return Fields(
-            [(field, None if rows is None else self._production(rows, field)) for field, rows in pairs], remarks
-        )
+        cases: list[tuple[Field, Production | None]] = []
+        for field, rows in zip(fields, self._prey_rows(key, table, fields), strict=True):
+            if rows is None:
+                cases.append((field, None))
+            else:
+                cases.append((field, self._production(rows, field)))
+        return Fields(cases, remarks)
 
     def _read_ecopath(self) -> Ecopath:
         options, read = self.options, self.request.read_table
@@ -62,6 +71,7 @@ class Inputs:
         return rpath.read_rpath(base, diet, stanza_tables)
 
     def _prey_table(self) -> Table | None:
+        """Return the table that holds the prey's biomass and catch, or None if there is none."""
         options, table = self.options, self.request.table
         if options.prey_data is not None:
             named = [*self.layout.times, options.prey_biomass, options.catch, options.production, *self.request.by]
@@ -74,31 +84,34 @@ class Inputs:
         return None
 
     def _fields(self, table: Table) -> tuple[list[Field], list[str]]:
+        """Return one group's fields, and any remarks on how its series were taken."""
         series = read_series(table, self.layout, self.options)
-        size, needed = len(Field(series).observed()[0]), FEWEST_TIMES[self.options.detrend]
+        size = Field(series).observed_count
+        needed = FEWEST_TIMES[self.options.detrend]
         if size < needed and not (self.ecopath and self.options.field_out):
-            advice = " For the fields alone, give --field-out." if self.ecopath else ""
             trouble = f"the series have {counted(size, 'time')}, which is too short: portfolio effects take {needed}."
-            raise table.unfit("too_few_rows", self.layout.time, trouble + advice)
+            if self.ecopath:
+                trouble += " For the fields alone, give --field-out."
+            raise table.unfit("too_few_rows", self.layout.time, trouble)
         if self.ecopath is None:
             return [Field(series)], []
         predators = match_predators(series, self.ecopath, table, self.layout, self.options)
         modelled = np.array([self.ecopath.biomass[list(places)].sum() for places in predators.values()])
         biomass = in_model_units(series, modelled, self.options)
-        if fields := list(weighted_fields(series, biomass, predators, self.ecopath, self.options)):
-            remarks = list(unit_remarks(series.names, biomass, modelled))
-            if whole := [name for name, places in predators.items() if len(places) > 1]:
-                remarks.append(
-                    f"The series of {listed(whole)} are taken to cover all stages, in the model's proportions. If one "
-                    "is of adults alone, name it after that stage."
-                )
-            return fields, remarks
-        raise table.error(
-            None, None, f"in {self.ecopath.name}, none of these groups eats living prey. Add one that does."
-        )
+        fields = list(weighted_fields(series, biomass, predators, self.ecopath, self.options))
+        if not fields:
+            trouble = f"in {self.ecopath.name}, none of these groups eats living prey. Add one that does."
+            raise table.error(None, None, trouble)
+        remarks = list(unit_remarks(series.names, biomass, modelled))
+        if whole_species := [name for name, places in predators.items() if len(places) > 1]:
+            remarks.append(
+                f"The series of {all_listed(whole_species)} are taken to cover all stages, in the model's "
+                "proportions. If one is of adults alone, name it after that stage."
+            )
+        return fields, remarks
 
     def _prey_rows(self, key: Key, table: Table, fields: list[Field]) -> list[Table | None]:
-        """For each field, the rows that describe its prey."""
+        """Return, for each field, the rows that describe its prey, or None if there are none."""
         if (rows := self.prey_table) is None:
             return [None] * len(fields)
         if self.options.prey_data is None:
@@ -131,14 +144,19 @@ class Inputs:
         wanted = [field.weighting.group for field in fields if field.weighting]
         if not np.isin(wanted, groups).any():
             raise rows.error(None, "prey", f"no row is for a prey with a field, such as {wanted[0]!r}. Add some.")
-        return [rows.take(groups == group) if group in groups else None for group in wanted]
+        by_group = {group: rows.take(groups == group) for group in wanted if group in groups}
+        return [by_group.get(group) for group in wanted]
 
     def _places(self, rows: Table, field: Field) -> NDArray[np.int64]:
-        """Of each of the prey's rows, among the field's times."""
+        """Return the place of each of the prey's rows among the field's times."""
         columns, times = find_times(rows, self.options, self.request.by), field.signals.times
         # In the predators' own table, each predator's row repeats the prey's values.
-        series = self.layout.predator if self.options.prey_data is None else None
-        step = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else 1.0
+        series = None
+        if self.options.prey_data is None:
+            series = self.layout.predator
+        step = 1.0
+        if len(times) > 1:
+            step = (times[-1] - times[0]) / (len(times) - 1)
         places, is_even = places_on(row_times(rows, columns, self.options.date_order, series), times[0], step)
         rows.require(
             columns[0], is_even, f"the field's times go from {times[0]:g} in steps of {step:g}, and these must too"
@@ -155,12 +173,18 @@ class Inputs:
 
 
 def _biomass_column(table: Table, options: PredatorFieldOptions) -> str:
-    is_plain = options.prey_data is not None and table.has("biomass") and not table.has("prey_biomass")
-    return options.prey_biomass or ("biomass" if is_plain else "prey_biomass")
+    if options.prey_biomass:
+        return options.prey_biomass
+    if options.prey_data is not None and table.has("biomass") and not table.has("prey_biomass"):
+        return "biomass"  # in a table of its own, it cannot be mistaken for the predators'
+    return "prey_biomass"
 
 
 def read_production(table: Table, field: Field, options: PredatorFieldOptions, places: NDArray[np.int64]) -> Production:
-    """Over the times that the prey's table and the field share. `places` are those of its rows among them."""
+    """Read the prey's production, over the times that its table and the field share.
+
+    `places` says where each of the table's rows falls among the field's times.
+    """
     times, column = field.signals.times, _biomass_column(table, options)
     if not table.has(column) and not options.prey_biomass:
         raise table.error(None, None, "name the column of the prey's biomass with --prey-biomass.")
@@ -169,41 +193,49 @@ def read_production(table: Table, field: Field, options: PredatorFieldOptions, p
     table.use("the prey's biomass", column)
     if options.production:
         table.use("its production", options.production)
-        other = _on_times(table, options.production, places, len(times), may_be_negative=True)
+        catch_or_production = _on_times(table, options.production, places, len(times), may_be_negative=True)
     elif options.catch == "0" and not table.has("0"):
-        other = np.zeros(len(biomass))
+        catch_or_production = np.zeros(len(biomass))
     elif options.catch or table.has("catch"):
         table.use("its catch", options.catch or "catch")
-        other = _on_times(table, options.catch or "catch", places, len(times))
+        catch_or_production = _on_times(table, options.catch or "catch", places, len(times))
     else:
         raise table.error(None, None, "name the column of catches with --catch. If there are none, give --catch 0.")
 
     # Production at a time needs the next biomass too, unless it is ready-made.
-    is_known = ~np.isnan(biomass[:-1]) & ~np.isnan(other[:-1])
+    is_known = ~np.isnan(biomass[:-1]) & ~np.isnan(catch_or_production[:-1])
     if not options.production:
         is_known &= ~np.isnan(biomass[1:])
     if is_known.sum() < (needed := fewest_times(options.regimes)):
-        simpler = f", or {FEWEST_STATIC} with --no-regimes" if options.regimes else ""
+        simpler = ""
+        if options.regimes:
+            simpler = f", or {FEWEST_STATIC} with --no-regimes"
         raise table.unfit(
             "too_few_rows",
             column,
             f"production is known at {is_known.sum()} of the field's times ({times[0]:g} to {times[-1]:g}), which is "
             f"too short to fit. It takes {needed}{simpler}.",
         )
-    biomass = smooth(biomass) if options.smooth_biomass else fill_gaps(biomass, options.fill)
-    other = fill_gaps(other, options.fill)
-    surplus = other[:-1] if options.production else surplus_production(biomass, other)
+    if options.smooth_biomass:
+        biomass = smooth(biomass)
+    else:
+        biomass = fill_gaps(biomass, options.fill)
+    catch_or_production = fill_gaps(catch_or_production, options.fill)
+    if options.production:
+        surplus = catch_or_production[:-1]
+    else:
+        surplus = surplus_production(biomass, catch_or_production)
     first, last = np.flatnonzero(is_known)[[0, -1]]
     kept = slice(first, last + 1)
     return Production(times[kept], surplus[kept], biomass[kept], field.total[kept], int((~is_known[kept]).sum()))
 
 
 def _on_times(table: Table, column: str, places: NDArray[np.int64], size: int, may_be_negative: bool = False) -> Array:
-    """A column's value at each of the field's `size` times and the one after. Rows for one time may repeat it."""
+    """Return a column's value at each of the field's `size` times, and at the one after. Rows may repeat a value."""
     given = amounts(table, column, may_be_negative)
     is_used = (places >= 0) & (places <= size) & ~np.isnan(given)
     values = np.full(size + 1, np.nan)
-    values[places[is_used][::-1]] = given[is_used][::-1]
+    values[places[is_used][::-1]] = given[is_used][::-1]  # in reverse, so that each time keeps its first row
     table.take(is_used).require(
         column,
         values[places[is_used]] == given[is_used],

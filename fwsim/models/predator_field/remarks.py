@@ -1,71 +1,95 @@
-"""What `fwsim fit predator-field` prints, and what it warns of."""
+"""Words the conclusion and the remarks of `fwsim fit predator-field`, from the records in `findings`."""
 
 from collections.abc import Iterator, Sequence
-from typing import TypeAlias
-
-import numpy as np
 
 from fwsim.models import checks
-from fwsim.models.base import OK, Row
 from fwsim.models.check_columns import capitalised, tally
-from fwsim.models.predator_field.findings import Finding
-from fwsim.models.predator_field.fitter import CANDIDATES
-from fwsim.models.predator_field.portfolio import FEWEST_TIMES, Interval
+from fwsim.models.glossary import Term
+from fwsim.models.predator_field.findings import (
+    HEAVILY_FILLED,
+    LEVEL,
+    Caveat,
+    Finding,
+    Response,
+    Steadiness,
+    caveats,
+    response_to_field,
+    steadiness,
+    tally_of,
+)
+from fwsim.models.predator_field.fitter import has_regimes
+from fwsim.models.predator_field.meanings import RESPONSE_NAMES
 from fwsim.models.predator_field.settings import PredatorFieldOptions
-from fwsim.models.table_fit import titled, with_interval
-from fwsim.tables.sheet import Sheet, fixed, listed, number
+from fwsim.models.table_fit import titled
+from fwsim.tables.sheet import all_listed, fixed, number
 
-Named: TypeAlias = Sequence[tuple[str, Finding]]  # each with its labels and its prey
+MOST_IN_FULL = 2  # fields. More than this are counted together
+_MOST_NAMED = 6  # prey, in front of a remark
 
-MOST_LISTED = 60
-MOST_IN_FULL = 2
-_MOST_NAMED = 3
-_LEVEL = 0.05
-_HEAVILY_FILLED = 0.2
-_LOW_COVERAGE = 0.5
-_FAILURES = {
+TERMS = (
+    Term(
+        r"\b[Tt]he field\b|\bfields\b",
+        "A field is an index of predation on one prey: the weighted sum of its predators' biomasses.",
+    ),
+    Term(r"\bregimes\b", "Regimes are spells of low or high productivity, which last for some time and then switch."),
+    Term(r"\bCV\b", "CV is the coefficient of variation: the SD divided by the mean."),
+    Term(r"\bportfolio effect", "A portfolio effect is the steadying of a sum when its parts vary out of step."),
+)
+_WHY_NOT_FITTED = {
     "constant_field": "the field never changes",
     "collinear": "biomass is constant, or moves exactly with the field",
     "exact_fit": "production has no scatter",
     "not_converged": "the search stopped short of a peak",
     "no_likelihood": "the likelihood could not be computed",
 }
+_COMPARISONS = {
+    Steadiness.STEADIER: "is steadier",
+    Steadiness.MORE_VARIABLE: "varies more",
+    Steadiness.UNCLEAR: "may be no steadier",
+}
+# Each starts in lower case, because the names of its prey may come before it.
+_CAVEATS = {
+    Caveat.LOW_COVERAGE: "the predators that have series account for under half of the predation in the Ecopath model.",
+    Caveat.UNBALANCED: "the Ecopath model is not balanced: predation, catch and accumulation exceed production.",
+    Caveat.MANY_GAPS: f"over {HEAVILY_FILLED:.0%} of the predators' values are filled in, so intervals are too narrow.",
+    Caveat.SOME_GAPS: "gaps in the predators' series are filled in. --field-out marks them.",
+    Caveat.TOO_SHORT: "the series are too short for portfolio effects.",
+    Caveat.NO_VARIATION: "no predator varies, so there is no portfolio effect.",
+    Caveat.NO_VARIATION_ABOUT_TREND: "no predator varies about its trend, so there is no portfolio effect.",
+    Caveat.ABSENT_PREDATOR: "a predator that is always 0 is left out of the portfolio effects.",
+    Caveat.FILLED_PRODUCTION: "some production rests on filled values, which the estimates and AICc take as observed.",
+    Caveat.SMOOTHED_BIOMASS: "smoothing the biomass makes production autocorrelated. The P-value allows for that, but "
+    "the ranking by AICc does not.",
+    Caveat.NO_DISTINCT_REGIMES: "a model with regimes finds no difference between them, as is usual when there are "
+    "none. Ignore its stay_low and stay_high, the chances that each regime lasts.",
+    Caveat.PRODUCTION_RISES: "in the best model, production rises with the field. Predation cannot explain that.",
+}
 
 
-def _interval(interval: Interval) -> str:
-    limits = f" ({_ratio(interval.lower)}, {_ratio(interval.upper)})"
-    return _ratio(interval.value) + (limits if np.isfinite(interval.lower) else "")
-
-
-def _ratio(value: float) -> str:
-    return fixed(value, 2) if value < 100 else number(value, 2)
+def ratio(value: float) -> str:
+    if value < 100:
+        return fixed(value, 2)
+    return number(value, 2)
 
 
 def conclusion(findings: Sequence[Finding], options: PredatorFieldOptions) -> str:
-    if len(findings) <= MOST_IN_FULL:
-        return " ".join(titled(each.prey, _conclusion(each, options)) for each in findings)
-    parts = list(tally([each.checked for each in findings], "fields"))
-    if tests := [row for each in findings if (row := each.test)]:
-        harmful = sum(row["p_value"] < _LEVEL and row["predation"] > 0 for row in tests)
-        parts.append(
-            f"{_subject(options)} falls as the field rises (P < {_LEVEL}) in {harmful:,} of the "
-            f"{len(tests):,} tested, where chance alone would give about {len(tests) * _LEVEL / 2:.2g}."
-        )
-        if rising := sum(row["p_value"] < _LEVEL and row["predation"] < 0 for row in tests):
-            parts.append(f"It rises in {rising:,}.")
-    steadier = sum(_is_steadier(each, options) for each in findings)
-    judged = sum(bool(np.isfinite(each.portfolio.effect.lower)) for each in findings)
-    if not judged:
-        return " ".join([*parts, f"None of the {len(findings):,} fields has a portfolio effect with an interval."])
-    which = "fields" if judged == len(findings) else "fields that can be judged"
-    parts.append(
-        f"Of {judged:,} {which}, {steadier:,} are steadier than their average predator by their 95% intervals."
-    )
-    return " ".join(parts)
+    if len(findings) > MOST_IN_FULL:
+        return "\n".join(_on_many(findings, options))
+    return "\n".join(titled(finding.prey, text) for finding in findings for text in _on_one(finding, options))
 
 
 def doubts(findings: Sequence[Finding]) -> Iterator[str]:
-    return (titled(each.prey, _on_checks(each)) for each in findings if each.checked and each.checked.failures)
+    return (titled(finding.prey, _on_checks(finding)) for finding in findings if finding.fails_checks)
+
+
+def _on_one(finding: Finding, options: PredatorFieldOptions) -> list[str]:
+    """Give a paragraph each to the checks, to the field's effect on production, and to the field itself."""
+    paragraphs = [" ".join(_on_production(finding, options)), _on_portfolio(finding, options)]
+    if finding.checked is not None and finding.checked.p is not None:
+        paragraphs.insert(0, _on_checks(finding))
+    else:
+        paragraphs.append(_on_checks(finding))
+    return list(filter(None, paragraphs))
 
 
 def _on_checks(finding: Finding) -> str:
@@ -76,223 +100,88 @@ def _on_checks(finding: Finding) -> str:
     return capitalised(" ".join(checks.verdict(finding.checked, finding.best["candidate"])))
 
 
-def _subject(options: PredatorFieldOptions) -> str:
-    return f"{'Per unit of biomass, the' if options.form == 'per_capita' else 'The'} prey's production"
-
-
-def _response(options: PredatorFieldOptions) -> str:
-    return "production per unit of biomass" if options.form == "per_capita" else "production"
-
-
-def _is_steadier(finding: Finding, options: PredatorFieldOptions) -> bool:
-    effect = finding.portfolio.effect
-    return bool(effect.lower > 1 if options.invert else effect.upper < 1)
-
-
-def _conclusion(finding: Finding, options: PredatorFieldOptions) -> str:
-    """Whether the model of production fits, then whether the field has any effect on it, and then the field itself."""
-    parts = [*_on_production(finding, options), _on_portfolio(finding, options)]
-    is_checked = finding.checked is not None and finding.checked.p is not None
-    parts.insert(0 if is_checked else len(parts), _on_checks(finding))
-    return " ".join(filter(None, parts))
-
-
 def _on_production(finding: Finding, options: PredatorFieldOptions) -> Iterator[str]:
-    if row := finding.test:
-        effect = with_interval(*(row[f"predation{end}"] for end in ("", "_lower", "_upper")))
-        found = f"The data show no clear effect of the field on the prey's {_response(options)}"
-        if row["p_value"] < _LEVEL:
-            found = f"{_subject(options)} {'falls' if row['predation'] > 0 else 'rises'} as the field rises"
-        if finding.checked and finding.checked.failures:
-            found = f"Taken at face value: {found[0].lower()}{found[1:]}"
-        model = "with" if row["candidate"].startswith("regimes") else "without"
-        yield f"{found}. The loss is {effect} for each unit of the field, in a model {model} regimes."
-    if failed := [fit.candidate for fit in finding.fits if fit.status != OK]:
-        yield f"{listed(failed)} could not be fitted."
+    if test := finding.test:
+        production = RESPONSE_NAMES[options.form]
+        claim = {
+            Response.FALLS: f"the prey's {production} falls as the field rises.",
+            Response.RISES: f"the prey's {production} rises as the field rises.",
+            Response.UNCLEAR: f"the data show no clear effect of the field on the prey's {production}.",
+        }[response_to_field(test)]
+        if finding.fails_checks:
+            yield f"Taken at face value, {claim}"
+        else:
+            yield capitalised(claim)
+        interval = ""
+        if test["predation_lower"] is not None and test["predation_upper"] is not None:
+            interval = f" (95% interval {number(test['predation_lower'])} to {number(test['predation_upper'])})"
+        yield f"For each unit of the field, the estimated loss is {number(test['predation'])}{interval}."
+        model = "with" if has_regimes(test["candidate"]) else "without"
+        yield f"That is in a model {model} regimes."
+    if failed := [fit.candidate for fit in finding.failed_fits]:
+        yield f"{all_listed(failed)} could not be fitted."
 
 
 def _on_portfolio(finding: Finding, options: PredatorFieldOptions) -> str:
-    effect = finding.portfolio.effect
-    if np.isnan(effect.value):
+    verdict = steadiness(finding, options.invert)
+    if verdict is Steadiness.UNDEFINED:
         return "The field has no portfolio effect to measure."
-    if finding.field.observed()[1].any(axis=0).sum() == 1:
+    if verdict is Steadiness.ONE_PREDATOR:
         return "The field is that of one predator, so it has no portfolio effect."
-    if np.isnan(effect.lower):
-        return f"The field's CV ratio to its average predator is {_interval(effect)}, with no interval to judge it by."
-    if effect.lower <= 1 <= effect.upper:
-        steadier = "may be no steadier"
+    effect = finding.portfolio.effect
+    if options.invert:
+        size = f"The CV of its average predator, divided by its own, is {ratio(effect.value)}"
     else:
-        steadier = "is steadier" if _is_steadier(finding, options) else "varies more"
-    return f"The field {steadier} than its average predator, with a CV ratio of {_interval(effect)}."
+        size = f"Its CV, divided by that of its average predator, is {ratio(effect.value)}"
+    if verdict is Steadiness.NO_INTERVAL:
+        return f"The data cannot tell whether the field is steadier than its predators. {size}, with no interval."
+    interval = f"95% interval {ratio(effect.lower)} to {ratio(effect.upper)}"
+    return f"The field {_COMPARISONS[verdict]} than its average predator. {size} ({interval})."
 
 
-def sheets(findings: Sequence[Finding]) -> Iterator[Sheet]:
-    """Of one group."""
-    if len(findings) <= MOST_IN_FULL:
-        yield from map(_predators, findings)
-    if len(fitted := [each for each in findings if each.best]) <= MOST_IN_FULL:
-        for each in fitted:
-            yield _candidates(each)
-            if each.checked and each.best:
-                yield from checks.sheet(each.checked, each.best["candidate"])
-
-
-def overview(findings: Named, options: PredatorFieldOptions) -> Iterator[Sheet]:
-    shown = findings[:MOST_LISTED]
-    if options.uses_ecopath:
-        yield _coverage(shown)
-    if any(np.isfinite(each.portfolio.effect.value) for _, each in shown):
-        yield from _portfolios(shown, options)
-    if fitted := [(name, each) for name, each in findings if each.best]:
-        yield _tests(fitted[:MOST_LISTED], options)
-
-
-def _coverage(findings: Named) -> Sheet:
-    rows = [
-        [
-            name,
-            weighting.largest_missing or "-",
-            number(each.field.total.mean()),
-            number(weighting.predation_mortality),
-            f"{weighting.coverage:.1%}",
-        ]
-        for name, each in findings
-        if (weighting := each.field.weighting)
-    ]
-    return Sheet(
-        "Fields, and the share of the modelled predation that the series cover",
-        ["prey", "main predator\nwith no series", "mean\nfield", "modelled\nmortality", "covered"],
-        rows,
-        labels=2,
-    )
-
-
-def _predators(finding: Finding) -> Sheet:
-    names, weighting = finding.field.signals.names, finding.field.weighting
-    _, signals = finding.field.observed()
-    means = signals.mean(axis=0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        shares, cvs = means / means.sum(), signals.std(axis=0, ddof=int(len(signals) > 1)) / means
-    columns = {"predator": names} | ({"alpha": list(map(number, weighting.alpha))} if weighting else {})
-    columns["mean signal"] = list(map(number, means))
-    columns |= {"share": [fixed(each, 3) for each in shares], "CV": [fixed(each, 2) for each in cvs]}
-    columns["filled"] = list(map(str, finding.field.signals.is_filled.sum(axis=0)))
-    rows = list(zip(*columns.values(), strict=True))
-    largest_first = [rows[i] for i in np.argsort(-means, kind="stable")[:MOST_LISTED]]
-    return Sheet(
-        titled(finding.prey, f"The field by predator, over {len(signals)} times"), list(columns), largest_first
-    )
-
-
-def _portfolios(findings: Named, options: PredatorFieldOptions) -> Iterator[Sheet]:
-    detrended = f", after {options.detrend} detrending" if options.detrend != "none" else ""
-    yield Sheet(
-        f"Portfolio effects, with 95% intervals{detrended}",
-        ["field", "predators", "CV ratio", "synchrony"],
-        [
-            [name, str(len(each.field.signals.names))]
-            + [_interval(interval) for interval in (each.portfolio.effect, each.portfolio.synchrony)]
-            for name, each in findings
-        ],
-        note=f"{'Above' if options.invert else 'Below'} 1, the field is steadier than its average predator. "
-        "Synchrony is 1 if all move in step.",
-    )
-    rows = [
-        [
-            name,
-            fixed(each.portfolio.taylor_slope, 2),
-            _interval(each.portfolio.mean_variance),
-            " to ".join(map(_ratio, each.portfolio.mean_variance_t[1:])),
-        ]
-        for name, each in findings
-        if np.isfinite(each.portfolio.taylor_slope)
-    ]
-    if rows:
-        yield Sheet(
-            "Mean-variance portfolio effects, for fields with three or more predators",
-            ["field", "slope", "effect (1.96 SE)", "95% t interval"],
-            rows,
-            note="The interval of 1.96 SE is the published form. It is too narrow with few predators: report the "
-            "t interval.",
+def _on_many(findings: Sequence[Finding], options: PredatorFieldOptions) -> Iterator[str]:
+    if on_checks := " ".join(tally([finding.checked for finding in findings], "fields")):
+        yield on_checks
+    counts = tally_of(findings, options.invert)
+    if counts.tested:
+        text = (
+            f"The prey's {RESPONSE_NAMES[options.form]} falls as the field rises (P < {LEVEL}) in {counts.falling:,} "
+            f"of the {counts.tested:,} tested. Chance alone would give about {counts.tested * LEVEL / 2:.2g}."
         )
-
-
-def _candidates(finding: Finding) -> Sheet:
-    rows = finding.rows
-    lines = [[name, *(fixed(row[name.lower()], 2) for row in rows)] for name in ("loglik", "AICc", "delta", "weight")]
-    for name in dict.fromkeys(name for row in reversed(rows) for name in CANDIDATES[row["candidate"]]):
-        lines.append([name, *(number(row[name]) + _mark(row, name) for row in rows)])
-    notes = {"at_bound": "* On a bound.", "unidentified": "? Not identified."}
-    return Sheet(
-        titled(finding.prey, f"Models of production, over {rows[0]['n_obs']} times"),
-        ["", *(row["candidate"].replace("_", "\n+ ") for row in rows)],
-        lines,
-        note=" ".join(note for flag, note in notes.items() if any(row[flag] for row in rows)),
-    )
-
-
-def _mark(row: Row, name: str) -> str:
-    """Where two regimes cannot be told apart, neither can their productivities."""
-    vague = row["unidentified"].split()
-    is_vague = name in vague or (name.startswith("productivity_") and "stay_low" in vague)
-    return "?" if is_vague else "*" if name in row["at_bound"].split() else ""
-
-
-def _tests(findings: Named, options: PredatorFieldOptions) -> Sheet:
-    rows = []
-    for name, finding in findings:
-        for position, row in enumerate(row for row in finding.rows if row["p_value"] is not None):
-            estimates = [number(row[f"predation{part}"]) for part in ("", "_lower", "_upper")]
-            p_value = "<0.001" if row["p_value"] < 0.001 else fixed(row["p_value"], 3)
-            rows.append(["" if position else name, row["candidate"].split("_")[0], *estimates, p_value])
-    return Sheet(
-        f"Predation: the {_response(options)} that is lost for each unit of the field, with 95% intervals",
-        ["field", "model", "effect", "lower", "upper", "P"],
-        rows,
-        labels=2,
-        note="P and the interval allow for chance agreement between series that drift, so a field that is mostly one "
-        "trend can show little.",
-    )
+        if counts.rising:
+            text += f" It rises in {counts.rising:,}."
+        yield text
+    steadier = f"{counts.steadier:,} are steadier than their average predator by their 95% intervals."
+    if not counts.judged:
+        yield f"None of the {counts.fields:,} fields has a portfolio effect with an interval."
+    elif counts.judged == counts.fields:
+        yield f"Of {counts.judged:,} fields, {steadier}"
+    else:
+        yield f"Of {counts.judged:,} fields that can be judged, {steadier}"
 
 
 def remarks(findings: Sequence[Finding], options: PredatorFieldOptions) -> Iterator[str]:
-    """Of one group: each once, with the prey that it is about."""
-    about: dict[str, list[str]] = {}
+    """Yield each remark on one group's fields once, behind the names of the prey that it is about."""
+    prey_by_remark: dict[str, list[str]] = {}
     for finding in findings:
         for remark in _remarks(finding, options):
-            about.setdefault(remark, []).append(finding.prey)
-    for remark, prey in about.items():
-        more = f" and {len(prey) - _MOST_NAMED:,} more" if len(prey) > _MOST_NAMED else ""
-        yield f"{'; '.join(prey[:_MOST_NAMED])}{more}: {remark}" if prey[0] else remark[0].upper() + remark[1:]
+            prey_by_remark.setdefault(remark, []).append(finding.prey)
+    for remark, prey in prey_by_remark.items():
+        if not any(prey):
+            yield capitalised(remark)
+        elif len(prey) > _MOST_NAMED:
+            yield f"For {len(prey):,} of the {len(findings):,} prey, such as {prey[0]}, {remark}"
+        else:
+            yield f"{'; '.join(prey)}: {remark}"
 
 
 def _remarks(finding: Finding, options: PredatorFieldOptions) -> Iterator[str]:
-    signals = finding.field.signals
-    if weighting := finding.field.weighting:
-        if weighting.is_juvenile:
-            yield f"the field is that of its juveniles, {weighting.group}. --whole-species pools its stages."
-        if weighting.coverage < _LOW_COVERAGE:
-            yield "the series cover under half of the modelled predation."
-        if not weighting.is_balanced:
-            yield "the Ecopath model is not balanced: predation, catch and accumulation exceed production."
-    if signals.is_filled.mean() > _HEAVILY_FILLED:
-        yield f"over {_HEAVILY_FILLED:.0%} of the predators' values are filled in, so intervals are too narrow."
-    elif signals.is_filled.any():
-        yield "gaps in the predators' series are filled in. --field-out marks them."
-    if len(finding.field.observed()[0]) < FEWEST_TIMES[options.detrend]:
-        yield "the series are too short for portfolio effects."
-    elif np.isnan(finding.portfolio.effect.value):
-        about = "" if options.detrend == "none" else " about its trend"
-        yield f"no predator varies{about}, so there is no portfolio effect."
-    if not signals.values.any(axis=0).all():
-        yield "a predator that is always 0 is left out of the portfolio effects."
-    if finding.production and finding.production.filled:
-        yield "some production rests on filled values, which the estimates and AICc take as observed."
-    if finding.production and options.smooth_biomass:
-        yield "smoothing makes production autocorrelated, which P allows for and AICc does not."
-    for status in dict.fromkeys(fit.status for fit in finding.fits if fit.status != OK):
-        yield f"a model of production was not fitted ({status}): {_FAILURES[status]}."
-    if any(fit.regimes_coincide for fit in finding.fits):
-        yield "a regime model finds no distinct regimes, so its stay_low and stay_high mean nothing."
-    if (best := finding.best) and best["predation"] is not None and best["predation"] < 0:
-        yield "in the best model, production rises with the field. Predation cannot explain that."
+    for caveat in caveats(finding, options):
+        if caveat is Caveat.JUVENILES_ONLY:
+            assert finding.field.weighting is not None
+            group = finding.field.weighting.group
+            yield f"the field is that of its juveniles, {group}. --whole-species pools its stages."
+        else:
+            yield _CAVEATS[caveat]
+    for status in dict.fromkeys(fit.status for fit in finding.failed_fits):
+        yield f"a model of production was not fitted ({status}): {_WHY_NOT_FITTED[status]}."

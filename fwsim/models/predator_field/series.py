@@ -34,6 +34,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Layout:
+    """Which columns of the predators' table hold the times, the predators' names and their values."""
+
     times: list[str]
     predator: str | None  # None if each predator has a column
     values: list[str]
@@ -41,12 +43,15 @@ class Layout:
 
     @property
     def time(self) -> str:
-        """The column to blame for a time."""
+        """The column that a message names when a time is at fault."""
         return self.times[0]
 
 
 def find_times(table: Table, options: PredatorFieldOptions, by: Sequence[str]) -> list[str]:
-    """Beside a year, a date only tells when that year's survey was made, which may be in the winter after."""
+    """Choose the columns of time.
+
+    A date is ignored beside a year. It only tells when that year's survey was made, which may be in the winter after.
+    """
     has_year = table.has("year") and table.heading("year") not in by
     dates = [heading for heading in table.columns if has_year and is_headed_as_dates(heading)]
     return time_columns(table, options.time, [*filter(table.has, by), *dates])
@@ -54,7 +59,7 @@ def find_times(table: Table, options: PredatorFieldOptions, by: Sequence[str]) -
 
 def find_layout(table: Table, options: PredatorFieldOptions, by: Sequence[str]) -> Layout:
     times = find_times(table, options, by)
-    key = "biomass" if options.uses_ecopath else "signal"
+    key = options.values_option
     named = list(dict.fromkeys(map(table.heading, getattr(options, key) or [])))
     if options.predator or (table.has("predator") and len(named) < 2):
         if len(named) > 1:
@@ -66,11 +71,8 @@ def find_layout(table: Table, options: PredatorFieldOptions, by: Sequence[str]) 
         return Layout(times, None, named)
     others = [*times, *by, options.prey_biomass or "prey_biomass", options.catch or "catch", options.production]
     taken = {table.heading(name) for name in others if name and table.has(name)}
-    if not (
-        rest := [
-            name for name in table.columns if name not in taken and not _NO_PREDATOR.fullmatch(heading_words(name))
-        ]
-    ):
+    rest = [name for name in table.columns if name not in taken and not _NO_PREDATOR.fullmatch(heading_words(name))]
+    if not rest:
         raise table.error(None, None, "it has no column of predators' values. Add one.")
     try:
         for name in rest:
@@ -84,35 +86,22 @@ def find_layout(table: Table, options: PredatorFieldOptions, by: Sequence[str]) 
 
 
 def read_series(table: Table, layout: Layout, options: PredatorFieldOptions) -> Series:
+    """Read every predator's series on one evenly spaced set of times, and fill in the gaps."""
     given = row_times(table, layout.times, options.date_order, layout.predator)
     times, places = _even_times(table, layout.time, given)
-    rows = np.arange(len(table))
-    if layout.predator:
-        labels = np.array(table.labels(layout.predator))
-        names = list(dict.fromkeys(labels.tolist()))
-    else:
-        names = layout.values
-    if len(names) > MAX_PREDATORS:
-        raise table.error(None, layout.predator, f"{len(names):,} predators are over the limit of {MAX_PREDATORS}.")
-    if layout.predator:
-        first_spelling = {fold(name): name for name in reversed(names)}
-        is_usual = [first_spelling[fold(label)] == label for label in labels]
-        table.require(layout.predator, is_usual, "an earlier row spells this predator another way. Keep to one")
-
     columns = {}
-    for name in names:
-        own, column = (rows[labels == name], layout.values[0]) if layout.predator else (rows, name)
-        _refuse_repeats(table.take(own), places[own], layout, name)
+    for name, (rows, column) in _cells_by_predator(table, layout).items():
+        _refuse_repeats(table.take(rows), places[rows], layout, name)
         values = np.full(len(times), np.nan)
-        values[places[own]] = amounts(table.take(own), column)
-        found = np.count_nonzero(~np.isnan(values))
-        if found == 0 and _is_signal(name):
+        values[places[rows]] = amounts(table.take(rows), column)
+        known = np.count_nonzero(~np.isnan(values))
+        if known == 0 and _is_signal(name):
             continue  # `fwsim simulate` pads scenarios that have fewer predators than others
-        if found < min(FEWEST_TO_SMOOTH, len(times)):
+        if known < min(FEWEST_TO_SMOOTH, len(times)):
             raise table.unfit(
                 "too_few_rows",
                 column,
-                f"{name!r} has values for {found} of {len(times)} times, and filling gaps takes {FEWEST_TO_SMOOTH}. "
+                f"{name!r} has values for {known} of {len(times)} times, and filling gaps takes {FEWEST_TO_SMOOTH}. "
                 "Add values, or leave this predator out.",
             )
         columns[name] = values
@@ -122,7 +111,27 @@ def read_series(table: Table, layout: Layout, options: PredatorFieldOptions) -> 
     return Series(times, list(columns), filled, np.isnan(np.column_stack(list(columns.values()))))
 
 
+def _cells_by_predator(table: Table, layout: Layout) -> dict[str, tuple[NDArray[np.intp], str]]:
+    """Return the rows and the column that hold each predator's values."""
+    if not layout.predator:
+        _refuse_too_many(table, layout, len(layout.values))
+        return {name: (np.arange(len(table)), name) for name in layout.values}
+    labels = np.array(table.labels(layout.predator))
+    names = list(dict.fromkeys(labels.tolist()))
+    _refuse_too_many(table, layout, len(names))
+    first_spelling = {fold(name): name for name in reversed(names)}
+    is_usual = [first_spelling[fold(label)] == label for label in labels]
+    table.require(layout.predator, is_usual, "an earlier row spells this predator another way. Keep to one")
+    return {name: (np.flatnonzero(labels == name), layout.values[0]) for name in names}
+
+
+def _refuse_too_many(table: Table, layout: Layout, predators: int) -> None:
+    if predators > MAX_PREDATORS:
+        raise table.error(None, layout.predator, f"{predators:,} predators are over the limit of {MAX_PREDATORS}.")
+
+
 def amounts(table: Table, column: str, may_be_negative: bool = False) -> Array:
+    """Read a column of numbers, and refuse any that are negative or too extreme to square."""
     values = table.numbers(column)
     if not may_be_negative:
         table.require(column, ~(values < 0), "it cannot be negative. Leave the cell empty if the value is not known")
@@ -133,12 +142,14 @@ def amounts(table: Table, column: str, may_be_negative: bool = False) -> Array:
 
 
 def row_times(table: Table, columns: Sequence[str], date_order: str | None, series: str | None = None) -> Array:
-    """Numbers as they are, and the rest in years. `series` is the column that tells one series from another."""
+    """Return each row's time: a number as it is, and a date in years. The column `series` tells the series apart."""
     times = read_times(table, columns, date_order)
     if times.unit != "days":
         table.require(columns[0], np.abs(times.values) <= _LARGEST, f"a time must be within ±{_LARGEST:g}")
         return times.values
-    labels = np.array(table.labels(series)) if series else np.zeros(len(table))
+    labels = np.zeros(len(table))
+    if series:
+        labels = np.array(table.labels(series))
     gaps = np.concatenate([np.diff(np.unique(times.values[labels == label])) for label in np.unique(labels)])
     # Surveys are seldom on the same day of each year or month, so each is put at the start of its own.
     if not len(gaps) or np.median(gaps) >= _YEARLY:
@@ -149,19 +160,22 @@ def row_times(table: Table, columns: Sequence[str], date_order: str | None, seri
 
 
 def places_on(times: Array, first: float, step: float) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """How many steps each time lies after `first`, and whether that is a whole number."""
+    """Return how many steps each time lies after `first`, and whether that is a whole number."""
     steps = np.clip((times - first) / step, -1e15, 1e15)
     return np.rint(steps).astype(np.int64), np.abs(steps - np.rint(steps)) <= _SLACK
 
 
 def _even_times(table: Table, column: str, given: Array) -> tuple[Array, NDArray[np.int64]]:
-    """The coarsest even spacing that holds every time, and each row's place in it."""
+    """Return the coarsest evenly spaced times that hold every given time, and each row's place among them."""
     distinct = np.unique(given)
     if len(distinct) == 1:
         return distinct, np.zeros(len(given), np.int64)
     gaps, span = np.diff(distinct), distinct[-1] - distinct[0]
     is_whole = not (distinct % 1).any() and span < 2**53
-    steps = span / np.gcd.reduce(gaps.astype(np.int64)) if is_whole else np.rint(gaps / gaps.min()).sum()
+    if is_whole:
+        steps = span / np.gcd.reduce(gaps.astype(np.int64))
+    else:
+        steps = np.rint(gaps / gaps.min()).sum()
     if steps >= MAX_TIMES:
         raise table.error(
             None,
@@ -179,9 +193,11 @@ def _even_times(table: Table, column: str, given: Array) -> tuple[Array, NDArray
 def _refuse_repeats(rows: Table, places: NDArray[np.int64], layout: Layout, name: str) -> None:
     is_first = np.zeros(len(places), bool)
     is_first[np.unique(places, return_index=True)[1]] = True
-    trouble = f"{name!r} already has a row for this time" if layout.predator else "this time already has a row"
-    advice = "" if layout.predator else "Name the column of predators with --predator. "
-    rows.require(layout.time, is_first, f"{trouble}. {advice}If the table holds several prey or regions, use --by")
+    if layout.predator:
+        trouble = f"{name!r} already has a row for this time."
+    else:
+        trouble = "this time already has a row. Name the column of predators with --predator."
+    rows.require(layout.time, is_first, f"{trouble} If the table holds several prey or regions, use --by")
 
 
 def _is_signal(heading: str) -> bool:

@@ -1,10 +1,11 @@
 """The predator-field model's config keys and options."""
 
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from fwsim.models.help import Help
 from fwsim.models.settings import ONE_OR_MORE, Positive, SettingError, Settings, Whole, one_of
 from fwsim.tables.dates import ORDERS
 
@@ -48,7 +49,7 @@ class PredatorFieldSettings(Settings):
 
     @property
     def share_high(self) -> float:
-        """Of all years, in the long run."""
+        """The share of all years that are in the high regime, in the long run."""
         return (1 - self.stay_low) / (2 - self.stay_low - self.stay_high)
 
     @property
@@ -75,74 +76,114 @@ class PredatorFieldFitting(Settings):
 
 
 class PredatorFieldOptions(Settings):
+    command_help: ClassVar[Help] = Help(
+        examples={
+            "Measure the portfolio effect of series that are already weighted.": (
+                "fwsim fit predator-field predators.csv --time year --predator species --signal signal"
+            ),
+            "Weight biomasses by an Ecopath model, and test the field against the production of herring.": (
+                "fwsim fit predator-field predators.csv --ecopath-base base.csv --ecopath-diet diet.csv "
+                "--prey Herring --prey-data herring.csv"
+            ),
+        },
+        groups={
+            "Columns of the table": ["--time", "--date-order", "--predator", "--signal", "--biomass", "--fill"],
+            "Weights from an Ecopath model": [
+                *("--ecopath-base", "--ecopath-diet", "--ecopath-stanza-groups", "--ecopath-stanzas"),
+                *("--prey", "--juvenile", "--all-stages", "--whole-species", "--area", "--relative"),
+            ],
+            "Portfolio effects": ["--detrend", "--invert"],
+            "The prey's production": [
+                *("--prey-data", "--prey-biomass", "--catch", "--production"),
+                *("--smooth-biomass", "--form", "--regimes", "--intervals"),
+            ],
+            "Saving the results": ["--field-out", "--fits-out", "--production-out"],
+        },
+        placeholders={
+            "--date-order": "ORDER",
+            "--fill": "METHOD",
+            "--prey": "NAME",
+            "--juvenile": "SPECIES=GROUP",
+            "--detrend": "TREND",
+            "--form": "FORM",
+            "--intervals": "METHOD",
+        },
+    )
+
     time: _Names = None
     """The column of times: numbers, dates, or winters such as 2000/01. Repeat it for a year with a month, a month and
     a day, a day of the year, or a week. [default: time, date, year or the like]"""
     date_order: Annotated[str, one_of(*ORDERS)] | None = None
-    """dmy, mdy or ymd, for dates that leave it open."""
+    """The order of day, month and year (dmy, mdy or ymd), if dates such as 01/02/2024 could be read in two ways."""
     predator: str | None = None
     """The column of predators' names. Without one, each predator has a column of its own. [default: predator]"""
     signal: _Names = None
-    """The column of a ready field: each predator's weight times its biomass. Repeat it if each predator has a
-    column. [default: signal]"""
+    """The column of signals. A signal is a predator's biomass, already weighted by how much of the prey it eats.
+    Repeat the option if each predator has a column. [default: signal]"""
     biomass: _Names = None
     """The column of predator biomass, in place of --signal, for an Ecopath model to weight. [default: biomass]"""
     fill: Annotated[str, one_of("kalman", "mean")] = "kalman"
-    """How gaps are filled: kalman (a local-level smoother) or mean."""
+    """How to fill gaps in a series: kalman smooths between the nearby values, and mean uses the series' mean."""
 
     ecopath_base: Any = None
     """The file of an Ecopath model's groups: Rpath's base table, or the Basic estimates of Ecopath with Ecosim."""
     ecopath_diet: Any = None
-    """The file of its diets."""
+    """The file of that model's diet matrix."""
     ecopath_stanza_groups: Any = None
-    """Rpath's file of species that have stanzas, with their growth."""
+    """The file in which Rpath gives the growth of species that are split into life stages, or stanzas."""
     ecopath_stanzas: Any = None
-    """Rpath's file of those stanzas, with their ages and mortalities."""
+    """The file in which Rpath gives the ages and mortalities of those stanzas."""
     prey: _Names = None
-    """A species or a stanza of the Ecopath model; repeatable. [default: all that the predators eat]"""
+    """A species or a stanza of the Ecopath model to make a field for. Repeat it for several. [default: all that the
+    predators eat]"""
     juvenile: dict[str, str] = {}
-    """A split prey and its juvenile group, if the model does not show it; repeatable."""
+    """Name the juvenile group of a prey that has stages, if the model does not show it. Repeat it for several."""
     all_stages: bool = False
     """Treat each stage of a split prey as a prey of its own."""
     whole_species: bool = False
     """Give a split prey the field of all its stages together, in place of that of its juveniles."""
     area: Positive | None = None
-    """Divide biomasses by this, to bring them to the Ecopath model's units."""
+    """Divide the biomasses by this area, to bring them to the Ecopath model's units, such as tonnes per km²."""
     relative: bool = False
-    """The series are indices: scale each so that its mean is the Ecopath model's biomass."""
+    """Treat the series as indices, and scale each so that its mean is its biomass in the Ecopath model."""
 
     detrend: Annotated[str, one_of("none", "linear", "loess")] = "none"
-    """The trend to remove before portfolio effects: none, linear or loess."""
+    """The trend to remove from each series before portfolio effects are measured: none, linear or loess."""
     invert: bool = False
-    """Give portfolio effects as Anderson et al. (2013) do, so that above 1 is steadier."""
+    """Give portfolio effects as Anderson et al. (2013) do, so that a value above 1 means a steadier field."""
 
     prey_data: Any = None
     """The file of the prey's biomass and catch, if DATA does not hold them."""
     prey_biomass: str | None = None
     """The column of the prey's biomass. [default: prey_biomass]"""
     catch: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
-    """The column of its catch, in the same unit, or 0 if it is not fished. [default: catch]"""
+    """The column of the prey's catch, in the unit of its biomass, or 0 if it is not fished. [default: catch]"""
     production: str | None = None
-    """The column of its surplus production, in place of --catch."""
+    """The column of the prey's surplus production (its change in biomass, plus the catch), in place of --catch."""
     smooth_biomass: bool = False
-    """Smooth all of the prey's biomass, not just its gaps."""
+    """Smooth the whole series of the prey's biomass, rather than only fill its gaps."""
     form: _Form = "per_capita"
-    """What is regressed on biomass and the field: per_capita production, or total."""
+    """What to regress on biomass and the field: per_capita is production over biomass, and total is production."""
     regimes: bool = True
-    """Fit the hidden Markov models too, which needs statsmodels."""
+    """Also fit models whose productivity switches between a low and a high regime. They need statsmodels."""
     intervals: _Intervals = "profile"
-    """For the predation effect under regimes: profile or none."""
+    """Whether the effect of predation under regimes gets a 95% interval: profile finds one, and none is faster."""
 
     field_out: Path | None = None
-    """A file for each field through time, by predator and in total."""
+    """Write to this file each field through time, by predator and in total."""
     fits_out: Path | None = None
-    """A file for every fit of the production models."""
+    """Write to this file every fit of the models of production."""
     production_out: Path | None = None
-    """A file for production and the chance of the high regime, through time."""
+    """Write to this file the prey's production and the chance of the high regime, through time."""
 
     @property
     def uses_ecopath(self) -> bool:
         return self.ecopath_base is not None
+
+    @property
+    def values_option(self) -> str:
+        """The option that names the predators' values, which is also the default heading of their column."""
+        return "biomass" if self.uses_ecopath else "signal"
 
     @property
     def fitting(self) -> PredatorFieldFitting:
@@ -150,12 +191,16 @@ class PredatorFieldOptions(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.uses_ecopath != (self.ecopath_diet is not None):
-            lacking = "ecopath_diet" if self.uses_ecopath else "ecopath_base"
-            raise SettingError(lacking, "an Ecopath model needs both --ecopath-base and --ecopath-diet.")
-        if (self.ecopath_stanzas is None) != (self.ecopath_stanza_groups is None):
-            lacking = "ecopath_stanzas" if self.ecopath_stanzas is None else "ecopath_stanza_groups"
-            raise SettingError(lacking, "Rpath's stanzas need both --ecopath-stanza-groups and --ecopath-stanzas.")
+        pairs = {
+            ("ecopath_base", "ecopath_diet"): "an Ecopath model needs both --ecopath-base and --ecopath-diet.",
+            ("ecopath_stanza_groups", "ecopath_stanzas"): (
+                "Rpath's stanzas need both --ecopath-stanza-groups and --ecopath-stanzas."
+            ),
+        }
+        for pair, message in pairs.items():
+            lacking = [key for key in pair if getattr(self, key) is None]
+            if len(lacking) == 1:
+                raise SettingError(lacking[0], message)
         if self.ecopath_stanzas is not None and not self.uses_ecopath:
             raise SettingError("ecopath_stanzas", "it needs --ecopath-base and --ecopath-diet.")
         for key in ("biomass", "prey", "juvenile", "all_stages", "whole_species", "area", "relative"):

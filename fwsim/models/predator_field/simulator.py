@@ -42,7 +42,7 @@ class Stock:
 
 
 def mean_signals(settings: PredatorFieldSettings) -> Array:
-    """The j-th predator matters 1/j as much as the first."""
+    """Return each predator's mean signal. The j-th predator matters 1/j as much as the first."""
     shares = 1 / np.arange(1.0, settings.predators + 1)
     return settings.mean_field * shares / float(shares.sum())
 
@@ -51,50 +51,58 @@ def simulate_signals(settings: PredatorFieldSettings, years: int, random: np.ran
     shocks = random.standard_normal((years, settings.predators + 1))
     shared = settings.predator_correlation
     logs = np.sqrt(shared) * shocks[:, :1] + np.sqrt(1 - shared) * shocks[:, 1:]
-    return mean_signals(settings) * _unit_mean(
-        _with_memory(logs, settings.predator_autocorrelation), settings.predator_sd
+    return mean_signals(settings) * _lognormal_with_mean_1(
+        _autocorrelated(logs, settings.predator_autocorrelation), settings.predator_sd
     )
 
 
-def _with_memory(normals: Array, memory: float) -> Array:
-    """Makes independent standard normals AR(1) along their first axis, in place."""
+def _autocorrelated(normals: Array, autocorrelation: float) -> Array:
+    """Turn independent standard normals into an AR(1) series along their first axis, in place."""
     for year in range(1, len(normals)):
-        normals[year] = memory * normals[year - 1] + np.sqrt(1 - memory**2) * normals[year]
+        normals[year] = autocorrelation * normals[year - 1] + np.sqrt(1 - autocorrelation**2) * normals[year]
     return normals
 
 
 def simulate_stock(settings: PredatorFieldSettings, seed: int, replicate: int) -> Stock:
-    """A stock that collapses is drawn again. Each noise has its own stream, so longer series extend shorter."""
-    years, kept = _BURN_IN + settings.sample_size + 1, slice(_BURN_IN, None)
+    """Simulate one stock, and draw it again if it collapses.
+
+    Each source of noise has its own stream, so a longer series begins with the same years as a shorter one.
+    """
+    years = _BURN_IN + settings.sample_size + 1
+    kept = slice(_BURN_IN, None)
     for attempt in range(1, _MOST_ATTEMPTS + 1):
         predators, regimes, growth, surveys = replicate_generator(seed, f"predator field {attempt}", replicate).spawn(4)
         signals = simulate_signals(settings, years, predators)
         is_high = _regimes(settings, regimes.random(years))
         rates = np.where(is_high, settings.productivity_high, settings.productivity_low) - settings.harvest_rate
-        rates += settings.sigma * _with_memory(growth.standard_normal(years), settings.noise_autocorrelation)
+        rates += settings.sigma * _autocorrelated(growth.standard_normal(years), settings.noise_autocorrelation)
         rates -= settings.predation * (signals.sum(axis=1) - settings.mean_field)
-        if (biomass := _grow(settings, rates)) is not None:
-            errors = surveys.standard_normal((years, settings.predators + 1))
-            return Stock(
-                (signals * _unit_mean(errors[:, 1:], settings.signal_error))[kept],
-                (biomass * _unit_mean(errors[:, 0], settings.biomass_error))[kept],
-                settings.harvest_rate * biomass[kept],
-                is_high[kept] if settings.has_regimes else None,
-                attempt,
-            )
+        biomass = _grow(settings, rates)
+        if biomass is None:
+            continue
+        errors = surveys.standard_normal((years, settings.predators + 1))
+        return Stock(
+            signals=(signals * _lognormal_with_mean_1(errors[:, 1:], settings.signal_error))[kept],
+            biomass=(biomass * _lognormal_with_mean_1(errors[:, 0], settings.biomass_error))[kept],
+            catch=settings.harvest_rate * biomass[kept],
+            is_high=is_high[kept] if settings.has_regimes else None,
+            attempts=attempt,
+        )
+    likeliest_cause = "predation" if settings.predation else "sigma"
     raise SettingError(
-        "predation" if settings.predation else "sigma",
+        likeliest_cause,
         f"the stock collapsed in each of {_MOST_ATTEMPTS} runs. Lower predation, sigma, harvest_rate or "
         "productivity_high.",
     )
 
 
-def _unit_mean(normals: Array, sd: float) -> Array:
+def _lognormal_with_mean_1(normals: Array, sd: float) -> Array:
     return np.exp(sd * normals - sd**2 / 2)
 
 
 def _regimes(settings: PredatorFieldSettings, uniforms: Array) -> NDArray[np.bool_]:
-    is_high, high_probability = np.empty(len(uniforms), bool), settings.share_high
+    is_high = np.empty(len(uniforms), bool)
+    high_probability = settings.share_high
     for year, uniform in enumerate(uniforms):
         is_high[year] = uniform < high_probability
         high_probability = settings.stay_high if is_high[year] else 1 - settings.stay_low
@@ -102,6 +110,7 @@ def _regimes(settings: PredatorFieldSettings, uniforms: Array) -> NDArray[np.boo
 
 
 def _grow(settings: PredatorFieldSettings, rates: Array) -> Array | None:
+    """Return the biomass in each year, starting from its equilibrium, or None if the stock collapses."""
     biomass = [(settings.mean_productivity - settings.harvest_rate) / settings.density_dependence]
     for rate in rates[:-1].tolist():
         biomass.append(biomass[-1] * (1 + rate - settings.density_dependence * biomass[-1]))

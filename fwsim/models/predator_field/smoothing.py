@@ -14,15 +14,17 @@ _REFINEMENTS = 3
 
 
 def fill_gaps(values: Array, method: str) -> Array:
-    """Observed values stay as they are."""
+    """Replace each NaN by the series' mean or by its smoothed level. Observed values stay as they are."""
     gaps = np.isnan(values)
     if not gaps.any():
         return values
-    return np.where(gaps, np.nanmean(values) if method == "mean" else smooth(values), values)
+    if method == "mean":
+        return np.where(gaps, np.nanmean(values), values)
+    return np.where(gaps, smooth(values), values)
 
 
 def smooth(values: Array) -> Array:
-    """The smoothed level, with the drift at its maximum-likelihood estimate."""
+    """Return the smoothed level, with the drift at its maximum-likelihood estimate."""
     first = int(np.argmax(~np.isnan(values)))
     spread = np.nanmax(values) - np.nanmin(values)
     if spread == 0:
@@ -37,7 +39,7 @@ def smooth(values: Array) -> Array:
 
 
 def likeliest_drift(values: Array) -> float:
-    """By ever finer grids: the likelihood can have a peak at each end as well as between."""
+    """Find the drift on ever finer grids, since the likelihood can have a peak at each end as well as between."""
     drifts = _DRIFTS
     for _ in range(_REFINEMENTS):
         best = int(np.argmax(kalman_filter(values, drifts)[0]))
@@ -46,7 +48,10 @@ def likeliest_drift(values: Array) -> float:
 
 
 def kalman_filter(values: Array, drifts: Array) -> tuple[Array, Array, Array]:
-    """For each drift, the log-likelihood with the scale profiled out, and [time, drift] levels and variances."""
+    """Filter the series once for each drift.
+
+    Return the log-likelihoods with the scale profiled out, and the levels and their variances as [time, drift].
+    """
     noise = 1 - drifts
     levels, variances = np.empty((2, len(values), len(drifts)))
     levels[0], variances[0] = values[0], noise

@@ -1,10 +1,12 @@
 """Tests the field against surrogates: series that wander as it does, but have nothing to do with the prey.
 
-Two series that drift are often correlated by chance, and the F test does not know it. Each surrogate is the field with
-the signs of its cosine coefficients flipped at random. Those coefficients are nearly independent in any autocorrelated
-series, so a surrogate keeps the field's spectrum, and is as likely as the field to explain a prey that ignores both.
-P is the share of them, the field included, that fit production at least as well as the field does. Nothing is assumed
-of the prey's own noise. The interval holds the slopes c for which the test accepts y − c × field.
+Two series that drift are often correlated by chance, and the F test does not allow for it. Each surrogate is the field
+with the signs of its cosine coefficients flipped at random. Those coefficients are nearly independent in any
+autocorrelated series, so a surrogate keeps the field's spectrum. It is as likely as the field to explain a prey that
+depends on neither.
+
+P is the share of these series, the field included, that fit production at least as well as the field does. Nothing is
+assumed of the prey's own noise. The interval holds the slopes c for which the test accepts y − c × field.
 
 Series are standardized, as in `likelihood`: y is [time], and x is [time, (biomass, field)].
 """
@@ -28,11 +30,12 @@ _LEVEL = 0.05
 _FURTHEST_LIMIT = 64  # in first guesses at the interval's half-width
 _SPELL, _CUTS = 3, (-0.6, 0.0, 0.6)  # a guessed regime is where a running mean of residuals is over so many SDs
 _TIE, _TINY = 1e-9, 1e-12
-_FIRST_STAY, (_LEAST_STAY, _MOST_STAY) = 0.85, STAY_RANGE
+_FIRST_STAY = 0.85
+_LEAST_STAY, _MOST_STAY = STAY_RANGE
 
 
 def surrogates(field: Array) -> Array:
-    """[field, time], with the real one first. The signs are always the same, so that P depends on the data alone."""
+    """Return [field, time], with the real field first. The signs never change, so P depends on the data alone."""
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (FIELDS, len(field)))
     signs[0] = signs[:, 0] = 1
     return np.asarray(fft.idct(signs * fft.dct(field, norm="ortho"), norm="ortho"))
@@ -51,30 +54,36 @@ class SurrogateTest:
         return float(np.mean(logliks >= logliks[0] - _TIE))
 
     def limit(self, estimate: float, step: float) -> float:
-        """The end of the 95% interval in the direction of `step`, or infinity if the test never refuses."""
+        """Return the end of the 95% interval in the direction of `step`, or infinity if the test never rejects."""
 
-        def margin(slope: float) -> float:
+        def margin(slope: float) -> float:  # at least 0 where the test accepts this slope
             logliks = self.logliks(slope)
             return float(np.sort(logliks)[-round(_LEVEL * FIELDS)] - logliks[0] + _TIE)
 
         # P need not fall steadily, so 0 is always tried: the interval then holds it just when the test accepts it.
-        inner, is_towards_zero = estimate, estimate * step < 0
+        inner = estimate
+        is_towards_zero = estimate * step < 0
         if is_towards_zero and margin(0.0) >= 0:
             inner, is_towards_zero = 0.0, False
         if margin(inner) >= 0:
-            for steps in 2 ** np.arange(np.log2(_FURTHEST_LIMIT) + 1):
-                outer = inner + steps * step
-                outer = 0.0 if is_towards_zero and outer * step > 0 else outer
+            for multiple in 2 ** np.arange(np.log2(_FURTHEST_LIMIT) + 1):
+                outer = inner + multiple * step
+                if is_towards_zero and outer * step > 0:
+                    outer = 0.0
                 if margin(outer) < 0:
                     return float(optimize.brentq(margin, inner, outer, xtol=abs(step) * 5e-3))
                 inner = outer
         return float(np.copysign(np.inf, step))
 
     def _unexplained(self, series: Array) -> Array:
+        """Return what is left of each series after a regression on a constant and the biomass."""
         return np.asarray(series - series @ self.basis @ self.basis.T)
 
     def _logliks(self, slope: float) -> Array:
-        """[field]: of y − slope × the real field, fitted to biomass and each field in turn, without the constant."""
+        """Fit y − slope × the real field to biomass and to each field in turn, and return the log-likelihoods.
+
+        They leave out their constant.
+        """
         y = self.y - slope * self.x[:, 1]
         residuals = self._unexplained(y) - self.directions * (self.directions @ y)[:, None]
         logliks = -len(y) / 2 * (np.log(np.maximum(np.mean(residuals**2, axis=1), _TINY)) + 1)
@@ -85,16 +94,20 @@ class SurrogateTest:
 
 
 def _guesses(without_field: Array, residuals: Array) -> Iterator[Array]:
-    """Each as [field, time]. Every field is searched in the same way, so a missed peak cannot favour the real one."""
-    yield from (np.broadcast_to(each, residuals.shape) for each in without_field)
+    """Yield guesses at the regimes, each as [field, time].
+
+    Every field is searched in the same way, so a missed peak cannot favour the real one.
+    """
+    yield from (np.broadcast_to(guess, residuals.shape) for guess in without_field)
     running = ndimage.uniform_filter1d(residuals, _SPELL, axis=1)
     yield from (running > cut * running.std(axis=1, keepdims=True) for cut in _CUTS)
 
 
 def regime_logliks(basis: Array, directions: Array, residuals: Array, guesses: Iterator[Array]) -> Array:
-    """[field]: the highest that EM reaches from any guess. `likelihood.improve` is the plain twin.
+    """Return, for each field, the highest log-likelihood that EM reaches from any guess.
 
-    `basis` is [time, 2], and with a row of `directions` it is an orthonormal design. `residuals` are from that design.
+    `basis` is [time, 2], and with a row of `directions` it makes an orthonormal design. `residuals` are from that
+    design. The plain twin of the kernel is `likelihood.improve`.
     """
 
     def in_lanes(rows: Array) -> Array:
@@ -102,11 +115,12 @@ def regime_logliks(basis: Array, directions: Array, residuals: Array, guesses: I
         lanes[:] = rows.reshape(-1, WIDTH, len(basis)).transpose(0, 2, 1)
         return lanes
 
-    shared, own = np.ascontiguousarray(basis), (in_lanes(directions), in_lanes(residuals))
+    basis = np.ascontiguousarray(basis)
+    direction_lanes, residual_lanes = in_lanes(directions), in_lanes(residuals)
     work, logliks = lane_zeros(len(basis)), lane_zeros(len(directions) // WIDTH)
     best = np.full(len(directions), -np.inf)
     for guess in guesses:
-        _improve_all(shared, *own, in_lanes(guess), work, logliks)
+        _improve_all(basis, direction_lanes, residual_lanes, in_lanes(guess), work, logliks)
         best = np.fmax(best, logliks.ravel())
     return best
 
@@ -121,38 +135,51 @@ def _improve_all(basis: Array, directions: Array, residuals: Array, guesses: Arr
 
 @inline
 def _improve(basis: Array, direction: LaneArray, residual: LaneArray, high: LaneArray, predicted: LaneArray) -> Floats:
-    """`high` is [time]: P(regime 1), first as guessed, and then filtered and smoothed in turn."""
-    size, stay_0, stay_1, loglik = len(high), floats(_FIRST_STAY), floats(_FIRST_STAY), floats(0.0)
-    for done in range(1, EM_ROUNDS + 1):
+    """Run EM for one field in each lane, and return the log-likelihood.
+
+    `high` is P(regime 1) at each time. It starts as a guess, and is then filtered and smoothed in turn.
+    """
+    size = len(high)
+    stay_0 = stay_1 = floats(_FIRST_STAY)
+    loglik = floats(0.0)
+    for round_number in range(1, EM_ROUNDS + 1):
+        # Estimate the shift between the regimes, by least squares on the expected regime.
         on_0 = on_1 = on_field = overlap = squares = share = floats(0.0)
         for t in range(size):
-            on_0, on_1 = on_0 + basis[t, 0] * high[t], on_1 + basis[t, 1] * high[t]
-            on_field, overlap = on_field + direction[t] * high[t], overlap + residual[t] * high[t]
-            squares, share = squares + residual[t] * residual[t], share + high[t]
+            on_0 += basis[t, 0] * high[t]
+            on_1 += basis[t, 1] * high[t]
+            on_field += direction[t] * high[t]
+            overlap += residual[t] * high[t]
+            squares += residual[t] * residual[t]
+            share += high[t]
         shift = overlap / maximum(share - on_0 * on_0 - on_1 * on_1 - on_field * on_field, floats(_TINY))
         precision = 1.0 / maximum((squares - shift * overlap) / size, floats(_TINY))
 
+        # Filter forwards.
         rises, memory = 1.0 - stay_0, stay_0 + stay_1 - 1.0
-        ahead, loglik = rises / (1.0 - memory), size / 2 * log(precision)
+        ahead = rises / (1.0 - memory)
+        loglik = size / 2 * log(precision)
         for t in range(size):
             error = residual[t] + shift * (basis[t, 0] * on_0 + basis[t, 1] * on_1 + direction[t] * on_field)
             log_odds = shift * (error - 0.5 * shift) * precision
-            lesser, is_high = exp(maximum(-abs(log_odds), floats(-200.0))), log_odds > 0.0
+            is_high = log_odds > 0.0
+            lesser = exp(maximum(-abs(log_odds), floats(-200.0)))
             weight = ahead * where(is_high, 1.0, lesser)
             total = weight + (1.0 - ahead) * where(is_high, lesser, 1.0)
-            predicted[t], high[t] = ahead, weight / total
+            predicted[t] = ahead
+            high[t] = weight / total
             ahead = rises + memory * high[t]
-            if done == EM_ROUNDS:
+            if round_number == EM_ROUNDS:
                 loglik += log(total) + maximum(log_odds, floats(0.0)) - 0.5 * error * error * precision
 
+        # Smooth backwards, and count how often each regime is expected to last.
         stayed_0 = stayed_1 = visits_1 = floats(0.0)
         for t in range(size - 2, -1, -1):
-            before_0, before_1 = (
-                high[t] * (1.0 - stay_1) / (1.0 - predicted[t + 1]),
-                high[t] * stay_1 / predicted[t + 1],
-            )
+            before_0 = high[t] * (1.0 - stay_1) / (1.0 - predicted[t + 1])
+            before_1 = high[t] * stay_1 / predicted[t + 1]
             high[t] = before_0 + (before_1 - before_0) * high[t + 1]
-            stayed_0, stayed_1 = stayed_0 + (1.0 - before_0) * (1.0 - high[t + 1]), stayed_1 + before_1 * high[t + 1]
+            stayed_0 += (1.0 - before_0) * (1.0 - high[t + 1])
+            stayed_1 += before_1 * high[t + 1]
             visits_1 += high[t]
         stay_0 = clip(stayed_0 / maximum(size - 1.0 - visits_1, floats(_TINY)), floats(_LEAST_STAY), floats(_MOST_STAY))
         stay_1 = clip(stayed_1 / maximum(visits_1, floats(_TINY)), floats(_LEAST_STAY), floats(_MOST_STAY))

@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
+from fwsim.models import glossary
 from fwsim.models.analysis import Request
 from fwsim.models.base import Model
 from fwsim.models.checks import Checked
 from fwsim.models.meanings import Meaning, Methods
-from fwsim.models.predator_field import findings as tables
-from fwsim.models.predator_field import meanings, remarks
+from fwsim.models.predator_field import files, meanings, remarks, sheets
 from fwsim.models.predator_field.checks import check_fit
 from fwsim.models.predator_field.field import Field
 from fwsim.models.predator_field.findings import Finding
@@ -48,9 +48,9 @@ class FieldFit(TableFit[Fields, list[Finding]]):
     def __init__(self, model: Model[Any, Any, Any], request: Request) -> None:
         super().__init__(model, request)
         further = [
-            (self.options.field_out, tables.field_series),
-            (self.options.fits_out, tables.every_fit),
-            (self.options.production_out, tables.production_series),
+            (self.options.field_out, files.field_series),
+            (self.options.fits_out, files.every_fit),
+            (self.options.production_out, files.production_series),
         ]
         self.further = [(path, columns_of) for path, columns_of in further if path]
         for path, _ in self.further:
@@ -67,10 +67,13 @@ class FieldFit(TableFit[Fields, list[Finding]]):
         return [self._find(field, production) for field, production in data.cases]
 
     def _find(self, field: Field, production: Production | None) -> Finding:
-        effects, fitting = portfolio(*field.observed(), self.options.detrend), self.options.fitting
-        finding = Finding(field, effects.inverted() if self.options.invert else effects, production)
+        effects = portfolio(*field.observed(), self.options.detrend)
+        if self.options.invert:
+            effects = effects.inverted()
+        finding = Finding(field, effects, production)
         if production:
-            fits, schema = fit_production(production, fitting), fit_schema(self.model, parameter_names(fitting))
+            fits = fit_production(production, self.options.fitting)
+            schema = fit_schema(self.model, parameter_names(self.options.fitting))
             ranking = fit_rows(self.model, gather([fits], len(production.times)), np.array([1]), schema)
             finding = replace(finding, fits=fits, ranking=ranking)
         if self.request.checks:
@@ -84,7 +87,7 @@ class FieldFit(TableFit[Fields, list[Finding]]):
         return check_fit(finding.production, finding.best, self.options.form)
 
     def tabulate(self, group: _Group) -> pa.Table:
-        return tables.tabulate(group.result, functools.partial(tables.summary, is_inverted=self.options.invert))
+        return files.tabulate(group.result, functools.partial(files.summary, is_inverted=self.options.invert))
 
     def further_tables(self, groups: Sequence[_Group]) -> Iterator[tuple[Any, pa.Table]]:
         for path, columns_of in self.further:
@@ -97,27 +100,35 @@ class FieldFit(TableFit[Fields, list[Finding]]):
         return remarks.doubts(group.result)
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
-        return remarks.conclusion([each for group in groups for each in group.result], self.options)
+        return remarks.conclusion([finding for group in groups for finding in group.result], self.options)
 
     def sheets(self, group: _Group) -> Iterator[Sheet]:
-        return remarks.sheets(group.result)
+        return sheets.sheets(group.result, self.options)
+
+    def terms(self) -> list[glossary.Term]:
+        shared = [glossary.criterion_term("AICc"), glossary.ON_A_BOUND, glossary.IDENTIFIED]
+        return [*super().terms(), *shared, *remarks.TERMS]
 
     def overview(self, groups: Sequence[_Group]) -> Iterator[Sheet]:
-        return remarks.overview([(name or "all", each) for name, each in _named(groups)], self.options)
+        return sheets.overview([(name or "all", finding) for name, finding in _named(groups)], self.options)
 
     def remarks(self, group: _Group) -> list[str]:
         return [*group.data.remarks, *remarks.remarks(group.result, self.options)]
 
     def common_remarks(self, groups: Sequence[_Group]) -> Iterator[str]:
-        yield from self.inputs.ecopath.remarks if self.inputs.ecopath else ()
+        if self.inputs.ecopath:
+            yield from self.inputs.ecopath.remarks
         if self.inputs.layout.is_guessed:
-            flag = "--biomass" if self.inputs.ecopath else "--signal"
-            yield f"Taken as predators: {', '.join(self.inputs.layout.values)}. To choose, repeat {flag}."
-        if (count := len(_named(groups))) > remarks.MOST_LISTED:
-            yield f"The first {remarks.MOST_LISTED} of {count:,} fields are shown. --out writes them all."
+            columns = ", ".join(self.inputs.layout.values)
+            yield f"Taken as predators: {columns}. To choose, repeat --{self.options.values_option}."
+        count = len(_named(groups))
+        if count > sheets.MOST_LISTED:
+            yield f"The first {sheets.MOST_LISTED} of {count:,} fields are shown. --out writes them all."
 
     def idle_options(self, groups: Sequence[_Group]) -> dict[str, str]:
-        return idle_options([each for group in groups for each in group.result], self.options, self.inputs.ecopath)
+        return idle_options(
+            [finding for group in groups for finding in group.result], self.options, self.inputs.ecopath
+        )
 
     def meaning(self, group: _Group, name: str) -> Meaning | None:
         return meanings.meaning(name, self.options.form, self.options.invert)
@@ -130,16 +141,23 @@ class FieldFit(TableFit[Fields, list[Finding]]):
             yield from predictions(finding, self.options.form)
 
     def panels(self, groups: Sequence[_Group]) -> list[Panel]:
-        is_wide = any(each.production for _, each in _named(groups))
-        return [(name, functools.partial(draw, each, self.options.form, is_wide)) for name, each in _named(groups)]
+        is_wide = any(finding.production for _, finding in _named(groups))
+        return [
+            (name, functools.partial(draw, finding, self.options.form, is_wide)) for name, finding in _named(groups)
+        ]
 
     def pilot_study(self, group: _Group) -> dict[str, Any]:
         return pilot_study(self.model, group.result, self.options)
 
 
-def _table_of(columns_of: Callable[[Finding], tables.Columns], group: _Group) -> pa.Table:
-    return tables.tabulate(group.result, columns_of)
+def _table_of(columns_of: Callable[[Finding], files.Columns], group: _Group) -> pa.Table:
+    return files.tabulate(group.result, columns_of)
 
 
-def _named(groups: Sequence[_Group]) -> remarks.Named:
-    return [(", ".join(filter(None, [*group.key, each.prey])), each) for group in groups for each in group.result]
+def _named(groups: Sequence[_Group]) -> sheets.NamedFindings:
+    """Name each field by its --by labels and its prey. The name is empty if it has neither."""
+    named = []
+    for group in groups:
+        for finding in group.result:
+            named.append((", ".join(filter(None, [*group.key, finding.prey])), finding))
+    return named

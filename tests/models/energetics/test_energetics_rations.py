@@ -9,6 +9,7 @@ from fwsim.models.energetics.cohorts import simulate_cohorts
 from fwsim.models.energetics.ration import ration, scheduled_need
 from fwsim.models.energetics.settings import EnergeticsSettings
 from tests.models.energetics.test_energetics_commands import DIET, NAMES, STEADY, calibrate, config
+from tests.printed import conclusion_in
 from tests.support import CASES, ROOT, cli, write_config
 
 SHARES = np.array(DIET["share"])
@@ -146,7 +147,7 @@ def said(tmp_path, settings, *options):
     files = ["--config", write_config(tmp_path / "c.yaml", config(**STEADY | settings)), "--out", tmp_path / "out.csv"]
     result = cli("fit", "energetics", tmp_path / "diet.csv", "--replicates", 2, *files, *options)
     assert result.exit_code == 0, result.stderr
-    return " ".join(result.stdout.split("\n\n")[0].split())
+    return conclusion_in(result.stdout)
 
 
 def test_the_conclusion_says_what_a_diet_cannot_tell(tmp_path):

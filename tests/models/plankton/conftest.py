@@ -1,5 +1,6 @@
 import pytest
 
+from fwsim.models.plankton import pilot
 from fwsim.models.plankton.problem import PreparedSurvey
 from fwsim.models.plankton.settings import PlanktonFitting, PlanktonSettings
 from fwsim.models.plankton.simulator import simulate_survey
@@ -32,3 +33,9 @@ def hasty():
         "iterations": 2,
         "jobs": 1,
     }
+
+
+@pytest.fixture
+def few_truths(monkeypatch):
+    """Each truth of --save-config costs a fit, so a test that does not look at their spread asks for a handful."""
+    monkeypatch.setattr(pilot, "_FEWER_TRUTHS", 12)

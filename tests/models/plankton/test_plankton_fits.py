@@ -112,7 +112,7 @@ def test_an_interrupted_fit_goes_on_to_the_same_result(columns, hasty, tmp_path,
     assert fit(columns, **hasty, checkpoint=str(tmp_path)).equals(fit(columns, **hasty))
 
 
-def test_the_command_prints_plots_and_saves_a_study(columns, hasty, tmp_path):
+def test_the_command_prints_plots_and_saves_a_study(columns, hasty, tmp_path, few_truths):
     pd.DataFrame(columns).rename(columns={"prey": r"$\frac$"}).to_csv(tmp_path / "survey.csv")
     options = hasty | {"candidates": "b,k,e", "intervals": "profile", "profile": "eta", "prey": r"$\frac$"}
     options |= {"plot": tmp_path / "fit.svg", "save-config": tmp_path / "next.yaml"}

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import fwsim
 from fwsim.models.plankton import plain
@@ -94,7 +95,7 @@ def test_a_year_round_prey_s_average_year_forgets_its_start():
     assert len(low.days) == 365
 
 
-def test_bosmina_are_fitted_plotted_and_made_a_study(tmp_path):
+def test_bosmina_are_fitted_plotted_and_made_a_study(tmp_path, few_truths):
     options = [f"--{key}={value}" for key, value in QUICK.items()]
     command = ["fit", "plankton", CASES / "series" / "year_round.csv", *BOSMINA, *options]
     outputs = ["--out", tmp_path / "all.csv", "--plot", tmp_path / "fit.png", "--save-config", tmp_path / "study.yaml"]
@@ -102,5 +103,6 @@ def test_bosmina_are_fitted_plotted_and_made_a_study(tmp_path):
     assert "or else --year-round" in cli(*command, "--no-year-round", "--out", tmp_path / "pulsed.csv").stderr
     carried, pulsed = (pd.read_csv(tmp_path / name).iloc[0] for name in ("all.csv", "pulsed.csv"))
     assert carried.n_obs == pulsed.n_obs == 96
+    assert yaml.safe_load((tmp_path / "study.yaml").read_text())["truths"]
     assert carried.loglik > pulsed.loglik + 2
     assert fwsim.simulate(tmp_path / "study.yaml", replicates=1).to_pandas().prey.gt(0).mean() > 0.9

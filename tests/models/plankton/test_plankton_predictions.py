@@ -45,7 +45,7 @@ def test_the_residuals_of_monthly_means_have_a_closed_form(columns):
 def test_a_fit_says_what_is_taken_and_draws_it(columns, hasty):
     found = fwsim.analyse("plankton", columns, **hasty, checks="none")
     [fit], curve = found.table.to_pylist(), found.predictions.to_pandas().query("kind == 'curve'")
-    assert f"cuts the peak density of prey by {fit['peak_reduction']:.0%}" in found.conclusion
+    assert f"cuts the peak density of the prey by {fit['peak_reduction']:.0%}" in found.conclusion
     assert curve.estimate.iloc[0] == pytest.approx(0, abs=1e-12)
     assert curve.estimate.iloc[-1] >= fit["birth_reduction"]
 
@@ -56,7 +56,7 @@ def test_the_share_eaten_is_alpha_times_the_peak_and_is_told_only_of_a_plausible
     row |= {"alpha": 0.2 / peak, "alpha_lower": 0.015 / peak, "alpha_upper": 0.5 / peak}
     said = " ".join(what_is_taken(survey, prepared, [row]))
     assert said.startswith("If consumptive is right")
-    assert "eats 20% (1.5% to 50%) of the prey a day" in said
+    assert "eats 20% of the prey a day (95% interval 1.5% to 50%)" in said
     assert "do not rely on its size" in said
     assert not list(what_is_taken(survey, prepared, [row | {"delta": 9}]))
 

@@ -8,6 +8,7 @@ from fwsim.models.plankton.problem import PreparedSurvey
 from fwsim.models.plankton.reader import read_survey
 from fwsim.models.plankton.settings import PlanktonOptions
 from fwsim.tables import read_table
+from tests.printed import conclusion_in
 from tests.support import CASES, cli
 
 TWO = {"prey": [1, 2], "predator": [3, 4]}
@@ -88,7 +89,7 @@ def test_odd_years_are_named(columns, hasty, caplog):
     columns["prey"][[17, 27, 36]] = 1
     [fit] = fwsim.fit("plankton", columns, **hasty).to_pylist()
     assert (fit["status"], fit["n_obs"]) == ("ok", 19)
-    for words in ("no prey after a pulse: 2001.", "size of the pulse: 2002.", "or the control: 2003.", "prey: 8."):
+    for words in ("holds any prey: 2001.", "how the prey started: 2002.", "or the control: 2003.", "prey: 8."):
         assert words in caplog.text
 
 
@@ -116,7 +117,7 @@ def test_short_searches_that_disagree_are_said_to(hasty, starts):
     options = [f"--{key}={value}" for key, value in (hasty | {"starts": starts, "particles": 64}).items()]
     result = cli("fit", "plankton", CASES / "series" / "short_search.csv", *BOSMINA, *options)
     assert "The two best searches differ by over 1" in result.stderr
-    assert "may have stopped short" in " ".join(result.stdout.split("\n\n")[0].split())
+    assert "may have stopped short" in conclusion_in(result.stdout)
 
 
 def test_a_single_search_is_said_to_be_unchecked(columns, hasty, caplog):
@@ -127,7 +128,7 @@ def test_a_single_search_is_said_to_be_unchecked(columns, hasty, caplog):
 def test_a_fit_opens_with_its_meaning_and_names_its_columns(columns, tmp_path):
     pd.DataFrame(columns | {"Tow volume": 2.5}).to_csv(tmp_path / "tows.csv", index=False)
     result = cli("fit", "plankton", tmp_path / "tows.csv", "--candidates", "e")
-    conclusion, _, uses = (" ".join(each.split()) for each in result.stdout.split("\n\n")[:3])
+    conclusion, uses = conclusion_in(result.stdout), " ".join(result.stdout.split())
     assert "there is no ecology at all" in conclusion
     assert "used date as the date; prey as the prey; predator as the predator. Not used: Tow volume." in uses
     assert "'Tow volume' was not used. If it is the amount of water sampled" in result.stderr

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from tests.printed import conclusion_in
 from tests.support import cli
 
 TIME = np.arange(40)
@@ -11,7 +12,7 @@ def fit(tmp_path, columns, *options):
     pd.DataFrame({"time": TIME, **columns}).to_csv(tmp_path / "data.csv", index=False)
     result = cli("fit", "predator-field", tmp_path / "data.csv", "--out", tmp_path / "out.csv", *options)
     assert result.exit_code == 0, result.stderr
-    return " ".join(result.stdout.split("\n\n")[0].split()), pd.read_csv(tmp_path / "out.csv").iloc[0], result.stderr
+    return conclusion_in(result.stdout), pd.read_csv(tmp_path / "out.csv").iloc[0], result.stderr
 
 
 def stock(extra=0 * TIME):
@@ -25,7 +26,7 @@ def stock(extra=0 * TIME):
 def test_a_true_model_passes_and_the_effect_follows(tmp_path):
     said, row, _ = fit(tmp_path, stock(), "--no-regimes")
     assert said.startswith("The checks find no misfit in static_predation")
-    assert "Per unit of biomass, the prey's production falls" in said
+    assert "The prey's production per unit of biomass falls" in said
     assert "one predator, so it has no portfolio effect" in said
     assert row.p_fit >= 0.05
 
@@ -38,7 +39,7 @@ def test_a_misfit_leads_the_conclusion_and_the_saved_study(tmp_path):
     assert "clearly" not in said
     assert "trend" in row.failed_checks.split()
     said, row, _ = fit(tmp_path, drifting, "--no-regimes", "--checks", "none")
-    assert said.startswith("Per unit of biomass")
+    assert said.startswith("The prey's production per unit of biomass")
     assert np.isnan(row.p_fit)
 
 

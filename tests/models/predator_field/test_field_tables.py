@@ -6,6 +6,7 @@ from fwsim.errors import InputError
 from fwsim.models.predator_field.ecopath.stages import prey_groups
 from fwsim.models.predator_field.ecopath.web import Ecopath
 from fwsim.models.predator_field.settings import PredatorFieldOptions
+from tests.printed import conclusion_in
 from tests.support import cli
 
 BIOMASS = {"year": [1, 2, 3, 4, 5, 6], "Seals": [0.1, 0.2, 0.1, 0.3, 0.2, 0.1], "Cod": [2, 3, 1, 2, 4, 2]}
@@ -183,11 +184,11 @@ def test_landings_that_go_unused_are_pointed_out(stock, fit, caplog):
 
 
 @pytest.mark.parametrize(
-    ("predation", "words"), [(1, "production falls as the field rises"), (0, "no clear effect"), (-1, "rises as")]
+    ("predation", "words"), [(1, "biomass falls as the field rises"), (0, "no clear effect"), (-1, "rises as")]
 )
 def test_a_fit_opens_with_what_the_field_does(stock, predation, words, tmp_path):
     stock(predation=predation, productivity_high=0.4, sigma=0.03).to_csv(tmp_path / "stock.csv", index=False)
     printed = cli("fit", "predator-field", tmp_path / "stock.csv", "--no-regimes").stdout
-    conclusion, uses = (" ".join(each.split()) for each in printed.split("\n\n")[:2])
+    conclusion, uses = conclusion_in(printed), " ".join(printed.split())
     assert words in conclusion
     assert "prey_biomass as the prey's biomass; catch as its catch" in uses

@@ -16,7 +16,7 @@ _OLD = re.compile(r"\b(ad|adu|adults?|mature|old|large|big|spawners?)\b")
 
 
 def by_age(places: Places, groups: Sequence[str], consumption: Array) -> Places | None:
-    """Youngest first. None if nothing shows which is the youngest, or if the names contradict the QBs."""
+    """Order the stanzas, youngest first. Return None if nothing shows the youngest, or the names contradict the QBs."""
     ordered = sorted(places, key=lambda place: (-consumption[place], _stage(groups[place])))
     stages = [_stage(groups[place]) for place in ordered]
     if any(earlier > later for earlier, later in itertools.pairwise(filter(None, stages))):
@@ -27,6 +27,11 @@ def by_age(places: Places, groups: Sequence[str], consumption: Array) -> Places 
 
 
 def _stage(group: str) -> int:
-    """−1 for a name of the young, 1 for one of the old, and 0 for neither or both."""
+    """Return −1 for a name that suggests the young, 1 for one that suggests the old, and 0 for neither or both."""
     words = heading_words(group)
-    return bool(_OLD.search(words)) - bool(_YOUNG.search(words))
+    is_young, is_old = _YOUNG.search(words), _OLD.search(words)
+    if is_young and not is_old:
+        return -1
+    if is_old and not is_young:
+        return 1
+    return 0

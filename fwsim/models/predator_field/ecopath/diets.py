@@ -13,7 +13,10 @@ from fwsim.numerics import Array
 from fwsim.tables import Table
 from fwsim.tables.sheet import counted
 
-_EXACT, _ROUNDING, _MOST_ROUNDING = 1e-3, 0.02, 0.05
+# How far from 1 a diet's sum may be.
+_EXACT = 1e-3  # up to this, it is used as it is
+_ROUNDING = 0.02  # up to this, it is rescaled
+_MOST_ROUNDING = 0.05  # the same, for a long diet in whole percentages
 
 
 class Diets(NamedTuple):
@@ -24,20 +27,28 @@ class Diets(NamedTuple):
 def read_diets(
     diet: Table, label_column: str, predators: dict[str, str], base: Table, names: list[str], eats: NDArray[np.bool_]
 ) -> Diets:
-    """`predators` gives each heading's group, and `eats` says which of the groups are consumers."""
+    """Read the diets, and rescale those that miss a sum of 1 only by rounding.
 
-    def places(given: Sequence[str], is_row: bool) -> list[int]:
-        found: list[int] = []
-        for position, name in enumerate(given):
-            place = len(names) if is_row and name_key(name) in ("import", "imports") else find_group(name, names)
-            if place is None or place in found:
-                unknown = f"{name!r} is not a group of {base.name}. {suggest(name, names)}"
-                row, column = (position, label_column) if is_row else (None, list(predators)[position])
-                raise diet.error(row, column, unknown if place is None else f"{name!r} is listed twice. Keep one.")
-            found.append(place)
-        return found
+    `predators` gives the group that each heading stands for. `names` are the groups of the table `base`, and `eats`
+    says which of them are consumers.
+    """
 
-    rows, columns = places(diet.labels(label_column), is_row=True), places(list(predators.values()), is_row=False)
+    def new_place(name: str, place: int | None, earlier: Sequence[int], row: int | None, column: str) -> int:
+        if place is None:
+            raise diet.error(row, column, f"{name!r} is not a group of {base.name}. {suggest(name, names)}")
+        if place in earlier:
+            raise diet.error(row, column, f"{name!r} is listed twice. Keep one.")
+        return place
+
+    rows: list[int] = []
+    for row, name in enumerate(diet.labels(label_column)):
+        if name_key(name) in ("import", "imports"):  # food from outside the web has a place after all the groups
+            rows.append(new_place(name, len(names), rows, row, label_column))
+        else:
+            rows.append(new_place(name, find_group(name, names), rows, row, label_column))
+    columns: list[int] = []
+    for heading, name in predators.items():
+        columns.append(new_place(name, find_group(name, names), columns, None, heading))
     diet.use("the prey's names", label_column)
     diet.use("diets", *predators)
     for place in np.flatnonzero(eats).tolist():
@@ -49,7 +60,8 @@ def read_diets(
     if np.median(shares.sum(axis=0)[eats]) > 50:  # percentages
         shares /= 100
 
-    totals, rescaled = shares.sum(axis=0), []
+    totals = shares.sum(axis=0)
+    rescaled = []
     for heading, place in zip(predators, columns, strict=True):
         miss = round(abs(totals[place] - 1), 12)
         if not eats[place] and totals[place] > 0:
@@ -71,6 +83,7 @@ def read_diets(
 
 
 def _rounding(shares: Array) -> float:
-    """How far from 1 rounding can take the sum. Whole percentages can each be off by half of one."""
-    is_coarse = np.allclose(shares, shares.round(2), rtol=0, atol=1e-9)
-    return float(np.clip(is_coarse * np.count_nonzero(shares) / 200, _ROUNDING, _MOST_ROUNDING))
+    """Return how far from 1 rounding can take the sum. Whole percentages can each be off by half a point."""
+    if not np.allclose(shares, shares.round(2), rtol=0, atol=1e-9):
+        return _ROUNDING
+    return float(np.clip(np.count_nonzero(shares) / 200, _ROUNDING, _MOST_ROUNDING))

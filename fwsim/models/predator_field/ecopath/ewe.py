@@ -30,13 +30,13 @@ _HEADINGS = {
 
 
 def diet_headings(base: Table) -> list[str]:
-    """Those that tell the header from a row of numbers."""
+    """Return the headings that a table of diets may have, which tell its header from a row of numbers."""
     return [_LABEL_COLUMN, *base.labels(NAME_COLUMN), *map(str, range(1, len(base) + 1))]
 
 
 def read_ewe(base: Table, diet: Table) -> Ecopath:
     headings = {
-        role: next((each for each in base.columns if re.match(pattern, name_key(each))), None)
+        role: next((heading for heading in base.columns if re.match(pattern, name_key(heading))), None)
         for role, pattern in _HEADINGS.items()
     }
     if headings["biomass"]:
@@ -51,14 +51,17 @@ def read_ewe(base: Table, diet: Table) -> Ecopath:
 
     def values(table: Table, role: str) -> Array:
         column = headings[role]
-        return amounts(table, column) if column else np.full(len(table), np.nan)
+        if not column:
+            return np.full(len(table), np.nan)
+        return amounts(table, column)
 
     has_numbers = np.isfinite([values(base, role) for role in headings]).any(axis=0)
     is_stanza = values(base, "Z") > 0
     is_heading = ~has_numbers & np.r_[is_stanza[1:], False]
     is_living = is_stanza | (values(base, "PB") > 0) | (values(base, "QB") > 0)
-    names, living = group_names(base.take(~is_heading), NAME_COLUMN), base.take(is_living)
-    biomass = values(living, "biomass" if headings["biomass"] else "biomass in the habitat")
+    names = group_names(base.take(~is_heading), NAME_COLUMN)
+    living = base.take(is_living)
+    biomass = amounts(living, biomass_column)
     biomass *= np.nan_to_num(values(living, "the habitat's share"), nan=1.0)
     living.require(biomass_column, biomass > 0, "it must be above 0. Export the Basic estimates, not the Basic input")
     if not (eats := values(base, "QB")[~is_heading] > 0).any():
@@ -77,24 +80,44 @@ def read_ewe(base: Table, diet: Table) -> Ecopath:
 
 
 def _stanzas(names: list[str], is_heading: list[bool], is_stanza: list[bool], living: list[str]) -> dict[str, Places]:
-    found: dict[str, Places] = {}
+    """Collect each species' stanzas, which are the unbroken run of stanza rows under its heading."""
+    stanzas: dict[str, Places] = {}
     species = None
-    for name, heads, belongs in zip(names, is_heading, is_stanza, strict=True):
-        species = name if heads else species if belongs else None
-        if species and belongs:
-            found[species] = (*found.get(species, ()), living.index(name))
-    return found
+    for row, name in enumerate(names):
+        if is_heading[row]:
+            species = name
+        elif not is_stanza[row]:
+            species = None
+        elif species:
+            stanzas[species] = (*stanzas.get(species, ()), living.index(name))
+    return stanzas
 
 
 def _diet_layout(diet: Table, names: list[str], species: list[str]) -> tuple[Table, str, dict[str, str]]:
-    """The rows of prey, the column that names them, and each predator's heading with its name."""
-    is_numbered = not diet.has(_LABEL_COLUMN) and diet.columns[0] == "column 1" and not diet.columns[1].isdigit()
-    is_numbered = is_numbered and find_group(diet.columns[1], names) is None
-    label_column = diet.heading(_LABEL_COLUMN) if diet.has(_LABEL_COLUMN) else diet.columns[int(is_numbered)]
-    skipped = {"sum", "1sum"} | set(map(name_key, species)) - set(map(name_key, names))
+    """Return the rows of prey, the column that names them, and the group that each predator's heading stands for."""
+    label_column = _label_column(diet, names)
+    # Rows of totals, and the headings of species that are split into stanzas, are not prey.
+    species_headings = set(map(name_key, species)) - set(map(name_key, names))
+    skipped = {"sum", "1sum"} | species_headings
     diet = diet.take(np.array([name_key(label) not in skipped for label in diet.labels(label_column)]))
-    labels, place = diet.labels(label_column), diet.columns.index(label_column)
-    diet.use("the groups' numbers", diet.columns[0] if place else None)
-    numbers = diet.numbers(diet.columns[0]) if place else np.arange(1, len(names) + 1)
-    by_number = {f"{number:g}": name for number, name in zip(numbers, labels if place else names, strict=True)}
-    return diet, label_column, {heading: by_number.get(heading, heading) for heading in diet.columns[place + 1 :]}
+    label_place = diet.columns.index(label_column)
+    if label_place > 0:  # the first column then numbers the groups
+        diet.use("the groups' numbers", diet.columns[0])
+        numbered = zip(diet.numbers(diet.columns[0]), diet.labels(label_column), strict=True)
+        by_number = {f"{number:g}": name for number, name in numbered}
+    else:
+        by_number = {str(number): name for number, name in enumerate(names, 1)}
+    predators = {heading: by_number.get(heading, heading) for heading in diet.columns[label_place + 1 :]}
+    return diet, label_column, predators
+
+
+def _label_column(diet: Table, names: list[str]) -> str:
+    """Find the column of prey names. It is the first, unless an unheaded column of numbers comes before it."""
+    if diet.has(_LABEL_COLUMN):
+        return diet.heading(_LABEL_COLUMN)
+    if diet.columns[0] == "column 1":
+        second = diet.columns[1]
+        is_a_predator = second.isdigit() or find_group(second, names) is not None
+        if not is_a_predator:
+            return second
+    return diet.columns[0]

@@ -16,31 +16,37 @@ _PRODUCER, _DETRITUS, _FLEET = 1, 2, 3  # types below 1 eat; a fraction is a mix
 
 
 def read_rpath(base: Table, diet: Table, stanza_tables: tuple[Table, Table] | None) -> Ecopath:
-    """`stanza_tables` are those of the species and of their stanzas."""
+    """Read an Rpath model. `stanza_tables` are the table of split species, and that of their stanzas."""
     names, types = group_names(base, "Group"), base.numbers("Type")
     is_known = ((types >= 0) & (types <= _PRODUCER)) | np.isin(types, [_DETRITUS, _FLEET])
     base.require("Type", is_known, "it must be 0 (consumer), 1 (producer), between those, 2 (detritus) or 3 (fleet)")
     is_living = types <= _PRODUCER
-    living, eats = base.take(is_living), types[is_living] < _PRODUCER
+    living = base.take(is_living)
+    eats = types[is_living] < _PRODUCER
     if not eats.any():
         raise base.error(None, "Type", "no group is a consumer, which is type 0.")
 
-    biomass, (production, consumption) = amounts(living, "Biomass"), _rates(living)
+    biomass = amounts(living, "Biomass")
+    production, consumption = _rates(living)
     living.require("Biomass", biomass != 0, "it must be above 0, or empty to be solved for")
-    species = read_stanzas(*stanza_tables, living) if stanza_tables else []
-    for each in species:
+    split_species = []
+    if stanza_tables:
+        split_species = read_stanzas(*stanza_tables, living)
+    for species in split_species:
         for column, values in (("Biomass", biomass), ("QB", consumption)):
-            is_given = (np.arange(len(living)) != each.leading) | (values > 0)
-            living.require(column, is_given, f"this stanza leads {each.name!r}, so it needs a value above 0")
-        stanzas = list(each.places)
-        biomass[stanzas] = biomass[each.leading] * each.relative_biomass
-        consumption[stanzas] = consumption[each.leading] * each.relative_consumption
-        production[stanzas] = np.where(np.isnan(production[stanzas]), each.mortality, production[stanzas])
+            is_given = (np.arange(len(living)) != species.leading) | (values > 0)
+            living.require(column, is_given, f"this stanza leads {species.name!r}, so it needs a value above 0")
+        stanzas = list(species.places)
+        biomass[stanzas] = biomass[species.leading] * species.relative_biomass
+        consumption[stanzas] = consumption[species.leading] * species.relative_consumption
+        production[stanzas] = np.where(np.isnan(production[stanzas]), species.mortality, production[stanzas])
     living.require(
         "QB", ~eats | (consumption > 0), f"a consumer needs a QB above 0, or else PB and ProdCons. {_STANZA}"
     )
 
-    label_column = diet.heading("Group" if diet.has("Group") else diet.columns[0])
+    label_column = diet.heading(diet.columns[0])
+    if diet.has("Group"):
+        label_column = diet.heading("Group")
     predators = {heading: heading for heading in diet.columns if heading != label_column}
     shares, remarks = read_diets(diet, label_column, predators, base, names, types < _PRODUCER)
     eaten = shares[np.ix_(is_living, is_living)] * np.where(eats, consumption * (1 - types[is_living]), 0)
@@ -48,18 +54,20 @@ def read_rpath(base: Table, diet: Table, stanza_tables: tuple[Table, Table] | No
     if np.isnan(biomass).any():
         biomass = _balance(living, biomass, production, eaten, removals)
     efficiency = (eaten @ biomass + removals) / (biomass * np.where(production == 0, np.nan, production))
-    by_species = {each.name: each.places for each in species}
+    by_species = {species.name: species.places for species in split_species}
     return Ecopath(
         base.name, living.labels("Group"), biomass, eaten / biomass[:, None], efficiency, by_species, remarks
     )
 
 
 def _optional(table: Table, column: str) -> Array:
-    return amounts(table, column) if table.has(column) else np.full(len(table), np.nan)
+    if not table.has(column):
+        return np.full(len(table), np.nan)
+    return amounts(table, column)
 
 
 def _rates(living: Table) -> tuple[Array, Array]:
-    """PB and QB. Either can be left to follow from the other and their ratio."""
+    """Return PB and QB. The table may leave either to follow from the other and their ratio, ProdCons."""
     production, consumption, ratio = _optional(living, "PB"), amounts(living, "QB"), _optional(living, "ProdCons")
     ratio[ratio == 0] = np.nan
     return (
@@ -69,7 +77,10 @@ def _rates(living: Table) -> tuple[Array, Array]:
 
 
 def _removals(living: Table, types: Array, is_needed: bool) -> Array:
-    """Catch and accumulation. After DetInput come a column for each detritus group, and two for each fleet."""
+    """Return each group's catch plus its accumulation of biomass.
+
+    After DetInput, the table has a column for each detritus group, and then two for each fleet.
+    """
     fates, fleets = int((types == _DETRITUS).sum()), int((types == _FLEET).sum())
     catches = []
     if living.has("DetInput"):
@@ -84,7 +95,9 @@ def _removals(living: Table, types: Array, is_needed: bool) -> Array:
                 f"{2 * fleets} of landings and discards. Add them, or fill in every Biomass.",
             )
         catches = []
-    accumulation = living.numbers("BioAcc") if living.has("BioAcc") else np.zeros(len(living))
+    accumulation = np.zeros(len(living))
+    if living.has("BioAcc"):
+        accumulation = living.numbers("BioAcc")
     return np.asarray(np.nansum([accumulation, *(amounts(living, name) for name in catches)], axis=0))
 
 

@@ -27,7 +27,10 @@ _TRUE, _FALSE = ("true", "t", "1", "yes"), ("false", "f", "0", "no")
 
 
 class Species(NamedTuple):
-    """Arrays are [stanza], youngest first, and those called relative are 1 for the leading stanza."""
+    """A species that is split into stanzas.
+
+    Each array has a value for each stanza, youngest first. Those called relative are 1 for the leading stanza.
+    """
 
     name: str
     places: Places
@@ -38,30 +41,44 @@ class Species(NamedTuple):
 
 
 def read_stanzas(species: Table, stanzas: Table, living: Table) -> list[Species]:
-    species, stanzas = (each.take(~np.isnan(each.numbers("StGroupNum"))) for each in (species, stanzas))
-    names, numbers = group_names(species, "StanzaGroup"), species.numbers("StGroupNum")
-    species.require("StGroupNum", [each not in numbers[:row] for row, each in enumerate(numbers)], "it is listed twice")
-    owners, groups, places = stanzas.numbers("StGroupNum"), living.labels("Group"), []
+    """Read the two tables, which are linked by StGroupNum. `living` holds the model's living groups."""
+    species = species.take(~np.isnan(species.numbers("StGroupNum")))
+    stanzas = stanzas.take(~np.isnan(stanzas.numbers("StGroupNum")))
+    names = group_names(species, "StanzaGroup")
+    numbers = species.numbers("StGroupNum")
+    is_new = [number not in numbers[:row] for row, number in enumerate(numbers)]
+    species.require("StGroupNum", is_new, "it is listed twice")
+    owners = stanzas.numbers("StGroupNum")
+    groups = living.labels("Group")
     stanzas.require("StGroupNum", np.isin(owners, numbers), f"{species.name} has no such number")
     species.require("StGroupNum", np.isin(numbers, owners), f"{stanzas.name} has no stanza with this number")
+
+    places = []
     for row, name in enumerate(group_names(stanzas, "Group")):
-        if (place := find_group(name, groups)) is None:
-            raise stanzas.error(
-                row, "Group", f"{name!r} is not a living group of {living.name}. {suggest(name, groups)}"
-            )
+        place = find_group(name, groups)
+        if place is None:
+            trouble = f"{name!r} is not a living group of {living.name}. {suggest(name, groups)}"
+            raise stanzas.error(row, "Group", trouble)
         places.append(place)
-    by_age, found = np.argsort(stanzas.numbers("First"), kind="stable"), []
+    by_age = np.argsort(stanzas.numbers("First"), kind="stable")
+    split = []
     for row, (name, number) in enumerate(zip(names, numbers, strict=True)):
-        own = by_age[owners[by_age] == number]
-        found.append(_species(name, tuple(places[each] for each in own), species.take([row]), stanzas.take(own)))
-    return found
+        stanza_rows = by_age[owners[by_age] == number]
+        stanza_places = tuple(places[stanza] for stanza in stanza_rows)
+        split.append(_species(name, stanza_places, species.take([row]), stanzas.take(stanza_rows)))
+    return split
 
 
 def _species(name: str, places: Places, growth: Table, stanzas: Table) -> Species:
-    def optional(column: str, default: float) -> float:
-        return float(np.nan_to_num(growth.numbers(column)[0], nan=default)) if growth.has(column) else default
+    """Check one species' rows, and work out its stable age structure."""
 
-    [curvature], exponent = growth.numbers("VBGF_Ksp"), optional("VBGF_d", _USUAL_EXPONENT)
+    def optional(column: str, default: float) -> float:
+        if not growth.has(column):
+            return default
+        return float(np.nan_to_num(growth.numbers(column)[0], nan=default))
+
+    [curvature] = growth.numbers("VBGF_Ksp")
+    exponent = optional("VBGF_d", _USUAL_EXPONENT)
     growth.require("VBGF_Ksp", 1e-4 <= curvature <= 100, "von Bertalanffy's K must be from 0.0001 to 100 a year")
     growth.require("VBGF_d", 0 < exponent <= 0.95, "it must be above 0, and at most 0.95")
     first, last, mortality = (stanzas.numbers(column) for column in ("First", "Last", "Z"))

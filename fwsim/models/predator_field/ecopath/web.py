@@ -24,7 +24,7 @@ _MOST_EFFICIENCY = 1.01  # rounded inputs put a fully used group a little over 1
 
 @dataclass(frozen=True)
 class Ecopath:
-    """The living groups."""
+    """The living groups of an Ecopath model."""
 
     name: str
     groups: list[str]
@@ -36,7 +36,7 @@ class Ecopath:
     unordered: Sequence[str] = ()  # species whose stanzas are as they were listed, since nothing shows their ages
 
     def mean(self, values: Array, places: Places) -> Array:
-        """Along the first axis."""
+        """Average the values of these groups along the first axis, weighted by their biomasses."""
         weights = self.biomass[list(places)]
         return np.asarray(weights / weights.sum() @ values[list(places)])
 
@@ -48,15 +48,18 @@ class Ecopath:
 
 
 def name_key(name: str) -> str:
-    """Without punctuation, which R turns into dots in a heading. Signs stay, as in Cod <40 and Cod >40."""
+    """Strip a name of its punctuation, which R turns into dots in a heading. Signs stay, as in Cod <40 and Cod >40."""
     return re.sub(r"[^\w<>≤≥+]|_", "", name.casefold()) or name
 
 
 def find_group(name: str, groups: Sequence[str]) -> int | None:
+    """Return the place of the one group that has this name, give or take case and punctuation, or else None."""
     if name in groups:
         return groups.index(name)
     matches = [place for place, group in enumerate(groups) if name_key(group) == name_key(name)]
-    return matches[0] if len(matches) == 1 else None
+    if len(matches) != 1:
+        return None
+    return matches[0]
 
 
 def group_names(table: Table, column: str) -> list[str]:
