@@ -38,4 +38,4 @@ def hasty():
 @pytest.fixture
 def few_truths(monkeypatch):
     """Each truth of --save-config costs a fit, so a test that does not look at their spread asks for a handful."""
-    monkeypatch.setattr(pilot, "_FEWER_TRUTHS", 12)
+    monkeypatch.setattr(pilot, "_FEWER_TRUTHS", 10)
