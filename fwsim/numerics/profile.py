@@ -1,4 +1,8 @@
-"""Profile-likelihood intervals for many fits at once."""
+"""Finds the limits of profile-likelihood intervals, for many fits at once.
+
+Both methods work on the square root of the deviance, which is straight where the likelihood is quadratic.
+`profile_limits` needs only its values. `profile_distances` also uses its slope, and so needs fewer refits.
+"""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -11,17 +15,22 @@ from fwsim.numerics import Array
 Z_95 = 1.959963984540054
 _ROUNDS = 40
 _CLOSE_ENOUGH = 1e-3  # in the square root of the deviance
+_NEWTON_ROUNDS = 60
+_NEAR = 0.01  # in the same. From there, one step of Newton's method is all but exact
+LONGEST_FIRST_STRIDE = 1.5
 
 # (which searches, the value that each holds its parameter at, a start for each) → (deviance, optimum)
 Deviance: TypeAlias = Callable[[NDArray[np.int64], Array, Array], tuple[Array, Array]]
+# (which searches, how far each is from its estimate) → (the root of the deviance, its slope outwards)
+RootDeviance: TypeAlias = Callable[[NDArray[np.int64], Array], tuple[Array, Array]]
 
 
 def profile_limits(deviance: Deviance, estimate: Array, bound: Array, guess: Array, optimum: Array) -> Array:
-    """Where each profile's deviance reaches the 95% point, going from `estimate` towards `bound`.
+    """Find where each profile's deviance reaches the 95% point, going from `estimate` towards `bound`.
 
     Each entry is one side of one parameter of one fit, and `optimum` is that fit's best point. If
     the bound itself is plausible, it is the limit. Otherwise the root is bracketed and found by false
-    position on the root of the deviance, which is linear where the likelihood is quadratic.
+    position.
     """
     limit, start = bound.copy(), optimum.copy()
     inner, outer = estimate.copy(), bound.copy()
@@ -52,3 +61,37 @@ def profile_limits(deviance: Deviance, estimate: Array, bound: Array, guess: Arr
         outer[outside], outer_gap[outside] = limit[outside], gap[gap > 0]
         unsettled = unsettled[(np.abs(gap) > _CLOSE_ENOUGH) & (np.abs(span) > 1e-7)]
     return limit
+
+
+def profile_distances(
+    root_deviance: RootDeviance, reach: Array, stride: Array, narrowest: float
+) -> tuple[Array, NDArray[np.bool_]]:
+    """Find how far each limit is from its estimate, by Newton's method. Also say which are open.
+
+    `reach` is the distance to the bound, and `stride` the first distance to try. Until the 95% point is passed, strides
+    at most double, so as to follow the valley. After that the root is bracketed. A bracket that is narrower than
+    `narrowest` times its distance ends the search, since a profile can have a jump.
+    """
+    inner, outer = np.zeros(len(reach)), np.full(len(reach), np.inf)
+    distance, is_open = np.minimum(stride, reach), reach <= 1e-6
+    unsettled = np.flatnonzero(~is_open)
+    for round_ in range(_NEWTON_ROUNDS):
+        if not len(unsettled):
+            break
+        here = distance[unsettled]
+        root, slope = root_deviance(unsettled, here)
+        is_inside, is_near = root <= Z_95, np.abs(root - Z_95) < _NEAR
+        inner[unsettled[is_inside]] = here[is_inside]
+        outer[unsettled[~is_inside]] = here[~is_inside]
+        is_open[unsettled] = is_inside & (here >= reach[unsettled])
+
+        low, high = inner[unsettled], outer[unsettled]
+        newton = here + (Z_95 - root) / np.maximum(slope, 1e-9)
+        # Newton's method alone can cycle, so later rounds take turns with bisection. The last step is never that.
+        is_newtons_turn = is_near | (round_ < 4 or round_ % 2 == 0)
+        bracketed = np.where((low <= newton) & (newton < high) & is_newtons_turn, newton, (low + high) / 2)
+        striding = np.minimum(np.minimum(newton, 2 * here + LONGEST_FIRST_STRIDE), reach[unsettled])
+        distance[unsettled] = np.where(np.isfinite(high), bracketed, striding)
+        has_arrived = is_near & (np.abs(distance[unsettled] - here) < _NEAR * here)
+        unsettled = unsettled[~(is_open[unsettled] | has_arrived | (high - low < narrowest * here))]
+    return distance, is_open

@@ -47,7 +47,7 @@ def refuse_repeats(table: Table, headings: Sequence[str]) -> None:
 
 
 def read_shares(table: Table, columns: Sequence[str], prey: int, allows_zero: bool = False) -> Array:
-    """[row, prey]. One missing share in a row is the remainder; with more, the row's diet is missing."""
+    """Read the diet, as [row, prey]. One missing share in a row is the remainder. With more, its diet is missing."""
     shares = np.full((len(table), prey), np.nan)
     for i, column in enumerate(columns):
         share = shares[:, i] = table.numbers(column)
@@ -62,18 +62,21 @@ def read_shares(table: Table, columns: Sequence[str], prey: int, allows_zero: bo
             "or leave the row's shares empty",
         )
     missing, total = np.isnan(shares).sum(axis=1), np.nansum(shares, axis=1)
+    if allows_zero:
+        leaves_none = total > 1 + 1e-9
+    else:
+        leaves_none = total >= 1
     faults = {
         "they must sum to 1": (missing == 0) & (np.abs(total - 1) > _ROUNDING_IN_SHARES),
-        "some must be left for the other prey": (missing > 0) & (total > 1 + 1e-9 if allows_zero else total >= 1),
+        "some must be left for the other prey": (missing > 0) & leaves_none,
     }
     for fault, is_wrong in faults.items():
         for row in np.flatnonzero(is_wrong).tolist():
             raise table.error(row, columns[-1], f"the diet shares in this row sum to {total[row]:g}, but {fault}.")
     if partial := int(((missing > 1) & (total > 0)).sum()):
         log.warning("%s: the diet in %d rows lacks two or more shares, and is not used.", table.name, partial)
-    return np.where(
-        np.isnan(shares) & (missing == 1)[:, None], np.where(total > 1 - 1e-12, 0, 1 - total)[:, None], shares
-    )
+    remainder = np.where(total > 1 - 1e-12, 0, 1 - total)
+    return np.where(np.isnan(shares) & (missing == 1)[:, None], remainder[:, None], shares)
 
 
 def read_share_sds(table: Table, columns: Sequence[str], sd_columns: Mapping[str, str], prey: int) -> Array:

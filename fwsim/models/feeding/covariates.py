@@ -27,7 +27,9 @@ def as_the_table_has_them(table: Table, kind: type[Term], options: Sequence[str]
     """The values of --vary. A heading such as L*W is a column, and no interaction, if the table lacks L or W."""
     terms = [kind.parse(each) for each in options or ()]
     for term in highest(terms):
-        for parts in itertools.permutations(term.parts) if term.partners else ():
+        if not term.partners:
+            continue
+        for parts in itertools.permutations(term.parts):
             headings = [operator.join(part.expression for part in parts) for operator in ("*", " * ")]
             if (found := next(filter(table.has, headings), None)) and not all(table.has(p.column) for p in parts):
                 terms = [each for each in terms if not term.contains(each)] + [kind(term.stem, found)]

@@ -22,7 +22,7 @@ from fwsim.models.feeding.columns import Options, numbered, require_one_each
 from fwsim.models.settings import SettingError, fold
 from fwsim.numerics import Array
 from fwsim.tables import Table
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import all_listed, listed
 
 SOURCE, SD, OWN_SD = "_source", "_sd", "_own_sd"
 _LARGEST_SHARED_SD = 20.0
@@ -46,7 +46,7 @@ class DietColumns:
     def declare(self, table: Table) -> None:
         role = "diet shares"
         if self.sources:
-            role += f" of {listed(list(self.sources.values()), len(self.sources))}"
+            role += f" of {all_listed(list(self.sources.values()))}"
         table.use(role, *self.shares)
         table.use("their sources", *(share + SOURCE for share in self.sources))
         if self.shared:
@@ -60,7 +60,10 @@ class DietColumns:
 def find_prey(table: Table, options: Options, most_prey: int) -> list[str]:
     prey = [table.heading(name) for name in options.prey or numbered(table, "N")]
     if not 1 <= len(prey) <= most_prey:
-        fault = f"there are {len(prey)} prey" if prey else "there is no column 'N1'"
+        if prey:
+            fault = f"there are {len(prey)} prey"
+        else:
+            fault = "there is no column 'N1'"
         advice = f"Name 1 to {most_prey} prey with --prey, from: {', '.join(table.columns)}."
         raise table.error(None, None, f"{fault}. {advice}")
     if not options.prey:
@@ -148,12 +151,16 @@ def _column_named(table: Table, name: str, written: Mapping[str, str]) -> str:
 def _in_order_of_prey(
     table: Table, given: list[str], prey: Sequence[str], written: Mapping[str, str], is_named: bool
 ) -> list[str]:
-    known = dict(written) if set(given) <= set(written) else {each: _source_of(table, each) or each for each in given}
+    """Order the diet columns as the prey are, by the names of their sources. Refuse an order that the names deny."""
+    if set(given) <= set(written):
+        known = dict(written)
+    else:
+        known = {each: _source_of(table, each) or each for each in given}
     has_sources = any(column != source for column, source in known.items())
     matched = _matches(prey, known)
     if has_sources and len(matched) == len(prey):
         if uncounted := [source for column, source in known.items() if column not in matched.values()]:
-            fault = f"the diet includes {listed(uncounted)}, but no --prey does"
+            fault = f"the diet includes {all_listed(uncounted)}, but no --prey does"
             advice = "Add its abundance, or join it to a prey with --combine in `fwsim fit mixing`."
             raise table.error(None, None, f"{fault}. {advice} {_TO_IGNORE}")
         ordered = [matched[name] for name in prey]
@@ -162,8 +169,8 @@ def _in_order_of_prey(
         return ordered
     if has_sources and not is_named:
         if list(prey) != numbered(table, "N"):
-            lacking = listed([name for name in prey if name not in matched])
-            fault = f"the diet is of {listed(list(known.values()), len(known))}, and none is plainly {lacking}"
+            lacking = all_listed([name for name in prey if name not in matched])
+            fault = f"the diet is of {all_listed(list(known.values()))}, and none is plainly {lacking}"
             advice = "Give --diet SOURCE once for each --prey, in their order."
             raise table.error(None, None, f"{fault}. {advice} {_TO_IGNORE}")
         pairs = _pairs(prey, [known.get(column, column) for column in given])
@@ -177,7 +184,7 @@ def _in_order_of_prey(
 
 
 def _pairs(prey: Sequence[str], diets: Sequence[str]) -> str:
-    return listed([f"{name} has {diet}" for name, diet in zip(prey, diets, strict=False)], len(prey))
+    return all_listed([f"{name} has {diet}" for name, diet in zip(prey, diets, strict=False)])
 
 
 def _matches(prey: Sequence[str], sources: Mapping[str, str]) -> dict[str, str]:
@@ -222,7 +229,10 @@ def _shared_columns(
         else:
             lacking.append(names[0])
     if found and (lacking or len(shares) < prey):
-        fault = f"there is no column {lacking[0]!r}" if lacking else "the last prey has no diet column"
+        if lacking:
+            fault = f"there is no column {lacking[0]!r}"
+        else:
+            fault = "the last prey has no diet column"
         raise table.error(None, None, f"{fault}. A shared error needs an SD for every pair of prey.")
     return found
 

@@ -56,18 +56,25 @@ class Covariate:
             places = {label: place for place, label in enumerate(dict.fromkeys(map(str, cells)))}
             return cls(np.array([places[str(each)] for each in cells], float), tuple(places), math.nan, math.nan)
         values = np.array(cells, float)
-        mean_log = np.average(np.log(values), weights=counts) if (values > 0).all() else math.nan
+        if (values > 0).all():
+            mean_log = np.average(np.log(values), weights=counts)
+        else:
+            mean_log = math.nan
         return cls(values, None, float(np.average(values, weights=counts)), float(mean_log))
 
     def label(self, value: float) -> str:
-        return self.labels[int(value)] if self.labels else f"{value:.12g}"
+        if self.labels:
+            return self.labels[int(value)]
+        return f"{value:.12g}"
 
     def cells(self) -> list[str] | list[float]:
-        return [self.label(each) for each in self.values] if self.labels else self.values.tolist()
+        if self.labels:
+            return [self.label(each) for each in self.values]
+        return [float(value) for value in self.values]
 
 
 def _split(text: str, operator: str) -> list[str]:
-    """At each match of `operator` that is outside brackets and backticks."""
+    """Split at each match of `operator` that is outside brackets and backticks."""
     pieces, start = [], 0
     for found in re.finditer(operator, text):
         before = text[: found.start()]
@@ -97,7 +104,7 @@ class Term:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """From `a=temp`, `h=log(mass)*sex`, or the `a:temp` of a candidate's name."""
+        """Read a term from `a=temp`, `h=log(mass)*sex`, or the `a:temp` of a candidate's name."""
         stem, expression = (part.strip() for part in re.split("[=:]", text, maxsplit=1))
         return cls.product([cls._parse_power(stem, each) for each in _factors(expression)])
 
@@ -192,18 +199,25 @@ class Term:
         """Its own column, with the transform but no power or partner."""
         if self.transform:
             return f"{self.transform}({self.column})"
-        return f"`{self.column}`" if len(_factors(self.column)) > 1 else self.column
+        if len(_factors(self.column)) > 1:
+            return f"`{self.column}`"
+        return self.column
 
     @property
     def expression(self) -> str:
-        return "*".join(
-            part.variable if part.power == 1 else f"poly({part.variable},{part.power})" for part in self.parts
-        )
+        """The term as --vary spells it, without its parameter."""
+        if self.partners:
+            return "*".join(part.expression for part in self.parts)
+        if self.power > 1:
+            return f"poly({self.variable},{self.power})"
+        return self.variable
 
     @property
     def subject(self) -> str:
         """What it shares with like terms on other parameters, which are tested together."""
-        return self.column if self.degree == 1 else self.expression
+        if self.degree == 1:
+            return self.column
+        return self.expression
 
     @property
     def option(self) -> str:
@@ -235,11 +249,13 @@ OwnTerm = TypeVar("OwnTerm", bound=Term)
 
 
 def _unquoted(column: str) -> str:
-    return column[1:-1] if re.fullmatch("`.+`", column) else column
+    if re.fullmatch("`.+`", column):
+        return column[1:-1]
+    return column
 
 
 def with_those_beneath(terms: Iterable[OwnTerm]) -> tuple[OwnTerm, ...]:
-    """With the main effects of each interaction, and the lower powers of each curve, in order."""
+    """Add the main effects of each interaction and the lower powers of each curve, and put all in order."""
     found = set()
     for term in terms:
         for powers in itertools.product(*(range(part.power + 1) for part in term.parts)):
@@ -250,7 +266,7 @@ def with_those_beneath(terms: Iterable[OwnTerm]) -> tuple[OwnTerm, ...]:
 
 
 def subsets(terms: Sequence[OwnTerm]) -> Iterator[tuple[OwnTerm, ...]]:
-    """Those that have all the terms beneath their own, smallest first. `terms` are in order."""
+    """Give the subsets in which every term has those beneath it, smallest first. `terms` are in order."""
     beneath = [{place for place, other in enumerate(terms) if other != term and term.contains(other)} for term in terms]
     of_one_size: list[tuple[int, ...]] = [()]
     while of_one_size:
@@ -263,7 +279,7 @@ def subsets(terms: Sequence[OwnTerm]) -> Iterator[tuple[OwnTerm, ...]]:
 
 
 def highest(terms: Sequence[OwnTerm]) -> list[OwnTerm]:
-    """Those that no other contains. They imply the rest."""
+    """Pick the terms that no other contains. They imply the rest."""
     return [term for term in terms if not any(other != term and other.contains(term) for other in terms)]
 
 

@@ -30,14 +30,16 @@ class RandomEffect(NamedTuple):
 
     @property
     def option(self) -> str:
-        return self.column if self.target == "rate" else f"{self.target}={self.column}"
+        if self.target == "rate":
+            return self.column
+        return f"{self.target}={self.column}"
 
 
 Effects: TypeAlias = tuple[RandomEffect, ...]
 
 
 def named(pairs: Sequence[tuple[str, str]]) -> Effects:
-    """From each effect's target and column. Where there are several, the name of each SD says whose it is."""
+    """Make effects from their targets and columns. Where there are several, each SD's name says whose it is."""
     if len(pairs) == 1:
         return (RandomEffect(*pairs[0]),)
     labels = [column if target == "rate" else f"{target}:{column}" for target, column in pairs]
@@ -72,12 +74,12 @@ def checked_random(given: list[str] | None) -> list[str] | None:
 
 
 def acting_on(effects: Effects, stems: Collection[str]) -> Effects:
-    """Those that a response with these parameters has."""
+    """Pick the effects that a response with these parameters has."""
     return tuple(each for each in effects if each.target == "rate" or each.target in stems)
 
 
 def correlations(effects: Effects) -> Iterator[tuple[str, int, int]]:
-    """The name of each, and the places of its two effects."""
+    """Give the name of each correlation, and the places of its two effects."""
     for second, each in enumerate(effects):
         for first, other in enumerate(effects[:second]):
             if other.column == each.column:

@@ -28,15 +28,18 @@ def bootstrap_intervals(
 ) -> tuple[Array, NDArray[np.bool_]]:
     """As `inference.profile_intervals`. A limit is open if the refits beyond it are on a bound."""
     limits, is_open = np.empty((len(sets), len(wanted), 2)), np.empty((len(sets), len(wanted), 2), bool)
-    for place, own in enumerate(sets):
-        points, is_on_bound = _resampled(problem, optima, own)
+    for place, data_set in enumerate(sets):
+        points, is_on_bound = _resampled(problem, optima, data_set)
         for i, quantity in enumerate(wanted):
-            values, estimate = quantity.at(points), quantity.at(optima.point[own])
+            values, estimate = quantity.at(points), quantity.at(optima.point[data_set])
             below = np.mean(values < estimate - _TIED) + np.mean(np.abs(values - estimate) <= _TIED) / 2
             # An estimate on a bound is below most refits through no bias.
-            is_edge = problem.is_on_bound(optima.point)[own, quantity.places].any()
-            bias = 0.0 if is_edge else ndtri(np.clip(below, 0.05, 0.95))
-            levels = ndtr(2 * bias + _half_width(problem, quantity, own) * np.array([-1, 1]))
+            is_edge = problem.is_on_bound(optima.point)[data_set, quantity.places].any()
+            if is_edge:
+                bias = 0.0
+            else:
+                bias = ndtri(np.clip(below, 0.05, 0.95))
+            levels = ndtr(2 * bias + _half_width(problem, quantity, data_set) * np.array([-1, 1]))
             ranks = np.clip((levels * (RESAMPLES + 1)).round().astype(int) - 1, 0, RESAMPLES - 1)
             ends = np.argsort(values)[ranks]
             limits[place, i] = min(values[ends[0]], estimate), max(values[ends[1]], estimate)
@@ -44,25 +47,28 @@ def bootstrap_intervals(
     return limits, is_open
 
 
-def _half_width(problem: Problem, quantity: Quantity, own: int) -> float:
-    """In SDs of the refits."""
+def _half_width(problem: Problem, quantity: Quantity, data_set: int) -> float:
+    """Give the half-width of an interval, in SDs of the refits."""
     if (found := units(problem, [problem.coordinates[place] for place in quantity.places])) is None:
         return Z_95
-    size, freedom = (each[own] for each in found)
+    size, freedom = (each[data_set] for each in found)
     # `fitted_from` has already allowed for the bias of a rate's SD.
     is_unbiased = problem.experiment.likelihood in ON_RATES and not problem.random
-    return float(stdtrit(freedom, 0.975) * (1.0 if is_unbiased else np.sqrt(size / freedom)))
+    if is_unbiased:
+        return float(stdtrit(freedom, 0.975))
+    return float(stdtrit(freedom, 0.975) * np.sqrt(size / freedom))
 
 
-def _resampled(problem: Problem, optima: Optima, own: int) -> tuple[Array, NDArray[np.bool_]]:
+def _resampled(problem: Problem, optima: Optima, data_set: int) -> tuple[Array, NDArray[np.bool_]]:
     """The refits' points, and which of their coordinates are on a bound, as [resample, coordinate]."""
-    experiment, point = problem.experiment, optima.point[own]
-    records = experiment.records.sets(slice(own, own + 1))
+    experiment, point = problem.experiment, optima.point[data_set]
+    records = experiment.records.sets(slice(data_set, data_set + 1))
     values = {each.name: each.value(at) for each, at in zip(problem.coordinates, point, strict=True)}
     fitted = fitted_from(records, problem.candidate, values, experiment.likelihood, experiment.random)
-    ends = optima.ends[own, np.argsort(optima.ends[own, :, -1]), :-1]
+    ends = optima.ends[data_set, np.argsort(optima.ends[data_set, :, -1]), :-1]
     peaks = ends[np.abs(ends - point).max(axis=1) > _ANOTHER_PEAK][:2]
-    simulated, step = simulated_like(records, fitted, RESAMPLES), max(_ROWS_AT_ONCE // records.prey.size, 1)
+    simulated = simulated_like(records, fitted, RESAMPLES)
+    step = max(_ROWS_AT_ONCE // records.prey.size, 1)
     points, is_on_bound = [], []
     for first in range(0, RESAMPLES, step):
         refits = Refits.of(simulated.sets(slice(first, first + step)), problem.candidate, fitted, peaks)

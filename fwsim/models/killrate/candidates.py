@@ -22,11 +22,13 @@ DISPERSIONS |= {"lognormal": "log_sd", "gamma": "rate_cv"}
 
 @dataclass(frozen=True)
 class Response:
+    """One functional response. The prey's density has the power `theta`, which is 0 if it does not matter."""
+
     name: str
     dependence: str
     theta: int
     saturates: bool
-    is_inverse: bool = False
+    is_inverse: bool = False  # kills fall with the density of another prey
     extra: str | None = None  # the parameter that it adds to prey_hyperbolic or prey_sigmoidal
     is_from_frair: bool = False  # in a trial, it allows for depletion in that R package's way
 
@@ -47,28 +49,39 @@ class Response:
 
     @property
     def interference_range(self) -> tuple[float, float]:
-        return (0.0, MAX_INTERFERENCE) if self.estimates_m else (1.0, 1.0) if self.dependence == "ratio" else (0.0, 0.0)
+        """The least and the most that m can be."""
+        if self.estimates_m:
+            return 0.0, MAX_INTERFERENCE
+        if self.dependence == "ratio":
+            return 1.0, 1.0
+        return 0.0, 0.0
 
     @property
     def estimates_m(self) -> bool:
         return self.dependence == "predator" and not self.extra
 
     @property
-    def slots(self) -> tuple[str | None, str | None, str | None]:
-        """The names of a prey's scale, saturation and interference. None is not estimated."""
-        scale = "c" if self.is_inverse or not self.theta else "a"
-        saturation = "d" if self.is_inverse else "h" if self.saturates else None
-        return scale, saturation, "m" if self.estimates_m else None
-
-    @property
     def stems(self) -> list[str]:
-        """Its parameters, without the numbers of the prey."""
-        return [stem for stem in (*self.slots, self.extra) if stem]
+        """Its parameters, without the numbers of the prey. The first sets the scale of the curve."""
+        if self.is_inverse:
+            stems = ["c", "d"]
+        elif not self.theta:
+            stems = ["c"]
+        elif self.saturates:
+            stems = ["a", "h"]
+        else:
+            stems = ["a"]
+        if self.estimates_m:
+            stems.append("m")
+        if self.extra:
+            stems.append(self.extra)
+        return stems
 
     @property
     def special_cases(self) -> list[str]:
+        """The responses that it becomes at particular values of m, or of its extra parameter."""
         if self.estimates_m:
-            return [self.name.replace("predator_", other) for other in ("prey_", "ratio_")]
+            return [name for name, other in DEFAULT.items() if other.shape == self.shape and not other.estimates_m]
         if not self.extra or self.is_from_frair:
             return []
         return ["prey_hyperbolic" if self.theta == 1 else "prey_sigmoidal"]
@@ -114,7 +127,9 @@ SETS = {
 
 
 def numbered(stem: str, index: int, prey: int) -> str:
-    return stem if prey == 1 or stem in SHARED else f"{stem}{index + 1}"
+    if prey == 1 or stem in SHARED:
+        return stem
+    return f"{stem}{index + 1}"
 
 
 def parameter_names(responses: Sequence[Response], prey: int) -> list[str]:
@@ -124,6 +139,8 @@ def parameter_names(responses: Sequence[Response], prey: int) -> list[str]:
 
 @dataclass(frozen=True)
 class Layout:
+    """What a data set offers, as far as that decides which responses can be fitted."""
+
     likelihood: str
     prey: int
     has_other_prey: bool
@@ -131,6 +148,7 @@ class Layout:
     has_constant_predator: bool = False  # then each candidate with interference has a twin without
 
     def obstacle(self, response: Response) -> str | None:
+        """Say why a response cannot be fitted, to follow its name, or return None if it can."""
         if self.likelihood in DEPLETING and (response.is_inverse or not response.theta):
             return "has no form for feeding trials, which take the linear, hyperbolic and sigmoidal candidates"
         if response.is_inverse and self.prey > 1:
@@ -150,7 +168,8 @@ class Layout:
 
     def choose(self, names: Sequence[str] | None) -> list[Response]:
         """The named responses. No names, `all` and `extended` pass over those that cannot be fitted."""
-        names = SETS["all"] if names is None else names
+        if names is None:
+            names = SETS["all"]
         optional: list[str] = []
         if _FURTHER.keys() <= set(names):
             optional = SETS["extended"]
@@ -173,7 +192,7 @@ class Layout:
         return chosen
 
     def k(self, response: Response) -> int:
-        """With no treatments, controls or blocks. Each prey has its own dispersion, or in least squares its own SD."""
+        """Count the parameters, with no treatments, controls or blocks. Each prey has its own dispersion or SD."""
         return len(parameter_names([response], self.prey)) + self.prey * (self.likelihood in DISPERSIONS)
 
     def fewest_rows(self, response: Response) -> int:
@@ -182,4 +201,5 @@ class Layout:
         if self.likelihood not in ON_RATES or not response.saturates:
             return for_aicc
         # With fewer, the parameters of all the prey could match one prey exactly, for an unbounded likelihood.
-        return max(for_aicc, 2 + self.prey * (2 if response.estimates_m else 1) + bool(response.extra))
+        of_each_prey = 2 if response.estimates_m else 1
+        return max(for_aicc, 2 + self.prey * of_each_prey + bool(response.extra))

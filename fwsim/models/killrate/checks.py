@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,15 +30,15 @@ _CLEAR_FALL = 3.0  # SEs
 
 
 def check(records: Records, best: Row, fitting: KillRateFitting) -> Checked:
+    """Score the best fit to one data set in each way, against data sets that are simulated from it and refitted."""
     if not can_simulate(records):
         return Checked(why_not=f"its means stand for over {MOST_ARENAS:,} arenas")
     fitted, candidate = fitted_of(records, best, fitting), Candidate.named(best["candidate"])
     every = Records.join([records, simulated_like(records, fitted, SIMULATIONS)])
     residuals = Residuals(every, fitted, Refits.of(every, candidate, fitted))
     tried = {each.response.name for each in fitting.choose(layout_of(records, fitting))}
-    terms = list(
-        {term.column: term for term in fitting.terms if term.stem != "mortality" and term.degree == 1}.values()
-    )
+    by_column = {term.column: term for term in fitting.terms if term.stem != "mortality" and term.degree == 1}
+    terms = list(by_column.values())
     return calibrated(
         [
             *_curves(residuals, records, tried),
@@ -65,55 +66,86 @@ def _standard(values: Array, is_used: NDArray[np.bool_]) -> Array:
 
 
 def _curves(residuals: Residuals, records: Records, tried: set[str]) -> Iterator[Discrepancy]:
-    """Against the means at each density, and against a smooth bend, which finds a gentle misfit more often."""
+    """Test the curve against the mean at each density, and against a smooth bend, which finds a gentle misfit."""
     for i, density in enumerate(records.prey[0]):
         if not (is_used := residuals.is_used[i] & records.is_fed & (density > 0)).any():
             continue
-        own, groups = residuals.mean[0] * (np.arange(records.prey.shape[1]) == i)[:, None], _groups(density, is_used)
-        finding, has_fallen = _on_the_curve(residuals, records, i, groups)
-        remedy = "" if "free_exponent" in tried else "--candidates extended"
-        if has_fallen:
-            remedy = "" if "dome" in tried or records.prey.shape[1] > 1 else "--candidates types, which has a dome"
+        groups = _groups(density, is_used)
+        miss = _worst_miss(residuals, records, i, groups)
+        remedy = ""
+        if not isinstance(miss, _Fall) and "free_exponent" not in tried:
+            remedy = "--candidates extended"
+        elif isinstance(miss, _Fall) and "dome" not in tried and records.prey.shape[1] == 1:
+            remedy = "--candidates types, which has a dome"
+        of_this_prey = residuals.mean[0] * (np.arange(records.prey.shape[1]) == i)[:, None]
         x = _standard(np.log(np.where(is_used, density, 1.0)), is_used)
-        means, bend = residuals.explained([own * rows for rows in groups]), residuals.explained([own * x, own * x**2])
-        yield Discrepancy(CURVE, np.fmax(means, bend), finding, remedy)
+        by_means = residuals.explained([of_this_prey * rows for rows in groups])
+        by_bend = residuals.explained([of_this_prey * x, of_this_prey * x**2])
+        if records.labels:
+            name = records.labels.prey[i]
+        else:
+            name = "prey"
+        yield Discrepancy(CURVE, np.fmax(by_means, by_bend), _on_the_miss(miss, name), remedy)
 
 
-def _on_the_curve(
-    residuals: Residuals, records: Records, i: int, groups: Sequence[NDArray[np.bool_]]
-) -> tuple[str, bool]:
-    """The misfit in words, and whether kills fall at high densities, which only a dome allows."""
-    count = np.ones(len(records.is_fed)) if records.arenas.count is None else records.arenas.count
-    density, seen, mean, variance = (
-        np.array([np.average(each[0, i, rows], weights=count[rows]) for rows in groups])
-        for each in (records.prey, residuals.observed, residuals.mean, residuals.variance)
-    )
-    se = np.sqrt(variance / [count[rows].sum() for rows in groups])
-    name = records.labels.prey[i] if records.labels else "prey"
-    peak, worst = int(seen.argmax()), int(np.abs((seen - mean) / se).argmax())
+class _Point(NamedTuple):
+    """The mean kills at one density."""
+
+    density: float
+    observed: float
+    fitted: float
+
+
+class _Fall(NamedTuple):
+    """Kills fall at high densities, which only a dome allows."""
+
+    peak: _Point
+    last: _Point
+
+
+def _worst_miss(residuals: Residuals, records: Records, i: int, groups: Sequence[NDArray[np.bool_]]) -> _Fall | _Point:
+    """Find a clear fall in the kills of prey `i`, or else the density at which the curve is furthest off."""
+    count = records.arenas_in_row
+
+    def averaged(values: Array) -> Array:
+        return np.array([np.average(values[0, i, rows], weights=count[rows]) for rows in groups])
+
+    density, seen, mean = averaged(records.prey), averaged(residuals.observed), averaged(residuals.mean)
+    se = np.sqrt(averaged(residuals.variance) / [count[rows].sum() for rows in groups])
+    points, peak = list(map(_Point, density, seen, mean)), int(seen.argmax())
     # Effort or treatment may differ among the densities, and then the fitted means fall too.
     fall = seen[peak] - seen[-1] - max(mean[peak] - mean[-1], 0.0)
     if fall > _CLEAR_FALL * np.hypot(se[peak], se[-1]):
+        return _Fall(points[peak], points[-1])
+    return points[int(np.abs((seen - mean) / se).argmax())]
+
+
+def _on_the_miss(miss: _Fall | _Point, prey: str) -> str:
+    if isinstance(miss, _Fall):
+        peak, last = miss
         return (
-            f"mean kills fall from {number(seen[peak])} to {number(seen[-1])} as {name} rises from "
-            f"{number(density[peak])} to {number(density[-1])}, which the curve cannot follow"
-        ), True
+            f"mean kills fall from {number(peak.observed)} to {number(last.observed)} as {prey} rises from "
+            f"{number(peak.density)} to {number(last.density)}, which the curve cannot follow"
+        )
     return (
-        f"the curve misses the means, most of all where {name} is {number(density[worst])} "
-        f"({number(mean[worst])} against the observed {number(seen[worst])})"
-    ), False
+        f"the curve misses the means, most of all where {prey} is {number(miss.density)} "
+        f"({number(miss.fitted)} against the observed {number(miss.observed)})"
+    )
 
 
 def _interference(residuals: Residuals, records: Records, tried: set[str]) -> Iterator[Discrepancy]:
     if records.predator is not None and records.predators_vary:
         groups = _groups(records.predator[0], records.is_fed)
         scores = residuals.explained([residuals.mean[0] * rows for rows in groups])
-        remedy = "" if {"crowley_martin", "predator_hyperbolic"} <= tried else "--candidates extended"
+        if {"crowley_martin", "predator_hyperbolic"} <= tried:
+            remedy = ""
+        else:
+            remedy = "--candidates extended"
         yield Discrepancy("predators", scores, "the residuals follow the number of predators", remedy)
 
 
 def _columns(records: Records, term: Term) -> list[Array]:
-    """Of its main effect, each [row]."""
+    """Make the columns of a term's main effect, each as [row]."""
     covariate, is_fed = records.arenas.covariates[term.column], records.is_fed
     if term.is_factor(covariate):
         return [1.0 * (covariate.values == level) for level in term.levels(covariate, is_fed)[1:]]
@@ -126,14 +158,14 @@ def _acting(residuals: Residuals, columns: Sequence[Array]) -> list[Array]:
 
 
 def _remedy(term: Term, given: Sequence[Term]) -> str:
-    """To add it to both a and h, unless it is on both already."""
+    """Give the option that adds a term to both a and h, unless it is on both already."""
     if all(replace(term, stem=stem).option in [each.option for each in given] for stem in Term.ALONE):
         return ""
     return f"--vary {quoted_for_shell(term.expression)}"
 
 
 def _curvatures(residuals: Residuals, terms: Sequence[Term], given: Sequence[Term]) -> Iterator[Discrepancy]:
-    """In every column that may vary, because a hump leaves no slope, and so no term in the best candidate."""
+    """Look for a bend along every number in --vary. A hump has no slope, so the best candidate may lack its term."""
     records, fitted = residuals.records, [each.term for each in residuals.fitted.coordinates if each.term]
     for term in terms:
         covariate = records.arenas.covariates[term.column]
@@ -174,26 +206,39 @@ def _scatter(residuals: Residuals) -> Discrepancy:
         finding = f"the counts scatter more than the {likelihood} likelihood allows"
         remedy = f"--likelihood {OVERDISPERSED_FORM[likelihood]}"
         return Discrepancy("overdispersion", residuals.squares.sum(axis=(1, 2)), finding, remedy)
-    # Ranks within each prey, so that neither one wild row nor the prey's own scales decide it.
-    ranks = np.where(is_used, residuals.mean[0], np.nan)
-    order = np.array([np.searchsorted(np.sort(each), each) for each in ranks]) / is_used.sum(axis=1, keepdims=True)
-    count = 1.0 if records.arenas.count is None or residuals.fitted.random else records.arenas.count
-    arenas = np.where(np.isnan(records.se[0]), 1.0, count) if records.se is not None else 1.0
-    trend = (np.sqrt(residuals.squares / arenas) * _standard(order, is_used)).sum(axis=(1, 2))
+    trend = _trend_in_scatter(residuals)
     grows = trend[0] > np.median(trend)
+    pace, remedy = "faster" if grows else "more slowly", ""
     if likelihood in ON_LOGS:
-        finding = f"the scatter grows {'faster' if grows else 'more slowly'} than the rate, unlike that of {likelihood}"
-        return Discrepancy("scatter", two_sided(trend), finding, "" if grows else "--likelihood least_squares")
-    if likelihood != "least_squares":
-        finding = f"the scatter grows {'faster' if grows else 'more slowly'} with the kills than the likelihood allows"
-        return Discrepancy("scatter", two_sided(trend), finding)
-    finding = f"the scatter {'grows' if grows else 'shrinks'} with the rate, and least squares takes it as constant"
-    remedy = ""
-    if grows and records.effort is not None:
-        remedy = "--likelihood negative_binomial"
-    elif grows and records.arenas.count is None and (records.kills[0][is_used] > 0).all():
-        remedy = "--likelihood lognormal"
+        finding = f"the scatter grows {pace} than the rate, unlike that of {likelihood}"
+        if not grows:
+            remedy = "--likelihood least_squares"
+    elif likelihood != "least_squares":
+        finding = f"the scatter grows {pace} with the kills than the likelihood allows"
+    elif grows:
+        finding = "the scatter grows with the rate, and least squares takes it as constant"
+        if records.effort is not None:
+            remedy = "--likelihood negative_binomial"
+        elif records.arenas.count is None and (records.kills[0][is_used] > 0).all():
+            remedy = "--likelihood lognormal"
+    else:
+        finding = "the scatter shrinks with the rate, and least squares takes it as constant"
     return Discrepancy("scatter", two_sided(trend), finding, remedy)
+
+
+def _trend_in_scatter(residuals: Residuals) -> Array:
+    """[set]: how the size of the residuals changes with the rank of the fitted mean.
+
+    The ranks are within each prey, so that neither one wild row nor the prey's own scales decide it.
+    """
+    is_used, records = residuals.is_used, residuals.records
+    means = np.where(is_used, residuals.mean[0], np.nan)
+    ranks = np.array([np.searchsorted(np.sort(of_prey), of_prey) for of_prey in means])
+    order = ranks / is_used.sum(axis=1, keepdims=True)
+    arenas: Array | float = 1.0  # that each row's squares are summed over
+    if records.se is not None and not residuals.fitted.random:
+        arenas = np.where(np.isnan(records.se[0]), 1.0, records.arenas_in_row)
+    return np.asarray((np.sqrt(residuals.squares / arenas) * _standard(order, is_used)).sum(axis=(1, 2)))
 
 
 def _outlier(residuals: Residuals, records: Records) -> Discrepancy:
@@ -201,14 +246,20 @@ def _outlier(residuals: Residuals, records: Records) -> Discrepancy:
     largest = squares.max(axis=(1, 2))
     others = (squares.sum(axis=(1, 2)) - largest) / max(residuals.is_used.sum() - 1, 1)
     i, row = np.unravel_index(squares[0].argmax(), squares.shape[1:])
-    place = records.labels.place(int(row)) if records.labels else f"row {row + 1}"
+    if records.labels:
+        place = records.labels.place(int(row))
+    else:
+        place = f"row {row + 1}"
     seen, mean = number(residuals.observed[0, i, row]), number(residuals.mean[0, i, row])
-    floor = 1.0 if residuals.fitted.likelihood in OVERDISPERSED_FORM else 1e-12
+    if residuals.fitted.likelihood in OVERDISPERSED_FORM:
+        floor = 1.0
+    else:
+        floor = 1e-12
     return Discrepancy("outlier", largest / np.maximum(others, floor), f"{place} has {seen} where {mean} is expected")
 
 
 def _unused(residuals: Residuals, records: Records) -> Iterator[Discrepancy]:
-    """They share one check's part of the level, so that a wide table does not blunt the other checks."""
+    """Try each unused column. They share one check's part of the level, so that they do not blunt the others."""
     spare: Mapping[str, Array] = records.labels.spare if records.labels else {}
     for heading, values in spare.items():
         x = _standard(values, records.is_fed & ~np.isnan(values))

@@ -20,6 +20,8 @@ _TIME_UNIT = re.compile(r"\b(second|minute|hour|day|week|month|year)s?\b")
 
 @dataclass(frozen=True)
 class Columns:
+    """The headings of the columns that a fit uses. `duration` and `n` may be one number for every row."""
+
     prey: list[str]
     other_prey: str | None
     predator: str | None
@@ -59,12 +61,13 @@ class Columns:
         time = self.effort or self.duration
         if self.kills and time is None:
             return "trial"
-        found = _TIME_UNIT.search(heading_words(time)) if isinstance(time, str) else None
-        return found[1] if found else None
+        if isinstance(time, str) and (found := _TIME_UNIT.search(heading_words(time))):
+            return found[1]
+        return None
 
     @property
     def names(self) -> list[str]:
-        """Of those that a row cannot do without."""
+        """The headings of the columns that a row cannot do without."""
         single = (self.other_prey, self.predator, self.effort, self.duration, self.n)
         return [*self.prey, *self.rate, *self.kills, *(name for name in single if isinstance(name, str))]
 
@@ -76,11 +79,15 @@ def find_columns(table: Table, options: KillRateOptions) -> Columns:
     """A column named after its option is taken unasked, but a density only if --prey is left out too."""
 
     def standard(name: str) -> str | None:
-        return name if table.has(name) and not np.isnan(table.numbers(name)).all() else None
+        if table.has(name) and not np.isnan(table.numbers(name)).all():
+            return name
+        return None
 
     def one_or_numbered(stem: str) -> list[str]:
         numbered = [name for i in range(1, len(table.columns) + 1) if table.has(name := f"{stem}{i}")]
-        return [stem] if table.has(stem) else numbered if len(numbered) > 1 else []
+        if table.has(stem):
+            return [stem]
+        return numbered if len(numbered) > 1 else []
 
     listing = f"from: {', '.join(table.columns)}"
     if not (prey := options.prey or one_or_numbered("prey")):
@@ -98,19 +105,27 @@ def find_columns(table: Table, options: KillRateOptions) -> Columns:
                 None, None, f"name what was killed with --rate, or --kills and --effort, or --survivors, {listing}."
             )
         wants_counts = options.likelihood not in ON_RATES or has_time
-        rate, kills = ([], kills) if kills and (wants_counts or not rate) else (rate, [])
-    effort = options.effort or (standard("effort") if kills and not has_time else None)
-    needs_time = kills and not has_time and effort is None
+        if kills and (wants_counts or not rate):
+            rate = []
+        else:
+            kills = []
+    effort, duration = options.effort, _column_or_number(table, "duration", options.duration, SMALLEST)
+    if kills and not has_time:
+        effort = standard("effort")
+        if effort is None:
+            duration = standard("duration")
+    other_prey, predator = options.other_prey, options.predator
+    if not options.prey:
+        other_prey = other_prey or standard("other_prey")
+        predator = predator or standard("predator")
     columns = Columns(
         prey=prey,
-        other_prey=options.other_prey or (None if options.prey else standard("other_prey")),
-        predator=options.predator or (None if options.prey else standard("predator")),
+        other_prey=other_prey or None,
+        predator=predator or None,
         rate=rate,
         kills=kills,
-        effort=effort,
-        duration=standard("duration")
-        if needs_time
-        else _column_or_number(table, "duration", options.duration, SMALLEST),
+        effort=effort or None,
+        duration=duration,
         se=options.se or [],
         n=_column_or_number(table, "n", options.n, 1),
         counts_survivors=bool(options.survivors),
@@ -119,17 +134,29 @@ def find_columns(table: Table, options: KillRateOptions) -> Columns:
     headings = [table.heading(name) for name in (*columns.names, *columns.se)]
     if twice := [heading for heading in headings if headings.count(heading) > 1]:
         raise table.error(None, twice[0], "it is named twice. Each column can play one part.")
-    table.use("prey offered" if options.likelihood in DEPLETING else "prey density", *columns.prey)
+    _declare(table, columns, options.likelihood)
+    return columns
+
+
+def _declare(table: Table, columns: Columns, likelihood: str) -> None:
+    """Tell the table what each column is used as, so that the output can say."""
+    table.use("prey offered" if likelihood in DEPLETING else "prey density", *columns.prey)
     table.use("kill rate", *columns.rate)
-    counted = "numbers left alive" if columns.counts_survivors else "numbers killed"
-    table.use(f"mean {counted}" if columns.n else counted, *columns.kills)
+    if columns.counts_survivors:
+        counted = "numbers left alive"
+    else:
+        counted = "numbers killed"
+    if columns.n:
+        counted = f"mean {counted}"
+    table.use(counted, *columns.kills)
     table.use("standard errors", *columns.se)
-    table.use("arenas behind each mean", columns.n if isinstance(columns.n, str) else None)
+    if isinstance(columns.n, str):
+        table.use("arenas behind each mean", columns.n)
     table.use("the other prey's density", columns.other_prey)
     table.use("predator density", columns.predator)
     table.use("predator-time", columns.effort)
-    table.use("duration", columns.duration if isinstance(columns.duration, str) else None)
-    return columns
+    if isinstance(columns.duration, str):
+        table.use("duration", columns.duration)
 
 
 def look_alikes(options: KillRateOptions) -> Iterator[LookAlike]:

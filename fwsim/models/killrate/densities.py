@@ -5,6 +5,7 @@ Information is that of quasi-likelihood, Jᵀ V⁻¹ J, for the slopes J of the 
 leaves out the effects of blocks, which add about the same variance to every layout.
 """
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ from fwsim.models.base import OK
 from fwsim.models.killrate import scenario
 from fwsim.models.killrate.fitted import fitted_of, mean_slopes
 from fwsim.models.killrate.fitter import fit_records
+from fwsim.models.killrate.parameters import Coordinate
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.settings import MAX_ROWS, KillRateFitting, KillRateSettings
@@ -24,7 +26,7 @@ from fwsim.models.killrate.simulator import design_of, truth_of
 from fwsim.models.layouts import Information, Layout, Layouts, Rival
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
-from fwsim.tables.sheet import Sheet, listed
+from fwsim.tables.sheet import Sheet, all_listed
 
 _BY_ROW = ("predator", "other_prey", "effort", "duration")
 _NOT_OF_SHAPE = ("m", "w")
@@ -59,12 +61,10 @@ class Densities(Layouts):
         at: dict[float, Counter[_Conditions]] = {}
         for density, *cells in zip(self.settings.prey or (), *self._lists.values(), strict=True):
             at.setdefault(density, Counter())[tuple(cells)] += 1
-        first, *others = (
-            {cells: count // math.gcd(*own.values()) for cells, count in own.items()} for own in at.values()
-        )
+        first, *others = map(_in_lowest_terms, at.values())
         if any(each != first for each in others):
             # A real pilot is seldom balanced. It is enough that each set of conditions spans the densities.
-            spans = Counter(cells for own in at.values() for cells in own)
+            spans = Counter(cells for tried in at.values() for cells in tried)
             if len(spans) <= _MOST_CONDITIONS and 2 * min(spans.values()) > len(at):
                 return list(spans)
             key = max(self._lists, key=lambda key: len(set(self._lists[key])))
@@ -92,7 +92,9 @@ class Densities(Layouts):
 
     @property
     def fewest_repeats(self) -> int:
-        return 1 if self.settings.arms * len(self._conditions) > 1 else 2
+        if self.settings.arms * len(self._conditions) > 1:
+            return 1
+        return 2
 
     @property
     def most_repeats(self) -> int:
@@ -100,7 +102,9 @@ class Densities(Layouts):
 
     @classmethod
     def mean_amount(cls, settings: KillRateSettings) -> float | None:
-        return float(design_of(settings).prey[0, 0].mean()) if settings.prey else None
+        if not settings.prey:
+            return None
+        return float(design_of(settings).prey[0, 0].mean())
 
     def size_of(self, repeats: int) -> int:
         listed_rows = repeats * self.settings.arms * len(self._conditions)
@@ -133,7 +137,8 @@ class Densities(Layouts):
             changes |= {"controls": 0.5, "sample_size": 2 * len(values) * len(self._conditions) * self.settings.arms}
         settings = self.settings.model_copy(update=changes)
         design = design_of(settings)
-        weights = np.where(design.is_fed, 1.0, share / (1 - share) if share else 1.0)
+        of_a_control = share / (1 - share) if share else 1.0
+        weights = np.where(design.is_fed, 1.0, of_a_control)
         return settings, design, (design.prey[0, 0] == np.array(values)[:, None]) * weights
 
     def information(self, values: Sequence[float]) -> Information:
@@ -143,21 +148,17 @@ class Densities(Layouts):
         variance = _variance(truth, design, mean)
         is_estimated = [each.stem != "mortality" or design.has_controls for each in truth.coordinates]
         scores = list(mean_slopes(truth, design, mean)[is_estimated, 0] / np.sqrt(variance))
-        steps = [
-            [{each.name: float(each.value(each.at(truth.values[each.name]) + step))} for step in (-_STEP, _STEP)]
-            for each, is_free in zip(truth.coordinates, is_estimated, strict=True)
-            if is_free
-        ]
-        of_mean = len(steps)
+        nudges = [_nudged(truth, coordinate) for coordinate in itertools.compress(truth.coordinates, is_estimated)]
+        of_mean = len(nudges)
         for name in sorted(truth.values.keys() - {each.name for each in truth.coordinates}):
             pair = [{name: truth.values[name] * math.exp(step)} for step in (-_STEP, _STEP)]
             low, high = (np.log(_variance(_moved(truth, each), design, mean)) for each in pair)
             if np.any(high != low):  # a dispersion, whose information is taken as that of a normal variance
                 scores.append((high - low) / (2 * _STEP) / math.sqrt(2))
-                steps.append(pair)
+                nudges.append(pair)
         matrices = _products(np.array(scores), weights) + _RIDGE * np.eye(len(scores))
         matrices[:, :of_mean, of_mean:] = matrices[:, of_mean:, :of_mean] = 0
-        return Information(matrices, _slopes_of_quantities(settings, truth, steps))
+        return Information(matrices, _slopes_of_quantities(settings, truth, nudges))
 
     def rivals(self, values: Sequence[float], layout: Layout) -> list[Rival]:
         settings, design, weights = self._one_of_each(values)
@@ -169,15 +170,15 @@ class Densities(Layouts):
         true_k, sd = len(fits.pop(candidate.name).coordinates), np.sqrt(_variance(truth, design, mean))
         rivals = []
         for fitted in fits.values():
-            own = fitted.mean(design)
-            scores = np.concatenate([mean - own, mean_slopes(fitted, design, own)[:, 0]]) / sd
+            rivals_mean = fitted.mean(design)
+            scores = np.concatenate([mean - rivals_mean, mean_slopes(fitted, design, rivals_mean)[:, 0]]) / sd
             if np.isfinite(scores).all():
                 ridge = np.diag([0.0, *[_RIDGE] * len(fitted.coordinates)])
                 rivals.append(Rival(_products(scores, weights) + ridge, len(fitted.coordinates), true_k))
         return rivals
 
     def _fits_to_means(self, settings: KillRateSettings, layout: Layout) -> Iterator[tuple[str, Fitted]]:
-        """Each candidate's, to an experiment in which every arena has just its expected kills."""
+        """Fit each candidate to an experiment in which every arena has just its expected kills."""
         settings = settings.model_copy(update=self.changes(layout) | {"controls": self.settings.controls})
         design = design_of(settings)
         mean = truth_of(settings, design)[1].mean(design)
@@ -209,15 +210,22 @@ class Densities(Layouts):
         if controls:
             columns["controls, with\nno predator"] = controls
         columns["arenas\nin all"] = fed + controls
-        rows = [[f"{each:.15g}", *(f"{own.get(each, 0):,}" for own in columns.values())] for each in sorted(fed)]
-        rows.append(["total", *(f"{sum(own.values()):,}" for own in columns.values())])
-        heading = "prey in\nan arena" if settings.sampling == "trials" else "prey\ndensity"
+        rows = []
+        for density in sorted(fed):
+            rows.append([f"{density:.15g}", *(f"{arenas.get(density, 0):,}" for arenas in columns.values())])
+        rows.append(["total", *(f"{sum(arenas.values()):,}" for arenas in columns.values())])
+        if settings.sampling == "trials":
+            heading = "prey in\nan arena"
+        else:
+            heading = "prey\ndensity"
         return Sheet("The chosen layout", [heading, *columns], rows, note=" ".join(self._notes(design)))
 
     def _notes(self, design: Records) -> Iterator[str]:
         settings = self.settings
         if settings.arms > 1:
-            factors = [f"{name} ({', '.join(map(_text, own))})" for name, own in (settings.treatments or {}).items()]
+            factors = [
+                f"{name} ({', '.join(map(_text, levels))})" for name, levels in (settings.treatments or {}).items()
+            ]
             yield f"The {settings.arms} treatments are {' by '.join(factors)}."
         if len(self._conditions) > 1:
             names = [key.rpartition(".")[2] for key in self._lists]
@@ -226,14 +234,27 @@ class Densities(Layouts):
             ]
             yield f"At each density, the arenas are shared equally among: {'; '.join(told)}."
         for blocks in settings.every_blocks.values():
-            within = f" within one level of {listed(blocks.within)}" if blocks.within else ""
+            if blocks.within:
+                within = f" within one level of {all_listed(blocks.within)}"
+            else:
+                within = ""
             yield f"Deal them in turn into blocks of up to {blocks.size}{within}, so each spans the densities."
         if settings.sampling == "trials":
             yield f"It takes {design.prey.sum():,.0f} prey."
 
 
+def _in_lowest_terms(counts: Counter[_Conditions]) -> dict[_Conditions, int]:
+    return {cells: count // math.gcd(*counts.values()) for cells, count in counts.items()}
+
+
 def _text(cell: float | str) -> str:
     return cell if isinstance(cell, str) else f"{cell:g}"
+
+
+def _nudged(truth: Fitted, coordinate: Coordinate) -> list[dict[str, float]]:
+    """Give one parameter's value a little below the truth, and a little above."""
+    at = coordinate.at(truth.values[coordinate.name])
+    return [{coordinate.name: float(coordinate.value(at + step))} for step in (-_STEP, _STEP)]
 
 
 def _moved(fitted: Fitted, changes: dict[str, float]) -> Fitted:
@@ -252,15 +273,15 @@ def _products(scores: Array, weights: Array) -> Array:
 
 
 def _slopes_of_quantities(
-    settings: KillRateSettings, truth: Fitted, steps: Sequence[Sequence[dict[str, float]]]
+    settings: KillRateSettings, truth: Fitted, nudges: Sequence[Sequence[dict[str, float]]]
 ) -> dict[str, Array]:
-    """Of all that a study knows the truth of. Each step is down and then up one coordinate."""
+    """Find the slopes of all that a study knows the truth of. Each nudge is down and then up one coordinate."""
 
     def quantities(changes: dict[str, float]) -> dict[str, float]:
         moved = settings.model_copy(update=scenario.as_settings(_moved(truth, changes), 1))
         return dict(scenario.truth(moved).parameters)
 
-    ends = [(quantities(down), quantities(up)) for down, up in steps]
+    ends = [(quantities(down), quantities(up)) for down, up in nudges]
     slopes = {
         name: np.array([high.get(name, np.nan) - low.get(name, np.nan) for low, high in ends]) / (2 * _STEP)
         for name in quantities({})

@@ -11,31 +11,29 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fwsim.models.feeding.terms import MAX_LEVELS
 from fwsim.models.killrate.candidates import Response, numbered
 from fwsim.models.killrate.parameters import Coordinate
-from fwsim.models.killrate.quantities import Cell, Quantity, cell_label, cells_of, log_parameter
+from fwsim.models.killrate.quantities import Quantity, log_parameter
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.terms import Term
+from fwsim.models.killrate.treatments import MOST_TREATMENTS, Cell, cell_label, cells_of, defining_terms, is_factor
 from fwsim.numerics import Array
 
-MOST_TREATMENTS = 24  # with more, the quantities are for the first level of each factor
+STEMS = ("a", "h", "d")  # the parameters that these quantities depend on
 
 
-def treatments(records: Records, terms: Sequence[Term]) -> list[Cell]:
-    """The combinations of the columns that may affect feeding. A number with many values is left at its centre."""
-    covariates, feeding = records.arenas.covariates, [term for term in terms if term.stem in ("a", "h", "d")]
-    factors = [term for term in feeding if term.is_factor(covariates[term.column])]
-    set_by_design = [term for term in feeding if has_few_values(covariates[term.column].values[records.is_fed])]
-    for columns in (factors + set_by_design, factors):
-        if len(cells := cells_of(records, columns)) <= MOST_TREATMENTS:
+def quoted_treatments(records: Records, terms: Sequence[Term]) -> list[Cell]:
+    """List the treatments for which the quantities are given. Any other number is held at its centre.
+
+    If there are too many, only the factors define them. If there are still too many, the first level of each does.
+    """
+    defining = defining_terms(records, [term for term in terms if term.stem in STEMS])
+    factors = [term for term in defining if is_factor(records, term)]
+    for chosen in (defining, factors):
+        cells = cells_of(records, chosen)
+        if len(cells) <= MOST_TREATMENTS:
             return cells
     return [{column: min(cell[column] for cell in cells) for column in cells[0]}]
-
-
-def has_few_values(values: Array) -> bool:
-    """As a number has that the experimenter set."""
-    return len(np.unique(values)) <= min(MAX_LEVELS, len(values) // 3)
 
 
 def _power(exponent: float, log: Array) -> Array:
@@ -50,7 +48,10 @@ def derived_quantities(
         return
     for prey in range(records.prey.shape[1]):
         for cell in cells:
-            suffix = f"[{cell_label(records, cell)}]" if cell else ""
+            if cell:
+                suffix = f"[{cell_label(records, cell)}]"
+            else:
+                suffix = ""
             for stem, weights, exponent, over in _definitions(response, found, records, prey, cell):
                 name = numbered(stem, prey, records.prey.shape[1]) + suffix
                 yield Quantity(name, weights, functools.partial(_power, exponent), over, is_derived=True)
@@ -59,8 +60,8 @@ def derived_quantities(
 def _definitions(
     response: Response, found: Sequence[Coordinate], records: Records, prey: int, cell: Cell
 ) -> Iterator[tuple[str, dict[int, float], float, dict[int, float]]]:
-    """Each is e to the power: its exponent × a sum of coordinates, perhaps over another such sum."""
-    a, h, d = (log_parameter(found, records, stem, prey, cell) for stem in "ahd")
+    """Give each quantity's name, weights, exponent and divisor. It is exp(exponent × Σ weights / Σ divisor)."""
+    a, h, d = (log_parameter(found, records, stem, prey, cell) for stem in STEMS)
     if response.name == "dome":  # its kills never come near 1 / h
         yield "peak_density", d, -0.5, {}
         return

@@ -1,6 +1,7 @@
 """A study's design: which arenas an experiment of a given size has, and in which blocks."""
 
 import itertools
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +21,7 @@ _MOST_LEAN = 0.1  # in the share of rows at or below any value
 
 
 def listed_design(settings: KillRateSettings) -> Records:
-    """One data set, with no kills yet. Each treatment, and the controls, keep their share of it."""
+    """Make one data set, with no kills yet. Each treatment, and the controls, keep their share of it."""
     full = full_design(settings)
     if settings.controls:
         controls = max(round(settings.controls * settings.rows), 1)
@@ -35,22 +36,31 @@ def listed_design(settings: KillRateSettings) -> Records:
 
 
 def full_design(settings: KillRateSettings) -> Records:
-    """The lists, once for each combination of treatments."""
+    """Repeat the lists once for each combination of treatments."""
     size, treatments = len(settings.prey or ()), settings.treatments or {}
 
     def column(given: Any) -> Any:
-        return None if given is None else np.resize(np.array(given, np.float64), (1, size * settings.arms))
+        if given is None:
+            return None
+        return np.resize(np.array(given, np.float64), (1, size * settings.arms))
 
     cells = {name: given * (size // len(given)) * settings.arms for name, given in (settings.covariates or {}).items()}
     for name, levels in zip(treatments, zip(*itertools.product(*treatments.values()), strict=True), strict=True):
         cells[name] = [level for level in levels for _ in range(size)]
     prey = np.stack([column(each) for each in settings.every_prey], axis=1)
-    predator, duration = column(settings.predator or ([1] if settings.controls else None)), column(settings.duration)
-    effort = column(settings.effort) if duration is None else duration * (1 if predator is None else predator)
+    predator, duration = column(settings.predator), column(settings.duration)
+    if predator is None and settings.controls:
+        predator = column(1)
+    if duration is None:
+        effort = column(settings.effort)
+    elif predator is None:
+        effort = duration
+    else:
+        effort = duration * predator
     covariates = {name: Covariate.of(each) for name, each in cells.items()}
-    arenas = Arenas(
-        covariates, {}, duration if duration is None else duration[0], None, settings.predator_unit or "count"
-    )
+    arenas = Arenas(covariates, predator_unit=settings.predator_unit or "count")
+    if duration is not None:
+        arenas = replace(arenas, duration=duration[0])
     return Records(prey, np.zeros_like(prey), effort, column(settings.other_prey), predator, arenas=arenas)
 
 
@@ -71,8 +81,8 @@ def _share_out(full: Records, settings: KillRateSettings, size: int) -> Indices:
     counts = np.maximum(due.astype(int), 1)
     while excess := int(np.sign(counts.sum() - size)):
         counts[np.argmax(np.where(counts > excess, excess * (counts - due), -np.inf))] -= excess
-    own = [each[0] for each in (full.predator, full.other_prey, full.effort) if each is not None]
-    design = np.column_stack([*full.prey[0], *own, *(each.values for each in covariates.values())])
+    listed = [each[0] for each in (full.predator, full.other_prey, full.effort) if each is not None]
+    design = np.column_stack([*full.prey[0], *listed, *(each.values for each in covariates.values())])
     members = [np.flatnonzero(group == each) for each in range(len(counts))]
     return np.concatenate([rows[choose_rows(design[rows], count)] for rows, count in zip(members, counts, strict=True)])
 
@@ -91,10 +101,11 @@ def _blocks(design: Records, settings: KillRateSettings) -> dict[str, Indices]:
         group = _kinds([(columns | found)[each] for each in blocks.within or ()], size)
         order = np.lexsort([*keys, ~design.is_fed])
         found[name], used = np.zeros(size, np.intp), 0
-        for each in range(group.max() + 1):
-            rows = order[group[order] == each]
-            count = -(-len(rows) // blocks.size)
-            found[name][rows], used = used + np.arange(len(rows)) % count, used + count
+        for kind in range(group.max() + 1):
+            rows = order[group[order] == kind]
+            count = math.ceil(len(rows) / blocks.size)
+            found[name][rows] = used + np.arange(len(rows)) % count
+            used += count
     return found
 
 
@@ -129,8 +140,12 @@ def _spread(design: Array, count: int) -> Indices:
     """Evenly from the lowest density to the highest. The rows of one density take turns over the other columns."""
     order = np.lexsort(design.T[::-1])
     _, first, listed = np.unique(design[order, 0], return_index=True, return_counts=True)
-    places = np.linspace(0, len(design) - 1, count).round() if count > 1 else [len(design) // 2]
+    if count > 1:
+        places = np.linspace(0, len(design) - 1, count).round()
+    else:
+        places = np.array([len(design) // 2])
     wanted = np.bincount(np.searchsorted(first, places, side="right") - 1, minlength=len(first))
-    turns = zip(first, listed, wanted, _golden_steps(len(first)), strict=True)
-    picks = [start + (np.arange(n) + turn) * of // max(n, 1) for start, of, n, turn in turns]
+    picks = []
+    for start, available, needed, turn in zip(first, listed, wanted, _golden_steps(len(first)), strict=True):
+        picks.append(start + (np.arange(needed) + turn) * available // max(needed, 1))
     return np.take(order, np.concatenate(picks).astype(np.intp))

@@ -29,6 +29,11 @@ def best_of(rows: Sequence[Row]) -> Row | None:
     return next((row for row in rows if row["delta"] == 0), None)
 
 
+def ranked_rows(rows: Sequence[Row]) -> list[Row]:
+    """List the fits that take part in the ranking, best first."""
+    return sorted((row for row in rows if row["delta"] is not None), key=lambda row: row["delta"])
+
+
 def fullest_of(rows: Sequence[Row]) -> Row | None:
     """The best candidate's response with all its terms. Its contrasts have not been picked for being large."""
     if (best := best_of(rows)) is None:
@@ -57,15 +62,16 @@ def fitted_from(records: Records, candidate: Candidate, row: Row, likelihood: st
 
 
 def observed(records: Records, likelihood: str) -> Array:
-    """On the scale of `Fitted.mean`."""
+    """Give the observations on the scale of `Fitted.mean`."""
     return np.asarray((records.rates if likelihood in ON_RATES else records.kills)[0])
 
 
 def _precision(records: Records, fitted: Fitted, mean: Array) -> Array:
     """1 / SE of each row, as [prey, row], and 0 where there is no observation."""
-    count = 1.0 if records.arenas.count is None else records.arenas.count
     variance = fitted.variance(records, mean)
-    return np.asarray(records.is_observation[0] * np.sqrt(count / np.maximum(variance, 1e-12 * variance.max())))
+    return np.asarray(
+        records.is_observation[0] * np.sqrt(records.arenas_in_row / np.maximum(variance, 1e-12 * variance.max()))
+    )
 
 
 def block_pulls(records: Records, fitted: Fitted, precision: Array, shifts: Shifts | None = None) -> sparse.csr_array:
@@ -87,7 +93,7 @@ def _shrunk(pulls: sparse.csr_array, vectors: Array) -> Array:
 
 
 def block_shifts(records: Records, fitted: Fitted) -> Shifts:
-    """The likeliest for each row, by Fisher scoring."""
+    """Find the likeliest effects of the blocks, by Fisher scoring, and give their sum in each row."""
     if not fitted.random:
         return {}
     loadings = blocks.loadings(records, fitted.random, fitted.values)
@@ -108,14 +114,13 @@ def block_shifts(records: Records, fitted: Fitted) -> Shifts:
 def pearson_residuals(records: Records, fitted: Fitted) -> tuple[Array, Array]:
     """The mean of each row, given its blocks, and its residual in SEs, as [prey, row]. NaN is no observation."""
     mean = fitted.mean(records, block_shifts(records, fitted))
-    residuals = deviations(fitted.likelihood, observed(records, fitted.likelihood), mean) * _precision(
-        records, fitted, mean
-    )
+    gaps = deviations(fitted.likelihood, observed(records, fitted.likelihood), mean)
+    residuals = gaps * _precision(records, fitted, mean)
     return mean, np.where(records.is_observation[0], residuals, np.nan)
 
 
 def pearson_statistic(records: Records, fitted: Fitted) -> float:
-    """Over every arena, with those behind a mean."""
+    """Sum the squared Pearson residuals of every arena, with those behind a mean."""
     mean = fitted.mean(records, block_shifts(records, fitted))
     value, weight, pooled = (each[0] for each in observations(records, fitted.likelihood))
     variance = np.maximum(fitted.variance(records, mean), 1e-12)[..., None] * pooled
@@ -162,7 +167,10 @@ class Uncertain:
         half = self._half(mean_slopes(fitted, at, curve))
         if fitted.likelihood == "least_squares":
             return curve, np.maximum(curve - half, 0.0), curve + half
-        left = np.maximum(1 - curve / np.maximum(at.prey[0], 1e-300), 1e-9) if fitted.depletes else 1.0
+        if fitted.depletes:
+            left = np.maximum(1 - curve / np.maximum(at.prey[0], 1e-300), 1e-9)
+        else:
+            left = 1.0
         factor = np.exp(np.minimum(half / np.maximum(curve * left, 1e-300), 20))
         return curve, curve / factor / (left + (1 - left) / factor), curve * factor / (left + (1 - left) * factor)
 
@@ -175,6 +183,9 @@ class Uncertain:
 
 
 def mean_slopes(fitted: Fitted, records: Records, mean: Array) -> Array:
-    """[coordinate, prey, row]."""
-    moved = ({each.name: each.value(each.at(fitted.values[each.name]) + _STEP)} for each in fitted.coordinates)
-    return np.array([replace(fitted, values={**fitted.values, **each}).mean(records) - mean for each in moved]) / _STEP
+    """Find the slope of each row's mean by each coordinate, as [coordinate, prey, row]."""
+    changes = []
+    for coordinate in fitted.coordinates:
+        moved = coordinate.value(coordinate.at(fitted.values[coordinate.name]) + _STEP)
+        changes.append(replace(fitted, values={**fitted.values, coordinate.name: moved}).mean(records) - mean)
+    return np.array(changes) / _STEP

@@ -25,17 +25,14 @@ from fwsim.models.killrate.parameters import Coordinate
 from fwsim.models.killrate.problem import Problem
 from fwsim.models.killrate.quantities import Quantity, Weights
 from fwsim.numerics import Array
-from fwsim.numerics.profile import Z_95
+from fwsim.numerics.profile import LONGEST_FIRST_STRIDE, Z_95, profile_distances
 from fwsim.numerics.scalar_marquardt import Searches
 
 ZERO_IS_AN_ANSWER = ("m", "w", "mortality", "rho", "phi", "block_sd")
 _NATURAL_BOUNDS = ("m", "theta", "b", "rho", "phi", "block_sd", "block_cor")
 _REACH = 15.0  # how far from its estimate a ratio of coordinates is followed
-_ROUNDS = 60
-_SLACK = 20.0
+_SLACK = 20.0  # how far an artificial bound is moved, to see whether it was in the way
 _ROUGH, _FINE = 1e-4, 1e-6  # gains that end a search. With blocks, the last steps are slow and gain little
-_NEAR = 0.01  # in the root of the deviance. From there, one step of Newton's method is all but exact
-_LONGEST_FIRST_STRIDE = 1.5
 _LEAST_CRITICAL = 0.25  # keeps an estimate of a variance inside its interval
 _BEYOND = 0.02  # in a coordinate
 _CLEARLY_INSIDE = 0.99  # of the critical deviance
@@ -44,7 +41,7 @@ _PRESSING = 0.1  # a slope of the loss at a bound that only stands for 0 or infi
 
 
 def units(problem: Problem, tested: list[Coordinate]) -> tuple[Array, Array] | None:
-    """n and n − p, for each data set."""
+    """Give n and n − p for each data set, or None if there is no variance to estimate."""
     experiment = problem.experiment
     columns = dict.fromkeys(each.column for each in problem.random)
     if between := [found for column in columns if (found := _blocks_as_units(problem, column, tested))]:
@@ -58,14 +55,18 @@ def units(problem: Problem, tested: list[Coordinate]) -> tuple[Array, Array] | N
 
 def _blocks_as_units(problem: Problem, column: str, tested: list[Coordinate]) -> tuple[int, int] | None:
     """n and n − p, if something that is tested varies only between this column's blocks."""
-    cells, own = problem.experiment.cells, tuple(each for each in problem.random if each.column == column)
+    cells = problem.experiment.cells
+    effects = tuple(effect for effect in problem.random if effect.column == column)
     _, first, block = np.unique(cells.arenas.blocks[column][cells.is_fed], return_index=True, return_inverse=True)
-    moved = {stem for each in own for stem in POWERS[each.target]}
-    variances = [*(each.name for each in own), *(name for name, _, _ in correlations(own))]
+    moved = {stem for each in effects for stem in POWERS[each.target]}
+    variances = [*(each.name for each in effects), *(name for name, _, _ in correlations(effects))]
 
     def is_between(each: Coordinate) -> bool:
         values = each.column(cells)[cells.is_fed]
-        is_affected = each.stem != "mortality" if each.term else each.stem in moved or each.name in variances
+        if each.term:
+            is_affected = each.stem != "mortality"
+        else:
+            is_affected = each.stem in moved or each.name in variances
         return is_affected and bool((values == values[first][block]).all())
 
     if not any(map(is_between, tested)):
@@ -82,13 +83,13 @@ def p_value(problem: Problem, tested: list[Coordinate], deviance: Array) -> Arra
 
 
 def deviance_at_zero(problem: Problem, optima: Optima, quantity: Quantity) -> Array:
-    """[set]: of the best fit in which a slope is 0, or a ratio is 1."""
+    """Give, for each set, the deviance of the best fit in which a slope is 0, or a ratio is 1."""
     lower, upper, sets = problem.lower.copy(), problem.upper.copy(), np.arange(len(problem.lower))
-    lower[:, quantity.own] = upper[:, quantity.own] = 0.0
+    lower[:, quantity.place] = upper[:, quantity.place] = 0.0
     starts = np.concatenate([optima.point[:, None], problem.starts], axis=1)
     ties = np.tile(-_as_row(quantity.weights, lower.shape[1]), (len(sets), 1))
-    ties[:, quantity.own] = 0.0
-    held = problem.search(sets, Searches(lower, upper, starts, np.full(len(sets), quantity.own), ties))
+    ties[:, quantity.place] = 0.0
+    held = problem.search(sets, Searches(lower, upper, starts, np.full(len(sets), quantity.place), ties))
     return np.asarray(2 * (held.loss - optima.loss))
 
 
@@ -97,14 +98,17 @@ def _as_row(weights: Weights, size: int) -> Array:
 
 
 def _critical_deviances(problem: Problem, quantity: Quantity) -> Array:
-    """[set, side]."""
-    own = problem.coordinates[quantity.own]
+    """Give the deviance at which each limit lies, as [set, side]."""
+    stem = problem.coordinates[quantity.place].stem
     if (found := units(problem, [problem.coordinates[place] for place in quantity.places])) is None:
         return np.full((len(problem.lower), 2), Z_95**2)
     size, freedom = (each[:, None] for each in found)
-    if own.stem not in (*DISPERSIONS.values(), "block_sd"):
+    if stem not in (*DISPERSIONS.values(), "block_sd"):
         return np.asarray(size * np.log1p(stdtrit(freedom, 0.975) ** 2 / freedom)).repeat(2, axis=1)
-    variances = 1 if own.stem == "block_sd" else problem.experiment.counts.shape[1]
+    if stem == "block_sd":
+        variances = 1
+    else:
+        variances = problem.experiment.counts.shape[1]
     ratio = chdtri(freedom / variances, np.array([0.025, 0.975])) * variances / size
     ratio[:, 0] = np.maximum(ratio[:, 0], 1)
     return np.asarray(np.maximum(size / variances * (ratio - 1 - np.log(ratio)), _LEAST_CRITICAL))
@@ -116,7 +120,7 @@ class _Profiles:
 
     problem: Problem
     data_set: NDArray[np.int64]
-    own: NDArray[np.int64]
+    held: NDArray[np.int64]  # the place of the coordinate that the profile holds still
     weights: Array  # [entry, coordinate], like `over`
     over: Array
     least_loss: Array
@@ -143,58 +147,45 @@ class _Profiles:
     def root_deviance(
         self, which: NDArray[np.int64], value: Array, start: Array, is_thorough: bool = False
     ) -> tuple[Array, Array]:
-        """Scaled so that the 95% point is Z_95, and its slope. A thorough search also tries every start of the fit."""
-        sets, own, each = self.data_set[which], self.own[which], np.arange(len(which))
+        """Refit with each quantity held at `value`. Return the root of the deviance, and its slope.
+
+        The root is scaled so that the 95% point is Z_95. A thorough search also tries every start of the fit.
+        """
+        sets, held, entry = self.data_set[which], self.held[which], np.arange(len(which))
         ties = value[:, None] * self.over[which] - self.weights[which]
-        ties[each, own] = 0.0
+        ties[entry, held] = 0.0
         lower, upper = self.problem.lower[sets], self.problem.upper[sets]
-        lower[each, own] = upper[each, own] = np.where(self.over[which].any(axis=1), 0.0, value)
+        lower[entry, held] = upper[entry, held] = np.where(self.over[which].any(axis=1), 0.0, value)
         change = value - self.value_at(which, start[:, None])[:, 0]
         starts = (start + np.clip(change[:, None] * self.heading[which], -2, 2))[:, None]
         if is_thorough:
             starts = np.concatenate([starts, self.problem.starts[sets]], axis=1)
         converged = _ROUGH if self.problem.random else _FINE
         found = self.problem.search(
-            sets, Searches(lower, upper, starts, own, ties, converged, needs_only_gradient=True)
+            sets, Searches(lower, upper, starts, held, ties, converged, needs_only_gradient=True)
         )
-        by_own, gradient = found.local[each, -1, own], found.local[:, -1]
-        gradient[each, own] = 0.0
+        by_held, gradient = found.local[entry, -1, held], found.local[:, -1]
+        gradient[entry, held] = 0.0
         self.point[which], self.gradient[which], self.loss[which] = found.point, gradient, found.loss
         scale = Z_95**2 / self.critical[which]
         root = np.sqrt(np.clip(2 * (found.loss - self.least_loss[which]) * scale, 1e-12, 1e12))
-        return root, by_own * self.denominator(which, found.point[:, None])[:, 0] * scale / root
+        return root, by_held * self.denominator(which, found.point[:, None])[:, 0] * scale / root
 
     def limits(self, estimate: Array, bound: Array, stride: Array) -> tuple[Array, NDArray[np.bool_]]:
-        """By Newton's method on the root of the deviance, which is straight where the likelihood is quadratic.
+        """Find each limit between its estimate and its bound, and say whether it is open."""
+        outwards, start = np.sign(bound - estimate), self.point.copy()
 
-        Until the cut-off is passed, strides at most double, so as to follow the valley. Then the root is bracketed.
-        """
-        outwards, room = np.sign(bound - estimate), np.abs(bound - estimate)
-        inner, outer, distance = np.zeros(len(room)), np.full(len(room), np.inf), np.minimum(stride, room)
-        start, is_open = self.point.copy(), room <= 1e-6
-        todo = np.flatnonzero(~is_open)
-        narrowest = 1e-2 if self.problem.crossing else 1e-5  # a bracket. Laplace's profile can have small jumps
-        for round_ in range(_ROUNDS):
-            if not len(todo):
-                break
-            here = distance[todo]
-            root, slope = self.root_deviance(todo, estimate[todo] + outwards[todo] * here, start[todo])
-            is_inside, slope = root <= Z_95, np.nan_to_num(slope * outwards[todo])
-            inner[todo[is_inside]], outer[todo[~is_inside]] = here[is_inside], here[~is_inside]
-            start[todo[is_inside]] = self.point[todo[is_inside]]
-            is_open[todo] = is_inside & (here >= room[todo])
+        def root_at(which: NDArray[np.int64], distance: Array) -> tuple[Array, Array]:
+            root, slope = self.root_deviance(which, estimate[which] + outwards[which] * distance, start[which])
+            inside = which[root <= Z_95]
+            start[inside] = self.point[inside]  # the next search follows the valley from here
+            return root, np.nan_to_num(slope * outwards[which])
 
-            low, high = inner[todo], outer[todo]
-            newton = here + (Z_95 - root) / np.maximum(slope, 1e-9)
-            is_sound = (low <= newton) & (newton < high) & (round_ < 4 or round_ % 2 == 0)
-            bracketed = np.where(is_sound, newton, (low + high) / 2)
-            striding = np.minimum(np.minimum(newton, 2 * here + _LONGEST_FIRST_STRIDE), room[todo])
-            distance[todo] = np.where(np.isfinite(high), bracketed, striding)
-            is_near = (np.abs(root - Z_95) < _NEAR) & (np.abs(distance[todo] - here) < _NEAR * here)
-            todo = todo[~(is_open[todo] | is_near | (high - low < narrowest * here))]
+        narrowest = 1e-2 if self.problem.crossing else 1e-5  # Laplace's profile can have small jumps
+        distance, is_open = profile_distances(root_at, np.abs(bound - estimate), stride, narrowest)
         limit = estimate + outwards * distance
         if len(stopped := np.flatnonzero(self._is_pressed() & ~is_open)):
-            is_open[stopped] = self.take(stopped)._goes_on((limit + outwards * _LONGEST_FIRST_STRIDE)[stopped])
+            is_open[stopped] = self.take(stopped)._goes_on((limit + outwards * LONGEST_FIRST_STRIDE)[stopped])
         return np.where(is_open, bound, limit), is_open
 
     @property
@@ -216,13 +207,13 @@ class _Profiles:
 
 
 def _bounds(problem: Problem, quantity: Quantity, point: Array) -> Array:
-    """[set, side]. Those of a parameter serve for its value in any treatment."""
+    """Give a quantity's bounds, as [set, side]. Those of a parameter serve for its value in any treatment."""
     estimate = quantity.at(point)
     if quantity.over:
         return np.asarray(np.nan_to_num(estimate)[:, None] + [-_REACH, _REACH])
     bounds = np.zeros((len(point), 2))
     for place, weight in quantity.weights.items():
-        if place == quantity.own or problem.coordinates[place].term is None:
+        if place == quantity.place or problem.coordinates[place].term is None:
             bounds += np.sort(weight * np.column_stack([problem.lower[:, place], problem.upper[:, place]]))
     return np.column_stack([np.minimum(bounds[:, 0], estimate), np.maximum(bounds[:, 1], estimate)])
 
@@ -243,13 +234,23 @@ def profile_intervals(
     grid = np.meshgrid(sets, np.arange(len(wanted)), [0, 1], indexing="ij")
     data_set, which, side = (each.ravel() for each in grid)
     size, point, losses = optima.point.shape[1], optima.point[data_set], optima.loss[data_set]
-    own = np.array([each.own for each in wanted])[which]
+    held = np.array([each.place for each in wanted])[which]
     weights = np.array([_as_row(each.weights, size) for each in wanted])[which]
     over = np.array([_as_row(each.over, size) for each in wanted])[which]
     bound = np.array([_bounds(problem, each, optima.point) for each in wanted])[which, data_set, side]
     critical = np.array([_critical_deviances(problem, each) for each in wanted])[which, data_set, side]
     profiles = _Profiles(
-        problem, data_set, own, weights, over, losses, critical, point, 0 * point, 0 * point, losses.copy()
+        problem,
+        data_set,
+        held,
+        weights,
+        over,
+        least_loss=losses,
+        critical=critical,
+        point=point,
+        heading=np.zeros_like(point),
+        gradient=np.zeros_like(point),
+        loss=losses.copy(),
     )
 
     every = slice(None)
@@ -259,12 +260,11 @@ def profile_intervals(
     variance = np.maximum((shared * slopes).sum(axis=1), 1e-12)
     profiles.heading = shared / variance[:, None]
 
-    limit, is_open = profiles.limits(estimate, bound, np.minimum(np.sqrt(critical * variance), _LONGEST_FIRST_STRIDE))
+    limit, is_open = profiles.limits(estimate, bound, np.minimum(np.sqrt(critical * variance), LONGEST_FIRST_STRIDE))
     response = problem.candidate.response
     if response.estimates_m and not problem.candidate.terms and len(closed := np.flatnonzero(~is_open)):
-        profiles.root_deviance(
-            closed, limit[closed], profiles.point[closed], is_thorough=True
-        )  # m often has two valleys
+        # The likelihood of m often has two valleys.
+        profiles.root_deviance(closed, limit[closed], profiles.point[closed], is_thorough=True)
     _reach_other_valleys(profiles, optima.ends[sets], 2.0 * side - 1, bound, limit, is_open)
     return limit.reshape(grid[0].shape), is_open.reshape(grid[0].shape)
 
@@ -276,12 +276,12 @@ def _reach_other_valleys(
 
     Those are the peaks, as in `Optima.ends`, and the points at which the fit's other profiles ended.
     """
-    each, sets = np.arange(len(limit)), len(peaks)
-    fit = each // (len(limit) // sets)
+    entries, sets = np.arange(len(limit)), len(peaks)
+    fit = entries // (len(limit) // sets)
     for _ in range(_MOST_RESTARTS):
         reached = np.column_stack([profiles.point, profiles.loss]).reshape(sets, -1, peaks.shape[2])
         known = np.concatenate([peaks, reached], axis=1)
-        values = profiles.value_at(each, known[fit, :, :-1])
+        values = profiles.value_at(entries, known[fit, :, :-1])
         share = 2 * (known[fit, :, -1] - profiles.least_loss[:, None]) / profiles.critical[:, None]
         excess = outwards[:, None] * (values - limit[:, None])
         shows_more = ((share < 1) & (excess > _BEYOND)) | ((share < _CLEARLY_INSIDE) & (excess > -1e-9))
@@ -291,5 +291,5 @@ def _reach_other_valleys(
         again = profiles.take(todo)
         again.point, again.heading = known[fit[todo], furthest, :-1], 0 * again.heading
         start = outwards[todo] * np.minimum(outwards[todo] * values[todo, furthest], outwards[todo] * bound[todo])
-        limit[todo], is_open[todo] = again.limits(start, bound[todo], np.full(len(todo), _LONGEST_FIRST_STRIDE / 5))
+        limit[todo], is_open[todo] = again.limits(start, bound[todo], np.full(len(todo), LONGEST_FIRST_STRIDE / 5))
         profiles.point[todo], profiles.loss[todo] = again.point, again.loss

@@ -16,10 +16,9 @@ from numpy.typing import NDArray
 from scipy.special import expit, stdtr
 
 from fwsim.models.feeding.terms import LEVEL, p_column
+from fwsim.models.killrate import treatments
 from fwsim.models.killrate.candidates import DEPLETING
-from fwsim.models.killrate.derived import has_few_values
 from fwsim.models.killrate.observations import observations
-from fwsim.models.killrate.quantities import Cell, cell_label, cells_of
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.settings import KillRateFitting
 from fwsim.numerics import Array
@@ -32,8 +31,7 @@ OUTCOMES = {
     for rule, name in _RULES.items()
     for shape in ("typeII", "typeIII")
 }
-_STEPS = 25
-_MOST_TREATMENTS = 24
+_ITERATIONS = 25
 
 
 class Regression(NamedTuple):
@@ -43,7 +41,7 @@ class Regression(NamedTuple):
     p: Array
 
     def sign(self, power: int) -> Array:
-        """0 unless it is significant."""
+        """Give the sign of a coefficient, or 0 if it is not significant."""
         return np.where(self.p[:, power] < LEVEL, np.sign(self.coefficients[:, power]), 0.0)
 
     @property
@@ -52,6 +50,8 @@ class Regression(NamedTuple):
 
 
 class Tested(NamedTuple):
+    """The three regressions from which both rules are read."""
+
     line: Regression
     quadratic: Regression
     cubic: Regression
@@ -61,12 +61,13 @@ class Tested(NamedTuple):
             return np.select([self.line.sign(1) < 0, self.quadratic.rises_then_falls], ["typeII", "typeIII"], _NEITHER)
         found = np.where(self.line.sign(1) < 0, "typeII", _NEITHER)
         for power, fit in ((2, self.quadratic), (3, self.cubic)):
-            own = np.select([fit.sign(1) < 0, fit.rises_then_falls], ["typeII", "typeIII"], _NEITHER)
-            found = np.where(fit.sign(power) != 0, own, found)
+            called = np.select([fit.sign(1) < 0, fit.rises_then_falls], ["typeII", "typeIII"], _NEITHER)
+            found = np.where(fit.sign(power) != 0, called, found)
         return found
 
 
 def obstacle(records: Records, fitting: KillRateFitting) -> str | None:
+    """Say why the test cannot be made, or return None if it can."""
     if fitting.likelihood not in DEPLETING:
         return "it is for trials with a binomial or beta_binomial likelihood"
     if records.prey.shape[1] > 1:
@@ -85,7 +86,7 @@ def tested(records: Records, likelihood: str) -> Tested:
 
 
 def _regression(records: Records, likelihood: str, degree: int) -> Regression:
-    """By iteratively reweighted least squares, for all the sets at once. They share their densities."""
+    """Fit by iteratively reweighted least squares, for all the sets at once. They share their densities."""
     seen, density = observations(records, likelihood), records.prey[0, 0]
     eaten, weight, pooled = (each.reshape(len(each), -1) for each in seen)
     powers, offered = np.arange(degree + 1), density.repeat(seen.value.shape[3])
@@ -94,7 +95,7 @@ def _regression(records: Records, likelihood: str, degree: int) -> Regression:
         return Regression(*np.full((2, len(eaten), len(powers)), np.nan))
     columns, total = (offered[:, None] / density.max()) ** powers, np.maximum(offered * pooled, 1e-9)
     coefficients = np.zeros((len(eaten), len(powers)))
-    for _ in range(_STEPS):
+    for _ in range(_ITERATIONS):
         share = np.clip(expit(coefficients @ columns.T), 1e-9, 1 - 1e-9)
         variance = total * share * (1 - share)
         covariance = np.linalg.pinv((columns.T * (weight * variance)[:, None]) @ columns, hermitian=True)
@@ -103,9 +104,8 @@ def _regression(records: Records, likelihood: str, degree: int) -> Regression:
     if likelihood == "binomial":
         freedom = np.inf + freedom
     else:
-        squared_errors = (
-            squared_errors * (weight * (eaten - total * share) ** 2 / variance).sum(axis=1)[:, None] / freedom
-        )
+        pearson = (weight * (eaten - total * share) ** 2 / variance).sum(axis=1)
+        squared_errors = squared_errors * pearson[:, None] / freedom
     z = np.abs(coefficients) / np.sqrt(np.maximum(squared_errors, 1e-300))
     return Regression(coefficients / density.max() ** powers, 2 * stdtr(freedom, -z))
 
@@ -119,23 +119,19 @@ def outcomes(records: Records, fitting: KillRateFitting) -> dict[str, Array]:
 
 
 def in_each_treatment(records: Records, fitting: KillRateFitting) -> dict[str, Tested]:
-    """For one data set, by the treatment's label. A number with few values counts as a treatment."""
-    covariates = records.arenas.covariates
+    """Test each treatment of one data set that allows it. A factor with too few arenas at each level is pooled."""
     terms = [
-        term
-        for term in fitting.terms
-        if term.stem != "mortality" and has_few_values(covariates[term.column].values[records.is_fed])
+        term for term in treatments.defining_terms(records, fitting.terms) if treatments.is_replicated(records, term)
     ]
-    cells = cells_of(records, terms)
-    if len(cells) > _MOST_TREATMENTS:
+    cells = treatments.cells_of(records, terms)
+    if len(cells) > treatments.MOST_TREATMENTS:
         return {}
-    parts = {cell_label(records, cell): _rows_of(records, cell) for cell in cells}
-    return {label: tested(part, fitting.likelihood) for label, part in parts.items() if not obstacle(part, fitting)}
-
-
-def _rows_of(records: Records, cell: Cell) -> Records:
-    is_own = [records.arenas.covariates[column].values == level for column, level in cell.items()]
-    return records.rows(np.flatnonzero(np.all([records.is_fed, *is_own], axis=0)))
+    by_treatment = {}
+    for cell in cells:
+        part = records.rows(np.flatnonzero(treatments.is_in(records, cell)))
+        if not obstacle(part, fitting):
+            by_treatment[treatments.cell_label(records, cell)] = tested(part, fitting.likelihood)
+    return by_treatment
 
 
 def _shown_terms(found: Tested) -> Iterator[tuple[str, float, float]]:
@@ -151,27 +147,27 @@ def columns(by_treatment: dict[str, Tested]) -> dict[str, float]:
     values: dict[str, float] = {}
     for label, found in by_treatment.items():
         for term, coefficient, p in _shown_terms(found):
-            name = f"juliano_{term}[{label}]" if label else f"juliano_{term}"
+            if label:
+                name = f"juliano_{term}[{label}]"
+            else:
+                name = f"juliano_{term}"
             values |= {name: coefficient, p_column(name): p}
     return values
 
 
 def sheet(by_treatment: dict[str, Tested], fitting: KillRateFitting) -> Sheet:
-    lines = [
-        [
-            label.replace(",", ", ") or "all",
-            *(
-                cell
-                for _, coefficient, p in _shown_terms(found)
-                for cell in (number(coefficient), f"{p:.2g}" if p >= 0.001 else "<.001")
-            ),
-            *(str(found.shapes(rule)[0]) for rule in _RULES),
-        ]
-        for label, found in by_treatment.items()
-    ]
+    lines = []
+    for label, found in by_treatment.items():
+        line = [treatments.spaced(label) or "all"]
+        for _, coefficient, p in _shown_terms(found):
+            line += [number(coefficient), f"{p:.2g}" if p >= 0.001 else "<.001"]
+        lines.append(line + [str(found.shapes(rule)[0]) for rule in _RULES])
     notes = [
-        "slope is from a straight line on the logit scale, and linear and quadratic are from a parabola. Juliano's "
-        "rule starts from a cubic. frair's says type II whenever the slope is negative, so it can miss a type III."
+        "This test needs no feeding model. A share eaten that falls from the start suggests type II, and one that "
+        "rises first suggests type III. The slope is from a straight line on the logit scale, and the linear and "
+        "quadratic terms are from a parabola. The last two columns give the shape by Juliano's rule, which starts from "
+        "a cubic, and by that of the R package frair. The second says type II whenever the slope is negative, so it "
+        "can miss a type III."
     ]
     if fitting.likelihood != "binomial":
         notes.append("These p-values allow for overdispersion. For those of frair_test, use --likelihood binomial.")

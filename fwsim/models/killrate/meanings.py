@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from fwsim.models.glossary import Term
 from fwsim.models.killrate.bootstrap import RESAMPLES
 from fwsim.models.killrate.candidates import DEPLETING, DISPERSIONS
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.settings import KillRateFitting
 from fwsim.models.meanings import Meaning, Methods
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import all_listed
 
 _RATE = "kills per predator per {time}"
 _PARAMETERS = {
@@ -33,6 +34,25 @@ _PARAMETERS = {
     "a_over_h": Meaning("functional response ratio, a / h", is_derived=True),
     "peak_density": Meaning("density at which kills peak", "prey", is_derived=True),
 }
+PARAMETER_NAMES = {stem: _PARAMETERS[stem].name for stem in ("a", "h", "c", "w")}  # for "the attack rate a"
+TERMS = (
+    Term(
+        r"\b(prey|ratio|predator)_(linear|hyperbolic|sigmoidal)\b",
+        "In the name of a response, linear, hyperbolic and sigmoidal are Holling's types I, II and III.",
+    ),
+    Term(
+        r"\w \+ (a|h|c|d|w|mortality):",
+        "A term such as a:x, after a plus sign, lets the parameter a vary with the column x.",
+    ),
+    Term(r"half-saturation", "The half-saturation density is that at which a predator feeds at half its maximum rate."),
+    Term(r"pseudo R[2²]", "Pseudo R2 is the squared correlation of the fitted and the observed values."),
+    Term(r"\boverdispersion\b", "Overdispersion is scatter beyond that of binomial or Poisson counts."),
+)
+_METHODS = {
+    "least_squares": "least squares",
+    "beta_binomial": "beta-binomial likelihood",
+    "negative_binomial": "negative binomial likelihood",
+}
 _REFERENCES = {
     "Burnham and Anderson 2002": "Burnham, K. P. and Anderson, D. R. (2002). Model Selection and Multimodel Inference, "
     "2nd edition. Springer, New York.",
@@ -54,7 +74,7 @@ _REFERENCES = {
 
 
 def meaning(name: str, time: str | None = None, prey: Sequence[str] = ()) -> Meaning | None:
-    """`time` is the unit of time, such as hour, and `prey` are the user's names for them."""
+    """Name an estimate and give its unit. `time` is the unit of time, such as hour, and `prey` names each prey."""
     found = re.fullmatch(r"([a-z_]+)(\d?)(?:\[(.*)\])?", name)
     if found is None:
         return None
@@ -65,14 +85,17 @@ def meaning(name: str, time: str | None = None, prey: Sequence[str] = ()) -> Mea
     if stem not in _PARAMETERS:
         return None
     words, unit, is_derived = _PARAMETERS[stem]
-    if number:
-        words += f" on {prey[int(number) - 1]}" if prey else f" on prey {number}"
+    if number and prey:
+        words += f" on {prey[int(number) - 1]}"
+    elif number:
+        words += f" on prey {number}"
     if label and not is_derived and not stem.startswith("block_"):
-        parts = label.split("*")
-        if len(parts) > 1:
+        if "*" in label:
             return Meaning(f"interaction in the {words}")
+        if "=" not in label and "^" in label:
+            return Meaning(f"curvature of the log {words}")
         if "=" not in label:
-            return Meaning(f"{'curvature' if '^' in label else 'slope'} of the log {words}")
+            return Meaning(f"slope of the log {words}")
         if "/" in label.partition("=")[2]:
             return Meaning(f"ratio of the {words}")
     times = f"{time}s" if time else "units of time"
@@ -80,33 +103,38 @@ def meaning(name: str, time: str | None = None, prey: Sequence[str] = ()) -> Mea
 
 
 def _method(fitting: KillRateFitting) -> str:
-    name = fitting.likelihood.replace("beta_", "beta-").replace("_", " ")
-    return name if fitting.likelihood == "least_squares" else f"{name} likelihood"
+    return _METHODS.get(fitting.likelihood, f"{fitting.likelihood} likelihood")
 
 
 def _on_terms_and_intervals(fitting: KillRateFitting) -> Iterator[str]:
     if fitting.vary:
         yield (
-            f"The logs of parameters were linear in the terms {listed(fitting.vary, len(fitting.vary))}. Every subset "
+            f"The logs of parameters were linear in the terms {all_listed(fitting.vary)}. Every subset "
             "that kept its main effects was fitted, and terms were tested by likelihood ratios."
         )
     if columns := list(dict.fromkeys(each.column for each in fitting.effects)):
-        how = "Laplace's approximation" if len(fitting.effects) > 1 else "adaptive quadrature"
-        yield f"Each level of {listed(columns, 6)} had a log-normal random effect, integrated out by {how}."
+        if len(fitting.effects) > 1:
+            how = "Laplace's approximation"
+        else:
+            how = "adaptive quadrature"
+        yield f"Each level of {all_listed(columns)} had a log-normal random effect, integrated out by {how}."
     if fitting.intervals == "bootstrap":
         yield f"Intervals were bias-corrected percentiles of {RESAMPLES} parametric bootstrap refits."
     elif fitting.intervals != "none":
         has_variance = fitting.likelihood in DISPERSIONS or fitting.random
-        cut_off = "Student's t" if has_variance else "the chi-squared distribution"
+        if has_variance:
+            cut_off = "Student's t"
+        else:
+            cut_off = "the chi-squared distribution"
         yield f"Intervals were 95% profile-likelihood intervals, with a cut-off from {cut_off}."
 
 
 def study_methods(fitting: KillRateFitting) -> str:
     opening = (
-        "Kills were drawn about the generating functional response: rates as gamma with a constant SD (lognormal if "
-        "log_sd was set, or with a constant CV if rate_cv was), counts as Poisson (negative binomial if phi was set), "
-        "and trials as binomial (beta-binomial if rho was set) with the prey depleted. The candidates, which follow or "
-        f"extend Chan et al. (2017), were fitted by {_method(fitting)} from several starts."
+        "Kills were drawn about the generating functional response. Rates were gamma variates with a constant SD "
+        "(lognormal if log_sd was set, or with a constant CV if rate_cv was). Counts were Poisson (negative binomial "
+        "if phi was set). Trials were binomial (beta-binomial if rho was set), with the prey depleted. The candidates, "
+        f"which follow or extend Chan et al. (2017), were fitted by {_method(fitting)} from several starts."
     )
     return " ".join([opening, *_on_terms_and_intervals(fitting)])
 
@@ -114,15 +142,18 @@ def study_methods(fitting: KillRateFitting) -> str:
 def fit_methods(
     records: Records, fitting: KillRateFitting, responses: Sequence[str], is_averaged: bool, has_juliano: bool
 ) -> Methods:
-    cited = "Holling 1959; Hassell et al. 1977" if any("hass" in name for name in responses) else "Holling 1959"
+    if any("hass" in name for name in responses):
+        cited = "Holling 1959; Hassell et al. 1977"
+    else:
+        cited = "Holling 1959"
     sentences = [
         f"Functional responses ({cited}; Chan et al. 2017) were fitted by {_method(fitting)} from several starts. "
-        f"The forms were {listed(responses, len(responses))}."
+        f"The forms were {all_listed(responses)}."
     ]
     if fitting.likelihood in DEPLETING:
         sentences.append("Eaten prey were not replaced, so feeding was integrated over each trial (Rogers 1972).")
     if frair := [name for name in responses if name.startswith("frair")]:
-        sentences.append(f"In {listed(frair)}, depletion was treated as in the R package frair.")
+        sentences.append(f"In {all_listed(frair)}, depletion was treated as in the R package frair.")
     if records.has_controls:
         sentences.append("Arenas without predators gave the background mortality, which was estimated jointly.")
     sentences += _on_terms_and_intervals(fitting)

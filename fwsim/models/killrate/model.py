@@ -26,7 +26,12 @@ _CYCLE = ("period", "prey_range", "other_prey_range", "predator_range", "other_p
 
 
 class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
-    """Functional responses from kill rates, counts of kills, or feeding trials."""
+    """Functional responses from kill rates, counts of kills, or feeding trials.
+
+    DATA has a row for each arena of an experiment, or for each period of a field study. A row holds the density of
+    prey, and how many were killed in a known time. Rival curves are fitted and ranked, and their attack rates and
+    handling times are estimated.
+    """
 
     revision = 4
     settings = KillRateSettings
@@ -47,9 +52,8 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         list(self.fit(self.simulate(settings, 0, range(1, 2)).data, fitting.model_copy(update={"intervals": "none"})))
 
     def batch_size(self, settings: KillRateSettings) -> int:
-        size = (
-            settings.rows * len(settings.every_prey) * (1 + len(settings.treatments or settings.covariates or ())) ** 2
-        )
+        columns = len(settings.treatments or settings.covariates or ())
+        size = settings.rows * len(settings.every_prey) * (1 + columns) ** 2
         return max(min(self.chunk_size, ROWS_IN_A_BATCH // size), 1)
 
     def fit(self, data: Records, fitting: KillRateFitting) -> Iterator[Fits]:
@@ -84,7 +88,10 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         return estimated(design_of(settings), fitting)
 
     def outcomes(self, settings: KillRateSettings, fitting: KillRateFitting) -> Mapping[str, str]:
-        return scenario.tests(settings, fitting) | (recorded_checks.OUTCOMES if fitting.checks == "all" else {})
+        outcomes = scenario.tests(settings, fitting)
+        if fitting.checks == "all":
+            outcomes |= recorded_checks.OUTCOMES
+        return outcomes
 
     def fitting_in(self, settings: KillRateSettings, fitting: KillRateFitting) -> KillRateFitting:
         return scenario.with_candidates_named(settings, fitting)
@@ -99,16 +106,22 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         return scenario.truth_with(settings, parameters)
 
     def join(self, batches: Sequence[Records]) -> Records | None:
-        return Records.join(batches) if len({each.batch_key() for each in batches}) == 1 else None
+        if len({each.batch_key() for each in batches}) == 1:
+            return Records.join(batches)
+        return None
 
     def plot_simulated(self, figure: Canvas, data: Records) -> str:
         return plot_simulated(figure, data)
 
     def unused_settings(self, settings: KillRateSettings, fitting: KillRateFitting) -> set[str]:
-        unused = {"effort" if settings.sampling == "rates" else "rate_sd", *(_CYCLE if settings.prey else ())}
-        if settings.log_sd or settings.rate_cv:
+        unused: set[str] = set()
+        if settings.prey:
+            unused.update(_CYCLE)
+        if settings.sampling == "rates" or settings.duration:
+            unused.add("effort")
+        if settings.sampling != "rates" or settings.log_sd or settings.rate_cv:
             unused.add("rate_sd")
-        return unused | ({"effort"} if settings.duration else set())
+        return unused
 
     def methods(self, fitting: KillRateFitting) -> str:
         return meanings.study_methods(fitting)
@@ -128,9 +141,12 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
         if not data.has_controls:
             columns |= each_prey("rate", data.rates)
         if data.effort is not None:
-            columns |= each_prey("kills", data.kills) | {"effort": None if data.has_controls else data.effort}
+            columns |= each_prey("kills", data.kills)
         shared: dict[str, Any] = {name: each.cells() for name, each in arenas.covariates.items()}
-        shared |= {"duration": arenas.duration} if data.has_controls else {}
+        if data.has_controls:
+            shared["duration"] = arenas.duration
+        else:
+            columns["effort"] = data.effort
         shared |= {name: block + 1 for name, block in arenas.blocks.items()}
         for position in range(len(data.prey)):
             yield {name: values[position] for name, values in columns.items() if values is not None} | shared
@@ -140,7 +156,7 @@ class KillRate(Model[KillRateSettings, KillRateFitting, Records]):
 
 
 def _shorter_names(name: str) -> list[str]:
-    """h for h1, and max_rate for that of each treatment and prey."""
+    """Give the names that also stand for an estimate: h for h1, and max_rate for that of any treatment and prey."""
     meaning, stem = meanings.meaning(name), name.partition("[")[0]
     if meaning and meaning.is_derived:
         return [without_number(name), stem, without_number(stem)]

@@ -36,7 +36,10 @@ def observations(records: Records, likelihood: str) -> Observations:
     count = records.arenas.count
     if count is None:
         return Observations(mean[..., None], is_used[..., None].astype(np.float64), np.ones((*mean.shape, 1)))
-    se = np.full(mean.shape, np.nan) if records.se is None else records.se
+    if records.se is None:
+        se = np.full(mean.shape, np.nan)
+    else:
+        se = records.se
     if likelihood == "least_squares" and records.effort is not None:
         se = se / records.effort[:, None]
     has_se = ~np.isnan(se)

@@ -20,7 +20,11 @@ _LINKS: dict[str, Any] = {"rho": (logit, expit), "block_cor": (np.arctanh, np.ta
 
 @dataclass(frozen=True)
 class Coordinate:
-    """The log of a parameter or of a ratio, except for exponents, slopes, ρ and correlations."""
+    """One number that a search moves.
+
+    It is the log of a parameter or of a ratio. Exponents and slopes are not transformed, and ρ and correlations have
+    links of their own.
+    """
 
     name: str
     stem: str
@@ -42,6 +46,7 @@ class Coordinate:
         return self.stem in ("m", "theta", "b") or self.is_slope
 
     def value(self, coordinate: Any) -> Any:
+        """Turn the coordinate into the estimate that is reported."""
         if self._is_plain:
             return coordinate / self.span
         return _LINKS.get(self.stem, (np.log, np.exp))[1](coordinate)
@@ -53,7 +58,8 @@ class Coordinate:
         return _LINKS.get(self.stem, (np.log, np.exp))[0](value)
 
     def parts(self) -> Iterator[tuple[Term, float | None]]:
-        return zip(self.term.parts if self.term else (), self.levels, strict=True)
+        if self.term:
+            yield from zip(self.term.parts, self.levels, strict=True)
 
     def column(self, records: Records) -> Array:
         """What it is multiplied by in each row."""
@@ -85,7 +91,9 @@ class Coordinate:
 def mean_coordinates(candidate: Candidate, records: Records, has_mortality: bool) -> list[Coordinate]:
     """The parameters of the response, mortality, and then the effects of each term."""
     prey = records.prey.shape[1]
-    stems = [*candidate.response.stems, "mortality"] if has_mortality else candidate.response.stems
+    stems = list(candidate.response.stems)
+    if has_mortality:
+        stems.append("mortality")
     found = [each for stem in stems for each in _for_each_prey(stem, prey)]
     for term in candidate.terms:
         for base in _for_each_prey(term.stem, prey):
@@ -118,17 +126,19 @@ def coordinates(candidate: Candidate, records: Records, likelihood: str, random:
     found = mean_coordinates(candidate, records, records.has_controls)
     if likelihood in DISPERSIONS:
         found += _for_each_prey(DISPERSIONS[likelihood], records.prey.shape[1])
-    own = acting_on(random, candidate.response.stems)
-    found += [Coordinate(each.name, "block_sd", 0) for each in own]
-    return found + [Coordinate(name, "block_cor", 0) for name, _, _ in correlations(own)]
+    effects = acting_on(random, candidate.response.stems)
+    found += [Coordinate(each.name, "block_sd", 0) for each in effects]
+    return found + [Coordinate(name, "block_cor", 0) for name, _, _ in correlations(effects)]
 
 
 def _for_each_prey(stem: str, prey: int) -> list[Coordinate]:
-    return [Coordinate(numbered(stem, i, prey), stem, i) for i in range(1 if stem in SHARED else prey)]
+    if stem in SHARED:
+        return [Coordinate(stem, stem, 0)]
+    return [Coordinate(numbered(stem, i, prey), stem, i) for i in range(prey)]
 
 
 def confounded(found: list[Coordinate], records: Records) -> str | None:
-    """A parameter whose effects cannot all be told apart in these rows."""
+    """Name a parameter whose effects cannot all be told apart in these rows, if there is one."""
     for stem in dict.fromkeys(each.stem for each in found if each.term):
         columns = [each.column(records) for each in found if each.term and (each.stem, each.prey) == (stem, 0)]
         design = np.array([np.ones(len(records.is_fed)), *columns])[:, records.is_fed | (stem == "mortality")]
@@ -138,6 +148,6 @@ def confounded(found: list[Coordinate], records: Records) -> str | None:
 
 
 def point_at(found: list[Coordinate], values: Mapping[str, float]) -> Array:
-    """A parameter of 0, which a study's truth can have, is at −∞."""
+    """Turn estimates into coordinates. A parameter of 0, which a study's truth can have, is at −∞."""
     with np.errstate(divide="ignore"):
         return np.array([each.at(np.float64(values[each.name])) for each in found])

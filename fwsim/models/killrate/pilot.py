@@ -30,14 +30,18 @@ _MOST_TERMS = 3  # with more, a study tests only those of the best fit
 def pilot_study(
     model: Model[Any, Any, Records], data: Records, rows: Sequence[Row], options: KillRateOptions
 ) -> dict[str, Any]:
+    """Write the blocks of the config that --save-config saves."""
     likelihood, best = options.likelihood, next(row for row in rows if row["delta"] == 0)
     fitted, candidate = fitted_of(data, best, options), Candidate.named(best["candidate"])
     terms = list(Candidate.applicable(fitted.response, options.terms))
-    terms = list(candidate.terms) if len(terms) > _MOST_TERMS and candidate.terms else terms
+    if len(terms) > _MOST_TERMS and candidate.terms:
+        terms = list(candidate.terms)
     arenas = _each_arena(data, likelihood)
     blocks = _blocks(arenas, fitted, terms)
     values = scenario.as_settings(fitted, data.prey.shape[1], blocks.get("blocks"))
-    truth = values | _design(arenas, likelihood, terms) | ({} if "blocks" in blocks else blocks)
+    truth = values | _design(arenas, likelihood, terms)
+    if "blocks" not in blocks:  # otherwise `values` has them, with their SDs
+        truth |= blocks
     if likelihood in OVERDISPERSED_FORM:
         log.warning(
             "The study's counts have only %s noise. If yours have more, it will be optimistic: save it from a fit with "
@@ -45,36 +49,37 @@ def pilot_study(
             likelihood,
             OVERDISPERSED_FORM[likelihood],
         )
-    fit: dict[str, Any] = {"likelihood": likelihood}
-    responses = list(
-        dict.fromkeys(Candidate.named(row["candidate"]).response.name for row in rows if row["status"] == OK)
-    )
-    if terms:
-        fit |= {"candidates": [fitted.response.name], "vary": [term.option for term in terms]}
-    else:
-        layout = _settings(truth).layout(likelihood)
-        fit["candidates"] = [each.name for each in layout.choose(responses if len(responses) > 1 else None)]
+    fit = _fit_block(rows, fitted, terms, truth)
     if "blocks" in blocks:
-        fit["random"] = [each.option for each in fitted.random]
+        fit["random"] = [effect.option for effect in fitted.random]
     elif blocks:
         fit["random"] = fitted.random[0]._replace(column=BLOCK).option
+
+    def is_in_the_study(row: Row) -> bool:
+        rival = Candidate.named(row["candidate"])
+        has_its_effects = set(acting_on(options.effects, rival.response.stems)) <= set(fitted.random)
+        return rival.response.name in fit["candidates"] and set(rival.terms) <= set(terms) and has_its_effects
+
+    truths: list[dict[str, Any]] = []
+    for row, count in open_candidates(list(filter(is_in_the_study, rows))):
+        truths += weighted(_refitted(model, data, row, options, truth, fit, count), row["weight"])
     sizes = dict.fromkeys(round(len(arenas.is_fed) * times) for times in _MULTIPLES)
-    # A truth must be among the study's candidates.
-    rivals = [
-        row
-        for row in rows
-        if (each := Candidate.named(row["candidate"])).response.name in fit["candidates"]
-        and set(each.terms) <= set(terms)
-        and set(acting_on(options.effects, each.response.stems)) <= set(fitted.random)
-    ]
-    truths = [
-        each
-        for row, count in open_candidates(rivals)
-        for each in weighted(_refitted(model, data, row, options, truth, fit, count), row["weight"])
-    ]
-    grid = {"sample_size": [n for n in sizes if _can_run(n, truth, fit)]}
-    slow = {"replicates": _SLOW_REPLICATES} if terms or fitted.random else {}
-    return slow | {"grid": grid, "simulate": truth, "fit": fit, "truths": truths}
+    grid = {"sample_size": [size for size in sizes if _can_run(size, truth, fit)]}
+    study = {"grid": grid, "simulate": truth, "fit": fit, "truths": truths}
+    if terms or fitted.random:
+        return {"replicates": _SLOW_REPLICATES, **study}
+    return study
+
+
+def _fit_block(rows: Sequence[Row], fitted: Fitted, terms: Sequence[Term], truth: Mapping[str, Any]) -> dict[str, Any]:
+    """A study of terms fits only the best response. Any other compares the responses that the pilot did."""
+    fit: dict[str, Any] = {"likelihood": fitted.likelihood}
+    if terms:
+        return fit | {"candidates": [fitted.response.name], "vary": [term.option for term in terms]}
+    names = [Candidate.named(row["candidate"]).response.name for row in rows if row["status"] == OK]
+    names, layout = list(dict.fromkeys(names)), _settings(truth).layout(fitted.likelihood)
+    responses = layout.choose(names if len(names) > 1 else None)
+    return fit | {"candidates": [response.name for response in responses]}
 
 
 def _settings(values: Mapping[str, Any]) -> KillRateSettings:
@@ -98,8 +103,8 @@ def _refitted(
     cleared = {key: None for key in ("effects", "block_sd") if key in study}
     fitting = KillRateFitting(**{**fit, "candidates": candidate.name, "vary": [t.option for t in candidate.terms]})
 
-    def as_settings(own: Row) -> dict[str, Any]:
-        return cleared | scenario.as_settings(fitted_of(data, own, options), data.prey.shape[1], study.get("blocks"))
+    def as_settings(refit: Row) -> dict[str, Any]:
+        return cleared | scenario.as_settings(fitted_of(data, refit, options), data.prey.shape[1], study.get("blocks"))
 
     # An estimate on a bound can be too large to simulate.
     return bootstrapped(model, study, fitting, row, as_settings, count) or [as_settings(row)]
@@ -107,7 +112,7 @@ def _refitted(
 
 def _each_arena(data: Records, likelihood: str) -> Records:
     """A mean stands for its arenas, as far as a study's limit on rows allows."""
-    count = np.ones(len(data.is_fed)) if data.arenas.count is None else data.arenas.count
+    count = data.arenas_in_row
     count = np.maximum(np.floor(count * min(1, (MAX_ROWS - len(count)) / count.sum())), 1)
     if likelihood in DEPLETING:
         count *= (data.prey[0].round() > 0).any(axis=0)
@@ -115,22 +120,35 @@ def _each_arena(data: Records, likelihood: str) -> Records:
 
 
 def _design(data: Records, likelihood: str, terms: Sequence[Term]) -> dict[str, Any]:
-    sampling = "rates" if likelihood in ON_RATES else "trials" if likelihood in DEPLETING else "counts"
-    first, *more = (data.prey[0].round() if likelihood in DEPLETING else data.prey[0]).tolist()
-    design = {"sampling": sampling, "prey": first} | ({"more_prey": more} if more else {})
+    """Describe the pilot's arenas in the keys of a study."""
+    offered = data.prey[0]
+    if likelihood in DEPLETING:
+        sampling, offered = "trials", offered.round()
+    elif likelihood in ON_RATES:
+        sampling = "rates"
+    else:
+        sampling = "counts"
+    design: dict[str, Any] = {"sampling": sampling, "prey": offered[0].tolist()}
+    if len(offered) > 1:
+        design["more_prey"] = offered[1:].tolist()
     lists = {"other_prey": data.other_prey, "predator": data.predator}
-    if sampling != "rates":
-        lists |= {"effort": data.effort} if data.arenas.duration is None else {"duration": data.arenas.duration[None]}
-    design |= {key: each[0, : None if np.ptp(each) else 1].tolist() for key, each in lists.items() if each is not None}
+    if sampling != "rates" and data.arenas.duration is None:
+        lists["effort"] = data.effort
+    elif sampling != "rates" and data.arenas.duration is not None:
+        lists["duration"] = data.arenas.duration[None]
+    for key, values in lists.items():
+        if values is not None:
+            cells = values[0].tolist()
+            design[key] = cells if np.ptp(values) else cells[:1]
     if data.arenas.predator_unit != "count":
         design["predator_unit"] = data.arenas.predator_unit
-    return design | (
-        {"covariates": {t.column: data.arenas.covariates[t.column].cells() for t in terms}} if terms else {}
-    )
+    if terms:
+        design["covariates"] = {term.column: data.arenas.covariates[term.column].cells() for term in terms}
+    return design
 
 
 def _blocks(data: Records, fitted: Fitted, terms: Sequence[Term]) -> dict[str, Any]:
-    """Their sizes, and the columns that are constant within each. Those with the fewest blocks come first."""
+    """Describe the blocks by their sizes and the columns that are constant within them. The largest come first."""
     fed, found = data.rows(np.flatnonzero(data.is_fed)), {}
     columns = {term.column: fed.arenas.covariates[term.column].values for term in terms}
     for name in sorted({each.column: None for each in fitted.random}, key=lambda name: fed.arenas.blocks[name].max()):
@@ -138,11 +156,15 @@ def _blocks(data: Records, fitted: Fitted, terms: Sequence[Term]) -> dict[str, A
         within = [other for other, values in columns.items() if (values == values[first][block]).all()]
         found[name] = {"size": round(len(data.is_fed) / len(first)), "within": within or None}
         columns[name] = block.astype(np.float64)
+    if not found:
+        return {}
     if len(fitted.random) != 1 or fitted.random[0].name != "block_sd":
-        return {"blocks": found} if found else {}
+        return {"blocks": found}
     [only] = found.values()
     short = {"block_size": only["size"], "block_effect": fitted.random[0].target}
-    return short | ({"blocks_within": only["within"]} if only["within"] else {})
+    if only["within"]:
+        short["blocks_within"] = only["within"]
+    return short
 
 
 def _can_run(size: int, truth: dict[str, Any], fit: dict[str, Any]) -> bool:

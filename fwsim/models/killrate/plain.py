@@ -30,23 +30,35 @@ def _each_prey(values: Mapping[str, Any], stem: str, prey: int) -> Array:
 def _feeding(records: Records, response: Response, values: Mapping[str, Any], density: Array) -> tuple[Array, Any]:
     """The rates of encounter and the handling times, with interference folded into them."""
     prey = len(density)
-    has_m = records.predator is not None and response.uses_predator and not response.extra
-    predator = np.where(records.is_fed, records.predator, 1.0) if has_m and records.predator is not None else None
-    m = _each_prey(values, "m", prey) if response.estimates_m else 1.0
-    x = availability(density, predator, values["theta"] if response.extra == "theta" else response.theta, m)
+    predator = None
+    if records.predator is not None and response.uses_predator and not response.extra:
+        predator = np.where(records.is_fed, records.predator, 1.0)
+    m: Array | float = 1.0
+    if response.estimates_m:
+        m = _each_prey(values, "m", prey)
+    if response.extra == "theta":
+        theta = values["theta"]
+    else:
+        theta = response.theta
+    x = availability(density, predator, theta, m)
     if response.is_inverse:
         return np.asarray(values["c"] / (1 + values["d"] * x)), 0.0
     if response.extra == "b":
         preference = density ** values["b"]
         x = density.sum(axis=0) * preference / np.maximum(preference.sum(axis=0), 1e-300)
-    encounters = _each_prey(values, "a" if response.theta else "c", prey) * x
-    handling = _each_prey(values, "h", prey) if response.saturates else 0.0
+    encounters = _each_prey(values, response.stems[0], prey) * x
+    handling: Array | float = 0.0
+    if response.saturates:
+        handling = _each_prey(values, "h", prey)
     if response.extra == "w":
         crowding = 1 + values["w"] * records.competitors()[0]
-        return encounters / crowding, handling * (crowding if response.name == "crowley_martin" else 1.0)
+        if response.name == "crowley_martin":
+            handling = handling * crowding
+        return encounters / crowding, handling
     if response.extra == "d":
-        felt = records.prey[0] if response.is_from_frair else density
+        felt = density
         if response.is_from_frair:  # the attack rate stays as it was at the start
+            felt = records.prey[0]
             encounters = values["a"] * felt * density
         return encounters / (1 + values["d"] * felt ** (3 - response.theta)), handling
     return encounters, handling
@@ -67,7 +79,10 @@ def expected_rates(records: Records, response: Response, values: Mapping[str, An
     low, high = np.zeros_like(encounters), np.ones_like(encounters)
     for _ in range(52):  # bisection, to the last bit that keeps p below 1
         p = (low + high) / 2
-        searching = -np.log1p(-p) if response.theta == 1 else p / (1 - p)
+        if response.theta == 1:
+            searching = -np.log1p(-p)
+        else:
+            searching = p / (1 - p)
         is_short = searching + encounters * handling * p < encounters * records.effort / density
         low, high = np.where(is_short, p, low), np.where(is_short, high, p)
     return np.asarray((low + high) / 2 * density / records.effort)
@@ -77,9 +92,16 @@ def expected_kills(records: Records, response: Response, values: Mapping[str, An
     """Prey that are eaten or die, as [prey, row], or the rate if there is no effort. dN/dt = −P f − mortality × N."""
     from scipy.integrate import odeint
 
-    offered, effort = records.prey[0], 1.0 if records.effort is None else records.effort[0]
+    offered = records.prey[0]
+    if records.effort is None:
+        effort = 1.0
+    else:
+        effort = records.effort[0]
     prey, has_mortality = len(offered), numbered("mortality", 0, len(offered)) in values
-    dying = _each_prey(values, "mortality", prey) * np.asarray(records.arenas.duration) if has_mortality else 0.0
+    if has_mortality:
+        dying = _each_prey(values, "mortality", prey) * np.asarray(records.arenas.duration)
+    else:
+        dying = 0.0
     if depletes and response.name == "frair_typeI":
         eaten = np.minimum(_each_prey(values, "a", prey) * effort, 1.0)
         return np.asarray(offered * (1 - (1 - eaten) * np.exp(-dying)))
@@ -129,7 +151,9 @@ class Fitted:
     def dispersion(self, prey: int) -> Array:
         """[prey, 1]: σ, c, φ or ρ, and 0 if the likelihood has none."""
         stem = DISPERSIONS.get(self.likelihood)
-        return _each_prey(self.values, stem, prey) if stem else np.zeros((prey, 1))
+        if stem:
+            return _each_prey(self.values, stem, prey)
+        return np.zeros((prey, 1))
 
     def variance(self, records: Records, mean: Array) -> Array:
         """Of one arena, given its block."""
@@ -168,7 +192,9 @@ class Fitted:
     def loglik(self, records: Records) -> float:
         if len(self.random) > 1:
             return self.laplace_loglik(records)
-        return self._loglik_on_a_grid(records) if self.random else float(self._row_logliks(records).sum())
+        if self.random:
+            return self._loglik_on_a_grid(records)
+        return float(self._row_logliks(records).sum())
 
     def _loglik_on_a_grid(self, records: Records) -> float:
         [effect], size = self.random, records.prey.shape[2]
@@ -219,4 +245,6 @@ def log_constant(likelihood: str, y: Array, offered: Array) -> Array:
         return -np.log(np.where(y > 0, y, 1.0))
     if likelihood in DEPLETING:
         return np.asarray(gammaln(offered + 1) - gammaln(y + 1) - gammaln(offered - y + 1))
-    return np.zeros_like(y) if likelihood == "least_squares" else np.asarray(-gammaln(y + 1))
+    if likelihood == "least_squares":
+        return np.zeros_like(y)
+    return np.asarray(-gammaln(y + 1))

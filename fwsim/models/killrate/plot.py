@@ -11,7 +11,7 @@ from fwsim.models.base import Row
 from fwsim.models.feeding.responses import availability
 from fwsim.models.figure_parts import legend_below, level_style, wrapped
 from fwsim.models.killrate.candidates import DEPLETING, numbered
-from fwsim.models.killrate.fitted import Uncertain, fitted_of, observed, pearson_residuals
+from fwsim.models.killrate.fitted import Uncertain, fitted_of, observed, pearson_residuals, ranked_rows
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.predictions import POINTS, Treatment, along, rescaled, treatments_shown
 from fwsim.models.killrate.records import Labels, Records
@@ -36,7 +36,7 @@ def _points(place: int) -> dict[str, Any]:
 
 def plot_fits(figure: Canvas, records: Records, rows: Sequence[Row], options: KillRateOptions) -> tuple[float, float]:
     """A column for each of the best candidates. A row for each prey, and one for residuals."""
-    best = sorted((row for row in rows if row["delta"] is not None), key=lambda row: row["delta"])[:_MOST_SHOWN]
+    best = ranked_rows(rows)[:_MOST_SHOWN]
     prey, depletes = records.prey.shape[1], options.likelihood in DEPLETING
     if not best:
         figure.subplots().set_title("No candidate could be fitted")
@@ -58,9 +58,14 @@ def plot_fits(figure: Canvas, records: Records, rows: Sequence[Row], options: Ki
         for i in range(prey):
             entries |= _draw(axes[i, column], records, fitted, groups, i)
         _draw_residuals(axes[-1, column], records, fitted, groups)
-    lost = "prey eaten or dead" if records.has_controls else "prey eaten"
+    if records.has_controls:
+        measure = "prey eaten or dead"
+    elif depletes:
+        measure = "prey eaten"
+    else:
+        measure = "kills per predator per unit of time"
     for panel in axes[:-1, 0]:
-        panel.set_ylabel(lost if depletes or records.has_controls else "kills per predator per unit of time")
+        panel.set_ylabel(measure)
         panel.set_ylim(bottom=-0.03 * panel.get_ylim()[1])
     axes[-1, 0].set_ylabel("Pearson residual")
     title = "Curves are for a typical row, with 95% bands. About 5% of residuals should be beyond ±2."
@@ -78,12 +83,14 @@ def _draw_simulations(
     if can_simulate(records):
         every = Records.join([records, simulated_like(records, fitted, _SIMULATIONS_SHOWN)])
     shows_counts = fitted.depletes or records.has_controls
+    values = every.kills if shows_counts else every.rates
     axes = figure.subplots(records.prey.shape[1], len(every.prey), squeeze=False, sharex="row", sharey="row")
     for (i, place), panel in np.ndenumerate(axes):
-        x, y = every.prey[place, i], (every.kills if shows_counts else every.rates)[place, i]
+        x, y = every.prey[place, i], values[place, i]
         for level, group in enumerate(groups):
             panel.plot(x[group.rows], y[group.rows], **_points(level) | {"markersize": 2.5})
-        panel.set_title("" if i else f"simulation {place}" if place else "observed", fontsize="medium")
+        if i == 0:
+            panel.set_title(f"simulation {place}" if place else "observed", fontsize="medium")
         panel.set_xlabel(wrapped(records.labels.prey[i], _LABEL_WIDTH), parse_math=False, fontsize="small")
     for panel in axes[:, 0]:
         panel.set_ylabel("kills" if shows_counts else "kill rate")
@@ -108,13 +115,22 @@ def plot_simulated(figure: Canvas, records: Records) -> str:
 
 
 def _draw(panel: Any, records: Records, fitted: Fitted, groups: Sequence[Treatment], i: int) -> dict[str, Any]:
-    """Returns the entries for a legend."""
+    """Draw the data and the curves of prey `i`, and return the entries for a legend."""
     response, labels = fitted.response, records.labels
     assert labels is not None
-    density, name = records.driver(response)[0], labels.other_prey if response.is_inverse else labels.prey[i]
+    density = records.driver(response)[0]
+    if response.is_inverse:
+        name = labels.other_prey
+    else:
+        name = labels.prey[i]
     shows_counts = fitted.likelihood in DEPLETING or records.has_controls
-    x, is_one_curve = density[i], response.uses_predator and not (response.extra or shows_counts or len(density) > 1)
-    m = fitted.values["m"] if response.estimates_m else 1
+    x = density[i]
+    # With prey per predator on the axis, every number of predators falls on one curve.
+    is_one_curve = response.uses_predator and not (response.extra or shows_counts or len(density) > 1)
+    if response.estimates_m:
+        m = fitted.values["m"]
+    else:
+        m = 1
     if is_one_curve and records.predator is not None:
         x, name = availability(x, records.predator[0], m=m), f"{name} / {labels.predator}"
         if response.estimates_m:
@@ -125,9 +141,9 @@ def _draw(panel: Any, records: Records, fitted: Fitted, groups: Sequence[Treatme
 
     uncertain, entries = Uncertain.of(records, fitted), {}
     y, each_row = shown(observed(records, fitted.likelihood), records), shown(fitted.mean(records), records)
-    errors = (
-        None if records.se is None else shown(observed(replace(records, kills=records.se), fitted.likelihood), records)
-    )
+    errors = None
+    if records.se is not None:
+        errors = shown(observed(replace(records, kills=records.se), fitted.likelihood), records)
     for place, group in enumerate(groups):
         if not (rows := group.rows & records.is_observation[0, i]).any():
             continue
@@ -136,7 +152,10 @@ def _draw(panel: Any, records: Records, fitted: Fitted, groups: Sequence[Treatme
         bars = None if errors is None else errors[rows]
         entries[group.label] = panel.errorbar(x[rows] + aside, y[rows], bars, elinewidth=0.8, **_points(place))
         sweep = np.linspace(1e-3, 1.05, POINTS) * x[rows].max()
-        crowding = np.median(np.asarray(records.predator)[0, group.rows]) ** m if is_one_curve else 1.0
+        if is_one_curve:
+            crowding = np.median(np.asarray(records.predator)[0, group.rows]) ** m
+        else:
+            crowding = 1.0
         at = along(records, group, i, sweep * crowding, fitted)
         curve, lower, upper = (shown(each, at) for each in uncertain.band(at))
         panel.plot(sweep, curve, color=colour)
@@ -152,7 +171,9 @@ def _draw(panel: Any, records: Records, fitted: Fitted, groups: Sequence[Treatme
 def _draw_residuals(panel: Any, records: Records, fitted: Fitted, groups: Sequence[Treatment]) -> None:
     mean, residuals = pearson_residuals(records, fitted)
     for (level, group), (i, marker) in itertools.product(enumerate(groups), enumerate(list(_MARKERS)[: len(mean)])):
-        style = _points(level) | ({"marker": marker} if len(mean) > 1 else {})
+        style = _points(level)
+        if len(mean) > 1:
+            style["marker"] = marker
         panel.plot(mean[i, group.rows], residuals[i, group.rows], **style)
     if len(mean) > 1 and records.labels:
         named = zip(_MARKERS.values(), records.labels.prey, strict=False)

@@ -1,22 +1,22 @@
 """A fit's curves for each treatment, its fitted values and its residuals, on the scale of the user's own column."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.models.base import Row
 from fwsim.models.killrate.candidates import DEPLETING, ON_RATES, numbered
-from fwsim.models.killrate.derived import has_few_values
-from fwsim.models.killrate.fitted import Uncertain, block_shifts, fitted_of, observed, pearson_residuals
+from fwsim.models.killrate.fitted import Uncertain, fitted_of, observed, pearson_residuals, ranked_rows
 from fwsim.models.killrate.meanings import meaning
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.records import Arenas, Records
 from fwsim.models.killrate.settings import KillRateOptions
 from fwsim.models.killrate.terms import Candidate, Term
+from fwsim.models.killrate.treatments import defining_terms, has_few_values
 from fwsim.models.predictions import Prediction
 from fwsim.numerics import Array
 
@@ -35,35 +35,45 @@ class Treatment:
     at: dict[str, float]  # the value of each column that defines it
 
 
+class _Split(NamedTuple):
+    """A column that gets a curve for each of its values."""
+
+    heading: str
+    label: Callable[[float], str]
+    values: Array
+
+
 def treatments_shown(records: Records, terms: Sequence[Term], by_predators: bool) -> list[Treatment]:
-    """Each level of each factor, and of each number that has few. A number with many values is held at its centre."""
+    """Split the rows into those that share a curve: by treatment, perhaps by predators, and then the controls."""
     is_fed, labels = records.is_fed, records.labels
     assert labels is not None
-    splits: dict[str, tuple[str, Any, Array]] = {}
-    for term in (term for term in terms if term.stem != "mortality"):
+    splits: dict[str, _Split] = {}
+    for term in defining_terms(records, terms):
         covariate = records.arenas.covariates[term.column]
-        if term.is_factor(covariate) or has_few_values(covariate.values[is_fed]):
-            splits[term.column] = term.column, covariate.label, covariate.values
-    predators = records.predator[0] if records.predator is not None and records.predators_vary else None
-    if by_predators and predators is not None and has_few_values(predators[is_fed]):
-        splits[PREDATORS] = str(labels.predator), "{:g}".format, predators
+        splits[term.column] = _Split(term.column, covariate.label, covariate.values)
+    if by_predators and records.predator is not None and records.predators_vary:
+        predators = records.predator[0]
+        if has_few_values(predators[is_fed]):
+            splits[PREDATORS] = _Split(str(labels.predator), "{:g}".format, predators)
     found = [Treatment("", is_fed, {})]
-    for key, (heading, label, values) in splits.items():
-        finer = [
-            Treatment(
-                f"{each.label}, {heading} = {label(value)}", each.rows & (values == value), each.at | {key: value}
-            )
-            for each in found
-            for value in np.unique(values[each.rows])
-        ]
+    for key, split in splits.items():
+        finer = [part for treatment in found for part in _divided(treatment, key, split)]
         if len(finer) <= _MOST_CURVES:
             found = finer
-    found = [replace(each, label=each.label.removeprefix(", ") or "observed") for each in found]
-    return found if is_fed.all() else [*found, Treatment("controls", ~is_fed, {PREDATORS: 0.0})]
+    found = [replace(treatment, label=treatment.label or "observed") for treatment in found]
+    if records.has_controls:
+        found.append(Treatment("controls", ~is_fed, {PREDATORS: 0.0}))
+    return found
+
+
+def _divided(treatment: Treatment, key: str, split: _Split) -> Iterator[Treatment]:
+    for value in np.unique(split.values[treatment.rows]):
+        label = ", ".join(filter(None, [treatment.label, f"{split.heading} = {split.label(value)}"]))
+        yield Treatment(label, treatment.rows & (split.values == value), treatment.at | {key: value})
 
 
 def along(records: Records, treatment: Treatment, prey: int, sweep: Array, fitted: Fitted) -> Records:
-    """Arenas with these densities, and all else as is typical of the treatment."""
+    """Make arenas with the densities in `sweep`, in which all else is as is typical of the treatment."""
 
     def typical(values: Any) -> Any:
         if values is None:
@@ -71,16 +81,26 @@ def along(records: Records, treatment: Treatment, prey: int, sweep: Array, fitte
         return np.repeat(np.median(values[..., treatment.rows], axis=-1, keepdims=True), len(sweep), axis=-1)
 
     # As for the derived quantities: a factor at its first level, and a number at its centre.
-    covariates, held = {}, {}
-    for name, each in records.arenas.covariates.items():
-        held[name] = each.values[treatment.rows].min() if each.labels else each.mean
-    for part, level in (pair for coordinate in fitted.coordinates for pair in coordinate.parts()):
-        own = records.arenas.covariates[part.column]
-        held[part.column] = part.centre(own) if level is None else own.values[treatment.rows].min()
-    for name, each in records.arenas.covariates.items():
-        covariates[name] = replace(each, values=np.full(len(sweep), treatment.at.get(name, held[name])))
+    given, held = records.arenas.covariates, {}
+    for name, covariate in given.items():
+        if covariate.labels:
+            held[name] = covariate.values[treatment.rows].min()
+        else:
+            held[name] = covariate.mean
+    for coordinate in fitted.coordinates:
+        for part, level in coordinate.parts():
+            covariate = given[part.column]
+            if level is None:
+                held[part.column] = part.centre(covariate)
+            else:
+                held[part.column] = covariate.values[treatment.rows].min()
+    held |= treatment.at
+    covariates = {name: replace(covariate, values=np.full(len(sweep), held[name])) for name, covariate in given.items()}
     density, other_prey, predator = map(typical, (records.prey, records.other_prey, records.predator))
-    (other_prey if fitted.response.is_inverse else density[0])[prey] = sweep
+    if fitted.response.is_inverse:
+        other_prey[prey] = sweep
+    else:
+        density[0, prey] = sweep
     arenas = Arenas(covariates, duration=typical(records.arenas.duration), predator_unit=records.arenas.predator_unit)
     return Records(density, density, typical(records.effort), other_prey, predator, records.labels, arenas=arenas)
 
@@ -89,7 +109,9 @@ def rescaled(values: Array, records: Records, likelihood: str, as_counts: bool) 
     """From the scale of `Fitted.mean` to counts, or to rates."""
     if records.effort is None or as_counts != (likelihood in ON_RATES):
         return values
-    return np.asarray(values * records.effort if as_counts else values / records.effort)
+    if as_counts:
+        return np.asarray(values * records.effort)
+    return np.asarray(values / records.effort)
 
 
 def predictions(records: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[Prediction]:
@@ -97,9 +119,10 @@ def predictions(records: Records, rows: Sequence[Row], options: KillRateOptions)
     assert records.labels is not None
     as_counts = options.likelihood in DEPLETING or records.has_controls
     as_counts = as_counts or records.effort is None or not np.ptp(records.effort)
-    variables = [name if as_counts else f"{name} per unit of effort" for name in records.labels.kills]
-    ranked = sorted((row for row in rows if row["delta"] is not None), key=lambda row: row["delta"])
-    for row in ranked[:_MOST_CANDIDATES]:
+    variables = list(records.labels.kills)
+    if not as_counts:
+        variables = [f"{name} per unit of effort" for name in variables]
+    for row in ranked_rows(rows)[:_MOST_CANDIDATES]:
         fitted, candidate = fitted_of(records, row, options), Candidate.named(row["candidate"])
         uncertain = Uncertain.of(records, fitted)
         by_predators = options.likelihood in DEPLETING or fitted.response.uses_predator
@@ -118,11 +141,13 @@ def _sweep(records: Records, fitted: Fitted, prey: int) -> Array:
     tried = np.unique(records.driver(fitted.response)[0, prey])
     even = np.linspace(0, tried[-1], POINTS + 1)
     even[0] = even[1] / 100
-    return np.union1d(even, tried[tried > 0]) if len(tried) < POINTS / 2 else even
+    if len(tried) < POINTS / 2:
+        return np.union1d(even, tried[tried > 0])
+    return even
 
 
 def _conditions(records: Records, fitted: Fitted, prey: int, options: KillRateOptions) -> dict[str, Any]:
-    """The density that drives the response comes first."""
+    """Give the columns that describe each row. The density that drives the response comes first."""
     labels = records.labels
     assert labels is not None
     columns: dict[str, Any] = {}
@@ -153,14 +178,17 @@ def _of_each_row(
 ) -> Iterator[Prediction]:
     """With blocks, a row's fitted value has its blocks' own effects, and no limits."""
     fitted = uncertain.fitted
-    band = [fitted.mean(records, block_shifts(records, fitted))] if fitted.random else uncertain.band(records)
+    mean, residuals = pearson_residuals(records, fitted)
+    if fitted.random:
+        band = [mean]
+    else:
+        band = list(uncertain.band(records))
     seen = rescaled(observed(records, fitted.likelihood), records, fitted.likelihood, as_counts)
-    residuals = pearson_residuals(records, fitted)[1]
     for prey, variable in enumerate(variables):
         rows = np.flatnonzero(records.is_observation[0, prey])
         at = _conditions(records.rows(rows), fitted, prey, options)
-        own = [rescaled(each, records, fitted.likelihood, as_counts)[prey, rows] for each in band]
-        yield replace(Prediction("fitted", variable, candidate.name, at, *own), observed=seen[prey, rows])
+        values = [rescaled(each, records, fitted.likelihood, as_counts)[prey, rows] for each in band]
+        yield replace(Prediction("fitted", variable, candidate.name, at, *values), observed=seen[prey, rows])
         yield Prediction("residual", variable, candidate.name, at, residuals[prey, rows])
 
 

@@ -5,7 +5,7 @@ Coordinates are in the user's units. Bounds and starts scale with the data, so t
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -75,7 +75,11 @@ class Experiment:
     def __init__(self, records: Records, likelihood: str, random: Effects = ()) -> None:
         self.records, self.likelihood, self.random = records, likelihood, random
         first, cell = np.unique(records.sets(slice(1)).first_alike()[0], return_inverse=True)
-        order = np.argsort(records.arenas.blocks[random[0].column][first] if random else first, kind="stable")
+        if random:
+            sort_by = records.arenas.blocks[random[0].column][first]
+        else:
+            sort_by = first
+        order = np.argsort(sort_by, kind="stable")
         self.cell_of_row = order.argsort()[cell]
         designs = records.sets(slice(1)) if records.has_one_design else records  # one design needs one set of loadings
         self.cells = designs.rows(first[order])
@@ -101,10 +105,9 @@ class Experiment:
 
     def _per_time(self, rows: NDArray[np.bool_], time: Array) -> Array:
         """Losses over time in these rows, as [set, prey]."""
-        weight = (
-            self.records.is_observation * rows * (1 if self.records.arenas.count is None else self.records.arenas.count)
-        )
-        lost, spent = (self.records.kills * weight).sum(axis=2), (time * weight).sum(axis=2)
+        weight = self.records.is_observation * rows * self.records.arenas_in_row
+        lost = (self.records.kills * weight).sum(axis=2)
+        spent = (time * weight).sum(axis=2)
         return np.asarray(np.where(lost > 0, lost, 0.5) / np.where(spent > 0, spent, 1.0))
 
     @cached_property
@@ -121,6 +124,8 @@ class Experiment:
 
 @dataclass(frozen=True)
 class Problem:
+    """One candidate and a batch of data sets, in the form that the kernels take."""
+
     experiment: Experiment
     candidate: Candidate
     coordinates: list[Coordinate]
@@ -143,12 +148,14 @@ class Problem:
     def is_on_bound(self, point: Array) -> NDArray[np.bool_]:
         # The bounds of a and d span every exponent, so a distance from them would depend on the user's units.
         response = self.candidate.response
-        exact = {*_RANGES, *(("a", "d") if response.estimates_m or response.extra == "theta" else ())}
+        exact = set(_RANGES)
+        if response.estimates_m or response.extra == "theta":
+            exact |= {"a", "d"}
         near = [_ON_A_BOUND if each.term or each.stem in exact else _AS_GOOD_AS_ON for each in self.coordinates]
         return (point < self.lower + near) | (point > self.upper - near)
 
     def means(self, optima: Optima) -> Array:
-        """[set, prey, row], in a typical block: a rate or a count."""
+        """Give the fitted rate or count in a typical block, as [set, prey, row]."""
         expected = optima.expected
         if self.random:
             still = optima.point[:, : -self.form.variances]
@@ -156,7 +163,9 @@ class Problem:
             searches = Searches.untied(still, still, still[:, None])
             expected = minimise(self.form._replace(variances=0), sample, np.arange(len(still)), searches).expected
         expected = expected[..., self.experiment.cell_of_row]
-        return -np.expm1(-expected) * self.experiment.records.prey if self.form.depletes else expected
+        if self.form.depletes:
+            return -np.expm1(-expected) * self.experiment.records.prey
+        return expected
 
 
 def _form(experiment: Experiment, response: Response, found: list[Coordinate]) -> Form:
@@ -217,7 +226,9 @@ def _scattered(starts: Array, found: list[Coordinate], prey: int) -> Array:
 
 def _log_predator(cells: Records) -> Array:
     """[design, 1, cell]."""
-    return (np.zeros(cells.prey[:, 0].shape) if cells.predator is None else _log(cells.predator))[:, None]
+    if cells.predator is None:
+        return np.zeros(cells.prey[:, :1].shape)
+    return _log(cells.predator)[:, None]
 
 
 def _mean(values: Array, is_used: NDArray[np.bool_]) -> Array:
@@ -228,10 +239,15 @@ def _mean(values: Array, is_used: NDArray[np.bool_]) -> Array:
 def _offset(cells: Records, response: Response, likelihood: str) -> Array:
     """The terms when every coordinate is 0, as [design, cell, term]."""
     density, (designs, prey, size) = cells.driver(response), cells.prey.shape
-    theta = 0 if response.extra == "theta" else response.theta
+    if response.extra == "theta":
+        theta = 0
+    else:
+        theta = response.theta
     log_x = theta * (_log(density) - response.interference_range[0] * _log_predator(cells))
     is_there = cells.is_fed & ((density > 0) | (response.theta == 0))
-    log_effort = 0.0 if likelihood in ON_RATES or cells.effort is None else _log(cells.effort)[:, None]
+    log_effort: Array | float = 0.0
+    if likelihood not in ON_RATES and cells.effort is not None:
+        log_effort = _log(cells.effort)[:, None]
     log_offered = _log(cells.prey)
     per_head = log_offered if likelihood in DEPLETING else 0.0
     offset = np.full((designs, 3 * prey + 2, size), ABSENT)
@@ -244,33 +260,53 @@ def _offset(cells: Records, response: Response, likelihood: str) -> Array:
     if cells.has_controls and cells.arenas.duration is not None:
         exposed = np.log(cells.arenas.duration) + log_offered - per_head
         offset[:, 2 * prey : 3 * prey] = np.where(cells.prey > 0, exposed, ABSENT)
-    offset[:, -2] = 0.0 if response.extra in ("theta", "b") else response.theta
+    if response.is_from_frair:
+        offset[:, -2] = 1.0
+    elif response.extra in ("theta", "b"):
+        offset[:, -2] = 0.0  # a coordinate supplies the exponent
+    else:
+        offset[:, -2] = response.theta
     if response.extra == "w":
         offset[:, -1] = np.where(cells.competitors() > 0, _log(cells.competitors()), ABSENT)
     elif response.extra == "d":
         offset[:, -1] = np.where(is_there, (3 - theta) * _log(density), ABSENT)[:, 0]
-    if response.is_from_frair:
-        offset[:, -2] = 1.0
     return np.ascontiguousarray(offset.swapaxes(1, 2))
 
 
 def _loadings(cells: Records, response: Response, found: list[Coordinate], random: Effects) -> Array:
+    """Find how far each coordinate moves each of the terms of `arena`, as [design, cell, term, coordinate]."""
     designs, prey, size = cells.prey.shape
-    targets = {each.name: each.target for each in random}
+    exponent, hindrance = 3 * prey, 3 * prey + 1
+    shifted_by = {"rate": slice(prey), "a": slice(2 * prey), "h": slice(prey, 2 * prey)}
+    targets = {effect.name: effect.target for effect in random}
     loadings = np.zeros((designs, size, 3 * prey + 2, len(found)))
-    for place, each in enumerate(found):
-        own, attack, handling = loadings[..., place].swapaxes(1, 2), each.prey, prey + each.prey
-        if each.stem == "m":
-            own[:, [handling] if response.is_inverse else [attack, handling]] = -response.theta * _log_predator(cells)
-        elif each.stem == "theta":
-            own[:, : 2 * prey], own[:, -2] = np.tile(_log(cells.prey), (2, 1)), 1.0
-        elif each.stem == "block_sd":
-            own[:, {"rate": slice(prey), "a": slice(2 * prey), "h": slice(prey, 2 * prey)}[targets[each.name]]] = 1.0
-        elif each.stem == "d" and not response.is_inverse:
-            own[:, -1] = each.column(cells)
-        elif each.is_in_the_mean:
-            terms = {"a": [attack, handling], "c": [attack], "h": [handling], "d": [handling], "w": [-1], "b": [-2]}
-            own[:, terms.get(each.stem, [2 * prey + each.prey])] = each.column(cells)
+    for place, coordinate in enumerate(found):
+        on_terms, stem = loadings[..., place].swapaxes(1, 2), coordinate.stem
+        attack, handling, mortality = coordinate.prey + prey * np.arange(3)
+        if stem == "m":
+            if response.is_inverse:
+                moved = [handling]
+            else:
+                moved = [attack, handling]
+            on_terms[:, moved] = -response.theta * _log_predator(cells)
+        elif stem == "theta":
+            on_terms[:, : 2 * prey] = np.tile(_log(cells.prey), (2, 1))
+            on_terms[:, exponent] = 1.0
+        elif stem == "block_sd":
+            on_terms[:, shifted_by[targets[coordinate.name]]] = 1.0
+        elif stem == "d" and not response.is_inverse:
+            on_terms[:, hindrance] = coordinate.column(cells)
+        elif coordinate.is_in_the_mean:
+            moved_by = {
+                "a": [attack, handling],
+                "c": [attack],
+                "h": [handling],
+                "d": [handling],
+                "w": [hindrance],
+                "b": [exponent],
+                "mortality": [mortality],
+            }
+            on_terms[:, moved_by[stem]] = coordinate.column(cells)
     return loadings
 
 
@@ -283,7 +319,10 @@ class _Scales:
         density = cells.driver(response)
         self.is_there = (density > 0) & cells.is_fed  # [design, prey, cell]
         self.log_density, self.log_predator = _log(density), _log_predator(cells)
-        competitors = cells.competitors() if response.extra == "w" else np.zeros((1, 1))
+        if response.extra == "w":
+            competitors = cells.competitors()
+        else:
+            competitors = np.zeros((1, 1))
         self.log_w = -_log(_mean(competitors, competitors > 0))
 
     def _log_x(self, theta: float, m: float) -> tuple[Array, Array]:
@@ -292,39 +331,62 @@ class _Scales:
         middle = _mean(log_x, self.is_there)
         return middle, (log_x - middle[..., None]) * self.is_there
 
-    def bounds(self, each: Coordinate) -> tuple[Array | float, Array | float]:
-        if each.term:
-            most = _MOST_RATIO * (2 if each.is_slope else 1)
+    def bounds(self, coordinate: Coordinate) -> tuple[Array | float, Array | float]:
+        stem, prey = coordinate.stem, coordinate.prey
+        if coordinate.term:
+            if coordinate.is_slope:
+                most = 2 * _MOST_RATIO
+            else:
+                most = _MOST_RATIO
             return -most, most
-        if each.stem in _RANGES:
-            return _RANGES[each.stem]
-        rate = self.experiment.log_rate[:, each.prey]
-        if each.stem in ("a", "d"):
-            thetas = _RANGES["theta"] if self.response.extra == "theta" else [self.response.theta]
-            if each.stem == self.response.extra:
-                thetas = [3 - self.response.theta]
-            extremes = itertools.product(thetas, self.response.interference_range)
-            logs = [middle[..., None] + gaps for middle, gaps in itertools.starmap(self._log_x, extremes)]
-            log_x, centre = np.concatenate(logs, axis=-1)[:, each.prey], rate if each.stem == "a" else 0.0
+        if stem in _RANGES:
+            return _RANGES[stem]
+        rate = self.experiment.log_rate[:, prey]
+        if stem in ("a", "d"):
+            log_x = self._every_log_x(stem)[:, prey]
+            centre = rate if stem == "a" else 0.0
             return centre - log_x.max(axis=-1) - _MARGIN, centre - log_x.min(axis=-1) + _MARGIN
-        if each.stem == "mortality":
-            centre = self.experiment.log_mortality[:, each.prey]
+        if stem == "mortality":
+            centre = self.experiment.log_mortality[:, prey]
+        elif stem == "w":
+            centre = self.log_w
+        elif stem == "h":
+            centre = -rate
         else:
-            centre = self.log_w if each.stem == "w" else -rate if each.stem == "h" else rate
+            centre = rate
         return centre - _MARGIN, centre + _MARGIN
+
+    def _every_log_x(self, stem: str) -> Array:
+        """Give the logs of what a or d multiplies, in every cell and at each extreme of the exponents."""
+        response = self.response
+        if stem == response.extra:
+            thetas: Sequence[float] = [3 - response.theta]
+        elif response.extra == "theta":
+            thetas = _RANGES["theta"]
+        else:
+            thetas = [response.theta]
+        extremes = itertools.product(thetas, response.interference_range)
+        logs = [middle[..., None] + gaps for middle, gaps in itertools.starmap(self._log_x, extremes)]
+        return np.concatenate(logs, axis=-1)
 
     def starts(self, found: list[Coordinate]) -> Iterator[Array]:
         """Curves through the mean kill rate, with no effects. The first has a middling shape."""
         response, rates = self.response, self.experiment.log_rate
-        varied = "m" if response.estimates_m else response.extra or ""
-        for extra, saturation in itertools.product(
-            _EXTRAS.get(varied, (0.0,)), _SATURATIONS if response.saturates else (0.0,)
-        ):
+        if response.estimates_m:
+            varied = "m"
+        else:
+            varied = response.extra or ""
+        saturations = _SATURATIONS if response.saturates else (0.0,)
+        for extra, saturation in itertools.product(_EXTRAS.get(varied, (0.0,)), saturations):
             theta = extra if varied == "theta" else response.theta
-            m = extra if varied == "m" else response.interference_range[0]
+            if varied == "m":
+                m = extra
+            else:
+                m = response.interference_range[0]
             middle, gaps = self._log_x(theta, m)
             x = np.exp(gaps)
-            scale = rates - _log(_mean((1 if response.is_inverse else x) / (1 + saturation * x), self.is_there))
+            encounters = 1.0 if response.is_inverse else x
+            scale = rates - _log(_mean(encounters / (1 + saturation * x), self.is_there))
             share = math.log(max(saturation, 1e-9) / rates.shape[1])
             sizes: dict[str, Any] = {"a": scale - middle, "c": scale, "h": share - scale, "d": share - middle}
             sizes |= {"rate_sd": rates - 1} | _VARIANCE_STARTS
@@ -338,5 +400,8 @@ class _Scales:
             for place, each in enumerate(found):
                 if not each.term:
                     size = sizes.get(each.stem, extra)
-                    start[:, place] = size[:, each.prey] if isinstance(size, np.ndarray) else size
+                    if isinstance(size, np.ndarray):
+                        start[:, place] = size[:, each.prey]
+                    else:
+                        start[:, place] = size
             yield start

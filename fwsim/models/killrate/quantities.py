@@ -11,15 +11,18 @@ from fwsim.models.feeding.terms import MOST_LEVELS_IN_PAIRS
 from fwsim.models.killrate.parameters import Coordinate
 from fwsim.models.killrate.records import Records
 from fwsim.models.killrate.terms import Term
+from fwsim.models.killrate.treatments import Cell, cell_label, cells_of
 from fwsim.numerics import Array
 
 Weights: TypeAlias = Mapping[int, float]  # by the place of a coordinate
-Cell: TypeAlias = Mapping[str, float]  # the levels or values of some columns
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """value(Σ weights × point / Σ over × point), or with no `over` just the numerator. The first weight is 1."""
+    """One reported number, which is value(Σ weights × point / Σ over × point).
+
+    With no `over`, the argument is just the numerator. The first weight is 1.
+    """
 
     name: str
     weights: Weights
@@ -30,7 +33,8 @@ class Quantity:
     is_derived: bool = False
 
     @property
-    def own(self) -> int:
+    def place(self) -> int:
+        """That of its first coordinate, which a profile holds still."""
         return next(iter(self.weights))
 
     @property
@@ -39,16 +43,20 @@ class Quantity:
 
     @property
     def falls(self) -> bool:
+        """Whether its value falls as its argument rises, so that its limits swap."""
         return bool(self.value(np.ones(1)) < self.value(np.zeros(1)))
 
     @property
     def profile(self) -> tuple[tuple[tuple[int, float], ...], ...]:
-        """Equal for quantities that share one."""
+        """A key that is equal for quantities with the same profile likelihood."""
         return tuple(self.weights.items()), tuple(self.over.items())
 
     def at(self, point: Array) -> Array:
+        """Work out the argument of `value` at a point."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            return _sum(self.weights, point) / _sum(self.over, point) if self.over else _sum(self.weights, point)
+            if self.over:
+                return _sum(self.weights, point) / _sum(self.over, point)
+            return _sum(self.weights, point)
 
 
 def _sum(weights: Weights, point: Array) -> Array:
@@ -56,26 +64,24 @@ def _sum(weights: Weights, point: Array) -> Array:
 
 
 def log_parameter(found: Sequence[Coordinate], records: Records, stem: str, prey: int, cell: Cell) -> dict[int, float]:
-    """The weights that give its log in one treatment."""
-    own = {place: each for place, each in enumerate(found) if (each.stem, each.prey) == (stem, prey)}
-    return {place: weight for place, each in own.items() if (weight := each.weight_at(records, cell))}
-
-
-def cell_label(records: Records, cell: Cell) -> str:
-    """As it stands between brackets: `cover=open,species=X`."""
-    labels = (f"{column}={records.arenas.covariates[column].label(level)}" for column, level in cell.items())
-    return "_".join(",".join(labels).split())
+    """Find the weights on the coordinates that give the log of one parameter in one treatment."""
+    weights = {}
+    for place, coordinate in enumerate(found):
+        if (coordinate.stem, coordinate.prey) == (stem, prey) and (weight := coordinate.weight_at(records, cell)):
+            weights[place] = weight
+    return weights
 
 
 def quantities(found: Sequence[Coordinate], records: Records) -> Iterator[Quantity]:
+    """List each coordinate, then the values and ratios at the levels of factors, and the peaks of curves."""
     for place, each in enumerate(found):
         yield Quantity(each.name, {place: 1.0}, each.value, term=each.term, is_contrast=bool(each.term))
     effects = [(place, each) for place, each in enumerate(found) if each.term]
     for (term, prey), members in itertools.groupby(effects, lambda item: (item[1].term, item[1].prey)):
         assert term is not None
-        own = dict(members)
-        if not found[next(iter(own))].is_slope:
-            yield from _at_levels(found, records, term, prey, own)
+        of_term = dict(members)
+        if not found[min(of_term)].is_slope:
+            yield from _at_levels(found, records, term, prey, of_term)
         elif term.power == 2 and not term.partners:
             yield from _peaks(found, records, term, prey)
 
@@ -117,23 +123,18 @@ def _peaks(found: Sequence[Coordinate], records: Records, square: Term, prey: in
     centre, span = square.centre(covariate), linear.span
 
     def position(at: Array) -> Array:
-        return centre * np.exp(-span * at) if square.transform == "log" else centre - span * at
+        if square.transform == "log":
+            return centre * np.exp(-span * at)
+        return centre - span * at
 
     factors = {part.column: part for place in along for part, level in found[place].parts() if level is not None}
-    name = f"{_base_name(found, square.stem, prey)}:{square.label()[:-2]}"
+    name = f"{_base_name(found, square.stem, prey)}:{square.bare.label()}"
     for cell in cells_of(records, list(factors.values())):
         acting = [place for place in along if found[place].acts_at(cell)]
         slopes = {place: span / found[place].span for place in acting if along[place] == 1}
         bends = {place: 2 * span**2 / found[place].span for place in acting if along[place] == 2}
-        label = f"{name},{cell_label(records, cell)}" if cell else name
+        if cell:
+            label = f"{name},{cell_label(records, cell)}"
+        else:
+            label = name
         yield Quantity(f"peak[{label}]", slopes, position, bends, term=square)
-
-
-def cells_of(records: Records, factors: Sequence[Term]) -> list[Cell]:
-    """The combinations of their levels that were tried. With no factors there is one, which is empty."""
-    if not factors:
-        return [{}]
-    columns = sorted({each.column for each in factors})
-    rows = factors[0].rows(records.is_fed)
-    tried = np.unique([records.arenas.covariates[column].values[rows] for column in columns], axis=1)
-    return [dict(zip(columns, levels, strict=True)) for levels in tried.T.tolist()]

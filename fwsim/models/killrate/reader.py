@@ -27,7 +27,7 @@ from fwsim.models.killrate.terms import Candidate, Term
 from fwsim.models.settings import SettingError
 from fwsim.numerics import Array
 from fwsim.tables import Table
-from fwsim.tables.sheet import counted, listed
+from fwsim.tables.sheet import all_listed, counted
 from fwsim.tables.table import Key
 
 _MISREAD = 0.05  # how far above the prey offered a mean can be, from being read off a figure
@@ -53,28 +53,36 @@ def read_records(table: Table, options: KillRateOptions) -> Records:
     def stacked(names: list[str]) -> Array:
         return np.array([[complete.numbers(name) for name in names]])
 
-    other_prey, predator = (name and table.heading(name) for name in (columns.other_prey, columns.predator))
-    prey, has_time = [table.heading(name) for name in columns.prey], bool(columns.effort or columns.duration)
-    is_fed, count = _is_fed(complete, columns), _per_row(complete, columns.n) if columns.n else None
+    def optional(name: str | None) -> Array | None:
+        return complete.numbers(name)[None] if name else None
+
+    is_fed, offered = _is_fed(complete, columns), stacked(columns.prey)
     kills = np.array([columns.killed(complete)])
+    if options.likelihood in DEPLETING:
+        kills = np.minimum(kills, offered)
+    if columns.n:
+        count = _per_row(complete, columns.n)
+    else:
+        count = None
+    labels = Labels(
+        prey=[table.heading(name) for name in columns.prey],
+        other_prey=columns.other_prey and table.heading(columns.other_prey),
+        predator=columns.predator and table.heading(columns.predator),
+        incomplete_rows=incomplete,
+        has_time=bool(columns.effort or columns.duration),
+        notes=notes,
+        place=complete.place,
+        kills=columns.kill_names(table),
+        time_unit=columns.time_unit,
+        misreading=columns.misreading,
+    )
     records = Records(
-        prey=stacked(columns.prey),
-        kills=np.minimum(kills, stacked(columns.prey)) if options.likelihood in DEPLETING else kills,
+        prey=offered,
+        kills=kills,
         effort=None if columns.rate else _effort(complete, columns)[None],
-        other_prey=complete.numbers(columns.other_prey)[None] if columns.other_prey else None,
-        predator=complete.numbers(columns.predator)[None] if columns.predator else None,
-        labels=Labels(
-            prey,
-            other_prey,
-            predator,
-            incomplete,
-            has_time,
-            notes,
-            complete.place,
-            kills=columns.kill_names(table),
-            time_unit=columns.time_unit,
-            misreading=columns.misreading,
-        ),
+        other_prey=optional(columns.other_prey),
+        predator=optional(columns.predator),
+        labels=labels,
         se=stacked(columns.se) if columns.se else None,
         arenas=Arenas(
             covariates={term.column: _covariate(complete, term, terms, is_fed, count) for term in terms},
@@ -86,35 +94,37 @@ def read_records(table: Table, options: KillRateOptions) -> Records:
     )
     _check_terms(complete, records, columns, options)
     _check_blocks(complete, records, options)
-    assert records.labels is not None
-    return replace(records, labels=replace(records.labels, spare=spare_columns(complete, records)))
+    return replace(records, labels=replace(labels, spare=spare_columns(complete, records)))
 
 
 def share_controls(table: Table, by: list[str], options: KillRateOptions) -> dict[Key, Table]:
-    """The groups of --by. One of controls alone joins each group with which it has all other labels in common."""
+    """Split the table by --by. A group of controls alone joins each group that has its other labels."""
     is_fed, groups = _is_fed(table, find_columns(table, options)), table.split(by)
     if not by or is_fed.all() or not is_fed.any():
         return groups
     labels = np.array([table.labels(column) for column in by]).T
     # A label that no predator has, such as "control", matches any.
     is_free = np.column_stack([~np.isin(each, each[is_fed]) for each in labels.T])
-    rows = {
-        key: ((labels == key) | is_free).all(axis=1) for key in groups if (is_fed & (labels == key).all(axis=1)).any()
-    }
-    is_placed = np.any(list(rows.values()), axis=0)
-    return {
-        key: table.take(rows[key]) if key in rows else part
-        for key, part in groups.items()
-        if key in rows or not is_placed[(labels == key).all(axis=1)].all()
-    }
+    shared, is_placed = {}, np.zeros(len(table), bool)
+    for key in groups:
+        if is_fed[(labels == key).all(axis=1)].any():
+            rows = ((labels == key) | is_free).all(axis=1)
+            shared[key] = table.take(rows)
+            is_placed |= rows
+    kept = [key for key in groups if key in shared or not is_placed[(labels == key).all(axis=1)].all()]
+    return {key: shared.get(key, groups[key]) for key in kept}
 
 
 def _is_fed(table: Table, columns: Columns) -> NDArray[np.bool_]:
-    return np.asarray(table.numbers(columns.predator) != 0) if columns.predator else np.ones(len(table), bool)
+    if columns.predator:
+        return np.asarray(table.numbers(columns.predator) != 0)
+    return np.ones(len(table), bool)
 
 
 def _per_row(table: Table, given: str | float | None) -> Array:
-    return table.numbers(given) if isinstance(given, str) else np.full(len(table), given or 1.0)
+    if isinstance(given, str):
+        return table.numbers(given)
+    return np.full(len(table), given or 1.0)
 
 
 def _effort(table: Table, columns: Columns) -> Array:
@@ -139,12 +149,16 @@ def _require_enough(
 ) -> None:
     layout = columns.layout(options.likelihood)
     simplest = min(layout.choose(options.responses), key=layout.fewest_rows)
-    size = _per_row(complete, columns.n).sum() if columns.se else len(complete)
+    if columns.se:
+        size = _per_row(complete, columns.n).sum()
+    else:
+        size = len(complete)
     if size < (needed := layout.fewest_rows(simplest)):
-        gappiest = max(is_missing, key=lambda name: is_missing[name].sum()) if len(complete) < len(table) else None
-        remedy = "Fill in the empty cells, or add rows." if gappiest else "Add rows, or pool groups."
         message = f"{len(complete)} of {len(table)} rows are complete, and even {simplest.name} needs {needed}."
-        raise table.unfit("too_few_rows", gappiest, f"{message} {remedy}")
+        if len(complete) == len(table):
+            raise table.unfit("too_few_rows", None, f"{message} Add rows, or pool groups.")
+        gappiest = max(is_missing, key=lambda name: is_missing[name].sum())
+        raise table.unfit("too_few_rows", gappiest, f"{message} Fill in the empty cells, or add rows.")
     if not _is_fed(complete, columns).any():
         raise table.unfit("no_predators", columns.predator, "every row is a control. Add arenas that had a predator.")
 
@@ -159,7 +173,10 @@ def _without_impossible_means(table: Table, columns: Columns) -> tuple[Table, li
 
     def notes() -> Iterator[str]:
         for i, row in zip(*np.nonzero(is_above), strict=True):
-            action = "The row is left out. Check it" if is_far[:, row].any() else "It is taken to mean all of them"
+            if is_far[:, row].any():
+                action = "The row is left out. Check it"
+            else:
+                action = "It is taken to mean all of them"
             message = f"a mean of {pairs[i][0][row]:g} eaten is more than the {pairs[i][1][row]:g} offered. {action}."
             yield str(table.error(int(row), columns.kills[i], message))
 
@@ -176,9 +193,11 @@ def _more_than_offered(table: Table, prey: str) -> str:
 def _covariate(
     table: Table, term: Term, terms: list[Term], is_fed: NDArray[np.bool_], count: Array | None
 ) -> Covariate:
-    name, own = column_of(table, term), [each for each in terms if each.column == term.column]
-    is_used = is_fed | any(each.stem == "mortality" for each in own)
-    used, transforms = table.take(is_used), {each.transform for each in own}
+    """Read the column behind a term. Controls need a cell only if it acts on mortality."""
+    name = column_of(table, term)
+    sharing = [other for other in terms if other.column == term.column]
+    is_used = is_fed | any(other.stem == "mortality" for other in sharing)
+    used, transforms = table.take(is_used), {other.transform for other in sharing}
     cells = read_cells(used, term, transforms, LARGEST)
     covariate = Covariate.of(cells, None if count is None else count[is_used])
     values = np.full(len(table), 0.0 if covariate.labels else covariate.values[0])  # in controls, it has no effect
@@ -192,14 +211,19 @@ def with_nesting_read(table: Table, options: KillRateOptions) -> list[str] | Non
     """The values of --random. As in R, site/animal stands for site and site:animal, unless it is a heading."""
     given = []
     for effect in options.effects:
-        parts = [effect.column] if table.has(effect.column) else [each.strip() for each in effect.column.split("/")]
+        if table.has(effect.column):
+            parts = [effect.column]
+        else:
+            parts = [each.strip() for each in effect.column.split("/")]
         given += [effect._replace(column=":".join(parts[: depth + 1])).option for depth in range(len(parts))]
     return checked_random(given)
 
 
 def _block_columns(table: Table, name: str) -> list[str]:
     """site:animal is each combination of the two."""
-    return [name] if table.has(name) else [each.strip() for each in name.split(":")]
+    if table.has(name):
+        return [name]
+    return [each.strip() for each in name.split(":")]
 
 
 def _blocks(table: Table, name: str, is_fed: NDArray[np.bool_]) -> NDArray[np.intp]:
@@ -233,7 +257,10 @@ def _check_terms(table: Table, records: Records, columns: Columns, options: Kill
         if term.stem == "mortality" and is_fed.all():
             message = f"{term.option} needs controls: rows in which the --predator column is 0. Or leave it out."
             raise table.unfit("no_controls", None, message)
-        where = " wherever there is a predator" if not term.rows(is_fed).all() else ""
+        if term.rows(is_fed).all():
+            where = ""
+        else:
+            where = " wherever there is a predator"
         require_variation(table, term, levels, where)
         require_room_to_bend(table, term, levels, term.is_factor(covariate))
         if term.is_factor(covariate):
@@ -250,11 +277,11 @@ def _check_terms(table: Table, records: Records, columns: Columns, options: Kill
             "vary", f"{len(found)} parameters are too many for {len(table):,} rows. Drop terms, or use --by."
         )
     if stem := confounded([each for each in found if each.term and each.term.degree == 1], records):
-        names = listed([term.option for term in terms if term.stem == stem and term.degree == 1])
+        names = all_listed([term.option for term in terms if term.stem == stem and term.degree == 1])
         message = f"{names} change together, so their effects cannot be told apart. Drop one."
         raise table.unfit("confounded", None, message)
     if stem := confounded(found, records):
-        names = listed([term.option for term in terms if term.stem == stem and term.degree > 1])
+        names = all_listed([term.option for term in terms if term.stem == stem and term.degree > 1])
         message = f"too few combinations of the columns were tried to estimate {names}. Vary each on its own."
         raise table.unfit("confounded", None, message)
 
@@ -276,8 +303,9 @@ def _check_cells(table: Table, columns: Columns, options: KillRateOptions) -> No
     if isinstance(columns.n, str):
         count = table.numbers(columns.n)
         table.require(columns.n, ~((count < 1) | (count > MAX_COUNT)), f"a mean needs from 1 to {MAX_COUNT:g} arenas")
-    for name, killed in zip(columns.kills, columns.killed(table), strict=True) if columns.counts_survivors else ():
-        table.require(name, ~(killed < 0), "more prey survive than were offered. Correct the row")
+    if columns.counts_survivors:
+        for name, killed in zip(columns.kills, columns.killed(table), strict=True):
+            table.require(name, ~(killed < 0), "more prey survive than were offered. Correct the row")
     if options.likelihood == "least_squares":
         return
     for prey, kills, killed in zip(columns.prey, columns.rate or columns.kills, columns.killed(table), strict=True):

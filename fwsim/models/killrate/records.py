@@ -42,6 +42,8 @@ class Arenas:
 
 @dataclass(frozen=True)
 class Records:
+    """The rows of a batch of data sets: what was offered, to how many predators, and what was killed."""
+
     prey: Array  # [set, prey, row]
     kills: Array  # [set, prey, row]: counts, or rates if there is no effort
     effort: Array | None = None  # [set, row], in predator-time
@@ -53,7 +55,9 @@ class Records:
 
     @property
     def rates(self) -> Array:
-        return self.kills if self.effort is None else self.kills / np.where(self.effort > 0, self.effort, 1)[:, None]
+        if self.effort is None:
+            return self.kills
+        return self.kills / np.where(self.effort > 0, self.effort, 1)[:, None]
 
     @property
     def is_observation(self) -> NDArray[np.bool_]:
@@ -63,7 +67,16 @@ class Records:
     @property
     def is_fed(self) -> NDArray[np.bool_]:
         """[row]: false in controls."""
-        return np.ones(self.prey.shape[2], bool) if self.predator is None else np.asarray(self.predator[0] > 0)
+        if self.predator is None:
+            return np.ones(self.prey.shape[2], bool)
+        return np.asarray(self.predator[0] > 0)
+
+    @property
+    def arenas_in_row(self) -> Array:
+        """[row]: how many arenas each row is the mean of, which is 1 for raw data."""
+        if self.arenas.count is None:
+            return np.ones(self.prey.shape[2])
+        return self.arenas.count
 
     @property
     def has_controls(self) -> bool:
@@ -113,13 +126,8 @@ class Records:
     def batch_key(self) -> tuple[Any, ...]:
         """Data sets with equal keys can be joined, and have the same candidates."""
         arenas = self.arenas
-        shared = [
-            *arenas.blocks.values(),
-            arenas.duration,
-            arenas.count,
-            self.is_fed,
-            *(c.values for c in arenas.covariates.values()),
-        ]
+        shared = [*arenas.blocks.values(), arenas.duration, arenas.count, self.is_fed]
+        shared += [covariate.values for covariate in arenas.covariates.values()]
         labels = [(each.labels, str(each.mean)) for each in arenas.covariates.values()]
         kind = (
             self.prey.shape[1],
@@ -137,16 +145,20 @@ class Records:
         return replace(self, **{name: value[which] for name, value in self._arrays().items()})
 
     def rows(self, which: NDArray[np.intp]) -> "Records":
-        shared: dict[str, Any] = {k: v[which] for k, v in vars(self.arenas).items() if isinstance(v, np.ndarray)}
+        shared: dict[str, Any] = {
+            name: value[which] for name, value in vars(self.arenas).items() if isinstance(value, np.ndarray)
+        }
         covariates = {name: replace(each, values=each.values[which]) for name, each in self.arenas.covariates.items()}
-        own = {name: value[..., which] for name, value in self._arrays().items()}
+        arrays = {name: value[..., which] for name, value in self._arrays().items()}
         blocks = {name: each[which] for name, each in self.arenas.blocks.items()}
-        return replace(self, arenas=replace(self.arenas, covariates=covariates, blocks=blocks, **shared), **own)
+        return replace(self, arenas=replace(self.arenas, covariates=covariates, blocks=blocks, **shared), **arrays)
 
     def end_to_end(self) -> "Records":
         """All the sets as one, with the rows of each in turn. They must have no covariates, blocks or counts."""
-        own: dict[str, Any] = {name: np.concatenate(list(each), axis=-1)[None] for name, each in self._arrays().items()}
-        return replace(self, **own)
+        arrays: dict[str, Any] = {
+            name: np.concatenate(list(each), axis=-1)[None] for name, each in self._arrays().items()
+        }
+        return replace(self, **arrays)
 
     @classmethod
     def join(cls, parts: Sequence["Records"]) -> "Records":

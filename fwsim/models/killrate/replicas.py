@@ -23,6 +23,8 @@ MOST_ARENAS = 20_000  # behind all the means of a table
 
 @dataclass(frozen=True)
 class Refits:
+    """One candidate, fitted again to a batch by searches that start from a known fit."""
+
     problem: Problem
     optima: Optima
 
@@ -31,7 +33,11 @@ class Refits:
         """Each search starts from `fitted`, and from any `peaks`, as [peak, coordinate]."""
         problem = pose(Experiment(records, fitted.likelihood, fitted.random), candidate)
         point = point_at(problem.coordinates, fitted.values)[None]
-        starts = np.tile(point if peaks is None else np.concatenate([point, peaks]), (len(records.prey), 1, 1))
+        if peaks is None:
+            known = point
+        else:
+            known = np.concatenate([point, peaks])
+        starts = np.tile(known, (len(records.prey), 1, 1))
         if np.abs(point - problem.starts[0, 0]).max() > _FAR:
             starts = np.concatenate([starts, problem.starts[:, :1]], axis=1)
         return cls(problem, problem.minimise(np.arange(len(starts)), starts, 1e-4))
@@ -44,14 +50,16 @@ def can_simulate(records: Records) -> bool:
 def simulated_like(records: Records, fitted: Fitted, count: int) -> Records:
     """`records` is one data set. A row that is a mean is simulated arena by arena, and has an SE if it had one."""
     random = replicate_generator(SEED, "killrate replicas", seed_from(records.kills))
-    mean, behind = _means(records, fitted, count, random), records.arenas.count
-    sizes = np.ones(len(records.is_fed), np.intp) if behind is None else behind.round().astype(np.intp)
+    mean = _means(records, fitted, count, random)
+    sizes = records.arenas_in_row.round().astype(np.intp)
     row, first = np.repeat(np.arange(len(sizes)), sizes), np.cumsum(sizes) - sizes
     arenas = _drawn(records.rows(row), fitted, mean[..., row], random)
     kills = np.add.reduceat(arenas, first, axis=-1) / sizes
-    copies = replace(
-        Records.join([records] * count), kills=np.minimum(kills, records.prey) if fitted.depletes else kills
-    )
+    if fitted.depletes:
+        possible = np.minimum(kills, records.prey)
+    else:
+        possible = kills
+    copies = replace(Records.join([records] * count), kills=possible)
     if records.se is None:
         return copies
     squares = np.add.reduceat((arenas - kills[..., row]) ** 2, first, axis=-1)
@@ -59,12 +67,12 @@ def simulated_like(records: Records, fitted: Fitted, count: int) -> Records:
 
 
 def _drawn(arenas: Records, fitted: Fitted, mean: Array, random: np.random.Generator) -> Array:
+    effort = 1.0 if arenas.effort is None else arenas.effort
     if fitted.likelihood == "least_squares":
         # Normal, as the likelihood assumes. A study's gamma rates would hide scatter that grows with the mean.
-        rates = random.normal(mean, fitted.dispersion(mean.shape[1]))
-        kills = rates if arenas.effort is None else rates * arenas.effort
+        kills = random.normal(mean, fitted.dispersion(mean.shape[1])) * effort
     elif fitted.likelihood in ON_LOGS:
-        kills = draw(fitted, arenas.prey[0], mean, random) * (1.0 if arenas.effort is None else arenas.effort)
+        kills = draw(fitted, arenas.prey[0], mean, random) * effort
     else:
         whole = np.ceil(arenas.prey[0])  # the mean number offered need not be
         scale = np.divide(arenas.prey[0], whole, out=np.ones(whole.shape), where=fitted.depletes & (whole > 0))

@@ -41,7 +41,9 @@ class Residuals:
 
     @cached_property
     def observed(self) -> Array:
-        return self.records.rates if self.fitted.likelihood in ON_RATES else self.records.kills
+        if self.fitted.likelihood in ON_RATES:
+            return self.records.rates
+        return self.records.kills
 
     @cached_property
     def mean(self) -> Array:
@@ -52,14 +54,16 @@ class Residuals:
         """Of one arena."""
         likelihood, point = self.fitted.likelihood, self.refits.optima.point
         found = enumerate(self.refits.problem.coordinates)
-        own = [each.value(point[:, place]) for place, each in found if each.stem == DISPERSIONS.get(likelihood)]
-        variance = variance_of(likelihood, self.mean, self.records.prey, np.transpose(own)[..., None] if own else 0.0)
+        spreads = [each.value(point[:, place]) for place, each in found if each.stem == DISPERSIONS.get(likelihood)]
+        dispersion: Array | float = 0.0
+        if spreads:
+            dispersion = np.transpose(spreads)[..., None]
+        variance = variance_of(likelihood, self.mean, self.records.prey, dispersion)
         return np.asarray(np.maximum(variance, _LEAST_VARIANCE * variance.max()))
 
     @cached_property
     def _weight(self) -> Array:
-        count = 1.0 if self.records.arenas.count is None else self.records.arenas.count
-        return np.asarray(self.is_used * np.sqrt(count / self.variance))
+        return np.asarray(self.is_used * np.sqrt(self.records.arenas_in_row / self.variance))
 
     @cached_property
     def pearson(self) -> Array:
@@ -67,7 +71,7 @@ class Residuals:
 
     @cached_property
     def symmetric(self) -> Array:
-        """On a scale that takes the skew out of counts, so that one kill where few are expected is no outlier."""
+        """Residuals with the skew of counts taken out, so that one kill where few are expected is no outlier."""
         if self.fitted.likelihood in ("least_squares", "lognormal"):
             return self.pearson
         observed, mean = self.observed, self.mean
@@ -92,11 +96,11 @@ class Residuals:
     @cached_property
     def slopes(self) -> Array:
         """The direction of each of the mean's coordinates."""
-        own = self.records.sets(slice(1))
-        return mean_slopes(self.fitted, own, self.fitted.mean(own))
+        users_data = self.records.sets(slice(1))
+        return mean_slopes(self.fitted, users_data, self.fitted.mean(users_data))
 
     def directions(self, stems: Sequence[str]) -> list[Array]:
-        """Those of these parameters themselves, for each prey."""
+        """Pick the directions of these parameters, for each prey, without those of their terms."""
         pairs = zip(self.fitted.coordinates, self.slopes, strict=True)
         return [slope for each, slope in pairs if each.stem in stems and not each.term]
 

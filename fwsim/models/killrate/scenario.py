@@ -11,14 +11,14 @@ from fwsim.models.base import Truth
 from fwsim.models.feeding.terms import LEVEL, MAX_LEVELS, found_column
 from fwsim.models.killrate import blocks, juliano
 from fwsim.models.killrate.candidates import ON_LOGS, numbered, parameter_names
-from fwsim.models.killrate.derived import derived_quantities, treatments
+from fwsim.models.killrate.derived import derived_quantities, quoted_treatments
 from fwsim.models.killrate.fitter import fit_records, layout_of
 from fwsim.models.killrate.outcomes import SWITCHING
 from fwsim.models.killrate.parameters import confounded, coordinates, mean_coordinates, point_at
 from fwsim.models.killrate.plain import Fitted
 from fwsim.models.killrate.quantities import quantities
 from fwsim.models.killrate.records import Records
-from fwsim.models.killrate.settings import BLOCK, KillRateFitting, KillRateSettings
+from fwsim.models.killrate.settings import BLOCK, KillRateFitting, KillRateSettings, parameters_by_prey, sd_key
 from fwsim.models.killrate.simulator import check_predator_unit, check_term, design_of, true_variances, truth_of
 from fwsim.models.killrate.terms import Candidate
 from fwsim.models.settings import SettingError
@@ -30,54 +30,74 @@ _SAMPLING_FOR |= {"binomial": ["trials"], "beta_binomial": ["trials"]}
 
 
 def truth(settings: KillRateSettings, fitting: KillRateFitting | None = None) -> Truth:
-    """With `fitting`, treatments and random effects are named as its fits name them."""
+    """Work out the true value of all that a fit estimates. With `fitting`, they are named as its fits name them."""
     design = design_of(settings)
     candidate, true = truth_of(settings, design)
     found, point = true.coordinates, point_at(true.coordinates, true.values)
-    cells = treatments(design, fitting.terms if fitting else candidate.terms)
+    cells = quoted_treatments(design, fitting.terms if fitting else candidate.terms)
     values = {name: value for name, value in true.values.items() if not name.startswith(blocks.VARIANCES)}
     for each in [*quantities(found, design), *derived_quantities(true.response, found, design, cells)]:
         if each.name not in values and np.isfinite(value := each.value(each.at(point))):
             values[each.name] = float(value)
-    values |= true_variances(settings, fitting.effects if fitting and fitting.random else true.random)
-    unset = {
-        name for name in values if name.startswith("rate_sd") or (name.startswith(("rho", "phi")) and not values[name])
-    }
-    return Truth(candidate.name, {name: value for name, value in values.items() if name not in unset})
+    effects = true.random
+    if fitting and fitting.random:
+        effects = fitting.effects
+    values |= true_variances(settings, effects)
+
+    def is_known(name: str) -> bool:
+        is_unset = name.startswith(("rho", "phi")) and not values[name]
+        return not (is_unset or name.startswith("rate_sd"))
+
+    return Truth(candidate.name, {name: value for name, value in values.items() if is_known(name)})
 
 
 def as_settings(fitted: Fitted, prey: int, blocks_of: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """The keys that make this the truth. Several random effects need `blocks_of`: the `blocks` that hold them."""
+    """Write a fit as the keys that make it a study's truth.
+
+    Several random effects need `blocks_of`, which is the `blocks` key that holds them.
+    """
     values = {name: float(f"{value:.6g}") for name, value in fitted.values.items()}
-    settings: dict[str, Any] = {"response": fitted.response.name}
-    for each in fitted.coordinates:
-        if each.term:
-            key = f"{numbered(each.stem, each.prey, prey)}={each.term.expression}"
-            settings.setdefault("effects", {}).setdefault(key, []).append(values.pop(each.name))
+    nested: dict[str, Any] = {}
+    for coordinate in fitted.coordinates:
+        if coordinate.term:
+            key = f"{numbered(coordinate.stem, coordinate.prey, prey)}={coordinate.term.expression}"
+            nested.setdefault("effects", {}).setdefault(key, []).append(values.pop(coordinate.name))
     if blocks_of:
-        settings["blocks"] = {
-            column: {key: each[key] for key in ("size", "within") if each.get(key)}
-            for column, each in blocks_of.items()
+        nested["blocks"] = {
+            column: {key: given[key] for key in ("size", "within") if given.get(key)}
+            for column, given in blocks_of.items()
         }
         for effect in fitted.random:
-            key = "sd" if effect.target == "rate" else f"{effect.target}_sd"
-            settings["blocks"][effect.column][key] = values.pop(effect.name)
+            nested["blocks"][effect.column][sd_key(effect.target)] = values.pop(effect.name)
         for name, first, _ in blocks.correlations(fitted.random):
-            settings["blocks"][fitted.random[first].column]["correlation"] = values.pop(name)
-    more = {name: value for name, value in values.items() if name[-1] in "2345"}
-    first_prey = {name.removesuffix("1"): value for name, value in values.items() if name not in more}
-    return {"response": fitted.response.name} | first_prey | ({"more_values": more} if more else {}) | settings
+            nested["blocks"][fitted.random[first].column]["correlation"] = values.pop(name)
+
+    settings: dict[str, Any] = {"response": fitted.response.name}
+    owners, of_other_prey = parameters_by_prey(prey), {}
+    for name, value in values.items():
+        stem, owner = owners.get(name, (name, 0))
+        if owner == 0:
+            settings[stem] = value
+        else:
+            of_other_prey[name] = value
+    if of_other_prey:
+        settings["more_values"] = of_other_prey
+    return settings | nested
 
 
 def simplest_truth(settings: KillRateSettings, fitting: KillRateFitting) -> dict[str, Any]:
-    """No effects, and the response with the fewest parameters, as it best fits the true expected kills."""
-    design, no_effects = design_of(settings), {"effects": None} if settings.effects else {}
+    """Remove every effect, and take the response with the fewest parameters, as it best fits the expected kills."""
+    design = design_of(settings)
+    no_effects: dict[str, Any] = {}
+    if settings.effects:
+        no_effects["effects"] = None
     layout = layout_of(design, fitting)
     simplest = min((each.response for each in fitting.choose(layout)), key=layout.k)
     if simplest == settings.form:
         return dict(no_effects)
     exact = replace(design, kills=truth_of(settings, design)[1].mean(design)[None])
-    exact = replace(exact, effort=None) if settings.sampling == "rates" else exact
+    if settings.sampling == "rates":
+        exact = replace(exact, effort=None)
     [fits] = fit_records(
         exact, KillRateFitting(likelihood=PLAIN_LIKELIHOODS[settings.sampling], candidates=[simplest.name])
     )
@@ -91,15 +111,19 @@ def simplest_truth(settings: KillRateSettings, fitting: KillRateFitting) -> dict
 
 
 def truth_with(settings: KillRateSettings, parameters: Mapping[str, float]) -> dict[str, Any]:
+    """Give the changes to the settings that make these values true, or none if some are not settings."""
     design = design_of(settings)
     true = truth_of(settings, design)[1]
     if not parameters.keys() <= true.values.keys():
         return {}
-    # No setting can make h exactly 0.
-    parameters = {
-        name: 1e-30 if name.rstrip("12345") == "h" and not value else value for name, value in parameters.items()
-    }
-    held = {column: each.model_dump() for column, each in settings.every_blocks.items()} if settings.blocks else None
+    handling_times = settings.values_of("h").keys()
+    parameters = dict(parameters)
+    for name in handling_times & parameters.keys():
+        parameters[name] = parameters[name] or 1e-30  # no setting can make h exactly 0
+    if settings.blocks:
+        held = {column: each.model_dump() for column, each in settings.every_blocks.items()}
+    else:
+        held = None
     changes = as_settings(replace(true, values={**true.values, **parameters}), len(settings.every_prey), held)
     if held:
         changes |= dict.fromkeys(["block_size", "block_sd", "blocks_within"])
@@ -107,16 +131,19 @@ def truth_with(settings: KillRateSettings, parameters: Mapping[str, float]) -> d
 
 
 def search_bounds(settings: KillRateSettings) -> dict[str, tuple[float, float]]:
-    """An interval for h that is open below ends under this."""
+    """Give, for each h, a value below which the lower limit of an interval counts as open."""
     design = design_of(settings)
     means = truth_of(settings, design)[1].mean(design)[None]
-    rates = means if settings.sampling == "rates" else replace(design, kills=means).rates
+    if settings.sampling == "rates":
+        rates = means
+    else:
+        rates = replace(design, kills=means).rates
     prey = len(settings.every_prey)
     return {numbered("h", i, prey): (_AS_GOOD_AS_0 / float(rates[0, i].mean()), math.inf) for i in range(prey)}
 
 
 def with_candidates_named(settings: KillRateSettings, fitting: KillRateFitting) -> KillRateFitting:
-    """With terms, so that the engine can see whether the truth is among them. `check` reports any fault."""
+    """Name each candidate with its terms, so that a study can find the truth among them. `check` reports faults."""
     if not fitting.vary:
         return fitting
     try:
@@ -131,12 +158,14 @@ def ratios(design: Records, fitting: KillRateFitting) -> list[str]:
     names = []
     for candidate in fitting.choose(layout_of(design, fitting)):
         found = mean_coordinates(candidate, design, design.has_controls)
-        names += [each.name for each in quantities(found, design) if each.is_contrast and not found[each.own].is_slope]
+        names += [
+            each.name for each in quantities(found, design) if each.is_contrast and not found[each.place].is_slope
+        ]
     return list(dict.fromkeys(names))
 
 
 def tests(settings: KillRateSettings, fitting: KillRateFitting) -> dict[str, str]:
-    """The column of each, with a label for its mean."""
+    """Name the column of each test that a study records, with a label for its mean."""
     names = [term.name for term in fitting.terms]
     columns = [term.subject for term in fitting.terms]
     names += [column for column in dict.fromkeys(columns) if columns.count(column) > 1]
@@ -145,7 +174,9 @@ def tests(settings: KillRateSettings, fitting: KillRateFitting) -> dict[str, str
     ):
         names.append(SWITCHING)
     labels = {found_column(name): f"share of tests of {name} with p < {LEVEL}" for name in names}
-    return labels | (juliano.OUTCOMES if fitting.juliano else {})
+    if fitting.juliano:
+        labels |= juliano.OUTCOMES
+    return labels
 
 
 def _check_blocks(design: Records, fitting: KillRateFitting) -> None:
@@ -162,7 +193,7 @@ def _check_blocks(design: Records, fitting: KillRateFitting) -> None:
         raise SettingError("sample_size", message)
 
 
-def check(settings: KillRateSettings, fitting: KillRateFitting) -> None:
+def _check_likelihood(settings: KillRateSettings, fitting: KillRateFitting) -> None:
     suitable = _SAMPLING_FOR.get(fitting.likelihood)
     if suitable and settings.sampling not in suitable:
         raise SettingError(
@@ -175,6 +206,19 @@ def check(settings: KillRateSettings, fitting: KillRateFitting) -> None:
         raise SettingError("likelihood", message)
     if settings.has_controls and not suitable:
         raise SettingError("likelihood", "controls have no kill rate. Use a likelihood for counts, such as binomial.")
+
+
+def _check_juliano(design: Records, fitting: KillRateFitting) -> None:
+    obstacle = juliano.obstacle(design, fitting)
+    if not obstacle and fitting.vary:
+        obstacle = "studies test one treatment"
+    if obstacle:
+        raise SettingError("juliano", f"Juliano's test cannot be made here: {obstacle}.")
+
+
+def check(settings: KillRateSettings, fitting: KillRateFitting) -> None:
+    """Refuse a scenario that cannot be simulated, or whose data cannot be fitted as asked."""
+    _check_likelihood(settings, fitting)
     design = design_of(settings)
     truth_of(settings, design)
     for term in fitting.terms:
@@ -185,15 +229,12 @@ def check(settings: KillRateSettings, fitting: KillRateFitting) -> None:
         if term.is_factor(covariate) and len(term.levels(covariate, design.is_fed)) > MAX_LEVELS:
             raise SettingError("vary", f"{term.column!r} has over {MAX_LEVELS} levels, which is the limit.")
     _check_blocks(design, fitting)
-    if fitting.juliano and (
-        obstacle := juliano.obstacle(design, fitting) or (fitting.vary and "studies test one treatment")
-    ):
-        raise SettingError("juliano", f"Juliano's test cannot be made here: {obstacle}.")
+    if fitting.juliano:
+        _check_juliano(design, fitting)
     layout = layout_of(design, fitting)
     candidates = fitting.choose(layout)
-    if stem := confounded(
-        mean_coordinates(Candidate(candidates[-1].response, tuple(fitting.terms)), design, False), design
-    ):
+    fullest = Candidate(candidates[-1].response, tuple(fitting.terms))
+    if stem := confounded(mean_coordinates(fullest, design, False), design):
         raise SettingError("vary", f"the terms on {stem} cannot be told apart in these arenas. Cross the treatments.")
     if any(each.response.extra == "w" for each in candidates):
         check_predator_unit(design)

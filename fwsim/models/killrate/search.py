@@ -36,7 +36,10 @@ def solve(problem: Problem, layout: Layout, solved: Mapping[str, Solved]) -> Sol
     records, counts = experiment.records, experiment.counts
     has_kills = (records.kills * records.is_fed).max(axis=2).min(axis=1) > 0
     has_rows = counts.sum(axis=1) > len(problem.coordinates) + 1
-    fewest_of_each_prey = layout.fewest_rows(problem.candidate.response) if layout.likelihood in ON_RATES else 1
+    if layout.likelihood in ON_RATES:
+        fewest_of_each_prey = layout.fewest_rows(problem.candidate.response)
+    else:
+        fewest_of_each_prey = 1
     has_rows &= counts.min(axis=1) >= fewest_of_each_prey
     loglik = np.where(has_kills & has_rows & np.isfinite(optima.loss), experiment.loglik_constant - optima.loss, np.nan)
     return Solved(problem, optima, name_status(has_kills, has_rows, is_unsettled), loglik)

@@ -2,11 +2,12 @@
 
 import math
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from fwsim.errors import suggest
+from fwsim.models.help import Help
 from fwsim.models.killrate.blocks import Effects, acting_on, checked_random, named, parse_random
 from fwsim.models.killrate.candidates import (
     DISPERSIONS,
@@ -32,7 +33,7 @@ _WRITTEN = r"(prey|kills|rate)\d?|other_prey|predator|effort|duration|block|seri
 
 
 def _cells(given: Any) -> list[float] | list[str]:
-    """Numbers if all are, and otherwise labels."""
+    """Read the cells of a column as numbers if they all are, and otherwise as labels."""
     if not isinstance(given, list | tuple) or not given or any(isinstance(each, list | dict | None) for each in given):
         raise ValueError("give a list of labels or of numbers, as in [cold, warm]")
     try:
@@ -46,14 +47,16 @@ def _cells(given: Any) -> list[float] | list[str]:
 
 def _lists(given: Any) -> Any:
     """One list may stand without a list around it."""
-    return (
-        given if isinstance(given, list | tuple) and all(isinstance(each, list | tuple) for each in given) else [given]
-    )
+    if isinstance(given, list | tuple) and all(isinstance(item, list | tuple) for item in given):
+        return given
+    return [given]
 
 
 def _unlisted(given: list[str] | None) -> list[str] | str | None:
     """One effect is stored as text."""
-    return given[0] if given and len(given) == 1 else given
+    if given and len(given) == 1:
+        return given[0]
+    return given
 
 
 _Candidates = Annotated[list[str] | None, BeforeValidator(Candidate.checked)]
@@ -81,6 +84,16 @@ _PUBLISHED = {"prey_hyperbolic": {"a": 4e-4, "h": 0.661}, "prey_sigmoidal": {"a"
 _WINTERS = 10
 _OF_EACH_PREY = ("a", "h", "m", "c", "mortality", "rho", "phi", "rate_sd", "log_sd", "rate_cv")
 _OF_EXPERIMENTS = ("more_prey", "treatments", "covariates", "controls", "block_size", "blocks", "mortality")
+
+
+def parameters_by_prey(prey: int) -> dict[str, tuple[str, int]]:
+    """Map the name of each parameter that a prey has to itself, such as a2, to its stem and the place of that prey."""
+    return {numbered(stem, place, prey): (stem, place) for stem in _OF_EACH_PREY for place in range(prey)}
+
+
+def sd_key(target: str) -> str:
+    """Name the key of `Blocks` that holds the SD of an effect on a, on h or on the whole rate."""
+    return "sd" if target == "rate" else f"{target}_sd"
 
 
 class Blocks(Settings):
@@ -174,15 +187,17 @@ class KillRateSettings(Settings):
         return self.has_controls or any(self.values_of("mortality").values())
 
     def values_of(self, stem: str) -> dict[str, float]:
-        """For each prey. What `more_values` leaves out is as for the first, and what is set nowhere is 0."""
+        """Give a parameter for each prey. One not in `more_values` is the first prey's, or 0 if that is not set."""
         names = [numbered(stem, i, len(self.every_prey)) for i in range(len(self.every_prey))]
         return {name: (self.more_values or {}).get(name, getattr(self, stem) or 0.0) for name in names}
 
     @property
     def likelihood(self) -> str:
         """That which the data are drawn from. With least squares, they are gamma variates of one SD."""
-        if self.sampling != "rates":
-            return "beta_binomial" if self.sampling == "trials" else "negative_binomial"
+        if self.sampling == "trials":
+            return "beta_binomial"
+        if self.sampling == "counts":
+            return "negative_binomial"
         if self.log_sd:
             return "lognormal"
         return "gamma" if self.rate_cv else "least_squares"
@@ -192,7 +207,7 @@ class KillRateSettings(Settings):
         """By column. The keys that begin with block_ are short for one that is called `block`."""
         if not self.block_size:
             return self.blocks or {}
-        key = "sd" if self.block_effect in (None, "rate") else f"{self.block_effect}_sd"
+        key = sd_key(self.block_effect or "rate")
         short = Blocks(size=self.block_size, within=self.blocks_within, **{key: self.block_sd or 0.0})
         return {BLOCK: short} | (self.blocks or {})
 
@@ -202,6 +217,7 @@ class KillRateSettings(Settings):
 
     @property
     def arms(self) -> int:
+        """How many combinations of treatments there are."""
         return math.prod(map(len, (self.treatments or {}).values()))
 
     @property
@@ -241,30 +257,39 @@ class KillRateSettings(Settings):
         for key, given in lists + [(f"covariates.{name}", cells) for name, cells in (self.covariates or {}).items()]:
             if isinstance(given, list) and len(given) not in (1, rows):
                 raise SettingError(key, f"it has {len(given)} values. Give one, or one for each of the {rows} rows.")
-        if (size := max(self.rows, rows * self.arms if self.treatments else 0)) > MAX_ROWS:
+        size = self.rows
+        if self.treatments:
+            size = max(size, rows * self.arms)
+        if size > MAX_ROWS:
             raise SettingError("prey", f"it has {size:,} values, and the limit is {MAX_ROWS:,}.")
         for key in ("prey_range", "other_prey_range", "predator_range"):
             if getattr(self, key)[0] < 1e-9 or getattr(self, key)[1] > 1e9:
                 raise SettingError(key, "it must lie within 1e-9 to 1e9. Use another unit.")
-        is_trials, least = self.sampling == "trials", 0 if self.more_prey else 1
-        for key, each in zip(["prey"] + ["more_prey"] * MAX_PREY, self.every_prey, strict=False):
-            if is_trials and not (each and all(n % 1 == 0 and least <= n <= MAX_COUNT for n in each)):
-                raise SettingError(key, "trials need the whole numbers of prey offered, as in prey: [2, 4, 8, 16].")
+        is_trials = self.sampling == "trials"
+        if is_trials:
+            self._require_whole_prey("prey", self.prey or [])
+            for offered in self.more_prey or ():
+                self._require_whole_prey("more_prey", offered)
         if obstacle := self.layout("binomial" if is_trials else "least_squares").obstacle(self.form):
             raise SettingError("response", f"{self.response} {obstacle}. Choose another, or list what it needs.")
         return self
 
+    def _require_whole_prey(self, key: str, offered: list[float]) -> None:
+        least = 0 if self.more_prey else 1
+        if not offered or not all(count % 1 == 0 and least <= count <= MAX_COUNT for count in offered):
+            raise SettingError(key, "trials need the whole numbers of prey offered, as in prey: [2, 4, 8, 16].")
+
     @model_validator(mode="after")
     def _check_more_values(self) -> Self:
+        owners = parameters_by_prey(len(self.every_prey))
         for name, value in (self.more_values or {}).items():
-            if name[:-1] not in _OF_EACH_PREY or name[-1] not in map(str, range(2, len(self.every_prey) + 1)):
+            stem, place = owners.get(name, (name, 0))
+            if place == 0:
                 message = (
                     f"{name!r} must be one of {', '.join(_OF_EACH_PREY)}, with the number of a prey under more_prey."
                 )
                 raise SettingError("more_values", f"{message} The first of those is 2, as in a2.")
-            convert(
-                type(self), name[:-1], value, lambda path, why: SettingError("more_values", f"for {path[0]}, {why}")
-            )
+            convert(type(self), stem, value, lambda path, why: SettingError("more_values", f"for {path[0]}, {why}"))
         return self
 
     @model_validator(mode="after")
@@ -276,7 +301,12 @@ class KillRateSettings(Settings):
         if self.controls and 0 in (self.predator or ()):
             raise SettingError("controls", "the zeros under predator are controls already. Keep one of the two.")
         if self.has_mortality and (self.sampling == "rates" or not self.duration):
-            key = "controls" if self.controls else "predator" if self.has_controls else "mortality"
+            if self.controls:
+                key = "controls"
+            elif self.has_controls:
+                key = "predator"
+            else:
+                key = "mortality"
             raise SettingError(key, "controls and mortality need a duration, and sampling: trials or counts.")
         for key, sampling in (("rho", "trials"), ("phi", "counts")):
             if any(self.values_of(key).values()) and self.sampling != sampling:
@@ -286,10 +316,9 @@ class KillRateSettings(Settings):
                 raise SettingError(key, "it is for sampling: rates. Give log_sd or rate_cv, and for every prey.")
         if self.block_size and BLOCK in (self.blocks or {}):
             raise SettingError("blocks", f"block_size already makes a column called {BLOCK}. Keep one of the two.")
-        if (self.block_sd or self.blocks_within) and not self.block_size:
-            raise SettingError(
-                "block_sd" if self.block_sd else "blocks_within", "give block_size too: the arenas in a block."
-            )
+        for key in ("block_sd", "blocks_within"):
+            if getattr(self, key) and not self.block_size:
+                raise SettingError(key, "give block_size too: the arenas in a block.")
         return self
 
     @model_validator(mode="after")
@@ -302,18 +331,22 @@ class KillRateSettings(Settings):
         names = [name for key, name in columns if key != "blocks"]
         used = [("effects", part.column) for each in self.effects or {} for part in effect_term(each)[0].parts]
         for place, (column, each) in enumerate(self.every_blocks.items()):
-            key = f"blocks.{column}.within" if column in (self.blocks or {}) else "blocks_within"
+            if column in (self.blocks or {}):
+                key = f"blocks.{column}.within"
+            else:
+                key = "blocks_within"
             used += [(key, name) for name in each.within or () if name not in list(self.every_blocks)[:place]]
         for key, name in used:
             if name not in names:
-                raise SettingError(
-                    key, f"{name!r} is not under treatments or covariates. {suggest(name, names) if names else ''}"
-                )
+                message = f"{name!r} is not under treatments or covariates."
+                if names:
+                    message += f" {suggest(name, names)}"
+                raise SettingError(key, message)
         return self
 
 
 def effect_term(key: str) -> tuple[Term, int | None]:
-    """From a key of `effects`. `a2=temp` is for the second prey alone, whose place is then 1."""
+    """Read a key of `effects` as a term and a prey. `a2=temp` is for the second prey alone, whose place is then 1."""
     found = re.fullmatch(rf"\s*({'|'.join(Term.STEMS)})([1-{MAX_PREY}]?)\s*=(.+)", key)
     if not found:
         raise SettingError("effects", f"write {key!r} as PARAMETER=COLUMN, with one of {', '.join(Term.STEMS)}.")
@@ -321,7 +354,9 @@ def effect_term(key: str) -> tuple[Term, int | None]:
         term = Term.parse(f"{found[1]}={found[3]}")
     except ValueError as error:
         raise SettingError("effects", f"{error}.") from None
-    return term, int(found[2]) - 1 if found[2] else None
+    if not found[2]:
+        return term, None
+    return term, int(found[2]) - 1
 
 
 class KillRateFitting(Settings):
@@ -341,7 +376,9 @@ class KillRateFitting(Settings):
 
     @property
     def effects(self) -> Effects:
-        return parse_random([self.random] if isinstance(self.random, str) else self.random)
+        if isinstance(self.random, str):
+            return parse_random([self.random])
+        return parse_random(self.random)
 
     def choose(self, layout: Layout) -> list[Candidate]:
         """Each response with every subset of the terms, unless some candidates are named with theirs."""
@@ -354,48 +391,91 @@ class KillRateFitting(Settings):
 
 
 class KillRateOptions(Settings):
+    command_help: ClassVar[Help] = Help(
+        examples={
+            "Fit 24-hour trials in which eaten prey were not replaced, and compare two temperatures.": (
+                "fwsim fit killrate arenas.csv --prey offered --kills eaten --duration 24 "
+                "--likelihood beta_binomial --vary temp"
+            ),
+            "Fit kills that were counted in the field.": (
+                "fwsim fit killrate winters.csv --prey hares --predator lynx --kills kills --effort days "
+                "--likelihood negative_binomial"
+            ),
+        },
+        groups={
+            "Columns of the table": [
+                "--prey",
+                "--kills",
+                "--survivors",
+                "--rate",
+                "--duration",
+                "--effort",
+                "--predator",
+                "--predator-unit",
+                "--other-prey",
+            ],
+            "If the rows are published means": ["--n", "--se"],
+            "What to fit": ["--likelihood", "--candidates", "--vary", "--random", "--intervals"],
+        },
+        placeholders={
+            "--duration": "COLUMN|NUMBER",
+            "--n": "COLUMN|NUMBER",
+            "--predator-unit": "count|density",
+            "--likelihood": "NAME",
+            "--candidates": "NAMES",
+            "--vary": "TERM",
+            "--intervals": "METHOD",
+        },
+    )
+
     prey: _Columns = None
-    """A column of prey densities, or of prey offered in trials; repeat for a joint response. [default: prey]"""
+    """The column of prey densities or, in trials, of the number of prey offered. Repeat it for up to five prey that
+    share the predator's time. [default: prey]"""
     other_prey: str | None = None
-    """The column of another prey's densities, for the inverse candidates."""
+    """The column of the densities of another prey, whose kills were not counted. Only the inverse candidates use it."""
     predator: str | None = None
-    """The column of predator numbers or densities. Rows with 0 are controls, which estimate mortality."""
+    """The column of predator numbers or densities. Rows with 0 are controls, which estimate how fast the prey die
+    without a predator."""
     predator_unit: _Unit = "count"
-    """count or density. A predator that is counted does not interfere with itself."""
+    """Whether --predator holds counts or densities. A predator that is counted does not interfere with itself."""
     rate: _Columns = None
-    """A column of kills per predator per unit of time; one for each --prey."""
+    """The column of kills per predator per unit of time, if you have no counts. Give one for each --prey."""
     kills: _Columns = None
-    """A column of numbers killed; one for each --prey."""
+    """The column of the number of prey killed. Give one for each --prey."""
     survivors: _Columns = None
-    """In place of --kills: a column of the prey left alive, of those offered; one for each --prey."""
+    """The column of the number of prey left alive, in place of --kills. Give one for each --prey."""
     se: _Columns = None
-    """A column of standard errors, if the kills are means; one for each --kills. It needs --n."""
+    """The column of the standard errors of the mean kills. Give one for each --kills, and give --n too."""
     n: str | float | None = None
-    """How many arenas lie behind each mean, as a column or a number."""
+    """The number of arenas behind each mean."""
     effort: str | None = None
-    """The column of predator-time behind --kills, such as predator-days."""
+    """The column of predator-time behind the kills, such as predator-days. Give this or --duration."""
     duration: str | float | None = None
-    """In place of --effort: how long all the predators were watched, as a column or a number. Effort is then
+    """How long the predators fed, or were watched. Its unit becomes the unit of time of every estimate. The effort is
     this times the --predator column, or times 1 without it. [default: duration, if it is there]"""
     likelihood: _Likelihood = "least_squares"
-    """least_squares (on rates with one SD); lognormal or gamma (on rates whose scatter grows with them); poisson or
-    negative_binomial (on counts, with prey replaced); binomial or beta_binomial (on trials in which they are not).
-    The second of each pair for counts allows for overdispersion."""
+    """How the kills scatter about the curve. If eaten prey were not replaced, use binomial or beta_binomial. If they
+    were, use poisson or negative_binomial. The second of each pair allows for extra scatter (overdispersion). For
+    rates, use least_squares, or else lognormal or gamma if the scatter grows with the rate."""
     vary: _Terms = None
-    """PARAMETER=COLUMN, as in a=temp, h=log(mass) or mortality=factor(year); repeatable. The parameter differs
-    between labels, or is log-linear in a number. As in R, 'a=species*cover' adds an interaction, and
-    'h=poly(temp,2)' a curve. Every subset of the terms is fitted. With no PARAMETER=, it varies a and h."""
+    """Let a parameter differ between the labels in a column, or change with a number. Write PARAMETER=COLUMN, as in
+    a=temp for the attack rate, h=log(mass) for the handling time, or mortality=factor(year). A column alone varies
+    both a and h. As in R, 'a=species*cover' adds an interaction, and 'h=poly(temp,2)' adds a curve. You can repeat
+    this option, and every subset of the terms is fitted."""
     random: _Blocks = None
-    """A column of blocks, or of predators that are used again; repeatable. Each has its own feeding rate; or with
-    a=COLUMN or h=COLUMN its own a or h; or with a+h=COLUMN both, correlated. site/animal nests one in another."""
+    """The column of blocks, or of predators that were used more than once. Each then has its own feeding rate, as a
+    random effect. With a=COLUMN or h=COLUMN it has its own attack rate or handling time instead, and with a+h=COLUMN
+    it has both. Write site/animal to nest one column in another. You can repeat this option."""
     candidates: _Candidates = None
-    """constant, or prey_, ratio_ or predator_ followed by linear, hyperbolic, sigmoidal, inverse1 or inverse2. If
-    named, also beddington_deangelis, crowley_martin, free_exponent, switching, dome, hassell, frair_typeI and
-    frair_hassIIInr, or the sets types, shapes, interference and extended. typeI, typeII, typeIII and typeIV are
-    prey_linear, prey_hyperbolic, prey_sigmoidal and dome. [default: all of the first 16 that the columns allow]"""
+    """The rival responses to fit, separated by commas. The usual ones are typeI, typeII, typeIII and typeIV, which the
+    output calls prey_linear, prey_hyperbolic, prey_sigmoidal and dome. The 16 standard ones are constant, and prey_,
+    ratio_ or predator_ followed by linear, hyperbolic, sigmoidal, inverse1 or inverse2. You can also name
+    beddington_deangelis, crowley_martin, free_exponent, switching, hassell, frair_typeI and frair_hassIIInr, or the
+    sets types, shapes, interference and extended. [default: all of the 16 that the columns allow]"""
     intervals: _Intervals = "profile"
-    """profile; leading, which profiles only the best few candidates, and is the default with over three terms
-    or several random effects; bootstrap, which refits those few to data simulated from them; or none."""
+    """How to find the 95% intervals. With profile, they come from the profile likelihood. With leading, only the best
+    few candidates get those, which is the default with over three terms or several random effects. With bootstrap,
+    those few are refitted to data simulated from them. With none, there are no intervals."""
 
     @property
     def terms(self) -> list[Term]:

@@ -19,7 +19,7 @@ from fwsim.numerics.streams import replicate_generator
 
 
 def design_of(settings: KillRateSettings, seed: int = 0, replicate: int = 1) -> Records:
-    """Only a cycle depends on the seed and the replicate."""
+    """Make one data set with no kills yet. Only a cycle depends on the seed and the replicate."""
     if settings.prey:
         return listed_design(settings)
     random = replicate_generator(seed, "killrate densities", replicate)
@@ -31,14 +31,9 @@ def design_of(settings: KillRateSettings, seed: int = 0, replicate: int = 1) -> 
     prey, other_prey, predator = (np.exp(column)[None] for column in logs.T)
     effort = np.resize(np.array(settings.duration or settings.effort, np.float64), prey.shape)
     arenas = Arenas(predator_unit=settings.predator_unit or "count")
-    return Records(
-        prey[None],
-        0 * prey[None],
-        effort * predator if settings.duration else effort,
-        other_prey,
-        predator,
-        arenas=arenas,
-    )
+    if settings.duration:
+        effort = effort * predator
+    return Records(prey[None], np.zeros_like(prey[None]), effort, other_prey, predator, arenas=arenas)
 
 
 def truth_of(settings: KillRateSettings, design: Records) -> tuple[Candidate, Fitted]:
@@ -52,8 +47,8 @@ def truth_of(settings: KillRateSettings, design: Records) -> tuple[Candidate, Fi
     values = {name: value for each in found for name, value in settings.values_of(each.stem).items()}
     for term in terms:
         for prey in range(design.prey.shape[1]):
-            own = [each for each in found if (each.term, each.prey) == (term, prey)]
-            values |= _effects(term, own, effects.get((term, prey), effects.get((term, None))))
+            of_term = [each for each in found if (each.term, each.prey) == (term, prey)]
+            values |= _effects(term, of_term, effects.get((term, prey), effects.get((term, None))))
     acting = with_those_beneath(each.term for each in found if each.term and each.at(values[each.name]))
     candidate = Candidate(settings.form, tuple(term for term in terms if term in acting))
     found = [each for each in found if each.term is None or each.term in acting]
@@ -97,16 +92,19 @@ def check_predator_unit(design: Records) -> None:
         raise SettingError("predator_unit", "the predators are not whole numbers. Set predator_unit: density.")
 
 
-def _effects(term: Term, own: list[Coordinate], given: list[float] | None) -> dict[str, float]:
-    if given is None or not own:
-        return {each.name: float(each.value(0.0)) for each in own}
-    is_factor = not own[0].is_slope
-    if len(given) != len(own) or (is_factor and min(given) <= 0):
-        wanted = "a ratio above 0 for each of" if is_factor else "one slope, of the log, for each of"
-        raise SettingError("effects", f"{term.option} takes {wanted} {', '.join(each.name for each in own)}.")
-    if max(abs(each.at(value)) for each, value in zip(own, given, strict=True)) > 50:
+def _effects(term: Term, of_term: list[Coordinate], given: list[float] | None) -> dict[str, float]:
+    if given is None or not of_term:
+        return {each.name: float(each.value(0.0)) for each in of_term}
+    is_factor = not of_term[0].is_slope
+    if len(given) != len(of_term) or (is_factor and min(given) <= 0):
+        if is_factor:
+            wanted = "a ratio above 0 for each of"
+        else:
+            wanted = "one slope, of the log, for each of"
+        raise SettingError("effects", f"{term.option} takes {wanted} {', '.join(each.name for each in of_term)}.")
+    if max(abs(each.at(value)) for each, value in zip(of_term, given, strict=True)) > 50:
         raise SettingError("effects", f"{term.option} would change {term.stem} more than e^50 times. Check the units.")
-    return {each.name: value for each, value in zip(own, given, strict=True)}
+    return {each.name: value for each, value in zip(of_term, given, strict=True)}
 
 
 def simulate(settings: KillRateSettings, seed: int, replicates: range) -> Records:
@@ -115,43 +113,47 @@ def simulate(settings: KillRateSettings, seed: int, replicates: range) -> Record
     if settings.form.extra == "w":
         check_predator_unit(design)
     if settings.prey:
-        designs, means = [design] * len(replicates), _means_of_an_experiment(settings, truth, design, seed, replicates)
+        designs = [design] * len(replicates)
+        means = _means_of_an_experiment(settings, truth, design, seed, replicates)
     else:
         designs = [design_of(settings, seed, replicate) for replicate in replicates]
         means = np.split(_mean(settings, truth, Records.join(designs).end_to_end(), None), len(designs), axis=1)
     kills = [
-        draw(truth, own.prey[0], mean, replicate_generator(seed, "killrate kills", replicate))
-        for own, mean, replicate in zip(designs, means, replicates, strict=True)
+        draw(truth, arenas.prey[0], mean, replicate_generator(seed, "killrate kills", replicate))
+        for arenas, mean, replicate in zip(designs, means, replicates, strict=True)
     ]
     records = replace(Records.join(designs), kills=np.array(kills))
-    return replace(records, effort=None) if settings.sampling == "rates" else records
+    if settings.sampling == "rates":
+        return replace(records, effort=None)
+    return records
 
 
 def _means_of_an_experiment(
     settings: KillRateSettings, truth: Fitted, design: Records, seed: int, replicates: range
 ) -> list[Array]:
-    """They differ among replicates only by the effects of the blocks."""
+    """Work out the means of each replicate. They differ only by the effects of the blocks."""
     if not any(truth.values[each.name] for each in truth.random):
         return [_mean(settings, truth, design, None)] * len(replicates)
-    loadings, count = (
-        blocks.loadings(design, truth.random, truth.values),
-        sum(blocks.block_counts(design, truth.random)),
-    )
+    loadings = blocks.loadings(design, truth.random, truth.values)
+    count = sum(blocks.block_counts(design, truth.random))
     scores = (replicate_generator(seed, "killrate blocks", each).standard_normal(count) for each in replicates)
     return [_mean(settings, truth, design, blocks.shifts_at(loadings, each)) for each in scores]
 
 
 def _mean(settings: KillRateSettings, truth: Fitted, design: Records, shifts: blocks.Shifts | None) -> Array:
     mean, effort = truth.mean(design, shifts), np.asarray(design.effort)
-    rate = mean if settings.sampling == "rates" else replace(design, kills=mean[None]).rates
+    if settings.sampling == "rates":
+        rate = mean
+    else:
+        rate = replace(design, kills=mean[None]).rates
     if (rate * effort).max() > MAX_COUNT / 2:
-        key = str(settings.form.slots[0])
+        key = settings.form.stems[0]
         raise SettingError(key, f"a predator would kill {rate.max():.3g} prey per unit of time. Check the units.")
     return mean
 
 
 def draw(truth: Fitted, offered: Array, mean: Array, random: np.random.Generator) -> Array:
-    """Rates or counts about `mean`, whose last axes are [prey, row]."""
+    """Draw rates or counts about `mean`, whose last axes are [prey, row]."""
     dispersion = truth.dispersion(len(offered))
     if truth.likelihood == "least_squares":
         # A gamma variate has the mean and the constant SD that least squares assumes, and is never negative.
@@ -163,7 +165,9 @@ def draw(truth: Fitted, offered: Array, mean: Array, random: np.random.Generator
         return np.asarray(mean * np.maximum(random.gamma(0 * mean + dispersion**-2, dispersion**2), 1e-100))
     size = 1 / np.maximum(dispersion, 1e-12)
     if not truth.depletes:
-        return random.poisson(random.gamma(size, mean / size) if dispersion.any() else mean).astype(np.float64)
+        if dispersion.any():
+            mean = random.gamma(size, mean / size)
+        return random.poisson(mean).astype(np.float64)
     share = np.minimum(mean / np.where(offered > 0, offered, 1.0), 1.0)
     if dispersion.any():
         share = random.beta(np.maximum(share * (size - 1), 1e-10), np.maximum((1 - share) * (size - 1), 1e-10))

@@ -3,17 +3,20 @@
 import itertools
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
+from fwsim.models import glossary
 from fwsim.models.averaging import Average
 from fwsim.models.base import OK, Fits, Row
 from fwsim.models.checks import Checked
 from fwsim.models.derived import contenders
 from fwsim.models.feeding.covariates import as_the_table_has_them
 from fwsim.models.feeding.terms import p_column
-from fwsim.models.killrate import checks, conclusions, contrasts, juliano, meanings, remarks
+from fwsim.models.killrate import checks, conclusions, contrasts, diagnosis, juliano, meanings, remarks
 from fwsim.models.killrate.columns import find_columns
 from fwsim.models.killrate.fitted import fullest_of
 from fwsim.models.killrate.fitter import fit_records, layout_of
@@ -29,10 +32,11 @@ from fwsim.models.killrate.terms import Candidate, Term
 from fwsim.models.meanings import Meaning, Methods
 from fwsim.models.predictions import Prediction
 from fwsim.models.ranked import RankedFit, Ranking
+from fwsim.models.ranked_rows import ONLY_DATA_MODEL
 from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Canvas, Group, Size
 from fwsim.tables import Table
-from fwsim.tables.sheet import Sheet
+from fwsim.tables.sheet import Sheet, counted
 from fwsim.tables.table import Key
 
 log = logging.getLogger(__name__)
@@ -44,7 +48,17 @@ _Group = Group[Records, Ranking]
 
 
 def _misreading(records: Records) -> list[str]:
-    return [records.labels.misreading] if records.labels and records.labels.misreading else []
+    if records.labels and records.labels.misreading:
+        return [records.labels.misreading]
+    return []
+
+
+@contextmanager
+def _blaming(option: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise SettingError(option, f"{error}.") from None
 
 
 class KillRateFit(RankedFit):
@@ -52,13 +66,11 @@ class KillRateFit(RankedFit):
     progress_unit = "steps"
 
     def fitting_for(self, table: Table) -> KillRateFitting:
-        try:
-            settled = {
-                "vary": as_the_table_has_them(table, Term, self.options.vary),
-                "random": with_nesting_read(table, self.options),
-            }
-        except ValueError as error:
-            raise SettingError("random", f"{error}.") from None
+        settled = {}
+        with _blaming("vary"):
+            settled["vary"] = as_the_table_has_them(table, Term, self.options.vary)
+        with _blaming("random"):
+            settled["random"] = with_nesting_read(table, self.options)
         self.options = self.options.model_copy(update={key: value for key, value in settled.items() if value})
         fitting: KillRateFitting = super().fitting_for(table)
         # Faults in the options are raised here, so that they are not blamed on the first group of --by.
@@ -70,7 +82,9 @@ class KillRateFit(RankedFit):
 
     def split(self) -> dict[Key, Table]:
         groups = super().split()
-        return share_controls(self.request.table, list(self.request.by), self.options) if len(groups) > 1 else groups
+        if len(groups) > 1:
+            return share_controls(self.request.table, list(self.request.by), self.options)
+        return groups
 
     def read(self, rows: Table, key: Key) -> Records:
         records = read_records(rows, self.options)
@@ -80,12 +94,12 @@ class KillRateFit(RankedFit):
 
     def batch(self, data_sets: Sequence[Records]) -> Iterator[tuple[list[int], Records]]:
         alike: dict[Any, list[int]] = {}
-        for position, each in enumerate(data_sets):
-            alike.setdefault(each.batch_key(), []).append(position)
-        for members in map(iter, alike.values()):
-            for first in members:
+        for position, records in enumerate(data_sets):
+            alike.setdefault(records.batch_key(), []).append(position)
+        for remaining in map(iter, alike.values()):
+            for first in remaining:
                 most = min(self.model.chunk_size, ROWS_IN_A_BATCH // data_sets[first].prey.shape[2])
-                positions = [first, *itertools.islice(members, most - 1)]
+                positions = [first, *itertools.islice(remaining, most - 1)]
                 yield positions, Records.join([data_sets[position] for position in positions])
 
     def _candidates(self, records: Records) -> list[Candidate]:
@@ -93,7 +107,7 @@ class KillRateFit(RankedFit):
         return candidates
 
     def steps(self, data: Records) -> int:
-        """A search and the intervals for each candidate, and then the checks."""
+        """Count the ticks of the progress bar: a search and the intervals for each candidate, and then the checks."""
         return 2 * len(self._candidates(data)) + 1
 
     def fit_batch(self, batch: Records) -> Iterable[Fits]:
@@ -114,21 +128,38 @@ class KillRateFit(RankedFit):
         return checked
 
     def examined(self, data: Records, ranking: Ranking) -> Ranking:
-        rows = ranking.rows
-        doubts = [
-            *conclusions.on_the_penalty(rows),
-            remarks.overdispersion(data, rows, self.options),
-            *_misreading(data),
-        ]
-        doubted = frozenset(["observed"] if any(doubts) or conclusions.densities(data) < 3 else [])
-        fullest = fullest_of(rows)
-        tests = contrasts.tests(data, fullest, self.fitting) if fullest else {}
-        columns = {p_column(name): [p if row is fullest else None for row in rows] for name, p in tests.items()}
-        columns |= {name: [value] * len(rows) for name, value in juliano.columns(self._juliano(data)).items()}
-        return replace(ranking.with_numbers(columns) if columns else ranking, doubted=doubted)
+        """Add the tests of contrasts and of shape, and note whether the winner may be called clear."""
+        rows, columns = ranking.rows, {}
+        if fullest := fullest_of(rows):
+            for name, p in contrasts.tests(data, fullest, self.fitting).items():
+                columns[p_column(name)] = [p if row is fullest else None for row in rows]
+        for name, value in juliano.columns(self._juliano(data)).items():
+            columns[name] = [value] * len(rows)
+        if columns:
+            ranking = ranking.with_numbers(columns)
+        is_doubted = (
+            diagnosis.overruled(rows)
+            or diagnosis.overdispersion(data, rows, self.options)
+            or _misreading(data)
+            or diagnosis.densities(data) < diagnosis.FEWEST_DENSITIES
+        )
+        if is_doubted:
+            return replace(ranking, doubted=frozenset([ONLY_DATA_MODEL]))
+        return ranking
+
+    @cached_property
+    def _juliano_tests(self) -> dict[int, tuple[Records, dict[str, juliano.Tested]]]:
+        """By the `id` of each data set, which is kept with its tests so that no other can take that `id`."""
+        return {}
 
     def _juliano(self, records: Records) -> dict[str, juliano.Tested]:
-        return juliano.in_each_treatment(records, self.fitting)
+        if id(records) not in self._juliano_tests:
+            self._juliano_tests[id(records)] = records, juliano.in_each_treatment(records, self.fitting)
+        return self._juliano_tests[id(records)][1]
+
+    def terms(self) -> Iterator[glossary.Term]:
+        yield from super().terms()
+        yield from meanings.TERMS
 
     def meaning(self, group: _Group, name: str) -> Meaning | None:
         labels = group.data.labels
@@ -143,13 +174,15 @@ class KillRateFit(RankedFit):
         return contrasts.effects(group.data, group.result.rows)
 
     def verdict(self, group: _Group, fits: Sequence[Row]) -> str:
-        limits = list(conclusions.on_the_design(group.data)) if fits[0]["delta"] is not None else []
-        if conclusions.densities(group.data) == 1 and conclusions.compares_only_shapes(fits):
-            return " ".join(limits)
-        return " ".join([*limits, super().verdict(group, fits), *conclusions.on_the_penalty(fits)])
+        on_design = []
+        if fits[0]["delta"] is not None:
+            on_design = list(conclusions.on_the_design(group.data))
+        if diagnosis.densities(group.data) == 1 and diagnosis.compares_only_shapes(fits):
+            return " ".join(on_design)
+        return " ".join([*on_design, super().verdict(group, fits), *conclusions.on_the_penalty(fits)])
 
     def headlines(self, group: _Group, names: Sequence[str]) -> list[str]:
-        if conclusions.densities(group.data) < 2 or not (fits := self.main_fits(group)):
+        if diagnosis.densities(group.data) < 2 or not (fits := self.main_fits(group)):
             return []
         return conclusions.headlines(fits[0], names)
 
@@ -188,13 +221,16 @@ class KillRateFit(RankedFit):
         return pilot_study(self.model, group.data, group.result.rows, self.options)
 
     def joint_conclusion(self, groups: Sequence[_Group]) -> str:
-        lone = sum(conclusions.densities(group.data) == 1 for group in groups)
-        tight = sum(any(conclusions.on_the_penalty(group.result.rows)) for group in groups)
-        limits = {
-            f"In {lone:,}, there is one density of prey, so no shape can be told from another.": lone,
-            f"In {tight:,}, AICc's small-sample penalty decides which is best.": tight,
-        }
-        return " ".join([super().joint_conclusion(groups), *(text for text, count in limits.items() if count)])
+        lone = sum(diagnosis.densities(group.data) == 1 for group in groups)
+        overruled = sum(diagnosis.overruled(group.result.rows) is not None for group in groups)
+        sentences = [super().joint_conclusion(groups)]
+        if lone:
+            sentences.append(
+                f"In {counted(lone, 'group')}, there is one density of prey, so no shape can be told from another."
+            )
+        if overruled:
+            sentences.append(f"In {counted(overruled, 'group')}, AICc's small-sample penalty decides which is best.")
+        return " ".join(sentences)
 
     def common_remarks(self, groups: Sequence[_Group]) -> Iterator[str]:
         """A fit with no intervals says nothing of what is identified."""

@@ -33,7 +33,9 @@ class Term(terms.Term):
         return covariate.values - covariate.mean
 
     def centre(self, covariate: Covariate) -> float:
-        return math.exp(covariate.mean_log) if self.transform == "log" else covariate.mean
+        if self.transform == "log":
+            return math.exp(covariate.mean_log)
+        return covariate.mean
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def test_an_interaction_is_found_where_neither_main_effect_is():
     assert (row["loglik"], fits["prey_hyperbolic + a:cover + a:species"]["loglik"]) == pytest.approx(
         (-158.72, -203.80), abs=0.02
     )
-    assert "the effect of cover on a depends on species (p < 0.0001)" in said
+    assert "the effect of cover on the attack rate a depends on species (p < 0.0001)" in said
     table = pd.read_csv(TRIALS / "interaction.csv")
     merged = table.assign(both=table.cover + table.species)
     cells = analysed(merged, likelihood="beta_binomial", vary="a=both")[1]["prey_hyperbolic + a:both"]
@@ -43,8 +43,8 @@ def test_no_interaction_or_curve_is_claimed_where_there_is_none(simulated):
     treatments = {"site": ["x", "y"], "temp": [10, 20, 30]}
     data = simulated(**DESIGN, treatments=treatments, effects={"a=site": 3, "a=temp": 0.05}, sample_size=108)
     said, _ = analysed(data, likelihood="binomial", vary=["a=site*temp", "a=poly(temp,2)"], intervals="none")
-    assert "no clear sign that the effect of temp on a is curved" in said
-    assert "or that the effect of site on a depends on temp" in said
+    assert "no clear sign that the effect of temp on the attack rate a is curved" in said
+    assert "or that the effect of site on the attack rate a depends on temp" in said
     assert "highest where" not in said
 
 

@@ -15,6 +15,7 @@ from fwsim.models.killrate.replicas import Refits, simulated_like
 from fwsim.models.killrate.residuals import Residuals
 from fwsim.models.killrate.settings import KillRateOptions
 from fwsim.models.killrate.terms import Candidate
+from tests.printed import conclusion_in
 from tests.support import ROOT, cli
 
 CASES = ROOT / "tests" / "cases" / "trials"
@@ -32,7 +33,7 @@ def run(tmp_path):
             pd.DataFrame(data).to_csv(path, index=False)
         done = cli("fit", "killrate", path, *shlex.split(options), "--out", tmp_path / "out.csv")
         assert done.exit_code == 0, done.output
-        opening = " ".join(done.stdout.split("\n\n")[0].split())
+        opening = conclusion_in(done.stdout)
         return opening, done.output, pd.read_csv(tmp_path / "out.csv").sort_values("delta")
 
     return run
@@ -170,7 +171,7 @@ def test_an_interval_holds_both_peaks(run):
         ("one_density", f"{BINOMIAL} --checks none", "no shape of response can be told", "best candidate"),
         ("five_rates", "", "AICc's small-sample penalty decides this", "clearly"),
         ("accelerating", BETA, "the fitted kill rate accelerates.", "level"),
-        ("other_prey", f"{BINOMIAL} --duration hours", "the fitted kill rate levels off", "penalty"),
+        ("other_prey", f"{BINOMIAL} --duration hours", "the fitted kill rate levels off", "small-sample penalty"),
         ("first_row_p", f"{BINOMIAL} --vary h=habitat --vary a=habitat --intervals none", "depends on", "interval"),
     ],
 )
@@ -182,8 +183,8 @@ def test_the_opening_is_true(run, case, options, said, unsaid):
 
 def test_without_intervals_nothing_is_said_of_them(run, simulated):
     data = simulated(**TRIALS, treatments={"side": ["left", "right"]})
-    assert "intervals show" in run(data, f"{BINOMIAL} --vary a=side")[0]
-    assert "intervals show" not in run(data, f"{BINOMIAL} --vary a=side --intervals none")[0]
+    assert "how large it could be" in run(data, f"{BINOMIAL} --vary a=side")[0]
+    assert "how large it could be" not in run(data, f"{BINOMIAL} --vary a=side --intervals none")[0]
     groups = pd.concat([pd.DataFrame(data).assign(jar=i) for i in range(7)])
     assert "identif" not in run(groups, f"{BINOMIAL} --by jar --intervals none --checks none")[1]
 

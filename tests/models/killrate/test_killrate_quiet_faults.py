@@ -1,5 +1,7 @@
 """Inputs that once gave a wrong answer without a word."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,7 +39,7 @@ def test_an_unused_input_names_its_option(fit, caplog, heading, option):
 @pytest.mark.parametrize("likelihood", ["least_squares", "poisson"])
 def test_ignoring_depletion_is_said(fit, caplog, likelihood):
     fit(DURATIONS, likelihood=likelihood)
-    assert f"{likelihood} ignores depletion" in caplog.text
+    assert f"{likelihood} likelihood ignores depletion" in caplog.text
 
 
 def test_a_search_that_stops_short_has_a_status(simulated, fit, monkeypatch, caplog):
@@ -77,10 +79,10 @@ def test_a_prey_that_was_not_offered_is_no_observation(shared, fit):
 def test_an_estimate_that_leans_on_an_unidentified_one_is_marked(tmp_path):
     pd.DataFrame({"prey": [20] * 8, "kills": [5, 7, 6, 4, 6, 8, 5, 6]}).to_csv(tmp_path / "in.csv", index=False)
     done = cli("fit", "killrate", tmp_path / "in.csv", "--likelihood", "binomial", "--candidates", "prey_hyperbolic")
-    assert "The data cannot identify its a and h" in " ".join(done.stdout.split())
+    assert re.search(r"cannot identify a \(attack rate.*\) and h \(handling time", " ".join(done.stdout.split()))
     pd.DataFrame({"prey": [4, 8, 16, 32] * 2, "kills": [1, 2, 4, 8] * 2}).to_csv(tmp_path / "in.csv", index=False)
     done = cli("fit", "killrate", tmp_path / "in.csv", "--likelihood", "binomial", "--candidates", "prey_hyperbolic")
-    assert "The other estimates are those at this value of h" in done.stdout
+    assert "The other estimates may move with one that is not identified" in " ".join(done.stdout.split())
 
 
 def test_a_smaller_experiment_keeps_the_spread_of_its_densities():
@@ -99,3 +101,15 @@ def test_a_smaller_experiment_keeps_every_predator_level(size):
         counts = np.unique(column, return_counts=True)[1]
         assert len(counts) == levels
         assert np.ptp(counts) <= 2
+
+
+def test_a_fault_in_vary_is_blamed_on_vary(tmp_path):
+    # Read as a heading, L*W is then listed twice.
+    table = {"prey": [4, 8, 16, 32] * 2, "kills": [1, 2, 4, 8] * 2, "L*W": range(8)}
+    pd.DataFrame(table).to_csv(tmp_path / "in.csv", index=False)
+    terms = ["--vary", "a=L*W", "--vary", "a=`L*W`"]
+    done = cli("fit", "killrate", tmp_path / "in.csv", "--likelihood", "binomial", *terms)
+    assert done.exit_code == 2
+    assert "--vary" in done.output
+    assert "listed twice" in done.output
+    assert "--random" not in done.output

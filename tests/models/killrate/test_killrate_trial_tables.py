@@ -123,7 +123,7 @@ def test_impossible_and_bare_means_are_reported(fit, caplog):
     assert fit(means, se="se", n=5, **OPTIONS)["prey_hyperbolic"]["n_obs"] == 4 * 5 + 1
     assert "row 1, column 'kills': a mean of 2.01 eaten is more than the 2 offered. It is taken" in caplog.text
     assert "row 2, column 'kills': a mean of 13 eaten is more than the 4 offered. The row is left out" in caplog.text
-    assert "Means with no SE: 1." in caplog.text
+    assert "There is no standard error for 1 mean." in caplog.text
 
 
 def test_a_saved_study_carries_the_whole_experiment(tmp_path, simulated):
