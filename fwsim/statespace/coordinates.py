@@ -3,6 +3,7 @@
 A search does best where the cost is nearly quadratic, and where a change of 1 is large but not absurd.
 """
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
@@ -11,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.numerics import Array
-from fwsim.numerics.vector_math import portable_exp, portable_log
-from fwsim.statespace.derivatives import gradient
-from fwsim.statespace.evaluation import evaluate
-from fwsim.statespace.expressions import Expression, exp, expm1, log, sqrt, symbol
+from fwsim.numerics.vector_math import portable_exp, portable_expm1, portable_log
+from fwsim.statespace.evaluation import log_or_nan
+from fwsim.statespace.expressions import Expression, exp, expm1, log, sqrt
 
 SD_KNEE = 0.05  # suits an SD on the log scale
 _LARGEST = 1e150
@@ -31,6 +31,7 @@ class Scale(Enum):
     SURVIVAL = "exp(−θ)"
 
     def natural(self, coordinate: Expression, unit: Expression) -> Expression:
+        """The parameter, as the compiled code works it out. `to_natural` gives the same bits in NumPy."""
         match self:
             case Scale.LINEAR:
                 return unit * coordinate
@@ -43,28 +44,56 @@ class Scale(Enum):
             case Scale.SURVIVAL:
                 return -log(coordinate)
 
+    @np.errstate(all="ignore")
     def to_natural(self, coordinate: Array, unit: Array | float = 1.0) -> Array:
-        return evaluate([self.natural(symbol("u"), symbol("unit"))], {"u": coordinate, "unit": unit})[0]
+        match self:
+            case Scale.LINEAR:
+                return np.asarray(unit * coordinate)
+            case Scale.LOG:
+                return np.asarray(unit * portable_exp(coordinate))
+            case Scale.KNEE:
+                return np.asarray(unit * portable_expm1(coordinate))
+            case Scale.SD:
+                return np.asarray(unit * np.sqrt(portable_expm1(2 * coordinate)))
+            case Scale.SURVIVAL:
+                return np.asarray(-log_or_nan(coordinate))
 
+    @np.errstate(all="ignore")
     def stretch(self, coordinate: Array, unit: Array) -> Array:
         """The slope of the parameter in its coordinate."""
-        slope = gradient(self.natural(symbol("u"), symbol("unit")), [symbol("u")])
-        return evaluate(list(slope), {"u": coordinate, "unit": unit})[0]
+        match self:
+            case Scale.LINEAR:
+                return unit
+            case Scale.LOG | Scale.KNEE:
+                return unit * portable_exp(coordinate)
+            case Scale.SD:
+                return unit * portable_exp(2 * coordinate) / np.sqrt(portable_expm1(2 * coordinate))
+            case Scale.SURVIVAL:
+                return -1 / coordinate
 
+    @np.errstate(all="ignore")
     def to_search(self, value: Array, unit: Array | float = 1.0) -> Array:
-        with np.errstate(all="ignore"):
-            ratio = np.clip(value / unit, -_LARGEST, _LARGEST)
-            match self:
-                case Scale.LINEAR:
-                    return ratio
-                case Scale.LOG:
-                    return portable_log(value) - portable_log(unit)
-                case Scale.KNEE:
-                    return _log1p(ratio)
-                case Scale.SD:
-                    return 0.5 * _log1p(ratio * ratio)
-                case Scale.SURVIVAL:
-                    return portable_exp(-value)
+        match self:
+            case Scale.LINEAR:
+                return _ratio(value, unit)
+            case Scale.LOG:
+                return portable_log(value) - portable_log(unit)
+            case Scale.KNEE:
+                return _log1p(_ratio(value, unit))
+            case Scale.SD:
+                return 0.5 * _log1p(np.square(_ratio(value, unit)))
+            case Scale.SURVIVAL:
+                return portable_exp(-value)
+
+
+def _ratio(value: Array, unit: Array | float) -> Array:
+    """It is kept small enough to be squared."""
+    return np.minimum(np.maximum(value / unit, -_LARGEST), _LARGEST)
+
+
+@functools.lru_cache(maxsize=256)
+def _places_by_scale(scales: tuple[Scale, ...]) -> dict[Scale, NDArray[np.intp]]:
+    return {scale: np.flatnonzero([other is scale for other in scales]) for scale in dict.fromkeys(scales)}
 
 
 def _log1p(x: Array) -> Array:
@@ -82,24 +111,26 @@ class Coordinates:
     unit: Array
 
     def to_search(self, natural: Array) -> Array:
-        return self._each(Scale.to_search, natural)
+        return self._convert(Scale.to_search, natural)
 
     def to_natural(self, point: Array) -> Array:
-        return self._each(Scale.to_natural, point)
+        return self._convert(Scale.to_natural, point)
 
     def stretch(self, point: Array) -> Array:
-        return self._each(Scale.stretch, point)
+        return self._convert(Scale.stretch, point)
 
-    def _each(self, convert: Callable[[Scale, Array, Array], Array], values: Array) -> Array:
-        values, unit = np.broadcast_arrays(values, self.unit)
-        result = np.empty(values.shape)
-        for scale in set(self.scales):
-            own = self.are(scale)
-            result[..., own] = convert(scale, values[..., own], unit[..., own])
+    def _convert(self, conversion: Callable[[Scale, Array, Array], Array], values: Array) -> Array:
+        """Apply one of `Scale`'s methods to all the parameters that share each scale."""
+        values = np.asarray(values)
+        result = np.empty(np.broadcast_shapes(values.shape, self.unit.shape))
+        if values.shape != result.shape:
+            values = np.broadcast_to(values, result.shape)
+        for scale, places in _places_by_scale(self.scales).items():
+            result[..., places] = conversion(scale, values[..., places], self.unit[..., places])
         return result
 
     def are(self, scale: Scale) -> NDArray[np.bool_]:
-        return np.array([each is scale for each in self.scales], bool)
+        return np.array([other is scale for other in self.scales], bool)
 
     def of(self, places: Sequence[int]) -> "Coordinates":
         """Some of the parameters."""
@@ -123,8 +154,8 @@ class Box:
     @classmethod
     def between(cls, coordinates: Coordinates, lower: Array, upper: Array) -> "Box":
         lower, upper, _ = np.broadcast_arrays(lower, upper, coordinates.unit)
-        ends = coordinates.to_search(lower), coordinates.to_search(upper)
-        return cls(coordinates, lower, upper, np.minimum(*ends), np.maximum(*ends))
+        ends = coordinates.to_search(np.stack([lower, upper]))  # a scale may reverse their order
+        return cls(coordinates, lower, upper, ends.min(axis=0), ends.max(axis=0))
 
     def to_search(self, natural: Array) -> Array:
         return self.coordinates.to_search(np.clip(natural, self.natural_lower, self.natural_upper))
@@ -137,6 +168,7 @@ class Box:
         return np.clip(values, self.natural_lower, self.natural_upper)
 
     def holding(self, is_held: NDArray[np.bool_], point: Array) -> "Box":
+        """The same box, with some parameters held at the point's values."""
         values = self.to_natural(point)
         return Box(
             self.coordinates,
@@ -148,8 +180,8 @@ class Box:
 
     def of(self, places: Sequence[int]) -> "Box":
         arrays = self.natural_lower, self.natural_upper, self.lower, self.upper
-        return Box(self.coordinates.of(places), *(each[:, list(places)] for each in arrays))
+        return Box(self.coordinates.of(places), *(array[:, list(places)] for array in arrays))
 
     def take(self, which: NDArray[np.int64]) -> "Box":
         arrays = self.natural_lower, self.natural_upper, self.lower, self.upper
-        return Box(self.coordinates.take(which), *(each[which] for each in arrays))
+        return Box(self.coordinates.take(which), *(array[which] for array in arrays))

@@ -161,7 +161,7 @@ def _chains(
     lower, upper = box.lower[0, is_free], box.upper[0, is_free]
 
     def cost_of_small_sds() -> Array:
-        sds = np.maximum(box.to_natural(whole)[:, is_kept_off_0], 1e-12)
+        sds = np.maximum(np.expm1(whole[:, is_kept_off_0]), 1e-12)  # each has a knee at 1
         return np.asarray(np.log1p(1 / sds).sum(axis=1))
 
     def move(points: Array, limits: Array) -> Array:

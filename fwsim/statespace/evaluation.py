@@ -1,7 +1,8 @@
 """Works expressions out on NumPy arrays, with nothing to compile, and the same bits on every CPU."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +12,12 @@ from fwsim.numerics.vector_math import portable_exp, portable_expm1, portable_lo
 from fwsim.statespace.expressions import Expression, in_order
 
 
-def _log(x: Array) -> Array:
-    return np.where(x > 0, portable_log(x), np.where(x == 0, -np.inf, np.nan))
+def log_or_nan(x: Array) -> Array:
+    """The log, which is −inf at 0 and NaN below it."""
+    is_positive = x > 0
+    if np.all(is_positive):
+        return portable_log(x)
+    return np.where(is_positive, portable_log(x), np.where(x == 0, -np.inf, np.nan))
 
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -23,19 +28,38 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "reciprocal": np.reciprocal,
     "exp": portable_exp,
     "expm1": portable_expm1,
-    "log": _log,
+    "log": log_or_nan,
     "sqrt": np.sqrt,
     "where": lambda test, chosen, otherwise: np.where(test > 0, chosen, otherwise),
 }
+
+
+class _Instruction(NamedTuple):
+    node: Expression
+    last_uses: list[Expression]  # operands that no later instruction needs
 
 
 def evaluate(expressions: Sequence[Expression], values: Mapping[str, ArrayLike]) -> list[Array]:
     """`values` holds each symbol's. They are broadcast together, and what is undefined is NaN."""
     results: dict[Expression, Array] = {}
     with np.errstate(all="ignore"):
-        for node in in_order(expressions):
+        for node, last_uses in _instructions(tuple(expressions)):
             if node.operands:
-                results[node] = _OPERATIONS[node.operation](*(results[each] for each in node.operands))
+                results[node] = _OPERATIONS[node.operation](*[results[operand] for operand in node.operands])
+            elif node.value is None:
+                results[node] = np.asarray(values[node.name], np.float64)
             else:
-                results[node] = np.asarray(values[node.name] if node.value is None else node.value, np.float64)
-    return [np.asarray(results[each]) for each in expressions]
+                results[node] = np.asarray(node.value)
+            for operand in last_uses:
+                del results[operand]
+    return [np.asarray(results[expression]) for expression in expressions]
+
+
+@functools.lru_cache(maxsize=256)
+def _instructions(expressions: tuple[Expression, ...]) -> list[_Instruction]:
+    """Dropping each array after its last use lets the next one reuse memory that is still in the CPU's cache."""
+    instructions, needed_later = [], set(expressions)
+    for node in reversed(in_order(expressions)):
+        instructions.append(_Instruction(node, list(set(node.operands) - needed_later)))
+        needed_later.update(node.operands)
+    return instructions[::-1]

@@ -31,7 +31,20 @@ import numpy as np
 
 from fwsim.numerics.criteria import LOG_2PI
 from fwsim.statespace import algebra
-from fwsim.statespace.coordinates import Scale
+from fwsim.statespace.controls import (
+    CORRECTION,
+    DECREMENT,
+    FLOORED_PIVOTS,
+    FRACTION,
+    FROM_BEST,
+    FROM_CURRENT,
+    HALF_LOG_DETERMINANT,
+    IS_BETTER,
+    IS_EXACT,
+    JOINT,
+    LEAST_PIVOT,
+    CommonSlots,
+)
 from fwsim.statespace.derivatives import Direction, gradient, jacobian, summed_curvature
 from fwsim.statespace.expressions import (
     ONE,
@@ -47,13 +60,10 @@ from fwsim.statespace.expressions import (
     where,
     zeros,
 )
-from fwsim.statespace.sweeps import Slots, Sweep, assign
+from fwsim.statespace.sweeps import Assignments, Slots, Sweep, assign
 from fwsim.statespace.terms import Terms, given_state, is_pinned, log_state, next_log_state
 
-SWEEPS = ("prepare", "begin", "roll_out", "factorise", "keep_base", "trace", "solve", "follow", "inform", "keep_best")
-# The first lane slots, through which the kernel steers the sweeps and hears from them.
-CHOSEN, FRACTION, EXACTNESS, JOINT, HALF_LOG_DETERMINANT, LEAST_PIVOT, FOLDS, DECREMENT, CORRECTION = range(9)
-CONTROLS = 9
+MODEL_SWEEPS = ("prepare", "roll_out", "factorise", "trace", "solve", "follow", "keep_best")
 
 _FARTHEST = 60.0  # of a log abundance from its guess
 _LEAST_CURVATURE = 0.2  # of a state, as a share of Gauss and Newton's
@@ -68,23 +78,22 @@ class _Path(NamedTuple):
     expected: Expressions
     gain: Expressions  # D'⁻¹ W: near I where the dynamics are surer than the observations, and near 0 where not
     skew: Expressions  # what A has besides gain × slope, if an SD depends on a state
+    precision: Expressions  # W, unless an SD depends on a state
 
 
 class Laplace:
-    """Lane slots begin with the controls, the trial point, its units, the gradient and the curvature's lower triangle.
+    """Builds the sweeps. Lane slots begin with those of `CommonSlots`.
 
     Row slots begin with `columns`, and then the results: the best path, each state's variance, and D'⁻¹.
     """
 
-    def __init__(self, terms: Terms, parameters: Sequence[Expression], scales: Sequence[Scale]) -> None:
-        self.lanes, self.rows = lanes, rows = Slots("lane"), Slots("row")
-        size, count = len(terms.hidden), len(parameters)
-        self._control = lanes.array(CONTROLS)
-        trial, unit = lanes.array(count), lanes.array(count)
-        self._gradient, self._curvature = lanes.array(count), lanes.symmetric(count)
-        self._parameters = lanes.adopt(parameters)
-        self._natural = [scale.natural(trial[a], unit[a]) for a, scale in enumerate(scales)]
-        self._stretch = np.array([gradient(self._natural[a], [trial[a]])[0] for a in range(count)], object)
+    def __init__(self, terms: Terms, parameters: Sequence[Expression]) -> None:
+        self.lanes = lanes = Slots("lane")
+        self.rows = rows = Slots("row")
+        size = len(terms.hidden)
+        common = CommonSlots(lanes, parameters)
+        self._control, self._parameters = common.control, common.parameters
+        self._gradient, self._curvature = common.gradient, common.curvature
 
         self._x = np.array([log_state(name) for name in terms.hidden], object)
         self._next_x = np.array([next_log_state(name) for name in terms.hidden], object)
@@ -114,12 +123,17 @@ class Laplace:
     def _new_path(self, state: Expressions) -> _Path:
         size, rows = len(state), self.rows
         expected, gain = rows.array(size), rows.array(size, size)
-        return _Path(state, expected, gain, rows.array(size, size) if self._is_skewed else zeros(size, size))
+        if self._is_skewed:
+            return _Path(state, expected, gain, skew=rows.array(size, size), precision=zeros(size))
+        return _Path(state, expected, gain, skew=zeros(size, size), precision=rows.array(size))
 
     def sweeps(self) -> dict[str, Sweep]:
         """Each costly value is worked out once: when the data are loaded if it can be, or else in `roll_out`."""
-        derived = {"trace": self._trace(), "follow": self._follow(), "inform": self._inform()}
-        derived["factorise"] = self._factorise()
+        derived = {
+            "trace": self._trace(),
+            "follow": self._follow().together_with(self._inform()),
+            "factorise": self._factorise(),
+        }
         values = [value for sweep in derived.values() for value in sweep.expressions]
         of_states = depending_on(self._x, values)
         costly = [node for node in in_order(values) if node in of_states and node.operation in ("exp", "expm1", "log")]
@@ -133,8 +147,7 @@ class Laplace:
             if node in of_states and node.operands
         }
         sweeps = {name: replace(sweep, recalled=cached | cached_expectations) for name, sweep in derived.items()}
-        sweeps |= {"begin": self._begin(), "roll_out": self._roll_out(cached), "solve": self._solve()}
-        sweeps |= {"keep_base": self._keep_base(), "keep_best": self._keep_best()}
+        sweeps |= {"roll_out": self._roll_out(cached), "solve": self._solve(), "keep_best": self._keep_best()}
         prepared = {node: self.rows.one() for node in self._of_data_alone(sweeps.values())}
         sweeps = {name: replace(sweep, recalled={**sweep.recalled, **prepared}) for name, sweep in sweeps.items()}
         return sweeps | {"prepare": Sweep([{slot: node for node, slot in prepared.items()}])}
@@ -147,32 +160,34 @@ class Laplace:
         own = depending_on(self.columns, values) - depending_on(self._slots_besides(self.columns), values)
         return [node for node in in_order(values, own.__contains__) if node in own and node.operands]
 
-    def _copy(self, *pairs: tuple[Expressions, Any]) -> dict[Expression, Expression]:
-        """Assignments that change only the chosen lanes."""
-        chosen = self._control[CHOSEN]
-        return assign(*((slots, _choose(chosen, values, slots)) for slots, values in pairs))
-
-    def _begin(self) -> Sweep:
-        """A new trial starts from the states of the best point."""
-        copies = self._copy(*zip(self._base, self._best, strict=True), (self._move, ZERO))
-        return Sweep([copies], before=assign((self._parameters, self._natural)))
-
-    def _keep_base(self) -> Sweep:
-        return Sweep([self._copy(*zip(self._base, self._current, strict=True), (self._move, self._newton))])
-
     def _keep_best(self) -> Sweep:
-        spread = (self._best_variance, self._variance), (self._best_next_covariance, self._next_covariance)
-        return Sweep([self._copy(*zip(self._best, self._current, strict=True), *spread)])
+        """Copy the path and its variances in the lanes whose trial is the best so far."""
+        pairs = [
+            *zip(self._best, self._current, strict=True),
+            (self._best_variance, self._variance),
+            (self._best_next_covariance, self._next_covariance),
+        ]
+        is_better = self._control[IS_BETTER]
+        return Sweep([assign(*((kept, _choose(is_better, new, kept)) for kept, new in pairs))])
+
+    def _new_base(self) -> Assignments:
+        """A new trial sets out from the best point's path, and a pass after a good one from the current path."""
+        from_best, from_current = self._control[FROM_BEST], self._control[FROM_CURRENT]
+        sources = [*zip(self._base, self._best, self._current, strict=True), (self._move, ZERO, self._newton)]
+        chosen = [(base, _choose(from_best, best, _choose(from_current, now, base))) for base, best, now in sources]
+        return assign(*chosen)
 
     def _roll_out(self, cached: dict[Expression, Expression]) -> Sweep:
         """Take a fraction of the Newton step from the base path.
 
         Each state also follows the change in its expectation, by the gain. To first order that is Newton's step, but
-        it keeps to the curved valley of a small SD, and it carries the states along when the parameters change.
+        it keeps to the curved valley of a small SD, and it carries the states along when the parameters change. If an
+        SD has shrunk, the state is also drawn towards its expectation, as by an observation with the added precision.
         """
         base, x = self._base, self._x
-        nudge, expected, precision = (self.lanes.array(len(x)) for _ in range(3))
+        nudge, expected, precision, tightening = (self.lanes.array(len(x)) for _ in range(4))
         wanted = base.state - self._move * self._control[FRACTION] + nudge
+        wanted = wanted + _choose(tightening, tightening * (expected - wanted), ZERO)
         allowed = [
             minimum(maximum(each, given - _FARTHEST), given + _FARTHEST)
             for each, given in zip(wanted, self._given, strict=True)
@@ -185,9 +200,21 @@ class Laplace:
             (nudge, base.gain @ (self._expected - base.expected) + base.skew @ (x - base.state)),
             (expected, self._expected),
             (precision, self._precision),
+            (self._current.precision, self._precision),
+            (tightening, self._tightening()),
         )
         moved = assign((x, _choose(self._is_pinned, self._given, allowed)))
-        return Sweep([moved, results], before=assign(([nudge, expected, precision], ZERO)))
+        return Sweep(
+            [self._new_base(), moved, results], before=assign(([nudge, expected, precision, tightening], ZERO))
+        )
+
+    def _tightening(self) -> Expressions:
+        """The share of each next state's residual that goes, for the precision that its move has gained."""
+        if self._is_skewed:
+            return zeros(len(self._x))
+        base = self._base
+        gained = base.gain.diagonal() * (self._precision - base.precision)
+        return np.asarray(_choose(gained, gained / (base.precision + gained), ZERO))
 
     def _factorise(self) -> Sweep:
         """J, φ, and the Newton step. Without exactness, Gauss and Newton's positive definite Hessian stands in."""
@@ -198,10 +225,10 @@ class Laplace:
         rough = algebra.weighted_products(gaps, [form.weight for form in self._forms])
         # Under a flat prior it would be singular where the next row does not depend on a state, as atop a Ricker curve.
         rough += algebra.diagonal(_choose(self._precision_before, ZERO, _VAGUE_PRECISION))
-        hessian = _choose(control[EXACTNESS], jacobian(slope, x), rough)
+        hessian = _choose(control[IS_EXACT], jacobian(slope, x), rough)
 
         residual = self._next_x - self._expected
-        skew = _choose(control[EXACTNESS], jacobian(self._precision, x) * residual[:, None], ZERO)
+        skew = _choose(control[IS_EXACT], jacobian(self._precision, x) * residual[:, None], ZERO)
         below = skew - gaps[:size] * self._precision[:, None]
         carry = -(next_covariance @ below)
         block = hessian + algebra.diagonal(self._precision_before) + below.T @ carry
@@ -235,10 +262,10 @@ class Laplace:
             (next_x, x),
             (control[DECREMENT], control[DECREMENT] + total(pull * newton)),
             (control[LEAST_PIVOT], least_pivot),
-            (control[FOLDS], control[FOLDS] + folds),
+            (control[FLOORED_PIVOTS], control[FLOORED_PIVOTS] + folds),
             (control[HALF_LOG_DETERMINANT], control[HALF_LOG_DETERMINANT] + half_log_determinant),
         )
-        sums = control[[JOINT, FOLDS, DECREMENT, HALF_LOG_DETERMINANT]]
+        sums = control[[JOINT, FLOORED_PIVOTS, DECREMENT, HALF_LOG_DETERMINANT]]
         before = assign(
             ([next_x, next_pull], ZERO),
             ([next_covariance, rough_covariance], ZERO),
@@ -258,7 +285,7 @@ class Laplace:
         next_changes = self._carry @ changes
         directions = [self._along(changes[:, k], next_changes[:, k]) for k in range(size)]
         trace = summed_curvature(self._cost, directions) + total(self._precision * self._next_covariance.diagonal())
-        half = where(self._control[FOLDS], 0, 0.5)
+        half = where(self._control[FLOORED_PIVOTS], 0, 0.5)
         in_states = gradient(half * trace, [*self._x, *self._next_x])
         in_parameters = gradient(half * trace, self._parameters)
         results = assign(
@@ -290,7 +317,6 @@ class Laplace:
         return Sweep(
             [assign((change, next_change), (self._gradient, self._gradient + slopes))],
             before=assign((change, self._covariance @ self._whole_pull)),
-            after=assign((self._gradient, self._gradient * self._stretch)),
         )
 
     def _inform(self) -> Sweep:
@@ -313,5 +339,4 @@ class Laplace:
         return Sweep(
             [results],
             before=assign((of_states, ZERO), (with_parameters, ZERO), (self._curvature, ZERO)),
-            after=assign((self._curvature, self._curvature * self._stretch * self._stretch[:, None])),
         )

@@ -23,7 +23,7 @@ from fwsim.statespace.sweeps import Assignments, Slots, Sweep
 
 PART = 8 if "+avx512f" in target_cpu()[1] else 4  # one register: wider code compiles slower, and runs no faster
 _FLOATS, _WORDS, _MASK = f"<{PART} x double>", f"<{PART} x i64>", f"<{PART} x i1>"
-_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul"}
+_ARITHMETIC = {"add": "fadd", "multiply": "fmul"}
 
 
 def compile_sweeps(sweeps: Mapping[str, Sweep], lanes: Slots, rows: Slots) -> bytes:
@@ -72,9 +72,16 @@ class _Function:
         self._lanes, self._rows = lanes, rows
         self._lines: list[str] = []
         self._exponentials: dict[str, tuple[str, str]] = {}
+        self._differences: dict[str, tuple[str, str | float]] = {}  # a − b is above 0 exactly when a is above b
 
     def text(self, name: str, sweep: Sweep) -> str:
         self._assign(sweep.before, {}, {})
+        if sweep.each_row:
+            self._loop(sweep)
+        heading = f"define void @{name}(ptr noalias %lanes, ptr noalias %rows, i64 %length) nounwind {_ATTRIBUTES} {{"
+        return "\n".join([heading, "entry:", *self._lines, "ret void", "}"])
+
+    def _loop(self, sweep: Sweep) -> None:
         steady = self._hoist(sweep)
         self._lines += ["br label %row", "row:", "%done = phi i64 [0, %entry], [%more, %row]"]
         self._lines += ["%more = add i64 %done, 1"]
@@ -84,9 +91,6 @@ class _Function:
         for step in sweep.each_row:
             self._assign(step, dict(steady), sweep.recalled)
         self._lines += [f"br i1 {self._emit('icmp slt i64 %more, %length')}, label %row, label %end", "end:"]
-        self._assign(sweep.after, {}, {})
-        heading = f"define void @{name}(ptr noalias %lanes, ptr noalias %rows, i64 %length) nounwind {_ATTRIBUTES} {{"
-        return "\n".join([heading, "entry:", *self._lines, "ret void", "}"])
 
     def _hoist(self, sweep: Sweep) -> dict[Expression, str]:
         """Work out ahead of the loop what is the same in every row."""
@@ -139,7 +143,11 @@ class _Function:
             case "sqrt":
                 return self._emit(f"call {_FLOATS} @llvm.sqrt.v{PART}f64({_FLOATS} {a})")
             case "where":
-                return self._select("ogt", a, 0.0, *others)
+                return self._select("ogt", *self._differences.get(a, (a, 0.0)), *others)
+            case "subtract":
+                difference = self._arithmetic("fsub", a, *others)
+                self._differences[difference] = a, others[0]
+                return difference
             case "log":
                 return self._log(a)
             case "exp" | "expm1":
@@ -156,8 +164,8 @@ class _Function:
     def _arithmetic(self, instruction: str, a: str | float, b: str | float) -> str:
         return self._emit(f"{instruction} {_FLOATS} {_operand(a)}, {_operand(b)}")
 
-    def _select(self, comparison: str, a: str, b: float, chosen: str | float, otherwise: str | float) -> str:
-        mask = self._emit(f"fcmp {comparison} {_FLOATS} {a}, {_real(b)}")
+    def _select(self, comparison: str, a: str, b: str | float, chosen: str | float, otherwise: str | float) -> str:
+        mask = self._emit(f"fcmp {comparison} {_FLOATS} {a}, {_operand(b)}")
         return self._emit(f"select {_MASK} {mask}, {_FLOATS} {_operand(chosen)}, {_FLOATS} {_operand(otherwise)}")
 
     def _bitwise(self, instruction: str, a: str, b: str | int) -> str:

@@ -1,140 +1,170 @@
-"""Newton's method for the hidden states, with one series in each SIMD lane, for the kernels that need a likelihood.
+"""The decisions of Newton's method for the hidden states, written as sweeps that have no rows.
 
-All that depends on the model is in the sweeps of `laplace`, which are called by address. So a kernel is compiled once.
+A trial is one point in the space of parameters. `begin` sets it up. Passes of `roll_out`, `factorise` and `judge` then
+seek the mode of the states, and `finish` puts the derivatives in terms of the search's coordinates. These sweeps depend
+on the scales of the parameters, and those of `laplace` on the model, so neither is compiled again for the other's sake.
+
+Steps shorten until J falls. Far from the mode, or where H is not positive definite, Gauss and Newton's Hessian stands
+in. A lane that has ended repeats its last pass, to the bit, while it waits. So no result depends on the other lanes.
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from fwsim.numerics import Array
-from fwsim.numerics.buffers import Buffer
-from fwsim.numerics.compiling import inline, merge
-from fwsim.numerics.lanes import WIDTH, Floats, Mask, any_of, call_address, floats, lane_zeros, where
-from fwsim.statespace.laplace import (
-    CHOSEN,
-    DECREMENT,
-    EXACTNESS,
-    FRACTION,
-    HALF_LOG_DETERMINANT,
-    JOINT,
-    LEAST_PIVOT,
-    SWEEPS,
+from fwsim.statespace import controls
+from fwsim.statespace.coordinates import Scale
+from fwsim.statespace.derivatives import gradient
+from fwsim.statespace.expressions import (
+    Expression,
+    Expressions,
+    Operand,
+    as_expression,
+    maximum,
+    minimum,
+    sqrt,
+    symbol,
+    total,
+    where,
 )
-from fwsim.statespace.machine_code import PART
-from fwsim.statespace.program import Program
+from fwsim.statespace.sweeps import Assignments, Slots, Sweep, assign
 
-PREPARE, BEGIN, _ROLL_OUT, _FACTORISE, _KEEP_BASE, TRACE, _SOLVE, FOLLOW, INFORM, KEEP_BEST = range(len(SWEEPS))
-PARTS = WIDTH // PART
-PASSES, _LOWEST, _EXACT_BELOW = range(3)
-_SETTLED = 1e-5  # twice the fall in J that a Newton step would still give
+STEERING_SWEEPS = ("begin", "judge", "finish")
+
+SETTLED = 1e-5  # a decrement below this always counts as the mode
+_SHARE_OF_GAIN = 0.1  # a trial that gains much is soon left behind, so its mode may be rough in proportion
 _ROUNDING = 1e-7  # of J. The cost of a count in the billions is a difference of far larger numbers
-_WARM_PASSES, _COLD_PASSES = 14, 80
-_HOPELESS = 30.0  # a trial that will cost this much more than it has to beat is given up
+_WARM_PASSES = 14
+_COLD_PASSES = 80
+_FIRST_EXACT_BELOW = 30.0
+_SHORTENING = 0.3
+# A trial is given up once it is this far behind. With Gauss and Newton's Hessian, φ is only a rough guide.
+_HOPELESS_IF_EXACT = 0.5
+_HOPELESS_OTHERWISE = 30.0
+_MOST_CORRECTION = 0.02  # a larger one means that the mode is too rough, or that H is all but singular
 
 
-class Work(NamedTuple):
-    sweeps: NDArray[np.int64]  # their addresses
-    lanes: Buffer
-    rows: Array  # [part, row, slot, lane]
-    lanes_address: int
-    rows_address: int
-    result_slots: int
-    length: NDArray[np.int64]  # [part]
-    progress: Buffer  # of the search for the mode
+class Steering:
+    def __init__(self, scales: Sequence[Scale]) -> None:
+        self.lanes = Slots("lane")
+        parameters = [symbol(f"parameter: {place}") for place in range(len(scales))]
+        self._slots = controls.CommonSlots(self.lanes, parameters)
+        self._control = self._slots.control
+        self._natural = [
+            scale.natural(trial, unit)
+            for scale, trial, unit in zip(scales, self._slots.trial, self._slots.unit, strict=True)
+        ]
+
+    def sweeps(self) -> dict[str, Sweep]:
+        steps = self._begin(), self._judge(), self._finish()
+        return {name: Sweep([], before=step) for name, step in zip(STEERING_SWEEPS, steps, strict=True)}
+
+    def _set_where(self, flag: Expression, values: dict[int, Operand]) -> Assignments:
+        """Assignments to controls that change only the lanes with this flag."""
+        return {self._control[place]: where(flag, value, self._control[place]) for place, value in values.items()}
+
+    def _begin(self) -> Assignments:
+        """The lanes that have made no pass yet set out from the states of their best point."""
+        is_new = 1 - _is_above(self._control[controls.PASSES], 0)
+        fresh: dict[int, Operand] = {
+            controls.COST: math.inf,
+            controls.IS_BETTER: 0,
+            controls.FROM_BEST: 1,
+            controls.FROM_CURRENT: 0,
+            controls.FRACTION: 0,
+            controls.IS_EXACT: 1,
+            controls.EXACT_BELOW: _FIRST_EXACT_BELOW,
+            controls.LOWEST_JOINT: math.inf,
+            controls.TOLERANCE: self._control[controls.LOOSEST],
+        }
+        return {**assign((self._slots.parameters, self._natural)), **self._set_where(is_new, fresh)}
+
+    def _judge(self) -> Assignments:
+        """After a pass, decide whether each lane has settled, has failed, or needs another pass, and of what kind."""
+        control = self._control
+        joint, lowest = control[controls.JOINT], control[controls.LOWEST_JOINT]
+        decrement, passes = control[controls.DECREMENT], control[controls.PASSES]
+        is_cold, is_exact, to_beat = control[controls.IS_COLD], control[controls.IS_EXACT], control[controls.TO_BEAT]
+        cost = joint + control[controls.HALF_LOG_DETERMINANT] - 0.5 * decrement
+
+        is_lower = _is_above(lowest + _ROUNDING * (1 + _absolute(lowest)), joint)
+        is_first = is_cold * (1 - _is_above(passes, 0))
+        is_far = is_first * (1 - _is_above(control[controls.EXACT_BELOW], decrement))
+        is_definite = _is_above(control[controls.LEAST_PIVOT], 0) * _is_finite(decrement)
+        can_go_on = is_lower * is_definite * (1 - is_far)
+
+        rough_enough = minimum(_SHARE_OF_GAIN * _absolute(to_beat - cost), control[controls.TOLERANCE])
+        tolerance = where(is_cold + control[controls.FLOORED_PIVOTS], SETTLED, maximum(rough_enough, SETTLED))
+        has_settled = can_go_on * is_exact * _is_above(tolerance, decrement)
+        margin = where(is_exact, _HOPELESS_IF_EXACT + sqrt(decrement), _HOPELESS_OTHERWISE)
+        is_hopeless = can_go_on * _is_above(cost - 1.5 * decrement, to_beat + margin)
+        is_lost = (1 - _is_finite(joint)) * (1 - _is_finite(lowest))
+        is_out_of_passes = _is_above(passes + 1, where(is_cold, _COLD_PASSES, _WARM_PASSES))
+        goes_on = (1 - has_settled) * (1 - is_hopeless) * (1 - is_lost) * (1 - is_out_of_passes)
+        may_win = has_settled * _is_above(to_beat + _MOST_CORRECTION + sqrt(decrement), cost)
+
+        is_indefinite = is_lower * (1 - can_go_on)  # the same states get another pass, with the other Hessian
+        exact_below = control[controls.EXACT_BELOW] * where(is_indefinite * (1 - is_first), 0.1, 1)
+        fraction = control[controls.FRACTION]
+        next_fraction = where(can_go_on, 1, where(is_lower, fraction, _SHORTENING * fraction))
+        decided: dict[int, Operand] = {
+            controls.IS_SEEKING: goes_on,
+            controls.COST: where(may_win, cost, math.inf),
+            controls.IS_BETTER: has_settled * _is_above(to_beat, cost),
+            controls.PASSES: goes_on * (passes + 1),
+            controls.FROM_BEST: 0,
+            controls.FROM_CURRENT: goes_on * can_go_on,
+            controls.FRACTION: where(goes_on, next_fraction, fraction),
+            controls.IS_EXACT: where(goes_on * is_lower, can_go_on * _is_above(exact_below, decrement), is_exact),
+            controls.EXACT_BELOW: exact_below,
+            controls.LOWEST_JOINT: where(can_go_on, joint, lowest),
+        }
+        return self._set_where(control[controls.IS_SEEKING], decided)
+
+    def _finish(self) -> Assignments:
+        """Correct the cost for the Newton step that was not taken, and refuse a trial with no finite derivatives.
+
+        If the correction shows that a rough mode was too rough, the lane goes back to seeking it.
+        """
+        control, slots = self._control, self._slots
+        correction, stretch = control[controls.CORRECTION], self._stretch()
+        cost = control[controls.COST] + minimum(maximum(correction, -_MOST_CORRECTION), _MOST_CORRECTION)
+        slopes = slots.gradient * stretch
+        curvature = slots.curvature * stretch * stretch[:, None]
+        is_sound = _is_finite(total([cost, *map(_absolute, slopes), *curvature.diagonal()]))
+        is_rough = _is_above(control[controls.DECREMENT], SETTLED)
+        resumes = is_sound * is_rough * _is_above(_absolute(correction), _MOST_CORRECTION)
+        cost = where(is_sound - resumes, cost, math.inf)
+        results = assign(
+            (slots.gradient, slopes),
+            (slots.curvature, curvature),
+            (control[controls.IS_BETTER], _is_above(control[controls.TO_BEAT], cost)),
+            (control[controls.COST], cost),
+        )
+        resumed: dict[int, Operand] = {
+            controls.IS_SEEKING: 1,
+            controls.PASSES: 1,
+            controls.FROM_CURRENT: 1,
+            controls.FRACTION: 1,
+            controls.TOLERANCE: SETTLED,
+        }
+        return {**results, **self._set_where(resumes, resumed)}
+
+    def _stretch(self) -> Expressions:
+        """The slope of each parameter in its coordinate."""
+        pairs = zip(self._natural, self._slots.trial, strict=True)
+        return np.array([gradient(natural, [trial])[0] for natural, trial in pairs], object)
 
 
-def new_work(program: Program, length: int) -> Work:
-    lanes = Buffer(program.lane_slots)
-    rows = lane_zeros(length, program.row_slots).reshape(PARTS, length, program.row_slots, PART)
-    return Work(
-        sweeps=np.array(program.code.addresses),
-        lanes=lanes,
-        rows=rows,
-        lanes_address=lanes.address,
-        rows_address=rows.ctypes.data,
-        result_slots=program.result_slots,
-        length=np.ones(PARTS, np.int64),
-        progress=Buffer(3),
-    )
+def _is_above(a: Operand, b: Operand) -> Expression:
+    """A flag, which is 0 if either is NaN."""
+    return where(as_expression(a) - b, 1, 0)
 
 
-@inline
-def has_any(lanes: int, part: int) -> bool:
-    return lanes >> (part * PART) & ((1 << PART) - 1) != 0
+def _absolute(a: Expression) -> Expression:
+    return where(a, a, -a)
 
 
-@inline
-def call(work: Work, sweep: int, part: int, length: int) -> None:
-    rows = work.rows_address + part * work.rows.strides[0]
-    call_address(work.sweeps[sweep], work.lanes_address + 8 * PART * part, rows, length)
-
-
-@inline
-def run(work: Work, first: int, last: int, lanes: int) -> None:
-    """These sweeps in turn, on each part that has any of the lanes."""
-    for part in range(PARTS):
-        if has_any(lanes, part):
-            for sweep in range(first, last + 1):
-                call(work, sweep, part, work.length[part])
-
-
-@inline
-def begin_trials(busy: int, work: Work) -> None:
-    """The lanes that have made no pass yet set out from the states of their best point."""
-    lanes, progress = work.lanes, work.progress
-    is_new = progress[PASSES] == 0.0
-    progress[_LOWEST] = where(is_new, np.inf, progress[_LOWEST])
-    progress[_EXACT_BELOW] = where(is_new, 2.0, progress[_EXACT_BELOW])
-    lanes[FRACTION] = where(is_new, 0.0, lanes[FRACTION])
-    lanes[EXACTNESS] = where(is_new, 1.0, lanes[EXACTNESS])
-    lanes[CHOSEN] = where(is_new, 1.0, 0.0)
-    run(work, BEGIN, BEGIN, busy)
-
-
-@merge
-def find_mode(busy: int, is_cold: Mask, to_beat: Floats, work: Work) -> tuple[Floats, Mask]:
-    """Newton's method for x̂, with steps that shorten until J falls. Returns J + φ or infinity, and who has ended.
-
-    Far from the mode, or where H is not positive definite, Gauss and Newton's Hessian stands in. A lane that has
-    settled repeats its last pass, to the bit, until most of the others have.
-    """
-    lanes, progress, seeking = work.lanes, work.progress, busy
-    allowed = where(is_cold, _COLD_PASSES, _WARM_PASSES)
-    has_settled = has_failed = floats(0.0) > 0.0
-    while True:
-        run(work, _ROLL_OUT, _FACTORISE, seeking)
-        lowest, fraction, exactness = progress[_LOWEST], lanes[FRACTION], lanes[EXACTNESS]
-        joint, decrement = lanes[JOINT], lanes[DECREMENT]
-        cost, is_seeking = joint + lanes[HALF_LOG_DETERMINANT], ~(has_settled | has_failed)
-        is_lower = joint <= lowest + _ROUNDING * (1.0 + abs(lowest))
-        is_first = is_cold & (progress[PASSES] == 0.0)
-        is_far = is_first & ~(decrement < progress[_EXACT_BELOW])
-        can_go_on = is_seeking & is_lower & (lanes[LEAST_PIVOT] > 0.0) & (decrement < np.inf) & ~is_far
-        has_settled |= can_go_on & (exactness > 0.0) & (decrement < _SETTLED)
-        is_hopeless = can_go_on & (cost - 2.0 * decrement > to_beat + _HOPELESS)
-        is_lost = ~(abs(joint) < np.inf) & (lowest == np.inf)
-        has_failed |= ~has_settled & ((progress[PASSES] >= allowed) | is_hopeless | is_lost)
-        has_ended = has_settled | has_failed
-
-        is_indefinite = is_lower & ~can_go_on  # the same states get another pass, with the other Hessian
-        progress[_EXACT_BELOW] *= where(is_indefinite & ~is_first, 0.1, 1.0)
-        is_near = can_go_on & (decrement < progress[_EXACT_BELOW])
-        lanes[EXACTNESS] = where(is_lower & ~has_ended, where(is_near, 1.0, 0.0), exactness)
-        lanes[FRACTION] = where(has_ended, fraction, where(can_go_on, 1.0, where(is_lower, 1.0, 0.3) * fraction))
-        progress[_LOWEST] = where(can_go_on, joint, lowest)
-        progress[PASSES] = where(has_ended, 0.0, progress[PASSES] + 1.0)
-        lanes[CHOSEN] = where(can_go_on & ~has_ended, 1.0, 0.0)
-        seeking = any_of(~has_ended) & busy
-        run(work, _KEEP_BASE, _KEEP_BASE, seeking)
-        if 4 * _count(seeking) <= _count(busy):
-            return where(has_settled, cost - 0.5 * decrement, np.inf), has_ended
-
-
-@inline
-def _count(lanes: int) -> int:
-    count = 0
-    for lane in range(WIDTH):
-        count += lanes >> lane & 1
-    return count
+def _is_finite(a: Expression) -> Expression:
+    return _is_above(math.inf, _absolute(a))

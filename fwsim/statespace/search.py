@@ -1,41 +1,38 @@
 """Maximises the Laplace likelihood of any equations, with one search in each SIMD lane.
 
-The kernel steers Newton's method for the states, which is in `mode`, inside the search for the parameters.
+The kernel passes trial points from the optimiser to the sweeps, and their costs and derivatives back.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fwsim.numerics import Array
-from fwsim.numerics.compiling import inline, kernel, merge
-from fwsim.numerics.lanes import WIDTH, Floats, Mask, any_of, where
+from fwsim.numerics.compiling import kernel, merge
+from fwsim.numerics.lanes import WIDTH, any_of, floats
 from fwsim.numerics.marquardt import Search, new_search
 from fwsim.numerics.multistart import IDLE, Jobs, Queue, new_queue, step_jobs, take_job
-from fwsim.numerics.vector_math import clip
+from fwsim.statespace.controls import CONTROLS, COST, IS_COLD, IS_SEEKING, LOOSEST, PASSES, TO_BEAT
 from fwsim.statespace.equations import MAX_PARAMETERS
-from fwsim.statespace.laplace import CHOSEN, CONTROLS, CORRECTION
 from fwsim.statespace.machine_code import PART
-from fwsim.statespace.mode import (
-    FOLLOW,
-    INFORM,
+from fwsim.statespace.mode import SETTLED
+from fwsim.statespace.program import Program
+from fwsim.statespace.workspace import (
     KEEP_BEST,
     PARTS,
-    PASSES,
     PREPARE,
     TRACE,
-    Work,
-    begin_trials,
-    call,
-    find_mode,
-    has_any,
-    new_work,
-    run,
+    Workspace,
+    count_flags,
+    new_workspace,
+    run_sweeps,
+    seek_modes,
 )
-from fwsim.statespace.program import Program
 
-_MOST_CORRECTION = 0.02  # a larger one means that H is all but singular, and is no guide
+_LOOSEST_WHILE_EXPLORING = 0.05
+_SLOTS_PER_STEP = 250  # a step of the optimiser costs about as much as sweeping a few times this many slots
 
 
 class Tasks(NamedTuple):
@@ -51,81 +48,94 @@ class Tasks(NamedTuple):
 
 def maximise(program: Program, tasks: Tasks, jobs: Jobs) -> None:
     """Run each job from its one start. Results land in `jobs` and in `tasks.results`."""
-    work = new_work(program, tasks.columns.shape[1])
+    rows = tasks.columns.shape[1]
+    parts = _parts_worth_using(len(jobs.cost), rows * program.row_slots)
+    space = new_workspace(program, rows, parts, is_borrowed=True)
+    space.lanes.array[LOOSEST] = SETTLED if jobs.polish_to else _LOOSEST_WHILE_EXPLORING
     # An odd stride keeps a matrix's rows in different sets of the CPU's cache.
-    _maximise(tasks, jobs, new_queue(), new_search(jobs.lower.shape[1], room=MAX_PARAMETERS | 1), work)
+    search = new_search(jobs.lower.shape[1], room=MAX_PARAMETERS | 1)
+    _maximise(tasks, jobs, new_queue(), search, space)
+
+
+def _parts_worth_using(jobs: int, slots_per_series: int) -> int:
+    """More parts share each step of the optimiser, but leave more lanes idle while the slowest jobs end."""
+    balanced = round(math.sqrt(_SLOTS_PER_STEP * jobs / max(slots_per_series, 1)))
+    return max(min(balanced, math.ceil(jobs / PART), PARTS), 1)
 
 
 @kernel
-def _maximise(tasks: Tasks, jobs: Jobs, queue: Queue, search: Search, work: Work) -> None:
-    done = (1 << WIDTH) - 1
+def _maximise(tasks: Tasks, jobs: Jobs, queue: Queue, search: Search, space: Workspace) -> None:
+    lanes, size = space.lanes, search.size
+    done = (1 << WIDTH) - 1  # a bit for each lane
     while True:
-        busy, loaded = 0, 0
-        for part in range(PARTS):
-            work.length[part] = 1
-        for lane in range(WIDTH):
-            if done >> lane & 1:
-                _unload(tasks, queue.job[lane], work, lane)
-                if take_job(queue, jobs, search, lane) != IDLE:
-                    _load(tasks, queue.job[lane], work, lane)
-                    loaded |= 1 << lane
-            if queue.job[lane] != IDLE:
-                busy |= 1 << lane
-                work.length[lane // PART] = max(work.length[lane // PART], tasks.length[tasks.series[queue.job[lane]]])
-        if not busy:
+        for i in range(size):
+            lanes[CONTROLS + i] = search.trial[i]
+        lanes[COST] = floats(np.inf)
+        is_any_busy = False
+        for part in range(len(space.rows)):
+            length = 0
+            has_loaded = False
+            for lane in range(part * PART, (part + 1) * PART):
+                if done >> lane & 1:
+                    _unload(tasks, queue.job[lane], space, lane)
+                    if take_job(queue, jobs, search, lane) != IDLE:
+                        _load(tasks, queue.job[lane], search, space, lane)
+                        has_loaded = True
+                lanes[IS_SEEKING, lane] = queue.job[lane] != IDLE
+                lanes[IS_COLD, lane] = search.steps[0, lane] == 0.0
+                lanes[TO_BEAT, lane] = search.cost[0, lane]
+                if queue.job[lane] != IDLE:
+                    length = max(length, tasks.length[tasks.series[queue.job[lane]]])
+            if has_loaded:
+                run_sweeps(space, PREPARE, PREPARE, part, tasks.columns.shape[1])
+            if length:
+                is_any_busy = True
+                _evaluate(space, part, length)
+        if not is_any_busy:
             return
-        for part in range(PARTS):
-            if has_any(loaded, part):
-                call(work, PREPARE, part, tasks.columns.shape[1])
-        cost, is_ready = _evaluate(busy, search, work)
-        done = step_jobs(queue, jobs, search, cost, is_ready)
+        _copy_derivatives(space, search)
+        done = step_jobs(queue, jobs, search, lanes[COST], lanes[IS_SEEKING] == 0.0)
 
 
-@inline
-def _load(tasks: Tasks, job: int, work: Work, lane: int) -> None:
+@merge
+def _load(tasks: Tasks, job: int, search: Search, space: Workspace, lane: int) -> None:
     series, part, place = tasks.series[job], lane // PART, lane % PART
     columns, hidden = tasks.columns.shape[2], tasks.start.shape[2]
     for t in range(tasks.columns.shape[1]):
         for j in range(columns):
-            work.rows[part, t, j, place] = tasks.columns[series, t, j]
-        for j in range(work.result_slots):
-            work.rows[part, t, columns + j, place] = tasks.start[job, t, j] if j < hidden else 0.0
-    for a in range(tasks.unit.shape[1]):
-        work.lanes[CONTROLS + tasks.unit.shape[1] + a, lane] = tasks.unit[job, a]
-    work.progress[PASSES, lane] = 0.0
-
-
-@inline
-def _unload(tasks: Tasks, job: int, work: Work, lane: int) -> None:
-    if job != IDLE:
-        for t in range(tasks.length[tasks.series[job]]):
-            for j in range(tasks.results.shape[2]):
-                tasks.results[job, t, j] = work.rows[lane // PART, t, tasks.columns.shape[2] + j, lane % PART]
+            space.rows[part, t, j, place] = tasks.columns[series, t, j]
+        for j in range(space.result_slots):
+            space.rows[part, t, columns + j, place] = tasks.start[job, t, j] if j < hidden else 0.0
+    for i in range(search.size):
+        space.lanes[CONTROLS + i, lane] = search.trial[i, lane]
+        space.lanes[CONTROLS + search.size + i, lane] = tasks.unit[job, i]
+    space.lanes[PASSES, lane] = 0.0
 
 
 @merge
-def _evaluate(busy: int, search: Search, work: Work) -> tuple[Floats, Mask]:
-    """L at `search.trial`, or infinity if it has no mode, with its gradient and curvature left in `search`.
+def _unload(tasks: Tasks, job: int, space: Workspace, lane: int) -> None:
+    if job != IDLE:
+        for t in range(tasks.length[tasks.series[job]]):
+            for j in range(tasks.results.shape[2]):
+                tasks.results[job, t, j] = space.rows[lane // PART, t, tasks.columns.shape[2] + j, lane % PART]
 
-    Also returns the lanes that are ready. The rest are still seeking their mode, and go on at the next call.
+
+@merge
+def _evaluate(space: Workspace, part: int, length: int) -> None:
+    """Work out the cost of each lane's trial, and its derivatives if it may be kept.
+
+    A few lanes may still be seeking their mode when this returns. They go on at the next call.
     """
-    lanes, size, is_cold = work.lanes, search.size, search.steps[0] == 0.0
-    for a in range(size):
-        lanes[CONTROLS + a] = search.trial[a]
-    begin_trials(busy, work)
+    seek_modes(space, part, length, count_flags(space, IS_SEEKING, part) // 4)
+    if any_of(space.lanes[COST] < np.inf) >> (part * PART):
+        run_sweeps(space, TRACE, KEEP_BEST, part, length)
 
-    cost, is_ready = find_mode(busy, is_cold, search.cost[0], work)
-    run(work, TRACE, FOLLOW, any_of(cost < np.inf) & busy)
-    cost += clip(lanes[CORRECTION], -_MOST_CORRECTION, _MOST_CORRECTION)
-    run(work, INFORM, INFORM, any_of(cost < search.cost[0]) & busy)
-    slot, magnitude = CONTROLS + 3 * size, abs(cost)
-    for a in range(size):
-        search.trial_gradient[a] = lanes[CONTROLS + 2 * size + a]
-        for b in range(a + 1):
-            search.trial_curvature[a, b] = lanes[slot + b]
-        slot += a + 1
-        magnitude += abs(search.trial_gradient[a]) + where(cost < search.cost[0], search.trial_curvature[a, a], 0.0)
-    cost = where(magnitude < np.inf, cost, np.inf)
-    lanes[CHOSEN] = where(cost < search.cost[0], 1.0, 0.0)
-    run(work, KEEP_BEST, KEEP_BEST, any_of(cost < search.cost[0]) & busy)
-    return cost, is_ready
+
+@merge
+def _copy_derivatives(space: Workspace, search: Search) -> None:
+    slot = CONTROLS + 3 * search.size
+    for i in range(search.size):
+        search.trial_gradient[i] = space.lanes[CONTROLS + 2 * search.size + i]
+        for j in range(i + 1):
+            search.trial_curvature[i, j] = space.lanes[slot + j]
+        slot += i + 1

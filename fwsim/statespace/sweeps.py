@@ -19,13 +19,17 @@ Assignments: TypeAlias = Mapping[Expression, Expression]  # all the values are w
 class Sweep:
     each_row: Sequence[Assignments]  # in turn
     before: Assignments = field(default_factory=dict)
-    after: Assignments = field(default_factory=dict)
     is_backward: bool = False
     recalled: Mapping[Expression, Expression] = field(default_factory=dict)  # values that a slot already holds
 
     @property
     def expressions(self) -> list[Expression]:
-        return [value for step in (self.before, *self.each_row, self.after) for value in step.values()]
+        return [value for step in (self.before, *self.each_row) for value in step.values()]
+
+    def together_with(self, other: "Sweep") -> "Sweep":
+        """One loop that does the work of both, and so shares their subexpressions. They must set different slots."""
+        each_row = [{**mine, **theirs} for mine, theirs in zip(self.each_row, other.each_row, strict=True)]
+        return Sweep(each_row, {**self.before, **other.before}, self.is_backward)
 
 
 class Slots:

@@ -86,18 +86,20 @@ def column_values(equations: Equations, data: Data, guess: Array) -> dict[str, A
     `guess` is [series, row, state], and is used where the state is not known.
     """
     values = {name: _filled(data.columns[name]) for name in equations.columns}
-    for each in equations.observations:
-        is_seen = data.is_real & ~np.isnan(data.columns[each.column])
-        values[f"seen: {each.column}"] = is_seen.astype(float)
-        values[f"observed: {each.column}"] = np.where(is_seen, data.columns[each.column], 0.0)
-    is_known, is_first = ~np.isnan(data.known), data.is_real[..., None] & ~data.follows
-    given = np.where(is_known, data.known, guess)
+    for observation in equations.observations:
+        column = data.columns[observation.column]
+        is_seen = data.is_real & ~np.isnan(column)
+        values[f"seen: {observation.column}"] = is_seen.astype(float)
+        values[f"observed: {observation.column}"] = np.where(is_seen, column, 0.0)
+    is_padding, follows = ~data.is_real, data.follows
     for i, name in enumerate(equations.state_names):
+        is_known = ~np.isnan(data.known[..., i])
+        given = np.where(is_known, data.known[..., i], guess[..., i])
         values[f"linked: {name}"] = data.is_linked[..., i].astype(float)
-        values[f"first: {name}"] = is_first[..., i].astype(float)
-        values[is_pinned(name).name] = (is_known[..., i] | ~data.is_real).astype(float)
-        values[given_state(name).name] = values[log_state(name).name] = given[..., i]
-        values[next_log_state(name).name] = np.roll(given[..., i], -1, axis=1)
+        values[f"first: {name}"] = (data.is_real & ~follows[..., i]).astype(float)
+        values[is_pinned(name).name] = (is_known | is_padding).astype(float)
+        values[given_state(name).name] = values[log_state(name).name] = given
+        values[next_log_state(name).name] = np.roll(given, -1, axis=1)
     return values
 
 

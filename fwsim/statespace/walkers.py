@@ -8,16 +8,27 @@ import numpy as np
 
 from fwsim.numerics import Array
 from fwsim.numerics.compiling import kernel
-from fwsim.numerics.lanes import WIDTH, any_of, floats, where
-from fwsim.statespace.laplace import CHOSEN, CONTROLS
-from fwsim.statespace.mode import INFORM, KEEP_BEST, PASSES, PREPARE, Work, begin_trials, find_mode, new_work, run
+from fwsim.numerics.lanes import WIDTH
+from fwsim.statespace import controls
+from fwsim.statespace.controls import CONTROLS, IS_BETTER, IS_SEEKING
 from fwsim.statespace.problem import Problem
+from fwsim.statespace.workspace import (
+    KEEP_BEST,
+    PARTS,
+    PREPARE,
+    TRACE,
+    Workspace,
+    count_flags,
+    new_workspace,
+    run_sweeps,
+    seek_modes,
+)
 
 WALKERS = WIDTH
-_EVERY = (1 << WIDTH) - 1
+_LOOSEST = 1e-3  # the states are then within 0.03 SD of their mode
 
 
-class _Typed(Work):
+class _TypedWorkspace(Workspace):
     """Working out its type would take Numba longer than a move does, so it carries its own."""
 
     _numba_type_: object
@@ -27,58 +38,55 @@ class Walkers:
     def __init__(self, problem: Problem, unit: Array, point: Array) -> None:
         """All start at `point`, in the problem's coordinates, and from its guess at the states."""
         length, columns = problem.columns.shape[1:]
-        work = new_work(problem.program, length)
-        self._work = _Typed(*work)
-        self._work._numba_type_ = numba.typeof(self._work)
-        self._size, self._results = len(point), slice(columns, columns + work.result_slots)
+        size = len(point)
+        self._space = space = _TypedWorkspace(*new_workspace(problem.program, length))
+        space._numba_type_ = numba.typeof(space)
+        self._lanes = lanes = space.lanes.array
+        self._trial = lanes[CONTROLS : CONTROLS + size]
+        self._results = space.rows[:, :, columns : columns + space.result_slots]
+
         hidden = problem.guess[0][:, problem.is_hidden]
-        work.length[:] = length
-        work.rows[:, :, :columns] = problem.columns[0, :, :, None]
-        work.rows[:, :, columns : columns + hidden.shape[1]] = hidden[..., None]
-        work.lanes.array[CONTROLS + self._size : CONTROLS + 2 * self._size] = unit[:, None]
-        self.first_cost = float(self._moved(np.tile(point, (WALKERS, 1)), np.full(WALKERS, np.inf), True)[0])
+        space.rows[:, :, :columns] = problem.columns[0, :, :, None]
+        space.rows[:, :, columns : columns + hidden.shape[1]] = hidden[..., None]
+        self._trial[:] = point[:, None]
+        lanes[CONTROLS + size : CONTROLS + 2 * size] = unit[:, None]
+        lanes[[IS_SEEKING, controls.IS_COLD]] = 1.0
+        lanes[controls.TO_BEAT] = np.inf
+        lanes[controls.LOOSEST] = _LOOSEST
+        _move(space, True)
+        lanes[controls.IS_COLD] = 0.0
+        self.first_cost = float(lanes[controls.COST, 0])
+
         # The average information at the start, [parameter, parameter].
-        self.curvature = np.zeros((self._size, self._size))
-        rows, others = np.tril_indices(self._size)
-        triangle = work.lanes.array[CONTROLS + 3 * self._size :][: len(rows), 0]
-        self.curvature[rows, others] = self.curvature[others, rows] = triangle
+        self.curvature = np.zeros((size, size))
+        rows, others = np.tril_indices(size)
+        self.curvature[rows, others] = self.curvature[others, rows] = lanes[CONTROLS + 3 * size :][: len(rows), 0]
 
     def move(self, points: Array, limits: Array) -> Array:
-        """The cost of each walker's point. It moves there if that is below its limit, and a limit of −inf skips it."""
-        return self._moved(points, limits, False)
+        """Move each walker whose point costs less than its limit. A limit of −inf skips a walker.
 
-    def _moved(self, points: Array, limits: Array, is_first: bool) -> Array:
-        self._work.lanes.array[CONTROLS : CONTROLS + self._size] = points.T
-        costs = np.empty(WALKERS)
-        _move(self._work, limits, costs, is_first)
-        return costs
+        Returns the costs. One that is above its limit may be given as infinite.
+        """
+        self._trial[:] = points.T
+        self._lanes[controls.TO_BEAT] = limits
+        self._lanes[IS_SEEKING] = limits > -np.inf
+        self._lanes[controls.COST] = np.inf
+        _move(self._space, False)
+        return np.array(self._lanes[controls.COST])
 
     @property
     def results(self) -> Array:
         """[walker, row, slot], as in `Laplace`, where each now stands. The states' own variances are not among them."""
-        return np.concatenate(np.moveaxis(self._work.rows[:, :, self._results], 3, 1))
+        return np.concatenate(np.moveaxis(self._results, 3, 1))
 
 
 @kernel
-def _move(work: Work, limits: Array, costs: Array, is_first: bool) -> None:
-    if is_first:
-        run(work, PREPARE, PREPARE, _EVERY)
-    lanes, is_cold = work.lanes, floats(1.0 if is_first else 0.0) > 0.0
-    for lane in range(WIDTH):
-        lanes[CHOSEN, lane] = limits[lane]
-    limit = lanes[CHOSEN]
-    cost, is_pending = floats(np.inf), limit > -np.inf
-    work.progress[PASSES] = floats(0.0)
-    begin_trials(_EVERY, work)
-    while any_of(is_pending):
-        found, has_ended = find_mode(any_of(is_pending), is_cold, limit, work)
-        cost = where(is_pending & has_ended, found, cost)
-        is_kept = is_pending & has_ended & (found < limit)
-        lanes[CHOSEN] = where(is_kept, 1.0, 0.0)
-        run(work, KEEP_BEST, KEEP_BEST, any_of(is_kept))
-        is_pending &= ~has_ended
-    if is_first:
-        run(work, INFORM, INFORM, _EVERY)
-    lanes[CHOSEN] = cost
-    for lane in range(WIDTH):
-        costs[lane] = lanes[CHOSEN, lane]
+def _move(space: Workspace, is_first: bool) -> None:
+    length = space.rows.shape[1]
+    for part in range(PARTS):
+        if is_first:
+            run_sweeps(space, PREPARE, PREPARE, part, length)
+        if count_flags(space, IS_SEEKING, part):
+            seek_modes(space, part, length, 0)
+            if count_flags(space, IS_BETTER, part):
+                run_sweeps(space, TRACE if is_first else KEEP_BEST, KEEP_BEST, part, length)

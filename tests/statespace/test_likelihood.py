@@ -84,7 +84,7 @@ def test_likelihood_and_states_match_the_twin(case):
 
 
 def cost_and_gradient(problem, coordinates, points, monkeypatch):
-    """The costs at all the points, and the gradient that the kernel has left in the first one's lane."""
+    """The costs at all the points, and the gradient that a search of the first one alone leaves in its lane."""
     searches, make = [], search.new_search
 
     def new_search(*arguments, **options):
@@ -93,7 +93,9 @@ def cost_and_gradient(problem, coordinates, points, monkeypatch):
 
     monkeypatch.setattr(search, "new_search", new_search)
     series, values = np.zeros(len(points), int), coordinates.to_natural(points)
-    jobs = problem.search(series, Box(coordinates.take(series), values, values, points, points), points).jobs
+    box = Box(coordinates.take(series), values, values, points, points)
+    jobs = problem.search(series, box, points).jobs
+    problem.search(series[:1], box.take(np.arange(1)), points[:1])
     return jobs.cost, searches[-1].gradient.array[:, 0]
 
 

@@ -1,5 +1,4 @@
 import ctypes
-from collections import OrderedDict
 
 import numpy as np
 import pytest
@@ -78,7 +77,8 @@ def as_a_new_process(tmp_path, monkeypatch):
     monkeypatch.setattr(program, "cache_folder", lambda _: tmp_path / "cache")
 
     def loglik():
-        monkeypatch.setattr(program, "_loaded", OrderedDict())
+        program._model_sweeps.cache_clear()
+        program._steering_sweeps.cache_clear()
         return smooth(GOMPERTZ.equations, data, GOMPERTZ.truth).loglik[0]
 
     return loglik
@@ -97,11 +97,12 @@ def test_a_cached_program_is_not_compiled_again(as_a_new_process, monkeypatch):
 )
 def test_a_damaged_cache_file_is_made_again(as_a_new_process, tmp_path, damage):
     first = as_a_new_process()
-    [path] = (tmp_path / "cache").iterdir()
-    whole = path.read_bytes()
-    path.write_bytes(damage(whole))
+    files = {path: path.read_bytes() for path in (tmp_path / "cache").iterdir()}
+    assert len(files) == 2  # the model's sweeps, and those that steer them
+    for path, whole in files.items():
+        path.write_bytes(damage(whole))
     assert as_a_new_process() == first
-    assert path.read_bytes() == whole
+    assert {path: path.read_bytes() for path in files} == files
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(as_a_new_process, tmp_path):

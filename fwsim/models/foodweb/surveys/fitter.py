@@ -1,7 +1,9 @@
 """Finds each candidate's optimum with the state-space engine, for a batch of series under one data model."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +16,7 @@ from fwsim.models.foodweb.responses import RESPONSES, Response
 from fwsim.models.foodweb.series import Series
 from fwsim.models.foodweb.settings import FoodWebFitting
 from fwsim.models.foodweb.surveys.observations import Observations, over_rows
-from fwsim.models.foodweb.surveys.starts import rounds_of_starts, starts_in
+from fwsim.models.foodweb.surveys.starts import Regime, rounds_of_starts, starts_in
 from fwsim.models.foodweb.terms import Candidate
 from fwsim.models.foodweb.web import Web, effects_of
 from fwsim.numerics import Array
@@ -26,6 +28,19 @@ from fwsim.statespace.optima import SAME_OPTIMUM, Optima, Solution, explore
 from fwsim.statespace.problem import Problem
 
 _FEW_TERMS = 3  # with more, only the fewest and the most of them get every start
+
+
+class Starts(NamedTuple):
+    """The first axis is the search."""
+
+    series: NDArray[np.int64]
+    values: Array
+    states: Array
+
+    @staticmethod
+    def join(parts: Sequence["Starts"]) -> "Starts":
+        """Searches that run together leave fewer lanes idle."""
+        return Starts._make(np.concatenate(arrays) for arrays in zip(*parts, strict=True))
 
 
 class SurveyProblem:
@@ -50,8 +65,8 @@ class SurveyProblem:
         self.data, self.guess = seen.data_for(web)
 
         log_q = np.where([name in web.indices for name in seen.species], seen.log_q, 0.0)
-        units = {f"q_{name}": portable_exp(own) for name, own in zip(seen.species, log_q.T, strict=True)}
-        units |= {each.name: 1 / self._spread(each.column) for each in web.effects if not each.is_ratio}
+        units = {f"q_{name}": portable_exp(logs) for name, logs in zip(seen.species, log_q.T, strict=True)}
+        units |= {effect.name: 1 / self._spread(effect.column) for effect in web.effects if not effect.is_ratio}
         self.log_mean = seen.log_mean - log_q
         coordinates = coordinates_for(response, self.log_mean, self.equations.parameters, units)
         # A predator that limits itself makes fewer recruits from a kill than epsilon says, so the cap is not for it.
@@ -60,6 +75,7 @@ class SurveyProblem:
         self.box = box_for(coordinates, fitting, seen.integrates, web.limits_itself)
 
     def _spread(self, column: str) -> Array:
+        """The root mean square of a covariate over the steps that are used, or 1 if that is 0."""
         is_used = self.seen.steps.is_used
         squares = over_rows(np.where(is_used, self.seen.columns[column] ** 2, 0.0))
         return np.where(squares > 0, np.sqrt(squares / np.maximum(is_used.sum(axis=1), 1)), 1.0)
@@ -70,14 +86,27 @@ class SurveyProblem:
 
     def absent(self, candidate: Candidate) -> dict[str, float]:
         """The effects that it lacks, each with the value that does nothing."""
-        return {each.name: each.nil for each in self.web.effects if each.term not in candidate.terms}
+        return {effect.name: effect.nil for effect in self.web.effects if effect.term not in candidate.terms}
 
     def box_of(self, candidate: Candidate) -> Box:
+        """The bounds of the search, with the effects that the candidate lacks held."""
         lower, upper = self.box.natural_lower.copy(), self.box.natural_upper.copy()
         for name, nil in self.absent(candidate).items():
             place = self.equations.parameters.index(name)
             lower[:, place] = upper[:, place] = nil
         return Box.between(self.box.coordinates, lower, upper)
+
+    def start_from(self, nested: Solution) -> Starts:
+        """The optimum of a candidate that this response contains, with no effect for all that it lacks."""
+        names, absent = self.equations.parameters, self.absent(Candidate(self.web.response))
+        nils = np.array([absent.get(name, 0.0) for name in names])
+        values = widened(nested.values, nested.box.coordinates.names, names, nils)
+        return Starts(np.arange(len(values)), values, nested.states)
+
+    def starts_in(self, regimes: Sequence[Regime], series: NDArray[np.int64]) -> Starts:
+        values = starts_in(regimes, self.seen, self.web, self.log_mean, self.box.coordinates)[series]
+        owners = np.repeat(series, values.shape[1])
+        return Starts(owners, values.reshape(len(owners), -1), self.engine.guess[owners])
 
     def explore(self, box: Box, series: NDArray[np.int64], values: Array, states: Array | None = None) -> Optima:
         return explore(self.engine, series, box.take(series), values, states)
@@ -105,30 +134,28 @@ class Solver:
         return self._solutions[candidate]
 
     def _solve(self, candidate: Candidate) -> Solution:
-        """Each round of starts goes to the series on whose best optimum no two searches have yet agreed."""
-        problem, every = self.problem(candidate.response), np.arange(len(self.seen.series))
-        box, names, explored = problem.box_of(candidate), problem.equations.parameters, None
-        contained = _contained(candidate)
-        simpler = self.solution(contained) if contained else None
-        nils = np.array([problem.absent(Candidate(candidate.response)).get(name, 0.0) for name in names])
-        for inner in filter(None, [simpler, *(self.solution(candidate.without(term)) for term in candidate.terms)]):
-            start = widened(inner.values, inner.box.coordinates.names, names, nils)
-            explored = problem.explore(box, every, start, inner.states).joined(explored)
-
+        problem = self.problem(candidate.response)
+        box, contained = problem.box_of(candidate), _contained(candidate)
+        nested = [self.solution(contained)] if contained else []
+        nested += [self.solution(candidate.without(term)) for term in candidate.terms]
         # Beside a profile, the search costs little.
         is_in_between = len(problem.terms) > _FEW_TERMS and 0 < len(candidate.terms) < len(problem.terms)
         is_thorough = is_profiled(self.fitting.intervals) and not is_in_between
-        undecided = explored.undecided() if explored and is_in_between else every
-        for regimes in rounds_of_starts(self.seen, problem.web, is_thorough):
-            if not len(undecided):
-                break
-            starts = starts_in(regimes, self.seen, problem.web, problem.log_mean, box.coordinates)
-            found = problem.explore(box, np.repeat(undecided, starts.shape[1]), np.concatenate(starts[undecided]))
-            explored = found.joined(explored)
+        rounds = list(rounds_of_starts(self.seen, problem.web, is_thorough))
+
+        starts = [problem.start_from(solution) for solution in nested]
+        if not is_in_between:
+            starts.append(problem.starts_in(rounds.pop(0), np.arange(len(self.seen.series))))
+        explored = problem.explore(box, *Starts.join(starts)).joined(None)
+        # Each further round goes to the series on whose best optimum no two searches have yet agreed.
+        for regimes in rounds:
             undecided = explored.undecided()
-        assert explored is not None
+            if len(undecided):
+                explored = problem.explore(box, *problem.starts_in(regimes, undecided)).joined(explored)
+
         solution = Solution.polished(problem.engine, box, explored, polishing_tolerance(self.fitting.intervals))
-        if contained and simpler:
+        if contained:
+            simpler = nested[0]
             if is_thorough:
                 simpler = self._solutions[contained] = self._tried_from(simpler, solution)
             behind = fall_back(solution.best, simpler.best, simpler.box.coordinates.names, box, self.fitting)
@@ -150,6 +177,7 @@ class Solver:
 
 
 def _contained(candidate: Candidate) -> Candidate | None:
+    """The candidate with the next simpler response, and those of the terms that apply to it."""
     if not candidate.response.contains:
         return None
     response = RESPONSES[candidate.response.contains]
