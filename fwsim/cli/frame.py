@@ -1,6 +1,7 @@
 """What every command shares: the rule for repeated options, messages on standard error, signals, and exit codes."""
 
 import errno
+import gc
 import io
 import logging
 import os
@@ -94,9 +95,12 @@ class Program(Commands):
 
 
 def _set_up_process(context: click.Context) -> None:
-    """Limit the libraries' threads, write UTF-8 to files and pipes, and treat SIGTERM as Ctrl-C."""
+    """Limit threads and garbage collection, write UTF-8 to files and pipes, and treat SIGTERM as Ctrl-C."""
     for name in _THREAD_LIMITS:  # fwsim works in parallel with processes, so threads would only compete
         os.environ.setdefault(name, "1")
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)  # importing and compiling make many lasting objects, which Python would keep rescanning
+    context.call_on_close(lambda: gc.set_threshold(*thresholds))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Windows would write a file or a pipe in its code page, which has no σ or ε.
