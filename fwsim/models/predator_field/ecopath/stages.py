@@ -85,8 +85,7 @@ def require_known_juveniles(model: Ecopath, prey: str, options: PredatorFieldOpt
         raise SettingError(
             "juvenile",
             f"{model.name} does not show which of {all_listed(list(map(repr, stanzas)))} is the youngest. "
-            "Say so, "
-            f'as in --juvenile "{prey}={stanzas[0]}", or give --whole-species or --all-stages.',
+            f'Say so, as in --juvenile "{prey}={stanzas[0]}", or give --whole-species or --all-stages.',
         )
 
 
