@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fwsim.numerics import Array
 
@@ -19,7 +20,7 @@ Move: TypeAlias = Callable[[Array, Array], Array]
 _WARM_UP = (40, 60)  # moves of each chain, in the rounds that never count
 _FIRST_ROUND, _LONGEST_ROUND = 128, 2048
 _FREEDOM = 6  # of the leaps
-_TRIES = 8  # leaps that are drawn for each one needed, since many fall outside the box
+_TRIES = 8  # the most leaps that are drawn for each one needed, since many fall outside the box
 _ACCEPTANCE = 0.23  # of steps
 _SHARE_OF_LEAPS = (0.1, 0.8)
 
@@ -57,7 +58,8 @@ class Chains:
         return found
 
     def _round(self, moves: int, moments: int, look: Callable[[], Seen]) -> Sample[Seen]:
-        (chains, size), random = self._points.shape, self._random
+        chains, size = self._points.shape
+        random = self._random
         root = np.asarray(np.linalg.cholesky(self._covariance), np.float64)
         whitening = np.linalg.inv(root).T
 
@@ -73,6 +75,7 @@ class Chains:
         allowances = random.exponential(size=(moves, chains))
         history, seen, leapt = np.empty((moves, chains, size)), [], 0.0
         looks = (np.arange(1, moments + 1) * moves // max(moments, 1) - 1).tolist()
+        is_looked_at = np.isin(np.arange(moves), looks)
         for move in range(moves):
             if is_leap[move]:
                 leaps_left -= 1
@@ -82,7 +85,7 @@ class Chains:
                 share = self._try(self._points + self._stride * steps[move], allowances[move])
                 self._stride *= np.exp((share - _ACCEPTANCE) * 4 / (move + 8))
             history[move] = self._points
-            if move in looks:
+            if is_looked_at[move]:
                 seen.append(look())
         self._leaping = float(np.clip(6 * leapt / max(len(leaps), 1), *_SHARE_OF_LEAPS))
         self._learn(history[moves // 4 :].reshape(-1, size))
@@ -91,23 +94,30 @@ class Chains:
     def _leaps(self, wanted: int, root: Array) -> Array:
         """[move, chain, parameter]. Keeping those within the box changes their density only by a constant."""
         chains, size = self._points.shape
-        count = _TRIES * wanted * chains
-        stretch = np.sqrt(_FREEDOM / self._random.chisquare(_FREEDOM, (count, 1)))
-        points = self._centre + self._random.normal(size=(count, size)) @ root.T * stretch
-        points = points[((points > self._target.lower) & (points < self._target.upper)).all(axis=1)]
-        moves = min(wanted, len(points) // chains)
-        return np.asarray(points[: moves * chains].reshape(moves, chains, size))
+        found, count = [np.empty((0, size))], 0
+        for _ in range(_TRIES):
+            if count >= wanted * chains:
+                break
+            stretch = np.sqrt(_FREEDOM / self._random.chisquare(_FREEDOM, (wanted * chains, 1)))
+            points = self._centre + self._random.standard_normal((wanted * chains, size)) @ root.T * stretch
+            found.append(points[self._is_inside(points)])
+            count += len(found[-1])
+        moves = min(wanted, count // chains)
+        return np.concatenate(found)[: moves * chains].reshape(moves, chains, size)
+
+    def _is_inside(self, points: Array) -> NDArray[np.bool_]:
+        return np.asarray(((points > self._target.lower) & (points < self._target.upper)).all(axis=1))
 
     def _try(self, points: Array, allowance: Array) -> float:
         """Move each chain whose cost would rise by less than its allowance. Returns the share that moved."""
-        target = self._target
-        is_inside = np.asarray(((points > target.lower) & (points < target.upper)).all(axis=1))
+        is_inside = self._is_inside(points)
         points = np.where(is_inside[:, None], points, self._points)
-        tilt = points @ target.slope
+        tilt = points @ self._target.slope
         limits = np.where(is_inside, self._costs + allowance - tilt, -np.inf)
-        costs = target.move(points, limits)
+        costs = self._target.move(points, limits)
         has_moved = costs < limits
-        self._points[has_moved], self._costs[has_moved] = points[has_moved], (costs + tilt)[has_moved]
+        np.copyto(self._points, points, where=has_moved[:, None])
+        np.copyto(self._costs, costs + tilt, where=has_moved)
         return np.count_nonzero(has_moved) / len(has_moved)
 
     def _learn(self, points: Array) -> None:
@@ -118,7 +128,10 @@ class Chains:
 
 
 def _effective(history: Array) -> float:
-    """From how far the means of the chains' halves differ. `history` is [move, chain, parameter]."""
+    """The effective number of draws, from how far the means of the chains' halves differ.
+
+    `history` is [move, chain, parameter].
+    """
     means = np.concatenate([half.mean(axis=0) for half in np.array_split(history, 2)])
     with np.errstate(all="ignore"):
         return float(np.nan_to_num(len(means) * history.var(axis=(0, 1)) / means.var(axis=0, ddof=1)).min())

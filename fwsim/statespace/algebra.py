@@ -37,7 +37,10 @@ def _sweep_out(work: Expressions, j: int, inverse_pivot: Expression) -> Expressi
 
 
 def inverse(symmetric: Expressions, is_pinned: Expressions) -> tuple[Expressions, list[Expression]]:
-    """And its pivots, all positive if it is positive definite. A pinned row has a pivot of 1, and an inverse of 0."""
+    """The inverse and the pivots, which are all positive if the matrix is positive definite.
+
+    A pinned row has a pivot of 1, and an inverse of 0.
+    """
     size, work = len(symmetric), symmetric.copy()
     undone, pivots, weights = diagonal(np.full(size, ONE, object)), [], []
     for j in range(size):

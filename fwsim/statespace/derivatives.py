@@ -20,7 +20,7 @@ from fwsim.statespace.expressions import (
 
 
 def _partials(node: Expression) -> tuple[Expression, ...]:
-    """Its slope in each operand."""
+    """The node's slope in each of its operands."""
     first = node.operands[0]
     match node.operation:
         case "add":
@@ -65,44 +65,44 @@ class Direction:
         slopes = self._slopes
         for node in in_order([expression], slopes.__contains__):
             if node not in slopes:
-                slopes[node] = _chained(node, [slopes[each] for each in node.operands])
+                slopes[node] = _chained(node, [slopes[operand] for operand in node.operands])
         return slopes[expression]
 
 
 def jacobian(expressions: Collection[Expression], symbols: Collection[Expression]) -> Expressions:
-    """[expression, symbol]"""
+    """The slope of each expression in each symbol, as [expression, symbol]."""
     slopes = zeros(len(expressions), len(symbols))
-    for place, each in enumerate(symbols):
-        slopes[:, place] = list(map(Direction({each: ONE}).slope, expressions))
+    for place, symbol in enumerate(symbols):
+        slopes[:, place] = list(map(Direction({symbol: ONE}).slope, expressions))
     return slopes
 
 
 def gradient(expression: Expression, symbols: Collection[Expression]) -> Expressions:
     """Reverse differentiation: the slopes in any number of symbols cost a few times as much as the expression."""
     varying, adjoints = depending_on(symbols, [expression]), {expression: ONE}
-    for node in reversed(in_order([expression], lambda each: each not in varying)):
+    for node in reversed(in_order([expression], lambda node: node not in varying)):
         if node in varying and node in adjoints and node.operands:
             for operand, partial in zip(node.operands, _partials(node), strict=True):
                 if operand in varying:
                     adjoints[operand] = adjoints.get(operand, ZERO) + adjoints[node] * partial
-    return np.array([adjoints.get(each, ZERO) for each in symbols], object)
+    return np.array([adjoints.get(symbol, ZERO) for symbol in symbols], object)
 
 
 def summed_curvature(expression: Expression, directions: Sequence[Direction]) -> Expression:
     """Σ dᵀ H d over the directions d, without the Hessian H: one sum is carried through the graph."""
     curvature: dict[Expression, Expression] = {}
     for node in in_order([expression]):
-        curvature[node] = _chained(node, [curvature[each] for each in node.operands])
+        curvature[node] = _chained(node, [curvature[operand] for operand in node.operands])
         if node.operands and node.operation != "where":
-            curvature[node] += _own_curvature(node, directions)
+            curvature[node] += _curvature_of_operation(node, directions)
     return curvature[expression]
 
 
-def _own_curvature(node: Expression, directions: Sequence[Direction]) -> Expression:
-    """That of the operation itself, were its operands straight lines."""
+def _curvature_of_operation(node: Expression, directions: Sequence[Direction]) -> Expression:
+    """The curvature that the operation itself would add, were its operands straight lines."""
     if node.operation == "multiply":
         a, b = node.operands
-        return 2 * total(each.slope(a) * each.slope(b) for each in directions)
+        return 2 * total(direction.slope(a) * direction.slope(b) for direction in directions)
     operand, slope = node.operands[0], _partials(node)[0]
     match node.operation:
         case "reciprocal":
@@ -115,4 +115,4 @@ def _own_curvature(node: Expression, directions: Sequence[Direction]) -> Express
             bend = -2 * slope * slope * slope
         case _:
             return ZERO
-    return bend * total(each.slope(operand) * each.slope(operand) for each in directions)
+    return bend * total(direction.slope(operand) * direction.slope(operand) for direction in directions)

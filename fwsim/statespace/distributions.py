@@ -52,7 +52,7 @@ class Distribution(ABC):
 
     def draw(self, values: Mapping[str, ArrayLike], normals: Array) -> Array:
         """`normals` has a last axis of NORMALS_IN_A_DRAW. An impossible argument gives NaN."""
-        arguments = [np.broadcast_to(each, normals.shape[:-1]) for each in evaluate(self.arguments, values)]
+        arguments = [np.broadcast_to(value, normals.shape[:-1]) for value in evaluate(self.arguments, values)]
         with np.errstate(all="ignore"):
             return self._draw(normals[..., 0], normals[..., 1], *arguments)
 
@@ -76,7 +76,10 @@ def _normal_cost(residual: Expression, sd: Expression, is_seen: Expression) -> E
 
 
 def _precision(sd: Expression, is_seen: Expression) -> Expression:
-    return (sd if sd.sign > 0 else where(is_seen, sd, 1)) ** -2
+    """An SD that may be 0 is replaced by 1 where nothing is seen, so that the cost stays finite."""
+    if sd.sign > 0:
+        return sd**-2
+    return where(is_seen, sd, 1) ** -2
 
 
 def _normal_form(residual: Expression, sd: Expression, is_seen: Expression) -> NormalForm:

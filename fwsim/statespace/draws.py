@@ -12,6 +12,7 @@ Counting error can stand in for the process noise of a hidden state, and draws w
 too sure. So that SD's prior has a further factor σ / (1 + σ), which keeps it off 0 (Chung et al. 2013, Psychometrika).
 """
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -65,17 +66,17 @@ class Draws:
         It is one whole draw, because the medians of parameters that trade off need not go together.
         """
         lowest = np.argsort(_ranks(quantities).sum(axis=0))[: max(len(self) // _LOWEST_PART, 1)]
-        ranks = _ranks([each for each in self.values.values() if np.ptp(each)])[:, lowest]
+        ranks = _ranks([drawn for drawn in self.values.values() if np.ptp(drawn)])[:, lowest]
         place = lowest[((ranks - len(self) / 2) ** 2).sum(axis=0).argmin()]
-        return {name: float(each[place]) for name, each in self.values.items()}
+        return {name: float(drawn[place]) for name, drawn in self.values.items()}
 
     def of(
         self, expressions: Sequence[Expression], states: Sequence[str], columns: Mapping[str, ArrayLike]
     ) -> list[Array]:
         """Each expression, [draw, row]. `states` are their names, and `columns` are [row] or numbers."""
-        values = {**columns, **{name: each[:, None] for name, each in self.values.items()}}
+        values = {**columns, **{name: drawn[:, None] for name, drawn in self.values.items()}}
         values |= zip(states, np.moveaxis(np.exp(self.log_states), 2, 0), strict=True)
-        return [np.broadcast_to(each, self.log_states.shape[:2]) for each in evaluate(expressions, values)]
+        return [np.broadcast_to(found, self.log_states.shape[:2]) for found in evaluate(expressions, values)]
 
 
 def _ranks(rows: Sequence[Array]) -> NDArray[np.intp]:
@@ -111,10 +112,11 @@ class Optimum(NamedTuple):
 
 @np.errstate(all="ignore")  # a point with no likelihood is refused
 def draw(optimum: Optimum, effort: Effort, seed: int) -> Draws | None:
-    """None if the series is too long, or has no likelihood at the optimum."""
+    """Draw parameters and states. Returns None if the series is too long, or has no likelihood at the optimum."""
     if len(optimum.log_states) > MOST_ROWS or not np.isfinite(optimum.log_states).all():
         return None
-    (box, is_tapered), random = _sampling_box(optimum), replicate_generator(seed, "draws", 0)
+    box, is_tapered = _sampling_box(optimum)
+    random = replicate_generator(seed, "draws", 0)
     guess = np.pad(optimum.log_states, [(1, 0), (0, 0)], "edge")[None]
     problem = Problem(optimum.equations, optimum.data.after_an_empty_row(), box.coordinates.scales, guess)
     start, is_free = box.to_search(optimum.values)[0], (box.lower < box.upper)[0]
@@ -124,11 +126,12 @@ def draw(optimum: Optimum, effort: Effort, seed: int) -> Draws | None:
 
     affordable = _MOST_NUMBERS // (guess.size * guess.shape[2] * WALKERS)
     moments = max(min(effort.draws // WALKERS, affordable), 1)
-    points, results, effective = np.tile(start, (moments * WALKERS, 1)), [walkers.results] * moments, np.inf
+    points = np.tile(start, (moments * WALKERS, 1))
+    results, effective = [walkers.results for _ in range(moments)], np.inf
     if is_free.any():
         is_sd = optimum.box.coordinates.are(Scale.SD)
-        hidden = [state.sd for state, own in zip(optimum.equations.states, problem.is_hidden, strict=True) if own]
-        is_kept_off_0 = is_sd & is_free & np.isin(box.coordinates.names, list(names_in(hidden)))
+        hidden_sds = [state.sd for state in itertools.compress(optimum.equations.states, problem.is_hidden)]
+        is_kept_off_0 = is_sd & is_free & np.isin(box.coordinates.names, list(names_in(hidden_sds)))
         chains = _chains(walkers, box, start, is_tapered, is_sd, is_kept_off_0, random)
         points[:, is_free], results, effective = chains.sample(moments, effort.effective, lambda: walkers.results)
     values = dict(zip(box.coordinates.names, box.to_natural(points).T, strict=True))
@@ -139,9 +142,12 @@ def draw(optimum: Optimum, effort: Effort, seed: int) -> Draws | None:
 def _sampling_box(optimum: Optimum) -> tuple[Box, _Flags]:
     """In its coordinates the prior is flat, or for a parameter that is tapered, exp(−coordinate)."""
     box, names = optimum.box, optimum.box.coordinates.names
-    scales, unit, is_tapered = list(box.coordinates.scales), box.coordinates.unit.copy(), np.zeros(len(names), bool)
+    scales, unit = list(box.coordinates.scales), box.coordinates.unit.copy()
+    is_tapered = np.zeros(len(names), bool)
     for place, name in enumerate(names):
-        knee = Knee(1.0, is_tapered=True) if scales[place] is Scale.SD else optimum.knees.get(name)
+        knee = optimum.knees.get(name)
+        if scales[place] is Scale.SD:
+            knee = Knee(1.0, is_tapered=True)
         if knee:
             scales[place], unit[0, place], is_tapered[place] = Scale.KNEE, knee.at, knee.is_tapered
     return Box.between(Coordinates(names, tuple(scales), unit), box.natural_lower, box.natural_upper), is_tapered
@@ -156,16 +162,19 @@ def _chains(
     is_kept_off_0: _Flags,
     random: np.random.Generator,
 ) -> Chains:
-    """They set out from around the optimum, and off any bound that it is on."""
+    """Set up the chains. They start from around the optimum, and off any bound that it is on."""
     is_free, whole = (box.lower < box.upper)[0], np.tile(start, (WALKERS, 1))
     lower, upper = box.lower[0, is_free], box.upper[0, is_free]
 
+    free, kept_off_0 = np.flatnonzero(is_free), np.flatnonzero(is_kept_off_0)
+
     def cost_of_small_sds() -> Array:
-        sds = np.maximum(np.expm1(whole[:, is_kept_off_0]), 1e-12)  # each has a knee at 1
-        return np.asarray(np.log1p(1 / sds).sum(axis=1))
+        """An SD's coordinate is u = log(1 + σ), so the prior's factor σ / (1 + σ) is 1 − exp(−u)."""
+        factors = np.maximum(-np.expm1(-whole.take(kept_off_0, axis=1)), 1e-12)
+        return np.asarray(-np.log(factors.prod(axis=1)))
 
     def move(points: Array, limits: Array) -> Array:
-        whole[:, is_free] = points
+        whole[:, free] = points
         added = cost_of_small_sds()
         return walkers.move(whole, limits - added) + added
 
@@ -194,10 +203,10 @@ def _paths(problem: Problem, values: Mapping[str, Array], results: Array, random
     if not problem.is_hidden.any():
         return mode
     given = column_values(problem.equations, problem.data, problem.guess)
-    given |= {name: each[:, None] for name, each in values.items()}
+    given |= {name: drawn[:, None] for name, drawn in values.items()}
     given |= {log_state(name).name: mode[..., place] for place, name in enumerate(names)}
     slopes = jacobian(Terms.of(problem.equations, names).expected, [log_state(name) for name in names])
-    slopes = np.stack([np.broadcast_to(each, mode.shape[:2]) for each in evaluate(list(slopes.flat), given)], axis=-1)
+    slopes = np.dstack([np.broadcast_to(slope, mode.shape[:2]) for slope in evaluate(list(slopes.flat), given)])
     carried = found.gain @ np.nan_to_num(slopes, posinf=0.0, neginf=0.0).reshape(found.gain.shape)
     added = _root(found.next_covariance) @ random.normal(size=(*mode.shape, 1))
     shifts = np.zeros(added.shape)
@@ -207,7 +216,7 @@ def _paths(problem: Problem, values: Mapping[str, Array], results: Array, random
 
 
 def _root(covariance: Array) -> Array:
-    """Cholesky's, over the last two axes. A state that is known has a variance of 0, which NumPy's would refuse."""
+    """Cholesky's factor, over the last two axes. NumPy's would refuse the variance of 0 that a known state has."""
     root, left = np.zeros(covariance.shape), covariance.copy()
     for j in range(covariance.shape[-1]):
         pivot = np.where(left[..., j, j] > 0, left[..., j, j], np.inf)

@@ -49,15 +49,15 @@ class Equations:
 
     @property
     def expressions(self) -> list[Expression]:
-        distributions = [each.distribution for each in self.observations]
+        distributions = [observation.distribution for observation in self.observations]
         distributions += [state.start for state in self.states if state.start]
-        moves = [each for state in self.states for each in (state.next, state.sd)]
-        return moves + [argument for each in distributions for argument in each.arguments]
+        moves = [part for state in self.states for part in (state.next, state.sd)]
+        return moves + [argument for distribution in distributions for argument in distribution.arguments]
 
     @property
     def columns(self) -> list[str]:
         """Those that are observed, then those that are only read."""
-        observed = list(dict.fromkeys(each.column for each in self.observations))
+        observed = list(dict.fromkeys(observation.column for observation in self.observations))
         return observed + sorted(names_in(self.expressions) - {*self.parameters, *self.state_names, *observed})
 
     def holding(self, values: Mapping[str, float]) -> "Equations":
@@ -72,7 +72,8 @@ class Equations:
             median, sd = substitute([state.next, state.sd], replacements)
             states.append(State(state.name, median, sd, state.start and state.start.substituted(replacements)))
         observations = (
-            Observation(each.column, each.distribution.substituted(replacements)) for each in self.observations
+            Observation(observation.column, observation.distribution.substituted(replacements))
+            for observation in self.observations
         )
         return Equations(self.parameters, tuple(states), tuple(observations))
 
@@ -104,7 +105,7 @@ class Data:
         return Data(columns, self.known[which], self.is_linked[which], self.is_real[which])
 
     def after_an_empty_row(self) -> "Data":
-        """The move from that row then stands for the distribution of the first states."""
+        """The data with an empty row put first. The move from it stands for the distribution of the first states."""
 
         def lengthened(values: NDArray[Any], first: float) -> NDArray[Any]:
             return np.concatenate([np.full_like(values[:, :1], first), values], axis=1)

@@ -73,8 +73,9 @@ _NODES: weakref.WeakValueDictionary[bytes, Expression] = weakref.WeakValueDictio
 def _node(
     operation: str, operands: tuple[Expression, ...], sign: int, value: float | None = None, name: str = ""
 ) -> Expression:
+    """The one node with this structure, which is made if it does not exist yet."""
     text = f"{operation} {sign} {value} {name}".encode(errors="surrogatepass")
-    digest = hashlib.blake2b(b"".join([text, *(each.digest for each in operands)]), digest_size=16).digest()
+    digest = hashlib.blake2b(b"".join([text, *[operand.digest for operand in operands]]), digest_size=16).digest()
     node = _NODES.get(digest)
     if node is None:
         node = _NODES[digest] = Expression()
@@ -93,7 +94,9 @@ def symbol(name: str, is_positive: bool = False) -> Expression:
 
 
 def as_expression(operand: Operand) -> Expression:
-    return operand if isinstance(operand, Expression) else constant(operand)
+    if isinstance(operand, Expression):
+        return operand
+    return constant(operand)
 
 
 ZERO, ONE = constant(0), constant(1)
@@ -101,7 +104,14 @@ ZERO, ONE = constant(0), constant(1)
 
 def _in_standard_order(a: Expression, b: Expression) -> tuple[Expression, Expression]:
     """By structure, and not by age. The order of a sum of derivatives, and so its last bits, follows from this."""
-    return (a, b) if a.digest <= b.digest else (b, a)
+    if a.digest <= b.digest:
+        return a, b
+    return b, a
+
+
+def _shared_sign(first: int, second: int) -> int:
+    """The sign of a sum of two terms, or of a choice between them. It is known only if they agree."""
+    return first if first == second else 0
 
 
 def _negate(a: Expression) -> Expression:
@@ -123,7 +133,7 @@ def _add(a: Expression, b: Expression) -> Expression:
         return _subtract(a, b.operands[0])
     if a.operation == "negate":
         return _subtract(b, a.operands[0])
-    return _node("add", _in_standard_order(a, b), a.sign if a.sign == b.sign else 0)
+    return _node("add", _in_standard_order(a, b), _shared_sign(a.sign, b.sign))
 
 
 def _subtract(a: Expression, b: Expression) -> Expression:
@@ -144,7 +154,7 @@ def _subtract(a: Expression, b: Expression) -> Expression:
         return _negate(expm1(b.operands[0]))
     if b is ONE and a.operation == "exp":
         return expm1(a.operands[0])
-    return _node("subtract", (a, b), a.sign if a.sign == -b.sign else 0)
+    return _node("subtract", (a, b), _shared_sign(a.sign, -b.sign))
 
 
 def _multiply(a: Expression, b: Expression) -> Expression:
@@ -175,8 +185,11 @@ def reciprocal(a: Expression) -> Expression:
 
 
 def _whole_power(base: Expression, power: int) -> Expression:
-    if power < 0:
-        base = constant(1 / base.value) if base.value else _node("reciprocal", (base,), base.sign)
+    """By repeated squaring."""
+    if power < 0 and base.value:
+        base = constant(1 / base.value)
+    elif power < 0:
+        base = _node("reciprocal", (base,), base.sign)
     result, remaining = ONE, abs(power)
     while remaining:
         if remaining % 2:
@@ -186,17 +199,19 @@ def _whole_power(base: Expression, power: int) -> Expression:
 
 
 def _factors(product: Expression) -> dict[Expression, int]:
-    """Each with its power."""
+    """Take a product apart into its factors, each with its whole power."""
     powers, factors = {product: 1}, dict[Expression, int]()
-    for node in reversed(in_order([product], lambda each: each.operation not in _PRODUCTS)):
+    for node in reversed(in_order([product], lambda node: node.operation not in _PRODUCTS)):
         power = powers[node]
         if node.operation not in _PRODUCTS:
             factors[node] = power
             continue
         if node.operation == "negate" and power % 2:
             factors[_MINUS_ONE] = 1 - factors.get(_MINUS_ONE, 0)
+        if node.operation == "reciprocal":
+            power = -power
         for operand in node.operands:
-            powers[operand] = powers.get(operand, 0) + (-power if node.operation == "reciprocal" else power)
+            powers[operand] = powers.get(operand, 0) + power
     return {factor: power for factor, power in factors.items() if power}
 
 
@@ -206,7 +221,9 @@ _MINUS_ONE = constant(-1)
 
 def _power(base: Expression, exponent: Expression) -> Expression:
     if exponent.value is not None and exponent.value.is_integer() and abs(exponent.value) <= _LARGEST_WHOLE_POWER:
-        return _whole_power(base if exponent.value >= 0 else reciprocal(base), abs(int(exponent.value)))
+        if exponent.value < 0:
+            base = reciprocal(base)
+        return _whole_power(base, abs(int(exponent.value)))
     if exponent.value == 0.5:
         return sqrt(base)
     at_zero = where(exponent, 0, where(-exponent, math.inf, 1))
@@ -215,12 +232,16 @@ def _power(base: Expression, exponent: Expression) -> Expression:
 
 def exp(a: Operand) -> Expression:
     a = as_expression(a)
-    return ONE if a is ZERO else _node("exp", (a,), 1)
+    if a is ZERO:
+        return ONE
+    return _node("exp", (a,), 1)
 
 
 def expm1(a: Expression) -> Expression:
     """exp(a) − 1"""
-    return ZERO if a is ZERO else _node("expm1", (a,), a.sign)
+    if a is ZERO:
+        return ZERO
+    return _node("expm1", (a,), a.sign)
 
 
 def log(a: Operand, wherever: Operand = 1) -> Expression:
@@ -239,7 +260,9 @@ def log(a: Operand, wherever: Operand = 1) -> Expression:
 
 
 def _log(a: Expression) -> Expression:
-    return ZERO if a is ONE else _node("log", (a,), 0)
+    if a is ONE:
+        return ZERO
+    return _node("log", (a,), 0)
 
 
 def sqrt(a: Operand) -> Expression:
@@ -269,7 +292,7 @@ def where(test: Operand, chosen: Operand, otherwise: Operand) -> Expression:
         return chosen
     if test.sign < 0 or test.value is not None:
         return otherwise
-    return _node("where", (test, chosen, otherwise), chosen.sign if chosen.sign == otherwise.sign else 0)
+    return _node("where", (test, chosen, otherwise), _shared_sign(chosen.sign, otherwise.sign))
 
 
 def maximum(a: Expression, b: Operand) -> Expression:
@@ -295,7 +318,7 @@ def in_order(
 ) -> list[Expression]:
     """Every node once, each after its operands. The operands of a leaf are not visited."""
     ordered: dict[Expression, None] = {}
-    pending = [(each, False) for each in reversed(list(expressions))]
+    pending = [(node, False) for node in reversed(list(expressions))]
     while pending:
         node, has_operands = pending.pop()
         if node in ordered:
@@ -339,11 +362,11 @@ def substitute(expressions: Sequence[Expression], replacements: Mapping[str, Ope
     """The expressions with the named symbols replaced, and simplified afresh."""
     rebuilt: dict[Expression, Expression] = {}
     for node in in_order(expressions):
-        operands = tuple(rebuilt[each] for each in node.operands)
+        operands = tuple(rebuilt[operand] for operand in node.operands)
         if node.operation == "symbol":
             rebuilt[node] = as_expression(replacements.get(node.name, node))
         elif operands == node.operands:
             rebuilt[node] = node
         else:
             rebuilt[node] = _BUILDERS[node.operation](*operands)
-    return [rebuilt[each] for each in expressions]
+    return [rebuilt[expression] for expression in expressions]

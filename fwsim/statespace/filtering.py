@@ -36,29 +36,33 @@ class Predictions(NamedTuple):
 def predict(
     equations: Equations, data: Data, values: Mapping[str, ArrayLike], mode: Array | None = None
 ) -> Predictions:
-    """`mode` is the smoothed mean, if it is already to hand."""
+    """Predict each row from those before it. `mode` is the smoothed mean, if it is already to hand."""
     names, terms = equations.state_names, Terms.of(equations, equations.state_names)
-    mode = smooth(equations, data, values).mean if mode is None else mode
+    if mode is None:
+        mode = smooth(equations, data, values).mean
     x, shape, size = [log_state(name) for name in names], data.is_real.shape, len(names)
     given = column_values(equations, data, mode)
     given |= {name: np.asarray(values[name], np.float64).reshape(-1, 1) for name in equations.parameters}
 
     def at_mode(expressions: Sequence[Expression]) -> Array:
         """[series, row, expression]"""
-        stacked = [np.broadcast_to(each, shape) for each in evaluate(expressions, given)]
-        return np.stack(stacked, axis=-1) if stacked else np.zeros((*shape, 0))
+        if not expressions:
+            return np.zeros((*shape, 0))
+        return np.stack([np.broadcast_to(value, shape) for value in evaluate(expressions, given)], axis=-1)
 
     def slopes_at_mode(expressions: Sequence[Expression]) -> Array:
         return at_mode(list(jacobian(expressions, x).flat)).reshape(*shape, -1, size)
 
     forms = [term.normal_form for term in terms.others]
-    rows = _Observed(
+    rows = _NormalTerms(
         slopes_at_mode([form.gap for form in forms]),
         at_mode([form.residual for form in forms]),
         at_mode([form.weight for form in forms]),
     )
     drift = at_mode(terms.expected) - np.roll(mode, -1, axis=1)
-    moves = _Observed(slopes_at_mode(terms.expected), drift, at_mode([move.normal_form.weight for move in terms.moves]))
+    moves = _NormalTerms(
+        slopes_at_mode(terms.expected), drift, at_mode([move.normal_form.weight for move in terms.moves])
+    )
     shift, covariance, updated = _filter(rows, moves, ~np.isnan(data.known))
 
     variance = np.einsum("stii->sti", covariance)
@@ -72,7 +76,7 @@ def predict(
     first = len(terms.others) - len(equations.observations)  # priors on the first row come before the observations
     observed, standard = terms.others[first:], np.where(is_scored, standard, np.nan)[..., first:]
 
-    given |= {each.name: mean[..., i] for i, each in enumerate(x)}
+    given |= {state.name: mean[..., i] for i, state in enumerate(x)}
     centres = at_mode([term.distribution.centre for term in observed])
     residuals = {name: of_states[..., i] for i, name in enumerate(names) if not np.isnan(data.known[..., i]).all()}
     residuals |= {term.name: standard[..., k] for k, term in enumerate(observed)}
@@ -86,13 +90,14 @@ def parameter_slopes(equations: Equations, data: Data, values: Mapping[str, Arra
     given |= {name: np.asarray(values[name], np.float64).reshape(-1, 1) for name in equations.parameters}
     slopes = []
     for median in Terms.of(equations, equations.state_names).expected:
-        own = [node for node in in_order([median]) if node.operation == "symbol" and node.name in equations.parameters]
-        found = evaluate([ONE, *jacobian([median], own).flat], given)
-        slopes.append(np.stack([np.broadcast_to(each, data.is_real.shape) for each in found], axis=-1)[..., 1:])
+        symbols = [node for node in in_order([median]) if node.operation == "symbol"]
+        parameters = [node for node in symbols if node.name in equations.parameters]
+        found = evaluate([ONE, *jacobian([median], parameters).flat], given)
+        slopes.append(np.stack([np.broadcast_to(slope, data.is_real.shape) for slope in found], axis=-1)[..., 1:])
     return slopes
 
 
-class _Observed(NamedTuple):
+class _NormalTerms(NamedTuple):
     """Normal terms, as [series, row, term]. The residual of a move is its median less the next row's mode."""
 
     slope: Array  # [series, row, term, state]
@@ -100,7 +105,7 @@ class _Observed(NamedTuple):
     weight: Array
 
 
-def _filter(rows: _Observed, moves: _Observed, is_known: NDArray[np.bool_]) -> tuple[Array, Array, Array]:
+def _filter(rows: _NormalTerms, moves: _NormalTerms, is_known: NDArray[np.bool_]) -> tuple[Array, Array, Array]:
     """The mean and covariance of each row's states less their mode, given the rows before; then the mean after it."""
     count, length, size = is_known.shape
     means, covariances = np.zeros((count, length, size)), np.zeros((count, length, size, size))
@@ -108,7 +113,8 @@ def _filter(rows: _Observed, moves: _Observed, is_known: NDArray[np.bool_]) -> t
     mean, covariance = np.zeros((count, size)), np.tile(_VAGUE * np.eye(size), (count, 1, 1))
 
     def observe(slope: Array, residual: Array, weight: Array) -> None:
-        slope, residual = (np.where((weight > 0).reshape(-1, *[1] * (a.ndim - 1)), a, 0.0) for a in (slope, residual))
+        slope = np.where(weight[:, None] > 0, slope, 0.0)
+        residual = np.where(weight > 0, residual, 0.0)
         spread = np.einsum("sij,sj->si", covariance, slope)
         gain = spread * (weight / (1 + weight * np.einsum("si,si->s", slope, spread)))[:, None]
         mean[...] += gain * (residual - np.einsum("si,si->s", slope, mean))[:, None]

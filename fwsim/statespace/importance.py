@@ -46,7 +46,8 @@ def sampled_loglik(
     is_hidden = np.isnan(data.known[0]) & data.is_real[0, :, None]
 
     random, shape = replicate_generator(0, "importance", 0), (_RUNS, _PARTICLES)
-    x, loglik, log_weight = np.broadcast_to(mode[0], (*shape, len(names))), np.zeros(_RUNS), np.zeros(shape)
+    x = np.broadcast_to(mode[0], (*shape, len(names)))
+    loglik, log_weight = np.zeros(_RUNS), np.zeros(shape)
     for t in range(len(mode)):
         following = min(t + 1, len(mode) - 1)
         row = {name: column[t] for name, column in columns.items()} | dict(values)
@@ -54,7 +55,7 @@ def sampled_loglik(
         hidden = np.flatnonzero(is_hidden[following] & (following > t))
         next_x, ahead = np.tile(mode[following], (*shape, 1)), np.zeros(shape)
         if len(hidden):
-            medians = np.dstack([np.broadcast_to(each, shape) for each in evaluate(expected, row)])
+            medians = np.dstack([np.broadcast_to(median, shape) for median in evaluate(expected, row)])
             move = _Move(
                 np.nan_to_num(medians - expected_at_mode[t])[..., hidden],
                 (mode[following] - expected_at_mode[t])[hidden],
@@ -66,8 +67,9 @@ def sampled_loglik(
             next_x[..., hidden] += shift
             log_weight = log_weight - log_density
         row |= {next_log_state(name).name: next_x[..., i] for i, name in enumerate(names)}
-        own = evaluate([cost], row)[0] if data.is_real[0, t] else 0.0
-        log_weight = np.where(np.isnan(log_weight - own), -np.inf, log_weight - own - ahead)
+        if data.is_real[0, t]:
+            log_weight = log_weight - evaluate([cost], row)[0]
+        log_weight = np.where(np.isnan(log_weight), -np.inf, log_weight - ahead)
         total = logsumexp(log_weight, axis=1)
         if np.isneginf(total).any():
             return Sampled(np.nan, np.nan)
@@ -81,7 +83,7 @@ def sampled_loglik(
 
 
 class _Move(NamedTuple):
-    """To the hidden states of the next row."""
+    """The move to the hidden states of the next row."""
 
     drift: Array  # [run, particle, state]: of the median, from that of the mode
     residual: Array  # of the mode's own move
@@ -114,7 +116,7 @@ def _log_normal(residuals: Array, variances: Array) -> Array:
 
 
 def _resampled(weights: Array, random: np.random.Generator) -> NDArray[np.intp]:
-    """Systematically, so that equal weights keep every particle."""
+    """The particles that each run keeps. Resampling is systematic, so equal weights keep them all."""
     points = (random.random((_RUNS, 1)) + np.arange(_PARTICLES)) / _PARTICLES
-    places = [np.searchsorted(own, at) for own, at in zip(weights.cumsum(axis=1), points, strict=True)]
+    places = [np.searchsorted(edges, run) for edges, run in zip(weights.cumsum(axis=1), points, strict=True)]
     return np.asarray(np.minimum(places, _PARTICLES - 1))

@@ -22,6 +22,7 @@ the states and parameters together, with the states eliminated.
 """
 
 import functools
+import itertools
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -102,7 +103,7 @@ class Laplace:
         self._cost, self._expected = terms.cost, np.array(terms.expected, object)
         self._forms = [term.normal_form for term in [*terms.moves, *terms.others]]
         self._precision = np.array([form.weight for form in self._forms[:size]], object)
-        used = in_order([self._cost, *self._is_pinned, *self._given, *(each for f in self._forms for each in f)])
+        used = in_order([self._cost, *self._is_pinned, *self._given, *itertools.chain(*self._forms)])
         not_columns = {*parameters, *self._x, *self._next_x}
         self.columns = [node for node in used if node.operation == "symbol" and node not in not_columns]
         rows.adopt(self.columns)
@@ -156,9 +157,10 @@ class Laplace:
         return {*self.lanes.place, *self.rows.place} - set(slots)
 
     def _of_data_alone(self, sweeps: Iterable[Sweep]) -> list[Expression]:
+        """The largest subexpressions that depend on the columns and on nothing else."""
         values = [value for sweep in sweeps for step in sweep.each_row for value in step.values()]
-        own = depending_on(self.columns, values) - depending_on(self._slots_besides(self.columns), values)
-        return [node for node in in_order(values, own.__contains__) if node in own and node.operands]
+        of_data = depending_on(self.columns, values) - depending_on(self._slots_besides(self.columns), values)
+        return [node for node in in_order(values, of_data.__contains__) if node in of_data and node.operands]
 
     def _keep_best(self) -> Sweep:
         """Copy the path and its variances in the lanes whose trial is the best so far."""
@@ -189,8 +191,8 @@ class Laplace:
         wanted = base.state - self._move * self._control[FRACTION] + nudge
         wanted = wanted + _choose(tightening, tightening * (expected - wanted), ZERO)
         allowed = [
-            minimum(maximum(each, given - _FARTHEST), given + _FARTHEST)
-            for each, given in zip(wanted, self._given, strict=True)
+            minimum(maximum(state, given - _FARTHEST), given + _FARTHEST)
+            for state, given in zip(wanted, self._given, strict=True)
         ]
         results = assign(
             (self._precision_before, precision),
@@ -245,9 +247,9 @@ class Laplace:
         )
         rough_inverse, rough_pivots = algebra.inverse(rough_block, self._is_pinned)
         floors = [_LEAST_CURVATURE * pivot for pivot in rough_pivots]
-        folds = total(where(floor - pivot, 1, 0) for pivot, floor in zip(pivots, floors, strict=True))
+        floored = total(where(floor - pivot, 1, 0) for pivot, floor in zip(pivots, floors, strict=True))
         pivots = list(map(maximum, pivots, floors))
-        hidden = total(1 - each for each in self._is_pinned)
+        hidden = total(1 - flag for flag in self._is_pinned)
         half_log_determinant = 0.5 * (log(functools.reduce(operator.mul, pivots, ONE)) - hidden * LOG_2PI)
         results = assign(
             (control[JOINT], control[JOINT] + self._cost),
@@ -262,7 +264,7 @@ class Laplace:
             (next_x, x),
             (control[DECREMENT], control[DECREMENT] + total(pull * newton)),
             (control[LEAST_PIVOT], least_pivot),
-            (control[FLOORED_PIVOTS], control[FLOORED_PIVOTS] + folds),
+            (control[FLOORED_PIVOTS], control[FLOORED_PIVOTS] + floored),
             (control[HALF_LOG_DETERMINANT], control[HALF_LOG_DETERMINANT] + half_log_determinant),
         )
         sums = control[[JOINT, FLOORED_PIVOTS, DECREMENT, HALF_LOG_DETERMINANT]]
@@ -320,7 +322,7 @@ class Laplace:
         )
 
     def _inform(self) -> Sweep:
-        """For a parameter of a variance, √2 times each residual takes the place of a slope."""
+        """The average information. For a parameter of a variance, √2 times each residual stands in for a slope."""
         size, count, forms = len(self._x), len(self._parameters), self._forms
         slopes = jacobian([form.gap for form in forms], [*self._x, *self._next_x, *self._parameters])
         spreads = jacobian([form.dispersion for form in forms], self._parameters)

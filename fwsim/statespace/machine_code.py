@@ -71,7 +71,7 @@ class _Function:
     def __init__(self, lanes: Slots, rows: Slots) -> None:
         self._lanes, self._rows = lanes, rows
         self._lines: list[str] = []
-        self._exponentials: dict[str, tuple[str, str]] = {}
+        self._exponentials: dict[str, dict[str, str]] = {}
         self._differences: dict[str, tuple[str, str | float]] = {}  # a − b is above 0 exactly when a is above b
 
     def text(self, name: str, sweep: Sweep) -> str:
@@ -85,9 +85,11 @@ class _Function:
         steady = self._hoist(sweep)
         self._lines += ["br label %row", "row:", "%done = phi i64 [0, %entry], [%more, %row]"]
         self._lines += ["%more = add i64 %done, 1"]
-        position = self._emit("sub i64 %length, %more") if sweep.is_backward else "%done"
+        position = "%done"
+        if sweep.is_backward:
+            position = self._emit("sub i64 %length, %more")
         offset = self._emit(f"mul i64 {position}, {len(self._rows) * PART}")
-        self._lines += [f"%own = getelementptr inbounds double, ptr %rows, i64 {offset}"]
+        self._lines += [f"%this_row = getelementptr inbounds double, ptr %rows, i64 {offset}"]
         for step in sweep.each_row:
             self._assign(step, dict(steady), sweep.recalled)
         self._lines += [f"br i1 {self._emit('icmp slt i64 %more, %length')}, label %row, label %end", "end:"]
@@ -116,12 +118,12 @@ class _Function:
     def _address(self, slot: Expression) -> str:
         if slot in self._lanes.place:
             return self._emit(f"getelementptr inbounds double, ptr %lanes, i64 {self._lanes.place[slot] * WIDTH}")
-        return self._emit(f"getelementptr inbounds double, ptr %own, i64 {self._rows.place[slot] * PART}")
+        return self._emit(f"getelementptr inbounds double, ptr %this_row, i64 {self._rows.place[slot] * PART}")
 
     def _value(
         self, expression: Expression, known: dict[Expression, str], recalled: Mapping[Expression, Expression]
     ) -> str:
-        for node in in_order([expression], lambda each: each in known or each in recalled):
+        for node in in_order([expression], lambda node: node in known or node in recalled):
             if node in known:
                 continue
             if node.value is not None:
@@ -131,7 +133,7 @@ class _Function:
                     f"load {_FLOATS}, ptr {self._address(recalled.get(node, node))}, align {8 * PART}"
                 )
             else:
-                known[node] = self._operation(node.operation, *(known[each] for each in node.operands))
+                known[node] = self._operation(node.operation, *(known[operand] for operand in node.operands))
         return known[expression]
 
     def _operation(self, operation: str, a: str, *others: str) -> str:
@@ -153,7 +155,7 @@ class _Function:
             case "exp" | "expm1":
                 if a not in self._exponentials:
                     self._exponentials[a] = self._exp_and_expm1(a)
-                return self._exponentials[a][operation == "expm1"]
+                return self._exponentials[a][operation]
         return self._arithmetic(_ARITHMETIC[operation], a, *others)
 
     def _emit(self, instruction: str) -> str:
@@ -169,7 +171,9 @@ class _Function:
         return self._emit(f"select {_MASK} {mask}, {_FLOATS} {_operand(chosen)}, {_FLOATS} {_operand(otherwise)}")
 
     def _bitwise(self, instruction: str, a: str, b: str | int) -> str:
-        return self._emit(f"{instruction} {_WORDS} {a}, {b if isinstance(b, str) else _word(b)}")
+        if isinstance(b, int):
+            b = _word(b)
+        return self._emit(f"{instruction} {_WORDS} {a}, {b}")
 
     def _to_bits(self, a: str) -> str:
         return self._emit(f"bitcast {_FLOATS} {a} to {_WORDS}")
@@ -183,27 +187,25 @@ class _Function:
             result = self._arithmetic("fadd", self._arithmetic("fmul", result, x), coefficient)
         return result
 
-    def _exp_and_expm1(self, x: str) -> tuple[str, str]:
+    def _exp_and_expm1(self, x: str) -> dict[str, str]:
         """As in `vector_math`, step for step."""
-        add, subtract, multiply, divide = (functools.partial(self._arithmetic, each) for each in _FOUR_RULES)
+        add, subtract, multiply, divide = (functools.partial(self._arithmetic, rule) for rule in _FOUR_RULES)
         x = self._select("olt", x, -vector_math.EXP_LIMIT, -vector_math.EXP_LIMIT, x)
         x = self._select("ogt", x, vector_math.EXP_LIMIT, vector_math.EXP_LIMIT, x)
         rounded = add(multiply(x, vector_math.LOG2_E), vector_math.ROUNDER)
         exponent = subtract(rounded, vector_math.ROUNDER)
         rest = subtract(subtract(x, multiply(exponent, vector_math.LN2_HIGH)), multiply(exponent, vector_math.LN2_LOW))
         shifted = self._bitwise("shl", self._to_bits(rounded), 52)
-        power_of_two, square = (
-            self._from_bits(self._bitwise("add", shifted, vector_math.ONE_BITS)),
-            multiply(rest, rest),
-        )
+        power_of_two = self._from_bits(self._bitwise("add", shifted, vector_math.ONE_BITS))
+        square = multiply(rest, rest)
         odd = multiply(rest, self._polynomial(square, vector_math.PADE_ODD))
         even = self._polynomial(square, vector_math.PADE_EVEN)
         excess = multiply(power_of_two, divide(add(odd, odd), subtract(even, odd)))
-        return add(power_of_two, excess), add(subtract(power_of_two, 1.0), excess)
+        return {"exp": add(power_of_two, excess), "expm1": add(subtract(power_of_two, 1.0), excess)}
 
     def _log(self, x: str) -> str:
         """As in `vector_math`, and NaN unless x is above 0."""
-        add, subtract, multiply, divide = (functools.partial(self._arithmetic, each) for each in _FOUR_RULES)
+        add, subtract, multiply, divide = (functools.partial(self._arithmetic, rule) for rule in _FOUR_RULES)
         bits = self._to_bits(x)
         biased = self._bitwise(
             "lshr", self._bitwise("add", bits, vector_math.ONE_BITS - vector_math.SQRT_HALF_BITS), 52
@@ -227,4 +229,6 @@ _ATTRIBUTES = '"probe-stack"="inline-asm"'
 
 
 def _operand(value: str | float) -> str:
-    return value if isinstance(value, str) else _real(value)
+    if isinstance(value, str):
+        return value
+    return _real(value)

@@ -30,9 +30,14 @@ class Optima(NamedTuple):
         return Optima(self.series[which], self.cost[which], self.values[which], self.error[which], self.states[which])
 
     def joined(self, other: "Optima | None") -> "Optima":
-        """Ranked by series, and then by cost."""
-        both = Optima(*(np.concatenate(pair) for pair in zip(other, self, strict=True))) if other else self
-        return both.take(np.lexsort((both.cost, both.series)))
+        """These searches and the other's, ranked."""
+        if other is None:
+            return self.ranked()
+        return Optima._make(np.concatenate(pair) for pair in zip(other, self, strict=True)).ranked()
+
+    def ranked(self) -> "Optima":
+        """In order of series, and then of cost."""
+        return self.take(np.lexsort((self.cost, self.series)))
 
     # The rest need them ranked.
 
@@ -42,7 +47,7 @@ class Optima(NamedTuple):
 
     @property
     def excess(self) -> Array:
-        """Over the cost of the series' best."""
+        """How much more each costs than the best of its series."""
         with np.errstate(invalid="ignore"):
             return np.asarray(self.cost - self.cost[np.searchsorted(self.series, self.series)])
 
@@ -50,6 +55,7 @@ class Optima(NamedTuple):
         return self.take(self.rank == 0)
 
     def distinct(self) -> "Optima":
+        """Without those that only repeat the optimum before them."""
         with np.errstate(invalid="ignore"):
             return self.take((self.rank == 0) | (np.diff(self.cost, prepend=0) > SAME_OPTIMUM))
 

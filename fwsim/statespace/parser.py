@@ -10,6 +10,7 @@ The precedence is R's: -a^2 is -(a^2), a^b^c is a^(b^c), and ** means ^.
 """
 
 import contextlib
+import itertools
 import math
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -73,9 +74,9 @@ def parse_call(text: str, names: Mapping[str, Expression], signatures: Mapping[s
 
 
 def names_written(text: str) -> list[str]:
-    """Those that stand for values, in order, whether or not they are known."""
+    """The names in the text that stand for values, in order, whether or not they are known."""
     tokens = _tokens(text)
-    return [each.text for place, each in enumerate(tokens) if each.kind == "name" and tokens[place + 1].text != "("]
+    return [token.text for token, after in itertools.pairwise(tokens) if token.kind == "name" and after.text != "("]
 
 
 def respaced(text: str) -> str:
@@ -95,7 +96,7 @@ def respaced(text: str) -> str:
 def check_size(expressions: Collection[Expression]) -> None:
     depths: dict[Expression, int] = {}
     for node in in_order(expressions):
-        depths[node] = 1 + max((depths[each] for each in node.operands), default=0)
+        depths[node] = 1 + max((depths[operand] for operand in node.operands), default=0)
     if len(depths) > MAX_SIZE:
         raise ParseError(f"with the names written out, there are over {MAX_SIZE:,} operations, which is the limit.")
     if max(depths.values(), default=0) > MAX_DEPTH:

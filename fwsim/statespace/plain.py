@@ -45,7 +45,7 @@ def value_of(expression: Expression, values: Mapping[str, ArrayLike]) -> Array:
     results: dict[Expression, Array] = {}
     for node in in_order([expression]):
         if node.operands:
-            results[node] = _OPERATIONS[node.operation](*(results[each] for each in node.operands))
+            results[node] = _OPERATIONS[node.operation](*(results[operand] for operand in node.operands))
         elif node.value is None:
             results[node] = np.asarray(values[node.name], np.float64)
         else:
@@ -54,7 +54,7 @@ def value_of(expression: Expression, values: Mapping[str, ArrayLike]) -> Array:
 
 
 def log_density(distribution: distributions.Distribution, y: Array, values: Mapping[str, ArrayLike]) -> Any:
-    match distribution, [value_of(each, values) for each in distribution.arguments]:
+    match distribution, [value_of(argument, values) for argument in distribution.arguments]:
         case distributions.Normal(), [mean, sd]:
             return stats.norm.logpdf(y, mean, sd)
         case distributions.Lognormal(), [median, sd]:
@@ -73,7 +73,7 @@ def log_density(distribution: distributions.Distribution, y: Array, values: Mapp
 
 
 def log_joint(equations: Equations, data: Data, parameters: Mapping[str, float], log_states: Array) -> Array:
-    """Of the observations of one series, and its log states as [..., row, state]."""
+    """The joint log density of one series' observations and its log states, which are [..., row, state]."""
     [is_real], [is_linked], [follows] = data.is_real, data.is_linked, data.follows
     columns = {name: column[0] for name, column in data.columns.items()}
     abundances = {name: np.exp(log_states[..., i]) for i, name in enumerate(equations.state_names)}
@@ -87,9 +87,9 @@ def log_joint(equations: Equations, data: Data, parameters: Mapping[str, float],
             if state.start:
                 prior = log_density(state.start, abundances[state.name], values)
                 in_rows += np.where(is_real & ~follows[:, i], prior, 0)
-        for each in equations.observations:
-            y = columns[each.column]
-            in_rows += np.where(is_real & ~np.isnan(y), log_density(each.distribution, y, values), 0)
+        for observation in equations.observations:
+            y = columns[observation.column]
+            in_rows += np.where(is_real & ~np.isnan(y), log_density(observation.distribution, y, values), 0)
     return np.asarray(in_rows.sum(axis=-1))
 
 

@@ -35,7 +35,8 @@ class Problem:
         self.guess = np.where(np.isnan(data.known), guess, data.known)
         self.is_hidden = hidden_states(data)
         hidden = [name for name, is_hidden in zip(equations.state_names, self.is_hidden, strict=True) if is_hidden]
-        self.program, values = program_for(equations, hidden, scales), column_values(equations, data, guess)
+        self.program = program_for(equations, hidden, scales)
+        values = column_values(equations, data, guess)
         self.columns = np.empty((*data.is_real.shape, len(self.program.columns)))
         for place, name in enumerate(self.program.columns):
             self.columns[..., place] = values[name]
@@ -53,12 +54,18 @@ class Problem:
         """One search for each entry of `series`, and for each row of the other arguments.
 
         `start` is in the box's coordinates, and `states` are where the hidden ones start: by default, at the guess.
+        With `in_full`, the results hold the variances and gains of the states as well as their mode.
         """
-        states = self.guess[series] if states is None else states.copy()
+        if states is None:
+            states = self.guess[series]
+        else:
+            states = states.copy()
         hidden = np.ascontiguousarray(states[..., self.is_hidden])
-        results = np.zeros((*states.shape[:2], self.program.result_slots if in_full else hidden.shape[2]))
-        jobs, unit = new_jobs(start[:, None], box.lower, box.upper, 1, polish_to), box.coordinates.unit
-        tasks = Tasks(self.columns, self._lengths, np.array(series), np.array(unit, order="C"), hidden, results)
+        slots = self.program.result_slots if in_full else hidden.shape[2]
+        results = np.zeros((*states.shape[:2], slots))
+        jobs = new_jobs(start[:, None], box.lower, box.upper, 1, polish_to)
+        unit = np.array(box.coordinates.unit, order="C")
+        tasks = Tasks(self.columns, self._lengths, np.array(series), unit, hidden, results)
         maximise(self.program, tasks, jobs)
         states[..., self.is_hidden] = results[..., : hidden.shape[2]]
         return Found(jobs, states, results)

@@ -105,7 +105,9 @@ def _read(path: Path) -> bytes | None:
     except OSError:
         return None
     checksum, record = stored[:32], stored[32:]
-    return record if hashlib.sha256(record).digest() == checksum else None
+    if hashlib.sha256(record).digest() != checksum:
+        return None
+    return record
 
 
 def _write(path: Path, record: bytes) -> bytes:

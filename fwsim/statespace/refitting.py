@@ -73,7 +73,8 @@ class Refitted:
             held = box.holding(np.broadcast_to(np.arange(count) == parameter, truth.shape), box.to_search(truth))
             costs[place] = explore(self.problem, series, held, truth, self.optima.states[series]).cost
         deviance = 2 * (costs - np.minimum(self.best_optima(series).cost, costs.min(axis=0)))
-        for parameter, own in zip(free, deviance, strict=True):
-            if len(own := own[np.isfinite(own)]) >= _FEWEST:
-                cut_offs[parameter] = np.quantile(own, _COVERAGE, method="weibull")
+        for parameter, deviances in zip(free, deviance, strict=True):
+            finite = deviances[np.isfinite(deviances)]
+            if len(finite) >= _FEWEST:
+                cut_offs[parameter] = np.quantile(finite, _COVERAGE, method="weibull")
         return cut_offs

@@ -36,7 +36,8 @@ class Simulated:
 
     @property
     def fault(self) -> Fault | None:
-        return self.faults[0] if self.faults else None
+        """That of the first replicate that has one."""
+        return next(iter(self.faults), None)
 
 
 def simulate(
@@ -60,12 +61,14 @@ def simulate(
     def noise(purpose: str, draws: int) -> Array:
         return normals(stream_key(seed, purpose), (np.asarray(replicates)[:, None], np.arange(steps), 0), draws)
 
-    errors = {each.column: noise(f"observe {each.column}", NORMALS_IN_A_DRAW) for each in equations.observations}
+    distributions = {observation.column: observation.distribution for observation in equations.observations}
+    errors = {name: noise(f"observe {name}", NORMALS_IN_A_DRAW) for name in distributions}
     shocks = np.concatenate([noise(f"state {name}", 1) for name in names], axis=-1)
     # In logs, so that a population that is dying out does not underflow.
     in_logs = {name: exp(symbol(f"log {name}")) for name in names}
-    moves = substitute([each for state in equations.states for each in (log(state.next), state.sd)], in_logs)
-    stepwise = [each for each in equations.observations if each.column in _feeding_back(equations)]
+    moves = substitute([part for state in equations.states for part in (log(state.next), state.sd)], in_logs)
+    feeding_back = _feeding_back(equations)
+    stepwise = [name for name in distributions if name in feeding_back]
 
     log_states, observed = np.empty((count, steps, len(names))), {name: np.empty((count, steps)) for name in errors}
     log_states[:, 0] = np.column_stack([np.broadcast_to(portable_log(start[name]), count) for name in names])
@@ -76,33 +79,30 @@ def simulate(
         row |= {f"log {name}": log_states[:, step, i] for i, name in enumerate(names)}
         if stepwise:
             row |= dict(zip(names, portable_exp(log_states[:, step]).T, strict=True))
-        for each in stepwise:
-            row[each.column] = observed[each.column][:, step] = each.distribution.draw(
-                row, errors[each.column][:, step]
-            )
+        for name in stepwise:
+            row[name] = observed[name][:, step] = distributions[name].draw(row, errors[name][:, step])
         if step + 1 < steps:
             results = evaluate(moves, row)
             for i, (median, sd) in enumerate(zip(results[::2], results[1::2], strict=True)):
                 with np.errstate(invalid="ignore"):
                     moved = median + sd * shocks[:, step, i]
-                log_states[:, step + 1, i] = np.where(
-                    np.isfinite(moved) & (moved < EXP_LIMIT) & (sd >= 0), moved, np.nan
-                )
+                is_sound = np.isfinite(moved) & (moved < EXP_LIMIT) & (sd >= 0)
+                log_states[:, step + 1, i] = np.where(is_sound, moved, np.nan)
 
     whole = {name: value[:, None] for name, value in parameters.items()} | columns | observed
     whole |= {name: portable_exp(log_states[..., i]) for i, name in enumerate(names)}
-    for each in equations.observations:
-        if each not in stepwise:
-            observed[each.column][...] = each.distribution.draw(whole, errors[each.column])
+    for name, distribution in distributions.items():
+        if name not in stepwise:
+            observed[name][...] = distribution.draw(whole, errors[name])
     return Simulated(log_states, observed, _faults(replicates, names, log_states, observed))
 
 
 def _feeding_back(equations: Equations) -> set[str]:
     """The names that a step depends on. An observation can read those that come before it."""
-    needed = names_in(each for state in equations.states for each in (state.next, state.sd))
-    for each in reversed(equations.observations):
-        if each.column in needed:
-            needed |= names_in(each.distribution.arguments)
+    needed = names_in(part for state in equations.states for part in (state.next, state.sd))
+    for observation in reversed(equations.observations):
+        if observation.column in needed:
+            needed |= names_in(observation.distribution.arguments)
     return needed
 
 

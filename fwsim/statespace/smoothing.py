@@ -29,7 +29,7 @@ class Smoothed(NamedTuple):
 
 
 def smooth(equations: Equations, data: Data, values: Mapping[str, ArrayLike]) -> Smoothed:
-    """Each value is a number, or an array with one for each series."""
+    """Find the states at these parameters. Each value is a number, or an array with one for each series."""
     parameters = {
         name: np.broadcast_to(np.asarray(values[name], np.float64), len(data)) for name in equations.parameters
     }
@@ -50,13 +50,14 @@ def smooth_at(problem: Problem, coordinates: Coordinates, values: Array, is_proc
 
     is_shown = (np.isfinite(jobs.cost)[:, None] & problem.data.is_real)[..., None]
     found = unpacked(problem, results)
-    mean, sd = (np.where(is_shown, each, np.nan) for each in (states, np.sqrt(np.maximum(found.variance, 0))))
+    mean = np.where(is_shown, states, np.nan)
+    sd = np.where(is_shown, np.sqrt(np.maximum(found.variance, 0)), np.nan)
     loglik = np.where(np.isfinite(jobs.cost), -jobs.cost, np.nan)
     return Smoothed(loglik, mean, sd, found.expected, found.gain, found.next_covariance)
 
 
 class Results(NamedTuple):
-    """A program's, with a place for every state. Those of a state that is always known are 0."""
+    """A program's results, with a place for every state. Those of a state that is always known are 0."""
 
     mode: Array
     expected: Array
@@ -66,17 +67,21 @@ class Results(NamedTuple):
 
 
 def unpacked(problem: Problem, results: Array) -> Results:
-    """From [job, row, slot], as in `Laplace`."""
-    hidden, shape = np.flatnonzero(problem.is_hidden), (*results.shape[:2], len(problem.is_hidden))
-    count, triangle = len(hidden), np.tril_indices(len(hidden))
-    own_mode, own_expected, own_gain, _ = np.split(results, [count, 2 * count, count * (count + 2)], axis=2)
-    _, own_variance, own_covariance = np.split(
-        results, results.shape[2] - len(triangle[0]) - np.array([count, 0]), axis=2
-    )
+    """Name the parts of `results`, which is [job, row, slot] as in `Laplace`."""
+    hidden = np.flatnonzero(problem.is_hidden)
+    shape, count = (*results.shape[:2], len(problem.is_hidden)), len(hidden)
+    rows, columns = np.tril_indices(count)
+    # The first slots and the last have fixed places. Those between them differ from program to program.
+    found_mode, found_expected, found_gain, _ = np.split(results, [count, 2 * count, count * (count + 2)], axis=2)
+    last = results.shape[2] - len(rows)
+    _, found_variance, found_covariance = np.split(results, [last - count, last], axis=2)
+
     mode, expected, variance = np.zeros((3, *shape))
     gain, covariance = np.zeros((2, *shape, shape[2]))
-    mode[..., hidden], expected[..., hidden], variance[..., hidden] = own_mode, own_expected, own_variance
-    gain[..., hidden[:, None], hidden] = own_gain.reshape(*shape[:2], count, count)
-    covariance[..., hidden[triangle[0]], hidden[triangle[1]]] = own_covariance
-    covariance[..., hidden[triangle[1]], hidden[triangle[0]]] = own_covariance
+    mode[..., hidden] = found_mode
+    expected[..., hidden] = found_expected
+    variance[..., hidden] = found_variance
+    gain[..., hidden[:, None], hidden] = found_gain.reshape(*shape[:2], count, count)
+    covariance[..., hidden[rows], hidden[columns]] = found_covariance
+    covariance[..., hidden[columns], hidden[rows]] = found_covariance
     return Results(mode, expected, variance, gain, covariance)

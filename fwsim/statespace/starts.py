@@ -33,7 +33,9 @@ _UNIT_IN_SES = 10.0
 def _scale(is_signed: bool, is_sd_of_logs: bool) -> Scale:
     if is_signed:
         return Scale.LINEAR
-    return Scale.SD if is_sd_of_logs else Scale.KNEE
+    if is_sd_of_logs:
+        return Scale.SD
+    return Scale.KNEE
 
 
 class Space:
@@ -42,14 +44,16 @@ class Space:
     def __init__(self, equations: Equations, bounds: Mapping[str, tuple[float, float]]) -> None:
         self.names = equations.parameters
         self.lower, self.upper = np.array([bounds[name] for name in self.names], np.float64).reshape(-1, 2).T
-        distributions = [each.distribution for each in equations.observations]
-        of_logs = [state.sd for state in equations.states] + [d.sd for d in distributions if isinstance(d, Lognormal)]
-        of_others = [each.sd for each in distributions if isinstance(each, Normal)]
-        means = [state.next for state in equations.states] + [each.centre for each in distributions]
+        distributions = [observation.distribution for observation in equations.observations]
+        process_sds = [state.sd for state in equations.states]
+        sds_of_logs = process_sds + [found.sd for found in distributions if isinstance(found, Lognormal)]
+        other_sds = [found.sd for found in distributions if isinstance(found, Normal)]
+        means = [state.next for state in equations.states] + [found.centre for found in distributions]
+        # A dispersion is a parameter that shapes no mean. An SD is one that is a whole SD by itself.
         self.is_dispersion = ~self._among(names_in(means)) & (self.lower >= 0)
-        self.is_sd = self.is_dispersion & self._among({each.name for each in of_logs + of_others})
-        self.is_process_sd = self.is_dispersion & self._among(names_in(state.sd for state in equations.states))
-        self._is_sd_of_logs = self.is_dispersion & self._among({each.name for each in of_logs})
+        self.is_sd = self.is_dispersion & self._among({sd.name for sd in sds_of_logs + other_sds})
+        self.is_process_sd = self.is_dispersion & self._among(names_in(process_sds))
+        self._is_sd_of_logs = self.is_dispersion & self._among({sd.name for sd in sds_of_logs})
         self._is_signed = self.lower < 0
         self.scales = tuple(map(_scale, self._is_signed, self._is_sd_of_logs))
         # An SD of exactly 0 has no likelihood.
@@ -95,19 +99,21 @@ def rough_optima(equations: Equations, data: Data, space: Space, series: NDArray
 
     direct, is_hidden = direct_observations(equations), hidden_states(data)
     is_counted = np.array([name in direct for name in equations.state_names]) | ~np.isnan(data.known).all(axis=(0, 1))
+    # The counts at which states are pinned would fit perfectly, so they are left out.
     used_up = [
         direct[name][0]
         for i, name in enumerate(equations.state_names)
         if name in direct and is_hidden[i] and np.isnan(data.known[..., i]).all()
     ]
-    others = tuple(each for each in equations.observations if each not in used_up)
+    others = tuple(observation for observation in equations.observations if observation not in used_up)
     pinned = replace(data, known=np.where(is_counted, guess, data.known))
-    problem, jobs = Problem(replace(equations, observations=others), pinned, space.scales, guess), np.arange(len(data))
+    problem = Problem(replace(equations, observations=others), pinned, space.scales, guess)
+    jobs = np.arange(len(data))
     found = explore(problem, jobs, space.widest_box(len(jobs)), values)
     values = np.where(np.isnan(found.values), values, found.values)
     found = explore(problem, jobs, space.box(found.error), values, found.states)
-    for each in used_up:
-        _share_the_scatter(found, space, each.distribution, data.columns[each.column])
+    for observation in used_up:
+        _share_the_scatter(found, space, observation.distribution, data.columns[observation.column])
     return found._replace(series=owners)
 
 

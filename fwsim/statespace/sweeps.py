@@ -45,8 +45,8 @@ class Slots:
     def adopt(self, symbols: Iterable[Expression]) -> Expressions:
         """Give slots to symbols that already exist."""
         adopted = np.array(list(symbols), object)
-        for each in adopted:
-            self.place[each] = len(self)
+        for slot in adopted:
+            self.place[slot] = len(self)
         return adopted
 
     def one(self) -> Expression:
@@ -66,7 +66,7 @@ class Slots:
 
 
 def assign(*pairs: tuple[Any, Any]) -> dict[Expression, Expression]:
-    """From pairs of slots and values, which may be arrays. A symmetric matrix takes the lower triangle."""
+    """Pair slots with values. Either may be an array, and a symmetric matrix takes the lower triangle."""
     assignments = {}
     for slots, values in pairs:
         for slot, value in np.broadcast(np.asarray(slots, object), np.asarray(values, object)):

@@ -64,9 +64,9 @@ class Terms:
             moves[state.name] = Term(state.name, Lognormal(state.next, state.sd), following, is_linked)
             if state.start:
                 others.append(Term(state.name, state.start, exp(log_state(state.name)), symbol(f"first: {state.name}")))
-        for each in equations.observations:
-            is_seen = symbol(f"seen: {each.column}")
-            others.append(Term(each.column, each.distribution, symbol(f"observed: {each.column}"), is_seen))
+        for observation in equations.observations:
+            name = observation.column
+            others.append(Term(name, observation.distribution, symbol(f"observed: {name}"), symbol(f"seen: {name}")))
         others += [move for name, move in moves.items() if name not in hidden]
         return cls(list(hidden), [moves[name] for name in hidden], others)
 
@@ -81,7 +81,7 @@ class Terms:
 
 
 def column_values(equations: Equations, data: Data, guess: Array) -> dict[str, Array]:
-    """Of every symbol in the terms that is neither a parameter nor hidden, as [series, row]. All are finite.
+    """The values of every symbol in the terms that is not a parameter, as [series, row]. All are finite.
 
     `guess` is [series, row, state], and is used where the state is not known.
     """

@@ -33,7 +33,7 @@ EQUATIONS = REFERENCE / "equations"
 MODELS = ("weather", "index", "chain")
 REPLICATES = 2000
 FOR_TMB = 6  # of the study's own series, in each round
-LEAST_RATIO = 30
+LEAST_RATIO = 60
 MOST_OF_COMPILING = 1 / 3
 
 

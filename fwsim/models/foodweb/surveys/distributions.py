@@ -54,27 +54,27 @@ class Scatter(Distribution):
 
 @dataclass(frozen=True)
 class Split(Distribution):
-    """Binomial, with the odds of `own` to `rest`. A multinomial is a chain of these, each against the rest."""
+    """Binomial, with the odds of `focal` to `rest`. A multinomial is a chain of these, each against the rest."""
 
     trials: Expression
-    own: Expression
+    focal: Expression
     rest: Expression
 
     def cost(self, y: Expression, is_seen: Expression) -> Expression:
         return self._misfit(y, is_seen) - log_ways(self.trials, y)
 
     def _misfit(self, y: Expression, is_seen: Expression) -> Expression:
-        of_each = y * log(self.own, is_seen) + (self.trials - y) * log(self.rest, is_seen)
-        return self.trials * log(self.own + self.rest, is_seen) - of_each
+        of_each = y * log(self.focal, is_seen) + (self.trials - y) * log(self.rest, is_seen)
+        return self.trials * log(self.focal + self.rest, is_seen) - of_each
 
     def normal_form(self, y: Expression, is_seen: Expression) -> NormalForm:
-        weight = self.centre * self.rest / (self.own + self.rest)
-        log_odds = log(self.own, is_seen) - log(self.rest, is_seen)
+        weight = self.centre * self.rest / (self.focal + self.rest)
+        log_odds = log(self.focal, is_seen) - log(self.rest, is_seen)
         return NormalForm(log_odds, weight, (y - self.centre) / maximum(weight, 1e-30))
 
     @property
     def centre(self) -> Expression:
-        return self.trials * self.own / (self.own + self.rest)
+        return self.trials * self.focal / (self.focal + self.rest)
 
 
 def _quasi_cost(half_deviance: Expression, sd: Expression) -> Expression:

@@ -136,8 +136,8 @@ class Solver:
     def _solve(self, candidate: Candidate) -> Solution:
         problem = self.problem(candidate.response)
         box, contained = problem.box_of(candidate), _contained(candidate)
-        nested = [self.solution(contained)] if contained else []
-        nested += [self.solution(candidate.without(term)) for term in candidate.terms]
+        simpler_candidates = [contained, *(candidate.without(term) for term in candidate.terms)]
+        nested = [self.solution(other) for other in simpler_candidates if other]
         # Beside a profile, the search costs little.
         is_in_between = len(problem.terms) > _FEW_TERMS and 0 < len(candidate.terms) < len(problem.terms)
         is_thorough = is_profiled(self.fitting.intervals) and not is_in_between
@@ -146,7 +146,7 @@ class Solver:
         starts = [problem.start_from(solution) for solution in nested]
         if not is_in_between:
             starts.append(problem.starts_in(rounds.pop(0), np.arange(len(self.seen.series))))
-        explored = problem.explore(box, *Starts.join(starts)).joined(None)
+        explored = problem.explore(box, *Starts.join(starts)).ranked()
         # Each further round goes to the series on whose best optimum no two searches have yet agreed.
         for regimes in rounds:
             undecided = explored.undecided()

@@ -30,7 +30,7 @@ _NO_ERROR = 1e-5  # a count with this SD or less is exact
 _ALL_BUT_EXACT = 1e-4  # the SD of an exact count that does not give its state
 _SURVIVORS = 0.2  # a guess at a state leaves at least this share of a removal behind
 
-Maker: TypeAlias = Callable[[Web], Distribution]
+Maker: TypeAlias = Callable[[Web], Distribution]  # gives a column's distribution under any form of the food web
 
 
 def diet_biases(prey: int) -> list[str]:
@@ -46,7 +46,9 @@ class Observations:
         self.species, self.integrates = species_names(series.prey), is_survey(series, data_model, fitting)
         self.steps = Steps(series, fitting, self.integrates)
         self.is_real = self.steps.is_real
-        self.removed = tuple(itertools.compress(self.species, series.has_removals)) if fitting.removals else ()
+        self.removed: tuple[str, ...] = ()
+        if fitting.removals:
+            self.removed = tuple(itertools.compress(self.species, series.has_removals))
 
         self.sds: list[str] = []  # the parameters that these distributions add
         self.samples: dict[str, Array] = {}  # [series]: the observations behind an SD of diets or rates
@@ -92,15 +94,17 @@ class Observations:
         return Data(self.columns, known, is_linked, self.is_real), np.dstack([self._guess, recruits])
 
     def _input(self, column: str, values: Array, is_positive: bool = False) -> Expression:
+        """Add a column that is only read, and return its symbol."""
         self.columns[column] = np.broadcast_to(values, self.is_real.shape)
         return symbol(column, is_positive)
 
     def _observe(self, column: str, values: Array, make: Maker) -> Array:
-        """Returns how many values each series has."""
+        """Add an observed column with its distribution, and return how many values each series has in it."""
         self.columns[column], self._distributions[column] = np.where(self.is_real, values, np.nan), make
         return np.asarray((~np.isnan(self.columns[column])).sum(axis=1))
 
     def _dispersion(self, name: str) -> Expression:
+        """Add a positive parameter to those of the fit, unless it is there already."""
         if name not in self.sds:
             self.sds.append(name)
         return symbol(name, is_positive=True)
@@ -123,10 +127,12 @@ class Observations:
     # Counts
 
     def _whole_counts(self) -> tuple[Array, Array]:
-        """And their efforts, as [series, row, repeat, species]."""
+        """The counts and their efforts, each as [series, row, repeat, species]."""
         logs, effort = self.series.counts, self.series.survey_effort
         counts = np.where(np.isneginf(logs), 0.0, np.rint(portable_exp(logs)))
-        return counts, np.ones(counts.shape) if effort is None else effort
+        if effort is None:
+            return counts, np.ones(counts.shape)
+        return counts, effort
 
     def _rough_log_counts(self) -> Array:
         """[series, row, species]. A count of 0 is half of the least that could have been seen."""
@@ -145,7 +151,10 @@ class Observations:
         guess = interpolated(np.where(self.is_real[..., None], logs, np.nan))
         guess, known = np.where(np.isnan(guess), self.log_mean[:, None], guess), np.full(logs.shape, np.nan)
         for j, name in enumerate(self.species):
-            known[..., j] = self._add_whole_counts(j) if self.fitting.has_counts else self._add_estimates(j)
+            if self.fitting.has_counts:
+                self._add_whole_counts(j)
+            else:
+                known[..., j] = self._add_estimates(j)
             if name in self.removed:
                 known[..., j], guess[..., j] = self._before_removal(j, known[..., j], guess[..., j])
             if not self.integrates:  # a missing count then begins and ends no step, so any value will do
@@ -156,6 +165,7 @@ class Observations:
         return known, guess
 
     def _before_removal(self, j: int, known: Array, guess: Array) -> tuple[Array, Array]:
+        """Turn the logs of what was counted into those of the state, which still holds the animals to be removed."""
         removed = self.columns[removed_column(self.species[j])] * portable_exp(self.log_q[:, j, None])
         counted = portable_exp(guess)
         if self.fitting.removal_timing == "start":
@@ -164,11 +174,14 @@ class Observations:
         return before, portable_log(np.maximum(counted + removed, _SURVIVORS * counted))
 
     def _counted(self, j: int, web: Web) -> Expression:
+        """The abundance that a count of species j is a count of."""
         name = self.species[j]
-        return web.parsed(web.after_removal(name) if self.fitting.removal_timing == "end" else name)
+        if self.fitting.removal_timing == "end":
+            return web.parsed(web.after_removal(name))
+        return web.parsed(name)
 
     def _tether(self, j: int, guess: Array) -> None:
-        """Its SD is that of the species' own log counts, or 1 if that is larger."""
+        """Add a `Tether`, whose SD is that of the species' log counts, or 1 if that is larger."""
         name, rows = self.species[j], np.maximum(self.is_real.sum(axis=1), 1)
         mean = over_rows(np.where(self.is_real, guess, 0.0)) / rows
         variance = over_rows(np.where(self.is_real, (guess - mean[:, None]) ** 2, 0.0)) / rows
@@ -176,8 +189,9 @@ class Observations:
         is_loose = self.steps.is_first[..., j] & ~np.isfinite(self.series.log_abundance[..., j])
         self._observe(f"first {name}", np.where(is_loose, guess, np.nan), lambda web: Tether(web.parsed(name), sd))
 
-    def _add_whole_counts(self, j: int) -> float:
-        name, (counts, efforts), phi = self.species[j], self._whole_counts(), ZERO
+    def _add_whole_counts(self, j: int) -> None:
+        name, phi = self.species[j], ZERO
+        counts, efforts = self._whole_counts()
         if self.fitting.counting_error == "negative_binomial":
             phi = self._dispersion(f"count_phi_{name}")
 
@@ -188,12 +202,16 @@ class Observations:
             effort = np.where(efforts[:, :, k, j] > 0, efforts[:, :, k, j], np.nan)
             make = count_with(self._input(f"{name} effort {k}", effort, is_positive=True))
             self.n_obs += self._observe(f"{name} count {k}", np.where(effort > 0, counts[:, :, k, j], np.nan), make)
-        return np.nan
 
     def _add_estimates(self, j: int) -> Array:
-        """Returns those that are exact. Repeats reduce to their weighted mean, and their scatter around it."""
+        """Observe estimates of abundance, and return the logs of those that are exact.
+
+        Repeats reduce to their weighted mean, and their scatter around it.
+        """
         series, name, error = self.series, self.species[j], self.fitting.counting_error
-        logs = series.log_abundance[:, :, None, j] if error == "none" else series.counts[..., j]
+        logs = series.counts[..., j]
+        if error == "none":
+            logs = series.log_abundance[:, :, None, j]
         is_seen, sd = np.isfinite(logs) & self.is_real[..., None], np.full(logs.shape, _NO_ERROR)
         if error == "estimated":
             sd = np.ones(logs.shape)
@@ -203,16 +221,21 @@ class Observations:
             sd = np.maximum(sd, _ALL_BUT_EXACT)
         weights, logs = np.where(is_seen, 1 / (sd * sd), 0.0), np.where(is_seen, logs, 0.0)
         precision = np.where(is_seen.any(axis=2), weights.sum(axis=2), np.nan)
-        mean = logs[..., 0] + 0 * precision if logs.shape[2] == 1 else (weights * logs).sum(axis=2) / precision
+        if logs.shape[2] == 1:
+            mean = np.where(np.isnan(precision), np.nan, logs[..., 0])
+        else:
+            mean = (weights * logs).sum(axis=2) / precision
         is_exact = (is_seen & (sd <= _NO_ERROR)).any(axis=2)
         self.n_obs += np.where(is_exact, 1, is_seen.sum(axis=2)).sum(axis=1)
         if series.detection_limit is not None:
-            self._add_zeros(j, np.where(is_seen, sd, np.nan) * (error == "known"))
+            self._add_zeros(j, np.where(is_seen & (error == "known"), sd, np.nan))
         has_error = is_seen.any(axis=2) & ~is_exact
         if error != "estimated" and not has_error.any():
             return np.asarray(mean)
 
-        factor = self._dispersion(f"abundance_sd_{name}") if error == "estimated" else ONE
+        factor = ONE
+        if error == "estimated":
+            factor = self._dispersion(f"abundance_sd_{name}")
         of_mean, counts = self._input(f"{name} sd", 1 / np.sqrt(precision), True), np.where(has_error, mean, np.nan)
         self._observe(f"{name} count", counts, lambda web: Normal(log(self._counted(j, web)), factor * of_mean))
         if logs.shape[2] > 1:
@@ -226,7 +249,7 @@ class Observations:
     def _add_zeros(self, j: int, sds: Array) -> None:
         assert self.series.detection_limit is not None
         name, zeros = self.species[j], np.isneginf(self.series.counts[..., j]).sum(axis=2) * self.is_real
-        with warnings.catch_warnings(action="ignore"):  # a simulated series may have no count above 0
+        with warnings.catch_warnings(action="ignore"):  # a series may have no count above 0 with a known SD
             usual_sd = np.nanmedian(sds, axis=(1, 2))
         edge = self._input(f"{name} edge", np.fmax(usual_sd, LEAST_ZERO_SD)[:, None], True)
         limit = self._input(f"{name} limit", portable_exp(self.series.detection_limit[:, j, None]), True)
@@ -239,7 +262,7 @@ class Observations:
 
     def starting(self, values: Array) -> Array:
         """A diet belongs to the step that ends at its row. This moves it to the row that starts the step."""
-        is_linked = self.steps.is_used.reshape(*self.is_real.shape, *[1] * (values.ndim - 2))
+        is_linked = np.expand_dims(self.steps.is_used, tuple(range(2, values.ndim)))
         return np.where(is_linked, np.roll(values, -1, axis=1), np.nan)
 
     def _add_diet(self) -> None:
@@ -262,7 +285,7 @@ class Observations:
         standard: list[Expression] = []
         for i, name in enumerate(diet_biases(self.series.prey)):
             slopes = [self._input(f"{name} slope {k}", root[:, i, k, None]) for k in range(i)]
-            expected = total([slope * each for slope, each in zip(slopes, standard, strict=True)])
+            expected = total([slope * earlier for slope, earlier in zip(slopes, standard, strict=True)])
             error, sd = log(self._dispersion(name)) - expected, self._input(f"{name} sd", root[:, i, i, None], True)
             self.n_obs += self._observe(f"log {name}", np.where(is_first_row, 0.0, np.nan), _always(Normal(error, sd)))
             standard.append(error / sd)
@@ -276,16 +299,21 @@ class Observations:
         return eaten
 
     def _add_items(self, items: Array, dispersion: str | None) -> None:
+        """Observe each prey against all later ones. If the items are shares, `dispersion` names their SD."""
         prey, is_overdispersed = self.series.prey, "diet" in (self.fitting.overdispersed or ()) and not dispersion
-        spread = self._dispersion(dispersion or "diet_phi") if dispersion or is_overdispersed else ZERO
+        spread = ZERO
+        if dispersion or is_overdispersed:
+            spread = self._dispersion(dispersion or "diet_phi")
 
         def split(i: int, trials: Expression) -> Maker:
             def make(web: Web) -> Distribution:
                 eaten = self._as_diets_show(web)
-                own, rest = eaten[i], total(eaten[i + 1 :])
+                focal, rest = eaten[i], total(eaten[i + 1 :])
                 if is_overdispersed:  # a Dirichlet-multinomial is a chain of beta-binomials
-                    return BetaBinomial(trials, own / (own + rest), spread * total(eaten) / (own + rest))
-                return QuasiSplit(trials, own, rest, spread) if dispersion else Split(trials, own, rest)
+                    return BetaBinomial(trials, focal / (focal + rest), spread * total(eaten) / (focal + rest))
+                if dispersion:
+                    return QuasiSplit(trials, focal, rest, spread)
+                return Split(trials, focal, rest)
 
             return make
 
@@ -307,7 +335,7 @@ class Observations:
 
         def contrast(k: int, weight: float) -> Maker:
             def make(web: Web) -> Distribution:
-                logs = [log(each) for each in self._as_diets_show(web)[: k + 1]]
+                logs = [log(eaten) for eaten in self._as_diets_show(web)[: k + 1]]
                 return Normal(weight * (total(logs[:k]) - k * logs[k]), sd)
 
             return make
@@ -321,12 +349,16 @@ class Observations:
     # Kills
 
     def _kills_and_effort(self) -> tuple[Array, Array]:
-        """Each [series, row, prey]. A rate is the kills in an effort of 1."""
+        """The kills and the effort, each as [series, row, prey]. A rate is the kills in an effort of 1."""
         series = self.series
-        kills = series.kills if series.rates is None else series.rates
+        kills = series.kills
+        if series.rates is not None:
+            kills = series.rates
         if kills is None or not self.uses.kills:
             kills = np.full(series.log_diet.shape, np.nan)
-        return kills, np.broadcast_to(1.0 if series.effort is None else series.effort[..., None], kills.shape)
+        if series.effort is None:
+            return kills, np.ones(kills.shape)
+        return kills, np.broadcast_to(series.effort[..., None], kills.shape)
 
     def _has_kills(self) -> NDArray[np.bool_]:
         kills, effort = self._kills_and_effort()
@@ -334,7 +366,7 @@ class Observations:
 
     def _log_kill_rate(self) -> Array:
         """[series, prey]: of the mean kills per predator per step. NaN if none are used."""
-        kills, effort = (over_rows(np.where(self._has_kills(), each, 0.0)) for each in self._kills_and_effort())
+        kills, effort = (over_rows(np.where(self._has_kills(), part, 0.0)) for part in self._kills_and_effort())
         least = 0.5 if self.series.rates is None else 1e-30
         return portable_log((kills + least) / np.where(effort > 0, effort, np.nan))
 
@@ -344,7 +376,9 @@ class Observations:
         kills = np.where(self._has_kills(), kills, np.nan)
         if self.series.rates is None:
             watched = self._input("effort", np.where(effort[..., 0] > 0, effort[..., 0], np.nan), is_positive=True)
-            phi = self._dispersion("kill_phi") if "kills" in (self.fitting.overdispersed or ()) else ZERO
+            phi = ZERO
+            if "kills" in (self.fitting.overdispersed or ()):
+                phi = self._dispersion("kill_phi")
             for i in range(self.series.prey):
                 self._add_seen_kills(i + 1, kills[..., i], watched, phi)
         else:

@@ -21,7 +21,7 @@ _STEP = 2e-4
 
 
 def log_density(series: Series, uses: Uses, response: Response, values: Mapping[str, float], x: Array) -> Array:
-    """Of the data and the true log abundances x, [point, row, species]. Counting SDs in `values` are used first."""
+    """The joint log density of the data and the true log abundances x, which are [point, row, species]."""
     duration, counts = series.durations[0], series.counts[0]
     starts = np.flatnonzero(duration > 0)
     process_sd = np.array([values[name] for name in for_each_species("sigma", series.prey)])
@@ -30,10 +30,15 @@ def log_density(series: Series, uses: Uses, response: Response, values: Mapping[
     parts = [stats.norm.logpdf(x[:, starts + 1], expected, process_sd * np.sqrt(steps))]
 
     names = for_each_species("abundance_sd", series.prey)
-    sd = series.count_sd[0] if series.count_sd is not None else np.array([values[name] for name in names])
+    if series.count_sd is None:
+        sd = np.array([values[name] for name in names])
+    else:
+        sd = series.count_sd[0]
     parts.append(stats.norm.logpdf(np.where(np.isfinite(counts), counts, np.nan), x[:, :, None], sd))
     if series.detection_limit is not None:
-        usual = np.nanmedian(np.where(np.isfinite(counts), sd, np.nan), axis=(0, 1)) * (series.count_sd is not None)
+        usual = np.zeros(series.prey + 1)
+        if series.count_sd is not None:
+            usual = np.nanmedian(np.where(np.isfinite(counts), sd, np.nan), axis=(0, 1))
         below = stats.norm.logcdf(series.detection_limit[0], x[:, :, None], np.maximum(usual, LEAST_ZERO_SD))
         parts.append(np.where(np.isneginf(counts), below, 0.0))
     if uses.diet:
@@ -56,7 +61,10 @@ def _diet(series: Series, ends: NDArray[np.intp], chances: Array, values: Mappin
         half_deviance = xlogy(shares, shares / chances).sum(axis=-1)
         return np.asarray(-half_deviance / sd**2 - (series.prey - 1) * np.log(np.sqrt(2 * np.pi) * sd))
     errors = series.log_diet[0, ends] - np.log(chances)
-    ratio_sd = values["sigma_diet"] if series.diet_sd is None else series.diet_sd[0, ends]
+    if series.diet_sd is None:
+        ratio_sd = np.asarray(values["sigma_diet"])
+    else:
+        ratio_sd = series.diet_sd[0, ends]
     ratios = (errors[..., :-1] - errors[..., -1:]) / np.reshape(ratio_sd, (-1, 1))
     density = stats.multivariate_normal(cov=(np.eye(series.prey - 1) + 1) / 2).logpdf(ratios)
     return np.asarray(density - (series.prey - 1) * np.log(ratio_sd))

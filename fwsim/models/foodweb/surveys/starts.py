@@ -1,11 +1,12 @@
 """Where the searches of a survey start. They never depend on the truth."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fwsim.models.foodweb.responses import stem
+from fwsim.models.foodweb.parameters import ParameterName, kind_of
 from fwsim.models.foodweb.surveys.observations import Observations, over_rows
 from fwsim.models.foodweb.web import Web
 from fwsim.numerics import Array
@@ -14,7 +15,11 @@ from fwsim.statespace.coordinates import Coordinates
 
 
 class Regime(NamedTuple):
-    """Pairs are for one focal prey, and for the rest. Each prey is focal in turn if they differ."""
+    """A kind of food web, from which a start is made.
+
+    `g` and `saturation` have a value for one focal prey, and one for the rest. If these differ, each prey
+    is focal in turn.
+    """
 
     g: tuple[float, float]  # predation mortality at mean abundances, unless kills or diets show it
     saturation: tuple[float, float]  # c h x at mean abundances
@@ -62,12 +67,12 @@ _OVERCOMPENSATING = Regime((0.1, 0.1), (1, 1), 0.5, 1.8, (0.03, 0.2))  # counts 
 
 
 def rounds_of_starts(seen: Observations, web: Web, is_thorough: bool) -> Sequence[list[Regime]]:
-    """Beyond the fits that the rounds were picked on, every start is tried."""
+    """The regimes of each round. A fit of a kind that the rounds were not picked on tries them all at once."""
     has_handling = web.response.has_handling
     is_usual = web.response.name not in ("typeIII", "ratio", "predator") and web.prey <= 2
     if is_usual and not is_thorough and seen.fitting.counting_error not in ("estimated", "negative_binomial"):
         return _ROUNDS[has_handling, seen.uses.kills]
-    usual = [each for kills in (False, True) for some in _ROUNDS[has_handling, kills] for each in some]
+    usual = itertools.chain(*_ROUNDS[has_handling, False], *_ROUNDS[has_handling, True])
     return [[*usual, _OVERCOMPENSATING]]
 
 
@@ -79,11 +84,15 @@ def starts_in(
     ratios, mortality = _diet_ratios(seen, log_mean), _mortality(seen, log_mean)
     for regime in regimes:
         is_even = regime.g[0] == regime.g[1] and regime.saturation[0] == regime.saturation[1]
-        for focal in range(1 if is_even else prey):
+        for focal in range(prey):
             g, saturation = (np.where(np.arange(prey) == focal, *pair) for pair in regime[:2])
             g = np.where(np.isnan(ratios), g, np.minimum(g.mean() * ratios, 3.0))
             g = np.where(np.isnan(mortality), g, mortality)
-            starts.append(_start(regime, g, saturation * web.response.has_handling, web, coordinates))
+            if not web.response.has_handling:
+                saturation = np.zeros(prey)
+            starts.append(_start(regime, g, saturation, web, coordinates))
+            if is_even:
+                break
     return np.stack(starts, axis=1)
 
 
@@ -92,7 +101,9 @@ def _diet_ratios(seen: Observations, log_mean: Array) -> Array:
     series, log_prey = seen.series, log_mean[:, :-1]
     if not seen.uses.diet:
         return np.full(log_prey.shape, np.nan)
-    amounts = series.shares if series.items is None else series.items
+    amounts = series.items
+    if amounts is None:
+        amounts = series.shares
     if amounts is None:
         logs = seen.starting(series.log_diet)
         log_eaten = over_rows(np.nan_to_num(logs)) / np.isfinite(logs).sum(axis=1)
@@ -109,26 +120,58 @@ def _mortality(seen: Observations, log_mean: Array) -> Array:
 
 
 def _start(regime: Regime, g: Array, saturation: Array, web: Web, coordinates: Coordinates) -> Array:
-    """Every species is steady at its mean, and no covariate has any effect."""
-    response = web.response
-    w = _INTERFERENCE * (1 + saturation.sum()) if response.has_interference else 0.0
-    c, b = g * (1 + saturation.sum() + w), regime.crowding if web.limits_itself else 0.0
-    survival = regime.predator_survival if response.feeds_predator else 1.0
-    epsilon = portable_exp(b) * (1 - survival) / (1 - portable_exp(-g)).sum(axis=1)
-    in_units = {"mu": -portable_log(survival) - b, "w": w, "b": b} | {f"q_{name}": 1.0 for name in web.indices}
-    in_units |= {effect.name: effect.nil for effect in web.effects}
-    for i, (own_g, own_c) in enumerate(zip(g.T, c.T, strict=True), 1):
-        losses = regime.crowding + own_g if response.lowers_prey else regime.crowding
-        in_units |= {f"epsilon{i}": epsilon, f"r{i}": portable_exp(losses), f"s{i}": regime.crowding}
-        in_units |= {f"c{i}": own_c, f"h{i}": saturation[i - 1] / own_c}
+    """[series, parameter]: a start at which every species is steady at its mean, and no covariate has any effect."""
+    in_units = _steady_values(regime, g, saturation, web)
     start = np.empty(coordinates.unit.shape)
     for place, name in enumerate(coordinates.names):
         if name in in_units:
             start[:, place] = in_units[name] * coordinates.unit[:, place]
-        elif stem(name) == "diet_bias":
-            start[:, place] = 1.0
-        elif stem(name) == "sigma":
-            start[:, place] = regime.sd[name == "sigma_P"]
         else:
-            start[:, place] = _OTHER_SD**2 if stem(name).endswith("_phi") else _OTHER_SD
+            start[:, place] = _start_of_an_error(regime, name)
     return start
+
+
+def _steady_values(regime: Regime, g: Array, saturation: Array, web: Web) -> dict[str, Array | float]:
+    """The parameters of the dynamics, in the units of the search."""
+    response = web.response
+    interference, self_limitation, survival = 0.0, 0.0, 1.0
+    if response.has_interference:
+        interference = _INTERFERENCE * (1 + saturation.sum())
+    if web.limits_itself:
+        self_limitation = regime.crowding
+    if response.feeds_predator:
+        survival = regime.predator_survival
+    attack = g * (1 + saturation.sum() + interference)
+    epsilon = portable_exp(self_limitation) * (1 - survival) / (1 - portable_exp(-g)).sum(axis=1)
+
+    values: dict[str, Array | float] = {"w": interference, "b": self_limitation}
+    values["mu"] = -portable_log(survival) - self_limitation
+    values |= {f"q_{name}": 1.0 for name in web.indices}
+    values |= {effect.name: effect.nil for effect in web.effects}
+    for i in range(web.prey):
+        losses: Array | float = regime.crowding
+        if response.lowers_prey:
+            losses = regime.crowding + g[:, i]
+        of_prey = {
+            "epsilon": epsilon,
+            "r": portable_exp(losses),
+            "s": regime.crowding,
+            "c": attack[:, i],
+            "h": saturation[i] / attack[:, i],
+        }
+        values |= {f"{kind}{i + 1}": value for kind, value in of_prey.items()}
+    return values
+
+
+def _start_of_an_error(regime: Regime, name: str) -> float:
+    """The start of an SD, an overdispersion or a bias."""
+    prey_sd, predator_sd = regime.sd
+    if name == "sigma_P":
+        return predator_sd
+    if kind_of(name) == "sigma":
+        return prey_sd
+    if kind_of(name) == "diet_bias":
+        return 1.0
+    if ParameterName.of(name).is_overdispersion:
+        return _OTHER_SD**2
+    return _OTHER_SD
