@@ -2,7 +2,8 @@
 
 A lane keeps a job until it is done, then takes the next, so no lane waits for a slower one. A job
 runs its starts in order at a loose tolerance, stops early if the first few all agree, and then
-polishes the best point. Nothing that a job does depends on the other lanes.
+polishes the best point. A later start is cut short once it is close to the best optimum so far.
+Nothing that a job does depends on the other lanes.
 """
 
 from typing import Any, NamedTuple
@@ -13,12 +14,14 @@ from numpy.typing import NDArray
 from fwsim.numerics import Array
 from fwsim.numerics.compiling import inline, merge
 from fwsim.numerics.lanes import WIDTH, Floats, Mask, any_of, floats, sqrt, where
-from fwsim.numerics.marquardt import Search, advance, factorise, restart, substitute
+from fwsim.numerics.marquardt import Search, advance, factorise, restart
 
 _EXPLORING_TOLERANCE = 3e-3
 FINE = 1e-7  # the usual tolerance of polishing
 _STEPS = 60
 _SAME_OPTIMUM = 0.01
+# A start that is no better than the best optimum, and is this near to it in every coordinate, will end there.
+_SAME_BASIN = 0.75
 # On a flat, curved ridge the search creeps on for ever. Polishing goes in legs of _STEPS, and a leg
 # that gains this little has converged too.
 _NEGLIGIBLE_GAIN = 1e-4
@@ -37,6 +40,7 @@ class Jobs(NamedTuple):
     upper: Array  # equal to `lower` for a fixed parameter
     polish_to: float  # on the fall in cost that is still to be had. At 0 a job ends with its starts, not `converged`
     enough_agreeing: int  # stop after this many starts if all but the first found the best optimum
+    wants_errors: bool  # if not, `standard_error` is left as NaN
     point: Array
     cost: Array  # infinite if no start had a finite cost
     standard_error: Array
@@ -52,7 +56,9 @@ class Queue(NamedTuple):
     next_job: NDArray[np.int64]  # [1]
 
 
-def new_jobs(starts: Array, lower: Array, upper: Array, enough_agreeing: int, polish_to: float = FINE) -> Jobs:
+def new_jobs(
+    starts: Array, lower: Array, upper: Array, enough_agreeing: int, polish_to: float = FINE, wants_errors: bool = True
+) -> Jobs:
     count = len(starts)
     return Jobs(
         starts=np.array(starts, order="C"),
@@ -60,6 +66,7 @@ def new_jobs(starts: Array, lower: Array, upper: Array, enough_agreeing: int, po
         upper=np.array(upper, order="C"),
         polish_to=polish_to,
         enough_agreeing=enough_agreeing,
+        wants_errors=wants_errors,
         point=np.full(lower.shape, np.nan),
         cost=np.full(count, np.inf),
         standard_error=np.full(lower.shape, np.nan),
@@ -95,9 +102,14 @@ def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats, is_r
     done: Any = np.int64(0)  # as a literal, it would have the next function compiled twice
     for lane in range(WIDTH):
         job = queue.job[lane]
-        has_ended = bool(ended >> lane & 1)
-        if job == IDLE or not (has_ended or search.steps[0, lane] >= _STEPS):
+        if job == IDLE:
             continue
+        has_ended = bool(ended >> lane & 1)
+        if _is_joining_the_best(queue, jobs, search, lane):
+            has_ended, search.cost[0, lane] = True, jobs.cost[job]
+        if not has_ended and search.steps[0, lane] < _STEPS:
+            continue
+
         jobs.evaluations[job] += int(search.steps[0, lane])
         legs, gain = queue.start[lane] - jobs.starts.shape[1] + 1, jobs.cost[job] - search.cost[0, lane]
         if legs > 0 or gain > 0:
@@ -105,13 +117,28 @@ def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats, is_r
             for i in range(search.size):
                 jobs.point[job, i] = search.point[i, lane]
         jobs.converged[job] = legs > 0 and (has_ended or gain < _NEGLIGIBLE_GAIN)
-        if jobs.converged[job] or legs == (_POLISHING_LEGS if jobs.polish_to else 0):
+        if jobs.converged[job] or legs == _POLISHING_LEGS or (legs == 0 and jobs.polish_to == 0):
             done |= 1 << lane
+            for i in range(search.size):
+                jobs.information[job, i] = search.curvature[i, i, lane]
         else:
             _next_start(queue, jobs, search, lane)
-    if done:
+    if done and jobs.wants_errors:
         _record_standard_errors(queue, jobs, search, done)
     return int(done)
+
+
+@inline
+def _is_joining_the_best(queue: Queue, jobs: Jobs, search: Search, lane: int) -> bool:
+    job = queue.job[lane]
+    if not 0 < queue.start[lane] < jobs.starts.shape[1] or search.steps[0, lane] < 2:
+        return False
+    if search.cost[0, lane] < jobs.cost[job]:
+        return False
+    for i in range(search.size):  # noqa: SIM110 - Numba compiles no generator for `all`
+        if not abs(search.trial[i, lane] - jobs.point[job, i]) < _SAME_BASIN:
+            return False
+    return True
 
 
 @inline
@@ -138,11 +165,16 @@ def _record_standard_errors(queue: Queue, jobs: Jobs, search: Search, done: int)
         is_free[i] = where(search.lower[i] < search.upper[i], 1.0, 0.0)
     factorise(size, search.curvature, is_free, floats(_RIDGE), factor)
     for i in range(size):
-        for j in range(size):
-            column[j] = floats(1.0 if i == j else 0.0)
-        substitute(size, factor, column)
-        column[i] = sqrt(column[i])
+        # With the curvature as L D L', this variance is y' y / D, where L y is the i-th unit vector.
+        column[i] = floats(1.0)
+        variance = factor[i, i]
+        for j in range(i + 1, size):
+            entry = floats(0.0)
+            for k in range(i, j):
+                entry -= factor[j, k] * column[k]
+            column[j] = entry
+            variance += entry * entry * factor[j, j]
+        column[i] = sqrt(variance)
         for lane in range(WIDTH):
             if done >> lane & 1:
-                jobs.standard_error[queue.job[lane], i] = search.solution[i, lane]
-                jobs.information[queue.job[lane], i] = search.curvature[i, i, lane]
+                jobs.standard_error[queue.job[lane], i] = column[i, lane]

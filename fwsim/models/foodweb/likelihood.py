@@ -1,7 +1,7 @@
 """The food-web likelihood and its maximisation, with one data set in each SIMD lane.
 
 With f and x as in `feeding.responses`, a prey animal escapes a step with probability e^−g_i, where g_i = f_i P / N_i.
-So depletion leaves a predator q_i = f_i (1 − e^−g_i) / g_i kills. Rates are per step (Ferguson et al. 2018, Eq. 1).
+So depletion leaves a predator q_i = (1 − e^−g_i) N_i / P kills. Rates are per step (Ferguson et al. 2018, Eq. 1).
 Each transition from one row to the next gives these residuals:
 
     predator    Δ log P   − log(e^−μ + Σ ε_i q_i)
@@ -30,8 +30,8 @@ from fwsim.numerics.normal_blocks import TILE, Blocks, add_tile, combine, new_bl
 from fwsim.numerics.vector_math import clip, exp, exp_and_expm1, log
 
 # A transition has these fields for each species. Prey come first, and the predator is last.
-ABUNDANCE, GROWTH, WEIGHT, AVAILABLE, EXPOSURE, DIET = range(6)
-FIELDS = 6
+ABUNDANCE, GROWTH, WEIGHT, AVAILABLE, EXPOSURE, PER_PREDATOR, DIET = range(7)
+FIELDS = 7
 _MAX_SHARED = 2 * MAX_PREY + 1
 
 
@@ -39,8 +39,8 @@ class Transitions(NamedTuple):
     """Data sets of one length, as the kernel reads them.
 
     ABUNDANCE is the state that the step starts from, GROWTH its change in logs, and WEIGHT is 0 if
-    that is missing. AVAILABLE is x, EXPOSURE is x P / N, and DIET is log(share / x). The
-    predator's DIET field holds the diet's weight: 0 if missing, and 1 / SD if the SD is known.
+    that is missing. AVAILABLE is x, EXPOSURE is x P / N, PER_PREDATOR is N / P, and DIET is log(share P / N).
+    The predator's DIET field holds the diet's weight: 0 if missing, and 1 / SD if the SD is known.
     """
 
     rows: Array  # [field, species, data set, transition]
@@ -56,7 +56,9 @@ def maximise(data: Transitions, data_set: NDArray[np.int64], jobs: Jobs, limits:
     prey, size = species - 1, jobs.lower.shape[1]
     shared, with_diet = range(3 * prey + 1, size), limits.shape[1] > species
     parameters = [[prey + 1 + i, 2 * prey + 1 + i, shared[i], *shared[prey:]] for i in range(prey)]
-    parameters += [[*range(prey + 1), *shared]] + ([[*shared]] if with_diet else [])
+    parameters.append([*range(prey + 1), *shared])
+    if with_diet:
+        parameters.append([*shared])
     most, columns = 5 * prey + 2, 3 * prey + 3  # under any response, so that one compiled kernel serves them all
     search, blocks = new_search(size, most), new_blocks(parameters, columns)
     rows, tiles = Buffer(length, species, FIELDS), Buffer(2 * prey, columns, TILE)
@@ -113,10 +115,13 @@ def _maximise(
 
 @inline
 def _load(data: Transitions, data_set: int, limits: Array, rows: Buffer, blocks: Blocks, lane: int) -> None:
-    for t in range(data.rows.shape[3]):
-        for species in range(data.rows.shape[1]):
-            for field in range(FIELDS):
-                rows[t, species, field, lane] = data.rows[field, species, data_set, t]
+    for species in range(data.rows.shape[1]):
+        for field in range(FIELDS):
+            if species == data.rows.shape[1] - 1 and AVAILABLE <= field <= PER_PREDATOR:
+                continue  # the predator has none
+            values = data.rows[field, species, data_set]
+            for t in range(len(values)):
+                rows[t, species, field, lane] = values[t]
     for block in range(len(blocks.width)):
         blocks.n[block, lane] = data.n[data_set, block]
         blocks.limits[block, 0, lane], blocks.limits[block, 1, lane] = limits[block, 0], limits[block, 1]
@@ -137,8 +142,9 @@ def follow_valley(each_prey: tuple[int, ...], search: Search, parameters: int) -
         return
     before, after, predicted = floats(1.0), floats(1.0), floats(0.0)
     for j in range(h, parameters):
-        is_w = j == h + prey
-        old_c, new_c = (floats(0.0), floats(0.0)) if is_w else (point[j - prey], trial[j - prey])
+        old_c, new_c = floats(0.0), floats(0.0)  # w is like an h whose c is 1
+        if j < h + prey:
+            old_c, new_c = point[j - prey], trial[j - prey]
         attack, (handling, stretch) = exp(old_c), handling_at(point[j])
         before, after = before + attack * handling, after + exp(new_c) * handling_at(trial[j])[0]
         predicted += attack * handling * (new_c - old_c + stretch * (trial[j] - point[j]))
@@ -178,17 +184,24 @@ def _evaluate(
     prey, trial = len(each_prey), search.trial
     shared = search.size - (3 * prey + 1)
     has_handling, has_interference, with_diet = shared > prey, shared > 2 * prey, len(blocks.width) > prey + 1
-    groups = 2 * prey if with_diet else prey + 1
+    groups = prey + 1
+    if with_diet:
+        groups += prey - 1
 
     c, ch = scratch(MAX_PREY), scratch(MAX_PREY)
     for i in range(prey):
         c[i] = exp(trial[3 * prey + 1 + i])
-        ch[i] = c[i] * handling_at(trial[4 * prey + 1 + i])[0] if has_handling else floats(0.0)
-    w = handling_at(trial[5 * prey + 1])[0] if has_interference else floats(0.0)
+        ch[i] = floats(0.0)
+        if has_handling:
+            ch[i] = c[i] * handling_at(trial[4 * prey + 1 + i])[0]
+    w = floats(0.0)
+    if has_interference:
+        w = handling_at(trial[5 * prey + 1])[0]
 
     # busy[j] is the share of time spent handling prey j; the last is the share lost to interference.
     busy = scratch(_MAX_SHARED)
-    g, depletion, elasticity = scratch(MAX_PREY), scratch(MAX_PREY), scratch(MAX_PREY)
+    # killed is the share of each prey that is killed, and its slope is that in log g.
+    g, killed, killed_slope = scratch(MAX_PREY), scratch(MAX_PREY), scratch(MAX_PREY)
     for first in range(0, length, TILE):
         filled = min(TILE, length - first)
         for t in range(filled):
@@ -204,11 +217,10 @@ def _evaluate(
 
             growth = trial[prey]
             for i in range(prey):
-                g[i] = c[i] * searching * row[i, EXPOSURE]
+                g[i] = c[i] * row[i, EXPOSURE] * searching
                 escapes, minus_killed = exp_and_expm1(-g[i])
-                depletion[i] = -minus_killed / g[i]
-                elasticity[i] = escapes / depletion[i]  # d log q / d log g
-                growth += trial[i] * (c[i] * searching * row[i, AVAILABLE] * depletion[i])
+                killed[i], killed_slope[i] = -minus_killed, escapes * g[i]
+                growth += trial[i] * row[i, PER_PREDATOR] * killed[i]
 
             for i in range(prey):
                 weight, tile = row[i, WEIGHT], tiles[i]
@@ -224,23 +236,23 @@ def _evaluate(
             per_growth, total = -weight / growth, floats(0.0)
             tile[1 + prey, t] = per_growth
             for i in range(prey):
-                per_epsilon = per_growth * (c[i] * searching * row[i, AVAILABLE] * depletion[i])
-                tile[1 + i, t] = per_epsilon
-                tile[2 + prey + i, t] = slope = per_epsilon * trial[i] * elasticity[i]
+                per_kill = per_growth * row[i, PER_PREDATOR]
+                tile[1 + i, t] = per_kill * killed[i]
+                tile[2 + prey + i, t] = slope = per_kill * trial[i] * killed_slope[i]
                 total += slope
             _write_saturation(each_prey, tile, 2 + 2 * prey, t, total, busy, shared)
 
             if with_diet:
                 # Helmert's contrast k sets the first k prey against the next one.
-                earlier = row[0, DIET] - trial[3 * prey + 1]
+                earlier = row[0, DIET]
                 for k in range(1, prey):
                     weight, tile = row[prey, DIET] * (2 / (k * (k + 1))) ** 0.5, tiles[prey + k]
-                    this = row[k, DIET] - trial[3 * prey + 1 + k] - log(depletion[k] / depletion[0])
+                    this = row[k, DIET] - log(killed[k] / killed[0])
                     tile[0, t] = weight * (earlier - k * this)
                     earlier += this
                     total = floats(0.0)
                     for j in range(prey):
-                        tile[1 + j, t] = slope = weight * elasticity[j] * (-1.0 if j < k else k if j == k else 0.0)
+                        tile[1 + j, t] = slope = weight * (killed_slope[j] / killed[j]) * _helmert(k, j)
                         total += slope
                     _write_saturation(each_prey, tile, 1 + prey, t, total, busy, shared)
 
@@ -254,11 +266,22 @@ def _evaluate(
     for i in range(prey):
         solve_linear_pair(blocks, i, search)
     cost = combine(blocks, search)
-    for i in range(prey if has_handling else 0):
-        couple_parameter(search, 3 * prey + 1 + i, 4 * prey + 1 + i)
+    if has_handling:
+        for i in range(prey):
+            couple_parameter(search, 3 * prey + 1 + i, 4 * prey + 1 + i)
     for j in range(4 * prey + 1, search.size):
         stretch_parameter(search, j, handling_at(trial[j])[1])
     return cost
+
+
+@inline
+def _helmert(contrast: int, prey: int) -> float:
+    """The slope of a contrast's residual in a prey's log kills, before it is scaled."""
+    if prey < contrast:
+        return -1.0
+    if prey == contrast:
+        return float(contrast)
+    return 0.0
 
 
 @inline

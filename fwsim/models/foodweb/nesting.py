@@ -14,7 +14,7 @@ from fwsim.statespace.coordinates import Box
 
 def widened(simpler: Array, simpler_names: Sequence[str], names: Sequence[str], filler: Array | float) -> Array:
     """From the simpler response's columns to the richer one's. The new ones come from `filler`."""
-    result = np.array(np.broadcast_to(filler, (len(simpler), len(names))))
+    result = np.array(np.broadcast_to(filler, (len(simpler), len(names))), np.float64)
     result[:, [names.index(name) for name in simpler_names]] = simpler
     return result
 

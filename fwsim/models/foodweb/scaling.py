@@ -42,17 +42,22 @@ def scale(series: Series, response: Response) -> Scaled:
     log_mean = _log_mean(before, has_state)[..., None]
     log_state = np.where(has_state, before - log_mean, 0.0)
     log_prey, log_predator = log_state[:prey], log_state[prey]
-    log_available = response.log_available(log_prey, log_predator)
     # q is in units of N̄ / P̄, so the diet's log ratios shift by those of the mean prey abundances.
-    diet = species_first(series.log_diet[:, 1:]) - log_available - log_mean[:prey]
-    diet_weight = has_diet * 1.0 if series.diet_sd is None else np.where(has_diet, 1 / series.diet_sd[:, 1:], 0.0)
+    diet = species_first(series.log_diet[:, 1:]) - (log_prey - log_predator) - log_mean[:prey]
+    diet_weight = has_diet.astype(np.float64)
+    if series.diet_sd is not None:
+        diet_weight = np.where(has_diet, 1 / series.diet_sd[:, 1:], 0.0)
 
     rows = np.zeros((likelihood.FIELDS, *before.shape))
     rows[likelihood.ABUNDANCE] = _bounded_exp(log_state)
     rows[likelihood.GROWTH] = np.where(has_growth, after - before, 0.0)
     rows[likelihood.WEIGHT] = has_growth
-    rows[likelihood.AVAILABLE, :prey] = _bounded_exp(log_available)
-    rows[likelihood.EXPOSURE, :prey] = _bounded_exp(log_available + log_predator - log_prey)
+    available = rows[likelihood.ABUNDANCE, :prey]
+    if response.powers != (1, 0):
+        available = _bounded_exp(response.log_available(log_prey, log_predator))
+    rows[likelihood.AVAILABLE, :prey] = available
+    rows[likelihood.PER_PREDATOR, :prey] = rows[likelihood.ABUNDANCE, :prey] / rows[likelihood.ABUNDANCE, prey]
+    rows[likelihood.EXPOSURE, :prey] = available / rows[likelihood.PER_PREDATOR, :prey]
     rows[likelihood.DIET, :prey] = np.where(has_diet, diet, 0.0)
     rows[likelihood.DIET, prey] = diet_weight
 

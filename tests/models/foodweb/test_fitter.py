@@ -8,6 +8,7 @@ import fwsim
 from fwsim.models.foodweb import plain
 from fwsim.models.foodweb.bounds import PAPER_BOUNDS
 from fwsim.models.foodweb.model import FoodWeb
+from fwsim.models.foodweb.nesting import widened
 from fwsim.models.foodweb.parameters import kind_of
 from fwsim.models.foodweb.responses import RESPONSES
 from fwsim.models.foodweb.series import Series
@@ -179,3 +180,8 @@ def test_in_runs_that_died_out_a_response_does_not_end_below_the_one_it_contains
     assert np.diff(np.reshape([each.loglik for each in fits], (2, 3, -1)), axis=1).min() >= -1e-3
     assert fits[1].loglik[79] == fits[0].loglik[79]  # here even the least h costs 1.07
     assert fits[1].estimates["h1"].at_bound[79]
+
+
+def test_a_nested_start_is_the_simpler_optimum():
+    start = widened(np.array([[0.6, -1.5]]), ["mu", "c1"], ["mu", "h1", "c1"], 0)
+    assert start.tolist() == [[0.6, 0, -1.5]]
