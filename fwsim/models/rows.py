@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from fwsim.errors import FwsimError
-from fwsim.models.base import OK, Fits, Model
+from fwsim.models.base import OK, Estimate, Fits, Model
 from fwsim.numerics.criteria import Criterion, deltas_and_weights, information_criteria
 
 ARROW_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
@@ -17,6 +17,7 @@ ARROW_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.s
 _LEADING = {"replicate": int, "data_model": str, "candidate": str, "status": str, "loglik": float}
 _LEADING |= {"k": int, "n_obs": int} | dict.fromkeys(["aic", "aicc", "bic", "delta", "weight"], float)
 _FLAGS = ("at_bound", "unidentified")
+_NOT_ESTIMATED = Estimate(np.nan)
 SURVIVAL_FIELDS = [
     pa.field("attempts", pa.int64()),
     pa.field("survived", pa.bool_()),
@@ -41,8 +42,8 @@ def fit_schema(model: Model[Any, Any, Any], parameters: Sequence[str], outcomes:
 
 def schema_for(model: Model[Any, Any, Any], all_fits: Sequence[Fits]) -> pa.Schema:
     """The columns that these fits fill."""
-    estimated = dict.fromkeys(name for each in all_fits for name in each.estimates)
-    outcomes = dict.fromkeys(name for each in all_fits for name in each.extras if name not in model.extra_columns)
+    estimated = dict.fromkeys(name for fit in all_fits for name in fit.estimates)
+    outcomes = dict.fromkeys(name for fit in all_fits for name in fit.extras if name not in model.extra_columns)
     return fit_schema(model, list(estimated), outcomes)
 
 
@@ -50,65 +51,110 @@ def fit_rows(
     model: Model[Any, Any, Any], all_fits: Iterable[Fits], replicates: NDArray[np.int64], schema: pa.Schema
 ) -> pa.Table:
     """A row for each data set and each of its fits, in that order. What does not apply is null."""
-    fits = list(all_fits)
-    shape = len(replicates), len(fits)
-
-    def gather(values: Iterable[ArrayLike], dtype: Any = np.float64) -> NDArray[Any]:
-        gathered = np.empty(shape, dtype)
-        for position, value in enumerate(values):
-            gathered[:, position] = value
-        return gathered
-
-    columns: dict[str, NDArray[Any]] = {
-        "replicate": np.broadcast_to(replicates[:, None], shape),
-        "k": gather((each.k for each in fits), np.int64),
-        "n_obs": gather((each.n_obs for each in fits), np.int64),
-        "loglik": gather(each.loglik for each in fits),
+    fits, count = list(all_fits), len(replicates)
+    numbers = {
+        "replicate": np.broadcast_to(replicates[:, None], (count, len(fits))),
+        "k": _side_by_side([fit.k for fit in fits], count, np.int64),
+        "n_obs": _side_by_side([fit.n_obs for fit in fits], count, np.int64),
+        "loglik": _side_by_side([fit.loglik for fit in fits], count),
     }
-    for name in ("data_model", "candidate", "status"):
-        columns[name] = gather((getattr(each, name) for each in fits), object)
+    statuses = [_Coded.of(fit.status) for fit in fits]
     if model.criterion:
-        columns["status"][(columns["status"] == OK) & ~np.isfinite(columns["loglik"])] = "no_likelihood"
-        columns |= _ranking(columns, model.criterion)
+        statuses = [_failing_without_likelihood(status, fit.loglik) for status, fit in zip(statuses, fits, strict=True)]
+        is_ok = _side_by_side([status.equals(OK) for status in statuses], count, bool)
+        numbers |= _ranking(numbers, is_ok, [fit.data_model for fit in fits], model.criterion)
 
-    for name in {name for each in fits for name in each.extras}.intersection(schema.names):
+    for name in {name for fit in fits for name in fit.extras}.intersection(schema.names):
         dtype = object if model.extra_columns.get(name) is str else np.float64
-        columns[name] = gather((each.extras.get(name, np.nan) for each in fits), dtype)
-    for name in {name for each in fits for name in each.estimates}:
+        numbers[name] = _side_by_side([fit.extras.get(name, np.nan) for fit in fits], count, dtype)
+    for name in {name for fit in fits for name in fit.estimates}:
         if name not in schema.names:
             raise FwsimError(f"The model estimates {name!r}, but its `parameters` does not list it.")
-        for part, column in (("value", name), ("lower", f"{name}_lower"), ("upper", f"{name}_upper")):
-            columns[column] = gather(getattr(each.estimates.get(name), part, np.nan) for each in fits)
-    for flag in _FLAGS:
-        flagged = ({name: getattr(e, flag) for name, e in each.estimates.items()} for each in fits)
-        columns[flag] = gather((_names_where(flags, len(replicates)) for flags in flagged), object)
+        estimates = [fit.estimates.get(name, _NOT_ESTIMATED) for fit in fits]
+        numbers[name] = _side_by_side([estimate.value for estimate in estimates], count)
+        numbers[f"{name}_lower"] = _side_by_side([estimate.lower for estimate in estimates], count)
+        numbers[f"{name}_upper"] = _side_by_side([estimate.upper for estimate in estimates], count)
 
-    arrays = [
-        pa.array(columns[field.name].ravel(), from_pandas=True).cast(field.type)
-        if field.name in columns
-        else pa.nulls(shape[0] * shape[1], field.type)
-        for field in schema
-    ]
+    texts = {
+        "data_model": [_Coded.of(fit.data_model) for fit in fits],
+        "candidate": [_Coded.of(fit.candidate) for fit in fits],
+        "status": statuses,
+    }
+    for flag in _FLAGS:
+        texts[flag] = [_flagged_names(fit.estimates, flag, count) for fit in fits]
+
+    arrays = []
+    for field in schema:
+        if field.name in texts:
+            array = _text_column(texts[field.name], count)
+        elif field.name in numbers:
+            array = pa.array(numbers[field.name].ravel(), from_pandas=True)
+        else:
+            array = pa.nulls(count * len(fits), field.type)
+        if array.type != field.type:
+            array = array.cast(field.type)
+        arrays.append(array)
     return pa.Table.from_arrays(arrays, schema=schema)
 
 
-def _ranking(columns: Mapping[str, NDArray[Any]], criterion: Criterion) -> dict[str, NDArray[Any]]:
+def _side_by_side(values: Sequence[ArrayLike], count: int, dtype: Any = np.float64) -> NDArray[Any]:
+    """One array, [data set, fit], from a value or an array for each fit."""
+    gathered = np.empty((count, len(values)), dtype)
+    for position, value in enumerate(values):
+        gathered[:, position] = value
+    return gathered
+
+
+def _ranking(
+    numbers: Mapping[str, NDArray[Any]], is_ok: NDArray[np.bool_], data_models: Sequence[str], criterion: Criterion
+) -> dict[str, NDArray[Any]]:
     """The criteria, and each fit's delta and weight among the fits of its data model."""
-    criteria = information_criteria(columns["loglik"], columns["k"], columns["n_obs"])
-    scores = np.where(columns["status"] == OK, criteria[criterion], np.nan)
+    criteria = information_criteria(numbers["loglik"], numbers["k"], numbers["n_obs"])
+    scores = np.where(is_ok, criteria[criterion], np.nan)
     delta, weight = np.empty(scores.shape), np.empty(scores.shape)
-    for data_model in set(columns["data_model"][0]):
-        rivals = columns["data_model"][0] == data_model
+    for data_model in set(data_models):
+        rivals = np.array(data_models) == data_model
         delta[:, rivals], weight[:, rivals] = deltas_and_weights(scores[:, rivals])
-    return {name.lower(): each for name, each in criteria.items()} | {"delta": delta, "weight": weight}
+    return {name.lower(): values for name, values in criteria.items()} | {"delta": delta, "weight": weight}
 
 
-def _names_where(flags: Mapping[str, ArrayLike], size: int) -> NDArray[Any]:
-    """For each data set, the names whose flag is set, with spaces between."""
-    is_set = np.zeros((size, len(flags) + 1), bool)  # the extra column gives even no flags a byte
-    for column, flag in enumerate(flags.values()):
-        is_set[:, column] = flag
-    # Few patterns occur, so each is spelled out once.
+class _Coded(NamedTuple):
+    """One fit's text in each data set, as R keeps a factor. Few texts occur, and Python's strings are slow in bulk."""
+
+    levels: list[str]
+    codes: NDArray[np.intp]
+
+    @classmethod
+    def of(cls, texts: ArrayLike) -> "_Coded":
+        texts = np.atleast_1d(np.asarray(texts, str))
+        if (texts == texts[:1]).all():
+            texts = texts[:1]
+        levels, codes = np.unique(texts, return_inverse=True)
+        return cls(levels.tolist(), codes)
+
+    def equals(self, text: str) -> NDArray[np.bool_]:
+        return np.array([level == text for level in self.levels], bool)[self.codes]
+
+
+def _failing_without_likelihood(status: _Coded, loglik: ArrayLike) -> _Coded:
+    has_none = status.equals(OK) & ~np.isfinite(np.asarray(loglik, np.float64))
+    return _Coded([*status.levels, "no_likelihood"], np.where(has_none, len(status.levels), status.codes))
+
+
+def _flagged_names(estimates: Mapping[str, Estimate], flag: str, count: int) -> _Coded:
+    """For each data set, the names of the estimates that have this flag, with spaces between."""
+    is_set = np.zeros((count, len(estimates) + 1), bool)  # the extra column gives a fit with no estimates a byte
+    for column, estimate in enumerate(estimates.values()):
+        is_set[:, column] = getattr(estimate, flag)
     packed = np.packbits(is_set, axis=1)
-    _, first, pattern = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
-    return np.array([" ".join(itertools.compress(flags, row)) for row in is_set[first].tolist()], object)[pattern]
+    _, first, codes = np.unique(packed.view(f"S{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+    return _Coded([" ".join(itertools.compress(estimates, row)) for row in is_set[first].tolist()], codes)
+
+
+def _text_column(of_each_fit: Sequence[_Coded], count: int) -> pa.Array:
+    levels: list[str] = []
+    codes = []
+    for coded in of_each_fit:
+        codes.append(coded.codes + len(levels))
+        levels += coded.levels
+    return pa.array(levels, pa.string()).take(_side_by_side(codes, count, np.int32).ravel())

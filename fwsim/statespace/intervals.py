@@ -57,7 +57,9 @@ def is_profiled(intervals: str) -> bool:
 
 def polishing_tolerance(intervals: str) -> float:
     """In log-likelihood. The coarser one leaves an estimate well within 1% of its SE from the optimum."""
-    return FINE if is_profiled(intervals) else 1e-6
+    if is_profiled(intervals):
+        return FINE
+    return 1e-6
 
 
 def intervals_of(
@@ -71,7 +73,8 @@ def intervals_of(
     ends = np.clip(best.point + np.stack([-reach, reach]), box.lower, box.upper)
     if is_profiled(method):
         ends = _profile(box, best.cost, ridges, ends, np.fmax(steps * portable_log(1 + ratio), cut_offs))
-    lower, upper = np.sort(box.to_natural(ends), axis=0)
+    ends = box.to_natural(ends)  # a coordinate can fall as its parameter rises
+    lower, upper = np.fmin(*ends), np.maximum(*ends)
     correction = np.where(sample.is_sd, np.sqrt(steps / freedom), 1.0)
     lower = np.where(lower > floor, np.minimum(lower * correction, value), lower)
     upper = np.minimum(upper * correction, ceiling)
@@ -95,6 +98,8 @@ def wald_reach(steps: Array, spent: int) -> Array:
 
 def _critical_t(freedom: Array) -> Array:
     """Rounded, since its last bits depend on the C library."""
+    if freedom.ndim == 2 and len(freedom) > 1 and (freedom == freedom[0]).all():  # as in most batches
+        return np.broadcast_to(_critical_t(freedom[0]), freedom.shape)
     distinct, place = np.unique(freedom, return_inverse=True)
     return np.asarray(np.round(stdtrit(distinct, 0.975), 8)[place].reshape(freedom.shape))
 
