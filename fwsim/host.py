@@ -16,7 +16,9 @@ def quoted_for_shell(argument: object) -> str:
         return shlex.quote(text)
     if re.fullmatch(r"[\w.:\\/-]+", text):
         return text
-    return "'" + re.sub("(['\u2018\u2019])", r"\1\1", text) + "'" if re.search('[$`"]', text) else f'"{text}"'
+    if re.search('[$`"]', text):
+        return "'" + re.sub("(['\u2018\u2019])", r"\1\1", text) + "'"
+    return f'"{text}"'
 
 
 def try_writing_in(folder: Path, mode: int = 0o777) -> None:

@@ -43,10 +43,15 @@ class _BufferType(types.Type):  # type: ignore[misc]
         super().__init__(f"Buffer{inner}")
 
     def element(self, index: Any) -> Any:
-        indices = len(index) if isinstance(index, types.BaseTuple) else 1
+        if isinstance(index, types.BaseTuple):
+            indices = len(index)
+        else:
+            indices = 1
         if indices <= len(self.inner):
             return _BufferType(self.inner[indices:])
-        return FLOATS if indices == len(self.inner) + 1 else types.float64
+        if indices == len(self.inner) + 1:
+            return FLOATS
+        return types.float64
 
 
 @register_model(_BufferType)
@@ -73,12 +78,16 @@ def _place(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = builder.gep(
             pointer, [builder.mul(context.cast(builder, value, value_type, types.intp), stride)], True
         )
-    return builder.bitcast(pointer, FLOATS.llvm.as_pointer()) if kind.element(index) == FLOATS else pointer
+    if kind.element(index) == FLOATS:
+        return builder.bitcast(pointer, FLOATS.llvm.as_pointer())
+    return pointer
 
 
 def _get(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     place = _place(context, builder, signature, values)
-    return place if isinstance(signature.return_type, _BufferType) else builder.load(place, align=8)
+    if isinstance(signature.return_type, _BufferType):
+        return place
+    return builder.load(place, align=8)
 
 
 def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -87,10 +96,22 @@ def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _type_of_getting(container: Any, index: Any) -> Any:
+    if isinstance(container, _BufferType):
+        return container.element(index)
+    return None  # Numba then tries its other rules
+
+
+def _type_of_setting(container: Any, _index: Any, _value: Any) -> Any:
+    if isinstance(container, _BufferType):
+        return types.none
+    return None
+
+
 _type_of = functools.cache(_BufferType)
 typeof_impl.register(Buffer)(lambda buffer, _: _type_of(buffer.array.shape[1:-1]))
 unbox(_BufferType)(_unbox)
-type_callable(operator.getitem)(lambda _: lambda a, i: a.element(i) if isinstance(a, _BufferType) else None)
-type_callable(operator.setitem)(lambda _: lambda a, i, value: types.none if isinstance(a, _BufferType) else None)
+type_callable(operator.getitem)(lambda _context: _type_of_getting)
+type_callable(operator.setitem)(lambda _context: _type_of_setting)
 lower_builtin(operator.getitem, _BufferType, types.Any)(_get)
 lower_builtin(operator.setitem, _BufferType, types.Any, types.Any)(_set)

@@ -137,7 +137,9 @@ def _announce_once() -> None:
 def target_cpu() -> tuple[str, str]:
     """The name and features of the CPU that Numba compiles for."""
     name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
-    return name or llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten() if features is None else features
+    if features is None:
+        features = llvm.get_host_cpu_features().flatten()
+    return name or llvm.get_host_cpu_name(), features
 
 
 def cache_folder(module: str) -> Path:

@@ -75,7 +75,9 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, vector: _Vect
 
 def _vector_among(operands: Any) -> _Vector | None:
     vectors = {operand for operand in operands if isinstance(operand, _Vector)}
-    return vectors.pop() if len(vectors) == 1 else None
+    if len(vectors) == 1:
+        return vectors.pop()
+    return None
 
 
 def _call_llvm(builder: Any, name: str, value: Any) -> Any:
@@ -90,7 +92,9 @@ def _define(function: Any, arity: int, emit: dict[_Vector, Any], result: _Vector
 
     def infer(operands: Any) -> _Vector | None:
         vector = _vector_among(operands)
-        return (result or vector) if vector in emit else None
+        if vector in emit:
+            return result or vector
+        return None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = _vector_among(signature.args)
@@ -145,13 +149,18 @@ def _function(results: dict[_Vector, Any], emit: Callable[[Any, Any, Any], Any])
     """A function of one vector, with a result type for each kind. A scalar counts as the first kind."""
 
     def infer(_context: Any, given: Any) -> Any:
-        source = next(iter(results)) if isinstance(given, types.Number) else given
+        if isinstance(given, types.Number):
+            source = next(iter(results))
+        else:
+            source = given
 
         def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
             vector = _as_vector(context, builder, values[0], given, source)
             return emit(builder, vector, context.get_value_type(results[source]))
 
-        return (results[source](given), lower) if source in results else None
+        if source in results:
+            return (results[source](given), lower)
+        return None
 
     return intrinsic(infer)
 

@@ -84,8 +84,9 @@ def advance(search: Search, trial_cost: Floats, is_ready: Mask) -> Mask:
     _keep_trial(search, is_better | is_unstarted)
 
     promised[0] = _propose(search)
-    for i in range(search.size if any_of(is_unstarted) else 0):
-        search.trial[i] = where(is_unstarted, search.point[i], search.trial[i])
+    if any_of(is_unstarted):
+        for i in range(search.size):
+            search.trial[i] = where(is_unstarted, search.point[i], search.trial[i])
     is_small = abs(promised[0]) < search.tolerance[0]
     is_stalled = ~is_good & (steps[0] > 0.0) & (abs(promised[0]) < 0.01 * search.tolerance[0])
     steps[0] += where(is_ready, 1.0, 0.0)

@@ -55,7 +55,10 @@ def add_tile(gram: Buffer, tile: Buffer, width: int, is_first: bool) -> None:
             total = column[0] * tile[b, 0]
             for row in range(1, TILE):
                 total += column[row] * tile[b, row]
-            gram[a, b] = total if is_first else gram[a, b] + total
+            if is_first:
+                gram[a, b] = total
+            else:
+                gram[a, b] = gram[a, b] + total
 
 
 @inline

@@ -96,7 +96,10 @@ _EXP, _EXPM1, _LOG = range(3)
 def _apply_in_place(function: int, array: Array) -> None:
     values = lanes_of(array)
     for i in range(len(values)):
-        values[i] = log(values[i]) if function == _LOG else exp_and_expm1(values[i])[function]
+        if function == _LOG:
+            values[i] = log(values[i])
+        else:
+            values[i] = exp_and_expm1(values[i])[function]
 
 
 def _apply(function: int, values: Array) -> Array:

@@ -39,7 +39,9 @@ class ExactSolver:
             if response.powers not in self._scalings:
                 self._scalings[response.powers] = scale(self._series, response)
             problem = ExactProblem(self._series, self._scalings[response.powers], response, data_model, self._fitting)
-            simpler = self._solve(response.contains, data_model) if response.contains else None
+            simpler = None
+            if response.contains:
+                simpler = self._solve(response.contains, data_model)
             self._solutions[name, data_model] = problem, problem.solve(simpler)
         return self._solutions[name, data_model]
 
@@ -78,8 +80,8 @@ class ExactProblem:
 
     def search(self, series: NDArray[np.int64], box: Box, starts: Array, agreeing: int, polish_to: float) -> Jobs:
         """`starts` is [job, start, parameter], without the SDs."""
-        own, sds = slice(self.dynamics), slice(self.dynamics, None)
-        jobs = new_jobs(starts, box.lower[:, own], box.upper[:, own], agreeing, polish_to)
+        searched, sds = slice(self.dynamics), slice(self.dynamics, None)
+        jobs = new_jobs(starts, box.lower[:, searched], box.upper[:, searched], agreeing, polish_to)
         limits = np.ones((len(series), self.residuals.shape[1], 2))  # a diet with known SDs has a variance of 1
         limits[:, : len(self.sds)] = np.stack([box.natural_lower[:, sds], box.natural_upper[:, sds]], axis=-1) ** 2
         values = np.sqrt(maximise(self.scaled.transitions, series, jobs, limits)[:, : len(self.sds)])
@@ -110,14 +112,17 @@ def _report(series: Series, problem: ExactProblem, jobs: Jobs, data_model: str, 
         is_degenerate(series, found, residuals, np.ones(series.prey + 1, bool)),
         ~jobs.converged,
     ]
+    loglik, estimates = -best.cost - 0.5 * LOG_2PI * count, dict(found)
+    if problem.with_diet:
+        loglik += scaled.diet_constant
+        estimates.setdefault("sigma_diet", Estimate(np.nan))  # released files have it even where the SD is known
     return Fits(
         candidate=problem.response.name,
         data_model=data_model,
         status=np.select(faults, ["no_data", "no_likelihood", "degenerate", "not_converged"], OK),
-        loglik=-best.cost - 0.5 * LOG_2PI * count + problem.with_diet * scaled.diet_constant,
+        loglik=loglik,
         k=sum(not is_fixed(fitting, name) for name in found),
         n_obs=count.astype(np.int64),
-        # Released files have this column even where the diet's SD is known.
-        estimates=found | ({"sigma_diet": found.get("sigma_diet", Estimate(np.nan))} if problem.with_diet else {}),
+        estimates=estimates,
         extras={"transitions": scaled.used},
     )

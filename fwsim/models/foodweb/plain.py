@@ -22,8 +22,12 @@ def kills(response: Response, values: Mapping[str, float], state: Array, duratio
     """The number of each prey killed in `duration` steps, and its predation mortality g."""
     N, P, prey = state[..., :-1], state[..., -1:], state.shape[-1] - 1
     encounters = _each(values, "c", prey) * availability(N, P, response.theta, response.m)
-    handling = _each(values, "h", prey) if response.has_handling else 0.0
-    g = duration * feeding_rate(encounters, handling, values["w"] * P if response.has_interference else 0.0) * P / N
+    handling, interference = np.zeros(prey), np.zeros_like(P)
+    if response.has_handling:
+        handling = _each(values, "h", prey)
+    if response.has_interference:
+        interference = values["w"] * P
+    g = duration * feeding_rate(encounters, handling, interference) * P / N
     return -N * np.expm1(-g), g
 
 
@@ -88,6 +92,9 @@ def log_likelihood(
     size = errors.shape[1]
     correlation = (np.eye(size) + 1) / 2
     distance = np.einsum("ti,ij,tj->t", errors, np.linalg.inv(correlation), errors)
-    variance = distance.mean() / size if diet_sd is None else diet_sd[1:][usable][has_diet] ** 2
+    if diet_sd is None:
+        variance = distance.mean() / size
+    else:
+        variance = diet_sd[1:][usable][has_diet] ** 2
     log_determinant = size * np.log(2 * np.pi * variance) + np.linalg.slogdet(correlation)[1]
     return float(total - np.sum(log_determinant + distance / variance) / 2)

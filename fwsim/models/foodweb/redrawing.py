@@ -37,33 +37,38 @@ class Runner:
         """
         count = len(replicates)
         attempts, spent, survived = np.zeros(count, np.int64), np.zeros(count), np.zeros(count, bool)
-        pending, samples = np.arange(count), dict[int, tuple[Course, int]]()
+        pending, samples = np.arange(count), dict[int, Course]()
         while len(pending):
-            # Several runs of a replicate are tried at once, and more as they keep dying. Only the first to live counts.
-            some = pending[: self._runs_at_once]
-            wanted = max(attempts[some].min(), _RUNS_FOR_FREE // len(some)) if budget else 1
-            tries = int(np.clip(wanted, 1, self._runs_at_once // len(some)))
-            redraws = attempts[some, None] + np.arange(tries)
-            course, lived = self._attempt(np.repeat(replicates[some], tries), redraws.ravel())
-            lived = lived.reshape(len(some), tries)
-            totals = np.column_stack([spent[some], np.maximum(lived, _LEAST_CHARGE)]).cumsum(axis=1)[:, 1:]
+            batch = pending[: self._runs_at_once]
+            tries = self._tries_at_once(attempts[batch], budget)
+            redraws = attempts[batch, None] + np.arange(tries)
+            course, lived = self._attempt(np.repeat(replicates[batch], tries), redraws.ravel())
+
+            # Arrays are now [replicate, try]. A replicate's last try is its first to survive or to pass the budget.
+            lived = lived.reshape(len(batch), tries)
+            totals = np.column_stack([spent[batch], np.maximum(lived, _LEAST_CHARGE)]).cumsum(axis=1)[:, 1:]
             is_last = (lived == 1) | (totals >= budget)
-            is_done, last = is_last.any(axis=1), np.where(is_last.any(axis=1), is_last.argmax(axis=1), tries - 1)
-            at = np.arange(len(some)), last
-            attempts[some], spent[some], survived[some] = redraws[at] + 1, totals[at], lived[at] == 1
-            kept = course.take(np.flatnonzero(is_done) * tries + last[is_done])
-            samples |= {int(place): (kept, i) for i, place in enumerate(some[is_done])}
-            pending = np.append(some[~is_done], pending[len(some) :])
-        parts = [own.take(np.array([i])) for own, i in map(samples.__getitem__, range(count))]
-        return Course.join(parts), attempts, survived
+            is_done = is_last.any(axis=1)
+            last = np.where(is_done, is_last.argmax(axis=1), tries - 1)
+            at = np.arange(len(batch)), last
+            attempts[batch], spent[batch], survived[batch] = redraws[at] + 1, totals[at], lived[at] == 1
+            for place in np.flatnonzero(is_done):
+                samples[int(batch[place])] = course.take(np.array([place * tries + last[place]]))
+            pending = np.append(batch[~is_done], pending[len(batch) :])
+        return Course.join([samples[place] for place in range(count)]), attempts, survived
+
+    def _tries_at_once(self, attempts: NDArray[np.int64], budget: float) -> int:
+        """Several runs of each replicate go side by side, and more as they keep dying."""
+        if not budget:
+            return 1
+        wanted = max(attempts.min(), _RUNS_FOR_FREE // len(attempts))
+        return int(np.clip(wanted, 1, self._runs_at_once // len(attempts)))
 
     def _attempt(self, replicates: NDArray[np.int64], redraws: NDArray[np.int64]) -> tuple[Course, Array]:
         """Each run's sample, and the share of its steps that it lived for."""
         settings, schedule = self._settings, self.schedule
-        draws, shape = (
-            schedule.draws(self._seed, replicates, redraws),
-            (len(replicates), schedule.sites, schedule.steps),
-        )
+        draws = schedule.draws(self._seed, replicates, redraws)
+        shape = len(replicates), schedule.sites, schedule.steps
         # The sites of a run go side by side, which is quicker than end to end.
         shocks = draws.normals("process error", settings.prey + 1).reshape(-1, schedule.steps, settings.prey + 1)
         columns = {name: each.reshape(-1, schedule.steps) for name, each in self._columns(draws).items()}
@@ -71,7 +76,8 @@ class Runner:
         start, harvest = portable_log(settings.start), self._harvest(draws)
         whole = run(self._web, self._values, columns, start, durations, shocks, harvest)
         is_alive = whole.log_abundance.reshape(*shape, -1).min(axis=(1, 3)) >= portable_log(settings.extinct_below)
-        sample = Course._make(None if each is None else schedule.in_sample(each.reshape(*shape, -1)) for each in whole)
+        recorded = {name: values for name, values in whole._asdict().items() if values is not None}
+        sample = Course(**{name: schedule.in_sample(values.reshape(*shape, -1)) for name, values in recorded.items()})
         if sample.removed is not None:
             sample = sample._replace(removed=np.where(settings.is_harvested, sample.removed, np.nan))
         return sample, np.logical_and.accumulate(is_alive, axis=1).mean(axis=1)
@@ -83,15 +89,17 @@ class Runner:
 
         def of_each_species(kind: str) -> Array:
             given = zip(species_names(settings.prey), settings.each_species(kind), strict=True)
-            values = [schedule.values_of(own or 0.0, f"{kind} {name}", draws) for name, own in given]
+            values = [schedule.values_of(harvest or 0.0, f"{kind} {name}", draws) for name, harvest in given]
             return np.stack(values, axis=-1).reshape(-1, schedule.steps, settings.prey + 1)
 
         shares = np.maximum(of_each_species("removed_share"), 0.0)
         return Harvest(of_each_species("removed"), shares, settings.removed_at or "start")
 
     def _columns(self, draws: Draws) -> dict[str, Array]:
-        """Those of the web's effects, [run, site, step]."""
-        covariates = self.schedule.covariate_values(draws) if self._web.effects else {}
+        """The regressor of each of the web's effects, as [run, site, step]."""
+        if not self._web.effects:
+            return {}
+        covariates = self.schedule.covariate_values(draws)
         regressors: dict[str, Array] = {}
         columns_of = functools.cache(lambda main: _columns(main, self.schedule, covariates, len(draws.replicates)))
         for term in dict.fromkeys(effect.term.on("r") for effect in self._web.effects):
@@ -100,21 +108,21 @@ class Runner:
 
 
 def _columns(term: Term, schedule: Schedule, covariates: Mapping[str, Array], runs: int) -> list[Array]:
-    """A main effect's, as a fit has them in the sample. In the burn-in, a trend stands still."""
+    """A main effect's regressors, centred on the sample as in a fit. In the burn-in, a trend stands still."""
     shape = runs, schedule.sites, schedule.steps
     covariates = {**covariates, TIME: np.broadcast_to(np.maximum(schedule.clock, 1.0), shape)}
-    own = {key: values for key, values in covariates.items() if key == term.key}
+    needed = {key: values for key, values in covariates.items() if key == term.key}
     blank = np.broadcast_to(np.nan, (runs * schedule.sites, schedule.steps, 1))
     each_site = Series(
         blank,
         blank,
         clock=np.broadcast_to(schedule.clock, blank.shape[:2]),
-        covariates={key: values.reshape(blank.shape[:2]) for key, values in own.items()},
+        covariates={key: values.reshape(blank.shape[:2]) for key, values in needed.items()},
         levels=schedule.levels,
     )
     shift: Array | float = 0.0
     if (centre := term.centre(each_site)) is not None:
-        wanted = term.centre(schedule.blank_sample(1, own))
+        wanted = term.centre(schedule.blank_sample(1, needed))
         assert wanted is not None
         if term.transform == "log":
             centre, wanted = portable_log(centre), portable_log(wanted)

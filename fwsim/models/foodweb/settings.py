@@ -19,7 +19,7 @@ COUNT_DISTRIBUTIONS = ("poisson", "negative_binomial")
 
 
 class Uses(NamedTuple):
-    """Besides the counts."""
+    """The data that a fit uses besides the counts."""
 
     diet: bool
     kills: bool
@@ -35,7 +35,7 @@ SOME_DATA_MODELS = some_of(*DATA_MODELS)
 
 
 def settled_data_models(wanted: list[str] | None, given: Uses) -> list[str]:
-    """By default, all that the data allow. So does `all` alone mean, unless there are both diets and kills."""
+    """The data models to fit. With no choice, or with `all` but not both diets and kills, all that the data allow."""
     if wanted and (wanted != ["all"] or all(given)):
         return wanted
     return [name for name, uses in DATA_MODELS.items() if uses.diet <= given.diet and uses.kills <= given.kills]
@@ -140,9 +140,14 @@ class FoodWebSettings(_AllSettings):
         return tuple(getattr(self, key.format(i)) for i in range(1, self.prey + 1))
 
     def each_species(self, kind: str) -> tuple[Any, ...]:
-        """As they are given for each prey and then the predator, or else for all of them."""
-        own = [getattr(self, f"{kind}_{name}") for name in species_names(self.prey)]
-        return tuple(getattr(self, kind, None) if each is None else each for each in own)
+        """A setting for each prey and then the predator. One that is not given for a species is the shared one."""
+        values = []
+        for species in species_names(self.prey):
+            value = getattr(self, f"{kind}_{species}")
+            if value is None:
+                value = getattr(self, kind, None)
+            values.append(value)
+        return tuple(values)
 
     @property
     def site_count(self) -> int:
@@ -188,9 +193,13 @@ class FoodWebSettings(_AllSettings):
                 # One `simulate` block can serve a grid of responses, of which only some use h and w.
                 if pattern == "h{}" and not self.form.has_handling:
                     setattr(self, key, None)
-        self.w = (self.w or _DEFAULT_INTERFERENCE) if self.form.has_interference else None
+        if self.form.has_interference:
+            self.w = self.w or _DEFAULT_INTERFERENCE
+        else:
+            self.w = None
         if not self.form.has_predation:
-            for key, value in (_FED_BY_THE_PREY if self.form.feeds_predator else _ON_OTHER_FOOD).items():
+            steadying = _FED_BY_THE_PREY if self.form.feeds_predator else _ON_OTHER_FOOD
+            for key, value in steadying.items():
                 if key not in self.model_fields_set:
                     setattr(self, key, value)
         return self

@@ -63,19 +63,28 @@ def effort_for(response: Response, prey: int, transitions: int, fitting: FoodWeb
     if _needs_every_start(response, prey):
         return Effort(starts, len(starts))
     if fitting.intervals == "profile" or prey != 2:
-        return Effort(starts, 4 if response.has_handling else max(2, prey))
+        if response.has_handling:
+            return Effort(starts, 4)
+        return Effort(starts, max(2, prey))
+
+    agreeing = 1
     if response.has_handling:
-        return Effort(starts[_MOST_TELLING], 2 if transitions >= _SHORT else 3)
-    return Effort(starts, 1 if transitions >= _SHORT else 2)
+        starts, agreeing = starts[_MOST_TELLING], 2
+    if transitions < _SHORT:
+        agreeing += 1
+    return Effort(starts, agreeing)
 
 
 @functools.cache
 def standard_starts(response: Response, prey: int) -> Array:
     """[start, parameter]. Those for r and s do not matter, because each evaluation solves for them."""
     starts = []
-    for regime in _SATURATING if response.has_handling else _LINEAR:
+    regimes = _SATURATING if response.has_handling else _LINEAR
+    for regime in regimes:
         is_even = regime.g[0] == regime.g[1] and regime.saturation[0] == regime.saturation[1]
-        for focal in range(1 if is_even else prey):
+        for focal in range(prey):
+            if is_even and focal > 0:
+                break
             g, saturation = (np.where(np.arange(prey) == focal, *pair) for pair in regime[:2])
             starts.append(_start(response, g, saturation, regime.predator_survival, regime.interference))
     if _needs_every_start(response, prey):
@@ -88,7 +97,10 @@ def standard_starts(response: Response, prey: int) -> Array:
 
 
 def _start(response: Response, g: Array, saturation: Array, survival: float, interference: float) -> Array:
-    w = interference * (1 + saturation.sum()) if response.has_interference else 0.0
+    if response.has_interference:
+        w = interference * (1 + saturation.sum())
+    else:
+        w = 0.0
     c = g * (1 + saturation.sum() + w)
     steady_epsilon = (1 - survival) / (1 - portable_exp(-g)).sum()
     logged = np.r_[portable_log(c), Scale.KNEE.to_search(np.r_[saturation / c, w])]

@@ -32,8 +32,14 @@ def disagreements(
         return
     for now, was in zip(new, old, strict=True):
         for name in _columns_apart(now, was, parameters, outcomes, tolerance):
-            values = (f"{v:.7g}" if isinstance(v := row.get(name), float) else str(v) for row in (was, now))
-            yield f"{name} of {was['candidate']} ({was['data_model']} data) was {' and is now '.join(values)}"
+            fit = f"{was['candidate']} ({was['data_model']} data)"
+            yield f"{name} of {fit} was {_shown(was.get(name))} and is now {_shown(now.get(name))}"
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    return str(value)
 
 
 def _columns_apart(
@@ -66,15 +72,17 @@ def _apart_for_its_interval(columns: Sequence[str], now: Row, was: Row, share: f
     scales = [(new, old)]
     if min(new + old) > 0:
         scales.append(([math.log(each) for each in new], [math.log(each) for each in old]))
-    for place, column in enumerate(columns):
-        allowed = share * (2 if place else 1)
-        if not math.isclose(new[place], old[place], rel_tol=1e-9) and all(
-            abs(a[place] - b[place]) > allowed * max(a[2] - a[1], b[2] - b[1]) for a, b in scales
-        ):
+    allowances = share, 2 * share, 2 * share  # for the estimate, and for each limit
+    for place, (column, allowed) in enumerate(zip(columns, allowances, strict=True)):
+        if math.isclose(new[place], old[place], rel_tol=1e-9):
+            continue
+        if all(abs(a[place] - b[place]) > allowed * max(a[2] - a[1], b[2] - b[1]) for a, b in scales):
             yield column
 
 
 def _gap(one: float | None, other: float | None) -> float:
     if one == other:
         return 0
-    return math.inf if one is None or other is None else abs(one - other)
+    if one is None or other is None:
+        return math.inf
+    return abs(one - other)

@@ -1,5 +1,6 @@
 """A study's simulated data as tables: all of it, or one replicate rebuilt with its fits."""
 
+import itertools
 import logging
 import math
 from collections.abc import Iterator, Sequence
@@ -14,7 +15,7 @@ from fwsim.models.base import Row
 from fwsim.models.document import Document
 from fwsim.study.config import ConfigSource, Study, load_study
 from fwsim.study.config.cautions import warn_of_scenarios, warn_of_unused_truths
-from fwsim.study.config.grid import Scenario, describe, label_text
+from fwsim.study.config.grid import Label, Scenario, describe, label_text
 from fwsim.study.progress import with_progress
 from fwsim.study.running.agreement import MONTE_CARLO, ROUNDING, disagreements
 from fwsim.study.running.tasks import Recipe
@@ -65,7 +66,7 @@ def simulate_study(study: Study) -> pa.Table:
     for family, replicates in with_progress(batches, "Simulating", "batches"):
         for scenario, table in _data_sets(study, family, replicates):
             parts[id(scenario)].append(table)
-    return pa.concat_tables([table for own in parts.values() for table in own], promote_options="default")
+    return pa.concat_tables(list(itertools.chain(*parts.values())), promote_options="default")
 
 
 def _data_sets(study: Study, family: Sequence[Scenario], replicates: range) -> Iterator[tuple[Scenario, pa.Table]]:
@@ -74,11 +75,20 @@ def _data_sets(study: Study, family: Sequence[Scenario], replicates: range) -> I
         tables = []
         for replicate, columns in zip(replicates, study.model.write(simulated.data), strict=True):
             data = {name: pa.array(values, from_pandas=True) for name, values in columns.items()}
-            name = describe(scenario.levels | {"replicate": replicate})
-            axes = {f"true_{axis}" if axis in {*data, "series"} else axis: v for axis, v in scenario.levels.items()}
-            labels, rows = {"series": name, **axes, "replicate": replicate}, len(next(iter(data.values())))
+            labels = _labels(scenario, replicate, taken={*data, "series"})
+            rows = len(next(iter(data.values())))
             tables.append(pa.table({key: pa.repeat(value, rows) for key, value in labels.items()} | data))
         yield scenario, pa.concat_tables(tables).combine_chunks()
+
+
+def _labels(scenario: Scenario, replicate: int, taken: set[str]) -> dict[str, Label]:
+    """The columns that say which data set a row belongs to. An axis gives way to a column of the same name."""
+    labels: dict[str, Label] = {"series": describe(scenario.levels | {"replicate": replicate})}
+    for axis, level in scenario.levels.items():
+        if axis in taken:
+            axis = f"true_{axis}"
+        labels[axis] = level
+    return labels | {"replicate": replicate}
 
 
 @dataclass(frozen=True)
@@ -141,51 +151,64 @@ class Replay:
 
 
 def replay(folder: Path, replicate: int, where: Sequence[str]) -> Replay:
+    """Simulate and fit one replicate again, and compare its fits with those that are stored."""
     found = reopen(folder)
     study, manifest = found.study, found.stored
     if not 1 <= replicate <= study.replicates:
         raise InputError(f"--replicate {replicate}: the study has replicates 1 to {study.replicates}.")
-    chosen = chosen_levels(where, [each.levels for each in manifest.scenarios])
-    pairs = [
-        pair for pair in zip(found.current.scenarios, study.scenarios, strict=True) if is_chosen(pair[0].levels, chosen)
-    ]
-    record, scenario = pairs[0]
-    if len(pairs) > 1:
-        open_axes = [axis for axis in study.axes if len({each.levels[axis] for each, _ in pairs}) > 1]
-        example = " ".join(f"--where {axis}={label_text(scenario.levels[axis])}" for axis in open_axes)
-        raise InputError(f"{len(pairs)} scenarios have this replicate. Choose one, as in {example}")
+    record, scenario = _only_scenario(found, where)
 
+    layout = found.current
+    if not found.outdated:
+        layout = layout.with_columns_of(manifest)
     only = range(replicate, replicate + 1)
-    shape = found.current if found.outdated else found.current.with_columns_of(manifest)
-    [fits] = Recipe.of(study, shape).rows([(record, scenario)], only)
+    [fits] = Recipe.of(study, layout).rows([(record, scenario)], only)
     [(_, data)] = _data_sets(study, [scenario], only)
-    [was] = [each for each in manifest.scenarios if each.name == record.name]
-    chunk = Inventory(folder, manifest).open(was, next(block for block in manifest.blocks() if replicate in block))
-    stored = chunk.read().filter(pc.field("replicate") == replicate).to_pylist() if chunk else []
-    rebuilt, agreement, differences = fits.to_pylist(), None, []
-    if stored and rebuilt == stored:
-        agreement = f"They equal the stored {manifest.results_are}."
-    elif stored:
-        differences = _differences(study, manifest, rebuilt, stored)
-        within = "Monte Carlo error" if study.model.fits_are_random else "rounding"
-        agreement = (
-            None
-            if differences
-            else f"They agree with the stored {manifest.results_are} within {within}, as on another machine."
-        )
-    older = describe_outdated(manifest, found.outdated) if was in found.outdated else ""
+
+    [as_stored] = [stored for stored in manifest.scenarios if stored.name == record.name]
+    block = next(block for block in manifest.blocks() if replicate in block)
+    agreement, differences = None, list[str]()
+    if chunk := Inventory(folder, manifest).open(as_stored, block):
+        stored_fits = chunk.read().filter(pc.field("replicate") == replicate).to_pylist()
+        agreement, differences = _compare(study, manifest, fits.to_pylist(), stored_fits)
+
+    older_revision, outcomes = "", {}
+    if as_stored in found.outdated:
+        older_revision = describe_outdated(manifest, found.outdated)
+    if not manifest.has_fits:
+        outcomes = manifest.outcomes
     if edit := edit_of_model(manifest, found.current):
         log.warning("The model has changed since the study was run: %s.", edit.text)
-    return Replay(
-        f"Replicate {replicate} of {describe(scenario.levels)}",
-        manifest.criterion,
-        data,
-        fits,
-        agreement,
-        differences,
-        older,
-        {} if manifest.has_fits else manifest.outcomes,
-    )
+    description = f"Replicate {replicate} of {describe(scenario.levels)}"
+    return Replay(description, manifest.criterion, data, fits, agreement, differences, older_revision, outcomes)
+
+
+def _only_scenario(found: Reopened, where: Sequence[str]) -> tuple[StoredScenario, Scenario]:
+    chosen = chosen_levels(where, [stored.levels for stored in found.stored.scenarios])
+    pairs = zip(found.current.scenarios, found.study.scenarios, strict=True)
+    matches = [(record, scenario) for record, scenario in pairs if is_chosen(record.levels, chosen)]
+    if len(matches) > 1:
+        levels = [record.levels for record, _ in matches]
+        open_axes = [axis for axis in found.study.axes if any(other[axis] != levels[0][axis] for other in levels)]
+        example = " ".join(f"--where {axis}={label_text(levels[0][axis])}" for axis in open_axes)
+        raise InputError(f"{len(matches)} scenarios have this replicate. Choose one, as in {example}")
+    return matches[0]
+
+
+def _compare(
+    study: Study, manifest: Manifest, rebuilt: Sequence[Row], stored: Sequence[Row]
+) -> tuple[str | None, list[str]]:
+    """Return a sentence on how well the fits agree, or else the ways in which they differ."""
+    if not stored:
+        return None, []
+    if rebuilt == stored:
+        return f"They equal the stored {manifest.results_are}.", []
+    if differences := _differences(study, manifest, rebuilt, stored):
+        return None, differences
+    within = "rounding"
+    if study.model.fits_are_random:
+        within = "Monte Carlo error"
+    return f"They agree with the stored {manifest.results_are} within {within}, as on another machine.", []
 
 
 def spot_check(study: Study, inventory: Inventory) -> tuple[int, list[str]]:
@@ -195,10 +218,12 @@ def spot_check(study: Study, inventory: Inventory) -> tuple[int, list[str]]:
     for record, scenario in pairs[:: math.ceil(len(pairs) / _SCENARIOS_CHECKED)]:
         for block in manifest.blocks():
             if chunk := inventory.open(record, block):
-                some = block[: min(_REPLICATES_CHECKED, chunk.replicates, study.model.batch_size(scenario.settings))]
-                stored = chunk.read().filter(pc.field("replicate") < some.stop).to_pylist()
-                [rebuilt] = recipe.rows([(record, scenario)], some)
-                count += len(some)
+                replicates = block[
+                    : min(_REPLICATES_CHECKED, chunk.replicates, study.model.batch_size(scenario.settings))
+                ]
+                stored = chunk.read().filter(pc.field("replicate") < replicates.stop).to_pylist()
+                [rebuilt] = recipe.rows([(record, scenario)], replicates)
+                count += len(replicates)
                 if differences := _differences(study, manifest, rebuilt.to_pylist(), stored):
                     return count, differences
                 break
@@ -206,5 +231,8 @@ def spot_check(study: Study, inventory: Inventory) -> tuple[int, list[str]]:
 
 
 def _differences(study: Study, manifest: Manifest, rebuilt: Sequence[Row], stored: Sequence[Row]) -> list[str]:
-    tolerance = MONTE_CARLO if study.model.fits_are_random else ROUNDING
+    if study.model.fits_are_random:
+        tolerance = MONTE_CARLO
+    else:
+        tolerance = ROUNDING
     return list(disagreements(rebuilt, stored, manifest.parameters, list(manifest.outcomes), tolerance))

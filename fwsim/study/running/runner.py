@@ -46,7 +46,10 @@ def load_for_folder(config: ConfigSource, out: FileName | None, replicates: int 
     """The study and its folder, which must not hold an input under a name that the study would write to."""
     with Guard() as guard:
         study = load_study(config, replicates)
-    folder = Path(out) if out else default_folder(config)
+    if out:
+        folder = Path(out)
+    else:
+        folder = default_folder(config)
     guard.add_study(folder)
     return study, folder
 
@@ -69,9 +72,9 @@ def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1), trust_e
         if not stock.backlog:
             log.warning("%s: %s It is left as it is. For this version's numbers, give another --out.", folder, reason)
             return Work(study, folder, stock.stored, [])
-        refitted = "these are"
-        if len(stock.outdated) in (1, len(stock.stored.scenarios)):
-            refitted = "it is"
+        refitted = "it is"
+        if 1 < len(stock.outdated) < len(stock.stored.scenarios):
+            refitted = "these are"
         log.warning(
             "%s: %s Old and new fits are never mixed, so %s fitted again from the start. "
             "The old results are kept in %s.",
@@ -82,10 +85,9 @@ def prepare(study: Study, folder: Path, shard: tuple[int, int] = (1, 1), trust_e
         )
     if lacking := [name for name in [*manifest.parameters, *manifest.outcomes] if name not in stock.manifest.columns]:
         log.warning(
-            "%s was begun before the model gave %s, and goes on without. To have %s, give another --out.",
+            "%s was begun before the model gave %s, and goes on without. For every column, give another --out.",
             folder,
             listed(lacking),
-            "it" if len(lacking) == 1 else "them",
         )
     tasks = plan(study, stock.manifest, stock.backlog)
     if tasks:

@@ -41,10 +41,10 @@ def live_jobs(folder: Path, kind: str) -> Iterator[LiveJob]:
     records = sorted((folder / LOGS).glob(f"*/{kind}"))
     if not records or not shutil.which("squeue"):
         return
-    elsewhere = [f"--clusters={names}"] if (names := os.environ.get("SBATCH_CLUSTERS")) else []
-    listing = ask(
-        "squeue", "--noheader", "--all", "--array", f"--user={getpass.getuser()}", "--format=%j %i", *elsewhere
-    )
+    command = ["squeue", "--noheader", "--all", "--array", f"--user={getpass.getuser()}", "--format=%j %i"]
+    if clusters := os.environ.get("SBATCH_CLUSTERS"):
+        command.append(f"--clusters={clusters}")
+    listing = ask(*command)
     if listing is None:
         raise FwsimError("squeue does not answer, so fwsim cannot tell what is still queued. Try again shortly.")
     live = set(listing.splitlines())

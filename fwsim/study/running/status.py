@@ -44,7 +44,9 @@ def study_status(folder: Path) -> Status:
         first = pc.min(failed["replicate"]).as_py()
         failures = Counter(failed["status"].to_pylist())
         scenarios.append(ScenarioStatus(scenario.levels, done, manifest.replicates - done, failures, first))
-    notes = list(news_of_jobs(folder)) if any(each.missing for each in scenarios) else []
+    notes: list[str] = []
+    if any(scenario.missing for scenario in scenarios):
+        notes += news_of_jobs(folder)
     if (summarized := done_in_tables(folder)) > sum(each.done for each in scenarios):
         notes.append(f"Its summary tables rest on {summarized:,} data sets, more than its replicate files now hold.")
     foreign = inventory.foreign + inventory.strays()

@@ -95,8 +95,8 @@ def _families(study: Study, manifest: Manifest) -> list[list[tuple[StoredScenari
 def shard_units(study: Study, manifest: Manifest, index: int, shards: int) -> list[Unit]:
     """The chunks of one shard. The config alone decides them, so shards need not see each other."""
     pieces = itertools.product(_families(study, manifest), manifest.blocks())
-    own = itertools.islice(pieces, index - 1, None, shards)
-    return [(scenario.name, block.start) for family, block in own for scenario, _ in family]
+    of_this_shard = itertools.islice(pieces, index - 1, None, shards)
+    return [(scenario.name, block.start) for family, block in of_this_shard for scenario, _ in family]
 
 
 def plan(study: Study, manifest: Manifest, backlog: Backlog) -> list[Task]:
@@ -114,20 +114,23 @@ def carry_out(recipe: Recipe, task: Task, folder: Path) -> int:
     """Compute and store the task's chunks. Returns its size."""
     require_same_code(recipe.model, recipe.sources)
     # Another run on the same folder may have got here first.
-    scenarios = [each for each in task.scenarios if _stored(folder, each[0], task.block) < len(task.block)]
+    scenarios = [
+        (record, scenario)
+        for record, scenario in task.scenarios
+        if _stored(folder, record, task.block) < len(task.block)
+    ]
     if not scenarios:
         return task.size
     wanted = task.block[task.finished :]
-    step = min(recipe.model.batch_size(each.settings) for _, each in scenarios)
-    parts: list[list[pa.Table]] = [[] for _ in scenarios]
-    for first in range(0, len(wanted), step):
-        for (scenario, _), own, rows in zip(
-            scenarios, parts, recipe.rows(scenarios, wanted[first : first + step]), strict=True
-        ):
-            own.append(rows)
-            if first + step >= len(wanted):
-                _store(folder, scenario, task, pa.concat_tables(own), recipe.code)
-                own.clear()
+    batch_size = min(recipe.model.batch_size(scenario.settings) for _, scenario in scenarios)
+    batches: dict[str, list[pa.Table]] = {record.name: [] for record, _ in scenarios}
+    for first in range(0, len(wanted), batch_size):
+        is_last = first + batch_size >= len(wanted)
+        tables = recipe.rows(scenarios, wanted[first : first + batch_size])
+        for (record, _), rows in zip(scenarios, tables, strict=True):
+            batches[record.name].append(rows)
+            if is_last:
+                _store(folder, record, task, pa.concat_tables(batches.pop(record.name)), recipe.code)
     return task.size
 
 
@@ -136,7 +139,9 @@ def _stored(folder: Path, scenario: StoredScenario, block: range) -> int:
         chunk = Chunk(chunk_path(folder, scenario, block))
     except (FileNotFoundError, DamagedChunkError):
         return 0
-    return chunk.replicates if chunk.fingerprint == scenario.fingerprint else 0
+    if chunk.fingerprint == scenario.fingerprint:
+        return chunk.replicates
+    return 0
 
 
 def _store(folder: Path, scenario: StoredScenario, task: Task, rows: pa.Table, code: str) -> None:

@@ -33,7 +33,9 @@ def edited_modules(old: Manifest, new: Manifest) -> list[str]:
     if not (old.sources and new.sources):
         return []
     shared = [name for name in new.sources if name in old.sources]
-    return [name for name in shared if old.sources[name] != new.sources[name]] if shared else list(new.sources)
+    if shared:
+        return [name for name in shared if old.sources[name] != new.sources[name]]
+    return list(new.sources)
 
 
 def _changed_default(old: Manifest, new: Manifest, was: StoredScenario, now: StoredScenario) -> str | None:
@@ -72,7 +74,9 @@ def difference_of_config(old: Manifest, new: Manifest) -> str | None:
     if new.replicates < old.replicates:
         return f"replicates was {old.replicates} and is now {new.replicates}; --replicates {old.replicates} resumes it"
     if changed := sorted(old.axis_columns.keys() ^ new.axis_columns.keys()):
-        return f"the axis grid.{changed[0]} was {'removed' if changed[0] in old.axis_columns else 'added'}"
+        if changed[0] in old.axis_columns:
+            return f"the axis grid.{changed[0]} was removed"
+        return f"the axis grid.{changed[0]} was added"
 
     current = {scenario.name: scenario for scenario in new.scenarios}
     for was in old.scenarios:
@@ -108,8 +112,9 @@ def _change_of_columns(old: Manifest, new: Manifest) -> str | None:
     renamed = {old.axis_columns[axis]: column for axis, column in new.axis_columns.items()}
     for column, kind in old.columns.items():
         if new.columns.get(renamed.get(column, column)) != kind:
-            cause = "new levels" if column in renamed else "model"
-            return f"the {cause} would change the column {column}"
+            if column in renamed:
+                return f"the new levels would change the column {column}"
+            return f"the model would change the column {column}"
     return None
 
 

@@ -112,8 +112,9 @@ class Inventory:
         for block in self.manifest.blocks():
             if chunk := self.open(scenario, block):
                 rows = chunk.read_as(parts[0].schema)
-                is_whole = chunk.replicates <= len(block)
-                parts.append(rows if is_whole else rows.filter(rows["replicate"].to_numpy() < block.stop))
+                if chunk.replicates > len(block):
+                    rows = rows.filter(rows["replicate"].to_numpy() < block.stop)
+                parts.append(rows)
         return pa.concat_tables(parts)
 
     def strays(self) -> list[Path]:
@@ -143,4 +144,6 @@ def newest_first(folders: Sequence[Path]) -> list[Path]:
 
 
 def name_some(paths: Sequence[Path]) -> str:
-    return ", ".join(map(str, paths[:3])) + (f" and {len(paths) - 3:,} more" if len(paths) > 3 else "")
+    if len(paths) > 3:
+        return f"{len(paths):,} files, such as {paths[0]}"
+    return ", ".join(map(str, paths))

@@ -35,8 +35,10 @@ def survey(inventory: Inventory, units: Iterable[Unit]) -> Backlog:
     backlog = {}
     for name, first in with_progress(list(units), "Looking for", "chunks"):
         chunk = inventory.open(scenarios[name], blocks[first])
-        if (finished := chunk.replicates if chunk else 0) < len(blocks[first]):
-            backlog[name, first] = finished
+        if chunk is None:
+            backlog[name, first] = 0
+        elif chunk.replicates < len(blocks[first]):
+            backlog[name, first] = chunk.replicates
     return backlog
 
 
@@ -57,9 +59,10 @@ def take_stock(folder: Path, manifest: Manifest, units: Iterable[Unit], trust_ed
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give --out a folder.")
     stored = _stored_to_extend(folder, manifest, trust_edits)
+    older = []
     if stored:
         manifest = manifest.trusting(stored)
-    older = outdated(stored, manifest) if stored else []
+        older = outdated(stored, manifest)
     if stored and older and not by_slower_method(stored, manifest) and _is_complete(folder, stored, manifest):
         return Stock(stored, stored, {}, [], older)
     if stored and not older:
@@ -93,13 +96,13 @@ def claim(folder: Path, manifest: Manifest, has_work: bool = True) -> None:
     with exclusively(folder / ".study.lock"):
         # Again, because another run may have claimed the folder in the meantime.
         stored = _stored_to_extend(folder, manifest)
-        older = outdated(stored, manifest) if stored else []
-        if stored and older:
+        if stored and (older := outdated(stored, manifest)):
             supersede(folder, stored, older)
+            stored = None  # what is left starts afresh
         is_resized = stored is None or _size(stored) != _size(manifest)
-        if older or is_resized or has_work:
-            _clear_results(folder, None if older else stored, is_resized)
-        if stored is None or older or is_resized:
+        if is_resized or has_work:
+            _clear_results(folder, stored, is_resized)
+        if stored is None or is_resized:
             _write_manifest(folder, manifest)
         elif (stored.config, stored.sources, stored.versions) != (manifest.config, manifest.sources, manifest.versions):
             with contextlib.suppress(OSError):  # a finished study may have been made read-only

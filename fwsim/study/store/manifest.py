@@ -103,7 +103,9 @@ class Manifest(BaseModel):
     @property
     def code(self) -> str:
         """One digest of all `sources`, which each chunk carries. Empty for fwsim's own models."""
-        return digest(self.sources) if self.sources else ""
+        if not self.sources:
+            return ""
+        return digest(self.sources)
 
     @property
     def has_fits(self) -> bool:
@@ -112,14 +114,18 @@ class Manifest(BaseModel):
 
     @property
     def results_are(self) -> str:
-        return "fits" if self.has_fits else "outcomes"
+        if self.has_fits:
+            return "fits"
+        return "outcomes"
 
     @property
     def arrow_schema(self) -> pa.Schema:
         return pa.schema([(name, pa.type_for_alias(kind)) for name, kind in self.columns.items()])
 
     def revision_of(self, scenario: StoredScenario) -> int:
-        return self.model_revision if scenario.revision is None else scenario.revision
+        if scenario.revision is None:
+            return self.model_revision
+        return scenario.revision
 
     def trusting(self, stored: "Manifest") -> "Manifest":
         earlier = {*stored.trusted_code, stored.code} - {"", self.code}
@@ -127,7 +133,10 @@ class Manifest(BaseModel):
 
     def after(self, stored: "Manifest", has_work: bool) -> "Manifest":
         """With the versions of every run that has computed some of the study, and of no other."""
-        versions = self.versions if has_work else stored.versions
+        if has_work:
+            versions = self.versions
+        else:
+            versions = stored.versions
         earlier = [each for each in [*stored.earlier_versions, stored.versions] if each != versions]
         return self.model_copy(update={"versions": versions, "earlier_versions": earlier})
 
@@ -148,11 +157,11 @@ def describe_study(study: Study) -> Manifest:
     parameters: list[str] = []
     outcomes: dict[str, str] = {}
     for scenario in with_progress(study.scenarios, "Recording"):
-        own_parameters = model.parameters(scenario.settings, scenario.fitting)
-        own_outcomes = model.outcomes(scenario.settings, scenario.fitting)
-        parameters = list(dict.fromkeys([*parameters, *own_parameters]))
-        outcomes |= own_outcomes
-        scenarios.append(_describe_scenario(study, scenario, [*own_parameters, *own_outcomes]))
+        its_parameters = model.parameters(scenario.settings, scenario.fitting)
+        its_outcomes = model.outcomes(scenario.settings, scenario.fitting)
+        parameters = list(dict.fromkeys([*parameters, *its_parameters]))
+        outcomes |= its_outcomes
+        scenarios.append(_describe_scenario(study, scenario, [*its_parameters, *its_outcomes]))
         unused.append(model.unused_settings(scenario.settings, scenario.fitting))
 
     fields = [*fit_schema(model, parameters, outcomes), *SURVIVAL_FIELDS]
@@ -162,7 +171,9 @@ def describe_study(study: Study) -> Manifest:
             raise InputError(f"The model names a parameter or column {column!r}, which results already use.")
         fields.append(pa.field(column, pa.float64()))
     # A parameter's own column holds its estimate, and an outcome's its result.
-    axis_columns = {axis: f"true_{axis}" if axis in {*parameters, *outcomes} else axis for axis in study.axes}
+    axis_columns = {axis: axis for axis in study.axes}
+    for axis in axis_columns.keys() & {*parameters, *outcomes}:
+        axis_columns[axis] = f"true_{axis}"
     taken = {field.name for field in fields} | SUMMARY_COLUMNS
     for axis, column in axis_columns.items():
         if column in taken or axis in SUMMARY_COLUMNS:

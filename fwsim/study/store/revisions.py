@@ -51,11 +51,13 @@ def describe_faster_method(stored: Manifest, current: Manifest) -> str | None:
 
 def describe_outdated(stored: Manifest, scenarios: Sequence[StoredScenario]) -> str:
     revisions = " and ".join(map(str, sorted({stored.revision_of(each) for each in scenarios})))
-    which = "The study was"
-    if len(scenarios) < len(stored.scenarios):
-        named = "; ".join(describe(each.levels) for each in scenarios[:2]) + ("; …" if len(scenarios) > 2 else "")
-        which = f"{len(scenarios):,} of {len(stored.scenarios):,} scenarios ({named}) "
-        which += "was" if len(scenarios) == 1 else "were"
+    count, example = f"{len(scenarios):,} of {len(stored.scenarios):,} scenarios", describe(scenarios[0].levels)
+    if len(scenarios) == len(stored.scenarios):
+        which = "The study was"
+    elif len(scenarios) == 1:
+        which = f"{count} ({example}) was"
+    else:
+        which = f"{count} (such as {example}) were"
     return (
         f"{which} run with an older revision of the model (revision {revisions}, in fwsim "
         f"{stored.versions['fwsim']}), and this version's numbers can differ."

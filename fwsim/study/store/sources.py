@@ -121,7 +121,10 @@ def _read(name: str, file: Path) -> _Module | None:
     except (OSError, SyntaxError, ValueError):
         return None
     tree.body = [each for each in tree.body if not _runs_only_as_script(each)]
-    package = name if file.stem == "__init__" else name.rpartition(".")[0]
+    if file.stem == "__init__":
+        package = name
+    else:
+        package = name.rpartition(".")[0]
     return _Module(_digest(tree), list(_imports(tree, package)))
 
 

@@ -22,7 +22,10 @@ def chosen_levels(conditions: Sequence[str], scenarios: Sequence[Mapping[str, La
         if not equals:
             raise InputError(f"--where {condition}: write it as AXIS=VALUE.")
         if axis not in scenarios[0]:
-            advice = suggest(axis, scenarios[0]) if scenarios[0] else "The study has no grid."
+            if scenarios[0]:
+                advice = suggest(axis, scenarios[0])
+            else:
+                advice = "The study has no grid."
             raise InputError(f"--where {condition}: there is no axis {axis!r}. {advice}")
         levels = list(dict.fromkeys(each[axis] for each in scenarios))
         found = [level for level in levels if label_text(level) == value]

@@ -24,12 +24,14 @@ _TAIL = 0.025
 
 
 def share_limits(share: float, trials: int, among: int = 1) -> tuple[float, float]:
-    """Clopper and Pearson's."""
+    """The exact limits of a binomial share, by Clopper and Pearson's method."""
     hits, tail = round(share * trials), _TAIL / among
-    return (
-        float(special.betaincinv(hits, trials - hits + 1, tail)) if hits else 0.0,
-        float(special.betaincinv(hits + 1, trials - hits, 1 - tail)) if hits < trials else 1.0,
-    )
+    lower, upper = 0.0, 1.0
+    if hits > 0:
+        lower = float(special.betaincinv(hits, trials - hits + 1, tail))
+    if hits < trials:
+        upper = float(special.betaincinv(hits + 1, trials - hits, 1 - tail))
+    return lower, upper
 
 
 def is_clear(difference: float, mcse: float | None, replicates: int, among: int) -> bool:
@@ -77,7 +79,9 @@ def undercovers(record: Record, among: int = 1) -> bool:
 def intervals_counted(record: Record) -> int:
     """Some fits may have no interval."""
     share, mcse = record["coverage"], record["coverage_mcse"]
-    return int(round(share * (1 - share) / mcse**2) if mcse else record["n_used"])
+    if not mcse:
+        return int(record["n_used"])
+    return round(float(share * (1 - share) / mcse**2))
 
 
 class Flaw(NamedTuple):
@@ -93,34 +97,50 @@ def inestimable(record: Record, among: int) -> Flaw | None:
     rightly = record.get("at_true_bound") or 0
     shares = [(1, (record["at_bound"] or 0) - rightly, "on a bound")]
     if not rightly:
-        shares.append((0, record["unidentified"] or 0, "unidentified"))
+        shares.append((0, record["unidentified"] or 0, "not identified"))
     for rank, share, words in shares:
         if share > 0.5 and share_limits(share, record["n_used"], among)[0] > 0.5:
-            return Flaw(rank + share, f"{share:.0%} {words}")
+            return Flaw(rank + share, f"{words} in {share:.0%} of fits")
     return None
 
 
 def erratic(record: Record, among: int) -> Flaw | None:
     excess = (record["empirical_se"] or 0) - WIDE_SCATTER
-    return (
-        Flaw(excess, "")
-        if excess > 0 and is_clear(excess, record["empirical_se_mcse"], record["n_used"], among)
-        else None
-    )
+    if excess > 0 and is_clear(excess, record["empirical_se_mcse"], record["n_used"], among):
+        return Flaw(excess, "")
+    return None
 
 
 def biased(record: Record, among: int) -> Flaw | None:
-    """By the median where the mean misleads."""
-    n = record["n_used"]
+    """Judged on the log scale if the estimates allow it, and there by the median where the mean misleads."""
     if record["log_bias"] is None:
-        bias, truth = record["bias"], abs(record["true_value"])
-        if bias and abs(bias) > LARGE_BIAS * truth and is_clear(bias, record["bias_mcse"], n, among):
-            return Flaw(abs(bias) / truth if truth else LARGE_BIAS, f"{bias:+.2g} from {record['true_value']:.3g}")
+        return _biased_on_its_own_scale(record, among)
+    measure, mcse = "log_bias", "mcse"
+    if mean_misleads(record):
+        measure, mcse = "median_log_bias", "median_log_bias_mcse"
+    bias = record[measure]
+    if abs(bias) <= math.log1p(LARGE_BIAS) or not is_clear(bias, record[mcse], record["n_used"], among):
         return None
-    value, mcse = ("median_log_bias", "median_log_bias_mcse") if mean_misleads(record) else ("log_bias", "mcse")
-    bias = record[value]
-    if abs(bias) <= math.log1p(LARGE_BIAS) or not is_clear(bias, record[mcse], n, among):
+    return Flaw(abs(bias), _log_bias_in_words(bias))
+
+
+def _biased_on_its_own_scale(record: Record, among: int) -> Flaw | None:
+    bias, truth = record["bias"], record["true_value"]
+    if not bias or abs(bias) <= LARGE_BIAS * abs(truth):
         return None
-    factor, side = math.exp(min(abs(bias), 700)), "high" if bias > 0 else "low"
-    size = f"{factor:.3g} times" if factor >= 100 else f"{factor:.2g} times"
-    return Flaw(abs(bias), f"{size} too {side}" if factor >= 2 else f"{abs(math.expm1(bias)):.0%} {side}")
+    if not is_clear(bias, record["bias_mcse"], record["n_used"], among):
+        return None
+    size = LARGE_BIAS
+    if truth:
+        size = abs(bias / truth)
+    return Flaw(size, f"off by {bias:+.2g}, where the truth is {truth:.3g}")
+
+
+def _log_bias_in_words(bias: float) -> str:
+    factor = math.exp(min(abs(bias), 700))
+    side = "high" if bias > 0 else "low"
+    if factor >= 100:
+        return f"{factor:.3g} times too {side}"
+    if factor >= 2:
+        return f"{factor:.2g} times too {side}"
+    return f"{abs(math.expm1(bias)):.0%} too {side}"

@@ -155,10 +155,11 @@ def _summarize_scenario(manifest: Manifest, scenario: StoredScenario, table: pa.
     yield from (("outcomes", record) for name in manifest.outcomes for record in _outcome(fits, name))
 
     truths = _truths(manifest, scenario, fits)
+    criteria = CRITERIA if manifest.criterion else ()
     # What each replicate scored under each data model, NaN where it failed, for paired differences.
     scores: dict[tuple[str, str, str], dict[str, Array]] = {}
     for data_model in dict.fromkeys(fits.data_model.tolist()):
-        for criterion in CRITERIA if manifest.criterion else ():
+        for criterion in criteria:
             records, is_right = _selection(fits, data_model, criterion, scenario, manifest.candidate_classes)
             yield from (("selection", record) for record in records)
             if scenario.true_candidate in fits.candidate:
@@ -208,8 +209,9 @@ def _truths(manifest: Manifest, scenario: StoredScenario, fits: StoredFits) -> d
     truths: dict[str, float | Array] = {}
     for name in manifest.parameters:
         if name in manifest.derived:
-            if np.isfinite(own := fits[true_column(name)][:, 0]).any():
-                truths[name] = own
+            of_each_replicate = fits[true_column(name)][:, 0]
+            if np.isfinite(of_each_replicate).any():
+                truths[name] = of_each_replicate
         elif name in scenario.true_parameters:
             truths[name] = scenario.true_parameters[name]
     return truths
