@@ -21,6 +21,15 @@ from fwsim.tables.sheet import Sheet, all_listed, counted, number
 
 _MOST_TIMES_TOLD = 6
 
+_VARIED = {
+    "r": "growth factor",
+    "s": "prey's self-limitation",
+    "c": "attack rate",
+    "h": "handling time",
+    "epsilon": "conversion efficiency",
+    "mu": "predator's death rate",
+}
+
 
 class MissingCovariates(NamedTuple):
     """The steps that every candidate leaves out, because a term has no value in them."""
@@ -33,7 +42,12 @@ def effects(series: Series, rows: Sequence[Row]) -> Iterator[str]:
     """Say what each term does, in the best response of the data model that used the most data."""
     for best in leaders(rows)[-1:]:
         fullest = _fullest(rows, best)
-        yield from contrasts.conclusions(fullest, _described(series, fullest), "Growth or predation")
+        yield from contrasts.conclusions(fullest, _described(series, fullest), "Growth or predation", _names(fullest))
+
+
+def _names(row: Row) -> dict[str, str]:
+    """Say what each varied parameter is, by the stem of its term, such as `r` or `r2`."""
+    return {term.stem: _VARIED[term.kind] for term in Candidate.named(row["candidate"]).terms}
 
 
 def sheets(series: Series, rows: Sequence[Row]) -> Iterator[Sheet]:
