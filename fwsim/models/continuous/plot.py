@@ -1,7 +1,7 @@
 """Abundances and diets through time, and the posteriors of the rates (Ferguson et al. 2018, Figures 4 and 5)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,13 +15,18 @@ from fwsim.models.figure_parts import COLOURS, label_axes
 from fwsim.models.table_fit import Canvas
 from fwsim.numerics import Array
 
-_COLOURS = {"abundance": COLOURS[1], "integrated": COLOURS[0]}
 _PANELS_ACROSS = 4
 _LABEL_WIDTH = 26
 
 
-def plot_series(figure: Canvas, surveys: Surveys, fits: Sequence[Fit]) -> tuple[float, float]:
-    """Draw the fits of the last candidate. Return the width and height wanted, in inches."""
+def plot_series(figure: Canvas, surveys: Surveys, fits: Sequence[Fit], any_uses_diet: bool) -> tuple[float, float]:
+    """Draw the fits of the last candidate. Return the width and height wanted, in inches.
+
+    As in a report's other figures, the first colour goes to the fullest data model that any group was fitted with.
+    """
+    colours = {"abundance": COLOURS[0]}
+    if any_uses_diet:
+        colours = {"integrated": COLOURS[0], "abundance": COLOURS[1]}
     fits = [fit for fit in fits if fit.form.candidate == fits[-1].form.candidate]
     shares = _shares_to_draw(surveys)
     names = [name for name in fits[0].kept_draws if name.is_log]
@@ -30,9 +35,9 @@ def plot_series(figure: Canvas, surveys: Surveys, fits: Sequence[Fit]) -> tuple[
     top, bottom = figure.subfigures(2, squeeze=False, height_ratios=rows).flat
     over_time = _add_panels(top, rows[0], counts[0])
     posteriors = _add_panels(bottom, rows[1], counts[1])
-    _draw_surveys(over_time, surveys, fits[-1], shares)
+    _draw_surveys(over_time, surveys, fits[-1], shares, colours[fits[-1].form.data_model])
     for panel, name in zip(posteriors, names, strict=True):
-        _draw_posterior(panel, name, surveys, fits)
+        _draw_posterior(panel, name, surveys, fits, colours)
     for panel in (over_time[1], posteriors[0]):
         panel.figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return 10.0, 2.7 * sum(rows) + 0.4
@@ -50,14 +55,14 @@ def _add_panels(figure: Any, rows: int, count: int) -> list[Any]:
     return [figure.add_subplot(rows, min(count, _PANELS_ACROSS), i + 1) for i in range(count)]
 
 
-def _draw_surveys(panels: Sequence[Any], surveys: Surveys, fit: Fit, shares: range) -> None:
+def _draw_surveys(panels: Sequence[Any], surveys: Surveys, fit: Fit, shares: range, colour: str) -> None:
     times = surveys.shown_times
 
     def draw(panel: Any, name: str, seen: Array, error: Array, band: Array | None) -> None:
         bars = np.minimum(np.nan_to_num(error), seen), np.nan_to_num(error)
         panel.errorbar(times, seen, bars, fmt="o", color="black", ms=3.5, lw=1, label="observed, ± 1 SE")
         if band is not None:
-            colour, label = _COLOURS[fit.form.data_model], f"{fit.form.data_model} fit, with 95% interval"
+            label = f"{fit.form.data_model} fit, with 95% interval"
             panel.plot(times, band[1], color=colour, label=label)
             panel.fill_between(times, band[0], band[2], color=colour, alpha=0.2, lw=0)
         label_axes(panel, surveys.labels.time, name, _LABEL_WIDTH, _LABEL_WIDTH)
@@ -87,11 +92,11 @@ def _tick_times(panel: Any, is_dated: bool) -> None:
         panel.ticklabel_format(axis="x", useOffset=False)
 
 
-def _draw_posterior(panel: Any, name: Name, surveys: Surveys, fits: Sequence[Fit]) -> None:
+def _draw_posterior(panel: Any, name: Name, surveys: Surveys, fits: Sequence[Fit], colours: Mapping[str, str]) -> None:
     for fit in fits:
         heights, edges = np.histogram(fit.kept_draws[name], 40, density=True)
         label = f"posterior, {fit.form.data_model} fit"
-        panel.stairs(heights, edges, fill=True, color=_COLOURS[fit.form.data_model], alpha=0.55, label=label)
+        panel.stairs(heights, edges, fill=True, color=colours[fit.form.data_model], alpha=0.55, label=label)
     if name.kind == "c":
         left, right = panel.get_xlim()
         grid = np.linspace(left, right, 400)

@@ -1,5 +1,6 @@
 """The continuous model's side of `fwsim fit`."""
 
+import functools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -26,7 +27,7 @@ from fwsim.models.meanings import Meaning, Methods
 from fwsim.models.predictions import Prediction
 from fwsim.models.rows import fit_rows, fit_schema
 from fwsim.models.settings import SettingError
-from fwsim.models.table_fit import Canvas, Group, Remark, Size
+from fwsim.models.table_fit import Group, Panel, Remark
 from fwsim.tables.sheet import Sheet
 from fwsim.tables.table import Key, Table
 
@@ -131,8 +132,12 @@ class ContinuousFit(PosteriorFit[Surveys, list[Fit]]):
     def methods(self, group: _Group) -> Methods:
         return meanings.methods(group.data, group.result, self.options)
 
-    def plot(self, figure: Canvas, group: _Group) -> Size:
-        return plot_series(figure, group.data, group.result)
+    def panels(self, groups: Sequence[_Group]) -> Iterator[Panel]:
+        for group in groups:
+            draw = functools.partial(
+                plot_series, surveys=group.data, fits=group.result, any_uses_diet=_uses_diet(groups)
+            )
+            yield group.title, draw
 
     def pilot_study(self, group: _Group) -> dict[str, Any]:
         return pilot_study(group.data, group.result[-1], self.options)
