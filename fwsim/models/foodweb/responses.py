@@ -1,6 +1,7 @@
 """The candidates: cases of the response in `feeding.responses`, whose attack rate a is called c here.
 
-A new one is an entry in RESPONSES, provided that θ and m θ are whole numbers up to 2.
+A new one is an entry in RESPONSES, provided that θ and m θ are whole numbers up to 2. It also needs its words, in
+`meanings` and `methods`.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ MAX_PREY = 8
 
 @dataclass(frozen=True)
 class Response:
+    """One functional response. The prey that are available to a predator are x = (N / P^m)^θ."""
+
     name: str
     usual_c: tuple[float, float]  # the defaults of a simulation, for prey 1 and 2
     usual_h: float | None  # None if there is no handling time
@@ -27,7 +30,7 @@ class Response:
 
     @property
     def has_predation(self) -> bool:
-        """Without it, the predator limits itself, or nothing would."""
+        """Whether kills both lower the prey and feed the predator. If not, the predator must limit itself."""
         return self.lowers_prey and self.feeds_predator
 
     @property
@@ -36,7 +39,7 @@ class Response:
 
     @property
     def powers(self) -> tuple[int, int]:
-        """Those of N and of 1 / P in x."""
+        """The powers of N and of 1 / P in x."""
         return self.theta, round(self.m * self.theta)
 
     def log_available(self, log_prey: Any, log_predator: Any) -> Any:
@@ -44,13 +47,17 @@ class Response:
         return self.powers[0] * log_prey - self.powers[1] * log_predator
 
     def parameters(self, prey: int) -> list[str]:
-        """In the order that the kernels use. A simpler response's list is a prefix of a richer one's."""
+        """Name its parameters, in the order that the kernels use. A simpler response's list begins a richer one's."""
 
-        def each(stem: str) -> list[str]:
-            return [f"{stem}{i}" for i in range(1, prey + 1)]
+        def for_each_prey(kind: str) -> list[str]:
+            return [f"{kind}{i}" for i in range(1, prey + 1)]
 
-        names = [*each("epsilon"), "mu", *each("r"), *each("s"), *each("c")]
-        return [*names, *(each("h") if self.has_handling else ()), *(["w"] if self.has_interference else ())]
+        names = [*for_each_prey("epsilon"), "mu", *for_each_prey("r"), *for_each_prey("s"), *for_each_prey("c")]
+        if self.has_handling:
+            names += for_each_prey("h")
+        if self.has_interference:
+            names.append("w")
+        return names
 
 
 # Types I and II take the paper's Table 1. The others kill about as many prey as type I at the starting abundances.
@@ -78,15 +85,10 @@ WITHOUT_PREDATION = {
 EXTENDED = RESPONSES | WITHOUT_PREDATION
 
 
-def stem(parameter: str) -> str:
-    """A parameter's name without its species: c for c1, sigma for sigma_N1 and sigma_P, and r[snow] for r1[snow]."""
-    name, bracket, term = parameter.partition("[")
-    return name.rstrip("0123456789").removesuffix("_N").removesuffix("_P") + bracket + term
-
-
 def species_names(prey: int) -> list[str]:
     return [*(f"N{i}" for i in range(1, prey + 1)), "P"]
 
 
 def for_each_species(kind: str, prey: int) -> list[str]:
+    """Name a parameter that every species has, as in sigma_N1, sigma_N2 and sigma_P."""
     return [f"{kind}_{name}" for name in species_names(prey)]
