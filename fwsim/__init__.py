@@ -85,7 +85,7 @@ def simulate(
     *,
     replicates: int | None = None,
 ) -> pa.Table:
-    """The data that `run` would fit, in the form that `fit(..., by="series")` reads. Writes it to `out` if given."""
+    """Return the data that `run` would fit, in the form that `fit(..., by="series")` reads, and save them to `out`."""
     from fwsim.study.running.data import write_simulated
 
     return write_simulated(config, out, replicates)[0]
@@ -120,7 +120,7 @@ def fit(
     out: str | PathLike[str] | None = None,
     **options: Any,
 ) -> pa.Table:
-    """As `analyse`, but log the conclusion, and return only the table, which has a row for each fit."""
+    """Do what `analyse` does, but log the conclusion, and return only the table, with a row for each fit."""
     import logging
 
     result = analyse(model, data, by=by, out=out, **options)
@@ -156,14 +156,15 @@ def design(
     """
     import logging
 
-    from fwsim.planning.brief import Brief
+    from fwsim.planning.options import DesignOptions
     from fwsim.planning.command import Outputs, carry_out
     from fwsim.report.designs import cautions
 
-    aims = precision or {}, margin or {}, detect or {}
-    brief = Brief(target, axis, largest, criterion, *aims, truth, budget, choose, distinct)
+    options = DesignOptions(
+        target, axis, largest, criterion, precision or {}, margin or {}, detect or {}, truth, budget, choose, distinct
+    )
     outputs = Outputs(out=out, plan=save_plan)
-    found = carry_out(config, brief, outputs, replicates, jobs, store, progress)
+    found = carry_out(config, options, outputs, replicates, jobs, store, progress)
     for caution in cautions(found):
         logging.getLogger(__name__).warning("%s", caution)
     outputs.write(found)

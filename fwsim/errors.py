@@ -23,7 +23,7 @@ class MissingExtraError(FwsimError):
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the choice nearest to a mistyped word, or else lists them all."""
+    """Write a sentence that offers the choice nearest to a mistyped word, or else lists them all."""
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1)
     if nearest:

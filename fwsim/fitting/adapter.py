@@ -16,6 +16,8 @@ _Group = Group[Any, Ranking]
 
 
 class HookedFit(RankedFit):
+    """Passes each step of a fit to the hook on the model that does it."""
+
     def __init__(self, model: Model[Any, Any, Any], request: Request) -> None:
         super().__init__(model, request)
         self.ranking_columns = model.ranking_columns
@@ -55,7 +57,7 @@ def table_fit_for(model: Model[Any, Any, Any], request: Request) -> TableFit[Any
 
 
 def whole_analysis(model: Model[Any, Any, Any], request: FitRequest) -> Analysis | None:
-    """From a model that takes over the whole command. Any other gives None."""
+    """Run a model that takes over the whole command. Any other model gives None."""
     if "predictions" in request.wanted and type(model).analyse is not Model.analyse:
         raise SettingError("predictions", NO_PREDICTIONS)
     return model.analyse(request)

@@ -1,60 +1,78 @@
 """Which columns a fit used for what, and what to doubt about those that it used and those that it left."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from fwsim.fitting.request import FitRequest
 from fwsim.fitting.unused import UnusedColumns
 from fwsim.models.settings import Settings, fold
 from fwsim.tables import Table
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import all_listed
 
 _MOST_NAMED = 12
+_EXAMPLES = 5  # of a longer list
 _LABELS = ("groups", "a filter", "site", "sites")  # roles in which 99 is no code for a missing value
 
 
+class Doubt(NamedTuple):
+    heading: str  # empty for a mere suggestion, which puts the fit in no doubt
+    warning: str
+
+
 def column_uses(request: FitRequest) -> str:
-    """A paragraph on every table that was read."""
-    sentences = []
-    for table in request.tables:
-        by_role: dict[str, list[str]] = {}
-        for heading, role in (roles := _roles(table, request)).items():
-            by_role.setdefault(role, []).append(heading)
-        uses = [listed(names, _MOST_NAMED) + (f" as {role}" if role else "") for role, names in by_role.items()]
-        sentences.append(f"From {table.name}, used {'; '.join(uses) or 'no column'}.")
-        if merged := [heading for heading in table.merged_columns if heading in roles]:
-            sentences.append(f"In {listed(merged, _MOST_NAMED)}, a merged cell gave its value to all that it covers.")
-        if table is request.table and request.where:
-            sentences.append(f"--where kept {len(table):,} of its {request.rows_in_file:,} rows.")
-        if unused := [heading for heading in table.columns if heading not in roles]:
-            sentences.append(f"Not used: {listed(unused, _MOST_NAMED)}.")
-    return " ".join(sentences)
+    """Write a paragraph on which columns of each table were used, and as what."""
+    return " ".join(sentence for table in request.tables for sentence in _uses_of(table, request))
 
 
-def column_doubts(request: FitRequest) -> Iterator[tuple[str, str]]:
-    """Each column in doubt, with a warning. A mere suggestion, which puts the fit in no doubt, has the column ""."""
+def _uses_of(table: Table, request: FitRequest) -> Iterator[str]:
+    roles = _roles(table, request)
+    by_role: dict[str, list[str]] = {}
+    for heading, role in roles.items():
+        by_role.setdefault(role, []).append(heading)
+    uses = [f"{_columns(headings)} as {role}" if role else _columns(headings) for role, headings in by_role.items()]
+    yield f"From {table.name}, used {'; '.join(uses) or 'no column'}."
+    if merged := [heading for heading in table.merged_columns if heading in roles]:
+        yield f"In {_columns(merged)}, a merged cell gave its value to all that it covers."
+    if table is request.table and request.where:
+        yield f"--where kept {len(table):,} of its {request.rows_in_file:,} rows."
+    if unused := [heading for heading in table.columns if heading not in roles]:
+        yield f"Not used: {_columns(unused)}."
+
+
+def _columns(headings: Sequence[str]) -> str:
+    if len(headings) > _MOST_NAMED:
+        return f"{len(headings):,} columns, such as {all_listed(headings[:_EXAMPLES])}"
+    return all_listed(headings)
+
+
+def column_doubts(request: FitRequest) -> Iterator[Doubt]:
+    """Warn of used columns that may have been misread, and of unused ones that may have been meant."""
     for table in request.tables:
         roles = _roles(table, request)
         for heading in table.columns:
             if heading in roles:
-                yield from ((heading, doubt) for doubt in table.doubts(heading, only_labels=roles[heading] in _LABELS))
+                for warning in table.doubts(heading, only_labels=roles[heading] in _LABELS):
+                    yield Doubt(heading, warning)
         if table is request.table:
             yield from _about_unused(request, roles)
-            yield from ((table.columns[0], warning) for warning in table.copied_rows())
+            yield from (Doubt(table.columns[0], warning) for warning in table.copied_rows())
 
 
-def _about_unused(request: FitRequest, roles: dict[str, str]) -> Iterator[tuple[str, str]]:
+def _about_unused(request: FitRequest, roles: dict[str, str]) -> Iterator[Doubt]:
     table, unused = request.table, UnusedColumns(request, roles)
     for heading in table.columns:
         if heading not in roles and (advice := unused.advice(heading)):
             warning = f"{table.name}: the column {heading!r} was not used. {advice.text}"
-            yield heading if advice.is_alarm else "", warning
+            yield Doubt(heading if advice.is_alarm else "", warning)
 
 
 def _roles(table: Table, request: FitRequest) -> dict[str, str]:
-    """A reader that declares none is taken to have used what it read, as the option that names it."""
-    by, where = (request.by, request.where) if table is request.table else ([], {})
+    """Find what each column was used as. If the reader declared nothing, go by what it read, and by the options."""
     roles = table.roles or {heading: _option_naming(table, heading, request.options) for heading in table.read_columns}
-    return roles | {heading: "a filter" for heading in where if not roles.get(heading)} | dict.fromkeys(by, "groups")
+    if table is not request.table:
+        return roles
+    filters = {heading: "a filter" for heading in request.where if not roles.get(heading)}
+    return roles | filters | dict.fromkeys(request.by, "groups")
 
 
 def _option_naming(table: Table, heading: str, options: Settings) -> str:

@@ -60,7 +60,7 @@ class Part:
 
     @cached_property
     def meanings(self) -> dict[str, Meaning]:
-        """Of every estimate that heads a column of the table, or a row of a sheet."""
+        """The meaning of every estimate that heads a column of the table, or a row of a sheet."""
         names = [*self.table.column_names, *(row[0] for sheet in self.sheets for row in sheet.rows)]
         return {name: meaning for name in dict.fromkeys(names) if (meaning := self.meaning(name))}
 
@@ -76,9 +76,9 @@ class Part:
 @dataclass(frozen=True, kw_only=True)
 class Findings(Analysis):
     model: str
-    """As the user named it."""
+    """The model, as the user named it."""
     source: str
-    """The main table, likewise."""
+    """The main table, as the user named it."""
     by: Sequence[str]
     time_heading: str
     """Empty unless the times are in one column."""

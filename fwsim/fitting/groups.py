@@ -4,8 +4,9 @@ import contextlib
 import functools
 import inspect
 import itertools
+import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,46 +29,49 @@ _PIECES_FOR_A_WORKER = 4
 
 @dataclass
 class Groups:
-    steps: TableFit[Any, Any]
+    """The groups of one call of `fwsim fit`, as they go from being read to being fitted or set aside."""
+
+    table_fit: TableFit[Any, Any]
     keys: list[Key] = field(default_factory=list)  # of all, in the table's order
     data_sets: dict[Key, Any] = field(default_factory=dict)
     fitted: list[Group[Any, Any]] = field(default_factory=list)
     failed: dict[Key, InputError] = field(default_factory=dict)
 
     def title(self, key: Key) -> str:
-        return title(self.steps.request.by, key)
+        return title(self.table_fit.request.by, key)
 
     def read(self) -> None:
         """Every group is read before any is fitted, so that a fault in the table wastes no time."""
-        for key, rows in self.steps.split().items():
+        for key, rows in self.table_fit.split().items():
             self.keys.append(key)
             with self._setting_aside(key):
-                self.data_sets[key] = self.steps.read(rows, key)
+                self.data_sets[key] = self.table_fit.read(rows, key)
         self._require_some()
 
     def fit(self, jobs: int = 1) -> None:
-        steps, data_sets = self.steps, self.data_sets
-        total, done, results = sum(map(steps.steps, data_sets.values())), 0, {}
-        with tqdm(total=total, unit=f" {steps.progress_unit}", delay=2, leave=False, disable=total == 1 or None) as bar:
-            finished: Iterator[tuple[Key, Any]]
-            if (jobs := min(jobs, len(data_sets))) > 1:
-                pairs, size = list(data_sets.items()), -(-len(data_sets) // (_PIECES_FOR_A_WORKER * jobs))
-                pieces = [dict(pairs[first : first + size]) for first in range(0, len(pairs), size)]
-                finished = itertools.chain.from_iterable(
-                    in_parallel(functools.partial(_fit_piece, steps), pieces, jobs)
-                )
-            else:
-                steps.advance, finished = bar.update, _fit_each(steps, data_sets)
-            for key, result in finished:
+        lengths = {key: self.table_fit.steps(data) for key, data in self.data_sets.items()}
+        total, done, results = sum(lengths.values()), 0, {}
+        unit = f" {self.table_fit.progress_unit}"
+        with tqdm(total=total, unit=unit, delay=2, leave=False, disable=total == 1 or None) as bar:
+            for key, result in self._results(min(jobs, len(self.data_sets)), bar.update):
                 results[key] = result
-                done += steps.steps(data_sets[key])
+                done += lengths[key]
                 bar.update(max(done - bar.n, 0))
-        for key, data in data_sets.items():
+        for key, data in self.data_sets.items():
             with self._setting_aside(key):
                 if isinstance(results[key], InputError):
                     raise results[key]
                 self.fitted.append(Group(key, self.title(key), data, results[key]))
         self._require_some()
+
+    def _results(self, jobs: int, advance: Callable[[int], object]) -> Iterator[tuple[Key, Any]]:
+        if jobs <= 1:
+            self.table_fit.advance = advance  # a worker could not reach the progress bar
+            return _fit_each(self.table_fit, self.data_sets)
+        pairs = list(self.data_sets.items())
+        size = math.ceil(len(pairs) / (_PIECES_FOR_A_WORKER * jobs))
+        pieces = [dict(pairs[first : first + size]) for first in range(0, len(pairs), size)]
+        return itertools.chain.from_iterable(in_parallel(functools.partial(_fit_piece, self.table_fit), pieces, jobs))
 
     @contextlib.contextmanager
     def _setting_aside(self, key: Key) -> Iterator[None]:
@@ -80,18 +84,23 @@ class Groups:
             self.failed[key] = error
 
     def _require_some(self) -> None:
-        if self.failed and len(self.failed) == len(self.keys):
-            first, *others = (self._naming(*each) for each in self.failed.items())
-            faults = [str(each) for each in others if isinstance(each, RowError)]
-            raise InputError("\n".join([str(first), *faults[:_MOST_FAULTS]])) if faults else first
+        """Stop if every group has failed, with the first error and any others that name rows to mend."""
+        if not self.failed or len(self.failed) < len(self.keys):
+            return
+        first, *others = (self._naming_group(key, error) for key, error in self.failed.items())
+        if bad_rows := [str(error) for error in others if isinstance(error, RowError)]:
+            raise InputError("\n".join([str(first), *bad_rows[:_MOST_FAULTS]]))
+        raise first
 
-    def _naming(self, key: Key, error: InputError) -> InputError:
+    def _naming_group(self, key: Key, error: InputError) -> InputError:
+        if not key:
+            return error
         kind = RowError if isinstance(error, RowError) else InputError
-        return kind(f"{error} (This is where {self.title(key)}.)") if key else error
+        return kind(f"{error} (This is where {self.title(key)}.)")
 
     def table(self) -> pa.Table:
         """The rows of --out. A group that was not fitted has one, with its `status` and `reason`."""
-        parts = {group.key: self.steps.tabulate(group) for group in self.fitted}
+        parts = {group.key: self.table_fit.tabulate(group) for group in self.fitted}
         widest = max(parts.values(), key=lambda part: part.num_columns)
         if self.failed:
             is_taken = "status" in widest.column_names and widest["status"].type != pa.string()
@@ -104,26 +113,22 @@ class Groups:
         ordered = [widest.schema.empty_table(), *(parts[key] for key in self.keys)]
         table = pa.concat_tables(ordered, promote_options="default").combine_chunks()
         places = np.repeat(np.arange(len(self.keys)), [len(part) for part in ordered[1:]])
-        return with_labels(table, self.steps.request.by, [self.keys[place] for place in places])
+        return with_labels(table, self.table_fit.request.by, [self.keys[place] for place in places])
 
     def remarks(self) -> Iterator[str]:
-        """Each group's, or with many groups each kind once, counted."""
-        about = {group.title: list(self.steps.remarks(group)) for group in self.fitted}
+        """Give each group's remarks. If the groups are many, give each kind of remark once, with a count."""
+        about = {group.title: list(self.table_fit.remarks(group)) for group in self.fitted}
         for key, error in self.failed.items():
-            status = status_of(error)
-            kind = status if isinstance(error, UnfitError) else _without_numbers(str(error))
-            if isinstance(error, RowError):  # each names its own rows, so no two are counted together
-                kind = str(error)
-            about[self.title(key)] = [Remark(f"Not fitted ({status}). {error}", kind)]
-        if len(about) <= self.steps.most_in_full:
+            about[self.title(key)] = [Remark(f"Not fitted ({status_of(error)}). {error}", _kind_of_error(error))]
+        if len(about) <= self.table_fit.most_in_full:
             return (titled(heading, remark) for heading, remarks in about.items() for remark in remarks)
         return _gathered(about)
 
 
-def _fit_each(steps: TableFit[Any, Any], data_sets: Mapping[Key, Any]) -> Iterator[tuple[Key, Any]]:
-    """Each group's result, or the error that costs only that group."""
+def _fit_each(table_fit: TableFit[Any, Any], data_sets: Mapping[Key, Any]) -> Iterator[tuple[Key, Any]]:
+    """Yield each group's result, or the error that costs only that group."""
     waiting = list(data_sets.values())
-    results = steps.fit_all(waiting)
+    results = table_fit.fit_all(waiting)
     for place, key in enumerate(data_sets, 1):
         try:
             yield key, next(results)
@@ -132,33 +137,53 @@ def _fit_each(steps: TableFit[Any, Any], data_sets: Mapping[Key, Any]) -> Iterat
         except InputError as error:
             yield key, error
             if inspect.isgenerator(results):  # the error has ended it
-                results = steps.fit_all(waiting[place:])
+                results = table_fit.fit_all(waiting[place:])
 
 
-def _fit_piece(steps: TableFit[Any, Any], data_sets: Mapping[Key, Any]) -> list[tuple[Key, Any]]:
-    return list(_fit_each(steps, data_sets))
+def _fit_piece(table_fit: TableFit[Any, Any], data_sets: Mapping[Key, Any]) -> list[tuple[Key, Any]]:
+    return list(_fit_each(table_fit, data_sets))
 
 
 def status_of(error: InputError) -> str:
     if isinstance(error, RowError):
         return "bad_rows"
-    return error.status if isinstance(error, UnfitError) else "not_fitted"
+    if isinstance(error, UnfitError):
+        return error.status
+    return "not_fitted"
 
 
 def _without_numbers(text: str) -> str:
     return re.sub(r"(?<![\w.])-?\d([\d,.]*\d)?(e[+-]?\d+)?", "#", text)
 
 
-def _gathered(about: Mapping[str, Sequence[str]]) -> Iterator[str]:
-    """The commonest kind first. Remarks that differ only in their numbers are of one kind."""
+def _kind_of_error(error: InputError) -> str:
+    """Errors of one kind are counted together. Those that name their own rows never are."""
+    if isinstance(error, RowError):
+        return str(error)
+    if isinstance(error, UnfitError):
+        return error.status
+    return _without_numbers(str(error))
+
+
+def _gathered(remarks_by_group: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """Give each kind of remark once, the commonest first. Remarks that differ only in their numbers are of one kind."""
     kinds: dict[str, dict[str, str]] = {}
-    for heading, remarks in about.items():
+    for group, remarks in remarks_by_group.items():
         for remark in remarks:
             kind = remark.kind if isinstance(remark, Remark) else _without_numbers(remark)
-            kinds.setdefault(kind, {}).setdefault(heading, remark)
-    for texts in sorted(kinds.values(), key=len, reverse=True):
-        (first, text), *_ = texts.items()
-        more = f"; and {len(texts) - _MOST_NAMED:,} more" if len(texts) > _MOST_NAMED else ""
-        where = f"{len(texts):,} of {counted(len(about), 'group')} ({'; '.join(list(texts)[:_MOST_NAMED])}{more})"
-        where = f"all {len(about):,} groups" if len(texts) == len(about) else where
-        yield f"In {where}: {text}" if len(set(texts.values())) == 1 else f"In {where}, as where {first}: {text}"
+            kinds.setdefault(kind, {}).setdefault(group, remark)
+    for text_by_group in sorted(kinds.values(), key=len, reverse=True):
+        groups, texts = list(text_by_group), list(text_by_group.values())
+        where = _some_groups(groups, len(remarks_by_group))
+        if len(set(texts)) > 1:
+            where += f", as where {groups[0]}"
+        yield f"In {where}: {texts[0]}"
+
+
+def _some_groups(groups: Sequence[str], total: int) -> str:
+    if len(groups) == total:
+        return f"all {total:,} groups"
+    examples = "; ".join(groups[:_MOST_NAMED])
+    if len(groups) > _MOST_NAMED:
+        examples = f"such as {examples}"
+    return f"{len(groups):,} of {counted(total, 'group')} ({examples})"

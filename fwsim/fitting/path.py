@@ -70,8 +70,8 @@ def fit_table(
             request.wanted = wanted
             fit = whole_analysis(model, request) or _read_groups(request)
         record, doubts = Record(command, model.libraries, request.inputs()), list(column_doubts(request))
-        for _, warning in doubts:  # at once, because a fit can take minutes
-            log.warning("%s", warning)
+        for doubt in doubts:  # at once, because a fit can take minutes
+            log.warning("%s", doubt.warning)
         if isinstance(fit, Analysis):
             fitted = _Fitted(replace(fit, conclusion=fit.conclusion or in_words(fit.table)))
         else:
@@ -83,13 +83,13 @@ def fit_table(
     if out is not None:
         write_table(analysis.table, out)
     columns_used, joint = column_uses(request), analysis.conclusion.splitlines()
-    if doubted := list(dict.fromkeys(repr(heading) for heading, _ in doubts if heading)):
+    if doubted := list(dict.fromkeys(repr(doubt.heading) for doubt in doubts if doubt.heading)):
         columns = listed(doubted, len(doubted))
         joint.append(f"This may rest on a misreading of the table: see the warnings about {columns}.")
     return Findings(
         table=analysis.table,
         sheets=[Sheet(columns_used, [], []), *analysis.sheets],
-        remarks=[*(warning for _, warning in doubts), *_on_idle(idle), *analysis.remarks],
+        remarks=[*(doubt.warning for doubt in doubts), *_on_idle(idle), *analysis.remarks],
         draw=analysis.draw,
         pilot_study=analysis.pilot_study,
         conclusion="\n".join([*fitted.paragraphs_of_groups, *joint]) or in_words(analysis.table),
@@ -116,7 +116,7 @@ def log_remarks(findings: Findings) -> None:
 
 def _read_groups(request: FitRequest) -> Groups:
     groups = Groups(table_fit_for(request.model, request))
-    if "predictions" in request.wanted and not groups.steps.has_predictions:
+    if "predictions" in request.wanted and not groups.table_fit.has_predictions:
         raise SettingError("predictions", NO_PREDICTIONS)
     groups.read()
     return groups
@@ -124,7 +124,7 @@ def _read_groups(request: FitRequest) -> Groups:
 
 def _fit_groups(groups: Groups, jobs: int) -> _Fitted:
     groups.fit(jobs)
-    table_fit, fitted = groups.steps, groups.fitted
+    table_fit, fitted = groups.table_fit, groups.fitted
     _write_further_tables(table_fit, fitted)
     glossary = Glossary(table_fit.terms())
     parts = [Part(table_fit, group, glossary) for group in fitted]
@@ -169,9 +169,9 @@ def _titled_paragraphs(part: Part) -> list[str]:
 
 
 def _idle_options(groups: Groups, jobs: int) -> dict[str, str]:
-    """Those that were given, as they were spelled."""
-    options, idle = groups.steps.options, {}
-    for key, why in groups.steps.idle_options(groups.fitted).items():
+    """Find the options that were given and had no effect, spelled as the user spelled them."""
+    options, idle = groups.table_fit.options, {}
+    for key, why in groups.table_fit.idle_options(groups.fitted).items():
         if key in options.model_fields_set and (value := getattr(options, key)) is not None:
             idle[f"no_{key}" if value is False else key] = why
     if jobs > 1 and len(groups.data_sets) == 1:
@@ -209,7 +209,7 @@ def _draw(figure: "Figure", panels: Sequence[Panel]) -> None:
     figure.set_size_inches(max(widths), sum(heights))
 
 
-def _pilot_study(steps: TableFit[Any, Any], groups: _Groups) -> Mapping[str, Any]:
+def _pilot_study(table_fit: TableFit[Any, Any], groups: _Groups) -> Mapping[str, Any]:
     if len(groups) > 1:
         raise InputError("--save-config takes one data set, and --by made several. Fit one group on its own.")
-    return steps.pilot_study(groups[0])
+    return table_fit.pilot_study(groups[0])

@@ -1,6 +1,7 @@
 """The long table of --predictions."""
 
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -15,30 +16,32 @@ _LAST = ("scenario", "data_model")
 
 
 def prediction_table(by: Sequence[str], parts: Sequence[Part]) -> pa.Table:
-    """The --by columns, the labels, where each prediction is, and its numbers.
+    """Tabulate the --by columns, the labels, where each prediction is, and its numbers.
 
     The fixed headings are never given up. A user's column that has one of them becomes `at_NAME`, or `by_NAME`.
     """
-    every = [(part, each, _length(each)) for part in parts for each in part.predictions]
-    sizes = [size for _, _, size in every]
-    places = list(dict.fromkeys(name for _, each, _ in every for name in each.at))
+    predictions = [prediction for part in parts for prediction in part.predictions]
+    keys = [part.key for part in parts for _ in part.predictions]
+    sizes = list(map(_length, predictions))
+    places = list(dict.fromkeys(name for prediction in predictions for name in prediction.at))
     places.sort(key=lambda name: name != "time")
 
     def column(values: Iterable[Any], kind: pa.DataType | None = None) -> pa.Array:
+        """Join a value, or an array of them, from each prediction."""
         return _joined([_cells(value, size, kind) for value, size in zip(values, sizes, strict=True)], kind)
 
-    labels = {name: column((getattr(each, name) for _, each, _ in every), pa.string()) for name in _LABELS}
-    numbers = {name: column((getattr(each, name) for _, each, _ in every), pa.float64()) for name in _NUMBERS}
+    labels = {name: column(map(attrgetter(name), predictions), pa.string()) for name in _LABELS}
+    numbers = {name: column(map(attrgetter(name), predictions), pa.float64()) for name in _NUMBERS}
     taken = {*_LABELS, *_NUMBERS}
     where, last = {}, {}
     for name, heading in zip(places, _free_headings(places, "at_", taken), strict=True):
-        cells = column(each.at.get(name) for _, each, _ in every)
+        cells = column(prediction.at.get(name) for prediction in predictions)
         if name in _LAST:
             last[heading] = cells
         else:
             where[heading] = cells
     headings = _free_headings(by, "by_", taken | {*where, *last})
-    groups = {name: column((part.key[i] for part, _, _ in every), pa.string()) for i, name in enumerate(headings)}
+    groups = {name: column((key[place] for key in keys), pa.string()) for place, name in enumerate(headings)}
     return pa.table(groups | labels | where | numbers | last)
 
 

@@ -47,7 +47,7 @@ def shell_command(arguments: Iterable[str]) -> str:
 
 
 def python_call(model: str, data: Any, options: Mapping[str, Any]) -> str:
-    """A table in memory is called by the name of its argument."""
+    """Write out a call as Python. A table in memory is called by the name of its argument."""
     named = [f"{key}={_spelled(value, key)}" for key, value in options.items()]
     return f"fwsim.analyse({', '.join([repr(model), _spelled(data, 'data'), *named])})"
 
@@ -60,9 +60,14 @@ def _spelled(value: Any, name: str) -> str:
     if isinstance(value, pa.Table | pa.RecordBatch) or hasattr(value, "iloc"):
         return name
     if isinstance(value, Mapping):
-        is_table = name == "data" or any(len(each) > 2 for each in value.values() if _is_column(each))
-        return name if is_table else "{" + ", ".join(f"{k!r}: {_spelled(v, name)}" for k, v in value.items()) + "}"
-    return repr(value.tolist() if hasattr(value, "tolist") else value)
+        if name == "data" or any(len(column) > 2 for column in value.values() if _is_column(column)):
+            return name  # it is a table
+        return "{" + ", ".join(f"{key!r}: {_spelled(item, name)}" for key, item in value.items()) + "}"
+    return repr(_without_numpy(value))
+
+
+def _without_numpy(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _is_column(value: Any) -> bool:
@@ -79,7 +84,7 @@ def file_input(path: Path, as_typed: str | None) -> Input:
 
 
 def memory_input(source: Any) -> Input:
-    """Of a table that `read_table` has accepted. The checksum is of its headings and cells."""
+    """Take the checksum of the headings and cells of a table that `read_table` has accepted."""
     if isinstance(source, pa.Table | pa.RecordBatch):
         columns = zip(source.column_names, (each.to_pylist() for each in source.columns), strict=True)
     elif hasattr(source, "iloc") and any(source.index.names):  # a named index is read as columns
@@ -88,6 +93,6 @@ def memory_input(source: Any) -> Input:
         columns = source.items()
     digest = hashlib.sha256()
     for heading, cells in columns:
-        values = cells.tolist() if hasattr(cells, "tolist") else cells
+        values = _without_numpy(cells)
         digest.update(repr([str(heading), *map(str, values)]).encode(errors="backslashreplace"))
     return Input("a table in memory", digest.hexdigest())

@@ -44,14 +44,17 @@ class FitRequest:
         read_scenario: ScenarioReader,
     ) -> None:
         self._read_scenario = read_scenario
-        own = {key: value for key, value in options.items() if key not in _READING_OPTIONS}
-        # A model that has an option of one of these names sees to it itself.
-        given = {key: own.pop(key, None) for key in _Shared.model_fields if key not in model.table_options.model_fields}
-        where = None if "where" in model.table_options.model_fields else own.pop("where", None)
-        shared = validate(_Shared, {key: value for key, value in given.items() if value is not None}, option_error)
+        for_model = {key: value for key, value in options.items() if key not in _READING_OPTIONS}
+        given = {}
+        for key in (*_Shared.model_fields, "where"):
+            # A model that has an option of one of these names sees to it itself.
+            if key not in model.table_options.model_fields and (value := for_model.pop(key, None)) is not None:
+                given[key] = value
+        where = given.pop("where", None)
+        shared = validate(_Shared, given, option_error)
         self._asks_for_checks = given.get("checks") == "all"
         self.jobs, self.checks = shared.jobs, shared.checks == "all"
-        self.model, self.options = model, validate(model.table_options, own, option_error)
+        self.model, self.options = model, validate(model.table_options, for_model, option_error)
         self._text_options = {key: options.get(key) for key in ("encoding", "decimal")}
         self.guard, self.source = guard or Guard(), source
         self.wanted: Collection[str] = ()  # the options that ask for files
@@ -107,7 +110,7 @@ class FitRequest:
         return headings[0] if len(headings) == 1 else ""
 
     def idle_options(self, results: pa.Table) -> dict[str, str]:
-        """Of those that every model has, as `TableFit.idle_options`."""
+        """Do for the options that every model has what `TableFit.idle_options` does for the model's own."""
         idle = {}
         if self._text_options["encoding"] and not any(table.is_text for table in self.tables):
             idle["encoding"] = "it is for files of plain text, such as CSV"
@@ -117,5 +120,5 @@ class FitRequest:
         return idle
 
     def inputs(self) -> list[Input]:
-        """All that have been read so far."""
+        """List the inputs that have been read so far."""
         return [*self._in_memory, *(file_input(path, self._as_typed.get(path)) for path in self.guard.inputs)]

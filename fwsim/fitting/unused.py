@@ -14,7 +14,7 @@ from fwsim.models.base import LookAlike
 from fwsim.models.settings import Settings
 from fwsim.tables.cells import heading_words, looks_numeric
 from fwsim.tables.dates import is_time_of_day
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import all_listed
 
 # Options have one name in every model.
 _EFFECTS = {"vary", "fixed", "random", "continuous"}
@@ -38,7 +38,10 @@ class Advice(NamedTuple):
 
 
 class UnusedColumns:
-    """Those of the main table, in the rows that --where kept. `roles` has what each used column was used as."""
+    """Judges the unused columns of the main table, in the rows that --where kept.
+
+    `roles` has what each used column was used as.
+    """
 
     def __init__(self, request: FitRequest, roles: Mapping[str, str]) -> None:
         self._table, self._by, self._roles, self._options = request.table, request.by, roles, request.options
@@ -50,11 +53,13 @@ class UnusedColumns:
         words, cells = heading_words(heading), self._table.tally(heading)
         if not cells or _ANNOTATION.search(words) or all(map(is_time_of_day, cells)):
             return None
+        # If every row is marked as a summary, they cannot all sum up others.
         if summaries := [cell for cell in cells if _SUMMARY.fullmatch(cell)][: len(cells) - 1]:
-            marked = listed([repr(each) for each in summaries])
+            marked = all_listed(list(map(repr, summaries)))
             return Advice(f"Its rows marked {marked} were fitted as data. If they sum up others, remove them.", True)
-        for each in self._look_alikes:
-            if re.match(rf"(?:{each.heading})\b", words) and (advice := self._as_input(heading, cells, each)):
+        for look_alike in self._look_alikes:
+            is_match = re.match(rf"(?:{look_alike.heading})\b", words)
+            if is_match and (advice := self._as_input(heading, cells, look_alike)):
                 return advice
         if _are_numbers(cells) and (owner := self._owner_of_error(words)):
             return Advice(f"If it is the error of {owner!r}, this fit does not allow for it.", True)

@@ -21,16 +21,16 @@ _HALVINGS = 200
 
 
 class Average(NamedTuple):
-    """With a 95% interval. A limit is infinite if the interval is open there, and NaN if it was not worked out."""
+    """An estimate and its 95% interval. A limit is infinite if it is open, and NaN if it was not worked out."""
 
     value: float
     lower: float
     upper: float
 
     def told(self, percent: bool = False) -> str:
-        """As in a sentence: `9.1% (7.2% to 11%)`."""
+        """Word it for a sentence: `9.1% (7.2% to 11%)`."""
         if percent:
-            value, lower, upper = (f"{number(100 * each)}%" for each in self)
+            value, lower, upper = (f"{number(100 * each)}%" for fit in self)
         else:
             value, lower, upper = map(number, self)
         if math.isnan(self.lower) and math.isnan(self.upper):
@@ -45,10 +45,13 @@ class Average(NamedTuple):
             limits = f"{lower} or more, with no upper limit"
         elif math.isfinite(self.upper):
             limits = f"{upper} or less, with no lower limit"
+        elif math.isinf(self.value):
+            limits = "without limit"
         else:
-            limits = "without limit" if math.isinf(self.value) else "with no limit on either side"
-        marks_a_bound = math.isinf(self.value) or 0 < _ON_A_BOUND * self.lower < self.value
-        return limits if marks_a_bound else f"{value} ({limits})"
+            limits = "with no limit on either side"
+        if math.isinf(self.value) or 0 < _ON_A_BOUND * self.lower < self.value:
+            return limits  # the estimate only marks a bound
+        return f"{value} ({limits})"
 
 
 class _Weighted(NamedTuple):
@@ -67,9 +70,10 @@ def average(
     lowers: Iterable[float | None],
     uppers: Iterable[float | None],
 ) -> Average:
-    """Candidates with no value are left out, and the others share their weight.
+    """Average the candidates' estimates and intervals.
 
-    So do those with no interval, for the limits alone, unless they hold half of it. The estimate is the weighted mean.
+    Candidates with no value are left out, and the others share their weight. Those with no interval are left out of the
+    limits, and there are no limits if they hold half of the weight. The estimate is the weighted mean.
     One wild value would swamp that, so it is the weighted median if any interval is open, if the values span a factor
     of 100, or if the mean lies outside the averaged interval.
     """
@@ -83,22 +87,22 @@ def average(
     if len(known) == 1:
         return Average(*known[0][1:])
     known = _sharing_all(known)
-    limited = [each for each in known if not (math.isnan(each.lower) and math.isnan(each.upper))]
+    limited = [fit for fit in known if not (math.isnan(fit.lower) and math.isnan(fit.upper))]
     lower = upper = math.nan
-    if sum(each.weight for each in limited) > 0.5:
+    if sum(fit.weight for fit in limited) > 0.5:
         limited = _sharing_all(limited)
-        lower, upper = _lower_limit(limited), -_lower_limit([each.mirrored() for each in limited])
-    value = sum(each.weight * each.value for each in known)
-    is_open = any(math.isinf(part) for each in known for part in each)
-    least, most = min(each.value for each in known), max(each.value for each in known)
+        lower, upper = _lower_limit(limited), -_lower_limit([fit.mirrored() for fit in limited])
+    value = sum(fit.weight * fit.value for fit in known)
+    is_open = any(math.isinf(part) for fit in known for part in fit)
+    least, most = min(fit.value for fit in known), max(fit.value for fit in known)
     if is_open or 0 < _WILD * least < most or value < lower or value > upper:
         value = _median(known)
     return Average(value, lower, upper)
 
 
 def _sharing_all(candidates: Sequence[_Weighted]) -> list[_Weighted]:
-    total = sum(each.weight for each in candidates)
-    return [each._replace(weight=each.weight / total) for each in candidates]
+    total = sum(fit.weight for fit in candidates)
+    return [fit._replace(weight=fit.weight / total) for fit in candidates]
 
 
 def _or_nan(limit: float | None) -> float:
@@ -107,20 +111,21 @@ def _or_nan(limit: float | None) -> float:
 
 def _median(candidates: Sequence[_Weighted]) -> float:
     passed = 0.0
-    for each in sorted(candidates, key=lambda each: each.value):
-        passed += each.weight
+    for fit in sorted(candidates, key=lambda fit: fit.value):
+        passed += fit.weight
         if passed >= 0.5:
             break
-    return each.value
+    return fit.value
 
 
 def _lower_limit(candidates: Sequence[_Weighted]) -> float:
     def excess(point: float) -> float:
-        return sum(each.weight * _share_below(each, point) for each in candidates) - _TAIL
+        return sum(fit.weight * _share_below(fit, point) for fit in candidates) - _TAIL
 
     if excess(-math.inf) >= 0:
-        return -math.inf if any(each.lower == -math.inf for each in candidates) else math.nan
-    points = [part for each in candidates for part in each[1:] if math.isfinite(part)]
+        is_open = any(fit.lower == -math.inf for fit in candidates)
+        return -math.inf if is_open else math.nan
+    points = [part for fit in candidates for part in fit[1:] if math.isfinite(part)]
     if not points:
         return math.inf
     low, high = min(points), max(points)
@@ -142,7 +147,10 @@ def _lower_limit(candidates: Sequence[_Weighted]) -> float:
 
 
 def _share_below(candidate: _Weighted, point: float) -> float:
-    """Of the candidate's confidence distribution. The half on an open side is put at the far end, to be safe."""
+    """Find the share of a candidate's confidence distribution that lies below a point.
+
+    The half on an open side is put at the far end, to be safe.
+    """
     _, value, lower, upper = candidate
     if value == math.inf:  # all that is known is that 2.5% lies below the lower limit
         if not math.isfinite(lower):

@@ -104,7 +104,7 @@ class _ForStudies(Generic[Scenario, Fitting]):
     """Optional members that shape a study's columns, checks and speed."""
 
     criterion: ClassVar[Criterion | None] = "AICc"
-    """The one behind `delta` and `weight`, and the printed tables. None if candidates are not ranked."""
+    """The criterion behind `delta` and `weight`, and the printed tables. None if candidates are not ranked."""
     revision: ClassVar[int] = 1
     """Raise it when the same config starts to give other numbers, so that old and new are never mixed."""
     fits_are_random: ClassVar[bool] = False
@@ -146,7 +146,7 @@ class _ForStudies(Generic[Scenario, Fitting]):
         return ""
 
     def unused_settings(self, settings: Scenario, fitting: Fitting) -> set[str]:
-        """Those that have no effect in this scenario. Reports leave them out, and an axis of them gets a warning."""
+        """Name the settings with no effect in this scenario. Reports leave them out, and an axis of them is warned of."""
         return set()
 
     def methods(self, fitting: Fitting) -> str:
@@ -175,7 +175,7 @@ class _ForStudies(Generic[Scenario, Fitting]):
         return ()
 
     def cautions_on_fitting(self, settings: Scenario, fitting: Fitting) -> Iterable[str]:
-        """The same, for those that depend on how the scenario is fitted."""
+        """Give the warnings that depend on how the scenario is fitted."""
         return ()
 
     def warm_up(self, settings: Scenario, fitting: Fitting) -> None:
@@ -199,16 +199,18 @@ class _ForDesigns(Generic[Scenario, Fitting, Data]):
         return None
 
     def share_of_steps(self, settings: Scenario, key: str) -> float:
-        """Those in which a priced setting is paid for."""
+        """Give the share of time steps in which a priced setting is paid for."""
         return 1.0
 
     def search_bounds(self, settings: Scenario, fitting: Fitting) -> Mapping[str, tuple[float, float]]:
-        """An interval that reaches one of these is not taken to leave out a value that lies beyond it."""
+        """Give each parameter's bounds. An interval that reaches one is not taken to rule out what lies beyond it."""
         return {}
 
     def truth_with(self, settings: Scenario, parameters: Mapping[str, float]) -> Mapping[str, Any]:
-        """The changes of settings that give these true values, to count false positives. None, if it cannot be done."""
-        return parameters if parameters.keys() <= type(settings).model_fields.keys() else {}
+        """Give the changes of settings that make these values true, to count false positives. Empty if none can."""
+        if parameters.keys() <= type(settings).model_fields.keys():
+            return parameters
+        return {}
 
 
 class _ForTables:
@@ -226,7 +228,7 @@ class _ForTables:
         return ()
 
     def look_alikes(self, options: Any) -> Iterable[LookAlike]:
-        """With none, those named after an option that takes a column."""
+        """Describe the columns to warn of if unused. By default, those named after an option that takes a column."""
         return ()
 
 
@@ -240,14 +242,15 @@ class Model(_ForStudies[Scenario, Fitting], _ForDesigns[Scenario, Fitting, Data]
 
     @abstractmethod
     def simulate(self, settings: Scenario, seed: int, replicates: range) -> Simulated[Data]:
-        """A replicate's data must depend on the settings, the seed and its own number alone."""
+        """Simulate a batch. A replicate's data must depend on the settings, the seed and its own number alone."""
 
     @abstractmethod
     def fit(self, data: Data, fitting: Fitting) -> Iterable[Fits]:
         """Fit every candidate to every data set. Report a failure in `Fits.status`; do not raise."""
 
     @abstractmethod
-    def truth(self, settings: Scenario) -> Truth: ...
+    def truth(self, settings: Scenario) -> Truth:
+        """Name the candidate that generates this scenario's data, with its true parameters."""
 
     @abstractmethod
     def parameters(self, settings: Scenario, fitting: Fitting) -> Sequence[str]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fwsim.numerics import Array
-from fwsim.tables.sheet import Sheet, listed
+from fwsim.tables.sheet import Sheet, all_listed
 
 LEVEL = 0.05
 SEED = 1  # so that a fit gives the same result on every run
@@ -74,20 +74,25 @@ class CheckSheet(Sheet):
 
 
 def calibrated(discrepancies: Iterable[Discrepancy]) -> Checked:
-    usable = [each for each in discrepancies if _is_usable(each.scores)]
+    """Give each check a p-value, by setting its score in the user's data against the worst score of each simulation."""
+    usable = [check for check in discrepancies if _is_usable(check.scores)]
     if not usable:
         return Checked(why_not="the data are too few for any check")
-    scaled = np.array([_on_common_scale(each.scores) + np.log(each.weight) for each in usable])
-    worst = scaled.max(axis=0)
+    scaled = np.array([_on_common_scale(check.scores) + np.log(check.weight) for check in usable])
+    worst_simulated = scaled.max(axis=0)[1:]
+    worst_first = sorted(zip(usable, scaled[:, 0], strict=True), key=lambda pair: -pair[1])
     outcomes = [
-        Outcome(usable[place].name, p_value(own, worst[1:]), usable[place].finding, usable[place].remedy)
-        for place, own in sorted(enumerate(scaled[:, 0]), key=lambda pair: -pair[1])
+        Outcome(check.name, p_value(observed, worst_simulated), check.finding, check.remedy)
+        for check, observed in worst_first
     ]
-    return Checked(outcomes, len(worst) - 1)
+    return Checked(outcomes, len(worst_simulated))
 
 
 def seed_from(*arrays: Array) -> int:
-    """The same for the same data, on any machine. One seed for all would give every user the same Monte Carlo error."""
+    """Make a seed that is the same for the same data, on any machine.
+
+    One fixed seed would give every user the same Monte Carlo error.
+    """
     cells = np.concatenate([each[np.isfinite(each)].ravel() for each in arrays])
     return zlib.crc32(" ".join(f"{cell:.4g}" for cell in cells[:1000].tolist()).encode())
 
@@ -103,7 +108,10 @@ def _is_usable(scores: Array) -> bool:
 
 
 def _on_common_scale(scores: Array) -> Array:
-    """About −ln p, plus a constant, by an exponential tail. Ranks would not do: the worst of each check would tie."""
+    """Turn scores into about −ln p, plus a constant, by fitting an exponential to their upper tail.
+
+    Ranks would not do, because the worst data sets of all the checks would then tie.
+    """
     scores = np.clip(scores, -1e100, 1e100)
     excess = scores - np.nanquantile(scores, 1 - _TAIL)
     spread = excess[excess > 0].mean() if (excess > 0).any() else np.nanstd(scores)
@@ -111,9 +119,11 @@ def _on_common_scale(scores: Array) -> Array:
 
 
 def two_sided(z: Array) -> Array:
-    """A score from a signed statistic, which need not be centred on 0 when the model is true."""
+    """Make a score from a signed statistic, which need not be centred on 0 when the model is true."""
     known = z[~np.isnan(z)]
-    return np.asarray((z - np.median(known)) ** 2) if len(known) else z
+    if not len(known):
+        return z
+    return np.asarray((z - np.median(known)) ** 2)
 
 
 def has_failed(row: Mapping[str, Any]) -> bool:
@@ -122,12 +132,13 @@ def has_failed(row: Mapping[str, Any]) -> bool:
 
 
 def told_p(p: float, simulations: int) -> str:
-    """The least that so many simulations can give is only a limit."""
-    return f"p {'≤' if p * (simulations + 1) < 1.5 else '='} {p:.2g}"
+    """Word a p-value. The smallest that so many simulations can give is only an upper limit."""
+    is_smallest = p * (simulations + 1) < 1.5
+    return f"p {'≤' if is_smallest else '='} {p:.2g}"
 
 
 def verdict(checked: Checked, name: str, has_rivals: bool = True) -> Iterator[str]:
-    """Sentences on the fit called `name`. The first is in lower case, and says it all."""
+    """Write sentences on the checks of the fit called `name`. The first starts in lower case, and can stand alone."""
     if checked.p is None:
         yield f"the fit of {name} could not be checked, because {checked.why_not}."
         return
@@ -145,20 +156,18 @@ def verdict(checked: Checked, name: str, has_rivals: bool = True) -> Iterator[st
 
 
 def sheet(checked: Checked, name: str) -> Iterator[Sheet]:
+    """Tabulate the checks that failed, and name those that passed. If none failed, this is only a paragraph."""
     if checked.p is None:
         return
     title = f"Checks of {name}, against {checked.simulations:,} data sets simulated from it"
-    failed = {each.name for each in checked.failures}
-    passed = list(dict.fromkeys(each.name for each in checked.outcomes if each.name not in failed))
-    note = f"It passed these checks: {listed(passed, len(passed))}." if passed else ""
+    failed = {outcome.name for outcome in checked.failures}
+    passed = list(dict.fromkeys(outcome.name for outcome in checked.outcomes if outcome.name not in failed))
+    on_passed = ""
+    if passed:
+        on_passed = f"It passed these checks: {all_listed(passed)}."
     if not failed:
-        yield CheckSheet(f"{title}. {note} A small data set passes most checks, whatever made it.", [], [])
+        yield CheckSheet(f"{title}. {on_passed} A small data set passes most checks, whatever made it.", [], [])
         return
-    rows = [[each.name, each.finding, f"{each.p:.2g}"] for each in checked.failures]
-    yield CheckSheet(
-        title,
-        ["failed", "what was found", "p"],
-        rows,
-        labels=2,
-        note=f"Each p allows for the number of checks that were made. {note}",
-    )
+    rows = [[outcome.name, outcome.finding, f"{outcome.p:.2g}"] for outcome in checked.failures]
+    note = f"Each p allows for the number of checks that were made. {on_passed}"
+    yield CheckSheet(title, ["failed", "what was found", "p"], rows, labels=2, note=note)

@@ -10,7 +10,10 @@ from fwsim.models.settings import Settings
 
 @dataclass(frozen=True)
 class Declaration:
-    """Of one scenario. Change what differs from the usual: `replace(super().declare(settings, fitting), nil=…)`."""
+    """What a design must know of one scenario.
+
+    A model changes only what differs from the usual, as in `replace(super().declare(settings, fitting), nil=…)`.
+    """
 
     parameters: Sequence[str]
     groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
@@ -19,12 +22,15 @@ class Declaration:
     """The value at which a parameter has no effect, where that is not 0. For a ratio it is 1."""
     without_interval: Collection[str] = ()
     candidates: Sequence[str] = ()
-    """Those that are fitted. Empty if only a fit shows them."""
+    """The candidates that are fitted. Empty if only a fit shows them."""
     data_models: Sequence[str] = ()
-    """The same."""
+    """The data models that are fitted. Empty if only a fit shows them."""
     tested_in: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """For a parameter: each candidate that lacks it, and the one that adds it. It is then judged in the partner of the
-    best of those that lack it. Any other parameter is judged in the generating candidate."""
+    """For a parameter, maps each candidate that lacks it to the candidate that adds it.
+
+    The best of those that lack it is found, and the parameter is judged in the one that adds it to that best. Any other
+    parameter is judged in the generating candidate.
+    """
     on_request: Mapping[str, Any] = field(default_factory=dict)
     """Costly fit settings that add parameters or intervals. A design switches them on if its question needs them."""
 
@@ -58,13 +64,13 @@ def grouped(parameters: Iterable[str], names_for: Callable[[str], Iterable[str]]
 
 
 def without_number(parameter: str) -> str:
-    """h for h1, and r[snow] for r1[snow]."""
+    """Give the name that a parameter shares with its siblings: h for h1, and r[snow] for r1[snow]."""
     name, bracket, label = parameter.partition("[")
     return re.sub(r"_?\d+$", "", name) + bracket + label
 
 
 def _shorter_names(parameter: str) -> list[str]:
-    """sigma_N and sigma for sigma_N1. For r1[snow], r[snow] and r1."""
+    """Give the names that stand for a parameter: sigma_N and sigma for sigma_N1, or r[snow] and r1 for r1[snow]."""
     if "[" in parameter:
         return [without_number(parameter), parameter.partition("[")[0]]
     return [without_number(parameter), parameter.partition("_")[0]]

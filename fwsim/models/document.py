@@ -49,7 +49,7 @@ class Document:
 
     def error(self, path: KeyPath, message: str) -> InputError:
         key = ".".join(part for part in path if isinstance(part, str) and part)
-        return InputError(f"{self.place(path)}: {key + ': ' if key else ''}{message}")
+        return InputError(": ".join(filter(None, [self.place(path), key, message])))
 
     def part(self, key: str) -> "Document":
         """The keys and values under this key."""
@@ -89,9 +89,12 @@ def _syntax_error(path: Path, text: str, error: yaml.YAMLError) -> InputError:
         return InputError(f"{path}: this is not valid YAML: {str(error).splitlines()[0]}.")
     line = error.problem_mark.line
     has_tab = "\t" in "".join(text.splitlines()[line : line + 1])
-    advice = "Use spaces, not tabs." if has_tab else "Check the indents, the brackets and the space after each colon."
-    begun = error.context_mark.line if error.context_mark else line
-    since = f", in what starts on line {begun + 1}" if begun != line else ""
+    advice = "Check the indents, the brackets and the space after each colon."
+    if has_tab:
+        advice = "Use spaces, not tabs."
+    since = ""
+    if error.context_mark and error.context_mark.line != line:
+        since = f", in what starts on line {error.context_mark.line + 1}"
     return InputError(f"{path}, line {line + 1}: this is not valid YAML: {error.problem}{since}. {advice}")
 
 
@@ -164,20 +167,20 @@ class _Builder:
         return _Node(self._mapping(items) if is_mapping else items, line, size, height)
 
     def _mapping(self, items: list[_Node]) -> dict[str, _Node]:
-        own: dict[str, _Node] = {}
+        written: dict[str, _Node] = {}
         merged: dict[str, _Node] = {}
         for key, item in zip(items[::2], items[1::2], strict=True):
             if not isinstance(key.value, str):
                 raise self._error(key.line, "a key must be a word or a number. Put it in quotes.")
-            if key.value in own:
+            if key.value in written:
                 raise self._error(
-                    key.line, f"{key.value} is repeated; it is also on line {own[key.value].line}. Keep one."
+                    key.line, f"{key.value} is repeated; it is also on line {written[key.value].line}. Keep one."
                 )
             if key.value != "<<":
-                own[key.value] = _Node(item.value, key.line, item.size, item.depth)
+                written[key.value] = _Node(item.value, key.line, item.size, item.depth)
                 continue
             for source in item.value if isinstance(item.value, list) else [item]:
                 if not isinstance(source.value, dict):
                     raise self._error(key.line, "<< can only merge keys and values, as in `<<: *name`.")
                 merged = source.value | merged
-        return merged | own
+        return merged | written

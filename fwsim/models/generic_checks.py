@@ -50,7 +50,7 @@ def check_by_simulation(simulator: Simulator, data: Any, best: Row, rows: Sequen
 
 
 def _estimates(model: Model[Any, Any, Any], found: Simulations, best: Row, fitting: Any) -> Array | None:
-    """[data set, parameter], with the user's first."""
+    """Refit the simulations, if that is cheap. Return [data set, parameter], with the user's estimates first."""
     if model.fits_are_random or model.chunk_size < _CHEAP_CHUNK:
         return None
     name = best["candidate"], best["data_model"]
@@ -60,16 +60,19 @@ def _estimates(model: Model[Any, Any, Any], found: Simulations, best: Row, fitti
         for parameter, each in fits.estimates.items()
         if best[parameter] is not None
     ]
-    return np.column_stack([_tamed(each) for each in columns]) if columns else None
+    if not columns:
+        return None
+    return np.column_stack([_tamed(column) for column in columns])
 
 
 def _tamed(values: Array) -> Array:
-    """Standardised, with a failed fit at the median and a wild one near the rest."""
+    """Standardise estimates, putting a failed fit at the median, and a wild one near the rest."""
     low, middle, high = np.quantile(values[np.isfinite(values)], [0.01, 0.5, 0.99])
     return np.asarray((np.clip(np.where(np.isnan(values), middle, values), low, high) - middle) / ((high - low) or 1))
 
 
 def _unexplained(measures: Array, estimates: Array | None) -> Array:
+    """Take out of a measure whatever a regression on the estimates explains."""
     if estimates is None or not (is_known := np.isfinite(measures)).any():
         return measures
     design = np.column_stack([np.ones(len(estimates)), estimates])
@@ -116,4 +119,6 @@ def _along(residuals: Array, values: np.ndarray, rows: np.ndarray) -> Iterator[A
             if abs(patterns.slope(values, rows)) < 5:  # or else it is the trend again
                 yield patterns.slope(residuals, values)
     elif 1 < len(levels := np.unique(values)) <= _MOST_LEVELS:
-        yield from (patterns.slope(residuals, values == level) for level in levels[len(levels) == 2 :])
+        if len(levels) == 2:
+            levels = levels[1:]  # the other would give the same contrast
+        yield from (patterns.slope(residuals, values == level) for level in levels)

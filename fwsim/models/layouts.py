@@ -36,14 +36,14 @@ class Rival:
 
 
 class Layouts(ABC):
-    """Those of one scenario, under one truth. The constructor raises `SettingError` if none can be chosen."""
+    """The layouts of one scenario, under one truth. The constructor raises `SettingError` if none can be chosen."""
 
     size: ClassVar[str] = "sample_size"
     """The setting that counts the units."""
     units: ClassVar[str]
-    """What they are called: "arenas"."""
+    """What the units are called: "arenas"."""
     values: ClassVar[str]
-    """And the values: "densities"."""
+    """What the values are called: "densities"."""
 
     def __init__(self, settings: Any, fitting: Any) -> None:
         self.settings, self.fitting = settings, fitting
@@ -61,17 +61,17 @@ class Layouts(ABC):
     @property
     @abstractmethod
     def fewest_values(self) -> int:
-        """How many distinct ones it takes to check the candidates' shape."""
+        """How many distinct values it takes to check the candidates' shape."""
 
     @property
     def fewest_repeats(self) -> int:
-        """At any one value, for the scatter there to show."""
+        """The fewest repeats at any one value, for the scatter there to show."""
         return 2
 
     @property
     @abstractmethod
     def most_repeats(self) -> int:
-        """In all, within the model's limit on size."""
+        """The most repeats in all, within the model's limit on size."""
 
     @classmethod
     @abstractmethod
@@ -80,19 +80,19 @@ class Layouts(ABC):
 
     @abstractmethod
     def size_of(self, repeats: int) -> int:
-        """The units in so many repeats."""
+        """Count the units in so many repeats."""
 
     @abstractmethod
     def changes(self, layout: Layout) -> dict[str, Any]:
-        """The settings that give it, with its size."""
+        """Give the settings that make this layout, with its size."""
 
     @abstractmethod
     def information(self, values: Sequence[float]) -> Information:
-        """It only ranks layouts, so it may be rough."""
+        """Give the information in one repeat at each value. It is used only to rank layouts, so it may be rough."""
 
     @abstractmethod
     def rivals(self, values: Sequence[float], layout: Layout) -> Sequence[Rival]:
-        """Each as it is fitted under this layout."""
+        """Give each wrong candidate, as it is fitted under this layout."""
 
     @abstractmethod
     def sheet(self) -> Sheet:

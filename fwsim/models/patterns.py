@@ -13,7 +13,7 @@ _SURE = 1 - 1e-12
 
 
 def slope(residuals: Array, along: ArrayLike) -> Array:
-    """Fisher's z of their correlation. NaN where either is constant."""
+    """Give Fisher's z of the correlation between the residuals and `along`. It is NaN where either is constant."""
     one, other = _centred(residuals), _centred(np.asarray(along, float))
     with np.errstate(invalid="ignore", divide="ignore"):
         correlation = (one * other).sum(axis=-1) / np.sqrt((one**2).sum(axis=-1) * (other**2).sum(axis=-1))
@@ -21,7 +21,7 @@ def slope(residuals: Array, along: ArrayLike) -> Array:
 
 
 def curvature(residuals: Array, along: ArrayLike) -> Array:
-    """Their slope along the part of its square that a line does not explain."""
+    """Give the slope of the residuals along the square of `along`, less the part of it that a line explains."""
     line = _centred(np.asarray(along, float))
     with np.errstate(invalid="ignore", divide="ignore"):
         line = line / line.std(axis=-1, keepdims=True)
@@ -30,11 +30,12 @@ def curvature(residuals: Array, along: ArrayLike) -> Array:
 
 
 def memory(residuals: Array) -> Array:
+    """Measure how far each residual follows the one before."""
     return slope(residuals[:, 1:], residuals[:, :-1])
 
 
 def extremity(residuals: Array) -> Array:
-    """The log of the largest, in SDs of the others."""
+    """Give the log of the largest residual, in SDs of the others."""
     squares = _centred(residuals) ** 2
     largest, total = squares.max(axis=-1), squares.sum(axis=-1)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -42,7 +43,7 @@ def extremity(residuals: Array) -> Array:
 
 
 def unusual(measures: Array, only_high: bool = False) -> Array:
-    """The squared distance from the median of them all."""
+    """Score each measure by its squared distance from the median. With `only_high`, a low one scores below 0."""
     if np.isnan(measures).all():
         return measures
     distances = measures - np.nanmedian(measures)

@@ -16,17 +16,21 @@ _MOST_RIVALS = 5
 
 
 def open_candidates(rows: Sequence[Row]) -> list[tuple[Row, int]]:
-    """From the fits to one data model, best first. A range is set by the leading candidate that is not the simplest."""
+    """Choose the fits of one data model that a pilot leaves open, best first, each with its number of truths to draw.
+
+    The leading candidate that is not the simplest gets most, because it sets the range of a design's answer.
+    """
     ranked = sorted((row for row in rows if row["delta"] is not None), key=lambda row: row["delta"])
-    kept, fewest = [row for row in ranked if row["delta"] < _RULED_OUT][:_MOST_RIVALS], min(row["k"] for row in ranked)
+    kept = [row for row in ranked if row["delta"] < _RULED_OUT][:_MOST_RIVALS]
+    fewest = min(row["k"] for row in ranked)
     leading = next((row for row in kept if row["k"] > fewest), kept[0])
     return [(row, TRUTHS if row is leading else _OF_A_LESSER_RIVAL) for row in kept]
 
 
 def weighted(truths: Iterable[Mapping[str, Any]], weight: float) -> Iterator[dict[str, Any]]:
-    """They share the weight equally."""
+    """Share a weight equally among these truths."""
     every = list(truths)
-    return ({"weight": weight / len(every), **each} for each in every)
+    return ({"weight": weight / len(every), **truth} for truth in every)
 
 
 def bootstrapped(
@@ -37,25 +41,26 @@ def bootstrapped(
     as_settings: Callable[[Row], dict[str, Any]],
     count: int,
 ) -> list[dict[str, Any]]:
-    """A candidate's fits to pilots that are simulated from its own fit, `row`, less any that cannot be simulated.
+    """Simulate pilots from a candidate's fit, `row`, and give the settings of each refit that can itself be simulated.
 
     `pilot` holds the settings of a study like the pilot, and `as_settings` turns a row into changes to them.
     """
 
-    def valid(own: Row) -> Any:
+    def settings_of(fit: Row) -> Any:
+        """Give None if the fit's estimates are not valid settings."""
         try:
-            return model.settings(**{**pilot, **as_settings(own)})
+            return model.settings(**{**pilot, **as_settings(fit)})
         except ValidationError:
             return None
 
     try:
-        data = model.simulate(settings, 0, range(1, count + 1)).data if (settings := valid(row)) else None
+        if (settings := settings_of(row)) is None:
+            return []
+        data = model.simulate(settings, 0, range(1, count + 1)).data
     except SettingError:
         return []
-    if data is None:
-        return []
-    fits = next(each for each in model.fit(data, fitting) if each.candidate == row["candidate"])
-    values = {name: np.broadcast_to(each.value, count).tolist() for name, each in fits.estimates.items()}
+    fits = next(fits for fits in model.fit(data, fitting) if fits.candidate == row["candidate"])
+    columns = {name: np.broadcast_to(estimate.value, count).tolist() for name, estimate in fits.estimates.items()}
     fitted = np.flatnonzero(np.broadcast_to(fits.status, count) == OK)
-    refits = [{**row, **{name: own[i] for name, own in values.items()}} for i in fitted]
-    return [as_settings(each) for each in refits if valid(each)] or [as_settings(row)]
+    refits = [{**row, **{name: values[place] for name, values in columns.items()}} for place in fitted]
+    return [as_settings(refit) for refit in refits if settings_of(refit)] or [as_settings(row)]

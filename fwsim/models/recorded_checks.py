@@ -20,16 +20,19 @@ OUTCOMES = {
 def with_checks(
     model: Model[Any, Any, Any], fits: Sequence[Fits], size: int, check: Callable[[int, Row], Checked]
 ) -> list[Fits]:
-    """`check` takes the place of a data set in the batch, and the best fit of one data model to it."""
+    """Add the outcomes of the checks to the `extras` of a batch's fits.
+
+    `check` is given the position of a data set in the batch, and the best fit of one data model to it.
+    """
     rows = fit_rows(model, fits, np.ones(size, np.int64), schema_for(model, fits)).to_pylist()
     p_fit, found = np.full((2, len(fits), size), np.nan)
     for place in range(size):
-        own = rows[place * len(fits) : (place + 1) * len(fits)]
-        for best in leaders(own):
+        of_data_set = rows[place * len(fits) : (place + 1) * len(fits)]
+        for best in leaders(of_data_set):
             if (p := check(place, best).p) is not None:
-                p_fit[[row is best for row in own], place] = p
-                found[[row["data_model"] == best["data_model"] for row in own], place] = p < LEVEL
+                p_fit[[row is best for row in of_data_set], place] = p
+                found[[row["data_model"] == best["data_model"] for row in of_data_set], place] = p < LEVEL
     return [
-        replace(each, extras={**each.extras, **dict(zip(OUTCOMES, outcomes, strict=True))})
-        for each, *outcomes in zip(fits, p_fit, found, strict=True)
+        replace(candidate, extras={**candidate.extras, **dict(zip(OUTCOMES, outcomes, strict=True))})
+        for candidate, *outcomes in zip(fits, p_fit, found, strict=True)
     ]

@@ -7,7 +7,7 @@ from fwsim.models.base import Row
 from fwsim.models.ranked import Ranking, fit_name, ranked
 from fwsim.models.table_fit import Remark
 from fwsim.statespace.importance import Sampled
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import all_listed
 
 _LEADING_DELTA = 10
 _MOST_SAMPLED = 4  # of each data model
@@ -17,7 +17,10 @@ _LARGEST_SE = 3.0
 
 
 def with_sampled_logliks(ranking: Ranking, sample: Callable[[Row], Sampled | None]) -> Ranking:
-    """`sample` gives None for a fit with no hidden states, whose likelihood is exact."""
+    """Add the sampled log-likelihoods of the leading fits.
+
+    `sample` gives None for a fit with no hidden states, whose likelihood is exact.
+    """
     found = {}
     for fits in ranked(ranking.rows).values():
         for row in fits[:_MOST_SAMPLED]:
@@ -36,13 +39,14 @@ def is_untrusted(row: Row) -> bool:
 
 
 def doubts(rows: Sequence[Row]) -> Iterator[str]:
-    """For the conclusion, on the fits of one data model."""
+    """Write the conclusion's sentences on the fits of one data model, if sampling casts doubt on them."""
     [fits] = ranked(rows).values()
     sampled = [row for row in fits if row.get("loglik_sampled") is not None]
     if untrusted := [row["candidate"] for row in sampled if is_untrusted(row)]:
         yield (
-            f"The likelihood of {listed(untrusted)} is an approximation that importance sampling does not confirm, so "
-            "do not rely on the ranking or the intervals."
+            f"The likelihood of {all_listed(untrusted)} is an approximation that importance sampling does not confirm, "
+            "so do not rely on the ranking or the intervals. Importance sampling is a slower way to work it out, by "
+            "simulation."
         )
     if len(sampled) > 1 and (best := max(sampled, key=_sampled_score)) is not sampled[0]:
         noise = math.hypot(best["loglik_sampled_se"], sampled[0]["loglik_sampled_se"])

@@ -47,7 +47,7 @@ class Tame(NamedTuple):
 
 
 def tame_runs(run: Callable[[NDArray[np.int64]], Array], log_states: Array, wanted: int) -> Tame:
-    """The data came from a system that lasted, so they are compared with runs that do.
+    """Choose simulated runs that neither die out nor explode, since the data came from a system that lasted.
 
     `run` gives the log states of some replicates, [replicate, row, state], and `log_states` are the fitted ones.
     """
@@ -63,12 +63,14 @@ def tame_runs(run: Callable[[NDArray[np.int64]], Array], log_states: Array, want
 
 
 def without_runs(tame: Tame, remedy: str) -> Checked | None:
-    """What to report if too few runs lasted to compare with."""
+    """Give the outcome to report if too few runs lasted to compare with, or else None."""
     if len(tame.replicates) > FEWEST_SIMULATIONS:
         return None
     finding = "nearly all the runs simulated from it die out or explode, which the data do not"
     checked = Checked([Outcome("persistence", tame.share, finding, remedy)], _MOST_ROUNDS * SIMULATIONS)
-    return checked if checked.failures else Checked(why_not="too few of the runs simulated from it last")
+    if checked.failures:
+        return checked
+    return Checked(why_not="too few of the runs simulated from it last")
 
 
 @dataclass(frozen=True)
@@ -95,9 +97,10 @@ class Innovations:
 
     def mean_of(self, keys: Sequence[str]) -> Array:
         """The residuals of one column, which the engine may hold as several, as with repeats."""
-        own = [np.full(self.states.shape[:2], np.nan), *(self.residuals[key] for key in keys if key in self.residuals)]
+        parts = [self.residuals[key] for key in keys if key in self.residuals]
+        unknown = np.full(self.states.shape[:2], np.nan)  # so that a column with no residuals still has a shape
         with warnings.catch_warnings(action="ignore"):
-            return np.asarray(np.nanmean(own, axis=0))
+            return np.asarray(np.nanmean([unknown, *parts], axis=0))
 
 
 @dataclass(frozen=True)
@@ -153,21 +156,12 @@ class Context:
 
 
 def discrepancies(column: Column, context: Context, quoted: Callable[[str], str] = str) -> Iterator[Discrepancy]:
-    """`quoted` writes an unused column's heading for the remedy."""
+    """Score one column in every check. `quoted` writes an unused column's heading for the remedy."""
     if np.isfinite(column.residuals[0]).sum() < 2:
         return
     whose = f"the residuals of {column.name}"
     with warnings.catch_warnings(action="ignore"):  # a failed fit has no residuals
-        correlations = np.array([_correlation(column.residuals, lag, context.is_linked) for lag in _LAGS])
-        typical = np.nanmedian(correlations, axis=1, keepdims=True)
-        excess = (correlations - typical) / np.nanstd(correlations, axis=1, keepdims=True)
-        kind = "alternation" if excess[0, 0] < 0 and abs(excess[0, 0]) == np.nanmax(abs(excess[:, 0])) else ""
-        yield Discrepancy(
-            "autocorrelation",
-            np.nansum(excess**2 / np.array(_LAGS)[:, None], axis=0),
-            f"{whose} {'alternate from step to step' if kind else 'are autocorrelated'}",
-            column.remedies.get(kind) or column.remedies.get("autocorrelation", ""),
-        )
+        yield _of_autocorrelation(column, context)
         yield from _of_size(column, context)
         if column.log_counts is not None:
             finding = f"{column.name} has cycles that simulations from the fit do not make"
@@ -186,30 +180,44 @@ def discrepancies(column: Column, context: Context, quoted: Callable[[str], str]
         yield column.discrepancy("unused_column", _of_spare(column, values), finding, column=quoted(heading))
 
 
+def _of_autocorrelation(column: Column, context: Context) -> Discrepancy:
+    correlations = np.array([_correlation(column.residuals, lag, context.is_linked) for lag in _LAGS])
+    typical = np.nanmedian(correlations, axis=1, keepdims=True)
+    excess = (correlations - typical) / np.nanstd(correlations, axis=1, keepdims=True)  # [lag, series]
+    scores = np.nansum(excess**2 / np.array(_LAGS)[:, None], axis=0)
+    remedy = column.remedies.get("autocorrelation", "")
+    if excess[0, 0] < 0 and abs(excess[0, 0]) == np.nanmax(abs(excess[:, 0])):  # lag 1 stands out, and is negative
+        finding = f"the residuals of {column.name} alternate from step to step"
+        return Discrepancy("autocorrelation", scores, finding, column.remedies.get("alternation") or remedy)
+    return Discrepancy("autocorrelation", scores, f"the residuals of {column.name} are autocorrelated", remedy)
+
+
 def _stretches(is_linked: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """[row]: the number of its unbroken stretch."""
+    """Give each row the number of the unbroken stretch that it is in."""
     return np.cumsum(np.r_[True, ~is_linked[:-1]])
 
 
 def earlier(states: Array, lag: int, is_linked: NDArray[np.bool_]) -> Array:
-    """Those `lag` steps before the start of each step, where they are of the same stretch."""
+    """Give the states `lag` steps before the start of each step. They are NaN across a break in the series."""
     stretch = _stretches(is_linked)
     is_same = (np.roll(stretch, lag + 1) == stretch) & (np.arange(len(stretch)) > lag)
     return np.where(is_same[:, None], np.roll(states, lag, axis=1), np.nan)
 
 
 def _of_spare(column: Column, values: Array) -> Array:
-    """As a covariate of the step that starts at its row, or as a number that is taken away in that step."""
+    """Score an unused column: as a covariate of the step that starts at its row, or as a harvest in that step."""
     if column.level is None:
         return two_sided(column.left.z(values))
     acting = np.roll(values, 1)
     with np.errstate(all="ignore"):
-        forms = [acting, *([acting / np.exp(column.level)] if np.nanmin(values) >= 0 else [])]
+        forms = [acting]
+        if np.nanmin(values) >= 0:
+            forms.append(acting / np.exp(column.level))
     return np.asarray(np.fmax.reduce([two_sided(column.left.z(each)) for each in forms]))
 
 
 def _correlation(values: Array, lag: int, is_linked: NDArray[np.bool_]) -> Array:
-    """[series], within stretches."""
+    """Give each series' autocorrelation at one lag, within its unbroken stretches."""
     stretch = _stretches(is_linked)
     centred = values - np.nanmean(values, axis=1, keepdims=True)
     products = np.where(stretch[lag:] == stretch[:-lag], centred[:, lag:] * centred[:, :-lag], np.nan)
@@ -218,7 +226,7 @@ def _correlation(values: Array, lag: int, is_linked: NDArray[np.bool_]) -> Array
 
 
 def _cyclicity(logs: Array, is_linked: NDArray[np.bool_]) -> Array:
-    """[series]: the most that the autocorrelation climbs back from below 0."""
+    """Measure cycles in each series, as the most that its autocorrelation climbs back from below 0."""
     lags = range(1, min(logs.shape[1] // 2, _LONGEST_LAG) + 1)
     correlations = np.nan_to_num([_correlation(logs, lag, is_linked) for lag in lags])
     lowest = np.minimum.accumulate(correlations, axis=0)
@@ -238,9 +246,11 @@ def _of_size(column: Column, context: Context) -> Iterator[Discrepancy]:
         yield column.discrepancy("overdispersion", np.log(variance), finding)
     else:
         z = Residuals(np.abs(column.residuals), column.tried[..., :0]).z(column.level)
-        finding = f"{column.name} scatters more when it is {'low' if z[0] < 0 else 'high'}"
-        found = column.discrepancy("uneven_scatter", two_sided(z), finding)
-        yield replace(found, remedy=column.remedies.get("scatter_when_low", found.remedy)) if z[0] < 0 else found
+        if z[0] < 0:
+            found = column.discrepancy("uneven_scatter", two_sided(z), f"{column.name} scatters more when it is low")
+            yield replace(found, remedy=column.remedies.get("scatter_when_low", found.remedy))
+        else:
+            yield column.discrepancy("uneven_scatter", two_sided(z), f"{column.name} scatters more when it is high")
 
 
 def _of_seasons(column: Column, context: Context, tried: Sequence[int]) -> Iterator[Discrepancy]:

@@ -14,7 +14,7 @@ from fwsim.models.base import OK, Model, Row
 from fwsim.models.checks import FEWEST_SIMULATIONS, SIMULATIONS, seed_from
 from fwsim.models.rows import fit_rows, schema_for
 from fwsim.numerics import Array
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import all_listed
 
 Columns: TypeAlias = Mapping[str, np.ndarray]  # of floats or of text
 _Model: TypeAlias = Model[Any, Any, Any]
@@ -49,31 +49,31 @@ class Simulator:
 
 def simulate_like(simulator: Simulator, data: Any, best: Row, rows: Sequence[Row]) -> Simulations:
     model = simulator.model
-    [own] = _written(model, data)
-    seed = seed_from(np.zeros(0), *(column for column in own.values() if column.dtype.kind == "f"))
-    replicates = range(1, int(np.clip(_MOST_VALUES // _length(own), FEWEST_SIMULATIONS + 1, SIMULATIONS)) + 1)
+    [observed] = _written(model, data)
+    seed = seed_from(np.zeros(0), *(column for column in observed.values() if column.dtype.kind == "f"))
+    replicates = range(1, int(np.clip(_MOST_VALUES // _length(observed), FEWEST_SIMULATIONS + 1, SIMULATIONS)) + 1)
     if (batch := simulator.from_fit(data, best, seed, replicates)) is not None:
-        return _aligned(model, own, batch)
+        return _aligned(model, observed, batch)
 
     rivals = [row for row in rows if row["data_model"] == best["data_model"]]
     study = _pilot(simulator, data, rivals)
-    for size in _sizes(model, study, _length(own)):
+    for size in _sizes(model, study, _length(observed)):
         with contextlib.suppress(NoSimulationsError, ValidationError, InputError):
             settings = model.settings(**{**study["simulate"], **size})
-            _aligned(model, own, model.simulate(settings, seed, replicates[:_REFITS]).data)
+            _aligned(model, observed, model.simulate(settings, seed, replicates[:_REFITS]).data)
             break
     else:
         raise NoSimulationsError(_UNMATCHED)
     if model.truth(settings).candidate != best["candidate"]:
         raise NoSimulationsError("the study that the model makes from it simulates another candidate")
-    found = _aligned(model, own, model.simulate(settings, seed, replicates).data)
+    found = _aligned(model, observed, model.simulate(settings, seed, replicates).data)
     if unfitted := _not_from_fit(simulator, settings, size, found, best, seed):
-        raise NoSimulationsError(f"the model's simulations of {listed(unfitted)} do not follow from the fit")
+        raise NoSimulationsError(f"the model's simulations of {all_listed(unfitted)} do not follow from the fit")
     return found
 
 
 def _pilot(simulator: Simulator, data: Any, rows: Sequence[Row]) -> Mapping[str, Any]:
-    """In silence, since what it has to say is about --save-config."""
+    """Make the model's pilot study in silence, since what it has to say is about --save-config."""
     before = logging.root.manager.disable
     logging.disable(logging.WARNING)
     try:
@@ -85,7 +85,7 @@ def _pilot(simulator: Simulator, data: Any, rows: Sequence[Row]) -> Mapping[str,
 
 
 def _sizes(model: _Model, study: Mapping[str, Any], rows: int) -> Iterator[dict[str, int]]:
-    """Changes to `simulate` that may give so many rows. Only a size can be left to the grid."""
+    """Yield changes to `simulate` that may give so many rows. Only a size can be left to the grid."""
     open_axes = [axis for axis in study["grid"] if axis not in study["simulate"]]
     axis = open_axes[0] if open_axes else "sample_size"
     if not open_axes:
@@ -99,20 +99,24 @@ def _sizes(model: _Model, study: Mapping[str, Any], rows: int) -> Iterator[dict[
 def _not_from_fit(
     simulator: Simulator, settings: Any, size: Any, found: Simulations, best: Row, seed: int
 ) -> list[str]:
-    """Columns that stay as they are when the estimates move, or that the user has set out in order.
+    """Find the columns that stay as they are when the estimates move, or that the user has set out in order.
 
     A study may draw its design at random, or hold a rate fixed. The user's data need not resemble those.
     """
     model, names = simulator.model, list(found.responses)
+    # Sorted in the user's data, which come first, and not in the first two simulations.
     in_order = [name for name in names if _is_sorted(found.responses[name]).tolist()[:3] == [True, False, False]]
-    [first], still = _written(model, model.simulate(settings, seed, range(1, 2)).data), names
+    [first] = _written(model, model.simulate(settings, seed, range(1, 2)).data)
+    still = names
     for replicate in range(1, _REFITS + 1):
         data = model.simulate(settings, seed, range(replicate, replicate + 1)).data
         fits = list(model.fit(data, simulator.fitting))
         rows = fit_rows(model, fits, np.ones(1, np.int64), schema_for(model, fits)).to_pylist()
         rows = [row for row in rows if row["data_model"] == best["data_model"] and row["status"] == OK]
         with contextlib.suppress(NoSimulationsError, ValidationError, InputError):
-            moved = model.settings(**{**_pilot(simulator, data, rows)["simulate"], **size}) if rows else settings
+            moved = settings
+            if rows:
+                moved = model.settings(**{**_pilot(simulator, data, rows)["simulate"], **size})
             [other] = _written(model, model.simulate(moved, seed, range(1, 2)).data)
             still = [name for name in still if np.array_equal(first[name], other[name], equal_nan=True)]
         if not still:
@@ -121,8 +125,8 @@ def _not_from_fit(
 
 
 def _is_sorted(values: Array) -> np.ndarray:
-    steps = np.diff(values, axis=-1)
-    return np.asarray((steps >= 0).all(axis=-1) | (steps <= 0).all(axis=-1))
+    changes = np.diff(values, axis=-1)
+    return np.asarray((changes >= 0).all(axis=-1) | (changes <= 0).all(axis=-1))
 
 
 def _written(model: _Model, batch: Any) -> list[Columns]:
@@ -137,26 +141,26 @@ def _length(table: Columns) -> int:
     return max(map(len, table.values()))
 
 
-def _aligned(model: _Model, own: Columns, batch: Any) -> Simulations:
-    """The simulations' rows are put in the user's order."""
+def _aligned(model: _Model, observed: Columns, batch: Any) -> Simulations:
+    """Split the columns into design and responses, with the simulations' rows put in the user's order."""
     tables = _written(model, batch)
-    if any(name not in each or each[name].shape != own[name].shape for each in tables for name in own):
+    if any(name not in each or each[name].shape != observed[name].shape for each in tables for name in observed):
         raise NoSimulationsError(_UNMATCHED)
-    stacked = {name: np.array([each[name] for each in tables]) for name in own}
+    stacked = {name: np.array([each[name] for each in tables]) for name in observed}
     design = [name for name, each in stacked.items() if _are_alike(each, each[:1], 0)]
-    order = np.arange(_length(own))
+    order = np.arange(_length(observed))
     if design:
-        order[np.lexsort([own[name] for name in design])] = np.lexsort([stacked[name][0] for name in design])
-    if not all(_are_alike(own[name], stacked[name][0, order], 1e-4) for name in design):
+        order[np.lexsort([observed[name] for name in design])] = np.lexsort([stacked[name][0] for name in design])
+    if not all(_are_alike(observed[name], stacked[name][0, order], 1e-4) for name in design):
         raise NoSimulationsError(_UNMATCHED)
     responses = {
-        name: np.vstack([own[name], each[:, order]])
+        name: np.vstack([observed[name], each[:, order]])
         for name, each in stacked.items()
-        if name not in design and each.dtype.kind == own[name].dtype.kind == "f"
+        if name not in design and each.dtype.kind == observed[name].dtype.kind == "f"
     }
     if not responses:
         raise NoSimulationsError("no column of numbers varies among the model's simulations")
-    return Simulations(batch, len(tables), {name: own[name] for name in design}, responses)
+    return Simulations(batch, len(tables), {name: observed[name] for name in design}, responses)
 
 
 def _are_alike(one: np.ndarray, other: np.ndarray, tolerance: float) -> bool:

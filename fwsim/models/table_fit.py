@@ -7,6 +7,7 @@ One whose result is not a row for each candidate subclasses `TableFit` itself.
 """
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -72,10 +73,14 @@ class TableFit(ABC, Generic[Data, Result]):
 
     @abstractmethod
     def read(self, rows: Table, key: Key) -> Data:
-        """Declare columns with `rows.use`. A `SettingError` stops the command; any other error costs this group."""
+        """Read one group's rows, and declare the columns with `rows.use`.
+
+        A `SettingError` stops the command. Any other `InputError` loses only this group.
+        """
 
     @abstractmethod
-    def fit(self, data: Data) -> Result: ...
+    def fit(self, data: Data) -> Result:
+        """Fit what `read` returned. The other methods find the result as `group.result`."""
 
     @abstractmethod
     def tabulate(self, group: Group[Data, Result]) -> pa.Table:
@@ -96,12 +101,12 @@ class TableFit(ABC, Generic[Data, Result]):
         return ()
 
     def meaning(self, group: Group[Data, Result], name: str) -> Meaning | None:
-        """Of an estimate, by its name in the results. Override to bring in the user's own names for species."""
+        """Give an estimate's name in words, and its unit. Override to bring in the user's own names for species."""
         meaning: Meaning | None = self.model.meaning(name)
         return meaning
 
     def predictions(self, group: Group[Data, Result]) -> Iterable[Prediction]:
-        """Called only if they are wanted."""
+        """Give the fit's states, curves and fitted values, best candidate first. Called only if they are wanted."""
         return ()
 
     def methods(self, group: Group[Data, Result]) -> Methods:
@@ -123,7 +128,7 @@ class TableFit(ABC, Generic[Data, Result]):
 
     @property
     def has_predictions(self) -> bool:
-        """Known before the fit, so that --predictions can be refused at once."""
+        """Whether the model predicts anything. It is known before the fit, so that --predictions is refused at once."""
         return type(self).predictions is not TableFit.predictions
 
     def terms(self) -> Iterable[Term]:
@@ -138,15 +143,15 @@ class TableFit(ABC, Generic[Data, Result]):
         return 1
 
     def fit_all(self, data_sets: Sequence[Data]) -> Iterator[Result]:
-        """In order. Override to fit many at once."""
+        """Fit the data sets in order. Override to fit many at once."""
         return map(self.fit, data_sets)
 
     def joint_conclusion(self, groups: Sequence[Group[Data, Result]]) -> str:
-        """In place of each group's, if there are more than `most_in_full`."""
+        """Conclude for all the groups together. This replaces their own conclusions if they are over `most_in_full`."""
         return in_words(pa.concat_tables(map(self.tabulate, groups), promote_options="default"))
 
     def overview(self, groups: Sequence[Group[Data, Result]]) -> Iterable[Sheet]:
-        """Printed last, however many groups there are."""
+        """Give the tables that are printed last, however many groups there are."""
         return ()
 
     def common_remarks(self, groups: Sequence[Group[Data, Result]]) -> Iterable[str]:
@@ -161,7 +166,7 @@ class TableFit(ABC, Generic[Data, Result]):
 
     def panels(self, groups: Sequence[Group[Data, Result]]) -> Iterable[Panel]:
         """The parts of --plot, from top to bottom."""
-        return ((each.title, functools.partial(self.plot, group=each)) for each in groups)
+        return ((group.title, functools.partial(self.plot, group=group)) for group in groups)
 
     def further_tables(self, groups: Sequence[Group[Data, Result]]) -> Iterable[tuple[Any, pa.Table | bytes]]:
         """Files to write beside --out, each with a path that has passed `Request.check_output`. Bytes go as is."""
@@ -171,7 +176,7 @@ class TableFit(ABC, Generic[Data, Result]):
         self, groups: Sequence[Group[Data, Result]], tabulate: Callable[[Group[Data, Result]], pa.Table]
     ) -> pa.Table:
         """Each group's table, one beneath another, behind the --by columns."""
-        parts = [tabulate(each) for each in groups]
+        parts = [tabulate(group) for group in groups]
         widest = max(parts, key=lambda part: part.num_columns).schema.empty_table()  # it sets the columns' order
         table = pa.concat_tables([widest, *parts], promote_options="default").combine_chunks()
         keys = [group.key for group, part in zip(groups, parts, strict=True) for _ in range(len(part))]
@@ -179,19 +184,25 @@ class TableFit(ABC, Generic[Data, Result]):
 
 
 def in_words(table: pa.Table) -> str:
-    """All that can be said of results without knowing the model: the values, or ranges, of their first numbers."""
-    told = []
+    """Say all that can be said of results without knowing the model: the values, or ranges, of their first numbers."""
+    clauses = []
     for name, column in zip(table.column_names, table.columns, strict=True):
-        is_numeric = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
-        if is_numeric and (values := [each for each in column.to_pylist() if each is not None and each == each]):
+        if not (pa.types.is_floating(column.type) or pa.types.is_integer(column.type)):
+            continue
+        if values := [value for value in column.to_pylist() if value is not None and not math.isnan(value)]:
             low, high = number(min(values)), number(max(values))
-            told.append(f"{name} is {low}" if low == high else f"{name} runs from {low} to {high}")
-    found = f": {listed(told[:_MOST_VALUES_TOLD])}" if told else ""
-    return f"The fit gives {counted(len(table), 'row')} of results{found}."
+            clauses.append(f"{name} is {low}" if low == high else f"{name} runs from {low} to {high}")
+    opening = f"The fit gives {counted(len(table), 'row')} of results"
+    if not clauses:
+        return f"{opening}."
+    return f"{opening}: {listed(clauses[:_MOST_VALUES_TOLD])}."
 
 
 def with_interval(value: float | None, lower: float | None, upper: float | None) -> str:
-    return number(value) + ("" if "-" in (number(lower), number(upper)) else f" ({number(lower)} to {number(upper)})")
+    """Write `0.2 (0.1 to 0.4)`, or only the value if a limit is missing."""
+    if "-" in (number(lower), number(upper)):
+        return number(value)
+    return f"{number(value)} ({number(lower)} to {number(upper)})"
 
 
 def title(columns: Sequence[str], key: Sequence[str | None]) -> str:

@@ -16,6 +16,12 @@ KeyPath: TypeAlias = tuple[str | int, ...]
 Blame: TypeAlias = Callable[[KeyPath, str], InputError]
 
 _NO_VALUE = "it has no value. Give one, or remove the key."
+_PLAIN_PHRASES = {  # where one starts with another, the longer comes first
+    "Input should": "it must",
+    "a valid dictionary": "keys and values",
+    "a valid integer": "an integer",
+    "a valid ": "a ",
+}
 
 
 def validate(kind: type[Kind], values: Mapping[str, Any], blame: Blame) -> Kind:
@@ -32,13 +38,13 @@ def flag_for(key: str) -> str:
 
 
 def option_error(path: KeyPath, message: str) -> InputError:
-    """Blames a command-line option."""
+    """Make the error for a fault in a command-line option."""
     flag = flag_for(str(path[0])) if path else "options"
     return InputError(f"{' '.join([flag, *(part for part in path[1:] if isinstance(part, str))])}: {message}")
 
 
 def convert(kind: type[Settings], key: str, value: Any, blame: Blame) -> Any:
-    """One setting's value in its standard form, as JSON would hold it."""
+    """Check one setting's value, and give it in its standard form, as JSON would hold it."""
     _require_known(kind, key, blame)
     if value is None:
         raise blame((key,), _NO_VALUE)
@@ -60,8 +66,17 @@ def _adapter(kind: type[Settings], key: str) -> TypeAdapter[Any]:
 
 def _require_known(kind: type[Settings], key: str, blame: Blame) -> None:
     if key not in kind.model_fields:
-        advice = suggest(str(key), kind.model_fields) if kind.model_fields else "There are none to set here."
+        advice = "There are none to set here."
+        if kind.model_fields:
+            advice = suggest(str(key), kind.model_fields)
         raise blame((key,), f"this key is not known. {advice}")
+
+
+def _rule_in_plain_words(message: str) -> str:
+    """Translate one of pydantic's messages, such as "Input should be a valid integer, unable to parse…"."""
+    rule = message.split(", unable")[0]
+    rule = re.sub("|".join(_PLAIN_PHRASES), lambda phrase: _PLAIN_PHRASES[phrase[0]], rule)
+    return re.sub(r"\d+\.?\d{12,}", lambda number: f"{float(number[0]):g}", rule)
 
 
 def _first_fault(error: ValidationError) -> tuple[KeyPath, str]:
@@ -70,14 +85,15 @@ def _first_fault(error: ValidationError) -> tuple[KeyPath, str]:
     if isinstance(cause, SettingError):
         return (*path, *cause.key.split(".")), cause.message
     if isinstance(cause, Exception):
-        return path, str(cause) if str(cause).endswith((".", "?")) else f"{cause}."
+        message = str(cause)
+        if not message.endswith((".", "?")):
+            message += "."
+        return path, message
     if fault["type"] == "missing":
         return path, "this is required."
     if given is None:
         return path, _NO_VALUE
-    rule = fault["msg"].split(", unable")[0].replace("Input should", "it must")
-    rule = re.sub(r"\d+\.?\d{12,}", lambda number: f"{float(number[0]):g}", rule)
-    rule = rule.replace("a valid dictionary", "keys and values").replace("a valid ", "a ").replace("a int", "an int")
+    rule = _rule_in_plain_words(fault["msg"])
     advice = ""
     if isinstance(given, list):
         advice = " To try several values, make it an axis under grid."

@@ -44,7 +44,9 @@ def paragraphs(texts: Iterable[str], kind: str = "") -> str:
 
 def bullets(texts: Iterable[str], kind: str = "") -> str:
     items = "".join(f"<li>{_prose(text)}</li>\n" for text in texts)
-    return f"<ul{_class(kind)}>{items}</ul>\n" if items else ""
+    if not items:
+        return ""
+    return f"<ul{_class(kind)}>{items}</ul>\n"
 
 
 def _prose(text: str) -> str:
@@ -57,11 +59,13 @@ def _class(kind: str) -> str:
 
 
 def subsection(heading: str, body: str) -> str:
-    return f"<h3>{escape(heading)}</h3>\n{body}" if heading and body else body
+    if not (heading and body):
+        return body
+    return f"<h3>{escape(heading)}</h3>\n{body}"
 
 
 def folded(heading: str, body: str) -> str:
-    """Closed on a screen, and open in print."""
+    """Make a section that is closed on a screen, and open in print."""
     return f'<details class="folded"><summary>{escape(heading)}</summary>{body}</details>\n'
 
 
@@ -85,7 +89,7 @@ class Numbering:
         self._tables = self._figures = 0
 
     def table(self, sheet: Sheet) -> str:
-        """With its Markdown and LaTeX. A sheet with no headings is a paragraph."""
+        """Set a table, with its Markdown and LaTeX folded beneath it. A sheet with no headings is a paragraph."""
         if not sheet.headings:
             return paragraphs([sheet.title])
         self._tables += 1
@@ -94,8 +98,9 @@ class Numbering:
             for name, lay_out in (("Markdown", as_markdown), ("LaTeX", as_latex))
         )
         notes = paragraphs(sheet.note.split("\n"), "note")
+        classes = "table short" if len(sheet.rows) <= _MOST_ROWS_UNBROKEN else "table"
         return (
-            f'<div class="{"table short" if len(sheet.rows) <= _MOST_ROWS_UNBROKEN else "table"}">'
+            f'<div class="{classes}">'
             f'<p class="caption"><b>Table {self._tables}.</b> {escape(sheet.title)}</p>\n'
             f'<div class="scrolls">{as_html(sheet)}</div>{notes}<div class="sources">{sources}</div></div>\n'
         )
@@ -111,7 +116,7 @@ class Numbering:
 
 
 def downloads(stem: str, files: Mapping[str, bytes]) -> str:
-    """Links that save files which are held in the page itself."""
+    """Make links that save files which are held in the page itself."""
     links = (
         f'<a download="{escape(stem)}.{kind}" href="{_address(kind, content)}">{kind.upper()}</a>'
         for kind, content in files.items()
@@ -124,9 +129,11 @@ def _address(kind: str, content: bytes) -> str:
 
 
 def fragment(opening: Iterable[str], points: Iterable[str], sheets: Sequence[Sheet]) -> str:
-    """For a notebook. It has no style of its own, so that it suits any theme."""
+    """Make HTML for a notebook. It has no style of its own, so that it suits any theme."""
     tables = [place for place, sheet in enumerate(sheets) if sheet.headings]
-    cut = tables[_MOST_IN_A_NOTEBOOK - 1] + 1 if len(tables) > _MOST_IN_A_NOTEBOOK else len(sheets)
+    cut = len(sheets)
+    if len(tables) > _MOST_IN_A_NOTEBOOK:
+        cut = tables[_MOST_IN_A_NOTEBOOK - 1] + 1
     body = paragraphs(opening) + bullets(points) + "".join(map(_plain_table, sheets[:cut]))
     if cut < len(sheets):
         body += folded("More tables", "".join(map(_plain_table, sheets[cut:])))

@@ -14,7 +14,7 @@ from fwsim.report.document import Numbering, bullets, paragraphs, subsection
 from fwsim.report.labels import Labels
 from fwsim.report.style import require_matplotlib
 from fwsim.tables.atomic import write_file
-from fwsim.tables.sheet import Sheet, counted, listed
+from fwsim.tables.sheet import Sheet, all_listed, counted
 
 if TYPE_CHECKING:
     from fwsim.report.figures.frame import Plate
@@ -63,8 +63,8 @@ def _conclusion(findings: Findings) -> Iterator[str]:
 
 
 def _part_conclusion(part: Part) -> str:
-    """Each doubt is marked where it stands."""
-    doubts = [" ".join(each.split()) for each in part.doubts if each.strip()]
+    """Set a group's conclusion, with each doubt marked where it stands."""
+    doubts = [" ".join(doubt.split()) for doubt in part.doubts if doubt.strip()]
     pieces = part.paragraphs
     if doubts:
         pattern = re.compile(f"({'|'.join(map(re.escape, doubts))})")
@@ -73,18 +73,20 @@ def _part_conclusion(part: Part) -> str:
 
 
 def _figures(findings: Findings, labels: Labels, numbering: Numbering) -> tuple[str, str]:
-    """Those of the fit, and the model's own plot. That one takes the place of the fit's, if there are none."""
+    """Draw the fit's figures, and the model's diagnostics. If there are no such figures, the diagnostics stand in."""
     from fwsim.report.figures.fit_plates import own_plot, plates
     from fwsim.report.figures.frame import Plate
 
     cautions: list[str] = []
-    warning = " The model failed a check, so the fit may mislead." if findings.doubts else ""
+    warning = ""
+    if findings.doubts:
+        warning = " The model failed a check, so the fit may mislead."
     drawn = [_figure(plate, warning, numbering, cautions) for plate in plates(findings, labels, cautions)]
     diagnostics = ""
     if drawn and not findings.is_in_full:
         diagnostics = paragraphs(["With so many groups, the model's own diagnostics are left out. --plot draws them."])
-    elif own := own_plot(findings, Labels() if drawn else labels):
-        plate = Plate("plot", "The model's own view of the data and the fits, as --plot draws it.", own)
+    elif models_plot := own_plot(findings, Labels() if drawn else labels):
+        plate = Plate("plot", "The model's own view of the data and the fits, as --plot draws it.", models_plot)
         if drawn:
             diagnostics = _figure(plate, "", numbering, cautions, is_for_print=False)
         else:
@@ -128,15 +130,15 @@ def _estimates(findings: Findings, numbering: Numbering) -> Iterator[str]:
         yield paragraphs([f"These are the first {_MOST_GROUPS} of {len(findings.parts):,} groups. --out has them all."])
     if findings.is_in_full:
         yield from map(numbering.table, findings.overview)
-    yield from map(numbering.table, _glossary(findings.parts[:_MOST_GROUPS]))
+    yield from map(numbering.table, _symbols(findings.parts[:_MOST_GROUPS]))
 
 
 def _is_told_elsewhere(findings: Findings, sheet: Sheet) -> bool:
     return isinstance(sheet, CheckSheet) or (not sheet.headings and sheet.title == findings.columns_used)
 
 
-def _glossary(parts: Sequence[Part]) -> Iterator[Sheet]:
-    """For the estimates that the tables give by their symbols alone."""
+def _symbols(parts: Sequence[Part]) -> Iterator[Sheet]:
+    """Tabulate the meanings of the estimates that the tables give by their symbols alone."""
     rows: dict[tuple[str, str, str], None] = {}
     for part in parts:
         cells = [cell for sheet in part.sheets for row in [sheet.headings, *sheet.rows] for cell in row]
@@ -162,8 +164,11 @@ def _checks(findings: Findings, numbering: Numbering) -> Iterator[str]:
         else:
             yield paragraphs(["The fit was not put through fwsim's checks."])
     for title, sheets in checked.items():
-        if body := "".join(map(numbering.table, sheets)):
-            yield subsection(title, body) if findings.is_in_full else document.folded(title, body)
+        body = "".join(map(numbering.table, sheets))
+        if findings.is_in_full:
+            yield subsection(title, body)
+        elif body:
+            yield document.folded(title, body)
 
 
 def _methods(findings: Findings) -> str:
@@ -177,8 +182,8 @@ def _methods(findings: Findings) -> str:
     if others:
         sentences.insert(0, f"Where {'; '.join(titles[first])}:")
     if findings.by and findings.parts:
-        sentences.append(f"The table was split by {listed(findings.by)}, into {counted(len(findings.parts), 'group')}")
-        sentences[-1] += " that could be fitted."
+        groups = counted(len(findings.parts), "group")
+        sentences.append(f"The table was split by {all_listed(findings.by)}, into {groups} that could be fitted.")
     body = paragraphs([" ".join(sentences).strip()])
     if not any(titles):
         body += paragraphs(["This model does not describe its methods."])
@@ -189,7 +194,7 @@ def _methods(findings: Findings) -> str:
 
 def _record(findings: Findings) -> str:
     record = findings.record
-    sums = "\n".join(f"{each.sha256 or '(no checksum)'}  {each.name}" for each in record.inputs)
+    sums = "\n".join(f"{source.sha256 or '(no checksum)'}  {source.name}" for source in record.inputs)
     return document.definitions(
         {
             "In Python" if record.is_python else "Command": document.verbatim(record.command),

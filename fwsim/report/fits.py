@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from fwsim.errors import InputError
 from fwsim.fitting.findings import Findings
 from fwsim.models.analysis import Analysis
-from fwsim.report.labels import Labels
+from fwsim.report.labels import Labels, as_list
 from fwsim.report.layout import LAYOUTS
 from fwsim.report.style import figure_style, require_matplotlib
 from fwsim.tables.atomic import write_file
@@ -40,11 +40,11 @@ def check_plot(path: str, option: str = "--plot") -> None:
 
 
 def journal_figure(findings: Findings, labels: Labels, panels: str | Sequence[str] | None = None) -> "StyledFigure":
-    """Drawn from the predictions, or else it is the model's own plot. `panels` are the variables to keep."""
+    """Draw the predictions, or else the model's own plot. `panels` are the variables to keep."""
     require_matplotlib("A figure")
     from fwsim.report.figures.fit_plates import one_figure
 
-    return one_figure(findings, labels, [panels] if isinstance(panels, str) else panels or ())
+    return one_figure(findings, labels, as_list(panels))
 
 
 def save_figure(figure: "StyledFigure", path: str) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from fwsim.errors import InputError, suggest
-from fwsim.tables.sheet import counted, listed
+from fwsim.tables.sheet import all_listed, counted
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +26,13 @@ class Labels:
         return _assigned(self.x, x_names, "x"), _assigned(self.y, y_names, "y")
 
 
+def as_list(given: str | Sequence[str] | None) -> list[str]:
+    """Read an argument from Python that takes one text or several."""
+    if isinstance(given, str):
+        return [given]
+    return list(given or ())
+
+
 def _assigned(given: Given, names: Sequence[str], axis: str) -> dict[str, str]:
     names, option = list(dict.fromkeys(names)), f"--{axis}-label"
     named: dict[str, str] = {}
@@ -36,7 +43,7 @@ def _assigned(given: Given, names: Sequence[str], axis: str) -> dict[str, str]:
                 raise InputError(f"{option}: no {axis} axis is called {name!r}. {suggest(str(name), names)}")
             named[name] = str(text)
     else:
-        for text in [given] if isinstance(given, str) else given or ():
+        for text in as_list(given):
             meant = _name_in(str(text), names, option)
             if meant is None:
                 plain.append(str(text))
@@ -46,7 +53,9 @@ def _assigned(given: Given, names: Sequence[str], axis: str) -> dict[str, str]:
                 named[meant] = text[len(meant) :].lstrip().removeprefix("=").strip()
     rest = [name for name in names if name not in named]
     if len(plain) > len(rest):
-        which = f": {listed([repr(name) for name in names])}" if names else ""
+        which = ""
+        if names:
+            which = f": {all_listed([repr(name) for name in names])}"
         raise InputError(
             f"{option} has {counted(len(plain) + len(named), 'label')}, but the figure has "
             f"{counted(len(names), 'kind')} of {axis} axis{which}."
@@ -55,7 +64,7 @@ def _assigned(given: Given, names: Sequence[str], axis: str) -> dict[str, str]:
 
 
 def _name_in(text: str, names: Sequence[str], option: str) -> str | None:
-    """A label may hold an equals sign of its own, as in "kills (n = 5)"."""
+    """Find the axis that a text of the form NAME=TEXT names. A label may have an equals sign of its own, as in "kills (n = 5)"."""
     for name in sorted(names, key=len, reverse=True):
         if text.startswith(name) and text[len(name) :].lstrip().startswith("="):
             return name

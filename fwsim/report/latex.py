@@ -29,8 +29,8 @@ _SIGNS = {
 _SIGNS |= {"\N{PRIME}": "'", "\N{GREEK SMALL LETTER FINAL SIGMA}": r"\varsigma", "ε": r"\varepsilon", "φ": r"\varphi"}
 _CAPITALS = {"GAMMA", "DELTA", "THETA", "LAMDA", "XI", "PI", "SIGMA", "UPSILON", "PHI", "PSI", "OMEGA"}
 _ESCAPES |= {sign: f"${mathematics}$" for sign, mathematics in _SIGNS.items()}
-_ESCAPES |= {raised: rf"\textsuperscript{{{own}}}" for raised, own in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺", "0123456789+", strict=True)}
-_ESCAPES |= {lowered: rf"\textsubscript{{{own}}}" for lowered, own in zip("₀₁₂₃₄₅₆₇₈₉", "0123456789", strict=True)}
+_ESCAPES |= {raised: rf"\textsuperscript{{{sign}}}" for raised, sign in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺", "0123456789+", strict=True)}
+_ESCAPES |= {lowered: rf"\textsubscript{{{digit}}}" for lowered, digit in zip("₀₁₂₃₄₅₆₇₈₉", "0123456789", strict=True)}
 _ESCAPES |= {"⁻": r"\textsuperscript{$-$}"}
 # LaTeX knows these without help: Western and Central European letters, and common punctuation.
 _KNOWN = re.compile(r"[ -~\xa0-\u0125\u0128-\u0137\u0139-\u013e\u0141-\u0148\u014a-\u0165\u0168-\u017e–—‘’“”…‰€→]*")  # noqa: RUF001
@@ -48,7 +48,9 @@ def _greek(letter: str) -> str:
     name = found[2].lower().replace("lamda", "lambda")
     if found[1] == "SMALL":
         return f"$\\{name}$"
-    return f"$\\{name.capitalize()}$" if found[2] in _CAPITALS else letter
+    if found[2] in _CAPITALS:
+        return f"$\\{name.capitalize()}$"
+    return letter
 
 
 def needs_unicode_engine(latex: str) -> bool:

@@ -40,7 +40,7 @@ def count_lines(parts: Sequence[str]) -> int:
 
 
 def _printable(text: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in text)
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def as_text(sheet: Sheet) -> str:
@@ -71,7 +71,10 @@ def _widest_lines(headings: Sequence[str], sheet: Sheet) -> list[int]:
 
 
 def _text_widths(headings: Sequence[str], sheet: Sheet, room: int) -> Sequence[int | None]:
-    """Sentences wrap, then long names are broken, and then an SE goes below its number. None leaves it to Rich."""
+    """Share the room among the columns. A width of None leaves the choice to Rich.
+
+    If the table is too wide, sentences wrap first. Then long names are broken, and then an SE goes below its number.
+    """
     wanted, holds_words = _widest_lines(headings, sheet), _holds_words(sheet)
     if sum(wanted) <= room:
         return [None] * len(wanted)
@@ -113,7 +116,7 @@ def _columns(sheet: Sheet) -> list[list[str]]:
 
 
 def _without_blank_columns(sheet: Sheet) -> Sheet:
-    """Such as one for flags, where nothing is flagged."""
+    """Drop the columns that have no heading and no text, such as one for flags where nothing is flagged."""
     kept = [place for place, cells in enumerate(_columns(sheet)) if sheet.headings[place] or any(cells)]
     rows = [[row[place] if place < len(row) else "" for place in kept] for row in sheet.rows]
     headings, labels = [sheet.headings[place] for place in kept], sum(place < sheet.labels for place in kept)
@@ -121,7 +124,10 @@ def _without_blank_columns(sheet: Sheet) -> Sheet:
 
 
 def _holds_words(sheet: Sheet) -> list[bool]:
-    """For each column. Words are set to the left and may wrap, and numbers are set to the right."""
+    """Say for each column whether it holds words.
+
+    Words are set to the left and may wrap, and numbers are set to the right.
+    """
     return [
         place < sheet.labels or not any(_NUMBER.match(cell) for cell in cells if cell not in ("", "-"))
         for place, cells in enumerate(_columns(sheet))
@@ -129,10 +135,11 @@ def _holds_words(sheet: Sheet) -> list[bool]:
 
 
 def as_latex(sheet: Sheet) -> str:
-    """Needs the packages booktabs and longtable, and fontenc with T1."""
-    latex = (
-        "\n".join(_longtable(_without_blank_columns(sheet))) if sheet.headings else latex_text(_printable(sheet.title))
-    )
+    """Lay out a table as LaTeX, which needs the packages booktabs and longtable, and fontenc with T1."""
+    if sheet.headings:
+        latex = "\n".join(_longtable(_without_blank_columns(sheet)))
+    else:
+        latex = latex_text(_printable(sheet.title))
     if needs_unicode_engine(latex):
         return f"% Compile this with XeLaTeX or LuaLaTeX, and a font that has all of its letters.\n{latex}"
     return latex
@@ -165,7 +172,7 @@ def _longtable(sheet: Sheet) -> list[str]:
 
 
 def _latex_columns(sheet: Sheet) -> tuple[list[str], list[str]]:
-    """The kind of each column, and its heading. If the table would run off the page, long words wrap."""
+    """Choose the LaTeX type of each column, and set its heading. If the table would run off the page, long words wrap."""
     holds_words, every_column = _holds_words(sheet), _columns(sheet)
     widths = [max(map(len, [name, *cells])) for name, cells in zip(sheet.headings, every_column, strict=True)]
     kinds = ["l" if is_words else "r" for is_words in holds_words]
@@ -197,18 +204,22 @@ def _latex_cell(cell: str, column: str) -> str:
 
 
 def _kind_of_words(cells: Sequence[str]) -> str:
-    """Short ones stay on a line, and long ones wrap between words. Only a word that is long by itself is broken."""
+    """Choose a column's CSS classes. Short cells stay on a line, long ones wrap, and only a very long word is broken."""
     if any(len(word) > _LONGEST_UNBROKEN for cell in cells for part in _JOINT.split(cell) for word in part.split()):
         return "label long unbroken"
-    return "label long" if any(len(cell) > _LONGEST_UNBROKEN for cell in cells) else "label"
+    if any(len(cell) > _LONGEST_UNBROKEN for cell in cells):
+        return "label long"
+    return "label"
 
 
 def _breakable(cell: str) -> str:
-    return "<wbr>".join(map(escape, _JOINT.split(cell))) if len(cell) > _LONGEST_UNBROKEN else escape(cell)
+    if len(cell) <= _LONGEST_UNBROKEN:
+        return escape(cell)
+    return "<wbr>".join(map(escape, _JOINT.split(cell)))
 
 
 def as_html(sheet: Sheet) -> str:
-    """The table alone, without its title and note."""
+    """Lay out the table alone, without its title and note."""
     sheet, kinds = _without_blank_columns(sheet), []
     for is_words, cells in zip(_holds_words(sheet), _columns(sheet), strict=True):
         if not is_words:

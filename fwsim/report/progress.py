@@ -1,6 +1,7 @@
 """Where a study stands, and what was sent to the cluster."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from fwsim.report.layout import as_text, paragraph
@@ -15,35 +16,10 @@ _MOST_LINES = 60
 
 
 def describe_status(status: Status) -> str:
-    done, missing = (
-        sum(each.done for each in status.scenarios),
-        sum(each.missing for each in status.scenarios),
-    )
-    failures = sum((each.failures for each in status.scenarios), Counter[str]())
-    causes = ", ".join(f"{count:,} {cause}" for cause, count in failures.most_common())
-    failed = f" {failures.total():,} fits failed{f' ({causes})' if causes else ''}."
-    lines = [
-        paragraph(
-            f"{status.folder}: {'unfinished' if missing else 'finished'}. {done:,} data sets are done and "
-            f"{missing:,} missing.{failed if status.has_fits or failures else ''}"
-        )
-    ]
-    rows = [
-        [
-            describe(each.levels),
-            f"{each.done:,}",
-            f"{each.missing:,}",
-            f"{each.failures.total():,}",
-            str(each.first_failure or ""),
-        ]
-        for each in status.scenarios
-        if each.missing or each.failures
-    ]
-    if rows:
-        more = f"And {len(rows) - _MOST_LINES:,} more scenarios." if len(rows) > _MOST_LINES else ""
-        headings = ["scenario", "done", "missing"]
-        headings += ["failed\nfits", "first in\nreplicate"] if status.has_fits or failures else []
-        lines.append(as_text(Sheet("", headings, [row[: len(headings)] for row in rows[:_MOST_LINES]], note=more)))
+    failures = sum((scenario.failures for scenario in status.scenarios), Counter[str]())
+    missing = sum(scenario.missing for scenario in status.scenarios)
+    lines = [paragraph(_totals(status, missing, failures))]
+    lines += map(as_text, _scenarios_in_trouble(status, shows_failures=status.has_fits or bool(failures)))
     lines += [f"Damaged: {path}" for path in status.damaged]
     lines += [f"From another study, to be moved away: {path}" for path in status.foreign]
     lines += status.notes
@@ -52,21 +28,62 @@ def describe_status(status: Status) -> str:
     return "\n".join(lines)
 
 
+def _totals(status: Status, missing: int, failures: Counter[str]) -> str:
+    done = sum(scenario.done for scenario in status.scenarios)
+    state = "unfinished" if missing else "finished"
+    text = f"{status.folder}: {state}. {done:,} data sets are done and {missing:,} missing."
+    if failures:
+        causes = ", ".join(f"{count:,} {cause}" for cause, count in failures.most_common())
+        return f"{text} {failures.total():,} fits failed ({causes})."
+    if status.has_fits:
+        return f"{text} 0 fits failed."
+    return text
+
+
+def _scenarios_in_trouble(status: Status, shows_failures: bool) -> Iterator[Sheet]:
+    """Tabulate the scenarios that are unfinished, or that have failed fits."""
+    scenarios = [scenario for scenario in status.scenarios if scenario.missing or scenario.failures]
+    if not scenarios:
+        return
+    headings, rows = ["scenario", "done", "missing"], []
+    if shows_failures:
+        headings += ["failed\nfits", "first in\nreplicate"]
+    for scenario in scenarios[:_MOST_LINES]:
+        rows.append([describe(scenario.levels), f"{scenario.done:,}", f"{scenario.missing:,}"])
+        if shows_failures:
+            rows[-1] += [f"{scenario.failures.total():,}", str(scenario.first_failure or "")]
+    note = ""
+    if len(scenarios) > _MOST_LINES:
+        note = f"These are the first {_MOST_LINES} of {len(scenarios):,} such scenarios."
+    yield Sheet("", headings, rows, note=note)
+
+
 def describe_submission(submission: "Submission", ids: list[str]) -> str:
-    """With no job ids, it is a dry run."""
-    cluster, folder = submission.cluster, submission.work.folder
-    earlier = [f"Still queued or running, and not sent again: job {', '.join(submission.waiting_for)}."]
-    lines = earlier if submission.waiting_for else []
-    if not submission.arrays:
-        return "\n".join([*lines, f"Nothing to send{'' if lines else f': {folder} is finished'}."])
+    """Say what was sent to the cluster. With no job ids, it is a dry run."""
+    lines = []
+    if submission.waiting_for:
+        lines.append(f"Still queued or running, and not sent again: job {', '.join(submission.waiting_for)}.")
+    if submission.arrays:
+        lines += _jobs(submission, ids)
+    elif submission.waiting_for:
+        lines.append("Nothing to send.")
+    else:
+        lines.append(f"Nothing to send: {submission.work.folder} is finished.")
+    return "\n".join(lines)
+
+
+def _jobs(submission: "Submission", ids: list[str]) -> Iterator[str]:
+    if ids:
+        verb, names = "Sent", [f"job {number}" for number in ids]
+    else:
+        verb, names = "Would send", [*(f"array {place + 1}" for place in range(len(submission.arrays))), "a last job"]
     tasks = [task for array in submission.arrays for task in array]
-    verb, chunks = "Sent" if ids else "Would send", sum(map(len, tasks))
-    lines.append(f"{verb} {chunks:,} chunks of {folder}, as {counted(len(tasks), 'task')}:")
-    for position, array in enumerate(submission.arrays):
-        lines.append(f"  {f'job {ids[position]}' if ids else f'array {position + 1}'}: {counted(len(array), 'task')}")
-    lines.append(f"  {f'job {ids[-1]}' if ids else 'a last job'}: summarizes when they have ended")
+    yield f"{verb} {sum(map(len, tasks)):,} chunks of {submission.work.folder}, as {counted(len(tasks), 'task')}:"
+    for name, array in zip(names, submission.arrays, strict=False):
+        yield f"  {name}: {counted(len(array), 'task')}"
+    yield f"  {names[-1]}: summarizes when they have ended"
+    cluster = submission.cluster
     asked = {"partition": cluster.partition, "account": cluster.account, "qos": cluster.qos}
     asked |= {"time": f"{cluster.time} minutes", "memory": cluster.task_memory, "cpus": str(cluster.cpus)}
-    lines.append("Each task: " + ", ".join(f"{key} {value}" for key, value in asked.items() if value))
-    lines += [f"  setup: {line}" for line in cluster.setup]
-    return "\n".join(lines)
+    yield "Each task: " + ", ".join(f"{key} {value}" for key, value in asked.items() if value)
+    yield from (f"  setup: {line}" for line in cluster.setup)

@@ -17,7 +17,7 @@ from fwsim.models.registry import load_model
 from fwsim.models.validation import flag_for, option_error
 from fwsim.report import fits
 from fwsim.report.fit_page import check_report, fit_page, notebook_html, write_fit_page
-from fwsim.report.labels import Given, Labels
+from fwsim.report.labels import Given, Labels, as_list
 from fwsim.report.layout import bullet
 from fwsim.study.config import read_scenario
 from fwsim.tables import check_output, write_table
@@ -38,7 +38,7 @@ class Result:
 
     @property
     def conclusion(self) -> str:
-        """What was found, and how far to trust it. With groups, there is a line for each."""
+        """What was found, and how far to trust it. Each line is a paragraph."""
         return self._findings.conclusion
 
     @property
@@ -115,7 +115,7 @@ class Outputs:
 
     @classmethod
     def taken_from(cls, options: dict[str, Any], models_own: Container[str]) -> "Outputs":
-        """Removes them from `options`. A model that has an option of one of these names keeps it."""
+        """Take these options out of `options`. A model that has an option of one of these names keeps it."""
         names = [field.name for field in fields(cls) if field.name in options and field.name not in models_own]
         return cls(**{name: options.pop(name) for name in names})
 
@@ -124,7 +124,7 @@ class Outputs:
         return {key: path for key in _FILES if (path := getattr(self, key)) is not None}
 
     def check(self) -> None:
-        """Before any time is spent."""
+        """Refuse any output that could not be written, before time is spent on the fit."""
         for key, path in self.files.items():
             if not isinstance(path, str | os.PathLike):
                 raise InputError(f"{flag_for(key)}: give the name of a file, not {path!r}.")
@@ -148,7 +148,7 @@ class Outputs:
                     raise InputError(f"{flag} labels the axis of --figure or --report. Add one of them.")
 
     def write(self, findings: Findings) -> None:
-        """All but --out, which the fit has written."""
+        """Write every file but --out, which the fit has already written."""
         result = Result(findings)
         if self.predictions is not None:
             write_table(result.predictions, self.predictions)
@@ -186,13 +186,14 @@ def find(
 def analyse(
     model: str, data: Any, by: str | Sequence[str] | None, out: File | None, options: Mapping[str, Any], call: str
 ) -> Result:
-    """A fit from Python, with its files. `call` is for the record."""
-    own, models_own = dict(options), load_model(model).table_options.model_fields
+    """Make a fit from Python, and write its files. `call` is for the record."""
+    remaining = dict(options)
+    models_own = load_model(model).table_options.model_fields
     known = [*models_own, *SHARED_OPTIONS, *(field.name for field in fields(Outputs))]
     if unknown := [key for key in options if key not in known]:
         raise option_error((unknown[0],), f"this key is not known. {suggest(unknown[0], known)}")
-    outputs = replace(Outputs.taken_from(own, models_own), out=out)
-    findings = find(model, data, [by] if isinstance(by, str) else by or [], own, outputs, call, later=["figure"])
+    outputs = replace(Outputs.taken_from(remaining, models_own), out=out)
+    findings = find(model, data, as_list(by), remaining, outputs, call, later=["figure"])
     log_remarks(findings)
     outputs.write(findings)
     return Result(findings)

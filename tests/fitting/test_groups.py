@@ -71,6 +71,6 @@ def test_the_remarks_of_many_groups_are_gathered_and_counted(caplog):
     table.loc[[0, 8, 9, 16, 24], "rate"] = np.nan
     fit(table)
     [gaps] = [message for message in caplog.messages if "empty cell" in message]
-    assert gaps.startswith("In 4 of 9 groups (pond = p0; pond = p1; pond = p2; and 1 more), as where pond = p0:")
+    assert gaps.startswith("In 4 of 9 groups (such as pond = p0; pond = p1; pond = p2), as where pond = p0:")
     [small] = [message for message in caplog.messages if "Not fitted" in message]
     assert small.startswith("In 2 of 9 groups (pond = p7; pond = p8)")

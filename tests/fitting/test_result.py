@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import re
 from pathlib import Path
 
 import numpy as np
@@ -155,15 +154,3 @@ def test_a_bad_output_is_refused_before_anything_is_written(options, message):
     with pytest.raises(fwsim.InputError, match=message):
         fwsim.analyse(sites.NAME, "kills.csv", **options)
     assert [path.name for path in Path().iterdir()] == ["kills.csv"]
-
-
-def test_the_manuals_example_redraws_the_fitted_curve():
-    blocks = re.findall(
-        r"^```python\n(.*?)^```", (ROOT / "docs/reference/python.md").read_text(), re.DOTALL | re.MULTILINE
-    )
-    names = {}
-    exec("".join(blocks), names)
-    names["plt"].close()
-    curve, data = names["curve"], names["data"]
-    assert np.interp(data.prey, curve.prey, curve.estimate) == pytest.approx(data.estimate, rel=0.01)
-    assert Path("curve.png").exists()

@@ -29,7 +29,7 @@ class StyledFigure(Figure):
             super().savefig(*arguments, **options)
 
     def render(self, kind: str, dpi: int = PRINT_DPI) -> bytes:
-        """Without a date, so that the same figure gives the same file."""
+        """Give the bytes of a file. It has no date, so that the same figure gives the same file."""
         output = io.BytesIO()
         dpi = min(dpi, int(_MOST_PIXELS / max(self.get_size_inches())))
         self.savefig(output, format=kind, metadata=_UNDATED.get(kind), dpi=dpi)
@@ -44,14 +44,14 @@ class StyledFigure(Figure):
         lacking: set[str] = set()
         for text in self.findobj(Text):
             # A control character would make an SVG unreadable.
-            words = "".join(" " if each < " " and each != "\n" else each for each in text.get_text())
+            words = "".join(" " if letter < " " and letter != "\n" else letter for letter in text.get_text())
             text.set_text(words)
             if words.isascii():
                 continue
-            own = font_manager.get_font(font_manager.findfont(text.get_fontproperties()))
+            usual_font = font_manager.get_font(font_manager.findfont(text.get_fontproperties()))
             families = list(text.get_fontfamily())
             for letter in dict.fromkeys(words):
-                if letter.isprintable() and not own.get_char_index(ord(letter)):
+                if letter.isprintable() and not usual_font.get_char_index(ord(letter)):
                     if family := _family_with(letter):
                         families.append(family)
                     else:

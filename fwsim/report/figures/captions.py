@@ -7,7 +7,7 @@ import numpy as np
 
 from fwsim.report.figures.panels import Line, Panel
 from fwsim.report.figures.scales import limits, reach, sideways_shifts
-from fwsim.tables.sheet import listed
+from fwsim.tables.sheet import all_listed
 
 
 def caption_of(panels: Sequence[Panel]) -> str:
@@ -23,7 +23,7 @@ def _on_lines(panels: Sequence[Panel]) -> Iterator[str]:
         if len(letters) == len(panels):
             yield f"{shown[0].upper()}{shown[1:]}."
         else:
-            yield f"In {listed(letters, len(letters))}, {shown}."
+            yield f"In {all_listed(letters)}, {shown}."
     if projections := [line for panel in panels for line in panel.lines if line.kind == "projection"]:
         yield f"Projections{_candidates(projections)} run on from the last row."
 
@@ -35,12 +35,15 @@ def _what_is_shown(panel: Panel) -> str:
         return "lines are the fitted response"
     if "state" in panel.kinds:
         return "lines are estimated from all the data"
-    return f"{'lines' if panel.is_series(panel.past[0]) else 'dashes'} are what the fit expects of each observation"
+    marks = "lines" if panel.is_series(panel.past[0]) else "dashes"
+    return f"{marks} are what the fit expects of each observation"
 
 
 def _candidates(lines: Sequence[Line]) -> str:
     names = [name for name in dict.fromkeys(line.candidate for line in lines) if name]
-    return f" ({listed(names)})" if names else ""
+    if not names:
+        return ""
+    return f" ({all_listed(names)})"
 
 
 def _on_points(panels: Sequence[Panel]) -> Iterator[str]:

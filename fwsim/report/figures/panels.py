@@ -1,5 +1,6 @@
 """Arranges a fit's predictions as panels of points and lines. Nothing is drawn here."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
@@ -91,17 +92,17 @@ class _Rows:
 
 
 def panels_of(predictions: Iterable[Prediction], title: str = "", time_heading: str = "") -> list[Panel]:
-    """Curves through data come first, then series over time, and then curves that have no data."""
+    """Make the panels. Curves through data come first, then series over time, and then curves that have no data."""
     every = _of_first_candidates(_rows(each) for each in predictions if each.at and each.kind != "residual")
-    homes: dict[tuple[Levels, str, str], list[_Rows]] = {}
+    by_panel: dict[tuple[Levels, str, str], list[_Rows]] = {}
     for rows in every:
-        for site, some in rows.split([SITE] if rows.along == TIME else []):
-            homes.setdefault((site, some.variable, some.along), []).append(some)
+        for site, of_site in rows.split([SITE] if rows.along == TIME else []):
+            by_panel.setdefault((site, of_site.variable, of_site.along), []).append(of_site)
     panels: list[Panel] = []
-    every_line = {place: _lines(own) for place, own in homes.items()}
+    every_line = {place: _lines(of_panel) for place, of_panel in by_panel.items()}
     telling = _telling_levels(every_line.values())
-    for (site, variable, along), own in homes.items():
-        fitted = [rows for rows in own if rows.kind == "fitted"]
+    for (site, variable, along), of_panel in by_panel.items():
+        fitted = [rows for rows in of_panel if rows.kind == "fitted"]
         if not fitted and along != TIME:  # a series of kills, say, that also tells the density of each
             fitted = [rows for rows in every if (rows.kind, rows.variable, rows.along) == ("fitted", variable, TIME)]
         lines = [
@@ -118,9 +119,9 @@ def panels_of(predictions: Iterable[Prediction], title: str = "", time_heading: 
 
 
 def _rank(panel: Panel) -> int:
-    if panel.kinds == {"curve"}:
-        return 0 if panel.points else 2
-    return 1
+    if panel.kinds != {"curve"}:
+        return 1
+    return 0 if panel.points else 2
 
 
 def _rows(prediction: Prediction) -> _Rows:
@@ -132,13 +133,13 @@ def _rows(prediction: Prediction) -> _Rows:
 
 
 def _of_first_candidates(every: Iterable[_Rows]) -> list[_Rows]:
-    """Models give their best candidate first. Each data model has a best of its own."""
+    """Keep only the best candidate of each data model, which is the one that a model gives first."""
     first: dict[tuple[Any, ...], str] = {}
     kept = []
     for rows in every:
-        for data_model, own in rows.split([DATA_MODEL]):
+        for data_model, part in rows.split([DATA_MODEL]):
             if first.setdefault((rows.kind, rows.variable, data_model), rows.candidate) == rows.candidate:
-                kept.append(own)
+                kept.append(part)
     return kept
 
 
@@ -150,15 +151,15 @@ def _is_given(value: Any) -> bool:
     return bool(value is not None and value == value and value != "")
 
 
-def _lines(home: Sequence[_Rows]) -> list[Line]:
+def _lines(of_panel: Sequence[_Rows]) -> list[Line]:
     """What is expected of each observation is drawn only where there is no curve or state to draw."""
-    home = [rows for rows in home if not _only_repeats_data(rows, home)]
-    has_better = any(rows.kind in ("curve", "state") for rows in home)
+    of_panel = [rows for rows in of_panel if not _only_repeats_data(rows, of_panel)]
+    has_better = any(rows.kind in ("curve", "state") for rows in of_panel)
     pieces: dict[tuple[str, Levels], list[_Rows]] = {}
-    for rows in home:
+    for rows in of_panel:
         if rows.kind != "fitted" or not has_better:
-            for levels, own in rows.split(_telling_apart(rows)):
-                pieces.setdefault((rows.kind, levels), []).append(own)
+            for levels, part in rows.split(_telling_apart(rows)):
+                pieces.setdefault((rows.kind, levels), []).append(part)
     lines = []
     for (kind, levels), parts in pieces.items():
         x = np.concatenate([rows.at[rows.along] for rows in parts])
@@ -169,9 +170,9 @@ def _lines(home: Sequence[_Rows]) -> list[Line]:
     return lines
 
 
-def _only_repeats_data(rows: _Rows, home: Sequence[_Rows]) -> bool:
-    """So does the state, if counts are exact. A line through every point would say nothing of the fit."""
-    observed = [each.values[3] for each in home if each.kind == "fitted"]
+def _only_repeats_data(rows: _Rows, of_panel: Sequence[_Rows]) -> bool:
+    """Whether these are states that equal the counts, as exact counts do. Such a line says nothing of the fit."""
+    observed = [each.values[3] for each in of_panel if each.kind == "fitted"]
     if rows.kind != "state" or not observed:
         return False
     estimate, lower, upper, _ = rows.values
@@ -181,25 +182,28 @@ def _only_repeats_data(rows: _Rows, home: Sequence[_Rows]) -> bool:
 
 
 def _telling_apart(rows: _Rows) -> list[str]:
-    """Text always does. A number does on a curve, unless it only moves along with the x axis."""
+    """Find the columns that tell one line from another.
+
+    A column of text always does. A column of numbers does on a curve, unless it only moves along with the x axis.
+    """
     others = [name for name in rows.at if name not in (rows.along, SITE if rows.along == TIME else None)]
     words = [name for name in others if _is_text(rows.at[name])]
     if rows.kind != "curve":
         return words
     sweeps_once = all(
-        (np.diff(own.at[rows.along]) > 0).all() for _, own in rows.split(words) if not _is_text(rows.at[rows.along])
+        (np.diff(part.at[rows.along]) > 0).all() for _, part in rows.split(words) if not _is_text(rows.at[rows.along])
     )
     return [name for name in others if name in words or not sweeps_once or len(np.unique(rows.at[name])) == 1]
 
 
-def _telling_levels(homes: Iterable[Sequence[Line]]) -> set[str]:
+def _telling_levels(by_panel: Iterable[Sequence[Line]]) -> set[str]:
     """The headings that tell lines apart in some panel. A scenario is named even if it is alone."""
     headings = {SCENARIO}
-    for lines in homes:
+    for lines in by_panel:
         for kind in {line.kind for line in lines}:
             rivals = [dict(line.levels) for line in lines if line.kind == kind]
-            for name in {name for own in rivals for name in own}:
-                values = [own[name] for own in rivals if name in own]
+            for name in {name for levels in rivals for name in levels}:
+                values = [levels[name] for levels in rivals if name in levels]
                 # A number that every line either shares or lacks, as controls do, tells none apart.
                 if len(set(values)) > 1 or (len(values) < len(rivals) and isinstance(values[0], str)):
                     headings.add(name)
@@ -214,8 +218,8 @@ def _points(fitted: Sequence[_Rows], along: str, lines: Sequence[Line]) -> list[
     found: dict[Levels | None, list[_Rows]] = {}
     for rows, data_model in zip(fitted, data_models, strict=True):
         if data_model == data_models[0]:
-            for levels, own in rows.split(names):
-                found.setdefault(known.get(frozenset(levels)) if names else None, []).append(own)
+            for levels, part in rows.split(names):
+                found.setdefault(known.get(frozenset(levels)) if names else None, []).append(part)
     points = []
     for owner, parts in found.items():
         x = np.concatenate([rows.at[along] for rows in parts])
@@ -235,14 +239,15 @@ def _within_limit(panel: Panel) -> list[Panel]:
     if len(levels) <= MOST_LEVELS:
         return [panel]
     if min(map(len, levels)) > 1:
-        return [each for last in dict.fromkeys(own[-1] for own in levels) for each in _within_limit(_only(panel, last))]
-    count = -(-len(levels) // MOST_LEVELS)
-    size = -(-len(levels) // count)
+        lasts = dict.fromkeys(of_line[-1] for of_line in levels)
+        return [part for last in lasts for part in _within_limit(_only(panel, last))]
+    count = math.ceil(len(levels) / MOST_LEVELS)
+    size = math.ceil(len(levels) / count)
     panels = []
     for first in range(0, len(levels), size):
-        own = levels[first : first + size]
-        lines = [line for line in panel.lines if line.levels in own]
-        points = [each for each in panel.points if each.levels is None or each.levels in own]
+        kept = levels[first : first + size]
+        lines = [line for line in panel.lines if line.levels in kept]
+        points = [each for each in panel.points if each.levels is None or each.levels in kept]
         panels.append(replace(panel, lines=lines, points=points))
     return panels
 
@@ -263,6 +268,8 @@ def level_name(levels: Levels, with_headings: bool = True) -> str:
         text = f"{value:.6g}" if isinstance(value, float) else str(value)
         if heading == SCENARIO or not with_headings:
             parts.append(text)
+        elif heading == DATA_MODEL:
+            parts.append(f"{text} data")
         else:
-            parts.append(f"{text} data" if heading == DATA_MODEL else f"{heading} = {text}")
+            parts.append(f"{heading} = {text}")
     return ", ".join(parts)

@@ -66,19 +66,19 @@ def set_scales(axes: Axes, panel: Panel) -> None:
 
 
 def _needs_log_x(panel: Panel) -> bool:
-    """If most of the data would be pressed against the y axis."""
+    """Whether most of the data would be pressed against the y axis."""
     x = np.concatenate([each.x for each in panel.points or panel.lines])
     return bool(x.min() > 0 and x.max() > _LOG_SPAN * x.min() and np.median(x) < 0.1 * x.max())
 
 
 def sideways_shifts(panel: Panel) -> list[float]:
-    """For each set of points. The levels of an experiment share their densities, and would hide one another."""
+    """Find how far to move each set of points. An experiment's levels share densities, and would hide one another."""
     count = len(panel.points)
     if count < 2 or panel.along == TIME or panel.points[0].x.dtype.kind not in "iuf" or _needs_log_x(panel):
         return [0.0] * count
-    own = [np.unique(each.x) for each in panel.points]
-    shared = np.unique(np.concatenate(own))
-    if len(shared) < 2 or len(shared) == sum(map(len, own)):
+    of_levels = [np.unique(points.x) for points in panel.points]
+    shared = np.unique(np.concatenate(of_levels))
+    if len(shared) < 2 or len(shared) == sum(map(len, of_levels)):
         return [0.0] * count
     step = min(min(_SHIFT, _WIDEST_SPREAD / (count - 1)) * np.ptp(shared), 0.7 * np.diff(shared).min() / count)
     return [float(step * (place - (count - 1) / 2)) for place in range(count)]

@@ -22,11 +22,10 @@ def draw_design(design: Design, figure: Figure) -> None:
         for row, answer in zip(panels, answers, strict=True):
             for axes, name in zip(row, design.chosen_axes, strict=True):
                 _draw_costs(axes, design, answer, name)
-            row[0].set_ylabel(
-                plain(
-                    "\n".join(["chance of success", describe(answer.curve.levels)][: 1 + bool(answer.curve.levels)]), 30
-                )
-            )
+            label = "chance of success"
+            if answer.curve.levels:
+                label += f"\n{describe(answer.curve.levels)}"
+            row[0].set_ylabel(plain(label, 30))
         figure.set_size_inches(max(6.5, 3 * len(design.chosen_axes)), 0.5 + 3.4 * len(answers))
     title = f"How often {design.question.aim}"
     if len(answers) < len(design.answers):
@@ -46,7 +45,9 @@ def _frame(axes: Axes, design: Design, x: str) -> None:
 
 
 def _along(design: Design, plan: Tally) -> float:
-    return (plan.cost or 0) if design.chosen_axes else float(plan.size)
+    if design.chosen_axes:
+        return plan.cost or 0
+    return float(plan.size)
 
 
 def _draw_sizes(axes: Axes, design: Design, answers: list[Answer]) -> None:
@@ -64,8 +65,10 @@ def _draw_sizes(axes: Axes, design: Design, answers: list[Answer]) -> None:
             axes.plot(_along(design, answer.plan), answer.plan.rate, "*", color=line.get_color(), markersize=13)
     if design.chosen_axes:
         _frame(axes, design, "cost")
+    elif design.choice:
+        _frame(axes, design, design.choice.kind.units)
     else:
-        _frame(axes, design, design.choice.kind.units if design.choice else plain(symbol(design.axis)))
+        _frame(axes, design, plain(symbol(design.axis)))
     axes.set_ylabel("chance of success, with its 95% Monte Carlo band")
     axes.legend(fontsize=8)
 
@@ -79,9 +82,9 @@ def _draw_costs(axes: Axes, design: Design, answer: Answer, name: str) -> None:
         each.label for each in design.study.axes[name] if any(design.levels(p)[name] == each.label for p in plans)
     ]
     for place, level in enumerate(levels):
-        own = [each for each in plans if design.levels(each)[name] == level]
+        at_level = [plan for plan in plans if design.levels(plan)[name] == level]
         colour = colormaps["viridis"](0.9 * place / max(len(levels) - 1, 1))
-        costs, rates = [each.cost or 0 for each in own], [each.rate for each in own]
+        costs, rates = [plan.cost or 0 for plan in at_level], [plan.rate for plan in at_level]
         axes.plot(costs, rates, "o", color=colour, markersize=3, alpha=0.8, label=plain(label_text(level)))
     axes.step([each.cost or 0 for each in frontier], [each.rate for each in frontier], "k", where="post", linewidth=0.9)
     axes.plot(answer.plan.cost or 0, answer.plan.rate, "*", color="C1", markeredgecolor="black", markersize=14)

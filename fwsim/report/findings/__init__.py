@@ -19,7 +19,7 @@ def headline(view: View, name: str | None = None) -> str:
 
 
 def on_bounds(view: View) -> Iterator[str]:
-    return caution_words.on_bounds(cautions.size_of(view))
+    return caution_words.on_bounds(cautions.size_of(view), reasons=())
 
 
 def findings(view: View) -> list[str]:
@@ -67,8 +67,7 @@ def _on_estimates(view: View) -> Iterator[str]:
     if derived := estimates.derived_quantities(view):
         yield estimate_words.on_derived(derived, view)
     of_data_models = estimates.estimation(view)
-    if usual := [*estimate_words.on_usual(of_data_models, view), *on_bounds(view)]:
-        yield " ".join(usual)
+    yield from caution_words.on_bounds(cautions.size_of(view), list(estimate_words.on_usual(of_data_models, view)))
     for estimation in of_data_models:
         yield estimate_words.on_estimation(estimation, view)
     for outcome in estimates.outcomes(view):

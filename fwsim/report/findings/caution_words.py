@@ -1,6 +1,6 @@
 """Sentences on how complete a study is, and on what to distrust. `cautions` decides what they say."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from fwsim.report.findings.cautions import (
     Cautions,
@@ -36,17 +36,20 @@ def on_size(size: Size, name: str) -> str:
     if done < planned:
         sentences.append(f"The study is UNFINISHED: {done:,} of {planned:,} data sets are done.")
     if size.fits is not None:
-        sentences.append(f"Of {size.fits:,} fits, {f'{size.failed:,}' if size.failed else 'none'} failed.")
+        failed = f"{size.failed:,}" if size.failed else "none"
+        sentences.append(f"Of {size.fits:,} fits, {failed} failed.")
     sentences.append("Tables give Monte Carlo standard errors in brackets.")
     return " ".join(sentences)
 
 
-def on_bounds(size: Size) -> Iterator[str]:
+def on_bounds(size: Size, reasons: Sequence[str]) -> Iterator[str]:
+    """Say how many fits are on a bound, followed by the model's sentences on why that is usual, if it has any."""
     if size.fits and size.on_a_bound:
-        yield (
-            f"In {percent(size.on_a_bound / size.fits)} of fits some estimate is on a bound, the edge of the range "
-            "that is searched. Such a fit has not failed."
-        )
+        share = percent(size.on_a_bound / size.fits)
+        count = f"In {share} of fits some estimate is on a bound, the edge of the range that is searched."
+        yield " ".join([count, *(reasons or ["Such a fit has not failed."])])
+    elif reasons:
+        yield " ".join(reasons)
 
 
 def on_completeness(completeness: Completeness) -> Iterator[str]:
