@@ -156,8 +156,8 @@ def design(
     """
     import logging
 
-    from fwsim.planning.options import DesignOptions
     from fwsim.planning.command import Outputs, carry_out
+    from fwsim.planning.options import DesignOptions
     from fwsim.report.designs import cautions
 
     options = DesignOptions(

@@ -30,7 +30,7 @@ class Average(NamedTuple):
     def told(self, percent: bool = False) -> str:
         """Word it for a sentence: `9.1% (7.2% to 11%)`."""
         if percent:
-            value, lower, upper = (f"{number(100 * each)}%" for fit in self)
+            value, lower, upper = (f"{number(100 * share)}%" for share in self)
         else:
             value, lower, upper = map(number, self)
         if math.isnan(self.lower) and math.isnan(self.upper):

@@ -146,7 +146,7 @@ class _ForStudies(Generic[Scenario, Fitting]):
         return ""
 
     def unused_settings(self, settings: Scenario, fitting: Fitting) -> set[str]:
-        """Name the settings with no effect in this scenario. Reports leave them out, and an axis of them is warned of."""
+        """Name the settings with no effect here. Reports leave them out, and an axis of them gets a warning."""
         return set()
 
     def methods(self, fitting: Fitting) -> str:

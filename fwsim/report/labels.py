@@ -64,7 +64,7 @@ def _assigned(given: Given, names: Sequence[str], axis: str) -> dict[str, str]:
 
 
 def _name_in(text: str, names: Sequence[str], option: str) -> str | None:
-    """Find the axis that a text of the form NAME=TEXT names. A label may have an equals sign of its own, as in "kills (n = 5)"."""
+    """Find the axis that NAME=TEXT names. A label may have its own equals sign, as in "kills (n = 5)"."""
     for name in sorted(names, key=len, reverse=True):
         if text.startswith(name) and text[len(name) :].lstrip().startswith("="):
             return name

@@ -172,7 +172,7 @@ def _longtable(sheet: Sheet) -> list[str]:
 
 
 def _latex_columns(sheet: Sheet) -> tuple[list[str], list[str]]:
-    """Choose the LaTeX type of each column, and set its heading. If the table would run off the page, long words wrap."""
+    """Choose each column's type, and set its heading. If the table would run off the page, long words wrap."""
     holds_words, every_column = _holds_words(sheet), _columns(sheet)
     widths = [max(map(len, [name, *cells])) for name, cells in zip(sheet.headings, every_column, strict=True)]
     kinds = ["l" if is_words else "r" for is_words in holds_words]
@@ -204,7 +204,7 @@ def _latex_cell(cell: str, column: str) -> str:
 
 
 def _kind_of_words(cells: Sequence[str]) -> str:
-    """Choose a column's CSS classes. Short cells stay on a line, long ones wrap, and only a very long word is broken."""
+    """Choose a column's CSS classes. Short cells stay on a line, long ones wrap, and a very long word breaks."""
     if any(len(word) > _LONGEST_UNBROKEN for cell in cells for part in _JOINT.split(cell) for word in part.split()):
         return "label long unbroken"
     if any(len(cell) > _LONGEST_UNBROKEN for cell in cells):

@@ -21,6 +21,7 @@ from fwsim.report.figures.frame import (
     new_panels,
     plain,
     symbol,
+    with_place,
 )
 from fwsim.report.summaries import Record
 from fwsim.study.config.grid import label_text
@@ -62,9 +63,7 @@ def distributions(frame: Frame, inventory: Inventory) -> Iterator[Plate]:
             "How far the generating model's estimates fall from the truth, which is at 0. Each histogram is scaled to "
             f"its own peak, and the outer {_TAIL:.1%} on each side is not drawn. A spike at an end is a bound."
         )
-        if title:
-            caption += f" Here {title}."
-        yield Plate("distributions", caption, figure)
+        yield Plate("distributions", with_place(caption, title), figure)
 
 
 def _label(frame: Frame, slot: Slot, name: str, errors: _Errors, ridges: Sequence[Record]) -> None:

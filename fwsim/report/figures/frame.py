@@ -46,6 +46,13 @@ def numbered(name: str, number: int) -> str:
     return name if number == 1 else f"{name}_{number}"
 
 
+def with_place(caption: str, levels: str) -> str:
+    """End a caption with the levels that its figure is about, if the study has other figures of its kind."""
+    if not levels:
+        return caption
+    return f"{caption} Here {levels}."
+
+
 def plain(text: str, width: int = 60) -> str:
     """Wrap text, and keep it safe from Matplotlib, which reads what is between dollar signs as mathematics."""
     lines = wrapped(text.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"), width)
@@ -172,6 +179,10 @@ class Slot(NamedTuple):
     axes: Axes
     is_first: bool  # of its row
     is_lowest: bool  # of its column
+
+    def label_y(self, label: str) -> None:
+        if self.is_first:
+            self.axes.set_ylabel(label)
 
 
 def new_panels(count: int, columns: int | None = None, title: str = "") -> tuple[StyledFigure, list[Slot]]:

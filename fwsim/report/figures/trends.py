@@ -21,6 +21,7 @@ from fwsim.report.figures.frame import (
     naming,
     new_panels,
     plain,
+    with_place,
 )
 from fwsim.report.summaries import Record, distinct, grouped_by, has_no_log
 from fwsim.study.summaries import evidence
@@ -43,6 +44,11 @@ class _Point(NamedTuple):
     panel: str = ""
     doubt: str = ""  # why it is crossed out
 
+    def doubted_if(self, is_doubted: bool, doubt: str) -> "_Point":
+        if is_doubted:
+            return self._replace(doubt=doubt)
+        return self
+
 
 def selection(frame: Frame) -> Iterator[Plate]:
     view = frame.view
@@ -60,13 +66,13 @@ def selection(frame: Frame) -> Iterator[Plate]:
 def _rate(frame: Frame, record: Record, of_class: bool) -> _Point:
     """Make a point of the rate at which the truth is picked, or any candidate of its class."""
     names = [record[key] for key in frame.view.data_column]
-    rate = record["rate"]
+    rate, pattern = record["rate"], 0
     if of_class:
-        rate = record["class_rate"]
+        rate, pattern = record["class_rate"], 1
         names.append("any of its class")
     band = wilson_interval(rate or 0.0, record["n_used"])
-    doubt = "failed fits leave out many replicates" if evidence.is_often_left_out(record) else ""
-    return _Point(record, rate, band, ", ".join(names) or "true model", frame.colour(record), int(of_class), "", doubt)
+    point = _Point(record, rate, band, ", ".join(names) or "true model", frame.colour(record), pattern)
+    return point.doubted_if(evidence.is_often_left_out(record), "failed fits leave out many replicates")
 
 
 def failures(frame: Frame) -> Iterator[Plate]:
@@ -92,13 +98,13 @@ def bias(frame: Frame, of_derived: bool = False) -> Iterator[Plate]:
     without_log = distinct(list(filter(has_no_log, records)), "parameter")
     logged, unlogged = [], []
     for record in records:
-        doubt = "pulled by a bound or by wild fits" if evidence.mean_misleads(record) else ""
+        doubt = evidence.mean_misleads(record), "pulled by a bound or by wild fits"
         if record["parameter"] in without_log:
             band = _normal_band(record["bias"], record["bias_mcse"])
-            unlogged.append(_estimate(frame, record, record["bias"], band, doubt))
+            unlogged.append(_estimate(frame, record, record["bias"], band).doubted_if(*doubt))
         else:
             band = _normal_band(record["log_bias"], record["mcse"])
-            logged.append(_estimate(frame, record, record["log_bias"], band, doubt))
+            logged.append(_estimate(frame, record, record["log_bias"], band).doubted_if(*doubt))
     caption = (
         "Log-bias: the mean of log(estimate / truth) under the generating model. At 0 there is no bias, and at 0.7 "
         "estimates are about twice the truth. Where fits sit on a bound, the mean depends on that bound."
@@ -113,8 +119,8 @@ def coverage(frame: Frame, of_derived: bool = False) -> Iterator[Plate]:
     for record in records:
         if record["coverage"] is not None:
             band = wilson_interval(record["coverage"], evidence.intervals_counted(record))
-            doubt = f"under {evidence.LOW_COVERAGE:.0%}" if evidence.undercovers(record) else ""
-            points.append(_estimate(frame, record, record["coverage"], band, doubt))
+            point = _estimate(frame, record, record["coverage"], band)
+            points.append(point.doubted_if(evidence.undercovers(record), f"under {evidence.LOW_COVERAGE:.0%}"))
     caption = "Coverage: how often the generating model's 95% interval holds the true value. The grey line is 0.95."
     yield from _by_quantity(frame, points, f"{prefix}coverage", caption, "coverage", 0.95)
 
@@ -141,9 +147,9 @@ def _estimates(frame: Frame, of_derived: bool) -> tuple[list[Record], str]:
     return frame.view.parameter_records(), ""
 
 
-def _estimate(frame: Frame, record: Record, value: float | None, band: tuple[float, float], doubt: str) -> _Point:
-    line = record["data_model"] if frame.view.data_column else ""
-    return _Point(record, value, band, line, frame.colour(record), panel=frame.title(record["parameter"]), doubt=doubt)
+def _estimate(frame: Frame, record: Record, value: float | None, band: tuple[float, float]) -> _Point:
+    line = ", ".join(record[key] for key in frame.view.data_column)
+    return _Point(record, value, band, line, frame.colour(record), panel=frame.title(record["parameter"]))
 
 
 def _normal_band(value: float | None, mcse: float | None) -> tuple[float, float]:
@@ -174,7 +180,8 @@ def _by_scenario(frame: Frame, points: Sequence[_Point], name: str, caption: str
             title = plain(title, 28)
             if name == "selection" and all(frame.view.is_simplest(frame.view.rivals_of(p.record)) for p in of_panel):
                 title += "\n(truth is simplest)"
-            slot.axes.set(title=title.strip(), ylim=(-0.03, 1.03), ylabel=measure if slot.is_first else "")
+            slot.axes.set(title=title.strip(), ylim=(-0.03, 1.03))
+            slot.label_y(measure)
             frame.label_x(slot.axes, slot.is_lowest)
         add_legend(figure, legend)
         yield Plate(name, caption, figure)
@@ -182,10 +189,12 @@ def _by_scenario(frame: Frame, points: Sequence[_Point], name: str, caption: str
 
 def _columns_by_last_axis(frame: Frame, panels: int) -> int | None:
     """Keep each level of the last axis to its own columns, if it has few."""
-    levels = len(frame.levels[frame.others[-1]]) if frame.others else 1
+    if not frame.overlaid:
+        return None
+    levels = len(frame.levels[frame.overlaid[0]])
     if levels == 2 and panels > 6:
         return 4
-    return levels if 1 < levels <= 4 else None
+    return levels
 
 
 def _by_quantity(
@@ -201,12 +210,12 @@ def _by_quantity(
                 if ideal is not None:
                     slot.axes.axhline(ideal, color="0.6", linewidth=0.7)
                 legend |= _draw_lines(frame, slot.axes, of_panel)
-                slot.axes.set(title=plain(quantity, 22), ylabel=measure if slot.is_first else "")
+                slot.axes.set_title(plain(quantity, 22))
+                slot.label_y(measure)
                 frame.label_x(slot.axes, slot.is_lowest)
             make_room_for_titles(figure, slots)
             add_legend(figure, legend)
-            where = f" Here {title}." if title else ""
-            yield Plate(name, f"{caption} {_BANDS}{where}", figure)
+            yield Plate(name, with_place(f"{caption} {_BANDS}", title), figure)
 
 
 def _with_overlaid(frame: Frame, points: Sequence[_Point]) -> list[_Point]:
