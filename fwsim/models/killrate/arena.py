@@ -56,7 +56,7 @@ class Form(NamedTuple):
     hindrance: int
     variances: int  # how many of the last coordinates belong to random effects
     is_straight: bool = False  # the share eaten is A itself, as if the prey never ran low
-    is_rogers: bool = False  # one prey that depletes, with θ held at 1 and no D
+    is_rogers: bool = False  # use `expect_rogers`. It needs one prey that depletes, with θ held at 1 and no D
 
 
 @inline

@@ -36,6 +36,7 @@ _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
 _STIRLING_SLOPE = (1 / 12, -1 / 120, 1 / 252)
 # The rows of a queue of rising factorials: two arguments, and then three results.
 _X, _N, _VALUE, _FIRST, _SECOND = range(5)
+_FEW = 5  # entries. So few are quicker one at a time than in lanes
 
 
 class Rows(NamedTuple):
@@ -84,6 +85,11 @@ def _rising_eight(x: Floats) -> tuple[Floats, Floats, Floats]:
 @subroutine
 def work_through(queue: Array, count: int) -> None:
     """Find `log_rising` of the first `count` entries of a queue. Each x is moved up by 8, so that no lane branches."""
+    if count <= _FEW:
+        for lane in range(count):
+            results = log_rising(queue[_X, 0, lane], queue[_N, 0, lane])
+            queue[_VALUE, 0, lane], queue[_FIRST, 0, lane], queue[_SECOND, 0, lane] = results
+        return
     lanes = lanes_of(queue)
     for i in range((count + WIDTH - 1) // WIDTH):
         x, n = lanes[_X, i], lanes[_N, i]

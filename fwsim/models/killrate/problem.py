@@ -173,6 +173,9 @@ def _form(experiment: Experiment, response: Response, found: list[Coordinate]) -
     hindrance = _HINDRANCES.get(response.name, arena.UNHINDERED)
     is_straight = response.name == "frair_typeI"
     is_type_two = response.is_from_frair or (response.theta == 1 and response.extra in (None, "w"))
+    is_rogers = depletes and experiment.cells.prey.shape[1] == 1 and is_type_two and not is_straight
+    if len(experiment.random) > 1 and not experiment.cells.has_controls:
+        is_rogers = False  # `laplace` takes one cell at a time, and for one the general solution is quicker than lanes
     return Form(
         likelihood=getattr(counts, experiment.likelihood.upper()),
         depletes=depletes,
@@ -181,7 +184,7 @@ def _form(experiment: Experiment, response: Response, found: list[Coordinate]) -
         hindrance=hindrance,
         variances=sum(coordinate.stem in VARIANCES for coordinate in found),
         is_straight=is_straight,
-        is_rogers=depletes and experiment.cells.prey.shape[1] == 1 and is_type_two and not is_straight,
+        is_rogers=is_rogers,
     )
 
 
