@@ -9,12 +9,12 @@ MOST_ANSWERS_IN_WORDS = 4  # more are left to the table
 
 
 def case_of(design: Design, answer: Answer) -> str:
-    """Name what tells an answer from the others, such as `response=typeII and the abundance data model`."""
+    """Name what tells an answer from the others, such as `response=typeII and the data model 'all'`."""
     parts = []
     if answer.curve.levels:
         parts.append(describe(answer.curve.levels))
     if design.has_several_data_models:
-        parts.append(f"the {answer.plan.data_model} data model")
+        parts.append(f"the data model {answer.plan.data_model!r}")
     return " and ".join(parts)
 
 
@@ -63,10 +63,10 @@ def chooses_data_model(answer: Answer) -> bool:
 
 
 def plan_in_words(design: Design, answer: Answer, plan: Tally) -> str:
-    """Word what a plan has, such as `sample_size 20, diet_items 100 and the integrated data model`."""
+    """Word what a plan has, such as `sample_size 20, diet_items 100 and the data model 'all'`."""
     if not design.chosen_axes:
         return f"{design.axis} {label_text(plan.size)}"
     parts = [f"{axis} {level}" for axis, level in levels_bought(design, plan).items()]
     if chooses_data_model(answer):
-        parts.append(f"the {plan.data_model} data model")
+        parts.append(f"the data model {plan.data_model!r}")
     return all_listed(parts)

@@ -85,8 +85,6 @@ class Timeline:
         no_row = np.full((1, *values.shape[1:]), np.nan)  # it goes last, where the index −1 finds it
         return np.concatenate([values, no_row])[self.row]
 
-    each = by_repeat
-
     def total(self, values: Array) -> Array:
         """Sum the repeats at each step. The sum is NaN if none of them has a value."""
         repeats = self.by_repeat(values)

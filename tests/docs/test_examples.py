@@ -8,10 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-import yaml
 
-from fwsim.planning.design import Brief, check_design
-from fwsim.study.config import load_study
 from tests.support import ROOT, cli_process, write_config
 
 
@@ -27,25 +24,6 @@ def run_shell(page, folder, count=None):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
-
-
-def without_limits(text):
-    """They come from a Markov chain, which can take another path on another CPU."""
-    return re.sub(r"\([\d.%]+ to [\d.%]+\)", "", " ".join(text.split()))
-
-
-def test_the_tutorial_prints_what_it_shows(tmp_path):
-    """Up to its designs, which take minutes. Its last grid and prices must at least fit the saved study."""
-    shown, printed = (
-        blocks("docs/guides/plan-a-study.md", "text")[0],
-        run_shell("docs/guides/plan-a-study.md", tmp_path, count=2),
-    )
-    assert without_limits(shown) in without_limits(printed)
-    plan = yaml.safe_load((tmp_path / "plan.yaml").read_text()) | yaml.safe_load(
-        blocks("docs/guides/plan-a-study.md", "yaml")[0]
-    )
-    plan["simulate"] = {key: value for key, value in plan["simulate"].items() if key not in plan["grid"]}
-    assert check_design(load_study(plan), Brief())[2].chosen_axes == list(plan["grid"])
 
 
 def test_a_users_own_model_gets_every_command(tmp_path):

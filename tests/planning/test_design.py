@@ -70,7 +70,7 @@ def test_workers_change_nothing_and_the_files_are_saved(tmp_path):
     assert max(map(len, one.stdout.splitlines())) <= 80
     assert "no level is enough" in said(one)
     assert (
-        "With response=typeI and the abundance data model, and with response=typeI and the integrated data model, "
+        "With response=typeI and the data model 'abundance', and with response=typeI and the data model 'integrated', "
         "the plan succeeds only because the truth is the simplest candidate."
     ) in said(one)
     assert pd.read_csv(tmp_path / "1.csv").sample_size.isna().any()
