@@ -1,4 +1,4 @@
-# The tutorial's pilot: 25 years of counts with an error of 20%, 50 diet items a year, and kills by watched predators.
+# A pilot survey: 25 years of counts with an error of 20%, 50 diet items a year, and kills by watched predators.
 model: foodweb
 seed: 4
 replicates: 1

@@ -20,8 +20,6 @@ from fwsim.study.config import ConfigSource, Study, check_fittable
 from fwsim.study.config.cautions import warn_of_oddities
 from fwsim.study.running.runner import check_jobs, default_folder
 
-Brief = DesignOptions  # its former name
-
 _DEARER = 1.5  # plans up to this multiple of the answer's cost are looked at, to show the trade-off
 
 

@@ -5,7 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks._timing import fwsim
-from fwsim.planning.design import Brief, find_design
+from fwsim.planning.design import find_design
+from fwsim.planning.options import DesignOptions
 from fwsim.study.config import load_study
 from sections import ROOT
 
@@ -26,7 +27,7 @@ def main(scratch: Path) -> bool:
     selection = pd.read_parquet(folder / "selection.parquet").query("criterion == 'BIC' and is_true")
     agree = True
     for target in (0.5, 0.8, 0.95):
-        design = find_design(load_study(CONFIG), Brief(target), jobs=2)
+        design = find_design(load_study(CONFIG), DesignOptions(target), jobs=2)
         found = design.table.to_pandas().set_index(KEYS).sample_size.dropna().to_dict()
         same = found == selection[selection.rate >= target].groupby(KEYS).sample_size.min().to_dict()
         verdict = "the same answers" if same else "DIFFERENT answers"
