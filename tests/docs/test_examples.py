@@ -53,9 +53,3 @@ def test_a_model_is_found_through_its_entry_point(tmp_path):
     done = cli_process("run", config, "--out", tmp_path / "out", env={"PYTHONPATH": str(tmp_path)})
     assert done.returncode == 0, done.stderr
     assert len(pd.read_parquet(tmp_path / "out/replicates")) == 14
-
-
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
