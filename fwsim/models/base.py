@@ -185,6 +185,10 @@ class _ForStudies(Generic[Scenario, Fitting]):
         """How many of this scenario's data sets fit in memory at once."""
         return self.chunk_size
 
+    def chunks_in_a_batch(self, settings: Scenario, fitting: Fitting) -> int:
+        """Above 1 if a large study is quicker with several whole chunks in a batch, and they fit in memory."""
+        return 1
+
 
 class _ForDesigns(Generic[Scenario, Fitting, Data]):
     """Optional members for `fwsim design`."""

@@ -182,3 +182,18 @@ def test_the_default_worker_count_follows_the_scheduler(monkeypatch):
     assert available_cpus() == 3
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "64")
     assert available_cpus() == 8
+
+
+def test_chunks_that_are_fitted_in_one_batch_are_those_of_separate_batches(tmp_path, fitted, monkeypatch):
+    config = small_config(grid={"sample_size": [10, 15]})
+    monkeypatch.setattr(FoodWeb, "chunk_size", 10)
+    together = fwsim.run(config | {"replicates": 13}, tmp_path / "together", jobs=1, progress=False)
+    fitted.clear()
+    fwsim.run(config | {"replicates": 95}, together, jobs=1, progress=False)
+    assert fitted == [17, 17, 20, 20, 20, 20, 20, 20, 5, 5]
+
+    monkeypatch.setattr(FoodWeb, "chunks_in_a_batch", lambda *_: 1)
+    apart = fwsim.run(config | {"replicates": 95}, tmp_path / "apart", jobs=1, progress=False)
+    assert_same_results(together, apart)
+    for chunk in (apart / "replicates").glob("*.parquet"):
+        pd.testing.assert_frame_equal(pd.read_parquet(together / "replicates" / chunk.name), pd.read_parquet(chunk))

@@ -13,14 +13,31 @@ from numpy.typing import ArrayLike, NDArray
 from fwsim.models.base import Estimate, Fits
 from fwsim.models.foodweb import routing
 from fwsim.models.foodweb.series import Series, species_first
-from fwsim.models.foodweb.settings import FoodWebFitting
+from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings
 from fwsim.numerics.lanes import WIDTH
 
 _ROWS_IN_A_BATCH = 60_000  # bounds the memory of a fit
+_COUNTS_IN_A_QUICK_BATCH = 600_000  # the kernel for exact counts needs far less
+_SERIES_IN_A_QUICK_BATCH = 2000
 
 
 def series_in_a_batch(rows: int) -> int:
     return max(WIDTH, _ROWS_IN_A_BATCH // rows)
+
+
+def series_in_a_quick_batch(settings: FoodWebSettings, fitting: FoodWebFitting) -> int:
+    """How many series to fit at once if the kernel for exact counts does all the work, or else 0.
+
+    A batch ends with a few slow searches in otherwise idle lanes, so such fits gain from a large one.
+    """
+    has_exact_counts = fitting.counting_error == "none" and settings.survey_effort is None
+    has_only_shares = settings.diet_items is None and not settings.collects.kills
+    has_no_gaps = settings.is_plain and not any(settings.each_species("missing"))
+    is_one_search = fitting.intervals in ("wald", "none") and fitting.checks == "none" and not fitting.derived
+    is_the_papers = fitting.is_plain and all(candidate.response.has_predation for candidate in fitting.chosen)
+    if not (has_exact_counts and has_only_shares and has_no_gaps and is_one_search and is_the_papers):
+        return 0
+    return min(_SERIES_IN_A_QUICK_BATCH, _COUNTS_IN_A_QUICK_BATCH // (settings.sample_size * (settings.prey + 1)))
 
 
 def fit(series: Series, fitting: FoodWebFitting) -> Iterator[Fits]:

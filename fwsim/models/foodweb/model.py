@@ -82,6 +82,9 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
     def batch_size(self, settings: FoodWebSettings) -> int:
         return min(self.chunk_size, grouping.series_in_a_batch(settings.sample_size * settings.site_count))
 
+    def chunks_in_a_batch(self, settings: FoodWebSettings, fitting: FoodWebFitting) -> int:
+        return max(1, grouping.series_in_a_quick_batch(settings, fitting) // self.chunk_size)
+
     def fit(self, data: Series, fitting: FoodWebFitting) -> Iterator[Fits]:
         fits = grouping.fit(data, fitting)
         if fitting.checks == "none" and not fitting.derived:

@@ -14,7 +14,7 @@ from fwsim.numerics.workers import available_cpus, in_parallel
 from fwsim.study.config import ConfigSource, Study, check_fittable, load_study
 from fwsim.study.config.cautions import warn_of_oddities, warn_of_unused_truths
 from fwsim.study.running.data import spot_check
-from fwsim.study.running.tasks import Recipe, Task, carry_out, plan, shard_units
+from fwsim.study.running.tasks import Recipe, Task, carry_out, joined, plan, shard_units
 from fwsim.study.store.changes import edited_modules
 from fwsim.study.store.chunks import Inventory, name_some
 from fwsim.study.store.folder import Stock, claim, take_stock
@@ -24,6 +24,8 @@ from fwsim.tables.guard import FileName, Guard
 from fwsim.tables.sheet import counted, listed
 
 log = logging.getLogger(__name__)
+
+_GROUPS_FOR_A_WORKER = 4  # of tasks. With fewer, one worker would often be left to finish alone
 
 
 @dataclass(frozen=True)
@@ -146,8 +148,10 @@ def execute(work: Work, jobs: int | None, show_progress: bool) -> None:
         log.info("To do: %s, in %s.", counted(left, "data set"), counted(len(scenarios), "scenario"))
     study.warm_up()
 
+    jobs = jobs or available_cpus()
+    groups = joined(tasks, study.model, fewest=_GROUPS_FOR_A_WORKER * jobs)
     do = functools.partial(carry_out, Recipe.of(study, work.manifest), folder=work.folder.absolute())
     interval = 0.2 if sys.stderr.isatty() else 10  # a log file needs few lines
     with tqdm(total=left, unit=" data sets", smoothing=0, mininterval=interval, disable=not show_progress) as bar:
-        for size in in_parallel(do, tasks, jobs or available_cpus(), work.manifest.code):
+        for size in in_parallel(do, groups, jobs, work.manifest.code):
             bar.update(size)

@@ -83,8 +83,17 @@ class Task:
     finished: int  # replicates at the start of the block that are already stored
 
     @property
+    def missing(self) -> range:
+        return self.block[self.finished :]
+
+    @property
     def size(self) -> int:
-        return len(self.scenarios) * (len(self.block) - self.finished)
+        return len(self.scenarios) * len(self.missing)
+
+    def follows(self, earlier: "Task") -> bool:
+        """Whether it goes on from the other's last replicate, in the same scenarios."""
+        names, earlier_names = ([record.name for record, _ in task.scenarios] for task in (self, earlier))
+        return names == earlier_names and self.missing.start == earlier.missing.stop
 
 
 def _families(study: Study, manifest: Manifest) -> list[list[tuple[StoredScenario, Scenario]]]:
@@ -110,28 +119,51 @@ def plan(study: Study, manifest: Manifest, backlog: Backlog) -> list[Task]:
     return tasks
 
 
-def carry_out(recipe: Recipe, task: Task, folder: Path) -> int:
-    """Compute and store the task's chunks. Returns its size."""
+def joined(tasks: Sequence[Task], model: Model[Any, Any, Any], fewest: int) -> list[list[Task]]:
+    """Group the tasks that the model would rather do in one batch, but leave at least `fewest` groups."""
+    longest = len(tasks) // fewest
+    groups: list[list[Task]] = []
+    for task in tasks:
+        limit = min(model.chunks_in_a_batch(scenario.settings, scenario.fitting) for _, scenario in task.scenarios)
+        if groups and len(groups[-1]) < min(limit, longest) and task.follows(groups[-1][-1]):
+            groups[-1].append(task)
+        else:
+            groups.append([task])
+    return groups
+
+
+def carry_out(recipe: Recipe, tasks: Sequence[Task], folder: Path) -> int:
+    """Compute and store the chunks of a group from `joined`. Returns the number of its data sets."""
     require_same_code(recipe.model, recipe.sources)
+    size = sum(task.size for task in tasks)
     # Another run on the same folder may have got here first.
     scenarios = [
         (record, scenario)
-        for record, scenario in task.scenarios
-        if _stored(folder, record, task.block) < len(task.block)
+        for record, scenario in tasks[0].scenarios
+        if any(_stored(folder, record, task.block) < len(task.block) for task in tasks)
     ]
     if not scenarios:
-        return task.size
-    wanted = task.block[task.finished :]
-    batch_size = min(recipe.model.batch_size(scenario.settings) for _, scenario in scenarios)
+        return size
+
+    wanted = range(tasks[0].missing.start, tasks[-1].missing.stop)
+    batch_size = len(wanted)
+    if len(tasks) == 1:
+        batch_size = min(recipe.model.batch_size(scenario.settings) for _, scenario in scenarios)
     batches: dict[str, list[pa.Table]] = {record.name: [] for record, _ in scenarios}
     for first in range(0, len(wanted), batch_size):
-        is_last = first + batch_size >= len(wanted)
         tables = recipe.rows(scenarios, wanted[first : first + batch_size])
         for (record, _), rows in zip(scenarios, tables, strict=True):
             batches[record.name].append(rows)
-            if is_last:
-                _store(folder, record, task, pa.concat_tables(batches.pop(record.name)), recipe.code)
-    return task.size
+            if first + batch_size >= len(wanted):
+                _store_each(folder, record, tasks, pa.concat_tables(batches.pop(record.name)), recipe.code)
+    return size
+
+
+def _store_each(folder: Path, scenario: StoredScenario, tasks: Sequence[Task], rows: pa.Table, code: str) -> None:
+    replicate = rows["replicate"].to_numpy()
+    for task in tasks:
+        first, stop = np.searchsorted(replicate, [task.missing.start, task.missing.stop]).tolist()
+        _store(folder, scenario, task, rows.slice(first, stop - first), code)
 
 
 def _stored(folder: Path, scenario: StoredScenario, block: range) -> int:
@@ -150,7 +182,7 @@ def _store(folder: Path, scenario: StoredScenario, task: Task, rows: pa.Table, c
     path = chunk_path(folder, scenario, task.block)
     if task.finished:
         earlier = Chunk(path).read_as(rows.schema)
-        rows = pa.concat_tables([earlier.filter(earlier["replicate"].to_numpy() < task.block[task.finished]), rows])
+        rows = pa.concat_tables([earlier.filter(earlier["replicate"].to_numpy() < task.missing.start), rows])
     try:
         write_chunk(path, rows.combine_chunks(), scenario.fingerprint, len(task.block), code)
     except OSError as error:
