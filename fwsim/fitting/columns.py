@@ -29,7 +29,7 @@ def _uses_of(table: Table, request: FitRequest) -> Iterator[str]:
     by_role: dict[str, list[str]] = {}
     for heading, role in roles.items():
         by_role.setdefault(role, []).append(heading)
-    uses = [f"{_columns(headings)} as {role}" if role else _columns(headings) for role, headings in by_role.items()]
+    uses = [" as ".join(filter(None, [_columns(headings), role])) for role, headings in by_role.items()]
     yield f"From {table.name}, used {'; '.join(uses) or 'no column'}."
     if merged := [heading for heading in table.merged_columns if heading in roles]:
         yield f"In {_columns(merged)}, a merged cell gave its value to all that it covers."

@@ -23,7 +23,7 @@ from fwsim.models.validation import flag_for, option_error
 from fwsim.tables import check_output, write_table
 from fwsim.tables.atomic import write_file
 from fwsim.tables.guard import Guard
-from fwsim.tables.sheet import Sheet, counted, listed
+from fwsim.tables.sheet import Sheet, all_listed, counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -84,7 +84,7 @@ def fit_table(
         write_table(analysis.table, out)
     columns_used, joint = column_uses(request), analysis.conclusion.splitlines()
     if doubted := list(dict.fromkeys(repr(doubt.heading) for doubt in doubts if doubt.heading)):
-        columns = listed(doubted, len(doubted))
+        columns = all_listed(doubted)
         joint.append(f"This may rest on a misreading of the table: see the warnings about {columns}.")
     return Findings(
         table=analysis.table,
@@ -173,7 +173,10 @@ def _idle_options(groups: Groups, jobs: int) -> dict[str, str]:
     options, idle = groups.table_fit.options, {}
     for key, why in groups.table_fit.idle_options(groups.fitted).items():
         if key in options.model_fields_set and (value := getattr(options, key)) is not None:
-            idle[f"no_{key}" if value is False else key] = why
+            if value is False:
+                idle[f"no_{key}"] = why
+            else:
+                idle[key] = why
     if jobs > 1 and len(groups.data_sets) == 1:
         idle["jobs"] = "workers share out the groups of --by, and there is only one"
     return idle
@@ -191,7 +194,7 @@ def _on_failed_groups(groups: Groups) -> Iterator[str]:
     if len(names) > _MOST_FAILURES_NAMED:
         yield f"{opening}. The first is {names[0]}, and the column status of --out marks them all."
     else:
-        yield f"{opening}: {listed(names, len(names))}."
+        yield f"{opening}: {all_listed(names)}."
 
 
 def _draw(figure: "Figure", panels: Sequence[Panel]) -> None:

@@ -69,7 +69,9 @@ def _cells(value: Any, size: int, kind: pa.DataType | None) -> pa.Array:
     elif values.dtype.kind == "M" and np.datetime_data(values.dtype)[0] in ("h", "m"):
         values = values.astype("datetime64[s]")
     cells = pa.array(np.broadcast_to(values, size).copy(), from_pandas=True)
-    return cells if kind is None else cells.cast(kind)
+    if kind is None:
+        return cells
+    return cells.cast(kind)
 
 
 def _joined(pieces: Sequence[pa.Array], kind: pa.DataType | None) -> pa.Array:

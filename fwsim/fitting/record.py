@@ -67,7 +67,9 @@ def _spelled(value: Any, name: str) -> str:
 
 
 def _without_numpy(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else value
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return value
 
 
 def _is_column(value: Any) -> bool:
@@ -75,7 +77,9 @@ def _is_column(value: Any) -> bool:
 
 
 def file_input(path: Path, as_typed: str | None) -> Input:
-    name = as_typed or str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+    name = as_typed or str(path)
+    if not as_typed and path.is_relative_to(Path.cwd()):
+        name = str(path.relative_to(Path.cwd()))
     with contextlib.suppress(OSError):
         if path.is_file():
             with path.open("rb") as stream:

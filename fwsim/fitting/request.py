@@ -102,12 +102,16 @@ class FitRequest:
 
     @property
     def source_name(self) -> str:
-        return os.fspath(self.source) if isinstance(self.source, str | os.PathLike) else "a table"
+        if isinstance(self.source, str | os.PathLike):
+            return os.fspath(self.source)
+        return "a table"
 
     @property
     def time_heading(self) -> str:
         headings = [heading for heading, role in self.table.roles.items() if role == "time"]
-        return headings[0] if len(headings) == 1 else ""
+        if len(headings) == 1:
+            return headings[0]
+        return ""
 
     def idle_options(self, results: pa.Table) -> dict[str, str]:
         """Do for the options that every model has what `TableFit.idle_options` does for the model's own."""

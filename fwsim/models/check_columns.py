@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import pyarrow as pa
 
 from fwsim.models.checks import LEVEL, Checked, verdict
-from fwsim.tables.sheet import listed, number
+from fwsim.tables.sheet import all_listed, number
 
 
 def in_words(checked: Checked, name: str) -> str:
@@ -32,7 +32,7 @@ def tally(every: Sequence[Checked | None], noun: str, subject: str = "The model"
     for checked in tested:
         counts.update(list(dict.fromkeys(failure.name for failure in checked.failures)))
     if commonest := [name for name, _ in counts.most_common(3)]:
-        text += f" It most often fails on {listed(commonest)}."
+        text += f" It most often fails on {all_listed(commonest)}."
     yield text
 
 

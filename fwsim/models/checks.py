@@ -114,7 +114,10 @@ def _on_common_scale(scores: Array) -> Array:
     """
     scores = np.clip(scores, -1e100, 1e100)
     excess = scores - np.nanquantile(scores, 1 - _TAIL)
-    spread = excess[excess > 0].mean() if (excess > 0).any() else np.nanstd(scores)
+    if (excess > 0).any():
+        spread = excess[excess > 0].mean()
+    else:
+        spread = np.nanstd(scores)
     return np.where(np.isnan(scores), -np.inf, excess / spread)
 
 

@@ -12,7 +12,7 @@ from fwsim.models.checks import has_failed
 from fwsim.models.meanings import MOST_NAMED, Meaning, all_named
 from fwsim.models.ranked_rows import CLEAR_DELTA as CLEAR_DELTA
 from fwsim.models.ranked_rows import ENDS
-from fwsim.tables.sheet import Sheet, listed, number
+from fwsim.tables.sheet import Sheet, all_listed, number
 
 _LONGEST_LIST = 60  # letters
 _NOTABLE_WEIGHT = 0.05
@@ -125,7 +125,7 @@ def _quantities(names: Sequence[str], meanings: Mapping[str, Meaning]) -> str:
 
 
 def _candidates(rows: Sequence[Row]) -> str:
-    names = listed([row["candidate"] for row in rows], len(rows))
+    names = all_listed([row["candidate"] for row in rows])
     if len(rows) > 1 and len(names) > _LONGEST_LIST:
         return f"{len(rows)} candidates"
     return names
@@ -145,7 +145,7 @@ def sheet(fits: Sequence[Row], meanings: Mapping[str, Meaning], criterion: str |
     vague = [name for name in found if _is_unidentified(rows, name) or any(map(math.isinf, found[name]))]
     if vague:
         # These are listed by symbol, since the table above the note gives each one's name and unit.
-        notes.append(f"The data leave {listed(vague, len(vague))} poorly determined, so go by the limits.")
+        notes.append(f"The data leave {all_listed(vague)} poorly determined, so go by the limits.")
     if any(not (math.isnan(quantity.lower) and math.isnan(quantity.upper)) for quantity in found.values()):
         title += ", with 95% intervals"
         notes += _on_missing_intervals(rows, list(found))

@@ -164,7 +164,9 @@ class _Builder:
             if size > MAX_VALUES:
                 raise self._error(line, f"{self.kind.noun} can hold at most {MAX_VALUES:,} values, aliases expanded.")
         height = 1 + max((item.depth for item in items), default=0)
-        return _Node(self._mapping(items) if is_mapping else items, line, size, height)
+        if is_mapping:
+            return _Node(self._mapping(items), line, size, height)
+        return _Node(items, line, size, height)
 
     def _mapping(self, items: list[_Node]) -> dict[str, _Node]:
         written: dict[str, _Node] = {}

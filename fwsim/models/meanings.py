@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from fwsim.tables.sheet import listed, number
+from fwsim.tables.sheet import all_listed, number
 
 MOST_NAMED = 4  # in one sentence. A longer list is counted instead
 
@@ -42,7 +42,7 @@ def named(symbol: str, meaning: Meaning | None) -> str:
 
 def all_named(symbols: Sequence[str], meanings: Mapping[str, Meaning]) -> str:
     """List every one of these parameters, each as `named` words it."""
-    return listed([named(symbol, meanings.get(symbol)) for symbol in symbols], len(symbols))
+    return all_listed([named(symbol, meanings.get(symbol)) for symbol in symbols])
 
 
 def stated(symbol: str, meaning: Meaning | None, value: float, lower: float | None, upper: float | None) -> str:
@@ -60,4 +60,4 @@ def listed_or_counted(names: Sequence[str], plural: str, most: int = MOST_NAMED)
     """List a few names, and count many: `a, b and c`, or `12 candidates`."""
     if len(names) > most:
         return f"{len(names):,} {plural}"
-    return listed(names, most)
+    return all_listed(names)

@@ -47,7 +47,9 @@ def unusual(measures: Array, only_high: bool = False) -> Array:
     if np.isnan(measures).all():
         return measures
     distances = measures - np.nanmedian(measures)
-    return np.asarray(distances * np.abs(distances) if only_high else distances**2)
+    if only_high:
+        return np.asarray(distances * np.abs(distances))
+    return np.asarray(distances**2)
 
 
 def _centred(values: Array) -> Array:

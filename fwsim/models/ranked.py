@@ -127,9 +127,10 @@ class RankedFit(TableFit[Any, Ranking]):
         return (self._finished(data, rankings[position]) for position, data in enumerate(data_sets))
 
     def _finished(self, data: Any, ranking: Ranking) -> Ranking:
-        best = leaders(ranking.rows) if self.request.checks else []
-        ranking = ranking.with_checks({row["data_model"]: self.checked(data, row, ranking.rows) for row in best})
-        return self.examined(data, ranking)
+        checked = {}
+        if self.request.checks:
+            checked = {row["data_model"]: self.checked(data, row, ranking.rows) for row in leaders(ranking.rows)}
+        return self.examined(data, ranking.with_checks(checked))
 
     def checked(self, data: Any, best: Row, rows: Sequence[Row]) -> Checked:
         """Test the best fit of one data model, usually by `checks.calibrated`."""

@@ -104,20 +104,22 @@ def _estimates(row: Row, meanings: Mapping[str, Meaning], why_usual: Callable[[s
     names = parameters_among(estimated(row), meanings)
     if not names:
         return
-    has_meanings = any(name in meanings for name in names)
-    labels = ["parameter", "meaning (unit)"] if has_meanings else ["parameter"]
-    rows = []
-    for name in names:
-        cells = [name, meanings.get(name, Meaning("")).label] if has_meanings else [name]
-        rows.append([*cells, *(number(row[name + end]) for end in ENDS), _flags(row, name, bool(why_usual(name)))])
+    labels, rows = ["parameter"], [[name] for name in names]
+    if any(name in meanings for name in names):
+        labels.append("meaning (unit)")
+        rows = [[name, meanings.get(name, Meaning("")).label] for name in names]
+    for name, cells in zip(names, rows, strict=True):
+        cells += [*(number(row[name + end]) for end in ENDS), _flags(row, name, bool(why_usual(name)))]
     title = f"Estimates for {fit_name(row)}"
     if has_intervals(row):
         title += ", with 95% intervals"
     unidentified = parameters_among(row["unidentified"].split(), meanings)
-    note = ""
+    notes = []
     if 0 < len(unidentified) < len(names):
-        note = "The other estimates may move with one that is not identified."
-    yield Sheet(title, [*labels, "estimate", "lower", "upper", ""], rows, len(labels), note)
+        notes.append("The other estimates may move with one that is not identified.")
+    if any(row[f"{name}_lower"] is None and row[f"{name}_upper"] is None for name in names):
+        notes.append("A parameter with dashes for its limits has no interval.")
+    yield Sheet(title, [*labels, "estimate", "lower", "upper", ""], rows, len(labels), " ".join(notes))
 
 
 def _flags(row: Row, name: str, is_usual: bool) -> str:
@@ -128,6 +130,4 @@ def _flags(row: Row, name: str, is_usual: bool) -> str:
         flags.append("on a bound")
     if flags and is_usual:
         flags[-1] += " (usual)"
-    if row[f"{name}_lower"] is None and row[f"{name}_upper"] is None:
-        flags.append("no interval")
     return ", ".join(flags)

@@ -7,7 +7,7 @@ from fwsim.models.check_columns import capitalised
 from fwsim.models.meanings import MOST_NAMED, Meaning, all_named, listed_or_counted, stated
 from fwsim.models.ranked_rows import PLAUSIBLE_DELTA
 from fwsim.models.ranked_verdicts import Standing, Verdict, WeakEstimates, Winners
-from fwsim.tables.sheet import counted, listed
+from fwsim.tables.sheet import all_listed, counted
 
 
 def opening(data: str, text: str) -> str:
@@ -31,7 +31,7 @@ def _on_standing(verdict: Verdict, criterion: str | None) -> str:
     match verdict.standing:
         case Standing.NONE_FITTED:
             statuses = sorted(set(verdict.failures.values()))
-            return f"no candidate could be fitted ({listed(statuses, len(statuses))})."
+            return f"no candidate could be fitted ({all_listed(statuses)})."
         case Standing.UNRANKED:
             return f"the candidates are not ranked, and the first is {best}."
         case Standing.ALONE:
@@ -91,7 +91,7 @@ def on_winners(winners: Winners, criterion: str, data: str = "") -> str:
     if not winners.wins:
         return opening(data, f"no candidate could be ranked in any of the {winners.groups:,} groups.")
     wins = [f"{name} in {count:,}" for name, count in winners.wins.items()]
-    commonest = f"{listed(wins[:MOST_NAMED])} of the {winners.groups:,} groups"
+    commonest = f"{all_listed(wins[:MOST_NAMED])} of the {winners.groups:,} groups"
     sentences = [opening(data, f"the best candidate by {criterion} is {commonest}.")]
     if other_wins := list(winners.wins.values())[MOST_NAMED:]:
         sentences.append(f"A less common candidate is best in {counted(sum(other_wins), 'group')}.")

@@ -25,8 +25,9 @@ def with_sampled_logliks(ranking: Ranking, sample: Callable[[Row], Sampled | Non
     for fits in ranked(ranking.rows).values():
         for row in fits[:_MOST_SAMPLED]:
             if row["delta"] is not None and row["delta"] <= _LEADING_DELTA and (sampled := sample(row)):
-                # A fit whose paths all die has a likelihood too small to be sampled.
-                found[id(row)] = sampled if math.isfinite(sampled.loglik) else Sampled(-math.inf, math.inf)
+                if not math.isfinite(sampled.loglik):  # all its paths die, so its likelihood is too small to sample
+                    sampled = Sampled(-math.inf, math.inf)
+                found[id(row)] = sampled
     logliks, errors = zip(*(found.get(id(row), (None, None)) for row in ranking.rows), strict=True)
     return ranking.with_numbers({"loglik_sampled": logliks, "loglik_sampled_se": errors})
 

@@ -20,7 +20,7 @@ from fwsim.models.analysis import Request
 from fwsim.models.glossary import CHECKS, Term
 from fwsim.models.meanings import Meaning, Methods
 from fwsim.models.predictions import Prediction
-from fwsim.tables.sheet import Sheet, counted, listed, number
+from fwsim.tables.sheet import Sheet, all_listed, counted, number
 from fwsim.tables.table import Key, Table
 
 if TYPE_CHECKING:
@@ -195,7 +195,7 @@ def in_words(table: pa.Table) -> str:
     opening = f"The fit gives {counted(len(table), 'row')} of results"
     if not clauses:
         return f"{opening}."
-    return f"{opening}: {listed(clauses[:_MOST_VALUES_TOLD])}."
+    return f"{opening}: {all_listed(clauses[:_MOST_VALUES_TOLD])}."
 
 
 def with_interval(value: float | None, lower: float | None, upper: float | None) -> str:
@@ -210,12 +210,17 @@ def title(columns: Sequence[str], key: Sequence[str | None]) -> str:
 
 
 def titled(heading: str, text: str) -> str:
-    return f"{heading}: {text}" if heading else text
+    if heading:
+        return f"{heading}: {text}"
+    return text
 
 
 def with_labels(table: pa.Table, columns: Sequence[str], keys: Sequence[Sequence[str | None]]) -> pa.Table:
     """Put label columns first. `keys` has the labels of each row."""
     for place, heading in enumerate(columns):
         labels = pa.array([key[place] for key in keys], pa.string())
-        table = table.add_column(place, f"by_{heading}" if heading in table.column_names else heading, labels)
+        name = heading
+        if heading in table.column_names:
+            name = f"by_{heading}"
+        table = table.add_column(place, name, labels)
     return table

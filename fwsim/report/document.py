@@ -55,7 +55,9 @@ def _prose(text: str) -> str:
 
 
 def _class(kind: str) -> str:
-    return f' class="{kind}"' if kind else ""
+    if kind:
+        return f' class="{kind}"'
+    return ""
 
 
 def subsection(heading: str, body: str) -> str:

@@ -69,7 +69,8 @@ def _part_conclusion(part: Part) -> str:
     if doubts:
         pattern = re.compile(f"({'|'.join(map(re.escape, doubts))})")
         pieces = [piece.strip() for paragraph in pieces for piece in pattern.split(paragraph)]
-    return "".join(paragraphs([piece], "caution" if piece in doubts else "") for piece in pieces)
+    kinds = dict.fromkeys(doubts, "caution")
+    return "".join(paragraphs([piece], kinds.get(piece, "")) for piece in pieces)
 
 
 def _figures(findings: Findings, labels: Labels, numbering: Numbering) -> tuple[str, str]:

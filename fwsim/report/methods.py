@@ -71,7 +71,7 @@ def _levels(levels: Any) -> str:
     """Write the levels of an axis, each with the settings that it brings along, if it brings any."""
     if not (isinstance(levels, Mapping) and any(levels.values())):
         return ", ".join(map(label_text, levels))
-    return "; ".join(f"{label}: {_settings(settings)}" if settings else label for label, settings in levels.items())
+    return "; ".join(": ".join(filter(None, [label, _settings(settings or {})])) for label, settings in levels.items())
 
 
 def _settings(values: Mapping[str, Any]) -> str:

@@ -63,7 +63,8 @@ def _as_csv(view: View, names: Sequence[str], criterion: str | None, everything:
     if not view.summary.is_finished:
         log.warning(headline(view))
     if not names:
-        names = [name for name in (_EVERY_CSV_TABLE if everything else _USUAL_CSV_TABLES) if len(view.table(name))]
+        wanted = _EVERY_CSV_TABLE if everything else _USUAL_CSV_TABLES
+        names = [name for name in wanted if len(view.table(name))]
     return "\n".join(csv_text(view.table(name, criterion)) for name in names).rstrip("\n")
 
 

@@ -46,7 +46,10 @@ def _rates_within(view: View, lines: int) -> list[str]:
 def _within(view: View, sheets: list[Sheet], lines: int) -> list[str]:
     """Take rows from the longest table, and then whole tables from the end, until the rest fits."""
     while sheets:
-        counts = [min(len(sheet.rows), _MOST_ROWS if len(sheets) > 1 else max(lines, _FEWEST_ROWS)) for sheet in sheets]
+        most_rows = _MOST_ROWS
+        if len(sheets) == 1:
+            most_rows = max(lines, _FEWEST_ROWS)
+        counts = [min(len(sheet.rows), most_rows) for sheet in sheets]
         texts = [as_text(_first_rows(view, sheet, count)) for sheet, count in zip(sheets, counts, strict=True)]
         while count_lines(texts) > lines and max(counts) > _FEWEST_ROWS:
             longest = max(range(len(counts)), key=lambda place: (counts[place], place))
@@ -134,8 +137,9 @@ def _trouble(record: Record) -> tuple[bool, float]:
 
 def _outcomes(view: View) -> Iterator[Sheet]:
     by_outcome = view.outcome_records()
-    room = _MOST_OUTCOMES - 1 if len(view.varying) >= _MOST_AXES else _MOST_OUTCOMES
-    names = list(by_outcome)[:room]
+    names = list(by_outcome)[:_MOST_OUTCOMES]
+    if len(view.varying) >= _MOST_AXES:
+        names = names[: _MOST_OUTCOMES - 1]
     records, which = _thinned(view, [record for name in names for record in by_outcome[name]])
     keys, rows = [*view.varying, *view.data_column], []
     for of_row in grouped(records, keys).values():

@@ -89,7 +89,10 @@ def write_reports(
     pages, criterion = [], _checked(criterion)
 
     def write(folder: Path, chosen: Chosen) -> None:
-        pages.append(write_report(folder, chosen, criterion, out / folder.relative_to(path) if out else folder))
+        destination = folder
+        if out:
+            destination = out / folder.relative_to(path)
+        pages.append(write_report(folder, chosen, criterion, destination))
         if announce:
             announce(pages[-1])
 
@@ -119,7 +122,9 @@ def _conditions(where: Where) -> list[str]:
         return list(where or ())
     conditions = []
     for axis, given in where.items():
-        levels = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        levels = [given]
+        if isinstance(given, Iterable) and not isinstance(given, str):
+            levels = list(given)
         if not levels:
             raise InputError(f"where: {axis} is given no level.")
         conditions += [f"{axis}={label_text(level)}" for level in levels]

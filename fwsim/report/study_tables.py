@@ -191,7 +191,9 @@ class StudyTables:
 
 def column_headings(data_models: Sequence[str], measure: str) -> Sequence[str]:
     """Head a column for each data model. If there is only one, the column is called after its measure."""
-    return data_models if len(data_models) > 1 else [measure]
+    if len(data_models) > 1:
+        return data_models
+    return [measure]
 
 
 def gathered(records: Sequence[Record], keys: Sequence[str]) -> list[Record]:

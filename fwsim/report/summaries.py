@@ -104,7 +104,9 @@ class View:
 
     def table(self, name: str, criterion: str | None = None) -> pa.Table:
         """Give the chosen rows of a table, for one criterion or for all. Coverage is in the table of bias."""
-        table = narrowed(getattr(self.summary, "bias" if name == "coverage" else name), self.chosen)
+        if name == "coverage":
+            name = "bias"
+        table = narrowed(getattr(self.summary, name), self.chosen)
         if criterion and "criterion" in table.column_names:
             table = table.filter((pc.field("criterion") == criterion) | pc.field("criterion").is_null())
         return table
@@ -135,7 +137,9 @@ class View:
     @property
     def data_column(self) -> list[str]:
         """The key `data_model`, if there are several to tell apart."""
-        return ["data_model"] if len(self.data_models) > 1 else []
+        if len(self.data_models) > 1:
+            return ["data_model"]
+        return []
 
     def place(self, record: Record, axes: Sequence[str] | None = None) -> Place:
         """Give a record's levels on these axes, or on all that vary."""
@@ -166,7 +170,9 @@ class View:
 
     def sample_size_of(self, record: Record) -> Place:
         """Give a record's sample size as a place, which is empty if the size does not vary."""
-        return self.place(record, [SAMPLE_SIZE] if self.sample_size_varies else [])
+        if not self.sample_size_varies:
+            return {}
+        return self.place(record, [SAMPLE_SIZE])
 
     @functools.cached_property
     def _rivals(self) -> dict[tuple[Any, ...], list[Record]]:
@@ -218,4 +224,6 @@ class View:
             if all(len(distinct(group, "survival")) == 1 for group in grouped(records, rest).values()):
                 axes = rest
         firsts = [group[0] for group in grouped(records, axes).values()]
-        return {describe(self.place(first, axes)) if axes else "all": first for first in firsts}
+        if firsts and not axes:
+            return {"all": firsts[0]}
+        return {describe(self.place(first, axes)): first for first in firsts}

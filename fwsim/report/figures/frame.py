@@ -43,7 +43,9 @@ class Plate:
 
 def numbered(name: str, number: int) -> str:
     """Name the files of a figure that is one of several: `bias`, `bias_2`, …"""
-    return name if number == 1 else f"{name}_{number}"
+    if number == 1:
+        return name
+    return f"{name}_{number}"
 
 
 def with_place(caption: str, levels: str) -> str:
@@ -106,7 +108,9 @@ class Frame:
     def colour_number(self, record: Record) -> int:
         """Give the place of a record's value among those that have colours, or else 0."""
         value = record.get(self.colour_key or "")
-        return self._coloured.index(value) if value in self._coloured else 0
+        if value in self._coloured:
+            return self._coloured.index(value)
+        return 0
 
     def colour(self, record: Record) -> str:
         """Give a record's colour. One that is not about what the colours stand for is grey."""

@@ -49,7 +49,9 @@ def draw_panels(panels: Sequence[Panel], names: Names, of_report: Sequence[Panel
     if len(styles) > MOST_LEVELS:
         styles = _styles(panels)
     shares_legend = len(styles) <= MOST_LEVELS
-    columns = 3 if len(panels) > 6 and shares_legend else min(len(panels), 2)
+    columns = min(len(panels), 2)
+    if len(panels) > 6 and shares_legend:
+        columns = 3
     rows, width = math.ceil(len(panels) / columns), _width(panels)
     heights = [_height(panel, width / columns) for panel in panels]
     row_heights = [max(heights[first : first + columns]) for first in range(0, len(panels), columns)]
@@ -133,7 +135,10 @@ def _draw_panel(axes: Axes, panel: Panel, styles: Styles) -> None:
     for line in panel.lines:
         _draw_line(axes, panel, line, styles[line.levels])
     for points, shift in zip(panel.points, sideways_shifts(panel), strict=True):
-        axes.plot(points.x + shift if shift else points.x, points.y, **_point_style(panel, points, styles))
+        x = points.x
+        if shift:  # dates and names are never shifted, and cannot be added to
+            x = x + shift
+        axes.plot(x, points.y, **_point_style(panel, points, styles))
     if "projection" in panel.kinds and panel.past:
         axes.axvline(max(line.x[-1] for line in panel.past), color="0.6", linewidth=0.6, zorder=0)
     elif panel.kinds == {"projection"} and (limits(panel) < 0).any():  # a difference
@@ -188,7 +193,9 @@ def _start_of(panel: Panel, projection: Line) -> tuple[Any, float, float, float]
         start = counts.x[last], counts.y[last], counts.y[last], counts.y[last]
     else:
         return None
-    return start if start[0] < projection.x[0] else None
+    if start[0] < projection.x[0]:
+        return start
+    return None
 
 
 def _point_style(panel: Panel, points: Points, styles: Styles) -> dict[str, Any]:

@@ -78,6 +78,13 @@ class _Rows:
     def along(self) -> str:
         return next(iter(self.at))
 
+    @property
+    def panel_columns(self) -> list[str]:
+        """The columns whose values each get their own panel. That is the site, in a series over time."""
+        if self.along == TIME:
+            return [SITE]
+        return []
+
     def take(self, rows: NDArray[np.intp]) -> "_Rows":
         return replace(self, at={name: column[rows] for name, column in self.at.items()}, values=self.values[:, rows])
 
@@ -96,7 +103,7 @@ def panels_of(predictions: Iterable[Prediction], title: str = "", time_heading: 
     every = _of_first_candidates(_rows(each) for each in predictions if each.at and each.kind != "residual")
     by_panel: dict[tuple[Levels, str, str], list[_Rows]] = {}
     for rows in every:
-        for site, of_site in rows.split([SITE] if rows.along == TIME else []):
+        for site, of_site in rows.split(rows.panel_columns):
             by_panel.setdefault((site, of_site.variable, of_site.along), []).append(of_site)
     panels: list[Panel] = []
     every_line = {place: _lines(of_panel) for place, of_panel in by_panel.items()}
@@ -186,7 +193,7 @@ def _telling_apart(rows: _Rows) -> list[str]:
 
     A column of text always does. A column of numbers does on a curve, unless it only moves along with the x axis.
     """
-    others = [name for name in rows.at if name not in (rows.along, SITE if rows.along == TIME else None)]
+    others = [name for name in rows.at if name not in (rows.along, *rows.panel_columns)]
     words = [name for name in others if _is_text(rows.at[name])]
     if rows.kind != "curve":
         return words
@@ -219,7 +226,10 @@ def _points(fitted: Sequence[_Rows], along: str, lines: Sequence[Line]) -> list[
     for rows, data_model in zip(fitted, data_models, strict=True):
         if data_model == data_models[0]:
             for levels, part in rows.split(names):
-                found.setdefault(known.get(frozenset(levels)) if names else None, []).append(part)
+                owner = None
+                if names:
+                    owner = known.get(frozenset(levels))
+                found.setdefault(owner, []).append(part)
     points = []
     for owner, parts in found.items():
         x = np.concatenate([rows.at[along] for rows in parts])

@@ -71,13 +71,17 @@ def _drawn_from_columns(frame: Frame, study: Study, chosen: Sequence[Record]) ->
     names = [name for name in rows[0][0] if all(name in row[0] for row in rows)][: 1 + _MOST_COLUMNS]
     if not names:
         return None
-    x, *columns = names if len(names) > 1 else ["row", *names]
+    if len(names) == 1:
+        names.insert(0, "row")
+    x, *columns = names
     figure, slots = new_panels(len(rows) * len(columns), len(columns))
     legend: dict[str, Artist] = {}
     for place, slot in enumerate(slots):
         row, column = place // len(columns), columns[place % len(columns)]
         legend |= _draw_column(slot.axes, rows[row], x, column)
-        slot.axes.set(xlabel=plain(x, 22) if slot.is_lowest else "", ylabel=plain(column, 22))
+        slot.axes.set_ylabel(plain(column, 22))
+        if slot.is_lowest:
+            slot.axes.set_xlabel(plain(x, 22))
         if slot.is_first:
             title = plain(_title(frame, chosen[row]), 90)
             # The blank title makes room. A real one would also widen its column.

@@ -257,12 +257,9 @@ def _line_style(frame: Frame, point: _Point, has_patterns: bool) -> dict[str, An
     """For readers who cannot use colour, open markers repeat what it says. So do dashes, if they are free."""
     colour_number = 0 if point.colour == NEUTRAL else frame.colour_number(point.record)
     pattern = point.pattern if has_patterns else colour_number
-    return {
-        "color": point.colour,
-        "linestyle": DASHES[pattern % len(DASHES)] if frame.is_numeric else "none",
-        "linewidth": 1,
-        "marker": _MARKERS[pattern % len(_MARKERS)],
-        "markersize": 2.8 if frame.is_numeric else 4.5,
-        "markerfacecolor": "white" if colour_number % 2 else point.colour,
-        "markeredgewidth": 0.7,
-    }
+    style = {"color": point.colour, "marker": _MARKERS[pattern % len(_MARKERS)], "markeredgewidth": 0.7, "linewidth": 1}
+    if colour_number % 2:
+        style["markerfacecolor"] = "white"
+    if frame.is_numeric:
+        return style | {"linestyle": DASHES[pattern % len(DASHES)], "markersize": 2.8}
+    return style | {"linestyle": "none", "markersize": 4.5}

@@ -52,13 +52,19 @@ def on_bounds(size: Size, reasons: Sequence[str]) -> Iterator[str]:
         yield " ".join(reasons)
 
 
+def _only(differs_among_scenarios: bool) -> str:
+    if differs_among_scenarios:
+        return "as few as"
+    return "only"
+
+
 def on_completeness(completeness: Completeness) -> Iterator[str]:
     if completeness.empty_scenarios:
         yield f"These findings leave out the {counted(completeness.empty_scenarios, 'scenario')} with no results yet."
     if not completeness.are_few:
         return
     fewest, most = completeness.replicates
-    replicates = f"{'only' if fewest == most else 'as few as'} {counted(int(fewest), 'replicate')}"
+    replicates = f"{_only(fewest < most)} {counted(int(fewest), 'replicate')}"
     if completeness.margin_of_a_share is None:
         yield f"With {replicates}, the standard errors are rough, and only large effects show."
     else:
@@ -80,8 +86,10 @@ def on_cautions(cautions: Cautions, view: View) -> Iterator[str]:
 
 
 def _on_coverage(coverage: Coverage) -> str:
-    verdict = "and none is clearly far short" if coverage.has_enough_fits else "in too few fits to judge them"
-    return f"The 95% intervals hold the truth {percent_span(coverage.span)} of the time, {verdict}."
+    measured = f"The 95% intervals hold the truth {percent_span(coverage.span)} of the time"
+    if coverage.has_enough_fits:
+        return f"{measured}, and none is clearly far short."
+    return f"{measured}, in too few fits to judge them."
 
 
 def _on_short_intervals(short: ShortIntervals, view: View) -> str:
@@ -117,7 +125,7 @@ def _on_failed_fits(failed: FailedFits) -> str:
 def _on_survival(survival: Survival) -> Iterator[str]:
     if survival.lowest is not None:
         yield (
-            f"{'As few as' if survival.differs else 'Only'} {small_share(survival.lowest)} of the simulated runs "
+            f"{_only(survival.differs).capitalize()} {small_share(survival.lowest)} of the simulated runs "
             "survive. Where the others are replaced, the results describe the survivors."
         )
 

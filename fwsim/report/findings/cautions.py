@@ -93,7 +93,9 @@ def size_of(view: View) -> Size:
 def completeness(view: View) -> Completeness:
     """Judge a study that has some results."""
     done = [scenario["n_done"] for scenario in view.records("scenarios") if scenario["n_done"]]
-    margin = wilson_interval(0.5, min(done))[1] - 0.5 if view.manifest.has_fits else None
+    margin = None
+    if view.manifest.has_fits:
+        margin = wilson_interval(0.5, min(done))[1] - 0.5
     return Completeness(len(view.records("scenarios")) - len(done), Span.of(done), min(done) < _FEW_REPLICATES, margin)
 
 

@@ -54,7 +54,7 @@ def on_estimation(estimation: Estimation, view: View) -> str:
     if estimation.faults:
         first, *rest = _on_faults(estimation.faults, view, "parameters")
         if estimation.settings > 1:
-            where += f"{',' if where else ''} in at least one setting"
+            where = ", ".join(filter(None, [where, "in at least one setting"]))
         sentences = [f"{where.strip() or 'in fits of the generating model'}, {first}", *rest]
     elif not estimation.has_enough_fits:
         sentences = [f"there are too few fits to judge bias{where}."]
@@ -144,7 +144,9 @@ def on_gain(gain: GainInPrecision, view: View) -> Iterator[str]:
     """Write clauses whose subject is the further data."""
     for change in gain.changes:
         verb = "cut" if change.is_gain else "add to"
-        where = in_some(change.scenarios) if change.scenarios else " in at least some scenarios"
+        where = " in at least some scenarios"
+        if change.scenarios:
+            where = in_some(change.scenarios)
         clause = f"{verb} the error (RMSE) of {parameters(change.parameters, view)}{where}"
         if len(change.parameters) > MOST_NAMED:
             clause += f", above all that of {parameter(change.parameters[0], view)}"

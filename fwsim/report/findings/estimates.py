@@ -219,7 +219,9 @@ def _error_changes(view: View, records: Sequence[Record]) -> Iterator[ErrorChang
             name: (len(rows), median(abs(row[_CHANGE]) for row in rows)) for name, rows in by_parameter.items()
         }
         counts = {len(rows) for rows in by_parameter.values()}
-        scenarios = Count(min(counts), total) if len(by_parameter) == 1 or counts == {total} else None
+        scenarios = None
+        if len(by_parameter) == 1 or counts == {total}:
+            scenarios = Count(min(counts), total)
         yield ErrorChange(changed is gains, sorted(importance, key=importance.__getitem__, reverse=True), scenarios)
 
 

@@ -169,7 +169,9 @@ def _picks_of(view: View, truth: str | None, records: Sequence[Record]) -> Picks
     simplest = [record for record in records if view.is_simplest(view.rivals_of(record))]
     rates = []
     for data_model, of_data_model in grouped_by(records, "data_model").items():
-        reach = _reach(view, of_data_model) if len(simplest) < len(records) else None
+        reach = None
+        if len(simplest) < len(records):
+            reach = _reach(view, of_data_model)
         rates.append(Rates(data_model, Span.of([record["rate"] for record in of_data_model]), reach))
     # With two candidates, the other's rate and the rate of the class go without saying.
     among_many = [record for record in records if len(view.rivals_of(record)) > 2]
@@ -200,13 +202,17 @@ def _reach(view: View, records: Sequence[Record]) -> Reach:
     enough = list(filter(_is_enough, records))
     if not enough:
         best = max(records, key=lambda record: record["rate"])
-        return Unclear(len(records), view.place(best, view.differing(records)) if best["rate"] >= TARGET else {})
+        if best["rate"] < TARGET:
+            return Unclear(len(records), {})
+        return Unclear(len(records), view.place(best, view.differing(records)))
     scenarios = Count(len(enough), len(records))
     if len(enough) == len(records):
         return Above(scenarios)
     axis = view.curve_axis
     if axis is None or max(map(len, _curves(view, records, axis))) == 1:
-        return Above(scenarios, [view.place(record) for record in enough] if len(enough) <= _MOST_PLACES else ())
+        if len(enough) > _MOST_PLACES:
+            return Above(scenarios)
+        return Above(scenarios, [view.place(record) for record in enough])
     return _reach_along(view, records, axis) or Above(scenarios)
 
 
@@ -233,8 +239,8 @@ def _stretch(curve: Sequence[Record], axis: str, place: Place) -> Stretch:
         return Stretch(place, Extent.ALL, levels)
     if positions == list(range(positions[0], len(curve))):
         smaller = reversed(curve[: positions[0]])
-        possible = list(itertools.takewhile(lambda record: record[_UPPER] >= TARGET, smaller))
-        return Stretch(place, Extent.FROM, levels, possible[-1][axis] if possible else None)
+        possible = itertools.takewhile(lambda record: record[_UPPER] >= TARGET, smaller)
+        return Stretch(place, Extent.FROM, levels, min((record[axis] for record in possible), default=None))
     if positions == list(range(len(positions))):
         return Stretch(place, Extent.UP_TO, levels)
     return Stretch(place, Extent.SCATTERED, levels)

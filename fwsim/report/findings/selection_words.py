@@ -84,8 +84,10 @@ def _on_reach(reach: Reach) -> str:
 def _on_stretches(reach: AboveAlong) -> str:
     clauses = []
     for stretch in reach.stretches:
-        condition = f" if {describe(stretch.curve)}" if stretch.curve else ""
-        clauses.append(_levels(stretch, reach.axis) + condition)
+        clause = _levels(stretch, reach.axis)
+        if stretch.curve:
+            clause += f" if {describe(stretch.curve)}"
+        clauses.append(clause)
     text = f"That is clearly over {_TARGET} {', and '.join(clauses)}."
     if reach.has_other_curves:
         text += " In other settings it is not clearly so."
@@ -143,8 +145,10 @@ def on_gain(gain: GainInRate) -> Iterator[str]:
     """Write clauses whose subject is the further data."""
     for change in gain.changes:
         verb = "raise" if change.is_gain else "lower"
-        shared = f" (at {describe(change.shared)})" if change.shared else ""
-        yield f"{verb} the true model's rate by {_points(change.sizes)}{in_some(change.scenarios)}{shared}"
+        clause = f"{verb} the true model's rate by {_points(change.sizes)}{in_some(change.scenarios)}"
+        if change.shared:
+            clause += f" (at {describe(change.shared)})"
+        yield clause
     if not gain.changes:
         yield "make no clear difference to the true model's rate"
     if gain.lead and gain.lead.scenarios.some:
@@ -153,8 +157,14 @@ def on_gain(gain: GainInRate) -> Iterator[str]:
         yield f"are not clearly better at that than {gain.lead.runner_up} data"
 
 
+def _in_points(change: float) -> str:
+    if change < 0.01:
+        return f"{100 * change:.1f}"
+    return f"{100 * change:.0f}"
+
+
 def _points(changes: Span) -> str:
-    text = from_to(*(f"{100 * change:.{0 if change >= 0.01 else 1}f}" for change in changes))
+    text = from_to(_in_points(changes.lowest), _in_points(changes.highest))
     if text == "1":
         return "1 percentage point"
     return f"{text} percentage points"

@@ -70,11 +70,15 @@ def in_some(count: Count, noun: str = "scenario") -> str:
 
 
 def at(place: Place) -> str:
-    return f" at {describe(place)}" if place else ""
+    if place:
+        return f" at {describe(place)}"
+    return ""
 
 
 def with_data(data_model: str, view: View) -> str:
-    return f" with {data_model} data" if view.data_column else ""
+    if view.data_column:
+        return f" with {data_model} data"
+    return ""
 
 
 def parameter(symbol: str, view: View) -> str:
