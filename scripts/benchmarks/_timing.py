@@ -67,7 +67,9 @@ def run_config(scratch: Path, name: str, config: dict[str, Any]) -> Cost:
 
 def unpack_release(commit: str, scratch: Path) -> dict[str, str] | None:
     """The environment in which commands run its code. None if this is not a clone with its history."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", commit, "fwsim"], capture_output=True, check=False)
+    archive = subprocess.run(
+        ["git", "-C", ROOT, "archive", commit, "fwsim", "configs"], capture_output=True, check=False
+    )
     if archive.returncode:
         return None
     subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
