@@ -131,13 +131,13 @@ def on_derived(derived: DerivedQuantities, view: View) -> str:
 
 def _on_accuracy(accuracy: Accuracy, view: View) -> Iterator[str]:
     name = parameter(accuracy.quantity, view)
-    interval = f"the 95% interval of {name}"
+    interval = f"the 95% intervals of {name}"
     if accuracy.error_factors:
         factors = from_to(*(f"{factor:.3g}" for factor in accuracy.error_factors))
         yield f"estimates of {name} are off by a factor of {factors} (RMSE)."
-        interval = "its 95% interval"
+        interval = "their 95% intervals"
     if accuracy.coverage:
-        yield f"{interval} holds the truth {percent_span(accuracy.coverage)} of the time."
+        yield f"{interval} hold the truth {percent_span(accuracy.coverage)} of the time."
 
 
 def on_gain(gain: GainInPrecision, view: View) -> Iterator[str]:

@@ -82,16 +82,16 @@ def _on_reach(reach: Reach) -> str:
 
 
 def _on_stretches(reach: AboveAlong) -> str:
-    clauses = []
+    """Write a sentence for each curve."""
+    sentences = []
     for stretch in reach.stretches:
-        clause = _levels(stretch, reach.axis)
+        subject = "That"
         if stretch.curve:
-            clause += f" if {describe(stretch.curve)}"
-        clauses.append(clause)
-    text = f"That is clearly over {_TARGET} {', and '.join(clauses)}."
+            subject = f"If {describe(stretch.curve)}, it"
+        sentences.append(f"{subject} is clearly over {_TARGET} {_levels(stretch, reach.axis)}.")
     if reach.has_other_curves:
-        text += " In other settings it is not clearly so."
-    return text
+        sentences.append("In other settings it is not clearly so.")
+    return " ".join(sentences)
 
 
 def _levels(stretch: Stretch, axis: str) -> str:
