@@ -27,6 +27,7 @@ class Search(NamedTuple):
     """Every array has a last axis of lanes. Matrices hold their lower triangles."""
 
     size: int
+    is_frugal: bool
     point: Buffer  # the best so far
     cost: Buffer
     gradient: Buffer
@@ -46,12 +47,16 @@ class Search(NamedTuple):
     solution: Buffer
 
 
-def new_search(size: int, room: int = 0) -> Search:
-    """Searches of any size up to `room` share one compiled kernel."""
-    shapes = dict.fromkeys(Search._fields[1:], (size,))
+def new_search(size: int, room: int = 0, is_frugal: bool = False) -> Search:
+    """Searches of any size up to `room` share one compiled kernel.
+
+    A frugal search suits an objective whose steps are often rejected. It answers a rejection with the damping that
+    halves the step, and not with a fixed multiple of the last.
+    """
+    shapes = dict.fromkeys(Search._fields[2:], (size,))
     shapes |= dict.fromkeys(["cost", "tolerance", "damping", "promised", "steps"], (1,))
     matrices = dict.fromkeys(["curvature", "trial_curvature", "factor"], (size, max(size, room)))
-    return Search(size, **{name: Buffer(*shape) for name, shape in (shapes | matrices).items()})
+    return Search(size, is_frugal, **{name: Buffer(*shape) for name, shape in (shapes | matrices).items()})
 
 
 @inline
@@ -75,11 +80,17 @@ def advance(search: Search, trial_cost: Floats, is_ready: Mask) -> Mask:
     is_better = trial_cost < cost[0]
     gain = (cost[0] - trial_cost) / promised[0]
     is_good = is_better & (gain > 0.75)
-    change = where(is_good, 0.1, where(is_better & (gain > 0.25), 1.0, where(is_better, 3.0, 20.0)))
+    if_better = damping[0] * where(is_good, 0.1, where(gain > 0.25, 1.0, 3.0))
+    if_rejected = damping[0] * 20.0
+    if search.is_frugal:
+        squared_step = floats(0.0)
+        for i in range(search.size):
+            squared_step += search.step[i] * search.step[i]
+        # Twice the promised fall over the squared step is the curvature along it. Adding that much halves the step.
+        if_rejected = maximum(damping[0] * 4.0, 2.0 * abs(promised[0]) / squared_step)
+    next_damping = where(is_ready, where(is_better, if_better, if_rejected), damping[0])
+    damping[0] = where(steps[0] == 0.0, _FIRST_DAMPING, maximum(next_damping, _LEAST_DAMPING))
     is_unstarted = ~is_ready & (steps[0] == 0.0)
-    damping[0] = where(
-        steps[0] == 0.0, _FIRST_DAMPING, maximum(damping[0] * where(is_ready, change, 1.0), _LEAST_DAMPING)
-    )
     cost[0] = where(is_better, trial_cost, cost[0])
     _keep_trial(search, is_better | is_unstarted)
 

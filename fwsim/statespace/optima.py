@@ -68,7 +68,7 @@ def explore(
     problem: Problem, series: NDArray[np.int64], box: Box, values: Array, states: Array | None = None
 ) -> Optima:
     """A rough search from each start. The box has a row for each."""
-    jobs, states, _ = problem.search(series, box, box.to_search(values), states)
+    jobs, states, _ = problem.search(series, box, box.to_search(values), states, wants_errors=False)
     with np.errstate(all="ignore"):
         error = np.abs(box.coordinates.stretch(jobs.point)) / np.sqrt(jobs.information)
     return Optima(series, jobs.cost, box.to_natural(jobs.point), error, states)
@@ -109,7 +109,8 @@ class Solution:
         states = np.r_[self.states, rivals.states]
 
         def refit(series: NDArray[np.int64], box: Box, start: Array) -> tuple[Array, Array]:
-            found = self.problem.search(series, box, start[:, :count], start[:, count:].reshape(-1, *states.shape[1:]))
+            start_states = start[:, count:].reshape(-1, *states.shape[1:])
+            found = self.problem.search(series, box, start[:, :count], start_states, wants_errors=False)
             return found.jobs.cost, np.c_[found.jobs.point, found.states.reshape(len(start), -1)]
 
         series = np.r_[np.arange(len(self.states)), rivals.series]

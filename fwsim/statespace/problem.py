@@ -50,6 +50,7 @@ class Problem:
         states: Array | None = None,
         polish_to: float = 0.0,
         in_full: bool = False,
+        wants_errors: bool = True,
     ) -> Found:
         """One search for each entry of `series`, and for each row of the other arguments.
 
@@ -63,7 +64,7 @@ class Problem:
         hidden = np.ascontiguousarray(states[..., self.is_hidden])
         slots = self.program.result_slots if in_full else hidden.shape[2]
         results = np.zeros((*states.shape[:2], slots))
-        jobs = new_jobs(start[:, None], box.lower, box.upper, 1, polish_to)
+        jobs = new_jobs(start[:, None], box.lower, box.upper, 1, polish_to, wants_errors)
         unit = np.array(box.coordinates.unit, order="C")
         tasks = Tasks(self.columns, self._lengths, np.array(series), unit, hidden, results)
         maximise(self.program, tasks, jobs)

@@ -53,7 +53,7 @@ def maximise(program: Program, tasks: Tasks, jobs: Jobs) -> None:
     space = new_workspace(program, rows, parts, is_borrowed=True)
     space.lanes.array[LOOSEST] = SETTLED if jobs.polish_to else _LOOSEST_WHILE_EXPLORING
     # An odd stride keeps a matrix's rows in different sets of the CPU's cache.
-    search = new_search(jobs.lower.shape[1], room=MAX_PARAMETERS | 1)
+    search = new_search(jobs.lower.shape[1], room=MAX_PARAMETERS | 1, is_frugal=True)
     _maximise(tasks, jobs, new_queue(), search, space)
 
 
@@ -81,8 +81,11 @@ def _maximise(tasks: Tasks, jobs: Jobs, queue: Queue, search: Search, space: Wor
                     if take_job(queue, jobs, search, lane) != IDLE:
                         _load(tasks, queue.job[lane], search, space, lane)
                         has_loaded = True
-                lanes[IS_SEEKING, lane] = queue.job[lane] != IDLE
-                lanes[IS_COLD, lane] = search.steps[0, lane] == 0.0
+                is_cold = search.steps[0, lane] == 0.0
+                # Bounds can bend a step uphill. It is then rejected without being tried.
+                is_worth_trying = is_cold or search.promised[0, lane] > 0.0
+                lanes[IS_SEEKING, lane] = queue.job[lane] != IDLE and is_worth_trying
+                lanes[IS_COLD, lane] = is_cold
                 lanes[TO_BEAT, lane] = search.cost[0, lane]
                 if queue.job[lane] != IDLE:
                     length = max(length, tasks.length[tasks.series[queue.job[lane]]])
