@@ -13,7 +13,7 @@ from fwsim.statespace.sweeps import Slots
 IS_SEEKING = 0  # the lane has a trial whose mode is still to be found. The sweeps clear it
 IS_COLD = 1  # its states are a guess, and not the mode at a nearby point
 TO_BEAT = 2  # a trial is kept only if it costs less than this
-LOOSEST = 3  # the largest decrement at which a mode may count as found
+TOLERANCE = 3  # the decrement below which a mode counts as found
 # It reads these afterwards.
 COST = 4  # infinite if there is no mode, or if the trial cannot be kept
 IS_BETTER = 5
@@ -25,16 +25,15 @@ FRACTION = 9  # of the Newton step that it takes
 IS_EXACT = 10  # it uses the true Hessian, and not Gauss and Newton's
 EXACT_BELOW = 11  # the decrement below which the true Hessian is used
 LOWEST_JOINT = 12
-TOLERANCE = 13  # LOOSEST, until a rough mode has proved too rough
 # Each pass works these out.
-JOINT = 14  # J
-HALF_LOG_DETERMINANT = 15  # φ
-LEAST_PIVOT = 16  # above 0 if the Hessian is positive definite
-FLOORED_PIVOTS = 17
-DECREMENT = 18  # twice the fall in J that a Newton step would give
-CORRECTION = 19  # the change in φ that the step would make
+JOINT = 13  # J
+HALF_LOG_DETERMINANT = 14  # φ
+LEAST_PIVOT = 15  # above 0 if the Hessian is positive definite
+FLOORED_PIVOTS = 16
+DECREMENT = 17  # twice the fall in J that a Newton step would give
+CORRECTION = 18  # the change in φ that the step would make
 
-CONTROLS = 20
+CONTROLS = 19
 
 
 class CommonSlots:

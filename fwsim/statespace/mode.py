@@ -32,8 +32,6 @@ from fwsim.statespace.sweeps import Assignments, Slots, Sweep, assign
 
 STEERING_SWEEPS = ("begin", "judge", "finish")
 
-SETTLED = 1e-5  # a decrement below this always counts as the mode
-_SHARE_OF_GAIN = 0.1  # a trial that gains much is soon left behind, so its mode may be rough in proportion
 _ROUNDING = 1e-7  # of J. The cost of a count in the billions is a difference of far larger numbers
 _WARM_PASSES = 14
 _COLD_PASSES = 80
@@ -42,7 +40,7 @@ _SHORTENING = 0.3
 # A trial is given up once it is this far behind. With Gauss and Newton's Hessian, φ is only a rough guide.
 _HOPELESS_IF_EXACT = 0.5
 _HOPELESS_OTHERWISE = 30.0
-_MOST_CORRECTION = 0.02  # a larger one means that the mode is too rough, or that H is all but singular
+_MOST_CORRECTION = 0.02  # a larger one means that H is all but singular, and is no guide
 
 
 class Steering:
@@ -76,7 +74,6 @@ class Steering:
             controls.IS_EXACT: 1,
             controls.EXACT_BELOW: _FIRST_EXACT_BELOW,
             controls.LOWEST_JOINT: math.inf,
-            controls.TOLERANCE: self._control[controls.LOOSEST],
         }
         return {**assign((self._slots.parameters, self._natural)), **self._set_where(is_new, fresh)}
 
@@ -94,15 +91,13 @@ class Steering:
         is_definite = _is_above(control[controls.LEAST_PIVOT], 0) * _is_finite(decrement)
         can_go_on = is_lower * is_definite * (1 - is_far)
 
-        rough_enough = minimum(_SHARE_OF_GAIN * _absolute(to_beat - cost), control[controls.TOLERANCE])
-        tolerance = where(is_cold + control[controls.FLOORED_PIVOTS], SETTLED, maximum(rough_enough, SETTLED))
-        has_settled = can_go_on * is_exact * _is_above(tolerance, decrement)
+        has_settled = can_go_on * is_exact * _is_above(control[controls.TOLERANCE], decrement)
         margin = where(is_exact, _HOPELESS_IF_EXACT + sqrt(decrement), _HOPELESS_OTHERWISE)
         is_hopeless = can_go_on * _is_above(cost - 1.5 * decrement, to_beat + margin)
         is_lost = (1 - _is_finite(joint)) * (1 - _is_finite(lowest))
         is_out_of_passes = _is_above(passes + 1, where(is_cold, _COLD_PASSES, _WARM_PASSES))
         goes_on = (1 - has_settled) * (1 - is_hopeless) * (1 - is_lost) * (1 - is_out_of_passes)
-        may_win = has_settled * _is_above(to_beat + _MOST_CORRECTION + sqrt(decrement), cost)
+        may_win = has_settled * _is_above(to_beat + _MOST_CORRECTION, cost)
 
         is_indefinite = is_lower * (1 - can_go_on)  # the same states get another pass, with the other Hessian
         exact_below = control[controls.EXACT_BELOW] * where(is_indefinite * (1 - is_first), 0.1, 1)
@@ -123,33 +118,20 @@ class Steering:
         return self._set_where(control[controls.IS_SEEKING], decided)
 
     def _finish(self) -> Assignments:
-        """Correct the cost for the Newton step that was not taken, and refuse a trial with no finite derivatives.
-
-        If the correction shows that a rough mode was too rough, the lane goes back to seeking it.
-        """
+        """Correct the cost for the Newton step that was not taken, and refuse a trial with no finite derivatives."""
         control, slots = self._control, self._slots
         correction, stretch = control[controls.CORRECTION], self._stretch()
         cost = control[controls.COST] + minimum(maximum(correction, -_MOST_CORRECTION), _MOST_CORRECTION)
         slopes = slots.gradient * stretch
         curvature = slots.curvature * stretch * stretch[:, None]
         is_sound = _is_finite(total([cost, *map(_absolute, slopes), *curvature.diagonal()]))
-        is_rough = _is_above(control[controls.DECREMENT], SETTLED)
-        resumes = is_sound * is_rough * _is_above(_absolute(correction), _MOST_CORRECTION)
-        cost = where(is_sound - resumes, cost, math.inf)
-        results = assign(
+        cost = where(is_sound, cost, math.inf)
+        return assign(
             (slots.gradient, slopes),
             (slots.curvature, curvature),
             (control[controls.IS_BETTER], _is_above(control[controls.TO_BEAT], cost)),
             (control[controls.COST], cost),
         )
-        resumed: dict[int, Operand] = {
-            controls.IS_SEEKING: 1,
-            controls.PASSES: 1,
-            controls.FROM_CURRENT: 1,
-            controls.FRACTION: 1,
-            controls.TOLERANCE: SETTLED,
-        }
-        return {**results, **self._set_where(resumes, resumed)}
 
     def _stretch(self) -> Expressions:
         """The slope of each parameter in its coordinate."""

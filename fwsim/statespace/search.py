@@ -14,10 +14,9 @@ from fwsim.numerics.compiling import kernel, merge
 from fwsim.numerics.lanes import WIDTH, any_of, floats
 from fwsim.numerics.marquardt import Search, new_search
 from fwsim.numerics.multistart import IDLE, Jobs, Queue, new_queue, step_jobs, take_job
-from fwsim.statespace.controls import CONTROLS, COST, IS_COLD, IS_SEEKING, LOOSEST, PASSES, TO_BEAT
+from fwsim.statespace.controls import CONTROLS, COST, IS_COLD, IS_SEEKING, PASSES, TO_BEAT, TOLERANCE
 from fwsim.statespace.equations import MAX_PARAMETERS
 from fwsim.statespace.machine_code import PART
-from fwsim.statespace.mode import SETTLED
 from fwsim.statespace.program import Program
 from fwsim.statespace.workspace import (
     KEEP_BEST,
@@ -31,7 +30,8 @@ from fwsim.statespace.workspace import (
     seek_modes,
 )
 
-_LOOSEST_WHILE_EXPLORING = 0.05
+# On the decrement. With a looser one, a search can end at a point whose mode cannot be found again.
+_TOLERANCE = 1e-5
 _SLOTS_PER_STEP = 250  # a step of the optimiser costs about as much as sweeping a few times this many slots
 
 
@@ -51,7 +51,7 @@ def maximise(program: Program, tasks: Tasks, jobs: Jobs) -> None:
     rows = tasks.columns.shape[1]
     parts = _parts_worth_using(len(jobs.cost), rows * program.row_slots)
     space = new_workspace(program, rows, parts, is_borrowed=True)
-    space.lanes.array[LOOSEST] = SETTLED if jobs.polish_to else _LOOSEST_WHILE_EXPLORING
+    space.lanes.array[TOLERANCE] = _TOLERANCE
     # An odd stride keeps a matrix's rows in different sets of the CPU's cache.
     search = new_search(jobs.lower.shape[1], room=MAX_PARAMETERS | 1, is_frugal=True)
     _maximise(tasks, jobs, new_queue(), search, space)

@@ -25,7 +25,7 @@ from fwsim.statespace.workspace import (
 )
 
 WALKERS = WIDTH
-_LOOSEST = 1e-3  # the states are then within 0.03 SD of their mode
+_TOLERANCE = 1e-3  # on the decrement: the states are then within 0.03 SD of their mode
 
 
 class _TypedWorkspace(Workspace):
@@ -52,7 +52,7 @@ class Walkers:
         lanes[CONTROLS + size : CONTROLS + 2 * size] = unit[:, None]
         lanes[[IS_SEEKING, controls.IS_COLD]] = 1.0
         lanes[controls.TO_BEAT] = np.inf
-        lanes[controls.LOOSEST] = _LOOSEST
+        lanes[controls.TOLERANCE] = _TOLERANCE
         _move(space, True)
         lanes[controls.IS_COLD] = 0.0
         self.first_cost = float(lanes[controls.COST, 0])
