@@ -26,14 +26,14 @@ def opening_cautions(design: Design) -> Iterator[str]:
     else:
         verdict = "These ranges are too wide to plan from with any confidence"
     if not weakness.is_certain:
-        verdict += ", unless the grid is only too short"
+        verdict += ", unless the grid simply stops too soon"
     sizes = span(design, answer, *answer.pilot_range)
     sentences = [
         f"{verdict}.",
         about(design, answer, f"the possible truths need a {design.axis} of anything from {sizes}."),
     ]
     if len(answer.sizes_needed) > 1:
-        sentences.append(f"They include {all_listed([needed.candidate for needed in answer.sizes_needed])}.")
+        sentences.append(f"Those truths are of {all_listed([needed.candidate for needed in answer.sizes_needed])}.")
     sentences.append("Take the answer as a first plan, and design again when you have more data.")
     yield " ".join(sentences)
 
@@ -105,10 +105,16 @@ def _as_clause(design: Design, answer: Answer, caution: cautions.AnswerCaution) 
         case cautions.PoorCoverage(coverage):
             return f"the 95% intervals hold the truth only {coverage:.0%} of the time. More data may not mend that."
         case cautions.ManyFailedFits(failed, simulated):
-            return f"{failed:,} of {simulated:,} replicates had a failed fit or no data, and count as misses."
+            return (
+                f"{failed:,} of {simulated:,} replicates of that plan count as misses, because a fit failed or "
+                "no simulated population survived."
+            )
         case cautions.Relapse(sizes):
             where = all_listed([label_text(size) for size in sizes])
-            return f"the chance falls below the target again beyond the answer, at {design.axis} {where}."
+            return (
+                f"the chance falls below the target again beyond the answer, at {design.axis} {where}. That can be "
+                "Monte Carlo error, or a sign that more fits fail or more populations die out there."
+            )
         case cautions.BarelyEnough(safer):
             return (
                 "the answer reaches the target only within Monte Carlo error. A plan that clearly reaches it has "

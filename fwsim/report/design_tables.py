@@ -193,6 +193,7 @@ def truth_sheets(design: Design) -> Iterator[Sheet]:
     ]
     note = (
         "Each row sums up the possible truths of one candidate, and its weight is their share of the average. The "
-        "last column is the chance of the plan above if one of those truths holds."
+        "last column is the chance of the plan above if one of those truths holds. It is simulated separately, so its "
+        "weighted average agrees with the plan's own chance only within Monte Carlo error."
     )
     yield sheet_of(f"The {design.axis} that each possible truth would need by itself", columns, labels, [note])

@@ -24,7 +24,7 @@ def describe_status(status: Status) -> str:
     lines += [f"From another study, to be moved away: {path}" for path in status.foreign]
     lines += status.notes
     if missing:
-        lines.append("Run or submit the same config again to compute what is missing.")
+        lines.append("If it is not still running, run or submit the same config again to compute what is missing.")
     return "\n".join(lines)
 
 

@@ -48,4 +48,4 @@ def test_a_short_grid_is_not_blamed_on_the_pilot(sizes, is_hedged):
     config["fit"] = {"candidates": ["prey_linear", "prey_hyperbolic"]}
     first, *_ = cautions(find_design(load_study(config), DesignOptions(0.8), jobs=1))
     assert first.startswith("This pilot is too weak")
-    assert ("unless the grid is only too short" in first) == is_hedged
+    assert ("unless the grid simply stops too soon" in first) == is_hedged

@@ -45,7 +45,7 @@ CAUTIONED = [
     (design_with(question=DETECTION), cautions.NullNotSimulated(), "no rate of false positives"),
     (design_with(question=PRECISION, plan={"without_interval": 1000}), cautions.NoIntervals(), "No fit gave"),
     (design_with(question=PRECISION, plan={"coverage": 0.85}), cautions.PoorCoverage(0.85), "only 85% of the time"),
-    (design_with(plan={"fitted": 940}), cautions.ManyFailedFits(60, 1000), "60 of 1,000 replicates had a failed fit"),
+    (design_with(plan={"fitted": 940}), cautions.ManyFailedFits(60, 1000), "60 of 1,000 replicates of that plan"),
     (design_with((100, 900, 700, 950)), cautions.Relapse((40,)), "again beyond the answer, at sample_size 40"),
 ]
 

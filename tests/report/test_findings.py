@@ -211,6 +211,12 @@ def test_a_rare_survival_can_be_read(share, words):
     assert small_share(share) == words
 
 
+@pytest.mark.parametrize(("lowest", "is_told"), [(None, False), (1.7e-4, False), (5e-15, True)])
+def test_species_that_almost_never_coexist_get_a_warning(lowest, is_told):
+    sentences = list(caution_words.on_implausible_survival(cautions.Survival(lowest, False, 1.0)))
+    assert any("almost never coexist" in sentence for sentence in sentences) == is_told
+
+
 def test_resampling_is_told_only_if_it_was_used():
     assert list(caution_words.on_resampling(cautions.Survival(0.1, False, 0.0))) == []
     [sentence] = caution_words.on_resampling(cautions.Survival(0.1, False, 0.25))

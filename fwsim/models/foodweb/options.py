@@ -138,8 +138,9 @@ class FoodWebOptions(Settings):
     """The column of the number of items of one prey that were found in scats or stomachs. Repeat it for each prey.
     [default: items1, ...]"""
     diet: _Columns = None
-    """The column of one prey's share of the diet, or its name as a source in `fit mixing`. Repeat it for each prey, or
-    for all but the last. Give none to use no diet. [default: diet1, ..., matched to the prey by name]"""
+    """The column of one prey's share of the diet. Repeat it for each prey, or for all but the last. With diets from
+    `fit mixing`, give the source's name. `--diet none` uses no diet. [default: diet1, ..., matched to the prey by name]
+    """
     diet_n: str | None = None
     """The column of the number of items behind each row's diet shares. [default: diet_n]"""
     diet_sd: _Columns = None

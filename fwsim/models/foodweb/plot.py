@@ -42,7 +42,7 @@ def plot_fits(figure: Canvas, series: Series, fits: Sequence[Fitted], fitting: F
     of_responses, of_diet = panels[:-1, 3], panels[-1, 3]
 
     _draw_counts(of_abundances, series, clock, has_bars=fitting.counting_error == "known")
-    title = "True abundances, with 95% bands" if has_error else "Predictions one step ahead"
+    title = "Estimated abundances, with 95% bands" if has_error else "Predictions one step ahead"
     of_abundances[0].set_title(f"{title} ({data_model} data)")
     of_diet.set_axis_off()
     for rank, fitted in enumerate(fits):

@@ -41,9 +41,9 @@ def remarks(series: Series, rows: Sequence[Row], fitting: FoodWebFitting, option
     yield from _on_samples(series, fitting, options)
     if capped := diagnoses.capped_epsilons(rows, fitting):
         yield (
-            f"The cap of 1 holds back {named_in(series, capped)}. The cap says that one kill makes at most one new "
-            "predator, and reaching it is common. If predator and prey are not in the same unit, lift it with "
-            "--units different."
+            f"The cap of 1 holds back {named_in(series, capped)}: the fit would be better with a larger value. The "
+            "cap says that one kill makes at most one new predator, and reaching it is common. If predator and prey "
+            "are not in the same unit, lift it with --units different."
         )
     yield from term_remarks.remarks(series, rows, fitting)
     if fitting.units == "different" and not options.units:

@@ -209,7 +209,11 @@ def _check_together(columns: Columns, likelihood: str) -> None:
         message = "a rate is already per unit of time. Leave this out, or give --kills in place of --rate."
         raise SettingError("effort" if columns.effort else "duration", message)
     if columns.kills and not has_time and likelihood not in DEPLETING:
-        raise SettingError("kills", "counts need the time behind them. Add --effort or --duration.")
+        raise SettingError(
+            "kills",
+            "counts need the time behind them. Add --effort or --duration. If these are feeding trials in which "
+            "eaten prey were not replaced, add --likelihood binomial, which allows for that.",
+        )
     if prey > MAX_PREY:
         raise SettingError("prey", f"there are {prey} prey, and the limit is {MAX_PREY}.")
     if killed != prey:

@@ -165,9 +165,9 @@ def sheet(by_treatment: dict[str, Tested], fitting: KillRateFitting) -> Sheet:
     notes = [
         "This test needs no feeding model. A share eaten that falls from the start suggests type II, and one that "
         "rises first suggests type III. The slope is from a straight line on the logit scale, and the linear and "
-        "quadratic terms are from a parabola. The last two columns give the shape by Juliano's rule, which starts from "
-        "a cubic, and by that of the R package frair. The second says type II whenever the slope is negative, so it "
-        "can miss a type III."
+        "quadratic terms are from a parabola. The last two columns name the type by two rules. Juliano's rule starts "
+        "from a cubic. The rule of the R package frair says type II whenever the slope is negative, so it can miss a "
+        "type III."
     ]
     if fitting.likelihood != "binomial":
         notes.append("These p-values allow for overdispersion. For those of frair_test, use --likelihood binomial.")

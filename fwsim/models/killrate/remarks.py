@@ -22,6 +22,7 @@ _FEW_BLOCKS = 6
 
 def remarks(records: Records, rows: Sequence[Row], options: KillRateOptions) -> Iterator[str]:
     yield from _on_the_table(records, options)
+    yield from on_ignored_depletion(records, options)
     yield from _on_failures(records, rows)
     yield from _on_the_candidates(records, rows, options)
     yield from on_levels_without_kills(records, options)
@@ -108,6 +109,18 @@ def idle_options(data_sets: Sequence[Records], rows: Sequence[Row], options: Kil
     return idle
 
 
+def on_ignored_depletion(records: Records, options: KillRateOptions) -> Iterator[str]:
+    """This opens the conclusion, since a fit that ignores depletion can pass its checks and still be far off."""
+    share = (records.kills / np.maximum(records.prey, 1)).max()
+    has_whole_counts = records.effort is not None and not (records.prey % 1).any()
+    if options.likelihood not in DEPLETING and has_whole_counts and _DEPLETED < share <= 1:
+        yield (
+            f"These look like feeding trials, in which up to {share:.0%} of the prey were eaten. The "
+            f"{options.likelihood} likelihood ignores depletion, so the attack rate and the handling time are biased "
+            "unless prey were replaced. If they were not, use --likelihood binomial."
+        )
+
+
 def _on_the_table(records: Records, options: KillRateOptions) -> Iterator[str]:
     labels, size, likelihood = records.labels, records.prey.shape[2], options.likelihood
     assert labels is not None
@@ -127,14 +140,6 @@ def _on_the_table(records: Records, options: KillRateOptions) -> Iterator[str]:
         yield (
             "With no --duration, every trial is taken to last one unit of time. So a (attack rate) is per trial, and "
             "h (handling time) is in trials."
-        )
-    share = (records.kills / np.maximum(records.prey, 1)).max()
-    has_whole_counts = records.effort is not None and not (records.prey % 1).any()
-    if likelihood not in DEPLETING and has_whole_counts and _DEPLETED < share <= 1:
-        yield (
-            f"These look like feeding trials, in which up to {share:.0%} of the prey were eaten. The {likelihood} "
-            "likelihood ignores depletion, so the attack rate and the handling time are biased unless prey were "
-            "replaced. If they were not, use --likelihood binomial."
         )
     if records.arenas.count is not None:
         yield (

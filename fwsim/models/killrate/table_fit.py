@@ -168,6 +168,7 @@ class KillRateFit(RankedFit):
 
     def doubts(self, group: _Group) -> Iterator[str]:
         yield from _misreading(group.data)
+        yield from remarks.on_ignored_depletion(group.data, self.options)
         yield from super().doubts(group)
 
     def effects(self, group: _Group) -> Iterator[str]:

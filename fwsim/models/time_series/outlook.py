@@ -172,7 +172,7 @@ def _setting(outcome: Outcome) -> str:
             clauses.append(f"the number of {change.lever.name} is held at {change.in_words}")
         else:
             level = number(outcome.levels[change.lever.key].median[0])
-            clauses.append(f"the number of {change.lever.name} is held at {change.in_words} ({level})")
+            clauses.append(f"the number of {change.lever.name} is held at {change.in_words} (about {level})")
     return all_listed(clauses)
 
 
@@ -181,8 +181,8 @@ def _on_threshold(threshold: Change, unchanged: Outcome, others: Sequence[Outcom
         return _percent(outcome.chances[threshold.lever.key][-1])
 
     text = (
-        f"With nothing changed, the chance of {threshold.lever.name} falling below {threshold.in_words} in any step "
-        f"is {chance(unchanged)}."
+        f"With nothing changed, the chance of the true level of {threshold.lever.name} falling below "
+        f"{threshold.in_words} in any step is {chance(unchanged)}."
     )
     if others:
         text += f" It is {all_listed([f'{chance(outcome)} under {outcome.scenario.name}' for outcome in others])}."

@@ -107,7 +107,8 @@ def bias(frame: Frame, of_derived: bool = False) -> Iterator[Plate]:
             logged.append(_estimate(frame, record, record["log_bias"], band).doubted_if(*doubt))
     caption = (
         "Log-bias: the mean of log(estimate / truth) under the generating model. At 0 there is no bias, and at 0.7 "
-        "estimates are about twice the truth. Where fits sit on a bound, the mean depends on that bound."
+        "estimates are about twice the truth. Where fits sit on a bound, the mean depends on that bound. The "
+        "table of bias also gives the median, which does not."
     )
     yield from _by_quantity(frame, logged, f"{prefix}log_bias", caption, "log-bias", 0)
     yield from _by_quantity(frame, unlogged, f"{prefix}bias", "Bias: the mean of estimate − truth.", "bias", 0)

@@ -27,6 +27,7 @@ def findings(view: View) -> list[str]:
     if not view.total("n_done"):
         return []
     paragraphs = [
+        *caution_words.on_implausible_survival(cautions.survival(view)),
         *caution_words.on_completeness(cautions.completeness(view)),
         *_on_selection(view),
         *_on_further_data(view),

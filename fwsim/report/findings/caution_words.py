@@ -130,9 +130,17 @@ def _on_survival(survival: Survival) -> Iterator[str]:
         )
 
 
+def on_implausible_survival(survival: Survival) -> Iterator[str]:
+    if survival.is_implausible:
+        yield (
+            "In at least one scenario, the species almost never coexist for a whole run. Its results describe the "
+            "freak runs in which they do. Check that its parameters describe your system."
+        )
+
+
 def on_resampling(survival: Survival) -> Iterator[str]:
     if survival.share_resampled:
         yield (
-            f"In {percent(survival.share_resampled)} of replicates the survivor was found by resampling particles, "
-            "which is slightly approximate."
+            f"In {percent(survival.share_resampled)} of replicates the survivor was found by resampling: copies of a "
+            "run were replaced as they died. That is slightly approximate."
         )

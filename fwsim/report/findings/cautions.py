@@ -15,6 +15,7 @@ from fwsim.study.store.revisions import describe_outdated
 from fwsim.study.summaries import evidence
 
 _FEW_REPLICATES = 100
+_HARDLY_ANY_SURVIVE = 1e-6
 _FEW_SURVIVE = 0.5
 
 
@@ -70,6 +71,10 @@ class Survival(NamedTuple):
     lowest: float | None  # None unless few runs survive
     differs: bool  # among the scenarios
     share_resampled: float  # of all replicates
+
+    @property
+    def is_implausible(self) -> bool:
+        return self.lowest is not None and self.lowest < _HARDLY_ANY_SURVIVE
 
 
 class Cautions(NamedTuple):

@@ -54,7 +54,7 @@ def on_estimation(estimation: Estimation, view: View) -> str:
     if estimation.faults:
         first, *rest = _on_faults(estimation.faults, view, "parameters")
         if estimation.settings > 1:
-            where = ", ".join(filter(None, [where, "in at least one setting"]))
+            where = ", ".join(filter(None, [where, "in at least one scenario"]))
         sentences = [f"{where.strip() or 'in fits of the generating model'}, {first}", *rest]
     elif not estimation.has_enough_fits:
         sentences = [f"there are too few fits to judge bias{where}."]
@@ -125,7 +125,7 @@ def on_derived(derived: DerivedQuantities, view: View) -> str:
         sentences += _on_accuracy(accuracy, view)
     on_faults = list(_on_faults(derived.faults, view, "derived quantities"))
     if on_faults and derived.settings > 1:
-        on_faults[0] = f"in at least one setting, {on_faults[0]}"
+        on_faults[0] = f"in at least one scenario, {on_faults[0]}"
     return " ".join(map(capitalised, [*sentences, *on_faults]))
 
 

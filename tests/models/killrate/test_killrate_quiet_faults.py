@@ -42,6 +42,12 @@ def test_ignoring_depletion_is_said(fit, caplog, likelihood):
     assert f"{likelihood} likelihood ignores depletion" in caplog.text
 
 
+@pytest.mark.parametrize(("likelihood", "is_said"), [("poisson", True), ("binomial", False)])
+def test_ignored_depletion_opens_the_conclusion(likelihood, is_said):
+    result = fwsim.analyse("killrate", DURATIONS, likelihood=likelihood, candidates="prey_hyperbolic", checks="none")
+    assert result.conclusion.startswith("These look like feeding trials") == is_said
+
+
 def test_a_search_that_stops_short_has_a_status(simulated, fit, monkeypatch, caplog):
     data, minimise = simulated(sample_size=30), problem.minimise
 
