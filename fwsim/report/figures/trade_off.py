@@ -26,7 +26,7 @@ def draw_design(design: Design, figure: Figure) -> None:
             if answer.curve.levels:
                 label += f"\n{describe(answer.curve.levels)}"
             row[0].set_ylabel(plain(label, 30))
-        figure.set_size_inches(max(6.5, 3 * len(design.chosen_axes)), 0.5 + 3.4 * len(answers))
+        figure.set_size_inches(max(6.5, 3 * len(design.chosen_axes)), 0.5 + 4 * len(answers))
     title = f"How often {design.question.aim}"
     if len(answers) < len(design.answers):
         title += f" (the first {len(answers)} of {len(design.answers):,} answers)"
@@ -77,10 +77,17 @@ def _draw_costs(axes: Axes, design: Design, answer: Answer, name: str) -> None:
     """Every plan that was tried, coloured by its level of one axis. The line joins the best for each cost."""
     from matplotlib import colormaps
 
-    plans, frontier = answer.curve.tried, answer.curve.frontier
-    levels = [
-        each.label for each in design.study.axes[name] if any(design.levels(p)[name] == each.label for p in plans)
-    ]
+    frontier, plans, without = answer.curve.frontier, [], []
+    for plan in answer.curve.tried:
+        if name in design.study.unused_settings(design.study.scenarios[plan.scenario], plan.data_model):
+            without.append(plan)
+        else:
+            plans.append(plan)
+    if without:
+        costs, rates = [plan.cost or 0 for plan in without], [plan.rate for plan in without]
+        axes.plot(costs, rates, "o", color="0.7", markersize=3, label="not used")
+    tried_levels = {design.levels(plan)[name] for plan in plans}
+    levels = [level.label for level in design.study.axes[name] if level.label in tried_levels]
     for place, level in enumerate(levels):
         at_level = [plan for plan in plans if design.levels(plan)[name] == level]
         colour = colormaps["viridis"](0.9 * place / max(len(levels) - 1, 1))
@@ -92,6 +99,7 @@ def _draw_costs(axes: Axes, design: Design, answer: Answer, name: str) -> None:
         axes.axvline(design.budget, color="0.5", linewidth=0.8, linestyle=":")
     _frame(axes, design, "cost")
     axes.tick_params(axis="x", labelrotation=30)
-    columns, title = 1 + len(levels) // 9, plain(symbol(name))
-    # Without a frame, the key's dots would pass for plans.
-    axes.legend(title=title, fontsize=7, ncols=columns, handletextpad=0, loc="upper left", frameon=True, framealpha=1)
+    # The key is below the panel, where it hides no plan.
+    axes.legend(
+        title=plain(symbol(name)), fontsize=7, ncols=4, handletextpad=0, loc="upper center", bbox_to_anchor=(0.5, -0.3)
+    )
