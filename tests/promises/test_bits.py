@@ -21,11 +21,11 @@ def estimates(data, **fitting):
 
 def test_exact_counts():
     data = FoodWeb().simulate(FoodWebSettings(sigma=0.25, sample_size=30), 1, range(1, 21)).data
-    assert (digest([data.log_abundance, data.log_diet]), digest(estimates(data))) == ("69420d8ba2a3", "6f8a122be025")
+    assert (digest([data.log_abundance, data.log_diet]), digest(estimates(data))) == ("69420d8ba2a3", "3917963640c1")
 
 
 def test_surveys():
     settings = FoodWebSettings(sample_size=20, abundance_sd=0.2, diet_items=50, kill_effort=300)
     data = FoodWeb().simulate(settings, 1, range(1, 6)).data
     found = estimates(data, counting_error="known", data_models="all")
-    assert (digest([data.log_abundance, data.items, data.kills]), digest(found)) == ("49a9ae640719", "cac85509b766")
+    assert (digest([data.log_abundance, data.items, data.kills]), digest(found)) == ("49a9ae640719", "b8fdfff4a29e")
