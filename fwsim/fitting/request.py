@@ -101,6 +101,10 @@ class FitRequest:
         return any(name in self.wanted for name in ("plot", "figure", "report"))
 
     @property
+    def wants_every_fit(self) -> bool:
+        return any(name in self.wanted for name in ("out", "predictions", "figure", "report"))
+
+    @property
     def source_name(self) -> str:
         if isinstance(self.source, str | os.PathLike):
             return os.fspath(self.source)

@@ -39,6 +39,10 @@ class Request(Protocol):
     def wants_plot(self) -> bool:
         """False if it is certain that nothing will be drawn."""
 
+    @property
+    def wants_every_fit(self) -> bool:
+        """False if it is certain that no table or page of results will be made, but only the printed text."""
+
     def groups(self) -> dict[tuple[str, ...], Table]:
         """The rows for each combination of the --by labels. Without --by, the one key is ()."""
 

@@ -9,7 +9,7 @@ optional ones, each with a default.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
@@ -200,6 +200,10 @@ class _ForDesigns(Generic[Scenario, Fitting, Data]):
 
     def join(self, batches: Sequence[Data]) -> Data | None:
         """Simulated batches of one scenario, under several truths, as one. None if they are to be fitted apart."""
+        return None
+
+    def joining_key(self, settings: Scenario) -> Hashable | None:
+        """Scenarios with the same key, other than None, may have their batches joined too."""
         return None
 
     def share_of_steps(self, settings: Scenario, key: str) -> float:

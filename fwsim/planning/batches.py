@@ -42,12 +42,17 @@ class Job:
     has_run: bool = False  # some of the cell's replicates have been fitted, so it need not be tried out
 
 
+_Simulation = tuple[Job, Simulated[Any]]
+
+
 def into_batches(model: Model[Any, Any, Any], jobs: Sequence[Job], workers: int) -> Iterator[list[Job]]:
     """Cut jobs into batches for the workers. No result depends on where the cuts fall.
 
     Jobs that can share their simulated runs stay together, large ones are split, and small ones are gathered.
     """
-    fair_share = max(8, _replicates_in(jobs) // (2 * workers))
+    fair_share = _replicates_in(jobs)
+    if workers > 1:
+        fair_share = max(8, fair_share // (2 * workers))
     batch: list[Job] = []
     for group in sorted(_sharing_runs(jobs), key=lambda group: group[0].cell.scenario):
         replicates = group[0].replicates
@@ -83,8 +88,8 @@ def run_batch(
     """
     require_same_code(model, sources)
     judged = []
-    # Possible truths have only a few replicates each, and are much quicker to fit together.
-    to_fit_together: dict[object, list[tuple[Job, Simulated[Any]]]] = {}
+    # Each truth and each scenario may have only a few replicates, which are much quicker to fit together.
+    to_fit_together: dict[object, dict[int, list[_Simulation]]] = {}
     for group in _sharing_runs(batch):
         first = group[0]
         if not first.has_run and not _can_run(model, first.cell):
@@ -93,19 +98,34 @@ def run_batch(
             continue
         simulations = model.simulate_together([job.cell.settings for job in group], first.cell.seed, first.replicates)
         for job, simulated in zip(group, simulations, strict=True):
-            if job.cell.is_as_configured:
+            key = model.joining_key(job.cell.settings)
+            if key is None and job.cell.is_as_configured:
                 judged += _fit(model, question, [(job, simulated)], simulated.data)
-            else:
-                way_of_fitting = job.cell.scenario, job.data_models, repr(job.cell.fitting)
-                to_fit_together.setdefault(way_of_fitting, []).append((job, simulated))
-    for pairs in to_fit_together.values():
-        joined = model.join([simulated.data for _, simulated in pairs])
-        if joined is not None:
-            judged += _fit(model, question, pairs, joined)
-        else:
-            for job, simulated in pairs:
-                judged += _fit(model, question, [(job, simulated)], simulated.data)
+                continue
+            if key is None:
+                key = "scenario", job.cell.scenario
+            by_scenario = to_fit_together.setdefault((key, job.data_models, repr(job.cell.fitting)), {})
+            by_scenario.setdefault(job.cell.scenario, []).append((job, simulated))
+    for by_scenario in to_fit_together.values():
+        for pairs, data in _joined(model, list(by_scenario.values())):
+            judged += _fit(model, question, pairs, data)
     return judged
+
+
+def _joined(
+    model: Model[Any, Any, Any], scenarios: Sequence[list[_Simulation]]
+) -> Iterator[tuple[list[_Simulation], Any]]:
+    """Join the data of all these scenarios if the model can, or else those of each scenario, or else none."""
+    pairs = [pair for of_scenario in scenarios for pair in of_scenario]
+    data = model.join([simulated.data for _, simulated in pairs])
+    if data is not None:
+        yield pairs, data
+    elif len(scenarios) > 1:
+        for of_scenario in scenarios:
+            yield from _joined(model, [of_scenario])
+    else:
+        for job, simulated in pairs:
+            yield [(job, simulated)], simulated.data
 
 
 def _can_run(model: Model[Any, Any, Any], cell: Cell) -> bool:
@@ -119,7 +139,7 @@ def _can_run(model: Model[Any, Any, Any], cell: Cell) -> bool:
 
 
 def _fit(
-    model: Model[Any, Any, Any], question: Question, pairs: Sequence[tuple[Job, Simulated[Any]]], data: Any
+    model: Model[Any, Any, Any], question: Question, pairs: Sequence[_Simulation], data: Any
 ) -> Iterator[tuple[Job, dict[str, Outcomes]]]:
     """Fit `data`, which holds the data sets of all these jobs in order, and judge each job's share of the fits."""
     jobs = [job for job, _ in pairs]
@@ -129,7 +149,7 @@ def _fit(
         fitting = fitting.model_copy(update={"data_models": data_models})
     fits = list(model.fit(data, fitting))
     ends = np.cumsum([len(job.replicates) for job in jobs])
-    estimated = [*(name for fit in fits for name in fit.estimates), *model.parameters(cell.settings, cell.fitting)]
+    estimated = [*(name for fit in fits for name in fit.estimates), *_parameters(model, jobs)]
     schema = fit_schema(model, list(dict.fromkeys(estimated)), model.outcomes(cell.settings, cell.fitting))
     rows = fit_rows(model, fits, np.arange(ends[-1]), schema)
     columns = as_arrays(question, rows, int(ends[-1]))
@@ -139,6 +159,11 @@ def _fit(
             true = true_values(name, simulated, job.cell.truth, len(job.replicates))
             job_columns[true_column(name)] = np.broadcast_to(true[:, None], job_columns["status"].shape)
         yield job, judge(question, job_columns, job.cell)
+
+
+def _parameters(model: Model[Any, Any, Any], jobs: Sequence[Job]) -> Iterator[str]:
+    for cell in {job.cell.scenario: job.cell for job in reversed(jobs)}.values():  # the first of each scenario
+        yield from model.parameters(cell.settings, cell.fitting)
 
 
 def as_arrays(question: Question, rows: pa.Table, replicates: int) -> dict[str, Any]:

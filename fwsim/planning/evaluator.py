@@ -133,6 +133,9 @@ class Evaluator:
             name: value for name, value in truth.parameters.items() if math.isfinite(value) and name not in varying
         }
         judged_as = self._judged_as.get(truth_index, Truth(truth.candidate, {}))
+        bounds = {}
+        if isinstance(self.question, Estimation):  # no other question looks at them
+            bounds = dict(model.search_bounds(scenario.settings, scenario.fitting))
         return Cell(
             key=self._key(scenario, seed, self._judged_as.get(truth_index)),
             scenario=index,
@@ -140,7 +143,7 @@ class Evaluator:
             fitting=scenario.fitting,
             truth=Truth(judged_as.candidate, {**judged_as.parameters, **values}),
             varying=varying,
-            bounds=model.search_bounds(scenario.settings, scenario.fitting),
+            bounds=bounds,
             seed=seed,
             process=digest([seed, scenario.settings.model_dump_json(exclude=set(model.observation_settings))]),
             is_as_configured=truth_index == AS_CONFIGURED,

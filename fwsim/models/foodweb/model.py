@@ -1,7 +1,7 @@
 """The food-web model, as the study engine and `fwsim fit` see it."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -120,6 +120,10 @@ class FoodWeb(Model[FoodWebSettings, FoodWebFitting, Series]):
         if len({batch.kinds for batch in batches}) != 1:
             return None
         return Series.join(batches)
+
+    def joining_key(self, settings: FoodWebSettings) -> Hashable:
+        """Series of one length need no padding, which could change how hard they are searched."""
+        return settings.sample_size, settings.site_count, settings.prey, tuple(settings.gaps or ())
 
     def share_of_steps(self, settings: FoodWebSettings, key: str) -> float:
         if key in methods.DIET_SETTINGS:

@@ -194,6 +194,14 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
     def examined(self, data: Series, ranking: Ranking) -> Ranking:
         return super().examined(data, self._with_predation(data, ranking))
 
+    def is_quoted(self, data_model: str, ranking: Ranking) -> bool:
+        """Of many data models, the text gives the fullest, and compares it with the fullest that has no kills."""
+        if len(self.fitting.data_models) <= _MOST_TOLD_IN_FULL:
+            return True
+        fullest = [row["data_model"] for row in leaders(ranking.rows)][-1:]
+        without_kills = [name for name in ranked(ranking.rows) if not DATA_MODELS[name].kills][-1:]
+        return data_model in fullest + without_kills
+
     def further_tables(self, groups: Sequence[_Group]) -> Iterator[tuple[Any, pa.Table | bytes]]:
         if not (path := self.options.save_equations):
             return

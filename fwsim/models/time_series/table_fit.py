@@ -135,7 +135,10 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
 
     def _with_quantities(self, data: Data, ranking: Ranking, names: Sequence[str]) -> Ranking:
         """Add the columns of the derived quantities. Only the leading fits get intervals, since draws are slow."""
-        leading = {id(row) for fits in ranked(ranking.rows).values() for row in fits[:_ALWAYS_DRAWN] + contenders(fits)}
+        leading = set()
+        for data_model, fits in ranked(ranking.rows).items():
+            if self.request.wants_every_fit or self.is_quoted(data_model, ranking):
+                leading |= {id(row) for row in fits[:_ALWAYS_DRAWN] + contenders(fits)}
         of_rows = [self._quantities_of(data, row, id(row) in leading) for row in ranking.rows]
         columns = {}
         for name in names:
@@ -144,6 +147,10 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
             columns[f"{name}_lower"] = [_cell(estimate.lower) for estimate in estimates]
             columns[f"{name}_upper"] = [_cell(estimate.upper) for estimate in estimates]
         return ranking.with_numbers(columns)
+
+    def is_quoted(self, data_model: str, ranking: Ranking) -> bool:
+        """Whether the printed text uses the derived quantities of this data model."""
+        return True
 
     def _quantities_of(self, data: Data, row: Row, with_intervals: bool) -> dict[str, Estimate]:
         if row["status"] != OK:
