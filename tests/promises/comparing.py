@@ -1,4 +1,4 @@
-"""Compares fits with recorded ones, by the same rules on every machine. docs/development.md gives the evidence."""
+"""Compares fits with recorded ones, by the same rules on every machine. docs/validation/index.md gives the evidence."""
 
 from fnmatch import fnmatchcase
 from typing import NamedTuple

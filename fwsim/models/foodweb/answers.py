@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from fwsim.models.averaging import Average
+from fwsim.models.base import Estimate
 from fwsim.models.foodweb.parameters import PREDATOR
 from fwsim.models.foodweb.quantities import LEVEL_ALONE
 from fwsim.models.time_series.table_fit import is_poorly_known
@@ -54,6 +57,15 @@ def disagreements(
             continue
         if inferred.lower > _FAR_APART * measured.upper or measured.lower > _FAR_APART * inferred.upper:
             yield Disagreement(name, inferred)
+
+
+def may_disagree(of_each_fit: Sequence[Mapping[str, Estimate]], prey: int) -> bool:
+    """Intervals hold their estimates, so they can lie several times apart only if some of the estimates do."""
+    for name in (f"predation_rate{i}" for i in range(1, prey + 1)):
+        shares = np.array([quantities[name].value for quantities in of_each_fit if name in quantities], float)
+        if len(shares) and not shares.max() <= _FAR_APART * shares.min():
+            return True
+    return False
 
 
 def on_losses(of_each_prey: Sequence[Losses], predator: str, step: str) -> Iterator[str]:

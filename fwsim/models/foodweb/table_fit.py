@@ -44,7 +44,7 @@ from fwsim.models.foodweb.settings import DATA_MODELS, FoodWebFitting
 from fwsim.models.foodweb.terms import Term
 from fwsim.models.meanings import Meaning, Methods
 from fwsim.models.predictions import Prediction
-from fwsim.models.ranked import Ranking, leaders, ranked
+from fwsim.models.ranked import Ranking, contenders, leaders, ranked
 from fwsim.models.rows import fit_rows, schema_for
 from fwsim.models.settings import SettingError
 from fwsim.models.table_fit import Canvas, Group, Size
@@ -194,13 +194,16 @@ class SeriesFit(TimeSeriesFit[Series, Fitted]):
     def examined(self, data: Series, ranking: Ranking) -> Ranking:
         return super().examined(data, self._with_predation(data, ranking))
 
-    def is_quoted(self, data_model: str, ranking: Ranking) -> bool:
-        """Of many data models, the text gives the fullest, and compares it with the fullest that has no kills."""
-        if len(self.fitting.data_models) <= _MOST_TOLD_IN_FULL:
+    def is_quoted(self, data: Series, data_model: str, ranking: Ranking) -> bool:
+        """Of many data models, the text gives the fullest, and says if the fullest without kills disagrees with it."""
+        best = leaders(ranking.rows)
+        if len(self.fitting.data_models) <= _MOST_TOLD_IN_FULL or not best or data_model == best[-1]["data_model"]:
             return True
-        fullest = [row["data_model"] for row in leaders(ranking.rows)][-1:]
-        without_kills = [name for name in ranked(ranking.rows) if not DATA_MODELS[name].kills][-1:]
-        return data_model in fullest + without_kills
+        by_data_model = ranked(ranking.rows)
+        if [data_model] != [name for name in by_data_model if not DATA_MODELS[name].kills][-1:]:
+            return False
+        compared = contenders(by_data_model[data_model]) + contenders(by_data_model[best[-1]["data_model"]])
+        return answers.may_disagree([self.fitted(data, row).quantities(None) for row in compared], data.prey)
 
     def further_tables(self, groups: Sequence[_Group]) -> Iterator[tuple[Any, pa.Table | bytes]]:
         if not (path := self.options.save_equations):

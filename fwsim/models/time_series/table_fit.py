@@ -137,7 +137,7 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
         """Add the columns of the derived quantities. Only the leading fits get intervals, since draws are slow."""
         leading = set()
         for data_model, fits in ranked(ranking.rows).items():
-            if self.request.wants_every_fit or self.is_quoted(data_model, ranking):
+            if self.request.wants_every_fit or self.is_quoted(data, data_model, ranking):
                 leading |= {id(row) for row in fits[:_ALWAYS_DRAWN] + contenders(fits)}
         of_rows = [self._quantities_of(data, row, id(row) in leading) for row in ranking.rows]
         columns = {}
@@ -148,8 +148,8 @@ class TimeSeriesFit(RankedFit, Generic[Data, Fitted]):
             columns[f"{name}_upper"] = [_cell(estimate.upper) for estimate in estimates]
         return ranking.with_numbers(columns)
 
-    def is_quoted(self, data_model: str, ranking: Ranking) -> bool:
-        """Whether the printed text uses the derived quantities of this data model."""
+    def is_quoted(self, data: Data, data_model: str, ranking: Ranking) -> bool:
+        """Whether the printed text may use the intervals of this data model's derived quantities."""
         return True
 
     def _quantities_of(self, data: Data, row: Row, with_intervals: bool) -> dict[str, Estimate]:

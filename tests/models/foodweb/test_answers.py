@@ -7,6 +7,8 @@ import pytest
 import fwsim
 from fwsim.models.foodweb.model import FoodWeb
 from fwsim.models.foodweb.settings import FoodWebFitting, FoodWebSettings
+from fwsim.models.time_series import fitted
+from tests.support import cli
 
 TRUTH = {"c1": 6e-4, "epsilon1": 0.4, "mu": 0.15, "r1": 1.8, "s1": 1e-3}
 PLACE = TRUTH | {"response": "typeI", "prey": 1, "burn_in": 30, "sample_size": 30}
@@ -169,3 +171,17 @@ def test_a_scenario_can_be_a_mapping():
         for given in ("P=0.5x", {"P": "0.5x"})
     )
     assert text.conclusion == mapping.conclusion
+
+
+@pytest.mark.parametrize(("factor", "fits_drawn"), [(1, 1), (30, 2)])
+def test_a_fit_that_is_only_printed_draws_less_and_says_the_same(tmp_path, monkeypatch, factor, fits_drawn):
+    table = table_of(prey=2, c1=5e-4, c2=5e-4, sigma=0.05, sample_size=60, kill_effort=100, diet_items=50)
+    table["effort"] *= factor
+    table.to_csv(tmp_path / "survey.csv", index=False)
+    calls, draw = [], fitted.draw
+    monkeypatch.setattr(fitted, "draw", lambda *arguments: calls.append(1) or draw(*arguments))
+    command = ["fit", "foodweb", tmp_path / "survey.csv", "--candidates", "typeI", "--intervals", "wald"]
+    printed = cli(*command).stdout
+    assert len(calls) == fits_drawn
+    assert cli(*command, "--out", tmp_path / "fits.csv").stdout == printed
+    assert pd.read_csv(tmp_path / "fits.csv").predation_rate1_upper.notna().tolist() == [True] * 4
