@@ -2,7 +2,7 @@
 
 A lane keeps a job until it is done, then takes the next, so no lane waits for a slower one. A job
 runs its starts in order at a loose tolerance, stops early if the first few all agree, and then
-polishes the best point. A later start is cut short once it is close to the best optimum so far.
+polishes the best point. If asked, it cuts a later start short once that is close to the best optimum so far.
 Nothing that a job does depends on the other lanes.
 """
 
@@ -20,7 +20,7 @@ _EXPLORING_TOLERANCE = 3e-3
 FINE = 1e-7  # the usual tolerance of polishing
 _STEPS = 60
 _SAME_OPTIMUM = 0.01
-# A start that is no better than the best optimum, and is this near to it in every coordinate, will end there.
+# A start that is no better than the best optimum, and is this near to it in every coordinate, usually ends there.
 _SAME_BASIN = 0.75
 # On a flat, curved ridge the search creeps on for ever. Polishing goes in legs of _STEPS, and a leg
 # that gains this little has converged too.
@@ -40,6 +40,7 @@ class Jobs(NamedTuple):
     upper: Array  # equal to `lower` for a fixed parameter
     polish_to: float  # on the fall in cost that is still to be had. At 0 a job ends with its starts, not `converged`
     enough_agreeing: int  # stop after this many starts if all but the first found the best optimum
+    merges_starts: bool  # end a start that nears the best optimum. Where optima lie close, that can miss a better one
     wants_errors: bool  # if not, `standard_error` is left as NaN
     point: Array
     cost: Array  # infinite if no start had a finite cost
@@ -57,7 +58,13 @@ class Queue(NamedTuple):
 
 
 def new_jobs(
-    starts: Array, lower: Array, upper: Array, enough_agreeing: int, polish_to: float = FINE, wants_errors: bool = True
+    starts: Array,
+    lower: Array,
+    upper: Array,
+    enough_agreeing: int,
+    polish_to: float = FINE,
+    wants_errors: bool = True,
+    merges_starts: bool = False,
 ) -> Jobs:
     count = len(starts)
     return Jobs(
@@ -66,6 +73,7 @@ def new_jobs(
         upper=np.array(upper, order="C"),
         polish_to=polish_to,
         enough_agreeing=enough_agreeing,
+        merges_starts=merges_starts,
         wants_errors=wants_errors,
         point=np.full(lower.shape, np.nan),
         cost=np.full(count, np.inf),
@@ -105,7 +113,7 @@ def step_jobs(queue: Queue, jobs: Jobs, search: Search, trial_cost: Floats, is_r
         if job == IDLE:
             continue
         has_ended = bool(ended >> lane & 1)
-        if _is_joining_the_best(queue, jobs, search, lane):
+        if jobs.merges_starts and _is_joining_the_best(queue, jobs, search, lane):
             has_ended, search.cost[0, lane] = True, jobs.cost[job]
         if not has_ended and search.steps[0, lane] < _STEPS:
             continue

@@ -72,16 +72,27 @@ class ExactProblem:
 
     def search_widely(self, series: NDArray[np.int64], box: Box, first_start: Array | None) -> Jobs:
         transitions = self.scaled.transitions.rows.shape[-1]
-        standard, agreeing = effort_for(self.response, self.scaled.prey, transitions, self._fitting)
-        starts = np.broadcast_to(standard, (len(series), *standard.shape))
+        effort = effort_for(self.response, self.scaled.prey, transitions, self._fitting)
+        starts, agreeing = np.broadcast_to(effort.starts, (len(series), *effort.starts.shape)), effort.enough_agreeing
         if first_start is not None:
             starts, agreeing = np.concatenate([first_start[:, None, : self.dynamics], starts], axis=1), agreeing + 1
-        return self.search(series, box, starts, agreeing, polishing_tolerance(self._fitting.intervals))
+        return self.search(
+            series, box, starts, agreeing, polishing_tolerance(self._fitting.intervals), effort.merges_starts
+        )
 
-    def search(self, series: NDArray[np.int64], box: Box, starts: Array, agreeing: int, polish_to: float) -> Jobs:
-        """`starts` is [job, start, parameter], without the SDs."""
+    def search(
+        self,
+        series: NDArray[np.int64],
+        box: Box,
+        starts: Array,
+        agreeing: int,
+        polish_to: float,
+        merges_starts: bool = False,
+    ) -> Jobs:
+        """`starts` is [job, start, parameter], without the SDs. The other arguments are as in `Jobs`."""
         searched, sds = slice(self.dynamics), slice(self.dynamics, None)
-        jobs = new_jobs(starts, box.lower[:, searched], box.upper[:, searched], agreeing, polish_to)
+        lower, upper = box.lower[:, searched], box.upper[:, searched]
+        jobs = new_jobs(starts, lower, upper, agreeing, polish_to, merges_starts=merges_starts)
         limits = np.ones((len(series), self.residuals.shape[1], 2))  # a diet with known SDs has a variance of 1
         limits[:, : len(self.sds)] = np.stack([box.natural_lower[:, sds], box.natural_upper[:, sds]], axis=-1) ** 2
         values = np.sqrt(maximise(self.scaled.transitions, series, jobs, limits)[:, : len(self.sds)])

@@ -55,6 +55,7 @@ def _needs_every_start(response: Response, prey: int) -> bool:
 class Effort(NamedTuple):
     starts: Array  # [start, parameter]
     enough_agreeing: int  # the rest of the starts run only if this many do not all end at one optimum
+    merges_starts: bool = False  # as in `Jobs`. Responses beyond type II would then miss some optima
 
 
 def effort_for(response: Response, prey: int, transitions: int, fitting: FoodWebFitting) -> Effort:
@@ -72,7 +73,7 @@ def effort_for(response: Response, prey: int, transitions: int, fitting: FoodWeb
         starts, agreeing = starts[_MOST_TELLING], 2
     if transitions < _SHORT:
         agreeing += 1
-    return Effort(starts, agreeing)
+    return Effort(starts, agreeing, merges_starts=True)
 
 
 @functools.cache
