@@ -70,6 +70,8 @@ def inputs_of(command, data):
 
 def run_command(name, data, out):
     arguments = [word.format(**inputs_of(name, data)) for word in COMMANDS[name].split()]
+    if arguments[1] == "foodweb":
+        arguments.append("--no-derived")  # their limits come from Markov chains, and have tests of their own
     done = CliRunner().invoke(main, [*arguments, "--out", str(out)], catch_exceptions=False)
     assert done.exit_code == 0, done.output
 

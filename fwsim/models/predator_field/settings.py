@@ -130,9 +130,9 @@ class PredatorFieldOptions(Settings):
     ecopath_diet: Any = None
     """The file of that model's diet matrix."""
     ecopath_stanza_groups: Any = None
-    """The file in which Rpath gives the growth of species that are split into life stages, or stanzas."""
+    """The file of Rpath's growth parameters for species that are split into life stages, or stanzas."""
     ecopath_stanzas: Any = None
-    """The file in which Rpath gives the ages and mortalities of those stanzas."""
+    """The file of Rpath's ages and mortalities for those stanzas."""
     prey: _Names = None
     """A species or a stanza of the Ecopath model to make a field for. Repeat it for several. [default: all that the
     predators eat]"""
