@@ -1,7 +1,7 @@
 """The two designs of the guide to planning a study, against the last release, in CPU time on one core.
 
-Both versions are given the same config, which the release saves from the guide's pilot. To keep the section to a few
-minutes, the designs have fewer replicates and fewer possible truths than the guide's.
+Both versions are given the same config, which the release saves from the guide's pilot. The design for cost is the
+guide's own. That for years would take the release far longer, so it has fewer replicates and fewer possible truths.
 """
 
 import os
@@ -15,8 +15,8 @@ from benchmarks import _timing
 from sections import ROOT
 
 RELEASE = "bb51be0"
-REPLICATES = 60
-ONE_TRUTH_IN = 6
+REPLICATES = 500
+REPLICATES_FOR_YEARS, ONE_TRUTH_IN = 60, 6
 LEAST_SPEED = 2.0  # as a multiple of the release's
 CHOICES = {
     "sample_size": [15, 20, 30, 40, 60],
@@ -33,7 +33,8 @@ def main(scratch: Path) -> bool:
         print(f"Nothing is measured: this is not a clone that has {RELEASE}.")
         return True
     plan = _plan_from_the_pilot(released, scratch)
-    designs = {"years": plan, "cost": _with_prices(plan)}
+    smaller = plan | {"truths": plan["truths"][::ONE_TRUTH_IN], "replicates": REPLICATES_FOR_YEARS}
+    designs = {"years": smaller, "cost": _with_prices(plan)}
     speeds = [_speed(name, config, released, scratch) for name, config in designs.items()]
     print(f"The load average is {os.getloadavg()[0]:.1f}.")
     return min(speeds) >= LEAST_SPEED
@@ -44,7 +45,7 @@ def _plan_from_the_pilot(released: dict[str, str], scratch: Path) -> dict[str, A
     _timing.fwsim("simulate", ROOT / "configs" / "pilot.yaml", "--out", pilot, env=released)
     _timing.fwsim("fit", "foodweb", pilot, "--save-config", plan, env=released)
     config: dict[str, Any] = yaml.safe_load(plan.read_text())
-    return config | {"truths": config["truths"][::ONE_TRUTH_IN], "replicates": REPLICATES}
+    return config | {"replicates": REPLICATES}
 
 
 def _with_prices(plan: dict[str, Any]) -> dict[str, Any]:
